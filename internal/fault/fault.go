@@ -1,0 +1,69 @@
+// Package fault holds the errors that callers are meant to read. Each has a stable code and a
+// message that says what to do. Any other error is a defect and reaches callers as Internal.
+package fault
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"unicode/utf8"
+)
+
+// Code classifies an error. The values are part of the API.
+type Code string
+
+// The codes.
+const (
+	BadInput        Code = "BAD_USER_INPUT"
+	Unauthenticated Code = "UNAUTHENTICATED"
+	Forbidden       Code = "FORBIDDEN"
+	NotFound        Code = "NOT_FOUND"
+	Conflict        Code = "CONFLICT"
+	LimitExceeded   Code = "LIMIT_EXCEEDED"
+	CursorExpired   Code = "CURSOR_EXPIRED"
+	Unavailable     Code = "UNAVAILABLE"     // certainly not written
+	OutcomeUnknown  Code = "OUTCOME_UNKNOWN" // may be written
+	Internal        Code = "INTERNAL"
+)
+
+// Error is an error for the caller. It is stored and sent between nodes as it is.
+type Error struct {
+	Code    Code   `cbor:"1,keyasint"`
+	Message string `cbor:"2,keyasint"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// New returns an *Error with a formatted message.
+func New(code Code, format string, args ...any) error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// From returns err as an *Error, with the text that wrapping added. It returns nil if err is not
+// meant for callers.
+func From(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return &Error{Code: e.Code, Message: err.Error()}
+	}
+	return nil
+}
+
+// CodeOf returns the code of err: empty for nil, and Internal if it has none.
+func CodeOf(err error) Code {
+	if err == nil {
+		return ""
+	}
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Code
+	}
+	return Internal
+}
+
+// Quote quotes a caller's text for a message, cut short if it is long.
+func Quote(text string) string {
+	const most = 80
+	if utf8.RuneCountInString(text) > most {
+		return fmt.Sprintf("%.*q...", most, text)
+	}
+	return strconv.Quote(text)
+}
