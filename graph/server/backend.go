@@ -1,0 +1,62 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"strings"
+
+	"github.com/graft/graft/internal/access"
+)
+
+// Backend is what the server needs from a node. Errors that are not faults reach clients as INTERNAL.
+type Backend interface {
+	// Authenticate returns the holder of a token. For an empty or unknown token it returns an
+	// Unauthenticated fault, which must not quote the token.
+	Authenticate(ctx context.Context, token string) (access.Caller, error)
+	// Begin is called once for each valid operation, which is executed with the returned context.
+	// ctx is cancelled once the operation is over.
+	Begin(ctx context.Context, caller access.Caller, opts Options) (context.Context, Operation, error)
+}
+
+// Operation is the backend's side of one query, mutation or subscription.
+type Operation interface {
+	// Cursor is called after a query or mutation, for extensions.cursor. It may be empty.
+	Cursor() string
+	// Err is called after a subscription's stream has ended. It says why, or is nil for a normal end.
+	Err() error
+}
+
+// Options come from the request's headers, or from the connection_init payload of its WebSocket.
+// The backend validates them.
+type Options struct {
+	Consistency    string // Graft-Consistency
+	After          string // Graft-After
+	IdempotencyKey string // Idempotency-Key
+	// Digest is set only with IdempotencyKey. It is the SHA-256 of the query, the operation name and
+	// the variables in canonical form.
+	Digest []byte
+}
+
+const (
+	headerAuthorization  = "Authorization"
+	headerConsistency    = "Graft-Consistency"
+	headerAfter          = "Graft-After"
+	headerIdempotencyKey = "Idempotency-Key"
+)
+
+func optionsFrom(header http.Header) Options {
+	return Options{
+		Consistency:    header.Get(headerConsistency),
+		After:          header.Get(headerAfter),
+		IdempotencyKey: header.Get(headerIdempotencyKey),
+	}
+}
+
+// tokenFrom returns "" unless there is a bearer token.
+func tokenFrom(header http.Header) string {
+	scheme, token, _ := strings.Cut(header.Get(headerAuthorization), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimSpace(token)
+}

@@ -1,0 +1,155 @@
+// Package document turns the text and variables of a request into an operation that is valid and
+// within the limits. It needs a schema but no executor.
+package document
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/vektah/gqlparser/v2/ast"
+	"github.com/vektah/gqlparser/v2/gqlerror"
+	"github.com/vektah/gqlparser/v2/lexer"
+	"github.com/vektah/gqlparser/v2/parser"
+
+	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/internal/fault"
+)
+
+// Operation is ready to execute. Document and Definition are shared, and must not be changed.
+type Operation struct {
+	Document   *ast.QueryDocument
+	Definition *ast.OperationDefinition
+	// Variables are coerced and have their defaults. They include the document's constants, the
+	// literals that were turned into variables; see repairs.
+	Variables map[string]any
+}
+
+// Compiler prepares operations for one schema. It is safe for concurrent use.
+type Compiler struct {
+	schema *ast.Schema
+	cache  *cache
+}
+
+// compiled is what follows from the text of a document alone.
+type compiled struct {
+	document  *ast.QueryDocument
+	constants map[string]any
+	// nonNull holds the nullable variables that are used where null is not allowed.
+	nonNull map[*ast.VariableDefinition]bool
+}
+
+// NewCompiler returns a Compiler with an empty cache.
+func NewCompiler(schema *ast.Schema) *Compiler {
+	return &Compiler{schema: schema, cache: newCache(cacheBytes)}
+}
+
+// Prepare checks a request. It takes over request.Variables. Every error has a code.
+func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
+	doc := c.cache.get(request.Query)
+	if doc == nil {
+		var errs gqlerror.List
+		if doc, errs = c.compile(request.Query); errs != nil {
+			return Operation{}, errs
+		}
+	}
+	definition, err := choose(doc.document.Operations, request.OperationName)
+	if err != nil {
+		return Operation{}, refusal(err)
+	}
+	variables, err := coerceVariables(c.schema, doc, definition, request.Variables)
+	if err != nil {
+		return Operation{}, refusal(err)
+	}
+	if err := checkCost(definition, variables); err != nil {
+		return Operation{}, refusal(err)
+	}
+	return Operation{Document: doc.document, Definition: definition, Variables: variables}, nil
+}
+
+// compile takes the cheap steps first, as each bounds the time of the next.
+func (c *Compiler) compile(text string) (*compiled, gqlerror.List) {
+	source := &ast.Source{Input: text}
+	tokens, err := countTokens(source)
+	if err != nil {
+		return nil, refusal(err)
+	}
+	document, err := parser.ParseQuery(source)
+	if err != nil {
+		return nil, refusal(err)
+	}
+	fragments := make(map[string]*ast.FragmentDefinition, len(document.Fragments))
+	for _, fragment := range document.Fragments {
+		if fragments[fragment.Name] != nil {
+			return nil, refusal(fault.New(fault.BadInput, "there are two fragments named %s", fragment.Name))
+		}
+		fragments[fragment.Name] = fragment
+	}
+	if err := checkDepth(document, fragments); err != nil {
+		return nil, refusal(err)
+	}
+	if err := checkEffort(document, fragments); err != nil {
+		return nil, refusal(err)
+	}
+	doc, errs := validate(c.schema, document)
+	if errs == nil {
+		c.cache.add(text, doc, len(text)+tokens*bytesPerToken)
+	}
+	return doc, errs
+}
+
+// countTokens applies the limits on the text, before any tree is built.
+func countTokens(source *ast.Source) (int, error) {
+	if len(source.Input) > maxTextBytes {
+		return 0, fault.New(fault.LimitExceeded, "the document is larger than %d MiB: pass data in variables", maxTextBytes>>20)
+	}
+	lex, nesting := lexer.New(source), 0
+	for count := range maxTokens + 1 {
+		token, err := lex.ReadToken()
+		if err != nil || token.Kind == lexer.EOF {
+			return count, err
+		}
+		switch token.Kind {
+		case lexer.BraceL, lexer.BracketL:
+			if nesting++; nesting > wire.MaxNesting {
+				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", wire.MaxNesting)
+			}
+		case lexer.BraceR, lexer.BracketR:
+			nesting--
+		case lexer.Name:
+			if len(token.Value) > maxNameBytes {
+				return 0, fault.New(fault.LimitExceeded, "the name %s is longer than %d bytes", fault.Quote(token.Value), maxNameBytes)
+			}
+		}
+	}
+	return 0, fault.New(fault.LimitExceeded, "the document has more than %d tokens: split it, or pass data in variables", maxTokens)
+}
+
+func choose(operations ast.OperationList, name string) (*ast.OperationDefinition, error) {
+	switch definition := operations.ForName(name); {
+	case definition != nil:
+		return definition, nil
+	case len(operations) == 0:
+		return nil, fault.New(fault.BadInput, "the document has no operation")
+	case name == "":
+		return nil, fault.New(fault.BadInput, "the document has several operations: choose one with operationName")
+	default:
+		return nil, fault.New(fault.BadInput, "the document has no operation named %s", fault.Quote(name))
+	}
+}
+
+// refusal reports a fault of this package, or else an error of gqlparser.
+func refusal(err error) gqlerror.List {
+	if problem, ok := errors.AsType[*gqlerror.Error](err); ok {
+		return gqlerror.List{badInput(problem)}
+	}
+	return wire.Failure(&fault.Error{Code: fault.CodeOf(err), Message: err.Error()}).Errors
+}
+
+// badInput gives an error of gqlparser its code. Such errors quote values of any size.
+func badInput(problem *gqlerror.Error) *gqlerror.Error {
+	message := problem.Message
+	if len(message) > maxProblemBytes {
+		message = strings.ToValidUTF8(message[:maxProblemBytes], "") + "..."
+	}
+	return wire.Error(&fault.Error{Code: fault.BadInput, Message: message}, nil, problem.Locations)
+}

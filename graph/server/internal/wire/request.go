@@ -1,0 +1,70 @@
+// Package wire holds the JSON forms of GraphQL requests and responses, which all transports share.
+package wire
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"net/url"
+	"unicode/utf8"
+
+	"github.com/graft/graft/internal/fault"
+)
+
+// Request is one GraphQL request. Numbers in Variables are json.Number.
+type Request struct {
+	Query         string         `json:"query"`
+	OperationName string         `json:"operationName"`
+	Variables     map[string]any `json:"variables"`
+	Extensions    map[string]any `json:"extensions"`
+}
+
+// ParseRequest reads a request from a POST body or a subscribe message. Its errors are faults.
+func ParseRequest(data []byte) (Request, error) {
+	var r Request
+	if err := Decode("the request", data, &r); err != nil {
+		return Request{}, err
+	}
+	return r, r.check()
+}
+
+// ParseURLQuery reads a request from the query string of a GET. Its errors are faults.
+func ParseURLQuery(raw string) (Request, error) {
+	values, err := url.ParseQuery(raw)
+	if err != nil {
+		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not properly percent-encoded")
+	}
+	r := Request{Query: values.Get("query"), OperationName: values.Get("operationName")}
+	if !utf8.ValidString(r.Query) || !utf8.ValidString(r.OperationName) {
+		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not valid UTF-8")
+	}
+	if text := values.Get("variables"); text != "" {
+		if err := Decode("variables", []byte(text), &r.Variables); err != nil {
+			return Request{}, err
+		}
+	}
+	if text := values.Get("extensions"); text != "" {
+		if err := Decode("extensions", []byte(text), &r.Extensions); err != nil {
+			return Request{}, err
+		}
+	}
+	return r, r.check()
+}
+
+func (r Request) check() error {
+	if r.Query == "" {
+		return fault.New(fault.BadInput, `the request has no query: put the GraphQL document in "query"`)
+	}
+	return nil
+}
+
+// Digest identifies what the request asks for. The order of keys, white space and escapes in the
+// variables make no difference, nor does the transport.
+func (r Request) Digest() []byte {
+	parts := []any{r.Query, r.OperationName}
+	if len(r.Variables) > 0 {
+		parts = append(parts, r.Variables)
+	}
+	hash := sha256.New()
+	_ = json.NewEncoder(hash).Encode(parts) // what was decoded from JSON can be encoded again
+	return hash.Sum(nil)
+}

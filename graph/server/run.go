@@ -1,0 +1,133 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/vektah/gqlparser/v2/ast"
+
+	"github.com/graft/graft/graph/server/internal/document"
+	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/fault"
+)
+
+// call is one operation as a transport hands it over.
+type call struct {
+	caller  access.Caller
+	options Options
+	request wire.Request
+	started time.Time
+	// admit, if set, is told the kind of a valid operation, and may refuse to carry it.
+	admit func(ast.Operation) *fault.Error
+	// emit sends one event of a subscription, and blocks while the client is behind. If it cannot,
+	// it cancels the operation's context.
+	emit func(wire.Response)
+}
+
+// invalidOperation is what Observe is told in place of a kind of operation.
+const invalidOperation = "invalid"
+
+// run takes an operation from its text to its end, and returns its last response: the result of a
+// query or mutation, the errors that stopped it, or an empty one if a subscription just ended.
+func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
+	kind, firstCode := invalidOperation, fault.Code("")
+	defer func() {
+		if thrown := recover(); thrown != nil {
+			last = wire.Failure(s.presenter.Panic(ctx, thrown))
+		}
+		s.observe(kind, cmp.Or(firstCode, last.Code()), time.Since(c.started))
+	}()
+
+	if c.options.IdempotencyKey != "" {
+		c.options.Digest = c.request.Digest()
+	}
+	operation, errs := s.compiler.Prepare(c.request)
+	if errs != nil {
+		return wire.Response{Errors: errs}
+	}
+	kind = string(operation.Definition.Operation)
+	if c.admit != nil {
+		if refusal := c.admit(operation.Definition.Operation); refusal != nil {
+			return wire.Failure(refusal)
+		}
+	}
+	if operation.Definition.Operation != ast.Subscription {
+		return s.answer(ctx, c, operation)
+	}
+	return s.subscribe(ctx, c, operation, func(event wire.Response) {
+		firstCode = cmp.Or(firstCode, event.Code())
+		c.emit(event)
+	})
+}
+
+func (s *Server) answer(ctx context.Context, c call, operation document.Operation) wire.Response {
+	inner, state, err := s.backend.Begin(ctx, c.caller, c.options)
+	if err != nil {
+		return wire.Failure(s.presenter.Fault(ctx, err))
+	}
+	response := s.executor.Start(inner, operation)()
+	if response.Empty() { // cancelled before it began
+		return wire.Failure(s.presenter.Fault(inner, inner.Err()))
+	}
+	response.Cursor = state.Cursor()
+	return response
+}
+
+func (s *Server) subscribe(client context.Context, c call, operation document.Operation, emit func(wire.Response)) wire.Response {
+	ctx, cancel := context.WithCancel(client)
+	defer cancel()
+	defer context.AfterFunc(s.stopping, cancel)()
+
+	last := s.stream(ctx, c, operation, emit)
+	switch {
+	case client.Err() != nil:
+		return wire.Response{}
+	case s.stopping.Err() != nil:
+		return wire.Failure(errStreamCutOff)
+	default:
+		return last
+	}
+}
+
+func (s *Server) stream(ctx context.Context, c call, operation document.Operation, emit func(wire.Response)) wire.Response {
+	inner, state, err := s.backend.Begin(ctx, c.caller, c.options)
+	if err != nil {
+		return wire.Failure(s.presenter.Fault(ctx, err))
+	}
+	next := s.executor.Start(inner, operation)
+	response := next()
+	// An event that was resolved during a cancellation may lack fields. It is held back, so that
+	// the client resumes before it.
+	for ; response.Data != nil && inner.Err() == nil; response = next() {
+		emit(response)
+	}
+	if response.Data == nil && !response.Empty() {
+		return response
+	}
+	if err := state.Err(); err != nil {
+		return wire.Failure(s.presenter.Fault(inner, err))
+	}
+	return wire.Response{}
+}
+
+// authenticate returns the caller, or else what to tell the client.
+func (s *Server) authenticate(ctx context.Context, token string) (caller access.Caller, refusal *fault.Error) {
+	defer func() {
+		if thrown := recover(); thrown != nil {
+			refusal = s.presenter.Panic(ctx, thrown)
+		}
+	}()
+	caller, err := s.backend.Authenticate(ctx, token)
+	if err != nil {
+		return access.Caller{}, s.presenter.Fault(ctx, err)
+	}
+	return caller, nil
+}
+
+// reject accounts for a request that never reaches run, and returns its response.
+func (s *Server) reject(refusal *fault.Error, started time.Time) wire.Response {
+	s.observe(invalidOperation, refusal.Code, time.Since(started))
+	return wire.Failure(refusal)
+}

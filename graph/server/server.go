@@ -1,0 +1,102 @@
+// Package server serves a GraphQL schema over HTTP, server-sent events and WebSocket, with
+// authentication, limits and error codes. docs/api.md describes what clients see.
+//
+// The transports only move requests and responses. Each hands its operations to run, which
+// prepares them with internal/document and executes them with internal/execute.
+package server
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/99designs/gqlgen/graphql"
+
+	"github.com/graft/graft/graph/server/internal/document"
+	"github.com/graft/graft/graph/server/internal/execute"
+	"github.com/graft/graft/internal/fault"
+)
+
+// Config is what New needs. Schema and Backend are required.
+type Config struct {
+	Schema  graphql.ExecutableSchema
+	Backend Backend
+	// Logger gets the causes of internal errors. The default is slog.Default().
+	Logger *slog.Logger
+	// Observe, if set, is called as each operation ends, with the code of its first error or "".
+	// The operation is "query", "mutation", "subscription", or "invalid" for a request that was
+	// refused before that was known.
+	Observe func(operation string, code fault.Code, took time.Duration)
+}
+
+// Server is an http.Handler for all transports. It does not look at the path.
+type Server struct {
+	backend   Backend
+	compiler  *document.Compiler
+	executor  *execute.Executor
+	presenter execute.Presenter
+	observe   func(operation string, code fault.Code, took time.Duration)
+	timing    timing
+
+	requests gate // a socket is one request
+	// stopping is cancelled when Shutdown begins, and aborted when it runs out of time.
+	stopping, aborted context.Context
+	stop, abort       context.CancelFunc
+}
+
+var (
+	errStopping     = &fault.Error{Code: fault.Unavailable, Message: "this node is shutting down: try another node"}
+	errStreamCutOff = &fault.Error{Code: fault.Unavailable, Message: "this node is shutting down: resume on another node, after the last cursor"}
+)
+
+// New returns a Server. It starts no goroutine.
+func New(config Config) *Server {
+	logger := cmp.Or(config.Logger, slog.Default())
+	s := &Server{
+		backend:   config.Backend,
+		compiler:  document.NewCompiler(config.Schema.Schema()),
+		executor:  execute.New(config.Schema, logger),
+		presenter: execute.Presenter{Logger: logger},
+		observe:   config.Observe,
+		timing:    timing{init: initTimeout, keepAlive: keepAliveInterval, write: writeTimeout},
+	}
+	if s.observe == nil {
+		s.observe = func(string, fault.Code, time.Duration) {}
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.aborted, s.abort = context.WithCancel(context.Background())
+	return s
+}
+
+// ServeHTTP answers a POST or GET with JSON or an event stream, or upgrades it to a WebSocket.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if !s.requests.enter() {
+		s.newExchange(w, r).refuse(http.StatusServiceUnavailable, errStopping)
+		return
+	}
+	defer s.requests.leave()
+	if r.Method == http.MethodGet && strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		s.serveSocket(w, r)
+		return
+	}
+	s.newExchange(w, r).serve()
+}
+
+// Shutdown refuses new operations, ends subscriptions with UNAVAILABLE, waits for running queries
+// and mutations, and closes sockets with 1001. If ctx ends first, it drops the sockets that are
+// left and returns ctx's error. Call it before http.Server.Shutdown, which would wait for event
+// streams and does not know of sockets.
+func (s *Server) Shutdown(ctx context.Context) error {
+	done := s.requests.close()
+	s.stop()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		s.abort()
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,140 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/coder/websocket"
+
+	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/internal/fault"
+)
+
+// message is what a client sends under graphql-transport-ws.
+type message struct {
+	Type    string          `json:"type"`
+	ID      string          `json:"id"`
+	Payload json.RawMessage `json:"payload"`
+}
+
+// handle acts on one message, and returns why the socket must close, or nil.
+func (k *socket) handle(data []byte) *closure {
+	var m message
+	if err := wire.Decode("the message", data, &m); err != nil {
+		return &closure{closeBadRequest, err.Error()}
+	}
+	if m.ID == "" && (m.Type == "subscribe" || m.Type == "complete") {
+		return &closure{closeBadRequest, "a " + m.Type + " message needs an id"}
+	}
+	switch m.Type {
+	case "connection_init":
+		return k.initialise(m.Payload)
+	case "subscribe":
+		return k.subscribe(m.ID, m.Payload)
+	case "complete":
+		k.operations.cancel(m.ID)
+	case "ping":
+		k.send("pong", "", nil)
+	case "pong":
+	default:
+		return &closure{closeBadRequest, "unknown type of message " + fault.Quote(m.Type)}
+	}
+	return nil
+}
+
+func (k *socket) initialise(payload []byte) *closure {
+	if k.acknowledged {
+		return &closure{closeRepeatedInit, "Too many initialisation requests"}
+	}
+	k.initTimer.Stop()
+	started := time.Now()
+	if err := overrideHeader(k.header, payload); err != nil {
+		return &closure{closeBadRequest, err.Error()}
+	}
+	if _, refusal := k.server.authenticate(k.ctx, tokenFrom(k.header)); refusal != nil {
+		switch k.server.reject(refusal, started).Code() {
+		case fault.Unauthenticated, fault.Forbidden:
+			return &closure{closeForbidden, "Forbidden: " + refusal.Message}
+		case fault.Internal:
+			return &closure{closeInternal, refusal.Message}
+		default:
+			return &closure{websocket.StatusTryAgainLater, refusal.Message}
+		}
+	}
+	k.acknowledged = true
+	k.conn.SetReadLimit(maxMessageBytes)
+	k.send("connection_ack", "", nil)
+	return nil
+}
+
+// overrideHeader copies the headers that mean something here from a connection_init payload.
+func overrideHeader(header http.Header, payload []byte) error {
+	if payload == nil {
+		return nil
+	}
+	var params map[string]any
+	if err := wire.Decode("the payload", payload, &params); err != nil {
+		return err
+	}
+	for name, value := range params {
+		switch name := http.CanonicalHeaderKey(name); name {
+		case headerAuthorization, headerConsistency, headerAfter, headerIdempotencyKey:
+			if text, ok := value.(string); ok {
+				header.Set(name, text)
+			} else if value != nil {
+				return fault.New(fault.BadInput, "%s must be a string", name)
+			}
+		}
+	}
+	return nil
+}
+
+func (k *socket) subscribe(id string, payload []byte) *closure {
+	if !k.acknowledged {
+		return &closure{closeUnauthorized, "Unauthorized"}
+	}
+	started := time.Now()
+	request, err := wire.ParseRequest(payload)
+	if err != nil {
+		return &closure{closeBadRequest, err.Error()}
+	}
+	if k.operations.has(id) {
+		return &closure{closeDuplicateID, "Subscriber for " + id + " already exists"}
+	}
+	refusal := k.operations.start(k.ctx, id,
+		func(ctx context.Context) wire.Response { return k.operate(ctx, id, request, started) },
+		func(last wire.Response) { k.finish(id, last) })
+	if refusal != nil {
+		k.finish(id, k.server.reject(refusal, started))
+	}
+	return nil
+}
+
+// operate authenticates anew, as the token may have been revoked since the socket was opened.
+func (k *socket) operate(ctx context.Context, id string, request wire.Request, started time.Time) wire.Response {
+	caller, refusal := k.server.authenticate(ctx, tokenFrom(k.header))
+	if refusal != nil {
+		return k.server.reject(refusal, started)
+	}
+	return k.server.run(ctx, call{
+		caller:  caller,
+		options: optionsFrom(k.header),
+		request: request,
+		started: started,
+		emit:    func(event wire.Response) { k.send("next", id, event.JSON()) },
+	})
+}
+
+func (k *socket) finish(id string, last wire.Response) {
+	switch {
+	case last.Data != nil:
+		k.send("next", id, last.JSON())
+		k.send("complete", id, nil)
+	case last.Empty():
+		k.send("complete", id, nil)
+	default:
+		k.send("error", id, wire.Encode(last.Errors))
+	}
+}
