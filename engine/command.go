@@ -1,0 +1,119 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/fault"
+)
+
+// Format is the version of the commands and stored data that this release writes. It reads every
+// version up to this one.
+const Format = 1
+
+// Command is a change of the state with a result of type R. Both are encoded with numbered fields.
+type Command[R any] interface {
+	// Op names the command in the log. It never changes.
+	Op() string
+	// Needs returns the scope that a caller must hold.
+	Needs() access.Scope
+	// Validate refuses what is wrong whatever the state. It runs once, before the command is logged.
+	Validate() error
+	// Apply makes the change, on every node and at every replay, so it must depend on nothing but the
+	// command and tx. A *fault.Error undoes its writes; any other error stops the node.
+	Apply(tx *Tx) (R, error)
+}
+
+// Handler lets an engine run one type of command.
+type Handler struct {
+	op  string
+	run func(tx *Tx, body []byte) ([]byte, error)
+}
+
+// Handle returns the Handler of the command type C.
+func Handle[C Command[R], R any]() Handler {
+	var zero C
+	return Handler{op: zero.Op(), run: func(tx *Tx, body []byte) ([]byte, error) {
+		var command C
+		if err := codec.Decode(body, &command); err != nil {
+			return nil, err
+		}
+		result, err := command.Apply(tx)
+		if err != nil {
+			return nil, err
+		}
+		return codec.Encode(result), nil
+	}}
+}
+
+// Request is a command as the log holds it.
+type Request struct {
+	Format int    `cbor:"1,keyasint"`
+	Op     string `cbor:"2,keyasint"`
+	Body   []byte `cbor:"3,keyasint"`
+	Author string `cbor:"4,keyasint,omitempty"`
+	// Once, if set, makes a repeat of the request return the first result.
+	Once *Once `cbor:"5,keyasint,omitempty"`
+}
+
+// NewRequest encodes a command.
+func NewRequest[R any](command Command[R], author string) Request {
+	return Request{Format: Format, Op: command.Op(), Body: codec.Encode(command), Author: author}
+}
+
+// Result is the outcome of a Request.
+type Result struct {
+	// Cursor covers the command's writes, and all that it read.
+	Cursor feed.Cursor  `cbor:"1,keyasint"`
+	Value  []byte       `cbor:"2,keyasint,omitempty"`
+	Err    *fault.Error `cbor:"3,keyasint,omitempty"`
+}
+
+// ValueOf returns what the command's Apply returned.
+func ValueOf[R any](result Result) (value R, err error) {
+	if result.Err != nil {
+		return value, result.Err
+	}
+	err = codec.Decode(result.Value, &value)
+	return value, err
+}
+
+// Entry is one entry of the log: the requests that were waiting when the leader wrote it.
+type Entry struct {
+	// Index is the entry's place in the log, which the log itself keeps.
+	Index uint64 `cbor:"-"`
+	// UnixMilli is the leader's time.
+	UnixMilli int64     `cbor:"1,keyasint"`
+	Requests  []Request `cbor:"2,keyasint,omitempty"`
+}
+
+// Tx is all that a command may depend on and do.
+type Tx struct {
+	kv.Writer
+	store   *kv.Tx
+	now     time.Time
+	author  string
+	changes []feed.Change
+}
+
+// Now returns the time of the commit. It never runs backwards, even if the leaders' clocks do.
+func (tx *Tx) Now() time.Time { return tx.now }
+
+// Author returns the name of the caller.
+func (tx *Tx) Author() string { return tx.author }
+
+// Emit adds a change to the feed.
+func (tx *Tx) Emit(change feed.Change) { tx.changes = append(tx.changes, change) }
+
+// Try runs fn, and undoes its writes and changes if it fails.
+func (tx *Tx) Try(fn func() error) error {
+	emitted := len(tx.changes)
+	_, err := tx.store.Try(fn)
+	if err != nil {
+		tx.changes = tx.changes[:emitted]
+	}
+	return err
+}

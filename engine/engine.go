@@ -1,0 +1,173 @@
+// Package engine is Graft's deterministic state machine. It applies log entries to a store by
+// handing each command to its domain, and knows neither Raft nor GraphQL.
+//
+// Each package that stores something owns the keys that start with one letter: e for this package,
+// f for the feed, h for hosts and s for system.
+package engine
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/watch"
+)
+
+// Position is how far a state has come.
+type Position struct {
+	Index  uint64 // in the log
+	Cursor feed.Cursor
+}
+
+// Engine is one replica of the state. Reads may run beside everything; Apply and Restore must be
+// called one at a time.
+type Engine struct {
+	db       *kv.DB
+	handlers map[string]Handler
+	position watch.Value[Position]
+}
+
+// Open opens the state in the file at path. If a write to that file fails in the background, failed
+// is called and the engine applies nothing more.
+func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) {
+	e := &Engine{handlers: map[string]Handler{}}
+	for _, handler := range append([]Handler{Handle[sweep]()}, handlers...) {
+		if _, taken := e.handlers[handler.op]; taken {
+			return nil, fmt.Errorf("two commands are named %s", handler.op)
+		}
+		e.handlers[handler.op] = handler
+	}
+	var err error
+	if e.db, err = kv.Open(path, failed); err != nil {
+		return nil, err
+	}
+	return e, e.publish()
+}
+
+// Close writes the state to disk and closes it.
+func (e *Engine) Close() error { return e.db.Close() }
+
+// Position returns where the state is, and a channel that is closed when it moves.
+func (e *Engine) Position() (Position, <-chan struct{}) { return e.position.Watch() }
+
+func (e *Engine) publish() error {
+	view, err := e.db.Begin()
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	cursor, _ := feed.Head(view)
+	e.position.Set(Position{Index: view.Applied(), Cursor: cursor})
+	return nil
+}
+
+// View runs fn on the state as it is now. fn must not call the engine or wait for the network.
+func (e *Engine) View(fn func(kv.Reader) error) error {
+	view, err := e.db.Begin()
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	return fn(view)
+}
+
+// Check reports whether this release can apply a request.
+func (e *Engine) Check(request Request) error {
+	if _, ok := e.handlers[request.Op]; !ok || request.Format > Format {
+		return fmt.Errorf("this release does not know the command %s in format %d: upgrade Graft", request.Op, request.Format)
+	}
+	return nil
+}
+
+// Apply applies entries in order and returns the results of each. It skips those that the state
+// already holds. After an error the node must stop: it could not do what the others do.
+func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
+	results := make([][]Result, len(entries))
+	applied := e.position.Get().Index
+	if len(entries) == 0 || entries[len(entries)-1].Index <= applied {
+		return results, nil
+	}
+	err := e.db.Update(entries[len(entries)-1].Index, func(tx *kv.Tx) error {
+		for i, entry := range entries {
+			if entry.Index <= applied {
+				continue
+			}
+			for _, request := range entry.Requests {
+				result, err := e.dispatch(tx, time.UnixMilli(entry.UnixMilli), request)
+				if err != nil {
+					return fmt.Errorf("apply entry %d: %w", entry.Index, err)
+				}
+				results[i] = append(results[i], result)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return results, e.publish()
+}
+
+// Rehearse returns what a request would give on the state as it is now, and changes nothing.
+func (e *Engine) Rehearse(request Request, now time.Time) (result Result, err error) {
+	err = e.db.Rehearse(func(tx *kv.Tx) error {
+		cursor, _ := feed.Head(tx)
+		result, err = e.dispatch(tx, now, request)
+		result.Cursor = cursor
+		return err
+	})
+	return result, err
+}
+
+func (e *Engine) dispatch(store *kv.Tx, now time.Time, request Request) (Result, error) {
+	if err := e.Check(request); err != nil {
+		return Result{}, err
+	}
+	cursor, last := feed.Head(store)
+	if now = now.UTC(); now.Before(last) {
+		now = last
+	}
+	if result, repeated := request.Once.recall(store, cursor, now); repeated {
+		return result, nil
+	}
+
+	result := Result{Cursor: cursor}
+	tx := &Tx{Writer: store, store: store, now: now, author: request.Author}
+	wrote, err := store.Try(func() (err error) {
+		result.Value, err = e.handlers[request.Op].run(tx, request.Body)
+		return err
+	})
+	if result.Err = fault.From(err); err != nil && result.Err == nil {
+		return Result{}, fmt.Errorf("%s: %w", request.Op, err)
+	}
+	if wrote {
+		result.Cursor = feed.Append(store, now, request.Author, tx.changes)
+	}
+	request.Once.remember(store, result, now)
+	return result, nil
+}
+
+// Snapshot returns a view of the state that is on disk, for the caller to dump and close.
+func (e *Engine) Snapshot() (*kv.View, error) {
+	if err := e.db.Flush(); err != nil {
+		return nil, err
+	}
+	return e.db.Begin()
+}
+
+// Restore replaces the state with a dump.
+func (e *Engine) Restore(dump io.Reader) error {
+	if err := e.db.Restore(dump); err != nil {
+		return err
+	}
+	return e.publish()
+}
+
+// Compact returns the file's free pages to the disk. Apply waits for it.
+func (e *Engine) Compact() error { return e.db.Compact() }
+
+// Usage returns the size of the state on disk in bytes, and how many of them are free pages.
+func (e *Engine) Usage() (size, free int64) { return e.db.Usage() }

@@ -1,0 +1,128 @@
+// Package feed is the log of changes. Each command appends to it in its own commit, and every
+// consumer reads it by cursor, so none can slow a write or miss one.
+package feed
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/fault"
+)
+
+const (
+	headKey    = "fh" // head
+	changesKey = "fc" // + commit + place in the commit: Change
+)
+
+// Kind is the kind of a changed record, named as in the GraphQL schema.
+type Kind string
+
+// Op is what happened to a record, named as in the GraphQL schema.
+type Op string
+
+// The things that happen to records.
+const (
+	Created Op = "CREATED"
+	Updated Op = "UPDATED"
+	Deleted Op = "DELETED"
+)
+
+// Change is one change of one record. It must hold no secret.
+type Change struct {
+	Kind Kind   `cbor:"1,keyasint"`
+	Op   Op     `cbor:"2,keyasint"`
+	Key  string `cbor:"3,keyasint"`
+	// OldKey is set if the change was a rename.
+	OldKey string          `cbor:"4,keyasint,omitempty"`
+	Before json.RawMessage `cbor:"5,keyasint,omitempty"`
+	After  json.RawMessage `cbor:"6,keyasint,omitempty"`
+	// Needs is the scope that it takes to see the change.
+	Needs access.Scope `cbor:"7,keyasint"`
+	// UnixMilli and Author are filled in by Append.
+	UnixMilli int64  `cbor:"8,keyasint"`
+	Author    string `cbor:"9,keyasint"`
+}
+
+type head struct {
+	Cursor    Cursor `cbor:"1,keyasint"`
+	UnixMilli int64  `cbor:"2,keyasint"` // of the last commit
+	Trimmed   uint64 `cbor:"3,keyasint"` // the last commit that cannot be read any more
+	Bytes     int64  `cbor:"4,keyasint"` // of all stored changes
+}
+
+func loadHead(r kv.Reader) *head {
+	if h := kv.Load[head](r, headKey); h != nil {
+		return h
+	}
+	return &head{}
+}
+
+// Head returns the cursor and the time of the last commit.
+func Head(r kv.Reader) (Cursor, time.Time) {
+	h := loadHead(r)
+	return h.Cursor, time.UnixMilli(h.UnixMilli).UTC()
+}
+
+// Append records a commit, which may have no changes, and returns its cursor.
+func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
+	h := loadHead(w)
+	h.Cursor.Commit++
+	h.UnixMilli = at.UnixMilli()
+	for i, change := range changes {
+		change.UnixMilli, change.Author = h.UnixMilli, author
+		value := codec.Encode(change)
+		w.Put(changesKey+kv.Uint(h.Cursor.Commit)+kv.Uint(uint64(i)), value)
+		h.Bytes += int64(len(value))
+	}
+	kv.Save(w, headKey, h)
+	return h.Cursor
+}
+
+// StartHistory expires every cursor so far.
+func StartHistory(w kv.Writer, at time.Time) {
+	h := loadHead(w)
+	h.Cursor.History = max(h.Cursor.History+1, uint64(at.UnixMilli()))
+	h.Trimmed = h.Cursor.Commit
+	kv.Save(w, headKey, h)
+}
+
+// Batch is a run of whole commits.
+type Batch struct {
+	// Cursor is behind the last commit, even if none of its changes was kept.
+	Cursor  Cursor
+	Changes []Change
+}
+
+// Read returns the next commits behind a cursor, with the changes that keep accepts. It stops at
+// the head, or at the end of the commit in which it has read a megabyte. A cursor that is ahead of
+// this state is returned as it is.
+func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
+	const batchBytes = 1 << 20
+	h := loadHead(r)
+	switch {
+	case after.History != h.Cursor.History:
+		return Batch{}, h.Cursor.Check(after)
+	case after.Commit < h.Trimmed:
+		return Batch{}, fault.New(fault.CursorExpired,
+			"the changes behind this cursor are no longer kept: query the current state and go on from its cursor")
+	case !after.Before(h.Cursor):
+		return Batch{Cursor: after}, nil
+	}
+
+	batch, read := Batch{Cursor: after}, 0
+	for key, value := range r.Scan(changesKey, kv.Uint(after.Commit+1)) {
+		commit := kv.ParseUint(key)
+		if read >= batchBytes && commit != batch.Cursor.Commit {
+			return batch, nil
+		}
+		batch.Cursor.Commit, read = commit, read+len(value)
+		if change := kv.Decode[Change](value); keep(change) {
+			batch.Changes = append(batch.Changes, *change)
+		}
+	}
+	batch.Cursor = h.Cursor
+	return batch, nil
+}

@@ -1,0 +1,196 @@
+package filter
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+const (
+	maxPathBytes = 1024
+	maxGlobBytes = 1024
+	maxInValues  = 10_000
+)
+
+// Op is a comparison's operator.
+type Op string
+
+// The operators, named as in the GraphQL schema.
+const (
+	EQ       Op = "EQ"
+	NE       Op = "NE"
+	LT       Op = "LT"
+	LE       Op = "LE"
+	GT       Op = "GT"
+	GE       Op = "GE"
+	In       Op = "IN"
+	Prefix   Op = "PREFIX"
+	Contains Op = "CONTAINS"
+	Glob     Op = "GLOB"
+	Exists   Op = "EXISTS"
+)
+
+// Comparison holds for a record if it holds for any value at its path. NE also holds when there is
+// no value. Make one with Compare, and do not change it.
+type Comparison struct {
+	Path string
+	Op   Op
+	// Operands has one value, or any number for In, or none for Exists.
+	Operands []jsonv.Value
+
+	holds func(jsonv.Value) bool
+}
+
+// Compare returns the comparison of a path with a value in canonical JSON, which is nil for Exists.
+func Compare(path string, op Op, value []byte) (*Comparison, error) {
+	refuse := func(code fault.Code, format string, args ...any) (*Comparison, error) {
+		return nil, fault.New(code, "%s on %s: "+format, append([]any{op, fault.Quote(path)}, args...)...)
+	}
+	operand := gjson.ParseBytes(value)
+	operands := []jsonv.Value{operand}
+	if op == In && operand.IsArray() {
+		operands = operand.Array()
+	}
+	switch {
+	case path == "" || strings.HasSuffix(path, ".") || len(path) > maxPathBytes:
+		return refuse(fault.BadInput, "a path is keys joined by dots, at most %d bytes", maxPathBytes)
+	case op == Exists && operand.Type != gjson.Null && operand.Type != gjson.True:
+		return refuse(fault.BadInput, "it takes no value; wrap it in not to find what is missing")
+	case op == Exists:
+		operands = nil
+	case slices.ContainsFunc(operands, func(v jsonv.Value) bool { return v.Type == gjson.Null }):
+		return refuse(fault.BadInput, "it needs a value that is not null; use EXISTS to ask whether there is one")
+	case op == In && !operand.IsArray():
+		return refuse(fault.BadInput, "the value must be a list")
+	case len(operands) > maxInValues:
+		return refuse(fault.LimitExceeded, "the list may have %d values", maxInValues)
+	case slices.ContainsFunc(operands, jsonv.Value.IsArray):
+		return refuse(fault.BadInput, "a list is compared element by element, so give one value, or use IN")
+	}
+
+	c := &Comparison{Path: path, Op: op, Operands: operands}
+	switch op {
+	case Exists:
+		c.holds = func(v jsonv.Value) bool { return v.Type != gjson.Null }
+	case EQ, NE, In:
+		set := newSet(operands)
+		c.holds = func(v jsonv.Value) bool { return set.has(v) != (op == NE) }
+	case LT, LE, GT, GE:
+		if operand.Type != gjson.Number && operand.Type != gjson.String {
+			return refuse(fault.BadInput, "the value must be a number or a string")
+		}
+		c.holds = ordered(op, operand)
+	case Prefix, Contains, Glob:
+		if operand.Type != gjson.String {
+			return refuse(fault.BadInput, "the value must be a string")
+		}
+		if op == Glob && len(operand.Str) > maxGlobBytes {
+			return refuse(fault.LimitExceeded, "a pattern may have %d bytes", maxGlobBytes)
+		}
+		match := textMatcher(op, operand.Str)
+		c.holds = func(v jsonv.Value) bool { return v.Type == gjson.String && match(v.Str) }
+	default:
+		return refuse(fault.BadInput, "there is no such operator")
+	}
+	return c, nil
+}
+
+// Match implements Filter.
+func (c *Comparison) Match(r Record) bool {
+	values := r(c.Path)
+	return len(values) == 0 && c.Op == NE || slices.ContainsFunc(values, c.holds)
+}
+
+func ordered(op Op, operand jsonv.Value) func(jsonv.Value) bool {
+	return func(v jsonv.Value) bool {
+		if v.Type != operand.Type {
+			return false
+		}
+		order := compare(v, operand)
+		return order < 0 && (op == LT || op == LE) || order > 0 && (op == GT || op == GE) || order == 0 && (op == LE || op == GE)
+	}
+}
+
+// compare orders two strings or two numbers. Integers too large for a float64 stay apart.
+func compare(a, b jsonv.Value) int {
+	if a.Type == gjson.String {
+		return strings.Compare(a.Str, b.Str)
+	}
+	if a.Num != b.Num || a.Num == 0 || strings.ContainsAny(a.Raw, ".eE") || strings.ContainsAny(b.Raw, ".eE") {
+		return cmp.Compare(a.Num, b.Num)
+	}
+	byDigits := cmp.Or(cmp.Compare(len(a.Raw), len(b.Raw)), strings.Compare(a.Raw, b.Raw))
+	if a.Num < 0 {
+		return -byDigits
+	}
+	return byDigits
+}
+
+// set holds values by a key that equal values share. Only large integers share one and differ.
+type set map[setKey][]jsonv.Value
+
+type setKey struct {
+	kind   gjson.Type
+	text   string
+	number float64
+}
+
+func keyOf(v jsonv.Value) setKey {
+	if v.Type == gjson.JSON {
+		return setKey{kind: v.Type, text: v.Raw}
+	}
+	return setKey{kind: v.Type, text: v.Str, number: v.Num}
+}
+
+func newSet(values []jsonv.Value) set {
+	s := set{}
+	for _, v := range values {
+		s[keyOf(v)] = append(s[keyOf(v)], v)
+	}
+	return s
+}
+
+func (s set) has(v jsonv.Value) bool {
+	return slices.ContainsFunc(s[keyOf(v)], func(member jsonv.Value) bool {
+		return v.Type != gjson.Number || compare(v, member) == 0
+	})
+}
+
+func textMatcher(op Op, operand string) func(string) bool {
+	switch op {
+	case Prefix:
+		return func(text string) bool { return strings.HasPrefix(text, operand) }
+	case Contains:
+		return func(text string) bool { return strings.Contains(text, operand) }
+	default:
+		return globRegexp(operand).MatchString
+	}
+}
+
+// globRegexp translates a pattern, because a regular expression matches in linear time.
+func globRegexp(pattern string) *regexp.Regexp {
+	var expr strings.Builder
+	escaped := false
+	for i, r := range pattern {
+		switch {
+		case escaped:
+			expr.WriteString(regexp.QuoteMeta(string(r)))
+			escaped = false
+		case r == '\\' && i < len(pattern)-1:
+			escaped = true
+		case r == '*':
+			expr.WriteString(".*")
+		case r == '?':
+			expr.WriteString(".")
+		default:
+			expr.WriteString(regexp.QuoteMeta(string(r)))
+		}
+	}
+	return regexp.MustCompile(`(?s)^` + expr.String() + `$`)
+}

@@ -1,0 +1,182 @@
+package hosts
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strconv"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// editor makes the changes of one command. Every write goes through it, so a record, its indexes,
+// its revision and its change in the feed cannot part ways. Its methods take records by value and
+// never change a slice in place.
+type editor struct {
+	tx      *engine.Tx
+	message string
+	refs    map[uint64]TagRef // a cache of the tags' names
+}
+
+func edit(tx *engine.Tx, message string) *editor {
+	return &editor{tx: tx, message: message, refs: map[uint64]TagRef{}}
+}
+
+func emptyConfig() json.RawMessage { return json.RawMessage("{}") }
+
+// draftHost returns the host to change: a copy of old, or if old is nil a new one, which saveHost
+// must then create.
+func (e *editor) draftHost(old *Host, name string) Host {
+	if old != nil {
+		return *old
+	}
+	id, version := hostHistory.identify(e.tx, fold(name))
+	return Host{ID: id, Name: name, Config: emptyConfig(), Version: version}
+}
+
+// updateHost is saveHost, unless that would change nothing.
+func (e *editor) updateHost(old *Host, host Host) (*Host, error) {
+	if old != nil && old.Name == host.Name && bytes.Equal(old.Config, host.Config) && slices.Equal(old.TagIDs, host.TagIDs) {
+		return old, nil
+	}
+	return e.saveHost(old, host)
+}
+
+// saveHost stores the next version of a host. old is nil if it is being created.
+func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
+	if err := checkConfig(host.Config); err != nil {
+		return nil, err
+	}
+	if len(host.TagIDs) > maxDirectTags {
+		return nil, fault.New(fault.LimitExceeded, "the host %q would have more than %d direct tags", host.Name, maxDirectTags)
+	}
+	host.Version++
+	change := feed.Change{Kind: HostKind, Op: feed.Created, Key: host.Name, After: e.hostDocument(&host), Needs: ReadHosts()}
+	if old != nil {
+		change.Op, change.Before = feed.Updated, e.hostDocument(old)
+		if old.Name != host.Name {
+			change.OldKey = old.Name
+		}
+	}
+
+	key := fold(host.Name)
+	kv.Save(e.tx, hostsKey+key, host)
+	if old == nil || old.Name != host.Name || !slices.Equal(old.TagIDs, host.TagIDs) {
+		e.unindexHost(old, key)
+		e.tx.Put(hostIDsKey+kv.Uint(host.ID), []byte(key))
+		for _, tag := range host.TagIDs {
+			e.tx.Put(membersKey+kv.Uint(tag)+key, []byte(kv.Uint(host.ID)))
+		}
+		kv.Add(e.tx, hostCountKey, 1)
+	}
+	e.record(hostHistory, host.ID, change,
+		Revision{Version: host.Version, Name: host.Name, Config: host.Config, Tags: e.tagRefs(host.TagIDs, defaultNamespace)})
+	return &host, nil
+}
+
+// unindexHost removes all trace of a host, if there is one, but for a record under keep.
+func (e *editor) unindexHost(host *Host, keep string) {
+	if host == nil {
+		return
+	}
+	key := fold(host.Name)
+	if key != keep {
+		e.tx.Delete(hostsKey + key)
+	}
+	e.tx.Delete(hostIDsKey + kv.Uint(host.ID))
+	for _, tag := range host.TagIDs {
+		e.tx.Delete(membersKey + kv.Uint(tag) + key)
+	}
+	kv.Add(e.tx, hostCountKey, -1)
+}
+
+func (e *editor) deleteHost(host *Host) {
+	e.unindexHost(host, "")
+	hostHistory.bury(e.tx, fold(host.Name), grave{ID: host.ID, Name: host.Name, Version: host.Version + 1})
+	e.record(hostHistory, host.ID,
+		feed.Change{Kind: HostKind, Op: feed.Deleted, Key: host.Name, Before: e.hostDocument(host), Needs: ReadHosts()},
+		Revision{Version: host.Version + 1, Name: host.Name})
+}
+
+func (e *editor) record(h history, id uint64, change feed.Change, revision Revision) {
+	revision.Op, revision.Message = change.Op, e.message
+	revision.UnixMilli, revision.Author = e.tx.Now().UnixMilli(), e.tx.Author()
+	kv.Save(e.tx, h.revisionKey(id, revision.Version), revision)
+	e.tx.Emit(change)
+}
+
+// hostDocument is a host as the feed shows it.
+type hostDocument struct {
+	ID      string          `json:"id"`
+	Name    string          `json:"name"`
+	Version int64           `json:"version"`
+	Tags    []string        `json:"tags"`
+	Config  json.RawMessage `json:"config"`
+}
+
+func (e *editor) hostDocument(host *Host) json.RawMessage {
+	return jsonv.MustEncode(hostDocument{
+		ID: strconv.FormatUint(host.ID, 10), Name: host.Name, Version: host.Version,
+		Tags: refNames(e.tagRefs(host.TagIDs, defaultNamespace)), Config: host.Config,
+	})
+}
+
+func (e *editor) tagRef(id uint64) TagRef {
+	if _, ok := e.refs[id]; !ok {
+		tag := loadTagByID(e.tx, id)
+		e.refs[id] = TagRef{ID: id, Namespace: tag.Namespace, Name: tag.Name}
+	}
+	return e.refs[id]
+}
+
+// tagRefs names tags, leaving out the namespace of those in home.
+func (e *editor) tagRefs(ids []uint64, home string) []TagRef {
+	refs := make([]TagRef, len(ids))
+	for i, id := range ids {
+		if refs[i] = e.tagRef(id); refs[i].Namespace == home {
+			refs[i].Namespace = ""
+		}
+	}
+	return refs
+}
+
+// retag returns a host's direct tags with the named ones of the default namespace added, and with
+// replace, the others of that namespace removed.
+func (e *editor) retag(ids []uint64, names []string, replace bool) []uint64 {
+	ids = slices.DeleteFunc(slices.Clone(ids), func(id uint64) bool {
+		return replace && e.tagRef(id).Namespace == defaultNamespace
+	})
+	for _, name := range names {
+		if id := e.ensureTag(defaultNamespace, name); name != allTag {
+			ids = append(ids, id)
+		}
+	}
+	return sorted(ids)
+}
+
+// revive returns the tags of an old revision. It follows renames, and creates those that are gone.
+func (e *editor) revive(refs []TagRef, home string) []uint64 {
+	ids := make([]uint64, len(refs))
+	for i, ref := range refs {
+		if ids[i] = ref.ID; loadTagByID(e.tx, ref.ID) == nil {
+			ids[i] = e.ensureTag(cmp.Or(ref.Namespace, home), ref.Name)
+		}
+	}
+	return sorted(ids)
+}
+
+// sorted returns a new sorted set of the ids in the lists.
+func sorted(lists ...[]uint64) []uint64 {
+	ids := slices.Concat(lists...)
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+func without(ids []uint64, id uint64) []uint64 {
+	return slices.DeleteFunc(slices.Clone(ids), func(other uint64) bool { return other == id })
+}

@@ -1,0 +1,186 @@
+package hosts
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// draftTag returns the tag to change: a copy of old, or if old is nil a new one, which other tags
+// can refer to at once and which saveTag must then create.
+func (e *editor) draftTag(old *Tag, namespace, name string) Tag {
+	if old != nil {
+		return *old
+	}
+	id, version := tagHistory.identify(e.tx, tagKey(namespace, name))
+	tag := Tag{ID: id, Namespace: namespace, Name: name, Config: emptyConfig(), Version: version, Priority: defaultPriority}
+	e.indexTag(&tag)
+	return tag
+}
+
+// ensureTag returns the id of a tag, which it creates if need be.
+func (e *editor) ensureTag(namespace, name string) uint64 {
+	if id := tagID(e.tx, namespace, name); id != 0 {
+		return id
+	}
+	return e.writeTag(nil, e.draftTag(nil, namespace, name)).ID
+}
+
+func (e *editor) ensureTags(namespace string, names []string) []uint64 {
+	ids := make([]uint64, len(names))
+	for i, name := range names {
+		ids[i] = e.ensureTag(namespace, name)
+	}
+	return sorted(ids)
+}
+
+// updateTag is saveTag, unless that would change nothing.
+func (e *editor) updateTag(old *Tag, tag Tag) (*Tag, error) {
+	if old != nil && old.Name == tag.Name && bytes.Equal(old.Config, tag.Config) &&
+		old.Priority == tag.Priority && slices.Equal(old.ChildIDs, tag.ChildIDs) {
+		return old, nil
+	}
+	return e.saveTag(old, tag)
+}
+
+// saveTag stores the next version of a tag. old is nil if it is being created. A command that adds
+// children must call checkCycles when it has added them all.
+func (e *editor) saveTag(old *Tag, tag Tag) (*Tag, error) {
+	if err := checkConfig(tag.Config); err != nil {
+		return nil, err
+	}
+	if len(tag.ChildIDs) > maxChildren {
+		return nil, fault.New(fault.LimitExceeded, "the tag %q would hold more than %d tags", tag.Name, maxChildren)
+	}
+	if tag.Namespace == defaultNamespace && slices.Contains(tag.ChildIDs, tagID(e.tx, defaultNamespace, allTag)) {
+		return nil, fault.New(fault.BadInput, "the tag %q is above all others, so %q cannot hold it", allTag, tag.Name)
+	}
+	return e.writeTag(old, tag), nil
+}
+
+func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
+	tag.Version++
+	change := feed.Change{Kind: TagKind, Op: feed.Created, Key: tag.key(), After: e.tagDocument(&tag), Needs: ReadTags(tag.Namespace)}
+	if old != nil {
+		change.Op, change.Before = feed.Updated, e.tagDocument(old)
+		if old.Name != tag.Name {
+			change.OldKey = old.key()
+		}
+		e.unindexTag(old)
+	}
+	e.indexTag(&tag)
+	e.record(tagHistory, tag.ID, change, Revision{
+		Version: tag.Version, Name: tag.Name, Config: tag.Config,
+		Priority: &tag.Priority, Tags: e.tagRefs(tag.ChildIDs, tag.Namespace),
+	})
+	return &tag
+}
+
+func (e *editor) indexTag(tag *Tag) {
+	kv.Save(e.tx, tagsKey+kv.Uint(tag.ID), tag)
+	e.tx.Put(tagNamesKey+tagKey(tag.Namespace, tag.Name), []byte(kv.Uint(tag.ID)))
+	for _, child := range tag.ChildIDs {
+		e.tx.Put(parentsKey+kv.Uint(child)+kv.Uint(tag.ID), nil)
+	}
+}
+
+func (e *editor) unindexTag(tag *Tag) {
+	e.tx.Delete(tagsKey + kv.Uint(tag.ID))
+	e.tx.Delete(tagNamesKey + tagKey(tag.Namespace, tag.Name))
+	for _, child := range tag.ChildIDs {
+		e.tx.Delete(parentsKey + kv.Uint(child) + kv.Uint(tag.ID))
+	}
+	delete(e.refs, tag.ID)
+}
+
+// deleteTag gives the tag's hosts and parents a revision each, so that the feed and their histories
+// show what they lost.
+func (e *editor) deleteTag(tag *Tag) error {
+	hosts, parents := memberIDs(e.tx, tag.ID), parentIDs(e.tx, tag.ID)
+	if err := e.link(tag, hosts, parents, false); err != nil {
+		return err
+	}
+	change := feed.Change{Kind: TagKind, Op: feed.Deleted, Key: tag.key(), Before: e.tagDocument(tag), Needs: ReadTags(tag.Namespace)}
+	e.unindexTag(tag)
+	tagHistory.bury(e.tx, tagKey(tag.Namespace, tag.Name), grave{ID: tag.ID, Name: tag.Name, Version: tag.Version + 1})
+	e.record(tagHistory, tag.ID, change, Revision{Version: tag.Version + 1, Name: tag.Name, HostIDs: hosts, ParentIDs: parents})
+	return nil
+}
+
+// link puts hosts into a tag and the tag into parents, or takes them out. It passes over any that
+// no longer exist.
+func (e *editor) link(tag *Tag, hosts, parents []uint64, in bool) error {
+	set := func(ids []uint64) []uint64 {
+		if in {
+			return sorted(ids, []uint64{tag.ID})
+		}
+		return without(ids, tag.ID)
+	}
+	for _, id := range hosts {
+		if old := loadHostByID(e.tx, id); old != nil {
+			host := *old
+			host.TagIDs = set(old.TagIDs)
+			if _, err := e.updateHost(old, host); err != nil {
+				return err
+			}
+		}
+	}
+	for _, id := range parents {
+		if old := loadTagByID(e.tx, id); old != nil {
+			parent := *old
+			parent.ChildIDs = set(old.ChildIDs)
+			if _, err := e.updateTag(old, parent); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// checkCycles fails if a cycle can be reached from a tag. It adds the tags that it has seen to
+// seen, and skips those, so that checking many tags takes one walk of the graph.
+func (e *editor) checkCycles(id uint64, seen map[uint64]bool) error {
+	var path []string
+	onPath := map[uint64]int{}
+	var walk func(id uint64) error
+	walk = func(id uint64) error {
+		if start, ok := onPath[id]; ok {
+			cycle := strings.Join(append(path[start:], path[start]), " > ")
+			return fault.New(fault.BadInput, "tags cannot hold each other in a cycle: %.1000s", cycle)
+		}
+		if seen[id] {
+			return nil
+		}
+		tag := loadTagByID(e.tx, id)
+		seen[id], onPath[id], path = true, len(path), append(path, tag.Name)
+		for _, child := range tag.ChildIDs {
+			if err := walk(child); err != nil {
+				return err
+			}
+		}
+		path = path[:len(path)-1]
+		delete(onPath, id)
+		return nil
+	}
+	return walk(id)
+}
+
+// key is the tag's key in the feed.
+func (t *Tag) key() string { return t.Namespace + "/" + t.Name }
+
+func (e *editor) tagDocument(tag *Tag) json.RawMessage {
+	return jsonv.MustEncode(struct {
+		Namespace string          `json:"namespace"`
+		Name      string          `json:"name"`
+		Version   int64           `json:"version"`
+		Priority  int32           `json:"priority"`
+		Children  []string        `json:"children"`
+		Config    json.RawMessage `json:"config"`
+	}{tag.Namespace, tag.Name, tag.Version, tag.Priority, refNames(e.tagRefs(tag.ChildIDs, tag.Namespace)), tag.Config})
+}

@@ -1,0 +1,133 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"time"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/graft/graft/internal/durable"
+)
+
+var (
+	dataBucket = []byte("data")
+	metaBucket = []byte("meta")
+	appliedKey = []byte("applied")
+)
+
+// openFile opens or creates a store's file and returns the index that it ends at.
+func openFile(path string) (*bbolt.DB, uint64, error) {
+	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
+		// Made aside, because a power loss while bbolt creates a file can leave it unreadable.
+		if err = build(spare(path), 0, nil); err == nil {
+			err = durable.Rename(spare(path), path)
+		}
+		if err != nil {
+			return nil, 0, fmt.Errorf("create %s: %w", path, err)
+		}
+	}
+	file, err := bbolt.Open(path, 0o600, &bbolt.Options{
+		Timeout:         time.Second,
+		FreelistType:    bbolt.FreelistMapType,
+		NoFreelistSync:  true,
+		InitialMmapSize: mmapSize(),
+	})
+	if err != nil {
+		return nil, 0, fmt.Errorf("open %s: %w", path, err)
+	}
+	var applied uint64
+	err = file.View(func(tx *bbolt.Tx) error {
+		meta := tx.Bucket(metaBucket)
+		if meta == nil || tx.Bucket(dataBucket) == nil {
+			return fmt.Errorf("open %s: it is not a Graft store", path)
+		}
+		applied = ParseUint(string(meta.Get(appliedKey)))
+		return nil
+	})
+	if err != nil {
+		return nil, 0, errors.Join(err, file.Close())
+	}
+	return file, applied, nil
+}
+
+// mmapSize is far above the data, because growing the map waits for every reader.
+func mmapSize() int {
+	if runtime.GOOS == "windows" { // there, the file would be as large as the map
+		return 0
+	}
+	return min(64<<30, math.MaxInt/8)
+}
+
+// spare names the file in which the next version of a store is built.
+func spare(path string) string { return path + ".new" }
+
+func saveApplied(tx *bbolt.Tx, applied uint64) error {
+	return tx.Bucket(metaBucket).Put(appliedKey, []byte(Uint(applied)))
+}
+
+// build writes a synced store at path that holds what fill puts, in key order. It leaves no file
+// behind if it fails.
+func build(path string, applied uint64, fill func(put func(key string, value []byte) error) error) (err error) {
+	if err := os.RemoveAll(path); err != nil {
+		return err
+	}
+	file, err := bbolt.Open(path, 0o600, &bbolt.Options{NoSync: true, NoFreelistSync: true})
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err = errors.Join(err, file.Close()); err != nil {
+			os.Remove(path)
+		}
+	}()
+
+	pending := newLayer()
+	commit := func() error {
+		defer func() { pending = newLayer() }()
+		return file.Update(func(tx *bbolt.Tx) error {
+			for _, name := range [][]byte{dataBucket, metaBucket} {
+				if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+					return err
+				}
+			}
+			return save(tx, pending, applied)
+		})
+	}
+	if fill != nil {
+		err := fill(func(key string, value []byte) error {
+			if pending.set(key, value); pending.bytes < maxLayerBytes/4 {
+				return nil
+			}
+			return commit()
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if err := commit(); err != nil {
+		return err
+	}
+	return file.Sync()
+}
+
+// adopt makes the spare file the store's own. It needs flushMu and writeMu, and waits for open
+// views. A failure is final.
+func (db *DB) adopt() error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.failure = errors.Join(db.file.Close(), durable.Rename(spare(db.path), db.path)); db.failure != nil {
+		return db.failure
+	}
+	file, applied, err := openFile(db.path)
+	if err != nil {
+		db.failure = err
+		return err
+	}
+	db.file, db.applied, db.saved = file, applied, applied
+	db.active, db.frozen = newLayer(), newLayer()
+	return nil
+}

@@ -1,0 +1,101 @@
+package kv
+
+import (
+	"iter"
+	"strings"
+
+	"go.etcd.io/bbolt"
+)
+
+// Reader reads one consistent state. The values that it returns must not be changed, and are valid
+// only until its view or transaction ends.
+type Reader interface {
+	// Get returns the value of key, or nil if there is none.
+	Get(key string) []byte
+	// Scan yields in order the pairs whose keys start with prefix and are not below prefix+from.
+	// It yields keys without the prefix.
+	Scan(prefix, from string) iter.Seq2[string, []byte]
+}
+
+// View is a Reader of the store at one index, for one goroutine.
+type View struct {
+	active, frozen layer
+	tx             *bbolt.Tx
+	data           *bbolt.Bucket
+	applied        uint64
+}
+
+// Close ends the view. It may be called again.
+func (v *View) Close() {
+	_ = v.tx.Rollback() // it only ever reports that it was closed before
+}
+
+// Applied returns the log index that the view is at.
+func (v *View) Applied() uint64 { return v.applied }
+
+// Get implements Reader.
+func (v *View) Get(key string) []byte {
+	if value, ok := v.active.tree.Get(key); ok {
+		return value
+	}
+	if value, ok := v.frozen.tree.Get(key); ok {
+		return value
+	}
+	return v.data.Get([]byte(key))
+}
+
+// Scan implements Reader.
+func (v *View) Scan(prefix, from string) iter.Seq2[string, []byte] {
+	return merge(prefix, from, v.active, v.frozen, v.data)
+}
+
+func merge(prefix, from string, active, frozen layer, data *bbolt.Bucket) iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		start := prefix + from
+		newestFirst := [...]*source{layerSource(active, start), layerSource(frozen, start), fileSource(data, start)}
+		for {
+			var least *source
+			for _, s := range newestFirst {
+				if s.ok && (least == nil || s.key < least.key) {
+					least = s
+				}
+			}
+			if least == nil || !strings.HasPrefix(least.key, prefix) {
+				return
+			}
+			key, value := least.key, least.value
+			if value != nil && !yield(key[len(prefix):], value) {
+				return
+			}
+			for _, s := range newestFirst {
+				if s.ok && s.key == key {
+					s.next()
+				}
+			}
+		}
+	}
+}
+
+// source is one of the sorted runs that a scan merges.
+type source struct {
+	ok    bool
+	key   string
+	value []byte
+	next  func()
+}
+
+func layerSource(l layer, start string) *source {
+	it, s := l.tree.Iter(), &source{}
+	load := func(ok bool) { s.ok, s.key, s.value = ok, it.Key(), it.Value() }
+	s.next = func() { load(it.Next()) }
+	load(it.Seek(start))
+	return s
+}
+
+func fileSource(data *bbolt.Bucket, start string) *source {
+	cursor, s := data.Cursor(), &source{}
+	load := func(key, value []byte) { s.ok, s.key, s.value = key != nil, string(key), value }
+	s.next = func() { load(cursor.Next()) }
+	load(cursor.Seek([]byte(start)))
+	return s
+}

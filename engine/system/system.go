@@ -1,0 +1,117 @@
+// Package system is the part of the state that is about the cluster itself: its identity, the hash
+// of its root token, and what Raft does not record about its members.
+package system
+
+import (
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
+)
+
+const (
+	clusterKey = "sc" // Cluster
+	membersKey = "sm" // + Member.Server: Member
+)
+
+// Handlers returns the commands of this package.
+func Handlers() []engine.Handler {
+	return []engine.Handler{engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember]()}
+}
+
+// Cluster is what all members share.
+type Cluster struct {
+	ID string `cbor:"1,keyasint"`
+	// Format is the engine.Format that a member must be able to apply.
+	Format        int    `cbor:"2,keyasint"`
+	RootTokenHash []byte `cbor:"3,keyasint"`
+}
+
+// LoadCluster returns the cluster that the state belongs to, or nil before it is founded.
+func LoadCluster(r kv.Reader) *Cluster { return kv.Load[Cluster](r, clusterKey) }
+
+// Member is what a node has told the cluster about itself, and the role that it should have.
+type Member struct {
+	// Server is its id in Raft.
+	Server  string `cbor:"1,keyasint"`
+	URL     string `cbor:"2,keyasint"`
+	Version string `cbor:"3,keyasint"`
+	// Replica is set if it is not meant to vote.
+	Replica bool `cbor:"4,keyasint,omitempty"`
+}
+
+// Members returns the members by their ids in Raft.
+func Members(r kv.Reader) map[string]Member {
+	members := map[string]Member{}
+	for server, value := range r.Scan(membersKey, "") {
+		members[server] = *kv.Decode[Member](value)
+	}
+	return members
+}
+
+// admin is embedded by the commands, which nodes send for themselves.
+type admin struct{}
+
+// Needs implements engine.Command.
+func (admin) Needs() access.Scope { return access.Admin }
+
+// Validate implements engine.Command.
+func (admin) Validate() error { return nil }
+
+// Found makes the state, which is empty or came from another cluster, that of a new cluster. It does
+// nothing if the state is that cluster's already.
+type Found struct {
+	admin
+	// Cluster may leave RootTokenHash empty, to keep the one in the state.
+	Cluster Cluster `cbor:"1,keyasint"`
+}
+
+// Op implements engine.Command.
+func (Found) Op() string { return "system.found" }
+
+// Apply implements engine.Command.
+func (c Found) Apply(tx *engine.Tx) (struct{}, error) {
+	old := LoadCluster(tx)
+	if old != nil && old.ID == c.Cluster.ID {
+		return struct{}{}, nil
+	}
+	if old != nil && c.Cluster.RootTokenHash == nil {
+		c.Cluster.RootTokenHash = old.RootTokenHash
+	}
+	kv.Save(tx, clusterKey, c.Cluster)
+	for server := range tx.Scan(membersKey, "") {
+		tx.Delete(membersKey + server)
+	}
+	feed.StartHistory(tx, tx.Now())
+	return struct{}{}, nil
+}
+
+// PutMember records a member.
+type PutMember struct {
+	admin
+	Member Member `cbor:"1,keyasint"`
+}
+
+// Op implements engine.Command.
+func (PutMember) Op() string { return "system.putMember" }
+
+// Apply implements engine.Command.
+func (c PutMember) Apply(tx *engine.Tx) (struct{}, error) {
+	kv.Save(tx, membersKey+c.Member.Server, c.Member)
+	return struct{}{}, nil
+}
+
+// DeleteMember forgets a member.
+type DeleteMember struct {
+	admin
+	Server string `cbor:"1,keyasint"`
+}
+
+// Op implements engine.Command.
+func (DeleteMember) Op() string { return "system.deleteMember" }
+
+// Apply implements engine.Command.
+func (c DeleteMember) Apply(tx *engine.Tx) (struct{}, error) {
+	tx.Delete(membersKey + c.Server)
+	return struct{}{}, nil
+}

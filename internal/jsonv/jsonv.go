@@ -1,0 +1,95 @@
+// Package jsonv works on users' JSON without decoding it, so that numbers keep their digits.
+//
+// Stored JSON is canonical: compact, with sorted keys. Two values are then the same exactly when
+// their bytes are.
+package jsonv
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/fault"
+)
+
+// MaxDepth is how deeply lists and objects may nest in a value.
+const MaxDepth = 32
+
+// Encode returns v as JSON. It is canonical if v is made of maps, slices and scalars.
+func Encode(v any) (json.RawMessage, error) {
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(v); err != nil {
+		return nil, fault.New(fault.BadInput, "not a JSON value: %v", err)
+	}
+	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
+}
+
+// MustEncode is Encode for values of the program's own types.
+func MustEncode(v any) json.RawMessage {
+	raw, err := Encode(v)
+	if err != nil {
+		panic(err)
+	}
+	return raw
+}
+
+// Depth returns how deeply lists and objects nest in valid JSON. A scalar has depth 0.
+func Depth(raw []byte) int {
+	deepest, depth, quoted := 0, 0, false
+	for i := 0; i < len(raw); i++ {
+		switch c := raw[i]; {
+		case c == '"':
+			quoted = !quoted
+		case c == '\\':
+			i++
+		case quoted:
+		case c == '{' || c == '[':
+			depth++
+			deepest = max(deepest, depth)
+		case c == '}' || c == ']':
+			depth--
+		}
+	}
+	return deepest
+}
+
+// IsObject reports whether canonical JSON is an object.
+func IsObject(raw []byte) bool { return len(raw) > 0 && raw[0] == '{' }
+
+// Object is a JSON object whose values are still encoded.
+type Object map[string]string
+
+// Merge sets the keys of each canonical object in turn. A later value replaces an earlier one whole.
+func Merge(objects ...json.RawMessage) Object {
+	merged := Object{}
+	for _, raw := range objects {
+		gjson.ParseBytes(raw).ForEach(func(key, value gjson.Result) bool {
+			merged[key.Str] = value.Raw
+			return true
+		})
+	}
+	return merged
+}
+
+// JSON returns the object as canonical JSON.
+func (o Object) JSON() json.RawMessage {
+	out := []byte{'{'}
+	for i, key := range slices.Sorted(maps.Keys(o)) {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		if strings.ContainsFunc(key, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+			out = append(out, MustEncode(key)...)
+		} else {
+			out = append(append(append(out, '"'), key...), '"')
+		}
+		out = append(append(out, ':'), o[key]...)
+	}
+	return append(out, '}')
+}
