@@ -1,0 +1,50 @@
+package inventory
+
+import (
+	"regexp"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/graft/graft/internal/inventory/pyliteral"
+)
+
+// yamlNumber matches the numbers of YAML 1.1, where 1e5 and 0o17 are text. It leaves out those in
+// base 60, which would turn times and MAC addresses into integers.
+var yamlNumber = regexp.MustCompile(`^(?:[-+]?(?:0b[01_]+|0x[\da-fA-F_]+|\d[\d_]*(?:\.[\d_]*(?:[eE][-+]\d+)?)?)|\.\d[\d_]*(?:[eE][-+]\d+)?)$`)
+
+// scalar types a value by YAML 1.1, as Ansible does. The library's own types follow YAML 1.2.
+func (c *yamlConverter) scalar(y *yaml.Node) *node {
+	n := &node{kind: scalarNode, line: y.Line, text: y.Value, typed: y.Value}
+	isPlain := y.Style == 0
+	if y.Style&yaml.TaggedStyle != 0 {
+		switch y.Tag {
+		case "!!int", "!!float", "!!bool", "!!null":
+			isPlain = true
+		case "!!str", "!!binary", "!!timestamp", "!vault", "!vault-encrypted", "!unsafe":
+		default:
+			c.problem(y.Line, "the YAML tag %s is not known; put quotes around a value that starts with !", quote(y.Tag))
+		}
+	}
+	if isPlain {
+		if n.typed = plainYAMLValue(y.Value); n.typed == nil {
+			n.kind = nullNode
+		}
+	}
+	return n
+}
+
+func plainYAMLValue(text string) any {
+	switch text {
+	case "", "~", "null", "Null", "NULL":
+		return nil
+	case "true", "True", "TRUE", "yes", "Yes", "YES", "on", "On", "ON":
+		return true
+	case "false", "False", "FALSE", "no", "No", "NO", "off", "Off", "OFF":
+		return false
+	}
+	// What yamlNumber admits is spelled the same in Python.
+	if number, ok := pyliteral.Number(text); ok && yamlNumber.MatchString(text) {
+		return number
+	}
+	return text
+}
