@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"io"
 	"net/url"
+	"os"
 	"strings"
 	"testing"
 
@@ -143,6 +144,14 @@ func TestOptions(t *testing.T) {
 		{IdempotencyKey: "k", Digest: with[:]},
 		{IdempotencyKey: "k", Digest: without[:]},
 	})
+}
+
+func TestIntrospection(t *testing.T) {
+	f := start(t)
+	f.post(query(`{ __type(name: "Filter") { isOneOf } }`)).is(t, 200, `{"data":{"__type":{"isOneOf":true}}}`)
+	sdl, err := os.ReadFile("internal/testschema/schema.graphqls")
+	equal(t, err, nil)
+	f.post(query(`{ _service { sdl } }`)).is(t, 200, `{"data":{"_service":{"sdl":`+string(quote(string(sdl)))+`}}}`)
 }
 
 func TestObserve(t *testing.T) {

@@ -89,6 +89,7 @@ func isBadRepresentation(err error) bool {
 	if wrapper, ok := err.(*gqlerror.Error); ok { //nolint:errorlint // only the outermost text counts
 		text = wrapper.Message
 	}
-	starts := []string{"__typename must be", "unknown type", "finding resolver for Entity", "unmarshalling ", "Field "}
-	return slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(text, start) })
+	starts := []string{"__typename must be", "unknown type", "finding resolver for Entity", "unmarshalling "}
+	return strings.HasSuffix(text, " undefined in schema.") ||
+		slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(text, start) })
 }
