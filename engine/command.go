@@ -27,6 +27,9 @@ type Command[R any] interface {
 	Apply(tx *Tx) (R, error)
 }
 
+// Deletion is implemented by the commands that are still accepted when a disk is nearly full.
+type Deletion interface{ Deletes() }
+
 // Handler lets an engine run one type of command.
 type Handler struct {
 	op  string

@@ -8,6 +8,8 @@ package engine
 import (
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/graft/graft/engine/feed"
@@ -73,6 +75,9 @@ func (e *Engine) View(fn func(kv.Reader) error) error {
 	defer view.Close()
 	return fn(view)
 }
+
+// Ops returns the names of the commands that this release can apply, sorted.
+func (e *Engine) Ops() []string { return slices.Sorted(maps.Keys(e.handlers)) }
 
 // Check reports whether this release can apply a request.
 func (e *Engine) Check(request Request) error {

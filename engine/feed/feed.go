@@ -66,6 +66,9 @@ func Head(r kv.Reader) (Cursor, time.Time) {
 	return h.Cursor, time.UnixMilli(h.UnixMilli).UTC()
 }
 
+// Bytes returns the size of the changes that are kept.
+func Bytes(r kv.Reader) int64 { return loadHead(r).Bytes }
+
 // Append records a commit, which may have no changes, and returns its cursor.
 func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
 	h := loadHead(w)
@@ -89,11 +92,25 @@ func StartHistory(w kv.Writer, at time.Time) {
 	kv.Save(w, headKey, h)
 }
 
+// Keeps returns an error unless every change behind a cursor can still be read.
+func Keeps(r kv.Reader, after Cursor) error { return loadHead(r).keeps(after) }
+
+func (h *head) keeps(after Cursor) error {
+	switch {
+	case after.History != h.Cursor.History:
+		return h.Cursor.Check(after)
+	case after.Commit < h.Trimmed:
+		return fault.New(fault.CursorExpired,
+			"the changes behind this cursor are no longer kept: query the current state and go on from its cursor")
+	}
+	return nil
+}
+
 // Batch is a run of whole commits.
 type Batch struct {
 	// Cursor is behind the last commit, even if none of its changes was kept.
 	Cursor  Cursor
-	Changes []Change
+	Changes []*Change
 }
 
 // Read returns the next commits behind a cursor, with the changes that keep accepts. It stops at
@@ -102,14 +119,8 @@ type Batch struct {
 func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 	const batchBytes = 1 << 20
 	h := loadHead(r)
-	switch {
-	case after.History != h.Cursor.History:
-		return Batch{}, h.Cursor.Check(after)
-	case after.Commit < h.Trimmed:
-		return Batch{}, fault.New(fault.CursorExpired,
-			"the changes behind this cursor are no longer kept: query the current state and go on from its cursor")
-	case !after.Before(h.Cursor):
-		return Batch{Cursor: after}, nil
+	if err := h.keeps(after); err != nil || !after.Before(h.Cursor) {
+		return Batch{Cursor: after}, err
 	}
 
 	batch, read := Batch{Cursor: after}, 0
@@ -120,7 +131,7 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 		}
 		batch.Cursor.Commit, read = commit, read+len(value)
 		if change := kv.Decode[Change](value); keep(change) {
-			batch.Changes = append(batch.Changes, *change)
+			batch.Changes = append(batch.Changes, change)
 		}
 	}
 	batch.Cursor = h.Cursor

@@ -156,6 +156,9 @@ type DeleteHost struct{ HostEdit }
 // Op implements engine.Command.
 func (DeleteHost) Op() string { return "hosts.delete" }
 
+// Deletes implements engine.Deletion.
+func (DeleteHost) Deletes() {}
+
 // Apply implements engine.Command.
 func (c DeleteHost) Apply(tx *engine.Tx) (bool, error) {
 	host, err := c.load(tx)

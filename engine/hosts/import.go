@@ -50,15 +50,15 @@ type ImportResult struct {
 
 // ImportCounts sorts the items of one kind by what happened to them.
 type ImportCounts struct {
-	Created   int `cbor:"1,keyasint"`
-	Updated   int `cbor:"2,keyasint"`
-	Unchanged int `cbor:"3,keyasint"`
+	Created   int32 `cbor:"1,keyasint"`
+	Updated   int32 `cbor:"2,keyasint"`
+	Unchanged int32 `cbor:"3,keyasint"`
 }
 
 // ImportProblem is why one item cannot be imported.
 type ImportProblem struct {
 	Kind    feed.Kind `cbor:"1,keyasint"`
-	Index   int       `cbor:"2,keyasint"`
+	Index   int32     `cbor:"2,keyasint"`
 	Message string    `cbor:"3,keyasint"`
 }
 
@@ -104,7 +104,7 @@ type importRun struct {
 // failed records err, if it is not nil, as a problem of an item.
 func (r *importRun) failed(kind feed.Kind, index int, err error) bool {
 	if err != nil {
-		r.result.Problems = append(r.result.Problems, ImportProblem{Kind: kind, Index: index, Message: err.Error()})
+		r.result.Problems = append(r.result.Problems, ImportProblem{Kind: kind, Index: int32(index), Message: err.Error()})
 	}
 	return err != nil
 }

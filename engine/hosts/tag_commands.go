@@ -215,6 +215,9 @@ type DeleteTag struct{ TagEdit }
 // Op implements engine.Command.
 func (DeleteTag) Op() string { return "hosts.deleteTag" }
 
+// Deletes implements engine.Deletion.
+func (DeleteTag) Deletes() {}
+
 // Apply implements engine.Command.
 func (c DeleteTag) Apply(tx *engine.Tx) (bool, error) {
 	tag, err := c.load(tx)

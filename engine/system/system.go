@@ -7,6 +7,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/codec"
 )
 
 const (
@@ -30,6 +31,15 @@ type Cluster struct {
 // LoadCluster returns the cluster that the state belongs to, or nil before it is founded.
 func LoadCluster(r kv.Reader) *Cluster { return kv.Load[Cluster](r, clusterKey) }
 
+// FormatIn returns the format of the state that a pair comes from, or 0 if that pair does not tell.
+func FormatIn(key string, value []byte) int {
+	var cluster Cluster
+	if key != clusterKey || codec.Decode(value, &cluster) != nil {
+		return 0
+	}
+	return cluster.Format
+}
+
 // Member is what a node has told the cluster about itself, and the role that it should have.
 type Member struct {
 	// Server is its id in Raft.
@@ -38,6 +48,8 @@ type Member struct {
 	Version string `cbor:"3,keyasint"`
 	// Replica is set if it is not meant to vote.
 	Replica bool `cbor:"4,keyasint,omitempty"`
+	// Ops are the commands that its release can apply.
+	Ops []string `cbor:"5,keyasint"`
 }
 
 // Members returns the members by their ids in Raft.

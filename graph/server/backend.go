@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	"net/http"
-	"strings"
 
 	"github.com/graft/graft/internal/access"
 )
@@ -53,10 +52,4 @@ func optionsFrom(header http.Header) Options {
 }
 
 // tokenFrom returns "" unless there is a bearer token.
-func tokenFrom(header http.Header) string {
-	scheme, token, _ := strings.Cut(header.Get(headerAuthorization), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return ""
-	}
-	return strings.TrimSpace(token)
-}
+func tokenFrom(header http.Header) string { return access.BearerToken(header.Get(headerAuthorization)) }

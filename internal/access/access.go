@@ -12,8 +12,12 @@ import (
 // DOMAIN:write, with :NAME after it if it is limited to one part of the domain.
 type Scope string
 
-// Admin covers every other scope.
-const Admin Scope = "admin"
+const (
+	// Admin covers every other scope.
+	Admin Scope = "admin"
+	// Any is covered by every scope. It is for operations that then check each record that they show.
+	Any Scope = "*"
+)
 
 const (
 	read  = "read"
@@ -40,8 +44,11 @@ func (s Scope) split() (domain, verb, name string) {
 }
 
 func (s Scope) covers(need Scope) bool {
-	if s == Admin || need == Admin {
-		return s == Admin
+	if s == Admin || need == Any {
+		return true
+	}
+	if need == Admin {
+		return false
 	}
 	domain, verb, name := s.split()
 	needDomain, needVerb, needName := need.split()
@@ -75,4 +82,13 @@ func (c Caller) Check(need Scope) error {
 	default:
 		return fault.New(fault.Forbidden, "%s may not do this: use a token with the scope %s", c.Name, need)
 	}
+}
+
+// BearerToken returns the token in the value of an Authorization header, or "".
+func BearerToken(authorization string) string {
+	scheme, token, _ := strings.Cut(authorization, " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimSpace(token)
 }

@@ -18,6 +18,7 @@ func TestCheck(t *testing.T) {
 		{"hosts:write", "hosts:write:racks", ""},
 		{"hosts:write:racks", "hosts:read:racks", ""},
 		{"hosts:read:a:b", "hosts:read:a:b", ""},
+		{"cache:read:b", access.Any, ""},
 		{"hosts:write", "admin", fault.Forbidden},
 		{"admin:write", "admin", fault.Forbidden},
 		{"hosts:read", "hosts:write", fault.Forbidden},

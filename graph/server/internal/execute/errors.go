@@ -33,8 +33,12 @@ func (p Presenter) Fault(ctx context.Context, err error) *fault.Error {
 	return p.internal(ctx, "request failed", slog.Any("error", err))
 }
 
-// Panic is Fault for a recovered panic. Call it in the deferred function, for the stack.
+// Panic is Fault for a recovered panic. Call it in the deferred function, for the stack. A scalar
+// that is being written can refuse only by a panic, so a thrown fault is passed on.
 func (p Presenter) Panic(ctx context.Context, thrown any) *fault.Error {
+	if refusal, ok := thrown.(*fault.Error); ok {
+		return refusal
+	}
 	return p.internal(ctx, "request panicked", slog.Any("panic", thrown), slog.String("stack", string(debug.Stack())))
 }
 

@@ -1,0 +1,45 @@
+package cluster
+
+import (
+	"math"
+
+	"github.com/graft/graft/internal/diskspace"
+	"github.com/graft/graft/internal/fault"
+)
+
+func errDiskFull(node string) error {
+	return fault.New(fault.LimitExceeded,
+		"the disk of the node %s is nearly full, so only reads and deletes are accepted: make room on it, or run graft compact there", node)
+}
+
+// freeBytes is generous if the system cannot tell.
+func (n *Node) freeBytes() int64 {
+	free, _, err := diskspace.Of(n.config.Dir)
+	if err != nil {
+		return math.MaxInt64
+	}
+	return free
+}
+
+func (n *Node) checkDisk() {
+	// The reserve covers the writes that are under way, and the files' growth in steps of 16 MiB.
+	const defaultReserve = 256 << 20
+	free, total, err := diskspace.Of(n.config.Dir)
+	reserve := n.config.ReserveBytes
+	if reserve == 0 {
+		reserve = min(defaultReserve, total/3)
+	}
+	switch full := err == nil && free < reserve; {
+	case n.diskFull.Swap(full) == full:
+	case full:
+		n.log.Error("the disk is nearly full; writes are refused", "free_bytes", free, "reserve_bytes", reserve)
+	default:
+		n.log.Info("the disk has room again; writes are accepted")
+	}
+}
+
+func (n *Node) runDiskWatch() {
+	for sleep(n.ctx, choreInterval/4) {
+		n.checkDisk()
+	}
+}

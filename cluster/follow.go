@@ -1,0 +1,78 @@
+package cluster
+
+import (
+	"context"
+	"iter"
+	"time"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/fault"
+)
+
+// heartbeatInterval is the longest that a subscriber goes without a batch.
+const heartbeatInterval = 5 * time.Second
+
+var errCutOff = fault.New(fault.Unavailable,
+	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
+
+// Follow returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the
+// changes that the caller may see and that keep accepts. The sequence ends with ctx or with an error.
+//
+// It reads the stored feed only as fast as its batches are taken, and holds nothing in between, so a
+// slow reader costs neither memory nor a writer's time.
+func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
+	start, err := s.Sync(ctx, need)
+	if err == nil && after != nil {
+		start, err = *after, s.node.reach(ctx, *after)
+	}
+	if err == nil {
+		err = s.node.engine.View(func(r kv.Reader) error { return feed.Keeps(r, start) })
+	}
+	if err != nil {
+		return nil, err
+	}
+	visible := func(change *feed.Change) bool { return s.caller.May(change.Needs) && keep(change) }
+	return func(yield func(feed.Batch, error) bool) {
+		batch, err := feed.Batch{Cursor: start}, error(nil)
+		for ctx.Err() == nil && yield(batch, err) && err == nil {
+			batch, err = s.node.nextBatch(ctx, batch.Cursor, visible)
+		}
+	}, nil
+}
+
+// nextBatch waits for changes behind a cursor, or until a heartbeat is due.
+func (n *Node) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
+	batch, due := feed.Batch{Cursor: after}, time.Now().Add(heartbeatInterval)
+	heartbeat := time.After(heartbeatInterval)
+	for ctx.Err() == nil && time.Now().Before(due) {
+		lead := n.store.Leadership()
+		patience, lost := cutOff(lead)
+		position, moved := n.engine.Position()
+		switch {
+		case n.ctx.Err() != nil:
+			return batch, errStopping
+		case lost:
+			return batch, errCutOff
+		case batch.Cursor.Before(position.Cursor):
+			err := n.engine.View(func(r kv.Reader) (err error) {
+				batch, err = feed.Read(r, batch.Cursor, keep)
+				return err
+			})
+			if err != nil || len(batch.Changes) > 0 {
+				return batch, err
+			}
+			continue
+		}
+		select {
+		case <-moved:
+		case <-heartbeat:
+		case <-patience:
+		case <-lead.Lasting.Done():
+		case <-ctx.Done():
+		case <-n.ctx.Done():
+		}
+	}
+	return batch, nil
+}

@@ -1,0 +1,192 @@
+// Package cluster makes a Raft store one node of a cluster. It founds and joins clusters, keeps the
+// membership, runs the leader's timers, and lets any node take writes and linearizable reads.
+//
+// Every protocol reaches the data through a Session, which is where permissions are checked.
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/gofrs/flock"
+
+	"github.com/graft/graft/cluster/internal/peer"
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/rounds"
+	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/raftstore"
+)
+
+// Config is what a node needs.
+type Config struct {
+	// Dir is the data directory.
+	Dir string
+	// ID names the node. If empty, the name that it had is kept, or one is made.
+	ID string
+	// Listener is for the other members, who reach it at Address. The node closes it.
+	Listener net.Listener
+	Address  string
+	// Dial, if set, is used to reach the other members.
+	Dial func(ctx context.Context, network, address string) (net.Conn, error)
+	// URL and Version are shown in the cluster's status.
+	URL, Version string
+	// Join is Raft addresses separated by commas, or an invitation. If empty, a new node founds a cluster.
+	Join string
+	// Replica has a new node join without a vote, for good.
+	Replica bool
+	// Secret and RootToken are made, and kept in Dir, if a new cluster is founded without them.
+	Secret, RootToken string
+	// Handlers are the commands of the domains.
+	Handlers []engine.Handler
+	Logger   *slog.Logger
+	// ReserveBytes is the free space below which writes are refused. Zero picks a default.
+	ReserveBytes int64
+	// SnapshotBytes is the least growth of the log between snapshots. Zero picks a default.
+	SnapshotBytes int64
+}
+
+// Node is one running member. It is safe for concurrent use.
+type Node struct {
+	config   Config
+	log      *slog.Logger
+	lock     *flock.Flock
+	identity watch.Value[identity]
+	secrets  secrets
+	seeds    []string
+
+	engine  *engine.Engine
+	network *peer.Network
+	store   *raftstore.Store
+	opened  atomic.Bool // store is set; probes are answered before that
+
+	barriers   *rounds.Runner[uint64]
+	membership sync.Mutex               // the leader changes one thing at a time
+	refusals   atomic.Pointer[refusals] // what the leader last found out about the members
+	surveyNow  chan struct{}
+	diskFull   atomic.Bool
+	settled    atomic.Bool // the cluster has this node as it is, in the role that it should have
+	leaving    atomic.Bool
+	metrics    *metrics
+
+	ctx   context.Context // ends at Close, or with the cause when the node cannot go on
+	stop  context.CancelCauseFunc
+	loops sync.WaitGroup
+}
+
+var errStopping = fault.New(fault.Unavailable, "this node is stopping: use another node")
+
+// Start opens the data directory and starts a node. A node that is new to its cluster waits here
+// until a member answers; everything else goes on in the background until Ready.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	const defaultSnapshotBytes = 32 << 20
+	config.SnapshotBytes = cmp.Or(config.SnapshotBytes, defaultSnapshotBytes)
+	if config.Dial == nil {
+		config.Dial = (&net.Dialer{}).DialContext
+	}
+	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics()}
+	n.ctx, n.stop = context.WithCancelCause(context.Background())
+	n.barriers = rounds.New(n.readIndex)
+	n.refusals.Store(&refusals{})
+	if err := n.open(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	n.handleCalls()
+	n.network.Serve()
+	for _, loop := range []func(){n.runPresence, n.runSurveys, n.runSweeps, n.runDiskWatch, n.runLeaderLog} {
+		n.loops.Go(loop)
+	}
+	return n, nil
+}
+
+func (n *Node) open(ctx context.Context) (err error) {
+	dir := n.config.Dir
+	if n.lock, err = lockDir(dir); err != nil {
+		return err
+	}
+	saved, err := loadIdentity(dir)
+	if err != nil {
+		return err
+	}
+	if n.engine, err = openEngine(dir, n.config.Handlers, n.stop); err != nil {
+		return err
+	}
+	if err := n.identify(saved); err != nil {
+		return err
+	}
+	if n.network, err = peer.New(n.config.Listener, n.config.Dial, n.secrets.cluster, directory{n}); err != nil {
+		return err
+	}
+	if err := n.findCluster(ctx); err != nil {
+		return err
+	}
+	self := n.identity.Get()
+	if err := errors.Join(n.secrets.save(dir), self.save(dir)); err != nil {
+		return err
+	}
+
+	n.checkDisk()
+	n.store, err = raftstore.Open(raftstore.Config{
+		Dir: filepath.Join(dir, raftDir), Self: raftstore.Server{ID: self.Server, Address: n.config.Address},
+		Engine: n.engine, Peers: peers{n.network}, Logger: n.log, Found: self.Stage == founding,
+		SnapshotBytes: n.config.SnapshotBytes, FreeBytes: n.freeBytes, Failed: n.stop,
+	})
+	n.opened.Store(err == nil)
+	return err
+}
+
+// Close stops the node. It does not hand over the lead; Leave does.
+func (n *Node) Close() error {
+	n.stop(errStopping)
+	n.loops.Wait()
+	var errs []error
+	switch {
+	case n.store != nil:
+		errs = append(errs, n.store.Close())
+	case n.network != nil:
+		errs = append(errs, n.network.Close())
+	default:
+		errs = append(errs, n.config.Listener.Close())
+	}
+	if n.engine != nil {
+		errs = append(errs, n.engine.Close())
+	}
+	if n.lock != nil {
+		errs = append(errs, n.lock.Close())
+	}
+	return errors.Join(errs...)
+}
+
+// Done is closed when the node cannot go on, and must be closed: its disk failed, it was refused by
+// the cluster, or it was removed. Err then says why.
+func (n *Node) Done() <-chan struct{} { return n.ctx.Done() }
+
+// Err returns why the node is Done, or nil.
+func (n *Node) Err() error { return context.Cause(n.ctx) }
+
+// ID returns the node's name.
+func (n *Node) ID() string { return nameOf(n.self()) }
+
+func (n *Node) self() string { return n.identity.Get().Server }
+
+// Engine returns the node's state, for what is derived from it. Callers' requests need a Session.
+func (n *Node) Engine() *engine.Engine { return n.engine }
+
+// Ready returns nil if the node is a member, knows a leader and has caught up with it.
+func (n *Node) Ready(ctx context.Context) error {
+	switch {
+	case n.leaving.Load() || n.ctx.Err() != nil:
+		return errStopping
+	case n.store.Leadership().Leader == "":
+		return errNoMajority
+	case !n.settled.Load():
+		return fault.New(fault.Unavailable, "this node is still joining the cluster")
+	}
+	return n.barrier(ctx)
+}

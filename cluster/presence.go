@@ -1,0 +1,97 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/fault"
+)
+
+// runPresence sees to it that the cluster knows this node as it is: at its first start, after a move
+// or an upgrade, and whenever the leader seems to have lost it.
+func (n *Node) runPresence() {
+	for n.ctx.Err() == nil {
+		pause, lead := 250*time.Millisecond, n.store.Leadership()
+		switch err := n.present(); {
+		case fault.CodeOf(err) == fault.Conflict:
+			n.stop(err)
+		case err != nil:
+			n.log.Debug("the cluster could not be told of this node", "cause", err)
+		case !n.settled.Load():
+			pause = 20 * time.Millisecond
+		}
+		select {
+		case <-time.After(pause):
+		case <-lead.Lasting.Done():
+		case <-n.ctx.Done():
+		}
+	}
+}
+
+func (n *Node) present() error {
+	self, lead := n.identity.Get(), n.store.Leadership()
+	if self.Stage == founding {
+		if err := n.found(self); err != nil {
+			return err
+		}
+		self = n.identity.Get()
+	}
+	want := admission{
+		Member:  system.Member{Server: self.Server, URL: n.config.URL, Version: n.config.Version, Replica: n.config.Replica, Ops: n.engine.Ops()},
+		Address: n.config.Address, Format: engine.Format, Returning: self.Stage == member,
+	}
+	server, listed := n.server(self.Server)
+	record, recorded := n.records()[self.Server]
+	if lead.Leader != "" && listed && recorded && server.Address == want.Address && want.describes(record) {
+		if server.Voter != record.Replica {
+			n.settled.Store(true)
+		}
+		return n.advance()
+	}
+
+	if lead.Mine {
+		_, err := n.admit(n.ctx, want)
+		return err
+	}
+	leader := n.findLeader()
+	if leader == "" || leader == self.Server {
+		return errNoMajority
+	}
+	ctx, cancel := context.WithTimeout(n.ctx, 10*time.Second)
+	defer cancel()
+	index, err := admitCall.Call(ctx, n.network, leader, want)
+	if err != nil {
+		return err
+	}
+	return errors.Join(n.advance(), n.store.WaitApplied(ctx, index))
+}
+
+// found makes the state that of this new cluster, before anyone is served.
+func (n *Node) found(self identity) error {
+	cluster := system.Cluster{ID: self.Cluster, Format: engine.Format, RootTokenHash: hashToken(n.secrets.rootToken)}
+	if err := n.submit(n.ctx, engine.NewRequest(system.Found{Cluster: cluster}, "")); err != nil {
+		return err
+	}
+	return n.advance()
+}
+
+// findLeader asks around, which also tells the others where this node is now.
+func (n *Node) findLeader() string {
+	addresses := slices.Clone(n.seeds)
+	for _, server := range n.store.Servers() {
+		if address := n.network.Locate(server.ID); server.ID != n.self() && address != "" {
+			addresses = append(addresses, address)
+		}
+	}
+	leader := n.store.Leadership().Leader
+	for _, answer := range n.probe(n.ctx, slices.Compact(slices.Sorted(slices.Values(addresses)))) {
+		if answer.Cluster == n.identity.Get().Cluster && answer.Leader != "" && (leader == "" || answer.Leader == answer.Server) {
+			leader = answer.Leader
+		}
+	}
+	return leader
+}

@@ -1,0 +1,156 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/fault"
+)
+
+const (
+	minSecretLength = 32
+	invitePrefix    = "graft-invite:"
+)
+
+// secrets are what the node holds in the clear. The state has only the root token's hash.
+type secrets struct {
+	cluster, rootToken string
+	// unsaved has, by file, those that the node made or took from an invitation. What the operator
+	// gave in the environment is never written down.
+	unsaved map[string]string
+}
+
+func gatherSecrets(config Config, invited string, founds, holdsData bool) (secrets, error) {
+	s := secrets{unsaved: map[string]string{}}
+	find := func(given, variable, file, fallback string) (string, error) {
+		if given = strings.TrimSpace(given); given != "" && len(given) < minSecretLength {
+			return "", fmt.Errorf("%s must have %d characters or more", variable, minSecretLength)
+		} else if given != "" {
+			return given, nil
+		}
+		kept, err := os.ReadFile(filepath.Join(config.Dir, file))
+		if !errors.Is(err, os.ErrNotExist) {
+			return strings.TrimSpace(string(kept)), err
+		}
+		if fallback != "" {
+			s.unsaved[file] = fallback
+		}
+		return fallback, nil
+	}
+
+	var newSecret, newToken string
+	if founds {
+		newSecret = newID() + newID()
+	}
+	if founds && !holdsData { // restored data keeps the root token that it had
+		newToken = "graft_root_" + newID() + newID()[:6]
+	}
+	if invited != "" {
+		s.unsaved[secretFile] = invited
+	}
+	var secretErr, tokenErr error
+	s.cluster, secretErr = find(cmp.Or(invited, config.Secret), "GRAFT_CLUSTER_SECRET", secretFile, newSecret)
+	s.rootToken, tokenErr = find(config.RootToken, "GRAFT_ROOT_TOKEN", RootTokenFile, newToken)
+	if secretErr == nil && s.cluster == "" {
+		secretErr = errors.New("the cluster secret is missing: set GRAFT_CLUSTER_SECRET, or give --join the string that graft cluster invite prints")
+	}
+	return s, cmp.Or(secretErr, tokenErr)
+}
+
+func (s secrets) save(dir string) (err error) {
+	for file, secret := range s.unsaved {
+		err = errors.Join(err, durable.WriteFile(filepath.Join(dir, file), []byte(secret+"\n")))
+	}
+	return err
+}
+
+// RootToken returns the root token if this node was given it or made it, and whether it made it at
+// this start.
+func (n *Node) RootToken() (token string, made bool) {
+	return n.secrets.rootToken, n.secrets.unsaved[RootTokenFile] != ""
+}
+
+func hashToken(token string) []byte {
+	if token == "" {
+		return nil
+	}
+	sum := sha256.Sum256([]byte(token))
+	return sum[:]
+}
+
+// Authenticate returns who holds a token.
+func (n *Node) Authenticate(ctx context.Context, token string) (access.Caller, error) {
+	if token == "" {
+		return access.Caller{}, access.Caller{}.Check(access.Any)
+	}
+	cluster := n.cluster()
+	if cluster == nil {
+		if _, err := n.identity.Wait(ctx, func(self identity) bool { return self.Stage != founding }); err != nil {
+			return access.Caller{}, err
+		}
+		if err := n.barrier(ctx); err != nil {
+			return access.Caller{}, err
+		}
+		cluster = n.cluster()
+	}
+	if cluster == nil || subtle.ConstantTimeCompare(hashToken(token), cluster.RootTokenHash) != 1 {
+		return access.Caller{}, fault.New(fault.Unauthenticated,
+			"this token is not valid here: use GRAFT_ROOT_TOKEN, or the file %s in the first node's data directory", RootTokenFile)
+	}
+	return access.Root(), nil
+}
+
+// cluster returns the cluster's record, or nil if the node is in no state to serve yet.
+func (n *Node) cluster() (cluster *system.Cluster) {
+	if n.identity.Get().Stage != founding {
+		_ = n.engine.View(func(r kv.Reader) error { // a closed engine has no record
+			cluster = system.LoadCluster(r)
+			return nil
+		})
+	}
+	return cluster
+}
+
+func (n *Node) invitation() string {
+	addresses := []string{n.config.Address}
+	for _, server := range n.store.Servers() {
+		if server.ID != n.self() && server.Voter && !displaced(server) {
+			addresses = append(addresses, server.Address)
+		}
+	}
+	return invitePrefix + base64.RawURLEncoding.EncodeToString([]byte(n.secrets.cluster)) + "@" + strings.Join(addresses, ",")
+}
+
+// parseJoin reads --join. Its errors never quote it, since it may hold the secret.
+func parseJoin(join string) (addresses []string, secret string, err error) {
+	join = strings.TrimSpace(join)
+	if invitation, ok := strings.CutPrefix(join, invitePrefix); ok {
+		var encoded string
+		encoded, join, ok = strings.Cut(invitation, "@")
+		decoded, err := base64.RawURLEncoding.DecodeString(encoded)
+		if !ok || err != nil || join == "" {
+			return nil, "", errors.New("the invitation in --join is incomplete: copy all that graft cluster invite prints")
+		}
+		secret = string(decoded)
+	}
+	for address := range strings.FieldsFuncSeq(join, func(r rune) bool { return r == ',' || r == ' ' }) {
+		if _, port, err := net.SplitHostPort(address); err != nil || strings.Trim(port, "0123456789") != "" || port == "" {
+			return nil, "", errors.New("--join takes Raft addresses such as 10.0.0.1:7401, separated by commas, or what graft cluster invite prints")
+		}
+		addresses = append(addresses, address)
+	}
+	return addresses, secret, nil
+}

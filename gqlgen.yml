@@ -1,0 +1,69 @@
+schema:
+  - schema/*.graphqls
+
+exec:
+  package: graph
+  layout: follow-schema
+  dir: graph
+  filename_template: "{name}_gen.go"
+
+federation:
+  package: graph
+  filename: graph/entities_gen.go
+  version: 2
+  options:
+    entity_resolver_multi: true
+    # With one resolver for each key, a batch that mixes keys is read by the key of its first item.
+    entity_resolver_per_entity: true
+
+model:
+  package: graph
+  filename: graph/models_gen.go
+
+omit_complexity: true
+omit_enum_json_marshalers: true
+omit_gqlgen_version_in_file_notice: true
+omit_root_models: true
+omit_typed_input_unmarshalers: true
+skip_mod_tidy: true
+skip_validation: true
+
+directives:
+  oneOf: {skip_runtime: true} # package server enforces it
+
+models:
+  Int: {model: github.com/99designs/gqlgen/graphql.Int32}
+  JSON: {model: github.com/graft/graft/graph.JSON}
+  Long: {model: github.com/graft/graft/graph.Long}
+  Time: {model: github.com/graft/graft/graph.Time}
+  Duration: {model: github.com/graft/graft/graph.Duration}
+  Cursor: {model: github.com/graft/graft/graph.Cursor}
+
+  Operator: {model: github.com/graft/graft/engine/filter.Op}
+  PageInfo: {model: github.com/graft/graft/graph.PageInfo}
+
+  Change: {model: github.com/graft/graft/graph.Change}
+  ChangeKind: {model: github.com/graft/graft/engine/feed.Kind}
+  ChangeOp: {model: github.com/graft/graft/engine/feed.Op}
+
+  Host:
+    model: github.com/graft/graft/graph.Host
+    fields:
+      id: {fieldName: PublicID}
+  HostChange: {model: github.com/graft/graft/graph.HostChange}
+  HostConnection: {model: github.com/graft/graft/graph.HostConnection}
+  HostEdge: {model: github.com/graft/graft/graph.HostEdge}
+  Tag: {model: github.com/graft/graft/graph.Tag}
+  ConfigPatch:
+    fields:
+      value: {omittable: true} # null is a value
+  ImportMode: {model: github.com/graft/graft/engine/hosts.ImportMode}
+  ImportResult: {model: github.com/graft/graft/engine/hosts.ImportResult}
+  ImportCounts: {model: github.com/graft/graft/engine/hosts.ImportCounts}
+  ImportProblem: {model: github.com/graft/graft/engine/hosts.ImportProblem}
+
+  ClusterMember: {model: github.com/graft/graft/graph.ClusterMember}
+  MemberRole: {model: github.com/graft/graft/cluster.Role}
+  ClusterVerification: {model: github.com/graft/graft/cluster.Verification}
+  MemberHash: {model: github.com/graft/graft/cluster.MemberHash}
+  Compaction: {model: github.com/graft/graft/cluster.Compaction}

@@ -1,0 +1,5 @@
+// Package graph is the built-in schema as Go: gqlgen's generated code, the scalars, and the types
+// that fields are bound to. Package resolvers implements it, and package server serves it.
+package graph
+
+//go:generate go -C .. tool gqlgen generate

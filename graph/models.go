@@ -1,0 +1,72 @@
+package graph
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/internal/cohort"
+)
+
+// Host is a host, among those that were fetched with it.
+type Host struct {
+	*hosts.Host
+	Cohort cohort.Member[*hosts.Host]
+}
+
+// PublicID returns the id as the API shows it.
+func (h *Host) PublicID() string { return strconv.FormatUint(h.ID, 10) }
+
+// IsEntity marks a federation entity.
+func (Host) IsEntity() {}
+
+// Tag is a tag, among those that were fetched with it.
+type Tag struct {
+	*hosts.Tag
+	Cohort cohort.Member[*hosts.Tag]
+}
+
+// IsEntity marks a federation entity.
+func (Tag) IsEntity() {}
+
+// HostConnection is a page of hosts, and the query that it is a page of.
+type HostConnection struct {
+	Edges    []*HostEdge
+	Nodes    []*Host
+	PageInfo *PageInfo
+	Cohort   cohort.Member[hosts.Query]
+}
+
+// HostEdge is a host and its place in a list.
+type HostEdge struct {
+	Cursor string
+	Node   *Host
+}
+
+// PageInfo is where a page stands in its list.
+type PageInfo struct {
+	HasNextPage, HasPreviousPage bool
+	StartCursor, EndCursor       *string
+}
+
+// HostChange is a change of a host, among those of its batch.
+type HostChange struct {
+	Op           feed.Op
+	Name         string
+	PreviousName *string
+	Cohort       cohort.Member[*feed.Change]
+}
+
+// Change is a change in the feed.
+type Change struct{ *feed.Change }
+
+// At returns when it was committed.
+func (c *Change) At() time.Time { return time.UnixMilli(c.UnixMilli) }
+
+// ClusterMember is a member, among the others.
+type ClusterMember struct {
+	*cluster.Member
+	Cohort cohort.Member[*cluster.Member]
+}

@@ -1,0 +1,114 @@
+package graph
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/99designs/gqlgen/graphql"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// maxResponseBytes is enforced by the JSON scalar, the one whose size an operation's cost does not bound.
+const maxResponseBytes = 256 << 20
+
+// MarshalJSON writes stored JSON as it is.
+func MarshalJSON(raw json.RawMessage) graphql.Marshaler {
+	if raw == nil {
+		return graphql.Null
+	}
+	return graphql.WriterFunc(func(w io.Writer) {
+		if response, ok := w.(*bytes.Buffer); ok && response.Len()+len(raw) > maxResponseBytes {
+			panic(fault.New(fault.LimitExceeded, "the response would pass %d MiB: ask for less", maxResponseBytes>>20))
+		}
+		_, _ = w.Write(raw)
+	})
+}
+
+// UnmarshalJSON returns a value as canonical JSON.
+func UnmarshalJSON(v any) (json.RawMessage, error) { return jsonv.Encode(v) }
+
+// MarshalLong writes a JSON number.
+func MarshalLong(n int64) graphql.Marshaler { return graphql.MarshalInt64(n) }
+
+// UnmarshalLong reads an integer, or a string of digits.
+func UnmarshalLong(v any) (int64, error) {
+	switch v.(type) {
+	case int, int32, int64, json.Number, string:
+		if n, err := strconv.ParseInt(fmt.Sprint(v), 10, 64); err == nil {
+			return n, nil
+		}
+	}
+	return 0, notA("Long", v, "a 64-bit integer")
+}
+
+// MarshalTime writes RFC 3339 in UTC.
+func MarshalTime(t time.Time) graphql.Marshaler {
+	return graphql.MarshalString(t.UTC().Format(time.RFC3339Nano))
+}
+
+// UnmarshalTime reads RFC 3339 with any offset, or epoch milliseconds.
+func UnmarshalTime(v any) (time.Time, error) {
+	text, _ := v.(string)
+	t, err := time.Parse(time.RFC3339Nano, text)
+	if millis, notMillis := UnmarshalLong(v); notMillis == nil {
+		t, err = time.UnixMilli(millis), nil
+	}
+	if t = t.UTC(); err != nil || t.Year() < 0 || t.Year() > 9999 {
+		return time.Time{}, notA("Time", v, "RFC 3339, such as 2030-01-31T08:00:00Z, or epoch milliseconds")
+	}
+	return t, nil
+}
+
+const day = 24 * time.Hour
+
+// MarshalDuration writes the likes of 250ms, 1h30m and 7d.
+func MarshalDuration(d time.Duration) graphql.Marshaler {
+	var text string
+	for _, unit := range []struct {
+		size time.Duration
+		name string
+	}{{day, "d"}, {time.Hour, "h"}, {time.Minute, "m"}} {
+		if d >= unit.size {
+			text, d = fmt.Sprintf("%s%d%s", text, d/unit.size, unit.name), d%unit.size
+		}
+	}
+	if d != 0 || text == "" {
+		text += d.String()
+	}
+	return graphql.MarshalString(text)
+}
+
+// UnmarshalDuration reads what MarshalDuration writes. It refuses a negative duration.
+func UnmarshalDuration(v any) (time.Duration, error) {
+	const maxDays = 100 * 365
+	text, _ := v.(string)
+	var days uint64
+	var err error
+	if count, rest, ok := strings.Cut(text, "d"); ok {
+		days, err = strconv.ParseUint(count, 10, 64)
+		text = "0s" + rest
+	}
+	d, restErr := time.ParseDuration(text)
+	if err != nil || restErr != nil || d < 0 || days > maxDays || d > maxDays*day {
+		return 0, notA("Duration", v, `the likes of "250ms", "1h30m" or "7d", up to 100 years`)
+	}
+	return time.Duration(days)*day + d, nil
+}
+
+// MarshalCursor writes a string.
+func MarshalCursor(c feed.Cursor) graphql.Marshaler { return graphql.MarshalString(c.String()) }
+
+// UnmarshalCursor reads what MarshalCursor writes.
+func UnmarshalCursor(v any) (feed.Cursor, error) { return feed.ParseCursor(fmt.Sprint(v)) }
+
+func notA(scalar string, v any, want string) error {
+	return fault.New(fault.BadInput, "%s is not a %s: write %s", fault.Quote(fmt.Sprint(v)), scalar, want)
+}

@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/node"
+	"github.com/graft/graft/internal/version"
+)
+
+type serveCommand struct {
+	Data         string     `env:"GRAFT_DATA" default:"${data}" placeholder:"DIR" help:"The data directory. Default: ${default}."`
+	ID           string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
+	HTTP         string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
+	Raft         string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
+	Advertise    string     `env:"GRAFT_ADVERTISE" placeholder:"ADDR" help:"Where the other nodes reach this one, if not at --raft."`
+	AdvertiseURL string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
+	Join         string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
+	Replica      bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
+	Demo         bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
+	TLSCert      string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey       string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
+	DiskReserve  uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
+	LogLevel     slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
+	LogFormat    string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
+}
+
+func (serveCommand) Help() string {
+	return "A new cluster takes GRAFT_ROOT_TOKEN and GRAFT_CLUSTER_SECRET (32 characters or more) from the environment, " +
+		"or makes them and keeps them in the data directory."
+}
+
+func (c serveCommand) Run(ctx context.Context) error {
+	if err := c.checkDemo(); err != nil {
+		return err
+	}
+	config, err := c.config()
+	if err != nil {
+		return err
+	}
+	server, err := node.Start(ctx, config)
+	if err != nil {
+		return err
+	}
+	log := config.Logger
+	log.Info("the node has started", "id", server.ID(), "version", version.Release, "url", config.URL, "raft", config.Address, "data", c.Data)
+	if err = c.markDemo(); err == nil {
+		err = server.WaitReady(ctx)
+	}
+	if err == nil {
+		log.Info("the node is ready")
+		err = c.greet(ctx, server, config)
+	}
+	if err == nil {
+		select {
+		case <-ctx.Done():
+		case <-server.Done():
+			err = server.Err()
+		}
+	}
+	if ctx.Err() != nil {
+		log.Info("the node is stopping")
+		err = nil
+	}
+	if stopErr := server.Stop(); err == nil {
+		return stopErr
+	}
+	return errors.New(err.Error()) // its code is for clients
+}
+
+func (c serveCommand) config() (node.Config, error) {
+	options := &slog.HandlerOptions{Level: c.LogLevel}
+	var handler slog.Handler = slog.NewTextHandler(os.Stderr, options)
+	if c.LogFormat == "json" {
+		handler = slog.NewJSONHandler(os.Stderr, options)
+	}
+	config := node.Config{Config: cluster.Config{
+		Dir: c.Data, ID: c.ID, Join: c.Join, Replica: c.Replica, Version: version.Release,
+		Secret: os.Getenv("GRAFT_CLUSTER_SECRET"), RootToken: os.Getenv("GRAFT_ROOT_TOKEN"),
+		ReserveBytes: int64(c.DiskReserve) << 20, Logger: slog.New(handler),
+	}}
+	if (c.TLSCert == "") != (c.TLSKey == "") {
+		return config, errors.New("HTTPS needs both --tls-cert and --tls-key")
+	}
+	if c.TLSCert != "" {
+		certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+		if err != nil {
+			return config, fmt.Errorf("cannot use --tls-cert and --tls-key: %w", err)
+		}
+		config.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	}
+	return config, c.listen(&config)
+}

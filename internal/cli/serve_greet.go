@@ -1,0 +1,110 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/demo"
+	"github.com/graft/graft/internal/node"
+)
+
+// demoFile marks a data directory that has only ever been used with --demo.
+const demoFile = "demo"
+
+// checkDemo keeps sample data, and a printed token, away from real data.
+func (c serveCommand) checkDemo() error {
+	if !c.Demo {
+		return nil
+	}
+	if c.Join != "" {
+		return errors.New("--demo starts a cluster of its own: leave it out to join one")
+	}
+	if _, err := os.Stat(filepath.Join(c.Data, demoFile)); err != nil && cluster.Exists(c.Data) {
+		return fmt.Errorf("the data directory %s holds real data: run the demo in another, such as --data %s-demo", c.Data, defaultData)
+	}
+	return nil
+}
+
+func (c serveCommand) markDemo() error {
+	if c.Demo {
+		return os.WriteFile(filepath.Join(c.Data, demoFile), nil, 0o600)
+	}
+	return os.RemoveAll(filepath.Join(c.Data, demoFile))
+}
+
+// greet tells the person who started a ready node how to go on. Outside the demo, it shows a token
+// only when it is new, and only to a terminal.
+func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.Config) error {
+	token, made := server.RootToken()
+	link := config.URL + "/playground#token=" + url.PathEscape(token)
+	if made {
+		config.Logger.Info("a root token was made", "file", filepath.Join(c.Data, cluster.RootTokenFile))
+	}
+	if !c.Demo {
+		if made && isTerminal(os.Stdout) {
+			fmt.Printf("\nRoot token:  %s\nPlayground:  %s\n\n", token, link)
+		}
+		return nil
+	}
+
+	if err := demo.Load(ctx, server.Node); err != nil {
+		return err
+	}
+	session, err := server.Begin(access.Root(), cluster.Options{})
+	if err != nil {
+		return err
+	}
+	invitation, err := session.Invite()
+	if err != nil {
+		return err
+	}
+	self, settings := commandName(), ""
+	if c.HTTP != defaultHTTP {
+		settings += "GRAFT_URL=" + config.URL + " "
+	}
+	if c.Data != defaultData {
+		settings += "GRAFT_DATA=" + shellWord(c.Data) + " "
+	}
+	fmt.Printf(`
+Graft is running with sample data. Open the playground, already signed in:
+
+  %s
+
+Query it from another terminal:
+
+  %s%s query '{ hosts(search: "web-01") { nodes { name effectiveConfig } } }'
+
+Add a second node:
+
+  %[3]s serve --data %s --http %s --raft %s --join %s
+
+`, link, settings, self, shellWord(filepath.Clean(c.Data)+"-2"), nextPort(config.HTTP), nextPort(config.Listener), shellWord(invitation))
+	return nil
+}
+
+// commandName is what the user types to run this program again.
+func commandName() string {
+	if strings.Contains(os.Args[0], "go-build") {
+		return "go run ."
+	}
+	return shellWord(os.Args[0])
+}
+
+func nextPort(listener net.Listener) string {
+	return fmt.Sprintf("127.0.0.1:%d", listener.Addr().(*net.TCPAddr).Port+10)
+}
+
+func shellWord(text string) string {
+	if strings.Trim(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_./:@,") == "" {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}

@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/fault"
+)
+
+type watchCommand struct {
+	After  string   `placeholder:"CURSOR" help:"Start behind this cursor, and not from now."`
+	Kind   []string `help:"Only these kinds of record, such as host or tag."`
+	Prefix string   `placeholder:"TEXT" help:"Only keys that start with this."`
+	JSON   bool     `name:"json" help:"Print JSON Lines, as is done anyway when the output is not a terminal."`
+	remote
+}
+
+const watchDocument = `subscription ($after: Cursor, $kinds: [ChangeKind!], $prefix: String) {
+	changes(after: $after, kinds: $kinds, keyPrefix: $prefix) { cursor changes { kind op key at author before after } }
+}`
+
+type watchedChange struct {
+	// Cursor is behind the change's batch, so only the last line with one cursor is a place to resume.
+	Cursor string          `json:"cursor"`
+	Kind   string          `json:"kind"`
+	Op     string          `json:"op"`
+	Key    string          `json:"key"`
+	At     time.Time       `json:"at"`
+	Author string          `json:"author"`
+	Before json.RawMessage `json:"before"`
+	After  json.RawMessage `json:"after"`
+}
+
+// Run fails if it cannot begin. Once it has, it resumes at the next URL whenever its node goes away.
+func (c *watchCommand) Run(ctx context.Context) error {
+	graft, err := c.client()
+	if err != nil {
+		return err
+	}
+	for began := false; ; {
+		heard, err := c.follow(ctx, graft, began)
+		began = began || heard
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // an interrupt is how a watch ends
+		}
+		if known := fault.From(err); !began || known != nil && known.Code != fault.Unavailable {
+			return err
+		}
+		if heard {
+			note("%v; resuming after %s", err, c.After)
+		}
+		graft.URLs = append(graft.URLs[1:], graft.URLs[0])
+		select {
+		case <-time.After(250 * time.Millisecond):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// follow prints one stream, and moves After along. It reports whether a batch came.
+func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed bool) (heard bool, _ error) {
+	variables := client.Variables{"prefix": c.Prefix}
+	if c.After != "" {
+		variables["after"] = c.After
+	}
+	if len(c.Kind) > 0 {
+		variables["kinds"] = strings.Split(strings.ToUpper(strings.Join(c.Kind, ",")), ",")
+	}
+	out := output{JSON: c.JSON || !isTerminal(os.Stdout)}
+	for response, err := range graft.Subscribe(ctx, client.Request{Query: watchDocument, Variables: variables}) {
+		var data struct {
+			Changes struct {
+				Cursor  string
+				Changes []watchedChange
+			}
+		}
+		if err == nil {
+			err = response.Decode(&data)
+		}
+		if err != nil {
+			return heard, err
+		}
+		if c.After = data.Changes.Cursor; !heard && !resumed {
+			note("watching after %s", c.After)
+		}
+		heard = true
+		for _, change := range data.Changes.Changes {
+			change.Cursor = c.After
+			line := fmt.Sprintf("%s  %-7s %-4s %s  by %s", change.At.Local().Format(time.TimeOnly), change.Op, change.Kind, change.Key, change.Author)
+			if err := out.print(change, line); err != nil {
+				return heard, fault.New(fault.Internal, "cannot print: %v", err)
+			}
+		}
+	}
+	return heard, fault.New(fault.Unavailable, "the node ended the stream")
+}

@@ -1,0 +1,53 @@
+package node
+
+import (
+	"cmp"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/graft/graft/internal/fault"
+)
+
+type metrics struct {
+	registry  *prometheus.Registry
+	requests  *prometheus.CounterVec
+	durations *prometheus.HistogramVec
+	batches   prometheus.Counter
+}
+
+func (n *Node) newMetrics() *metrics {
+	m := &metrics{
+		registry: prometheus.NewRegistry(),
+		requests: prometheus.NewCounterVec(prometheus.CounterOpts{
+			Name: "graft_requests_total", Help: "GraphQL operations that have ended, by the code of their first error.",
+		}, []string{"operation", "code"}),
+		durations: prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "graft_request_duration_seconds", Help: "How long GraphQL operations took.",
+			Buckets: prometheus.ExponentialBuckets(0.000125, 2, 18),
+		}, []string{"operation"}),
+		batches: prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_loader_batches_total", Help: "Batches that the dataloaders have fetched."}),
+	}
+	indexLag := prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "graft_index_lag_commits", Help: "Commits that a search index has yet to take in.", ConstLabels: prometheus.Labels{"index": "hosts"},
+	}, func() float64 {
+		position, _ := n.Engine().Position()
+		return max(0, float64(position.Cursor.Commit)-float64(n.hostIndex.Cursor().Commit))
+	})
+	m.registry.MustRegister(m.requests, m.durations, m.batches, indexLag,
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(n.Collectors()...)
+	return m
+}
+
+func (m *metrics) observe(operation string, code fault.Code, took time.Duration) {
+	m.requests.WithLabelValues(operation, cmp.Or(string(code), "OK")).Inc()
+	m.durations.WithLabelValues(operation).Observe(took.Seconds())
+}
+
+func (m *metrics) handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}

@@ -1,0 +1,126 @@
+// Package node wires one Graft server together: the cluster node, its domains and search indexes,
+// and the HTTP routes.
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/search"
+	"github.com/graft/graft/graph/server"
+	"github.com/graft/graft/resolvers"
+)
+
+// drainTimeout is how long running requests get to finish when the node stops.
+const drainTimeout = 25 * time.Second
+
+// Handlers returns the commands of every domain.
+func Handlers() []engine.Handler { return hosts.Handlers() }
+
+// Config is what a server needs.
+type Config struct {
+	cluster.Config
+	// HTTP is for clients. The node closes it.
+	HTTP net.Listener
+	// TLS, if set, makes it HTTPS.
+	TLS *tls.Config
+}
+
+// Node is a running server.
+type Node struct {
+	*cluster.Node
+	log       *slog.Logger
+	hostIndex *search.Index
+	graphql   *server.Server
+	http      *http.Server
+}
+
+// Start starts a server. It answers the health routes while it looks for its cluster.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	var routes atomic.Pointer[http.ServeMux]
+	routes.Store(startingRoutes())
+	n := &Node{log: config.Logger, http: &http.Server{
+		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { routes.Load().ServeHTTP(w, r) }),
+		TLSConfig:         config.TLS,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       2 * time.Minute,
+		IdleTimeout:       5 * time.Minute,
+		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
+	}}
+	go n.serve(config.HTTP, config.TLS != nil)
+
+	config.Handlers = Handlers()
+	var err error
+	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
+		return nil, errors.Join(err, n.http.Close())
+	}
+	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
+	metrics := n.newMetrics()
+	n.graphql = server.New(server.Config{
+		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, Batches: metrics.batches}),
+		Backend: resolvers.Backend(n.Node), Logger: n.log, Observe: metrics.observe,
+	})
+	routes.Store(n.routes(metrics.handler()))
+	return n, nil
+}
+
+func (n *Node) serve(listener net.Listener, secure bool) {
+	var err error
+	if secure {
+		err = n.http.ServeTLS(listener, "", "")
+	} else {
+		err = n.http.Serve(listener)
+	}
+	if !errors.Is(err, http.ErrServerClosed) {
+		n.log.Error("the HTTP server has stopped", "error", err)
+	}
+}
+
+// WaitReady returns once the node is ready, or with the reason why it never will be.
+func (n *Node) WaitReady(ctx context.Context) error {
+	for n.Ready(ctx) != nil {
+		select {
+		case <-time.After(10 * time.Millisecond):
+		case <-n.Done():
+			return n.Err()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// Stop hands over the lead, lets running requests finish, and closes the node.
+func (n *Node) Stop() error {
+	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
+	defer cancel()
+	n.Leave(ctx)
+	if err := n.graphql.Shutdown(ctx); err != nil {
+		n.log.Warn("some requests did not finish in time", "error", err)
+	}
+	// What is left is downloads, and connections on which nothing was ever sent.
+	ctx, cancel = context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	_ = n.http.Shutdown(ctx)
+	return n.Close()
+}
+
+// Close closes the node at once.
+func (n *Node) Close() error {
+	closed := n.http.Close()
+	over, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track
+	n.hostIndex.Close()
+	return errors.Join(closed, n.Node.Close())
+}

@@ -1,0 +1,113 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/pprof"
+	"strconv"
+	"time"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/playground"
+)
+
+func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
+
+func startingRoutes() *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", alive)
+	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		w.WriteHeader(http.StatusServiceUnavailable)
+		fmt.Fprintf(w, `{"errors":[{"message":"this node is starting: try again","extensions":{"code":%q}}]}`+"\n", fault.Unavailable)
+	})
+	return mux
+}
+
+func (n *Node) routes(metrics http.Handler) *http.ServeMux {
+	mux, page := http.NewServeMux(), playground.Handler()
+	mux.Handle("/graphql", n.graphql)
+	mux.Handle("/subgraph", n.graphql)
+	mux.Handle("/playground", page)
+	mux.Handle("/playground/", page)
+	mux.Handle("GET /{$}", http.RedirectHandler("/playground", http.StatusFound))
+	mux.HandleFunc("GET /healthz", alive)
+	mux.HandleFunc("GET /readyz", n.readyz)
+
+	mux.Handle("GET /metrics", n.forAdmins(metrics.ServeHTTP))
+	mux.HandleFunc("GET /backup", n.backup)
+	// There is no cmdline, since --join may hold the cluster secret.
+	mux.Handle("GET /debug/pprof/", n.forAdmins(pprof.Index))
+	mux.Handle("GET /debug/pprof/profile", n.forAdmins(pprof.Profile))
+	mux.Handle("GET /debug/pprof/trace", n.forAdmins(pprof.Trace))
+	return mux
+}
+
+func (n *Node) readyz(w http.ResponseWriter, r *http.Request) {
+	ctx, cancel := context.WithTimeoutCause(r.Context(), time.Second, fault.New(fault.Unavailable, "the leader does not answer"))
+	defer cancel()
+	if err := n.Ready(ctx); err != nil {
+		n.refuse(w, err)
+		return
+	}
+	alive(w, r)
+}
+
+func (n *Node) admin(r *http.Request) (access.Caller, error) {
+	caller, err := n.Authenticate(r.Context(), access.BearerToken(r.Header.Get("Authorization")))
+	if err != nil {
+		return caller, err
+	}
+	return caller, caller.Check(access.Admin)
+}
+
+func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if _, err := n.admin(r); err != nil {
+			n.refuse(w, err)
+			return
+		}
+		next(w, r)
+	}
+}
+
+func (n *Node) backup(w http.ResponseWriter, r *http.Request) {
+	var session *cluster.Session
+	caller, err := n.admin(r)
+	if err == nil {
+		session, err = n.Begin(caller, cluster.Options{Local: r.Header.Get("Graft-Consistency") == "local"})
+	}
+	if err == nil {
+		err = session.Backup(r.Context(), func(dump io.Reader, size int64) error {
+			w.Header().Set("Content-Type", "application/octet-stream")
+			w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
+			w.Header().Set("Cache-Control", "no-store")
+			_, _ = io.Copy(w, dump) // the client sees that it is short
+			return nil
+		})
+	}
+	if err != nil {
+		n.refuse(w, err)
+	}
+}
+
+// refuse answers a route that is not GraphQL with an error, in plain text.
+func (n *Node) refuse(w http.ResponseWriter, err error) {
+	status := map[fault.Code]int{
+		fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden,
+		fault.Unavailable: http.StatusServiceUnavailable, fault.LimitExceeded: http.StatusInsufficientStorage,
+	}[fault.CodeOf(err)]
+	switch status {
+	case 0:
+		n.log.Error("request failed", "error", err)
+		http.Error(w, "internal error: the server's log has the cause", http.StatusInternalServerError)
+		return
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	http.Error(w, err.Error(), status)
+}

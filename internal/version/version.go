@@ -1,0 +1,19 @@
+// Package version says which Graft this is.
+package version
+
+import "runtime/debug"
+
+// Release is the number of this release.
+const Release = "0.1.0"
+
+// Commit returns the commit that the binary was built from, or "" if the build did not record it.
+func Commit() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.revision" {
+				return setting.Value
+			}
+		}
+	}
+	return ""
+}

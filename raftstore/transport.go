@@ -1,0 +1,70 @@
+package raftstore
+
+import (
+	"context"
+	"net"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+)
+
+// transport is Raft's network transport, less two of its habits. It embeds the concrete type, since
+// Raft turns pre-vote off for a transport that lacks its methods.
+type transport struct {
+	*raft.NetworkTransport
+	raft atomic.Pointer[raft.Raft]
+}
+
+func newTransport(peers Peers, logger hclog.Logger) *transport {
+	return &transport{NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: stream{peers}, ServerAddressProvider: stream{peers}, Logger: logger,
+		MaxPool: 3, Timeout: 10 * time.Second, MsgpackUseNewTimeFormat: true,
+	})}
+}
+
+// SetHeartbeatHandler does nothing. Raft's handler changes the term outside its main goroutine, which
+// can make members commit different data (hashicorp/raft#695).
+func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
+
+// AppendEntries keeps trying a member that is down. If it returned the error, Raft would back off
+// for up to ten seconds, and leave the member out for that long after its return.
+func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	const retryDelay = 50 * time.Millisecond
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	for {
+		err := t.NetworkTransport.AppendEntries(id, target, request, response)
+		if err == nil || heartbeat || !t.replicatesTo(id, request.Term) {
+			return err
+		}
+		time.Sleep(retryDelay)
+	}
+}
+
+func (t *transport) replicatesTo(id raft.ServerID, term uint64) bool {
+	r := t.raft.Load()
+	return r != nil && !t.IsShutdown() && r.State() == raft.Leader && r.CurrentTerm() == term &&
+		slices.ContainsFunc(r.GetConfiguration().Configuration().Servers, func(server raft.Server) bool { return server.ID == id })
+}
+
+// startElection has a member stand for election without waiting for its timeout.
+func (t *transport) startElection(from, server string) error {
+	request := &raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(from), Addr: []byte(from)}}
+	return t.TimeoutNow(raft.ServerID(server), "", request, &raft.TimeoutNowResponse{})
+}
+
+// stream gives Raft each member's id as its address. Peers finds the real one at every dial, and
+// checks who answers there.
+type stream struct{ Peers }
+
+func (stream) ServerAddr(id raft.ServerID) (raft.ServerAddress, error) {
+	return raft.ServerAddress(id), nil
+}
+
+func (s stream) Dial(id raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*electionTimeout)
+	defer cancel()
+	return s.DialRaft(ctx, string(id))
+}

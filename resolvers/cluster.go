@@ -1,0 +1,90 @@
+package resolvers
+
+import (
+	"context"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/cohort"
+)
+
+func wrapStatus(status *cluster.Status) *graph.ClusterStatus {
+	return &graph.ClusterStatus{
+		NodeID: status.NodeID, LeaderID: status.LeaderID,
+		Members: enrol(status.Members, func(member *cluster.Member, m cohort.Member[*cluster.Member]) *graph.ClusterMember {
+			return &graph.ClusterMember{Member: member, Cohort: m}
+		}),
+	}
+}
+
+func (query) Cluster(ctx context.Context) (*graph.ClusterStatus, error) {
+	status, err := session(ctx).Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return wrapStatus(status), nil
+}
+
+func (subscription) ClusterChanged(ctx context.Context) (<-chan *graph.ClusterStatus, error) {
+	statuses, err := session(ctx).FollowStatus(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return stream(ctx, statuses, wrapStatus), nil
+}
+
+func (r clusterMember) health(ctx context.Context, m *graph.ClusterMember) (cluster.Health, error) {
+	return cohort.Load(ctx, m.Cohort, relation{field: "health"}, func(ctx context.Context, members []*cluster.Member) ([]cluster.Health, error) {
+		r.Batches.Inc()
+		health, err := session(ctx).Health(ctx)
+		return each(members, func(m *cluster.Member) cluster.Health { return health[m.ID] }), err
+	})
+}
+
+func (r clusterMember) Healthy(ctx context.Context, m *graph.ClusterMember) (bool, error) {
+	health, err := r.health(ctx, m)
+	return health.Healthy, err
+}
+
+func (r clusterMember) Lag(ctx context.Context, m *graph.ClusterMember) (*int64, error) {
+	health, err := r.health(ctx, m)
+	return health.Lag, err
+}
+
+func (r clusterMember) DiskFull(ctx context.Context, m *graph.ClusterMember) (bool, error) {
+	health, err := r.health(ctx, m)
+	return health.DiskFull, err
+}
+
+func (r mutation) change(ctx context.Context, action cluster.Action, id string) (*graph.ClusterStatus, error) {
+	if err := session(ctx).Change(ctx, action, id); err != nil {
+		return nil, err
+	}
+	return query(r).Cluster(ctx)
+}
+
+func (r mutation) RemoveMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
+	return r.change(ctx, cluster.Remove, id)
+}
+
+func (r mutation) PromoteMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
+	return r.change(ctx, cluster.Promote, id)
+}
+
+func (r mutation) DemoteMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
+	return r.change(ctx, cluster.Demote, id)
+}
+
+func (r mutation) TransferLeadership(ctx context.Context, to *string) (*graph.ClusterStatus, error) {
+	return r.change(ctx, cluster.Transfer, value(to))
+}
+
+func (mutation) InviteMember(ctx context.Context) (string, error) { return session(ctx).Invite() }
+
+func (mutation) VerifyCluster(ctx context.Context) (*cluster.Verification, error) {
+	return session(ctx).Verify(ctx)
+}
+
+func (mutation) CompactNode(ctx context.Context) (*cluster.Compaction, error) {
+	return session(ctx).Compact(ctx)
+}

@@ -1,0 +1,52 @@
+package resolvers
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/cohort"
+)
+
+// hasPrefix matches a rename by either key. Hosts' names match in any case, as everywhere.
+func hasPrefix(change *feed.Change, prefix string) bool {
+	key, old := change.Key, change.OldKey
+	if change.Kind == hosts.HostKind {
+		key, old, prefix = strings.ToLower(key), strings.ToLower(old), strings.ToLower(prefix)
+	}
+	return strings.HasPrefix(key, prefix) || strings.HasPrefix(old, prefix)
+}
+
+func (subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
+	batches, err := session(ctx).Follow(ctx, access.Any, after, func(change *feed.Change) bool {
+		return (kinds == nil || slices.Contains(kinds, change.Kind)) && hasPrefix(change, value(keyPrefix))
+	})
+	if err != nil {
+		return nil, err
+	}
+	return stream(ctx, batches, func(b feed.Batch) *graph.ChangeBatch {
+		return &graph.ChangeBatch{Cursor: b.Cursor, Changes: each(b.Changes, func(c *feed.Change) *graph.Change { return &graph.Change{Change: c} })}
+	}), nil
+}
+
+func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
+	batches, err := session(ctx).Follow(ctx, hosts.ReadHosts(), after, func(change *feed.Change) bool {
+		return change.Kind == hosts.HostKind && hasPrefix(change, value(namePrefix))
+	})
+	if err != nil {
+		return nil, err
+	}
+	return stream(ctx, batches, func(b feed.Batch) *graph.HostChangeBatch {
+		return &graph.HostChangeBatch{Cursor: b.Cursor, Changes: enrol(b.Changes, func(c *feed.Change, m cohort.Member[*feed.Change]) *graph.HostChange {
+			return &graph.HostChange{Op: c.Op, Name: c.Key, PreviousName: optional(c.OldKey), Cohort: m}
+		})}
+	}), nil
+}
+
+func (r hostChange) Host(ctx context.Context, c *graph.HostChange) (*graph.Host, error) {
+	return cohort.Load(ctx, c.Cohort, relation{field: "host"}, batch(r.root, needHosts, (*hosts.Inventory).HostAfter, wrapHosts))
+}

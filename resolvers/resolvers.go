@@ -1,0 +1,84 @@
+// Package resolvers implements the built-in schema. A resolver turns its arguments into a command or
+// a read, hands that to the caller's session, and wraps the result. It decides nothing itself.
+package resolvers
+
+import (
+	"github.com/99designs/gqlgen/graphql"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/graft/graft/engine/search"
+	"github.com/graft/graft/graph"
+)
+
+// Config is what the resolvers need beside each operation's session.
+type Config struct {
+	HostIndex *search.Index
+	// Batches counts the batches of the dataloaders.
+	Batches prometheus.Counter
+}
+
+// Schema returns the built-in schema. Its operations must run in a context from Backend.Begin.
+func Schema(config Config) graphql.ExecutableSchema {
+	return graph.NewExecutableSchema(graph.Config{Resolvers: &root{config}})
+}
+
+type root struct{ Config }
+
+type (
+	query          struct{ *root }
+	mutation       struct{ *root }
+	subscription   struct{ *root }
+	entity         struct{ *root }
+	host           struct{ *root }
+	hostChange     struct{ *root }
+	hostConnection struct{ *root }
+	tag            struct{ *root }
+	clusterMember  struct{ *root }
+)
+
+func (r *root) Query() graph.QueryResolver                   { return query{r} }
+func (r *root) Mutation() graph.MutationResolver             { return mutation{r} }
+func (r *root) Subscription() graph.SubscriptionResolver     { return subscription{r} }
+func (r *root) Entity() graph.EntityResolver                 { return entity{r} }
+func (r *root) Host() graph.HostResolver                     { return host{r} }
+func (r *root) HostChange() graph.HostChangeResolver         { return hostChange{r} }
+func (r *root) HostConnection() graph.HostConnectionResolver { return hostConnection{r} }
+func (r *root) Tag() graph.TagResolver                       { return tag{r} }
+func (r *root) ClusterMember() graph.ClusterMemberResolver   { return clusterMember{r} }
+
+// value returns what an optional argument holds, or the zero value.
+func value[T any](optional *T) (v T) {
+	if optional != nil {
+		v = *optional
+	}
+	return v
+}
+
+// optional returns nil for the zero value.
+func optional[T comparable](v T) *T {
+	if v == *new(T) {
+		return nil
+	}
+	return &v
+}
+
+// each maps a list. Its result is never nil.
+func each[T, V any](list []T, fn func(T) V) []V {
+	mapped := make([]V, len(list))
+	for i, item := range list {
+		mapped[i] = fn(item)
+	}
+	return mapped
+}
+
+// tryEach is each for a function that can fail.
+func tryEach[T, V any](list []T, fn func(T) (V, error)) ([]V, error) {
+	mapped := make([]V, len(list))
+	for i, item := range list {
+		var err error
+		if mapped[i], err = fn(item); err != nil {
+			return nil, err
+		}
+	}
+	return mapped, nil
+}
