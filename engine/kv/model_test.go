@@ -14,7 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/seeded"
+	"github.com/graft/graft/internal/testkit"
 )
 
 var (
@@ -33,7 +33,7 @@ type machine struct {
 }
 
 func TestAgreesWithAMap(t *testing.T) {
-	seeded.Check(t, 60, func(rt *rapid.T) {
+	testkit.Property(t, 60, func(rt *rapid.T) {
 		m := &machine{path: filepath.Join(t.TempDir(), "state.db"), model: map[string]string{}}
 		m.open(rt)
 		defer func() { check(rt, m.db.Close()) }()

@@ -1,5 +1,4 @@
-// Package seeded runs property tests that give the same cases on every run.
-package seeded
+package testkit
 
 import (
 	"flag"
@@ -9,9 +8,9 @@ import (
 	"pgregory.net/rapid"
 )
 
-// Check runs a property on a number of cases from a fixed seed. The flags -rapid.seed and
+// Property checks a property on a number of cases from a fixed seed. The flags -rapid.seed and
 // -rapid.checks explore further. Tests that call it must not be parallel.
-func Check(t *testing.T, cases int, property func(*rapid.T)) {
+func Property(t *testing.T, cases int, property func(*rapid.T)) {
 	t.Helper()
 	for name, value := range map[string]string{
 		"rapid.seed":       "1",
@@ -22,13 +21,8 @@ func Check(t *testing.T, cases int, property func(*rapid.T)) {
 		if option.Value.String() != option.DefValue {
 			continue
 		}
-		set := func(value string) {
-			if err := option.Value.Set(value); err != nil {
-				t.Fatal(err)
-			}
-		}
-		set(value)
-		t.Cleanup(func() { set(option.DefValue) })
+		Check(t, option.Value.Set(value))
+		t.Cleanup(func() { Check(t, option.Value.Set(option.DefValue)) })
 	}
 	rapid.Check(t, property)
 }
