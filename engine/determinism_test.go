@@ -1,0 +1,93 @@
+package engine_test
+
+import (
+	"bytes"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"pgregory.net/rapid"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/internal/testkit"
+)
+
+// The feed and the remembered outcomes are part of the state, so the hash covers them.
+func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
+	testkit.Property(t, 40, func(rt *rapid.T) {
+		plain := testengine.Open(t)
+		sequence, want := runOneByOne(rt, plain)
+
+		varied := testengine.Open(t)
+		var log []engine.Entry
+		var got []engine.Result
+		for rest := sequence; len(rest) > 0; {
+			replayFrom := rapid.IntRange(0, len(log)).Draw(rt, "replayed")
+			for entries := rapid.IntRange(1, 4).Draw(rt, "entries"); entries > 0 && len(rest) > 0; entries-- {
+				var entry engine.Entry
+				entry, rest = pack(rt, rest)
+				entry.Index = uint64(2*len(log) + 1) // with gaps, as Raft leaves them
+				log = append(log, entry)
+			}
+			results, err := varied.Apply(log[replayFrom:])
+			testkit.Check(t, err)
+			for _, ofEntry := range results {
+				got = append(got, ofEntry...)
+			}
+			varied = disturb(t, rt, varied)
+		}
+		if diff := cmp.Diff(want, got); diff != "" {
+			rt.Fatalf("the results differ:\n%s", diff)
+		}
+		if plain.Hash() != varied.Hash() {
+			rt.Fatal("the states differ")
+		}
+	})
+}
+
+// runOneByOne draws requests and applies each in an entry of its own, under a clock that also jumps back.
+func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, results []engine.Result) {
+	for range rapid.IntRange(1, 80).Draw(t, "requests") {
+		e.Now = e.Now.Add(time.Second * rapid.SampledFrom([]time.Duration{0, 0, 0, 1, 9, -3}).Draw(t, "tick"))
+		request := testengine.Request(t)
+		if sweep, _ := e.Due(e.Now, feed.Retention{Age: 20 * time.Second, Bytes: 4000}); sweep != nil && rapid.Bool().Draw(t, "sweep") {
+			request = *sweep
+		} else if rapid.Bool().Draw(t, "once") {
+			request.Once = &engine.Once{ID: [16]byte{rapid.ByteMax(9).Draw(t, "id")}, Digest: []byte(request.Op), Keep: 10 * time.Second}
+		}
+		sequence = append(sequence, engine.Entry{UnixMilli: e.Now.UnixMilli(), Requests: []engine.Request{request}})
+		results = append(results, e.Send(request))
+	}
+	return sequence, results
+}
+
+// pack joins some of the first entries that have one time.
+func pack(t *rapid.T, entries []engine.Entry) (packed engine.Entry, rest []engine.Entry) {
+	packed, rest = entries[0], entries[1:]
+	for len(rest) > 0 && rest[0].UnixMilli == packed.UnixMilli && rapid.Bool().Draw(t, "pack") {
+		packed.Requests, rest = append(packed.Requests, rest[0].Requests...), rest[1:]
+	}
+	return packed, rest
+}
+
+func disturb(t *testing.T, rt *rapid.T, e *testengine.Engine) *testengine.Engine {
+	switch how := rapid.SampledFrom([]string{"none", "none", "flush", "snapshot", "restart", "compact"}).Draw(rt, "disturbance"); how {
+	case "restart":
+		e.Reopen()
+	case "compact":
+		testkit.Check(t, e.Compact())
+	case "flush", "snapshot":
+		view, err := e.Snapshot()
+		testkit.Check(t, err)
+		defer view.Close()
+		if how == "snapshot" {
+			var dump bytes.Buffer
+			testkit.Check(t, view.Dump(&dump))
+			e = testengine.Open(t)
+			testkit.Check(t, e.Restore(&dump))
+		}
+	}
+	return e
+}
