@@ -1,0 +1,19 @@
+// Package faulttest tests clusters of real graft processes under faults. It has only tests, and they
+// need Linux.
+//
+// Callers on every node run the workloads, and a subscriber follows the feed from node to node, while
+// a nemesis kills, pauses, partitions, adds and removes members. Afterwards the history must be
+// linearizable, each acknowledged write must be once in the state and once in the feed, no refused
+// write may be in either, and the members' hashes must agree.
+//
+//	go test ./internal/faulttest
+//	go test ./internal/faulttest -v -run TestFaults -faults.count 200 -faults.seed 7 -timeout 30m
+//	go test ./internal/faulttest -run '^$' -bench Failover -benchtime 30x
+//
+// A seed fixes the order and the lengths of the faults, but not how the processes interleave. With
+// -artifacts, go test keeps the nodes' logs, which after a failure end in their goroutines' stacks,
+// and a drawing of each history that is not linearizable.
+//
+// To add a domain, implement workload in a file like workload_inserts_test.go, and list it in
+// newWorkloads.
+package faulttest
