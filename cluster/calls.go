@@ -3,7 +3,6 @@ package cluster
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
@@ -35,7 +34,7 @@ func handle[Request, Response any](n *Node, method peer.Method[Request, Response
 	method.Handle(n.network, func(ctx context.Context, request Request) (Response, error) {
 		response, err := fn(ctx, request)
 		if errors.Is(err, raftstore.ErrNotLeader) {
-			err = fmt.Errorf("%w: %w", peer.ErrUndone, err)
+			err = peer.ErrUndone
 		}
 		return response, err
 	})

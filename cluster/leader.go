@@ -141,6 +141,7 @@ func (n *Node) barrier(ctx context.Context) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, catchUpTimeout)
 	defer cancel()
+	defer context.AfterFunc(n.ctx, cancel)()
 	if n.store.WaitApplied(ctx, index) != nil {
 		return errBehind
 	}

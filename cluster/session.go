@@ -122,6 +122,8 @@ func (n *Node) waitFor(ctx context.Context, cursor feed.Cursor, patience time.Du
 			return false
 		case <-ctx.Done():
 			return false
+		case <-n.ctx.Done():
+			return false
 		}
 	}
 }

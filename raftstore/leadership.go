@@ -86,12 +86,17 @@ func (s *Store) Transfer(ctx context.Context, to string) error {
 	defer s.appendGate.Unlock()
 	ctx, cancel := context.WithTimeoutCause(ctx, 2*electionTimeout, errors.New("it did not take over in time"))
 	defer cancel()
+	// Entries that are on their way into the log come before this one, which is therefore the last.
+	last := s.raft.Apply(encodeEntry(nil), electionTimeout)
+	if err := s.await(ctx, last); err != nil {
+		return err
+	}
 	for {
 		progress, err := s.config.Peers.Progress(ctx, to)
 		if err != nil {
 			return fmt.Errorf("it does not answer: %w", err)
 		}
-		if last := s.raft.LastIndex(); progress.Term == lead.Term && progress.Logged >= last && s.raft.CommitIndex() >= last {
+		if progress.Term == lead.Term && progress.Logged >= last.Index() {
 			break
 		}
 		select {

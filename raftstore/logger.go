@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -19,6 +20,11 @@ func raftLogger(log *slog.Logger) hclog.Logger {
 	return logger
 }
 
+// routine are the errors that come with every restart, election or snapshot.
+var routine = []string{
+	"failed to decode incoming command", "failed to flush response", "failed to get log", "peer has newer term, stopping replication",
+}
+
 type logSink struct {
 	log  *slog.Logger
 	mu   sync.Mutex
@@ -27,7 +33,7 @@ type logSink struct {
 
 func (s *logSink) Accept(_ string, from hclog.Level, message string, args ...any) {
 	level := slog.LevelDebug
-	if from >= hclog.Error && !s.repeats(message) {
+	if from >= hclog.Error && !slices.Contains(routine, message) && !s.repeats(message) {
 		level = slog.LevelWarn
 	}
 	if !s.log.Enabled(context.Background(), level) {

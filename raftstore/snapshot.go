@@ -11,7 +11,7 @@ import (
 // With such a tail past the snapshot, Raft would install it over and over.
 const minTrailing = 16
 
-// runSnapshots takes a snapshot when the log has grown by the size of the state, so that snapshots
+// runSnapshots takes a snapshot when the log has grown by an eighth of the state, so that snapshots
 // cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
 // time that a follower has to install one grows with the state too.
 func (s *Store) runSnapshots() {
@@ -24,7 +24,7 @@ func (s *Store) runSnapshots() {
 		}
 		wait = interval
 		size, free := s.config.Engine.Usage()
-		if held := size - free; s.fsm.bytes.Load() < max(s.config.SnapshotBytes, held) || s.config.FreeBytes() < held/2 {
+		if held := size - free; s.fsm.bytes.Load() < max(s.config.SnapshotBytes, held/8) || s.config.FreeBytes() < held/2 {
 			continue
 		}
 		if err := s.snapshot(uint64(s.fsm.entries.Load())); err != nil && s.ctx.Err() == nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// transport is Raft's network transport, less two of its habits. It embeds the concrete type, since
+// transport is Raft's network transport, less some of its habits. It embeds the concrete type, since
 // Raft turns pre-vote off for a transport that lacks its methods.
 type transport struct {
 	*raft.NetworkTransport
@@ -22,6 +22,9 @@ func newTransport(peers Peers, logger hclog.Logger) *transport {
 	return &transport{NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: stream{peers}, ServerAddressProvider: stream{peers}, Logger: logger,
 		MaxPool: 3, Timeout: 10 * time.Second, MsgpackUseNewTimeFormat: true,
+		// No pipelining: once a pipelined append is refused, the sender can block for good, and with it
+		// replication to that member and Shutdown.
+		MaxRPCsInFlight: 1,
 	})}
 }
 

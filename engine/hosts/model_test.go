@@ -152,7 +152,9 @@ func TestPagingThroughOverlappingTags(t *testing.T) {
 	}
 	testengine.Do(e, inventory)
 	for _, pageSize := range []int{127, 128, 2000} {
-		got := testengine.Read(e, func(r kv.Reader) []string { return names(t, hosts.Read(r), must(hosts.Where(where("tag = 'top'"))), pageSize) })
+		got := testengine.Read(e, func(r kv.Reader) []string {
+			return names(t, hosts.Read(r), must(hosts.Where(where("tag = 'top'"))), pageSize)
+		})
 		if !slices.Equal(got, want) {
 			t.Errorf("in pages of %d: got %d hosts, want %d", pageSize, len(got), len(want))
 		}

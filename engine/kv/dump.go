@@ -3,6 +3,7 @@ package kv
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -94,7 +95,7 @@ func openDump(r io.Reader) (*dumpReader, error) {
 	applied, err := d.chunk()
 	if err != nil || len(applied) != 8 {
 		zr.Close()
-		return nil, damaged(errors.Join(errors.New("no header"), err))
+		return nil, damaged(cmp.Or(err, errors.New("no header")))
 	}
 	d.applied = ParseUint(string(applied))
 	return d, nil

@@ -23,7 +23,8 @@ const (
 	// gatherDelay lets changes gather while nobody searches, because each batch makes a segment.
 	gatherDelay = 250 * time.Millisecond
 	retryDelay  = 5 * time.Second
-	batchSize   = 2000
+	// A batch of a rebuild ends at either size.
+	batchSize, batchBytes = 2000, 4 << 20
 	// checkpointEvery is how many commits may pass before the checkpoint is saved on its own.
 	checkpointEvery = 1000
 )
@@ -185,15 +186,18 @@ func (ix *Index) rebuild(ctx context.Context, from feed.Cursor) error {
 	}
 	ix.use(s)
 	for next, more := "", true; more; {
-		documents := map[string]*Document{}
+		documents, size := map[string]*Document{}, 0
 		err := ix.engine.View(func(r kv.Reader) error {
 			more = false
 			for id := range ix.source.IDs(r, next) {
-				if more = len(documents) == batchSize; more {
+				if more = len(documents) == batchSize || size > batchBytes; more {
 					next = id
 					break
 				}
 				documents[id] = ix.source.Load(r, id)
+				for _, text := range documents[id].Text {
+					size += len(text)
+				}
 			}
 			return ctx.Err()
 		})

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/blevesearch/bleve/v2"
-	"github.com/blevesearch/bleve/v2/search"
 	index "github.com/blevesearch/bleve_index_api"
 
 	"github.com/graft/graft/engine/feed"
@@ -57,9 +55,8 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string) (*Hit
 }
 
 func (s *store) find(ctx context.Context, terms []string) (_ *Hits, err error) {
-	hits := &Hits{}
 	if len(terms) == 0 {
-		return hits, nil
+		return &Hits{}, nil
 	}
 	advanced, err := s.index.Advanced()
 	if err != nil {
@@ -71,50 +68,24 @@ func (s *store) find(ctx context.Context, terms []string) (_ *Hits, err error) {
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 
-	titled, err := s.match(ctx, reader, titleField, terms)
+	matches, err := match(ctx, reader, terms)
 	if err != nil {
 		return nil, err
 	}
-	all, err := s.match(ctx, reader, anyField, terms)
-	if err != nil {
-		return nil, err
-	}
+	// One array: the hits in titles fill it from the front, and the others from the back.
+	ids, front, back := make([]string, len(matches)), 0, len(matches)
 	var internal index.IndexInternalID
-	for _, number := range all {
-		internal = index.NewIndexInternalID(internal, number)
+	for _, m := range matches {
+		internal = index.NewIndexInternalID(internal, m.number)
 		id, err := reader.ExternalID(internal)
 		if err != nil {
 			return nil, err
 		}
-		if len(titled) > 0 && titled[0] == number {
-			hits.InTitle, titled = append(hits.InTitle, id), titled[1:]
+		if m.inTitle {
+			ids[front], front = id, front+1
 		} else {
-			hits.Elsewhere = append(hits.Elsewhere, id)
+			ids[back-1], back = id, back-1
 		}
 	}
-	return hits, nil
-}
-
-// match returns in order the numbers of the documents that have all the terms in a field.
-func (s *store) match(ctx context.Context, reader index.IndexReader, field string, terms []string) (numbers []uint64, err error) {
-	every := bleve.NewConjunctionQuery()
-	for _, term := range terms {
-		one := bleve.NewTermQuery(term)
-		one.SetField(field)
-		every.AddQuery(one)
-	}
-	searcher, err := every.Searcher(ctx, reader, s.index.Mapping(), search.SearcherOptions{Score: "none"})
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, searcher.Close()) }()
-	pool := &search.SearchContext{DocumentMatchPool: search.NewDocumentMatchPool(searcher.DocumentMatchPoolSize()+1, 0)}
-	for {
-		next, err := searcher.Next(pool)
-		if next == nil || err != nil {
-			return numbers, err
-		}
-		numbers = append(numbers, next.IndexInternalID.Value())
-		pool.DocumentMatchPool.Put(next)
-	}
+	return &Hits{InTitle: ids[:front:front], Elsewhere: ids[back:]}, nil
 }

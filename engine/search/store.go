@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/blevesearch/bleve/v2"
@@ -24,7 +25,7 @@ import (
 
 const (
 	titleField = "title"
-	anyField   = "any" // the title too
+	restField  = "rest" // the terms that are not in the title
 	// termsVersion must change when the fields or the terms do.
 	termsVersion  = 1
 	checkpointKey = "checkpoint"
@@ -137,13 +138,14 @@ func (s *store) write(documents map[string]*Document, complete bool) error {
 
 func analyse(id string, doc *Document) *document.Document {
 	title := indexTerms(doc.Title)
-	all := append(stems(doc.Title), title...)
+	rest := stems(doc.Title)
 	for _, text := range doc.Text {
-		all = append(all, indexTerms(text)...)
+		rest = append(rest, indexTerms(text)...)
 	}
+	rest = slices.DeleteFunc(rest, func(term string) bool { return slices.Contains(title, term) })
 	bySpace := &analysis.DefaultAnalyzer{Tokenizer: character.NewCharacterTokenizer(func(r rune) bool { return r != ' ' })}
 	field := func(name string, terms []string) document.Field {
 		return document.NewTextFieldCustom(name, nil, []byte(strings.Join(terms, " ")), index.IndexField|index.SkipFreqNorm, bySpace)
 	}
-	return document.NewDocument(id).AddField(field(titleField, title)).AddField(field(anyField, all))
+	return document.NewDocument(id).AddField(field(titleField, title)).AddField(field(restField, rest))
 }

@@ -136,6 +136,7 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (*ht
 			return nil, err
 		}
 		maps.Copy(request.Header, c.header)
+		request.GetBody = nil // or net/http would resend, and a refused connection could follow a delivered write
 		reply, err := c.HTTP.Do(request)
 		if failure, ok := errors.AsType[*url.Error](err); ok {
 			err = failure.Err

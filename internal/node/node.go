@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,6 +44,7 @@ type Node struct {
 	hostIndex *search.Index
 	graphql   *server.Server
 	http      *http.Server
+	serving   sync.WaitGroup
 }
 
 // Start starts a server. It answers the health routes while it looks for its cluster.
@@ -57,12 +59,12 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		IdleTimeout:       5 * time.Minute,
 		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
 	}}
-	go n.serve(config.HTTP, config.TLS != nil)
+	n.serving.Go(func() { n.serve(config.HTTP, config.TLS != nil) })
 
 	config.Handlers = Handlers()
 	var err error
 	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
-		return nil, errors.Join(err, n.http.Close())
+		return nil, errors.Join(err, n.closeHTTP())
 	}
 	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
 	metrics := n.newMetrics()
@@ -84,6 +86,12 @@ func (n *Node) serve(listener net.Listener, secure bool) {
 	if !errors.Is(err, http.ErrServerClosed) {
 		n.log.Error("the HTTP server has stopped", "error", err)
 	}
+}
+
+// closeHTTP returns once the port is free.
+func (n *Node) closeHTTP() error {
+	defer n.serving.Wait()
+	return n.http.Close()
 }
 
 // WaitReady returns once the node is ready, or with the reason why it never will be.
@@ -117,7 +125,7 @@ func (n *Node) Stop() error {
 
 // Close closes the node at once.
 func (n *Node) Close() error {
-	closed := n.http.Close()
+	closed := n.closeHTTP()
 	over, cancel := context.WithCancel(context.Background())
 	cancel()
 	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track

@@ -52,6 +52,7 @@ func (s Shell) Start(t testing.TB, args ...string) *Process {
 	p, command := &Process{exited: make(chan struct{})}, exec.Command(binary, args...)
 	command.Dir, command.Stdin, command.Stdout, command.Stderr = s.Dir, strings.NewReader(s.Stdin), &p.Stdout, &p.Stderr
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") }), s.Env...)
+	dieWithTest(command)
 	testkit.Check(t, command.Start())
 	p.Process = command.Process
 	go func() {

@@ -34,7 +34,7 @@ type Method[Request, Response any] string
 type reply[Response any] struct {
 	Value  Response     `cbor:"1,keyasint"`
 	Fault  *fault.Error `cbor:"2,keyasint,omitempty"`
-	Undone string       `cbor:"3,keyasint,omitempty"`
+	Undone bool         `cbor:"3,keyasint,omitempty"`
 	Other  string       `cbor:"4,keyasint,omitempty"`
 }
 
@@ -51,9 +51,7 @@ func (m Method[Request, Response]) Handle(n *Network, fn func(context.Context, R
 		if err == nil {
 			answer.Value, err = fn(r.Context(), request)
 		}
-		if answer.Fault = fault.From(err); errors.Is(err, ErrUndone) {
-			answer.Undone = err.Error()
-		} else if err != nil && answer.Fault == nil {
+		if answer.Fault, answer.Undone = fault.From(err), errors.Is(err, ErrUndone); err != nil && answer.Fault == nil {
 			answer.Other = err.Error()
 		}
 		_, _ = w.Write(codec.Encode(answer)) // a caller that has gone takes the outcome as uncertain
@@ -81,8 +79,8 @@ func (m Method[Request, Response]) Call(ctx context.Context, n *Network, server 
 		err = fmt.Errorf("%w: %w", ErrUncertain, err)
 	case answer.Fault != nil:
 		err = answer.Fault
-	case answer.Undone != "":
-		err = fmt.Errorf("%w: %s", ErrUndone, answer.Undone)
+	case answer.Undone:
+		err = ErrUndone
 	case answer.Other != "":
 		err = fmt.Errorf("%w: %s", ErrUncertain, answer.Other)
 	}

@@ -1,0 +1,118 @@
+package cluster_test
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/node"
+	"github.com/graft/graft/internal/testcluster"
+)
+
+const readA = `{ host(name: "a") { config } }`
+
+func replica(config *node.Config) { config.Replica = true }
+
+// The first request after the kill waits out the election. A new leader does not know what its
+// predecessor committed last, and must not answer before it does.
+func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
+	c := start(t, 3)
+	for round := range 3 {
+		leader := c.Leader()
+		put(t, leader, "a", round)
+		leader.Kill()
+		for _, survivor := range c.Running() {
+			survivor.As(t).Want(readA, fmt.Sprintf(`{"host":{"config":{"n":%d}}}`, round))
+		}
+		leader.Start()
+		leader.AwaitReady()
+	}
+}
+
+// The leader keeps a replica, whose answers must not pass for a majority.
+func TestADeposedLeaderServesNoStrongRead(t *testing.T) {
+	c := start(t, 3)
+	witness := c.Add(replica)
+	old := c.Leader()
+	witness.As(t, "Graft-After", put(t, old, "a", 1)).Do(readA)
+
+	c.Isolate(old, witness)
+	refused := make(chan bool)
+	for _, cutOff := range []*testcluster.Node{old, witness} { // while it still takes itself for the leader
+		go func() {
+			cutOff.As(t).Fails(readA, fault.Unavailable, "majority")
+			refused <- true
+		}()
+	}
+	put(t, c.Running(old, witness)[0], "a", 2)
+	<-refused
+	<-refused
+	old.As(t).Fails(readA, fault.Unavailable, "majority")
+	c.Heal()
+	old.As(t).Becomes(readA, `{"host":{"config":{"n":2}}}`)
+}
+
+func TestANodeThatIsCutOff(t *testing.T) {
+	c := start(t, 3)
+	alone := c.Leader()
+	cursor := put(t, alone, "a", 1)
+	next := alone.As(t).Subscribe(`subscription { changes { changes { key } } }`)
+	next()
+	c.Isolate(alone)
+
+	// This one gets into its log. It is never acknowledged, and the next leader drops it.
+	if code := fault.CodeOf(alone.As(t).Try(`mutation { putHost(input: {name: "lost"}) { id } }`).Err()); code != fault.OutcomeUnknown && code != fault.Unavailable {
+		t.Errorf("a write with no majority gave %q", code)
+	}
+	event := next()
+	for event.Err() == nil {
+		if err := testcluster.Same(event, `{"changes":{"changes":[]}}`); err != nil {
+			t.Error(err)
+		}
+		event = next()
+	}
+	if err := event.Err(); fault.CodeOf(err) != fault.Unavailable || err.Error() != "this node has lost the majority of the cluster: resume on another node, with after set to the last cursor" {
+		t.Errorf("the subscription ended with %s", event.Raw)
+	}
+	awaitUnready(t, alone)
+	alone.As(t).Fails(bump, fault.Unavailable, "majority")
+	alone.As(t).Fails(readA, fault.Unavailable, "Graft-Consistency: local")
+	alone.As(t).Want(`{ cluster { leaderId } }`, `{"cluster":{"leaderId":null}}`)
+	alone.As(t, "Graft-Consistency", "local", "Graft-After", cursor).Want(readA, `{"host":{"config":{"n":1}}}`)
+	if status, _ := alone.Get("/healthz", ""); status != http.StatusOK {
+		t.Errorf("/healthz gives %d", status)
+	}
+
+	later := put(t, c.Running(alone)[0], "a", 2)
+	alone.As(t, "Graft-Consistency", "local", "Graft-After", later).Fails(readA, fault.Unavailable, "majority")
+	c.Heal()
+	alone.AwaitReady()
+	alone.As(t).Want(`{ hosts { nodes { name version } } }`, `{"hosts":{"nodes":[{"name":"a","version":2}]}}`)
+	wantAgreement(t, alone)
+}
+
+func TestANodeThatHearsTheLeaderButCannotReachIt(t *testing.T) {
+	c := start(t, 3)
+	leader := c.Leader()
+	follower := c.Running(leader)[0]
+	put(t, leader, "a", 1)
+	c.Cut(follower, leader)
+	follower.As(t).Fails(readA, fault.Unavailable, "majority")
+	follower.As(t).Fails(bump, fault.Unavailable, "majority")
+	follower.As(t, "Graft-Consistency", "local", "Graft-After", put(t, leader, "a", 2)).Becomes(`{ host(name: "a") { version } }`, `{"host":{"version":2}}`)
+}
+
+func TestARollingRestartFailsNoRequestOnTheOtherNodes(t *testing.T) {
+	c := start(t, 3)
+	written := 0
+	for range 3 {
+		leader := c.Leader()
+		stop := writeUntil(t, c.Running(leader)...)
+		leader.Stop()
+		leader.Start()
+		leader.AwaitReady()
+		written += stop()
+		leader.As(t).Want(count, counted(written))
+	}
+}
