@@ -35,6 +35,7 @@ linters:
     thelper:
       test: {begin: false}
       benchmark: {begin: false}
+      tb: {name: false}
   exclusions:
     generated: strict
     presets:

@@ -17,7 +17,9 @@ import (
 	"github.com/graft/graft/internal/testkit"
 )
 
-func change(field string) string { return `mutation { cluster: ` + field + ` { members { id role } } }` }
+func change(field string) string {
+	return `mutation { cluster: ` + field + ` { members { id role } } }`
+}
 
 func TestRolesChangeAndAreShownAsTheyDo(t *testing.T) {
 	c := start(t, 2)

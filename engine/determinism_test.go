@@ -50,7 +50,7 @@ func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 // runOneByOne draws requests and applies each in an entry of its own, under a clock that also jumps back.
 func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, results []engine.Result) {
 	for range rapid.IntRange(1, 80).Draw(t, "requests") {
-		e.Now = e.Now.Add(time.Second * rapid.SampledFrom([]time.Duration{0, 0, 0, 1, 9, -3}).Draw(t, "tick"))
+		e.Now = e.Now.Add(time.Second * time.Duration(rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")))
 		request := testengine.Request(t)
 		if sweep, _ := e.Due(e.Now, feed.Retention{Age: 20 * time.Second, Bytes: 4000}); sweep != nil && rapid.Bool().Draw(t, "sweep") {
 			request = *sweep

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 type transport struct {
 	*raft.NetworkTransport
 	raft atomic.Pointer[raft.Raft]
+	told sync.Map // by raft.ServerID
 }
 
 func newTransport(peers Peers, logger hclog.Logger) *transport {
@@ -34,16 +36,41 @@ func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntries keeps trying a member that is down. If it returned the error, Raft would back off
 // for up to ten seconds, and leave the member out for that long after its return.
+//
+// It also answers for a member that has just been told the same, since an idle leader repeats its
+// commit index every few milliseconds. That can delay a cut-off leader's stepping down by repeatAfter,
+// on which no read depends.
 func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	const retryDelay = 50 * time.Millisecond
-	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	const retryDelay, repeatAfter = 50 * time.Millisecond, 250 * time.Millisecond
+	if request.PrevLogEntry == 0 && len(request.Entries) == 0 { // a heartbeat
+		return t.NetworkTransport.AppendEntries(id, target, request, response)
+	}
+	news := notice{term: request.Term, last: request.PrevLogEntry, committed: request.LeaderCommitIndex}
+	if last, ok := t.told.Load(id); ok && len(request.Entries) == 0 {
+		if last := last.(told); last.notice == news && time.Since(last.at) < repeatAfter {
+			*response = last.response
+			return nil
+		}
+	}
 	for {
 		err := t.NetworkTransport.AppendEntries(id, target, request, response)
-		if err == nil || heartbeat || !t.replicatesTo(id, request.Term) {
+		if err == nil && response.Success && len(request.Entries) == 0 {
+			t.told.Store(id, told{news, *response, time.Now()})
+		}
+		if err == nil || !t.replicatesTo(id, request.Term) {
 			return err
 		}
 		time.Sleep(retryDelay)
 	}
+}
+
+// notice is all that an append with no entries says.
+type notice struct{ term, last, committed uint64 }
+
+type told struct {
+	notice
+	response raft.AppendEntriesResponse
+	at       time.Time
 }
 
 func (t *transport) replicatesTo(id raft.ServerID, term uint64) bool {

@@ -116,7 +116,9 @@ func (term *terminal) write(name, text string) string {
 	return name
 }
 
-func (term *terminal) rootToken() string { return strings.TrimSpace(term.read("graft-data/root-token")) }
+func (term *terminal) rootToken() string {
+	return strings.TrimSpace(term.read("graft-data/root-token"))
+}
 
 func total(n int) string { return fmt.Sprintf(`{"hosts":{"totalCount":%d}}`, n) }
 

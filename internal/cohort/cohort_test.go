@@ -19,12 +19,12 @@ func TestACohortIsOneBatchAndWaitsOnNoTimer(t *testing.T) {
 			for i := range records {
 				records[i] = i
 			}
-			double := func(_ context.Context, records []int) (doubled []int, _ error) {
+			double := func(ctx context.Context, records []int) (doubled []int, _ error) {
 				batches++
 				for _, n := range records {
 					doubled = append(doubled, 2*n)
 				}
-				return doubled, nil
+				return doubled, ctx.Err()
 			}
 			var group sync.WaitGroup
 			for i, member := range cohort.Of(records) {

@@ -118,8 +118,7 @@ func (n *Network) accept() {
 
 func (n *Network) answer(conn net.Conn) {
 	var greeted greeting
-	conn.SetDeadline(time.Now().Add(greetingTimeout))
-	if readFrame(conn, &greeted) == nil {
+	if conn.SetDeadline(time.Now().Add(greetingTimeout)) == nil && readFrame(conn, &greeted) == nil {
 		self := n.directory.Hello()
 		n.hear(greeted.From, self)
 		to := map[purpose]*inbox{forRaft: n.inbox, forCalls: n.calls}[greeted.Purpose]
