@@ -38,10 +38,8 @@ func (n *Node) admit(ctx context.Context, a admission) (uint64, error) {
 	return n.changeMembership(ctx, func() error {
 		id := a.Member.Server
 		server, listed := n.server(id)
-		if !listed {
-			if err := n.vet(ctx, a); err != nil {
-				return err
-			}
+		if err := n.vet(ctx, a, server); err != nil {
+			return err
 		}
 		if record, recorded := n.records()[id]; !recorded || !a.describes(record) {
 			if recorded || listed {
@@ -66,11 +64,19 @@ func (n *Node) admit(ctx context.Context, a admission) (uint64, error) {
 	})
 }
 
-// vet decides whether a node that is not a member may become one. If it is an old member with a
-// wiped disk, its former self is removed.
-func (n *Node) vet(ctx context.Context, a admission) error {
+// vet decides whether a node may be a member; listed is its entry in Raft, if it has one. If it is an
+// old member with a wiped disk, its former self is removed.
+func (n *Node) vet(ctx context.Context, a admission, listed raftstore.Server) error {
 	name := nameOf(a.Member.Server)
 	refuse := func(format string, args ...any) error { return fault.New(fault.Conflict, format, args...) }
+	if listed.ID != "" {
+		if listed.Address != a.Address && !displaced(listed) {
+			if old := n.probe(ctx, []string{listed.Address})[0]; old.Server == listed.ID && old.Address == listed.Address {
+				return refuse("the node %s still runs at %s, and this is a copy of its data directory: to add a node, join with an empty --data", name, listed.Address)
+			}
+		}
+		return nil
+	}
 	if a.Returning {
 		return refuse("the node %s was removed from its cluster: to add it again, start it with --join and an empty --data", name)
 	}
@@ -82,7 +88,6 @@ func (n *Node) vet(ctx context.Context, a admission) error {
 	}
 	if answer := n.probe(ctx, []string{a.Address})[0]; answer.Server != a.Member.Server {
 		if answer.err != nil {
-			n.log.Warn("a joining node cannot be reached; check its --advertise", "node", name, "cause", answer.err)
 			return fault.New(fault.Unavailable, "the leader cannot reach this node at %s; check --advertise: %v", a.Address, answer.err)
 		}
 		return refuse("cannot join: for the leader, %s is another node's address; set --advertise to one that reaches this node", a.Address)

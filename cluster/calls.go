@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
@@ -64,7 +65,7 @@ type directory struct{ *Node }
 
 func (d directory) Hello() peer.Hello {
 	self := d.identity.Get()
-	hello := peer.Hello{Cluster: self.Cluster, Server: self.Server, Address: d.config.Address}
+	hello := peer.Hello{Cluster: self.Cluster, Server: self.Server, Address: d.config.Address, Replaces: self.Replaces}
 	if self.Stage == founding { // it may yet start over, so nobody may join it
 		hello.Cluster = ""
 	}
@@ -73,6 +74,11 @@ func (d directory) Hello() peer.Hello {
 		hello.LeaderAddress = d.network.Locate(hello.Leader)
 	}
 	return hello
+}
+
+// Replaced keeps the old members from carrying on beside the recovered one, as a second cluster.
+func (d directory) Replaced(by peer.Hello) {
+	d.stop(fmt.Errorf("this node's cluster has been replaced by one recovered from %s: join it with an empty --data", nameOf(by.Server)))
 }
 
 func (d directory) Address(id string) string {

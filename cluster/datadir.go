@@ -49,8 +49,11 @@ type identity struct {
 	// its votes, so it must come back as another server, even under the same name.
 	Server string `json:"server"`
 	Stage  stage  `json:"stage"`
-	// Joined is set if the node came in by --join, so that it can restart while those peers are down.
-	Joined bool `json:"joined,omitempty"`
+	// Seeds are the addresses in --join that have led to this cluster. The node can restart with them,
+	// whatever has become of those peers.
+	Seeds []string `json:"seeds,omitempty"`
+	// Replaces is the cluster that this one was recovered from.
+	Replaces string `json:"replaces,omitempty"`
 }
 
 func nameOf(server string) string {
@@ -118,7 +121,15 @@ func (id identity) save(dir string) error {
 	if err != nil {
 		return err
 	}
-	return durable.WriteFile(filepath.Join(dir, identityFile), append(data, '\n'))
+	return keep(filepath.Join(dir, identityFile), string(data))
+}
+
+// keep writes a line to a file unless it is there already, so that a node can restart on a full disk.
+func keep(path, text string) error {
+	if old, err := os.ReadFile(path); err == nil && string(old) == text+"\n" {
+		return nil
+	}
+	return durable.WriteFile(path, []byte(text+"\n"))
 }
 
 func openEngine(dir string, handlers []engine.Handler, failed func(error)) (*engine.Engine, error) {

@@ -9,7 +9,7 @@ import (
 
 func errDiskFull(node string) error {
 	return fault.New(fault.LimitExceeded,
-		"the disk of the node %s is nearly full, so only reads and deletes are accepted: make room on it, or run graft compact there", node)
+		"the disk of the node %s is nearly full, so only reads and deletes are accepted: make room on it", node)
 }
 
 // freeBytes is generous if the system cannot tell.
@@ -21,15 +21,15 @@ func (n *Node) freeBytes() int64 {
 	return free
 }
 
+// defaultReserve covers the writes that are under way, and the files' growth in steps of 16 MiB.
+func defaultReserve(dir string) int64 {
+	_, total, _ := diskspace.Of(dir) // none, if the system cannot tell
+	return min(256<<20, total/3)
+}
+
 func (n *Node) checkDisk() {
-	// The reserve covers the writes that are under way, and the files' growth in steps of 16 MiB.
-	const defaultReserve = 256 << 20
-	free, total, err := diskspace.Of(n.config.Dir)
-	reserve := n.config.ReserveBytes
-	if reserve == 0 {
-		reserve = min(defaultReserve, total/3)
-	}
-	switch full := err == nil && free < reserve; {
+	free, reserve := n.freeBytes(), n.config.ReserveBytes
+	switch full := free < reserve; {
 	case n.diskFull.Swap(full) == full:
 	case full:
 		n.log.Error("the disk is nearly full; writes are refused", "free_bytes", free, "reserve_bytes", reserve)

@@ -40,7 +40,7 @@ func (n *Node) identify(saved identity) (err error) {
 	}
 
 	switch {
-	case self.Stage == founding && config.Replica && !self.Joined:
+	case self.Stage == founding && config.Replica && len(n.seeds) == 0:
 		return errors.New("--replica needs --join: the first node of a cluster must vote")
 	case self.Server == "":
 		self.Server = newServer(config.ID, config.Address)

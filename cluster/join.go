@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -24,19 +25,24 @@ func (n *Node) findCluster(ctx context.Context) error {
 		return nil
 	}
 	// A node that has lived with others must be able to start while they are down.
-	mustAnswer := self.Cluster == "" || !self.Joined && len(n.records()) < 2
+	restarting := slices.Equal(n.seeds, self.Seeds)
+	mustAnswer := self.Cluster == "" || self.Seeds == nil && len(n.records()) < 2
 	deadline, logged := time.Now().Add(joinPatience), false
 	for {
 		cluster, err := n.askSeeds(ctx, self)
-		var wrong wrongSeed
+		_, wrong := errors.AsType[wrongSeed](err)
 		switch {
-		case errors.As(err, &wrong):
-			return err
-		case err == nil && self.Cluster == "":
-			self.Cluster, self.Joined = cluster, true
+		case err == nil:
+			self.Cluster, self.Seeds = cluster, n.seeds
 			n.identity.Set(self)
+			n.secrets.accepted()
 			return nil
-		case err == nil || !mustAnswer:
+		case wrong && restarting:
+			n.log.Warn("--join no longer leads to this node's cluster, and is ignored", "cause", err)
+			return nil
+		case wrong:
+			return err
+		case !mustAnswer:
 			return nil
 		case time.Now().After(deadline):
 			return fmt.Errorf("cannot join: no member answered within %s: %w", joinPatience, err)

@@ -43,6 +43,9 @@ func TestJoiningByInvitationNeedsNoSecretThenOrLater(t *testing.T) {
 	c.Add(replica).As(t).Want(roles, members("n1 LEADER", "n2 VOTER", "n3 VOTER", "n4 REPLICA"))
 
 	invited.Kill()
+	invited.Config.Join = "graft-invite:" + strings.Repeat("eHh4", 11) + "@" + testkit.FreeAddress(t) // a wrong one replaces nothing
+	invited.Start()
+	invited.Kill()
 	invited.Config.Join = ""
 	invited.Start()
 	invited.AwaitReady()
@@ -89,7 +92,7 @@ func TestANodeWithAnotherClustersDataRefusesToJoinAndLosesNothing(t *testing.T) 
 
 func TestAClusterLeavesAloneAStrangerOnAMembersAddress(t *testing.T) {
 	c := start(t, 3)
-	gone := c.Running(c.Leader())[0]
+	gone := c.Nodes[1]
 	gone.Kill()
 	stranger := testcluster.Start(t, 0).Prepare(func(config *node.Config) { config.ID = gone.Config.ID })
 	stranger.Raft = gone.Raft
@@ -104,6 +107,11 @@ func TestAClusterLeavesAloneAStrangerOnAMembersAddress(t *testing.T) {
 		t.Errorf("the members answered %s", errs)
 	}
 	stranger.As(t).Want(count, counted(0))
+
+	// The last node joined through that address. It restarts all the same.
+	c.Nodes[2].Kill()
+	c.Nodes[2].Start()
+	c.Nodes[2].AwaitReady()
 }
 
 func TestRefusalsAtTheStart(t *testing.T) {
@@ -188,6 +196,31 @@ func TestNodesKeepTheirIdentityOnNewAddresses(t *testing.T) {
 		n.Start()
 	}
 	wantAddresses(n1.Raft, n2.Raft, n3.Raft)
+}
+
+func TestACopyOfARunningMemberIsRefused(t *testing.T) {
+	c := start(t, 3)
+	original, twin := c.Nodes[2], c.Prepare(func(config *node.Config) { config.ID = "" })
+	original.Kill()
+	testkit.Check(t, os.CopyFS(twin.Config.Dir, os.DirFS(original.Config.Dir)))
+	original.Start()
+	original.AwaitReady()
+	twin.Config.Join = ""
+	wantRefused(t, twin, "still runs at "+original.Raft)
+	put(t, original, "a", 1)
+	wantAgreement(t, original)
+}
+
+func TestAJoiningNodeSaysWhyItWaits(t *testing.T) {
+	nowhere := testkit.FreeAddress(t)
+	joining := start(t, 1).Prepare(func(config *node.Config) { config.Address = nowhere })
+	joining.Start()
+	testkit.Eventually(t, func() error {
+		if !strings.Contains(joining.Log.String(), "cannot reach this node at "+nowhere+"; check --advertise") {
+			return errors.New("the cause is not in its log")
+		}
+		return nil
+	})
 }
 
 func TestAWipedNodeTakesItsPlaceAgain(t *testing.T) {

@@ -24,7 +24,7 @@ const (
 
 var (
 	errNoMajority = fault.New(fault.Unavailable,
-		"this node cannot reach a majority of the cluster: try another node, or read its own copy with Graft-Consistency: local")
+		"this node cannot reach a majority of the cluster: try another node; a read can also take its own copy, with Graft-Consistency: local")
 	errBehind = fault.New(fault.Unavailable, "this node is still catching up with the cluster: try again, or ask another node")
 	errMaybe  = fault.New(fault.OutcomeUnknown,
 		"the cluster did not confirm the change, and it may or may not have been made: look, or repeat the request with the same Idempotency-Key")
@@ -124,7 +124,12 @@ func (n *Node) lead(ctx context.Context, p proposal) (engine.Result, error) {
 	if err := n.engine.Check(p.Request); err != nil {
 		return engine.Result{}, fault.New(fault.Unavailable, "the leader, %s, is too old: %v", n.ID(), err)
 	}
-	if err := n.refusals.Load().check(p); err != nil {
+	refuse := *n.refusals.Load()
+	if n.diskFull.Load() { // sooner than the next survey
+		refuse.diskFull = n.ID()
+	}
+	// A repeat must get its first outcome: a refusal would say that it was never written.
+	if err := refuse.check(p); err != nil && !n.engine.Remembers(p.Request) {
 		return engine.Result{}, err
 	}
 	return n.store.Propose(ctx, p.Term, p.Request)
@@ -168,20 +173,24 @@ func cutOff(lead raftstore.Leadership) (<-chan time.Time, bool) {
 	return time.After(left), left <= 0
 }
 
+// runLeaderLog says nothing of the moment without a leader that every handover has.
 func (n *Node) runLeaderLog() {
-	for known := ""; ; {
+	for n.ctx.Err() == nil {
 		lead := n.store.Leadership()
-		if lead.Leader != "" {
+		var missed <-chan time.Time
+		if lead.Leader == "" {
+			missed = time.After(electionPatience)
+		} else {
 			n.metrics.elections.Inc()
 			n.log.Info("the cluster has a leader", "leader", nameOf(lead.Leader), "term", lead.Term)
-		} else if known != "" && !n.leaving.Load() {
-			n.log.Warn("the leader is lost", "leader", nameOf(known))
 		}
-		known = lead.Leader
-		select {
-		case <-lead.Lasting.Done():
-		case <-n.ctx.Done():
-			return
+		for lead.Lasting.Err() == nil && n.ctx.Err() == nil {
+			select {
+			case <-missed:
+				n.log.Warn("this node has no leader: it cannot reach a majority of the voters")
+			case <-lead.Lasting.Done():
+			case <-n.ctx.Done():
+			}
 		}
 	}
 }

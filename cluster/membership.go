@@ -119,7 +119,10 @@ func (n *Node) setRole(ctx context.Context, server raftstore.Server, voter bool)
 		return nil
 	}
 	n.log.Info("a member's role changes", "node", nameOf(server.ID), "votes", voter)
-	return n.store.SetVoter(ctx, server, voter)
+	if n.store.SetVoter(ctx, server, voter) != nil {
+		return raftstore.ErrUnknown
+	}
+	return nil
 }
 
 // caughtUp reports whether a member gets, within a second, to where the log is now.
@@ -182,6 +185,9 @@ func (n *Node) transfer(ctx context.Context, to raftstore.Server) error {
 	}
 	if !to.Voter {
 		return fault.New(fault.Conflict, "%s is a replica: promote it first", nameOf(to.ID))
+	}
+	if len(n.survey(ctx, []raftstore.Server{to})) == 0 { // found out before writes are held back
+		return fault.New(fault.Unavailable, "the lead cannot go to %s: it does not answer", nameOf(to.ID))
 	}
 	lead := n.store.Leadership()
 	if err := n.store.Transfer(ctx, to.ID); err != nil && lead.Lasting.Err() == nil {

@@ -39,6 +39,7 @@ func (n *Node) Collectors() []prometheus.Collector {
 		flag("has_leader", "1 if this node knows a leader.", func() bool { return n.store.Leadership().Leader != "" }),
 		flag("is_leader", "1 if this node leads.", func() bool { return n.store.Leadership().Mine }),
 		gauge("raft_term", "The term that this node is in.", func() int64 { return int64(n.store.Progress().Term) }),
+		gauge("raft_log_index", "The last entry in this node's log.", func() int64 { return int64(n.store.Progress().Logged) }),
 		gauge("raft_applied_index", "The last log entry that this node has applied.", func() int64 { return int64(n.store.Progress().Applied) }),
 		gauge("raft_lag_entries", "Entries that this node knows to be committed and has yet to apply.", func() int64 {
 			progress := n.store.Progress()

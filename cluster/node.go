@@ -131,6 +131,7 @@ func (n *Node) open(ctx context.Context) (err error) {
 		return err
 	}
 
+	n.config.ReserveBytes = cmp.Or(n.config.ReserveBytes, defaultReserve(dir))
 	n.checkDisk()
 	n.store, err = raftstore.Open(raftstore.Config{
 		Dir: filepath.Join(dir, raftDir), Self: raftstore.Server{ID: self.Server, Address: n.config.Address},

@@ -45,9 +45,9 @@ func Restore(dir string, backup io.ReadSeeker) error {
 }
 
 // Recover turns the data directory of a stopped member into that of a new cluster, with the member
-// as its only node and with all that its log holds. The old members can never rejoin with their data.
+// as its only node and with all that its log holds. An old member that reaches it stops.
 func Recover(dir string, handlers []engine.Handler) error {
-	if _, err := os.Stat(filepath.Join(dir, stateFile)); err != nil {
+	if _, err := os.Stat(filepath.Join(dir, stateFile)); err != nil && !Exists(dir) {
 		return fmt.Errorf("%s is not the data directory of a node: name it with --data", dir)
 	}
 	return refound(dir, handlers, func(e *engine.Engine, old identity) (identity, error) {
@@ -81,6 +81,9 @@ func refound(dir string, handlers []engine.Handler, fill func(*engine.Engine, id
 	self, err = fill(e, self)
 	if err := errors.Join(err, e.Close()); err != nil {
 		return err
+	}
+	if self.Stage != founding {
+		self.Replaces = self.Cluster
 	}
 	self.Cluster, self.Stage = newID(), founding
 	return self.save(dir)

@@ -14,11 +14,16 @@ import (
 // runPresence sees to it that the cluster knows this node as it is: at its first start, after a move
 // or an upgrade, and whenever the leader seems to have lost it.
 func (n *Node) runPresence() {
+	const warnEvery = 30 * time.Second
+	var warned time.Time
 	for n.ctx.Err() == nil {
 		pause, lead := 250*time.Millisecond, n.store.Leadership()
 		switch err := n.present(); {
 		case fault.CodeOf(err) == fault.Conflict:
 			n.stop(err)
+		case err != nil && n.identity.Get().Stage == joining && time.Since(warned) > warnEvery:
+			warned = time.Now()
+			n.log.Warn("this node has not been let in yet, and keeps trying", "cause", err)
 		case err != nil:
 			n.log.Debug("the cluster could not be told of this node", "cause", err)
 		case !n.settled.Load():

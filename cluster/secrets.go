@@ -16,7 +16,6 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/durable"
 	"github.com/graft/graft/internal/fault"
 )
 
@@ -28,13 +27,14 @@ const (
 // secrets are what the node holds in the clear. The state has only the root token's hash.
 type secrets struct {
 	cluster, rootToken string
+	invited            bool // the cluster secret came in an invitation
 	// unsaved has, by file, those that the node made or took from an invitation. What the operator
-	// gave in the environment is never written down.
+	// gave by itself is never written down.
 	unsaved map[string]string
 }
 
 func gatherSecrets(config Config, invited string, founds, holdsData bool) (secrets, error) {
-	s := secrets{unsaved: map[string]string{}}
+	s := secrets{invited: invited != "", unsaved: map[string]string{}}
 	find := func(given, variable, file, fallback string) (string, error) {
 		if given = strings.TrimSpace(given); given != "" && len(given) < minSecretLength {
 			return "", fmt.Errorf("%s must have %d characters or more", variable, minSecretLength)
@@ -58,9 +58,6 @@ func gatherSecrets(config Config, invited string, founds, holdsData bool) (secre
 	if founds && !holdsData { // restored data keeps the root token that it had
 		newToken = "graft_root_" + newID() + newID()[:6]
 	}
-	if invited != "" {
-		s.unsaved[secretFile] = invited
-	}
 	var secretErr, tokenErr error
 	s.cluster, secretErr = find(cmp.Or(invited, config.Secret), "GRAFT_CLUSTER_SECRET", secretFile, newSecret)
 	s.rootToken, tokenErr = find(config.RootToken, "GRAFT_ROOT_TOKEN", RootTokenFile, newToken)
@@ -70,9 +67,16 @@ func gatherSecrets(config Config, invited string, founds, holdsData bool) (secre
 	return s, cmp.Or(secretErr, tokenErr)
 }
 
+// accepted notes that a member has shown the cluster secret to be right.
+func (s secrets) accepted() {
+	if s.invited {
+		s.unsaved[secretFile] = s.cluster
+	}
+}
+
 func (s secrets) save(dir string) (err error) {
 	for file, secret := range s.unsaved {
-		err = errors.Join(err, durable.WriteFile(filepath.Join(dir, file), []byte(secret+"\n")))
+		err = errors.Join(err, keep(filepath.Join(dir, file), secret))
 	}
 	return err
 }
@@ -108,7 +112,7 @@ func (n *Node) Authenticate(ctx context.Context, token string) (access.Caller, e
 	}
 	if cluster == nil || subtle.ConstantTimeCompare(hashToken(token), cluster.RootTokenHash) != 1 {
 		return access.Caller{}, fault.New(fault.Unauthenticated,
-			"this token is not valid here: use GRAFT_ROOT_TOKEN, or the file %s in the first node's data directory", RootTokenFile)
+			"this token is not valid here: the root token is what the first node was given as GRAFT_ROOT_TOKEN, or else the file %s in its data directory", RootTokenFile)
 	}
 	return access.Root(), nil
 }

@@ -149,9 +149,6 @@ func Write[R any](ctx context.Context, s *Session, command engine.Command[R]) (R
 		return none, err
 	}
 	_, deletes := command.(engine.Deletion)
-	if !deletes && s.node.diskFull.Load() {
-		return none, errDiskFull(s.node.ID())
-	}
 	request.Once = s.once()
 	result, err := s.node.propose(ctx, request, !deletes)
 	if err != nil {

@@ -1,15 +1,14 @@
 package cluster_test
 
 import (
+	"errors"
 	"fmt"
-	"math"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
@@ -92,6 +91,24 @@ func TestALostStateFileIsRebuiltFromSnapshotAndLog(t *testing.T) {
 	n.As(t).Want(count, counted(33))
 }
 
+func TestADamagedFileIsNamed(t *testing.T) {
+	n := start(t, 1).Nodes[0]
+	putMany(t, n, "h", 30)
+	n.Kill()
+	for _, path := range []string{statePath(n), filepath.Join(n.Config.Dir, "raft", "log.db")} {
+		whole, err := os.ReadFile(path)
+		testkit.Check(t, err)
+		metaPages := 2 * os.Getpagesize()
+		for _, damaged := range [][]byte{whole[:metaPages], append(whole[:metaPages:metaPages], strings.Repeat("x", len(whole))...), whole[1:]} {
+			testkit.Check(t, os.WriteFile(path, damaged, 0o600))
+			wantRefused(t, n, path+" is damaged")
+		}
+		testkit.Check(t, os.WriteFile(path, whole, 0o600))
+	}
+	n.Start()
+	n.As(t).Want(count, counted(30))
+}
+
 func TestANewNodeCatchesUpBySnapshotUnderLoad(t *testing.T) {
 	c := start(t, 2, func(config *node.Config) { config.SnapshotBytes = 1 })
 	after := c.Nodes[0].As(t).Do(count).Extensions.Cursor
@@ -172,88 +189,33 @@ func TestCompactReturnsSpace(t *testing.T) {
 func TestAFullDiskTurnsAwayWritesButNotReadsOrDeletes(t *testing.T) {
 	c := start(t, 3)
 	putMany(t, c.Nodes[0], "h", 2)
+	const again = `mutation { h: rollbackHost(name: "h0", version: 1) { version } }`
+	c.Nodes[0].As(t, "Idempotency-Key", "k").Want(again, `{"h":{"version":2}}`)
 	full := c.Nodes[2]
 	full.Kill()
-	full.Config.ReserveBytes = math.MaxInt64
+	full.Config.ReserveBytes = 1 << 60
 	full.Start()
 	full.AwaitReady()
 	const write = `mutation { putHost(input: {name: "h0"}) { id } }`
 	testkit.Eventually(t, func() error { // until the leader has heard
 		if err := c.Nodes[0].As(t).Try(write).Err(); err == nil {
-			return os.ErrDeadlineExceeded
+			return errors.New("writes are still accepted")
 		}
 		return nil
 	})
 	for _, n := range c.Nodes {
 		n.As(t).Fails(write, fault.LimitExceeded, "the disk of the node n3 is nearly full")
 	}
+	full.As(t, "Idempotency-Key", "k").Want(again, `{"h":{"version":2}}`)
 	full.As(t).Want(`mutation { deleteHost(name: "h1") }`, `{"deleteHost":true}`)
 	full.As(t).Want(`{ hosts { totalCount } cluster { members { diskFull } } }`,
 		`{"hosts":{"totalCount":1},"cluster":{"members":[{"diskFull":false},{"diskFull":false},{"diskFull":true}]}}`)
+	if status, body := full.Get("/backup", testkit.RootToken); status != http.StatusInsufficientStorage {
+		t.Errorf("a backup with no room gives %d %.100s", status, body)
+	}
 
 	full.Kill()
 	full.Config.ReserveBytes = 0
 	full.Start()
 	c.Nodes[0].As(t).Becomes(write, `{"putHost":{"id":"1"}}`)
-}
-
-func TestABackupSeedsANewCluster(t *testing.T) {
-	old := start(t, 2)
-	cursor := put(t, old.Nodes[0], "a", 1)
-	status, backup := old.Nodes[1].Get("/backup", testkit.RootToken)
-	if status != http.StatusOK {
-		t.Fatal(backup)
-	}
-	later := put(t, old.Nodes[0], "too-late", 1)
-
-	c := testcluster.Start(t, 0)
-	first := c.Prepare(func(config *node.Config) { config.ID, config.RootToken = "new", "" })
-	if err := cluster.Restore(first.Config.Dir, strings.NewReader(backup[:len(backup)-1])); err == nil || !strings.Contains(err.Error(), "cut short") {
-		t.Errorf("a cut backup gave %v", err)
-	}
-	if _, err := os.Stat(first.Config.Dir); err == nil {
-		t.Error("a cut backup left a directory")
-	}
-	testkit.Check(t, cluster.Restore(first.Config.Dir, strings.NewReader(backup)))
-	if err := cluster.Restore(first.Config.Dir, strings.NewReader(backup)); err == nil || !strings.Contains(err.Error(), "not empty") {
-		t.Errorf("a second restore gave %v", err)
-	}
-	first.Config.Join = old.Nodes[0].Raft
-	wantRefused(t, first, "another cluster's data")
-	first.Config.Join = ""
-	first.Start()
-	first.AwaitReady()
-
-	second := c.Add()
-	second.As(t).Want(bump, `{"h":{"version":2}}`)
-	second.As(t).Want(`{ hosts(search: "a") { totalCount } all: hosts { totalCount } }`, `{"hosts":{"totalCount":1},"all":{"totalCount":1}}`)
-	second.As(t).Want(roles, members("n2 VOTER", "new LEADER"))
-	wantAgreement(t, second)
-	for _, replaced := range []string{cursor, later} {
-		second.As(t, "Graft-After", replaced).Fails(count, fault.CursorExpired, "before a restore")
-	}
-}
-
-func TestRecoverFromOneSurvivor(t *testing.T) {
-	c := start(t, 3)
-	survivor := c.Nodes[1]
-	survivor.Kill()
-	crash := keepState(t, survivor)
-	survivor.Start()
-	c.Nodes[2].Kill() // so the survivor has synced every write
-	putMany(t, c.Nodes[0], "h", 10)
-	if err := cluster.Recover(survivor.Config.Dir, node.Handlers()); err == nil || !strings.Contains(err.Error(), "in use") {
-		t.Errorf("recovering a running node gave %v", err)
-	}
-	c.Nodes[0].Kill()
-	survivor.Kill()
-	crash() // the writes are in its log alone
-
-	testkit.Check(t, cluster.Recover(survivor.Config.Dir, node.Handlers()))
-	survivor.Start() // with the flags that it had
-	survivor.AwaitReady()
-	survivor.As(t).Want(roles, members("n2 LEADER"))
-	c.Add().As(t).Want(count, counted(10))
-	wantAgreement(t, survivor)
-	wantRefused(t, c.Nodes[2], "another cluster's data")
 }

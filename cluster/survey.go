@@ -54,7 +54,7 @@ func (n *Node) survey(ctx context.Context, servers []raftstore.Server) map[strin
 
 // refusals are the writes that the leader turns away for the sake of other members.
 type refusals struct {
-	diskFull string            // a voter whose disk is nearly full
+	diskFull string            // a member whose disk is nearly full
 	unknown  map[string]string // by command, a member that could not apply it
 }
 
@@ -106,7 +106,7 @@ func (n *Node) tendMembers() (waiting bool) {
 	}
 	for _, server := range servers {
 		answer, up := reports[server.ID]
-		if server.Voter && answer.DiskFull {
+		if answer.DiskFull {
 			found.diskFull = nameOf(server.ID)
 		}
 		record, recorded := records[server.ID]

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Verification compares the members' states at one index of the log.
@@ -80,25 +79,12 @@ func (s *Session) Compact(ctx context.Context) (*Compaction, error) {
 	if err := s.caller.Check(access.Admin); err != nil {
 		return nil, err
 	}
-	if err := n.needRoomForCopy("compacting"); err != nil {
-		return nil, err
-	}
 	n.handOver(ctx)
 	before := n.dirBytes()
 	if err := n.store.Compact(); err != nil {
 		return nil, err
 	}
 	return &Compaction{BytesBefore: before, BytesAfter: n.dirBytes()}, nil
-}
-
-// needRoomForCopy refuses work that would fill the disk, which would stop the node.
-func (n *Node) needRoomForCopy(work string) error {
-	const margin = 32 << 20
-	size, free := n.engine.Usage()
-	if need, have := size-free+margin, n.freeBytes(); have < need {
-		return fault.New(fault.LimitExceeded, "%s needs up to %d MiB of free disk, and %s has %d MiB: make room, or use another node", work, need>>20, n.ID(), have>>20)
-	}
-	return nil
 }
 
 func (n *Node) dirBytes() (total int64) {
@@ -120,7 +106,7 @@ func (s *Session) Backup(ctx context.Context, send func(dump io.Reader, size int
 	if _, err := s.Sync(ctx, access.Admin); err != nil {
 		return err
 	}
-	if err := n.needRoomForCopy("a backup"); err != nil {
+	if err := n.store.CheckRoom(n.config.ReserveBytes); err != nil {
 		return err
 	}
 	spool, err := os.CreateTemp(n.config.Dir, spoolPattern)

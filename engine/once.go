@@ -63,6 +63,15 @@ func (o *Once) recall(r kv.Reader, head feed.Cursor, now time.Time) (Result, boo
 	return Result{}, false
 }
 
+// Remembers reports whether a request is a repeat of one whose outcome is still stored.
+func (e *Engine) Remembers(request Request) (repeat bool) {
+	_ = e.View(func(r kv.Reader) error { // a closed engine remembers nothing
+		repeat = request.Once != nil && r.Get(outcomesKey+request.Once.key()) != nil
+		return nil
+	})
+	return repeat
+}
+
 func (o *Once) remember(w kv.Writer, result Result, now time.Time) {
 	if o == nil {
 		return

@@ -67,9 +67,7 @@ func TestEverythingInTheSchemaIsDescribed(t *testing.T) {
 		}
 	}
 	for _, definition := range schema.Types {
-		if definition != schema.Query && definition != schema.Mutation && definition != schema.Subscription {
-			check(definition.Name, definition.Description, definition.Position)
-		}
+		check(definition.Name, definition.Description, definition.Position)
 		for _, value := range definition.EnumValues {
 			check(definition.Name+"."+value.Name, value.Description, value.Position)
 		}

@@ -535,6 +535,7 @@ type HostChangeBatch {
   changes: [HostChange!]!
 }
 
+"Reads. They are linearizable unless the header Graft-Consistency is local."
 type Query {
   "One host, or null."
   host("Its name, in any case." name: String!): Host
@@ -571,6 +572,7 @@ type Query {
   ): [DeletedHost!]!
 }
 
+"Writes. Each field is a commit of its own, and none runs after one has failed."
 type Mutation {
   "Creates or changes a host. If nothing differs, it makes no revision."
   putHost("The host." input: HostInput!): Host!
@@ -618,6 +620,7 @@ type Mutation {
   ): Boolean!
 }
 
+"Live streams, over WebSocket or server-sent events."
 type Subscription {
   "The changes of hosts. Starts with a heartbeat. Without after, it starts from now."
   hostChanged(

@@ -11,6 +11,7 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
+	"github.com/graft/graft/internal/boltcheck"
 	"github.com/graft/graft/internal/durable"
 )
 
@@ -33,6 +34,9 @@ func boltOptions() *bbolt.Options {
 }
 
 func openLog(path string, failed func(error)) (*logStore, error) {
+	if err := boltcheck.File(path); err != nil {
+		return nil, err
+	}
 	l := &logStore{path: path, failed: failed}
 	return l, l.open()
 }

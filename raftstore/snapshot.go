@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/graft/graft/internal/fault"
 )
 
 // minTrailing keeps a snapshot's index beyond any uncommitted tail that a deposed leader can have.
@@ -15,7 +17,7 @@ const minTrailing = 16
 // cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
 // time that a follower has to install one grows with the state too.
 func (s *Store) runSnapshots() {
-	const interval, afterFailure = time.Second, 10 * time.Second
+	const interval, afterFailure = time.Second, 30 * time.Second
 	for wait := interval; ; {
 		select {
 		case <-time.After(wait):
@@ -24,10 +26,14 @@ func (s *Store) runSnapshots() {
 		}
 		wait = interval
 		size, free := s.config.Engine.Usage()
-		if held := size - free; s.fsm.bytes.Load() < max(s.config.SnapshotBytes, held/8) || s.config.FreeBytes() < held/2 {
+		if s.fsm.bytes.Load() < max(s.config.SnapshotBytes, (size-free)/8) {
 			continue
 		}
-		if err := s.snapshot(uint64(s.fsm.entries.Load())); err != nil && s.ctx.Err() == nil {
+		err := s.CheckRoom(0)
+		if err == nil {
+			err = s.snapshot(uint64(s.fsm.entries.Load()))
+		}
+		if err != nil && s.ctx.Err() == nil {
 			s.config.Logger.Warn("taking a snapshot failed", "error", err)
 			wait = afterFailure
 		}
@@ -52,11 +58,30 @@ func (s *Store) snapshot(trailing uint64) error {
 	return nil
 }
 
-// Compact takes a snapshot, drops the log behind it, and returns the free pages of the log and of
-// the state to the disk. This member applies nothing meanwhile.
+// CheckRoom returns an error for the operator unless a copy of the state would leave so many bytes free.
+func (s *Store) CheckRoom(leaving int64) error {
+	const growthSteps = 32 << 20 // of the state's file and of the log's
+	size, free := s.config.Engine.Usage()
+	if need, have := (size-free)/4*5+growthSteps+leaving, s.config.FreeBytes(); have < need {
+		return fault.New(fault.LimitExceeded, "this needs up to %d MiB of free disk, and the node has %d MiB: make room, or use another node", need>>20, have>>20)
+	}
+	return nil
+}
+
+// Compact returns the state's free pages to the disk. If there is then room for a snapshot, it takes
+// one and does the same for the log behind it. This member applies nothing meanwhile.
 func (s *Store) Compact() error {
-	if err := s.snapshot(0); err != nil {
+	if err := s.CheckRoom(0); err != nil {
 		return err
 	}
-	return errors.Join(s.log.compact(), s.config.Engine.Compact())
+	if err := s.config.Engine.Compact(); err != nil {
+		return err
+	}
+	if s.CheckRoom(0) == nil {
+		if err := s.snapshot(0); err != nil {
+			return err
+		}
+		return s.log.compact()
+	}
+	return nil
 }

@@ -81,6 +81,13 @@ func TestBadInputChangesNothing(t *testing.T) {
 	}
 }
 
+func TestAMutationStopsAtItsFirstFailure(t *testing.T) {
+	root := start(t)
+	root.Fails(`mutation { a: putHost(input: {name: "a"}) { id } b: putHost(input: {name: "a", ifVersion: 9}) { id } deleteHost(name: "a") }`,
+		fault.Conflict, "not 9")
+	root.Want(`{ host(name: "a") { version } }`, `{"host":{"version":1}}`)
+}
+
 func TestPatchHost(t *testing.T) {
 	start(t).Want(`mutation {
 		a: putHost(input: {name: "a", config: {keep: 1, drop: 2}}) { version }

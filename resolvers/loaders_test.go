@@ -62,5 +62,6 @@ func TestEntitiesByAnyKey(t *testing.T) {
 		{"__typename": "Host", "name": "gone"},
 		{"__typename": "Tag", "namespace": "other", "name": "t"},
 	}})
+	root.Want(`{ a: __type(name: "Entity") { name } b: __type(name: "HostRepresentation") { name } }`, `{"a":null,"b":null}`)
 	root.Fails(entities, fault.BadInput, "Host", client.Variables{"r": []key{{"__typename": "Host"}}})
 }

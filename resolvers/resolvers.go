@@ -3,8 +3,12 @@
 package resolvers
 
 import (
+	"maps"
+	"strings"
+
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
@@ -19,7 +23,13 @@ type Config struct {
 
 // Schema returns the built-in schema. Its operations must run in a context from Backend.Begin.
 func Schema(config Config) graphql.ExecutableSchema {
-	return graph.NewExecutableSchema(graph.Config{Resolvers: &root{config}})
+	// gqlgen adds types that only its own entity resolvers use. Introspection should not show them.
+	schema := *graph.NewExecutableSchema(graph.Config{}).Schema()
+	schema.Types = maps.Clone(schema.Types)
+	maps.DeleteFunc(schema.Types, func(name string, definition *ast.Definition) bool {
+		return definition.BuiltIn && (name == "Entity" || strings.HasSuffix(name, "Representation"))
+	})
+	return graph.NewExecutableSchema(graph.Config{Schema: &schema, Resolvers: &root{config}})
 }
 
 type root struct{ Config }

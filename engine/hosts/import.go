@@ -145,7 +145,7 @@ func (r *importRun) hosts(items []ImportItem) {
 		old := loadHost(r.tx, item.Name)
 		saved, err := old, error(nil)
 		if old != nil && r.mode == importFail {
-			err = fault.New(fault.Conflict, "the host %q exists already", old.Name)
+			err = fault.New(fault.Conflict, "the host %q exists already: take it out, or choose to update or skip those that exist", old.Name)
 		} else if old == nil || r.mode != importSkip {
 			host := r.draftHost(old, item.Name)
 			host.Config = r.config(host.Config, item.Config)

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/graft/graft/internal/boltcheck"
 )
 
 const (
@@ -43,6 +45,9 @@ type DB struct {
 // Open opens the store at path, creating it if need be. If a background flush fails, failed is
 // called once, and every later Update fails.
 func Open(path string, failed func(error)) (*DB, error) {
+	if err := boltcheck.File(path); err != nil {
+		return nil, err
+	}
 	file, applied, err := openFile(path)
 	if err != nil {
 		return nil, err

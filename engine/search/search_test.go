@@ -86,7 +86,7 @@ func TestWhatAQueryFinds(t *testing.T) {
 	f := setUp(t)
 	f.put("Web-12.eu.example.com", `{"ip":"10.0.3.7","owner":"Zoë the admin","ports":[8443]}`)
 	f.put("web-1.rack-12.example.com", `{"ip":"10.3.0.7"}`)
-	f.put("webmail", `{}`)
+	f.put("webmail", `{"key":"ssh-rsa `+strings.Repeat("blob/", 103)+`"}`)
 	f.put("db07", `{"serves":{"tier":"web"}}`)
 	for query, want := range map[string]string{
 		"web":                   "web-1.rack-12.example.com web-12.eu.example.com | db07 webmail",
@@ -99,6 +99,8 @@ func TestWhatAQueryFinds(t *testing.T) {
 		"10.0.3.7":              "| web-12.eu.example.com",
 		"zoë the":               "| web-12.eu.example.com",
 		"eu 8443":               "| web-12.eu.example.com",
+		"rsa":                   "| webmail",
+		"blob":                  "|",
 		"owner":                 "|",
 		"title:web OR db":       "|",
 		"*":                     "|",

@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -20,6 +20,7 @@ import (
 	index "github.com/blevesearch/bleve_index_api"
 
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/boltcheck"
 	"github.com/graft/graft/internal/codec"
 )
 
@@ -61,18 +62,11 @@ func createStore(dir string, version int, cursor feed.Cursor) (*store, error) {
 }
 
 // openStore returns the store in dir, or nil if there is none or it was never finished.
-func openStore(dir string, version int) (_ *store, err error) {
+func openStore(dir string, version int) (*store, error) {
 	if _, err := os.Stat(dir); errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
-	// bbolt, which Bleve uses too, answers a damaged file with a panic or a bad memory access.
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if r := recover(); r != nil {
-			err = fmt.Errorf("damaged: %v", r)
-		}
-	}()
-	if err := checkSegments(dir); err != nil {
+	if err := cmp.Or(boltcheck.File(filepath.Join(dir, "store", "root.bolt")), checkSegments(dir)); err != nil {
 		return nil, err
 	}
 	opened, err := bleve.OpenUsing(dir, storeOptions())

@@ -6,6 +6,8 @@ import (
 )
 
 const (
+	// maxWordBytes keeps keys and certificates out, which are thousands of terms that nobody looks for.
+	maxWordBytes = 512
 	maxPartRunes = 64
 	minStem      = 2
 	maxStem      = 16
@@ -51,8 +53,10 @@ func pairs(parts []string) []string {
 func indexTerms(text string) []string {
 	var terms []string
 	for word := range strings.FieldsSeq(text) {
-		found := parts(word)
-		terms = append(append(terms, found...), pairs(found)...)
+		if len(word) <= maxWordBytes {
+			found := parts(word)
+			terms = append(append(terms, found...), pairs(found)...)
+		}
 	}
 	return terms
 }

@@ -21,7 +21,7 @@ type backupCommand struct {
 }
 
 func (c backupCommand) Run(ctx context.Context) error {
-	graft, err := c.client()
+	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
@@ -60,6 +60,9 @@ type restoreCommand struct {
 }
 
 func (c restoreCommand) Run() error {
+	if info, err := os.Stat(c.File); c.File == "-" || err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a file, and a backup is read twice: save it first", c.File)
+	}
 	file, err := os.Open(c.File)
 	if err != nil {
 		return err
@@ -68,9 +71,6 @@ func (c restoreCommand) Run() error {
 	info, err := file.Stat()
 	if err != nil {
 		return err
-	}
-	if !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a file, and a backup is read twice: save it first", c.File)
 	}
 	bar := progress("Checking and restoring", 2*info.Size(), true)
 	err = cluster.Restore(c.Data, counted{file, bar})

@@ -19,6 +19,7 @@ import (
 
 const (
 	defaultData = "graft-data"
+	demoData    = defaultData + "-demo"
 	defaultHTTP = "127.0.0.1:7400"
 )
 
@@ -36,7 +37,7 @@ type commands struct {
 	Version versionCommand  `cmd:"" help:"Print the version."`
 }
 
-// Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 for wrong usage.
+// Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -51,6 +52,9 @@ func Main(args []string) int {
 	)
 	if len(args) == 0 || args[0] == "help" {
 		args = append(args[min(1, len(args)):], "--help")
+	}
+	if args[0] == "--version" {
+		args[0] = "version"
 	}
 	command, err := parser.Parse(args)
 	if err != nil {

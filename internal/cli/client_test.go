@@ -2,6 +2,7 @@ package cli_test
 
 import (
 	"encoding/json"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -19,7 +20,13 @@ func TestQuery(t *testing.T) {
 	if out := term.ok("query", "-", "--operation", "B", "--local"); !strings.Contains(out, "\n      \"totalCount\": 1\n") {
 		t.Error(out)
 	}
-	term.with("GRAFT_URL="+testkit.FreeAddress(t)+",http://"+term.http+"/graphql").wantData(count, total(1))
+	hung, err := net.Listen("tcp", "127.0.0.1:0")
+	testkit.Check(t, err)
+	defer hung.Close()
+	term.with("GRAFT_URL="+testkit.FreeAddress(t)+","+hung.Addr().String()+",http://"+term.http+"/graphql").wantData(count, total(1))
+	term.wantData(`query ($name: String!, $n: Int!) { host(name: $name) { id } hosts(first: $n) { totalCount } }`,
+		`{"host":null,"hosts":{"totalCount":1}}`, "--var", "name=123", "--var", "n=1")
+	term.fails("graft query - < q.graphql", "query", term.write("q.graphql", count))
 
 	term.fails(`Cannot query field "nope"`, "query", "{ nope }")
 	term.fails("(NOT_FOUND)", "query", `mutation { renameHost(name: "x", to: "y") { id } }`)

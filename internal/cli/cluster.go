@@ -167,5 +167,5 @@ func (c recoverCommand) Run() error {
 		return err
 	}
 	return c.print(map[string]string{"data": c.Data}, fmt.Sprintf(
-		"%s is now a cluster of one. Start it with graft serve, and join the other nodes with empty data directories.", c.Data))
+		"%s is now a cluster of one. Empty the data directories of all other nodes, start this one, and let them join it.", c.Data))
 }

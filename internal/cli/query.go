@@ -2,11 +2,14 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -18,7 +21,7 @@ import (
 
 type queryCommand struct {
 	Document       string   `arg:"" help:"A query, mutation or subscription, or - to read it from standard input."`
-	Var            []string `sep:"none" placeholder:"NAME=VALUE" help:"A variable. VALUE is JSON, or else text."`
+	Var            []string `sep:"none" placeholder:"NAME=VALUE" help:"A variable. VALUE is text for a String or an ID, and otherwise JSON if it can be."`
 	Variables      string   `placeholder:"JSON" help:"The variables as one JSON object."`
 	Operation      string   `placeholder:"NAME" help:"Which operation of the document to run."`
 	Local          bool     `help:"Read the node's own copy, which may be behind."`
@@ -33,12 +36,12 @@ func (c queryCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	graft, err := c.client()
+	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
 	graft = consistency(graft, c.Local).With("Graft-After", c.After).With("Idempotency-Key", c.IdempotencyKey)
-	if !isSubscription(request) {
+	if operationOf(request).Operation != ast.Subscription {
 		return c.show(graft.Do(ctx, request))
 	}
 	for response, err := range graft.Subscribe(ctx, request) {
@@ -69,9 +72,15 @@ func (c queryCommand) request() (client.Request, error) {
 		}
 		request.Query = string(document)
 	}
+	if _, err := os.Stat(c.Document); err == nil && c.Document != "-" {
+		return request, fmt.Errorf("to run the document in a file, write: graft query - < %s", shellWord(c.Document))
+	}
+	if strings.TrimSpace(request.Query) == "" {
+		return request, errors.New("the document is empty: try graft query '{ hosts { nodes { name } } }'")
+	}
 	var given map[string]json.RawMessage
 	if c.Variables != "" && json.Unmarshal([]byte(c.Variables), &given) != nil {
-		return request, fmt.Errorf(`--variables must be a JSON object, such as {"name": "web-1"}`)
+		return request, errors.New(`--variables must be a JSON object, such as {"name": "web-1"}`)
 	}
 	for name, value := range given {
 		request.Variables[name] = value
@@ -81,21 +90,23 @@ func (c queryCommand) request() (client.Request, error) {
 		if !ok {
 			return request, fmt.Errorf("--var takes NAME=VALUE, not %q", pair)
 		}
-		if request.Variables[name] = value; json.Valid([]byte(value)) {
+		declared := operationOf(request).VariableDefinitions.ForName(name)
+		isText := declared != nil && slices.Contains([]string{"String", "ID", "Cursor"}, declared.Type.NamedType)
+		if request.Variables[name] = value; !isText && json.Valid([]byte(value)) {
 			request.Variables[name] = json.RawMessage(value)
 		}
 	}
 	return request, nil
 }
 
-// isSubscription leaves a document that does not parse to the server, which says what is wrong.
-func isSubscription(request client.Request) bool {
+// operationOf is empty for a document that does not parse. The server then says what is wrong.
+func operationOf(request client.Request) *ast.OperationDefinition {
+	none := &ast.OperationDefinition{}
 	document, err := parser.ParseQuery(&ast.Source{Input: request.Query})
 	if err != nil {
-		return false
+		return none
 	}
-	operation := document.Operations.ForName(request.OperationName)
-	return operation != nil && operation.Operation == ast.Subscription
+	return cmp.Or(document.Operations.ForName(request.OperationName), none)
 }
 
 // show prints a response, and returns its errors.

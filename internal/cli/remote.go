@@ -21,7 +21,7 @@ type remote struct {
 	Token string `group:"Connection" env:"GRAFT_TOKEN" help:"Not needed beside a node on this machine."`
 }
 
-func (r remote) client() (client.Client, error) {
+func (r remote) client(ctx context.Context) (client.Client, error) {
 	c, local := client.Client{Token: strings.TrimSpace(r.Token)}, true
 	for base := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {
 		if base = strings.TrimSpace(base); !strings.Contains(base, "://") {
@@ -37,8 +37,7 @@ func (r remote) client() (client.Client, error) {
 	}
 	// The root token is found without being asked for, so it is never sent to another machine.
 	if c.Token == "" && local {
-		kept, _ := os.ReadFile(filepath.Join(cmp.Or(os.Getenv("GRAFT_DATA"), defaultData), cluster.RootTokenFile)) // none, if it fails
-		c.Token = strings.TrimSpace(cmp.Or(os.Getenv("GRAFT_ROOT_TOKEN"), string(kept)))
+		c.Token = localToken(ctx, c)
 	}
 	if c.Token == "" {
 		return c, fault.New(fault.Unauthenticated,
@@ -47,9 +46,32 @@ func (r remote) client() (client.Client, error) {
 	return c, nil
 }
 
+// localToken returns the root token of a node that was started here. If there are several, it asks
+// the node which is its own.
+func localToken(ctx context.Context, c client.Client) string {
+	dirs := []string{defaultData, demoData}
+	if dir := os.Getenv("GRAFT_DATA"); dir != "" {
+		dirs = []string{dir}
+	}
+	var tokens []string
+	if given := strings.TrimSpace(os.Getenv("GRAFT_ROOT_TOKEN")); given != "" {
+		tokens = append(tokens, given)
+	}
+	for _, dir := range dirs {
+		kept, _ := os.ReadFile(filepath.Join(dir, cluster.RootTokenFile)) // none, if it fails
+		tokens = append(tokens, strings.Fields(string(kept))...)
+	}
+	for i, token := range tokens {
+		if c.Token = token; i == len(tokens)-1 || fault.CodeOf(c.Query(ctx, "{ __typename }", nil, new(any))) != fault.Unauthenticated {
+			break
+		}
+	}
+	return c.Token
+}
+
 // ask runs an operation with one root field, and returns that field.
 func ask[T any](ctx context.Context, r remote, query string, variables client.Variables) (field T, err error) {
-	c, err := r.client()
+	c, err := r.client(ctx)
 	if err != nil {
 		return field, err
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -14,7 +15,7 @@ import (
 )
 
 type serveCommand struct {
-	Data         string     `env:"GRAFT_DATA" default:"${data}" placeholder:"DIR" help:"The data directory. Default: ${default}."`
+	Data         string     `env:"GRAFT_DATA" placeholder:"DIR" help:"The data directory. Default: ${data}, or ${data}-demo with --demo."`
 	ID           string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
 	HTTP         string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
 	Raft         string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
@@ -36,6 +37,7 @@ func (serveCommand) Help() string {
 }
 
 func (c serveCommand) Run(ctx context.Context) error {
+	c.Data = cmp.Or(c.Data, c.defaultData())
 	if err := c.checkDemo(); err != nil {
 		return err
 	}
@@ -49,7 +51,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 	}
 	log := config.Logger
 	log.Info("the node has started", "id", server.ID(), "version", version.Release, "url", config.URL, "raft", config.Address, "data", c.Data)
-	if err = c.markDemo(); err == nil {
+	if err = c.markDemo(log); err == nil {
 		err = server.WaitReady(ctx)
 	}
 	if err == nil {

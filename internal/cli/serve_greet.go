@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/url"
 	"os"
@@ -19,6 +20,13 @@ import (
 // demoFile marks a data directory that has only ever been used with --demo.
 const demoFile = "demo"
 
+func (c serveCommand) defaultData() string {
+	if c.Demo {
+		return demoData
+	}
+	return defaultData
+}
+
 // checkDemo keeps sample data, and a printed token, away from real data.
 func (c serveCommand) checkDemo() error {
 	if !c.Demo {
@@ -28,16 +36,19 @@ func (c serveCommand) checkDemo() error {
 		return errors.New("--demo starts a cluster of its own: leave it out to join one")
 	}
 	if _, err := os.Stat(filepath.Join(c.Data, demoFile)); err != nil && cluster.Exists(c.Data) {
-		return fmt.Errorf("the data directory %s holds real data: run the demo in another, such as --data %s-demo", c.Data, defaultData)
+		return fmt.Errorf("the data directory %s holds real data: give the demo another with --data", c.Data)
 	}
 	return nil
 }
 
-func (c serveCommand) markDemo() error {
+func (c serveCommand) markDemo(log *slog.Logger) error {
 	if c.Demo {
 		return os.WriteFile(filepath.Join(c.Data, demoFile), nil, 0o600)
 	}
-	return os.RemoveAll(filepath.Join(c.Data, demoFile))
+	if os.Remove(filepath.Join(c.Data, demoFile)) == nil {
+		log.Warn("this data directory was the demo's: it holds sample data, and its secrets have been printed")
+	}
+	return nil
 }
 
 // greet tells the person who started a ready node how to go on. Outside the demo, it shows a token
@@ -51,6 +62,8 @@ func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.
 	if !c.Demo {
 		if made && isTerminal(os.Stdout) {
 			fmt.Printf("\nRoot token:  %s\nPlayground:  %s\n\n", token, link)
+		} else if isTerminal(os.Stdout) {
+			fmt.Printf("\nPlayground:  %s/playground\n\n", config.URL)
 		}
 		return nil
 	}
@@ -70,7 +83,7 @@ func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.
 	if c.HTTP != defaultHTTP {
 		settings += "GRAFT_URL=" + config.URL + " "
 	}
-	if c.Data != defaultData {
+	if c.Data != demoData {
 		settings += "GRAFT_DATA=" + shellWord(c.Data) + " "
 	}
 	fmt.Printf(`

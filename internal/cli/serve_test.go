@@ -97,7 +97,7 @@ func TestWhatKeepsANodeFromStartingIsOneLine(t *testing.T) {
 	other.fails("unknown flag --prot", "serve", "--prot", "1")
 	other.with("GRAFT_ROOT_TOKEN=short").fails("GRAFT_ROOT_TOKEN must have 32 characters", "serve")
 	other.with("GRAFT_CLUSTER_SECRET="+testkit.Secret).fails("another cluster secret", "serve", "--join", term.raft)
-	term.fails("holds real data", "serve", "--demo")
+	term.fails("holds real data", "serve", "--demo", "--data", "graft-data")
 }
 
 func TestTheDemo(t *testing.T) {
@@ -105,23 +105,26 @@ func TestTheDemo(t *testing.T) {
 	term := newTerminal(t)
 	p := term.serve("--demo")
 	await(t, p, &p.Stdout, "--join")
-	banner := p.Stdout.String()
-	if link := "http://" + term.http + "/playground#token=" + term.rootToken() + "\n"; !strings.Contains(banner, link) {
+	banner, token := p.Stdout.String(), strings.TrimSpace(term.read("graft-data-demo/root-token"))
+	if link := "http://" + term.http + "/playground#token=" + token + "\n"; !strings.Contains(banner, link) {
 		t.Errorf("there is no link in %s", banner)
 	}
-	second := newTerminal(t, "GRAFT_TOKEN="+term.rootToken())
+	second := newTerminal(t, "GRAFT_TOKEN="+token)
 	p2 := second.serve("--replica", "--join", regexp.MustCompile(`--join (\S+)`).FindStringSubmatch(banner)[1])
 	second.wantData(count, total(48))
 	p2.Kill()
 
 	term.ok("query", `mutation { deleteHost(name: "web-01.eu.example.com") }`)
 	p.Kill()
+	p = term.serve() // a real node beside it has none of its data
+	term.wantData(count, total(0))
+	p.Kill()
 	p = term.serve("--demo")
 	await(t, p, &p.Stdout, "--join")
 	term.wantData(count, total(47))
 
 	p.Kill()
-	term.serve().Kill() // from here on it may hold real data
+	term.serve("--data", "graft-data-demo").Kill() // from here on it may hold real data
 	term.fails("holds real data", "serve", "--demo")
 }
 

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
 )
@@ -20,8 +22,8 @@ type watchCommand struct {
 	remote
 }
 
-const watchDocument = `subscription ($after: Cursor, $kinds: [ChangeKind!], $prefix: String) {
-	changes(after: $after, kinds: $kinds, keyPrefix: $prefix) { cursor changes { kind op key at author before after } }
+const watchDocument = `subscription ($after: Cursor, $kind: [ChangeKind!], $prefix: String) {
+	changes(after: $after, kinds: $kind, keyPrefix: $prefix) { cursor changes { kind op key at author before after } }
 }`
 
 type watchedChange struct {
@@ -36,9 +38,17 @@ type watchedChange struct {
 	After  json.RawMessage `json:"after"`
 }
 
+func (c watchedChange) line() string {
+	key := c.Key
+	if old, now := gjson.GetBytes(c.Before, "name").Str, gjson.GetBytes(c.After, "name").Str; old != now && old != "" && now != "" {
+		key += " (was " + old + ")"
+	}
+	return fmt.Sprintf("%s  %-7s %-4s %s  by %s", c.At.Local().Format(time.TimeOnly), c.Op, c.Kind, key, c.Author)
+}
+
 // Run fails if it cannot begin. Once it has, it resumes at the next URL whenever its node goes away.
 func (c *watchCommand) Run(ctx context.Context) error {
-	graft, err := c.client()
+	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
@@ -69,7 +79,7 @@ func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed 
 		variables["after"] = c.After
 	}
 	if len(c.Kind) > 0 {
-		variables["kinds"] = strings.Split(strings.ToUpper(strings.Join(c.Kind, ",")), ",")
+		variables["kind"] = strings.Split(strings.ToUpper(strings.Join(c.Kind, ",")), ",")
 	}
 	out := output{JSON: c.JSON || !isTerminal(os.Stdout)}
 	for response, err := range graft.Subscribe(ctx, client.Request{Query: watchDocument, Variables: variables}) {
@@ -91,8 +101,7 @@ func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed 
 		heard = true
 		for _, change := range data.Changes.Changes {
 			change.Cursor = c.After
-			line := fmt.Sprintf("%s  %-7s %-4s %s  by %s", change.At.Local().Format(time.TimeOnly), change.Op, change.Kind, change.Key, change.Author)
-			if err := out.print(change, line); err != nil {
+			if err := out.print(change, change.line()); err != nil {
 				return heard, fault.New(fault.Internal, "cannot print: %v", err)
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
@@ -20,7 +21,7 @@ import (
 
 // Client is a value: With returns a changed copy.
 type Client struct {
-	// URLs are tried in order, until one accepts the connection.
+	// URLs are tried in order, until one answers.
 	URLs  []string
 	Token string
 	// HTTP, if set, replaces the default client.
@@ -130,7 +131,10 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (*ht
 		c.HTTP = http.DefaultClient
 	}
 	var refused error
-	for _, base := range c.URLs {
+	for i, base := range c.URLs {
+		if i < len(c.URLs)-1 && !c.alive(ctx, base) {
+			continue
+		}
 		request, err := http.NewRequestWithContext(ctx, method, base+path, bytes.NewReader(body))
 		if err != nil {
 			return nil, err
@@ -146,11 +150,23 @@ func (c Client) send(ctx context.Context, method, path string, body []byte) (*ht
 			continue
 		}
 		if err != nil {
-			return nil, fmt.Errorf("no answer from %s: %w", base, err)
+			return nil, fmt.Errorf("no answer from %s, which must be a node's --http address: %w", base, err)
 		}
 		return reply, nil
 	}
 	return nil, refused
+}
+
+// alive finds out a node that accepts connections and hangs, before a request is committed to it.
+func (c Client) alive(ctx context.Context, base string) bool {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base+"/healthz", nil)
+	if err != nil {
+		return false
+	}
+	reply, err := c.HTTP.Do(request)
+	return err == nil && reply.Body.Close() == nil
 }
 
 func readResponse(reply *http.Response) (*Response, error) {

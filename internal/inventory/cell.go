@@ -10,6 +10,7 @@ var (
 	// plainNumber leaves out what is more likely a code than a quantity: leading zeros, a plus sign,
 	// an exponent (1e5), a last decimal of zero (1.10, but not 2.0), and more digits than a float holds.
 	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,14})(\.(0|\d*[1-9]))?$`)
+	digitText   = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
 	// commaNumber matches 1,5 and 1.234,50 and 1 234,50.
 	commaNumber   = regexp.MustCompile(`^-?(0|[1-9]\d{0,14}|[1-9]\d{0,2}([.\pZ]\d{3}){1,4}),\d+$`)
 	thousandsMark = regexp.MustCompile(`[.\pZ]`)

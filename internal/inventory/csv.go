@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"encoding/json"
 	"errors"
 	"io"
 	"regexp"
@@ -19,6 +20,8 @@ type csvParser struct {
 	nameColumn   int
 	decimalComma bool
 	noted        map[int]bool // columns that have had their one note
+	// digits has, by column, the last number and the last text that looks like one.
+	digits []struct{ number, text string }
 }
 
 func parseCSV(b *builder, text string, opts Options) error {
@@ -34,6 +37,7 @@ func parseCSV(b *builder, text string, opts Options) error {
 	}
 	b.notes = append(b.notes, table.Notes...)
 	p := &csvParser{builder: b, table: table, decimalComma: opts.DecimalComma, noted: map[int]bool{}}
+	p.digits = make([]struct{ number, text string }, len(table.Header.Cells))
 	if !p.findNameColumn(opts.NameColumn) {
 		return nil
 	}
@@ -95,21 +99,43 @@ func (p *csvParser) row(row textfile.Row) {
 		case key == "":
 			p.noteColumn(column, row.Line, "column %d has no header and was ignored", column+1)
 		case isTagsKey(key):
-			tags = append(tags, p.cellTags(cell, row.Line)...)
+			tags = append(tags, p.cellTags(column, cell, row.Line)...)
 		default:
 			if !p.decimalComma && commaNumber.MatchString(cell) {
 				p.noteColumn(column, row.Line, "%s in column %s was kept as text; if the comma is a decimal mark, use --decimal-comma",
 					quote(cell), quote(key))
 			}
 			config[key] = cellValue(cell, p.decimalComma)
+			p.noteMixture(column, config[key], row.Line)
 		}
 	}
 	p.listHost(row.Cells[p.nameColumn], config, tags, row.Line)
 }
 
-func (p *csvParser) cellTags(cell string, line int) []string {
+// noteMixture points out a column in which some digits became numbers and others stayed text, since
+// a filter never finds both.
+func (p *csvParser) noteMixture(column int, value any, line int) {
+	seen := &p.digits[column]
+	switch value := value.(type) {
+	case json.Number:
+		seen.number = string(value)
+	case string:
+		if digitText.MatchString(value) {
+			seen.text = value
+		}
+	}
+	if seen.number != "" && seen.text != "" && !p.noted[column] {
+		p.noteColumn(column, line, `in column %s, %s is a number but %s is text; write a cell as ="%[2]s" to keep it as text`,
+			quote(p.table.Header.Cells[column]), seen.number, quote(seen.text))
+	}
+}
+
+func (p *csvParser) cellTags(column int, cell string, line int) []string {
 	if list := jsonCell(cell, line); list != nil {
 		return p.tagNames(list)
+	}
+	if strings.Contains(cell, " ") && !strings.ContainsAny(cell, ",;|") {
+		p.noteColumn(column, line, "%s was taken for several tags, since a tag's name has no spaces", quote(cell))
 	}
 	return splitTags(cell)
 }

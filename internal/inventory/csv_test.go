@@ -12,7 +12,8 @@ func TestCSV(t *testing.T) {
 	run(t, []scenario{
 		{
 			name: "columns", file: "2.4Ghz_chan, Host Name ,TAGS\n6,a,\"web, eu\"\n,b,web db all\n1,c,\"[\"\"x\"\"]\"\n",
-			want: []string{`2 host a {"2.4Ghz_chan":6} [eu web]`, `3 host b {} [db web]`, `4 host c {"2.4Ghz_chan":1} [x]`},
+			want: []string{`2 host a {"2.4Ghz_chan":6} [eu web]`, `3 host b {} [db web]`, `4 host c {"2.4Ghz_chan":1} [x]`,
+				`note: line 3: "web db all" was taken for several tags, since a tag's name has no spaces`},
 		},
 		{name: "chosen column", file: "name,Asset\nx,a\n", opts: inventory.Options{NameColumn: "asset"}, want: []string{`2 host a {"name":"x"} []`}},
 		{name: "no such column", file: "name,ip\nx,1\n", opts: inventory.Options{NameColumn: "id"}, want: []string{
@@ -36,6 +37,7 @@ func TestCSV(t *testing.T) {
 		}},
 		{name: "decimal commas", file: commas, opts: inventory.Options{DecimalComma: true}, want: []string{
 			`2 host a {"x":1.5,"y":"1.234"} []`, `3 host b {"x":1234.50,"y":1234.5} []`,
+			`note: line 3: in column "y", 1234.5 is a number but "1.234" is text; write a cell as ="1234.5" to keep it as text`,
 		}},
 		{name: "every bad line", file: "name,x\na,\"1\n2\"\na,2\nA,3\n,4\nb,5,6\nc\n", want: []string{
 			`2 host a {"x":"1\n2"} []`, `8 host c {} []`,
@@ -62,5 +64,17 @@ func TestCSV_Types(t *testing.T) {
 		if got := asJSON(t, inv.Hosts[0].Config["x"]); got != want {
 			t.Errorf("%s became %s; want %s", cell, got, want)
 		}
+	}
+}
+
+func TestCSV_NotesWhatIsEasilyMissed(t *testing.T) {
+	found, err := inventory.Read(strings.NewReader("name,ver,tags,ip\na,1.2,Web Servers,10.0.0.1\nb,20.10,\"x, y\",7\nc,3.10,p q,8\n"), inventory.Options{Format: "csv"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := `line 2: "Web Servers" was taken for several tags, since a tag's name has no spaces` + "\n" +
+		`line 3: in column "ver", 1.2 is a number but "20.10" is text; write a cell as ="1.2" to keep it as text`
+	if got := strings.Join(found.Notes, "\n"); got != want {
+		t.Errorf("got the notes\n%s", got)
 	}
 }

@@ -100,6 +100,9 @@ func (c *cleaner) decode(src []byte) (rune, int, error) {
 }
 
 func mixedEncodings(utf8Line, otherLine int) error {
-	return fmt.Errorf("the encoding is unclear: line %d has bytes that are not UTF-8, yet line %d has some that are; "+
-		"save the file as UTF-8, or name its encoding with --encoding", otherLine, utf8Line)
+	where := fmt.Sprintf("line %d has bytes that are not UTF-8, yet line %d has some that are", otherLine, utf8Line)
+	if utf8Line == otherLine {
+		where = fmt.Sprintf("line %d is only partly UTF-8", otherLine)
+	}
+	return fmt.Errorf("the encoding is unclear: %s; save the file as UTF-8, or name its encoding with --encoding", where)
 }

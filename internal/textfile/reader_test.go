@@ -83,6 +83,7 @@ func TestReader_Refuses(t *testing.T) {
 		{"xlsx", "PK\x03\x04\x14\x00", "", "the file is not text: it is a spreadsheet (.xlsx, .ods) or zip archive; save it as CSV, or unpack it"},
 		{"binary", "text\nand\x00more", "", "the file is not text: line 2 has a NUL byte; if it is UTF-16, use --encoding utf-16le or utf-16be"},
 		{"UTF-8, then not", "é\n\xe9", "", "the encoding is unclear: line 2 has bytes that are not UTF-8, yet line 1 has some that are" + resave},
+		{"both in one line", "é\xe9", "", "the encoding is unclear: line 1 is only partly UTF-8" + resave},
 		{"not UTF-8, then UTF-8", "\xe9\né", "", "the encoding is unclear: line 1 has bytes that are not UTF-8, yet line 2 has some that are" + resave},
 		{"not the named encoding", "a\n\xe9", "utf-8", "line 2" + invalid},
 		{"UTF-16 cut short", "\xff\xfea\x00b", "", "line 1" + invalid},

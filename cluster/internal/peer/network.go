@@ -6,50 +6,23 @@ package peer
 import (
 	"context"
 	"crypto/tls"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"sync"
 	"time"
-
-	"github.com/graft/graft/internal/codec"
 )
 
 const greetingTimeout = 5 * time.Second
-
-// Hello is what a node says of itself.
-type Hello struct {
-	// Cluster is empty until a new node has found the cluster that it joins.
-	Cluster string `cbor:"1,keyasint,omitempty"`
-	Server  string `cbor:"2,keyasint"`
-	Address string `cbor:"3,keyasint"`
-	// The leader, if the node knows one.
-	Leader        string `cbor:"4,keyasint,omitempty"`
-	LeaderAddress string `cbor:"5,keyasint,omitempty"`
-}
-
-type purpose uint8
-
-const (
-	forProbe purpose = iota
-	forRaft
-	forCalls
-)
-
-type greeting struct {
-	Purpose purpose `cbor:"1,keyasint,omitempty"`
-	From    Hello   `cbor:"2,keyasint"`
-	To      string  `cbor:"3,keyasint,omitempty"`
-}
 
 // Directory is what a Network needs to know about the cluster.
 type Directory interface {
 	Hello() Hello
 	// Address returns where the cluster's configuration has a member, or "".
 	Address(server string) string
+	// Replaced is told of a node that was dialled, and whose cluster replaces this node's.
+	Replaced(by Hello)
 }
 
 // Dial opens a connection, as net.Dialer's DialContext does.
@@ -148,6 +121,9 @@ func (n *Network) connect(ctx context.Context, address string, why purpose, to s
 	if !inTime() {
 		err = fmt.Errorf("%s does not answer", address)
 	}
+	if err == nil && other.Replaces != "" && other.Replaces == self.Cluster {
+		n.directory.Replaced(other)
+	}
 	if err == nil && why != forProbe && (other.Server != to || other.Cluster != self.Cluster) {
 		err = fmt.Errorf("another node answers at %s", address)
 	}
@@ -210,22 +186,4 @@ func (n *Network) dial(ctx context.Context, server string, why purpose) (net.Con
 		}
 	}
 	return conn, err
-}
-
-func writeFrame(w io.Writer, v any) error {
-	body := codec.Encode(v)
-	_, err := w.Write(append(binary.BigEndian.AppendUint16(nil, uint16(len(body))), body...))
-	return err
-}
-
-func readFrame(r io.Reader, v any) error {
-	var size uint16
-	if err := binary.Read(r, binary.BigEndian, &size); err != nil {
-		return err
-	}
-	body := make([]byte, size)
-	if _, err := io.ReadFull(r, body); err != nil {
-		return err
-	}
-	return codec.Decode(body, v)
 }

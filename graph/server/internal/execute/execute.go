@@ -41,6 +41,9 @@ func (e *Executor) Start(ctx context.Context, operation document.Operation) func
 		ResolverMiddleware:     resolveField,
 		RootResolverMiddleware: resolveRootField,
 	}
+	if operation.Definition.Operation == ast.Mutation {
+		state.RootResolverMiddleware = stopAtFailure()
+	}
 	// Validation lets two aliases of one field through, and cannot know what @skip leaves.
 	if operation.Definition.Operation == ast.Subscription &&
 		len(graphql.CollectFields(state, operation.Definition.SelectionSet, nil)) != 1 {
@@ -66,4 +69,18 @@ func resolveField(ctx context.Context, next graphql.Resolver) (any, error) { ret
 
 func resolveRootField(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {
 	return next(ctx)
+}
+
+// stopAtFailure runs no field of a mutation after one has made the whole result null. gqlgen would go
+// on, and write what the response cannot show. The fields run one at a time.
+func stopAtFailure() graphql.RootFieldMiddleware {
+	failed := false
+	return func(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {
+		if failed {
+			return graphql.Null
+		}
+		result := next(ctx)
+		failed = result == graphql.Null && graphql.GetRootFieldContext(ctx).Field.Definition.Type.NonNull
+		return result
+	}
 }
