@@ -35,7 +35,7 @@ linters:
     thelper:
       test: {begin: false}
       benchmark: {begin: false}
-      tb: {name: false}
+      tb: {name: false, begin: false}
   exclusions:
     generated: strict
     presets:

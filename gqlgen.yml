@@ -35,7 +35,7 @@ models:
   Int: {model: github.com/99designs/gqlgen/graphql.Int32}
   JSON: {model: github.com/graft/graft/graph.JSON}
   Long: {model: github.com/graft/graft/graph.Long}
-  Time: {model: github.com/graft/graft/graph.Time}
+  Time: {model: [github.com/graft/graft/graph.Time, github.com/graft/graft/graph.Instant]}
   Duration: {model: github.com/graft/graft/graph.Duration}
   Cursor: {model: github.com/graft/graft/graph.Cursor}
 
@@ -67,3 +67,44 @@ models:
   ClusterVerification: {model: github.com/graft/graft/cluster.Verification}
   MemberHash: {model: github.com/graft/graft/cluster.MemberHash}
   Compaction: {model: github.com/graft/graft/cluster.Compaction}
+
+  Account: {model: github.com/graft/graft/graph.Account}
+  AccountStatus: {model: github.com/graft/graft/engine/accounts.Status}
+  AccountField: {model: github.com/graft/graft/engine/accounts.Field}
+  AccountContact: {model: github.com/graft/graft/engine/accounts.Contact}
+  AccountProfile: {model: github.com/graft/graft/engine/accounts.Profile}
+  AccountIdentity: {model: github.com/graft/graft/engine/accounts.Identity}
+  AccountIdentityInput: {model: github.com/graft/graft/engine/accounts.Identity}
+  AccountSecurity: {model: github.com/graft/graft/engine/accounts.Security}
+  AccountChange: {model: github.com/graft/graft/graph.AccountChange}
+  AccountInput: {model: github.com/graft/graft/internal/identity.NewAccount}
+  AccountImportInput: {model: github.com/graft/graft/internal/identity.Import}
+  AccountImportResult: {model: github.com/graft/graft/engine/accounts.ImportResult}
+  AccountImportProblem: {model: github.com/graft/graft/engine/accounts.ImportProblem}
+  ImportedAccount: {model: github.com/graft/graft/internal/identity.ImportedAccount}
+  ContactSlot: {model: github.com/graft/graft/engine/accounts.Slot}
+  ContactInput: {model: github.com/graft/graft/internal/identity.ContactChange}
+  ProfileInput: {model: github.com/graft/graft/engine/accounts.Profile}
+
+  SignInInput: {model: github.com/graft/graft/internal/identity.SignIn}
+  SignUpInput: {model: github.com/graft/graft/internal/identity.SignUp}
+  TotpSetup: {model: github.com/graft/graft/internal/identity.TOTPSetup}
+  ApiKeyInput: {model: github.com/graft/graft/internal/identity.NewKey}
+  IssuedApiKey: {model: github.com/graft/graft/internal/identity.IssuedKey}
+
+  ServiceStatus: {model: github.com/graft/graft/engine/accounts.Status}
+  PasswordPolicy: {model: github.com/graft/graft/engine/accounts.PasswordPolicy}
+  Tenant: {model: github.com/graft/graft/graph.Tenant}
+  TenantInput: {model: github.com/graft/graft/engine/accounts.PutTenant}
+  TenantClient: {model: github.com/graft/graft/engine/accounts.Client}
+  TenantClientInput: {model: github.com/graft/graft/engine/accounts.PutClient}
+
+  MessageMedium: {model: github.com/graft/graft/engine/accounts.Medium}
+  MessageChannel: {model: github.com/graft/graft/engine/accounts.Channel}
+  MessageDelivery: {model: github.com/graft/graft/engine/accounts.Delivery}
+  SmtpSecurity: {model: github.com/graft/graft/internal/identity/courier.Security}
+  SmtpInput: {model: github.com/graft/graft/internal/identity/courier.SMTP}
+  WebhookInput: {model: github.com/graft/graft/internal/webhook.Endpoint}
+  CodeUseCase: {model: github.com/graft/graft/engine/accounts.UseCase}
+  CodeUseCaseInput: {model: github.com/graft/graft/engine/accounts.PutUseCase}
+  CodeRequest: {model: github.com/graft/graft/internal/identity.CodeRequest}

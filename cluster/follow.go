@@ -18,7 +18,8 @@ var errCutOff = fault.New(fault.Unavailable,
 	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
 
 // Follow returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the
-// changes that the caller may see and that keep accepts. The sequence ends with ctx or with an error.
+// changes that the caller may see and that keep accepts. The sequence ends with ctx or with an error,
+// which comes before any change that follows the end of the caller's token or a change of their rights.
 //
 // It reads the stored feed only as fast as its batches are taken, and holds nothing in between, so a
 // slow reader costs neither memory nor a writer's time.
@@ -33,17 +34,18 @@ func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cur
 	if err != nil {
 		return nil, err
 	}
-	visible := func(change *feed.Change) bool { return s.caller.May(change.Needs) && keep(change) }
+	visible := func(change *feed.Change) bool { return s.Caller().May(change.Needs) && keep(change) }
 	return func(yield func(feed.Batch, error) bool) {
 		batch, err := feed.Batch{Cursor: start}, error(nil)
 		for ctx.Err() == nil && yield(batch, err) && err == nil {
-			batch, err = s.node.nextBatch(ctx, batch.Cursor, visible)
+			batch, err = s.nextBatch(ctx, batch.Cursor, visible)
 		}
 	}, nil
 }
 
 // nextBatch waits for changes behind a cursor, or until a heartbeat is due.
-func (n *Node) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
+func (s *Session) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
+	n := s.node
 	batch, due := feed.Batch{Cursor: after}, time.Now().Add(heartbeatInterval)
 	heartbeat := time.After(heartbeatInterval)
 	for ctx.Err() == nil && time.Now().Before(due) {
@@ -57,7 +59,9 @@ func (n *Node) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed
 			return batch, errCutOff
 		case batch.Cursor.Before(position.Cursor):
 			err := n.engine.View(func(r kv.Reader) (err error) {
-				batch, err = feed.Read(r, batch.Cursor, keep)
+				if err = s.stillHolds(r); err == nil {
+					batch, err = feed.Read(r, batch.Cursor, keep)
+				}
 				return err
 			})
 			if err != nil || len(batch.Changes) > 0 {
@@ -74,5 +78,5 @@ func (n *Node) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed
 		case <-n.ctx.Done():
 		}
 	}
-	return batch, nil
+	return batch, n.engine.View(func(r kv.Reader) error { return s.stillHolds(r) })
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/rounds"
+	"github.com/graft/graft/internal/seal"
 	"github.com/graft/graft/internal/watch"
 	"github.com/graft/graft/raftstore"
 )
@@ -43,8 +44,11 @@ type Config struct {
 	Replica bool
 	// Secret and RootToken are made, and kept in Dir, if a new cluster is founded without them.
 	Secret, RootToken string
+	// PreviousSecret, if set, opens what was sealed before the secret changed, which is then sealed anew.
+	PreviousSecret string
 	// Handlers are the commands of the domains.
 	Handlers []engine.Handler
+	Identify Identify
 	Logger   *slog.Logger
 	// ReserveBytes is the free space below which writes are refused. Zero picks a default.
 	ReserveBytes int64
@@ -60,6 +64,9 @@ type Node struct {
 	identity watch.Value[identity]
 	secrets  secrets
 	seeds    []string
+	gate     gatekeeper
+	retryKey seal.Key // for what a repeat of a request must derive again
+	sealing  sync.Mutex
 
 	engine  *engine.Engine
 	network *peer.Network
@@ -90,7 +97,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if config.Dial == nil {
 		config.Dial = (&net.Dialer{}).DialContext
 	}
-	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics()}
+	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics(), gate: newGatekeeper()}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.barriers = rounds.New(n.readIndex)
 	n.refusals.Store(&refusals{})
@@ -120,6 +127,7 @@ func (n *Node) open(ctx context.Context) (err error) {
 	if err := n.identify(saved); err != nil {
 		return err
 	}
+	n.retryKey = seal.KeyOf(n.secrets.cluster).Derive("retries")
 	if n.network, err = peer.New(n.config.Listener, n.config.Dial, n.secrets.cluster, directory{n}); err != nil {
 		return err
 	}
@@ -178,6 +186,12 @@ func (n *Node) self() string { return n.identity.Get().Server }
 
 // Engine returns the node's state, for what is derived from it. Callers' requests need a Session.
 func (n *Node) Engine() *engine.Engine { return n.engine }
+
+// Lead returns a context that ends when the leadership changes, and whether this node leads until then.
+func (n *Node) Lead() (context.Context, bool) {
+	lead := n.store.Leadership()
+	return lead.Lasting, lead.Mine
+}
 
 // Ready returns nil if the node is a member, knows a leader and has caught up with it.
 func (n *Node) Ready(ctx context.Context) error {

@@ -52,7 +52,10 @@ func (n *Node) present() error {
 	server, listed := n.server(self.Server)
 	record, recorded := n.records()[self.Server]
 	if lead.Leader != "" && listed && recorded && server.Address == want.Address && want.describes(record) {
-		if server.Voter != record.Replica {
+		if server.Voter != record.Replica && !n.settled.Load() {
+			if err := n.adoptDataKeys(); err != nil {
+				return err
+			}
 			n.settled.Store(true)
 		}
 		return n.advance()

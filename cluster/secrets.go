@@ -2,9 +2,6 @@ package cluster
 
 import (
 	"cmp"
-	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -15,8 +12,6 @@ import (
 
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 const (
@@ -56,7 +51,7 @@ func gatherSecrets(config Config, invited string, founds, holdsData bool) (secre
 		newSecret = newID() + newID()
 	}
 	if founds && !holdsData { // restored data keeps the root token that it had
-		newToken = "graft_root_" + newID() + newID()[:6]
+		newToken = rootTokenPrefix + newID() + newID()[:6]
 	}
 	var secretErr, tokenErr error
 	s.cluster, secretErr = find(cmp.Or(invited, config.Secret), "GRAFT_CLUSTER_SECRET", secretFile, newSecret)
@@ -79,42 +74,6 @@ func (s secrets) save(dir string) (err error) {
 		err = errors.Join(err, keep(filepath.Join(dir, file), secret))
 	}
 	return err
-}
-
-// RootToken returns the root token if this node was given it or made it, and whether it made it at
-// this start.
-func (n *Node) RootToken() (token string, made bool) {
-	return n.secrets.rootToken, n.secrets.unsaved[RootTokenFile] != ""
-}
-
-func hashToken(token string) []byte {
-	if token == "" {
-		return nil
-	}
-	sum := sha256.Sum256([]byte(token))
-	return sum[:]
-}
-
-// Authenticate returns who holds a token.
-func (n *Node) Authenticate(ctx context.Context, token string) (access.Caller, error) {
-	if token == "" {
-		return access.Caller{}, access.Caller{}.Check(access.Any)
-	}
-	cluster := n.cluster()
-	if cluster == nil {
-		if _, err := n.identity.Wait(ctx, func(self identity) bool { return self.Stage != founding }); err != nil {
-			return access.Caller{}, err
-		}
-		if err := n.barrier(ctx); err != nil {
-			return access.Caller{}, err
-		}
-		cluster = n.cluster()
-	}
-	if cluster == nil || subtle.ConstantTimeCompare(hashToken(token), cluster.RootTokenHash) != 1 {
-		return access.Caller{}, fault.New(fault.Unauthenticated,
-			"this token is not valid here: the root token is what the first node was given as GRAFT_ROOT_TOKEN, or else the file %s in its data directory", RootTokenFile)
-	}
-	return access.Root(), nil
 }
 
 // cluster returns the cluster's record, or nil if the node is in no state to serve yet.

@@ -1,28 +1,20 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/binary"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/seal"
 )
 
-const (
-	maxCommandBytes = 16 << 20
-	maxKeyBytes     = 255
-	// keyMemory is how long an Idempotency-Key is remembered.
-	keyMemory = 24 * time.Hour
-	// retryMemory is how long other writes are, for the retries of atLeader.
-	retryMemory = 3 * leaderTimeout
-)
+const maxKeyBytes = 255
 
 // errWroteButBehind is not Unavailable, which would say that nothing was written.
 var errWroteButBehind = fault.New(fault.OutcomeUnknown,
@@ -42,9 +34,13 @@ type Options struct {
 
 // Session is one caller's access to the data, for one operation. It is safe for concurrent use.
 type Session struct {
-	node    *Node
-	caller  access.Caller
-	options Options
+	node        *Node
+	credentials access.Credentials
+	standing    atomic.Pointer[standing]
+	options     Options
+
+	seeded sync.Once
+	seed   seal.Key
 
 	mu     sync.Mutex
 	synced bool
@@ -53,12 +49,21 @@ type Session struct {
 	writes uint64
 }
 
-// Begin starts a session.
-func (n *Node) Begin(caller access.Caller, options Options) (*Session, error) {
+// Begin starts a session for the request.
+func (p Pass) Begin(options Options) (*Session, error) {
 	if len(options.IdempotencyKey) > maxKeyBytes {
 		return nil, fault.New(fault.LimitExceeded, "an Idempotency-Key may have %d bytes", maxKeyBytes)
 	}
-	return &Session{node: n, caller: caller, options: options}, nil
+	s := &Session{node: p.node, credentials: p.credentials, options: options}
+	s.standing.Store(p.standing)
+	return s, nil
+}
+
+// Own starts a session for work of the node's own, with every right, under an author's name.
+func (n *Node) Own(author string) *Session {
+	s := &Session{node: n}
+	s.standing.Store(&standing{caller: access.Caller{Name: author, Scopes: []access.Scope{access.Admin}}})
+	return s
 }
 
 // Cursor returns a cursor that covers the session's writes, and that all its reads have seen, so
@@ -73,28 +78,63 @@ func (s *Session) Cursor() feed.Cursor {
 	return s.floor
 }
 
-// Sync checks that the caller holds a scope, and waits until this node is as current as the session
-// demands. It returns the cursor that anything derived from the state must have reached.
+// Sync waits until this node is as current as the session demands, and checks that the caller then holds
+// a scope. It returns the cursor that anything derived from the state must have reached.
 func (s *Session) Sync(ctx context.Context, need access.Scope) (feed.Cursor, error) {
-	if err := s.caller.Check(need); err != nil {
-		return feed.Cursor{}, err
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.synced && s.failed == nil {
-		if !s.options.Local {
-			s.failed = s.node.barrier(ctx)
-		}
-		if s.failed == nil && s.options.After != nil {
-			s.failed = s.node.reach(ctx, *s.options.After)
-		}
-		position, _ := s.node.engine.Position()
-		s.floor, s.synced = position.Cursor, s.failed == nil
+		s.failed = s.sync(ctx)
 	}
 	if s.failed == nil && !s.node.waitFor(ctx, s.floor, catchUpTimeout) {
 		s.failed = errWroteButBehind
 	}
-	return s.floor, s.failed
+	return s.floor, cmp.Or(s.Caller().Check(need), s.failed)
+}
+
+// sync needs mu.
+func (s *Session) sync(ctx context.Context) error {
+	if !s.options.Local {
+		if err := s.node.barrier(ctx); err != nil {
+			return err
+		}
+	}
+	if s.options.After != nil {
+		if err := s.node.reach(ctx, *s.options.After); err != nil {
+			return err
+		}
+	}
+	position, _ := s.node.engine.Position()
+	err := s.reconsider()
+	s.floor, s.synced = position.Cursor, err == nil
+	return err
+}
+
+// Check is Sync for what must also work without a majority. If the leader does not answer soon, this
+// node's own copy says who the caller is.
+func (s *Session) Check(ctx context.Context, need access.Scope) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.synced && s.failed == nil && s.node.store.Leadership().Leader != "" {
+		ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
+		defer cancel()
+		if err := s.sync(ctx); fault.CodeOf(err) == fault.Unauthenticated {
+			s.failed = err
+		}
+	}
+	if fault.CodeOf(s.failed) == fault.Unauthenticated {
+		return s.failed
+	}
+	return s.Caller().Check(need)
+}
+
+// catchUp checks a scope against all that the cluster has acknowledged, whatever the session's options.
+func (s *Session) catchUp(ctx context.Context, need access.Scope) error {
+	err := s.node.barrier(ctx)
+	if err == nil {
+		err = s.reconsider()
+	}
+	return cmp.Or(err, s.Caller().Check(need))
 }
 
 // Read runs fn on the state, after Sync. fn must not use the session or wait for the network.
@@ -138,73 +178,4 @@ func (n *Node) reach(ctx context.Context, cursor feed.Cursor) error {
 	}
 	position, _ := n.engine.Position()
 	return position.Cursor.Check(cursor)
-}
-
-// Write commits a command for the session's caller, and returns its result. The session's later
-// reads see it.
-func Write[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
-	var none R
-	request, err := prepare(s, command)
-	if err != nil {
-		return none, err
-	}
-	_, deletes := command.(engine.Deletion)
-	request.Once = s.once()
-	result, err := s.node.propose(ctx, request, !deletes)
-	if err != nil {
-		return none, err
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.synced, s.failed = true, nil; s.floor.Before(result.Cursor) {
-		s.floor = result.Cursor
-	}
-	return engine.ValueOf[R](result)
-}
-
-// Rehearse returns what Write would return now, and changes nothing.
-func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
-	var none R
-	request, err := prepare(s, command)
-	if err == nil {
-		_, err = s.Sync(ctx, command.Needs())
-	}
-	if err != nil {
-		return none, err
-	}
-	result, err := s.node.engine.Rehearse(request, time.Now())
-	if err != nil {
-		return none, err
-	}
-	return engine.ValueOf[R](result)
-}
-
-func prepare[R any](s *Session, command engine.Command[R]) (engine.Request, error) {
-	if err := s.caller.Check(command.Needs()); err != nil {
-		return engine.Request{}, err
-	}
-	if err := command.Validate(); err != nil {
-		return engine.Request{}, err
-	}
-	request := engine.NewRequest(command, s.caller.Name)
-	if len(request.Body) > maxCommandBytes {
-		return request, fault.New(fault.LimitExceeded, "one write may have %d MiB: send it in parts", maxCommandBytes>>20)
-	}
-	return request, nil
-}
-
-// once identifies the session's next write.
-func (s *Session) once() *engine.Once {
-	if key := s.options.IdempotencyKey; key != "" {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.writes++
-		id := sha256.Sum256([]byte(s.caller.Name + "\x00" + key))
-		return &engine.Once{ID: [16]byte(id[:]), Step: s.writes, Digest: s.options.Digest, Keep: keyMemory}
-	}
-	// The time comes first, so that these are appended to the store and not scattered over it.
-	once := &engine.Once{Keep: retryMemory}
-	binary.BigEndian.PutUint64(once.ID[:], uint64(time.Now().UnixMilli())<<16)
-	rand.Read(once.ID[6:])
-	return once
 }

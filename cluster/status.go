@@ -51,13 +51,8 @@ type Health struct {
 
 // Status returns the cluster's members. It needs no majority, and is current if there is one.
 func (s *Session) Status(ctx context.Context) (*Status, error) {
-	if err := s.caller.Check(access.Admin); err != nil {
+	if err := s.Check(ctx, access.Admin); err != nil {
 		return nil, err
-	}
-	if !s.options.Local && s.node.store.Leadership().Leader != "" {
-		ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
-		defer cancel()
-		_ = s.node.barrier(ctx) // the status matters most when this fails
 	}
 	return s.node.status(), nil
 }
@@ -83,7 +78,7 @@ func (n *Node) status() *Status {
 
 // Health asks every member how it is, and returns the answers by id.
 func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
-	if err := s.caller.Check(access.Admin); err != nil {
+	if err := s.Check(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	reports := s.node.survey(ctx, s.node.store.Servers())
@@ -107,16 +102,20 @@ func (s *Session) FollowStatus(ctx context.Context) (iter.Seq2[*Status, error], 
 	return func(yield func(*Status, error) bool) {
 		status, err := first, error(nil)
 		for ctx.Err() == nil && yield(status, err) && err == nil {
-			status, err = s.node.nextStatus(ctx, status)
+			status, err = s.nextStatus(ctx, status)
 		}
 	}, nil
 }
 
-func (n *Node) nextStatus(ctx context.Context, last *Status) (*Status, error) {
+func (s *Session) nextStatus(ctx context.Context, last *Status) (*Status, error) {
+	n := s.node
 	for ctx.Err() == nil {
 		lead := n.store.Leadership()
 		if n.ctx.Err() != nil {
 			return nil, errStopping
+		}
+		if err := n.engine.View(func(r kv.Reader) error { return s.stillHolds(r) }); err != nil {
+			return nil, err
 		}
 		if status := n.status(); !reflect.DeepEqual(status, last) {
 			return status, nil
@@ -130,8 +129,8 @@ func (n *Node) nextStatus(ctx context.Context, last *Status) (*Status, error) {
 }
 
 // Invite returns the string that a new node needs for --join. It holds the cluster secret.
-func (s *Session) Invite() (string, error) {
-	if err := s.caller.Check(access.Admin); err != nil {
+func (s *Session) Invite(ctx context.Context) (string, error) {
+	if err := s.catchUp(ctx, access.Admin); err != nil {
 		return "", err
 	}
 	return s.node.invitation(), nil

@@ -148,8 +148,8 @@ func (n *Node) runSweeps() {
 	for sleep(n.ctx, choreInterval) {
 		for began := time.Now(); n.store.Leadership().Mine && n.identity.Get().Stage == member; {
 			// What comes due meanwhile waits for the next round, so that sweeps stay few and large.
-			request, err := n.engine.Due(began, retention)
-			if request == nil || err != nil || n.commit(n.ctx, *request) != nil {
+			requests, _ := n.engine.Due(began, retention) // a closed engine has none
+			if requests == nil || slices.ContainsFunc(requests, func(r engine.Request) bool { return n.submit(n.ctx, r) != nil }) {
 				break
 			}
 		}

@@ -38,7 +38,7 @@ func (n *Node) markHash(ctx context.Context, _ struct{}) (uint64, error) {
 // Verify has every member hash its keys and values at one index.
 func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 	n := s.node
-	if err := s.caller.Check(access.Admin); err != nil {
+	if err := s.catchUp(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	index, err := askLeader(ctx, n, markHashCall, n.markHash, func(uint64) struct{} { return struct{}{} })
@@ -73,15 +73,15 @@ func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 type Compaction struct{ BytesBefore, BytesAfter int64 }
 
 // Compact returns this node's free pages to the disk. It hands over the lead first, if it can, since
-// it applies no writes meanwhile.
-func (s *Session) Compact(ctx context.Context) (*Compaction, error) {
+// it applies no writes meanwhile. purge does the same for what is derived from the state.
+func (s *Session) Compact(ctx context.Context, purge func(context.Context) error) (*Compaction, error) {
 	n := s.node
-	if err := s.caller.Check(access.Admin); err != nil {
+	if err := s.Check(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	n.handOver(ctx)
 	before := n.dirBytes()
-	if err := n.store.Compact(); err != nil {
+	if err := errors.Join(n.store.Compact(), purge(ctx)); err != nil {
 		return nil, err
 	}
 	return &Compaction{BytesBefore: before, BytesAfter: n.dirBytes()}, nil

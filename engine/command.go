@@ -30,10 +30,15 @@ type Command[R any] interface {
 // Deletion is implemented by the commands that are still accepted when a disk is nearly full.
 type Deletion interface{ Deletes() }
 
+// CallerChecker is implemented by the commands whose permissions depend on the state, and which
+// therefore call Tx.Caller.
+type CallerChecker interface{ ChecksCaller() }
+
 // Handler lets an engine run one type of command.
 type Handler struct {
 	op  string
 	run func(tx *Tx, body []byte) ([]byte, error)
+	due func(r kv.Reader, now time.Time) *Request // nil unless it is a chore
 }
 
 // Handle returns the Handler of the command type C.
@@ -60,11 +65,25 @@ type Request struct {
 	Author string `cbor:"4,keyasint,omitempty"`
 	// Once, if set, makes a repeat of the request return the first result.
 	Once *Once `cbor:"5,keyasint,omitempty"`
+	// Caller is set for a CallerChecker.
+	Caller *access.Caller `cbor:"6,keyasint,omitempty"`
+	// Premise, if set, is what the sender's permissions rest on. It spares a write the read barrier
+	// that would otherwise be needed to see a token that has just been revoked.
+	Premise *kv.Witness `cbor:"7,keyasint,omitempty"`
 }
 
 // NewRequest encodes a command.
 func NewRequest[R any](command Command[R], author string) Request {
 	return Request{Format: Format, Op: command.Op(), Body: codec.Encode(command), Author: author}
+}
+
+// RequestFrom encodes a command that a caller sent.
+func RequestFrom[R any](caller access.Caller, command Command[R]) Request {
+	request := NewRequest(command, caller.Author())
+	if _, checks := command.(CallerChecker); checks {
+		request.Caller = &caller
+	}
+	return request
 }
 
 // Result is the outcome of a Request.
@@ -73,6 +92,8 @@ type Result struct {
 	Cursor feed.Cursor  `cbor:"1,keyasint"`
 	Value  []byte       `cbor:"2,keyasint,omitempty"`
 	Err    *fault.Error `cbor:"3,keyasint,omitempty"`
+	// Stale is set if the request was not run, because its Premise no longer holds.
+	Stale bool `cbor:"4,keyasint,omitempty"`
 }
 
 // ValueOf returns what the command's Apply returned.
@@ -98,15 +119,31 @@ type Tx struct {
 	kv.Writer
 	store   *kv.Tx
 	now     time.Time
-	author  string
+	request *Request
 	changes []feed.Change
+	denial  error
 }
 
 // Now returns the time of the commit. It never runs backwards, even if the leaders' clocks do.
 func (tx *Tx) Now() time.Time { return tx.now }
 
 // Author returns the name of the caller.
-func (tx *Tx) Author() string { return tx.author }
+func (tx *Tx) Author() string { return tx.request.Author }
+
+// Caller returns who sent a command that is a CallerChecker.
+func (tx *Tx) Caller() access.Caller {
+	if tx.request.Caller == nil {
+		return access.Caller{}
+	}
+	return *tx.request.Caller
+}
+
+// Deny has the command answer with a *fault.Error, and still keep its writes, such as the count of a
+// failed attempt. It returns nil, for the command to return.
+func (tx *Tx) Deny(err error) error {
+	tx.denial = err
+	return nil
+}
 
 // Emit adds a change to the feed.
 func (tx *Tx) Emit(change feed.Change) { tx.changes = append(tx.changes, change) }

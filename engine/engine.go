@@ -2,7 +2,7 @@
 // handing each command to its domain, and knows neither Raft nor GraphQL.
 //
 // Each package that stores something owns the keys that start with one letter: e for this package,
-// f for the feed, h for hosts and s for system.
+// a for accounts, f for the feed, h for hosts and s for system.
 package engine
 
 import (
@@ -29,6 +29,7 @@ type Position struct {
 type Engine struct {
 	db       *kv.DB
 	handlers map[string]Handler
+	chores   []Handler
 	position watch.Value[Position]
 }
 
@@ -40,7 +41,9 @@ func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) 
 		if _, taken := e.handlers[handler.op]; taken {
 			return nil, fmt.Errorf("two commands are named %s", handler.op)
 		}
-		e.handlers[handler.op] = handler
+		if e.handlers[handler.op] = handler; handler.due != nil {
+			e.chores = append(e.chores, handler)
+		}
 	}
 	var err error
 	if e.db, err = kv.Open(path, failed); err != nil {
@@ -139,12 +142,19 @@ func (e *Engine) dispatch(store *kv.Tx, now time.Time, request Request) (Result,
 		return result, nil
 	}
 
+	if request.Premise != nil && !request.Premise.Holds(store) {
+		return Result{Cursor: cursor, Stale: true}, nil
+	}
+
 	result := Result{Cursor: cursor}
-	tx := &Tx{Writer: store, store: store, now: now, author: request.Author}
+	tx := &Tx{Writer: store, store: store, now: now, request: &request}
 	wrote, err := store.Try(func() (err error) {
 		result.Value, err = e.handlers[request.Op].run(tx, request.Body)
 		return err
 	})
+	if err == nil && tx.denial != nil {
+		result.Value, err = nil, tx.denial
+	}
 	if result.Err = fault.From(err); err != nil && result.Err == nil {
 		return Result{}, fmt.Errorf("%s: %w", request.Op, err)
 	}

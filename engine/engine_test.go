@@ -37,12 +37,12 @@ func keysAfter(e *testengine.Engine, cursor feed.Cursor) string {
 
 func sweep(t *testing.T, e *testengine.Engine, keep feed.Retention) (sweeps int) {
 	for ; ; sweeps++ {
-		request, err := e.Due(e.Now, keep)
+		requests, err := e.Due(e.Now, keep)
 		testkit.Check(t, err)
-		if request == nil {
+		if requests == nil {
 			return sweeps
 		}
-		e.Send(*request)
+		e.Send(requests[0])
 	}
 }
 

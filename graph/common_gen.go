@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
 	"github.com/vektah/gqlparser/v2/ast"
@@ -302,6 +303,20 @@ func (ec *executionContext) marshalNCursor2githubᚗcomᚋgraftᚋgraf
 	return res
 }
 
+func (ec *executionContext) unmarshalNDuration2timeᚐDuration(ctx context.Context, v any) (time.Duration, error) {
+	res, err := UnmarshalDuration(v)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalNDuration2timeᚐDuration(ctx context.Context, sel ast.SelectionSet, v time.Duration) graphql.Marshaler {
+	_ = sel
+	res := MarshalDuration(v)
+	if res == graphql.Null {
+		graphql.AddInvalidNullFromMarshaler(ctx, "Duration!")
+	}
+	return res
+}
+
 func (ec *executionContext) unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilter(ctx context.Context, v any) (*Filter, error) {
 	res, err := ec.unmarshalInputFilter(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
@@ -362,6 +377,20 @@ func (ec *executionContext) marshalNPageInfo2ᚖgithubᚗcomᚋgraft�
 	return ec._PageInfo(ctx, sel, v)
 }
 
+func (ec *executionContext) unmarshalNTime2githubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, v any) (engine.Instant, error) {
+	res, err := UnmarshalInstant(v)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalNTime2githubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, sel ast.SelectionSet, v engine.Instant) graphql.Marshaler {
+	_ = sel
+	res := MarshalInstant(v)
+	if res == graphql.Null {
+		graphql.AddInvalidNullFromMarshaler(ctx, "Time!")
+	}
+	return res
+}
+
 func (ec *executionContext) unmarshalNTime2timeᚐTime(ctx context.Context, v any) (time.Time, error) {
 	res, err := UnmarshalTime(v)
 	return res, graphql.ErrorOnPath(ctx, err)
@@ -399,6 +428,24 @@ func (ec *executionContext) marshalOCursor2ᚖgithubᚗcomᚋgraftᚋg
 	_ = sel
 	_ = ctx
 	res := MarshalCursor(*v)
+	return res
+}
+
+func (ec *executionContext) unmarshalODuration2ᚖtimeᚐDuration(ctx context.Context, v any) (*time.Duration, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := UnmarshalDuration(v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalODuration2ᚖtimeᚐDuration(ctx context.Context, sel ast.SelectionSet, v *time.Duration) graphql.Marshaler {
+	if v == nil {
+		return graphql.Null
+	}
+	_ = sel
+	_ = ctx
+	res := MarshalDuration(*v)
 	return res
 }
 
@@ -460,6 +507,36 @@ func (ec *executionContext) marshalOLong2ᚖint64(ctx context.Context, sel ast.S
 	_ = sel
 	_ = ctx
 	res := MarshalLong(*v)
+	return res
+}
+
+func (ec *executionContext) unmarshalOTime2githubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, v any) (engine.Instant, error) {
+	res, err := UnmarshalInstant(v)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalOTime2githubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, sel ast.SelectionSet, v engine.Instant) graphql.Marshaler {
+	_ = sel
+	_ = ctx
+	res := MarshalInstant(v)
+	return res
+}
+
+func (ec *executionContext) unmarshalOTime2ᚖtimeᚐTime(ctx context.Context, v any) (*time.Time, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := UnmarshalTime(v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalOTime2ᚖtimeᚐTime(ctx context.Context, sel ast.SelectionSet, v *time.Time) graphql.Marshaler {
+	if v == nil {
+		return graphql.Null
+	}
+	_ = sel
+	_ = ctx
+	res := MarshalTime(*v)
 	return res
 }
 

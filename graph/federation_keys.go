@@ -2,6 +2,15 @@
 
 package graph
 
+// AccountMatchedKey is the @key a Account representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type AccountMatchedKey string
+
+const (
+	AccountMatchedKeyID AccountMatchedKey = "id"
+)
+
 // HostMatchedKey is the @key a Host representation matched, which
 // its MatchedKey field reports: one of the constants below, each holding
 // the key's fields as gqlgen prints them.

@@ -13,6 +13,121 @@ import (
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
+type AccountChangeBatch struct {
+	// Pass it as after to resume behind this batch.
+	Cursor feed.Cursor `json:"cursor"`
+	// Oldest first.
+	Changes []*AccountChange `json:"changes"`
+}
+
+// A page of accounts.
+type AccountConnection struct {
+	// By id.
+	Nodes []*Account `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+	// How many there are on all pages.
+	TotalCount int64 `json:"totalCount"`
+}
+
+type AccountRepresentation struct {
+	ID *string `json:"id,omitempty"`
+	// The @key this representation matched: one of the AccountMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey AccountMatchedKey `json:"-"`
+}
+
+// One sign-in of an account.
+type AccountSession struct {
+	// The sid in its access tokens.
+	ID string `json:"id"`
+	// The client that it was opened under.
+	Client *string `json:"client,omitempty"`
+	// What it was called at the sign-in.
+	Device *string `json:"device,omitempty"`
+	// When it was opened.
+	CreatedAt time.Time `json:"createdAt"`
+	// When it last got tokens.
+	RefreshedAt time.Time `json:"refreshedAt"`
+	// When it ends, unless it is refreshed.
+	ExpiresAt time.Time `json:"expiresAt"`
+	// Whether it is the caller's.
+	Current bool `json:"current"`
+}
+
+// What is left out stays as it is. An account itself may change only its name.
+type AccountUpdate struct {
+	// The empty string removes it.
+	Name *string `json:"name,omitempty"`
+	// Replaces the whole object.
+	Attributes json.RawMessage `json:"attributes,omitempty"`
+	// Replaces them all. The caller must hold the old ones and the new.
+	Scopes []string `json:"scopes,omitempty"`
+	// CONFLICT unless the account is at this version.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
+}
+
+// An API key, without its secret.
+type APIKey struct {
+	// Its changes are recorded with key:ID as their author.
+	ID string `json:"id"`
+	// What it is for.
+	Name string `json:"name"`
+	// What it was granted. An account's key holds only as much of that as the account does.
+	Scopes []string `json:"scopes"`
+	// The tenant of its account or client.
+	Tenant *string `json:"tenant,omitempty"`
+	// The account that it belongs to.
+	Account *string `json:"account,omitempty"`
+	// The client whose rules hold for it.
+	Client *string `json:"client,omitempty"`
+	// Where it may be used from. If empty, anywhere.
+	Addresses []string `json:"addresses"`
+	// How many operations it may start in a minute on each node.
+	RatePerMinute *int32 `json:"ratePerMinute,omitempty"`
+	// When it was made.
+	CreatedAt time.Time `json:"createdAt"`
+	// Who made it.
+	CreatedBy string `json:"createdBy"`
+	// Null if it lasts.
+	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
+}
+
+// A page of API keys.
+type APIKeyConnection struct {
+	// Oldest first.
+	Nodes []*APIKey `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+}
+
+// The tokens of a session.
+type AuthTokens struct {
+	// A JWT to send as a bearer token. Other services can verify it from /.well-known/jwks.json.
+	AccessToken string `json:"accessToken"`
+	// Good for one refreshSession. Using it again ends the session.
+	RefreshToken string `json:"refreshToken"`
+	// When the access token expires.
+	ExpiresAt time.Time `json:"expiresAt"`
+	// Who has signed in.
+	Account *Account `json:"account"`
+}
+
+// Who sent a request.
+type Caller struct {
+	// The author of their changes: root, account:ID, key:ID or anonymous.
+	Name string `json:"name"`
+	// What they may do, as it takes effect.
+	Scopes []string `json:"scopes"`
+	// The only tenant whose accounts they can see, unless they are an admin.
+	Tenant *string `json:"tenant,omitempty"`
+	// The client whose rules hold for them.
+	Client *string `json:"client,omitempty"`
+	// When their token ends.
+	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
+}
+
+// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
 type ChangeBatch struct {
 	// Pass it as after to resume behind this batch.
 	Cursor feed.Cursor `json:"cursor"`

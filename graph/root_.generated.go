@@ -21,6 +21,7 @@ func NewExecutableSchema(cfg Config) graphql.ExecutableSchema {
 type Config = graphql.Config[ResolverRoot, DirectiveRoot, ComplexityRoot]
 
 type ResolverRoot interface {
+	AccountChange() AccountChangeResolver
 	ClusterMember() ClusterMemberResolver
 	Entity() EntityResolver
 	Host() HostResolver
@@ -30,6 +31,7 @@ type ResolverRoot interface {
 	Query() QueryResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
+	Tenant() TenantResolver
 }
 
 type DirectiveRoot struct {
@@ -58,16 +60,32 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 	ec := newExecutionContext(opCtx, e, make(chan graphql.DeferredResult))
 	inputUnmarshalers := func() *graphql.InputUnmarshalerIndex {
 		return graphql.NewInputUnmarshalerIndex(
+			graphql.NewInputUnmarshaler("AccountIdentityInput", ec.unmarshalInputAccountIdentityInput),
+			graphql.NewInputUnmarshaler("AccountImportInput", ec.unmarshalInputAccountImportInput),
+			graphql.NewInputUnmarshaler("AccountInput", ec.unmarshalInputAccountInput),
+			graphql.NewInputUnmarshaler("AccountRepresentation", ec.unmarshalInputAccountRepresentation),
+			graphql.NewInputUnmarshaler("AccountUpdate", ec.unmarshalInputAccountUpdate),
+			graphql.NewInputUnmarshaler("ApiKeyInput", ec.unmarshalInputApiKeyInput),
+			graphql.NewInputUnmarshaler("CodeUseCaseInput", ec.unmarshalInputCodeUseCaseInput),
 			graphql.NewInputUnmarshaler("Comparison", ec.unmarshalInputComparison),
 			graphql.NewInputUnmarshaler("ConfigPatch", ec.unmarshalInputConfigPatch),
+			graphql.NewInputUnmarshaler("ContactInput", ec.unmarshalInputContactInput),
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
 			graphql.NewInputUnmarshaler("HostInput", ec.unmarshalInputHostInput),
 			graphql.NewInputUnmarshaler("HostRepresentation", ec.unmarshalInputHostRepresentation),
 			graphql.NewInputUnmarshaler("ImportInput", ec.unmarshalInputImportInput),
+			graphql.NewInputUnmarshaler("ImportedAccount", ec.unmarshalInputImportedAccount),
 			graphql.NewInputUnmarshaler("ImportedHost", ec.unmarshalInputImportedHost),
 			graphql.NewInputUnmarshaler("ImportedTag", ec.unmarshalInputImportedTag),
+			graphql.NewInputUnmarshaler("ProfileInput", ec.unmarshalInputProfileInput),
+			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
+			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
+			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
 			graphql.NewInputUnmarshaler("TagInput", ec.unmarshalInputTagInput),
 			graphql.NewInputUnmarshaler("TagRepresentation", ec.unmarshalInputTagRepresentation),
+			graphql.NewInputUnmarshaler("TenantClientInput", ec.unmarshalInputTenantClientInput),
+			graphql.NewInputUnmarshaler("TenantInput", ec.unmarshalInputTenantInput),
+			graphql.NewInputUnmarshaler("WebhookInput", ec.unmarshalInputWebhookInput),
 		)
 	}
 	first := true
@@ -161,6 +179,328 @@ func newExecutionContext(
 }
 
 var sources = []*ast.Source{
+	{Name: "../schema/accounts.graphqls", Input: `"How an account stands. Any but ACTIVE ends its sessions, and stops its sign-ins and its keys."
+enum AccountStatus {
+  "It can be used."
+  ACTIVE
+  "Shut out for now."
+  SUSPENDED
+  "Shut out for good. Its addresses stay taken."
+  BLACKLISTED
+  "Shut out until blockedUntil, and then ACTIVE by itself."
+  TEMP_BLOCK
+  "Closed at its owner's wish."
+  DEACTIVATED
+}
+
+"A user of a tenant. What the template of the caller's client leaves out is null."
+type Account @key(fields: "id") {
+  "Unique across tenants."
+  id: ID!
+  "The tenant that it belongs to."
+  tenant: String!
+  "The primary e-mail address."
+  email: String
+  "The primary phone number, in E.164."
+  phone: String
+  "How it stands now."
+  status: AccountStatus!
+  "When a TEMP_BLOCK ends."
+  blockedUntil: Time
+  "What to call its owner."
+  name: String
+  "An object for the tenant's own use, which the account itself cannot change."
+  attributes: JSON
+  "Its addresses, as far as the caller may see them."
+  contacts: [AccountContact!]!
+  "The last 20 that were replaced or removed, newest first."
+  formerContacts: [AccountContact!]!
+  "The people or roles that share it."
+  profiles: [AccountProfile!]
+  "Its linked social identities."
+  identities: [AccountIdentity!]
+  "What it may do in Graft."
+  scopes: [String!]
+  "How it signs in."
+  security: AccountSecurity
+  "1 at creation, then one more for each change."
+  version: Long!
+  "When it was created."
+  createdAt: Time!
+  "When it last changed."
+  updatedAt: Time!
+}
+
+"A place for an address. Each address can be used as a login."
+enum ContactSlot {
+  "The primary e-mail address."
+  EMAIL
+  "A second e-mail address."
+  SECONDARY_EMAIL
+  "The primary phone number."
+  PHONE
+  "A second phone number."
+  SECONDARY_PHONE
+}
+
+"An e-mail address or phone number of an account."
+type AccountContact {
+  "Its place."
+  slot: ContactSlot!
+  "In lower case, or in E.164."
+  address: String!
+  "Whether a code or the tenant's staff have shown it to be the owner's."
+  verified: Boolean!
+  "When it was added."
+  since: Time!
+  "When it was replaced or removed."
+  until: Time
+}
+
+"One of the people or roles that share an account."
+type AccountProfile {
+  "Unique in the account."
+  id: ID!
+  "What to call it."
+  name: String!
+  "An object that the account itself may change."
+  attributes: JSON!
+}
+
+"Who an account is to a provider of social sign-in."
+type AccountIdentity {
+  "Such as google."
+  provider: String!
+  "The provider's id for the user."
+  subject: String!
+}
+
+"How an account signs in."
+type AccountSecurity {
+  "Null if it has no password."
+  passwordChangedAt: Time
+  "Whether signing in needs a code from an authenticator."
+  totpEnabled: Boolean!
+}
+
+"A page of accounts."
+type AccountConnection {
+  "By id."
+  nodes: [Account!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+  "How many there are on all pages."
+  totalCount: Long!
+}
+
+"An identity at a provider of social sign-in."
+input AccountIdentityInput {
+  "Such as google."
+  provider: String!
+  "The provider's id for the user."
+  subject: String!
+}
+
+"A new account. It needs an e-mail address, a phone number or an identity."
+input AccountInput {
+  "Its tenant."
+  tenant: String! = "default"
+  "The primary e-mail address."
+  email: String
+  "The primary phone number, with + and its country code."
+  phone: String
+  "It must meet the tenant's policy."
+  password: String
+  "The caller must hold them all."
+  scopes: [String!]
+  "A second e-mail address."
+  secondaryEmail: String
+  "A second phone number."
+  secondaryPhone: String
+  "Whether email is known to be the owner's."
+  emailVerified: Boolean! = false
+  "Whether phone is known to be the owner's."
+  phoneVerified: Boolean! = false
+  "What to call its owner."
+  name: String
+  "An object for the tenant's own use."
+  attributes: JSON
+  "Its social identities."
+  identities: [AccountIdentityInput!]
+}
+
+"What is left out stays as it is. An account itself may change only its name."
+input AccountUpdate {
+  "The empty string removes it."
+  name: String
+  "Replaces the whole object."
+  attributes: JSON
+  "Replaces them all. The caller must hold the old ones and the new."
+  scopes: [String!]
+  "CONFLICT unless the account is at this version."
+  ifVersion: Long
+}
+
+"What to put in a slot. If the address is in the account's other slot, the two change places."
+input ContactInput {
+  "The slot."
+  slot: ContactSlot!
+  "Null empties the slot."
+  address: String
+  "Staff's word on whether it is the owner's."
+  verified: Boolean
+  "Of a code that was sent to the address and verified. An account itself needs it for a new address."
+  requestToken: String
+  "The current password. An account itself needs it, unless it only verifies an address where it is."
+  password: String
+}
+
+"A profile to add or change."
+input ProfileInput {
+  "Any id that is unique in the account, such as kids."
+  id: ID!
+  "What to call it."
+  name: String!
+  "Replaces the whole object. If left out, it stays."
+  attributes: JSON
+}
+
+"An account from another system."
+input ImportedAccount {
+  "The id that it had. If left out, one is made."
+  id: ID
+  "The primary e-mail address."
+  email: String
+  "The primary phone number, with + and its country code."
+  phone: String
+  "A second e-mail address."
+  secondaryEmail: String
+  "A second phone number."
+  secondaryPhone: String
+  "Whether email is known to be the owner's."
+  emailVerified: Boolean! = false
+  "Whether phone is known to be the owner's."
+  phoneVerified: Boolean! = false
+  "A bcrypt or argon2 hash. It is replaced at the next sign-in."
+  passwordHash: String
+  "What to call its owner."
+  name: String
+  "An object for the tenant's own use."
+  attributes: JSON
+  "Its social identities."
+  identities: [AccountIdentityInput!]
+  "The caller must hold them all."
+  scopes: [String!]
+  "Any but TEMP_BLOCK."
+  status: AccountStatus! = ACTIVE
+  "When it was created there."
+  createdAt: Time
+}
+
+"Accounts to create together. If one has a problem, none is created."
+input AccountImportInput {
+  "Their tenant."
+  tenant: String! = "default"
+  "At most 10,000."
+  accounts: [ImportedAccount!]!
+  "Passes over one whose first address an account has, instead of counting that a problem."
+  skipExisting: Boolean! = false
+  "Only says what would happen."
+  dryRun: Boolean! = false
+}
+
+"What is wrong with one account of an import."
+type AccountImportProblem {
+  "Its place in the list, from 0."
+  index: Int!
+  "What is wrong."
+  message: String!
+}
+
+"What an import did, or would have done but for its problems."
+type AccountImportResult {
+  "New accounts."
+  created: Int!
+  "Those that were there."
+  skipped: Int!
+  "If there are any, nothing changed."
+  problems: [AccountImportProblem!]!
+}
+
+"One change of an account."
+type AccountChange {
+  "What happened."
+  op: ChangeOp!
+  "The account's id."
+  id: ID!
+  "Its tenant."
+  tenant: String!
+  "What was set, of status, email, phone, name, attributes, profiles, identities, scopes and security."
+  fields: [String!]!
+  "The account as it is now. Null once it is deleted."
+  account: Account
+}
+
+"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+type AccountChangeBatch {
+  "Pass it as after to resume behind this batch."
+  cursor: Cursor!
+  "Oldest first."
+  changes: [AccountChange!]!
+}
+
+extend type Query {
+  "Null if there is none in a tenant that the caller may read."
+  account("Its id." id: ID!): Account
+  "Null when the caller is not an account."
+  me: Account
+  "One answer for each id."
+  accountsById("At most 10,000." ids: [ID!]!): [Account]!
+  "The account with an e-mail address or phone number."
+  accountByLogin("The tenant." tenant: String! = "default", "Primary or secondary, in any spelling." login: String!): Account
+  "The account that a social identity is linked to."
+  accountByIdentity("The tenant." tenant: String! = "default", "The identity." identity: AccountIdentityInput!): Account
+  "The accounts of a tenant."
+  accounts(
+    "The tenant."
+    tenant: String! = "default"
+    "Words from addresses, names, attributes and the names of profiles."
+    search: String
+    "At most 10,000."
+    first: Int! = 100
+    "The endCursor of the page before."
+    after: String
+  ): AccountConnection!
+}
+
+extend type Mutation {
+  "CONFLICT if another account of the tenant has one of its addresses or identities."
+  createAccount("The account." input: AccountInput!): Account!
+  "Creates accounts with the ids and password hashes that they had elsewhere."
+  importAccounts("The accounts." input: AccountImportInput!): AccountImportResult!
+  "Changes the name, attributes or scopes."
+  updateAccount("If left out, the caller's own." id: ID, "The change." input: AccountUpdate!): Account!
+  "An account itself may set only DEACTIVATED. ACTIVE also clears its failed sign-ins."
+  setAccountStatus("The account." id: ID!, "Its new status." status: AccountStatus!, "Of a TEMP_BLOCK. By default 1h." duration: Duration): Account!
+  "Adds, replaces, verifies or removes an address."
+  setContact("If left out, the caller's own." id: ID, "The change." input: ContactInput!): Account!
+  "Adds or changes a profile."
+  putProfile("If left out, the caller's own." id: ID, "The profile." input: ProfileInput!): Account!
+  "Removes a profile, if it is there."
+  deleteProfile("If left out, the caller's own." id: ID, "The profile's id." profile: ID!): Account!
+  "Links an identity that the caller has checked with its provider."
+  linkIdentity("The account." id: ID!, "The identity." identity: AccountIdentityInput!): Account!
+  "Unlinks an identity, if it is linked."
+  unlinkIdentity("If left out, the caller's own." id: ID, "The identity." identity: AccountIdentityInput!): Account!
+  "Erases an account with its sessions and keys. False if there was none."
+  deleteAccount("The account." id: ID!, "Needed from the account itself." password: String): Boolean!
+}
+
+extend type Subscription {
+  "Starts with a heartbeat. Without after, it starts from now."
+  accountChanged("Resume behind this cursor." after: Cursor, "Only this tenant's." tenant: String): AccountChangeBatch!
+}
+`, BuiltIn: false},
 	{Name: "../schema/cluster.graphqls", Input: `"What a member does in the cluster."
 enum MemberRole {
   "The voter that orders the writes."
@@ -254,6 +594,159 @@ extend type Mutation {
 extend type Subscription {
   "The status now, and again whenever the members or the leader change."
   clusterChanged: ClusterStatus!
+}
+`, BuiltIn: false},
+	{Name: "../schema/codes.graphqls", Input: `"How a message travels."
+enum MessageMedium {
+  "Through an SMTP server."
+  EMAIL
+  "Through a webhook."
+  SMS
+}
+
+"A tenant's way to send messages. Its settings cannot be read back."
+type MessageChannel {
+  "What it sends."
+  medium: MessageMedium!
+  "Where it leads."
+  host: String!
+}
+
+"How the connection to a mail server is encrypted."
+enum SmtpSecurity {
+  "After the greeting, as on port 587. A server that does not offer it is refused."
+  STARTTLS
+  "From the start, as on port 465."
+  TLS
+  "Not at all."
+  NONE
+}
+
+"A mail server."
+input SmtpInput {
+  "Its name or address."
+  host: String!
+  "Its port."
+  port: Int! = 587
+  "How to encrypt."
+  security: SmtpSecurity! = STARTTLS
+  "If it wants one."
+  username: String
+  "With username."
+  password: String
+  "Such as Example <no-reply@example.com>."
+  from: String!
+}
+
+"A receiver of signed JSON, in the format of Standard Webhooks."
+input WebhookInput {
+  "Where to POST."
+  url: String!
+  "Of 24 bytes or more: text, or whsec_ and base64."
+  secret: String!
+}
+
+"The rules for the one-time codes of one purpose."
+type CodeUseCase {
+  "Its tenant."
+  tenant: String!
+  "Its name."
+  name: String!
+  "How its codes are sent."
+  channel: MessageMedium!
+  "The digits in a code."
+  length: Int!
+  "How long a code is good."
+  ttl: Duration!
+  "The subject of an e-mail."
+  subject: String!
+  "The text, with {{code}} in it."
+  message: String!
+  "Whether a resend makes a new code, or sends the same."
+  newCodeOnResend: Boolean!
+  "How often a code may be guessed."
+  maxAttempts: Int!
+  "To one address, resends included."
+  maxSendsPerHour: Int!
+  "Whether anyone may use it, even with no token. Otherwise it takes a client's key, or accounts:write."
+  public: Boolean!
+}
+
+"What is left out stays as it is."
+input CodeUseCaseInput {
+  "Its tenant."
+  tenant: String! = "default"
+  "Lower-case letters, digits, dots, dashes and underscores."
+  name: String!
+  "At first EMAIL."
+  channel: MessageMedium
+  "From 4 to 12; at first 6."
+  length: Int
+  "From 1s to 1d; at first 10m."
+  ttl: Duration
+  "One line."
+  subject: String
+  "It must hold {{code}}."
+  message: String
+  "At first false."
+  newCodeOnResend: Boolean
+  "From 1 to 20; at first 5."
+  maxAttempts: Int
+  "From 1 to 1,000; at first 5."
+  maxSendsPerHour: Int
+  "At first false."
+  public: Boolean
+}
+
+"How far a message has come."
+enum MessageDelivery {
+  "It is on its way, or waits for another attempt."
+  PENDING
+  "The mail server or the webhook has taken it."
+  SENT
+  "It was refused, or expired on the way. The leader's log has the cause."
+  FAILED
+}
+
+"One code that was sent to one address."
+type CodeRequest {
+  "Names this request alone. Once its code is verified, it proves the address to signUp or setContact, once."
+  requestToken: String!
+  "Its use case."
+  useCase: String!
+  "The address, in its normal form."
+  to: String!
+  "Whether the right code has been given."
+  verified: Boolean!
+  "How often the code may still be guessed."
+  attemptsLeft: Int!
+  "When the code ends, or else the proof."
+  expiresAt: Time!
+  "How far the message has come."
+  delivery: MessageDelivery!
+}
+
+extend type Query {
+  "A request as it stands."
+  codeRequest("From sendCode." requestToken: String!): CodeRequest!
+}
+
+extend type Mutation {
+  "Sets how a tenant sends e-mail."
+  setEmailChannel("The tenant." tenant: String! = "default", "Null removes it." smtp: SmtpInput): Tenant!
+  "Sets how a tenant sends SMS."
+  setSmsChannel("The tenant." tenant: String! = "default", "Null removes it." webhook: WebhookInput): Tenant!
+  "Creates or changes a use case."
+  putCodeUseCase("The use case." input: CodeUseCaseInput!): CodeUseCase!
+  "False if there was none."
+  deleteCodeUseCase("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
+
+  "Sends a new code. NOT_FOUND if the tenant has no channel for it."
+  sendCode("The tenant." tenant: String! = "default", "The use case." useCase: String!, "An e-mail address or a phone number." to: String!): CodeRequest!
+  "Sends a request's code again, or a new one, and starts its lifetime anew."
+  resendCode("From sendCode." requestToken: String!): CodeRequest!
+  "Checks a code, which is good once. A wrong one is FORBIDDEN, with the reason WRONG_CODE."
+  verifyCode("From sendCode." requestToken: String!, "What the user got." code: String!): CodeRequest!
 }
 `, BuiltIn: false},
 	{Name: "../schema/common.graphqls", Input: `extend schema @link(url: "https://specs.apollo.dev/federation/v2.7", import: ["@key", "@shareable"])
@@ -714,6 +1207,216 @@ extend type Mutation {
   importHosts("The inventory." input: ImportInput!): ImportResult!
 }
 `, BuiltIn: false},
+	{Name: "../schema/keys.graphqls", Input: `"A scope is DOMAIN:read, DOMAIN:write (which includes read), either with :NAME after it, or admin."
+input ApiKeyInput {
+  "What it is for."
+  name: String!
+  "The caller must hold them all."
+  scopes: [String!]!
+  "If left out, it lasts."
+  ttl: Duration
+  "The client that it is for, which takes an admin. If left out, it belongs where the caller does."
+  client: String
+  "The client's tenant. By default the caller's, or default."
+  tenant: String
+  "The addresses and networks that it may be used from, such as 10.0.0.0/8. If left out, all."
+  addresses: [String!]
+  "How many operations it may start in a minute on each node. If left out, any number."
+  ratePerMinute: Int
+}
+
+"A new API key."
+type IssuedApiKey {
+  "For listing and revoking it."
+  id: ID!
+  "Shown this once."
+  token: String!
+}
+
+"An API key, without its secret."
+type ApiKey {
+  "Its changes are recorded with key:ID as their author."
+  id: ID!
+  "What it is for."
+  name: String!
+  "What it was granted. An account's key holds only as much of that as the account does."
+  scopes: [String!]!
+  "The tenant of its account or client."
+  tenant: String
+  "The account that it belongs to."
+  account: ID
+  "The client whose rules hold for it."
+  client: String
+  "Where it may be used from. If empty, anywhere."
+  addresses: [String!]!
+  "How many operations it may start in a minute on each node."
+  ratePerMinute: Int
+  "When it was made."
+  createdAt: Time!
+  "Who made it."
+  createdBy: String!
+  "Null if it lasts."
+  expiresAt: Time
+}
+
+"A page of API keys."
+type ApiKeyConnection {
+  "Oldest first."
+  nodes: [ApiKey!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+}
+
+"Who sent a request."
+type Caller {
+  "The author of their changes: root, account:ID, key:ID or anonymous."
+  name: String!
+  "What they may do, as it takes effect."
+  scopes: [String!]!
+  "The only tenant whose accounts they can see, unless they are an admin."
+  tenant: String
+  "The client whose rules hold for them."
+  client: String
+  "When their token ends."
+  expiresAt: Time
+}
+
+extend type Query {
+  "Who is asking."
+  caller: Caller!
+  "The keys that the caller may revoke."
+  apiKeys("Only this account's." account: ID, "At most 10,000." first: Int! = 100, "The endCursor of the page before." after: String): ApiKeyConnection!
+  "What callers with no token may do. At first, nothing."
+  anonymousScopes: [String!]!
+}
+
+extend type Mutation {
+  "It takes an account, or a key with accounts:write."
+  createApiKey("The key." input: ApiKeyInput!): IssuedApiKey!
+  "False if there is no such key that the caller may revoke."
+  revokeApiKey("The key's id." id: ID!): Boolean!
+  "Replaces the root token, and returns the new one."
+  rotateRootToken("Of 32 characters or more. Give one, and a lost answer cannot lock you out." token: String): String!
+  "Replaces what callers with no token may do. Neither admin nor a scope of accounts can be given."
+  setAnonymousScopes("The scopes." scopes: [String!]!): [String!]!
+}
+`, BuiltIn: false},
+	{Name: "../schema/sessions.graphqls", Input: `"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
+input SignInInput {
+  "The account's tenant."
+  tenant: String! = "default"
+  "An e-mail address or a phone number."
+  login: String!
+  "The account's password."
+  password: String!
+  "The authenticator's code. Needed after an error with the reason TOTP_REQUIRED."
+  totp: String
+  "What to call the session in lists."
+  device: String
+}
+
+"A user's own new account. It needs an e-mail address or a phone number."
+input SignUpInput {
+  "It must have selfSignUp set."
+  tenant: String! = "default"
+  "The primary e-mail address."
+  email: String
+  "The primary phone number, with + and its country code."
+  phone: String
+  "It must meet the tenant's policy."
+  password: String!
+  "What to call its owner."
+  name: String
+  "Of a code that was sent to the address and verified."
+  requestToken: String
+  "What to call the session in lists."
+  device: String
+}
+
+"The tokens of a session."
+type AuthTokens {
+  "A JWT to send as a bearer token. Other services can verify it from /.well-known/jwks.json."
+  accessToken: String!
+  "Good for one refreshSession. Using it again ends the session."
+  refreshToken: String!
+  "When the access token expires."
+  expiresAt: Time!
+  "Who has signed in."
+  account: Account!
+}
+
+"One sign-in of an account."
+type AccountSession {
+  "The sid in its access tokens."
+  id: ID!
+  "The client that it was opened under."
+  client: String
+  "What it was called at the sign-in."
+  device: String
+  "When it was opened."
+  createdAt: Time!
+  "When it last got tokens."
+  refreshedAt: Time!
+  "When it ends, unless it is refreshed."
+  expiresAt: Time!
+  "Whether it is the caller's."
+  current: Boolean!
+}
+
+"What an authenticator needs."
+type TotpSetup {
+  "In base32, for typing."
+  secret: String!
+  "An otpauth URI, for a QR code."
+  uri: String!
+}
+
+extend type Query {
+  "An account's sessions, the one that was used last first."
+  sessions("If left out, the caller's own." account: ID): [AccountSession!]!
+}
+
+extend type Mutation {
+  "An unknown login and a wrong password give the same UNAUTHENTICATED."
+  signIn("The attempt." input: SignInInput!): AuthTokens!
+  "Creates an account with no scopes, and signs it in. It needs no token."
+  signUp("The account." input: SignUpInput!): AuthTokens!
+  "Signs in an account that the caller has checked in its own way, such as with a social provider."
+  openSession("The account." account: ID!, "What to call the session in lists." device: String): AuthTokens!
+  "Trades a refresh token for new tokens. It needs no token; send an Idempotency-Key to retry safely."
+  refreshSession("The newest of the session." refreshToken: String!): AuthTokens!
+  "Ends the caller's session."
+  signOut: Boolean!
+  "Ends sessions, and returns how many."
+  revokeSessions("If left out, the caller's own." account: ID, "If left out, all." session: ID): Int!
+
+  "Sets a password, and ends the account's other sessions."
+  setPassword(
+    "If left out, the caller's own."
+    account: ID
+    "It must meet the tenant's policy."
+    password: String!
+    "Needed from the account itself."
+    currentPassword: String
+  ): Boolean!
+  "Sends a recovery key to a login. It needs no token, and is true whether or not an account has the login."
+  requestRecovery("The tenant." tenant: String! = "default", "An e-mail address or a phone number." login: String!): Boolean!
+  "Returns a recovery key, for the caller to hand to the account's owner."
+  createRecoveryKey("The account." account: ID!): String!
+  "Uses up a recovery key to set a password, and ends all sessions. It needs no token."
+  recoverAccount("The key." key: String!, "It must meet the tenant's policy." password: String!): Boolean!
+
+  "Makes a secret for the caller's authenticator. It counts once confirmTotp has seen a code of it."
+  beginTotp("The caller's password." password: String!): TotpSetup!
+  "Turns the second factor on."
+  confirmTotp("A code from the authenticator." code: String!): Account!
+  "Turns the second factor off."
+  disableTotp("If left out, the caller's own." account: ID, "Needed from the account itself." password: String): Account!
+
+  "Has a new key sign access tokens, and returns its id. The old one stays in the key set for a day."
+  rotateSigningKey("Drops the old keys at once, which voids their tokens." revokeOld: Boolean! = false): ID!
+}
+`, BuiltIn: false},
 	{Name: "../schema/tags.graphqls", Input: `"A group of hosts and of other tags in its namespace. The tag 'all' in 'tags' holds every host."
 type Tag @key(fields: "namespace name") {
   "The family of tags that it belongs to."
@@ -860,6 +1563,152 @@ extend type Mutation {
   ): Boolean!
 }
 `, BuiltIn: false},
+	{Name: "../schema/tenants.graphqls", Input: `"How a tenant or client stands."
+enum ServiceStatus {
+  "It can be used."
+  ACTIVE
+  "None of its sessions and keys works, until it is ACTIVE again."
+  SUSPENDED
+}
+
+"What new passwords must be like, and how often one may be guessed."
+type PasswordPolicy {
+  "In characters."
+  minLength: Int!
+  "How many of lower case, upper case, digits and other characters it must mix."
+  minClasses: Int!
+  "How many wrong passwords in a row make a login wait."
+  maxFailures: Int!
+}
+
+"A set of accounts that no other tenant sees, and the rules for them."
+type Tenant {
+  "Its name."
+  name: String!
+  "How it stands."
+  status: ServiceStatus!
+  "Whether anyone may create an account with signUp."
+  selfSignUp: Boolean!
+  "Whether signUp needs a verified code."
+  signUpNeedsCode: Boolean!
+  "The rules for passwords."
+  passwordPolicy: PasswordPolicy!
+  "How long a recovery key is good."
+  recoveryTtl: Duration!
+  "The subject of the e-mail with a recovery key."
+  recoverySubject: String!
+  "Its text, with {{key}} in it."
+  recoveryMessage: String!
+  "How it sends messages."
+  channels: [MessageChannel!]!
+  "By name."
+  clients: [TenantClient!]!
+  "By name."
+  codeUseCases: [CodeUseCase!]!
+}
+
+"What is left out stays as it is."
+input TenantInput {
+  "Lower-case letters, digits, dots, dashes and underscores."
+  name: String!
+  "At first ACTIVE."
+  status: ServiceStatus
+  "At first false."
+  selfSignUp: Boolean
+  "At first false."
+  signUpNeedsCode: Boolean
+  "From 6 to 128; at first 8."
+  minPasswordLength: Int
+  "From 1 to 4; at first 1."
+  minPasswordClasses: Int
+  "From 1 to 1,000; at first 10."
+  maxPasswordFailures: Int
+  "Up to 7d; at first 1h."
+  recoveryTtl: Duration
+  "One line."
+  recoverySubject: String
+  "It must hold {{key}}, which may be part of a link."
+  recoveryMessage: String
+}
+
+"A part of an account that a client's template can leave out."
+enum AccountField {
+  "E-mail addresses, also former ones."
+  EMAIL
+  "Phone numbers, also former ones."
+  PHONE
+  "The name."
+  NAME
+  "The attributes."
+  ATTRIBUTES
+  "The profiles."
+  PROFILES
+  "The linked identities."
+  IDENTITIES
+  "The scopes."
+  SCOPES
+  "Security and sessions, and setting the passwords of others."
+  SECURITY
+}
+
+"An application of a tenant. Its rules hold for its keys, and for the sessions that are opened with one."
+type TenantClient {
+  "Its tenant."
+  tenant: String!
+  "The aud in its access tokens."
+  name: String!
+  "How it stands."
+  status: ServiceStatus!
+  "How long an access token is good."
+  accessTokenTtl: Duration!
+  "How long a session lasts without a refresh."
+  refreshTokenTtl: Duration!
+  "Added to its access tokens."
+  claims: JSON!
+  "Of one account. Beyond that, the one that was used longest ago ends."
+  maxSessions: Int!
+  "The fields of accounts that it may see."
+  template: [AccountField!]!
+}
+
+"What is left out stays as it is."
+input TenantClientInput {
+  "Its tenant."
+  tenant: String! = "default"
+  "Lower-case letters, digits, dots, dashes and underscores."
+  name: String!
+  "At first ACTIVE."
+  status: ServiceStatus
+  "From 1s to 1d; at first 15m."
+  accessTokenTtl: Duration
+  "From 1s to 366d; at first 30d."
+  refreshTokenTtl: Duration
+  "An object of up to 2 KiB."
+  claims: JSON
+  "From 1 to 100; at first 100."
+  maxSessions: Int
+  "At first all."
+  template: [AccountField!]
+}
+
+extend type Query {
+  "A tenant. The one named default exists from the start."
+  tenant("Its name." name: String! = "default"): Tenant
+  "The tenants whose accounts the caller may read, by name."
+  tenants: [Tenant!]!
+}
+
+extend type Mutation {
+  "Creates or changes a tenant."
+  putTenant("The tenant." input: TenantInput!): Tenant!
+  "CONFLICT while it has accounts or clients. False if there was none."
+  deleteTenant("Its name." name: String!): Boolean!
+  "Creates or changes a client."
+  putClient("The client." input: TenantClientInput!): TenantClient!
+  "Deletes a client, and so ends its keys and sessions. False if there was none."
+  deleteClient("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
+}
+`, BuiltIn: false},
 	{Name: "../federation/directives.graphql", Input: `
 	directive @authenticated on FIELD_DEFINITION | OBJECT | INTERFACE | SCALAR | ENUM
 	directive @composeDirective(name: String!) repeatable on SCHEMA
@@ -914,7 +1763,11 @@ extend type Mutation {
 `, BuiltIn: true},
 	{Name: "../federation/entity.graphql", Input: `
 # a union of all types that use the @key directive
-union _Entity = Host | Tag
+union _Entity = Account | Host | Tag
+
+input AccountRepresentation {
+	id: ID
+}
 
 input HostRepresentation {
 	id: ID
@@ -928,6 +1781,7 @@ input TagRepresentation {
 
 # fake type to build resolver interfaces for users to implement
 type Entity {
+	findAccount(reps: [AccountRepresentation!]!): [Account]
 	findHost(reps: [HostRepresentation!]!): [Host]
 	findTag(reps: [TagRepresentation!]!): [Tag]
 }
@@ -947,6 +1801,242 @@ var parsedSchema = gqlparser.MustLoadSchema(sources...)
 // childFields_* functions provide shared child field context lookups.
 // Each function is generated once per unique object type, deduplicating the
 // switch statements that were previously inlined in every fieldContext_* function.
+
+func (ec *executionContext) childFields_Account(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_Account_id(ctx, field)
+	case "tenant":
+		return ec.fieldContext_Account_tenant(ctx, field)
+	case "email":
+		return ec.fieldContext_Account_email(ctx, field)
+	case "phone":
+		return ec.fieldContext_Account_phone(ctx, field)
+	case "status":
+		return ec.fieldContext_Account_status(ctx, field)
+	case "blockedUntil":
+		return ec.fieldContext_Account_blockedUntil(ctx, field)
+	case "name":
+		return ec.fieldContext_Account_name(ctx, field)
+	case "attributes":
+		return ec.fieldContext_Account_attributes(ctx, field)
+	case "contacts":
+		return ec.fieldContext_Account_contacts(ctx, field)
+	case "formerContacts":
+		return ec.fieldContext_Account_formerContacts(ctx, field)
+	case "profiles":
+		return ec.fieldContext_Account_profiles(ctx, field)
+	case "identities":
+		return ec.fieldContext_Account_identities(ctx, field)
+	case "scopes":
+		return ec.fieldContext_Account_scopes(ctx, field)
+	case "security":
+		return ec.fieldContext_Account_security(ctx, field)
+	case "version":
+		return ec.fieldContext_Account_version(ctx, field)
+	case "createdAt":
+		return ec.fieldContext_Account_createdAt(ctx, field)
+	case "updatedAt":
+		return ec.fieldContext_Account_updatedAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Account", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountChange(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "op":
+		return ec.fieldContext_AccountChange_op(ctx, field)
+	case "id":
+		return ec.fieldContext_AccountChange_id(ctx, field)
+	case "tenant":
+		return ec.fieldContext_AccountChange_tenant(ctx, field)
+	case "fields":
+		return ec.fieldContext_AccountChange_fields(ctx, field)
+	case "account":
+		return ec.fieldContext_AccountChange_account(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountChange", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountChangeBatch(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_AccountChangeBatch_cursor(ctx, field)
+	case "changes":
+		return ec.fieldContext_AccountChangeBatch_changes(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountChangeBatch", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_AccountConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_AccountConnection_pageInfo(ctx, field)
+	case "totalCount":
+		return ec.fieldContext_AccountConnection_totalCount(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountContact(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "slot":
+		return ec.fieldContext_AccountContact_slot(ctx, field)
+	case "address":
+		return ec.fieldContext_AccountContact_address(ctx, field)
+	case "verified":
+		return ec.fieldContext_AccountContact_verified(ctx, field)
+	case "since":
+		return ec.fieldContext_AccountContact_since(ctx, field)
+	case "until":
+		return ec.fieldContext_AccountContact_until(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountContact", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountIdentity(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "provider":
+		return ec.fieldContext_AccountIdentity_provider(ctx, field)
+	case "subject":
+		return ec.fieldContext_AccountIdentity_subject(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountIdentity", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountImportProblem(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "index":
+		return ec.fieldContext_AccountImportProblem_index(ctx, field)
+	case "message":
+		return ec.fieldContext_AccountImportProblem_message(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountImportProblem", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountImportResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "created":
+		return ec.fieldContext_AccountImportResult_created(ctx, field)
+	case "skipped":
+		return ec.fieldContext_AccountImportResult_skipped(ctx, field)
+	case "problems":
+		return ec.fieldContext_AccountImportResult_problems(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountImportResult", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountProfile(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_AccountProfile_id(ctx, field)
+	case "name":
+		return ec.fieldContext_AccountProfile_name(ctx, field)
+	case "attributes":
+		return ec.fieldContext_AccountProfile_attributes(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountProfile", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountSecurity(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "passwordChangedAt":
+		return ec.fieldContext_AccountSecurity_passwordChangedAt(ctx, field)
+	case "totpEnabled":
+		return ec.fieldContext_AccountSecurity_totpEnabled(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountSecurity", field.Name)
+}
+
+func (ec *executionContext) childFields_AccountSession(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_AccountSession_id(ctx, field)
+	case "client":
+		return ec.fieldContext_AccountSession_client(ctx, field)
+	case "device":
+		return ec.fieldContext_AccountSession_device(ctx, field)
+	case "createdAt":
+		return ec.fieldContext_AccountSession_createdAt(ctx, field)
+	case "refreshedAt":
+		return ec.fieldContext_AccountSession_refreshedAt(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_AccountSession_expiresAt(ctx, field)
+	case "current":
+		return ec.fieldContext_AccountSession_current(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AccountSession", field.Name)
+}
+
+func (ec *executionContext) childFields_ApiKey(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_ApiKey_id(ctx, field)
+	case "name":
+		return ec.fieldContext_ApiKey_name(ctx, field)
+	case "scopes":
+		return ec.fieldContext_ApiKey_scopes(ctx, field)
+	case "tenant":
+		return ec.fieldContext_ApiKey_tenant(ctx, field)
+	case "account":
+		return ec.fieldContext_ApiKey_account(ctx, field)
+	case "client":
+		return ec.fieldContext_ApiKey_client(ctx, field)
+	case "addresses":
+		return ec.fieldContext_ApiKey_addresses(ctx, field)
+	case "ratePerMinute":
+		return ec.fieldContext_ApiKey_ratePerMinute(ctx, field)
+	case "createdAt":
+		return ec.fieldContext_ApiKey_createdAt(ctx, field)
+	case "createdBy":
+		return ec.fieldContext_ApiKey_createdBy(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_ApiKey_expiresAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ApiKey", field.Name)
+}
+
+func (ec *executionContext) childFields_ApiKeyConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_ApiKeyConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_ApiKeyConnection_pageInfo(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ApiKeyConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_AuthTokens(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "accessToken":
+		return ec.fieldContext_AuthTokens_accessToken(ctx, field)
+	case "refreshToken":
+		return ec.fieldContext_AuthTokens_refreshToken(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_AuthTokens_expiresAt(ctx, field)
+	case "account":
+		return ec.fieldContext_AuthTokens_account(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type AuthTokens", field.Name)
+}
+
+func (ec *executionContext) childFields_Caller(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_Caller_name(ctx, field)
+	case "scopes":
+		return ec.fieldContext_Caller_scopes(ctx, field)
+	case "tenant":
+		return ec.fieldContext_Caller_tenant(ctx, field)
+	case "client":
+		return ec.fieldContext_Caller_client(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_Caller_expiresAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Caller", field.Name)
+}
 
 func (ec *executionContext) childFields_Change(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
@@ -1022,6 +2112,54 @@ func (ec *executionContext) childFields_ClusterVerification(ctx context.Context,
 		return ec.fieldContext_ClusterVerification_members(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type ClusterVerification", field.Name)
+}
+
+func (ec *executionContext) childFields_CodeRequest(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "requestToken":
+		return ec.fieldContext_CodeRequest_requestToken(ctx, field)
+	case "useCase":
+		return ec.fieldContext_CodeRequest_useCase(ctx, field)
+	case "to":
+		return ec.fieldContext_CodeRequest_to(ctx, field)
+	case "verified":
+		return ec.fieldContext_CodeRequest_verified(ctx, field)
+	case "attemptsLeft":
+		return ec.fieldContext_CodeRequest_attemptsLeft(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_CodeRequest_expiresAt(ctx, field)
+	case "delivery":
+		return ec.fieldContext_CodeRequest_delivery(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CodeRequest", field.Name)
+}
+
+func (ec *executionContext) childFields_CodeUseCase(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "tenant":
+		return ec.fieldContext_CodeUseCase_tenant(ctx, field)
+	case "name":
+		return ec.fieldContext_CodeUseCase_name(ctx, field)
+	case "channel":
+		return ec.fieldContext_CodeUseCase_channel(ctx, field)
+	case "length":
+		return ec.fieldContext_CodeUseCase_length(ctx, field)
+	case "ttl":
+		return ec.fieldContext_CodeUseCase_ttl(ctx, field)
+	case "subject":
+		return ec.fieldContext_CodeUseCase_subject(ctx, field)
+	case "message":
+		return ec.fieldContext_CodeUseCase_message(ctx, field)
+	case "newCodeOnResend":
+		return ec.fieldContext_CodeUseCase_newCodeOnResend(ctx, field)
+	case "maxAttempts":
+		return ec.fieldContext_CodeUseCase_maxAttempts(ctx, field)
+	case "maxSendsPerHour":
+		return ec.fieldContext_CodeUseCase_maxSendsPerHour(ctx, field)
+	case "public":
+		return ec.fieldContext_CodeUseCase_public(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CodeUseCase", field.Name)
 }
 
 func (ec *executionContext) childFields_Compaction(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -1154,6 +2292,16 @@ func (ec *executionContext) childFields_ImportResult(ctx context.Context, field 
 	return nil, fmt.Errorf("no field named %q was found under type ImportResult", field.Name)
 }
 
+func (ec *executionContext) childFields_IssuedApiKey(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_IssuedApiKey_id(ctx, field)
+	case "token":
+		return ec.fieldContext_IssuedApiKey_token(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type IssuedApiKey", field.Name)
+}
+
 func (ec *executionContext) childFields_MemberHash(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -1164,6 +2312,16 @@ func (ec *executionContext) childFields_MemberHash(ctx context.Context, field gr
 		return ec.fieldContext_MemberHash_error(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type MemberHash", field.Name)
+}
+
+func (ec *executionContext) childFields_MessageChannel(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "medium":
+		return ec.fieldContext_MessageChannel_medium(ctx, field)
+	case "host":
+		return ec.fieldContext_MessageChannel_host(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type MessageChannel", field.Name)
 }
 
 func (ec *executionContext) childFields_PageInfo(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -1178,6 +2336,18 @@ func (ec *executionContext) childFields_PageInfo(ctx context.Context, field grap
 		return ec.fieldContext_PageInfo_endCursor(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type PageInfo", field.Name)
+}
+
+func (ec *executionContext) childFields_PasswordPolicy(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "minLength":
+		return ec.fieldContext_PasswordPolicy_minLength(ctx, field)
+	case "minClasses":
+		return ec.fieldContext_PasswordPolicy_minClasses(ctx, field)
+	case "maxFailures":
+		return ec.fieldContext_PasswordPolicy_maxFailures(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type PasswordPolicy", field.Name)
 }
 
 func (ec *executionContext) childFields_Revision(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -1236,6 +2406,66 @@ func (ec *executionContext) childFields_TagConnection(ctx context.Context, field
 		return ec.fieldContext_TagConnection_pageInfo(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type TagConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_Tenant(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_Tenant_name(ctx, field)
+	case "status":
+		return ec.fieldContext_Tenant_status(ctx, field)
+	case "selfSignUp":
+		return ec.fieldContext_Tenant_selfSignUp(ctx, field)
+	case "signUpNeedsCode":
+		return ec.fieldContext_Tenant_signUpNeedsCode(ctx, field)
+	case "passwordPolicy":
+		return ec.fieldContext_Tenant_passwordPolicy(ctx, field)
+	case "recoveryTtl":
+		return ec.fieldContext_Tenant_recoveryTtl(ctx, field)
+	case "recoverySubject":
+		return ec.fieldContext_Tenant_recoverySubject(ctx, field)
+	case "recoveryMessage":
+		return ec.fieldContext_Tenant_recoveryMessage(ctx, field)
+	case "channels":
+		return ec.fieldContext_Tenant_channels(ctx, field)
+	case "clients":
+		return ec.fieldContext_Tenant_clients(ctx, field)
+	case "codeUseCases":
+		return ec.fieldContext_Tenant_codeUseCases(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Tenant", field.Name)
+}
+
+func (ec *executionContext) childFields_TenantClient(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "tenant":
+		return ec.fieldContext_TenantClient_tenant(ctx, field)
+	case "name":
+		return ec.fieldContext_TenantClient_name(ctx, field)
+	case "status":
+		return ec.fieldContext_TenantClient_status(ctx, field)
+	case "accessTokenTtl":
+		return ec.fieldContext_TenantClient_accessTokenTtl(ctx, field)
+	case "refreshTokenTtl":
+		return ec.fieldContext_TenantClient_refreshTokenTtl(ctx, field)
+	case "claims":
+		return ec.fieldContext_TenantClient_claims(ctx, field)
+	case "maxSessions":
+		return ec.fieldContext_TenantClient_maxSessions(ctx, field)
+	case "template":
+		return ec.fieldContext_TenantClient_template(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type TenantClient", field.Name)
+}
+
+func (ec *executionContext) childFields_TotpSetup(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "secret":
+		return ec.fieldContext_TotpSetup_secret(ctx, field)
+	case "uri":
+		return ec.fieldContext_TotpSetup_uri(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type TotpSetup", field.Name)
 }
 
 func (ec *executionContext) childFields__Service(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

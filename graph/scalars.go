@@ -11,6 +11,7 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
@@ -65,6 +66,20 @@ func UnmarshalTime(v any) (time.Time, error) {
 		return time.Time{}, notA("Time", v, "RFC 3339, such as 2030-01-31T08:00:00Z, or epoch milliseconds")
 	}
 	return t, nil
+}
+
+// MarshalInstant writes a Time, or null for none.
+func MarshalInstant(i engine.Instant) graphql.Marshaler {
+	if i == 0 {
+		return graphql.Null
+	}
+	return MarshalTime(i.Time())
+}
+
+// UnmarshalInstant reads a Time.
+func UnmarshalInstant(v any) (engine.Instant, error) {
+	t, err := UnmarshalTime(v)
+	return engine.At(t), err
 }
 
 const day = 24 * time.Hour

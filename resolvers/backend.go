@@ -7,6 +7,8 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/vektah/gqlparser/v2/ast"
+
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/graph/server"
@@ -17,7 +19,25 @@ import (
 // Backend returns what lets a server run operations on a node.
 func Backend(node *cluster.Node) server.Backend { return backend{node} }
 
-type backend struct{ *cluster.Node }
+// Public returns the root fields that need neither a token nor a scope. Each takes its right from a secret
+// among its arguments, or from a switch that an admin has set.
+func Public() []string {
+	return []string{
+		"Mutation.signIn", "Mutation.signUp", "Mutation.refreshSession", "Mutation.requestRecovery", "Mutation.recoverAccount",
+		"Mutation.sendCode", "Mutation.resendCode", "Mutation.verifyCode", "Query.codeRequest", "Mutation.__typename",
+	}
+}
+
+type backend struct{ node *cluster.Node }
+
+func (b backend) Authenticate(ctx context.Context, credentials access.Credentials) (server.Caller, error) {
+	pass, err := b.node.Authenticate(ctx, credentials)
+	return caller{pass}, err
+}
+
+type caller struct{ cluster.Pass }
+
+func (c caller) Stranger() bool { return c.Caller().Name == "" && len(c.Caller().Scopes) == 0 }
 
 // operation is the state of one query, mutation or subscription.
 type operation struct {
@@ -27,7 +47,7 @@ type operation struct {
 
 type operationKey struct{}
 
-func (b backend) Begin(ctx context.Context, caller access.Caller, given server.Options) (context.Context, server.Operation, error) {
+func (c caller) Begin(ctx context.Context, kind ast.Operation, given server.Options) (context.Context, server.Operation, error) {
 	options := cluster.Options{IdempotencyKey: given.IdempotencyKey, Digest: given.Digest}
 	switch strings.ToLower(given.Consistency) {
 	case "", "strong":
@@ -43,7 +63,10 @@ func (b backend) Begin(ctx context.Context, caller access.Caller, given server.O
 		}
 		options.After = &after
 	}
-	session, err := b.Node.Begin(caller, options)
+	session, err := c.Pass.Begin(options)
+	if err == nil && kind != ast.Mutation { // a write has its caller checked by the state machine
+		err = session.Check(ctx, access.Nothing)
+	}
 	if err != nil {
 		return nil, nil, err
 	}

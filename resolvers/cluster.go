@@ -79,12 +79,12 @@ func (r mutation) TransferLeadership(ctx context.Context, to *string) (*graph.Cl
 	return r.change(ctx, cluster.Transfer, value(to))
 }
 
-func (mutation) InviteMember(ctx context.Context) (string, error) { return session(ctx).Invite() }
+func (mutation) InviteMember(ctx context.Context) (string, error) { return session(ctx).Invite(ctx) }
 
 func (mutation) VerifyCluster(ctx context.Context) (*cluster.Verification, error) {
 	return session(ctx).Verify(ctx)
 }
 
-func (mutation) CompactNode(ctx context.Context) (*cluster.Compaction, error) {
-	return session(ctx).Compact(ctx)
+func (r mutation) CompactNode(ctx context.Context) (*cluster.Compaction, error) {
+	return session(ctx).Compact(ctx, r.AccountIndex.Rebuild)
 }

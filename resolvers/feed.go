@@ -2,9 +2,11 @@ package resolvers
 
 import (
 	"context"
+	"iter"
 	"slices"
 	"strings"
 
+	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/graph"
@@ -21,8 +23,14 @@ func hasPrefix(change *feed.Change, prefix string) bool {
 	return strings.HasPrefix(key, prefix) || strings.HasPrefix(old, prefix)
 }
 
+// follow is Session.Follow under the template of the caller's client.
+func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
+	s := session(ctx)
+	return s.Follow(ctx, need, after, func(change *feed.Change) bool { return keep(change) && accounts.Redact(s.Caller(), change) })
+}
+
 func (subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
-	batches, err := session(ctx).Follow(ctx, access.Any, after, func(change *feed.Change) bool {
+	batches, err := follow(ctx, access.Any, after, func(change *feed.Change) bool {
 		return (kinds == nil || slices.Contains(kinds, change.Kind)) && hasPrefix(change, value(keyPrefix))
 	})
 	if err != nil {
@@ -34,7 +42,7 @@ func (subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []fee
 }
 
 func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
-	batches, err := session(ctx).Follow(ctx, hosts.ReadHosts(), after, func(change *feed.Change) bool {
+	batches, err := follow(ctx, hosts.ReadHosts(), after, func(change *feed.Change) bool {
 		return change.Kind == hosts.HostKind && hasPrefix(change, value(namePrefix))
 	})
 	if err != nil {

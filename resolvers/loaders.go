@@ -6,6 +6,7 @@ import (
 
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/cohort"
@@ -100,7 +101,7 @@ func wrapTagLists(lists [][]*hosts.Tag) [][]*graph.Tag { return together(lists, 
 
 // hostPage is a page of hosts, and what it takes to describe it.
 type hostPage struct {
-	hosts.Page[*hosts.Host]
+	paging.Page[*hosts.Host]
 	query hosts.Query
 	after string
 }
@@ -124,7 +125,7 @@ func wrapPages(pages []hostPage) []*graph.HostConnection {
 	return connections
 }
 
-func pageInfo[T any](page hosts.Page[T], after string) *graph.PageInfo {
+func pageInfo[T any](page paging.Page[T], after string) *graph.PageInfo {
 	info := &graph.PageInfo{HasNextPage: page.More, HasPreviousPage: after != ""}
 	if last := len(page.Cursors) - 1; last >= 0 {
 		info.StartCursor, info.EndCursor = &page.Cursors[0], &page.Cursors[last]

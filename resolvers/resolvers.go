@@ -12,16 +12,18 @@ import (
 
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/identity"
 )
 
 // Config is what the resolvers need beside each operation's session.
 type Config struct {
-	HostIndex *search.Index
+	HostIndex, AccountIndex *search.Index
+	Identity                *identity.Service
 	// Batches counts the batches of the dataloaders.
 	Batches prometheus.Counter
 }
 
-// Schema returns the built-in schema. Its operations must run in a context from Backend.Begin.
+// Schema returns the built-in schema. Its operations must run in a context from Backend.
 func Schema(config Config) graphql.ExecutableSchema {
 	// gqlgen adds types that only its own entity resolvers use. Introspection should not show them.
 	schema := *graph.NewExecutableSchema(graph.Config{}).Schema()
@@ -44,6 +46,8 @@ type (
 	hostConnection struct{ *root }
 	tag            struct{ *root }
 	clusterMember  struct{ *root }
+	accountChange  struct{ *root }
+	tenant         struct{ *root }
 )
 
 func (r *root) Query() graph.QueryResolver                   { return query{r} }
@@ -55,6 +59,8 @@ func (r *root) HostChange() graph.HostChangeResolver         { return hostChange
 func (r *root) HostConnection() graph.HostConnectionResolver { return hostConnection{r} }
 func (r *root) Tag() graph.TagResolver                       { return tag{r} }
 func (r *root) ClusterMember() graph.ClusterMemberResolver   { return clusterMember{r} }
+func (r *root) AccountChange() graph.AccountChangeResolver   { return accountChange{r} }
+func (r *root) Tenant() graph.TenantResolver                 { return tenant{r} }
 
 // value returns what an optional argument holds, or the zero value.
 func value[T any](optional *T) (v T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/paging"
 )
 
 // plan is how a query is answered: candidates from one index, which must then pass the rest.
@@ -76,7 +77,7 @@ func (inv *Inventory) planNames(c *filter.Comparison) (plan, bool) {
 	}
 	keys = slices.Compact(slices.Sorted(slices.Values(keys)))
 	return plan{candidates: func(from string) iter.Seq2[string, []byte] {
-		return inv.fetch("", inChunks(from, leastOf(keys)))
+		return inv.fetch("", paging.Sorted(keys, from))
 	}}, true
 }
 
@@ -115,19 +116,17 @@ func (inv *Inventory) planTags(tags []*Tag) plan {
 		}
 		return nil
 	})
-	least := func(from string, n int) []string {
-		top := topN{n: n}
+	offer := func(from string, top *paging.Top) {
 		for _, id := range ids {
 			for key := range inv.r.Scan(membersKey+kv.Uint(id), from) {
-				if !top.offer(key) {
+				if !top.Offer(key) {
 					break
 				}
 			}
 		}
-		return top.sorted()
 	}
 	return plan{
-		candidates: func(from string) iter.Seq2[string, []byte] { return inv.fetch("", inChunks(from, least)) },
+		candidates: func(from string) iter.Seq2[string, []byte] { return inv.fetch("", paging.InOrder(from, offer)) },
 		count: func() int {
 			var members bitset.BitSet
 			for _, id := range ids {
@@ -158,7 +157,7 @@ func (inv *Inventory) planHits(q Query) plan {
 					if !ok {
 						continue
 					}
-					for place, value := range inv.fetch(rank, inChunks(start, leastOf(keys))) {
+					for place, value := range inv.fetch(rank, paging.Sorted(keys, start)) {
 						if !yield(place, value) {
 							return
 						}

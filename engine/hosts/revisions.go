@@ -6,6 +6,7 @@ import (
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/paging"
 )
 
 // Trail is the history of one host or tag, up to a version. The zero Trail is empty.
@@ -67,7 +68,7 @@ func (inv *Inventory) Revision(trail Trail, version int64) *Revision {
 
 // Revisions returns the last revisions of a history, newest first.
 func (inv *Inventory) Revisions(trail Trail, first int) ([]*Revision, error) {
-	if err := checkFirst(first); err != nil {
+	if err := paging.CheckFirst(first); err != nil {
 		return nil, err
 	}
 	revisions := []*Revision{}
@@ -112,7 +113,7 @@ type DeletedHost struct {
 
 // DeletedHosts returns a page of the deleted hosts, by name.
 func (inv *Inventory) DeletedHosts(first int, after string) ([]DeletedHost, error) {
-	from, err := startOfPage(byDeletion, first, after)
+	from, err := byDeletion.Start(first, after)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +123,7 @@ func (inv *Inventory) DeletedHosts(first int, after string) ([]DeletedHost, erro
 			break
 		}
 		g := kv.Decode[grave](value)
-		deleted = append(deleted, DeletedHost{ID: g.ID, Name: g.Name, Version: g.Version, Cursor: pageCursor(byDeletion, key)})
+		deleted = append(deleted, DeletedHost{ID: g.ID, Name: g.Name, Version: g.Version, Cursor: byDeletion.Cursor(key)})
 	}
 	return deleted, nil
 }

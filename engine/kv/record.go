@@ -18,7 +18,7 @@ func ParseUint(s string) uint64 {
 }
 
 // Load returns the record at key, or nil if there is none.
-func Load[T any](r Reader, key string) *T {
+func Load[T any](r Getter, key string) *T {
 	value := r.Get(key)
 	if value == nil {
 		return nil
@@ -40,7 +40,7 @@ func Decode[T any](value []byte) *T {
 func Save(w Writer, key string, record any) { w.Put(key, codec.Encode(record)) }
 
 // Counter returns the number that Add keeps at key.
-func Counter(r Reader, key string) uint64 { return ParseUint(string(r.Get(key))) }
+func Counter(r Getter, key string) uint64 { return ParseUint(string(r.Get(key))) }
 
 // Add changes the number at key, which starts at 0, and returns the result.
 func Add(w Writer, key string, delta int) uint64 {

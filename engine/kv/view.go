@@ -10,8 +10,7 @@ import (
 // Reader reads one consistent state. The values that it returns must not be changed, and are valid
 // only until its view or transaction ends.
 type Reader interface {
-	// Get returns the value of key, or nil if there is none.
-	Get(key string) []byte
+	Getter
 	// Scan yields in order the pairs whose keys start with prefix and are not below prefix+from.
 	// It yields keys without the prefix.
 	Scan(prefix, from string) iter.Seq2[string, []byte]

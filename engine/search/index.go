@@ -7,8 +7,8 @@ package search
 
 import (
 	"context"
-	"iter"
 	"log/slog"
+	"os"
 	"sync"
 	"time"
 
@@ -34,6 +34,26 @@ type Document struct {
 	// Title ranks above Text.
 	Title string
 	Text  []string
+	// Sections are found only by a search that names them.
+	Sections []Section
+}
+
+// Section is text that not every caller may search.
+type Section struct {
+	// Name has no white space.
+	Name string
+	Text []string
+	// Stems has it found by the beginnings of its words too, as a title is.
+	Stems bool
+}
+
+func (d *Document) size() (bytes int) {
+	for _, section := range append(d.Sections, Section{Text: d.Text}) {
+		for _, text := range section.Text {
+			bytes += len(text)
+		}
+	}
+	return bytes
 }
 
 // Source says how a domain's records become documents.
@@ -43,8 +63,8 @@ type Source struct {
 	Version int
 	// ID returns the id of the document for a change's key.
 	ID func(key string) string
-	// IDs yields in order the ids of the records, starting at from.
-	IDs func(r kv.Reader, from string) iter.Seq[string]
+	// Prefix is where the records are stored, by the ids of their documents.
+	Prefix string
 	// Load returns the document of a record, or nil if there is none.
 	Load func(r kv.Reader, id string) *Document
 }
@@ -60,7 +80,8 @@ type Index struct {
 	store *store       // nil while there is no usable index
 
 	reached watch.Value[feed.Cursor]
-	demand  chan struct{} // a search is waiting
+	demand  chan struct{}   // a search is waiting
+	discard chan chan error // the indexer is to start over
 	stop    context.CancelFunc
 	indexer sync.WaitGroup
 }
@@ -68,7 +89,7 @@ type Index struct {
 // Open starts to keep the index in dir. It returns at once; searches wait until it has caught up.
 func Open(dir string, e *engine.Engine, source Source, log *slog.Logger) *Index {
 	ctx, stop := context.WithCancel(context.Background())
-	ix := &Index{dir: dir, engine: e, source: source, log: log, demand: make(chan struct{}, 1), stop: stop}
+	ix := &Index{dir: dir, engine: e, source: source, log: log, demand: make(chan struct{}, 1), discard: make(chan chan error), stop: stop}
 	ix.indexer.Go(func() { ix.run(ctx) })
 	return ix
 }
@@ -78,6 +99,18 @@ func (ix *Index) Close() {
 	ix.stop()
 	ix.indexer.Wait()
 	ix.use(nil)
+}
+
+// Rebuild makes the index anew, which is the one sure way to have its files forget deleted documents.
+// It returns once the old files are gone.
+func (ix *Index) Rebuild(ctx context.Context) error {
+	done := make(chan error, 1)
+	select {
+	case ix.discard <- done:
+		return <-done
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 // Cursor returns the cursor that searches see.
@@ -113,6 +146,9 @@ func (ix *Index) run(ctx context.Context) {
 		select {
 		case <-moved:
 			pause(ctx, gatherDelay, ix.demand)
+		case done := <-ix.discard:
+			ix.use(nil)
+			done <- os.RemoveAll(ix.dir)
 		case <-ctx.Done():
 		}
 	}
@@ -189,15 +225,13 @@ func (ix *Index) rebuild(ctx context.Context, from feed.Cursor) error {
 		documents, size := map[string]*Document{}, 0
 		err := ix.engine.View(func(r kv.Reader) error {
 			more = false
-			for id := range ix.source.IDs(r, next) {
+			for id := range r.Scan(ix.source.Prefix, next) {
 				if more = len(documents) == batchSize || size > batchBytes; more {
 					next = id
 					break
 				}
 				documents[id] = ix.source.Load(r, id)
-				for _, text := range documents[id].Text {
-					size += len(text)
-				}
+				size += documents[id].size()
 			}
 			return ctx.Err()
 		})

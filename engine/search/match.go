@@ -18,21 +18,29 @@ type matched struct {
 
 // match walks the postings of the rarest term, and skips through those of the others. It does that
 // itself, since Bleve's searchers spend as long again on scores that are not wanted.
-func match(ctx context.Context, reader index.IndexReader, texts []string) (matches []matched, err error) {
-	type term struct{ title, rest *postings }
+func match(ctx context.Context, reader index.IndexReader, texts, sections []string) (matches []matched, err error) {
+	type term struct {
+		title *postings
+		rest  union
+	}
 	terms := make([]term, len(texts))
 	for i, text := range texts {
-		terms[i] = term{openPostings(ctx, reader, titleField, text), openPostings(ctx, reader, restField, text)}
+		terms[i] = term{openPostings(ctx, reader, titleField, text), union{openPostings(ctx, reader, restField, text)}}
+		for _, section := range sections {
+			terms[i].rest = append(terms[i].rest, openPostings(ctx, reader, restField, inSection(section, text)))
+		}
 	}
 	defer func() {
 		for _, t := range terms {
-			err = errors.Join(err, t.title.close(), t.rest.close())
+			for _, p := range append(t.rest, t.title) {
+				err = errors.Join(err, p.close())
+			}
 		}
 	}()
-	slices.SortFunc(terms, func(a, b term) int { return cmp.Compare(a.title.count+a.rest.count, b.title.count+b.rest.count) })
+	slices.SortFunc(terms, func(a, b term) int { return cmp.Compare(a.title.count+a.rest.count(), b.title.count+b.rest.count()) })
 
 	rarest := terms[0]
-	matches = make([]matched, 0, rarest.title.count+rarest.rest.count)
+	matches = make([]matched, 0, rarest.title.count+rarest.rest.count())
 candidates:
 	for from := uint64(0); ; {
 		m := matched{number: min(rarest.title.seek(from), rarest.rest.seek(from)), inTitle: true}
@@ -97,4 +105,22 @@ func (p *postings) close() error {
 		return p.err
 	}
 	return errors.Join(p.err, p.list.Close())
+}
+
+// union is the documents that are in any of some postings.
+type union []*postings
+
+func (u union) count() (most uint64) {
+	for _, p := range u {
+		most += p.count
+	}
+	return most
+}
+
+func (u union) seek(number uint64) uint64 {
+	least := uint64(end)
+	for _, p := range u {
+		least = min(least, p.seek(number))
+	}
+	return least
 }

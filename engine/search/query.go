@@ -26,8 +26,9 @@ type Hits struct {
 	InTitle, Elsewhere []string
 }
 
-// Search runs a query, once the index covers a cursor. The query is words, with no syntax.
-func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string) (*Hits, error) {
+// Search runs a query, once the index covers a cursor. The query is words, with no syntax. Each
+// may be in the title, the text, or one of the named sections.
+func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, sections ...string) (*Hits, error) {
 	if len(query) > maxQueryBytes {
 		return nil, fault.New(fault.LimitExceeded, "a search may have %d bytes", maxQueryBytes)
 	}
@@ -39,7 +40,7 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string) (*Hit
 		reached, moved := ix.reached.Watch()
 		if ix.store != nil && !reached.Before(at) {
 			defer ix.mu.RUnlock()
-			return ix.store.find(ctx, slices.Compact(slices.Sorted(slices.Values(queryTerms(query)))))
+			return ix.store.find(ctx, slices.Compact(slices.Sorted(slices.Values(queryTerms(query)))), sections)
 		}
 		ix.mu.RUnlock()
 		select {
@@ -54,7 +55,7 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string) (*Hit
 	}
 }
 
-func (s *store) find(ctx context.Context, terms []string) (_ *Hits, err error) {
+func (s *store) find(ctx context.Context, terms, sections []string) (_ *Hits, err error) {
 	if len(terms) == 0 {
 		return &Hits{}, nil
 	}
@@ -68,7 +69,7 @@ func (s *store) find(ctx context.Context, terms []string) (_ *Hits, err error) {
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 
-	matches, err := match(ctx, reader, terms)
+	matches, err := match(ctx, reader, terms, sections)
 	if err != nil {
 		return nil, err
 	}

@@ -137,6 +137,17 @@ func analyse(id string, doc *Document) *document.Document {
 		rest = append(rest, indexTerms(text)...)
 	}
 	rest = slices.DeleteFunc(rest, func(term string) bool { return slices.Contains(title, term) })
+	for _, section := range doc.Sections {
+		for _, text := range section.Text {
+			terms := indexTerms(text)
+			if section.Stems {
+				terms = append(terms, stems(text)...)
+			}
+			for _, term := range terms {
+				rest = append(rest, inSection(section.Name, term))
+			}
+		}
+	}
 	bySpace := &analysis.DefaultAnalyzer{Tokenizer: character.NewCharacterTokenizer(func(r rune) bool { return r != ' ' })}
 	field := func(name string, terms []string) document.Field {
 		return document.NewTextFieldCustom(name, nil, []byte(strings.Join(terms, " ")), index.IndexField|index.SkipFreqNorm, bySpace)

@@ -1,5 +1,5 @@
 // Package system is the part of the state that is about the cluster itself: its identity, the hash
-// of its root token, and what Raft does not record about its members.
+// of its root token, its data keys, and what Raft does not record about its members.
 package system
 
 import (
@@ -11,13 +11,17 @@ import (
 )
 
 const (
-	clusterKey = "sc" // Cluster
-	membersKey = "sm" // + Member.Server: Member
+	clusterKey  = "sc" // Cluster
+	membersKey  = "sm" // + Member.Server: Member
+	dataKeysKey = "sk" // + id: a sealed key
+	retiredKey  = "sr" // + the hash of an earlier root token: nothing
 )
 
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
-	return []engine.Handler{engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember]()}
+	return []engine.Handler{
+		engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember](), engine.Handle[PutDataKey](), engine.Handle[RotateRoot](),
+	}
 }
 
 // Cluster is what all members share.
@@ -29,7 +33,7 @@ type Cluster struct {
 }
 
 // LoadCluster returns the cluster that the state belongs to, or nil before it is founded.
-func LoadCluster(r kv.Reader) *Cluster { return kv.Load[Cluster](r, clusterKey) }
+func LoadCluster(r kv.Getter) *Cluster { return kv.Load[Cluster](r, clusterKey) }
 
 // FormatIn returns the format of the state that a pair comes from, or 0 if that pair does not tell.
 func FormatIn(key string, value []byte) int {
@@ -87,7 +91,7 @@ func (c Found) Apply(tx *engine.Tx) (struct{}, error) {
 	if old != nil && old.ID == c.Cluster.ID {
 		return struct{}{}, nil
 	}
-	if old != nil && c.Cluster.RootTokenHash == nil {
+	if old != nil && (c.Cluster.RootTokenHash == nil || retired(tx, c.Cluster.RootTokenHash)) {
 		c.Cluster.RootTokenHash = old.RootTokenHash
 	}
 	kv.Save(tx, clusterKey, c.Cluster)

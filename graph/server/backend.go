@@ -3,18 +3,27 @@ package server
 import (
 	"context"
 	"net/http"
+	"net/netip"
+
+	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/internal/access"
 )
 
 // Backend is what the server needs from a node. Errors that are not faults reach clients as INTERNAL.
 type Backend interface {
-	// Authenticate returns the holder of a token. For an empty or unknown token it returns an
-	// Unauthenticated fault, which must not quote the token.
-	Authenticate(ctx context.Context, token string) (access.Caller, error)
+	// Authenticate returns who sent a request, which may have no token. For a token that is not good it
+	// returns an Unauthenticated fault, which must not quote the token.
+	Authenticate(ctx context.Context, credentials access.Credentials) (Caller, error)
+}
+
+// Caller is the backend's side of one who has been authenticated.
+type Caller interface {
+	// Stranger reports whether they have neither a token nor a scope.
+	Stranger() bool
 	// Begin is called once for each valid operation, which is executed with the returned context.
 	// ctx is cancelled once the operation is over.
-	Begin(ctx context.Context, caller access.Caller, opts Options) (context.Context, Operation, error)
+	Begin(ctx context.Context, kind ast.Operation, opts Options) (context.Context, Operation, error)
 }
 
 // Operation is the backend's side of one query, mutation or subscription.
@@ -51,5 +60,6 @@ func optionsFrom(header http.Header) Options {
 	}
 }
 
-// tokenFrom returns "" unless there is a bearer token.
-func tokenFrom(header http.Header) string { return access.BearerToken(header.Get(headerAuthorization)) }
+func credentialsFrom(header http.Header, address netip.Addr) access.Credentials {
+	return access.Credentials{Token: access.BearerToken(header.Get(headerAuthorization)), Address: address}
+}

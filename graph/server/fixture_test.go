@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/vektah/gqlparser/v2/ast"
 	"go.uber.org/goleak"
 
 	"github.com/graft/graft/graph/server"
@@ -68,20 +69,22 @@ func startTimed(t *testing.T, init, keepAlive, write time.Duration) *fixture {
 	return f
 }
 
-func (f *fixture) Authenticate(_ context.Context, given string) (access.Caller, error) {
-	switch {
+func (f *fixture) Authenticate(_ context.Context, credentials access.Credentials) (server.Caller, error) {
+	switch given := credentials.Token; {
 	case given == "early":
-		return access.Caller{}, fault.New(fault.Unavailable, "not ready")
+		return nil, fault.New(fault.Unavailable, "not ready")
 	case given == "panic":
 		panic("the backend is broken")
 	case given != token || f.revoked.Load():
-		return access.Caller{}, fault.New(fault.Unauthenticated, "who are you?")
+		return nil, fault.New(fault.Unauthenticated, "who are you?")
 	}
-	return access.Root(), nil
+	return f, nil
 }
 
+func (*fixture) Stranger() bool { return false }
+
 // Begin acts as Graft-Consistency says, and takes the cursor from Graft-After.
-func (f *fixture) Begin(ctx context.Context, _ access.Caller, opts server.Options) (context.Context, server.Operation, error) {
+func (f *fixture) Begin(ctx context.Context, _ ast.Operation, opts server.Options) (context.Context, server.Operation, error) {
 	f.options.add(opts)
 	if _, err := f.resolver.Act(ctx, opts.Consistency); err != nil {
 		return nil, nil, err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 )
 
@@ -32,12 +34,22 @@ func (s *Server) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 }
 
 func (x *exchange) serve() {
-	caller, refusal := x.server.authenticate(x.r.Context(), tokenFrom(x.r.Header))
+	caller, refusal := x.server.authenticate(x.r.Context(), credentialsFrom(x.r.Header, access.AddressOf(x.r, x.server.proxies)))
 	if refusal != nil {
+		if refusal.RetryAfter > 0 {
+			x.w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(refusal.RetryAfter.Seconds()))))
+		}
 		x.refuse(statusOf(refusal.Code), refusal)
 		return
 	}
-	request, status, err := x.read()
+	limit := int64(maxMessageBytes)
+	if caller.Stranger() {
+		limit = maxStrangerBytes
+	}
+	request, status, err := x.read(limit)
+	if caller.Stranger() && status == http.StatusRequestEntityTooLarge {
+		status, err = http.StatusUnauthorized, errNoToken
+	}
 	if err != nil {
 		x.refuse(status, fault.From(err))
 		return
@@ -46,7 +58,7 @@ func (x *exchange) serve() {
 }
 
 // read returns the request, or else a fault and its status.
-func (x *exchange) read() (request wire.Request, status int, err error) {
+func (x *exchange) read(limit int64) (request wire.Request, status int, err error) {
 	switch {
 	case x.r.Method != http.MethodGet && x.r.Method != http.MethodPost:
 		x.w.Header().Set("Allow", "GET, POST")
@@ -59,10 +71,10 @@ func (x *exchange) read() (request wire.Request, status int, err error) {
 		return request, http.StatusBadRequest, err
 	case !isJSON(x.r.Header.Get("Content-Type")):
 		return request, http.StatusUnsupportedMediaType, fault.New(fault.BadInput, "send JSON in UTF-8, with the header Content-Type: %s", mediaJSON)
-	case x.r.ContentLength > maxMessageBytes:
+	case x.r.ContentLength > limit:
 		return request, http.StatusRequestEntityTooLarge, errTooLarge
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, maxMessageBytes))
+	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, limit))
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return request, http.StatusRequestEntityTooLarge, errTooLarge
 	}
@@ -105,6 +117,8 @@ func (x *exchange) respond(c call) {
 		x.write(http.StatusMethodNotAllowed, last)
 	case events != nil:
 		events.finish(last)
+	case last.Data == nil && last.Code() == fault.Unauthenticated:
+		x.write(http.StatusUnauthorized, last)
 	case x.accept.eventsFirst: // an EventSource cannot read the body of an HTTP error
 		openEventStream(x.w, x.server.timing, cancel).finish(last)
 	case last.Data == nil && x.accept.json == mediaResponse:
@@ -139,6 +153,8 @@ func statusOf(code fault.Code) int {
 		return http.StatusUnauthorized
 	case fault.Forbidden:
 		return http.StatusForbidden
+	case fault.RateLimited:
+		return http.StatusTooManyRequests
 	case fault.Unavailable:
 		return http.StatusServiceUnavailable
 	case fault.Internal, fault.OutcomeUnknown:

@@ -6,8 +6,8 @@ import "time"
 const (
 	// maxMessageBytes bounds a request body and a WebSocket message.
 	maxMessageBytes = 16 << 20
-	// maxInitBytes bounds a WebSocket message until the client has shown its token.
-	maxInitBytes        = 64 << 10
+	// maxStrangerBytes bounds them for a client that has shown no token.
+	maxStrangerBytes    = 64 << 10
 	maxSocketOperations = 256
 
 	initTimeout       = 10 * time.Second

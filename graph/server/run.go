@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -15,7 +16,7 @@ import (
 
 // call is one operation as a transport hands it over.
 type call struct {
-	caller  access.Caller
+	caller  Caller
 	options Options
 	request wire.Request
 	started time.Time
@@ -48,6 +49,9 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 		return wire.Response{Errors: errs}
 	}
 	kind = string(operation.Definition.Operation)
+	if c.caller.Stranger() && !s.isPublic(operation.Definition.SelectionSet, map[string]bool{}) {
+		return wire.Failure(errNoToken)
+	}
 	if c.admit != nil {
 		if refusal := c.admit(operation.Definition.Operation); refusal != nil {
 			return wire.Failure(refusal)
@@ -62,8 +66,27 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 	})
 }
 
+var errNoToken = fault.From(access.ErrNoToken)
+
+// isPublic reports whether all root fields of a valid operation are. seen has the fragments that were.
+func (s *Server) isPublic(set ast.SelectionSet, seen map[string]bool) bool {
+	return !slices.ContainsFunc(set, func(selection ast.Selection) bool {
+		switch selection := selection.(type) {
+		case *ast.Field:
+			return !slices.Contains(s.public, selection.ObjectDefinition.Name+"."+selection.Name)
+		case *ast.InlineFragment:
+			return !s.isPublic(selection.SelectionSet, seen)
+		case *ast.FragmentSpread:
+			again := seen[selection.Name]
+			seen[selection.Name] = true
+			return !again && !s.isPublic(selection.Definition.SelectionSet, seen)
+		}
+		return true
+	})
+}
+
 func (s *Server) answer(ctx context.Context, c call, operation document.Operation) wire.Response {
-	inner, state, err := s.backend.Begin(ctx, c.caller, c.options)
+	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
@@ -92,7 +115,7 @@ func (s *Server) subscribe(client context.Context, c call, operation document.Op
 }
 
 func (s *Server) stream(ctx context.Context, c call, operation document.Operation, emit func(wire.Response)) wire.Response {
-	inner, state, err := s.backend.Begin(ctx, c.caller, c.options)
+	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
@@ -113,15 +136,15 @@ func (s *Server) stream(ctx context.Context, c call, operation document.Operatio
 }
 
 // authenticate returns the caller, or else what to tell the client.
-func (s *Server) authenticate(ctx context.Context, token string) (caller access.Caller, refusal *fault.Error) {
+func (s *Server) authenticate(ctx context.Context, credentials access.Credentials) (caller Caller, refusal *fault.Error) {
 	defer func() {
 		if thrown := recover(); thrown != nil {
 			refusal = s.presenter.Panic(ctx, thrown)
 		}
 	}()
-	caller, err := s.backend.Authenticate(ctx, token)
+	caller, err := s.backend.Authenticate(ctx, credentials)
 	if err != nil {
-		return access.Caller{}, s.presenter.Fault(ctx, err)
+		return nil, s.presenter.Fault(ctx, err)
 	}
 	return caller, nil
 }

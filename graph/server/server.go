@@ -10,6 +10,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -24,6 +25,10 @@ import (
 type Config struct {
 	Schema  graphql.ExecutableSchema
 	Backend Backend
+	// Public are the root fields that a stranger may use, such as Mutation.signIn.
+	Public []string
+	// Proxies are trusted to say where a request came from.
+	Proxies []netip.Prefix
 	// Logger gets the causes of internal errors. The default is slog.Default().
 	Logger *slog.Logger
 	// Observe, if set, is called as each operation ends, with the code of its first error or "".
@@ -35,6 +40,8 @@ type Config struct {
 // Server is an http.Handler for all transports. It does not look at the path.
 type Server struct {
 	backend   Backend
+	public    []string
+	proxies   []netip.Prefix
 	compiler  *document.Compiler
 	executor  *execute.Executor
 	presenter execute.Presenter
@@ -57,6 +64,8 @@ func New(config Config) *Server {
 	logger := cmp.Or(config.Logger, slog.Default())
 	s := &Server{
 		backend:   config.Backend,
+		public:    config.Public,
+		proxies:   config.Proxies,
 		compiler:  document.NewCompiler(config.Schema.Schema()),
 		executor:  execute.New(config.Schema, logger),
 		presenter: execute.Presenter{Logger: logger},

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/internal/access"
 )
 
 const subprotocol = "graphql-transport-ws"
@@ -41,6 +43,9 @@ type socket struct {
 	header       http.Header
 	acknowledged bool
 	initTimer    *time.Timer
+	address      netip.Addr
+	// foreign is set if a page of another origin has opened the socket.
+	foreign bool
 
 	operations *operationTable
 }
@@ -54,17 +59,19 @@ type closure struct {
 func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request) {
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{
 		Subprotocols: []string{subprotocol},
-		// No cookie authenticates, so a page of another origin gains nothing by connecting.
+		// No cookie authenticates, so a page of another origin needs a token. initialise sees to that.
 		InsecureSkipVerify: true,
 	})
 	if err != nil {
 		return // Accept has answered
 	}
-	conn.SetReadLimit(maxInitBytes)
+	conn.SetReadLimit(maxStrangerBytes)
 	k := &socket{
 		server:     s,
 		conn:       conn,
 		header:     r.Header.Clone(),
+		address:    access.AddressOf(r, s.proxies),
+		foreign:    isForeign(r),
 		initTimer:  time.NewTimer(s.timing.init),
 		operations: newOperationTable(),
 	}
@@ -78,6 +85,12 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request) {
 	_ = conn.CloseNow() // it fails if the connection is closed already
 	timekeeper.Wait()
 	<-k.operations.running.close()
+}
+
+func isForeign(r *http.Request) bool {
+	origin := r.Header.Get("Origin")
+	_, host, _ := strings.Cut(origin, "://")
+	return origin != "" && !strings.EqualFold(host, r.Host)
 }
 
 // read handles messages until the connection ends.

@@ -53,7 +53,12 @@ func (k *socket) initialise(payload []byte) *closure {
 	if err := overrideHeader(k.header, payload); err != nil {
 		return &closure{closeBadRequest, err.Error()}
 	}
-	if _, refusal := k.server.authenticate(k.ctx, tokenFrom(k.header)); refusal != nil {
+	credentials := credentialsFrom(k.header, k.address)
+	caller, refusal := k.server.authenticate(k.ctx, credentials)
+	if refusal == nil && (caller.Stranger() || k.foreign && credentials.Token == "") {
+		refusal = errNoToken
+	}
+	if refusal != nil {
 		switch k.server.reject(refusal, started).Code() {
 		case fault.Unauthenticated, fault.Forbidden:
 			return &closure{closeForbidden, "Forbidden: " + refusal.Message}
@@ -114,7 +119,7 @@ func (k *socket) subscribe(id string, payload []byte) *closure {
 
 // operate authenticates anew, as the token may have been revoked since the socket was opened.
 func (k *socket) operate(ctx context.Context, id string, request wire.Request, started time.Time) wire.Response {
-	caller, refusal := k.server.authenticate(ctx, tokenFrom(k.header))
+	caller, refusal := k.server.authenticate(ctx, credentialsFrom(k.header, k.address))
 	if refusal != nil {
 		return k.server.reject(refusal, started)
 	}

@@ -4,6 +4,8 @@ package access
 import (
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/graft/graft/internal/fault"
 )
@@ -12,23 +14,40 @@ import (
 // DOMAIN:write, with :NAME after it if it is limited to one part of the domain.
 type Scope string
 
+// Admin covers every other scope.
+const Admin Scope = "admin"
+
+// These are needed but never held. They are for operations that then check each record themselves.
 const (
-	// Admin covers every other scope.
-	Admin Scope = "admin"
-	// Any is covered by every scope. It is for operations that then check each record that they show.
+	// Any is covered by every scope.
 	Any Scope = "*"
+	// Token is met by every caller that has a token, even one with no scope.
+	Token Scope = "+"
+	// Nothing is met by everyone.
+	Nothing Scope = "-"
 )
 
 const (
 	read  = "read"
 	write = "write"
+	// partly starts the scopes that Partly returns.
+	partly = "?"
+
+	maxScopes    = 100
+	maxNameBytes = 253
 )
+
+// domains may be granted before a release has anything in them, so that keys outlive upgrades.
+var domains = []string{"accounts", "cache", "events", "hosts", "queue", "rankings"}
 
 // Read returns the scope for reading the named part of a domain, or all of it if name is empty.
 func Read(domain, name string) Scope { return join(domain, read, name) }
 
 // Write returns the scope for writing the named part of a domain, or all of it if name is empty.
 func Write(domain, name string) Scope { return join(domain, write, name) }
+
+// Partly returns the need that a scope for all of a domain, or for any one part of it, covers.
+func Partly(whole Scope) Scope { return partly + whole }
 
 func join(domain, verb, name string) Scope {
 	if name == "" {
@@ -43,6 +62,12 @@ func (s Scope) split() (domain, verb, name string) {
 	return domain, verb, name
 }
 
+// Domain returns the domain that a scope is for, or "admin".
+func (s Scope) Domain() string {
+	domain, _, _ := s.split()
+	return domain
+}
+
 func (s Scope) covers(need Scope) bool {
 	if s == Admin || need == Any {
 		return true
@@ -52,43 +77,76 @@ func (s Scope) covers(need Scope) bool {
 	}
 	domain, verb, name := s.split()
 	needDomain, needVerb, needName := need.split()
+	needDomain, anyPart := strings.CutPrefix(needDomain, partly)
 	return domain == needDomain &&
 		(verb == write || verb == read && needVerb == read) &&
-		(name == "" || name == needName)
+		(name == "" || name == needName || anyPart)
 }
 
-// Caller is who sent a request. The zero Caller is anonymous and may do nothing.
-type Caller struct {
-	// Name is unique among callers. It is recorded as the author of their changes.
-	Name   string
-	Scopes []Scope
+// Parse checks scopes that are to be granted, and returns them sorted and without repeats.
+func Parse(texts []string) ([]Scope, error) {
+	if len(texts) > maxScopes {
+		return nil, fault.New(fault.LimitExceeded, "one holder may have %d scopes", maxScopes)
+	}
+	scopes := make([]Scope, len(texts))
+	for i, text := range texts {
+		scopes[i] = Scope(text)
+		domain, verb, name := scopes[i].split()
+		switch {
+		case scopes[i] == Admin:
+		case !slices.Contains(domains, domain) || verb != read && verb != write || join(domain, verb, name) != scopes[i]:
+			return nil, fault.New(fault.BadInput,
+				"%s is not a scope: write admin, DOMAIN:read or DOMAIN:write, optionally with :NAME, where DOMAIN is one of %s",
+				fault.Quote(text), strings.Join(domains, ", "))
+		case len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
+			return nil, fault.New(fault.BadInput, "the name in the scope %s may have %d bytes, and no white space", fault.Quote(text), maxNameBytes)
+		}
+	}
+	slices.Sort(scopes)
+	return slices.Compact(scopes), nil
 }
 
-// Root returns the holder of the root token.
-func Root() Caller { return Caller{Name: "root", Scopes: []Scope{Admin}} }
-
-// May reports whether the caller holds a scope that covers need.
-func (c Caller) May(need Scope) bool {
-	return slices.ContainsFunc(c.Scopes, func(held Scope) bool { return held.covers(need) })
+// Confine returns what scopes allow a holder who is kept to one part of a domain.
+func Confine(scopes []Scope, domain, part string) []Scope {
+	confined := make([]Scope, 0, len(scopes))
+	for _, scope := range scopes {
+		switch own, verb, name := scope.split(); {
+		case own != domain:
+			confined = append(confined, scope)
+		case name == "" || name == part:
+			confined = append(confined, join(domain, verb, part))
+		}
+	}
+	return confined
 }
 
-// Check returns an Unauthenticated or Forbidden error unless the caller may do what needs need.
-func (c Caller) Check(need Scope) error {
-	switch {
-	case c.May(need):
+// Intersect returns scopes that allow what both lists allow.
+func Intersect(a, b []Scope) (both []Scope) {
+	for _, x := range a {
+		for _, y := range b {
+			domain, xVerb, xName := x.split()
+			_, yVerb, yName := y.split()
+			// Of the two verbs the lesser, which sorts first, and of the two names the one that is set.
+			for _, meet := range []Scope{x, y, join(domain, min(xVerb, yVerb), max(xName, yName))} {
+				if x.covers(meet) && y.covers(meet) {
+					both = append(both, meet)
+					break
+				}
+			}
+		}
+	}
+	slices.Sort(both)
+	return slices.Compact(both)
+}
+
+// Strings returns scopes as text, and nil for nil.
+func Strings(scopes []Scope) []string {
+	if scopes == nil {
 		return nil
-	case c.Name == "":
-		return fault.New(fault.Unauthenticated, "this needs a token: send the header Authorization: Bearer TOKEN")
-	default:
-		return fault.New(fault.Forbidden, "%s may not do this: use a token with the scope %s", c.Name, need)
 	}
-}
-
-// BearerToken returns the token in the value of an Authorization header, or "".
-func BearerToken(authorization string) string {
-	scheme, token, _ := strings.Cut(authorization, " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return ""
+	texts := make([]string, len(scopes))
+	for i, scope := range scopes {
+		texts[i] = string(scope)
 	}
-	return strings.TrimSpace(token)
+	return texts
 }

@@ -8,27 +8,30 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"strings"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/version"
 )
 
 type serveCommand struct {
-	Data         string     `env:"GRAFT_DATA" placeholder:"DIR" help:"The data directory. Default: ${data}, or ${data}-demo with --demo."`
-	ID           string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
-	HTTP         string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
-	Raft         string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
-	Advertise    string     `env:"GRAFT_ADVERTISE" placeholder:"ADDR" help:"Where the other nodes reach this one, if not at --raft."`
-	AdvertiseURL string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
-	Join         string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
-	Replica      bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
-	Demo         bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
-	TLSCert      string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey       string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
-	DiskReserve  uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
-	LogLevel     slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
-	LogFormat    string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
+	Data           string     `env:"GRAFT_DATA" placeholder:"DIR" help:"The data directory. Default: ${data}, or ${data}-demo with --demo."`
+	ID             string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
+	HTTP           string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
+	Raft           string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
+	Advertise      string     `env:"GRAFT_ADVERTISE" placeholder:"ADDR" help:"Where the other nodes reach this one, if not at --raft."`
+	AdvertiseURL   string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
+	Join           string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
+	Replica        bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
+	Demo           bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
+	TLSCert        string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey         string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
+	TrustedProxies []string   `env:"GRAFT_TRUSTED_PROXIES" placeholder:"CIDR" help:"Addresses and networks, separated by commas, whose X-Forwarded-For says where a request came from."`
+	DiskReserve    uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
+	LogLevel       slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
+	LogFormat      string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
 }
 
 func (serveCommand) Help() string {
@@ -84,8 +87,16 @@ func (c serveCommand) config() (node.Config, error) {
 	config := node.Config{Config: cluster.Config{
 		Dir: c.Data, ID: c.ID, Join: c.Join, Replica: c.Replica, Version: version.Release,
 		Secret: os.Getenv("GRAFT_CLUSTER_SECRET"), RootToken: os.Getenv("GRAFT_ROOT_TOKEN"),
-		ReserveBytes: int64(c.DiskReserve) << 20, Logger: slog.New(handler),
+		PreviousSecret: strings.TrimSpace(os.Getenv("GRAFT_PREVIOUS_CLUSTER_SECRET")),
+		ReserveBytes:   int64(c.DiskReserve) << 20, Logger: slog.New(handler),
 	}}
+	var err error
+	if config.Proxies, err = access.ParseNetworks(c.TrustedProxies); err != nil {
+		return config, fmt.Errorf("in --trusted-proxies: %s", err.Error())
+	}
+	if c.Demo {
+		config.Print = printMessage
+	}
 	if (c.TLSCert == "") != (c.TLSKey == "") {
 		return config, errors.New("HTTPS needs both --tls-cert and --tls-key")
 	}

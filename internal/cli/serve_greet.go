@@ -12,7 +12,6 @@ import (
 	"strings"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/demo"
 	"github.com/graft/graft/internal/node"
 )
@@ -55,6 +54,9 @@ func (c serveCommand) markDemo(log *slog.Logger) error {
 // only when it is new, and only to a terminal.
 func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.Config) error {
 	token, made := server.RootToken()
+	if token == "" && c.Demo {
+		note("the root token has been replaced, so the link below will ask for it")
+	}
 	link := config.URL + "/playground#token=" + url.PathEscape(token)
 	if made {
 		config.Logger.Info("a root token was made", "file", filepath.Join(c.Data, cluster.RootTokenFile))
@@ -71,11 +73,7 @@ func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.
 	if err := demo.Load(ctx, server.Node); err != nil {
 		return err
 	}
-	session, err := server.Begin(access.Root(), cluster.Options{})
-	if err != nil {
-		return err
-	}
-	invitation, err := session.Invite()
+	invitation, err := server.Own("demo").Invite(ctx)
 	if err != nil {
 		return err
 	}
@@ -101,6 +99,11 @@ Add a second node:
 
 `, link, settings, self, shellWord(filepath.Clean(c.Data)+"-2"), nextPort(config.HTTP), nextPort(config.Listener), shellWord(invitation))
 	return nil
+}
+
+// printMessage shows what the demo has no channel for.
+func printMessage(to, text string) {
+	fmt.Printf("Message for %s:\n\n  %s\n\n", to, strings.ReplaceAll(text, "\n", "\n  "))
 }
 
 // commandName is what the user types to run this program again.

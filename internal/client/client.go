@@ -55,7 +55,11 @@ type Response struct {
 	Data   json.RawMessage `json:"data"`
 	Errors []struct {
 		Message    string
-		Extensions struct{ Code fault.Code }
+		Extensions struct {
+			Code         fault.Code
+			Reason       string
+			RetryAfterMs int64
+		}
 	}
 	Extensions struct{ Cursor string }
 	// Raw is the response as it came.
@@ -71,7 +75,8 @@ func (r *Response) Err() error {
 	for i, e := range r.Errors {
 		messages[i] = e.Message
 	}
-	return &fault.Error{Code: r.Errors[0].Extensions.Code, Message: strings.Join(messages, "\n")}
+	first := r.Errors[0].Extensions
+	return &fault.Error{Code: first.Code, Message: strings.Join(messages, "\n"), Reason: first.Reason, RetryAfter: time.Duration(first.RetryAfterMs) * time.Millisecond}
 }
 
 // Decode returns the response's errors, or else decodes its data into out.

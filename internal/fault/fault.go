@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 	"unicode/utf8"
 )
 
@@ -20,6 +21,7 @@ const (
 	NotFound        Code = "NOT_FOUND"
 	Conflict        Code = "CONFLICT"
 	LimitExceeded   Code = "LIMIT_EXCEEDED"
+	RateLimited     Code = "RATE_LIMITED"
 	CursorExpired   Code = "CURSOR_EXPIRED"
 	Unavailable     Code = "UNAVAILABLE"     // certainly not written
 	OutcomeUnknown  Code = "OUTCOME_UNKNOWN" // may be written
@@ -30,6 +32,10 @@ const (
 type Error struct {
 	Code    Code   `cbor:"1,keyasint"`
 	Message string `cbor:"2,keyasint"`
+	// RetryAfter is set with RateLimited.
+	RetryAfter time.Duration `cbor:"3,keyasint,omitempty"`
+	// Reason tells apart errors of one code on which a program must act differently.
+	Reason string `cbor:"4,keyasint,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -39,11 +45,20 @@ func New(code Code, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
+// Wait returns a RateLimited error, whose message ends with the time to wait.
+func Wait(wait time.Duration, format string, args ...any) error {
+	wait = max(wait.Round(time.Millisecond), time.Millisecond)
+	shown := (wait + time.Second - 1).Truncate(time.Second)
+	return &Error{Code: RateLimited, RetryAfter: wait, Message: fmt.Sprintf(format, args...) + ": try again in " + shown.String()}
+}
+
 // From returns err as an *Error, with the text that wrapping added. It returns nil if err is not
 // meant for callers.
 func From(err error) *Error {
 	if e, ok := errors.AsType[*Error](err); ok {
-		return &Error{Code: e.Code, Message: err.Error()}
+		whole := *e
+		whole.Message = err.Error()
+		return &whole
 	}
 	return nil
 }

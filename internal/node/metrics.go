@@ -9,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/internal/fault"
 )
 
@@ -31,13 +32,15 @@ func (n *Node) newMetrics() *metrics {
 		}, []string{"operation"}),
 		batches: prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_loader_batches_total", Help: "Batches that the dataloaders have fetched."}),
 	}
-	indexLag := prometheus.NewGaugeFunc(prometheus.GaugeOpts{
-		Name: "graft_index_lag_commits", Help: "Commits that a search index has yet to take in.", ConstLabels: prometheus.Labels{"index": "hosts"},
-	}, func() float64 {
-		position, _ := n.Engine().Position()
-		return max(0, float64(position.Cursor.Commit)-float64(n.hostIndex.Cursor().Commit))
-	})
-	m.registry.MustRegister(m.requests, m.durations, m.batches, indexLag,
+	for name, index := range map[string]*search.Index{"hosts": n.hostIndex, "accounts": n.accountIndex} {
+		m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "graft_index_lag_commits", Help: "Commits that a search index has yet to take in.", ConstLabels: prometheus.Labels{"index": name},
+		}, func() float64 {
+			position, _ := n.Engine().Position()
+			return max(0, float64(position.Cursor.Commit)-float64(index.Cursor().Commit))
+		}))
+	}
+	m.registry.MustRegister(m.requests, m.durations, m.batches,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.registry.MustRegister(n.Collectors()...)
 	return m

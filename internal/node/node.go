@@ -9,16 +9,20 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph/server"
+	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/resolvers"
 )
 
@@ -26,7 +30,7 @@ import (
 const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
-func Handlers() []engine.Handler { return hosts.Handlers() }
+func Handlers() []engine.Handler { return slices.Concat(hosts.Handlers(), accounts.Handlers()) }
 
 // Config is what a server needs.
 type Config struct {
@@ -35,23 +39,30 @@ type Config struct {
 	HTTP net.Listener
 	// TLS, if set, makes it HTTPS.
 	TLS *tls.Config
+	// Proxies are trusted to say where a request came from.
+	Proxies []netip.Prefix
+	// Print, if set, is given the codes and recovery keys for which a tenant has no channel.
+	Print func(to, text string)
 }
 
 // Node is a running server.
 type Node struct {
 	*cluster.Node
-	log       *slog.Logger
-	hostIndex *search.Index
-	graphql   *server.Server
-	http      *http.Server
-	serving   sync.WaitGroup
+	log          *slog.Logger
+	proxies      []netip.Prefix
+	hostIndex    *search.Index
+	accountIndex *search.Index
+	identity     *identity.Service
+	graphql      *server.Server
+	http         *http.Server
+	serving      sync.WaitGroup
 }
 
 // Start starts a server. It answers the health routes while it looks for its cluster.
 func Start(ctx context.Context, config Config) (*Node, error) {
 	var routes atomic.Pointer[http.ServeMux]
 	routes.Store(startingRoutes())
-	n := &Node{log: config.Logger, http: &http.Server{
+	n := &Node{log: config.Logger, proxies: config.Proxies, http: &http.Server{
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { routes.Load().ServeHTTP(w, r) }),
 		TLSConfig:         config.TLS,
 		ReadHeaderTimeout: 10 * time.Second,
@@ -61,16 +72,18 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}}
 	n.serving.Go(func() { n.serve(config.HTTP, config.TLS != nil) })
 
-	config.Handlers = Handlers()
+	config.Handlers, config.Identify = Handlers(), identity.Identify
 	var err error
 	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
 		return nil, errors.Join(err, n.closeHTTP())
 	}
 	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
+	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), identity.SearchSource(), n.log)
+	n.identity = identity.Start(identity.Config{Node: n.Node, Logger: n.log, Print: config.Print})
 	metrics := n.newMetrics()
 	n.graphql = server.New(server.Config{
-		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, Batches: metrics.batches}),
-		Backend: resolvers.Backend(n.Node), Logger: n.log, Observe: metrics.observe,
+		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Batches: metrics.batches}),
+		Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: config.Proxies, Logger: n.log, Observe: metrics.observe,
 	})
 	routes.Store(n.routes(metrics.handler()))
 	return n, nil
@@ -129,6 +142,8 @@ func (n *Node) Close() error {
 	over, cancel := context.WithCancel(context.Background())
 	cancel()
 	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track
+	n.identity.Close()
 	n.hostIndex.Close()
+	n.accountIndex.Close()
 	return errors.Join(closed, n.Node.Close())
 }

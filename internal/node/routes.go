@@ -12,6 +12,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
 	"github.com/graft/graft/internal/playground"
 )
 
@@ -37,6 +38,7 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux.Handle("GET /{$}", http.RedirectHandler("/playground", http.StatusFound))
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", n.readyz)
+	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)
 
 	mux.Handle("GET /metrics", n.forAdmins(metrics.ServeHTTP))
 	mux.HandleFunc("GET /backup", n.backup)
@@ -57,12 +59,28 @@ func (n *Node) readyz(w http.ResponseWriter, r *http.Request) {
 	alive(w, r)
 }
 
-func (n *Node) admin(r *http.Request) (access.Caller, error) {
-	caller, err := n.Authenticate(r.Context(), access.BearerToken(r.Header.Get("Authorization")))
+func (n *Node) keySet(w http.ResponseWriter, r *http.Request) {
+	keys, err := n.identity.KeySet(r.Context())
 	if err != nil {
-		return caller, err
+		n.refuse(w, err)
+		return
 	}
-	return caller, caller.Check(access.Admin)
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-cache") // a new key signs at once
+	w.Header().Set("Access-Control-Allow-Origin", "*")
+	_, _ = w.Write(jsonv.MustEncode(keys))
+}
+
+func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
+	pass, err := n.Authenticate(r.Context(), access.Credentials{Token: access.BearerToken(r.Header.Get("Authorization")), Address: access.AddressOf(r, n.proxies)})
+	if err != nil {
+		return nil, err
+	}
+	session, err := pass.Begin(cluster.Options{Local: r.Header.Get("Graft-Consistency") == "local"})
+	if err != nil {
+		return nil, err
+	}
+	return session, session.Check(r.Context(), access.Admin)
 }
 
 func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {
@@ -76,11 +94,7 @@ func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {
 }
 
 func (n *Node) backup(w http.ResponseWriter, r *http.Request) {
-	var session *cluster.Session
-	caller, err := n.admin(r)
-	if err == nil {
-		session, err = n.Begin(caller, cluster.Options{Local: r.Header.Get("Graft-Consistency") == "local"})
-	}
+	session, err := n.admin(r)
 	if err == nil {
 		err = session.Backup(r.Context(), func(dump io.Reader, size int64) error {
 			w.Header().Set("Content-Type", "application/octet-stream")
@@ -100,6 +114,7 @@ func (n *Node) refuse(w http.ResponseWriter, err error) {
 	status := map[fault.Code]int{
 		fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden,
 		fault.Unavailable: http.StatusServiceUnavailable, fault.LimitExceeded: http.StatusInsufficientStorage,
+		fault.RateLimited: http.StatusTooManyRequests,
 	}[fault.CodeOf(err)]
 	switch status {
 	case 0:

@@ -46,14 +46,16 @@ func startNode(t *testing.T) *node {
 	return n
 }
 
-func (n *node) Authenticate(_ context.Context, token string) (access.Caller, error) {
-	if token != goodToken || n.revoked.Load() {
-		return access.Caller{}, fault.New(fault.Unauthenticated, "unknown token")
+func (n *node) Authenticate(_ context.Context, credentials access.Credentials) (server.Caller, error) {
+	if credentials.Token != goodToken || n.revoked.Load() {
+		return nil, fault.New(fault.Unauthenticated, "unknown token")
 	}
-	return access.Root(), nil
+	return n, nil
 }
 
-func (n *node) Begin(ctx context.Context, _ access.Caller, opts server.Options) (context.Context, server.Operation, error) {
+func (*node) Stranger() bool { return false }
+
+func (n *node) Begin(ctx context.Context, _ ast.Operation, opts server.Options) (context.Context, server.Operation, error) {
 	n.after.Store(opts.After)
 	return ctx, n, nil
 }

@@ -3,10 +3,12 @@ package testengine
 
 import (
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
@@ -31,7 +33,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, append(system.Handlers(), hosts.Handlers()...), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 

@@ -23,12 +23,14 @@ func Failure(err *fault.Error) Response {
 
 // Error returns err in its GraphQL form. The path and the locations may be nil.
 func Error(err *fault.Error, path ast.Path, locations []gqlerror.Location) *gqlerror.Error {
-	return &gqlerror.Error{
-		Message:    err.Message,
-		Path:       path,
-		Locations:  locations,
-		Extensions: map[string]any{"code": err.Code},
+	extensions := map[string]any{"code": err.Code}
+	if err.RetryAfter > 0 {
+		extensions["retryAfterMs"] = err.RetryAfter.Milliseconds()
 	}
+	if err.Reason != "" {
+		extensions["reason"] = err.Reason
+	}
+	return &gqlerror.Error{Message: err.Message, Path: path, Locations: locations, Extensions: extensions}
 }
 
 // Code returns the code of the first error, or "" if there is none.

@@ -1,0 +1,120 @@
+package cluster
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base32"
+	"encoding/binary"
+	"strings"
+	"time"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/seal"
+)
+
+const (
+	maxCommandBytes = 16 << 20
+	// keyMemory is how long an Idempotency-Key is remembered.
+	keyMemory = 24 * time.Hour
+	// retryMemory is how long other writes are, for the retries of atLeader.
+	retryMemory = 3 * leaderTimeout
+)
+
+// Write commits a command for the session's caller, and returns its result. The session's later
+// reads see it.
+func Write[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
+	var none R
+	_, deletes := command.(engine.Deletion)
+	once := s.once()
+	// The first try rests on this node's idea of the caller, which the state machine checks. That spares
+	// it a barrier unless the idea is out of date.
+	result, premise := engine.Result{Stale: true}, s.standing.Load().witness
+	for sure := !s.Caller().May(command.Needs()); result.Stale; sure = true {
+		if sure {
+			premise = nil
+			if err := s.catchUp(ctx, command.Needs()); err != nil {
+				return none, err
+			}
+		}
+		request, err := prepare(s, command)
+		if err != nil {
+			return none, err
+		}
+		request.Once, request.Premise = once, premise
+		if result, err = s.node.propose(ctx, request, !deletes); err != nil {
+			return none, err
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.synced, s.failed = true, nil; s.floor.Before(result.Cursor) {
+		s.floor = result.Cursor
+	}
+	return engine.ValueOf[R](result)
+}
+
+// Rehearse returns what Write would return now, and changes nothing.
+func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
+	var none R
+	if _, err := s.Sync(ctx, command.Needs()); err != nil {
+		return none, err
+	}
+	request, err := prepare(s, command)
+	if err != nil {
+		return none, err
+	}
+	result, err := s.node.engine.Rehearse(request, time.Now())
+	if err != nil {
+		return none, err
+	}
+	return engine.ValueOf[R](result)
+}
+
+func prepare[R any](s *Session, command engine.Command[R]) (engine.Request, error) {
+	if err := command.Validate(); err != nil {
+		return engine.Request{}, err
+	}
+	request := engine.RequestFrom(s.Caller(), command)
+	if len(request.Body) > maxCommandBytes {
+		return request, fault.New(fault.LimitExceeded, "one write may have %d MiB: send it in parts", maxCommandBytes>>20)
+	}
+	return request, nil
+}
+
+// once identifies the session's next write.
+func (s *Session) once() *engine.Once {
+	if key := s.options.IdempotencyKey; key != "" {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.writes++
+		// A request may hold a password, which a plain hash would let a reader of the state guess.
+		digest, name := s.node.retryKey.Derive("digest", string(s.options.Digest)), s.Caller().Name
+		if name == "" { // callers with no token cannot be told apart, and must not meet each other's keys
+			name = string(digest[:])
+		}
+		id := sha256.Sum256([]byte(name + "\x00" + key))
+		return &engine.Once{ID: [16]byte(id[:]), Step: s.writes, Digest: digest[:], Keep: keyMemory}
+	}
+	// The time comes first, so that these are appended to the store and not scattered over it.
+	once := &engine.Once{Keep: retryMemory}
+	binary.BigEndian.PutUint64(once.ID[:], uint64(time.Now().UnixMilli())<<16)
+	rand.Read(once.ID[6:])
+	return once
+}
+
+// Secret returns 32 unguessable characters for a nonce, which need not be secret.
+//
+// A command that issues a token holds its hash and the nonce, and returns the nonce. A repeat of the
+// request under its Idempotency-Key, on any node, then gets the first nonce back and derives the same
+// token from it, although no token was stored.
+func (s *Session) Secret(nonce string) string {
+	s.seeded.Do(func() {
+		if s.seed = seal.NewKey(); s.options.IdempotencyKey != "" {
+			s.seed = s.node.retryKey.Derive("seed", s.Caller().Name, s.options.IdempotencyKey, string(s.options.Digest))
+		}
+	})
+	key := s.seed.Derive(nonce)
+	return strings.ToLower(base32.StdEncoding.EncodeToString(key[:20]))
+}

@@ -1,0 +1,55 @@
+package accounts
+
+import (
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/search"
+	"github.com/graft/graft/internal/access"
+)
+
+// SearchSource indexes each field of each tenant's accounts as a section of its own, so that a search
+// finds nothing by what its caller may not see. spellings returns the ways to write a phone number.
+func SearchSource(spellings func(phone string) []string) search.Source {
+	return search.Source{
+		Kind:    Kind,
+		Version: 1,
+		ID:      func(key string) string { return key },
+		Prefix:  accountsKey,
+		Load: func(r kv.Reader, id string) *search.Document {
+			a := kv.Load[Account](r, accountsKey+id)
+			if a == nil {
+				return nil
+			}
+			document := &search.Document{}
+			add := func(field Field, text ...string) {
+				document.Sections = append(document.Sections, search.Section{Name: section(a.Tenant, field), Text: text, Stems: field == nameField})
+			}
+			for _, contact := range a.Contacts {
+				if contact.Slot.Medium() == ByEmail {
+					add(emailField, contact.Address)
+				} else {
+					add(phoneField, spellings(contact.Address)...)
+				}
+			}
+			if a.Name != nil {
+				add(nameField, *a.Name)
+			}
+			add(attributesField, search.AppendJSON(nil, a.Attributes)...)
+			for _, profile := range a.Profiles {
+				add(profilesField, profile.Name)
+			}
+			return document
+		},
+	}
+}
+
+func section(tenant string, field Field) string { return tenant + "/" + string(field[:2]) }
+
+// SearchSections returns what a caller may search in a tenant.
+func SearchSections(caller access.Caller, tenant string) (sections []string) {
+	for _, field := range []Field{emailField, phoneField, nameField, attributesField, profilesField} {
+		if sees(caller, field) {
+			sections = append(sections, section(tenant, field))
+		}
+	}
+	return sections
+}

@@ -1,0 +1,64 @@
+package system
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/fault"
+)
+
+// DataKeys returns by their ids the keys that secrets in the state are sealed under. Each is itself
+// sealed under the cluster secret, which the state does not hold.
+func DataKeys(r kv.Reader) map[string][]byte {
+	keys := map[string][]byte{}
+	for id, wrapped := range r.Scan(dataKeysKey, "") {
+		keys[id] = bytes.Clone(wrapped)
+	}
+	return keys
+}
+
+// PutDataKey stores a data key.
+type PutDataKey struct {
+	admin
+	ID      string `cbor:"1,keyasint"`
+	Wrapped []byte `cbor:"2,keyasint"`
+}
+
+// Op implements engine.Command.
+func (PutDataKey) Op() string { return "system.putDataKey" }
+
+// Apply implements engine.Command.
+func (c PutDataKey) Apply(tx *engine.Tx) (struct{}, error) {
+	tx.Put(dataKeysKey+c.ID, c.Wrapped)
+	return struct{}{}, nil
+}
+
+// retired reports whether a root token has been replaced. It may have leaked, and never comes back.
+func retired(r kv.Getter, hash []byte) bool { return r.Get(retiredKey+string(hash)) != nil }
+
+// RotateRoot replaces the root token, and returns the Nonce of the command that took effect.
+type RotateRoot struct {
+	admin
+	Hash  []byte `cbor:"1,keyasint"`
+	Nonce string `cbor:"2,keyasint,omitempty"`
+}
+
+// Op implements engine.Command.
+func (RotateRoot) Op() string { return "system.rotateRoot" }
+
+// Deletes implements engine.Deletion: a full disk must not keep a leaked token alive.
+func (RotateRoot) Deletes() {}
+
+// Apply implements engine.Command.
+func (c RotateRoot) Apply(tx *engine.Tx) (string, error) {
+	cluster := LoadCluster(tx)
+	if slices.Equal(cluster.RootTokenHash, c.Hash) || retired(tx, c.Hash) {
+		return "", fault.New(fault.Conflict, "this is or has been the root token: choose a new one")
+	}
+	tx.Put(retiredKey+string(cluster.RootTokenHash), nil)
+	cluster.RootTokenHash = c.Hash
+	kv.Save(tx, clusterKey, cluster)
+	return c.Nonce, nil
+}

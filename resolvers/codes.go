@@ -1,0 +1,44 @@
+package resolvers
+
+import (
+	"context"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/identity/courier"
+	"github.com/graft/graft/internal/webhook"
+)
+
+func (r mutation) SetEmailChannel(ctx context.Context, tenant string, smtp *courier.SMTP) (*graph.Tenant, error) {
+	return oneTenant(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.ByEmail, courier.Route{SMTP: smtp}))
+}
+
+func (r mutation) SetSmsChannel(ctx context.Context, tenant string, hook *webhook.Endpoint) (*graph.Tenant, error) {
+	return oneTenant(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.BySMS, courier.Route{Webhook: hook}))
+}
+
+func (mutation) PutCodeUseCase(ctx context.Context, command accounts.PutUseCase) (*accounts.UseCase, error) {
+	return cluster.Write(ctx, session(ctx), command)
+}
+
+func (mutation) DeleteCodeUseCase(ctx context.Context, tenant, name string) (bool, error) {
+	return cluster.Write(ctx, session(ctx), accounts.DeleteUseCase{Tenant: tenant, Name: name})
+}
+
+func (r query) CodeRequest(ctx context.Context, requestToken string) (*identity.CodeRequest, error) {
+	return r.Identity.CodeRequest(ctx, session(ctx), requestToken)
+}
+
+func (r mutation) SendCode(ctx context.Context, tenant, useCase, to string) (*identity.CodeRequest, error) {
+	return r.Identity.SendCode(ctx, session(ctx), tenant, useCase, to)
+}
+
+func (r mutation) ResendCode(ctx context.Context, requestToken string) (*identity.CodeRequest, error) {
+	return r.Identity.ResendCode(ctx, session(ctx), requestToken)
+}
+
+func (r mutation) VerifyCode(ctx context.Context, requestToken, code string) (*identity.CodeRequest, error) {
+	return r.Identity.VerifyCode(ctx, session(ctx), requestToken, code)
+}
