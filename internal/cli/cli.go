@@ -28,13 +28,16 @@ type commands struct {
 	Query queryCommand `cmd:"" help:"Run a GraphQL operation and print the response."`
 	Watch watchCommand `cmd:"" help:"Print changes as they are committed."`
 	Hosts struct {
-		Import importCommand `cmd:"" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
+		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
 	} `cmd:"" help:"Work with the host inventory."`
-	Cluster clusterCommands `cmd:"" help:"See and change the members of the cluster."`
-	Backup  backupCommand   `cmd:"" help:"Save the cluster's data to a file, while it runs."`
-	Restore restoreCommand  `cmd:"" help:"Fill a new data directory from a backup."`
-	Compact compactCommand  `cmd:"" help:"Return a running node's free pages to its disk."`
-	Version versionCommand  `cmd:"" help:"Print the version."`
+	Accounts accountCommands `cmd:"" help:"Work with accounts, and sign in."`
+	Keys     keyCommands     `cmd:"" help:"Work with API keys, the signing key and the root token."`
+	Whoami   whoamiCommand   `cmd:"" help:"Show who the token is, and what it may do."`
+	Cluster  clusterCommands `cmd:"" help:"See and change the members of the cluster."`
+	Backup   backupCommand   `cmd:"" help:"Save the cluster's data to a file, while it runs."`
+	Restore  restoreCommand  `cmd:"" help:"Fill a new data directory from a backup."`
+	Compact  compactCommand  `cmd:"" help:"Return a running node's free pages to its disk."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 // Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed.
@@ -62,6 +65,7 @@ func Main(args []string) int {
 		return 2
 	}
 	if err := command.Run(); err != nil {
+		err = adviseToken(err)
 		if known := fault.From(err); known != nil && known.Code != "" {
 			err = fmt.Errorf("%w (%s)", err, known.Code)
 		} else if ctx.Err() != nil && errors.Is(err, ctx.Err()) {

@@ -2,53 +2,58 @@ package cli
 
 import (
 	"encoding/json"
-	"fmt"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/inventory"
 	"github.com/graft/graft/internal/jsonv"
 )
 
-// One part of an import is one commit, and stays well within the server's limits.
-const (
-	partHosts = 5000
-	partTags  = 10_000
-	partBytes = 8 << 20
-)
+// partBytes keeps a part well within the server's limits for a request and for a write.
+const partBytes = 8 << 20
 
-type importPart struct {
-	hosts, tags []importItem
-	bytes       int
+// importKind is a list in the input of an import, and how many items one part may have in it.
+type importKind struct {
+	name string
+	most int
 }
 
-// importItem is an ImportedHost or an ImportedTag, and the line that it came from.
+// importItem is one item of such a list, and the line that it came from.
 type importItem struct {
 	json.RawMessage
 	line int
 }
 
-// splitImport cuts an inventory into parts, the tags first. It reports the items that no part can hold.
-func splitImport(found *inventory.Inventory) (parts []*importPart, oversized inventory.Problems) {
-	add := func(name string, line int, fields map[string]any, list func(*importPart) *[]importItem) {
-		item := importItem{jsonv.MustEncode(fields), line}
-		if len(item.RawMessage) > partBytes {
-			oversized = append(oversized, inventory.Problem{Line: line, Message: fmt.Sprintf("%s is far too large, at %s", fault.Quote(name), byteCount(int64(len(item.RawMessage))))})
-			return
-		}
-		last := len(parts) - 1
-		if last < 0 || len(parts[last].hosts) == partHosts || len(parts[last].tags) == partTags || parts[last].bytes+len(item.RawMessage) > partBytes {
-			parts, last = append(parts, &importPart{hosts: []importItem{}, tags: []importItem{}}), last+1
-		}
-		*list(parts[last]) = append(*list(parts[last]), item)
-		parts[last].bytes += len(item.RawMessage)
+// importPart is one commit.
+type importPart struct {
+	items        map[importKind][]importItem
+	count, bytes int
+}
+
+// list is never nil, which would be sent as null.
+func (p *importPart) list(kind importKind) []importItem {
+	return append([]importItem{}, p.items[kind]...)
+}
+
+type importProblem struct {
+	Line    int    `json:"line"`
+	Message string `json:"message"`
+}
+
+// importPlan is a file that has been cut into parts, and what is known to be wrong with it.
+type importPlan struct {
+	parts    []*importPart
+	problems []importProblem
+}
+
+// add puts an item at the end, or reports that no part can hold it.
+func (p *importPlan) add(kind importKind, line int, value any) {
+	item := importItem{jsonv.MustEncode(value), line}
+	size := len(item.RawMessage)
+	if size > partBytes {
+		p.problems = append(p.problems, importProblem{line, "the " + kind.name + " is far too large, at " + byteCount(int64(size))})
+		return
 	}
-	for _, tag := range found.Tags {
-		add(tag.Name, tag.Line, map[string]any{"name": tag.Name, "config": tag.Config, "priority": tag.Priority, "children": tag.Children},
-			func(part *importPart) *[]importItem { return &part.tags })
+	if last := len(p.parts) - 1; last < 0 || len(p.parts[last].items[kind]) == kind.most || p.parts[last].bytes+size > partBytes {
+		p.parts = append(p.parts, &importPart{items: map[importKind][]importItem{}})
 	}
-	for _, host := range found.Hosts {
-		add(host.Name, host.Line, map[string]any{"name": host.Name, "config": host.Config, "tags": host.Tags},
-			func(part *importPart) *[]importItem { return &part.hosts })
-	}
-	return parts, oversized
+	part := p.parts[len(p.parts)-1]
+	part.items[kind], part.count, part.bytes = append(part.items[kind], item), part.count+1, part.bytes+size
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
 )
@@ -21,8 +22,19 @@ type remote struct {
 	Token string `group:"Connection" env:"GRAFT_TOKEN" help:"Not needed beside a node on this machine."`
 }
 
+// client has the token that was given, or else one that is found here, or else none.
 func (r remote) client(ctx context.Context) (client.Client, error) {
-	c, local := client.Client{Token: strings.TrimSpace(r.Token)}, true
+	c, local, err := r.nodes()
+	// The root token is found without being asked for, so it is never sent to another machine.
+	if c.Token == "" && local {
+		c.Token = localToken(ctx, c)
+	}
+	return c, err
+}
+
+// nodes returns a client with only what was given, and whether all its nodes are on this machine.
+func (r remote) nodes() (c client.Client, local bool, _ error) {
+	c, local = client.Client{Token: strings.TrimSpace(r.Token)}, true
 	for base := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {
 		if base = strings.TrimSpace(base); !strings.Contains(base, "://") {
 			base = "http://" + base
@@ -30,20 +42,22 @@ func (r remote) client(ctx context.Context) (client.Client, error) {
 		base = strings.TrimSuffix(strings.TrimRight(base, "/"), "/graphql")
 		parsed, err := url.Parse(base)
 		if err != nil || parsed.Host == "" {
-			return c, fmt.Errorf("GRAFT_URL must be like http://%s, not %q", defaultHTTP, base)
+			return c, false, fmt.Errorf("GRAFT_URL must be like http://%s, not %q", defaultHTTP, base)
 		}
 		ip, _ := netip.ParseAddr(parsed.Hostname()) // a name gives the zero address
 		c.URLs, local = append(c.URLs, base), local && (ip.IsLoopback() || parsed.Hostname() == "localhost")
 	}
-	// The root token is found without being asked for, so it is never sent to another machine.
-	if c.Token == "" && local {
-		c.Token = localToken(ctx, c)
+	return c, local, nil
+}
+
+// adviseToken puts the server's call for a token in the terms of the command line. Other refusals of a
+// caller with no token, such as of a wrong password, have the same code and are left as they are.
+func adviseToken(err error) error {
+	if !strings.Contains(err.Error(), access.ErrNoToken.Error()) {
+		return err
 	}
-	if c.Token == "" {
-		return c, fault.New(fault.Unauthenticated,
-			"there is no token: set GRAFT_TOKEN; the root token is in the file %s in the first node's data directory", cluster.RootTokenFile)
-	}
-	return c, nil
+	return fault.New(fault.Unauthenticated,
+		"there is no token: set GRAFT_TOKEN; the root token is in the file %s in the first node's data directory", cluster.RootTokenFile)
 }
 
 // localToken returns the root token of a node that was started here. If there are several, it asks
@@ -67,18 +81,4 @@ func localToken(ctx context.Context, c client.Client) string {
 		}
 	}
 	return c.Token
-}
-
-// ask runs an operation with one root field, and returns that field.
-func ask[T any](ctx context.Context, r remote, query string, variables client.Variables) (field T, err error) {
-	c, err := r.client(ctx)
-	if err != nil {
-		return field, err
-	}
-	var data map[string]T
-	err = c.Query(ctx, query, variables, &data)
-	for _, only := range data {
-		field = only
-	}
-	return field, err
 }

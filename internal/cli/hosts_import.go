@@ -1,0 +1,109 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/inventory"
+)
+
+type importHostsCommand struct {
+	importFile
+	Existing     string `enum:"update,replace,skip,fail" default:"update" help:"What to do with a host that exists: ${enum}."`
+	Message      string `short:"m" placeholder:"TEXT" help:"Why, for the revisions."`
+	NameColumn   string `group:"Reading" placeholder:"NAME" help:"The column or key that holds the host's name."`
+	DecimalComma bool   `group:"Reading" help:"Read 1,5 in CSV as a number."`
+	remote
+}
+
+var (
+	hostKind = importKind{"host", 5000}
+	tagKind  = importKind{"tag", 10_000}
+)
+
+type importCounts struct {
+	Created   int `json:"created"`
+	Updated   int `json:"updated"`
+	Unchanged int `json:"unchanged"`
+}
+
+func (c *importCounts) add(more importCounts) {
+	c.Created, c.Updated, c.Unchanged = c.Created+more.Created, c.Updated+more.Updated, c.Unchanged+more.Unchanged
+}
+
+func (c importCounts) describe(noun string) string {
+	return fmt.Sprintf("%s: %d created, %d updated, %d unchanged\n", plural(c.Created+c.Updated+c.Unchanged, noun), c.Created, c.Updated, c.Unchanged)
+}
+
+type inventoryCounts struct {
+	Hosts importCounts `json:"hosts"`
+	Tags  importCounts `json:"tags"`
+}
+
+func (c importHostsCommand) Run(ctx context.Context) error {
+	var plan importPlan
+	err := c.read(func(r io.Reader) ([]string, error) {
+		found, err := inventory.Read(r, inventory.Options{
+			Name: c.File, Format: c.Format, Encoding: c.Encoding, Delimiter: c.Delimiter, NameColumn: c.NameColumn, DecimalComma: c.DecimalComma,
+		})
+		var badLines inventory.Problems
+		if err != nil && !errors.As(err, &badLines) {
+			return nil, err
+		}
+		for _, bad := range badLines {
+			plan.problems = append(plan.problems, importProblem(bad))
+		}
+		for _, tag := range found.Tags { // first, since hosts name them
+			plan.add(tagKind, tag.Line, map[string]any{"name": tag.Name, "config": tag.Config, "priority": tag.Priority, "children": tag.Children})
+		}
+		for _, host := range found.Hosts {
+			plan.add(hostKind, host.Line, map[string]any{"name": host.Name, "config": host.Config, "tags": host.Tags})
+		}
+		return found.Notes, nil
+	})
+	if err != nil {
+		return err
+	}
+	return runImport(ctx, c, c.importFile, plan)
+}
+
+const importHostsDocument = `mutation ($input: ImportInput!) {
+	importHosts(input: $input) { hosts { created updated unchanged } tags { created updated unchanged } problems { kind index message } }
+}`
+
+func (c importHostsCommand) send(ctx context.Context, part *importPart, dryRun bool, counts *inventoryCounts) (problems []importProblem, _ error) {
+	result, err := ask[struct {
+		inventoryCounts
+		Problems []struct {
+			Kind, Message string
+			Index         int
+		}
+	}](ctx, c.remote, importHostsDocument, client.Variables{"input": map[string]any{
+		"hosts": part.list(hostKind), "tags": part.list(tagKind), "existing": strings.ToUpper(c.Existing), "dryRun": dryRun, "message": c.Message,
+	}})
+	counts.Hosts.add(result.Hosts)
+	counts.Tags.add(result.Tags)
+	for _, problem := range result.Problems {
+		kind := map[string]importKind{"HOST": hostKind, "TAG": tagKind}[problem.Kind]
+		problems = append(problems, importProblem{part.items[kind][problem.Index].line, problem.Message})
+	}
+	return problems, err
+}
+
+func (c importHostsCommand) report(counts inventoryCounts, problems []importProblem) (any, string) {
+	text := counts.Hosts.describe("host")
+	if counts.Tags != (importCounts{}) {
+		text += counts.Tags.describe("tag")
+	}
+	return struct {
+		DryRun bool `json:"dryRun"`
+		inventoryCounts
+		Problems []importProblem `json:"problems"`
+	}{c.DryRun, counts, problems}, text
+}
+
+func (importHostsCommand) resume() string { return "run it again to finish" }

@@ -1,0 +1,39 @@
+package textfile
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+)
+
+// ReadAll returns the whole text of a file, and the Notes of its Reader. It refuses a file that is
+// blank, or has more than maxBytes once it is unpacked and decoded.
+func ReadAll(r io.Reader, encodingName string, maxBytes int) (text string, notes []string, err error) {
+	decoded, err := NewReader(r, encodingName)
+	if err != nil {
+		return "", nil, err
+	}
+	var all strings.Builder
+	if _, err := io.Copy(&all, io.LimitReader(decoded, int64(maxBytes)+1)); err != nil {
+		return "", nil, err
+	}
+	if all.Len() > maxBytes {
+		return "", nil, fmt.Errorf("the file has more than %d MiB of text; split it", maxBytes>>20)
+	}
+	if strings.TrimSpace(all.String()) == "" {
+		return "", nil, errors.New("the file is empty")
+	}
+	return unfence(all.String()), decoded.Notes(), nil
+}
+
+// unfence removes the Markdown code fence around text that was pasted from a wiki or a chat. Every
+// line keeps its number.
+func unfence(text string) string {
+	opening, body, _ := strings.Cut(text, "\n")
+	body, closed := strings.CutSuffix(strings.TrimRight(body, " \n"), "\n```")
+	if !closed || !strings.HasPrefix(opening, "```") {
+		return text
+	}
+	return "\n" + body + "\n"
+}
