@@ -27,8 +27,10 @@ func runImport[C any](ctx context.Context, to importer[C], file importFile, plan
 	problems = append(problems, plan.problems...)
 	if err == nil && rehearse && !file.DryRun && len(problems) == 0 {
 		if counts, problems, err = sendParts(ctx, to, plan.parts, false); err != nil || len(problems) > 0 {
-			// As text, or an interrupt would be reported without the advice.
-			return errors.New("the import stopped part of the way; " + to.resume() + ": " + cmp.Or(err, errors.New("the data changed meanwhile")).Error())
+			if ctx.Err() != nil { // or the interrupt would be reported without the advice
+				err = errors.New("interrupted")
+			}
+			return fmt.Errorf("the import stopped part of the way; %s: %w", to.resume(), cmp.Or(err, errors.New("the data changed meanwhile")))
 		}
 	}
 	if len(problems) > 0 {

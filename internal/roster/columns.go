@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"github.com/tidwall/gjson"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/identity/contact"
@@ -122,8 +123,11 @@ func isAmong(name string, names []string) bool {
 func fold(name string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
+			return r
 		}
 		return -1
-	}, name)
+	}, lower(name))
 }
+
+// lower also undoes the wide forms that East Asian keyboards type.
+func lower(word string) string { return strings.ToLower(norm.NFKC.String(word)) }

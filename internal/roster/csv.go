@@ -12,8 +12,13 @@ import (
 	"github.com/graft/graft/internal/textfile"
 )
 
-// guarded matches ="007" and '+1415…, with which exports keep a spreadsheet from changing a value.
-var guarded = regexp.MustCompile(`^(?:="([^"]*)"|'([+=@\d-][^']*))$`)
+var (
+	// guarded matches ="007" and '+1415…, with which exports keep a spreadsheet from changing a value.
+	guarded = regexp.MustCompile(`^(?:="([^"]*)"|'([+=@\d-][^']*))$`)
+	// comment leaves out the likes of #12 and #NAME?, and takes in #ada@example.com, which would pass for an address.
+	comment    = regexp.MustCompile(`^#(\s|\S+@)`)
+	totalLabel = regexp.MustCompile(`^(?i)(grand )?totals?:?$`)
+)
 
 func parseCSV(b *builder, text string) error {
 	isHeader := func(cells []string) bool { return slices.ContainsFunc(cells, b.isLoginName) }
@@ -51,7 +56,10 @@ func (b *builder) rowProblem(err error) error {
 }
 
 func (b *builder) row(header, row textfile.Row) error {
-	b.line = row.Line
+	if b.line = row.Line; comment.MatchString(row.Cells[0]) {
+		b.note("rows that start with # were ignored")
+		return nil
+	}
 	cells := make([]cell, 0, len(row.Cells))
 	for i, text := range row.Cells {
 		if name := header.Cells[i]; name != "" {
@@ -60,7 +68,15 @@ func (b *builder) row(header, row textfile.Row) error {
 			b.note("column %d has no header and was ignored", i+1)
 		}
 	}
+	if totalLabel.MatchString(row.Cells[0]) && !slices.ContainsFunc(cells, givesLogin) {
+		b.note("the row was taken for a sum and ignored")
+		return nil
+	}
 	return b.record(row.Line, cells)
+}
+
+func givesLogin(c cell) bool {
+	return c.column.field != nil && c.column.field.login && !isBlank(c.value) && !totalLabel.MatchString(c.value.Str)
 }
 
 func cellValue(text string) gjson.Result {

@@ -24,7 +24,7 @@ func ParseIdentity(text string) (Identity, error) {
 }
 
 func newIdentity(provider, subject string) (Identity, error) {
-	identity := Identity{strings.ToLower(strings.TrimSpace(provider)), strings.TrimSpace(subject)}
+	identity := Identity{lower(strings.TrimSpace(provider)), strings.TrimSpace(subject)}
 	if identity.Provider == "" || identity.Subject == "" {
 		return identity, errIdentity
 	}

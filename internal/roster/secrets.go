@@ -28,7 +28,7 @@ func Redact(message string) string { return hashPart.ReplaceAllString(message, "
 func isHash(text string) bool { return hashForm.MatchString(strings.TrimSpace(text)) }
 
 func isSecretName(name string) bool {
-	words := strings.TrimSpace(wordGap.ReplaceAllString(strings.ToLower(wordStart.ReplaceAllString(name, "$1 $2")), " "))
+	words := strings.TrimSpace(wordGap.ReplaceAllString(lower(wordStart.ReplaceAllString(name, "$1 $2")), " "))
 	return secretWord.MatchString(words) && !aboutSecret.MatchString(words)
 }
 

@@ -86,7 +86,7 @@ func errRounded(text string) error {
 
 // parseBool also knows the words of spreadsheets in other languages.
 func parseBool(text string) (bool, error) {
-	switch strings.ToLower(text) {
+	switch lower(text) {
 	case "true", "t", "yes", "y", "1", "1.0", "on", "x", "✓", "✔", "verified", "wahr", "ja", "vrai", "oui", "verdadero", "verdadeiro", "vero", "sí", "si", "waar":
 		return true, nil
 	case "false", "f", "no", "n", "0", "0.0", "off", "unverified", "falsch", "nein", "faux", "non", "falso", "onwaar":
