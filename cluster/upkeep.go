@@ -14,7 +14,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/raftstore"
 )
 
 // Verification compares the members' states at one index of the log.
@@ -80,11 +83,23 @@ func (s *Session) Compact(ctx context.Context, purge func(context.Context) error
 		return nil, err
 	}
 	n.handOver(ctx)
+	n.padLog(ctx)
 	before := n.dirBytes()
 	if err := errors.Join(n.store.Compact(), purge(ctx)); err != nil {
 		return nil, err
 	}
 	return &Compaction{BytesBefore: before, BytesAfter: n.dirBytes()}, nil
+}
+
+// padLog fills the entries that compacting leaves in the log, which could hold what has been deleted
+// since. Without a majority it gives up, and the compaction still frees space.
+func (n *Node) padLog(ctx context.Context) {
+	for range raftstore.MinTrailing {
+		if n.submit(ctx, engine.NewRequest(system.Pad{}, "")) != nil {
+			return
+		}
+	}
+	_ = n.barrier(ctx)
 }
 
 func (n *Node) dirBytes() (total int64) {

@@ -16,7 +16,7 @@ import (
 
 // The feed and the remembered outcomes are part of the state, so the hash covers them.
 func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
-	testkit.Property(t, 40, func(rt *rapid.T) {
+	testkit.Property(t, 80, func(rt *rapid.T) {
 		plain := testengine.Open(t)
 		sequence, want := runOneByOne(rt, plain)
 
@@ -49,9 +49,13 @@ func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 
 // runOneByOne draws requests and applies each in an entry of its own, under a clock that also jumps back.
 func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, results []engine.Result) {
+	domains := testengine.Domains() // one alone has its commands meet more often
+	if only := rapid.IntRange(-1, len(domains)-1).Draw(t, "only"); only >= 0 {
+		domains = domains[only : only+1]
+	}
 	for range rapid.IntRange(1, 80).Draw(t, "requests") {
 		e.Now = e.Now.Add(time.Second * time.Duration(rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")))
-		request := testengine.Request(t)
+		request := testengine.Request(t, domains...)
 		if due, _ := e.Due(e.Now, feed.Retention{Age: 20 * time.Second, Bytes: 4000}); due != nil && rapid.Bool().Draw(t, "sweep") {
 			request = rapid.SampledFrom(due).Draw(t, "chore")
 		} else if rapid.Bool().Draw(t, "once") {

@@ -9,9 +9,10 @@ import (
 	"github.com/graft/graft/internal/fault"
 )
 
-// minTrailing keeps a snapshot's index beyond any uncommitted tail that a deposed leader can have.
+// MinTrailing is how many entries the log always keeps.
+// That keeps a snapshot's index beyond any uncommitted tail that a deposed leader can have.
 // With such a tail past the snapshot, Raft would install it over and over.
-const minTrailing = 16
+const MinTrailing = 16
 
 // runSnapshots takes a snapshot when the log has grown by an eighth of the state, so that snapshots
 // cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
@@ -45,7 +46,7 @@ func (s *Store) snapshot(trailing uint64) error {
 	s.snapshotMu.Lock()
 	defer s.snapshotMu.Unlock()
 	options := s.raft.ReloadableConfig()
-	options.TrailingLogs = max(trailing, minTrailing)
+	options.TrailingLogs = max(trailing, MinTrailing)
 	if err := s.raft.ReloadConfig(options); err != nil {
 		return err
 	}

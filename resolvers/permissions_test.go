@@ -61,7 +61,7 @@ var allowed = []struct {
 		`{ tenant { clients { name } codeUseCases { name } } }`, `{ tenants { name } }`, `{ accounts { totalCount } }`, `{ account(id: "x") { id } }`,
 		`{ accountByLogin(login: "x@example.com") { id } }`, `subscription { accountChanged { cursor } }`,
 	}},
-	{"accounts:read", []string{`{ tenant(name: "other") { name } }`, `{ accounts(tenant: "other") { totalCount } }`}},
+	{"accounts:read", []string{`{ tenant(name: "other") { name } }`}},
 	{"accounts:write:default", []string{
 		`mutation { importAccounts(input: {accounts: [{id: "x", email: "x@example.com"}]}) { created } }`, `{ apiKeys { nodes { id } } }`,
 		`mutation { setAccountStatus(id: "x", status: SUSPENDED) { id } }`, `mutation { createRecoveryKey(account: "x") }`,

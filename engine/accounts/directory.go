@@ -67,7 +67,8 @@ func (d Directory) byLogin(tenant string, field Field, login Login) (*Account, e
 // takes only those.
 func (d Directory) List(tenant string, hits *search.Hits, first int, after string) (page paging.Page[*Account], total int64, err error) {
 	from, err := byID.Start(first, after)
-	if err = cmp.Or(d.caller.Check(ReadScope(tenant)), err); err != nil {
+	_, missing := NeedTenant(d.r, tenant)
+	if err = cmp.Or(d.caller.Check(ReadScope(tenant)), missing, err); err != nil {
 		return page, 0, err
 	}
 	ids, total := keysOf(d.r.Scan(membersKey+part(tenant), from)), int64(kv.Counter(d.r, countsKey+tenant))

@@ -47,7 +47,7 @@ func TestRandomCommandsKeepTheIndexesAndTheFeedTrue(t *testing.T) {
 	testkit.Property(t, 100, func(rt *rapid.T) {
 		e := testengine.Open(t)
 		for range rapid.IntRange(1, 60).Draw(rt, "commands") {
-			e.Send(testengine.Request(rt))
+			e.Send(testengine.Request(rt, testengine.Hosts))
 		}
 		testkit.Check(t, e.View(func(r kv.Reader) error {
 			checkFilters(t, rt, hosts.Read(r))

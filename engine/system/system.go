@@ -21,6 +21,7 @@ const (
 func Handlers() []engine.Handler {
 	return []engine.Handler{
 		engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember](), engine.Handle[PutDataKey](), engine.Handle[RotateRoot](),
+		engine.Handle[Pad](),
 	}
 }
 
@@ -131,3 +132,12 @@ func (c DeleteMember) Apply(tx *engine.Tx) (struct{}, error) {
 	tx.Delete(membersKey + c.Server)
 	return struct{}{}, nil
 }
+
+// Pad does nothing but take a place in the log.
+type Pad struct{ admin }
+
+// Op implements engine.Command.
+func (Pad) Op() string { return "system.pad" }
+
+// Apply implements engine.Command.
+func (Pad) Apply(*engine.Tx) (struct{}, error) { return struct{}{}, nil }

@@ -25,7 +25,7 @@ type workload interface {
 	markOf(c change) mark
 }
 
-func newWorkloads() []workload { return []workload{newRegisters(), inserts{}} }
+func newWorkloads() []workload { return []workload{newRegisters(), inserts{}, accounts{}} }
 
 type loadOptions struct {
 	// patience has an entry for each caller on a node: how long it waits for an answer.

@@ -27,15 +27,23 @@ func (inserts) step(c *caller) {
 
 func (inserts) audit(n *node) (marks []mark, _ error) {
 	const query = `query($prefix: JSON, $after: String) {
-		hosts(where: {compare: {path: "name", op: PREFIX, value: $prefix}}, first: 5000, after: $after) {
+		list: hosts(where: {compare: {path: "name", op: PREFIX, value: $prefix}}, first: 5000, after: $after) {
 			nodes { name }
 			pageInfo { hasNextPage endCursor }
 		}
 	}`
-	for variables := (client.Variables{"prefix": insertPrefix}); ; {
+	for _, host := range everyNode[struct{ Name string }](n, query, client.Variables{"prefix": insertPrefix}) {
+		marks = append(marks, mark(strings.TrimPrefix(host.Name, insertPrefix)))
+	}
+	return marks, nil
+}
+
+// everyNode reads all pages of a connection that the query names list.
+func everyNode[T any](n *node, query string, variables client.Variables) (all []T) {
+	for {
 		var page struct {
-			Hosts struct {
-				Nodes    []struct{ Name string }
+			List struct {
+				Nodes    []T
 				PageInfo struct {
 					HasNextPage bool
 					EndCursor   string
@@ -43,13 +51,10 @@ func (inserts) audit(n *node) (marks []mark, _ error) {
 			}
 		}
 		n.insist(query, variables, &page)
-		for _, host := range page.Hosts.Nodes {
-			marks = append(marks, mark(strings.TrimPrefix(host.Name, insertPrefix)))
+		if all = append(all, page.List.Nodes...); !page.List.PageInfo.HasNextPage {
+			return all
 		}
-		if !page.Hosts.PageInfo.HasNextPage {
-			return marks, nil
-		}
-		variables["after"] = page.Hosts.PageInfo.EndCursor
+		variables["after"] = page.List.PageInfo.EndCursor
 	}
 }
 

@@ -33,6 +33,9 @@ func (n *Node) As(t testing.TB, headers ...string) Caller {
 	return Caller{t, c}
 }
 
+// CallerOf returns a caller of any server.
+func CallerOf(t testing.TB, c client.Client) Caller { return Caller{t, c} }
+
 // Try returns the response to an operation.
 func (c Caller) Try(query string, variables ...client.Variables) *client.Response {
 	c.t.Helper()

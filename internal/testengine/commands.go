@@ -1,74 +1,27 @@
 package testengine
 
 import (
-	"encoding/json"
-
 	"pgregory.net/rapid"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/internal/access"
 )
 
-// Few names, so that random commands meet each other.
-var (
-	HostNames  = rapid.SampledFrom([]string{"a", "A", "ab", "b", "B-1", "c", "d"})
-	TagNames   = rapid.SampledFrom([]string{"all", "t", "u", "v", "w"})
-	Namespaces = rapid.SampledFrom([]string{"tags", "tags", "racks"})
+// Generator draws a command of one domain, and reports whether it is valid.
+type Generator func(*rapid.T) (request engine.Request, valid bool)
 
-	configs = rapid.SampledFrom([]json.RawMessage{nil, []byte(`{}`), []byte(`{"x":1}`), []byte(`{"x":2,"y":{"z":[1]}}`), []byte(`{"y":"s"}`)})
-)
+// Domains returns the Generator of each domain.
+func Domains() []Generator { return []Generator{Hosts, Accounts} }
 
-// Request draws a valid command of any domain. It may well fail when it is applied.
-func Request(t *rapid.T) engine.Request {
+// Request draws a valid command of one of the domains. It may well fail when it is applied.
+func Request(t *rapid.T, domains ...Generator) engine.Request {
 	for {
-		if request, valid := hostsRequest(t); valid {
+		if request, valid := domains[rapid.IntRange(0, len(domains)-1).Draw(t, "domain")](t); valid {
 			return request
 		}
 	}
 }
 
 func encode[R any](command engine.Command[R]) (request engine.Request, valid bool) {
-	return engine.NewRequest(command, "tester"), command.Validate() == nil
-}
-
-func hostsRequest(t *rapid.T) (request engine.Request, valid bool) {
-	some := func(names *rapid.Generator[string]) []string {
-		if rapid.Bool().Draw(t, "unset") {
-			return nil
-		}
-		return append([]string{}, rapid.SliceOfN(names, 0, 3).Draw(t, "names")...)
-	}
-	item := func(names *rapid.Generator[string]) hosts.ImportItem {
-		return hosts.ImportItem{Name: names.Draw(t, "name"), Config: configs.Draw(t, "config"), Tags: some(TagNames)}
-	}
-	host := hosts.HostEdit{Name: HostNames.Draw(t, "host")}
-	tag := hosts.TagEdit{Namespace: Namespaces.Draw(t, "namespace"), Name: TagNames.Draw(t, "tag")}
-	patch := hosts.Patch{Path: rapid.SampledFrom([]string{"x", "y.z"}).Draw(t, "path"), Value: configs.Draw(t, "value")}
-	version := rapid.Int64Range(1, 3).Draw(t, "version")
-	switch rapid.IntRange(0, 14).Draw(t, "command") {
-	case 0:
-		return encode(hosts.PatchHost{HostEdit: host, Patch: patch})
-	case 1:
-		return encode(hosts.RenameHost{HostEdit: host, To: HostNames.Draw(t, "to")})
-	case 2:
-		return encode(hosts.RollbackHost{HostEdit: host, Version: version})
-	case 3:
-		return encode(hosts.DeleteHost{HostEdit: host})
-	case 4:
-		return encode(hosts.PatchTag{TagEdit: tag, Patch: patch})
-	case 5:
-		return encode(hosts.RenameTag{TagEdit: tag, To: TagNames.Draw(t, "to")})
-	case 6:
-		return encode(hosts.RollbackTag{TagEdit: tag, Version: version})
-	case 7:
-		return encode(hosts.DeleteTag{TagEdit: tag})
-	case 8:
-		return encode(hosts.Import{
-			Hosts: []hosts.ImportItem{item(HostNames), item(HostNames)}, Tags: []hosts.ImportItem{item(TagNames), item(TagNames)},
-			Existing: rapid.SampledFrom([]hosts.ImportMode{"UPDATE", "REPLACE", "SKIP", "FAIL"}).Draw(t, "mode"),
-		})
-	case 9, 10, 11:
-		return encode(hosts.PutTag{TagEdit: tag, Config: configs.Draw(t, "config"), Children: some(TagNames), Hosts: some(HostNames)})
-	}
-	return encode(hosts.PutHost{HostEdit: host, Config: configs.Draw(t, "config"), Tags: some(TagNames)})
+	return engine.RequestFrom(access.Caller{Name: "tester", Scopes: []access.Scope{access.Admin}}, command), command.Validate() == nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
@@ -52,13 +53,28 @@ func (e *Engine) Send(request engine.Request) engine.Result {
 	return results[0][0]
 }
 
+// DoChores applies what the leader would propose by now.
+func (e *Engine) DoChores() {
+	e.t.Helper()
+	for {
+		due, err := e.Due(e.Now, feed.Retention{Age: time.Hour, Bytes: 1 << 30})
+		if testkit.Check(e.t, err); due == nil {
+			return
+		}
+		for _, request := range due {
+			e.Send(request)
+		}
+	}
+}
+
 // Try validates and applies a command.
 func Try[R any](e *Engine, command engine.Command[R]) (result R, err error) {
 	e.t.Helper()
 	if err := command.Validate(); err != nil {
 		return result, err
 	}
-	return engine.ValueOf[R](e.Send(engine.NewRequest(command, "tester")))
+	request, _ := encode(command)
+	return engine.ValueOf[R](e.Send(request))
 }
 
 // Do is Try for a command that must succeed.

@@ -2,32 +2,46 @@
 package testprocess
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/graft/graft/internal/testkit"
 )
 
-var binary string
+var builds struct {
+	sync.Mutex
+	dir string
+}
 
-// Main builds graft, runs the package's tests and removes it again. Call it from TestMain.
+// Main runs the package's tests, and removes the programs that they have built. Call it from TestMain.
 func Main(m *testing.M) {
-	dir, err := os.MkdirTemp("", "graft")
-	if err != nil {
+	var err error
+	if builds.dir, err = os.MkdirTemp("", "graft"); err != nil {
 		panic(err)
 	}
-	defer os.RemoveAll(dir)
-	binary = filepath.Join(dir, "graft")
-	if out, err := exec.Command("go", "build", "-ldflags=-s", "-o", binary, "github.com/graft/graft").CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("%v\n%s", err, out))
-	}
+	defer os.RemoveAll(builds.dir)
 	m.Run()
+}
+
+// build returns the program of a main package, which it builds at the first call.
+func build(t testing.TB, pkg string) string {
+	builds.Lock()
+	defer builds.Unlock()
+	binary := filepath.Join(builds.dir, path.Base(pkg))
+	if _, err := os.Stat(binary); err != nil {
+		if out, err := exec.Command("go", "build", "-ldflags=-s", "-o", binary, pkg).CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+	}
+	return binary
 }
 
 // Shell is where commands run. They do not inherit the GRAFT_ variables of the test itself.
@@ -35,6 +49,8 @@ type Shell struct {
 	Dir   string
 	Env   []string
 	Stdin string
+	// Package, if set, is a main package to run in place of graft.
+	Package string
 }
 
 // Process is a graft that was started.
@@ -49,6 +65,7 @@ type Process struct {
 // Start starts graft. It is killed at the end of the test, if it still runs.
 func (s Shell) Start(t testing.TB, args ...string) *Process {
 	t.Helper()
+	binary := build(t, cmp.Or(s.Package, "github.com/graft/graft"))
 	p, command := &Process{exited: make(chan struct{})}, exec.Command(binary, args...)
 	command.Dir, command.Stdin, command.Stdout, command.Stderr = s.Dir, strings.NewReader(s.Stdin), &p.Stdout, &p.Stderr
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") }), s.Env...)

@@ -27,7 +27,7 @@ var (
 
 // tidy undoes what keyboards and copying do: wide forms, invisible marks, and space at the ends.
 func tidy(text string) string {
-	if len(text) > maxInputBytes {
+	if len(text) > maxInputBytes || strings.ContainsRune(text, unicode.ReplacementChar) { // also for bytes that are not UTF-8
 		return ""
 	}
 	return strings.TrimSpace(strings.Map(func(r rune) rune {

@@ -1,0 +1,53 @@
+package benchmarks_test
+
+import (
+	"net"
+	"testing"
+
+	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testprocess"
+)
+
+func TestMain(m *testing.M) { testprocess.Main(m) }
+
+// server is a graft process, and its root.
+type server struct {
+	address string
+	root    testcluster.Caller
+}
+
+// serve starts a cluster of real processes, and waits until they are ready.
+func serve(b *testing.B, size int) (servers []server) {
+	var join string
+	for range size {
+		address, raft := testkit.FreeAddress(b), testkit.FreeAddress(b)
+		shell := testprocess.Shell{Dir: b.TempDir(), Env: []string{"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret, "GRAFT_JOIN=" + join}}
+		shell.Start(b, "serve", "--http", address, "--raft", raft).Stderr.ShowOnFailure(b, address)
+		root := client.Client{URLs: []string{"http://" + address}, Token: testkit.RootToken}
+		testkit.Eventually(b, func() error {
+			body, _, err := root.Get(b.Context(), "/readyz")
+			if err == nil {
+				body.Close()
+			}
+			return err
+		})
+		servers, join = append(servers, server{address, testcluster.CallerOf(b, root)}), raft
+	}
+	return servers
+}
+
+// serveBare starts the yardstick, and returns its address.
+func serveBare(b *testing.B) string {
+	address := testkit.FreeAddress(b)
+	testprocess.Shell{Package: "github.com/graft/graft/internal/benchmarks/bare"}.Start(b, address)
+	testkit.Eventually(b, func() error {
+		conn, err := net.Dial("tcp", address)
+		if err == nil {
+			conn.Close()
+		}
+		return err
+	})
+	return address
+}
