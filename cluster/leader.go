@@ -136,7 +136,18 @@ func (n *Node) lead(ctx context.Context, p proposal) (engine.Result, error) {
 }
 
 // barrier returns once this node holds every write that was acknowledged before the call.
-func (n *Node) barrier(ctx context.Context) error {
+func (n *Node) barrier(ctx context.Context) error { return n.barrierWithin(ctx, 0) }
+
+// barrierWithin is barrier with a time limit, unless that is 0.
+func (n *Node) barrierWithin(ctx context.Context, limit time.Duration) error {
+	if n.store.CurrentAlone() {
+		return nil
+	}
+	if limit > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, limit)
+		defer cancel()
+	}
 	index, err := n.barriers.Do(ctx)
 	if err != nil {
 		return err

@@ -84,7 +84,7 @@ func (s *Session) Sync(ctx context.Context, need access.Scope) (feed.Cursor, err
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.synced && s.failed == nil {
-		s.failed = s.sync(ctx)
+		s.failed = s.sync(ctx, 0)
 	}
 	if s.failed == nil && !s.node.waitFor(ctx, s.floor, catchUpTimeout) {
 		s.failed = errWroteButBehind
@@ -92,10 +92,10 @@ func (s *Session) Sync(ctx context.Context, need access.Scope) (feed.Cursor, err
 	return s.floor, cmp.Or(s.Caller().Check(need), s.failed)
 }
 
-// sync needs mu.
-func (s *Session) sync(ctx context.Context) error {
+// sync needs mu. The limit is that of barrierWithin.
+func (s *Session) sync(ctx context.Context, limit time.Duration) error {
 	if !s.options.Local {
-		if err := s.node.barrier(ctx); err != nil {
+		if err := s.node.barrierWithin(ctx, limit); err != nil {
 			return err
 		}
 	}
@@ -116,9 +116,7 @@ func (s *Session) Check(ctx context.Context, need access.Scope) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.synced && s.failed == nil && s.node.store.Leadership().Leader != "" {
-		ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
-		defer cancel()
-		if err := s.sync(ctx); fault.CodeOf(err) == fault.Unauthenticated {
+		if err := s.sync(ctx, surveyTimeout); fault.CodeOf(err) == fault.Unauthenticated {
 			s.failed = err
 		}
 	}

@@ -27,6 +27,16 @@ type Command[R any] interface {
 	Apply(tx *Tx) (R, error)
 }
 
+// None is the result of a command that has nothing to tell.
+type None = struct{}
+
+// Set assigns an optional field of a command, unless that is nil.
+func Set[T any](field, given *T) {
+	if given != nil {
+		*field = *given
+	}
+}
+
 // Deletion is implemented by the commands that are still accepted when a disk is nearly full.
 type Deletion interface{ Deletes() }
 

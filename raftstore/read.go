@@ -48,6 +48,14 @@ func (s *Store) ReadIndex(ctx context.Context, asker Progress) (uint64, error) {
 	return index, nil
 }
 
+// CurrentAlone reports whether this member is the only voter, and has applied all that it has committed.
+// A read then needs no ReadIndex.
+func (s *Store) CurrentAlone() bool {
+	lead, index := s.leadership.Get(), s.raft.CommitIndex()
+	position, _ := s.config.Engine.Position()
+	return lead.Mine && position.Index >= index && slices.Equal(s.voters(), []string{s.config.Self.ID}) && s.raft.CurrentTerm() == lead.Term
+}
+
 // confirm reports whether enough of the voters are not beyond the leader's term.
 func (s *Store) confirm(ctx context.Context, lead Leadership, voters []string, enough int) bool {
 	if enough <= 0 {

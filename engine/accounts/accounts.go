@@ -91,6 +91,3 @@ func (forAnyone) Needs() access.Scope { return access.Nothing }
 
 // ChecksCaller implements engine.CallerChecker.
 func (checksCaller) ChecksCaller() {}
-
-// none is the result of a command that has nothing to tell.
-type none = struct{}

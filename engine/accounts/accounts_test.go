@@ -73,14 +73,15 @@ func TestEachFailureBeyondTheLimitDoublesTheWait(t *testing.T) {
 	for range 9 {
 		_ = signIn(e, 0)
 	}
-	for _, wait := range []time.Duration{30, 60, 120, 240, 480, 960, 960} {
+	for _, seconds := range []int{30, 60, 120, 240, 480, 960, 960} {
+		wait := time.Duration(seconds) * time.Second
 		if err := signIn(e, 0); fault.CodeOf(err) != fault.Unauthenticated {
 			t.Fatalf("a wrong password: %v", err)
 		}
-		if err := fault.From(signIn(e, 1)); err == nil || err.RetryAfter != wait*time.Second {
-			t.Fatalf("got %+v, want a wait of %ds", err, wait)
+		if err := fault.From(signIn(e, 1)); err == nil || err.RetryAfter != wait {
+			t.Fatalf("got %+v, want a wait of %s", err, wait)
 		}
-		e.Now = e.Now.Add(wait * time.Second)
+		e.Now = e.Now.Add(wait)
 	}
 	testkit.Check(t, signIn(e, 1))
 	_ = signIn(e, 0)

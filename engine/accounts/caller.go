@@ -74,7 +74,7 @@ func KeyHolder(r kv.Getter, id string, hash []byte, now engine.Instant) (access.
 
 // Anonymous returns who calls with no token.
 func Anonymous(r kv.Getter) (caller access.Caller) {
-	set(&caller.Scopes, kv.Load[[]access.Scope](r, anonymousKey))
+	engine.Set(&caller.Scopes, kv.Load[[]access.Scope](r, anonymousKey))
 	return caller
 }
 
@@ -99,7 +99,7 @@ func (c SetAnonymous) Validate() error {
 }
 
 // Apply implements engine.Command.
-func (c SetAnonymous) Apply(tx *engine.Tx) (none, error) {
+func (c SetAnonymous) Apply(tx *engine.Tx) (engine.None, error) {
 	kv.Save(tx, anonymousKey, c.Scopes)
-	return none{}, nil
+	return engine.None{}, nil
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"regexp"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -90,32 +89,6 @@ func checkTemplate(what string, template *string, placeholder string) error {
 	return nil
 }
 
-func checkRange[T int32 | time.Duration](what string, value *T, least, most T) error {
-	if value != nil && (*value < least || *value > most) {
-		return fault.New(fault.BadInput, "%s must be from %v to %v", what, least, most)
-	}
-	return nil
-}
-
-// set assigns what was given, and leaves what was not.
-func set[T any](field *T, given *T) {
-	if given != nil {
-		*field = *given
-	}
-}
-
 func notFound(what, name string) error {
 	return fault.New(fault.NotFound, "there is no %s %s: check the name", what, fault.Quote(name))
-}
-
-func isEmpty[K, V any](seq func(func(K, V) bool)) bool { return count(seq, 1) == 0 }
-
-// count stops at most.
-func count[K, V any](seq func(func(K, V) bool), most int) (n int) {
-	for range seq {
-		if n++; n == most {
-			break
-		}
-	}
-	return n
 }

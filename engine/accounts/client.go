@@ -92,8 +92,8 @@ func (c PutClient) Validate() error {
 		}
 	}
 	return cmp.Or(checkName("tenant", c.Tenant), checkName("client", c.Name), checkObject("claims", c.Claims, maxClaimsBytes),
-		checkRange("accessTokenTtl", c.AccessTokenTTL, time.Second, MaxAccessTTL),
-		checkRange("refreshTokenTtl", c.RefreshTokenTTL, time.Second, 366*24*time.Hour), checkRange("maxSessions", c.MaxSessions, 1, maxSessions))
+		fault.CheckRange("accessTokenTtl", c.AccessTokenTTL, time.Second, MaxAccessTTL),
+		fault.CheckRange("refreshTokenTtl", c.RefreshTokenTTL, time.Second, 366*24*time.Hour), fault.CheckRange("maxSessions", c.MaxSessions, 1, maxSessions))
 }
 
 // Apply implements engine.Command.
@@ -103,16 +103,16 @@ func (c PutClient) Apply(tx *engine.Tx) (*Client, error) {
 	}
 	client := loadClient(tx, c.Tenant, c.Name)
 	if client == nil {
-		if count(tx.Scan(clientsKey+part(c.Tenant), ""), maxPerTenant) == maxPerTenant {
+		if kv.Count(tx, clientsKey+part(c.Tenant), maxPerTenant) == maxPerTenant {
 			return nil, fault.New(fault.LimitExceeded, "a tenant may have %d clients", maxPerTenant)
 		}
 		client = newClient(c.Tenant, c.Name)
 		client.Serial = kv.Add(tx, serialKey, 1)
 	}
-	set(&client.Status, c.Status)
-	set(&client.AccessTokenTTL, c.AccessTokenTTL)
-	set(&client.RefreshTokenTTL, c.RefreshTokenTTL)
-	set(&client.MaxSessions, c.MaxSessions)
+	engine.Set(&client.Status, c.Status)
+	engine.Set(&client.AccessTokenTTL, c.AccessTokenTTL)
+	engine.Set(&client.RefreshTokenTTL, c.RefreshTokenTTL)
+	engine.Set(&client.MaxSessions, c.MaxSessions)
 	if c.Claims != nil {
 		client.Claims = c.Claims
 	}

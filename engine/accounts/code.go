@@ -107,15 +107,15 @@ func (VerifyCode) Op() string { return "accounts.verifyCode" }
 func (VerifyCode) Validate() error { return nil }
 
 // Apply implements engine.Command.
-func (c VerifyCode) Apply(tx *engine.Tx) (none, error) {
+func (c VerifyCode) Apply(tx *engine.Tx) (engine.None, error) {
 	request, _, _, err := CodeRequestFor(tx, tx.Caller(), c.TokenHash, tx.Instant())
 	switch {
 	case err != nil:
-		return none{}, err
+		return engine.None{}, err
 	case request.Verified:
-		return none{}, errVerified
+		return engine.None{}, errVerified
 	case request.AttemptsLeft == 0:
-		return none{}, errSpent
+		return engine.None{}, errSpent
 	case subtle.ConstantTimeCompare(request.CodeHash, c.CodeHash) == 1:
 		request.Verified, request.ExpiresAt = true, tx.Instant().Add(proofTTL)
 	default:
@@ -123,7 +123,7 @@ func (c VerifyCode) Apply(tx *engine.Tx) (none, error) {
 		err = tx.Deny(&fault.Error{Code: fault.Forbidden, Reason: "WRONG_CODE", Message: "the code is wrong"})
 	}
 	saveLeased(tx, codesKey+string(c.TokenHash), request)
-	return none{}, err
+	return engine.None{}, err
 }
 
 // prove uses up a verified request, and marks the contact that it was for.

@@ -26,7 +26,7 @@ type SetContact struct {
 func (SetContact) Op() string { return "accounts.setContact" }
 
 // Apply implements engine.Command.
-func (c SetContact) Apply(tx *engine.Tx) (none, error) {
+func (c SetContact) Apply(tx *engine.Tx) (engine.None, error) {
 	right := Self | Control
 	if c.Verified != nil {
 		right = Control
@@ -42,7 +42,7 @@ func (c SetContact) Apply(tx *engine.Tx) (none, error) {
 		if contact == nil {
 			return nil
 		}
-		if set(&contact.Verified, c.Verified); c.Proof != nil {
+		if engine.Set(&contact.Verified, c.Verified); c.Proof != nil {
 			return prove(tx, c.Proof, a.Tenant, contact)
 		}
 		if !contact.Verified && !tx.Caller().May(WriteScope(a.Tenant)) {
@@ -100,7 +100,7 @@ func (SetIdentity) Op() string { return "accounts.setIdentity" }
 func (c SetIdentity) Validate() error { return cmp.Or(c.Target.Validate(), c.Identity.validate()) }
 
 // Apply implements engine.Command.
-func (c SetIdentity) Apply(tx *engine.Tx) (none, error) {
+func (c SetIdentity) Apply(tx *engine.Tx) (engine.None, error) {
 	right := Control
 	if c.Unlink {
 		right |= Self

@@ -140,7 +140,7 @@ func (d Directory) Tenant(name string) (*Tenant, error) {
 
 // Tenants returns by name the tenants whose accounts the caller may read.
 func (d Directory) Tenants() ([]*Tenant, error) {
-	tenants := decodeAll[Tenant](d.r, tenantsKey)
+	tenants := kv.DecodeAll[Tenant](d.r, tenantsKey)
 	if d.r.Get(tenantsKey+DefaultTenant) == nil {
 		tenants = append(tenants, newTenant(DefaultTenant))
 		slices.SortFunc(tenants, func(a, b *Tenant) int { return cmp.Compare(a.Name, b.Name) })
@@ -150,17 +150,10 @@ func (d Directory) Tenants() ([]*Tenant, error) {
 
 // Clients returns a tenant's clients by name.
 func (d Directory) Clients(t *Tenant) ([]*Client, error) {
-	return decodeAll[Client](d.r, clientsKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
+	return kv.DecodeAll[Client](d.r, clientsKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
 }
 
 // UseCases returns a tenant's use cases by name.
 func (d Directory) UseCases(t *Tenant) ([]*UseCase, error) {
-	return decodeAll[UseCase](d.r, useCasesKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
-}
-
-func decodeAll[T any](r kv.Reader, prefix string) (records []*T) {
-	for _, value := range r.Scan(prefix, "") {
-		records = append(records, kv.Decode[T](value))
-	}
-	return records
+	return kv.DecodeAll[UseCase](d.r, useCasesKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
 }

@@ -91,14 +91,14 @@ func (c CreateKey) Validate() error {
 		return fault.New(fault.BadInput, "ttl must be 1ms or more: leave it out for a key that lasts")
 	}
 	return cmp.Or(checkLabel("key's name", c.Name), checkText("tenant", &c.Tenant), checkText("client", &c.Client),
-		checkRange("ratePerMinute", c.PerMinute, 1, 100_000_000))
+		fault.CheckRange("ratePerMinute", c.PerMinute, 1, 100_000_000))
 }
 
 // Apply implements engine.Command.
 func (c CreateKey) Apply(tx *engine.Tx) (string, error) {
 	caller := tx.Caller()
 	key := &Key{ID: c.ID, Name: c.Name, Hash: c.Hash, Scopes: c.Scopes, Networks: c.Networks, CreatedAt: tx.Instant(), CreatedBy: caller.Name}
-	if set(&key.PerMinute, c.PerMinute); c.TTL != nil {
+	if engine.Set(&key.PerMinute, c.PerMinute); c.TTL != nil {
 		key.ExpiresAt = tx.Instant().Add(*c.TTL)
 	}
 	if err := c.assign(tx, caller, key); err != nil {
@@ -108,7 +108,7 @@ func (c CreateKey) Apply(tx *engine.Tx) (string, error) {
 		return "", err
 	}
 	if owner := key.owner(); owner != "" {
-		if count(tx.Scan(keyOwnersKey+owner, ""), maxKeysPerOwner) == maxKeysPerOwner {
+		if kv.Count(tx, keyOwnersKey+owner, maxKeysPerOwner) == maxKeysPerOwner {
 			return "", fault.New(fault.LimitExceeded, "an account or client may have %d keys: revoke some", maxKeysPerOwner)
 		}
 		tx.Put(keyOwnersKey+owner+key.ID, nil)

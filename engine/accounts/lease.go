@@ -39,14 +39,11 @@ func saveLeased(w kv.Writer, key string, record leased) {
 	}
 }
 
-// dropLeased reports whether there was a record.
-func dropLeased(w kv.Writer, key string) bool {
-	old := kv.Load[Lease](w, key)
-	if old != nil {
+func dropLeased(w kv.Writer, key string) {
+	if old := kv.Load[Lease](w, key); old != nil {
 		w.Delete(key)
 		w.Delete(leaseKey(old.ExpiresAt, key))
 	}
-	return old != nil
 }
 
 // ended returns the keys of up to most records whose leases are over.
@@ -73,7 +70,7 @@ func dueExpiry(r kv.Reader, now time.Time) (expiry, bool) {
 func (expiry) Op() string      { return "accounts.expire" }
 func (expiry) Validate() error { return nil }
 
-func (c expiry) Apply(tx *engine.Tx) (none, error) {
+func (c expiry) Apply(tx *engine.Tx) (engine.None, error) {
 	for _, key := range ended(tx, tx.Instant(), c.Most) {
 		if id, ok := strings.CutPrefix(key, blocksKey); ok {
 			before := kv.Load[Account](tx, accountsKey+id)
@@ -83,7 +80,7 @@ func (c expiry) Apply(tx *engine.Tx) (none, error) {
 		}
 		dropLeased(tx, key)
 	}
-	return none{}, nil
+	return engine.None{}, nil
 }
 
 // tally counts until its lease ends.

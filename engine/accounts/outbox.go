@@ -154,18 +154,18 @@ func (Settle) Deletes() {}
 func (Settle) Validate() error { return nil }
 
 // Apply implements engine.Command.
-func (c Settle) Apply(tx *engine.Tx) (none, error) {
+func (c Settle) Apply(tx *engine.Tx) (engine.None, error) {
 	const doublings = 6
 	message := kv.Load[Message](tx, outboxKey+string(c.Key))
 	if message == nil {
-		return none{}, nil
+		return engine.None{}, nil
 	}
 	tx.Delete(outboxKey + string(c.Key))
 	if c.Outcome == Pending {
 		message.DueAt, message.Attempts = tx.Instant().Add(time.Second<<min(message.Attempts, doublings)), message.Attempts+1
 		if message.DueAt < message.Deadline {
 			kv.Save(tx, outboxKey+message.Key(), message)
-			return none{}, nil
+			return engine.None{}, nil
 		}
 		c.Outcome = Failed
 	}
@@ -173,5 +173,5 @@ func (c Settle) Apply(tx *engine.Tx) (none, error) {
 		request.Delivery = c.Outcome
 		kv.Save(tx, codesKey+string(message.Request), request)
 	}
-	return none{}, nil
+	return engine.None{}, nil
 }

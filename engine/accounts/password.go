@@ -122,16 +122,16 @@ type SetPassword struct {
 func (SetPassword) Op() string { return "accounts.setPassword" }
 
 // Apply implements engine.Command.
-func (c SetPassword) Apply(tx *engine.Tx) (none, error) {
+func (c SetPassword) Apply(tx *engine.Tx) (engine.None, error) {
 	a, err := Permit(tx, tx.Caller(), c.ID, tx.Instant(), Self|Control, securityField)
 	if err != nil {
-		return none{}, err
+		return engine.None{}, err
 	}
 	if err := c.Guess.confirm(tx, a); err != nil {
-		return none{}, tx.Deny(err)
+		return engine.None{}, tx.Deny(err)
 	}
 	replacePassword(tx, a, c.Hash, tx.Caller().Session)
-	return none{}, nil
+	return engine.None{}, nil
 }
 
 func replacePassword(tx *engine.Tx, a *Account, hash, keptSession string) {

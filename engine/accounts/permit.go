@@ -60,7 +60,7 @@ func (t Target) Validate() error {
 }
 
 // edit has change alter the account, if the caller has the right and sees the fields.
-func (t Target) edit(tx *engine.Tx, right Right, fields []Field, change func(*Account) error) (none, error) {
+func (t Target) edit(tx *engine.Tx, right Right, fields []Field, change func(*Account) error) (engine.None, error) {
 	a, err := Permit(tx, tx.Caller(), t.ID, tx.Instant(), right, fields...)
 	if err == nil {
 		err = change(a)
@@ -71,7 +71,7 @@ func (t Target) edit(tx *engine.Tx, right Right, fields []Field, change func(*Ac
 	if err == nil {
 		save(tx, kv.Load[Account](tx, accountsKey+t.ID), a)
 	}
-	return none{}, err
+	return engine.None{}, err
 }
 
 // checkGrant reports whether a caller may give scopes to a holder. The holder's tenant is empty if it

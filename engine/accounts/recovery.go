@@ -120,14 +120,14 @@ func (Recover) Op() string { return "accounts.recover" }
 func (Recover) Validate() error { return nil }
 
 // Apply implements engine.Command.
-func (c Recover) Apply(tx *engine.Tx) (none, error) {
+func (c Recover) Apply(tx *engine.Tx) (engine.None, error) {
 	if _, err := TenantToRecover(tx, c.KeyHash, tx.Instant()); err != nil {
-		return none{}, err
+		return engine.None{}, err
 	}
 	if c.PasswordHash == "" {
-		return none{}, errBadRecoveryKey
+		return engine.None{}, errBadRecoveryKey
 	}
 	id := kv.Load[recovery](tx, recoveriesKey+string(c.KeyHash)).Account
 	replacePassword(tx, loadAccount(tx, id, tx.Instant()), c.PasswordHash, "")
-	return none{}, nil
+	return engine.None{}, nil
 }

@@ -31,10 +31,8 @@ type Session struct {
 func sessionKey(account, id string) string { return sessionsKey + part(account) + id }
 
 // sessionsOf returns an account's sessions, the one that was used last first.
-func sessionsOf(r kv.Reader, account string) (sessions []*Session) {
-	for _, value := range r.Scan(sessionsKey+part(account), "") {
-		sessions = append(sessions, kv.Decode[Session](value))
-	}
+func sessionsOf(r kv.Reader, account string) []*Session {
+	sessions := kv.DecodeAll[Session](r, sessionsKey+part(account))
 	slices.SortStableFunc(sessions, func(a, b *Session) int {
 		return cmp.Or(cmp.Compare(b.RefreshedAt, a.RefreshedAt), cmp.Compare(b.ID, a.ID))
 	})

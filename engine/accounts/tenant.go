@@ -121,23 +121,23 @@ func (PutTenant) Op() string { return "accounts.putTenant" }
 // Validate implements engine.Command.
 func (c PutTenant) Validate() error {
 	return cmp.Or(checkName("tenant", c.Name),
-		checkRange("minPasswordLength", c.MinPasswordLength, 6, 128), checkRange("minPasswordClasses", c.MinPasswordClasses, 1, 4),
-		checkRange("maxPasswordFailures", c.MaxPasswordFailures, 1, 1000), checkRange("recoveryTtl", c.RecoveryTTL, time.Second, 7*24*time.Hour),
+		fault.CheckRange("minPasswordLength", c.MinPasswordLength, 6, 128), fault.CheckRange("minPasswordClasses", c.MinPasswordClasses, 1, 4),
+		fault.CheckRange("maxPasswordFailures", c.MaxPasswordFailures, 1, 1000), fault.CheckRange("recoveryTtl", c.RecoveryTTL, time.Second, 7*24*time.Hour),
 		checkText("recoverySubject", c.RecoverySubject), checkTemplate("recoveryMessage", c.RecoveryMessage, KeyPlaceholder))
 }
 
 // Apply implements engine.Command.
 func (c PutTenant) Apply(tx *engine.Tx) (*Tenant, error) {
 	t := cmp.Or(LoadTenant(tx, c.Name), newTenant(c.Name))
-	set(&t.Status, c.Status)
-	set(&t.SelfSignUp, c.SelfSignUp)
-	set(&t.SignUpNeedsCode, c.SignUpNeedsCode)
-	set(&t.PasswordPolicy.MinLength, c.MinPasswordLength)
-	set(&t.PasswordPolicy.MinClasses, c.MinPasswordClasses)
-	set(&t.PasswordPolicy.MaxFailures, c.MaxPasswordFailures)
-	set(&t.RecoveryTTL, c.RecoveryTTL)
-	set(&t.RecoverySubject, c.RecoverySubject)
-	set(&t.RecoveryMessage, c.RecoveryMessage)
+	engine.Set(&t.Status, c.Status)
+	engine.Set(&t.SelfSignUp, c.SelfSignUp)
+	engine.Set(&t.SignUpNeedsCode, c.SignUpNeedsCode)
+	engine.Set(&t.PasswordPolicy.MinLength, c.MinPasswordLength)
+	engine.Set(&t.PasswordPolicy.MinClasses, c.MinPasswordClasses)
+	engine.Set(&t.PasswordPolicy.MaxFailures, c.MaxPasswordFailures)
+	engine.Set(&t.RecoveryTTL, c.RecoveryTTL)
+	engine.Set(&t.RecoverySubject, c.RecoverySubject)
+	engine.Set(&t.RecoveryMessage, c.RecoveryMessage)
 	kv.Save(tx, tenantsKey+t.Name, t)
 	return t, nil
 }
@@ -167,7 +167,7 @@ func (c DeleteTenant) Apply(tx *engine.Tx) (bool, error) {
 	if LoadTenant(tx, c.Name) == nil {
 		return false, nil
 	}
-	if kv.Counter(tx, countsKey+c.Name) > 0 || !isEmpty(tx.Scan(clientsKey+part(c.Name), "")) {
+	if kv.Counter(tx, countsKey+c.Name) > 0 || kv.Count(tx, clientsKey+part(c.Name), 1) > 0 {
 		return false, fault.New(fault.Conflict, "the tenant %s has accounts or clients: delete them first, or suspend it", c.Name)
 	}
 	for name := range tx.Scan(useCasesKey+part(c.Name), "") {

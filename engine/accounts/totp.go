@@ -59,7 +59,7 @@ type ConfirmTOTP struct {
 func (ConfirmTOTP) Op() string { return "accounts.confirmTOTP" }
 
 // Apply implements engine.Command.
-func (c ConfirmTOTP) Apply(tx *engine.Tx) (none, error) {
+func (c ConfirmTOTP) Apply(tx *engine.Tx) (engine.None, error) {
 	return c.edit(tx, Self|Control, nil, func(a *Account) error {
 		secrets := LoadSecrets(tx, a.ID)
 		if secrets.PendingTOTP == nil {
@@ -84,7 +84,7 @@ type DisableTOTP struct {
 func (DisableTOTP) Op() string { return "accounts.disableTOTP" }
 
 // Apply implements engine.Command.
-func (c DisableTOTP) Apply(tx *engine.Tx) (none, error) {
+func (c DisableTOTP) Apply(tx *engine.Tx) (engine.None, error) {
 	return c.edit(tx, Self|Control, []Field{securityField}, func(a *Account) error {
 		if err := c.Guess.confirm(tx, a); err != nil {
 			return tx.Deny(err)

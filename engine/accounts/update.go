@@ -29,7 +29,7 @@ func (c Update) Validate() error {
 }
 
 // Apply implements engine.Command.
-func (c Update) Apply(tx *engine.Tx) (none, error) {
+func (c Update) Apply(tx *engine.Tx) (engine.None, error) {
 	var right Right
 	if c.Scopes != nil {
 		right = Control
@@ -79,11 +79,11 @@ func (c SetStatus) Validate() error {
 	if c.For != nil && c.Status != TempBlock {
 		return fault.New(fault.BadInput, "only TEMP_BLOCK ends by itself: leave duration out")
 	}
-	return cmp.Or(c.Target.Validate(), checkRange("duration", c.For, time.Millisecond, 366*24*time.Hour))
+	return cmp.Or(c.Target.Validate(), fault.CheckRange("duration", c.For, time.Millisecond, 366*24*time.Hour))
 }
 
 // Apply implements engine.Command.
-func (c SetStatus) Apply(tx *engine.Tx) (none, error) {
+func (c SetStatus) Apply(tx *engine.Tx) (engine.None, error) {
 	var right Right
 	if c.Status == Deactivated {
 		right = Self
@@ -150,7 +150,7 @@ func (c SetProfile) Validate() error {
 }
 
 // Apply implements engine.Command.
-func (c SetProfile) Apply(tx *engine.Tx) (none, error) {
+func (c SetProfile) Apply(tx *engine.Tx) (engine.None, error) {
 	return c.edit(tx, Self, []Field{profilesField}, func(a *Account) error {
 		same := func(p Profile) bool { return p.ID == c.Profile.ID }
 		if c.Remove {

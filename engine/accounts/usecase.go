@@ -76,9 +76,9 @@ func (PutUseCase) Op() string { return "accounts.putUseCase" }
 
 // Validate implements engine.Command.
 func (c PutUseCase) Validate() error {
-	return cmp.Or(checkName("tenant", c.Tenant), checkName("use case", c.Name), checkRange("length", c.Length, 4, 12),
-		checkRange("ttl", c.TTL, time.Second, 24*time.Hour), checkText("subject", c.Subject), checkTemplate("message", c.Message, CodePlaceholder),
-		checkRange("maxAttempts", c.MaxAttempts, 1, 20), checkRange("maxSendsPerHour", c.MaxSendsPerHour, 1, 1000))
+	return cmp.Or(checkName("tenant", c.Tenant), checkName("use case", c.Name), fault.CheckRange("length", c.Length, 4, 12),
+		fault.CheckRange("ttl", c.TTL, time.Second, 24*time.Hour), checkText("subject", c.Subject), checkTemplate("message", c.Message, CodePlaceholder),
+		fault.CheckRange("maxAttempts", c.MaxAttempts, 1, 20), fault.CheckRange("maxSendsPerHour", c.MaxSendsPerHour, 1, 1000))
 }
 
 // Apply implements engine.Command.
@@ -88,7 +88,7 @@ func (c PutUseCase) Apply(tx *engine.Tx) (*UseCase, error) {
 	}
 	use := kv.Load[UseCase](tx, useCaseKey(c.Tenant, c.Name))
 	if use == nil {
-		if count(tx.Scan(useCasesKey+part(c.Tenant), ""), maxPerTenant) == maxPerTenant {
+		if kv.Count(tx, useCasesKey+part(c.Tenant), maxPerTenant) == maxPerTenant {
 			return nil, fault.New(fault.LimitExceeded, "a tenant may have %d use cases", maxPerTenant)
 		}
 		use = &UseCase{
@@ -96,15 +96,15 @@ func (c PutUseCase) Apply(tx *engine.Tx) (*UseCase, error) {
 			Subject: "Your code", Message: "Your code is " + CodePlaceholder, MaxAttempts: 5, MaxSendsPerHour: 5,
 		}
 	}
-	set(&use.Channel, c.Channel)
-	set(&use.Length, c.Length)
-	set(&use.TTL, c.TTL)
-	set(&use.Subject, c.Subject)
-	set(&use.Message, c.Message)
-	set(&use.NewCodeOnResend, c.NewCodeOnResend)
-	set(&use.MaxAttempts, c.MaxAttempts)
-	set(&use.MaxSendsPerHour, c.MaxSendsPerHour)
-	set(&use.Public, c.Public)
+	engine.Set(&use.Channel, c.Channel)
+	engine.Set(&use.Length, c.Length)
+	engine.Set(&use.TTL, c.TTL)
+	engine.Set(&use.Subject, c.Subject)
+	engine.Set(&use.Message, c.Message)
+	engine.Set(&use.NewCodeOnResend, c.NewCodeOnResend)
+	engine.Set(&use.MaxAttempts, c.MaxAttempts)
+	engine.Set(&use.MaxSendsPerHour, c.MaxSendsPerHour)
+	engine.Set(&use.Public, c.Public)
 	kv.Save(tx, useCaseKey(c.Tenant, c.Name), use)
 	return use, nil
 }

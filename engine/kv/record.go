@@ -48,3 +48,21 @@ func Add(w Writer, key string, delta int) uint64 {
 	w.Put(key, []byte(Uint(n)))
 	return n
 }
+
+// Count returns how many keys have a prefix. It stops at most.
+func Count(r Reader, prefix string, most int) (n int) {
+	for range r.Scan(prefix, "") {
+		if n++; n == most {
+			break
+		}
+	}
+	return n
+}
+
+// DecodeAll returns in order the records whose keys have a prefix.
+func DecodeAll[T any](r Reader, prefix string) (records []*T) {
+	for _, value := range r.Scan(prefix, "") {
+		records = append(records, Decode[T](value))
+	}
+	return records
+}

@@ -3,6 +3,7 @@ package benchmarks_test
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -77,6 +78,8 @@ func BenchmarkSignIn(b *testing.B) {
 	var wrong, unknown, quiet, flooded []time.Duration
 	for b.Loop() {
 		wrong, unknown = append(wrong, timed(signIn("known@example.com"))), append(unknown, timed(signIn("unknown@example.com")))
+	}
+	for range 5000 {
 		quiet = append(quiet, timed(lookUp))
 	}
 	var flood sync.WaitGroup
@@ -92,5 +95,6 @@ func BenchmarkSignIn(b *testing.B) {
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(median(wrong).Seconds()*1000, "wrong-ms")
 	b.ReportMetric(float64(median(unknown))/float64(median(wrong)), "unknown/wrong")
+	b.ReportMetric(slices.Sorted(slices.Values(flooded))[len(flooded)*99/100].Seconds()*1000, "flooded-p99-ms")
 	b.ReportMetric(float64(median(flooded))/float64(median(quiet)), "flooded/quiet")
 }

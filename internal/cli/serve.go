@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime"
 	"strings"
 
 	"github.com/graft/graft/cluster"
@@ -48,6 +49,9 @@ func (c serveCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// The data is in mapped files, so the heap is a few MiB and would be collected hundreds of times a second
+	// under load. This raises its floor, and is never touched, so it takes no memory itself.
+	defer runtime.KeepAlive(make([]byte, 32<<20))
 	server, err := node.Start(ctx, config)
 	if err != nil {
 		return err

@@ -74,6 +74,14 @@ func CodeOf(err error) Code {
 	return Internal
 }
 
+// CheckRange checks an optional number or duration; what names it.
+func CheckRange[T ~int32 | ~int64](what string, value *T, least, most T) error {
+	if value != nil && (*value < least || *value > most) {
+		return New(BadInput, "%s must be from %v to %v", what, least, most)
+	}
+	return nil
+}
+
 // Quote quotes a caller's text for a message, cut short if it is long.
 func Quote(text string) string {
 	const most = 80

@@ -116,7 +116,7 @@ func TestCallersWithNoTokenHoldOnlyWhatAnOperatorGivesThem(t *testing.T) {
 		if _, _, err := conn.Read(t.Context()); (err == nil) != accepted {
 			t.Errorf("a socket from %q: %v", origin, err)
 		}
-		conn.CloseNow()
+		_ = conn.CloseNow()
 	}
 	stream := nobody.Subscribe(`subscription { changes { changes { key } } }`)
 	testkit.Check(t, stream().Err())

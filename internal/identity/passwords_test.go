@@ -110,8 +110,8 @@ func TestASecondFactor(t *testing.T) {
 		t.Errorf("the URI is %s", uri)
 	}
 	now := time.Now()
-	code := func(periods time.Duration) string {
-		code, err := totp.GenerateCode(secret, now.Add(periods*30*time.Second))
+	code := func(periods int) string {
+		code, err := totp.GenerateCode(secret, now.Add(time.Duration(periods)*30*time.Second))
 		testkit.Check(t, err)
 		return code
 	}

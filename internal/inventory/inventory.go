@@ -7,7 +7,6 @@
 package inventory
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -85,7 +84,7 @@ type Options struct {
 // the caller can add its own checks to the list; it must not be imported. Any other error concerns
 // the whole file and comes with no inventory.
 func Read(r io.Reader, opts Options) (*Inventory, error) {
-	text, notes, err := readText(r, opts.Encoding)
+	text, notes, err := textfile.ReadAll(r, opts.Encoding, maxFileBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -98,33 +97,4 @@ func Read(r io.Reader, opts Options) (*Inventory, error) {
 		return nil, err
 	}
 	return b.finish()
-}
-
-func readText(r io.Reader, encoding string) (text string, notes []string, err error) {
-	decoded, err := textfile.NewReader(r, encoding)
-	if err != nil {
-		return "", nil, err
-	}
-	var all strings.Builder
-	if _, err := io.Copy(&all, io.LimitReader(decoded, maxFileBytes+1)); err != nil {
-		return "", nil, err
-	}
-	if all.Len() > maxFileBytes {
-		return "", nil, fmt.Errorf("the file has more than %d MiB of text; split it", maxFileBytes>>20)
-	}
-	if strings.TrimSpace(all.String()) == "" {
-		return "", nil, errors.New("the file is empty")
-	}
-	return unfence(all.String()), decoded.Notes(), nil
-}
-
-// unfence removes the Markdown code fence around text that was pasted from a wiki or a chat. Every
-// line keeps its number.
-func unfence(text string) string {
-	opening, body, _ := strings.Cut(text, "\n")
-	body, closed := strings.CutSuffix(strings.TrimRight(body, " \n"), "\n```")
-	if !closed || !strings.HasPrefix(opening, "```") {
-		return text
-	}
-	return "\n" + body + "\n"
 }
