@@ -108,3 +108,19 @@ models:
   CodeUseCase: {model: github.com/graft/graft/engine/accounts.UseCase}
   CodeUseCaseInput: {model: github.com/graft/graft/engine/accounts.PutUseCase}
   CodeRequest: {model: github.com/graft/graft/internal/identity.CodeRequest}
+
+  QueueItem:
+    model: github.com/graft/graft/graph.QueueItem
+    fields:
+      id: {fieldName: PublicID}
+  QueueItemState: {model: github.com/graft/graft/engine/queue.State}
+  QueueItemInput: {model: github.com/graft/graft/engine/queue.NewItem}
+  EnqueueInput: {model: github.com/graft/graft/engine/queue.Enqueue}
+  Delivery: {model: github.com/graft/graft/graph.Delivery}
+  QueueChange: {model: github.com/graft/graft/graph.QueueChange}
+  DeliveryPolicy: {model: github.com/graft/graft/engine/queue.Policy}
+  QueueNamespace: {model: github.com/graft/graft/engine/queue.Namespace}
+  QueueNamespaceInput: {model: github.com/graft/graft/engine/queue.PutNamespace}
+  QueueTopic: {model: github.com/graft/graft/engine/queue.Stats}
+  QueueSchedule: {model: github.com/graft/graft/graph.QueueSchedule}
+  QueueScheduleInput: {model: github.com/graft/graft/engine/queue.Schedule}

@@ -106,7 +106,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	n.handleCalls()
 	n.network.Serve()
-	for _, loop := range []func(){n.runPresence, n.runSurveys, n.runSweeps, n.runDiskWatch, n.runLeaderLog} {
+	for _, loop := range []func(){n.runPresence, n.runSurveys, n.runSweeps, n.runChores, n.runDiskWatch, n.runLeaderLog} {
 		n.loops.Go(loop)
 	}
 	return n, nil

@@ -126,8 +126,8 @@ func (s *Session) Check(ctx context.Context, need access.Scope) error {
 	return s.Caller().Check(need)
 }
 
-// catchUp checks a scope against all that the cluster has acknowledged, whatever the session's options.
-func (s *Session) catchUp(ctx context.Context, need access.Scope) error {
+// CatchUp checks a scope against all that the cluster has acknowledged, whatever the session's options.
+func (s *Session) CatchUp(ctx context.Context, need access.Scope) error {
 	err := s.node.barrier(ctx)
 	if err == nil {
 		err = s.reconsider()

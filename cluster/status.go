@@ -130,7 +130,7 @@ func (s *Session) nextStatus(ctx context.Context, last *Status) (*Status, error)
 
 // Invite returns the string that a new node needs for --join. It holds the cluster secret.
 func (s *Session) Invite(ctx context.Context) (string, error) {
-	if err := s.catchUp(ctx, access.Admin); err != nil {
+	if err := s.CatchUp(ctx, access.Admin); err != nil {
 		return "", err
 	}
 	return s.node.invitation(), nil

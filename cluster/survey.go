@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
@@ -59,8 +58,10 @@ type refusals struct {
 }
 
 func (r *refusals) check(p proposal) error {
-	if name := r.unknown[p.Request.Op]; name != "" {
-		return fault.New(fault.Unavailable, "the member %s runs a release that cannot do this: upgrade or remove it first", name)
+	for _, op := range p.Request.Ops() {
+		if name := r.unknown[op]; name != "" {
+			return fault.New(fault.Unavailable, "the member %s runs a release that cannot do this: upgrade or remove it first", name)
+		}
 	}
 	if p.Grows && r.diskFull != "" {
 		return errDiskFull(r.diskFull)
@@ -140,18 +141,4 @@ func (n *Node) settle(id string) bool {
 		return n.setRole(n.ctx, server, !n.records()[id].Replica)
 	})
 	return err == nil
-}
-
-// runSweeps has the leader propose what time has made due, and nothing when nothing is.
-func (n *Node) runSweeps() {
-	retention := feed.Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30}
-	for sleep(n.ctx, choreInterval) {
-		for began := time.Now(); n.store.Leadership().Mine && n.identity.Get().Stage == member; {
-			// What comes due meanwhile waits for the next round, so that sweeps stay few and large.
-			requests, _ := n.engine.Due(began, retention) // a closed engine has none
-			if requests == nil || slices.ContainsFunc(requests, func(r engine.Request) bool { return n.submit(n.ctx, r) != nil }) {
-				break
-			}
-		}
-	}
 }

@@ -41,7 +41,7 @@ func (n *Node) markHash(ctx context.Context, _ struct{}) (uint64, error) {
 // Verify has every member hash its keys and values at one index.
 func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 	n := s.node
-	if err := s.catchUp(ctx, access.Admin); err != nil {
+	if err := s.CatchUp(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	index, err := askLeader(ctx, n, markHashCall, n.markHash, func(uint64) struct{} { return struct{}{} })

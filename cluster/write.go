@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/seal"
 )
@@ -25,16 +27,20 @@ const (
 // Write commits a command for the session's caller, and returns its result. The session's later
 // reads see it.
 func Write[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
+	return write(ctx, s, command, s.once())
+}
+
+func write[R any](ctx context.Context, s *Session, command engine.Command[R], once *engine.Once) (R, error) {
 	var none R
 	_, deletes := command.(engine.Deletion)
-	once := s.once()
 	// The first try rests on this node's idea of the caller, which the state machine checks. That spares
 	// it a barrier unless the idea is out of date.
-	result, premise := engine.Result{Stale: true}, s.standing.Load().witness
-	for sure := !s.Caller().May(command.Needs()); result.Stale; sure = true {
+	known := s.standing.Load()
+	result, premise := engine.Result{Stale: true}, known.witness
+	for sure := known.expired() || engine.Permit(known.caller, command) != nil; result.Stale; sure = true {
 		if sure {
 			premise = nil
-			if err := s.catchUp(ctx, command.Needs()); err != nil {
+			if err := cmp.Or(s.CatchUp(ctx, access.Nothing), engine.Permit(s.Caller(), command)); err != nil {
 				return none, err
 			}
 		}
@@ -90,9 +96,11 @@ func (s *Session) once() *engine.Once {
 		defer s.mu.Unlock()
 		s.writes++
 		// A request may hold a password, which a plain hash would let a reader of the state guess.
-		digest, name := s.node.retryKey.Derive("digest", string(s.options.Digest)), s.Caller().Name
-		if name == "" { // callers with no token cannot be told apart, and must not meet each other's keys
-			name = string(digest[:])
+		digest, caller := s.node.retryKey.Derive("digest", string(s.options.Digest)), s.Caller()
+		name := caller.Name
+		// Many share the lack of a token, or the key in an app, and must not meet each other's keys.
+		if name == "" || caller.Key != "" && len(caller.Scopes) == 0 {
+			name += string(digest[:])
 		}
 		id := sha256.Sum256([]byte(name + "\x00" + key))
 		return &engine.Once{ID: [16]byte(id[:]), Step: s.writes, Digest: digest[:], Keep: keyMemory}

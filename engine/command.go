@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"slices"
 	"time"
 
 	"github.com/graft/graft/engine/feed"
@@ -46,9 +47,9 @@ type CallerChecker interface{ ChecksCaller() }
 
 // Handler lets an engine run one type of command.
 type Handler struct {
-	op  string
-	run func(tx *Tx, body []byte) ([]byte, error)
-	due func(r kv.Reader, now time.Time) *Request // nil unless it is a chore
+	op   string
+	run  func(tx *Tx, body []byte) ([]byte, error)
+	next func(r kv.Reader, now time.Time) (*Request, Instant) // nil unless it is a chore
 }
 
 // Handle returns the Handler of the command type C.
@@ -80,7 +81,12 @@ type Request struct {
 	// Premise, if set, is what the sender's permissions rest on. It spares a write the read barrier
 	// that would otherwise be needed to see a token that has just been revoked.
 	Premise *kv.Witness `cbor:"7,keyasint,omitempty"`
+	// Inner are the commands in a Transaction.
+	Inner []string `cbor:"8,keyasint,omitempty"`
 }
+
+// Ops returns every command that it takes to apply the request.
+func (r Request) Ops() []string { return append([]string{r.Op}, r.Inner...) }
 
 // NewRequest encodes a command.
 func NewRequest[R any](command Command[R], author string) Request {
@@ -92,6 +98,13 @@ func RequestFrom[R any](caller access.Caller, command Command[R]) Request {
 	request := NewRequest(command, caller.Author())
 	if _, checks := command.(CallerChecker); checks {
 		request.Caller = &caller
+	}
+	if transaction, ok := any(command).(Transaction); ok {
+		for _, step := range transaction.Steps {
+			if !slices.Contains(request.Inner, step.Op) {
+				request.Inner = append(request.Inner, step.Op)
+			}
+		}
 	}
 	return request
 }
@@ -127,11 +140,12 @@ type Entry struct {
 // Tx is all that a command may depend on and do.
 type Tx struct {
 	kv.Writer
-	store   *kv.Tx
-	now     time.Time
-	request *Request
-	changes []feed.Change
-	denial  error
+	store    *kv.Tx
+	handlers map[string]Handler
+	now      time.Time
+	request  *Request
+	changes  []feed.Change
+	denial   error
 }
 
 // Now returns the time of the commit. It never runs backwards, even if the leaders' clocks do.

@@ -56,7 +56,7 @@ func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, res
 	for range rapid.IntRange(1, 80).Draw(t, "requests") {
 		e.Now = e.Now.Add(time.Second * time.Duration(rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")))
 		request := testengine.Request(t, domains...)
-		if due, _ := e.Due(e.Now, feed.Retention{Age: 20 * time.Second, Bytes: 4000}); due != nil && rapid.Bool().Draw(t, "sweep") {
+		if due := e.AllDue(feed.Retention{Age: 20 * time.Second, Bytes: 4000}); due != nil && rapid.Bool().Draw(t, "sweep") {
 			request = rapid.SampledFrom(due).Draw(t, "chore")
 		} else if rapid.Bool().Draw(t, "once") {
 			request.Once = &engine.Once{ID: [16]byte{rapid.ByteMax(9).Draw(t, "id")}, Digest: []byte(request.Op), Keep: 10 * time.Second}

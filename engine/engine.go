@@ -2,7 +2,7 @@
 // handing each command to its domain, and knows neither Raft nor GraphQL.
 //
 // Each package that stores something owns the keys that start with one letter: e for this package,
-// a for accounts, f for the feed, h for hosts and s for system.
+// a for accounts, f for the feed, h for hosts, q for the queue and s for system.
 package engine
 
 import (
@@ -37,11 +37,11 @@ type Engine struct {
 // is called and the engine applies nothing more.
 func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) {
 	e := &Engine{handlers: map[string]Handler{}}
-	for _, handler := range append([]Handler{Handle[sweep]()}, handlers...) {
+	for _, handler := range append([]Handler{Handle[sweep](), Handle[Transaction]()}, handlers...) {
 		if _, taken := e.handlers[handler.op]; taken {
 			return nil, fmt.Errorf("two commands are named %s", handler.op)
 		}
-		if e.handlers[handler.op] = handler; handler.due != nil {
+		if e.handlers[handler.op] = handler; handler.next != nil {
 			e.chores = append(e.chores, handler)
 		}
 	}
@@ -84,8 +84,10 @@ func (e *Engine) Ops() []string { return slices.Sorted(maps.Keys(e.handlers)) }
 
 // Check reports whether this release can apply a request.
 func (e *Engine) Check(request Request) error {
-	if _, ok := e.handlers[request.Op]; !ok || request.Format > Format {
-		return fmt.Errorf("this release does not know the command %s in format %d: upgrade Graft", request.Op, request.Format)
+	for _, op := range request.Ops() {
+		if _, ok := e.handlers[op]; !ok || request.Format > Format {
+			return fmt.Errorf("this release does not know the command %s in format %d: upgrade Graft", op, request.Format)
+		}
 	}
 	return nil
 }
@@ -147,7 +149,7 @@ func (e *Engine) dispatch(store *kv.Tx, now time.Time, request Request) (Result,
 	}
 
 	result := Result{Cursor: cursor}
-	tx := &Tx{Writer: store, store: store, now: now, request: &request}
+	tx := &Tx{Writer: store, store: store, handlers: e.handlers, now: now, request: &request}
 	wrote, err := store.Try(func() (err error) {
 		result.Value, err = e.handlers[request.Op].run(tx, request.Body)
 		return err

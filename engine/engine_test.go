@@ -37,12 +37,12 @@ func keysAfter(e *testengine.Engine, cursor feed.Cursor) string {
 
 func sweep(t *testing.T, e *testengine.Engine, keep feed.Retention) (sweeps int) {
 	for ; ; sweeps++ {
-		requests, err := e.Due(e.Now, keep)
+		request, err := e.Due(e.Now, keep)
 		testkit.Check(t, err)
-		if requests == nil {
+		if request == nil {
 			return sweeps
 		}
-		e.Send(requests[0])
+		e.Send(*request)
 	}
 }
 

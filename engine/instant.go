@@ -19,6 +19,9 @@ func (i Instant) Time() time.Time {
 // Add returns a later Instant.
 func (i Instant) Add(d time.Duration) Instant { return i + Instant(d.Milliseconds()) }
 
+// UpToSecond rounds up.
+func (i Instant) UpToSecond() Instant { return (i + 999) / 1000 * 1000 }
+
 // Until returns how long it is to a later Instant.
 func (i Instant) Until(later Instant) time.Duration { return time.Duration(later-i) * time.Millisecond }
 

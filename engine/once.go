@@ -63,12 +63,14 @@ func (o *Once) recall(r kv.Reader, head feed.Cursor, now time.Time) (Result, boo
 	return Result{}, false
 }
 
-// Remembers reports whether a request is a repeat of one whose outcome is still stored.
+// Remembers reports whether the stored outcome of an earlier request would answer this one.
 func (e *Engine) Remembers(request Request) (repeat bool) {
-	_ = e.View(func(r kv.Reader) error { // a closed engine remembers nothing
-		repeat = request.Once != nil && r.Get(outcomesKey+request.Once.key()) != nil
-		return nil
-	})
+	if request.Once != nil {
+		_ = e.View(func(r kv.Reader) error { // a closed engine remembers nothing
+			_, repeat = request.Once.recall(r, feed.Cursor{}, time.Now())
+			return nil
+		})
+	}
 	return repeat
 }
 

@@ -25,36 +25,19 @@ func (s sweep) Apply(tx *Tx) (struct{}, error) {
 	return struct{}{}, nil
 }
 
-// Chore returns the Handler of a command that the passing of time calls for. due returns a bounded
-// piece of such work, and whether there is any.
-func Chore[C Command[R], R any](due func(r kv.Reader, now time.Time) (C, bool)) Handler {
-	handler := Handle[C]()
-	handler.due = func(r kv.Reader, now time.Time) *Request {
-		if command, ok := due(r, now); ok {
-			return new(NewRequest(command, "graft"))
-		}
-		return nil
-	}
-	return handler
-}
-
-// Due returns a piece of each kind of work that the passing of time has made, for the leader to propose.
-func (e *Engine) Due(now time.Time, keep feed.Retention) (requests []Request, err error) {
-	err = e.View(func(r kv.Reader) error {
-		due := keep.Due(r, now)
+// Due returns a bounded sweep for the leader to propose, or nil if nothing is old enough.
+func (e *Engine) Due(now time.Time, keep feed.Retention) (*Request, error) {
+	due := false
+	err := e.View(func(r kv.Reader) error {
+		due = keep.Due(r, now)
 		for range expiredOutcomes(r, now) {
 			due = true
 			break
 		}
-		if due {
-			requests = append(requests, NewRequest(sweep{Retention: keep, Most: 2000}, ""))
-		}
-		for _, chore := range e.chores {
-			if request := chore.due(r, now); request != nil {
-				requests = append(requests, *request)
-			}
-		}
 		return nil
 	})
-	return requests, err
+	if !due {
+		return nil, err
+	}
+	return new(NewRequest(sweep{Retention: keep, Most: 2000}, "")), nil
 }

@@ -405,6 +405,29 @@ func (ec *executionContext) marshalNTime2timeᚐTime(ctx context.Context, sel as
 	return res
 }
 
+func (ec *executionContext) unmarshalNTime2ᚕᚖtimeᚐTime(ctx context.Context, v any) ([]*time.Time, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*time.Time, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalOTime2ᚖtimeᚐTime(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) marshalNTime2ᚕᚖtimeᚐTime(ctx context.Context, sel ast.SelectionSet, v []*time.Time) graphql.Marshaler {
+	ret := make(graphql.Array, len(v))
+	for i := range v {
+		ret[i] = ec.marshalOTime2ᚖtimeᚐTime(ctx, sel, v[i])
+	}
+
+	return ret
+}
+
 func (ec *executionContext) unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐComparison(ctx context.Context, v any) (*Comparison, error) {
 	if v == nil {
 		return nil, nil
@@ -519,6 +542,24 @@ func (ec *executionContext) marshalOTime2githubᚗcomᚋgraftᚋgraft�
 	_ = sel
 	_ = ctx
 	res := MarshalInstant(v)
+	return res
+}
+
+func (ec *executionContext) unmarshalOTime2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, v any) (*engine.Instant, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := UnmarshalInstant(v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalOTime2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚐInstant(ctx context.Context, sel ast.SelectionSet, v *engine.Instant) graphql.Marshaler {
+	if v == nil {
+		return graphql.Null
+	}
+	_ = sel
+	_ = ctx
+	res := MarshalInstant(*v)
 	return res
 }
 

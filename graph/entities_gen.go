@@ -139,6 +139,8 @@ func isMulti(typeName string) bool {
 		return true
 	case "Host":
 		return true
+	case "QueueItem":
+		return true
 	case "Tag":
 		return true
 	default:
@@ -232,6 +234,38 @@ func (ec *executionContext) resolveManyEntities(
 			typedRep.MatchedKey = matchedKeys[i]
 		}
 		entities, err := ec.Resolvers.Entity().FindHost(ctx, typedReps)
+		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
+		if err != nil {
+			return err
+		}
+		for i, entity := range entities {
+			if i < len(entityErrs) && entityErrs[i] != nil {
+				ec.Error(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(reps[i].index)), entityErrs[i])
+				continue
+			}
+			list[reps[i].index] = entity
+		}
+		return nil
+
+	case "QueueItem":
+		representations := make([]any, len(reps))
+		matchedKeys := make([]QueueItemMatchedKey, len(reps))
+		for i, rep := range reps {
+			matchedKey, err := matchedKeyForQueueItem(ctx, rep.entity)
+			if err != nil {
+				return fmt.Errorf(`finding resolver for Entity "QueueItem": %w`, err)
+			}
+			representations[i] = map[string]any(rep.entity)
+			matchedKeys[i] = matchedKey
+		}
+		typedReps, err := ec.unmarshalNQueueItemRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentationᚄ(ctx, representations)
+		if err != nil {
+			return fmt.Errorf(`unmarshalling representations for Entity "QueueItem": %w`, err)
+		}
+		for i, typedRep := range typedReps {
+			typedRep.MatchedKey = matchedKeys[i]
+		}
+		entities, err := ec.Resolvers.Entity().FindQueueItem(ctx, typedReps)
 		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
 		if err != nil {
 			return err
@@ -376,6 +410,41 @@ func matchedKeyForHost(ctx context.Context, rep EntityRepresentation) (HostMatch
 		return HostMatchedKeyName, nil
 	}
 	return "", fmt.Errorf("%w for Host due to %v", ErrTypeNotFound,
+		errors.Join(entityResolverErrs...).Error())
+}
+
+func matchedKeyForQueueItem(ctx context.Context, rep EntityRepresentation) (QueueItemMatchedKey, error) {
+	// we collect errors because a later entity resolver may work fine
+	// when an entity has multiple keys
+	entityResolverErrs := []error{}
+	for {
+		var (
+			m   EntityRepresentation
+			val any
+			ok  bool
+		)
+		_ = val
+		// if all of the KeyFields values for this resolver are null,
+		// we shouldn't use use it
+		allNull := true
+		m = rep
+		val, ok = m["id"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"id\" for QueueItem", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		if allNull {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to all null value KeyFields for QueueItem", ErrTypeNotFound))
+			break
+		}
+		return QueueItemMatchedKeyPublicID, nil
+	}
+	return "", fmt.Errorf("%w for QueueItem due to %v", ErrTypeNotFound,
 		errors.Join(entityResolverErrs...).Error())
 }
 

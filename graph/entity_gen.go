@@ -19,6 +19,7 @@ import (
 type EntityResolver interface {
 	FindAccount(ctx context.Context, reps []*AccountRepresentation) ([]*Account, error)
 	FindHost(ctx context.Context, reps []*HostRepresentation) ([]*Host, error)
+	FindQueueItem(ctx context.Context, reps []*QueueItemRepresentation) ([]*QueueItem, error)
 	FindTag(ctx context.Context, reps []*TagRepresentation) ([]*Tag, error)
 }
 
@@ -46,6 +47,20 @@ func (ec *executionContext) field_Entity_findHost_args(ctx context.Context, rawA
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
 		func(ctx context.Context, v any) ([]*HostRepresentation, error) {
 			return ec.unmarshalNHostRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findQueueItem_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*QueueItemRepresentation, error) {
+			return ec.unmarshalNQueueItemRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentationᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -154,6 +169,50 @@ func (ec *executionContext) fieldContext_Entity_findHost(ctx context.Context, fi
 	}()
 	ctx = graphql.WithFieldContext(ctx, fc)
 	if fc.Args, err = ec.field_Entity_findHost_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Entity_findQueueItem(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findQueueItem(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindQueueItem(ctx, fc.Args["reps"].([]*QueueItemRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*QueueItem) graphql.Marshaler {
+			return ec.marshalOQueueItem2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItem(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findQueueItem(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_QueueItem(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findQueueItem_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
 		ec.Error(ctx, err)
 		return fc, err
 	}
@@ -298,6 +357,36 @@ func (ec *executionContext) unmarshalInputHostRepresentation(ctx context.Context
 	return it, nil
 }
 
+func (ec *executionContext) unmarshalInputQueueItemRepresentation(ctx context.Context, obj any) (QueueItemRepresentation, error) {
+	var it QueueItemRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"id"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "id":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("id"))
+			data, err := ec.unmarshalOID2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.PublicID = data
+		}
+	}
+	return it, nil
+}
+
 func (ec *executionContext) unmarshalInputTagRepresentation(ctx context.Context, obj any) (TagRepresentation, error) {
 	var it TagRepresentation
 	if obj == nil {
@@ -350,6 +439,13 @@ func (ec *executionContext) __Entity(ctx context.Context, sel ast.SelectionSet, 
 			return graphql.Null
 		}
 		return ec._Tag(ctx, sel, obj)
+	case QueueItem:
+		return ec._QueueItem(ctx, sel, &obj)
+	case *QueueItem:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._QueueItem(ctx, sel, obj)
 	case Host:
 		return ec._Host(ctx, sel, &obj)
 	case *Host:
@@ -407,6 +503,12 @@ func (ec *executionContext) _Entity(ctx context.Context, sel ast.SelectionSet) g
 				true, false,
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Entity_findHost(ctx, field)
+				})
+		case "findQueueItem":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findQueueItem(ctx, field)
 				})
 		case "findTag":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
@@ -503,6 +605,25 @@ func (ec *executionContext) unmarshalNHostRepresentation2ᚕᚖgithubᚗcomᚋse
 
 func (ec *executionContext) unmarshalNHostRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostRepresentation(ctx context.Context, v any) (*HostRepresentation, error) {
 	res, err := ec.unmarshalInputHostRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNQueueItemRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentationᚄ(ctx context.Context, v any) ([]*QueueItemRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*QueueItemRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNQueueItemRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNQueueItemRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentation(ctx context.Context, v any) (*QueueItemRepresentation, error) {
+	res, err := ec.unmarshalInputQueueItemRepresentation(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 

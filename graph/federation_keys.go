@@ -21,6 +21,15 @@ const (
 	HostMatchedKeyName     HostMatchedKey = "name"
 )
 
+// QueueItemMatchedKey is the @key a QueueItem representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type QueueItemMatchedKey string
+
+const (
+	QueueItemMatchedKeyPublicID QueueItemMatchedKey = "id"
+)
+
 // TagMatchedKey is the @key a Tag representation matched, which
 // its MatchedKey field reports: one of the constants below, each holding
 // the key's fields as gqlgen prints them.

@@ -10,6 +10,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/queue"
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -135,6 +136,14 @@ type ChangeBatch struct {
 	Changes []*Change `json:"changes"`
 }
 
+// A condition on a host.
+type CheckHostStep struct {
+	// The host.
+	Name string `json:"name"`
+	// 0 means that it must not exist.
+	Version int64 `json:"version"`
+}
+
 // The cluster as one node sees it.
 type ClusterStatus struct {
 	// The node that answered.
@@ -165,6 +174,28 @@ type ConfigPatch struct {
 	Value graphql.Omittable[json.RawMessage] `json:"value,omitempty"`
 	// Removes the key.
 	Remove bool `json:"remove"`
+}
+
+// The arguments of deleteHost.
+type DeleteHostStep struct {
+	// The host.
+	Name string `json:"name"`
+	// CONFLICT unless the host is at this version.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
+	// Why, for the revision.
+	Message *string `json:"message,omitempty"`
+}
+
+// The arguments of deleteTag.
+type DeleteTagStep struct {
+	// The tag's namespace.
+	Namespace string `json:"namespace"`
+	// The tag.
+	Name string `json:"name"`
+	// CONFLICT unless the tag is at this version.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
+	// Why, for the revision.
+	Message *string `json:"message,omitempty"`
 }
 
 // A host that was deleted. rollbackHost brings it back.
@@ -259,6 +290,63 @@ type ImportedTag struct {
 	Children []string `json:"children,omitempty"`
 }
 
+// The arguments of nack.
+type NackStep struct {
+	// At most 1,000.
+	Receipts []string `json:"receipts"`
+	// By default the namespace's backoff.
+	Delay *time.Duration `json:"delay,omitempty"`
+	// Replaces their metadata.
+	Metadata json.RawMessage `json:"metadata,omitempty"`
+	// Replaces their priority.
+	Priority *int32 `json:"priority,omitempty"`
+	// Why, for lastError.
+	Error *string `json:"error,omitempty"`
+}
+
+// The arguments of patchHost.
+type PatchHostStep struct {
+	// The host.
+	Name string `json:"name"`
+	// The change.
+	Patch *ConfigPatch `json:"patch"`
+	// CONFLICT unless the host is at this version.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
+	// Why, for the revision.
+	Message *string `json:"message,omitempty"`
+}
+
+// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
+type QueueChangeBatch struct {
+	// Pass it as after to resume behind this batch.
+	Cursor feed.Cursor `json:"cursor"`
+	// Oldest first.
+	Changes []*QueueChange `json:"changes"`
+}
+
+// A page of items.
+type QueueItemConnection struct {
+	// In the order in which they were enqueued.
+	Nodes []*QueueItem `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+}
+
+type QueueItemRepresentation struct {
+	PublicID *string `json:"id,omitempty"`
+	// The @key this representation matched: one of the QueueItemMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey QueueItemMatchedKey `json:"-"`
+}
+
+// A page of topics.
+type QueueTopicConnection struct {
+	// By name.
+	Nodes []*queue.Stats `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+}
+
 // One version of a host or tag.
 type Revision struct {
 	// The version that this change made.
@@ -319,4 +407,36 @@ type TagRepresentation struct {
 	// The @key this representation matched: one of the TagMatchedKey constants.
 	// gqlgen sets it from the fields the router sent; the router does not send it.
 	MatchedKey TagMatchedKey `json:"-"`
+}
+
+// A transaction that has been committed.
+type TransactionResult struct {
+	// Behind its commit.
+	Cursor feed.Cursor `json:"cursor"`
+	// What its enqueue steps would have returned, in order.
+	Enqueued []*QueueItem `json:"enqueued"`
+}
+
+// One step of a transaction. It does what the mutation of its name does. Set exactly one field.
+type TransactionStep struct {
+	// Creates or changes a host.
+	PutHost *HostInput `json:"putHost,omitempty"`
+	// Changes one path in a host's config.
+	PatchHost *PatchHostStep `json:"patchHost,omitempty"`
+	// Deletes a host, if it is there.
+	DeleteHost *DeleteHostStep `json:"deleteHost,omitempty"`
+	// Changes nothing, and is a CONFLICT unless a host is at a version.
+	CheckHost *CheckHostStep `json:"checkHost,omitempty"`
+	// Creates or changes a tag.
+	PutTag *TagInput `json:"putTag,omitempty"`
+	// Deletes a tag, if it is there.
+	DeleteTag *DeleteTagStep `json:"deleteTag,omitempty"`
+	// Adds items.
+	Enqueue *queue.Enqueue `json:"enqueue,omitempty"`
+	// Deletes leased items. A CONFLICT if a receipt is stale, or has been used.
+	Ack []string `json:"ack,omitempty"`
+	// Gives leased items back. A CONFLICT if a receipt is stale, or has been used.
+	Nack *NackStep `json:"nack,omitempty"`
+	// Deletes the item with this id, if it is there.
+	DeleteQueueItem *string `json:"deleteQueueItem,omitempty"`
 }

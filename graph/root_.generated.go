@@ -29,6 +29,7 @@ type ResolverRoot interface {
 	HostConnection() HostConnectionResolver
 	Mutation() MutationResolver
 	Query() QueryResolver
+	QueueChange() QueueChangeResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
 	Tenant() TenantResolver
@@ -66,10 +67,14 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("AccountRepresentation", ec.unmarshalInputAccountRepresentation),
 			graphql.NewInputUnmarshaler("AccountUpdate", ec.unmarshalInputAccountUpdate),
 			graphql.NewInputUnmarshaler("ApiKeyInput", ec.unmarshalInputApiKeyInput),
+			graphql.NewInputUnmarshaler("CheckHostStep", ec.unmarshalInputCheckHostStep),
 			graphql.NewInputUnmarshaler("CodeUseCaseInput", ec.unmarshalInputCodeUseCaseInput),
 			graphql.NewInputUnmarshaler("Comparison", ec.unmarshalInputComparison),
 			graphql.NewInputUnmarshaler("ConfigPatch", ec.unmarshalInputConfigPatch),
 			graphql.NewInputUnmarshaler("ContactInput", ec.unmarshalInputContactInput),
+			graphql.NewInputUnmarshaler("DeleteHostStep", ec.unmarshalInputDeleteHostStep),
+			graphql.NewInputUnmarshaler("DeleteTagStep", ec.unmarshalInputDeleteTagStep),
+			graphql.NewInputUnmarshaler("EnqueueInput", ec.unmarshalInputEnqueueInput),
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
 			graphql.NewInputUnmarshaler("HostInput", ec.unmarshalInputHostInput),
 			graphql.NewInputUnmarshaler("HostRepresentation", ec.unmarshalInputHostRepresentation),
@@ -77,7 +82,13 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("ImportedAccount", ec.unmarshalInputImportedAccount),
 			graphql.NewInputUnmarshaler("ImportedHost", ec.unmarshalInputImportedHost),
 			graphql.NewInputUnmarshaler("ImportedTag", ec.unmarshalInputImportedTag),
+			graphql.NewInputUnmarshaler("NackStep", ec.unmarshalInputNackStep),
+			graphql.NewInputUnmarshaler("PatchHostStep", ec.unmarshalInputPatchHostStep),
 			graphql.NewInputUnmarshaler("ProfileInput", ec.unmarshalInputProfileInput),
+			graphql.NewInputUnmarshaler("QueueItemInput", ec.unmarshalInputQueueItemInput),
+			graphql.NewInputUnmarshaler("QueueItemRepresentation", ec.unmarshalInputQueueItemRepresentation),
+			graphql.NewInputUnmarshaler("QueueNamespaceInput", ec.unmarshalInputQueueNamespaceInput),
+			graphql.NewInputUnmarshaler("QueueScheduleInput", ec.unmarshalInputQueueScheduleInput),
 			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
 			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
 			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
@@ -85,6 +96,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("TagRepresentation", ec.unmarshalInputTagRepresentation),
 			graphql.NewInputUnmarshaler("TenantClientInput", ec.unmarshalInputTenantClientInput),
 			graphql.NewInputUnmarshaler("TenantInput", ec.unmarshalInputTenantInput),
+			graphql.NewInputUnmarshaler("TransactionStep", ec.unmarshalInputTransactionStep),
 			graphql.NewInputUnmarshaler("WebhookInput", ec.unmarshalInputWebhookInput),
 		)
 	}
@@ -481,7 +493,16 @@ extend type Mutation {
   "Changes the name, attributes or scopes."
   updateAccount("If left out, the caller's own." id: ID, "The change." input: AccountUpdate!): Account!
   "An account itself may set only DEACTIVATED. ACTIVE also clears its failed sign-ins."
-  setAccountStatus("The account." id: ID!, "Its new status." status: AccountStatus!, "Of a TEMP_BLOCK. By default 1h." duration: Duration): Account!
+  setAccountStatus(
+    "The account."
+    id: ID!
+    "Its new status."
+    status: AccountStatus!
+    "Of a TEMP_BLOCK. By default 1h."
+    duration: Duration
+    "Needed from the account itself."
+    password: String
+  ): Account!
   "Adds, replaces, verifies or removes an address."
   setContact("If left out, the caller's own." id: ID, "The change." input: ContactInput!): Account!
   "Adds or changes a profile."
@@ -1301,6 +1322,214 @@ extend type Mutation {
   setAnonymousScopes("The scopes." scopes: [String!]!): [String!]!
 }
 `, BuiltIn: false},
+	{Name: "../schema/queue.graphqls", Input: `"Where an item is on its way."
+enum QueueItemState {
+  "It can be delivered."
+  READY
+  "It waits for its delivery time."
+  DELAYED
+  "It waits behind an earlier item with its order key."
+  BLOCKED
+  "A consumer has it."
+  LEASED
+  "It is out of attempts, and stays until it is redriven or deleted."
+  DEAD
+}
+
+"A piece of work in a topic."
+type QueueItem @key(fields: "id") {
+  "It stays the same through all deliveries."
+  id: ID!
+  "The namespace of its topic."
+  namespace: String!
+  "Its topic."
+  topic: String!
+  "Lower goes first."
+  priority: Int!
+  "It never changes."
+  payload: JSON!
+  "A nack or an extension can replace it."
+  metadata: JSON
+  "Deliveries so far."
+  attempts: Int!
+  "Where it is."
+  state: QueueItemState!
+  "When it was enqueued, or last redriven."
+  enqueuedAt: Time!
+  "When it was or will be due. For a scheduled item, at first its tick."
+  deliverAfter: Time!
+  "Null unless it is leased."
+  leaseExpiresAt: Time
+  "When its ttl ends."
+  expiresAt: Time
+  "The key that it was enqueued with."
+  uniqueKey: String
+  "The key that it was enqueued with."
+  orderKey: String
+  "Why an earlier delivery failed."
+  lastError: String
+}
+
+"An item to enqueue."
+input QueueItemInput {
+  "It appears with its first item."
+  topic: String!
+  "Up to 256 KiB."
+  payload: JSON!
+  "Lower goes first; then the earlier delivery time; then the earlier enqueue."
+  priority: Int! = 0
+  "Up to 16 KiB."
+  metadata: JSON
+  "It is due so long from now."
+  delay: Duration
+  "It is due at this time."
+  deliverAfter: Time
+  "How long a consumer has it. By default the namespace's."
+  lease: Duration
+  "It is dropped so long after the enqueue, unless it is leased or dead."
+  ttl: Duration
+  "While an item of the topic with this key waits or is leased, enqueue returns that item."
+  uniqueKey: String
+  "Items of the topic that share this key are delivered one at a time, in enqueue order."
+  orderKey: String
+}
+
+"Items to enqueue together. If one is bad, none is."
+input EnqueueInput {
+  "Their namespace."
+  namespace: String! = "default"
+  "At most 1,000."
+  items: [QueueItemInput!]!
+}
+
+"The receipt is good for this delivery alone."
+type Delivery {
+  "For ack, nack and extendLease."
+  receipt: ID!
+  "When the item can go to another consumer."
+  leaseExpiresAt: Time!
+  "What to work on."
+  item: QueueItem!
+}
+
+"A page of items."
+type QueueItemConnection {
+  "In the order in which they were enqueued."
+  nodes: [QueueItem!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+}
+
+"One change of an item."
+type QueueChange {
+  "What happened. An ack is DELETED."
+  op: ChangeOp!
+  "The item's id."
+  id: ID!
+  "Its namespace."
+  namespace: String!
+  "Its topic."
+  topic: String!
+  "Null if it is gone."
+  state: QueueItemState
+  "Null if it is new."
+  previousState: QueueItemState
+  "Its priority after the change."
+  priority: Int!
+  "Its deliveries after the change."
+  attempts: Int!
+  "The item as it is now. Null once it is gone."
+  item: QueueItem
+}
+
+"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+type QueueChangeBatch {
+  "Pass it as after to resume behind this batch."
+  cursor: Cursor!
+  "Oldest first."
+  changes: [QueueChange!]!
+}
+
+extend type Query {
+  "Null once it is acknowledged, deleted or expired."
+  queueItem("Its id." id: ID!): QueueItem
+  "The items of a topic, but for dead letters. Reading them leases none."
+  queueItems(
+    "The namespace."
+    namespace: String! = "default"
+    "The topic."
+    topic: String!
+    "At most 10,000."
+    first: Int! = 100
+    "The endCursor of the page before."
+    after: String
+  ): QueueItemConnection!
+  "The items of a topic that are out of attempts."
+  deadLetters(
+    "The namespace."
+    namespace: String! = "default"
+    "The topic."
+    topic: String!
+    "At most 10,000."
+    first: Int! = 100
+    "The endCursor of the page before."
+    after: String
+  ): QueueItemConnection!
+}
+
+extend type Mutation {
+  "One answer per item: the new one, or the one that has its unique key."
+  enqueue("The items." input: EnqueueInput!): [QueueItem!]!
+  "Leases the best ready items across the topics."
+  dequeue(
+    "The namespace."
+    namespace: String! = "default"
+    "At most 100."
+    topics: [String!]!
+    "At most 1,000. Fewer come if they would pass 16 MiB."
+    count: Int! = 1
+    "If there is none, how long to wait for the first; at most 10m."
+    wait: Duration
+    "In place of each item's own."
+    lease: Duration
+  ): [Delivery!]!
+  "One answer per receipt: false if the item has since gone to another delivery."
+  ack("At most 1,000." receipts: [ID!]!): [Boolean!]!
+  "Gives items back. One answer per receipt: false if the item is gone, or has gone to another delivery."
+  nack(
+    "At most 1,000."
+    receipts: [ID!]!
+    "By default the namespace's backoff."
+    delay: Duration
+    "Replaces their metadata."
+    metadata: JSON
+    "Replaces their priority."
+    priority: Int
+    "Why, for lastError; up to 4 KiB."
+    error: String
+  ): [Boolean!]!
+  "One answer per receipt: the new end of its lease, or null if that is over."
+  extendLease(
+    "At most 1,000."
+    receipts: [ID!]!
+    "How long from now, at least. By default each item's own."
+    lease: Duration
+    "Replaces their metadata."
+    metadata: JSON
+  ): [Time]!
+  "Deletes an item in any state. False if there was none."
+  deleteQueueItem("Its id." id: ID!): Boolean!
+  "Enqueues dead letters again, with their attempts at 0, and returns how many."
+  redriveDeadLetters("The namespace." namespace: String! = "default", "The topic." topic: String!, "At most 1,000. If left out, all." ids: [ID!]): Long!
+  "Deletes dead letters, and returns how many."
+  deleteDeadLetters("The namespace." namespace: String! = "default", "The topic." topic: String!, "At most 1,000. If left out, all." ids: [ID!]): Long!
+}
+
+extend type Subscription {
+  "Starts with a heartbeat. Without after, it starts from now."
+  queueChanged("Resume behind this cursor." after: Cursor, "The namespace." namespace: String! = "default", "Only these." topics: [String!]): QueueChangeBatch!
+}
+`, BuiltIn: false},
 	{Name: "../schema/sessions.graphqls", Input: `"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
 input SignInInput {
   "The account's tenant."
@@ -1709,6 +1938,262 @@ extend type Mutation {
   deleteClient("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
+	{Name: "../schema/topics.graphqls", Input: `"What becomes of an item that is not acknowledged."
+enum DeliveryPolicy {
+  "It is delivered again, after a nack or the end of its lease."
+  AT_LEAST_ONCE
+  "It is deleted when its lease ends, and a nack makes it a dead letter."
+  AT_MOST_ONCE
+}
+
+"A set of topics, and the rules for their items."
+type QueueNamespace {
+  "Its name."
+  name: String!
+  "What becomes of an item that is not acknowledged."
+  policy: DeliveryPolicy!
+  "For items that name none."
+  lease: Duration!
+  "The deliveries after which an item that fails is a dead letter."
+  maxAttempts: Int!
+  "The wait after the first failure. It doubles with each further one, and up to half is cut at random."
+  backoff: Duration!
+  "Where the doubling stops."
+  maxBackoff: Duration!
+  "0 for no limit."
+  enqueuesPerMinute: Int!
+  "0 for no limit."
+  maxBacklog: Long!
+  "The items that it has, but for dead letters."
+  backlog: Long!
+}
+
+"What is left out stays as it is."
+input QueueNamespaceInput {
+  "Letters, digits, dots, dashes and underscores."
+  name: String!
+  "At first AT_LEAST_ONCE."
+  policy: DeliveryPolicy
+  "Up to 7d; at first 30s."
+  lease: Duration
+  "At first 25."
+  maxAttempts: Int
+  "At first 0s."
+  backoff: Duration
+  "At first 1h."
+  maxBackoff: Duration
+  "Beyond it, enqueue is RATE_LIMITED. At first 0, for no limit."
+  enqueuesPerMinute: Int
+  "Beyond it, enqueue is LIMIT_EXCEEDED. At first 0, for no limit."
+  maxBacklog: Long
+}
+
+"How a topic stands."
+type QueueTopic {
+  "Its namespace."
+  namespace: String!
+  "Its name."
+  name: String!
+  "Items that can be delivered, unless it is paused."
+  ready: Long!
+  "Items that wait for their delivery time."
+  delayed: Long!
+  "Items that wait behind another with their order key."
+  blocked: Long!
+  "Items that consumers have."
+  leased: Long!
+  "Dead letters."
+  dead: Long!
+  "Of the item that was enqueued first, but for dead letters."
+  oldestAge: Duration
+  "Whether it delivers nothing."
+  paused: Boolean!
+  "Null unless its pause ends by itself."
+  pausedUntil: Time
+  "How many items it delivers in a minute, if that is limited."
+  perMinute: Int
+}
+
+"A page of topics."
+type QueueTopicConnection {
+  "By name."
+  nodes: [QueueTopic!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+}
+
+"Enqueues an item once at each tick of a cron expression."
+type QueueSchedule {
+  "Its namespace."
+  namespace: String!
+  "Its name."
+  name: String!
+  "When it ticks."
+  cron: String!
+  "Whose clocks it goes by."
+  timeZone: String!
+  "The topic of its items."
+  topic: String!
+  "Their payload."
+  payload: JSON!
+  "Their priority."
+  priority: Int!
+  "How late a tick may be, after an outage, and still be enqueued."
+  catchUp: Duration!
+  "Its next tick."
+  nextAt: Time
+  "The last tick that was enqueued."
+  lastAt: Time
+}
+
+"A whole schedule."
+input QueueScheduleInput {
+  "Its namespace."
+  namespace: String! = "default"
+  "Unique in the namespace."
+  name: String!
+  "Five fields, such as 30 2 * * MON-FRI; six with seconds first; or the likes of @daily."
+  cron: String!
+  "Such as Europe/Berlin."
+  timeZone: String! = "UTC"
+  "What to enqueue. With a uniqueKey, a tick adds nothing while the last item is there."
+  item: QueueItemInput!
+  "How late a tick may be, after an outage, and still be enqueued; 1m or more."
+  catchUp: Duration! = "1d"
+}
+
+extend type Query {
+  "The namespaces that the caller may read, by name. The one named default exists from the start."
+  queueNamespaces: [QueueNamespace!]!
+  "The topics that have items."
+  activeTopics(
+    "The namespace."
+    namespace: String! = "default"
+    "Only names that start with this."
+    prefix: String
+    "At most 10,000."
+    first: Int! = 100
+    "The endCursor of the page before."
+    after: String
+  ): QueueTopicConnection!
+  "A topic, even if it has no items."
+  queueTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): QueueTopic!
+  "A namespace's schedules, by name."
+  queueSchedules("The namespace." namespace: String! = "default"): [QueueSchedule!]!
+}
+
+extend type Mutation {
+  "Creates or changes a namespace."
+  putQueueNamespace("The namespace." input: QueueNamespaceInput!): QueueNamespace!
+  "CONFLICT while it has items or schedules. False if there was none."
+  deleteQueueNamespace("Its name." name: String!): Boolean!
+  "Stops a topic's deliveries. It still takes items, and stays paused while it has none."
+  pauseTopic("The namespace." namespace: String! = "default", "The topic." topic: String!, "If left out, until resumeTopic." until: Time): QueueTopic!
+  "Ends a pause."
+  resumeTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): QueueTopic!
+  "Limits a topic's deliveries, across all consumers."
+  limitTopic("The namespace." namespace: String! = "default", "The topic." topic: String!, "0 for no limit." perMinute: Int!): QueueTopic!
+  "Deletes all items of a topic, leased ones and dead letters too, and returns how many."
+  purgeTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): Long!
+  "Creates or replaces a schedule."
+  putQueueSchedule("The schedule." input: QueueScheduleInput!): QueueSchedule!
+  "False if there was none."
+  deleteQueueSchedule("Its namespace." namespace: String! = "default", "Its name." name: String!): Boolean!
+}
+`, BuiltIn: false},
+	{Name: "../schema/transact.graphqls", Input: `"One step of a transaction. It does what the mutation of its name does. Set exactly one field."
+input TransactionStep @oneOf {
+  "Creates or changes a host."
+  putHost: HostInput
+  "Changes one path in a host's config."
+  patchHost: PatchHostStep
+  "Deletes a host, if it is there."
+  deleteHost: DeleteHostStep
+  "Changes nothing, and is a CONFLICT unless a host is at a version."
+  checkHost: CheckHostStep
+  "Creates or changes a tag."
+  putTag: TagInput
+  "Deletes a tag, if it is there."
+  deleteTag: DeleteTagStep
+  "Adds items."
+  enqueue: EnqueueInput
+  "Deletes leased items. A CONFLICT if a receipt is stale, or has been used."
+  ack: [ID!]
+  "Gives leased items back. A CONFLICT if a receipt is stale, or has been used."
+  nack: NackStep
+  "Deletes the item with this id, if it is there."
+  deleteQueueItem: ID
+}
+
+"The arguments of patchHost."
+input PatchHostStep {
+  "The host."
+  name: String!
+  "The change."
+  patch: ConfigPatch!
+  "CONFLICT unless the host is at this version."
+  ifVersion: Long
+  "Why, for the revision."
+  message: String
+}
+
+"The arguments of deleteHost."
+input DeleteHostStep {
+  "The host."
+  name: String!
+  "CONFLICT unless the host is at this version."
+  ifVersion: Long
+  "Why, for the revision."
+  message: String
+}
+
+"A condition on a host."
+input CheckHostStep {
+  "The host."
+  name: String!
+  "0 means that it must not exist."
+  version: Long!
+}
+
+"The arguments of deleteTag."
+input DeleteTagStep {
+  "The tag's namespace."
+  namespace: String! = "tags"
+  "The tag."
+  name: String!
+  "CONFLICT unless the tag is at this version."
+  ifVersion: Long
+  "Why, for the revision."
+  message: String
+}
+
+"The arguments of nack."
+input NackStep {
+  "At most 1,000."
+  receipts: [ID!]!
+  "By default the namespace's backoff."
+  delay: Duration
+  "Replaces their metadata."
+  metadata: JSON
+  "Replaces their priority."
+  priority: Int
+  "Why, for lastError."
+  error: String
+}
+
+"A transaction that has been committed."
+type TransactionResult {
+  "Behind its commit."
+  cursor: Cursor!
+  "What its enqueue steps would have returned, in order."
+  enqueued: [QueueItem!]!
+}
+
+extend type Mutation {
+  "All steps in one commit, or none."
+  transact("At most 1,000, run in order." steps: [TransactionStep!]!): TransactionResult!
+}
+`, BuiltIn: false},
 	{Name: "../federation/directives.graphql", Input: `
 	directive @authenticated on FIELD_DEFINITION | OBJECT | INTERFACE | SCALAR | ENUM
 	directive @composeDirective(name: String!) repeatable on SCHEMA
@@ -1763,7 +2248,7 @@ extend type Mutation {
 `, BuiltIn: true},
 	{Name: "../federation/entity.graphql", Input: `
 # a union of all types that use the @key directive
-union _Entity = Account | Host | Tag
+union _Entity = Account | Host | QueueItem | Tag
 
 input AccountRepresentation {
 	id: ID
@@ -1772,6 +2257,10 @@ input AccountRepresentation {
 input HostRepresentation {
 	id: ID
 	name: String
+}
+
+input QueueItemRepresentation {
+	id: ID
 }
 
 input TagRepresentation {
@@ -1783,6 +2272,7 @@ input TagRepresentation {
 type Entity {
 	findAccount(reps: [AccountRepresentation!]!): [Account]
 	findHost(reps: [HostRepresentation!]!): [Host]
+	findQueueItem(reps: [QueueItemRepresentation!]!): [QueueItem]
 	findTag(reps: [TagRepresentation!]!): [Tag]
 }
 
@@ -2186,6 +2676,18 @@ func (ec *executionContext) childFields_DeletedHost(ctx context.Context, field g
 	return nil, fmt.Errorf("no field named %q was found under type DeletedHost", field.Name)
 }
 
+func (ec *executionContext) childFields_Delivery(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "receipt":
+		return ec.fieldContext_Delivery_receipt(ctx, field)
+	case "leaseExpiresAt":
+		return ec.fieldContext_Delivery_leaseExpiresAt(ctx, field)
+	case "item":
+		return ec.fieldContext_Delivery_item(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Delivery", field.Name)
+}
+
 func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -2350,6 +2852,174 @@ func (ec *executionContext) childFields_PasswordPolicy(ctx context.Context, fiel
 	return nil, fmt.Errorf("no field named %q was found under type PasswordPolicy", field.Name)
 }
 
+func (ec *executionContext) childFields_QueueChange(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "op":
+		return ec.fieldContext_QueueChange_op(ctx, field)
+	case "id":
+		return ec.fieldContext_QueueChange_id(ctx, field)
+	case "namespace":
+		return ec.fieldContext_QueueChange_namespace(ctx, field)
+	case "topic":
+		return ec.fieldContext_QueueChange_topic(ctx, field)
+	case "state":
+		return ec.fieldContext_QueueChange_state(ctx, field)
+	case "previousState":
+		return ec.fieldContext_QueueChange_previousState(ctx, field)
+	case "priority":
+		return ec.fieldContext_QueueChange_priority(ctx, field)
+	case "attempts":
+		return ec.fieldContext_QueueChange_attempts(ctx, field)
+	case "item":
+		return ec.fieldContext_QueueChange_item(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueChange", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueChangeBatch(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_QueueChangeBatch_cursor(ctx, field)
+	case "changes":
+		return ec.fieldContext_QueueChangeBatch_changes(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueChangeBatch", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueItem(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "id":
+		return ec.fieldContext_QueueItem_id(ctx, field)
+	case "namespace":
+		return ec.fieldContext_QueueItem_namespace(ctx, field)
+	case "topic":
+		return ec.fieldContext_QueueItem_topic(ctx, field)
+	case "priority":
+		return ec.fieldContext_QueueItem_priority(ctx, field)
+	case "payload":
+		return ec.fieldContext_QueueItem_payload(ctx, field)
+	case "metadata":
+		return ec.fieldContext_QueueItem_metadata(ctx, field)
+	case "attempts":
+		return ec.fieldContext_QueueItem_attempts(ctx, field)
+	case "state":
+		return ec.fieldContext_QueueItem_state(ctx, field)
+	case "enqueuedAt":
+		return ec.fieldContext_QueueItem_enqueuedAt(ctx, field)
+	case "deliverAfter":
+		return ec.fieldContext_QueueItem_deliverAfter(ctx, field)
+	case "leaseExpiresAt":
+		return ec.fieldContext_QueueItem_leaseExpiresAt(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_QueueItem_expiresAt(ctx, field)
+	case "uniqueKey":
+		return ec.fieldContext_QueueItem_uniqueKey(ctx, field)
+	case "orderKey":
+		return ec.fieldContext_QueueItem_orderKey(ctx, field)
+	case "lastError":
+		return ec.fieldContext_QueueItem_lastError(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueItem", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueItemConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_QueueItemConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_QueueItemConnection_pageInfo(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueItemConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueNamespace(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_QueueNamespace_name(ctx, field)
+	case "policy":
+		return ec.fieldContext_QueueNamespace_policy(ctx, field)
+	case "lease":
+		return ec.fieldContext_QueueNamespace_lease(ctx, field)
+	case "maxAttempts":
+		return ec.fieldContext_QueueNamespace_maxAttempts(ctx, field)
+	case "backoff":
+		return ec.fieldContext_QueueNamespace_backoff(ctx, field)
+	case "maxBackoff":
+		return ec.fieldContext_QueueNamespace_maxBackoff(ctx, field)
+	case "enqueuesPerMinute":
+		return ec.fieldContext_QueueNamespace_enqueuesPerMinute(ctx, field)
+	case "maxBacklog":
+		return ec.fieldContext_QueueNamespace_maxBacklog(ctx, field)
+	case "backlog":
+		return ec.fieldContext_QueueNamespace_backlog(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueNamespace", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueSchedule(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "namespace":
+		return ec.fieldContext_QueueSchedule_namespace(ctx, field)
+	case "name":
+		return ec.fieldContext_QueueSchedule_name(ctx, field)
+	case "cron":
+		return ec.fieldContext_QueueSchedule_cron(ctx, field)
+	case "timeZone":
+		return ec.fieldContext_QueueSchedule_timeZone(ctx, field)
+	case "topic":
+		return ec.fieldContext_QueueSchedule_topic(ctx, field)
+	case "payload":
+		return ec.fieldContext_QueueSchedule_payload(ctx, field)
+	case "priority":
+		return ec.fieldContext_QueueSchedule_priority(ctx, field)
+	case "catchUp":
+		return ec.fieldContext_QueueSchedule_catchUp(ctx, field)
+	case "nextAt":
+		return ec.fieldContext_QueueSchedule_nextAt(ctx, field)
+	case "lastAt":
+		return ec.fieldContext_QueueSchedule_lastAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueSchedule", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueTopic(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "namespace":
+		return ec.fieldContext_QueueTopic_namespace(ctx, field)
+	case "name":
+		return ec.fieldContext_QueueTopic_name(ctx, field)
+	case "ready":
+		return ec.fieldContext_QueueTopic_ready(ctx, field)
+	case "delayed":
+		return ec.fieldContext_QueueTopic_delayed(ctx, field)
+	case "blocked":
+		return ec.fieldContext_QueueTopic_blocked(ctx, field)
+	case "leased":
+		return ec.fieldContext_QueueTopic_leased(ctx, field)
+	case "dead":
+		return ec.fieldContext_QueueTopic_dead(ctx, field)
+	case "oldestAge":
+		return ec.fieldContext_QueueTopic_oldestAge(ctx, field)
+	case "paused":
+		return ec.fieldContext_QueueTopic_paused(ctx, field)
+	case "pausedUntil":
+		return ec.fieldContext_QueueTopic_pausedUntil(ctx, field)
+	case "perMinute":
+		return ec.fieldContext_QueueTopic_perMinute(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueTopic", field.Name)
+}
+
+func (ec *executionContext) childFields_QueueTopicConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_QueueTopicConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_QueueTopicConnection_pageInfo(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type QueueTopicConnection", field.Name)
+}
+
 func (ec *executionContext) childFields_Revision(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "version":
@@ -2466,6 +3136,16 @@ func (ec *executionContext) childFields_TotpSetup(ctx context.Context, field gra
 		return ec.fieldContext_TotpSetup_uri(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type TotpSetup", field.Name)
+}
+
+func (ec *executionContext) childFields_TransactionResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_TransactionResult_cursor(ctx, field)
+	case "enqueued":
+		return ec.fieldContext_TransactionResult_enqueued(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type TransactionResult", field.Name)
 }
 
 func (ec *executionContext) childFields__Service(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

@@ -691,4 +691,12 @@ func (ec *executionContext) marshalOTag2ᚖgithubᚗcomᚋgraftᚋgraf
 	return ec._Tag(ctx, sel, v)
 }
 
+func (ec *executionContext) unmarshalOTagInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTagInput(ctx context.Context, v any) (*TagInput, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := ec.unmarshalInputTagInput(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
 // endregion ***************************** type.gotpl *****************************

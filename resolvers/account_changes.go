@@ -75,9 +75,9 @@ func (r mutation) UpdateAccount(ctx context.Context, id *string, in graph.Accoun
 	})
 }
 
-func (r mutation) SetAccountStatus(ctx context.Context, id string, status accounts.Status, duration *time.Duration) (*graph.Account, error) {
+func (r mutation) SetAccountStatus(ctx context.Context, id string, status accounts.Status, duration *time.Duration, password *string) (*graph.Account, error) {
 	return r.changed(ctx, &id, func(t accounts.Target) error {
-		return commit(ctx, accounts.SetStatus{Target: t, Status: status, For: duration})
+		return r.Identity.SetStatus(ctx, session(ctx), accounts.SetStatus{Target: t, Status: status, For: duration}, password)
 	})
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/cohort"
@@ -23,6 +24,15 @@ func hasPrefix(change *feed.Change, prefix string) bool {
 	return strings.HasPrefix(key, prefix) || strings.HasPrefix(old, prefix)
 }
 
+// unpack returns the changes that a stored one stands for, as far as their keys have a prefix.
+func unpack(stored *feed.Change, prefix string) []*feed.Change {
+	changes := []*feed.Change{stored}
+	if stored.Kind == queue.Kind {
+		changes = queue.Unpack(stored)
+	}
+	return slices.DeleteFunc(changes, func(change *feed.Change) bool { return !hasPrefix(change, prefix) })
+}
+
 // follow is Session.Follow under the template of the caller's client.
 func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
 	s := session(ctx)
@@ -31,13 +41,14 @@ func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep fun
 
 func (subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
 	batches, err := follow(ctx, access.Any, after, func(change *feed.Change) bool {
-		return (kinds == nil || slices.Contains(kinds, change.Kind)) && hasPrefix(change, value(keyPrefix))
+		return (kinds == nil || slices.Contains(kinds, change.Kind)) && (keyPrefix == nil || len(unpack(change, *keyPrefix)) > 0)
 	})
 	if err != nil {
 		return nil, err
 	}
 	return stream(ctx, batches, func(b feed.Batch) *graph.ChangeBatch {
-		return &graph.ChangeBatch{Cursor: b.Cursor, Changes: each(b.Changes, func(c *feed.Change) *graph.Change { return &graph.Change{Change: c} })}
+		changes := slices.Concat(each(b.Changes, func(c *feed.Change) []*feed.Change { return unpack(c, value(keyPrefix)) })...)
+		return &graph.ChangeBatch{Cursor: b.Cursor, Changes: each(changes, func(c *feed.Change) *graph.Change { return &graph.Change{Change: c} })}
 	}), nil
 }
 

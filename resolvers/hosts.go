@@ -79,8 +79,12 @@ func hostEdit(name string, ifVersion *int64, message *string) hosts.HostEdit {
 	return hosts.HostEdit{Name: name, Edit: hosts.Edit{IfVersion: ifVersion, Message: value(message)}}
 }
 
+func toPutHost(in graph.HostInput) hosts.PutHost {
+	return hosts.PutHost{HostEdit: hostEdit(in.Name, in.IfVersion, in.Message), Config: in.Config, Tags: in.Tags}
+}
+
 func (mutation) PutHost(ctx context.Context, in graph.HostInput) (*graph.Host, error) {
-	return oneHost(cluster.Write(ctx, session(ctx), hosts.PutHost{HostEdit: hostEdit(in.Name, in.IfVersion, in.Message), Config: in.Config, Tags: in.Tags}))
+	return oneHost(cluster.Write(ctx, session(ctx), toPutHost(in)))
 }
 
 func (mutation) PatchHost(ctx context.Context, name string, patch graph.ConfigPatch, ifVersion *int64, message *string) (*graph.Host, error) {

@@ -12,12 +12,14 @@ import (
 
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/identity"
 )
 
 // Config is what the resolvers need beside each operation's session.
 type Config struct {
 	HostIndex, AccountIndex *search.Index
+	Broker                  *broker.Broker
 	Identity                *identity.Service
 	// Batches counts the batches of the dataloaders.
 	Batches prometheus.Counter
@@ -47,6 +49,7 @@ type (
 	tag            struct{ *root }
 	clusterMember  struct{ *root }
 	accountChange  struct{ *root }
+	queueChange    struct{ *root }
 	tenant         struct{ *root }
 )
 
@@ -60,6 +63,7 @@ func (r *root) HostConnection() graph.HostConnectionResolver { return hostConnec
 func (r *root) Tag() graph.TagResolver                       { return tag{r} }
 func (r *root) ClusterMember() graph.ClusterMemberResolver   { return clusterMember{r} }
 func (r *root) AccountChange() graph.AccountChangeResolver   { return accountChange{r} }
+func (r *root) QueueChange() graph.QueueChangeResolver       { return queueChange{r} }
 func (r *root) Tenant() graph.TenantResolver                 { return tenant{r} }
 
 // value returns what an optional argument holds, or the zero value.

@@ -51,12 +51,16 @@ func tagEdit(namespace, name string, ifVersion *int64, message *string) hosts.Ta
 	return hosts.TagEdit{Namespace: namespace, Name: name, Edit: hosts.Edit{IfVersion: ifVersion, Message: value(message)}}
 }
 
-func (mutation) PutTag(ctx context.Context, in graph.TagInput) (*graph.Tag, error) {
-	return oneTag(cluster.Write(ctx, session(ctx), hosts.PutTag{
+func toPutTag(in graph.TagInput) hosts.PutTag {
+	return hosts.PutTag{
 		TagEdit: tagEdit(in.Namespace, in.Name, in.IfVersion, in.Message),
 		Config:  in.Config, Priority: in.Priority, Children: in.Children,
 		Hosts: in.Hosts, AddHosts: in.AddHosts, RemoveHosts: in.RemoveHosts,
-	}))
+	}
+}
+
+func (mutation) PutTag(ctx context.Context, in graph.TagInput) (*graph.Tag, error) {
+	return oneTag(cluster.Write(ctx, session(ctx), toPutTag(in)))
 }
 
 func (mutation) PatchTag(ctx context.Context, namespace, name string, patch graph.ConfigPatch, ifVersion *int64, message *string) (*graph.Tag, error) {

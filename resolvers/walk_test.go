@@ -47,7 +47,7 @@ func literal(schema *ast.Schema, name string, t *ast.Type) string {
 		}
 		return "{" + strings.Join(fields, ", ") + "}"
 	}
-	if text, ok := map[string]string{"login": `"x@example.com"`, "email": `"x@example.com"`, "scopes": `"hosts:read"`}[name]; ok {
+	if text, ok := map[string]string{"login": `"x@example.com"`, "email": `"x@example.com"`, "scopes": `"hosts:read"`, "receipts": `"1-1.1"`, "cron": `"@daily"`}[name]; ok {
 		return text
 	}
 	if text, ok := map[string]string{"Int": "1", "Long": "1", "Boolean": "true", "JSON": "{}", "Duration": `"1s"`, "Time": "1"}[t.NamedType]; ok {

@@ -14,20 +14,21 @@ import (
 
 // Names and ids in a key end with a zero byte.
 const (
-	tenantsKey   = "at" // + tenant: Tenant
-	clientsKey   = "ac" // + tenant + client: Client
-	serialKey    = "ai" // counter, for clients
-	accountsKey  = "aa" // + id: Account
-	secretsKey   = "ap" // + id: Secrets
-	membersKey   = "am" // + tenant + id: nothing
-	countsKey    = "an" // + tenant: counter
-	loginsKey    = "al" // + tenant + Login: id
-	keyOwnersKey = "ao" // + owner + key id: nothing
-	signingKey   = "ag" // + id: SigningKey
-	signerKey    = "ah" // the id of the key that signs
-	anonymousKey = "aw" // []access.Scope
-	useCasesKey  = "au" // + tenant + name: UseCase
-	outboxKey    = "ab" // + tenant + medium + when it is due + id: Message
+	tenantsKey    = "at" // + tenant: Tenant
+	clientsKey    = "ac" // + tenant + client: Client
+	serialKey     = "ai" // counter, for clients
+	accountsKey   = "aa" // + id: Account
+	secretsKey    = "ap" // + id: Secrets
+	membersKey    = "am" // + tenant + id: nothing
+	countsKey     = "an" // + tenant: counter
+	loginsKey     = "al" // + tenant + Login: id
+	keyOwnersKey  = "ao" // + owner + key id: nothing
+	signingKey    = "ag" // + id: SigningKey
+	signerKey     = "ah" // the id of the key that signs
+	nextSignerKey = "aj" // the id of the key that will
+	anonymousKey  = "aw" // []access.Scope
+	useCasesKey   = "au" // + tenant + name: UseCase
+	outboxKey     = "ab" // + tenant + medium + when it is due + id: Message
 
 	// The records under these start with a Lease, and so do retired signing keys.
 	sessionsKey   = "as" // + account + id: Session

@@ -2,6 +2,7 @@ package accounts_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -129,8 +130,8 @@ func TestLifetimesHoldToTheMillisecond(t *testing.T) {
 			return err
 		}},
 		"a retired signing key": {accounts.MaxAccessTTL, func(e *testengine.Engine) {
-			testengine.Do(e, accounts.AddSigningKey{Key: accounts.SigningKey{ID: "old"}})
-			testengine.Do(e, accounts.AddSigningKey{Key: accounts.SigningKey{ID: "new"}})
+			testengine.Do(e, accounts.AddSigningKey{Key: accounts.SigningKey{ID: "old"}, Next: accounts.SigningKey{ID: "after old"}})
+			testengine.Do(e, accounts.AddSigningKey{Key: accounts.SigningKey{ID: "new"}, Next: accounts.SigningKey{ID: "after new"}})
 		}, func(r kv.Reader, now engine.Instant) error {
 			if accounts.LoadSigningKey(r, "old", now) == nil {
 				return accounts.ErrWrongLogin
@@ -172,5 +173,19 @@ func TestAMessageIsRetriedUntilItsCodeExpires(t *testing.T) {
 	})
 	if !slices.Equal(attempts, []float64{0, 1, 3, 7, 15}) || delivery != accounts.Failed {
 		t.Errorf("it was tried at %v, and is %s", attempts, delivery)
+	}
+}
+
+func TestAnUnknownLoginIsCheckedAgainstAHashThatTheTenantHas(t *testing.T) {
+	e := withAccount(t)
+	for _, id := range []string{"2", "3", "4", "5"} {
+		testengine.Do(e, accounts.Create{Tenant: tenant, Draft: accounts.Draft{ID: id, Identities: []accounts.Identity{{Provider: "p", Subject: id}}}})
+	}
+	for _, login := range strings.Split("abcdefghij", "") {
+		if c := testengine.Read(e, func(r kv.Reader) accounts.Challenge {
+			return accounts.ChallengeFor(r, accounts.LoadTenant(r, tenant), accounts.LoginOf(login), 0)
+		}); c.Decoy != "x" {
+			t.Errorf("the decoy of %s is %q", login, c.Decoy)
+		}
 	}
 }

@@ -43,7 +43,7 @@ func (d Draft) Validate() error {
 
 // permit reports whether staff may create the account.
 func (d Draft) permit(caller access.Caller, tenant string) error {
-	fields := given(map[Field]bool{nameField: d.Name != nil, attributesField: d.Attributes != nil, identitiesField: d.Identities != nil})
+	fields := given(map[Field]bool{nameField: d.Name != nil, attributesField: d.Attributes != nil, identitiesField: d.Identities != nil, scopesField: len(d.Scopes) > 0})
 	for _, contact := range d.Contacts {
 		fields = append(fields, contact.Slot.field())
 	}

@@ -52,8 +52,17 @@ func (k *Key) held() []access.Scope {
 
 // managedBy reports whether a caller may see and revoke the key.
 func (k *Key) managedBy(caller access.Caller) bool {
-	return k.Account != "" && k.Account == caller.Account || k.ID == caller.Key ||
-		caller.May(WriteScope(k.Tenant)) && caller.Lacks(k.held()) == "" && (caller.Client == "" || caller.Client == k.Via.Client)
+	if k.Account != "" && k.Account == caller.Account || k.mayEnd(caller) {
+		return true
+	}
+	return (caller.May(WriteScope(k.Tenant)) || caller.Key != "" && k.CreatedBy == caller.Name) &&
+		caller.Lacks(k.held()) == "" && (caller.Client == "" || caller.Client == k.Via.Client)
+}
+
+// mayEnd reports whether the caller is the key, and may revoke itself. A client's may not: everyone who has
+// the app may have it.
+func (k *Key) mayEnd(caller access.Caller) bool {
+	return k != nil && k.ID == caller.Key && (k.Account != "" || k.Via.Client == "")
 }
 
 func dropKey(w kv.Writer, key *Key) {
@@ -126,7 +135,7 @@ func (c CreateKey) assign(tx *engine.Tx, caller access.Caller, key *Key) error {
 		if maker == nil {
 			return errUnknownKey
 		}
-		if err := cmp.Or(caller.Check(WriteScope(caller.Tenant)), key.keepWithin(maker, caller)); err != nil {
+		if err := cmp.Or(mayManageKeys(caller), key.keepWithin(maker, caller)); err != nil {
 			return err
 		}
 		key.Account = maker.Account
@@ -190,11 +199,10 @@ func (c RevokeKey) Validate() error { return checkText("id", &c.ID) }
 
 // Apply implements engine.Command.
 func (c RevokeKey) Apply(tx *engine.Tx) (bool, error) {
-	caller := tx.Caller()
-	if err := mayManageKeys(caller); err != nil && c.ID != caller.Key {
+	caller, key := tx.Caller(), loadLive[Key](tx, keysKey+c.ID, tx.Instant())
+	if err := mayManageKeys(caller); err != nil && !key.mayEnd(caller) {
 		return false, err
 	}
-	key := loadLive[Key](tx, keysKey+c.ID, tx.Instant())
 	if key == nil || !key.managedBy(caller) {
 		return false, nil
 	}

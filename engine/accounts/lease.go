@@ -63,8 +63,12 @@ type expiry struct {
 	Most int `cbor:"1,keyasint"`
 }
 
-func dueExpiry(r kv.Reader, now time.Time) (expiry, bool) {
-	return expiry{Most: 2000}, ended(r, engine.At(now), 1) != nil
+// dueExpiry waits for a whole second, so that what ends within one shares a command.
+func dueExpiry(r kv.Reader, _ time.Time) (expiry, engine.Instant) {
+	for key := range r.Scan(leasesKey, "") {
+		return expiry{Most: 2000}, engine.Instant(kv.ParseUint(key)).UpToSecond()
+	}
+	return expiry{}, 0
 }
 
 func (expiry) Op() string      { return "accounts.expire" }

@@ -45,6 +45,9 @@ func (g Guess) confirm(tx *engine.Tx, a *Account) error {
 	if tx.Caller().Account != a.ID {
 		return nil
 	}
+	if a.Security.PasswordChangedAt == 0 {
+		return fault.New(fault.Forbidden, "this needs a password, and the account has none: set one with requestRecovery, or ask the tenant's staff")
+	}
 	if !g.Made {
 		return fault.New(fault.BadInput, "this needs your current password")
 	}
@@ -92,7 +95,7 @@ type Challenge struct {
 	Account string
 	Secrets *Secrets
 	// Decoy is a hash to spend the same time on, if there is no password. It is that of the account
-	// with the next login, so that unknown logins are as slow as the tenant's imported hashes are.
+	// with the next login that has one, so that unknown logins are as slow as the tenant's imported hashes are.
 	Decoy string
 	// Throttled is set if the attempt will be refused whatever its password.
 	Throttled error
@@ -102,13 +105,20 @@ type Challenge struct {
 func ChallengeFor(r kv.Reader, tenant *Tenant, login Login, now engine.Instant) Challenge {
 	guesses, id := throttleOf(r, tenant, login)
 	c := Challenge{Account: id, Secrets: LoadSecrets(r, id), Throttled: guesses.check(r, now)}
-	for _, from := range []string{string(login[:]), ""} {
-		for _, next := range r.Scan(loginsKey+part(tenant.Name), from) {
-			c.Decoy = LoadSecrets(r, string(next)).PasswordHash
-			return c
-		}
-	}
+	c.Decoy = cmp.Or(firstHash(r, tenant.Name, string(login[:])), firstHash(r, tenant.Name, ""))
 	return c
+}
+
+// firstHash returns the first password hash among a tenant's logins from some place on, or "".
+func firstHash(r kv.Reader, tenant, from string) string {
+	left := 200 // accounts with no password to pass
+	for _, id := range r.Scan(loginsKey+part(tenant), from) {
+		if hash := LoadSecrets(r, string(id)).PasswordHash; hash != "" || left == 0 {
+			return hash
+		}
+		left--
+	}
+	return ""
 }
 
 // SetPassword gives an account a new password, and ends its sessions but for the caller's.

@@ -39,6 +39,9 @@ func Permit(r kv.Getter, caller access.Caller, id string, now engine.Instant, ri
 	if err := caller.Check(WriteScope(a.Tenant)); err != nil {
 		return nil, err
 	}
+	if key := kv.Load[Key](r, keysKey+caller.Key); right&Control != 0 && (caller.Account == id || key != nil && key.Account == id) {
+		return nil, fault.New(fault.Forbidden, "staff cannot do this to their own account: ask someone else")
+	}
 	if lacks := caller.Lacks(a.held()); lacks != "" && (right&Control != 0 || slices.Contains(a.Scopes, access.Admin)) {
 		return nil, fault.New(fault.Forbidden, "this account holds a scope that %s does not: ask someone who holds all of its scopes", caller.Name)
 	}

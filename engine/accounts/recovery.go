@@ -12,6 +12,8 @@ const recoveriesPerHour = 5
 type recovery struct {
 	Lease
 	Account string `cbor:"2,keyasint"`
+	// Login is where the key was sent, if it was.
+	Login Login `cbor:"3,keyasint"`
 }
 
 func cancelRecovery(w kv.Writer, id string) {
@@ -64,7 +66,7 @@ func (c StartRecovery) Apply(tx *engine.Tx) (Recovering, error) {
 	secrets, lease := LoadSecrets(tx, a.ID), Lease{tx.Instant().Add(LoadTenant(tx, a.Tenant).RecoveryTTL)}
 	secrets.Recovery = c.KeyHash
 	kv.Save(tx, secretsKey+a.ID, secrets)
-	saveLeased(tx, recoveriesKey+string(c.KeyHash), recovery{Lease: lease, Account: a.ID})
+	saveLeased(tx, recoveriesKey+string(c.KeyHash), recovery{Lease: lease, Account: a.ID, Login: c.Login})
 	c.Post.send(tx, a.Tenant, lease.ExpiresAt, nil)
 	result.Started = true
 	return result, nil
@@ -85,9 +87,11 @@ func (c StartRecovery) account(tx *engine.Tx) (*Account, error) {
 	if a == nil || a.Status != Active {
 		return nil, nil
 	}
-	// A secondary address that nobody has verified may be a stranger's.
+	// An address that nobody has verified may be a stranger's. It will do only as a primary one, and only
+	// while there is no better.
+	unverified := a.contact(func(to Contact) bool { return to.Verified }) == nil
 	if a.contact(func(to Contact) bool {
-		return LoginOf(to.Address) == c.Login && (to.Verified || to.Slot == Email || to.Slot == Phone)
+		return LoginOf(to.Address) == c.Login && (to.Verified || unverified && (to.Slot == Email || to.Slot == Phone))
 	}) == nil {
 		return nil, nil
 	}
@@ -105,7 +109,8 @@ func TenantToRecover(r kv.Getter, keyHash []byte, now engine.Instant) (*Tenant, 
 	return OpenTenant(r, loadAccount(r, key.Account, now).Tenant)
 }
 
-// Recover uses up a recovery key. It ends all sessions, and leaves a second factor as it is.
+// Recover uses up a recovery key. It verifies the address that the key went to, ends all sessions
+// and API keys, which an intruder may have made, and leaves a second factor as it is.
 type Recover struct {
 	forAnyone
 	KeyHash []byte `cbor:"1,keyasint"`
@@ -127,7 +132,12 @@ func (c Recover) Apply(tx *engine.Tx) (engine.None, error) {
 	if c.PasswordHash == "" {
 		return engine.None{}, errBadRecoveryKey
 	}
-	id := kv.Load[recovery](tx, recoveriesKey+string(c.KeyHash)).Account
-	replacePassword(tx, loadAccount(tx, id, tx.Instant()), c.PasswordHash, "")
+	key := kv.Load[recovery](tx, recoveriesKey+string(c.KeyHash))
+	a := loadAccount(tx, key.Account, tx.Instant())
+	if proved := a.contact(func(to Contact) bool { return LoginOf(to.Address) == key.Login }); proved != nil {
+		proved.Verified = true
+	}
+	dropKeysOf(tx, accountOwner(a.ID))
+	replacePassword(tx, a, c.PasswordHash, "")
 	return engine.None{}, nil
 }

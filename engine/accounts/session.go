@@ -74,10 +74,9 @@ func (r Rotation) grant(tx *engine.Tx, a *Account, session *Session, client *Cli
 	now := tx.Instant()
 	session.TokenHash, session.RefreshedAt, session.ExpiresAt = r.TokenHash, now, now.Add(client.RefreshTokenTTL)
 	saveLeased(tx, sessionKey(a.ID, session.ID), session)
-	const second = 1000 // a JWT knows no less
 	return &Grant{
 		Account: a.ID, Session: session.ID, Nonce: r.Nonce, Tenant: a.Tenant, Client: client.Name, Scopes: a.held(), Claims: client.Claims,
-		IssuedAt: now, ExpiresAt: (now.Add(min(client.AccessTokenTTL, client.RefreshTokenTTL)) + second - 1) / second * second,
+		IssuedAt: now, ExpiresAt: now.Add(min(client.AccessTokenTTL, client.RefreshTokenTTL)).UpToSecond(), // a JWT knows no less
 	}
 }
 

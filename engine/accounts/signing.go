@@ -34,10 +34,15 @@ func SigningKeys(r kv.Reader, now engine.Instant) (keys []*SigningKey) {
 	return keys
 }
 
-// AddSigningKey makes a new key the one that signs, and returns the id of the one that then does.
+// AddSigningKey makes a new key the one that signs, and returns its id.
+//
+// The key set always has the next key too, so that verifiers know it before it signs. That one takes over,
+// unless it is in doubt like the one before it.
 type AddSigningKey struct {
 	forAdmins
-	Key SigningKey `cbor:"1,keyasint"`
+	// Key signs if the next one cannot. Next is the new next one.
+	Key  SigningKey `cbor:"1,keyasint"`
+	Next SigningKey `cbor:"4,keyasint"`
 	// Replaces, if set, has it do nothing unless that key signs; "" stands for none.
 	Replaces *string `cbor:"2,keyasint,omitempty"`
 	// RevokeOld voids the tokens of all earlier keys. Otherwise a key stays until its last token has expired.
@@ -64,7 +69,14 @@ func (c AddSigningKey) Apply(tx *engine.Tx) (string, error) {
 			dropLeased(tx, signingKey+id)
 		}
 	}
-	kv.Save(tx, signingKey+c.Key.ID, c.Key)
-	tx.Put(signerKey, []byte(c.Key.ID))
-	return c.Key.ID, nil
+	signer := string(tx.Get(nextSignerKey))
+	if signer == "" || c.RevokeOld || c.Replaces != nil {
+		tx.Delete(signingKey + signer)
+		kv.Save(tx, signingKey+c.Key.ID, c.Key)
+		signer = c.Key.ID
+	}
+	kv.Save(tx, signingKey+c.Next.ID, c.Next)
+	tx.Put(signerKey, []byte(signer))
+	tx.Put(nextSignerKey, []byte(c.Next.ID))
+	return signer, nil
 }

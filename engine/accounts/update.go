@@ -60,12 +60,14 @@ func (a *Account) describe(name *string, attributes json.RawMessage) {
 	}
 }
 
-// SetStatus sets an account's status. Any but Active ends its sessions. The account itself may only deactivate.
+// SetStatus sets an account's status. Any but Active ends its sessions. The account itself may only
+// deactivate, with its password.
 type SetStatus struct {
 	Target
 	Status Status `cbor:"2,keyasint"`
 	// For is how long a TempBlock lasts.
-	For *time.Duration `cbor:"3,keyasint,omitempty"`
+	For   *time.Duration `cbor:"3,keyasint,omitempty"`
+	Guess Guess          `cbor:"4,keyasint"`
 }
 
 // Op implements engine.Command.
@@ -89,6 +91,11 @@ func (c SetStatus) Apply(tx *engine.Tx) (engine.None, error) {
 		right = Self
 	}
 	return c.edit(tx, right, nil, func(a *Account) error {
+		if c.Status == Deactivated {
+			if err := c.Guess.confirm(tx, a); err != nil {
+				return tx.Deny(err)
+			}
+		}
 		if a.Status, a.BlockedUntil = c.Status, 0; c.Status == TempBlock {
 			a.BlockedUntil = tx.Instant().Add(*cmp.Or(c.For, new(time.Hour)))
 		}

@@ -28,6 +28,7 @@ const (
 	Created Op = "CREATED"
 	Updated Op = "UPDATED"
 	Deleted Op = "DELETED"
+	Expired Op = "EXPIRED"
 )
 
 // Change is one change of one record. It must hold no secret.
@@ -44,6 +45,8 @@ type Change struct {
 	// UnixMilli and Author are filled in by Append.
 	UnixMilli int64  `cbor:"8,keyasint"`
 	Author    string `cbor:"9,keyasint"`
+	// Packed, if set, holds many changes in a form that their domain can unpack. Key then says only where.
+	Packed []byte `cbor:"10,keyasint,omitempty"`
 }
 
 type head struct {
@@ -117,7 +120,7 @@ type Batch struct {
 // the head, or at the end of the commit in which it has read a megabyte. A cursor that is ahead of
 // this state is returned as it is.
 func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
-	const batchBytes = 1 << 20
+	const batchBytes, unpacking = 1 << 20, 24
 	h := loadHead(r)
 	if err := h.keeps(after); err != nil || !after.Before(h.Cursor) {
 		return Batch{Cursor: after}, err
@@ -129,8 +132,8 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 		if read >= batchBytes && commit != batch.Cursor.Commit {
 			return batch, nil
 		}
-		batch.Cursor.Commit, read = commit, read+len(value)
-		if change := kv.Decode[Change](value); keep(change) {
+		change := kv.Decode[Change](value)
+		if batch.Cursor.Commit, read = commit, read+len(value)+unpacking*len(change.Packed); keep(change) {
 			batch.Changes = append(batch.Changes, change)
 		}
 	}

@@ -168,3 +168,18 @@ func (c DeleteHost) Apply(tx *engine.Tx) (bool, error) {
 	edit(tx, c.Message).deleteHost(host)
 	return true, nil
 }
+
+// CheckHost changes nothing. It is for its IfVersion, as a step of a transaction.
+type CheckHost struct{ HostEdit }
+
+// Op implements engine.Command.
+func (CheckHost) Op() string { return "hosts.check" }
+
+// Needs implements engine.Command.
+func (CheckHost) Needs() access.Scope { return ReadHosts() }
+
+// Apply implements engine.Command.
+func (c CheckHost) Apply(tx *engine.Tx) (engine.None, error) {
+	_, err := c.load(tx)
+	return engine.None{}, err
+}

@@ -47,7 +47,7 @@ const (
 func Handlers() []engine.Handler {
 	return []engine.Handler{
 		engine.Handle[PutHost](), engine.Handle[PatchHost](), engine.Handle[RenameHost](),
-		engine.Handle[RollbackHost](), engine.Handle[DeleteHost](),
+		engine.Handle[RollbackHost](), engine.Handle[DeleteHost](), engine.Handle[CheckHost](),
 		engine.Handle[PutTag](), engine.Handle[PatchTag](), engine.Handle[RenameTag](),
 		engine.Handle[RollbackTag](), engine.Handle[DeleteTag](),
 		engine.Handle[Import](),

@@ -48,7 +48,12 @@ func (tx *Tx) Delete(key string) {
 
 // Scan implements Reader. The loop may write; it does not see those writes.
 func (tx *Tx) Scan(prefix, from string) iter.Seq2[string, []byte] {
-	return merge(prefix, from, tx.active.clone(), tx.frozen, tx.data)
+	return tx.Range(prefix, from, "")
+}
+
+// Range implements Reader, as Scan does.
+func (tx *Tx) Range(prefix, from, to string) iter.Seq2[string, []byte] {
+	return merge(prefix, from, to, tx.active.clone(), tx.frozen, tx.data)
 }
 
 // Try runs fn and undoes its writes if it fails. It reports whether fn left any. Calls may nest.

@@ -14,6 +14,9 @@ type Reader interface {
 	// Scan yields in order the pairs whose keys start with prefix and are not below prefix+from.
 	// It yields keys without the prefix.
 	Scan(prefix, from string) iter.Seq2[string, []byte]
+	// Range is Scan for the keys below prefix+to. Unlike a loop that breaks, it does not pass over the
+	// deletions that follow them.
+	Range(prefix, from, to string) iter.Seq2[string, []byte]
 }
 
 // View is a Reader of the store at one index, for one goroutine.
@@ -45,10 +48,16 @@ func (v *View) Get(key string) []byte {
 
 // Scan implements Reader.
 func (v *View) Scan(prefix, from string) iter.Seq2[string, []byte] {
-	return merge(prefix, from, v.active, v.frozen, v.data)
+	return v.Range(prefix, from, "")
 }
 
-func merge(prefix, from string, active, frozen layer, data *bbolt.Bucket) iter.Seq2[string, []byte] {
+// Range implements Reader.
+func (v *View) Range(prefix, from, to string) iter.Seq2[string, []byte] {
+	return merge(prefix, from, to, v.active, v.frozen, v.data)
+}
+
+// merge has no upper bound if to is empty.
+func merge(prefix, from, to string, active, frozen layer, data *bbolt.Bucket) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		start := prefix + from
 		newestFirst := [...]*source{layerSource(active, start), layerSource(frozen, start), fileSource(data, start)}
@@ -59,7 +68,7 @@ func merge(prefix, from string, active, frozen layer, data *bbolt.Bucket) iter.S
 					least = s
 				}
 			}
-			if least == nil || !strings.HasPrefix(least.key, prefix) {
+			if least == nil || !strings.HasPrefix(least.key, prefix) || to != "" && least.key[len(prefix):] >= to {
 				return
 			}
 			key, value := least.key, least.value

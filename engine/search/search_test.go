@@ -146,9 +146,9 @@ func TestTheIndexResumesOrIsRebuilt(t *testing.T) {
 		"another version": {func(f *fixture) { f.source.Version++ }, 3},
 		"off the feed": {func(f *fixture) {
 			f.put("web-2", `{"changed":true}`)
-			requests, err := f.Due(f.Now, feed.Retention{Age: time.Hour})
+			request, err := f.Due(f.Now, feed.Retention{Age: time.Hour})
 			testkit.Check(f.t, err)
-			f.Send(requests[0])
+			f.Send(*request)
 		}, 3},
 	} {
 		t.Run(name, func(t *testing.T) {

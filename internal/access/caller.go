@@ -57,11 +57,13 @@ var ErrNoToken = fault.New(fault.Unauthenticated, "this needs a token: send the 
 
 // Check returns an Unauthenticated or Forbidden error unless the caller may do what needs need.
 func (c Caller) Check(need Scope) error {
-	switch {
+	switch domain, _, tenant := need.split(); {
 	case c.May(need):
 		return nil
 	case c.Name == "":
 		return ErrNoToken
+	case c.Tenant != "" && domain == "accounts" && tenant != c.Tenant:
+		return fault.New(fault.Forbidden, "%s sees only the accounts of its own tenant: pass %s as tenant", c.Name, c.Tenant)
 	case need == Any:
 		return fault.New(fault.Forbidden, "%s may not do this: use a token that has a scope", c.Name)
 	}

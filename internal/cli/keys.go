@@ -23,7 +23,7 @@ type keyCommands struct {
 
 type createKeyCommand struct {
 	Name   string   `arg:"" help:"What it is for."`
-	Scope  []string `required:"" help:"What it may do, such as hosts:read. It can be repeated."`
+	Scope  []string `help:"What it may do, such as hosts:read. It can be repeated. A client's key needs none."`
 	TTL    *string  `name:"ttl" placeholder:"DURATION" help:"How long it lasts, such as 12h or 90d. By default, until it is revoked."`
 	Client string   `placeholder:"NAME" help:"The client that it is for."`
 	Tenant string   `placeholder:"NAME" help:"That client's tenant."`
@@ -34,6 +34,9 @@ type createKeyCommand struct {
 }
 
 func (c createKeyCommand) Run(ctx context.Context) error {
+	if len(c.Scope) == 0 && c.Client == "" {
+		return errors.New("the key could do nothing: give it a --scope, or a --client")
+	}
 	input := given(client.Variables{"ttl": c.TTL, "client": c.Client, "tenant": c.Tenant, "ratePerMinute": c.Rate})
 	if c.From != nil { // split here, since kong would drop an empty --from and the key would work anywhere
 		input["addresses"] = strings.Split(strings.Join(c.From, ","), ",")

@@ -21,7 +21,7 @@ func Load(ctx context.Context, node *cluster.Node) error {
 	if loaded || err != nil {
 		return err
 	}
-	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts} {
+	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue} {
 		if err := load(ctx, session); err != nil {
 			return err
 		}

@@ -195,6 +195,14 @@ func proofOf(requestToken *string) []byte {
 	return seal.Hash(*requestToken)
 }
 
+// SetStatus sends the command, with the verdict on the password that an account needs to close itself.
+func (s *Service) SetStatus(ctx context.Context, session *cluster.Session, command accounts.SetStatus, current *string) (err error) {
+	if command.Guess, err = s.ownPassword(ctx, session, command.ID, current); err == nil {
+		_, err = cluster.Write(ctx, session, command)
+	}
+	return err
+}
+
 // Delete erases an account, and reports whether there was one.
 func (s *Service) Delete(ctx context.Context, session *cluster.Session, id string, current *string) (bool, error) {
 	guess, err := s.ownPassword(ctx, session, id, current)

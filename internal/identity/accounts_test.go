@@ -124,6 +124,7 @@ func TestProfilesIdentitiesAndWhatAnAccountMayChangeItself(t *testing.T) {
 	me.Want(`mutation { a: unlinkIdentity(identity: {provider: "google", subject: "42"}) { identities { subject } } }`, `{"a":{"identities":[]}}`)
 	root.Want(byIdentity, `{"me":null}`)
 
+	me.Fails(`mutation ($id: ID!) { setAccountStatus(id: $id, status: DEACTIVATED) { id } }`, fault.BadInput, "password", who)
 	me.Fails(`mutation ($id: ID!) { deleteAccount(id: $id) }`, fault.BadInput, "password", who)
 	me.Fails(`mutation ($id: ID!) { deleteAccount(id: $id, password: "wrong") }`, fault.Forbidden, "wrong", who)
 	me.Want(`mutation ($id: ID!) { deleteAccount(id: $id, password: "`+right+`") }`, `{"deleteAccount":true}`, who)

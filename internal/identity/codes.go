@@ -91,7 +91,8 @@ func (s *Service) send(ctx context.Context, session *cluster.Session, request *C
 		return nil, err
 	}
 	use, code := request.use, cmp.Or(request.code, newCode(request.use.Length))
-	letter := courier.Letter{To: request.To, Subject: use.Subject, Text: strings.ReplaceAll(use.Message, accounts.CodePlaceholder, code)}
+	fill := strings.NewReplacer(accounts.CodePlaceholder, code).Replace
+	letter := courier.Letter{To: request.To, Subject: fill(use.Subject), Text: fill(use.Message)}
 	post, err := s.post(ctx, request.tenant, use.Channel, letter)
 	if err != nil {
 		return nil, err

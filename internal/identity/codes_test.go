@@ -28,7 +28,7 @@ func awaitDelivery(c caller, token, want string) {
 func TestSendVerifyAndSignUpIsOneFlow(t *testing.T) {
 	root, nobody := start(t)
 	root.Do(`mutation { putTenant(input: {name: "default", selfSignUp: true, signUpNeedsCode: true}) { name }
-		putCodeUseCase(input: {name: "join", public: true, length: 12, subject: "Grüße", message: "Ünïcode <b> {{code}}"}) { name } }`)
+		putCodeUseCase(input: {name: "join", public: true, length: 12, subject: "Grüße {{code}}", message: "Ünïcode <b> {{code}}"}) { name } }`)
 	nobody.Fails(send, fault.NotFound, "no channel for EMAIL", vars{"use": "join", "to": ada})
 	mails := mailbox(t, root)
 
@@ -39,7 +39,7 @@ func TestSendVerifyAndSignUpIsOneFlow(t *testing.T) {
 	}
 	tablet := request(nobody, "join", ada)
 	second := mails.next()
-	if first.To != ada || first.Subject != "Grüße" || first.Text != "Ünïcode <b> "+first.code() || len(first.code()) != 12 || second.code() == first.code() {
+	if first.To != ada || first.Subject != "Grüße "+first.code() || first.Text != "Ünïcode <b> "+first.code() || len(first.code()) != 12 || second.code() == first.code() {
 		t.Fatalf("the messages are %+v and %+v", first, second)
 	}
 	awaitDelivery(nobody, laptop, "SENT")
@@ -170,6 +170,7 @@ func TestRecovery(t *testing.T) {
 	mails := mailbox(t, root)
 	id := root.Account(ada)
 	root.Do(`mutation ($id: ID) { setContact(id: $id, input: {slot: SECONDARY_EMAIL, address: "typo@example.com"}) { id } }`, vars{"id": id})
+	key := enter(t, nobody, ada).Key()
 	me, sent := enter(t, nobody, ada), []letter{}
 	for _, address := range []string{"unknown@example.com", "typo@example.com", "ADA@example.com", ada} {
 		nobody.Want(ask, `{"requestRecovery":true}`, vars{"l": address})
@@ -187,7 +188,9 @@ func TestRecovery(t *testing.T) {
 	}
 	nobody.Fails(use, fault.Unauthenticated, "recovery key", vars{"k": sent[1].code(), "p": "yet another one"})
 	me.Fails(whoAmI, fault.Unauthenticated, "ended")
-	nobody.Do(signIn, login(ada, "a brand new one"))
+	key.Fails(whoAmI, fault.Unauthenticated, "revoked")
+	nobody.Holding(tokensOf(t, nobody.Do(signIn, login(ada, "a brand new one"))).AccessToken).
+		Want(`{ me { contacts { verified } } }`, `{"me":{"contacts":[{"verified":true},{"verified":false}]}}`)
 
 	for range 4 {
 		nobody.Do(ask, vars{"l": "unknown@example.com"})

@@ -43,6 +43,9 @@ func TestNobodyGrantsMoreThanTheyHold(t *testing.T) {
 		who.Do(suspend, vars{"id": colleague})
 		who.Fails(suspend, fault.Forbidden, "holds a scope", vars{"id": boss})
 	}
+	for _, who := range []caller{me, me.Key("hosts:write:racks", "accounts:write")} { // it would get round the current password
+		who.Fails(`mutation ($id: ID!) { createRecoveryKey(account: $id) }`, fault.Forbidden, "their own", vars{"id": me.Text(`{ me { id } }`, "me.id")})
+	}
 	root.Key("hosts:write").Fails(newKey, fault.Forbidden, "accounts:write", keyInput("hosts:read"))
 	staff.Fails(newKey, fault.Forbidden, "10.0.0.0/8", vars{"in": vars{"name": "k", "scopes": []string{}, "addresses": "10.0.0.0/8"}})
 	child := staff.KeyOf(vars{"scopes": []string{"accounts:write"}, "ttl": "30d", "ratePerMinute": 5000})
@@ -77,6 +80,13 @@ func TestKeysAreListedRevokedAndLimited(t *testing.T) {
 	if status, _ := n.Get("/metrics", token); status != http.StatusUnauthorized {
 		t.Errorf("/metrics with a revoked key: %d", status)
 	}
+
+	root.Do(`mutation { putClient(input: {name: "app"}) { name } }`)
+	own := func(key caller) vars { return vars{"id": strings.Split(key.Client.Token, "_")[2]} }
+	shipped, plain, maker := root.KeyOf(vars{"scopes": []string{}, "client": "app"}), root.Key("hosts:read"), root.Key("accounts:write:shop")
+	shipped.Fails(revoke, fault.Forbidden, "", own(shipped))
+	plain.Want(revoke, `{"revokeApiKey":true}`, own(plain))
+	maker.Want(revoke, `{"revokeApiKey":true}`, own(maker.Key("accounts:read:shop")))
 
 	root.KeyOf(vars{"scopes": "hosts:read", "addresses": []string{"10.0.0.0/8", "127.0.0.1"}}).Do(whoAmI)
 	root.KeyOf(vars{"scopes": "hosts:read", "addresses": "10.0.0.0/8"}).With("X-Forwarded-For", "10.0.0.1").Fails(whoAmI, fault.Forbidden, "127.0.0.1")

@@ -124,7 +124,8 @@ func (s *Service) RequestRecovery(ctx context.Context, session *cluster.Session,
 		return err
 	}
 	key := token.RecoveryPrefix + strings.ToLower(rand.Text())
-	letter := courier.Letter{To: address, Subject: tenant.RecoverySubject, Text: strings.ReplaceAll(tenant.RecoveryMessage, accounts.KeyPlaceholder, key)}
+	fill := strings.NewReplacer(accounts.KeyPlaceholder, key).Replace
+	letter := courier.Letter{To: address, Subject: fill(tenant.RecoverySubject), Text: fill(tenant.RecoveryMessage)}
 	post, err := s.post(ctx, tenant, medium, letter)
 	if err != nil {
 		return err

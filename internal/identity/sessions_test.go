@@ -59,7 +59,10 @@ func TestOtherServicesVerifyAccessTokensThroughARotation(t *testing.T) {
 		root.Holding(forged).Fails(whoAmI, fault.Unauthenticated, "not signed")
 	}
 
-	root.Do(`mutation { rotateSigningKey }`)
+	_, known := nodes[1].Get("/.well-known/jwks.json", "")
+	if next := root.Text(`mutation { id: rotateSigningKey }`, "id"); !strings.Contains(known, next) {
+		t.Errorf("verifiers had not been told of the key %s", next)
+	}
 	second := enter(t, shop.On(nodes[1]), ada)
 	for _, holder := range []caller{first, second} {
 		_, err := verify(t, nodes[1], holder.Client.Token)

@@ -46,13 +46,14 @@ func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
 }
 
 func (s *Service) addSigningKey(ctx context.Context, session *cluster.Session, command accounts.AddSigningKey) (string, error) {
-	private, public, err := token.NewKeyPair()
-	if err != nil {
-		return "", err
-	}
-	command.Key = accounts.SigningKey{ID: newID(), Public: public}
-	if command.Key.Sealed, err = s.Node.Seal(ctx, private); err != nil {
-		return "", err
+	for _, key := range []*accounts.SigningKey{&command.Key, &command.Next} {
+		private, public, err := token.NewKeyPair()
+		if key.ID, key.Public = newID(), public; err == nil {
+			key.Sealed, err = s.Node.Seal(ctx, private)
+		}
+		if err != nil {
+			return "", err
+		}
 	}
 	return cluster.Write(ctx, session, command)
 }

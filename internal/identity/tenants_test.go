@@ -29,7 +29,7 @@ func TestATenantsAccountsAreInvisibleToEveryOther(t *testing.T) {
 			`{ accounts { totalCount } }`, `{ accountByLogin(login: "ada@example.com") { id } }`, `{ tenant { name } }`,
 			`mutation { createAccount(input: {email: "b@example.com"}) { id } }`,
 		} {
-			other.Fails(operation, fault.Forbidden, "accounts:")
+			other.Fails(operation, fault.Forbidden, "accounts")
 		}
 		for _, operation := range []string{
 			`query ($id: ID) { sessions(account: $id) { id } }`, `mutation ($id: ID!) { openSession(account: $id) { accessToken } }`,

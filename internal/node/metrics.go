@@ -40,6 +40,8 @@ func (n *Node) newMetrics() *metrics {
 			return max(0, float64(position.Cursor.Commit)-float64(index.Cursor().Commit))
 		}))
 	}
+	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_queue_waiters", Help: "Dequeues that wait for an item on this node."},
+		func() float64 { return float64(n.broker.Waiting()) }))
 	m.registry.MustRegister(m.requests, m.durations, m.batches,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.registry.MustRegister(n.Collectors()...)

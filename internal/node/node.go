@@ -20,8 +20,10 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph/server"
+	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/resolvers"
 )
@@ -30,7 +32,9 @@ import (
 const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
-func Handlers() []engine.Handler { return slices.Concat(hosts.Handlers(), accounts.Handlers()) }
+func Handlers() []engine.Handler {
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers())
+}
 
 // Config is what a server needs.
 type Config struct {
@@ -53,6 +57,7 @@ type Node struct {
 	hostIndex    *search.Index
 	accountIndex *search.Index
 	identity     *identity.Service
+	broker       *broker.Broker
 	graphql      *server.Server
 	http         *http.Server
 	serving      sync.WaitGroup
@@ -80,9 +85,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
 	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), identity.SearchSource(), n.log)
 	n.identity = identity.Start(identity.Config{Node: n.Node, Logger: n.log, Print: config.Print})
+	n.broker = broker.Start(n.Node)
 	metrics := n.newMetrics()
 	n.graphql = server.New(server.Config{
-		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Batches: metrics.batches}),
+		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Batches: metrics.batches}),
 		Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: config.Proxies, Logger: n.log, Observe: metrics.observe,
 	})
 	routes.Store(n.routes(metrics.handler()))
@@ -126,6 +132,7 @@ func (n *Node) Stop() error {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
 	n.Leave(ctx)
+	n.broker.Close()
 	if err := n.graphql.Shutdown(ctx); err != nil {
 		n.log.Warn("some requests did not finish in time", "error", err)
 	}
@@ -142,6 +149,7 @@ func (n *Node) Close() error {
 	over, cancel := context.WithCancel(context.Background())
 	cancel()
 	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track
+	n.broker.Close()
 	n.identity.Close()
 	n.hostIndex.Close()
 	n.accountIndex.Close()

@@ -12,6 +12,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -34,7 +35,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 
@@ -53,14 +54,21 @@ func (e *Engine) Send(request engine.Request) engine.Result {
 	return results[0][0]
 }
 
-// DoChores applies what the leader would propose by now.
+// AllDue returns what the leader would propose now.
+func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
+	e.t.Helper()
+	due, _ := e.Chores(e.Now)
+	sweep, err := e.Due(e.Now, keep)
+	if testkit.Check(e.t, err); sweep != nil {
+		due = append(due, *sweep)
+	}
+	return due
+}
+
+// DoChores applies the domains' chores until none is due.
 func (e *Engine) DoChores() {
 	e.t.Helper()
-	for {
-		due, err := e.Due(e.Now, feed.Retention{Age: time.Hour, Bytes: 1 << 30})
-		if testkit.Check(e.t, err); due == nil {
-			return
-		}
+	for due, _ := e.Chores(e.Now); due != nil; due, _ = e.Chores(e.Now) {
 		for _, request := range due {
 			e.Send(request)
 		}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/nyaruka/phonenumbers"
 	"golang.org/x/net/idna"
+	"golang.org/x/text/cases"
+	"golang.org/x/text/language"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/graft/graft/internal/fault"
@@ -43,7 +45,7 @@ func tidy(text string) string {
 func Email(text string) (string, error) {
 	local, domain, _ := strings.Cut(tidy(text), "@")
 	domain, err := idna.Lookup.ToASCII(domain)
-	address := norm.NFKC.String(strings.ToLower(local)) + "@" + domain
+	address := norm.NFKC.String(cases.Lower(language.Und, cases.HandleFinalSigma(false)).String(local)) + "@" + domain
 	if err != nil || len(address) > maxEmailBytes || strings.ContainsFunc(address, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
 		return "", errEmail
 	}

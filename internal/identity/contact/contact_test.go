@@ -21,6 +21,7 @@ func TestEmail(t *testing.T) {
 		"\ufeff A.B+Tag@Example.COM\u00a0": "a.b+tag@example.com",
 		"Jose\u0301@Bücher.example":        "josé@xn--bcher-kva.example",
 		"ａ＠ｅｘａｍｐｌｅ．ｃｏｍ":                    "a@example.com",
+		"İ@example.com":                    "i\u0307@example.com",
 		"o'neil@localhost":                 "o'neil@localhost",
 		"":                                 "", "a": "", "a@": "", "@example.com": "", "a@b@example.com": "", "a b@example.com": "", "a..b@example.com": "",
 		"A <a@example.com>": "", "a@example.com,b@example.com": "", "a@example.com.": "", "a\x00@example.com": "", "a\xff@example.com": "",

@@ -1,0 +1,57 @@
+package cluster
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+)
+
+// chorePause keeps a busy cluster from looking for chores at every commit. So it is also how late one can
+// be that was due sooner than that after its cause.
+const chorePause = 20 * time.Millisecond
+
+func (n *Node) leadsAsMember() bool {
+	return n.store.Leadership().Mine && n.identity.Get().Stage == member
+}
+
+// runSweeps has the leader trim the feed and the remembered outcomes, and propose nothing when nothing is due.
+func (n *Node) runSweeps() {
+	retention := feed.Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30}
+	for sleep(n.ctx, choreInterval) {
+		for began := time.Now(); n.leadsAsMember(); {
+			// What comes due meanwhile waits for the next round, so that sweeps stay few and large.
+			request, err := n.engine.Due(began, retention)
+			if request == nil || err != nil || n.commit(n.ctx, *request) != nil {
+				break
+			}
+		}
+	}
+}
+
+// runChores has the leader propose each domain's timed work when it is due.
+func (n *Node) runChores() {
+	for n.ctx.Err() == nil {
+		lead, again := n.store.Leadership(), time.Now().Add(engine.ChoreHorizon)
+		var moved <-chan struct{}
+		if n.leadsAsMember() {
+			_, moved = n.engine.Position()
+			due, next := n.engine.Chores(time.Now())
+			if !slices.ContainsFunc(due, func(r engine.Request) bool { return n.submit(n.ctx, r) != nil }) {
+				again = next
+			} else if !sleep(n.ctx, chorePause) {
+				return
+			}
+		}
+		ctx, cancel := context.WithDeadline(lead.Lasting, again)
+		select {
+		case <-moved:
+			sleep(ctx, chorePause)
+		case <-ctx.Done():
+		case <-n.ctx.Done():
+		}
+		cancel()
+	}
+}

@@ -1,0 +1,174 @@
+package queue
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/fault"
+)
+
+// NewItem is an item to enqueue.
+type NewItem struct {
+	Topic        string          `cbor:"1,keyasint"`
+	Payload      json.RawMessage `cbor:"2,keyasint"`
+	Priority     int32           `cbor:"3,keyasint,omitempty"`
+	Metadata     json.RawMessage `cbor:"4,keyasint,omitempty"`
+	Delay        *time.Duration  `cbor:"5,keyasint,omitempty"`
+	DeliverAfter *engine.Instant `cbor:"6,keyasint,omitempty"`
+	Lease        *time.Duration  `cbor:"7,keyasint,omitempty"`
+	TTL          *time.Duration  `cbor:"8,keyasint,omitempty"`
+	UniqueKey    *string         `cbor:"9,keyasint,omitempty"`
+	OrderKey     *string         `cbor:"10,keyasint,omitempty"`
+}
+
+func (in *NewItem) validate() error {
+	if in.Delay != nil && in.DeliverAfter != nil {
+		return fault.New(fault.BadInput, "give either delay or deliverAfter")
+	}
+	for _, key := range []*string{in.UniqueKey, in.OrderKey} {
+		if key == nil {
+			continue
+		}
+		if *key == "" {
+			return fault.New(fault.BadInput, "uniqueKey and orderKey must not be empty: leave them out")
+		}
+		if err := checkKey("key", *key); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(checkName("topic", in.Topic), checkSize("payload", in.Payload, maxPayloadBytes), checkSize("metadata", in.Metadata, maxMetadataBytes),
+		checkLease(in.Lease), fault.CheckRange("ttl", in.TTL, time.Millisecond, math.MaxInt64))
+}
+
+func (in *NewItem) header(now engine.Instant) *Header {
+	h := &Header{
+		Priority: in.Priority, EnqueuedAt: now, DeliverAfter: now, PayloadBytes: len(in.Payload),
+		Metadata: in.Metadata, UniqueKey: in.UniqueKey, OrderKey: in.OrderKey,
+	}
+	if engine.Set(&h.Lease, in.Lease); in.Delay != nil {
+		h.DeliverAfter = now.Add(*in.Delay)
+	}
+	if in.DeliverAfter != nil {
+		h.DeliverAfter = max(*in.DeliverAfter, 1)
+	}
+	if in.TTL != nil {
+		h.ExpiresAt = now.Add(*in.TTL)
+	}
+	return h
+}
+
+// Enqueue adds items, all or none.
+type Enqueue struct {
+	Namespace string     `cbor:"1,keyasint"`
+	Items     []*NewItem `cbor:"2,keyasint"`
+}
+
+// Enqueued is the result of Enqueue. It is remembered, and so does not repeat what the command says.
+type Enqueued struct {
+	At     engine.Instant `cbor:"1,keyasint"`
+	IDs    []ID           `cbor:"2,keyasint"`
+	Stages []stage        `cbor:"3,keyasint"`
+	// Holders are the items that had one of the unique keys already.
+	Holders []*Item `cbor:"4,keyasint,omitempty"`
+}
+
+// Outcome returns for each of the command's items the new one, or else the one that had its unique key.
+func (c Enqueue) Outcome(result Enqueued) []*Item {
+	items, known := make([]*Item, len(c.Items)), map[ID]*Item{}
+	for _, holder := range result.Holders {
+		known[holder.ID] = holder
+	}
+	for i, in := range c.Items {
+		if items[i] = known[result.IDs[i]]; items[i] == nil {
+			items[i] = &Item{ID: result.IDs[i], Namespace: c.Namespace, Topic: in.Topic, Payload: in.Payload, Header: in.header(result.At)}
+			if items[i].Stage = result.Stages[i]; in.UniqueKey != nil {
+				known[result.IDs[i]] = items[i]
+			}
+		}
+	}
+	return items
+}
+
+// Op implements engine.Command.
+func (Enqueue) Op() string { return "queue.enqueue" }
+
+// Needs implements engine.Command.
+func (c Enqueue) Needs() access.Scope { return WriteScope(c.Namespace) }
+
+// Validate implements engine.Command.
+func (c Enqueue) Validate() error {
+	for i, in := range c.Items {
+		if err := in.validate(); err != nil {
+			return fmt.Errorf("items[%d]: %w", i, err)
+		}
+	}
+	return cmp.Or(checkNamespace(c.Namespace), checkBatch("items", len(c.Items)))
+}
+
+// Apply implements engine.Command.
+func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
+	b := begin(tx)
+	result := Enqueued{At: b.now, IDs: make([]ID, len(c.Items)), Stages: make([]stage, len(c.Items))}
+	ns, err := b.namespace(c.Namespace)
+	if err != nil {
+		return result, err
+	}
+	var t *topic
+	added, heldBytes, reported := int64(0), 0, map[uint64]bool{}
+	for i, in := range c.Items {
+		if t == nil || t.Name != in.Topic {
+			t = b.open(TopicName{c.Namespace, in.Topic})
+		}
+		number, holder := t.add(in)
+		result.IDs[i] = ID{Topic: t.ID, Number: number}
+		switch {
+		case number > b.firstSerial && !reported[number]:
+			added, result.Stages[i] = added+1, holder.Stage
+			if in.UniqueKey != nil {
+				reported[number] = true
+			}
+		case !reported[number]:
+			reported[number], result.Holders = true, append(result.Holders, t.item(tx, result.IDs[i], holder))
+			if heldBytes += holder.PayloadBytes + len(holder.Metadata); heldBytes > maxBatchBytes {
+				return result, fault.New(fault.LimitExceeded, "the items that hold these unique keys have more than %d MiB: send fewer", maxBatchBytes>>20)
+			}
+		}
+	}
+	if err := ns.admit(added, b.now); err != nil {
+		return result, err
+	}
+	b.finish()
+	return result, nil
+}
+
+// open returns a topic, which it creates if need be.
+func (b *batch) open(name TopicName) *topic {
+	if t := b.named(name); t != nil {
+		return t
+	}
+	return b.create(name)
+}
+
+// add adds an item unless another holds its unique key, and returns whichever stands.
+func (t *topic) add(in *NewItem) (uint64, *Header) {
+	if in.UniqueKey != nil {
+		if number := kv.Counter(t.tx, t.uniqueKey(*in.UniqueKey)); number != 0 {
+			holder := loadHeader(t.tx, ID{Topic: t.ID, Number: number})
+			if !holder.expired(t.now) {
+				return number, holder
+			}
+			t.remove(number, holder, feed.Expired)
+		}
+	}
+	number, h := t.next(), in.header(t.now)
+	t.tx.Put(payloadsKey+t.key+kv.Uint(number), in.Payload)
+	t.update(number, h, func() { t.join(number, h) })
+	return number, h
+}

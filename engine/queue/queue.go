@@ -1,0 +1,81 @@
+// Package queue is a priority queue with leases. Namespaces hold topics, and topics hold items.
+//
+// An item is in one stage at a time. Its header says which, and so in which indexes it is: a batch
+// takes it out of one stage and puts it into the next, and keeps the counts, the timers and the feed
+// in step with that.
+package queue
+
+import (
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/access"
+)
+
+// Names in a key end with a zero byte. An item is the id of its topic and then its own number, so that a
+// topic's items stand together, oldest first.
+const (
+	namespacesKey = "qn" // + name: Namespace
+	topicIDsKey   = "qa" // + namespace + name: id
+	topicsKey     = "qo" // + id: Topic
+	controlsKey   = "qc" // + namespace + name: Control
+	serialKey     = "qs" // counter, for topics, items and places in line
+	headersKey    = "qi" // + item: header
+	deadKey       = "qd" // + item: header
+	payloadsKey   = "qb" // + item: JSON
+	readyKey      = "qr" // + topic + priority + delivery time + number: nothing
+	timersKey     = "qt" // + time + item: nothing
+	uniqueKey     = "qu" // + topic + unique key: number
+	linesKey      = "qk" // + topic + order key + place: number
+	gravesKey     = "qg" // + item: its last delivery, if it had several
+	purgedKey     = "qp" // + topic: nothing
+	newsKey       = "qv" // + number: namespace + name
+	schedulesKey  = "qe" // + namespace + name: Schedule
+	ticksKey      = "qf" // + time + namespace + name: nothing
+)
+
+func part(name string) string { return name + "\x00" }
+
+// Kind is the kind of this domain's changes.
+const Kind feed.Kind = "QUEUE_ITEM"
+
+const domain = "queue"
+
+// Handlers returns the commands of this package.
+func Handlers() []engine.Handler {
+	return []engine.Handler{
+		engine.Handle[PutNamespace](), engine.Handle[DeleteNamespace](), engine.Handle[SetControl](), engine.Handle[Purge](),
+		engine.Handle[Enqueue](), engine.Handle[Dequeue](), engine.Handle[Ack](), engine.Handle[Nack](), engine.Handle[Extend](),
+		engine.Handle[Delete](), engine.Handle[ClearDead](), engine.Handle[PutSchedule](), engine.Handle[DeleteSchedule](),
+		engine.Chore(dueTimers), engine.Chore(duePurge), engine.Chore(dueTicks),
+	}
+}
+
+// ReadScope returns the scope for reading a namespace, or every one if it is empty.
+func ReadScope(namespace string) access.Scope { return access.Read(domain, namespace) }
+
+// WriteScope is ReadScope for producing and consuming.
+func WriteScope(namespace string) access.Scope { return access.Write(domain, namespace) }
+
+// forAdmins is embedded by the commands that only admins and the leader send.
+type forAdmins struct{}
+
+// Needs implements engine.Command.
+func (forAdmins) Needs() access.Scope { return access.Admin }
+
+// chore is embedded by the commands that the leader makes itself.
+type chore struct{ forAdmins }
+
+// Validate implements engine.Command.
+func (chore) Validate() error { return nil }
+
+// byID is embedded by the commands that learn an item's namespace only from the state.
+type byID struct{}
+
+// Needs implements engine.Command.
+func (byID) Needs() access.Scope { return access.Partly(WriteScope("")) }
+
+// ChecksCaller implements engine.CallerChecker.
+func (byID) ChecksCaller() {}
+
+// Deletes implements engine.Deletion: consumers must go on, to make room on a full disk.
+func (byID) Deletes() {}

@@ -1,0 +1,182 @@
+package queue_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/internal/testkit"
+)
+
+var jobs = queue.TopicName{Namespace: "default", Topic: "jobs"}
+
+type fixture struct {
+	*testengine.Engine
+	deliveries uint64
+}
+
+func open(t *testing.T, rules queue.PutNamespace) *fixture {
+	f := &fixture{Engine: testengine.Open(t)}
+	rules.Name = "default"
+	testengine.Do(f.Engine, rules)
+	return f
+}
+
+func (f *fixture) put(count int, item queue.NewItem) error {
+	item.Topic, item.Payload = jobs.Topic, []byte("1")
+	_, err := testengine.Try(f.Engine, queue.Enqueue{Namespace: "default", Items: slices.Repeat([]*queue.NewItem{&item}, count)})
+	return err
+}
+
+func (f *fixture) take(count int32) queue.Settling {
+	f.deliveries++
+	var receipts []string
+	for _, id := range testengine.Do(f.Engine, queue.Dequeue{Namespace: "default", Topics: []string{jobs.Topic}, Count: count, Delivery: f.deliveries}).IDs {
+		receipts = append(receipts, queue.Receipt{Item: id, Delivery: f.deliveries}.String())
+	}
+	return queue.Settle(receipts)
+}
+
+func (f *fixture) pass(d time.Duration) {
+	f.Now = f.Now.Add(d)
+	f.DoChores()
+}
+
+func (f *fixture) items(dead bool) []*queue.Item {
+	return testengine.Read(f.Engine, func(r kv.Reader) []*queue.Item {
+		page, _ := queue.Items(r, jobs, dead, 10_000, "", engine.At(f.Now))
+		return page.Items
+	})
+}
+
+func TestBackoffDoublesWithJitterUpToItsCap(t *testing.T) {
+	f := open(t, queue.PutNamespace{Backoff: seconds(10), MaxBackoff: seconds(30), MaxAttempts: new(int32(5))})
+	testkit.Check(t, f.put(50, queue.NewItem{}))
+	for round, most := range []time.Duration{10 * time.Second, 20 * time.Second, 30 * time.Second, 30 * time.Second} {
+		if receipts := f.take(100); round%2 == 0 {
+			testengine.Do(f.Engine, queue.Nack{Settling: receipts})
+		} else {
+			f.pass(30 * time.Second)
+		}
+		var waits []time.Duration
+		for _, item := range f.items(false) {
+			waits = append(waits, engine.At(f.Now).Until(item.DeliverAfter))
+		}
+		if slices.Sort(waits); len(waits) != 50 || waits[0] < most/2 || waits[49] > most || waits[49]-waits[0] < most/3 {
+			t.Errorf("after failure %d the waits are %v", round+1, waits)
+		}
+		f.pass(most)
+	}
+	f.take(100)
+	f.pass(30 * time.Second)
+	if dead := f.items(true); len(dead) != 50 || *dead[0].LastError != "the lease ended" || dead[0].Attempts != 5 {
+		t.Errorf("there are %d dead letters", len(dead))
+	}
+}
+
+func TestAtMostOnceNeverDeliversTwice(t *testing.T) {
+	f := open(t, queue.PutNamespace{Policy: new(queue.AtMostOnce)})
+	testkit.Check(t, f.put(2, queue.NewItem{}))
+	f.take(1)
+	testengine.Do(f.Engine, queue.Nack{Settling: f.take(1), Error: new("no")})
+	f.pass(time.Minute)
+	if again, dead := f.take(2).Receipts, f.items(true); len(again)+len(f.items(false)) != 0 || len(dead) != 1 || *dead[0].LastError != "no" {
+		t.Errorf("%d came again, and %d are dead", len(again), len(dead))
+	}
+}
+
+func TestTheQuotaAndTheCapRefuseABatchWhole(t *testing.T) {
+	f := open(t, queue.PutNamespace{EnqueuesPerMinute: new(int32(60)), MaxBacklog: new(int64(70))})
+	if err := f.put(61, queue.NewItem{}); fault.CodeOf(err) != fault.LimitExceeded {
+		t.Errorf("more than a minute's worth: %v", err)
+	}
+	testkit.Check(t, f.put(55, queue.NewItem{}))
+	testkit.Check(t, f.put(20, queue.NewItem{UniqueKey: new("counts once")}))
+	if err := fault.From(f.put(10, queue.NewItem{})); err == nil || err.Code != fault.RateLimited || err.RetryAfter != 6*time.Second {
+		t.Fatalf("over the quota: %+v", err)
+	}
+	f.pass(6 * time.Second)
+	testkit.Check(t, f.put(10, queue.NewItem{}))
+	f.pass(time.Minute)
+	if err := f.put(5, queue.NewItem{}); fault.CodeOf(err) != fault.LimitExceeded || len(f.items(false)) != 66 {
+		t.Fatalf("over the cap: %v", err)
+	}
+	testengine.Do(f.Engine, queue.Ack{Settling: f.take(1)})
+	testkit.Check(t, f.put(5, queue.NewItem{}))
+}
+
+func TestAPauseEndsByItselfAndARateHolds(t *testing.T) {
+	f := open(t, queue.PutNamespace{})
+	testengine.Do(f.Engine, queue.SetControl{TopicName: jobs, PausedUntil: new(engine.At(f.Now.Add(time.Second))), PerMinute: new(int32(120))})
+	testkit.Check(t, f.put(20, queue.NewItem{}))
+	var got []int
+	for _, wait := range []int{999, 1, 0, 499, 1, 5000} {
+		f.pass(time.Duration(wait) * time.Millisecond)
+		got = append(got, len(f.take(10).Receipts))
+	}
+	if !slices.Equal(got, []int{0, 2, 0, 0, 1, 2}) {
+		t.Errorf("the dequeues got %v", got)
+	}
+}
+
+func TestADequeueDoesNotWaitForTheLeadersTimers(t *testing.T) {
+	f := open(t, queue.PutNamespace{})
+	testkit.Check(t, f.put(1, queue.NewItem{Priority: -2, TTL: seconds(1)}))
+	testkit.Check(t, f.put(1, queue.NewItem{Priority: 0}))
+	testkit.Check(t, f.put(1, queue.NewItem{Priority: -1, Delay: seconds(1)}))
+	f.Now = f.Now.Add(time.Second)
+	if items := f.items(false); len(items) != 2 || f.take(1).Receipts[0].Item != items[1].ID {
+		t.Errorf("of %d items, the one that had come due did not go first", len(items))
+	}
+}
+
+func TestEachTickIsEnqueuedOnce(t *testing.T) {
+	f := open(t, queue.PutNamespace{})
+	f.Now = f.Now.Truncate(time.Hour)
+	began := f.Now
+	put := func() {
+		testengine.Do(f.Engine, queue.NewPutSchedule(queue.Schedule{
+			Namespace: "default", Name: "s", Cron: "*/10 * * * *", TimeZone: "UTC", CatchUp: 25 * time.Minute, Item: &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
+		}, f.Now))
+	}
+	put()
+	f.Now = f.Now.Add(10 * time.Minute)
+	put() // as a deployment does, just when a tick is due
+	proposed, _ := f.Chores(f.Now)
+	for _, request := range append(proposed, proposed...) { // by an old leader and by a new one
+		f.Send(request)
+	}
+	f.pass(20 * time.Minute)
+	f.pass(60 * time.Minute)
+	var got []float64
+	for _, item := range f.items(false) {
+		got = append(got, item.DeliverAfter.Time().Sub(began).Minutes())
+	}
+	if !slices.Equal(got, []float64{10, 20, 30, 70, 80, 90}) {
+		t.Errorf("it enqueued the ticks at %v", got)
+	}
+}
+
+func TestAPurgeTakesEffectAtOnceAndIsRemovedInPieces(t *testing.T) {
+	f := open(t, queue.PutNamespace{})
+	for range 5 {
+		testkit.Check(t, f.put(1000, queue.NewItem{}))
+	}
+	purged := testengine.Do(f.Engine, queue.Purge{TopicName: jobs})
+	testkit.Check(t, f.put(1, queue.NewItem{}))
+	pieces := 0
+	for due, _ := f.Chores(f.Now); due != nil; due, _ = f.Chores(f.Now) {
+		if pieces++; len(f.items(false)) != 1 {
+			t.Fatal("the new item is not the only one")
+		}
+		f.Send(due[0])
+	}
+	if purged != 5000 || pieces != 3 || len(f.take(10).Receipts) != 1 {
+		t.Errorf("%d were purged, in %d pieces", purged, pieces)
+	}
+}

@@ -1,0 +1,44 @@
+package graph
+
+import (
+	"encoding/json"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/internal/cohort"
+)
+
+// QueueItem is an item of a queue.
+type QueueItem struct{ *queue.Item }
+
+// PublicID returns the id as the API shows it.
+func (i QueueItem) PublicID() string { return i.ID.String() }
+
+// IsEntity marks a federation entity.
+func (QueueItem) IsEntity() {}
+
+// Delivery is an item that has just been leased.
+type Delivery struct{ Item QueueItem }
+
+// Receipt names the delivery.
+func (d *Delivery) Receipt() string {
+	return queue.Receipt{Item: d.Item.ID, Delivery: d.Item.Delivery}.String()
+}
+
+// LeaseExpiresAt returns the end of the lease.
+func (d *Delivery) LeaseExpiresAt() engine.Instant { return d.Item.LeaseExpiresAt }
+
+// QueueChange is a change of an item, among those of its batch.
+type QueueChange struct {
+	queue.Move
+	State, PreviousState *queue.State
+	Cohort               cohort.Member[string]
+}
+
+// QueueSchedule is a schedule, with the main fields of its item.
+type QueueSchedule struct {
+	*queue.Schedule
+	Topic    string
+	Payload  json.RawMessage
+	Priority int32
+}
