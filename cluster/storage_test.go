@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -95,7 +96,7 @@ func TestADamagedFileIsNamed(t *testing.T) {
 	n := start(t, 1).Nodes[0]
 	putMany(t, n, "h", 30)
 	n.Kill()
-	for _, path := range []string{statePath(n), filepath.Join(n.Config.Dir, "raft", "log.db")} {
+	for _, path := range []string{statePath(n), filepath.Join(n.Config.Dir, "raft", "votes.db")} {
 		whole, err := os.ReadFile(path)
 		testkit.Check(t, err)
 		metaPages := 2 * os.Getpagesize()
@@ -105,6 +106,14 @@ func TestADamagedFileIsNamed(t *testing.T) {
 		}
 		testkit.Check(t, os.WriteFile(path, whole, 0o600))
 	}
+	segment := filepath.Join(n.Config.Dir, "raft", "log", "000000000001.log")
+	whole, err := os.ReadFile(segment)
+	testkit.Check(t, err)
+	for _, damaged := range [][]byte{whole[:len(whole)-1], slices.Concat(whole[:100], []byte("x"), whole[100:])} {
+		testkit.Check(t, os.WriteFile(segment, damaged, 0o600))
+		wantRefused(t, n, "log is damaged")
+	}
+	testkit.Check(t, os.WriteFile(segment, whole, 0o600))
 	n.Start()
 	n.As(t).Want(count, counted(30))
 }

@@ -2150,7 +2150,7 @@ func (ec *executionContext) _AccountSecurity(ctx context.Context, sel ast.Select
 // region    ***************************** type.gotpl *****************************
 
 func (ec *executionContext) marshalNAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccount(ctx context.Context, sel ast.SelectionSet, v []*Account) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalOAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccount(ctx, sel, v[i])
@@ -2160,7 +2160,7 @@ func (ec *executionContext) marshalNAccount2ᚕᚖgithubᚗcomᚋgraft
 }
 
 func (ec *executionContext) marshalNAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountᚄ(ctx context.Context, sel ast.SelectionSet, v []*Account) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccount(ctx, sel, v[i])
@@ -2184,7 +2184,7 @@ func (ec *executionContext) marshalNAccount2ᚖgithubᚗcomᚋgraftᚋ
 }
 
 func (ec *executionContext) marshalNAccountChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountChangeᚄ(ctx context.Context, sel ast.SelectionSet, v []*AccountChange) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountChange(ctx, sel, v[i])
@@ -2228,7 +2228,7 @@ func (ec *executionContext) marshalNAccountContact2githubᚗcomᚋseedᚑ27ba0df
 }
 
 func (ec *executionContext) marshalNAccountContact2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐContactᚄ(ctx context.Context, sel ast.SelectionSet, v []accounts.Contact) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountContact2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐContact(ctx, sel, v[i])
@@ -2258,7 +2258,7 @@ func (ec *executionContext) unmarshalNAccountImportInput2githubᚗcomᚋseedᚑ2
 }
 
 func (ec *executionContext) marshalNAccountImportProblem2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐImportProblemᚄ(ctx context.Context, sel ast.SelectionSet, v []*accounts.ImportProblem) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountImportProblem2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐImportProblem(ctx, sel, v[i])
@@ -2366,7 +2366,7 @@ func (ec *executionContext) marshalOAccount2ᚕᚖgithubᚗcomᚋgraft
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalOAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccount(ctx, sel, v[i])
@@ -2386,7 +2386,7 @@ func (ec *executionContext) marshalOAccountIdentity2ᚕgithubᚗcomᚋseedᚑ27b
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountIdentity2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐIdentity(ctx, sel, v[i])
@@ -2422,7 +2422,7 @@ func (ec *executionContext) marshalOAccountProfile2ᚕgithubᚗcomᚋseedᚑ27ba
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountProfile2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐProfile(ctx, sel, v[i])

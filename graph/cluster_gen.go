@@ -739,7 +739,7 @@ func (ec *executionContext) _MemberHash(ctx context.Context, sel ast.SelectionSe
 // region    ***************************** type.gotpl *****************************
 
 func (ec *executionContext) marshalNClusterMember2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐClusterMemberᚄ(ctx context.Context, sel ast.SelectionSet, v []*ClusterMember) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNClusterMember2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐClusterMember(ctx, sel, v[i])
@@ -787,7 +787,7 @@ func (ec *executionContext) marshalNCompaction2ᚖgithubᚗcomᚋgraft
 }
 
 func (ec *executionContext) marshalNMemberHash2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋclusterᚐMemberHashᚄ(ctx context.Context, sel ast.SelectionSet, v []*cluster.MemberHash) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNMemberHash2ᚖgithubᚗcomᚋgraftᚋgraftᚋclusterᚐMemberHash(ctx, sel, v[i])

@@ -910,7 +910,7 @@ func (ec *executionContext) marshalNCodeRequest2ᚖgithubᚗcomᚋseedᚑ27ba0df
 }
 
 func (ec *executionContext) marshalNCodeUseCase2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐUseCaseᚄ(ctx context.Context, sel ast.SelectionSet, v []*accounts.UseCase) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNCodeUseCase2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐUseCase(ctx, sel, v[i])
@@ -939,7 +939,7 @@ func (ec *executionContext) unmarshalNCodeUseCaseInput2githubᚗcomᚋseedᚑ27b
 }
 
 func (ec *executionContext) marshalNMessageChannel2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐChannelᚄ(ctx context.Context, sel ast.SelectionSet, v []*accounts.Channel) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNMessageChannel2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐChannel(ctx, sel, v[i])

@@ -3,3 +3,4 @@
 package graph
 
 //go:generate go -C .. tool gqlgen generate
+//go:generate sh -c "gofmt -r 'graphql.MarshalSliceConcurrently -> marshalInOrder' -w *_gen.go"

@@ -9380,7 +9380,7 @@ func (ec *executionContext) unmarshalNConfigPatch2ᚖgithubᚗcomᚋseedᚑ27ba0
 }
 
 func (ec *executionContext) marshalNDeletedHost2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDeletedHostᚄ(ctx context.Context, sel ast.SelectionSet, v []*DeletedHost) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNDeletedHost2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDeletedHost(ctx, sel, v[i])
@@ -9404,7 +9404,7 @@ func (ec *executionContext) marshalNDeletedHost2ᚖgithubᚗcomᚋseedᚑ27ba0df
 }
 
 func (ec *executionContext) marshalNHost2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostᚄ(ctx context.Context, sel ast.SelectionSet, v []*Host) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNHost2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHost(ctx, sel, v[i])
@@ -9428,7 +9428,7 @@ func (ec *executionContext) marshalNHost2ᚖgithubᚗcomᚋgraftᚋgra
 }
 
 func (ec *executionContext) marshalNHostChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostChangeᚄ(ctx context.Context, sel ast.SelectionSet, v []*HostChange) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNHostChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostChange(ctx, sel, v[i])
@@ -9468,7 +9468,7 @@ func (ec *executionContext) marshalNHostConnection2ᚖgithubᚗcomᚋseedᚑ27ba
 }
 
 func (ec *executionContext) marshalNHostEdge2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostEdgeᚄ(ctx context.Context, sel ast.SelectionSet, v []*HostEdge) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNHostEdge2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostEdge(ctx, sel, v[i])
@@ -9497,7 +9497,7 @@ func (ec *executionContext) unmarshalNHostInput2githubᚗcomᚋgraft�
 }
 
 func (ec *executionContext) marshalNRevision2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRevisionᚄ(ctx context.Context, sel ast.SelectionSet, v []*Revision) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNRevision2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRevision(ctx, sel, v[i])
@@ -9524,7 +9524,7 @@ func (ec *executionContext) marshalOHost2ᚕᚖgithubᚗcomᚋgraftᚋ
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalOHost2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHost(ctx, sel, v[i])

@@ -598,7 +598,7 @@ func (ec *executionContext) marshalNImportProblem2githubᚗcomᚋgraft
 }
 
 func (ec *executionContext) marshalNImportProblem2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblemᚄ(ctx context.Context, sel ast.SelectionSet, v []hosts.ImportProblem) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNImportProblem2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblem(ctx, sel, v[i])

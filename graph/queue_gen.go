@@ -1239,7 +1239,7 @@ func (ec *executionContext) _QueueItemConnection(ctx context.Context, sel ast.Se
 // region    ***************************** type.gotpl *****************************
 
 func (ec *executionContext) marshalNDelivery2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDeliveryᚄ(ctx context.Context, sel ast.SelectionSet, v []*Delivery) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNDelivery2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDelivery(ctx, sel, v[i])
@@ -1268,7 +1268,7 @@ func (ec *executionContext) unmarshalNEnqueueInput2githubᚗcomᚋseedᚑ27ba0df
 }
 
 func (ec *executionContext) marshalNQueueChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueChangeᚄ(ctx context.Context, sel ast.SelectionSet, v []*QueueChange) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNQueueChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueChange(ctx, sel, v[i])
@@ -1304,7 +1304,7 @@ func (ec *executionContext) marshalNQueueItem2githubᚗcomᚋgraftᚋg
 }
 
 func (ec *executionContext) marshalNQueueItem2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemᚄ(ctx context.Context, sel ast.SelectionSet, v []*QueueItem) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNQueueItem2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItem(ctx, sel, v[i])
@@ -1381,7 +1381,7 @@ func (ec *executionContext) marshalOQueueItem2ᚕᚖgithubᚗcomᚋseedᚑ27ba0d
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalOQueueItem2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItem(ctx, sel, v[i])

@@ -636,7 +636,7 @@ func (ec *executionContext) _TotpSetup(ctx context.Context, sel ast.SelectionSet
 // region    ***************************** type.gotpl *****************************
 
 func (ec *executionContext) marshalNAccountSession2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountSessionᚄ(ctx context.Context, sel ast.SelectionSet, v []*AccountSession) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountSession2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountSession(ctx, sel, v[i])

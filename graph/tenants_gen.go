@@ -990,7 +990,7 @@ func (ec *executionContext) unmarshalNAccountField2ᚕgithubᚗcomᚋseedᚑ27ba
 }
 
 func (ec *executionContext) marshalNAccountField2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐFieldᚄ(ctx context.Context, sel ast.SelectionSet, v []accounts.Field) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountField2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐField(ctx, sel, v[i])
@@ -1025,7 +1025,7 @@ func (ec *executionContext) marshalNServiceStatus2githubᚗcomᚋgraft
 }
 
 func (ec *executionContext) marshalNTenant2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTenantᚄ(ctx context.Context, sel ast.SelectionSet, v []*Tenant) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNTenant2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTenant(ctx, sel, v[i])
@@ -1049,7 +1049,7 @@ func (ec *executionContext) marshalNTenant2ᚖgithubᚗcomᚋgraftᚋg
 }
 
 func (ec *executionContext) marshalNTenantClient2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐClientᚄ(ctx context.Context, sel ast.SelectionSet, v []*accounts.Client) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNTenantClient2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐClient(ctx, sel, v[i])
@@ -1103,7 +1103,7 @@ func (ec *executionContext) marshalOAccountField2ᚕgithubᚗcomᚋseedᚑ27ba0d
 	if v == nil {
 		return graphql.Null
 	}
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNAccountField2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐField(ctx, sel, v[i])

@@ -1238,7 +1238,7 @@ func (ec *executionContext) marshalNDeliveryPolicy2githubᚗcomᚋseedᚑ27ba0df
 }
 
 func (ec *executionContext) marshalNQueueNamespace2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋqueueᚐNamespaceᚄ(ctx context.Context, sel ast.SelectionSet, v []*queue.Namespace) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNQueueNamespace2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋqueueᚐNamespace(ctx, sel, v[i])
@@ -1267,7 +1267,7 @@ func (ec *executionContext) unmarshalNQueueNamespaceInput2githubᚗcomᚋseedᚑ
 }
 
 func (ec *executionContext) marshalNQueueSchedule2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueScheduleᚄ(ctx context.Context, sel ast.SelectionSet, v []*QueueSchedule) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNQueueSchedule2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueSchedule(ctx, sel, v[i])
@@ -1296,7 +1296,7 @@ func (ec *executionContext) unmarshalNQueueScheduleInput2githubᚗcomᚋseedᚑ2
 }
 
 func (ec *executionContext) marshalNQueueTopic2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋqueueᚐStatsᚄ(ctx context.Context, sel ast.SelectionSet, v []*queue.Stats) graphql.Marshaler {
-	ret := graphql.MarshalSliceConcurrently(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
+	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
 		return ec.marshalNQueueTopic2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋqueueᚐStats(ctx, sel, v[i])

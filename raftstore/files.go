@@ -14,8 +14,6 @@ import (
 	"github.com/graft/graft/internal/durable"
 )
 
-func logPath(dir string) string { return filepath.Join(dir, "log.db") }
-
 func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
@@ -35,7 +33,7 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, raft.SnapshotStor
 	if err := restoreIfBehind(config.Engine, snapshots); err != nil {
 		return nil, nil, err
 	}
-	log, err := openLog(logPath(config.Dir), config.Failed)
+	log, err := openLog(config.Dir, config.Failed)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -77,6 +75,20 @@ func restoreIfBehind(e *engine.Engine, snapshots raft.SnapshotStore) error {
 		return fmt.Errorf("restore the snapshot %s: %w", newest[0].ID, err)
 	}
 	return nil
+}
+
+// checkWhole finds a log that has lost its end, if the engine has applied what is missing. The member may
+// have vouched for those entries, and must not vote without them.
+func checkWhole(e *engine.Engine, log *logStore, snapshots raft.SnapshotStore) error {
+	last, _ := log.LastIndex() // it never fails
+	newest, err := snapshots.List()
+	if len(newest) > 0 {
+		last = max(last, newest[0].Index)
+	}
+	if position, _ := e.Position(); err == nil && position.Index > last {
+		return fmt.Errorf("%s is damaged: it ends at entry %d, and the state is at %d", logPath(log.dir), last, position.Index)
+	}
+	return err
 }
 
 // found writes the first configuration of a new cluster. An engine that holds data becomes the

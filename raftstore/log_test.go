@@ -2,7 +2,6 @@ package raftstore
 
 import (
 	"errors"
-	"path/filepath"
 	"testing"
 
 	"github.com/hashicorp/raft"
@@ -13,7 +12,7 @@ import (
 // The store as a whole is tested on real clusters, in package cluster.
 
 func TestTheLogDropsWhatLiesBeforeAnInstalledSnapshot(t *testing.T) {
-	log, err := openLog(filepath.Join(t.TempDir(), "log.db"), func(err error) { t.Error(err) })
+	log, err := openLog(t.TempDir(), func(err error) { t.Error(err) })
 	testkit.Check(t, err)
 	defer log.Close()
 	testkit.Check(t, log.StoreLogs([]*raft.Log{{Index: 1}, {Index: 2}}))
@@ -23,20 +22,5 @@ func TestTheLogDropsWhatLiesBeforeAnInstalledSnapshot(t *testing.T) {
 	testkit.Check(t, log.StoreLog(&raft.Log{Index: 9}))
 	if first, _ := log.FirstIndex(); first != 9 || !errors.Is(log.GetLog(3, new(raft.Log)), raft.ErrLogNotFound) {
 		t.Errorf("the log starts at %d, or still has entry 3", first)
-	}
-}
-
-func TestCompactingTheLogKeepsEntriesAndVotes(t *testing.T) {
-	log, err := openLog(filepath.Join(t.TempDir(), "log.db"), func(err error) { t.Error(err) })
-	testkit.Check(t, err)
-	defer log.Close()
-	testkit.Check(t, log.StoreLog(&raft.Log{Index: 1, Data: []byte("entry")}))
-	testkit.Check(t, log.stable().SetUint64([]byte("term"), 7))
-	testkit.Check(t, log.compact())
-
-	var entry raft.Log
-	testkit.Check(t, log.GetLog(1, &entry))
-	if term, err := log.stable().GetUint64([]byte("term")); term != 7 || string(entry.Data) != "entry" {
-		t.Errorf("got the term %d (%v) and the entry %q", term, err, entry.Data)
 	}
 }

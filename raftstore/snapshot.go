@@ -14,7 +14,7 @@ import (
 // With such a tail past the snapshot, Raft would install it over and over.
 const MinTrailing = 16
 
-// runSnapshots takes a snapshot when the log has grown by an eighth of the state, so that snapshots
+// runSnapshots takes a snapshot when the log has grown by a quarter of the state, so that snapshots
 // cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
 // time that a follower has to install one grows with the state too.
 func (s *Store) runSnapshots() {
@@ -27,7 +27,7 @@ func (s *Store) runSnapshots() {
 		}
 		wait = interval
 		size, free := s.config.Engine.Usage()
-		if s.fsm.bytes.Load() < max(s.config.SnapshotBytes, (size-free)/8) {
+		if s.fsm.bytes.Load() < max(s.config.SnapshotBytes, (size-free)/4) {
 			continue
 		}
 		err := s.CheckRoom(0)

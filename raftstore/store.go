@@ -79,7 +79,7 @@ type Store struct {
 }
 
 // Exists reports whether dir holds a store.
-func Exists(dir string) bool { return exists(logPath(dir)) }
+func Exists(dir string) bool { return exists(logPath(dir)) && exists(votesPath(dir)) }
 
 // Open starts a store. The engine is brought up to date from the snapshot and the log.
 func Open(config Config) (*Store, error) {
@@ -107,6 +107,8 @@ func Open(config Config) (*Store, error) {
 
 	if config.Found {
 		err = found(config, options, log, snapshots, s.transport)
+	} else {
+		err = checkWhole(config.Engine, log, snapshots)
 	}
 	if err == nil {
 		s.raft, err = raft.NewRaft(options, s.fsm, log, log.stable(), snapshots, s.transport)

@@ -99,7 +99,7 @@ func build(path string, applied uint64, fill func(put func(key string, value []b
 	}
 	if fill != nil {
 		err := fill(func(key string, value []byte) error {
-			if pending.set(key, value); pending.bytes < maxLayerBytes/4 {
+			if pending.set(key, value, false); pending.bytes < maxLayerBytes/4 {
 				return nil
 			}
 			return commit()

@@ -58,11 +58,11 @@ func (db *DB) Flush() error {
 func save(tx *bbolt.Tx, writes layer, applied uint64) (err error) {
 	data := tx.Bucket(dataBucket)
 	data.FillPercent = 0.75 // between the needs of appended keys and of scattered ones
-	writes.tree.Scan(func(key string, value []byte) bool {
-		if value == nil {
+	writes.tree.Scan(func(key string, write entry) bool {
+		if write.value == nil {
 			err = data.Delete([]byte(key))
 		} else {
-			err = data.Put([]byte(key), value)
+			err = data.Put([]byte(key), write.value)
 		}
 		return err == nil
 	})

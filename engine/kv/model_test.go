@@ -118,8 +118,12 @@ func mutate(t *rapid.T, tx *kv.Tx, model map[string]string, depth int) map[strin
 	for range rapid.IntRange(0, 12).Draw(t, "writes") {
 		switch key, what := keys.Draw(t, "key"), rapid.IntRange(0, 9).Draw(t, "what"); {
 		case what < 5:
+			write := tx.Put
+			if _, there := model[key]; !there && what < 3 {
+				write = tx.Insert
+			}
 			model[key] = values.Draw(t, "value")
-			tx.Put(key, []byte(model[key]))
+			write(key, []byte(model[key]))
 		case what < 8:
 			delete(model, key)
 			tx.Delete(key)
@@ -150,13 +154,13 @@ func agree(t *rapid.T, r kv.Reader, model map[string]string) {
 			t.Fatalf("Get(%q) = %q, want %q (present: %v)", key, got, want, ok)
 		}
 	}
-	for _, span := range [][2]string{{"", ""}, {affixes.Draw(t, "prefix"), affixes.Draw(t, "from")}} {
+	for _, span := range [][3]string{{}, {affixes.Draw(t, "prefix"), affixes.Draw(t, "from"), affixes.Draw(t, "to")}} {
 		var got, want []string
-		for key, value := range r.Scan(span[0], span[1]) {
+		for key, value := range r.Range(span[0], span[1], span[2]) {
 			got = append(got, span[0]+key, string(value))
 		}
 		for _, key := range slices.Sorted(maps.Keys(model)) {
-			if strings.HasPrefix(key, span[0]) && key >= span[0]+span[1] {
+			if strings.HasPrefix(key, span[0]) && key >= span[0]+span[1] && (span[2] == "" || key < span[0]+span[2]) {
 				want = append(want, key, model[key])
 			}
 		}

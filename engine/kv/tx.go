@@ -12,6 +12,9 @@ type Writer interface {
 	Reader
 	// Put sets key to value, which must not be changed afterwards.
 	Put(key string, value []byte)
+	// Insert is Put for a key that is not there, which the caller must be sure of. If it is deleted again
+	// before the next flush, it never reaches the file.
+	Insert(key string, value []byte)
 	// Delete removes key, if it is there.
 	Delete(key string)
 }
@@ -28,7 +31,12 @@ func (tx *Tx) run(fn func(*Tx) error) error {
 }
 
 // Put implements Writer.
-func (tx *Tx) Put(key string, value []byte) {
+func (tx *Tx) Put(key string, value []byte) { tx.set(key, value, false) }
+
+// Insert implements Writer.
+func (tx *Tx) Insert(key string, value []byte) { tx.set(key, value, true) }
+
+func (tx *Tx) set(key string, value []byte, absent bool) {
 	if key == "" || len(key) > bbolt.MaxKeySize {
 		// Commands limit their keys. One that slipped through must not reach the flusher.
 		panic(fmt.Sprintf("kv: a key of %d bytes", len(key)))
@@ -36,13 +44,13 @@ func (tx *Tx) Put(key string, value []byte) {
 	if value == nil {
 		value = []byte{}
 	}
-	tx.active.set(key, value)
+	tx.active.set(key, value, absent)
 	tx.writes++
 }
 
 // Delete implements Writer.
 func (tx *Tx) Delete(key string) {
-	tx.active.set(key, nil)
+	tx.active.remove(key)
 	tx.writes++
 }
 

@@ -37,11 +37,11 @@ func (v *View) Applied() uint64 { return v.applied }
 
 // Get implements Reader.
 func (v *View) Get(key string) []byte {
-	if value, ok := v.active.tree.Get(key); ok {
-		return value
+	if found, ok := v.active.tree.Get(key); ok {
+		return found.value
 	}
-	if value, ok := v.frozen.tree.Get(key); ok {
-		return value
+	if found, ok := v.frozen.tree.Get(key); ok {
+		return found.value
 	}
 	return v.data.Get([]byte(key))
 }
@@ -94,7 +94,7 @@ type source struct {
 
 func layerSource(l layer, start string) *source {
 	it, s := l.tree.Iter(), &source{}
-	load := func(ok bool) { s.ok, s.key, s.value = ok, it.Key(), it.Value() }
+	load := func(ok bool) { s.ok, s.key, s.value = ok, it.Key(), it.Value().value }
 	s.next = func() { load(it.Next()) }
 	load(it.Seek(start))
 	return s

@@ -135,7 +135,7 @@ func (t *topic) save() {
 	}
 	if t.news {
 		t.News = t.next()
-		t.tx.Put(newsKey+kv.Uint(t.News), []byte(t.name().key()))
+		t.tx.Insert(newsKey+kv.Uint(t.News), []byte(t.name().key()))
 	}
 	kv.Save(t.tx, topicsKey+t.key, t.Topic)
 }

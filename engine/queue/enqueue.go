@@ -168,7 +168,7 @@ func (t *topic) add(in *NewItem) (uint64, *Header) {
 		}
 	}
 	number, h := t.next(), in.header(t.now)
-	t.tx.Put(payloadsKey+t.key+kv.Uint(number), in.Payload)
+	t.tx.Insert(payloadsKey+t.key+kv.Uint(number), in.Payload)
 	t.update(number, h, func() { t.join(number, h) })
 	return number, h
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/codec"
 )
 
 func timerKey(at engine.Instant, item string) string { return timersKey + kv.Uint(uint64(at)) + item }
@@ -12,7 +13,7 @@ func timerKey(at engine.Instant, item string) string { return timersKey + kv.Uin
 func (t *topic) index(number uint64, h *Header, sign int64) {
 	write := t.tx.Delete
 	if sign > 0 {
-		write = func(key string) { t.tx.Put(key, nil) }
+		write = func(key string) { t.tx.Insert(key, nil) }
 	}
 	if t.Counts[h.Stage] += sign; h.Stage != dead && t.rules != nil {
 		t.rules.Backlog += sign
@@ -44,14 +45,18 @@ func (t *topic) update(number uint64, h *Header, change func()) {
 		op = feed.Updated
 	}
 	change()
-	if from != gone && (from == dead) != (h.Stage == dead) {
-		t.tx.Delete(t.headerKey(number, from))
-	}
 	if h.Stage != leased {
 		h.LeaseExpiresAt = 0
 	}
 	t.index(number, h, 1)
-	kv.Save(t.tx, t.headerKey(number, h.Stage), h)
+	write, moves := t.tx.Put, from != gone && (from == dead) != (h.Stage == dead)
+	if moves {
+		t.tx.Delete(t.headerKey(number, from))
+	}
+	if moves || from == gone {
+		write = t.tx.Insert
+	}
+	write(t.headerKey(number, h.Stage), codec.Encode(h))
 	t.note(number, op, from, h)
 	if h.Stage == dead && from != dead {
 		t.release(number, h)

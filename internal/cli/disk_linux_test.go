@@ -13,12 +13,12 @@ import (
 // A limit on the size of its files makes a write fail as a full disk does. The state grows faster
 // than the log, so it is the first to fail, unless the writes are refused and only the log has them.
 func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
-	for file, condition := range map[string]string{"state.db": "", "log.db": "ifVersion: 9"} {
+	for file, condition := range map[string]string{"state.db": "", "log": "ifVersion: 9"} {
 		t.Run(file, func(t *testing.T) {
 			t.Parallel()
 			term := newTerminal(t)
 			p := term.serve()
-			const limit = 20 << 20
+			const limit = 12 << 20
 			testkit.Check(t, unix.Prlimit(p.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: limit, Max: limit}, nil))
 
 			acknowledged := 0
@@ -29,7 +29,7 @@ func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
 				}
 			}
 			lines := strings.Split(strings.TrimSpace(p.Stderr.String()), "\n")
-			if last := lines[len(lines)-1]; p.Wait(t) != 1 || !strings.Contains(last, file) || !strings.Contains(last, "file too large") {
+			if last := lines[len(lines)-1]; p.Wait(t) != 1 || !strings.Contains(last, "/"+file) || !strings.Contains(last, "file too large") {
 				t.Fatalf("it ended with %q", last)
 			}
 			term.serve()

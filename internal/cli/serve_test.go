@@ -78,7 +78,7 @@ func TestMadeSecretsAreKeptPrivateAndOutOfTheLog(t *testing.T) {
 		info, err := os.Stat(filepath.Join(term.Dir, name))
 		testkit.Check(t, err)
 		secret := strings.TrimSpace(term.read(name))
-		if info.Mode().Perm() != 0o600 || len(secret) < 32 || strings.Contains(p.Stderr.String()+term.read("graft-data/state.db")+term.read("graft-data/raft/log.db"), secret) {
+		if info.Mode().Perm() != 0o600 || len(secret) < 32 || strings.Contains(p.Stderr.String()+term.read("graft-data/state.db")+term.read("graft-data/raft/log/000000000001.log"), secret) {
 			t.Errorf("%s, with mode %s, is short or has leaked", name, info.Mode())
 		}
 	}

@@ -85,7 +85,7 @@ func TestNoSecretIsKeptInTheClear(t *testing.T) {
 		secrets = append(secrets, token[len(token)-20:])
 	}
 	places := everything(t, n)
-	for _, place := range []string{"the backup", "/state.db", "/raft/log.db"} {
+	for _, place := range []string{"the backup", "/state.db", "/raft/log/000000000001.log"} {
 		if !strings.Contains(places[place], ada) {
 			t.Errorf("%s cannot be searched", place)
 		}

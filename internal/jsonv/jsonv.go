@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -21,6 +20,9 @@ const MaxDepth = 32
 
 // Encode returns v as JSON. It is canonical if v is made of maps, slices and scalars.
 func Encode(v any) (json.RawMessage, error) {
+	if text, ok := v.(string); ok && isPlain(text) {
+		return append(append(append(make([]byte, 0, len(text)+2), '"'), text...), '"'), nil
+	}
 	var out bytes.Buffer
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)
@@ -28,6 +30,16 @@ func Encode(v any) (json.RawMessage, error) {
 		return nil, fault.New(fault.BadInput, "not a JSON value: %v", err)
 	}
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
+}
+
+// isPlain reports whether text needs nothing but quotes around it.
+func isPlain(text string) bool {
+	for _, c := range []byte(text) {
+		if c < ' ' || c > '~' || c == '"' || c == '\\' {
+			return false
+		}
+	}
+	return true
 }
 
 // MustEncode is Encode for values of the program's own types.
@@ -84,7 +96,7 @@ func (o Object) JSON() json.RawMessage {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		if strings.ContainsFunc(key, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+		if !isPlain(key) {
 			out = append(out, MustEncode(key)...)
 		} else {
 			out = append(append(append(out, '"'), key...), '"')
