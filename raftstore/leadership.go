@@ -84,7 +84,9 @@ func (s *Store) Transfer(ctx context.Context, to string) error {
 	}
 	s.appendGate.Lock()
 	defer s.appendGate.Unlock()
-	ctx, cancel := context.WithTimeoutCause(ctx, 2*electionTimeout, errors.New("it did not take over in time"))
+	// It must not end with its caller. That may be the voter itself, which calls its request off as soon as it
+	// stands; a write that was let through then would cost it the election, and the cluster its leader.
+	ctx, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), 2*electionTimeout, errors.New("it did not take over in time"))
 	defer cancel()
 	// Entries that are on their way into the log come before this one, which is therefore the last.
 	last := s.raft.Apply(encodeEntry(nil), electionTimeout)

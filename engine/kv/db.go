@@ -16,7 +16,10 @@ import (
 )
 
 const (
-	flushDelay = 100 * time.Millisecond
+	// A flush begins flushDelay after a write, or once the layer has flushBytes. What is inserted and deleted
+	// within that time, as most of a busy queue is, costs the file nothing.
+	flushDelay = time.Second
+	flushBytes = 8 << 20
 	// maxLayerBytes is the size at which a writer flushes the layer itself before it goes on.
 	maxLayerBytes = 32 << 20
 )
@@ -38,6 +41,7 @@ type DB struct {
 	failure error  // of a flush; it is final
 
 	dirty   chan struct{}
+	large   chan struct{}
 	closing chan struct{}
 	flusher sync.WaitGroup
 }
@@ -55,7 +59,7 @@ func Open(path string, failed func(error)) (*DB, error) {
 	db := &DB{
 		path: path, file: file, applied: applied, saved: applied,
 		active: newLayer(), frozen: newLayer(),
-		dirty: make(chan struct{}, 1), closing: make(chan struct{}),
+		dirty: make(chan struct{}, 1), large: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
 	db.flusher.Go(func() {
 		if err := db.runFlusher(); err != nil {
@@ -110,11 +114,17 @@ func (db *DB) Update(index uint64, fn func(*Tx) error) error {
 	db.mu.Lock()
 	db.active, db.applied = tx.active, index
 	db.mu.Unlock()
-	select {
-	case db.dirty <- struct{}{}:
-	default:
+	if signal(db.dirty); tx.active.bytes >= flushBytes {
+		signal(db.large)
 	}
 	return nil
+}
+
+func signal(to chan<- struct{}) {
+	select {
+	case to <- struct{}{}:
+	default:
+	}
 }
 
 // Rehearse runs fn on a private copy of the store, and throws its writes away.

@@ -17,6 +17,7 @@ func (db *DB) runFlusher() error {
 		}
 		select {
 		case <-time.After(flushDelay):
+		case <-db.large:
 		case <-db.closing:
 			return nil
 		}

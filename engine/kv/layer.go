@@ -6,7 +6,7 @@ import "github.com/tidwall/btree"
 // writers change a clone.
 type layer struct {
 	tree  *btree.Map[string, entry]
-	bytes int // an upper bound of the memory that it holds
+	bytes int // roughly the memory that it holds
 }
 
 type entry struct {
@@ -22,17 +22,27 @@ func newLayer() layer {
 
 func (l layer) clone() layer { return layer{tree: l.tree.Copy(), bytes: l.bytes} }
 
+func size(key string, value []byte) int {
+	const overhead = 64
+	return len(key) + len(value) + overhead
+}
+
 // set stores a value. absent says that the state does not have the key.
 func (l *layer) set(key string, value []byte, absent bool) {
-	const overhead = 64
-	l.bytes += len(key) + len(value) + overhead
-	if old, replaced := l.tree.Set(key, entry{value, absent}); replaced && old.fresh != absent {
-		l.tree.Set(key, entry{value, old.fresh})
+	l.bytes += size(key, value)
+	if old, replaced := l.tree.Set(key, entry{value, absent}); replaced {
+		if l.bytes -= size(key, old.value); old.fresh != absent {
+			l.tree.Set(key, entry{value, old.fresh})
+		}
 	}
 }
 
 func (l *layer) remove(key string) {
-	if old, _ := l.tree.Delete(key); !old.fresh {
+	old, was := l.tree.Delete(key)
+	if was {
+		l.bytes -= size(key, old.value)
+	}
+	if !old.fresh {
 		l.set(key, nil, false)
 	}
 }

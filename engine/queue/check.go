@@ -14,9 +14,11 @@ import (
 // MaxBatch is how many items one command takes or gives.
 const MaxBatch = 1000
 
+// MaxPayloadBytes is the size of the largest payload as JSON: a string of 256 KiB, and its quotes.
+const MaxPayloadBytes = 256<<10 + 2
+
 const (
 	maxNameBytes     = 253
-	maxPayloadBytes  = 256<<10 + len(`""`)
 	maxMetadataBytes = 16 << 10
 	maxErrorBytes    = 4 << 10
 	maxTopicsAtOnce  = 100

@@ -43,7 +43,7 @@ func (in *NewItem) validate() error {
 			return err
 		}
 	}
-	return cmp.Or(checkName("topic", in.Topic), checkSize("payload", in.Payload, maxPayloadBytes), checkSize("metadata", in.Metadata, maxMetadataBytes),
+	return cmp.Or(checkName("topic", in.Topic), checkSize("payload", in.Payload, MaxPayloadBytes), checkSize("metadata", in.Metadata, maxMetadataBytes),
 		checkLease(in.Lease), fault.CheckRange("ttl", in.TTL, time.Millisecond, math.MaxInt64))
 }
 

@@ -1,6 +1,7 @@
 package cli_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -10,15 +11,21 @@ import (
 	"github.com/graft/graft/internal/testkit"
 )
 
-// A limit on the size of its files makes a write fail as a full disk does. The state grows faster
-// than the log, so it is the first to fail, unless the writes are refused and only the log has them.
+// A limit on the size of its files makes a write fail as a full disk does. The log's files stay
+// below the state's limit, and writes that are refused grow only the log.
 func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
 	for file, condition := range map[string]string{"state.db": "", "log": "ifVersion: 9"} {
 		t.Run(file, func(t *testing.T) {
 			t.Parallel()
 			term := newTerminal(t)
 			p := term.serve()
-			const limit = 12 << 20
+			testkit.Eventually(t, func() error { // the state's file grows in steps, and must have taken the first
+				if len(term.read("graft-data/state.db")) < 1<<20 {
+					return errors.New("the state has not been flushed")
+				}
+				return nil
+			})
+			limit := map[string]uint64{"state.db": 20 << 20, "log": 4 << 20}[file]
 			testkit.Check(t, unix.Prlimit(p.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: limit, Max: limit}, nil))
 
 			acknowledged := 0

@@ -52,6 +52,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 	// The data is in mapped files, so the heap is a few MiB and would be collected hundreds of times a second
 	// under load. This raises its floor, and is never touched, so it takes no memory itself.
 	defer runtime.KeepAlive(make([]byte, 32<<20))
+	runtime.MemProfileRate = 4 << 20 // at its default, the heap profile takes 2% of a busy node
 	server, err := node.Start(ctx, config)
 	if err != nil {
 		return err

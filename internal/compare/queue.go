@@ -18,7 +18,7 @@ const batch, payloadBytes = 100, 256
 // queueWork has each worker enqueue a batch, take one and acknowledge it, and wait for the answer to each.
 // The workers are spread over three nodes, and share one queue.
 func queueWork() work {
-	return work{name: "queue", unit: "items", workers: 12, graft: side{"Graft", graftQueue}, peer: side{"JetStream", jetStreamQueue}}
+	return work{name: "queue", unit: "items", workers: 32, graft: side{"Graft", graftQueue}, peer: side{"JetStream", jetStreamQueue}}
 }
 
 func payloads() (all []string) {

@@ -56,7 +56,7 @@ func TestTheDocsAreTrueOfTheDemo(t *testing.T) {
 		return nil
 	})
 
-	tests := readAll(t, "*/*_test.go", "*/*/*_test.go")
+	tests := readAll(t, "*/*_test.go", "*/*/*_test.go", "*/internal/*/*_test.go")
 	for _, name := range findAll(t, "`(Test[A-Za-z0-9]+)`", docs) {
 		if !strings.Contains(tests, "func "+name+"(") {
 			t.Errorf("there is no %s", name)
