@@ -19,6 +19,7 @@ func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
 			t.Parallel()
 			term := newTerminal(t)
 			p := term.serve()
+			term.fed(fmt.Sprintf(`mutation { putHost(input: {name: "z", config: {pad: %q}}) { id } }`, strings.Repeat("x", 250<<10))).ok("query", "-")
 			testkit.Eventually(t, func() error { // the state's file grows in steps, and must have taken the first
 				if len(term.read("graft-data/state.db")) < 1<<20 {
 					return errors.New("the state has not been flushed")
