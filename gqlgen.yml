@@ -124,3 +124,21 @@ models:
   QueueTopic: {model: github.com/graft/graft/engine/queue.Stats}
   QueueSchedule: {model: github.com/graft/graft/graph.QueueSchedule}
   QueueScheduleInput: {model: github.com/graft/graft/engine/queue.Schedule}
+
+  CacheEntry: {model: github.com/graft/graft/graph.CacheEntry}
+  RefreshClaim: {model: github.com/graft/graft/engine/cache.Claim}
+  CacheOrigin: {model: github.com/graft/graft/engine/cache.Origin}
+  CacheOriginInput: {model: github.com/graft/graft/internal/caching/origin.Origin}
+  CacheBucket: {model: github.com/graft/graft/graph.CacheBucket}
+  CacheBucketInput: {model: github.com/graft/graft/engine/cache.PutBucket}
+
+  Ranking:
+    model: github.com/graft/graft/graph.Ranking
+    fields:
+      size: {fieldName: Members}
+      top: {resolver: true}
+      score: {resolver: true}
+      votes: {resolver: true}
+  RankingVoting: {model: github.com/graft/graft/engine/rankings.Voting}
+  RankingEntry: {model: github.com/graft/graft/engine/rankings.Standing}
+  RankingVote: {model: github.com/graft/graft/engine/rankings.Cast}

@@ -43,6 +43,17 @@ func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cur
 	}, nil
 }
 
+// ReadFollowing is Read between the batches of Follow. The state may be ahead of them, so it checks the caller
+// against that.
+func (s *Session) ReadFollowing(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
+	return s.Read(ctx, need, func(r kv.Reader) error {
+		if err := s.stillHolds(r); err != nil {
+			return err
+		}
+		return fn(r)
+	})
+}
+
 // nextBatch waits for changes behind a cursor, or until a heartbeat is due.
 func (s *Session) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
 	n := s.node

@@ -59,10 +59,14 @@ func (p Pass) Begin(options Options) (*Session, error) {
 	return s, nil
 }
 
+// Vouch lets in a caller whom the node itself answers for.
+func (n *Node) Vouch(caller access.Caller) Pass {
+	return Pass{node: n, standing: &standing{caller: caller}}
+}
+
 // Own starts a session for work of the node's own, with every right, under an author's name.
 func (n *Node) Own(author string) *Session {
-	s := &Session{node: n}
-	s.standing.Store(&standing{caller: access.Caller{Name: author, Scopes: []access.Scope{access.Admin}}})
+	s, _ := n.Vouch(access.Caller{Name: author, Scopes: []access.Scope{access.Admin}}).Begin(Options{}) // only a key can be refused
 	return s
 }
 

@@ -93,7 +93,7 @@ func (n *Node) adoptDataKeys() error {
 		}
 	}
 	if _, locked := n.dataKeys(n.secrets.cluster); locked > 0 {
-		n.log.Warn("second factors and channels that were set under another cluster secret cannot be used: " +
+		n.log.Warn("second factors, channels and origins that were set under another cluster secret cannot be used: " +
 			"start a node once with that one as GRAFT_PREVIOUS_CLUSTER_SECRET, or set them anew")
 	}
 	return nil

@@ -137,9 +137,13 @@ func isMulti(typeName string) bool {
 	switch typeName {
 	case "Account":
 		return true
+	case "CacheEntry":
+		return true
 	case "Host":
 		return true
 	case "QueueItem":
+		return true
+	case "Ranking":
 		return true
 	case "Tag":
 		return true
@@ -215,6 +219,38 @@ func (ec *executionContext) resolveManyEntities(
 		}
 		return nil
 
+	case "CacheEntry":
+		representations := make([]any, len(reps))
+		matchedKeys := make([]CacheEntryMatchedKey, len(reps))
+		for i, rep := range reps {
+			matchedKey, err := matchedKeyForCacheEntry(ctx, rep.entity)
+			if err != nil {
+				return fmt.Errorf(`finding resolver for Entity "CacheEntry": %w`, err)
+			}
+			representations[i] = map[string]any(rep.entity)
+			matchedKeys[i] = matchedKey
+		}
+		typedReps, err := ec.unmarshalNCacheEntryRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentationᚄ(ctx, representations)
+		if err != nil {
+			return fmt.Errorf(`unmarshalling representations for Entity "CacheEntry": %w`, err)
+		}
+		for i, typedRep := range typedReps {
+			typedRep.MatchedKey = matchedKeys[i]
+		}
+		entities, err := ec.Resolvers.Entity().FindCacheEntry(ctx, typedReps)
+		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
+		if err != nil {
+			return err
+		}
+		for i, entity := range entities {
+			if i < len(entityErrs) && entityErrs[i] != nil {
+				ec.Error(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(reps[i].index)), entityErrs[i])
+				continue
+			}
+			list[reps[i].index] = entity
+		}
+		return nil
+
 	case "Host":
 		representations := make([]any, len(reps))
 		matchedKeys := make([]HostMatchedKey, len(reps))
@@ -266,6 +302,38 @@ func (ec *executionContext) resolveManyEntities(
 			typedRep.MatchedKey = matchedKeys[i]
 		}
 		entities, err := ec.Resolvers.Entity().FindQueueItem(ctx, typedReps)
+		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
+		if err != nil {
+			return err
+		}
+		for i, entity := range entities {
+			if i < len(entityErrs) && entityErrs[i] != nil {
+				ec.Error(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(reps[i].index)), entityErrs[i])
+				continue
+			}
+			list[reps[i].index] = entity
+		}
+		return nil
+
+	case "Ranking":
+		representations := make([]any, len(reps))
+		matchedKeys := make([]RankingMatchedKey, len(reps))
+		for i, rep := range reps {
+			matchedKey, err := matchedKeyForRanking(ctx, rep.entity)
+			if err != nil {
+				return fmt.Errorf(`finding resolver for Entity "Ranking": %w`, err)
+			}
+			representations[i] = map[string]any(rep.entity)
+			matchedKeys[i] = matchedKey
+		}
+		typedReps, err := ec.unmarshalNRankingRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentationᚄ(ctx, representations)
+		if err != nil {
+			return fmt.Errorf(`unmarshalling representations for Entity "Ranking": %w`, err)
+		}
+		for i, typedRep := range typedReps {
+			typedRep.MatchedKey = matchedKeys[i]
+		}
+		entities, err := ec.Resolvers.Entity().FindRanking(ctx, typedReps)
 		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
 		if err != nil {
 			return err
@@ -348,6 +416,51 @@ func matchedKeyForAccount(ctx context.Context, rep EntityRepresentation) (Accoun
 		return AccountMatchedKeyID, nil
 	}
 	return "", fmt.Errorf("%w for Account due to %v", ErrTypeNotFound,
+		errors.Join(entityResolverErrs...).Error())
+}
+
+func matchedKeyForCacheEntry(ctx context.Context, rep EntityRepresentation) (CacheEntryMatchedKey, error) {
+	// we collect errors because a later entity resolver may work fine
+	// when an entity has multiple keys
+	entityResolverErrs := []error{}
+	for {
+		var (
+			m   EntityRepresentation
+			val any
+			ok  bool
+		)
+		_ = val
+		// if all of the KeyFields values for this resolver are null,
+		// we shouldn't use use it
+		allNull := true
+		m = rep
+		val, ok = m["bucket"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"bucket\" for CacheEntry", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		m = rep
+		val, ok = m["key"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"key\" for CacheEntry", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		if allNull {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to all null value KeyFields for CacheEntry", ErrTypeNotFound))
+			break
+		}
+		return CacheEntryMatchedKeyBucketAndKey, nil
+	}
+	return "", fmt.Errorf("%w for CacheEntry due to %v", ErrTypeNotFound,
 		errors.Join(entityResolverErrs...).Error())
 }
 
@@ -445,6 +558,41 @@ func matchedKeyForQueueItem(ctx context.Context, rep EntityRepresentation) (Queu
 		return QueueItemMatchedKeyPublicID, nil
 	}
 	return "", fmt.Errorf("%w for QueueItem due to %v", ErrTypeNotFound,
+		errors.Join(entityResolverErrs...).Error())
+}
+
+func matchedKeyForRanking(ctx context.Context, rep EntityRepresentation) (RankingMatchedKey, error) {
+	// we collect errors because a later entity resolver may work fine
+	// when an entity has multiple keys
+	entityResolverErrs := []error{}
+	for {
+		var (
+			m   EntityRepresentation
+			val any
+			ok  bool
+		)
+		_ = val
+		// if all of the KeyFields values for this resolver are null,
+		// we shouldn't use use it
+		allNull := true
+		m = rep
+		val, ok = m["name"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"name\" for Ranking", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		if allNull {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to all null value KeyFields for Ranking", ErrTypeNotFound))
+			break
+		}
+		return RankingMatchedKeyName, nil
+	}
+	return "", fmt.Errorf("%w for Ranking due to %v", ErrTypeNotFound,
 		errors.Join(entityResolverErrs...).Error())
 }
 

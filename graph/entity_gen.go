@@ -18,8 +18,10 @@ import (
 
 type EntityResolver interface {
 	FindAccount(ctx context.Context, reps []*AccountRepresentation) ([]*Account, error)
+	FindCacheEntry(ctx context.Context, reps []*CacheEntryRepresentation) ([]*CacheEntry, error)
 	FindHost(ctx context.Context, reps []*HostRepresentation) ([]*Host, error)
 	FindQueueItem(ctx context.Context, reps []*QueueItemRepresentation) ([]*QueueItem, error)
+	FindRanking(ctx context.Context, reps []*RankingRepresentation) ([]*Ranking, error)
 	FindTag(ctx context.Context, reps []*TagRepresentation) ([]*Tag, error)
 }
 
@@ -33,6 +35,20 @@ func (ec *executionContext) field_Entity_findAccount_args(ctx context.Context, r
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
 		func(ctx context.Context, v any) ([]*AccountRepresentation, error) {
 			return ec.unmarshalNAccountRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐAccountRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findCacheEntry_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*CacheEntryRepresentation, error) {
+			return ec.unmarshalNCacheEntryRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentationᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -61,6 +77,20 @@ func (ec *executionContext) field_Entity_findQueueItem_args(ctx context.Context,
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
 		func(ctx context.Context, v any) ([]*QueueItemRepresentation, error) {
 			return ec.unmarshalNQueueItemRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findRanking_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*RankingRepresentation, error) {
+			return ec.unmarshalNRankingRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentationᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -125,6 +155,50 @@ func (ec *executionContext) fieldContext_Entity_findAccount(ctx context.Context,
 	}()
 	ctx = graphql.WithFieldContext(ctx, fc)
 	if fc.Args, err = ec.field_Entity_findAccount_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Entity_findCacheEntry(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findCacheEntry(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindCacheEntry(ctx, fc.Args["reps"].([]*CacheEntryRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*CacheEntry) graphql.Marshaler {
+			return ec.marshalOCacheEntry2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntry(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findCacheEntry(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_CacheEntry(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findCacheEntry_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
 		ec.Error(ctx, err)
 		return fc, err
 	}
@@ -213,6 +287,50 @@ func (ec *executionContext) fieldContext_Entity_findQueueItem(ctx context.Contex
 	}()
 	ctx = graphql.WithFieldContext(ctx, fc)
 	if fc.Args, err = ec.field_Entity_findQueueItem_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Entity_findRanking(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findRanking(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindRanking(ctx, fc.Args["reps"].([]*RankingRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*Ranking) graphql.Marshaler {
+			return ec.marshalORanking2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRanking(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findRanking(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_Ranking(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findRanking_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
 		ec.Error(ctx, err)
 		return fc, err
 	}
@@ -320,6 +438,43 @@ func (ec *executionContext) unmarshalInputAccountRepresentation(ctx context.Cont
 	return it, nil
 }
 
+func (ec *executionContext) unmarshalInputCacheEntryRepresentation(ctx context.Context, obj any) (CacheEntryRepresentation, error) {
+	var it CacheEntryRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"bucket", "key"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "bucket":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("bucket"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Bucket = data
+		case "key":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("key"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Key = data
+		}
+	}
+	return it, nil
+}
+
 func (ec *executionContext) unmarshalInputHostRepresentation(ctx context.Context, obj any) (HostRepresentation, error) {
 	var it HostRepresentation
 	if obj == nil {
@@ -387,6 +542,36 @@ func (ec *executionContext) unmarshalInputQueueItemRepresentation(ctx context.Co
 	return it, nil
 }
 
+func (ec *executionContext) unmarshalInputRankingRepresentation(ctx context.Context, obj any) (RankingRepresentation, error) {
+	var it RankingRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"name"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "name":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("name"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Name = data
+		}
+	}
+	return it, nil
+}
+
 func (ec *executionContext) unmarshalInputTagRepresentation(ctx context.Context, obj any) (TagRepresentation, error) {
 	var it TagRepresentation
 	if obj == nil {
@@ -439,6 +624,13 @@ func (ec *executionContext) __Entity(ctx context.Context, sel ast.SelectionSet, 
 			return graphql.Null
 		}
 		return ec._Tag(ctx, sel, obj)
+	case Ranking:
+		return ec._Ranking(ctx, sel, &obj)
+	case *Ranking:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._Ranking(ctx, sel, obj)
 	case QueueItem:
 		return ec._QueueItem(ctx, sel, &obj)
 	case *QueueItem:
@@ -453,6 +645,13 @@ func (ec *executionContext) __Entity(ctx context.Context, sel ast.SelectionSet, 
 			return graphql.Null
 		}
 		return ec._Host(ctx, sel, obj)
+	case CacheEntry:
+		return ec._CacheEntry(ctx, sel, &obj)
+	case *CacheEntry:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._CacheEntry(ctx, sel, obj)
 	case Account:
 		return ec._Account(ctx, sel, &obj)
 	case *Account:
@@ -498,6 +697,12 @@ func (ec *executionContext) _Entity(ctx context.Context, sel ast.SelectionSet) g
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Entity_findAccount(ctx, field)
 				})
+		case "findCacheEntry":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findCacheEntry(ctx, field)
+				})
 		case "findHost":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
 				true, false,
@@ -509,6 +714,12 @@ func (ec *executionContext) _Entity(ctx context.Context, sel ast.SelectionSet) g
 				true, false,
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Entity_findQueueItem(ctx, field)
+				})
+		case "findRanking":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findRanking(ctx, field)
 				})
 		case "findTag":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
@@ -589,6 +800,25 @@ func (ec *executionContext) unmarshalNAccountRepresentation2ᚖgithubᚗcomᚋse
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
+func (ec *executionContext) unmarshalNCacheEntryRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentationᚄ(ctx context.Context, v any) ([]*CacheEntryRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*CacheEntryRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNCacheEntryRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNCacheEntryRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentation(ctx context.Context, v any) (*CacheEntryRepresentation, error) {
+	res, err := ec.unmarshalInputCacheEntryRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
 func (ec *executionContext) unmarshalNHostRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐHostRepresentationᚄ(ctx context.Context, v any) ([]*HostRepresentation, error) {
 	vSlice := graphql.CoerceList(v)
 	var err error
@@ -624,6 +854,25 @@ func (ec *executionContext) unmarshalNQueueItemRepresentation2ᚕᚖgithubᚗcom
 
 func (ec *executionContext) unmarshalNQueueItemRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐQueueItemRepresentation(ctx context.Context, v any) (*QueueItemRepresentation, error) {
 	res, err := ec.unmarshalInputQueueItemRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNRankingRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentationᚄ(ctx context.Context, v any) ([]*RankingRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*RankingRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNRankingRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNRankingRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentation(ctx context.Context, v any) (*RankingRepresentation, error) {
+	res, err := ec.unmarshalInputRankingRepresentation(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 

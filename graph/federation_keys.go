@@ -11,6 +11,15 @@ const (
 	AccountMatchedKeyID AccountMatchedKey = "id"
 )
 
+// CacheEntryMatchedKey is the @key a CacheEntry representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type CacheEntryMatchedKey string
+
+const (
+	CacheEntryMatchedKeyBucketAndKey CacheEntryMatchedKey = "bucket key"
+)
+
 // HostMatchedKey is the @key a Host representation matched, which
 // its MatchedKey field reports: one of the constants below, each holding
 // the key's fields as gqlgen prints them.
@@ -28,6 +37,15 @@ type QueueItemMatchedKey string
 
 const (
 	QueueItemMatchedKeyPublicID QueueItemMatchedKey = "id"
+)
+
+// RankingMatchedKey is the @key a Ranking representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type RankingMatchedKey string
+
+const (
+	RankingMatchedKeyName RankingMatchedKey = "name"
 )
 
 // TagMatchedKey is the @key a Tag representation matched, which

@@ -11,6 +11,7 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/engine/rankings"
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -114,6 +115,38 @@ type AuthTokens struct {
 	Account *Account `json:"account"`
 }
 
+// A whole entry. It needs either value or valueBase64.
+type CacheEntryInput struct {
+	// Its bucket.
+	Bucket string `json:"bucket"`
+	// Up to 1,024 bytes.
+	Key string `json:"key"`
+	// Text of up to 1 MiB.
+	Value *string `json:"value,omitempty"`
+	// Any bytes, up to 1 MiB.
+	ValueBase64 *string `json:"valueBase64,omitempty"`
+	// By default the bucket's.
+	StaleAfter *time.Duration `json:"staleAfter,omitempty"`
+	// By default the bucket's.
+	TTL *time.Duration `json:"ttl,omitempty"`
+	// CONFLICT unless the entry is at this version; 0 means that it must not exist.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
+	// CONFLICT unless the entry exists.
+	IfExists bool `json:"ifExists"`
+	// In place of ttl.
+	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
+	// 32 bits, for memcached clients.
+	Flags int64 `json:"flags"`
+}
+
+type CacheEntryRepresentation struct {
+	Bucket *string `json:"bucket,omitempty"`
+	Key    *string `json:"key,omitempty"`
+	// The @key this representation matched: one of the CacheEntryMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey CacheEntryMatchedKey `json:"-"`
+}
+
 // Who sent a request.
 type Caller struct {
 	// The author of their changes: root, account:ID, key:ID or anonymous.
@@ -134,6 +167,16 @@ type ChangeBatch struct {
 	Cursor feed.Cursor `json:"cursor"`
 	// Oldest first.
 	Changes []*Change `json:"changes"`
+}
+
+// A condition on a cache entry.
+type CheckCacheEntryStep struct {
+	// The bucket.
+	Bucket string `json:"bucket"`
+	// The key.
+	Key string `json:"key"`
+	// 0 means that it must not exist.
+	Version int64 `json:"version"`
 }
 
 // A condition on a host.
@@ -174,6 +217,16 @@ type ConfigPatch struct {
 	Value graphql.Omittable[json.RawMessage] `json:"value,omitempty"`
 	// Removes the key.
 	Remove bool `json:"remove"`
+}
+
+// The arguments of deleteCacheEntry.
+type DeleteCacheEntryStep struct {
+	// The bucket.
+	Bucket string `json:"bucket"`
+	// The key.
+	Key string `json:"key"`
+	// CONFLICT unless the entry is at this version.
+	IfVersion *int64 `json:"ifVersion,omitempty"`
 }
 
 // The arguments of deleteHost.
@@ -290,6 +343,18 @@ type ImportedTag struct {
 	Children []string `json:"children,omitempty"`
 }
 
+// The arguments of incrementCacheEntry.
+type IncrementCacheEntryStep struct {
+	// The bucket.
+	Bucket string `json:"bucket"`
+	// The key.
+	Key string `json:"key"`
+	// It may be negative.
+	By int64 `json:"by"`
+	// For an entry that this creates.
+	TTL *time.Duration `json:"ttl,omitempty"`
+}
+
 // The arguments of nack.
 type NackStep struct {
 	// At most 1,000.
@@ -347,6 +412,29 @@ type QueueTopicConnection struct {
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
+// A page of boards.
+type RankingConnection struct {
+	// By name.
+	Nodes []*Ranking `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+}
+
+// A page of a board.
+type RankingPage struct {
+	// The highest score first.
+	Nodes []*rankings.Standing `json:"nodes"`
+	// Where the page stands.
+	PageInfo *PageInfo `json:"pageInfo"`
+}
+
+type RankingRepresentation struct {
+	Name *string `json:"name,omitempty"`
+	// The @key this representation matched: one of the RankingMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey RankingMatchedKey `json:"-"`
+}
+
 // One version of a host or tag.
 type Revision struct {
 	// The version that this change made.
@@ -367,6 +455,16 @@ type Revision struct {
 	Tags []string `json:"tags"`
 	// A tag's priority. Null for a host.
 	Priority *int32 `json:"priority,omitempty"`
+}
+
+// A change of a score. The board and the member are made if need be.
+type ScoreInput struct {
+	// Up to 253 bytes, with no white space or slash.
+	Board string `json:"board"`
+	// Up to 253 bytes.
+	Member string `json:"member"`
+	// It may be negative.
+	By int64 `json:"by"`
 }
 
 // A page of tags.
@@ -415,6 +513,8 @@ type TransactionResult struct {
 	Cursor feed.Cursor `json:"cursor"`
 	// What its enqueue steps would have returned, in order.
 	Enqueued []*QueueItem `json:"enqueued"`
+	// What its incrementCacheEntry, addToScore and vote steps would have returned, in order.
+	Counters []int64 `json:"counters"`
 }
 
 // One step of a transaction. It does what the mutation of its name does. Set exactly one field.
@@ -431,6 +531,18 @@ type TransactionStep struct {
 	PutTag *TagInput `json:"putTag,omitempty"`
 	// Deletes a tag, if it is there.
 	DeleteTag *DeleteTagStep `json:"deleteTag,omitempty"`
+	// Writes a cache entry.
+	PutCacheEntry *CacheEntryInput `json:"putCacheEntry,omitempty"`
+	// Deletes a cache entry, if it is there.
+	DeleteCacheEntry *DeleteCacheEntryStep `json:"deleteCacheEntry,omitempty"`
+	// Adds to a counter.
+	IncrementCacheEntry *IncrementCacheEntryStep `json:"incrementCacheEntry,omitempty"`
+	// Changes nothing, and is a CONFLICT unless a cache entry is at a version.
+	CheckCacheEntry *CheckCacheEntryStep `json:"checkCacheEntry,omitempty"`
+	// Adds to a member's score.
+	AddToScore *ScoreInput `json:"addToScore,omitempty"`
+	// Casts or changes a vote.
+	Vote *VoteInput `json:"vote,omitempty"`
 	// Adds items.
 	Enqueue *queue.Enqueue `json:"enqueue,omitempty"`
 	// Deletes leased items. A CONFLICT if a receipt is stale, or has been used.
@@ -439,4 +551,16 @@ type TransactionStep struct {
 	Nack *NackStep `json:"nack,omitempty"`
 	// Deletes the item with this id, if it is there.
 	DeleteQueueItem *string `json:"deleteQueueItem,omitempty"`
+}
+
+// A vote, in place of the voter's earlier one. The board and the member are made if need be.
+type VoteInput struct {
+	// The board.
+	Board string `json:"board"`
+	// Who it is for.
+	Member string `json:"member"`
+	// Who casts it. An account is its own voter, and cannot name another.
+	Voter *string `json:"voter,omitempty"`
+	// What it adds to the score, such as 1 or -1. 0 takes the vote for this member back.
+	Value int32 `json:"value"`
 }

@@ -30,6 +30,7 @@ type ResolverRoot interface {
 	Mutation() MutationResolver
 	Query() QueryResolver
 	QueueChange() QueueChangeResolver
+	Ranking() RankingResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
 	Tenant() TenantResolver
@@ -67,11 +68,17 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("AccountRepresentation", ec.unmarshalInputAccountRepresentation),
 			graphql.NewInputUnmarshaler("AccountUpdate", ec.unmarshalInputAccountUpdate),
 			graphql.NewInputUnmarshaler("ApiKeyInput", ec.unmarshalInputApiKeyInput),
+			graphql.NewInputUnmarshaler("CacheBucketInput", ec.unmarshalInputCacheBucketInput),
+			graphql.NewInputUnmarshaler("CacheEntryInput", ec.unmarshalInputCacheEntryInput),
+			graphql.NewInputUnmarshaler("CacheEntryRepresentation", ec.unmarshalInputCacheEntryRepresentation),
+			graphql.NewInputUnmarshaler("CacheOriginInput", ec.unmarshalInputCacheOriginInput),
+			graphql.NewInputUnmarshaler("CheckCacheEntryStep", ec.unmarshalInputCheckCacheEntryStep),
 			graphql.NewInputUnmarshaler("CheckHostStep", ec.unmarshalInputCheckHostStep),
 			graphql.NewInputUnmarshaler("CodeUseCaseInput", ec.unmarshalInputCodeUseCaseInput),
 			graphql.NewInputUnmarshaler("Comparison", ec.unmarshalInputComparison),
 			graphql.NewInputUnmarshaler("ConfigPatch", ec.unmarshalInputConfigPatch),
 			graphql.NewInputUnmarshaler("ContactInput", ec.unmarshalInputContactInput),
+			graphql.NewInputUnmarshaler("DeleteCacheEntryStep", ec.unmarshalInputDeleteCacheEntryStep),
 			graphql.NewInputUnmarshaler("DeleteHostStep", ec.unmarshalInputDeleteHostStep),
 			graphql.NewInputUnmarshaler("DeleteTagStep", ec.unmarshalInputDeleteTagStep),
 			graphql.NewInputUnmarshaler("EnqueueInput", ec.unmarshalInputEnqueueInput),
@@ -82,6 +89,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("ImportedAccount", ec.unmarshalInputImportedAccount),
 			graphql.NewInputUnmarshaler("ImportedHost", ec.unmarshalInputImportedHost),
 			graphql.NewInputUnmarshaler("ImportedTag", ec.unmarshalInputImportedTag),
+			graphql.NewInputUnmarshaler("IncrementCacheEntryStep", ec.unmarshalInputIncrementCacheEntryStep),
 			graphql.NewInputUnmarshaler("NackStep", ec.unmarshalInputNackStep),
 			graphql.NewInputUnmarshaler("PatchHostStep", ec.unmarshalInputPatchHostStep),
 			graphql.NewInputUnmarshaler("ProfileInput", ec.unmarshalInputProfileInput),
@@ -89,6 +97,8 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("QueueItemRepresentation", ec.unmarshalInputQueueItemRepresentation),
 			graphql.NewInputUnmarshaler("QueueNamespaceInput", ec.unmarshalInputQueueNamespaceInput),
 			graphql.NewInputUnmarshaler("QueueScheduleInput", ec.unmarshalInputQueueScheduleInput),
+			graphql.NewInputUnmarshaler("RankingRepresentation", ec.unmarshalInputRankingRepresentation),
+			graphql.NewInputUnmarshaler("ScoreInput", ec.unmarshalInputScoreInput),
 			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
 			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
 			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
@@ -97,6 +107,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("TenantClientInput", ec.unmarshalInputTenantClientInput),
 			graphql.NewInputUnmarshaler("TenantInput", ec.unmarshalInputTenantInput),
 			graphql.NewInputUnmarshaler("TransactionStep", ec.unmarshalInputTransactionStep),
+			graphql.NewInputUnmarshaler("VoteInput", ec.unmarshalInputVoteInput),
 			graphql.NewInputUnmarshaler("WebhookInput", ec.unmarshalInputWebhookInput),
 		)
 	}
@@ -520,6 +531,178 @@ extend type Mutation {
 extend type Subscription {
   "Starts with a heartbeat. Without after, it starts from now."
   accountChanged("Resume behind this cursor." after: Cursor, "Only this tenant's." tenant: String): AccountChangeBatch!
+}
+`, BuiltIn: false},
+	{Name: "../schema/cache.graphqls", Input: `"A value under a key."
+type CacheEntry @key(fields: "bucket key") {
+  "Its bucket."
+  bucket: String!
+  "Its key."
+  key: String!
+  "Null if the bytes are not UTF-8."
+  value: String
+  "The bytes, in standard base64."
+  valueBase64: String!
+  "Rises with every write, also across a delete."
+  version: Long!
+  "Past staleAfter: still served, and due for a refresh."
+  stale: Boolean!
+  "When it is gone. Null if it lasts until it is evicted."
+  expiresAt: Time
+  "What a memcached client has stored with it."
+  flags: Long!
+}
+
+"A whole entry. It needs either value or valueBase64."
+input CacheEntryInput {
+  "Its bucket."
+  bucket: String! = "default"
+  "Up to 1,024 bytes."
+  key: String!
+  "Text of up to 1 MiB."
+  value: String
+  "Any bytes, up to 1 MiB."
+  valueBase64: String
+  "By default the bucket's."
+  staleAfter: Duration
+  "By default the bucket's."
+  ttl: Duration
+  "CONFLICT unless the entry is at this version; 0 means that it must not exist."
+  ifVersion: Long
+  "CONFLICT unless the entry exists."
+  ifExists: Boolean! = false
+  "In place of ttl."
+  expiresAt: Time
+  "32 bits, for memcached clients."
+  flags: Long! = 0
+}
+
+"The right to refresh one entry. Write the new value with ifVersion set to this version."
+type RefreshClaim {
+  "The entry's version."
+  version: Long!
+  "When another caller can have the claim."
+  expiresAt: Time!
+}
+
+"The HTTP server that a bucket's values come from."
+type CacheOrigin {
+  "Where it is. The rest of its settings cannot be read back."
+  host: String!
+  "Requests that have failed in a row."
+  failures: Int!
+  "Set while its circuit breaker has tripped: when the next request may go."
+  openUntil: Time
+}
+
+"An HTTP server that answers a GET with the value of a key."
+input CacheOriginInput {
+  "With {key} in its path or query, such as https://example.com/items/{key}."
+  url: String!
+  "The value of the Authorization header, if it needs one."
+  authorization: String
+}
+
+"A set of entries of a bounded size."
+type CacheBucket {
+  "Its name."
+  name: String!
+  "Beyond it, the entries that were used longest ago are evicted."
+  maxBytes: Long!
+  "For entries that name none."
+  staleAfter: Duration
+  "For entries that name none."
+  ttl: Duration
+  "How long a claim lasts, and so how long its origin may take."
+  refreshTimeout: Duration!
+  "Where its values come from."
+  origin: CacheOrigin
+  "Its keys and values, and 100 more for each entry."
+  bytes: Long!
+  "How many it has."
+  entries: Long!
+  "Entries that have made room for others."
+  evictions: Long!
+  "Entries whose lifetimes have ended."
+  expirations: Long!
+  "Reads of a fresh entry, on the node that answers, since it started."
+  hits: Long!
+  "The same for a stale one."
+  staleHits: Long!
+  "The same for none."
+  misses: Long!
+}
+
+"What is left out stays as it is."
+input CacheBucketInput {
+  "Letters, digits, dots, dashes and underscores."
+  name: String!
+  "1,024 or more; at first 256 MiB."
+  maxBytes: Long
+  "0s removes it. At first none."
+  staleAfter: Duration
+  "0s removes it. At first none."
+  ttl: Duration
+  "From 10ms to 10m; at first 10s."
+  refreshTimeout: Duration
+}
+
+extend type Query {
+  "If the bucket has an origin, a missing entry is loaded, and a stale one is refreshed in the background."
+  cacheEntry(
+    "The bucket."
+    bucket: String! = "default"
+    "The key."
+    key: String!
+    "Only looks: it counts as no use, and asks no origin."
+    peek: Boolean! = false
+  ): CacheEntry
+  "cacheEntry for each key."
+  cacheEntries("The bucket." bucket: String! = "default", "At most 1,000." keys: [String!]!): [CacheEntry]!
+  "The buckets that the caller may read, by name. The one named default exists from the start."
+  cacheBuckets: [CacheBucket!]!
+}
+
+extend type Mutation {
+  "Sets, adds, replaces, or compares and sets."
+  putCacheEntry("The entry." input: CacheEntryInput!): CacheEntry!
+  "False if there was none."
+  deleteCacheEntry("The bucket." bucket: String! = "default", "The key." key: String!, "CONFLICT unless it is at this version." ifVersion: Long): Boolean!
+  "Deletes entries, 1,000 in each commit, and returns how many."
+  deleteCacheEntries("The bucket." bucket: String! = "default", "What their keys start with. The empty string deletes all." prefix: String!): Long!
+  "A missing entry counts from 0."
+  incrementCacheEntry(
+    "The bucket."
+    bucket: String! = "default"
+    "The key."
+    key: String!
+    "It may be negative."
+    by: Long! = 1
+    "For an entry that this creates. One that exists keeps its lifetimes."
+    ttl: Duration
+  ): Long!
+  "Starts an entry's lifetimes anew, and keeps its version. False if there is none."
+  touchCacheEntry(
+    "The bucket."
+    bucket: String! = "default"
+    "The key."
+    key: String!
+    "If left out, it stays; but with neither argument it is the bucket's."
+    ttl: Duration
+    "If left out, it stays."
+    staleAfter: Duration
+  ): Boolean!
+  "Has an entry refreshed at its next read, and served until then. False if there is none."
+  markCacheEntryStale("The bucket." bucket: String! = "default", "The key." key: String!): Boolean!
+  "Null if the entry is missing or fresh, or another caller holds the claim."
+  claimCacheRefresh("The bucket." bucket: String! = "default", "The key." key: String!, "Up to 1h. By default the bucket's." timeout: Duration): RefreshClaim
+
+  "Creates or changes a bucket."
+  putCacheBucket("The bucket." input: CacheBucketInput!): CacheBucket!
+  "Sets where a bucket's values come from."
+  setCacheOrigin("The bucket." bucket: String! = "default", "Null removes it." origin: CacheOriginInput): CacheBucket!
+  "CONFLICT while it has entries. False if there was none."
+  deleteCacheBucket("Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/cluster.graphqls", Input: `"What a member does in the cluster."
@@ -1530,6 +1713,113 @@ extend type Subscription {
   queueChanged("Resume behind this cursor." after: Cursor, "The namespace." namespace: String! = "default", "Only these." topics: [String!]): QueueChangeBatch!
 }
 `, BuiltIn: false},
+	{Name: "../schema/rankings.graphqls", Input: `"How many votes a voter has on a board."
+enum RankingVoting {
+  "One. A vote for another member moves it."
+  ONE_PER_VOTER
+  "One for each member, as with likes."
+  ONE_PER_MEMBER
+}
+
+"A board of members with scores. It is never evicted."
+type Ranking @key(fields: "name") {
+  "Its name."
+  name: String!
+  "How many votes a voter has."
+  voting: RankingVoting!
+  "When it is deleted. Null if it lasts."
+  expiresAt: Time
+  "How many members it has."
+  size: Long!
+  "The highest score first, and equal ones by name."
+  top("At most 10,000." first: Int! = 10, "The endCursor of the page before." after: String): RankingPage!
+  "Null if there is no such member."
+  score("The member." member: String!): Long
+  "A voter's votes, by member."
+  votes("If left out, the account that asks." voter: String, "At most 10,000." first: Int! = 100): [RankingVote!]!
+}
+
+"A member's place on a board."
+type RankingEntry {
+  "The member."
+  member: String!
+  "Its score."
+  score: Long!
+  "From 1. On a later page it counts on from the page before."
+  rank: Long!
+}
+
+"A page of a board."
+type RankingPage {
+  "The highest score first."
+  nodes: [RankingEntry!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+}
+
+"A vote that counts."
+type RankingVote {
+  "Who it is for."
+  member: String!
+  "What it adds to that score."
+  value: Int!
+}
+
+"A page of boards."
+type RankingConnection {
+  "By name."
+  nodes: [Ranking!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+}
+
+"A change of a score. The board and the member are made if need be."
+input ScoreInput {
+  "Up to 253 bytes, with no white space or slash."
+  board: String!
+  "Up to 253 bytes."
+  member: String!
+  "It may be negative."
+  by: Long! = 1
+}
+
+"A vote, in place of the voter's earlier one. The board and the member are made if need be."
+input VoteInput {
+  "The board."
+  board: String!
+  "Who it is for."
+  member: String!
+  "Who casts it. An account is its own voter, and cannot name another."
+  voter: String
+  "What it adds to the score, such as 1 or -1. 0 takes the vote for this member back."
+  value: Int! = 1
+}
+
+extend type Query {
+  "Null if there is no such board."
+  ranking("Its name." name: String!): Ranking
+  "The boards that the caller may read."
+  rankings("At most 10,000." first: Int! = 100, "The endCursor of the page before." after: String): RankingConnection!
+}
+
+extend type Mutation {
+  "Creates or changes a board. What is left out stays as it is."
+  putRanking("Its name." name: String!, "From now. 0s has it last." ttl: Duration, "At first ONE_PER_VOTER. It cannot change once there are votes." voting: RankingVoting): Ranking!
+  "Adds to a member's score, and returns the result."
+  addToScore("The change." input: ScoreInput!): Long!
+  "Casts or changes a vote, and returns the member's score."
+  vote("The vote." input: VoteInput!): Long!
+  "Removes a member, and voids the votes for it. False if there was none."
+  removeRankingMember("The board." board: String!, "The member." member: String!): Boolean!
+  "False if there was none."
+  deleteRanking("Its name." name: String!): Boolean!
+}
+
+extend type Subscription {
+  "The top of a board now, and again whenever that changes. Quick changes come together."
+  rankingTop("The board. It need not exist yet." name: String!, "At most 10,000." first: Int! = 10): [RankingEntry!]!
+}
+`, BuiltIn: false},
 	{Name: "../schema/sessions.graphqls", Input: `"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
 input SignInInput {
   "The account's tenant."
@@ -2115,6 +2405,18 @@ input TransactionStep @oneOf {
   putTag: TagInput
   "Deletes a tag, if it is there."
   deleteTag: DeleteTagStep
+  "Writes a cache entry."
+  putCacheEntry: CacheEntryInput
+  "Deletes a cache entry, if it is there."
+  deleteCacheEntry: DeleteCacheEntryStep
+  "Adds to a counter."
+  incrementCacheEntry: IncrementCacheEntryStep
+  "Changes nothing, and is a CONFLICT unless a cache entry is at a version."
+  checkCacheEntry: CheckCacheEntryStep
+  "Adds to a member's score."
+  addToScore: ScoreInput
+  "Casts or changes a vote."
+  vote: VoteInput
   "Adds items."
   enqueue: EnqueueInput
   "Deletes leased items. A CONFLICT if a receipt is stale, or has been used."
@@ -2167,6 +2469,38 @@ input DeleteTagStep {
   message: String
 }
 
+"The arguments of deleteCacheEntry."
+input DeleteCacheEntryStep {
+  "The bucket."
+  bucket: String! = "default"
+  "The key."
+  key: String!
+  "CONFLICT unless the entry is at this version."
+  ifVersion: Long
+}
+
+"The arguments of incrementCacheEntry."
+input IncrementCacheEntryStep {
+  "The bucket."
+  bucket: String! = "default"
+  "The key."
+  key: String!
+  "It may be negative."
+  by: Long! = 1
+  "For an entry that this creates."
+  ttl: Duration
+}
+
+"A condition on a cache entry."
+input CheckCacheEntryStep {
+  "The bucket."
+  bucket: String! = "default"
+  "The key."
+  key: String!
+  "0 means that it must not exist."
+  version: Long!
+}
+
 "The arguments of nack."
 input NackStep {
   "At most 1,000."
@@ -2187,6 +2521,8 @@ type TransactionResult {
   cursor: Cursor!
   "What its enqueue steps would have returned, in order."
   enqueued: [QueueItem!]!
+  "What its incrementCacheEntry, addToScore and vote steps would have returned, in order."
+  counters: [Long!]!
 }
 
 extend type Mutation {
@@ -2248,10 +2584,15 @@ extend type Mutation {
 `, BuiltIn: true},
 	{Name: "../federation/entity.graphql", Input: `
 # a union of all types that use the @key directive
-union _Entity = Account | Host | QueueItem | Tag
+union _Entity = Account | CacheEntry | Host | QueueItem | Ranking | Tag
 
 input AccountRepresentation {
 	id: ID
+}
+
+input CacheEntryRepresentation {
+	bucket: String
+	key: String
 }
 
 input HostRepresentation {
@@ -2263,6 +2604,10 @@ input QueueItemRepresentation {
 	id: ID
 }
 
+input RankingRepresentation {
+	name: String
+}
+
 input TagRepresentation {
 	namespace: String
 	name: String
@@ -2271,8 +2616,10 @@ input TagRepresentation {
 # fake type to build resolver interfaces for users to implement
 type Entity {
 	findAccount(reps: [AccountRepresentation!]!): [Account]
+	findCacheEntry(reps: [CacheEntryRepresentation!]!): [CacheEntry]
 	findHost(reps: [HostRepresentation!]!): [Host]
 	findQueueItem(reps: [QueueItemRepresentation!]!): [QueueItem]
+	findRanking(reps: [RankingRepresentation!]!): [Ranking]
 	findTag(reps: [TagRepresentation!]!): [Tag]
 }
 
@@ -2510,6 +2857,72 @@ func (ec *executionContext) childFields_AuthTokens(ctx context.Context, field gr
 		return ec.fieldContext_AuthTokens_account(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type AuthTokens", field.Name)
+}
+
+func (ec *executionContext) childFields_CacheBucket(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_CacheBucket_name(ctx, field)
+	case "maxBytes":
+		return ec.fieldContext_CacheBucket_maxBytes(ctx, field)
+	case "staleAfter":
+		return ec.fieldContext_CacheBucket_staleAfter(ctx, field)
+	case "ttl":
+		return ec.fieldContext_CacheBucket_ttl(ctx, field)
+	case "refreshTimeout":
+		return ec.fieldContext_CacheBucket_refreshTimeout(ctx, field)
+	case "origin":
+		return ec.fieldContext_CacheBucket_origin(ctx, field)
+	case "bytes":
+		return ec.fieldContext_CacheBucket_bytes(ctx, field)
+	case "entries":
+		return ec.fieldContext_CacheBucket_entries(ctx, field)
+	case "evictions":
+		return ec.fieldContext_CacheBucket_evictions(ctx, field)
+	case "expirations":
+		return ec.fieldContext_CacheBucket_expirations(ctx, field)
+	case "hits":
+		return ec.fieldContext_CacheBucket_hits(ctx, field)
+	case "staleHits":
+		return ec.fieldContext_CacheBucket_staleHits(ctx, field)
+	case "misses":
+		return ec.fieldContext_CacheBucket_misses(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CacheBucket", field.Name)
+}
+
+func (ec *executionContext) childFields_CacheEntry(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "bucket":
+		return ec.fieldContext_CacheEntry_bucket(ctx, field)
+	case "key":
+		return ec.fieldContext_CacheEntry_key(ctx, field)
+	case "value":
+		return ec.fieldContext_CacheEntry_value(ctx, field)
+	case "valueBase64":
+		return ec.fieldContext_CacheEntry_valueBase64(ctx, field)
+	case "version":
+		return ec.fieldContext_CacheEntry_version(ctx, field)
+	case "stale":
+		return ec.fieldContext_CacheEntry_stale(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_CacheEntry_expiresAt(ctx, field)
+	case "flags":
+		return ec.fieldContext_CacheEntry_flags(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CacheEntry", field.Name)
+}
+
+func (ec *executionContext) childFields_CacheOrigin(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "host":
+		return ec.fieldContext_CacheOrigin_host(ctx, field)
+	case "failures":
+		return ec.fieldContext_CacheOrigin_failures(ctx, field)
+	case "openUntil":
+		return ec.fieldContext_CacheOrigin_openUntil(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CacheOrigin", field.Name)
 }
 
 func (ec *executionContext) childFields_Caller(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -3020,6 +3433,78 @@ func (ec *executionContext) childFields_QueueTopicConnection(ctx context.Context
 	return nil, fmt.Errorf("no field named %q was found under type QueueTopicConnection", field.Name)
 }
 
+func (ec *executionContext) childFields_Ranking(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_Ranking_name(ctx, field)
+	case "voting":
+		return ec.fieldContext_Ranking_voting(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_Ranking_expiresAt(ctx, field)
+	case "size":
+		return ec.fieldContext_Ranking_size(ctx, field)
+	case "top":
+		return ec.fieldContext_Ranking_top(ctx, field)
+	case "score":
+		return ec.fieldContext_Ranking_score(ctx, field)
+	case "votes":
+		return ec.fieldContext_Ranking_votes(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Ranking", field.Name)
+}
+
+func (ec *executionContext) childFields_RankingConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_RankingConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_RankingConnection_pageInfo(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RankingConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_RankingEntry(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "member":
+		return ec.fieldContext_RankingEntry_member(ctx, field)
+	case "score":
+		return ec.fieldContext_RankingEntry_score(ctx, field)
+	case "rank":
+		return ec.fieldContext_RankingEntry_rank(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RankingEntry", field.Name)
+}
+
+func (ec *executionContext) childFields_RankingPage(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_RankingPage_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_RankingPage_pageInfo(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RankingPage", field.Name)
+}
+
+func (ec *executionContext) childFields_RankingVote(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "member":
+		return ec.fieldContext_RankingVote_member(ctx, field)
+	case "value":
+		return ec.fieldContext_RankingVote_value(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RankingVote", field.Name)
+}
+
+func (ec *executionContext) childFields_RefreshClaim(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "version":
+		return ec.fieldContext_RefreshClaim_version(ctx, field)
+	case "expiresAt":
+		return ec.fieldContext_RefreshClaim_expiresAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type RefreshClaim", field.Name)
+}
+
 func (ec *executionContext) childFields_Revision(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "version":
@@ -3144,6 +3629,8 @@ func (ec *executionContext) childFields_TransactionResult(ctx context.Context, f
 		return ec.fieldContext_TransactionResult_cursor(ctx, field)
 	case "enqueued":
 		return ec.fieldContext_TransactionResult_enqueued(ctx, field)
+	case "counters":
+		return ec.fieldContext_TransactionResult_counters(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type TransactionResult", field.Name)
 }

@@ -78,9 +78,80 @@ func (ec *executionContext) fieldContext_TransactionResult_enqueued(_ context.Co
 	return fc, nil
 }
 
+func (ec *executionContext) _TransactionResult_counters(ctx context.Context, field graphql.CollectedField, obj *TransactionResult) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_TransactionResult_counters(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Counters, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []int64) graphql.Marshaler {
+			return ec.marshalNLong2ᚕint64ᚄ(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_TransactionResult_counters(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("TransactionResult", field, false, false, "Long")
+}
+
 // endregion **************************** field.gotpl *****************************
 
 // region    **************************** input.gotpl *****************************
+
+func (ec *executionContext) unmarshalInputCheckCacheEntryStep(ctx context.Context, obj any) (CheckCacheEntryStep, error) {
+	var it CheckCacheEntryStep
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	if _, present := asMap["bucket"]; !present {
+		asMap["bucket"] = "default"
+	}
+
+	fieldsInOrder := [...]string{"bucket", "key", "version"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "bucket":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("bucket"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Bucket = data
+		case "key":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("key"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Key = data
+		case "version":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("version"))
+			data, err := ec.unmarshalNLong2int64(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Version = data
+		}
+	}
+	return it, nil
+}
 
 func (ec *executionContext) unmarshalInputCheckHostStep(ctx context.Context, obj any) (CheckHostStep, error) {
 	var it CheckHostStep
@@ -114,6 +185,54 @@ func (ec *executionContext) unmarshalInputCheckHostStep(ctx context.Context, obj
 				return it, err
 			}
 			it.Version = data
+		}
+	}
+	return it, nil
+}
+
+func (ec *executionContext) unmarshalInputDeleteCacheEntryStep(ctx context.Context, obj any) (DeleteCacheEntryStep, error) {
+	var it DeleteCacheEntryStep
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	if _, present := asMap["bucket"]; !present {
+		asMap["bucket"] = "default"
+	}
+
+	fieldsInOrder := [...]string{"bucket", "key", "ifVersion"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "bucket":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("bucket"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Bucket = data
+		case "key":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("key"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Key = data
+		case "ifVersion":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("ifVersion"))
+			data, err := ec.unmarshalOLong2ᚖint64(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.IfVersion = data
 		}
 	}
 	return it, nil
@@ -213,6 +332,64 @@ func (ec *executionContext) unmarshalInputDeleteTagStep(ctx context.Context, obj
 				return it, err
 			}
 			it.Message = data
+		}
+	}
+	return it, nil
+}
+
+func (ec *executionContext) unmarshalInputIncrementCacheEntryStep(ctx context.Context, obj any) (IncrementCacheEntryStep, error) {
+	var it IncrementCacheEntryStep
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	if _, present := asMap["bucket"]; !present {
+		asMap["bucket"] = "default"
+	}
+	if _, present := asMap["by"]; !present {
+		asMap["by"] = 1
+	}
+
+	fieldsInOrder := [...]string{"bucket", "key", "by", "ttl"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "bucket":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("bucket"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Bucket = data
+		case "key":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("key"))
+			data, err := ec.unmarshalNString2string(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Key = data
+		case "by":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("by"))
+			data, err := ec.unmarshalNLong2int64(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.By = data
+		case "ttl":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("ttl"))
+			data, err := ec.unmarshalODuration2ᚖtimeᚐDuration(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.TTL = data
 		}
 	}
 	return it, nil
@@ -338,7 +515,7 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "enqueue", "ack", "nack", "deleteQueueItem"}
+	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "putCacheEntry", "deleteCacheEntry", "incrementCacheEntry", "checkCacheEntry", "addToScore", "vote", "enqueue", "ack", "nack", "deleteQueueItem"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -387,6 +564,48 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 				return it, err
 			}
 			it.DeleteTag = data
+		case "putCacheEntry":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("putCacheEntry"))
+			data, err := ec.unmarshalOCacheEntryInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryInput(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.PutCacheEntry = data
+		case "deleteCacheEntry":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("deleteCacheEntry"))
+			data, err := ec.unmarshalODeleteCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDeleteCacheEntryStep(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.DeleteCacheEntry = data
+		case "incrementCacheEntry":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("incrementCacheEntry"))
+			data, err := ec.unmarshalOIncrementCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐIncrementCacheEntryStep(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.IncrementCacheEntry = data
+		case "checkCacheEntry":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("checkCacheEntry"))
+			data, err := ec.unmarshalOCheckCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCheckCacheEntryStep(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.CheckCacheEntry = data
+		case "addToScore":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("addToScore"))
+			data, err := ec.unmarshalOScoreInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐScoreInput(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.AddToScore = data
+		case "vote":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("vote"))
+			data, err := ec.unmarshalOVoteInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐVoteInput(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Vote = data
 		case "enqueue":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("enqueue"))
 			data, err := ec.unmarshalOEnqueueInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋqueueᚐEnqueue(ctx, v)
@@ -449,6 +668,11 @@ func (ec *executionContext) _TransactionResult(ctx context.Context, sel ast.Sele
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
+		case "counters":
+			out.Values[i] = ec._TransactionResult_counters(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
 		default:
 			panic("unknown field " + strconv.Quote(field.Name))
 		}
@@ -497,11 +721,27 @@ func (ec *executionContext) unmarshalNTransactionStep2ᚖgithubᚗcomᚋseedᚑ2
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
+func (ec *executionContext) unmarshalOCheckCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCheckCacheEntryStep(ctx context.Context, v any) (*CheckCacheEntryStep, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := ec.unmarshalInputCheckCacheEntryStep(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
 func (ec *executionContext) unmarshalOCheckHostStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCheckHostStep(ctx context.Context, v any) (*CheckHostStep, error) {
 	if v == nil {
 		return nil, nil
 	}
 	res, err := ec.unmarshalInputCheckHostStep(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalODeleteCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐDeleteCacheEntryStep(ctx context.Context, v any) (*DeleteCacheEntryStep, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := ec.unmarshalInputDeleteCacheEntryStep(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
@@ -518,6 +758,14 @@ func (ec *executionContext) unmarshalODeleteTagStep2ᚖgithubᚗcomᚋseedᚑ27b
 		return nil, nil
 	}
 	res, err := ec.unmarshalInputDeleteTagStep(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalOIncrementCacheEntryStep2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐIncrementCacheEntryStep(ctx context.Context, v any) (*IncrementCacheEntryStep, error) {
+	if v == nil {
+		return nil, nil
+	}
+	res, err := ec.unmarshalInputIncrementCacheEntryStep(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 

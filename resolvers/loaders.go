@@ -17,6 +17,7 @@ type relation struct {
 	field  string
 	first  int32
 	after  string
+	of     string
 	before int64
 }
 

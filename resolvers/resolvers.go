@@ -13,6 +13,7 @@ import (
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/broker"
+	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
 )
 
@@ -20,6 +21,7 @@ import (
 type Config struct {
 	HostIndex, AccountIndex *search.Index
 	Broker                  *broker.Broker
+	Cache                   *caching.Service
 	Identity                *identity.Service
 	// Batches counts the batches of the dataloaders.
 	Batches prometheus.Counter
@@ -50,6 +52,7 @@ type (
 	clusterMember  struct{ *root }
 	accountChange  struct{ *root }
 	queueChange    struct{ *root }
+	ranking        struct{ *root }
 	tenant         struct{ *root }
 )
 
@@ -64,6 +67,7 @@ func (r *root) Tag() graph.TagResolver                       { return tag{r} }
 func (r *root) ClusterMember() graph.ClusterMemberResolver   { return clusterMember{r} }
 func (r *root) AccountChange() graph.AccountChangeResolver   { return accountChange{r} }
 func (r *root) QueueChange() graph.QueueChangeResolver       { return queueChange{r} }
+func (r *root) Ranking() graph.RankingResolver               { return ranking{r} }
 func (r *root) Tenant() graph.TenantResolver                 { return tenant{r} }
 
 // value returns what an optional argument holds, or the zero value.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
@@ -12,7 +13,7 @@ import (
 )
 
 // toStep returns the command of the one field that is set.
-func toStep(in *graph.TransactionStep) engine.Step {
+func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 	switch {
 	case in.PutHost != nil:
 		return engine.StepOf("putHost", toPutHost(*in.PutHost), nil)
@@ -31,9 +32,24 @@ func toStep(in *graph.TransactionStep) engine.Step {
 		step := in.DeleteTag
 		return engine.StepOf("deleteTag", hosts.DeleteTag{TagEdit: tagEdit(step.Namespace, step.Name, step.IfVersion, step.Message)}, nil)
 	case in.Enqueue != nil:
-		step := engine.StepOf("enqueue", *in.Enqueue, nil)
-		step.Answers = true
-		return step
+		return answering(engine.StepOf("enqueue", *in.Enqueue, nil))
+	case in.PutCacheEntry != nil:
+		command, err := toPut(*in.PutCacheEntry)
+		return engine.StepOf("putCacheEntry", command, err)
+	case in.DeleteCacheEntry != nil:
+		step := in.DeleteCacheEntry
+		return engine.StepOf("deleteCacheEntry", cache.Delete{Name: cache.Name{Bucket: step.Bucket, Key: step.Key}, IfVersion: step.IfVersion}, nil)
+	case in.IncrementCacheEntry != nil:
+		step := in.IncrementCacheEntry
+		return answering(engine.StepOf("incrementCacheEntry", toIncrement(step.Bucket, step.Key, step.By, step.TTL), nil))
+	case in.CheckCacheEntry != nil:
+		step := in.CheckCacheEntry
+		return engine.StepOf("checkCacheEntry", cache.Check{Name: cache.Name{Bucket: step.Bucket, Key: step.Key}, Version: step.Version}, nil)
+	case in.AddToScore != nil:
+		return answering(engine.StepOf("addToScore", toAddScore(*in.AddToScore), nil))
+	case in.Vote != nil:
+		command, err := toVote(ctx, *in.Vote)
+		return answering(engine.StepOf("vote", command, err))
 	case in.Nack != nil:
 		step := in.Nack
 		return engine.StepOf("nack", queue.Nack{
@@ -45,21 +61,31 @@ func toStep(in *graph.TransactionStep) engine.Step {
 	return engine.StepOf("ack", queue.Ack{Settling: queue.Settle(in.Ack), Strict: true}, nil)
 }
 
+func answering(step engine.Step) engine.Step {
+	step.Answers = true
+	return step
+}
+
 func (mutation) Transact(ctx context.Context, steps []*graph.TransactionStep) (*graph.TransactionResult, error) {
-	answers, err := cluster.Write(ctx, session(ctx), engine.Transaction{Steps: each(steps, toStep)})
+	answers, err := cluster.Write(ctx, session(ctx), engine.Transaction{Steps: each(steps, func(in *graph.TransactionStep) engine.Step { return toStep(ctx, in) })})
 	if err != nil {
 		return nil, err
 	}
 	result := &graph.TransactionResult{Cursor: session(ctx).Cursor()}
 	for i, step := range steps {
-		if step.Enqueue == nil {
-			continue
-		}
 		var enqueued queue.Enqueued
-		if err := codec.Decode(answers[i], &enqueued); err != nil {
-			return nil, err
+		var counter int64
+		if step.Enqueue != nil {
+			if err := codec.Decode(answers[i], &enqueued); err != nil {
+				return nil, err
+			}
+			result.Enqueued = append(result.Enqueued, each(step.Enqueue.Outcome(enqueued), wrapItem)...)
+		} else if answers[i] != nil {
+			if err := codec.Decode(answers[i], &counter); err != nil {
+				return nil, err
+			}
+			result.Counters = append(result.Counters, counter)
 		}
-		result.Enqueued = append(result.Enqueued, each(step.Enqueue.Outcome(enqueued), wrapItem)...)
 	}
 	return result, nil
 }

@@ -41,7 +41,7 @@ func literal(schema *ast.Schema, name string, t *ast.Type) string {
 	case ast.InputObject:
 		var fields []string
 		for i, field := range definition.Fields {
-			if field.Type.NonNull && field.DefaultValue == nil || i == 0 && definition.Directives.ForName("oneOf") != nil || field.Name == "email" || field.Name == "value" {
+			if field.Type.NonNull && field.DefaultValue == nil || i == 0 && definition.Directives.ForName("oneOf") != nil || field.Name == "email" || field.Name == "value" || field.Name == "voter" {
 				fields = append(fields, field.Name+": "+literal(schema, field.Name, field.Type))
 			}
 		}
@@ -124,10 +124,10 @@ func TestEveryRootFieldAndEntityRefusesTheWrongCaller(t *testing.T) {
 	nobody := func() testcluster.Caller { return root.Holding("") }
 
 	check("a caller with no token", nobody, noToken, forAnyone)
-	key := root.Key("rankings:write:other")
+	key := root.Key("events:write:other")
 	check("a key with another scope", func() testcluster.Caller { return key }, forbidden, forAnyone, forAnyScope)
 	account := root.Account("a@example.com")
 	check("an account with no scope", func() testcluster.Caller { return root.SessionOf(account) }, forbidden, forAnyone, forOwnAccount)
-	root.Do(`mutation { setAnonymousScopes(scopes: ["rankings:write:other"]) }`)
+	root.Do(`mutation { setAnonymousScopes(scopes: ["events:write:other"]) }`)
 	check("a caller with no token but another scope", nobody, noToken, forAnyone, forAnyScope)
 }

@@ -29,6 +29,7 @@ const (
 	Updated Op = "UPDATED"
 	Deleted Op = "DELETED"
 	Expired Op = "EXPIRED"
+	Evicted Op = "EVICTED"
 )
 
 // Change is one change of one record. It must hold no secret.

@@ -31,6 +31,7 @@ type commands struct {
 		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
 	} `cmd:"" help:"Work with the host inventory."`
 	Queue    queueCommands   `cmd:"" help:"Put items into the queue, and work on them."`
+	Cache    cacheCommands   `cmd:"" help:"Read and write the cache."`
 	Accounts accountCommands `cmd:"" help:"Work with accounts, and sign in."`
 	Keys     keyCommands     `cmd:"" help:"Work with API keys, the signing key and the root token."`
 	Whoami   whoamiCommand   `cmd:"" help:"Show who the token is, and what it may do."`
@@ -49,7 +50,7 @@ func Main(args []string) int {
 
 	parser := kong.Must(&commands{},
 		kong.Name("graft"),
-		kong.Description("A replicated host inventory, job queue and accounts behind one GraphQL schema. Try: graft serve --demo"),
+		kong.Description("A replicated host inventory, cache, job queue and accounts behind one GraphQL schema. Try: graft serve --demo"),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 110}),
 		kong.Vars{"data": defaultData, "http": defaultHTTP},
 		kong.BindTo(ctx, (*context.Context)(nil)),

@@ -12,27 +12,31 @@ import (
 	"strings"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/version"
 )
 
 type serveCommand struct {
-	Data           string     `env:"GRAFT_DATA" placeholder:"DIR" help:"The data directory. Default: ${data}, or ${data}-demo with --demo."`
-	ID             string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
-	HTTP           string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
-	Raft           string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
-	Advertise      string     `env:"GRAFT_ADVERTISE" placeholder:"ADDR" help:"Where the other nodes reach this one, if not at --raft."`
-	AdvertiseURL   string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
-	Join           string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
-	Replica        bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
-	Demo           bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
-	TLSCert        string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey         string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
-	TrustedProxies []string   `env:"GRAFT_TRUSTED_PROXIES" placeholder:"CIDR" help:"Addresses and networks, separated by commas, whose X-Forwarded-For says where a request came from."`
-	DiskReserve    uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
-	LogLevel       slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
-	LogFormat      string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
+	Data            string     `env:"GRAFT_DATA" placeholder:"DIR" help:"The data directory. Default: ${data}, or ${data}-demo with --demo."`
+	ID              string     `env:"GRAFT_ID" placeholder:"NAME" help:"The node's name in the cluster. By default one is made."`
+	HTTP            string     `env:"GRAFT_HTTP" default:"${http}" help:"Where to listen for clients."`
+	Raft            string     `env:"GRAFT_RAFT" default:"127.0.0.1:7401" help:"Where to listen for the other nodes."`
+	Advertise       string     `env:"GRAFT_ADVERTISE" placeholder:"ADDR" help:"Where the other nodes reach this one, if not at --raft."`
+	AdvertiseURL    string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
+	Join            string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
+	Replica         bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
+	Demo            bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
+	Memcached       string     `env:"GRAFT_MEMCACHED" placeholder:"ADDR" help:"Serve a cache bucket in the memcached text protocol, such as at 127.0.0.1:11211."`
+	MemcachedBucket string     `env:"GRAFT_MEMCACHED_BUCKET" default:"default" placeholder:"NAME" help:"That bucket."`
+	MemcachedAuth   bool       `env:"GRAFT_MEMCACHED_AUTH" help:"Demand an API key there on loopback too. Elsewhere it is always demanded."`
+	TLSCert         string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey          string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
+	TrustedProxies  []string   `env:"GRAFT_TRUSTED_PROXIES" placeholder:"CIDR" help:"Addresses and networks, separated by commas, whose X-Forwarded-For says where a request came from."`
+	DiskReserve     uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
+	LogLevel        slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
+	LogFormat       string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
 }
 
 func (serveCommand) Help() string {
@@ -98,6 +102,10 @@ func (c serveCommand) config() (node.Config, error) {
 	var err error
 	if config.Proxies, err = access.ParseNetworks(c.TrustedProxies); err != nil {
 		return config, fmt.Errorf("in --trusted-proxies: %s", err.Error())
+	}
+	config.Memcached.Bucket, config.Memcached.Authenticate = c.MemcachedBucket, c.MemcachedAuth
+	if err := cache.CheckBucket(c.MemcachedBucket); err != nil {
+		return config, fmt.Errorf("in --memcached-bucket: %s", err.Error())
 	}
 	if c.Demo {
 		config.Print = printMessage

@@ -19,12 +19,16 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph/server"
 	"github.com/graft/graft/internal/broker"
+	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/memcached"
 	"github.com/graft/graft/resolvers"
 )
 
@@ -33,7 +37,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers())
 }
 
 // Config is what a server needs.
@@ -43,6 +47,8 @@ type Config struct {
 	HTTP net.Listener
 	// TLS, if set, makes it HTTPS.
 	TLS *tls.Config
+	// Memcached is served if it has a Listener.
+	Memcached memcached.Config
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
 	// Print, if set, is given the codes and recovery keys for which a tenant has no channel.
@@ -58,6 +64,8 @@ type Node struct {
 	accountIndex *search.Index
 	identity     *identity.Service
 	broker       *broker.Broker
+	cache        *caching.Service
+	memcached    *memcached.Server // nil unless it is served
 	graphql      *server.Server
 	http         *http.Server
 	serving      sync.WaitGroup
@@ -80,15 +88,22 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	config.Handlers, config.Identify = Handlers(), identity.Identify
 	var err error
 	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
+		if config.Memcached.Listener != nil {
+			config.Memcached.Listener.Close()
+		}
 		return nil, errors.Join(err, n.closeHTTP())
 	}
 	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
 	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), identity.SearchSource(), n.log)
 	n.identity = identity.Start(identity.Config{Node: n.Node, Logger: n.log, Print: config.Print})
 	n.broker = broker.Start(n.Node)
+	n.cache = caching.Start(n.Node, n.log)
+	if config.Memcached.Listener != nil {
+		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
+	}
 	metrics := n.newMetrics()
 	n.graphql = server.New(server.Config{
-		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Batches: metrics.batches}),
+		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Batches: metrics.batches}),
 		Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: config.Proxies, Logger: n.log, Observe: metrics.observe,
 	})
 	routes.Store(n.routes(metrics.handler()))
@@ -149,6 +164,10 @@ func (n *Node) Close() error {
 	over, cancel := context.WithCancel(context.Background())
 	cancel()
 	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track
+	if n.memcached != nil {
+		n.memcached.Close()
+	}
+	n.cache.Close()
 	n.broker.Close()
 	n.identity.Close()
 	n.hostIndex.Close()

@@ -9,10 +9,12 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -35,7 +37,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 
