@@ -14,8 +14,8 @@ func TestMain(m *testing.M) { testprocess.Main(m) }
 
 // server is a graft process, and its root.
 type server struct {
-	address string
-	root    testcluster.Caller
+	address, dir string
+	root         testcluster.Caller
 }
 
 // serve starts a cluster of real processes, and waits until they are ready.
@@ -33,7 +33,7 @@ func serve(b *testing.B, size int) (servers []server) {
 			}
 			return err
 		})
-		servers, join = append(servers, server{address, testcluster.CallerOf(b, root)}), raft
+		servers, join = append(servers, server{address, shell.Dir, testcluster.CallerOf(b, root)}), raft
 	}
 	return servers
 }

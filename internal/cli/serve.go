@@ -63,6 +63,9 @@ func (c serveCommand) Run(ctx context.Context) error {
 	}
 	log := config.Logger
 	log.Info("the node has started", "id", server.ID(), "version", version.Release, "url", config.URL, "raft", config.Address, "data", c.Data)
+	if port := config.Memcached.Listener; port != nil {
+		log.Info("the memcached port is open", "address", port.Addr(), "bucket", c.MemcachedBucket)
+	}
 	if err = c.markDemo(log); err == nil {
 		err = server.WaitReady(ctx)
 	}

@@ -12,13 +12,18 @@ import (
 	"github.com/graft/graft/internal/node"
 )
 
-// listen opens both ports, and works out the addresses that others should use for them.
+// listen opens the ports, and works out the addresses that others should use for them.
 func (c serveCommand) listen(config *node.Config) (err error) {
 	if config.HTTP, err = listen("--http", c.HTTP); err != nil {
 		return err
 	}
 	if config.Listener, err = listen("--raft", c.Raft); err != nil {
 		return err
+	}
+	if c.Memcached != "" {
+		if config.Memcached.Listener, err = listen("--memcached", c.Memcached); err != nil {
+			return err
+		}
 	}
 	if config.Address, err = c.raftAddress(portOf(config.Listener)); err != nil {
 		return err

@@ -3,6 +3,7 @@ module github.com/graft/graft/internal/compare
 go 1.26.0
 
 require (
+	github.com/bradfitz/gomemcache v0.0.0-20260422231931-4d751bb6e37c
 	github.com/nats-io/nats.go v1.56.0
 	github.com/tidwall/gjson v1.21.0
 	golang.org/x/sync v0.25.0

@@ -19,8 +19,8 @@ type graftCluster struct {
 	http      *http.Client
 }
 
-// startGraft starts a cluster with its default settings. Its client holds an API key with one scope.
-func startGraft(ctx context.Context, lab *lab, size int, scope string) (*graftCluster, error) {
+// startGraft starts a cluster with its default settings, but for some flags. Its client holds an API key with one scope.
+func startGraft(ctx context.Context, lab *lab, size int, scope string, flags ...string) (*graftCluster, error) {
 	program, err := lab.build(ctx, "graft", "../..", ".")
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func startGraft(ctx context.Context, lab *lab, size int, scope string) (*graftCl
 		if err != nil {
 			return nil, err
 		}
-		server := exec.Command(program, "serve", "--http", address, "--data", dir, "--raft", addresses[size+i])
+		server := exec.Command(program, append([]string{"serve", "--http", address, "--data", dir, "--raft", addresses[size+i]}, flags...)...)
 		server.Env, env = env, append(env[:2:2], "GRAFT_JOIN="+addresses[size])
 		if err := lab.serve(server); err != nil {
 			return nil, err

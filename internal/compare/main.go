@@ -48,7 +48,7 @@ func main() {
 }
 
 func run(ctx context.Context, names []string, rounds, workers int, length time.Duration) error {
-	works := slices.DeleteFunc([]work{queueWork()}, func(w work) bool { return len(names) > 0 && !slices.Contains(names, w.name) })
+	works := slices.DeleteFunc([]work{queueWork(), cacheWork()}, func(w work) bool { return len(names) > 0 && !slices.Contains(names, w.name) })
 	if len(works) < max(1, len(names)) || rounds < 1 {
 		return errors.New("name works that there are, and at least one round")
 	}

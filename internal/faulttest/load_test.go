@@ -25,7 +25,9 @@ type workload interface {
 	markOf(c change) mark
 }
 
-func newWorkloads() []workload { return []workload{newRegisters(), inserts{}, accounts{}, &jobs{}} }
+func newWorkloads() []workload {
+	return []workload{newRegisters(), inserts{}, accounts{}, &jobs{}, &lists{}, &counters{}}
+}
 
 type loadOptions struct {
 	// patience has an entry for each caller on a node: how long it waits for an answer.

@@ -2,6 +2,7 @@
 package testengine
 
 import (
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -113,4 +114,11 @@ func (e *Engine) Hash() string {
 // Put returns the command that sets a host's config and tags.
 func Put(name, config string, tags ...string) hosts.PutHost {
 	return hosts.PutHost{HostEdit: hosts.HostEdit{Name: name}, Config: []byte(config), Tags: tags}
+}
+
+// FileBytes returns the size of the engine's file.
+func (e *Engine) FileBytes() int64 {
+	info, err := os.Stat(e.path)
+	testkit.Check(e.t, err)
+	return info.Size()
 }

@@ -1,0 +1,117 @@
+package cache_test
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/internal/testkit"
+)
+
+// model is a cache as a map, and a list of its keys from the one that was used longest ago.
+type model struct {
+	values  map[string]string
+	expires map[string]time.Time
+	order   []string
+}
+
+func (m *model) drop(key string) {
+	delete(m.values, key)
+	delete(m.expires, key)
+	m.order = slices.DeleteFunc(m.order, func(other string) bool { return other == key })
+}
+
+func (m *model) bytes() (total int64) {
+	for key, value := range m.values {
+		total += int64(len(key) + len(value) + 100)
+	}
+	return total
+}
+
+func (m *model) put(key, value string, expires time.Time, limit int64) {
+	m.drop(key)
+	m.values[key], m.expires[key], m.order = value, expires, append(m.order, key)
+	for m.bytes() > limit {
+		m.drop(m.order[0])
+	}
+}
+
+func TestABucketAgreesWithAListInOrderOfUse(t *testing.T) {
+	const limit = 1500
+	keys := []string{"a", "ab", "abc", "b", "c", "d", "e", "f"}
+	testkit.Property(t, 100, func(rt *rapid.T) {
+		e, m := testengine.Open(t), model{values: map[string]string{}, expires: map[string]time.Time{}}
+		testengine.Do(e, cache.PutBucket{Name: cache.DefaultBucket, MaxBytes: new(int64(limit))})
+		var newest int64
+		for range rapid.IntRange(1, 60).Draw(rt, "steps") {
+			key, value := rapid.SampledFrom(keys).Draw(rt, "key"), strings.Repeat("x", rapid.IntRange(0, 500).Draw(rt, "bytes"))
+			ttl := time.Duration(rapid.IntRange(1, 30).Draw(rt, "ttl")) * time.Millisecond
+			old, exists := m.values[key]
+			switch rapid.IntRange(0, 8).Draw(rt, "step") {
+			case 0:
+				if m.drop(key); testengine.Do(e, cache.Delete{Name: named(key)}) != exists {
+					rt.Fatalf("delete did not return %t", exists)
+				}
+			case 1:
+				testengine.Do(e, cache.DeletePrefix{Bucket: cache.DefaultBucket, Prefix: key})
+				for _, other := range keys {
+					if strings.HasPrefix(other, key) {
+						m.drop(other)
+					}
+				}
+			case 2: // reads between two writes count as equally recent, so a write follows
+				if testengine.Do(e, cache.Use{Bucket: cache.DefaultBucket, Keys: []string{key}}); exists {
+					m.put(key, old, m.expires[key], limit)
+				}
+				testengine.Do(e, cache.Put{Name: named("f"), Lifetimes: cache.Lifetimes{TTL: &ttl}})
+				m.put("f", "", e.Now.Add(ttl), limit)
+			case 3:
+				_, err := testengine.Try(e, cache.Put{Name: named(key), Value: []byte("y"), Mode: cache.Prepend})
+				if (err == nil) != exists {
+					rt.Fatalf("prepend returned %v", err)
+				} else if exists {
+					m.put(key, "y"+old, m.expires[key], limit)
+				}
+			case 4:
+				e.Now = e.Now.Add(ttl / 2).Truncate(time.Millisecond)
+				for key, at := range maps.Clone(m.expires) {
+					if !at.After(e.Now) {
+						m.drop(key)
+					}
+				}
+				agree(rt, e, m, keys) // before the chore has removed anything
+				e.DoChores()
+			default:
+				h := testengine.Do(e, cache.Put{Name: named(key), Value: []byte(value), Lifetimes: cache.Lifetimes{TTL: &ttl}})
+				if m.put(key, value, e.Now.Add(ttl), limit); h.Version <= newest {
+					rt.Fatalf("version %d follows %d", h.Version, newest)
+				}
+				newest = h.Version
+			}
+			if agree(rt, e, m, keys); bucket(e).Bytes != m.bytes() || bucket(e).Entries != int64(len(m.values)) {
+				rt.Fatalf("the bucket is %+v, and the model has %d bytes in %v", bucket(e), m.bytes(), m.order)
+			}
+		}
+		testengine.Do(e, cache.DeletePrefix{Bucket: cache.DefaultBucket})
+		if left := testengine.Read(e, func(r kv.Reader) int { return kv.Count(r, "c", 100) }); left > 2 {
+			rt.Fatalf("an empty bucket leaves %d records, not just itself and the counter", left)
+		}
+	})
+}
+
+func agree(t *rapid.T, e *testengine.Engine, m model, keys []string) {
+	for _, key := range keys {
+		got := find(e, key)
+		if want, ok := m.values[key]; ok != (got != nil) || ok && (string(got.Data) != want || got.ExpiresAt != engine.At(m.expires[key])) {
+			t.Fatalf("%s is %+v, and the model has %v", key, got, m.order)
+		}
+	}
+}
