@@ -2,7 +2,10 @@
 package cron
 
 import (
+	"cmp"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 	_ "time/tzdata" // for machines that have none
@@ -19,8 +22,9 @@ const (
 
 var (
 	parser = cron.NewParser(cron.SecondOptional | cron.Minute | cron.Hour | cron.Dom | cron.Month | cron.Dow | cron.Descriptor)
-	// sunday finds a day of the week that is 7, or a range up to it. The library knows Sunday only as 0.
-	sunday = regexp.MustCompile(`^(?:([0-6])-)?7$`)
+	// toSunday finds a range of days that ends with the week, and its step.
+	toSunday = regexp.MustCompile(`^(\w+)-(7|SUN)(?:/(\d+))?$`)
+	weekdays = []string{"0", "1", "2", "3", "4", "5", "6", "7", "SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"}
 )
 
 // Ticks are the times that an expression names.
@@ -42,13 +46,12 @@ func Parse(expression, zone string) (*Ticks, error) {
 	if len(fields) == 0 || len(expression) > maxBytes || strings.Contains(expression, "=") {
 		return refuse("it must have 1 to 1024 bytes, and its zone goes in timeZone")
 	}
+	if slices.ContainsFunc(fields, func(field string) bool { return slices.Contains(strings.Split(field, ","), "") }) {
+		return refuse("a comma must stand between two values")
+	}
 	days := strings.Split(fields[len(fields)-1], ",")
 	for i, day := range days {
-		if match := sunday.FindStringSubmatch(day); match != nil {
-			if days[i] = "0"; match[1] != "" {
-				days[i] += "," + match[1] + "-6"
-			}
-		}
+		days[i] = sundayAsZero(day)
 	}
 	fields[len(fields)-1] = strings.Join(days, ",")
 	schedule, err := parser.Parse(strings.Join(fields, " "))
@@ -60,6 +63,28 @@ func Parse(expression, zone string) (*Ticks, error) {
 		return refuse("for an interval, write the likes of */5 * * * *")
 	}
 	return &Ticks{spec: *spec, zone: location}, nil
+}
+
+// sundayAsZero rewrites a day that is 7, or a range up to Sunday, since the library knows Sunday only as 0.
+// It leaves what is wrong for the library to refuse.
+func sundayAsZero(days string) string {
+	if days == "7" {
+		return "0"
+	}
+	match := toSunday.FindStringSubmatch(strings.ToUpper(days))
+	if match == nil {
+		return days
+	}
+	first := slices.Index(weekdays, match[1]) % 8
+	step, err := strconv.ParseUint(cmp.Or(match[3], "1"), 10, 8)
+	if first < 0 || err != nil || step == 0 || first == 0 && match[2] == "SUN" {
+		return days
+	}
+	var list []string
+	for day := first; day <= 7; day += int(step) {
+		list = append(list, weekdays[day%7])
+	}
+	return strings.Join(list, ",")
 }
 
 // After returns the first tick after a time, or the zero time if there is none within five years.
