@@ -99,11 +99,9 @@ func RequestFrom[R any](caller access.Caller, command Command[R]) Request {
 	if _, checks := command.(CallerChecker); checks {
 		request.Caller = &caller
 	}
-	if transaction, ok := any(command).(Transaction); ok {
-		for _, step := range transaction.Steps {
-			if !slices.Contains(request.Inner, step.Op) {
-				request.Inner = append(request.Inner, step.Op)
-			}
+	for _, step := range stepsOf(command) {
+		if !slices.Contains(request.Inner, step.Op) {
+			request.Inner = append(request.Inner, step.Op)
 		}
 	}
 	return request
@@ -146,6 +144,7 @@ type Tx struct {
 	request  *Request
 	changes  []feed.Change
 	denial   error
+	spent    map[*Budget]int
 }
 
 // Now returns the time of the commit. It never runs backwards, even if the leaders' clocks do.

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/codec"
@@ -21,6 +22,7 @@ type Step struct {
 	Answers bool `cbor:"4,keyasint,omitempty"`
 
 	needs   access.Scope
+	deletes bool
 	invalid error
 }
 
@@ -29,13 +31,37 @@ func StepOf[R any](name string, command Command[R], err error) Step {
 	if err == nil {
 		err = command.Validate()
 	}
-	return Step{Name: name, Op: command.Op(), Body: codec.Encode(command), needs: command.Needs(), invalid: err}
+	_, deletes := command.(Deletion)
+	return Step{Name: name, Op: command.Op(), Body: codec.Encode(command), needs: command.Needs(), deletes: deletes, invalid: err}
 }
 
 // Transaction runs commands of any domains in order, and commits all of them or none. Its result has the
 // encoded result of each step that answers.
 type Transaction struct {
 	Steps []Step `cbor:"1,keyasint"`
+}
+
+// Transact returns the Transaction of some steps, which is a Deletion if each of them is.
+func Transact(steps []Step) Command[[][]byte] {
+	if slices.ContainsFunc(steps, func(step Step) bool { return !step.deletes }) {
+		return Transaction{steps}
+	}
+	return deletions{Transaction{steps}}
+}
+
+type deletions struct{ Transaction }
+
+func (deletions) Deletes() {}
+
+// stepsOf returns nil for a command that is no transaction.
+func stepsOf(command any) []Step {
+	switch c := command.(type) {
+	case Transaction:
+		return c.Steps
+	case deletions:
+		return c.Steps
+	}
+	return nil
 }
 
 // Op implements Command.
@@ -80,8 +106,8 @@ func (c Transaction) Apply(tx *Tx) ([][]byte, error) {
 
 // Permit reports whether a caller may send a command.
 func Permit[R any](caller access.Caller, command Command[R]) error {
-	if transaction, ok := any(command).(Transaction); ok && len(transaction.Steps) > 0 {
-		return transaction.each(func(_ int, step Step) error { return caller.Check(step.needs) })
+	if steps := stepsOf(command); len(steps) > 0 {
+		return Transaction{steps}.each(func(_ int, step Step) error { return caller.Check(step.needs) })
 	}
 	return caller.Check(command.Needs())
 }

@@ -67,7 +67,7 @@ func answering(step engine.Step) engine.Step {
 }
 
 func (mutation) Transact(ctx context.Context, steps []*graph.TransactionStep) (*graph.TransactionResult, error) {
-	answers, err := cluster.Write(ctx, session(ctx), engine.Transaction{Steps: each(steps, func(in *graph.TransactionStep) engine.Step { return toStep(ctx, in) })})
+	answers, err := cluster.Write(ctx, session(ctx), engine.Transact(each(steps, func(in *graph.TransactionStep) engine.Step { return toStep(ctx, in) })))
 	if err != nil {
 		return nil, err
 	}

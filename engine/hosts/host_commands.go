@@ -178,6 +178,9 @@ func (CheckHost) Op() string { return "hosts.check" }
 // Needs implements engine.Command.
 func (CheckHost) Needs() access.Scope { return ReadHosts() }
 
+// Deletes implements engine.Deletion: it adds nothing.
+func (CheckHost) Deletes() {}
+
 // Apply implements engine.Command.
 func (c CheckHost) Apply(tx *engine.Tx) (engine.None, error) {
 	_, err := c.load(tx)

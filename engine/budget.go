@@ -1,0 +1,21 @@
+package engine
+
+import "github.com/graft/graft/internal/fault"
+
+// Budget is a limit for one request, which the steps of a Transaction therefore share.
+type Budget struct {
+	Most int
+	// What says Most in words, such as "1000 items".
+	What string
+}
+
+// Spend counts an amount against a budget, and fails once that is exceeded.
+func (tx *Tx) Spend(budget *Budget, amount int) error {
+	if tx.spent == nil {
+		tx.spent = map[*Budget]int{}
+	}
+	if tx.spent[budget] += amount; tx.spent[budget] > budget.Most {
+		return fault.New(fault.LimitExceeded, "one call or transaction may have %s: send them in parts", budget.What)
+	}
+	return nil
+}
