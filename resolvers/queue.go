@@ -134,6 +134,11 @@ func (mutation) DeleteDeadLetters(ctx context.Context, namespace, topic string, 
 }
 
 func (subscription) QueueChanged(ctx context.Context, after *feed.Cursor, namespace string, topics []string) (<-chan *graph.QueueChangeBatch, error) {
+	if _, err := readAt(ctx, queue.ReadScope(namespace), func(r kv.Reader, _ engine.Instant) (*queue.Namespace, error) {
+		return queue.NeedNamespace(r, namespace)
+	}); err != nil {
+		return nil, err
+	}
 	batches, err := follow(ctx, queue.ReadScope(namespace), after, func(change *feed.Change) bool {
 		name := queue.TopicOf(change)
 		return change.Kind == queue.Kind && name.Namespace == namespace && (topics == nil || slices.Contains(topics, name.Topic))

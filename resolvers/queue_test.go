@@ -157,3 +157,49 @@ func TestATransactionCommitsAllOfItsStepsOrNone(t *testing.T) {
 	root.Fails(`mutation ($r: ID!) { transact(steps: [{enqueue: {items: [{topic: "next", payload: 2}]}}, {ack: [$r]}]) { cursor } }`, fault.Conflict, "stale", client.Variables{"r": receipt})
 	root.Want(counts, `{"t":{"nodes":[{"name":"next","ready":1,"delayed":0,"leased":0,"dead":0}]}}`)
 }
+
+func TestTheStepsOfATransactionShareTheLimitsOfOneCall(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	const twice = `mutation ($items: [QueueItemInput!]!) { transact(steps: [{enqueue: {items: $items}}, {enqueue: {items: $items}}]) { cursor } }`
+	root.Fails(twice, fault.LimitExceeded, "steps[1] (enqueue)", items(501, client.Variables{"topic": "jobs", "payload": 1}))
+	root.Do(twice, items(500, client.Variables{"topic": "jobs", "payload": 1}))
+
+	var large, small []client.Variables
+	for key := range 40 {
+		large = append(large, client.Variables{"topic": "large", "uniqueKey": fmt.Sprint(key), "payload": strings.Repeat("x", 256<<10)})
+		small = append(small, client.Variables{"topic": "large", "uniqueKey": fmt.Sprint(key), "payload": 1})
+	}
+	root.Do(enqueue, client.Variables{"items": large})
+	root.Do(enqueue, client.Variables{"items": small})
+	root.Fails(twice, fault.LimitExceeded, "16 MiB", client.Variables{"items": small})
+
+	receipt := root.Text(take, "d.0.receipt")
+	root.Fails(`mutation ($one: ID!, $more: [ID!]!) { transact(steps: [{ack: [$one]}, {nack: {receipts: $more}}]) { cursor } }`,
+		fault.LimitExceeded, "1000 receipts", client.Variables{"one": receipt, "more": slices.Repeat([]string{receipt}, 1000)})
+}
+
+func TestAFullDiskTakesATransactionThatOnlyDeletes(t *testing.T) {
+	t.Parallel()
+	n := testcluster.One(t)
+	n.As(t).Do(enqueue, items(1, client.Variables{"topic": "jobs", "payload": 1}))
+	stranger := n.As(t).Key("hosts:write")
+	n.Kill()
+	n.Config.ReserveBytes = 1 << 60
+	n.Start()
+	n.AwaitReady()
+	root := n.As(t)
+	receipt := client.Variables{"r": root.Text(take, "d.0.receipt")}
+	root.Fails(`mutation ($r: ID!) { transact(steps: [{ack: [$r]}, {putHost: {name: "a"}}]) { cursor } }`, fault.LimitExceeded, "nearly full", receipt)
+	stranger.Fails(`mutation { transact(steps: [{deleteHost: {name: "a"}}, {ack: []}]) { cursor } }`, fault.Forbidden, "steps[1] (ack)")
+	root.Do(`mutation ($r: ID!) { transact(steps: [{checkHost: {name: "a", version: 0}}, {deleteHost: {name: "a"}}, {ack: [$r]}]) { cursor } }`, receipt)
+	root.Want(counts, `{"t":{"nodes":[]}}`)
+}
+
+func TestQueueChangedNeedsItsNamespace(t *testing.T) {
+	t.Parallel()
+	next := testcluster.One(t).As(t).Subscribe(`subscription { queueChanged(namespace: "none") { cursor } }`)
+	if err := next().Err(); fault.CodeOf(err) != fault.NotFound {
+		t.Errorf("got %v", err)
+	}
+}

@@ -28,7 +28,8 @@ type topic struct {
 	// rules is nil if it is purged.
 	rules *Namespace
 	moves []byte // for the feed
-	news  bool   // consumers that wait should look at it again
+	ages  []age
+	news  bool // consumers that wait should look at it again
 	// permitted is set once the caller has been found to hold its namespace.
 	permitted bool
 }
@@ -109,6 +110,7 @@ func (b *batch) finish() {
 			changed = append(changed, t.rules)
 		}
 		t.emit()
+		t.saveAges()
 		t.save()
 	}
 	for _, ns := range changed {

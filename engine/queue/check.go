@@ -8,6 +8,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/internal/fault"
 )
 
@@ -28,6 +29,14 @@ const (
 	maxBatchBytes = 16 << 20
 	maxSchedules  = 1000
 	graveTTL      = 24 * time.Hour
+	tickRetry     = 5 * time.Second
+)
+
+// Apply depends on these too.
+var (
+	itemBudget    = &engine.Budget{Most: MaxBatch, What: "1000 items to enqueue"}
+	receiptBudget = &engine.Budget{Most: MaxBatch, What: "1000 receipts"}
+	holderBudget  = &engine.Budget{Most: maxBatchBytes, What: "16 MiB of items that already hold its unique keys"}
 )
 
 var validNamespace = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)

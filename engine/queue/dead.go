@@ -57,18 +57,23 @@ func (c ClearDead) Apply(tx *engine.Tx) (result Cleared, err error) {
 		if h == nil || id.Topic != t.ID {
 			continue
 		}
-		if result.Count++; c.Redrive {
-			t.redrive(id.Number, h)
-		} else {
+		if !c.Redrive {
 			t.remove(id.Number, h, feed.Deleted)
+		} else if !t.redrive(id.Number, h) {
+			continue
 		}
+		result.Count++
 	}
 	b.finish()
 	return result, nil
 }
 
-// redrive starts a dead letter anew, with its whole lifetime, and at the end of its line.
-func (t *topic) redrive(number uint64, h *Header) {
+// redrive starts a dead letter anew, with its whole lifetime, and at the end of its line. It reports false
+// for one that stays dead, because another item holds its unique key or the namespace is full.
+func (t *topic) redrive(number uint64, h *Header) bool {
+	if _, holder := t.holder(h.UniqueKey); holder != nil || !t.rules.fits(t.rules.Backlog+1) {
+		return false
+	}
 	t.update(number, h, func() {
 		if h.ExpiresAt != 0 {
 			h.ExpiresAt += t.now - h.EnqueuedAt
@@ -76,4 +81,5 @@ func (t *topic) redrive(number uint64, h *Header) {
 		h.EnqueuedAt, h.DeliverAfter, h.Attempts, h.Nacked = t.now, t.now, 0, true
 		t.join(number, h)
 	})
+	return true
 }

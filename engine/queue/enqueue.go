@@ -28,9 +28,14 @@ type NewItem struct {
 	OrderKey     *string         `cbor:"10,keyasint,omitempty"`
 }
 
+var errNeverDue = fault.New(fault.BadInput, "its ttl, which counts from the enqueue, would end before it is due: give a longer one")
+
 func (in *NewItem) validate() error {
 	if in.Delay != nil && in.DeliverAfter != nil {
 		return fault.New(fault.BadInput, "give either delay or deliverAfter")
+	}
+	if in.Delay != nil && in.TTL != nil && *in.Delay > 0 && *in.TTL <= *in.Delay {
+		return errNeverDue
 	}
 	for _, key := range []*string{in.UniqueKey, in.OrderKey} {
 		if key == nil {
@@ -117,12 +122,15 @@ func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
 	b := begin(tx)
 	result := Enqueued{At: b.now, IDs: make([]ID, len(c.Items)), Stages: make([]stage, len(c.Items))}
 	ns, err := b.namespace(c.Namespace)
-	if err != nil {
+	if err = cmp.Or(err, tx.Spend(itemBudget, len(c.Items))); err != nil {
 		return result, err
 	}
 	var t *topic
-	added, heldBytes, reported := int64(0), 0, map[uint64]bool{}
+	added, reported := int64(0), map[uint64]bool{}
 	for i, in := range c.Items {
+		if in.TTL != nil && in.DeliverAfter != nil && b.now.Add(*in.TTL) <= *in.DeliverAfter {
+			return result, fmt.Errorf("items[%d]: %w", i, errNeverDue)
+		}
 		if t == nil || t.Name != in.Topic {
 			t = b.open(TopicName{c.Namespace, in.Topic})
 		}
@@ -136,12 +144,12 @@ func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
 			}
 		case !reported[number]:
 			reported[number], result.Holders = true, append(result.Holders, t.item(tx, result.IDs[i], holder))
-			if heldBytes += holder.PayloadBytes + len(holder.Metadata); heldBytes > maxBatchBytes {
-				return result, fault.New(fault.LimitExceeded, "the items that hold these unique keys have more than %d MiB: send fewer", maxBatchBytes>>20)
+			if err := tx.Spend(holderBudget, holder.PayloadBytes+len(holder.Metadata)); err != nil {
+				return result, err
 			}
 		}
 	}
-	if err := ns.admit(added, b.now); err != nil {
+	if err := ns.admit(added, ns.Backlog-added, b.now); err != nil {
 		return result, err
 	}
 	b.finish()
@@ -156,16 +164,25 @@ func (b *batch) open(name TopicName) *topic {
 	return b.create(name)
 }
 
+// holder returns the item that holds a unique key, or nil. It removes one that has expired.
+func (t *topic) holder(key *string) (uint64, *Header) {
+	if key == nil {
+		return 0, nil
+	}
+	if number := kv.Counter(t.tx, t.uniqueKey(*key)); number != 0 {
+		h := loadHeader(t.tx, ID{Topic: t.ID, Number: number})
+		if !h.expired(t.now) {
+			return number, h
+		}
+		t.remove(number, h, feed.Expired)
+	}
+	return 0, nil
+}
+
 // add adds an item unless another holds its unique key, and returns whichever stands.
 func (t *topic) add(in *NewItem) (uint64, *Header) {
-	if in.UniqueKey != nil {
-		if number := kv.Counter(t.tx, t.uniqueKey(*in.UniqueKey)); number != 0 {
-			holder := loadHeader(t.tx, ID{Topic: t.ID, Number: number})
-			if !holder.expired(t.now) {
-				return number, holder
-			}
-			t.remove(number, holder, feed.Expired)
-		}
+	if number, holder := t.holder(in.UniqueKey); holder != nil {
+		return number, holder
 	}
 	number, h := t.next(), in.header(t.now)
 	t.tx.Insert(payloadsKey+t.key+kv.Uint(number), in.Payload)

@@ -24,7 +24,8 @@ type job struct {
 	id, topic, unique, order string
 	priority, attempts       int32
 	born, due, ttl, until    int
-	holdsKey, dead, nacked   bool
+	since                    int
+	dead, nacked             bool
 	receipt                  string
 }
 
@@ -71,7 +72,7 @@ func (m *model) drop(match func(*job) bool) {
 }
 
 func (m *model) holder(topic, key string) *job {
-	return m.find(func(j *job) bool { return j.holdsKey && !j.dead && j.topic == topic && j.unique == key })
+	return m.find(func(j *job) bool { return key != "" && !j.dead && j.topic == topic && j.unique == key })
 }
 
 var (
@@ -100,6 +101,7 @@ func (m *model) enqueue(t *rapid.T) {
 		delay, ttl := rapid.SampledFrom([]int{0, 0, 0, 1, 3}).Draw(t, "delay"), rapid.SampledFrom([]int{0, 0, 0, 2, 6}).Draw(t, "ttl")
 		j := &job{topic: topics.Draw(t, "topic"), unique: keys.Draw(t, "unique"), order: keys.Draw(t, "order"), priority: rapid.Int32Range(-1, 1).Draw(t, "priority"), due: m.now + delay}
 		if ttl != 0 {
+			ttl += delay
 			j.ttl = m.now + ttl
 		}
 		jobs, command.Items = append(jobs, j), append(command.Items, &queue.NewItem{
@@ -113,7 +115,7 @@ func (m *model) enqueue(t *rapid.T) {
 			continue
 		}
 		m.births++
-		j.id, j.born, j.holdsKey = id, m.births, j.unique != ""
+		j.id, j.born, j.since = id, m.births, m.now
 		m.jobs = append(m.jobs, j)
 	}
 }
@@ -193,9 +195,12 @@ func (m *model) manage(t *rapid.T) {
 		}
 	default:
 		if j := m.find(func(j *job) bool { return j.topic == name.Topic && j.dead && j.ttl == 0 }); j != nil {
-			agree(t, "redrive", testengine.Do(m.Engine, queue.ClearDead{TopicName: name, Redrive: true, IDs: []queue.ID{queue.ParseID(j.id)}}).Count, 1)
-			j.holdsKey = j.unique != "" && m.holder(j.topic, j.unique) == nil
-			j.dead, j.nacked, j.attempts, j.due = false, true, 0, m.now
+			free := m.holder(j.topic, j.unique) == nil
+			agree(t, "redrive", testengine.Do(m.Engine, queue.ClearDead{TopicName: name, Redrive: true, IDs: []queue.ID{queue.ParseID(j.id)}}).Count == 1, free)
+			if !free {
+				return
+			}
+			j.dead, j.nacked, j.attempts, j.due, j.since = false, true, 0, m.now, m.now
 			m.jobs = append(slices.DeleteFunc(m.jobs, func(other *job) bool { return other == j }), j)
 		}
 	}
@@ -216,6 +221,7 @@ func (m *model) check(t *rapid.T) {
 	for _, j := range m.jobs {
 		if want[j.topic+" "+m.state(j)]++; !j.dead {
 			want["backlog"]++
+			want[j.topic+" age"] = max(want[j.topic+" age"], int64(1+m.now-j.since))
 		}
 	}
 	testengine.Read(m.Engine, func(r kv.Reader) error {
@@ -224,6 +230,9 @@ func (m *model) check(t *rapid.T) {
 			agree(t, "an active topic has items", s.Ready+s.Delayed+s.Blocked+s.Leased+s.Dead > 0, true)
 			for state, count := range map[string]int64{"ready": s.Ready, "delayed": s.Delayed, "blocked": s.Blocked, "leased": s.Leased, "dead": s.Dead} {
 				got[s.Name+" "+state] = count
+			}
+			if s.OldestAge != nil {
+				got[s.Name+" age"] = 1 + int64(*s.OldestAge/time.Second)
 			}
 		}
 		got["backlog"] = queue.LoadNamespace(r, "default").Backlog

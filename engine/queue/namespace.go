@@ -99,10 +99,16 @@ func (m *meter) take(r rate, tokens int64, now engine.Instant) {
 	*m = meter(max(int64(*m), nanos(now)) + tokens*r.interval)
 }
 
-// admit counts new items against the quota and the cap, which the backlog already has them in.
-func (ns *Namespace) admit(items int64, now engine.Instant) error {
-	if ns.MaxBacklog > 0 && ns.Backlog > ns.MaxBacklog && items > 0 {
-		return fault.New(fault.LimitExceeded, "the namespace %s may hold %d items, and has %d: wait for its consumers", ns.Name, ns.MaxBacklog, ns.Backlog-items)
+// fits reports whether the cap allows a backlog.
+func (ns *Namespace) fits(backlog int64) bool { return ns.MaxBacklog == 0 || backlog <= ns.MaxBacklog }
+
+// admit counts new items against the quota, and with the backlog before them against the cap.
+func (ns *Namespace) admit(items, backlog int64, now engine.Instant) error {
+	if !ns.fits(items) {
+		return fault.New(fault.LimitExceeded, "the namespace %s may hold %d items, so this batch can never pass: send fewer", ns.Name, ns.MaxBacklog)
+	}
+	if items > 0 && !ns.fits(backlog+items) {
+		return fault.New(fault.LimitExceeded, "the namespace %s may hold %d items, and has %d: wait for its consumers", ns.Name, ns.MaxBacklog, backlog)
 	}
 	if ns.EnqueuesPerMinute == 0 {
 		return nil

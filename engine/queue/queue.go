@@ -12,7 +12,7 @@ import (
 )
 
 // Names in a key end with a zero byte. An item is the id of its topic and then its own number, so that a
-// topic's items stand together, oldest first.
+// topic's items stand together, in the order of their enqueues.
 const (
 	namespacesKey = "qn" // + name: Namespace
 	topicIDsKey   = "qa" // + namespace + name: id
@@ -23,6 +23,7 @@ const (
 	deadKey       = "qd" // + item: header
 	payloadsKey   = "qb" // + item: JSON
 	readyKey      = "qr" // + topic + priority + delivery time + number: nothing
+	agesKey       = "qw" // + topic + time: how many items that are not dead were enqueued then
 	timersKey     = "qt" // + time + item: nothing
 	uniqueKey     = "qu" // + topic + unique key: number
 	linesKey      = "qk" // + topic + order key + place: number

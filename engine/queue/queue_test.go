@@ -2,6 +2,7 @@ package queue_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -178,5 +179,92 @@ func TestAPurgeTakesEffectAtOnceAndIsRemovedInPieces(t *testing.T) {
 	}
 	if purged != 5000 || pieces != 3 || len(f.take(10).Receipts) != 1 {
 		t.Errorf("%d were purged, in %d pieces", purged, pieces)
+	}
+}
+
+func (f *fixture) kill(t *testing.T, item queue.NewItem) {
+	item.Priority = -1
+	testkit.Check(t, f.put(1, item))
+	testengine.Do(f.Engine, queue.Nack{Settling: f.take(1)})
+}
+
+func (f *fixture) redrive() int64 {
+	return testengine.Do(f.Engine, queue.ClearDead{TopicName: jobs, Redrive: true}).Count
+}
+
+func TestADeadLetterStaysWhileItsKeyIsHeldOrThereIsNoRoom(t *testing.T) {
+	f := open(t, queue.PutNamespace{MaxAttempts: new(int32(1)), MaxBacklog: new(int64(2))})
+	keyed := queue.NewItem{UniqueKey: new("k")}
+	f.kill(t, keyed)
+	f.kill(t, keyed)
+	testkit.Check(t, f.put(1, queue.NewItem{UniqueKey: keyed.UniqueKey, TTL: seconds(1)}))
+	if count := f.redrive(); count != 0 {
+		t.Errorf("%d came back beside the holder", count)
+	}
+	f.Now = f.Now.Add(time.Second)
+	count := f.redrive()
+	testkit.Check(t, f.put(1, keyed))
+	if count != 1 || len(f.items(false)) != 1 {
+		t.Errorf("%d came back, and %d have the key", count, len(f.items(false)))
+	}
+	f.kill(t, queue.NewItem{})
+	testengine.Do(f.Engine, queue.Ack{Settling: f.take(1)})
+	testkit.Check(t, f.put(1, queue.NewItem{}))
+	if count := f.redrive(); count != 1 {
+		t.Errorf("%d came back into room for one", count)
+	}
+}
+
+func TestARedrivenItemHidesNoOlderOne(t *testing.T) {
+	f := open(t, queue.PutNamespace{MaxAttempts: new(int32(1))})
+	f.kill(t, queue.NewItem{})
+	f.pass(time.Hour)
+	testkit.Check(t, f.put(2, queue.NewItem{Priority: -2}))
+	f.pass(time.Minute)
+	f.redrive()
+	f.pass(time.Second)
+	for _, want := range []time.Duration{61 * time.Second, 61 * time.Second, time.Second} {
+		if got := testengine.Read(f.Engine, func(r kv.Reader) time.Duration { return *queue.StatsOf(r, jobs, engine.At(f.Now)).OldestAge }); got != want {
+			t.Errorf("the oldest is %s old, and not %s", got, want)
+		}
+		testengine.Do(f.Engine, queue.Ack{Settling: f.take(1)})
+	}
+}
+
+func TestATickWaitsForTheQuotaAndTheCap(t *testing.T) {
+	for _, rules := range []queue.PutNamespace{{MaxBacklog: new(int64(1))}, {EnqueuesPerMinute: new(int32(1))}} {
+		f := open(t, rules)
+		f.Now = f.Now.Truncate(time.Hour).Add(time.Hour)
+		tick := engine.At(f.Now.Add(time.Hour))
+		for _, name := range []string{"a", "b", "c"} {
+			testengine.Do(f.Engine, queue.NewPutSchedule(queue.Schedule{
+				Namespace: "default", Name: name, Cron: "@hourly", TimeZone: "UTC", CatchUp: 90 * time.Second, Item: &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
+			}, f.Now))
+		}
+		for _, step := range []struct {
+			wait time.Duration
+			want int
+		}{{time.Hour, 1}, {time.Minute, 1}, {time.Minute, 0}} { // the third tick is then too late
+			f.pass(step.wait)
+			if items := f.items(false); len(items) != step.want || step.want > 0 && items[0].DeliverAfter != tick {
+				t.Fatalf("at %s there are %d items", f.Now, len(items))
+			}
+			testengine.Do(f.Engine, queue.Ack{Settling: f.take(1)})
+		}
+		if f.pass(time.Hour - 2*time.Minute); len(f.items(false)) != 1 {
+			t.Error("the schedules have stopped")
+		}
+	}
+}
+
+func TestWhatCanNeverBeDeliveredIsRefused(t *testing.T) {
+	f := open(t, queue.PutNamespace{MaxBacklog: new(int64(2))})
+	for _, item := range []queue.NewItem{{Delay: seconds(2), TTL: seconds(2)}, {DeliverAfter: new(engine.At(f.Now.Add(time.Hour))), TTL: seconds(2)}} {
+		if err := f.put(1, item); fault.CodeOf(err) != fault.BadInput {
+			t.Errorf("an item that expires before it is due: %v", err)
+		}
+	}
+	if err := f.put(3, queue.NewItem{}); err == nil || !strings.Contains(err.Error(), "never") {
+		t.Errorf("more than the cap: %v", err)
 	}
 }

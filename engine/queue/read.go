@@ -72,7 +72,7 @@ func Items(r kv.Reader, name TopicName, deadLetters bool, first int, after strin
 type Stats struct {
 	Namespace, Name                       string
 	Ready, Delayed, Blocked, Leased, Dead int64
-	// OldestAge is that of the item that was enqueued first, or nil if it has only dead letters.
+	// OldestAge is that of the item that was enqueued or redriven first, or nil if it has only dead letters.
 	OldestAge *time.Duration
 	Paused    bool
 	// PausedUntil is 0 unless a pause ends by itself.
@@ -80,11 +80,11 @@ type Stats struct {
 	PerMinute   *int32
 }
 
-// StatsOf reads a topic's counts and its first item, however many it has.
+// StatsOf reads a topic's counts, however many items it has.
 func StatsOf(r kv.Reader, name TopicName, now engine.Instant) *Stats {
 	t, control := cmp.Or(loadTopic(r, topicID(r, name)), &Topic{}), loadControl(r, name)
 	s := &Stats{
-		Namespace: name.Namespace, Name: name.Topic, Paused: now < control.PausedUntil,
+		Namespace: name.Namespace, Name: name.Topic, Paused: now < control.PausedUntil, OldestAge: oldestAge(r, t.ID, now),
 		Ready: t.Counts[ready], Delayed: t.Counts[delayed], Blocked: t.Counts[blocked], Leased: t.Counts[leased], Dead: t.Counts[dead],
 	}
 	if s.Paused && control.PausedUntil != Forever {
@@ -92,10 +92,6 @@ func StatsOf(r kv.Reader, name TopicName, now engine.Instant) *Stats {
 	}
 	if control.PerMinute != 0 {
 		s.PerMinute = &control.PerMinute
-	}
-	for _, value := range r.Scan(headersKey+kv.Uint(t.ID), "") {
-		s.OldestAge = new(max(0, kv.Decode[Header](value).EnqueuedAt.Until(now)))
-		break
 	}
 	return s
 }

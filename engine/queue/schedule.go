@@ -26,11 +26,15 @@ type Schedule struct {
 	// NextAt is 0 if there is no further tick.
 	NextAt engine.Instant `cbor:"7,keyasint,omitempty"`
 	LastAt engine.Instant `cbor:"8,keyasint,omitempty"`
+	// RetryAt is set while the next tick waits for the namespace's quota or cap.
+	RetryAt engine.Instant `cbor:"9,keyasint,omitempty"`
 }
 
 func (s *Schedule) key() string { return part(s.Namespace) + s.Name }
 
-func (s *Schedule) tickKey() string { return ticksKey + kv.Uint(uint64(s.NextAt)) + s.key() }
+func (s *Schedule) tickKey() string {
+	return ticksKey + kv.Uint(uint64(max(s.NextAt, s.RetryAt))) + s.key()
+}
 
 func (s *Schedule) save(w kv.Writer) {
 	kv.Save(w, schedulesKey+s.key(), s)
@@ -151,8 +155,8 @@ func dueTicks(r kv.Reader, now time.Time) (c ticks, first engine.Instant) {
 			break
 		}
 		s := kv.Load[Schedule](r, schedulesKey+key[8:])
-		next, _ := s.tickAfter(max(at, engine.At(now).Add(-s.CatchUp)).Time()) // with none, the schedule stops
-		c.Ticks = append(c.Ticks, tick{Schedule: s.key(), Rule: s.rule(), At: at, Next: next})
+		next, _ := s.tickAfter(max(s.NextAt, engine.At(now).Add(-s.CatchUp)).Time()) // with none, the schedule stops
+		c.Ticks = append(c.Ticks, tick{Schedule: s.key(), Rule: s.rule(), At: s.NextAt, Next: next})
 	}
 	return c, first
 }
@@ -167,15 +171,33 @@ func (c ticks) Apply(tx *engine.Tx) (engine.None, error) {
 			continue
 		}
 		tx.Delete(s.tickKey())
-		if due.At > s.LastAt && due.At.Add(s.CatchUp) >= b.now {
-			item := *s.Item
-			item.DeliverAfter, item.Delay = new(due.At.Add(*cmp.Or(item.Delay, new(time.Duration)))), nil
-			b.open(TopicName{s.Namespace, item.Topic}).add(&item)
-			s.LastAt = due.At
+		switch {
+		case due.At <= s.LastAt || due.At.Add(s.CatchUp) < b.now:
+			s.NextAt, s.RetryAt = due.Next, 0
+		case b.enqueueTick(s):
+			s.LastAt, s.NextAt, s.RetryAt = due.At, due.Next, 0
+		default:
+			s.RetryAt = b.now.Add(tickRetry)
 		}
-		s.NextAt = due.Next
 		s.save(tx)
 	}
 	b.finish()
 	return engine.None{}, nil
+}
+
+// enqueueTick adds the item of a schedule's next tick. It reports false if the namespace does not admit it now.
+func (b *batch) enqueueTick(s *Schedule) bool {
+	item, name := *s.Item, TopicName{s.Namespace, s.Item.Topic}
+	if t := b.named(name); t != nil {
+		if _, holder := t.holder(item.UniqueKey); holder != nil {
+			return true
+		}
+	}
+	ns, _ := b.namespace(s.Namespace) // it cannot be deleted while it has schedules
+	if ns.admit(1, ns.Backlog, b.now) != nil {
+		return false
+	}
+	item.DeliverAfter, item.Delay = new(s.NextAt.Add(*cmp.Or(item.Delay, new(time.Duration)))), nil
+	b.open(name).add(&item)
+	return true
 }

@@ -38,6 +38,9 @@ func (s Settling) Validate() error { return s.invalid }
 // settle returns what fn says for each receipt. The item is nil if it is gone, and fn is not asked if it
 // has gone to another delivery.
 func settle[R any](tx *engine.Tx, receipts []Receipt, fn func(t *topic, receipt Receipt, h *Header) R) ([]R, error) {
+	if err := tx.Spend(receiptBudget, len(receipts)); err != nil {
+		return nil, err
+	}
 	b, answers := begin(tx), make([]R, len(receipts))
 	for i, receipt := range receipts {
 		t, h, err := b.find(receipt.Item)

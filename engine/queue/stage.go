@@ -18,6 +18,9 @@ func (t *topic) index(number uint64, h *Header, sign int64) {
 	if t.Counts[h.Stage] += sign; h.Stage != dead && t.rules != nil {
 		t.rules.Backlog += sign
 	}
+	if h.Stage != dead {
+		t.countAge(h.EnqueuedAt, sign)
+	}
 	if at := h.timer(); at != 0 {
 		write(timerKey(at, t.key+kv.Uint(number)))
 	}
@@ -103,10 +106,10 @@ func (t *topic) head(h *Header) uint64 {
 	return 0
 }
 
-// join gives an item that is new or redriven its keys and its stage.
+// join gives an item that is new or redriven its keys and its stage. Its unique key must be free.
 func (t *topic) join(number uint64, h *Header) {
 	h.Stage = t.waiting(h)
-	if h.UniqueKey != nil && t.tx.Get(t.uniqueKey(*h.UniqueKey)) == nil {
+	if h.UniqueKey != nil {
 		t.tx.Put(t.uniqueKey(*h.UniqueKey), []byte(kv.Uint(number)))
 	}
 	if h.OrderKey != nil {
