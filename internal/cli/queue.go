@@ -40,6 +40,29 @@ const (
 	nackDocument = `mutation ($receipts: [ID!]!, $delay: Duration, $error: String) { nack(receipts: $receipts, delay: $delay, error: $error) }`
 )
 
+const (
+	topicDocument      = `query ($namespace: String!, $topic: String!) { queueTopic(namespace: $namespace, topic: $topic) { ready dead paused } }`
+	namespacesDocument = `{ queueNamespaces { name backoff maxBackoff enqueuesPerMinute } }`
+)
+
+type topicStats struct {
+	Ready, Dead int
+	Paused      bool
+}
+
+type namespaceRules struct {
+	Name, Backoff, MaxBackoff string
+	EnqueuesPerMinute         int
+}
+
+// rulesOf returns the zero value for a namespace that is not among them.
+func rulesOf(all []namespaceRules, name string) namespaceRules {
+	if i := slices.IndexFunc(all, func(ns namespaceRules) bool { return ns.Name == name }); i >= 0 {
+		return all[i]
+	}
+	return namespaceRules{}
+}
+
 // payloadColumn shows a payload as JSON, whatever its type.
 func payloadColumn(path string) column { return column{"Payload", path + "|@tostr"} }
 
@@ -148,6 +171,11 @@ func (c redriveCommand) Run(ctx context.Context) error {
 		given(client.Variables{"namespace": c.Namespace, "topic": c.Topic, "ids": c.IDs}))
 	if err != nil {
 		return err
+	}
+	// The note is worth no error.
+	topic, _ := ask[topicStats](ctx, c.remote, topicDocument, client.Variables{"namespace": c.Namespace, "topic": c.Topic})
+	if topic.Dead > 0 && (len(c.IDs) == 0 || count < len(c.IDs)) {
+		note("the topic still has %s; one stays while another item holds its unique key, or the namespace is full", plural(topic.Dead, "dead letter"))
 	}
 	return c.print(map[string]int{"redriven": count}, fmt.Sprintf("Enqueued %s again.", plural(count, "dead letter")))
 }

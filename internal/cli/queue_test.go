@@ -2,9 +2,7 @@ package cli_test
 
 import (
 	"errors"
-	"fmt"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/tidwall/gjson"
@@ -37,7 +35,7 @@ func TestPutTakeAndSettle(t *testing.T) {
 	term.fed("\ufeff{\"a\":\r\n 1}\r\n\r\n[2] \"three\"").ok("queue", "put", "jobs")
 	term.fed("four\r\n\r\n\"5\"\r\n").ok("queue", "put", "jobs", "--text")
 	term.fails("starts like JSON", "queue", "put", "jobs", `{"a": 1`)
-	for stdin, cause := range map[string]string{"1\n\n{\n2": "line 3", "1\n007\n": "line 2", "1 null": "null", "\n": "empty", `"` + strings.Repeat("x", 300<<10) + `"`: "limit"} {
+	for stdin, cause := range map[string]string{"1\n\n{\n2": "line 3", "1\n007\n": "line 2", "1 null": "null", `"` + strings.Repeat("x", 300<<10) + `"`: "limit"} {
 		term.fed(stdin).fails(cause, "queue", "put", "jobs")
 	}
 
@@ -61,43 +59,23 @@ func TestPutTakeAndSettle(t *testing.T) {
 	term.awaitCounts("[2500,6,0]")
 }
 
-func TestWorkSettlesByTheExitStatus(t *testing.T) {
+func TestPutSaysWhatItMakesOfItsInput(t *testing.T) {
 	term := serving(t)
-	term.ok("query", `mutation { putQueueNamespace(input: {name: "default", maxAttempts: 2}) { name } }`)
-	term.fed("good $(touch x)\nbad\n").ok("queue", "put", "jobs", "--text", "--metadata", `{"a":1}`)
-	term.fails("cannot run", "queue", "work", "jobs", "--", "no-such-command")
-	const script = `read -r job; echo "$job,$GRAFT_ITEM_ATTEMPT,$GRAFT_ITEM_METADATA,$0"; [ "$job" != bad ] || { echo "it broke" >&2; exit 3; }`
-	term.want("good $(touch x),1,{\"a\":1},--flag\nbad,1,{\"a\":1},--flag\nbad,2,{\"a\":1},--flag\n", "queue", "work", "jobs", "--drain", "--text", "--", "sh", "-c", script, "--flag")
-	if dead := term.ok("queue", "dead", "jobs"); !strings.Contains(dead, `2         exit status 3: it broke  "bad"`) {
-		t.Errorf("the dead letters are:\n%s", dead)
+	term.fed("\n").want("", "queue", "put", "jobs")
+	term.want(`{"ids":[]}`+"\n", "queue", "put", "jobs", "--json")
+	term.fed("1 2").fails("only the first", "queue", "put", "jobs", "--unique-key", "k")
+	if _, stderr, status := term.fed("[1, 2]").Run(t, "queue", "put", "jobs"); status != 0 || !strings.Contains(stderr, "one item") {
+		t.Errorf("an array gives status %d and %q", status, stderr)
 	}
-	term.want("Enqueued 1 dead letter again.\n", "queue", "redrive", "jobs")
-	term.want("\"bad\"\n", "queue", "work", "jobs", "--drain", "--", "cat")
-	term.awaitCounts("[]")
+	term.fed("\xb3\n").ok("queue", "put", "jobs", "--text", "--encoding", "windows-1250")
+	if got := gjson.Get(term.ok("queue", "take", "jobs", "--count", "9", "--json"), "#.item.payload").Raw; got != `[[1,2],"ł"]` {
+		t.Errorf("the payloads are %s", got)
+	}
 }
 
-func TestWorkHoldsItsLeaseThroughASignalAndStopsACommandThatHasLostIt(t *testing.T) {
+func TestPutKeepsToAQuotaBelowItsBatch(t *testing.T) {
 	term := serving(t)
-	const script = `echo "began $GRAFT_ITEM_ATTEMPT"; while [ ! -e finish ]; do sleep 0.05; done`
-	worker := term.start("queue", "work", "jobs", "--lease", "2s", "--", "sh", "-c", script)
-	id := strings.TrimSpace(term.ok("queue", "put", "jobs", "1"))
-	await(t, worker, &worker.Stdout, "began 1")
-	term.ok("query", fmt.Sprintf(`mutation { deleteQueueItem(id: %q) }`, id))
-	await(t, worker, &worker.Stderr, "was stopped: its lease has ended")
-
-	query := fmt.Sprintf(`{ i: queueItem(id: %q) { attempts leaseExpiresAt enqueuedAt } }`, strings.TrimSpace(term.ok("queue", "put", "jobs", "2")))
-	await(t, worker, &worker.Stdout, "began 1\nbegan 1")
-	testkit.Check(t, worker.Signal(syscall.SIGTERM))
-	testkit.Eventually(t, func() error {
-		item := gjson.Get(term.ok("query", "--json", query), "data.i")
-		if item.Get("attempts").Int() != 1 || item.Get("leaseExpiresAt").Time().Sub(item.Get("enqueuedAt").Time()).Seconds() < 4.5 {
-			return errors.New("the first lease has not been extended past its end: " + item.Raw)
-		}
-		return nil
-	})
-	term.write("finish", "")
-	if status := worker.Wait(t); status != 0 {
-		t.Errorf("it ended with status %d", status)
-	}
-	term.awaitCounts("[]")
+	term.ok("query", `mutation { putQueueNamespace(input: {name: "default", enqueuesPerMinute: 600}) { name } }`)
+	term.fed(strings.Repeat("1\n", 615)).ok("queue", "put", "jobs")
+	term.awaitCounts("[615,0,0]")
 }

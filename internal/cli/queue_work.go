@@ -1,21 +1,21 @@
 package cli
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
 )
@@ -23,9 +23,9 @@ import (
 type workCommand struct {
 	Topic       string   `arg:"" help:"The topic."`
 	Command     []string `arg:"" sep:"none" help:"After --, the command and its arguments. Status 0 acknowledges the item, and any other gives it back."`
-	Concurrency uint8    `short:"c" default:"1" help:"How many commands to run at once."`
+	Concurrency int      `short:"c" default:"1" help:"How many commands to run at once, up to 1000."`
 	Lease       *string  `placeholder:"DURATION" help:"How long an item is held if this worker dies. By default its own lease."`
-	RetryDelay  *string  `placeholder:"DURATION" help:"When an item that has failed is due again. By default after the namespace's backoff."`
+	RetryDelay  *string  `placeholder:"DURATION" help:"When an item that has failed is due again. By default after the namespace's backoff, or if it has none, after 1s and then twice as long each time."`
 	Text        bool     `help:"Feed a payload that is a string as its text, and not as JSON."`
 	Drain       bool     `help:"Exit when no item is ready, instead of waiting."`
 	inNamespace
@@ -40,44 +40,94 @@ type delivery struct {
 		Attempts          int
 		Payload, Metadata json.RawMessage
 	}
+	// settled is set if its lease was ended before its time.
+	settled bool
 }
 
 const (
 	// callTimeout is beyond any wait of a call, so that a node which hangs is given up.
 	pollWait, callTimeout = "20s", 45 * time.Second
 	retryPause            = time.Second
-	// stopGrace is how long a command has between SIGTERM and SIGKILL.
-	stopGrace = 5 * time.Second
+	maxConcurrency        = 1000
 )
 
-var errLeaseLost = errors.New("its lease has ended")
+var errInterrupted = errors.New("interrupted")
 
-// Run lets the commands that are running finish when it is told to stop.
-func (c workCommand) Run(ctx context.Context) error {
-	graft, err := c.client(ctx)
-	if err != nil {
-		return err
+// worker is a workCommand that runs.
+type worker struct {
+	workCommand
+	graft client.Client
+	// retire has it take no more items.
+	retire context.CancelFunc
+}
+
+func (c workCommand) check() error {
+	if c.Concurrency < 1 || c.Concurrency > maxConcurrency {
+		return fmt.Errorf("--concurrency must be from 1 to %d", maxConcurrency)
+	}
+	if c.RetryDelay != nil {
+		if _, err := graph.UnmarshalDuration(*c.RetryDelay); err != nil {
+			return fmt.Errorf("--retry-delay: %w", err)
+		}
 	}
 	if _, err := exec.LookPath(c.Command[0]); err != nil {
 		return fmt.Errorf("cannot run %s: %w", c.Command[0], errors.Unwrap(err))
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	for range max(1, c.Concurrency) {
-		group.Go(func() error { return c.loop(ctx, graft) })
-	}
-	return group.Wait()
+	return nil
 }
 
-func (c workCommand) loop(ctx context.Context, graft client.Client) error {
-	variables := client.Variables{"namespace": c.Namespace, "topics": c.Topic, "lease": c.Lease}
-	if !c.Drain {
-		variables["wait"] = pollWait
+// Run lets the commands that are running finish when it is told to stop, and stops them when it is told again.
+func (c workCommand) Run(ctx context.Context) error {
+	if err := c.check(); err != nil {
+		return err
 	}
-	for ctx.Err() == nil {
-		taken, err := insist[[]delivery](ctx, graft, dequeueDocument, variables)
+	graft, err := c.client(ctx)
+	if err != nil {
+		return err
+	}
+	running := untilAborted(ctx)
+	taking, retire := context.WithCancel(running)
+	defer retire()
+	context.AfterFunc(ctx, retire)
+
+	w, group := worker{c, graft, retire}, errgroup.Group{}
+	for range c.Concurrency {
+		group.Go(func() error {
+			err := w.loop(taking, running)
+			if err != nil {
+				retire()
+			}
+			return err
+		})
+	}
+	return cmp.Or(group.Wait(), context.Cause(running))
+}
+
+// untilAborted returns a context that ends at the second signal to stop, or when the terminal hangs up or quits.
+// The commands get none of these, being in process groups of their own. A further signal ends the process.
+func untilAborted(ctx context.Context) context.Context {
+	running, abort := context.WithCancelCause(context.WithoutCancel(ctx))
+	signals := make(chan os.Signal, 2)
+	if signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT); !signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	go func() {
+		if first := <-signals; first == os.Interrupt || first == syscall.SIGTERM {
+			note("letting running commands finish; a second signal stops them")
+			<-signals
+		}
+		signal.Stop(signals)
+		abort(errInterrupted)
+	}()
+	return running
+}
+
+func (w worker) loop(taking, running context.Context) error {
+	for taking.Err() == nil {
+		taken, err := w.take(taking)
 		if len(taken) > 0 {
-			err = c.handle(context.WithoutCancel(ctx), graft, taken[0])
-		} else if ctx.Err() != nil || err == nil && c.Drain {
+			err = w.handle(running, taken[0])
+		} else if taking.Err() != nil || err == nil && w.Drain {
 			return nil
 		}
 		if err != nil {
@@ -85,6 +135,25 @@ func (c workCommand) loop(ctx context.Context, graft client.Client) error {
 		}
 	}
 	return nil
+}
+
+// take returns an item or none. To drain a topic, it waits only for ready items that the topic's rate holds back.
+func (w worker) take(ctx context.Context) ([]delivery, error) {
+	variables := client.Variables{"namespace": w.Namespace, "topics": w.Topic, "lease": w.Lease}
+	if !w.Drain {
+		variables["wait"] = pollWait
+	}
+	for {
+		taken, err := insist[[]delivery](ctx, w.graft, dequeueDocument, variables)
+		if len(taken) > 0 || err != nil || !w.Drain {
+			return taken, err
+		}
+		topic, err := insist[topicStats](ctx, w.graft, topicDocument, client.Variables{"namespace": w.Namespace, "topic": w.Topic})
+		if err != nil || topic.Ready == 0 || topic.Paused {
+			return nil, err
+		}
+		variables["wait"] = "1s" // another may take the last one
+	}
 }
 
 // insist repeats a call that is safe to repeat for as long as the cluster cannot be reached.
@@ -105,89 +174,4 @@ func insist[T any](ctx context.Context, graft client.Client, document string, va
 		case <-ctx.Done():
 		}
 	}
-}
-
-// handle runs the command on an item, and settles that. It stops the command if the lease is lost, since
-// another worker may then have the item.
-func (c workCommand) handle(ctx context.Context, graft client.Client, d delivery) error {
-	held, release := context.WithCancelCause(ctx)
-	defer release(nil)
-	go func() { release(c.hold(held, graft, d)) }()
-
-	receipts, document := client.Variables{"receipts": []string{d.Receipt}}, ackDocument
-	failure := c.execute(held, d)
-	if failure != nil && held.Err() != nil {
-		note("item %s was stopped: %v", d.Item.ID, context.Cause(held))
-		return nil
-	} else if failure != nil {
-		note("item %s has failed at attempt %d: %v", d.Item.ID, d.Item.Attempts, failure.err)
-		document, receipts["error"], receipts["delay"] = nackDocument, failure.String(), c.RetryDelay
-	}
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	switch answers, err := insist[[]bool](ctx, graft, document, receipts); {
-	case ctx.Err() != nil || err == nil && !answers[0]:
-		note("item %s could not be settled in time, and may run again", d.Item.ID)
-	case err != nil:
-		return err
-	}
-	return nil
-}
-
-// hold extends a lease until ctx ends, and returns why it could not go on.
-func (c workCommand) hold(ctx context.Context, graft client.Client, d delivery) error {
-	// The bounds are for a clock that differs from the cluster's.
-	const shortest, longest = 300 * time.Millisecond, 30 * time.Second
-	for ends := d.LeaseExpiresAt; ; {
-		left := max(time.Until(ends), shortest)
-		lease, cancel := context.WithTimeout(ctx, max(left, 2*retryPause))
-		select {
-		case <-time.After(min(left, longest) / 3):
-		case <-ctx.Done():
-		}
-		extended, err := insist[[]*time.Time](lease, graft,
-			`mutation ($receipt: ID!, $lease: Duration) { extendLease(receipts: [$receipt], lease: $lease) }`, client.Variables{"receipt": d.Receipt, "lease": c.Lease})
-		over := lease.Err() != nil
-		switch cancel(); {
-		case err != nil && !over:
-			return err
-		case err != nil || extended[0] == nil:
-			return errLeaseLost
-		}
-		ends = *extended[0]
-	}
-}
-
-// failure is how a command has failed. It keeps the end of what the command wrote to standard error.
-type failure struct {
-	err  error
-	tail []byte
-}
-
-func (f *failure) Write(p []byte) (int, error) {
-	const kept = 2 << 10
-	f.tail = append(f.tail, p...)
-	f.tail = f.tail[max(0, len(f.tail)-kept):]
-	return len(p), nil
-}
-
-func (f *failure) String() string {
-	return strings.TrimSuffix(f.err.Error()+": "+strings.TrimSpace(strings.ToValidUTF8(string(f.tail), "")), ": ")
-}
-
-// execute passes nothing of the item through a shell.
-func (c workCommand) execute(ctx context.Context, d delivery) *failure {
-	input, text := append(d.Item.Payload, '\n'), ""
-	if c.Text && json.Unmarshal(d.Item.Payload, &text) == nil {
-		input = []byte(text + "\n")
-	}
-	f, command := &failure{}, exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)
-	command.Stdin, command.Stdout, command.Stderr = bytes.NewReader(input), os.Stdout, io.MultiWriter(os.Stderr, f)
-	command.Env = append(os.Environ(), "GRAFT_ITEM_ID="+d.Item.ID, "GRAFT_ITEM_RECEIPT="+d.Receipt,
-		fmt.Sprint("GRAFT_ITEM_ATTEMPT=", d.Item.Attempts), "GRAFT_ITEM_METADATA="+string(d.Item.Metadata))
-	command.Cancel, command.WaitDelay = func() error { return command.Process.Signal(syscall.SIGTERM) }, stopGrace
-	if f.err = command.Run(); f.err == nil || errors.Is(f.err, exec.ErrWaitDelay) { // the second is a child that it left running
-		return nil
-	}
-	return f
 }

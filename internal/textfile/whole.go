@@ -7,6 +7,9 @@ import (
 	"strings"
 )
 
+// ErrEmpty is ReadAll's error for a file that is blank.
+var ErrEmpty = errors.New("the file is empty")
+
 // ReadAll returns the whole text of a file, and the Notes of its Reader. It refuses a file that is
 // blank, or has more than maxBytes once it is unpacked and decoded.
 func ReadAll(r io.Reader, encodingName string, maxBytes int) (text string, notes []string, err error) {
@@ -22,7 +25,7 @@ func ReadAll(r io.Reader, encodingName string, maxBytes int) (text string, notes
 		return "", nil, fmt.Errorf("the file has more than %d MiB of text; split it", maxBytes>>20)
 	}
 	if strings.TrimSpace(all.String()) == "" {
-		return "", nil, errors.New("the file is empty")
+		return "", nil, ErrEmpty
 	}
 	return unfence(all.String()), decoded.Notes(), nil
 }
