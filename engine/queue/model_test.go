@@ -224,7 +224,7 @@ func (m *model) check(t *rapid.T) {
 			want[j.topic+" age"] = max(want[j.topic+" age"], int64(1+m.now-j.since))
 		}
 	}
-	testengine.Read(m.Engine, func(r kv.Reader) error {
+	err := testengine.Read(m.Engine, func(r kv.Reader) error {
 		page, err := queue.ActiveTopics(r, "default", "", 10, "", engine.At(m.Now))
 		for _, s := range page.Items {
 			agree(t, "an active topic has items", s.Ready+s.Delayed+s.Blocked+s.Leased+s.Dead > 0, true)
@@ -238,6 +238,7 @@ func (m *model) check(t *rapid.T) {
 		got["backlog"] = queue.LoadNamespace(r, "default").Backlog
 		return err
 	})
+	agree(t, "the error of listing topics", err, nil)
 	maps.DeleteFunc(got, func(_ string, count int64) bool { return count == 0 })
 	agree(t, "counts", got, want)
 }

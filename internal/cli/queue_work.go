@@ -128,7 +128,7 @@ func (w worker) loop(taking, running context.Context) error {
 		if len(taken) > 0 {
 			err = w.handle(running, taken[0])
 		} else if taking.Err() != nil || err == nil && w.Drain {
-			return nil
+			return nil //nolint:nilerr // being told to stop is no failure
 		}
 		if err != nil {
 			return err

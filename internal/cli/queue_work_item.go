@@ -35,7 +35,8 @@ func (w worker) handle(running context.Context, d delivery) error {
 	variables, document := client.Variables{"receipts": []string{d.Receipt}}, ackDocument
 	var fatal error
 	if failure != nil {
-		document, variables["error"], variables["delay"] = nackDocument, failure.String(), "0s"
+		// If the worker is ending, this delay keeps the item from the polls that it has just abandoned.
+		document, variables["error"], variables["delay"] = nackDocument, failure.String(), "1s"
 	}
 	switch {
 	case failure == nil:
@@ -44,7 +45,7 @@ func (w worker) handle(running context.Context, d delivery) error {
 			return nil
 		}
 	case !failure.started:
-		w.retire() // before the item is back, or the other loops would spend its attempts
+		w.retire() // before the item is back
 		fatal = fmt.Errorf("cannot run %s: %w", w.Command[0], failure.err)
 	default:
 		note("item %s has failed at attempt %d: %v", d.Item.ID, d.Item.Attempts, failure.err)

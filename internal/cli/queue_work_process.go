@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -36,12 +35,12 @@ func (f *failure) String() string {
 
 // execute passes nothing of the item through a shell. If ctx ends, it stops the command and all that it has started.
 func (c workCommand) execute(ctx context.Context, d *delivery) *failure {
-	input, text := append(d.Item.Payload, '\n'), ""
+	input, text := string(d.Item.Payload), ""
 	if c.Text && json.Unmarshal(d.Item.Payload, &text) == nil {
-		input = []byte(text + "\n")
+		input = text
 	}
 	f, command := &failure{}, exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)
-	command.Stdin, command.Stdout, command.Stderr = bytes.NewReader(input), os.Stdout, io.MultiWriter(os.Stderr, f)
+	command.Stdin, command.Stdout, command.Stderr = strings.NewReader(input+"\n"), os.Stdout, io.MultiWriter(os.Stderr, f)
 	command.Env = append(os.Environ(), "GRAFT_ITEM_ID="+d.Item.ID, "GRAFT_ITEM_RECEIPT="+d.Receipt,
 		fmt.Sprint("GRAFT_ITEM_ATTEMPT=", d.Item.Attempts), "GRAFT_ITEM_METADATA="+string(d.Item.Metadata))
 	command.SysProcAttr, command.WaitDelay = ownGroup(), stopGrace

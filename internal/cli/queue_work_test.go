@@ -89,7 +89,8 @@ func TestWorkKeepsACommandFromTheFirstInterruptAndStopsItAtTheSecond(t *testing.
 	if status := worker.Wait(t); status != 1 {
 		t.Errorf("it ended with status %d", status)
 	}
-	term.wantData(`{ queueTopic(topic: "jobs") { ready } }`, `{"queueTopic":{"ready":1}}`)
+	term.wantData(`{ queueTopic(topic: "jobs") { leased } }`, `{"queueTopic":{"leased":0}}`)
+	term.awaitCounts("[1,0,0]")
 }
 
 func TestWorkLeavesACommandThatHasSettledItsItemAlone(t *testing.T) {
@@ -115,7 +116,8 @@ func TestWorkEndsIfItsCommandCannotStart(t *testing.T) {
 	term := serving(t)
 	term.ok("queue", "put", "jobs", "1")
 	testkit.Check(t, os.Chmod(filepath.Join(term.Dir, term.write("job", "#!/no/such/shell\n")), 0o700))
-	term.fails("cannot run ./job", "queue", "work", "jobs", "--", "./job")
+	term.fails("cannot run ./job", "queue", "work", "jobs", "-c", "30", "--", "./job")
+	term.awaitCounts("[1,0,0]")
 	term.wantData(`{ queueItems(topic: "jobs") { nodes { state attempts } } }`, `{"queueItems":{"nodes":[{"state":"READY","attempts":1}]}}`)
 }
 
