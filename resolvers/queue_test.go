@@ -203,3 +203,9 @@ func TestQueueChangedNeedsItsNamespace(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAVariableCannotBeUsedWithoutBound(t *testing.T) {
+	t.Parallel()
+	query := `mutation ($items: [QueueItemInput!]!) { transact(steps: [` + strings.Repeat(`{enqueue: {items: $items}}`, 1000) + `]) { cursor } }`
+	testcluster.One(t).As(t).Fails(query, fault.LimitExceeded, "their repeats", items(1000, client.Variables{"topic": "jobs", "payload": 1}))
+}

@@ -257,6 +257,9 @@ func (Check) Op() string { return "cache.check" }
 // Needs implements engine.Command.
 func (c Check) Needs() access.Scope { return ReadScope(c.Bucket) }
 
+// Deletes implements engine.Deletion, so that a transaction of deletes can have conditions.
+func (Check) Deletes() {}
+
 // Apply implements engine.Command.
 func (c Check) Apply(tx *engine.Tx) (engine.None, error) {
 	return change(tx, c.Bucket, func(s *store) (engine.None, error) { return engine.None{}, expect(&c.Version, s.live(c.Key)) })

@@ -60,7 +60,7 @@ type setEntryCommand struct {
 }
 
 func (c setEntryCommand) Run(ctx context.Context) (err error) {
-	value := []byte{}
+	var value []byte
 	if c.Value != nil {
 		value = []byte(*c.Value)
 	} else if value, err = io.ReadAll(io.LimitReader(os.Stdin, cache.MaxValueBytes+1)); err != nil {

@@ -3,6 +3,7 @@
 package document
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 
@@ -36,6 +37,7 @@ type compiled struct {
 	constants map[string]any
 	// nonNull holds the nullable variables that are used where null is not allowed.
 	nonNull map[*ast.VariableDefinition]bool
+	repeats repeats
 }
 
 // NewCompiler returns a Compiler with an empty cache.
@@ -60,7 +62,7 @@ func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	if err != nil {
 		return Operation{}, refusal(err)
 	}
-	if err := checkCost(definition, variables); err != nil {
+	if err := cmp.Or(checkCost(definition, variables), doc.repeats.check(variables)); err != nil {
 		return Operation{}, refusal(err)
 	}
 	return Operation{Document: doc.document, Definition: definition, Variables: variables}, nil
@@ -92,6 +94,7 @@ func (c *Compiler) compile(text string) (*compiled, gqlerror.List) {
 	}
 	doc, errs := validate(c.schema, document)
 	if errs == nil {
+		doc.repeats = countRepeats(document)
 		c.cache.add(text, doc, len(text)+tokens*bytesPerToken)
 	}
 	return doc, errs
