@@ -142,3 +142,18 @@ models:
   RankingVoting: {model: github.com/graft/graft/engine/rankings.Voting}
   RankingEntry: {model: github.com/graft/graft/engine/rankings.Standing}
   RankingVote: {model: github.com/graft/graft/engine/rankings.Cast}
+
+  EventTable: {model: github.com/graft/graft/graph.EventTable}
+  EventTableInput:
+    fields: # null is a value
+      ttl: {omittable: true}
+      searchFields: {omittable: true}
+  EventInput: {model: github.com/graft/graft/engine/events.NewEvent}
+  IngestInput: {model: github.com/graft/graft/engine/events.Ingest}
+  IngestResult: {model: github.com/graft/graft/graph.IngestResult}
+  EventSort: {model: github.com/graft/graft/internal/analytics.Order}
+  EventConnection: {model: github.com/graft/graft/graph.EventConnection}
+  EventAnalytics: {model: github.com/graft/graft/internal/analytics.Selection}
+  AggregateFunction: {model: github.com/graft/graft/internal/analytics.Func}
+  Period: {model: github.com/graft/graft/internal/analytics.Period}
+  TimeBuckets: {model: github.com/graft/graft/internal/analytics.Buckets}

@@ -3,6 +3,8 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,6 +32,21 @@ type Options struct {
 	// must then be a hash of the whole operation.
 	IdempotencyKey string
 	Digest         []byte
+}
+
+// ParseOptions reads the headers Graft-Consistency and Graft-After, which may be empty.
+func ParseOptions(consistency, after string) (options Options, _ error) {
+	if options.Local = strings.EqualFold(consistency, "local"); !options.Local && consistency != "" && !strings.EqualFold(consistency, "strong") {
+		return options, fault.New(fault.BadInput, "Graft-Consistency must be strong or local, not %s", fault.Quote(consistency))
+	}
+	if after != "" {
+		cursor, err := feed.ParseCursor(after)
+		if err != nil {
+			return options, fmt.Errorf("in Graft-After: %w", err)
+		}
+		options.After = &cursor
+	}
+	return options, nil
 }
 
 // Session is one caller's access to the data, for one operation. It is safe for concurrent use.

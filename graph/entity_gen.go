@@ -19,6 +19,8 @@ import (
 type EntityResolver interface {
 	FindAccount(ctx context.Context, reps []*AccountRepresentation) ([]*Account, error)
 	FindCacheEntry(ctx context.Context, reps []*CacheEntryRepresentation) ([]*CacheEntry, error)
+	FindEvent(ctx context.Context, reps []*EventRepresentation) ([]*Event, error)
+	FindEventTable(ctx context.Context, reps []*EventTableRepresentation) ([]*EventTable, error)
 	FindHost(ctx context.Context, reps []*HostRepresentation) ([]*Host, error)
 	FindQueueItem(ctx context.Context, reps []*QueueItemRepresentation) ([]*QueueItem, error)
 	FindRanking(ctx context.Context, reps []*RankingRepresentation) ([]*Ranking, error)
@@ -49,6 +51,34 @@ func (ec *executionContext) field_Entity_findCacheEntry_args(ctx context.Context
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
 		func(ctx context.Context, v any) ([]*CacheEntryRepresentation, error) {
 			return ec.unmarshalNCacheEntryRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findEventTable_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*EventTableRepresentation, error) {
+			return ec.unmarshalNEventTableRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventTableRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findEvent_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*EventRepresentation, error) {
+			return ec.unmarshalNEventRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventRepresentationᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -199,6 +229,94 @@ func (ec *executionContext) fieldContext_Entity_findCacheEntry(ctx context.Conte
 	}()
 	ctx = graphql.WithFieldContext(ctx, fc)
 	if fc.Args, err = ec.field_Entity_findCacheEntry_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Entity_findEvent(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findEvent(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindEvent(ctx, fc.Args["reps"].([]*EventRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*Event) graphql.Marshaler {
+			return ec.marshalOEvent2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEvent(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findEvent(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_Event(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findEvent_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
+func (ec *executionContext) _Entity_findEventTable(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findEventTable(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindEventTable(ctx, fc.Args["reps"].([]*EventTableRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*EventTable) graphql.Marshaler {
+			return ec.marshalOEventTable2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventTable(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findEventTable(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_EventTable(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findEventTable_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
 		ec.Error(ctx, err)
 		return fc, err
 	}
@@ -475,6 +593,73 @@ func (ec *executionContext) unmarshalInputCacheEntryRepresentation(ctx context.C
 	return it, nil
 }
 
+func (ec *executionContext) unmarshalInputEventRepresentation(ctx context.Context, obj any) (EventRepresentation, error) {
+	var it EventRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"table", "id"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "table":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("table"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Table = data
+		case "id":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("id"))
+			data, err := ec.unmarshalOID2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.ID = data
+		}
+	}
+	return it, nil
+}
+
+func (ec *executionContext) unmarshalInputEventTableRepresentation(ctx context.Context, obj any) (EventTableRepresentation, error) {
+	var it EventTableRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"name"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "name":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("name"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Name = data
+		}
+	}
+	return it, nil
+}
+
 func (ec *executionContext) unmarshalInputHostRepresentation(ctx context.Context, obj any) (HostRepresentation, error) {
 	var it HostRepresentation
 	if obj == nil {
@@ -645,6 +830,20 @@ func (ec *executionContext) __Entity(ctx context.Context, sel ast.SelectionSet, 
 			return graphql.Null
 		}
 		return ec._Host(ctx, sel, obj)
+	case EventTable:
+		return ec._EventTable(ctx, sel, &obj)
+	case *EventTable:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._EventTable(ctx, sel, obj)
+	case Event:
+		return ec._Event(ctx, sel, &obj)
+	case *Event:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._Event(ctx, sel, obj)
 	case CacheEntry:
 		return ec._CacheEntry(ctx, sel, &obj)
 	case *CacheEntry:
@@ -702,6 +901,18 @@ func (ec *executionContext) _Entity(ctx context.Context, sel ast.SelectionSet) g
 				true, false,
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Entity_findCacheEntry(ctx, field)
+				})
+		case "findEvent":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findEvent(ctx, field)
+				})
+		case "findEventTable":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findEventTable(ctx, field)
 				})
 		case "findHost":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
@@ -816,6 +1027,44 @@ func (ec *executionContext) unmarshalNCacheEntryRepresentation2ᚕᚖgithubᚗco
 
 func (ec *executionContext) unmarshalNCacheEntryRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryRepresentation(ctx context.Context, v any) (*CacheEntryRepresentation, error) {
 	res, err := ec.unmarshalInputCacheEntryRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNEventRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventRepresentationᚄ(ctx context.Context, v any) ([]*EventRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*EventRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNEventRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNEventRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventRepresentation(ctx context.Context, v any) (*EventRepresentation, error) {
+	res, err := ec.unmarshalInputEventRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNEventTableRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventTableRepresentationᚄ(ctx context.Context, v any) ([]*EventTableRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*EventTableRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNEventTableRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventTableRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNEventTableRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐEventTableRepresentation(ctx context.Context, v any) (*EventTableRepresentation, error) {
+	res, err := ec.unmarshalInputEventTableRepresentation(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 

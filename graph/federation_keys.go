@@ -20,6 +20,24 @@ const (
 	CacheEntryMatchedKeyBucketAndKey CacheEntryMatchedKey = "bucket key"
 )
 
+// EventMatchedKey is the @key a Event representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type EventMatchedKey string
+
+const (
+	EventMatchedKeyTableAndID EventMatchedKey = "table id"
+)
+
+// EventTableMatchedKey is the @key a EventTable representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type EventTableMatchedKey string
+
+const (
+	EventTableMatchedKeyName EventTableMatchedKey = "name"
+)
+
 // HostMatchedKey is the @key a Host representation matched, which
 // its MatchedKey field reports: one of the constants below, each holding
 // the key's fields as gqlgen prints them.

@@ -4,14 +4,19 @@ package graph
 
 import (
 	"encoding/json"
+	"fmt"
+	"io"
+	"strconv"
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
+	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
+	"github.com/graft/graft/internal/analytics"
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -67,6 +72,16 @@ type AccountUpdate struct {
 	Scopes []string `json:"scopes,omitempty"`
 	// CONFLICT unless the account is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
+}
+
+// One figure for each group.
+type Aggregate struct {
+	// What to work out.
+	Fn analytics.Func `json:"fn"`
+	// Of which field. Only COUNT needs none.
+	Path *string `json:"path,omitempty"`
+	// For PERCENTILE: from 0 to 100.
+	Percent *float64 `json:"percent,omitempty"`
 }
 
 // An API key, without its secret.
@@ -263,6 +278,99 @@ type DeletedHost struct {
 	Cursor string `json:"cursor"`
 }
 
+// Something that has happened. It never changes.
+type Event struct {
+	// Its table.
+	Table string `json:"table"`
+	// As it was sent, or as it was made.
+	ID string `json:"id"`
+	// To the millisecond.
+	Timestamp time.Time `json:"timestamp"`
+	// As it was sent, with the keys of objects in order.
+	Data json.RawMessage `json:"data"`
+}
+
+func (Event) IsEntity() {}
+
+// Whole commits, in order. With no events it is a heartbeat that only moves the cursor.
+type EventBatch struct {
+	// Pass it as after to resume behind this batch.
+	Cursor feed.Cursor `json:"cursor"`
+	// In the order in which they were stored.
+	Events []*Event `json:"events"`
+}
+
+// A field that has been found in a table's events.
+type EventField struct {
+	// Its keys, joined by dots.
+	Path string `json:"path"`
+	// What it has held. None if that was only null.
+	Types []EventFieldType `json:"types"`
+}
+
+// The events that agree in some fields.
+type EventGroup struct {
+	// Their value in each field, or null if they lack it.
+	Keys []json.RawMessage `json:"keys"`
+	// One for each aggregate. Null if there was no number to take.
+	Values []json.RawMessage `json:"values"`
+}
+
+type EventRepresentation struct {
+	Table *string `json:"table,omitempty"`
+	ID    *string `json:"id,omitempty"`
+	// The @key this representation matched: one of the EventMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey EventMatchedKey `json:"-"`
+}
+
+// The numbers in a field. If there are none, all but count and the sums are null.
+type EventStats struct {
+	// How many there are.
+	Count int64 `json:"count"`
+	// Exact.
+	Sum json.RawMessage `json:"sum"`
+	// Exact.
+	Min json.RawMessage `json:"min,omitempty"`
+	// Exact.
+	Max json.RawMessage `json:"max,omitempty"`
+	// The mean.
+	Avg *float64 `json:"avg,omitempty"`
+	// The sum of their squares.
+	SumOfSquares *float64 `json:"sumOfSquares,omitempty"`
+	// That of the population.
+	Variance *float64 `json:"variance,omitempty"`
+	// That of the population.
+	StdDeviation *float64 `json:"stdDeviation,omitempty"`
+	// Exact up to 10,000 numbers, and then within 0.5%.
+	Percentiles []*Percentile `json:"percentiles"`
+}
+
+// What is left out stays as it is.
+type EventTableInput struct {
+	// Letters, digits, dots, dashes and underscores.
+	Name string `json:"name"`
+	// How long after its timestamp an event is kept. Null, as at first, is for good.
+	TTL graphql.Omittable[*time.Duration] `json:"ttl,omitempty"`
+	// Up to 100 paths for a search to look at. Null, as at first, is all text, and an empty list none.
+	SearchFields graphql.Omittable[[]string] `json:"searchFields,omitempty"`
+}
+
+type EventTableRepresentation struct {
+	Name *string `json:"name,omitempty"`
+	// The @key this representation matched: one of the EventTableMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey EventTableMatchedKey `json:"-"`
+}
+
+// A histogram of the events that have one value.
+type EventTrend struct {
+	// The value.
+	Value json.RawMessage `json:"value"`
+	// The same buckets for every value.
+	Buckets []*TimeCount `json:"buckets"`
+}
+
 // One filter language for hosts, events and subscriptions. Set exactly one field.
 type Filter struct {
 	// The records that match every one of these.
@@ -275,6 +383,24 @@ type Filter struct {
 	Compare *Comparison `json:"compare,omitempty"`
 	// The same as text, in the syntax of an FQL where clause.
 	Expr *string `json:"expr,omitempty"`
+}
+
+// With group by: the group's fields, then the aggregates in the order selected.
+type FqlResult struct {
+	// The names of the columns.
+	Columns []string `json:"columns"`
+	// One value for each column.
+	Rows [][]json.RawMessage `json:"rows"`
+	// The columns, from 0, whose values are times in epoch milliseconds.
+	TimeColumns []int32 `json:"timeColumns"`
+}
+
+// One key of the order of groups. Null comes last.
+type GroupSort struct {
+	// From 0: the group's keys, and then its aggregates.
+	Column int32 `json:"column"`
+	// The greatest first.
+	Descending bool `json:"descending"`
 }
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -379,6 +505,14 @@ type PatchHostStep struct {
 	IfVersion *int64 `json:"ifVersion,omitempty"`
 	// Why, for the revision.
 	Message *string `json:"message,omitempty"`
+}
+
+// A point of a distribution.
+type Percentile struct {
+	// From 0 to 100.
+	Percent float64 `json:"percent"`
+	// Null if there is no number.
+	Value *float64 `json:"value,omitempty"`
 }
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -507,12 +641,30 @@ type TagRepresentation struct {
 	MatchedKey TagMatchedKey `json:"-"`
 }
 
+// The events in one bucket of time.
+type TimeCount struct {
+	// When it starts.
+	Start time.Time `json:"start"`
+	// How many events, or different values.
+	Count int64 `json:"count"`
+}
+
+// The numbers in one bucket of time.
+type TimeStats struct {
+	// When it starts.
+	Start time.Time `json:"start"`
+	// Of the events in it.
+	Stats *EventStats `json:"stats"`
+}
+
 // A transaction that has been committed.
 type TransactionResult struct {
 	// Behind its commit.
 	Cursor feed.Cursor `json:"cursor"`
 	// What its enqueue steps would have returned, in order.
 	Enqueued []*QueueItem `json:"enqueued"`
+	// What its ingestEvents steps would have returned, in order.
+	Ingested []*IngestResult `json:"ingested"`
 	// What its incrementCacheEntry, addToScore and vote steps would have returned, in order.
 	Counters []int64 `json:"counters"`
 }
@@ -531,6 +683,8 @@ type TransactionStep struct {
 	PutTag *TagInput `json:"putTag,omitempty"`
 	// Deletes a tag, if it is there.
 	DeleteTag *DeleteTagStep `json:"deleteTag,omitempty"`
+	// Stores events.
+	IngestEvents *events.Ingest `json:"ingestEvents,omitempty"`
 	// Writes a cache entry.
 	PutCacheEntry *CacheEntryInput `json:"putCacheEntry,omitempty"`
 	// Deletes a cache entry, if it is there.
@@ -563,4 +717,60 @@ type VoteInput struct {
 	Voter *string `json:"voter,omitempty"`
 	// What it adds to the score, such as 1 or -1. 0 takes the vote for this member back.
 	Value int32 `json:"value"`
+}
+
+// A kind of JSON value.
+type EventFieldType string
+
+const (
+	// Text.
+	EventFieldTypeString EventFieldType = "STRING"
+	// A number with no fraction or exponent.
+	EventFieldTypeInteger EventFieldType = "INTEGER"
+	// Any other number.
+	EventFieldTypeFloat EventFieldType = "FLOAT"
+	// True or false.
+	EventFieldTypeBoolean EventFieldType = "BOOLEAN"
+	// An object. Its keys are fields of their own.
+	EventFieldTypeObject EventFieldType = "OBJECT"
+	// A list. The types of its elements are given too.
+	EventFieldTypeList EventFieldType = "LIST"
+)
+
+var AllEventFieldType = []EventFieldType{
+	EventFieldTypeString,
+	EventFieldTypeInteger,
+	EventFieldTypeFloat,
+	EventFieldTypeBoolean,
+	EventFieldTypeObject,
+	EventFieldTypeList,
+}
+
+func (e EventFieldType) IsValid() bool {
+	switch e {
+	case EventFieldTypeString, EventFieldTypeInteger, EventFieldTypeFloat, EventFieldTypeBoolean, EventFieldTypeObject, EventFieldTypeList:
+		return true
+	}
+	return false
+}
+
+func (e EventFieldType) String() string {
+	return string(e)
+}
+
+func (e *EventFieldType) UnmarshalGQL(v any) error {
+	str, ok := v.(string)
+	if !ok {
+		return fmt.Errorf("enums must be strings")
+	}
+
+	*e = EventFieldType(str)
+	if !e.IsValid() {
+		return fmt.Errorf("%s is not a valid EventFieldType", str)
+	}
+	return nil
+}
+
+func (e EventFieldType) MarshalGQL(w io.Writer) {
+	_, _ = fmt.Fprint(w, strconv.Quote(e.String()))
 }

@@ -24,6 +24,9 @@ type ResolverRoot interface {
 	AccountChange() AccountChangeResolver
 	ClusterMember() ClusterMemberResolver
 	Entity() EntityResolver
+	EventAnalytics() EventAnalyticsResolver
+	EventConnection() EventConnectionResolver
+	EventTable() EventTableResolver
 	Host() HostResolver
 	HostChange() HostChangeResolver
 	HostConnection() HostConnectionResolver
@@ -67,6 +70,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("AccountInput", ec.unmarshalInputAccountInput),
 			graphql.NewInputUnmarshaler("AccountRepresentation", ec.unmarshalInputAccountRepresentation),
 			graphql.NewInputUnmarshaler("AccountUpdate", ec.unmarshalInputAccountUpdate),
+			graphql.NewInputUnmarshaler("Aggregate", ec.unmarshalInputAggregate),
 			graphql.NewInputUnmarshaler("ApiKeyInput", ec.unmarshalInputApiKeyInput),
 			graphql.NewInputUnmarshaler("CacheBucketInput", ec.unmarshalInputCacheBucketInput),
 			graphql.NewInputUnmarshaler("CacheEntryInput", ec.unmarshalInputCacheEntryInput),
@@ -82,7 +86,13 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("DeleteHostStep", ec.unmarshalInputDeleteHostStep),
 			graphql.NewInputUnmarshaler("DeleteTagStep", ec.unmarshalInputDeleteTagStep),
 			graphql.NewInputUnmarshaler("EnqueueInput", ec.unmarshalInputEnqueueInput),
+			graphql.NewInputUnmarshaler("EventInput", ec.unmarshalInputEventInput),
+			graphql.NewInputUnmarshaler("EventRepresentation", ec.unmarshalInputEventRepresentation),
+			graphql.NewInputUnmarshaler("EventSort", ec.unmarshalInputEventSort),
+			graphql.NewInputUnmarshaler("EventTableInput", ec.unmarshalInputEventTableInput),
+			graphql.NewInputUnmarshaler("EventTableRepresentation", ec.unmarshalInputEventTableRepresentation),
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
+			graphql.NewInputUnmarshaler("GroupSort", ec.unmarshalInputGroupSort),
 			graphql.NewInputUnmarshaler("HostInput", ec.unmarshalInputHostInput),
 			graphql.NewInputUnmarshaler("HostRepresentation", ec.unmarshalInputHostRepresentation),
 			graphql.NewInputUnmarshaler("ImportInput", ec.unmarshalInputImportInput),
@@ -90,6 +100,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("ImportedHost", ec.unmarshalInputImportedHost),
 			graphql.NewInputUnmarshaler("ImportedTag", ec.unmarshalInputImportedTag),
 			graphql.NewInputUnmarshaler("IncrementCacheEntryStep", ec.unmarshalInputIncrementCacheEntryStep),
+			graphql.NewInputUnmarshaler("IngestInput", ec.unmarshalInputIngestInput),
 			graphql.NewInputUnmarshaler("NackStep", ec.unmarshalInputNackStep),
 			graphql.NewInputUnmarshaler("PatchHostStep", ec.unmarshalInputPatchHostStep),
 			graphql.NewInputUnmarshaler("ProfileInput", ec.unmarshalInputProfileInput),
@@ -106,6 +117,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("TagRepresentation", ec.unmarshalInputTagRepresentation),
 			graphql.NewInputUnmarshaler("TenantClientInput", ec.unmarshalInputTenantClientInput),
 			graphql.NewInputUnmarshaler("TenantInput", ec.unmarshalInputTenantInput),
+			graphql.NewInputUnmarshaler("TimeBuckets", ec.unmarshalInputTimeBuckets),
 			graphql.NewInputUnmarshaler("TransactionStep", ec.unmarshalInputTransactionStep),
 			graphql.NewInputUnmarshaler("VoteInput", ec.unmarshalInputVoteInput),
 			graphql.NewInputUnmarshaler("WebhookInput", ec.unmarshalInputWebhookInput),
@@ -531,6 +543,184 @@ extend type Mutation {
 extend type Subscription {
   "Starts with a heartbeat. Without after, it starts from now."
   accountChanged("Resume behind this cursor." after: Cursor, "Only this tenant's." tenant: String): AccountChangeBatch!
+}
+`, BuiltIn: false},
+	{Name: "../schema/analytics.graphqls", Input: `"With group by: the group's fields, then the aggregates in the order selected."
+type FqlResult {
+  "The names of the columns."
+  columns: [String!]!
+  "One value for each column."
+  rows: [[JSON]!]!
+  "The columns, from 0, whose values are times in epoch milliseconds."
+  timeColumns: [Int!]!
+}
+
+"What is worked out for a group."
+enum AggregateFunction {
+  "The events; with a path, those that have a value there."
+  COUNT
+  "The different values. Exact up to 1,000,000."
+  DISTINCT_COUNT
+  "Exact. This and those below take the numbers at a path, and pass over other values."
+  SUM
+  "The mean."
+  AVG
+  "The least."
+  MIN
+  "The greatest."
+  MAX
+  "Exact up to 10,000 numbers, and then within 0.5%."
+  PERCENTILE
+  "The sum of their squares."
+  SUM_OF_SQUARES
+  "That of the population."
+  VARIANCE
+  "That of the population."
+  STD_DEVIATION
+}
+
+"One figure for each group."
+input Aggregate {
+  "What to work out."
+  fn: AggregateFunction!
+  "Of which field. Only COUNT needs none."
+  path: String
+  "For PERCENTILE: from 0 to 100."
+  percent: Float
+}
+
+"One key of the order of groups. Null comes last."
+input GroupSort {
+  "From 0: the group's keys, and then its aggregates."
+  column: Int!
+  "The greatest first."
+  descending: Boolean! = false
+}
+
+"The events that agree in some fields."
+type EventGroup {
+  "Their value in each field, or null if they lack it."
+  keys: [JSON]!
+  "One for each aggregate. Null if there was no number to take."
+  values: [JSON]!
+}
+
+"The length of a bucket of time."
+enum Period {
+  "A second."
+  SECOND
+  "A minute."
+  MINUTE
+  "An hour."
+  HOUR
+  "From midnight to midnight."
+  DAY
+  "From Monday."
+  WEEK
+  "A calendar month."
+  MONTH
+  "A calendar year."
+  YEAR
+}
+
+"How time is cut into buckets. Those between the first event and the last are all given, even if empty."
+input TimeBuckets {
+  "Their length."
+  period: Period!
+  "Such as Europe/Berlin."
+  timeZone: String! = "UTC"
+  "A field of epoch milliseconds or RFC 3339."
+  path: String! = "_timestamp"
+}
+
+"The events in one bucket of time."
+type TimeCount {
+  "When it starts."
+  start: Time!
+  "How many events, or different values."
+  count: Long!
+}
+
+"A histogram of the events that have one value."
+type EventTrend {
+  "The value."
+  value: JSON!
+  "The same buckets for every value."
+  buckets: [TimeCount!]!
+}
+
+"A point of a distribution."
+type Percentile {
+  "From 0 to 100."
+  percent: Float!
+  "Null if there is no number."
+  value: Float
+}
+
+"The numbers in a field. If there are none, all but count and the sums are null."
+type EventStats {
+  "How many there are."
+  count: Long!
+  "Exact."
+  sum: JSON!
+  "Exact."
+  min: JSON
+  "Exact."
+  max: JSON
+  "The mean."
+  avg: Float
+  "The sum of their squares."
+  sumOfSquares: Float
+  "That of the population."
+  variance: Float
+  "That of the population."
+  stdDeviation: Float
+  "Exact up to 10,000 numbers, and then within 0.5%."
+  percentiles: [Percentile!]!
+}
+
+"The numbers in one bucket of time."
+type TimeStats {
+  "When it starts."
+  start: Time!
+  "Of the events in it."
+  stats: EventStats!
+}
+
+"Questions about a selection of events. Each field is a query of its own."
+type EventAnalytics {
+  "How many there are."
+  count("Only those with a value in this field." path: String): Long!
+  "How many different values a field has. Exact up to 1,000,000."
+  distinctCount("The field." path: String!): Long!
+  "The different values of some fields, in order."
+  distinct("Up to 10 fields." paths: [String!]!, "By default all." limit: Int): [[JSON]!]!
+  "Figures for each group. An event is in the group of each element of a list."
+  groups(
+    "Up to 10 fields."
+    by: [String!]!
+    "Up to 100."
+    aggregates: [Aggregate!]! = [{fn: COUNT}]
+    "By default by their keys."
+    sort: [GroupSort!]
+    "By default all."
+    limit: Int
+  ): [EventGroup!]!
+  "Counts over time."
+  histogram("The buckets." buckets: TimeBuckets!, "Counts the different values of this field, and not events." distinct: String): [TimeCount!]!
+  "Counts over time, for each value of a field."
+  trend("The field." path: String!, "The buckets." buckets: TimeBuckets!, "As in histogram." distinct: String): [EventTrend!]!
+  "The numbers in a field."
+  stats("The field." path: String!, "Up to 50." percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]): EventStats!
+  "The same over time."
+  statsTrend("The field." path: String!, "The buckets." buckets: TimeBuckets!, "Up to 50." percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]): [TimeStats!]!
+}
+
+extend type Query {
+  "Counts, groups and statistics of a table's events."
+  eventAnalytics("The table." table: String!, "Only those that match." where: Filter, "Only those that have all these words." search: String): EventAnalytics!
+  "Runs a query such as: select city, avg(ms) from payments where last('1h') group by city"
+  fql("The query." query: String!): FqlResult!
 }
 `, BuiltIn: false},
 	{Name: "../schema/cache.graphqls", Input: `"A value under a key."
@@ -1037,6 +1227,183 @@ enum Operator {
   GLOB
   "Present and not null."
   EXISTS
+}
+`, BuiltIn: false},
+	{Name: "../schema/events.graphqls", Input: `"A set of events."
+type EventTable @key(fields: "name") {
+  "Its name."
+  name: String!
+  "Null keeps events for good."
+  ttl: Duration
+  "The paths that a search looks at. Null for all of an event's text."
+  searchFields: [String!]
+  "The fields that its events have, by path: the first 10,000 that are found."
+  fields: [EventField!]!
+  "How many events it stores, with those past the ttl that share a block with younger ones."
+  storedEvents: Long!
+  "The bytes that they take."
+  storedBytes: Long!
+}
+
+"What is left out stays as it is."
+input EventTableInput {
+  "Letters, digits, dots, dashes and underscores."
+  name: String!
+  "How long after its timestamp an event is kept. Null, as at first, is for good."
+  ttl: Duration
+  "Up to 100 paths for a search to look at. Null, as at first, is all text, and an empty list none."
+  searchFields: [String!]
+}
+
+"A kind of JSON value."
+enum EventFieldType {
+  "Text."
+  STRING
+  "A number with no fraction or exponent."
+  INTEGER
+  "Any other number."
+  FLOAT
+  "True or false."
+  BOOLEAN
+  "An object. Its keys are fields of their own."
+  OBJECT
+  "A list. The types of its elements are given too."
+  LIST
+}
+
+"A field that has been found in a table's events."
+type EventField {
+  "Its keys, joined by dots."
+  path: String!
+  "What it has held. None if that was only null."
+  types: [EventFieldType!]!
+}
+
+"Something that has happened. It never changes."
+type Event @key(fields: "table id") {
+  "Its table."
+  table: String!
+  "As it was sent, or as it was made."
+  id: ID!
+  "To the millisecond."
+  timestamp: Time!
+  "As it was sent, with the keys of objects in order."
+  data: JSON!
+}
+
+"An event to store."
+input EventInput {
+  "Up to 512 bytes. If left out, one is made."
+  id: ID
+  "If left out, the time of the commit."
+  timestamp: Time
+  "Up to 1 MiB, nested up to 32 deep."
+  data: JSON!
+}
+
+"A batch of events. If one of them is bad, none is stored."
+input IngestInput {
+  "It must exist."
+  table: String!
+  "At most 100,000."
+  events: [EventInput!]!
+}
+
+"What became of a batch."
+type IngestResult {
+  "Those that were new."
+  stored: Int!
+  "Sent before with the same id and timestamp. If it has no timestamp, the id is enough."
+  duplicates: Int!
+  "Already past the table's ttl, and so not stored."
+  expired: Int!
+  "The id of each event that was sent, in order."
+  ids: [ID!]!
+}
+
+"One key of a sort. An event that lacks the field comes last."
+input EventSort {
+  "The field."
+  path: String!
+  "The greatest first."
+  descending: Boolean! = false
+}
+
+"A page of events."
+type EventConnection {
+  "In the order that was asked for."
+  nodes: [Event!]!
+  "Where the page stands."
+  pageInfo: PageInfo!
+  "How many match, on all pages."
+  totalCount: Long!
+}
+
+"Whole commits, in order. With no events it is a heartbeat that only moves the cursor."
+type EventBatch {
+  "Pass it as after to resume behind this batch."
+  cursor: Cursor!
+  "In the order in which they were stored."
+  events: [Event!]!
+}
+
+extend type Host {
+  "The newest events whose field host is this host's name, in any case."
+  events(
+    "By default every table that the caller may read."
+    table: String
+    "Only those that match."
+    where: Filter
+    "At most 10,000."
+    first: Int! = 20
+  ): [Event!]!
+}
+
+extend type Query {
+  "Null if there is no such table."
+  eventTable("Its name." name: String!): EventTable
+  "The tables that the caller may read, by name."
+  eventTables: [EventTable!]!
+  "Of several with one id, the newest."
+  event("Its table." table: String!, "Its id." id: ID!): Event
+  "A page of a table's events."
+  events(
+    "The table."
+    table: String!
+    "Only those that match."
+    where: Filter
+    "Only those that have all these words."
+    search: String
+    "Up to 10 keys. By default the newest are first."
+    sort: [EventSort!]
+    "At most 10,000."
+    first: Int! = 100
+    "The endCursor of the page before."
+    after: String
+  ): EventConnection!
+}
+
+extend type Mutation {
+  "Creates or changes a table."
+  putEventTable("The table." input: EventTableInput!): EventTable!
+  "Deletes a table with its events. False if there was none."
+  deleteEventTable("Its name." name: String!): Boolean!
+  "Stores events, in any order of time. The next query sees them."
+  ingestEvents("The events." input: IngestInput!): IngestResult!
+}
+
+extend type Subscription {
+  "A table's events as they are stored. Starts with a heartbeat."
+  eventsAdded(
+    "The table."
+    table: String!
+    "Only those that match."
+    where: Filter
+    "Only those that have all these words."
+    search: String
+    "Resume behind this cursor. By default it starts from now."
+    after: Cursor
+  ): EventBatch!
 }
 `, BuiltIn: false},
 	{Name: "../schema/feed.graphqls", Input: `"What kind of record changed."
@@ -2405,6 +2772,8 @@ input TransactionStep @oneOf {
   putTag: TagInput
   "Deletes a tag, if it is there."
   deleteTag: DeleteTagStep
+  "Stores events."
+  ingestEvents: IngestInput
   "Writes a cache entry."
   putCacheEntry: CacheEntryInput
   "Deletes a cache entry, if it is there."
@@ -2521,6 +2890,8 @@ type TransactionResult {
   cursor: Cursor!
   "What its enqueue steps would have returned, in order."
   enqueued: [QueueItem!]!
+  "What its ingestEvents steps would have returned, in order."
+  ingested: [IngestResult!]!
   "What its incrementCacheEntry, addToScore and vote steps would have returned, in order."
   counters: [Long!]!
 }
@@ -2584,7 +2955,7 @@ extend type Mutation {
 `, BuiltIn: true},
 	{Name: "../federation/entity.graphql", Input: `
 # a union of all types that use the @key directive
-union _Entity = Account | CacheEntry | Host | QueueItem | Ranking | Tag
+union _Entity = Account | CacheEntry | Event | EventTable | Host | QueueItem | Ranking | Tag
 
 input AccountRepresentation {
 	id: ID
@@ -2593,6 +2964,15 @@ input AccountRepresentation {
 input CacheEntryRepresentation {
 	bucket: String
 	key: String
+}
+
+input EventRepresentation {
+	table: String
+	id: ID
+}
+
+input EventTableRepresentation {
+	name: String
 }
 
 input HostRepresentation {
@@ -2617,6 +2997,8 @@ input TagRepresentation {
 type Entity {
 	findAccount(reps: [AccountRepresentation!]!): [Account]
 	findCacheEntry(reps: [CacheEntryRepresentation!]!): [CacheEntry]
+	findEvent(reps: [EventRepresentation!]!): [Event]
+	findEventTable(reps: [EventTableRepresentation!]!): [EventTable]
 	findHost(reps: [HostRepresentation!]!): [Host]
 	findQueueItem(reps: [QueueItemRepresentation!]!): [QueueItem]
 	findRanking(reps: [RankingRepresentation!]!): [Ranking]
@@ -3101,6 +3483,148 @@ func (ec *executionContext) childFields_Delivery(ctx context.Context, field grap
 	return nil, fmt.Errorf("no field named %q was found under type Delivery", field.Name)
 }
 
+func (ec *executionContext) childFields_Event(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "table":
+		return ec.fieldContext_Event_table(ctx, field)
+	case "id":
+		return ec.fieldContext_Event_id(ctx, field)
+	case "timestamp":
+		return ec.fieldContext_Event_timestamp(ctx, field)
+	case "data":
+		return ec.fieldContext_Event_data(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Event", field.Name)
+}
+
+func (ec *executionContext) childFields_EventAnalytics(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "count":
+		return ec.fieldContext_EventAnalytics_count(ctx, field)
+	case "distinctCount":
+		return ec.fieldContext_EventAnalytics_distinctCount(ctx, field)
+	case "distinct":
+		return ec.fieldContext_EventAnalytics_distinct(ctx, field)
+	case "groups":
+		return ec.fieldContext_EventAnalytics_groups(ctx, field)
+	case "histogram":
+		return ec.fieldContext_EventAnalytics_histogram(ctx, field)
+	case "trend":
+		return ec.fieldContext_EventAnalytics_trend(ctx, field)
+	case "stats":
+		return ec.fieldContext_EventAnalytics_stats(ctx, field)
+	case "statsTrend":
+		return ec.fieldContext_EventAnalytics_statsTrend(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventAnalytics", field.Name)
+}
+
+func (ec *executionContext) childFields_EventBatch(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_EventBatch_cursor(ctx, field)
+	case "events":
+		return ec.fieldContext_EventBatch_events(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventBatch", field.Name)
+}
+
+func (ec *executionContext) childFields_EventConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "nodes":
+		return ec.fieldContext_EventConnection_nodes(ctx, field)
+	case "pageInfo":
+		return ec.fieldContext_EventConnection_pageInfo(ctx, field)
+	case "totalCount":
+		return ec.fieldContext_EventConnection_totalCount(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventConnection", field.Name)
+}
+
+func (ec *executionContext) childFields_EventField(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "path":
+		return ec.fieldContext_EventField_path(ctx, field)
+	case "types":
+		return ec.fieldContext_EventField_types(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventField", field.Name)
+}
+
+func (ec *executionContext) childFields_EventGroup(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "keys":
+		return ec.fieldContext_EventGroup_keys(ctx, field)
+	case "values":
+		return ec.fieldContext_EventGroup_values(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventGroup", field.Name)
+}
+
+func (ec *executionContext) childFields_EventStats(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "count":
+		return ec.fieldContext_EventStats_count(ctx, field)
+	case "sum":
+		return ec.fieldContext_EventStats_sum(ctx, field)
+	case "min":
+		return ec.fieldContext_EventStats_min(ctx, field)
+	case "max":
+		return ec.fieldContext_EventStats_max(ctx, field)
+	case "avg":
+		return ec.fieldContext_EventStats_avg(ctx, field)
+	case "sumOfSquares":
+		return ec.fieldContext_EventStats_sumOfSquares(ctx, field)
+	case "variance":
+		return ec.fieldContext_EventStats_variance(ctx, field)
+	case "stdDeviation":
+		return ec.fieldContext_EventStats_stdDeviation(ctx, field)
+	case "percentiles":
+		return ec.fieldContext_EventStats_percentiles(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventStats", field.Name)
+}
+
+func (ec *executionContext) childFields_EventTable(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_EventTable_name(ctx, field)
+	case "ttl":
+		return ec.fieldContext_EventTable_ttl(ctx, field)
+	case "searchFields":
+		return ec.fieldContext_EventTable_searchFields(ctx, field)
+	case "fields":
+		return ec.fieldContext_EventTable_fields(ctx, field)
+	case "storedEvents":
+		return ec.fieldContext_EventTable_storedEvents(ctx, field)
+	case "storedBytes":
+		return ec.fieldContext_EventTable_storedBytes(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventTable", field.Name)
+}
+
+func (ec *executionContext) childFields_EventTrend(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "value":
+		return ec.fieldContext_EventTrend_value(ctx, field)
+	case "buckets":
+		return ec.fieldContext_EventTrend_buckets(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventTrend", field.Name)
+}
+
+func (ec *executionContext) childFields_FqlResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "columns":
+		return ec.fieldContext_FqlResult_columns(ctx, field)
+	case "rows":
+		return ec.fieldContext_FqlResult_rows(ctx, field)
+	case "timeColumns":
+		return ec.fieldContext_FqlResult_timeColumns(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type FqlResult", field.Name)
+}
+
 func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -3119,6 +3643,8 @@ func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.
 		return ec.fieldContext_Host_version(ctx, field)
 	case "revisions":
 		return ec.fieldContext_Host_revisions(ctx, field)
+	case "events":
+		return ec.fieldContext_Host_events(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Host", field.Name)
 }
@@ -3207,6 +3733,20 @@ func (ec *executionContext) childFields_ImportResult(ctx context.Context, field 
 	return nil, fmt.Errorf("no field named %q was found under type ImportResult", field.Name)
 }
 
+func (ec *executionContext) childFields_IngestResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "stored":
+		return ec.fieldContext_IngestResult_stored(ctx, field)
+	case "duplicates":
+		return ec.fieldContext_IngestResult_duplicates(ctx, field)
+	case "expired":
+		return ec.fieldContext_IngestResult_expired(ctx, field)
+	case "ids":
+		return ec.fieldContext_IngestResult_ids(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type IngestResult", field.Name)
+}
+
 func (ec *executionContext) childFields_IssuedApiKey(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -3263,6 +3803,16 @@ func (ec *executionContext) childFields_PasswordPolicy(ctx context.Context, fiel
 		return ec.fieldContext_PasswordPolicy_maxFailures(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type PasswordPolicy", field.Name)
+}
+
+func (ec *executionContext) childFields_Percentile(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "percent":
+		return ec.fieldContext_Percentile_percent(ctx, field)
+	case "value":
+		return ec.fieldContext_Percentile_value(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Percentile", field.Name)
 }
 
 func (ec *executionContext) childFields_QueueChange(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -3613,6 +4163,26 @@ func (ec *executionContext) childFields_TenantClient(ctx context.Context, field 
 	return nil, fmt.Errorf("no field named %q was found under type TenantClient", field.Name)
 }
 
+func (ec *executionContext) childFields_TimeCount(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "start":
+		return ec.fieldContext_TimeCount_start(ctx, field)
+	case "count":
+		return ec.fieldContext_TimeCount_count(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type TimeCount", field.Name)
+}
+
+func (ec *executionContext) childFields_TimeStats(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "start":
+		return ec.fieldContext_TimeStats_start(ctx, field)
+	case "stats":
+		return ec.fieldContext_TimeStats_stats(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type TimeStats", field.Name)
+}
+
 func (ec *executionContext) childFields_TotpSetup(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "secret":
@@ -3629,6 +4199,8 @@ func (ec *executionContext) childFields_TransactionResult(ctx context.Context, f
 		return ec.fieldContext_TransactionResult_cursor(ctx, field)
 	case "enqueued":
 		return ec.fieldContext_TransactionResult_enqueued(ctx, field)
+	case "ingested":
+		return ec.fieldContext_TransactionResult_ingested(ctx, field)
 	case "counters":
 		return ec.fieldContext_TransactionResult_counters(ctx, field)
 	}

@@ -78,6 +78,38 @@ func (ec *executionContext) fieldContext_TransactionResult_enqueued(_ context.Co
 	return fc, nil
 }
 
+func (ec *executionContext) _TransactionResult_ingested(ctx context.Context, field graphql.CollectedField, obj *TransactionResult) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_TransactionResult_ingested(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return obj.Ingested, nil
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*IngestResult) graphql.Marshaler {
+			return ec.marshalNIngestResult2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐIngestResultᚄ(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_TransactionResult_ingested(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "TransactionResult",
+		Field:      field,
+		IsMethod:   false,
+		IsResolver: false,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_IngestResult(ctx, field)
+		},
+	}
+	return fc, nil
+}
+
 func (ec *executionContext) _TransactionResult_counters(ctx context.Context, field graphql.CollectedField, obj *TransactionResult) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
@@ -515,7 +547,7 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "putCacheEntry", "deleteCacheEntry", "incrementCacheEntry", "checkCacheEntry", "addToScore", "vote", "enqueue", "ack", "nack", "deleteQueueItem"}
+	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "ingestEvents", "putCacheEntry", "deleteCacheEntry", "incrementCacheEntry", "checkCacheEntry", "addToScore", "vote", "enqueue", "ack", "nack", "deleteQueueItem"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -564,6 +596,13 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 				return it, err
 			}
 			it.DeleteTag = data
+		case "ingestEvents":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("ingestEvents"))
+			data, err := ec.unmarshalOIngestInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋeventsᚐIngest(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.IngestEvents = data
 		case "putCacheEntry":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("putCacheEntry"))
 			data, err := ec.unmarshalOCacheEntryInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐCacheEntryInput(ctx, v)
@@ -665,6 +704,11 @@ func (ec *executionContext) _TransactionResult(ctx context.Context, sel ast.Sele
 			}
 		case "enqueued":
 			out.Values[i] = ec._TransactionResult_enqueued(ctx, field, obj)
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "ingested":
+			out.Values[i] = ec._TransactionResult_ingested(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}

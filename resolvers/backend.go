@@ -2,18 +2,14 @@ package resolvers
 
 import (
 	"context"
-	"fmt"
 	"iter"
-	"strings"
 	"sync/atomic"
 
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/graph/server"
 	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Backend returns what lets a server run operations on a node.
@@ -48,21 +44,11 @@ type operation struct {
 type operationKey struct{}
 
 func (c caller) Begin(ctx context.Context, kind ast.Operation, given server.Options) (context.Context, server.Operation, error) {
-	options := cluster.Options{IdempotencyKey: given.IdempotencyKey, Digest: given.Digest}
-	switch strings.ToLower(given.Consistency) {
-	case "", "strong":
-	case "local":
-		options.Local = true
-	default:
-		return nil, nil, fault.New(fault.BadInput, "Graft-Consistency must be strong or local, not %s", fault.Quote(given.Consistency))
+	options, err := cluster.ParseOptions(given.Consistency, given.After)
+	if err != nil {
+		return nil, nil, err
 	}
-	if given.After != "" {
-		after, err := feed.ParseCursor(given.After)
-		if err != nil {
-			return nil, nil, fmt.Errorf("in Graft-After: %w", err)
-		}
-		options.After = &after
-	}
+	options.IdempotencyKey, options.Digest = given.IdempotencyKey, given.Digest
 	session, err := c.Pass.Begin(options)
 	if err == nil && kind != ast.Mutation { // a write has its caller checked by the state machine
 		err = session.Check(ctx, access.Nothing)

@@ -7,12 +7,14 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/column"
 )
 
 // hasPrefix matches a rename by either key. Hosts' names match in any case, as everywhere.
@@ -25,10 +27,12 @@ func hasPrefix(change *feed.Change, prefix string) bool {
 }
 
 // unpack returns the changes that a stored one stands for, as far as their keys have a prefix.
-func unpack(stored *feed.Change, prefix string) []*feed.Change {
+func unpack(stored *feed.Change, itsEvents []column.Event, prefix string) []*feed.Change {
 	changes := []*feed.Change{stored}
 	if stored.Kind == queue.Kind {
 		changes = queue.Unpack(stored)
+	} else if events.RunOf(stored) != nil {
+		changes = each(itsEvents, func(event column.Event) *feed.Change { return eventChange(stored, event) })
 	}
 	return slices.DeleteFunc(changes, func(change *feed.Change) bool { return !hasPrefix(change, prefix) })
 }
@@ -39,17 +43,31 @@ func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep fun
 	return s.Follow(ctx, need, after, func(change *feed.Change) bool { return keep(change) && accounts.Redact(s.Caller(), change) })
 }
 
-func (subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
+// mayHave reports whether a stored change may stand for some whose keys have a prefix.
+func mayHave(stored *feed.Change, prefix string) bool {
+	if stored.Kind == events.Kind {
+		return strings.HasPrefix(stored.Key, prefix) || strings.HasPrefix(prefix, stored.Key+"/")
+	}
+	return prefix == "" || len(unpack(stored, nil, prefix)) > 0
+}
+
+func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
 	batches, err := follow(ctx, access.Any, after, func(change *feed.Change) bool {
-		return (kinds == nil || slices.Contains(kinds, change.Kind)) && (keyPrefix == nil || len(unpack(change, *keyPrefix)) > 0)
+		return (kinds == nil || slices.Contains(kinds, change.Kind)) && mayHave(change, value(keyPrefix))
 	})
 	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, batches, func(b feed.Batch) *graph.ChangeBatch {
-		changes := slices.Concat(each(b.Changes, func(c *feed.Change) []*feed.Change { return unpack(c, value(keyPrefix)) })...)
-		return &graph.ChangeBatch{Cursor: b.Cursor, Changes: each(changes, func(c *feed.Change) *graph.Change { return &graph.Change{Change: c} })}
-	}), nil
+	return stream(ctx, convert(batches, func(b feed.Batch) (*graph.ChangeBatch, error) {
+		batch := &graph.ChangeBatch{Cursor: b.Cursor}
+		lists, err := r.eventsOf(ctx, b.Changes, nil)
+		for i, list := range lists {
+			for _, change := range unpack(b.Changes[i], list, value(keyPrefix)) {
+				batch.Changes = append(batch.Changes, &graph.Change{Change: change})
+			}
+		}
+		return batch, err
+	}), func(b *graph.ChangeBatch) *graph.ChangeBatch { return b }), nil
 }
 
 func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {

@@ -4,6 +4,7 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
 )
 
 // toFilter converts a Filter argument. Nil matches everything.
@@ -23,7 +24,7 @@ func toFilter(input *graph.Filter) (filter.Filter, error) {
 	case input.Compare != nil:
 		return filter.Compare(input.Compare.Path, input.Compare.Op, input.Compare.Value)
 	case input.Expr != nil:
-		return filter.Parse(*input.Expr)
+		return fql.ParseFilter(*input.Expr)
 	}
 	return nil, fault.New(fault.BadInput, "a filter must set one of all, any, not, compare and expr")
 }

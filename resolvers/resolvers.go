@@ -12,6 +12,7 @@ import (
 
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
+	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
@@ -20,6 +21,7 @@ import (
 // Config is what the resolvers need beside each operation's session.
 type Config struct {
 	HostIndex, AccountIndex *search.Index
+	Analytics               *analytics.Service
 	Broker                  *broker.Broker
 	Cache                   *caching.Service
 	Identity                *identity.Service
@@ -41,34 +43,40 @@ func Schema(config Config) graphql.ExecutableSchema {
 type root struct{ Config }
 
 type (
-	query          struct{ *root }
-	mutation       struct{ *root }
-	subscription   struct{ *root }
-	entity         struct{ *root }
-	host           struct{ *root }
-	hostChange     struct{ *root }
-	hostConnection struct{ *root }
-	tag            struct{ *root }
-	clusterMember  struct{ *root }
-	accountChange  struct{ *root }
-	queueChange    struct{ *root }
-	ranking        struct{ *root }
-	tenant         struct{ *root }
+	query           struct{ *root }
+	mutation        struct{ *root }
+	subscription    struct{ *root }
+	entity          struct{ *root }
+	host            struct{ *root }
+	hostChange      struct{ *root }
+	hostConnection  struct{ *root }
+	tag             struct{ *root }
+	clusterMember   struct{ *root }
+	accountChange   struct{ *root }
+	queueChange     struct{ *root }
+	ranking         struct{ *root }
+	eventTable      struct{ *root }
+	eventConnection struct{ *root }
+	eventAnalytics  struct{ *root }
+	tenant          struct{ *root }
 )
 
-func (r *root) Query() graph.QueryResolver                   { return query{r} }
-func (r *root) Mutation() graph.MutationResolver             { return mutation{r} }
-func (r *root) Subscription() graph.SubscriptionResolver     { return subscription{r} }
-func (r *root) Entity() graph.EntityResolver                 { return entity{r} }
-func (r *root) Host() graph.HostResolver                     { return host{r} }
-func (r *root) HostChange() graph.HostChangeResolver         { return hostChange{r} }
-func (r *root) HostConnection() graph.HostConnectionResolver { return hostConnection{r} }
-func (r *root) Tag() graph.TagResolver                       { return tag{r} }
-func (r *root) ClusterMember() graph.ClusterMemberResolver   { return clusterMember{r} }
-func (r *root) AccountChange() graph.AccountChangeResolver   { return accountChange{r} }
-func (r *root) QueueChange() graph.QueueChangeResolver       { return queueChange{r} }
-func (r *root) Ranking() graph.RankingResolver               { return ranking{r} }
-func (r *root) Tenant() graph.TenantResolver                 { return tenant{r} }
+func (r *root) Query() graph.QueryResolver                     { return query{r} }
+func (r *root) Mutation() graph.MutationResolver               { return mutation{r} }
+func (r *root) Subscription() graph.SubscriptionResolver       { return subscription{r} }
+func (r *root) Entity() graph.EntityResolver                   { return entity{r} }
+func (r *root) Host() graph.HostResolver                       { return host{r} }
+func (r *root) HostChange() graph.HostChangeResolver           { return hostChange{r} }
+func (r *root) HostConnection() graph.HostConnectionResolver   { return hostConnection{r} }
+func (r *root) Tag() graph.TagResolver                         { return tag{r} }
+func (r *root) ClusterMember() graph.ClusterMemberResolver     { return clusterMember{r} }
+func (r *root) AccountChange() graph.AccountChangeResolver     { return accountChange{r} }
+func (r *root) QueueChange() graph.QueueChangeResolver         { return queueChange{r} }
+func (r *root) Ranking() graph.RankingResolver                 { return ranking{r} }
+func (r *root) EventTable() graph.EventTableResolver           { return eventTable{r} }
+func (r *root) EventConnection() graph.EventConnectionResolver { return eventConnection{r} }
+func (r *root) EventAnalytics() graph.EventAnalyticsResolver   { return eventAnalytics{r} }
+func (r *root) Tenant() graph.TenantResolver                   { return tenant{r} }
 
 // value returns what an optional argument holds, or the zero value.
 func value[T any](optional *T) (v T) {

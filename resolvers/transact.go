@@ -6,10 +6,11 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/codec"
 )
 
 // toStep returns the command of the one field that is set.
@@ -33,6 +34,8 @@ func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 		return engine.StepOf("deleteTag", hosts.DeleteTag{TagEdit: tagEdit(step.Namespace, step.Name, step.IfVersion, step.Message)}, nil)
 	case in.Enqueue != nil:
 		return answering(engine.StepOf("enqueue", *in.Enqueue, nil))
+	case in.IngestEvents != nil:
+		return answering(engine.StepOf("ingestEvents", *in.IngestEvents, nil))
 	case in.PutCacheEntry != nil:
 		command, err := toPut(*in.PutCacheEntry)
 		return engine.StepOf("putCacheEntry", command, err)
@@ -73,18 +76,13 @@ func (mutation) Transact(ctx context.Context, steps []*graph.TransactionStep) (*
 	}
 	result := &graph.TransactionResult{Cursor: session(ctx).Cursor()}
 	for i, step := range steps {
-		var enqueued queue.Enqueued
-		var counter int64
-		if step.Enqueue != nil {
-			if err := codec.Decode(answers[i], &enqueued); err != nil {
-				return nil, err
-			}
-			result.Enqueued = append(result.Enqueued, each(step.Enqueue.Outcome(enqueued), wrapItem)...)
-		} else if answers[i] != nil {
-			if err := codec.Decode(answers[i], &counter); err != nil {
-				return nil, err
-			}
-			result.Counters = append(result.Counters, counter)
+		switch {
+		case step.Enqueue != nil:
+			result.Enqueued = append(result.Enqueued, each(step.Enqueue.Outcome(*kv.Decode[queue.Enqueued](answers[i])), wrapItem)...)
+		case step.IngestEvents != nil:
+			result.Ingested = append(result.Ingested, &graph.IngestResult{Ingested: *kv.Decode[events.Ingested](answers[i]), Batch: *step.IngestEvents})
+		case answers[i] != nil:
+			result.Counters = append(result.Counters, *kv.Decode[int64](answers[i]))
 		}
 	}
 	return result, nil

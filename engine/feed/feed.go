@@ -48,6 +48,8 @@ type Change struct {
 	Author    string `cbor:"9,keyasint"`
 	// Packed, if set, holds many changes in a form that their domain can unpack. Key then says only where.
 	Packed []byte `cbor:"10,keyasint,omitempty"`
+	// Refers is the size of what Packed only points to.
+	Refers int `cbor:"11,keyasint,omitempty"`
 }
 
 type head struct {
@@ -134,7 +136,7 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 			return batch, nil
 		}
 		change := kv.Decode[Change](value)
-		if batch.Cursor.Commit, read = commit, read+len(value)+unpacking*len(change.Packed); keep(change) {
+		if batch.Cursor.Commit, read = commit, read+len(value)+unpacking*len(change.Packed)+change.Refers; keep(change) {
 			batch.Changes = append(batch.Changes, change)
 		}
 	}

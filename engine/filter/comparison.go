@@ -1,7 +1,6 @@
 package filter
 
 import (
-	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,12 +9,14 @@ import (
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/words"
 )
 
 const (
 	maxPathBytes = 1024
 	maxGlobBytes = 1024
 	maxInValues  = 10_000
+	maxTerms     = 64
 )
 
 // Op is a comparison's operator.
@@ -34,6 +35,8 @@ const (
 	Contains Op = "CONTAINS"
 	Glob     Op = "GLOB"
 	Exists   Op = "EXISTS"
+	// Match holds if the text in the values, taken together, has all words of the operand. Only FQL can ask for it.
+	Match Op = "MATCH"
 )
 
 // Comparison holds for a record if it holds for any value at its path. NE also holds when there is
@@ -43,8 +46,18 @@ type Comparison struct {
 	Op   Op
 	// Operands has one value, or any number for In, or none for Exists.
 	Operands []jsonv.Value
+	// Terms are those of the words of a Match.
+	Terms []string
 
 	holds func(jsonv.Value) bool
+}
+
+// CheckPath checks the path of a field.
+func CheckPath(path string) error {
+	if path == "" || strings.HasSuffix(path, ".") || len(path) > maxPathBytes {
+		return fault.New(fault.BadInput, "%s is not a path: a path is keys joined by dots, at most %d bytes", fault.Quote(path), maxPathBytes)
+	}
+	return nil
 }
 
 // Compare returns the comparison of a path with a value in canonical JSON, which is nil for Exists.
@@ -58,8 +71,8 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 		operands = operand.Array()
 	}
 	switch {
-	case path == "" || strings.HasSuffix(path, ".") || len(path) > maxPathBytes:
-		return refuse(fault.BadInput, "a path is keys joined by dots, at most %d bytes", maxPathBytes)
+	case CheckPath(path) != nil:
+		return nil, CheckPath(path)
 	case op == Exists && operand.Type != gjson.Null && operand.Type != gjson.True:
 		return refuse(fault.BadInput, "it takes no value; wrap it in not to find what is missing")
 	case op == Exists:
@@ -95,6 +108,10 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 		}
 		match := textMatcher(op, operand.Str)
 		c.holds = func(v jsonv.Value) bool { return v.Type == gjson.String && match(v.Str) }
+	case Match:
+		if c.Terms = words.Query(operand.Str); len(c.Terms) > maxTerms {
+			return refuse(fault.LimitExceeded, "a search may have %d words", maxTerms)
+		}
 	default:
 		return refuse(fault.BadInput, "there is no such operator")
 	}
@@ -102,9 +119,31 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 }
 
 // Match implements Filter.
-func (c *Comparison) Match(r Record) bool {
-	values := r(c.Path)
+func (c *Comparison) Match(r Record) bool { return c.Holds(r(c.Path)) }
+
+// Holds reports whether it holds for a record that has some values at its path.
+func (c *Comparison) Holds(values []jsonv.Value) bool {
+	if c.Op == Match {
+		return c.AllFound(c.Found(new(words.Scanner), values))
+	}
 	return len(values) == 0 && c.Op == NE || slices.ContainsFunc(values, c.holds)
+}
+
+// Found returns a bit for each of the Terms that is in some values.
+func (c *Comparison) Found(scanner *words.Scanner, values []jsonv.Value) (found uint64) {
+	for _, v := range values {
+		jsonv.EachString(v, func(text string) { found |= scanner.Found(c.Terms, text) })
+	}
+	return found
+}
+
+// AllFound reports whether there are Terms, and a bit for each.
+func (c *Comparison) AllFound(found uint64) bool { return found != 0 && found == 1<<len(c.Terms)-1 }
+
+// At returns the same comparison of another path.
+func (c Comparison) At(path string) *Comparison {
+	c.Path = path
+	return &c
 }
 
 func ordered(op Op, operand jsonv.Value) func(jsonv.Value) bool {
@@ -112,24 +151,9 @@ func ordered(op Op, operand jsonv.Value) func(jsonv.Value) bool {
 		if v.Type != operand.Type {
 			return false
 		}
-		order := compare(v, operand)
+		order := jsonv.Compare(v, operand)
 		return order < 0 && (op == LT || op == LE) || order > 0 && (op == GT || op == GE) || order == 0 && (op == LE || op == GE)
 	}
-}
-
-// compare orders two strings or two numbers. Integers too large for a float64 stay apart.
-func compare(a, b jsonv.Value) int {
-	if a.Type == gjson.String {
-		return strings.Compare(a.Str, b.Str)
-	}
-	if a.Num != b.Num || a.Num == 0 || strings.ContainsAny(a.Raw, ".eE") || strings.ContainsAny(b.Raw, ".eE") {
-		return cmp.Compare(a.Num, b.Num)
-	}
-	byDigits := cmp.Or(cmp.Compare(len(a.Raw), len(b.Raw)), strings.Compare(a.Raw, b.Raw))
-	if a.Num < 0 {
-		return -byDigits
-	}
-	return byDigits
 }
 
 // set holds values by a key that equal values share. Only large integers share one and differ.
@@ -158,7 +182,7 @@ func newSet(values []jsonv.Value) set {
 
 func (s set) has(v jsonv.Value) bool {
 	return slices.ContainsFunc(s[keyOf(v)], func(member jsonv.Value) bool {
-		return v.Type != gjson.Number || compare(v, member) == 0
+		return v.Type != gjson.Number || jsonv.Compare(v, member) == 0
 	})
 }
 

@@ -1,5 +1,5 @@
-// Package filter is the one filter language of all domains: a tree of comparisons, built by hand or
-// parsed from text. A domain says what its paths mean by handing Match a Record.
+// Package filter is the one filter language of all domains: a tree of comparisons. Package fql reads one
+// from text. A domain says what its paths mean by handing Match a Record.
 package filter
 
 import (
@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	maxDepth = 32
+	// MaxDepth is how deeply a filter may nest.
+	MaxDepth = 32
 	maxNodes = 1000
 )
 
@@ -57,9 +58,9 @@ type binder struct {
 }
 
 func (b *binder) filter(f Filter, depth int) (Filter, error) {
-	if b.nodes++; b.nodes > maxNodes || depth > maxDepth {
+	if b.nodes++; b.nodes > maxNodes || depth > MaxDepth {
 		return nil, fault.New(fault.LimitExceeded,
-			"a filter may have %d parts, nested %d deep: use IN for a long list of values", maxNodes, maxDepth)
+			"a filter may have %d parts, nested %d deep: use IN for a long list of values", maxNodes, MaxDepth)
 	}
 	switch f := f.(type) {
 	case All:

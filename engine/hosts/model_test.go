@@ -15,6 +15,7 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/fql"
 	"github.com/graft/graft/internal/testengine"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -41,7 +42,7 @@ func names(t *testing.T, inv *hosts.Inventory, q hosts.Query, pageSize int) (fou
 	return found
 }
 
-func where(text string) filter.Filter { return must(filter.Parse(text)) }
+func where(text string) filter.Filter { return must(fql.ParseFilter(text)) }
 
 func TestRandomCommandsKeepTheIndexesAndTheFeedTrue(t *testing.T) {
 	testkit.Property(t, 100, func(rt *rapid.T) {

@@ -55,6 +55,9 @@ func bind(c *filter.Comparison) (*filter.Comparison, error) {
 		return nil, fault.New(fault.BadInput,
 			"a host has no path %s: use name, tag, tag.NAMESPACE, config.KEY or effectiveConfig.KEY", fault.Quote(c.Path))
 	}
+	if c.Op == filter.Match {
+		return c, nil
+	}
 	folded := make([]string, len(c.Operands))
 	for i, operand := range c.Operands {
 		if operand.Type != gjson.String {

@@ -130,7 +130,7 @@ func (ix *Index) use(s *store) {
 }
 
 func (ix *Index) run(ctx context.Context) {
-	if s, err := openStore(ix.dir, ix.source.Version); err != nil {
+	if s, err := openStore(ix.dir, ix.source.Version, storeOptions()); err != nil {
 		ix.log.Warn("the search index cannot be used and is being rebuilt", "cause", err)
 	} else {
 		ix.use(s)
@@ -216,7 +216,7 @@ func (ix *Index) follow() error {
 
 // rebuild indexes every record, in short views. The feed behind from covers what changes meanwhile.
 func (ix *Index) rebuild(ctx context.Context, from feed.Cursor) error {
-	s, err := createStore(ix.dir, ix.source.Version, from)
+	s, err := createStore(ix.dir, ix.source.Version, from, storeOptions())
 	if err != nil {
 		return err
 	}

@@ -3,13 +3,13 @@ package search
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	index "github.com/blevesearch/bleve_index_api"
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/words"
 )
 
 const (
@@ -40,7 +40,7 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, secti
 		reached, moved := ix.reached.Watch()
 		if ix.store != nil && !reached.Before(at) {
 			defer ix.mu.RUnlock()
-			return ix.store.find(ctx, slices.Compact(slices.Sorted(slices.Values(queryTerms(query)))), sections)
+			return ix.store.find(ctx, words.Query(query), sections)
 		}
 		ix.mu.RUnlock()
 		select {

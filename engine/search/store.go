@@ -22,6 +22,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/boltcheck"
 	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/words"
 )
 
 const (
@@ -50,11 +51,11 @@ type checkpoint struct {
 func storeOptions() map[string]any { return map[string]any{"unsafe_batch": true, "bolt_timeout": "1s"} }
 
 // createStore replaces whatever is in dir with an empty store.
-func createStore(dir string, version int, cursor feed.Cursor) (*store, error) {
+func createStore(dir string, version int, cursor feed.Cursor, options map[string]any) (*store, error) {
 	if err := os.RemoveAll(dir); err != nil {
 		return nil, err
 	}
-	created, err := bleve.NewUsing(dir, bleve.NewIndexMapping(), scorch.Name, scorch.Name, storeOptions())
+	created, err := bleve.NewUsing(dir, bleve.NewIndexMapping(), scorch.Name, scorch.Name, options)
 	if err != nil {
 		return nil, err
 	}
@@ -62,14 +63,14 @@ func createStore(dir string, version int, cursor feed.Cursor) (*store, error) {
 }
 
 // openStore returns the store in dir, or nil if there is none or it was never finished.
-func openStore(dir string, version int) (*store, error) {
+func openStore(dir string, version int, options map[string]any) (*store, error) {
 	if _, err := os.Stat(dir); errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
 	if err := cmp.Or(boltcheck.File(filepath.Join(dir, "store", "root.bolt")), checkSegments(dir)); err != nil {
 		return nil, err
 	}
-	opened, err := bleve.OpenUsing(dir, storeOptions())
+	opened, err := bleve.OpenUsing(dir, options)
 	if err != nil {
 		return nil, err
 	}
@@ -112,6 +113,23 @@ func checkSegment(path string) error {
 	return nil
 }
 
+// ids returns those of all documents.
+func (s *store) ids() (map[string]bool, error) {
+	count, err := s.index.DocCount()
+	if err != nil {
+		return nil, err
+	}
+	all, err := s.index.Search(bleve.NewSearchRequestOptions(bleve.NewMatchAllQuery(), int(count), 0, false))
+	if err != nil {
+		return nil, err
+	}
+	ids := map[string]bool{}
+	for _, hit := range all.Hits {
+		ids[hit.ID] = true
+	}
+	return ids, nil
+}
+
 // write indexes documents, and deletes the nil ones. With complete set, they bring the store up to
 // its cursor, and that is saved in the same batch.
 func (s *store) write(documents map[string]*Document, complete bool) error {
@@ -131,17 +149,17 @@ func (s *store) write(documents map[string]*Document, complete bool) error {
 }
 
 func analyse(id string, doc *Document) *document.Document {
-	title := indexTerms(doc.Title)
-	rest := stems(doc.Title)
+	title := words.Terms(doc.Title)
+	rest := words.Stems(doc.Title)
 	for _, text := range doc.Text {
-		rest = append(rest, indexTerms(text)...)
+		rest = append(rest, words.Terms(text)...)
 	}
 	rest = slices.DeleteFunc(rest, func(term string) bool { return slices.Contains(title, term) })
 	for _, section := range doc.Sections {
 		for _, text := range section.Text {
-			terms := indexTerms(text)
+			terms := words.Terms(text)
 			if section.Stems {
-				terms = append(terms, stems(text)...)
+				terms = append(terms, words.Stems(text)...)
 			}
 			for _, term := range terms {
 				rest = append(rest, inSection(section.Name, term))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/graft/graft/graph/server/internal/wire"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
 )
 
 // message is what a client sends under graphql-transport-ws.
@@ -22,7 +23,7 @@ type message struct {
 // handle acts on one message, and returns why the socket must close, or nil.
 func (k *socket) handle(data []byte) *closure {
 	var m message
-	if err := wire.Decode("the message", data, &m); err != nil {
+	if err := jsonv.Decode("the message", data, &m); err != nil {
 		return &closure{closeBadRequest, err.Error()}
 	}
 	if m.ID == "" && (m.Type == "subscribe" || m.Type == "complete") {
@@ -80,7 +81,7 @@ func overrideHeader(header http.Header, payload []byte) error {
 		return nil
 	}
 	var params map[string]any
-	if err := wire.Decode("the payload", payload, &params); err != nil {
+	if err := jsonv.Decode("the payload", payload, &params); err != nil {
 		return err
 	}
 	for name, value := range params {

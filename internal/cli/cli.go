@@ -31,6 +31,7 @@ type commands struct {
 		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
 	} `cmd:"" help:"Work with the host inventory."`
 	Queue    queueCommands   `cmd:"" help:"Put items into the queue, and work on them."`
+	FQL      fqlCommand      `cmd:"" name:"fql" help:"Query events."`
 	Cache    cacheCommands   `cmd:"" help:"Read and write the cache."`
 	Accounts accountCommands `cmd:"" help:"Work with accounts, and sign in."`
 	Keys     keyCommands     `cmd:"" help:"Work with API keys, the signing key and the root token."`

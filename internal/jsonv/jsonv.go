@@ -32,6 +32,14 @@ func Encode(v any) (json.RawMessage, error) {
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
 }
 
+// Quote returns text as JSON.
+func Quote(text string) string {
+	if isPlain(text) {
+		return `"` + text + `"`
+	}
+	return string(MustEncode(text))
+}
+
 // isPlain reports whether text needs nothing but quotes around it.
 func isPlain(text string) bool {
 	for _, c := range []byte(text) {
@@ -96,12 +104,7 @@ func (o Object) JSON() json.RawMessage {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		if !isPlain(key) {
-			out = append(out, MustEncode(key)...)
-		} else {
-			out = append(append(append(out, '"'), key...), '"')
-		}
-		out = append(append(out, ':'), o[key]...)
+		out = append(append(append(out, Quote(key)...), ':'), o[key]...)
 	}
 	return append(out, '}')
 }

@@ -1,38 +1,55 @@
 package jsonv
 
 import (
-	"encoding/json"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/graft/graft/internal/fault"
 )
 
 // Value is a part of a JSON document.
 type Value = gjson.Result
 
 // String returns text as a Value.
-func String(text string) Value { return Value{Type: gjson.String, Str: text} }
+func String(text string) Value { return Value{Type: gjson.String, Str: text, Raw: Quote(text)} }
 
 // Find returns the values at a dotted path; the empty path is the document. A key that itself has
 // dots is matched as it is written. A list stands for its elements, and a number picks one of them.
-func Find(raw []byte, path string) []Value {
-	return find(nil, gjson.ParseBytes(raw), strings.ReplaceAll(path, `\.`, "."))
+func Find(raw []byte, path string) []Value { return AppendFound(nil, string(raw), path) }
+
+// AppendFound appends what Find returns.
+func AppendFound(values []Value, text, path string) []Value {
+	return find(values, gjson.Parse(text), strings.ReplaceAll(path, `\.`, "."))
+}
+
+// Parse returns the Value of valid JSON.
+func Parse(text string) Value { return gjson.Parse(text) }
+
+// EachString calls fn with the strings in a value, at any depth.
+func EachString(v Value, fn func(string)) {
+	switch v.Type {
+	case gjson.String:
+		fn(v.Str)
+	case gjson.JSON:
+		v.ForEach(func(_, inner Value) bool {
+			EachString(inner, fn)
+			return true
+		})
+	}
 }
 
 func find(found []Value, v Value, path string) []Value {
 	switch {
 	case v.IsArray():
-		for i, element := range v.Array() {
-			if rest, ok := cutKey(path, strconv.Itoa(i)); ok {
+		index, rest, picks := cutIndex(path)
+		v.ForEach(func(i, element Value) bool {
+			if picks && int(i.Num) == index {
 				found = find(found, element, rest)
-			} else {
+			} else if !picks || element.IsObject() {
 				found = find(found, element, path)
 			}
-		}
+			return true
+		})
 	case path == "":
 		found = append(found, v)
 	case v.IsObject():
@@ -46,6 +63,45 @@ func find(found []Value, v Value, path string) []Value {
 	return found
 }
 
+// Pick returns the one value at a path, even if that is a list. If the path leads through the elements of a
+// list, it returns a list of what Find does.
+func Pick(text, path string) Value {
+	if v, ok := pick(gjson.Parse(text), strings.ReplaceAll(path, `\.`, ".")); ok {
+		return v
+	}
+	var found []string
+	for _, v := range AppendFound(nil, text, path) {
+		found = append(found, v.Raw)
+	}
+	if found == nil {
+		return Value{}
+	}
+	return gjson.Parse("[" + strings.Join(found, ",") + "]")
+}
+
+func pick(v Value, path string) (found Value, ok bool) {
+	if path == "" || v.Type != gjson.JSON {
+		return v, path == ""
+	}
+	v.ForEach(func(key, inner Value) bool {
+		if rest, matches := cutKey(path, key.String()); matches {
+			found, ok = pick(inner, rest)
+		}
+		return !ok
+	})
+	return found, ok
+}
+
+// cutIndex removes a number from the start of path.
+func cutIndex(path string) (index int, rest string, ok bool) {
+	if path == "" || path[0] < '0' || path[0] > '9' {
+		return 0, "", false
+	}
+	key, rest, _ := strings.Cut(path, ".")
+	index, err := strconv.Atoi(key)
+	return index, rest, err == nil && strconv.Itoa(index) == key
+}
+
 // cutKey removes key from the start of path, if it ends there at a dot or at the end.
 func cutKey(path, key string) (rest string, ok bool) {
 	if rest, ok = strings.CutPrefix(path, key); !ok || key == "" {
@@ -55,57 +111,4 @@ func cutKey(path, key string) (rest string, ok bool) {
 		return "", true
 	}
 	return strings.CutPrefix(rest, ".")
-}
-
-// Patch returns a canonical object with the value at a dotted path set, or removed if value is nil.
-// An existing key with dots is matched as it is written; \. is a dot inside a new key.
-func Patch(object json.RawMessage, path string, value json.RawMessage) (json.RawMessage, error) {
-	keys := splitPath(path)
-	if slices.Contains(keys, "") {
-		return nil, fault.New(fault.BadInput, "the path %s has an empty key: write keys joined by dots, such as net.ip", fault.Quote(path))
-	}
-	if len(keys) > MaxDepth {
-		return nil, fault.New(fault.LimitExceeded, "the path has %d keys, and the limit is %d", len(keys), MaxDepth)
-	}
-	return patch(object, keys, value)
-}
-
-func patch(object json.RawMessage, keys []string, value json.RawMessage) (json.RawMessage, error) {
-	fields := Merge(object)
-	key, rest := keys[0], keys[1:]
-	for n := len(keys); n > 1; n-- {
-		if dotted := strings.Join(keys[:n], "."); fields[dotted] != "" {
-			key, rest = dotted, keys[n:]
-			break
-		}
-	}
-
-	inner := json.RawMessage(fields[key])
-	switch {
-	case len(rest) == 0 && value == nil:
-		delete(fields, key)
-	case len(rest) == 0:
-		fields[key] = string(value)
-	case len(inner) > 0 && !IsObject(inner):
-		return nil, fault.New(fault.BadInput, "%s is not an object, so it has no key %s: set %[1]s as a whole", fault.Quote(key), fault.Quote(rest[0]))
-	case len(inner) > 0 || value != nil:
-		patched, err := patch(inner, rest, value)
-		if err != nil {
-			return nil, err
-		}
-		fields[key] = string(patched)
-	}
-	return fields.JSON(), nil
-}
-
-func splitPath(path string) []string {
-	var keys []string
-	for part := range strings.SplitSeq(path, ".") {
-		if last := len(keys) - 1; last >= 0 && strings.HasSuffix(keys[last], `\`) {
-			keys[last] = strings.TrimSuffix(keys[last], `\`) + "." + part
-		} else {
-			keys = append(keys, part)
-		}
-	}
-	return keys
 }

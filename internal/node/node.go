@@ -20,11 +20,13 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph/server"
+	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
@@ -37,7 +39,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers())
 }
 
 // Config is what a server needs.
@@ -49,6 +51,8 @@ type Config struct {
 	TLS *tls.Config
 	// Memcached is served if it has a Listener.
 	Memcached memcached.Config
+	// Queries are the limits of a query of events, or zero for the defaults.
+	Queries analytics.Limits
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
 	// Print, if set, is given the codes and recovery keys for which a tenant has no channel.
@@ -65,6 +69,7 @@ type Node struct {
 	identity     *identity.Service
 	broker       *broker.Broker
 	cache        *caching.Service
+	analytics    *analytics.Service
 	memcached    *memcached.Server // nil unless it is served
 	graphql      *server.Server
 	http         *http.Server
@@ -97,13 +102,16 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), identity.SearchSource(), n.log)
 	n.identity = identity.Start(identity.Config{Node: n.Node, Logger: n.log, Print: config.Print})
 	n.broker = broker.Start(n.Node)
+	n.analytics = analytics.Start(n.Node, filepath.Join(config.Dir, "search", "events"), config.Queries, n.log)
 	n.cache = caching.Start(n.Node, n.log)
 	if config.Memcached.Listener != nil {
 		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
 	}
 	metrics := n.newMetrics()
 	n.graphql = server.New(server.Config{
-		Schema:  resolvers.Schema(resolvers.Config{HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Batches: metrics.batches}),
+		Schema: resolvers.Schema(resolvers.Config{
+			HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Analytics: n.analytics, Batches: metrics.batches,
+		}),
 		Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: config.Proxies, Logger: n.log, Observe: metrics.observe,
 	})
 	routes.Store(n.routes(metrics.handler()))
@@ -168,6 +176,7 @@ func (n *Node) Close() error {
 		n.memcached.Close()
 	}
 	n.cache.Close()
+	n.analytics.Close()
 	n.broker.Close()
 	n.identity.Close()
 	n.hostIndex.Close()

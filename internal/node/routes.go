@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/foxtrot"
 	"github.com/graft/graft/internal/jsonv"
 	"github.com/graft/graft/internal/playground"
 )
@@ -39,6 +41,7 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", n.readyz)
 	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)
+	foxtrot.Mount(mux, foxtrot.Config{Node: n.Node, Service: n.analytics, Begin: n.begin, Logger: n.log})
 
 	mux.Handle("GET /metrics", n.forAdmins(metrics.ServeHTTP))
 	mux.HandleFunc("GET /backup", n.backup)
@@ -71,12 +74,18 @@ func (n *Node) keySet(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(jsonv.MustEncode(keys))
 }
 
-func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
+// begin starts a session for a route that is not GraphQL.
+func (n *Node) begin(r *http.Request) (*cluster.Session, error) {
 	pass, err := n.Authenticate(r.Context(), access.Credentials{Token: access.BearerToken(r.Header.Get("Authorization")), Address: access.AddressOf(r, n.proxies)})
-	if err != nil {
+	options, invalid := cluster.ParseOptions(r.Header.Get("Graft-Consistency"), r.Header.Get("Graft-After"))
+	if err = cmp.Or(err, invalid); err != nil {
 		return nil, err
 	}
-	session, err := pass.Begin(cluster.Options{Local: r.Header.Get("Graft-Consistency") == "local"})
+	return pass.Begin(options)
+}
+
+func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
+	session, err := n.begin(r)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +123,7 @@ func (n *Node) refuse(w http.ResponseWriter, err error) {
 	status := map[fault.Code]int{
 		fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden,
 		fault.Unavailable: http.StatusServiceUnavailable, fault.LimitExceeded: http.StatusInsufficientStorage,
-		fault.RateLimited: http.StatusTooManyRequests,
+		fault.RateLimited: http.StatusTooManyRequests, fault.BadInput: http.StatusBadRequest,
 	}[fault.CodeOf(err)]
 	switch status {
 	case 0:

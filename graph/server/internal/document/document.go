@@ -14,6 +14,7 @@ import (
 
 	"github.com/graft/graft/graph/server/internal/wire"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
 )
 
 // Operation is ready to execute. Document and Definition are shared, and must not be changed.
@@ -113,8 +114,8 @@ func countTokens(source *ast.Source) (int, error) {
 		}
 		switch token.Kind {
 		case lexer.BraceL, lexer.BracketL:
-			if nesting++; nesting > wire.MaxNesting {
-				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", wire.MaxNesting)
+			if nesting++; nesting > jsonv.MaxNesting {
+				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", jsonv.MaxNesting)
 			}
 		case lexer.BraceR, lexer.BracketR:
 			nesting--

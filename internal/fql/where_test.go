@@ -1,4 +1,4 @@
-package filter_test
+package fql_test
 
 import (
 	"strings"
@@ -6,6 +6,7 @@ import (
 
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
 	"github.com/graft/graft/internal/jsonv"
 )
 
@@ -34,7 +35,7 @@ var expressions = map[string]bool{
 
 func TestParseAndMatch(t *testing.T) {
 	for text, want := range expressions {
-		f, err := filter.Parse(text)
+		f, err := fql.ParseFilter(text)
 		if err != nil {
 			t.Errorf("%s: %v", text, err)
 		} else if f.Match(record) != want {
@@ -58,7 +59,7 @@ func TestParseRefuses(t *testing.T) {
 		`up > true`:                     "a number or a string",
 		strings.Repeat("(", 33) + "a=1": "may nest 32 deep",
 	} {
-		_, err := filter.Parse(text)
+		_, err := fql.ParseFilter(text)
 		if fault.From(err) == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", text, err, want)
 		}
@@ -98,7 +99,7 @@ func TestCompare(t *testing.T) {
 }
 
 func TestBindLimitsTheSize(t *testing.T) {
-	f, err := filter.Parse("a = 1" + strings.Repeat(" or a = 1", 1000))
+	f, err := fql.ParseFilter("a = 1" + strings.Repeat(" or a = 1", 1000))
 	if err == nil {
 		_, err = filter.Bind(f, func(c *filter.Comparison) (*filter.Comparison, error) { return c, nil })
 	}
@@ -112,14 +113,14 @@ func FuzzParse(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		plain, err := filter.Parse(text)
+		plain, err := fql.ParseFilter(text)
 		if err != nil {
 			if fault.From(err) == nil {
 				t.Fatalf("an error with no code: %v", err)
 			}
 			return
 		}
-		if negated, err := filter.Parse("not (" + text + ")"); err == nil && negated.Match(record) == plain.Match(record) {
+		if negated, err := fql.ParseFilter("not (" + text + ")"); err == nil && negated.Match(record) == plain.Match(record) {
 			t.Fatal("a filter and its negation agree")
 		}
 	})

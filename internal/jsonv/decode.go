@@ -1,7 +1,8 @@
-package wire
+package jsonv
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -16,7 +17,7 @@ import (
 // MaxNesting bounds the brackets that may be open at once, in JSON and in a GraphQL document.
 const MaxNesting = 128
 
-// Decode reads one JSON object into target, with numbers as json.Number. It refuses the text that
+// Decode reads one JSON value into target, with numbers as json.Number. It refuses the text that
 // encoding/json would silently replace with U+FFFD. Its errors are faults that call the data what.
 func Decode(what string, data []byte, target any) error {
 	if !utf8.Valid(data) {
@@ -43,13 +44,13 @@ func explain(what string, err error) error {
 		return fault.New(fault.BadInput, "%s is empty: send a JSON object", what)
 	case !ok:
 		return fault.New(fault.BadInput, "%s is not valid JSON: %v", what, err)
-	case mismatch.Field == "":
-		return fault.New(fault.BadInput, "%s must be a JSON object", what)
-	case mismatch.Type.Kind() == reflect.String:
-		return fault.New(fault.BadInput, "%q must be a string", mismatch.Field)
-	default:
-		return fault.New(fault.BadInput, "%q must be a JSON object", mismatch.Field)
+	case mismatch.Field != "":
+		what = strconv.Quote(mismatch.Field)
 	}
+	want := map[reflect.Kind]string{
+		reflect.String: "a string", reflect.Slice: "a list", reflect.Bool: "true or false", reflect.Int: "an integer", reflect.Int64: "an integer", reflect.Float64: "a number",
+	}[mismatch.Type.Kind()]
+	return fault.New(fault.BadInput, "%s must be %s", what, cmp.Or(want, "a JSON object"))
 }
 
 // scan checks nesting and surrogate escapes. It leaves syntax errors to the decoder.

@@ -1,0 +1,60 @@
+// Package analytics is the side of events that is not in the state machine: the one executor of all queries,
+// the index for searching, and the leader's sealing of tails.
+package analytics
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/search"
+)
+
+// Limits are those of one query.
+type Limits struct {
+	Time   time.Duration
+	Bytes  int64
+	Groups int
+}
+
+// maxRunning bounds the queries at once on a node, and so their memory. Others wait, within their time.
+const maxRunning = 8
+
+// Service is safe for concurrent use.
+type Service struct {
+	node    *cluster.Node
+	log     *slog.Logger
+	limits  Limits
+	sieve   *search.Sieve
+	running chan struct{}
+
+	stop  context.CancelFunc
+	loops sync.WaitGroup
+}
+
+// Start returns the Service of a node, with its index in a directory. Zero limits are the defaults.
+func Start(node *cluster.Node, dir string, limits Limits, log *slog.Logger) *Service {
+	if limits == (Limits{}) {
+		limits = Limits{Time: 30 * time.Second, Bytes: 256 << 20, Groups: 250_000}
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s := &Service{node: node, log: log, limits: limits, running: make(chan struct{}, maxRunning), stop: stop}
+	s.sieve = search.OpenSieve(dir, node.Engine(), sieveSource(), log)
+	s.loops.Go(func() { s.runSeals(ctx) })
+	return s
+}
+
+// Close ends the work in the background.
+func (s *Service) Close() {
+	s.stop()
+	s.loops.Wait()
+	s.sieve.Close()
+}
+
+// Running returns how many queries are.
+func (s *Service) Running() int { return len(s.running) }
+
+// Unindexed returns how many blocks a search has to read for want of their index.
+func (s *Service) Unindexed() int64 { return s.sieve.Pending() }

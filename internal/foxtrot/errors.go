@@ -1,0 +1,69 @@
+package foxtrot
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"slices"
+
+	"github.com/graft/graft/internal/fault"
+)
+
+// refusal is an error in Foxtrot's form.
+type refusal struct {
+	status int
+	body   object
+}
+
+func (r *refusal) Error() string { return fmt.Sprint(r.body) }
+
+func invalid(status int, message string) *refusal {
+	return &refusal{status, object{"code": "INVALID_REQUEST", "messages": []string{message}}}
+}
+
+// as gives an error that has one of some codes Foxtrot's status and code, and leaves others as they are.
+func as(err error, status int, body object, codes ...fault.Code) error {
+	if !slices.Contains(codes, fault.CodeOf(err)) {
+		return err
+	}
+	body["message"], body["messages"] = err.Error(), []string{err.Error()}
+	return &refusal{status, body}
+}
+
+func noTable(err error, table string) error {
+	return as(err, http.StatusNotFound, object{"code": "TABLE_NOT_FOUND", "table": table}, fault.NotFound)
+}
+
+func badRequest(err error, table string) error {
+	return as(err, http.StatusBadRequest, object{"code": "INVALID_REQUEST", "table": table}, fault.BadInput, fault.NotFound)
+}
+
+// refuse answers with 400 only what can never succeed, since Foxtrot's client then drops its batch.
+func (c *call) refuse(err error, asJSON bool) {
+	r, ok := errors.AsType[*refusal](err)
+	if !ok {
+		known := cmp.Or(fault.From(err), &fault.Error{Code: fault.Internal, Message: "internal error: the server's log has the cause"})
+		r = &refusal{cmp.Or(statuses[known.Code], http.StatusServiceUnavailable), object{"code": known.Code, "message": known.Message}}
+		if known.Code == fault.BadInput {
+			r = invalid(http.StatusBadRequest, known.Message)
+		}
+		if known.RetryAfter > 0 {
+			c.w.Header().Set("Retry-After", fmt.Sprint(math.Ceil(known.RetryAfter.Seconds())))
+		}
+	}
+	if c.w.Header().Del("Content-Disposition"); r.status == http.StatusUnauthorized {
+		c.w.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	if asJSON {
+		_ = c.reply(r.status, r.body) // the client is gone
+	} else {
+		http.Error(c.w, fmt.Sprint(r.body["message"]), r.status)
+	}
+}
+
+var statuses = map[fault.Code]int{
+	fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden, fault.NotFound: http.StatusNotFound, fault.Conflict: http.StatusConflict,
+	fault.LimitExceeded: http.StatusInsufficientStorage, fault.Internal: http.StatusInternalServerError,
+}

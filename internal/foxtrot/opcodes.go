@@ -1,0 +1,167 @@
+package foxtrot
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// raw returns nil for null.
+func raw(v jsonv.Value) json.RawMessage {
+	if v.Type == gjson.Null {
+		return nil
+	}
+	return json.RawMessage(v.Raw)
+}
+
+func (s sort) descending() (bool, error) {
+	if order := strings.ToLower(s.Order); order == "" || order == "desc" || order == "asc" {
+		return order != "asc", nil
+	}
+	return false, fault.New(fault.BadInput, "an order must be asc or desc")
+}
+
+// nesting returns its fields as they were named, their paths, and their order.
+func (t *task) nesting(least int) (fields, paths []string, order []analytics.Sort, _ error) {
+	if len(t.Nesting) < least {
+		return nil, nil, nil, fault.New(fault.BadInput, "%s needs a nesting", t.Opcode)
+	}
+	for i, level := range t.Nesting {
+		var s sort
+		if json.Unmarshal(level, &s.Field) != nil && json.Unmarshal(level, &s) != nil {
+			return nil, nil, nil, fault.New(fault.BadInput, "nesting must be a list of fields")
+		}
+		descending, err := s.descending()
+		if err != nil {
+			return nil, nil, nil, err
+		}
+		fields, paths, order = append(fields, s.Field), append(paths, t.names.Path(s.Field)), append(order, analytics.Sort{Column: i, Descending: descending})
+	}
+	return fields, paths, order, nil
+}
+
+func (t *task) groups(by []string, aggregates ...analytics.Aggregate) ([]analytics.Row, error) {
+	return t.Service.Group(t.Context(), t.Session, analytics.Grouping{Selection: t.events, By: by, Aggregates: aggregates, Complete: true})
+}
+
+// counted is what a group, histogram or trend counts.
+func (t *task) counted() analytics.Aggregate {
+	if t.UniqueCountOn != "" {
+		return analytics.Aggregate{Func: analytics.DistinctCount, Path: t.names.Path(t.UniqueCountOn)}
+	}
+	return analytics.Aggregate{Func: analytics.Count}
+}
+
+func (t *task) list() (answer, error) {
+	const defaultLimit, maxLimit = 10, 10_000
+	order, limit := *cmp.Or(t.Sort, &sort{}), *cmp.Or(t.Limit, new(defaultLimit))
+	descending, err := order.descending()
+	if err = cmp.Or(err, fault.CheckRange("limit", new(int64(limit)), 1, maxLimit)); err != nil {
+		return answer{}, err
+	}
+	listing := analytics.Listing{Selection: t.events, Limit: limit, After: t.ScrollID, Order: []analytics.Order{{Path: t.names.Path(cmp.Or(order.Field, column.TimePath)), Descending: descending}}}
+	if t.ScrollID == "" {
+		listing.Offset = t.From
+	}
+	page, err := t.Service.List(t.Context(), t.Session, listing)
+	if err != nil {
+		return answer{}, err
+	}
+	t.events.Within = page.Within
+	total, err := t.groups(nil, analytics.Aggregate{Func: analytics.Count})
+	if err != nil {
+		return answer{}, err
+	}
+	documents := []object{}
+	for _, event := range page.Events {
+		documents = append(documents, documentBody(event))
+	}
+	result := answer{body: object{"documents": documents, "totalHits": raw(total[0][0]), "moreDataAvailable": page.More}, events: page.Events}
+	if t.ScrollRequest || t.ScrollID != "" {
+		result.body["scrollId"] = cmp.Or(page.Last, t.ScrollID)
+	}
+	return result, nil
+}
+
+func (t *task) count() (answer, error) {
+	a := analytics.Aggregate{Func: analytics.Count, Path: t.names.Path(t.Field)}
+	if t.Distinct && t.Field != "" {
+		a.Func = analytics.DistinctCount
+	}
+	rows, err := t.groups(nil, a)
+	if err != nil {
+		return answer{}, err
+	}
+	return answer{body: object{"count": raw(rows[0][0])}, columns: []string{"count"}, rows: rows}, nil
+}
+
+func (t *task) distinct() (answer, error) {
+	fields, paths, order, err := t.nesting(1)
+	if err != nil {
+		return answer{}, err
+	}
+	rows, err := t.groups(paths)
+	analytics.SortRows(rows, order)
+	texts := make([][]string, len(rows))
+	for i, row := range rows {
+		for _, key := range row {
+			texts[i] = append(texts[i], analytics.Text(key))
+		}
+	}
+	return answer{body: object{"headers": fields, "result": texts}, columns: fields, rows: rows}, err
+}
+
+func (t *task) group() (answer, error) {
+	fields, paths, _, err := t.nesting(1)
+	a, name := t.counted(), "count"
+	if t.UniqueCountOn == "" && t.AggregationField != "" && t.AggregationType != "" {
+		a, name = analytics.Aggregate{Func: analytics.Func(strings.ToUpper(t.AggregationType)), Path: t.names.Path(t.AggregationField)}, strings.ToLower(t.AggregationType)
+		err = cmp.Or(err, checkStats(t.AggregationType))
+	}
+	if err != nil {
+		return answer{}, err
+	}
+	rows, err := t.groups(paths, a)
+	// Where the number 1 and the text "1" meet in one key, their counts add up.
+	tree := object{}
+	for _, row := range rows {
+		level, last := tree, len(paths)-1
+		for _, key := range row[:last] {
+			inner, ok := level[analytics.Text(key)].(object)
+			if !ok {
+				inner = object{}
+				level[analytics.Text(key)] = inner
+			}
+			level = inner
+		}
+		key, value := analytics.Text(row[last]), row[last+1]
+		if other, ok := level[key].(json.RawMessage); ok && (a.Func == analytics.Count || a.Func == analytics.Sum) {
+			value = jsonv.Float(value.Num + gjson.ParseBytes(other).Num)
+		}
+		if value.Type != gjson.Null {
+			level[key] = raw(value)
+		}
+	}
+	return answer{body: object{"result": tree}, columns: append(fields, name), rows: rows}, err
+}
+
+func checkStats(names ...string) error {
+	for _, name := range names {
+		if !slices.ContainsFunc(analytics.Stats("", nil), func(a analytics.Aggregate) bool {
+			_, known := fql.StatName(a)
+			return strings.EqualFold(name, known)
+		}) {
+			return fault.New(fault.BadInput, "there is no stat %s", fault.Quote(name))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,149 @@
+package fql
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+const defaultRows, maxColumns = 10, 10_000
+
+// shown is a column of a list. With flat, its path is as flatten spells it.
+type shown struct {
+	name, path string
+	star, flat bool
+}
+
+func (q *query) list(ctx context.Context) (*Result, error) {
+	listing := analytics.Listing{Selection: q.events, Offset: q.offset, Limit: q.limit}
+	if q.Limit == nil {
+		listing.Limit = defaultRows
+	}
+	for _, order := range q.OrderBy {
+		path, err := q.field(q.selected(order.Term))
+		if listing.Order = append(listing.Order, analytics.Order{Path: path, Descending: order.Descending}); err != nil {
+			return nil, err
+		}
+	}
+	pages := q.Service.Stream(ctx, q.Session, &listing)
+	if !q.Stream {
+		page, err := q.Service.List(ctx, q.Session, listing)
+		pages = func(yield func(*analytics.Page, error) bool) { yield(page, err) }
+	}
+
+	var columns []shown
+	for _, item := range q.Items {
+		switch t := item.Term; {
+		case t.Star && !slices.ContainsFunc(columns, func(c shown) bool { return c.star }):
+			all, err := q.everyColumn(pages)
+			if columns = append(columns, all...); err != nil {
+				return nil, err
+			}
+		case t.isField():
+			columns = append(columns, shown{name: cmp.Or(unquotePath(item.Alias), t.word()), path: q.Path(t.word())})
+		default:
+			return nil, q.errorAt(t.Pos, "select one star, or fields, whose names may be in double quotes")
+		}
+	}
+	return listOf(pages, columns), nil
+}
+
+// Spread returns events as a star shows them.
+func (r Runner) Spread(events []column.Event) (*Result, error) {
+	pages := func(yield func(*analytics.Page, error) bool) { yield(&analytics.Page{Events: events}, nil) }
+	columns, err := r.everyColumn(pages)
+	return listOf(pages, columns), err
+}
+
+func listOf(pages iter.Seq2[*analytics.Page, error], columns []shown) *Result {
+	result := &Result{Opcode: "query", Rows: func(yield func(analytics.Row, error) bool) {
+		for page, err := range pages {
+			if err != nil {
+				yield(nil, err)
+			}
+			if err != nil || slices.ContainsFunc(page.Events, func(event column.Event) bool { return !yield(rowOf(event, columns), nil) }) {
+				return
+			}
+		}
+	}}
+	for i, c := range columns {
+		if result.Columns = append(result.Columns, c.name); c.path == column.TimePath && !c.flat {
+			result.Times = append(result.Times, i)
+		}
+	}
+	return result
+}
+
+var errTooWide = fault.New(fault.LimitExceeded, "these events have more than %d columns: select some by name", maxColumns)
+
+// everyColumn reads all pages, since a download must know its columns before its first row.
+func (r Runner) everyColumn(pages iter.Seq2[*analytics.Page, error]) ([]shown, error) {
+	byName := map[string]shown{}
+	for page, err := range pages {
+		if err != nil {
+			return nil, err
+		}
+		for _, event := range page.Events {
+			if flatten("", gjson.Parse(event.Data), func(path string, _ jsonv.Value) { byName[path] = shown{path, path, true, true} }); len(byName) > maxColumns {
+				return nil, errTooWide
+			}
+		}
+	}
+	own := []string{"id", "timestamp"}
+	for part := range analytics.DateOf(0) {
+		if r.Foxtrot {
+			own = append(own, "date."+part)
+		}
+	}
+	for _, name := range own {
+		c := shown{name: name, path: "_" + name, star: true}
+		if _, taken := byName[name]; taken {
+			c.name = c.path
+		}
+		byName[c.name] = c
+	}
+	return slices.SortedFunc(maps.Values(byName), func(a, b shown) int { return cmp.Compare(a.name, b.name) }), nil
+}
+
+// flatten calls fn with each value that holds no other, and its path, in which a list's elements have numbers.
+func flatten(path string, v jsonv.Value, fn func(path string, v jsonv.Value)) {
+	if v.Type != gjson.JSON || len(v.Raw) == len("{}") {
+		if path != "" || v.Raw != "{}" {
+			fn(cmp.Or(path, "data"), v)
+		}
+		return
+	}
+	if path != "" {
+		path += "."
+	}
+	v.ForEach(func(key, inner jsonv.Value) bool {
+		flatten(path+key.String(), inner, fn)
+		return true
+	})
+}
+
+func rowOf(event column.Event, columns []shown) analytics.Row {
+	var flat map[string]jsonv.Value
+	row := make(analytics.Row, len(columns))
+	for i, c := range columns {
+		if !c.flat {
+			row[i] = analytics.ValueAt(event, c.path)
+			continue
+		}
+		if flat == nil {
+			flat = map[string]jsonv.Value{}
+			flatten("", gjson.Parse(event.Data), func(path string, v jsonv.Value) { flat[path] = v })
+		}
+		row[i] = flat[c.path]
+	}
+	return row
+}

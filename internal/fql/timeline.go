@@ -1,0 +1,119 @@
+package fql
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/graft/graft/engine/filter"
+	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// timelines has for each function over time its usage, its period and the name of its first column.
+var timelines = map[string]struct {
+	usage  string
+	period analytics.Period
+	first  string
+}{
+	"histogram":  {"histogram([PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Minute, "timestamp"},
+	"trend":      {"trend(FIELD [, PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Day, "time"},
+	"statstrend": {"statstrend(FIELD [, PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Hour, "period"},
+}
+
+// ParsePeriod reads the likes of hour and HOURS.
+func ParsePeriod(text string) (analytics.Period, bool) {
+	switch p := analytics.Period(strings.TrimSuffix(strings.ToUpper(text), "S")); p {
+	case analytics.Second, analytics.Minute, analytics.Hour, analytics.Day, analytics.Week, analytics.Month, analytics.Year:
+		return p, true
+	}
+	return "", false
+}
+
+// LastDay adds Foxtrot's default window to a filter.
+func LastDay(where filter.Filter) filter.Filter {
+	now := time.Now()
+	window, _ := Between(column.TimePath, now.Add(-24*time.Hour).UnixMilli(), now.UnixMilli()) // that path is valid
+	return filter.All{where, window}
+}
+
+// arguments returns the field that a function over time is of, if it has one, and its buckets.
+func (q *query) arguments(t *term) (path string, buckets analytics.Buckets, err error) {
+	kind, args := timelines[t.function()], t.Args
+	buckets = analytics.Buckets{Period: kind.period, Path: column.TimePath, TimeZone: "UTC"}
+	if t.function() != "histogram" && len(args) > 0 {
+		path, err = q.field(args[0])
+		args = args[1:]
+	} else if t.function() != "histogram" {
+		return "", buckets, q.errorAt(t.Pos, "write %s", kind.usage)
+	}
+	for i := 0; i < len(args) && err == nil; i++ {
+		ok := true
+		switch i {
+		case 0:
+			if buckets.Period, ok = ParsePeriod(args[i].word()); !ok {
+				err = q.errorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
+			}
+		case 1:
+			buckets.Path, err = q.field(args[i])
+		case 2:
+			buckets.TimeZone = args[i].word()
+		default:
+			err = q.errorAt(args[i].Pos, "write %s", kind.usage)
+		}
+	}
+	return path, buckets, err
+}
+
+func (q *query) timeline(ctx context.Context, t *term) (*Result, error) {
+	if len(q.Items) > 1 || q.GroupBy != nil || q.Distinct || t.Distinct {
+		return nil, q.errorAt(t.Pos, "%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", t.function())
+	}
+	path, buckets, err := q.arguments(t)
+	if err != nil {
+		return nil, err
+	}
+	grouping, names := analytics.Grouping{Selection: q.events, Aggregates: []analytics.Aggregate{{Func: analytics.Count}}}, []string{"count"}
+	if q.Foxtrot && !q.temporal {
+		grouping.Where = LastDay(grouping.Where)
+	}
+	isTrend := t.function() == "trend"
+	if isTrend {
+		grouping.By, names = []string{path}, nil
+	} else if path != "" {
+		names, grouping.Aggregates = stats(path)
+	}
+	timeline, err := q.Service.Over(ctx, q.Session, grouping, buckets)
+	if err != nil {
+		return nil, err
+	}
+
+	rows := make([]analytics.Row, len(timeline.Starts))
+	for i, start := range timeline.Starts {
+		rows[i] = analytics.Row{jsonv.Int(start)}
+	}
+	for _, line := range timeline.Lines {
+		for i, point := range line.Points {
+			rows[i] = append(rows[i], point...)
+		}
+		if isTrend {
+			names = append(names, analytics.Text(line.Keys[0]))
+		}
+	}
+	s := &sheet{opcode: t.function(), columns: []sheetColumn{{name: timelines[t.function()].first, time: true}}}
+	for i, name := range names {
+		s.columns = append(s.columns, sheetColumn{name: name, source: i + 1})
+	}
+	finish, err := q.shape(s)
+	if err != nil {
+		return nil, err
+	}
+	if isTrend { // Foxtrot has its times as strings, which must not decide their order
+		for i := range rows {
+			rows[i] = append(rows[i], jsonv.String(rows[i][0].Raw))
+		}
+		s.columns[0].source = len(names) + 1
+	}
+	return finish(rows), nil
+}
