@@ -124,10 +124,10 @@ func TestEveryRootFieldAndEntityRefusesTheWrongCaller(t *testing.T) {
 	nobody := func() testcluster.Caller { return root.Holding("") }
 
 	check("a caller with no token", nobody, noToken, forAnyone)
-	key := root.Key("events:write:other")
-	check("a key with another scope", func() testcluster.Caller { return key }, forbidden, forAnyone, forAnyScope)
+	key := root.Key("cache:write:other")
+	check("a key with another scope", func() testcluster.Caller { return key }, forbidden, forAnyone, forAnyScope, []string{"cacheBuckets"})
 	account := root.Account("a@example.com")
 	check("an account with no scope", func() testcluster.Caller { return root.SessionOf(account) }, forbidden, forAnyone, forOwnAccount)
-	root.Do(`mutation { setAnonymousScopes(scopes: ["events:write:other"]) }`)
-	check("a caller with no token but another scope", nobody, noToken, forAnyone, forAnyScope)
+	root.Do(`mutation { setAnonymousScopes(scopes: ["cache:write:other"]) }`)
+	check("a caller with no token but another scope", nobody, noToken, forAnyone, forAnyScope, []string{"cacheBuckets"})
 }

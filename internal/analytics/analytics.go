@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/search"
 )
@@ -30,6 +32,8 @@ type Service struct {
 	sieve   *search.Sieve
 	running chan struct{}
 
+	blocksRead prometheus.Counter
+
 	stop  context.CancelFunc
 	loops sync.WaitGroup
 }
@@ -41,6 +45,7 @@ func Start(node *cluster.Node, dir string, limits Limits, log *slog.Logger) *Ser
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{node: node, log: log, limits: limits, running: make(chan struct{}, maxRunning), stop: stop}
+	s.blocksRead = prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_events_blocks_read_total", Help: "Blocks of events that queries could not skip."})
 	s.sieve = search.OpenSieve(dir, node.Engine(), sieveSource(), log)
 	s.loops.Go(func() { s.runSeals(ctx) })
 	return s
@@ -53,8 +58,14 @@ func (s *Service) Close() {
 	s.sieve.Close()
 }
 
-// Running returns how many queries are.
-func (s *Service) Running() int { return len(s.running) }
-
-// Unindexed returns how many blocks a search has to read for want of their index.
-func (s *Service) Unindexed() int64 { return s.sieve.Pending() }
+// Collectors returns the metrics.
+func (s *Service) Collectors() []prometheus.Collector {
+	gauge := func(name, help string, value func() float64) prometheus.Collector {
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
+	}
+	return []prometheus.Collector{
+		s.blocksRead,
+		gauge("graft_events_queries", "Queries of events that run on this node.", func() float64 { return float64(len(s.running)) }),
+		gauge("graft_events_unindexed_blocks", "Blocks of events that wait for the search index.", func() float64 { return float64(s.sieve.Pending()) }),
+	}
+}

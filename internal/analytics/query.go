@@ -178,7 +178,9 @@ func (q *query) open(planned events.Part, fn func(*chunk)) error {
 	defer workspaces.Put(w)
 	return q.node.Engine().View(func(r kv.Reader) error {
 		for p := range q.table.Parts(r, planned.From, planned.To) {
-			w.Reset()
+			if w.Reset(); p.Sealed() {
+				q.blocksRead.Inc()
+			}
 			w.rows = append(w.rows[:0], allRows()[max(p.From, planned.From)-p.From:min(p.To, planned.To)-p.From]...)
 			fn(&chunk{Part: q.table.Open(r, p, &w.Scratch), first: p.From, rows: w.rows})
 		}

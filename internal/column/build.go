@@ -50,6 +50,7 @@ type builder struct {
 	columns []*draft
 	byKeys  map[string]*draft // by the keys of its path, each after a zero byte
 	inline  map[string]bool   // the roots of the paths whose values are in shapes
+	objects map[string]bool   // the keys of those that the catalog has
 	catalog Catalog
 
 	keys, shape []byte
@@ -58,7 +59,7 @@ type builder struct {
 
 // Build returns the block of 1 to MaxRows events.
 func Build(events []Event) []byte {
-	b := &builder{rows: len(events), byKeys: map[string]*draft{}, inline: map[string]bool{}, catalog: Catalog{}}
+	b := &builder{rows: len(events), byKeys: map[string]*draft{}, inline: map[string]bool{}, objects: map[string]bool{}, catalog: Catalog{}}
 	var shapes draft
 	ids, times := draft{entries: make([]string, len(events))}, make([]int64, len(events))
 	last := ""
@@ -88,6 +89,10 @@ func (b *builder) split(row int, v jsonv.Value) {
 		return
 	}
 	parent, separator := len(b.keys), byte('{')
+	if parent > 0 && !b.objects[string(b.keys)] && len(b.objects) < maxFields {
+		b.objects[string(b.keys)] = true
+		b.catalog.add(b.path(), Object)
+	}
 	v.ForEach(func(key, inner jsonv.Value) bool {
 		b.shape, separator = append(append(append(b.shape, separator), key.Raw...), ':'), ','
 		if b.keys = append(append(b.keys[:parent], 0), key.Str...); key.Str == "" || strings.IndexByte(key.Str, 0) >= 0 || len(b.keys) > maxPathBytes {
@@ -109,6 +114,7 @@ func (b *builder) leaf(row int, v jsonv.Value) {
 	if c == nil && len(b.columns) < maxColumns && len(b.keys) > 0 {
 		c = &draft{path: b.path(), mark: string(markByte) + strconv.Itoa(len(b.columns)) + string(markByte)}
 		b.columns, b.byKeys[string(b.keys)] = append(b.columns, c), c
+		b.catalog.add(c.path, 0) // while it has room
 	}
 	switch {
 	case c == nil:

@@ -26,7 +26,7 @@ type workload interface {
 }
 
 func newWorkloads() []workload {
-	return []workload{newRegisters(), inserts{}, accounts{}, &jobs{}, &lists{}, &counters{}}
+	return []workload{newRegisters(), inserts{}, accounts{}, &jobs{}, &lists{}, &counters{}, &batches{}}
 }
 
 type loadOptions struct {

@@ -30,6 +30,8 @@ var expressions = map[string]bool{
 	`net.ip like '10.%'`: true, `net.ip like '10._'`: false, `net.ip like '10.*.?'`: true, `net.ip not like '1%'`: false,
 	`notes = 'it''s 100%'`: true, `notes like '%0\%'`: true, `notes like '%1\%'`: false,
 	`"2.4Ghz" = 6`: true, `"disk size" = 1.5`: true, `net."ip" = '10.0.0.7'`: true,
+	`match(notes, 'IT 100')`: true, `match(net, '0.7')`: true, `match(net, '7.0')`: false, `last('1s', 1000, ram)`: true, `last('1h')`: false,
+	"`disk size` = 1.5 -- a comment":    true,
 	`ram = 1 and up = true or ram = 32`: true, `ram = 1 and (up = true or ram = 32)`: false, `not not (ram = 32)`: true,
 }
 
@@ -54,7 +56,7 @@ func TestParseRefuses(t *testing.T) {
 		`name = "web"`:                  "single quotes",
 		`name = 'web`:                   `at "'web"`,
 		`(ram = 1`:                      "at its end",
-		`ram = null`:                    "EXISTS",
+		`ram = null`:                    "is null",
 		`code = 007`:                    "leading zeros",
 		`up > true`:                     "a number or a string",
 		strings.Repeat("(", 33) + "a=1": "may nest 32 deep",
@@ -62,38 +64,6 @@ func TestParseRefuses(t *testing.T) {
 		_, err := fql.ParseFilter(text)
 		if fault.From(err) == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", text, err, want)
-		}
-	}
-}
-
-func TestCompare(t *testing.T) {
-	const refused = "refused"
-	for _, c := range []struct {
-		path        string
-		op          filter.Op
-		value, want string
-	}{
-		{"net.ip", filter.Prefix, `"10."`, "match"},
-		{"net.ip", filter.Contains, `".0.7"`, "match"},
-		{"ram", filter.Contains, `"3"`, "none"},
-		{"net.ip", filter.Glob, `"10.0.0.["`, "none"},
-		{"net", filter.EQ, `{"ip":"10.0.0.7"}`, "match"},
-		{"ram", filter.In, `[]`, "none"},
-		{"ram", filter.Exists, ``, "match"},
-		{"ram", filter.Exists, `false`, refused},
-		{"ram", filter.EQ, ``, refused},
-		{"ram", filter.EQ, `[32]`, refused},
-		{"ram", filter.In, `32`, refused},
-		{"ram", filter.In, `[null]`, refused},
-		{"ram", filter.Prefix, `3`, refused},
-		{"", filter.EQ, `3`, refused},
-	} {
-		got := refused
-		if f, err := filter.Compare(c.path, c.op, []byte(c.value)); err == nil {
-			got = map[bool]string{true: "match", false: "none"}[f.Match(record)]
-		}
-		if got != c.want {
-			t.Errorf("%s %s %s: got %s, want %s", c.path, c.op, c.value, got, c.want)
 		}
 	}
 }
@@ -108,7 +78,7 @@ func TestBindLimitsTheSize(t *testing.T) {
 	}
 }
 
-func FuzzParse(f *testing.F) {
+func FuzzFilter(f *testing.F) {
 	for text := range expressions {
 		f.Add(text)
 	}

@@ -42,10 +42,7 @@ func (n *Node) newMetrics() *metrics {
 	}
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_queue_waiters", Help: "Dequeues that wait for an item on this node."},
 		func() float64 { return float64(n.broker.Waiting()) }))
-	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_events_queries", Help: "Queries of events that run on this node."},
-		func() float64 { return float64(n.analytics.Running()) }))
-	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_events_unindexed_blocks", Help: "Blocks of events that wait for the search index."},
-		func() float64 { return float64(n.analytics.Unindexed()) }))
+	m.registry.MustRegister(n.analytics.Collectors()...)
 	m.registry.MustRegister(n.cache.Collector(), m.requests, m.durations, m.batches,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.registry.MustRegister(n.Collectors()...)
