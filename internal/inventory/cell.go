@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"regexp"
 	"strings"
+
+	"github.com/graft/graft/internal/spelling"
 )
 
 var (
@@ -11,30 +13,24 @@ var (
 	// an exponent (1e5), a last decimal of zero (1.10, but not 2.0), and more digits than a float holds.
 	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,14})(\.(0|\d*[1-9]))?$`)
 	digitText   = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
-	// commaNumber matches 1,5 and 1.234,50 and 1 234,50.
-	commaNumber   = regexp.MustCompile(`^-?(0|[1-9]\d{0,14}|[1-9]\d{0,2}([.\pZ]\d{3}){1,4}),\d+$`)
-	thousandsMark = regexp.MustCompile(`[.\pZ]`)
-	// excelText matches ="007", with which exports keep Excel from dropping the zeros.
-	excelText = regexp.MustCompile(`^="([^"]*)"$`)
 )
 
 // cellValue types a CSV cell that is not empty. The type never depends on other rows, so editing
 // one cell changes one value.
 func cellValue(cell string, decimalComma bool) any {
-	switch {
-	case strings.EqualFold(cell, "true"):
-		return true
-	case strings.EqualFold(cell, "false"):
-		return false
-	case decimalComma && commaNumber.MatchString(cell):
-		return json.Number(strings.Replace(thousandsMark.ReplaceAllString(cell, ""), ",", ".", 1))
+	if value, ok := spelling.Bool(cell); ok {
+		return value
+	}
+	switch number, isComma := spelling.CommaNumber(cell); {
+	case decimalComma && isComma:
+		return json.Number(number)
 	case decimalComma && strings.Contains(cell, ".") && plainNumber.MatchString(cell):
 		return cell // a version, or a number with its thousands marked
 	case plainNumber.MatchString(cell):
 		return json.Number(cell)
 	}
-	if m := excelText.FindStringSubmatch(cell); m != nil {
-		return m[1]
+	if text, ok := spelling.Guarded(cell); ok {
+		return text
 	}
 	if n := jsonCell(cell, 0); n != nil {
 		return n.value()

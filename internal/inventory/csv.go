@@ -4,14 +4,11 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
-	"regexp"
 	"strings"
 
+	"github.com/graft/graft/internal/spelling"
 	"github.com/graft/graft/internal/textfile"
 )
-
-// totalLabel matches what a spreadsheet calls its row of sums.
-var totalLabel = regexp.MustCompile(`^(T(?i:otals?)|(?i:grand total)):?$`)
 
 // csvParser reads a table with one host in each row.
 type csvParser struct {
@@ -87,7 +84,7 @@ func (p *csvParser) row(row textfile.Row) {
 		p.note(row.Line, "the row starts with # and was ignored")
 		return
 	}
-	if name := row.Cells[p.nameColumn]; totalLabel.MatchString(name) {
+	if name := row.Cells[p.nameColumn]; spelling.IsTotal(name) {
 		p.note(row.Line, "the row %s was taken for a sum and ignored; write a host of that name in lower case", quote(name))
 		return
 	}
@@ -101,7 +98,7 @@ func (p *csvParser) row(row textfile.Row) {
 		case isTagsKey(key):
 			tags = append(tags, p.cellTags(column, cell, row.Line)...)
 		default:
-			if !p.decimalComma && commaNumber.MatchString(cell) {
+			if _, isComma := spelling.CommaNumber(cell); isComma && !p.decimalComma {
 				p.noteColumn(column, row.Line, "%s in column %s was kept as text; if the comma is a decimal mark, use --decimal-comma",
 					quote(cell), quote(key))
 			}

@@ -7,10 +7,12 @@ import (
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/textfile"
 )
 
 func parseJSON(b *builder, text string) error {
-	if !isJSONLines(text) {
+	if !textfile.IsJSONLines(text) {
 		return b.documents(text, 1)
 	}
 	number := 0
@@ -21,16 +23,6 @@ func parseJSON(b *builder, text string) error {
 		}
 	}
 	return nil
-}
-
-// isJSONLines reports whether one of the first two lines is a whole object, and not part of a larger value.
-func isJSONLines(text string) bool {
-	first, rest, _ := strings.Cut(strings.TrimSpace(text), "\n")
-	second, _, _ := strings.Cut(strings.TrimSpace(rest), "\n")
-	isObject := func(line string) bool {
-		return strings.HasPrefix(line, "{") && json.Valid([]byte(strings.TrimRight(line, ", \t")))
-	}
-	return isObject(first) || isObject(second) && !strings.HasSuffix(strings.TrimSpace(first), "[") && !strings.HasPrefix(first, "[")
 }
 
 // documents reads the values in text, which starts at the given line, up to the first fault in the syntax.

@@ -6,14 +6,12 @@
 package roster
 
 import (
-	"cmp"
 	"fmt"
 	"io"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"time"
 
+	"github.com/graft/graft/internal/spelling"
 	"github.com/graft/graft/internal/textfile"
 )
 
@@ -69,46 +67,24 @@ type Options struct {
 
 // Read parses all of r. An error concerns the file as a whole.
 func Read(r io.Reader, opts Options) (*Roster, error) {
-	if opts.DateOrder = strings.ToLower(opts.DateOrder); opts.DateOrder != "" && opts.DateOrder != dayFirst && opts.DateOrder != monthFirst {
+	if opts.DateOrder = strings.ToLower(opts.DateOrder); opts.DateOrder != "" && opts.DateOrder != spelling.DayFirst && opts.DateOrder != spelling.MonthFirst {
 		return nil, fmt.Errorf("--date-order %q is not known; use dmy or mdy", opts.DateOrder)
 	}
 	text, notes, err := textfile.ReadAll(r, opts.Encoding, maxFileBytes)
 	if err != nil {
 		return nil, err
 	}
-	parse := parserNamed(cmp.Or(opts.Format, detectFormat(text, opts)))
-	if parse == nil {
-		return nil, fmt.Errorf("--format %q is not known; use csv or json", opts.Format)
+	isJSON, err := textfile.IsJSON(opts.Format, opts.Name, text)
+	if err != nil {
+		return nil, err
+	}
+	parse := parseCSV
+	if isJSON {
+		parse = parseJSON
 	}
 	b := newBuilder(opts, notes)
 	if err := parse(b, text); err != nil {
 		return nil, err
 	}
 	return b.finish()
-}
-
-func parserNamed(name string) func(*builder, string) error {
-	switch strings.ToLower(name) {
-	case "csv", "tsv":
-		return parseCSV
-	case "json", "jsonl", "ndjson":
-		return parseJSON
-	default:
-		return nil
-	}
-}
-
-var jsonStart = regexp.MustCompile(`^\s*(\{|\[\s*($|[{"\[\]]))`)
-
-// detectFormat goes by the extension, and then by the content.
-func detectFormat(text string, opts Options) string {
-	extension := strings.TrimPrefix(filepath.Ext(strings.TrimSuffix(strings.ToLower(opts.Name), ".gz")), ".")
-	switch {
-	case parserNamed(extension) != nil:
-		return extension
-	case jsonStart.MatchString(text):
-		return "json"
-	default:
-		return "csv"
-	}
 }

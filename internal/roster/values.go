@@ -13,11 +13,11 @@ import (
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/identity/contact"
 	"github.com/graft/graft/internal/identity/password"
+	"github.com/graft/graft/internal/spelling"
 )
 
 var (
-	// What a spreadsheet makes of long digits, and of text that starts with +.
-	rounded    = regexp.MustCompile(`^[+-]?\d([.,]\d+)?[Ee]\+\d+$`)
+	// What a spreadsheet makes of text that starts with +.
 	calculated = regexp.MustCompile(`^(-\d+|#[A-Z/0]+[!?]|#{3,})$`)
 	bareNumber = regexp.MustCompile(`^[\d(][\d\pZ().,/-]*$`)
 )
@@ -52,7 +52,7 @@ func embedded(value gjson.Result) gjson.Result {
 }
 
 func parseID(text string) (string, error) {
-	if rounded.MatchString(text) {
+	if spelling.IsRounded(text) {
 		return "", errRounded(text)
 	}
 	return text, nil
@@ -70,7 +70,7 @@ func parseHash(text string) (string, error) {
 
 func parsePhone(text string) (string, error) {
 	switch {
-	case rounded.MatchString(text):
+	case spelling.IsRounded(text):
 		return "", errRounded(text)
 	case calculated.MatchString(text):
 		return "", fmt.Errorf("%s is what a spreadsheet made of a number that it took for a formula; format the column as text, and fill it again", fault.Quote(text))
