@@ -15,6 +15,7 @@ var (
 	// fraction leaves out the likes of 12e456, which are more often hashes than numbers.
 	fraction       = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})$`)
 	commaThousands = regexp.MustCompile(`^-?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?$`)
+	amount         = regexp.MustCompile(`^-?(\p{Sc}\pZ?-?\d[\d.,]*|\d[\d.,]*\pZ?[\p{Sc}%])$`)
 	dotThousands   = regexp.MustCompile(`^-?[1-9]\d{0,2}([.\pZ]\d{3})+$`)
 )
 
@@ -41,6 +42,9 @@ func appendCell(data []byte, cell string, opts Options) []byte {
 // cellNumber takes more than an import of hosts does, since events hold measurements: 12.50 is a price here, and
 // not a version.
 func cellNumber(cell string, opts Options) (string, bool) {
+	if rest, ok := strings.CutPrefix(cell, "−"); ok {
+		cell = "-" + rest
+	}
 	digits := strings.TrimPrefix(cell, "-")
 	switch {
 	case digits == "" || !isDigit(digits[0]) && digits[0] != '.':

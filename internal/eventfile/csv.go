@@ -120,6 +120,9 @@ func (c *column) doubt(cell string, first byte) string {
 		if flags := flagsFor(cell); flags != "" {
 			return fmt.Sprintf("%s is kept as text; if it is a number, use %s", fault.Quote(cell), flags)
 		}
+		if c.text == "" && amount.MatchString(cell) {
+			return fault.Quote(cell) + " is kept as text; for numbers, save the column without its unit"
+		}
 		c.text = cell
 	}
 	if c.number == "" || c.text == "" {

@@ -99,11 +99,13 @@ func TestCSV(t *testing.T) {
 		"commas":    {file: "a;b\n1,234;", want: []string{`{"a":"1,234"}`}, note: "--decimal-comma or --thousands-comma"},
 		"decimals":  {file: "a;b;c\n1.234,50;1.234;1.5", opts: options{DecimalComma: true}, want: []string{`{"a":1234.50,"b":1234,"c":"1.5"}`}},
 		"thousands": {file: "a;b;c\n1,234.50;12,34,567;1,5", opts: options{ThousandsComma: true}, want: []string{`{"a":1234.50,"b":1234567,"c":"1,5"}`}},
+		"units":     {file: "a;b\n$5;", want: []string{`{"a":"$5"}`}, note: "unit"},
+		"pasted":    {file: "```csv\na,b\n1,2\n```\n", want: []string{`{"a":1,"b":2}`}},
 		"no header": {file: "2024-01-31,a\n2024-02-01,b\n", want: []string{"add a header"}},
 		"no rows":   {file: "a,b\n", want: []string{"no events"}},
 	})
 	for cell, want := range map[string]string{
-		"0": "0", "-3": "-3", "12.50": "12.50", "-.5": "-0.5", "1e-05": "1e-05", "9223372036854775807": "9223372036854775807", "TRUE": "true", "[1, 2]": "[1,2]",
+		"0": "0", "-3": "-3", "−3": "-3", "12.50": "12.50", "-.5": "-0.5", "1e-05": "1e-05", "9223372036854775807": "9223372036854775807", "TRUE": "true", "[1, 2]": "[1,2]",
 		"007": `"007"`, `="12"`: `"12"`, "+4915": `"+4915"`, "12e45": `"12e45"`, "9223372036854775808": `"9223372036854775808"`, "1.0e999": `"1.0e999"`,
 		"10.0.0.1": `"10.0.0.1"`, ".": `"."`, "-": `"-"`, "1_000": `"1_000"`, "[x]": `"[x]"`,
 	} {

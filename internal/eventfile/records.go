@@ -2,10 +2,10 @@ package eventfile
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/graft/graft/internal/textfile"
 )
@@ -37,10 +37,13 @@ func openRecords(r io.Reader, opts Options) (*records, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	if err != nil && len(bytes.TrimSpace(head)) == 0 {
-		return nil, textfile.ErrEmpty
-	}
 	start := string(head)
+	if whole := err != nil; whole {
+		if start = textfile.Unfence(start); strings.TrimSpace(start) == "" {
+			return nil, textfile.ErrEmpty
+		}
+		in.Reset(strings.NewReader(start))
+	}
 	isJSON, err := textfile.IsJSON(opts.Format, opts.Name, start)
 	if err != nil {
 		return nil, err

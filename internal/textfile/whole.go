@@ -27,12 +27,12 @@ func ReadAll(r io.Reader, encodingName string, maxBytes int) (text string, notes
 	if strings.TrimSpace(all.String()) == "" {
 		return "", nil, ErrEmpty
 	}
-	return unfence(all.String()), decoded.Notes(), nil
+	return Unfence(all.String()), decoded.Notes(), nil
 }
 
-// unfence removes the Markdown code fence around text that was pasted from a wiki or a chat. Every
+// Unfence removes the Markdown code fence around text that was pasted from a wiki or a chat. Every
 // line keeps its number.
-func unfence(text string) string {
+func Unfence(text string) string {
 	opening, body, _ := strings.Cut(text, "\n")
 	body, closed := strings.CutSuffix(strings.TrimRight(body, " \n"), "\n```")
 	if !closed || !strings.HasPrefix(opening, "```") {
