@@ -30,6 +30,7 @@ type commands struct {
 	Hosts struct {
 		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
 	} `cmd:"" help:"Work with the host inventory."`
+	Events   eventCommands   `cmd:"" help:"Work with tables of events."`
 	Queue    queueCommands   `cmd:"" help:"Put items into the queue, and work on them."`
 	FQL      fqlCommand      `cmd:"" name:"fql" help:"Query events."`
 	Cache    cacheCommands   `cmd:"" help:"Read and write the cache."`
