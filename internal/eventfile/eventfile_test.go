@@ -76,18 +76,20 @@ func check(t *testing.T, cases map[string]reading) {
 func TestJSON(t *testing.T) {
 	a, b := `{"a":9007199254740993}`, `{"b":["}\"\\",1.50]}`
 	check(t, map[string]reading{
-		"lines":        {file: a + "\r\n\r\n" + b + ",\r\n", want: []string{a, b}},
-		"list":         {file: "[" + a + "," + b + "]", want: []string{a, b}},
-		"joined":       {file: a + b + " [" + a + "]", want: []string{a, b, a}},
-		"indented":     {file: "{\n \"a\": 9007199254740993\n}\n{\n \"b\": [\n\"}\\\"\\\\\", 1.50]\n}", want: []string{a, b}},
-		"bad lines":    {file: "{\"a\":\n" + a + "\n7\noops {}\n{\"a\":\"x\n" + b + "\n{", want: []string{a, b, "line 1: invalid JSON", "line 3: an event must be an object", "line 4: invalid", "line 5: invalid", "line 7: invalid"}},
-		"bad document": {file: "[\n" + a + ",\n{\n\"a\": NaN},\n" + b + "]", want: []string{a, "line 4: invalid JSON: invalid character 'N' looking for beginning of value; the rest"}},
-		"cut short":    {file: "[\n" + a + ",\n", want: []string{a, "line 1: the list is never closed"}},
-		"too large":    {file: a + "\n" + `{"a":"` + strings.Repeat("x", 1<<20) + "\"}\n" + `{"a":"` + strings.Repeat("x", 17<<20) + "\"}\n" + b, want: []string{a, b, "line 2: the event has 1048584 bytes", "line 3: the value is not closed"}},
-		"too deep":     {file: strings.Repeat(`{"a":`, 33) + "1" + strings.Repeat("}", 33), want: []string{"line 1: the event is nested"}},
-		"wrapped":      {file: `{"type":"list","features":[` + a + "]}", want: []string{"jq '.features[]'"}},
-		"empty list":   {file: "[]", want: []string{"no events"}},
-		"empty":        {file: "\n", want: []string{"is empty"}},
+		"lines":         {file: a + "\r\n\r\n" + b + ",\r\n", want: []string{a, b}},
+		"list":          {file: "[" + a + "," + b + "]", want: []string{a, b}},
+		"joined":        {file: a + b + " [" + a + "]", want: []string{a, b, a}},
+		"indented":      {file: "{\n \"a\": 9007199254740993\n}\n{\n \"b\": [\n\"}\\\"\\\\\", 1.50]\n}", want: []string{a, b}},
+		"bad lines":     {file: "{\"a\":\n" + a + "\n7\noops {}\n{\"a\":\"x\n" + b + "\n{", want: []string{a, b, "line 1: invalid JSON", "line 3: an event must be an object", "line 4: invalid", "line 5: invalid", "line 7: invalid"}},
+		"bad document":  {file: "[\n" + a + ",\n{\n\"a\": NaN},\n" + b + "]", want: []string{a, "line 4: invalid JSON: invalid character 'N' looking for beginning of value; the rest"}},
+		"cut short":     {file: "[\n" + a + ",\n", want: []string{a, "line 1: the list is never closed"}},
+		"too large":     {file: a + "\n" + `{"a":"` + strings.Repeat("x", 1<<20) + "\"}\n" + `{"a":"` + strings.Repeat("x", 17<<20) + "\"}\n" + b, want: []string{a, b, "line 2: the event has 1048584 bytes", "line 3: the value is not closed"}},
+		"half an emoji": {file: `{"a":"\ud83d\udc68"} {"a":"\ud83d"}`, want: []string{`{"a":"\ud83d\udc68"}`, "line 1: the event has the escape"}},
+		"grows":         {file: `{"a":"` + strings.Repeat("\u2028", 200_000) + `"}`, want: []string{"line 1: the event has 1200008 bytes"}},
+		"too deep":      {file: strings.Repeat(`{"a":`, 33) + "1" + strings.Repeat("}", 33), want: []string{"line 1: the event is nested"}},
+		"wrapped":       {file: `{"type":"list","features":[` + a + "]}", want: []string{"jq '.features[]'"}},
+		"empty list":    {file: "[]", want: []string{"no events"}},
+		"empty":         {file: "\n", want: []string{"is empty"}},
 	})
 }
 

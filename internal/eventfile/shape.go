@@ -1,9 +1,12 @@
 package eventfile
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/base32"
 	"errors"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -64,11 +67,8 @@ func (s shape) event(r record, times *clock) (Event, error) {
 		}
 		event.Data = []byte(gjson.GetBytes(r.data, "data").Raw)
 	}
-	switch {
-	case len(event.Data) > maxDataBytes:
-		return event, badLine(r.line, "the event has %d bytes, and the limit is %d", len(event.Data), maxDataBytes)
-	case jsonv.Depth(event.Data) > jsonv.MaxDepth:
-		return event, badLine(r.line, "the event is nested more than %d deep", jsonv.MaxDepth)
+	if err := checkData(event.Data); err != nil {
+		return event, badLine(r.line, "%v", err)
 	}
 	if s.id != "" {
 		var err error
@@ -91,6 +91,26 @@ func (s shape) event(r record, times *clock) (Event, error) {
 	at, err := times.read(r.line, text)
 	event.Timestamp = new(at.UnixMilli())
 	return event, err
+}
+
+// checkData refuses what the server would. Only rare data is decoded for that: escapes that may be half a character,
+// and the two separators that grow when they are encoded again.
+func checkData(data []byte) error {
+	if jsonv.Depth(data) > jsonv.MaxDepth {
+		return fmt.Errorf("the event is nested more than %d deep", jsonv.MaxDepth)
+	}
+	size := len(data)
+	if size <= maxDataBytes && slices.ContainsFunc([]string{`\ud`, `\uD`, "\u2028", "\u2029"}, func(rare string) bool { return bytes.Contains(data, []byte(rare)) }) {
+		var value any
+		if err := jsonv.Decode("the event", data, &value); err != nil {
+			return err
+		}
+		size = len(jsonv.MustEncode(value))
+	}
+	if size > maxDataBytes {
+		return fmt.Errorf("the event has %d bytes, and the limit is %d", size, maxDataBytes)
+	}
+	return nil
 }
 
 // chain makes an id of an event and all before it. So identical rows differ, a file that grows keeps its ids, and two
