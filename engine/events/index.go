@@ -3,6 +3,7 @@ package events
 import (
 	"encoding/binary"
 	"slices"
+	"sort"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -10,10 +11,11 @@ import (
 	"github.com/graft/graft/internal/column"
 )
 
-// index finds a part's rows by their ids. It is sorted entries of 8 bytes: 48 bits of an id's hash, and a row.
+// index finds a part's rows by their ids. It is words of 8 bytes: sorted entries, which are 48 bits of an id's hash
+// and a row, and then for each four of those a word of a Bloom filter.
 //
-// A Bloom filter would be smaller. But a batch asks each block about a thousand ids, so its false answers would
-// have every block unpacked.
+// The filter alone would not do. A batch asks each block about a thousand ids, so its false answers would have every
+// block unpacked.
 type index []byte
 
 const rowBits, rowMask = 16, 1<<16 - 1
@@ -22,14 +24,35 @@ func hashID(id string) uint64 { return xxhash.Sum64String(id) &^ rowMask }
 
 func makeIndex(entries []uint64) index {
 	slices.Sort(entries)
-	ids := make(index, 0, 8*len(entries))
+	words := append(entries, make([]uint64, (len(entries)+3)/4)...)
 	for _, entry := range entries {
-		ids = binary.LittleEndian.AppendUint64(ids, entry)
+		word, bits := bloomBits(entry, len(words)-len(entries))
+		words[len(entries)+word] |= bits
+	}
+	ids := make(index, 0, 8*len(words))
+	for _, word := range words {
+		ids = binary.LittleEndian.AppendUint64(ids, word)
 	}
 	return ids
 }
 
-func (ids index) len() int { return len(ids) / 8 }
+// bloomBits returns four bits of one word, so that a look-up costs one cache miss.
+func bloomBits(hash uint64, words int) (word int, bits uint64) {
+	return int(hash >> 32 * uint64(words) >> 32), 1<<(hash>>16&63) | 1<<(hash>>22&63) | 1<<(hash>>28&63) | 1<<(hash>>34&63)
+}
+
+func (ids index) len() int { return len(ids) / 8 * 4 / 5 }
+
+// sift appends the places of the hashes that it may have.
+func (ids index) sift(places []int, hashes []uint64) []int {
+	filter := ids[8*ids.len():]
+	for i, hash := range hashes {
+		if word, bits := bloomBits(hash, len(filter)/8); filter.at(word)&bits == bits {
+			places = append(places, i)
+		}
+	}
+	return places
+}
 
 func (ids index) at(i int) uint64 { return binary.LittleEndian.Uint64(ids[8*i:]) }
 
@@ -41,34 +64,15 @@ func (ids index) appendEntries(entries []uint64, before int) []uint64 {
 	return entries
 }
 
-// seek returns the first entry that is not below a hash. Hashes are spread evenly, so two guesses come near it.
+// seek returns the first entry that is not below a hash.
 func (ids index) seek(hash uint64) int {
-	n := int64(ids.len())
-	scale := func(entry uint64) int64 { return int64(entry>>32) * n >> 32 }
-	guess := scale(hash)
-	low := int(min(max(guess+scale(hash)-scale(ids.at(int(guess))), 0), n-1))
-	high := low
-	for step := 1; low > 0 && ids.at(low-1) >= hash; step *= 2 {
-		low, high = max(low-step, 0), low-1
-	}
-	for step := 1; high < int(n) && ids.at(high) < hash; step *= 2 {
-		low, high = high+1, min(high+step, int(n))
-	}
-	for low < high {
-		if middle := (low + high) / 2; ids.at(middle) < hash {
-			low = middle + 1
-		} else {
-			high = middle
-		}
-	}
-	return low
+	return sort.Search(ids.len(), func(i int) bool { return ids.at(i) >= hash })
 }
 
 // Wanted is an id to look for, among the events from one timestamp up to another.
 type Wanted struct {
 	ID             string
 	Oldest, Newest int64
-	hash           uint64
 }
 
 // Sighting is where an event is.
@@ -83,8 +87,9 @@ func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Sigh
 		return
 	}
 	oldest, newest, from := wanted[0].Oldest, wanted[0].Newest, uint64(0)
+	hashes, places := make([]uint64, len(wanted)), []int(nil)
 	for i, w := range wanted {
-		wanted[i].hash, oldest, newest = hashID(w.ID), min(oldest, w.Oldest), max(newest, w.Newest)
+		hashes[i], oldest, newest = hashID(w.ID), min(oldest, w.Oldest), max(newest, w.Newest)
 	}
 	if oldest > t.NewestSealed {
 		from = t.Tail
@@ -96,11 +101,13 @@ func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Sigh
 		}
 		ids := t.index(r, p)
 		var events column.Part
-		for _, w := range wanted {
+		places = ids.sift(places[:0], hashes)
+		for _, place := range places {
+			w, hash := wanted[place], hashes[place]
 			if p.Newest < w.Oldest || p.Oldest > w.Newest {
 				continue
 			}
-			for i := ids.seek(w.hash); i < ids.len() && ids.at(i)>>rowBits == w.hash>>rowBits; i++ {
+			for i := ids.seek(hash); i < ids.len() && ids.at(i)>>rowBits == hash>>rowBits; i++ {
 				if events == nil {
 					scratch.Reset()
 					events = t.Open(r, p, &scratch)

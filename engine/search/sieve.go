@@ -9,10 +9,16 @@ import (
 	"sync"
 	"sync/atomic"
 
+	zap "github.com/blevesearch/zapx/v17"
+
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 )
+
+// For each new segment, zapx would set aside room for a hundred more documents like the last, which for a
+// Sieve is hundreds of megabytes.
+func init() { zap.NewSegmentBufferNumResultsBump = 0 }
 
 // SieveSource says what a Sieve holds: large records that never change.
 type SieveSource struct {

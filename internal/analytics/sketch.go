@@ -7,6 +7,7 @@ import (
 	"github.com/DataDog/sketches-go/ddsketch"
 	"github.com/axiomhq/hyperloglog"
 	"github.com/cespare/xxhash/v2"
+	"github.com/tidwall/gjson"
 
 	"github.com/graft/graft/internal/column"
 	"github.com/graft/graft/internal/jsonv"
@@ -90,11 +91,15 @@ type distinct struct {
 }
 
 func addDistinct(q *query, all []distinct, f *column.Field, rows []uint16, groups []int32) {
-	codes, hashes := f.Codes(), byCode(f, rows, func(values []jsonv.Value) (hashes []uint64) {
-		for _, key := range keysOf(values) {
-			hashes = append(hashes, xxhash.Sum64String(key))
+	memory := make([]uint64, 0, f.Len())
+	codes, hashes := f.Codes(), byCode(f, rows, func(values []jsonv.Value) []uint64 {
+		from := len(memory)
+		for _, v := range values {
+			if v.Type != gjson.Null {
+				memory = append(memory, xxhash.Sum64String(jsonv.Normal(v)))
+			}
 		}
-		return hashes
+		return memory[from:]
 	})
 	lastGroup := make([]int32, len(hashes)) // by code, plus one
 	for i, row := range rows {

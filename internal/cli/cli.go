@@ -52,7 +52,7 @@ func Main(args []string) int {
 
 	parser := kong.Must(&commands{},
 		kong.Name("graft"),
-		kong.Description("A replicated host inventory, cache, job queue and accounts behind one GraphQL schema. Try: graft serve --demo"),
+		kong.Description("A replicated host inventory, event analytics, cache, job queue and accounts behind one GraphQL schema. Try: graft serve --demo"),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 110}),
 		kong.Vars{"data": defaultData, "http": defaultHTTP},
 		kong.BindTo(ctx, (*context.Context)(nil)),

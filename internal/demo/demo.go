@@ -21,7 +21,7 @@ func Load(ctx context.Context, node *cluster.Node) error {
 	if loaded || err != nil {
 		return err
 	}
-	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadCache, loadRankings} {
+	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings} {
 		if err := load(ctx, session); err != nil {
 			return err
 		}

@@ -5,59 +5,15 @@
 package jsonv
 
 import (
-	"bytes"
 	"encoding/json"
 	"maps"
 	"slices"
 
 	"github.com/tidwall/gjson"
-
-	"github.com/graft/graft/internal/fault"
 )
 
 // MaxDepth is how deeply lists and objects may nest in a value.
 const MaxDepth = 32
-
-// Encode returns v as JSON. It is canonical if v is made of maps, slices and scalars.
-func Encode(v any) (json.RawMessage, error) {
-	if text, ok := v.(string); ok && isPlain(text) {
-		return append(append(append(make([]byte, 0, len(text)+2), '"'), text...), '"'), nil
-	}
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(v); err != nil {
-		return nil, fault.New(fault.BadInput, "not a JSON value: %v", err)
-	}
-	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
-}
-
-// Quote returns text as JSON.
-func Quote(text string) string {
-	if isPlain(text) {
-		return `"` + text + `"`
-	}
-	return string(MustEncode(text))
-}
-
-// isPlain reports whether text needs nothing but quotes around it.
-func isPlain(text string) bool {
-	for _, c := range []byte(text) {
-		if c < ' ' || c > '~' || c == '"' || c == '\\' {
-			return false
-		}
-	}
-	return true
-}
-
-// MustEncode is Encode for values of the program's own types.
-func MustEncode(v any) json.RawMessage {
-	raw, err := Encode(v)
-	if err != nil {
-		panic(err)
-	}
-	return raw
-}
 
 // Depth returns how deeply lists and objects nest in valid JSON. A scalar has depth 0.
 func Depth(raw []byte) int {

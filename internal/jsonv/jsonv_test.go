@@ -2,11 +2,13 @@ package jsonv_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/testkit"
 )
 
 func TestMergeKeepsTheCanonicalForm(t *testing.T) {
@@ -65,5 +67,24 @@ func TestPatch(t *testing.T) {
 		if got := string(raw) + string(fault.CodeOf(err)); got != c.want {
 			t.Errorf("%s = %s: got %s, want %s", c.path, c.value, got, c.want)
 		}
+	}
+}
+
+func TestEncodeAgreesWithTheStandardLibrary(t *testing.T) {
+	for _, text := range []string{`null`, `[]`, `{}`, `[1.50,-0,1e400,true,null,[{}]]`, `{"":1,"<é":"\u2028\n\"","a":{"b":["x"]},"b":2}`} {
+		var v any
+		testkit.Check(t, jsonv.Decode("it", []byte(text), &v))
+		if got := string(jsonv.MustEncode(v)); got != text {
+			t.Errorf("%s is encoded as %s", text, got)
+		}
+	}
+	if _, err := jsonv.Encode([]any{json.Number("007")}); err == nil {
+		t.Error("007 passes as a number")
+	}
+}
+
+func TestANumberPicksOnlyFromTheOuterList(t *testing.T) {
+	if got := fmt.Sprint(jsonv.Find([]byte(`{"a":[[1,2],[3,4],{"0":5}]}`), "a.0")); got != "[1 2 5]" {
+		t.Errorf("a.0 finds %s", got)
 	}
 }

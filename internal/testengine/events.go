@@ -22,7 +22,7 @@ func Events(t *rapid.T) (request engine.Request, valid bool) {
 	case 3:
 		return encode(events.DeleteTable{TableName: name})
 	case 4:
-		return encode(events.Seal{Name: name.Table, Run: events.Run{Table: 1, To: rapid.Uint64Range(1, 4).Draw(t, "to")}, Index: make([]byte, 8), Block: []byte("x")})
+		return encode(events.Seal{Name: name.Table, Run: events.Run{Table: 1, To: rapid.Uint64Range(1, 4).Draw(t, "to")}, Index: make([]byte, 16), Block: []byte("x")})
 	}
 	return encode(events.Ingest{TableName: name, Events: []*events.NewEvent{event, event}})
 }

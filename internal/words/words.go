@@ -3,6 +3,7 @@
 package words
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"unicode"
@@ -123,6 +124,9 @@ func Query(query string) (terms []string) {
 
 // Found returns a bit for each of up to 64 terms that is in a text.
 func (s *Scanner) Found(terms []string, text string) (found uint64) {
+	if s.lacks(terms, text) {
+		return 0
+	}
 	s.Each(text, func(part, pair []byte) {
 		for i, term := range terms {
 			if term == string(part) || term == string(pair) {
@@ -131,4 +135,20 @@ func (s *Scanner) Found(terms []string, text string) (found uint64) {
 		}
 	})
 	return found
+}
+
+// lacks is a quick way to be sure that text in ASCII has none of some terms.
+func (s *Scanner) lacks(terms []string, text string) bool {
+	s.buffer = append(s.buffer[:0], text...)
+	for i, c := range s.buffer {
+		if c >= utf8.RuneSelf {
+			return false
+		} else if 'A' <= c && c <= 'Z' {
+			s.buffer[i] += 'a' - 'A'
+		}
+	}
+	return !slices.ContainsFunc(terms, func(term string) bool {
+		part, _, _ := strings.Cut(term, "-")
+		return bytes.Contains(s.buffer, []byte(part))
+	})
 }
