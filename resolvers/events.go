@@ -163,7 +163,7 @@ func (r host) Events(ctx context.Context, h *graph.Host, table *string, where *g
 			selection.Table = tables[i]
 			lists, err = r.Analytics.NewestOf(ctx, session(ctx), selection, "host", each(records, func(h *hosts.Host) string { return h.Name }), int(first))
 			for j, list := range lists {
-				merged := append(newest[j], wrapEvents(tables[i], list)...)
+				merged := slices.Concat(newest[j], wrapEvents(tables[i], list))
 				slices.SortStableFunc(merged, func(a, b *graph.Event) int { return b.Timestamp.Compare(a.Timestamp) })
 				newest[j] = merged[:min(len(merged), int(first))]
 			}

@@ -181,7 +181,7 @@ func TestAnUnknownLoginIsCheckedAgainstAHashThatTheTenantHas(t *testing.T) {
 	for _, id := range []string{"2", "3", "4", "5"} {
 		testengine.Do(e, accounts.Create{Tenant: tenant, Draft: accounts.Draft{ID: id, Identities: []accounts.Identity{{Provider: "p", Subject: id}}}})
 	}
-	for _, login := range strings.Split("abcdefghij", "") {
+	for login := range strings.SplitSeq("abcdefghij", "") {
 		if c := testengine.Read(e, func(r kv.Reader) accounts.Challenge {
 			return accounts.ChallengeFor(r, accounts.LoadTenant(r, tenant), accounts.LoginOf(login), 0)
 		}); c.Decoy != "x" {

@@ -24,7 +24,7 @@ func hashID(id string) uint64 { return xxhash.Sum64String(id) &^ rowMask }
 
 func makeIndex(entries []uint64) index {
 	slices.Sort(entries)
-	words := append(entries, make([]uint64, (len(entries)+3)/4)...)
+	words := slices.Concat(entries, make([]uint64, (len(entries)+3)/4))
 	for _, entry := range entries {
 		word, bits := bloomBits(entry, len(words)-len(entries))
 		words[len(entries)+word] |= bits

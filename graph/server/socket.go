@@ -128,7 +128,9 @@ func (k *socket) keepTime() {
 		case <-stopping:
 			stopping, drained = nil, k.operations.running.close()
 		case <-drained:
-			k.close(closure{websocket.StatusGoingAway, errStopping.Message})
+			if k.ctx.Err() == nil { // or they have only ended because it is dropped
+				k.close(closure{websocket.StatusGoingAway, errStopping.Message})
+			}
 			return
 		}
 	}

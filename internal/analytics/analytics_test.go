@@ -60,8 +60,8 @@ func withTable(t *testing.T, options ...testcluster.Option) (*testcluster.Node, 
 }
 
 // fill stores events whose data a format makes of their numbers.
-func fill(root testcluster.Caller, from, to int, format string) {
-	for ; from < to; from += 10_000 {
+func fill(root testcluster.Caller, to int, format string) {
+	for from := 0; from < to; from += 10_000 {
 		var list []string
 		for i := from; i < min(to, from+10_000); i++ {
 			list = append(list, fmt.Sprintf(`{"data":`+format+`}`, i))
@@ -82,7 +82,7 @@ func TestTheLeaderSealsAndEveryNodeGetsTheSameBlocks(t *testing.T) {
 	root := follower.As(t)
 	root.Do(`mutation { putEventTable(input: {name: "t"}) { name } }`)
 	for round := 1; round <= 2; round++ {
-		fill(root, 0, 3000, `{"n":%d}`)
+		fill(root, 3000, `{"n":%d}`)
 		testkit.Eventually(t, func() error {
 			if wantRows(root, "select count(*), sum(n) from t", fmt.Sprintf("[[%d,%d]]", 3000*round, 4498500*round)); table(t, follower).Tail != uint64(3000*round) {
 				return errors.New("the tail is not sealed")
@@ -98,11 +98,11 @@ func TestTheLeaderSealsAndEveryNodeGetsTheSameBlocks(t *testing.T) {
 
 func TestASearchIsRightWithAnyIndexOrNone(t *testing.T) {
 	n, root := withTable(t)
-	fill(root, 0, 3000, `{"message":"Disk full on web-%d.eu","user":"ada"}`)
+	fill(root, 3000, `{"message":"Disk full on web-%d.eu","user":"ada"}`)
 	seal(t, n)
-	fill(root, 0, 500, `{"message":"login ok %d","user":{"names":["Grace"]}}`)
+	fill(root, 500, `{"message":"login ok %d","user":{"names":["Grace"]}}`)
 	seal(t, n)
-	fill(root, 0, 1, `{"message":"disk %d"}`)
+	fill(root, 1, `{"message":"disk %d"}`)
 	check := func(counts map[string]int) {
 		t.Helper()
 		for range 2 { // at once, and with the index
@@ -150,7 +150,7 @@ func TestAQueryStopsAtItsLimitsAndWhenItsClientLeaves(t *testing.T) {
 		return func(config *node.Config) { config.Queries = limits }
 	}
 	n, root := withTable(t, limited(analytics.Limits{Time: time.Hour, Bytes: 4 << 20, Groups: 1000}))
-	fill(root, 0, 40_000, `{"n":%d,"text":"`+strings.Repeat("long ", 30)+`%[1]d"}`)
+	fill(root, 40_000, `{"n":%d,"text":"`+strings.Repeat("long ", 30)+`%[1]d"}`)
 	root.Fails(fqlQuery, fault.LimitExceeded, "more than 1000 groups", client.Variables{"q": "select count(*) from t where n <= 1000 group by n"})
 	root.Fails(fqlQuery, fault.LimitExceeded, "budget of 4 MiB", client.Variables{"q": "select text from t limit 30000"})
 	body, _, err := root.Client.Get(t.Context(), "/fql.csv?q=select+text+from+t+order+by+n+limit+39999")
@@ -190,7 +190,7 @@ func TestEstimatesAreWithinTheirErrors(t *testing.T) {
 		for i := range 100_000 {
 			numbers = append(numbers, strconv.Itoa(list*100_000+i+1))
 		}
-		fill(root, 0, 1, `{"list":`+strconv.Itoa(list)+`,"i":%d,"n":[`+strings.Join(numbers, ",")+`]}`)
+		fill(root, 1, `{"list":`+strconv.Itoa(list)+`,"i":%d,"n":[`+strings.Join(numbers, ",")+`]}`)
 	}
 	wantRows(root, "select count(distinct n), percentile(n, 0), percentile(n, 100), sum(n) from t where list < 10", "[[1000000,1,1000000,500000500000]]")
 	var got struct{ Fql struct{ Rows [][]float64 } }

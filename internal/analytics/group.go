@@ -95,7 +95,7 @@ func (s *Service) Group(ctx context.Context, session *cluster.Session, grouping 
 			all.intern([]string{""})
 		}
 		if !q.spend(len(all.labels)*(len(grouping.By)+len(sources)+1)*cellBytes) || ctx.Err() != nil {
-			return nil, nil
+			return nil, context.Cause(ctx)
 		}
 		return all.rows(sources), nil
 	})

@@ -172,9 +172,10 @@ func TestQueriesAgreeWithANaiveEvaluatorAcrossTailBlocksAndARestart(t *testing.T
 			n.As(t).Do(ingest, client.Variables{"events": rest[:size]})
 			rest = rest[size:]
 		}
-		if step.then == "seal" {
+		switch step.then {
+		case "seal":
 			seal(t, n)
-		} else if step.then == "restart" {
+		case "restart":
 			n.Kill()
 			n.Start()
 			n.AwaitReady()

@@ -29,8 +29,9 @@ func numbersOf(values []jsonv.Value) (numbers []number) {
 		if v.Num == 0 || len(v.Raw) > maxDigits {
 			v = jsonv.Float(v.Num)
 		}
-		n, plain := number{float: v.Num}, false
-		if n.units, n.scale, plain = column.ParseDecimal(v.Raw); !plain {
+		units, scale, plain := column.ParseDecimal(v.Raw)
+		n := number{float: v.Num, units: units, scale: scale}
+		if !plain {
 			n.text = strings.Clone(v.Raw)
 		}
 		numbers = append(numbers, n)

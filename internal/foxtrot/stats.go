@@ -51,10 +51,11 @@ func (t *task) stats() (result answer, _ error) {
 
 // nodeOf returns the bucket of some keys, which it adds to its parent's if it is new.
 func nodeOf(nodes map[string]object, keys analytics.Row) object {
-	label := ""
-	for _, key := range keys {
-		label += key.Raw + "\n"
+	texts := make([]string, len(keys))
+	for i, key := range keys {
+		texts[i] = key.Raw
 	}
+	label := strings.Join(texts, "\n")
 	if nodes[label] == nil {
 		nodes[label] = object{"key": analytics.Text(keys[len(keys)-1])}
 		parent := nodeOf(nodes, keys[:len(keys)-1])

@@ -22,8 +22,9 @@ type series struct {
 }
 
 func (t *task) over(timeField, period string, by []string, aggregates ...analytics.Aggregate) (all []series, _ error) {
-	buckets, ok := analytics.Buckets{Path: t.names.Path(cmp.Or(timeField, column.TimePath)), TimeZone: t.TimeZone}, false
-	if buckets.Period, ok = fql.ParsePeriod(cmp.Or(t.Period, period)); !ok {
+	length, ok := fql.ParsePeriod(cmp.Or(t.Period, period))
+	buckets := analytics.Buckets{Period: length, Path: t.names.Path(cmp.Or(timeField, column.TimePath)), TimeZone: t.TimeZone}
+	if !ok {
 		return nil, fault.New(fault.BadInput, "there is no period %s", fault.Quote(t.Period))
 	}
 	grouping := analytics.Grouping{Selection: t.events, By: by, Aggregates: append(slices.Clip(aggregates), analytics.Aggregate{Func: analytics.Count})}

@@ -111,9 +111,10 @@ func parse[T any](parser *participle.Parser[T], s source) (*T, error) {
 	tokens, err := parser.Lex("", strings.NewReader(s.text))
 	depth := 0
 	for _, token := range tokens {
-		if token.Value == ")" {
+		switch token.Value {
+		case ")":
 			depth--
-		} else if token.Value == "(" {
+		case "(":
 			if depth++; depth > filter.MaxDepth {
 				return nil, fault.New(fault.LimitExceeded, "a %s's brackets may nest %d deep", s.what, filter.MaxDepth)
 			}

@@ -49,9 +49,9 @@ func (q *query) arguments(t *term) (path string, buckets analytics.Buckets, err 
 		return "", buckets, q.errorAt(t.Pos, "write %s", kind.usage)
 	}
 	for i := 0; i < len(args) && err == nil; i++ {
-		ok := true
 		switch i {
 		case 0:
+			var ok bool
 			if buckets.Period, ok = ParsePeriod(args[i].word()); !ok {
 				err = q.errorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
 			}

@@ -66,7 +66,7 @@ func TestExamplesFitTheSchema(t *testing.T) {
 		}
 		names = append(names, document.Operations.ForName("").Name)
 	}
-	want := []string{"List", "Search", "Filter", "PutHost", "History", "HostChanged", "Changes", "Me", "Accounts", "CreateKey", "Queue", "Cluster"}
+	want := []string{"List", "Search", "Filter", "PutHost", "History", "HostChanged", "Changes", "Me", "Accounts", "CreateKey", "Queue", "Events", "Cache", "Cluster"}
 	if diff := cmp.Diff(want, names); diff != "" {
 		t.Errorf("tabs (-want +got):\n%s", diff)
 	}
