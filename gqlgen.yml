@@ -157,3 +157,13 @@ models:
   AggregateFunction: {model: github.com/graft/graft/internal/analytics.Func}
   Period: {model: github.com/graft/graft/internal/analytics.Period}
   TimeBuckets: {model: github.com/graft/graft/internal/analytics.Buckets}
+
+  BuiltInDomain: {model: github.com/graft/graft/engine/subgraphs.Domain}
+  SubscriptionProtocol: {model: github.com/graft/graft/engine/subgraphs.Protocol}
+  Subgraph: {model: github.com/graft/graft/engine/subgraphs.Subgraph}
+  GatewayVersion: {model: github.com/graft/graft/engine/subgraphs.Registry}
+  SubgraphInput: {model: github.com/graft/graft/graph/gateway.Settings}
+  SubgraphHeader: {model: github.com/graft/graft/graph/gateway.Header}
+  SubgraphHealth: {model: github.com/graft/graft/graph/gateway.Health}
+  BreakerState: {model: github.com/99designs/gqlgen/graphql.String}
+  CompositionResult: {model: github.com/graft/graft/graph/gateway.Result}

@@ -65,14 +65,14 @@ func (n *Node) Authenticate(ctx context.Context, credentials access.Credentials)
 	if _, err := n.identity.Wait(ctx, func(self identity) bool { return self.Stage != founding }); err != nil {
 		return Pass{}, err
 	}
-	hash := seal.KeyOf(credentials.Token)
+	hash := seal.KeyOf(credentials.Token + "\n" + credentials.For)
 	known, _ := n.gate.standings.Get(hash)
-	current, err := n.standingNow(credentials.Token, known)
+	current, err := n.standingNow(credentials, known)
 	if err != nil { // the token may be newer than this node's copy
 		if err := n.barrier(ctx); err != nil {
 			return Pass{}, err
 		}
-		if current, err = n.standingNow(credentials.Token, nil); err != nil {
+		if current, err = n.standingNow(credentials, nil); err != nil {
 			return Pass{}, err
 		}
 	}
@@ -92,13 +92,13 @@ func (n *Node) Authenticate(ctx context.Context, credentials access.Credentials)
 }
 
 // standingNow is standingIn for the state as it is. It reads nothing if that has not moved.
-func (n *Node) standingNow(token string, known *standing) (current *standing, err error) {
+func (n *Node) standingNow(credentials access.Credentials, known *standing) (current *standing, err error) {
 	position, _ := n.engine.Position()
 	if known != nil && (known.witness == nil || known.index.Load() == position.Index && !known.expired()) {
 		return known, nil
 	}
 	err = n.engine.View(func(r kv.Reader) (err error) {
-		if current, err = n.standingIn(r, token, known); err == nil {
+		if current, err = n.standingIn(r, credentials, known); err == nil {
 			current.index.Store(position.Index)
 		}
 		return err
@@ -107,12 +107,12 @@ func (n *Node) standingNow(token string, known *standing) (current *standing, er
 }
 
 // standingIn returns known, which may be nil, if it still holds, and otherwise finds out anew.
-func (n *Node) standingIn(r kv.Getter, token string, known *standing) (*standing, error) {
+func (n *Node) standingIn(r kv.Getter, credentials access.Credentials, known *standing) (*standing, error) {
 	if known != nil && (known.witness == nil || !known.expired() && known.witness.Holds(r)) {
 		return known, nil
 	}
 	var err error
-	found := &standing{}
+	found, token := &standing{}, credentials.Token
 	found.witness = kv.Observe(r, func(r kv.Getter) {
 		if cluster := system.LoadCluster(r); cluster != nil && token != "" && subtle.ConstantTimeCompare(seal.Hash(token), cluster.RootTokenHash) == 1 {
 			found.caller = access.Root()
@@ -120,6 +120,7 @@ func (n *Node) standingIn(r kv.Getter, token string, known *standing) (*standing
 			found.caller, err = n.config.Identify(r, token, time.Now())
 		}
 	})
+	found.caller = found.caller.Narrow(credentials.For)
 	return found, err
 }
 
@@ -131,7 +132,7 @@ func (s *Session) Credentials() access.Credentials { return s.credentials }
 
 // reconsider looks at the session's token again, in the state as it is.
 func (s *Session) reconsider() error {
-	current, err := s.node.standingNow(s.credentials.Token, s.standing.Load())
+	current, err := s.node.standingNow(s.credentials, s.standing.Load())
 	if err == nil {
 		s.standing.Store(current)
 	}
@@ -141,7 +142,7 @@ func (s *Session) reconsider() error {
 // stillHolds ends a stream whose caller has lost their token, or may now see other things.
 func (s *Session) stillHolds(r kv.Getter) error {
 	before := s.standing.Load()
-	current, err := s.node.standingIn(r, s.credentials.Token, before)
+	current, err := s.node.standingIn(r, s.credentials, before)
 	if err != nil || current == before {
 		return err
 	}

@@ -34,6 +34,7 @@ type ResolverRoot interface {
 	Query() QueryResolver
 	QueueChange() QueueChangeResolver
 	Ranking() RankingResolver
+	Subgraph() SubgraphResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
 	Tenant() TenantResolver
@@ -113,6 +114,8 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
 			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
 			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
+			graphql.NewInputUnmarshaler("SubgraphHeader", ec.unmarshalInputSubgraphHeader),
+			graphql.NewInputUnmarshaler("SubgraphInput", ec.unmarshalInputSubgraphInput),
 			graphql.NewInputUnmarshaler("TagInput", ec.unmarshalInputTagInput),
 			graphql.NewInputUnmarshaler("TagRepresentation", ec.unmarshalInputTagRepresentation),
 			graphql.NewInputUnmarshaler("TenantClientInput", ec.unmarshalInputTenantClientInput),
@@ -2303,6 +2306,208 @@ extend type Mutation {
   rotateSigningKey("Drops the old keys at once, which voids their tokens." revokeOld: Boolean! = false): ID!
 }
 `, BuiltIn: false},
+	{Name: "../schema/subgraphs.graphqls", Input: `"A part of the built-in schema."
+enum BuiltInDomain {
+  "Hosts and tags."
+  HOSTS
+  "Events and their analytics."
+  EVENTS
+  "The cache."
+  CACHE
+  "The queue."
+  QUEUE
+  "Accounts, tenants, sessions, codes and keys."
+  ACCOUNTS
+  "Rankings."
+  RANKINGS
+  "The change feed, and transactions."
+  FEED
+  "The cluster, and the subgraphs."
+  ADMIN
+}
+
+"How a subgraph serves subscriptions."
+enum SubscriptionProtocol {
+  "graphql-transport-ws."
+  WEBSOCKET
+  "Server-sent events, with a connection for each."
+  SSE
+}
+
+"A header that a subgraph is always sent."
+input SubgraphHeader {
+  "Its name."
+  name: String!
+  "It is stored sealed, and cannot be read back."
+  value: String!
+}
+
+"All settings of a subgraph. What is left out has its default, also in an update."
+input SubgraphInput {
+  "Letters, digits, dots, dashes and underscores. It is the audience of the tokens that the subgraph gets."
+  name: String!
+  "Where it takes GraphQL."
+  url: String!
+  "Fetched from the subgraph when left out."
+  sdl: String
+  "Whether callers with no token may use its fields."
+  public: Boolean! = false
+  "For a request with its retries. By default 5s."
+  timeout: Duration
+  "Requests at once from each node, beyond which they are refused. By default 500."
+  maxConcurrency: Int
+  "Of a query that has failed, up to 5. By default 1."
+  retries: Int
+  "The least calls after which its circuit breaker can open. By default 20."
+  breakerCalls: Int
+  "Of a reply or an event. By default 32 MiB."
+  maxReplyBytes: Long
+  "If set, a query that fails gets its caller's last good reply, if that is no older."
+  fallback: Duration
+  "The client's headers that it gets."
+  forwardHeaders: [String!]
+  "Headers of its own. With Authorization among them, the caller's token goes in Graft-Caller."
+  headers: [SubgraphHeader!]
+  "By default a WebSocket is tried first."
+  subscriptionProtocol: SubscriptionProtocol
+  "By default url."
+  subscriptionUrl: String
+  "For a subgraph that is another Graft: the domains to take from it. By default all."
+  domains: [BuiltInDomain!]
+}
+
+"A service whose schema is part of the one at /graphql. SubgraphInput describes its settings."
+type Subgraph {
+  "Its name."
+  name: String!
+  "Where it takes GraphQL."
+  url: String!
+  "Its schema, as it was given or fetched."
+  sdl: String!
+  "Whether callers with no token may use its fields."
+  public: Boolean!
+  "For a request with its retries."
+  timeout: Duration!
+  "Requests at once from each node."
+  maxConcurrency: Int!
+  "Of a query that has failed."
+  retries: Int!
+  "The least calls after which its circuit breaker can open."
+  breakerCalls: Int!
+  "Of a reply or an event."
+  maxReplyBytes: Long!
+  "How old a reply may be to stand in for one that has failed."
+  fallback: Duration
+  "The client's headers that it gets."
+  forwardHeaders: [String!]!
+  "The names of its own."
+  headers: [String!]!
+  "Null tries both."
+  subscriptionProtocol: SubscriptionProtocol
+  "Null for url."
+  subscriptionUrl: String
+  "Those that are taken from another Graft."
+  domains: [BuiltInDomain!]
+  "That of the subgraph which now has its name. Null if there is none."
+  health: SubgraphHealth
+}
+
+"The state of a circuit breaker."
+enum BreakerState {
+  "Requests go through."
+  CLOSED
+  "They are refused at once."
+  OPEN
+  "One goes through as a trial."
+  HALF_OPEN
+}
+
+"How a subgraph has fared on the node that answers, since that started or the subgraph was changed."
+type SubgraphHealth {
+  "Its circuit breaker."
+  breaker: BreakerState!
+  "Requests that are under way."
+  inFlight: Int!
+  "Those that were sent, retries too."
+  requests: Long!
+  "Those that got no GraphQL response, or a 5xx."
+  failures: Long!
+  "Those that the breaker or maxConcurrency kept from being sent."
+  refusals: Long!
+  "Those that got a stale reply."
+  fallbacks: Long!
+  "In the last 10 seconds."
+  requestsPerSecond: Float!
+  "In the last 10 seconds."
+  failuresPerSecond: Float!
+  "Of the last minute. Null if there was no request."
+  medianMs: Float
+  "Of the last minute."
+  p99Ms: Float
+}
+
+"One version of what /graphql serves."
+type GatewayVersion {
+  "0 at first, then one more for each change."
+  version: Long!
+  "When it was made."
+  at: Time
+  "By whom."
+  author: String!
+  "By name."
+  subgraphs: [Subgraph!]!
+  "The built-in domains that are served."
+  domains: [BuiltInDomain!]!
+  "Whether introspection works with no token."
+  publicIntrospection: Boolean!
+}
+
+"If ok is false, nothing changed."
+type CompositionResult {
+  "Whether the subgraphs compose."
+  ok: Boolean!
+  "Why not."
+  errors: [String!]!
+  "What clients could use before and cannot now, or after a dry run would not."
+  breakingChanges: [String!]!
+  "The version that is served."
+  version: Long!
+}
+
+extend type Query {
+  "The external subgraphs, by name."
+  subgraphs: [Subgraph!]!
+  "The last 50 versions are kept, newest first."
+  gatewayVersions("How many." first: Int! = 1): [GatewayVersion!]!
+  "The requests that /graphql would make for an operation. Null if it has only built-in fields, and so needs no plan."
+  queryPlan("The document." query: String!, "Its variables." variables: JSON, "Which of its operations." operationName: String): JSON
+}
+
+extend type Mutation {
+  "Adds or updates these subgraphs; with replace, also removes all others."
+  putSubgraphs(
+    "At most 200."
+    subgraphs: [SubgraphInput!]!
+    "Removes the others."
+    replace: Boolean! = false
+    "Only checks."
+    dryRun: Boolean! = false
+  ): CompositionResult!
+  "Removes subgraphs, if the others compose without them."
+  removeSubgraphs("Their names." names: [String!]!, "Only checks." dryRun: Boolean! = false): CompositionResult!
+  "Fetches SDL again."
+  reloadSubgraphs("By default all whose SDL was fetched." names: [String!], "Only checks." dryRun: Boolean! = false): CompositionResult!
+  "Makes a new version that is like an earlier one."
+  rollbackSubgraphs("That one." version: Long!, "Only checks." dryRun: Boolean! = false): CompositionResult!
+  """
+  The built-in domains that /graphql serves (at first, all); /subgraph always serves all.
+  None is allowed, even before any subgraph is added.
+  """
+  exposeDomains("The domains." domains: [BuiltInDomain!]!, "Only checks." dryRun: Boolean! = false): CompositionResult!
+  "Whether introspection at /graphql works with no token. At first it does not."
+  setPublicIntrospection("The setting." allowed: Boolean!): CompositionResult!
+}
+`, BuiltIn: false},
 	{Name: "../schema/tags.graphqls", Input: `"A group of hosts and of other tags in its namespace. The tag 'all' in 'tags' holds every host."
 type Tag @key(fields: "namespace name") {
   "The family of tags that it belongs to."
@@ -3457,6 +3662,20 @@ func (ec *executionContext) childFields_Compaction(ctx context.Context, field gr
 	return nil, fmt.Errorf("no field named %q was found under type Compaction", field.Name)
 }
 
+func (ec *executionContext) childFields_CompositionResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "ok":
+		return ec.fieldContext_CompositionResult_ok(ctx, field)
+	case "errors":
+		return ec.fieldContext_CompositionResult_errors(ctx, field)
+	case "breakingChanges":
+		return ec.fieldContext_CompositionResult_breakingChanges(ctx, field)
+	case "version":
+		return ec.fieldContext_CompositionResult_version(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type CompositionResult", field.Name)
+}
+
 func (ec *executionContext) childFields_DeletedHost(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -3623,6 +3842,24 @@ func (ec *executionContext) childFields_FqlResult(ctx context.Context, field gra
 		return ec.fieldContext_FqlResult_timeColumns(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type FqlResult", field.Name)
+}
+
+func (ec *executionContext) childFields_GatewayVersion(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "version":
+		return ec.fieldContext_GatewayVersion_version(ctx, field)
+	case "at":
+		return ec.fieldContext_GatewayVersion_at(ctx, field)
+	case "author":
+		return ec.fieldContext_GatewayVersion_author(ctx, field)
+	case "subgraphs":
+		return ec.fieldContext_GatewayVersion_subgraphs(ctx, field)
+	case "domains":
+		return ec.fieldContext_GatewayVersion_domains(ctx, field)
+	case "publicIntrospection":
+		return ec.fieldContext_GatewayVersion_publicIntrospection(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type GatewayVersion", field.Name)
 }
 
 func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -4077,6 +4314,70 @@ func (ec *executionContext) childFields_Revision(ctx context.Context, field grap
 		return ec.fieldContext_Revision_priority(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Revision", field.Name)
+}
+
+func (ec *executionContext) childFields_Subgraph(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_Subgraph_name(ctx, field)
+	case "url":
+		return ec.fieldContext_Subgraph_url(ctx, field)
+	case "sdl":
+		return ec.fieldContext_Subgraph_sdl(ctx, field)
+	case "public":
+		return ec.fieldContext_Subgraph_public(ctx, field)
+	case "timeout":
+		return ec.fieldContext_Subgraph_timeout(ctx, field)
+	case "maxConcurrency":
+		return ec.fieldContext_Subgraph_maxConcurrency(ctx, field)
+	case "retries":
+		return ec.fieldContext_Subgraph_retries(ctx, field)
+	case "breakerCalls":
+		return ec.fieldContext_Subgraph_breakerCalls(ctx, field)
+	case "maxReplyBytes":
+		return ec.fieldContext_Subgraph_maxReplyBytes(ctx, field)
+	case "fallback":
+		return ec.fieldContext_Subgraph_fallback(ctx, field)
+	case "forwardHeaders":
+		return ec.fieldContext_Subgraph_forwardHeaders(ctx, field)
+	case "headers":
+		return ec.fieldContext_Subgraph_headers(ctx, field)
+	case "subscriptionProtocol":
+		return ec.fieldContext_Subgraph_subscriptionProtocol(ctx, field)
+	case "subscriptionUrl":
+		return ec.fieldContext_Subgraph_subscriptionUrl(ctx, field)
+	case "domains":
+		return ec.fieldContext_Subgraph_domains(ctx, field)
+	case "health":
+		return ec.fieldContext_Subgraph_health(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Subgraph", field.Name)
+}
+
+func (ec *executionContext) childFields_SubgraphHealth(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "breaker":
+		return ec.fieldContext_SubgraphHealth_breaker(ctx, field)
+	case "inFlight":
+		return ec.fieldContext_SubgraphHealth_inFlight(ctx, field)
+	case "requests":
+		return ec.fieldContext_SubgraphHealth_requests(ctx, field)
+	case "failures":
+		return ec.fieldContext_SubgraphHealth_failures(ctx, field)
+	case "refusals":
+		return ec.fieldContext_SubgraphHealth_refusals(ctx, field)
+	case "fallbacks":
+		return ec.fieldContext_SubgraphHealth_fallbacks(ctx, field)
+	case "requestsPerSecond":
+		return ec.fieldContext_SubgraphHealth_requestsPerSecond(ctx, field)
+	case "failuresPerSecond":
+		return ec.fieldContext_SubgraphHealth_failuresPerSecond(ctx, field)
+	case "medianMs":
+		return ec.fieldContext_SubgraphHealth_medianMs(ctx, field)
+	case "p99Ms":
+		return ec.fieldContext_SubgraphHealth_p99Ms(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type SubgraphHealth", field.Name)
 }
 
 func (ec *executionContext) childFields_Tag(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

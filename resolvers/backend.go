@@ -66,6 +66,9 @@ func (o *operation) Err() error { return value(o.ended.Load()) }
 
 func operationOf(ctx context.Context) *operation { return ctx.Value(operationKey{}).(*operation) }
 
+// Session returns that of an operation.
+func Session(ctx context.Context) *cluster.Session { return session(ctx) }
+
 func session(ctx context.Context) *cluster.Session { return operationOf(ctx).session }
 
 // stream hands a sequence to gqlgen, one item at a time as the client takes them.

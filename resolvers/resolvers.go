@@ -12,6 +12,7 @@ import (
 
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
+	"github.com/graft/graft/graph/gateway"
 	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
@@ -25,19 +26,23 @@ type Config struct {
 	Broker                  *broker.Broker
 	Cache                   *caching.Service
 	Identity                *identity.Service
+	// Gateway is not called before the first operation.
+	Gateway func() *gateway.Gateway
 	// Batches counts the batches of the dataloaders.
 	Batches prometheus.Counter
 }
 
-// Schema returns the built-in schema. Its operations must run in a context from Backend.
-func Schema(config Config) graphql.ExecutableSchema {
-	// gqlgen adds types that only its own entity resolvers use. Introspection should not show them.
-	schema := *graph.NewExecutableSchema(graph.Config{}).Schema()
-	schema.Types = maps.Clone(schema.Types)
-	maps.DeleteFunc(schema.Types, func(name string, definition *ast.Definition) bool {
-		return definition.BuiltIn && (name == "Entity" || strings.HasSuffix(name, "Representation"))
-	})
-	return graph.NewExecutableSchema(graph.Config{Schema: &schema, Resolvers: &root{config}})
+// Schema returns the built-in schema. Its operations must run in a context from Backend. Unless shown is nil,
+// that is what its introspection shows.
+func Schema(config Config, shown *ast.Schema) graphql.ExecutableSchema {
+	if shown == nil { // gqlgen adds types that only its own entity resolvers use
+		shown = new(*graph.NewExecutableSchema(graph.Config{}).Schema())
+		shown.Types = maps.Clone(shown.Types)
+		maps.DeleteFunc(shown.Types, func(name string, definition *ast.Definition) bool {
+			return definition.BuiltIn && (name == "Entity" || strings.HasSuffix(name, "Representation"))
+		})
+	}
+	return graph.NewExecutableSchema(graph.Config{Schema: shown, Resolvers: &root{config}})
 }
 
 type root struct{ Config }
@@ -58,6 +63,7 @@ type (
 	eventTable      struct{ *root }
 	eventConnection struct{ *root }
 	eventAnalytics  struct{ *root }
+	subgraph        struct{ *root }
 	tenant          struct{ *root }
 )
 
@@ -76,6 +82,7 @@ func (r *root) Ranking() graph.RankingResolver                 { return ranking{
 func (r *root) EventTable() graph.EventTableResolver           { return eventTable{r} }
 func (r *root) EventConnection() graph.EventConnectionResolver { return eventConnection{r} }
 func (r *root) EventAnalytics() graph.EventAnalyticsResolver   { return eventAnalytics{r} }
+func (r *root) Subgraph() graph.SubgraphResolver               { return subgraph{r} }
 func (r *root) Tenant() graph.TenantResolver                   { return tenant{r} }
 
 // value returns what an optional argument holds, or the zero value.

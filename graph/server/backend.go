@@ -61,5 +61,5 @@ func optionsFrom(header http.Header) Options {
 }
 
 func credentialsFrom(header http.Header, address netip.Addr) access.Credentials {
-	return access.Credentials{Token: access.BearerToken(header.Get(headerAuthorization)), Address: address}
+	return access.Credentials{Token: access.BearerToken(header.Get(headerAuthorization)), For: header.Get(access.CallerHeader), Address: address}
 }

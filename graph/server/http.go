@@ -14,7 +14,7 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 )
@@ -54,7 +54,7 @@ func (x *exchange) serve() {
 		x.refuse(status, fault.From(err))
 		return
 	}
-	x.respond(call{caller: caller, options: optionsFrom(x.r.Header), request: request, started: x.started})
+	x.respond(call{caller: caller, options: optionsFrom(x.r.Header), header: x.r.Header, request: request, started: x.started})
 }
 
 // read returns the request, or else a fault and its status.
@@ -157,6 +157,8 @@ func statusOf(code fault.Code) int {
 		return http.StatusTooManyRequests
 	case fault.Unavailable:
 		return http.StatusServiceUnavailable
+	case errNotPersisted.Code: // clients do not read the body of another
+		return http.StatusOK
 	case fault.Internal, fault.OutcomeUnknown:
 		return http.StatusInternalServerError
 	default:

@@ -3,13 +3,12 @@ package server
 import (
 	"cmp"
 	"context"
-	"slices"
+	"net/http"
 	"time"
 
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/graph/server/internal/document"
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 )
@@ -18,6 +17,7 @@ import (
 type call struct {
 	caller  Caller
 	options Options
+	header  http.Header
 	request wire.Request
 	started time.Time
 	// admit, if set, is told the kind of a valid operation, and may refuse to carry it.
@@ -41,16 +41,18 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 		s.observe(kind, cmp.Or(firstCode, last.Code()), time.Since(c.started))
 	}()
 
+	if refusal := s.recall(&c.request); refusal != nil {
+		return wire.Failure(refusal)
+	}
 	if c.options.IdempotencyKey != "" {
 		c.options.Digest = c.request.Digest()
 	}
-	operation, errs := s.compiler.Prepare(c.request)
+	operation, errs := s.prepare(ctx, c)
+	if operation.Definition != nil {
+		kind = string(operation.Definition.Operation)
+	}
 	if errs != nil {
 		return wire.Response{Errors: errs}
-	}
-	kind = string(operation.Definition.Operation)
-	if c.caller.Stranger() && !s.isPublic(operation.Definition.SelectionSet, map[string]bool{}) {
-		return wire.Failure(errNoToken)
 	}
 	if c.admit != nil {
 		if refusal := c.admit(operation.Definition.Operation); refusal != nil {
@@ -68,29 +70,12 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 
 var errNoToken = fault.From(access.ErrNoToken)
 
-// isPublic reports whether all root fields of a valid operation are. seen has the fragments that were.
-func (s *Server) isPublic(set ast.SelectionSet, seen map[string]bool) bool {
-	return !slices.ContainsFunc(set, func(selection ast.Selection) bool {
-		switch selection := selection.(type) {
-		case *ast.Field:
-			return !slices.Contains(s.public, selection.ObjectDefinition.Name+"."+selection.Name)
-		case *ast.InlineFragment:
-			return !s.isPublic(selection.SelectionSet, seen)
-		case *ast.FragmentSpread:
-			again := seen[selection.Name]
-			seen[selection.Name] = true
-			return !again && !s.isPublic(selection.Definition.SelectionSet, seen)
-		}
-		return true
-	})
-}
-
-func (s *Server) answer(ctx context.Context, c call, operation document.Operation) wire.Response {
+func (s *Server) answer(ctx context.Context, c call, operation prepared) wire.Response {
 	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
-	response := s.executor.Start(inner, operation)()
+	response := operation.Start(inner, operation.Operation, c.header)()
 	if response.Empty() { // cancelled before it began
 		return wire.Failure(s.presenter.Fault(inner, inner.Err()))
 	}
@@ -98,7 +83,7 @@ func (s *Server) answer(ctx context.Context, c call, operation document.Operatio
 	return response
 }
 
-func (s *Server) subscribe(client context.Context, c call, operation document.Operation, emit func(wire.Response)) wire.Response {
+func (s *Server) subscribe(client context.Context, c call, operation prepared, emit func(wire.Response)) wire.Response {
 	ctx, cancel := context.WithCancel(client)
 	defer cancel()
 	defer context.AfterFunc(s.stopping, cancel)()
@@ -114,12 +99,12 @@ func (s *Server) subscribe(client context.Context, c call, operation document.Op
 	}
 }
 
-func (s *Server) stream(ctx context.Context, c call, operation document.Operation, emit func(wire.Response)) wire.Response {
+func (s *Server) stream(ctx context.Context, c call, operation prepared, emit func(wire.Response)) wire.Response {
 	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
-	next := s.executor.Start(inner, operation)
+	next := operation.Start(inner, operation.Operation, c.header)
 	response := next()
 	// An event that was resolved during a cancellation may lack fields. It is held back, so that
 	// the client resumes before it.

@@ -2,7 +2,7 @@
 // authentication, limits and error codes. docs/api.md describes what clients see.
 //
 // The transports only move requests and responses. Each hands its operations to run, which
-// prepares them with internal/document and executes them with internal/execute.
+// prepares and executes them in a Schema.
 package server
 
 import (
@@ -16,16 +16,17 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 
-	"github.com/graft/graft/graph/server/internal/document"
-	"github.com/graft/graft/graph/server/internal/execute"
+	"github.com/graft/graft/graph/internal/execute"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/sized"
 )
 
-// Config is what New needs. Schema and Backend are required.
+// Config is what New needs. Backend is required, and either Schema or Schemas.
 type Config struct {
 	Schema  graphql.ExecutableSchema
+	Schemas Schemas
 	Backend Backend
-	// Public are the root fields that a stranger may use, such as Mutation.signIn.
+	// Public are the root fields of Schema that a stranger may use, such as Mutation.signIn.
 	Public []string
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
@@ -40,10 +41,9 @@ type Config struct {
 // Server is an http.Handler for all transports. It does not look at the path.
 type Server struct {
 	backend   Backend
-	public    []string
 	proxies   []netip.Prefix
-	compiler  *document.Compiler
-	executor  *execute.Executor
+	schemas   Schemas
+	persisted *sized.Cache[string, string]
 	presenter execute.Presenter
 	observe   func(operation string, code fault.Code, took time.Duration)
 	timing    timing
@@ -64,13 +64,15 @@ func New(config Config) *Server {
 	logger := cmp.Or(config.Logger, slog.Default())
 	s := &Server{
 		backend:   config.Backend,
-		public:    config.Public,
 		proxies:   config.Proxies,
-		compiler:  document.NewCompiler(config.Schema.Schema()),
-		executor:  execute.New(config.Schema, logger),
+		schemas:   config.Schemas,
+		persisted: sized.New[string, string](persistedBytes),
 		presenter: execute.Presenter{Logger: logger},
 		observe:   config.Observe,
 		timing:    timing{init: initTimeout, keepAlive: keepAliveInterval, write: writeTimeout},
+	}
+	if s.schemas == nil {
+		s.schemas = newFixed(config.Schema, config.Public, logger)
 	}
 	if s.observe == nil {
 		s.observe = func(string, fault.Code, time.Duration) {}

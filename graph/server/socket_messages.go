@@ -4,11 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/coder/websocket"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
 )
@@ -75,7 +76,7 @@ func (k *socket) initialise(payload []byte) *closure {
 	return nil
 }
 
-// overrideHeader copies the headers that mean something here from a connection_init payload.
+// overrideHeader takes the strings in a connection_init payload for headers.
 func overrideHeader(header http.Header, payload []byte) error {
 	if payload == nil {
 		return nil
@@ -85,13 +86,11 @@ func overrideHeader(header http.Header, payload []byte) error {
 		return err
 	}
 	for name, value := range params {
-		switch name := http.CanonicalHeaderKey(name); name {
-		case headerAuthorization, headerConsistency, headerAfter, headerIdempotencyKey:
-			if text, ok := value.(string); ok {
-				header.Set(name, text)
-			} else if value != nil {
-				return fault.New(fault.BadInput, "%s must be a string", name)
-			}
+		name = http.CanonicalHeaderKey(name)
+		if text, ok := value.(string); ok {
+			header.Set(name, text)
+		} else if value != nil && slices.Contains([]string{headerAuthorization, headerConsistency, headerAfter, headerIdempotencyKey}, name) {
+			return fault.New(fault.BadInput, "%s must be a string", name)
 		}
 	}
 	return nil
@@ -127,6 +126,7 @@ func (k *socket) operate(ctx context.Context, id string, request wire.Request, s
 	return k.server.run(ctx, call{
 		caller:  caller,
 		options: optionsFrom(k.header),
+		header:  k.header,
 		request: request,
 		started: started,
 		emit:    func(event wire.Response) { k.send("next", id, event.JSON()) },

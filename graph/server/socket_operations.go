@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"sync"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 )
 

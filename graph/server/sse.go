@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 )
 
 // eventStream carries one operation in graphql-sse's distinct connections mode.

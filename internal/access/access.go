@@ -37,8 +37,8 @@ const (
 	maxNameBytes = 253
 )
 
-// domains may be granted before a release has anything in them, so that keys outlive upgrades.
-var domains = []string{"accounts", "cache", "events", "hosts", "queue", "rankings"}
+// domains can be granted. The last allows nothing here, and is for subgraphs to demand.
+var domains = []string{"accounts", "cache", "events", "hosts", "queue", "rankings", "subgraphs"}
 
 // Read returns the scope for reading the named part of a domain, or all of it if name is empty.
 func Read(domain, name string) Scope { return join(domain, read, name) }

@@ -82,6 +82,8 @@ func (c Caller) Lacks(scopes []Scope) Scope {
 type Credentials struct {
 	// Token is empty if there is none.
 	Token string
+	// For is the CallerHeader, if there is one.
+	For string
 	// Address is where the request came from, or zero if that is not known.
 	Address netip.Addr
 }

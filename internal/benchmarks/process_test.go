@@ -25,7 +25,7 @@ func serve(b *testing.B, size int) (servers []server) {
 		address, raft := testkit.FreeAddress(b), testkit.FreeAddress(b)
 		shell := testprocess.Shell{Dir: b.TempDir(), Env: []string{"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret, "GRAFT_JOIN=" + join}}
 		shell.Start(b, "serve", "--http", address, "--raft", raft).Stderr.ShowOnFailure(b, address)
-		root := client.Client{URLs: []string{"http://" + address}, Token: testkit.RootToken}
+		root := client.Client{URLs: []string{"http://" + address}, Token: testkit.RootToken, Composed: true}
 		testkit.Eventually(b, func() error {
 			body, _, err := root.Get(b.Context(), "/readyz")
 			if err == nil {

@@ -30,18 +30,19 @@ type commands struct {
 	Hosts struct {
 		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
 	} `cmd:"" help:"Work with the host inventory."`
-	Events   eventCommands   `cmd:"" help:"Work with tables of events."`
-	Queue    queueCommands   `cmd:"" help:"Put items into the queue, and work on them."`
-	FQL      fqlCommand      `cmd:"" name:"fql" help:"Query events."`
-	Cache    cacheCommands   `cmd:"" help:"Read and write the cache."`
-	Accounts accountCommands `cmd:"" help:"Work with accounts, and sign in."`
-	Keys     keyCommands     `cmd:"" help:"Work with API keys, the signing key and the root token."`
-	Whoami   whoamiCommand   `cmd:"" help:"Show who the token is, and what it may do."`
-	Cluster  clusterCommands `cmd:"" help:"See and change the members of the cluster."`
-	Backup   backupCommand   `cmd:"" help:"Save the cluster's data to a file, while it runs."`
-	Restore  restoreCommand  `cmd:"" help:"Fill a new data directory from a backup."`
-	Compact  compactCommand  `cmd:"" help:"Return a running node's free pages to its disk."`
-	Version  versionCommand  `cmd:"" help:"Print the version."`
+	Events    eventCommands    `cmd:"" help:"Work with tables of events."`
+	Queue     queueCommands    `cmd:"" help:"Put items into the queue, and work on them."`
+	FQL       fqlCommand       `cmd:"" name:"fql" help:"Query events."`
+	Cache     cacheCommands    `cmd:"" help:"Read and write the cache."`
+	Subgraphs subgraphCommands `cmd:"" help:"Graft other GraphQL services into the schema."`
+	Accounts  accountCommands  `cmd:"" help:"Work with accounts, and sign in."`
+	Keys      keyCommands      `cmd:"" help:"Work with API keys, the signing key and the root token."`
+	Whoami    whoamiCommand    `cmd:"" help:"Show who the token is, and what it may do."`
+	Cluster   clusterCommands  `cmd:"" help:"See and change the members of the cluster."`
+	Backup    backupCommand    `cmd:"" help:"Save the cluster's data to a file, while it runs."`
+	Restore   restoreCommand   `cmd:"" help:"Fill a new data directory from a backup."`
+	Compact   compactCommand   `cmd:"" help:"Return a running node's free pages to its disk."`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 
 // Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed.

@@ -25,6 +25,7 @@ type queryCommand struct {
 	Variables      string   `placeholder:"JSON" help:"The variables as one JSON object."`
 	Operation      string   `placeholder:"NAME" help:"Which operation of the document to run."`
 	Local          bool     `help:"Read the node's own copy, which may be behind."`
+	BuiltIn        bool     `help:"Ask the built-in schema, which has every domain and no subgraph."`
 	After          string   `placeholder:"CURSOR" help:"Wait until the node has this commit."`
 	IdempotencyKey string   `placeholder:"KEY" help:"Make a mutation safe to repeat."`
 	JSON           bool     `name:"json" help:"Print each response on one line."`
@@ -40,6 +41,7 @@ func (c queryCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	graft.Composed = !c.BuiltIn
 	graft = consistency(graft, c.Local).With("Graft-After", c.After).With("Idempotency-Key", c.IdempotencyKey)
 	if operationOf(request).Operation != ast.Subscription {
 		return c.show(graft.Do(ctx, request))

@@ -24,6 +24,8 @@ type Client struct {
 	// URLs are tried in order, until one answers.
 	URLs  []string
 	Token string
+	// Composed has operations go to /graphql. Otherwise they go to /subgraph, which has every built-in domain.
+	Composed bool
 	// HTTP, if set, replaces the default client.
 	HTTP   *http.Client
 	header http.Header
@@ -61,7 +63,10 @@ type Response struct {
 			RetryAfterMs int64
 		}
 	}
-	Extensions struct{ Cursor string }
+	Extensions struct {
+		Cursor string
+		Stale  []string
+	}
 	// Raw is the response as it came.
 	Raw []byte `json:"-"`
 }
@@ -125,7 +130,7 @@ func (c Client) post(ctx context.Context, request Request, accept string) (*http
 	if err != nil {
 		return nil, err
 	}
-	return c.With("Content-Type", "application/json").With("Accept", accept).send(ctx, http.MethodPost, "/graphql", body)
+	return c.With("Content-Type", "application/json").With("Accept", accept).send(ctx, http.MethodPost, map[bool]string{true: "/graphql", false: "/subgraph"}[c.Composed], body)
 }
 
 func (c Client) send(ctx context.Context, method, path string, body []byte) (*http.Response, error) {

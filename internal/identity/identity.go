@@ -25,6 +25,7 @@ import (
 	"github.com/graft/graft/internal/identity/token"
 	"github.com/graft/graft/internal/limiter"
 	"github.com/graft/graft/internal/seal"
+	"github.com/graft/graft/internal/sized"
 )
 
 // Config is what a Service needs.
@@ -40,6 +41,7 @@ type Service struct {
 	Config
 	hashing   *password.Pool
 	addresses *limiter.Limiter[netip.Prefix]
+	vouchers  *sized.Cache[string, voucher]
 	signer    atomic.Pointer[token.Signer]
 
 	stop  context.CancelFunc
@@ -48,7 +50,7 @@ type Service struct {
 
 // Start returns a Service, which delivers messages whenever its node leads.
 func Start(config Config) *Service {
-	s := &Service{Config: config, hashing: password.NewPool(max(1, runtime.GOMAXPROCS(0)/2)), addresses: limiter.New[netip.Prefix](100_000)}
+	s := &Service{vouchers: sized.New[string, voucher](16 << 20), Config: config, hashing: password.NewPool(max(1, runtime.GOMAXPROCS(0)/2)), addresses: limiter.New[netip.Prefix](100_000)}
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
 	s.loops.Go(func() { s.runOutbox(ctx) })

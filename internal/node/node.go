@@ -25,13 +25,14 @@ import (
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
+	"github.com/graft/graft/engine/subgraphs"
+	"github.com/graft/graft/graph/gateway"
 	"github.com/graft/graft/graph/server"
 	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/internal/memcached"
-	"github.com/graft/graft/resolvers"
 )
 
 // drainTimeout is how long running requests get to finish when the node stops.
@@ -39,7 +40,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers())
 }
 
 // Config is what a server needs.
@@ -71,9 +72,11 @@ type Node struct {
 	cache        *caching.Service
 	analytics    *analytics.Service
 	memcached    *memcached.Server // nil unless it is served
-	graphql      *server.Server
-	http         *http.Server
-	serving      sync.WaitGroup
+	gateway      *gateway.Gateway
+	// graphql serves the composed schema, and subgraph the built-in one.
+	graphql, subgraph *server.Server
+	http              *http.Server
+	serving           sync.WaitGroup
 }
 
 // Start starts a server. It answers the health routes while it looks for its cluster.
@@ -108,12 +111,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
 	}
 	metrics := n.newMetrics()
-	n.graphql = server.New(server.Config{
-		Schema: resolvers.Schema(resolvers.Config{
-			HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Analytics: n.analytics, Batches: metrics.batches,
-		}),
-		Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: config.Proxies, Logger: n.log, Observe: metrics.observe,
-	})
+	n.startGraphQL(metrics)
 	routes.Store(n.routes(metrics.handler()))
 	return n, nil
 }
@@ -156,7 +154,7 @@ func (n *Node) Stop() error {
 	defer cancel()
 	n.Leave(ctx)
 	n.broker.Close()
-	if err := n.graphql.Shutdown(ctx); err != nil {
+	if err := n.shutDownGraphQL(ctx); err != nil {
 		n.log.Warn("some requests did not finish in time", "error", err)
 	}
 	// What is left is downloads, and connections on which nothing was ever sent.
@@ -171,7 +169,7 @@ func (n *Node) Close() error {
 	closed := n.closeHTTP()
 	over, cancel := context.WithCancel(context.Background())
 	cancel()
-	_ = n.graphql.Shutdown(over) // for the WebSockets, which the HTTP server does not track
+	_ = n.shutDownGraphQL(over) // for the WebSockets, which the HTTP server does not track
 	if n.memcached != nil {
 		n.memcached.Close()
 	}

@@ -34,7 +34,7 @@ func startingRoutes() *http.ServeMux {
 func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux, page := http.NewServeMux(), playground.Handler()
 	mux.Handle("/graphql", n.graphql)
-	mux.Handle("/subgraph", n.graphql)
+	mux.Handle("/subgraph", n.subgraph)
 	mux.Handle("/playground", page)
 	mux.Handle("/playground/", page)
 	mux.Handle("GET /{$}", http.RedirectHandler("/playground", http.StatusFound))

@@ -26,6 +26,12 @@ func (c Caller) Holding(token string) Caller {
 	return c
 }
 
+// BuiltIn returns the caller at /subgraph.
+func (c Caller) BuiltIn() Caller {
+	c.Client.Composed = false
+	return c
+}
+
 // On returns the caller at another node.
 func (c Caller) On(n *Node) Caller {
 	c.Client.URLs, c.Client.HTTP = n.Client().URLs, n.http

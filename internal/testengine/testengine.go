@@ -17,6 +17,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
+	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -39,7 +40,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 

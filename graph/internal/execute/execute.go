@@ -9,8 +9,8 @@ import (
 	"github.com/99designs/gqlgen/graphql/executor"
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/graph/server/internal/document"
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/document"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 )
 

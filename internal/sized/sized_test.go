@@ -1,25 +1,24 @@
-package document
+package sized_test
 
 import (
 	"strconv"
 	"testing"
+
+	"github.com/graft/graft/internal/sized"
 )
 
 func TestCacheEvictsTheLeastRecentlyUsed(t *testing.T) {
-	c, doc := newCache(64), &compiled{}
+	c := sized.New[string, bool](64)
 	for i := range 32 {
-		c.add(strconv.Itoa(i), doc, 2)
+		c.Add(strconv.Itoa(i), true, 2)
 	}
-	c.get("0")
-	c.add("31", doc, 2)
-	c.add("new", doc, 1)
-	c.add("large", doc, 3)
+	c.Get("0")
+	c.Add("31", true, 2)
+	c.Add("new", true, 1)
+	c.Add("large", true, 3)
 	for text, want := range map[string]bool{"0": true, "1": false, "2": true, "31": true, "new": true, "large": false} {
-		if got := c.get(text) != nil; got != want {
+		if got := c.Get(text); got != want {
 			t.Errorf("%s is kept: got %t, want %t", text, got, want)
 		}
-	}
-	if c.size != 63 {
-		t.Errorf("got size %d, want 63", c.size)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/vektah/gqlparser/v2"
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 )
 
 var schema = gqlparser.MustLoadSchema(&ast.Source{Input: `

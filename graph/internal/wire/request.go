@@ -51,8 +51,15 @@ func ParseURLQuery(raw string) (Request, error) {
 	return r, r.check()
 }
 
+// Hash returns that of a persisted query, or "".
+func (r Request) Hash() string {
+	persisted, _ := r.Extensions["persistedQuery"].(map[string]any)
+	hash, _ := persisted["sha256Hash"].(string)
+	return hash
+}
+
 func (r Request) check() error {
-	if r.Query == "" {
+	if r.Query == "" && r.Hash() == "" {
 		return fault.New(fault.BadInput, `the request has no query: put the GraphQL document in "query"`)
 	}
 	return nil

@@ -6,15 +6,17 @@ import (
 	"cmp"
 	"errors"
 	"strings"
+	"sync"
 
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 	"github.com/vektah/gqlparser/v2/lexer"
 	"github.com/vektah/gqlparser/v2/parser"
 
-	"github.com/graft/graft/graph/server/internal/wire"
+	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/sized"
 )
 
 // Operation is ready to execute. Document and Definition are shared, and must not be changed.
@@ -23,13 +25,16 @@ type Operation struct {
 	Definition *ast.OperationDefinition
 	// Variables are coerced and have their defaults. They include the document's constants, the
 	// literals that were turned into variables; see repairs.
-	Variables map[string]any
+	Variables, Constants map[string]any
+	// Bytes is about what the document takes in memory, and Notes is for what an executor works out of it.
+	Bytes int
+	Notes *sync.Map
 }
 
 // Compiler prepares operations for one schema. It is safe for concurrent use.
 type Compiler struct {
 	schema *ast.Schema
-	cache  *cache
+	cache  *sized.Cache[string, *compiled]
 }
 
 // compiled is what follows from the text of a document alone.
@@ -39,16 +44,18 @@ type compiled struct {
 	// nonNull holds the nullable variables that are used where null is not allowed.
 	nonNull map[*ast.VariableDefinition]bool
 	repeats repeats
+	bytes   int
+	notes   sync.Map
 }
 
 // NewCompiler returns a Compiler with an empty cache.
 func NewCompiler(schema *ast.Schema) *Compiler {
-	return &Compiler{schema: schema, cache: newCache(cacheBytes)}
+	return &Compiler{schema: schema, cache: sized.New[string, *compiled](cacheBytes)}
 }
 
 // Prepare checks a request. It takes over request.Variables. Every error has a code.
 func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
-	doc := c.cache.get(request.Query)
+	doc := c.cache.Get(request.Query)
 	if doc == nil {
 		var errs gqlerror.List
 		if doc, errs = c.compile(request.Query); errs != nil {
@@ -66,7 +73,7 @@ func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	if err := cmp.Or(checkCost(definition, variables), doc.repeats.check(variables)); err != nil {
 		return Operation{}, refusal(err)
 	}
-	return Operation{Document: doc.document, Definition: definition, Variables: variables}, nil
+	return Operation{Document: doc.document, Definition: definition, Variables: variables, Constants: doc.constants, Bytes: doc.bytes, Notes: &doc.notes}, nil
 }
 
 // compile takes the cheap steps first, as each bounds the time of the next.
@@ -95,8 +102,8 @@ func (c *Compiler) compile(text string) (*compiled, gqlerror.List) {
 	}
 	doc, errs := validate(c.schema, document)
 	if errs == nil {
-		doc.repeats = countRepeats(document)
-		c.cache.add(text, doc, len(text)+tokens*bytesPerToken)
+		doc.repeats, doc.bytes = countRepeats(document), len(text)+tokens*bytesPerToken
+		c.cache.Add(text, doc, doc.bytes)
 	}
 	return doc, errs
 }

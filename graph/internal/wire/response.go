@@ -1,12 +1,14 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/json"
 
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
 )
 
 // Response is one GraphQL response. Data is nil if the request failed before it was executed.
@@ -14,7 +16,12 @@ type Response struct {
 	Errors gqlerror.List
 	Data   json.RawMessage
 	Cursor string
+	// Stale names the subgraphs for which an earlier reply has stood in.
+	Stale []string
 }
+
+// SubgraphError is the code of a subgraph's error that has none.
+const SubgraphError fault.Code = "SUBGRAPH_ERROR"
 
 // Failure returns the response for a request that err stopped.
 func Failure(err *fault.Error) Response {
@@ -39,7 +46,7 @@ func (r Response) Code() fault.Code {
 		return ""
 	}
 	code, _ := r.Errors[0].Extensions["code"].(fault.Code)
-	return code
+	return cmp.Or(code, SubgraphError)
 }
 
 // Empty reports whether there is nothing to send, as at the normal end of a subscription.
@@ -61,7 +68,12 @@ func (r Response) JSON() []byte {
 	if r.Data != nil {
 		member(`"data":`, r.Data)
 	}
-	if r.Cursor != "" {
+	if r.Stale != nil {
+		member(`"extensions":`, jsonv.MustEncode(struct {
+			Cursor string   `json:"cursor,omitempty"`
+			Stale  []string `json:"stale"`
+		}{r.Cursor, r.Stale}))
+	} else if r.Cursor != "" {
 		member(`"extensions":{"cursor":`, append(Encode(r.Cursor), '}'))
 	}
 	return append(out, '}')

@@ -1,0 +1,222 @@
+package gateway_test
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testsubgraph"
+)
+
+type (
+	object = testsubgraph.Object
+	world  = testsubgraph.World
+)
+
+const (
+	put = `mutation ($s: [SubgraphInput!]!) { p: putSubgraphs(subgraphs: $s) { ok errors } }`
+	ok  = `{"p":{"ok":true,"errors":[]}}`
+)
+
+// graft starts a subgraph of Federation 2 and adds it, with some more settings.
+func graft(t *testing.T, root testcluster.Caller, name, sdl string, w world, settings object) *testsubgraph.Server {
+	t.Helper()
+	s := testsubgraph.Start(t, testsubgraph.Link+sdl, w)
+	input := object{"name": name, "url": s.URL}
+	maps.Copy(input, settings)
+	root.BuiltIn().Want(put, ok, client.Variables{"s": input})
+	s.Requests()
+	return s
+}
+
+func withShop(t *testing.T) (testcluster.Caller, map[string]*testsubgraph.Server) {
+	root, servers, shop := testcluster.One(t).As(t), map[string]*testsubgraph.Server{}, testsubgraph.Shop(3)
+	var inputs []object
+	for name, sdl := range testsubgraph.ShopSubgraphs() {
+		servers[name] = testsubgraph.Start(t, sdl, shop)
+		inputs = append(inputs, object{"name": name, "url": servers[name].URL, "sdl": sdl, "timeout": "1m"})
+	}
+	root.Want(put, ok, client.Variables{"s": inputs})
+	return root, servers
+}
+
+// wantRaw checks a part of a response that may have errors.
+func wantRaw(t *testing.T, response *client.Response, path, want string) {
+	t.Helper()
+	if got := gjson.GetBytes(response.Raw, path).Raw; got != want {
+		t.Errorf("%s of %s\nwant %s", path, response.Raw, want)
+	}
+}
+
+func TestIndependentFetchesRunAtOnceAndEntitiesAreAskedForOnce(t *testing.T) {
+	t.Parallel()
+	root, servers := withShop(t)
+	var both sync.WaitGroup
+	both.Add(2)
+	for _, name := range []string{"people", "stock"} {
+		servers[name].Intercept(func(http.ResponseWriter, *http.Request) bool {
+			both.Done()
+			both.Wait()
+			return false
+		})
+	}
+	root.Do(`{ all: products(first: 6) { maker { role } ... on Book { stock sequel { stock } } } search { ... on User { role } } }`)
+	for name, want := range map[string]string{"people": `[{"representations":["u0","u1","u2"]}]`, "stock": `[{"representations":["s0","s2","s4"]}]`, "reviews": `null`} {
+		var got []map[string][]any
+		for _, request := range servers[name].Requests() {
+			keys := map[string][]any{}
+			for variable, list := range request.Variables {
+				for _, representation := range list.([]any) {
+					keys[variable] = append(keys[variable], cmp.Or(representation.(object)["id"], representation.(object)["sku"]))
+				}
+			}
+			got = append(got, keys)
+		}
+		if string(jsonv.MustEncode(got)) != want {
+			t.Errorf("%s was asked for %v", name, got)
+		}
+	}
+	root.Do(`{ reviews { author { name } } }`)
+	if asked := servers["people"].Requests(); asked != nil {
+		t.Errorf("what is provided was fetched with %v", asked)
+	}
+}
+
+func TestASubgraphExtendsAndReturnsBuiltInTypesUnderTheCallersRights(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	root.Do(`mutation { putHost(input: {name: "web", config: {n: 9223372036854775807}}) { id } }`)
+	host := object{"__typename": "Host", "name": "web", "load": 3, "summary": func(source object, _ map[string]any) any { return fmt.Sprint("v", source["version"]) }}
+	alerts := graft(t, root, "alerts", `scalar Long type Host @key(fields: "name") { name: String! @shareable load: Int version: Long! @external summary: String @requires(fields: "version") }
+		type Query { busiest: Host! }`, world{Root: object{"busiest": host}, Entities: []object{host}}, nil)
+
+	root.Want(`{ hosts { nodes { load summary } } busiest { id config } __type(name: "Host") { name } }`,
+		`{"hosts":{"nodes":[{"load":3,"summary":"v1"}]},"busiest":{"id":"1","config":{"n":9223372036854775807}},"__type":{"name":"Host"}}`)
+	root.Want(`mutation { a: putHost(input: {name: "web", config: {n: 1.50}}) { summary config } b: putHost(input: {name: "web", config: {}}) { summary } }`,
+		`{"a":{"summary":"v2","config":{"n":1.50}},"b":{"summary":"v3"}}`)
+	root.Want(`{ a: queryPlan(query: "{ hosts { nodes { name } } __schema { types { name } } }") }`, `{"a":null}`)
+	wantRaw(t, root.Do(`{ p: queryPlan(query: "{ busiest { id } }") }`), "data.p.stages.0.requests.#.subgraph", `["alerts","graft"]`)
+
+	alerts.Requests()
+	key := root.Key("cache:read")
+	key.Want(`{ busiest { load } }`, `{"busiest":{"load":3}}`)
+	wantRaw(t, key.Try(`{ b: busiest { config } }`), "[data,errors.0.path,errors.0.extensions.code]", `[null,["b","config"],"FORBIDDEN"]`)
+	key.Fails(`{ queryPlan(query: "{ busiest { id } }") }`, fault.Forbidden, "admin")
+
+	next := root.Subscribe(`subscription { c: hostChanged { changes { host { summary } } } }`)
+	next()
+	root.Do(`mutation { putHost(input: {name: "web", config: {n: 2}}) { id } }`)
+	testkit.Check(t, testcluster.Same(next(), `{"c":{"changes":[{"host":{"summary":"v4"}}]}}`))
+}
+
+func TestMutationsRunInOrderAndStopWhenNothingMoreCanBeShown(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	var mu sync.Mutex
+	var done []string
+	note := func(_ object, arguments map[string]any) any {
+		mu.Lock()
+		defer mu.Unlock()
+		if done = append(done, arguments["s"].(string)); arguments["s"] == "bad" {
+			return errors.New("bad")
+		}
+		return len(done)
+	}
+	graft(t, root, "a", `type Mutation { a(s: String): Int! }`, world{Root: object{"a": note}}, nil)
+	graft(t, root, "b", `type Mutation { b(s: String): Int }`, world{Root: object{"b": note}}, nil)
+	wantRaw(t, root.Try(`mutation { x: a(s: "1") b(s: "bad") incrementCacheEntry(key: "n") __typename y: a(s: "2") }`), "[data,errors]",
+		`[{"x":1,"b":null,"incrementCacheEntry":1,"__typename":"Mutation","y":3},[{"message":"bad","path":["b"],"extensions":{"code":"OWN","subgraph":"b"}}]]`)
+	if wantRaw(t, root.Try(`mutation { a(s: "bad") b(s: "never") }`), "data", "null"); fmt.Sprint(done) != "[1 bad 2 bad]" {
+		t.Errorf("these were run: %v", done)
+	}
+}
+
+func TestSubscriptionsOfASubgraphAreJoinedAndEndWithTheirToken(t *testing.T) {
+	t.Parallel()
+	for _, protocol := range []string{"WEBSOCKET", "SSE", "found out"} {
+		t.Run(protocol, func(t *testing.T) {
+			t.Parallel()
+			root, events := testcluster.One(t).As(t), make(chan object, 2)
+			root.Do(`mutation { putHost(input: {name: "web"}) { id } }`)
+			settings := object{"subscriptionProtocol": map[string]any{"WEBSOCKET": protocol, "SSE": protocol}[protocol]}
+			s := graft(t, root, "alerts", `type Host @key(fields: "name", resolvable: false) { name: String! } type Subscription { down(n: Int): Host }`, world{Events: events}, settings)
+			s.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+				return (protocol == "WEBSOCKET") != (r.Header.Get("Upgrade") != "")
+			})
+			const subscription = `subscription ($n: Int) { d: down(n: $n) { version } }`
+			issued := gjson.ParseBytes(root.Do(`mutation { k: createApiKey(input: {name: "k", scopes: ["hosts:read"]}) { id token } }`).Data)
+			next := root.Holding(issued.Get("k.token").Str).Subscribe(subscription, client.Variables{"n": 1})
+			events <- object{"down": object{"__typename": "Host", "name": "web"}}
+			events <- object{"down": errors.New("unsure")}
+			testkit.Check(t, testcluster.Same(next(), `{"d":{"version":1}}`))
+			wantRaw(t, next(), "[data,errors.0.path]", `[{"d":null},["d"]]`)
+			root.Do(fmt.Sprintf(`mutation { revokeApiKey(id: %s) }`, issued.Get("k.id").Raw))
+			wantRaw(t, next(), "errors.0.extensions.code", `"UNAUTHENTICATED"`)
+
+			close(events)
+			for event, err := range root.Client.Subscribe(t.Context(), client.Request{Query: subscription}) {
+				t.Errorf("one that the subgraph has completed gives %+v, %v", event, err)
+			}
+			s.Stop()
+			wantRaw(t, root.Subscribe(subscription)(), "errors.0.extensions.code", `"UNAVAILABLE"`)
+		})
+	}
+}
+
+func TestPersistedQueries(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	const query = "{ __typename }"
+	get := func(query, of string) string {
+		extensions := fmt.Sprintf(`{"persistedQuery":{"version":1,"sha256Hash":"%x"}}`, sha256.Sum256([]byte(of)))
+		body, _, err := root.Client.Get(t.Context(), "/graphql?"+url.Values{"query": {query}, "extensions": {extensions}}.Encode())
+		testkit.Check(t, err)
+		defer body.Close()
+		text, _ := io.ReadAll(body)
+		return gjson.GetBytes(text, "[errors.0.message,data]").Raw
+	}
+	got := strings.Join([]string{get("", query), get("{ me { id } }", query), get("", query), get(query, query), get("", query)}, "")
+	if got != `["PersistedQueryNotFound"]["sha256Hash is not the hash of the query"]["PersistedQueryNotFound"][{"__typename":"Query"}][{"__typename":"Query"}]` {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestEventsCanLiveOnAClusterOfTheirOwn(t *testing.T) {
+	t.Parallel()
+	front, back := testcluster.One(t).As(t), testcluster.One(t)
+	input := client.Variables{"s": object{
+		"name": "events", "url": "http://" + back.HTTP + "/subgraph", "domains": "EVENTS",
+		"headers": object{"name": "Authorization", "value": "Bearer " + back.As(t).Key("events:write").Client.Token},
+	}}
+	if refusal := front.Do(put, input); !strings.Contains(string(refusal.Data), "hide the domain EVENTS") {
+		t.Errorf("while both have events: %s", refusal.Data)
+	}
+	front.Do(`mutation { exposeDomains(domains: [HOSTS, ACCOUNTS, ADMIN]) { ok } }`)
+	front.Want(put, ok, input)
+
+	front.Do(`mutation { a: putEventTable(input: {name: "a"}) { name } b: putEventTable(input: {name: "b"}) { name } putHost(input: {name: "web"}) { id } }`)
+	reader := front.Key("events:read:a", "hosts:read")
+	next := reader.Subscribe(`subscription { e: eventsAdded(table: "a") { events { data } } }`)
+	next()
+	const ingest = `mutation { ingestEvents(input: {table: "a", events: {data: {n: 9223372036854775807, f: 1.50, l: []}}}) { stored } }`
+	front.Do(ingest)
+	testkit.Check(t, testcluster.Same(next(), `{"e":{"events":[{"data":{"f":1.50,"l":[],"n":9223372036854775807}}]}}`))
+	reader.Want(`{ eventTables { name storedEvents } hosts { totalCount } }`, `{"eventTables":[{"name":"a","storedEvents":1}],"hosts":{"totalCount":1}}`)
+	reader.Fails(ingest, fault.Forbidden, "events:write:a")
+	front.BuiltIn().Want(`{ eventTables { name } }`, `{"eventTables":[]}`)
+}

@@ -1,0 +1,113 @@
+package gateway
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/vektah/gqlparser/v2/gqlerror"
+
+	"github.com/graft/graft/engine/subgraphs"
+	"github.com/graft/graft/graph/gateway/internal/compose"
+	"github.com/graft/graft/graph/gateway/internal/plan"
+	"github.com/graft/graft/graph/gateway/internal/planner"
+	"github.com/graft/graft/graph/gateway/internal/remote"
+	"github.com/graft/graft/graph/gateway/internal/subgraph"
+	"github.com/graft/graft/graph/internal/document"
+	"github.com/graft/graft/graph/internal/execute"
+	"github.com/graft/graft/graph/internal/wire"
+	"github.com/graft/graft/internal/sized"
+)
+
+const planBytes = 128 << 20
+
+// supergraph is one version of the registry, ready to serve. It implements server.Schema.
+type supergraph struct {
+	*subgraphs.Registry
+	*compose.Supergraph
+	gateway  *Gateway
+	compiler *document.Compiler
+	// executor runs operations on the built-in subgraph.
+	executor *execute.Executor
+	remotes  map[string]*remote.Remote
+	plans    *sized.Cache[planKey, *plan.Plan]
+}
+
+// compose returns either a supergraph or problems.
+func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []string) {
+	var problems subgraph.Problems
+	all := []*subgraph.Subgraph{g.own.read(registry.Domains, &problems)}
+	for _, settings := range registry.Subgraphs {
+		doc, err := subgraph.Parse(settings.SDL)
+		if err != nil {
+			problems.Add("the SDL of subgraph %s cannot be read: %v", settings.Name, err)
+			continue
+		}
+		if settings.Domains != nil {
+			g.own.prune(doc, settings.Domains)
+		}
+		all = append(all, subgraph.Read(settings.Name, doc, &problems))
+	}
+	composed := compose.Compose(all, &problems)
+	if composed != nil {
+		planner.Check(composed, &problems)
+	}
+	if len(problems) > 0 {
+		return nil, problems
+	}
+	return composed, nil
+}
+
+// serve keeps the connections and breakers of the subgraphs that have not changed.
+func (g *Gateway) serve(registry *subgraphs.Registry, old *supergraph) *supergraph {
+	composed, problems := g.compose(registry)
+	if composed == nil {
+		composed = g.salvage(registry)
+		g.config.Logger.Error("the subgraphs do not compose in this release, so /graphql serves only a part: mend them through /subgraph", "problems", problems)
+	}
+	s := &supergraph{
+		Registry: registry, Supergraph: composed, gateway: g, compiler: document.NewCompiler(composed.API), executor: execute.New(g.config.BuiltIn(composed.API), g.config.Logger),
+		remotes: map[string]*remote.Remote{}, plans: sized.New[planKey, *plan.Plan](planBytes),
+	}
+	for _, settings := range registry.Subgraphs {
+		if old != nil && reflect.DeepEqual(old.Named(settings.Name), settings) {
+			s.remotes[settings.Name] = old.remotes[settings.Name]
+		} else {
+			s.remotes[settings.Name] = remote.New(settings, g.config.Logger)
+		}
+	}
+	return s
+}
+
+// salvage is for when a new release has a name that clashes with a subgraph's. It gives up built-in domains
+// before subgraphs, since those are still served at /subgraph.
+func (g *Gateway) salvage(registry *subgraphs.Registry) *compose.Supergraph {
+	var tries []subgraphs.Registry
+	for i := range registry.Domains {
+		tries = append(tries, subgraphs.Registry{Subgraphs: registry.Subgraphs, Domains: slices.Delete(slices.Clone(registry.Domains), i, i+1)})
+	}
+	var composed *compose.Supergraph
+	for tries = append(tries, subgraphs.Registry{Subgraphs: registry.Subgraphs}, subgraphs.Registry{Domains: registry.Domains}); composed == nil; tries = tries[1:] {
+		composed, _ = g.compose(&tries[0])
+	}
+	return composed
+}
+
+// Prepare implements server.Schema.
+func (s *supergraph) Prepare(request wire.Request) (document.Operation, gqlerror.List) {
+	return s.compiler.Prepare(request)
+}
+
+// IsPublic implements server.Schema.
+func (s *supergraph) IsPublic(root, field string) bool {
+	if strings.HasPrefix(field, "__") && s.PublicIntrospection {
+		return true
+	}
+	return slices.ContainsFunc(s.Supergraph.Subgraphs, func(other *subgraph.Subgraph) bool {
+		resolves := other.Types[root] != nil && (field == plan.Typename || other.Types[root].ByName[field] != nil)
+		if other.Name == builtInName {
+			return resolves && slices.Contains(s.gateway.config.Public, root+"."+field)
+		}
+		return resolves && s.remotes[other.Name].Public
+	})
+}
