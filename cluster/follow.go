@@ -46,6 +46,7 @@ func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cur
 // ReadFollowing is Read between the batches of Follow. The state may be ahead of them, so it checks the caller
 // against that.
 func (s *Session) ReadFollowing(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
+	s.Release()
 	return s.Read(ctx, need, func(r kv.Reader) error {
 		if err := s.stillHolds(r); err != nil {
 			return err
@@ -56,6 +57,7 @@ func (s *Session) ReadFollowing(ctx context.Context, need access.Scope, fn func(
 
 // nextBatch waits for changes behind a cursor, or until a heartbeat is due.
 func (s *Session) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
+	s.Release()
 	n := s.node
 	batch, due := feed.Batch{Cursor: after}, time.Now().Add(heartbeatInterval)
 	heartbeat := time.After(heartbeatInterval)

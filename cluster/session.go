@@ -55,6 +55,7 @@ type Session struct {
 	credentials access.Credentials
 	standing    atomic.Pointer[standing]
 	options     Options
+	held        atomic.Int64
 
 	seeded sync.Once
 	seed   seal.Key

@@ -1,11 +1,14 @@
 package resolvers
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"math"
 	"slices"
 	"time"
+
+	"github.com/99designs/gqlgen/graphql"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
@@ -27,13 +30,11 @@ func wrapEntry(entry *cache.Entry) *graph.CacheEntry {
 }
 
 func (r query) CacheEntry(ctx context.Context, bucket, key string, peek bool) (*graph.CacheEntry, error) {
-	var entries []*cache.Entry
-	var err error
-	if peek {
-		_, entries, err = caching.Peek(ctx, session(ctx), bucket, []string{key})
-	} else {
-		entries, err = r.Cache.Get(ctx, session(ctx), bucket, []string{key})
+	if !peek {
+		entry, err := r.Cache.GetOne(ctx, session(ctx), cache.Name{Bucket: bucket, Key: key})
+		return wrapEntry(entry), err
 	}
+	_, entries, err := caching.Peek(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: []string{key}})
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +42,12 @@ func (r query) CacheEntry(ctx context.Context, bucket, key string, peek bool) (*
 }
 
 func (r query) CacheEntries(ctx context.Context, bucket string, keys []string) ([]*graph.CacheEntry, error) {
-	entries, err := r.Cache.Get(ctx, session(ctx), bucket, keys)
+	entries, unloaded, err := r.Cache.Get(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: keys})
+	for i := 0; i < len(unloaded) && err == nil; i++ {
+		if unloaded[i] != nil {
+			graphql.AddError(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i)), unloaded[i])
+		}
+	}
 	return each(entries, wrapEntry), err
 }
 
@@ -53,11 +59,12 @@ func (r entity) FindCacheEntry(ctx context.Context, reps []*graph.CacheEntryRepr
 			if other := slices.IndexFunc(run, func(rep *graph.CacheEntryRepresentation) bool { return value(rep.Bucket) != bucket }); other >= 0 {
 				run = run[:other]
 			}
-			entries, err := query(r).CacheEntries(ctx, bucket, each(run, func(rep *graph.CacheEntryRepresentation) string { return value(rep.Key) }))
-			if err != nil && fault.CodeOf(err) != fault.NotFound {
+			keys := each(run, func(rep *graph.CacheEntryRepresentation) string { return value(rep.Key) })
+			entries, unloaded, err := r.Cache.Get(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: keys})
+			if err = cmp.Or(err, cmp.Or(unloaded...)); err != nil && fault.CodeOf(err) != fault.NotFound {
 				return nil, err
 			}
-			all, reps = append(append(all, entries...), make([]*graph.CacheEntry, len(run)-len(entries))...), reps[len(run):]
+			all, reps = append(append(all, each(entries, wrapEntry)...), make([]*graph.CacheEntry, len(run)-len(entries))...), reps[len(run):]
 		}
 		return all, nil
 	})
@@ -111,7 +118,9 @@ func (mutation) IncrementCacheEntry(ctx context.Context, bucket, key string, by 
 }
 
 func (mutation) TouchCacheEntry(ctx context.Context, bucket, key string, ttl, staleAfter *time.Duration) (bool, error) {
-	return cluster.Write(ctx, session(ctx), cache.Touch{Name: cache.Name{Bucket: bucket, Key: key}, Lifetimes: cache.Lifetimes{TTL: ttl, StaleAfter: staleAfter}})
+	return cluster.Write(ctx, session(ctx), cache.Touch{
+		Name: cache.Name{Bucket: bucket, Key: key}, Lifetimes: cache.Lifetimes{TTL: ttl, StaleAfter: staleAfter}, Renew: ttl == nil && staleAfter == nil,
+	})
 }
 
 func (mutation) MarkCacheEntryStale(ctx context.Context, bucket, key string) (bool, error) {

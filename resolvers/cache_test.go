@@ -2,6 +2,7 @@ package resolvers_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -142,4 +143,20 @@ func TestAScopeCoversOneBucketOrBoard(t *testing.T) {
 	} {
 		key.Fails(operation, fault.Forbidden, "")
 	}
+}
+
+func TestOneRequestHoldsOnlySoManyValues(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	root.Do(`mutation ($v: String) { putCacheEntry(input: {key: "k", value: $v}) { version } }`, client.Variables{"v": strings.Repeat("x", 1<<20)})
+	root.Fails(`query ($k: [String!]!) { a: cacheEntries(keys: $k) { version } b: cacheEntries(keys: $k) { version } }`,
+		fault.LimitExceeded, "in one request", client.Variables{"k": slices.Repeat([]string{"k"}, 70)})
+}
+
+func TestAPlainTouchTakesTheLifetimesThatTheBucketHas(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	root.Do(`mutation { putCacheBucket(input: {name: "default", staleAfter: "1h"}) { name }
+		putCacheEntry(input: {key: "k", value: "", staleAfter: "0s", expiresAt: "2100-01-01T00:00:00Z"}) { version } touchCacheEntry(key: "k") }`)
+	root.Want(`{ e: cacheEntry(key: "k") { stale expiresAt } }`, `{"e":{"stale":false,"expiresAt":"2100-01-01T00:00:00Z"}}`)
 }

@@ -91,6 +91,8 @@ func (r ranking) Votes(ctx context.Context, b *graph.Ranking, named *string, fir
 // voterOf has an account be its own voter, and every other caller name one.
 func voterOf(ctx context.Context, named *string) (string, error) {
 	switch caller := session(ctx).Caller(); {
+	case named == nil && caller.Account == "" && caller.May(access.Partly(rankings.ReadScope(""))):
+		return "", fault.New(fault.BadInput, "name a voter: only an account is its own")
 	case named == nil || caller.Account == "" || *named == caller.Account || caller.May(access.Admin):
 		return cmp.Or(value(named), caller.Account), nil
 	default:

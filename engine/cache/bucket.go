@@ -75,7 +75,7 @@ func Buckets(r kv.Reader, caller access.Caller) []*Bucket {
 }
 
 // PutBucket creates or changes a bucket. What is nil stays as it is. A lifetime of 0, and an Origin with
-// nothing sealed, remove that.
+// nothing sealed, remove that. A new origin voids the loads and the backoffs of the old one.
 type PutBucket struct {
 	forAdmins
 	Name           string         `cbor:"1,keyasint"`
@@ -112,6 +112,13 @@ func (c PutBucket) Apply(tx *engine.Tx) (*Bucket, error) {
 	b.StaleAfter, b.TTL = lifetime(b.StaleAfter, c.StaleAfter), lifetime(b.TTL, c.TTL)
 	if b.Origin = cmp.Or(c.NewOrigin, b.Origin); b.Origin != nil && b.Origin.Sealed == nil {
 		b.Origin = nil
+	}
+	if c.NewOrigin != nil {
+		for key := range tx.Scan(claimsKey+part(c.Name), "") {
+			if name := (Name{c.Name, key}); kv.Load[Claim](tx, claimsKey+name.key()).ForOrigin {
+				dropClaim(tx, name)
+			}
+		}
 	}
 	(&store{b, tx}).save()
 	return b, nil

@@ -32,6 +32,8 @@ const (
 	Loaded
 	Absent
 	Failed
+	// Refused is a failure that is about one key, and says nothing against the origin.
+	Refused
 )
 
 // Claim keeps others from refreshing or loading an entry. Any write or delete of the entry drops it.
@@ -42,11 +44,13 @@ type Claim struct {
 	Version  int64   `cbor:"3,keyasint,omitempty"`
 	Outcome  Outcome `cbor:"4,keyasint,omitempty"`
 	Failures int32   `cbor:"5,keyasint,omitempty"`
+	// ForOrigin is set unless it is an application's, which ends with its entry.
+	ForOrigin bool `cbor:"6,keyasint,omitempty"`
 }
 
 // LiveClaim returns the claim that holds an entry now, or nil.
 func LiveClaim(r kv.Getter, name Name, now engine.Instant) *Claim {
-	if claim := kv.Load[Claim](r, claimsKey+name.key()); claim != nil && now < claim.ExpiresAt {
+	if claim := kv.Load[Claim](r, claimsKey+name.key()); claim != nil && now < claim.ExpiresAt && (claim.ForOrigin || findHeader(r, name, now) != nil) {
 		return claim
 	}
 	return nil
@@ -104,7 +108,7 @@ func (c TakeClaim) Apply(tx *engine.Tx) (*Claim, error) {
 				s.Origin.OpenUntil = now.Add(breakFor)
 			}
 		}
-		claim := &Claim{Token: kv.Add(tx, versionKey, 1), ExpiresAt: now.Add(*cmp.Or(c.Timeout, &s.RefreshTimeout))}
+		claim := &Claim{Token: kv.Add(tx, versionKey, 1), ExpiresAt: now.Add(*cmp.Or(c.Timeout, &s.RefreshTimeout)), ForOrigin: c.ForOrigin}
 		if old := dropClaim(tx, c.Name); old != nil {
 			claim.Failures = old.Failures
 		}
@@ -116,7 +120,8 @@ func (c TakeClaim) Apply(tx *engine.Tx) (*Claim, error) {
 	})
 }
 
-// Fill ends a claim with the origin's answer. If the claim is no longer the entry's, only the breaker hears of it.
+// Fill ends a claim with the origin's answer, and returns the header of the entry if it has written one. If the claim
+// is no longer the entry's, only the breaker hears of it.
 type Fill struct {
 	Name
 	Token   uint64  `cbor:"3,keyasint"`
@@ -131,8 +136,8 @@ func (Fill) Op() string { return "cache.fill" }
 func (Fill) Needs() access.Scope { return access.Admin }
 
 // Apply implements engine.Command.
-func (c Fill) Apply(tx *engine.Tx) (engine.None, error) {
-	return change(tx, c.Bucket, func(s *store) (_ engine.None, err error) {
+func (c Fill) Apply(tx *engine.Tx) (*Header, error) {
+	return change(tx, c.Bucket, func(s *store) (*Header, error) {
 		now := tx.Instant()
 		if o := s.Origin; o != nil && c.Outcome != Failed {
 			o.Failures, o.OpenUntil = 0, 0
@@ -143,13 +148,12 @@ func (c Fill) Apply(tx *engine.Tx) (engine.None, error) {
 		}
 		claim := kv.Load[Claim](tx, claimsKey+c.key())
 		if claim == nil || claim.Token != c.Token {
-			return engine.None{}, nil
+			return nil, nil
 		}
 		dropClaim(tx, c.Name)
 		switch old := s.live(c.Key); c.Outcome {
 		case Loaded:
-			_, err = s.write(c.Key, old, s.header(Lifetimes{}), c.Value)
-			return engine.None{}, err
+			return s.write(c.Key, old, s.header(Lifetimes{}), c.Value)
 		case Absent:
 			if claim.ExpiresAt, claim.Failures = now.Add(absentFor), 0; old != nil {
 				s.remove(c.Key, old, feed.Deleted)
@@ -159,7 +163,7 @@ func (c Fill) Apply(tx *engine.Tx) (engine.None, error) {
 		}
 		claim.Outcome = c.Outcome
 		claim.save(tx, c.Name)
-		return engine.None{}, nil
+		return nil, nil
 	})
 }
 

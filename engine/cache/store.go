@@ -42,14 +42,19 @@ func EntryOf(name Name, h *Header, data []byte, now engine.Instant) *Entry {
 	return &Entry{Name: name, Header: h, Data: data, Stale: reached(h.StaleAt, now)}
 }
 
+func findHeader(r kv.Getter, name Name, now engine.Instant) *Header {
+	if h := kv.Load[Header](r, headersKey+name.key()); h != nil && !reached(h.ExpiresAt, now) {
+		return h
+	}
+	return nil
+}
+
 // Find returns an entry, or nil if it is missing or has expired.
 func Find(r kv.Getter, name Name, now engine.Instant) *Entry {
-	key := name.key()
-	h := kv.Load[Header](r, headersKey+key)
-	if h == nil || reached(h.ExpiresAt, now) {
-		return nil
+	if h := findHeader(r, name, now); h != nil {
+		return EntryOf(name, h, bytes.Clone(r.Get(valuesKey+name.key())), now)
 	}
-	return EntryOf(name, h, bytes.Clone(r.Get(valuesKey+key)), now)
+	return nil
 }
 
 // store is a bucket while a command changes it.

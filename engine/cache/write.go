@@ -185,6 +185,8 @@ func (c Increment) add(text string) (sum int64, digits string, _ error) {
 type Touch struct {
 	Name
 	Lifetimes
+	// Renew, in place of Lifetimes, starts those anew that the bucket has, and keeps the others.
+	Renew bool `cbor:"6,keyasint,omitempty"`
 }
 
 // Op implements engine.Command.
@@ -201,10 +203,10 @@ func (c Touch) Apply(tx *engine.Tx) (bool, error) {
 			return false, nil
 		}
 		h, asked := *old, s.header(c.Lifetimes)
-		if c.StaleAfter != nil {
+		if c.StaleAfter != nil || c.Renew && s.StaleAfter != nil {
 			h.StaleAt = asked.StaleAt
 		}
-		if c.StaleAfter == nil || c.TTL != nil || c.ExpiresAt != nil {
+		if c.Renew && s.TTL != nil || !c.Renew && (c.StaleAfter == nil || c.TTL != nil || c.ExpiresAt != nil) {
 			h.ExpiresAt = asked.ExpiresAt
 		}
 		h.Used = s.Clock + 1

@@ -3,6 +3,7 @@
 package caching
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -18,12 +19,8 @@ import (
 	"github.com/graft/graft/internal/fault"
 )
 
-const (
-	// maxReadBytes bounds the values of one read.
-	maxReadBytes = 128 << 20
-	// loadsPerRead and maxRefreshes bound the requests to origins, of one read and in the background of a node.
-	loadsPerRead, maxRefreshes = 16, 64
-)
+// loadsPerRead and maxRefreshes bound the requests to origins, of one read and in the background of a node.
+const loadsPerRead, maxRefreshes = 16, 64
 
 // Service is safe for concurrent use.
 type Service struct {
@@ -56,65 +53,111 @@ func (s *Service) Close() {
 	s.loops.Wait()
 }
 
+// Read names entries.
+type Read struct {
+	Bucket string
+	Keys   []string
+	// Enough, unless 0, ends the read at the key where the values have come to so many bytes.
+	Enough int
+}
+
+// hold counts an entry twice, since it is also encoded.
+func hold(session *cluster.Session, entry *cache.Entry) error {
+	if entry == nil {
+		return nil
+	}
+	return session.Hold(2 * len(entry.Data))
+}
+
 // Peek returns an entry or nil for each key, and has no other effect.
-func Peek(ctx context.Context, session *cluster.Session, bucket string, keys []string) (b *cache.Bucket, entries []*cache.Entry, err error) {
-	if len(keys) > cache.MaxBatch {
+func Peek(ctx context.Context, session *cluster.Session, read Read) (b *cache.Bucket, entries []*cache.Entry, err error) {
+	if len(read.Keys) > cache.MaxBatch {
 		return nil, nil, fault.New(fault.LimitExceeded, "one read may name %d keys", cache.MaxBatch)
 	}
-	entries = make([]*cache.Entry, len(keys))
-	err = session.Read(ctx, cache.ReadScope(bucket), func(r kv.Reader) (err error) {
-		if b, err = cache.NeedBucket(r, bucket); err != nil {
-			return err
-		}
+	entries = make([]*cache.Entry, 0, len(read.Keys))
+	err = session.Read(ctx, cache.ReadScope(read.Bucket), func(r kv.Reader) (err error) {
+		b, err = cache.NeedBucket(r, read.Bucket)
 		now, bytes := engine.At(time.Now()), 0
-		for i, key := range keys {
-			if entries[i] = cache.Find(r, cache.Name{Bucket: bucket, Key: key}, now); entries[i] != nil {
-				if bytes += len(entries[i].Data); bytes > maxReadBytes {
-					return fault.New(fault.LimitExceeded, "these entries have more than %d MiB: ask for fewer", maxReadBytes>>20)
-				}
+		for i := 0; i < len(read.Keys) && err == nil && (read.Enough == 0 || bytes < read.Enough); i++ {
+			entry := cache.Find(r, cache.Name{Bucket: read.Bucket, Key: read.Keys[i]}, now)
+			if entries, err = append(entries, entry), hold(session, entry); entry != nil {
+				bytes += len(entry.Data)
+			} else if b.Origin != nil {
+				bytes += read.Enough / loadsPerRead
 			}
 		}
-		return nil
+		return err
 	})
 	return b, entries, err
 }
 
-// Get returns an entry or nil for each key. If the bucket has an origin, it loads those that are missing, and
-// has those that are stale refreshed in the background.
-func (s *Service) Get(ctx context.Context, session *cluster.Session, bucket string, keys []string) ([]*cache.Entry, error) {
-	b, entries, err := Peek(ctx, session, bucket, keys)
+// Get is Peek that counts as use. If the bucket has an origin, it has the entries that are stale refreshed in the
+// background, and loads those that are missing; unloaded then has an error or nil for each.
+func (s *Service) Get(ctx context.Context, session *cluster.Session, read Read) (entries []*cache.Entry, unloaded []error, _ error) {
+	b, entries, err := Peek(ctx, session, read)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if s.note(b, entries); b.Origin == nil {
-		return entries, nil
+		return entries, nil, nil
 	}
-	var loads errgroup.Group
+	unloaded = make([]error, len(entries))
+	loads, ctx := errgroup.WithContext(ctx)
 	loads.SetLimit(loadsPerRead)
-	for i, entry := range entries {
-		if name := (cache.Name{Bucket: bucket, Key: keys[i]}); entry == nil {
-			loads.Go(func() (err error) {
-				entries[i], err = s.load(ctx, b, name)
-				return err
+	for i := 0; i < len(entries) && ctx.Err() == nil; i++ {
+		if name := (cache.Name{Bucket: read.Bucket, Key: read.Keys[i]}); entries[i] == nil {
+			loads.Go(func() error {
+				entries[i], unloaded[i] = s.load(ctx, b, name)
+				return cmp.Or(hold(session, entries[i]), ctx.Err())
 			})
-		} else if entry.Stale {
+		} else if entries[i].Stale {
 			s.refresh(b, name)
 		}
 	}
-	return entries, loads.Wait()
+	return entries, unloaded, loads.Wait()
 }
 
-// Put writes an entry. It takes along the reads that this node has yet to report, so that it does not evict them.
-func (s *Service) Put(ctx context.Context, session *cluster.Session, command cache.Put) (*cache.Header, error) {
-	u, _ := s.usages.Load(command.Bucket)
-	if u != nil && session.Caller().May(command.Needs()) {
-		command.Used = u.(*usage).take()
+// GetOne is Get for one key.
+func (s *Service) GetOne(ctx context.Context, session *cluster.Session, name cache.Name) (*cache.Entry, error) {
+	entries, unloaded, err := s.Get(ctx, session, Read{Bucket: name.Bucket, Keys: []string{name.Key}})
+	if err != nil {
+		return nil, err
 	}
-	header, err := cluster.Write(ctx, session, command)
-	if err != nil && command.Used != nil {
-		s.remember(u.(*usage), command.Used...)
+	return entries[0], cmp.Or(unloaded...)
+}
+
+// carrying has a write take along the reads that this node has yet to report, so that it does not evict them.
+func (s *Service) carrying(session *cluster.Session, first *cache.Put, write func() error) error {
+	u, _ := s.usages.Load(first.Bucket)
+	if u != nil && session.Caller().May(first.Needs()) {
+		first.Used = u.(*usage).take()
 	}
+	err := write()
+	if err != nil && first.Used != nil {
+		s.remember(u.(*usage), first.Used...)
+	}
+	return err
+}
+
+// Put writes an entry.
+func (s *Service) Put(ctx context.Context, session *cluster.Session, command cache.Put) (header *cache.Header, err error) {
+	err = s.carrying(session, &command, func() error {
+		header, err = cluster.Write(ctx, session, command)
+		return err
+	})
 	return header, err
+}
+
+// PutAll writes entries of one bucket in order, all or none.
+func (s *Service) PutAll(ctx context.Context, session *cluster.Session, commands []cache.Put) error {
+	return s.carrying(session, &commands[0], func() error {
+		steps := make([]engine.Step, len(commands))
+		for i, command := range commands {
+			steps[i] = engine.StepOf("set", command, nil)
+		}
+		_, err := cluster.Write(ctx, session, engine.Transact(steps))
+		return err
+	})
 }
 
 // DeletePrefix sends as many commands as it takes to pass all entries once, and returns their count.

@@ -195,9 +195,42 @@ func TestAKeyStaysInItsPlaceInTheURL(t *testing.T) {
 	for _, key := range []string{"..", ".", "../x", `a\..\..`, "..;"} {
 		root.Fails(query, fault.BadInput, "leave its path", client.Variables{"key": key})
 	}
-	root.Fails(query, fault.Unavailable, "is failing", client.Variables{"key": "moved"})
+	root.Fails(query, fault.Unavailable, "redirected", client.Variables{"key": "moved"})
+	partly := root.Try(`{ e: cacheEntries(keys: ["moved1", "moved2", "moved3", "moved4", "moved5", "a/b"]) { key } }`)
+	if string(partly.Data) != `{"e":[null,null,null,null,null,{"key":"a/b"}]}` || !strings.Contains(string(partly.Raw), `"path":["e",4]`) {
+		t.Errorf("with keys that cannot be loaded: %s", partly.Raw)
+	}
+	root.Want(failures, `{"b":[{"origin":{"failures":0}}]}`)
 	for _, url := range []string{"http://{key}.example.com/", "http://example.com{key}", "http://example.com:{key}/", "http://{key}@example.com/", "file:///{key}", "http://example.com/", "http://example.com/#{key}"} {
 		root.Fails(`mutation ($url: String!) { setCacheOrigin(origin: {url: $url}) { name } }`, fault.BadInput, "{key}", client.Variables{"url": url})
 	}
 	root.Key("cache:write").Fails(`mutation { setCacheOrigin(origin: null) { name } }`, fault.Forbidden, "admin")
+}
+
+func TestAReadGetsWhatTheOriginHasWhateverHappensMeanwhile(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	o := newOrigin(t, root)
+	root.Do(`mutation { putCacheEntry(input: {key: "k", value: "", staleAfter: "0s"}) { version } claimCacheRefresh(key: "k", timeout: "1h") { version }
+		touchCacheEntry(key: "k", ttl: "1ms") putCacheBucket(input: {name: "default", ttl: "1ms"}) { name } }`)
+	root.Becomes(peek, none)
+	var reader sync.WaitGroup
+	reader.Go(func() { root.Want(read, loaded) })
+	o.await(1) // so the claim has ended with its entry
+	root.Do(`mutation { deleteCacheEntry(key: "k") }`)
+	o.letGo()
+	reader.Wait()
+	o.await(2)
+}
+
+func TestANewOriginVoidsTheLoadsOfTheOld(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	o := newOrigin(t, root)
+	var reader sync.WaitGroup
+	reader.Go(func() { root.Want(read, `{"e":{"value":"new","stale":false}}`) })
+	o.await(1)
+	serve(t, root, "/{key}", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "new") })
+	o.letGo()
+	reader.Wait()
 }

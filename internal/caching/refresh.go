@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/graft/graft/cluster"
@@ -20,7 +21,7 @@ import (
 func (s *Service) SetOrigin(ctx context.Context, session *cluster.Session, bucket string, given *origin.Origin) (*cache.Bucket, error) {
 	_, err := session.Sync(ctx, access.Admin)
 	if err == nil {
-		_, _, err = Peek(ctx, session, bucket, nil)
+		_, _, err = Peek(ctx, session, Read{Bucket: bucket})
 	}
 	stored := &cache.Origin{}
 	if err == nil && given != nil {
@@ -84,13 +85,14 @@ func (s *Service) refresh(b *cache.Bucket, name cache.Name) {
 		defer s.refreshing.Delete(name)
 		seen, err := s.look(name)
 		if o, unusable := s.originFor(b, name); err == nil && unusable == nil && seen.claim == nil && !seen.barred && seen.entry != nil && seen.entry.Stale {
-			_, _ = s.ask(o, seen.bucket, name) // a later read tries again
+			_, _, _ = s.ask(o, seen.bucket, name) // a later read tries again
 		}
 	}()
 }
 
-// ask asks the origin if it gets the claim, and reports whether it did. It returns once this node holds the outcome.
-func (s *Service) ask(o origin.Origin, b *cache.Bucket, name cache.Name) (asked bool, _ error) {
+// ask asks the origin if it gets the claim, and reports whether it did. It returns once this node holds the outcome,
+// with the entry that it has written, if any.
+func (s *Service) ask(o origin.Origin, b *cache.Bucket, name cache.Name) (written *cache.Entry, asked bool, _ error) {
 	own := s.node.Own("graft")
 	claim, err := cluster.Write(s.ctx, own, cache.TakeClaim{Name: name, ForOrigin: true})
 	if claim != nil {
@@ -100,20 +102,22 @@ func (s *Service) ask(o origin.Origin, b *cache.Bucket, name cache.Name) (asked 
 		cancel()
 		fill := cache.Fill{Name: name, Token: claim.Token, Outcome: cache.Absent}
 		if failure == nil && !b.Fits(name.Key, value) {
-			failure = errors.New("its value is too large")
+			failure = fmt.Errorf("%w: it is too large", origin.ErrRefused)
 		}
 		if failure != nil {
-			fill.Outcome = cache.Failed
+			fill.Outcome = map[bool]cache.Outcome{true: cache.Refused, false: cache.Failed}[errors.Is(failure, origin.ErrRefused)]
 			s.log.Warn("a cache's origin has failed", "bucket", name.Bucket, "cause", failure)
 		} else if found {
 			fill.Outcome, fill.Value = cache.Loaded, value
 		}
-		_, err = cluster.Write(s.ctx, own, fill)
+		var header *cache.Header
+		header, err = cluster.Write(s.ctx, own, fill)
+		written = cache.EntryOf(name, header, value, engine.At(time.Now()))
 	}
 	if err == nil {
 		_, err = own.Sync(s.ctx, access.Nothing)
 	}
-	return claim != nil, err
+	return written, claim != nil, err
 }
 
 // load returns an entry that was missing, or nil if the origin has none. All who ask on this node share one load.
@@ -128,13 +132,12 @@ func (s *Service) load(ctx context.Context, b *cache.Bucket, name cache.Name) (*
 
 // loadOnce asks the origin, or waits for the node that does.
 func (s *Service) loadOnce(b *cache.Bucket, name cache.Name) (*cache.Entry, error) {
-	o, err := s.originFor(b, name)
-	if err != nil {
+	if _, err := s.originFor(b, name); err != nil {
 		return nil, err
 	}
 	failing := fault.New(fault.Unavailable, "the entry is missing, and the origin of the bucket %s is failing: try again later", name.Bucket)
 	// There is time to take over from one node that has died with the claim.
-	for deadline, asked := time.Now().Add(2*b.RefreshTimeout), false; s.ctx.Err() == nil; {
+	for deadline := time.Now().Add(2 * b.RefreshTimeout); s.ctx.Err() == nil; {
 		_, moved := s.node.Engine().Position()
 		seen, err := s.look(name)
 		switch {
@@ -142,14 +145,22 @@ func (s *Service) loadOnce(b *cache.Bucket, name cache.Name) (*cache.Entry, erro
 			return seen.entry, err
 		case seen.claim != nil && seen.claim.Outcome == cache.Absent:
 			return nil, nil
+		case seen.claim != nil && seen.claim.Outcome == cache.Refused:
+			return nil, fault.New(fault.Unavailable, "the entry is missing, and the origin of the bucket %s has refused its key, redirected, or sent too much", name.Bucket)
 		case seen.claim != nil && seen.claim.Outcome == cache.Failed, time.Now().After(deadline):
 			return nil, failing
-		case asked, seen.bucket.Origin == nil: // the entry was deleted meanwhile, which stands
+		case seen.bucket.Origin == nil:
 			return nil, nil
 		case seen.claim == nil && seen.barred:
 			return nil, failing
-		case seen.claim == nil:
-			if asked, err = s.ask(o, seen.bucket, name); err != nil {
+		case seen.claim == nil: // also after a delete has voided an answer
+			o, err := s.originFor(seen.bucket, name)
+			if err != nil {
+				return nil, err
+			}
+			if written, asked, err := s.ask(o, seen.bucket, name); written != nil {
+				return written, nil
+			} else if err != nil {
 				return nil, fault.New(fault.Unavailable, "the entry is missing, and could not be loaded: %v", err)
 			} else if !asked {
 				time.Sleep(reportSoon) // in case this node's clock is ahead of the leader's

@@ -1,6 +1,7 @@
 package memcached
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -120,18 +121,21 @@ func checkKeys(keys []string) error {
 }
 
 func (c *connection) get(keys []string, withVersion bool) error {
-	const keysAtOnce = 100 // which bounds the values in memory
 	if err := checkKeys(keys); err != nil {
 		return err
 	}
-	session, err := c.session()
+	session, err := c.session(cluster.Options{Local: true, After: c.written.covering(keys)})
 	if err != nil {
 		return err
 	}
 	c.gets.Add(int64(len(keys)))
-	for part := range slices.Chunk(keys, keysAtOnce) {
-		entries, err := c.cache.Get(context.Background(), session, c.Bucket, part)
-		if err != nil {
+	// Values are sent before more are read, so a client that takes none holds little memory.
+	for rest := keys; len(rest) > 0; session.Release() {
+		entries, unloaded, err := c.cache.Get(context.Background(), session, caching.Read{Bucket: c.Bucket, Keys: rest[:min(len(rest), cache.MaxBatch)], Enough: 256 << 10})
+		if len(keys) == 1 { // among others, a key that cannot be loaded is a miss
+			err = cmp.Or(err, cmp.Or(unloaded...))
+		}
+		if rest = rest[len(entries):]; err != nil {
 			return err
 		}
 		for _, entry := range entries {
@@ -156,8 +160,8 @@ func (c *connection) value(entry *cache.Entry, withVersion bool) {
 	c.reply("")
 }
 
-func send[R any](c *connection, command engine.Command[R]) (R, error) {
-	return write(c, func(ctx context.Context, session *cluster.Session) (R, error) {
+func send[R any](c *connection, name cache.Name, command engine.Command[R]) (R, error) {
+	return write(c, []string{name.Key}, func(ctx context.Context, session *cluster.Session) (R, error) {
 		return cluster.Write(ctx, session, command)
 	})
 }
@@ -175,15 +179,15 @@ func (c *connection) getAndTouch(args []string, withVersion bool) error {
 		return errExpiry
 	}
 	for _, key := range keys {
-		entry, err := write(c, func(ctx context.Context, session *cluster.Session) (*cache.Entry, error) {
-			entries, err := c.cache.Get(ctx, session, c.Bucket, []string{key})
-			if err != nil || entries[0] == nil {
+		entry, err := write(c, []string{key}, func(ctx context.Context, session *cluster.Session) (*cache.Entry, error) {
+			entry, err := c.cache.GetOne(ctx, session, cache.Name{Bucket: c.Bucket, Key: key})
+			if entry == nil {
 				return nil, err
 			}
-			if found, err := cluster.Write(ctx, session, cache.Touch{Name: entries[0].Name, Lifetimes: l}); !found {
+			if found, err := cluster.Write(ctx, session, cache.Touch{Name: entry.Name, Lifetimes: l}); !found {
 				return nil, err
 			}
-			return entries[0], nil
+			return entry, nil
 		})
 		if err != nil {
 			return err
@@ -215,7 +219,7 @@ func (c *connection) touch(args []string) error {
 	if !ok {
 		return errExpiry
 	}
-	found, err := send(c, cache.Touch{Name: name, Lifetimes: l})
+	found, err := send(c, name, cache.Touch{Name: name, Lifetimes: l})
 	return c.answer(found, err, "TOUCHED")
 }
 
@@ -227,7 +231,7 @@ func (c *connection) delete(args []string) error {
 	if err != nil {
 		return err
 	}
-	found, err := send(c, cache.Delete{Name: name})
+	found, err := send(c, name, cache.Delete{Name: name})
 	return c.answer(found, err, "DELETED")
 }
 
@@ -244,7 +248,7 @@ func (c *connection) increment(args []string, down bool) error {
 	if err != nil {
 		return refusal("CLIENT_ERROR invalid numeric delta argument")
 	}
-	sum, err := send(c, cache.Increment{Name: name, By: int64(by), Unsigned: true, Down: down})
+	sum, err := send(c, name, cache.Increment{Name: name, By: int64(by), Unsigned: true, Down: down})
 	switch {
 	case isMissing(err):
 		return c.answer(false, nil, "")
@@ -267,18 +271,18 @@ func (c *connection) flush(args []string) error {
 			command.At = engine.At(time.Now().Add(*l.TTL))
 		}
 	}
-	_, err := write(c, func(ctx context.Context, session *cluster.Session) (int64, error) {
+	_, err := write(c, nil, func(ctx context.Context, session *cluster.Session) (int64, error) {
 		return caching.DeletePrefix(ctx, session, command)
 	})
 	return c.answer(true, err, "OK")
 }
 
 func (c *connection) stats() error {
-	session, err := c.session()
+	session, err := c.session(cluster.Options{Local: true})
 	if err != nil {
 		return err
 	}
-	b, _, err := caching.Peek(c.closing, session, c.Bucket, nil)
+	b, _, err := caching.Peek(c.closing, session, caching.Read{Bucket: c.Bucket})
 	if err != nil {
 		return err
 	}

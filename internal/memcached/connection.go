@@ -12,7 +12,6 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 )
@@ -45,14 +44,15 @@ type connection struct {
 	out  *bufio.Writer
 
 	token string
-	// written covers its writes, which its reads must see.
-	written *feed.Cursor
+	// waiting are the sets that have been read and not yet run.
+	waiting []set
 	// quiet is set while a command with noreply runs.
 	quiet bool
 }
 
 // Read sends the answers so far before it waits for more, so that pipelined commands share a write.
 func (c *connection) Read(p []byte) (int, error) {
+	c.settle()
 	if err := c.out.Flush(); err != nil {
 		return 0, err
 	}
@@ -86,8 +86,19 @@ func (c *connection) readLine() (string, error) {
 
 // next runs one command, and returns an error if the connection must end.
 func (c *connection) next() error {
+	const binaryMagic = 0x80
 	c.quiet = false
+	if start, err := c.in.Peek(1); err != nil {
+		return err
+	} else if start[0] == binaryMagic { // such a client would wait for ever for the end of its line
+		c.settle()
+		c.reply("CLIENT_ERROR only the text protocol is served")
+		return errHangUp
+	}
 	line, err := c.readLine()
+	if !strings.HasPrefix(line, "set ") {
+		c.settle()
+	}
 	if err != nil {
 		return err
 	}
@@ -99,6 +110,7 @@ func (c *connection) next() error {
 	if err == nil || errors.Is(err, errHangUp) {
 		return err
 	}
+	c.settle()
 	c.reply(c.explain(err))
 	return nil
 }
@@ -145,25 +157,22 @@ func (c *connection) pass(token string) (cluster.Pass, error) {
 	return c.node.Authenticate(c.closing, access.Credentials{Token: token, Address: c.conn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()})
 }
 
-// session starts one for a command. Its reads are local, and see the connection's writes.
-func (c *connection) session() (*cluster.Session, error) {
+func (c *connection) session(options cluster.Options) (*cluster.Session, error) {
 	pass, err := c.pass(c.token)
 	if err != nil {
 		return nil, err
 	}
-	return pass.Begin(cluster.Options{Local: true, After: c.written})
+	return pass.Begin(options)
 }
 
-// write runs fn, which is not called off when the server closes.
-func write[R any](c *connection, fn func(context.Context, *cluster.Session) (R, error)) (result R, err error) {
-	session, err := c.session()
+// write runs fn, which changes some keys, or with none, any. It is not called off when the server closes.
+func write[R any](c *connection, keys []string, fn func(context.Context, *cluster.Session) (R, error)) (result R, err error) {
+	session, err := c.session(cluster.Options{})
 	if err != nil {
 		return result, err
 	}
 	result, err = fn(context.Background(), session)
-	if cursor := session.Cursor(); c.written == nil || c.written.Before(cursor) {
-		c.written = &cursor
-	}
+	c.written.note(session.Cursor(), keys)
 	return result, err
 }
 

@@ -168,6 +168,17 @@ func TestBadInputGetsAnErrorAndChangesNothing(t *testing.T) {
 	dial(t, n).want("get k|", "VALUE k 0 1|a|END|")
 }
 
+func TestPipelinedSetsKeepTheirOrderAndTheirOwnAnswers(t *testing.T) {
+	n := start(t, false)
+	n.As(t).Do(`mutation { putCacheBucket(input: {name: "default", maxBytes: 1024}) { name } }`)
+	w := dial(t, n)
+	w.want("set a 0 0 1|1|set a 0 0 1 noreply|2|set b x 0 1|3|set b 0 0 1|4|get a b|", "STORED|CLIENT_ERROR bad command line format|STORED|VALUE a 0 1|2|VALUE b 0 1|4|END|")
+	w.want("set a 0 0 1|5|set b 0 0 2000|"+strings.Repeat("x", 2000)+"|set c 0 0 1|6|", "STORED|SERVER_ERROR the value has 2000")
+	w.want("get a b c|", "STORED|VALUE a 0 1|5|VALUE b 0 1|4|VALUE c 0 1|6|END|")
+	w.want("set a 0 0 1|7|\x80", "STORED|CLIENT_ERROR only the text protocol")
+	w.wantEnd()
+}
+
 func mebibyte() string { return strings.Repeat("b", 1<<20) }
 
 func TestAConnectionToAFollowerSeesItsOwnWrites(t *testing.T) {
@@ -181,6 +192,13 @@ func TestAConnectionToAFollowerSeesItsOwnWrites(t *testing.T) {
 		fmt.Fprintf(&want, "VALUE k 0 3|%03d|END|NOT_STORED|", i)
 	}
 	w.want(send.String(), want.String())
+	pooled, far := dial(t, follower), dial(t, cluster.Leader())
+	for i := range 10 {
+		w.want(fmt.Sprintf("set p 0 0 1|%d|", i), "STORED|")
+		pooled.want("get p|", fmt.Sprintf("VALUE p 0 1|%d|END|", i))
+		far.want(fmt.Sprintf("set t 0 0 1|%d|", i), "STORED|")
+		pooled.want("gat 60 t|", fmt.Sprintf("VALUE t 0 1|%d|END|", i))
+	}
 
 	cluster.Isolate(follower)
 	w.want("get k|set k 0 0 1|x|", "VALUE k 0 3|099|END|SERVER_ERROR")

@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"hash/maphash"
 	"log/slog"
 	"net"
 	"sync"
@@ -41,6 +42,7 @@ type Server struct {
 	log     *slog.Logger
 	started time.Time
 	scopes  []access.Scope // of a client that shows no token
+	written written
 
 	open, accepted, gets, sets atomic.Int64
 
@@ -55,6 +57,7 @@ func Start(config Config, node *cluster.Node, service *caching.Service, log *slo
 		config.Authenticate = true
 	}
 	s := &Server{Config: config, node: node, cache: service, log: log, started: time.Now(), scopes: []access.Scope{cache.WriteScope(config.Bucket)}}
+	s.written.seed = maphash.MakeSeed()
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.serving.Go(s.accept)
 	return s
@@ -88,6 +91,7 @@ func (s *Server) serve(conn net.Conn) {
 	c := &connection{Server: s, conn: conn, out: bufio.NewWriterSize(timedWriter{conn}, bufferBytes)}
 	c.in = bufio.NewReaderSize(c, bufferBytes)
 	defer c.out.Flush()
+	defer c.settle()
 	if s.open.Add(1) > maxConnections {
 		c.reply("ERROR Too many open connections")
 		return

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/internal/fault"
 )
@@ -59,8 +61,47 @@ func (c *connection) store(verb string, args []string) error {
 	if err != nil {
 		return err
 	}
-	c.sets.Add(1)
-	_, err = write(c, func(ctx context.Context, session *cluster.Session) (*cache.Header, error) {
+	if c.sets.Add(1); verb == "set" {
+		c.waiting = append(c.waiting, set{command, c.quiet})
+		return nil
+	}
+	return c.put(verb, command)
+}
+
+// set is one that waits for those which a client has sent behind it.
+type set struct {
+	cache.Put
+	quiet bool
+}
+
+// settle runs and answers the sets that wait, which came in one read. They go in one commit, unless one is refused.
+func (c *connection) settle() {
+	sets, together, outcome := c.waiting, false, error(nil)
+	if c.waiting = nil; len(sets) > 1 {
+		keys, puts := make([]string, len(sets)), make([]cache.Put, len(sets))
+		for i, s := range sets {
+			keys[i], puts[i] = s.Key, s.Put
+		}
+		_, outcome = write(c, keys, func(ctx context.Context, session *cluster.Session) (engine.None, error) {
+			return engine.None{}, c.cache.PutAll(ctx, session, puts)
+		})
+		together = outcome == nil || slices.Contains([]fault.Code{fault.Unavailable, fault.OutcomeUnknown, fault.Internal}, fault.CodeOf(outcome))
+	}
+	defer func(quiet bool) { c.quiet = quiet }(c.quiet)
+	for _, s := range sets {
+		if c.quiet = s.quiet; together {
+			outcome = c.answer(true, outcome, "STORED")
+		} else {
+			outcome = c.put("set", s.Put)
+		}
+		if outcome != nil {
+			c.reply(c.explain(outcome))
+		}
+	}
+}
+
+func (c *connection) put(verb string, command cache.Put) error {
+	_, err := write(c, []string{command.Key}, func(ctx context.Context, session *cluster.Session) (*cache.Header, error) {
 		return c.cache.Put(ctx, session, command)
 	})
 	switch {

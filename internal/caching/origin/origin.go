@@ -88,5 +88,13 @@ func (o Origin) Fetch(ctx context.Context, key string, most int64) (value []byte
 	case http.StatusNotFound, http.StatusGone:
 		return nil, false, nil
 	}
+	if status := response.StatusCode; status < http.StatusInternalServerError && !slices.Contains(aboutEveryKey, status) {
+		return nil, false, fmt.Errorf("%w: it answered with status %d", ErrRefused, status)
+	}
 	return nil, false, fmt.Errorf("it answered with status %d", response.StatusCode)
 }
+
+// ErrRefused is a failure that is about one key.
+var ErrRefused = errors.New("it has no usable value for a key")
+
+var aboutEveryKey = []int{http.StatusUnauthorized, http.StatusRequestTimeout, http.StatusTooManyRequests}
