@@ -118,6 +118,21 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 	return c, nil
 }
 
+// Between returns the filter for one value that lies from one bound to another, with both.
+func Between(path string, from, to []byte) (Filter, error) {
+	low, err := Compare(path, GE, from)
+	if err != nil {
+		return nil, err
+	}
+	high, err := Compare(path, LE, to)
+	if err != nil {
+		return nil, err
+	}
+	below := high.holds
+	high.holds = func(v jsonv.Value) bool { return below(v) && low.holds(v) } // or a list could pass by two of its elements
+	return All{low, high}, nil
+}
+
 // Match implements Filter.
 func (c *Comparison) Match(r Record) bool { return c.Holds(r(c.Path)) }
 

@@ -37,6 +37,8 @@ type Aggregate struct {
 	// Path is empty to count events.
 	Path    string
 	Percent float64
+	// OrText has Min and Max take the strings of a group that has no number.
+	OrText bool
 }
 
 func (a Aggregate) validate() error {
@@ -44,7 +46,7 @@ func (a Aggregate) validate() error {
 	case a.Path == "" && a.Func == Count:
 		return nil
 	case a.Path == "":
-		return fault.New(fault.BadInput, "%s needs the path of a field", a.Func)
+		return fault.New(fault.BadInput, "every figure but a count needs the path of a field")
 	case !(a.Percent >= 0 && a.Percent <= 100):
 		return fault.New(fault.BadInput, "a percentile must be from 0 to 100")
 	}
@@ -141,7 +143,9 @@ func accumulatorsFor(q *query, aggregates []Aggregate) (all []accumulator, sourc
 		case Sum, Avg, Numbers:
 			made = newStates(q, a.Path, addTotals)
 		case Min, Max:
-			made = newStates(q, a.Path, addExtremes)
+			if made = newStates(q, a.Path, addExtremes); a.OrText {
+				made = newStates(q, a.Path, addBounds)
+			}
 		case Percentile:
 			made = newStates(q, a.Path, addDistributions)
 		default:

@@ -26,7 +26,7 @@ func (all *collector) add(c *chunk, rows []uint16) {
 	for _, row := range rows {
 		event := c.Event(int(row))
 		event.ID, event.Data = strings.Clone(event.ID), strings.Clone(event.Data) // or they would hold on to their part
-		if !all.spend(groupBytes + len(event.ID) + len(event.Data)) {
+		if !all.hold(groupBytes + len(event.ID) + len(event.Data)) {
 			return
 		}
 		all.mu.Lock()

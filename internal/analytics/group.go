@@ -24,6 +24,8 @@ type Grouping struct {
 	Aggregates []Aggregate
 	// Complete leaves out the groups that have null for a key.
 	Complete bool
+	// ByText is for keys that are shown as text: it has "1" and "true" in the groups of 1 and true.
+	ByText bool
 
 	over *Buckets // a last key
 }
@@ -94,7 +96,7 @@ func (s *Service) Group(ctx context.Context, session *cluster.Session, grouping 
 		if len(grouping.By) == 0 && grouping.over == nil {
 			all.intern([]string{""})
 		}
-		if !q.spend(len(all.labels)*(len(grouping.By)+len(sources)+1)*cellBytes) || ctx.Err() != nil {
+		if !q.hold(len(all.labels)*(len(grouping.By)+len(sources)+1)*cellBytes) || ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}
 		return all.rows(sources), nil
@@ -164,6 +166,9 @@ func (s *Service) Over(ctx context.Context, session *cluster.Session, grouping G
 		if i == 0 || slices.CompareFunc(row[:keys], rows[i-1][:keys], jsonv.Compare) != 0 {
 			if (len(timeline.Lines)+1)*len(timeline.Starts) > s.limits.Groups {
 				return nil, s.tooManyGroups()
+			}
+			if err := session.Hold(2 * len(timeline.Starts) * (len(empty) + 1) * cellBytes); err != nil { // as rows, and encoded
+				return nil, err
 			}
 			timeline.Lines = append(timeline.Lines, Line{Keys: row[:keys], Points: slices.Repeat([]Row{empty}, len(timeline.Starts))})
 		}

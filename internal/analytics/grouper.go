@@ -42,13 +42,28 @@ func keysOf(values []jsonv.Value) (keys []string) {
 	return distinctKeys(keys)
 }
 
+func textKeysOf(values []jsonv.Value) []string {
+	values = slices.Clone(values)
+	for i, v := range values {
+		if v.Type == gjson.String && gjson.Valid(v.Str) {
+			if other := gjson.Parse(v.Str); other.Type != gjson.String && other.Type != gjson.Null && other.Type != gjson.JSON && jsonv.Normal(other) == v.Str {
+				values[i] = other
+			}
+		}
+	}
+	return keysOf(values)
+}
+
 // add splits a chunk's rows by one key after another, and then adds each to its group.
 func (g *grouper) add(c *chunk) {
 	rows, labels := c.rows, []string{""}
 	g.groups = append(g.groups[:0], make([]int32, len(rows))...)
 	for _, path := range g.By {
-		f := c.field(path)
-		rows, labels = g.split(rows, labels, f.Codes(), byCode(f, rows, keysOf))
+		f, keys := c.field(path), keysOf
+		if g.ByText {
+			keys = textKeysOf
+		}
+		rows, labels = g.split(rows, labels, f.Codes(), byCode(f, rows, keys))
 	}
 	if g.over != nil {
 		codes, keys := g.over.split(c.field(g.over.Path), c.rows)

@@ -146,6 +146,7 @@ func (s *Service) Stream(ctx context.Context, session *cluster.Session, l *Listi
 	return func(yield func(*Page, error) bool) {
 		for next, left, size := *l, l.Limit, pageRows; ; {
 			next.Limit = min(left, size)
+			session.Release()
 			page, err := s.List(ctx, session, next)
 			if errors.Is(err, errTooLarge) && next.Limit > 1 {
 				size = max(1, next.Limit/8)

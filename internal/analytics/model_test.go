@@ -111,7 +111,9 @@ func checkGroups(t *rapid.T, root testcluster.Caller, where condition, matching 
 	for i, row := range got.Fql.Rows {
 		value, figure := row[len(by)+1], aggregate(function, field, want[i].events)
 		same := (value == nil) == (figure == nil)
-		if same && value != nil {
+		if least, most := textBounds(field, want[i].events); figure == nil && (function == "min(" || function == "max(") {
+			same = value == map[string]any{"min(": least, "max(": most}[function]
+		} else if same && value != nil {
 			a, _ := exact(value.(json.Number)).Float64()
 			b, _ := figure.Float64()
 			same = text(value) == figure.RatString() || (function == "avg(" || function == "median(") && math.Abs(a-b) <= 1e-9*(1+math.Abs(b))+map[string]float64{"big": 4096}[field]

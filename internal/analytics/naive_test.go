@@ -172,6 +172,22 @@ func aggregate(function, field string, events []event) *big.Rat {
 	}
 }
 
+// textBounds returns nil if there is no string.
+func textBounds(field string, events []event) (least, most any) {
+	var texts []string
+	for _, e := range events {
+		for _, v := range e.at(field) {
+			if s, ok := v.(string); ok {
+				texts = append(texts, s)
+			}
+		}
+	}
+	if texts == nil {
+		return nil, nil
+	}
+	return slices.Min(texts), slices.Max(texts)
+}
+
 type group struct {
 	keys   []any
 	events []event

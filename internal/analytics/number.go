@@ -85,11 +85,14 @@ type extremes struct {
 }
 
 func addExtremes(_ *query, all []extremes, f *column.Field, rows []uint16, groups []int32) {
-	eachNumber(f, rows, groups, func(group int32, n *number) {
-		if e := &all[group]; !e.any || n.float <= e.least.float || n.float >= e.most.float {
-			e.add(n)
-		}
-	})
+	eachNumber(f, rows, groups, func(group int32, n *number) { all[group].offer(n) })
+}
+
+// offer is a quick add.
+func (e *extremes) offer(n *number) {
+	if !e.any || n.float <= e.least.float || n.float >= e.most.float {
+		e.add(n)
+	}
 }
 
 func (e *extremes) add(n *number) {

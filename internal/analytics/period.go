@@ -33,11 +33,22 @@ type Buckets struct {
 	zone *time.Location
 }
 
-func (b *Buckets) load() (err error) {
-	if b.zone, err = time.LoadLocation(b.TimeZone); err != nil || b.TimeZone == "Local" {
-		return fault.New(fault.BadInput, "%s is not a time zone: write the likes of UTC or Europe/Berlin", fault.Quote(b.TimeZone))
+// LoadZone returns the time zone with a name, or an offset.
+func LoadZone(name string) (*time.Location, error) {
+	if t, err := time.Parse("-07:00", name); err == nil {
+		_, offset := t.Zone()
+		return time.FixedZone(name, offset), nil
 	}
-	return nil
+	zone, err := time.LoadLocation(name)
+	if err != nil || name == "Local" {
+		return nil, fault.New(fault.BadInput, "%s is not a time zone: write the likes of UTC, Europe/Berlin or +05:30", fault.Quote(name))
+	}
+	return zone, nil
+}
+
+func (b *Buckets) load() (err error) {
+	b.zone, err = LoadZone(b.TimeZone)
+	return err
 }
 
 // fixed returns the milliseconds of a period that does not depend on the calendar, and otherwise 0.

@@ -40,8 +40,9 @@ type query struct {
 	kept  int64
 	parts []events.Part
 
-	spent atomic.Int64
-	fail  context.CancelCauseFunc
+	// spent counts its memory, and held the part of that which is its result.
+	spent, held atomic.Int64
+	fail        context.CancelCauseFunc
 }
 
 // run plans a query, and calls fn within its limits.
@@ -67,7 +68,10 @@ func run[R any](ctx context.Context, s *Service, session *cluster.Session, selec
 	if err == nil {
 		result, err = fn(ctx, q)
 	}
-	return result, cmp.Or(context.Cause(ctx), err)
+	if err = cmp.Or(context.Cause(ctx), err); err == nil {
+		err = session.Hold(int(q.held.Load()))
+	}
+	return result, err
 }
 
 func (q *query) plan(r kv.Reader, selection Selection) (err error) {
@@ -117,6 +121,12 @@ func (q *query) spend(bytes int) bool {
 		return false
 	}
 	return true
+}
+
+// hold is spend for a part of the result.
+func (q *query) hold(bytes int) bool {
+	q.held.Add(int64(bytes))
+	return q.spend(bytes)
 }
 
 // chunk is the rows of one part that a query has selected, in order.

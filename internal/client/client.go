@@ -14,6 +14,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
@@ -202,5 +204,8 @@ func parseResponse(body []byte) *Response {
 
 func unexpected(reply *http.Response, body []byte) error {
 	line, _, _ := strings.Cut(strings.TrimSpace(string(body)), "\n")
+	if line != "" && utf8.ValidString(line) && !strings.ContainsFunc(line, unicode.IsControl) {
+		return fmt.Errorf("%s answered %s: %.600s", reply.Request.URL.Host, reply.Status, line)
+	}
 	return fmt.Errorf("%s answered %s: %.300q", reply.Request.URL.Host, reply.Status, line)
 }

@@ -38,10 +38,10 @@ func (c condition) filter(names *fql.Names) (filter.Filter, error) {
 		return filter.All{}, nil
 	case c.Operator == "last":
 		return c.last(cmp.Or(path, column.TimePath))
+	case c.Operator == "between" && (c.From == "" || c.To == ""):
+		return nil, fault.New(fault.BadInput, "between needs from and to")
 	case c.Operator == "between":
-		low, lowErr := filter.Compare(path, filter.GE, []byte(c.From))
-		high, highErr := filter.Compare(path, filter.LE, []byte(c.To))
-		return filter.All{low, high}, cmp.Or(lowErr, highErr)
+		return filter.Between(path, []byte(c.From), []byte(c.To))
 	case op == "":
 		return nil, fault.New(fault.BadInput, "there is no operator %s", fault.Quote(c.Operator))
 	case op == filter.In && len(c.Values) == 0:

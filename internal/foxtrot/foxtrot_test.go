@@ -119,6 +119,16 @@ func TestOperators(t *testing.T) {
 	}
 }
 
+func TestANumberAndItsTextShareAKey(t *testing.T) {
+	a := withPayments(t)
+	a.want("POST /document/pay/bulk", `[{"id":"e","data":{"k":1,"n":9007199254740993}}, {"id":"f","data":{"k":"1","n":1}}]`, 201, "", "")
+	const group = `{"table":"pay","opcode":"group","nesting":["k"],"aggregationField":"n","aggregationType":`
+	a.want("POST /analytics", group+`"SUM"}`, 200, "result", `{"1":9007199254740994}`)
+	a.want("POST /analytics", group+`"MAX"}`, 200, "result", `{"1":9007199254740993}`)
+	a.want("POST /analytics", `{"table":"pay","opcode":"distinct","nesting":["k"]}`, 200, "result", `[["1"]]`)
+	a.want("POST /analytics", `{"table":"pay","opcode":"trend","field":"k","filters":[{"operator":"exists","field":"_timestamp"}]}`, 200, "trends.1.#.count", `[2]`)
+}
+
 func TestOpcodes(t *testing.T) {
 	a := withPayments(t)
 	const early = `"filters":[{"operator":"between","field":"_timestamp","from":0,"to":200000,"temporal":true}]`

@@ -50,7 +50,7 @@ func (t *task) nesting(least int) (fields, paths []string, order []analytics.Sor
 }
 
 func (t *task) groups(by []string, aggregates ...analytics.Aggregate) ([]analytics.Row, error) {
-	return t.Service.Group(t.Context(), t.Session, analytics.Grouping{Selection: t.events, By: by, Aggregates: aggregates, Complete: true})
+	return t.Service.Group(t.Context(), t.Session, analytics.Grouping{Selection: t.events, By: by, Aggregates: aggregates, Complete: true, ByText: true})
 }
 
 // counted is what a group, histogram or trend counts.
@@ -131,7 +131,6 @@ func (t *task) group() (answer, error) {
 		return answer{}, err
 	}
 	rows, err := t.groups(paths, a)
-	// Where the number 1 and the text "1" meet in one key, their counts add up.
 	tree := object{}
 	for _, row := range rows {
 		level, last := tree, len(paths)-1
@@ -143,12 +142,8 @@ func (t *task) group() (answer, error) {
 			}
 			level = inner
 		}
-		key, value := analytics.Text(row[last]), row[last+1]
-		if other, ok := level[key].(json.RawMessage); ok && (a.Func == analytics.Count || a.Func == analytics.Sum) {
-			value = jsonv.Float(value.Num + gjson.ParseBytes(other).Num)
-		}
-		if value.Type != gjson.Null {
-			level[key] = raw(value)
+		if value := raw(row[last+1]); value != nil {
+			level[analytics.Text(row[last])] = value
 		}
 	}
 	return answer{body: object{"result": tree}, columns: append(fields, name), rows: rows}, err

@@ -2,11 +2,13 @@ package foxtrot
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"strings"
 
 	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/jsonv"
 )
 
 // stats answers stats and statstrend, with a query for each level of the nesting.
@@ -80,10 +82,11 @@ func (t *task) values(rows []analytics.Row, aggregates []analytics.Aggregate) an
 	if t.Opcode == "stats" {
 		return t.value(rows[0], aggregates)
 	}
-	list := make([]object, len(rows))
+	list := make([]json.RawMessage, len(rows)) // which are far smaller than maps
 	for i, row := range rows {
-		list[i] = t.value(row[1:], aggregates)
-		list[i]["period"] = raw(row[0])
+		value := t.value(row[1:], aggregates)
+		value["period"] = raw(row[0])
+		list[i] = jsonv.MustEncode(value)
 	}
 	return list
 }

@@ -27,7 +27,7 @@ func (t *task) over(timeField, period string, by []string, aggregates ...analyti
 	if !ok {
 		return nil, fault.New(fault.BadInput, "there is no period %s", fault.Quote(t.Period))
 	}
-	grouping := analytics.Grouping{Selection: t.events, By: by, Aggregates: append(slices.Clip(aggregates), analytics.Aggregate{Func: analytics.Count})}
+	grouping := analytics.Grouping{Selection: t.events, By: by, ByText: true, Aggregates: append(slices.Clip(aggregates), analytics.Aggregate{Func: analytics.Count})}
 	if !slices.ContainsFunc(t.Filters, func(c condition) bool { return c.aboutTime(t.names) }) {
 		grouping.Where = fql.LastDay(grouping.Where)
 	}

@@ -23,7 +23,7 @@ func payments(t testing.TB) testcluster.Caller {
 	root.Do(`mutation ($events: [EventInput!]!) { putEventTable(input: {name: "pay2", ttl: "36000d"}) { name } ingestEvents(input: {table: "pay2", events: $events}) { stored } }`,
 		client.Variables{"events": json.RawMessage(`[
 			{"id": "a", "timestamp": 0, "data": {"city": "Pune", "ms": 10, "fee": 0.1, "ok": true, "tags": ["x"], "Cost $": -1}},
-			{"id": "b", "timestamp": 60000, "data": {"city": "Pune", "ms": 30, "fee": 0.2, "ok": false, "user": {"name": "null"}}},
+			{"id": "b", "timestamp": 60000, "data": {"city": "Pune", "ms": 30, "fee": 0.2, "ok": false, "user": {"name": "null"}, "tags": [1, 9]}},
 			{"id": "c", "timestamp": 180000, "data": {"city": "Oslo", "ms": 50, "date": {"year": 7}}},
 			{"id": "d", "timestamp": 180001, "data": {"ms": "slow"}}]`)})
 	return root
@@ -32,10 +32,10 @@ func payments(t testing.TB) testcluster.Caller {
 // The columns, and after a colon the rows.
 var answers = map[string]string{
 	`show tables`: `["name","ttl"]:[["pay2",36000]]`,
-	`DESC pay2;`:  `["field","type"]:[["Cost $","LONG"],["city","STRING"],["date","OBJECT"],["date.year","LONG"],["fee","DOUBLE"],["ms","STRING|LONG"],["ok","BOOLEAN"],["tags","STRING"],["user","OBJECT"],["user.name","STRING"]]`,
+	`DESC pay2;`:  `["field","type"]:[["Cost $","LONG"],["city","STRING"],["date","OBJECT"],["date.year","LONG"],["fee","DOUBLE"],["ms","STRING|LONG"],["ok","BOOLEAN"],["tags","STRING|LONG"],["user","OBJECT"],["user.name","STRING"]]`,
 
 	`select * from pay2 where "Cost $" = -1`:                                             `["Cost $","city","fee","id","ms","ok","tags.0","timestamp"]:[[-1,"Pune",0.1,"a",10,true,"x",0]]`,
-	`select id, tags, user.name who from pay2 limit 2 offset 2`:                          `["id","tags","who"]:[["b",null,"null"],["a",["x"],null]]`,
+	`select id, tags, user.name who from pay2 limit 2 offset 2`:                          `["id","tags","who"]:[["b",[1,9],"null"],["a",["x"],null]]`,
 	`select id from pay2 order by city, ms desc`:                                         `["id"]:[["c"],["b"],["a"],["d"]]`,
 	`select id from pay2 where not (ok = true or city like 'O%')`:                        `["id"]:[["d"],["b"]]`,
 	`select id from pay2 where city not like '*un*' and ms != 50`:                        `["id"]:[["d"]]`,
@@ -47,13 +47,18 @@ var answers = map[string]string{
 	`select distinct city from pay2`:                                                     `["city"]:[["Pune"],["Oslo"],[null]]`,
 	`select distinct city, ok from pay2 order by city limit 2`:                           `["city","ok"]:[["Oslo",null],["Pune",true]]`,
 	`select count(*), count(city), count(distinct city) from pay2`:                       `["count(*)","count(city)","count(distinct city)"]:[[4,3,2]]`,
+	`select id from pay2 where tags between 4 and 5`:                                     `["id"]:[]`,
+	`select id from pay2 where tags between 4 and 9`:                                     `["id"]:[["b"]]`,
+	`select id from pay2 where ok is not true and fee > .1 and ms > +1`:                  `["id"]:[["b"]]`,
+	`select min(city), max(city) from pay2`:                                              `["min","max"]:[["Oslo","Pune"]]`,
+	`select histogram(days, '+05:30') as n from pay2 order by n`:                         `["timestamp","n"]:[[-19800000,4]]`,
 	`select max(ms) from pay2`:                                                           `["max"]:[[50]]`,
 	`select sum(fee), avg(ms), percentile(ms, 75) p from pay2`:                           `["sum","avg","p"]:[[0.3,30,40]]`,
 	`select count(*), sum(ms), min(ms) from pay2 where ms < 0`:                           `["count","sum","min"]:[[0,0,null]]`,
 	`select * from pay2 group by city`:                                                   `["city","count"]:[["Oslo",1],["Pune",2],[null,1]]`,
 	`select avg(ms) as t, city c from pay2 group by c order by t desc`:                   `["c","t"]:[["Oslo",50],["Pune",20],[null,null]]`,
 	`select city from pay2 group by 1 having sum(ms) < 50 and count > 1`:                 `["city","count"]:[["Pune",2]]`,
-	`select count(*) from pay2 group by city order by max(ms) desc limit 1 offset 1`:     `["city","count"]:[["Pune",2]]`,
+	`select count(*) from pay2 group by city order by avg(ms) desc limit 1 offset 1`:     `["city","count"]:[["Pune",2]]`,
 	`select histogram() from pay2`:                                                       `["timestamp","count"]:[[0,1],[60000,1],[120000,0],[180000,2]]`,
 	`select histogram('minutes') from pay2 having count > 0 order by count desc limit 1`: `["timestamp","count"]:[[180000,2]]`,
 	`select trend(city, days, _timestamp, 'Asia/Kolkata') from pay2`:                     `["time","Oslo","Pune"]:[["-19800000",1,2]]`,
@@ -79,6 +84,10 @@ var refusals = map[string]string{
 	`select * from pay2 where last('1 eon')`:           "write a duration",
 	`select * from pay2 limit -1`:                      "a whole number",
 	`select city, count(*) from pay2`:                  "must be in group by",
+	`select percentile(ms, 'NaN') from pay2`:           "write percentile",
+	`select * from pay2 where city = "Pune"`:           "double quotes are for names",
+	`select * from pay2 where (ms = 1`:                 "a bracket is not closed",
+	`select * from pay2 where city like 'P`:            "quote is not closed",
 	`select mode(ms) from pay2`:                        "the functions are",
 	`select percentile(ms, 101) from pay2`:             "from 0 to 100",
 	`select count(*) from pay2 order by ms`:            "no column of the result",
@@ -104,6 +113,28 @@ func TestQueries(t *testing.T) {
 		if query != "show tables" {
 			other.Fails(run, fault.Forbidden, "events:read:pay2", client.Variables{"q": query})
 		}
+	}
+}
+
+func TestOddEventsAndSmallQueriesWithHugeAnswers(t *testing.T) {
+	root := testcluster.One(t).As(t)
+	for table, events := range map[string]string{
+		"wide":   `[{"data": {"` + strings.Repeat("k", 20_000) + `": [0` + strings.Repeat(",0", 5000) + `]}}]`,
+		"sparse": `[{"timestamp": 0, "data": {"v": 1}}, {"timestamp": 86400000, "data": {"v": "1", "id": null}}]`,
+		"mongo":  `[{"id": "e", "timestamp": 0, "data": {"id": 1, "_id": 2, "note": "東京都に行く"}}]`,
+	} {
+		root.Do(`mutation ($t: String!, $events: [EventInput!]!) { putEventTable(input: {name: $t}) { name } ingestEvents(input: {table: $t, events: $events}) { stored } }`,
+			client.Variables{"t": table, "events": json.RawMessage(events)})
+	}
+	root.Fails(run, fault.LimitExceeded, "MiB of names", client.Variables{"q": "select * from wide"})
+	const trend = `fql(query: "select statstrend(v, seconds) from sparse") { columns }`
+	root.Fails(`{ a: `+trend+` b: `+trend+` }`, fault.LimitExceeded, "in one request")
+	for query, want := range map[string]string{
+		"select trend(v, years) from sparse":                        `["time","1"],"rows":[["0",2]]`,
+		"select count(id) from sparse":                              `["count"],"rows":[[2]]`,
+		"select * from mongo where match('東京') and not match('京東')": `["__id","_id","id","note","timestamp"],"rows":[["e",2,1,"東京都に行く",0]]`,
+	} {
+		root.Want(run, `{"f":{"columns":`+want+`}}`, client.Variables{"q": query})
 	}
 }
 

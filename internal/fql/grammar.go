@@ -69,7 +69,8 @@ type (
 		Sign    string  `parser:"  @Sign"`
 		Operand *value  `parser:"  @@"`
 		Is      bool    `parser:"| @'is'"`
-		NotNull bool    `parser:"  @'not'? 'null'"`
+		IsNot   bool    `parser:"  @'not'?"`
+		What    string  `parser:"  @('null' | 'true' | 'false')"`
 		Not     bool    `parser:"| @'not'?"`
 		In      []value `parser:"  ( 'in' '(' @@ (',' @@)* ')'"`
 		Between []value `parser:"  | 'between' @@ 'and' @@"`
@@ -88,7 +89,7 @@ func build[T any]() *participle.Parser[T] {
 		participle.Lexer(lexer.MustSimple([]lexer.SimpleRule{
 			{Name: "space", Pattern: `[\s\p{Zs}\x{feff}]+|--[^\n]*`},
 			{Name: "String", Pattern: `'(?:[^']|'')*'`},
-			{Name: "Number", Pattern: `-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?\b`},
+			{Name: "Number", Pattern: `[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?\b`},
 			{Name: "Path", Pattern: `(?:[\pL\pN_@][\pL\pM\pN_-]*|` + quotedKey + `)(?:\.(?:[\pL\pM\pN_@-]+|` + quotedKey + `))*`},
 			{Name: "Sign", Pattern: `<=|>=|<>|!=|==|[=<>]`},
 			{Name: "Mark", Pattern: `[(),*;]`},
@@ -125,9 +126,23 @@ func parse[T any](parser *participle.Parser[T], s source) (*T, error) {
 		tree, err = parser.ParseString("", s.text)
 	}
 	if syntax, ok := errors.AsType[participle.Error](err); ok {
-		return nil, s.errorAt(syntax.Position(), "%s", s.advice)
+		return nil, s.errorAt(syntax.Position(), "%s", s.adviceAt(syntax.Position().Offset, depth))
 	}
 	return tree, err
+}
+
+// adviceAt knows the usual slips. The depth is that of the brackets at the end.
+func (s source) adviceAt(offset, depth int) string {
+	before, rest := strings.TrimSpace(s.text[:min(offset, len(s.text))]), strings.TrimSpace(s.text[min(offset, len(s.text)):])
+	switch {
+	case strings.HasPrefix(rest, "'") && strings.Count(rest, "'")%2 == 1, strings.HasPrefix(rest, `"`) && strings.Count(rest, `"`) == 1:
+		return "this quote is not closed"
+	case rest == "" && depth > 0:
+		return "a bracket is not closed"
+	case rest != "" && strings.HasSuffix(before, "="):
+		return "a number, true, false, or text in single quotes must stand here; double quotes are for names"
+	}
+	return s.advice
 }
 
 func (s source) errorAt(at lexer.Position, format string, args ...any) error {

@@ -3,6 +3,7 @@ package fql
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,7 +21,7 @@ type grouped struct {
 }
 
 func (q *query) groups(ctx context.Context) (*Result, error) {
-	g := &grouped{query: q, Grouping: analytics.Grouping{Selection: q.events, Complete: q.Foxtrot}}
+	g := &grouped{query: q, Grouping: analytics.Grouping{Selection: q.events, Complete: q.Foxtrot, ByText: q.Foxtrot}}
 	g.sheet = sheet{opcode: "group", find: g.find}
 	if err := g.planKeys(); err != nil {
 		return nil, err
@@ -91,7 +92,7 @@ func (g *grouped) planItem(item *item) error {
 		path, err := g.field(t.Args[0])
 		names, aggregates := stats(path)
 		for i, a := range aggregates {
-			g.show(names[i], t.String()+"."+names[i], g.need(a))
+			g.show(item.prefix()+names[i], cmp.Or(item.prefix(), t.String()+".")+names[i], g.need(a))
 		}
 		return err
 	}
@@ -100,6 +101,14 @@ func (g *grouped) planItem(item *item) error {
 		g.show(cmp.Or(unquotePath(item.Alias), t.function()), cmp.Or(unquotePath(item.Alias), t.String()), source)
 	}
 	return err
+}
+
+// prefix starts the names of an item that has several columns.
+func (i *item) prefix() string {
+	if i.Alias == "" {
+		return ""
+	}
+	return unquotePath(i.Alias) + "."
 }
 
 // show adds a column. If its name is not the only one of the kind, it goes by the long one.
@@ -139,7 +148,7 @@ func (g *grouped) find(t *term) (_ int, err error) {
 		if len(t.Args) == 2 {
 			a.Percent, err = strconv.ParseFloat(t.Args[1].word(), 64)
 		}
-		if len(t.Args) != 2 || err != nil || t.Distinct {
+		if len(t.Args) != 2 || err != nil || t.Distinct || math.IsNaN(a.Percent) {
 			return 0, g.errorAt(t.Pos, "write percentile(FIELD, PERCENT), such as percentile(ms, 95)")
 		}
 	case name == "count" && !t.Distinct && (len(t.Args) == 0 || len(t.Args) == 1 && (t.Args[0].Star || t.Args[0].Number != "")):
@@ -150,6 +159,8 @@ func (g *grouped) find(t *term) (_ int, err error) {
 		a.Func = analytics.DistinctCount
 	case name == "median":
 		a.Percent = 50
+	case name == "min" || name == "max":
+		a.OrText = true
 	}
 	a.Path, err = g.field(t.Args[0])
 	return g.need(a), err

@@ -15,7 +15,7 @@ import (
 	"github.com/graft/graft/internal/jsonv"
 )
 
-const defaultRows, maxColumns = 10, 10_000
+const defaultRows, maxColumns, maxHeaderBytes = 10, 10_000, 2 << 20
 
 // shown is a column of a list. With flat, its path is as flatten spells it.
 type shown struct {
@@ -83,17 +83,23 @@ func listOf(pages iter.Seq2[*analytics.Page, error], columns []shown) *Result {
 	return result
 }
 
-var errTooWide = fault.New(fault.LimitExceeded, "these events have more than %d columns: select some by name", maxColumns)
+var errTooWide = fault.New(fault.LimitExceeded, "these events have more than %d columns, or %d MiB of names: select some by name", maxColumns, maxHeaderBytes>>20)
 
 // everyColumn reads all pages, since a download must know its columns before its first row.
 func (r Runner) everyColumn(pages iter.Seq2[*analytics.Page, error]) ([]shown, error) {
-	byName := map[string]shown{}
+	byName, bytes := map[string]shown{}, 0
+	add := func(path string, _ jsonv.Value) bool {
+		if _, known := byName[path]; !known {
+			byName[path], bytes = shown{path, path, true, true}, bytes+len(path)
+		}
+		return len(byName) <= maxColumns && bytes <= maxHeaderBytes
+	}
 	for page, err := range pages {
 		if err != nil {
 			return nil, err
 		}
 		for _, event := range page.Events {
-			if flatten("", gjson.Parse(event.Data), func(path string, _ jsonv.Value) { byName[path] = shown{path, path, true, true} }); len(byName) > maxColumns {
+			if !flatten("", gjson.Parse(event.Data), add) {
 				return nil, errTooWide
 			}
 		}
@@ -106,8 +112,8 @@ func (r Runner) everyColumn(pages iter.Seq2[*analytics.Page, error]) ([]shown, e
 	}
 	for _, name := range own {
 		c := shown{name: name, path: "_" + name, star: true}
-		if _, taken := byName[name]; taken {
-			c.name = c.path
+		for byName[c.name].star {
+			c.name = "_" + c.name
 		}
 		byName[c.name] = c
 	}
@@ -115,20 +121,20 @@ func (r Runner) everyColumn(pages iter.Seq2[*analytics.Page, error]) ([]shown, e
 }
 
 // flatten calls fn with each value that holds no other, and its path, in which a list's elements have numbers.
-func flatten(path string, v jsonv.Value, fn func(path string, v jsonv.Value)) {
+// It reports whether fn has let it go to the end.
+func flatten(path string, v jsonv.Value, fn func(path string, v jsonv.Value) bool) (whole bool) {
 	if v.Type != gjson.JSON || len(v.Raw) == len("{}") {
-		if path != "" || v.Raw != "{}" {
-			fn(cmp.Or(path, "data"), v)
-		}
-		return
+		return path == "" && v.Raw == "{}" || fn(cmp.Or(path, "data"), v)
 	}
 	if path != "" {
 		path += "."
 	}
+	whole = true
 	v.ForEach(func(key, inner jsonv.Value) bool {
-		flatten(path+key.String(), inner, fn)
-		return true
+		whole = flatten(path+key.String(), inner, fn)
+		return whole
 	})
+	return whole
 }
 
 func rowOf(event column.Event, columns []shown) analytics.Row {
@@ -141,7 +147,10 @@ func rowOf(event column.Event, columns []shown) analytics.Row {
 		}
 		if flat == nil {
 			flat = map[string]jsonv.Value{}
-			flatten("", gjson.Parse(event.Data), func(path string, v jsonv.Value) { flat[path] = v })
+			flatten("", gjson.Parse(event.Data), func(path string, v jsonv.Value) bool {
+				flat[path] = v
+				return true
+			})
 		}
 		row[i] = flat[c.path]
 	}

@@ -30,7 +30,7 @@ func (r Runner) Names(ctx context.Context, table string) *Names {
 // Path returns the path that a name stands for.
 func (n *Names) Path(name string) string {
 	if name == "id" || name == "timestamp" || analytics.IsDatePath("_"+name) {
-		if _, taken := n.fields()[name]; !taken {
+		if n.fields()[name] == 0 { // or it has only been null
 			return "_" + name
 		}
 	}

@@ -36,7 +36,7 @@ func (q *query) run(ctx context.Context) (*Result, error) {
 	}
 	for _, item := range q.Items {
 		if _, ok := timelines[item.Term.function()]; ok {
-			return q.timeline(ctx, item.Term)
+			return q.timeline(ctx, item)
 		}
 	}
 	if q.Distinct || q.GroupBy != nil || q.Having != nil || slices.ContainsFunc(q.Items, func(i *item) bool { return i.Term.Call }) {

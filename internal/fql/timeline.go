@@ -1,6 +1,7 @@
 package fql
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -17,9 +18,9 @@ var timelines = map[string]struct {
 	period analytics.Period
 	first  string
 }{
-	"histogram":  {"histogram([PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Minute, "timestamp"},
-	"trend":      {"trend(FIELD [, PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Day, "time"},
-	"statstrend": {"statstrend(FIELD [, PERIOD [, TIME_FIELD [, ZONE]]])", analytics.Hour, "period"},
+	"histogram":  {"histogram([PERIOD [, TIME_FIELD] [, ZONE]])", analytics.Minute, "timestamp"},
+	"trend":      {"trend(FIELD [, PERIOD [, TIME_FIELD] [, ZONE]])", analytics.Day, "time"},
+	"statstrend": {"statstrend(FIELD [, PERIOD [, TIME_FIELD] [, ZONE]])", analytics.Hour, "period"},
 }
 
 // ParsePeriod reads the likes of hour and HOURS.
@@ -56,7 +57,11 @@ func (q *query) arguments(t *term) (path string, buckets analytics.Buckets, err 
 				err = q.errorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
 			}
 		case 1:
-			buckets.Path, err = q.field(args[i])
+			if _, noZone := analytics.LoadZone(args[i].word()); len(args) == 2 && args[i].Text != nil && noZone == nil {
+				buckets.TimeZone = args[i].word()
+			} else {
+				buckets.Path, err = q.field(args[i])
+			}
 		case 2:
 			buckets.TimeZone = args[i].word()
 		default:
@@ -66,7 +71,8 @@ func (q *query) arguments(t *term) (path string, buckets analytics.Buckets, err 
 	return path, buckets, err
 }
 
-func (q *query) timeline(ctx context.Context, t *term) (*Result, error) {
+func (q *query) timeline(ctx context.Context, selected *item) (*Result, error) {
+	t := selected.Term
 	if len(q.Items) > 1 || q.GroupBy != nil || q.Distinct || t.Distinct {
 		return nil, q.errorAt(t.Pos, "%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", t.function())
 	}
@@ -80,7 +86,7 @@ func (q *query) timeline(ctx context.Context, t *term) (*Result, error) {
 	}
 	isTrend := t.function() == "trend"
 	if isTrend {
-		grouping.By, names = []string{path}, nil
+		grouping.By, grouping.ByText, names = []string{path}, true, nil
 	} else if path != "" {
 		names, grouping.Aggregates = stats(path)
 	}
@@ -103,6 +109,9 @@ func (q *query) timeline(ctx context.Context, t *term) (*Result, error) {
 	}
 	s := &sheet{opcode: t.function(), columns: []sheetColumn{{name: timelines[t.function()].first, time: true}}}
 	for i, name := range names {
+		if name = selected.prefix() + name; path == "" {
+			name = cmp.Or(unquotePath(selected.Alias), name)
+		}
 		s.columns = append(s.columns, sheetColumn{name: name, source: i + 1})
 	}
 	finish, err := q.shape(s)

@@ -82,19 +82,22 @@ func (c *clause) condition(tree condition) (filter.Filter, error) {
 	if err != nil {
 		return nil, err
 	}
+	badNumber := func() error { return c.errorAt(subject.Pos, "put a number with leading zeros in single quotes") }
 	compare := func(op filter.Op, operand any) (filter.Filter, error) {
 		raw, err := jsonv.Encode(operand)
 		if err != nil {
-			return nil, c.errorAt(subject.Pos, "put a number with leading zeros in single quotes")
+			return nil, badNumber()
 		}
 		f, err := filter.Compare(path, op, raw)
-		return negate(f, test.Not || test.Is && !test.NotNull), err
+		return negate(f, test.Not || test.Is && test.IsNot != (op == filter.Exists)), err
 	}
 	switch {
 	case test.Operand != nil && strings.EqualFold(test.Operand.Word, "null"):
 		return nil, c.errorAt(subject.Pos, "write is null, or is not null")
 	case test.Operand != nil:
 		return compare(signs[test.Sign], test.Operand.json())
+	case test.Is && !strings.EqualFold(test.What, "null"):
+		return compare(filter.EQ, strings.EqualFold(test.What, "true"))
 	case test.Is:
 		return compare(filter.Exists, nil)
 	case test.Like != nil:
@@ -106,12 +109,13 @@ func (c *clause) condition(tree condition) (filter.Filter, error) {
 		}
 		return compare(filter.In, list)
 	}
-	low, lowErr := compare(filter.GE, test.Between[0].json())
-	high, highErr := compare(filter.LE, test.Between[1].json())
-	if test.Not {
-		return filter.Any{low, high}, cmp.Or(lowErr, highErr)
+	from, fromErr := jsonv.Encode(test.Between[0].json())
+	to, toErr := jsonv.Encode(test.Between[1].json())
+	if fromErr != nil || toErr != nil {
+		return nil, badNumber()
 	}
-	return filter.All{low, high}, cmp.Or(lowErr, highErr)
+	between, err := filter.Between(path, from, to)
+	return negate(between, test.Not), err
 }
 
 // predicate reads match([FIELD,] WORDS) or last(DURATION [, END [, FIELD]]).
@@ -148,9 +152,7 @@ func (c *clause) predicate(t *term) (_ filter.Filter, err error) {
 
 // Between returns the filter for a field's numbers from one to another, with both.
 func Between(path string, from, to int64) (filter.Filter, error) {
-	low, _ := filter.Compare(path, filter.GE, strconv.AppendInt(nil, from, 10)) // it fails when the next does
-	high, err := filter.Compare(path, filter.LE, strconv.AppendInt(nil, to, 10))
-	return filter.All{low, high}, err
+	return filter.Between(path, strconv.AppendInt(nil, from, 10), strconv.AppendInt(nil, to, 10))
 }
 
 // A like pattern takes SQL's wildcards as well as a glob's.
@@ -160,7 +162,11 @@ func (v *value) json() any {
 	if v.Text != nil {
 		return unquote(*v.Text)
 	}
-	return json.RawMessage(v.Number + strings.ToLower(v.Word))
+	number := strings.TrimPrefix(v.Number, "+")
+	if sign, fraction, ok := strings.Cut(number, "."); ok && len(sign) == strings.Count(sign, "-") {
+		number = sign + "0." + fraction
+	}
+	return json.RawMessage(number + strings.ToLower(v.Word))
 }
 
 func negate(f filter.Filter, negated bool) filter.Filter {

@@ -1,5 +1,6 @@
 // Package words says by which terms text is found. A word is split into parts, which are its runs of letters
-// and of digits in lower case: Web-12b has web, 12 and b. A word of a query finds the same parts in a row.
+// and of digits in lower case: Web-12b has web, 12 and b. In scripts with no spaces, each character is a part. A word
+// of a query finds the same parts in a row.
 package words
 
 import (
@@ -25,7 +26,7 @@ type Scanner struct{ buffer []byte }
 // between; those find parts that stand together without the cost of positions. Both are valid only in the call.
 func (s *Scanner) Each(text string, fn func(part, pair []byte)) {
 	for word := range strings.FieldsSeq(text) {
-		if len(word) <= maxWordBytes {
+		if len(word) <= maxWordBytes || strings.ContainsFunc(word, standsAlone) {
 			s.word(word, fn)
 		}
 	}
@@ -37,7 +38,12 @@ const (
 	other class = iota
 	letter
 	digit
+	alone
 )
+
+func standsAlone(r rune) bool {
+	return r >= '⺀' && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana)
+}
 
 func classify(r rune) (class, rune) {
 	switch {
@@ -45,6 +51,8 @@ func classify(r rune) (class, rune) {
 		return letter, r
 	case '0' <= r && r <= '9':
 		return digit, r
+	case standsAlone(r):
+		return alone, r
 	case unicode.IsLetter(r) || unicode.IsMark(r):
 		return letter, unicode.ToLower(r)
 	case unicode.IsDigit(r):
@@ -67,7 +75,7 @@ func (s *Scanner) word(word string, fn func(part, pair []byte)) {
 	}
 	for _, r := range word {
 		class, lower := classify(r)
-		if class != in && in != other {
+		if class != in && in != other || in == alone {
 			end()
 		}
 		if in = class; in != other && runes < maxPartRunes {
