@@ -850,7 +850,7 @@ extend type Query {
     "Only looks: it counts as no use, and asks no origin."
     peek: Boolean! = false
   ): CacheEntry
-  "cacheEntry for each key."
+  "cacheEntry for each key. One that cannot be loaded is null, with an error."
   cacheEntries("The bucket." bucket: String! = "default", "At most 1,000." keys: [String!]!): [CacheEntry]!
   "The buckets that the caller may read, by name. The one named default exists from the start."
   cacheBuckets: [CacheBucket!]!
@@ -874,13 +874,13 @@ extend type Mutation {
     "For an entry that this creates. One that exists keeps its lifetimes."
     ttl: Duration
   ): Long!
-  "Starts an entry's lifetimes anew, and keeps its version. False if there is none."
+  "Starts an entry's lifetimes anew, and keeps its version. With neither lifetime, it takes those that the bucket has. False if there is none."
   touchCacheEntry(
     "The bucket."
     bucket: String! = "default"
     "The key."
     key: String!
-    "If left out, it stays; but with neither argument it is the bucket's."
+    "If left out, it stays."
     ttl: Duration
     "If left out, it stays."
     staleAfter: Duration

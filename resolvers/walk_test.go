@@ -92,7 +92,7 @@ func walk(schema *ast.Schema) map[string]string {
 
 func firstError(t *testing.T, caller testcluster.Caller, operation string) error {
 	t.Helper()
-	for response, err := range caller.Client.Subscribe(t.Context(), client.Request{Query: operation}) {
+	for response, err := range caller.For(operation).Client.Subscribe(t.Context(), client.Request{Query: operation}) {
 		testkit.Check(t, err)
 		return response.Err()
 	}
@@ -105,7 +105,7 @@ func TestEveryRootFieldAndEntityRefusesTheWrongCaller(t *testing.T) {
 	node := testcluster.One(t)
 	root := node.As(t)
 	root.Do(`mutation { putTenant(input: {name: "default", selfSignUp: true}) { name } putCodeUseCase(input: {name: "x", public: true}) { name } }`)
-	operations := walk(resolvers.Schema(resolvers.Config{}).Schema())
+	operations := walk(resolvers.Schema(resolvers.Config{}, nil).Schema())
 	check := func(who string, caller func() testcluster.Caller, refusal func(error) bool, want ...[]string) {
 		var passed []string
 		for _, name := range slices.Sorted(maps.Keys(operations)) {

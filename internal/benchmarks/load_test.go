@@ -56,7 +56,7 @@ func rateOf(b *testing.B, address string, length time.Duration, next func(n int)
 func readAnswer(r *bufio.Reader, body []byte) ([]byte, error) {
 	for length := 0; ; {
 		line, err := r.ReadSlice('\n')
-		if digits, ok := bytes.CutPrefix(line, []byte("Content-Length: ")); ok {
+		if name, digits, _ := bytes.Cut(line, []byte(":")); bytes.EqualFold(name, []byte("Content-Length")) {
 			length, err = strconv.Atoi(string(bytes.TrimSpace(digits)))
 		}
 		if err != nil {

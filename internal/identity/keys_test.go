@@ -106,9 +106,11 @@ func TestCallersWithNoTokenHoldOnlyWhatAnOperatorGivesThem(t *testing.T) {
 	n := testcluster.One(t)
 	root, nobody := n.As(t), n.As(t).Holding("")
 	const grant, put = `mutation ($s: [String!]!) { setAnonymousScopes(scopes: $s) }`, `mutation { putHost(input: {name: "h"}) { revisions { author } } }`
-	for _, query := range []string{"{__typename}", "{__schema{types{name}}}", "{_service{sdl}}", "{...f}fragment+f+on+Query{codeRequest(requestToken:%22x%22){to}me{id}}"} {
-		if status, body := n.Get("/graphql?query="+query, ""); status != http.StatusUnauthorized {
-			t.Errorf("%s: %d %s", query, status, body)
+	for _, query := range []string{"{__typename}", "{__schema{types{name}}}", "{...f}fragment+f+on+Query{codeRequest(requestToken:%22x%22){to}me{id}}"} {
+		for _, route := range []string{"/graphql?query=", "/subgraph?query="} {
+			if status, body := n.Get(route+query, ""); status != http.StatusUnauthorized {
+				t.Errorf("%s: %d %s", query, status, body)
+			}
 		}
 	}
 	nobody.Fails(signIn, fault.Unauthenticated, "needs a token", login(ada, strings.Repeat("x", 100_000)))

@@ -1,6 +1,8 @@
 package testcluster
 
 import (
+	"strings"
+
 	"github.com/tidwall/gjson"
 
 	"github.com/graft/graft/internal/client"
@@ -29,6 +31,12 @@ func (c Caller) Holding(token string) Caller {
 // BuiltIn returns the caller at /subgraph.
 func (c Caller) BuiltIn() Caller {
 	c.Client.Composed = false
+	return c
+}
+
+// For returns the caller at /subgraph if an operation has a field that only a subgraph has.
+func (c Caller) For(query string) Caller {
+	c.Client.Composed = c.Client.Composed && !strings.Contains(query, "_entities") && !strings.Contains(query, "_service")
 	return c
 }
 

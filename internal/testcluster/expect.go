@@ -39,7 +39,7 @@ func CallerOf(t testing.TB, c client.Client) Caller { return Caller{t, c} }
 // Try returns the response to an operation.
 func (c Caller) Try(query string, variables ...client.Variables) *client.Response {
 	c.t.Helper()
-	response, err := c.Client.Do(c.t.Context(), client.Request{Query: query, Variables: append(variables, nil)[0]})
+	response, err := c.For(query).Client.Do(c.t.Context(), client.Request{Query: query, Variables: append(variables, nil)[0]})
 	testkit.Check(c.t, err)
 	return response
 }

@@ -130,7 +130,7 @@ func union(a, b []string) []string {
 }
 
 // checkBuiltIn lets a subgraph share a built-in type only if that is an entity whose key it names, a scalar, a root,
-// or shareable. Any other is a chance clash, whose merging would change the built-in API.
+// shareable, or the very same, as in another Graft. Any other is a chance clash, whose merging would change the built-in API.
 func (c *composer) checkBuiltIn(name string) {
 	parts := c.parts[name]
 	own := parts[0]
@@ -138,12 +138,25 @@ func (c *composer) checkBuiltIn(name string) {
 		return
 	}
 	for _, t := range parts[1:] {
-		if !slices.ContainsFunc(t.Keys, func(key subgraph.Key) bool {
+		if outline(t) != outline(own) && !slices.ContainsFunc(t.Keys, func(key subgraph.Key) bool {
 			return len(own.Keys) > 0 && !slices.ContainsFunc(strings.Fields(key.Text), func(field string) bool { return own.ByName[field] == nil })
 		}) {
 			c.refuse(name, []*subgraph.Type{own, t}, "only a built-in entity can be extended, with a @key of its fields")
 		}
 	}
+}
+
+// outline returns what is the same for two types with the same fields or values.
+func outline(t *subgraph.Type) string {
+	var parts []string
+	for name, f := range t.ByName {
+		parts = append(parts, name+":"+f.Type.String())
+	}
+	for _, value := range t.EnumValues {
+		parts = append(parts, value.Name)
+	}
+	slices.Sort(parts)
+	return strings.Join(parts, " ")
 }
 
 func (c *composer) notePossible(name string) {

@@ -8,27 +8,27 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// cost is the requests that something takes: one after another, and in all.
-type cost struct{ depth, total int }
+// cost is the requests that something takes, one after another and in all, and the fields that wait for those.
+type cost struct{ depth, total, waiting int }
 
-var impossible = cost{math.MaxInt, math.MaxInt}
+var impossible = cost{depth: math.MaxInt}
 
 func (c cost) less(other cost) bool {
-	return cmp.Or(cmp.Compare(c.depth, other.depth), cmp.Compare(c.total, other.total)) < 0
+	return cmp.Or(cmp.Compare(c.depth, other.depth), cmp.Compare(c.total, other.total), cmp.Compare(c.waiting, other.waiting)) < 0
 }
 
 func (c cost) beside(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
 	}
-	return cost{max(c.depth, other.depth), c.total + other.total}
+	return cost{max(c.depth, other.depth), c.total + other.total, c.waiting + other.waiting}
 }
 
 func (c cost) then(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
 	}
-	return cost{c.depth + other.depth, c.total + other.total}
+	return cost{c.depth + other.depth, c.total + other.total, c.waiting + other.waiting}
 }
 
 type needAt struct {
@@ -78,7 +78,7 @@ func (p *planner) costAtStandIn(at position, n *need) cost {
 	if !ok {
 		return impossible
 	}
-	return cost{1, 1}.then(p.costAt(position{local: r.stop}, n))
+	return cost{depth: 1, total: 1}.then(p.costAt(position{local: r.stop}, n))
 }
 
 // choice says which sources resolve the mentions of one field.
@@ -96,6 +96,9 @@ type share struct {
 func (p *planner) costFrom(s source, needs []*need) cost {
 	var below cost
 	for _, n := range needs {
+		if s.hops > 0 {
+			below = below.beside(cost{waiting: 1 + len(n.children)})
+		}
 		for _, child := range n.children {
 			below = below.beside(p.costAt(s.next, child))
 		}

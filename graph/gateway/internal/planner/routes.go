@@ -115,7 +115,7 @@ type source struct {
 }
 
 func (p *planner) sourceAt(r route, f *subgraph.Field, provided []*need) source {
-	s := source{route: r, field: f, cost: cost{r.hops, r.hops}}
+	s := source{route: r, field: f, cost: cost{depth: r.hops, total: r.hops}}
 	if local := r.stop.Subgraph.Types[f.Type.Name()]; local != nil && local.IsCompositeType() {
 		s.next.local = local
 		if provided = slices.Concat(provided, p.fieldSet(f.Provides, local.Name)); len(provided) > 0 {

@@ -173,7 +173,9 @@ func (s *stage) failAll(c *call, batch int, placed []bool) {
 // blame puts an error at the objects of a batch that it is about, and reports whether there are any.
 func (c *call) blame(batch int, b *plan.Batch, entities []value, err *gqlerror.Error) bool {
 	path, entity := err.Path, ast.PathIndex(0)
-	if b.Alias != "" {
+	if b.Alias != "" && (len(path) == 0 || len(path) == 1 && path[0] == ast.PathName(b.Alias)) {
+		return c.blameMissing(batch, b, entities, err)
+	} else if b.Alias != "" {
 		ok := len(path) >= 2 && path[0] == ast.PathName(b.Alias)
 		if ok {
 			entity, ok = path[1].(ast.PathIndex)
@@ -194,4 +196,17 @@ func (c *call) blame(batch int, b *plan.Batch, entities []value, err *gqlerror.E
 		}
 	}
 	return true
+}
+
+// blameMissing is for an error that names no entity, as gqlgen's do. It explains those that are null.
+func (c *call) blameMissing(batch int, b *plan.Batch, entities []value, err *gqlerror.Error) (found bool) {
+	for i := range entities {
+		if entities[i].isNull() && entities[i].problems == nil {
+			entities[i].problems, found = []problem{{Error: err}}, true
+			for _, object := range c.objects[batch][i] {
+				object.fail(b.Keys, err, nil)
+			}
+		}
+	}
+	return found
 }
