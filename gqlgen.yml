@@ -57,6 +57,15 @@ models:
   ConfigPatch:
     fields:
       value: {omittable: true} # null is a value
+  ConfigSource: {model: github.com/graft/graft/engine/hosts.Source}
+  HostAccessRule: {model: github.com/graft/graft/engine/hosts.Rule}
+  HostAccessRuleInput: {model: github.com/graft/graft/engine/hosts.Rule}
+  ServiceSummary: {model: github.com/graft/graft/engine/services.Summary}
+  ServiceInstance:
+    model: github.com/graft/graft/graph.ServiceInstance
+    fields:
+      service: {fieldName: ServiceName}
+      address: {fieldName: FirstAddress}
   ImportMode: {model: github.com/graft/graft/engine/hosts.ImportMode}
   ImportResult: {model: github.com/graft/graft/engine/hosts.ImportResult}
   ImportCounts: {model: github.com/graft/graft/engine/hosts.ImportCounts}

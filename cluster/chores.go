@@ -33,13 +33,24 @@ func (n *Node) runSweeps() {
 
 // runChores has the leader propose each domain's timed work when it is due.
 func (n *Node) runChores() {
+	const stall = engine.ChoreHorizon + 500*time.Millisecond
+	var since, last time.Time
 	for n.ctx.Err() == nil {
-		lead, again := n.store.Leadership(), time.Now().Add(engine.ChoreHorizon)
+		// Without its monotonic reading, a clock that is set ahead looks like a stall too.
+		lead, now := n.store.Leadership(), time.Now().Round(0)
+		if since.Before(lead.Since) || now.Sub(last) > stall {
+			since = now
+		}
+		again := now.Add(engine.ChoreHorizon)
+		last = now
 		var moved <-chan struct{}
 		if n.leadsAsMember() {
 			_, moved = n.engine.Position()
-			due, next := n.engine.Chores(time.Now())
-			if !slices.ContainsFunc(due, func(r engine.Request) bool { return n.submit(n.ctx, r) != nil }) {
+			due, next := n.engine.Chores(now, since)
+			if !slices.ContainsFunc(due, func(r engine.Request) bool {
+				_, err := n.lead(lead.Lasting, proposal{Term: lead.Term, Request: r}) // it must not reach a later leader
+				return err != nil
+			}) {
 				again = next
 			} else if !sleep(n.ctx, chorePause) {
 				return

@@ -76,6 +76,16 @@ func (n *Node) status() *Status {
 	return status
 }
 
+// Leader returns nil while this node knows none. It reads the state, so it must not be called while that is being read.
+func (n *Node) Leader() *Member {
+	for _, member := range n.status().Members {
+		if member.Role == leaderRole {
+			return member
+		}
+	}
+	return nil
+}
+
 // Health asks every member how it is, and returns the answers by id.
 func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
 	if err := s.Check(ctx, access.Admin); err != nil {

@@ -49,7 +49,7 @@ type CallerChecker interface{ ChecksCaller() }
 type Handler struct {
 	op   string
 	run  func(tx *Tx, body []byte) ([]byte, error)
-	next func(r kv.Reader, now time.Time) (*Request, Instant) // nil unless it is a chore
+	next func(r kv.Reader, now, since time.Time) (*Request, Instant) // nil unless it is a chore
 }
 
 // Handle returns the Handler of the command type C.

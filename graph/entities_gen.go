@@ -149,6 +149,8 @@ func isMulti(typeName string) bool {
 		return true
 	case "Ranking":
 		return true
+	case "ServiceInstance":
+		return true
 	case "Tag":
 		return true
 	default:
@@ -402,6 +404,38 @@ func (ec *executionContext) resolveManyEntities(
 			typedRep.MatchedKey = matchedKeys[i]
 		}
 		entities, err := ec.Resolvers.Entity().FindRanking(ctx, typedReps)
+		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
+		if err != nil {
+			return err
+		}
+		for i, entity := range entities {
+			if i < len(entityErrs) && entityErrs[i] != nil {
+				ec.Error(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(reps[i].index)), entityErrs[i])
+				continue
+			}
+			list[reps[i].index] = entity
+		}
+		return nil
+
+	case "ServiceInstance":
+		representations := make([]any, len(reps))
+		matchedKeys := make([]ServiceInstanceMatchedKey, len(reps))
+		for i, rep := range reps {
+			matchedKey, err := matchedKeyForServiceInstance(ctx, rep.entity)
+			if err != nil {
+				return fmt.Errorf(`finding resolver for Entity "ServiceInstance": %w`, err)
+			}
+			representations[i] = map[string]any(rep.entity)
+			matchedKeys[i] = matchedKey
+		}
+		typedReps, err := ec.unmarshalNServiceInstanceRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstanceRepresentationᚄ(ctx, representations)
+		if err != nil {
+			return fmt.Errorf(`unmarshalling representations for Entity "ServiceInstance": %w`, err)
+		}
+		for i, typedRep := range typedReps {
+			typedRep.MatchedKey = matchedKeys[i]
+		}
+		entities, err := ec.Resolvers.Entity().FindServiceInstance(ctx, typedReps)
 		entityErrs, err := fedruntime.SplitEntityBatchErrors(err)
 		if err != nil {
 			return err
@@ -741,6 +775,51 @@ func matchedKeyForRanking(ctx context.Context, rep EntityRepresentation) (Rankin
 		return RankingMatchedKeyName, nil
 	}
 	return "", fmt.Errorf("%w for Ranking due to %v", ErrTypeNotFound,
+		errors.Join(entityResolverErrs...).Error())
+}
+
+func matchedKeyForServiceInstance(ctx context.Context, rep EntityRepresentation) (ServiceInstanceMatchedKey, error) {
+	// we collect errors because a later entity resolver may work fine
+	// when an entity has multiple keys
+	entityResolverErrs := []error{}
+	for {
+		var (
+			m   EntityRepresentation
+			val any
+			ok  bool
+		)
+		_ = val
+		// if all of the KeyFields values for this resolver are null,
+		// we shouldn't use use it
+		allNull := true
+		m = rep
+		val, ok = m["service"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"service\" for ServiceInstance", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		m = rep
+		val, ok = m["id"]
+		if !ok {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to missing Key Field \"id\" for ServiceInstance", ErrTypeNotFound))
+			break
+		}
+		if allNull {
+			allNull = val == nil
+		}
+		if allNull {
+			entityResolverErrs = append(entityResolverErrs,
+				fmt.Errorf("%w due to all null value KeyFields for ServiceInstance", ErrTypeNotFound))
+			break
+		}
+		return ServiceInstanceMatchedKeyServiceNameAndID, nil
+	}
+	return "", fmt.Errorf("%w for ServiceInstance due to %v", ErrTypeNotFound,
 		errors.Join(entityResolverErrs...).Error())
 }
 

@@ -24,6 +24,7 @@ type EntityResolver interface {
 	FindHost(ctx context.Context, reps []*HostRepresentation) ([]*Host, error)
 	FindQueueItem(ctx context.Context, reps []*QueueItemRepresentation) ([]*QueueItem, error)
 	FindRanking(ctx context.Context, reps []*RankingRepresentation) ([]*Ranking, error)
+	FindServiceInstance(ctx context.Context, reps []*ServiceInstanceRepresentation) ([]*ServiceInstance, error)
 	FindTag(ctx context.Context, reps []*TagRepresentation) ([]*Tag, error)
 }
 
@@ -121,6 +122,20 @@ func (ec *executionContext) field_Entity_findRanking_args(ctx context.Context, r
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
 		func(ctx context.Context, v any) ([]*RankingRepresentation, error) {
 			return ec.unmarshalNRankingRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentationᚄ(ctx, v)
+		})
+	if err != nil {
+		return nil, err
+	}
+	args["reps"] = arg0
+	return args, nil
+}
+
+func (ec *executionContext) field_Entity_findServiceInstance_args(ctx context.Context, rawArgs map[string]any) (map[string]any, error) {
+	var err error
+	args := map[string]any{}
+	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "reps",
+		func(ctx context.Context, v any) ([]*ServiceInstanceRepresentation, error) {
+			return ec.unmarshalNServiceInstanceRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstanceRepresentationᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -455,6 +470,50 @@ func (ec *executionContext) fieldContext_Entity_findRanking(ctx context.Context,
 	return fc, nil
 }
 
+func (ec *executionContext) _Entity_findServiceInstance(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Entity_findServiceInstance(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			fc := graphql.GetFieldContext(ctx)
+			return ec.Resolvers.Entity().FindServiceInstance(ctx, fc.Args["reps"].([]*ServiceInstanceRepresentation))
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v []*ServiceInstance) graphql.Marshaler {
+			return ec.marshalOServiceInstance2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstance(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_Entity_findServiceInstance(ctx context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	fc = &graphql.FieldContext{
+		Object:     "Entity",
+		Field:      field,
+		IsMethod:   true,
+		IsResolver: true,
+		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.childFields_ServiceInstance(ctx, field)
+		},
+	}
+	defer func() {
+		if r := recover(); r != nil {
+			err = ec.Recover(ctx, r)
+			ec.Error(ctx, err)
+		}
+	}()
+	ctx = graphql.WithFieldContext(ctx, fc)
+	if fc.Args, err = ec.field_Entity_findServiceInstance_args(ctx, field.ArgumentMap(ec.Variables)); err != nil {
+		ec.Error(ctx, err)
+		return fc, err
+	}
+	return fc, nil
+}
+
 func (ec *executionContext) _Entity_findTag(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
@@ -757,6 +816,43 @@ func (ec *executionContext) unmarshalInputRankingRepresentation(ctx context.Cont
 	return it, nil
 }
 
+func (ec *executionContext) unmarshalInputServiceInstanceRepresentation(ctx context.Context, obj any) (ServiceInstanceRepresentation, error) {
+	var it ServiceInstanceRepresentation
+	if obj == nil {
+		return it, nil
+	}
+
+	asMap := map[string]any{}
+	for k, v := range obj.(map[string]any) {
+		asMap[k] = v
+	}
+
+	fieldsInOrder := [...]string{"service", "id"}
+	for _, k := range fieldsInOrder {
+		v, ok := asMap[k]
+		if !ok {
+			continue
+		}
+		switch k {
+		case "service":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("service"))
+			data, err := ec.unmarshalOString2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.ServiceName = data
+		case "id":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("id"))
+			data, err := ec.unmarshalOID2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.ID = data
+		}
+	}
+	return it, nil
+}
+
 func (ec *executionContext) unmarshalInputTagRepresentation(ctx context.Context, obj any) (TagRepresentation, error) {
 	var it TagRepresentation
 	if obj == nil {
@@ -809,6 +905,13 @@ func (ec *executionContext) __Entity(ctx context.Context, sel ast.SelectionSet, 
 			return graphql.Null
 		}
 		return ec._Tag(ctx, sel, obj)
+	case ServiceInstance:
+		return ec._ServiceInstance(ctx, sel, &obj)
+	case *ServiceInstance:
+		if obj == nil {
+			return graphql.Null
+		}
+		return ec._ServiceInstance(ctx, sel, obj)
 	case Ranking:
 		return ec._Ranking(ctx, sel, &obj)
 	case *Ranking:
@@ -931,6 +1034,12 @@ func (ec *executionContext) _Entity(ctx context.Context, sel ast.SelectionSet) g
 				true, false,
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._Entity_findRanking(ctx, field)
+				})
+		case "findServiceInstance":
+			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._Entity_findServiceInstance(ctx, field)
 				})
 		case "findTag":
 			out.ResolveRootConcurrently(innerCtx, ec.OperationContext, i,
@@ -1122,6 +1231,25 @@ func (ec *executionContext) unmarshalNRankingRepresentation2ᚕᚖgithubᚗcom�
 
 func (ec *executionContext) unmarshalNRankingRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingRepresentation(ctx context.Context, v any) (*RankingRepresentation, error) {
 	res, err := ec.unmarshalInputRankingRepresentation(ctx, v)
+	return &res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) unmarshalNServiceInstanceRepresentation2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstanceRepresentationᚄ(ctx context.Context, v any) ([]*ServiceInstanceRepresentation, error) {
+	vSlice := graphql.CoerceList(v)
+	var err error
+	res := make([]*ServiceInstanceRepresentation, len(vSlice))
+	for i := range vSlice {
+		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
+		res[i], err = ec.unmarshalNServiceInstanceRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstanceRepresentation(ctx, vSlice[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	return res, nil
+}
+
+func (ec *executionContext) unmarshalNServiceInstanceRepresentation2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐServiceInstanceRepresentation(ctx context.Context, v any) (*ServiceInstanceRepresentation, error) {
+	res, err := ec.unmarshalInputServiceInstanceRepresentation(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 

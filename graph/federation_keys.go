@@ -66,6 +66,15 @@ const (
 	RankingMatchedKeyName RankingMatchedKey = "name"
 )
 
+// ServiceInstanceMatchedKey is the @key a ServiceInstance representation matched, which
+// its MatchedKey field reports: one of the constants below, each holding
+// the key's fields as gqlgen prints them.
+type ServiceInstanceMatchedKey string
+
+const (
+	ServiceInstanceMatchedKeyServiceNameAndID ServiceInstanceMatchedKey = "service id"
+)
+
 // TagMatchedKey is the @key a Tag representation matched, which
 // its MatchedKey field reports: one of the constants below, each holding
 // the key's fields as gqlgen prints them.

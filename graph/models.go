@@ -8,6 +8,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/discovery"
 )
 
 // Host is a host, among those that were fetched with it.
@@ -21,6 +22,26 @@ func (h *Host) PublicID() string { return strconv.FormatUint(h.ID, 10) }
 
 // IsEntity marks a federation entity.
 func (Host) IsEntity() {}
+
+// ServiceInstance is an instance, and its machine among those of the others that were fetched with it.
+type ServiceInstance struct {
+	*discovery.Instance
+	Wrapped *Host
+}
+
+// ServiceName returns it as text.
+func (i *ServiceInstance) ServiceName() string { return i.Service.String() }
+
+// FirstAddress returns nil if it has none.
+func (i *ServiceInstance) FirstAddress() *string {
+	if len(i.Addresses) == 0 {
+		return nil
+	}
+	return new(i.Addresses[0].String())
+}
+
+// IsEntity marks a federation entity.
+func (ServiceInstance) IsEntity() {}
 
 // Tag is a tag, among those that were fetched with it.
 type Tag struct {

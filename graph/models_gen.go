@@ -453,19 +453,19 @@ type ImportedHost struct {
 	Name string `json:"name"`
 	// A JSON object.
 	Config json.RawMessage `json:"config,omitempty"`
-	// Its direct tags in the namespace 'tags'. Missing tags are created.
+	// Its direct tags, as NAMESPACE/NAME outside 'tags'. Missing tags are created.
 	Tags []string `json:"tags,omitempty"`
 }
 
-// A tag to import into the namespace 'tags'.
+// A tag to import.
 type ImportedTag struct {
-	// Its name.
+	// Its name, or NAMESPACE/NAME outside 'tags'.
 	Name string `json:"name"`
 	// A JSON object.
 	Config json.RawMessage `json:"config,omitempty"`
 	// Ansible's ansible_group_priority.
 	Priority *int32 `json:"priority,omitempty"`
-	// The tags that it holds. Missing tags are created.
+	// The tags that it holds, which are in its namespace. Missing tags are created.
 	Children []string `json:"children,omitempty"`
 }
 
@@ -599,6 +599,32 @@ type ScoreInput struct {
 	Member string `json:"member"`
 	// It may be negative.
 	By int64 `json:"by"`
+}
+
+// A whole instance. A service has one for each host and port.
+type ServiceInstanceInput struct {
+	// 1 to 63 letters, digits, dashes and underscores. Case does not matter.
+	Service string `json:"service"`
+	// The name of its machine, which need not be in the inventory.
+	Host string `json:"host"`
+	// Where it listens.
+	Port int32 `json:"port"`
+	// An IP address. By default that of the host.
+	Address *string `json:"address,omitempty"`
+	// Up to 4 KiB.
+	Metadata json.RawMessage `json:"metadata,omitempty"`
+	// How long it stays healthy after a heartbeat: from 100ms to 1d.
+	TTL time.Duration `json:"ttl"`
+	// How long it is kept while it is unhealthy: up to 30d.
+	RemoveAfter time.Duration `json:"removeAfter"`
+}
+
+type ServiceInstanceRepresentation struct {
+	ServiceName *string `json:"service,omitempty"`
+	ID          *string `json:"id,omitempty"`
+	// The @key this representation matched: one of the ServiceInstanceMatchedKey constants.
+	// gqlgen sets it from the fields the router sent; the router does not send it.
+	MatchedKey ServiceInstanceMatchedKey `json:"-"`
 }
 
 // A page of tags.

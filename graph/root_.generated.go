@@ -34,6 +34,7 @@ type ResolverRoot interface {
 	Query() QueryResolver
 	QueueChange() QueueChangeResolver
 	Ranking() RankingResolver
+	ServiceInstance() ServiceInstanceResolver
 	Subgraph() SubgraphResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
@@ -94,6 +95,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("EventTableRepresentation", ec.unmarshalInputEventTableRepresentation),
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
 			graphql.NewInputUnmarshaler("GroupSort", ec.unmarshalInputGroupSort),
+			graphql.NewInputUnmarshaler("HostAccessRuleInput", ec.unmarshalInputHostAccessRuleInput),
 			graphql.NewInputUnmarshaler("HostInput", ec.unmarshalInputHostInput),
 			graphql.NewInputUnmarshaler("HostRepresentation", ec.unmarshalInputHostRepresentation),
 			graphql.NewInputUnmarshaler("ImportInput", ec.unmarshalInputImportInput),
@@ -111,6 +113,8 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("QueueScheduleInput", ec.unmarshalInputQueueScheduleInput),
 			graphql.NewInputUnmarshaler("RankingRepresentation", ec.unmarshalInputRankingRepresentation),
 			graphql.NewInputUnmarshaler("ScoreInput", ec.unmarshalInputScoreInput),
+			graphql.NewInputUnmarshaler("ServiceInstanceInput", ec.unmarshalInputServiceInstanceInput),
+			graphql.NewInputUnmarshaler("ServiceInstanceRepresentation", ec.unmarshalInputServiceInstanceRepresentation),
 			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
 			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
 			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
@@ -1425,6 +1429,8 @@ enum ChangeKind {
   ACCOUNT
   "A ranking."
   RANKING
+  "An instance of a service."
+  SERVICE_INSTANCE
 }
 
 "What happened to a record."
@@ -1489,6 +1495,10 @@ type Host @key(fields: "id") @key(fields: "name") {
   config: JSON!
   "Its tags' config under its own, in Ansible's order of precedence."
   effectiveConfig: JSON!
+  "Where each top-level key of effectiveConfig comes from, by key."
+  configSources: [ConfigSource!]!
+  "The names of directTags, as NAMESPACE/NAME outside 'tags'. It is quicker than that field."
+  tagNames: [String!]!
   "Every tag that holds it, at any depth, by name."
   tags: [Tag!]!
   "The tags that hold it directly, by name."
@@ -1502,6 +1512,18 @@ type Host @key(fields: "id") @key(fields: "name") {
     "Only versions below this one."
     before: Long
   ): [Revision!]!
+}
+
+"One key of a host's effective config. Tags outside 'tags' are named NAMESPACE/NAME."
+type ConfigSource {
+  "The key."
+  key: String!
+  "Its value."
+  value: JSON
+  "The tag that gives it. Null if it is the host's own."
+  tag: String
+  "The other tags that have the key, the weakest first."
+  overrides: [String!]!
 }
 
 "One version of a host or tag."
@@ -1716,19 +1738,19 @@ input ImportedHost {
   name: String!
   "A JSON object."
   config: JSON
-  "Its direct tags in the namespace 'tags'. Missing tags are created."
+  "Its direct tags, as NAMESPACE/NAME outside 'tags'. Missing tags are created."
   tags: [String!]
 }
 
-"A tag to import into the namespace 'tags'."
+"A tag to import."
 input ImportedTag {
-  "Its name."
+  "Its name, or NAMESPACE/NAME outside 'tags'."
   name: String!
   "A JSON object."
   config: JSON
   "Ansible's ansible_group_priority."
   priority: Int
-  "The tags that it holds. Missing tags are created."
+  "The tags that it holds, which are in its namespace. Missing tags are created."
   children: [String!]
 }
 
@@ -2190,6 +2212,125 @@ extend type Subscription {
   rankingTop("The board. It need not exist yet." name: String!, "At most 10,000." first: Int! = 10): [RankingEntry!]!
 }
 `, BuiltIn: false},
+	{Name: "../schema/rules.graphqls", Input: `"What some callers may change, of what their scopes let them write. Null leaves a right to the next rule."
+type HostAccessRule {
+  "account:ID, key:ID, team:NAME for those with the scope teams:read:NAME, anonymous, or * for all."
+  who: String!
+  "To create, rename and delete, and to change config and priority."
+  config: Boolean
+  "To change which hosts and tags a tag holds."
+  members: Boolean
+  "To change these rules."
+  rules: Boolean
+}
+
+"HostAccessRule describes it."
+input HostAccessRuleInput {
+  "Whom it is for."
+  who: String!
+  "True allows, and false denies."
+  config: Boolean
+  "True allows, and false denies."
+  members: Boolean
+  "True allows, and false denies."
+  rules: Boolean
+}
+
+extend type Query {
+  "The rules of a host, a tag or a namespace, without those that it inherits."
+  hostAccessRules("That of a tag, or hosts." namespace: String! = "hosts", "Left out for the namespace itself." name: String): [HostAccessRule!]!
+}
+
+extend type Mutation {
+  "Replaces them. Once a record or its namespace has any rule, all but admins are denied what no rule allows."
+  setHostAccessRules(
+    "That of a tag, or hosts."
+    namespace: String! = "hosts"
+    "Left out for the namespace itself."
+    name: String
+    "At most 1,000."
+    rules: [HostAccessRuleInput!]!
+  ): [HostAccessRule!]!
+}
+`, BuiltIn: false},
+	{Name: "../schema/services.graphqls", Input: `"One process of a service."
+type ServiceInstance @key(fields: "service id") {
+  "Its service, in lower case."
+  service: String!
+  "It stays while the instance is registered, and is never used again."
+  id: ID!
+  "Its machine. If that is in the inventory, this follows a rename."
+  hostName: String!
+  "Null if the machine is not in the inventory."
+  host: Host
+  "The IP address that it was registered with, or else its host's first. Null if there is none."
+  address: String
+  "Where it listens."
+  port: Int!
+  "What it was registered with."
+  metadata: JSON
+  "False once it has missed its heartbeat."
+  healthy: Boolean!
+  "How long it stays healthy after a heartbeat."
+  ttl: Duration!
+  "When it was first registered."
+  registeredAt: Time!
+}
+
+"A whole instance. A service has one for each host and port."
+input ServiceInstanceInput {
+  "1 to 63 letters, digits, dashes and underscores. Case does not matter."
+  service: String!
+  "The name of its machine, which need not be in the inventory."
+  host: String!
+  "Where it listens."
+  port: Int!
+  "An IP address. By default that of the host."
+  address: String
+  "Up to 4 KiB."
+  metadata: JSON
+  "How long it stays healthy after a heartbeat: from 100ms to 1d."
+  ttl: Duration! = "30s"
+  "How long it is kept while it is unhealthy: up to 30d."
+  removeAfter: Duration! = "10m"
+}
+
+"A service that has instances."
+type ServiceSummary {
+  "In lower case."
+  name: String!
+  "How many of them are healthy."
+  healthy: Int!
+  "How many are not."
+  unhealthy: Int!
+}
+
+extend type Host {
+  "The instances on this host, of the services that the caller may read."
+  services("Also those that have missed their heartbeat." includeUnhealthy: Boolean! = false): [ServiceInstance!]!
+}
+
+extend type Query {
+  "Those that the caller may read, by name."
+  serviceSummaries: [ServiceSummary!]!
+  "The healthy instances of a service, oldest first."
+  serviceInstances("The service." service: String!, "Also the others." includeUnhealthy: Boolean! = false): [ServiceInstance!]!
+}
+
+extend type Mutation {
+  "Adds an instance, or replaces the one with its service, host and port, which keeps its id. It is then healthy."
+  registerInstance("The instance." input: ServiceInstanceInput!): ServiceInstance!
+  "Keeps instances healthy for another ttl. One answer for each: false if it has been removed, and must register again."
+  heartbeat("Their service." service: String!, "At most 10,000." ids: [ID!]!): [Boolean!]!
+  "False if there was none."
+  deregisterInstance("Its service." service: String!, "Its id." id: ID!): Boolean!
+}
+
+extend type Subscription {
+  "The healthy instances of a service, at first and whenever they differ."
+  serviceInstances("The service." service: String!): [ServiceInstance!]!
+}
+`, BuiltIn: false},
 	{Name: "../schema/sessions.graphqls", Input: `"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
 input SignInInput {
   "The account's tenant."
@@ -2308,7 +2449,7 @@ extend type Mutation {
 `, BuiltIn: false},
 	{Name: "../schema/subgraphs.graphqls", Input: `"A part of the built-in schema."
 enum BuiltInDomain {
-  "Hosts and tags."
+  "Hosts, tags and service discovery."
   HOSTS
   "Events and their analytics."
   EVENTS
@@ -3160,7 +3301,7 @@ extend type Mutation {
 `, BuiltIn: true},
 	{Name: "../federation/entity.graphql", Input: `
 # a union of all types that use the @key directive
-union _Entity = Account | CacheEntry | Event | EventTable | Host | QueueItem | Ranking | Tag
+union _Entity = Account | CacheEntry | Event | EventTable | Host | QueueItem | Ranking | ServiceInstance | Tag
 
 input AccountRepresentation {
 	id: ID
@@ -3193,6 +3334,11 @@ input RankingRepresentation {
 	name: String
 }
 
+input ServiceInstanceRepresentation {
+	service: String
+	id: ID
+}
+
 input TagRepresentation {
 	namespace: String
 	name: String
@@ -3207,6 +3353,7 @@ type Entity {
 	findHost(reps: [HostRepresentation!]!): [Host]
 	findQueueItem(reps: [QueueItemRepresentation!]!): [QueueItem]
 	findRanking(reps: [RankingRepresentation!]!): [Ranking]
+	findServiceInstance(reps: [ServiceInstanceRepresentation!]!): [ServiceInstance]
 	findTag(reps: [TagRepresentation!]!): [Tag]
 }
 
@@ -3676,6 +3823,20 @@ func (ec *executionContext) childFields_CompositionResult(ctx context.Context, f
 	return nil, fmt.Errorf("no field named %q was found under type CompositionResult", field.Name)
 }
 
+func (ec *executionContext) childFields_ConfigSource(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "key":
+		return ec.fieldContext_ConfigSource_key(ctx, field)
+	case "value":
+		return ec.fieldContext_ConfigSource_value(ctx, field)
+	case "tag":
+		return ec.fieldContext_ConfigSource_tag(ctx, field)
+	case "overrides":
+		return ec.fieldContext_ConfigSource_overrides(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ConfigSource", field.Name)
+}
+
 func (ec *executionContext) childFields_DeletedHost(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "id":
@@ -3872,6 +4033,10 @@ func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.
 		return ec.fieldContext_Host_config(ctx, field)
 	case "effectiveConfig":
 		return ec.fieldContext_Host_effectiveConfig(ctx, field)
+	case "configSources":
+		return ec.fieldContext_Host_configSources(ctx, field)
+	case "tagNames":
+		return ec.fieldContext_Host_tagNames(ctx, field)
 	case "tags":
 		return ec.fieldContext_Host_tags(ctx, field)
 	case "directTags":
@@ -3882,8 +4047,24 @@ func (ec *executionContext) childFields_Host(ctx context.Context, field graphql.
 		return ec.fieldContext_Host_revisions(ctx, field)
 	case "events":
 		return ec.fieldContext_Host_events(ctx, field)
+	case "services":
+		return ec.fieldContext_Host_services(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Host", field.Name)
+}
+
+func (ec *executionContext) childFields_HostAccessRule(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "who":
+		return ec.fieldContext_HostAccessRule_who(ctx, field)
+	case "config":
+		return ec.fieldContext_HostAccessRule_config(ctx, field)
+	case "members":
+		return ec.fieldContext_HostAccessRule_members(ctx, field)
+	case "rules":
+		return ec.fieldContext_HostAccessRule_rules(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type HostAccessRule", field.Name)
 }
 
 func (ec *executionContext) childFields_HostChange(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -4314,6 +4495,44 @@ func (ec *executionContext) childFields_Revision(ctx context.Context, field grap
 		return ec.fieldContext_Revision_priority(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Revision", field.Name)
+}
+
+func (ec *executionContext) childFields_ServiceInstance(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "service":
+		return ec.fieldContext_ServiceInstance_service(ctx, field)
+	case "id":
+		return ec.fieldContext_ServiceInstance_id(ctx, field)
+	case "hostName":
+		return ec.fieldContext_ServiceInstance_hostName(ctx, field)
+	case "host":
+		return ec.fieldContext_ServiceInstance_host(ctx, field)
+	case "address":
+		return ec.fieldContext_ServiceInstance_address(ctx, field)
+	case "port":
+		return ec.fieldContext_ServiceInstance_port(ctx, field)
+	case "metadata":
+		return ec.fieldContext_ServiceInstance_metadata(ctx, field)
+	case "healthy":
+		return ec.fieldContext_ServiceInstance_healthy(ctx, field)
+	case "ttl":
+		return ec.fieldContext_ServiceInstance_ttl(ctx, field)
+	case "registeredAt":
+		return ec.fieldContext_ServiceInstance_registeredAt(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ServiceInstance", field.Name)
+}
+
+func (ec *executionContext) childFields_ServiceSummary(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_ServiceSummary_name(ctx, field)
+	case "healthy":
+		return ec.fieldContext_ServiceSummary_healthy(ctx, field)
+	case "unhealthy":
+		return ec.fieldContext_ServiceSummary_unhealthy(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ServiceSummary", field.Name)
 }
 
 func (ec *executionContext) childFields_Subgraph(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

@@ -68,7 +68,7 @@ func (r query) AccountsByID(ctx context.Context, ids []string) ([]*graph.Account
 	return lookUpEach(r.root, accountByID)(ctx, ids)
 }
 
-func (r entity) FindAccount(ctx context.Context, reps []*graph.AccountRepresentation) ([]*graph.Account, error) {
+func (r entity) findAccount(ctx context.Context, reps []*graph.AccountRepresentation) ([]*graph.Account, error) {
 	return cohort.All(ctx, each(reps, func(rep *graph.AccountRepresentation) string { return value(rep.ID) }), lookUpEach(r.root, accountByID))
 }
 

@@ -51,8 +51,8 @@ func (r query) CacheEntries(ctx context.Context, bucket string, keys []string) (
 	return each(entries, wrapEntry), err
 }
 
-// FindCacheEntry reads each run of one bucket's keys in one batch.
-func (r entity) FindCacheEntry(ctx context.Context, reps []*graph.CacheEntryRepresentation) ([]*graph.CacheEntry, error) {
+// findCacheEntry reads each run of one bucket's keys in one batch.
+func (r entity) findCacheEntry(ctx context.Context, reps []*graph.CacheEntryRepresentation) ([]*graph.CacheEntry, error) {
 	return cohort.All(ctx, reps, func(ctx context.Context, reps []*graph.CacheEntryRepresentation) (all []*graph.CacheEntry, _ error) {
 		for r.Batches.Inc(); len(reps) > 0; {
 			bucket, run := value(reps[0].Bucket), reps[:min(len(reps), cache.MaxBatch)]

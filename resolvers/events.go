@@ -48,7 +48,7 @@ func (query) EventTables(ctx context.Context) ([]*graph.EventTable, error) {
 	})
 }
 
-func (r entity) FindEventTable(ctx context.Context, reps []*graph.EventTableRepresentation) ([]*graph.EventTable, error) {
+func (r entity) findEventTable(ctx context.Context, reps []*graph.EventTableRepresentation) ([]*graph.EventTable, error) {
 	r.Batches.Inc()
 	return readAt(ctx, access.Partly(events.ReadScope("")), func(state kv.Reader, _ engine.Instant) ([]*graph.EventTable, error) {
 		return tryEach(reps, func(rep *graph.EventTableRepresentation) (*graph.EventTable, error) {
@@ -96,7 +96,7 @@ func (r query) Event(ctx context.Context, table, id string) (*graph.Event, error
 }
 
 // FindEvent reads each table's in one batch.
-func (r entity) FindEvent(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
+func (r entity) findEvent(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
 	return cohort.All(ctx, reps, func(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
 		r.Batches.Inc()
 		all, places := make([]*graph.Event, len(reps)), map[string][]int{}

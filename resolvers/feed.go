@@ -10,6 +10,7 @@ import (
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/access"
@@ -41,6 +42,27 @@ func unpack(stored *feed.Change, itsEvents []column.Event, prefix string) []*fee
 func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
 	s := session(ctx)
 	return s.Follow(ctx, need, after, func(change *feed.Change) bool { return keep(change) && accounts.Redact(s.Caller(), change) })
+}
+
+// whenDifferent reads a list after each batch, and returns it at first and whenever it differs.
+func whenDifferent[T any](ctx context.Context, batches iter.Seq2[feed.Batch, error], need access.Scope, read func(kv.Reader) ([]T, error), same func(a, b T) bool) iter.Seq2[[]T, error] {
+	return func(yield func([]T, error) bool) {
+		var shown []T
+		for _, err := range batches {
+			list := []T{}
+			if err == nil {
+				err = session(ctx).ReadFollowing(ctx, need, func(state kv.Reader) error {
+					items, err := read(state)
+					list = append(list, items...)
+					return err
+				})
+			}
+			if (err != nil || shown == nil || !slices.EqualFunc(list, shown, same)) && !yield(list, err) {
+				return
+			}
+			shown = list
+		}
+	}
 }
 
 // mayHave reports whether a stored change may stand for some whose keys have a prefix.

@@ -41,7 +41,7 @@ func (r query) Hosts(ctx context.Context, where *graph.Filter, search *string, f
 	return wrapPages([]hostPage{page})[0], err
 }
 
-func (r entity) FindHost(ctx context.Context, reps []*graph.HostRepresentation) ([]*graph.Host, error) {
+func (r entity) findHost(ctx context.Context, reps []*graph.HostRepresentation) ([]*graph.Host, error) {
 	return cohort.All(ctx, reps, batch(r.root, needHosts, func(inv *hosts.Inventory, rep *graph.HostRepresentation) (*hosts.Host, error) {
 		if rep.MatchedKey == graph.HostMatchedKeyName {
 			return inv.Host(value(rep.Name)), nil
@@ -73,6 +73,14 @@ func (r host) Tags(ctx context.Context, h *graph.Host) ([]*graph.Tag, error) {
 
 func (r host) DirectTags(ctx context.Context, h *graph.Host) ([]*graph.Tag, error) {
 	return cohort.Load(ctx, h.Cohort, relation{field: "directTags"}, batch(r.root, needHosts, sure((*hosts.Inventory).DirectTags), wrapTagLists))
+}
+
+func (r host) TagNames(ctx context.Context, h *graph.Host) ([]string, error) {
+	return cohort.Load(ctx, h.Cohort, relation{field: "tagNames"}, batch(r.root, needHosts, sure((*hosts.Inventory).TagNames), asIs))
+}
+
+func (r host) ConfigSources(ctx context.Context, h *graph.Host) ([]*hosts.Source, error) {
+	return cohort.Load(ctx, h.Cohort, relation{field: "configSources"}, batch(r.root, needHosts, (*hosts.Inventory).Sources, asIs))
 }
 
 func hostEdit(name string, ifVersion *int64, message *string) hosts.HostEdit {

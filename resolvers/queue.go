@@ -58,7 +58,7 @@ func (query) QueueItem(ctx context.Context, id string) (*graph.QueueItem, error)
 	return items[0], nil
 }
 
-func (r entity) FindQueueItem(ctx context.Context, reps []*graph.QueueItemRepresentation) ([]*graph.QueueItem, error) {
+func (r entity) findQueueItem(ctx context.Context, reps []*graph.QueueItemRepresentation) ([]*graph.QueueItem, error) {
 	return cohort.All(ctx, each(reps, func(rep *graph.QueueItemRepresentation) string { return value(rep.PublicID) }), r.fetchItems)
 }
 

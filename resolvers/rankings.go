@@ -3,7 +3,6 @@ package resolvers
 import (
 	"cmp"
 	"context"
-	"reflect"
 	"time"
 
 	"github.com/graft/graft/cluster"
@@ -54,7 +53,7 @@ func (query) Rankings(ctx context.Context, first int32, after *string) (*graph.R
 	})
 }
 
-func (r entity) FindRanking(ctx context.Context, reps []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
+func (r entity) findRanking(ctx context.Context, reps []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
 	name := func(rep *graph.RankingRepresentation) string { return value(rep.Name) }
 	boards, err := cohort.All(ctx, reps, onBoards(r.root, name, func(state kv.Reader, rep *graph.RankingRepresentation, now engine.Instant) (*rankings.Board, error) {
 		return rankings.Find(state, name(rep), now), nil
@@ -144,21 +143,8 @@ func (subscription) RankingTop(ctx context.Context, name string, first int32) (<
 	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
 		return nil, err
 	}
-	return stream(ctx, func(yield func([]*rankings.Standing, error) bool) {
-		var shown []*rankings.Standing
-		for _, err := range batches {
-			top := []*rankings.Standing{}
-			if err == nil {
-				err = session(ctx).ReadFollowing(ctx, need, func(state kv.Reader) error {
-					page, err := rankings.Find(state, name, engine.At(time.Now())).Top(state, int(first), "")
-					top = append(top, page.Items...)
-					return err
-				})
-			}
-			if (err != nil || !reflect.DeepEqual(top, shown)) && !yield(top, err) {
-				return
-			}
-			shown = top
-		}
-	}, func(top []*rankings.Standing) []*rankings.Standing { return top }), nil
+	return stream(ctx, whenDifferent(ctx, batches, need, func(state kv.Reader) ([]*rankings.Standing, error) {
+		page, err := rankings.Find(state, name, engine.At(time.Now())).Top(state, int(first), "")
+		return page.Items, err
+	}, func(a, b *rankings.Standing) bool { return *a == *b }), asIs), nil
 }

@@ -63,6 +63,7 @@ type (
 	eventTable      struct{ *root }
 	eventConnection struct{ *root }
 	eventAnalytics  struct{ *root }
+	serviceInstance struct{ *root }
 	subgraph        struct{ *root }
 	tenant          struct{ *root }
 )
@@ -82,6 +83,7 @@ func (r *root) Ranking() graph.RankingResolver                 { return ranking{
 func (r *root) EventTable() graph.EventTableResolver           { return eventTable{r} }
 func (r *root) EventConnection() graph.EventConnectionResolver { return eventConnection{r} }
 func (r *root) EventAnalytics() graph.EventAnalyticsResolver   { return eventAnalytics{r} }
+func (r *root) ServiceInstance() graph.ServiceInstanceResolver { return serviceInstance{r} }
 func (r *root) Subgraph() graph.SubgraphResolver               { return subgraph{r} }
 func (r *root) Tenant() graph.TenantResolver                   { return tenant{r} }
 

@@ -25,7 +25,7 @@ func (query) TagNamespaces(ctx context.Context) ([]string, error) {
 	return read(ctx, hosts.ReadHosts(), func(inv *hosts.Inventory) ([]string, error) { return inv.Namespaces(), nil })
 }
 
-func (r entity) FindTag(ctx context.Context, reps []*graph.TagRepresentation) ([]*graph.Tag, error) {
+func (r entity) findTag(ctx context.Context, reps []*graph.TagRepresentation) ([]*graph.Tag, error) {
 	need := func(rep *graph.TagRepresentation) access.Scope { return hosts.ReadTags(value(rep.Namespace)) }
 	return cohort.All(ctx, reps, batch(r.root, need, func(inv *hosts.Inventory, rep *graph.TagRepresentation) (*hosts.Tag, error) {
 		return inv.Tag(value(rep.Namespace), value(rep.Name)), nil

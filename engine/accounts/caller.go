@@ -53,7 +53,7 @@ func KeyHolder(r kv.Getter, id string, hash []byte, now engine.Instant) (access.
 		return access.Caller{}, errUnknownKey
 	}
 	caller := access.Caller{
-		Name: "key:" + id, Scopes: key.held(), Tenant: key.Tenant, Key: id,
+		Name: "key:" + id, Scopes: key.held(), Tenant: key.Tenant, Key: id, Owner: key.Account,
 		Expires: key.ExpiresAt.Time(), Networks: key.Networks, PerMinute: int(key.PerMinute),
 	}
 	if key.Tenant == "" {

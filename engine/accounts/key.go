@@ -55,14 +55,14 @@ func (k *Key) managedBy(caller access.Caller) bool {
 	if k.Account != "" && k.Account == caller.Account || k.mayEnd(caller) {
 		return true
 	}
-	return (caller.May(WriteScope(k.Tenant)) || caller.Key != "" && k.CreatedBy == caller.Name) &&
+	return (caller.May(WriteScope(k.Tenant)) || caller.Key != "" && !caller.Narrowed && k.CreatedBy == caller.Name) &&
 		caller.Lacks(k.held()) == "" && (caller.Client == "" || caller.Client == k.Via.Client)
 }
 
 // mayEnd reports whether the caller is the key, and may revoke itself. A client's may not: everyone who has
 // the app may have it.
 func (k *Key) mayEnd(caller access.Caller) bool {
-	return k != nil && k.ID == caller.Key && (k.Account != "" || k.Via.Client == "")
+	return k != nil && k.ID == caller.Key && !caller.Narrowed && (k.Account != "" || k.Via.Client == "")
 }
 
 func dropKey(w kv.Writer, key *Key) {

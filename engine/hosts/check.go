@@ -3,6 +3,7 @@ package hosts
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -49,6 +50,18 @@ func checkNames(what string, names []string) error {
 	return nil
 }
 
+func checkFullNames(names ...string) error {
+	if len(names) > maxListed {
+		return checkNames("tag", names)
+	}
+	for _, name := range names {
+		if err := checkTagName(SplitName(name)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func checkTagName(namespace, name string) error {
 	if namespace == domain {
 		return fault.New(fault.BadInput, "the namespace %q is reserved: choose another", domain)
@@ -84,6 +97,9 @@ type Edit struct {
 	Message   string `cbor:"2,keyasint,omitempty"`
 }
 
+// ChecksCaller implements engine.CallerChecker.
+func (Edit) ChecksCaller() {}
+
 func (e Edit) validate() error {
 	if e.IfVersion != nil && *e.IfVersion < 0 {
 		return fault.New(fault.BadInput, "ifVersion must be 0 or more")
@@ -101,7 +117,14 @@ func (e Edit) expect(what, name string, version int64) error {
 	case *e.IfVersion == 0:
 		return fault.New(fault.Conflict, "the %s %q exists already, at version %d", what, name, version)
 	}
-	return fault.New(fault.Conflict, "the %s %q is at version %d, not %d: read it again and retry", what, name, version, *e.IfVersion)
+	return changed(fmt.Sprintf("the %s %q is at version %d, not %d", what, name, version, *e.IfVersion))
+}
+
+// Changed is the Reason of a conflict with a change that came between a read and a write.
+const Changed = "CHANGED"
+
+func changed(what string) error {
+	return &fault.Error{Code: fault.Conflict, Reason: Changed, Message: what + ": read it again and retry"}
 }
 
 // Patch changes one path in a config.

@@ -15,16 +15,35 @@ import (
 )
 
 // editor makes the changes of one command. Every write goes through it, so a record, its indexes,
-// its revision and its change in the feed cannot part ways. Its methods take records by value and
+// its revision and its change in the feed cannot part ways, and no rule is passed by. Its methods take records by value and
 // never change a slice in place.
 type editor struct {
 	tx      *engine.Tx
 	message string
 	refs    map[uint64]TagRef // a cache of the tags' names
+	// denied is the first refusal by a rule that has yet to be returned.
+	denied error
 }
 
 func edit(tx *engine.Tx, message string) *editor {
 	return &editor{tx: tx, message: message, refs: map[uint64]TagRef{}}
+}
+
+func (e *editor) need(right Right, namespace, name string, id uint64) {
+	e.denied = cmp.Or(e.denied, Target{namespace, name}.permit(e.tx, id, e.tx.Caller(), right))
+}
+
+// refusal returns nil if the rules have allowed all that was done since it was last called.
+func (e *editor) refusal() (err error) {
+	err, e.denied = e.denied, nil
+	return err
+}
+
+// move notes that a host's revision changes what a tag holds.
+func (e *editor) move(tag uint64, host *Host, version int64) {
+	ref := e.tagRef(tag)
+	e.need(MembersRight, ref.Namespace, ref.Name, tag)
+	e.tx.Put(moveKey(tag, host.ID, Moment{e.tx.Now().UnixMilli(), version}), nil)
 }
 
 func emptyConfig() json.RawMessage { return json.RawMessage("{}") }
@@ -42,7 +61,7 @@ func (e *editor) draftHost(old *Host, name string) Host {
 // updateHost is saveHost, unless that would change nothing.
 func (e *editor) updateHost(old *Host, host Host) (*Host, error) {
 	if old != nil && old.Name == host.Name && bytes.Equal(old.Config, host.Config) && slices.Equal(old.TagIDs, host.TagIDs) {
-		return old, nil
+		return old, e.refusal()
 	}
 	return e.saveHost(old, host)
 }
@@ -64,6 +83,16 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 		}
 	}
 
+	before := *cmp.Or(old, &Host{})
+	if before.Name != host.Name || !bytes.Equal(before.Config, host.Config) || slices.Equal(before.TagIDs, host.TagIDs) {
+		e.need(ConfigRight, Namespace, host.Name, host.ID)
+	}
+	for _, tag := range sorted(before.TagIDs, host.TagIDs) {
+		if before.Name != host.Name || slices.Contains(before.TagIDs, tag) != slices.Contains(host.TagIDs, tag) {
+			e.move(tag, &host, host.Version)
+		}
+	}
+
 	key := fold(host.Name)
 	kv.Save(e.tx, hostsKey+key, host)
 	if old == nil || old.Name != host.Name || !slices.Equal(old.TagIDs, host.TagIDs) {
@@ -76,7 +105,7 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 	}
 	e.record(hostHistory, host.ID, change,
 		Revision{Version: host.Version, Name: host.Name, Config: host.Config, Tags: e.tagRefs(host.TagIDs, defaultNamespace)})
-	return &host, nil
+	return &host, e.refusal()
 }
 
 // unindexHost removes all trace of a host, if there is one, but for a record under keep.
@@ -95,12 +124,17 @@ func (e *editor) unindexHost(host *Host, keep string) {
 	kv.Add(e.tx, hostCountKey, -1)
 }
 
-func (e *editor) deleteHost(host *Host) {
+func (e *editor) deleteHost(host *Host) error {
+	e.need(ConfigRight, Namespace, host.Name, host.ID)
+	for _, tag := range host.TagIDs {
+		e.move(tag, host, host.Version+1)
+	}
 	e.unindexHost(host, "")
 	hostHistory.bury(e.tx, fold(host.Name), grave{ID: host.ID, Name: host.Name, Version: host.Version + 1})
 	e.record(hostHistory, host.ID,
 		feed.Change{Kind: HostKind, Op: feed.Deleted, Key: host.Name, Before: e.hostDocument(host), Needs: ReadHosts()},
 		Revision{Version: host.Version + 1, Name: host.Name})
+	return e.refusal()
 }
 
 func (e *editor) record(h history, id uint64, change feed.Change, revision Revision) {
@@ -145,14 +179,14 @@ func (e *editor) tagRefs(ids []uint64, home string) []TagRef {
 	return refs
 }
 
-// retag returns a host's direct tags with the named ones of the default namespace added, and with
-// replace, the others of that namespace removed.
+// retag returns a host's direct tags with those of some full names added, and with
+// replace, the others of the default namespace removed.
 func (e *editor) retag(ids []uint64, names []string, replace bool) []uint64 {
 	ids = slices.DeleteFunc(slices.Clone(ids), func(id uint64) bool {
 		return replace && e.tagRef(id).Namespace == defaultNamespace
 	})
 	for _, name := range names {
-		if id := e.ensureTag(defaultNamespace, name); name != allTag {
+		if id := e.ensureTag(SplitName(name)); !isAll(SplitName(name)) {
 			ids = append(ids, id)
 		}
 	}

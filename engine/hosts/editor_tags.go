@@ -2,6 +2,7 @@ package hosts
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -44,7 +45,7 @@ func (e *editor) ensureTags(namespace string, names []string) []uint64 {
 func (e *editor) updateTag(old *Tag, tag Tag) (*Tag, error) {
 	if old != nil && old.Name == tag.Name && bytes.Equal(old.Config, tag.Config) &&
 		old.Priority == tag.Priority && slices.Equal(old.ChildIDs, tag.ChildIDs) {
-		return old, nil
+		return old, e.refusal()
 	}
 	return e.saveTag(old, tag)
 }
@@ -61,10 +62,24 @@ func (e *editor) saveTag(old *Tag, tag Tag) (*Tag, error) {
 	if tag.Namespace == defaultNamespace && slices.Contains(tag.ChildIDs, tagID(e.tx, defaultNamespace, allTag)) {
 		return nil, fault.New(fault.BadInput, "the tag %q is above all others, so %q cannot hold it", allTag, tag.Name)
 	}
-	return e.writeTag(old, tag), nil
+	saved := e.writeTag(old, tag)
+	return saved, e.refusal()
 }
 
 func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
+	before := *cmp.Or(old, &Tag{})
+	sameChildren := slices.Equal(before.ChildIDs, tag.ChildIDs)
+	if before.Name != tag.Name || !bytes.Equal(before.Config, tag.Config) || before.Priority != tag.Priority || sameChildren {
+		e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID)
+	}
+	if !sameChildren {
+		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
+	}
+	if old != nil && old.Name != tag.Name {
+		for _, parent := range parentIDs(e.tx, tag.ID) {
+			e.need(MembersRight, tag.Namespace, e.tagRef(parent).Name, parent)
+		}
+	}
 	tag.Version++
 	change := feed.Change{Kind: TagKind, Op: feed.Created, Key: tag.key(), After: e.tagDocument(&tag), Needs: ReadTags(tag.Namespace)}
 	if old != nil {
@@ -102,6 +117,9 @@ func (e *editor) unindexTag(tag *Tag) {
 // deleteTag gives the tag's hosts and parents a revision each, so that the feed and their histories
 // show what they lost.
 func (e *editor) deleteTag(tag *Tag) error {
+	if e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID); len(tag.ChildIDs) > 0 {
+		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
+	}
 	hosts, parents := memberIDs(e.tx, tag.ID), parentIDs(e.tx, tag.ID)
 	if err := e.link(tag, hosts, parents, false); err != nil {
 		return err
@@ -110,7 +128,7 @@ func (e *editor) deleteTag(tag *Tag) error {
 	e.unindexTag(tag)
 	tagHistory.bury(e.tx, tagKey(tag.Namespace, tag.Name), grave{ID: tag.ID, Name: tag.Name, Version: tag.Version + 1})
 	e.record(tagHistory, tag.ID, change, Revision{Version: tag.Version + 1, Name: tag.Name, HostIDs: hosts, ParentIDs: parents})
-	return nil
+	return e.refusal()
 }
 
 // link puts hosts into a tag and the tag into parents, or takes them out. It passes over any that

@@ -165,8 +165,7 @@ func (c DeleteHost) Apply(tx *engine.Tx) (bool, error) {
 	if host == nil || err != nil {
 		return false, err
 	}
-	edit(tx, c.Message).deleteHost(host)
-	return true, nil
+	return true, edit(tx, c.Message).deleteHost(host)
 }
 
 // CheckHost changes nothing. It is for its IfVersion, as a step of a transaction.

@@ -26,6 +26,10 @@ const (
 	tagNamesKey  = "hu" // + namespace + 0 + name: id
 	membersKey   = "hm" // + tag id + host key: host id
 	parentsKey   = "hp" // + child id + parent id: nothing
+	movesKey     = "hl" // + tag id + a time, host id and version as moveKey has them: nothing
+
+	namespaceRulesKey = "ha" // + namespace: []Rule
+	recordRulesKey    = "hb" // + id: []Rule
 )
 
 // The kinds of this domain's changes.
@@ -33,6 +37,9 @@ const (
 	HostKind feed.Kind = "HOST"
 	TagKind  feed.Kind = "TAG"
 )
+
+// Namespace is that of hosts, where a Target needs one. No tag has it.
+const Namespace = domain
 
 const (
 	domain = "hosts"
@@ -50,7 +57,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[RollbackHost](), engine.Handle[DeleteHost](), engine.Handle[CheckHost](),
 		engine.Handle[PutTag](), engine.Handle[PatchTag](), engine.Handle[RenameTag](),
 		engine.Handle[RollbackTag](), engine.Handle[DeleteTag](),
-		engine.Handle[Import](),
+		engine.Handle[Import](), engine.Handle[SetRules](),
 	}
 }
 
@@ -82,9 +89,18 @@ type Tag struct {
 	ChildIDs []uint64 `cbor:"7,keyasint,omitempty"`
 }
 
-func (t *Tag) holdsAll() bool { return isAll(t.Namespace, t.Name) }
+// HoldsAll reports whether it holds every host without listing any.
+func (t *Tag) HoldsAll() bool { return isAll(t.Namespace, t.Name) }
 
 func isAll(namespace, name string) bool { return namespace == defaultNamespace && name == allTag }
+
+// SplitName returns the parts of a tag's FullName.
+func SplitName(full string) (namespace, name string) {
+	if namespace, name, ok := strings.Cut(full, "/"); ok {
+		return namespace, name
+	}
+	return defaultNamespace, full
+}
 
 // fold returns the key of the host with this name.
 func fold(name string) string { return strings.ToLower(name) }

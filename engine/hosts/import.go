@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
@@ -23,7 +24,7 @@ const (
 	importFail    ImportMode = "FAIL"
 )
 
-// Import creates or changes many hosts, and tags in the namespace "tags". If any of them has a
+// Import creates or changes many hosts and tags, which it knows by their full names. If any of them has a
 // problem it changes nothing, and its result lists every problem.
 type Import struct {
 	Hosts    []ImportItem `cbor:"1,keyasint,omitempty"`
@@ -67,6 +68,9 @@ func (Import) Op() string { return "hosts.import" }
 
 // Needs implements engine.Command.
 func (Import) Needs() access.Scope { return access.Write(domain, "") }
+
+// ChecksCaller implements engine.CallerChecker.
+func (Import) ChecksCaller() {}
 
 // Validate implements engine.Command. Apply checks the items, so as to list all problems at once.
 func (c Import) Validate() error {
@@ -115,7 +119,19 @@ func (item ImportItem) check(what, key string, seen map[string]bool) error {
 		return fault.New(fault.BadInput, "the %s %s is given twice", what, fault.Quote(item.Name))
 	}
 	seen[key] = true
-	return cmp.Or(checkName(what, item.Name), checkConfig(item.Config), checkNames("tag", item.Tags))
+	if what == "host" {
+		return cmp.Or(checkName(what, item.Name), checkConfig(item.Config), checkFullNames(item.Tags...))
+	}
+	namespace, _ := SplitName(item.Name)
+	return cmp.Or(checkFullNames(item.Name), checkConfig(item.Config), checkNames("tag", item.children(namespace)))
+}
+
+// children returns a tag's, whose names may start with its namespace.
+func (item ImportItem) children(namespace string) (names []string) {
+	for _, name := range item.Tags {
+		names = append(names, strings.TrimPrefix(name, namespace+"/"))
+	}
+	return names
 }
 
 func (r *importRun) config(old, given json.RawMessage) json.RawMessage {
@@ -169,9 +185,9 @@ func (r *importRun) tags(items []ImportItem) {
 	var drafts []draft
 	seen := map[string]bool{}
 	for i, item := range items {
-		if !r.failed(TagKind, i, item.check("tag", item.Name, seen)) {
-			old := loadTag(r.tx, defaultNamespace, item.Name)
-			drafts = append(drafts, draft{i, old, r.draftTag(old, defaultNamespace, item.Name)})
+		if namespace, name := SplitName(item.Name); !r.failed(TagKind, i, item.check("tag", tagKey(namespace, name), seen)) {
+			old := loadTag(r.tx, namespace, name)
+			drafts = append(drafts, draft{i, old, r.draftTag(old, namespace, name)})
 		}
 	}
 	for _, d := range drafts {
@@ -197,6 +213,6 @@ func (r *importRun) mergeTag(tag Tag, item ImportItem) Tag {
 		tag.Priority = *item.Priority
 	}
 	tag.Config = r.config(tag.Config, item.Config)
-	tag.ChildIDs = sorted(tag.ChildIDs, r.ensureTags(defaultNamespace, item.Tags))
+	tag.ChildIDs = sorted(tag.ChildIDs, r.ensureTags(tag.Namespace, item.children(tag.Namespace)))
 	return tag
 }

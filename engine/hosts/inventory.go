@@ -133,10 +133,7 @@ func (inv *Inventory) EffectiveConfig(host *Host) (json.RawMessage, error) {
 func (inv *Inventory) effectiveConfig(host *Host) json.RawMessage {
 	line := inv.lineage(host)
 	if line.inherited == nil {
-		ranked := slices.Clone(line.tags)
-		slices.SortStableFunc(ranked, func(a, b *Tag) int {
-			return cmp.Or(cmp.Compare(inv.depth(a), inv.depth(b)), cmp.Compare(a.Priority, b.Priority))
-		})
+		ranked := inv.ranked(host)
 		configs := make([]json.RawMessage, len(ranked))
 		for i, tag := range ranked {
 			configs[i] = tag.Config
@@ -146,10 +143,17 @@ func (inv *Inventory) effectiveConfig(host *Host) json.RawMessage {
 	return jsonv.Merge(line.inherited, host.Config).JSON()
 }
 
+// ranked returns a host's tags, the weakest first.
+func (inv *Inventory) ranked(host *Host) []*Tag {
+	return slices.SortedStableFunc(slices.Values(inv.Tags(host)), func(a, b *Tag) int {
+		return cmp.Or(cmp.Compare(inv.depth(a), inv.depth(b)), cmp.Compare(a.Priority, b.Priority))
+	})
+}
+
 // depth is the length of the longest way from "all" down to a tag.
 func (inv *Inventory) depth(tag *Tag) int {
 	return remember(inv.depths, tag.ID, func() int {
-		if tag.holdsAll() {
+		if tag.HoldsAll() {
 			return 0
 		}
 		above := 0

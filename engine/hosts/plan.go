@@ -105,7 +105,7 @@ func (inv *Inventory) planTagNames(c *filter.Comparison) (plan, bool) {
 func (inv *Inventory) planTags(tags []*Tag) plan {
 	var ids []uint64
 	for _, tag := range tags {
-		if tag.holdsAll() {
+		if tag.HoldsAll() {
 			return inv.planAll()
 		}
 		ids = append(ids, tag.ID)

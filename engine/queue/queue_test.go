@@ -148,7 +148,7 @@ func TestEachTickIsEnqueuedOnce(t *testing.T) {
 	put()
 	f.Now = f.Now.Add(10 * time.Minute)
 	put() // as a deployment does, just when a tick is due
-	proposed, _ := f.Chores(f.Now)
+	proposed, _ := f.Chores(f.Now, f.Since)
 	for _, request := range append(proposed, proposed...) { // by an old leader and by a new one
 		f.Send(request)
 	}
@@ -171,7 +171,7 @@ func TestAPurgeTakesEffectAtOnceAndIsRemovedInPieces(t *testing.T) {
 	purged := testengine.Do(f.Engine, queue.Purge{TopicName: jobs})
 	testkit.Check(t, f.put(1, queue.NewItem{}))
 	pieces := 0
-	for due, _ := f.Chores(f.Now); due != nil; due, _ = f.Chores(f.Now) {
+	for due, _ := f.Chores(f.Now, f.Since); due != nil; due, _ = f.Chores(f.Now, f.Since) {
 		if pieces++; len(f.items(false)) != 1 {
 			t.Fatal("the new item is not the only one")
 		}

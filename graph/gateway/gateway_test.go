@@ -91,6 +91,7 @@ func TestIndependentFetchesRunAtOnceAndEntitiesAreAskedForOnce(t *testing.T) {
 			t.Errorf("%s was asked for %v", name, got)
 		}
 	}
+	root.Do(`{ products(first: 10000) { ...a ...b } } fragment a on Book { reviews { a: stars b: stars c: stars d: stars e: stars f: stars } } fragment b on Film { reviews { stars g: stars h: stars i: stars j: stars } }`)
 	root.Do(`{ reviews { author { name } } }`)
 	if asked := servers["people"].Requests(); asked != nil {
 		t.Errorf("what is provided was fetched with %v", asked)
@@ -122,6 +123,40 @@ func TestASubgraphExtendsAndReturnsBuiltInTypesUnderTheCallersRights(t *testing.
 	next()
 	root.Do(`mutation { putHost(input: {name: "web", config: {n: 2}}) { id } }`)
 	testkit.Check(t, testcluster.Same(next(), `{"c":{"changes":[{"host":{"summary":"v4"}}]}}`))
+}
+
+func TestAnEntityThatIsRefusedOrUnknownCostsOnlyItself(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	own, other := root.Account("a@example.com"), root.Account("b@example.com")
+	account := func(id string) object { return object{"__typename": "Account", "id": id} }
+	graft(t, root, "s", `type Account @key(fields: "id", resolvable: false) { id: ID! } type Query { authors: [Account] gone: Account }`,
+		world{Root: object{"authors": []any{account(other), account(own), account(other)}, "gone": account("none")}}, nil)
+	wantRaw(t, root.SessionOf(own).Try(`{ authors { email } }`), "[data.authors.#.email,errors.#.path.1,errors.0.extensions.code]", `[[null,"a@example.com",null],[0,2],"FORBIDDEN"]`)
+	wantRaw(t, root.Try(`{ gone { email tenant } }`), "[data,errors.#.extensions]", `[{"gone":null},[{"code":"NOT_FOUND","subgraph":"graft"}]]`)
+
+	item := object{"__typename": "A", "__interface": "I", "id": "1", "x": 1}
+	graft(t, root, "owner", `interface I @key(fields: "id") { id: ID! } type A implements I @key(fields: "id") { id: ID! } type Query { z: Int }`, world{}, nil)
+	graft(t, root, "stand-in", `type Query { i: I } type I @key(fields: "id") @interfaceObject { id: ID! x: Int }`, world{Root: object{"i": item}}, nil)
+	wantRaw(t, root.Try(`{ i { x __typename } }`), "data", `{"i":null}`)
+}
+
+func TestWhatIsBelowAKeyOfFederation1IsResolvedOnlyThere(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	o := object{"__typename": "O", "id": "1", "name": "real"}
+	owner := testsubgraph.Start(t, `type Query { o: O } type O @key(fields: "id") { id: ID! name: String } type T @key(fields: "o { name }") { o: O! }`, world{Entities: []object{o}})
+	other := testsubgraph.Start(t, `type Query { p: O } type O @key(fields: "id") { id: ID! @external name: String @external } type T @key(fields: "o { name }") { o: O! @external y: Int }`, world{Root: object{"p": o}})
+	root.Want(put, ok, client.Variables{"s": []object{{"name": "owner", "url": owner.URL}, {"name": "other", "url": other.URL}}})
+	root.Want(`{ p { name } }`, `{"p":{"name":"real"}}`)
+}
+
+func TestLiteralsReachASubgraphAsTheSpecificationReadsThem(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	echo := func(_ object, arguments map[string]any) any { return fmt.Sprint(arguments["s"]) }
+	graft(t, root, "s", `type Query { text(s: String): String id(s: ID): String }`, world{Root: object{"text": echo, "id": echo}}, nil)
+	root.Want("{ a: text(s: \"\"\"é\n  b\n   c\"\"\") b: text(s: \"\"\"\n a\n  b\"\"\") id(s: 12345678901234567890) }", `{"a":"é\nb\n c","b":"a\n b","id":"12345678901234567890"}`)
 }
 
 func TestMutationsRunInOrderAndStopWhenNothingMoreCanBeShown(t *testing.T) {
@@ -217,6 +252,12 @@ func TestEventsCanLiveOnAClusterOfTheirOwn(t *testing.T) {
 	front.Do(ingest)
 	testkit.Check(t, testcluster.Same(next(), `{"e":{"events":[{"data":{"f":1.50,"l":[],"n":9223372036854775807}}]}}`))
 	reader.Want(`{ eventTables { name storedEvents } hosts { totalCount } }`, `{"eventTables":[{"name":"a","storedEvents":1}],"hosts":{"totalCount":1}}`)
+	for _, caller := range []testcluster.Caller{front, front, front.Key("events:write")} {
+		caller.With("Idempotency-Key", "k").Do(`mutation { a: ingestEvents(input: {table: "b", events: {data: 1}}) { stored } b: ingestEvents(input: {table: "b", events: {data: 2}}) { stored } }`)
+	}
+	front.Want(`{ t: eventTable(name: "b") { storedEvents } }`, `{"t":{"storedEvents":4}}`)
+	key := gjson.ParseBytes(back.As(t).Do(`mutation { k: createApiKey(input: {name: "k", scopes: "events:read"}) { id token } }`).Data)
+	back.As(t).Holding(key.Get("k.token").Str).With("Graft-Caller", "a.e30.c").Fails(`mutation ($id: ID!) { revokeApiKey(id: $id) }`, fault.Forbidden, "", client.Variables{"id": key.Get("k.id").Str})
 	reader.Fails(ingest, fault.Forbidden, "events:write:a")
 	front.BuiltIn().Want(`{ eventTables { name } }`, `{"eventTables":[]}`)
 }

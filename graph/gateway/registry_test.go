@@ -40,7 +40,15 @@ func TestWhatDoesNotComposeIsNamed(t *testing.T) {
 			`1extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", as: "fed", import: [{name: "@key", as: "@id"}, "@policy", "FieldSet"]) schema { query: Root }
 			directive @cached on FIELD_DEFINITION type Root { u: U @cached @fed__tag(name: "x") } type U @id(fields: "id") { id: ID! n: Int @fed__shareable }`,
 			`1scalar _Any type _Service { sdl: String } extend type Query { _service: _Service! } type U @extends @key(fields: "id") { id: ID! @external n: Int m: Int }`,
+			`1directive @cost(n: Int) on FIELD_DEFINITION type Query { c(i: I = {a: 1, b: 2.0}): N @cost(n: 1) s: Int @provides(fields: "x") } input I { a: Int b: Float }
+			interface N @key(fields: "id") { id: ID! } type C implements N @key(fields: ["id", "b"]) { id: ID! b: Int } extend type U @key(fields: "id") { id: ID! @external unused: Int @external }`,
+			`1type Query { d(i: I = {b: 2, a: 1}): N } input I { a: Int = 1 b: Float } interface N @key(fields: "id") { id: ID! } type D implements N { id: ID! }`,
 		},
+		"Query.x in subgraphs a, graft: the default \"x\" is no value of Int":        {`type Query { x(n: Int = "x"): Int }`},
+		"U.m in subgraph b: the arguments in @requires":                              {user, `type U @key(fields: "id") { id: ID! n(x: Int): Int @external m: Int @requires(fields: "n(x: 1)") }`},
+		"U.m in subgraph a: it is @external, and lacks an argument":                  {user + ` extend type U { m: Int @external }`, `type U @key(fields: "id") { id: ID! m(x: Int): Int }`},
+		"Query._t_x in subgraph a: Graft keeps the names":                            {`type Query { _t_x: Int }`},
+		"Subscription in subgraph a: that name is for the root":                      {`schema { query: Query } type Query { s: Subscription } type Subscription @key(fields: "id") { id: ID! }`},
 		"the SDL of subgraph a cannot be read: line:3":                               {`type {`},
 		"Query.x in subgraph a: there is no type X":                                  {`type Query { x: X }`},
 		"Query.x in subgraph a: Graft does not support the directive @policy":        {`type Query { x: Int @policy(policies: [["p"]]) }`},

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/coder/websocket"
+
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/testcluster"
 )
@@ -55,7 +57,7 @@ func TestASubgraphThatFailsCostsOnlyItsOwnFields(t *testing.T) {
 		t.Error("a mutation was sent again")
 	}
 	s.Intercept(answering(200, "{\n\"data\": {\"x\":\n[\n]}, \"errors\": [{\"message\": \"hm\"}]}"))
-	wantRaw(t, root.Try(`{ x }`), "errors.#.[message,extensions.code]", `[["hm","SUBGRAPH_ERROR"]]`)
+	wantRaw(t, root.Try(`{ x }`), "[data,errors.0.message,errors.#.extensions.code]", `[{"x":null},"hm",["SUBGRAPH_ERROR","SUBGRAPH_ERROR"]]`)
 	s.Stop()
 	root.Fails(`{ x }`, fault.Unavailable, "cannot be reached")
 	root.Fails(`mutation { y }`, fault.Unavailable, "cannot be reached")
@@ -108,4 +110,27 @@ func TestTheBreakerOpensOn5xxAndTheFallbackIsEachCallersOwn(t *testing.T) {
 	s.Intercept(nil)
 	second.Becomes(`{ x }`, `{"x":1}`)
 	root.Want(`{ subgraphs { health { breaker } } }`, `{"subgraphs":[{"health":{"breaker":"CLOSED"}}]}`)
+}
+
+func TestWhatACallerBringsAboutOpensNoBreaker(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	s := graft(t, root, "s", simple+` type Subscription { z: Int }`, simpleWorld(), object{"breakerCalls": 2, "maxReplyBytes": 1024, "retries": 0})
+	s.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+		if r.Header.Get("Upgrade") == "" {
+			return answering(200, strings.Repeat(" ", 2000))(w, r)
+		}
+		if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{"graphql-transport-ws"}}); err == nil {
+			_ = conn.Close(4403, "Forbidden")
+		}
+		return true
+	})
+	for range 3 {
+		root.Fails(`{ x }`, fault.Unavailable, "limit of 1024")
+		wantRaw(t, root.Subscribe(`subscription { z }`)(), "errors.0.extensions.code", `"FORBIDDEN"`)
+	}
+	s.Intercept(answering(500, ""))
+	root.Try(`{ x }`)
+	root.Try(`{ x }`)
+	wantRaw(t, root.Do(`{ subgraphs { health { breaker failuresPerSecond } } }`), "data.subgraphs.#(health.failuresPerSecond>0).health.breaker", `"OPEN"`)
 }

@@ -3,6 +3,8 @@ package gateway
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"net/http"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -28,6 +30,8 @@ type run struct {
 	ctx     context.Context
 	session *cluster.Session
 	header  http.Header
+	// mutations counts those that it has sent, which is one after another.
+	mutations int
 }
 
 func only(response wire.Response) func() wire.Response {
@@ -106,7 +110,23 @@ func (r *run) fetch(request *plan.Request, variables []byte) (reply wire.Respons
 	if call.Kind, call.Query, call.Variables = request.Kind, request.Query, variables; err != nil {
 		return r.failure(r.ctx, err)
 	}
+	if key := r.header.Get(idempotencyHeader); key != "" && request.Kind == ast.Mutation && call.Header.Get(access.CallerHeader) != "" && (to.Domains != nil || call.Header.Get(idempotencyHeader) != "") {
+		call.Header.Set(idempotencyHeader, r.ownKey(key, call))
+	}
 	return to.Fetch(r.ctx, call)
+}
+
+const idempotencyHeader = "Idempotency-Key"
+
+// ownKey is for a subgraph that sees all callers as one, and so would take their keys, and the fields of one mutation,
+// for repeats of each other.
+func (r *run) ownKey(key string, call remote.Request) string {
+	r.mutations++
+	who := r.session.Caller().Name
+	if who == "" {
+		who = call.Query + string(call.Variables)
+	}
+	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q %q %d", who, key, r.mutations)))
 }
 
 func (r *run) subscribe(request *plan.Request) func() wire.Response {

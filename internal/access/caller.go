@@ -24,6 +24,10 @@ type Caller struct {
 	Key     string `cbor:"7,keyasint,omitempty"`
 	// Hidden are the fields of accounts that its client's template leaves out.
 	Hidden []string `cbor:"8,keyasint,omitempty"`
+	// Owner is the account that its key belongs to, if any.
+	Owner string `cbor:"9,keyasint,omitempty"`
+	// Narrowed is set if a gateway has sent the token for a caller of its own, who does not own that.
+	Narrowed bool `cbor:"10,keyasint,omitempty"`
 
 	// Expires is when the token ends, or zero.
 	Expires time.Time `cbor:"-"`

@@ -20,7 +20,7 @@ func (c Caller) Narrow(header string) Caller {
 	encoded, _, _ := strings.Cut(rest, ".")
 	claims, _ := base64.RawURLEncoding.DecodeString(encoded) // one that is broken claims nothing
 	scopes, _ := Parse(strings.Fields(gjson.GetBytes(claims, "scope").Str))
-	c.Scopes = Intersect(c.Scopes, scopes)
+	c.Scopes, c.Narrowed = Intersect(c.Scopes, scopes), true
 	return c
 }
 

@@ -6,9 +6,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/testcluster"
 	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testprocess"
 )
 
 const hostCount = 100_000
@@ -85,4 +88,21 @@ func BenchmarkHosts(b *testing.B) {
 			}
 		})
 	}
+}
+
+// BenchmarkInventory times graft hosts inventory, from its start to its end.
+func BenchmarkInventory(b *testing.B) {
+	s := serve(b, 1)[0]
+	fill(s.root)
+	shell := testprocess.Shell{Env: []string{"GRAFT_URL=" + s.address, "GRAFT_TOKEN=" + s.root.Key("hosts:read").Client.Token}}
+	var times []float64
+	for b.Loop() {
+		began := time.Now()
+		out, problems, _ := shell.Run(b, "hosts", "inventory", "--list")
+		if times = append(times, time.Since(began).Seconds()); len(gjson.Get(out, "_meta.hostvars").Map()) != hostCount {
+			b.Fatal(problems)
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(times), "s")
 }

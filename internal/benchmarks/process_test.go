@@ -16,6 +16,7 @@ func TestMain(m *testing.M) { testprocess.Main(m) }
 type server struct {
 	address, dir string
 	root         testcluster.Caller
+	process      *testprocess.Process
 }
 
 // serve starts a cluster of real processes, and waits until they are ready.
@@ -24,7 +25,8 @@ func serve(b *testing.B, size int) (servers []server) {
 	for range size {
 		address, raft := testkit.FreeAddress(b), testkit.FreeAddress(b)
 		shell := testprocess.Shell{Dir: b.TempDir(), Env: []string{"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret, "GRAFT_JOIN=" + join}}
-		shell.Start(b, "serve", "--http", address, "--raft", raft).Stderr.ShowOnFailure(b, address)
+		process := shell.Start(b, "serve", "--http", address, "--raft", raft)
+		process.Stderr.ShowOnFailure(b, address)
 		root := client.Client{URLs: []string{"http://" + address}, Token: testkit.RootToken, Composed: true}
 		testkit.Eventually(b, func() error {
 			body, _, err := root.Get(b.Context(), "/readyz")
@@ -33,7 +35,7 @@ func serve(b *testing.B, size int) (servers []server) {
 			}
 			return err
 		})
-		servers, join = append(servers, server{address, shell.Dir, testcluster.CallerOf(b, root)}), raft
+		servers, join = append(servers, server{address, shell.Dir, testcluster.CallerOf(b, root), process}), raft
 	}
 	return servers
 }

@@ -36,10 +36,10 @@ func (c importAccountsCommand) Run(ctx context.Context) error {
 			return nil, err
 		}
 		for _, bad := range found.Problems {
-			plan.problems = append(plan.problems, importProblem(bad))
+			plan.problems = append(plan.problems, importProblem{place{Line: bad.Line}, bad.Message})
 		}
 		for _, account := range found.Accounts {
-			plan.add(accountKind, account.Line, account)
+			plan.add(accountKind, place{Line: account.Line}, account)
 		}
 		return found.Notes, nil
 	})
@@ -64,7 +64,7 @@ func (c importAccountsCommand) send(ctx context.Context, part *importPart, dryRu
 	}})
 	counts.Created, counts.Skipped = counts.Created+result.Created, counts.Skipped+result.Skipped
 	for _, problem := range result.Problems {
-		problems = append(problems, importProblem{items[problem.Index].line, roster.Redact(problem.Message)})
+		problems = append(problems, importProblem{items[problem.Index].from, roster.Redact(problem.Message)})
 	}
 	return problems, err
 }

@@ -67,18 +67,21 @@ const pageFields = "pageInfo { hasNextPage endCursor }"
 
 // askAll returns the nodes of a connection, up to a limit unless that is 0. The query takes $first and $after.
 func askAll(ctx context.Context, to connector, query string, variables client.Variables, limit uint) ([]json.RawMessage, error) {
-	const pageSize = 1000
+	return askPages[json.RawMessage](ctx, to, query, variables, limit, 1000)
+}
+
+func askPages[T any](ctx context.Context, to connector, query string, variables client.Variables, limit, pageSize uint) ([]T, error) {
 	c, err := to.client(ctx)
 	if err != nil {
 		return nil, err
 	}
-	nodes := []json.RawMessage{}
+	nodes := []T{}
 	for {
 		if variables["first"] = pageSize; limit > 0 {
 			variables["first"] = min(pageSize, limit-uint(len(nodes)))
 		}
 		page, err := rootField[struct {
-			Nodes    []json.RawMessage
+			Nodes    []T
 			PageInfo struct {
 				HasNextPage bool
 				EndCursor   string

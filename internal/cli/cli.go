@@ -24,12 +24,12 @@ const (
 )
 
 type commands struct {
-	Serve serveCommand `cmd:"" help:"Run a node."`
-	Query queryCommand `cmd:"" help:"Run a GraphQL operation and print the response."`
-	Watch watchCommand `cmd:"" help:"Print changes as they are committed."`
-	Hosts struct {
-		Import importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, or hosts from CSV or JSON."`
-	} `cmd:"" help:"Work with the host inventory."`
+	Serve     serveCommand     `cmd:"" help:"Run a node."`
+	Query     queryCommand     `cmd:"" help:"Run a GraphQL operation and print the response."`
+	Watch     watchCommand     `cmd:"" help:"Print changes as they are committed."`
+	Hosts     hostCommands     `cmd:"" help:"Work with the host inventory."`
+	Tags      tagCommands      `cmd:"" help:"Work with the tags that group hosts."`
+	Services  serviceCommands  `cmd:"" help:"Register and find instances of services."`
 	Events    eventCommands    `cmd:"" help:"Work with tables of events."`
 	Queue     queueCommands    `cmd:"" help:"Put items into the queue, and work on them."`
 	FQL       fqlCommand       `cmd:"" name:"fql" help:"Query events."`
@@ -45,7 +45,8 @@ type commands struct {
 	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 
-// Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed.
+// Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed,
+// or that of a command which it has run.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -70,6 +71,9 @@ func Main(args []string) int {
 		return 2
 	}
 	if err := command.Run(); err != nil {
+		if status, ok := errors.AsType[exitStatus](err); ok {
+			return int(status)
+		}
 		err = adviseToken(err)
 		if known := fault.From(err); known != nil && known.Code != "" {
 			err = fmt.Errorf("%w (%s)", err, known.Code)

@@ -135,7 +135,7 @@ func (c importEventsCommand) report(file *eventfile.File, counts eventCounts) er
 	}
 	problems := []importProblem{}
 	for _, bad := range file.Problems {
-		problems = append(problems, importProblem(bad))
+		problems = append(problems, importProblem{place{Line: bad.Line}, bad.Message})
 	}
 	return c.print(struct {
 		DryRun bool `json:"dryRun"`

@@ -23,3 +23,7 @@ func stopGroup(leader *os.Process) error {
 	}
 	return nil
 }
+
+func signalGroup(leader *os.Process, signal syscall.Signal) error {
+	return syscall.Kill(-leader.Pid, signal)
+}

@@ -14,3 +14,5 @@ func ownGroup() *syscall.SysProcAttr {
 
 // stopGroup ends only the process itself, since Windows has no signal that ends a group.
 func stopGroup(leader *os.Process) error { return leader.Kill() }
+
+func signalGroup(leader *os.Process, _ syscall.Signal) error { return leader.Kill() }

@@ -1,10 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/graft/graft/internal/client"
@@ -45,30 +49,58 @@ type inventoryCounts struct {
 }
 
 func (c importHostsCommand) Run(ctx context.Context) error {
-	var plan importPlan
-	err := c.read(func(r io.Reader) ([]string, error) {
-		found, err := inventory.Read(r, inventory.Options{
-			Name: c.File, Format: c.Format, Encoding: c.Encoding, Delimiter: c.Delimiter, NameColumn: c.NameColumn, DecimalComma: c.DecimalComma,
-		})
-		var badLines inventory.Problems
-		if err != nil && !errors.As(err, &badLines) {
-			return nil, err
-		}
-		for _, bad := range badLines {
-			plan.problems = append(plan.problems, importProblem(bad))
-		}
-		for _, tag := range found.Tags { // first, since hosts name them
-			plan.add(tagKind, tag.Line, map[string]any{"name": tag.Name, "config": tag.Config, "priority": tag.Priority, "children": tag.Children})
-		}
-		for _, host := range found.Hosts {
-			plan.add(hostKind, host.Line, map[string]any{"name": host.Name, "config": host.Config, "tags": host.Tags})
-		}
-		return found.Notes, nil
-	})
+	found, badLines, err := c.load()
 	if err != nil {
 		return err
 	}
-	return runImport(ctx, c, c.importFile, plan)
+	var plan importPlan
+	for _, bad := range badLines {
+		plan.problems = append(plan.problems, importProblem{place{bad.File, bad.Line}, bad.Message})
+	}
+	for _, tag := range found.Tags { // first, since hosts name them
+		plan.add(tagKind, place{tag.File, tag.Line}, map[string]any{"name": tag.Name, "config": tag.Config, "priority": tag.Priority, "children": tag.Children})
+	}
+	for _, host := range found.Hosts {
+		plan.add(hostKind, place{host.File, host.Line}, map[string]any{"name": host.Name, "config": host.Config, "tags": host.Tags})
+	}
+	if len(found.Rules) > 0 {
+		if scopes, err := ask[struct{ Scopes []string }](ctx, c.remote, "{ caller { scopes } }", nil); err != nil || !slices.Contains(scopes.Scopes, "admin") {
+			return cmp.Or(err, errors.New("the directory has perms, which only an admin can import"))
+		}
+		note("%s: its perms become the access rules of %s, in which each user or group NAME is those with the scope teams:read:NAME", c.File, plural(len(found.Rules), "record"))
+	}
+	err = runImport(ctx, c, c.importFile, plan)
+	for i := 0; i < len(found.Rules) && err == nil && !c.DryRun; i++ {
+		_, err = setRules(ctx, c.remote, found.Rules[i])
+	}
+	return err
+}
+
+// load reads a file, the one inventory in a directory, or HostDB's directory.
+func (c *importHostsCommand) load() (found *inventory.Inventory, badLines inventory.Problems, err error) {
+	opts := inventory.Options{Format: c.Format, Encoding: c.Encoding, Delimiter: c.Delimiter, NameColumn: c.NameColumn, DecimalComma: c.DecimalComma}
+	take := func(read *inventory.Inventory, err error) ([]string, error) {
+		if found = read; err != nil && !errors.As(err, &badLines) {
+			return nil, err
+		}
+		return found.Notes, nil
+	}
+	if root, ok := inventory.HostDBRoot(os.DirFS(c.File)); ok {
+		err = c.noted(take(inventory.ReadHostDB(root, opts)))
+		return found, badLines, err
+	}
+	entries, _ := os.ReadDir(c.File) // none, for a file
+	entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool {
+		return e.IsDir() || e.Name()[0] == '.' || slices.Contains([]string{".md", ".txt", ".rst", ".cfg", ".retry", ".orig"}, filepath.Ext(e.Name()))
+	})
+	if len(entries) == 1 {
+		c.File = filepath.Join(c.File, entries[0].Name())
+	}
+	if opts.Name = c.File; c.File != "-" {
+		opts.Beside = os.DirFS(filepath.Dir(c.File))
+	}
+	err = c.read(func(r io.Reader) ([]string, error) { return take(inventory.Read(r, opts)) })
+	return found, badLines, err
 }
 
 const importHostsDocument = `mutation ($input: ImportInput!) {
@@ -89,7 +121,7 @@ func (c importHostsCommand) send(ctx context.Context, part *importPart, dryRun b
 	counts.Tags.add(result.Tags)
 	for _, problem := range result.Problems {
 		kind := map[string]importKind{"HOST": hostKind, "TAG": tagKind}[problem.Kind]
-		problems = append(problems, importProblem{part.items[kind][problem.Index].line, problem.Message})
+		problems = append(problems, importProblem{part.items[kind][problem.Index].from, problem.Message})
 	}
 	return problems, err
 }

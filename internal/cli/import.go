@@ -64,10 +64,10 @@ func sendParts[C any](ctx context.Context, to importer[C], parts []*importPart, 
 }
 
 func refuseImport[C any](to importer[C], file importFile, problems []importProblem) error {
-	slices.SortStableFunc(problems, func(a, b importProblem) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortStableFunc(problems, func(a, b importProblem) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
 	problems = slices.Compact(problems)
 	for _, problem := range problems {
-		fmt.Fprintf(os.Stderr, "%s: line %d: %s\n", file.name(), problem.Line, printable(problem.Message))
+		fmt.Fprintf(os.Stderr, "%s: line %d: %s\n", printable(cmp.Or(problem.File, file.name())), problem.Line, printable(problem.Message))
 	}
 	err := fmt.Errorf("%s has %s, so nothing was changed", file.name(), plural(len(problems), "problem"))
 	if file.JSON {

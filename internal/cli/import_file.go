@@ -26,12 +26,15 @@ func (f importFile) name() string {
 
 // read hands the file to parse, and shows the notes that it returns.
 func (f importFile) read(parse func(io.Reader) (notes []string, err error)) error {
-	notes, err := f.open(parse)
+	return f.noted(f.open(parse))
+}
+
+func (f importFile) noted(notes []string, err error) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.name(), err)
 	}
 	for _, text := range notes {
-		note("%s: %s", f.name(), text)
+		note("%s: %s", f.name(), printable(text))
 	}
 	return nil
 }

@@ -15,10 +15,16 @@ type importKind struct {
 	most int
 }
 
-// importItem is one item of such a list, and the line that it came from.
+// place is a line. File is set if that is not in the file that was named.
+type place struct {
+	File string `json:"file,omitempty"`
+	Line int    `json:"line"`
+}
+
+// importItem is one item of such a list, and where it came from.
 type importItem struct {
 	json.RawMessage
-	line int
+	from place
 }
 
 // importPart is one commit.
@@ -33,7 +39,7 @@ func (p *importPart) list(kind importKind) []importItem {
 }
 
 type importProblem struct {
-	Line    int    `json:"line"`
+	place
 	Message string `json:"message"`
 }
 
@@ -44,11 +50,11 @@ type importPlan struct {
 }
 
 // add puts an item at the end, or reports that no part can hold it.
-func (p *importPlan) add(kind importKind, line int, value any) {
-	item := importItem{jsonv.MustEncode(value), line}
+func (p *importPlan) add(kind importKind, from place, value any) {
+	item := importItem{jsonv.MustEncode(value), from}
 	size := len(item.RawMessage)
 	if size > partBytes {
-		p.problems = append(p.problems, importProblem{line, "the " + kind.name + " is far too large, at " + byteCount(int64(size))})
+		p.problems = append(p.problems, importProblem{from, "the " + kind.name + " is far too large, at " + byteCount(int64(size))})
 		return
 	}
 	if last := len(p.parts) - 1; last < 0 || len(p.parts[last].items[kind]) == kind.most || p.parts[last].bytes+size > partBytes {

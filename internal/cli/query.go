@@ -47,8 +47,10 @@ func (c queryCommand) Run(ctx context.Context) error {
 		return c.show(graft.Do(ctx, request))
 	}
 	for response, err := range graft.Subscribe(ctx, request) {
-		if err := c.show(response, err); err != nil && ctx.Err() == nil {
-			return err
+		if failed := c.show(response, err); failed != nil && err == nil && response.Data != nil {
+			note("%v", failed) // of one event
+		} else if failed != nil && ctx.Err() == nil {
+			return failed
 		}
 	}
 	return nil

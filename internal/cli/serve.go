@@ -31,6 +31,7 @@ type serveCommand struct {
 	Memcached       string     `env:"GRAFT_MEMCACHED" placeholder:"ADDR" help:"Serve a cache bucket in the memcached text protocol, such as at 127.0.0.1:11211."`
 	MemcachedBucket string     `env:"GRAFT_MEMCACHED_BUCKET" default:"default" placeholder:"NAME" help:"That bucket."`
 	MemcachedAuth   bool       `env:"GRAFT_MEMCACHED_AUTH" help:"Demand an API key there on loopback too. Elsewhere it is always demanded."`
+	DNS             string     `env:"GRAFT_DNS" name:"dns" placeholder:"ADDR" help:"Answer DNS for hosts, tags and services, to anyone who reaches it, such as at 127.0.0.1:8600."`
 	TLSCert         string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey          string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
 	TrustedProxies  []string   `env:"GRAFT_TRUSTED_PROXIES" placeholder:"CIDR" help:"Addresses and networks, separated by commas, whose X-Forwarded-For says where a request came from."`
@@ -65,6 +66,9 @@ func (c serveCommand) Run(ctx context.Context) error {
 	log.Info("the node has started", "id", server.ID(), "version", version.Release, "url", config.URL, "raft", config.Address, "data", c.Data)
 	if port := config.Memcached.Listener; port != nil {
 		log.Info("the memcached port is open", "address", port.Addr(), "bucket", c.MemcachedBucket)
+	}
+	if port := config.DNS.TCP; port != nil {
+		log.Info("the DNS port is open", "address", port.Addr())
 	}
 	if err = c.markDemo(log); err == nil {
 		err = server.WaitReady(ctx)

@@ -25,6 +25,15 @@ func (c serveCommand) listen(config *node.Config) (err error) {
 			return err
 		}
 	}
+	if c.DNS != "" {
+		if config.DNS.TCP, err = listen("--dns", c.DNS); err != nil {
+			return err
+		}
+		host, _, _ := net.SplitHostPort(c.DNS)
+		if config.DNS.UDP, err = net.ListenPacket("udp", net.JoinHostPort(host, portOf(config.DNS.TCP))); err != nil {
+			return fmt.Errorf("cannot use --dns %s: %w", c.DNS, err)
+		}
+	}
 	if config.Address, err = c.raftAddress(portOf(config.Listener)); err != nil {
 		return err
 	}

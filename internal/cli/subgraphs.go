@@ -19,6 +19,7 @@ type subgraphCommands struct {
 	List     listSubgraphsCommand    `cmd:"" help:"List the subgraphs, and how they fare."`
 	Remove   removeSubgraphsCommand  `cmd:"" help:"Remove subgraphs."`
 	Reload   reloadSubgraphsCommand  `cmd:"" help:"Fetch their SDL again."`
+	Versions subgraphVersionsCommand `cmd:"" help:"List the versions that are kept."`
 	Rollback rollbackSubgraphCommand `cmd:"" help:"Go back to an earlier version."`
 }
 
@@ -48,11 +49,15 @@ func (c composing) compose(ctx context.Context, parameters, field string, variab
 	if result.OK || c.JSON {
 		err = c.print(result, text)
 	}
-	for _, problem := range result.Errors {
+	const shown = 15
+	for _, problem := range result.Errors[:min(len(result.Errors), shown)] {
 		fmt.Fprintln(os.Stderr, printable(problem))
 	}
+	if len(result.Errors) > shown {
+		note("--json shows %d more", len(result.Errors)-shown)
+	}
 	if !result.OK {
-		return errors.New("the subgraphs do not compose, so nothing was changed")
+		return fmt.Errorf("nothing was changed, because of %s", plural(len(result.Errors), "problem"))
 	}
 	return err
 }
@@ -65,6 +70,10 @@ type addSubgraphCommand struct {
 	Timeout        *string  `placeholder:"DURATION" help:"For a request with its retries. Default: 5s."`
 	MaxConcurrency *int32   `placeholder:"N" help:"Requests at once from each node. Default: 500."`
 	Retries        *int32   `placeholder:"N" help:"Of a query that has failed. Default: 1."`
+	BreakerCalls   *int32   `placeholder:"N" help:"The least calls after which its circuit breaker can open. Default: 20."`
+	MaxReplyBytes  *int64   `placeholder:"N" help:"Of a reply or an event. Default: 32 MiB."`
+	SubscribeAt    *string  `placeholder:"URL" help:"Where it takes subscriptions, if not at its URL."`
+	SubscribeBy    string   `enum:"any,websocket,sse" default:"any" help:"How it takes them: ${enum}."`
 	Fallback       *string  `placeholder:"DURATION" help:"Answer a query that fails with its caller's last good reply, if that is no older."`
 	Forward        []string `placeholder:"HEADER" help:"The client's headers that it gets."`
 	Header         []string `sep:"none" placeholder:"NAME:VALUE" help:"A header that it always gets. It can be repeated."`
@@ -81,6 +90,10 @@ func (c checkSubgraphCommand) Run(ctx context.Context) error { return c.put(ctx,
 func (c addSubgraphCommand) put(ctx context.Context, dryRun bool) error {
 	input := client.Variables{
 		"name": c.Name, "url": c.Address, "public": c.Public, "timeout": c.Timeout, "maxConcurrency": c.MaxConcurrency, "retries": c.Retries, "fallback": c.Fallback, "forwardHeaders": c.Forward,
+		"breakerCalls": c.BreakerCalls, "maxReplyBytes": c.MaxReplyBytes, "subscriptionUrl": c.SubscribeAt,
+	}
+	if c.SubscribeBy != "any" {
+		input["subscriptionProtocol"] = strings.ToUpper(c.SubscribeBy)
 	}
 	var headers []client.Variables
 	for _, header := range c.Header {
@@ -145,4 +158,17 @@ func (c listSubgraphsCommand) Run(ctx context.Context) error {
 	}
 	return c.print(list, table(list, column{"Name", "name"}, column{"URL", "url"}, column{"Public", "public"}, column{"Timeout", "timeout"},
 		column{"Breaker", "health.breaker"}, column{"Requests", "health.requests"}, column{"Failures", "health.failures"}))
+}
+
+type subgraphVersionsCommand struct {
+	output
+	remote
+}
+
+func (c subgraphVersionsCommand) Run(ctx context.Context) error {
+	list, err := ask[[]json.RawMessage](ctx, c.remote, `{ gatewayVersions(first: 50) { version at author subgraphs { name } domains } }`, nil)
+	if err != nil {
+		return err
+	}
+	return c.print(list, table(list, column{"Version", "version"}, column{"At", "at"}, column{"Author", "author"}, column{"Subgraphs", "subgraphs.#.name"}, column{"Domains", "domains"}))
 }

@@ -39,4 +39,7 @@ func TestTheSubgraphCommands(t *testing.T) {
 	term.fails("Cannot query field", "query", "{ b }")
 	term.want("Version 4 is served.\n", "subgraphs", "rollback", "2")
 	term.ok("query", "{ b }")
+	if versions := term.ok("subgraphs", "versions"); strings.Count(versions, "\n") != 6 {
+		t.Errorf("it printed %s", versions)
+	}
 }

@@ -46,7 +46,7 @@ func details(record json.RawMessage, columns ...column) string {
 
 func (c column) of(record json.RawMessage) string {
 	value := gjson.GetBytes(record, c.path)
-	if strings.HasSuffix(c.path, "At") || strings.HasSuffix(c.path, "Until") { // as the schema names its times
+	if c.path == "at" || strings.HasSuffix(c.path, "At") || strings.HasSuffix(c.path, "Until") { // as the schema names its times
 		if at := value.Time(); !at.IsZero() {
 			return at.Format(time.RFC3339)
 		}

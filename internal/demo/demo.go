@@ -21,7 +21,7 @@ func Load(ctx context.Context, node *cluster.Node) error {
 	if loaded || err != nil {
 		return err
 	}
-	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings} {
+	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings, loadServices} {
 		if err := load(ctx, session); err != nil {
 			return err
 		}

@@ -16,7 +16,8 @@ type builder struct {
 	notes    []string
 	unshown  int // notes beyond maxNotes
 	tags     []Tag
-	overflow error // a limit on the whole file was passed
+	groups   *ansible // nil unless the file is an Ansible inventory
+	overflow error    // a limit on the whole file was passed
 }
 
 func newBuilder(notes []string) *builder {
@@ -24,15 +25,19 @@ func newBuilder(notes []string) *builder {
 }
 
 func (b *builder) problem(line int, format string, args ...any) {
-	b.problems = append(b.problems, Problem{line, fmt.Sprintf(format, args...)})
+	b.problems = append(b.problems, Problem{"", line, fmt.Sprintf(format, args...)})
 }
 
 func (b *builder) note(line int, format string, args ...any) {
+	b.addNote("line %d: %s", line, fmt.Sprintf(format, args...))
+}
+
+func (b *builder) addNote(format string, args ...any) {
 	if len(b.notes) >= maxNotes {
 		b.unshown++
 		return
 	}
-	b.notes = append(b.notes, fmt.Sprintf("line %d: ", line)+fmt.Sprintf(format, args...))
+	b.notes = append(b.notes, fmt.Sprintf(format, args...))
 }
 
 // exceed fails the file because it has more than limit of something.
@@ -90,7 +95,7 @@ func (b *builder) finish() (*Inventory, error) {
 		inv.Hosts = append(inv.Hosts, *h)
 	}
 	if len(b.problems) > 0 {
-		slices.SortStableFunc(b.problems, func(p, q Problem) int { return cmp.Compare(p.Line, q.Line) })
+		slices.SortStableFunc(b.problems, func(p, q Problem) int { return cmp.Or(cmp.Compare(p.File, q.File), cmp.Compare(p.Line, q.Line)) })
 		return inv, slices.Compact(b.problems)
 	}
 	if len(inv.Hosts) == 0 && !slices.ContainsFunc(inv.Tags, saysSomething) {

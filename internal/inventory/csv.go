@@ -90,6 +90,7 @@ func (p *csvParser) row(row textfile.Row) {
 	}
 	config := map[string]any{}
 	var tags []string
+	var more map[string]any
 	for column, cell := range row.Cells {
 		switch key := p.table.Header.Cells[column]; {
 		case column == p.nameColumn || cell == "":
@@ -97,6 +98,8 @@ func (p *csvParser) row(row textfile.Row) {
 			p.noteColumn(column, row.Line, "column %d has no header and was ignored", column+1)
 		case isTagsKey(key):
 			tags = append(tags, p.cellTags(column, cell, row.Line)...)
+		case key == configColumn && strings.HasPrefix(cell, "{") && jsonCell(cell, row.Line) != nil:
+			more = jsonCell(cell, row.Line).value().(map[string]any)
 		default:
 			if _, isComma := spelling.CommaNumber(cell); isComma && !p.decimalComma {
 				p.noteColumn(column, row.Line, "%s in column %s was kept as text; if the comma is a decimal mark, use --decimal-comma",
@@ -106,7 +109,12 @@ func (p *csvParser) row(row textfile.Row) {
 			p.noteMixture(column, config[key], row.Line)
 		}
 	}
-	p.listHost(row.Cells[p.nameColumn], config, tags, row.Line)
+	for key, value := range more { // a cell of its own has been filled in since
+		if _, taken := config[key]; !taken {
+			config[key] = value
+		}
+	}
+	p.listHost(nameInCell(row.Cells[p.nameColumn]), config, tags, row.Line)
 }
 
 // noteMixture points out a column in which some digits became numbers and others stayed text, since

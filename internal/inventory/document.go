@@ -19,7 +19,7 @@ func parseDocument(b *builder, root *node, opts Options) error {
 	case len(root.fields) == 1 && isObjectList(root.fields[0].value):
 		list.add(root.fields[0].value) // as in {"hosts": [...]}
 	default:
-		parseGroups(b, root)
+		parseGroups(b, root, false)
 	}
 	return nil
 }

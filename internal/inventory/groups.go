@@ -35,11 +35,14 @@ type ansible struct {
 	groups   []*group
 	byGroup  map[string]*group
 	settings int // counts towards maxSettings
+	// exact is set for what Graft has exported, and hasAll if that has the tag "all".
+	exact, hasAll bool
 }
 
 func newAnsible(b *builder) *ansible {
 	a := &ansible{builder: b, byGroup: map[string]*group{}}
 	a.group(allGroup, 0)
+	b.groups = a
 	return a
 }
 
@@ -116,7 +119,7 @@ func (a *ansible) addHost(g *group, name string, port json.Number, vars map[stri
 		a.note(line, "port %s of %s was ignored: as in Ansible, only a host's first entry can give one", port, quote(name))
 	}
 	maps.Copy(h.Config, vars)
-	if g.Name != allGroup && g.Name != ungroupedGroup {
+	if g.Name != allGroup && (g.Name != ungroupedGroup || a.exact) {
 		h.Tags = append(h.Tags, g.Name)
 	}
 	return true
@@ -126,7 +129,7 @@ func (a *ansible) addHost(g *group, name string, port json.Number, vars map[stri
 func (a *ansible) emitTags() {
 	a.reportCycles()
 	for _, g := range a.groups {
-		if g.Name == ungroupedGroup && !a.fillUngrouped(g) {
+		if a.exact && g.Name == allGroup && !a.hasAll || !a.exact && g.Name == ungroupedGroup && !a.fillUngrouped(g) {
 			continue
 		}
 		for _, c := range g.children {

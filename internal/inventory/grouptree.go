@@ -11,8 +11,9 @@ type groupTree struct {
 	skipped Problems // keys that Ansible skips with a warning
 }
 
-func parseGroups(b *builder, root *node) {
-	t := &groupTree{ansible: newAnsible(b), literal: root.get(metaKey) != nil}
+func parseGroups(b *builder, root *node, exact bool) {
+	t := &groupTree{ansible: newAnsible(b), literal: exact || root.get(metaKey) != nil}
+	t.exact = exact
 	for _, f := range root.fields {
 		if f.key == metaKey {
 			t.meta(f.value)
@@ -29,7 +30,6 @@ func parseGroups(b *builder, root *node) {
 			t.note(skip.Line, "%s; it was ignored", skip.Message)
 		}
 	}
-	t.emitTags()
 }
 
 func (t *groupTree) meta(meta *node) {
@@ -53,7 +53,7 @@ func (t *groupTree) define(definition field) *group {
 		case "hosts":
 			t.addHosts(g, f)
 		case "vars":
-			t.addVars(g, f)
+			t.setVars(g, f)
 		case "children":
 			t.addChildren(g, f)
 		default:
@@ -64,7 +64,7 @@ func (t *groupTree) define(definition field) *group {
 }
 
 func (t *groupTree) skip(f field, why string) {
-	t.skipped = append(t.skipped, Problem{f.line, "key " + quote(f.key) + " " + why})
+	t.skipped = append(t.skipped, Problem{"", f.line, "key " + quote(f.key) + " " + why})
 }
 
 func (t *groupTree) addHosts(g *group, hosts field) {
@@ -81,7 +81,8 @@ func (t *groupTree) addHosts(g *group, hosts field) {
 	}
 }
 
-func (t *groupTree) addVars(g *group, vars field) {
+func (t *groupTree) setVars(g *group, vars field) {
+	t.hasAll = t.hasAll || g.Name == allGroup
 	if vars.value.kind != mapNode && vars.value.kind != nullNode {
 		t.problem(vars.line, "the vars of group %s must be a mapping of KEY: VALUE", quote(g.Name))
 	}

@@ -45,7 +45,6 @@ func parseINI(b *builder, text string, _ Options) error {
 			p.problem(ref.line, "group %s is not defined; add a section for its hosts, which may be empty", quote(ref.name))
 		}
 	}
-	p.emitTags()
 	return nil
 }
 

@@ -1,5 +1,5 @@
-// Package inventory reads files of hosts into one plain model: Ansible inventories in INI, YAML and
-// JSON, and lists of hosts in CSV, JSON and YAML. docs/import.md gives the rules of each format.
+// Package inventory writes files of hosts, and reads them into one plain model: Ansible inventories in INI, YAML and
+// JSON, and lists of hosts in CSV, JSON and YAML, and HostDB's directories. docs/import.md gives the rules of each format.
 //
 // Read decodes the file and picks its format. INI and CSV have a parser each; YAML and JSON become
 // one tree of nodes, whose shape says whether it holds groups or a list of hosts. All of them write
@@ -9,6 +9,7 @@ package inventory
 import (
 	"fmt"
 	"io"
+	"io/fs"
 	"strings"
 
 	"github.com/graft/graft/internal/textfile"
@@ -33,6 +34,7 @@ type Host struct {
 	Config map[string]any
 	Tags   []string // its direct groups, sorted; never "all", and "ungrouped" only if that is a Tag
 	Line   int      // where it is first named
+	File   string   // which that is in, if not the inventory itself
 }
 
 // Tag is an Ansible group. A list of hosts yields no Tag: it only names tags, in Host.Tags.
@@ -42,17 +44,21 @@ type Tag struct {
 	Priority *int           // ansible_group_priority, if it is set; it fits in 32 bits
 	Children []string       // sorted; none for "all", which holds everything implicitly
 	Line     int            // where it is declared; 0 for an "all" that the file does not name
+	File     string         // as Host.File
 }
 
 // Inventory is what a file holds.
 type Inventory struct {
 	Hosts []Host   // in the file's order
 	Tags  []Tag    // "all", then the others in the file's order
+	Rules []Rules  // from HostDB
 	Notes []string // what was assumed or ignored, for the user to see
 }
 
 // Problem is a fault in one line of the file.
 type Problem struct {
+	// File is empty for the inventory itself.
+	File    string
 	Line    int
 	Message string
 }
@@ -64,7 +70,7 @@ type Problems []Problem
 func (ps Problems) Error() string {
 	lines := make([]string, len(ps))
 	for i, p := range ps {
-		lines[i] = fmt.Sprintf("line %d: %s", p.Line, p.Message)
+		lines[i] = strings.TrimPrefix(fmt.Sprintf("%s: line %d: %s", p.File, p.Line, p.Message), ": ")
 	}
 	return strings.Join(lines, "\n")
 }
@@ -78,6 +84,7 @@ type Options struct {
 	Delimiter    string // of CSV: one character, or comma, semicolon, tab or pipe
 	NameColumn   string // the CSV column, or the key of a host object, that holds the name
 	DecimalComma bool   // CSV writes one and a half as 1,5
+	Beside       fs.FS  // the directory that may have group_vars and host_vars
 }
 
 // Read parses all of r. If the error is Problems, the inventory holds what could be read, so that
@@ -95,6 +102,12 @@ func Read(r io.Reader, opts Options) (*Inventory, error) {
 	b := newBuilder(notes)
 	if err := parse(b, text, opts); err != nil {
 		return nil, err
+	}
+	if b.groups != nil && opts.Beside != nil && b.overflow == nil {
+		b.groups.addVars(opts)
+	}
+	if b.groups != nil {
+		b.groups.emitTags()
 	}
 	return b.finish()
 }

@@ -120,9 +120,9 @@ func jsonNode(b *builder, v gjson.Result, lines *lineCounter, depth int) *node {
 	return n
 }
 
-// unwrapAnsibleText undoes the objects in which ansible-inventory prints !vault and !unsafe text.
+// unwrapAnsibleText undoes the objects in which ansible-inventory prints !vault text, and !unsafe text that is no template anyway.
 func unwrapAnsibleText(n *node) *node {
-	if len(n.fields) == 1 && (n.fields[0].key == "__ansible_vault" || n.fields[0].key == "__ansible_unsafe") {
+	if len(n.fields) == 1 && (n.fields[0].key == vaultKey || n.fields[0].key == unsafeKey && !isTemplate(n.fields[0].value.text)) {
 		return n.fields[0].value
 	}
 	return n

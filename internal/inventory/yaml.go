@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"regexp"
@@ -15,6 +16,19 @@ import (
 var yamlErrorPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
 func parseYAML(b *builder, text string, opts Options) error {
+	switch root := yamlRoot(b, text); {
+	case root.kind == nullNode || b.overflow != nil:
+		return b.overflow
+	case strings.HasPrefix(text, strings.TrimSpace(exportMark)):
+		parseGroups(b, root, true)
+		return nil
+	default:
+		return parseDocument(b, root, opts)
+	}
+}
+
+// yamlRoot returns the value of the one document that a text may have.
+func yamlRoot(b *builder, text string) *node {
 	documents, err := yamlDocuments(text)
 	if err != nil {
 		b.problems = append(b.problems, yamlProblem(text, err))
@@ -27,13 +41,10 @@ func parseYAML(b *builder, text string, opts Options) error {
 		case root == nil:
 			root = n
 		default:
-			b.problem(n.line, "a second YAML document starts here; an inventory is one document")
+			b.problem(n.line, "a second YAML document starts here; there may be only one")
 		}
 	}
-	if root == nil || b.overflow != nil {
-		return b.overflow
-	}
-	return parseDocument(b, root, opts)
+	return cmp.Or(root, &node{})
 }
 
 func yamlDocuments(text string) ([]*yaml.Node, error) {
@@ -62,5 +73,5 @@ func yamlProblem(text string, err error) Problem {
 	if strings.HasPrefix(strings.TrimLeft(lines[at], " "), "\t") {
 		cause = "the line is indented with a tab; use spaces"
 	}
-	return Problem{at + 1, "invalid YAML: " + cause}
+	return Problem{"", at + 1, "invalid YAML: " + cause}
 }

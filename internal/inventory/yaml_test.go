@@ -78,7 +78,7 @@ db:
 				`line 7: << needs a mapping, or a list of mappings, to merge`,
 				`line 8: the vars of group "g" must be a mapping of KEY: VALUE`,
 				`line 10: expected a name in the list "children"; to give variables, use a mapping, without dashes`,
-				`line 12: a second YAML document starts here; an inventory is one document`,
+				`line 12: a second YAML document starts here; there may be only one`,
 			},
 		},
 		{name: "bad indent", file: "---\ng:\n  hosts:\n    a:\n    b:\n   c:\n    d:\n", want: []string{"line 6: invalid YAML: did not find expected key"}},

@@ -1,11 +1,14 @@
 package inventory
 
 import (
+	"encoding/json"
 	"regexp"
 
+	"github.com/tidwall/gjson"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/graft/graft/internal/inventory/pyliteral"
+	"github.com/graft/graft/internal/jsonv"
 )
 
 // yamlNumber matches the numbers of YAML 1.1, where 1e5 and 0o17 are text. It leaves out those in
@@ -19,8 +22,14 @@ func (c *yamlConverter) scalar(y *yaml.Node) *node {
 	if y.Style&yaml.TaggedStyle != 0 {
 		switch y.Tag {
 		case "!!int", "!!float", "!!bool", "!!null":
-			isPlain = true
-		case "!!str", "!!binary", "!!timestamp", "!vault", "!vault-encrypted", "!unsafe":
+			if isPlain = true; jsonv.Parse(y.Value).Type == gjson.Number && json.Valid([]byte(y.Value)) {
+				n.typed, isPlain = json.Number(y.Value), false
+			}
+		case "!unsafe":
+			if isTemplate(y.Value) {
+				n.typed = map[string]any{unsafeKey: y.Value}
+			}
+		case "!!str", "!!binary", "!!timestamp", "!vault", "!vault-encrypted":
 		default:
 			c.problem(y.Line, "the YAML tag %s is not known; put quotes around a value that starts with !", quote(y.Tag))
 		}

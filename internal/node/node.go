@@ -25,6 +25,7 @@ import (
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
+	"github.com/graft/graft/engine/services"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway"
 	"github.com/graft/graft/graph/server"
@@ -33,6 +34,7 @@ import (
 	"github.com/graft/graft/internal/caching"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/internal/memcached"
+	"github.com/graft/graft/internal/nameserver"
 )
 
 // drainTimeout is how long running requests get to finish when the node stops.
@@ -40,7 +42,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers())
 }
 
 // Config is what a server needs.
@@ -52,6 +54,8 @@ type Config struct {
 	TLS *tls.Config
 	// Memcached is served if it has a Listener.
 	Memcached memcached.Config
+	// DNS is served if it has sockets.
+	DNS nameserver.Config
 	// Queries are the limits of a query of events, or zero for the defaults.
 	Queries analytics.Limits
 	// Proxies are trusted to say where a request came from.
@@ -71,7 +75,8 @@ type Node struct {
 	broker       *broker.Broker
 	cache        *caching.Service
 	analytics    *analytics.Service
-	memcached    *memcached.Server // nil unless it is served
+	memcached    *memcached.Server  // nil unless it is served
+	dns          *nameserver.Server // the same
 	gateway      *gateway.Gateway
 	// graphql serves the composed schema, and subgraph the built-in one.
 	graphql, subgraph *server.Server
@@ -99,6 +104,9 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 		if config.Memcached.Listener != nil {
 			config.Memcached.Listener.Close()
 		}
+		if config.DNS.TCP != nil {
+			err = errors.Join(err, config.DNS.TCP.Close(), config.DNS.UDP.Close())
+		}
 		return nil, errors.Join(err, n.closeHTTP())
 	}
 	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
@@ -109,6 +117,9 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.cache = caching.Start(n.Node, n.log)
 	if config.Memcached.Listener != nil {
 		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
+	}
+	if config.DNS.TCP != nil {
+		n.dns = nameserver.Start(config.DNS, n.Node, n.log)
 	}
 	metrics := n.newMetrics()
 	n.startGraphQL(metrics)
@@ -172,6 +183,9 @@ func (n *Node) Close() error {
 	_ = n.shutDownGraphQL(over) // for the WebSockets, which the HTTP server does not track
 	if n.memcached != nil {
 		n.memcached.Close()
+	}
+	if n.dns != nil {
+		n.dns.Close()
 	}
 	n.cache.Close()
 	n.analytics.Close()

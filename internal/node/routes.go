@@ -14,6 +14,7 @@ import (
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/foxtrot"
+	"github.com/graft/graft/internal/hostdb"
 	"github.com/graft/graft/internal/jsonv"
 	"github.com/graft/graft/internal/playground"
 )
@@ -42,6 +43,7 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux.HandleFunc("GET /readyz", n.readyz)
 	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)
 	foxtrot.Mount(mux, foxtrot.Config{Node: n.Node, Service: n.analytics, Begin: n.begin, Logger: n.log})
+	hostdb.Mount(mux, hostdb.Config{Node: n.Node, Identity: n.identity, Proxies: n.proxies, Logger: n.log})
 
 	mux.Handle("GET /metrics", n.forAdmins(metrics.ServeHTTP))
 	mux.HandleFunc("GET /backup", n.backup)

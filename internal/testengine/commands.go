@@ -11,7 +11,9 @@ import (
 type Generator func(*rapid.T) (request engine.Request, valid bool)
 
 // Domains returns the Generator of each domain.
-func Domains() []Generator { return []Generator{Hosts, Accounts, Queue, Cache, Rankings, Events} }
+func Domains() []Generator {
+	return []Generator{Hosts, Accounts, Queue, Cache, Rankings, Events, Services}
+}
 
 // Request draws a valid command of one of the domains. It may well fail when it is applied.
 func Request(t *rapid.T, domains ...Generator) engine.Request {

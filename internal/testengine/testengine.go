@@ -17,6 +17,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
+	"github.com/graft/graft/engine/services"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/testkit"
@@ -25,9 +26,10 @@ import (
 // Engine is an engine on a real file, with a clock that the test moves.
 type Engine struct {
 	*engine.Engine
-	Now  time.Time
-	t    testing.TB
-	path string
+	// Since is when the leader is taken to have begun.
+	Now, Since time.Time
+	t          testing.TB
+	path       string
 }
 
 // Open opens an empty engine, which is closed at the end of the test.
@@ -40,7 +42,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 
@@ -62,7 +64,7 @@ func (e *Engine) Send(request engine.Request) engine.Result {
 // AllDue returns what the leader would propose now.
 func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 	e.t.Helper()
-	due, _ := e.Chores(e.Now)
+	due, _ := e.Chores(e.Now, e.Since)
 	sweep, err := e.Due(e.Now, keep)
 	if testkit.Check(e.t, err); sweep != nil {
 		due = append(due, *sweep)
@@ -73,7 +75,7 @@ func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 // DoChores applies the domains' chores until none is due.
 func (e *Engine) DoChores() {
 	e.t.Helper()
-	for due, _ := e.Chores(e.Now); due != nil; due, _ = e.Chores(e.Now) {
+	for due, _ := e.Chores(e.Now, e.Since); due != nil; due, _ = e.Chores(e.Now, e.Since) {
 		for _, request := range due {
 			e.Send(request)
 		}

@@ -44,6 +44,11 @@ func build(t testing.TB, pkg string) string {
 	return binary
 }
 
+const graftPackage = "github.com/graft/graft"
+
+// Binary returns the path of graft.
+func Binary(t testing.TB) string { return build(t, graftPackage) }
+
 // Shell is where commands run. They do not inherit the GRAFT_ variables of the test itself.
 type Shell struct {
 	Dir   string
@@ -65,7 +70,7 @@ type Process struct {
 // Start starts graft. It is killed at the end of the test, if it still runs.
 func (s Shell) Start(t testing.TB, args ...string) *Process {
 	t.Helper()
-	binary := build(t, cmp.Or(s.Package, "github.com/graft/graft"))
+	binary := build(t, cmp.Or(s.Package, graftPackage))
 	p, command := &Process{exited: make(chan struct{})}, exec.Command(binary, args...)
 	command.Dir, command.Stdin, command.Stdout, command.Stderr = s.Dir, strings.NewReader(s.Stdin), &p.Stdout, &p.Stderr
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") }), s.Env...)

@@ -11,6 +11,7 @@ const tooCostly = maxCost + 1
 
 // pricer estimates how many fields an operation resolves.
 type pricer struct {
+	schema    *ast.Schema
 	variables map[string]any
 	fragments map[fragmentUse]int64 // made on first use
 }
@@ -21,16 +22,29 @@ type fragmentUse struct {
 }
 
 // checkCost needs a valid operation and its coerced variables.
-func checkCost(operation *ast.OperationDefinition, variables map[string]any) error {
-	p := pricer{variables: variables}
+func checkCost(schema *ast.Schema, operation *ast.OperationDefinition, variables map[string]any) error {
+	p := pricer{schema: schema, variables: variables}
 	if p.selections(operation.SelectionSet, false) > maxCost {
 		return fault.New(fault.LimitExceeded, "the operation could resolve more than %d fields: lower first, or select less", maxCost)
 	}
 	return nil
 }
 
-// selections prices a set. inPage says that the field around it was multiplied by its first.
+// selections prices a set. inPage says that the field around it was multiplied by its first. Of the fragments on
+// different object types, only those on one can apply.
 func (p *pricer) selections(set ast.SelectionSet, inPage bool) (cost int64) {
+	var byType map[string]int64
+	var dearest int64
+	fragment := func(condition string, own int64) {
+		if t := p.schema.Types[condition]; t == nil || t.Kind != ast.Object {
+			cost += own
+			return
+		} else if byType == nil {
+			byType = map[string]int64{}
+		}
+		byType[condition] = min(byType[condition]+own, tooCostly)
+		dearest = max(dearest, byType[condition])
+	}
 	for _, selection := range set {
 		switch s := selection.(type) {
 		case *ast.Field:
@@ -40,13 +54,13 @@ func (p *pricer) selections(set ast.SelectionSet, inPage bool) (cost int64) {
 				cost += times * p.selections(s.SelectionSet, isPage)
 			}
 		case *ast.InlineFragment:
-			cost += p.selections(s.SelectionSet, inPage)
+			fragment(s.TypeCondition, p.selections(s.SelectionSet, inPage))
 		case *ast.FragmentSpread:
-			cost += p.fragment(fragmentUse{s.Definition, inPage})
+			fragment(s.Definition.TypeCondition, p.fragment(fragmentUse{s.Definition, inPage}))
 		}
 		cost = min(cost, tooCostly)
 	}
-	return cost
+	return min(cost+dearest, tooCostly)
 }
 
 func (p *pricer) fragment(use fragmentUse) int64 {

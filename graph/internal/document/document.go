@@ -70,7 +70,7 @@ func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	if err != nil {
 		return Operation{}, refusal(err)
 	}
-	if err := cmp.Or(checkCost(definition, variables), doc.repeats.check(variables)); err != nil {
+	if err := cmp.Or(checkCost(c.schema, definition, variables), doc.repeats.check(variables)); err != nil {
 		return Operation{}, refusal(err)
 	}
 	return Operation{Document: doc.document, Definition: definition, Variables: variables, Constants: doc.constants, Bytes: doc.bytes, Notes: &doc.notes}, nil

@@ -120,6 +120,7 @@ func TestProblemsAreBounded(t *testing.T) {
 func TestCost(t *testing.T) {
 	for query, want := range map[string]int64{
 		`{ host { name aliases } }`:                                                                   3,
+		`{ host { ... on Host { name } ... on Host { aliases } } }`:                                   3,
 		`{ host { peers { name } } }`:                                                                 1 + 1 + 10,
 		`{ host { older { name } } }`:                                                                 1 + 1 + 20,
 		`{ hosts(first: 3) { nodes { name } edges { node { name } } } }`:                              1 + 3*(2+3),
@@ -138,7 +139,7 @@ func TestCost(t *testing.T) {
 		if errs != nil {
 			t.Fatal(errs)
 		}
-		p := pricer{variables: operation.Variables}
+		p := pricer{schema: schema, variables: operation.Variables}
 		if got := p.selections(operation.Definition.SelectionSet, false); got != want {
 			t.Errorf("%s: got %d, want %d", query, got, want)
 		}

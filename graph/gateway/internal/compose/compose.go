@@ -45,7 +45,7 @@ func Compose(subgraphs []*subgraph.Subgraph, problems *subgraph.Problems) *Super
 		}
 	}
 	// Each step needs those before it to have gone well for every type.
-	for _, step := range []func(string){c.declare, c.notePossible, c.applyOverrides, c.merge, c.inherit, c.checkSharing} {
+	for _, step := range []func(string){c.declare, c.notePossible, c.applyOverrides, c.merge, c.inherit, c.checkSharing, c.checkValues} {
 		if len(*problems) > 0 {
 			return nil
 		}

@@ -55,7 +55,7 @@ func (c *composer) narrow(where string, parts []*subgraph.Type, merged, input *a
 	}
 	if input.DefaultValue == nil {
 		merged.DefaultValue = nil
-	} else if merged.DefaultValue != nil && merged.DefaultValue.String() != input.DefaultValue.String() {
+	} else if merged.DefaultValue != nil && canonical(merged.DefaultValue) != canonical(input.DefaultValue) {
 		c.refuse(where, parts, "its default is %s in one and %s in another", merged.DefaultValue, input.DefaultValue)
 	}
 	merged.Type, merged.Description = cmp.Or(narrower, merged.Type), cmp.Or(merged.Description, input.Description)

@@ -62,7 +62,7 @@ func (r *Remote) post(ctx context.Context, request Request, body []byte) (wire.R
 }
 
 func (r *Remote) tooLarge() *failure {
-	return &failure{cause: fmt.Sprintf("has sent more than its limit of %d bytes", r.MaxReplyBytes), lasting: true}
+	return &failure{cause: fmt.Sprintf("has sent more than its limit of %d bytes", r.MaxReplyBytes), lasting: true, callers: true}
 }
 
 // read takes a GraphQL response with any status but a 3xx or 5xx.

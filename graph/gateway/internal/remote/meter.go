@@ -2,6 +2,7 @@ package remote
 
 import (
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -13,6 +14,24 @@ import (
 type meter struct {
 	succeeded, failed, refused, fallbacks atomic.Int64
 	latency                               prometheus.Summary
+
+	mu sync.Mutex
+	// seconds are the last ones, each at its number modulo their count.
+	seconds [window / time.Second]tally
+}
+
+type tally struct{ second, requests, failures int64 }
+
+// rates returns those of the last window, for each second.
+func (m *meter) rates() (requests, failures float64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, t := range m.seconds {
+		if time.Now().Unix()-t.second < int64(len(m.seconds)) {
+			requests, failures = requests+float64(t.requests), failures+float64(t.failures)
+		}
+	}
+	return requests / window.Seconds(), failures / window.Seconds()
 }
 
 func newMeter(name string) meter {
@@ -23,9 +42,18 @@ func newMeter(name string) meter {
 }
 
 func (m *meter) observe(took time.Duration, ok bool) {
-	if m.latency.Observe(took.Seconds()); ok {
+	m.latency.Observe(took.Seconds())
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := time.Now().Unix()
+	t := &m.seconds[now%int64(len(m.seconds))]
+	if t.second != now {
+		*t = tally{second: now}
+	}
+	if t.requests++; ok {
 		m.succeeded.Add(1)
 	} else {
+		t.failures++
 		m.failed.Add(1)
 	}
 }
@@ -41,13 +69,11 @@ type Health struct {
 
 // Health returns it as it is now.
 func (r *Remote) Health() Health {
-	state := r.breaker.State() // which also moves its window
-	counts := r.breaker.Counts()
 	h := Health{
-		Breaker:  map[gobreaker.State]string{gobreaker.StateClosed: "CLOSED", gobreaker.StateHalfOpen: "HALF_OPEN", gobreaker.StateOpen: "OPEN"}[state],
+		Breaker:  map[gobreaker.State]string{gobreaker.StateClosed: "CLOSED", gobreaker.StateHalfOpen: "HALF_OPEN", gobreaker.StateOpen: "OPEN"}[r.breaker.State()],
 		InFlight: int32(len(r.slots)), Requests: r.succeeded.Load() + r.failed.Load(), Failures: r.failed.Load(), Refusals: r.refused.Load(), Fallbacks: r.fallbacks.Load(),
-		RequestsPerSecond: float64(counts.Requests) / window.Seconds(), FailuresPerSecond: float64(counts.TotalFailures) / window.Seconds(),
 	}
+	h.RequestsPerSecond, h.FailuresPerSecond = r.rates()
 	var metric dto.Metric
 	_ = r.latency.Write(&metric) // a summary cannot fail
 	if points := metric.GetSummary().GetQuantile(); !math.IsNaN(points[0].GetValue()) {

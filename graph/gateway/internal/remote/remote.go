@@ -85,6 +85,8 @@ type failure struct {
 	cause string
 	// unsent is set if the subgraph cannot have got the request, and lasting if another try would go the same way.
 	unsent, lasting bool
+	// callers is set if a caller can bring it about, so that it says nothing against the subgraph. denied is set if that is for who they are.
+	callers, denied bool
 }
 
 func (f *failure) Error() string { return f.cause }
@@ -106,7 +108,7 @@ func (r *Remote) guarded(ctx context.Context, call func() *failure) *failure {
 	began := time.Now()
 	failed := call()
 	switch {
-	case failed == nil:
+	case failed == nil || failed.callers:
 	case errors.Is(ctx.Err(), context.Canceled): // the client has left, which says nothing of the subgraph
 		done(context.Canceled)
 		return failed
@@ -159,7 +161,9 @@ func pause(ctx context.Context, d time.Duration) bool {
 
 func (r *Remote) failure(kind ast.Operation, f *failure) wire.Response {
 	problem := &fault.Error{Code: fault.Unavailable, Message: "the subgraph " + r.Name + " " + f.cause}
-	if kind == ast.Mutation && !f.unsent {
+	if f.denied {
+		problem.Code = fault.Forbidden
+	} else if kind == ast.Mutation && !f.unsent {
 		problem.Code, problem.Message = fault.OutcomeUnknown, problem.Message+", and may have made the change"
 	}
 	response := wire.Failure(problem)

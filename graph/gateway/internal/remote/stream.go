@@ -52,6 +52,7 @@ func (r *Remote) Subscribe(ctx context.Context, request Request) func() wire.Res
 
 var (
 	errNoSocket = &failure{cause: "does not take a WebSocket with graphql-transport-ws"}
+	errDenied   = &failure{cause: "has refused the subscription", callers: true, denied: true}
 	errEnded    = &failure{cause: "has broken off the subscription"}
 )
 
@@ -84,6 +85,8 @@ func (r *Remote) openSocket(ctx context.Context, url string, request Request) (s
 			switch kind = gjson.GetBytes(text, "type").Str; {
 			case errors.Is(err, websocket.ErrMessageTooBig):
 				return "", payload, r.tooLarge()
+			case websocket.CloseStatus(err)/100 == 44: // as a status of 4xx
+				return "", payload, errDenied
 			case err != nil:
 				return "", payload, errEnded
 			case kind == "ping":
@@ -98,7 +101,9 @@ func (r *Remote) openSocket(ctx context.Context, url string, request Request) (s
 		parameters[name] = request.Header.Get(name)
 	}
 	send(`{"type":"connection_init","payload":%s}`, jsonv.MustEncode(parameters))
-	if kind, _, _ := receive(); kind != "connection_ack" {
+	if kind, _, failed := receive(); failed == errDenied || kind == "connection_error" {
+		return nil, errDenied
+	} else if kind != "connection_ack" {
 		return nil, &failure{cause: "has not accepted the WebSocket"}
 	}
 	send(`{"type":"subscribe","id":"1","payload":%s}`, request.body())

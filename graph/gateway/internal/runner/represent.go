@@ -41,7 +41,7 @@ func (r *representer) fields(object *value, fields []plan.Field) {
 
 func (r *representer) value(v *value, shape *plan.Shape) {
 	switch {
-	case v == nil:
+	case v == nil || v.raw == "" && v.problems == nil:
 		r.lacking = true
 	case v.isNull() && v.problems != nil:
 		r.lacking, r.cause = true, v.problems[0].Error

@@ -144,6 +144,8 @@ func (s *stage) absorb(c *call) {
 			for _, object := range objects {
 				if entities[j].isObject() {
 					object.merge(entities[j].raw)
+				} else if b.Alias != "" {
+					object.lack(b.Keys, request.Subgraph)
 				}
 			}
 		}

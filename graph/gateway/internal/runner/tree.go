@@ -19,6 +19,8 @@ type value struct {
 	items   []value
 	// problems are reported when the value is written, and so get the client's path to it.
 	problems []problem
+	// unknownTo names the subgraph that should have had it, if that has no such entity.
+	unknownTo string
 }
 
 type member struct {
@@ -166,6 +168,15 @@ func (v *value) fail(keys []string, err *gqlerror.Error, path ast.Path) {
 			field.problems = append(field.problems, problem{Error: err, below: path[1:]})
 		} else if field.isNull() || field.isObject() || field.isList() {
 			field.problems = append(field.problems, problem{Error: err, quiet: culprit != ""})
+		}
+	}
+}
+
+// lack notes that a subgraph which was asked for some fields does not know the object.
+func (v *value) lack(keys []string, subgraph string) {
+	for _, key := range keys {
+		if v.member(key) == nil {
+			v.members = append(v.members, member{key, &value{unknownTo: subgraph}})
 		}
 	}
 }

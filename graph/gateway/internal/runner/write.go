@@ -113,6 +113,10 @@ func (w *writer) value(v *value, f *plan.Field, t *ast.Type) bool {
 	case !t.NonNull:
 		w.out = append(w.out, "null"...)
 		return true
+	case v != nil && v.raw == "" && v.unknownTo != "" && v.problems == nil:
+		unknown := wire.Error(&fault.Error{Code: fault.NotFound, Message: "the subgraph " + v.unknownTo + " has no entity with this object's key"}, nil, nil)
+		unknown.Extensions["subgraph"] = v.unknownTo
+		w.report(unknown, nil)
 	case v.isNull() && (v == nil || v.problems == nil):
 		return w.invalid("no subgraph has returned a value for this field, which cannot be null")
 	}
@@ -123,7 +127,7 @@ func (w *writer) content(v *value, f *plan.Field, t *ast.Type) bool {
 	switch {
 	case t.Elem != nil && v.isList():
 		return w.list(v, f, t.Elem)
-	case t.Elem != nil || f.Shape != nil && !v.isObject():
+	case t.Elem != nil || f.Shape != nil && !v.isObject() || !fits(t.NamedType, v.raw[0]):
 		return w.invalid("a subgraph has returned a value of another type than this field's")
 	case f.Shape != nil:
 		return w.object(v, f.Shape)
@@ -131,6 +135,21 @@ func (w *writer) content(v *value, f *plan.Field, t *ast.Type) bool {
 		return w.invalid("a subgraph has returned a value that the enum does not have here")
 	}
 	w.out = append(w.out, v.raw...)
+	return true
+}
+
+// fits reports whether a value that starts with a byte can be of a type, if that is a standard scalar.
+func fits(scalar string, start byte) bool {
+	switch isNumber := start == '-' || '0' <= start && start <= '9'; scalar {
+	case "Int", "Float":
+		return isNumber
+	case "Boolean":
+		return start == 't' || start == 'f'
+	case "String":
+		return start == '"'
+	case "ID":
+		return start == '"' || isNumber
+	}
 	return true
 }
 

@@ -30,11 +30,19 @@ func checkNesting(text string) error {
 }
 
 func (r *reader) readFieldSets(t *Type) {
+	// In an extension, and in Federation 1, a key's fields are marked as external and yet resolved. Those below them are
+	// so only there, as if they were provided.
+	lenient, below := !r.second || r.extended[t.Name], map[string]ast.SelectionSet{}
 	for _, d := range t.Directives.ForNames("key") {
-		// In an extension, and in Federation 1, a key's fields are marked as external and yet resolved.
-		set := r.fieldSet(t.Name, d, t, func(f *Field) { f.InKey, f.External = true, f.External && r.second && !r.extended[t.Name] })
-		if set != nil {
-			t.Keys = append(t.Keys, Key{FieldSet: set, Resolvable: Argument(d, "resolvable") != "false"})
+		set := r.fieldSet(t.Name, d, t, func(on *Type, f *Field) { f.InKey, f.External = true, f.External && (!lenient || on != t) })
+		if set == nil {
+			continue
+		}
+		t.Keys = append(t.Keys, Key{FieldSet: set, Resolvable: Argument(d, "resolvable") != "false"})
+		for _, selection := range set.Selections {
+			if f, ok := selection.(*ast.Field); ok && lenient {
+				below[f.Name] = append(below[f.Name], f.SelectionSet...)
+			}
 		}
 	}
 	if t.InterfaceObject && t.Directives.ForName("key") == nil {
@@ -42,8 +50,13 @@ func (r *reader) readFieldSets(t *Type) {
 	}
 	for _, definition := range t.Fields {
 		f, where := t.ByName[definition.Name], t.Name+"."+definition.Name
-		f.Requires = r.fieldSet(where, f.Directives.ForName("requires"), t, func(*Field) {})
-		f.Provides = r.fieldSet(where, f.Directives.ForName("provides"), r.Types[f.Type.Name()], func(*Field) {})
+		f.Requires = r.fieldSet(where, f.Directives.ForName("requires"), t, func(*Type, *Field) {})
+		if of := r.Types[f.Type.Name()]; r.second || of != nil && of.IsCompositeType() {
+			f.Provides = r.fieldSet(where, f.Directives.ForName("provides"), of, func(*Type, *Field) {})
+		}
+		if f.Provides = cmp.Or(f.Provides, map[bool]*FieldSet{true: {}}[below[f.Name] != nil]); f.Provides != nil {
+			f.Provides.Selections = append(f.Provides.Selections, below[f.Name]...)
+		}
 		if f.Overrides == r.Name || f.Overrides != "" && f.External {
 			r.refuse(where, "@override must name another subgraph, and cannot be @external")
 		}
@@ -51,12 +64,17 @@ func (r *reader) readFieldSets(t *Type) {
 }
 
 // fieldSet reads a directive, which may be nil, and calls visit with each field that it names.
-func (r *reader) fieldSet(where string, d *ast.Directive, on *Type, visit func(*Field)) *FieldSet {
+func (r *reader) fieldSet(where string, d *ast.Directive, on *Type, visit func(*Type, *Field)) *FieldSet {
 	if d == nil {
 		return nil
 	}
-	set := &FieldSet{Text: strings.Join(strings.Fields(Argument(d, "fields")), " ")}
 	text := strings.TrimSpace(Argument(d, "fields"))
+	if given := d.Arguments.ForName("fields"); given != nil { // Federation 1 took a list
+		for _, item := range given.Value.Children {
+			text += " " + item.Value.Raw
+		}
+	}
+	set := &FieldSet{Text: strings.Join(strings.Fields(text), " ")}
 	if !strings.HasPrefix(text, "{") {
 		text = "{" + text + "\n}"
 	}
@@ -77,7 +95,7 @@ func (r *reader) fieldSet(where string, d *ast.Directive, on *Type, visit func(*
 	return set
 }
 
-func (r *reader) check(set ast.SelectionSet, on *Type, visit func(*Field)) (err error) {
+func (r *reader) check(set ast.SelectionSet, on *Type, visit func(*Type, *Field)) (err error) {
 	if composite := on != nil && on.IsCompositeType(); composite != (len(set) > 0) {
 		return errors.New("an object needs a selection of its fields, and nothing else can have one")
 	}
@@ -95,7 +113,8 @@ func (r *reader) check(set ast.SelectionSet, on *Type, visit func(*Field)) (err 
 			case s.Alias != s.Name || len(s.Directives) > 0 || slices.ContainsFunc(s.Arguments, func(a *ast.Argument) bool { return strings.HasPrefix(a.Value.String(), "$") }):
 				err = errors.New("a field cannot have an alias, a directive or a variable")
 			case f != nil:
-				visit(f)
+				visit(on, f)
+				r.named[f] = true
 				err = r.check(s.SelectionSet, r.Types[f.Type.Name()], visit)
 			case s.Name != "__typename":
 				err = fmt.Errorf("%s has no field %s", on.Name, s.Name)

@@ -12,9 +12,10 @@ import (
 var (
 	federation1 = []string{"key", "external", "requires", "provides", "extends", "tag", "inaccessible"}
 	federation2 = append([]string{"shareable", "override", "interfaceObject", "authenticated", "requiresScopes"}, federation1...)
-	// unsupported are federation's other directives. Ignoring one could leave a field unguarded.
-	unsupported = []string{"policy", "context", "fromContext", "cost", "listSize", "composeDirective", "cacheTag", "connect", "source"}
-	standard    = []string{"deprecated", "specifiedBy", "oneOf"}
+	// guarding are federation's directives that are refused even where the SDL defines them, as libraries do. Ignoring one
+	// could leave a field unguarded.
+	guarding = []string{"policy", "fromContext"}
+	standard = []string{"deprecated", "specifiedBy", "oneOf"}
 )
 
 // links says what the names in one SDL stand for.
@@ -83,7 +84,7 @@ func (l links) meaning(name string) (usual string, ok bool) {
 	switch {
 	case slices.Contains(standard, name), slices.Contains(federation2, name) && !renamed:
 		return name, true
-	case name == "link", l.defined.ForName(name) != nil && !slices.Contains(unsupported, name):
+	case name == "link", l.defined.ForName(name) != nil && !slices.Contains(guarding, name):
 		return "", true
 	}
 	return name, false

@@ -7,6 +7,8 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/parser"
+
+	"github.com/graft/graft/graph/gateway/internal/plan"
 )
 
 // reader makes a Subgraph of a document, which it takes over.
@@ -16,6 +18,7 @@ type reader struct {
 	problems *Problems
 	roots    map[string]string // the usual names of root types, by the names here
 	extended map[string]bool
+	named    map[*Field]bool // by a field set
 }
 
 func (r *reader) refuse(where, format string, args ...any) {
@@ -32,7 +35,10 @@ func Parse(sdl string) (*ast.SchemaDocument, error) {
 
 // Read returns the Subgraph of a document, which it changes.
 func Read(name string, doc *ast.SchemaDocument, problems *Problems) *Subgraph {
-	r := &reader{Subgraph: &Subgraph{Name: name, Types: map[string]*Type{}}, links: readLinks(doc), problems: problems, roots: map[string]string{}, extended: map[string]bool{}}
+	r := &reader{
+		Subgraph: &Subgraph{Name: name, Types: map[string]*Type{}}, links: readLinks(doc), problems: problems,
+		roots: map[string]string{}, extended: map[string]bool{}, named: map[*Field]bool{},
+	}
 	for _, schema := range slices.Concat(doc.Schema, doc.SchemaExtension) {
 		r.directives("the schema", schema.Directives)
 		for _, root := range schema.OperationTypes {
@@ -53,7 +59,24 @@ func Read(name string, doc *ast.SchemaDocument, problems *Problems) *Subgraph {
 			r.readFieldSets(t)
 		}
 	}
+	if !r.second {
+		r.dropUnusedExternals()
+	}
 	return r.Subgraph
+}
+
+// dropUnusedExternals forgives what Federation 1 never checked.
+func (r *reader) dropUnusedExternals() {
+	for _, t := range r.Types {
+		t.Fields = slices.DeleteFunc(t.Fields, func(definition *ast.FieldDefinition) bool {
+			f := t.ByName[definition.Name]
+			unused := f.External && !r.named[f] && len(t.Interfaces) == 0
+			if unused {
+				delete(t.ByName, f.Name)
+			}
+			return unused
+		})
+	}
 }
 
 // RootName returns the name of an operation's root type.
@@ -87,6 +110,11 @@ func (r *reader) add(part *ast.Definition, isExtension bool) {
 		return
 	}
 	directives := r.directives(name, part.Directives)
+	if directives.ForName("key") != nil && slices.Contains([]string{"Mutation", "Subscription"}, name) {
+		r.refuse(name, "that name is for the root of an operation, and not for an entity: rename the type")
+	} else if !r.second && t.Kind == ast.Interface { // where a key means nothing
+		directives = slices.DeleteFunc(directives, func(d *ast.Directive) bool { return d.Name == "key" })
+	}
 	t.Description, t.Directives = cmp.Or(t.Description, part.Description), append(t.Directives, directives...)
 	t.Interfaces, t.Types = append(t.Interfaces, part.Interfaces...), append(t.Types, part.Types...)
 	t.InterfaceObject = t.Directives.ForName("interfaceObject") != nil
@@ -106,6 +134,9 @@ func (r *reader) addField(t *Type, f *ast.FieldDefinition, around ast.DirectiveL
 	if t.ByName[f.Name] != nil {
 		r.refuse(where, "it is defined twice")
 		return
+	}
+	if slices.ContainsFunc([]string{plan.AliasPrefix, plan.OwnPrefix, plan.TwinPrefix}, func(prefix string) bool { return strings.HasPrefix(f.Name, prefix) }) && t.Kind != ast.InputObject {
+		r.refuse(where, "Graft keeps the names that start with %.3s for itself: rename the field", f.Name)
 	}
 	f.Directives = r.directives(where, f.Directives)
 	for _, argument := range f.Arguments {

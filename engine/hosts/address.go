@@ -1,0 +1,37 @@
+package hosts
+
+import (
+	"net/netip"
+	"strings"
+
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// Addresses returns those in the first of ip and ansible_host that has any. If neither has, name is the text of
+// ansible_host.
+func (h *Host) Addresses() (all []netip.Addr, name string) {
+	for _, key := range []string{"ip", "ansible_host"} {
+		name = ""
+		for _, value := range jsonv.Find(h.Config, key) {
+			name, _, _ = strings.Cut(strings.TrimSpace(value.Str), "/") // as in 10.0.0.7/24
+			if address, err := netip.ParseAddr(name); err == nil {
+				all = append(all, address.Unmap().WithZone(""))
+			}
+		}
+		if all != nil {
+			return all, ""
+		}
+	}
+	return nil, name
+}
+
+// TagsFolding returns the tags of the namespace "tags" that have a name in any case.
+func (inv *Inventory) TagsFolding(name string) (tags []*Tag) {
+	for other, id := range inv.r.Scan(tagNamesKey+tagKey(defaultNamespace, ""), "") {
+		if strings.EqualFold(name, other) {
+			tags = append(tags, inv.tag(kv.ParseUint(string(id))))
+		}
+	}
+	return tags
+}
