@@ -42,7 +42,28 @@ models:
   Operator: {model: github.com/graft/graft/engine/filter.Op}
   PageInfo: {model: github.com/graft/graft/graph.PageInfo}
 
-  Change: {model: github.com/graft/graft/graph.Change}
+  Change: {model: github.com/graft/graft/internal/changes.Change}
+  ChangeBatch: {model: github.com/graft/graft/internal/changes.Batch}
+  ChangePage: {model: github.com/graft/graft/internal/changes.Batch}
+  PolledChanges: {model: github.com/graft/graft/internal/changes.Polled}
+  ConsumerLag: {model: github.com/graft/graft/internal/changes.Lag}
+  ConsumerPartition: {model: github.com/graft/graft/graph.ConsumerPartition}
+  ConsumerGroup:
+    model: github.com/graft/graft/graph.ConsumerGroup
+    fields:
+      members: {fieldName: MemberNames}
+      partitions: {fieldName: Shares}
+  Sink: {model: github.com/graft/graft/graph.Sink}
+  SinkType: {model: github.com/graft/graft/engine/propagation.SinkType}
+  SinkTrigger: {model: github.com/graft/graft/engine/propagation.Trigger}
+  SinkField: {model: github.com/graft/graft/engine/propagation.Mapping}
+  SinkFieldInput: {model: github.com/graft/graft/engine/propagation.Mapping}
+  SinkInput: {model: github.com/graft/graft/internal/sinks.Input}
+  SinkTargetInput: {model: github.com/graft/graft/internal/sinks.Target}
+  SinkTopicInput: {model: github.com/graft/graft/internal/sinks.Topic}
+  SinkTableInput: {model: github.com/graft/graft/internal/sinks.Table}
+  Filter: {model: github.com/graft/graft/internal/fql.Input}
+  Comparison: {model: github.com/graft/graft/internal/fql.Comparison}
   ChangeKind: {model: github.com/graft/graft/engine/feed.Kind}
   ChangeOp: {model: github.com/graft/graft/engine/feed.Op}
 

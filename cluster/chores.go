@@ -7,6 +7,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 )
 
 // chorePause keeps a busy cluster from looking for chores at every commit. So it is also how late one can
@@ -19,9 +20,15 @@ func (n *Node) leadsAsMember() bool {
 
 // runSweeps has the leader trim the feed and the remembered outcomes, and propose nothing when nothing is due.
 func (n *Node) runSweeps() {
-	retention := feed.Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30}
 	for sleep(n.ctx, choreInterval) {
 		for began := time.Now(); n.leadsAsMember(); {
+			var retention feed.Retention
+			if n.engine.View(func(r kv.Reader) error {
+				retention = feed.RetentionOf(r)
+				return nil
+			}) != nil {
+				break
+			}
 			// What comes due meanwhile waits for the next round, so that sweeps stay few and large.
 			request, err := n.engine.Due(began, retention)
 			if request == nil || err != nil || n.commit(n.ctx, *request) != nil {

@@ -17,6 +17,20 @@ const heartbeatInterval = 5 * time.Second
 var errCutOff = fault.New(fault.Unavailable,
 	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
 
+// Resume returns a cursor once this node holds it, unless the feed no longer reaches back there. For nil it returns now.
+func (s *Session) Resume(ctx context.Context, need access.Scope, after *feed.Cursor) (feed.Cursor, error) {
+	start, err := s.Sync(ctx, need)
+	if err != nil || after != nil && *after == feed.Origin() {
+		return feed.Origin(), err
+	} else if after != nil {
+		start, err = *after, s.node.reach(ctx, *after)
+	}
+	if err == nil {
+		err = s.node.engine.View(func(r kv.Reader) error { return feed.Keeps(r, start) })
+	}
+	return start, err
+}
+
 // Follow returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the
 // changes that the caller may see and that keep accepts. The sequence ends with ctx or with an error,
 // which comes before any change that follows the end of the caller's token or a change of their rights.
@@ -24,15 +38,11 @@ var errCutOff = fault.New(fault.Unavailable,
 // It reads the stored feed only as fast as its batches are taken, and holds nothing in between, so a
 // slow reader costs neither memory nor a writer's time.
 func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
-	start, err := s.Sync(ctx, need)
-	if err == nil && after != nil {
-		start, err = *after, s.node.reach(ctx, *after)
-	}
-	if err == nil {
-		err = s.node.engine.View(func(r kv.Reader) error { return feed.Keeps(r, start) })
-	}
+	start, err := s.Resume(ctx, need, after)
 	if err != nil {
 		return nil, err
+	} else if start.Scan != "" {
+		return nil, fault.New(fault.BadInput, "this cursor is from within a bootstrap, which only changes and changePage can resume")
 	}
 	visible := func(change *feed.Change) bool { return s.Caller().May(change.Needs) && keep(change) }
 	return func(yield func(feed.Batch, error) bool) {

@@ -14,6 +14,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
+	"github.com/graft/graft/internal/fql"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -123,8 +124,8 @@ func (ec *executionContext) fieldContext_PageInfo_endCursor(_ context.Context, f
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj any) (Comparison, error) {
-	var it Comparison
+func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj any) (fql.Comparison, error) {
+	var it fql.Comparison
 	if obj == nil {
 		return it, nil
 	}
@@ -171,8 +172,8 @@ func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj an
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (Filter, error) {
-	var it Filter
+func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (fql.Input, error) {
+	var it fql.Input
 	if obj == nil {
 		return it, nil
 	}
@@ -191,28 +192,28 @@ func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (
 		switch k {
 		case "all":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("all"))
-			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilterᚄ(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInputᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.All = data
 		case "any":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("any"))
-			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilterᚄ(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInputᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Any = data
 		case "not":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("not"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilter(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Not = data
 		case "compare":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("compare"))
-			data, err := ec.unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐComparison(ctx, v)
+			data, err := ec.unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐComparison(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -317,7 +318,7 @@ func (ec *executionContext) marshalNDuration2timeᚐDuration(ctx context.Context
 	return res
 }
 
-func (ec *executionContext) unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilter(ctx context.Context, v any) (*Filter, error) {
+func (ec *executionContext) unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx context.Context, v any) (*fql.Input, error) {
 	res, err := ec.unmarshalInputFilter(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
@@ -509,7 +510,7 @@ func (ec *executionContext) marshalNTime2ᚕᚖtimeᚐTime(ctx context.Context, 
 	return ret
 }
 
-func (ec *executionContext) unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐComparison(ctx context.Context, v any) (*Comparison, error) {
+func (ec *executionContext) unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐComparison(ctx context.Context, v any) (*fql.Comparison, error) {
 	if v == nil {
 		return nil, nil
 	}
@@ -553,16 +554,16 @@ func (ec *executionContext) marshalODuration2ᚖtimeᚐDuration(ctx context.Cont
 	return res
 }
 
-func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilterᚄ(ctx context.Context, v any) ([]*Filter, error) {
+func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInputᚄ(ctx context.Context, v any) ([]*fql.Input, error) {
 	if v == nil {
 		return nil, nil
 	}
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*Filter, len(vSlice))
+	res := make([]*fql.Input, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilter(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}
@@ -570,7 +571,7 @@ func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋseedᚑ27ba0df
 	return res, nil
 }
 
-func (ec *executionContext) unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐFilter(ctx context.Context, v any) (*Filter, error) {
+func (ec *executionContext) unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx context.Context, v any) (*fql.Input, error) {
 	if v == nil {
 		return nil, nil
 	}

@@ -2,11 +2,11 @@ package graph
 
 import (
 	"strconv"
-	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/internal/cohort"
 	"github.com/graft/graft/internal/discovery"
 )
@@ -80,11 +80,25 @@ type HostChange struct {
 	Cohort       cohort.Member[*feed.Change]
 }
 
-// Change is a change in the feed.
-type Change struct{ *feed.Change }
+// ConsumerGroup is a group, with its parts as the API shows them.
+type ConsumerGroup struct {
+	*propagation.Group
+	propagation.Selection
+	MemberNames []string
+	Shares      []*ConsumerPartition
+}
 
-// At returns when it was committed.
-func (c *Change) At() time.Time { return time.UnixMilli(c.UnixMilli) }
+// ConsumerPartition is a part of a ConsumerGroup.
+type ConsumerPartition struct {
+	Member     *string
+	Checkpoint feed.Cursor
+}
+
+// Sink is a sink, with the fields of its selection beside its own.
+type Sink struct {
+	*propagation.Sink
+	propagation.Selection
+}
 
 // ClusterMember is a member, among the others.
 type ClusterMember struct {

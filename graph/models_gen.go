@@ -12,11 +12,11 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/fql"
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -176,14 +176,6 @@ type Caller struct {
 	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
 }
 
-// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
-type ChangeBatch struct {
-	// Pass it as after to resume behind this batch.
-	Cursor feed.Cursor `json:"cursor"`
-	// Oldest first.
-	Changes []*Change `json:"changes"`
-}
-
 // A condition on a cache entry.
 type CheckCacheEntryStep struct {
 	// The bucket.
@@ -212,18 +204,6 @@ type ClusterStatus struct {
 	Members []*ClusterMember `json:"members"`
 }
 
-// On a host, path is name, tag (any tag that holds it, at any depth), config.x.y or
-// effectiveConfig.x.y. On an event it is a dotted path into data, or _timestamp.
-// On a list, a comparison holds if it holds for any element.
-type Comparison struct {
-	// What to compare. On a host also tag.NAMESPACE, for the tags of one namespace.
-	Path string `json:"path"`
-	// How to compare.
-	Op filter.Op `json:"op"`
-	// Required, and not null, for every operator but EXISTS.
-	Value json.RawMessage `json:"value,omitempty"`
-}
-
 // A change of one path in a config. Set either value or remove.
 type ConfigPatch struct {
 	// Keys joined by dots, such as net.ip. Write \. for a dot inside a new key. Missing objects are created.
@@ -232,6 +212,26 @@ type ConfigPatch struct {
 	Value graphql.Omittable[json.RawMessage] `json:"value,omitempty"`
 	// Removes the key.
 	Remove bool `json:"remove"`
+}
+
+// A group. Only its timeout can change later.
+type ConsumerGroupInput struct {
+	// Up to 127 letters, digits, dots, dashes and underscores.
+	Name string `json:"name"`
+	// By default all.
+	Kinds []feed.Kind `json:"kinds,omitempty"`
+	// Only keys that start with this.
+	KeyPrefix *string `json:"keyPrefix,omitempty"`
+	// Only records that match, before or after.
+	Where *fql.Input `json:"where,omitempty"`
+	// How many members can work at once, up to 256.
+	Partitions int32 `json:"partitions"`
+	// How long a member may neither poll nor checkpoint, before its partitions go to the others.
+	Timeout time.Duration `json:"timeout"`
+	// Starts with the current state.
+	Bootstrap bool `json:"bootstrap"`
+	// Starts behind this cursor. With neither, it starts from now.
+	After *feed.Cursor `json:"after,omitempty"`
 }
 
 // The arguments of deleteCacheEntry.
@@ -371,18 +371,16 @@ type EventTrend struct {
 	Buckets []*TimeCount `json:"buckets"`
 }
 
-// One filter language for hosts, events and subscriptions. Set exactly one field.
-type Filter struct {
-	// The records that match every one of these.
-	All []*Filter `json:"all,omitempty"`
-	// The records that match at least one of these.
-	Any []*Filter `json:"any,omitempty"`
-	// Exactly the records that the inner filter does not match.
-	Not *Filter `json:"not,omitempty"`
-	// The records for which this comparison holds.
-	Compare *Comparison `json:"compare,omitempty"`
-	// The same as text, in the syntax of an FQL where clause.
-	Expr *string `json:"expr,omitempty"`
+// How much of the feed is kept. Changes go when either limit is passed.
+type FeedRetention struct {
+	// At first 7d.
+	Age time.Duration `json:"age"`
+	// At first 1 GiB.
+	Bytes int64 `json:"bytes"`
+	// What it has now.
+	UsedBytes int64 `json:"usedBytes"`
+	// The earliest cursor that can be resumed.
+	Oldest feed.Cursor `json:"oldest"`
 }
 
 // With group by: the group's fields, then the aggregates in the order selected.
@@ -731,6 +729,8 @@ type TransactionStep struct {
 	Nack *NackStep `json:"nack,omitempty"`
 	// Deletes the item with this id, if it is there.
 	DeleteQueueItem *string `json:"deleteQueueItem,omitempty"`
+	// Moves a consumer group's checkpoints. A CONFLICT if the receipt is stale, or has been used.
+	Checkpoint *string `json:"checkpoint,omitempty"`
 }
 
 // A vote, in place of the voter's earlier one. The board and the member are made if need be.

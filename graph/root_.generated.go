@@ -23,6 +23,7 @@ type Config = graphql.Config[ResolverRoot, DirectiveRoot, ComplexityRoot]
 type ResolverRoot interface {
 	AccountChange() AccountChangeResolver
 	ClusterMember() ClusterMemberResolver
+	ConsumerGroup() ConsumerGroupResolver
 	Entity() EntityResolver
 	EventAnalytics() EventAnalyticsResolver
 	EventConnection() EventConnectionResolver
@@ -35,6 +36,7 @@ type ResolverRoot interface {
 	QueueChange() QueueChangeResolver
 	Ranking() RankingResolver
 	ServiceInstance() ServiceInstanceResolver
+	Sink() SinkResolver
 	Subgraph() SubgraphResolver
 	Subscription() SubscriptionResolver
 	Tag() TagResolver
@@ -83,6 +85,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("CodeUseCaseInput", ec.unmarshalInputCodeUseCaseInput),
 			graphql.NewInputUnmarshaler("Comparison", ec.unmarshalInputComparison),
 			graphql.NewInputUnmarshaler("ConfigPatch", ec.unmarshalInputConfigPatch),
+			graphql.NewInputUnmarshaler("ConsumerGroupInput", ec.unmarshalInputConsumerGroupInput),
 			graphql.NewInputUnmarshaler("ContactInput", ec.unmarshalInputContactInput),
 			graphql.NewInputUnmarshaler("DeleteCacheEntryStep", ec.unmarshalInputDeleteCacheEntryStep),
 			graphql.NewInputUnmarshaler("DeleteHostStep", ec.unmarshalInputDeleteHostStep),
@@ -117,6 +120,11 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("ServiceInstanceRepresentation", ec.unmarshalInputServiceInstanceRepresentation),
 			graphql.NewInputUnmarshaler("SignInInput", ec.unmarshalInputSignInInput),
 			graphql.NewInputUnmarshaler("SignUpInput", ec.unmarshalInputSignUpInput),
+			graphql.NewInputUnmarshaler("SinkFieldInput", ec.unmarshalInputSinkFieldInput),
+			graphql.NewInputUnmarshaler("SinkInput", ec.unmarshalInputSinkInput),
+			graphql.NewInputUnmarshaler("SinkTableInput", ec.unmarshalInputSinkTableInput),
+			graphql.NewInputUnmarshaler("SinkTargetInput", ec.unmarshalInputSinkTargetInput),
+			graphql.NewInputUnmarshaler("SinkTopicInput", ec.unmarshalInputSinkTopicInput),
 			graphql.NewInputUnmarshaler("SmtpInput", ec.unmarshalInputSmtpInput),
 			graphql.NewInputUnmarshaler("SubgraphHeader", ec.unmarshalInputSubgraphHeader),
 			graphql.NewInputUnmarshaler("SubgraphInput", ec.unmarshalInputSubgraphInput),
@@ -1236,6 +1244,248 @@ enum Operator {
   EXISTS
 }
 `, BuiltIn: false},
+	{Name: "../schema/consumers.graphqls", Input: `"How far a group or a sink is behind, by the copy of the node that answers."
+type ConsumerLag {
+  "The changes that it has yet to take."
+  changes: Long!
+  "Set if there may be more: at most 16 MiB of the feed are counted."
+  atLeast: Boolean!
+  "The age of the oldest of them, or 0."
+  seconds: Float!
+  "Set while it has yet to get some of the current state, which is not counted."
+  bootstrapping: Boolean!
+  "Set if the feed no longer reaches back to its checkpoint."
+  expired: Boolean!
+}
+
+"The changes of a group whose keys have one hash."
+type ConsumerPartition {
+  "Who has it. Null while the group has no member."
+  member: String
+  "Everything up to here is done."
+  checkpoint: Cursor!
+}
+
+"Consumers that share some changes."
+type ConsumerGroup {
+  "Its name."
+  name: String!
+  "Null for all."
+  kinds: [ChangeKind!]
+  "What its keys start with."
+  keyPrefix: String!
+  "Its filter."
+  where: JSON
+  "How long a member may be silent."
+  timeout: Duration!
+  "In the order in which they have joined."
+  members: [String!]!
+  "In order, from 0."
+  partitions: [ConsumerPartition!]!
+  "Of all its partitions."
+  lag: ConsumerLag!
+}
+
+"A group. Only its timeout can change later."
+input ConsumerGroupInput {
+  "Up to 127 letters, digits, dots, dashes and underscores."
+  name: String!
+  "By default all."
+  kinds: [ChangeKind!]
+  "Only keys that start with this."
+  keyPrefix: String
+  "Only records that match, before or after."
+  where: Filter
+  "How many members can work at once, up to 256."
+  partitions: Int! = 16
+  "How long a member may neither poll nor checkpoint, before its partitions go to the others."
+  timeout: Duration! = "30s"
+  "Starts with the current state."
+  bootstrap: Boolean! = false
+  "Starts behind this cursor. With neither, it starts from now."
+  after: Cursor
+}
+
+"What a member gets."
+type PolledChanges {
+  "In order within each key. They come again until their receipt is checkpointed."
+  changes: [Change!]!
+  "Null if there are no changes."
+  receipt: ID
+  "Those that the member has now."
+  partitions: [Int!]!
+}
+
+"Where a sink delivers."
+enum SinkType {
+  "An HTTP server."
+  WEBHOOK
+  "A topic of the queue."
+  QUEUE
+  "A table in PostgreSQL."
+  POSTGRES
+}
+
+"Which of the selected changes a sink delivers."
+enum SinkTrigger {
+  "All."
+  ALWAYS
+  "Those by which a record begins to match, also by being created."
+  ENTERED
+  "Those by which it ceases to, also by being deleted."
+  LEFT
+}
+
+"One field of what a sink delivers."
+type SinkField {
+  "A path in the record, or _key, _at, _author or _record."
+  from: String!
+  "The path that it gets. Null for the same."
+  to: String
+}
+
+"SinkField describes it."
+input SinkFieldInput {
+  "A path in the record."
+  from: String!
+  "By default the same."
+  to: String
+}
+
+"A topic that gets an item for each change."
+input SinkTopicInput {
+  "Its namespace."
+  namespace: String! = "default"
+  "Its name."
+  topic: String!
+}
+
+"A table that has a row for each record. It is created if it is missing."
+input SinkTableInput {
+  "Such as postgres://USER:PASSWORD@HOST/DATABASE. It is stored sealed, and cannot be read back."
+  url: String!
+  "By default the connection's."
+  schema: String
+  "Its name, exactly. A bootstrap deletes all its rows first."
+  table: String!
+  "The column of text with a unique index that gets the record's key."
+  keyColumn: String! = "key"
+}
+
+"Set exactly one field."
+input SinkTargetInput @oneOf {
+  "At least once."
+  webhook: WebhookInput
+  "Exactly once."
+  queue: SinkTopicInput
+  "At least once."
+  postgres: SinkTableInput
+}
+
+"All settings of a sink. One that exists keeps its checkpoint."
+input SinkInput {
+  "Up to 127 letters, digits, dots, dashes and underscores."
+  name: String!
+  "The kinds of record that it takes."
+  kinds: [ChangeKind!]!
+  "Only keys that start with this."
+  keyPrefix: String
+  "Only records that match, before or after."
+  where: Filter
+  "Which of their changes."
+  when: SinkTrigger! = ALWAYS
+  "Picks, renames and nests fields. By default a record is delivered whole."
+  mapping: [SinkFieldInput!]
+  "Changes in one delivery, up to 1,000."
+  batchSize: Int! = 100
+  "Starts with the current state, and does so again if it falls off the feed."
+  bootstrap: Boolean! = false
+  "Starts behind this cursor. With neither, it starts from now."
+  after: Cursor
+  "Where it delivers."
+  to: SinkTargetInput!
+}
+
+"Changes that the cluster delivers by itself. SinkInput describes its settings."
+type Sink {
+  "Its name."
+  name: String!
+  "Where it delivers."
+  type: SinkType!
+  "The same in words, with no secret."
+  target: String!
+  "Those that it takes."
+  kinds: [ChangeKind!]!
+  "What its keys start with."
+  keyPrefix: String!
+  "Its filter."
+  where: JSON
+  "Which changes."
+  when: SinkTrigger!
+  "Empty for whole records."
+  mapping: [SinkField!]!
+  "Changes in one delivery."
+  batchSize: Int!
+  "Whether it starts anew if it falls off the feed."
+  bootstrap: Boolean!
+  "Whether an admin has stopped it."
+  paused: Boolean!
+  "Everything up to here is delivered."
+  checkpoint: Cursor!
+  "How many changes it has delivered."
+  delivered: Long!
+  "Tries that have failed in a row; 0 while all is well."
+  failures: Int!
+  "Why a try last failed. It stays after a success."
+  lastError: String
+  "When."
+  lastErrorAt: Time
+  "How far it is behind."
+  lag: ConsumerLag!
+}
+
+extend type Query {
+  "Those that the caller may see, by name."
+  consumerGroups: [ConsumerGroup!]!
+  "By name."
+  sinks: [Sink!]!
+}
+
+extend type Mutation {
+  "Creates a group, unless it exists with the same selection and partitions."
+  putConsumerGroup("The group." input: ConsumerGroupInput!): ConsumerGroup!
+  "Moves all its checkpoints: behind a cursor, to a bootstrap, or else to now."
+  resetConsumerGroup("Its name." name: String!, "That cursor." after: Cursor, "Starts with the current state." bootstrap: Boolean! = false): ConsumerGroup!
+  "False if there was none."
+  deleteConsumerGroup("Its name." name: String!): Boolean!
+  "Joins a group or stays in it, and returns the changes behind the checkpoints of the member's partitions."
+  pollChanges(
+    "The group."
+    group: String!
+    "A name that no other consumer has."
+    member: String!
+    "It ends with the commit that makes so many, up to 10,000."
+    first: Int! = 100
+    "How long to wait for a change, up to 1m."
+    wait: Duration
+  ): PolledChanges!
+  "Says that the changes of a poll are done. A CONFLICT if one of their partitions has moved, or the receipt has been used."
+  checkpoint("That of the poll." receipt: ID!): Boolean!
+  "Hands a member's partitions to the others at once. False if it was none."
+  leaveConsumerGroup("The group." group: String!, "The member." member: String!): Boolean!
+
+  "Creates a sink, or replaces its settings."
+  putSink("The sink." input: SinkInput!): Sink!
+  "Stops its deliveries, and keeps its checkpoint."
+  pauseSink("Its name." name: String!): Sink!
+  "Goes on from its checkpoint, without waiting out a backoff."
+  resumeSink("Its name." name: String!): Sink!
+  "Moves its checkpoint: behind a cursor, to a bootstrap, or else to now."
+  resetSink("Its name." name: String!, "That cursor." after: Cursor, "Starts with the current state." bootstrap: Boolean! = false): Sink!
+  "False if there was none."
+  deleteSink("Its name." name: String!): Boolean!
+}
+`, BuiltIn: false},
 	{Name: "../schema/events.graphqls", Input: `"A set of events."
 type EventTable @key(fields: "name") {
   "Its name."
@@ -1445,16 +1695,26 @@ enum ChangeOp {
   EXPIRED
   "It made room for others."
   EVICTED
+  "Nothing: a bootstrap has found it so."
+  SNAPSHOT
 }
 
 "One change of one record."
 type Change {
+  "The same on every node, and rising as a string. The records of a bootstrap may share one."
+  id: ID!
   "What kind of record."
   kind: ChangeKind!
   "What happened."
   op: ChangeOp!
   "A host's name; otherwise the parts of the record's key joined by '/'."
   key: String!
+  "Its key before, if the change was a rename."
+  previousKey: String
+  "Set if the record was not selected before: it is new, or has come to match keyPrefix and where."
+  entered: Boolean!
+  "Set if the record still exists, and no longer matches them."
+  left: Boolean!
   "The record before. Null if it was created."
   before: JSON
   "The record after. Null if it is gone."
@@ -1471,6 +1731,61 @@ type ChangeBatch {
   cursor: Cursor!
   "Oldest first."
   changes: [Change!]!
+  "Set on the first batch of a bootstrap: drop your copy."
+  reset: Boolean!
+  "Set while there is more of the current state to come."
+  bootstrapping: Boolean!
+}
+
+"A ChangeBatch that was asked for."
+type ChangePage {
+  "Pass it as after for the next page."
+  cursor: Cursor!
+  "Whole commits, oldest first."
+  changes: [Change!]!
+  "Set if there is more to read already, even if this page is empty."
+  more: Boolean!
+  "Set on the first page of a bootstrap: drop your copy."
+  reset: Boolean!
+  "Set while there is more of the current state to come."
+  bootstrapping: Boolean!
+}
+
+"How much of the feed is kept. Changes go when either limit is passed."
+type FeedRetention {
+  "At first 7d."
+  age: Duration!
+  "At first 1 GiB."
+  bytes: Long!
+  "What it has now."
+  usedBytes: Long!
+  "The earliest cursor that can be resumed."
+  oldest: Cursor!
+}
+
+extend type Query {
+  "The subscription changes, a page at a time. With neither after nor bootstrap, it starts at the oldest change that is kept."
+  changePage(
+    "Behind this cursor."
+    after: Cursor
+    "Only these kinds."
+    kinds: [ChangeKind!]
+    "Only keys that start with this."
+    keyPrefix: String
+    "Only records that match, before or after."
+    where: Filter
+    "Starts with the current state, unless after is given and can be honoured."
+    bootstrap: Boolean! = false
+    "It ends with the commit that makes so many, up to 10,000."
+    first: Int! = 100
+  ): ChangePage!
+  "The cluster's setting."
+  feedRetention: FeedRetention!
+}
+
+extend type Mutation {
+  "What is left out stays as it is."
+  setFeedRetention("1s or more." age: Duration, "1,024 or more." bytes: Long): FeedRetention!
 }
 
 extend type Subscription {
@@ -1482,6 +1797,10 @@ extend type Subscription {
     kinds: [ChangeKind!]
     "Only keys that start with this. A rename matches by either key."
     keyPrefix: String
+    "Only records that match, before or after."
+    where: Filter
+    "Starts with the current state, unless after is given and can be honoured."
+    bootstrap: Boolean! = false
   ): ChangeBatch!
 }
 `, BuiltIn: false},
@@ -3140,6 +3459,8 @@ input TransactionStep @oneOf {
   nack: NackStep
   "Deletes the item with this id, if it is there."
   deleteQueueItem: ID
+  "Moves a consumer group's checkpoints. A CONFLICT if the receipt is stale, or has been used."
+  checkpoint: ID
 }
 
 "The arguments of patchHost."
@@ -3677,12 +3998,20 @@ func (ec *executionContext) childFields_Caller(ctx context.Context, field graphq
 
 func (ec *executionContext) childFields_Change(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
+	case "id":
+		return ec.fieldContext_Change_id(ctx, field)
 	case "kind":
 		return ec.fieldContext_Change_kind(ctx, field)
 	case "op":
 		return ec.fieldContext_Change_op(ctx, field)
 	case "key":
 		return ec.fieldContext_Change_key(ctx, field)
+	case "previousKey":
+		return ec.fieldContext_Change_previousKey(ctx, field)
+	case "entered":
+		return ec.fieldContext_Change_entered(ctx, field)
+	case "left":
+		return ec.fieldContext_Change_left(ctx, field)
 	case "before":
 		return ec.fieldContext_Change_before(ctx, field)
 	case "after":
@@ -3701,8 +4030,28 @@ func (ec *executionContext) childFields_ChangeBatch(ctx context.Context, field g
 		return ec.fieldContext_ChangeBatch_cursor(ctx, field)
 	case "changes":
 		return ec.fieldContext_ChangeBatch_changes(ctx, field)
+	case "reset":
+		return ec.fieldContext_ChangeBatch_reset(ctx, field)
+	case "bootstrapping":
+		return ec.fieldContext_ChangeBatch_bootstrapping(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type ChangeBatch", field.Name)
+}
+
+func (ec *executionContext) childFields_ChangePage(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "cursor":
+		return ec.fieldContext_ChangePage_cursor(ctx, field)
+	case "changes":
+		return ec.fieldContext_ChangePage_changes(ctx, field)
+	case "more":
+		return ec.fieldContext_ChangePage_more(ctx, field)
+	case "reset":
+		return ec.fieldContext_ChangePage_reset(ctx, field)
+	case "bootstrapping":
+		return ec.fieldContext_ChangePage_bootstrapping(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ChangePage", field.Name)
 }
 
 func (ec *executionContext) childFields_ClusterMember(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -3835,6 +4184,54 @@ func (ec *executionContext) childFields_ConfigSource(ctx context.Context, field 
 		return ec.fieldContext_ConfigSource_overrides(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type ConfigSource", field.Name)
+}
+
+func (ec *executionContext) childFields_ConsumerGroup(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_ConsumerGroup_name(ctx, field)
+	case "kinds":
+		return ec.fieldContext_ConsumerGroup_kinds(ctx, field)
+	case "keyPrefix":
+		return ec.fieldContext_ConsumerGroup_keyPrefix(ctx, field)
+	case "where":
+		return ec.fieldContext_ConsumerGroup_where(ctx, field)
+	case "timeout":
+		return ec.fieldContext_ConsumerGroup_timeout(ctx, field)
+	case "members":
+		return ec.fieldContext_ConsumerGroup_members(ctx, field)
+	case "partitions":
+		return ec.fieldContext_ConsumerGroup_partitions(ctx, field)
+	case "lag":
+		return ec.fieldContext_ConsumerGroup_lag(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ConsumerGroup", field.Name)
+}
+
+func (ec *executionContext) childFields_ConsumerLag(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "changes":
+		return ec.fieldContext_ConsumerLag_changes(ctx, field)
+	case "atLeast":
+		return ec.fieldContext_ConsumerLag_atLeast(ctx, field)
+	case "seconds":
+		return ec.fieldContext_ConsumerLag_seconds(ctx, field)
+	case "bootstrapping":
+		return ec.fieldContext_ConsumerLag_bootstrapping(ctx, field)
+	case "expired":
+		return ec.fieldContext_ConsumerLag_expired(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ConsumerLag", field.Name)
+}
+
+func (ec *executionContext) childFields_ConsumerPartition(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "member":
+		return ec.fieldContext_ConsumerPartition_member(ctx, field)
+	case "checkpoint":
+		return ec.fieldContext_ConsumerPartition_checkpoint(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type ConsumerPartition", field.Name)
 }
 
 func (ec *executionContext) childFields_DeletedHost(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -3991,6 +4388,20 @@ func (ec *executionContext) childFields_EventTrend(ctx context.Context, field gr
 		return ec.fieldContext_EventTrend_buckets(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type EventTrend", field.Name)
+}
+
+func (ec *executionContext) childFields_FeedRetention(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "age":
+		return ec.fieldContext_FeedRetention_age(ctx, field)
+	case "bytes":
+		return ec.fieldContext_FeedRetention_bytes(ctx, field)
+	case "usedBytes":
+		return ec.fieldContext_FeedRetention_usedBytes(ctx, field)
+	case "oldest":
+		return ec.fieldContext_FeedRetention_oldest(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type FeedRetention", field.Name)
 }
 
 func (ec *executionContext) childFields_FqlResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -4231,6 +4642,18 @@ func (ec *executionContext) childFields_Percentile(ctx context.Context, field gr
 		return ec.fieldContext_Percentile_value(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type Percentile", field.Name)
+}
+
+func (ec *executionContext) childFields_PolledChanges(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "changes":
+		return ec.fieldContext_PolledChanges_changes(ctx, field)
+	case "receipt":
+		return ec.fieldContext_PolledChanges_receipt(ctx, field)
+	case "partitions":
+		return ec.fieldContext_PolledChanges_partitions(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type PolledChanges", field.Name)
 }
 
 func (ec *executionContext) childFields_QueueChange(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -4533,6 +4956,56 @@ func (ec *executionContext) childFields_ServiceSummary(ctx context.Context, fiel
 		return ec.fieldContext_ServiceSummary_unhealthy(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type ServiceSummary", field.Name)
+}
+
+func (ec *executionContext) childFields_Sink(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_Sink_name(ctx, field)
+	case "type":
+		return ec.fieldContext_Sink_type(ctx, field)
+	case "target":
+		return ec.fieldContext_Sink_target(ctx, field)
+	case "kinds":
+		return ec.fieldContext_Sink_kinds(ctx, field)
+	case "keyPrefix":
+		return ec.fieldContext_Sink_keyPrefix(ctx, field)
+	case "where":
+		return ec.fieldContext_Sink_where(ctx, field)
+	case "when":
+		return ec.fieldContext_Sink_when(ctx, field)
+	case "mapping":
+		return ec.fieldContext_Sink_mapping(ctx, field)
+	case "batchSize":
+		return ec.fieldContext_Sink_batchSize(ctx, field)
+	case "bootstrap":
+		return ec.fieldContext_Sink_bootstrap(ctx, field)
+	case "paused":
+		return ec.fieldContext_Sink_paused(ctx, field)
+	case "checkpoint":
+		return ec.fieldContext_Sink_checkpoint(ctx, field)
+	case "delivered":
+		return ec.fieldContext_Sink_delivered(ctx, field)
+	case "failures":
+		return ec.fieldContext_Sink_failures(ctx, field)
+	case "lastError":
+		return ec.fieldContext_Sink_lastError(ctx, field)
+	case "lastErrorAt":
+		return ec.fieldContext_Sink_lastErrorAt(ctx, field)
+	case "lag":
+		return ec.fieldContext_Sink_lag(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type Sink", field.Name)
+}
+
+func (ec *executionContext) childFields_SinkField(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "from":
+		return ec.fieldContext_SinkField_from(ctx, field)
+	case "to":
+		return ec.fieldContext_SinkField_to(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type SinkField", field.Name)
 }
 
 func (ec *executionContext) childFields_Subgraph(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

@@ -547,7 +547,7 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 		asMap[k] = v
 	}
 
-	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "ingestEvents", "putCacheEntry", "deleteCacheEntry", "incrementCacheEntry", "checkCacheEntry", "addToScore", "vote", "enqueue", "ack", "nack", "deleteQueueItem"}
+	fieldsInOrder := [...]string{"putHost", "patchHost", "deleteHost", "checkHost", "putTag", "deleteTag", "ingestEvents", "putCacheEntry", "deleteCacheEntry", "incrementCacheEntry", "checkCacheEntry", "addToScore", "vote", "enqueue", "ack", "nack", "deleteQueueItem", "checkpoint"}
 	for _, k := range fieldsInOrder {
 		v, ok := asMap[k]
 		if !ok {
@@ -673,6 +673,13 @@ func (ec *executionContext) unmarshalInputTransactionStep(ctx context.Context, o
 				return it, err
 			}
 			it.DeleteQueueItem = data
+		case "checkpoint":
+			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("checkpoint"))
+			data, err := ec.unmarshalOID2ᚖstring(ctx, v)
+			if err != nil {
+				return it, err
+			}
+			it.Checkpoint = data
 		}
 	}
 	return it, nil

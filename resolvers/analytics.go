@@ -41,7 +41,7 @@ func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
 }
 
 // EventAnalytics tries the selection on no events, so that its faults are reported once.
-func (r query) EventAnalytics(ctx context.Context, table string, where *graph.Filter, search *string) (*analytics.Selection, error) {
+func (r query) EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*analytics.Selection, error) {
 	selection, err := toSelection(table, where, search)
 	if err == nil {
 		_, err = r.Analytics.All(ctx, session(ctx), analytics.Selection{Table: table, Where: selection.Where, Within: new(events.Run)})

@@ -20,6 +20,7 @@ import (
 	"github.com/graft/graft/internal/cohort"
 	"github.com/graft/graft/internal/column"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
 	"github.com/graft/graft/internal/jsonv"
 )
 
@@ -118,15 +119,15 @@ func (r entity) findEvent(ctx context.Context, reps []*graph.EventRepresentation
 	})
 }
 
-func toSelection(table string, where *graph.Filter, search *string) (analytics.Selection, error) {
-	f, err := toFilter(where)
+func toSelection(table string, where *fql.Input, search *string) (analytics.Selection, error) {
+	f, err := where.Filter()
 	if err == nil {
 		f, err = analytics.Searching(f, value(search))
 	}
 	return analytics.Selection{Table: table, Where: f}, err
 }
 
-func (r query) Events(ctx context.Context, table string, where *graph.Filter, search *string, sort []*analytics.Order, first int32, after *string) (*graph.EventConnection, error) {
+func (r query) Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*analytics.Order, first int32, after *string) (*graph.EventConnection, error) {
 	selection, err := toSelection(table, where, search)
 	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
 		return nil, err
@@ -146,7 +147,7 @@ func (r eventConnection) TotalCount(ctx context.Context, c *graph.EventConnectio
 }
 
 // Events makes one pass over each table for all hosts of the cohort.
-func (r host) Events(ctx context.Context, h *graph.Host, table *string, where *graph.Filter, first int32) ([]*graph.Event, error) {
+func (r host) Events(ctx context.Context, h *graph.Host, table *string, where *fql.Input, first int32) ([]*graph.Event, error) {
 	key := relation{field: "events", of: string(jsonv.MustEncode([]any{table, where})), first: first}
 	return cohort.Load(ctx, h.Cohort, key, func(ctx context.Context, records []*hosts.Host) ([][]*graph.Event, error) {
 		r.Batches.Inc()

@@ -1,42 +1,26 @@
 package resolvers
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
-	"strings"
+	"time"
 
+	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
-	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
 )
-
-// hasPrefix matches a rename by either key. Hosts' names match in any case, as everywhere.
-func hasPrefix(change *feed.Change, prefix string) bool {
-	key, old := change.Key, change.OldKey
-	if change.Kind == hosts.HostKind {
-		key, old, prefix = strings.ToLower(key), strings.ToLower(old), strings.ToLower(prefix)
-	}
-	return strings.HasPrefix(key, prefix) || strings.HasPrefix(old, prefix)
-}
-
-// unpack returns the changes that a stored one stands for, as far as their keys have a prefix.
-func unpack(stored *feed.Change, itsEvents []column.Event, prefix string) []*feed.Change {
-	changes := []*feed.Change{stored}
-	if stored.Kind == queue.Kind {
-		changes = queue.Unpack(stored)
-	} else if events.RunOf(stored) != nil {
-		changes = each(itsEvents, func(event column.Event) *feed.Change { return eventChange(stored, event) })
-	}
-	return slices.DeleteFunc(changes, func(change *feed.Change) bool { return !hasPrefix(change, prefix) })
-}
 
 // follow is Session.Follow under the template of the caller's client.
 func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
@@ -65,36 +49,51 @@ func whenDifferent[T any](ctx context.Context, batches iter.Seq2[feed.Batch, err
 	}
 }
 
-// mayHave reports whether a stored change may stand for some whose keys have a prefix.
-func mayHave(stored *feed.Change, prefix string) bool {
-	if stored.Kind == events.Kind {
-		return strings.HasPrefix(stored.Key, prefix) || strings.HasPrefix(prefix, stored.Key+"/")
-	}
-	return prefix == "" || len(unpack(stored, nil, prefix)) > 0
+// reader returns one, and where it starts.
+func (r *root) reader(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (changes.Reader, feed.Cursor, error) {
+	selector, invalid := changes.Select(kinds, value(keyPrefix), where)
+	reader := r.Feed.Reader(session(ctx), selector)
+	start, err := reader.Start(ctx, after, bootstrap)
+	return reader, start, cmp.Or(err, invalid)
 }
 
-func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string) (<-chan *graph.ChangeBatch, error) {
-	batches, err := follow(ctx, access.Any, after, func(change *feed.Change) bool {
-		return (kinds == nil || slices.Contains(kinds, change.Kind)) && mayHave(change, value(keyPrefix))
-	})
+func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *changes.Batch, error) {
+	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
 	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, convert(batches, func(b feed.Batch) (*graph.ChangeBatch, error) {
-		batch := &graph.ChangeBatch{Cursor: b.Cursor}
-		lists, err := r.eventsOf(ctx, b.Changes, nil)
-		for i, list := range lists {
-			for _, change := range unpack(b.Changes[i], list, value(keyPrefix)) {
-				batch.Changes = append(batch.Changes, &graph.Change{Change: change})
-			}
-		}
-		return batch, err
-	}), func(b *graph.ChangeBatch) *graph.ChangeBatch { return b }), nil
+	return stream(ctx, reader.Stream(ctx, start), func(b *changes.Batch) *changes.Batch { return b }), nil
+}
+
+func (r query) ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*changes.Batch, error) {
+	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
+	if err == nil && after == nil && !bootstrap {
+		start, err = readAt(ctx, access.Any, func(state kv.Reader, _ engine.Instant) (feed.Cursor, error) { return feed.Oldest(state), nil })
+	}
+	if err = cmp.Or(err, fault.CheckRange("first", &first, 1, 10_000)); err != nil {
+		return nil, err
+	}
+	return reader.Page(ctx, start, int(first))
+}
+
+func (query) FeedRetention(ctx context.Context) (*graph.FeedRetention, error) {
+	return readAt(ctx, access.Admin, func(state kv.Reader, _ engine.Instant) (*graph.FeedRetention, error) {
+		keep := feed.RetentionOf(state)
+		return &graph.FeedRetention{Age: keep.Age, Bytes: keep.Bytes, UsedBytes: feed.Bytes(state), Oldest: feed.Oldest(state)}, nil
+	})
+}
+
+func (r mutation) SetFeedRetention(ctx context.Context, age *time.Duration, bytes *int64) (*graph.FeedRetention, error) {
+	if _, err := cluster.Write(ctx, session(ctx), propagation.SetRetention{Age: age, Bytes: bytes}); err != nil {
+		return nil, err
+	}
+	return query(r).FeedRetention(ctx)
 }
 
 func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
 	batches, err := follow(ctx, hosts.ReadHosts(), after, func(change *feed.Change) bool {
-		return change.Kind == hosts.HostKind && hasPrefix(change, value(namePrefix))
+		return change.Kind == hosts.HostKind && change.Packed == nil &&
+			(changes.HasPrefix(change.Kind, change.Key, value(namePrefix)) || changes.HasPrefix(change.Kind, cmp.Or(change.OldKey, change.Key), value(namePrefix)))
 	})
 	if err != nil {
 		return nil, err

@@ -11,18 +11,19 @@ import (
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/cohort"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/fql"
 )
 
 func (query) Host(ctx context.Context, name string) (*graph.Host, error) {
 	return oneHost(read(ctx, hosts.ReadHosts(), func(inv *hosts.Inventory) (*hosts.Host, error) { return inv.Host(name), nil }))
 }
 
-func (r query) Hosts(ctx context.Context, where *graph.Filter, search *string, first int32, after *string) (*graph.HostConnection, error) {
+func (r query) Hosts(ctx context.Context, where *fql.Input, search *string, first int32, after *string) (*graph.HostConnection, error) {
 	cursor, err := session(ctx).Sync(ctx, hosts.ReadHosts())
 	if err != nil {
 		return nil, err
 	}
-	f, err := toFilter(where)
+	f, err := where.Filter()
 	if err != nil {
 		return nil, err
 	}

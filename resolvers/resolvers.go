@@ -16,7 +16,9 @@ import (
 	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
+	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/sinks"
 )
 
 // Config is what the resolvers need beside each operation's session.
@@ -25,6 +27,8 @@ type Config struct {
 	Analytics               *analytics.Service
 	Broker                  *broker.Broker
 	Cache                   *caching.Service
+	Feed                    *changes.Service
+	Deliveries              *sinks.Service
 	Identity                *identity.Service
 	// Gateway is not called before the first operation.
 	Gateway func() *gateway.Gateway
@@ -63,6 +67,8 @@ type (
 	eventTable      struct{ *root }
 	eventConnection struct{ *root }
 	eventAnalytics  struct{ *root }
+	consumerGroup   struct{ *root }
+	sink            struct{ *root }
 	serviceInstance struct{ *root }
 	subgraph        struct{ *root }
 	tenant          struct{ *root }
@@ -84,6 +90,8 @@ func (r *root) EventTable() graph.EventTableResolver           { return eventTab
 func (r *root) EventConnection() graph.EventConnectionResolver { return eventConnection{r} }
 func (r *root) EventAnalytics() graph.EventAnalyticsResolver   { return eventAnalytics{r} }
 func (r *root) ServiceInstance() graph.ServiceInstanceResolver { return serviceInstance{r} }
+func (r *root) ConsumerGroup() graph.ConsumerGroupResolver     { return consumerGroup{r} }
+func (r *root) Sink() graph.SinkResolver                       { return sink{r} }
 func (r *root) Subgraph() graph.SubgraphResolver               { return subgraph{r} }
 func (r *root) Tenant() graph.TenantResolver                   { return tenant{r} }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
 )
@@ -58,6 +59,9 @@ func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 		return engine.StepOf("nack", queue.Nack{
 			Settling: queue.Settle(step.Receipts), Strict: true, Delay: step.Delay, Metadata: step.Metadata, Priority: step.Priority, Error: step.Error,
 		}, nil)
+	case in.Checkpoint != nil:
+		command, err := propagation.ParseReceipt(*in.Checkpoint)
+		return engine.StepOf("checkpoint", command, err)
 	case in.DeleteQueueItem != nil:
 		return engine.StepOf("deleteQueueItem", queue.Delete{ID: queue.ParseID(*in.DeleteQueueItem)}, nil)
 	}

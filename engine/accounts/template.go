@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
@@ -114,4 +115,13 @@ func Redact(caller access.Caller, change *feed.Change) bool {
 	s.Fields = slices.DeleteFunc(s.Fields, func(name string) bool { return !sees(caller, Field(strings.ToUpper(name))) })
 	change.After = jsonv.MustEncode(s)
 	return len(s.Fields) > 0
+}
+
+// Source returns the accounts, with no more than the feed says of them.
+func Source() feed.Source {
+	return feed.Source{Kind: Kind, Needs: func(string) access.Scope { return ReadScope("") }, Scan: feed.Records(accountsKey, func(_ kv.Reader, _ string, a *Account) *feed.Change {
+		change := changeOf(a, feed.Snapshot)
+		change.Before, change.After = nil, change.Before
+		return &change
+	})}
 }

@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 	"fmt"
+	"strings"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
@@ -123,14 +124,23 @@ func (s *store) replace(key string, old, h *Header) {
 	kv.Save(s.tx, header, h)
 }
 
+func summary(h *Header) []byte {
+	if h == nil {
+		return nil
+	}
+	return fmt.Appendf(nil, `{"version":%d,"bytes":%d}`, h.Version, h.Bytes)
+}
+
+// Source returns the entries, with no more than the feed says of them.
+func Source() feed.Source {
+	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: feed.Records(headersKey, func(_ kv.Reader, entry string, h *Header) *feed.Change {
+		bucket, key, _ := strings.Cut(entry, "\x00")
+		return &feed.Change{Key: bucket + "/" + key, Needs: ReadScope(bucket), After: summary(h)}
+	})}
+}
+
 // emit tells the feed, which gets no values: it would keep them for longer than the bucket may.
 func (s *store) emit(key string, op feed.Op, old, h *Header) {
-	summary := func(h *Header) []byte {
-		if h == nil {
-			return nil
-		}
-		return fmt.Appendf(nil, `{"version":%d,"bytes":%d}`, h.Version, h.Bytes)
-	}
 	s.tx.Emit(feed.Change{Kind: Kind, Op: op, Key: s.Name + "/" + key, Needs: ReadScope(s.Name), Before: summary(old), After: summary(h)})
 }
 

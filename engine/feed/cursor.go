@@ -2,8 +2,10 @@ package feed
 
 import (
 	"cmp"
+	"encoding/hex"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/graft/graft/internal/fault"
 )
@@ -15,22 +17,32 @@ type Cursor struct {
 	History uint64 `cbor:"1,keyasint,omitempty"`
 	// Commit counts commits, and not log entries, so batching does not change it.
 	Commit uint64 `cbor:"2,keyasint,omitempty"`
+	// Scan is set in a bootstrap, and says how far that has come through the state.
+	Scan string `cbor:"3,keyasint,omitempty"`
 }
+
+// Origin returns the cursor from which a bootstrap starts.
+func Origin() Cursor { return Cursor{Scan: "\x00"} }
 
 const historyDigits, commitDigits = 12, 16
 
-// String returns text that sorts as cursors do.
+// String returns text that sorts as cursors do. Those of a bootstrap start with a dash, and so come before the others.
 func (c Cursor) String() string {
-	return fmt.Sprintf("%0*x%0*x", historyDigits, c.History, commitDigits, c.Commit)
+	text := fmt.Sprintf("%0*x%0*x", historyDigits, c.History, commitDigits, c.Commit)
+	if c.Scan != "" {
+		return "-" + text + hex.EncodeToString([]byte(c.Scan))
+	}
+	return text
 }
 
 // ParseCursor reads what String wrote.
 func ParseCursor(text string) (Cursor, error) {
-	if len(text) == historyDigits+commitDigits {
-		history, historyErr := strconv.ParseUint(text[:historyDigits], 16, 64)
-		commit, commitErr := strconv.ParseUint(text[historyDigits:], 16, 64)
-		if historyErr == nil && commitErr == nil {
-			return Cursor{History: history, Commit: commit}, nil
+	const digits, maxScanDigits = historyDigits + commitDigits, 8 << 10
+	if rest, scanning := strings.CutPrefix(text, "-"); scanning && len(rest) > digits && len(rest) < maxScanDigits || !scanning && len(rest) == digits {
+		history, historyErr := strconv.ParseUint(rest[:historyDigits], 16, 64)
+		commit, commitErr := strconv.ParseUint(rest[historyDigits:digits], 16, 64)
+		if scan, err := hex.DecodeString(rest[digits:]); cmp.Or(historyErr, commitErr, err) == nil {
+			return Cursor{History: history, Commit: commit, Scan: string(scan)}, nil
 		}
 	}
 	return Cursor{}, fault.New(fault.BadInput, "%s is not a cursor: take one from extensions.cursor or from a batch of changes", fault.Quote(text))

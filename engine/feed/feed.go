@@ -4,6 +4,7 @@ package feed
 
 import (
 	"encoding/json"
+	"math"
 	"time"
 
 	"github.com/graft/graft/engine/kv"
@@ -13,8 +14,9 @@ import (
 )
 
 const (
-	headKey    = "fh" // head
-	changesKey = "fc" // + commit + place in the commit: Change
+	headKey      = "fh" // head
+	retentionKey = "fr" // Retention
+	changesKey   = "fc" // + commit + place in the commit: Change
 )
 
 // Kind is the kind of a changed record, named as in the GraphQL schema.
@@ -30,6 +32,8 @@ const (
 	Deleted Op = "DELETED"
 	Expired Op = "EXPIRED"
 	Evicted Op = "EVICTED"
+	// Snapshot is never stored. It is for a record as a bootstrap finds it.
+	Snapshot Op = "SNAPSHOT"
 )
 
 // Change is one change of one record. It must hold no secret.
@@ -50,6 +54,12 @@ type Change struct {
 	Packed []byte `cbor:"10,keyasint,omitempty"`
 	// Refers is the size of what Packed only points to.
 	Refers int `cbor:"11,keyasint,omitempty"`
+	// Context is what its domain needs beside Before and After to filter it.
+	Context []byte `cbor:"12,keyasint,omitempty"`
+
+	// Cursor is that of its commit, and Index its place in that, once it has been read. Part is its place in a packed one.
+	Cursor      Cursor `cbor:"-"`
+	Index, Part uint64 `cbor:"-"`
 }
 
 type head struct {
@@ -74,6 +84,12 @@ func Head(r kv.Reader) (Cursor, time.Time) {
 
 // Bytes returns the size of the changes that are kept.
 func Bytes(r kv.Reader) int64 { return loadHead(r).Bytes }
+
+// Oldest returns the earliest cursor that can be honoured.
+func Oldest(r kv.Reader) Cursor {
+	h := loadHead(r)
+	return Cursor{History: h.Cursor.History, Commit: h.Trimmed}
+}
 
 // Append records a commit, which may have no changes, and returns its cursor.
 func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
@@ -117,12 +133,19 @@ type Batch struct {
 	// Cursor is behind the last commit, even if none of its changes was kept.
 	Cursor  Cursor
 	Changes []*Change
+	// Passed is set if those commits have any change.
+	Passed bool
 }
 
 // Read returns the next commits behind a cursor, with the changes that keep accepts. It stops at
 // the head, or at the end of the commit in which it has read a megabyte. A cursor that is ahead of
 // this state is returned as it is.
 func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
+	return ReadSome(r, after, math.MaxInt, keep)
+}
+
+// ReadSome is Read that also stops at the end of the commit in which it has kept most changes.
+func ReadSome(r kv.Reader, after Cursor, most int, keep func(*Change) bool) (Batch, error) {
 	const batchBytes, unpacking = 1 << 20, 24
 	h := loadHead(r)
 	if err := h.keeps(after); err != nil || !after.Before(h.Cursor) {
@@ -132,14 +155,15 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 	batch, read := Batch{Cursor: after}, 0
 	for key, value := range r.Scan(changesKey, kv.Uint(after.Commit+1)) {
 		commit := kv.ParseUint(key)
-		if read >= batchBytes && commit != batch.Cursor.Commit {
+		if (read >= batchBytes || len(batch.Changes) >= most) && commit != batch.Cursor.Commit {
 			return batch, nil
 		}
 		change := kv.Decode[Change](value)
+		batch.Passed, change.Cursor, change.Index = true, Cursor{History: after.History, Commit: commit}, kv.ParseUint(key[len(kv.Uint(0)):])
 		if batch.Cursor.Commit, read = commit, read+len(value)+unpacking*len(change.Packed)+change.Refers; keep(change) {
 			batch.Changes = append(batch.Changes, change)
 		}
 	}
-	batch.Cursor = h.Cursor
+	batch.Cursor.Commit = h.Cursor.Commit
 	return batch, nil
 }

@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/graft/graft/engine/kv"
@@ -11,6 +12,14 @@ type Retention struct {
 	Age   time.Duration `cbor:"1,keyasint"`
 	Bytes int64         `cbor:"2,keyasint"`
 }
+
+// RetentionOf returns that of a cluster.
+func RetentionOf(r kv.Getter) Retention {
+	return *cmp.Or(kv.Load[Retention](r, retentionKey), &Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30})
+}
+
+// Save makes it the cluster's.
+func (keep Retention) Save(w kv.Writer) { kv.Save(w, retentionKey, keep) }
 
 // drops reports whether the oldest stored change should go.
 func (keep Retention) drops(h *head, key string, value []byte, now time.Time) bool {

@@ -5,13 +5,11 @@ import (
 	"cmp"
 	"encoding/json"
 	"slices"
-	"strconv"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
 )
 
 // editor makes the changes of one command. Every write goes through it, so a record, its indexes,
@@ -21,12 +19,14 @@ type editor struct {
 	tx      *engine.Tx
 	message string
 	refs    map[uint64]TagRef // a cache of the tags' names
+	// graph reads the tags, and is replaced whenever one is written.
+	graph *Inventory
 	// denied is the first refusal by a rule that has yet to be returned.
 	denied error
 }
 
 func edit(tx *engine.Tx, message string) *editor {
-	return &editor{tx: tx, message: message, refs: map[uint64]TagRef{}}
+	return &editor{tx: tx, message: message, refs: map[uint64]TagRef{}, graph: Read(tx)}
 }
 
 func (e *editor) need(right Right, namespace, name string, id uint64) {
@@ -75,7 +75,7 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 		return nil, fault.New(fault.LimitExceeded, "the host %q would have more than %d direct tags", host.Name, maxDirectTags)
 	}
 	host.Version++
-	change := feed.Change{Kind: HostKind, Op: feed.Created, Key: host.Name, After: e.hostDocument(&host), Needs: ReadHosts()}
+	change := feed.Change{Kind: HostKind, Op: feed.Created, Key: host.Name, After: e.hostDocument(&host), Needs: ReadHosts(), Context: e.graph.inherited(old, &host)}
 	if old != nil {
 		change.Op, change.Before = feed.Updated, e.hostDocument(old)
 		if old.Name != host.Name {
@@ -132,7 +132,7 @@ func (e *editor) deleteHost(host *Host) error {
 	e.unindexHost(host, "")
 	hostHistory.bury(e.tx, fold(host.Name), grave{ID: host.ID, Name: host.Name, Version: host.Version + 1})
 	e.record(hostHistory, host.ID,
-		feed.Change{Kind: HostKind, Op: feed.Deleted, Key: host.Name, Before: e.hostDocument(host), Needs: ReadHosts()},
+		feed.Change{Kind: HostKind, Op: feed.Deleted, Key: host.Name, Before: e.hostDocument(host), Needs: ReadHosts(), Context: e.graph.inherited(host, nil)},
 		Revision{Version: host.Version + 1, Name: host.Name})
 	return e.refusal()
 }
@@ -154,10 +154,7 @@ type hostDocument struct {
 }
 
 func (e *editor) hostDocument(host *Host) json.RawMessage {
-	return jsonv.MustEncode(hostDocument{
-		ID: strconv.FormatUint(host.ID, 10), Name: host.Name, Version: host.Version,
-		Tags: refNames(e.tagRefs(host.TagIDs, defaultNamespace)), Config: host.Config,
-	})
+	return document(host.ID, host.Name, host.Version, e.graph.TagNames(host), host.Config)
 }
 
 func (e *editor) tagRef(id uint64) TagRef {

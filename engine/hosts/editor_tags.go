@@ -3,14 +3,12 @@ package hosts
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"slices"
 	"strings"
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
 )
 
 // draftTag returns the tag to change: a copy of old, or if old is nil a new one, which other tags
@@ -22,6 +20,7 @@ func (e *editor) draftTag(old *Tag, namespace, name string) Tag {
 	id, version := tagHistory.identify(e.tx, tagKey(namespace, name))
 	tag := Tag{ID: id, Namespace: namespace, Name: name, Config: emptyConfig(), Version: version, Priority: defaultPriority}
 	e.indexTag(&tag)
+	e.graph = Read(e.tx)
 	return tag
 }
 
@@ -75,25 +74,37 @@ func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
 	if !sameChildren {
 		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
 	}
-	if old != nil && old.Name != tag.Name {
-		for _, parent := range parentIDs(e.tx, tag.ID) {
-			e.need(MembersRight, tag.Namespace, e.tagRef(parent).Name, parent)
-		}
-	}
-	tag.Version++
-	change := feed.Change{Kind: TagKind, Op: feed.Created, Key: tag.key(), After: e.tagDocument(&tag), Needs: ReadTags(tag.Namespace)}
-	if old != nil {
-		change.Op, change.Before = feed.Updated, e.tagDocument(old)
-		if old.Name != tag.Name {
-			change.OldKey = old.key()
-		}
-		e.unindexTag(old)
-	}
-	e.indexTag(&tag)
-	e.record(tagHistory, tag.ID, change, Revision{
-		Version: tag.Version, Name: tag.Name, Config: tag.Config,
-		Priority: &tag.Priority, Tags: e.tagRefs(tag.ChildIDs, tag.Namespace),
+	below := slices.DeleteFunc(sorted(before.ChildIDs, tag.ChildIDs), func(id uint64) bool {
+		return slices.Contains(before.ChildIDs, id) == slices.Contains(tag.ChildIDs, id)
 	})
+	tag.Version++
+	change := feed.Change{Kind: TagKind, Op: feed.Created, Key: tag.key(), After: e.graph.tagDocument(&tag), Needs: ReadTags(tag.Namespace)}
+	if old != nil {
+		change.Op, change.Before = feed.Updated, e.graph.tagDocument(old)
+	}
+	var parents []*Tag // whose children have another name now
+	if old != nil && old.Name != tag.Name {
+		change.OldKey, parents, below = old.key(), e.graph.Parents(old), append(below, tag.ID)
+	}
+	mentions := make([]feed.Change, len(parents))
+	for i, parent := range parents {
+		e.need(MembersRight, tag.Namespace, parent.Name, parent.ID)
+		mentions[i] = feed.Change{Kind: TagKind, Op: feed.Updated, Key: parent.key(), Before: e.graph.tagDocument(parent), Needs: change.Needs}
+	}
+	e.shifting(below, func() {
+		if old != nil {
+			e.unindexTag(old)
+		}
+		e.indexTag(&tag)
+		e.record(tagHistory, tag.ID, change, Revision{
+			Version: tag.Version, Name: tag.Name, Config: tag.Config,
+			Priority: &tag.Priority, Tags: e.tagRefs(tag.ChildIDs, tag.Namespace),
+		})
+	})
+	for i, parent := range parents {
+		mentions[i].After = e.graph.tagDocument(parent)
+		e.tx.Emit(mentions[i])
+	}
 	return &tag
 }
 
@@ -124,8 +135,8 @@ func (e *editor) deleteTag(tag *Tag) error {
 	if err := e.link(tag, hosts, parents, false); err != nil {
 		return err
 	}
-	change := feed.Change{Kind: TagKind, Op: feed.Deleted, Key: tag.key(), Before: e.tagDocument(tag), Needs: ReadTags(tag.Namespace)}
-	e.unindexTag(tag)
+	change := feed.Change{Kind: TagKind, Op: feed.Deleted, Key: tag.key(), Before: e.graph.tagDocument(tag), Needs: ReadTags(tag.Namespace)}
+	e.shifting(tag.ChildIDs, func() { e.unindexTag(tag) })
 	tagHistory.bury(e.tx, tagKey(tag.Namespace, tag.Name), grave{ID: tag.ID, Name: tag.Name, Version: tag.Version + 1})
 	e.record(tagHistory, tag.ID, change, Revision{Version: tag.Version + 1, Name: tag.Name, HostIDs: hosts, ParentIDs: parents})
 	return e.refusal()
@@ -191,14 +202,3 @@ func (e *editor) checkCycles(id uint64, seen map[uint64]bool) error {
 
 // key is the tag's key in the feed.
 func (t *Tag) key() string { return t.Namespace + "/" + t.Name }
-
-func (e *editor) tagDocument(tag *Tag) json.RawMessage {
-	return jsonv.MustEncode(struct {
-		Namespace string          `json:"namespace"`
-		Name      string          `json:"name"`
-		Version   int64           `json:"version"`
-		Priority  int32           `json:"priority"`
-		Children  []string        `json:"children"`
-		Config    json.RawMessage `json:"config"`
-	}{tag.Namespace, tag.Name, tag.Version, tag.Priority, refNames(e.tagRefs(tag.ChildIDs, tag.Namespace)), tag.Config})
-}

@@ -111,7 +111,7 @@ func checkFeed(t *testing.T, rt *rapid.T, r kv.Reader) {
 		Config  json.RawMessage
 	}
 	inv, copies, changesOf := hosts.Read(r), map[string]copied{}, map[string]int{}
-	for _, change := range must(feed.Read(r, feed.Cursor{}, func(c *feed.Change) bool { return c.Kind == hosts.HostKind })).Changes {
+	for _, change := range must(feed.Read(r, feed.Cursor{}, func(c *feed.Change) bool { return c.Kind == hosts.HostKind && c.Packed == nil })).Changes {
 		gone := copies[strings.ToLower(change.Key)]
 		delete(copies, strings.ToLower(change.Key))
 		delete(copies, strings.ToLower(change.OldKey))

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/jsonv"
 )
 
@@ -70,7 +72,7 @@ func Moves(packed *feed.Change) iter.Seq[Move] {
 func Unpack(packed *feed.Change) (changes []*feed.Change) {
 	for move := range Moves(packed) {
 		change := *packed
-		change.Op, change.Key, change.Packed = move.Op, move.ID, nil
+		change.Op, change.Key, change.Packed, change.Part = move.Op, move.ID, nil, uint64(len(changes))
 		if move.State != "" {
 			change.After = jsonv.MustEncode(move)
 		}
@@ -80,4 +82,17 @@ func Unpack(packed *feed.Change) (changes []*feed.Change) {
 		changes = append(changes, &change)
 	}
 	return changes
+}
+
+// Sources returns the items that are alive, and the dead letters.
+func Sources() (all []feed.Source) {
+	for _, prefix := range []string{headersKey, deadKey} {
+		all = append(all, feed.Source{Kind: Kind, Needs: func(string) access.Scope { return ReadScope("") }, Scan: feed.Records(prefix, func(r kv.Reader, key string, h *Header) *feed.Change {
+			id := idAt(key)
+			t := loadTopic(r, id.Topic)
+			move := Move{ID: id.String(), Namespace: t.Namespace, Topic: t.Name, State: h.Stage.state(), Priority: h.Priority, Attempts: h.Attempts}
+			return &feed.Change{Key: move.ID, Needs: ReadScope(t.Namespace), After: jsonv.MustEncode(move)}
+		})})
+	}
+	return all
 }

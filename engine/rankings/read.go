@@ -1,7 +1,12 @@
 package rankings
 
 import (
+	"fmt"
+	"iter"
+	"strings"
+
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/internal/access"
@@ -77,4 +82,20 @@ func Boards(r kv.Reader, caller access.Caller, first int, after string, now engi
 		}
 	}
 	return page, nil
+}
+
+// Source returns the members of all boards.
+func Source() feed.Source {
+	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: func(r kv.Reader, from string, _ int) iter.Seq2[string, *feed.Change] {
+		return func(yield func(string, *feed.Change) bool) {
+			first, start, _ := strings.Cut(from, "\x00")
+			for board, value := range r.Scan(boardsKey, first) {
+				for name, value := range r.Scan(kv.Decode[Board](value).key(membersKey), map[bool]string{true: start}[board == first]) {
+					if !yield(board+"\x00"+name, &feed.Change{Key: board + "/" + name, Needs: ReadScope(board), After: fmt.Appendf(nil, `{"score":%d}`, kv.Decode[member](value).Score)}) {
+						return
+					}
+				}
+			}
+		}
+	}}
 }

@@ -190,3 +190,10 @@ func replace(tx *engine.Tx, old, next *Instance, op feed.Op) {
 	}
 	tx.Emit(feed.Change{Kind: Kind, Op: op, Key: name + "/" + either.ID(), Needs: either.Service.ReadScope(), Before: old.document(), After: next.document()})
 }
+
+// Source returns the instances.
+func Source() feed.Source {
+	return feed.Source{Kind: Kind, Needs: func(name string) access.Scope { return Name(name).ReadScope() }, Scan: feed.Records(instancesKey, func(_ kv.Reader, _ string, i *Instance) *feed.Change {
+		return &feed.Change{Key: i.Service.String() + "/" + i.ID(), Needs: i.Service.ReadScope(), After: i.document()}
+	})}
+}

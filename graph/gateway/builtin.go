@@ -22,7 +22,7 @@ const builtInName = "graft"
 // domainFiles has the files of the schema that make up each domain.
 var domainFiles = map[subgraphs.Domain][]string{
 	"HOSTS": {"hosts", "tags", "import", "rules", "services"}, "EVENTS": {"events", "analytics"}, "CACHE": {"cache"}, "QUEUE": {"queue", "topics"},
-	"ACCOUNTS": {"accounts", "sessions", "codes", "keys", "tenants"}, "RANKINGS": {"rankings"}, "FEED": {"feed", "transact"}, "ADMIN": {"cluster", "subgraphs"},
+	"ACCOUNTS": {"accounts", "sessions", "codes", "keys", "tenants"}, "RANKINGS": {"rankings"}, "FEED": {"feed", "transact", "consumers"}, "ADMIN": {"cluster", "subgraphs"},
 }
 
 // stepDomains says by their names which domains the steps and results of a transaction belong to.

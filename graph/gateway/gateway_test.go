@@ -190,7 +190,7 @@ func TestSubscriptionsOfASubgraphAreJoinedAndEndWithTheirToken(t *testing.T) {
 			root.Do(`mutation { putHost(input: {name: "web"}) { id } }`)
 			settings := object{"subscriptionProtocol": map[string]any{"WEBSOCKET": protocol, "SSE": protocol}[protocol]}
 			s := graft(t, root, "alerts", `type Host @key(fields: "name", resolvable: false) { name: String! } type Subscription { down(n: Int): Host }`, world{Events: events}, settings)
-			s.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
+			s.Intercept(func(_ http.ResponseWriter, r *http.Request) bool {
 				return (protocol == "WEBSOCKET") != (r.Header.Get("Upgrade") != "")
 			})
 			const subscription = `subscription ($n: Int) { d: down(n: $n) { version } }`

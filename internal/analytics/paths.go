@@ -65,11 +65,15 @@ func inCalendar(unixMilli float64) bool {
 	return unixMilli >= -62167219200000 && unixMilli < 253402300800000
 }
 
-// bind has a timestamp compared with times that are written as text, too.
 func (q *query) bind(c *filter.Comparison) (*filter.Comparison, error) {
 	if c.Op == filter.Match && c.Path == TextPath && !searchable(q.table) {
 		return nil, fault.New(fault.BadInput, "the table %s has no searchFields: set some with putEventTable", q.table.Name)
 	}
+	return BindTime(c)
+}
+
+// BindTime has a timestamp compared with times that are written as text, too.
+func BindTime(c *filter.Comparison) (*filter.Comparison, error) {
 	if c.Path != column.TimePath || c.Op == filter.Exists {
 		return c, nil
 	}

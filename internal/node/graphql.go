@@ -15,7 +15,7 @@ import (
 func (n *Node) startGraphQL(metrics *metrics) {
 	parts := resolvers.Config{
 		HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Analytics: n.analytics,
-		Gateway: func() *gateway.Gateway { return n.gateway }, Batches: metrics.batches,
+		Feed: n.changes, Deliveries: n.sinks, Gateway: func() *gateway.Gateway { return n.gateway }, Batches: metrics.batches,
 	}
 	builtIn := func(shown *ast.Schema) graphql.ExecutableSchema { return resolvers.Schema(parts, shown) }
 	n.gateway = gateway.New(gateway.Config{Node: n.Node, BuiltIn: builtIn, Public: resolvers.Public(), Session: resolvers.Session, Vouch: n.identity.Vouch, Logger: n.log})

@@ -43,7 +43,7 @@ func (n *Node) newMetrics() *metrics {
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_queue_waiters", Help: "Dequeues that wait for an item on this node."},
 		func() float64 { return float64(n.broker.Waiting()) }))
 	m.registry.MustRegister(n.analytics.Collectors()...)
-	m.registry.MustRegister(n.cache.Collector(), m.requests, m.durations, m.batches,
+	m.registry.MustRegister(n.cache.Collector(), n.changes, m.requests, m.durations, m.batches,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.registry.MustRegister(n.Collectors()...)
 	return m

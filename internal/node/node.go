@@ -22,6 +22,7 @@ import (
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
@@ -32,9 +33,11 @@ import (
 	"github.com/graft/graft/internal/analytics"
 	"github.com/graft/graft/internal/broker"
 	"github.com/graft/graft/internal/caching"
+	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/internal/memcached"
 	"github.com/graft/graft/internal/nameserver"
+	"github.com/graft/graft/internal/sinks"
 )
 
 // drainTimeout is how long running requests get to finish when the node stops.
@@ -42,7 +45,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers())
 }
 
 // Config is what a server needs.
@@ -74,6 +77,8 @@ type Node struct {
 	identity     *identity.Service
 	broker       *broker.Broker
 	cache        *caching.Service
+	changes      *changes.Service
+	sinks        *sinks.Service
 	analytics    *analytics.Service
 	memcached    *memcached.Server  // nil unless it is served
 	dns          *nameserver.Server // the same
@@ -114,6 +119,8 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.identity = identity.Start(identity.Config{Node: n.Node, Logger: n.log, Print: config.Print})
 	n.broker = broker.Start(n.Node)
 	n.analytics = analytics.Start(n.Node, filepath.Join(config.Dir, "search", "events"), config.Queries, n.log)
+	n.changes = changes.New(n.Node, n.analytics)
+	n.sinks = sinks.Start(n.Node, n.changes, n.log)
 	n.cache = caching.Start(n.Node, n.log)
 	if config.Memcached.Listener != nil {
 		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
@@ -165,6 +172,7 @@ func (n *Node) Stop() error {
 	defer cancel()
 	n.Leave(ctx)
 	n.broker.Close()
+	n.changes.Close()
 	if err := n.shutDownGraphQL(ctx); err != nil {
 		n.log.Warn("some requests did not finish in time", "error", err)
 	}
@@ -187,6 +195,8 @@ func (n *Node) Close() error {
 	if n.dns != nil {
 		n.dns.Close()
 	}
+	n.sinks.Close()
+	n.changes.Close()
 	n.cache.Close()
 	n.analytics.Close()
 	n.broker.Close()

@@ -103,9 +103,10 @@ func (r *Remote) parse(text []byte) (reply wire.Response, ok bool) {
 		text = pretty.UglyInPlace(text)
 	}
 	gjson.ParseBytes(text).ForEach(func(key, value gjson.Result) bool {
-		if key.Str == "data" {
+		switch key.Str {
+		case "data":
 			reply.Data = []byte(value.Raw)
-		} else if key.Str == "errors" {
+		case "errors":
 			reply.Errors = r.errorsOf(value)
 		}
 		return true

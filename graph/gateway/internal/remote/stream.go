@@ -128,7 +128,7 @@ func keepAlive(ctx context.Context, ping func()) {
 }
 
 func (r *Remote) openEvents(ctx context.Context, url string, request Request) (stream, *failure) {
-	response, failed := r.send(ctx, url, "text/event-stream", request, request.body()) //nolint:bodyclose // that is left to ctx
+	response, failed := r.send(ctx, url, "text/event-stream", request, request.body())
 	if failed != nil {
 		return nil, failed
 	}

@@ -87,9 +87,11 @@ func (s *stage) prepare(place int) *call {
 		}
 		c.objects, wanted = append(c.objects, objects), wanted || objects != nil
 	}
-	if c.variables = append(variables, '}'); !wanted {
+	if !wanted {
 		return nil
 	}
+	c.variables = variables
+	c.variables = append(c.variables, '}')
 	return c
 }
 

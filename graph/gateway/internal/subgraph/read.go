@@ -162,7 +162,7 @@ func IsStandard(name string) bool {
 func (r *reader) link(t *Type) {
 	need := func(where, name string, kinds ...ast.DefinitionKind) *Type {
 		other := r.Types[name]
-		if other == nil && !(IsStandard(name) && slices.Contains(kinds, ast.Scalar)) {
+		if other == nil && (!IsStandard(name) || !slices.Contains(kinds, ast.Scalar)) {
 			r.refuse(where, "there is no type %s", name)
 		} else if other != nil && !slices.Contains(kinds, other.Kind) {
 			r.refuse(where, "the type %s is of a kind that cannot stand here", name)
@@ -184,9 +184,10 @@ func (r *reader) link(t *Type) {
 	for _, name := range t.Types {
 		need(t.Name, name, ast.Object)
 	}
-	if t.Kind == ast.Object {
+	switch t.Kind {
+	case ast.Object:
 		t.Possible = []string{t.Name}
-	} else if t.Kind == ast.Union {
+	case ast.Union:
 		t.Possible = slices.Compact(slices.Sorted(slices.Values(t.Types)))
 	}
 }

@@ -1,0 +1,53 @@
+package changes
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/graft/graft/engine/events"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/jsonv"
+)
+
+// expand returns the selected changes that some stored ones, behind a cursor, stand for.
+func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch) (*Batch, error) {
+	batch := &Batch{Cursor: stored.Cursor, Passed: stored.Passed, Changes: make([]*Change, 0, len(stored.Changes))}
+	runs, err := r.Analytics.OfChanges(ctx, r.Session, stored.Changes, nil)
+	for i := 0; i < len(stored.Changes) && err == nil; i++ {
+		change, parts := stored.Changes[i], stored.Changes[i:i+1]
+		switch {
+		case change.Packed == nil:
+		case change.Kind == queue.Kind:
+			parts = queue.Unpack(change)
+		case change.Kind == events.Kind:
+			parts = eventChanges(change, runs[i])
+		default:
+			err = r.Session.Read(ctx, access.Any, func(state kv.Reader) error { // revisions never change
+				parts = hosts.Unpack(state, change, r.byTags)
+				return nil
+			})
+		}
+		for _, part := range parts {
+			if selected := r.judge(part, change.Packed != nil); selected != nil && hasBegun(from, part) {
+				batch.Changes = append(batch.Changes, selected)
+			}
+		}
+	}
+	return batch, err
+}
+
+func eventChanges(stored *feed.Change, run []analytics.Numbered) (changes []*feed.Change) {
+	for _, event := range run {
+		change := *stored
+		change.Key, change.Packed, change.Part = stored.Key+"/"+event.ID, nil, event.Number
+		change.After = jsonv.MustEncode(map[string]any{"id": event.ID, "timestamp": time.UnixMilli(event.UnixMilli).UTC(), "data": json.RawMessage(event.Data)})
+		changes = append(changes, &change)
+	}
+	return changes
+}
