@@ -23,7 +23,7 @@ var (
 		"signIn", "signUp", "refreshSession", "requestRecovery", "recoverAccount", // by a password, a key, or the tenant's switch
 		"sendCode", "resendCode", "verifyCode", "codeRequest", // by a request token, or the use case's switch
 	}
-	forAnyScope   = []string{"changes", "caller", "me", "_service"}
+	forAnyScope   = []string{"changes", "changePage", "caller", "me", "_service"}
 	forOwnAccount = []string{
 		"caller", "me", "_service", "updateAccount", "setContact", "putProfile", "deleteProfile", "unlinkIdentity", "sessions", "revokeSessions",
 		"setPassword", "beginTotp", "confirmTotp", "disableTotp", "apiKeys", "revokeApiKey", "signOut",
@@ -74,7 +74,7 @@ func walk(schema *ast.Schema) map[string]string {
 				call += " { __typename }"
 			}
 			if field.Name != "_entities" && !strings.HasPrefix(field.Name, "__") {
-				operations[field.Name] = kind + " { " + call + " }"
+				operations[field.Name+map[bool]string{true: " as a " + kind}[root != schema.Query && schema.Query.Fields.ForName(field.Name) != nil]] = kind + " { " + call + " }"
 			}
 		}
 	}

@@ -217,11 +217,20 @@ type Advance struct {
 // Op implements engine.Command.
 func (Advance) Op() string { return "propagation.advance" }
 
+// Sink returns the sink, unless the command's epoch is over.
+func (c Advance) Sink(r kv.Getter) (*Sink, error) {
+	s, err := needSink(r, c.Name)
+	if err != nil || s.Epoch != c.Epoch {
+		return nil, errSuperseded
+	}
+	return s, nil
+}
+
 // Apply implements engine.Command.
 func (c Advance) Apply(tx *engine.Tx) (engine.None, error) {
-	s, err := needSink(tx, c.Name)
-	if err != nil || s.Epoch != c.Epoch {
-		return engine.None{}, errSuperseded
+	s, err := c.Sink(tx)
+	if err != nil {
+		return engine.None{}, err
 	}
 	s.Position, s.Delivered, s.Failures = c.To, s.Delivered+c.Delivered, 0
 	kv.Save(tx, sinksKey+s.Name, s)

@@ -27,6 +27,7 @@ type commands struct {
 	Serve     serveCommand     `cmd:"" help:"Run a node."`
 	Query     queryCommand     `cmd:"" help:"Run a GraphQL operation and print the response."`
 	Watch     watchCommand     `cmd:"" help:"Print changes as they are committed."`
+	Sinks     sinkCommands     `cmd:"" help:"Have the cluster deliver changes to a webhook, a queue topic or PostgreSQL."`
 	Hosts     hostCommands     `cmd:"" help:"Work with the host inventory."`
 	Tags      tagCommands      `cmd:"" help:"Work with the tags that group hosts."`
 	Services  serviceCommands  `cmd:"" help:"Register and find instances of services."`

@@ -8,42 +8,52 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tidwall/gjson"
-
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
 )
 
 type watchCommand struct {
-	After  string   `placeholder:"CURSOR" help:"Start behind this cursor, and not from now."`
-	Kind   []string `help:"Only these kinds of record, such as host or tag."`
-	Prefix string   `placeholder:"TEXT" help:"Only keys that start with this."`
-	JSON   bool     `name:"json" help:"Print JSON Lines, as is done anyway when the output is not a terminal."`
+	After     string   `placeholder:"CURSOR" help:"Start behind this cursor, and not from now."`
+	Kind      []string `help:"Only these kinds of record, such as host or tag."`
+	Prefix    string   `placeholder:"TEXT" help:"Only keys that start with this."`
+	Where     *string  `short:"w" placeholder:"FILTER" help:"Only records that match, before or after, such as \"tag = 'web'\"."`
+	Bootstrap bool     `help:"Print the current state first, unless --after can be honoured. A line with the op RESET says to drop what came before."`
+	JSON      bool     `name:"json" help:"Print JSON Lines, as is done anyway when the output is not a terminal."`
 	remote
 }
 
-const watchDocument = `subscription ($after: Cursor, $kind: [ChangeKind!], $prefix: String) {
-	changes(after: $after, kinds: $kind, keyPrefix: $prefix) { cursor changes { kind op key at author before after } }
+const watchDocument = `subscription ($after: Cursor, $kind: [ChangeKind!], $prefix: String, $where: Filter, $bootstrap: Boolean!) {
+	changes(after: $after, kinds: $kind, keyPrefix: $prefix, where: $where, bootstrap: $bootstrap) {
+		cursor reset changes { kind op key previousKey at author entered left before after }
+	}
 }`
 
 type watchedChange struct {
 	// Cursor is behind the change's batch, so only the last line with one cursor is a place to resume.
-	Cursor string          `json:"cursor"`
-	Kind   string          `json:"kind"`
-	Op     string          `json:"op"`
-	Key    string          `json:"key"`
-	At     time.Time       `json:"at"`
-	Author string          `json:"author"`
-	Before json.RawMessage `json:"before"`
-	After  json.RawMessage `json:"after"`
+	Cursor      string          `json:"cursor"`
+	Kind        string          `json:"kind"`
+	Op          string          `json:"op"`
+	Key         string          `json:"key"`
+	PreviousKey string          `json:"previousKey,omitempty"`
+	Entered     bool            `json:"entered"`
+	Left        bool            `json:"left"`
+	At          time.Time       `json:"at"`
+	Author      string          `json:"author"`
+	Before      json.RawMessage `json:"before"`
+	After       json.RawMessage `json:"after"`
 }
 
 func (c watchedChange) line() string {
 	key := c.Key
-	if old, now := gjson.GetBytes(c.Before, "name").Str, gjson.GetBytes(c.After, "name").Str; old != now && old != "" && now != "" {
-		key += " (was " + old + ")"
+	if c.PreviousKey != "" {
+		key += " (was " + c.PreviousKey + ")"
 	}
-	return fmt.Sprintf("%s  %-7s %-4s %s  by %s", c.At.Local().Format(time.TimeOnly), c.Op, c.Kind, key, c.Author)
+	if c.Left {
+		key += " (left the filter)"
+	} else if c.Entered && c.Op == "UPDATED" {
+		key += " (entered the filter)"
+	}
+	return fmt.Sprintf("%s  %-8s %-4s %s  by %s", c.At.Local().Format(time.TimeOnly), c.Op, c.Kind, printable(key), printable(c.Author))
 }
 
 // Run fails if it cannot begin. Once it has, it resumes at the next URL whenever its node goes away.
@@ -74,18 +84,19 @@ func (c *watchCommand) Run(ctx context.Context) error {
 
 // follow prints one stream, and moves After along. It reports whether a batch came.
 func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed bool) (heard bool, _ error) {
-	variables := client.Variables{"prefix": c.Prefix}
+	variables := client.Variables{"prefix": c.Prefix, "where": filterOf(c.Where), "bootstrap": c.Bootstrap}
 	if c.After != "" {
 		variables["after"] = c.After
 	}
 	if len(c.Kind) > 0 {
-		variables["kind"] = strings.Split(strings.ToUpper(strings.Join(c.Kind, ",")), ",")
+		variables["kind"] = enumValues(c.Kind)
 	}
 	out := output{JSON: c.JSON || !isTerminal(os.Stdout)}
 	for response, err := range graft.Subscribe(ctx, client.Request{Query: watchDocument, Variables: variables}) {
 		var data struct {
 			Changes struct {
 				Cursor  string
+				Reset   bool
 				Changes []watchedChange
 			}
 		}
@@ -95,10 +106,14 @@ func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed 
 		if err != nil {
 			return heard, err
 		}
-		if c.After = data.Changes.Cursor; !heard && !resumed {
+		if c.After = data.Changes.Cursor; !heard && !resumed && !data.Changes.Reset {
 			note("watching after %s", c.After)
 		}
-		heard = true
+		if heard = true; data.Changes.Reset {
+			if err := out.print(map[string]string{"cursor": c.After, "op": "RESET"}, "The current state:"); err != nil {
+				return heard, fault.New(fault.Internal, "cannot print: %v", err)
+			}
+		}
 		for _, change := range data.Changes.Changes {
 			change.Cursor = c.After
 			if err := out.print(change, change.line()); err != nil {
@@ -107,4 +122,17 @@ func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed 
 		}
 	}
 	return heard, fault.New(fault.Unavailable, "the node ended the stream")
+}
+
+// filterOf returns the Filter of a flag, or nil.
+func filterOf(text *string) any {
+	if text == nil {
+		return nil
+	}
+	return client.Variables{"expr": text}
+}
+
+// enumValues spells words such as cache-entry as GraphQL does.
+func enumValues(words []string) []string {
+	return strings.Fields(strings.ToUpper(strings.ReplaceAll(strings.Join(words, " "), "-", "_")))
 }

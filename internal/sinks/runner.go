@@ -10,7 +10,9 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/propagation"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/fault"
 )
@@ -140,9 +142,13 @@ func (r *runner) fitting(pending []*changes.Change) (count int) {
 	return count
 }
 
-func (r *runner) hand(ctx context.Context, d delivery) (err error) {
-	noted := false
-	if len(d.changes) > 0 || d.reset {
+// hand looks at the epoch first, so that nothing committed after a pause is delivered.
+func (r *runner) hand(ctx context.Context, d delivery) error {
+	noted, err := false, r.Session.ReadFollowing(ctx, access.Admin, func(state kv.Reader) error {
+		_, err := d.Sink(state)
+		return err
+	})
+	if err == nil && (len(d.changes) > 0 || d.reset) {
 		attempt, cancel := context.WithTimeout(ctx, deliveryTimeout)
 		defer cancel()
 		noted, err = r.target.deliver(attempt, d)
