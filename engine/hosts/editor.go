@@ -91,6 +91,9 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 		if before.Name != host.Name || slices.Contains(before.TagIDs, tag) != slices.Contains(host.TagIDs, tag) {
 			e.move(tag, &host, host.Version)
 		}
+		if !slices.Contains(before.TagIDs, tag) {
+			e.needToPutUnder(e.tagRef(tag), Target{Namespace, host.Name}, host.ID)
+		}
 	}
 
 	key := fold(host.Name)

@@ -73,6 +73,7 @@ func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
 	}
 	if !sameChildren {
 		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
+		e.needToAdopt(&tag, before.ChildIDs)
 	}
 	below := slices.DeleteFunc(sorted(before.ChildIDs, tag.ChildIDs), func(id uint64) bool {
 		return slices.Contains(before.ChildIDs, id) == slices.Contains(tag.ChildIDs, id)

@@ -103,6 +103,8 @@ func (t Target) rules(r kv.Getter, id uint64) (rules []*Rule) {
 	return rules
 }
 
+func (t Target) hasRules(r kv.Getter, id uint64) bool { return r.Get(t.rulesKey(id)) != nil }
+
 // permit checks a right on the record with an id, which is 0 for a namespace. Scopes are checked elsewhere.
 func (t Target) permit(r kv.Getter, id uint64, caller access.Caller, right Right) error {
 	if caller.May(access.Admin) {

@@ -1,0 +1,38 @@
+package hosts_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/testcluster"
+)
+
+// lock leaves a host or tag to the team ops.
+func lock(root testcluster.Caller, namespace, name string) {
+	root.Do(fmt.Sprintf(`mutation { setHostAccessRules(namespace: %q, name: %q, rules: {who: "team:ops", config: true, members: true}) { who } }`, namespace, name))
+}
+
+func TestPuttingALockedRecordUnderATagNeedsItsConfigRight(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	root.Do(`mutation { importHosts(input: {tags: [{name: "zz/top", children: "rack"}, {name: "zz/locked"}], hosts: [{name: "p1", tags: "zz/rack"}, {name: "free"}]}) { problems { message } } }`)
+	lock(root, "hosts", "p1")
+	lock(root, "zz", "locked")
+	other, ops := root.Key("hosts:write"), root.Key("hosts:write", "teams:read:ops")
+	for change, locked := range map[string]string{
+		`putTag(input: {namespace: "zz", name: "a", addHosts: "p1"})`:     "hosts/p1",
+		`putTag(input: {namespace: "zz", name: "b", children: "top"})`:    "hosts/p1",
+		`putTag(input: {namespace: "zz", name: "c", children: "locked"})`: "zz/locked",
+		`putHost(input: {name: "p1", tags: "web"})`:                       "hosts/p1",
+	} {
+		other.Fails("mutation { "+change+" { name } }", fault.Forbidden, "config of "+locked)
+		ops.Do("mutation { " + change + " { name } }")
+	}
+
+	const join = `mutation { putTag(input: {namespace: "zz", name: "a", addHosts: "free"}) { name } }`
+	lock(root, "hosts", "")
+	root.Key("hosts:write:zz").Fails(join, fault.Forbidden, "config of hosts/free")
+	root.Do(`mutation { setHostAccessRules(namespace: "zz", rules: {who: "*", members: true}) { who } }`)
+	root.Key("hosts:write:zz").Do(join)
+}
