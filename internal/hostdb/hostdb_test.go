@@ -96,7 +96,7 @@ func TestWritesAndTheirRevisions(t *testing.T) {
 	root, a := start(t)
 	then, _, _ := strings.Cut(a.want(200, "GET hosts/b?meta=revisions"), " - root, ")
 	testkit.Eventually(t, func() error { // until the next millisecond
-		a.want(201, "PUT hosts/clock")
+		a.want(201, "PUT hosts/clock", "value", "")
 		a.want(200, "DELETE hosts/clock")
 		if a.want(200, "GET hosts/clock?meta=revisions")[:11] == then[:11] {
 			return io.EOF
@@ -122,7 +122,7 @@ func TestWritesAndTheirRevisions(t *testing.T) {
 		"PUT tags/www/members/@prod": 400, "PUT tags/www/members/none": 404, "PUT tags/www/members/@none": 404, "PUT tags/none/members/c": 404, "PUT hosts/c/none/x": 404,
 		"DELETE tags/www/members": 405, "DELETE tags": 405, "DELETE hosts/none": 404, "DELETE tags/prod/members/c": 404, "POST tags/www": 400,
 	} {
-		a.want(status, request, "newname", "prod")
+		a.want(status, request, "newname", "prod", "value", "")
 	}
 	a.want(400, "PUT hosts/c", "value", "a: [")
 	a.want(400, "PUT hosts/c", "log", " ")
@@ -154,7 +154,7 @@ func TestSessionsScopesAndPerms(t *testing.T) {
 	})
 	nobody.want(201, "PUT tags/web/members/b", "session", session)
 	for _, request := range []string{"PUT tags/prod/members/a", "PUT tags/web", "PUT tags/web/perms", "DELETE hosts/b"} {
-		user.want(403, request)
+		user.want(403, request, "value", "")
 	}
 	nobody.with("Sec-Fetch-Site: cross-site").want(403, "PUT hosts/b", "session", session)
 
@@ -167,4 +167,17 @@ func TestSessionsScopesAndPerms(t *testing.T) {
 	root.Do(`mutation { setAnonymousScopes(scopes: "hosts:read") }`)
 	nobody.want(200, "GET hosts")
 	nobody.want(401, "PUT hosts/a")
+}
+
+func TestABadWriteChangesNothing(t *testing.T) {
+	_, a := start(t)
+	a.want(201, "PUT tags/web/perms", "value", "ops: {data: RW}")
+	for _, path := range []string{"hosts/a", "hosts/a/net/ip", "tags/web", "tags/web/members", "tags/web/perms", "tags/web/perms/ops", "tags/.default/perms"} {
+		before := a.want(200, "GET "+path)
+		a.want(400, "PUT "+path)
+		a.reads(map[string]string{path: before})
+	}
+	a.want(400, "PUT tags/.default", "value", "a: 1")
+	a.want(400, "POST hosts/a", "newname", "..")
+	a.reads(map[string]string{"hosts": "a\nb", "tags": "prod\nweb"})
 }

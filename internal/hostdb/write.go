@@ -39,6 +39,11 @@ func (c *call) change(at id) error {
 		return fault.New(fault.BadInput, "missing parameter: log")
 	case c.Method == http.MethodPost && c.Form.Get("newname") == "":
 		return fault.New(fault.BadInput, "missing parameter: newname")
+	case c.Method == http.MethodPut && !c.Form.Has("value") && (at.part != membersPart || whole):
+		return fault.New(fault.BadInput, "missing parameter: value, which goes in a form or the query")
+	}
+	if err := c.checkNewKey(at); err != nil {
+		return err
 	}
 	const tries = 50
 	for range tries {
@@ -58,6 +63,15 @@ func (c *call) change(at id) error {
 		return err
 	}
 	return c.reply(map[bool]int{true: http.StatusOK, false: http.StatusCreated}[c.Method == http.MethodDelete], "", time.Now())
+}
+
+// checkNewKey refuses a name that starts with a dot, which HostDB keeps for itself and which a URL may not reach.
+func (c *call) checkNewKey(at id) error {
+	name := map[string]string{http.MethodPut: at.Name, http.MethodPost: c.Form.Get("newname")}[c.Method]
+	if at.part == "" && len(at.record) == 0 && strings.HasPrefix(name, ".") {
+		return fault.New(fault.BadInput, "the key %s must not start with a dot", fault.Quote(name))
+	}
+	return nil
 }
 
 func (v view) plan(at id) (write, error) {
