@@ -181,3 +181,12 @@ func TestABadWriteChangesNothing(t *testing.T) {
 	a.want(400, "POST hosts/a", "newname", "..")
 	a.reads(map[string]string{"hosts": "a\nb", "tags": "prod\nweb"})
 }
+
+func TestASearchIsBoundedAndComesAfterTheToken(t *testing.T) {
+	_, a := start(t)
+	large := "GET hosts?search=" + url.QueryEscape("(?:"+strings.Repeat(".", 1000)+"){1000}")
+	a.with("").want(401, large)
+	a.with("").want(401, "GET hosts?search=(")
+	a.want(400, large)
+	a.reads(map[string]string{"hosts?search=" + url.QueryEscape("^[a]{1,253}$"): "a"})
+}

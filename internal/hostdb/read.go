@@ -42,14 +42,13 @@ func (c *call) look(at id, fn func(view) error) error {
 }
 
 func (c *call) get(at id) error {
-	const maxPatternBytes = 1024
-	pattern, invalid := regexp.Compile(c.Form.Get("search")[:min(len(c.Form.Get("search")), maxPatternBytes)])
-	if invalid != nil || len(c.Form.Get("search")) > maxPatternBytes {
-		return fault.New(fault.BadInput, "search must be a regular expression of at most %d bytes, with no look-around or back-reference", maxPatternBytes)
-	}
+	var pattern *regexp.Regexp
 	var text string
 	var changed time.Time
 	if err := c.look(at, func(v view) (err error) {
+		if pattern, err = compileSearch(c.Form.Get("search")); err != nil {
+			return err
+		}
 		text, err = v.text(at)
 		if last, _ := v.revisions(at, 1); len(last) > 0 {
 			changed = time.UnixMilli(last[0].UnixMilli)
@@ -59,7 +58,7 @@ func (c *call) get(at id) error {
 		return err
 	}
 	if c.Form.Has("search") {
-		text = strings.Join(slices.DeleteFunc(strings.Split(strings.TrimSuffix(text, "\n"), "\n"), func(line string) bool { return !pattern.MatchString(line) }), "\n")
+		text = matchingLines(text, pattern)
 	}
 	return c.reply(http.StatusOK, text, cmp.Or(changed, time.Now()))
 }
