@@ -74,6 +74,13 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 	if len(host.TagIDs) > maxDirectTags {
 		return nil, fault.New(fault.LimitExceeded, "the host %q would have more than %d direct tags", host.Name, maxDirectTags)
 	}
+	before := *cmp.Or(old, &Host{})
+	if before.Name != host.Name || !bytes.Equal(before.Config, host.Config) || slices.Equal(before.TagIDs, host.TagIDs) {
+		e.need(ConfigRight, Namespace, host.Name, host.ID)
+	}
+	if old != nil && fold(old.Name) != fold(host.Name) {
+		host.Version = max(host.Version, e.succeed(Target{Namespace, host.Name}, host.ID, ConfigRight))
+	}
 	host.Version++
 	change := feed.Change{Kind: HostKind, Op: feed.Created, Key: host.Name, After: e.hostDocument(&host), Needs: ReadHosts(), Context: e.graph.inherited(old, &host)}
 	if old != nil {
@@ -83,10 +90,6 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 		}
 	}
 
-	before := *cmp.Or(old, &Host{})
-	if before.Name != host.Name || !bytes.Equal(before.Config, host.Config) || slices.Equal(before.TagIDs, host.TagIDs) {
-		e.need(ConfigRight, Namespace, host.Name, host.ID)
-	}
 	for _, tag := range sorted(before.TagIDs, host.TagIDs) {
 		if before.Name != host.Name || slices.Contains(before.TagIDs, tag) != slices.Contains(host.TagIDs, tag) {
 			e.move(tag, &host, host.Version)

@@ -3,6 +3,7 @@ package hosts
 import (
 	"slices"
 
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 )
 
@@ -28,4 +29,20 @@ func (e *editor) needToAdopt(tag *Tag, had []uint64) {
 			e.needToPutUnder(holder, Target{Namespace, loadHostByID(e.tx, id).Name}, id)
 		}
 	}
+}
+
+// succeed lets a record be renamed to a name that may have been deleted, and returns the last version under that name.
+// The deleted record's rules must give the rights, and pass to the renamed one unless that has its own. So check those first.
+func (e *editor) succeed(name Target, id uint64, rights ...Right) (version int64) {
+	deleted := Read(e.tx).Trail(name)
+	if deleted.id == 0 {
+		return 0
+	}
+	for _, right := range rights {
+		e.need(right, name.Namespace, name.Name, deleted.id)
+	}
+	if rules := name.rules(e.tx, deleted.id); rules != nil && !name.hasRules(e.tx, id) {
+		kv.Save(e.tx, name.rulesKey(id), rules)
+	}
+	return deleted.last
 }

@@ -75,6 +75,13 @@ func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
 		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
 		e.needToAdopt(&tag, before.ChildIDs)
 	}
+	if old != nil && old.Name != tag.Name {
+		rights := []Right{ConfigRight}
+		if len(tag.ChildIDs) > 0 || len(memberIDs(e.tx, tag.ID)) > 0 {
+			rights = append(rights, MembersRight)
+		}
+		tag.Version = max(tag.Version, e.succeed(Target{tag.Namespace, tag.Name}, tag.ID, rights...))
+	}
 	below := slices.DeleteFunc(sorted(before.ChildIDs, tag.ChildIDs), func(id uint64) bool {
 		return slices.Contains(before.ChildIDs, id) == slices.Contains(tag.ChildIDs, id)
 	})

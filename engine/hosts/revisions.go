@@ -43,8 +43,8 @@ func (inv *Inventory) HostTrailByID(id uint64) Trail {
 		return host.Trail()
 	}
 	trail := Trail{history: hostHistory, id: id}
-	for range inv.r.Scan(string(hostHistory)+revisionsKey+kv.Uint(id), "") {
-		trail.last++
+	for version := range inv.r.Scan(string(hostHistory)+revisionsKey+kv.Uint(id), "") {
+		trail.last = int64(kv.ParseUint(version))
 	}
 	return trail
 }
@@ -74,6 +74,9 @@ func (inv *Inventory) Revisions(trail Trail, first int) ([]*Revision, error) {
 	revisions := []*Revision{}
 	for version := trail.last; version > 0 && len(revisions) < first; version-- {
 		revision := inv.Revision(trail, version)
+		if revision == nil { // a rename has skipped it
+			continue
+		}
 		if err := inv.spend(len(revision.Config) + len(revision.Message)); err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package hosts_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/graft/graft/internal/fault"
@@ -35,4 +36,20 @@ func TestPuttingALockedRecordUnderATagNeedsItsConfigRight(t *testing.T) {
 	root.Key("hosts:write:zz").Fails(join, fault.Forbidden, "config of hosts/free")
 	root.Do(`mutation { setHostAccessRules(namespace: "zz", rules: {who: "*", members: true}) { who } }`)
 	root.Key("hosts:write:zz").Do(join)
+}
+
+func TestRenamingOntoADeletedNameKeepsItsRulesAndItsVersion(t *testing.T) {
+	t.Parallel()
+	root := testcluster.One(t).As(t)
+	for namespace, kind := range map[string]string{"hosts": "Host", "tags": "Tag"} {
+		of := strings.NewReplacer("Kind", kind, "kind", strings.ToLower(kind)).Replace
+		root.Do(of(`mutation { a: putKind(input: {name: "gh"}) { name } b: putKind(input: {name: "gh", config: {n: 1}}) { name } c: putKind(input: {name: "tmp"}) { name } }`))
+		lock(root, namespace, "gh")
+		root.Do(of(`mutation { deleteKind(name: "gh") }`))
+		other, rename := root.Key("hosts:write"), of(`mutation { r: renameKind(name: "tmp", to: "gh") { version } }`)
+		other.Fails(rename, fault.Forbidden, "config of "+namespace+"/gh")
+		root.Key("hosts:write", "teams:read:ops").Want(rename, `{"r":{"version":4}}`)
+		other.Fails(of(`mutation { deleteKind(name: "gh") }`), fault.Forbidden, "config of "+namespace+"/gh")
+		root.Want(of(`{ r: kindRevisions(name: "gh") { version name } }`), `{"r":[{"version":4,"name":"gh"},{"version":1,"name":"tmp"}]}`)
+	}
 }

@@ -51,6 +51,10 @@ func TestTheHostAndTagCommands(t *testing.T) {
 	if history := term.ok("hosts", "history", "c"); strings.Count(history, "\n") != 6 || !strings.Contains(history, "spare") {
 		t.Errorf("it printed:\n%s", history)
 	}
+	term.ok("hosts", "delete", "c")
+	term.ok("hosts", "set", "d")
+	term.want("The host c is at version 7.\n", "hosts", "rename", "d", "c")
+	term.want("--- version 1\n+++ version 7\n@@ -1,3 +1,3 @@\n-name: d\n+name: c\n tags: []\n config: {}\n", "hosts", "diff", "c")
 	term.ok("tags", "remove", "racks/r", "a", "@q")
 	term.want("", "tags", "hosts", "racks/r")
 	term.want(`[{"who":"team:ops","config":true,"members":false,"rules":null}]`+"\n", "tags", "access", "racks/", "--who", "team:ops", "--allow", "config", "--deny", "members", "--json")

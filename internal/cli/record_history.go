@@ -64,12 +64,29 @@ func (c diffCommand[K]) at(ctx context.Context, version *int64) (content json.Ra
 	return []byte(revision.Get(map[bool]string{true: "{name,tags,config}", false: `{name,priority,"children":tags,config}`}[isHost[K]()]).Raw), found, nil
 }
 
+// previous returns the version before another, or 0. A rename can skip some.
+func (c diffCommand[K]) previous(ctx context.Context, version int64) (*int64, error) {
+	if version <= 1 {
+		return new(int64), nil
+	}
+	list, err := c.revisions(ctx, version-1, 1, "")
+	if err != nil {
+		return nil, err
+	}
+	return new(gjson.GetBytes(list[0], "version").Int()), nil
+}
+
 func (c diffCommand[K]) Run(ctx context.Context) error {
 	after, to, err := c.at(ctx, c.To)
 	if err != nil {
 		return err
 	}
-	before, from, err := c.at(ctx, cmp.Or(c.From, new(to-1)))
+	if c.From == nil {
+		if c.From, err = c.previous(ctx, to); err != nil {
+			return err
+		}
+	}
+	before, from, err := c.at(ctx, c.From)
 	if err != nil {
 		return err
 	}
