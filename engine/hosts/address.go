@@ -4,7 +4,6 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/jsonv"
 )
 
@@ -24,14 +23,4 @@ func (h *Host) Addresses() (all []netip.Addr, name string) {
 		}
 	}
 	return nil, name
-}
-
-// TagsFolding returns the tags of the namespace "tags" that have a name in any case.
-func (inv *Inventory) TagsFolding(name string) (tags []*Tag) {
-	for other, id := range inv.r.Scan(tagNamesKey+tagKey(defaultNamespace, ""), "") {
-		if strings.EqualFold(name, other) {
-			tags = append(tags, inv.tag(kv.ParseUint(string(id))))
-		}
-	}
-	return tags
 }

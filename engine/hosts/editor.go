@@ -21,7 +21,7 @@ type editor struct {
 	refs    map[uint64]TagRef // a cache of the tags' names
 	// graph reads the tags, and is replaced whenever one is written.
 	graph *Inventory
-	// denied is the first refusal by a rule that has yet to be returned.
+	// denied is the first refusal, by a rule or of a tag's name, that has yet to be returned.
 	denied error
 }
 
@@ -33,7 +33,7 @@ func (e *editor) need(right Right, namespace, name string, id uint64) {
 	e.denied = cmp.Or(e.denied, Target{namespace, name}.permit(e.tx, id, e.tx.Caller(), right))
 }
 
-// refusal returns nil if the rules have allowed all that was done since it was last called.
+// refusal returns nil if nothing has been denied since it was last called.
 func (e *editor) refusal() (err error) {
 	err, e.denied = e.denied, nil
 	return err

@@ -75,6 +75,9 @@ func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
 		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
 		e.needToAdopt(&tag, before.ChildIDs)
 	}
+	if before.Name != tag.Name {
+		e.denied = cmp.Or(e.denied, checkGroupName(e.tx, &tag))
+	}
 	if old != nil && old.Name != tag.Name {
 		rights := []Right{ConfigRight}
 		if len(tag.ChildIDs) > 0 || len(memberIDs(e.tx, tag.ID)) > 0 {

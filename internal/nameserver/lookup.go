@@ -44,7 +44,7 @@ func (l *lookup) find(r kv.Reader, name string) (exists bool, _ error) {
 	case kind == "host" && inv.Host(subject) != nil:
 		l.machine(inv.Host(subject).Addresses())
 	case kind == "tag":
-		return l.tags(inv, inv.TagsFolding(subject))
+		return l.tag(inv, subject)
 	case kind == "service":
 		if proper := serviceForm.FindStringSubmatch(subject); proper != nil {
 			subject = proper[1]
@@ -103,18 +103,20 @@ func (l *lookup) machine(all []netip.Addr, alias string) {
 	l.addresses(&l.Answer, l.Question.Name, all, l.asks)
 }
 
-func (l *lookup) tags(inv *hosts.Inventory, tags []*hosts.Tag) (bool, error) {
-	for _, tag := range tags {
-		page, err := inv.Hosts(l.ctx, hosts.Under(tag), maxRecords, "")
-		if err != nil {
-			return false, err
-		}
-		for _, host := range page.Items {
-			all, _ := host.Addresses()
-			l.machine(all, "")
-		}
+func (l *lookup) tag(inv *hosts.Inventory, name string) (exists bool, _ error) {
+	tag := inv.TagFolding(name)
+	if tag == nil {
+		return false, nil
 	}
-	return tags != nil, nil
+	page, err := inv.Hosts(l.ctx, hosts.Under(tag), maxRecords, "")
+	if err != nil {
+		return false, err
+	}
+	for _, host := range page.Items {
+		all, _ := host.Addresses()
+		l.machine(all, "")
+	}
+	return true, nil
 }
 
 func (l *lookup) instances(healthy []*discovery.Instance) {

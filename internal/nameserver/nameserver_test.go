@@ -82,3 +82,19 @@ func TestALongAnswerIsTruncatedOverUDPAndWholeOverTCP(t *testing.T) {
 		t.Errorf("over UDP there are %d records, and over TCP %d", len(short.Answer), len(long.Answer))
 	}
 }
+
+func TestTagsThatDifferInCaseAreNotMerged(t *testing.T) {
+	root, ask := start(t)
+	want := func(address string) {
+		t.Helper()
+		if got := summary(ask("udp", "A LIVE.tag.graft.")); got != address {
+			t.Errorf("got %s, want %s", got, address)
+		}
+	}
+	for i, address := range []string{"10.0.0.0", "10.0.0.0", "10.0.0.2"} {
+		root.Do(fmt.Sprintf(`mutation { putHost(input: {name: "h%d", config: {ip: "10.0.0.%[1]d"}, tags: %q}) { id } }`, i, []string{"Live", "LIVE", "live"}[i]))
+		want(address)
+	}
+	root.Do(`mutation { setHostAccessRules(namespace: "tags", name: "LIVE", rules: {who: "team:ops", members: true}) { who } }`)
+	want("10.0.0.1")
+}
