@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
@@ -104,6 +105,9 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 	if old == nil || old.Name != host.Name || !slices.Equal(old.TagIDs, host.TagIDs) {
 		e.unindexHost(old, key)
 		e.tx.Put(hostIDsKey+kv.Uint(host.ID), []byte(key))
+		if strings.Contains(key, ".") {
+			e.tx.Put(domainKey(key), nil)
+		}
 		for _, tag := range host.TagIDs {
 			e.tx.Put(membersKey+kv.Uint(tag)+key, []byte(kv.Uint(host.ID)))
 		}
@@ -124,6 +128,9 @@ func (e *editor) unindexHost(host *Host, keep string) {
 		e.tx.Delete(hostsKey + key)
 	}
 	e.tx.Delete(hostIDsKey + kv.Uint(host.ID))
+	if strings.Contains(key, ".") {
+		e.tx.Delete(domainKey(key))
+	}
 	for _, tag := range host.TagIDs {
 		e.tx.Delete(membersKey + kv.Uint(tag) + key)
 	}

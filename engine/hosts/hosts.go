@@ -20,6 +20,7 @@ import (
 const (
 	hostsKey     = "hh" // + key: Host
 	hostIDsKey   = "hi" // + id: key
+	domainsKey   = "hd" // + key with its labels reversed, if it has a dot: nothing
 	hostCountKey = "hc" // counter
 	lastIDKey    = "hn" // counter, for hosts, tags and graves
 	tagsKey      = "ht" // + id: Tag

@@ -27,6 +27,31 @@ func (inv *Inventory) TagFolding(name string) *Tag {
 	return inv.tag(best[len(best)-1])
 }
 
+func domainKey(key string) string {
+	labels := strings.Split(key, ".")
+	slices.Reverse(labels)
+	return domainsKey + strings.Join(labels, ".")
+}
+
+// HasHostsIn reports whether the name of any host ends with a dot and a domain, in any case.
+func (inv *Inventory) HasHostsIn(domain string) bool {
+	for range inv.r.Scan(domainKey(fold(domain))+".", "") {
+		return true
+	}
+	return false
+}
+
+// HasTagsIn is HasHostsIn for the tags of the namespace "tags".
+func (inv *Inventory) HasTagsIn(domain string) bool {
+	suffix := "." + fold(domain)
+	for name := range inv.r.Scan(tagNamesKey+tagKey(defaultNamespace, ""), "") {
+		if strings.HasSuffix(fold(name), suffix) {
+			return true
+		}
+	}
+	return false
+}
+
 // checkGroupName fails if another tag has the same name for Ansible, which has an underscore after a namespace.
 func checkGroupName(r kv.Reader, tag *Tag) error {
 	group := strings.Replace(tag.FullName(), "/", "_", 1)

@@ -31,6 +31,7 @@ type lookup struct {
 }
 
 // find adds the records of a name within the zone, which starts with a dot, and reports whether that exists.
+// So does one that only has others below it, or resolvers would conclude that those do not (RFC 8020).
 func (l *lookup) find(r kv.Reader, name string) (exists bool, _ error) {
 	dot := max(0, strings.LastIndexByte(name, '.'))
 	subject, kind, inv := strings.TrimPrefix(name[:dot], "."), strings.TrimPrefix(name[dot:], "."), hosts.Read(r)
@@ -43,6 +44,8 @@ func (l *lookup) find(r kv.Reader, name string) (exists bool, _ error) {
 		return slices.Contains([]string{"", "host", "tag", "service", "addr"}, kind), nil
 	case kind == "host" && inv.Host(subject) != nil:
 		l.machine(inv.Host(subject).Addresses())
+	case kind == "host":
+		return inv.HasHostsIn(subject), nil
 	case kind == "tag":
 		return l.tag(inv, subject)
 	case kind == "service":
@@ -106,7 +109,7 @@ func (l *lookup) machine(all []netip.Addr, alias string) {
 func (l *lookup) tag(inv *hosts.Inventory, name string) (exists bool, _ error) {
 	tag := inv.TagFolding(name)
 	if tag == nil {
-		return false, nil
+		return inv.HasTagsIn(name), nil
 	}
 	page, err := inv.Hosts(l.ctx, hosts.Under(tag), maxRecords, "")
 	if err != nil {

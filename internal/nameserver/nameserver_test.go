@@ -98,3 +98,22 @@ func TestTagsThatDifferInCaseAreNotMerged(t *testing.T) {
 	root.Do(`mutation { setHostAccessRules(namespace: "tags", name: "LIVE", rules: {who: "team:ops", members: true}) { who } }`)
 	want("10.0.0.1")
 }
+
+func TestANameExistsWhileOthersAreBelowIt(t *testing.T) {
+	root, ask := start(t)
+	want := func(code string, names ...string) {
+		t.Helper()
+		for _, name := range names {
+			if got := summary(ask("udp", "A "+name+".graft.")); got != code+" with SOA" {
+				t.Errorf("%s gives %s, want %s", name, got, code)
+			}
+		}
+	}
+	root.Do(`mutation { putHost(input: {name: "w3.Example.com", tags: "web.EU"}) { id } }`)
+	want("NOERROR", "com.host", "example.com.host", "eu.tag")
+	want("NXDOMAIN", "om.host", "exam.com.host", "ample.com.host", "w3.host", "x.w3.example.com.host", "u.tag")
+	root.Do(`mutation { renameHost(name: "w3.example.com", to: "w3.org") { id } }`)
+	want("NOERROR", "org.host")
+	root.Do(`mutation { deleteHost(name: "w3.org") }`)
+	want("NXDOMAIN", "com.host", "org.host")
+}
