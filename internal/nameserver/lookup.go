@@ -72,9 +72,13 @@ var (
 	// serviceForm is that of RFC 2782.
 	serviceForm = regexp.MustCompile(`^_([^.]+)\._(?:tcp|udp)$`)
 	validName   = regexp.MustCompile(`^(?:[A-Za-z0-9_-]{1,63}\.)+$`)
+	// numericEnd is that of a mistyped address, and of no name.
+	numericEnd = regexp.MustCompile(`(?:^|\.)\d+\.$`)
 )
 
-func isName(name string) bool { return len(name) < 255 && validName.MatchString(name) }
+func isName(name string) bool {
+	return len(name) < 255 && validName.MatchString(name) && !numericEnd.MatchString(name)
+}
 
 func (l *lookup) asks(kind uint16) bool {
 	return l.Question.Qtype == kind || l.Question.Qtype == dns.TypeANY

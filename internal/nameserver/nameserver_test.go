@@ -49,7 +49,7 @@ func TestNamesResolveInAnyCase(t *testing.T) {
 	root.Do(`mutation {
 		importHosts(input: {tags: {name: "Prod", children: "web"}, hosts: [
 			{name: "A.example.com", config: {ip: ["10.0.0.1", "2001:db8::1"]}, tags: "web"}, {name: "b+", config: {ansible_host: "10.0.0.2/24"}, tags: "web"},
-			{name: "alias", config: {ansible_host: "far.example.com"}, tags: "web"}, {name: "bare"}]}) { problems { message } }
+			{name: "alias", config: {ansible_host: "far.example.com"}, tags: "web"}, {name: "bare"}, {name: "typo", config: {ansible_host: "010.0.0.1"}}]}) { problems { message } }
 		a: registerInstance(input: {service: "Api", host: "a.example.com", port: 1}) { id }  b: registerInstance(input: {service: "api", host: "b+", port: 2}) { id }
 		c: registerInstance(input: {service: "api", host: "bare", port: 3, address: "10.0.0.3"}) { id }  d: registerInstance(input: {service: "api", host: "bare", port: 4}) { id }
 		e: registerInstance(input: {service: "down", host: "b+", port: 5, ttl: "100ms"}) { id } }`)
@@ -59,7 +59,7 @@ func TestNamesResolveInAnyCase(t *testing.T) {
 		"A a.EXAMPLE.com.Host.Graft.": "10.0.0.1", "AAAA a.example.com.host.graft.": "2001:db8::1", "A b+.host.graft.": "10.0.0.2", "A alias.host.graft.": "far.example.com.",
 		"A prod.tag.graft.": "10.0.0.1, 10.0.0.2", "A API.service.graft.": "10.0.0.1, 10.0.0.2, 10.0.0.3", "SRV api.service.graft.": srv, "SRV _api._tcp.service.graft.": srv,
 		"A 0a000002.addr.graft.": "10.0.0.2", "A leader.graft.": "127.0.0.1", "NS graft.": "leader.graft.",
-		"A bare.host.graft.": "NOERROR with SOA", "MX b+.host.graft.": "NOERROR with SOA", "A down.service.graft.": "NOERROR with SOA", "A host.graft.": "NOERROR with SOA",
+		"A bare.host.graft.": "NOERROR with SOA", "A typo.host.graft.": "NOERROR with SOA", "MX b+.host.graft.": "NOERROR with SOA", "A down.service.graft.": "NOERROR with SOA", "A host.graft.": "NOERROR with SOA",
 		"A none.host.graft.": "NXDOMAIN with SOA", "A none.tag.graft.": "NXDOMAIN with SOA", "A none.service.graft.": "NXDOMAIN with SOA", "A other.graft.": "NXDOMAIN with SOA",
 		"A example.com.": "REFUSED", "A mygraft.": "REFUSED", "AXFR graft.": "REFUSED",
 	} {
