@@ -11,6 +11,7 @@ import (
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/internal/identity/token"
+	"github.com/graft/graft/internal/inventory"
 )
 
 // signIn takes an account's login and password, or any name with an API key, which is then the session.
@@ -63,7 +64,7 @@ func (c *call) canModify() error {
 	if err := c.look(at, func(v view) error {
 		caller := c.session.Caller()
 		if user != caller.Name {
-			caller = access.Caller{Name: user, Scopes: []access.Scope{at.WriteScope(), hosts.TeamScope(user)}}
+			caller = access.Caller{Name: user, Scopes: []access.Scope{at.WriteScope(), hosts.TeamScope(inventory.TeamName(user))}}
 		}
 		allowed = caller.May(at.WriteScope()) && v.Allows(at.Target, caller, at.right())
 		return nil

@@ -190,3 +190,10 @@ func TestASearchIsBoundedAndComesAfterTheToken(t *testing.T) {
 	a.want(400, large)
 	a.reads(map[string]string{"hosts?search=" + url.QueryEscape("^[a]{1,253}$"): "a"})
 }
+
+func TestAGroupWithASpaceIsATeam(t *testing.T) {
+	_, a := start(t)
+	a.want(201, "PUT tags/web/perms", "value", "domain admins: {data: RO}")
+	a.want(201, "PUT tags/web/perms/domain%20admins/data", "value", "RW")
+	a.reads(map[string]string{"tags/web/perms": "--- \ndomain_admins:\n  data: RW\n", "auth/can_modify?user=domain+admins&id=tags/web": "1"})
+}

@@ -37,6 +37,9 @@ func parseID(text string) id {
 	if at.record = steps; at.part == permsPart && at.Name == defaultKey {
 		at.Name = ""
 	}
+	if at.part == permsPart && len(at.record) > 0 {
+		at.record[0] = inventory.TeamName(at.record[0])
+	}
 	return at
 }
 

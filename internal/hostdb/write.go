@@ -148,7 +148,7 @@ func (v view) editRecord(at id, parent json.RawMessage, keys []string, value jso
 }
 
 func (v view) planPerms(at id, perms json.RawMessage) (write, error) {
-	rules, err := inventory.ParsePerms(perms)
+	rules, err := inventory.ParsePerms(at.Namespace, perms)
 	if err != nil {
 		return nil, fault.New(fault.BadInput, "%v", err)
 	}

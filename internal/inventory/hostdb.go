@@ -1,11 +1,7 @@
 package inventory
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
 	"io/fs"
-	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -18,43 +14,6 @@ const hostsNamespace = "hosts"
 
 // ValueKey is the only key of a config that stands for a value of HostDB's which is no map.
 const ValueKey = "_value"
-
-// Rule is an access rule, as the GraphQL schema describes it.
-type Rule struct {
-	Who     string `json:"who"`
-	Config  *bool  `json:"config"`
-	Members *bool  `json:"members"`
-	Rules   *bool  `json:"rules"`
-}
-
-// Rules are those of a record, or with no name, of a namespace.
-type Rules struct {
-	Namespace, Name string
-	Rules           []Rule
-}
-
-// ParsePerms reads one of HostDB's access lists. Each user or group in it is a team.
-func ParsePerms(value json.RawMessage) (rules []Rule, _ error) {
-	var perms map[string]map[string]string
-	if json.Unmarshal(value, &perms) != nil {
-		return nil, errors.New("perms must map names to the likes of {data: RW, members: RO}")
-	}
-	for _, who := range slices.Sorted(maps.Keys(perms)) {
-		rule := Rule{Who: who}
-		if !strings.Contains(who, ":") && who != "*" && who != "anonymous" {
-			rule.Who = "team:" + who
-		}
-		for right, mode := range perms[who] {
-			field := map[string]**bool{"data": &rule.Config, "members": &rule.Members, "perms": &rule.Rules}[right]
-			if field == nil || mode != "RW" && mode != "RO" {
-				return nil, fmt.Errorf("the perms of %s may have data, members and perms, each RW or RO", quote(who))
-			}
-			*field = new(mode == "RW")
-		}
-		rules = append(rules, rule)
-	}
-	return rules, nil
-}
 
 // HostDBRoot returns the directory that has the namespaces, if dir is HostDB's data or the one above that.
 func HostDBRoot(dir fs.FS) (fs.FS, bool) {
@@ -177,9 +136,14 @@ func (r *hostDB) readPerms(namespace, name, key string) {
 		return
 	}
 	if root := r.readFile(r.root, file, r.encoding); root != nil && root.kind != nullNode {
-		rules, err := ParsePerms(jsonv.MustEncode(root.value()))
+		rules, err := ParsePerms(namespace, jsonv.MustEncode(root.value()))
 		if r.rules = append(r.rules, Rules{namespace, name, rules}); err != nil {
 			r.problems = append(r.problems, Problem{file, root.line, err.Error()})
+		}
+		for _, name := range root.keys() {
+			if err == nil && TeamName(name) != name {
+				r.addNote("%s: %s is the team %s", file, quote(name), TeamName(name))
+			}
 		}
 	}
 }
