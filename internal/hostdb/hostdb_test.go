@@ -197,3 +197,9 @@ func TestAGroupWithASpaceIsATeam(t *testing.T) {
 	a.want(201, "PUT tags/web/perms/domain%20admins/data", "value", "RW")
 	a.reads(map[string]string{"tags/web/perms": "--- \ndomain_admins:\n  data: RW\n", "auth/can_modify?user=domain+admins&id=tags/web": "1"})
 }
+
+func TestAValueComesBackAsItsText(t *testing.T) {
+	_, a := start(t)
+	a.want(201, "PUT hosts/b/flag", "value", "on")
+	a.reads(map[string]string{"hosts/b/flag": "--- \"on\"\n"})
+}

@@ -110,7 +110,7 @@ func (v view) edited(at id) (json.RawMessage, error) {
 	if len(v.Form.Get("value")) > maxValueBytes {
 		return nil, fault.New(fault.LimitExceeded, "a value may have %d MiB", maxValueBytes>>20)
 	}
-	value, err := inventory.FromYAML(v.Form.Get("value"))
+	value, err := inventory.FromHostDB(v.Form.Get("value"))
 	if err != nil {
 		return nil, fault.New(fault.BadInput, "the value cannot be read: %v", err)
 	} else if len(at.record) == 0 {

@@ -18,10 +18,20 @@ type builder struct {
 	tags     []Tag
 	groups   *ansible // nil unless the file is an Ansible inventory
 	overflow error    // a limit on the whole file was passed
+	dialect  dialect
 }
 
 func newBuilder(notes []string) *builder {
-	return &builder{byName: map[string]*Host{}, notes: notes}
+	return &builder{byName: map[string]*Host{}, notes: notes, dialect: inventoryYAML()}
+}
+
+// apart returns an empty builder that reads YAML as b does.
+func (b *builder) apart() *builder { return builderOf(b.dialect) }
+
+func builderOf(d dialect) *builder {
+	b := newBuilder(nil)
+	b.dialect = d
+	return b
 }
 
 func (b *builder) problem(line int, format string, args ...any) {

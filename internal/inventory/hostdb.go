@@ -36,7 +36,7 @@ type hostDB struct {
 
 // ReadHostDB is Read for what HostDBRoot returns.
 func ReadHostDB(root fs.FS, opts Options) (*Inventory, error) {
-	r := &hostDB{builder: newBuilder(nil), root: root, encoding: opts.Encoding}
+	r := &hostDB{builder: builderOf(hostDBYAML()), root: root, encoding: opts.Encoding}
 	for _, name := range r.list(hostsNamespace, false) {
 		file := path.Join(hostsNamespace, name)
 		if h, added := r.host(name, 1); added {

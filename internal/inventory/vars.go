@@ -3,6 +3,7 @@ package inventory
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"path"
@@ -22,12 +23,12 @@ func (b *builder) readFile(dir fs.FS, name, encoding string) *node {
 	} else if !ok {
 		return nil
 	}
-	own := newBuilder(nil)
+	own := b.apart()
 	var root *node
 	if documents := jsonDocuments(own, text, 1); len(documents) == 1 && len(own.problems) == 0 { // as Ansible tries first
 		root = documents[0]
 	} else {
-		own = newBuilder(nil)
+		own = b.apart()
 		root = yamlRoot(own, text)
 	}
 	for _, p := range own.problems {
@@ -36,7 +37,9 @@ func (b *builder) readFile(dir fs.FS, name, encoding string) *node {
 	for _, note := range own.notes {
 		b.addNote("%s: %s", name, note)
 	}
-	b.overflow = cmp.Or(b.overflow, own.overflow)
+	if own.overflow != nil {
+		b.overflow = cmp.Or(b.overflow, fmt.Errorf("%s: %w", name, own.overflow))
+	}
 	return root
 }
 

@@ -15,14 +15,14 @@ import (
 // base 60, which would turn times and MAC addresses into integers.
 var yamlNumber = regexp.MustCompile(`^(?:[-+]?(?:0b[01_]+|0x[\da-fA-F_]+|\d[\d_]*(?:\.[\d_]*(?:[eE][-+]\d+)?)?)|\.\d[\d_]*(?:[eE][-+]\d+)?)$`)
 
-// scalar types a value by YAML 1.1, as Ansible does. The library's own types follow YAML 1.2.
+// scalar types a value by the dialect. The library's own types follow YAML 1.2.
 func (c *yamlConverter) scalar(y *yaml.Node) *node {
 	n := &node{kind: scalarNode, line: y.Line, text: y.Value, typed: y.Value}
-	isPlain := y.Style == 0
+	isPlain, plain := y.Style == 0, c.dialect.plain
 	if y.Style&yaml.TaggedStyle != 0 {
 		switch y.Tag {
 		case "!!int", "!!float", "!!bool", "!!null":
-			if isPlain = true; jsonv.Parse(y.Value).Type == gjson.Number && json.Valid([]byte(y.Value)) {
+			if isPlain, plain = true, plainYAMLValue; jsonv.Parse(y.Value).Type == gjson.Number && json.Valid([]byte(y.Value)) {
 				n.typed, isPlain = json.Number(y.Value), false
 			}
 		case "!unsafe":
@@ -35,13 +35,14 @@ func (c *yamlConverter) scalar(y *yaml.Node) *node {
 		}
 	}
 	if isPlain {
-		if n.typed = plainYAMLValue(y.Value); n.typed == nil {
+		if n.typed = plain(y.Value); n.typed == nil {
 			n.kind = nullNode
 		}
 	}
 	return n
 }
 
+// plainYAMLValue follows YAML 1.1, as Ansible does.
 func plainYAMLValue(text string) any {
 	switch text {
 	case "", "~", "null", "Null", "NULL":

@@ -55,8 +55,8 @@ func (c *yamlConverter) alias(y *yaml.Node, depth int) *node {
 		c.problem(y.Line, "alias *%s must come after the whole value that it repeats", y.Value)
 	case depth+a.height > maxDepth:
 		return c.tooDeep(y.Line)
-	case c.aliased+a.size > maxFileBytes:
-		c.exceed(maxFileBytes>>20, "MiB of values that aliases repeat")
+	case c.aliased+a.size > c.dialect.aliasBytes:
+		c.exceed(c.dialect.aliasBytes>>20, "MiB of values that aliases repeat")
 	default:
 		c.size, c.aliased, c.deepest = c.size+a.size, c.aliased+a.size, max(c.deepest, depth+a.height)
 		return a.node

@@ -72,10 +72,15 @@ func yamlText(text string) *yaml.Node {
 
 func isTemplate(text string) bool { return strings.Contains(text, "{") }
 
-// FromYAML returns the value of one document as canonical JSON, typed as in an inventory. An empty one is null.
+// FromYAML returns the value of one document, of about the size of a config, as canonical JSON, typed as in an inventory. An empty one is null.
 // Its error is Problems, if it can name lines.
-func FromYAML(text string) (json.RawMessage, error) {
-	b := newBuilder(nil)
+func FromYAML(text string) (json.RawMessage, error) { return fromYAML(text, configYAML()) }
+
+// FromHostDB is FromYAML for a value of HostDB's, in which the likes of NO and 0x1F are text.
+func FromHostDB(text string) (json.RawMessage, error) { return fromYAML(text, hostDBYAML()) }
+
+func fromYAML(text string, d dialect) (json.RawMessage, error) {
+	b := builderOf(d)
 	root := yamlRoot(b, text)
 	if len(b.problems) > 0 {
 		return nil, b.problems
