@@ -89,15 +89,16 @@ func (c *importHostsCommand) load() (found *inventory.Inventory, badLines invent
 		err = c.noted(take(inventory.ReadHostDB(root, opts)))
 		return found, badLines, err
 	}
-	entries, _ := os.ReadDir(c.File) // none, for a file
-	entries = slices.DeleteFunc(entries, func(e os.DirEntry) bool {
-		return e.IsDir() || e.Name()[0] == '.' || slices.Contains([]string{".md", ".txt", ".rst", ".cfg", ".retry", ".orig"}, filepath.Ext(e.Name()))
-	})
-	if len(entries) == 1 {
-		c.File = filepath.Join(c.File, entries[0].Name())
+	beside := filepath.Dir(c.File)
+	if info, err := os.Stat(c.File); c.File != "-" && err == nil && info.IsDir() {
+		file, vars, err := inventory.Locate(os.DirFS(c.File))
+		if err != nil {
+			return nil, nil, c.noted(nil, err)
+		}
+		c.File, beside = filepath.Join(c.File, file), filepath.Join(c.File, vars)
 	}
 	if opts.Name = c.File; c.File != "-" {
-		opts.Beside = os.DirFS(filepath.Dir(c.File))
+		opts.Beside = os.DirFS(beside)
 	}
 	err = c.read(func(r io.Reader) ([]string, error) { return take(inventory.Read(r, opts)) })
 	return found, badLines, err

@@ -106,6 +106,13 @@ func TestAnsibleSeesThroughGraftWhatItSeesInTheFiles(t *testing.T) {
 	}
 }
 
+func TestImportingAnsiblesDirectoryWithHostsInIt(t *testing.T) {
+	term := serving(t)
+	term.put("an/hosts/prod", "[web]\nw1", "an/group_vars/web.yml", "port: 80")
+	term.ok("hosts", "import", "an")
+	term.want("port: 80  # from web\n", "hosts", "get", "w1", "--effective")
+}
+
 func TestImportingHostDBsDirectory(t *testing.T) {
 	term := serving(t)
 	term.put("db/namespaces/hosts/a", "ip: 10.0.0.7", "db/namespaces/hosts/b", "", "db/namespaces/.git/HEAD", "x", "db/namespaces/dc/x", "--- plain", "db/namespaces/dc/y", "a: [",

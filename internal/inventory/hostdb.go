@@ -15,17 +15,6 @@ const hostsNamespace = "hosts"
 // ValueKey is the only key of a config that stands for a value of HostDB's which is no map.
 const ValueKey = "_value"
 
-// HostDBRoot returns the directory that has the namespaces, if dir is HostDB's data or the one above that.
-func HostDBRoot(dir fs.FS) (fs.FS, bool) {
-	for _, root := range []string{"namespaces", "."} {
-		if info, err := fs.Stat(dir, path.Join(root, hostsNamespace)); err == nil && info.IsDir() {
-			sub, _ := fs.Sub(dir, root) // that path is valid
-			return sub, true
-		}
-	}
-	return nil, false
-}
-
 // hostDB reads HostDB's data directory.
 type hostDB struct {
 	*builder
