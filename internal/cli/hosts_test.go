@@ -100,7 +100,7 @@ func TestAnsibleSeesThroughGraftWhatItSeesInTheFiles(t *testing.T) {
 	}
 	term.want(`{"ansible_port":2222,"x":"own"}`+"\n", "hosts", "inventory", "--host", "w2")
 	for _, format := range []string{"yaml", "csv", "json"} {
-		if got := term.fed(term.ok("hosts", "export", "--format", format)).ok("hosts", "import"); strings.Count(got, "0 created, 0 updated") != strings.Count(got, "\n") {
+		if got := term.fed(term.ok("hosts", "export", "--format", format)).ok("hosts", "import", "--existing", "replace"); strings.Count(got, "0 created, 0 updated") != strings.Count(got, "\n") {
 			t.Errorf("%s imports as %s", format, got)
 		}
 	}

@@ -84,7 +84,7 @@ func (b *builder) listHost(name string, config map[string]any, tags []string, li
 	switch h, added := b.host(strings.TrimSpace(name), line); {
 	case added:
 		h.Config = config
-		h.Tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == allGroup || tag == ungroupedGroup })
+		h.Tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == allGroup })
 	case h != nil:
 		b.problem(line, "host %s is already on line %d", quote(h.Name), h.Line)
 	}

@@ -146,6 +146,7 @@ func (a *ansible) fillUngrouped(g *group) bool {
 	if len(g.Config) == 0 && !g.isChild {
 		return false
 	}
+	a.addNote("ungrouped is an ordinary tag in Graft: take a host out of it when it gets another, and put in a new host that has none")
 	for _, h := range a.hosts {
 		if len(h.Tags) == 0 {
 			h.Tags = []string{ungroupedGroup}

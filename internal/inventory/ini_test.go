@@ -21,7 +21,8 @@ func TestINI(t *testing.T) {
 		{name: "ungrouped without vars", file: "[ungrouped]\na\n", want: []string{`2 host a {} []`}},
 		{
 			name: "ungrouped with vars", file: "a\nb\n[g]\nb\n[ungrouped:vars]\nx=1\n",
-			want: []string{`1 host a {} [ungrouped]`, `2 host b {} [g]`, `3 tag g {} []`, `5 tag ungrouped {"x":1} []`},
+			want: []string{`1 host a {} [ungrouped]`, `2 host b {} [g]`, `3 tag g {} []`, `5 tag ungrouped {"x":1} []`,
+				"note: ungrouped is an ordinary tag in Graft: take a host out of it when it gets another, and put in a new host that has none"},
 		},
 		{
 			name: "values on a host line",

@@ -32,7 +32,7 @@ type Host struct {
 	// Config is never nil. Its values are nil, bool, string, json.Number, []any and map[string]any.
 	// Nested values can be shared with other hosts and tags, so copy one before changing it.
 	Config map[string]any
-	Tags   []string // its direct groups, sorted; never "all", and "ungrouped" only if that is a Tag
+	Tags   []string // its direct groups, sorted; never "all", and "ungrouped" only if that is a Tag or a list names it
 	Line   int      // where it is first named
 	File   string   // which that is in, if not the inventory itself
 }
