@@ -190,10 +190,15 @@ func (e *editor) tagRefs(ids []uint64, home string) []TagRef {
 }
 
 // retag returns a host's direct tags with those of some full names added, and with
-// replace, the others of the default namespace removed.
+// replace, the others removed from the default namespace and from those of the names.
 func (e *editor) retag(ids []uint64, names []string, replace bool) []uint64 {
+	named := map[string]bool{defaultNamespace: true}
+	for _, name := range names {
+		namespace, _ := SplitName(name)
+		named[namespace] = true
+	}
 	ids = slices.DeleteFunc(slices.Clone(ids), func(id uint64) bool {
-		return replace && e.tagRef(id).Namespace == defaultNamespace
+		return replace && named[e.tagRef(id).Namespace]
 	})
 	for _, name := range names {
 		if id := e.ensureTag(SplitName(name)); !isAll(SplitName(name)) {

@@ -128,6 +128,9 @@ func (c importHostsCommand) send(ctx context.Context, part *importPart, dryRun b
 }
 
 func (c importHostsCommand) report(counts inventoryCounts, problems []importProblem) (any, string) {
+	if c.Existing == "update" && counts.Hosts.Updated+counts.Hosts.Unchanged > 0 {
+		note("hosts that exist keep the keys and tags that the file lacks; --existing replace removes those")
+	}
 	text := counts.Hosts.describe("host")
 	if counts.Tags != (importCounts{}) {
 		text += counts.Tags.describe("tag")

@@ -113,6 +113,17 @@ func TestImportingAnsiblesDirectoryWithHostsInIt(t *testing.T) {
 	term.want("port: 80  # from web\n", "hosts", "get", "w1", "--effective")
 }
 
+func TestImportingAnEditedExport(t *testing.T) {
+	term := serving(t)
+	term.put("old.csv", "name,tags,n\na,\"web,racks/r4,dc/x\",1\n", "new.csv", "name,tags,n\na,racks/r5,\n")
+	term.ok("hosts", "import", "old.csv")
+	if _, notes, _ := term.Run(t, "hosts", "import", "new.csv", "--dry-run"); !strings.Contains(notes, "--existing replace") {
+		t.Errorf("it printed %s", notes)
+	}
+	term.ok("hosts", "import", "new.csv", "--existing", "replace")
+	term.want(`{"name":"a","version":2,"tags":["dc/x","racks/r5"],"config":{}}`+"\n", "hosts", "get", "a", "--json")
+}
+
 func TestImportingHostDBsDirectory(t *testing.T) {
 	term := serving(t)
 	term.put("db/namespaces/hosts/a", "ip: 10.0.0.7", "db/namespaces/hosts/b", "", "db/namespaces/.git/HEAD", "x", "db/namespaces/dc/x", "--- plain", "db/namespaces/dc/y", "a: [",
