@@ -60,6 +60,19 @@ func TestTheHostAndTagCommands(t *testing.T) {
 	term.want(`[{"who":"team:ops","config":true,"members":false,"rules":null}]`+"\n", "tags", "access", "racks/", "--who", "team:ops", "--allow", "config", "--deny", "members", "--json")
 }
 
+func TestCommandsThatMakeNoSenseChangeNothing(t *testing.T) {
+	term := serving(t)
+	term = term.with("TMPDIR="+term.Dir, "VISUAL=")
+	term.ok("hosts", "set", "a")
+	term.fails("there is no host", "hosts", "set", "typo", "--unset", "n")
+	term.fails("there is no host", "hosts", "set", "typo", "--untag", "web")
+	term.fails("both --allow and --deny", "tags", "access", "--who", "*", "--allow", "config", "--deny", "config")
+	term.fails("whole rule", "tags", "access", "--who", "*", "--allow", "config", "--remove")
+	term.with("EDITOR=echo name: b >>").fails("graft hosts rename", "hosts", "edit", "a")
+	term.with("EDITOR=sed -i 's/host a,/host b,/'").want("The host a is at version 1.\n", "hosts", "edit", "a")
+	term.want("a\n", "hosts", "list")
+}
+
 func TestEditRefusesToOverwriteAChangeAndKeepsTheText(t *testing.T) {
 	term := serving(t)
 	term = term.with("TMPDIR="+term.Dir, "VISUAL=")

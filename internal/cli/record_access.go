@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -35,6 +36,11 @@ func setRules(ctx context.Context, to connector, r inventory.Rules) ([]inventory
 func (c accessCommand[K]) Run(ctx context.Context) (err error) {
 	if changes := len(c.Allow)+len(c.Deny) > 0 || c.Remove; changes != (c.Who != "") {
 		return errors.New("to change a rule, give --who with --allow, --deny or --remove")
+	}
+	if i := slices.IndexFunc(c.Allow, func(right string) bool { return slices.Contains(c.Deny, right) }); i >= 0 {
+		return fmt.Errorf("%s is in both --allow and --deny: choose one", c.Allow[i])
+	} else if c.Remove && len(c.Allow)+len(c.Deny) > 0 {
+		return errors.New("--remove takes the whole rule away: leave out --allow and --deny")
 	}
 	r := inventory.Rules{Namespace: hosts.Namespace, Name: c.Name}
 	if !isHost[K]() {

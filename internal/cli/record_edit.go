@@ -92,6 +92,11 @@ func (c setCommand[K]) Run(ctx context.Context) error {
 	if tags := slices.Concat(c.Tag, c.Untag); len(tags) > 0 && !isHost[K]() || strings.Contains(strings.Join(tags, ""), "/") {
 		return errors.New("--tag and --untag are for a host's tags in the namespace tags: for others, use graft tags add and remove")
 	}
+	if len(c.Values)+len(c.Tag) == 0 && len(c.Unset)+len(c.Untag) > 0 { // only removing creates nothing
+		if _, err := c.need(ctx, "name"); err != nil {
+			return err
+		}
+	}
 	return c.update(ctx, func(d *draft) (err error) {
 		for i := 0; i < len(c.Values) && err == nil; i++ {
 			path, value, ok := strings.Cut(c.Values[i], "=")
@@ -167,7 +172,9 @@ func (c editCommand[K]) apply(ctx context.Context, d draft, version int64, edite
 	}
 	parts := jsonv.Merge(jsonv.MustEncode(d))
 	for key, given := range jsonv.Merge(value) {
-		if parts[key] == "" {
+		if key == "name" {
+			return fmt.Errorf("the name cannot be edited: use graft %ss rename", c.noun())
+		} else if parts[key] == "" {
 			return fmt.Errorf("a %s has no %s: its values belong under config", c.noun(), fault.Quote(key))
 		} else if given == "null" {
 			given = map[string]string{"config": "{}", "priority": "1", "tags": "[]", "children": "[]"}[key]
