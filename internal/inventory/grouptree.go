@@ -73,6 +73,7 @@ func (t *groupTree) addHosts(g *group, hosts field) {
 		if !isMap && h.value.kind != nullNode && h.value.typed != "" {
 			t.problem(h.line, "the variables of host %s must be a mapping of KEY: VALUE", quote(h.key))
 		}
+		t.noteNumberKey("", h.value)
 		if t.literal {
 			t.addHost(g, h.key, "", vars, h.line)
 		} else {
@@ -86,6 +87,7 @@ func (t *groupTree) setVars(g *group, vars field) {
 	if vars.value.kind != mapNode && vars.value.kind != nullNode {
 		t.problem(vars.line, "the vars of group %s must be a mapping of KEY: VALUE", quote(g.Name))
 	}
+	t.noteNumberKey("", vars.value)
 	for _, f := range vars.value.fields {
 		t.setVar(g, f.key, f.value.value(), f.line)
 	}

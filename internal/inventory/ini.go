@@ -120,7 +120,7 @@ func (p *iniParser) hostVars(words []word, line int) map[string]any {
 		if w.cut {
 			p.note(line, "the value of %s ends at #, which starts a comment; put quotes around it to keep the rest", quote(key))
 		}
-		vars[key] = iniValue(value, w.quoted)
+		vars[key] = p.value(value, w.quoted, line)
 	}
 	return vars
 }
@@ -131,7 +131,7 @@ func (p *iniParser) varEntry(text string, line int) {
 		p.problem(line, "expected KEY=VALUE, found %s", quote(text))
 		return
 	}
-	p.setVar(p.current, strings.TrimSpace(key), iniValue(strings.TrimSpace(value), false), line)
+	p.setVar(p.current, strings.TrimSpace(key), p.value(strings.TrimSpace(value), false, line), line)
 }
 
 func (p *iniParser) childEntry(text string, line int) {

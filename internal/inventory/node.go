@@ -18,6 +18,8 @@ type node struct {
 	typed  any     // a scalar's value; for a list or map, what value has returned
 	items  []*node // of a list
 	fields []field // of a map; no key occurs twice
+	// numberKey is the first within it, at any depth, or nil.
+	numberKey *numberKey
 }
 
 // field is an entry of a map.

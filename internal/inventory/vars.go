@@ -95,6 +95,7 @@ func (b *builder) readVars(opts Options, kind string, names []string) map[string
 		for _, file := range varsFiles(opts.Beside, path.Join(kind, name+varsExtensions[first]), 0) {
 			if root := b.readFile(opts.Beside, file, opts.Encoding); root != nil && root.kind == mapNode {
 				maps.Copy(all[name], root.value().(map[string]any))
+				b.noteNumberKey(file, root)
 			} else if root != nil && root.kind != nullNode {
 				b.problems = append(b.problems, Problem{file, root.line, "variables must be a mapping of KEY: VALUE"})
 			}

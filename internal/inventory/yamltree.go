@@ -1,6 +1,10 @@
 package inventory
 
-import "go.yaml.in/yaml/v3"
+import (
+	"encoding/json"
+
+	"go.yaml.in/yaml/v3"
+)
 
 // valueBytes is what a value weighs in the limit on aliases, beside its text.
 const valueBytes = 16
@@ -37,6 +41,7 @@ func (c *yamlConverter) convert(y *yaml.Node, depth int) *node {
 		n = &node{kind: listNode, line: y.Line}
 		for _, item := range y.Content {
 			n.items = append(n.items, c.convert(item, depth+1))
+			n.inherit(n.items[len(n.items)-1])
 		}
 	default:
 		n = c.scalar(y)
@@ -67,9 +72,14 @@ func (c *yamlConverter) alias(y *yaml.Node, depth int) *node {
 func (c *yamlConverter) mapping(y *yaml.Node, depth int) *node {
 	fields := make([]field, 0, len(y.Content)/2)
 	var merged []field
+	n := &node{kind: mapNode, line: y.Line}
 	for i := 0; i < len(y.Content); i += 2 {
 		line := y.Content[i].Line
 		key, value := c.convert(y.Content[i], depth+1), c.convert(y.Content[i+1], depth+1)
+		if _, isNumber := key.typed.(json.Number); isNumber && n.numberKey == nil {
+			n.numberKey = &numberKey{text: key.text, line: line}
+		}
+		n.inherit(value)
 		switch {
 		case y.Content[i].Tag == "!!merge":
 			merged = append(merged, c.mergedFields(value, line)...)
@@ -79,7 +89,8 @@ func (c *yamlConverter) mapping(y *yaml.Node, depth int) *node {
 			fields = append(fields, field{key.text, line, value})
 		}
 	}
-	return &node{kind: mapNode, line: y.Line, fields: withDefaults(c.uniqueFields(fields), merged)}
+	n.fields = withDefaults(c.uniqueFields(fields), merged)
+	return n
 }
 
 // mergedFields returns the fields that a merge key (<<) brings in.
