@@ -96,9 +96,9 @@ func TestWritesAndTheirRevisions(t *testing.T) {
 	root, a := start(t)
 	then, _, _ := strings.Cut(a.want(200, "GET hosts/b?meta=revisions"), " - root, ")
 	testkit.Eventually(t, func() error { // until the next millisecond
-		a.want(201, "PUT hosts/clock", "value", "")
-		a.want(200, "DELETE hosts/clock")
-		if a.want(200, "GET hosts/clock?meta=revisions")[:11] == then[:11] {
+		a.want(201, "PUT clocks/c", "value", "")
+		a.want(200, "DELETE clocks/c")
+		if a.want(200, "GET clocks/c?meta=revisions")[:11] == then[:11] {
 			return io.EOF
 		}
 		return nil
