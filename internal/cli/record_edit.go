@@ -172,11 +172,12 @@ func (c editCommand[K]) apply(ctx context.Context, d draft, version int64, edite
 	}
 	parts := jsonv.Merge(jsonv.MustEncode(d))
 	for key, given := range jsonv.Merge(value) {
-		if key == "name" {
+		switch {
+		case key == "name":
 			return fmt.Errorf("the name cannot be edited: use graft %ss rename", c.noun())
-		} else if parts[key] == "" {
+		case parts[key] == "":
 			return fmt.Errorf("a %s has no %s: its values belong under config", c.noun(), fault.Quote(key))
-		} else if given == "null" {
+		case given == "null":
 			given = map[string]string{"config": "{}", "priority": "1", "tags": "[]", "children": "[]"}[key]
 		}
 		parts[key] = given
