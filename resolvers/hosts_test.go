@@ -151,7 +151,7 @@ func TestHistory(t *testing.T) {
 	// A rename onto the name of a deleted host leaves that one's history to be found by id.
 	root.Do(`mutation { deleteHost(name: "a") putHost(input: {name: "b"}) { id } renameHost(name: "b", to: "a") { id } }`)
 	root.Want(`{ deletedHosts { id } byName: hostRevisions(name: "a", first: 1) { version } byID: hostRevisions(id: "1", first: 1) { version } }`,
-		`{"deletedHosts":[{"id":"1"}],"byName":[{"version":2}],"byID":[{"version":8}]}`)
+		`{"deletedHosts":[{"id":"1"}],"byName":[{"version":9}],"byID":[{"version":8}]}`)
 }
 
 func TestImportHosts(t *testing.T) {

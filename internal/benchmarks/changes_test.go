@@ -54,7 +54,7 @@ func writeAtRate(b *testing.B, s server, writes int, every time.Duration, paddin
 			answers := bufio.NewReader(conn)
 			for at := range due {
 				_, _ = conn.Write(post(testkit.RootToken, fmt.Sprintf(`{"query":"mutation ($i: HostInput!) { putHost(input: $i) { version } }","variables":{"i":{"name":"h%03d","config":{"due":%d,"pad":%q}}}}`,
-					count.Add(1)%1000, at.UnixMicro(), strings.Repeat("x", padding)))) // reading fails too
+					count.Add(1)%1000, at.UnixNano(), strings.Repeat("x", padding)))) // reading fails too
 				if body, err := readAnswer(answers, nil); err != nil || !bytes.Contains(body, []byte(`"version"`)) {
 					b.Errorf("%v: %s", err, body)
 				}
@@ -76,37 +76,42 @@ func reportDelays(b *testing.B, name string, delays []time.Duration) {
 	b.ReportMetric(delays[len(delays)*99/100].Seconds()*1000, name+"-p99-ms")
 }
 
-// BenchmarkChangeDelay times 1,000 writes a second from their sending, which is before their commit, until a
-// subscriber on a follower has them. The yardstick is the time until the writer has its answer.
+// BenchmarkChangeDelay times 1,000 writes a second until a subscriber on a follower has them: from their sending, which is
+// before their commit, and from the leader's answer, which is just after it.
 func BenchmarkChangeDelay(b *testing.B) {
 	const writes = 20_000
 	servers := serve(b, 3)
 	writeAtRate(b, servers[0], 2000, time.Millisecond, 200, func(time.Time) {})
 	var mu sync.Mutex
-	var heard, answered []time.Duration
+	heard, answered := map[int64]time.Time{}, map[int64]time.Time{}
 	for b.Loop() {
 		stream := subscribe(b, servers[2], "after: "+strconv.Quote(servers[0].root.Do(`{ hosts { totalCount } }`).Extensions.Cursor), "after")
 		var reading sync.WaitGroup
 		reading.Go(func() {
-			until := len(heard) + writes
+			left := writes
 			batches(stream, func(event []byte) bool {
 				for _, due := range gjson.GetBytes(event, "data.c.changes.#.after.config.due").Array() {
-					heard = append(heard, time.Since(time.UnixMicro(due.Int())))
+					heard[due.Int()], left = time.Now(), left-1
 				}
-				return len(heard) < until
+				return left > 0
 			})
 		})
 		writeAtRate(b, servers[0], writes, time.Millisecond, 200, func(due time.Time) {
 			mu.Lock()
 			defer mu.Unlock()
-			answered = append(answered, time.Since(due))
+			answered[due.UnixNano()] = time.Now()
 		})
 		reading.Wait()
 		stream.Close()
 	}
 	b.ReportMetric(0, "ns/op")
-	reportDelays(b, "subscriber", heard)
-	reportDelays(b, "writer", answered)
+	var whole, writing, following []time.Duration
+	for due, at := range heard {
+		whole, writing, following = append(whole, at.Sub(time.Unix(0, due))), append(writing, answered[due].Sub(time.Unix(0, due))), append(following, at.Sub(answered[due]))
+	}
+	reportDelays(b, "sent-to-heard", whole)
+	reportDelays(b, "sent-to-answered", writing)
+	reportDelays(b, "answered-to-heard", following)
 }
 
 // BenchmarkChangeCatchUp reads 200,000 changes of hosts, each a commit of its own, from a follower.
