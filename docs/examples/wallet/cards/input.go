@@ -1,0 +1,83 @@
+package cards
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/graft/graft/internal/fault"
+)
+
+const (
+	minLength, maxLength = 12, 19
+	maxTokenBytes        = 255
+	maxLabelRunes        = 60
+	maxYearsAhead        = 20
+)
+
+// Input is what a payment provider tells of a card.
+type Input struct {
+	Consent       bool   `json:"consent"`
+	ProviderToken string `json:"providerToken"`
+	FirstSix      string `json:"firstSix"`
+	LastFour      string `json:"lastFour"`
+	Length        int    `json:"length"`
+	ExpiryMonth   int    `json:"expiryMonth"`
+	ExpiryYear    int    `json:"expiryYear"`
+}
+
+// check never quotes a value, since a wrong one may be a card's number.
+func (in Input) check(now time.Time) error {
+	switch {
+	case !in.Consent:
+		return fault.New(fault.BadInput, "a card is saved only with its holder's consent")
+	case !isDigits(in.FirstSix, 6):
+		return fault.New(fault.BadInput, "firstSix must be 6 digits")
+	case !isDigits(in.LastFour, 4):
+		return fault.New(fault.BadInput, "lastFour must be 4 digits")
+	case in.Length < minLength || in.Length > maxLength:
+		return fault.New(fault.BadInput, "length must be from %d to %d", minLength, maxLength)
+	case in.ProviderToken == "" || len(in.ProviderToken) > maxTokenBytes:
+		return fault.New(fault.BadInput, "providerToken must have from 1 to %d bytes", maxTokenBytes)
+	case in.tokenIsCardData():
+		return fault.New(fault.BadInput, "providerToken looks like a card's number or CVV: send the payment provider's token")
+	case in.ExpiryMonth < 1 || in.ExpiryMonth > 12:
+		return fault.New(fault.BadInput, "expiryMonth must be from 1 to 12")
+	case in.ExpiryYear < 1000 || in.ExpiryYear > now.Year()+maxYearsAhead:
+		return fault.New(fault.BadInput, "expiryYear must have 4 digits, and be at most %d years from now", maxYearsAhead)
+	case in.monthsLeft(now) < 0:
+		return fault.New(fault.BadInput, "the card has expired")
+	}
+	return nil
+}
+
+// tokenIsCardData reports whether the token has no letter, or has this card's number inside it.
+func (in Input) tokenIsCardData() bool {
+	number := regexp.MustCompile(fmt.Sprintf(`%s\d{%d}%s`, in.FirstSix, in.Length-10, in.LastFour))
+	return !strings.ContainsFunc(in.ProviderToken, unicode.IsLetter) || number.MatchString(digitsOf(in.ProviderToken))
+}
+
+// monthsLeft is 0 in the card's last month, and negative after it.
+func (in Input) monthsLeft(now time.Time) int {
+	year, month, _ := now.UTC().Date()
+	return 12*(in.ExpiryYear-year) + in.ExpiryMonth - int(month)
+}
+
+func checkLabel(label string) error {
+	switch {
+	case utf8.RuneCountInString(label) > maxLabelRunes || strings.ContainsFunc(label, unicode.IsControl):
+		return fault.New(fault.BadInput, "a label is one line of up to %d characters", maxLabelRunes)
+	case len(digitsOf(label)) >= minLength:
+		return fault.New(fault.BadInput, "a label has at most %d digits, so that it cannot hold a card's number", minLength-1)
+	}
+	return nil
+}
+
+var notDigits = regexp.MustCompile(`\D+`)
+
+func digitsOf(text string) string { return notDigits.ReplaceAllString(text, "") }
+
+func isDigits(text string, count int) bool { return len(text) == count && !notDigits.MatchString(text) }
