@@ -1,0 +1,67 @@
+// Package swatch finds a product's real shades in its photo, and draws them.
+//
+// The commonest colour of a photo is that of the background or the model, and a catalogue's "red"
+// is not the product's red. So the photo supplies the candidates, and the name chooses among them.
+package swatch
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"image"
+	"image/color"
+	"image/draw"
+	"image/png"
+)
+
+const (
+	// MaxShades is how many stripes a swatch may have.
+	MaxShades = 6
+	// side divides evenly into any number of those.
+	side = 60
+
+	reducedColours = 16
+	candidates     = 10
+)
+
+// Shade is a named colour.
+type Shade struct {
+	Name   string
+	Colour color.RGBA
+}
+
+// Hex returns the colour as CSS writes it.
+func (s Shade) Hex() string { return fmt.Sprintf("#%02x%02x%02x", s.Colour.R, s.Colour.G, s.Colour.B) }
+
+// Pick returns, for each named colour, the nearest of a photo's most frequent colours. The photo
+// must have passed CheckPhoto.
+func Pick(photo []byte, named []Shade) ([]Shade, error) {
+	decoded, _, err := image.Decode(bytes.NewReader(photo))
+	if err != nil {
+		return nil, fmt.Errorf("the photo is broken: %w", err)
+	}
+	pixels := sample(decoded)
+	if len(pixels) == 0 {
+		return nil, errors.New("the photo is transparent")
+	}
+	frequent := reduce(pixels, reducedColours)
+	frequent = frequent[:min(len(frequent), candidates)]
+
+	picks := make([]Shade, len(named))
+	for i, shade := range named {
+		picks[i] = Shade{Name: shade.Name, Colour: frequent[labOf(shade.Colour).nearest(frequent)].rgba()}
+	}
+	return picks, nil
+}
+
+// Draw returns a square PNG with an upright stripe for each shade.
+func Draw(shades []Shade) ([]byte, error) {
+	square := image.NewRGBA(image.Rect(0, 0, side, side))
+	for i, shade := range shades {
+		stripe := image.Rect(i*side/len(shades), 0, (i+1)*side/len(shades), side)
+		draw.Draw(square, stripe, image.NewUniform(shade.Colour), image.Point{}, draw.Src)
+	}
+	var file bytes.Buffer
+	err := png.Encode(&file, square)
+	return file.Bytes(), err
+}
