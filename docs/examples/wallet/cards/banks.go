@@ -36,7 +36,7 @@ func ReadBanks(path string, format table.Format) (Banks, error) {
 		bin, issuer := cells[0], Issuer{Bank: cells[1], Type: Type(strings.ToUpper(cells[2]))}
 		switch earlier, listed := banks[bin]; {
 		case !isDigits(bin, 6):
-			return errors.New("the bin must be 6 digits and nothing else") // not quoted: it may be a whole number
+			return errors.New("the bin must be 6 plain digits: in a spreadsheet, format its column as text") // not quoted: it may be a whole number
 		case issuer.Bank == "" || len(issuer.Bank) > maxBankBytes:
 			return fmt.Errorf("the bank must have from 1 to %d bytes", maxBankBytes)
 		case issuer.Type != Credit && issuer.Type != Debit:

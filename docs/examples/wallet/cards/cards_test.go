@@ -43,15 +43,15 @@ func readBanks(t *testing.T, text string) (Banks, error) {
 }
 
 func TestBanksAreReadHoweverTheyWereSaved(t *testing.T) {
-	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String("bin\tbank\ttype\r\n555555\tCrédit Exemple\tcredit\r\n")
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String("bin\tbank\ttype\r\n555555\tCrédit Fictif\tcredit\r\n")
 	testkit.Check(t, err)
 	for _, text := range []string{
 		utf16,
-		"\ufeffBIN;Bank;Type\r\n555555;Crédit Exemple;Credit\r\n;;\r\n",
-		"bin,bank,type\n555555,Cr\xe9dit Exemple,credit",
-		"Our issuers\n\ntype,country,bank,bin\nCREDIT,FR,\"Crédit Exemple\", 555555\n",
+		"\ufeffBIN;Bank;Type\r\n555555;Crédit Fictif;Credit\r\n;;\r\n",
+		"bin,bank,type\n555555,Cr\xe9dit Fictif,credit",
+		"Our issuers\n\ntype,country,bank,bin\nCREDIT,FR,\"Crédit Fictif\", 555555\n",
 	} {
-		if banks, err := readBanks(t, text); err != nil || !maps.Equal(banks, Banks{"555555": {"Crédit Exemple", Credit}}) {
+		if banks, err := readBanks(t, text); err != nil || !maps.Equal(banks, Banks{"555555": {"Crédit Fictif", Credit}}) {
 			t.Errorf("%q: got %v, %v", text, banks, err)
 		}
 	}
@@ -61,7 +61,7 @@ func TestABadTableOfBanksIsRefusedWithItsLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                  "the file is empty",
 		"bin,bank\n555555,A\n":              "line 1: no column is called type",
-		"bin,bank,type\n5.55E+05,A,debit\n": "line 2: the bin must be 6 digits",
+		"bin,bank,type\n5.55E+05,A,debit\n": "line 2: the bin must be 6 plain digits",
 		"bin,bank,type\n555555,,debit\n":    "line 2: the bank must have",
 		"bin,bank,type\n555555,A,gift\n":    `line 2: the type must be credit or debit, not "gift"`,
 		"bin,bank,type\n555555,A,debit\n555555,B,debit\n": "line 3: an earlier line has 555555",
