@@ -8,6 +8,8 @@ import (
 	"image/color"
 	"image/draw"
 	"image/png"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"strings"
 	"sync"
@@ -109,6 +111,18 @@ func TestASwatchIsMadeAndMadeAgainAfterItsEviction(t *testing.T) {
 	if again := s.seller.Text(file, "swatch.pngBase64", id); again != first {
 		t.Error("the swatch has changed")
 	}
+}
+
+func TestACatalogueCanReturnASwatchByItsID(t *testing.T) {
+	s := open(t)
+	id := s.seller.Text(upload, "uploadPhoto.id", photoOf(t, scarf(), "teal", "sunset"))
+	catalogue := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `{"data": {"featured": {"__typename": "Swatch", "id": %q}}}`, id)
+	}))
+	t.Cleanup(catalogue.Close)
+	s.root.Want(`mutation ($url: String!, $sdl: String) { putSubgraphs(subgraphs: [{name: "catalogue", url: $url, sdl: $sdl}]) { errors } }`,
+		`{"putSubgraphs": {"errors": []}}`, vars{"url": catalogue.URL, "sdl": `type Query { featured: Swatch } type Swatch @key(fields: "id") { id: ID! }`})
+	s.seller.Want(`{ featured { id unknownNames } }`, `{"featured": {"id": "`+id+`", "unknownNames": ["sunset"]}}`)
 }
 
 func TestWhatCannotBeASwatchIsReported(t *testing.T) {

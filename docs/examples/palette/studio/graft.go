@@ -36,11 +36,18 @@ func (g Graft) Check(ctx context.Context) error {
 	}`, client.Variables{"namespace": g.Namespace, "topic": topic, "bucket": g.Bucket, "key": keyPrefix}, new(any))
 }
 
-// enqueue adds a job, unless one for the same upload is waiting or being worked on.
+// enqueue adds a job, unless the upload has one already, or its result has just come.
 func (g Graft) enqueue(ctx context.Context, id string) error {
-	return g.do(ctx, `mutation ($namespace: String!, $topic: String!, $payload: JSON!, $id: String!) {
-		enqueue(input: {namespace: $namespace, items: [{topic: $topic, payload: $payload, uniqueKey: $id}]}) { id }
-	}`, client.Variables{"namespace": g.Namespace, "topic": topic, "payload": id, "id": id}, new(any))
+	err := g.do(ctx, `mutation ($bucket: String!, $key: String!, $namespace: String!, $topic: String!, $id: JSON!) {
+		transact(steps: [
+			{checkCacheEntry: {bucket: $bucket, key: $key, version: 0}}
+			{enqueue: {namespace: $namespace, items: [{topic: $topic, payload: $id, uniqueKey: $key}]}}
+		]) { cursor }
+	}`, client.Variables{"bucket": g.Bucket, "key": keyPrefix + id, "namespace": g.Namespace, "topic": topic, "id": id}, new(any))
+	if fault.CodeOf(err) == fault.Conflict {
+		return nil
+	}
+	return err
 }
 
 // dequeue waits a while for a job, and returns nil if none comes.
@@ -105,10 +112,11 @@ func (g Graft) do(ctx context.Context, operation string, variables client.Variab
 	return unavailable(g.Client.Query(ctx, operation, variables, data))
 }
 
-// unavailable drops the code of Graft's error, which is about the palette's key and not its caller's.
+// unavailable replaces the code of Graft's error, which is about the palette's key and not its
+// caller's. A conflict is left for enqueue to see.
 func unavailable(err error) error {
-	if err == nil {
-		return nil
+	if err == nil || fault.CodeOf(err) == fault.Conflict {
+		return err
 	}
 	return fault.New(fault.Unavailable, "the palette cannot use Graft: %v", err)
 }
