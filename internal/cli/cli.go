@@ -24,26 +24,27 @@ const (
 )
 
 type commands struct {
-	Serve     serveCommand     `cmd:"" help:"Run a node."`
-	Query     queryCommand     `cmd:"" help:"Run a GraphQL operation and print the response."`
-	Watch     watchCommand     `cmd:"" help:"Print changes as they are committed."`
-	Sinks     sinkCommands     `cmd:"" help:"Have the cluster deliver changes to a webhook, a queue topic or PostgreSQL."`
-	Hosts     hostCommands     `cmd:"" help:"Work with the host inventory."`
-	Tags      tagCommands      `cmd:"" help:"Work with the tags that group hosts."`
-	Services  serviceCommands  `cmd:"" help:"Register and find instances of services."`
-	Events    eventCommands    `cmd:"" help:"Work with tables of events."`
-	Queue     queueCommands    `cmd:"" help:"Put items into the queue, and work on them."`
-	FQL       fqlCommand       `cmd:"" name:"fql" help:"Query events."`
-	Cache     cacheCommands    `cmd:"" help:"Read and write the cache."`
-	Subgraphs subgraphCommands `cmd:"" help:"Graft other GraphQL services into the schema."`
-	Accounts  accountCommands  `cmd:"" help:"Work with accounts, and sign in."`
-	Keys      keyCommands      `cmd:"" help:"Work with API keys, the signing key and the root token."`
-	Whoami    whoamiCommand    `cmd:"" help:"Show who the token is, and what it may do."`
-	Cluster   clusterCommands  `cmd:"" help:"See and change the members of the cluster."`
-	Backup    backupCommand    `cmd:"" help:"Save the cluster's data to a file, while it runs."`
-	Restore   restoreCommand   `cmd:"" help:"Fill a new data directory from a backup."`
-	Compact   compactCommand   `cmd:"" help:"Return a running node's free pages to its disk."`
-	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Serve      serveCommand      `cmd:"" help:"Run a node."`
+	Query      queryCommand      `cmd:"" help:"Run a GraphQL operation and print the response."`
+	Watch      watchCommand      `cmd:"" help:"Print changes as they are committed."`
+	Sinks      sinkCommands      `cmd:"" help:"Have the cluster deliver changes to a webhook, a queue topic or PostgreSQL."`
+	Hosts      hostCommands      `cmd:"" help:"Work with the host inventory."`
+	Tags       tagCommands       `cmd:"" help:"Work with the tags that group hosts."`
+	Services   serviceCommands   `cmd:"" help:"Register and find instances of services."`
+	Events     eventCommands     `cmd:"" help:"Work with tables of events."`
+	Queue      queueCommands     `cmd:"" help:"Put items into the queue, and work on them."`
+	FQL        fqlCommand        `cmd:"" name:"fql" help:"Query events."`
+	Cache      cacheCommands     `cmd:"" help:"Read and write the cache."`
+	Subgraphs  subgraphCommands  `cmd:"" help:"Graft other GraphQL services into the schema."`
+	Accounts   accountCommands   `cmd:"" help:"Work with accounts, and sign in."`
+	Keys       keyCommands       `cmd:"" help:"Work with API keys, the signing key and the root token."`
+	Whoami     whoamiCommand     `cmd:"" help:"Show who the token is, and what it may do."`
+	Cluster    clusterCommands   `cmd:"" help:"See and change the members of the cluster."`
+	Backup     backupCommand     `cmd:"" help:"Save the cluster's data to a file, while it runs."`
+	Restore    restoreCommand    `cmd:"" help:"Fill a new data directory from a backup."`
+	Compact    compactCommand    `cmd:"" help:"Return a running node's free pages to its disk."`
+	Completion completionCommand `cmd:"" help:"Print the script with which a shell completes these commands."`
+	Version    versionCommand    `cmd:"" help:"Print the version."`
 }
 
 // Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed,
@@ -63,8 +64,12 @@ func Main(args []string) int {
 	if len(args) == 0 || args[0] == "help" {
 		args = append(args[min(1, len(args)):], "--help")
 	}
-	if args[0] == "--version" {
+	switch args[0] {
+	case "--version":
 		args[0] = "version"
+	case completeWord:
+		printCompletions(parser.Model.Node, args[1:])
+		return 0
 	}
 	command, err := parser.Parse(args)
 	if err != nil {
