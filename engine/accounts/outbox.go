@@ -105,11 +105,11 @@ type Message struct {
 	Request []byte `cbor:"6,keyasint,omitempty"`
 }
 
-// Lane names the messages that go through one channel.
-func (m *Message) Lane() string { return part(m.Tenant) + part(string(m.Post.Medium)) }
+// lane names the messages that go through one channel.
+func (m *Message) lane() string { return part(m.Tenant) + part(string(m.Post.Medium)) }
 
 // Key names the message until it is settled.
-func (m *Message) Key() string { return m.Lane() + kv.Uint(uint64(m.DueAt)) + m.Post.ID }
+func (m *Message) Key() string { return m.lane() + kv.Uint(uint64(m.DueAt)) + m.Post.ID }
 
 func (p Post) send(tx *engine.Tx, tenant string, deadline engine.Instant, request []byte) Delivery {
 	if p.Sealed == nil {
@@ -126,10 +126,10 @@ func Outbox(r kv.Reader, perLane int) (messages []*Message) {
 		var lane []*Message
 		for _, value := range r.Scan(outboxKey, from) {
 			message := kv.Decode[Message](value)
-			if len(lane) == perLane || lane != nil && message.Lane() != lane[0].Lane() {
+			if len(lane) == perLane || lane != nil && message.lane() != lane[0].lane() {
 				break
 			}
-			lane, from = append(lane, message), message.Lane()+"\xff"
+			lane, from = append(lane, message), message.lane()+"\xff"
 		}
 		messages, more = append(messages, lane...), lane != nil
 	}

@@ -45,12 +45,12 @@ type Member struct {
 // GroupScope returns the scope for seeing a group, or every one if it is empty.
 func GroupScope(name string) access.Scope { return access.Read(domain, name) }
 
-// FindGroup returns nil if there is none.
-func FindGroup(r kv.Getter, name string) *Group { return kv.Load[Group](r, groupsKey+name) }
+// findGroup returns nil if there is none.
+func findGroup(r kv.Getter, name string) *Group { return kv.Load[Group](r, groupsKey+name) }
 
 // NeedGroup returns one that must exist.
 func NeedGroup(r kv.Getter, name string) (*Group, error) {
-	if g := FindGroup(r, name); g != nil {
+	if g := findGroup(r, name); g != nil {
 		return g, nil
 	}
 	return nil, fault.New(fault.NotFound, "there is no consumer group %s: add it with putConsumerGroup", fault.Quote(name))
@@ -158,7 +158,7 @@ func (c PutGroup) Validate() error {
 
 // Apply implements engine.Command.
 func (c PutGroup) Apply(tx *engine.Tx) (*Group, error) {
-	if FindGroup(tx, c.Group) == nil {
+	if findGroup(tx, c.Group) == nil {
 		if kv.Count(tx, groupsKey, maxGroups) >= maxGroups {
 			return nil, fault.New(fault.LimitExceeded, "there may be %d consumer groups", maxGroups)
 		}
@@ -201,7 +201,7 @@ func (DeleteGroup) Op() string { return "propagation.deleteGroup" }
 
 // Apply implements engine.Command.
 func (c DeleteGroup) Apply(tx *engine.Tx) (bool, error) {
-	g := FindGroup(tx, c.Group)
+	g := findGroup(tx, c.Group)
 	if tx.Delete(groupsKey + c.Group); g.timerKey() != "" {
 		tx.Delete(g.timerKey())
 	}

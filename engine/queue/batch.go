@@ -93,7 +93,7 @@ func (b *batch) find(id ID) (*topic, *Header, error) {
 	if t == nil || t.Purged {
 		return nil, nil, nil
 	}
-	if t.permitted = t.permitted || b.tx.Caller().May(WriteScope(t.Namespace)); !t.permitted {
+	if t.permitted = t.permitted || b.tx.Caller().May(writeScope(t.Namespace)); !t.permitted {
 		return nil, nil, errOtherNamespace
 	}
 	return t, loadHeader(b.tx, id), nil

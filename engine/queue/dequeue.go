@@ -39,7 +39,7 @@ type Dequeued struct {
 func (Dequeue) Op() string { return "queue.dequeue" }
 
 // Needs implements engine.Command.
-func (c Dequeue) Needs() access.Scope { return WriteScope(c.Namespace) }
+func (c Dequeue) Needs() access.Scope { return writeScope(c.Namespace) }
 
 // Deletes implements engine.Deletion: consumers must go on, to make room on a full disk.
 func (Dequeue) Deletes() {}

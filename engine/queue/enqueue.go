@@ -105,7 +105,7 @@ func (c Enqueue) Outcome(result Enqueued) []*Item {
 func (Enqueue) Op() string { return "queue.enqueue" }
 
 // Needs implements engine.Command.
-func (c Enqueue) Needs() access.Scope { return WriteScope(c.Namespace) }
+func (c Enqueue) Needs() access.Scope { return writeScope(c.Namespace) }
 
 // Validate implements engine.Command.
 func (c Enqueue) Validate() error {

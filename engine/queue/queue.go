@@ -54,8 +54,8 @@ func Handlers() []engine.Handler {
 // ReadScope returns the scope for reading a namespace, or every one if it is empty.
 func ReadScope(namespace string) access.Scope { return access.Read(domain, namespace) }
 
-// WriteScope is ReadScope for producing and consuming.
-func WriteScope(namespace string) access.Scope { return access.Write(domain, namespace) }
+// writeScope is ReadScope for producing and consuming.
+func writeScope(namespace string) access.Scope { return access.Write(domain, namespace) }
 
 // forAdmins is embedded by the commands that only admins and the leader send.
 type forAdmins struct{}
@@ -73,7 +73,7 @@ func (chore) Validate() error { return nil }
 type byID struct{}
 
 // Needs implements engine.Command.
-func (byID) Needs() access.Scope { return access.Partly(WriteScope("")) }
+func (byID) Needs() access.Scope { return access.Partly(writeScope("")) }
 
 // ChecksCaller implements engine.CallerChecker.
 func (byID) ChecksCaller() {}

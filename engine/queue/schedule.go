@@ -73,7 +73,7 @@ func NewPutSchedule(s Schedule, now time.Time) PutSchedule {
 func (PutSchedule) Op() string { return "queue.putSchedule" }
 
 // Needs implements engine.Command.
-func (c PutSchedule) Needs() access.Scope { return WriteScope(c.Namespace) }
+func (c PutSchedule) Needs() access.Scope { return writeScope(c.Namespace) }
 
 // Validate implements engine.Command.
 func (c PutSchedule) Validate() error {
@@ -111,7 +111,7 @@ type DeleteSchedule struct {
 func (DeleteSchedule) Op() string { return "queue.deleteSchedule" }
 
 // Needs implements engine.Command.
-func (c DeleteSchedule) Needs() access.Scope { return WriteScope(c.Namespace) }
+func (c DeleteSchedule) Needs() access.Scope { return writeScope(c.Namespace) }
 
 // Deletes implements engine.Deletion.
 func (DeleteSchedule) Deletes() {}

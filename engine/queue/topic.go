@@ -42,7 +42,7 @@ func (n TopicName) key() string { return part(n.Namespace) + n.Topic }
 func (t *Topic) name() TopicName { return TopicName{t.Namespace, t.Name} }
 
 // Needs implements engine.Command.
-func (n TopicName) Needs() access.Scope { return WriteScope(n.Namespace) }
+func (n TopicName) Needs() access.Scope { return writeScope(n.Namespace) }
 
 // Validate implements engine.Command.
 func (n TopicName) Validate() error {
