@@ -14,11 +14,11 @@ import (
 // Apply depends on this, so changing it takes a new format.
 const maxSinks = 200
 
-// SinkType is where a sink delivers, and Trigger which changes it takes, both named as in the GraphQL schema.
-type (
-	SinkType string
-	Trigger  string
-)
+// SinkType is where a sink delivers, named as in the GraphQL schema.
+type SinkType string
+
+// Trigger is which changes a sink takes, named as in the GraphQL schema.
+type Trigger string
 
 // The types and triggers.
 const (

@@ -64,9 +64,6 @@ func (s *Subgraph) SortedTypes() (types []*Type) {
 	return types
 }
 
-// HasFields reports whether a kind is that of objects or interfaces.
-func HasFields(kind ast.DefinitionKind) bool { return kind == ast.Object || kind == ast.Interface }
-
 // Problems collects what is wrong.
 type Problems []string
 
