@@ -187,6 +187,11 @@ models:
   AggregateFunction: {model: github.com/graft/graft/internal/analytics.Func}
   Period: {model: github.com/graft/graft/internal/analytics.Period}
   TimeBuckets: {model: github.com/graft/graft/internal/analytics.Buckets}
+  EventDashboard: {model: github.com/graft/graft/engine/dashboards.Dashboard}
+  EventDashboardInput: {model: github.com/graft/graft/engine/dashboards.Put}
+  EventWidget: {model: github.com/graft/graft/engine/dashboards.Widget}
+  EventWidgetInput: {model: github.com/graft/graft/engine/dashboards.Widget}
+  EventWidgetKind: {model: github.com/graft/graft/engine/dashboards.Kind}
 
   BuiltInDomain: {model: github.com/graft/graft/engine/subgraphs.Domain}
   SubscriptionProtocol: {model: github.com/graft/graft/engine/subgraphs.Protocol}

@@ -91,11 +91,13 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("DeleteHostStep", ec.unmarshalInputDeleteHostStep),
 			graphql.NewInputUnmarshaler("DeleteTagStep", ec.unmarshalInputDeleteTagStep),
 			graphql.NewInputUnmarshaler("EnqueueInput", ec.unmarshalInputEnqueueInput),
+			graphql.NewInputUnmarshaler("EventDashboardInput", ec.unmarshalInputEventDashboardInput),
 			graphql.NewInputUnmarshaler("EventInput", ec.unmarshalInputEventInput),
 			graphql.NewInputUnmarshaler("EventRepresentation", ec.unmarshalInputEventRepresentation),
 			graphql.NewInputUnmarshaler("EventSort", ec.unmarshalInputEventSort),
 			graphql.NewInputUnmarshaler("EventTableInput", ec.unmarshalInputEventTableInput),
 			graphql.NewInputUnmarshaler("EventTableRepresentation", ec.unmarshalInputEventTableRepresentation),
+			graphql.NewInputUnmarshaler("EventWidgetInput", ec.unmarshalInputEventWidgetInput),
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
 			graphql.NewInputUnmarshaler("GroupSort", ec.unmarshalInputGroupSort),
 			graphql.NewInputUnmarshaler("HostAccessRuleInput", ec.unmarshalInputHostAccessRuleInput),
@@ -1486,6 +1488,100 @@ extend type Mutation {
   deleteSink("Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
+	{Name: "../schema/dashboards.graphqls", Input: `"How a widget shows its events."
+enum EventWidgetKind {
+  "The share of each value of a field."
+  PIE
+  "The count of each value of a field."
+  BAR
+  "The count over time."
+  HISTOGRAM
+  "The count over time, for each value of a field."
+  HISTOGRAM_BY_CLASS
+  "The average, median, 95th percentile and maximum of a numeric field over time."
+  STATS
+  "The newest events."
+  TABLE
+}
+
+"One question about the recent events of a table."
+type EventWidget {
+  "How it shows them."
+  kind: EventWidgetKind!
+  "Its heading."
+  title: String!
+  "The table."
+  table: String!
+  "How far back from now it looks."
+  window: Duration!
+  "An FQL condition. Empty for all events."
+  where: String!
+  "The field that it counts or measures."
+  path: String!
+  "The fields that a TABLE shows. Empty for all."
+  columns: [String!]!
+}
+
+"A widget."
+input EventWidgetInput {
+  "How it shows its events."
+  kind: EventWidgetKind!
+  "Its heading."
+  title: String! = ""
+  "The table. It need not exist yet."
+  table: String!
+  "How far back from now it looks: 1s or more."
+  window: Duration! = "1h"
+  "An FQL condition."
+  where: String! = ""
+  "The field that it counts or measures. Needed for all kinds but HISTOGRAM and TABLE."
+  path: String! = ""
+  "The fields that a TABLE shows."
+  columns: [String!]! = []
+}
+
+"A page of widgets in the console. It holds no events: whoever opens it reads them with their own rights."
+type EventDashboard {
+  "Its name, which is part of its URL."
+  name: String!
+  "Its heading."
+  title: String!
+  "In the order shown."
+  widgets: [EventWidget!]!
+  "1 at creation, then one more for each change."
+  version: Long!
+  "When it was last saved."
+  updatedAt: Time!
+  "Who saved it."
+  updatedBy: String!
+}
+
+"The whole of a dashboard."
+input EventDashboardInput {
+  "Letters, digits, dots, dashes and underscores."
+  name: String!
+  "Its heading."
+  title: String! = ""
+  "At most 100."
+  widgets: [EventWidgetInput!]! = []
+  "CONFLICT unless the dashboard is at this version; 0 means that it must not exist."
+  ifVersion: Long
+}
+
+extend type Query {
+  "A dashboard, or null."
+  eventDashboard("Its name." name: String!): EventDashboard
+  "Those that the caller may read, by name."
+  eventDashboards: [EventDashboard!]!
+}
+
+extend type Mutation {
+  "Creates a dashboard, or replaces the whole of one."
+  putEventDashboard("The dashboard." input: EventDashboardInput!): EventDashboard!
+  "Whether there was one."
+  deleteEventDashboard("Its name." name: String!): Boolean!
+}
+`, BuiltIn: false},
 	{Name: "../schema/events.graphqls", Input: `"A set of events."
 type EventTable @key(fields: "name") {
   "Its name."
@@ -2043,7 +2139,7 @@ type Subscription {
 enum ImportMode {
   "Sets the config keys and adds the tags that are given, and keeps all others."
   UPDATE
-  "Makes its config and its tags in the namespace 'tags' exactly what is given."
+  "Makes its config and its tags in the namespace 'tags', and in each other that its entry names, exactly what is given."
   REPLACE
   "Leaves it as it is."
   SKIP
@@ -2535,7 +2631,7 @@ extend type Subscription {
 type HostAccessRule {
   "account:ID, key:ID, team:NAME for those with the scope teams:read:NAME, anonymous, or * for all."
   who: String!
-  "To create, rename and delete, and to change config and priority."
+  "To create, rename and delete, to change config and priority, and to put the record under a tag."
   config: Boolean
   "To change which hosts and tags a tag holds."
   members: Boolean
@@ -4318,6 +4414,24 @@ func (ec *executionContext) childFields_EventConnection(ctx context.Context, fie
 	return nil, fmt.Errorf("no field named %q was found under type EventConnection", field.Name)
 }
 
+func (ec *executionContext) childFields_EventDashboard(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "name":
+		return ec.fieldContext_EventDashboard_name(ctx, field)
+	case "title":
+		return ec.fieldContext_EventDashboard_title(ctx, field)
+	case "widgets":
+		return ec.fieldContext_EventDashboard_widgets(ctx, field)
+	case "version":
+		return ec.fieldContext_EventDashboard_version(ctx, field)
+	case "updatedAt":
+		return ec.fieldContext_EventDashboard_updatedAt(ctx, field)
+	case "updatedBy":
+		return ec.fieldContext_EventDashboard_updatedBy(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventDashboard", field.Name)
+}
+
 func (ec *executionContext) childFields_EventField(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "path":
@@ -4388,6 +4502,26 @@ func (ec *executionContext) childFields_EventTrend(ctx context.Context, field gr
 		return ec.fieldContext_EventTrend_buckets(ctx, field)
 	}
 	return nil, fmt.Errorf("no field named %q was found under type EventTrend", field.Name)
+}
+
+func (ec *executionContext) childFields_EventWidget(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+	switch field.Name {
+	case "kind":
+		return ec.fieldContext_EventWidget_kind(ctx, field)
+	case "title":
+		return ec.fieldContext_EventWidget_title(ctx, field)
+	case "table":
+		return ec.fieldContext_EventWidget_table(ctx, field)
+	case "window":
+		return ec.fieldContext_EventWidget_window(ctx, field)
+	case "where":
+		return ec.fieldContext_EventWidget_where(ctx, field)
+	case "path":
+		return ec.fieldContext_EventWidget_path(ctx, field)
+	case "columns":
+		return ec.fieldContext_EventWidget_columns(ctx, field)
+	}
+	return nil, fmt.Errorf("no field named %q was found under type EventWidget", field.Name)
 }
 
 func (ec *executionContext) childFields_FeedRetention(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

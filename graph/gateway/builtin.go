@@ -21,7 +21,7 @@ const builtInName = "graft"
 
 // domainFiles has the files of the schema that make up each domain.
 var domainFiles = map[subgraphs.Domain][]string{
-	"HOSTS": {"hosts", "tags", "import", "rules", "services"}, "EVENTS": {"events", "analytics"}, "CACHE": {"cache"}, "QUEUE": {"queue", "topics"},
+	"HOSTS": {"hosts", "tags", "import", "rules", "services"}, "EVENTS": {"events", "analytics", "dashboards"}, "CACHE": {"cache"}, "QUEUE": {"queue", "topics"},
 	"ACCOUNTS": {"accounts", "sessions", "codes", "keys", "tenants"}, "RANKINGS": {"rankings"}, "FEED": {"feed", "transact", "consumers"}, "ADMIN": {"cluster", "subgraphs"},
 }
 

@@ -38,7 +38,7 @@ const (
 )
 
 // domains can be granted. The last two allow nothing themselves: subgraphs demand one, and access rules name the other.
-var domains = []string{"accounts", "cache", "changes", "events", "hosts", "queue", "rankings", "services", "subgraphs", "teams"}
+var domains = []string{"accounts", "cache", "changes", "dashboards", "events", "hosts", "queue", "rankings", "services", "subgraphs", "teams"}
 
 // Read returns the scope for reading the named part of a domain, or all of it if name is empty.
 func Read(domain, name string) Scope { return join(domain, read, name) }

@@ -20,6 +20,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/dashboards"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/propagation"
@@ -45,7 +46,7 @@ const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
 func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers())
+	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers(), dashboards.Handlers())
 }
 
 // Config is what a server needs.

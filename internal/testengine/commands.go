@@ -12,7 +12,7 @@ type Generator func(*rapid.T) (request engine.Request, valid bool)
 
 // Domains returns the Generator of each domain.
 func Domains() []Generator {
-	return []Generator{Hosts, Accounts, Queue, Cache, Rankings, Events, Services, Propagation}
+	return []Generator{Hosts, Accounts, Queue, Cache, Rankings, Events, Services, Propagation, Dashboards}
 }
 
 // Request draws a valid command of one of the domains. It may well fail when it is applied.

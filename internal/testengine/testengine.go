@@ -11,6 +11,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/dashboards"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
@@ -43,7 +44,7 @@ func Open(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers(), dashboards.Handlers()), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 
