@@ -27,7 +27,7 @@ type serveCommand struct {
 	AdvertiseURL    string     `env:"GRAFT_ADVERTISE_URL" placeholder:"URL" help:"Where clients reach this node, for the cluster's status."`
 	Join            string     `env:"GRAFT_JOIN" placeholder:"PEERS" help:"What graft cluster invite prints; or members' Raft addresses, separated by commas, with GRAFT_CLUSTER_SECRET set."`
 	Replica         bool       `env:"GRAFT_REPLICA" help:"Join without a vote."`
-	Demo            bool       `env:"GRAFT_DEMO" help:"Load sample data, and print a playground link that is signed in."`
+	Demo            bool       `env:"GRAFT_DEMO" help:"Load sample data, keep it moving, and print links that are signed in."`
 	Memcached       string     `env:"GRAFT_MEMCACHED" placeholder:"ADDR" help:"Serve a cache bucket in the memcached text protocol, such as at 127.0.0.1:11211."`
 	MemcachedBucket string     `env:"GRAFT_MEMCACHED_BUCKET" default:"default" placeholder:"NAME" help:"That bucket."`
 	MemcachedAuth   bool       `env:"GRAFT_MEMCACHED_AUTH" help:"Demand an API key there on loopback too. Elsewhere it is always demanded."`

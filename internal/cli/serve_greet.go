@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/demo"
 	"github.com/graft/graft/internal/node"
 )
@@ -55,23 +56,28 @@ func (c serveCommand) markDemo(log *slog.Logger) error {
 func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.Config) error {
 	token, made := server.RootToken()
 	if token == "" && c.Demo {
-		note("the root token has been replaced, so the link below will ask for it")
+		note("the root token has been replaced, so the links below will ask for it")
 	}
-	link := config.URL + "/playground#token=" + url.PathEscape(token)
+	console, playground := config.URL+"/", config.URL+"/playground"
+	signIn := "#token=" + url.PathEscape(token)
 	if made {
 		config.Logger.Info("a root token was made", "file", filepath.Join(c.Data, cluster.RootTokenFile))
 	}
 	if !c.Demo {
 		if made && isTerminal(os.Stdout) {
-			fmt.Printf("\nRoot token:  %s\nPlayground:  %s\n\n", token, link)
+			fmt.Printf("\nRoot token:  %s\nConsole:     %s\nPlayground:  %s\n\n", token, console+signIn, playground+signIn)
 		} else if isTerminal(os.Stdout) {
-			fmt.Printf("\nPlayground:  %s/playground\n\n", config.URL)
+			fmt.Printf("\nConsole:     %s\nPlayground:  %s\n\n", console, playground)
 		}
 		return nil
 	}
 
-	if err := demo.Load(ctx, server.Node); err != nil {
+	fresh, err := demo.Load(ctx, server.Node)
+	if err != nil {
 		return err
+	}
+	if err := (demo.Live{API: client.Client{URLs: []string{config.URL}, Token: token}, Fresh: fresh}).Start(ctx); err != nil {
+		config.Logger.Warn("the demo has no live activity, since it cannot use its own API", "error", err)
 	}
 	invitation, err := server.Own("demo").Invite(ctx)
 	if err != nil {
@@ -85,8 +91,9 @@ func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.
 		settings += "GRAFT_DATA=" + shellWord(c.Data) + " "
 	}
 	fmt.Printf(`
-Graft is running with sample data. Open the playground, already signed in:
+Graft is running with sample data. Open the console or the playground, already signed in:
 
+  %s
   %s
 
 Query it from another terminal:
@@ -95,9 +102,9 @@ Query it from another terminal:
 
 Add a second node:
 
-  %[3]s serve --data %s --http %s --raft %s --join %s
+  %[4]s serve --data %s --http %s --raft %s --join %s
 
-`, link, settings, self, shellWord(filepath.Clean(c.Data)+"-2"), nextPort(config.HTTP), nextPort(config.Listener), shellWord(invitation))
+`, console+signIn, playground+signIn, settings, self, shellWord(filepath.Clean(c.Data)+"-2"), nextPort(config.HTTP), nextPort(config.Listener), shellWord(invitation))
 	return nil
 }
 

@@ -106,8 +106,10 @@ func TestTheDemo(t *testing.T) {
 	p := term.serve("--demo")
 	await(t, p, &p.Stdout, "--join")
 	banner, token := p.Stdout.String(), strings.TrimSpace(term.read("graft-data-demo/root-token"))
-	if link := "http://" + term.http + "/playground#token=" + token + "\n"; !strings.Contains(banner, link) {
-		t.Errorf("there is no link in %s", banner)
+	for _, page := range []string{"/", "/playground"} {
+		if link := "http://" + term.http + page + "#token=" + token + "\n"; !strings.Contains(banner, link) {
+			t.Errorf("there is no link to %s in %s", page, banner)
+		}
 	}
 	second := newTerminal(t, "GRAFT_TOKEN="+token)
 	p2 := second.serve("--replica", "--join", regexp.MustCompile(`--join (\S+)`).FindStringSubmatch(banner)[1])
@@ -122,6 +124,7 @@ func TestTheDemo(t *testing.T) {
 	p = term.serve("--demo")
 	await(t, p, &p.Stdout, "--join")
 	term.wantData(count, total(47))
+	term.ok("query", `{ host(name: "db-01.eu.example.com") { warrantyUntil } }`) // the sample subgraph has a new port
 
 	p.Kill()
 	term.serve("--data", "graft-data-demo").Kill() // from here on it may hold real data

@@ -11,20 +11,20 @@ import (
 
 type config = map[string]any
 
-// Load writes the sample data, unless an earlier start did.
-func Load(ctx context.Context, node *cluster.Node) error {
+// Load writes the sample data, unless an earlier start did, and reports whether it has.
+func Load(ctx context.Context, node *cluster.Node) (fresh bool, err error) {
 	session, loaded := node.Own("demo"), false
-	err := session.Read(ctx, hosts.ReadHosts(), func(r kv.Reader) error {
+	err = session.Read(ctx, hosts.ReadHosts(), func(r kv.Reader) error {
 		loaded = len(hosts.Read(r).Namespaces()) > 0
 		return nil
 	})
 	if loaded || err != nil {
-		return err
+		return false, err
 	}
 	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings, loadServices} {
 		if err := load(ctx, session); err != nil {
-			return err
+			return false, err
 		}
 	}
-	return nil
+	return true, nil
 }

@@ -38,7 +38,9 @@ func findAll(t *testing.T, pattern, text string) (found []string) {
 
 func TestTheDocsAreTrueOfTheDemo(t *testing.T) {
 	n := testcluster.One(t)
-	testkit.Check(t, demo.Load(t.Context(), n.Node.Node))
+	fresh, err := demo.Load(t.Context(), n.Node.Node)
+	testkit.Check(t, err)
+	testkit.Check(t, demo.Live{API: n.Client(), Fresh: fresh}.Start(t.Context()))
 	docs := readAll(t, "README.md", "docs/*.md")
 	for _, example := range findAll(t, "(?s)```graphql\n(.*?)```", docs) {
 		if response := n.As(t).Subscribe(example)(); response.Err() != nil {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/console"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/foxtrot"
 	"github.com/graft/graft/internal/hostdb"
 	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/playground"
 )
 
 func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
@@ -33,12 +33,10 @@ func startingRoutes() *http.ServeMux {
 }
 
 func (n *Node) routes(metrics http.Handler) *http.ServeMux {
-	mux, page := http.NewServeMux(), playground.Handler()
+	mux := http.NewServeMux()
 	mux.Handle("/graphql", n.graphql)
 	mux.Handle("/subgraph", n.subgraph)
-	mux.Handle("/playground", page)
-	mux.Handle("/playground/", page)
-	mux.Handle("GET /{$}", http.RedirectHandler("/playground", http.StatusFound))
+	console.Mount(mux)
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", n.readyz)
 	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)
