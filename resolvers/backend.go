@@ -2,7 +2,9 @@ package resolvers
 
 import (
 	"context"
+	"fmt"
 	"iter"
+	"runtime/debug"
 	"sync/atomic"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -13,7 +15,9 @@ import (
 )
 
 // Backend returns what lets a server run operations on a node.
-func Backend(node *cluster.Node) server.Backend { return backend{node} }
+func Backend(node *cluster.Node) server.Backend {
+	return backend{node, &subscribers{open: map[string]int{}}}
+}
 
 // Public returns the root fields that need neither a token nor a scope. Each takes its right from a secret
 // among its arguments, or from a switch that an admin has set.
@@ -24,14 +28,20 @@ func Public() []string {
 	}
 }
 
-type backend struct{ node *cluster.Node }
+type backend struct {
+	node        *cluster.Node
+	subscribers *subscribers
+}
 
 func (b backend) Authenticate(ctx context.Context, credentials access.Credentials) (server.Caller, error) {
 	pass, err := b.node.Authenticate(ctx, credentials)
-	return caller{pass}, err
+	return caller{pass, b.subscribers}, err
 }
 
-type caller struct{ cluster.Pass }
+type caller struct {
+	cluster.Pass
+	subscribers *subscribers
+}
 
 func (c caller) Stranger() bool { return c.Caller().Name == "" && len(c.Caller().Scopes) == 0 }
 
@@ -52,6 +62,9 @@ func (c caller) Begin(ctx context.Context, kind ast.Operation, given server.Opti
 	session, err := c.Pass.Begin(options)
 	if err == nil && kind != ast.Mutation { // a write has its caller checked by the state machine
 		err = session.Check(ctx, access.Nothing)
+	}
+	if err == nil && kind == ast.Subscription {
+		err = c.subscribers.admit(ctx, c.Caller().Name)
 	}
 	if err != nil {
 		return nil, nil, err
@@ -76,6 +89,11 @@ func stream[T, V any](ctx context.Context, items iter.Seq2[T, error], wrap func(
 	out := make(chan V)
 	go func() {
 		defer close(out)
+		defer func() { // no handler is above this goroutine to keep a defect from ending the node
+			if thrown := recover(); thrown != nil {
+				operationOf(ctx).ended.Store(new(fmt.Errorf("the subscription panicked: %v\n%s", thrown, debug.Stack())))
+			}
+		}()
 		for item, err := range items {
 			if err != nil {
 				operationOf(ctx).ended.Store(&err)

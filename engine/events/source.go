@@ -16,7 +16,10 @@ func Source() feed.Source {
 		return func(yield func(string, *feed.Change) bool) {
 			first, number, _ := strings.Cut(from, "\x00")
 			for _, t := range Tables(r, access.Root()) {
-				start := map[bool]uint64{true: kv.ParseUint(number)}[t.Name == first]
+				var start uint64
+				if t.Name == first && len(number) == len(kv.Uint(0)) { // the place comes from a client
+					start = kv.ParseUint(number)
+				}
 				if t.Name >= first && !t.runs(r, start, uint64(most), yield) {
 					return
 				}
