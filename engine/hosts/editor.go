@@ -22,7 +22,7 @@ type editor struct {
 	refs    map[uint64]TagRef // a cache of the tags' names
 	// graph reads the tags, and is replaced whenever one is written.
 	graph *Inventory
-	// denied is the first refusal, by a rule or of a tag's name, that has yet to be returned.
+	// denied is the first refusal, by a rule, of a tag's name or of the commit's size, that has yet to be returned.
 	denied error
 }
 
@@ -69,7 +69,7 @@ func (e *editor) updateHost(old *Host, host Host) (*Host, error) {
 
 // saveHost stores the next version of a host. old is nil if it is being created.
 func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
-	if err := checkConfig(host.Config); err != nil {
+	if err := cmp.Or(e.checkRoom(), checkConfig(host.Config)); err != nil {
 		return nil, err
 	}
 	if len(host.TagIDs) > maxDirectTags {
@@ -154,8 +154,21 @@ func (e *editor) record(h history, id uint64, change feed.Change, revision Revis
 	revision.Op, revision.Message = change.Op, e.message
 	revision.UnixMilli, revision.Author = e.tx.Now().UnixMilli(), e.tx.Author()
 	kv.Save(e.tx, h.revisionKey(id, revision.Version), revision)
+	e.emit(change)
+}
+
+// changeBudget keeps a commit small enough for one response, since a subscriber gets it whole or cannot go on.
+// Apply depends on it, so changing it takes a new format.
+var changeBudget = &engine.Budget{Most: 200 << 20, What: "200 MiB of hosts and tags to change, each counted before and after"}
+
+func (e *editor) emit(change feed.Change) {
+	const otherFields = 200
+	e.denied = cmp.Or(e.denied, e.tx.Spend(changeBudget, len(change.Before)+len(change.After)+len(change.Key)+otherFields))
 	e.tx.Emit(change)
 }
+
+// checkRoom stops an import, which goes on after a refusal, from writing more once the budget is spent.
+func (e *editor) checkRoom() error { return e.tx.Spend(changeBudget, 0) }
 
 // hostDocument is a host as the feed shows it.
 type hostDocument struct {

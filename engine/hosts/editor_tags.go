@@ -52,7 +52,7 @@ func (e *editor) updateTag(old *Tag, tag Tag) (*Tag, error) {
 // saveTag stores the next version of a tag. old is nil if it is being created. A command that adds
 // children must call checkCycles when it has added them all.
 func (e *editor) saveTag(old *Tag, tag Tag) (*Tag, error) {
-	if err := checkConfig(tag.Config); err != nil {
+	if err := cmp.Or(e.checkRoom(), checkConfig(tag.Config)); err != nil {
 		return nil, err
 	}
 	if len(tag.ChildIDs) > maxChildren {
@@ -114,7 +114,7 @@ func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
 	})
 	for i, parent := range parents {
 		mentions[i].After = e.graph.tagDocument(parent)
-		e.tx.Emit(mentions[i])
+		e.emit(mentions[i])
 	}
 	return &tag
 }
