@@ -78,13 +78,16 @@ func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R])
 	return engine.ValueOf[R](result)
 }
 
+// ErrTooLarge is for a command that no cluster takes, unlike one that a full disk refuses.
+var ErrTooLarge = fault.New(fault.LimitExceeded, "one write may have %d MiB: send it in parts", maxCommandBytes>>20)
+
 func prepare[R any](s *Session, command engine.Command[R]) (engine.Request, error) {
 	if err := command.Validate(); err != nil {
 		return engine.Request{}, err
 	}
 	request := engine.RequestFrom(s.Caller(), command)
 	if len(request.Body) > maxCommandBytes {
-		return request, fault.New(fault.LimitExceeded, "one write may have %d MiB: send it in parts", maxCommandBytes>>20)
+		return request, ErrTooLarge
 	}
 	return request, nil
 }

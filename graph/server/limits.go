@@ -9,6 +9,8 @@ const (
 	// maxStrangerBytes bounds them for a client that has shown no token.
 	maxStrangerBytes    = 64 << 10
 	maxSocketOperations = 256
+	// maxIDBytes bounds an operation's id on a socket, which is kept and is sent with each message.
+	maxIDBytes = 1024
 
 	initTimeout       = 10 * time.Second
 	keepAliveInterval = 12 * time.Second

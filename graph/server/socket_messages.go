@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -29,6 +30,9 @@ func (k *socket) handle(data []byte) *closure {
 	}
 	if m.ID == "" && (m.Type == "subscribe" || m.Type == "complete") {
 		return &closure{closeBadRequest, "a " + m.Type + " message needs an id"}
+	}
+	if len(m.ID) > maxIDBytes {
+		return &closure{closeBadRequest, fmt.Sprintf("an id may have %d bytes", maxIDBytes)}
 	}
 	switch m.Type {
 	case "connection_init":

@@ -26,6 +26,7 @@ func TestSocketCloseCodes(t *testing.T) {
 		{false, []string{initWith(`[]`)}, "4400 the payload must be a JSON object"},
 		{false, []string{initWith(`{"graft-after":1}`)}, "4400 Graft-After must be a string"},
 		{true, []string{subscribeMessage("", silent)}, "4400 a subscribe message needs an id"},
+		{true, []string{subscribeMessage(strings.Repeat("x", 1025), silent)}, "4400 an id may have 1024 bytes"},
 		{true, []string{message("subscribe", "1", `{"query":1}`)}, `4400 "query" must be a string`},
 		{false, []string{subscribeMessage("1", silent)}, "4401 Unauthorized"},
 		{false, []string{`{"type":"connection_init"}`}, "4403 Forbidden: who are you?"},

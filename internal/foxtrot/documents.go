@@ -2,6 +2,7 @@ package foxtrot
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -39,9 +40,12 @@ func (c *call) store(documents []*document) (id string, _ error) {
 		command.Events = append(command.Events, &events.NewEvent{ID: d.ID, Timestamp: d.Timestamp, Data: jsonv.MustEncode(d.Data)})
 	}
 	if err := command.Validate(); err != nil {
-		return "", badRequest(fault.New(fault.BadInput, "%v", err), command.Table)
+		return "", badRequest(never(err), command.Table)
 	}
 	result, err := cluster.Write(c.Context(), c.Session, command)
+	if errors.Is(err, cluster.ErrTooLarge) {
+		err = never(err)
+	}
 	if err != nil {
 		return "", badRequest(err, command.Table)
 	}
@@ -77,10 +81,6 @@ func (c *call) postBulk() error {
 }
 
 func (c *call) documents(ids []string) ([]object, error) {
-	const maxIDs = 10_000
-	if len(ids) > maxIDs {
-		return nil, fault.New(fault.BadInput, "one request may name %d ids", maxIDs)
-	}
 	found, err := c.Service.Get(c.Context(), c.Session, c.table(), ids)
 	bodies, missing := []object{}, []string(nil)
 	for i, event := range found {
@@ -93,7 +93,7 @@ func (c *call) documents(ids []string) ([]object, error) {
 	if err == nil && missing != nil {
 		return nil, &refusal{http.StatusNotFound, object{"code": "DOCUMENT_NOT_FOUND", "table": c.table(), "ids": missing}}
 	}
-	return bodies, noTable(err, c.table())
+	return bodies, noTable(never(err), c.table())
 }
 
 func (c *call) getDocument() error {

@@ -7,6 +7,7 @@ import (
 	"math"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/graft/graft/internal/fault"
 )
@@ -40,6 +41,14 @@ func badRequest(err error, table string) error {
 	return as(err, http.StatusBadRequest, object{"code": "INVALID_REQUEST", "table": table}, fault.BadInput, fault.NotFound)
 }
 
+// never is for an error over a limit that the same request will always be over.
+func never(err error) error {
+	if fault.CodeOf(err) == fault.LimitExceeded {
+		return fault.New(fault.BadInput, "%v", err)
+	}
+	return err
+}
+
 // refuse answers with 400 only what can never succeed, since Foxtrot's client then drops its batch.
 func (c *call) refuse(err error, asJSON bool) {
 	r, ok := errors.AsType[*refusal](err)
@@ -59,7 +68,9 @@ func (c *call) refuse(err error, asJSON bool) {
 	if asJSON {
 		_ = c.reply(r.status, r.body) // the client is gone
 	} else {
-		http.Error(c.w, fmt.Sprint(r.body["message"]), r.status)
+		messages, _ := r.body["messages"].([]string)
+		message, _ := r.body["message"].(string)
+		http.Error(c.w, cmp.Or(message, strings.Join(messages, "\n")), r.status)
 	}
 }
 

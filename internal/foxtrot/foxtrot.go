@@ -70,7 +70,7 @@ func (config Config) handler(serve func(*call) error, asFoxtrot bool) http.Handl
 		c := &call{Runner: fql.Runner{Service: config.Service, Foxtrot: asFoxtrot}, Request: r, w: w, node: config.Node}
 		var err error
 		if c.Session, err = config.Begin(r); err == nil {
-			err = c.admit()
+			err = cmp.Or(c.admit(), checkParameters(r))
 		}
 		if err == nil {
 			err = serve(c)
@@ -91,6 +91,14 @@ func (config Config) handler(serve func(*call) error, asFoxtrot bool) http.Handl
 func (c *call) admit() error {
 	if need := access.Partly(events.ReadScope("")); !c.Session.Caller().May(need) {
 		return c.Session.Check(c.Context(), need)
+	}
+	return nil
+}
+
+// checkParameters refuses those that URL.Query would silently leave out.
+func checkParameters(r *http.Request) error {
+	if _, err := url.ParseQuery(r.URL.RawQuery); err != nil {
+		return fault.New(fault.BadInput, "the URL's parameters cannot be read: percent-encode them, and send at most 10000")
 	}
 	return nil
 }
@@ -133,7 +141,7 @@ func (c *call) decode(target any) error {
 	if err != nil {
 		return err
 	}
-	return jsonv.Decode("the request", data, target)
+	return never(jsonv.Decode("the request", data, target))
 }
 
 func (c *call) table() string { return c.Table(c.Context(), c.PathValue("table")) }

@@ -90,7 +90,7 @@ func (c *call) readForm(path string) error {
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return fault.New(fault.LimitExceeded, "this request may have %d KiB", limit>>10)
 	} else if err != nil {
-		return fault.New(fault.BadInput, "the parameters cannot be read: escape %% as %%25")
+		return fault.New(fault.BadInput, "the parameters cannot be read: escape %% as %%25, and send at most 10000")
 	}
 	return nil
 }

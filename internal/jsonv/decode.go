@@ -17,6 +17,10 @@ import (
 // MaxNesting bounds the brackets that may be open at once, in JSON and in a GraphQL document.
 const MaxNesting = 128
 
+// These bound the memory of what is decoded, in which a value of two bytes takes 50 and a small object 350.
+// They leave room for the largest batch of ordinary events.
+const maxValues, maxObjects = 2_000_000, 500_000
+
 // Decode reads one JSON value into target, with numbers as json.Number. It refuses the text that
 // encoding/json would silently replace with U+FFFD. Its errors are faults that call the data what.
 func Decode(what string, data []byte, target any) error {
@@ -31,7 +35,7 @@ func Decode(what string, data []byte, target any) error {
 	if err := decoder.Decode(target); err != nil {
 		return explain(what, err)
 	}
-	if len(bytes.TrimSpace(data[decoder.InputOffset():])) > 0 {
+	if len(bytes.TrimLeft(data[decoder.InputOffset():], " \t\r\n")) > 0 {
 		return fault.New(fault.BadInput, "%s is not valid JSON: more follows the first value", what)
 	}
 	return nil
@@ -53,9 +57,9 @@ func explain(what string, err error) error {
 	return fault.New(fault.BadInput, "%s must be %s", what, cmp.Or(want, "a JSON object"))
 }
 
-// scan checks nesting and surrogate escapes. It leaves syntax errors to the decoder.
+// scan checks the limits and surrogate escapes. It leaves syntax errors to the decoder.
 func scan(what string, data []byte) error {
-	depth, inString := 0, false
+	depth, values, objects, inString := 0, 0, 0, false
 	for i := 0; i < len(data); i++ {
 		switch c := data[i]; {
 		case c == '"':
@@ -67,13 +71,21 @@ func scan(what string, data []byte) error {
 			}
 			i += size - 1
 		case inString:
+		case c == ',':
+			values++
 		case c == '{' || c == '[':
+			if values++; c == '{' { // that counts its first value
+				objects++
+			}
 			if depth++; depth > MaxNesting {
 				return fault.New(fault.LimitExceeded, "%s is nested more than %d levels deep", what, MaxNesting)
 			}
 		case c == '}' || c == ']':
 			depth--
 		}
+	}
+	if values > maxValues || objects > maxObjects {
+		return fault.New(fault.LimitExceeded, "%s may hold %d values, and %d objects among them: send it in parts", what, maxValues, maxObjects)
 	}
 	return nil
 }

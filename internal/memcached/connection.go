@@ -71,12 +71,14 @@ func (c *connection) reply(line string) {
 
 func (c *connection) readLine() (string, error) {
 	line, err := c.in.ReadSlice('\n')
+	if errors.Is(err, bufio.ErrBufferFull) {
+		line = bytes.Clone(line)
+	}
 	for errors.Is(err, bufio.ErrBufferFull) {
-		if len(line) > maxLineBytes || c.Authenticate && c.token == "" {
+		if len(line) >= maxLineBytes || c.Authenticate && c.token == "" {
 			c.reply("CLIENT_ERROR line too long")
 			return "", err
 		}
-		line = bytes.Clone(line)
 		var more []byte
 		more, err = c.in.ReadSlice('\n')
 		line = append(line, more...)

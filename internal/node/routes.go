@@ -43,8 +43,8 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	foxtrot.Mount(mux, foxtrot.Config{Node: n.Node, Service: n.analytics, Begin: n.begin, Logger: n.log})
 	hostdb.Mount(mux, hostdb.Config{Node: n.Node, Identity: n.identity, Proxies: n.proxies, Logger: n.log})
 
-	mux.Handle("GET /metrics", n.forAdmins(metrics.ServeHTTP))
-	mux.HandleFunc("GET /backup", n.backup)
+	mux.Handle("GET /metrics", n.forAdmins(dropSlow(metrics)))
+	mux.Handle("GET /backup", dropSlow(http.HandlerFunc(n.backup)))
 	// There is no cmdline, since --join may hold the cluster secret.
 	mux.Handle("GET /debug/pprof/", n.forAdmins(pprof.Index))
 	mux.Handle("GET /debug/pprof/profile", n.forAdmins(pprof.Profile))

@@ -32,7 +32,7 @@ func ParseRequest(data []byte) (Request, error) {
 func ParseURLQuery(raw string) (Request, error) {
 	values, err := url.ParseQuery(raw)
 	if err != nil {
-		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not properly percent-encoded")
+		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not properly percent-encoded, or are more than 10000")
 	}
 	r := Request{Query: values.Get("query"), OperationName: values.Get("operationName")}
 	if !utf8.ValidString(r.Query) || !utf8.ValidString(r.OperationName) {
