@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/graft/graft/engine/kv"
@@ -104,13 +105,14 @@ func parseJoin(join string) (addresses []string, secret string, err error) {
 		var encoded string
 		encoded, join, ok = strings.Cut(invitation, "@")
 		decoded, err := base64.RawURLEncoding.DecodeString(encoded)
-		if !ok || err != nil || join == "" {
+		if !ok || err != nil || strings.Trim(join, ", ") == "" {
 			return nil, "", errors.New("the invitation in --join is incomplete: copy all that graft cluster invite prints")
 		}
 		secret = string(decoded)
 	}
 	for address := range strings.FieldsFuncSeq(join, func(r rune) bool { return r == ',' || r == ' ' }) {
-		if _, port, err := net.SplitHostPort(address); err != nil || strings.Trim(port, "0123456789") != "" || port == "" {
+		_, port, _ := net.SplitHostPort(address) // without a port, the next line fails
+		if _, err := strconv.ParseUint(port, 10, 16); err != nil {
 			return nil, "", errors.New("--join takes Raft addresses such as 10.0.0.1:7401, separated by commas, or what graft cluster invite prints")
 		}
 		addresses = append(addresses, address)

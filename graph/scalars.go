@@ -112,7 +112,7 @@ func UnmarshalDuration(v any) (time.Duration, error) {
 		text = "0s" + rest
 	}
 	d, restErr := time.ParseDuration(text)
-	if err != nil || restErr != nil || d < 0 || days > maxDays || d > maxDays*day {
+	if err != nil || restErr != nil || d < 0 || days > maxDays || d > (maxDays-time.Duration(days))*day {
 		return 0, notA("Duration", v, `the likes of "250ms", "1h30m" or "7d", up to 100 years`)
 	}
 	return time.Duration(days)*day + d, nil

@@ -139,8 +139,13 @@ func (d *dumpReader) chunk() ([]byte, error) {
 	if size > maxChunk {
 		return nil, errors.New("impossible length")
 	}
-	chunk := make([]byte, size)
-	_, err = io.ReadFull(d.r, chunk)
+	// A large chunk grows as it comes, since its length may be damaged.
+	const step = 16 << 20
+	chunk := []byte{}
+	for rest := int(size); rest > 0 && err == nil; rest -= step {
+		chunk = append(chunk, make([]byte, min(rest, step))...)
+		_, err = io.ReadFull(d.r, chunk[int(size)-rest:])
+	}
 	return chunk, err
 }
 

@@ -29,8 +29,13 @@ func (a api) with(name, value string) api {
 	return a
 }
 
-// want checks a status, and unless want is empty the body, or its part at a path.
-func (a api) want(route, body string, status int, path, want string) (http.Header, string) {
+// reply is the status and headers of an answer.
+type reply struct {
+	StatusCode int
+	Header     http.Header
+}
+
+func (a api) do(route, body string) (reply, string) {
 	a.t.Helper()
 	method, target, _ := strings.Cut(route, " ")
 	request, err := http.NewRequestWithContext(a.t.Context(), method, "http://"+a.node.HTTP+"/foxtrot/v1"+target, strings.NewReader(body))
@@ -43,14 +48,21 @@ func (a api) want(route, body string, status int, path, want string) (http.Heade
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	testkit.Check(a.t, err)
-	got := string(answer)
+	return reply{response.StatusCode, response.Header}, string(answer)
+}
+
+// want checks a status, and unless want is empty the body, or its part at a path.
+func (a api) want(route, body string, status int, path, want string) (http.Header, string) {
+	a.t.Helper()
+	response, answer := a.do(route, body)
+	got := answer
 	if path != "" {
 		got = gjson.Get(got, path).Raw
 	}
 	if response.StatusCode != status || want != "" && got != want {
 		a.t.Errorf("%s %.200s:\n got %d %s\nwant %d %s", route, body, response.StatusCode, answer, status, want)
 	}
-	return response.Header, string(answer)
+	return response.Header, answer
 }
 
 func at(t *testing.T, n *testcluster.Node) api {

@@ -20,7 +20,7 @@ import (
 	"github.com/graft/graft/internal/testkit"
 )
 
-func withPort(t *testing.T, authenticate bool) testcluster.Option {
+func withPort(t testing.TB, authenticate bool) testcluster.Option {
 	return func(config *node.Config) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		testkit.Check(t, err)

@@ -18,12 +18,17 @@ import (
 
 func start(t *testing.T) (root testcluster.Caller, ask func(network, question string) *dns.Msg) {
 	t.Parallel()
+	root, askFor := serve(t)
+	return root, func(network, question string) *dns.Msg { return askFor(t, network, question) }
+}
+
+func serve(t testing.TB) (root testcluster.Caller, ask func(t *testing.T, network, question string) *dns.Msg) {
 	udp, err := net.ListenPacket("udp", "127.0.0.1:0")
 	testkit.Check(t, err)
 	tcp, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Check(t, err)
 	n := testcluster.Start(t, 1, func(config *node.Config) { config.DNS = nameserver.Config{UDP: udp, TCP: tcp} }).Nodes[0]
-	return n.As(t), func(network, question string) (reply *dns.Msg) {
+	return n.As(t), func(t *testing.T, network, question string) (reply *dns.Msg) {
 		kind, name, _ := strings.Cut(question, " ")
 		testkit.Eventually(t, func() (err error) {
 			reply, _, err = (&dns.Client{Net: network}).Exchange(new(dns.Msg).SetQuestion(name, dns.StringToType[kind]), map[string]net.Addr{"udp": udp.LocalAddr(), "tcp": tcp.Addr()}[network].String())

@@ -48,7 +48,8 @@ func (o Origin) Check() (host string, _ error) {
 func (o Origin) Locate(key string) (string, error) {
 	path, _, _ := strings.Cut(o.URL, "?")
 	for segment := range strings.SplitSeq(path, "/") {
-		parts := strings.FieldsFunc(strings.ReplaceAll(segment, placeholder, key), func(r rune) bool { return r == '/' || r == '\\' || r == ';' })
+		plain, _ := url.PathUnescape(segment) // Check has parsed it
+		parts := strings.FieldsFunc(strings.ReplaceAll(plain, placeholder, key), func(r rune) bool { return r == '/' || r == '\\' || r == ';' })
 		if strings.Contains(segment, placeholder) && (slices.Contains(parts, "..") || slices.Contains(parts, ".")) {
 			return "", fault.New(fault.BadInput, "the key %s cannot be asked of the bucket's origin, since it would leave its path", fault.Quote(key))
 		}

@@ -68,7 +68,12 @@ func Phone(text string) (string, error) {
 	if err != nil || phonenumbers.IsPossibleNumberWithReason(number) != phonenumbers.IS_POSSIBLE {
 		return "", errPhone
 	}
-	return phonenumbers.Format(number, phonenumbers.E164), nil
+	normal := phonenumbers.Format(number, phonenumbers.E164)
+	// Each parsing drops one trunk prefix, so a number with several could not be looked up as it is stored.
+	if again, err := phonenumbers.Parse(normal, ""); err != nil || phonenumbers.Format(again, phonenumbers.E164) != normal {
+		return "", errPhone
+	}
+	return normal, nil
 }
 
 // Spellings returns a number in E.164 with and without its country code, for searching.

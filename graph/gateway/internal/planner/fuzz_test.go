@@ -1,0 +1,72 @@
+package planner_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/vektah/gqlparser/v2"
+	"github.com/vektah/gqlparser/v2/ast"
+
+	"github.com/graft/graft/graph/gateway/internal/compose"
+	"github.com/graft/graft/graph/gateway/internal/planner"
+	"github.com/graft/graft/graph/gateway/internal/subgraph"
+)
+
+func composed(sdls ...string) (*compose.Supergraph, subgraph.Problems) {
+	var problems subgraph.Problems
+	var all []*subgraph.Subgraph
+	for i, sdl := range append(sdls, "type Query { builtIn: Int }") {
+		doc, err := subgraph.Parse(sdl)
+		if err != nil {
+			return nil, subgraph.Problems{err.Error()}
+		}
+		all = append(all, subgraph.Read(fmt.Sprint("s", i), doc, &problems))
+	}
+	supergraph := compose.Compose(all, &problems)
+	if supergraph != nil {
+		planner.Check(supergraph, &problems)
+	}
+	return supergraph, problems
+}
+
+// everything selects the fields of a type that need no argument, to some depth.
+func everything(schema *ast.Schema, on *ast.Definition, depth int) string {
+	selections := []string{"__typename"}
+	for _, f := range on.Fields {
+		switch of := schema.Types[f.Type.Name()]; {
+		case len(f.Arguments) > 0 || strings.HasPrefix(f.Name, "__"):
+		case !of.IsCompositeType():
+			selections = append(selections, f.Name)
+		case depth > 0:
+			selections = append(selections, f.Name+everything(schema, of, depth-1))
+		}
+	}
+	return "{" + strings.Join(selections, " ") + "}"
+}
+
+// Subgraphs are refused with a cause, or else their fields can be planned.
+func FuzzCompose(f *testing.F) {
+	const link = `extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@external", "@requires", "@provides", "@shareable", {name: "@override", as: "@o"}]) `
+	const owner = `type Query { a: A u: U } union U = A | B enum E { X } interface I { id: ID! } type B { n: Int } type A implements I @key(fields: "id b { n }") { id: ID! b: B e: E w: Int }`
+	f.Add(owner, `type B { n: Int } extend type A @key(fields: "id b { n }") { id: ID! @external b: B @external w: Int @external x: Int @requires(fields: "w") }`)
+	f.Add(link+`type Query { a(f: F): [A!] @provides(fields: "x") b: A } input F { n: Int = 1 } type A @key(fields: "id") { id: ID! x: Int @external y: Int }`,
+		link+`type A @key(fields: "id") { id: ID! x: Int @shareable y: Int @o(from: "s0") }`)
+	f.Fuzz(func(t *testing.T, first, second string) {
+		supergraph, problems := composed(first, second)
+		if len(problems) > 0 {
+			return
+		} else if supergraph == nil {
+			t.Fatal("they are refused with no cause")
+		}
+		query := everything(supergraph.API, supergraph.API.Query, 2)
+		doc, invalid := gqlparser.LoadQueryWithRules(supergraph.API, query, nil)
+		if invalid != nil {
+			t.Fatalf("%s: %v", query, invalid)
+		}
+		input := planner.Input{Operation: doc.Operations[0], Variable: func(string) bool { return false }, Denies: func(compose.Guard) bool { return false }}
+		if _, err := planner.Plan(supergraph, input); err != nil {
+			t.Fatalf("%s: %v", query, err)
+		}
+	})
+}
