@@ -17,6 +17,7 @@ func FuzzRequest(f *testing.F) {
 	f.Add("tags/prod", "--- plain", "revision=18bcfe568001&search=^p")
 	f.Add("tags/web/members", "# all\na\n", "foreach=tags&raw=true")
 	f.Add("tags/.default/perms", "ops team: {data: RW}", "meta=revisions&limit=1")
+	f.Add("hosts/a/b\xfb", "1", "")
 	f.Fuzz(func(t *testing.T, id, value, parameters string) {
 		a := api{t, "http://" + n.HTTP + "/v1/", "Authorization: Bearer " + testkit.RootToken}
 		path := url.PathEscape(id)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
@@ -37,6 +38,8 @@ func (c *call) change(at id) error {
 		return fault.New(notAllowed, "%s is not for %s", c.Method, fault.Quote(at.text))
 	case strings.TrimSpace(c.Form.Get("log")) == "":
 		return fault.New(fault.BadInput, "missing parameter: log")
+	case !utf8.ValidString(at.text) || !utf8.ValidString(c.Form.Get("newname")): // JSON would store another key
+		return fault.New(fault.BadInput, "the id and newname must be UTF-8")
 	case c.Method == http.MethodPost && c.Form.Get("newname") == "":
 		return fault.New(fault.BadInput, "missing parameter: newname")
 	case c.Method == http.MethodPut && !c.Form.Has("value") && (at.part != membersPart || whole):
