@@ -18,7 +18,8 @@ import (
 // A cursor whose end has been replaced gives a page or is refused, in any list and in a bootstrap. The same goes for a receipt.
 func FuzzCursors(f *testing.F) {
 	n := testcluster.One(f)
-	testkit.Check(f, demo.Load(f.Context(), n.Node.Node))
+	_, err := demo.Load(f.Context(), n.Node.Node)
+	testkit.Check(f, err)
 	root := n.As(f)
 	root.Do(`mutation { enqueue(input: {items: {topic: "t", payload: 1}}) { id } addToScore(input: {board: "b", member: "m"})
 		putConsumerGroup(input: {name: "g", kinds: [TAG], bootstrap: true, timeout: "1h"}) { name } }`)
