@@ -1,10 +1,10 @@
 // The menu and the notices around every page.
-import { useEffect, useRef } from "preact/hooks";
+import { useLayoutEffect, useRef } from "preact/hooks";
 import { reachable } from "./api/http";
 import { signedIn, signOut } from "./api/session";
 import { href, route } from "./route";
 import { sections } from "./sections";
-import { Button, closeDialog, Overlays } from "./ui/dialog";
+import { Button, Overlays } from "./ui/dialog";
 import { Empty, Page } from "./ui/layout";
 import { switchTheme, theme } from "./ui/theme";
 import { outdated } from "./update";
@@ -20,11 +20,10 @@ export function Frame() {
   const main = useRef<HTMLElement>(null);
 
   // Each page starts at its top, for the keyboard too.
-  useEffect(() => {
+  useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
     document.querySelector("aside [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
-    return closeDialog;
   }, [path, who]);
 
   return (

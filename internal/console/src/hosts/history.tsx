@@ -12,6 +12,7 @@ import { toYaml } from "./yaml";
 const pageSize = 20;
 
 const Revisions = gql(`query Revisions($name: String!, $first: Int!, $before: Long) {
+  host(name: $name) { version }
   hostRevisions(name: $name, first: $first, before: $before) { version op at author message name tags config }
 }`);
 const Rollback = gql(`mutation Rollback($name: String!, $version: Long!, $current: Long) {
@@ -38,11 +39,11 @@ function Diff({ before, after }: { before?: Revision; after: Revision }) {
   );
 }
 
-/** The version is the host's, unless it has been deleted. */
-export function History({ name, version }: { name: string; version?: number }) {
+export function History({ name }: { name: string }) {
   const { before } = useParams();
   // One more than is shown, to compare the last with.
   const result = useQuery(Revisions, { name, first: pageSize + 1, before: Number(before) || null }, { kinds: ["HOST"] });
+  const version = result.data?.host?.version; // it has none while it is deleted
   const rollback = (to: number) => (
     <Action
       run={() => send(Rollback, { name, version: to, current: version })}

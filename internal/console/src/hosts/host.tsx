@@ -135,7 +135,7 @@ export function HostPage() {
       <Loaded from={result}>
         {({ host }) =>
           view === "history" ? (
-            <History name={host?.name ?? name} version={host?.version} />
+            <History name={host?.name ?? name} />
           ) : host ? (
             <Overview host={host} />
           ) : (

@@ -2,6 +2,8 @@
 import type { ComponentChildren, ComponentProps } from "preact";
 import { useEffect, useLayoutEffect, useRef } from "preact/hooks";
 import { reload } from "../api/live";
+import { session } from "../api/session";
+import { route } from "../route";
 import { store } from "../store";
 import { Form } from "./form";
 import { Json } from "./layout";
@@ -11,6 +13,9 @@ const toast = store<{ text: string; bad?: boolean } | undefined>(undefined);
 
 export const openDialog = (title: string, body: ComponentChildren) => dialog.set({ title, body });
 export const closeDialog = () => dialog.set(undefined);
+
+route.listen(closeDialog);
+session.listen(closeDialog);
 
 export function announce(text: string, bad = false) {
   const message = { text, bad };

@@ -74,7 +74,9 @@ export function TimeChart(props: Props) {
   useEffect(() => {
     const target = element.current as HTMLDivElement;
     const made = new uPlot(optionsOf(latest, target), dataOf(latest.current), target);
-    made.over.addEventListener("click", () => made.cursor.idx != null && latest.current.onPick?.(made.cursor.idx));
+    made.over.addEventListener("click", (event) =>
+      latest.current.onPick?.(made.posToIdx(event.clientX - made.over.getBoundingClientRect().left)),
+    );
     const observer = new ResizeObserver(() => made.setSize({ width: target.clientWidth, height }));
     observer.observe(target);
     chart.current = made;
