@@ -1,2 +1,2 @@
-// Package benchmarks measures a node through its public API. docs/performance.md has the results.
+// Package benchmarks holds the measurements that have no peer. The command in internal/compare runs them too.
 package benchmarks

@@ -24,7 +24,7 @@ func hostName(i int) string {
 
 // fill gives each host a role and a rack. The 200 racks are under "racked", and the roles under "prod".
 func fill(root testcluster.Caller) {
-	const load = `mutation ($input: ImportInput!) { importHosts(input: $input) { problems { message } } }`
+	const load = `mutation ($input: HostImportInput!) { importHosts(input: $input) { problems { message } } }`
 	var racks []string
 	for i := range 200 {
 		racks = append(racks, fmt.Sprint("rack", i))

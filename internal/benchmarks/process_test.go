@@ -1,7 +1,6 @@
 package benchmarks_test
 
 import (
-	"net"
 	"testing"
 
 	"github.com/graft/graft/internal/client"
@@ -38,18 +37,4 @@ func serve(b *testing.B, size int) (servers []server) {
 		servers, join = append(servers, server{address, shell.Dir, testcluster.CallerOf(b, root), process}), raft
 	}
 	return servers
-}
-
-// serveBare starts the yardstick, and returns its address.
-func serveBare(b *testing.B) string {
-	address := testkit.FreeAddress(b)
-	testprocess.Shell{Package: "github.com/graft/graft/internal/benchmarks/bare"}.Start(b, address)
-	testkit.Eventually(b, func() error {
-		conn, err := net.Dial("tcp", address)
-		if err == nil {
-			conn.Close()
-		}
-		return err
-	})
-	return address
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/bradfitz/gomemcache/memcache"
-	"golang.org/x/sync/errgroup"
 )
 
 const cacheKeys, cacheWorkers = 100_000, 64
@@ -20,7 +19,7 @@ func cacheWork() work {
 	return work{name: "cache", unit: "gets", workers: cacheWorkers, graft: side{"Graft", graftCache}, peer: side{"memcached", memcachedCache}}
 }
 
-func graftCache(ctx context.Context, lab *lab) (func(context.Context, int) (int, error), error) {
+func graftCache(ctx context.Context, lab *lab) (step, error) {
 	port, err := freeAddresses(1)
 	if err == nil {
 		_, err = startGraft(ctx, lab, 1, "cache:write", "--memcached", port[0])
@@ -31,7 +30,7 @@ func graftCache(ctx context.Context, lab *lab) (func(context.Context, int) (int,
 	return getter(ctx, port[0])
 }
 
-func memcachedCache(ctx context.Context, lab *lab) (func(context.Context, int) (int, error), error) {
+func memcachedCache(ctx context.Context, lab *lab) (step, error) {
 	address, err := freeAddresses(1)
 	if err != nil {
 		return nil, err
@@ -44,18 +43,15 @@ func memcachedCache(ctx context.Context, lab *lab) (func(context.Context, int) (
 }
 
 // getter fills a server, and returns a step that checks what it gets.
-func getter(ctx context.Context, address string) (func(context.Context, int) (int, error), error) {
+func getter(ctx context.Context, address string) (step, error) {
 	client := memcache.New(address)
 	client.MaxIdleConns, client.Timeout = 1024, time.Minute
 	if err := eventually(ctx, func(context.Context) error { return client.Ping() }); err != nil {
 		return nil, err
 	}
 	items := make([]memcache.Item, cacheKeys)
-	var sets errgroup.Group
-	sets.SetLimit(cacheWorkers)
 	for i := range items {
-		items[i] = memcache.Item{Key: fmt.Sprint("key-", i), Value: fmt.Appendf(nil, "%0*d", payloadBytes, i)}
-		sets.Go(func() error { return client.Set(&items[i]) })
+		items[i] = memcache.Item{Key: keyOf(i), Value: fmt.Appendf(nil, "%0*d", payloadBytes, i)}
 	}
 	return func(context.Context, int) (int, error) {
 		want := &items[rand.IntN(len(items))]
@@ -64,5 +60,5 @@ func getter(ctx context.Context, address string) (func(context.Context, int) (in
 			err = fmt.Errorf("%s has another value", want.Key)
 		}
 		return 1, err
-	}, sets.Wait()
+	}, inParallel(len(items), cacheWorkers, func(i int) error { return client.Set(&items[i]) })
 }

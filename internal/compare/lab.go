@@ -2,23 +2,41 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 )
 
-// lab builds and runs the servers of one round at a time.
+// lab builds and runs the servers of one side.
 type lab struct {
-	dir     string
+	// dir is shared by all labs, so that each program is built once.
+	dir string
+	// scale is the share of its full data that a work loads.
+	scale float64
+	// servers are the process ids of the system that is measured.
+	servers []string
+	// profile is set by a side whose first server can be profiled.
+	profile func(ctx context.Context, length time.Duration) ([]byte, error)
 	cleanUp []func()
 }
 
-func newLab() (*lab, error) {
-	dir, err := os.MkdirTemp("", "compare")
-	return &lab{dir: dir}, err
+// npm installs packages in a directory of that name, and returns it.
+func (l *lab) npm(ctx context.Context, name string, packages ...string) (string, error) {
+	dir := filepath.Join(l.dir, name)
+	return dir, finish(exec.CommandContext(ctx, "npm", append([]string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit"}, packages...)...))
+}
+
+func finish(command *exec.Cmd) error {
+	if out, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("%.100s: %w\n%s", command, err, out)
+	}
+	return nil
 }
 
 // build returns the program of a main package, as the module in a directory has it.
@@ -27,10 +45,7 @@ func (l *lab) build(ctx context.Context, name, module, pkg string) (string, erro
 	if _, err := os.Stat(program); err == nil {
 		return program, nil
 	}
-	if out, err := exec.CommandContext(ctx, "go", "-C", module, "build", "-o", program, pkg).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("build %s: %w\n%s", name, err, out)
-	}
-	return program, nil
+	return program, finish(exec.CommandContext(ctx, "go", "-C", module, "build", "-o", program, pkg))
 }
 
 // data returns a new directory, which clear removes.
@@ -49,6 +64,7 @@ func (l *lab) serve(server *exec.Cmd) error {
 		_ = server.Process.Kill() // it may be gone
 		_ = server.Wait()
 	})
+	l.servers = append(l.servers, strconv.Itoa(server.Process.Pid))
 	return nil
 }
 
@@ -61,7 +77,38 @@ func (l *lab) clear() {
 	}
 }
 
-func (l *lab) close() { os.RemoveAll(l.dir) }
+// serveOwn builds and starts one of the commands in internal/benchmarks, and returns its address once it listens.
+func (l *lab) serveOwn(ctx context.Context, name string) (string, error) {
+	program, buildErr := l.build(ctx, name, "../..", "./internal/benchmarks/"+name)
+	address, err := freeAddresses(1)
+	if err := errors.Join(buildErr, err); err != nil {
+		return "", err
+	}
+	if err := l.serve(exec.Command(program, address[0])); err != nil {
+		return "", err
+	}
+	return address[0], listening(ctx, address[0])
+}
+
+// megabytes returns the resident memory of the servers together, which includes the pages of mapped files.
+func (l *lab) megabytes(ctx context.Context) (total float64, _ error) {
+	out, err := exec.CommandContext(ctx, "ps", "-o", "rss=", "-p", strings.Join(l.servers, ",")).Output()
+	for field := range strings.FieldsSeq(string(out)) {
+		kibibytes, _ := strconv.ParseFloat(field, 64)
+		total += kibibytes * 1024 / 1e6
+	}
+	return total, err
+}
+
+func listening(ctx context.Context, address string) error {
+	return eventually(ctx, func(context.Context) error {
+		conn, err := net.Dial("tcp", address)
+		if err == nil {
+			conn.Close()
+		}
+		return err
+	})
+}
 
 // freeAddresses returns loopback addresses that nothing listens on.
 func freeAddresses(count int) (addresses []string, _ error) {

@@ -18,7 +18,7 @@ const batch, payloadBytes = 100, 256
 // queueWork has each worker enqueue a batch, take one and acknowledge it, and wait for the answer to each.
 // The workers are spread over three nodes, and share one queue.
 func queueWork() work {
-	return work{name: "queue", unit: "items", workers: 32, graft: side{"Graft", graftQueue}, peer: side{"JetStream", jetStreamQueue}}
+	return work{name: "queue", unit: "items", workers: 32, anew: true, graft: side{"Graft", graftQueue}, peer: side{"JetStream", jetStreamQueue}}
 }
 
 func payloads() (all []string) {
@@ -30,7 +30,7 @@ func payloads() (all []string) {
 	return all
 }
 
-func graftQueue(ctx context.Context, lab *lab) (func(context.Context, int) (int, error), error) {
+func graftQueue(ctx context.Context, lab *lab) (step, error) {
 	cluster, err := startGraft(ctx, lab, 3, "queue:write")
 	items := payloads()
 	return func(ctx context.Context, worker int) (int, error) {
@@ -57,7 +57,7 @@ func graftQueue(ctx context.Context, lab *lab) (func(context.Context, int) (int,
 	}, err
 }
 
-func jetStreamQueue(ctx context.Context, lab *lab) (func(context.Context, int) (int, error), error) {
+func jetStreamQueue(ctx context.Context, lab *lab) (step, error) {
 	clients, err := startJetStream(ctx, lab)
 	if err != nil {
 		return nil, err

@@ -71,10 +71,16 @@ type Server struct {
 	intercept func(http.ResponseWriter, *http.Request) bool
 }
 
+// New returns one that does not listen, for its Answer.
+func New(sdl string, world World) (*Server, error) {
+	s := &Server{World: world}
+	return s, s.define(sdl)
+}
+
 // Start starts one.
 func Start(t testing.TB, sdl string, world World) *Server {
-	s := &Server{World: world}
-	s.Define(t, sdl)
+	s, err := New(sdl, world)
+	testkit.Check(t, err)
 	s.Server = httptest.NewServer(s)
 	t.Cleanup(s.Stop)
 	return s
@@ -87,9 +93,13 @@ func (s *Server) Stop() {
 }
 
 // Define changes the schema, while no operation runs.
-func (s *Server) Define(t testing.TB, sdl string) {
+func (s *Server) Define(t testing.TB, sdl string) { testkit.Check(t, s.define(sdl)) }
+
+func (s *Server) define(sdl string) error {
 	doc, err := parser.ParseSchema(&ast.Source{Input: sdl})
-	testkit.Check(t, err)
+	if err != nil {
+		return err
+	}
 	var entities []string
 	for _, definition := range append(doc.Definitions, doc.Extensions...) {
 		if definition.Kind == ast.Object && definition.Directives.ForName("key") != nil {
@@ -101,10 +111,10 @@ func (s *Server) Define(t testing.TB, sdl string) {
 		added += " extend type Query { _entities(representations: [_Any!]!): [_Entity]! } union _Entity = " + strings.Join(entities, " | ")
 	}
 	schema, err := gqlparser.LoadSchema(&ast.Source{Input: sdl}, &ast.Source{Input: added})
-	testkit.Check(t, err)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.text, s.schema = sdl, schema
+	return err
 }
 
 func (s *Server) sdl() string {
