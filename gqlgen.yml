@@ -87,10 +87,10 @@ models:
     fields:
       service: {fieldName: ServiceName}
       address: {fieldName: FirstAddress}
-  ImportMode: {model: github.com/graft/graft/engine/hosts.ImportMode}
-  ImportResult: {model: github.com/graft/graft/engine/hosts.ImportResult}
-  ImportCounts: {model: github.com/graft/graft/engine/hosts.ImportCounts}
-  ImportProblem: {model: github.com/graft/graft/engine/hosts.ImportProblem}
+  HostImportMode: {model: github.com/graft/graft/engine/hosts.ImportMode}
+  HostImportResult: {model: github.com/graft/graft/engine/hosts.ImportResult}
+  HostImportCounts: {model: github.com/graft/graft/engine/hosts.ImportCounts}
+  HostImportProblem: {model: github.com/graft/graft/engine/hosts.ImportProblem}
 
   ClusterMember: {model: github.com/graft/graft/graph.ClusterMember}
   MemberRole: {model: github.com/graft/graft/cluster.Role}
@@ -122,7 +122,7 @@ models:
   ApiKeyInput: {model: github.com/graft/graft/internal/identity.NewKey}
   IssuedApiKey: {model: github.com/graft/graft/internal/identity.IssuedKey}
 
-  ServiceStatus: {model: github.com/graft/graft/engine/accounts.Status}
+  TenantStatus: {model: github.com/graft/graft/engine/accounts.Status}
   PasswordPolicy: {model: github.com/graft/graft/engine/accounts.PasswordPolicy}
   Tenant: {model: github.com/graft/graft/graph.Tenant}
   TenantInput: {model: github.com/graft/graft/engine/accounts.PutTenant}

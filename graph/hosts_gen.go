@@ -113,7 +113,7 @@ type MutationResolver interface {
 	DeleteEventTable(ctx context.Context, name string) (bool, error)
 	IngestEvents(ctx context.Context, input events.Ingest) (*IngestResult, error)
 	SetFeedRetention(ctx context.Context, age *time.Duration, bytes *int64) (*FeedRetention, error)
-	ImportHosts(ctx context.Context, input ImportInput) (*hosts.ImportResult, error)
+	ImportHosts(ctx context.Context, input HostImportInput) (*hosts.ImportResult, error)
 	CreateAPIKey(ctx context.Context, input identity.NewKey) (*identity.IssuedKey, error)
 	RevokeAPIKey(ctx context.Context, id string) (bool, error)
 	RotateRootToken(ctx context.Context, token *string) (string, error)
@@ -1048,8 +1048,8 @@ func (ec *executionContext) field_Mutation_importHosts_args(ctx context.Context,
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (ImportInput, error) {
-			return ec.unmarshalNImportInput2githubᚗcomᚋgraftᚋgraftᚋgraphᚐImportInput(ctx, v)
+		func(ctx context.Context, v any) (HostImportInput, error) {
+			return ec.unmarshalNHostImportInput2githubᚗcomᚋgraftᚋgraftᚋgraphᚐHostImportInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -7209,11 +7209,11 @@ func (ec *executionContext) _Mutation_importHosts(ctx context.Context, field gra
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().ImportHosts(ctx, fc.Args["input"].(ImportInput))
+			return ec.Resolvers.Mutation().ImportHosts(ctx, fc.Args["input"].(HostImportInput))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *hosts.ImportResult) graphql.Marshaler {
-			return ec.marshalNImportResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportResult(ctx, selections, v)
+			return ec.marshalNHostImportResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -7226,7 +7226,7 @@ func (ec *executionContext) fieldContext_Mutation_importHosts(ctx context.Contex
 		IsMethod:   true,
 		IsResolver: true,
 		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.childFields_ImportResult(ctx, field)
+			return ec.childFields_HostImportResult(ctx, field)
 		},
 	}
 	defer func() {

@@ -24,13 +24,13 @@ import (
 
 // region    **************************** field.gotpl *****************************
 
-func (ec *executionContext) _ImportCounts_created(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportCounts_created(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportCounts_created(ctx, field)
+			return ec.fieldContext_HostImportCounts_created(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Created, nil
@@ -43,17 +43,17 @@ func (ec *executionContext) _ImportCounts_created(ctx context.Context, field gra
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportCounts_created(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportCounts", field, false, false, "Int")
+func (ec *executionContext) fieldContext_HostImportCounts_created(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportCounts", field, false, false, "Int")
 }
 
-func (ec *executionContext) _ImportCounts_updated(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportCounts_updated(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportCounts_updated(ctx, field)
+			return ec.fieldContext_HostImportCounts_updated(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Updated, nil
@@ -66,17 +66,17 @@ func (ec *executionContext) _ImportCounts_updated(ctx context.Context, field gra
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportCounts_updated(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportCounts", field, false, false, "Int")
+func (ec *executionContext) fieldContext_HostImportCounts_updated(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportCounts", field, false, false, "Int")
 }
 
-func (ec *executionContext) _ImportCounts_unchanged(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportCounts_unchanged(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportCounts) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportCounts_unchanged(ctx, field)
+			return ec.fieldContext_HostImportCounts_unchanged(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Unchanged, nil
@@ -89,17 +89,17 @@ func (ec *executionContext) _ImportCounts_unchanged(ctx context.Context, field g
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportCounts_unchanged(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportCounts", field, false, false, "Int")
+func (ec *executionContext) fieldContext_HostImportCounts_unchanged(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportCounts", field, false, false, "Int")
 }
 
-func (ec *executionContext) _ImportProblem_kind(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportProblem_kind(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportProblem_kind(ctx, field)
+			return ec.fieldContext_HostImportProblem_kind(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Kind, nil
@@ -112,17 +112,17 @@ func (ec *executionContext) _ImportProblem_kind(ctx context.Context, field graph
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportProblem_kind(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportProblem", field, false, false, "ChangeKind")
+func (ec *executionContext) fieldContext_HostImportProblem_kind(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportProblem", field, false, false, "ChangeKind")
 }
 
-func (ec *executionContext) _ImportProblem_index(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportProblem_index(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportProblem_index(ctx, field)
+			return ec.fieldContext_HostImportProblem_index(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Index, nil
@@ -135,17 +135,17 @@ func (ec *executionContext) _ImportProblem_index(ctx context.Context, field grap
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportProblem_index(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportProblem", field, false, false, "Int")
+func (ec *executionContext) fieldContext_HostImportProblem_index(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportProblem", field, false, false, "Int")
 }
 
-func (ec *executionContext) _ImportProblem_message(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportProblem_message(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportProblem) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportProblem_message(ctx, field)
+			return ec.fieldContext_HostImportProblem_message(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Message, nil
@@ -158,101 +158,101 @@ func (ec *executionContext) _ImportProblem_message(ctx context.Context, field gr
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportProblem_message(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("ImportProblem", field, false, false, "String")
+func (ec *executionContext) fieldContext_HostImportProblem_message(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("HostImportProblem", field, false, false, "String")
 }
 
-func (ec *executionContext) _ImportResult_hosts(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportResult_hosts(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportResult_hosts(ctx, field)
+			return ec.fieldContext_HostImportResult_hosts(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Hosts, nil
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v hosts.ImportCounts) graphql.Marshaler {
-			return ec.marshalNImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx, selections, v)
+			return ec.marshalNHostImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx, selections, v)
 		},
 		true,
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportResult_hosts(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+func (ec *executionContext) fieldContext_HostImportResult_hosts(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	fc = &graphql.FieldContext{
-		Object:     "ImportResult",
+		Object:     "HostImportResult",
 		Field:      field,
 		IsMethod:   false,
 		IsResolver: false,
 		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.childFields_ImportCounts(ctx, field)
+			return ec.childFields_HostImportCounts(ctx, field)
 		},
 	}
 	return fc, nil
 }
 
-func (ec *executionContext) _ImportResult_tags(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportResult_tags(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportResult_tags(ctx, field)
+			return ec.fieldContext_HostImportResult_tags(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Tags, nil
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v hosts.ImportCounts) graphql.Marshaler {
-			return ec.marshalNImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx, selections, v)
+			return ec.marshalNHostImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx, selections, v)
 		},
 		true,
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportResult_tags(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+func (ec *executionContext) fieldContext_HostImportResult_tags(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	fc = &graphql.FieldContext{
-		Object:     "ImportResult",
+		Object:     "HostImportResult",
 		Field:      field,
 		IsMethod:   false,
 		IsResolver: false,
 		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.childFields_ImportCounts(ctx, field)
+			return ec.childFields_HostImportCounts(ctx, field)
 		},
 	}
 	return fc, nil
 }
 
-func (ec *executionContext) _ImportResult_problems(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
+func (ec *executionContext) _HostImportResult_problems(ctx context.Context, field graphql.CollectedField, obj *hosts.ImportResult) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_ImportResult_problems(ctx, field)
+			return ec.fieldContext_HostImportResult_problems(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Problems, nil
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v []hosts.ImportProblem) graphql.Marshaler {
-			return ec.marshalNImportProblem2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblemᚄ(ctx, selections, v)
+			return ec.marshalNHostImportProblem2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblemᚄ(ctx, selections, v)
 		},
 		true,
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_ImportResult_problems(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+func (ec *executionContext) fieldContext_HostImportResult_problems(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	fc = &graphql.FieldContext{
-		Object:     "ImportResult",
+		Object:     "HostImportResult",
 		Field:      field,
 		IsMethod:   false,
 		IsResolver: false,
 		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.childFields_ImportProblem(ctx, field)
+			return ec.childFields_HostImportProblem(ctx, field)
 		},
 	}
 	return fc, nil
@@ -262,8 +262,8 @@ func (ec *executionContext) fieldContext_ImportResult_problems(_ context.Context
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputImportInput(ctx context.Context, obj any) (ImportInput, error) {
-	var it ImportInput
+func (ec *executionContext) unmarshalInputHostImportInput(ctx context.Context, obj any) (HostImportInput, error) {
+	var it HostImportInput
 	if obj == nil {
 		return it, nil
 	}
@@ -309,7 +309,7 @@ func (ec *executionContext) unmarshalInputImportInput(ctx context.Context, obj a
 			it.Tags = data
 		case "existing":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("existing"))
-			data, err := ec.unmarshalNImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx, v)
+			data, err := ec.unmarshalNHostImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -436,29 +436,29 @@ func (ec *executionContext) unmarshalInputImportedTag(ctx context.Context, obj a
 
 // region    **************************** object.gotpl ****************************
 
-var importCountsImplementors = []string{"ImportCounts"}
+var hostImportCountsImplementors = []string{"HostImportCounts"}
 
-func (ec *executionContext) _ImportCounts(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportCounts) graphql.Marshaler {
-	fields := graphql.CollectFields(ec.OperationContext, sel, importCountsImplementors)
+func (ec *executionContext) _HostImportCounts(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportCounts) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, hostImportCountsImplementors)
 
 	out := graphql.NewFieldSet(fields)
 	deferred := graphql.NewDeferredGroup(ctx)
 	for i, field := range fields {
 		switch field.Name {
 		case "__typename":
-			out.Values[i] = graphql.MarshalString("ImportCounts")
+			out.Values[i] = graphql.MarshalString("HostImportCounts")
 		case "created":
-			out.Values[i] = ec._ImportCounts_created(ctx, field, obj)
+			out.Values[i] = ec._HostImportCounts_created(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "updated":
-			out.Values[i] = ec._ImportCounts_updated(ctx, field, obj)
+			out.Values[i] = ec._HostImportCounts_updated(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "unchanged":
-			out.Values[i] = ec._ImportCounts_unchanged(ctx, field, obj)
+			out.Values[i] = ec._HostImportCounts_unchanged(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -479,29 +479,29 @@ func (ec *executionContext) _ImportCounts(ctx context.Context, sel ast.Selection
 	return out
 }
 
-var importProblemImplementors = []string{"ImportProblem"}
+var hostImportProblemImplementors = []string{"HostImportProblem"}
 
-func (ec *executionContext) _ImportProblem(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportProblem) graphql.Marshaler {
-	fields := graphql.CollectFields(ec.OperationContext, sel, importProblemImplementors)
+func (ec *executionContext) _HostImportProblem(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportProblem) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, hostImportProblemImplementors)
 
 	out := graphql.NewFieldSet(fields)
 	deferred := graphql.NewDeferredGroup(ctx)
 	for i, field := range fields {
 		switch field.Name {
 		case "__typename":
-			out.Values[i] = graphql.MarshalString("ImportProblem")
+			out.Values[i] = graphql.MarshalString("HostImportProblem")
 		case "kind":
-			out.Values[i] = ec._ImportProblem_kind(ctx, field, obj)
+			out.Values[i] = ec._HostImportProblem_kind(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "index":
-			out.Values[i] = ec._ImportProblem_index(ctx, field, obj)
+			out.Values[i] = ec._HostImportProblem_index(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "message":
-			out.Values[i] = ec._ImportProblem_message(ctx, field, obj)
+			out.Values[i] = ec._HostImportProblem_message(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -522,29 +522,29 @@ func (ec *executionContext) _ImportProblem(ctx context.Context, sel ast.Selectio
 	return out
 }
 
-var importResultImplementors = []string{"ImportResult"}
+var hostImportResultImplementors = []string{"HostImportResult"}
 
-func (ec *executionContext) _ImportResult(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportResult) graphql.Marshaler {
-	fields := graphql.CollectFields(ec.OperationContext, sel, importResultImplementors)
+func (ec *executionContext) _HostImportResult(ctx context.Context, sel ast.SelectionSet, obj *hosts.ImportResult) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, hostImportResultImplementors)
 
 	out := graphql.NewFieldSet(fields)
 	deferred := graphql.NewDeferredGroup(ctx)
 	for i, field := range fields {
 		switch field.Name {
 		case "__typename":
-			out.Values[i] = graphql.MarshalString("ImportResult")
+			out.Values[i] = graphql.MarshalString("HostImportResult")
 		case "hosts":
-			out.Values[i] = ec._ImportResult_hosts(ctx, field, obj)
+			out.Values[i] = ec._HostImportResult_hosts(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "tags":
-			out.Values[i] = ec._ImportResult_tags(ctx, field, obj)
+			out.Values[i] = ec._HostImportResult_tags(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "problems":
-			out.Values[i] = ec._ImportResult_problems(ctx, field, obj)
+			out.Values[i] = ec._HostImportResult_problems(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -569,39 +569,39 @@ func (ec *executionContext) _ImportResult(ctx context.Context, sel ast.Selection
 
 // region    ***************************** type.gotpl *****************************
 
-func (ec *executionContext) marshalNImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx context.Context, sel ast.SelectionSet, v hosts.ImportCounts) graphql.Marshaler {
-	return ec._ImportCounts(ctx, sel, &v)
+func (ec *executionContext) marshalNHostImportCounts2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportCounts(ctx context.Context, sel ast.SelectionSet, v hosts.ImportCounts) graphql.Marshaler {
+	return ec._HostImportCounts(ctx, sel, &v)
 }
 
-func (ec *executionContext) unmarshalNImportInput2githubᚗcomᚋgraftᚋgraftᚋgraphᚐImportInput(ctx context.Context, v any) (ImportInput, error) {
-	res, err := ec.unmarshalInputImportInput(ctx, v)
+func (ec *executionContext) unmarshalNHostImportInput2githubᚗcomᚋgraftᚋgraftᚋgraphᚐHostImportInput(ctx context.Context, v any) (HostImportInput, error) {
+	res, err := ec.unmarshalInputHostImportInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx context.Context, v any) (hosts.ImportMode, error) {
+func (ec *executionContext) unmarshalNHostImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx context.Context, v any) (hosts.ImportMode, error) {
 	tmp, err := graphql.UnmarshalString(v)
 	res := hosts.ImportMode(tmp)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx context.Context, sel ast.SelectionSet, v hosts.ImportMode) graphql.Marshaler {
+func (ec *executionContext) marshalNHostImportMode2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportMode(ctx context.Context, sel ast.SelectionSet, v hosts.ImportMode) graphql.Marshaler {
 	_ = sel
 	res := graphql.MarshalString(string(v))
 	if res == graphql.Null {
-		graphql.AddInvalidNullFromMarshaler(ctx, "ImportMode!")
+		graphql.AddInvalidNullFromMarshaler(ctx, "HostImportMode!")
 	}
 	return res
 }
 
-func (ec *executionContext) marshalNImportProblem2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblem(ctx context.Context, sel ast.SelectionSet, v hosts.ImportProblem) graphql.Marshaler {
-	return ec._ImportProblem(ctx, sel, &v)
+func (ec *executionContext) marshalNHostImportProblem2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblem(ctx context.Context, sel ast.SelectionSet, v hosts.ImportProblem) graphql.Marshaler {
+	return ec._HostImportProblem(ctx, sel, &v)
 }
 
-func (ec *executionContext) marshalNImportProblem2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblemᚄ(ctx context.Context, sel ast.SelectionSet, v []hosts.ImportProblem) graphql.Marshaler {
+func (ec *executionContext) marshalNHostImportProblem2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblemᚄ(ctx context.Context, sel ast.SelectionSet, v []hosts.ImportProblem) graphql.Marshaler {
 	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
-		return ec.marshalNImportProblem2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblem(ctx, sel, v[i])
+		return ec.marshalNHostImportProblem2githubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportProblem(ctx, sel, v[i])
 	})
 
 	for _, e := range ret {
@@ -613,12 +613,12 @@ func (ec *executionContext) marshalNImportProblem2ᚕgithubᚗcomᚋseedᚑ27ba0
 	return ret
 }
 
-func (ec *executionContext) marshalNImportResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportResult(ctx context.Context, sel ast.SelectionSet, v *hosts.ImportResult) graphql.Marshaler {
+func (ec *executionContext) marshalNHostImportResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋhostsᚐImportResult(ctx context.Context, sel ast.SelectionSet, v *hosts.ImportResult) graphql.Marshaler {
 	if v == nil {
-		graphql.AddInvalidNullError(ctx, "ImportResult!")
+		graphql.AddInvalidNullError(ctx, "HostImportResult!")
 		return graphql.Null
 	}
-	return ec._ImportResult(ctx, sel, v)
+	return ec._HostImportResult(ctx, sel, v)
 }
 
 func (ec *executionContext) unmarshalNImportedHost2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐImportedHostᚄ(ctx context.Context, v any) ([]*ImportedHost, error) {

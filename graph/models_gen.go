@@ -409,6 +409,20 @@ type HostChangeBatch struct {
 	Changes []*HostChange `json:"changes"`
 }
 
+// An inventory, or a part of one.
+type HostImportInput struct {
+	// At most 10,000.
+	Hosts []*ImportedHost `json:"hosts"`
+	// At most 10,000.
+	Tags []*ImportedTag `json:"tags"`
+	// What to do with those that exist.
+	Existing hosts.ImportMode `json:"existing"`
+	// Reports what would happen, and changes nothing.
+	DryRun bool `json:"dryRun"`
+	// Why, for the revisions.
+	Message *string `json:"message,omitempty"`
+}
+
 // What is left out stays as it is.
 type HostInput struct {
 	// At most 253 bytes, with no white space, control character or slash.
@@ -429,20 +443,6 @@ type HostRepresentation struct {
 	// The @key this representation matched: one of the HostMatchedKey constants.
 	// gqlgen sets it from the fields the router sent; the router does not send it.
 	MatchedKey HostMatchedKey `json:"-"`
-}
-
-// An inventory, or a part of one.
-type ImportInput struct {
-	// At most 10,000.
-	Hosts []*ImportedHost `json:"hosts"`
-	// At most 10,000.
-	Tags []*ImportedTag `json:"tags"`
-	// What to do with those that exist.
-	Existing hosts.ImportMode `json:"existing"`
-	// Reports what would happen, and changes nothing.
-	DryRun bool `json:"dryRun"`
-	// Why, for the revisions.
-	Message *string `json:"message,omitempty"`
 }
 
 // A host to import.
@@ -553,7 +553,7 @@ type RankingConnection struct {
 }
 
 // A page of a board.
-type RankingPage struct {
+type RankingEntryConnection struct {
 	// The highest score first.
 	Nodes []*rankings.Standing `json:"nodes"`
 	// Where the page stands.

@@ -18,7 +18,7 @@ import (
 // region    ************************** generated!.gotpl **************************
 
 type RankingResolver interface {
-	Top(ctx context.Context, obj *Ranking, first int32, after *string) (*RankingPage, error)
+	Top(ctx context.Context, obj *Ranking, first int32, after *string) (*RankingEntryConnection, error)
 	Score(ctx context.Context, obj *Ranking, member string) (*int64, error)
 	Votes(ctx context.Context, obj *Ranking, voter *string, first int32) ([]*rankings.Cast, error)
 }
@@ -194,8 +194,8 @@ func (ec *executionContext) _Ranking_top(ctx context.Context, field graphql.Coll
 			return ec.Resolvers.Ranking().Top(ctx, obj, fc.Args["first"].(int32), fc.Args["after"].(*string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *RankingPage) graphql.Marshaler {
-			return ec.marshalNRankingPage2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingPage(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *RankingEntryConnection) graphql.Marshaler {
+			return ec.marshalNRankingEntryConnection2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingEntryConnection(ctx, selections, v)
 		},
 		true,
 		true,
@@ -208,7 +208,7 @@ func (ec *executionContext) fieldContext_Ranking_top(ctx context.Context, field 
 		IsMethod:   true,
 		IsResolver: true,
 		Child: func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.childFields_RankingPage(ctx, field)
+			return ec.childFields_RankingEntryConnection(ctx, field)
 		},
 	}
 	defer func() {
@@ -446,13 +446,13 @@ func (ec *executionContext) fieldContext_RankingEntry_rank(_ context.Context, fi
 	return graphql.NewScalarFieldContext("RankingEntry", field, false, false, "Long")
 }
 
-func (ec *executionContext) _RankingPage_nodes(ctx context.Context, field graphql.CollectedField, obj *RankingPage) (ret graphql.Marshaler) {
+func (ec *executionContext) _RankingEntryConnection_nodes(ctx context.Context, field graphql.CollectedField, obj *RankingEntryConnection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_RankingPage_nodes(ctx, field)
+			return ec.fieldContext_RankingEntryConnection_nodes(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.Nodes, nil
@@ -465,9 +465,9 @@ func (ec *executionContext) _RankingPage_nodes(ctx context.Context, field graphq
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_RankingPage_nodes(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+func (ec *executionContext) fieldContext_RankingEntryConnection_nodes(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	fc = &graphql.FieldContext{
-		Object:     "RankingPage",
+		Object:     "RankingEntryConnection",
 		Field:      field,
 		IsMethod:   false,
 		IsResolver: false,
@@ -478,13 +478,13 @@ func (ec *executionContext) fieldContext_RankingPage_nodes(_ context.Context, fi
 	return fc, nil
 }
 
-func (ec *executionContext) _RankingPage_pageInfo(ctx context.Context, field graphql.CollectedField, obj *RankingPage) (ret graphql.Marshaler) {
+func (ec *executionContext) _RankingEntryConnection_pageInfo(ctx context.Context, field graphql.CollectedField, obj *RankingEntryConnection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
 		field,
 		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
-			return ec.fieldContext_RankingPage_pageInfo(ctx, field)
+			return ec.fieldContext_RankingEntryConnection_pageInfo(ctx, field)
 		},
 		func(ctx context.Context) (any, error) {
 			return obj.PageInfo, nil
@@ -497,9 +497,9 @@ func (ec *executionContext) _RankingPage_pageInfo(ctx context.Context, field gra
 		true,
 	)
 }
-func (ec *executionContext) fieldContext_RankingPage_pageInfo(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+func (ec *executionContext) fieldContext_RankingEntryConnection_pageInfo(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	fc = &graphql.FieldContext{
-		Object:     "RankingPage",
+		Object:     "RankingEntryConnection",
 		Field:      field,
 		IsMethod:   false,
 		IsResolver: false,
@@ -818,24 +818,24 @@ func (ec *executionContext) _RankingEntry(ctx context.Context, sel ast.Selection
 	return out
 }
 
-var rankingPageImplementors = []string{"RankingPage"}
+var rankingEntryConnectionImplementors = []string{"RankingEntryConnection"}
 
-func (ec *executionContext) _RankingPage(ctx context.Context, sel ast.SelectionSet, obj *RankingPage) graphql.Marshaler {
-	fields := graphql.CollectFields(ec.OperationContext, sel, rankingPageImplementors)
+func (ec *executionContext) _RankingEntryConnection(ctx context.Context, sel ast.SelectionSet, obj *RankingEntryConnection) graphql.Marshaler {
+	fields := graphql.CollectFields(ec.OperationContext, sel, rankingEntryConnectionImplementors)
 
 	out := graphql.NewFieldSet(fields)
 	deferred := graphql.NewDeferredGroup(ctx)
 	for i, field := range fields {
 		switch field.Name {
 		case "__typename":
-			out.Values[i] = graphql.MarshalString("RankingPage")
+			out.Values[i] = graphql.MarshalString("RankingEntryConnection")
 		case "nodes":
-			out.Values[i] = ec._RankingPage_nodes(ctx, field, obj)
+			out.Values[i] = ec._RankingEntryConnection_nodes(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
 		case "pageInfo":
-			out.Values[i] = ec._RankingPage_pageInfo(ctx, field, obj)
+			out.Values[i] = ec._RankingEntryConnection_pageInfo(ctx, field, obj)
 			if out.Values[i] == graphql.Null {
 				out.Invalids++
 			}
@@ -954,12 +954,12 @@ func (ec *executionContext) marshalNRankingEntry2ᚖgithubᚗcomᚋseedᚑ27ba0d
 	return ec._RankingEntry(ctx, sel, v)
 }
 
-func (ec *executionContext) marshalNRankingPage2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingPage(ctx context.Context, sel ast.SelectionSet, v *RankingPage) graphql.Marshaler {
+func (ec *executionContext) marshalNRankingEntryConnection2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐRankingEntryConnection(ctx context.Context, sel ast.SelectionSet, v *RankingEntryConnection) graphql.Marshaler {
 	if v == nil {
-		graphql.AddInvalidNullError(ctx, "RankingPage!")
+		graphql.AddInvalidNullError(ctx, "RankingEntryConnection!")
 		return graphql.Null
 	}
-	return ec._RankingPage(ctx, sel, v)
+	return ec._RankingEntryConnection(ctx, sel, v)
 }
 
 func (ec *executionContext) marshalNRankingVote2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋrankingsᚐCastᚄ(ctx context.Context, sel ast.SelectionSet, v []*rankings.Cast) graphql.Marshaler {

@@ -101,9 +101,9 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			graphql.NewInputUnmarshaler("Filter", ec.unmarshalInputFilter),
 			graphql.NewInputUnmarshaler("GroupSort", ec.unmarshalInputGroupSort),
 			graphql.NewInputUnmarshaler("HostAccessRuleInput", ec.unmarshalInputHostAccessRuleInput),
+			graphql.NewInputUnmarshaler("HostImportInput", ec.unmarshalInputHostImportInput),
 			graphql.NewInputUnmarshaler("HostInput", ec.unmarshalInputHostInput),
 			graphql.NewInputUnmarshaler("HostRepresentation", ec.unmarshalInputHostRepresentation),
-			graphql.NewInputUnmarshaler("ImportInput", ec.unmarshalInputImportInput),
 			graphql.NewInputUnmarshaler("ImportedAccount", ec.unmarshalInputImportedAccount),
 			graphql.NewInputUnmarshaler("ImportedHost", ec.unmarshalInputImportedHost),
 			graphql.NewInputUnmarshaler("ImportedTag", ec.unmarshalInputImportedTag),
@@ -2136,7 +2136,7 @@ type Subscription {
 }
 `, BuiltIn: false},
 	{Name: "../schema/import.graphqls", Input: `"What an import does with a host or tag that already exists."
-enum ImportMode {
+enum HostImportMode {
   "Sets the config keys and adds the tags that are given, and keeps all others."
   UPDATE
   "Makes its config and its tags in the namespace 'tags', and in each other that its entry names, exactly what is given."
@@ -2170,13 +2170,13 @@ input ImportedTag {
 }
 
 "An inventory, or a part of one."
-input ImportInput {
+input HostImportInput {
   "At most 10,000."
   hosts: [ImportedHost!]! = []
   "At most 10,000."
   tags: [ImportedTag!]! = []
   "What to do with those that exist."
-  existing: ImportMode! = UPDATE
+  existing: HostImportMode! = UPDATE
   "Reports what would happen, and changes nothing."
   dryRun: Boolean! = false
   "Why, for the revisions."
@@ -2184,7 +2184,7 @@ input ImportInput {
 }
 
 "What an import did with hosts, or with tags."
-type ImportCounts {
+type HostImportCounts {
   "They did not exist."
   created: Int!
   "They got a new revision."
@@ -2194,7 +2194,7 @@ type ImportCounts {
 }
 
 "A host or tag that cannot be imported."
-type ImportProblem {
+type HostImportProblem {
   "HOST or TAG."
   kind: ChangeKind!
   "Its place in hosts or in tags, from 0."
@@ -2204,18 +2204,18 @@ type ImportProblem {
 }
 
 "If there are problems, nothing changed."
-type ImportResult {
+type HostImportResult {
   "Of the hosts given."
-  hosts: ImportCounts!
+  hosts: HostImportCounts!
   "Of the tags given."
-  tags: ImportCounts!
+  tags: HostImportCounts!
   "All of them, not just the first."
-  problems: [ImportProblem!]!
+  problems: [HostImportProblem!]!
 }
 
 extend type Mutation {
   "Creates or changes many hosts and tags in one commit, all or none."
-  importHosts("The inventory." input: ImportInput!): ImportResult!
+  importHosts("The inventory." input: HostImportInput!): HostImportResult!
 }
 `, BuiltIn: false},
 	{Name: "../schema/keys.graphqls", Input: `"A scope is DOMAIN:read, DOMAIN:write (which includes read), either with :NAME after it, or admin."
@@ -2539,7 +2539,7 @@ type Ranking @key(fields: "name") {
   "How many members it has."
   size: Long!
   "The highest score first, and equal ones by name."
-  top("At most 10,000." first: Int! = 10, "The endCursor of the page before." after: String): RankingPage!
+  top("At most 10,000." first: Int! = 10, "The endCursor of the page before." after: String): RankingEntryConnection!
   "Null if there is no such member."
   score("The member." member: String!): Long
   "A voter's votes, by member."
@@ -2557,7 +2557,7 @@ type RankingEntry {
 }
 
 "A page of a board."
-type RankingPage {
+type RankingEntryConnection {
   "The highest score first."
   nodes: [RankingEntry!]!
   "Where the page stands."
@@ -3211,7 +3211,7 @@ extend type Mutation {
 }
 `, BuiltIn: false},
 	{Name: "../schema/tenants.graphqls", Input: `"How a tenant or client stands."
-enum ServiceStatus {
+enum TenantStatus {
   "It can be used."
   ACTIVE
   "None of its sessions and keys works, until it is ACTIVE again."
@@ -3233,7 +3233,7 @@ type Tenant {
   "Its name."
   name: String!
   "How it stands."
-  status: ServiceStatus!
+  status: TenantStatus!
   "Whether anyone may create an account with signUp."
   selfSignUp: Boolean!
   "Whether signUp needs a verified code."
@@ -3259,7 +3259,7 @@ input TenantInput {
   "Lower-case letters, digits, dots, dashes and underscores."
   name: String!
   "At first ACTIVE."
-  status: ServiceStatus
+  status: TenantStatus
   "At first false."
   selfSignUp: Boolean
   "At first false."
@@ -3305,7 +3305,7 @@ type TenantClient {
   "The aud in its access tokens."
   name: String!
   "How it stands."
-  status: ServiceStatus!
+  status: TenantStatus!
   "How long an access token is good."
   accessTokenTtl: Duration!
   "How long a session lasts without a refresh."
@@ -3325,7 +3325,7 @@ input TenantClientInput {
   "Lower-case letters, digits, dots, dashes and underscores."
   name: String!
   "At first ACTIVE."
-  status: ServiceStatus
+  status: TenantStatus
   "From 1s to 1d; at first 15m."
   accessTokenTtl: Duration
   "From 1s to 366d; at first 30d."
@@ -4660,40 +4660,40 @@ func (ec *executionContext) childFields_HostEdge(ctx context.Context, field grap
 	return nil, fmt.Errorf("no field named %q was found under type HostEdge", field.Name)
 }
 
-func (ec *executionContext) childFields_ImportCounts(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+func (ec *executionContext) childFields_HostImportCounts(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "created":
-		return ec.fieldContext_ImportCounts_created(ctx, field)
+		return ec.fieldContext_HostImportCounts_created(ctx, field)
 	case "updated":
-		return ec.fieldContext_ImportCounts_updated(ctx, field)
+		return ec.fieldContext_HostImportCounts_updated(ctx, field)
 	case "unchanged":
-		return ec.fieldContext_ImportCounts_unchanged(ctx, field)
+		return ec.fieldContext_HostImportCounts_unchanged(ctx, field)
 	}
-	return nil, fmt.Errorf("no field named %q was found under type ImportCounts", field.Name)
+	return nil, fmt.Errorf("no field named %q was found under type HostImportCounts", field.Name)
 }
 
-func (ec *executionContext) childFields_ImportProblem(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+func (ec *executionContext) childFields_HostImportProblem(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "kind":
-		return ec.fieldContext_ImportProblem_kind(ctx, field)
+		return ec.fieldContext_HostImportProblem_kind(ctx, field)
 	case "index":
-		return ec.fieldContext_ImportProblem_index(ctx, field)
+		return ec.fieldContext_HostImportProblem_index(ctx, field)
 	case "message":
-		return ec.fieldContext_ImportProblem_message(ctx, field)
+		return ec.fieldContext_HostImportProblem_message(ctx, field)
 	}
-	return nil, fmt.Errorf("no field named %q was found under type ImportProblem", field.Name)
+	return nil, fmt.Errorf("no field named %q was found under type HostImportProblem", field.Name)
 }
 
-func (ec *executionContext) childFields_ImportResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+func (ec *executionContext) childFields_HostImportResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "hosts":
-		return ec.fieldContext_ImportResult_hosts(ctx, field)
+		return ec.fieldContext_HostImportResult_hosts(ctx, field)
 	case "tags":
-		return ec.fieldContext_ImportResult_tags(ctx, field)
+		return ec.fieldContext_HostImportResult_tags(ctx, field)
 	case "problems":
-		return ec.fieldContext_ImportResult_problems(ctx, field)
+		return ec.fieldContext_HostImportResult_problems(ctx, field)
 	}
-	return nil, fmt.Errorf("no field named %q was found under type ImportResult", field.Name)
+	return nil, fmt.Errorf("no field named %q was found under type HostImportResult", field.Name)
 }
 
 func (ec *executionContext) childFields_IngestResult(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
@@ -5000,14 +5000,14 @@ func (ec *executionContext) childFields_RankingEntry(ctx context.Context, field 
 	return nil, fmt.Errorf("no field named %q was found under type RankingEntry", field.Name)
 }
 
-func (ec *executionContext) childFields_RankingPage(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+func (ec *executionContext) childFields_RankingEntryConnection(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
 	switch field.Name {
 	case "nodes":
-		return ec.fieldContext_RankingPage_nodes(ctx, field)
+		return ec.fieldContext_RankingEntryConnection_nodes(ctx, field)
 	case "pageInfo":
-		return ec.fieldContext_RankingPage_pageInfo(ctx, field)
+		return ec.fieldContext_RankingEntryConnection_pageInfo(ctx, field)
 	}
-	return nil, fmt.Errorf("no field named %q was found under type RankingPage", field.Name)
+	return nil, fmt.Errorf("no field named %q was found under type RankingEntryConnection", field.Name)
 }
 
 func (ec *executionContext) childFields_RankingVote(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {

@@ -135,14 +135,14 @@ func (ec *executionContext) _Tenant_status(ctx context.Context, field graphql.Co
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v accounts.Status) graphql.Marshaler {
-			return ec.marshalNServiceStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, selections, v)
+			return ec.marshalNTenantStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, selections, v)
 		},
 		true,
 		true,
 	)
 }
 func (ec *executionContext) fieldContext_Tenant_status(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("Tenant", field, false, false, "ServiceStatus")
+	return graphql.NewScalarFieldContext("Tenant", field, false, false, "TenantStatus")
 }
 
 func (ec *executionContext) _Tenant_selfSignUp(ctx context.Context, field graphql.CollectedField, obj *Tenant) (ret graphql.Marshaler) {
@@ -447,14 +447,14 @@ func (ec *executionContext) _TenantClient_status(ctx context.Context, field grap
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v accounts.Status) graphql.Marshaler {
-			return ec.marshalNServiceStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, selections, v)
+			return ec.marshalNTenantStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, selections, v)
 		},
 		true,
 		true,
 	)
 }
 func (ec *executionContext) fieldContext_TenantClient_status(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
-	return graphql.NewScalarFieldContext("TenantClient", field, false, false, "ServiceStatus")
+	return graphql.NewScalarFieldContext("TenantClient", field, false, false, "TenantStatus")
 }
 
 func (ec *executionContext) _TenantClient_accessTokenTtl(ctx context.Context, field graphql.CollectedField, obj *accounts.Client) (ret graphql.Marshaler) {
@@ -614,7 +614,7 @@ func (ec *executionContext) unmarshalInputTenantClientInput(ctx context.Context,
 			it.Name = data
 		case "status":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("status"))
-			data, err := ec.unmarshalOServiceStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, v)
+			data, err := ec.unmarshalOTenantStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -686,7 +686,7 @@ func (ec *executionContext) unmarshalInputTenantInput(ctx context.Context, obj a
 			it.Name = data
 		case "status":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("status"))
-			data, err := ec.unmarshalOServiceStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, v)
+			data, err := ec.unmarshalOTenantStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1009,21 +1009,6 @@ func (ec *executionContext) marshalNPasswordPolicy2githubᚗcomᚋseedᚑ27ba0df
 	return ec._PasswordPolicy(ctx, sel, &v)
 }
 
-func (ec *executionContext) unmarshalNServiceStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, v any) (accounts.Status, error) {
-	tmp, err := graphql.UnmarshalString(v)
-	res := accounts.Status(tmp)
-	return res, graphql.ErrorOnPath(ctx, err)
-}
-
-func (ec *executionContext) marshalNServiceStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, sel ast.SelectionSet, v accounts.Status) graphql.Marshaler {
-	_ = sel
-	res := graphql.MarshalString(string(v))
-	if res == graphql.Null {
-		graphql.AddInvalidNullFromMarshaler(ctx, "ServiceStatus!")
-	}
-	return res
-}
-
 func (ec *executionContext) marshalNTenant2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTenantᚄ(ctx context.Context, sel ast.SelectionSet, v []*Tenant) graphql.Marshaler {
 	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
@@ -1082,6 +1067,21 @@ func (ec *executionContext) unmarshalNTenantInput2githubᚗcomᚋgraft
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
+func (ec *executionContext) unmarshalNTenantStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, v any) (accounts.Status, error) {
+	tmp, err := graphql.UnmarshalString(v)
+	res := accounts.Status(tmp)
+	return res, graphql.ErrorOnPath(ctx, err)
+}
+
+func (ec *executionContext) marshalNTenantStatus2githubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, sel ast.SelectionSet, v accounts.Status) graphql.Marshaler {
+	_ = sel
+	res := graphql.MarshalString(string(v))
+	if res == graphql.Null {
+		graphql.AddInvalidNullFromMarshaler(ctx, "TenantStatus!")
+	}
+	return res
+}
+
 func (ec *executionContext) unmarshalOAccountField2ᚕgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐFieldᚄ(ctx context.Context, v any) ([]accounts.Field, error) {
 	if v == nil {
 		return nil, nil
@@ -1118,7 +1118,14 @@ func (ec *executionContext) marshalOAccountField2ᚕgithubᚗcomᚋseedᚑ27ba0d
 	return ret
 }
 
-func (ec *executionContext) unmarshalOServiceStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, v any) (*accounts.Status, error) {
+func (ec *executionContext) marshalOTenant2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTenant(ctx context.Context, sel ast.SelectionSet, v *Tenant) graphql.Marshaler {
+	if v == nil {
+		return graphql.Null
+	}
+	return ec._Tenant(ctx, sel, v)
+}
+
+func (ec *executionContext) unmarshalOTenantStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, v any) (*accounts.Status, error) {
 	if v == nil {
 		return nil, nil
 	}
@@ -1127,7 +1134,7 @@ func (ec *executionContext) unmarshalOServiceStatus2ᚖgithubᚗcomᚋseedᚑ27b
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalOServiceStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, sel ast.SelectionSet, v *accounts.Status) graphql.Marshaler {
+func (ec *executionContext) marshalOTenantStatus2ᚖgithubᚗcomᚋgraftᚋgraftᚋengineᚋaccountsᚐStatus(ctx context.Context, sel ast.SelectionSet, v *accounts.Status) graphql.Marshaler {
 	if v == nil {
 		return graphql.Null
 	}
@@ -1135,13 +1142,6 @@ func (ec *executionContext) marshalOServiceStatus2ᚖgithubᚗcomᚋseedᚑ27ba0
 	_ = ctx
 	res := graphql.MarshalString(string(*v))
 	return res
-}
-
-func (ec *executionContext) marshalOTenant2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚐTenant(ctx context.Context, sel ast.SelectionSet, v *Tenant) graphql.Marshaler {
-	if v == nil {
-		return graphql.Null
-	}
-	return ec._Tenant(ctx, sel, v)
 }
 
 // endregion ***************************** type.gotpl *****************************

@@ -127,7 +127,7 @@ func (mutation) DeleteHost(ctx context.Context, name string, ifVersion *int64, m
 	return cluster.Write(ctx, session(ctx), hosts.DeleteHost{HostEdit: hostEdit(name, ifVersion, message)})
 }
 
-func (mutation) ImportHosts(ctx context.Context, in graph.ImportInput) (*hosts.ImportResult, error) {
+func (mutation) ImportHosts(ctx context.Context, in graph.HostImportInput) (*hosts.ImportResult, error) {
 	command := hosts.Import{
 		Existing: in.Existing, Message: value(in.Message),
 		Hosts: each(in.Hosts, func(h *graph.ImportedHost) hosts.ImportItem {

@@ -61,11 +61,11 @@ func (r entity) findRanking(ctx context.Context, reps []*graph.RankingRepresenta
 	return wrapBoards(boards), err
 }
 
-func (r ranking) Top(ctx context.Context, b *graph.Ranking, first int32, after *string) (*graph.RankingPage, error) {
+func (r ranking) Top(ctx context.Context, b *graph.Ranking, first int32, after *string) (*graph.RankingEntryConnection, error) {
 	return cohort.Load(ctx, b.Cohort, relation{field: "top", first: first, after: value(after)},
-		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*graph.RankingPage, error) {
+		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*graph.RankingEntryConnection, error) {
 			page, err := b.Top(state, int(first), value(after))
-			return &graph.RankingPage{Nodes: page.Items, PageInfo: pageInfo(page, value(after))}, err
+			return &graph.RankingEntryConnection{Nodes: page.Items, PageInfo: pageInfo(page, value(after))}, err
 		}))
 }
 

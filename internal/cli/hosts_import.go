@@ -104,7 +104,7 @@ func (c *importHostsCommand) load() (found *inventory.Inventory, badLines invent
 	return found, badLines, err
 }
 
-const importHostsDocument = `mutation ($input: ImportInput!) {
+const importHostsDocument = `mutation ($input: HostImportInput!) {
 	importHosts(input: $input) { hosts { created updated unchanged } tags { created updated unchanged } problems { kind index message } }
 }`
 

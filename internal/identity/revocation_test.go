@@ -70,7 +70,7 @@ func TestASuspendedTenantOrClientShutsItsCallersOutUntilItIsActive(t *testing.T)
 	shop := root.KeyOf(vars{"scopes": []string{}, "client": "shop"})
 	session := tokensOf(t, shop.Do(signIn, login(ada, right)))
 	for _, put := range []string{`putClient(input: {name: "shop", status: $s})`, `putTenant(input: {name: "default", status: $s})`} {
-		set := `mutation ($s: ServiceStatus) { ` + put + ` { name } }`
+		set := `mutation ($s: TenantStatus) { ` + put + ` { name } }`
 		root.Do(set, vars{"s": "SUSPENDED"})
 		shop.Fails(signIn, fault.Unauthenticated, "suspended", login(ada, right))
 		nobody.Holding(session.AccessToken).Fails(whoAmI, fault.Unauthenticated, "suspended")
