@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"sync"
 	"time"
 )
@@ -36,8 +35,10 @@ type Network struct {
 	tls       *tls.Config
 	directory Directory
 	calls     *inbox
-	routes    *http.ServeMux
-	client    *http.Transport
+	methods   map[string]func(ctx context.Context, request []byte) (answer []byte)
+
+	callersMu sync.Mutex
+	callers   map[route]*caller
 
 	mu    sync.Mutex
 	heard map[string]string // where members said they are; it goes before the configuration
@@ -51,11 +52,11 @@ func New(listener net.Listener, dial Dial, secret string, directory Directory) (
 		return nil, err
 	}
 	n := &Network{
-		inbox: newInbox(listener.Addr()), calls: newInbox(listener.Addr()), routes: http.NewServeMux(),
+		inbox: newInbox(listener.Addr()), calls: newInbox(listener.Addr()),
+		methods: map[string]func(context.Context, []byte) []byte{}, callers: map[route]*caller{},
 		listener: listener, dialTCP: dial, tls: config, directory: directory,
 		heard: map[string]string{}, open: map[net.Conn]bool{},
 	}
-	n.client = n.newClient()
 	go n.accept()
 	return n, nil
 }
