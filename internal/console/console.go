@@ -91,6 +91,7 @@ func serve(w http.ResponseWriter, r *http.Request) {
 	if compressed {
 		header.Set("Content-Encoding", "gzip")
 	}
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(5 * time.Minute)) // for a client that stops reading
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(content))
 }
 
