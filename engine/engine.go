@@ -2,7 +2,7 @@
 // handing each command to its domain, and knows neither Raft nor GraphQL.
 //
 // Each package that stores something owns the keys that start with one letter: e for this package,
-// a for accounts, c for the cache, d for discovery, f for the feed, g for subgraphs, h for hosts, p for propagation, q for the queue,
+// a for accounts, b for dashboards, c for the cache, d for discovery, f for the feed, g for subgraphs, h for hosts, p for propagation, q for the queue,
 // r for rankings, s for system and v for events.
 package engine
 

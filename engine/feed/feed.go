@@ -3,6 +3,8 @@
 package feed
 
 import (
+	"bytes"
+	"encoding/binary"
 	"encoding/json"
 	"math"
 	"time"
@@ -62,18 +64,29 @@ type Change struct {
 	Index, Part uint64 `cbor:"-"`
 }
 
+// head is read twice and written once for each command, and so is stored as five plain numbers. More may follow them.
 type head struct {
-	Cursor    Cursor `cbor:"1,keyasint"`
-	UnixMilli int64  `cbor:"2,keyasint"` // of the last commit
-	Trimmed   uint64 `cbor:"3,keyasint"` // the last commit that cannot be read any more
-	Bytes     int64  `cbor:"4,keyasint"` // of all stored changes
+	Cursor    Cursor
+	UnixMilli int64  // of the last commit
+	Trimmed   uint64 // the last commit that cannot be read any more
+	Bytes     int64  // of all stored changes
 }
 
-func loadHead(r kv.Reader) *head {
-	if h := kv.Load[head](r, headKey); h != nil {
-		return h
+func loadHead(r kv.Reader) head {
+	value := r.Get(headKey)
+	if value == nil {
+		return head{}
 	}
-	return &head{}
+	at := func(i int) uint64 { return binary.BigEndian.Uint64(value[8*i:]) }
+	return head{Cursor: Cursor{History: at(0), Commit: at(1)}, UnixMilli: int64(at(2)), Trimmed: at(3), Bytes: int64(at(4))}
+}
+
+func (h head) save(w kv.Writer) {
+	value := make([]byte, 0, 5*8)
+	for _, n := range [...]uint64{h.Cursor.History, h.Cursor.Commit, uint64(h.UnixMilli), h.Trimmed, uint64(h.Bytes)} {
+		value = binary.BigEndian.AppendUint64(value, n)
+	}
+	w.Put(headKey, value)
 }
 
 // Head returns the cursor and the time of the last commit.
@@ -102,7 +115,7 @@ func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
 		w.Put(changesKey+kv.Uint(h.Cursor.Commit)+kv.Uint(uint64(i)), value)
 		h.Bytes += int64(len(value))
 	}
-	kv.Save(w, headKey, h)
+	h.save(w)
 	return h.Cursor
 }
 
@@ -111,13 +124,13 @@ func StartHistory(w kv.Writer, at time.Time) {
 	h := loadHead(w)
 	h.Cursor.History = max(h.Cursor.History+1, uint64(at.UnixMilli()))
 	h.Trimmed = h.Cursor.Commit
-	kv.Save(w, headKey, h)
+	h.save(w)
 }
 
 // Keeps returns an error unless every change behind a cursor can still be read.
 func Keeps(r kv.Reader, after Cursor) error { return loadHead(r).keeps(after) }
 
-func (h *head) keeps(after Cursor) error {
+func (h head) keeps(after Cursor) error {
 	switch {
 	case after.History != h.Cursor.History:
 		return h.Cursor.Check(after)
@@ -146,6 +159,16 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 
 // ReadSome is Read that also stops at the end of the commit in which it has kept most changes.
 func ReadSome(r kv.Reader, after Cursor, most int, keep func(*Change) bool) (Batch, error) {
+	return read(r, after, most, nil, keep)
+}
+
+// ReadKind is Read for one kind. It does not decode the others, and so costs a busy node next to nothing.
+func ReadKind(r kv.Reader, after Cursor, kind Kind, keep func(*Change) bool) (Batch, error) {
+	return read(r, after, math.MaxInt, codec.Encode(map[int]Kind{1: kind})[1:], keep)
+}
+
+// read passes over the changes whose first field is not encoded as first.
+func read(r kv.Reader, after Cursor, most int, first []byte, keep func(*Change) bool) (Batch, error) {
 	const batchBytes, unpacking = 1 << 20, 24
 	h := loadHead(r)
 	if err := h.keeps(after); err != nil || !after.Before(h.Cursor) {
@@ -157,6 +180,10 @@ func ReadSome(r kv.Reader, after Cursor, most int, keep func(*Change) bool) (Bat
 		commit := kv.ParseUint(key)
 		if (read >= batchBytes || len(batch.Changes) >= most) && commit != batch.Cursor.Commit {
 			return batch, nil
+		}
+		if !bytes.HasPrefix(value[1:], first) { // the byte before it counts the fields
+			batch.Passed, batch.Cursor.Commit, read = true, commit, read+len(value)
+			continue
 		}
 		change := kv.Decode[Change](value)
 		batch.Passed, change.Cursor, change.Index = true, Cursor{History: after.History, Commit: commit}, kv.ParseUint(key[len(kv.Uint(0)):])

@@ -22,7 +22,7 @@ func RetentionOf(r kv.Getter) Retention {
 func (keep Retention) Save(w kv.Writer) { kv.Save(w, retentionKey, keep) }
 
 // drops reports whether the oldest stored change should go.
-func (keep Retention) drops(h *head, key string, value []byte, now time.Time) bool {
+func (keep Retention) drops(h head, key string, value []byte, now time.Time) bool {
 	return kv.ParseUint(key) <= h.Trimmed || h.Bytes > keep.Bytes ||
 		kv.Decode[Change](value).UnixMilli < now.Add(-keep.Age).UnixMilli()
 }
@@ -48,5 +48,5 @@ func (keep Retention) Trim(w kv.Writer, now time.Time, most int) {
 		h.Bytes -= int64(len(value))
 		h.Trimmed = max(h.Trimmed, kv.ParseUint(key))
 	}
-	kv.Save(w, headKey, h)
+	h.save(w)
 }

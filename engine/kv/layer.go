@@ -16,7 +16,7 @@ type entry struct {
 }
 
 func newLayer() layer {
-	const degree = 8 // small nodes, since each command copies the ones that it touches
+	const degree = 8 // small nodes, since each batch copies the ones that it touches
 	return layer{tree: btree.NewMap[string, entry](degree)}
 }
 
@@ -27,22 +27,42 @@ func size(key string, value []byte) int {
 	return len(key) + len(value) + overhead
 }
 
-// set stores a value. absent says that the state does not have the key.
-func (l *layer) set(key string, value []byte, absent bool) {
-	l.bytes += size(key, value)
-	if old, replaced := l.tree.Set(key, entry{value, absent}); replaced {
-		if l.bytes -= size(key, old.value); old.fresh != absent {
-			l.tree.Set(key, entry{value, old.fresh})
-		}
-	}
+// slot is what a layer has for a key, which may be nothing.
+type slot struct {
+	key string
+	entry
+	filled bool
 }
 
-func (l *layer) remove(key string) {
-	old, was := l.tree.Delete(key)
-	if was {
-		l.bytes -= size(key, old.value)
+// swap puts a slot in place, and returns the one that was there.
+func (l *layer) swap(s slot) slot {
+	old := slot{key: s.key}
+	if s.filled {
+		old.entry, old.filled = l.tree.Set(s.key, s.entry)
+		l.bytes += size(s.key, s.value)
+	} else {
+		old.entry, old.filled = l.tree.Delete(s.key)
 	}
-	if !old.fresh {
-		l.set(key, nil, false)
+	if old.filled {
+		l.bytes -= size(s.key, old.value)
 	}
+	return old
+}
+
+// set stores a value, and returns what undoes that. absent says that the state does not have the key.
+func (l *layer) set(key string, value []byte, absent bool) slot {
+	old := l.swap(slot{key, entry{value, absent}, true})
+	if old.filled && old.fresh != absent {
+		l.swap(slot{key, entry{value, old.fresh}, true})
+	}
+	return old
+}
+
+// remove is set for a deletion.
+func (l *layer) remove(key string) slot {
+	old := l.swap(slot{key, entry{}, true})
+	if old.fresh {
+		l.swap(slot{key: key})
+	}
+	return old
 }

@@ -3,7 +3,9 @@ package kv
 import (
 	"fmt"
 	"iter"
+	"slices"
 
+	"github.com/cespare/xxhash/v2"
 	"go.etcd.io/bbolt"
 )
 
@@ -22,12 +24,31 @@ type Writer interface {
 // Tx is the Writer that Update and Rehearse hand out, for one goroutine.
 type Tx struct {
 	*View
-	writes int
+	// undo has what each write inside a Try has replaced. That is cheaper than a clone for each command.
+	undo  []slot
+	tries int
+	// below remembers some of what lies under the active layer, since the commands of a batch ask for much the same.
+	below [64]struct {
+		key   string
+		value []byte
+	}
 }
 
 func (tx *Tx) run(fn func(*Tx) error) error {
 	defer tx.Close()
 	return fn(tx)
+}
+
+// Get implements Reader.
+func (tx *Tx) Get(key string) []byte {
+	if found, ok := tx.active.tree.Get(key); ok {
+		return found.value
+	}
+	known := &tx.below[xxhash.Sum64String(key)%uint64(len(tx.below))]
+	if known.key != key {
+		known.key, known.value = key, tx.getBelow(key)
+	}
+	return known.value
 }
 
 // Put implements Writer.
@@ -44,15 +65,17 @@ func (tx *Tx) set(key string, value []byte, absent bool) {
 	if value == nil {
 		value = []byte{}
 	}
-	tx.active.set(key, value, absent)
-	tx.writes++
+	tx.note(tx.active.set(key, value, absent))
+}
+
+func (tx *Tx) note(replaced slot) {
+	if tx.tries > 0 {
+		tx.undo = append(tx.undo, replaced)
+	}
 }
 
 // Delete implements Writer.
-func (tx *Tx) Delete(key string) {
-	tx.active.remove(key)
-	tx.writes++
-}
+func (tx *Tx) Delete(key string) { tx.note(tx.active.remove(key)) }
 
 // Scan implements Reader. The loop may write; it does not see those writes.
 func (tx *Tx) Scan(prefix, from string) iter.Seq2[string, []byte] {
@@ -66,10 +89,17 @@ func (tx *Tx) Range(prefix, from, to string) iter.Seq2[string, []byte] {
 
 // Try runs fn and undoes its writes if it fails. It reports whether fn left any. Calls may nest.
 func (tx *Tx) Try(fn func() error) (wrote bool, err error) {
-	before, writes := tx.active.clone(), tx.writes
-	if err := fn(); err != nil {
-		tx.active, tx.writes = before, writes
-		return false, err
+	mark := len(tx.undo)
+	tx.tries++
+	err = fn()
+	if err != nil {
+		for _, replaced := range slices.Backward(tx.undo[mark:]) {
+			tx.active.swap(replaced)
+		}
 	}
-	return tx.writes > writes, nil
+	wrote = err == nil && len(tx.undo) > mark
+	if tx.tries--; err != nil || tx.tries == 0 {
+		tx.undo = tx.undo[:mark]
+	}
+	return wrote, err
 }

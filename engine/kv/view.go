@@ -40,6 +40,10 @@ func (v *View) Get(key string) []byte {
 	if found, ok := v.active.tree.Get(key); ok {
 		return found.value
 	}
+	return v.getBelow(key)
+}
+
+func (v *View) getBelow(key string) []byte {
 	if found, ok := v.frozen.tree.Get(key); ok {
 		return found.value
 	}

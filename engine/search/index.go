@@ -189,9 +189,9 @@ func (ix *Index) follow() error {
 	var batch feed.Batch
 	documents := map[string]*Document{}
 	err := ix.engine.View(func(r kv.Reader) (err error) {
-		batch, err = feed.Read(r, ix.store.cursor, func(change *feed.Change) bool {
+		batch, err = feed.ReadKind(r, ix.store.cursor, ix.source.Kind, func(change *feed.Change) bool {
 			for _, key := range []string{change.Key, change.OldKey} {
-				if key != "" && change.Kind == ix.source.Kind {
+				if key != "" {
 					documents[ix.source.ID(key)] = nil
 				}
 			}
