@@ -11,7 +11,9 @@ import (
 func TestDashboards(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	put := func(input string) string { return `mutation { d: putEventDashboard(input: {` + input + `}) { version } }` }
+	put := func(input string) string {
+		return `mutation { d: putEventDashboard(input: {` + input + `}) { version } }`
+	}
 	root.Want(put(`name: "ops", ifVersion: 0, widgets: [{kind: PIE, table: "t", path: "os", where: "ms > 5", window: "90m"}]`), `{"d":{"version":1}}`)
 	root.Do(put(`name: "sales"`))
 

@@ -65,12 +65,12 @@ func same(t *testing.T, what string, want, got any) {
 }
 
 // pages reads from a cursor, or else from the start, until there is no more.
-func pages(t *testing.T, caller testcluster.Caller, arguments string, after any) (all []change, cursor string) {
+func pages(t *testing.T, caller testcluster.Caller, arguments string, after any) (all []change) {
 	t.Helper()
 	for {
 		page := batchOf(t, caller.Do(`query ($after: Cursor) { b: changePage(after: $after, `+arguments+`) { cursor more `+changeFields+` } }`, client.Variables{"after": after}))
 		if all, after = append(all, page.Changes...), page.Cursor; !page.More {
-			return all, page.Cursor
+			return all
 		}
 	}
 }
@@ -155,7 +155,7 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 			}
 		}
 		for _, n := range c.Nodes {
-			paged, _ := pages(t, n.As(t), `kinds: [HOST], first: 70`, start)
+			paged := pages(t, n.As(t), `kinds: [HOST], first: 70`, start)
 			same(t, "the pages of a node", all, paged)
 		}
 	})
@@ -219,7 +219,7 @@ func TestABootstrapInSmallPagesUnderWrites(t *testing.T) {
 			copied.apply(page.Changes...)
 			write(random.IntN(4))
 		}
-		rest, _ := pages(t, root, arguments, page.Cursor)
+		rest := pages(t, root, arguments, page.Cursor)
 		copied.apply(rest...)
 		same(t, filter, mirror(root.Hosts(filter)), copied)
 	}
@@ -245,8 +245,8 @@ func TestABootstrapHasEveryKindThatItsCallerMayRead(t *testing.T) {
 		putEventTable(input: {name: "e"}) { name }
 		ingestEvents(input: {table: "e", events: [{id: "1", data: {n: 1}}, {id: "2", data: {n: 2}}, {id: "3", data: {n: 3}}]}) { stored }
 	}`)
-	live, _ := pages(t, root, `first: 100`, nil)
-	state, _ := pages(t, root, `bootstrap: true, first: 1`, nil)
+	live := pages(t, root, `first: 100`, nil)
+	state := pages(t, root, `bootstrap: true, first: 1`, nil)
 	same(t, "the state", fmt.Sprintf("TAG tags/t, HOST h, QUEUE_ITEM %s, SERVICE_INSTANCE s/%s, ACCOUNT %s, CACHE_ENTRY default/k, EVENT e/1, EVENT e/2, EVENT e/3",
 		gjson.GetBytes(made.Data, "item.0.id"), gjson.GetBytes(made.Data, "instance.id"), account), strings.ReplaceAll(keysOf(state), "SNAPSHOT ", ""))
 	for _, record := range state {
@@ -255,7 +255,7 @@ func TestABootstrapHasEveryKindThatItsCallerMayRead(t *testing.T) {
 			same(t, "the record as its change has it", string(live[i].After), string(record.After))
 		}
 	}
-	state, _ = pages(t, root.Key("events:read:e"), `bootstrap: true, where: {expr: "n >= 2"}`, nil)
+	state = pages(t, root.Key("events:read:e"), `bootstrap: true, where: {expr: "n >= 2"}`, nil)
 	same(t, "what a key finds", "SNAPSHOT EVENT e/2, SNAPSHOT EVENT e/3", keysOf(state))
 }
 

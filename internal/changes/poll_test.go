@@ -123,8 +123,8 @@ func TestWorkHappensOnceAndInOrderThroughFailover(t *testing.T) {
 	churn.Stop()
 	finish()
 
-	all, _ := pages(t, root, `kinds: [HOST], first: 1000`, start)
-	done, _ := pages(t, root, `kinds: [EVENT], keyPrefix: "done/", first: 1000`, start)
+	all := pages(t, root, `kinds: [HOST], first: 1000`, start)
+	done := pages(t, root, `kinds: [EVENT], keyPrefix: "done/", first: 1000`, start)
 	same(t, "the changes that were worked on", len(all), len(done))
 	lastOfKey := map[string]int{}
 	for _, c := range all {

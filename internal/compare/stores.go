@@ -44,7 +44,7 @@ func (c *graftCluster) subscribe(ctx context.Context, lab *lab, worker int, quer
 		return err
 	}
 	r.Header = http.Header{"Content-Type": {"application/json"}, "Accept": {"text/event-stream"}, "Authorization": {"Bearer " + c.token}}
-	response, err := c.http.Do(r) //nolint:bodyclose // the lab does
+	response, err := c.http.Do(r)
 	if err != nil {
 		return err
 	}
