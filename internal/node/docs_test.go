@@ -1,10 +1,14 @@
 package node_test
 
 import (
+	"cmp"
 	"errors"
+	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -62,6 +66,28 @@ func TestTheDocsAreTrueOfTheDemo(t *testing.T) {
 	for _, name := range findAll(t, "`(Test[A-Za-z0-9]+)`", docs) {
 		if !strings.Contains(tests, "func "+name+"(") {
 			t.Errorf("there is no %s", name)
+		}
+	}
+}
+
+// A link's anchor is made as GitHub makes it.
+func TestEveryLinkInTheDocsLeadsSomewhere(t *testing.T) {
+	punctuation := regexp.MustCompile(`[^\w\- ]`)
+	for _, pattern := range []string{"README.md", "docs/*.md", "docs/examples/*/*.md"} {
+		pages, err := fs.Glob(os.DirFS("../.."), pattern)
+		testkit.Check(t, err)
+		for _, page := range pages {
+			for _, link := range regexp.MustCompile(`\]\(([^):]+)\)`).FindAllStringSubmatch(readAll(t, page), -1) {
+				file, anchor, _ := strings.Cut(link[1], "#")
+				target := path.Join(path.Dir(page), cmp.Or(file, path.Base(page)))
+				if _, err := os.Stat(filepath.Join("../..", target)); err != nil {
+					t.Errorf("%s: %v", page, err)
+				} else if anchor != "" && !slices.ContainsFunc(findAll(t, `(?m)^#+ (.*)`, readAll(t, target)), func(heading string) bool {
+					return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(heading), ""), " ", "-")
+				}) {
+					t.Errorf("%s: %s has no heading for #%s", page, target, anchor)
+				}
+			}
 		}
 	}
 }
