@@ -45,7 +45,6 @@ func (l Live) Start(ctx context.Context) error {
 	if err := l.graft(ctx); err != nil {
 		return err
 	}
-	l.API.Composed = true
 	go l.bustle(ctx)
 	return nil
 }
@@ -96,10 +95,12 @@ func (l Live) graft(ctx context.Context) error {
 func (l Live) bustle(ctx context.Context) {
 	ticker, random := time.NewTicker(beat), rand.New(rand.NewPCG(uint64(time.Now().Unix()), 1))
 	defer ticker.Stop()
+	composed := l // for the one operation that reaches the subgraph: the others go on if a domain is hidden
+	composed.API.Composed = true
 	for n := 1; ; n++ {
 		event := request(random)
 		_, _ = l.do(ctx, "Visit", client.Variables{"event": event})
-		_, _ = l.do(ctx, "Look", client.Variables{"key": fmt.Sprint("price/sku-", 1+random.IntN(2)), "host": event["host"]})
+		_, _ = composed.do(ctx, "Look", client.Variables{"key": fmt.Sprint("price/sku-", 1+random.IntN(2)), "host": event["host"]})
 		if n%beatsPerBuild == 0 {
 			_ = l.drain(ctx, "reconfigure", "Finish")
 			_, _ = l.do(ctx, "Build", client.Variables{"number": n / beatsPerBuild})
