@@ -31,8 +31,10 @@ func openFile(path string) (*bbolt.DB, uint64, error) {
 		}
 	}
 	file, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		Timeout:         time.Second,
-		FreelistType:    bbolt.FreelistMapType,
+		Timeout: time.Second,
+		// The array takes the lowest pages that fit. The map is quicker, but breaks up long runs at random,
+		// so that large records keep growing a file that is mostly free.
+		FreelistType:    bbolt.FreelistArrayType,
 		NoFreelistSync:  true,
 		InitialMmapSize: mmapSize(),
 	})
