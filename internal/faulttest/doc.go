@@ -8,7 +8,7 @@
 //
 //	go test ./internal/faulttest
 //	go test ./internal/faulttest -v -run TestFaults -faults.count 200 -faults.seed 7 -timeout 30m
-//	go test ./internal/faulttest -run '^$' -bench Failover -benchtime 30x
+//	go -C internal/compare run . failover
 //
 // A seed fixes the order and the lengths of the faults, but not how the processes interleave. With
 // -artifacts, go test keeps the nodes' logs, which after a failure end in their goroutines' stacks,
