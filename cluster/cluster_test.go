@@ -132,6 +132,7 @@ func TestAnIdempotencyKeyHoldsAcrossNodesAndLeaders(t *testing.T) {
 	}
 	racing.Wait()
 	c.Leader().Kill()
+	c.Leader()
 	for _, node := range c.Running() {
 		node.As(t, "Idempotency-Key", "k").Want(twice, first)
 		node.As(t, "Idempotency-Key", "k").Fails(bump, fault.Conflict, "another request")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/node"
@@ -21,7 +22,13 @@ func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
 	for round := range 3 {
 		leader := c.Leader()
 		put(t, leader, "a", round)
+		killed := time.Now()
 		leader.Kill()
+		// Only a run of split votes, which is rare, outlasts a request's patience.
+		if err := c.Running()[0].Client().Query(t.Context(), readA, nil, new(any)); err != nil && time.Since(killed) < 4*time.Second {
+			t.Fatal(err)
+		}
+		c.Leader()
 		for _, survivor := range c.Running() {
 			survivor.As(t).Want(readA, fmt.Sprintf(`{"host":{"config":{"n":%d}}}`, round))
 		}

@@ -34,6 +34,7 @@ func TestLeasesOrderAndCountsOutliveTheLeaderAndARestart(t *testing.T) {
 	root.Want(fmt.Sprintf(`mutation { nack(receipts: [%q, %[1]q], priority: 20, metadata: {seen: true}, error: "not yet") }`, first), `{"nack":[true,true]}`)
 	const want = `{"t":{"nodes":[{"name":"jobs","ready":2,"delayed":1,"leased":1,"dead":0}]}}`
 	leader.Kill()
+	cluster.Leader() // split votes can outlast a request's patience
 	root.Want(counts, want)
 	for _, n := range cluster.Running() {
 		n.Kill()

@@ -88,10 +88,12 @@ func TestACrashLeavesTheStateOfItsAppliedIndex(t *testing.T) {
 	}
 }
 
-func TestAFullLayerIsFlushedBeforeTheNextWrite(t *testing.T) {
+// One layer may be on its way to the file while the next fills.
+func TestAWriteWaitsForTheDiskOnceTwoLayersAreFull(t *testing.T) {
 	db := open(t, filepath.Join(t.TempDir(), "state.db"))
 	check(t, db.Update(1, func(tx *kv.Tx) error { tx.Put("big", make([]byte, 33<<20)); return nil }))
-	check(t, db.Update(2, func(*kv.Tx) error { return nil }))
+	check(t, db.Update(2, func(tx *kv.Tx) error { tx.Put("next", make([]byte, 33<<20)); return nil }))
+	check(t, db.Update(3, func(*kv.Tx) error { return nil }))
 	if size, _ := db.Usage(); size < 33<<20 {
 		t.Fatalf("the file holds %d bytes", size)
 	}

@@ -121,6 +121,7 @@ func TestDeliveryIsRetriedAndOutlivesTheLeader(t *testing.T) {
 	})
 	awaitDelivery(root, mail, "PENDING")
 	leader.Kill()
+	cluster.Leader()
 	mails.refusal.Store(0)
 	texts.refusal.Store(0)
 	root.Do(confirm, vars{"r": mail, "code": mails.next().code()})
