@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"testing"
 	"time"
@@ -25,8 +26,10 @@ func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
 		killed := time.Now()
 		leader.Kill()
 		// Only a run of split votes, which is rare, outlasts a request's patience.
-		if err := c.Running()[0].Client().Query(t.Context(), readA, nil, new(any)); err != nil && time.Since(killed) < 4*time.Second {
-			t.Fatal(err)
+		first := struct{ Host struct{ Config map[string]int } }{}
+		err := c.Running()[0].Client().Query(t.Context(), readA, nil, &first)
+		if err != nil && time.Since(killed) < 4*time.Second || err == nil && !maps.Equal(first.Host.Config, map[string]int{"n": round}) {
+			t.Fatalf("round %d: %v, %v", round, first, err)
 		}
 		c.Leader()
 		for _, survivor := range c.Running() {
