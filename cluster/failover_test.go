@@ -26,7 +26,9 @@ func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
 		killed := time.Now()
 		leader.Kill()
 		// Only a run of split votes, which is rare, outlasts a request's patience.
-		first := struct{ Host struct{ Config map[string]int } }{}
+		first := struct {
+			Host struct{ Config map[string]int }
+		}{}
 		err := c.Running()[0].Client().Query(t.Context(), readA, nil, &first)
 		if err != nil && time.Since(killed) < 4*time.Second || err == nil && !maps.Equal(first.Host.Config, map[string]int{"n": round}) {
 			t.Fatalf("round %d: %v, %v", round, first, err)
