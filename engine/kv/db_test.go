@@ -3,6 +3,7 @@ package kv_test
 import (
 	"bytes"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"sync"
@@ -126,5 +127,24 @@ func TestADamagedDumpIsRefusedAndChangesNothing(t *testing.T) {
 	}
 	if at, err := checkStamps(db); at != 2 || err != nil {
 		t.Fatalf("at %d: %v", at, err)
+	}
+}
+
+// Small records that stay a while must not break up the free pages that large ones need.
+func TestTheFileStaysLevelWhileLargeAndSmallRecordsComeAndGo(t *testing.T) {
+	db := open(t, filepath.Join(t.TempDir(), "state.db"))
+	random := rand.New(rand.NewPCG(1, 1))
+	for round := range uint64(400) {
+		check(t, db.Update(round+1, func(tx *kv.Tx) error {
+			for range 100 {
+				tx.Put("small"+kv.Uint(random.Uint64N(10_000)), make([]byte, 256))
+			}
+			tx.Put("large", make([]byte, 10_000*(1+round%60)))
+			return nil
+		}))
+		check(t, db.Flush())
+	}
+	if size, free := db.Usage(); free > size-free {
+		t.Errorf("of the file's %d bytes, %d are free pages", size, free)
 	}
 }
