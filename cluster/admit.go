@@ -108,6 +108,9 @@ func (n *Node) vet(ctx context.Context, a admission, listed raftstore.Server) er
 func (n *Node) changeMembership(ctx context.Context, fn func() error) (uint64, error) {
 	n.membership.Lock()
 	defer n.membership.Unlock()
+	if n.engine.Damage() != nil {
+		return 0, raftstore.ErrNotLeader
+	}
 	index, err := n.store.ReadIndex(ctx, n.store.Progress())
 	if err == nil {
 		err = n.store.WaitApplied(ctx, index)
@@ -118,9 +121,10 @@ func (n *Node) changeMembership(ctx context.Context, fn func() error) (uint64, e
 	return n.store.Progress().Committed, err
 }
 
-// commit is submit for a leader that must not outlast its term.
+// commit is submit for a leader's change of the members' records or of the format. It must not outlast its term.
 func (n *Node) commit(ctx context.Context, request engine.Request) error {
-	_, err := n.store.Propose(ctx, n.store.Leadership().Term, request)
+	defer n.abilities.forget()
+	_, err := n.lead(ctx, proposal{Term: n.store.Leadership().Term, Request: request})
 	return err
 }
 

@@ -19,16 +19,20 @@ const (
 	admitCall     peer.Method[admission, uint64]          = "admit"
 	changeCall    peer.Method[change, uint64]             = "change"
 	markHashCall  peer.Method[struct{}, uint64]           = "markHash"
+	// confirmClockCall takes the leader's term.
+	confirmClockCall peer.Method[uint64, struct{}] = "confirmClock"
 )
 
 func (n *Node) handleCalls() {
 	handle(n, reportCall, func(context.Context, struct{}) (report, error) { return n.report(), nil })
 	handle(n, hashCall, n.store.Hash)
-	handle(n, proposeCall, n.lead)
+	handle(n, proposeCall, n.leadForwarded)
 	handle(n, readIndexCall, n.store.ReadIndex)
 	handle(n, admitCall, n.admit)
 	handle(n, changeCall, n.change)
 	handle(n, markHashCall, n.markHash)
+	handle(n, confirmClockCall, n.confirmClock)
+	n.network.ServeState(n.sendState)
 }
 
 func handle[Request, Response any](n *Node, method peer.Method[Request, Response], fn func(context.Context, Request) (Response, error)) {

@@ -21,12 +21,14 @@ import (
 
 // The files of a data directory.
 const (
-	lockFile     = "lock"
-	identityFile = "node.json"
-	stateFile    = "state.db"
-	raftDir      = "raft"
-	secretFile   = "cluster-secret"
-	spoolPattern = "backup.*.tmp"
+	lockFile         = "lock"
+	identityFile     = "node.json"
+	stateFile        = "state.db"
+	damagedStateFile = "state.db.damaged"
+	timeFile         = "last-time"
+	raftDir          = "raft"
+	secretFile       = "cluster-secret"
+	spoolPattern     = "backup.*.tmp"
 	// RootTokenFile holds the root token, if this node made it.
 	RootTokenFile = "root-token"
 )

@@ -12,6 +12,17 @@ func errDiskFull(node string) error {
 		"the disk of the node %s is nearly full, so only reads and deletes are accepted: make room on it", node)
 }
 
+// memberWithFullDisk returns the name of a member whose disk is nearly full, or "". It needs the leader.
+func (n *Node) memberWithFullDisk() string {
+	if n.diskFull.Load() { // sooner than the next survey
+		return n.ID()
+	}
+	if name := n.fullMember.Load(); name != nil {
+		return *name
+	}
+	return ""
+}
+
 // freeBytes is generous if the system cannot tell.
 func (n *Node) freeBytes() int64 {
 	free, _, err := diskspace.Of(n.config.Dir)

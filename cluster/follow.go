@@ -5,20 +5,30 @@ import (
 	"iter"
 	"time"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 )
 
-// heartbeatInterval is the longest that a subscriber goes without a batch.
-const heartbeatInterval = 5 * time.Second
+const (
+	// heartbeatInterval is the longest that a subscriber goes without a batch.
+	heartbeatInterval = 5 * time.Second
+	// recheckInterval is how often a subscriber that gets no change has its token checked.
+	recheckInterval = time.Second
+)
 
 var errCutOff = fault.New(fault.Unavailable,
 	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
 
 // Resume returns a cursor once this node holds it, unless the feed no longer reaches back there. For nil it returns now.
 func (s *Session) Resume(ctx context.Context, need access.Scope, after *feed.Cursor) (feed.Cursor, error) {
+	return s.ResumeKinds(ctx, need, after, nil)
+}
+
+// ResumeKinds is Resume for a consumer of some kinds, or of all if kinds is nil.
+func (s *Session) ResumeKinds(ctx context.Context, need access.Scope, after *feed.Cursor, kinds []feed.Kind) (feed.Cursor, error) {
 	start, err := s.Sync(ctx, need)
 	if err != nil || after != nil && *after == feed.Origin() {
 		return feed.Origin(), err
@@ -26,29 +36,40 @@ func (s *Session) Resume(ctx context.Context, need access.Scope, after *feed.Cur
 		start, err = *after, s.node.reach(ctx, *after)
 	}
 	if err == nil {
-		err = s.node.engine.View(func(r kv.Reader) error { return feed.Keeps(r, start) })
+		err = s.node.engine.View(func(r kv.Reader) error { return feed.Query{Kinds: kinds}.Check(r, start) })
 	}
 	return start, err
 }
 
-// Follow returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the
-// changes that the caller may see and that keep accepts. The sequence ends with ctx or with an error,
+// Follow is FollowKinds for every kind.
+func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
+	return s.FollowKinds(ctx, need, after, nil, keep)
+}
+
+// FollowKinds returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the changes
+// of some kinds that the caller may see and that keep accepts. The sequence ends with ctx or with an error,
 // which comes before any change that follows the end of the caller's token or a change of their rights.
 //
-// It reads the stored feed only as fast as its batches are taken, and holds nothing in between, so a
-// slow reader costs neither memory nor a writer's time.
-func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
-	start, err := s.Resume(ctx, need, after)
+// It reads the stored feed only as fast as its batches are taken, so a slow reader costs one batch of memory
+// and none of a writer's time. Commits that change only other kinds do not wake it.
+func (s *Session) FollowKinds(
+	ctx context.Context, need access.Scope, after *feed.Cursor, kinds []feed.Kind, keep func(*feed.Change) bool,
+) (iter.Seq2[feed.Batch, error], error) {
+	start, err := s.ResumeKinds(ctx, need, after, kinds)
 	if err != nil {
 		return nil, err
 	} else if start.Scan != "" {
 		return nil, fault.New(fault.BadInput, "this cursor is from within a bootstrap, which only changes and changePage can resume")
 	}
-	visible := func(change *feed.Change) bool { return s.Caller().May(change.Needs) && keep(change) }
+	query := feed.Query{Kinds: kinds, Keep: func(change *feed.Change) bool { return s.Caller().May(change.Needs) && keep(change) }}
 	return func(yield func(feed.Batch, error) bool) {
+		listener := s.node.engine.Listen(kinds)
+		defer listener.Close()
+		f := &follower{Session: s, query: query, listener: listener}
 		batch, err := feed.Batch{Cursor: start}, error(nil)
 		for ctx.Err() == nil && yield(batch, err) && err == nil {
-			batch, err = s.nextBatch(ctx, batch.Cursor, visible)
+			s.Release()
+			batch, err = f.next(ctx, batch.Cursor)
 		}
 	}, nil
 }
@@ -56,50 +77,78 @@ func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cur
 // ReadFollowing is Read between the batches of Follow. The state may be ahead of them, so it checks the caller
 // against that.
 func (s *Session) ReadFollowing(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
-	s.Release()
 	return s.Read(ctx, need, func(r kv.Reader) error {
-		if err := s.stillHolds(r); err != nil {
+		if err := s.stillHolds(kv.Unmetered(r)); err != nil {
 			return err
 		}
 		return fn(r)
 	})
 }
 
-// nextBatch waits for changes behind a cursor, or until a heartbeat is due.
-func (s *Session) nextBatch(ctx context.Context, after feed.Cursor, keep func(*feed.Change) bool) (feed.Batch, error) {
-	s.Release()
-	n := s.node
-	batch, due := feed.Batch{Cursor: after}, time.Now().Add(heartbeatInterval)
-	heartbeat := time.After(heartbeatInterval)
-	for ctx.Err() == nil && time.Now().Before(due) {
-		lead := n.store.Leadership()
-		patience, lost := cutOff(lead)
-		position, moved := n.engine.Position()
-		switch {
-		case n.ctx.Err() != nil:
-			return batch, errStopping
-		case lost:
-			return batch, errCutOff
-		case batch.Cursor.Before(position.Cursor):
-			err := n.engine.View(func(r kv.Reader) (err error) {
-				if err = s.stillHolds(r); err == nil {
-					batch, err = feed.Read(r, batch.Cursor, keep)
-				}
-				return err
-			})
-			if err != nil || len(batch.Changes) > 0 {
-				return batch, err
-			}
-			continue
+// ReadFeed reads the next batch behind a cursor, and charges its memory to the session. Recent changes
+// are decoded once for all of the node's consumers.
+func (s *Session) ReadFeed(r kv.Reader, query feed.Query, after feed.Cursor) (feed.Batch, error) {
+	query.Tail = s.node.tail
+	batch, err := query.Read(kv.Unmetered(r), after)
+	if err != nil {
+		return batch, err
+	}
+	return batch, s.Hold(batch.Bytes())
+}
+
+// follower is one sequence of FollowKinds.
+type follower struct {
+	*Session
+	query    feed.Query
+	listener *engine.Listener
+	// caughtUp is set if the last read has reached the head of the feed.
+	caughtUp bool
+}
+
+// next waits for changes behind a cursor, or until a heartbeat is due.
+func (f *follower) next(ctx context.Context, after feed.Cursor) (feed.Batch, error) {
+	batch := feed.Batch{Cursor: after}
+	heartbeat := time.Now().Add(heartbeatInterval)
+	for ctx.Err() == nil {
+		if err := f.await(ctx, heartbeat); err != nil {
+			return batch, err
 		}
+		err := f.node.engine.View(func(r kv.Reader) (err error) {
+			if err := f.stillHolds(r); err != nil {
+				return err
+			}
+			head, _ := feed.Head(r)
+			batch, err = f.ReadFeed(r, f.query, batch.Cursor)
+			f.caughtUp = !batch.Cursor.Before(head)
+			return err
+		})
+		if err != nil || len(batch.Changes) > 0 || !time.Now().Before(heartbeat) {
+			return batch, err
+		}
+	}
+	return batch, nil
+}
+
+// await returns when there may be more to read, or a reason to look at the caller's token or to send a
+// heartbeat. It fails if this node cannot go on.
+func (f *follower) await(ctx context.Context, heartbeat time.Time) error {
+	n := f.node
+	lead := n.store.Leadership()
+	if patience, lost := cutOff(lead); f.caughtUp && !lost {
 		select {
-		case <-moved:
-		case <-heartbeat:
+		case <-f.listener.Changed:
+		case <-time.After(min(recheckInterval, time.Until(heartbeat))):
 		case <-patience:
 		case <-lead.Lasting.Done():
 		case <-ctx.Done():
 		case <-n.ctx.Done():
 		}
 	}
-	return batch, n.engine.View(func(r kv.Reader) error { return s.stillHolds(r) })
+	if n.ctx.Err() != nil {
+		return errStopping
+	}
+	if _, lost := cutOff(n.store.Leadership()); lost {
+		return errCutOff
+	}
+	return nil
 }

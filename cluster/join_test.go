@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/testcluster"
 	"github.com/graft/graft/internal/testkit"
@@ -153,8 +154,9 @@ func TestADataDirectoryIsNeverTakenForWhatItIsNot(t *testing.T) {
 	identity := filepath.Join(n.Config.Dir, "node.json")
 	saved, err := os.ReadFile(identity)
 	testkit.Check(t, err)
-	testkit.Check(t, os.WriteFile(identity, []byte(strings.Replace(string(saved), `"format": 1`, `"format": 2`, 1)), 0o600))
-	wantRefused(t, n, n.Config.Dir+" has format 2")
+	newer := strings.Replace(string(saved), fmt.Sprintf(`"format": %d`, engine.Format), `"format": 99`, 1)
+	testkit.Check(t, os.WriteFile(identity, []byte(newer), 0o600))
+	wantRefused(t, n, n.Config.Dir+" has format 99")
 	testkit.Check(t, os.Remove(identity))
 	wantRefused(t, n, "has lost its node.json")
 	testkit.Check(t, os.WriteFile(identity, saved, 0o600))

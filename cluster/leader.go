@@ -7,6 +7,7 @@ import (
 
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
@@ -121,19 +122,33 @@ func (n *Node) submit(ctx context.Context, request engine.Request) error {
 
 // lead is the leader's side of propose.
 func (n *Node) lead(ctx context.Context, p proposal) (engine.Result, error) {
-	if err := n.engine.Check(p.Request); err != nil {
-		return engine.Result{}, fault.New(fault.Unavailable, "the leader, %s, is too old: %v", n.ID(), err)
-	}
-	refuse := *n.refusals.Load()
-	if n.diskFull.Load() { // sooner than the next survey
-		refuse.diskFull = n.ID()
+	if err := n.checkMayLog(p.Term, p.Request); err != nil {
+		return engine.Result{}, err
 	}
 	// A repeat must get its first outcome: a refusal would say that it was never written.
-	if err := refuse.check(p); err != nil && !n.engine.Remembers(p.Request) {
-		return engine.Result{}, err
+	if full := n.memberWithFullDisk(); full != "" && p.Grows && !n.engine.Remembers(p.Request) {
+		return engine.Result{}, errDiskFull(full)
 	}
 	return n.store.Propose(ctx, p.Term, p.Request)
 }
+
+// checkMayLog returns an error unless this node leads in a term, is fit to, and every member can apply a request.
+func (n *Node) checkMayLog(term uint64, request engine.Request) error {
+	if lead := n.store.Leadership(); !lead.Mine || lead.Term != term || n.unfitToLead() || !n.clock.Compared() {
+		return raftstore.ErrNotLeader
+	}
+	if err := n.engine.Check(request); err != nil {
+		return fault.New(fault.Unavailable, "the leader, %s, is too old: %v", n.ID(), err)
+	}
+	able, err := n.abilitiesIn(term)
+	if err != nil {
+		return err
+	}
+	return able.check(request)
+}
+
+// unfitToLead reports whether the node must leave the lead to another, because its clock is wrong or its data damaged.
+func (n *Node) unfitToLead() bool { return n.clock.Outvoted() || n.engine.Damage() != nil }
 
 // barrier returns once this node holds every write that was acknowledged before the call.
 func (n *Node) barrier(ctx context.Context) error { return n.barrierWithin(ctx, 0) }
@@ -151,6 +166,9 @@ func (n *Node) barrierWithin(ctx context.Context, limit time.Duration) error {
 	index, err := n.barriers.Do(ctx)
 	if err != nil {
 		return err
+	}
+	if n.engine.Damage() != nil {
+		return kv.ErrDamaged
 	}
 	if position, _ := n.engine.Position(); position.Index >= index {
 		return nil

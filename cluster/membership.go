@@ -151,27 +151,34 @@ func (n *Node) doWithout(ctx context.Context, server raftstore.Server) error {
 		return fault.New(fault.Conflict,
 			"without %s, only %d of %d voters would be up, which is no majority: bring back or remove those that are down first", nameOf(server.ID), len(up), voters)
 	case server.ID == n.self():
-		return cmp.Or(n.transfer(ctx, raftstore.Server{ID: up[0], Voter: true}), raftstore.ErrNotLeader)
+		successor, err := n.successor(ctx, n.self())
+		if err != nil {
+			return err
+		}
+		return cmp.Or(n.transfer(ctx, raftstore.Server{ID: successor, Voter: true}), raftstore.ErrNotLeader)
 	}
 	return nil
 }
 
-// votersBut counts the voters but one, and returns those of them that are up, the most advanced first.
-func (n *Node) votersBut(ctx context.Context, but string) (voters int, up []string) {
+// votersBut counts the voters but one, and returns the reports of those that are up, the most advanced first.
+func (n *Node) votersBut(ctx context.Context, but string) (voters int, up []report) {
 	others := slices.DeleteFunc(n.store.Servers(), func(server raftstore.Server) bool { return !server.Voter || server.ID == but })
 	reports := n.survey(ctx, others)
 	for _, server := range others {
 		if answer, ok := reports[server.ID]; ok && answer.Led && !answer.Leaving {
-			up = append(up, server.ID)
+			up = append(up, answer)
 		}
 	}
-	slices.SortStableFunc(up, func(a, b string) int { return cmp.Compare(reports[b].Progress.Applied, reports[a].Progress.Applied) })
+	slices.SortStableFunc(up, func(a, b report) int { return cmp.Compare(b.Progress.Applied, a.Progress.Applied) })
 	return len(others), up
 }
 
 func (n *Node) successor(ctx context.Context, leader string) (string, error) {
-	if _, up := n.votersBut(ctx, leader); len(up) > 0 {
-		return up[0], nil
+	_, up := n.votersBut(ctx, leader)
+	for _, voter := range up {
+		if !voter.Unfit {
+			return voter.Progress.Server, nil
+		}
 	}
 	return "", fault.New(fault.Conflict, "no other voter is up to take the lead")
 }
@@ -183,8 +190,11 @@ func (n *Node) transfer(ctx context.Context, to raftstore.Server) error {
 	if !to.Voter {
 		return fault.New(fault.Conflict, "%s is a replica: promote it first", nameOf(to.ID))
 	}
-	if len(n.survey(ctx, []raftstore.Server{to})) == 0 { // found out before writes are held back
+	switch answer, up := n.survey(ctx, []raftstore.Server{to})[to.ID]; { // found out before writes are held back
+	case !up:
 		return fault.New(fault.Unavailable, "the lead cannot go to %s: it does not answer", nameOf(to.ID))
+	case answer.Unfit:
+		return fault.New(fault.Conflict, "the lead cannot go to %s: %s", nameOf(to.ID), answer.Problem)
 	}
 	lead := n.store.Leadership()
 	if err := n.store.Transfer(ctx, to.ID); err != nil && lead.Lasting.Err() == nil {

@@ -6,6 +6,8 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/graft/graft/cluster"
@@ -80,9 +82,13 @@ func TestAMemberThatIsDownGetsNoVote(t *testing.T) {
 
 // startOlder starts a node as a release would that lacks the command to delete hosts.
 func startOlder(t *testing.T, n *testcluster.Node) *cluster.Node {
+	return startWithout(t, n, hosts.DeleteHost{}.Op())
+}
+
+func startWithout(t *testing.T, n *testcluster.Node, op string) *cluster.Node {
 	config := n.Config.Config
 	config.Address, config.Version, config.Logger = n.Raft, "older", slog.New(slog.DiscardHandler)
-	config.Handlers = slices.DeleteFunc(node.Handlers(), func(h engine.Handler) bool { return strings.Contains(fmt.Sprint(h), hosts.DeleteHost{}.Op()+" ") })
+	config.Handlers = slices.DeleteFunc(node.Handlers(), func(h engine.Handler) bool { return strings.Contains(fmt.Sprint(h), op+" ") })
 	var err error
 	config.Listener, err = net.Listen("tcp", n.Raft)
 	testkit.Check(t, err)
@@ -112,4 +118,45 @@ func TestAnOlderRelease(t *testing.T) {
 		return member.Ready(t.Context())
 	})
 	root.Fails(`mutation { deleteHost(name: "a") }`, fault.Unavailable, "n3 runs a release that cannot do this")
+}
+
+func TestANewLeaderKnowsAtOnceWhatAMemberLacks(t *testing.T) {
+	c := start(t, 3)
+	c.Nodes[2].Kill()
+	older := startOlder(t, c.Nodes[2])
+	c.Nodes[0].As(t).Becomes(`{ cluster { members { version } } }`, `{"cluster":{"members":[{"version":"test"},{"version":"test"},{"version":"older"}]}}`)
+	for round := range 6 {
+		next := c.Nodes[(round+1)%2]
+		var writers sync.WaitGroup
+		var handedOver atomic.Bool
+		for range 4 {
+			writers.Go(func() {
+				for last := false; !last; {
+					last = handedOver.Load()
+					err := next.Client().Query(t.Context(), `mutation { deleteHost(name: "a") }`, nil, new(any))
+					// The answer of the old leader may be lost in the handover.
+					if code := fault.CodeOf(err); code != fault.Unavailable && code != fault.OutcomeUnknown {
+						t.Errorf("the command that the member lacks gives %v", err)
+					}
+				}
+			})
+		}
+		next.As(t).Do(change(`transferLeadership(to: "` + next.ID() + `")`))
+		handedOver.Store(true)
+		writers.Wait()
+	}
+	testkit.Check(t, older.Err())
+}
+
+func TestAChoreThatIsRefusedDoesNotHoldUpTheOthers(t *testing.T) {
+	c := start(t, 3)
+	c.Nodes[2].Kill()
+	startWithout(t, c.Nodes[2], "queue.timers") // that chore comes before the cache's
+	root := c.Nodes[0].As(t)
+	root.Becomes(`{ cluster { members { version } } }`, `{"cluster":{"members":[{"version":"test"},{"version":"test"},{"version":"older"}]}}`)
+	root.Do(`mutation {
+		enqueue(input: {items: [{topic: "t", payload: 1, delay: "1ms"}]}) { id }
+		putCacheEntry(input: {key: "k", value: "v", ttl: "100ms"}) { version }
+	}`)
+	root.Becomes(`{ cacheBuckets { entries } queueTopic(topic: "t") { delayed } }`, `{"cacheBuckets":[{"entries":0}],"queueTopic":{"delayed":1}}`)
 }

@@ -10,6 +10,7 @@ import (
 type metrics struct {
 	commits   prometheus.Histogram
 	elections prometheus.Counter
+	damages   prometheus.Counter
 	lag       *prometheus.GaugeVec
 }
 
@@ -20,6 +21,7 @@ func newMetrics() *metrics {
 			Buckets: prometheus.ExponentialBuckets(0.0005, 2, 15),
 		}),
 		elections: prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_elections_total", Help: "Leaders that this node has seen come in."}),
+		damages:   prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_state_damages_total", Help: "Times that this node has found its state to be damaged."}),
 		lag: prometheus.NewGaugeVec(prometheus.GaugeOpts{
 			Name: "graft_member_lag_entries", Help: "On the leader: committed entries that a member which answers has yet to apply.",
 		}, []string{"member"}),
@@ -35,7 +37,18 @@ func (n *Node) Collectors() []prometheus.Collector {
 		return gauge(name, help, func() int64 { return map[bool]int64{true: 1}[set()] })
 	}
 	return []prometheus.Collector{
-		n.metrics.commits, n.metrics.elections, n.metrics.lag,
+		n.metrics.commits, n.metrics.elections, n.metrics.damages, n.metrics.lag,
+		flag("has_problem", "1 if graft cluster status shows a problem with this node.", func() bool { return n.problem() != "" }),
+		gauge("format", "The format that the cluster has turned on.", func() int64 { return int64(n.activeFormat()) }),
+		gauge("clock_error_seconds", "How far the machine's clock is ahead of the node's time, or 0 if the two agree.", func() int64 {
+			return int64(n.clock.Error().Seconds())
+		}),
+		gauge("memory_limit_bytes", "The node's --memory-limit.", n.Memory().Limit),
+		gauge("memory_held_bytes", "The memory that requests are charged with.", func() int64 { return n.Memory().Usage().Bytes }),
+		gauge("memory_waiting_requests", "Requests that wait for memory.", func() int64 { return n.Memory().Usage().Waiting }),
+		gauge("parked_requests", "Open subscriptions, long polls, WebSockets and memcached connections.", func() int64 { return n.Memory().Usage().Parked }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "graft_memory_refusals_total", Help: "Requests that were refused for want of memory."},
+			func() float64 { return float64(n.Memory().Usage().Refused) }),
 		flag("has_leader", "1 if this node knows a leader.", func() bool { return n.store.Leadership().Leader != "" }),
 		flag("is_leader", "1 if this node leads.", func() bool { return n.store.Leadership().Mine }),
 		gauge("raft_term", "The term that this node is in.", func() int64 { return int64(n.store.Progress().Term) }),

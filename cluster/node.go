@@ -13,12 +13,17 @@ import (
 	"path/filepath"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gofrs/flock"
 
+	"github.com/graft/graft/cluster/internal/clock"
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/rounds"
 	"github.com/graft/graft/internal/seal"
 	"github.com/graft/graft/internal/watch"
@@ -54,6 +59,10 @@ type Config struct {
 	ReserveBytes int64
 	// SnapshotBytes is the least growth of the log between snapshots. Zero picks a default.
 	SnapshotBytes int64
+	// Memory is what the node's requests share. Nil picks a budget for the default limit.
+	Memory *memory.Budget
+	// Clock reads the machine's clock. The default is time.Now.
+	Clock func() time.Time
 }
 
 // Node is one running member. It is safe for concurrent use.
@@ -69,18 +78,22 @@ type Node struct {
 	sealing  sync.Mutex
 
 	engine  *engine.Engine
+	tail    *feed.Tail
 	network *peer.Network
 	store   *raftstore.Store
 	opened  atomic.Bool // store is set; probes are answered before that
 
-	barriers   *rounds.Runner[uint64]
-	membership sync.Mutex               // the leader changes one thing at a time
-	refusals   atomic.Pointer[refusals] // what the leader last found out about the members
-	surveyNow  chan struct{}
-	diskFull   atomic.Bool
-	settled    atomic.Bool // the cluster has this node as it is, in the role that it should have
-	leaving    atomic.Bool
-	metrics    *metrics
+	barriers    *rounds.Runner[uint64]
+	membership  sync.Mutex // the leader changes one thing at a time
+	abilities   abilityCache
+	fullMember  atomic.Pointer[string] // a member whose disk the leader last found to be nearly full, or nil
+	clock       *clock.Clock
+	timeTrouble atomic.Pointer[string] // what the last check of the clock found, if anything
+	surveyNow   chan struct{}
+	diskFull    atomic.Bool
+	settled     atomic.Bool // the cluster has this node as it is, in the role that it should have
+	leaving     atomic.Bool
+	metrics     *metrics
 
 	ctx   context.Context // ends at Close, or with the cause when the node cannot go on
 	stop  context.CancelCauseFunc
@@ -97,16 +110,23 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if config.Dial == nil {
 		config.Dial = (&net.Dialer{}).DialContext
 	}
-	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics(), gate: newGatekeeper()}
+	if config.Memory == nil {
+		config.Memory = memory.NewBudget(memory.DefaultLimit)
+	}
+	if config.Clock == nil {
+		config.Clock = time.Now
+	}
+	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics(), gate: newGatekeeper(), tail: feed.NewTail()}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
 	n.barriers = rounds.New(n.readIndex)
-	n.refusals.Store(&refusals{})
+	n.clock = clock.New(config.Clock, lastKnownTime(config.Dir))
 	if err := n.open(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
 	n.handleCalls()
 	n.network.Serve()
-	for _, loop := range []func(){n.runPresence, n.runSurveys, n.runSweeps, n.runChores, n.runDiskWatch, n.runLeaderLog} {
+	loops := []func(){n.runClockChecks, n.runPresence, n.runSurveys, n.runSweeps, n.runChores, n.runDiskWatch, n.runRepairs, n.runLeaderLog}
+	for _, loop := range loops {
 		n.loops.Go(loop)
 	}
 	return n, nil
@@ -121,7 +141,13 @@ func (n *Node) open(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if n.engine, err = openEngine(dir, n.config.Handlers, n.stop); err != nil {
+	// Opening converts an older state's file, so an older release must be told first that it cannot read the directory.
+	if saved.Stage != "" && saved.Format < engine.Format {
+		if err := saved.save(dir); err != nil {
+			return err
+		}
+	}
+	if n.engine, err = n.openOrSetAside(saved); err != nil {
 		return err
 	}
 	if err := n.identify(saved); err != nil {
@@ -144,7 +170,7 @@ func (n *Node) open(ctx context.Context) (err error) {
 	n.store, err = raftstore.Open(raftstore.Config{
 		Dir: filepath.Join(dir, raftDir), Self: raftstore.Server{ID: self.Server, Address: n.config.Address},
 		Engine: n.engine, Peers: peers{n.network}, Logger: n.log, Found: self.Stage == founding,
-		SnapshotBytes: n.config.SnapshotBytes, FreeBytes: n.freeBytes, Failed: n.stop,
+		SnapshotBytes: n.config.SnapshotBytes, FreeBytes: n.freeBytes, Now: n.Now, Failed: n.stop,
 	})
 	n.opened.Store(err == nil)
 	return err
@@ -198,6 +224,8 @@ func (n *Node) Ready(ctx context.Context) error {
 	switch {
 	case n.leaving.Load() || n.ctx.Err() != nil:
 		return errStopping
+	case n.engine.Damage() != nil:
+		return kv.ErrDamaged
 	case n.store.Leadership().Leader == "":
 		return errNoMajority
 	case !n.settled.Load():

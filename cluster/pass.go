@@ -33,8 +33,8 @@ type standing struct {
 	index atomic.Uint64
 }
 
-func (s *standing) expired() bool {
-	return !s.caller.Expires.IsZero() && !time.Now().Before(s.caller.Expires)
+func (s *standing) expired(now time.Time) bool {
+	return !s.caller.Expires.IsZero() && !now.Before(s.caller.Expires)
 }
 
 // gatekeeper has what a node remembers of callers.
@@ -94,7 +94,7 @@ func (n *Node) Authenticate(ctx context.Context, credentials access.Credentials)
 // standingNow is standingIn for the state as it is. It reads nothing if that has not moved.
 func (n *Node) standingNow(credentials access.Credentials, known *standing) (current *standing, err error) {
 	position, _ := n.engine.Position()
-	if known != nil && (known.witness == nil || known.index.Load() == position.Index && !known.expired()) {
+	if known != nil && (known.witness == nil || known.index.Load() == position.Index && !known.expired(n.Now())) {
 		return known, nil
 	}
 	err = n.engine.View(func(r kv.Reader) (err error) {
@@ -108,7 +108,7 @@ func (n *Node) standingNow(credentials access.Credentials, known *standing) (cur
 
 // standingIn returns known, which may be nil, if it still holds, and otherwise finds out anew.
 func (n *Node) standingIn(r kv.Getter, credentials access.Credentials, known *standing) (*standing, error) {
-	if known != nil && (known.witness == nil || !known.expired() && known.witness.Holds(r)) {
+	if known != nil && (known.witness == nil || !known.expired(n.Now()) && known.witness.Holds(r)) {
 		return known, nil
 	}
 	var err error
@@ -117,7 +117,7 @@ func (n *Node) standingIn(r kv.Getter, credentials access.Credentials, known *st
 		if cluster := system.LoadCluster(r); cluster != nil && token != "" && subtle.ConstantTimeCompare(seal.Hash(token), cluster.RootTokenHash) == 1 {
 			found.caller = access.Root()
 		} else {
-			found.caller, err = n.config.Identify(r, token, time.Now())
+			found.caller, err = n.config.Identify(r, token, n.Now())
 		}
 	})
 	found.caller = found.caller.Narrow(credentials.For)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/fault"
 )
@@ -38,6 +39,9 @@ func (n *Node) runPresence() {
 }
 
 func (n *Node) present() error {
+	if n.engine.Damage() != nil {
+		return kv.ErrDamaged
+	}
 	self, lead := n.identity.Get(), n.store.Leadership()
 	if self.Stage == founding {
 		if err := n.found(self); err != nil {
@@ -46,7 +50,7 @@ func (n *Node) present() error {
 		self = n.identity.Get()
 	}
 	want := admission{
-		Member:  system.Member{Server: self.Server, URL: n.config.URL, Version: n.config.Version, Replica: n.config.Replica, Ops: n.engine.Ops()},
+		Member:  system.Member{Server: self.Server, URL: n.config.URL, Version: n.config.Version, Replica: n.config.Replica, Ops: n.advertisedOps()},
 		Address: n.config.Address, Format: engine.Format, Returning: self.Stage == member,
 	}
 	server, listed := n.server(self.Server)
@@ -81,8 +85,12 @@ func (n *Node) present() error {
 // found makes the state that of this new cluster, before anyone is served.
 func (n *Node) found(self identity) error {
 	cluster := system.Cluster{ID: self.Cluster, Format: engine.Format, RootTokenHash: hashToken(n.secrets.rootToken)}
-	if err := n.submit(n.ctx, engine.NewRequest(system.Found{Cluster: cluster}, "")); err != nil {
-		return err
+	for _, command := range []engine.Command[engine.None]{system.Found{Cluster: cluster}, system.Upgrade{Format: engine.Format}} {
+		err := n.submit(n.ctx, engine.NewRequest(command, ""))
+		n.abilities.forget()
+		if err != nil {
+			return err
+		}
 	}
 	return n.advance()
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/seal"
 )
 
@@ -32,6 +33,8 @@ type Options struct {
 	// must then be a hash of the whole operation.
 	IdempotencyKey string
 	Digest         []byte
+	// Memory, if set, is charged with all that the session reads.
+	Memory *memory.Account
 }
 
 // ParseOptions reads the headers Graft-Consistency and Graft-After, which may be empty.
@@ -55,7 +58,6 @@ type Session struct {
 	credentials access.Credentials
 	standing    atomic.Pointer[standing]
 	options     Options
-	held        atomic.Int64
 
 	seeded sync.Once
 	seed   seal.Key
@@ -157,12 +159,17 @@ func (s *Session) CatchUp(ctx context.Context, need access.Scope) error {
 	return cmp.Or(err, s.Caller().Check(need))
 }
 
-// Read runs fn on the state, after Sync. fn must not use the session or wait for the network.
+// Read runs fn on the state, after Sync. fn must not use the session or wait for the network. What it reads
+// is charged to the session's memory, and it is stopped if there is no room.
 func (s *Session) Read(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
 	if _, err := s.Sync(ctx, need); err != nil {
 		return err
 	}
-	return s.node.engine.View(fn)
+	account := s.Memory()
+	if account == nil {
+		return s.node.engine.View(fn)
+	}
+	return s.node.engine.View(func(r kv.Reader) error { return kv.Meter(r, account.Charge, fn) })
 }
 
 // waitFor reports whether this node got to a cursor in time.

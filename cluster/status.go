@@ -42,8 +42,10 @@ type Member struct {
 
 // Health is how a member is right now.
 type Health struct {
-	// Healthy is set if it answered and knows a leader.
-	Healthy  bool
+	// Healthy is set if it answered, knows a leader and has no Problem.
+	Healthy bool
+	// Problem is nil unless something is wrong with its data or its clock.
+	Problem  *string
 	DiskFull bool
 	// Lag is how many committed entries it has yet to apply, or nil if it did not answer.
 	Lag *int64
@@ -98,7 +100,11 @@ func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
 	}
 	health := map[string]Health{}
 	for server, answer := range reports {
-		health[nameOf(server)] = Health{Healthy: answer.Led, DiskFull: answer.DiskFull, Lag: new(int64(committed - answer.Progress.Applied))}
+		member := Health{Healthy: answer.Led, DiskFull: answer.DiskFull, Lag: new(int64(committed - answer.Progress.Applied))}
+		if answer.Problem != "" {
+			member.Healthy, member.Problem = false, &answer.Problem
+		}
+		health[nameOf(server)] = member
 	}
 	return health, nil
 }

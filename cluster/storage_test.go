@@ -92,22 +92,27 @@ func TestALostStateFileIsRebuiltFromSnapshotAndLog(t *testing.T) {
 	n.As(t).Want(count, counted(33))
 }
 
+// ruinsOf returns a bbolt file cut short, overwritten and shifted.
+func ruinsOf(whole []byte) [][]byte {
+	metaPages := 2 * os.Getpagesize()
+	return [][]byte{whole[:metaPages], append(whole[:metaPages:metaPages], strings.Repeat("x", len(whole))...), whole[1:]}
+}
+
 func TestADamagedFileIsNamed(t *testing.T) {
 	n := start(t, 1).Nodes[0]
 	putMany(t, n, "h", 30)
 	n.Kill()
-	for _, path := range []string{statePath(n), filepath.Join(n.Config.Dir, "raft", "votes.db")} {
-		whole, err := os.ReadFile(path)
-		testkit.Check(t, err)
-		metaPages := 2 * os.Getpagesize()
-		for _, damaged := range [][]byte{whole[:metaPages], append(whole[:metaPages:metaPages], strings.Repeat("x", len(whole))...), whole[1:]} {
-			testkit.Check(t, os.WriteFile(path, damaged, 0o600))
-			wantRefused(t, n, path+" is damaged")
-		}
-		testkit.Check(t, os.WriteFile(path, whole, 0o600))
+	votes := filepath.Join(n.Config.Dir, "raft", "votes.db")
+	whole, err := os.ReadFile(votes)
+	testkit.Check(t, err)
+	for _, damaged := range ruinsOf(whole) {
+		testkit.Check(t, os.WriteFile(votes, damaged, 0o600))
+		wantRefused(t, n, votes+" is damaged")
 	}
+	testkit.Check(t, os.WriteFile(votes, whole, 0o600))
+
 	segment := filepath.Join(n.Config.Dir, "raft", "log", "000000000001.log")
-	whole, err := os.ReadFile(segment)
+	whole, err = os.ReadFile(segment)
 	testkit.Check(t, err)
 	for _, damaged := range [][]byte{whole[:len(whole)-1], slices.Concat(whole[:100], []byte("x"), whole[100:])} {
 		testkit.Check(t, os.WriteFile(segment, damaged, 0o600))

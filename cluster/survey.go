@@ -2,13 +2,12 @@ package cluster
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"time"
 
+	"github.com/graft/graft/cluster/internal/clock"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
 
@@ -24,10 +23,33 @@ type report struct {
 	Led      bool `cbor:"2,keyasint,omitempty"`
 	DiskFull bool `cbor:"3,keyasint,omitempty"`
 	Leaving  bool `cbor:"4,keyasint,omitempty"`
+	// The rest is empty from a release of format 1.
+	Clock *clock.Reading `cbor:"5,keyasint,omitempty"`
+	// Unfit is set if it must not lead.
+	Unfit bool `cbor:"6,keyasint,omitempty"`
+	// Problem is what an operator should know, or empty.
+	Problem string `cbor:"7,keyasint,omitempty"`
 }
 
 func (n *Node) report() report {
-	return report{Progress: n.store.Progress(), Led: n.store.Leadership().Leader != "", DiskFull: n.diskFull.Load(), Leaving: n.leaving.Load()}
+	return report{
+		Progress: n.store.Progress(), Led: n.store.Leadership().Leader != "", DiskFull: n.diskFull.Load(), Leaving: n.leaving.Load(),
+		Clock: n.clock.Read(), Unfit: n.unfitToLead(), Problem: n.problem(),
+	}
+}
+
+// problem says what is wrong with this node, or returns "".
+func (n *Node) problem() string {
+	if damage := n.engine.Damage(); damage != nil {
+		return "its copy of the data is damaged, and is being repaired: " + damage.Error()
+	}
+	if n.store.KeepsInstalling() {
+		return "it is sent one snapshot after another, and does not catch up"
+	}
+	if problem := n.timeTrouble.Load(); problem != nil {
+		return *problem
+	}
+	return ""
 }
 
 // survey returns the reports of the members that answer in time.
@@ -51,24 +73,6 @@ func (n *Node) survey(ctx context.Context, servers []raftstore.Server) map[strin
 	return reports
 }
 
-// refusals are the writes that the leader turns away for the sake of other members.
-type refusals struct {
-	diskFull string            // a member whose disk is nearly full
-	unknown  map[string]string // by command, a member that could not apply it
-}
-
-func (r *refusals) check(p proposal) error {
-	for _, op := range p.Request.Ops() {
-		if name := r.unknown[op]; name != "" {
-			return fault.New(fault.Unavailable, "the member %s runs a release that cannot do this: upgrade or remove it first", name)
-		}
-	}
-	if p.Grows && r.diskFull != "" {
-		return errDiskFull(r.diskFull)
-	}
-	return nil
-}
-
 func (n *Node) surveySoon() {
 	select {
 	case n.surveyNow <- struct{}{}:
@@ -80,10 +84,14 @@ func (n *Node) surveySoon() {
 func (n *Node) runSurveys() {
 	for {
 		lead, pause := n.store.Leadership(), choreInterval
-		if !lead.Mine {
-			n.refusals.Store(&refusals{})
+		switch {
+		case !lead.Mine:
+			n.fullMember.Store(nil)
 			n.metrics.lag.Reset()
-		} else if n.tendMembers() {
+		case n.unfitToLead():
+			n.handOver(n.ctx)
+			pause = choreInterval / 10
+		case n.tendMembers(lead):
 			pause = choreInterval / 10
 		}
 		select {
@@ -97,10 +105,15 @@ func (n *Node) runSurveys() {
 }
 
 // tendMembers reports whether a member is still waiting for its role.
-func (n *Node) tendMembers() (waiting bool) {
-	servers, records, ops := n.store.Servers(), n.records(), n.engine.Ops()
+func (n *Node) tendMembers(lead raftstore.Leadership) (waiting bool) {
+	n.abilities.forget()                                          // in case a change was applied after its sender had given up
+	if err := n.upgradeIfAllCan(lead.Lasting, lead); err != nil { // it is tried again in the next round
+		n.log.Debug("the cluster's format could not be raised", "cause", err)
+	}
+	servers, records := n.store.Servers(), n.records()
 	committed := int64(n.store.Progress().Committed)
-	reports, found := n.survey(n.ctx, servers), &refusals{unknown: map[string]string{}}
+	reports := n.survey(n.ctx, servers)
+	var fullMember *string
 	n.metrics.lag.Reset()
 	for id, answer := range reports {
 		n.metrics.lag.WithLabelValues(nameOf(id)).Set(float64(max(0, committed-int64(answer.Progress.Applied))))
@@ -108,20 +121,16 @@ func (n *Node) tendMembers() (waiting bool) {
 	for _, server := range servers {
 		answer, up := reports[server.ID]
 		if answer.DiskFull {
-			found.diskFull = nameOf(server.ID)
+			fullMember = new(nameOf(server.ID))
 		}
 		record, recorded := records[server.ID]
 		delete(records, server.ID)
-		for _, op := range ops {
-			if recorded && !slices.Contains(record.Ops, op) {
-				found.unknown[op] = nameOf(server.ID)
-			}
-		}
+
 		if recorded && up && server.Voter == record.Replica {
 			waiting = !n.settle(server.ID) || waiting
 		}
 	}
-	n.refusals.Store(found)
+	n.fullMember.Store(fullMember)
 	for id := range records {
 		n.settle(id)
 	}

@@ -116,11 +116,15 @@ func (n *Node) dirBytes() (total int64) {
 
 // Backup hands send a dump of the state, and its size. The dump is first written to a file, so that
 // a slow receiver holds no transaction open.
-func (s *Session) Backup(ctx context.Context, send func(dump io.Reader, size int64) error) (err error) {
-	n := s.node
+func (s *Session) Backup(ctx context.Context, send func(dump io.Reader, size int64) error) error {
 	if _, err := s.Sync(ctx, access.Admin); err != nil {
 		return err
 	}
+	return s.node.spoolDump(func(dump *io.SectionReader, _ uint64) error { return send(dump, dump.Size()) })
+}
+
+// spoolDump writes a dump of the state to a temporary file, and hands that to send with its index in the log.
+func (n *Node) spoolDump(send func(dump *io.SectionReader, index uint64) error) (err error) {
 	if err := n.store.CheckRoom(n.config.ReserveBytes); err != nil {
 		return err
 	}
@@ -142,5 +146,5 @@ func (s *Session) Backup(ctx context.Context, send func(dump io.Reader, size int
 	if err != nil {
 		return err
 	}
-	return send(io.NewSectionReader(spool, 0, size), size)
+	return send(io.NewSectionReader(spool, 0, size), view.Applied())
 }

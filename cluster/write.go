@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/seal"
@@ -32,12 +34,15 @@ func Write[R any](ctx context.Context, s *Session, command engine.Command[R]) (R
 
 func write[R any](ctx context.Context, s *Session, command engine.Command[R], once *engine.Once) (R, error) {
 	var none R
+	if err := s.Memory().Err(); err != nil { // its answer could not be shown
+		return none, err
+	}
 	_, deletes := command.(engine.Deletion)
 	// The first try rests on this node's idea of the caller, which the state machine checks. That spares
 	// it a barrier unless the idea is out of date.
 	known := s.standing.Load()
 	result, premise := engine.Result{Stale: true}, known.witness
-	for sure := known.expired() || engine.Permit(known.caller, command) != nil; result.Stale; sure = true {
+	for sure := known.expired(s.Now()) || engine.Permit(known.caller, command) != nil; result.Stale; sure = true {
 		if sure {
 			premise = nil
 			if err := cmp.Or(s.CatchUp(ctx, access.Nothing), engine.Permit(s.Caller(), command)); err != nil {
@@ -49,9 +54,23 @@ func write[R any](ctx context.Context, s *Session, command engine.Command[R], on
 			return none, err
 		}
 		request.Once, request.Premise = once, premise
-		if result, err = s.node.propose(ctx, request, !deletes); err != nil {
+		s.Memory().Decoded()
+		result, err = s.node.propose(ctx, request, !deletes)
+		if err == nil || fault.CodeOf(err) == fault.OutcomeUnknown {
+			s.Memory().NoteWrite()
+		}
+		if err != nil {
 			return none, err
 		}
+	}
+	if result.Unfinished != nil {
+		var err error
+		if result.Cursor, err = s.node.awaitFinish(ctx, result); err != nil {
+			return none, err
+		}
+	}
+	if err := s.Hold(2 * len(result.Value)); err != nil { // encoded and decoded
+		return none, err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -59,6 +78,39 @@ func write[R any](ctx context.Context, s *Session, command engine.Command[R], on
 		s.floor = result.Cursor
 	}
 	return engine.ValueOf[R](result)
+}
+
+var errUnfinished = fault.New(fault.OutcomeUnknown,
+	"the cluster has begun this large change and will finish it, but this node cannot tell when: look on another node")
+
+// awaitFinish waits until the leader's chore has finished a command, and returns a cursor that covers all of it.
+func (n *Node) awaitFinish(ctx context.Context, begun engine.Result) (feed.Cursor, error) {
+	for {
+		_, moved := n.engine.Position()
+		var head feed.Cursor
+		finished := false
+		err := n.engine.View(func(r kv.Reader) error {
+			head, _ = feed.Head(r)
+			finished = !head.Before(begun.Cursor) && r.Get(string(begun.Unfinished)) == nil
+			return nil
+		})
+		if err != nil {
+			return head, errUnfinished
+		}
+		if finished {
+			return head, nil
+		}
+		select {
+		case <-moved:
+			sleep(ctx, retryDelay)
+		case <-time.After(leaderTimeout):
+			return head, errUnfinished
+		case <-ctx.Done():
+			return head, errUnfinished
+		case <-n.ctx.Done():
+			return head, errUnfinished
+		}
+	}
 }
 
 // Rehearse returns what Write would return now, and changes nothing.
@@ -71,7 +123,7 @@ func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R])
 	if err != nil {
 		return none, err
 	}
-	result, err := s.node.engine.Rehearse(request, time.Now())
+	result, err := s.node.engine.Rehearse(request, s.Now())
 	if err != nil {
 		return none, err
 	}
@@ -110,7 +162,7 @@ func (s *Session) once() *engine.Once {
 	}
 	// The time comes first, so that these are appended to the store and not scattered over it.
 	once := &engine.Once{Keep: retryMemory}
-	binary.BigEndian.PutUint64(once.ID[:], uint64(time.Now().UnixMilli())<<16)
+	binary.BigEndian.PutUint64(once.ID[:], uint64(s.Now().UnixMilli())<<16)
 	rand.Read(once.ID[6:])
 	return once
 }

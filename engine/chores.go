@@ -24,7 +24,11 @@ func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C,
 		if at == 0 || at > At(now) {
 			return nil, at
 		}
-		return new(NewRequest(command, "graft")), at
+		author := "graft"
+		if delegated, ok := any(command).(Delegated); ok {
+			author = delegated.OnBehalfOf()
+		}
+		return new(NewRequest(command, author)), at
 	}
 	return handler
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"reflect"
 	"slices"
 	"time"
 
@@ -10,10 +11,6 @@ import (
 	"github.com/graft/graft/internal/codec"
 	"github.com/graft/graft/internal/fault"
 )
-
-// Format is the version of the commands and stored data that this release writes. It reads every
-// version up to this one.
-const Format = 1
 
 // Command is a change of the state with a result of type R. Both are encoded with numbered fields.
 type Command[R any] interface {
@@ -47,29 +44,33 @@ type CallerChecker interface{ ChecksCaller() }
 
 // Handler lets an engine run one type of command.
 type Handler struct {
-	op   string
-	run  func(tx *Tx, body []byte) ([]byte, error)
+	op string
+	// command and result are the types that the log and the remembered outcomes hold.
+	command, result reflect.Type
+
+	run  func(tx *Tx, body []byte) (result any, _ error)
 	next func(r kv.Reader, now, since time.Time) (*Request, Instant) // nil unless it is a chore
+
+	// redater is all that a Handler from Redate has.
+	redater *redater
 }
 
 // Handle returns the Handler of the command type C.
 func Handle[C Command[R], R any]() Handler {
 	var zero C
-	return Handler{op: zero.Op(), run: func(tx *Tx, body []byte) ([]byte, error) {
+	run := func(tx *Tx, body []byte) (any, error) {
 		var command C
 		if err := codec.Decode(body, &command); err != nil {
 			return nil, err
 		}
-		result, err := command.Apply(tx)
-		if err != nil {
-			return nil, err
-		}
-		return codec.Encode(result), nil
-	}}
+		return command.Apply(tx)
+	}
+	return Handler{op: zero.Op(), command: reflect.TypeFor[C](), result: reflect.TypeFor[R](), run: run}
 }
 
 // Request is a command as the log holds it.
 type Request struct {
+	// Format is the oldest format in which the command can be applied.
 	Format int    `cbor:"1,keyasint"`
 	Op     string `cbor:"2,keyasint"`
 	Body   []byte `cbor:"3,keyasint"`
@@ -90,7 +91,7 @@ func (r Request) Ops() []string { return append([]string{r.Op}, r.Inner...) }
 
 // NewRequest encodes a command.
 func NewRequest[R any](command Command[R], author string) Request {
-	return Request{Format: Format, Op: command.Op(), Body: codec.Encode(command), Author: author}
+	return Request{Format: formatOf(command), Op: command.Op(), Body: codec.Encode(command), Author: author}
 }
 
 // RequestFrom encodes a command that a caller sent.
@@ -115,6 +116,8 @@ type Result struct {
 	Err    *fault.Error `cbor:"3,keyasint,omitempty"`
 	// Stale is set if the request was not run, because its Premise no longer holds.
 	Stale bool `cbor:"4,keyasint,omitempty"`
+	// Unfinished, if set, is a key that is there until a chore has finished the command.
+	Unfinished []byte `cbor:"5,keyasint,omitempty"`
 }
 
 // ValueOf returns what the command's Apply returned.
@@ -138,16 +141,20 @@ type Entry struct {
 // Tx is all that a command may depend on and do.
 type Tx struct {
 	kv.Writer
-	store    *kv.Tx
-	handlers map[string]Handler
-	now      time.Time
-	request  *Request
-	changes  []feed.Change
-	denial   error
-	spent    map[*Budget]int
+	store  *kv.Tx
+	engine *Engine
+	now    time.Time
+	// leaderTime is what the leader's clock showed. It is before now if the cluster's time is ahead.
+	leaderTime time.Time
+	request    *Request
+	changes    []feed.Change
+	denial     error
+	unfinished []byte
+	spent      map[*Budget]int
 }
 
-// Now returns the time of the commit. It never runs backwards, even if the leaders' clocks do.
+// Now returns the time of the commit. It stands still if a leader's clock is behind an earlier leader's,
+// and runs backwards only at a Rewind.
 func (tx *Tx) Now() time.Time { return tx.now }
 
 // Author returns the name of the caller.

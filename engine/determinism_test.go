@@ -10,6 +10,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/internal/testengine"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -17,10 +18,10 @@ import (
 // The feed and the remembered outcomes are part of the state, so the hash covers them.
 func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 	testkit.Property(t, 80, func(rt *rapid.T) {
-		plain := testengine.Open(t)
+		plain := testengine.OpenEmpty(t)
 		sequence, want := runOneByOne(rt, plain)
 
-		varied := testengine.Open(t)
+		varied := testengine.OpenEmpty(t)
 		var log []engine.Entry
 		var got []engine.Result
 		for rest := sequence; len(rest) > 0; {
@@ -48,18 +49,26 @@ func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 }
 
 // runOneByOne draws requests and applies each in an entry of its own, under a clock that also jumps back.
+// The format is raised at some point, or never.
 func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, results []engine.Result) {
 	domains := testengine.Domains() // one alone has its commands meet more often
 	if only := rapid.IntRange(-1, len(domains)-1).Draw(t, "only"); only >= 0 {
 		domains = domains[only : only+1]
 	}
-	for range rapid.IntRange(1, 80).Draw(t, "requests") {
+	upgradeAt := rapid.IntRange(0, 80).Draw(t, "upgrade")
+	for i := range rapid.IntRange(1, 80).Draw(t, "requests") {
 		e.Now = e.Now.Add(time.Second * time.Duration(rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")))
 		request := testengine.Request(t, domains...)
 		if due := e.AllDue(feed.Retention{Age: 20 * time.Second, Bytes: 4000}); due != nil && rapid.Bool().Draw(t, "sweep") {
 			request = rapid.SampledFrom(due).Draw(t, "chore")
 		} else if rapid.Bool().Draw(t, "once") {
 			request.Once = &engine.Once{ID: [16]byte{rapid.ByteMax(9).Draw(t, "id")}, Digest: []byte(request.Op), Keep: 10 * time.Second}
+		}
+		if i == upgradeAt {
+			request = engine.NewRequest(system.Upgrade{Format: engine.Format}, "")
+		} else if i > upgradeAt && rapid.IntRange(0, 30).Draw(t, "rewind") == 30 {
+			e.Now = e.Now.Add(-time.Minute)
+			request = engine.NewRequest(engine.Rewind{}, "")
 		}
 		sequence = append(sequence, engine.Entry{UnixMilli: e.Now.UnixMilli(), Requests: []engine.Request{request}})
 		results = append(results, e.Send(request))
@@ -89,7 +98,7 @@ func disturb(t *testing.T, rt *rapid.T, e *testengine.Engine) *testengine.Engine
 		if how == "snapshot" {
 			var dump bytes.Buffer
 			testkit.Check(t, view.Dump(&dump))
-			e = testengine.Open(t)
+			e = testengine.OpenEmpty(t)
 			testkit.Check(t, e.Restore(&dump))
 		}
 	}

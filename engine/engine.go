@@ -11,10 +11,13 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/codec"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/watch"
 )
@@ -31,26 +34,45 @@ type Engine struct {
 	db       *kv.DB
 	handlers map[string]Handler
 	chores   []Handler
+	redaters []*redater // by prefix
 	position watch.Value[Position]
+
+	listeners listeners
+	// repairing is set from the moment that a repair replaces the state until the state has caught up again.
+	repairing atomic.Bool
 }
 
 // Open opens the state in the file at path. If a write to that file fails in the background, failed
 // is called and the engine applies nothing more.
 func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) {
 	e := &Engine{handlers: map[string]Handler{}}
-	for _, handler := range append([]Handler{Handle[sweep](), Handle[Transaction]()}, handlers...) {
-		if _, taken := e.handlers[handler.op]; taken {
-			return nil, fmt.Errorf("two commands are named %s", handler.op)
-		}
-		if e.handlers[handler.op] = handler; handler.next != nil {
-			e.chores = append(e.chores, handler)
+	own := []Handler{Handle[sweep](), Handle[Transaction](), Handle[Rewind](), Chore(dueRedating), Redate(outcomesKey, redateOutcome)}
+	for _, handler := range append(own, handlers...) {
+		if err := e.register(handler); err != nil {
+			return nil, err
 		}
 	}
+	slices.SortFunc(e.redaters, func(a, b *redater) int { return strings.Compare(a.prefix, b.prefix) })
 	var err error
 	if e.db, err = kv.Open(path, failed); err != nil {
 		return nil, err
 	}
 	return e, e.publish()
+}
+
+func (e *Engine) register(handler Handler) error {
+	if handler.redater != nil {
+		e.redaters = append(e.redaters, handler.redater)
+		return nil
+	}
+	if _, taken := e.handlers[handler.op]; taken {
+		return fmt.Errorf("two commands are named %s", handler.op)
+	}
+	e.handlers[handler.op] = handler
+	if handler.next != nil {
+		e.chores = append(e.chores, handler)
+	}
+	return nil
 }
 
 // Close writes the state to disk and closes it.
@@ -59,7 +81,8 @@ func (e *Engine) Close() error { return e.db.Close() }
 // Position returns where the state is, and a channel that is closed when it moves.
 func (e *Engine) Position() (Position, <-chan struct{}) { return e.position.Watch() }
 
-func (e *Engine) publish() error {
+func (e *Engine) publish() (err error) {
+	defer kv.CatchDamage(&err)
 	view, err := e.db.Begin()
 	if err != nil {
 		return err
@@ -71,7 +94,11 @@ func (e *Engine) publish() error {
 }
 
 // View runs fn on the state as it is now. fn must not call the engine or wait for the network.
-func (e *Engine) View(fn func(kv.Reader) error) error {
+func (e *Engine) View(fn func(kv.Reader) error) (err error) {
+	if e.repairing.Load() {
+		return kv.ErrDamaged
+	}
+	defer kv.CatchDamage(&err)
 	view, err := e.db.Begin()
 	if err != nil {
 		return err
@@ -101,17 +128,19 @@ func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
 	if len(entries) == 0 || entries[len(entries)-1].Index <= applied {
 		return results, nil
 	}
+	var changed []feed.Kind
 	err := e.db.Update(entries[len(entries)-1].Index, func(tx *kv.Tx) error {
 		for i, entry := range entries {
 			if entry.Index <= applied {
 				continue
 			}
 			for _, request := range entry.Requests {
-				result, err := e.dispatch(tx, time.UnixMilli(entry.UnixMilli), request)
+				result, changes, err := e.dispatch(tx, time.UnixMilli(entry.UnixMilli), request)
 				if err != nil {
 					return fmt.Errorf("apply entry %d: %w", entry.Index, err)
 				}
 				results[i] = append(results[i], result)
+				changed = appendKinds(changed, changes)
 			}
 		}
 		return nil
@@ -119,57 +148,70 @@ func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return results, e.publish()
+	if err := e.publish(); err != nil {
+		return nil, err
+	}
+	e.listeners.notify(changed)
+	return results, nil
 }
 
 // Rehearse returns what a request would give on the state as it is now, and changes nothing.
 func (e *Engine) Rehearse(request Request, now time.Time) (result Result, err error) {
 	err = e.db.Rehearse(func(tx *kv.Tx) error {
 		cursor, _ := feed.Head(tx)
-		result, err = e.dispatch(tx, now, request)
+		result, _, err = e.dispatch(tx, now, request)
 		result.Cursor = cursor
 		return err
 	})
 	return result, err
 }
 
-func (e *Engine) dispatch(store *kv.Tx, now time.Time, request Request) (Result, error) {
+// dispatch runs one request. It also returns the changes that the request has added to the feed.
+func (e *Engine) dispatch(store *kv.Tx, leaderTime time.Time, request Request) (Result, []feed.Change, error) {
 	if err := e.Check(request); err != nil {
-		return Result{}, err
+		return Result{}, nil, err
 	}
-	cursor, last := feed.Head(store)
-	if now = now.UTC(); now.Before(last) {
-		now = last
+	cursor, now := feed.Head(store)
+	if leaderTime.After(now) {
+		now = leaderTime.UTC()
 	}
 	if result, repeated := request.Once.recall(store, cursor, now); repeated {
-		return result, nil
+		return result, nil, nil
 	}
-
 	if request.Premise != nil && !request.Premise.Holds(store) {
-		return Result{Cursor: cursor, Stale: true}, nil
+		return Result{Cursor: cursor, Stale: true}, nil, nil
 	}
 
-	result := Result{Cursor: cursor}
-	tx := &Tx{Writer: store, store: store, handlers: e.handlers, now: now, request: &request}
+	tx := &Tx{Writer: store, store: store, engine: e, now: now, leaderTime: leaderTime.UTC(), request: &request}
+	var value any
 	wrote, err := store.Try(func() (err error) {
-		result.Value, err = e.handlers[request.Op].run(tx, request.Body)
+		value, err = e.handlers[request.Op].run(tx, request.Body)
 		return err
 	})
-	if err == nil && tx.denial != nil {
-		result.Value, err = nil, tx.denial
+	if err == nil {
+		err = tx.denial
 	}
-	if result.Err = fault.From(err); err != nil && result.Err == nil {
-		return Result{}, fmt.Errorf("%s: %w", request.Op, err)
+	result := Result{Cursor: cursor, Err: fault.From(err)}
+	switch {
+	case err == nil:
+		result.Value, result.Unfinished = codec.Encode(value), tx.unfinished
+	case result.Err == nil:
+		return Result{}, nil, fmt.Errorf("%s: %w", request.Op, err)
 	}
+	var changes []feed.Change
 	if wrote {
-		result.Cursor = feed.Append(store, now, request.Author, tx.changes)
+		changes = tx.changes
+		result.Cursor = feed.Append(store, tx.now, request.Author, changes)
 	}
-	request.Once.remember(store, result, now)
-	return result, nil
+	request.Once.remember(store, result, value, tx.now)
+	return result, changes, nil
 }
 
 // Snapshot returns a view of the state that is on disk, for the caller to dump and close.
 func (e *Engine) Snapshot() (*kv.View, error) {
+	if e.repairing.Load() {
+		return nil, kv.ErrDamaged
+	}
 	if err := e.db.Flush(); err != nil {
 		return nil, err
 	}
@@ -181,6 +223,8 @@ func (e *Engine) Restore(dump io.Reader) error {
 	if err := e.db.Restore(dump); err != nil {
 		return err
 	}
+	e.repairing.Store(false)
+	defer e.listeners.notifyAll()
 	return e.publish()
 }
 
@@ -189,3 +233,6 @@ func (e *Engine) Compact() error { return e.db.Compact() }
 
 // Usage returns the size of the state on disk in bytes, and how many of them are free pages.
 func (e *Engine) Usage() (size, free int64) { return e.db.Usage() }
+
+// ReleasePages takes the state's file out of the process's resident memory, until it is read again.
+func (e *Engine) ReleasePages() { e.db.ReleasePages() }

@@ -59,9 +59,9 @@ func TestAFailedCommandLeavesNothing(t *testing.T) {
 
 func TestAnUnknownCommandStopsTheEngineBeforeItsEntry(t *testing.T) {
 	newer := engine.NewRequest(put("b", `{}`), "")
-	newer.Format++
+	newer.Format = engine.Format + 1
 	for _, unknown := range []engine.Request{{Format: engine.Format, Op: "future.op"}, newer} {
-		e := testengine.Open(t)
+		e := testengine.OpenEmpty(t)
 		_, err := e.Apply([]engine.Entry{{Index: 1, Requests: []engine.Request{engine.NewRequest(put("a", `{}`), ""), unknown}}})
 		if position, _ := e.Position(); err == nil || !strings.Contains(err.Error(), "upgrade Graft") || position != (engine.Position{}) {
 			t.Errorf("%s: got %v at %v", unknown.Op, err, position)
@@ -121,6 +121,7 @@ func TestOnce(t *testing.T) {
 		for key := range r.Scan("e", "") {
 			left[key] = true
 		}
+		delete(left, "f") // the format
 		return left
 	}) {
 		t.Errorf("%q is left after the last sweep", key)
@@ -160,7 +161,11 @@ func TestTheFeedIsTrimmedByAgeAndSizeAndSaysSo(t *testing.T) {
 }
 
 func TestALargeCommitIsReadWholeAndTrimmedInPieces(t *testing.T) {
-	e := testengine.Open(t)
+	t.Run("format 1", func(t *testing.T) { testLargeCommit(t, testengine.OpenEmpty(t)) })
+	t.Run("newest format", func(t *testing.T) { testLargeCommit(t, testengine.Open(t)) })
+}
+
+func testLargeCommit(t *testing.T, e *testengine.Engine) {
 	big := hosts.Import{Existing: "UPDATE"}
 	for i := range 5000 {
 		big.Hosts = append(big.Hosts, hosts.ImportItem{Name: fmt.Sprint("h", i), Config: fmt.Appendf(nil, `{"pad":%q}`, strings.Repeat("x", 300))})

@@ -7,12 +7,13 @@ import (
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/codec"
 	"github.com/graft/graft/internal/fault"
 )
 
 const (
 	outcomesKey = "eo" // + Once.ID + Once.Step: outcome
-	expiriesKey = "ex" // + expiry + Once.ID + Once.Step: nothing
+	expiriesKey = "ex" // + expiry + Once.ID + Once.Step: outcome.Answer
 )
 
 // Once identifies a request, so that it takes effect once however often it is sent.
@@ -32,6 +33,23 @@ type outcome struct {
 	Digest  []byte `cbor:"1,keyasint,omitempty"`
 	Result  Result `cbor:"2,keyasint"`
 	Expires int64  `cbor:"3,keyasint"`
+	// Answer names the result's value if that is stored apart. Result then has only a summary, or no value.
+	Answer []byte `cbor:"4,keyasint,omitempty"`
+}
+
+// result returns as much of the result as is still kept.
+func (o *outcome) result(r kv.Getter) Result {
+	result := o.Result
+	if o.Answer == nil {
+		return result
+	}
+	if answer := r.Get(answersKey + string(o.Answer)); answer != nil {
+		result.Value = bytes.Clone(answer)
+	}
+	if result.Value == nil {
+		result.Err = fault.From(ErrAnswerDropped)
+	}
+	return result
 }
 
 func (o *Once) key() string { return string(o.ID[:]) + kv.Uint(o.Step) }
@@ -58,7 +76,7 @@ func (o *Once) recall(r kv.Reader, head feed.Cursor, now time.Time) (Result, boo
 		}
 	}
 	if seen := kv.Load[outcome](r, outcomesKey+o.key()); seen != nil && seen.Expires > now.UnixMilli() {
-		return seen.Result, true
+		return seen.result(r), true
 	}
 	return Result{}, false
 }
@@ -67,30 +85,44 @@ func (o *Once) recall(r kv.Reader, head feed.Cursor, now time.Time) (Result, boo
 func (e *Engine) Remembers(request Request) (repeat bool) {
 	if request.Once != nil {
 		_ = e.View(func(r kv.Reader) error { // a closed engine remembers nothing
-			_, repeat = request.Once.recall(r, feed.Cursor{}, time.Now())
+			_, lastCommit := feed.Head(r)
+			_, repeat = request.Once.recall(r, feed.Cursor{}, lastCommit)
 			return nil
 		})
 	}
 	return repeat
 }
 
-func (o *Once) remember(w kv.Writer, result Result, now time.Time) {
+// remember stores the outcome of a request. value is what result.Value is the encoding of.
+func (o *Once) remember(w kv.Writer, result Result, value any, now time.Time) {
 	if o == nil {
 		return
 	}
 	if old := kv.Load[outcome](w, outcomesKey+o.key()); old != nil { // expired, and not yet swept
 		w.Delete(expiriesKey + kv.Uint(uint64(old.Expires)) + o.key())
+		dropAnswer(w, string(old.Answer))
 	}
-	expires := now.Add(o.Keep).UnixMilli()
-	kv.Save(w, outcomesKey+o.key(), outcome{Digest: o.Digest, Result: result, Expires: expires})
-	w.Put(expiriesKey+kv.Uint(uint64(expires))+o.key(), nil)
+	stored := outcome{Digest: o.Digest, Result: result, Expires: now.Add(o.Keep).UnixMilli()}
+	if len(result.Value) > maxInlineBytes && ActiveFormat(w) >= 2 {
+		stored.Answer = saveAnswer(w, o, result.Value, now)
+		stored.Result.Value = nil
+		if large, ok := value.(Summarizer); ok {
+			stored.Result.Value = codec.Encode(large.Summary())
+		}
+	}
+	stored.save(w, o.key())
 }
 
-// expiredOutcomes yields the keys under expiriesKey that are due.
-func expiredOutcomes(r kv.Reader, now time.Time) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		for key := range r.Scan(expiriesKey, "") {
-			if int64(kv.ParseUint(key)) > now.UnixMilli() || !yield(key) {
+func (o *outcome) save(w kv.Writer, key string) {
+	kv.Save(w, outcomesKey+key, o)
+	w.Put(expiriesKey+kv.Uint(uint64(o.Expires))+key, o.Answer)
+}
+
+// expiredOutcomes yields the pairs under expiriesKey that are due.
+func expiredOutcomes(r kv.Reader, now time.Time) iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		for key, answer := range r.Scan(expiriesKey, "") {
+			if int64(kv.ParseUint(key)) > now.UnixMilli() || !yield(key, answer) {
 				return
 			}
 		}
@@ -98,11 +130,12 @@ func expiredOutcomes(r kv.Reader, now time.Time) iter.Seq[string] {
 }
 
 func forgetOutcomes(w kv.Writer, now time.Time, most int) {
-	for key := range expiredOutcomes(w, now) {
+	for key, answer := range expiredOutcomes(w, now) {
 		if most == 0 {
 			return
 		}
 		most--
+		dropAnswer(w, string(answer))
 		w.Delete(expiriesKey + key)
 		w.Delete(outcomesKey + key[len(kv.Uint(0)):])
 	}

@@ -21,6 +21,7 @@ type Step struct {
 	// Answers has its result kept.
 	Answers bool `cbor:"4,keyasint,omitempty"`
 
+	format  int
 	needs   access.Scope
 	deletes bool
 	invalid error
@@ -32,7 +33,10 @@ func StepOf[R any](name string, command Command[R], err error) Step {
 		err = command.Validate()
 	}
 	_, deletes := command.(Deletion)
-	return Step{Name: name, Op: command.Op(), Body: codec.Encode(command), needs: command.Needs(), deletes: deletes, invalid: err}
+	return Step{
+		Name: name, Op: command.Op(), Body: codec.Encode(command),
+		format: formatOf(command), needs: command.Needs(), deletes: deletes, invalid: err,
+	}
 }
 
 // Transaction runs commands of any domains in order, and commits all of them or none. Its result has the
@@ -67,6 +71,15 @@ func stepsOf(command any) []Step {
 // Op implements Command.
 func (Transaction) Op() string { return "engine.transaction" }
 
+// Since implements Versioned: a transaction is as new as its newest step.
+func (c Transaction) Since() int {
+	format := 1
+	for _, step := range c.Steps {
+		format = max(format, step.format)
+	}
+	return format
+}
+
 // Needs implements Command. Permit also checks each step.
 func (Transaction) Needs() access.Scope { return access.Any }
 
@@ -95,9 +108,9 @@ func (c Transaction) each(fn func(int, Step) error) error {
 func (c Transaction) Apply(tx *Tx) ([][]byte, error) {
 	answers := make([][]byte, len(c.Steps))
 	err := c.each(func(i int, step Step) error {
-		answer, err := tx.handlers[step.Op].run(tx, step.Body)
-		if step.Answers {
-			answers[i] = answer
+		answer, err := tx.engine.handlers[step.Op].run(tx, step.Body)
+		if err == nil && step.Answers {
+			answers[i] = codec.Encode(answer)
 		}
 		return cmp.Or(err, tx.denial)
 	})

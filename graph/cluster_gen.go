@@ -17,6 +17,7 @@ import (
 
 type ClusterMemberResolver interface {
 	Healthy(ctx context.Context, obj *ClusterMember) (bool, error)
+	Problem(ctx context.Context, obj *ClusterMember) (*string, error)
 	Lag(ctx context.Context, obj *ClusterMember) (*int64, error)
 	DiskFull(ctx context.Context, obj *ClusterMember) (bool, error)
 }
@@ -165,6 +166,29 @@ func (ec *executionContext) _ClusterMember_healthy(ctx context.Context, field gr
 }
 func (ec *executionContext) fieldContext_ClusterMember_healthy(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
 	return graphql.NewScalarFieldContext("ClusterMember", field, true, true, "Boolean")
+}
+
+func (ec *executionContext) _ClusterMember_problem(ctx context.Context, field graphql.CollectedField, obj *ClusterMember) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_ClusterMember_problem(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return ec.Resolvers.ClusterMember().Problem(ctx, obj)
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v *string) graphql.Marshaler {
+			return ec.marshalOString2ᚖstring(ctx, selections, v)
+		},
+		true,
+		false,
+	)
+}
+func (ec *executionContext) fieldContext_ClusterMember_problem(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("ClusterMember", field, true, true, "String")
 }
 
 func (ec *executionContext) _ClusterMember_lag(ctx context.Context, field graphql.CollectedField, obj *ClusterMember) (ret graphql.Marshaler) {
@@ -537,6 +561,12 @@ func (ec *executionContext) _ClusterMember(ctx context.Context, sel ast.Selectio
 				true, true,
 				func(ctx context.Context) graphql.Marshaler {
 					return ec._ClusterMember_healthy(ctx, field, obj)
+				})
+		case "problem":
+			out.ResolveConcurrently(ec.OperationContext, &deferred, i,
+				true, false,
+				func(ctx context.Context) graphql.Marshaler {
+					return ec._ClusterMember_problem(ctx, field, obj)
 				})
 		case "lag":
 			out.ResolveConcurrently(ec.OperationContext, &deferred, i,

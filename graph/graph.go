@@ -4,3 +4,4 @@ package graph
 
 //go:generate go -C .. tool gqlgen generate
 //go:generate sh -c "gofmt -r 'graphql.MarshalSliceConcurrently -> marshalInOrder' -w *_gen.go"
+//go:generate sh -c "sed 's/var buf bytes.Buffer/buf := newResponseBuffer(ctx)/' root_.generated.go >root.tmp && grep -v '^	.bytes.$' root.tmp >root_.generated.go && rm root.tmp"

@@ -88,6 +88,7 @@ type MutationResolver interface {
 	DemoteMember(ctx context.Context, id string) (*ClusterStatus, error)
 	TransferLeadership(ctx context.Context, to *string) (*ClusterStatus, error)
 	VerifyCluster(ctx context.Context) (*cluster.Verification, error)
+	ConfirmClusterTime(ctx context.Context) (time.Duration, error)
 	CompactNode(ctx context.Context) (*cluster.Compaction, error)
 	SetEmailChannel(ctx context.Context, tenant string, smtp *courier.SMTP) (*Tenant, error)
 	SetSmsChannel(ctx context.Context, tenant string, webhook *webhook.Endpoint) (*Tenant, error)
@@ -6109,6 +6110,29 @@ func (ec *executionContext) fieldContext_Mutation_verifyCluster(_ context.Contex
 		},
 	}
 	return fc, nil
+}
+
+func (ec *executionContext) _Mutation_confirmClusterTime(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
+	return graphql.ResolveField(
+		ctx,
+		ec.OperationContext,
+		field,
+		func(ctx context.Context, field graphql.CollectedField) (*graphql.FieldContext, error) {
+			return ec.fieldContext_Mutation_confirmClusterTime(ctx, field)
+		},
+		func(ctx context.Context) (any, error) {
+			return ec.Resolvers.Mutation().ConfirmClusterTime(ctx)
+		},
+		nil,
+		func(ctx context.Context, selections ast.SelectionSet, v time.Duration) graphql.Marshaler {
+			return ec.marshalNDuration2timeᚐDuration(ctx, selections, v)
+		},
+		true,
+		true,
+	)
+}
+func (ec *executionContext) fieldContext_Mutation_confirmClusterTime(_ context.Context, field graphql.CollectedField) (fc *graphql.FieldContext, err error) {
+	return graphql.NewScalarFieldContext("Mutation", field, true, true, "Duration")
 }
 
 func (ec *executionContext) _Mutation_compactNode(ctx context.Context, field graphql.CollectedField) (ret graphql.Marshaler) {
@@ -13367,6 +13391,13 @@ func (ec *executionContext) _Mutation(ctx context.Context, sel ast.SelectionSet)
 		case "verifyCluster":
 			out.Values[i] = ec.OperationContext.RootResolverMiddleware(innerCtx, func(ctx context.Context) (res graphql.Marshaler) {
 				return ec._Mutation_verifyCluster(ctx, field)
+			})
+			if out.Values[i] == graphql.Null {
+				out.Invalids++
+			}
+		case "confirmClusterTime":
+			out.Values[i] = ec.OperationContext.RootResolverMiddleware(innerCtx, func(ctx context.Context) (res graphql.Marshaler) {
+				return ec._Mutation_confirmClusterTime(ctx, field)
 			})
 			if out.Values[i] == graphql.Null {
 				out.Invalids++

@@ -3,7 +3,6 @@
 package graph
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"sync/atomic"
@@ -163,7 +162,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 					return nil
 				}
 			}
-			var buf bytes.Buffer
+			buf := newResponseBuffer(ctx)
 			data.MarshalGQL(&buf)
 			response.Data = buf.Bytes()
 			if atomic.LoadInt32(&ec.Deferred) > 0 {
@@ -181,7 +180,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 			first = false
 			ctx = graphql.WithLazyInputUnmarshalerIndex(ctx, inputUnmarshalers)
 			data := ec._Mutation(ctx, opCtx.Operation.SelectionSet)
-			var buf bytes.Buffer
+			buf := newResponseBuffer(ctx)
 			data.MarshalGQL(&buf)
 
 			return &graphql.Response{
@@ -191,7 +190,7 @@ func (e *executableSchema) Exec(ctx context.Context) graphql.ResponseHandler {
 	case ast.Subscription:
 		next := ec._Subscription(ctx, opCtx.Operation.SelectionSet)
 
-		var buf bytes.Buffer
+		buf := newResponseBuffer(ctx)
 		return func(ctx context.Context) *graphql.Response {
 			buf.Reset()
 			data := next(ctx)
@@ -934,8 +933,10 @@ type ClusterMember {
   url: String!
   "The release of Graft that it runs."
   version: String!
-  "Whether it answers now, and knows a leader."
+  "Whether it answers now, knows a leader, and has no problem."
   healthy: Boolean!
+  "What is wrong with its data or its clock, in words. Null if nothing is, or if it does not answer."
+  problem: String
   "The committed log entries that it has yet to apply. Null if it does not answer."
   lag: Long
   "Whether its disk is so full that writes are refused."
@@ -998,6 +999,11 @@ extend type Mutation {
   transferLeadership("The voter. If left out, the one that is furthest along." to: ID): ClusterStatus!
   "Has every member hash its state at one index."
   verifyCluster: ClusterVerification!
+  """
+  Says that the leader's machine has the right time. A leader that has held back from a leap of its clock then follows
+  it, and what has expired by then is deleted. If the cluster's time is ahead, it is set back. Returns by how much.
+  """
+  confirmClusterTime: Duration!
   "Returns the free pages of the node that answers to its disk."
   compactNode: Compaction!
 }
@@ -4164,6 +4170,8 @@ func (ec *executionContext) childFields_ClusterMember(ctx context.Context, field
 		return ec.fieldContext_ClusterMember_version(ctx, field)
 	case "healthy":
 		return ec.fieldContext_ClusterMember_healthy(ctx, field)
+	case "problem":
+		return ec.fieldContext_ClusterMember_problem(ctx, field)
 	case "lag":
 		return ec.fieldContext_ClusterMember_lag(ctx, field)
 	case "diskFull":

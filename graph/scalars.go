@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -17,20 +16,12 @@ import (
 	"github.com/graft/graft/internal/jsonv"
 )
 
-// maxResponseBytes is enforced by the JSON scalar, the one whose size an operation's cost does not bound.
-const maxResponseBytes = 256 << 20
-
 // MarshalJSON writes stored JSON as it is.
 func MarshalJSON(raw json.RawMessage) graphql.Marshaler {
 	if raw == nil {
 		return graphql.Null
 	}
-	return graphql.WriterFunc(func(w io.Writer) {
-		if response, ok := w.(*bytes.Buffer); ok && response.Len()+len(raw) > maxResponseBytes {
-			panic(fault.New(fault.LimitExceeded, "the response would pass %d MiB: ask for less", maxResponseBytes>>20))
-		}
-		_, _ = w.Write(raw)
-	})
+	return graphql.WriterFunc(func(w io.Writer) { _, _ = w.Write(raw) })
 }
 
 // UnmarshalJSON returns a value as canonical JSON.

@@ -20,7 +20,7 @@ func exists(path string) bool {
 }
 
 // openFiles opens the log and the snapshots, and sees to it that the engine is not behind them.
-func openFiles(config Config, logger hclog.Logger) (*logStore, raft.SnapshotStore, error) {
+func openFiles(config Config, logger hclog.Logger) (*logStore, *snapshotStore, error) {
 	if config.Found {
 		if err := os.RemoveAll(config.Dir); err != nil {
 			return nil, nil, err
@@ -30,8 +30,10 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, raft.SnapshotStor
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := restoreIfBehind(config.Engine, snapshots); err != nil {
-		return nil, nil, err
+	if config.Engine.Damage() == nil {
+		if err := restoreIfBehind(config.Engine, snapshots); err != nil {
+			config.Engine.MarkDamaged(err)
+		}
 	}
 	log, err := openLog(config.Dir, config.Failed)
 	if err != nil {
@@ -43,7 +45,7 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, raft.SnapshotStor
 	return log, snapshots, nil
 }
 
-func openSnapshots(dir string, logger hclog.Logger) (raft.SnapshotStore, error) {
+func openSnapshots(dir string, logger hclog.Logger) (*snapshotStore, error) {
 	folder := filepath.Join(dir, "snapshots")
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return nil, err
@@ -57,7 +59,8 @@ func openSnapshots(dir string, logger hclog.Logger) (raft.SnapshotStore, error) 
 	if err != nil {
 		return nil, err
 	}
-	return raft.NewFileSnapshotStoreWithLogger(dir, 1, logger)
+	files, err := raft.NewFileSnapshotStoreWithLogger(dir, 1, logger)
+	return &snapshotStore{SnapshotStore: files}, err
 }
 
 // restoreIfBehind covers a crash between saving a snapshot from the leader and restoring it, and a
@@ -121,14 +124,22 @@ func Replay(dir string, e *engine.Engine) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, log.Close()) }()
+	if damage := e.Damage(); damage != nil {
+		return damage
+	}
 	last, err := log.LastIndex()
 	if err != nil {
 		return err
 	}
+	return replay(e, log, last)
+}
+
+// replay applies the log's entries from where the engine is up to an index.
+func replay(e *engine.Engine, log *logStore, last uint64) error {
 	position, _ := e.Position()
 	for index := position.Index + 1; index <= last; index++ {
 		var stored raft.Log
-		if err := log.GetLog(index, &stored); err != nil {
+		if err := log.entries.GetLog(index, &stored); err != nil {
 			return fmt.Errorf("read entry %d: %w", index, err)
 		}
 		if _, err := apply(e, []*raft.Log{&stored}); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
 )
 
 // hashMark, in an entry's extensions, has every member hash its state as that entry leaves it.
@@ -25,6 +26,7 @@ type stateHash struct {
 	index uint64
 	done  chan struct{}
 	sum   []byte
+	err   error
 }
 
 // begin hashes the state in the background, unless the entry is being replayed below it.
@@ -41,7 +43,7 @@ func (h *hashes) begin(e *engine.Engine, index uint64) error {
 	h.running.Go(func() {
 		defer close(hash.done)
 		defer view.Close()
-		hash.sum = view.Hash()
+		hash.sum, hash.err = engine.Hash(view)
 	})
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -60,16 +62,19 @@ func (h *hashes) find(index uint64) *stateHash {
 
 // MarkHash has every member hash its state at one index, which it returns. It needs the leader.
 func (s *Store) MarkHash(ctx context.Context) (uint64, error) {
-	mark := s.append(raft.Log{Data: encodeEntry(nil), Extensions: []byte(hashMark)})
+	mark := s.append(raft.Log{Data: s.encodeEntry(nil), Extensions: []byte(hashMark)})
 	// The entry behind the mark is applied only once its hash has begun. Hash waits for that one.
 	if err := s.await(ctx, mark); err != nil {
 		return 0, err
 	}
-	return mark.Index(), s.await(ctx, s.append(raft.Log{Data: encodeEntry(nil)}))
+	return mark.Index(), s.await(ctx, s.append(raft.Log{Data: s.encodeEntry(nil)}))
 }
 
 // Hash returns this member's hash for an index from MarkHash.
 func (s *Store) Hash(ctx context.Context, index uint64) ([]byte, error) {
+	if s.config.Engine.Damage() != nil {
+		return nil, kv.ErrDamaged
+	}
 	if err := s.WaitApplied(ctx, index+1); err != nil {
 		return nil, err
 	}
@@ -79,7 +84,7 @@ func (s *Store) Hash(ctx context.Context, index uint64) ([]byte, error) {
 	}
 	select {
 	case <-hash.done:
-		return hash.sum, nil
+		return hash.sum, hash.err
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}

@@ -67,7 +67,7 @@ func (s *Store) observe() Leadership {
 	}
 	mine := string(leader) == s.config.Self.ID
 	// If the entry fails or the term has moved, the lead has changed again and will be observed.
-	if leader == "" || mine && s.await(s.ctx, s.append(raft.Log{Data: encodeEntry(nil)})) != nil || mine && s.raft.CurrentTerm() != term {
+	if leader == "" || mine && s.await(s.ctx, s.append(raft.Log{Data: s.encodeEntry(nil)})) != nil || mine && s.raft.CurrentTerm() != term {
 		return Leadership{}
 	}
 	return Leadership{Leader: string(leader), Term: term, Mine: mine}
@@ -89,7 +89,7 @@ func (s *Store) Transfer(ctx context.Context, to string) error {
 	ctx, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), 2*electionTimeout, errors.New("it did not take over in time"))
 	defer cancel()
 	// Entries that are on their way into the log come before this one, which is therefore the last.
-	last := s.raft.Apply(encodeEntry(nil), electionTimeout)
+	last := s.raft.Apply(s.encodeEntry(nil), electionTimeout)
 	if err := s.await(ctx, last); err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -14,11 +15,7 @@ import (
 	"github.com/graft/graft/raftstore/internal/wal"
 )
 
-const (
-	// cachedEntries is few, since an entry can be megabytes. A follower that keeps up needs no more.
-	cachedEntries = 32
-	segmentBytes  = 16 << 20
-)
+const segmentBytes = 16 << 20
 
 func logPath(dir string) string   { return filepath.Join(dir, "log") }
 func votesPath(dir string) string { return filepath.Join(dir, "votes.db") }
@@ -26,11 +23,13 @@ func votesPath(dir string) string { return filepath.Join(dir, "votes.db") }
 // logStore is Raft's log and its votes, both synced at every write. Raft would carry on after a failed
 // write; this stops the node.
 type logStore struct {
-	*raft.LogCache
-	dir     string
-	failed  func(error)
-	entries *wal.Log
-	votes   *raftboltdb.BoltStore
+	recent recentEntries
+	// keepFrom, unless 0, is the first entry that a snapshot leaves in the log. Raft itself can only keep a number of entries.
+	keepFrom atomic.Uint64
+	dir      string
+	failed   func(error)
+	entries  *wal.Log
+	votes    *raftboltdb.BoltStore
 }
 
 func openLog(dir string, failed func(error)) (*logStore, error) {
@@ -45,7 +44,7 @@ func openLog(dir string, failed func(error)) (*logStore, error) {
 	if l.votes, err = raftboltdb.New(raftboltdb.Options{Path: votesPath(dir), BoltOptions: &bbolt.Options{Timeout: time.Second}}); err != nil {
 		return nil, errors.Join(fmt.Errorf("open %s: %w", votesPath(dir), err), l.entries.Close())
 	}
-	l.LogCache, _ = raft.NewLogCache(cachedEntries, l.entries) // it fails only for a size below 1
+
 	return l, nil
 }
 
@@ -59,6 +58,10 @@ func (l *logStore) wrote(path string, err error) error {
 	return err
 }
 
+func (l *logStore) FirstIndex() (uint64, error) { return l.entries.FirstIndex() }
+
+func (l *logStore) LastIndex() (uint64, error) { return l.entries.LastIndex() }
+
 func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *logStore) StoreLogs(entries []*raft.Log) error {
@@ -66,16 +69,31 @@ func (l *logStore) StoreLogs(entries []*raft.Log) error {
 	if err == nil && last > 0 && entries[0].Index > last+1 {
 		// A snapshot was installed. What lies before the gap may never have been committed, and
 		// this member must not hand it on if it comes to lead.
-		err = l.LogCache.DeleteRange(0, last)
+		err = l.deleteRange(0, last)
 	}
 	if err == nil {
-		err = l.LogCache.StoreLogs(entries)
+		err = l.entries.StoreLogs(entries)
+	}
+	if err == nil {
+		l.recent.add(entries)
 	}
 	return l.wrote(logPath(l.dir), err)
 }
 
 func (l *logStore) DeleteRange(first, last uint64) error {
-	return l.wrote(logPath(l.dir), l.LogCache.DeleteRange(first, last))
+	// An uncommitted end of the log, which must go whole, always starts behind keepFrom.
+	if keep := l.keepFrom.Load(); keep != 0 && first <= keep {
+		last = min(last, keep-1)
+	}
+	if last < first {
+		return nil
+	}
+	return l.wrote(logPath(l.dir), l.deleteRange(first, last))
+}
+
+func (l *logStore) deleteRange(first, last uint64) error {
+	l.recent.clear()
+	return l.entries.DeleteRange(first, last)
 }
 
 // compact has the files forget the entries that have been deleted.

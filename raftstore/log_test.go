@@ -9,8 +9,6 @@ import (
 	"github.com/graft/graft/internal/testkit"
 )
 
-// The store as a whole is tested on real clusters, in package cluster.
-
 func TestTheLogDropsWhatLiesBeforeAnInstalledSnapshot(t *testing.T) {
 	log, err := openLog(t.TempDir(), func(err error) { t.Error(err) })
 	testkit.Check(t, err)

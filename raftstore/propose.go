@@ -3,7 +3,6 @@ package raftstore
 import (
 	"context"
 	"errors"
-	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -24,22 +23,30 @@ type proposal struct {
 	done    chan struct{}
 	result  engine.Result
 	err     error
+	// leave gives up the proposal's place among the large writes. It is nil for a small one.
+	leave func()
+}
+
+func (p *proposal) finish() {
+	if p.leave != nil {
+		p.leave()
+	}
+	close(p.done)
 }
 
 // Propose logs a request and returns its result, once a majority has synced it and this member has
 // applied it. This member must lead in the given term, so that a request which was held up on its way
-// cannot take effect long after its sender moved on. Its errors are ErrNotLeader and ErrUnknown.
+// cannot take effect long after its sender moved on.
+//
+// Its errors are ErrNotLeader, ErrUnknown, and a RateLimited fault if too many large requests are waiting.
 func (s *Store) Propose(ctx context.Context, term uint64, request engine.Request) (engine.Result, error) {
-	if lead := s.leadership.Get(); !lead.Mine || lead.Term != term {
+	if !s.leadsIn(term) {
 		return engine.Result{}, ErrNotLeader
 	}
 	p := &proposal{request: request, done: make(chan struct{})}
-	select {
-	case s.proposals <- p:
-	case <-ctx.Done():
-		return engine.Result{}, ErrNotLeader
-	case <-s.ctx.Done():
-		return engine.Result{}, ErrNotLeader
+	if err := s.submit(ctx, term, p); err != nil {
+		p.finish()
+		return engine.Result{}, err
 	}
 	select {
 	case <-p.done:
@@ -48,6 +55,30 @@ func (s *Store) Propose(ctx context.Context, term uint64, request engine.Request
 	case <-s.ctx.Done():
 	}
 	return engine.Result{}, ErrUnknown
+}
+
+func (s *Store) leadsIn(term uint64) bool {
+	lead := s.leadership.Get()
+	return lead.Mine && lead.Term == term
+}
+
+// submit hands a proposal to a proposer. After an error, it is certainly not written.
+func (s *Store) submit(ctx context.Context, term uint64, p *proposal) (err error) {
+	if len(p.request.Body) > largeBytes {
+		if p.leave, err = s.awaitLargeTurn(ctx, p.request); err != nil {
+			return err
+		}
+		if !s.leadsIn(term) {
+			return ErrNotLeader
+		}
+	}
+	select {
+	case s.proposals <- p:
+		return nil
+	case <-ctx.Done():
+	case <-s.ctx.Done():
+	}
+	return ErrNotLeader
 }
 
 func (s *Store) runProposer() {
@@ -80,7 +111,7 @@ func (s *Store) commit(batch []*proposal) {
 	for i, p := range batch {
 		requests[i] = p.request
 	}
-	future := s.append(raft.Log{Data: encodeEntry(requests)})
+	future := s.append(raft.Log{Data: s.encodeEntry(requests)})
 	err := classify(future.Error())
 	results, _ := future.Response().([]engine.Result)
 	for i, p := range batch {
@@ -92,7 +123,7 @@ func (s *Store) commit(batch []*proposal) {
 		default:
 			p.result = results[i]
 		}
-		close(p.done)
+		p.finish()
 	}
 }
 
@@ -103,6 +134,6 @@ func (s *Store) append(entry raft.Log) raft.ApplyFuture {
 }
 
 // encodeEntry stamps the time. The engine keeps it from running backwards across leaders.
-func encodeEntry(requests []engine.Request) []byte {
-	return codec.Encode(engine.Entry{UnixMilli: time.Now().UnixMilli(), Requests: requests})
+func (s *Store) encodeEntry(requests []engine.Request) []byte {
+	return codec.Encode(engine.Entry{UnixMilli: s.config.Now().UnixMilli(), Requests: requests})
 }

@@ -2,6 +2,8 @@ package raftstore
 
 import (
 	"errors"
+	"io"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -13,6 +15,29 @@ import (
 // That keeps a snapshot's index beyond any uncommitted tail that a deposed leader can have.
 // With such a tail past the snapshot, Raft would install it over and over.
 const MinTrailing = 16
+
+// snapshotStore is Raft's store of snapshots. It notes a snapshot that fails its checksum, so that a new one is taken.
+type snapshotStore struct {
+	raft.SnapshotStore
+	unreadable atomic.Bool
+}
+
+func (s *snapshotStore) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	meta, dump, err := s.SnapshotStore.Open(id)
+	if err != nil {
+		s.unreadable.Store(true)
+	}
+	return meta, dump, err
+}
+
+// newest returns nil if there is no snapshot.
+func (s *snapshotStore) newest() *raft.SnapshotMeta {
+	all, err := s.List()
+	if err != nil || len(all) == 0 {
+		return nil
+	}
+	return all[0]
+}
 
 // runSnapshots takes a snapshot when the log has grown by a quarter of the state, so that snapshots
 // cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
@@ -27,12 +52,13 @@ func (s *Store) runSnapshots() {
 		}
 		wait = interval
 		size, free := s.config.Engine.Usage()
-		if s.fsm.bytes.Load() < max(s.config.SnapshotBytes, (size-free)/4) {
+		due := s.fsm.bytes.Load() >= max(s.config.SnapshotBytes, (size-free)/4) || s.snapshots.unreadable.Load()
+		if !due || s.config.Engine.Damage() != nil {
 			continue
 		}
 		err := s.CheckRoom(0)
 		if err == nil {
-			err = s.snapshot(uint64(s.fsm.entries.Load()))
+			err = s.snapshot(s.previousSnapshotIndex())
 		}
 		if err != nil && s.ctx.Err() == nil {
 			s.config.Logger.Warn("taking a snapshot failed", "error", err)
@@ -41,20 +67,27 @@ func (s *Store) runSnapshots() {
 	}
 }
 
-// snapshot takes a snapshot, and cuts the log down to its last entries.
-func (s *Store) snapshot(trailing uint64) error {
+// previousSnapshotIndex returns the entry that a member needs after installing the newest snapshot so far.
+func (s *Store) previousSnapshotIndex() uint64 {
+	if newest := s.snapshots.newest(); newest != nil {
+		return newest.Index
+	}
+	return 0
+}
+
+// snapshot takes a snapshot, and cuts the log down to its last entries. Unless keepFrom is 0, the entries from
+// that index on stay too.
+func (s *Store) snapshot(keepFrom uint64) error {
 	s.snapshotMu.Lock()
 	defer s.snapshotMu.Unlock()
-	options := s.raft.ReloadableConfig()
-	options.TrailingLogs = max(trailing, MinTrailing)
-	if err := s.raft.ReloadConfig(options); err != nil {
-		return err
-	}
-	entries, bytes := s.fsm.entries.Load(), s.fsm.bytes.Load()
+	s.log.keepFrom.Store(keepFrom)
+	defer s.log.keepFrom.Store(0)
+	bytes := s.fsm.bytes.Load()
 	if err := s.await(s.ctx, s.raft.Snapshot()); err != nil && !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		return err
 	}
-	s.fsm.entries.Add(-entries)
+	s.snapshots.unreadable.Store(false)
+
 	s.fsm.bytes.Add(-bytes)
 	return nil
 }

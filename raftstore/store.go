@@ -53,6 +53,8 @@ type Config struct {
 	SnapshotBytes int64
 	// FreeBytes returns the room left on the disk.
 	FreeBytes func() int64
+	// Now returns the time that a leader gives its entries. The default is time.Now.
+	Now func() time.Time
 	// Failed is called when the node must stop, because it could not write or apply the log.
 	Failed func(error)
 }
@@ -63,10 +65,12 @@ type Store struct {
 	raft      *raft.Raft
 	fsm       *fsm
 	log       *logStore
+	snapshots *snapshotStore
 	transport *transport
 
 	leadership watch.Value[Leadership]
 	proposals  chan *proposal
+	large      *largeWrites
 	appendGate sync.RWMutex // held for reading to append to the log, and for writing by Transfer
 	snapshotMu sync.Mutex
 
@@ -88,12 +92,19 @@ func Open(config Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	if config.Now == nil {
+		config.Now = time.Now
+	}
 	s := &Store{
-		config: config, log: log, fsm: newFSM(config.Engine, config.Logger, config.Failed),
-		proposals: make(chan *proposal), askers: map[string]*rounds.Runner[Progress]{},
+		config: config, log: log, snapshots: snapshots,
+		fsm:       &fsm{engine: config.Engine, store: log, log: config.Logger, failed: config.Failed},
+		proposals: make(chan *proposal), large: newLargeWrites(), askers: map[string]*rounds.Runner[Progress]{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
-	s.transport = newTransport(config.Peers, logger)
+	s.transport = newTransport(s.ctx, config.Peers, log, snapshots, logger)
+	if newest := snapshots.newest(); newest != nil && !config.Found {
+		s.fsm.committed.Set(newest.Index)
+	}
 
 	options := raft.DefaultConfig()
 	options.LocalID, options.Logger = raft.ServerID(config.Self.ID), logger
@@ -103,6 +114,7 @@ func Open(config Config) (*Store, error) {
 	options.MaxAppendEntries = 32
 	options.NoSnapshotRestoreOnStart = true    // the engine is on disk, and openFiles has checked it
 	options.SnapshotThreshold = math.MaxUint64 // runSnapshots decides, by bytes
+	options.TrailingLogs = MinTrailing
 	options.ShutdownOnRemove = false
 
 	if config.Found {

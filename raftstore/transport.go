@@ -18,16 +18,24 @@ type transport struct {
 	*raft.NetworkTransport
 	raft atomic.Pointer[raft.Raft]
 	told sync.Map // by raft.ServerID
+
+	log       *logStore
+	snapshots *snapshotStore
+	incoming  chan raft.RPC
 }
 
-func newTransport(peers Peers, logger hclog.Logger) *transport {
-	return &transport{NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+// newTransport returns a transport that passes on incoming calls until ctx ends.
+func newTransport(ctx context.Context, peers Peers, log *logStore, snapshots *snapshotStore, logger hclog.Logger) *transport {
+	t := &transport{log: log, snapshots: snapshots, incoming: make(chan raft.RPC)}
+	t.NetworkTransport = raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: stream{peers}, ServerAddressProvider: stream{peers}, Logger: logger,
 		MaxPool: 3, Timeout: 10 * time.Second, MsgpackUseNewTimeFormat: true,
 		// No pipelining: once a pipelined append is refused, the sender can block for good, and with it
 		// replication to that member and Shutdown.
 		MaxRPCsInFlight: 1,
-	})}
+	})
+	go t.relayIncoming(ctx)
+	return t
 }
 
 // SetHeartbeatHandler does nothing. Raft's handler changes the term outside its main goroutine, which
@@ -44,6 +52,9 @@ func (t *transport) AppendEntries(id raft.ServerID, target raft.ServerAddress, r
 	const retryDelay, repeatAfter = 50 * time.Millisecond, 250 * time.Millisecond
 	if request.PrevLogEntry == 0 && len(request.Entries) == 0 { // a heartbeat
 		return t.NetworkTransport.AppendEntries(id, target, request, response)
+	}
+	if err := t.log.fillAppend(request); err != nil {
+		return err
 	}
 	news := notice{term: request.Term, last: request.PrevLogEntry, committed: request.LeaderCommitIndex}
 	if last, ok := t.told.Load(id); ok && len(request.Entries) == 0 {

@@ -3,7 +3,6 @@ package resolvers
 import (
 	"context"
 	"strings"
-	"time"
 
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/feed"
@@ -21,7 +20,7 @@ import (
 func lookUp[V any](ctx context.Context, fn func(accounts.Directory) (V, error)) (v V, err error) {
 	s := session(ctx)
 	err = s.Read(ctx, access.Token, func(r kv.Reader) error {
-		v, err = fn(accounts.Read(r, s.Caller(), time.Now()))
+		v, err = fn(accounts.Read(r, s.Caller(), s.Now()))
 		return err
 	})
 	return v, err
@@ -104,8 +103,8 @@ func (subscription) AccountChanged(ctx context.Context, after *feed.Cursor, tena
 	if tenant != nil {
 		need = accounts.ReadScope(*tenant)
 	}
-	batches, err := follow(ctx, need, after, func(change *feed.Change) bool {
-		return change.Kind == accounts.Kind && (tenant == nil || change.Needs == need)
+	batches, err := follow(ctx, need, after, accounts.Kind, func(change *feed.Change) bool {
+		return tenant == nil || change.Needs == need
 	})
 	if err != nil {
 		return nil, err

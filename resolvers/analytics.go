@@ -42,7 +42,7 @@ func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
 
 // EventAnalytics tries the selection on no events, so that its faults are reported once.
 func (r query) EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*analytics.Selection, error) {
-	selection, err := toSelection(table, where, search)
+	selection, err := toSelection(table, where, search, present(ctx))
 	if err == nil {
 		_, err = r.Analytics.All(ctx, session(ctx), analytics.Selection{Table: table, Where: selection.Where, Within: new(events.Run)})
 	}

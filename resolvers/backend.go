@@ -12,6 +12,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/graph/server"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/memory"
 )
 
 // Backend returns what lets a server run operations on a node.
@@ -59,6 +60,11 @@ func (c caller) Begin(ctx context.Context, kind ast.Operation, given server.Opti
 		return nil, nil, err
 	}
 	options.IdempotencyKey, options.Digest = given.IdempotencyKey, given.Digest
+	options.Memory = memory.Of(ctx)
+	if kind == ast.Subscription { // it reads its next batch while the server still sends the last
+		options.Memory = options.Memory.Twin()
+		context.AfterFunc(ctx, options.Memory.Close)
+	}
 	session, err := c.Pass.Begin(options)
 	if err == nil && kind != ast.Mutation { // a write has its caller checked by the state machine
 		err = session.Check(ctx, access.Nothing)

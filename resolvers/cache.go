@@ -98,7 +98,7 @@ func (r mutation) PutCacheEntry(ctx context.Context, in graph.CacheEntryInput) (
 		return nil, err
 	}
 	header, err := r.Cache.Put(ctx, session(ctx), command)
-	return wrapEntry(cache.EntryOf(command.Name, header, command.Value, engine.At(time.Now()))), err
+	return wrapEntry(cache.EntryOf(command.Name, header, command.Value, engine.At(session(ctx).Now()))), err
 }
 
 func (mutation) DeleteCacheEntry(ctx context.Context, bucket, key string, ifVersion *int64) (bool, error) {

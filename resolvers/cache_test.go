@@ -147,10 +147,10 @@ func TestAScopeCoversOneBucketOrBoard(t *testing.T) {
 
 func TestOneRequestHoldsOnlySoManyValues(t *testing.T) {
 	t.Parallel()
-	root := testcluster.One(t).As(t)
+	root := testcluster.Start(t, 1, testcluster.MemoryLimit(256<<20)).Nodes[0].As(t)
 	root.Do(`mutation ($v: String) { putCacheEntry(input: {key: "k", value: $v}) { version } }`, client.Variables{"v": strings.Repeat("x", 1<<20)})
 	root.Fails(`query ($k: [String!]!) { a: cacheEntries(keys: $k) { version } b: cacheEntries(keys: $k) { version } }`,
-		fault.LimitExceeded, "in one request", client.Variables{"k": slices.Repeat([]string{"k"}, 70)})
+		fault.LimitExceeded, "128 MiB of memory", client.Variables{"k": slices.Repeat([]string{"k"}, 70)})
 }
 
 func TestAPlainTouchTakesTheLifetimesThatTheBucketHas(t *testing.T) {

@@ -2,6 +2,7 @@ package resolvers
 
 import (
 	"context"
+	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/graph"
@@ -46,6 +47,11 @@ func (r clusterMember) Healthy(ctx context.Context, m *graph.ClusterMember) (boo
 	return health.Healthy, err
 }
 
+func (r clusterMember) Problem(ctx context.Context, m *graph.ClusterMember) (*string, error) {
+	health, err := r.health(ctx, m)
+	return health.Problem, err
+}
+
 func (r clusterMember) Lag(ctx context.Context, m *graph.ClusterMember) (*int64, error) {
 	health, err := r.health(ctx, m)
 	return health.Lag, err
@@ -83,6 +89,10 @@ func (mutation) InviteMember(ctx context.Context) (string, error) { return sessi
 
 func (mutation) VerifyCluster(ctx context.Context) (*cluster.Verification, error) {
 	return session(ctx).Verify(ctx)
+}
+
+func (mutation) ConfirmClusterTime(ctx context.Context) (time.Duration, error) {
+	return session(ctx).ConfirmTime(ctx)
 }
 
 func (r mutation) CompactNode(ctx context.Context) (*cluster.Compaction, error) {

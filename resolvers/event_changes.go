@@ -32,12 +32,12 @@ func (r subscription) EventsAdded(ctx context.Context, table string, where *fql.
 	if _, err := query(r).EventAnalytics(ctx, table, where, search); err != nil {
 		return nil, err
 	}
-	batches, err := follow(ctx, events.ReadScope(table), after, func(change *feed.Change) bool { return change.Kind == events.Kind && change.Key == table })
+	batches, err := follow(ctx, events.ReadScope(table), after, events.Kind, func(change *feed.Change) bool { return change.Key == table })
 	if err != nil {
 		return nil, err
 	}
 	return stream(ctx, convert(batches, func(b feed.Batch) (*graph.EventBatch, error) {
-		selection, err := toSelection(table, where, search) // anew, so that last('1h') moves with the time
+		selection, err := toSelection(table, where, search, fql.InStream(session(ctx).Now())) // anew, so that last('1h') moves with the time
 		if err != nil {
 			return nil, err
 		}

@@ -119,8 +119,11 @@ func (r entity) findEvent(ctx context.Context, reps []*graph.EventRepresentation
 	})
 }
 
-func toSelection(table string, where *fql.Input, search *string) (analytics.Selection, error) {
-	f, err := where.Filter()
+// present is the moment at which a query's filter is read.
+func present(ctx context.Context) *fql.Moment { return &fql.Moment{Now: session(ctx).Now()} }
+
+func toSelection(table string, where *fql.Input, search *string, at *fql.Moment) (analytics.Selection, error) {
+	f, err := where.FilterAt(at)
 	if err == nil {
 		f, err = analytics.Searching(f, value(search))
 	}
@@ -128,7 +131,7 @@ func toSelection(table string, where *fql.Input, search *string) (analytics.Sele
 }
 
 func (r query) Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*analytics.Order, first int32, after *string) (*graph.EventConnection, error) {
-	selection, err := toSelection(table, where, search)
+	selection, err := toSelection(table, where, search, present(ctx))
 	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
 		return nil, err
 	}
@@ -152,7 +155,7 @@ func (r host) Events(ctx context.Context, h *graph.Host, table *string, where *f
 	return cohort.Load(ctx, h.Cohort, key, func(ctx context.Context, records []*hosts.Host) ([][]*graph.Event, error) {
 		r.Batches.Inc()
 		tables := []string{value(table)}
-		selection, err := toSelection("", where, nil)
+		selection, err := toSelection("", where, nil, present(ctx))
 		if err = cmp.Or(err, paging.CheckFirst(int(first))); err == nil && table == nil {
 			var all []*graph.EventTable
 			all, err = query(r).EventTables(ctx)

@@ -22,10 +22,12 @@ import (
 	"github.com/graft/graft/internal/fql"
 )
 
-// follow is Session.Follow under the template of the caller's client.
-func follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
+// follow is Session.FollowKinds for one kind, under the template of the caller's client.
+func follow(ctx context.Context, need access.Scope, after *feed.Cursor, kind feed.Kind, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
 	s := session(ctx)
-	return s.Follow(ctx, need, after, func(change *feed.Change) bool { return keep(change) && accounts.Redact(s.Caller(), change) })
+	return s.FollowKinds(ctx, need, after, []feed.Kind{kind}, func(change *feed.Change) bool {
+		return keep(change) && accounts.Redact(s.Caller(), change)
+	})
 }
 
 // whenDifferent reads a list after each batch, and returns it at first and whenever it differs.
@@ -68,7 +70,9 @@ func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []f
 func (r query) ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*changes.Batch, error) {
 	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
 	if err == nil && after == nil && !bootstrap {
-		start, err = readAt(ctx, access.Any, func(state kv.Reader, _ engine.Instant) (feed.Cursor, error) { return feed.Oldest(state), nil })
+		start, err = readAt(ctx, access.Any, func(state kv.Reader, _ engine.Instant) (feed.Cursor, error) {
+			return feed.Query{Kinds: reader.VisibleKinds()}.Oldest(state), nil
+		})
 	}
 	if err = cmp.Or(err, fault.CheckRange("first", &first, 1, 10_000)); err != nil {
 		return nil, err
@@ -91,8 +95,8 @@ func (r mutation) SetFeedRetention(ctx context.Context, age *time.Duration, byte
 }
 
 func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
-	batches, err := follow(ctx, hosts.ReadHosts(), after, func(change *feed.Change) bool {
-		return change.Kind == hosts.HostKind && change.Packed == nil &&
+	batches, err := follow(ctx, hosts.ReadHosts(), after, hosts.HostKind, func(change *feed.Change) bool {
+		return change.Packed == nil &&
 			(changes.HasPrefix(change.Kind, change.Key, value(namePrefix)) || changes.HasPrefix(change.Kind, cmp.Or(change.OldKey, change.Key), value(namePrefix)))
 	})
 	if err != nil {

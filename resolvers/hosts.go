@@ -23,7 +23,7 @@ func (r query) Hosts(ctx context.Context, where *fql.Input, search *string, firs
 	if err != nil {
 		return nil, err
 	}
-	f, err := where.Filter()
+	f, err := where.FilterAt(present(ctx))
 	if err != nil {
 		return nil, err
 	}

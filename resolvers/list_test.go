@@ -99,7 +99,8 @@ func TestListingHosts(t *testing.T) {
 }
 
 func TestLargeConfigsCannotBeMultipliedWithoutEnd(t *testing.T) {
-	root := start(t)
+	t.Parallel()
+	root := testcluster.Start(t, 1, testcluster.MemoryLimit(512<<20)).Nodes[0].As(t)
 	root.Do(`mutation ($pad: JSON) { putHost(input: {name: "a", config: {pad: $pad}}) { id } }`, client.Variables{"pad": strings.Repeat("x", 250<<10)})
 	var aliases strings.Builder
 	for i := range 1100 {

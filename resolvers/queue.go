@@ -1,7 +1,6 @@
 package resolvers
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"slices"
@@ -21,7 +20,7 @@ import (
 // readAt runs fn on the state at this moment, in one short view.
 func readAt[V any](ctx context.Context, need access.Scope, fn func(r kv.Reader, now engine.Instant) (V, error)) (v V, err error) {
 	err = session(ctx).Read(ctx, need, func(r kv.Reader) error {
-		v, err = fn(r, engine.At(time.Now()))
+		v, err = fn(r, engine.At(session(ctx).Now()))
 		return err
 	})
 	return v, err
@@ -36,10 +35,10 @@ func wrapItem(item *queue.Item) *graph.QueueItem {
 
 func findItems(ctx context.Context, ids []string) ([]*graph.QueueItem, error) {
 	return readAt(ctx, access.Partly(queue.ReadScope("")), func(r kv.Reader, now engine.Instant) ([]*graph.QueueItem, error) {
-		var allowance queue.Allowance
+
 		return tryEach(ids, func(id string) (*graph.QueueItem, error) {
 			item, err := queue.FindItem(r, session(ctx).Caller(), queue.ParseID(id), now)
-			return wrapItem(item), cmp.Or(err, allowance.Spend(item))
+			return wrapItem(item), err
 		})
 	})
 }
@@ -139,9 +138,9 @@ func (subscription) QueueChanged(ctx context.Context, after *feed.Cursor, namesp
 	}); err != nil {
 		return nil, err
 	}
-	batches, err := follow(ctx, queue.ReadScope(namespace), after, func(change *feed.Change) bool {
+	batches, err := follow(ctx, queue.ReadScope(namespace), after, queue.Kind, func(change *feed.Change) bool {
 		name := queue.TopicOf(change)
-		return change.Kind == queue.Kind && name.Namespace == namespace && (topics == nil || slices.Contains(topics, name.Topic))
+		return name.Namespace == namespace && (topics == nil || slices.Contains(topics, name.Topic))
 	})
 	if err != nil {
 		return nil, err

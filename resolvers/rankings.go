@@ -139,12 +139,12 @@ func (mutation) DeleteRanking(ctx context.Context, name string) (bool, error) {
 
 func (subscription) RankingTop(ctx context.Context, name string, first int32) (<-chan []*rankings.Standing, error) {
 	need := rankings.ReadScope(name)
-	batches, err := follow(ctx, need, nil, func(change *feed.Change) bool { return change.Needs == need })
+	batches, err := follow(ctx, need, nil, rankings.Kind, func(change *feed.Change) bool { return change.Needs == need })
 	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
 		return nil, err
 	}
 	return stream(ctx, whenDifferent(ctx, batches, need, func(state kv.Reader) ([]*rankings.Standing, error) {
-		page, err := rankings.Find(state, name, engine.At(time.Now())).Top(state, int(first), "")
+		page, err := rankings.Find(state, name, engine.At(session(ctx).Now())).Top(state, int(first), "")
 		return page.Items, err
 	}, func(a, b *rankings.Standing) bool { return *a == *b }), asIs), nil
 }

@@ -32,7 +32,7 @@ func wrapInstances(list []*discovery.Instance) []*graph.ServiceInstance {
 func holdInstances(ctx context.Context, list []*discovery.Instance) error {
 	bytes := 0
 	for _, i := range list {
-		bytes += 500 + len(i.Metadata) + len(value(i.Machine).Config)
+		bytes += 500 + len(i.Metadata)
 	}
 	return session(ctx).Hold(bytes)
 }
@@ -114,7 +114,7 @@ func (mutation) DeregisterInstance(ctx context.Context, service, id string) (boo
 
 func (subscription) ServiceInstances(ctx context.Context, service string) (<-chan []*graph.ServiceInstance, error) {
 	name := services.Name(service)
-	batches, err := follow(ctx, name.ReadScope(), nil, func(change *feed.Change) bool { return change.Needs == name.ReadScope() })
+	batches, err := follow(ctx, name.ReadScope(), nil, services.Kind, func(change *feed.Change) bool { return change.Needs == name.ReadScope() })
 	if err != nil {
 		return nil, err
 	}

@@ -79,7 +79,7 @@ func (query) QueueSchedules(ctx context.Context, namespace string) ([]*graph.Que
 }
 
 func (mutation) PutQueueSchedule(ctx context.Context, in queue.Schedule) (*graph.QueueSchedule, error) {
-	schedule, err := cluster.Write(ctx, session(ctx), queue.NewPutSchedule(in, time.Now()))
+	schedule, err := cluster.Write(ctx, session(ctx), queue.NewPutSchedule(in, session(ctx).Now()))
 	if err != nil {
 		return nil, err
 	}

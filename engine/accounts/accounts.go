@@ -51,7 +51,7 @@ const domain = "accounts"
 
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
-	return []engine.Handler{
+	return append([]engine.Handler{
 		engine.Handle[PutTenant](), engine.Handle[DeleteTenant](), engine.Handle[SetChannel](),
 		engine.Handle[PutClient](), engine.Handle[DeleteClient](),
 		engine.Handle[Create](), engine.Handle[Import](), engine.Handle[Update](), engine.Handle[SetStatus](), engine.Handle[Delete](),
@@ -62,7 +62,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[CreateKey](), engine.Handle[RevokeKey](), engine.Handle[SetAnonymous](), engine.Handle[AddSigningKey](),
 		engine.Handle[PutUseCase](), engine.Handle[DeleteUseCase](), engine.Handle[SendCode](), engine.Handle[VerifyCode](),
 		engine.Handle[Settle](), engine.Chore(dueExpiry),
-	}
+	}, redaters()...)
 }
 
 // ReadScope returns the scope for reading a tenant's accounts, or every tenant's if it is empty.

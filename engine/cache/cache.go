@@ -43,12 +43,12 @@ const (
 
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
-	return []engine.Handler{
+	return append([]engine.Handler{
 		engine.Handle[PutBucket](), engine.Handle[DeleteBucket](), engine.Handle[Use](),
 		engine.Handle[Put](), engine.Handle[Increment](), engine.Handle[Touch](), engine.Handle[MarkStale](), engine.Handle[Check](),
 		engine.Handle[Delete](), engine.Handle[DeletePrefix](), engine.Handle[TakeClaim](), engine.Handle[Fill](),
 		engine.Chore(dueExpiry), engine.Chore(dueShrink),
-	}
+	}, redaters()...)
 }
 
 // ReadScope returns the scope for reading a bucket, or every one if it is empty.

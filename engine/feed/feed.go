@@ -3,16 +3,13 @@
 package feed
 
 import (
-	"bytes"
 	"encoding/binary"
 	"encoding/json"
-	"math"
 	"time"
 
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
 )
 
 const (
@@ -64,29 +61,49 @@ type Change struct {
 	Index, Part uint64 `cbor:"-"`
 }
 
-// head is read twice and written once for each command, and so is stored as five plain numbers. More may follow them.
+// head is read twice and written once for each command, and so is stored as plain numbers: five in
+// format 1, and eight from format 2 on.
 type head struct {
 	Cursor    Cursor
 	UnixMilli int64  // of the last commit
-	Trimmed   uint64 // the last commit that cannot be read any more
+	Trimmed   uint64 // the last commit of which no kind can be read any more
 	Bytes     int64  // of all stored changes
+
+	CountedFrom   uint64 // the first commit that is in the tallies, or 0 in format 1
+	TrimmedInPart uint64 // the last commit that has lost a change of some kind
+	RewoundAt     int64  // when the cluster's time was last set back, or 0
 }
 
 func loadHead(r kv.Reader) head {
 	value := r.Get(headKey)
-	if value == nil {
-		return head{}
+	at := func(i int) uint64 {
+		if len(value) <= 8*i {
+			return 0
+		}
+		return binary.BigEndian.Uint64(value[8*i:])
 	}
-	at := func(i int) uint64 { return binary.BigEndian.Uint64(value[8*i:]) }
-	return head{Cursor: Cursor{History: at(0), Commit: at(1)}, UnixMilli: int64(at(2)), Trimmed: at(3), Bytes: int64(at(4))}
+	return head{
+		Cursor: Cursor{History: at(0), Commit: at(1)}, UnixMilli: int64(at(2)), Trimmed: at(3), Bytes: int64(at(4)),
+		CountedFrom: at(5), TrimmedInPart: at(6), RewoundAt: int64(at(7)),
+	}
 }
 
 func (h head) save(w kv.Writer) {
-	value := make([]byte, 0, 5*8)
-	for _, n := range [...]uint64{h.Cursor.History, h.Cursor.Commit, uint64(h.UnixMilli), h.Trimmed, uint64(h.Bytes)} {
-		value = binary.BigEndian.AppendUint64(value, n)
+	const format1Bytes = 5 * 8
+	value := encodeNumbers(h.Cursor.History, h.Cursor.Commit, uint64(h.UnixMilli), h.Trimmed, uint64(h.Bytes),
+		h.CountedFrom, h.TrimmedInPart, uint64(h.RewoundAt))
+	if h.CountedFrom == 0 {
+		value = value[:format1Bytes]
 	}
 	w.Put(headKey, value)
+}
+
+func encodeNumbers(numbers ...uint64) []byte {
+	value := make([]byte, 0, 8*len(numbers))
+	for _, n := range numbers {
+		value = binary.BigEndian.AppendUint64(value, n)
+	}
+	return value
 }
 
 // Head returns the cursor and the time of the last commit.
@@ -98,25 +115,33 @@ func Head(r kv.Reader) (Cursor, time.Time) {
 // Bytes returns the size of the changes that are kept.
 func Bytes(r kv.Reader) int64 { return loadHead(r).Bytes }
 
-// Oldest returns the earliest cursor that can be honoured.
-func Oldest(r kv.Reader) Cursor {
-	h := loadHead(r)
-	return Cursor{History: h.Cursor.History, Commit: h.Trimmed}
-}
-
 // Append records a commit, which may have no changes, and returns its cursor.
 func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
 	h := loadHead(w)
 	h.Cursor.Commit++
 	h.UnixMilli = at.UnixMilli()
+	var runBytes int64 // of the changes of one kind that stand in a row
 	for i, change := range changes {
 		change.UnixMilli, change.Author = h.UnixMilli, author
 		value := codec.Encode(change)
 		w.Put(changesKey+kv.Uint(h.Cursor.Commit)+kv.Uint(uint64(i)), value)
 		h.Bytes += int64(len(value))
+		runBytes += int64(len(value))
+		runEnds := i == len(changes)-1 || changes[i+1].Kind != change.Kind
+		if runEnds && h.counts(h.Cursor.Commit) {
+			countChanges(w, change.Kind, h.Cursor.Commit, runBytes)
+			runBytes = 0
+		}
 	}
 	h.save(w)
 	return h.Cursor
+}
+
+// NoteRewind records that the cluster's time has been set back. The changes that are dated after it then age from that moment.
+func NoteRewind(w kv.Writer, to time.Time) {
+	h := loadHead(w)
+	h.RewoundAt = to.UnixMilli()
+	h.save(w)
 }
 
 // StartHistory expires every cursor so far.
@@ -125,72 +150,4 @@ func StartHistory(w kv.Writer, at time.Time) {
 	h.Cursor.History = max(h.Cursor.History+1, uint64(at.UnixMilli()))
 	h.Trimmed = h.Cursor.Commit
 	h.save(w)
-}
-
-// Keeps returns an error unless every change behind a cursor can still be read.
-func Keeps(r kv.Reader, after Cursor) error { return loadHead(r).keeps(after) }
-
-func (h head) keeps(after Cursor) error {
-	switch {
-	case after.History != h.Cursor.History:
-		return h.Cursor.Check(after)
-	case after.Commit < h.Trimmed:
-		return fault.New(fault.CursorExpired,
-			"the changes behind this cursor are no longer kept: query the current state and go on from its cursor")
-	}
-	return nil
-}
-
-// Batch is a run of whole commits.
-type Batch struct {
-	// Cursor is behind the last commit, even if none of its changes was kept.
-	Cursor  Cursor
-	Changes []*Change
-	// Passed is set if those commits have any change.
-	Passed bool
-}
-
-// Read returns the next commits behind a cursor, with the changes that keep accepts. It stops at
-// the head, or at the end of the commit in which it has read a megabyte. A cursor that is ahead of
-// this state is returned as it is.
-func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
-	return ReadSome(r, after, math.MaxInt, keep)
-}
-
-// ReadSome is Read that also stops at the end of the commit in which it has kept most changes.
-func ReadSome(r kv.Reader, after Cursor, most int, keep func(*Change) bool) (Batch, error) {
-	return read(r, after, most, nil, keep)
-}
-
-// ReadKind is Read for one kind. It does not decode the others, and so costs a busy node next to nothing.
-func ReadKind(r kv.Reader, after Cursor, kind Kind, keep func(*Change) bool) (Batch, error) {
-	return read(r, after, math.MaxInt, codec.Encode(map[int]Kind{1: kind})[1:], keep)
-}
-
-// read passes over the changes whose first field is not encoded as first.
-func read(r kv.Reader, after Cursor, most int, first []byte, keep func(*Change) bool) (Batch, error) {
-	const batchBytes, unpacking = 1 << 20, 24
-	h := loadHead(r)
-	if err := h.keeps(after); err != nil || !after.Before(h.Cursor) {
-		return Batch{Cursor: after}, err
-	}
-
-	batch, read := Batch{Cursor: after}, 0
-	for key, value := range r.Scan(changesKey, kv.Uint(after.Commit+1)) {
-		commit := kv.ParseUint(key)
-		if (read >= batchBytes || len(batch.Changes) >= most) && commit != batch.Cursor.Commit {
-			return batch, nil
-		}
-		if !bytes.HasPrefix(value[1:], first) { // the byte before it counts the fields
-			batch.Passed, batch.Cursor.Commit, read = true, commit, read+len(value)
-			continue
-		}
-		change := kv.Decode[Change](value)
-		batch.Passed, change.Cursor, change.Index = true, Cursor{History: after.History, Commit: commit}, kv.ParseUint(key[len(kv.Uint(0)):])
-		if batch.Cursor.Commit, read = commit, read+len(value)+unpacking*len(change.Packed)+change.Refers; keep(change) {
-			batch.Changes = append(batch.Changes, change)
-		}
-	}
-	batch.Cursor.Commit = h.Cursor.Commit
-	return batch, nil
 }

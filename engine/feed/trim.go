@@ -21,32 +21,148 @@ func RetentionOf(r kv.Getter) Retention {
 // Save makes it the cluster's.
 func (keep Retention) Save(w kv.Writer) { kv.Save(w, retentionKey, keep) }
 
-// drops reports whether the oldest stored change should go.
-func (keep Retention) drops(h head, key string, value []byte, now time.Time) bool {
-	return kv.ParseUint(key) <= h.Trimmed || h.Bytes > keep.Bytes ||
-		kv.Decode[Change](value).UnixMilli < now.Add(-keep.Age).UnixMilli()
-}
-
 // Due reports whether Trim has anything to do.
 func (keep Retention) Due(r kv.Reader, now time.Time) bool {
+	h := loadHead(r)
 	for key, value := range r.Scan(changesKey, "") {
-		return keep.drops(loadHead(r), key, value, now)
+		return h.Bytes > keep.Bytes || keep.isOutdated(r, h, key, value, now)
 	}
 	return false
 }
 
-// Trim deletes up to most of the oldest changes. A commit that has lost a change cannot be read,
-// so a large one may take several calls and is still never seen in part.
+// isOutdated reports whether a stored change must go however much room there is: it is too old, or its
+// commit cannot be read any more.
+func (keep Retention) isOutdated(r kv.Getter, h head, key string, value []byte, now time.Time) bool {
+	change := kv.Decode[Change](value)
+	if kv.ParseUint(key) <= h.trimmedFor(r, []Kind{change.Kind}) {
+		return true
+	}
+	at := change.UnixMilli
+	if at > now.UnixMilli() && h.RewoundAt != 0 {
+		at = h.RewoundAt
+	}
+	return at < now.Add(-keep.Age).UnixMilli()
+}
+
+// Trim deletes up to most changes: those that are too old, and while the feed is too large, the oldest
+// of the kind that takes the most room. A commit that has lost a change of some kind cannot be read for
+// that kind, so a large commit may take several calls and is still never seen in part.
 func (keep Retention) Trim(w kv.Writer, now time.Time, most int) {
-	h := loadHead(w)
-	for key, value := range w.Scan(changesKey, "") {
-		if most == 0 || !keep.drops(h, key, value, now) {
+	const passesPerDeletion = 20
+	t := trimmer{w: w, keep: keep, head: loadHead(w), deletions: most, passes: most * passesPerDeletion}
+	if t.head.CountedFrom == 0 {
+		t.trimAllKindsAlike(now)
+	} else {
+		t.trimOutdated(now)
+		for t.isTooLarge() && t.deletions > 0 && t.passes > 0 {
+			t.trimLargest()
+		}
+	}
+	t.head.save(w)
+}
+
+// trimmer is one call of Trim.
+type trimmer struct {
+	w    kv.Writer
+	keep Retention
+	head head
+	// deletions and passes are how many more changes it may delete, and pass over.
+	deletions, passes int
+}
+
+func (t *trimmer) isTooLarge() bool { return t.head.Bytes > t.keep.Bytes }
+
+// trimAllKindsAlike is the trimming of format 1.
+func (t *trimmer) trimAllKindsAlike(now time.Time) {
+	for key, value := range t.w.Scan(changesKey, "") {
+		if t.deletions == 0 || !t.isTooLarge() && !t.keep.isOutdated(t.w, t.head, key, value, now) {
+			return
+		}
+		t.deletions--
+		t.w.Delete(changesKey + key)
+		t.head.Bytes -= int64(len(value))
+		t.head.Trimmed = max(t.head.Trimmed, kv.ParseUint(key))
+	}
+}
+
+func (t *trimmer) trimOutdated(now time.Time) {
+	for key, value := range t.w.Scan(changesKey, "") {
+		if t.deletions == 0 || !t.keep.isOutdated(t.w, t.head, key, value, now) {
+			return
+		}
+		t.delete(key, value, kindOf(value))
+	}
+}
+
+// trimLargest trims the kind that takes the most room, until the feed fits or another kind takes more.
+// The changes from before the tallies began count as one more kind.
+func (t *trimmer) trimLargest() {
+	var kind Kind
+	var largest tally
+	var runnerUp int64
+	uncounted := t.head.Bytes
+	for other, counted := range tallies(t.w) {
+		uncounted -= counted.Bytes
+		runnerUp = max(runnerUp, min(counted.Bytes, largest.Bytes))
+		if counted.Bytes > largest.Bytes {
+			kind, largest = other, counted
+		}
+	}
+	if uncounted >= largest.Bytes {
+		t.trimUncounted(uncounted - largest.Bytes)
+	} else {
+		t.trimKind(kind, largest.Oldest, largest.Bytes-max(runnerUp, uncounted))
+	}
+}
+
+// trimUncounted deletes the oldest changes of any kind, until the feed fits or more than so many bytes are gone.
+func (t *trimmer) trimUncounted(bytes int64) {
+	t.passes--
+	for key, value := range t.w.Scan(changesKey, "") {
+		if t.deletions == 0 || bytes < 0 || !t.isTooLarge() || t.head.counts(kv.ParseUint(key)) {
+			return
+		}
+		t.delete(key, value, kindOf(value))
+		bytes -= int64(len(value))
+	}
+}
+
+// trimKind deletes a kind's changes from a commit on, until the feed fits or more than so many bytes are gone.
+func (t *trimmer) trimKind(kind Kind, from uint64, bytes int64) {
+	t.passes--
+	reached := from
+	for key, value := range t.w.Scan(changesKey, kv.Uint(from)) {
+		// Passing ends only between commits, since the next call starts at the beginning of one.
+		commit := kv.ParseUint(key)
+		passedEnough := t.passes <= 0 && commit != reached
+		reached = commit
+		if t.deletions == 0 || bytes < 0 || !t.isTooLarge() || passedEnough {
 			break
 		}
-		most--
-		w.Delete(changesKey + key)
-		h.Bytes -= int64(len(value))
-		h.Trimmed = max(h.Trimmed, kv.ParseUint(key))
+		if !isOfKind(value, kind) {
+			t.passes--
+			continue
+		}
+		t.delete(key, value, kind)
+		bytes -= int64(len(value))
 	}
-	h.save(w)
+	counted := loadTally(t.w, kind)
+	counted.Oldest = reached
+	counted.save(t.w, kind)
+}
+
+// delete removes one change, and notes that its commit can no longer be read for its kind.
+func (t *trimmer) delete(key string, value []byte, kind Kind) {
+	commit := kv.ParseUint(key)
+	t.deletions--
+	t.w.Delete(changesKey + key)
+	t.head.Bytes -= int64(len(value))
+	t.head.TrimmedInPart = max(t.head.TrimmedInPart, commit)
+
+	counted := loadTally(t.w, kind)
+	counted.Trimmed = max(counted.Trimmed, commit)
+	if t.head.counts(commit) {
+		counted.Bytes -= int64(len(value))
+	}
+	counted.save(t.w, kind)
 }

@@ -24,6 +24,8 @@ type editor struct {
 	graph *Inventory
 	// denied is the first refusal, by a rule, of a tag's name or of the commit's size, that has yet to be returned.
 	denied error
+	// checked is set for a chore that finishes a command whose rights have been checked.
+	checked bool
 }
 
 func edit(tx *engine.Tx, message string) *editor {
@@ -31,6 +33,9 @@ func edit(tx *engine.Tx, message string) *editor {
 }
 
 func (e *editor) need(right Right, namespace, name string, id uint64) {
+	if e.checked {
+		return
+	}
 	e.denied = cmp.Or(e.denied, Target{namespace, name}.permit(e.tx, id, e.tx.Caller(), right))
 }
 
@@ -72,10 +77,11 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 	if err := cmp.Or(e.checkRoom(), checkConfig(host.Config)); err != nil {
 		return nil, err
 	}
-	if len(host.TagIDs) > maxDirectTags {
-		return nil, fault.New(fault.LimitExceeded, "the host %q would have more than %d direct tags", host.Name, maxDirectTags)
-	}
 	before := *cmp.Or(old, &Host{})
+	// A change that was checked earlier is carried out, even if the host has been given its last tag since.
+	if len(host.TagIDs) > max(maxDirectTags, len(before.TagIDs)) && !e.checked {
+		return nil, errTooManyTags(host.Name)
+	}
 	if before.Name != host.Name || !bytes.Equal(before.Config, host.Config) || slices.Equal(before.TagIDs, host.TagIDs) {
 		e.need(ConfigRight, Namespace, host.Name, host.ID)
 	}
@@ -116,6 +122,10 @@ func (e *editor) saveHost(old *Host, host Host) (*Host, error) {
 	e.record(hostHistory, host.ID, change,
 		Revision{Version: host.Version, Name: host.Name, Config: host.Config, Tags: e.tagRefs(host.TagIDs, defaultNamespace)})
 	return &host, e.refusal()
+}
+
+func errTooManyTags(host string) error {
+	return fault.New(fault.LimitExceeded, "the host %q would have more than %d direct tags", host, maxDirectTags)
 }
 
 // unindexHost removes all trace of a host, if there is one, but for a record under keep.

@@ -139,11 +139,24 @@ func (e *editor) unindexTag(tag *Tag) {
 // deleteTag gives the tag's hosts and parents a revision each, so that the feed and their histories
 // show what they lost.
 func (e *editor) deleteTag(tag *Tag) error {
-	if e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID); len(tag.ChildIDs) > 0 {
+	hosts := memberIDs(e.tx, tag.ID)
+	if e.isTooLarge(len(hosts)) {
+		return e.deferDeletion(tag, hosts)
+	}
+	e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID)
+	if len(tag.ChildIDs) > 0 {
 		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
 	}
-	hosts, parents := memberIDs(e.tx, tag.ID), parentIDs(e.tx, tag.ID)
-	if err := e.link(tag, hosts, parents, false); err != nil {
+	if err := e.link(tag, hosts, nil, false); err != nil {
+		return err
+	}
+	return e.removeTag(tag, hosts)
+}
+
+// removeTag deletes a tag that some hosts have left for that reason. A rollback puts them back.
+func (e *editor) removeTag(tag *Tag, hosts []uint64) error {
+	parents := parentIDs(e.tx, tag.ID)
+	if err := e.link(tag, nil, parents, false); err != nil {
 		return err
 	}
 	change := feed.Change{Kind: TagKind, Op: feed.Deleted, Key: tag.key(), Before: e.graph.tagDocument(tag), Needs: ReadTags(tag.Namespace)}
@@ -156,17 +169,9 @@ func (e *editor) deleteTag(tag *Tag) error {
 // link puts hosts into a tag and the tag into parents, or takes them out. It passes over any that
 // no longer exist.
 func (e *editor) link(tag *Tag, hosts, parents []uint64, in bool) error {
-	set := func(ids []uint64) []uint64 {
-		if in {
-			return sorted(ids, []uint64{tag.ID})
-		}
-		return without(ids, tag.ID)
-	}
 	for _, id := range hosts {
-		if old := loadHostByID(e.tx, id); old != nil {
-			host := *old
-			host.TagIDs = set(old.TagIDs)
-			if _, err := e.updateHost(old, host); err != nil {
+		if host := loadHostByID(e.tx, id); host != nil {
+			if err := e.linkHost(tag, host, in); err != nil {
 				return err
 			}
 		}
@@ -174,13 +179,28 @@ func (e *editor) link(tag *Tag, hosts, parents []uint64, in bool) error {
 	for _, id := range parents {
 		if old := loadTagByID(e.tx, id); old != nil {
 			parent := *old
-			parent.ChildIDs = set(old.ChildIDs)
+			parent.ChildIDs = withOrWithout(old.ChildIDs, tag.ID, in)
 			if _, err := e.updateTag(old, parent); err != nil {
 				return err
 			}
 		}
 	}
 	return nil
+}
+
+// linkHost puts a host into a tag, or takes it out.
+func (e *editor) linkHost(tag *Tag, old *Host, in bool) error {
+	host := *old
+	host.TagIDs = withOrWithout(old.TagIDs, tag.ID, in)
+	_, err := e.updateHost(old, host)
+	return err
+}
+
+func withOrWithout(ids []uint64, id uint64, with bool) []uint64 {
+	if with {
+		return sorted(ids, []uint64{id})
+	}
+	return without(ids, id)
 }
 
 // checkCycles fails if a cycle can be reached from a tag. It adds the tags that it has seen to

@@ -27,6 +27,7 @@ const (
 	tagNamesKey  = "hu" // + namespace + 0 + name: id
 	membersKey   = "hm" // + tag id + host key: host id
 	parentsKey   = "hp" // + child id + parent id: nothing
+	relinkingKey = "hj" // + tag id: relinking
 	movesKey     = "hl" // + tag id + a time, host id and version as moveKey has them: nothing
 
 	namespaceRulesKey = "ha" // + namespace: []Rule
@@ -58,7 +59,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[RollbackHost](), engine.Handle[DeleteHost](), engine.Handle[CheckHost](),
 		engine.Handle[PutTag](), engine.Handle[PatchTag](), engine.Handle[RenameTag](),
 		engine.Handle[RollbackTag](), engine.Handle[DeleteTag](),
-		engine.Handle[Import](), engine.Handle[SetRules](),
+		engine.Handle[Import](), engine.Handle[SetRules](), engine.Chore(dueRelinking),
 	}
 }
 

@@ -7,12 +7,8 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
 )
-
-// maxReadBytes bounds what one Inventory hands out, since a query can multiply large configs.
-const maxReadBytes = 256 << 20
 
 // Inventory reads hosts and tags from one view, on one goroutine. It remembers the tags that it has
 // seen, so ask one Inventory about many hosts. What it returns outlives the view and must not be
@@ -23,7 +19,6 @@ type Inventory struct {
 	parents  map[uint64][]uint64
 	depths   map[uint64]int
 	lineages map[string]*lineage
-	spent    int
 }
 
 // Read returns the inventory in a state.
@@ -31,13 +26,6 @@ func Read(r kv.Reader) *Inventory {
 	return &Inventory{
 		r: r, tags: map[uint64]*Tag{}, parents: map[uint64][]uint64{}, depths: map[uint64]int{}, lineages: map[string]*lineage{},
 	}
-}
-
-func (inv *Inventory) spend(bytes int) error {
-	if inv.spent += bytes; inv.spent > maxReadBytes {
-		return fault.New(fault.LimitExceeded, "this reads more than %d MiB of config: ask for less with first", maxReadBytes>>20)
-	}
-	return nil
 }
 
 // Host returns the host with a name, in any case, or nil.
@@ -127,7 +115,8 @@ func closure(ids []uint64, next func(uint64) []uint64) []uint64 {
 // depth, priority and name. A later value replaces a top-level key whole.
 func (inv *Inventory) EffectiveConfig(host *Host) (json.RawMessage, error) {
 	config := inv.effectiveConfig(host)
-	return config, inv.spend(len(config))
+	kv.Charge(inv.r, len(config))
+	return config, nil
 }
 
 func (inv *Inventory) effectiveConfig(host *Host) json.RawMessage {

@@ -26,12 +26,11 @@ func (inv *Inventory) Hosts(ctx context.Context, q Query, first int, after strin
 		return page, err
 	}
 	err = inv.each(ctx, inv.plan(q), from, func(place string, host *Host) bool {
+		const besideConfig = 300
+		kv.Charge(inv.r, len(host.Config)+besideConfig)
 		return page.Add(host, order.Cursor(place), len(host.Config), first)
 	})
-	if err != nil {
-		return page, err
-	}
-	return page, inv.spend(page.Bytes)
+	return page, err
 }
 
 // Count returns the number of hosts that a query selects.

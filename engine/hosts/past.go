@@ -33,7 +33,7 @@ func (inv *Inventory) At(trail Trail, m Moment) (found *Revision) {
 	if m == (Moment{}) {
 		found = inv.Revision(trail, trail.last)
 	} else {
-		found = trail.history.at(inv.r, trail.id, m)
+		found = trail.history.at(kv.Unmetered(inv.r), trail.id, m) // it passes over all earlier revisions
 	}
 	if found == nil || found.Op == feed.Deleted {
 		return nil

@@ -21,6 +21,9 @@ type plan struct {
 	rest  filter.All
 }
 
+// index is what candidates are read from. Most are passed over, so only the hosts in a page are charged.
+func (inv *Inventory) index() kv.Reader { return kv.Unmetered(inv.r) }
+
 func (inv *Inventory) plan(q Query) plan {
 	if q.hits != nil {
 		return inv.planHits(q)
@@ -46,7 +49,7 @@ func (inv *Inventory) plan(q Query) plan {
 
 func (inv *Inventory) planAll() plan {
 	return plan{
-		candidates: func(from string) iter.Seq2[string, []byte] { return inv.r.Scan(hostsKey, from) },
+		candidates: func(from string) iter.Seq2[string, []byte] { return inv.index().Scan(hostsKey, from) },
 		count:      func() int { return int(kv.Counter(inv.r, hostCountKey)) },
 	}
 }
@@ -58,7 +61,7 @@ func (inv *Inventory) planPrefix(c *filter.Comparison) (plan, bool) {
 	prefix := c.Operands[0].Str
 	return plan{candidates: func(from string) iter.Seq2[string, []byte] {
 		return func(yield func(string, []byte) bool) {
-			for key, value := range inv.r.Scan(hostsKey, max(from, prefix)) {
+			for key, value := range inv.index().Scan(hostsKey, max(from, prefix)) {
 				if !strings.HasPrefix(key, prefix) || !yield(key, value) {
 					return
 				}
@@ -118,7 +121,7 @@ func (inv *Inventory) planTags(tags []*Tag) plan {
 	})
 	offer := func(from string, top *paging.Top) {
 		for _, id := range ids {
-			for key := range inv.r.Scan(membersKey+kv.Uint(id), from) {
+			for key := range inv.index().Scan(membersKey+kv.Uint(id), from) {
 				if !top.Offer(key) {
 					break
 				}
@@ -130,7 +133,7 @@ func (inv *Inventory) planTags(tags []*Tag) plan {
 		count: func() int {
 			var members bitset.BitSet
 			for _, id := range ids {
-				for _, host := range inv.r.Scan(membersKey+kv.Uint(id), "") {
+				for _, host := range inv.index().Scan(membersKey+kv.Uint(id), "") {
 					members.Set(uint(kv.ParseUint(string(host))))
 				}
 			}
@@ -172,7 +175,7 @@ func (inv *Inventory) planHits(q Query) plan {
 func (inv *Inventory) fetch(rank string, keys iter.Seq[string]) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		for key := range keys {
-			if !yield(rank+key, inv.r.Get(hostsKey+key)) {
+			if !yield(rank+key, inv.index().Get(hostsKey+key)) {
 				return
 			}
 		}

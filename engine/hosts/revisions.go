@@ -77,9 +77,7 @@ func (inv *Inventory) Revisions(trail Trail, first int) ([]*Revision, error) {
 		if revision == nil { // a rename has skipped it
 			continue
 		}
-		if err := inv.spend(len(revision.Config) + len(revision.Message)); err != nil {
-			return nil, err
-		}
+
 		revisions = append(revisions, revision)
 	}
 	return revisions, nil

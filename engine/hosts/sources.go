@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/jsonv"
 )
 
@@ -28,9 +29,9 @@ func (t *Tag) FullName() string {
 
 // Sources returns one for each key of a host's effective config, in order.
 func (inv *Inventory) Sources(host *Host) ([]*Source, error) {
-	byKey, bytes := map[string]*Source{}, 0
+	byKey := map[string]*Source{}
 	add := func(config json.RawMessage, tag *string) {
-		bytes += len(config)
+		kv.Charge(inv.r, len(config))
 		for key, value := range jsonv.Merge(config) {
 			source := &Source{Key: key, Value: json.RawMessage(value), Tag: tag, Overrides: []string{}}
 			if weaker := byKey[key]; weaker != nil {
@@ -47,7 +48,7 @@ func (inv *Inventory) Sources(host *Host) ([]*Source, error) {
 	for _, key := range slices.Sorted(maps.Keys(byKey)) {
 		sources = append(sources, byKey[key])
 	}
-	return sources, inv.spend(bytes)
+	return sources, nil
 }
 
 // TagNames returns the full names of the tags that hold a host directly, in order.

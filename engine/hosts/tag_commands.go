@@ -30,6 +30,9 @@ func (c TagEdit) load(tx *engine.Tx) (*Tag, error) {
 	if tag == nil {
 		return nil, c.expect("tag", c.Name, 0)
 	}
+	if err := checkNotRelinking(tx, tag); err != nil {
+		return tag, err
+	}
 	return tag, c.expect("tag", c.Name, tag.Version)
 }
 
@@ -95,7 +98,10 @@ func (c PutTag) Apply(tx *engine.Tx) (*Tag, error) {
 	if err != nil {
 		return nil, err
 	}
-	return saved, cmp.Or(e.checkCycles(tag.ID, map[uint64]bool{}), e.link(saved, out, nil, false), e.link(saved, in, nil, true))
+	if err := e.checkCycles(tag.ID, map[uint64]bool{}); err != nil {
+		return nil, err
+	}
+	return saved, e.relink(saved, out, in, nil)
 }
 
 // moves returns the hosts that must end up in the tag, and those that must end up outside it.
@@ -206,7 +212,7 @@ func (c RollbackTag) Apply(tx *engine.Tx) (*Tag, error) {
 	if err != nil {
 		return nil, err
 	}
-	return saved, cmp.Or(e.link(saved, last.HostIDs, last.ParentIDs, true), e.checkCycles(tag.ID, map[uint64]bool{}))
+	return saved, cmp.Or(e.relink(saved, nil, last.HostIDs, last.ParentIDs), e.checkCycles(tag.ID, map[uint64]bool{}))
 }
 
 // DeleteTag deletes a tag, and reports whether there was one. Its history stays.

@@ -3,16 +3,18 @@
 // Writes go to the tree and are visible at once. A flusher moves them to the file, together with
 // the index of the log entry that they end at, in one synced transaction. After a crash the store
 // is therefore exactly as it was at some applied index, and the caller's log replays the rest.
+//
+// Every pair in the file has a checksum. A store that finds one to be wrong answers nothing more
+// until it is restored.
 package kv
 
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
-
-	"github.com/graft/graft/internal/boltcheck"
 )
 
 const (
@@ -40,6 +42,8 @@ type DB struct {
 	saved   uint64 // the index that the file ends at
 	failure error  // of a flush; it is final
 
+	damage atomic.Pointer[error] // what is wrong with the file; replacing the file clears it
+
 	dirty   chan struct{}
 	large   chan struct{}
 	closing chan struct{}
@@ -49,7 +53,7 @@ type DB struct {
 // Open opens the store at path, creating it if need be. If a background flush fails, failed is
 // called once, and every later Update fails.
 func Open(path string, failed func(error)) (*DB, error) {
-	if err := boltcheck.File(path); err != nil {
+	if err := checkFile(path); err != nil {
 		return nil, err
 	}
 	file, applied, err := openFile(path)
@@ -73,12 +77,21 @@ func Open(path string, failed func(error)) (*DB, error) {
 func (db *DB) Close() error {
 	close(db.closing)
 	db.flusher.Wait()
-	return errors.Join(db.Flush(), db.file.Close())
+	err := db.Flush()
+	if errors.Is(err, ErrDamaged) { // the log still has what is not flushed
+		err = nil
+	}
+	return errors.Join(err, db.file.Close())
 }
 
 // Begin returns a view of the store as it is now. The caller must close it, and must neither open
 // a second view nor wait for the network before that: an open view can hold up the writer.
+//
+// A view's methods panic if they meet damage, so defer CatchDamage too.
 func (db *DB) Begin() (*View, error) {
+	if db.Damage() != nil {
+		return nil, ErrDamaged
+	}
 	// A flush drops the frozen layer under this lock and after its commit, so whichever side of
 	// the commit the transaction falls on, the layers hold all that it lacks.
 	db.mu.RLock()
@@ -87,7 +100,7 @@ func (db *DB) Begin() (*View, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &View{tx: tx, data: tx.Bucket(dataBucket), active: db.active, frozen: db.frozen, applied: db.applied}, nil
+	return &View{file: newFileReader(tx, db.markFile), active: db.active, frozen: db.frozen, applied: db.applied}, nil
 }
 
 // Update runs fn and publishes its writes as the state at the given log index. If fn fails,
@@ -155,5 +168,5 @@ func (db *DB) Usage() (size, free int64) {
 		return 0, 0
 	}
 	defer view.Close()
-	return view.tx.Size(), int64(view.tx.DB().Stats().FreeAlloc)
+	return view.file.tx.Size(), int64(view.file.tx.DB().Stats().FreeAlloc)
 }

@@ -23,8 +23,11 @@ const (
 	maxChunk   = 1 << 30
 )
 
-// Dump writes all that the view holds. It is the format of snapshots and backups.
-func (v *View) Dump(w io.Writer) error {
+// Dump writes all that the view holds. It is the format of snapshots and backups. It checks the whole
+// file first, so that no damage is passed on.
+func (v *View) Dump(w io.Writer) (err error) {
+	defer CatchDamage(&err)
+	v.file.checkAll()
 	if _, err := w.Write(append([]byte(dumpMagic), dumpFormat)); err != nil {
 		return err
 	}
@@ -36,22 +39,33 @@ func (v *View) Dump(w io.Writer) error {
 	if err := writeChunks(zw, []byte(Uint(v.applied))); err != nil {
 		return err
 	}
-	if err := v.writePairs(io.MultiWriter(zw, sum)); err != nil {
+	if err := v.writePairs(io.MultiWriter(zw, sum), wholeValue); err != nil {
 		return err
 	}
 	return errors.Join(writeChunks(zw, nil, sum.Sum(nil)), zw.Close())
 }
 
 // Hash returns a digest of the view's keys and values, whatever their layout in memory and on disk.
-func (v *View) Hash() []byte {
+func (v *View) Hash() []byte { return v.HashOf(wholeValue) }
+
+// HashOf is Hash for the part of each value that a function returns. A pair for which that reports
+// false is left out.
+func (v *View) HashOf(part func(key string, value []byte) ([]byte, bool)) []byte {
+	v.file.checkAll()
 	sum := sha256.New()
-	_ = v.writePairs(sum) // a hash takes every write
+	_ = v.writePairs(sum, part) // a hash takes every write
 	return sum.Sum(nil)
 }
 
-func (v *View) writePairs(w io.Writer) error {
+func wholeValue(_ string, value []byte) ([]byte, bool) { return value, true }
+
+func (v *View) writePairs(w io.Writer, part func(key string, value []byte) ([]byte, bool)) error {
 	buffered := bufio.NewWriterSize(w, 64<<10)
-	for key, value := range v.Scan("", "") {
+	for key, whole := range v.Scan("", "") {
+		value, included := part(key, whole)
+		if !included {
+			continue
+		}
 		if err := writeChunks(buffered, []byte(key), value); err != nil {
 			return err
 		}

@@ -10,14 +10,61 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/graft/graft/internal/boltcheck"
 	"github.com/graft/graft/internal/durable"
 )
 
 var (
-	dataBucket = []byte("data")
-	metaBucket = []byte("meta")
-	appliedKey = []byte("applied")
+	pairsBucket   = []byte("pairs")
+	summaryBucket = []byte("summary")
+	summaryKey    = []byte("summary")
 )
+
+// summary is what the file holds beside the pairs.
+type summary struct {
+	applied uint64 // the log index that the file ends at
+	total   uint64 // of the headers of all pairs
+}
+
+// loadSummary panics if the summary is damaged.
+func loadSummary(tx *bbolt.Tx) summary {
+	stored := tx.Bucket(summaryBucket).Get(summaryKey)
+	checkKey(summaryKey, stored)
+	value := string(checkValue(stored))
+	return summary{applied: ParseUint(value), total: ParseUint(value[8:])}
+}
+
+func (s summary) save(tx *bbolt.Tx) error {
+	return tx.Bucket(summaryBucket).Put(summaryKey, withHeader(summaryKey, []byte(Uint(s.applied)+Uint(s.total))))
+}
+
+// createBuckets makes a file an empty store.
+func createBuckets(tx *bbolt.Tx) error {
+	for _, name := range [][]byte{pairsBucket, summaryBucket} {
+		if _, err := tx.CreateBucket(name); err != nil {
+			return err
+		}
+	}
+	return summary{}.save(tx)
+}
+
+// checkFile reads a whole file before it is opened for writing, and returns a boltcheck.Damage if
+// anything in it is not as it was written.
+func checkFile(path string) error {
+	return boltcheck.Contents(path, func(tx *bbolt.Tx) (err error) {
+		if tx.Bucket(plainDataBucket) != nil && tx.Bucket(plainMetaBucket) != nil {
+			return nil // it has no checksums yet
+		}
+		if tx.Bucket(pairsBucket) == nil || tx.Bucket(summaryBucket) == nil {
+			return errors.New("it is not a Graft store")
+		}
+		var ignored error
+		defer CatchDamage(&ignored)
+		file := newFileReader(tx, func(finding any) { err = fmt.Errorf("%v", finding) })
+		file.checkAll()
+		return nil
+	})
+}
 
 // openFile opens or creates a store's file and returns the index that it ends at.
 func openFile(path string) (*bbolt.DB, uint64, error) {
@@ -42,14 +89,12 @@ func openFile(path string) (*bbolt.DB, uint64, error) {
 		return nil, 0, fmt.Errorf("open %s: %w", path, err)
 	}
 	var applied uint64
-	err = file.View(func(tx *bbolt.Tx) error {
-		meta := tx.Bucket(metaBucket)
-		if meta == nil || tx.Bucket(dataBucket) == nil {
-			return fmt.Errorf("open %s: it is not a Graft store", path)
-		}
-		applied = ParseUint(string(meta.Get(appliedKey)))
-		return nil
-	})
+	if err = addChecksums(file); err == nil {
+		err = file.View(func(tx *bbolt.Tx) error {
+			applied = loadSummary(tx).applied
+			return nil
+		})
+	}
 	if err != nil {
 		return nil, 0, errors.Join(err, file.Close())
 	}
@@ -67,10 +112,6 @@ func mmapSize() int {
 // spare names the file in which the next version of a store is built.
 func spare(path string) string { return path + ".new" }
 
-func saveApplied(tx *bbolt.Tx, applied uint64) error {
-	return tx.Bucket(metaBucket).Put(appliedKey, []byte(Uint(applied)))
-}
-
 // build writes a synced store at path that holds what fill puts, in key order. It leaves no file
 // behind if it fails.
 func build(path string, applied uint64, fill func(put func(key string, value []byte) error) error) (err error) {
@@ -87,17 +128,13 @@ func build(path string, applied uint64, fill func(put func(key string, value []b
 		}
 	}()
 
+	if err := file.Update(createBuckets); err != nil {
+		return err
+	}
 	pending := newLayer()
 	commit := func() error {
 		defer func() { pending = newLayer() }()
-		return file.Update(func(tx *bbolt.Tx) error {
-			for _, name := range [][]byte{dataBucket, metaBucket} {
-				if _, err := tx.CreateBucketIfNotExists(name); err != nil {
-					return err
-				}
-			}
-			return save(tx, pending, applied)
-		})
+		return file.Update(func(tx *bbolt.Tx) error { return save(tx, pending, applied) })
 	}
 	if fill != nil {
 		err := fill(func(key string, value []byte) error {
@@ -131,5 +168,6 @@ func (db *DB) adopt() error {
 	}
 	db.file, db.applied, db.saved = file, applied, applied
 	db.active, db.frozen = newLayer(), newLayer()
+	db.damage.Store(nil)
 	return nil
 }

@@ -1,7 +1,9 @@
 package kv
 
 import (
+	"errors"
 	"fmt"
+	"runtime/debug"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -21,7 +23,7 @@ func (db *DB) runFlusher() error {
 		case <-db.closing:
 			return nil
 		}
-		if err := db.Flush(); err != nil {
+		if err := db.Flush(); err != nil && !errors.Is(err, ErrDamaged) {
 			return err
 		}
 	}
@@ -35,6 +37,10 @@ func (db *DB) Flush() error {
 		return db.failure
 	}
 
+	if db.Damage() != nil {
+		return ErrDamaged
+	}
+
 	db.writeMu.Lock()
 	db.mu.Lock()
 	db.frozen, db.active = db.active, newLayer()
@@ -45,7 +51,10 @@ func (db *DB) Flush() error {
 		return nil
 	}
 
-	err := db.file.Update(func(tx *bbolt.Tx) error { return save(tx, db.frozen, applied) })
+	err := db.writeFrozen(applied)
+	if errors.Is(err, ErrDamaged) {
+		return err
+	}
 	db.mu.Lock()
 	defer db.mu.Unlock()
 	if err != nil {
@@ -56,19 +65,34 @@ func (db *DB) Flush() error {
 	return nil
 }
 
+// writeFrozen moves the frozen layer to the file.
+func (db *DB) writeFrozen(applied uint64) (err error) {
+	defer CatchDamage(&err)
+	file := fileReader{found: db.markFile}
+	defer file.guard(debug.SetPanicOnFault(true))
+	return db.file.Update(func(tx *bbolt.Tx) error { return save(tx, db.frozen, applied) })
+}
+
 func save(tx *bbolt.Tx, writes layer, applied uint64) (err error) {
-	data := tx.Bucket(dataBucket)
-	data.FillPercent = 0.75 // between the needs of appended keys and of scattered ones
-	writes.tree.Scan(func(key string, write entry) bool {
-		if write.value == nil {
-			err = data.Delete([]byte(key))
-		} else {
-			err = data.Put([]byte(key), write.value)
+	pairs := tx.Bucket(pairsBucket)
+	pairs.FillPercent = 0.75 // between the needs of appended keys and of scattered ones
+	total := loadSummary(tx).total
+	writes.tree.Scan(func(name string, write entry) bool {
+		key := []byte(name)
+		old := pairs.Get(key)
+		total -= headerOf(old)
+		switch {
+		case write.value != nil:
+			stored := withHeader(key, write.value)
+			total += headerOf(stored)
+			err = pairs.Put(key, stored)
+		case old != nil:
+			err = pairs.Delete(key)
 		}
 		return err == nil
 	})
 	if err != nil {
 		return err
 	}
-	return saveApplied(tx, applied)
+	return summary{applied: applied, total: total}.save(tx)
 }

@@ -13,6 +13,11 @@ func (db *DB) Restore(r io.Reader) error {
 	return db.replace(func() error { return build(spare(db.path), dump.applied, dump.each) })
 }
 
+// Clear empties the store, and sets its applied index to 0.
+func (db *DB) Clear() error {
+	return db.replace(func() error { return build(spare(db.path), 0, nil) })
+}
+
 // Compact rewrites the file without its free pages. Writers wait for it; readers go on.
 func (db *DB) Compact() error {
 	return db.replace(func() error {
@@ -21,7 +26,9 @@ func (db *DB) Compact() error {
 			return err
 		}
 		defer view.Close()
-		return build(spare(db.path), view.applied, func(put func(string, []byte) error) error {
+		return build(spare(db.path), view.applied, func(put func(string, []byte) error) (err error) {
+			defer CatchDamage(&err)
+			view.file.checkAll()
 			for key, value := range view.Scan("", "") {
 				if err := put(key, value); err != nil {
 					return err

@@ -34,8 +34,9 @@ type Tx struct {
 	}
 }
 
-func (tx *Tx) run(fn func(*Tx) error) error {
+func (tx *Tx) run(fn func(*Tx) error) (err error) {
 	defer tx.Close()
+	defer CatchDamage(&err)
 	return fn(tx)
 }
 
@@ -84,7 +85,7 @@ func (tx *Tx) Scan(prefix, from string) iter.Seq2[string, []byte] {
 
 // Range implements Reader, as Scan does.
 func (tx *Tx) Range(prefix, from, to string) iter.Seq2[string, []byte] {
-	return merge(prefix, from, to, tx.active.clone(), tx.frozen, tx.data)
+	return merge(prefix, from, to, tx.active.clone(), tx.frozen, &tx.file)
 }
 
 // Try runs fn and undoes its writes if it fails. It reports whether fn left any. Calls may nest.

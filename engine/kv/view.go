@@ -3,8 +3,6 @@ package kv
 import (
 	"iter"
 	"strings"
-
-	"go.etcd.io/bbolt"
 )
 
 // Reader reads one consistent state. The values that it returns must not be changed, and are valid
@@ -22,14 +20,13 @@ type Reader interface {
 // View is a Reader of the store at one index, for one goroutine.
 type View struct {
 	active, frozen layer
-	tx             *bbolt.Tx
-	data           *bbolt.Bucket
+	file           fileReader
 	applied        uint64
 }
 
 // Close ends the view. It may be called again.
 func (v *View) Close() {
-	_ = v.tx.Rollback() // it only ever reports that it was closed before
+	_ = v.file.tx.Rollback() // it only ever reports that it was closed before
 }
 
 // Applied returns the log index that the view is at.
@@ -47,7 +44,7 @@ func (v *View) getBelow(key string) []byte {
 	if found, ok := v.frozen.tree.Get(key); ok {
 		return found.value
 	}
-	return v.data.Get([]byte(key))
+	return v.file.get(key)
 }
 
 // Scan implements Reader.
@@ -57,14 +54,14 @@ func (v *View) Scan(prefix, from string) iter.Seq2[string, []byte] {
 
 // Range implements Reader.
 func (v *View) Range(prefix, from, to string) iter.Seq2[string, []byte] {
-	return merge(prefix, from, to, v.active, v.frozen, v.data)
+	return merge(prefix, from, to, v.active, v.frozen, &v.file)
 }
 
 // merge has no upper bound if to is empty.
-func merge(prefix, from, to string, active, frozen layer, data *bbolt.Bucket) iter.Seq2[string, []byte] {
+func merge(prefix, from, to string, active, frozen layer, file *fileReader) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		start := prefix + from
-		newestFirst := [...]*source{layerSource(active, start), layerSource(frozen, start), fileSource(data, start)}
+		newestFirst := [...]*source{layerSource(active, start), layerSource(frozen, start), file.source(start)}
 		for {
 			var least *source
 			for _, s := range newestFirst {
@@ -75,7 +72,7 @@ func merge(prefix, from, to string, active, frozen layer, data *bbolt.Bucket) it
 			if least == nil || !strings.HasPrefix(least.key, prefix) || to != "" && least.key[len(prefix):] >= to {
 				return
 			}
-			key, value := least.key, least.value
+			key, value := least.key, least.value()
 			if value != nil && !yield(key[len(prefix):], value) {
 				return
 			}
@@ -92,22 +89,15 @@ func merge(prefix, from, to string, active, frozen layer, data *bbolt.Bucket) it
 type source struct {
 	ok    bool
 	key   string
-	value []byte
+	value func() []byte
 	next  func()
 }
 
 func layerSource(l layer, start string) *source {
 	it, s := l.tree.Iter(), &source{}
-	load := func(ok bool) { s.ok, s.key, s.value = ok, it.Key(), it.Value().value }
+	load := func(ok bool) { s.ok, s.key = ok, it.Key() }
+	s.value = func() []byte { return it.Value().value }
 	s.next = func() { load(it.Next()) }
 	load(it.Seek(start))
-	return s
-}
-
-func fileSource(data *bbolt.Bucket, start string) *source {
-	cursor, s := data.Cursor(), &source{}
-	load := func(key, value []byte) { s.ok, s.key, s.value = key != nil, string(key), value }
-	s.next = func() { load(cursor.Next()) }
-	load(cursor.Seek([]byte(start)))
 	return s
 }

@@ -185,7 +185,7 @@ func (ResetGroup) Op() string { return "propagation.resetGroup" }
 // Apply implements engine.Command.
 func (c ResetGroup) Apply(tx *engine.Tx) (*Group, error) {
 	return c.change(tx, func(g *Group) error {
-		cursor, err := c.Start.cursor(tx)
+		cursor, err := c.Start.cursor(tx, g.Selection)
 		for i := range g.Partitions {
 			g.Partitions[i].Checkpoint, g.Partitions[i].Turn = cursor, kv.Add(tx, serialKey, 1)
 		}

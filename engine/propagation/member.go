@@ -145,3 +145,12 @@ func (c silence) Apply(tx *engine.Tx) (*Group, error) {
 	})
 	return nil, err
 }
+
+func redateMembers(tx *engine.Tx, shift engine.Shift, group string) {
+	_, _ = OfGroup{group}.change(tx, func(g *Group) error { // the group is there, and the function never fails
+		for i := range g.Members {
+			g.Members[i].Deadline = shift.Deadline(g.Members[i].Deadline)
+		}
+		return nil
+	})
+}

@@ -29,7 +29,7 @@ func Handlers() []engine.Handler {
 	return []engine.Handler{
 		engine.Handle[SetRetention](),
 		engine.Handle[PutGroup](), engine.Handle[ResetGroup](), engine.Handle[DeleteGroup](), engine.Handle[Join](), engine.Handle[Leave](), engine.Handle[Checkpoint](),
-		engine.Watch(dueSilence),
+		engine.Watch(dueSilence), engine.Redate(groupsKey, redateMembers),
 		engine.Handle[PutSink](), engine.Handle[ControlSink](), engine.Handle[DeleteSink](), engine.Handle[Claim](), engine.Handle[Advance](),
 	}
 }
@@ -49,10 +49,11 @@ type Start struct {
 	Bootstrap bool         `cbor:"2,keyasint,omitempty"`
 }
 
-func (s Start) cursor(r kv.Reader) (feed.Cursor, error) {
+// cursor returns the start for a consumer of a selection.
+func (s Start) cursor(r kv.Reader, selection Selection) (feed.Cursor, error) {
 	switch head, _ := feed.Head(r); {
 	case s.After != nil:
-		return *s.After, cmp.Or(head.Check(*s.After), feed.Keeps(r, *s.After))
+		return *s.After, cmp.Or(head.Check(*s.After), feed.Query{Kinds: selection.Kinds}.Check(r, *s.After))
 	case s.Bootstrap:
 		return feed.Origin(), nil
 	default:

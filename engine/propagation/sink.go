@@ -117,7 +117,7 @@ func (c PutSink) Apply(tx *engine.Tx) (_ *Sink, err error) {
 		if s = new(Sink); kv.Count(tx, sinksKey, maxSinks) >= maxSinks {
 			return nil, fault.New(fault.LimitExceeded, "there may be %d sinks", maxSinks)
 		}
-		s.Checkpoint, err = Start{c.After, c.Settings.Bootstrap}.cursor(tx)
+		s.Checkpoint, err = Start{c.After, c.Settings.Bootstrap}.cursor(tx, c.Settings.Selection)
 	}
 	s.Settings, s.Failures = c.Settings, 0
 	return s.renew(tx), cmp.Or(err, checkLoops(Sinks(tx), s.Reads))
@@ -157,7 +157,7 @@ func (c ControlSink) Apply(tx *engine.Tx) (*Sink, error) {
 	}
 	if engine.Set(&s.Paused, c.Paused); c.Start != nil {
 		s.Past, s.Failures = "", 0
-		s.Checkpoint, err = c.Start.cursor(tx)
+		s.Checkpoint, err = c.Start.cursor(tx, s.Selection)
 	}
 	return s.renew(tx), err
 }

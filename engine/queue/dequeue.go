@@ -35,6 +35,9 @@ type Dequeued struct {
 	Items    []*Item `cbor:"3,keyasint,omitempty"`
 }
 
+// Summary implements engine.Summarizer. Without its items, a repeated dequeue reads them from the state.
+func (d Dequeued) Summary() any { return Dequeued{Delivery: d.Delivery, IDs: d.IDs} }
+
 // Op implements engine.Command.
 func (Dequeue) Op() string { return "queue.dequeue" }
 

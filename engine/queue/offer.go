@@ -46,6 +46,27 @@ func (c Dequeue) Worthwhile(r kv.Reader, now engine.Instant) bool {
 	return false
 }
 
+// ExpectedBytes estimates the size of what the dequeue would take, from the best ready item of each topic.
+func (c Dequeue) ExpectedBytes(r kv.Reader) int {
+	const fewItems = 4 // so few are never much, and are not worth the look
+	if c.Count <= fewItems {
+		return 0
+	}
+	largest, available := 0, int64(0)
+	for _, name := range c.Names() {
+		t := loadTopic(r, topicID(r, name))
+		if t == nil || t.Counts[ready] == 0 {
+			continue
+		}
+		available += t.Counts[ready]
+		for rank := range r.Scan(readyKey+kv.Uint(t.ID), string(t.Floor)) {
+			largest = max(largest, loadHeader(r, ID{Topic: t.ID, Number: numberAt(rank)}).PayloadBytes)
+			break
+		}
+	}
+	return min(largest*int(min(available, int64(c.Count))), maxBatchBytes)
+}
+
 // LatestNews returns the number behind which all later News will be.
 func LatestNews(r kv.Getter) uint64 { return kv.Counter(r, serialKey) }
 

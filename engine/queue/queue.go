@@ -43,12 +43,12 @@ const domain = "queue"
 
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
-	return []engine.Handler{
+	return append([]engine.Handler{
 		engine.Handle[PutNamespace](), engine.Handle[DeleteNamespace](), engine.Handle[SetControl](), engine.Handle[Purge](),
 		engine.Handle[Enqueue](), engine.Handle[Dequeue](), engine.Handle[Ack](), engine.Handle[Nack](), engine.Handle[Extend](),
 		engine.Handle[Delete](), engine.Handle[ClearDead](), engine.Handle[PutSchedule](), engine.Handle[DeleteSchedule](),
 		engine.Chore(dueTimers), engine.Chore(duePurge), engine.Chore(dueTicks),
-	}
+	}, redaters()...)
 }
 
 // ReadScope returns the scope for reading a namespace, or every one if it is empty.

@@ -34,6 +34,8 @@ func FindItem(r kv.Getter, caller access.Caller, id ID, now engine.Instant) (*It
 }
 
 // Allowance bounds the payloads that one batch of look-ups holds in memory.
+//
+// Deprecated: A session's reads are charged to the node's memory budget.
 type Allowance struct{ spent int }
 
 // Spend counts an item, which may be nil.

@@ -7,6 +7,7 @@ package search
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"sync"
@@ -137,7 +138,12 @@ func (ix *Index) run(ctx context.Context) {
 	}
 	for ctx.Err() == nil {
 		position, moved := ix.engine.Position()
-		if err := ix.catchUp(ctx, position.Cursor); err != nil && ctx.Err() == nil {
+		err := ix.catchUp(ctx, position.Cursor)
+		if errors.Is(err, kv.ErrDamaged) { // the index is sound, and goes on once the state is repaired
+			pause(ctx, gatherDelay, nil)
+			continue
+		}
+		if err != nil && ctx.Err() == nil {
 			ix.log.Error("indexing failed; the search index will be rebuilt", "error", err)
 			ix.use(nil)
 			pause(ctx, retryDelay, nil)
@@ -166,6 +172,7 @@ func (ix *Index) catchUp(ctx context.Context, head feed.Cursor) error {
 	for ctx.Err() == nil {
 		if ix.store == nil {
 			if err := ix.rebuild(ctx, head); err != nil {
+				ix.use(nil)
 				return err
 			}
 		}

@@ -9,16 +9,10 @@ import (
 	"sync"
 	"sync/atomic"
 
-	zap "github.com/blevesearch/zapx/v17"
-
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 )
-
-// For each new segment, zapx would set aside room for a hundred more documents like the last, which for a
-// Sieve is hundreds of megabytes.
-func init() { zap.NewSegmentBufferNumResultsBump = 0 }
 
 // SieveSource says what a Sieve holds: large records that never change.
 type SieveSource struct {
@@ -135,6 +129,10 @@ func (s *Sieve) run(ctx context.Context) error {
 		})
 		if err == nil && stamp != seen {
 			seen, err = stamp, s.follow(ctx, names)
+		}
+		if errors.Is(err, kv.ErrDamaged) { // the index is sound, and goes on once the state is repaired
+			seen = "none"
+			continue
 		}
 		if err != nil {
 			return err

@@ -18,6 +18,7 @@ import (
 	"github.com/blevesearch/bleve/v2/document"
 	"github.com/blevesearch/bleve/v2/index/scorch"
 	index "github.com/blevesearch/bleve_index_api"
+	zap "github.com/blevesearch/zapx/v17"
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/boltcheck"
@@ -32,6 +33,10 @@ const (
 	termsVersion  = 1
 	checkpointKey = "checkpoint"
 )
+
+// zapx sizes the buffer of a new segment by the documents of the last one, whichever index that belonged to.
+// After one of a Sieve's documents, it would allocate gigabytes for 2,000 hosts. This turns the estimate off.
+func init() { zap.NewSegmentBufferNumResultsFactor = 0 }
 
 // store is the Bleve index on disk. It holds terms and ids, and nothing else of a record.
 type store struct {

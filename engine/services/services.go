@@ -36,7 +36,10 @@ const domain = "services"
 
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
-	return []engine.Handler{engine.Handle[Register](), engine.Handle[Heartbeat](), engine.Handle[Deregister](), engine.Watch(dueLapse)}
+	return []engine.Handler{
+		engine.Handle[Register](), engine.Handle[Heartbeat](), engine.Handle[Deregister](),
+		engine.Watch(dueLapse), engine.Redate(deadlinesKey, redateDeadline),
+	}
 }
 
 // Name is that of a service, in any case. It is stored in lower case, since DNS knows none.
@@ -148,6 +151,11 @@ func setDeadline(w kv.Writer, key string, at engine.Instant) {
 	}
 	w.Put(deadlinesKey+key, []byte(kv.Uint(uint64(at))))
 	w.Put(timersKey+kv.Uint(uint64(at))+key, nil)
+}
+
+func redateDeadline(tx *engine.Tx, shift engine.Shift, key string) {
+	deadline := engine.Instant(kv.Counter(tx, deadlinesKey+key))
+	setDeadline(tx, key, shift.Deadline(deadline))
 }
 
 func (i *Instance) document() json.RawMessage {

@@ -21,7 +21,7 @@ const (
 func Handlers() []engine.Handler {
 	return []engine.Handler{
 		engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember](), engine.Handle[PutDataKey](), engine.Handle[RotateRoot](),
-		engine.Handle[Pad](),
+		engine.Handle[Pad](), engine.Handle[Upgrade](),
 	}
 }
 
@@ -53,7 +53,7 @@ type Member struct {
 	Version string `cbor:"3,keyasint"`
 	// Replica is set if it is not meant to vote.
 	Replica bool `cbor:"4,keyasint,omitempty"`
-	// Ops are the commands that its release can apply.
+	// Ops are the commands that its release can apply, and its FormatOp.
 	Ops []string `cbor:"5,keyasint"`
 }
 

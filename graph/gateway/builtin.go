@@ -31,6 +31,24 @@ var stepDomains = map[subgraphs.Domain]*regexp.Regexp{
 	"QUEUE": regexp.MustCompile(`^enqueue|ack$|Queue`), "RANKINGS": regexp.MustCompile(`Score|^vote`),
 }
 
+// addedFields has the fields that have been added to each type since the first release. A subgraph may have
+// had such a name first, so it keeps the name, and the built-in field is served at /subgraph alone.
+var addedFields = map[string][]string{
+	"ClusterMember": {"problem"},
+	"Mutation":      {"confirmClusterTime"},
+}
+
+// isKeptBy reports whether one of the subgraphs keeps the name of a built-in field.
+func isKeptBy(others []*subgraph.Subgraph, typeName, field string) bool {
+	if !slices.Contains(addedFields[typeName], field) {
+		return false
+	}
+	return slices.ContainsFunc(others, func(other *subgraph.Subgraph) bool {
+		t := other.Types[typeName]
+		return t != nil && t.ByName[field] != nil && t.ByName[field].Resolves()
+	})
+}
+
 func allDomains() []subgraphs.Domain { return slices.Sorted(maps.Keys(domainFiles)) }
 
 // builtIn is the schema of the built-in domains.
@@ -76,10 +94,13 @@ func newBuiltIn(schema *ast.Schema) *builtIn {
 	return b
 }
 
-// read returns the subgraph with some domains. It also answers introspection.
-func (b *builtIn) read(domains []subgraphs.Domain, problems *subgraph.Problems) *subgraph.Subgraph {
+// read returns the subgraph with some domains, to be composed with others. It also answers introspection.
+func (b *builtIn) read(domains []subgraphs.Domain, others []*subgraph.Subgraph, problems *subgraph.Problems) *subgraph.Subgraph {
 	// These have been parsed before, or are constant.
 	doc, _ := parser.ParseSchemas(append(slices.Clip(b.sources), validator.Prelude, &ast.Source{Input: "extend type Query { __schema: __Schema! __type(name: String!): __Type }"})...)
+	for _, t := range slices.Concat(doc.Definitions, doc.Extensions) {
+		t.Fields = slices.DeleteFunc(t.Fields, func(f *ast.FieldDefinition) bool { return isKeptBy(others, t.Name, f.Name) })
+	}
 	b.prune(doc, domains)
 	s := subgraph.Read(builtInName, doc, problems)
 	s.Domains = b.domains

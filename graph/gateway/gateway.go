@@ -76,7 +76,7 @@ func (g *Gateway) supergraph() *supergraph {
 	old := g.current.Load()
 	registry := firstRegistry()
 	same := old != nil
-	_ = g.config.Node.Engine().View(func(r kv.Reader) error { // with a closed engine it stays as it is
+	err := g.config.Node.Engine().View(func(r kv.Reader) error { // with a closed or damaged engine it stays as it is
 		if same = same && old.Version == subgraphs.Version(r); !same {
 			registry = currentRegistry(r)
 		}
@@ -85,7 +85,9 @@ func (g *Gateway) supergraph() *supergraph {
 	if !same {
 		g.current.Store(g.serve(registry, old))
 	}
-	g.checked.Store(position.Index)
+	if err == nil {
+		g.checked.Store(position.Index)
+	}
 	return g.current.Load()
 }
 

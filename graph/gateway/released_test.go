@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"flag"
+	"fmt"
 	"os"
 	"strings"
 	"testing"
@@ -14,10 +15,37 @@ import (
 
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/gateway/internal/compose"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/testcluster"
 	"github.com/graft/graft/internal/testkit"
 )
 
 var releaseSchema = flag.Bool("release-schema", false, "keep the present schema as the released one, if it breaks nothing")
+
+// An upgrade must not change what a cluster serves, even if one of its subgraphs has a name that is new in Graft.
+func TestSubgraphKeepsARootFieldThatGraftHasAddedSince(t *testing.T) {
+	t.Parallel()
+	sdl, err := os.ReadFile("testdata/released.graphql")
+	testkit.Check(t, err)
+	released, err := validator.LoadSchema(&ast.Source{Input: string(sdl)})
+	testkit.Check(t, err)
+	present := graph.NewExecutableSchema(graph.Config{}).Schema()
+
+	var own strings.Builder
+	own.WriteString("type Query { own: Int }")
+	for _, root := range []string{"Query", "Mutation", "Subscription"} {
+		for _, field := range present.Types[root].Fields {
+			if released.Types[root].Fields.ForName(field.Name) == nil {
+				fmt.Fprintf(&own, " extend type %s { %s(own: Int): [Float] }", root, field.Name)
+			}
+		}
+	}
+	caller := testcluster.One(t).As(t)
+	caller.Want(put, `{"p":{"ok":true,"errors":[]}}`, given(own.String()))
+	caller.Fails(`mutation { confirmClusterTime(own: 1) }`, fault.Unavailable, "subgraph a")
+	caller.BuiltIn().Want(`mutation { confirmClusterTime }`, `{"confirmClusterTime":"0s"}`)
+	caller.Do(`{ cluster { nodeId } }`)
+}
 
 func TestTheSchemaBreaksNothingThatWasReleased(t *testing.T) {
 	const path = "testdata/released.graphql"

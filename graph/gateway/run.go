@@ -21,6 +21,7 @@ import (
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 // run is one operation that has a plan.
@@ -54,7 +55,7 @@ func (s *supergraph) Start(ctx context.Context, operation document.Operation, he
 		return s.executor.Start(ctx, operation)
 	}
 	r := &run{supergraph: s, ctx: ctx, session: session, header: header}
-	r.Runner = runner.Runner{Variables: operation.Variables, Fetch: r.fetch, Denial: fault.From(access.ErrNoToken)}
+	r.Runner = runner.Runner{Variables: operation.Variables, Fetch: r.fetch, Denial: fault.From(access.ErrNoToken), Memory: memory.Of(ctx)}
 	err := session.Check(ctx, access.Nothing) // no state machine checks the caller of an external mutation
 	if err == nil {
 		r.Plan, err = s.plan(operation, session.Caller())
@@ -113,6 +114,13 @@ func (r *run) fetch(request *plan.Request, variables []byte) (reply wire.Respons
 	if key := r.header.Get(idempotencyHeader); key != "" && request.Kind == ast.Mutation && call.Header.Get(access.CallerHeader) != "" && (to.Domains != nil || call.Header.Get(idempotencyHeader) != "") {
 		call.Header.Set(idempotencyHeader, r.ownKey(key, call))
 	}
+	if err := r.Memory.Err(); err != nil {
+		return r.failure(r.ctx, err)
+	}
+	r.Memory.Decoded()
+	if request.Kind == ast.Mutation {
+		r.Memory.NoteWrite()
+	}
 	return to.Fetch(r.ctx, call)
 }
 
@@ -136,7 +144,7 @@ func (r *run) subscribe(request *plan.Request) func() wire.Response {
 	to := r.remotes[request.Subgraph]
 	call, err := r.gateway.request(r.ctx, to.Subgraph, r.session.Caller(), r.header)
 	call.Kind, call.Query, call.Variables = request.Kind, request.Query, r.VariablesOf(request)
-	heartbeats, unable := r.session.Follow(r.ctx, access.Nothing, nil, func(*feed.Change) bool { return false })
+	heartbeats, unable := r.session.FollowKinds(r.ctx, access.Nothing, nil, []feed.Kind{}, nil)
 	if err = cmp.Or(err, unable); err != nil {
 		return only(r.failure(r.ctx, err))
 	}

@@ -36,7 +36,7 @@ type supergraph struct {
 // compose returns either a supergraph or problems.
 func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []string) {
 	var problems subgraph.Problems
-	all := []*subgraph.Subgraph{g.own.read(registry.Domains, &problems)}
+	var others []*subgraph.Subgraph
 	for _, settings := range registry.Subgraphs {
 		doc, err := subgraph.Parse(settings.SDL)
 		if err != nil {
@@ -46,9 +46,10 @@ func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []
 		if settings.Domains != nil {
 			g.own.prune(doc, settings.Domains)
 		}
-		all = append(all, subgraph.Read(settings.Name, doc, &problems))
+		others = append(others, subgraph.Read(settings.Name, doc, &problems))
 	}
-	composed := compose.Compose(all, &problems)
+	own := g.own.read(registry.Domains, others, &problems)
+	composed := compose.Compose(append([]*subgraph.Subgraph{own}, others...), &problems)
 	if composed != nil {
 		planner.Check(composed, &problems)
 	}

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"math"
 	"net/http"
 	"strconv"
 	"strings"
@@ -17,6 +15,7 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 // exchange is one POST or GET, answered as the GraphQL over HTTP specification says.
@@ -26,6 +25,7 @@ type exchange struct {
 	r       *http.Request
 	accept  accepted
 	started time.Time
+	memory  *memory.Account
 }
 
 func (s *Server) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
@@ -36,12 +36,12 @@ func (s *Server) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 func (x *exchange) serve() {
 	caller, refusal := x.server.authenticate(x.r.Context(), credentialsFrom(x.r.Header, access.AddressOf(x.r, x.server.proxies)))
 	if refusal != nil {
-		if refusal.RetryAfter > 0 {
-			x.w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(refusal.RetryAfter.Seconds()))))
-		}
+
 		x.refuse(statusOf(refusal.Code), refusal)
 		return
 	}
+	x.memory = x.server.memory.Open(x.r.Context(), memory.Ordinary)
+	defer x.memory.Close()
 	limit := int64(maxMessageBytes)
 	if caller.Stranger() {
 		limit = maxStrangerBytes
@@ -54,7 +54,7 @@ func (x *exchange) serve() {
 		x.refuse(status, fault.From(err))
 		return
 	}
-	x.respond(call{caller: caller, options: optionsFrom(x.r.Header), header: x.r.Header, request: request, started: x.started})
+	x.respond(call{caller: caller, options: optionsFrom(x.r.Header), header: x.r.Header, request: request, memory: x.memory, started: x.started})
 }
 
 // read returns the request, or else a fault and its status.
@@ -74,11 +74,18 @@ func (x *exchange) read(limit int64) (request wire.Request, status int, err erro
 	case x.r.ContentLength > limit:
 		return request, http.StatusRequestEntityTooLarge, errTooLarge
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, limit))
-	if errors.As(err, new(*http.MaxBytesError)) {
-		return request, http.StatusRequestEntityTooLarge, errTooLarge
+	body, err := x.memory.ReadBody(http.MaxBytesReader(x.w, x.r.Body, limit), x.r.ContentLength)
+	if err == nil {
+		err = x.memory.ChargeJSON(body)
 	}
-	if err != nil {
+	switch {
+	case errors.As(err, new(*http.MaxBytesError)):
+		return request, http.StatusRequestEntityTooLarge, errTooLarge
+	case fault.CodeOf(err) == fault.LimitExceeded:
+		return request, http.StatusRequestEntityTooLarge, err
+	case fault.CodeOf(err) == fault.RateLimited:
+		return request, http.StatusTooManyRequests, err
+	case err != nil:
 		return request, http.StatusBadRequest, fault.New(fault.BadInput, "the request's body was cut short")
 	}
 	request, err = wire.ParseRequest(body)
@@ -119,6 +126,8 @@ func (x *exchange) respond(c call) {
 		events.finish(last)
 	case last.Data == nil && last.Code() == fault.Unauthenticated:
 		x.write(http.StatusUnauthorized, last)
+	case last.Data == nil && last.Code() == fault.RateLimited && !x.accept.eventsFirst:
+		x.write(http.StatusTooManyRequests, last)
 	case x.accept.eventsFirst: // an EventSource cannot read the body of an HTTP error
 		openEventStream(x.w, x.server.timing, cancel).finish(last)
 	case last.Data == nil && x.accept.json == mediaResponse:
@@ -133,17 +142,19 @@ func (x *exchange) refuse(status int, refusal *fault.Error) {
 }
 
 func (x *exchange) write(status int, response wire.Response) {
-	body := response.JSON()
+	before, data, after := response.Parts()
+	x.memory.Keep(cap(data))
 	header := x.w.Header()
 	header.Set("Content-Type", cmp.Or(x.accept.json, mediaJSON)+"; charset=utf-8")
-	header.Set("Content-Length", strconv.Itoa(len(body)))
+	header.Set("Content-Length", strconv.Itoa(len(before)+len(data)+len(after)))
+	if wait := response.RetryAfter(); status == http.StatusTooManyRequests && wait > 0 {
+		header.Set("Retry-After", (&fault.Error{RetryAfter: wait}).RetryAfterHeader())
+	}
 	if status == http.StatusUnauthorized {
 		header.Set("WWW-Authenticate", `Bearer realm="graft"`)
 	}
-	// Not every ResponseWriter has deadlines, and a failed write has nobody left to hear of it.
-	_ = http.NewResponseController(x.w).SetWriteDeadline(x.server.timing.writeDeadline(len(body)))
 	x.w.WriteHeader(status)
-	_, _ = x.w.Write(body)
+	_ = x.server.timing.send(x.w, before, data, after) // a failed write has nobody left to hear of it
 }
 
 // statusOf returns the status for a request that failed before it was executed.

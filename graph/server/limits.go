@@ -1,6 +1,10 @@
 package server
 
-import "time"
+import (
+	"net/http"
+	"slices"
+	"time"
+)
 
 // The limits of the transports. Those of documents are in internal/document.
 const (
@@ -21,6 +25,28 @@ const (
 // timing holds the durations above, so that tests can shorten them.
 type timing struct{ init, keepAlive, write time.Duration }
 
-func (t timing) writeDeadline(size int) time.Time {
-	return time.Now().Add(t.write * time.Duration(1+size>>20))
+// send writes some parts, and gives the client a new deadline for each MiB. So a client that stops reading is
+// dropped soon, however large the message is.
+func (t timing) send(w http.ResponseWriter, parts ...[]byte) error {
+	const smallMessage, step = 16 << 10, 1 << 20
+	if size(parts) <= smallMessage { // one write is cheaper than the copy
+		parts = [][]byte{slices.Concat(parts...)}
+	}
+	control := http.NewResponseController(w)
+	for _, part := range parts {
+		for piece := range slices.Chunk(part, step) {
+			_ = control.SetWriteDeadline(time.Now().Add(t.write)) // not every ResponseWriter has one
+			if _, err := w.Write(piece); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func size(parts [][]byte) (bytes int) {
+	for _, part := range parts {
+		bytes += len(part)
+	}
+	return bytes
 }

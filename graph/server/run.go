@@ -8,9 +8,11 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 // call is one operation as a transport hands it over.
@@ -20,6 +22,8 @@ type call struct {
 	header  http.Header
 	request wire.Request
 	started time.Time
+	// memory has been charged with the request. The transport closes it once the last response is sent.
+	memory *memory.Account
 	// admit, if set, is told the kind of a valid operation, and may refuse to carry it.
 	admit func(ast.Operation) *fault.Error
 	// emit sends one event of a subscription, and blocks while the client is behind. If it cannot,
@@ -47,12 +51,20 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 	if c.options.IdempotencyKey != "" {
 		c.options.Digest = c.request.Digest()
 	}
+	ctx = memory.With(ctx, c.memory)
+	if err := c.memory.Charge(document.ParsedBytes(c.request.Query)); err != nil {
+		return wire.Failure(fault.From(err))
+	}
 	operation, errs := s.prepare(ctx, c)
 	if operation.Definition != nil {
 		kind = string(operation.Definition.Operation)
 	}
 	if errs != nil {
 		return wire.Response{Errors: errs}
+	}
+	c.memory.Refund(document.ParsedBytes(c.request.Query))
+	if err := c.memory.Charge(operation.Bytes + operation.RepeatedBytes); err != nil {
+		return wire.Failure(fault.From(err))
 	}
 	if c.admit != nil {
 		if refusal := c.admit(operation.Definition.Operation); refusal != nil {
@@ -76,6 +88,10 @@ func (s *Server) answer(ctx context.Context, c call, operation prepared) wire.Re
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
 	response := operation.Start(inner, operation.Operation, c.header)()
+	if err := c.memory.Err(); err != nil { // the response has gaps
+		return wire.Failure(fault.From(err))
+	}
+	c.memory.Keep(cap(response.Data))
 	if response.Empty() { // cancelled before it began
 		return wire.Failure(s.presenter.Fault(inner, inner.Err()))
 	}
@@ -100,16 +116,30 @@ func (s *Server) subscribe(client context.Context, c call, operation prepared, e
 }
 
 func (s *Server) stream(ctx context.Context, c call, operation prepared, emit func(wire.Response)) wire.Response {
+	leave, err := s.memory.Park()
+	if err != nil {
+		return wire.Failure(fault.From(err))
+	}
+	defer leave()
+	c.memory.BePatient()
+	requestBytes := c.memory.Charged()
+	c.memory.Keep(requestBytes)
+
 	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
 	next := operation.Start(inner, operation.Operation, c.header)
 	response := next()
-	// An event that was resolved during a cancellation may lack fields. It is held back, so that
-	// the client resumes before it.
-	for ; response.Data != nil && inner.Err() == nil; response = next() {
+	// An event that was resolved during a cancellation, or without memory, may lack fields. It is held back, so
+	// that the client resumes before it.
+	for ; response.Data != nil && inner.Err() == nil && c.memory.Err() == nil; response = next() {
+		c.memory.Keep(requestBytes + cap(response.Data))
 		emit(response)
+		c.memory.Keep(requestBytes)
+	}
+	if err := c.memory.Err(); err != nil {
+		return wire.Failure(fault.From(err))
 	}
 	if response.Data == nil && !response.Empty() {
 		return response

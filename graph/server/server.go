@@ -18,6 +18,7 @@ import (
 
 	"github.com/graft/graft/graph/internal/execute"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/sized"
 )
 
@@ -28,6 +29,8 @@ type Config struct {
 	Backend Backend
 	// Public are the root fields of Schema that a stranger may use, such as Mutation.signIn.
 	Public []string
+	// Memory, if set, is charged with each operation. Backend.Begin finds its account in the context.
+	Memory *memory.Budget
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
 	// Logger gets the causes of internal errors. The default is slog.Default().
@@ -41,6 +44,7 @@ type Config struct {
 // Server is an http.Handler for all transports. It does not look at the path.
 type Server struct {
 	backend   Backend
+	memory    *memory.Budget
 	proxies   []netip.Prefix
 	schemas   Schemas
 	persisted *sized.Cache[string, string]
@@ -64,6 +68,7 @@ func New(config Config) *Server {
 	logger := cmp.Or(config.Logger, slog.Default())
 	s := &Server{
 		backend:   config.Backend,
+		memory:    config.Memory,
 		proxies:   config.Proxies,
 		schemas:   config.Schemas,
 		persisted: sized.New[string, string](persistedBytes),

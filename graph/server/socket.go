@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"io"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 const subprotocol = "graphql-transport-ws"
@@ -34,6 +37,8 @@ const (
 type socket struct {
 	server *Server
 	conn   *websocket.Conn
+	// writing is held for a whole message, so that its time does not run while it waits for another.
+	writing sync.Mutex
 	// Cancelling ctx drops the connection and ends its operations.
 	ctx  context.Context
 	drop context.CancelFunc
@@ -47,6 +52,9 @@ type socket struct {
 	// foreign is set if a page of another origin has opened the socket.
 	foreign bool
 
+	// memory is the account of the message that the reader is handling.
+	memory *memory.Account
+
 	operations *operationTable
 }
 
@@ -57,6 +65,12 @@ type closure struct {
 }
 
 func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request) {
+	leave, err := s.memory.Park()
+	if err != nil {
+		s.newExchange(w, r).refuse(http.StatusTooManyRequests, fault.From(err))
+		return
+	}
+	defer leave()
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{
 		Subprotocols: []string{subprotocol},
 		// No cookie authenticates, so a page of another origin needs a token. initialise sees to that.
@@ -100,15 +114,38 @@ func (k *socket) read() {
 		return
 	}
 	for {
-		_, data, err := k.conn.Read(k.ctx)
-		if err != nil {
-			return
-		}
-		if violation := k.handle(data); violation != nil {
-			k.close(*violation)
+		_, message, err := k.conn.Reader(k.ctx)
+		if err != nil || !k.readMessage(message) {
 			return
 		}
 	}
+}
+
+// readMessage reads one message and acts on it. It reports whether the socket stays open.
+func (k *socket) readMessage(message io.Reader) bool {
+	k.memory = k.server.memory.Open(k.ctx, memory.Ordinary)
+	defer func() { k.memory.Close() }() // unless an operation has taken it
+	// A refusal closes the socket, since the operation's id is not known yet.
+	k.memory.BePatient()
+	data, err := k.memory.ReadBody(message, -1)
+	if err == nil {
+		err = k.memory.ChargeJSON(data)
+	}
+	var violation *closure
+	switch {
+	case fault.CodeOf(err) == fault.LimitExceeded:
+		violation = &closure{websocket.StatusMessageTooBig, err.Error()}
+	case fault.CodeOf(err) == fault.RateLimited:
+		violation = &closure{websocket.StatusTryAgainLater, err.Error()}
+	case err != nil:
+		return false
+	default:
+		violation = k.handle(data)
+	}
+	if violation != nil {
+		k.close(*violation)
+	}
+	return violation == nil
 }
 
 func (k *socket) keepTime() {
@@ -124,7 +161,7 @@ func (k *socket) keepTime() {
 			k.close(closure{closeInitTimeout, "Connection initialisation timeout"})
 			return
 		case <-keepAlive.C:
-			k.send("ping", "", nil)
+			k.send("ping", "")
 		case <-stopping:
 			stopping, drained = nil, k.operations.running.close()
 		case <-drained:
@@ -136,22 +173,53 @@ func (k *socket) keepTime() {
 	}
 }
 
-// send writes a message, and drops the connection if that fails. id and payload may be empty.
-func (k *socket) send(kind, id string, payload []byte) {
+// send writes a message, and drops the connection if that fails. id may be empty, and so may the payload, which
+// is given in parts.
+func (k *socket) send(kind, id string, payload ...[]byte) {
 	parts := [][]byte{[]byte(`{"type":`), wire.Encode(kind)}
 	if id != "" {
 		parts = append(parts, []byte(`,"id":`), wire.Encode(id))
 	}
-	if payload != nil {
-		parts = append(parts, []byte(`,"payload":`), payload)
+	if len(payload) > 0 {
+		parts = append(parts, []byte(`,"payload":`))
+		parts = append(parts, payload...)
 	}
-	data := slices.Concat(append(parts, []byte("}"))...)
-
-	ctx, cancel := context.WithDeadline(k.ctx, k.server.timing.writeDeadline(len(data)))
-	defer cancel()
-	if k.conn.Write(ctx, websocket.MessageText, data) != nil {
+	if k.write(append(parts, []byte("}"))) != nil {
 		k.drop()
 	}
+}
+
+// write sends a large message in frames, and gives the client a new deadline for each.
+func (k *socket) write(parts [][]byte) error {
+	const frameBytes = 1 << 20
+	ctx, cancel := context.WithCancel(k.ctx)
+	defer cancel()
+	k.writing.Lock()
+	defer k.writing.Unlock()
+	deadline := time.AfterFunc(k.server.timing.write, cancel)
+	defer deadline.Stop()
+	if size(parts) <= frameBytes {
+		return k.conn.Write(ctx, websocket.MessageText, slices.Concat(parts...))
+	}
+	message, err := k.conn.Writer(ctx, websocket.MessageText)
+	if err != nil {
+		return err
+	}
+	for _, part := range parts {
+		for frame := range slices.Chunk(part, frameBytes) {
+			deadline.Reset(k.server.timing.write)
+			if _, err := message.Write(frame); err != nil {
+				return err
+			}
+		}
+	}
+	return message.Close()
+}
+
+// sendNext sends a response of an operation.
+func (k *socket) sendNext(id string, response wire.Response) {
+	before, data, after := response.Parts()
+	k.send("next", id, before, data, after)
 }
 
 func (k *socket) close(c closure) {

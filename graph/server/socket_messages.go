@@ -13,6 +13,7 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 // message is what a client sends under graphql-transport-ws.
@@ -42,7 +43,7 @@ func (k *socket) handle(data []byte) *closure {
 	case "complete":
 		k.operations.cancel(m.ID)
 	case "ping":
-		k.send("pong", "", nil)
+		k.send("pong", "")
 	case "pong":
 	default:
 		return &closure{closeBadRequest, "unknown type of message " + fault.Quote(m.Type)}
@@ -76,7 +77,7 @@ func (k *socket) initialise(payload []byte) *closure {
 	}
 	k.acknowledged = true
 	k.conn.SetReadLimit(maxMessageBytes)
-	k.send("connection_ack", "", nil)
+	k.send("connection_ack", "")
 	return nil
 }
 
@@ -112,17 +113,21 @@ func (k *socket) subscribe(id string, payload []byte) *closure {
 	if k.operations.has(id) {
 		return &closure{closeDuplicateID, "Subscriber for " + id + " already exists"}
 	}
+	account := k.memory
 	refusal := k.operations.start(k.ctx, id,
-		func(ctx context.Context) wire.Response { return k.operate(ctx, id, request, started) },
-		func(last wire.Response) { k.finish(id, last) })
-	if refusal != nil {
+		func(ctx context.Context) wire.Response { return k.operate(ctx, id, request, account, started) },
+		func(last wire.Response) { k.finish(id, last) },
+		account.Close)
+	if refusal == nil {
+		k.memory = nil
+	} else {
 		k.finish(id, k.server.reject(refusal, started))
 	}
 	return nil
 }
 
 // operate authenticates anew, as the token may have been revoked since the socket was opened.
-func (k *socket) operate(ctx context.Context, id string, request wire.Request, started time.Time) wire.Response {
+func (k *socket) operate(ctx context.Context, id string, request wire.Request, account *memory.Account, started time.Time) wire.Response {
 	caller, refusal := k.server.authenticate(ctx, credentialsFrom(k.header, k.address))
 	if refusal != nil {
 		return k.server.reject(refusal, started)
@@ -133,17 +138,18 @@ func (k *socket) operate(ctx context.Context, id string, request wire.Request, s
 		header:  k.header,
 		request: request,
 		started: started,
-		emit:    func(event wire.Response) { k.send("next", id, event.JSON()) },
+		memory:  account,
+		emit:    func(event wire.Response) { k.sendNext(id, event) },
 	})
 }
 
 func (k *socket) finish(id string, last wire.Response) {
 	switch {
 	case last.Data != nil:
-		k.send("next", id, last.JSON())
-		k.send("complete", id, nil)
+		k.sendNext(id, last)
+		k.send("complete", id)
 	case last.Empty():
-		k.send("complete", id, nil)
+		k.send("complete", id)
 	default:
 		k.send("error", id, wire.Encode(last.Errors))
 	}

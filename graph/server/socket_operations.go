@@ -36,8 +36,10 @@ func (t *operationTable) has(id string) bool {
 }
 
 // start calls run on a new goroutine, and then finish unless the operation was cancelled. By then
-// the id is free, so the client may use it again as soon as it hears of the end.
-func (t *operationTable) start(ctx context.Context, id string, run func(context.Context) wire.Response, finish func(wire.Response)) *fault.Error {
+// the id is free, so the client may use it again as soon as it hears of the end. cleanUp comes last in any case.
+func (t *operationTable) start(
+	ctx context.Context, id string, run func(context.Context) wire.Response, finish func(wire.Response), cleanUp func(),
+) *fault.Error {
 	ctx, refusal := t.add(ctx, id)
 	if refusal != nil {
 		return refusal
@@ -46,6 +48,7 @@ func (t *operationTable) start(ctx context.Context, id string, run func(context.
 	go func() {
 		defer t.running.leave()
 		defer func() { <-t.slots }()
+		defer cleanUp()
 		if last := run(ctx); t.release(ctx, id) {
 			finish(last)
 		}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"net/http"
-	"slices"
 	"sync"
 	"time"
 
@@ -41,9 +40,12 @@ func openEventStream(w http.ResponseWriter, timing timing, drop func()) *eventSt
 }
 
 func (s *eventStream) next(response wire.Response) {
+	before, data, after := response.Parts()
 	// A line break would end the event's data. In JSON it can only be white space.
-	data := bytes.ReplaceAll(response.JSON(), []byte("\n"), nil)
-	s.send(slices.Concat([]byte("event: next\ndata: "), data, []byte("\n\n")))
+	if bytes.IndexByte(data, '\n') >= 0 {
+		data = bytes.ReplaceAll(data, []byte("\n"), nil)
+	}
+	s.send([]byte("event: next\ndata: "), before, data, after, []byte("\n\n"))
 }
 
 // finish sends the operation's last response, if there is one, and ends the stream.
@@ -58,22 +60,20 @@ func (s *eventStream) finish(last wire.Response) {
 	s.keepAlive.Stop()
 }
 
-func (s *eventStream) send(text []byte) {
+func (s *eventStream) send(parts ...[]byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.write(text)
+	s.write(parts...)
 }
 
 // write needs mu.
-func (s *eventStream) write(text []byte) {
+func (s *eventStream) write(parts ...[]byte) {
 	if s.closed {
 		return
 	}
 	// The deadline outlasts the pause until the next write, as HTTP/2 enforces it even when idle.
-	control := http.NewResponseController(s.w)
-	_ = control.SetWriteDeadline(s.timing.writeDeadline(len(text))) // not every ResponseWriter has one
-	_, err := s.w.Write(text)
-	if errors.Join(err, control.Flush()) != nil {
+	err := s.timing.send(s.w, parts...)
+	if errors.Join(err, http.NewResponseController(s.w).Flush()) != nil {
 		s.closed = true
 		s.drop()
 		return

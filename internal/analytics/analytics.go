@@ -41,7 +41,7 @@ type Service struct {
 // Start returns the Service of a node, with its index in a directory. Zero limits are the defaults.
 func Start(node *cluster.Node, dir string, limits Limits, log *slog.Logger) *Service {
 	if limits == (Limits{}) {
-		limits = Limits{Time: 30 * time.Second, Bytes: 256 << 20, Groups: 250_000}
+		limits = Limits{Time: 30 * time.Second, Bytes: node.Memory().Limit() / 4, Groups: 250_000}
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{node: node, log: log, limits: limits, running: make(chan struct{}, maxRunning), stop: stop}

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -35,10 +34,11 @@ type Selection struct {
 // query is a selection while it is read. It sees the events that were there when it began.
 type query struct {
 	*Service
-	table *events.Table
-	where filter.Filter
-	kept  int64
-	parts []events.Part
+	session *cluster.Session
+	table   *events.Table
+	where   filter.Filter
+	kept    int64
+	parts   []events.Part
 
 	// spent counts its memory, and held the part of that which is its result.
 	spent, held atomic.Int64
@@ -50,7 +50,8 @@ func run[R any](ctx context.Context, s *Service, session *cluster.Session, selec
 	if _, err := session.Sync(ctx, events.ReadScope(selection.Table)); err != nil {
 		return result, err
 	}
-	q := &query{Service: s}
+	q := &query{Service: s, session: session}
+	defer func() { session.Memory().Refund(int(q.spent.Load() - q.held.Load())) }() // only the result stays
 	ctx, q.fail = context.WithCancelCause(ctx)
 	defer q.fail(nil)
 	ctx, cancel := context.WithTimeoutCause(ctx, s.limits.Time, fault.New(fault.LimitExceeded, "the query has taken more than %s: narrow it, such as by time", s.limits.Time))
@@ -68,10 +69,7 @@ func run[R any](ctx context.Context, s *Service, session *cluster.Session, selec
 	if err == nil {
 		result, err = fn(ctx, q)
 	}
-	if err = cmp.Or(context.Cause(ctx), err); err == nil {
-		err = session.Hold(int(q.held.Load()))
-	}
-	return result, err
+	return result, cmp.Or(context.Cause(ctx), err)
 }
 
 func (q *query) plan(r kv.Reader, selection Selection) (err error) {
@@ -84,7 +82,7 @@ func (q *query) plan(r kv.Reader, selection Selection) (err error) {
 	if q.where, err = filter.Bind(q.where, q.bind); err != nil {
 		return err
 	}
-	q.kept = q.table.Kept(engine.At(time.Now()))
+	q.kept = q.table.Kept(engine.At(q.session.Now()))
 	run := cmp.Or(selection.Within, &events.Run{Table: q.table.ID, To: q.table.Next})
 	oldest, newest := timeBounds(q.where)
 	for p := range q.table.Parts(r, run.From, run.To) {
@@ -118,6 +116,11 @@ var errTooLarge = fault.New(fault.LimitExceeded, "the query needs more memory th
 func (q *query) spend(bytes int) bool {
 	if q.spent.Add(int64(bytes)) > q.limits.Bytes {
 		q.fail(fmt.Errorf("%w of %d MiB: narrow it, or ask for fewer rows, groups or aggregates", errTooLarge, q.limits.Bytes>>20))
+		q.spent.Add(-int64(bytes)) // it is not charged
+		return false
+	}
+	if err := q.session.Hold(bytes); err != nil {
+		q.fail(err)
 		return false
 	}
 	return true
@@ -125,8 +128,11 @@ func (q *query) spend(bytes int) bool {
 
 // hold is spend for a part of the result.
 func (q *query) hold(bytes int) bool {
+	if !q.spend(bytes) {
+		return false
+	}
 	q.held.Add(int64(bytes))
-	return q.spend(bytes)
+	return true
 }
 
 // chunk is the rows of one part that a query has selected, in order.

@@ -34,7 +34,7 @@ type Broker struct {
 
 // Start returns a Broker of a node.
 func Start(node *cluster.Node) *Broker {
-	b := &Broker{node: node, room: newRoom(node.Engine())}
+	b := &Broker{node: node, room: newRoom(node.Engine(), node.Now)}
 	b.draining, b.drain = context.WithCancel(context.Background())
 	b.watcher.Go(func() { b.room.run(b.draining) })
 	return b
@@ -56,6 +56,14 @@ func (b *Broker) Dequeue(ctx context.Context, session *cluster.Session, command 
 	}
 	c := &consumer{Broker: b, session: session, command: command, poll: cluster.NewPoll[queue.Dequeued](session)}
 	items, err := c.try(ctx, true)
+	if len(items) > 0 || err != nil || wait == 0 {
+		return items, err
+	}
+	leave, err := b.node.Memory().Park()
+	if err != nil {
+		return nil, err
+	}
+	defer leave()
 	for deadline := time.Now().Add(wait); len(items) == 0 && err == nil && time.Now().Before(deadline) && b.draining.Err() == nil; {
 		items, err = c.await(ctx, deadline)
 	}
@@ -69,6 +77,8 @@ type consumer struct {
 	command queue.Dequeue
 	poll    *cluster.Poll[queue.Dequeued]
 	missed  bool
+	// expectedBytes is about what the payloads of the next try will come to.
+	expectedBytes int
 }
 
 // await waits for one reason to try again, and tries.
@@ -114,7 +124,9 @@ func (c *consumer) look() (worthwhile bool, err error) {
 		return true, nil
 	}
 	err = c.node.Engine().View(func(r kv.Reader) (err error) {
-		if worthwhile = c.command.Worthwhile(r, engine.At(time.Now())); !worthwhile {
+		if worthwhile = c.command.Worthwhile(r, engine.At(c.node.Now())); worthwhile {
+			c.expectedBytes = c.command.ExpectedBytes(r)
+		} else {
 			_, err = queue.NeedNamespace(r, c.command.Namespace)
 		}
 		return err
@@ -126,6 +138,14 @@ func (c *consumer) look() (worthwhile bool, err error) {
 func (c *consumer) send(ctx context.Context) (items []*queue.Item, err error) {
 	const receiptBits = 50
 	c.command.Delivery, c.command.Whole = 1+rand.Uint64N(1<<receiptBits), c.poll.Repeatable()
+	// Room for the answer is made sure of before anything is leased: for the payloads, and for the response.
+	room := 3 * c.expectedBytes
+	if err := c.session.Hold(room); err != nil {
+		return nil, err
+	}
+	c.session.Memory().Refund(room)
+
+	repeated := c.poll.Repeats()
 	result, err := c.poll.Write(ctx, c.command)
 	if err != nil {
 		return nil, err
@@ -134,5 +154,8 @@ func (c *consumer) send(ctx context.Context) (items []*queue.Item, err error) {
 		items = queue.Delivered(r, result)
 		return nil
 	})
+	if err == nil && repeated && len(items) == 0 && len(result.IDs) > 0 { // going on would lease others under the same key
+		return nil, engine.ErrAnswerDropped
+	}
 	return items, err
 }

@@ -15,6 +15,7 @@ import (
 // as there are items for, longest waiting first.
 type room struct {
 	engine  *engine.Engine
+	now     func() time.Time
 	arrival chan struct{} // someone has entered an empty room
 
 	mu    sync.Mutex
@@ -43,8 +44,8 @@ type seat struct {
 	from *line
 }
 
-func newRoom(e *engine.Engine) *room {
-	return &room{engine: e, arrival: make(chan struct{}, 1), lines: map[queue.TopicName]*line{}}
+func newRoom(e *engine.Engine, now func() time.Time) *room {
+	return &room{engine: e, now: now, arrival: make(chan struct{}, 1), lines: map[queue.TopicName]*line{}}
 }
 
 func (w *room) size() int {
@@ -143,7 +144,7 @@ func (l *line) silence() {
 
 // call calls as many of a line as its topic has items for. It needs mu.
 func (w *room) call(r kv.Reader, l *line) {
-	now := engine.At(time.Now())
+	now := engine.At(w.now())
 	items, from := queue.Offer(r, l.name, now)
 	for items > l.promised && l.waiting.Len() > 0 {
 		s := l.waiting.Front().Value.(*seat)

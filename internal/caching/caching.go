@@ -7,7 +7,6 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/singleflight"
@@ -61,12 +60,12 @@ type Read struct {
 	Enough int
 }
 
-// hold counts an entry twice, since it is also encoded.
+// hold counts an entry that has not been read through the session.
 func hold(session *cluster.Session, entry *cache.Entry) error {
 	if entry == nil {
 		return nil
 	}
-	return session.Hold(2 * len(entry.Data))
+	return session.Hold(len(entry.Data))
 }
 
 // Peek returns an entry or nil for each key, and has no other effect.
@@ -77,10 +76,11 @@ func Peek(ctx context.Context, session *cluster.Session, read Read) (b *cache.Bu
 	entries = make([]*cache.Entry, 0, len(read.Keys))
 	err = session.Read(ctx, cache.ReadScope(read.Bucket), func(r kv.Reader) (err error) {
 		b, err = cache.NeedBucket(r, read.Bucket)
-		now, bytes := engine.At(time.Now()), 0
+		now, bytes := engine.At(session.Now()), 0
 		for i := 0; i < len(read.Keys) && err == nil && (read.Enough == 0 || bytes < read.Enough); i++ {
 			entry := cache.Find(r, cache.Name{Bucket: read.Bucket, Key: read.Keys[i]}, now)
-			if entries, err = append(entries, entry), hold(session, entry); entry != nil {
+			entries = append(entries, entry)
+			if entry != nil {
 				bytes += len(entry.Data)
 			} else if b.Origin != nil {
 				bytes += read.Enough / loadsPerRead

@@ -58,7 +58,7 @@ type sight struct {
 
 func (s *Service) look(name cache.Name) (seen sight, err error) {
 	err = s.node.Engine().View(func(r kv.Reader) (err error) {
-		now := engine.At(time.Now())
+		now := engine.At(s.node.Now())
 		seen = sight{entry: cache.Find(r, name, now), claim: cache.LiveClaim(r, name, now)}
 		if seen.bucket, err = cache.NeedBucket(r, name.Bucket); err == nil {
 			seen.barred = seen.bucket.Origin == nil || seen.bucket.Origin.Open(now)
@@ -112,7 +112,7 @@ func (s *Service) ask(o origin.Origin, b *cache.Bucket, name cache.Name) (writte
 		}
 		var header *cache.Header
 		header, err = cluster.Write(s.ctx, own, fill)
-		written = cache.EntryOf(name, header, value, engine.At(time.Now()))
+		written = cache.EntryOf(name, header, value, engine.At(s.node.Now()))
 	}
 	if err == nil {
 		_, err = own.Sync(s.ctx, access.Nothing)
@@ -169,7 +169,7 @@ func (s *Service) loadOnce(b *cache.Bucket, name cache.Name) (*cache.Entry, erro
 		}
 		select {
 		case <-moved:
-		case <-time.After(time.Until(seen.claim.ExpiresAt.Time())):
+		case <-time.After(seen.claim.ExpiresAt.Time().Sub(s.node.Now())):
 		case <-s.ctx.Done():
 		}
 	}

@@ -70,10 +70,22 @@ func (r Reader) keep(stored *feed.Change) bool {
 	return caller.May(stored.Needs) && r.mayHave(stored) && (stored.Op == feed.Snapshot || accounts.Redact(caller, stored))
 }
 
+// VisibleKinds returns the selected kinds of which the caller may see any record. Changes of other kinds
+// do not wake the reader, and their trimming does not expire its cursor.
+func (r Reader) VisibleKinds() []feed.Kind {
+	kinds := []feed.Kind{}
+	for _, source := range sources() {
+		if r.wants(source.Kind) && r.Session.Caller().May(access.Partly(source.Needs(""))) {
+			kinds = append(kinds, source.Kind)
+		}
+	}
+	return kinds
+}
+
 // Start returns where to read from: behind a cursor, or else from now. With bootstrap, it is from the current state
 // unless there is a cursor that can be honoured.
 func (r Reader) Start(ctx context.Context, after *feed.Cursor, bootstrap bool) (feed.Cursor, error) {
-	start, err := r.Session.Resume(ctx, access.Any, after)
+	start, err := r.Session.ResumeKinds(ctx, access.Any, after, r.VisibleKinds())
 	if bootstrap && (after == nil && err == nil || fault.CodeOf(err) == fault.CursorExpired) {
 		return feed.Origin(), nil
 	}
@@ -90,11 +102,15 @@ func (r Reader) Next(ctx context.Context, from feed.Cursor, most int) ([]*Batch,
 			stored = append(stored, feed.Batch{Cursor: firstPlace(head)})
 			return nil
 		}
-		commits, err := feed.ReadSome(state, from, most, func(change *feed.Change) bool { return r.keep(change) && hasBegun(from, change) })
-		if stored = append(stored, commits); err == nil && from.Scan != "" && !commits.Cursor.Before(head) {
-			stored = append(stored, r.scan(state, commits.Cursor, most))
+		keep := func(change *feed.Change) bool { return r.keep(change) && hasBegun(from, change) }
+		commits, err := r.Session.ReadFeed(state, feed.Query{Kinds: r.VisibleKinds(), Keep: keep, Most: most}, from)
+		stored = append(stored, commits)
+		if err != nil || from.Scan == "" || commits.Cursor.Before(head) {
+			return err
 		}
-		return err
+		piece := r.scan(kv.Unmetered(state), commits.Cursor, most)
+		stored = append(stored, piece)
+		return r.Session.Hold(piece.Bytes())
 	})
 	batches := make([]*Batch, len(stored))
 	for i := 0; i < len(stored) && err == nil; i++ {
@@ -124,13 +140,14 @@ func (r Reader) Stream(ctx context.Context, from feed.Cursor) iter.Seq2[*Batch, 
 			return
 		}
 		for from.Scan != "" {
+			r.Session.Release()
 			batch, err := r.Page(ctx, from, pageRecords)
 			if !yield(batch, err) || err != nil {
 				return
 			}
 			from = batch.Cursor
 		}
-		live, err := r.Session.Follow(ctx, access.Any, &from, r.keep)
+		live, err := r.Session.FollowKinds(ctx, access.Any, &from, r.VisibleKinds(), r.keep)
 		if err != nil {
 			yield(nil, err)
 			return

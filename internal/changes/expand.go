@@ -33,13 +33,25 @@ func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch)
 				return nil
 			})
 		}
-		for _, part := range parts {
+		if err == nil {
+			err = r.moveTo(r.timeOf(change))
+		}
+		for i := 0; i < len(parts) && err == nil; i++ {
+			part := parts[i]
 			if selected := r.judge(part, change.Packed != nil); selected != nil && hasBegun(from, part) {
 				batch.Changes = append(batch.Changes, selected)
 			}
 		}
 	}
 	return batch, err
+}
+
+// timeOf returns the moment at which a change is judged: that of its commit, or in a bootstrap the present.
+func (r Reader) timeOf(change *feed.Change) time.Time {
+	if change.Op == feed.Snapshot {
+		return r.Session.Now().Truncate(time.Second) // so that a piece's records share one filter
+	}
+	return time.UnixMilli(change.UnixMilli)
 }
 
 func eventChanges(stored *feed.Change, run []analytics.Numbered) (changes []*feed.Change) {

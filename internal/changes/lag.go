@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -62,7 +61,7 @@ func (s *Service) lag(ctx context.Context, selection propagation.Selection, chec
 			break
 		}
 		for _, change := range slices.DeleteFunc(batch.Changes, func(c *Change) bool { return !pending(c) }) {
-			lag.Changes, lag.Seconds = lag.Changes+1, max(lag.Seconds, time.Since(change.At()).Seconds())
+			lag.Changes, lag.Seconds = lag.Changes+1, max(lag.Seconds, s.node.Now().Sub(change.At()).Seconds())
 		}
 		lag.AtLeast = batch.More
 	}

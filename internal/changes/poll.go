@@ -63,13 +63,21 @@ func (s *Service) Poll(ctx context.Context, session *cluster.Session, request Po
 	p := &polling{Reader: s.Reader(session, nil), Poll: request}
 	writes, until := cluster.NewPoll[engine.None](session), time.Now().Add(request.Wait)
 	err := cmp.Or(p.load(ctx), request.Validate(), fault.CheckRange("first", &request.First, 1, 10_000), fault.CheckRange("wait", &request.Wait, 0, time.Minute))
+	if err == nil && request.Wait > 0 {
+		var leave func()
+		if leave, err = s.node.Memory().Park(); err == nil {
+			defer leave()
+		}
+	}
+	held := session.Memory().Charged()
 	for urgent := false; err == nil; err = p.load(ctx) {
-		_, moved := s.node.Engine().Position()
-		renewal := time.Now()
+		session.Memory().Keep(held) // what the last round has read was of no use
+		before, _ := s.node.Engine().Position()
+		renewal := session.Now()
 		if m := p.group.Member(p.Member); m != nil {
 			renewal = m.Deadline.Time().Add(-p.group.Timeout / 3 * 2)
 		}
-		if urgent || !time.Now().Before(renewal) {
+		if urgent || !session.Now().Before(renewal) {
 			if _, err = writes.Write(ctx, p.join()); err != nil {
 				break
 			}
@@ -84,18 +92,38 @@ func (s *Service) Poll(ctx context.Context, session *cluster.Session, request Po
 		if err != nil || polled.Receipt != nil || !urgent && !time.Now().Before(until) || s.ctx.Err() != nil {
 			return polled, err
 		} else if !urgent {
-			s.await(ctx, moved, min(time.Until(until), p.group.Timeout/3))
+			s.await(ctx, before, p.VisibleKinds(), min(time.Until(until), p.group.Timeout/3))
 		}
 	}
 	return nil, err
 }
 
-func (s *Service) await(ctx context.Context, moved <-chan struct{}, most time.Duration) {
-	const gather = 5 * time.Millisecond
+// await waits for a change of some kinds behind a position. A commit that gives the member another partition
+// changes no record, so it also ends soon after any commit at all.
+func (s *Service) await(ctx context.Context, before engine.Position, kinds []feed.Kind, most time.Duration) {
+	const gather, afterAnyCommit = 5 * time.Millisecond, 100 * time.Millisecond
+	listener := s.node.Engine().Listen(kinds)
+	defer listener.Close()
+	position, moved := s.node.Engine().Position()
+	if position.Cursor != before.Cursor { // that may have come before the listener
+		time.Sleep(gather)
+		return
+	}
+	timeout := time.After(most)
 	select {
 	case <-moved:
+	case <-timeout:
+		return
+	case <-ctx.Done():
+		return
+	case <-s.ctx.Done():
+		return
+	}
+	select {
+	case <-listener.Changed:
 		time.Sleep(gather)
-	case <-time.After(most):
+	case <-time.After(afterAnyCommit):
+	case <-timeout:
 	case <-ctx.Done():
 	case <-s.ctx.Done():
 	}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -28,6 +29,11 @@ type Selector struct {
 	// Filter is nil if there is none. ofHosts and ofEvents are the same for those kinds.
 	Filter, ofHosts, ofEvents filter.Filter
 	byTags                    bool
+
+	// where is nil if there is no filter. If moves is set, it has last(), and the filters hold only for boundAt.
+	where   *fql.Input
+	moves   bool
+	boundAt time.Time
 }
 
 // Select returns the Selector of some arguments.
@@ -50,17 +56,33 @@ func Compile(selection propagation.Selection) (s *Selector, err error) {
 	} else if s.Where == nil {
 		return s, nil
 	}
-	var where *fql.Input
-	if err = json.Unmarshal(s.Where, &where); err == nil {
-		s.Filter, err = where.Filter()
+	if err := json.Unmarshal(s.Where, &s.where); err != nil {
+		return s, err
 	}
+	return s, s.bind(time.Now())
+}
+
+// moveTo has last() count back from the time of a commit. A change is then judged alike by every consumer,
+// however late that reads it.
+func (s *Selector) moveTo(commit time.Time) error {
+	if !s.moves || commit.Equal(s.boundAt) {
+		return nil
+	}
+	return s.bind(commit)
+}
+
+// bind makes the filters for a moment.
+func (s *Selector) bind(now time.Time) (err error) {
+	at := fql.InStream(now)
+	s.Filter, err = s.where.FilterAt(at)
+	s.moves, s.boundAt = at.Used, now
 	if err == nil {
 		s.ofEvents, err = filter.Bind(s.Filter, analytics.BindTime)
 	}
 	if err == nil && s.wants(hosts.HostKind) {
 		s.ofHosts, s.byTags, err = hosts.FeedFilter(s.Filter, len(s.Kinds) == 1)
 	}
-	return s, err
+	return err
 }
 
 func (s *Selector) wants(kind feed.Kind) bool {

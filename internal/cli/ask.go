@@ -55,7 +55,10 @@ func outcomeUnknown(err error) bool {
 
 func rootField[T any](ctx context.Context, c client.Client, query string, variables client.Variables) (field T, err error) {
 	var data map[string]T
-	err = c.Query(ctx, query, variables, &data)
+	// With one field, a refusal of that field has changed nothing either.
+	once := c
+	once.Patience = 0
+	err = c.Outwait(ctx, func() error { return once.Query(ctx, query, variables, &data) })
 	for _, only := range data {
 		field = only
 	}

@@ -8,18 +8,20 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/node"
 )
 
 type clusterCommands struct {
-	Status   statusCommand   `cmd:"" help:"List the members, with their role, health, lag and version."`
-	Invite   inviteCommand   `cmd:"" help:"Print what a new node needs for --join. It holds the cluster secret."`
-	Remove   removeCommand   `cmd:"" help:"Remove a member, unless that would cost the majority."`
-	Promote  promoteCommand  `cmd:"" help:"Give a replica a vote."`
-	Demote   demoteCommand   `cmd:"" help:"Make a voter a replica."`
-	Transfer transferCommand `cmd:"" help:"Make another voter the leader."`
-	Verify   verifyCommand   `cmd:"" help:"Check that all members hold the same data."`
-	Recover  recoverCommand  `cmd:"" help:"Make a stopped survivor a new cluster of one, when the majority is lost for good."`
+	Status      statusCommand      `cmd:"" help:"List the members, with their role, health, lag and version."`
+	Invite      inviteCommand      `cmd:"" help:"Print what a new node needs for --join. It holds the cluster secret."`
+	Remove      removeCommand      `cmd:"" help:"Remove a member, unless that would cost the majority."`
+	Promote     promoteCommand     `cmd:"" help:"Give a replica a vote."`
+	Demote      demoteCommand      `cmd:"" help:"Make a voter a replica."`
+	Transfer    transferCommand    `cmd:"" help:"Make another voter the leader."`
+	Verify      verifyCommand      `cmd:"" help:"Check that all members hold the same data."`
+	ConfirmTime confirmTimeCommand `cmd:"" help:"Say that the leader's clock is right, after a leap of it or when the cluster's time is ahead."`
+	Recover     recoverCommand     `cmd:"" help:"Make a stopped survivor a new cluster of one, when the majority is lost for good."`
 }
 
 type statusCommand struct {
@@ -27,20 +29,21 @@ type statusCommand struct {
 	remote
 }
 
-const statusFields = `{ nodeId leaderId members { id role raftAddress url version healthy lag diskFull } }`
+const statusFields = `{ nodeId leaderId members { id role raftAddress url version healthy lag diskFull problem } }`
 
 type clusterStatus struct {
 	NodeID   string  `json:"nodeId"`
 	LeaderID *string `json:"leaderId"`
 	Members  []struct {
-		ID          string `json:"id"`
-		Role        string `json:"role"`
-		RaftAddress string `json:"raftAddress"`
-		URL         string `json:"url"`
-		Version     string `json:"version"`
-		Healthy     bool   `json:"healthy"`
-		Lag         *int64 `json:"lag"`
-		DiskFull    bool   `json:"diskFull"`
+		ID          string  `json:"id"`
+		Role        string  `json:"role"`
+		RaftAddress string  `json:"raftAddress"`
+		URL         string  `json:"url"`
+		Version     string  `json:"version"`
+		Healthy     bool    `json:"healthy"`
+		Lag         *int64  `json:"lag"`
+		DiskFull    bool    `json:"diskFull"`
+		Problem     *string `json:"problem"`
 	} `json:"members"`
 }
 
@@ -50,6 +53,9 @@ func (c statusCommand) Run(ctx context.Context) error {
 
 func (c statusCommand) show(ctx context.Context, query string, variables client.Variables) error {
 	status, err := ask[clusterStatus](ctx, c.remote, query, variables)
+	if fault.CodeOf(err) == fault.BadInput && strings.Contains(err.Error(), `"problem"`) { // a node that is not upgraded yet has run nothing
+		status, err = ask[clusterStatus](ctx, c.remote, strings.Replace(query, " problem ", " ", 1), variables)
+	}
 	if err != nil {
 		return err
 	}
@@ -60,6 +66,8 @@ func (c statusCommand) show(ctx context.Context, query string, variables client.
 		switch {
 		case m.Lag == nil:
 			health = "unreachable"
+		case m.Problem != nil:
+			health = "problem"
 		case !m.Healthy:
 			health = "no leader"
 		case m.DiskFull:
@@ -69,6 +77,11 @@ func (c statusCommand) show(ctx context.Context, query string, variables client.
 			lag = fmt.Sprint(*m.Lag)
 		}
 		fmt.Fprintf(&text, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, strings.ToLower(m.Role), health, lag, m.Version, m.RaftAddress, m.URL)
+	}
+	for _, m := range status.Members {
+		if m.Problem != nil {
+			fmt.Fprintf(&text, "%s: %s.\n", m.ID, *m.Problem)
+		}
 	}
 	if status.LeaderID == nil {
 		fmt.Fprintf(&text, "%s knows no leader.", status.NodeID)
@@ -150,11 +163,30 @@ func (c verifyCommand) Run(ctx context.Context) error {
 	case result.OK:
 		fmt.Fprintf(&text, "The members agree at index %d.", result.Index)
 	case len(hashes) > 1:
-		err = fmt.Errorf("the members differ at index %d: wipe the odd one and let it join again", result.Index)
+		// A majority does not show who is right: members that caught up by one snapshot share its faults.
+		err = fmt.Errorf("the members differ at index %d, and any of them may be the right one: "+
+			"take graft backup --local from each and compare the data before you replace a disk", result.Index)
 	default:
 		err = errors.New("not every member could be checked")
 	}
 	return errors.Join(c.print(result, text.String()), err)
+}
+
+type confirmTimeCommand struct {
+	output
+	remote
+}
+
+func (c confirmTimeCommand) Run(ctx context.Context) error {
+	setBack, err := askOnce[string](ctx, c.remote, "mutation { confirmClusterTime }", nil)
+	if err != nil {
+		return err
+	}
+	text := "The cluster follows the leader's clock."
+	if setBack != "0s" {
+		text += " Its time was " + setBack + " ahead, and has been set back."
+	}
+	return c.print(map[string]string{"setBack": setBack}, text)
 }
 
 type recoverCommand struct {

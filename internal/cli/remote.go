@@ -9,12 +9,16 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/fault"
 )
+
+// overloadPatience is how long a command waits for an overloaded cluster to take one request.
+const overloadPatience = 2 * time.Minute
 
 // remote is embedded by every command that talks to a running node.
 type remote struct {
@@ -34,7 +38,9 @@ func (r remote) client(ctx context.Context) (client.Client, error) {
 
 // nodes returns a client with only what was given, and whether all its nodes are on this machine.
 func (r remote) nodes() (c client.Client, local bool, _ error) {
-	c, local = client.Client{Token: strings.TrimSpace(r.Token)}, true
+	c = client.Client{Token: strings.TrimSpace(r.Token), Patience: overloadPatience}
+	c.OnWait = func(refusal error) { note("waiting, since %v", refusal) }
+	local = true
 	for base := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {
 		if base = strings.TrimSpace(base); !strings.Contains(base, "://") {
 			base = "http://" + base

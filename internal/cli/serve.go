@@ -3,17 +3,19 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"runtime"
 	"strings"
+	"syscall"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/version"
 )
@@ -32,10 +34,11 @@ type serveCommand struct {
 	MemcachedBucket string     `env:"GRAFT_MEMCACHED_BUCKET" default:"default" placeholder:"NAME" help:"That bucket."`
 	MemcachedAuth   bool       `env:"GRAFT_MEMCACHED_AUTH" help:"Demand an API key there on loopback too. Elsewhere it is always demanded."`
 	DNS             string     `env:"GRAFT_DNS" name:"dns" placeholder:"ADDR" help:"Answer DNS for hosts, tags and services, to anyone who reaches it, such as at 127.0.0.1:8600."`
-	TLSCert         string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSCert         string     `env:"GRAFT_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain. SIGHUP reloads it."`
 	TLSKey          string     `env:"GRAFT_TLS_KEY" placeholder:"FILE" help:"The certificate's PEM key."`
 	TrustedProxies  []string   `env:"GRAFT_TRUSTED_PROXIES" placeholder:"CIDR" help:"Addresses and networks, separated by commas, whose X-Forwarded-For says where a request came from."`
 	DiskReserve     uint32     `env:"GRAFT_DISK_RESERVE" placeholder:"MIB" help:"Refuse writes when less than this many MiB are free. Default: 256, or a third of a small disk."`
+	MemoryLimit     memorySize `env:"GRAFT_MEMORY_LIMIT" default:"1GiB" placeholder:"SIZE" help:"How much memory the node may use. Requests that do not fit are refused. Default: 1GiB."`
 	LogLevel        slog.Level `env:"GRAFT_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
 	LogFormat       string     `env:"GRAFT_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
 }
@@ -46,14 +49,22 @@ func (serveCommand) Help() string {
 }
 
 func (c serveCommand) Run(ctx context.Context) error {
+	hangUps := make(chan os.Signal, 1)
+	signal.Notify(hangUps, syscall.SIGHUP) // first, since the signal would end a node that is still starting
 	c.Data = cmp.Or(c.Data, c.defaultData())
 	if err := c.checkDemo(); err != nil {
 		return err
 	}
-	config, err := c.config()
+	cert, err := c.certificate()
 	if err != nil {
 		return err
 	}
+	config, err := c.config(cert)
+	if err != nil {
+		return err
+	}
+	go reloadOnHangUp(ctx, hangUps, cert, config.Logger)
+	limitHeap(int64(c.MemoryLimit))
 	// The data is in mapped files, so the heap is a few MiB and would be collected hundreds of times a second
 	// under load. This raises its floor, and is never touched, so it takes no memory itself.
 	defer runtime.KeepAlive(make([]byte, 32<<20))
@@ -62,6 +73,7 @@ func (c serveCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	go limitMappedPages(ctx, server.Engine(), int64(c.MemoryLimit))
 	log := config.Logger
 	log.Info("the node has started", "id", server.ID(), "version", version.Release, "url", config.URL, "raft", config.Address, "data", c.Data)
 	if port := config.Memcached.Listener; port != nil {
@@ -94,7 +106,19 @@ func (c serveCommand) Run(ctx context.Context) error {
 	return errors.New(err.Error()) // its code is for clients
 }
 
-func (c serveCommand) config() (node.Config, error) {
+// certificate returns nil if the node serves plain HTTP.
+func (c serveCommand) certificate() (*certificate, error) {
+	if (c.TLSCert == "") != (c.TLSKey == "") {
+		return nil, errors.New("HTTPS needs both --tls-cert and --tls-key")
+	}
+	if c.TLSCert == "" {
+		return nil, nil
+	}
+	cert := &certificate{certFile: c.TLSCert, keyFile: c.TLSKey}
+	return cert, cert.load()
+}
+
+func (c serveCommand) config(cert *certificate) (node.Config, error) {
 	options := &slog.HandlerOptions{Level: c.LogLevel}
 	var handler slog.Handler = slog.NewTextHandler(os.Stderr, options)
 	if c.LogFormat == "json" {
@@ -105,6 +129,7 @@ func (c serveCommand) config() (node.Config, error) {
 		Secret: os.Getenv("GRAFT_CLUSTER_SECRET"), RootToken: os.Getenv("GRAFT_ROOT_TOKEN"),
 		PreviousSecret: strings.TrimSpace(os.Getenv("GRAFT_PREVIOUS_CLUSTER_SECRET")),
 		ReserveBytes:   int64(c.DiskReserve) << 20, Logger: slog.New(handler),
+		Memory: memory.NewBudget(int64(c.MemoryLimit)), Clock: machineClock(),
 	}}
 	var err error
 	if config.Proxies, err = access.ParseNetworks(c.TrustedProxies); err != nil {
@@ -117,15 +142,8 @@ func (c serveCommand) config() (node.Config, error) {
 	if c.Demo {
 		config.Print = printMessage
 	}
-	if (c.TLSCert == "") != (c.TLSKey == "") {
-		return config, errors.New("HTTPS needs both --tls-cert and --tls-key")
-	}
-	if c.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
-		if err != nil {
-			return config, fmt.Errorf("cannot use --tls-cert and --tls-key: %w", err)
-		}
-		config.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	if cert != nil {
+		config.TLS = cert.tlsConfig()
 	}
 	return config, c.listen(&config)
 }

@@ -68,7 +68,14 @@ func (c *watchCommand) Run(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return nil //nolint:nilerr // an interrupt is how a watch ends
 		}
-		if known := fault.From(err); !began || known != nil && known.Code != fault.Unavailable {
+		pause := 250 * time.Millisecond
+		switch known := fault.From(err); {
+		case known != nil && known.Reason == fault.Overloaded:
+			pause = known.RetryAfter
+			if !began {
+				note("waiting, since %v", err)
+			}
+		case !began || known != nil && known.Code != fault.Unavailable:
 			return err
 		}
 		if heard {
@@ -76,7 +83,7 @@ func (c *watchCommand) Run(ctx context.Context) error {
 		}
 		graft.URLs = append(graft.URLs[1:], graft.URLs[0])
 		select {
-		case <-time.After(250 * time.Millisecond):
+		case <-time.After(pause):
 		case <-ctx.Done():
 		}
 	}

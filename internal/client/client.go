@@ -29,8 +29,12 @@ type Client struct {
 	// Composed has operations go to /graphql. Otherwise they go to /subgraph, which has every built-in domain.
 	Composed bool
 	// HTTP, if set, replaces the default client.
-	HTTP   *http.Client
-	header http.Header
+	HTTP *http.Client
+	// Patience is how long Do keeps repeating a request that an overloaded node has refused. OnWait, if
+	// set, is told of the first refusal.
+	Patience time.Duration
+	OnWait   func(refusal error)
+	header   http.Header
 }
 
 // With returns a client that also sends a header, unless its value is empty.
@@ -95,7 +99,18 @@ func (r *Response) Decode(out any) error {
 }
 
 // Do runs a query or mutation. It returns an error only if there is no GraphQL response.
-func (c Client) Do(ctx context.Context, request Request) (*Response, error) {
+func (c Client) Do(ctx context.Context, request Request) (response *Response, err error) {
+	_ = c.Outwait(ctx, func() error { // the response has the refusal
+		response, err = c.doOnce(ctx, request)
+		if err != nil || response.Data != nil { // with data, even null, some fields may have run
+			return nil //nolint:nilerr // neither is to be repeated
+		}
+		return response.Err()
+	})
+	return response, err
+}
+
+func (c Client) doOnce(ctx context.Context, request Request) (*Response, error) {
 	reply, err := c.post(ctx, request, "application/json")
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ package fault
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"strconv"
 	"time"
 	"unicode/utf8"
@@ -40,6 +41,11 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Message }
 
+// RetryAfterHeader returns RetryAfter as HTTP's header has it: in whole seconds, rounded up.
+func (e *Error) RetryAfterHeader() string {
+	return strconv.FormatInt(int64((e.RetryAfter+time.Second-1)/time.Second), 10)
+}
+
 // New returns an *Error with a formatted message.
 func New(code Code, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
@@ -50,6 +56,17 @@ func Wait(wait time.Duration, format string, args ...any) error {
 	wait = max(wait.Round(time.Millisecond), time.Millisecond)
 	shown := (wait + time.Second - 1).Truncate(time.Second)
 	return &Error{Code: RateLimited, RetryAfter: wait, Message: fmt.Sprintf(format, args...) + ": try again in " + shown.String()}
+}
+
+// Overloaded is the Reason of a RateLimited error that is about the cluster's load, and not about the caller.
+const Overloaded = "OVERLOADED"
+
+// Overload is Wait for a request that has been refused, and has changed nothing, because of the cluster's load.
+// The times to wait differ, so that the refused clients do not all come back at once.
+func Overload(format string, args ...any) error {
+	refusal := From(Wait(time.Second+rand.N(time.Second), format, args...))
+	refusal.Reason = Overloaded
+	return refusal
 }
 
 // From returns err as an *Error, with the text that wrapping added. It returns nil if err is not

@@ -2,12 +2,14 @@
 // need Linux.
 //
 // Callers on every node run the workloads, and a subscriber follows the feed from node to node, while
-// a nemesis kills, pauses, partitions, adds and removes members. Afterwards the history must be
+// a nemesis kills, pauses, partitions, overloads, adds and removes members, skews their clocks, loses
+// their answers and flips bits in their files. Afterwards the history must be
 // linearizable, each acknowledged write must be once in the state and once in the feed, no refused
 // write may be in either, and the members' hashes must agree.
 //
 //	go test ./internal/faulttest
-//	go test ./internal/faulttest -v -run TestFaults -faults.count 200 -faults.seed 7 -timeout 30m
+//	go test ./internal/faulttest -v -run TestFaults -faults.count 500 -faults.seed 7 -timeout 90m
+//	go test ./internal/faulttest -v -run Upgrade
 //	go -C internal/compare run . failover
 //
 // A seed fixes the order and the lengths of the faults, but not how the processes interleave. With

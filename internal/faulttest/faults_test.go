@@ -27,8 +27,12 @@ func TestFaults(t *testing.T) {
 	c := newCluster(t)
 	w := newNetwork(c)
 	c.found()
+	c.putCanary()
 	l := startLoad(c, loadOptions{patience: mixedPatience()})
 	newNemesis(l, w).run(*faultCount)
+	for _, n := range c.members() { // no wrong clock has let it expire, and no damage has spread
+		testkit.Eventually(t, n.readCanary)
+	}
 	testkit.Check(t, l.finish())
 
 	// A cluster that refused one kind of operation altogether would pass the checks above.

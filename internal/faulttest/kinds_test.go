@@ -3,12 +3,10 @@
 package faulttest
 
 import (
-	"errors"
 	"syscall"
 	"time"
 
 	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/testkit"
 )
 
 // faultKind is one way to hurt a cluster.
@@ -46,6 +44,14 @@ func faultKinds() []faultKind {
 
 		{name: "force a snapshot on anyone who was killed", inject: strike.snapshotAfterKill},
 		{name: "force a snapshot on anyone who was cut off", inject: strike.snapshotAfterCut},
+		{name: "force a snapshot on anyone, and lose some of its answers", inject: strike.snapshotWithLostAnswers},
+		{name: "lose some of anyone's answers", inject: func(s strike) { s.partition(losingSomeReplies, inbound, s.anyone) }},
+		{name: "overload anyone", inject: func(s strike) { s.overload(s.anyone) }},
+		{name: "overload all nodes", inject: func(s strike) { s.overload(s.cluster.members()...) }},
+		{name: "skew anyone's clock", inject: strike.skewClock},
+		{name: "restart anyone with a skewed clock", inject: strike.restartSkewed},
+		{name: "flip a bit under anyone", inject: strike.flipWhileRunning},
+		{name: "flip bits while anyone is down", inject: strike.flipWhileDown},
 	}
 }
 
@@ -118,6 +124,15 @@ func (s strike) snapshotAfterCut() {
 	s.forceSnapshot(s.anyone, s.network.heal)
 }
 
+// snapshotWithLostAnswers has the leader repeat some of the first appends behind a snapshot.
+func (s strike) snapshotWithLostAnswers() {
+	kill(s.anyone)
+	s.network.cut(losingSomeReplies, inbound(s.anyone, s.cluster.others(s.anyone)...))
+	s.forceSnapshot(s.anyone, s.anyone.start)
+	s.hold()
+	s.network.heal()
+}
+
 // forceSnapshot moves every other log beyond the reach of an absent node, brings that back, and
 // demands that it catches up by snapshot.
 func (s strike) forceSnapshot(absent *node, bringBack func()) {
@@ -126,7 +141,7 @@ func (s strike) forceSnapshot(absent *node, bringBack func()) {
 		// More than a compacted log keeps (16), and one batch that the leader is still trying to send (32).
 		entries = 64
 	)
-	t, rest, before := s.cluster.t, s.cluster.others(absent), absent.logged(caughtUp)
+	rest, before := s.cluster.others(absent), absent.logged(caughtUp)
 	leader := s.cluster.leaderOf(rest)
 	for range entries {
 		leader.insist(touchHost, client.Variables{"name": "filler"}, new(any))
@@ -136,10 +151,5 @@ func (s strike) forceSnapshot(absent *node, bringBack func()) {
 		n.insist(`mutation { compactNode { bytesAfter } }`, nil, new(any))
 	}
 	bringBack()
-	testkit.Eventually(t, func() error {
-		if absent.mustRun(); absent.logged(caughtUp) == before {
-			return errors.New(absent.name + " has not " + caughtUp)
-		}
-		return nil
-	})
+	absent.awaitLogged(caughtUp, before)
 }

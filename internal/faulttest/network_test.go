@@ -3,6 +3,7 @@
 package faulttest
 
 import (
+	"math/rand/v2"
 	"net"
 	"sync"
 
@@ -24,6 +25,8 @@ const (
 	// losingReplies is a black hole on the way back only: requests take effect, and their senders
 	// cannot know.
 	losingReplies
+	// losingSomeReplies resets a connection in place of every few replies, so that their requests are repeated.
+	losingSomeReplies
 )
 
 // network is a proxy in front of each node's Raft port. It is safe for concurrent use.
@@ -34,11 +37,12 @@ type network struct {
 	mu      sync.Mutex
 	changed *sync.Cond
 	cuts    map[link]condition
+	losses  *rand.Rand
 }
 
 // newNetwork has the nodes advertise its proxies, so none of them may have started.
 func newNetwork(c *cluster) *network {
-	w := &network{nodes: c.nodes, cuts: map[link]condition{}}
+	w := &network{nodes: c.nodes, cuts: map[link]condition{}, losses: newRandom("losses")}
 	w.changed = sync.NewCond(&w.mu)
 	c.t.Cleanup(func() { // by now the processes are gone, and with them the ends of every relay
 		w.heal()
@@ -139,6 +143,9 @@ func (w *network) pass(l link, reply bool) bool {
 	defer w.mu.Unlock()
 	for w.cuts[l] == blackHole || w.cuts[l] == losingReplies && reply {
 		w.changed.Wait()
+	}
+	if w.cuts[l] == losingSomeReplies && reply {
+		return w.losses.IntN(4) > 0
 	}
 	return w.cuts[l] != refusing
 }

@@ -3,6 +3,7 @@
 package faulttest
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -21,6 +22,18 @@ func (n *node) log() string {
 }
 
 func (n *node) logged(text string) int { return strings.Count(n.log(), text) }
+
+// awaitLogged waits until the node has logged a text more often than before.
+func (n *node) awaitLogged(text string, before int) {
+	n.t.Helper()
+	testkit.Eventually(n.t, func() error {
+		n.mustRun()
+		if n.logged(text) == before {
+			return fmt.Errorf("%s has not logged %q", n, text)
+		}
+		return nil
+	})
+}
 
 // dumpStacks ends the process of a failed test with its goroutines in its log, to show where it hung.
 func (n *node) dumpStacks() {

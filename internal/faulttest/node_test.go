@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -30,6 +31,11 @@ type node struct {
 	member atomic.Bool
 	pid    atomic.Int64
 
+	// release is the commit whose graft it runs, or empty for the code under test.
+	release string
+	// skewFile says by how much its machine's clock is wrong.
+	skewFile string
+
 	seeds   []string
 	process *testprocess.Process // nil while the node is meant to be down
 	logs    []*testkit.Log       // of all its processes
@@ -39,6 +45,7 @@ func newNode(tb testing.TB, name string) *node {
 	tb.Helper()
 	n := &node{t: tb, name: name, dir: tb.TempDir(), http: testkit.FreeAddress(tb), raft: testkit.FreeAddress(tb)}
 	n.advertised = n.raft
+	n.skewFile = filepath.Join(tb.TempDir(), "skew")
 	transport := &http.Transport{MaxIdleConnsPerHost: 16}
 	n.client = client.Client{URLs: []string{"http://" + n.http}, Token: testkit.RootToken, HTTP: &http.Client{Transport: transport}}
 	tb.Cleanup(transport.CloseIdleConnections)
@@ -50,7 +57,11 @@ func (n *node) String() string { return n.name }
 
 // start does not wait for the node to be ready.
 func (n *node) start() {
-	shell := testprocess.Shell{Env: []string{"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret}}
+	shell := testprocess.Shell{Release: n.release, Env: []string{
+		"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret,
+		"GRAFT_MEMORY_LIMIT=256MiB", // so that it is easily overloaded
+		testprocess.ClockSkewVariable + "=" + n.skewFile,
+	}}
 	n.process = shell.Start(n.t, "serve", "--id", n.name, "--data", n.dir, "--http", n.http,
 		"--raft", n.raft, "--advertise", n.advertised, "--join="+strings.Join(n.seeds, ","))
 	n.pid.Store(int64(n.process.Pid))

@@ -103,6 +103,7 @@ func (b *batch) runOne(a *action) (answer, error) {
 	t := &task{call: b.call, action: a, names: b.Names(b.Context(), b.Table(b.Context(), a.Table))}
 	var where filter.All
 	for _, c := range a.Filters {
+		c.CurrentTime = cmp.Or(c.CurrentTime, t.Session.Now().UnixMilli())
 		f, err := c.filter(t.names)
 		if where = append(where, f); err != nil {
 			return answer{}, err

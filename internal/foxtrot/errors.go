@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -59,7 +58,7 @@ func (c *call) refuse(err error, asJSON bool) {
 			r = invalid(http.StatusBadRequest, known.Message)
 		}
 		if known.RetryAfter > 0 {
-			c.w.Header().Set("Retry-After", fmt.Sprint(math.Ceil(known.RetryAfter.Seconds())))
+			c.w.Header().Set("Retry-After", known.RetryAfterHeader())
 		}
 	}
 	if c.w.Header().Del("Content-Disposition"); r.status == http.StatusUnauthorized {

@@ -63,7 +63,7 @@ func (c condition) last(path string) (filter.Filter, error) {
 	if !ok {
 		return nil, fault.New(fault.BadInput, "%s is not a duration, such as 30m or 7 days", fault.Quote(c.Duration))
 	}
-	end := time.UnixMilli(cmp.Or(c.CurrentTime, time.Now().UnixMilli()))
+	end := time.UnixMilli(c.CurrentTime)
 	start := end.Add(-length)
 	switch c.RoundingMode {
 	case "FLOOR":

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"io"
 	"log/slog"
 	"mime"
 	"net/http"
@@ -21,6 +20,7 @@ import (
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/fql"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 const prefix, maxBodyBytes = "/foxtrot/v1", 16 << 20
@@ -67,6 +67,9 @@ func (config Config) handler(serve func(*call) error, asFoxtrot bool) http.Handl
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
+		account := config.Node.Memory().Open(r.Context(), memory.Ordinary)
+		defer account.Close()
+		r = r.WithContext(memory.With(r.Context(), account))
 		c := &call{Runner: fql.Runner{Service: config.Service, Foxtrot: asFoxtrot}, Request: r, w: w, node: config.Node}
 		var err error
 		if c.Session, err = config.Begin(r); err == nil {
@@ -117,17 +120,26 @@ func (c *call) reply(status int, body any) error {
 	}
 	c.w.Header().Set("Content-Type", "application/json")
 	c.w.WriteHeader(status)
-	_, err := c.Write(jsonv.MustEncode(body))
+	text := jsonv.MustEncode(body)
+	memory.Of(c.Context()).Keep(len(text))
+	_, err := c.Write(text)
 	return err
 }
 
 func (c *call) body() ([]byte, error) {
 	control := http.NewResponseController(c.w)
 	_ = control.SetReadDeadline(time.Now().Add(5 * time.Minute)) // the read then fails too
-	data, err := io.ReadAll(http.MaxBytesReader(c.w, c.Body, maxBodyBytes))
-	if errors.As(err, new(*http.MaxBytesError)) {
+	account := c.Session.Memory()
+	data, err := account.ReadBody(http.MaxBytesReader(c.w, c.Body, maxBodyBytes), c.ContentLength)
+	if err == nil {
+		err = account.ChargeJSON(data)
+	}
+	switch {
+	case errors.As(err, new(*http.MaxBytesError)):
 		return nil, invalid(http.StatusRequestEntityTooLarge, "a request may have 16 MiB: send it in parts")
-	} else if err != nil {
+	case memory.IsRefusal(err):
+		return nil, never(err)
+	case err != nil:
 		return nil, fault.New(fault.Unavailable, "the request was cut off")
 	}
 	return bytes.TrimPrefix(data, []byte("\ufeff")), control.SetReadDeadline(time.Time{})

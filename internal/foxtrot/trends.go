@@ -29,7 +29,7 @@ func (t *task) over(timeField, period string, by []string, aggregates ...analyti
 	}
 	grouping := analytics.Grouping{Selection: t.events, By: by, ByText: true, Aggregates: append(slices.Clip(aggregates), analytics.Aggregate{Func: analytics.Count})}
 	if !slices.ContainsFunc(t.Filters, func(c condition) bool { return c.aboutTime(t.names) }) {
-		grouping.Where = fql.LastDay(grouping.Where)
+		grouping.Where = fql.LastDay(grouping.Where, t.Session.Now())
 	}
 	timeline, err := t.Service.Over(t.Context(), t.Session, grouping, buckets)
 	if err != nil {

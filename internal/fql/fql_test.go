@@ -128,7 +128,7 @@ func TestOddEventsAndSmallQueriesWithHugeAnswers(t *testing.T) {
 	}
 	root.Fails(run, fault.LimitExceeded, "MiB of names", client.Variables{"q": "select * from wide"})
 	const trend = `fql(query: "select statstrend(v, seconds) from sparse") { columns }`
-	root.Fails(`{ a: `+trend+` b: `+trend+` }`, fault.LimitExceeded, "in one request")
+	root.Fails(`{ a: `+trend+` b: `+trend+` c: `+trend+` d: `+trend+` }`, fault.LimitExceeded, "512 MiB of memory")
 	for query, want := range map[string]string{
 		"select trend(v, years) from sparse":                        `["time","1"],"rows":[["0",2]]`,
 		"select count(id) from sparse":                              `["count"],"rows":[[2]]`,

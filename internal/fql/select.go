@@ -25,7 +25,7 @@ type query struct {
 const noLimit = math.MaxInt
 
 func (q *query) run(ctx context.Context) (*Result, error) {
-	where := clause{source: q.source, path: q.field}
+	where := clause{source: q.source, at: &Moment{Now: q.Session.Now()}, path: q.field}
 	f, err := where.filter(q.Where)
 	q.events, q.temporal = analytics.Selection{Table: q.Names.Table, Where: f}, where.temporal
 	var limitErr, offsetErr error

@@ -45,7 +45,7 @@ func (q *query) place(s *sheet, t *term) (int, error) {
 
 // shape plans having, order by and limit, and returns the function that does them.
 func (q *query) shape(s *sheet) (func([]analytics.Row) *Result, error) {
-	having, err := (&clause{source: q.source, path: func(t *term) (string, error) {
+	having, err := (&clause{source: q.source, at: &Moment{Now: q.Session.Now()}, path: func(t *term) (string, error) {
 		place, err := q.place(s, t)
 		return strconv.Itoa(place), err
 	}}).filter(q.Having)

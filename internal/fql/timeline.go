@@ -33,8 +33,7 @@ func ParsePeriod(text string) (analytics.Period, bool) {
 }
 
 // LastDay adds Foxtrot's default window to a filter.
-func LastDay(where filter.Filter) filter.Filter {
-	now := time.Now()
+func LastDay(where filter.Filter, now time.Time) filter.Filter {
 	window, _ := Between(column.TimePath, now.Add(-24*time.Hour).UnixMilli(), now.UnixMilli()) // that path is valid
 	return filter.All{where, window}
 }
@@ -82,7 +81,7 @@ func (q *query) timeline(ctx context.Context, selected *item) (*Result, error) {
 	}
 	grouping, names := analytics.Grouping{Selection: q.events, Aggregates: []analytics.Aggregate{{Func: analytics.Count}}}, []string{"count"}
 	if q.Foxtrot && !q.temporal {
-		grouping.Where = LastDay(grouping.Where)
+		grouping.Where = LastDay(grouping.Where, q.Session.Now())
 	}
 	isTrend := t.function() == "trend"
 	if isTrend {

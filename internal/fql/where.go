@@ -17,17 +17,35 @@ import (
 //
 //	config.ram_gb >= 24 and not (tag in ('db', 'cache') or name like 'test-%')
 func ParseFilter(text string) (filter.Filter, error) {
+	return parseFilterAt(text, &Moment{Now: time.Now()})
+}
+
+// Moment is the time that last() counts back from.
+type Moment struct {
+	Now time.Time
+	// grace is how far the window reaches beyond Now.
+	grace time.Duration
+	// Used is set once a filter has depended on Now.
+	Used bool
+}
+
+// InStream returns the Moment for a filter that sees each record only once. Its window reaches a little into
+// the future, or an event from a machine whose clock is slightly ahead would be left out for good.
+func InStream(now time.Time) *Moment { return &Moment{Now: now, grace: time.Minute} }
+
+func parseFilterAt(text string, at *Moment) (filter.Filter, error) {
 	s := source{text, "filter", "write PATH OPERATOR VALUE with text in single quotes, such as tag = 'web' and config.ram_gb >= 24"}
 	tree, err := parse(filterParser(), s)
 	if err != nil {
 		return nil, err
 	}
-	return (&clause{source: s}).filter(tree)
+	return (&clause{source: s, at: at}).filter(tree)
 }
 
 // clause turns conditions into a filter.
 type clause struct {
 	source
+	at *Moment
 	// path, if set, says what a subject stands for.
 	path func(*term) (string, error)
 	// temporal is set once a condition has been about time.
@@ -133,8 +151,11 @@ func (c *clause) predicate(t *term) (_ filter.Filter, err error) {
 		if !ok {
 			return nil, c.errorAt(args[0].Pos, "write a duration such as '30m', '1h30m' or '7 days'")
 		}
-		end, path := time.Now().UnixMilli(), column.TimePath
-		if len(args) > 1 {
+		end, grace, path := c.at.Now.UnixMilli(), c.at.grace, column.TimePath
+		if len(args) == 1 {
+			c.at.Used = true
+		} else {
+			grace = 0
 			if end, err = strconv.ParseInt(args[1].word(), 10, 64); err != nil {
 				return nil, c.errorAt(args[1].Pos, "the end of the window must be epoch milliseconds")
 			}
@@ -142,7 +163,7 @@ func (c *clause) predicate(t *term) (_ filter.Filter, err error) {
 		if c.temporal = true; len(args) > 2 {
 			path, err = c.pathOf(args[2])
 		}
-		window, invalid := Between(path, end-length.Milliseconds(), end)
+		window, invalid := Between(path, end-length.Milliseconds(), end+grace.Milliseconds())
 		return window, cmp.Or(err, invalid)
 	case t.Call:
 		return nil, c.errorAt(t.Pos, "the functions that are conditions are last('1h' [, END [, FIELD]]) and match([FIELD,] 'words')")

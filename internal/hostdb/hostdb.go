@@ -2,6 +2,7 @@
 package hostdb
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"io"
@@ -17,6 +18,7 @@ import (
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/memory"
 )
 
 const (
@@ -40,6 +42,7 @@ type call struct {
 	*http.Request
 	w       http.ResponseWriter
 	session *cluster.Session
+	memory  *memory.Account
 }
 
 // Mount adds the routes. A cookie may be the token, so a page of another site cannot write.
@@ -48,7 +51,8 @@ func Mount(mux *http.ServeMux, config Config) {
 		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		c := &call{Config: config, Request: r, w: w}
+		c := &call{Config: config, Request: r, w: w, memory: config.Node.Memory().Open(r.Context(), memory.Ordinary)}
+		defer c.memory.Close()
 		if err := c.serve(strings.Trim(strings.TrimPrefix(r.URL.Path, prefix), "/")); err != nil {
 			c.refuse(err)
 		}
@@ -82,8 +86,14 @@ func (c *call) serve(path string) error {
 func (c *call) readForm(path string) error {
 	c.URL.RawQuery = strings.ReplaceAll(c.URL.RawQuery, ";", "%3B")
 	limit := map[bool]int64{true: maxSignInBytes, false: maxFormBytes}[strings.HasPrefix(path, "auth/")]
-	c.Body = http.MaxBytesReader(c.w, c.Body, limit)
-	err := c.ParseForm()
+	body, err := c.memory.ReadBody(http.MaxBytesReader(c.w, c.Body, limit), c.ContentLength)
+	if memory.IsRefusal(err) {
+		return err
+	}
+	if err == nil {
+		c.Body = io.NopCloser(bytes.NewReader(body))
+		err = c.ParseForm()
+	}
 	if err == nil && strings.HasPrefix(c.Header.Get("Content-Type"), "multipart/") {
 		err = c.ParseMultipartForm(limit)
 	}
@@ -111,6 +121,7 @@ func (c *call) begin(token string) error {
 	pass, err := c.Node.Authenticate(c.Context(), access.Credentials{Token: token, Address: access.AddressOf(c.Request, c.Proxies)})
 	options, invalid := cluster.ParseOptions(c.Header.Get("Graft-Consistency"), c.Header.Get("Graft-After"))
 	if err = cmp.Or(err, invalid); err == nil {
+		options.Memory = c.memory
 		c.session, err = pass.Begin(options)
 	}
 	return err
@@ -121,6 +132,7 @@ func (c *call) reply(status int, text string, changed time.Time) error {
 		c.w.Header().Set("Mtime", strconv.FormatInt(changed.Unix(), 10))
 	}
 	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(5 * time.Minute)) // the write then fails too
+	c.memory.Keep(len(text))
 	c.w.WriteHeader(status)
 	_, _ = io.WriteString(c.w, text) // the client has left
 	return nil
@@ -143,6 +155,9 @@ func (c *call) refuse(err error) {
 		if status, message = http.StatusInternalServerError, "internal error: the server's log has the cause"; c.Context().Err() == nil {
 			c.Logger.Error("request failed", "error", err)
 		}
+	}
+	if known := fault.From(err); known != nil && known.RetryAfter > 0 {
+		c.w.Header().Set("Retry-After", known.RetryAfterHeader())
 	}
 	line := strings.NewReplacer("%20", " ", "%22", `"`, "%2F", "/", "%2C", ",", "%3B", ";").Replace(url.PathEscape(message[:min(len(message), 1000)]))
 	c.w.Header()["CallTrace"], c.w.Header()["Error"] = []string{line}, []string{line}

@@ -96,7 +96,7 @@ func Identify(r kv.Getter, text string, now time.Time) (access.Caller, error) {
 // look reads the state for a session, whoever its caller is. What it finds is not for them to see.
 func look[T any](ctx context.Context, session *cluster.Session, fn func(r kv.Reader, now engine.Instant) (T, error)) (found T, err error) {
 	err = session.Read(ctx, access.Nothing, func(r kv.Reader) error {
-		found, err = fn(r, engine.At(time.Now()))
+		found, err = fn(r, engine.At(session.Now()))
 		return err
 	})
 	return found, err

@@ -103,7 +103,7 @@ func (s *Service) runOutbox(ctx context.Context) {
 
 // dispatch starts the deliveries that are due, and returns when to look again, or 0 if the outbox is empty.
 func (s *Service) dispatch(ctx context.Context, underWay *sync.Map) (wait time.Duration) {
-	now := engine.At(time.Now())
+	now := engine.At(s.Node.Now())
 	_ = s.Node.Engine().View(func(r kv.Reader) error { // a closed engine has no messages
 		for _, message := range accounts.Outbox(r, perChannel) {
 			if wait = time.Second; message.DueAt > now {
@@ -126,7 +126,7 @@ func (s *Service) deliver(ctx context.Context, tenant *accounts.Tenant, message 
 	route, routeErr := s.route(tenant, message.Post.Medium)
 	letter, letterErr := open[courier.Letter](s, message.Post.Sealed)
 	retry, err := false, errors.Join(routeErr, letterErr)
-	if time.Now().After(message.Deadline.Time()) {
+	if s.Node.Now().After(message.Deadline.Time()) {
 		err = errors.New("it has expired")
 	}
 	if err == nil {

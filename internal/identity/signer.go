@@ -2,7 +2,6 @@ package identity
 
 import (
 	"context"
-	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
@@ -77,7 +76,7 @@ func (s *Service) KeySet(ctx context.Context) (map[string]any, error) {
 	}
 	var keys []map[string]string
 	err := s.Node.Engine().View(func(r kv.Reader) error {
-		for _, key := range accounts.SigningKeys(r, engine.At(time.Now())) {
+		for _, key := range accounts.SigningKeys(r, engine.At(s.Node.Now())) {
 			keys = append(keys, token.JWK(key.ID, key.Public))
 		}
 		return nil

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/base32"
 	"strings"
-	"time"
 
 	"github.com/pquerna/otp/hotp"
 	"github.com/pquerna/otp/totp"
@@ -37,7 +36,7 @@ func (s *Service) judgeTOTP(sealed []byte, code string) (accounts.TOTPGuess, err
 	if err != nil {
 		return guess, err
 	}
-	now := time.Now().Unix() / totpPeriod
+	now := s.Node.Now().Unix() / totpPeriod
 	for step := now - 1; step <= now+1; step++ {
 		if hotp.Validate(withoutSpace(code), uint64(step), base32.StdEncoding.EncodeToString(secret)) {
 			guess.Sealed, guess.Step = sealed, step

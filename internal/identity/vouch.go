@@ -25,7 +25,7 @@ func (s *Service) Vouch(ctx context.Context, caller access.Caller, subgraph stri
 		return "", err
 	}
 	scope := strings.Join(access.Strings(caller.Scopes), " ")
-	key, now := strings.Join([]string{signer.KeyID, subgraph, caller.Name, caller.Client, scope}, "\n"), time.Now()
+	key, now := strings.Join([]string{signer.KeyID, subgraph, caller.Name, caller.Client, scope}, "\n"), s.Node.Now()
 	if known := s.vouchers.Get(key); now.Sub(known.at) < vouchFor/2 {
 		return known.token, nil
 	}

@@ -268,7 +268,7 @@ func (c *connection) flush(args []string) error {
 			return errExpiry
 		}
 		if engine.Set(&command.At, l.ExpiresAt); l.TTL != nil {
-			command.At = engine.At(time.Now().Add(*l.TTL))
+			command.At = engine.At(c.node.Now().Add(*l.TTL))
 		}
 	}
 	_, err := write(c, nil, func(ctx context.Context, session *cluster.Session) (int64, error) {

@@ -14,6 +14,7 @@ import (
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 const (
@@ -44,6 +45,8 @@ type connection struct {
 	out  *bufio.Writer
 
 	token string
+	// memory is charged with the commands that have been read and not yet answered.
+	memory *memory.Account
 	// waiting are the sets that have been read and not yet run.
 	waiting []set
 	// quiet is set while a command with noreply runs.
@@ -57,6 +60,12 @@ func (c *connection) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	return c.conn.Read(p)
+}
+
+// renewMemory gives back what the commands so far have taken. A refusal of one does not hold for the next.
+func (c *connection) renewMemory() {
+	c.memory.Close()
+	c.memory = c.node.Memory().Open(c.closing, memory.Ordinary)
 }
 
 func (c *connection) interrupt() { _ = c.conn.SetReadDeadline(time.Now()) } // it fails only once it is closed
@@ -79,6 +88,11 @@ func (c *connection) readLine() (string, error) {
 			c.reply("CLIENT_ERROR line too long")
 			return "", err
 		}
+		const bytesPerByte = 12 // a line of short keys is split into many strings
+		if err := c.memory.Charge(bytesPerByte * bufferBytes); err != nil {
+			c.reply(c.explain(err))
+			return "", err
+		}
 		var more []byte
 		more, err = c.in.ReadSlice('\n')
 		line = append(line, more...)
@@ -90,6 +104,9 @@ func (c *connection) readLine() (string, error) {
 func (c *connection) next() error {
 	const binaryMagic = 0x80
 	c.quiet = false
+	if len(c.waiting) == 0 {
+		c.renewMemory()
+	}
 	if start, err := c.in.Peek(1); err != nil {
 		return err
 	} else if start[0] == binaryMagic { // such a client would wait for ever for the end of its line
@@ -133,13 +150,19 @@ func (c *connection) explain(err error) string {
 	return "SERVER_ERROR " + text
 }
 
-// readData reads the block that follows a storage command. It passes over one that is larger than most.
+// readData reads the block that follows a storage command. It passes over one that is larger than most, or for
+// which there is no memory.
 func (c *connection) readData(size, most int) ([]byte, error) {
-	if size > most {
+	const copies = 3 // as it came, in the command, and in the log's entry
+	var refused error = refusal("SERVER_ERROR object too large for cache")
+	if size <= most {
+		refused = c.memory.Charge(copies * size)
+	}
+	if refused != nil {
 		if _, err := c.in.Discard(size + len("\r\n")); err != nil {
 			return nil, errHangUp
 		}
-		return nil, refusal("SERVER_ERROR object too large for cache")
+		return nil, refused
 	}
 	block := make([]byte, size+len("\r\n"))
 	if _, err := io.ReadFull(c.in, block); err != nil {
@@ -164,6 +187,7 @@ func (c *connection) session(options cluster.Options) (*cluster.Session, error) 
 	if err != nil {
 		return nil, err
 	}
+	options.Memory = c.memory
 	return pass.Begin(options)
 }
 

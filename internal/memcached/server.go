@@ -92,7 +92,13 @@ func (s *Server) serve(conn net.Conn) {
 	c.in = bufio.NewReaderSize(c, bufferBytes)
 	defer c.out.Flush()
 	defer c.settle()
-	if s.open.Add(1) > maxConnections {
+	defer func() { c.memory.Close() }()
+	c.renewMemory()
+	leave, err := s.node.Memory().Park()
+	if err == nil {
+		defer leave()
+	}
+	if s.open.Add(1) > maxConnections || err != nil {
 		c.reply("ERROR Too many open connections")
 		return
 	}

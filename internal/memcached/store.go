@@ -87,6 +87,9 @@ func (c *connection) settle() {
 		})
 		together = outcome == nil || slices.Contains([]fault.Code{fault.Unavailable, fault.OutcomeUnknown, fault.Internal}, fault.CodeOf(outcome))
 	}
+	if len(sets) > 0 {
+		defer c.memory.Keep(0) // or the connection would hold it while it waits for its next command
+	}
 	defer func(quiet bool) { c.quiet = quiet }(c.quiet)
 	for _, s := range sets {
 		if c.quiet = s.quiet; together {

@@ -58,7 +58,7 @@ func keyShapes(t *testing.T) map[keyShape]string {
 
 func TestTheNewestFixtureHoldsEveryKindOfRecord(t *testing.T) {
 	shapes, found := keyShapes(t), map[keyShape]bool{}
-	testkit.Check(t, kv.CheckDump(bytes.NewReader(readFile(t, fixtureOf(engine.Format), "backup")), func(key string, _ []byte) {
+	note := func(key string, _ []byte) {
 		known := false
 		for shape := range shapes {
 			if shape.fits(key) {
@@ -68,7 +68,10 @@ func TestTheNewestFixtureHoldsEveryKindOfRecord(t *testing.T) {
 		if !known {
 			t.Errorf("no constant in engine is the prefix of %q", key)
 		}
-	}))
+	}
+	for _, backup := range []string{"backup", "backup-unfinished"} {
+		testkit.Check(t, kv.CheckDump(bytes.NewReader(readFile(t, fixtureOf(engine.Format), backup)), note))
+	}
 	for shape, name := range shapes {
 		if !found[shape] {
 			t.Errorf("%s has no key under %s (%q): see Changing a format, in docs/architecture.md", fixtureOf(engine.Format), name, shape)

@@ -6,14 +6,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"github.com/tidwall/gjson"
-	"github.com/tidwall/pretty"
-	"github.com/vektah/gqlparser/v2/ast"
-	"github.com/vektah/gqlparser/v2/parser"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/internal/client"
@@ -49,12 +44,21 @@ func TestStoredDataOpensWhole(t *testing.T) {
 				t.Parallel()
 				var variables client.Variables
 				testkit.Check(t, json.Unmarshal(readFile(t, fixture, "variables.json"), &variables))
-				got := play(t, startOn(t, fill), readFile(t, fixture, "check.graphql"), variables)
+				got := startOn(t, fill).As(t).Play(readFile(t, fixture, "check.graphql"), variables)
 				if diff := cmp.Diff(string(readFile(t, fixture, "responses.json")), string(got)); diff != "" {
 					t.Errorf("-stored +now\n%s", diff)
 				}
 			})
 		}
+	}
+}
+
+// From format 2 on, backup-unfinished holds work that would change the answers to check.graphql.
+func TestStoredWorkIsFinished(t *testing.T) {
+	for format := 2; format <= engine.Format; format++ {
+		root := startOn(t, restoring(readFile(t, fixtureOf(format), "backup-unfinished"))).As(t)
+		root.Want(`{ host(name: "h5000") { version } tag(name: "large") { name } cacheEntry(key: "k") { expiresAt } }`,
+			`{"host":{"version":2},"tag":null,"cacheEntry":{"expiresAt":"2200-01-02T04:04:05.006Z"}}`)
 	}
 }
 
@@ -66,41 +70,4 @@ func startOn(t *testing.T, fill func(t *testing.T, dir string)) *testcluster.Nod
 	n.AwaitReady()
 	awaitChores(t, n)
 	return n
-}
-
-// play runs the operations of a document in order, and returns their data by name.
-//
-// A text under an alias that starts with "as_" becomes a variable. An operation whose name ends in "With_x" is
-// sent with $x for its token. One whose name starts with "Refused" must fail, and gives its error's code.
-func play(t *testing.T, n *testcluster.Node, text []byte, variables client.Variables) []byte {
-	document, err := parser.ParseQuery(&ast.Source{Input: string(text)})
-	testkit.Check(t, err)
-	var results []string
-	for _, operation := range document.Operations {
-		caller := n.Client()
-		if _, token, ok := strings.Cut(operation.Name, "With_"); ok {
-			caller.Token = variables[token].(string)
-		}
-		response, err := caller.Do(t.Context(), client.Request{Query: string(text), OperationName: operation.Name, Variables: variables})
-		testkit.Check(t, err)
-		data := string(response.Data)
-		if refused := response.Err() != nil; refused != strings.HasPrefix(operation.Name, "Refused") {
-			t.Fatalf("%s: %v\n%.1000s", operation.Name, response.Err(), response.Raw)
-		} else if refused {
-			data = fmt.Sprintf("%q", response.Errors[0].Extensions.Code)
-		}
-		keepVariables(gjson.Parse(data), variables)
-		results = append(results, fmt.Sprintf("%q:%s", operation.Name, data))
-	}
-	return pretty.Pretty([]byte("{" + strings.Join(results, ",") + "}"))
-}
-
-func keepVariables(data gjson.Result, variables client.Variables) {
-	for key, value := range data.ForEach {
-		if name, ok := strings.CutPrefix(key.String(), "as_"); ok {
-			variables[name] = value.String()
-		} else if value.Type == gjson.JSON {
-			keepVariables(value, variables)
-		}
-	}
 }

@@ -20,10 +20,12 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/events"
+	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/client"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/seal"
@@ -66,6 +68,7 @@ func TestWriteFixture(t *testing.T) {
 	n.Stop()
 	testkit.Check(t, os.WriteFile(state, earlyState, 0o600))
 	testkit.Check(t, os.RemoveAll(filepath.Join(n.Config.Dir, "search")))
+	testkit.Check(t, os.Remove(filepath.Join(n.Config.Dir, "last-time"))) // or the node would seem to have been stopped for years
 	var directory bytes.Buffer
 	archive := zip.NewWriter(&directory)
 	testkit.Check(t, errors.Join(archive.AddFS(os.DirFS(n.Config.Dir)), archive.Close()))
@@ -73,10 +76,11 @@ func TestWriteFixture(t *testing.T) {
 	kept, err := json.MarshalIndent(variables, "", "  ")
 	testkit.Check(t, err)
 	check := readFile(t, "testdata/recipe/check.graphql")
-	responses := play(t, startOn(t, restoring(backup)), check, variables)
+	responses := startOn(t, restoring(backup)).As(t).Play(check, variables)
 	testkit.Check(t, os.Mkdir(fixture, 0o755))
 	for name, data := range map[string][]byte{
 		"data.zip": directory.Bytes(), "backup": backup, "check.graphql": check, "variables.json": append(kept, '\n'), "responses.json": responses,
+		"backup-unfinished": unfinishedBackup(t),
 	} {
 		testkit.Check(t, os.WriteFile(filepath.Join(fixture, name), data, 0o644))
 	}
@@ -89,10 +93,33 @@ func firstBackup(t *testing.T) []byte {
 	return amend(t, backupOf(t, n, retired), engine.NewRequest(system.RotateRoot{Hash: seal.Hash(testkit.RootToken)}, "root"))
 }
 
+// unfinishedBackup is of a cluster whose time has just been set back by a year, in the middle of deleting a large tag.
+func unfinishedBackup(t *testing.T) []byte {
+	const largeTagHosts = 5001 // too many to leave a tag in one commit
+	large := hosts.Import{Existing: "FAIL"}
+	for i := range largeTagHosts {
+		large.Hosts = append(large.Hosts, hosts.ImportItem{Name: fmt.Sprint("h", i), Tags: []string{"large"}})
+	}
+	entry := cache.Put{
+		Name:      cache.Name{Bucket: cache.DefaultBucket, Key: "k"},
+		Lifetimes: cache.Lifetimes{TTL: new(time.Hour)},
+	}
+	root := access.Caller{Name: "root", Scopes: []access.Scope{access.Admin}}
+	ahead := amendAt(t, firstBackup(t), fixtureTime.AddDate(1, 0, 0),
+		engine.RequestFrom(root, system.Upgrade{Format: engine.Format}),
+		engine.RequestFrom(root, large),
+		engine.RequestFrom(root, entry),
+	)
+	return amend(t, ahead,
+		engine.RequestFrom(root, engine.Rewind{}),
+		engine.RequestFrom(root, hosts.DeleteTag{TagEdit: hosts.TagEdit{Namespace: "tags", Name: "large"}}),
+	)
+}
+
 // followRecipe fills a node, and returns the ids and tokens that it has given out.
 func followRecipe(t *testing.T, n *testcluster.Node) client.Variables {
 	variables := client.Variables{"kilobyte": strings.Repeat("x", 1024)}
-	play(t, n, readFile(t, "testdata/recipe/write.graphql"), variables)
+	n.As(t).Play(readFile(t, "testdata/recipe/write.graphql"), variables)
 	delete(variables, "kilobyte")
 
 	code, err := totp.GenerateCode(variables["totpSecret"].(string), time.Now())
@@ -105,6 +132,8 @@ func followRecipe(t *testing.T, n *testcluster.Node) client.Variables {
 		Item: &queue.NewItem{Topic: "ticks", Payload: []byte("0"), Priority: 3},
 	}, fixtureTime))
 	commit(t, n, payments("pay", 1100))
+	n.As(t, "Idempotency-Key", "large").Do(`mutation ($pad: JSON) { putHost(input: {name: "large-answer", config: {pad: $pad}}) { id } }`,
+		client.Variables{"pad": strings.Repeat("x", 1024)})
 	awaitChores(t, n)
 	n.As(t, "Idempotency-Key", "tail").Do(`mutation { ingestEvents(input: {table: "pay", events: [{id: "tail", data: {ms: 1, city: "Lima"}}]}) { stored } }`)
 	return variables
@@ -131,12 +160,16 @@ func commit[R any](t *testing.T, n *testcluster.Node, command engine.Command[R])
 
 // amend returns a backup with more requests applied to it, at fixtureTime.
 func amend(t *testing.T, backup []byte, requests ...engine.Request) []byte {
+	return amendAt(t, backup, fixtureTime, requests...)
+}
+
+func amendAt(t *testing.T, backup []byte, at time.Time, requests ...engine.Request) []byte {
 	e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), append(system.Handlers(), node.Handlers()...), func(err error) { t.Error(err) })
 	testkit.Check(t, err)
 	defer e.Close()
 	testkit.Check(t, e.Restore(bytes.NewReader(backup)))
 	position, _ := e.Position()
-	results, err := e.Apply([]engine.Entry{{Index: position.Index + 1, UnixMilli: fixtureTime.UnixMilli(), Requests: requests}})
+	results, err := e.Apply([]engine.Entry{{Index: position.Index + 1, UnixMilli: at.UnixMilli(), Requests: requests}})
 	testkit.Check(t, err)
 	for _, result := range results[0] {
 		if result.Err != nil {

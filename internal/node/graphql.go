@@ -20,7 +20,10 @@ func (n *Node) startGraphQL(metrics *metrics) {
 	builtIn := func(shown *ast.Schema) graphql.ExecutableSchema { return resolvers.Schema(parts, shown) }
 	n.gateway = gateway.New(gateway.Config{Node: n.Node, BuiltIn: builtIn, Public: resolvers.Public(), Session: resolvers.Session, Vouch: n.identity.Vouch, Logger: n.log})
 	metrics.registry.MustRegister(n.gateway.Collector())
-	config := server.Config{Schema: builtIn(nil), Backend: resolvers.Backend(n.Node), Public: resolvers.Public(), Proxies: n.proxies, Logger: n.log, Observe: metrics.observe}
+	config := server.Config{
+		Schema: builtIn(nil), Backend: resolvers.Backend(n.Node), Public: resolvers.Public(),
+		Memory: n.Memory(), Proxies: n.proxies, Logger: n.log, Observe: metrics.observe,
+	}
 	n.subgraph = server.New(config)
 	config.Schemas = n.gateway
 	n.graphql = server.New(config)

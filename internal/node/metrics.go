@@ -42,6 +42,8 @@ func (n *Node) newMetrics() *metrics {
 	}
 	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_queue_waiters", Help: "Dequeues that wait for an item on this node."},
 		func() float64 { return float64(n.broker.Waiting()) }))
+	m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "graft_http_connections", Help: "Connections to the HTTP port, without WebSockets."},
+		func() float64 { return float64(n.connections.count()) }))
 	m.registry.MustRegister(n.analytics.Collectors()...)
 	m.registry.MustRegister(n.cache.Collector(), n.changes, m.requests, m.durations, m.batches,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))

@@ -37,6 +37,7 @@ import (
 	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/identity"
 	"github.com/graft/graft/internal/memcached"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/nameserver"
 	"github.com/graft/graft/internal/sinks"
 )
@@ -87,6 +88,7 @@ type Node struct {
 	// graphql serves the composed schema, and subgraph the built-in one.
 	graphql, subgraph *server.Server
 	http              *http.Server
+	connections       *connections
 	serving           sync.WaitGroup
 }
 
@@ -94,7 +96,12 @@ type Node struct {
 func Start(ctx context.Context, config Config) (*Node, error) {
 	var routes atomic.Pointer[http.ServeMux]
 	routes.Store(startingRoutes())
-	n := &Node{log: config.Logger, proxies: config.Proxies, http: &http.Server{
+	if config.Memory == nil {
+		config.Memory = memory.NewBudget(memory.DefaultLimit)
+	}
+	open := newConnections(config.Memory.MaxConnections())
+	n := &Node{log: config.Logger, proxies: config.Proxies, connections: open, http: &http.Server{
+		ConnState:         open.track,
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { routes.Load().ServeHTTP(w, r) }),
 		TLSConfig:         config.TLS,
 		ReadHeaderTimeout: 10 * time.Second,

@@ -17,6 +17,7 @@ import (
 	"github.com/graft/graft/internal/foxtrot"
 	"github.com/graft/graft/internal/hostdb"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
@@ -74,13 +75,14 @@ func (n *Node) keySet(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(jsonv.MustEncode(keys))
 }
 
-// begin starts a session for a route that is not GraphQL.
+// begin starts a session for a route that is not GraphQL. It is charged to the account in the request's context, if that has one.
 func (n *Node) begin(r *http.Request) (*cluster.Session, error) {
 	pass, err := n.Authenticate(r.Context(), access.Credentials{Token: access.BearerToken(r.Header.Get("Authorization")), Address: access.AddressOf(r, n.proxies)})
 	options, invalid := cluster.ParseOptions(r.Header.Get("Graft-Consistency"), r.Header.Get("Graft-After"))
 	if err = cmp.Or(err, invalid); err != nil {
 		return nil, err
 	}
+	options.Memory = memory.Of(r.Context())
 	return pass.Begin(options)
 }
 

@@ -40,7 +40,7 @@ func TestMetrics(t *testing.T) {
 		`graft_requests_total{code="OK",operation="mutation"}`:        1,
 		`graft_requests_total{code="NOT_FOUND",operation="mutation"}`: 1,
 		`graft_request_duration_seconds_count{operation="query"}`:     1,
-		`graft_commit_duration_seconds_count`:                         3, // and the founding
+		`graft_commit_duration_seconds_count`:                         4, // and the founding, with its format
 		`graft_elections_total`:                                       1,
 		`graft_is_leader`:                                             1,
 		`graft_raft_lag_entries`:                                      0,

@@ -15,6 +15,7 @@ import (
 	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/internal/changes"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 const (
@@ -45,7 +46,8 @@ type target interface {
 type runner struct {
 	*propagation.Sink
 	changes.Reader
-	target target
+	target  target
+	commits *committer
 	// noted is when it last moved the checkpoint, and unnoted is set if it has passed changes since.
 	noted   time.Time
 	unnoted bool
@@ -61,34 +63,43 @@ func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 		} else if claim.Failure != nil {
 			pause(ctx, firstBackoff<<min(claimed.Failures-1, doublings))
 		}
-		if err = s.deliver(ctx, session, claimed); ctx.Err() == nil {
+		if err = s.deliver(ctx, session.Caller(), session.Cursor(), claimed); ctx.Err() == nil {
 			claim.Failure = new(strings.ToValidUTF8(fmt.Sprintf("%.1000s", err), ""))
 			s.log.Warn("a sink has failed, and tries again", "sink", sink.Name, "failures", claimed.Failures+1) // the cause may quote data
 		}
 	}
 }
 
-// deliver returns only with an error.
-func (s *Service) deliver(ctx context.Context, session *cluster.Session, sink *propagation.Sink) error {
+// deliver runs the epoch of a sink that was claimed at a cursor. It returns only with an error.
+func (s *Service) deliver(ctx context.Context, caller access.Caller, claim feed.Cursor, sink *propagation.Sink) error {
+	account := s.node.Memory().Open(ctx, memory.Ordinary)
+	defer account.Close()
+	account.BePatient()
+	session, err := s.node.Vouch(caller).Begin(cluster.Options{Local: true, After: &claim, Memory: account})
+	if err != nil {
+		return err
+	}
 	selector, err := changes.Compile(sink.Selection)
 	if err != nil {
 		return err
 	}
-	r := &runner{Sink: sink, Reader: s.changes.Reader(session, selector)}
-	if r.target, err = s.open(ctx, session, sink); err != nil {
+	r := &runner{Sink: sink, Reader: s.changes.Reader(session, selector), commits: s.commits}
+	if r.target, err = s.open(ctx, session, claim, sink); err != nil {
 		return err
 	}
 	defer r.target.close()
+	listener := s.node.Engine().Listen(sink.Selection.Kinds)
+	defer listener.Close()
 	for r.unnoted = sink.Failures > 0; ; {
-		_, moved := s.node.Engine().Position()
 		more, err := r.step(ctx)
+		session.Release()
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		} else if more {
 			continue
 		}
 		select {
-		case <-moved:
+		case <-listener.Changed:
 			pause(ctx, 5*time.Millisecond)
 		case <-time.After(idleCheckpoints):
 		case <-ctx.Done():
@@ -154,7 +165,10 @@ func (r *runner) hand(ctx context.Context, d delivery) error {
 		noted, err = r.target.deliver(attempt, d)
 	}
 	if err == nil && !noted {
-		_, err = cluster.Write(ctx, r.Session, d.Advance)
+		err = r.commits.commit(ctx, 0, func() error {
+			_, err := cluster.Write(ctx, r.Session, d.Advance)
+			return err
+		})
 	}
 	return err
 }

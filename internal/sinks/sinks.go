@@ -21,6 +21,7 @@ type Service struct {
 	node    *cluster.Node
 	changes *changes.Service
 	log     *slog.Logger
+	commits *committer
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -29,7 +30,8 @@ type Service struct {
 // Start returns the Service of a node.
 func Start(node *cluster.Node, reading *changes.Service, log *slog.Logger) *Service {
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Service{node: node, changes: reading, log: log, stop: stop}
+	s := &Service{node: node, changes: reading, log: log, commits: newCommitter(node.Engine()), stop: stop}
+	s.running.Go(func() { s.commits.run(ctx) })
 	s.running.Go(func() {
 		for ctx.Err() == nil {
 			lasting, leads := node.Lead()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/internal/codec"
@@ -17,10 +18,10 @@ import (
 	"github.com/graft/graft/internal/webhook"
 )
 
-func (s *Service) open(ctx context.Context, session *cluster.Session, sink *propagation.Sink) (target, error) {
+func (s *Service) open(ctx context.Context, session *cluster.Session, claim feed.Cursor, sink *propagation.Sink) (target, error) {
 	if sink.Type == propagation.Queue {
 		namespace, name, _ := strings.Cut(sink.Target, "/")
-		return topic{Topic{namespace, name}, sink.Mapping, session}, nil
+		return topic{Topic{namespace, name}, sink.Mapping, session, s.commits}, nil
 	}
 	var to Target
 	plain, err := s.node.Open(sink.Sealed)
@@ -30,7 +31,7 @@ func (s *Service) open(ctx context.Context, session *cluster.Session, sink *prop
 		return hook{to.Webhook, sink.Mapping}, nil
 	}
 	// The cursor of the claim is later than that of any before it, also across a restore.
-	return openTable(ctx, *to.Postgres, sink, session.Cursor().String())
+	return openTable(ctx, *to.Postgres, sink, claim.String())
 }
 
 type hook struct {
@@ -60,6 +61,7 @@ type topic struct {
 	Topic
 	mapping mapping
 	session *cluster.Session
+	commits *committer
 }
 
 func (topic) close() {}
@@ -69,13 +71,17 @@ func (t topic) deliver(ctx context.Context, d delivery) (bool, error) {
 	if len(d.changes) == 0 {
 		return false, nil
 	}
+	return true, t.commits.commit(ctx, len(d.changes), func() error { return t.enqueue(ctx, d) })
+}
+
+func (t topic) enqueue(ctx context.Context, d delivery) error {
 	enqueue := queue.Enqueue{Namespace: t.Namespace}
 	for _, change := range d.changes {
 		line := sha256.Sum256([]byte(string(change.Kind) + change.Key))
 		enqueue.Items = append(enqueue.Items, &queue.NewItem{Topic: t.Topic.Topic, Payload: payloadOf(t.mapping.message(change)), OrderKey: new(fmt.Sprintf("%x", line[:12]))})
 	}
 	_, err := cluster.Write(ctx, t.session, engine.Transact([]engine.Step{engine.StepOf("checkpoint", d.Advance, nil), engine.StepOf("enqueue", enqueue, nil)}))
-	return true, err
+	return err
 }
 
 // payloadOf gives up the record before, and then the one after, until it fits.

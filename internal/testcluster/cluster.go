@@ -10,10 +10,13 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/internal/memory"
 	"github.com/graft/graft/internal/node"
 	"github.com/graft/graft/internal/testkit"
 )
@@ -33,6 +36,8 @@ type Node struct {
 	Config     node.Config
 	Raft, HTTP string
 	Log        testkit.Log
+	// skew is how far its machine's clock is ahead, in nanoseconds.
+	skew atomic.Int64
 
 	cluster *Cluster
 	t       testing.TB
@@ -41,6 +46,11 @@ type Node struct {
 
 // Option changes a node's configuration.
 type Option func(*node.Config)
+
+// MemoryLimit is the Option for --memory-limit.
+func MemoryLimit(bytes int64) Option {
+	return func(config *node.Config) { config.Memory = memory.NewBudget(bytes) }
+}
 
 // Start starts a cluster of voters named n1, n2 and so on, and waits until they are ready.
 func Start(t testing.TB, size int, options ...Option) *Cluster {
@@ -75,6 +85,7 @@ func (c *Cluster) Prepare(options ...Option) *Node {
 	n.Config.Secret, n.Config.Version = testkit.Secret, "test"
 	n.Config.Logger = slog.New(slog.NewTextHandler(&n.Log, nil))
 	n.Config.Dial = c.network.dialer(n)
+	n.Config.Clock = func() time.Time { return time.Now().Add(time.Duration(n.skew.Load())) }
 	if running := c.Running(); len(running) > 0 {
 		n.Config.Join = running[len(running)-1].Raft
 	} else {
@@ -157,6 +168,20 @@ func (n *Node) end(how func(*node.Node) error) {
 		n.http.CloseIdleConnections()
 		testkit.Check(n.t, err)
 	}
+}
+
+// Skew has the node's machine show a time that is so far ahead, also after a restart. Zero sets it right.
+func (n *Node) Skew(by time.Duration) { n.skew.Store(int64(by)) }
+
+// AwaitLog waits until the node has logged a text.
+func (n *Node) AwaitLog(text string) {
+	n.t.Helper()
+	testkit.Eventually(n.t, func() error {
+		if !strings.Contains(n.Log.String(), text) {
+			return fmt.Errorf("%s has not logged %q", n.Config.ID, text)
+		}
+		return nil
+	})
 }
 
 // Client returns a client of this node with the root token.

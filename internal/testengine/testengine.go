@@ -34,8 +34,15 @@ type Engine struct {
 	path       string
 }
 
-// Open opens an empty engine, which is closed at the end of the test.
+// Open opens an engine in the newest format, with nothing else in it. It is closed at the end of the test.
 func Open(t testing.TB) *Engine {
+	e := OpenEmpty(t)
+	Do(e, system.Upgrade{Format: engine.Format})
+	return e
+}
+
+// OpenEmpty is Open for an engine that has applied nothing, and so is in format 1.
+func OpenEmpty(t testing.TB) *Engine {
 	e := &Engine{t: t, path: filepath.Join(t.TempDir(), "state.db"), Now: time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)}
 	e.open()
 	t.Cleanup(func() { testkit.Check(t, e.Close()) })

@@ -37,7 +37,7 @@ func build(t testing.TB, pkg string) string {
 	defer builds.Unlock()
 	binary := filepath.Join(builds.dir, path.Base(pkg))
 	if _, err := os.Stat(binary); err != nil {
-		if out, err := exec.Command("go", "build", "-ldflags=-s", "-o", binary, pkg).CombinedOutput(); err != nil {
+		if out, err := exec.Command("go", "build", "-ldflags=-s -X "+skewSetting, "-o", binary, pkg).CombinedOutput(); err != nil {
 			t.Fatalf("%v\n%s", err, out)
 		}
 	}
@@ -45,6 +45,11 @@ func build(t testing.TB, pkg string) string {
 }
 
 const graftPackage = "github.com/graft/graft"
+
+// ClockSkewVariable may name a file with a duration, by which a node then takes its machine's clock to be ahead.
+const ClockSkewVariable = "GRAFT_TEST_CLOCK_SKEW"
+
+const skewSetting = graftPackage + "/internal/cli.clockSkewVariable=" + ClockSkewVariable
 
 // Binary returns the path of graft.
 func Binary(t testing.TB) string { return build(t, graftPackage) }
@@ -56,6 +61,8 @@ type Shell struct {
 	Stdin string
 	// Package, if set, is a main package to run in place of graft.
 	Package string
+	// Release, if set, is an earlier commit whose graft is run.
+	Release string
 }
 
 // Process is a graft that was started.
@@ -70,7 +77,12 @@ type Process struct {
 // Start starts graft. It is killed at the end of the test, if it still runs.
 func (s Shell) Start(t testing.TB, args ...string) *Process {
 	t.Helper()
-	binary := build(t, cmp.Or(s.Package, graftPackage))
+	var binary string
+	if s.Release != "" {
+		binary = buildRelease(t, s.Release)
+	} else {
+		binary = build(t, cmp.Or(s.Package, graftPackage))
+	}
 	p, command := &Process{exited: make(chan struct{})}, exec.Command(binary, args...)
 	command.Dir, command.Stdin, command.Stdout, command.Stderr = s.Dir, strings.NewReader(s.Stdin), &p.Stdout, &p.Stderr
 	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") }), s.Env...)

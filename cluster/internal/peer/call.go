@@ -46,17 +46,7 @@ func (m Method[Request, Response]) Handle(n *Network, fn func(context.Context, R
 }
 
 // Serve starts to answer the methods that have been handled.
-func (n *Network) Serve() {
-	go func() {
-		for {
-			conn, err := n.calls.Accept()
-			if err != nil { // the network is closed
-				return
-			}
-			go n.serveCalls(conn)
-		}
-	}()
-}
+func (n *Network) Serve() { go n.calls.serve(n.serveCalls) }
 
 // serveCalls answers the method that the first message names. The answer to one that is not known is empty.
 func (n *Network) serveCalls(conn net.Conn) {

@@ -35,6 +35,17 @@ func (b *inbox) Accept() (net.Conn, error) {
 	}
 }
 
+// serve hands each connection to a goroutine of its own, until the inbox is closed.
+func (b *inbox) serve(handle func(net.Conn)) {
+	for {
+		conn, err := b.Accept()
+		if err != nil {
+			return
+		}
+		go handle(conn)
+	}
+}
+
 func (b *inbox) Addr() net.Addr { return b.addr }
 
 func (b *inbox) Close() error {

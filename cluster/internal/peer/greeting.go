@@ -26,6 +26,7 @@ const (
 	forProbe purpose = iota
 	forRaft
 	forCalls
+	forState
 )
 
 type greeting struct {

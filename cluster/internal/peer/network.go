@@ -35,6 +35,7 @@ type Network struct {
 	tls       *tls.Config
 	directory Directory
 	calls     *inbox
+	states    *inbox
 	methods   map[string]func(ctx context.Context, request []byte) (answer []byte)
 
 	callersMu sync.Mutex
@@ -52,7 +53,7 @@ func New(listener net.Listener, dial Dial, secret string, directory Directory) (
 		return nil, err
 	}
 	n := &Network{
-		inbox: newInbox(listener.Addr()), calls: newInbox(listener.Addr()),
+		inbox: newInbox(listener.Addr()), calls: newInbox(listener.Addr()), states: newInbox(listener.Addr()),
 		methods: map[string]func(context.Context, []byte) []byte{}, callers: map[route]*caller{},
 		listener: listener, dialTCP: dial, tls: config, directory: directory,
 		heard: map[string]string{}, open: map[net.Conn]bool{},
@@ -73,7 +74,7 @@ func (n *Network) Close() error {
 	for conn := range open {
 		conn.Close()
 	}
-	return errors.Join(n.listener.Close(), n.inbox.Close(), n.calls.Close())
+	return errors.Join(n.listener.Close(), n.inbox.Close(), n.calls.Close(), n.states.Close())
 }
 
 func (n *Network) accept() {
@@ -95,7 +96,7 @@ func (n *Network) answer(conn net.Conn) {
 	if conn.SetDeadline(time.Now().Add(greetingTimeout)) == nil && readFrame(conn, &greeted) == nil {
 		self := n.directory.Hello()
 		n.hear(greeted.From, self)
-		to := map[purpose]*inbox{forRaft: n.inbox, forCalls: n.calls}[greeted.Purpose]
+		to := map[purpose]*inbox{forRaft: n.inbox, forCalls: n.calls, forState: n.states}[greeted.Purpose]
 		meant := to != nil && greeted.To == self.Server && greeted.From.Cluster == self.Cluster
 		if writeFrame(conn, self) == nil && conn.SetDeadline(time.Time{}) == nil && meant && to.deliver(conn) {
 			return

@@ -3,7 +3,6 @@
 package document
 
 import (
-	"cmp"
 	"errors"
 	"strings"
 	"sync"
@@ -29,6 +28,8 @@ type Operation struct {
 	// Bytes is about what the document takes in memory, and Notes is for what an executor works out of it.
 	Bytes int
 	Notes *sync.Map
+	// RepeatedBytes is about what the second and later uses of its variables will take.
+	RepeatedBytes int
 }
 
 // Compiler prepares operations for one schema. It is safe for concurrent use.
@@ -46,6 +47,12 @@ type compiled struct {
 	repeats repeats
 	bytes   int
 	notes   sync.Map
+}
+
+// ParsedBytes returns about the most that a document's text takes once it is parsed.
+func ParsedBytes(text string) int {
+	const shortestToken = 2 // with what separates it from the next
+	return min(len(text)/shortestToken, maxTokens) * bytesPerToken / 2
 }
 
 // NewCompiler returns a Compiler with an empty cache.
@@ -70,10 +77,14 @@ func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	if err != nil {
 		return Operation{}, refusal(err)
 	}
-	if err := cmp.Or(checkCost(c.schema, definition, variables), doc.repeats.check(variables)); err != nil {
+	if err := checkCost(c.schema, definition, variables); err != nil {
 		return Operation{}, refusal(err)
 	}
-	return Operation{Document: doc.document, Definition: definition, Variables: variables, Constants: doc.constants, Bytes: doc.bytes, Notes: &doc.notes}, nil
+	repeatedBytes, err := doc.repeats.weigh(variables)
+	if err != nil {
+		return Operation{}, refusal(err)
+	}
+	return Operation{Document: doc.document, Definition: definition, Variables: variables, Constants: doc.constants, Bytes: doc.bytes, Notes: &doc.notes, RepeatedBytes: repeatedBytes}, nil
 }
 
 // compile takes the cheap steps first, as each bounds the time of the next.

@@ -48,15 +48,16 @@ func (r repeats) value(v *ast.Value) {
 	}
 }
 
-func (r repeats) check(variables map[string]any) error {
+// weigh returns about how much memory the repeats take.
+func (r repeats) weigh(variables map[string]any) (int, error) {
 	const maxBytes = 32 << 20
 	total := 0
 	for name, uses := range r {
 		if total += (uses - 1) * weight(variables[name]); total > maxBytes {
-			return fault.New(fault.LimitExceeded, "variables are used so often that their repeats come to more than %d MiB: split the operation", maxBytes>>20)
+			return 0, fault.New(fault.LimitExceeded, "variables are used so often that their repeats come to more than %d MiB: split the operation", maxBytes>>20)
 		}
 	}
-	return nil
+	return total, nil
 }
 
 // weight is about what a decoded value takes in memory.

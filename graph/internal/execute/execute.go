@@ -12,6 +12,7 @@ import (
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
 // Executor is safe for concurrent use.
@@ -38,7 +39,7 @@ func (e *Executor) Start(ctx context.Context, operation document.Operation) func
 		OperationName:          operation.Definition.Name,
 		Variables:              operation.Variables,
 		RecoverFunc:            e.recovered,
-		ResolverMiddleware:     resolveField,
+		ResolverMiddleware:     chargeFields(memory.Of(ctx)),
 		RootResolverMiddleware: resolveRootField,
 	}
 	if operation.Definition.Operation == ast.Mutation {
@@ -65,7 +66,15 @@ func (e *Executor) recovered(ctx context.Context, thrown any) error {
 	return e.presenter.Panic(ctx, thrown)
 }
 
-func resolveField(ctx context.Context, next graphql.Resolver) (any, error) { return next(ctx) }
+// chargeFields counts what gqlgen keeps for each field until the response is written. A failed charge
+// stops the operation at its next read or list.
+func chargeFields(account *memory.Account) graphql.FieldMiddleware {
+	const fieldBytes = 160
+	return func(ctx context.Context, next graphql.Resolver) (any, error) {
+		_ = account.Charge(fieldBytes)
+		return next(ctx)
+	}
+}
 
 func resolveRootField(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {
 	return next(ctx)

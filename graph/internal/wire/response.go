@@ -3,6 +3,8 @@ package wire
 import (
 	"cmp"
 	"encoding/json"
+	"slices"
+	"time"
 
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
@@ -49,34 +51,56 @@ func (r Response) Code() fault.Code {
 	return cmp.Or(code, SubgraphError)
 }
 
+// RetryAfter returns the time to wait that the first error names, or 0.
+func (r Response) RetryAfter() time.Duration {
+	if len(r.Errors) == 0 {
+		return 0
+	}
+	milliseconds, _ := r.Errors[0].Extensions["retryAfterMs"].(int64)
+	return time.Duration(milliseconds) * time.Millisecond
+}
+
 // Empty reports whether there is nothing to send, as at the normal end of a subscription.
 func (r Response) Empty() bool { return r.Data == nil && len(r.Errors) == 0 }
 
-// JSON encodes the response. Data is copied as it is, where json.Marshal would parse it again.
+// JSON encodes the response.
 func (r Response) JSON() []byte {
-	const roomForKeys = 64
-	out := append(make([]byte, 0, len(r.Data)+len(r.Cursor)+roomForKeys), '{')
-	member := func(key string, value []byte) {
-		if len(out) > 1 {
-			out = append(out, ',')
-		}
-		out = append(append(out, key...), value...)
-	}
+	before, data, after := r.Parts()
+	return slices.Concat(before, data, after)
+}
+
+// Parts returns the encoded response in three parts, so that large data can be sent without a copy. Data is
+// taken as it is, where json.Marshal would parse it again.
+func (r Response) Parts() (before, data, after []byte) {
+	before = append(make([]byte, 0, len(`{"data":`)), '{')
 	if len(r.Errors) > 0 {
-		member(`"errors":`, Encode(r.Errors))
+		before = append(append(before, `"errors":`...), Encode(r.Errors)...)
 	}
 	if r.Data != nil {
-		member(`"data":`, r.Data)
+		if len(r.Errors) > 0 {
+			before = append(before, ',')
+		}
+		before = append(before, `"data":`...)
 	}
+
+	var extensions []byte
 	if r.Stale != nil {
-		member(`"extensions":`, jsonv.MustEncode(struct {
+		extensions = jsonv.MustEncode(struct {
 			Cursor string   `json:"cursor,omitempty"`
 			Stale  []string `json:"stale"`
-		}{r.Cursor, r.Stale}))
+		}{r.Cursor, r.Stale})
 	} else if r.Cursor != "" {
-		member(`"extensions":{"cursor":`, append(Encode(r.Cursor), '}'))
+		extensions = slices.Concat([]byte(`{"cursor":`), Encode(r.Cursor), []byte("}"))
 	}
-	return append(out, '}')
+	switch {
+	case extensions == nil:
+		after = []byte("}")
+	case r.Empty():
+		after = slices.Concat([]byte(`"extensions":`), extensions, []byte("}"))
+	default:
+		after = slices.Concat([]byte(`,"extensions":`), extensions, []byte("}"))
+	}
+	return before, r.Data, after
 }
 
 // Encode returns the JSON of a string or of errors made by Error, for which encoding cannot fail.

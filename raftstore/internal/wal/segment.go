@@ -96,6 +96,24 @@ func (s *segment) hasLaterAppend(data []byte) bool {
 	return false
 }
 
+// peek is read that leaves out the data of a command with more than most bytes.
+func (s *segment) peek(index uint64, most int, entry *raft.Log) error {
+	start, end := s.offsets[index-s.first], s.offsets[index-s.first+1]
+	if end-start-headBytes <= int64(most) {
+		return s.read(index, entry)
+	}
+	data := make([]byte, headBytes)
+	if _, err := s.file.ReadAt(data, start); err != nil {
+		return err
+	}
+	h, ok := s.salt.readHead(data)
+	if !ok || h.index != index || h.kind != raft.LogCommand {
+		return s.read(index, entry)
+	}
+	*entry = raft.Log{Index: h.index, Term: h.term, Type: h.kind}
+	return nil
+}
+
 func (s *segment) read(index uint64, entry *raft.Log) error {
 	start, end := s.offsets[index-s.first], s.offsets[index-s.first+1]
 	data := make([]byte, end-start)

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"sort"
@@ -115,13 +116,16 @@ func (l *Log) LastIndex() (uint64, error) {
 }
 
 // GetLog implements raft.LogStore.
-func (l *Log) GetLog(index uint64, entry *raft.Log) error {
+func (l *Log) GetLog(index uint64, entry *raft.Log) error { return l.Peek(index, math.MaxInt, entry) }
+
+// Peek is GetLog that leaves out the data of a command with more than most bytes.
+func (l *Log) Peek(index uint64, most int, entry *raft.Log) error {
 	l.mu.RLock()
 	defer l.mu.RUnlock()
 	if first, last := l.bounds(); index == 0 || index < first || index > last {
 		return raft.ErrLogNotFound
 	}
-	return l.segments[sort.Search(len(l.segments), func(i int) bool { return l.segments[i].next() > index })].read(index, entry)
+	return l.segments[sort.Search(len(l.segments), func(i int) bool { return l.segments[i].next() > index })].peek(index, most, entry)
 }
 
 func (l *Log) change(fn func() error) error {

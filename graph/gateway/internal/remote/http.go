@@ -20,6 +20,7 @@ import (
 
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 func (r *Remote) send(ctx context.Context, url, accept string, request Request, body []byte) (*http.Response, *failure) {
@@ -67,8 +68,7 @@ func (r *Remote) tooLarge() *failure {
 
 // read takes a GraphQL response with any status but a 3xx or 5xx.
 func (r *Remote) read(ctx context.Context, response *http.Response) (wire.Response, *failure) {
-	text := bytes.NewBuffer(make([]byte, 0, min(max(response.ContentLength, 0), r.MaxReplyBytes, 1<<20)+bytes.MinRead))
-	_, err := text.ReadFrom(io.LimitReader(response.Body, r.MaxReplyBytes+1))
+	text, err := memory.Of(ctx).ReadBody(io.LimitReader(response.Body, r.MaxReplyBytes+1), min(response.ContentLength, r.MaxReplyBytes+1))
 	status := &failure{cause: fmt.Sprint("has answered with status ", response.StatusCode), lasting: response.StatusCode < 500}
 	switch {
 	case response.StatusCode/100 == 3:
@@ -76,12 +76,14 @@ func (r *Remote) read(ctx context.Context, response *http.Response) (wire.Respon
 		return wire.Response{}, status
 	case response.StatusCode >= 500:
 		return wire.Response{}, status
+	case memory.IsRefusal(err):
+		return wire.Response{}, &failure{cause: "has sent more than this node has memory for", lasting: true, callers: true}
 	case err != nil:
 		return wire.Response{}, r.explain(ctx, err)
-	case int64(text.Len()) > r.MaxReplyBytes:
+	case int64(len(text)) > r.MaxReplyBytes:
 		return wire.Response{}, r.tooLarge()
 	}
-	reply, ok := r.parse(text.Bytes())
+	reply, ok := r.parse(text)
 	if ok {
 		return reply, nil
 	}

@@ -5,12 +5,11 @@ package runner
 import (
 	"slices"
 
-	"github.com/vektah/gqlparser/v2/gqlerror"
-
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/memory"
 )
 
 // Runner runs the plan of one operation.
@@ -22,11 +21,13 @@ type Runner struct {
 	Fetch func(request *plan.Request, variables []byte) wire.Response
 	// Denial is the error of the fields that the caller may not have.
 	Denial *fault.Error
+	// Memory is charged with the response.
+	Memory *memory.Account
 }
 
 // Answer returns the response. For a subscription, that is to an event of its first request.
 func (r Runner) Answer(event *wire.Response) wire.Response {
-	w := &writer{denial: r.Denial, out: make([]byte, 0, 1<<10)}
+	w := &writer{denial: r.Denial, memory: r.Memory, out: make([]byte, 0, 1<<10)}
 	var stale []string
 	for i := range r.Plan.Stages {
 		s := &stage{Runner: r, Stage: &r.Plan.Stages[i], root: &value{raw: "{}"}}
@@ -44,9 +45,8 @@ func (r Runner) Answer(event *wire.Response) wire.Response {
 	if len(r.Plan.Stages) == 0 {
 		w.out = append(w.out, "{}"...)
 	}
-	if len(w.out) >= maxResponseBytes {
-		tooLarge := &fault.Error{Code: fault.LimitExceeded, Message: "the response would pass 256 MiB: ask for less"}
-		return wire.Response{Data: []byte("null"), Errors: gqlerror.List{wire.Error(tooLarge, nil, nil)}}
+	if err := r.Memory.Err(); err != nil {
+		return wire.Failure(fault.From(err))
 	}
 	return wire.Response{Data: w.out, Errors: w.errors, Stale: slices.Compact(slices.Sorted(slices.Values(stale)))}
 }

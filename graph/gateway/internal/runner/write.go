@@ -10,9 +10,10 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/memory"
 )
 
-const maxErrors, maxResponseBytes = 1000, 256 << 20
+const maxErrors = 1000
 
 // writer makes the response of the tree. Its methods report false if they have written nothing, for a null.
 type writer struct {
@@ -20,6 +21,17 @@ type writer struct {
 	path   []step
 	errors gqlerror.List
 	denial *fault.Error
+
+	memory *memory.Account
+	// charged is the capacity of out that memory has been charged with.
+	charged int
+}
+
+// hasRoom charges what the response has grown by, and reports whether the node has the memory for that.
+func (w *writer) hasRoom() bool {
+	grown := max(0, cap(w.out)-w.charged)
+	w.charged += grown
+	return w.memory.Charge(2*grown) == nil // it is copied when it grows again
 }
 
 // step is a name, or if that is empty an index.
@@ -108,7 +120,7 @@ func (w *writer) field(v *value, f *plan.Field) bool {
 func (w *writer) value(v *value, f *plan.Field, t *ast.Type) bool {
 	w.reportProblems(v)
 	switch {
-	case !v.isNull() && len(w.out) < maxResponseBytes && w.content(v, f, t):
+	case !v.isNull() && w.hasRoom() && w.content(v, f, t):
 		return true
 	case !t.NonNull:
 		w.out = append(w.out, "null"...)

@@ -8,9 +8,18 @@ import { words } from "../ui/format";
 import { Badge, Card, Facts, Loaded, Page, Problem } from "../ui/layout";
 import { Table } from "../ui/table";
 
-const Status = gql(`query Cluster { cluster { nodeId leaderId members { id role url raftAddress version healthy lag diskFull } } }`);
+const Status = gql(`query Cluster {
+  cluster { nodeId leaderId members { id role url raftAddress version healthy lag diskFull problem } }
+}`);
 const Changed = gql(`subscription ClusterChanged { clusterChanged { leaderId } }`);
 const Transfer = gql(`mutation Transfer($to: ID) { transferLeadership(to: $to) { leaderId } }`);
+
+function Health({ healthy, diskFull, problem }: { healthy: boolean; diskFull: boolean; problem: string | null }) {
+  if (problem) return <Badge tone="bad">problem</Badge>;
+  if (diskFull) return <Badge tone="bad">disk full</Badge>;
+  if (!healthy) return <Badge tone="bad">unhealthy</Badge>;
+  return <Badge tone="good">healthy</Badge>;
+}
 
 export function Cluster() {
   // Lag is polled, and that also shows all else if the subscription ends.
@@ -28,6 +37,13 @@ export function Cluster() {
           return (
             <>
               {!leaderId && <Problem>There is no leader, so writes are refused. Bring back a majority of the voters.</Problem>}
+              {members
+                .filter((m) => m.problem)
+                .map((m) => (
+                  <Problem key={m.id}>
+                    {m.id}: {m.problem}.
+                  </Problem>
+                ))}
               <Card>
                 <Facts
                   facts={{ Leader: leaderId, "This node": nodeId, Voters: voters.length, "Voters that may fail": Math.max(0, spare) }}
@@ -41,15 +57,7 @@ export function Cluster() {
                   columns={[
                     ["Member", (m) => m.id],
                     ["Role", (m) => <Badge tone={m.role === "LEADER" ? "good" : ""}>{words(m.role)}</Badge>],
-                    [
-                      "Health",
-                      (m) =>
-                        m.healthy && !m.diskFull ? (
-                          <Badge tone="good">healthy</Badge>
-                        ) : (
-                          <Badge tone="bad">{m.diskFull ? "disk full" : "unhealthy"}</Badge>
-                        ),
-                    ],
+                    ["Health", (m) => <Health {...m} />],
                     ["URL", (m) => <code>{m.url}</code>],
                     ["Raft", (m) => <code>{m.raftAddress}</code>],
                     ["Version", (m) => m.version],

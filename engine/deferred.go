@@ -1,0 +1,16 @@
+package engine
+
+// CanDefer reports whether the command may leave a part of its work to a chore. A step of a transaction may
+// not, since a transaction is one commit.
+func (tx *Tx) CanDefer() bool {
+	return tx.request.Op != Transaction{}.Op() && ActiveFormat(tx) >= 2
+}
+
+// Defer says that a chore will finish the command, and will then delete a key. The command's sender waits for that.
+func (tx *Tx) Defer(key string) { tx.unfinished = []byte(key) }
+
+// Delegated is implemented by a chore that finishes a caller's command.
+type Delegated interface {
+	// OnBehalfOf returns the name of the caller, who counts as the author.
+	OnBehalfOf() string
+}

@@ -1,0 +1,92 @@
+package sinks
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/graft/graft/engine"
+)
+
+const (
+	// roundItems ends a round of commits, so that a round holds up other writes only briefly.
+	roundItems = 1000
+	// While others write too, the sinks rest restFactor times as long as their last round took, up to longestRest.
+	restFactor  = 3
+	longestRest = time.Second
+)
+
+// committer makes the commits of all sinks together, in rounds. The commits of a round share an entry of the
+// log, and each keeps its own outcome and author.
+//
+// Many sinks can turn one write into hundreds. Resting between rounds leaves most of the cluster's time to
+// its clients; the sinks then lag, and catch up in larger batches.
+type committer struct {
+	engine  *engine.Engine
+	waiting chan *commit
+}
+
+// commit is one sink's write.
+type commit struct {
+	items int
+	write func() error
+	done  chan error
+}
+
+func newCommitter(e *engine.Engine) *committer {
+	return &committer{engine: e, waiting: make(chan *commit)}
+}
+
+// commit runs write in the next round that has room for it. items is how many queue items it adds.
+func (c *committer) commit(ctx context.Context, items int, write func() error) error {
+	next := &commit{items: items, write: write, done: make(chan error, 1)}
+	select {
+	case c.waiting <- next:
+		return <-next.done
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (c *committer) run(ctx context.Context) {
+	for {
+		before := c.commitCount()
+		var round []*commit
+		select {
+		case first := <-c.waiting:
+			round = c.gather(first)
+		case <-ctx.Done():
+			return
+		}
+		began := time.Now()
+		var writes sync.WaitGroup
+		for _, member := range round {
+			writes.Go(func() { member.done <- member.write() })
+		}
+		writes.Wait()
+		if othersWrite := c.commitCount() > before+uint64(len(round)); othersWrite {
+			pause(ctx, min(restFactor*time.Since(began), longestRest))
+		}
+	}
+}
+
+// gather adds the commits that are waiting, and waits for none.
+func (c *committer) gather(first *commit) []*commit {
+	const checkpointItems = 3 // what moving a checkpoint costs, counted in items
+	round := []*commit{first}
+	for items := first.items + checkpointItems; items < roundItems; {
+		select {
+		case next := <-c.waiting:
+			round = append(round, next)
+			items += next.items + checkpointItems
+		default:
+			return round
+		}
+	}
+	return round
+}
+
+func (c *committer) commitCount() uint64 {
+	position, _ := c.engine.Position()
+	return position.Cursor.Commit
+}
