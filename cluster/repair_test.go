@@ -77,7 +77,7 @@ func TestADamagedMemberRefusesItsDataAndRepairsItselfFromAPeer(t *testing.T) {
 func TestDamageIsNotPassedOn(t *testing.T) {
 	t.Parallel()
 	for name, meet := range map[string]func(*testing.T, *testcluster.Node) bool{
-		"by a backup": func(t *testing.T, n *testcluster.Node) bool {
+		"by a backup": func(_ *testing.T, n *testcluster.Node) bool {
 			status, _ := n.Get("/backup", testkit.RootToken)
 			return status == http.StatusServiceUnavailable
 		},

@@ -67,7 +67,7 @@ func commandsIn(format int, types map[string][2]reflect.Type) string {
 	fmt.Fprintf(&lines, "entry %s\n", shapeIn(format, reflect.TypeFor[engine.Entry]()))
 	for _, op := range slices.Sorted(maps.Keys(types)) {
 		command, result := types[op][0], types[op][1]
-		if versioned, ok := reflect.Zero(command).Interface().(engine.Versioned); !ok || versioned.Since() <= format {
+		if versioned, ok := reflect.TypeAssert[engine.Versioned](reflect.Zero(command)); !ok || versioned.Since() <= format {
 			fmt.Fprintf(&lines, "%s %s -> %s\n", op, shapeIn(format, command), shapeIn(format, result))
 		}
 	}

@@ -58,15 +58,26 @@ func TestABusyKindDoesNotPushOutAnother(t *testing.T) {
 	}
 }
 
+// written is one write, with the feed's cursor before it.
+type written struct {
+	before feed.Cursor
+	kind   feed.Kind
+	key    string
+}
+
+func keysOfKind(writes []written, kind feed.Kind) (keys []string) {
+	for _, w := range writes {
+		if w.kind == kind {
+			keys = append(keys, w.key)
+		}
+	}
+	return keys
+}
+
 // However the feed is trimmed, also across the upgrade, a read has all the changes that it asks for, or fails.
 func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 	testkit.Property(t, 60, func(rt *rapid.T) {
 		e := testengine.OpenEmpty(t)
-		type written struct {
-			before feed.Cursor
-			kind   feed.Kind
-			key    string
-		}
 		var history []written
 		upgradeAt := rapid.IntRange(0, 30).Draw(rt, "upgrade")
 		for n := range 60 {
@@ -89,12 +100,7 @@ func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 
 			from := rapid.IntRange(0, n).Draw(rt, "from")
 			for _, kind := range []feed.Kind{hosts.HostKind, cache.Kind} {
-				var want []string
-				for _, w := range history[from:] {
-					if w.kind == kind {
-						want = append(want, w.key)
-					}
-				}
+				want := keysOfKind(history[from:], kind)
 				got, err := readKinds(e, history[from].before, kind)
 				needless := err != nil && want == nil && from >= upgradeAt
 				if err == nil && !slices.Equal(got, want) || needless {

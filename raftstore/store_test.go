@@ -71,7 +71,7 @@ func (p peersOf) DialRaft(ctx context.Context, server string) (net.Conn, error) 
 
 func (p peersOf) Progress(_ context.Context, server string) (Progress, error) {
 	other, _ := p.members.Load(server)
-	return other.(*member).Store.Progress(), nil
+	return other.(*member).Progress(), nil
 }
 
 type lossyConn struct {

@@ -3,7 +3,6 @@
 package faulttest
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -34,7 +33,7 @@ func (s strike) overload(nodes ...*node) {
 	requests := []client.Request{
 		{
 			Query:     `mutation($e: [EventInput!]!) { ingestEvents(input: {table: "flood", events: $e}) { stored } }`,
-			Variables: client.Variables{"e": json.RawMessage(jsonv.MustEncode(slices.Repeat([]client.Variables{event}, 10_000)))},
+			Variables: client.Variables{"e": jsonv.MustEncode(slices.Repeat([]client.Variables{event}, 10_000))},
 		},
 		{Query: "{ " + aliases.String() + "}"},
 	}

@@ -51,7 +51,7 @@ func TestBusyCacheDoesNotPushOutTheChangesOfAHostSink(t *testing.T) {
 	testkit.Eventually(t, func() error {
 		response := root.Try(`query ($after: Cursor) { changePage(after: $after, kinds: [CACHE_ENTRY]) { more } }`, client.Variables{"after": start})
 		if code := fault.CodeOf(response.Err()); code != fault.CursorExpired {
-			return fmt.Errorf("the cache's changes give %v", response.Err())
+			return fmt.Errorf("the cache's changes give %s", response.Raw)
 		}
 		return nil
 	})
