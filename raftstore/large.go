@@ -24,7 +24,8 @@ const (
 	// The leader sets a milestone after each milestoneBytes of large requests, and lets the next one in only
 	// when the voters have applied the milestone before the last.
 	milestoneBytes = 1 << 20
-	// A voter that has not got there within voterPatience is not waited for during the next voterPardon.
+	// The leader waits up to voterPatience for a voter to apply a milestone. After a voter has missed one,
+	// the leader does not wait for that voter again until voterPardon has passed.
 	voterPatience = 2 * time.Second
 	voterPardon   = 15 * time.Second
 )
@@ -34,7 +35,8 @@ type largeWrites struct {
 	inFlight *semaphore.Weighted
 
 	mu sync.Mutex
-	// byAuthor has a line for each caller before the common one, so that callers take turns.
+	// byAuthor has a line for each caller. A request waits in its caller's line first, and then for inFlight.
+	// One caller with many requests therefore cannot keep the other callers waiting.
 	byAuthor map[string]*authorLine
 
 	pacing         sync.Mutex // guards the rest, and is held while the leader waits for the voters
