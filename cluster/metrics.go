@@ -47,8 +47,10 @@ func (n *Node) Collectors() []prometheus.Collector {
 		gauge("memory_held_bytes", "The memory that requests are charged with.", func() int64 { return n.Memory().Usage().Bytes }),
 		gauge("memory_waiting_requests", "Requests that wait for memory.", func() int64 { return n.Memory().Usage().Waiting }),
 		gauge("parked_requests", "Open subscriptions, long polls, WebSockets and memcached connections.", func() int64 { return n.Memory().Usage().Parked }),
-		prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "graft_memory_refusals_total", Help: "Requests that were refused for want of memory."},
-			func() float64 { return float64(n.Memory().Usage().Refused) }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "graft_memory_refusals_total",
+			Help: "Requests that were refused because the node was short of memory, or had too many requests to decode or keep open.",
+		}, func() float64 { return float64(n.Memory().Usage().Refused) }),
 		flag("has_leader", "1 if this node knows a leader.", func() bool { return n.store.Leadership().Leader != "" }),
 		flag("is_leader", "1 if this node leads.", func() bool { return n.store.Leadership().Mine }),
 		gauge("raft_term", "The term that this node is in.", func() int64 { return int64(n.store.Progress().Term) }),

@@ -15,6 +15,8 @@ func TestMemoryLimitIsASize(t *testing.T) {
 	term := newTerminal(t)
 	term.fails(`write a size such as 512MiB or 2GiB, not "lots"`, "serve", "--memory-limit", "lots")
 	term.fails(`write a size such as 512MiB or 2GiB, not "1GiBs"`, "serve", "--memory-limit", "1GiBs")
+	term.fails(`write a size such as 512MiB or 2GiB, not "nan GiB"`, "serve", "--memory-limit", "nan GiB")
+	term.fails(`write a size such as 512MiB or 2GiB, not "inf GiB"`, "serve", "--memory-limit", "inf GiB")
 	term.fails(`a node needs 256MiB or more, not "512"`, "serve", "--memory-limit", "512")
 	term.with("GRAFT_MEMORY_LIMIT=100MB").fails("a node needs 256MiB or more", "serve")
 }

@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"runtime/debug"
 	"strconv"
@@ -33,7 +34,7 @@ func (s *memorySize) UnmarshalText(text []byte) error {
 	unit, known := sizeUnits[given[len(digits):]]
 	bytes := number * unit
 	switch {
-	case err != nil || !known || bytes > most:
+	case err != nil || !known || math.IsNaN(bytes) || bytes > most:
 		return fmt.Errorf("write a size such as 512MiB or 2GiB, not %q", text)
 	case bytes < memory.MinLimit:
 		return fmt.Errorf("a node needs %dMiB or more, not %q", memory.MinLimit>>20, text)

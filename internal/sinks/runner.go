@@ -65,7 +65,9 @@ func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 		}
 		if err = s.deliver(ctx, session.Caller(), session.Cursor(), claimed); ctx.Err() == nil {
 			claim.Failure = new(strings.ToValidUTF8(fmt.Sprintf("%.1000s", err), ""))
-			s.log.Warn("a sink has failed, and tries again", "sink", sink.Name, "failures", claimed.Failures+1) // the cause may quote data
+			// The cause may quote data, so it stays out of the log.
+			s.log.Warn("a sink has failed, and tries again; graft sinks list shows the cause",
+				"sink", sink.Name, "failures", claimed.Failures+1)
 		}
 	}
 }
