@@ -42,11 +42,11 @@ models:
   Operator: {model: github.com/graft/graft/engine/filter.Op}
   PageInfo: {model: github.com/graft/graft/graph.PageInfo}
 
-  Change: {model: github.com/graft/graft/internal/changes.Change}
-  ChangeBatch: {model: github.com/graft/graft/internal/changes.Batch}
-  ChangePage: {model: github.com/graft/graft/internal/changes.Batch}
-  PolledChanges: {model: github.com/graft/graft/internal/changes.Polled}
-  ConsumerLag: {model: github.com/graft/graft/internal/changes.Lag}
+  Change: {model: github.com/graft/graft/internal/service/feedsvc.Change}
+  ChangeBatch: {model: github.com/graft/graft/internal/service/feedsvc.Batch}
+  ChangePage: {model: github.com/graft/graft/internal/service/feedsvc.Batch}
+  PolledChanges: {model: github.com/graft/graft/internal/service/feedsvc.Polled}
+  ConsumerLag: {model: github.com/graft/graft/internal/service/feedsvc.Lag}
   ConsumerPartition: {model: github.com/graft/graft/graph.ConsumerPartition}
   ConsumerGroup:
     model: github.com/graft/graft/graph.ConsumerGroup
@@ -58,12 +58,12 @@ models:
   SinkTrigger: {model: github.com/graft/graft/engine/propagation.Trigger}
   SinkField: {model: github.com/graft/graft/engine/propagation.Mapping}
   SinkFieldInput: {model: github.com/graft/graft/engine/propagation.Mapping}
-  SinkInput: {model: github.com/graft/graft/internal/sinks.Input}
-  SinkTargetInput: {model: github.com/graft/graft/internal/sinks.Target}
-  SinkTopicInput: {model: github.com/graft/graft/internal/sinks.Topic}
-  SinkTableInput: {model: github.com/graft/graft/internal/sinks.Table}
-  Filter: {model: github.com/graft/graft/internal/fql.Input}
-  Comparison: {model: github.com/graft/graft/internal/fql.Comparison}
+  SinkInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Input}
+  SinkTargetInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Target}
+  SinkTopicInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Topic}
+  SinkTableInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Table}
+  Filter: {model: github.com/graft/graft/internal/service/eventsvc/fql.Input}
+  Comparison: {model: github.com/graft/graft/internal/service/eventsvc/fql.Comparison}
   ChangeKind: {model: github.com/graft/graft/engine/feed.Kind}
   ChangeOp: {model: github.com/graft/graft/engine/feed.Op}
 
@@ -107,20 +107,20 @@ models:
   AccountIdentityInput: {model: github.com/graft/graft/engine/accounts.Identity}
   AccountSecurity: {model: github.com/graft/graft/engine/accounts.Security}
   AccountChange: {model: github.com/graft/graft/graph.AccountChange}
-  AccountInput: {model: github.com/graft/graft/internal/identity.NewAccount}
-  AccountImportInput: {model: github.com/graft/graft/internal/identity.Import}
+  AccountInput: {model: github.com/graft/graft/internal/service/accountsvc.NewAccount}
+  AccountImportInput: {model: github.com/graft/graft/internal/service/accountsvc.Import}
   AccountImportResult: {model: github.com/graft/graft/engine/accounts.ImportResult}
   AccountImportProblem: {model: github.com/graft/graft/engine/accounts.ImportProblem}
-  ImportedAccount: {model: github.com/graft/graft/internal/identity.ImportedAccount}
+  ImportedAccount: {model: github.com/graft/graft/internal/service/accountsvc.ImportedAccount}
   ContactSlot: {model: github.com/graft/graft/engine/accounts.Slot}
-  ContactInput: {model: github.com/graft/graft/internal/identity.ContactChange}
+  ContactInput: {model: github.com/graft/graft/internal/service/accountsvc.ContactChange}
   ProfileInput: {model: github.com/graft/graft/engine/accounts.Profile}
 
-  SignInInput: {model: github.com/graft/graft/internal/identity.SignIn}
-  SignUpInput: {model: github.com/graft/graft/internal/identity.SignUp}
-  TotpSetup: {model: github.com/graft/graft/internal/identity.TOTPSetup}
-  ApiKeyInput: {model: github.com/graft/graft/internal/identity.NewKey}
-  IssuedApiKey: {model: github.com/graft/graft/internal/identity.IssuedKey}
+  SignInInput: {model: github.com/graft/graft/internal/service/accountsvc.SignIn}
+  SignUpInput: {model: github.com/graft/graft/internal/service/accountsvc.SignUp}
+  TotpSetup: {model: github.com/graft/graft/internal/service/accountsvc.TOTPSetup}
+  ApiKeyInput: {model: github.com/graft/graft/internal/service/accountsvc.NewKey}
+  IssuedApiKey: {model: github.com/graft/graft/internal/service/accountsvc.IssuedKey}
 
   TenantStatus: {model: github.com/graft/graft/engine/accounts.Status}
   PasswordPolicy: {model: github.com/graft/graft/engine/accounts.PasswordPolicy}
@@ -132,12 +132,12 @@ models:
   MessageMedium: {model: github.com/graft/graft/engine/accounts.Medium}
   MessageChannel: {model: github.com/graft/graft/engine/accounts.Channel}
   MessageDelivery: {model: github.com/graft/graft/engine/accounts.Delivery}
-  SmtpSecurity: {model: github.com/graft/graft/internal/identity/courier.Security}
-  SmtpInput: {model: github.com/graft/graft/internal/identity/courier.SMTP}
-  WebhookInput: {model: github.com/graft/graft/internal/webhook.Endpoint}
+  SmtpSecurity: {model: github.com/graft/graft/internal/service/accountsvc/courier.Security}
+  SmtpInput: {model: github.com/graft/graft/internal/service/accountsvc/courier.SMTP}
+  WebhookInput: {model: github.com/graft/graft/internal/protocol/webhook.Endpoint}
   CodeUseCase: {model: github.com/graft/graft/engine/accounts.UseCase}
   CodeUseCaseInput: {model: github.com/graft/graft/engine/accounts.PutUseCase}
-  CodeRequest: {model: github.com/graft/graft/internal/identity.CodeRequest}
+  CodeRequest: {model: github.com/graft/graft/internal/service/accountsvc.CodeRequest}
 
   QueueItem:
     model: github.com/graft/graft/graph.QueueItem
@@ -158,7 +158,7 @@ models:
   CacheEntry: {model: github.com/graft/graft/graph.CacheEntry}
   RefreshClaim: {model: github.com/graft/graft/engine/cache.Claim}
   CacheOrigin: {model: github.com/graft/graft/engine/cache.Origin}
-  CacheOriginInput: {model: github.com/graft/graft/internal/caching/origin.Origin}
+  CacheOriginInput: {model: github.com/graft/graft/internal/service/cachesvc/origin.Origin}
   CacheBucket: {model: github.com/graft/graft/graph.CacheBucket}
   CacheBucketInput: {model: github.com/graft/graft/engine/cache.PutBucket}
 
@@ -181,12 +181,12 @@ models:
   EventInput: {model: github.com/graft/graft/engine/events.NewEvent}
   IngestInput: {model: github.com/graft/graft/engine/events.Ingest}
   IngestResult: {model: github.com/graft/graft/graph.IngestResult}
-  EventSort: {model: github.com/graft/graft/internal/analytics.Order}
+  EventSort: {model: github.com/graft/graft/internal/service/eventsvc.Order}
   EventConnection: {model: github.com/graft/graft/graph.EventConnection}
-  EventAnalytics: {model: github.com/graft/graft/internal/analytics.Selection}
-  AggregateFunction: {model: github.com/graft/graft/internal/analytics.Func}
-  Period: {model: github.com/graft/graft/internal/analytics.Period}
-  TimeBuckets: {model: github.com/graft/graft/internal/analytics.Buckets}
+  EventAnalytics: {model: github.com/graft/graft/internal/service/eventsvc.Selection}
+  AggregateFunction: {model: github.com/graft/graft/internal/service/eventsvc.Func}
+  Period: {model: github.com/graft/graft/internal/service/eventsvc.Period}
+  TimeBuckets: {model: github.com/graft/graft/internal/service/eventsvc.Buckets}
   EventDashboard: {model: github.com/graft/graft/engine/dashboards.Dashboard}
   EventDashboardInput: {model: github.com/graft/graft/engine/dashboards.Put}
   EventWidget: {model: github.com/graft/graft/engine/dashboards.Widget}

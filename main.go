@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/graft/graft/internal/cli"
+	"github.com/graft/graft/internal/app/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

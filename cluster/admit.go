@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
 

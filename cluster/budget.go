@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // Memory returns the budget that all of the node's requests share.

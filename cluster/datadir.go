@@ -16,7 +16,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 // The files of a data directory.
@@ -131,7 +131,7 @@ func keep(path, text string) error {
 	if old, err := os.ReadFile(path); err == nil && string(old) == text+"\n" {
 		return nil
 	}
-	return durable.WriteFile(path, []byte(text+"\n"))
+	return disk.WriteFile(path, []byte(text+"\n"))
 }
 
 func openEngine(dir string, handlers []engine.Handler, failed func(error)) (*engine.Engine, error) {

@@ -3,8 +3,8 @@ package cluster
 import (
 	"math"
 
-	"github.com/graft/graft/internal/diskspace"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 func errDiskFull(node string) error {
@@ -25,7 +25,7 @@ func (n *Node) memberWithFullDisk() string {
 
 // freeBytes is generous if the system cannot tell.
 func (n *Node) freeBytes() int64 {
-	free, _, err := diskspace.Of(n.config.Dir)
+	free, _, err := disk.Space(n.config.Dir)
 	if err != nil {
 		return math.MaxInt64
 	}
@@ -34,7 +34,7 @@ func (n *Node) freeBytes() int64 {
 
 // defaultReserve covers the writes that are under way, and the files' growth in steps of 16 MiB.
 func defaultReserve(dir string) int64 {
-	_, total, _ := diskspace.Of(dir) // none, if the system cannot tell
+	_, total, _ := disk.Space(dir) // none, if the system cannot tell
 	return min(256<<20, total/3)
 }
 

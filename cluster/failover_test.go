@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/node"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 const readA = `{ host(name: "a") { config } }`

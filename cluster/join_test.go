@@ -10,9 +10,9 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/node"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // wantRefused checks that a node does not start, or stops by itself, for a reason.

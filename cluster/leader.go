@@ -7,8 +7,8 @@ import (
 
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
 

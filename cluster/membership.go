@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
 

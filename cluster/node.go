@@ -20,13 +20,13 @@ import (
 	"github.com/graft/graft/cluster/internal/clock"
 	"github.com/graft/graft/cluster/internal/peer"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
-	"github.com/graft/graft/internal/rounds"
-	"github.com/graft/graft/internal/seal"
-	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/base/seal"
+	"github.com/graft/graft/internal/base/sharedcall"
+	"github.com/graft/graft/internal/base/watch"
 	"github.com/graft/graft/raftstore"
 )
 
@@ -83,7 +83,7 @@ type Node struct {
 	store   *raftstore.Store
 	opened  atomic.Bool // store is set; probes are answered before that
 
-	barriers    *rounds.Runner[uint64]
+	barriers    *sharedcall.Runner[uint64]
 	membership  sync.Mutex // the leader changes one thing at a time
 	abilities   abilityCache
 	fullMember  atomic.Pointer[string] // a member whose disk the leader last found to be nearly full, or nil
@@ -118,7 +118,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}
 	n := &Node{config: config, log: config.Logger, surveyNow: make(chan struct{}, 1), metrics: newMetrics(), gate: newGatekeeper(), tail: feed.NewTail()}
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
-	n.barriers = rounds.New(n.readIndex)
+	n.barriers = sharedcall.New(n.readIndex)
 	n.clock = clock.New(config.Clock, lastKnownTime(config.Dir))
 	if err := n.open(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())

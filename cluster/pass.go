@@ -9,12 +9,12 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/limiter"
-	"github.com/graft/graft/internal/seal"
+	"github.com/graft/graft/internal/base/ratelimit"
+	"github.com/graft/graft/internal/base/seal"
 )
 
 // Identify returns who holds a token that is not the root token, or who calls with none. Its answer
@@ -40,13 +40,13 @@ func (s *standing) expired(now time.Time) bool {
 // gatekeeper has what a node remembers of callers.
 type gatekeeper struct {
 	standings *lru.Cache[seal.Key, *standing] // by the token's hash
-	rates     *limiter.Limiter[string]        // by the caller's name
+	rates     *ratelimit.Limiter[string]      // by the caller's name
 }
 
 func newGatekeeper() gatekeeper {
 	const remembered = 50_000
 	standings, _ := lru.New[seal.Key, *standing](remembered) // it fails only for a size below 1
-	return gatekeeper{standings: standings, rates: limiter.New[string](remembered)}
+	return gatekeeper{standings: standings, rates: ratelimit.New[string](remembered)}
 }
 
 // Pass is a request that has been let in, going by this node's copy of the state. A Session makes sure
@@ -84,7 +84,7 @@ func (n *Node) Authenticate(ctx context.Context, credentials access.Credentials)
 		return Pass{}, fault.New(fault.Forbidden, "this key may not be used from %s: call from one of its addresses", credentials.Address)
 	}
 	if caller.PerMinute > 0 {
-		if wait := n.gate.rates.Take(caller.Name, limiter.Rate{Burst: caller.PerMinute, Refill: time.Minute}); wait > 0 {
+		if wait := n.gate.rates.Take(caller.Name, ratelimit.Rate{Burst: caller.PerMinute, Refill: time.Minute}); wait > 0 {
 			return Pass{}, fault.Wait(wait, "this key may start %d operations a minute", caller.PerMinute)
 		}
 	}

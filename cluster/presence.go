@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
 )
 
 // runPresence sees to it that the cluster knows this node as it is: at its first start, after a move

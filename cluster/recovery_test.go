@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/node"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func TestABackupSeedsANewCluster(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/boltcheck"
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/boltcheck"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 const (
@@ -31,7 +31,7 @@ func (n *Node) openOrSetAside(saved identity) (*engine.Engine, error) {
 	if !damaged || saved.Stage != member {
 		return opened, err
 	}
-	if err := durable.Rename(filepath.Join(dir, stateFile), filepath.Join(dir, damagedStateFile)); err != nil {
+	if err := disk.Rename(filepath.Join(dir, stateFile), filepath.Join(dir, damagedStateFile)); err != nil {
 		return nil, errors.Join(damage, err)
 	}
 	if opened, err = openEngine(dir, n.config.Handlers, n.stop); err != nil {

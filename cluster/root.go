@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/seal"
+	"github.com/graft/graft/internal/base/seal"
 )
 
 const rootTokenPrefix = "graft_root_"

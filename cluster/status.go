@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/raftstore"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/graft/graft/cluster/internal/clock"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/raftstore"
 )
 

@@ -6,9 +6,9 @@ import (
 	"sync"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
 	"github.com/graft/graft/raftstore"
 )
 

@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/access"
 	"github.com/graft/graft/raftstore"
 )
 

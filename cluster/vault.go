@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/seal"
+	"github.com/graft/graft/internal/base/seal"
 )
 
 // dataKeyIDLength is how many bytes at the start of a sealed value name its key.

@@ -3,8 +3,8 @@ package engine
 import (
 	"time"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // From format 2 on, a large result is stored apart from its outcome, as an answer. The oldest answers

@@ -1,6 +1,6 @@
 package engine
 
-import "github.com/graft/graft/internal/fault"
+import "github.com/graft/graft/engine/fault"
 
 // Budget is a limit for one request, which the steps of a Transaction therefore share.
 type Budget struct {

@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // The feed and the remembered outcomes are part of the state, so the hash covers them.

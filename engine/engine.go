@@ -15,11 +15,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/internal/base/watch"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Position is how far a state has come.

@@ -14,9 +14,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var writeCommands = flag.Bool("write-commands", false, "write testdata/commands-N.txt for each format that has none")

@@ -3,9 +3,9 @@ package engine
 import (
 	"strings"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Hash returns the digest by which members compare their states.

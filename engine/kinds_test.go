@@ -10,13 +10,13 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func putEntry(key string) cache.Put {

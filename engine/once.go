@@ -5,10 +5,10 @@ import (
 	"iter"
 	"time"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

@@ -3,10 +3,10 @@ package engine
 import (
 	"time"
 
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 const redatingKey = "er" // redating, while records still have times from before a Rewind

@@ -3,9 +3,9 @@ package engine
 import (
 	"time"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 // sweep deletes old changes and outcomes. It carries its limits, so that a release with other

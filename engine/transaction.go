@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const maxSteps = 1000

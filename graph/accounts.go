@@ -1,23 +1,23 @@
 package graph
 
 import (
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 // AccountChange is a change of an account, among those of its batch.
 type AccountChange struct {
 	accounts.Summary
 	Op     feed.Op
-	Cohort cohort.Member[string]
+	Cohort batch.Member[string]
 }
 
 // Tenant is a tenant, among those that were fetched with it.
 type Tenant struct {
 	*accounts.Tenant
-	Cohort cohort.Member[*accounts.Tenant]
+	Cohort batch.Member[*accounts.Tenant]
 }
 
 // Account is an account as its reader may see it.

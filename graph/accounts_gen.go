@@ -13,7 +13,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -1174,8 +1174,8 @@ func (ec *executionContext) unmarshalInputAccountIdentityInput(ctx context.Conte
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputAccountImportInput(ctx context.Context, obj any) (identity.Import, error) {
-	var it identity.Import
+func (ec *executionContext) unmarshalInputAccountImportInput(ctx context.Context, obj any) (accountsvc.Import, error) {
+	var it accountsvc.Import
 	if obj == nil {
 		return it, nil
 	}
@@ -1211,7 +1211,7 @@ func (ec *executionContext) unmarshalInputAccountImportInput(ctx context.Context
 			it.Tenant = data
 		case "accounts":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("accounts"))
-			data, err := ec.unmarshalNImportedAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImportedAccountᚄ(ctx, v)
+			data, err := ec.unmarshalNImportedAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImportedAccountᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1235,8 +1235,8 @@ func (ec *executionContext) unmarshalInputAccountImportInput(ctx context.Context
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputAccountInput(ctx context.Context, obj any) (identity.NewAccount, error) {
-	var it identity.NewAccount
+func (ec *executionContext) unmarshalInputAccountInput(ctx context.Context, obj any) (accountsvc.NewAccount, error) {
+	var it accountsvc.NewAccount
 	if obj == nil {
 		return it, nil
 	}
@@ -1403,8 +1403,8 @@ func (ec *executionContext) unmarshalInputAccountUpdate(ctx context.Context, obj
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputContactInput(ctx context.Context, obj any) (identity.ContactChange, error) {
-	var it identity.ContactChange
+func (ec *executionContext) unmarshalInputContactInput(ctx context.Context, obj any) (accountsvc.ContactChange, error) {
+	var it accountsvc.ContactChange
 	if obj == nil {
 		return it, nil
 	}
@@ -1461,8 +1461,8 @@ func (ec *executionContext) unmarshalInputContactInput(ctx context.Context, obj 
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputImportedAccount(ctx context.Context, obj any) (identity.ImportedAccount, error) {
-	var it identity.ImportedAccount
+func (ec *executionContext) unmarshalInputImportedAccount(ctx context.Context, obj any) (accountsvc.ImportedAccount, error) {
+	var it accountsvc.ImportedAccount
 	if obj == nil {
 		return it, nil
 	}
@@ -2252,7 +2252,7 @@ func (ec *executionContext) unmarshalNAccountIdentityInput2githubᚗcomᚋseed�
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNAccountImportInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImport(ctx context.Context, v any) (identity.Import, error) {
+func (ec *executionContext) unmarshalNAccountImportInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImport(ctx context.Context, v any) (accountsvc.Import, error) {
 	res, err := ec.unmarshalInputAccountImportInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
@@ -2289,7 +2289,7 @@ func (ec *executionContext) marshalNAccountImportResult2ᚖgithubᚗcomᚋseed�
 	return ec._AccountImportResult(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalNAccountInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐNewAccount(ctx context.Context, v any) (identity.NewAccount, error) {
+func (ec *executionContext) unmarshalNAccountInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐNewAccount(ctx context.Context, v any) (accountsvc.NewAccount, error) {
 	res, err := ec.unmarshalInputAccountInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
@@ -2318,7 +2318,7 @@ func (ec *executionContext) unmarshalNAccountUpdate2githubᚗcomᚋseedᚑ27ba0d
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNContactInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐContactChange(ctx context.Context, v any) (identity.ContactChange, error) {
+func (ec *executionContext) unmarshalNContactInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐContactChange(ctx context.Context, v any) (accountsvc.ContactChange, error) {
 	res, err := ec.unmarshalInputContactInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
@@ -2338,13 +2338,13 @@ func (ec *executionContext) marshalNContactSlot2githubᚗcomᚋgraft�
 	return res
 }
 
-func (ec *executionContext) unmarshalNImportedAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImportedAccountᚄ(ctx context.Context, v any) ([]*identity.ImportedAccount, error) {
+func (ec *executionContext) unmarshalNImportedAccount2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImportedAccountᚄ(ctx context.Context, v any) ([]*accountsvc.ImportedAccount, error) {
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*identity.ImportedAccount, len(vSlice))
+	res := make([]*accountsvc.ImportedAccount, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNImportedAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImportedAccount(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNImportedAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImportedAccount(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}
@@ -2352,7 +2352,7 @@ func (ec *executionContext) unmarshalNImportedAccount2ᚕᚖgithubᚗcomᚋseed�
 	return res, nil
 }
 
-func (ec *executionContext) unmarshalNImportedAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImportedAccount(ctx context.Context, v any) (*identity.ImportedAccount, error) {
+func (ec *executionContext) unmarshalNImportedAccount2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImportedAccount(ctx context.Context, v any) (*accountsvc.ImportedAccount, error) {
 	res, err := ec.unmarshalInputImportedAccount(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }

@@ -12,21 +12,21 @@ import (
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
-	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
 // region    ************************** generated!.gotpl **************************
 
 type EventAnalyticsResolver interface {
-	Count(ctx context.Context, obj *analytics.Selection, path *string) (int64, error)
-	DistinctCount(ctx context.Context, obj *analytics.Selection, path string) (int64, error)
-	Distinct(ctx context.Context, obj *analytics.Selection, paths []string, limit *int32) ([][]json.RawMessage, error)
-	Groups(ctx context.Context, obj *analytics.Selection, by []string, aggregates []*Aggregate, sort []*GroupSort, limit *int32) ([]*EventGroup, error)
-	Histogram(ctx context.Context, obj *analytics.Selection, buckets analytics.Buckets, distinct *string) ([]*TimeCount, error)
-	Trend(ctx context.Context, obj *analytics.Selection, path string, buckets analytics.Buckets, distinct *string) ([]*EventTrend, error)
-	Stats(ctx context.Context, obj *analytics.Selection, path string, percentiles []float64) (*EventStats, error)
-	StatsTrend(ctx context.Context, obj *analytics.Selection, path string, buckets analytics.Buckets, percentiles []float64) ([]*TimeStats, error)
+	Count(ctx context.Context, obj *eventsvc.Selection, path *string) (int64, error)
+	DistinctCount(ctx context.Context, obj *eventsvc.Selection, path string) (int64, error)
+	Distinct(ctx context.Context, obj *eventsvc.Selection, paths []string, limit *int32) ([][]json.RawMessage, error)
+	Groups(ctx context.Context, obj *eventsvc.Selection, by []string, aggregates []*Aggregate, sort []*GroupSort, limit *int32) ([]*EventGroup, error)
+	Histogram(ctx context.Context, obj *eventsvc.Selection, buckets eventsvc.Buckets, distinct *string) ([]*TimeCount, error)
+	Trend(ctx context.Context, obj *eventsvc.Selection, path string, buckets eventsvc.Buckets, distinct *string) ([]*EventTrend, error)
+	Stats(ctx context.Context, obj *eventsvc.Selection, path string, percentiles []float64) (*EventStats, error)
+	StatsTrend(ctx context.Context, obj *eventsvc.Selection, path string, buckets eventsvc.Buckets, percentiles []float64) ([]*TimeStats, error)
 }
 
 // endregion ************************** generated!.gotpl **************************
@@ -125,8 +125,8 @@ func (ec *executionContext) field_EventAnalytics_histogram_args(ctx context.Cont
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "buckets",
-		func(ctx context.Context, v any) (analytics.Buckets, error) {
-			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐBuckets(ctx, v)
+		func(ctx context.Context, v any) (eventsvc.Buckets, error) {
+			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐBuckets(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -155,8 +155,8 @@ func (ec *executionContext) field_EventAnalytics_statsTrend_args(ctx context.Con
 	}
 	args["path"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "buckets",
-		func(ctx context.Context, v any) (analytics.Buckets, error) {
-			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐBuckets(ctx, v)
+		func(ctx context.Context, v any) (eventsvc.Buckets, error) {
+			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐBuckets(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -207,8 +207,8 @@ func (ec *executionContext) field_EventAnalytics_trend_args(ctx context.Context,
 	}
 	args["path"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "buckets",
-		func(ctx context.Context, v any) (analytics.Buckets, error) {
-			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐBuckets(ctx, v)
+		func(ctx context.Context, v any) (eventsvc.Buckets, error) {
+			return ec.unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐBuckets(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -229,7 +229,7 @@ func (ec *executionContext) field_EventAnalytics_trend_args(ctx context.Context,
 
 // region    **************************** field.gotpl *****************************
 
-func (ec *executionContext) _EventAnalytics_count(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_count(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -273,7 +273,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_count(ctx context.Contex
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_distinctCount(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_distinctCount(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -317,7 +317,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_distinctCount(ctx contex
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_distinct(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_distinct(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -361,7 +361,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_distinct(ctx context.Con
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_groups(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_groups(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -405,7 +405,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_groups(ctx context.Conte
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_histogram(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_histogram(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -415,7 +415,7 @@ func (ec *executionContext) _EventAnalytics_histogram(ctx context.Context, field
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.EventAnalytics().Histogram(ctx, obj, fc.Args["buckets"].(analytics.Buckets), fc.Args["distinct"].(*string))
+			return ec.Resolvers.EventAnalytics().Histogram(ctx, obj, fc.Args["buckets"].(eventsvc.Buckets), fc.Args["distinct"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v []*TimeCount) graphql.Marshaler {
@@ -449,7 +449,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_histogram(ctx context.Co
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_trend(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_trend(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -459,7 +459,7 @@ func (ec *executionContext) _EventAnalytics_trend(ctx context.Context, field gra
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.EventAnalytics().Trend(ctx, obj, fc.Args["path"].(string), fc.Args["buckets"].(analytics.Buckets), fc.Args["distinct"].(*string))
+			return ec.Resolvers.EventAnalytics().Trend(ctx, obj, fc.Args["path"].(string), fc.Args["buckets"].(eventsvc.Buckets), fc.Args["distinct"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v []*EventTrend) graphql.Marshaler {
@@ -493,7 +493,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_trend(ctx context.Contex
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_stats(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_stats(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -537,7 +537,7 @@ func (ec *executionContext) fieldContext_EventAnalytics_stats(ctx context.Contex
 	return fc, nil
 }
 
-func (ec *executionContext) _EventAnalytics_statsTrend(ctx context.Context, field graphql.CollectedField, obj *analytics.Selection) (ret graphql.Marshaler) {
+func (ec *executionContext) _EventAnalytics_statsTrend(ctx context.Context, field graphql.CollectedField, obj *eventsvc.Selection) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -547,7 +547,7 @@ func (ec *executionContext) _EventAnalytics_statsTrend(ctx context.Context, fiel
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.EventAnalytics().StatsTrend(ctx, obj, fc.Args["path"].(string), fc.Args["buckets"].(analytics.Buckets), fc.Args["percentiles"].([]float64))
+			return ec.Resolvers.EventAnalytics().StatsTrend(ctx, obj, fc.Args["path"].(string), fc.Args["buckets"].(eventsvc.Buckets), fc.Args["percentiles"].([]float64))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v []*TimeStats) graphql.Marshaler {
@@ -1138,7 +1138,7 @@ func (ec *executionContext) unmarshalInputAggregate(ctx context.Context, obj any
 		switch k {
 		case "fn":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("fn"))
-			data, err := ec.unmarshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐFunc(ctx, v)
+			data, err := ec.unmarshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐFunc(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1203,8 +1203,8 @@ func (ec *executionContext) unmarshalInputGroupSort(ctx context.Context, obj any
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputTimeBuckets(ctx context.Context, obj any) (analytics.Buckets, error) {
-	var it analytics.Buckets
+func (ec *executionContext) unmarshalInputTimeBuckets(ctx context.Context, obj any) (eventsvc.Buckets, error) {
+	var it eventsvc.Buckets
 	if obj == nil {
 		return it, nil
 	}
@@ -1230,7 +1230,7 @@ func (ec *executionContext) unmarshalInputTimeBuckets(ctx context.Context, obj a
 		switch k {
 		case "period":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("period"))
-			data, err := ec.unmarshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐPeriod(ctx, v)
+			data, err := ec.unmarshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐPeriod(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1264,7 +1264,7 @@ func (ec *executionContext) unmarshalInputTimeBuckets(ctx context.Context, obj a
 
 var eventAnalyticsImplementors = []string{"EventAnalytics"}
 
-func (ec *executionContext) _EventAnalytics(ctx context.Context, sel ast.SelectionSet, obj *analytics.Selection) graphql.Marshaler {
+func (ec *executionContext) _EventAnalytics(ctx context.Context, sel ast.SelectionSet, obj *eventsvc.Selection) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, eventAnalyticsImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -1667,13 +1667,13 @@ func (ec *executionContext) unmarshalNAggregate2ᚖgithubᚗcomᚋseedᚑ27ba0df
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐFunc(ctx context.Context, v any) (analytics.Func, error) {
+func (ec *executionContext) unmarshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐFunc(ctx context.Context, v any) (eventsvc.Func, error) {
 	tmp, err := graphql.UnmarshalString(v)
-	res := analytics.Func(tmp)
+	res := eventsvc.Func(tmp)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐFunc(ctx context.Context, sel ast.SelectionSet, v analytics.Func) graphql.Marshaler {
+func (ec *executionContext) marshalNAggregateFunction2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐFunc(ctx context.Context, sel ast.SelectionSet, v eventsvc.Func) graphql.Marshaler {
 	_ = sel
 	res := graphql.MarshalString(string(v))
 	if res == graphql.Null {
@@ -1682,7 +1682,7 @@ func (ec *executionContext) marshalNAggregateFunction2githubᚗcomᚋseedᚑ27ba
 	return res
 }
 
-func (ec *executionContext) marshalNEventAnalytics2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐSelection(ctx context.Context, sel ast.SelectionSet, v *analytics.Selection) graphql.Marshaler {
+func (ec *executionContext) marshalNEventAnalytics2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐSelection(ctx context.Context, sel ast.SelectionSet, v *eventsvc.Selection) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "EventAnalytics!")
 		return graphql.Null
@@ -1783,13 +1783,13 @@ func (ec *executionContext) marshalNPercentile2ᚖgithubᚗcomᚋgraft
 	return ec._Percentile(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐPeriod(ctx context.Context, v any) (analytics.Period, error) {
+func (ec *executionContext) unmarshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐPeriod(ctx context.Context, v any) (eventsvc.Period, error) {
 	tmp, err := graphql.UnmarshalString(v)
-	res := analytics.Period(tmp)
+	res := eventsvc.Period(tmp)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐPeriod(ctx context.Context, sel ast.SelectionSet, v analytics.Period) graphql.Marshaler {
+func (ec *executionContext) marshalNPeriod2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐPeriod(ctx context.Context, sel ast.SelectionSet, v eventsvc.Period) graphql.Marshaler {
 	_ = sel
 	res := graphql.MarshalString(string(v))
 	if res == graphql.Null {
@@ -1798,7 +1798,7 @@ func (ec *executionContext) marshalNPeriod2githubᚗcomᚋgraftᚋgraf
 	return res
 }
 
-func (ec *executionContext) unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐBuckets(ctx context.Context, v any) (analytics.Buckets, error) {
+func (ec *executionContext) unmarshalNTimeBuckets2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐBuckets(ctx context.Context, v any) (eventsvc.Buckets, error) {
 	res, err := ec.unmarshalInputTimeBuckets(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/rankings"
-	"github.com/graft/graft/internal/caching"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/cachesvc"
 )
 
 // CacheEntry is an entry of the cache.
@@ -27,13 +27,13 @@ func (CacheEntry) IsEntity() {}
 // CacheBucket is a bucket, with this node's counts of its reads.
 type CacheBucket struct {
 	*cache.Bucket
-	caching.Counts
+	cachesvc.Counts
 }
 
 // Ranking is a board, among those that were fetched with it.
 type Ranking struct {
 	*rankings.Board
-	Cohort cohort.Member[*rankings.Board]
+	Cohort batch.Member[*rankings.Board]
 }
 
 // IsEntity marks a federation entity.

@@ -12,7 +12,7 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/internal/caching/origin"
+	"github.com/graft/graft/internal/service/cachesvc/origin"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -1176,7 +1176,7 @@ func (ec *executionContext) marshalOCacheOrigin2ᚖgithubᚗcomᚋseedᚑ27ba0df
 	return ec._CacheOrigin(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalOCacheOriginInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋcachingᚋoriginᚐOrigin(ctx context.Context, v any) (*origin.Origin, error) {
+func (ec *executionContext) unmarshalOCacheOriginInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋcachesvcᚋoriginᚐOrigin(ctx context.Context, v any) (*origin.Origin, error) {
 	if v == nil {
 		return nil, nil
 	}

@@ -12,9 +12,9 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/accounts"
-	"github.com/graft/graft/internal/identity"
-	"github.com/graft/graft/internal/identity/courier"
-	"github.com/graft/graft/internal/webhook"
+	"github.com/graft/graft/internal/protocol/webhook"
+	"github.com/graft/graft/internal/service/accountsvc"
+	"github.com/graft/graft/internal/service/accountsvc/courier"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -28,7 +28,7 @@ import (
 
 // region    **************************** field.gotpl *****************************
 
-func (ec *executionContext) _CodeRequest_requestToken(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_requestToken(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -51,7 +51,7 @@ func (ec *executionContext) fieldContext_CodeRequest_requestToken(_ context.Cont
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "String")
 }
 
-func (ec *executionContext) _CodeRequest_useCase(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_useCase(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -74,7 +74,7 @@ func (ec *executionContext) fieldContext_CodeRequest_useCase(_ context.Context, 
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "String")
 }
 
-func (ec *executionContext) _CodeRequest_to(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_to(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -97,7 +97,7 @@ func (ec *executionContext) fieldContext_CodeRequest_to(_ context.Context, field
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "String")
 }
 
-func (ec *executionContext) _CodeRequest_verified(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_verified(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -120,7 +120,7 @@ func (ec *executionContext) fieldContext_CodeRequest_verified(_ context.Context,
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _CodeRequest_attemptsLeft(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_attemptsLeft(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -143,7 +143,7 @@ func (ec *executionContext) fieldContext_CodeRequest_attemptsLeft(_ context.Cont
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "Int")
 }
 
-func (ec *executionContext) _CodeRequest_expiresAt(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_expiresAt(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -166,7 +166,7 @@ func (ec *executionContext) fieldContext_CodeRequest_expiresAt(_ context.Context
 	return graphql.NewScalarFieldContext("CodeRequest", field, false, false, "Time")
 }
 
-func (ec *executionContext) _CodeRequest_delivery(ctx context.Context, field graphql.CollectedField, obj *identity.CodeRequest) (ret graphql.Marshaler) {
+func (ec *executionContext) _CodeRequest_delivery(ctx context.Context, field graphql.CollectedField, obj *accountsvc.CodeRequest) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -637,7 +637,7 @@ func (ec *executionContext) unmarshalInputSmtpInput(ctx context.Context, obj any
 			it.Port = data
 		case "security":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("security"))
-			data, err := ec.unmarshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚋcourierᚐSecurity(ctx, v)
+			data, err := ec.unmarshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚋcourierᚐSecurity(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -715,7 +715,7 @@ func (ec *executionContext) unmarshalInputWebhookInput(ctx context.Context, obj 
 
 var codeRequestImplementors = []string{"CodeRequest"}
 
-func (ec *executionContext) _CodeRequest(ctx context.Context, sel ast.SelectionSet, obj *identity.CodeRequest) graphql.Marshaler {
+func (ec *executionContext) _CodeRequest(ctx context.Context, sel ast.SelectionSet, obj *accountsvc.CodeRequest) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, codeRequestImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -901,7 +901,7 @@ func (ec *executionContext) _MessageChannel(ctx context.Context, sel ast.Selecti
 
 // region    ***************************** type.gotpl *****************************
 
-func (ec *executionContext) marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐCodeRequest(ctx context.Context, sel ast.SelectionSet, v *identity.CodeRequest) graphql.Marshaler {
+func (ec *executionContext) marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐCodeRequest(ctx context.Context, sel ast.SelectionSet, v *accountsvc.CodeRequest) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "CodeRequest!")
 		return graphql.Null
@@ -992,13 +992,13 @@ func (ec *executionContext) marshalNMessageMedium2githubᚗcomᚋgraft
 	return res
 }
 
-func (ec *executionContext) unmarshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚋcourierᚐSecurity(ctx context.Context, v any) (courier.Security, error) {
+func (ec *executionContext) unmarshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚋcourierᚐSecurity(ctx context.Context, v any) (courier.Security, error) {
 	tmp, err := graphql.UnmarshalString(v)
 	res := courier.Security(tmp)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚋcourierᚐSecurity(ctx context.Context, sel ast.SelectionSet, v courier.Security) graphql.Marshaler {
+func (ec *executionContext) marshalNSmtpSecurity2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚋcourierᚐSecurity(ctx context.Context, sel ast.SelectionSet, v courier.Security) graphql.Marshaler {
 	_ = sel
 	res := graphql.MarshalString(string(v))
 	if res == graphql.Null {
@@ -1026,7 +1026,7 @@ func (ec *executionContext) marshalOMessageMedium2ᚖgithubᚗcomᚋseedᚑ27ba0
 	return res
 }
 
-func (ec *executionContext) unmarshalOSmtpInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚋcourierᚐSMTP(ctx context.Context, v any) (*courier.SMTP, error) {
+func (ec *executionContext) unmarshalOSmtpInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚋcourierᚐSMTP(ctx context.Context, v any) (*courier.SMTP, error) {
 	if v == nil {
 		return nil, nil
 	}
@@ -1034,7 +1034,7 @@ func (ec *executionContext) unmarshalOSmtpInput2ᚖgithubᚗcomᚋseedᚑ27ba0df
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋwebhookᚐEndpoint(ctx context.Context, v any) (*webhook.Endpoint, error) {
+func (ec *executionContext) unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋprotocolᚋwebhookᚐEndpoint(ctx context.Context, v any) (*webhook.Endpoint, error) {
 	if v == nil {
 		return nil, nil
 	}

@@ -14,18 +14,18 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/internal/changes"
-	"github.com/graft/graft/internal/sinks"
+	"github.com/graft/graft/internal/service/feedsvc"
+	"github.com/graft/graft/internal/service/feedsvc/sinks"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
 // region    ************************** generated!.gotpl **************************
 
 type ConsumerGroupResolver interface {
-	Lag(ctx context.Context, obj *ConsumerGroup) (*changes.Lag, error)
+	Lag(ctx context.Context, obj *ConsumerGroup) (*feedsvc.Lag, error)
 }
 type SinkResolver interface {
-	Lag(ctx context.Context, obj *Sink) (*changes.Lag, error)
+	Lag(ctx context.Context, obj *Sink) (*feedsvc.Lag, error)
 }
 
 // endregion ************************** generated!.gotpl **************************
@@ -218,8 +218,8 @@ func (ec *executionContext) _ConsumerGroup_lag(ctx context.Context, field graphq
 			return ec.Resolvers.ConsumerGroup().Lag(ctx, obj)
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *changes.Lag) graphql.Marshaler {
-			return ec.marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐLag(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Lag) graphql.Marshaler {
+			return ec.marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐLag(ctx, selections, v)
 		},
 		true,
 		true,
@@ -238,7 +238,7 @@ func (ec *executionContext) fieldContext_ConsumerGroup_lag(_ context.Context, fi
 	return fc, nil
 }
 
-func (ec *executionContext) _ConsumerLag_changes(ctx context.Context, field graphql.CollectedField, obj *changes.Lag) (ret graphql.Marshaler) {
+func (ec *executionContext) _ConsumerLag_changes(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Lag) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -261,7 +261,7 @@ func (ec *executionContext) fieldContext_ConsumerLag_changes(_ context.Context, 
 	return graphql.NewScalarFieldContext("ConsumerLag", field, false, false, "Long")
 }
 
-func (ec *executionContext) _ConsumerLag_atLeast(ctx context.Context, field graphql.CollectedField, obj *changes.Lag) (ret graphql.Marshaler) {
+func (ec *executionContext) _ConsumerLag_atLeast(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Lag) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -284,7 +284,7 @@ func (ec *executionContext) fieldContext_ConsumerLag_atLeast(_ context.Context, 
 	return graphql.NewScalarFieldContext("ConsumerLag", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _ConsumerLag_seconds(ctx context.Context, field graphql.CollectedField, obj *changes.Lag) (ret graphql.Marshaler) {
+func (ec *executionContext) _ConsumerLag_seconds(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Lag) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -307,7 +307,7 @@ func (ec *executionContext) fieldContext_ConsumerLag_seconds(_ context.Context, 
 	return graphql.NewScalarFieldContext("ConsumerLag", field, false, false, "Float")
 }
 
-func (ec *executionContext) _ConsumerLag_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *changes.Lag) (ret graphql.Marshaler) {
+func (ec *executionContext) _ConsumerLag_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Lag) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -330,7 +330,7 @@ func (ec *executionContext) fieldContext_ConsumerLag_bootstrapping(_ context.Con
 	return graphql.NewScalarFieldContext("ConsumerLag", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _ConsumerLag_expired(ctx context.Context, field graphql.CollectedField, obj *changes.Lag) (ret graphql.Marshaler) {
+func (ec *executionContext) _ConsumerLag_expired(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Lag) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -399,7 +399,7 @@ func (ec *executionContext) fieldContext_ConsumerPartition_checkpoint(_ context.
 	return graphql.NewScalarFieldContext("ConsumerPartition", field, false, false, "Cursor")
 }
 
-func (ec *executionContext) _PolledChanges_changes(ctx context.Context, field graphql.CollectedField, obj *changes.Polled) (ret graphql.Marshaler) {
+func (ec *executionContext) _PolledChanges_changes(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Polled) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -411,8 +411,8 @@ func (ec *executionContext) _PolledChanges_changes(ctx context.Context, field gr
 			return obj.Changes, nil
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v []*changes.Change) graphql.Marshaler {
-			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChangeᚄ(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v []*feedsvc.Change) graphql.Marshaler {
+			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChangeᚄ(ctx, selections, v)
 		},
 		true,
 		true,
@@ -431,7 +431,7 @@ func (ec *executionContext) fieldContext_PolledChanges_changes(_ context.Context
 	return fc, nil
 }
 
-func (ec *executionContext) _PolledChanges_receipt(ctx context.Context, field graphql.CollectedField, obj *changes.Polled) (ret graphql.Marshaler) {
+func (ec *executionContext) _PolledChanges_receipt(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Polled) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -454,7 +454,7 @@ func (ec *executionContext) fieldContext_PolledChanges_receipt(_ context.Context
 	return graphql.NewScalarFieldContext("PolledChanges", field, false, false, "ID")
 }
 
-func (ec *executionContext) _PolledChanges_partitions(ctx context.Context, field graphql.CollectedField, obj *changes.Polled) (ret graphql.Marshaler) {
+func (ec *executionContext) _PolledChanges_partitions(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Polled) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -866,8 +866,8 @@ func (ec *executionContext) _Sink_lag(ctx context.Context, field graphql.Collect
 			return ec.Resolvers.Sink().Lag(ctx, obj)
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *changes.Lag) graphql.Marshaler {
-			return ec.marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐLag(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Lag) graphql.Marshaler {
+			return ec.marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐLag(ctx, selections, v)
 		},
 		true,
 		true,
@@ -987,7 +987,7 @@ func (ec *executionContext) unmarshalInputConsumerGroupInput(ctx context.Context
 			it.KeyPrefix = data
 		case "where":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("where"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1113,7 +1113,7 @@ func (ec *executionContext) unmarshalInputSinkInput(ctx context.Context, obj any
 			it.KeyPrefix = data
 		case "where":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("where"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1155,7 +1155,7 @@ func (ec *executionContext) unmarshalInputSinkInput(ctx context.Context, obj any
 			it.After = data
 		case "to":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("to"))
-			data, err := ec.unmarshalNSinkTargetInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTarget(ctx, v)
+			data, err := ec.unmarshalNSinkTargetInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTarget(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1240,21 +1240,21 @@ func (ec *executionContext) unmarshalInputSinkTargetInput(ctx context.Context, o
 		switch k {
 		case "webhook":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("webhook"))
-			data, err := ec.unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋwebhookᚐEndpoint(ctx, v)
+			data, err := ec.unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋprotocolᚋwebhookᚐEndpoint(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Webhook = data
 		case "queue":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("queue"))
-			data, err := ec.unmarshalOSinkTopicInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTopic(ctx, v)
+			data, err := ec.unmarshalOSinkTopicInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTopic(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Queue = data
 		case "postgres":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("postgres"))
-			data, err := ec.unmarshalOSinkTableInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTable(ctx, v)
+			data, err := ec.unmarshalOSinkTableInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTable(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1384,7 +1384,7 @@ func (ec *executionContext) _ConsumerGroup(ctx context.Context, sel ast.Selectio
 
 var consumerLagImplementors = []string{"ConsumerLag"}
 
-func (ec *executionContext) _ConsumerLag(ctx context.Context, sel ast.SelectionSet, obj *changes.Lag) graphql.Marshaler {
+func (ec *executionContext) _ConsumerLag(ctx context.Context, sel ast.SelectionSet, obj *feedsvc.Lag) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, consumerLagImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -1475,7 +1475,7 @@ func (ec *executionContext) _ConsumerPartition(ctx context.Context, sel ast.Sele
 
 var polledChangesImplementors = []string{"PolledChanges"}
 
-func (ec *executionContext) _PolledChanges(ctx context.Context, sel ast.SelectionSet, obj *changes.Polled) graphql.Marshaler {
+func (ec *executionContext) _PolledChanges(ctx context.Context, sel ast.SelectionSet, obj *feedsvc.Polled) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, polledChangesImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -1701,7 +1701,7 @@ func (ec *executionContext) unmarshalNConsumerGroupInput2githubᚗcomᚋseedᚑ2
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐLag(ctx context.Context, sel ast.SelectionSet, v *changes.Lag) graphql.Marshaler {
+func (ec *executionContext) marshalNConsumerLag2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐLag(ctx context.Context, sel ast.SelectionSet, v *feedsvc.Lag) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "ConsumerLag!")
 		return graphql.Null
@@ -1733,7 +1733,7 @@ func (ec *executionContext) marshalNConsumerPartition2ᚖgithubᚗcomᚋseedᚑ2
 	return ec._ConsumerPartition(ctx, sel, v)
 }
 
-func (ec *executionContext) marshalNPolledChanges2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐPolled(ctx context.Context, sel ast.SelectionSet, v *changes.Polled) graphql.Marshaler {
+func (ec *executionContext) marshalNPolledChanges2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐPolled(ctx context.Context, sel ast.SelectionSet, v *feedsvc.Polled) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "PolledChanges!")
 		return graphql.Null
@@ -1794,12 +1794,12 @@ func (ec *executionContext) unmarshalNSinkFieldInput2ᚖgithubᚗcomᚋseedᚑ27
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNSinkInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐInput(ctx context.Context, v any) (sinks.Input, error) {
+func (ec *executionContext) unmarshalNSinkInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐInput(ctx context.Context, v any) (sinks.Input, error) {
 	res, err := ec.unmarshalInputSinkInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNSinkTargetInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTarget(ctx context.Context, v any) (*sinks.Target, error) {
+func (ec *executionContext) unmarshalNSinkTargetInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTarget(ctx context.Context, v any) (*sinks.Target, error) {
 	res, err := ec.unmarshalInputSinkTargetInput(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
@@ -1851,7 +1851,7 @@ func (ec *executionContext) unmarshalOSinkFieldInput2ᚕᚖgithubᚗcomᚋseed�
 	return res, nil
 }
 
-func (ec *executionContext) unmarshalOSinkTableInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTable(ctx context.Context, v any) (*sinks.Table, error) {
+func (ec *executionContext) unmarshalOSinkTableInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTable(ctx context.Context, v any) (*sinks.Table, error) {
 	if v == nil {
 		return nil, nil
 	}
@@ -1859,7 +1859,7 @@ func (ec *executionContext) unmarshalOSinkTableInput2ᚖgithubᚗcomᚋseedᚑ27
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalOSinkTopicInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐTopic(ctx context.Context, v any) (*sinks.Topic, error) {
+func (ec *executionContext) unmarshalOSinkTopicInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐTopic(ctx context.Context, v any) (*sinks.Topic, error) {
 	if v == nil {
 		return nil, nil
 	}

@@ -2,7 +2,7 @@ package graph
 
 import (
 	"github.com/graft/graft/engine/events"
-	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 // EventTable is a table of events.
@@ -15,7 +15,7 @@ func (EventTable) IsEntity() {}
 type EventConnection struct {
 	Nodes     []*Event
 	PageInfo  *PageInfo
-	Selection analytics.Selection
+	Selection eventsvc.Selection
 }
 
 // IngestResult is a batch, and what became of it.

@@ -13,7 +13,7 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/analytics"
+	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -601,8 +601,8 @@ func (ec *executionContext) unmarshalInputEventInput(ctx context.Context, obj an
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputEventSort(ctx context.Context, obj any) (analytics.Order, error) {
-	var it analytics.Order
+func (ec *executionContext) unmarshalInputEventSort(ctx context.Context, obj any) (eventsvc.Order, error) {
+	var it eventsvc.Order
 	if obj == nil {
 		return it, nil
 	}
@@ -1133,7 +1133,7 @@ func (ec *executionContext) unmarshalNEventInput2ᚖgithubᚗcomᚋseedᚑ27ba0d
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNEventSort2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐOrder(ctx context.Context, v any) (*analytics.Order, error) {
+func (ec *executionContext) unmarshalNEventSort2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐOrder(ctx context.Context, v any) (*eventsvc.Order, error) {
 	res, err := ec.unmarshalInputEventSort(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
@@ -1216,16 +1216,16 @@ func (ec *executionContext) marshalOEvent2ᚖgithubᚗcomᚋgraftᚋgr
 	return ec._Event(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalOEventSort2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐOrderᚄ(ctx context.Context, v any) ([]*analytics.Order, error) {
+func (ec *executionContext) unmarshalOEventSort2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐOrderᚄ(ctx context.Context, v any) ([]*eventsvc.Order, error) {
 	if v == nil {
 		return nil, nil
 	}
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*analytics.Order, len(vSlice))
+	res := make([]*eventsvc.Order, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNEventSort2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐOrder(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNEventSort2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐOrder(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/changes"
+	"github.com/graft/graft/internal/service/feedsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -26,7 +26,7 @@ import (
 
 // region    **************************** field.gotpl *****************************
 
-func (ec *executionContext) _Change_id(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_id(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -49,7 +49,7 @@ func (ec *executionContext) fieldContext_Change_id(_ context.Context, field grap
 	return graphql.NewScalarFieldContext("Change", field, true, false, "ID")
 }
 
-func (ec *executionContext) _Change_kind(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_kind(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -72,7 +72,7 @@ func (ec *executionContext) fieldContext_Change_kind(_ context.Context, field gr
 	return graphql.NewScalarFieldContext("Change", field, false, false, "ChangeKind")
 }
 
-func (ec *executionContext) _Change_op(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_op(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -95,7 +95,7 @@ func (ec *executionContext) fieldContext_Change_op(_ context.Context, field grap
 	return graphql.NewScalarFieldContext("Change", field, false, false, "ChangeOp")
 }
 
-func (ec *executionContext) _Change_key(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_key(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -118,7 +118,7 @@ func (ec *executionContext) fieldContext_Change_key(_ context.Context, field gra
 	return graphql.NewScalarFieldContext("Change", field, false, false, "String")
 }
 
-func (ec *executionContext) _Change_previousKey(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_previousKey(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -141,7 +141,7 @@ func (ec *executionContext) fieldContext_Change_previousKey(_ context.Context, f
 	return graphql.NewScalarFieldContext("Change", field, true, false, "String")
 }
 
-func (ec *executionContext) _Change_entered(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_entered(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -164,7 +164,7 @@ func (ec *executionContext) fieldContext_Change_entered(_ context.Context, field
 	return graphql.NewScalarFieldContext("Change", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _Change_left(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_left(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -187,7 +187,7 @@ func (ec *executionContext) fieldContext_Change_left(_ context.Context, field gr
 	return graphql.NewScalarFieldContext("Change", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _Change_before(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_before(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -210,7 +210,7 @@ func (ec *executionContext) fieldContext_Change_before(_ context.Context, field 
 	return graphql.NewScalarFieldContext("Change", field, false, false, "JSON")
 }
 
-func (ec *executionContext) _Change_after(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_after(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -233,7 +233,7 @@ func (ec *executionContext) fieldContext_Change_after(_ context.Context, field g
 	return graphql.NewScalarFieldContext("Change", field, false, false, "JSON")
 }
 
-func (ec *executionContext) _Change_at(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_at(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -256,7 +256,7 @@ func (ec *executionContext) fieldContext_Change_at(_ context.Context, field grap
 	return graphql.NewScalarFieldContext("Change", field, true, false, "Time")
 }
 
-func (ec *executionContext) _Change_author(ctx context.Context, field graphql.CollectedField, obj *changes.Change) (ret graphql.Marshaler) {
+func (ec *executionContext) _Change_author(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Change) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -279,7 +279,7 @@ func (ec *executionContext) fieldContext_Change_author(_ context.Context, field 
 	return graphql.NewScalarFieldContext("Change", field, false, false, "String")
 }
 
-func (ec *executionContext) _ChangeBatch_cursor(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangeBatch_cursor(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -302,7 +302,7 @@ func (ec *executionContext) fieldContext_ChangeBatch_cursor(_ context.Context, f
 	return graphql.NewScalarFieldContext("ChangeBatch", field, false, false, "Cursor")
 }
 
-func (ec *executionContext) _ChangeBatch_changes(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangeBatch_changes(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -314,8 +314,8 @@ func (ec *executionContext) _ChangeBatch_changes(ctx context.Context, field grap
 			return obj.Changes, nil
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v []*changes.Change) graphql.Marshaler {
-			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChangeᚄ(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v []*feedsvc.Change) graphql.Marshaler {
+			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChangeᚄ(ctx, selections, v)
 		},
 		true,
 		true,
@@ -334,7 +334,7 @@ func (ec *executionContext) fieldContext_ChangeBatch_changes(_ context.Context, 
 	return fc, nil
 }
 
-func (ec *executionContext) _ChangeBatch_reset(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangeBatch_reset(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -357,7 +357,7 @@ func (ec *executionContext) fieldContext_ChangeBatch_reset(_ context.Context, fi
 	return graphql.NewScalarFieldContext("ChangeBatch", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _ChangeBatch_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangeBatch_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -380,7 +380,7 @@ func (ec *executionContext) fieldContext_ChangeBatch_bootstrapping(_ context.Con
 	return graphql.NewScalarFieldContext("ChangeBatch", field, true, false, "Boolean")
 }
 
-func (ec *executionContext) _ChangePage_cursor(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangePage_cursor(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -403,7 +403,7 @@ func (ec *executionContext) fieldContext_ChangePage_cursor(_ context.Context, fi
 	return graphql.NewScalarFieldContext("ChangePage", field, false, false, "Cursor")
 }
 
-func (ec *executionContext) _ChangePage_changes(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangePage_changes(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -415,8 +415,8 @@ func (ec *executionContext) _ChangePage_changes(ctx context.Context, field graph
 			return obj.Changes, nil
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v []*changes.Change) graphql.Marshaler {
-			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChangeᚄ(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v []*feedsvc.Change) graphql.Marshaler {
+			return ec.marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChangeᚄ(ctx, selections, v)
 		},
 		true,
 		true,
@@ -435,7 +435,7 @@ func (ec *executionContext) fieldContext_ChangePage_changes(_ context.Context, f
 	return fc, nil
 }
 
-func (ec *executionContext) _ChangePage_more(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangePage_more(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -458,7 +458,7 @@ func (ec *executionContext) fieldContext_ChangePage_more(_ context.Context, fiel
 	return graphql.NewScalarFieldContext("ChangePage", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _ChangePage_reset(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangePage_reset(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -481,7 +481,7 @@ func (ec *executionContext) fieldContext_ChangePage_reset(_ context.Context, fie
 	return graphql.NewScalarFieldContext("ChangePage", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _ChangePage_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *changes.Batch) (ret graphql.Marshaler) {
+func (ec *executionContext) _ChangePage_bootstrapping(ctx context.Context, field graphql.CollectedField, obj *feedsvc.Batch) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -610,7 +610,7 @@ func (ec *executionContext) fieldContext_FeedRetention_oldest(_ context.Context,
 
 var changeImplementors = []string{"Change"}
 
-func (ec *executionContext) _Change(ctx context.Context, sel ast.SelectionSet, obj *changes.Change) graphql.Marshaler {
+func (ec *executionContext) _Change(ctx context.Context, sel ast.SelectionSet, obj *feedsvc.Change) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, changeImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -693,7 +693,7 @@ func (ec *executionContext) _Change(ctx context.Context, sel ast.SelectionSet, o
 
 var changeBatchImplementors = []string{"ChangeBatch"}
 
-func (ec *executionContext) _ChangeBatch(ctx context.Context, sel ast.SelectionSet, obj *changes.Batch) graphql.Marshaler {
+func (ec *executionContext) _ChangeBatch(ctx context.Context, sel ast.SelectionSet, obj *feedsvc.Batch) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, changeBatchImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -741,7 +741,7 @@ func (ec *executionContext) _ChangeBatch(ctx context.Context, sel ast.SelectionS
 
 var changePageImplementors = []string{"ChangePage"}
 
-func (ec *executionContext) _ChangePage(ctx context.Context, sel ast.SelectionSet, obj *changes.Batch) graphql.Marshaler {
+func (ec *executionContext) _ChangePage(ctx context.Context, sel ast.SelectionSet, obj *feedsvc.Batch) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, changePageImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -844,11 +844,11 @@ func (ec *executionContext) _FeedRetention(ctx context.Context, sel ast.Selectio
 
 // region    ***************************** type.gotpl *****************************
 
-func (ec *executionContext) marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChangeᚄ(ctx context.Context, sel ast.SelectionSet, v []*changes.Change) graphql.Marshaler {
+func (ec *executionContext) marshalNChange2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChangeᚄ(ctx context.Context, sel ast.SelectionSet, v []*feedsvc.Change) graphql.Marshaler {
 	ret := marshalInOrder(ctx, len(v), 0, false, func(ctx context.Context, i int) graphql.Marshaler {
 		fc := graphql.GetFieldContext(ctx)
 		fc.Result = &v[i]
-		return ec.marshalNChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChange(ctx, sel, v[i])
+		return ec.marshalNChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChange(ctx, sel, v[i])
 	})
 
 	for _, e := range ret {
@@ -860,7 +860,7 @@ func (ec *executionContext) marshalNChange2ᚕᚖgithubᚗcomᚋgraft�
 	return ret
 }
 
-func (ec *executionContext) marshalNChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐChange(ctx context.Context, sel ast.SelectionSet, v *changes.Change) graphql.Marshaler {
+func (ec *executionContext) marshalNChange2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐChange(ctx context.Context, sel ast.SelectionSet, v *feedsvc.Change) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "Change!")
 		return graphql.Null
@@ -868,7 +868,7 @@ func (ec *executionContext) marshalNChange2ᚖgithubᚗcomᚋgraftᚋg
 	return ec._Change(ctx, sel, v)
 }
 
-func (ec *executionContext) marshalNChangeBatch2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐBatch(ctx context.Context, sel ast.SelectionSet, v *changes.Batch) graphql.Marshaler {
+func (ec *executionContext) marshalNChangeBatch2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐBatch(ctx context.Context, sel ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "ChangeBatch!")
 		return graphql.Null
@@ -936,7 +936,7 @@ func (ec *executionContext) marshalNChangeOp2githubᚗcomᚋgraftᚋgr
 	return res
 }
 
-func (ec *executionContext) marshalNChangePage2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐBatch(ctx context.Context, sel ast.SelectionSet, v *changes.Batch) graphql.Marshaler {
+func (ec *executionContext) marshalNChangePage2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐBatch(ctx context.Context, sel ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "ChangePage!")
 		return graphql.Null

@@ -8,8 +8,8 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/fault"
 )
 
 // roundTrip returns what a scalar writes for an input, or the code of its refusal.

@@ -26,14 +26,14 @@ import (
 	"github.com/graft/graft/engine/services"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/caching/origin"
-	"github.com/graft/graft/internal/changes"
-	"github.com/graft/graft/internal/fql"
-	"github.com/graft/graft/internal/identity"
-	"github.com/graft/graft/internal/identity/courier"
-	"github.com/graft/graft/internal/sinks"
-	"github.com/graft/graft/internal/webhook"
+	"github.com/graft/graft/internal/protocol/webhook"
+	"github.com/graft/graft/internal/service/accountsvc"
+	"github.com/graft/graft/internal/service/accountsvc/courier"
+	"github.com/graft/graft/internal/service/cachesvc/origin"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/service/feedsvc"
+	"github.com/graft/graft/internal/service/feedsvc/sinks"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -62,11 +62,11 @@ type MutationResolver interface {
 	RenameHost(ctx context.Context, name string, to string, ifVersion *int64, message *string) (*Host, error)
 	RollbackHost(ctx context.Context, name string, version int64, ifVersion *int64, message *string) (*Host, error)
 	DeleteHost(ctx context.Context, name string, ifVersion *int64, message *string) (bool, error)
-	CreateAccount(ctx context.Context, input identity.NewAccount) (*Account, error)
-	ImportAccounts(ctx context.Context, input identity.Import) (*accounts.ImportResult, error)
+	CreateAccount(ctx context.Context, input accountsvc.NewAccount) (*Account, error)
+	ImportAccounts(ctx context.Context, input accountsvc.Import) (*accounts.ImportResult, error)
 	UpdateAccount(ctx context.Context, id *string, input AccountUpdate) (*Account, error)
 	SetAccountStatus(ctx context.Context, id string, status accounts.Status, duration *time.Duration, password *string) (*Account, error)
-	SetContact(ctx context.Context, id *string, input identity.ContactChange) (*Account, error)
+	SetContact(ctx context.Context, id *string, input accountsvc.ContactChange) (*Account, error)
 	PutProfile(ctx context.Context, id *string, input accounts.Profile) (*Account, error)
 	DeleteProfile(ctx context.Context, id *string, profile string) (*Account, error)
 	LinkIdentity(ctx context.Context, id string, identity accounts.Identity) (*Account, error)
@@ -94,13 +94,13 @@ type MutationResolver interface {
 	SetSmsChannel(ctx context.Context, tenant string, webhook *webhook.Endpoint) (*Tenant, error)
 	PutCodeUseCase(ctx context.Context, input accounts.PutUseCase) (*accounts.UseCase, error)
 	DeleteCodeUseCase(ctx context.Context, tenant string, name string) (bool, error)
-	SendCode(ctx context.Context, tenant string, useCase string, to string) (*identity.CodeRequest, error)
-	ResendCode(ctx context.Context, requestToken string) (*identity.CodeRequest, error)
-	VerifyCode(ctx context.Context, requestToken string, code string) (*identity.CodeRequest, error)
+	SendCode(ctx context.Context, tenant string, useCase string, to string) (*accountsvc.CodeRequest, error)
+	ResendCode(ctx context.Context, requestToken string) (*accountsvc.CodeRequest, error)
+	VerifyCode(ctx context.Context, requestToken string, code string) (*accountsvc.CodeRequest, error)
 	PutConsumerGroup(ctx context.Context, input ConsumerGroupInput) (*ConsumerGroup, error)
 	ResetConsumerGroup(ctx context.Context, name string, after *feed.Cursor, bootstrap bool) (*ConsumerGroup, error)
 	DeleteConsumerGroup(ctx context.Context, name string) (bool, error)
-	PollChanges(ctx context.Context, group string, member string, first int32, wait *time.Duration) (*changes.Polled, error)
+	PollChanges(ctx context.Context, group string, member string, first int32, wait *time.Duration) (*feedsvc.Polled, error)
 	Checkpoint(ctx context.Context, receipt string) (bool, error)
 	LeaveConsumerGroup(ctx context.Context, group string, member string) (bool, error)
 	PutSink(ctx context.Context, input sinks.Input) (*Sink, error)
@@ -115,7 +115,7 @@ type MutationResolver interface {
 	IngestEvents(ctx context.Context, input events.Ingest) (*IngestResult, error)
 	SetFeedRetention(ctx context.Context, age *time.Duration, bytes *int64) (*FeedRetention, error)
 	ImportHosts(ctx context.Context, input HostImportInput) (*hosts.ImportResult, error)
-	CreateAPIKey(ctx context.Context, input identity.NewKey) (*identity.IssuedKey, error)
+	CreateAPIKey(ctx context.Context, input accountsvc.NewKey) (*accountsvc.IssuedKey, error)
 	RevokeAPIKey(ctx context.Context, id string) (bool, error)
 	RotateRootToken(ctx context.Context, token *string) (string, error)
 	SetAnonymousScopes(ctx context.Context, scopes []string) ([]string, error)
@@ -136,8 +136,8 @@ type MutationResolver interface {
 	RegisterInstance(ctx context.Context, input ServiceInstanceInput) (*ServiceInstance, error)
 	Heartbeat(ctx context.Context, service string, ids []string) ([]bool, error)
 	DeregisterInstance(ctx context.Context, service string, id string) (bool, error)
-	SignIn(ctx context.Context, input identity.SignIn) (*AuthTokens, error)
-	SignUp(ctx context.Context, input identity.SignUp) (*AuthTokens, error)
+	SignIn(ctx context.Context, input accountsvc.SignIn) (*AuthTokens, error)
+	SignUp(ctx context.Context, input accountsvc.SignUp) (*AuthTokens, error)
 	OpenSession(ctx context.Context, account string, device *string) (*AuthTokens, error)
 	RefreshSession(ctx context.Context, refreshToken string) (*AuthTokens, error)
 	SignOut(ctx context.Context) (bool, error)
@@ -146,7 +146,7 @@ type MutationResolver interface {
 	RequestRecovery(ctx context.Context, tenant string, login string) (bool, error)
 	CreateRecoveryKey(ctx context.Context, account string) (string, error)
 	RecoverAccount(ctx context.Context, key string, password string) (bool, error)
-	BeginTotp(ctx context.Context, password string) (*identity.TOTPSetup, error)
+	BeginTotp(ctx context.Context, password string) (*accountsvc.TOTPSetup, error)
 	ConfirmTotp(ctx context.Context, code string) (*Account, error)
 	DisableTotp(ctx context.Context, account *string, password *string) (*Account, error)
 	RotateSigningKey(ctx context.Context, revokeOld bool) (string, error)
@@ -187,13 +187,13 @@ type QueryResolver interface {
 	AccountByLogin(ctx context.Context, tenant string, login string) (*Account, error)
 	AccountByIdentity(ctx context.Context, tenant string, identity accounts.Identity) (*Account, error)
 	Accounts(ctx context.Context, tenant string, search *string, first int32, after *string) (*AccountConnection, error)
-	EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*analytics.Selection, error)
+	EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*eventsvc.Selection, error)
 	Fql(ctx context.Context, query string) (*FqlResult, error)
 	CacheEntry(ctx context.Context, bucket string, key string, peek bool) (*CacheEntry, error)
 	CacheEntries(ctx context.Context, bucket string, keys []string) ([]*CacheEntry, error)
 	CacheBuckets(ctx context.Context) ([]*CacheBucket, error)
 	Cluster(ctx context.Context) (*ClusterStatus, error)
-	CodeRequest(ctx context.Context, requestToken string) (*identity.CodeRequest, error)
+	CodeRequest(ctx context.Context, requestToken string) (*accountsvc.CodeRequest, error)
 	ConsumerGroups(ctx context.Context) ([]*ConsumerGroup, error)
 	Sinks(ctx context.Context) ([]*Sink, error)
 	EventDashboard(ctx context.Context, name string) (*dashboards.Dashboard, error)
@@ -201,8 +201,8 @@ type QueryResolver interface {
 	EventTable(ctx context.Context, name string) (*EventTable, error)
 	EventTables(ctx context.Context) ([]*EventTable, error)
 	Event(ctx context.Context, table string, id string) (*Event, error)
-	Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*analytics.Order, first int32, after *string) (*EventConnection, error)
-	ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*changes.Batch, error)
+	Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*eventsvc.Order, first int32, after *string) (*EventConnection, error)
+	ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*feedsvc.Batch, error)
 	FeedRetention(ctx context.Context) (*FeedRetention, error)
 	Caller(ctx context.Context) (*Caller, error)
 	APIKeys(ctx context.Context, account *string, first int32, after *string) (*APIKeyConnection, error)
@@ -235,7 +235,7 @@ type SubscriptionResolver interface {
 	AccountChanged(ctx context.Context, after *feed.Cursor, tenant *string) (<-chan *AccountChangeBatch, error)
 	ClusterChanged(ctx context.Context) (<-chan *ClusterStatus, error)
 	EventsAdded(ctx context.Context, table string, where *fql.Input, search *string, after *feed.Cursor) (<-chan *EventBatch, error)
-	Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *changes.Batch, error)
+	Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *feedsvc.Batch, error)
 	QueueChanged(ctx context.Context, after *feed.Cursor, namespace string, topics []string) (<-chan *QueueChangeBatch, error)
 	RankingTop(ctx context.Context, name string, first int32) (<-chan []*rankings.Standing, error)
 	ServiceInstances(ctx context.Context, service string) (<-chan []*ServiceInstance, error)
@@ -258,7 +258,7 @@ func (ec *executionContext) field_Host_events_args(ctx context.Context, rawArgs 
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -415,8 +415,8 @@ func (ec *executionContext) field_Mutation_createAccount_args(ctx context.Contex
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.NewAccount, error) {
-			return ec.unmarshalNAccountInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐNewAccount(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.NewAccount, error) {
+			return ec.unmarshalNAccountInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐNewAccount(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -429,8 +429,8 @@ func (ec *executionContext) field_Mutation_createApiKey_args(ctx context.Context
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.NewKey, error) {
-			return ec.unmarshalNApiKeyInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐNewKey(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.NewKey, error) {
+			return ec.unmarshalNApiKeyInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐNewKey(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -1035,8 +1035,8 @@ func (ec *executionContext) field_Mutation_importAccounts_args(ctx context.Conte
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.Import, error) {
-			return ec.unmarshalNAccountImportInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐImport(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.Import, error) {
+			return ec.unmarshalNAccountImportInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐImport(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -1674,7 +1674,7 @@ func (ec *executionContext) field_Mutation_putSink_args(ctx context.Context, raw
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
 		func(ctx context.Context, v any) (sinks.Input, error) {
-			return ec.unmarshalNSinkInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋsinksᚐInput(ctx, v)
+			return ec.unmarshalNSinkInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚋsinksᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2382,7 +2382,7 @@ func (ec *executionContext) field_Mutation_setCacheOrigin_args(ctx context.Conte
 	args["bucket"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "origin",
 		func(ctx context.Context, v any) (*origin.Origin, error) {
-			return ec.unmarshalOCacheOriginInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋcachingᚋoriginᚐOrigin(ctx, v)
+			return ec.unmarshalOCacheOriginInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋcachesvcᚋoriginᚐOrigin(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2403,8 +2403,8 @@ func (ec *executionContext) field_Mutation_setContact_args(ctx context.Context, 
 	}
 	args["id"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.ContactChange, error) {
-			return ec.unmarshalNContactInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐContactChange(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.ContactChange, error) {
+			return ec.unmarshalNContactInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐContactChange(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2426,7 +2426,7 @@ func (ec *executionContext) field_Mutation_setEmailChannel_args(ctx context.Cont
 	args["tenant"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "smtp",
 		func(ctx context.Context, v any) (*courier.SMTP, error) {
-			return ec.unmarshalOSmtpInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚋcourierᚐSMTP(ctx, v)
+			return ec.unmarshalOSmtpInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚋcourierᚐSMTP(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2544,7 +2544,7 @@ func (ec *executionContext) field_Mutation_setSmsChannel_args(ctx context.Contex
 	args["tenant"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "webhook",
 		func(ctx context.Context, v any) (*webhook.Endpoint, error) {
-			return ec.unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋwebhookᚐEndpoint(ctx, v)
+			return ec.unmarshalOWebhookInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋprotocolᚋwebhookᚐEndpoint(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2557,8 +2557,8 @@ func (ec *executionContext) field_Mutation_signIn_args(ctx context.Context, rawA
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.SignIn, error) {
-			return ec.unmarshalNSignInInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐSignIn(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.SignIn, error) {
+			return ec.unmarshalNSignInInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐSignIn(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -2571,8 +2571,8 @@ func (ec *executionContext) field_Mutation_signUp_args(ctx context.Context, rawA
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "input",
-		func(ctx context.Context, v any) (identity.SignUp, error) {
-			return ec.unmarshalNSignUpInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐSignUp(ctx, v)
+		func(ctx context.Context, v any) (accountsvc.SignUp, error) {
+			return ec.unmarshalNSignUpInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐSignUp(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3014,7 +3014,7 @@ func (ec *executionContext) field_Query_changePage_args(ctx context.Context, raw
 	args["keyPrefix"] = arg2
 	arg3, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3126,7 +3126,7 @@ func (ec *executionContext) field_Query_eventAnalytics_args(ctx context.Context,
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3206,7 +3206,7 @@ func (ec *executionContext) field_Query_events_args(ctx context.Context, rawArgs
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3221,8 +3221,8 @@ func (ec *executionContext) field_Query_events_args(ctx context.Context, rawArgs
 	}
 	args["search"] = arg2
 	arg3, err := graphql.ProcessArgField(ctx, rawArgs, "sort",
-		func(ctx context.Context, v any) ([]*analytics.Order, error) {
-			return ec.unmarshalOEventSort2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐOrderᚄ(ctx, v)
+		func(ctx context.Context, v any) ([]*eventsvc.Order, error) {
+			return ec.unmarshalOEventSort2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐOrderᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3376,7 +3376,7 @@ func (ec *executionContext) field_Query_hosts_args(ctx context.Context, rawArgs 
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3754,7 +3754,7 @@ func (ec *executionContext) field_Subscription_changes_args(ctx context.Context,
 	args["keyPrefix"] = arg2
 	arg3, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3784,7 +3784,7 @@ func (ec *executionContext) field_Subscription_eventsAdded_args(ctx context.Cont
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
 		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋfqlᚐInput(ctx, v)
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -5011,7 +5011,7 @@ func (ec *executionContext) _Mutation_createAccount(ctx context.Context, field g
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().CreateAccount(ctx, fc.Args["input"].(identity.NewAccount))
+			return ec.Resolvers.Mutation().CreateAccount(ctx, fc.Args["input"].(accountsvc.NewAccount))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *Account) graphql.Marshaler {
@@ -5055,7 +5055,7 @@ func (ec *executionContext) _Mutation_importAccounts(ctx context.Context, field 
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().ImportAccounts(ctx, fc.Args["input"].(identity.Import))
+			return ec.Resolvers.Mutation().ImportAccounts(ctx, fc.Args["input"].(accountsvc.Import))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *accounts.ImportResult) graphql.Marshaler {
@@ -5187,7 +5187,7 @@ func (ec *executionContext) _Mutation_setContact(ctx context.Context, field grap
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().SetContact(ctx, fc.Args["id"].(*string), fc.Args["input"].(identity.ContactChange))
+			return ec.Resolvers.Mutation().SetContact(ctx, fc.Args["id"].(*string), fc.Args["input"].(accountsvc.ContactChange))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *Account) graphql.Marshaler {
@@ -6356,8 +6356,8 @@ func (ec *executionContext) _Mutation_sendCode(ctx context.Context, field graphq
 			return ec.Resolvers.Mutation().SendCode(ctx, fc.Args["tenant"].(string), fc.Args["useCase"].(string), fc.Args["to"].(string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.CodeRequest) graphql.Marshaler {
-			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐCodeRequest(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.CodeRequest) graphql.Marshaler {
+			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐCodeRequest(ctx, selections, v)
 		},
 		true,
 		true,
@@ -6400,8 +6400,8 @@ func (ec *executionContext) _Mutation_resendCode(ctx context.Context, field grap
 			return ec.Resolvers.Mutation().ResendCode(ctx, fc.Args["requestToken"].(string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.CodeRequest) graphql.Marshaler {
-			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐCodeRequest(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.CodeRequest) graphql.Marshaler {
+			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐCodeRequest(ctx, selections, v)
 		},
 		true,
 		true,
@@ -6444,8 +6444,8 @@ func (ec *executionContext) _Mutation_verifyCode(ctx context.Context, field grap
 			return ec.Resolvers.Mutation().VerifyCode(ctx, fc.Args["requestToken"].(string), fc.Args["code"].(string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.CodeRequest) graphql.Marshaler {
-			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐCodeRequest(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.CodeRequest) graphql.Marshaler {
+			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐCodeRequest(ctx, selections, v)
 		},
 		true,
 		true,
@@ -6620,8 +6620,8 @@ func (ec *executionContext) _Mutation_pollChanges(ctx context.Context, field gra
 			return ec.Resolvers.Mutation().PollChanges(ctx, fc.Args["group"].(string), fc.Args["member"].(string), fc.Args["first"].(int32), fc.Args["wait"].(*time.Duration))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *changes.Polled) graphql.Marshaler {
-			return ec.marshalNPolledChanges2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐPolled(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Polled) graphql.Marshaler {
+			return ec.marshalNPolledChanges2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐPolled(ctx, selections, v)
 		},
 		true,
 		true,
@@ -7277,11 +7277,11 @@ func (ec *executionContext) _Mutation_createApiKey(ctx context.Context, field gr
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().CreateAPIKey(ctx, fc.Args["input"].(identity.NewKey))
+			return ec.Resolvers.Mutation().CreateAPIKey(ctx, fc.Args["input"].(accountsvc.NewKey))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.IssuedKey) graphql.Marshaler {
-			return ec.marshalNIssuedApiKey2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐIssuedKey(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.IssuedKey) graphql.Marshaler {
+			return ec.marshalNIssuedApiKey2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐIssuedKey(ctx, selections, v)
 		},
 		true,
 		true,
@@ -8201,7 +8201,7 @@ func (ec *executionContext) _Mutation_signIn(ctx context.Context, field graphql.
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().SignIn(ctx, fc.Args["input"].(identity.SignIn))
+			return ec.Resolvers.Mutation().SignIn(ctx, fc.Args["input"].(accountsvc.SignIn))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *AuthTokens) graphql.Marshaler {
@@ -8245,7 +8245,7 @@ func (ec *executionContext) _Mutation_signUp(ctx context.Context, field graphql.
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().SignUp(ctx, fc.Args["input"].(identity.SignUp))
+			return ec.Resolvers.Mutation().SignUp(ctx, fc.Args["input"].(accountsvc.SignUp))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *AuthTokens) graphql.Marshaler {
@@ -8623,8 +8623,8 @@ func (ec *executionContext) _Mutation_beginTotp(ctx context.Context, field graph
 			return ec.Resolvers.Mutation().BeginTotp(ctx, fc.Args["password"].(string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.TOTPSetup) graphql.Marshaler {
-			return ec.marshalNTotpSetup2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐTOTPSetup(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.TOTPSetup) graphql.Marshaler {
+			return ec.marshalNTotpSetup2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐTOTPSetup(ctx, selections, v)
 		},
 		true,
 		true,
@@ -10327,8 +10327,8 @@ func (ec *executionContext) _Query_eventAnalytics(ctx context.Context, field gra
 			return ec.Resolvers.Query().EventAnalytics(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *analytics.Selection) graphql.Marshaler {
-			return ec.marshalNEventAnalytics2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋanalyticsᚐSelection(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *eventsvc.Selection) graphql.Marshaler {
+			return ec.marshalNEventAnalytics2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚐSelection(ctx, selections, v)
 		},
 		true,
 		true,
@@ -10567,8 +10567,8 @@ func (ec *executionContext) _Query_codeRequest(ctx context.Context, field graphq
 			return ec.Resolvers.Query().CodeRequest(ctx, fc.Args["requestToken"].(string))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *identity.CodeRequest) graphql.Marshaler {
-			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐCodeRequest(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *accountsvc.CodeRequest) graphql.Marshaler {
+			return ec.marshalNCodeRequest2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐCodeRequest(ctx, selections, v)
 		},
 		true,
 		true,
@@ -10868,7 +10868,7 @@ func (ec *executionContext) _Query_events(ctx context.Context, field graphql.Col
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Query().Events(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string), fc.Args["sort"].([]*analytics.Order), fc.Args["first"].(int32), fc.Args["after"].(*string))
+			return ec.Resolvers.Query().Events(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string), fc.Args["sort"].([]*eventsvc.Order), fc.Args["first"].(int32), fc.Args["after"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *EventConnection) graphql.Marshaler {
@@ -10915,8 +10915,8 @@ func (ec *executionContext) _Query_changePage(ctx context.Context, field graphql
 			return ec.Resolvers.Query().ChangePage(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*fql.Input), fc.Args["bootstrap"].(bool), fc.Args["first"].(int32))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *changes.Batch) graphql.Marshaler {
-			return ec.marshalNChangePage2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐBatch(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {
+			return ec.marshalNChangePage2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐBatch(ctx, selections, v)
 		},
 		true,
 		true,
@@ -12512,8 +12512,8 @@ func (ec *executionContext) _Subscription_changes(ctx context.Context, field gra
 			return ec.Resolvers.Subscription().Changes(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*fql.Input), fc.Args["bootstrap"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *changes.Batch) graphql.Marshaler {
-			return ec.marshalNChangeBatch2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋchangesᚐBatch(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {
+			return ec.marshalNChangeBatch2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋfeedsvcᚐBatch(ctx, selections, v)
 		},
 		true,
 		true,

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -456,7 +456,7 @@ func (ec *executionContext) fieldContext_Caller_expiresAt(_ context.Context, fie
 	return graphql.NewScalarFieldContext("Caller", field, false, false, "Time")
 }
 
-func (ec *executionContext) _IssuedApiKey_id(ctx context.Context, field graphql.CollectedField, obj *identity.IssuedKey) (ret graphql.Marshaler) {
+func (ec *executionContext) _IssuedApiKey_id(ctx context.Context, field graphql.CollectedField, obj *accountsvc.IssuedKey) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -479,7 +479,7 @@ func (ec *executionContext) fieldContext_IssuedApiKey_id(_ context.Context, fiel
 	return graphql.NewScalarFieldContext("IssuedApiKey", field, false, false, "ID")
 }
 
-func (ec *executionContext) _IssuedApiKey_token(ctx context.Context, field graphql.CollectedField, obj *identity.IssuedKey) (ret graphql.Marshaler) {
+func (ec *executionContext) _IssuedApiKey_token(ctx context.Context, field graphql.CollectedField, obj *accountsvc.IssuedKey) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -506,8 +506,8 @@ func (ec *executionContext) fieldContext_IssuedApiKey_token(_ context.Context, f
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputApiKeyInput(ctx context.Context, obj any) (identity.NewKey, error) {
-	var it identity.NewKey
+func (ec *executionContext) unmarshalInputApiKeyInput(ctx context.Context, obj any) (accountsvc.NewKey, error) {
+	var it accountsvc.NewKey
 	if obj == nil {
 		return it, nil
 	}
@@ -762,7 +762,7 @@ func (ec *executionContext) _Caller(ctx context.Context, sel ast.SelectionSet, o
 
 var issuedApiKeyImplementors = []string{"IssuedApiKey"}
 
-func (ec *executionContext) _IssuedApiKey(ctx context.Context, sel ast.SelectionSet, obj *identity.IssuedKey) graphql.Marshaler {
+func (ec *executionContext) _IssuedApiKey(ctx context.Context, sel ast.SelectionSet, obj *accountsvc.IssuedKey) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, issuedApiKeyImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -834,7 +834,7 @@ func (ec *executionContext) marshalNApiKeyConnection2ᚖgithubᚗcomᚋseedᚑ27
 	return ec._ApiKeyConnection(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalNApiKeyInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐNewKey(ctx context.Context, v any) (identity.NewKey, error) {
+func (ec *executionContext) unmarshalNApiKeyInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐNewKey(ctx context.Context, v any) (accountsvc.NewKey, error) {
 	res, err := ec.unmarshalInputApiKeyInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
@@ -847,7 +847,7 @@ func (ec *executionContext) marshalNCaller2ᚖgithubᚗcomᚋgraftᚋg
 	return ec._Caller(ctx, sel, v)
 }
 
-func (ec *executionContext) marshalNIssuedApiKey2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐIssuedKey(ctx context.Context, sel ast.SelectionSet, v *identity.IssuedKey) graphql.Marshaler {
+func (ec *executionContext) marshalNIssuedApiKey2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐIssuedKey(ctx context.Context, sel ast.SelectionSet, v *accountsvc.IssuedKey) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "IssuedApiKey!")
 		return graphql.Null

@@ -5,7 +5,7 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // marshalInOrder stands in the generated code for gqlgen's MarshalSliceConcurrently, which gives each element

@@ -7,14 +7,14 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/discovery"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/discoverysvc"
 )
 
 // Host is a host, among those that were fetched with it.
 type Host struct {
 	*hosts.Host
-	Cohort cohort.Member[*hosts.Host]
+	Cohort batch.Member[*hosts.Host]
 }
 
 // PublicID returns the id as the API shows it.
@@ -25,7 +25,7 @@ func (Host) IsEntity() {}
 
 // ServiceInstance is an instance, and its machine among those of the others that were fetched with it.
 type ServiceInstance struct {
-	*discovery.Instance
+	*discoverysvc.Instance
 	Wrapped *Host
 }
 
@@ -46,7 +46,7 @@ func (ServiceInstance) IsEntity() {}
 // Tag is a tag, among those that were fetched with it.
 type Tag struct {
 	*hosts.Tag
-	Cohort cohort.Member[*hosts.Tag]
+	Cohort batch.Member[*hosts.Tag]
 }
 
 // IsEntity marks a federation entity.
@@ -57,7 +57,7 @@ type HostConnection struct {
 	Edges    []*HostEdge
 	Nodes    []*Host
 	PageInfo *PageInfo
-	Cohort   cohort.Member[hosts.Query]
+	Cohort   batch.Member[hosts.Query]
 }
 
 // HostEdge is a host and its place in a list.
@@ -77,7 +77,7 @@ type HostChange struct {
 	Op           feed.Op
 	Name         string
 	PreviousName *string
-	Cohort       cohort.Member[*feed.Change]
+	Cohort       batch.Member[*feed.Change]
 }
 
 // ConsumerGroup is a group, with its parts as the API shows them.
@@ -103,5 +103,5 @@ type Sink struct {
 // ClusterMember is a member, among the others.
 type ClusterMember struct {
 	*cluster.Member
-	Cohort cohort.Member[*cluster.Member]
+	Cohort batch.Member[*cluster.Member]
 }

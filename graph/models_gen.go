@@ -15,8 +15,8 @@ import (
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 // Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
@@ -77,7 +77,7 @@ type AccountUpdate struct {
 // One figure for each group.
 type Aggregate struct {
 	// What to work out.
-	Fn analytics.Func `json:"fn"`
+	Fn eventsvc.Func `json:"fn"`
 	// Of which field. Only COUNT needs none.
 	Path *string `json:"path,omitempty"`
 	// For PERCENTILE: from 0 to 100.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 // QueueItem is an item of a queue.
@@ -32,7 +32,7 @@ func (d *Delivery) LeaseExpiresAt() engine.Instant { return d.Item.LeaseExpiresA
 type QueueChange struct {
 	queue.Move
 	State, PreviousState *queue.State
-	Cohort               cohort.Member[string]
+	Cohort               batch.Member[string]
 }
 
 // QueueSchedule is a schedule, with the main fields of its item.

@@ -3,8 +3,8 @@ package graph
 import (
 	"context"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // responseBuffer stands in the generated code for the bytes.Buffer that a response is written to. It charges

@@ -11,9 +11,9 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // MarshalJSON writes stored JSON as it is.
@@ -25,7 +25,7 @@ func MarshalJSON(raw json.RawMessage) graphql.Marshaler {
 }
 
 // UnmarshalJSON returns a value as canonical JSON.
-func UnmarshalJSON(v any) (json.RawMessage, error) { return jsonv.Encode(v) }
+func UnmarshalJSON(v any) (json.RawMessage, error) { return rawjson.Encode(v) }
 
 // MarshalLong writes a JSON number.
 func MarshalLong(n int64) graphql.Marshaler { return graphql.MarshalInt64(n) }

@@ -7,8 +7,8 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func comesBack[T comparable](t *testing.T, text string, read func(any) (T, error), write func(T) graphql.Marshaler) {
@@ -20,7 +20,7 @@ func comesBack[T comparable](t *testing.T, text string, read func(any) (T, error
 	var out bytes.Buffer
 	var written any
 	write(value).MarshalGQL(&out)
-	testkit.Check(t, jsonv.Decode("the scalar", out.Bytes(), &written))
+	testkit.Check(t, rawjson.Decode("the scalar", out.Bytes(), &written))
 	if again, err := read(written); err != nil || again != value {
 		t.Fatalf("%q is %v and is written as %s, which is %v, %v", text, value, &out, again, err)
 	}

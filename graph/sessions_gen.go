@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -286,7 +286,7 @@ func (ec *executionContext) fieldContext_AuthTokens_account(_ context.Context, f
 	return fc, nil
 }
 
-func (ec *executionContext) _TotpSetup_secret(ctx context.Context, field graphql.CollectedField, obj *identity.TOTPSetup) (ret graphql.Marshaler) {
+func (ec *executionContext) _TotpSetup_secret(ctx context.Context, field graphql.CollectedField, obj *accountsvc.TOTPSetup) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -309,7 +309,7 @@ func (ec *executionContext) fieldContext_TotpSetup_secret(_ context.Context, fie
 	return graphql.NewScalarFieldContext("TotpSetup", field, false, false, "String")
 }
 
-func (ec *executionContext) _TotpSetup_uri(ctx context.Context, field graphql.CollectedField, obj *identity.TOTPSetup) (ret graphql.Marshaler) {
+func (ec *executionContext) _TotpSetup_uri(ctx context.Context, field graphql.CollectedField, obj *accountsvc.TOTPSetup) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -336,8 +336,8 @@ func (ec *executionContext) fieldContext_TotpSetup_uri(_ context.Context, field 
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputSignInInput(ctx context.Context, obj any) (identity.SignIn, error) {
-	var it identity.SignIn
+func (ec *executionContext) unmarshalInputSignInInput(ctx context.Context, obj any) (accountsvc.SignIn, error) {
+	var it accountsvc.SignIn
 	if obj == nil {
 		return it, nil
 	}
@@ -398,8 +398,8 @@ func (ec *executionContext) unmarshalInputSignInInput(ctx context.Context, obj a
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputSignUpInput(ctx context.Context, obj any) (identity.SignUp, error) {
-	var it identity.SignUp
+func (ec *executionContext) unmarshalInputSignUpInput(ctx context.Context, obj any) (accountsvc.SignUp, error) {
+	var it accountsvc.SignUp
 	if obj == nil {
 		return it, nil
 	}
@@ -595,7 +595,7 @@ func (ec *executionContext) _AuthTokens(ctx context.Context, sel ast.SelectionSe
 
 var totpSetupImplementors = []string{"TotpSetup"}
 
-func (ec *executionContext) _TotpSetup(ctx context.Context, sel ast.SelectionSet, obj *identity.TOTPSetup) graphql.Marshaler {
+func (ec *executionContext) _TotpSetup(ctx context.Context, sel ast.SelectionSet, obj *accountsvc.TOTPSetup) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, totpSetupImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -667,17 +667,17 @@ func (ec *executionContext) marshalNAuthTokens2ᚖgithubᚗcomᚋgraft
 	return ec._AuthTokens(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalNSignInInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐSignIn(ctx context.Context, v any) (identity.SignIn, error) {
+func (ec *executionContext) unmarshalNSignInInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐSignIn(ctx context.Context, v any) (accountsvc.SignIn, error) {
 	res, err := ec.unmarshalInputSignInInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNSignUpInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐSignUp(ctx context.Context, v any) (identity.SignUp, error) {
+func (ec *executionContext) unmarshalNSignUpInput2githubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐSignUp(ctx context.Context, v any) (accountsvc.SignUp, error) {
 	res, err := ec.unmarshalInputSignUpInput(ctx, v)
 	return res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) marshalNTotpSetup2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋidentityᚐTOTPSetup(ctx context.Context, sel ast.SelectionSet, v *identity.TOTPSetup) graphql.Marshaler {
+func (ec *executionContext) marshalNTotpSetup2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋaccountsvcᚐTOTPSetup(ctx context.Context, sel ast.SelectionSet, v *accountsvc.TOTPSetup) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "TotpSetup!")
 		return graphql.Null

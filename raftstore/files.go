@@ -11,7 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 func exists(path string) bool {
@@ -39,7 +39,7 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, *snapshotStore, e
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := errors.Join(durable.SyncDir(config.Dir), durable.SyncDir(filepath.Dir(config.Dir))); err != nil {
+	if err := errors.Join(disk.SyncDir(config.Dir), disk.SyncDir(filepath.Dir(config.Dir))); err != nil {
 		return nil, nil, errors.Join(err, log.Close())
 	}
 	return log, snapshots, nil

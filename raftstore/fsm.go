@@ -12,8 +12,8 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/internal/base/watch"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

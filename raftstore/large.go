@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // A small request, such as a heartbeat, waits for all that is in the log before it. So large requests

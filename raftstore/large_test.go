@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func TestCallersTakeTurnsWithLargeWrites(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
-	"github.com/graft/graft/internal/boltcheck"
+	"github.com/graft/graft/internal/base/boltcheck"
 	"github.com/graft/graft/raftstore/internal/wal"
 )
 

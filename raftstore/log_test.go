@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func TestTheLogDropsWhatLiesBeforeAnInstalledSnapshot(t *testing.T) {

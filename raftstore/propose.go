@@ -7,7 +7,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/graft/graft/internal/rounds"
+	"github.com/graft/graft/internal/base/sharedcall"
 )
 
 // Progress is how far one member has come.
@@ -82,11 +82,11 @@ func (s *Store) confirm(ctx context.Context, lead Leadership, voters []string, e
 }
 
 // asker keeps the calls to one member down to one at a time, however slow it is.
-func (s *Store) asker(server string) *rounds.Runner[Progress] {
+func (s *Store) asker(server string) *sharedcall.Runner[Progress] {
 	s.askersMu.Lock()
 	defer s.askersMu.Unlock()
 	if s.askers[server] == nil {
-		s.askers[server] = rounds.New(func() (Progress, error) {
+		s.askers[server] = sharedcall.New(func() (Progress, error) {
 			ctx, cancel := context.WithTimeout(s.ctx, electionTimeout)
 			defer cancel()
 			return s.config.Peers.Progress(ctx, server)

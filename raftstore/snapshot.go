@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // MinTrailing is how many entries the log always keeps.

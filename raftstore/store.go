@@ -15,8 +15,8 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/rounds"
-	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/internal/base/sharedcall"
+	"github.com/graft/graft/internal/base/watch"
 )
 
 // electionTimeout is how long a follower may miss its leader. Raft notices after one to three times
@@ -75,7 +75,7 @@ type Store struct {
 	snapshotMu sync.Mutex
 
 	askersMu sync.Mutex
-	askers   map[string]*rounds.Runner[Progress]
+	askers   map[string]*sharedcall.Runner[Progress]
 
 	ctx   context.Context // ends at Close
 	stop  context.CancelFunc
@@ -98,7 +98,7 @@ func Open(config Config) (*Store, error) {
 	s := &Store{
 		config: config, log: log, snapshots: snapshots,
 		fsm:       &fsm{engine: config.Engine, store: log, log: config.Logger, failed: config.Failed},
-		proposals: make(chan *proposal), large: newLargeWrites(), askers: map[string]*rounds.Runner[Progress]{},
+		proposals: make(chan *proposal), large: newLargeWrites(), askers: map[string]*sharedcall.Runner[Progress]{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.transport = newTransport(s.ctx, config.Peers, log, snapshots, logger)

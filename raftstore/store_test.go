@@ -16,7 +16,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // member is a store on plain TCP, so that a test can lose one particular answer.

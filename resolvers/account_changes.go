@@ -6,11 +6,11 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 )
 
 // target returns the account with an id, or else the caller's own.
@@ -50,7 +50,7 @@ func commit(ctx context.Context, command engine.Command[struct{}]) error {
 	return err
 }
 
-func (r mutation) CreateAccount(ctx context.Context, in identity.NewAccount) (*graph.Account, error) {
+func (r mutation) CreateAccount(ctx context.Context, in accountsvc.NewAccount) (*graph.Account, error) {
 	id, err := r.Identity.Create(ctx, session(ctx), in)
 	if err != nil {
 		return nil, err
@@ -58,7 +58,7 @@ func (r mutation) CreateAccount(ctx context.Context, in identity.NewAccount) (*g
 	return r.changed(ctx, &id, func(accounts.Target) error { return nil })
 }
 
-func (mutation) ImportAccounts(ctx context.Context, in identity.Import) (*accounts.ImportResult, error) {
+func (mutation) ImportAccounts(ctx context.Context, in accountsvc.Import) (*accounts.ImportResult, error) {
 	result, err := in.Run(ctx, session(ctx))
 	return &result, err
 }
@@ -81,7 +81,7 @@ func (r mutation) SetAccountStatus(ctx context.Context, id string, status accoun
 	})
 }
 
-func (r mutation) SetContact(ctx context.Context, id *string, in identity.ContactChange) (*graph.Account, error) {
+func (r mutation) SetContact(ctx context.Context, id *string, in accountsvc.ContactChange) (*graph.Account, error) {
 	return r.changed(ctx, id, func(t accounts.Target) error { return r.Identity.SetContact(ctx, session(ctx), t.ID, in) })
 }
 

@@ -4,16 +4,16 @@ import (
 	"context"
 	"strings"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/accountsvc"
 )
 
 // lookUp runs fn on the caller's Directory, which checks what they may see, in one short view.
@@ -27,7 +27,7 @@ func lookUp[V any](ctx context.Context, fn func(accounts.Directory) (V, error)) 
 }
 
 // lookUpEach returns the fetch of a dataloader, which looks all its records up in one view.
-func lookUpEach[T, V any](r *root, fn func(accounts.Directory, T) (V, error)) cohort.Fetch[T, V] {
+func lookUpEach[T, V any](r *root, fn func(accounts.Directory, T) (V, error)) batch.Fetch[T, V] {
 	return func(ctx context.Context, records []T) ([]V, error) {
 		r.Batches.Inc()
 		return lookUp(ctx, func(d accounts.Directory) ([]V, error) {
@@ -68,11 +68,11 @@ func (r query) AccountsByID(ctx context.Context, ids []string) ([]*graph.Account
 }
 
 func (r entity) findAccount(ctx context.Context, reps []*graph.AccountRepresentation) ([]*graph.Account, error) {
-	return cohort.All(ctx, each(reps, func(rep *graph.AccountRepresentation) string { return value(rep.ID) }), lookUpEach(r.root, accountByID))
+	return batch.All(ctx, each(reps, func(rep *graph.AccountRepresentation) string { return value(rep.ID) }), lookUpEach(r.root, accountByID))
 }
 
 func (query) AccountByLogin(ctx context.Context, tenant, login string) (*graph.Account, error) {
-	medium, address, err := identity.ParseLogin(login)
+	medium, address, err := accountsvc.ParseLogin(login)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +87,7 @@ func (r query) Accounts(ctx context.Context, tenant string, words *string, first
 	cursor, err := session(ctx).Sync(ctx, accounts.ReadScope(tenant))
 	var hits *search.Hits
 	if text := value(words); err == nil && strings.TrimSpace(text) != "" {
-		hits, err = r.AccountIndex.Search(ctx, cursor, identity.SearchWords(text), accounts.SearchSections(session(ctx).Caller(), tenant)...)
+		hits, err = r.AccountIndex.Search(ctx, cursor, accountsvc.SearchWords(text), accounts.SearchSections(session(ctx).Caller(), tenant)...)
 	}
 	if err != nil {
 		return nil, err
@@ -111,7 +111,7 @@ func (subscription) AccountChanged(ctx context.Context, after *feed.Cursor, tena
 	}
 	return stream(ctx, batches, func(b feed.Batch) *graph.AccountChangeBatch {
 		changes := make([]*graph.AccountChange, len(b.Changes))
-		for i, member := range cohort.Of(each(b.Changes, func(c *feed.Change) string { return c.Key })) {
+		for i, member := range batch.Of(each(b.Changes, func(c *feed.Change) string { return c.Key })) {
 			changes[i] = &graph.AccountChange{Summary: accounts.SummaryOf(b.Changes[i]), Op: b.Changes[i].Op, Cohort: member}
 		}
 		return &graph.AccountChangeBatch{Cursor: b.Cursor, Changes: changes}
@@ -119,5 +119,5 @@ func (subscription) AccountChanged(ctx context.Context, after *feed.Cursor, tena
 }
 
 func (r accountChange) Account(ctx context.Context, c *graph.AccountChange) (*graph.Account, error) {
-	return cohort.Load(ctx, c.Cohort, relation{field: "account"}, lookUpEach(r.root, accountByID))
+	return batch.Load(ctx, c.Cohort, relation{field: "account"}, lookUpEach(r.root, accountByID))
 }

@@ -10,23 +10,23 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/events"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/fql"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-func rawOf(v jsonv.Value) json.RawMessage {
+func rawOf(v rawjson.Value) json.RawMessage {
 	if v.Type == gjson.Null {
 		return nil
 	}
 	return json.RawMessage(v.Raw)
 }
 
-func rawRow(row analytics.Row) []json.RawMessage { return each(row, rawOf) }
+func rawRow(row eventsvc.Row) []json.RawMessage { return each(row, rawOf) }
 
 func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
 	if _, err := session(ctx).Sync(ctx, access.Partly(events.ReadScope(""))); err != nil {
@@ -41,69 +41,69 @@ func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
 }
 
 // EventAnalytics tries the selection on no events, so that its faults are reported once.
-func (r query) EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*analytics.Selection, error) {
+func (r query) EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*eventsvc.Selection, error) {
 	selection, err := toSelection(table, where, search, present(ctx))
 	if err == nil {
-		_, err = r.Analytics.All(ctx, session(ctx), analytics.Selection{Table: table, Where: selection.Where, Within: new(events.Run)})
+		_, err = r.Analytics.All(ctx, session(ctx), eventsvc.Selection{Table: table, Where: selection.Where, Within: new(events.Run)})
 	}
 	return &selection, err
 }
 
-func (r eventAnalytics) whole(ctx context.Context, s *analytics.Selection, aggregates ...analytics.Aggregate) (analytics.Row, error) {
-	rows, err := r.Analytics.Group(ctx, session(ctx), analytics.Grouping{Selection: *s, Aggregates: aggregates})
+func (r eventAnalytics) whole(ctx context.Context, s *eventsvc.Selection, aggregates ...eventsvc.Aggregate) (eventsvc.Row, error) {
+	rows, err := r.Analytics.Group(ctx, session(ctx), eventsvc.Grouping{Selection: *s, Aggregates: aggregates})
 	if err != nil {
-		return make(analytics.Row, len(aggregates)), err
+		return make(eventsvc.Row, len(aggregates)), err
 	}
 	return rows[0], nil
 }
 
-func (r eventAnalytics) Count(ctx context.Context, s *analytics.Selection, path *string) (int64, error) {
-	row, err := r.whole(ctx, s, analytics.Aggregate{Func: analytics.Count, Path: value(path)})
+func (r eventAnalytics) Count(ctx context.Context, s *eventsvc.Selection, path *string) (int64, error) {
+	row, err := r.whole(ctx, s, eventsvc.Aggregate{Func: eventsvc.Count, Path: value(path)})
 	return row[0].Int(), err
 }
 
-func (r eventAnalytics) DistinctCount(ctx context.Context, s *analytics.Selection, path string) (int64, error) {
+func (r eventAnalytics) DistinctCount(ctx context.Context, s *eventsvc.Selection, path string) (int64, error) {
 	row, err := r.whole(ctx, s, counting(&path))
 	return row[0].Int(), err
 }
 
-func counting(distinct *string) analytics.Aggregate {
+func counting(distinct *string) eventsvc.Aggregate {
 	if distinct != nil {
-		return analytics.Aggregate{Func: analytics.DistinctCount, Path: *distinct}
+		return eventsvc.Aggregate{Func: eventsvc.DistinctCount, Path: *distinct}
 	}
-	return analytics.Aggregate{Func: analytics.Count}
+	return eventsvc.Aggregate{Func: eventsvc.Count}
 }
 
-func (r eventAnalytics) Distinct(ctx context.Context, s *analytics.Selection, paths []string, limit *int32) ([][]json.RawMessage, error) {
+func (r eventAnalytics) Distinct(ctx context.Context, s *eventsvc.Selection, paths []string, limit *int32) ([][]json.RawMessage, error) {
 	groups, err := r.Groups(ctx, s, paths, nil, nil, limit)
 	return each(groups, func(g *graph.EventGroup) []json.RawMessage { return g.Keys }), err
 }
 
-func (r eventAnalytics) Groups(ctx context.Context, s *analytics.Selection, by []string, aggregates []*graph.Aggregate, sort []*graph.GroupSort, limit *int32) ([]*graph.EventGroup, error) {
-	grouping, err := analytics.Grouping{Selection: *s, By: by}, fault.CheckRange("limit", limit, 0, math.MaxInt32)
+func (r eventAnalytics) Groups(ctx context.Context, s *eventsvc.Selection, by []string, aggregates []*graph.Aggregate, sort []*graph.GroupSort, limit *int32) ([]*graph.EventGroup, error) {
+	grouping, err := eventsvc.Grouping{Selection: *s, By: by}, fault.CheckRange("limit", limit, 0, math.MaxInt32)
 	for _, a := range aggregates {
-		if grouping.Aggregates = append(grouping.Aggregates, analytics.Aggregate{Func: a.Fn, Path: value(a.Path), Percent: value(a.Percent)}); (a.Percent != nil) != (a.Fn == analytics.Percentile) {
+		if grouping.Aggregates = append(grouping.Aggregates, eventsvc.Aggregate{Func: a.Fn, Path: value(a.Path), Percent: value(a.Percent)}); (a.Percent != nil) != (a.Fn == eventsvc.Percentile) {
 			err = fault.New(fault.BadInput, "PERCENTILE needs percent, and no other function takes it")
 		}
 	}
-	order := each(sort, func(key *graph.GroupSort) analytics.Sort {
+	order := each(sort, func(key *graph.GroupSort) eventsvc.Sort {
 		err = cmp.Or(err, fault.CheckRange("a sort's column", &key.Column, 0, int32(len(by)+len(aggregates)-1)))
-		return analytics.Sort{Column: int(key.Column), Descending: key.Descending}
+		return eventsvc.Sort{Column: int(key.Column), Descending: key.Descending}
 	})
 	if err != nil {
 		return nil, err
 	}
 	rows, err := r.Analytics.Group(ctx, session(ctx), grouping)
-	if analytics.SortRows(rows, order); limit != nil {
+	if eventsvc.SortRows(rows, order); limit != nil {
 		rows = rows[:min(len(rows), int(*limit))]
 	}
-	return each(rows, func(row analytics.Row) *graph.EventGroup {
+	return each(rows, func(row eventsvc.Row) *graph.EventGroup {
 		return &graph.EventGroup{Keys: rawRow(row[:len(by)]), Values: rawRow(row[len(by):])}
 	}), err
 }
 
 // over returns a value for each bucket of each group.
-func over[V any](ctx context.Context, r *root, g analytics.Grouping, b analytics.Buckets, wrap func(time.Time, analytics.Row) V) (keys []analytics.Row, lines [][]V, _ error) {
+func over[V any](ctx context.Context, r *root, g eventsvc.Grouping, b eventsvc.Buckets, wrap func(time.Time, eventsvc.Row) V) (keys []eventsvc.Row, lines [][]V, _ error) {
 	timeline, err := r.Analytics.Over(ctx, session(ctx), g, b)
 	for _, line := range value(timeline).Lines {
 		points := make([]V, len(line.Points))
@@ -115,17 +115,17 @@ func over[V any](ctx context.Context, r *root, g analytics.Grouping, b analytics
 	return keys, lines, err
 }
 
-func timeCount(start time.Time, row analytics.Row) *graph.TimeCount {
+func timeCount(start time.Time, row eventsvc.Row) *graph.TimeCount {
 	return &graph.TimeCount{Start: start, Count: row[0].Int()}
 }
 
-func (r eventAnalytics) Histogram(ctx context.Context, s *analytics.Selection, buckets analytics.Buckets, distinct *string) ([]*graph.TimeCount, error) {
-	_, lines, err := over(ctx, r.root, analytics.Grouping{Selection: *s, Aggregates: []analytics.Aggregate{counting(distinct)}}, buckets, timeCount)
+func (r eventAnalytics) Histogram(ctx context.Context, s *eventsvc.Selection, buckets eventsvc.Buckets, distinct *string) ([]*graph.TimeCount, error) {
+	_, lines, err := over(ctx, r.root, eventsvc.Grouping{Selection: *s, Aggregates: []eventsvc.Aggregate{counting(distinct)}}, buckets, timeCount)
 	return slices.Concat(lines...), err
 }
 
-func (r eventAnalytics) Trend(ctx context.Context, s *analytics.Selection, path string, buckets analytics.Buckets, distinct *string) (trends []*graph.EventTrend, _ error) {
-	keys, lines, err := over(ctx, r.root, analytics.Grouping{Selection: *s, By: []string{path}, Aggregates: []analytics.Aggregate{counting(distinct)}}, buckets, timeCount)
+func (r eventAnalytics) Trend(ctx context.Context, s *eventsvc.Selection, path string, buckets eventsvc.Buckets, distinct *string) (trends []*graph.EventTrend, _ error) {
+	keys, lines, err := over(ctx, r.root, eventsvc.Grouping{Selection: *s, By: []string{path}, Aggregates: []eventsvc.Aggregate{counting(distinct)}}, buckets, timeCount)
 	for i, line := range lines {
 		trends = append(trends, &graph.EventTrend{Value: rawOf(keys[i][0]), Buckets: line})
 	}
@@ -133,8 +133,8 @@ func (r eventAnalytics) Trend(ctx context.Context, s *analytics.Selection, path 
 }
 
 // wrapStats takes a row of analytics.Stats.
-func wrapStats(row analytics.Row, percents []float64) *graph.EventStats {
-	float := func(v jsonv.Value) *float64 {
+func wrapStats(row eventsvc.Row, percents []float64) *graph.EventStats {
+	float := func(v rawjson.Value) *float64 {
 		if v.Type == gjson.Null {
 			return nil
 		}
@@ -150,13 +150,13 @@ func wrapStats(row analytics.Row, percents []float64) *graph.EventStats {
 	return stats
 }
 
-func (r eventAnalytics) Stats(ctx context.Context, s *analytics.Selection, path string, percents []float64) (*graph.EventStats, error) {
-	row, err := r.whole(ctx, s, analytics.Stats(path, percents)...)
+func (r eventAnalytics) Stats(ctx context.Context, s *eventsvc.Selection, path string, percents []float64) (*graph.EventStats, error) {
+	row, err := r.whole(ctx, s, eventsvc.Stats(path, percents)...)
 	return wrapStats(row, percents), err
 }
 
-func (r eventAnalytics) StatsTrend(ctx context.Context, s *analytics.Selection, path string, buckets analytics.Buckets, percents []float64) ([]*graph.TimeStats, error) {
-	_, lines, err := over(ctx, r.root, analytics.Grouping{Selection: *s, Aggregates: analytics.Stats(path, percents)}, buckets, func(start time.Time, row analytics.Row) *graph.TimeStats {
+func (r eventAnalytics) StatsTrend(ctx context.Context, s *eventsvc.Selection, path string, buckets eventsvc.Buckets, percents []float64) ([]*graph.TimeStats, error) {
+	_, lines, err := over(ctx, r.root, eventsvc.Grouping{Selection: *s, Aggregates: eventsvc.Stats(path, percents)}, buckets, func(start time.Time, row eventsvc.Row) *graph.TimeStats {
 		return &graph.TimeStats{Start: start, Stats: wrapStats(row, percents)}
 	})
 	return slices.Concat(lines...), err

@@ -10,9 +10,9 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/graph/server"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // Backend returns what lets a server run operations on a node.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 func TestADefectInASubscriptionEndsOnlyThat(t *testing.T) {

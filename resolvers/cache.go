@@ -12,14 +12,14 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/caching"
-	"github.com/graft/graft/internal/caching/origin"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/cachesvc"
+	"github.com/graft/graft/internal/service/cachesvc/origin"
 )
 
 func wrapEntry(entry *cache.Entry) *graph.CacheEntry {
@@ -34,7 +34,7 @@ func (r query) CacheEntry(ctx context.Context, bucket, key string, peek bool) (*
 		entry, err := r.Cache.GetOne(ctx, session(ctx), cache.Name{Bucket: bucket, Key: key})
 		return wrapEntry(entry), err
 	}
-	_, entries, err := caching.Peek(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: []string{key}})
+	_, entries, err := cachesvc.Peek(ctx, session(ctx), cachesvc.Read{Bucket: bucket, Keys: []string{key}})
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func (r query) CacheEntry(ctx context.Context, bucket, key string, peek bool) (*
 }
 
 func (r query) CacheEntries(ctx context.Context, bucket string, keys []string) ([]*graph.CacheEntry, error) {
-	entries, unloaded, err := r.Cache.Get(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: keys})
+	entries, unloaded, err := r.Cache.Get(ctx, session(ctx), cachesvc.Read{Bucket: bucket, Keys: keys})
 	for i := 0; i < len(unloaded) && err == nil; i++ {
 		if unloaded[i] != nil {
 			graphql.AddError(graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i)), unloaded[i])
@@ -53,14 +53,14 @@ func (r query) CacheEntries(ctx context.Context, bucket string, keys []string) (
 
 // findCacheEntry reads each run of one bucket's keys in one batch.
 func (r entity) findCacheEntry(ctx context.Context, reps []*graph.CacheEntryRepresentation) ([]*graph.CacheEntry, error) {
-	return cohort.All(ctx, reps, func(ctx context.Context, reps []*graph.CacheEntryRepresentation) (all []*graph.CacheEntry, _ error) {
+	return batch.All(ctx, reps, func(ctx context.Context, reps []*graph.CacheEntryRepresentation) (all []*graph.CacheEntry, _ error) {
 		for r.Batches.Inc(); len(reps) > 0; {
 			bucket, run := value(reps[0].Bucket), reps[:min(len(reps), cache.MaxBatch)]
 			if other := slices.IndexFunc(run, func(rep *graph.CacheEntryRepresentation) bool { return value(rep.Bucket) != bucket }); other >= 0 {
 				run = run[:other]
 			}
 			keys := each(run, func(rep *graph.CacheEntryRepresentation) string { return value(rep.Key) })
-			entries, unloaded, err := r.Cache.Get(ctx, session(ctx), caching.Read{Bucket: bucket, Keys: keys})
+			entries, unloaded, err := r.Cache.Get(ctx, session(ctx), cachesvc.Read{Bucket: bucket, Keys: keys})
 			if err = cmp.Or(err, cmp.Or(unloaded...)); err != nil && fault.CodeOf(err) != fault.NotFound {
 				return nil, err
 			}
@@ -106,7 +106,7 @@ func (mutation) DeleteCacheEntry(ctx context.Context, bucket, key string, ifVers
 }
 
 func (mutation) DeleteCacheEntries(ctx context.Context, bucket, prefix string) (int64, error) {
-	return caching.DeletePrefix(ctx, session(ctx), cache.DeletePrefix{Bucket: bucket, Prefix: prefix})
+	return cachesvc.DeletePrefix(ctx, session(ctx), cache.DeletePrefix{Bucket: bucket, Prefix: prefix})
 }
 
 func toIncrement(bucket, key string, by int64, ttl *time.Duration) cache.Increment {

@@ -6,13 +6,13 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 func wrapStatus(status *cluster.Status) *graph.ClusterStatus {
 	return &graph.ClusterStatus{
 		NodeID: status.NodeID, LeaderID: status.LeaderID,
-		Members: enrol(status.Members, func(member *cluster.Member, m cohort.Member[*cluster.Member]) *graph.ClusterMember {
+		Members: enrol(status.Members, func(member *cluster.Member, m batch.Member[*cluster.Member]) *graph.ClusterMember {
 			return &graph.ClusterMember{Member: member, Cohort: m}
 		}),
 	}
@@ -35,7 +35,7 @@ func (subscription) ClusterChanged(ctx context.Context) (<-chan *graph.ClusterSt
 }
 
 func (r clusterMember) health(ctx context.Context, m *graph.ClusterMember) (cluster.Health, error) {
-	return cohort.Load(ctx, m.Cohort, relation{field: "health"}, func(ctx context.Context, members []*cluster.Member) ([]cluster.Health, error) {
+	return batch.Load(ctx, m.Cohort, relation{field: "health"}, func(ctx context.Context, members []*cluster.Member) ([]cluster.Health, error) {
 		r.Batches.Inc()
 		health, err := session(ctx).Health(ctx)
 		return each(members, func(m *cluster.Member) cluster.Health { return health[m.ID] }), err

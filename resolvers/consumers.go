@@ -7,14 +7,14 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/changes"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/sinks"
+	"github.com/graft/graft/internal/service/feedsvc"
+	"github.com/graft/graft/internal/service/feedsvc/sinks"
 )
 
 func wrapGroup(g *propagation.Group) *graph.ConsumerGroup {
@@ -35,14 +35,14 @@ func (query) ConsumerGroups(ctx context.Context) ([]*graph.ConsumerGroup, error)
 	})
 }
 
-func (r consumerGroup) Lag(ctx context.Context, g *graph.ConsumerGroup) (*changes.Lag, error) {
+func (r consumerGroup) Lag(ctx context.Context, g *graph.ConsumerGroup) (*feedsvc.Lag, error) {
 	return r.Feed.GroupLag(ctx, g.Group)
 }
 
 func (mutation) PutConsumerGroup(ctx context.Context, in graph.ConsumerGroupInput) (*graph.ConsumerGroup, error) {
 	command := propagation.PutGroup{OfGroup: propagation.OfGroup{Group: in.Name}, Start: propagation.Start{After: in.After, Bootstrap: in.Bootstrap}, Partitions: in.Partitions, Timeout: in.Timeout}
 	_, err := session(ctx).Sync(ctx, command.Needs())
-	selector, invalid := changes.Select(in.Kinds, value(in.KeyPrefix), in.Where)
+	selector, invalid := feedsvc.Select(in.Kinds, value(in.KeyPrefix), in.Where)
 	if err = cmp.Or(err, invalid); err == nil && in.Kinds != nil && len(in.Kinds) == 0 {
 		err = fault.New(fault.BadInput, "kinds is empty: leave it out for all")
 	} else if err == nil {
@@ -65,8 +65,8 @@ func (mutation) DeleteConsumerGroup(ctx context.Context, name string) (bool, err
 	return cluster.Write(ctx, session(ctx), propagation.DeleteGroup{OfGroup: propagation.OfGroup{Group: name}})
 }
 
-func (r mutation) PollChanges(ctx context.Context, group, member string, first int32, wait *time.Duration) (*changes.Polled, error) {
-	return r.Feed.Poll(ctx, session(ctx), changes.Poll{Join: propagation.Join{OfGroup: propagation.OfGroup{Group: group}, Member: member}, First: first, Wait: value(wait)})
+func (r mutation) PollChanges(ctx context.Context, group, member string, first int32, wait *time.Duration) (*feedsvc.Polled, error) {
+	return r.Feed.Poll(ctx, session(ctx), feedsvc.Poll{Join: propagation.Join{OfGroup: propagation.OfGroup{Group: group}, Member: member}, First: first, Wait: value(wait)})
 }
 
 func (mutation) Checkpoint(ctx context.Context, receipt string) (bool, error) {
@@ -96,7 +96,7 @@ func (query) Sinks(ctx context.Context) ([]*graph.Sink, error) {
 	})
 }
 
-func (r sink) Lag(ctx context.Context, s *graph.Sink) (*changes.Lag, error) {
+func (r sink) Lag(ctx context.Context, s *graph.Sink) (*feedsvc.Lag, error) {
 	return r.Feed.SinkLag(ctx, s.Sink)
 }
 

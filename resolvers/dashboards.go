@@ -5,11 +5,11 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/dashboards"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 func (query) EventDashboard(ctx context.Context, name string) (*dashboards.Dashboard, error) {

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 func TestDashboards(t *testing.T) {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/fault"
 )
 
 // apart finds entities in one batch. If the caller is refused, it halves that until each refusal is about one, so that

@@ -8,9 +8,9 @@ import (
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/column"
-	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 // convert has each batch converted, until that fails.
@@ -42,7 +42,7 @@ func (r subscription) EventsAdded(ctx context.Context, table string, where *fql.
 			return nil, err
 		}
 		lists, err := r.Analytics.OfChanges(ctx, session(ctx), b.Changes, selection.Where)
-		added := each(slices.Concat(lists...), func(event analytics.Numbered) column.Event { return event.Event })
+		added := each(slices.Concat(lists...), func(event eventsvc.Numbered) column.Event { return event.Event })
 		return &graph.EventBatch{Cursor: b.Cursor, Events: wrapEvents(table, added)}, err
 	}), func(b *graph.EventBatch) *graph.EventBatch { return b }), nil
 }

@@ -10,18 +10,18 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/events"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/column"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/fql"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 func wrapEventTable(t *events.Table) *graph.EventTable {
@@ -98,7 +98,7 @@ func (r query) Event(ctx context.Context, table, id string) (*graph.Event, error
 
 // FindEvent reads each table's in one batch.
 func (r entity) findEvent(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
-	return cohort.All(ctx, reps, func(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
+	return batch.All(ctx, reps, func(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
 		r.Batches.Inc()
 		all, places := make([]*graph.Event, len(reps)), map[string][]int{}
 		for i, rep := range reps {
@@ -122,20 +122,20 @@ func (r entity) findEvent(ctx context.Context, reps []*graph.EventRepresentation
 // present is the moment at which a query's filter is read.
 func present(ctx context.Context) *fql.Moment { return &fql.Moment{Now: session(ctx).Now()} }
 
-func toSelection(table string, where *fql.Input, search *string, at *fql.Moment) (analytics.Selection, error) {
+func toSelection(table string, where *fql.Input, search *string, at *fql.Moment) (eventsvc.Selection, error) {
 	f, err := where.FilterAt(at)
 	if err == nil {
-		f, err = analytics.Searching(f, value(search))
+		f, err = eventsvc.Searching(f, value(search))
 	}
-	return analytics.Selection{Table: table, Where: f}, err
+	return eventsvc.Selection{Table: table, Where: f}, err
 }
 
-func (r query) Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*analytics.Order, first int32, after *string) (*graph.EventConnection, error) {
+func (r query) Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*eventsvc.Order, first int32, after *string) (*graph.EventConnection, error) {
 	selection, err := toSelection(table, where, search, present(ctx))
 	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
 		return nil, err
 	}
-	page, err := r.Analytics.List(ctx, session(ctx), analytics.Listing{Selection: selection, Order: each(sort, value), After: value(after), Limit: int(first)})
+	page, err := r.Analytics.List(ctx, session(ctx), eventsvc.Listing{Selection: selection, Order: each(sort, value), After: value(after), Limit: int(first)})
 	if err != nil {
 		return nil, err
 	}
@@ -151,8 +151,8 @@ func (r eventConnection) TotalCount(ctx context.Context, c *graph.EventConnectio
 
 // Events makes one pass over each table for all hosts of the cohort.
 func (r host) Events(ctx context.Context, h *graph.Host, table *string, where *fql.Input, first int32) ([]*graph.Event, error) {
-	key := relation{field: "events", of: string(jsonv.MustEncode([]any{table, where})), first: first}
-	return cohort.Load(ctx, h.Cohort, key, func(ctx context.Context, records []*hosts.Host) ([][]*graph.Event, error) {
+	key := relation{field: "events", of: string(rawjson.MustEncode([]any{table, where})), first: first}
+	return batch.Load(ctx, h.Cohort, key, func(ctx context.Context, records []*hosts.Host) ([][]*graph.Event, error) {
 		r.Batches.Inc()
 		tables := []string{value(table)}
 		selection, err := toSelection("", where, nil, present(ctx))

@@ -9,17 +9,17 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/changes"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/service/feedsvc"
 )
 
 // follow is Session.FollowKinds for one kind, under the template of the caller's client.
@@ -52,22 +52,22 @@ func whenDifferent[T any](ctx context.Context, batches iter.Seq2[feed.Batch, err
 }
 
 // reader returns one, and where it starts.
-func (r *root) reader(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (changes.Reader, feed.Cursor, error) {
-	selector, invalid := changes.Select(kinds, value(keyPrefix), where)
+func (r *root) reader(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (feedsvc.Reader, feed.Cursor, error) {
+	selector, invalid := feedsvc.Select(kinds, value(keyPrefix), where)
 	reader := r.Feed.Reader(session(ctx), selector)
 	start, err := reader.Start(ctx, after, bootstrap)
 	return reader, start, cmp.Or(err, invalid)
 }
 
-func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *changes.Batch, error) {
+func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *feedsvc.Batch, error) {
 	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
 	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, reader.Stream(ctx, start), func(b *changes.Batch) *changes.Batch { return b }), nil
+	return stream(ctx, reader.Stream(ctx, start), func(b *feedsvc.Batch) *feedsvc.Batch { return b }), nil
 }
 
-func (r query) ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*changes.Batch, error) {
+func (r query) ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*feedsvc.Batch, error) {
 	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
 	if err == nil && after == nil && !bootstrap {
 		start, err = readAt(ctx, access.Any, func(state kv.Reader, _ engine.Instant) (feed.Cursor, error) {
@@ -97,18 +97,18 @@ func (r mutation) SetFeedRetention(ctx context.Context, age *time.Duration, byte
 func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
 	batches, err := follow(ctx, hosts.ReadHosts(), after, hosts.HostKind, func(change *feed.Change) bool {
 		return change.Packed == nil &&
-			(changes.HasPrefix(change.Kind, change.Key, value(namePrefix)) || changes.HasPrefix(change.Kind, cmp.Or(change.OldKey, change.Key), value(namePrefix)))
+			(feedsvc.HasPrefix(change.Kind, change.Key, value(namePrefix)) || feedsvc.HasPrefix(change.Kind, cmp.Or(change.OldKey, change.Key), value(namePrefix)))
 	})
 	if err != nil {
 		return nil, err
 	}
 	return stream(ctx, batches, func(b feed.Batch) *graph.HostChangeBatch {
-		return &graph.HostChangeBatch{Cursor: b.Cursor, Changes: enrol(b.Changes, func(c *feed.Change, m cohort.Member[*feed.Change]) *graph.HostChange {
+		return &graph.HostChangeBatch{Cursor: b.Cursor, Changes: enrol(b.Changes, func(c *feed.Change, m batch.Member[*feed.Change]) *graph.HostChange {
 			return &graph.HostChange{Op: c.Op, Name: c.Key, PreviousName: optional(c.OldKey), Cohort: m}
 		})}
 	}), nil
 }
 
 func (r hostChange) Host(ctx context.Context, c *graph.HostChange) (*graph.Host, error) {
-	return cohort.Load(ctx, c.Cohort, relation{field: "host"}, batch(r.root, needHosts, (*hosts.Inventory).HostAfter, wrapHosts))
+	return batch.Load(ctx, c.Cohort, relation{field: "host"}, fromInventory(r.root, needHosts, (*hosts.Inventory).HostAfter, wrapHosts))
 }

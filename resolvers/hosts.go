@@ -7,11 +7,11 @@ import (
 	"strings"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/fql"
+	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 func (query) Host(ctx context.Context, name string) (*graph.Host, error) {
@@ -43,7 +43,7 @@ func (r query) Hosts(ctx context.Context, where *fql.Input, search *string, firs
 }
 
 func (r entity) findHost(ctx context.Context, reps []*graph.HostRepresentation) ([]*graph.Host, error) {
-	return cohort.All(ctx, reps, batch(r.root, needHosts, func(inv *hosts.Inventory, rep *graph.HostRepresentation) (*hosts.Host, error) {
+	return batch.All(ctx, reps, fromInventory(r.root, needHosts, func(inv *hosts.Inventory, rep *graph.HostRepresentation) (*hosts.Host, error) {
 		if rep.MatchedKey == graph.HostMatchedKeyName {
 			return inv.Host(value(rep.Name)), nil
 		}
@@ -58,30 +58,30 @@ func parseID(text string) uint64 {
 }
 
 func (r hostConnection) TotalCount(ctx context.Context, c *graph.HostConnection) (int64, error) {
-	return cohort.Load(ctx, c.Cohort, relation{field: "totalCount"}, batch(r.root, needHosts, func(inv *hosts.Inventory, q hosts.Query) (int64, error) {
+	return batch.Load(ctx, c.Cohort, relation{field: "totalCount"}, fromInventory(r.root, needHosts, func(inv *hosts.Inventory, q hosts.Query) (int64, error) {
 		count, err := inv.Count(ctx, q)
 		return int64(count), err
 	}, asIs))
 }
 
 func (r host) EffectiveConfig(ctx context.Context, h *graph.Host) (json.RawMessage, error) {
-	return cohort.Load(ctx, h.Cohort, relation{field: "effectiveConfig"}, batch(r.root, needHosts, (*hosts.Inventory).EffectiveConfig, asIs))
+	return batch.Load(ctx, h.Cohort, relation{field: "effectiveConfig"}, fromInventory(r.root, needHosts, (*hosts.Inventory).EffectiveConfig, asIs))
 }
 
 func (r host) Tags(ctx context.Context, h *graph.Host) ([]*graph.Tag, error) {
-	return cohort.Load(ctx, h.Cohort, relation{field: "tags"}, batch(r.root, needHosts, sure((*hosts.Inventory).Tags), wrapTagLists))
+	return batch.Load(ctx, h.Cohort, relation{field: "tags"}, fromInventory(r.root, needHosts, sure((*hosts.Inventory).Tags), wrapTagLists))
 }
 
 func (r host) DirectTags(ctx context.Context, h *graph.Host) ([]*graph.Tag, error) {
-	return cohort.Load(ctx, h.Cohort, relation{field: "directTags"}, batch(r.root, needHosts, sure((*hosts.Inventory).DirectTags), wrapTagLists))
+	return batch.Load(ctx, h.Cohort, relation{field: "directTags"}, fromInventory(r.root, needHosts, sure((*hosts.Inventory).DirectTags), wrapTagLists))
 }
 
 func (r host) TagNames(ctx context.Context, h *graph.Host) ([]string, error) {
-	return cohort.Load(ctx, h.Cohort, relation{field: "tagNames"}, batch(r.root, needHosts, sure((*hosts.Inventory).TagNames), asIs))
+	return batch.Load(ctx, h.Cohort, relation{field: "tagNames"}, fromInventory(r.root, needHosts, sure((*hosts.Inventory).TagNames), asIs))
 }
 
 func (r host) ConfigSources(ctx context.Context, h *graph.Host) ([]*hosts.Source, error) {
-	return cohort.Load(ctx, h.Cohort, relation{field: "configSources"}, batch(r.root, needHosts, (*hosts.Inventory).Sources, asIs))
+	return batch.Load(ctx, h.Cohort, relation{field: "configSources"}, fromInventory(r.root, needHosts, (*hosts.Inventory).Sources, asIs))
 }
 
 func hostEdit(name string, ifVersion *int64, message *string) hosts.HostEdit {

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func start(t *testing.T) testcluster.Caller {

@@ -5,11 +5,11 @@ import (
 	"net/netip"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 )
 
 func (query) Caller(ctx context.Context) (*graph.Caller, error) {
@@ -32,7 +32,7 @@ func (query) APIKeys(ctx context.Context, account *string, first int32, after *s
 	})
 }
 
-func (mutation) CreateAPIKey(ctx context.Context, in identity.NewKey) (*identity.IssuedKey, error) {
+func (mutation) CreateAPIKey(ctx context.Context, in accountsvc.NewKey) (*accountsvc.IssuedKey, error) {
 	return in.Issue(ctx, session(ctx))
 }
 

@@ -5,10 +5,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // list returns the names of all hosts for some arguments, taken in pages of two.

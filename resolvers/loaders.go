@@ -4,12 +4,12 @@ import (
 	"context"
 	"slices"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 // relation names a field with its arguments, for a cohort's dataloaders.
@@ -30,10 +30,10 @@ func read[V any](ctx context.Context, need access.Scope, fn func(*hosts.Inventor
 	return v, err
 }
 
-// batch returns the fetch of a dataloader, which reads all its records in one view. The caller must
+// fromInventory returns the fetch of a dataloader, which reads all its records in one view. The caller must
 // hold what need returns for each of them. wrap gets all the results at once, so that it can make
 // them the next cohort.
-func batch[T, R, V any](r *root, need func(T) access.Scope, fn func(*hosts.Inventory, T) (R, error), wrap func([]R) []V) cohort.Fetch[T, V] {
+func fromInventory[T, R, V any](r *root, need func(T) access.Scope, fn func(*hosts.Inventory, T) (R, error), wrap func([]R) []V) batch.Fetch[T, V] {
 	return func(ctx context.Context, records []T) ([]V, error) {
 		r.Batches.Inc()
 		needs := slices.Compact(each(records, need))
@@ -59,7 +59,7 @@ func needTag(t *hosts.Tag) access.Scope { return hosts.ReadTags(t.Namespace) }
 func asIs[V any](results []V) []V { return results }
 
 // enrol makes one cohort of the records, each counted once, and wraps them. A nil record stays nil.
-func enrol[T, W any](records []*T, wrap func(*T, cohort.Member[*T]) *W) []*W {
+func enrol[T, W any](records []*T, wrap func(*T, batch.Member[*T]) *W) []*W {
 	wrapped := map[*T]*W{}
 	var distinct []*T
 	for _, record := range records {
@@ -67,18 +67,18 @@ func enrol[T, W any](records []*T, wrap func(*T, cohort.Member[*T]) *W) []*W {
 			wrapped[record], distinct = nil, append(distinct, record)
 		}
 	}
-	for i, member := range cohort.Of(distinct) {
+	for i, member := range batch.Of(distinct) {
 		wrapped[distinct[i]] = wrap(distinct[i], member)
 	}
 	return each(records, func(record *T) *W { return wrapped[record] })
 }
 
 func wrapHosts(records []*hosts.Host) []*graph.Host {
-	return enrol(records, func(h *hosts.Host, m cohort.Member[*hosts.Host]) *graph.Host { return &graph.Host{Host: h, Cohort: m} })
+	return enrol(records, func(h *hosts.Host, m batch.Member[*hosts.Host]) *graph.Host { return &graph.Host{Host: h, Cohort: m} })
 }
 
 func wrapTags(records []*hosts.Tag) []*graph.Tag {
-	return enrol(records, func(t *hosts.Tag, m cohort.Member[*hosts.Tag]) *graph.Tag { return &graph.Tag{Tag: t, Cohort: m} })
+	return enrol(records, func(t *hosts.Tag, m batch.Member[*hosts.Tag]) *graph.Tag { return &graph.Tag{Tag: t, Cohort: m} })
 }
 
 func oneHost(record *hosts.Host, err error) (*graph.Host, error) {
@@ -114,7 +114,7 @@ func readPage(ctx context.Context, inv *hosts.Inventory, q hosts.Query, first in
 
 func wrapPages(pages []hostPage) []*graph.HostConnection {
 	nodes := together(each(pages, func(p hostPage) []*hosts.Host { return p.Items }), wrapHosts)
-	queries := cohort.Of(each(pages, func(p hostPage) hosts.Query { return p.query }))
+	queries := batch.Of(each(pages, func(p hostPage) hosts.Query { return p.query }))
 	connections := make([]*graph.HostConnection, len(pages))
 	for i, page := range pages {
 		edges := make([]*graph.HostEdge, len(page.Items))

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 const entities = `query ($r: [_Any!]!) { _entities(representations: $r) { ... on Host { name tags { name } } ... on Tag { name } } }`

@@ -8,13 +8,13 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 // readAt runs fn on the state at this moment, in one short view.
@@ -58,7 +58,7 @@ func (query) QueueItem(ctx context.Context, id string) (*graph.QueueItem, error)
 }
 
 func (r entity) findQueueItem(ctx context.Context, reps []*graph.QueueItemRepresentation) ([]*graph.QueueItem, error) {
-	return cohort.All(ctx, each(reps, func(rep *graph.QueueItemRepresentation) string { return value(rep.PublicID) }), r.fetchItems)
+	return batch.All(ctx, each(reps, func(rep *graph.QueueItemRepresentation) string { return value(rep.PublicID) }), r.fetchItems)
 }
 
 func listItems(ctx context.Context, name queue.TopicName, dead bool, first int32, after *string) (*graph.QueueItemConnection, error) {
@@ -152,7 +152,7 @@ func (subscription) QueueChanged(ctx context.Context, after *feed.Cursor, namesp
 				changes = append(changes, &graph.QueueChange{Move: move, State: optional(move.State), PreviousState: optional(move.PreviousState)})
 			}
 		}
-		for i, member := range cohort.Of(each(changes, func(c *graph.QueueChange) string { return c.ID })) {
+		for i, member := range batch.Of(each(changes, func(c *graph.QueueChange) string { return c.ID })) {
 			changes[i].Cohort = member
 		}
 		return &graph.QueueChangeBatch{Cursor: b.Cursor, Changes: changes}
@@ -160,5 +160,5 @@ func (subscription) QueueChanged(ctx context.Context, after *feed.Cursor, namesp
 }
 
 func (r queueChange) Item(ctx context.Context, c *graph.QueueChange) (*graph.QueueItem, error) {
-	return cohort.Load(ctx, c.Cohort, relation{field: "item"}, r.fetchItems)
+	return batch.Load(ctx, c.Cohort, relation{field: "item"}, r.fetchItems)
 }

@@ -7,24 +7,24 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 func wrapBoards(records []*rankings.Board) []*graph.Ranking {
-	return enrol(records, func(b *rankings.Board, m cohort.Member[*rankings.Board]) *graph.Ranking {
+	return enrol(records, func(b *rankings.Board, m batch.Member[*rankings.Board]) *graph.Ranking {
 		return &graph.Ranking{Board: b, Cohort: m}
 	})
 }
 
 // onBoards returns the fetch of a dataloader. The caller must hold the scope of each record's board.
-func onBoards[T, V any](r *root, board func(T) string, fn func(kv.Reader, T, engine.Instant) (V, error)) cohort.Fetch[T, V] {
+func onBoards[T, V any](r *root, board func(T) string, fn func(kv.Reader, T, engine.Instant) (V, error)) batch.Fetch[T, V] {
 	return func(ctx context.Context, records []T) ([]V, error) {
 		r.Batches.Inc()
 		return readAt(ctx, access.Partly(rankings.ReadScope("")), func(state kv.Reader, now engine.Instant) ([]V, error) {
@@ -55,14 +55,14 @@ func (query) Rankings(ctx context.Context, first int32, after *string) (*graph.R
 
 func (r entity) findRanking(ctx context.Context, reps []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
 	name := func(rep *graph.RankingRepresentation) string { return value(rep.Name) }
-	boards, err := cohort.All(ctx, reps, onBoards(r.root, name, func(state kv.Reader, rep *graph.RankingRepresentation, now engine.Instant) (*rankings.Board, error) {
+	boards, err := batch.All(ctx, reps, onBoards(r.root, name, func(state kv.Reader, rep *graph.RankingRepresentation, now engine.Instant) (*rankings.Board, error) {
 		return rankings.Find(state, name(rep), now), nil
 	}))
 	return wrapBoards(boards), err
 }
 
 func (r ranking) Top(ctx context.Context, b *graph.Ranking, first int32, after *string) (*graph.RankingEntryConnection, error) {
-	return cohort.Load(ctx, b.Cohort, relation{field: "top", first: first, after: value(after)},
+	return batch.Load(ctx, b.Cohort, relation{field: "top", first: first, after: value(after)},
 		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*graph.RankingEntryConnection, error) {
 			page, err := b.Top(state, int(first), value(after))
 			return &graph.RankingEntryConnection{Nodes: page.Items, PageInfo: pageInfo(page, value(after))}, err
@@ -70,7 +70,7 @@ func (r ranking) Top(ctx context.Context, b *graph.Ranking, first int32, after *
 }
 
 func (r ranking) Score(ctx context.Context, b *graph.Ranking, member string) (*int64, error) {
-	return cohort.Load(ctx, b.Cohort, relation{field: "score", of: member},
+	return batch.Load(ctx, b.Cohort, relation{field: "score", of: member},
 		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*int64, error) {
 			return b.Score(state, member), nil
 		}))
@@ -81,7 +81,7 @@ func (r ranking) Votes(ctx context.Context, b *graph.Ranking, named *string, fir
 	if err != nil {
 		return nil, err
 	}
-	return cohort.Load(ctx, b.Cohort, relation{field: "votes", of: voter, first: first},
+	return batch.Load(ctx, b.Cohort, relation{field: "votes", of: voter, first: first},
 		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) ([]*rankings.Cast, error) {
 			return b.Votes(state, voter, int(first))
 		}))

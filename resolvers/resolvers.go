@@ -13,23 +13,23 @@ import (
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/gateway"
-	"github.com/graft/graft/internal/analytics"
-	"github.com/graft/graft/internal/broker"
-	"github.com/graft/graft/internal/caching"
-	"github.com/graft/graft/internal/changes"
-	"github.com/graft/graft/internal/identity"
-	"github.com/graft/graft/internal/sinks"
+	"github.com/graft/graft/internal/service/accountsvc"
+	"github.com/graft/graft/internal/service/cachesvc"
+	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/service/feedsvc"
+	"github.com/graft/graft/internal/service/feedsvc/sinks"
+	"github.com/graft/graft/internal/service/queuesvc"
 )
 
 // Config is what the resolvers need beside each operation's session.
 type Config struct {
 	HostIndex, AccountIndex *search.Index
-	Analytics               *analytics.Service
-	Broker                  *broker.Broker
-	Cache                   *caching.Service
-	Feed                    *changes.Service
+	Analytics               *eventsvc.Service
+	Broker                  *queuesvc.Broker
+	Cache                   *cachesvc.Service
+	Feed                    *feedsvc.Service
 	Deliveries              *sinks.Service
-	Identity                *identity.Service
+	Identity                *accountsvc.Service
 	// Gateway is not called before the first operation.
 	Gateway func() *gateway.Gateway
 	// Batches counts the batches of the dataloaders.

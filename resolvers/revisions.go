@@ -6,10 +6,10 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/cohort"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 // span is the part of a history that the arguments first and before ask for.
@@ -38,14 +38,14 @@ func wrapRevision(r *hosts.Revision) *graph.Revision {
 
 func (r host) Revisions(ctx context.Context, h *graph.Host, first int32, before *int64) ([]*graph.Revision, error) {
 	part := span(first, before)
-	return cohort.Load(ctx, h.Cohort, part, batch(r.root, needHosts, func(inv *hosts.Inventory, h *hosts.Host) ([]*graph.Revision, error) {
+	return batch.Load(ctx, h.Cohort, part, fromInventory(r.root, needHosts, func(inv *hosts.Inventory, h *hosts.Host) ([]*graph.Revision, error) {
 		return readRevisions(inv, h.Trail(), part)
 	}, asIs))
 }
 
 func (r tag) Revisions(ctx context.Context, t *graph.Tag, first int32, before *int64) ([]*graph.Revision, error) {
 	part := span(first, before)
-	return cohort.Load(ctx, t.Cohort, part, batch(r.root, needTag, func(inv *hosts.Inventory, t *hosts.Tag) ([]*graph.Revision, error) {
+	return batch.Load(ctx, t.Cohort, part, fromInventory(r.root, needTag, func(inv *hosts.Inventory, t *hosts.Tag) ([]*graph.Revision, error) {
 		return readRevisions(inv, t.Trail(), part)
 	}, asIs))
 }

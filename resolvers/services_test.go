@@ -7,9 +7,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func TestInstancesFollowTheirHostAndHeartbeatsLeaveNoTrace(t *testing.T) {

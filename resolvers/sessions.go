@@ -6,21 +6,21 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/identity"
+	"github.com/graft/graft/internal/service/accountsvc"
 )
 
-func wrapTokens(t *identity.Tokens, err error) (*graph.AuthTokens, error) {
+func wrapTokens(t *accountsvc.Tokens, err error) (*graph.AuthTokens, error) {
 	if err != nil {
 		return nil, err
 	}
 	return &graph.AuthTokens{AccessToken: t.AccessToken, RefreshToken: t.RefreshToken, ExpiresAt: t.ExpiresAt, Account: wrapAccount(t.Account)}, nil
 }
 
-func (r mutation) SignIn(ctx context.Context, in identity.SignIn) (*graph.AuthTokens, error) {
+func (r mutation) SignIn(ctx context.Context, in accountsvc.SignIn) (*graph.AuthTokens, error) {
 	return wrapTokens(r.Identity.SignIn(ctx, session(ctx), in))
 }
 
-func (r mutation) SignUp(ctx context.Context, in identity.SignUp) (*graph.AuthTokens, error) {
+func (r mutation) SignUp(ctx context.Context, in accountsvc.SignUp) (*graph.AuthTokens, error) {
 	return wrapTokens(r.Identity.SignUp(ctx, session(ctx), in))
 }
 
@@ -79,7 +79,7 @@ func (r mutation) RecoverAccount(ctx context.Context, key, password string) (boo
 	return true, r.Identity.Recover(ctx, session(ctx), key, password)
 }
 
-func (r mutation) BeginTotp(ctx context.Context, password string) (*identity.TOTPSetup, error) {
+func (r mutation) BeginTotp(ctx context.Context, password string) (*accountsvc.TOTPSetup, error) {
 	t, err := target(ctx, nil)
 	if err != nil {
 		return nil, err

@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"slices"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway"
-	"github.com/graft/graft/internal/fault"
 )
 
 func (r *root) admin(ctx context.Context, dryRun bool) gateway.Admin {

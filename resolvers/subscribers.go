@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const maxSubscriptions = 10_000

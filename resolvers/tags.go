@@ -4,10 +4,10 @@ import (
 	"context"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 func (query) Tag(ctx context.Context, namespace, name string) (*graph.Tag, error) {
@@ -27,24 +27,24 @@ func (query) TagNamespaces(ctx context.Context) ([]string, error) {
 
 func (r entity) findTag(ctx context.Context, reps []*graph.TagRepresentation) ([]*graph.Tag, error) {
 	need := func(rep *graph.TagRepresentation) access.Scope { return hosts.ReadTags(value(rep.Namespace)) }
-	return cohort.All(ctx, reps, batch(r.root, need, func(inv *hosts.Inventory, rep *graph.TagRepresentation) (*hosts.Tag, error) {
+	return batch.All(ctx, reps, fromInventory(r.root, need, func(inv *hosts.Inventory, rep *graph.TagRepresentation) (*hosts.Tag, error) {
 		return inv.Tag(value(rep.Namespace), value(rep.Name)), nil
 	}, wrapTags))
 }
 
 func (r tag) Hosts(ctx context.Context, t *graph.Tag, first int32, after *string) (*graph.HostConnection, error) {
-	return cohort.Load(ctx, t.Cohort, relation{field: "hosts", first: first, after: value(after)},
-		batch(r.root, needHosts, func(inv *hosts.Inventory, t *hosts.Tag) (hostPage, error) {
+	return batch.Load(ctx, t.Cohort, relation{field: "hosts", first: first, after: value(after)},
+		fromInventory(r.root, needHosts, func(inv *hosts.Inventory, t *hosts.Tag) (hostPage, error) {
 			return readPage(ctx, inv, hosts.Under(t), first, value(after))
 		}, wrapPages))
 }
 
 func (r tag) Children(ctx context.Context, t *graph.Tag) ([]*graph.Tag, error) {
-	return cohort.Load(ctx, t.Cohort, relation{field: "children"}, batch(r.root, needTag, sure((*hosts.Inventory).Children), wrapTagLists))
+	return batch.Load(ctx, t.Cohort, relation{field: "children"}, fromInventory(r.root, needTag, sure((*hosts.Inventory).Children), wrapTagLists))
 }
 
 func (r tag) Parents(ctx context.Context, t *graph.Tag) ([]*graph.Tag, error) {
-	return cohort.Load(ctx, t.Cohort, relation{field: "parents"}, batch(r.root, needTag, sure((*hosts.Inventory).Parents), wrapTagLists))
+	return batch.Load(ctx, t.Cohort, relation{field: "parents"}, fromInventory(r.root, needTag, sure((*hosts.Inventory).Parents), wrapTagLists))
 }
 
 func tagEdit(namespace, name string, ifVersion *int64, message *string) hosts.TagEdit {

@@ -6,11 +6,11 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/cohort"
+	"github.com/graft/graft/internal/base/batch"
 )
 
 func wrapTenants(records []*accounts.Tenant) []*graph.Tenant {
-	return enrol(records, func(t *accounts.Tenant, m cohort.Member[*accounts.Tenant]) *graph.Tenant {
+	return enrol(records, func(t *accounts.Tenant, m batch.Member[*accounts.Tenant]) *graph.Tenant {
 		return &graph.Tenant{Tenant: t, Cohort: m}
 	})
 }
@@ -29,11 +29,11 @@ func (query) Tenants(ctx context.Context) ([]*graph.Tenant, error) {
 }
 
 func (r tenant) Clients(ctx context.Context, t *graph.Tenant) ([]*accounts.Client, error) {
-	return cohort.Load(ctx, t.Cohort, relation{field: "clients"}, lookUpEach(r.root, accounts.Directory.Clients))
+	return batch.Load(ctx, t.Cohort, relation{field: "clients"}, lookUpEach(r.root, accounts.Directory.Clients))
 }
 
 func (r tenant) CodeUseCases(ctx context.Context, t *graph.Tenant) ([]*accounts.UseCase, error) {
-	return cohort.Load(ctx, t.Cohort, relation{field: "codeUseCases"}, lookUpEach(r.root, accounts.Directory.UseCases))
+	return batch.Load(ctx, t.Cohort, relation{field: "codeUseCases"}, lookUpEach(r.root, accounts.Directory.UseCases))
 }
 
 func (mutation) PutTenant(ctx context.Context, command accounts.PutTenant) (*graph.Tenant, error) {

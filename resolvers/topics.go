@@ -6,10 +6,10 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
-	"github.com/graft/graft/internal/access"
 )
 
 func (query) QueueNamespaces(ctx context.Context) ([]*queue.Namespace, error) {

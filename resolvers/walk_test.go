@@ -10,10 +10,10 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 	"github.com/graft/graft/resolvers"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 // Account is one user. It holds no secret. In one that a Directory returns, what the caller may not

@@ -8,8 +8,8 @@ package accounts
 
 import (
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
 )
 
 // Names and ids in a key end with a zero byte.

@@ -9,12 +9,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const tenant, address = accounts.DefaultTenant, "a@example.com"

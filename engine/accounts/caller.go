@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 var errUnknownKey = fault.New(fault.Unauthenticated, "this API key is unknown, revoked or expired: ask for a new one")

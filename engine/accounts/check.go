@@ -7,8 +7,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
@@ -69,10 +69,10 @@ func checkLabel(what, text string) error {
 func checkObject(what string, object json.RawMessage, maxBytes int) error {
 	switch {
 	case object == nil:
-	case !jsonv.IsObject(object):
+	case !rawjson.IsObject(object):
 		return fault.New(fault.BadInput, "%s must be a JSON object", what)
-	case len(object) > maxBytes || jsonv.Depth(object) > jsonv.MaxDepth:
-		return fault.New(fault.LimitExceeded, "%s may have %d bytes, and nest %d deep", what, maxBytes, jsonv.MaxDepth)
+	case len(object) > maxBytes || rawjson.Depth(object) > rawjson.MaxDepth:
+		return fault.New(fault.LimitExceeded, "%s may have %d bytes, and nest %d deep", what, maxBytes, rawjson.MaxDepth)
 	}
 	return nil
 }

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // MaxAccessTTL is the longest life of an access token.
@@ -85,7 +85,7 @@ func (PutClient) Op() string { return "accounts.putClient" }
 
 // Validate implements engine.Command.
 func (c PutClient) Validate() error {
-	claims := jsonv.Merge(c.Claims)
+	claims := rawjson.Merge(c.Claims)
 	for _, name := range reservedClaims {
 		if _, given := claims[name]; given {
 			return fault.New(fault.BadInput, "the claim %s is reserved: choose another name", name)

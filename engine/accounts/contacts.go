@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // SetContact puts an address in a slot, or empties the slot. What was there goes to the archive, unless

@@ -2,8 +2,8 @@ package accounts
 
 import (
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 const recoveriesPerHour = 5

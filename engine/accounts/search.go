@@ -1,9 +1,9 @@
 package accounts
 
 import (
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/search"
-	"github.com/graft/graft/internal/access"
 )
 
 // SearchSource indexes each field of each tenant's accounts as a section of its own, so that a search

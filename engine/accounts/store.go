@@ -7,11 +7,11 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/codec"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // claim is a login that an account holds, and what to call it in a message.
@@ -67,7 +67,7 @@ func save(tx *engine.Tx, before, after *Account, also ...Field) {
 	}
 
 	change := changeOf(after, feed.Updated)
-	change.After = jsonv.MustEncode(Summary{ID: after.ID, Tenant: after.Tenant, Fields: fields})
+	change.After = rawjson.MustEncode(Summary{ID: after.ID, Tenant: after.Tenant, Fields: fields})
 	if before == nil {
 		change.Op, change.Before = feed.Created, nil
 		tx.Put(membersKey+part(after.Tenant)+after.ID, nil)
@@ -77,7 +77,7 @@ func save(tx *engine.Tx, before, after *Account, also ...Field) {
 }
 
 func changeOf(a *Account, op feed.Op) feed.Change {
-	return feed.Change{Kind: Kind, Op: op, Key: a.ID, Needs: ReadScope(a.Tenant), Before: jsonv.MustEncode(Summary{ID: a.ID, Tenant: a.Tenant})}
+	return feed.Change{Kind: Kind, Op: op, Key: a.ID, Needs: ReadScope(a.Tenant), Before: rawjson.MustEncode(Summary{ID: a.ID, Tenant: a.Tenant})}
 }
 
 func reindex(w kv.Writer, tenant, id string, before, after []claim) {

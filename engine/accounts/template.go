@@ -5,11 +5,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Field is a part of an account that a client's template shows or hides, named as in the GraphQL schema.
@@ -113,7 +113,7 @@ func Redact(caller access.Caller, change *feed.Change) bool {
 	}
 	s := SummaryOf(change)
 	s.Fields = slices.DeleteFunc(s.Fields, func(name string) bool { return !sees(caller, Field(strings.ToUpper(name))) })
-	change.After = jsonv.MustEncode(s)
+	change.After = rawjson.MustEncode(s)
 	return len(s.Fields) > 0
 }
 

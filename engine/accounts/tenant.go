@@ -7,8 +7,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // DefaultTenant exists from the start.

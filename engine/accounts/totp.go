@@ -4,8 +4,8 @@ import (
 	"bytes"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // TOTPGuess is a node's verdict on the code from an authenticator. The zero value says that none was given.

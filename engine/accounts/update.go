@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 )
 
 // Update changes an account. What is nil stays as it is. The account itself may change only its name.

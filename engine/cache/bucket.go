@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 // DefaultBucket exists from the start.

@@ -10,9 +10,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 // An entry in a key is its bucket, a zero byte and its own key.

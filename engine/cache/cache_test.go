@@ -8,9 +8,9 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/internal/testing/testengine"
 )
 
 func named(key string) cache.Name { return cache.Name{Bucket: cache.DefaultBucket, Key: key} }

@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const limit = 1500

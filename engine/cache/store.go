@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // entryOverhead is what an entry counts for beyond its key and value.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 const dashboardsKey = "bd" // + name: Dashboard

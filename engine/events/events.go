@@ -9,9 +9,9 @@ import (
 	"regexp"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 // All that a table holds is under its id, so that it can be let go of at once and removed in pieces.

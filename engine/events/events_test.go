@@ -12,9 +12,9 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/column"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var name = events.TableName{Table: "t"}

@@ -8,7 +8,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/encoding/column"
 )
 
 // index finds a part's rows by their ids. It is words of 8 bytes: sorted entries, which are 48 bits of an id's hash

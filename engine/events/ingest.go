@@ -11,11 +11,11 @@ import (
 	"unicode"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/codec"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
@@ -45,8 +45,8 @@ func (e *NewEvent) validate() error {
 		return fault.New(fault.BadInput, "it has no data")
 	case len(e.Data) > maxDataBytes:
 		return fault.New(fault.LimitExceeded, "its data has %d bytes, and the limit is %d", len(e.Data), maxDataBytes)
-	case bytes.Count(e.Data, []byte("{"))+bytes.Count(e.Data, []byte("[")) > jsonv.MaxDepth && jsonv.Depth(e.Data) > jsonv.MaxDepth:
-		return fault.New(fault.LimitExceeded, "its data is nested more than %d deep", jsonv.MaxDepth)
+	case bytes.Count(e.Data, []byte("{"))+bytes.Count(e.Data, []byte("[")) > rawjson.MaxDepth && rawjson.Depth(e.Data) > rawjson.MaxDepth:
+		return fault.New(fault.LimitExceeded, "its data is nested more than %d deep", rawjson.MaxDepth)
 	}
 	return nil
 }

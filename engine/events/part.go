@@ -6,7 +6,7 @@ import (
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/encoding/column"
 )
 
 // Part is a run of a table's events.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/encoding/column"
 )
 
 const (

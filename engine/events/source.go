@@ -4,10 +4,10 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Source returns the events of all tables, as runs that each lie within one part.

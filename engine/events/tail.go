@@ -4,7 +4,7 @@ import (
 	"bytes"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/column"
+	"github.com/graft/graft/internal/encoding/column"
 )
 
 // A part of the tail is appended to while it is below openBytes, and ends after fullBytes or fullRows.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // Cursor is the place behind one commit. It is the same on every node.

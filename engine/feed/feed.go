@@ -7,9 +7,9 @@ import (
 	"encoding/json"
 	"time"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

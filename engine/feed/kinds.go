@@ -5,7 +5,7 @@ import (
 	"iter"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // From format 2 on, the feed keeps a tally for each kind, so that it can trim one kind and leave the others.

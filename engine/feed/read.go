@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Batch is a run of whole commits.

@@ -3,8 +3,8 @@ package feed
 import (
 	"iter"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 // Source is the records of one kind as they are now, for a consumer that starts with nothing.

@@ -2,7 +2,7 @@ package feed
 
 import (
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/sized"
+	"github.com/graft/graft/internal/base/bytelru"
 )
 
 const (
@@ -15,14 +15,14 @@ const (
 // Tail holds recent changes decoded, so that many consumers decode each change once. It is safe for
 // concurrent use.
 type Tail struct {
-	recent *sized.Cache[place, *Change]
+	recent *bytelru.Cache[place, *Change]
 }
 
 // place names a stored change. The change at a place never differs.
 type place struct{ history, commit, index uint64 }
 
 // NewTail returns an empty Tail.
-func NewTail() *Tail { return &Tail{recent: sized.New[place, *Change](tailBytes)} }
+func NewTail() *Tail { return &Tail{recent: bytelru.New[place, *Change](tailBytes)} }
 
 // decode returns a stored change, which the caller must not alter. A nil Tail decodes it every time.
 func (t *Tail) decode(at place, value []byte, headCommit uint64) *Change {

@@ -7,9 +7,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/words"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/terms"
 )
 
 const (
@@ -45,11 +45,11 @@ type Comparison struct {
 	Path string
 	Op   Op
 	// Operands has one value, or any number for In, or none for Exists.
-	Operands []jsonv.Value
+	Operands []rawjson.Value
 	// Terms are those of the words of a Match.
 	Terms []string
 
-	holds func(jsonv.Value) bool
+	holds func(rawjson.Value) bool
 }
 
 // CheckPath checks the path of a field.
@@ -66,7 +66,7 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 		return nil, fault.New(code, "%s on %s: "+format, append([]any{op, fault.Quote(path)}, args...)...)
 	}
 	operand := gjson.ParseBytes(value)
-	operands := []jsonv.Value{operand}
+	operands := []rawjson.Value{operand}
 	if op == In && operand.IsArray() {
 		operands = operand.Array()
 	}
@@ -77,23 +77,23 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 		return refuse(fault.BadInput, "it takes no value; wrap it in not to find what is missing")
 	case op == Exists:
 		operands = nil
-	case slices.ContainsFunc(operands, func(v jsonv.Value) bool { return v.Type == gjson.Null }):
+	case slices.ContainsFunc(operands, func(v rawjson.Value) bool { return v.Type == gjson.Null }):
 		return refuse(fault.BadInput, "it needs a value that is not null; use EXISTS to ask whether there is one")
 	case op == In && !operand.IsArray():
 		return refuse(fault.BadInput, "the value must be a list")
 	case len(operands) > maxInValues:
 		return refuse(fault.LimitExceeded, "the list may have %d values", maxInValues)
-	case slices.ContainsFunc(operands, jsonv.Value.IsArray):
+	case slices.ContainsFunc(operands, rawjson.Value.IsArray):
 		return refuse(fault.BadInput, "a list is compared element by element, so give one value, or use IN")
 	}
 
 	c := &Comparison{Path: path, Op: op, Operands: operands}
 	switch op {
 	case Exists:
-		c.holds = func(v jsonv.Value) bool { return v.Type != gjson.Null }
+		c.holds = func(v rawjson.Value) bool { return v.Type != gjson.Null }
 	case EQ, NE, In:
 		set := newSet(operands)
-		c.holds = func(v jsonv.Value) bool { return set.has(v) != (op == NE) }
+		c.holds = func(v rawjson.Value) bool { return set.has(v) != (op == NE) }
 	case LT, LE, GT, GE:
 		if operand.Type != gjson.Number && operand.Type != gjson.String {
 			return refuse(fault.BadInput, "the value must be a number or a string")
@@ -107,9 +107,9 @@ func Compare(path string, op Op, value []byte) (*Comparison, error) {
 			return refuse(fault.LimitExceeded, "a pattern may have %d bytes", maxGlobBytes)
 		}
 		match := textMatcher(op, operand.Str)
-		c.holds = func(v jsonv.Value) bool { return v.Type == gjson.String && match(v.Str) }
+		c.holds = func(v rawjson.Value) bool { return v.Type == gjson.String && match(v.Str) }
 	case Match:
-		if c.Terms = words.Query(operand.Str); len(c.Terms) > maxTerms {
+		if c.Terms = terms.Query(operand.Str); len(c.Terms) > maxTerms {
 			return refuse(fault.LimitExceeded, "a search may have %d words", maxTerms)
 		}
 	default:
@@ -129,7 +129,7 @@ func Between(path string, from, to []byte) (Filter, error) {
 		return nil, err
 	}
 	below := high.holds
-	high.holds = func(v jsonv.Value) bool { return below(v) && low.holds(v) } // or a list could pass by two of its elements
+	high.holds = func(v rawjson.Value) bool { return below(v) && low.holds(v) } // or a list could pass by two of its elements
 	return All{low, high}, nil
 }
 
@@ -137,17 +137,17 @@ func Between(path string, from, to []byte) (Filter, error) {
 func (c *Comparison) Match(r Record) bool { return c.Holds(r(c.Path)) }
 
 // Holds reports whether it holds for a record that has some values at its path.
-func (c *Comparison) Holds(values []jsonv.Value) bool {
+func (c *Comparison) Holds(values []rawjson.Value) bool {
 	if c.Op == Match {
-		return c.AllFound(c.Found(new(words.Scanner), values))
+		return c.AllFound(c.Found(new(terms.Scanner), values))
 	}
 	return len(values) == 0 && c.Op == NE || slices.ContainsFunc(values, c.holds)
 }
 
 // Found returns a bit for each of the Terms that is in some values.
-func (c *Comparison) Found(scanner *words.Scanner, values []jsonv.Value) (found uint64) {
+func (c *Comparison) Found(scanner *terms.Scanner, values []rawjson.Value) (found uint64) {
 	for _, v := range values {
-		jsonv.EachString(v, func(text string) { found |= scanner.Found(c.Terms, text) })
+		rawjson.EachString(v, func(text string) { found |= scanner.Found(c.Terms, text) })
 	}
 	return found
 }
@@ -161,18 +161,18 @@ func (c Comparison) At(path string) *Comparison {
 	return &c
 }
 
-func ordered(op Op, operand jsonv.Value) func(jsonv.Value) bool {
-	return func(v jsonv.Value) bool {
+func ordered(op Op, operand rawjson.Value) func(rawjson.Value) bool {
+	return func(v rawjson.Value) bool {
 		if v.Type != operand.Type {
 			return false
 		}
-		order := jsonv.Compare(v, operand)
+		order := rawjson.Compare(v, operand)
 		return order < 0 && (op == LT || op == LE) || order > 0 && (op == GT || op == GE) || order == 0 && (op == LE || op == GE)
 	}
 }
 
 // set holds values by a key that equal values share. Only large integers share one and differ.
-type set map[setKey][]jsonv.Value
+type set map[setKey][]rawjson.Value
 
 type setKey struct {
 	kind   gjson.Type
@@ -180,14 +180,14 @@ type setKey struct {
 	number float64
 }
 
-func keyOf(v jsonv.Value) setKey {
+func keyOf(v rawjson.Value) setKey {
 	if v.Type == gjson.JSON {
 		return setKey{kind: v.Type, text: v.Raw}
 	}
 	return setKey{kind: v.Type, text: v.Str, number: v.Num}
 }
 
-func newSet(values []jsonv.Value) set {
+func newSet(values []rawjson.Value) set {
 	s := set{}
 	for _, v := range values {
 		s[keyOf(v)] = append(s[keyOf(v)], v)
@@ -195,9 +195,9 @@ func newSet(values []jsonv.Value) set {
 	return s
 }
 
-func (s set) has(v jsonv.Value) bool {
-	return slices.ContainsFunc(s[keyOf(v)], func(member jsonv.Value) bool {
-		return v.Type != gjson.Number || jsonv.Compare(v, member) == 0
+func (s set) has(v rawjson.Value) bool {
+	return slices.ContainsFunc(s[keyOf(v)], func(member rawjson.Value) bool {
+		return v.Type != gjson.Number || rawjson.Compare(v, member) == 0
 	})
 }
 

@@ -5,8 +5,8 @@ package filter
 import (
 	"slices"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
@@ -16,7 +16,7 @@ const (
 )
 
 // Record returns the values at a path: none if it is missing, and a list's elements one by one.
-type Record func(path string) []jsonv.Value
+type Record func(path string) []rawjson.Value
 
 // Filter is an All, an Any, a Not or a *Comparison.
 type Filter interface {

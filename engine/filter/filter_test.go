@@ -4,11 +4,11 @@ import (
 	"testing"
 
 	"github.com/graft/graft/engine/filter"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-func record(path string) []jsonv.Value {
-	return jsonv.Find([]byte(`{"net":{"ip":"10.0.0.7"},"ram":32}`), path)
+func record(path string) []rawjson.Value {
+	return rawjson.Find([]byte(`{"net":{"ip":"10.0.0.7"},"ram":32}`), path)
 }
 
 func TestCompare(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
@@ -73,12 +73,12 @@ func checkTagName(namespace, name string) error {
 func checkConfig(config json.RawMessage) error {
 	switch {
 	case config == nil:
-	case !jsonv.IsObject(config):
+	case !rawjson.IsObject(config):
 		return fault.New(fault.BadInput, "config must be a JSON object, such as {ip: \"10.0.0.7\"}")
 	case len(config) > maxConfigBytes:
 		return fault.New(fault.LimitExceeded, "the config has %d bytes, and the limit is %d", len(config), maxConfigBytes)
-	case jsonv.Depth(config) > jsonv.MaxDepth:
-		return fault.New(fault.LimitExceeded, "the config nests more than %d deep", jsonv.MaxDepth)
+	case rawjson.Depth(config) > rawjson.MaxDepth:
+		return fault.New(fault.LimitExceeded, "the config nests more than %d deep", rawjson.MaxDepth)
 	}
 	return nil
 }
@@ -138,7 +138,7 @@ func (p Patch) validate() error {
 	if len(p.Path) > maxPathBytes {
 		return fault.New(fault.LimitExceeded, "the path has %d bytes, and the limit is %d", len(p.Path), maxPathBytes)
 	}
-	alone, err := jsonv.Patch(nil, p.Path, p.Value)
+	alone, err := rawjson.Patch(nil, p.Path, p.Value)
 	return cmp.Or(err, checkConfig(alone))
 }
 

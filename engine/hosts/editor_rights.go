@@ -3,8 +3,8 @@ package hosts
 import (
 	"slices"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 // needToPutUnder checks that a record may be put under a tag, whose config then reaches it. The rules of the record's

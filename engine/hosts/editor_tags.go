@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // draftTag returns the tag to change: a copy of old, or if old is nil a new one, which other tags

@@ -8,12 +8,12 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // FeedFilter returns a filter for FeedRecord, and whether it asks about tags. If strict, it refuses paths that hosts lack.
@@ -41,23 +41,23 @@ func FeedRecord(change *feed.Change, after bool) filter.Record {
 	if after {
 		document, side = change.After, 1
 	}
-	return func(path string) (values []jsonv.Value) {
+	return func(path string) (values []rawjson.Value) {
 		root, namespace, _ := strings.Cut(path, ".")
 		if path == namePath {
-			return append(values, jsonv.String(fold(gjson.GetBytes(document, namePath).Str)))
+			return append(values, rawjson.String(fold(gjson.GetBytes(document, namePath).Str)))
 		} else if root != tagPath {
-			return jsonv.Find(document, path)
+			return rawjson.Find(document, path)
 		}
 		names := []string{allTag}
 		if change.Context != nil {
 			names = append(names, kv.Decode[[2][]string](change.Context)[side]...)
 		}
-		for _, direct := range jsonv.Find(document, "tags") {
+		for _, direct := range rawjson.Find(document, "tags") {
 			names = append(names, direct.Str)
 		}
 		for _, full := range names {
 			if own, name := SplitName(full); namespace == "" || namespace == own {
-				values = append(values, jsonv.String(name))
+				values = append(values, rawjson.String(name))
 			}
 		}
 		return values
@@ -109,7 +109,7 @@ func (inv *Inventory) tagDocument(tag *Tag) json.RawMessage {
 	for _, child := range inv.Children(tag) {
 		children = append(children, child.Name)
 	}
-	return jsonv.MustEncode(struct {
+	return rawjson.MustEncode(struct {
 		Namespace string          `json:"namespace"`
 		Name      string          `json:"name"`
 		Version   int64           `json:"version"`

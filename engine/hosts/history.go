@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Revision is one version of a host or tag. Revisions are never changed or removed.

@@ -5,9 +5,9 @@ import (
 	"encoding/json"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // HostEdit is the part that all commands on one host share. They are engine.Commands.
@@ -92,7 +92,7 @@ func (c PatchHost) Validate() error { return cmp.Or(c.HostEdit.Validate(), c.Pat
 // Apply implements engine.Command.
 func (c PatchHost) Apply(tx *engine.Tx) (*Host, error) {
 	return c.change(tx, func(host *Host) (err error) {
-		host.Config, err = jsonv.Patch(host.Config, c.Patch.Path, c.Patch.Value)
+		host.Config, err = rawjson.Patch(host.Config, c.Patch.Path, c.Patch.Value)
 		return err
 	})
 }

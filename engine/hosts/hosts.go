@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
 )
 
 // A host's key is its folded name, so a scan gives hosts by name. The prefixes of the revisions are

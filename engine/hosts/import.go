@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // ImportMode is what an import does with a record that exists, named as in the GraphQL schema.
@@ -138,7 +138,7 @@ func (r *importRun) config(old, given json.RawMessage) json.RawMessage {
 	if r.mode == importReplace {
 		old = nil
 	}
-	return jsonv.Merge(old, given).JSON()
+	return rawjson.Merge(old, given).JSON()
 }
 
 func (c *ImportCounts) add(existed, changed bool) {

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Inventory reads hosts and tags from one view, on one goroutine. It remembers the tags that it has
@@ -127,9 +127,9 @@ func (inv *Inventory) effectiveConfig(host *Host) json.RawMessage {
 		for i, tag := range ranked {
 			configs[i] = tag.Config
 		}
-		line.inherited = jsonv.Merge(configs...).JSON()
+		line.inherited = rawjson.Merge(configs...).JSON()
 	}
-	return jsonv.Merge(line.inherited, host.Config).JSON()
+	return rawjson.Merge(line.inherited, host.Config).JSON()
 }
 
 // ranked returns a host's tags, the weakest first.

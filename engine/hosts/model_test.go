@@ -15,9 +15,9 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fql"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func must[T any](v T, err error) T {

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // TagFolding returns the tag of the namespace "tags" that a name in lower case stands for where case is lost, or nil.

@@ -3,8 +3,8 @@ package hosts_test
 import (
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 func TestNoTwoTagsAreOneGroupInAnsible(t *testing.T) {

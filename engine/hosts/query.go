@@ -5,10 +5,10 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/search"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // The first keys of the paths that a filter may have.
@@ -69,32 +69,32 @@ func bind(c *filter.Comparison) (*filter.Comparison, error) {
 	case root == tagPath || c.Op == filter.Exists:
 		return c, nil
 	case c.Op == filter.In:
-		return filter.Compare(c.Path, c.Op, jsonv.MustEncode(folded))
+		return filter.Compare(c.Path, c.Op, rawjson.MustEncode(folded))
 	}
-	return filter.Compare(c.Path, c.Op, jsonv.MustEncode(folded[0]))
+	return filter.Compare(c.Path, c.Op, rawjson.MustEncode(folded[0]))
 }
 
 // record gives the paths that bind accepts their meaning.
 func (inv *Inventory) record(host *Host) filter.Record {
 	var effective []byte
-	return func(path string) (values []jsonv.Value) {
+	return func(path string) (values []rawjson.Value) {
 		switch root, rest, _ := strings.Cut(path, "."); root {
 		case namePath:
-			return append(values, jsonv.String(fold(host.Name)))
+			return append(values, rawjson.String(fold(host.Name)))
 		case tagPath:
 			for _, tag := range inv.Tags(host) {
 				if rest == "" || rest == tag.Namespace {
-					values = append(values, jsonv.String(tag.Name))
+					values = append(values, rawjson.String(tag.Name))
 				}
 			}
 			return values
 		case configPath:
-			return jsonv.Find(host.Config, rest)
+			return rawjson.Find(host.Config, rest)
 		default:
 			if effective == nil {
 				effective = inv.effectiveConfig(host)
 			}
-			return jsonv.Find(effective, rest)
+			return rawjson.Find(effective, rest)
 		}
 	}
 }

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testengine"
 )
 
 // largeTagHosts is too many hosts to join or leave a tag in one commit.

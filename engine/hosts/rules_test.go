@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 // lock leaves a host or tag to the team ops.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/codec"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // standing has the full names of the tags that hold a host, directly and through those. The feed has it as of each
@@ -96,7 +96,7 @@ func (e *editor) shifting(below []uint64, write func()) {
 }
 
 func document(id uint64, name string, version int64, tags []string, config json.RawMessage) json.RawMessage {
-	return jsonv.MustEncode(hostDocument{ID: strconv.FormatUint(id, 10), Name: name, Version: version, Tags: append([]string{}, tags...), Config: config})
+	return rawjson.MustEncode(hostDocument{ID: strconv.FormatUint(id, 10), Name: name, Version: version, Tags: append([]string{}, tags...), Config: config})
 }
 
 // Unpack returns a change for each host in a packed one whose document has changed. With byTags, it also has those

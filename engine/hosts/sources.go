@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Source says where one key of an effective config comes from.
@@ -32,7 +32,7 @@ func (inv *Inventory) Sources(host *Host) ([]*Source, error) {
 	byKey := map[string]*Source{}
 	add := func(config json.RawMessage, tag *string) {
 		kv.Charge(inv.r, len(config))
-		for key, value := range jsonv.Merge(config) {
+		for key, value := range rawjson.Merge(config) {
 			source := &Source{Key: key, Value: json.RawMessage(value), Tag: tag, Overrides: []string{}}
 			if weaker := byKey[key]; weaker != nil {
 				source.Overrides = slices.Concat(weaker.Overrides, []string{*weaker.Tag})

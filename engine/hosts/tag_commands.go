@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // TagEdit is the part that all commands on one tag share. They are engine.Commands.
@@ -148,7 +148,7 @@ func (c PatchTag) Validate() error { return cmp.Or(c.TagEdit.Validate(), c.Patch
 // Apply implements engine.Command.
 func (c PatchTag) Apply(tx *engine.Tx) (*Tag, error) {
 	return c.change(tx, func(tag *Tag) (err error) {
-		tag.Config, err = jsonv.Patch(tag.Config, c.Patch.Path, c.Patch.Value)
+		tag.Config, err = rawjson.Patch(tag.Config, c.Patch.Path, c.Patch.Value)
 		return err
 	})
 }

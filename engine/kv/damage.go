@@ -3,7 +3,7 @@ package kv
 import (
 	"fmt"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // ErrDamaged is what a store answers once it has found its file to be damaged, until it is restored.

@@ -15,8 +15,8 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/boltcheck"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/base/boltcheck"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // samplePairs fill several pages, and some run over more than one.

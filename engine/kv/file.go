@@ -10,8 +10,8 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/graft/graft/internal/boltcheck"
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/boltcheck"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 var (
@@ -71,7 +71,7 @@ func openFile(path string) (*bbolt.DB, uint64, error) {
 	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
 		// Made aside, because a power loss while bbolt creates a file can leave it unreadable.
 		if err = build(spare(path), 0, nil); err == nil {
-			err = durable.Rename(spare(path), path)
+			err = disk.Rename(spare(path), path)
 		}
 		if err != nil {
 			return nil, 0, fmt.Errorf("create %s: %w", path, err)
@@ -158,7 +158,7 @@ func build(path string, applied uint64, fill func(put func(key string, value []b
 func (db *DB) adopt() error {
 	db.mu.Lock()
 	defer db.mu.Unlock()
-	if db.failure = errors.Join(db.file.Close(), durable.Rename(spare(db.path), db.path)); db.failure != nil {
+	if db.failure = errors.Join(db.file.Close(), disk.Rename(spare(db.path), db.path)); db.failure != nil {
 		return db.failure
 	}
 	file, applied, err := openFile(db.path)

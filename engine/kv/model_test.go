@@ -14,7 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var (

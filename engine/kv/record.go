@@ -3,7 +3,7 @@ package kv
 import (
 	"encoding/binary"
 
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Uint returns n as eight bytes of a key or value, which sort as numbers do.

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Step moves the checkpoint of a partition, if that is still in a turn.

@@ -1,5 +1,5 @@
 // Package propagation keeps what consumers of the feed must not lose: the checkpoints and members of groups, and the
-// settings and checkpoints of sinks. Reading and delivering are in internal/changes and internal/sinks.
+// settings and checkpoints of sinks. Reading and delivering are in internal/service/feedsvc and internal/service/feedsvc/sinks.
 package propagation
 
 import (
@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
 )
 
 const (

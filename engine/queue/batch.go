@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // batch is one command's work on items. It reads and writes each topic and namespace once, however many

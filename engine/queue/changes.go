@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // ops are stored by their place in this list.
@@ -74,10 +74,10 @@ func Unpack(packed *feed.Change) (changes []*feed.Change) {
 		change := *packed
 		change.Op, change.Key, change.Packed, change.Part = move.Op, move.ID, nil, uint64(len(changes))
 		if move.State != "" {
-			change.After = jsonv.MustEncode(move)
+			change.After = rawjson.MustEncode(move)
 		}
 		if move.PreviousState != "" {
-			change.Before = jsonv.MustEncode(map[string]any{"id": move.ID, "namespace": move.Namespace, "topic": move.Topic, "state": move.PreviousState})
+			change.Before = rawjson.MustEncode(map[string]any{"id": move.ID, "namespace": move.Namespace, "topic": move.Topic, "state": move.PreviousState})
 		}
 		changes = append(changes, &change)
 	}
@@ -91,7 +91,7 @@ func Sources() (all []feed.Source) {
 			id := idAt(key)
 			t := loadTopic(r, id.Topic)
 			move := Move{ID: id.String(), Namespace: t.Namespace, Topic: t.Name, State: h.Stage.state(), Priority: h.Priority, Attempts: h.Attempts}
-			return &feed.Change{Key: move.ID, Needs: ReadScope(t.Namespace), After: jsonv.MustEncode(move)}
+			return &feed.Change{Key: move.ID, Needs: ReadScope(t.Namespace), After: rawjson.MustEncode(move)}
 		})})
 	}
 	return all

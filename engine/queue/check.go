@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // MaxBatch is how many items one command takes or gives.

@@ -13,8 +13,8 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const modelAttempts = 3

@@ -7,8 +7,8 @@ package queue
 
 import (
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/access"
 )
 
 // Names in a key end with a zero byte. An item is the id of its topic and then its own number, so that a

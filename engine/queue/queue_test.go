@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var jobs = queue.TopicName{Namespace: "default", Topic: "jobs"}

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 func TestRepeatedDequeueGetsItsItemsAfterItsAnswerWasDropped(t *testing.T) {

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/cron"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/queue/internal/cron"
 )
 
 // Schedule enqueues an item at each tick of a cron expression.

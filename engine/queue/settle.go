@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Settling is the receipts that a command acts on.

@@ -4,7 +4,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 func timerKey(at engine.Instant, item string) string { return timersKey + kv.Uint(uint64(at)) + item }

@@ -12,11 +12,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/rankings"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var board = rankings.BoardName{Board: "b"}

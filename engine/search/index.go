@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/watch"
+	"github.com/graft/graft/internal/base/watch"
 )
 
 const (

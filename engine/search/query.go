@@ -7,9 +7,9 @@ import (
 
 	index "github.com/blevesearch/bleve_index_api"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/words"
+	"github.com/graft/graft/internal/encoding/terms"
 )
 
 const (
@@ -40,7 +40,7 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, secti
 		reached, moved := ix.reached.Watch()
 		if ix.store != nil && !reached.Before(at) {
 			defer ix.mu.RUnlock()
-			return ix.store.find(ctx, words.Query(query), sections)
+			return ix.store.find(ctx, terms.Query(query), sections)
 		}
 		ix.mu.RUnlock()
 		select {

@@ -16,8 +16,8 @@ import (
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/search"
-	"github.com/graft/graft/internal/testengine"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testengine"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 type fixture struct {

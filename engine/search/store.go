@@ -21,9 +21,9 @@ import (
 	zap "github.com/blevesearch/zapx/v17"
 
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/boltcheck"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/words"
+	"github.com/graft/graft/internal/base/boltcheck"
+	"github.com/graft/graft/internal/encoding/codec"
+	"github.com/graft/graft/internal/encoding/terms"
 )
 
 const (
@@ -154,19 +154,19 @@ func (s *store) write(documents map[string]*Document, complete bool) error {
 }
 
 func analyse(id string, doc *Document) *document.Document {
-	title := words.Terms(doc.Title)
-	rest := words.Stems(doc.Title)
+	title := terms.Terms(doc.Title)
+	rest := terms.Stems(doc.Title)
 	for _, text := range doc.Text {
-		rest = append(rest, words.Terms(text)...)
+		rest = append(rest, terms.Terms(text)...)
 	}
 	rest = slices.DeleteFunc(rest, func(term string) bool { return slices.Contains(title, term) })
 	for _, section := range doc.Sections {
 		for _, text := range section.Text {
-			terms := words.Terms(text)
+			found := terms.Terms(text)
 			if section.Stems {
-				terms = append(terms, words.Stems(text)...)
+				found = append(found, terms.Stems(text)...)
 			}
-			for _, term := range terms {
+			for _, term := range found {
 				rest = append(rest, inSection(section.Name, term))
 			}
 		}

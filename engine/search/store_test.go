@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // A node that joins indexes large chunks of events and small hosts at the same time.

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // An instance in a key is its service, a zero byte and its number.
@@ -162,7 +162,7 @@ func (i *Instance) document() json.RawMessage {
 	if i == nil {
 		return nil
 	}
-	return jsonv.MustEncode(map[string]any{"hostName": i.HostName, "address": i.Address, "port": i.Port, "metadata": i.Metadata, "healthy": i.Healthy})
+	return rawjson.MustEncode(map[string]any{"hostName": i.HostName, "address": i.Address, "port": i.Port, "metadata": i.Metadata, "healthy": i.Healthy})
 }
 
 // replace puts an instance in place of another, and tells the feed. Either may be nil.

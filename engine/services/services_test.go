@@ -5,10 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/services"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/testengine"
+	"github.com/graft/graft/internal/testing/testengine"
 )
 
 var web = services.Of{Service: "Web"}

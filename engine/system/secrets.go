@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/fault"
 )
 
 // DataKeys returns by their ids the keys that secrets in the state are sealed under. Each is itself

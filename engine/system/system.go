@@ -4,10 +4,10 @@ package system
 
 import (
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

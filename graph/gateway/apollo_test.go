@@ -5,8 +5,8 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testsubgraph"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testsubgraph"
 )
 
 func TestApolloComposesAndQueriesTheBuiltInSubgraph(t *testing.T) {

@@ -1,5 +1,5 @@
 // Package gateway serves the built-in domains and external Apollo Federation subgraphs as one schema.
-// docs/federation.md describes what users see.
+// docs/guides/federation.md describes what users see.
 //
 // Its parts are under internal: subgraph reads an SDL, compose merges those, planner turns an operation into a plan,
 // runner carries that out, and remote talks to one subgraph.
@@ -17,12 +17,12 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway/internal/remote"
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/server"
-	"github.com/graft/graft/internal/access"
 )
 
 // Config is what New needs.

@@ -15,12 +15,12 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
-	"github.com/graft/graft/internal/testsubgraph"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
+	"github.com/graft/graft/internal/testing/testsubgraph"
 )
 
 type (
@@ -87,7 +87,7 @@ func TestIndependentFetchesRunAtOnceAndEntitiesAreAskedForOnce(t *testing.T) {
 			}
 			got = append(got, keys)
 		}
-		if string(jsonv.MustEncode(got)) != want {
+		if string(rawjson.MustEncode(got)) != want {
 			t.Errorf("%s was asked for %v", name, got)
 		}
 	}

@@ -10,9 +10,9 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 	"pgregory.net/rapid"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/testkit"
-	"github.com/graft/graft/internal/testsubgraph"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testkit"
+	"github.com/graft/graft/internal/testing/testsubgraph"
 )
 
 // querier draws an operation. It may well be invalid, by giving two fields one name.

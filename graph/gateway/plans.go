@@ -9,14 +9,14 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/compose"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/gateway/internal/planner"
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // survey is what an operation's text says about how to run it.
@@ -106,7 +106,7 @@ func (g *Gateway) Explain(ctx context.Context, session *cluster.Session, query, 
 	request := wire.Request{Query: query, OperationName: operationName}
 	_, err := session.Sync(ctx, access.Admin)
 	if err == nil && variables != nil {
-		err = jsonv.Decode("variables", variables, &request.Variables)
+		err = rawjson.Decode("variables", variables, &request.Variables)
 	}
 	if err != nil {
 		return nil, err
@@ -119,5 +119,5 @@ func (g *Gateway) Explain(ctx context.Context, session *cluster.Session, query, 
 		return nil, nil
 	}
 	planned, err := s.plan(operation, session.Caller())
-	return jsonv.MustEncode(planned), err
+	return rawjson.MustEncode(planned), err
 }

@@ -10,12 +10,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway/internal/compose"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 // Result is the outcome of a change, as the GraphQL schema describes it.

@@ -8,11 +8,11 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
-	"github.com/graft/graft/internal/testsubgraph"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
+	"github.com/graft/graft/internal/testing/testsubgraph"
 )
 
 const check = `mutation ($s: [SubgraphInput!]!) { p: putSubgraphs(subgraphs: $s, replace: true, dryRun: true) { errors breakingChanges } }`

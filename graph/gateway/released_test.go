@@ -13,11 +13,11 @@ import (
 	"github.com/vektah/gqlparser/v2/formatter"
 	"github.com/vektah/gqlparser/v2/validator"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/gateway/internal/compose"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var releaseSchema = flag.Bool("release-schema", false, "keep the present schema as the released one, if it breaks nothing")

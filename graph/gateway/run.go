@@ -10,6 +10,8 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/graph/gateway/internal/plan"
@@ -18,10 +20,8 @@ import (
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/execute"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // run is one operation that has a plan.
@@ -87,7 +87,7 @@ func (s *supergraph) Start(ctx context.Context, operation document.Operation, he
 // local starts a request to the built-in subgraph, in the operation's own session.
 func (r *run) local(request *plan.Request, variables []byte) func() wire.Response {
 	call := wire.Request{Query: request.Query}
-	if err := jsonv.Decode("what a subgraph has returned", variables, &call.Variables); err != nil {
+	if err := rawjson.Decode("what a subgraph has returned", variables, &call.Variables); err != nil {
 		return only(r.failure(r.ctx, err))
 	}
 	operation, problems := r.gateway.compiler.Prepare(call)

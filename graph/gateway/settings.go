@@ -14,11 +14,11 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway/internal/remote"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (

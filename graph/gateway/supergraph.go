@@ -16,7 +16,7 @@ import (
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/execute"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/sized"
+	"github.com/graft/graft/internal/base/bytelru"
 )
 
 const planBytes = 128 << 20
@@ -30,7 +30,7 @@ type supergraph struct {
 	// executor runs operations on the built-in subgraph.
 	executor *execute.Executor
 	remotes  map[string]*remote.Remote
-	plans    *sized.Cache[planKey, *plan.Plan]
+	plans    *bytelru.Cache[planKey, *plan.Plan]
 }
 
 // compose returns either a supergraph or problems.
@@ -68,7 +68,7 @@ func (g *Gateway) serve(registry *subgraphs.Registry, old *supergraph) *supergra
 	}
 	s := &supergraph{
 		Registry: registry, Supergraph: composed, gateway: g, compiler: document.NewCompiler(composed.API), executor: execute.New(g.config.BuiltIn(composed.API), g.config.Logger),
-		remotes: map[string]*remote.Remote{}, plans: sized.New[planKey, *plan.Plan](planBytes),
+		remotes: map[string]*remote.Remote{}, plans: bytelru.New[planKey, *plan.Plan](planBytes),
 	}
 	for _, settings := range registry.Subgraphs {
 		if old != nil && reflect.DeepEqual(old.Named(settings.Name), settings) {

@@ -13,8 +13,8 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testcluster"
 )
 
 func TestASubgraphGetsATokenOfItsOwnAndOnlyTheListedHeaders(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/internal/access"
+	"github.com/graft/graft/engine/access"
 )
 
 // Backend is what the server needs from a node. Errors that are not faults reach clients as INTERNAL.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // fieldFailure is the response to `{ FIELD... }` when that field fails.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/server"
-	"github.com/graft/graft/internal/fault"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"encoding/hex"
 	"strings"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
 )
 
 const persistedBytes = 32 << 20

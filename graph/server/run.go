@@ -8,11 +8,11 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/access"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // call is one operation as a transport hands it over.

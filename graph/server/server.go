@@ -1,5 +1,5 @@
 // Package server serves a GraphQL schema over HTTP, server-sent events and WebSocket, with
-// authentication, limits and error codes. docs/api.md describes what clients see.
+// authentication, limits and error codes. docs/reference/api.md describes what clients see.
 //
 // The transports only move requests and responses. Each hands its operations to run, which
 // prepares and executes them in a Schema.
@@ -16,10 +16,10 @@ import (
 
 	"github.com/99designs/gqlgen/graphql"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/execute"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
-	"github.com/graft/graft/internal/sized"
+	"github.com/graft/graft/internal/base/bytelru"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // Config is what New needs. Backend is required, and either Schema or Schemas.
@@ -47,7 +47,7 @@ type Server struct {
 	memory    *memory.Budget
 	proxies   []netip.Prefix
 	schemas   Schemas
-	persisted *sized.Cache[string, string]
+	persisted *bytelru.Cache[string, string]
 	presenter execute.Presenter
 	observe   func(operation string, code fault.Code, took time.Duration)
 	timing    timing
@@ -71,7 +71,7 @@ func New(config Config) *Server {
 		memory:    config.Memory,
 		proxies:   config.Proxies,
 		schemas:   config.Schemas,
-		persisted: sized.New[string, string](persistedBytes),
+		persisted: bytelru.New[string, string](persistedBytes),
 		presenter: execute.Presenter{Logger: logger},
 		observe:   config.Observe,
 		timing:    timing{init: initTimeout, keepAlive: keepAliveInterval, write: writeTimeout},

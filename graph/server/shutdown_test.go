@@ -6,7 +6,7 @@ import (
 	"io"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const (

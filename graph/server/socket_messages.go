@@ -10,10 +10,10 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // message is what a client sends under graphql-transport-ws.
@@ -26,7 +26,7 @@ type message struct {
 // handle acts on one message, and returns why the socket must close, or nil.
 func (k *socket) handle(data []byte) *closure {
 	var m message
-	if err := jsonv.Decode("the message", data, &m); err != nil {
+	if err := rawjson.Decode("the message", data, &m); err != nil {
 		return &closure{closeBadRequest, err.Error()}
 	}
 	if m.ID == "" && (m.Type == "subscribe" || m.Type == "complete") {
@@ -87,7 +87,7 @@ func overrideHeader(header http.Header, payload []byte) error {
 		return nil
 	}
 	var params map[string]any
-	if err := jsonv.Decode("the payload", payload, &params); err != nil {
+	if err := rawjson.Decode("the payload", payload, &params); err != nil {
 		return err
 	}
 	for name, value := range params {

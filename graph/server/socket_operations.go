@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
 )
 
 // operationTable holds the operations of one socket by their ids. Only the socket's reader calls

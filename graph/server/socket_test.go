@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/server"
-	"github.com/graft/graft/internal/fault"
 )
 
 func TestSocketCloseCodes(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // outcome returns the data of a response, or else "CODE: message" for its first error.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/graft/graft/internal/codec"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/codec"
 )
 
 var (

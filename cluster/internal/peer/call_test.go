@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/graft/graft/cluster/internal/peer"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const echo peer.Method[string, string] = "echo"

@@ -18,7 +18,7 @@ import (
 	"github.com/graft/graft/docs/examples/internal/table"
 	"github.com/graft/graft/docs/examples/palette/studio"
 	"github.com/graft/graft/docs/examples/palette/swatch"
-	"github.com/graft/graft/internal/client"
+	"github.com/graft/graft/graph/client"
 )
 
 type flags struct {

@@ -19,10 +19,10 @@ import (
 	"github.com/graft/graft/docs/examples/internal/testgateway"
 	"github.com/graft/graft/docs/examples/palette/studio"
 	"github.com/graft/graft/docs/examples/palette/swatch"
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const (

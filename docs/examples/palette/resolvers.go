@@ -10,7 +10,7 @@ import (
 	"github.com/graft/graft/docs/examples/internal/subgraph"
 	"github.com/graft/graft/docs/examples/palette/graph"
 	"github.com/graft/graft/docs/examples/palette/studio"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 func schema(s studio.Studio) graphql.ExecutableSchema {

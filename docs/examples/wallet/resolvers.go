@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/docs/examples/internal/subgraph"
 	"github.com/graft/graft/docs/examples/wallet/cards"
 	"github.com/graft/graft/docs/examples/wallet/graph"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 func schema(wallet cards.Wallet) graphql.ExecutableSchema {

@@ -12,10 +12,10 @@ import (
 	"github.com/graft/graft/docs/examples/internal/table"
 	"github.com/graft/graft/docs/examples/internal/testgateway"
 	"github.com/graft/graft/docs/examples/wallet/cards"
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 const (

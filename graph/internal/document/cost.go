@@ -3,7 +3,7 @@ package document
 import (
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // tooCostly is where sums stop growing, so that no product of two costs can overflow.

@@ -3,7 +3,7 @@ package document
 import (
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // depthGauge measures each fragment once, however often it is spread.

@@ -12,10 +12,10 @@ import (
 	"github.com/vektah/gqlparser/v2/lexer"
 	"github.com/vektah/gqlparser/v2/parser"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/sized"
+	"github.com/graft/graft/internal/base/bytelru"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Operation is ready to execute. Document and Definition are shared, and must not be changed.
@@ -35,7 +35,7 @@ type Operation struct {
 // Compiler prepares operations for one schema. It is safe for concurrent use.
 type Compiler struct {
 	schema *ast.Schema
-	cache  *sized.Cache[string, *compiled]
+	cache  *bytelru.Cache[string, *compiled]
 }
 
 // compiled is what follows from the text of a document alone.
@@ -57,7 +57,7 @@ func ParsedBytes(text string) int {
 
 // NewCompiler returns a Compiler with an empty cache.
 func NewCompiler(schema *ast.Schema) *Compiler {
-	return &Compiler{schema: schema, cache: sized.New[string, *compiled](cacheBytes)}
+	return &Compiler{schema: schema, cache: bytelru.New[string, *compiled](cacheBytes)}
 }
 
 // Prepare checks a request. It takes over request.Variables. Every error has a code.
@@ -132,8 +132,8 @@ func countTokens(source *ast.Source) (int, error) {
 		}
 		switch token.Kind {
 		case lexer.BraceL, lexer.BracketL:
-			if nesting++; nesting > jsonv.MaxNesting {
-				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", jsonv.MaxNesting)
+			if nesting++; nesting > rawjson.MaxNesting {
+				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", rawjson.MaxNesting)
 			}
 		case lexer.BraceR, lexer.BracketR:
 			nesting--

@@ -3,7 +3,7 @@ package document
 import (
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 // effort estimates from above the steps that gqlparser takes to validate a document. A limit on

@@ -7,9 +7,9 @@ import (
 
 	"github.com/vektah/gqlparser/v2"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // A request is refused with a code, or is an operation that the library finds valid too. The cache changes nothing.

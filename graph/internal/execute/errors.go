@@ -12,8 +12,8 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
 )
 
 // Presenter decides what a client is told about an error, and logs what it holds back.

@@ -9,10 +9,10 @@ import (
 	"github.com/99designs/gqlgen/graphql/executor"
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 // Executor is safe for concurrent use.

@@ -7,8 +7,8 @@ import (
 	"net/url"
 	"unicode/utf8"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Request is one GraphQL request. Numbers in Variables are json.Number.
@@ -22,7 +22,7 @@ type Request struct {
 // ParseRequest reads a request from a POST body or a subscribe message. Its errors are faults.
 func ParseRequest(data []byte) (Request, error) {
 	var r Request
-	if err := jsonv.Decode("the request", data, &r); err != nil {
+	if err := rawjson.Decode("the request", data, &r); err != nil {
 		return Request{}, err
 	}
 	return r, r.check()
@@ -39,12 +39,12 @@ func ParseURLQuery(raw string) (Request, error) {
 		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not valid UTF-8")
 	}
 	if text := values.Get("variables"); text != "" {
-		if err := jsonv.Decode("variables", []byte(text), &r.Variables); err != nil {
+		if err := rawjson.Decode("variables", []byte(text), &r.Variables); err != nil {
 			return Request{}, err
 		}
 	}
 	if text := values.Get("extensions"); text != "" {
-		if err := jsonv.Decode("extensions", []byte(text), &r.Extensions); err != nil {
+		if err := rawjson.Decode("extensions", []byte(text), &r.Extensions); err != nil {
 			return Request{}, err
 		}
 	}

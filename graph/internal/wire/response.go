@@ -9,8 +9,8 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Response is one GraphQL response. Data is nil if the request failed before it was executed.
@@ -85,7 +85,7 @@ func (r Response) Parts() (before, data, after []byte) {
 
 	var extensions []byte
 	if r.Stale != nil {
-		extensions = jsonv.MustEncode(struct {
+		extensions = rawjson.MustEncode(struct {
 			Cursor string   `json:"cursor,omitempty"`
 			Stale  []string `json:"stale"`
 		}{r.Cursor, r.Stale})

@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 // DeleteRange implements raft.LogStore, for the start or the end of the log.
@@ -37,7 +37,7 @@ func (l *Log) dropBefore(index uint64) error {
 	l.segments, l.first = l.segments[kept:], index
 	l.mu.Unlock()
 	for _, s := range dropped {
-		if err := cmp.Or(s.remove(), durable.SyncDir(l.dir)); err != nil {
+		if err := cmp.Or(s.remove(), disk.SyncDir(l.dir)); err != nil {
 			return err
 		}
 	}
@@ -48,7 +48,7 @@ func (l *Log) dropFrom(index uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for ; len(l.segments) > 0 && l.last().first >= index; l.segments = l.segments[:len(l.segments)-1] {
-		if err := cmp.Or(l.last().remove(), durable.SyncDir(l.dir)); err != nil {
+		if err := cmp.Or(l.last().remove(), disk.SyncDir(l.dir)); err != nil {
 			return err
 		}
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 // A segment starts with the magic, the index of its first entry, its salt, and a checksum of those.
@@ -45,7 +45,7 @@ func writeSegment(path string, first uint64, entries []*raft.Log) error {
 	for _, entry := range entries {
 		data = salt(binary.BigEndian.Uint32(random)).appendRecord(data, entry, int64(len(data)))
 	}
-	return durable.WriteFile(path, data)
+	return disk.WriteFile(path, data)
 }
 
 // openSegment reads and checks a whole file. In the last one, it cuts off an append that never finished.

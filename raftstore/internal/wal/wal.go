@@ -18,7 +18,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 const suffix = ".log"
@@ -73,7 +73,7 @@ func (l *Log) load() error {
 		}
 		l.segments, l.first = append(l.segments, s), cmp.Or(l.first, s.first)
 	}
-	return cmp.Or(err, durable.SyncDir(l.dir))
+	return cmp.Or(err, disk.SyncDir(l.dir))
 }
 
 // Close closes the files.

@@ -12,7 +12,7 @@ import (
 	"github.com/hashicorp/raft"
 	"pgregory.net/rapid"
 
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 	"github.com/graft/graft/raftstore/internal/wal"
 )
 

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/graft/graft/internal/textfile"
+	"github.com/graft/graft/internal/files/textfile"
 )
 
 const maxBytes = 64 << 20

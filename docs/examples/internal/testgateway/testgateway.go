@@ -8,9 +8,9 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 
 	"github.com/graft/graft/docs/examples/internal/subgraph"
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/testcluster"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 // Add serves a schema until the test ends, adds it as graft subgraphs add does, and returns its

@@ -6,8 +6,8 @@ import (
 	"iter"
 	"time"
 
-	"github.com/graft/graft/internal/client"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/graph/client"
 )
 
 const (

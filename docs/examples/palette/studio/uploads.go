@@ -10,8 +10,8 @@ import (
 	"regexp"
 
 	"github.com/graft/graft/docs/examples/palette/swatch"
-	"github.com/graft/graft/internal/durable"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 // ErrNoUpload is the error for an id that Upload has not returned.
@@ -42,10 +42,10 @@ func (u Uploads) put(photo []byte, o order) (string, error) {
 	id := hex.EncodeToString(hash.Sum(nil)[:16])
 
 	// The order is written last, so one that is there has its photo.
-	if err := durable.WriteFile(filepath.Join(string(u), id+".photo"), photo); err != nil {
+	if err := disk.WriteFile(filepath.Join(string(u), id+".photo"), photo); err != nil {
 		return "", err
 	}
-	return id, durable.WriteFile(filepath.Join(string(u), id+".json"), text)
+	return id, disk.WriteFile(filepath.Join(string(u), id+".json"), text)
 }
 
 func (u Uploads) photo(id string) ([]byte, error) { return u.read(id, ".photo") }

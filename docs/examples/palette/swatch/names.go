@@ -10,7 +10,7 @@ import (
 	"golang.org/x/image/colornames"
 
 	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const maxNameBytes = 64

@@ -8,7 +8,7 @@ import (
 	"image"
 	_ "image/jpeg" // registers the format, as the import of image/png does
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 var (

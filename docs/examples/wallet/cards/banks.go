@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const maxBankBytes = 200

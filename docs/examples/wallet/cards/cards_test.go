@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/internal/testkit"
+	"github.com/graft/graft/internal/testing/testkit"
 )
 
 func TestMaskedNumbersAreGroupedAsOnTheCard(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/graft/graft/internal/durable"
+	"github.com/graft/graft/internal/base/disk"
 )
 
 // bucket has each account's records as one JSON array, under its id.
@@ -103,7 +103,7 @@ func (s *Store) Sweep(now time.Time) error {
 	}
 	old := s.db
 	s.db = fresh
-	return errors.Join(durable.SyncDir(filepath.Dir(s.path)), old.Close())
+	return errors.Join(disk.SyncDir(filepath.Dir(s.path)), old.Close())
 }
 
 func copyCards(to, from *bbolt.DB, now time.Time) error {

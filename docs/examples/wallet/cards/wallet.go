@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/graft/graft/internal/fault"
+	"github.com/graft/graft/engine/fault"
 )
 
 const maxCards = 20

@@ -6,9 +6,9 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
-	"github.com/graft/graft/internal/fault"
 )
 
 // site is a selection set of a fetch, and the objects that it is about. That of an operation is the zero value.

@@ -12,10 +12,10 @@ import (
 
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/compose"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
-	"github.com/graft/graft/internal/fault"
 )
 
 // maxSteps bounds the work for one operation.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // printer writes the selection of one fetch.
@@ -117,14 +117,14 @@ func (p *planner) printValue(v *ast.Value, variables map[string]bool) string {
 	switch v.Kind {
 	case ast.Variable:
 		if constant, ok := p.input.Constants[v.Raw]; ok {
-			return string(jsonv.MustEncode(constant))
+			return string(rawjson.MustEncode(constant))
 		}
 		if variables != nil {
 			variables[v.Raw] = true
 		}
 		return "$" + v.Raw
 	case ast.StringValue, ast.BlockValue:
-		return jsonv.Quote(v.Raw)
+		return rawjson.Quote(v.Raw)
 	case ast.ListValue, ast.ObjectValue:
 		texts := make([]string, len(v.Children))
 		for i, child := range v.Children {

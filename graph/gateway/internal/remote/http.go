@@ -19,8 +19,8 @@ import (
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 func (r *Remote) send(ctx context.Context, url, accept string, request Request, body []byte) (*http.Response, *failure) {
@@ -98,7 +98,7 @@ var errNotGraphQL = &failure{cause: "has sent something that is no GraphQL respo
 // parse takes the text over.
 func (r *Remote) parse(text []byte) (reply wire.Response, ok bool) {
 	// The depth comes first, since validating recurses.
-	if text = bytes.TrimPrefix(text, []byte("\ufeff")); !utf8.Valid(text) || jsonv.Depth(text) > 2*jsonv.MaxNesting || !gjson.ValidBytes(text) {
+	if text = bytes.TrimPrefix(text, []byte("\ufeff")); !utf8.Valid(text) || rawjson.Depth(text) > 2*rawjson.MaxNesting || !gjson.ValidBytes(text) {
 		return reply, false
 	}
 	if bytes.ContainsAny(text, "\r\n") { // an event stream could not carry those
@@ -113,7 +113,7 @@ func (r *Remote) parse(text []byte) (reply wire.Response, ok bool) {
 		}
 		return true
 	})
-	return reply, len(reply.Errors) > 0 || jsonv.IsObject(reply.Data)
+	return reply, len(reply.Errors) > 0 || rawjson.IsObject(reply.Data)
 }
 
 // errorsOf keeps their extensions, but for a stack trace, and adds the subgraph's name and a code.

@@ -16,11 +16,11 @@ import (
 	"github.com/sony/gobreaker/v2"
 	"github.com/vektah/gqlparser/v2/ast"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/sized"
+	"github.com/graft/graft/internal/base/bytelru"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
@@ -35,7 +35,7 @@ type Remote struct {
 	client  *http.Client
 	slots   chan struct{}
 	breaker *gobreaker.TwoStepCircuitBreaker[struct{}]
-	last    *sized.Cache[[sha256.Size]byte, *remembered]
+	last    *bytelru.Cache[[sha256.Size]byte, *remembered]
 	meter
 }
 
@@ -55,7 +55,7 @@ type Request struct {
 }
 
 func (r Request) body() []byte {
-	return slices.Concat([]byte(`{"query":`), []byte(jsonv.Quote(r.Query)), []byte(`,"variables":`), r.Variables, []byte("}"))
+	return slices.Concat([]byte(`{"query":`), []byte(rawjson.Quote(r.Query)), []byte(`,"variables":`), r.Variables, []byte("}"))
 }
 
 // New returns a Remote, which connects when it is first used.
@@ -64,7 +64,7 @@ func New(settings *subgraphs.Subgraph, log *slog.Logger) *Remote {
 	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = 0, int(settings.MaxConcurrency)
 	transport.IdleConnTimeout = 4 * time.Second // before Node.js closes one, which could lose a mutation
 	return &Remote{
-		Subgraph: settings, slots: make(chan struct{}, settings.MaxConcurrency), last: sized.New[[sha256.Size]byte, *remembered](fallbackBytes), meter: newMeter(settings.Name),
+		Subgraph: settings, slots: make(chan struct{}, settings.MaxConcurrency), last: bytelru.New[[sha256.Size]byte, *remembered](fallbackBytes), meter: newMeter(settings.Name),
 		client: &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
 		breaker: gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
 			Interval: window, BucketPeriod: time.Second, Timeout: breakFor,

@@ -17,7 +17,7 @@ import (
 
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // stream waits for the next event. It returns an empty one at a normal end.
@@ -100,7 +100,7 @@ func (r *Remote) openSocket(ctx context.Context, url string, request Request) (s
 	for name := range request.Header {
 		parameters[name] = request.Header.Get(name)
 	}
-	send(`{"type":"connection_init","payload":%s}`, jsonv.MustEncode(parameters))
+	send(`{"type":"connection_init","payload":%s}`, rawjson.MustEncode(parameters))
 	if kind, _, failed := receive(); failed == errDenied || kind == "connection_error" {
 		return nil, errDenied
 	} else if kind != "connection_ack" {

@@ -7,7 +7,7 @@ import (
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
 	"github.com/graft/graft/graph/gateway/internal/plan"
-	"github.com/graft/graft/internal/jsonv"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // representer writes representations.
@@ -58,7 +58,7 @@ func (r *representer) value(v *value, shape *plan.Shape) {
 	default:
 		is := typeOf(v, shape)
 		if r.out = append(r.out, '{'); shape.Abstract || slices.ContainsFunc(shape.Fields[is], func(f plan.Field) bool { return f.Key == plan.Typename }) {
-			r.out = append(append(r.out, `"__typename":`...), jsonv.Quote(is)...)
+			r.out = append(append(r.out, `"__typename":`...), rawjson.Quote(is)...)
 		}
 		r.fields(v, shape.Fields[is])
 	}

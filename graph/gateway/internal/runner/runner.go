@@ -5,11 +5,11 @@ package runner
 import (
 	"slices"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/jsonv"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 // Runner runs the plan of one operation.
@@ -56,7 +56,7 @@ func (r Runner) VariablesOf(request *plan.Request) []byte {
 	out := []byte{'{'}
 	for _, name := range request.Variables {
 		if value, given := r.Variables[name]; given {
-			out = append(addName(out, name), jsonv.MustEncode(value)...)
+			out = append(addName(out, name), rawjson.MustEncode(value)...)
 		}
 	}
 	return append(out, '}')

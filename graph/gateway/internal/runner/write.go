@@ -7,10 +7,10 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/internal/wire"
-	"github.com/graft/graft/internal/fault"
-	"github.com/graft/graft/internal/memory"
+	"github.com/graft/graft/internal/base/memory"
 )
 
 const maxErrors = 1000

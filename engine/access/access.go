@@ -1,0 +1,152 @@
+// Package access decides what a caller may do.
+package access
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/graft/graft/engine/fault"
+)
+
+// Scope is a right, held by a caller or needed by an operation: "admin", or DOMAIN:read or
+// DOMAIN:write, with :NAME after it if it is limited to one part of the domain.
+type Scope string
+
+// Admin covers every other scope.
+const Admin Scope = "admin"
+
+// These are needed but never held. They are for operations that then check each record themselves.
+const (
+	// Any is covered by every scope.
+	Any Scope = "*"
+	// Token is met by every caller that has a token, even one with no scope.
+	Token Scope = "+"
+	// Nothing is met by everyone.
+	Nothing Scope = "-"
+)
+
+const (
+	read  = "read"
+	write = "write"
+	// partly starts the scopes that Partly returns.
+	partly = "?"
+
+	maxScopes    = 100
+	maxNameBytes = 253
+)
+
+// domains can be granted. The last two allow nothing themselves: subgraphs demand one, and access rules name the other.
+var domains = []string{"accounts", "cache", "changes", "dashboards", "events", "hosts", "queue", "rankings", "services", "subgraphs", "teams"}
+
+// Read returns the scope for reading the named part of a domain, or all of it if name is empty.
+func Read(domain, name string) Scope { return join(domain, read, name) }
+
+// Write returns the scope for writing the named part of a domain, or all of it if name is empty.
+func Write(domain, name string) Scope { return join(domain, write, name) }
+
+// Partly returns the need that a scope for all of a domain, or for any one part of it, covers.
+func Partly(whole Scope) Scope { return partly + whole }
+
+func join(domain, verb, name string) Scope {
+	if name == "" {
+		return Scope(domain + ":" + verb)
+	}
+	return Scope(domain + ":" + verb + ":" + name)
+}
+
+func (s Scope) split() (domain, verb, name string) {
+	domain, rest, _ := strings.Cut(string(s), ":")
+	verb, name, _ = strings.Cut(rest, ":")
+	return domain, verb, name
+}
+
+// Domain returns the domain that a scope is for, or "admin".
+func (s Scope) Domain() string {
+	domain, _, _ := s.split()
+	return domain
+}
+
+func (s Scope) covers(need Scope) bool {
+	if s == Admin || need == Any {
+		return true
+	}
+	if need == Admin {
+		return false
+	}
+	domain, verb, name := s.split()
+	needDomain, needVerb, needName := need.split()
+	needDomain, anyPart := strings.CutPrefix(needDomain, partly)
+	return domain == needDomain &&
+		(verb == write || verb == read && needVerb == read) &&
+		(name == "" || name == needName || anyPart)
+}
+
+// Parse checks scopes that are to be granted, and returns them sorted and without repeats.
+func Parse(texts []string) ([]Scope, error) {
+	if len(texts) > maxScopes {
+		return nil, fault.New(fault.LimitExceeded, "one holder may have %d scopes", maxScopes)
+	}
+	scopes := make([]Scope, len(texts))
+	for i, text := range texts {
+		scopes[i] = Scope(text)
+		domain, verb, name := scopes[i].split()
+		switch {
+		case scopes[i] == Admin:
+		case !slices.Contains(domains, domain) || verb != read && verb != write || join(domain, verb, name) != scopes[i]:
+			return nil, fault.New(fault.BadInput,
+				"%s is not a scope: write admin, DOMAIN:read or DOMAIN:write, optionally with :NAME, where DOMAIN is one of %s",
+				fault.Quote(text), strings.Join(domains, ", "))
+		case len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
+			return nil, fault.New(fault.BadInput, "the name in the scope %s may have %d bytes, and no white space", fault.Quote(text), maxNameBytes)
+		}
+	}
+	slices.Sort(scopes)
+	return slices.Compact(scopes), nil
+}
+
+// Confine returns what scopes allow a holder who is kept to one part of a domain.
+func Confine(scopes []Scope, domain, part string) []Scope {
+	confined := make([]Scope, 0, len(scopes))
+	for _, scope := range scopes {
+		switch own, verb, name := scope.split(); {
+		case own != domain:
+			confined = append(confined, scope)
+		case name == "" || name == part:
+			confined = append(confined, join(domain, verb, part))
+		}
+	}
+	return confined
+}
+
+// Intersect returns scopes that allow what both lists allow.
+func Intersect(a, b []Scope) (both []Scope) {
+	for _, x := range a {
+		for _, y := range b {
+			domain, xVerb, xName := x.split()
+			_, yVerb, yName := y.split()
+			// Of the two verbs the lesser, which sorts first, and of the two names the one that is set.
+			for _, meet := range []Scope{x, y, join(domain, min(xVerb, yVerb), max(xName, yName))} {
+				if x.covers(meet) && y.covers(meet) {
+					both = append(both, meet)
+					break
+				}
+			}
+		}
+	}
+	slices.Sort(both)
+	return slices.Compact(both)
+}
+
+// Strings returns scopes as text, and nil for nil.
+func Strings(scopes []Scope) []string {
+	if scopes == nil {
+		return nil
+	}
+	texts := make([]string, len(scopes))
+	for i, scope := range scopes {
+		texts[i] = string(scope)
+	}
+	return texts
+}

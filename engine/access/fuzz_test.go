@@ -1,0 +1,33 @@
+package access_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/internal/testing/testkit"
+)
+
+// A scope allows itself and makes nobody an admin, and a network holds its own address.
+func FuzzScopesAndNetworks(f *testing.F) {
+	for _, seed := range []string{"hosts:read queue:write:a:b hosts:read", "admin", "10.0.0.7/8 ::ffff:10.0.0.1 fe80::1%eth0"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		words := strings.Split(text, " ")
+		if scopes, err := access.Parse(words); !testkit.Refused(t, err) {
+			caller := access.Caller{Name: "key:1", Scopes: scopes}
+			if again, _ := access.Parse(access.Strings(scopes)); !slices.Equal(again, scopes) || caller.Lacks(scopes) != "" || caller.May(access.Admin) != slices.Contains(words, "admin") {
+				t.Fatalf("%q gives %q", text, scopes)
+			}
+		}
+		if networks, err := access.ParseNetworks(words); !testkit.Refused(t, err) {
+			for _, network := range networks {
+				if again, _ := access.ParseNetworks([]string{network.String()}); len(again) != 1 || again[0] != network || !access.Within(again, network.Addr()) {
+					t.Fatalf("%q gives %v", text, networks)
+				}
+			}
+		}
+	})
+}

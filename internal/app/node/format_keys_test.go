@@ -1,0 +1,80 @@
+package node_test
+
+import (
+	"bytes"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/testing/testkit"
+)
+
+// keyShape is how the keys of one kind of record start. A dot stands for any byte.
+type keyShape string
+
+func (s keyShape) fits(key string) bool {
+	for i := range len(s) {
+		if i == len(key) || s[i] != '.' && s[i] != key[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// subkeyParents has, by package, what comes before a key constant of one letter.
+var subkeyParents = map[string][]string{"hosts": {"hH", "hT"}, "events": {"vc........"}, "rankings": {"rc........"}}
+
+// keyShapes finds the constants in engine whose names end in Key, and says where each is.
+func keyShapes(t *testing.T) map[keyShape]string {
+	constant := regexp.MustCompile(`(?m)^\s*(?:const )?(\w+Key)\s+= "(\w{1,2})"`)
+	top, _ := filepath.Glob("../../../engine/*.go") // the patterns are valid
+	below, _ := filepath.Glob("../../../engine/*/*.go")
+	shapes := map[keyShape]string{}
+	for _, path := range slices.Concat(top, below) {
+		if strings.HasSuffix(path, "_test.go") {
+			continue
+		}
+		pkg := filepath.Base(filepath.Dir(path))
+		for _, match := range constant.FindAllStringSubmatch(string(readFile(t, path)), -1) {
+			name, letters, parents := pkg+"."+match[1], match[2], []string{""}
+			if len(letters) == 1 && subkeyParents[pkg] != nil {
+				parents = subkeyParents[pkg]
+			}
+			for _, parent := range parents {
+				shape := keyShape(parent + letters)
+				if other, taken := shapes[shape]; taken {
+					t.Errorf("%s and %s are both %q", name, other, shape)
+				}
+				shapes[shape] = name
+			}
+		}
+	}
+	return shapes
+}
+
+func TestTheNewestFixtureHoldsEveryKindOfRecord(t *testing.T) {
+	shapes, found := keyShapes(t), map[keyShape]bool{}
+	note := func(key string, _ []byte) {
+		known := false
+		for shape := range shapes {
+			if shape.fits(key) {
+				known, found[shape] = true, true
+			}
+		}
+		if !known {
+			t.Errorf("no constant in engine is the prefix of %q", key)
+		}
+	}
+	for _, backup := range []string{"backup", "backup-unfinished"} {
+		testkit.Check(t, kv.CheckDump(bytes.NewReader(readFile(t, fixtureOf(engine.Format), backup)), note))
+	}
+	for shape, name := range shapes {
+		if !found[shape] {
+			t.Errorf("%s has no key under %s (%q): see Changing a format, in docs/architecture.md", fixtureOf(engine.Format), name, shape)
+		}
+	}
+}

@@ -1,0 +1,73 @@
+package node_test
+
+import (
+	"archive/zip"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/testing/testcluster"
+	"github.com/graft/graft/internal/testing/testkit"
+)
+
+func fixtureOf(format int) string { return fmt.Sprint("testdata/format-", format) }
+
+func readFile(t *testing.T, path ...string) []byte {
+	data, err := os.ReadFile(filepath.Join(path...))
+	testkit.Check(t, err)
+	return data
+}
+
+// The folder of a format was written by the release that brought it, and never changes.
+// data.zip is a data directory whose state.db is behind its log, so that the commands are replayed.
+// It and the backup must both give responses.json for check.graphql, with variables.json.
+func TestStoredDataOpensWhole(t *testing.T) {
+	for format := 1; format <= engine.Format; format++ {
+		fixture := fixtureOf(format)
+		for source, fill := range map[string]func(t *testing.T, dir string){
+			"directory": func(t *testing.T, dir string) {
+				archive, err := zip.OpenReader(filepath.Join(fixture, "data.zip"))
+				testkit.Check(t, err)
+				defer archive.Close()
+				testkit.Check(t, os.CopyFS(dir, archive))
+			},
+			"backup": restoring(readFile(t, fixture, "backup")),
+		} {
+			t.Run(filepath.Base(fixture)+"/"+source, func(t *testing.T) {
+				t.Parallel()
+				var variables client.Variables
+				testkit.Check(t, json.Unmarshal(readFile(t, fixture, "variables.json"), &variables))
+				got := startOn(t, fill).As(t).Play(readFile(t, fixture, "check.graphql"), variables)
+				if diff := cmp.Diff(string(readFile(t, fixture, "responses.json")), string(got)); diff != "" {
+					t.Errorf("-stored +now\n%s", diff)
+				}
+			})
+		}
+	}
+}
+
+// From format 2 on, backup-unfinished holds work that would change the answers to check.graphql.
+func TestStoredWorkIsFinished(t *testing.T) {
+	for format := 2; format <= engine.Format; format++ {
+		root := startOn(t, restoring(readFile(t, fixtureOf(format), "backup-unfinished"))).As(t)
+		root.Want(`{ host(name: "h5000") { version } tag(name: "large") { name } cacheEntry(key: "k") { expiresAt } }`,
+			`{"host":{"version":2},"tag":null,"cacheEntry":{"expiresAt":"2200-01-02T04:04:05.006Z"}}`)
+	}
+}
+
+// startOn starts a node on the data that fill puts in its directory, and waits for the work that is pending there.
+func startOn(t *testing.T, fill func(t *testing.T, dir string)) *testcluster.Node {
+	n := testcluster.Start(t, 0).Prepare(func(config *node.Config) { config.RootToken = "" })
+	fill(t, n.Config.Dir)
+	n.Start()
+	n.AwaitReady()
+	awaitChores(t, n)
+	return n
+}

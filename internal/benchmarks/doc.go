@@ -1,2 +1,0 @@
-// Package benchmarks holds the measurements that have no peer. The command in internal/compare runs them too.
-package benchmarks

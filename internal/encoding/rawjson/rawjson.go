@@ -1,0 +1,66 @@
+// Package rawjson works on users' JSON without decoding it, so that numbers keep their digits.
+//
+// Stored JSON is canonical: compact, with sorted keys. Two values are then the same exactly when
+// their bytes are.
+package rawjson
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/tidwall/gjson"
+)
+
+// MaxDepth is how deeply lists and objects may nest in a value.
+const MaxDepth = 32
+
+// Depth returns how deeply lists and objects nest in valid JSON. A scalar has depth 0.
+func Depth(raw []byte) int {
+	deepest, depth, quoted := 0, 0, false
+	for i := 0; i < len(raw); i++ {
+		switch c := raw[i]; {
+		case c == '"':
+			quoted = !quoted
+		case c == '\\':
+			i++
+		case quoted:
+		case c == '{' || c == '[':
+			depth++
+			deepest = max(deepest, depth)
+		case c == '}' || c == ']':
+			depth--
+		}
+	}
+	return deepest
+}
+
+// IsObject reports whether canonical JSON is an object.
+func IsObject(raw []byte) bool { return len(raw) > 0 && raw[0] == '{' }
+
+// Object is a JSON object whose values are still encoded.
+type Object map[string]string
+
+// Merge sets the keys of each canonical object in turn. A later value replaces an earlier one whole.
+func Merge(objects ...json.RawMessage) Object {
+	merged := Object{}
+	for _, raw := range objects {
+		gjson.ParseBytes(raw).ForEach(func(key, value gjson.Result) bool {
+			merged[key.Str] = value.Raw
+			return true
+		})
+	}
+	return merged
+}
+
+// JSON returns the object as canonical JSON.
+func (o Object) JSON() json.RawMessage {
+	out := []byte{'{'}
+	for i, key := range slices.Sorted(maps.Keys(o)) {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(append(append(out, Quote(key)...), ':'), o[key]...)
+	}
+	return append(out, '}')
+}

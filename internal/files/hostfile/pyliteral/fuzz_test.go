@@ -1,0 +1,35 @@
+package pyliteral_test
+
+import (
+	"encoding/json"
+	"reflect"
+	"regexp"
+	"testing"
+
+	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/files/hostfile/pyliteral"
+)
+
+// onlyJSON finds what Python reads otherwise, or not at all.
+var onlyJSON = regexp.MustCompile(`true|false|null|\\/|\\u[dD]|[\r\n]`)
+
+// A literal is a JSON value, and where it is written as JSON, the same one.
+func FuzzLiteral(f *testing.F) {
+	for _, seed := range []string{`{"a": [1, -2.50e3, "\u00e9\n"]}`, `(0x1F, 1_000, .5, r'\n' '\101', None, {'k': True},) # c`} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		value, ok := pyliteral.Parse(text)
+		if !ok {
+			return
+		}
+		raw, err := rawjson.Encode(value)
+		if err != nil {
+			t.Fatalf("%q is %#v: %v", text, value, err)
+		}
+		var got, want any
+		if json.Unmarshal([]byte(text), &want) == nil && !onlyJSON.MatchString(text) && (json.Unmarshal(raw, &got) != nil || !reflect.DeepEqual(got, want)) {
+			t.Fatalf("%q is %s", text, raw)
+		}
+	})
+}

@@ -1,0 +1,101 @@
+// Package webhook posts signed JSON, in the format of Standard Webhooks.
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/graft/graft/engine/fault"
+)
+
+const (
+	minSecretBytes = 24
+	maxBytes       = 2048 // of a URL, and of a secret
+)
+
+// Endpoint is a receiver. Its URL may hold a secret too, so no error quotes it.
+type Endpoint struct {
+	URL string `cbor:"1,keyasint"`
+	// Secret is the key as text, or whsec_ and the key in base64.
+	Secret string `cbor:"2,keyasint"`
+}
+
+// Check returns the endpoint's host, or why it cannot be used.
+func (e Endpoint) Check() (host string, err error) {
+	parsed, err := url.Parse(e.URL)
+	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || len(e.URL) > maxBytes {
+		return "", fault.New(fault.BadInput, "the URL must be like https://example.com/hook, and at most %d bytes", maxBytes)
+	}
+	if len(e.key()) < minSecretBytes || len(e.Secret) > maxBytes {
+		return "", fault.New(fault.BadInput, "the secret must have %d to %d bytes, as text or as whsec_ and base64", minSecretBytes, maxBytes)
+	}
+	return parsed.Host, nil
+}
+
+func (e Endpoint) key() []byte {
+	encoded, ok := strings.CutPrefix(e.Secret, "whsec_")
+	if !ok {
+		return []byte(e.Secret)
+	}
+	key, err := base64.StdEncoding.DecodeString(encoded)
+	if err != nil {
+		return nil
+	}
+	return key
+}
+
+// Refusal is an answer that is not 2xx.
+type Refusal struct{ Status int }
+
+func (r Refusal) Error() string { return fmt.Sprintf("the receiver answered with status %d", r.Status) }
+
+// Final reports whether the same request would be refused again.
+func (r Refusal) Final() bool {
+	return r.Status < http.StatusInternalServerError && r.Status != http.StatusRequestTimeout && r.Status != http.StatusTooManyRequests
+}
+
+// Post sends a body once. A repeat should have the same id, by which the receiver can drop it. A
+// redirect is not followed, since it would take the body somewhere that nobody has set.
+func (e Endpoint) Post(ctx context.Context, id string, body []byte) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, e.URL, bytes.NewReader(body))
+	if err != nil {
+		return withoutURL(err)
+	}
+	timestamp, mac := strconv.FormatInt(time.Now().Unix(), 10), hmac.New(sha256.New, e.key())
+	mac.Write([]byte(id + "." + timestamp + "."))
+	mac.Write(body)
+	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("Webhook-Id", id)
+	request.Header.Set("Webhook-Timestamp", timestamp)
+	request.Header.Set("Webhook-Signature", "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+
+	client := http.Client{CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	response, err := client.Do(request)
+	if err != nil {
+		return withoutURL(err)
+	}
+	defer response.Body.Close()
+	_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // so that the connection can be used again
+	if response.StatusCode/100 != 2 {
+		return Refusal{response.StatusCode}
+	}
+	return nil
+}
+
+func withoutURL(err error) error {
+	if wrapper, ok := errors.AsType[*url.Error](err); ok {
+		return wrapper.Err
+	}
+	return err
+}

@@ -1,0 +1,58 @@
+//go:build linux
+
+package faulttest
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/graft/graft/internal/testing/testkit"
+)
+
+// log returns what all the node's processes have logged.
+func (n *node) log() string {
+	var all strings.Builder
+	for _, log := range n.logs {
+		all.WriteString(log.String())
+	}
+	return all.String()
+}
+
+func (n *node) logged(text string) int { return strings.Count(n.log(), text) }
+
+// awaitLogged waits until the node has logged a text more often than before.
+func (n *node) awaitLogged(text string, before int) {
+	n.t.Helper()
+	testkit.Eventually(n.t, func() error {
+		n.mustRun()
+		if n.logged(text) == before {
+			return fmt.Errorf("%s has not logged %q", n, text)
+		}
+		return nil
+	})
+}
+
+// dumpStacks ends the process of a failed test with its goroutines in its log, to show where it hung.
+func (n *node) dumpStacks() {
+	if n.t.Failed() && n.process != nil && n.process.Signal(syscall.SIGQUIT) == nil {
+		_ = n.process.Signal(syscall.SIGCONT) // unless it was paused, it may be gone already
+		n.awaitExit()
+	}
+}
+
+// saveLog puts the log among the test's artifacts, and shows its end if the test has failed.
+func (n *node) saveLog() {
+	log := n.log()
+	if log == "" {
+		return
+	}
+	if n.t.Failed() {
+		const most = 4 << 10
+		text, _, _ := strings.Cut(log, "SIGQUIT: quit")
+		n.t.Logf("the end of %s's log:\n%s", n, text[max(0, len(text)-most):])
+	}
+	testkit.Check(n.t, os.WriteFile(filepath.Join(n.t.ArtifactDir(), n.name+".log"), []byte(log), 0o600))
+}

@@ -1,0 +1,77 @@
+package testprocess
+
+import (
+	"archive/tar"
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/graft/graft/internal/testing/testkit"
+)
+
+// LastRelease is the commit of the last release, from which a cluster must upgrade one node at a time.
+const LastRelease = "1f3f9df"
+
+// buildRelease returns graft as an earlier commit builds it. Without that commit, it skips the test, unless
+// GRAFT_TEST_HISTORY is set.
+func buildRelease(t testing.TB, commit string) string {
+	builds.Lock()
+	defer builds.Unlock()
+	binary := filepath.Join(builds.dir, "graft-"+commit)
+	if _, err := os.Stat(binary); err == nil {
+		return binary
+	}
+	archive, err := archiveOf(commit)
+	if err != nil && os.Getenv("GRAFT_TEST_HISTORY") == "" {
+		t.Skipf("it needs git, and the commit %s in the repository's history: %v", commit, err)
+	}
+	testkit.Check(t, err)
+
+	source := filepath.Join(builds.dir, "source-"+commit)
+	testkit.Check(t, unpack(archive, source))
+	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s", "-o", binary, ".")
+	build.Dir = source
+	if out, err := build.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	return binary
+}
+
+func archiveOf(commit string) ([]byte, error) {
+	top, err := exec.Command("git", "rev-parse", "--show-toplevel").Output()
+	if err != nil {
+		return nil, err
+	}
+	return exec.Command("git", "-C", strings.TrimSpace(string(top)), "archive", "--format=tar", commit).Output()
+}
+
+func unpack(archive []byte, dir string) error {
+	files := tar.NewReader(bytes.NewReader(archive))
+	for {
+		header, err := files.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if header.Typeflag != tar.TypeReg {
+			continue
+		}
+		content, err := io.ReadAll(files)
+		if err != nil {
+			return err
+		}
+		path := filepath.Join(dir, header.Name)
+		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+			return err
+		}
+		if err := os.WriteFile(path, content, 0o600); err != nil {
+			return err
+		}
+	}
+}

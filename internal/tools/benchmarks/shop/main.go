@@ -1,0 +1,58 @@
+// Command shop serves the four subgraphs of the gateways' comparison, each at /NAME, and lists them at /.
+// They work out each answer once, so that the gateways are what is measured.
+package main
+
+import (
+	"encoding/json"
+	"io"
+	"log"
+	"net/http"
+	"os"
+	"strconv"
+	"sync"
+
+	"github.com/graft/graft/internal/testing/testsubgraph"
+)
+
+const users = 500
+
+var subgraphs = map[string]string{
+	"people": `type Query { user(id: ID!): User } type User @key(fields: "id") { id: ID! name: String! role: String }`,
+	"catalog": `type Product @key(fields: "id") { id: ID! title: String! price(currency: String): Int maker: User sequel: Product }
+		type User @key(fields: "id", resolvable: false) { id: ID! }`,
+	"reviews": `type Review { stars: Int! author: User product: Product }
+		type Product @key(fields: "id") { id: ID! reviews: [Review!]! } type User @key(fields: "id") { id: ID! reviews: [Review!]! }`,
+	"stock": `type Product @key(fields: "id") { id: ID! stock: Int title: String! @external headline: String @requires(fields: "title") }`,
+}
+
+func remembering(subgraph *testsubgraph.Server) http.HandlerFunc {
+	var answers sync.Map
+	return func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body) // its answer is then an error
+		answer, known := answers.Load(string(body))
+		if !known {
+			var request testsubgraph.Request
+			_ = json.Unmarshal(body, &request) // as above
+			answer = subgraph.Answer(request, subgraph.World.Root)
+			answers.Store(string(body), answer)
+		}
+		w.Header().Set("Content-Type", "application/json")
+		w.Header().Set("Content-Length", strconv.Itoa(len(answer.(json.RawMessage))))
+		_, _ = w.Write(answer.(json.RawMessage))
+	}
+}
+
+func main() {
+	address, world := os.Args[1], testsubgraph.Shop(users)
+	var list []map[string]string
+	for name, sdl := range subgraphs {
+		subgraph, err := testsubgraph.New(testsubgraph.Link+sdl, world)
+		if err != nil {
+			log.Fatal(err)
+		}
+		http.Handle("/"+name, remembering(subgraph))
+		list = append(list, map[string]string{"name": name, "sdl": testsubgraph.Link + sdl, "url": "http://" + address + "/" + name})
+	}
+	http.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { _ = json.NewEncoder(w).Encode(list) })
+	log.Fatal(http.ListenAndServe(address, nil))
+}
