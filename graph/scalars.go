@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/99designs/gqlgen/graphql"
@@ -13,6 +12,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/encoding/duration"
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
@@ -73,40 +73,18 @@ func UnmarshalInstant(v any) (engine.Instant, error) {
 	return engine.At(t), err
 }
 
-const day = 24 * time.Hour
-
-// MarshalDuration writes the likes of 250ms, 1h30m and 7d.
+// MarshalDuration writes text such as 250ms, 1h30m or 7d.
 func MarshalDuration(d time.Duration) graphql.Marshaler {
-	var text string
-	for _, unit := range []struct {
-		size time.Duration
-		name string
-	}{{day, "d"}, {time.Hour, "h"}, {time.Minute, "m"}} {
-		if d >= unit.size {
-			text, d = fmt.Sprintf("%s%d%s", text, d/unit.size, unit.name), d%unit.size
-		}
-	}
-	if d != 0 || text == "" {
-		text += d.String()
-	}
-	return graphql.MarshalString(text)
+	return graphql.MarshalString(duration.Format(d))
 }
 
 // UnmarshalDuration reads what MarshalDuration writes. It refuses a negative duration.
 func UnmarshalDuration(v any) (time.Duration, error) {
-	const maxDays = 100 * 365
-	text, _ := v.(string)
-	var days uint64
-	var err error
-	if count, rest, ok := strings.Cut(text, "d"); ok {
-		days, err = strconv.ParseUint(count, 10, 64)
-		text = "0s" + rest
-	}
-	d, restErr := time.ParseDuration(text)
-	if err != nil || restErr != nil || d < 0 || days > maxDays || d > (maxDays-time.Duration(days))*day {
+	text, isText := v.(string)
+	if !isText {
 		return 0, notA("Duration", v, `the likes of "250ms", "1h30m" or "7d", up to 100 years`)
 	}
-	return time.Duration(days)*day + d, nil
+	return duration.Parse(text)
 }
 
 // MarshalCursor writes a string.

@@ -26,8 +26,9 @@ type Client struct {
 	// URLs are tried in order, until one answers.
 	URLs  []string
 	Token string
-	// Composed has operations go to /graphql. Otherwise they go to /subgraph, which has every built-in domain.
-	Composed bool
+	// BuiltIn sends operations to /subgraph, which serves every built-in domain and no other subgraph.
+	// Otherwise they go to /graphql.
+	BuiltIn bool
 	// HTTP, if set, replaces the default client.
 	HTTP *http.Client
 	// Patience is how long Do keeps repeating a request that an overloaded node has refused. OnWait, if
@@ -147,7 +148,7 @@ func (c Client) post(ctx context.Context, request Request, accept string) (*http
 	if err != nil {
 		return nil, err
 	}
-	return c.With("Content-Type", "application/json").With("Accept", accept).send(ctx, http.MethodPost, map[bool]string{true: "/graphql", false: "/subgraph"}[c.Composed], body)
+	return c.With("Content-Type", "application/json").With("Accept", accept).send(ctx, http.MethodPost, map[bool]string{false: "/graphql", true: "/subgraph"}[c.BuiltIn], body)
 }
 
 func (c Client) send(ctx context.Context, method, path string, body []byte) (*http.Response, error) {

@@ -40,7 +40,7 @@ func main() {
 }
 
 func run(ctx context.Context, f flags, token string) (err error) {
-	graft := client.Client{URLs: []string{strings.TrimRight(f.Graft, "/")}, Token: token}
+	graft := client.Client{URLs: []string{strings.TrimRight(f.Graft, "/")}, Token: token, BuiltIn: true}
 	s := studio.Studio{
 		Graft:   studio.Graft{Client: graft, Namespace: f.Namespace, Bucket: f.Bucket},
 		Uploads: studio.Uploads(f.Data),

@@ -41,7 +41,7 @@ func (c queryCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	graft.Composed = !c.BuiltIn
+	graft.BuiltIn = c.BuiltIn
 	graft = consistency(graft, c.Local).With("Graft-After", c.After).With("Idempotency-Key", c.IdempotencyKey)
 	if operationOf(request).Operation != ast.Subscription {
 		return c.show(graft.Do(ctx, request))

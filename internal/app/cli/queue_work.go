@@ -16,8 +16,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/graft/graft/engine/fault"
-	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/encoding/duration"
 )
 
 type workCommand struct {
@@ -66,7 +66,7 @@ func (c workCommand) check() error {
 		return fmt.Errorf("--concurrency must be from 1 to %d", maxConcurrency)
 	}
 	if c.RetryDelay != nil {
-		if _, err := graph.UnmarshalDuration(*c.RetryDelay); err != nil {
+		if _, err := duration.Parse(*c.RetryDelay); err != nil {
 			return fmt.Errorf("--retry-delay: %w", err)
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/encoding/duration"
 )
 
 var errLeaseLost = errors.New("its lease has ended")
@@ -66,7 +66,7 @@ func (w worker) retryDelay(ctx context.Context, attempts int) *string {
 	}
 	all, _ := insist[[]namespaceRules](ctx, w.graft, namespacesDocument, nil) // the nack will meet the same error
 	rules := rulesOf(all, w.Namespace)
-	longest, err := graph.UnmarshalDuration(rules.MaxBackoff)
+	longest, err := duration.Parse(rules.MaxBackoff)
 	if err != nil || rules.Backoff != "0s" {
 		return nil
 	}

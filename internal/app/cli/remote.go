@@ -38,7 +38,7 @@ func (r remote) client(ctx context.Context) (client.Client, error) {
 
 // nodes returns a client with only what was given, and whether all its nodes are on this machine.
 func (r remote) nodes() (c client.Client, local bool, _ error) {
-	c = client.Client{Token: strings.TrimSpace(r.Token), Patience: overloadPatience}
+	c = client.Client{Token: strings.TrimSpace(r.Token), BuiltIn: true, Patience: overloadPatience}
 	c.OnWait = func(refusal error) { note("waiting, since %v", refusal) }
 	local = true
 	for base := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {

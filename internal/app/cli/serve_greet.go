@@ -76,7 +76,7 @@ func (c serveCommand) greet(ctx context.Context, server *node.Node, config node.
 	if err != nil {
 		return err
 	}
-	if err := (demo.Live{API: client.Client{URLs: []string{config.URL}, Token: token}, Fresh: fresh}).Start(ctx); err != nil {
+	if err := (demo.Live{API: client.Client{URLs: []string{config.URL}, Token: token, BuiltIn: true}, Fresh: fresh}).Start(ctx); err != nil {
 		config.Logger.Warn("the demo has no live activity, since it cannot use its own API", "error", err)
 	}
 	invitation, err := server.Own("demo").Invite(ctx)

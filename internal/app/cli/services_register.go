@@ -19,8 +19,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/graph"
 	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/encoding/duration"
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
@@ -58,7 +58,7 @@ func (c registerCommand) prepare(ctx context.Context) (r *registration, err erro
 			return nil, fmt.Errorf("--meta takes KEY=VALUE, not %q", pair)
 		}
 	}
-	if r.ttl, err = graph.UnmarshalDuration(c.TTL); err != nil {
+	if r.ttl, err = duration.Parse(c.TTL); err != nil {
 		return nil, fmt.Errorf("--ttl: %w", err)
 	}
 	if c.Host == "" {

@@ -96,7 +96,7 @@ func (l Live) bustle(ctx context.Context) {
 	ticker, random := time.NewTicker(beat), rand.New(rand.NewPCG(uint64(time.Now().Unix()), 1))
 	defer ticker.Stop()
 	composed := l // for the one operation that reaches the subgraph: the others go on if a domain is hidden
-	composed.API.Composed = true
+	composed.API.BuiltIn = false
 	for n := 1; ; n++ {
 		event := request(random)
 		_, _ = l.do(ctx, "Visit", client.Variables{"event": event})

@@ -47,7 +47,7 @@ func newNode(tb testing.TB, name string) *node {
 	n.advertised = n.raft
 	n.skewFile = filepath.Join(tb.TempDir(), "skew")
 	transport := &http.Transport{MaxIdleConnsPerHost: 16}
-	n.client = client.Client{URLs: []string{"http://" + n.http}, Token: testkit.RootToken, HTTP: &http.Client{Transport: transport}}
+	n.client = client.Client{URLs: []string{"http://" + n.http}, Token: testkit.RootToken, BuiltIn: true, HTTP: &http.Client{Transport: transport}}
 	tb.Cleanup(transport.CloseIdleConnections)
 	tb.Cleanup(n.saveLog)
 	return n

@@ -30,13 +30,13 @@ func (c Caller) Holding(token string) Caller {
 
 // BuiltIn returns the caller at /subgraph.
 func (c Caller) BuiltIn() Caller {
-	c.Client.Composed = false
+	c.Client.BuiltIn = true
 	return c
 }
 
 // For returns the caller at /subgraph if an operation has a field that only a subgraph has.
 func (c Caller) For(query string) Caller {
-	c.Client.Composed = c.Client.Composed && !strings.Contains(query, "_entities") && !strings.Contains(query, "_service")
+	c.Client.BuiltIn = c.Client.BuiltIn || strings.Contains(query, "_entities") || strings.Contains(query, "_service")
 	return c
 }
 

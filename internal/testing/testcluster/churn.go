@@ -67,7 +67,7 @@ func (c *Cluster) Churn(t testing.TB) *Churn {
 
 // Client returns a root client that tries every node, from one of them on.
 func (c *Cluster) Client(first int) client.Client {
-	all := client.Client{Token: testkit.RootToken, Composed: true}
+	all := client.Client{Token: testkit.RootToken}
 	for i := range c.Nodes {
 		all.URLs = append(all.URLs, "http://"+c.Nodes[(first+i)%len(c.Nodes)].HTTP)
 	}

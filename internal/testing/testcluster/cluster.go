@@ -186,5 +186,5 @@ func (n *Node) AwaitLog(text string) {
 
 // Client returns a client of this node with the root token.
 func (n *Node) Client() client.Client {
-	return client.Client{URLs: []string{"http://" + n.HTTP}, Composed: true, Token: testkit.RootToken, HTTP: n.http}
+	return client.Client{URLs: []string{"http://" + n.HTTP}, Token: testkit.RootToken, HTTP: n.http}
 }

@@ -64,7 +64,7 @@ func BenchmarkDiscovery(b *testing.B) {
 	})
 	p, key := &pulse{slots: make(chan struct{}, beatConnections)}, servers[0].root.Key("services:write")
 	for _, s := range servers {
-		p.nodes = append(p.nodes, client.Client{URLs: s.root.Client.URLs, Token: key.Client.Token, Composed: true, HTTP: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: beatConnections}}})
+		p.nodes = append(p.nodes, client.Client{URLs: s.root.Client.URLs, Token: key.Client.Token, HTTP: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: beatConnections}}})
 	}
 	start := key.Do(`{ __typename }`).Extensions.Cursor
 	ctx, stop := context.WithCancel(b.Context())

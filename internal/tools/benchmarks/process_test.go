@@ -38,7 +38,7 @@ func startServer(b *testing.B, join string, env ...string) server {
 	shell.Env = append([]string{"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret, "GRAFT_JOIN=" + join}, env...)
 	s.process = shell.Start(b, "serve", "--http", s.address, "--raft", s.raft)
 	s.process.Stderr.ShowOnFailure(b, s.address)
-	s.root = testcluster.CallerOf(b, client.Client{URLs: []string{"http://" + s.address}, Token: testkit.RootToken, Composed: true})
+	s.root = testcluster.CallerOf(b, client.Client{URLs: []string{"http://" + s.address}, Token: testkit.RootToken})
 	return s
 }
 

@@ -36,7 +36,7 @@ func TestOnlyTheGatewayIsLetIn(t *testing.T) {
 	namesake := root.KeyOf(client.Variables{"client": "mine", "scopes": []string{}})
 	accessToken := namesake.Text(`mutation ($password: String!) { signIn(input: {login: "holder@example.com", password: $password}) { accessToken } }`,
 		"signIn.accessToken", client.Variables{"password": testcluster.Password})
-	direct := testcluster.CallerOf(t, client.Client{URLs: []string{server.URL}})
+	direct := testcluster.CallerOf(t, client.Client{URLs: []string{server.URL}, BuiltIn: true})
 	for token, why := range map[string]string{
 		"":                "malformed",
 		testkit.RootToken: "malformed",
