@@ -13,6 +13,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/app/version"
 	"github.com/graft/graft/internal/base/memory"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/protocol/console"
@@ -37,7 +38,7 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.Handle("/graphql", n.graphql)
 	mux.Handle("/subgraph", n.subgraph)
-	console.Mount(mux)
+	console.Mount(mux, version.Release+version.Commit())
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", n.readyz)
 	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)

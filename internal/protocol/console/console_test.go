@@ -17,7 +17,7 @@ func request(method, path string, header http.Header) *httptest.ResponseRecorder
 	r, w := httptest.NewRequest(method, path, nil), httptest.NewRecorder()
 	r.Header = header
 	mux := http.NewServeMux()
-	console.Mount(mux)
+	console.Mount(mux, "test")
 	mux.ServeHTTP(w, r)
 	return w
 }

@@ -39,7 +39,7 @@ func startNode(t *testing.T) *node {
 	n := &node{schema: resolvers.Schema(resolvers.Config{}, nil).Schema(), events: make(chan string, 8), left: make(chan struct{}, 8)}
 	mux := http.NewServeMux()
 	mux.Handle("/graphql", server.New(server.Config{Schema: n, Backend: n}))
-	console.Mount(mux)
+	console.Mount(mux, "test")
 	listener := httptest.NewServer(mux)
 	t.Cleanup(listener.Close)
 	n.url = listener.URL
