@@ -6,8 +6,9 @@ import (
 	"errors"
 
 	"github.com/99designs/gqlgen/graphql"
+	"github.com/99designs/gqlgen/graphql/handler/transport"
+	"github.com/vektah/gqlparser/v2/gqlerror"
 
-	"github.com/graft/graft/docs/examples/internal/subgraph"
 	"github.com/graft/graft/docs/examples/palette/graph"
 	"github.com/graft/graft/docs/examples/palette/studio"
 	"github.com/graft/graft/engine/fault"
@@ -17,7 +18,8 @@ func schema(s studio.Studio) graphql.ExecutableSchema {
 	return graph.NewExecutableSchema(graph.Config{Resolvers: resolver{s}})
 }
 
-// resolver checks no scope: the gateway enforces @requiresScopes, and nobody else gets this far.
+// resolver implements the schema's fields. It checks no scopes, because the gateway enforces @requiresScopes and
+// the server accepts requests only from the gateway.
 type resolver struct{ studio studio.Studio }
 
 func (r resolver) Entity() graph.EntityResolver             { return r }
@@ -52,11 +54,13 @@ func (r resolver) SwatchMade(ctx context.Context, id string) (<-chan *studio.Swa
 	events := make(chan *studio.Swatch, 1)
 	go func() {
 		defer close(events)
-		if made, err := r.studio.Await(ctx, id); err != nil {
-			subgraph.FailSubscription(ctx, err)
-		} else {
-			events <- made
+		made, err := r.studio.Await(ctx, id)
+		if err != nil {
+			// gqlgen sends this error to the subscriber when the channel is closed.
+			transport.AddSubscriptionError(ctx, withCode(gqlerror.Wrap(err)))
+			return
 		}
+		events <- made
 	}()
 	return events, nil
 }

@@ -1,4 +1,5 @@
-// Wallet is an example subgraph that adds saved payment cards to Graft's accounts.
+// Wallet is an example subgraph that adds saved payment cards to Graft's accounts. README.md says how to run and
+// copy it. Start reading at resolvers.go.
 package main
 
 //go:generate go tool gqlgen generate
@@ -14,8 +15,7 @@ import (
 	"github.com/alecthomas/kong"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/graft/graft/docs/examples/internal/subgraph"
-	"github.com/graft/graft/docs/examples/internal/table"
+	"github.com/graft/graft/docs/examples/table"
 	"github.com/graft/graft/docs/examples/wallet/cards"
 )
 
@@ -29,34 +29,43 @@ type flags struct {
 
 func main() {
 	var f flags
-	command := kong.Parse(&f, kong.Name("wallet"), kong.Description("Serve saved cards as a subgraph of Graft."))
+	command := kong.Parse(&f, kong.Name(subgraphName), kong.Description("Serve saved cards as a subgraph of Graft."))
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	command.FatalIfErrorf(run(ctx, f))
 }
 
-func run(ctx context.Context, f flags) (err error) {
-	wallet := cards.Wallet{Now: time.Now}
+func run(ctx context.Context, f flags) error {
+	var banks cards.Banks
 	if f.Banks != "" {
-		if wallet.Banks, err = cards.ReadBanks(f.Banks, f.Format); err != nil {
+		var err error
+		banks, err = cards.ReadBanks(f.Banks, f.Format)
+		if err != nil {
 			return err
 		}
 	}
-	if wallet.Store, err = cards.Open(f.Data); err != nil {
-		return err
-	}
-	defer wallet.Store.Close()
-
-	handler, err := subgraph.Handler(ctx, f.Graft, "wallet", schema(wallet))
+	store, err := cards.Open(f.Data)
 	if err != nil {
 		return err
 	}
+	defer store.Close()
+
+	wallet := cards.Wallet{Store: store, Banks: banks, Now: time.Now}
+	handler, err := newHandler(ctx, f.Graft, schema(wallet))
+	if err != nil {
+		return err
+	}
+
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { sweepHourly(ctx, wallet.Store); return nil })
-	tasks.Go(func() error { return subgraph.Serve(ctx, f.Listen, handler) })
+	tasks.Go(func() error {
+		sweepHourly(ctx, store)
+		return nil
+	})
+	tasks.Go(func() error { return serve(ctx, f.Listen, handler) })
 	return tasks.Wait()
 }
 
+// sweepHourly erases removed cards from the file, now and then every hour, until ctx ends.
 func sweepHourly(ctx context.Context, store *cards.Store) {
 	for ctx.Err() == nil {
 		if err := store.Sweep(time.Now()); err != nil {

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/docs/examples/internal/testgateway"
+	"github.com/graft/graft/docs/examples/internal/testexample"
+	"github.com/graft/graft/docs/examples/table"
 	"github.com/graft/graft/docs/examples/wallet/cards"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/client"
@@ -48,7 +48,10 @@ func TestWallet(t *testing.T) {
 	store, err := cards.Open(filepath.Join(t.TempDir(), "wallet.db"))
 	testkit.Check(t, err)
 	t.Cleanup(func() { testkit.Check(t, store.Close()) })
-	testgateway.Add(t, s.node, "wallet", schema(cards.Wallet{Store: store, Banks: banks, Now: func() time.Time { return *s.now.Load() }}))
+	wallet := cards.Wallet{Store: store, Banks: banks, Now: func() time.Time { return *s.now.Load() }}
+	handler, err := newHandler(t.Context(), "http://"+s.node.HTTP, schema(wallet))
+	testkit.Check(t, err)
+	testexample.AddSubgraph(t, s.node, "wallet", handler)
 
 	for name, test := range map[string]func(*testing.T){
 		"an account is returned with its cards": s.testListing,
@@ -64,6 +67,17 @@ func TestWallet(t *testing.T) {
 	}
 }
 
+func TestTheWalletBuildsOutsideTheRepository(t *testing.T) {
+	testexample.CopyOut(t, "wallet")
+}
+
+func TestItDoesNotStartWithoutGraft(t *testing.T) {
+	_, err := newHandler(t.Context(), "http://"+testkit.FreeAddress(t), schema(cards.Wallet{}))
+	if err == nil || !strings.Contains(err.Error(), "start graft serve") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func (s *shop) setClock(t *testing.T, text string) {
 	now, err := time.Parse(time.RFC3339, text)
 	testkit.Check(t, err)
@@ -73,14 +87,18 @@ func (s *shop) setClock(t *testing.T, text string) {
 func (s *shop) customer(t *testing.T) customer {
 	s.accounts++
 	root := s.node.As(t)
-	id := root.Text(`mutation ($email: String!) { createAccount(input: {email: $email}) { id } }`, "createAccount.id",
-		vars{"email": fmt.Sprintf("customer%d@example.com", s.accounts)})
+	const create = `mutation ($email: String!) { createAccount(input: {email: $email}) { id } }`
+	id := root.Text(create, "createAccount.id", vars{"email": fmt.Sprintf("customer%d@example.com", s.accounts)})
 	return customer{root.SessionOf(id), t, id}
 }
 
-// card returns the variables that save a good card, but for some changes.
+// card returns the variables for saving a valid card, with changes applied to its input.
 func card(firstSix string, changes vars) vars {
-	in := vars{"consent": true, "providerToken": "tok_" + firstSix, "firstSix": firstSix, "lastFour": "1234", "length": 16, "expiryMonth": 12, "expiryYear": 2032}
+	in := vars{
+		"consent": true, "providerToken": "tok_" + firstSix,
+		"firstSix": firstSix, "lastFour": "1234", "length": 16,
+		"expiryMonth": 12, "expiryYear": 2032,
+	}
 	maps.Copy(in, changes)
 	return vars{"in": in}
 }
@@ -90,7 +108,7 @@ func (c customer) save(firstSix string, changes vars) (id string) {
 	return c.Text(save, "saveCard.id", card(firstSix, changes))
 }
 
-// has checks what savedCards, with a selection, returns.
+// has asks for the customer's savedCards with the given arguments and fields, and checks the answer.
 func (c customer) has(selection, want string) {
 	c.t.Helper()
 	c.Want(`{ me { savedCards `+selection+` } }`, `{"me": {"savedCards": `+want+`}}`)
@@ -105,9 +123,12 @@ func (s *shop) testListing(t *testing.T) {
 	c.save("652150", nil)
 	c.save("999999", nil)
 	c.has(`{ label maskedNumber network bank type }`, `[
-		{"label": "Example Bank credit card", "maskedNumber": "55xx xxxx xxxx 1234", "network": "Mastercard", "bank": "Example Bank", "type": "CREDIT"},
-		{"label": "Sample Savings credit card", "maskedNumber": "37xx xxxxxx x1234", "network": "American Express", "bank": "Sample Savings", "type": "CREDIT"},
-		{"label": "Example Bank debit card", "maskedNumber": "41xx xxxx xxxx 1234", "network": "Visa", "bank": "Example Bank", "type": "DEBIT"},
+		{"label": "Example Bank credit card", "maskedNumber": "55xx xxxx xxxx 1234",
+			"network": "Mastercard", "bank": "Example Bank", "type": "CREDIT"},
+		{"label": "Sample Savings credit card", "maskedNumber": "37xx xxxxxx x1234",
+			"network": "American Express", "bank": "Sample Savings", "type": "CREDIT"},
+		{"label": "Example Bank debit card", "maskedNumber": "41xx xxxx xxxx 1234",
+			"network": "Visa", "bank": "Example Bank", "type": "DEBIT"},
 		{"label": "RuPay card", "maskedNumber": "65xx xxxx xxxx 1234", "network": "RuPay", "bank": null, "type": null},
 		{"label": "Card", "maskedNumber": "99xx xxxx xxxx 1234", "network": null, "bank": null, "type": null}]`)
 	c.has(`(creditCardsOf: "example bank") { label }`, `[{"label": "Example Bank credit card"}]`)
@@ -119,8 +140,9 @@ func (s *shop) testPrivacy(t *testing.T) {
 	id := owner.save("555555", nil)
 
 	staff := root.SessionOf(root.Account("staff@example.com", "accounts:read"))
+	const cardsOf = `query ($id: ID!) { account(id: $id) { savedCards { id } } }`
 	for _, stranger := range []testcluster.Caller{root, staff} {
-		stranger.Fails(`query ($id: ID!) { account(id: $id) { savedCards { id } } }`, fault.Forbidden, "only the account itself", vars{"id": owner.id})
+		stranger.Fails(cardsOf, fault.Forbidden, "only the account itself", vars{"id": owner.id})
 	}
 	root.Fails(save, fault.Forbidden, "access token", card("555555", nil))
 	owner.Key().Fails(choose, fault.Forbidden, "access token", vars{"id": id})
@@ -155,7 +177,8 @@ func (s *shop) testBadInput(t *testing.T) {
 		{vars{"expiryMonth": 5, "expiryYear": 2030}, "has expired"},
 	} {
 		err := c.Try(save, card("555555", bad.changes)).Err()
-		if fault.CodeOf(err) != fault.BadInput || !strings.Contains(err.Error(), bad.message) || strings.Contains(err.Error(), number) {
+		refused := fault.CodeOf(err) == fault.BadInput && strings.Contains(err.Error(), bad.message)
+		if !refused || strings.Contains(err.Error(), number) {
 			t.Errorf("%v: got %v, want %s", bad.changes, err, bad.message)
 		}
 	}
@@ -184,14 +207,18 @@ func (s *shop) testExpiry(t *testing.T) {
 
 func (s *shop) testChoosing(t *testing.T) {
 	c := s.customer(t)
-	credit, debit := c.save("555555", nil), c.save("411111", vars{"expiryMonth": 6, "expiryYear": 2030})
-	c.has(`{ type preselected }`, `[{"type": "CREDIT", "preselected": false}, {"type": "DEBIT", "preselected": false}]`)
+	credit := c.save("555555", nil)
+	debit := c.save("411111", vars{"expiryMonth": 6, "expiryYear": 2030})
+	c.has(`{ type preselected }`,
+		`[{"type": "CREDIT", "preselected": false}, {"type": "DEBIT", "preselected": false}]`)
 	c.Want(choose, `{"chooseCard": {"providerToken": "tok_555555"}}`, vars{"id": credit})
 	c.Want(choose, `{"chooseCard": {"providerToken": "tok_411111"}}`, vars{"id": debit})
-	c.has(`{ type preselected }`, `[{"type": "DEBIT", "preselected": true}, {"type": "CREDIT", "preselected": false}]`)
+	c.has(`{ type preselected }`,
+		`[{"type": "DEBIT", "preselected": true}, {"type": "CREDIT", "preselected": false}]`)
 	c.has(`(creditCardsOf: "Example Bank") { preselected }`, `[{"preselected": true}]`)
 	s.setClock(t, "2030-07-01T00:00:00Z")
-	c.has(`{ type preselected }`, `[{"type": "DEBIT", "preselected": false}, {"type": "CREDIT", "preselected": true}]`)
+	c.has(`{ type preselected }`,
+		`[{"type": "DEBIT", "preselected": false}, {"type": "CREDIT", "preselected": true}]`)
 }
 
 func (s *shop) testEditing(t *testing.T) {

@@ -177,53 +177,57 @@ func newExecutionContext(
 var sources = []*ast.Source{
 	{Name: "../schema.graphqls", Input: `extend schema @link(url: "https://specs.apollo.dev/federation/v2.7", import: ["@key", "@requiresScopes"])
 
-"The little square that shows a product's colours. A catalogue's subgraph can return one by its id."
+"The little square that shows a product's colours. Another subgraph, such as a catalogue, can refer to it by its id."
 type Swatch @key(fields: "id") {
-  "The same photo with the same colours has the same id."
+  "Uploading the same photo with the same colours gives the same id."
   id: ID!
   state: SwatchState!
-  "A PNG of 60 by 60 pixels, with a stripe for each shade. Null unless it is READY."
+  "A PNG of 60 by 60 pixels in base64, with a stripe for each shade. Null unless the state is READY."
   pngBase64: String
-  "One for each name that is known, in their order. Empty unless it is READY."
+  "A shade for each known colour name, in the order of the upload. Empty unless the state is READY."
   shades: [SwatchShade!]!
-  "The names that stand for no one colour, such as multicolor. They have no stripe."
+  "The uploaded names that are not known as a single colour, such as multicolor. They get no stripe."
   unknownNames: [String!]!
-  "Why it has FAILED."
+  "Why the swatch could not be made. Null unless the state is FAILED."
   problem: String
 }
 
 enum SwatchState {
-  "Its job is in the queue."
+  "The swatch's job is in the queue."
   PENDING
+  "The swatch has been made."
   READY
-  "The photo is of no use: upload another."
+  "No swatch can be made from this photo. Upload another photo."
   FAILED
 }
 
-"What a colour of the catalogue looks like in the photo."
+"A colour name from the catalogue, with the colour that the product has in the photo."
 type SwatchShade {
   name: String!
-  "Such as #1f6f78."
+  "The colour as CSS writes it, such as #1f6f78."
   hex: String!
 }
 
 type Query {
-  "Null if nothing was uploaded with this id. One that the cache has lost is PENDING, and is made again."
+  """
+  Returns a swatch, or null if nothing was uploaded with this id. A swatch that the cache has evicted is returned as
+  PENDING, and is made again.
+  """
   swatch(id: ID!): Swatch
 }
 
 type Mutation {
-  "Has a swatch made of a product's photo."
+  "Stores a product's photo, and starts making its swatch in the background."
   uploadPhoto(
-    "A JPEG or PNG of up to 8 MiB and 16,000,000 pixels."
+    "A JPEG or PNG of up to 8 MiB and 16,000,000 pixels, in base64."
     photoBase64: String!
-    "From 1 to 6 names, of up to 64 bytes. At least one must be known."
+    "From 1 to 6 colour names, each of up to 64 bytes. At least one name must be known."
     colours: [String!]!
   ): Swatch! @requiresScopes(scopes: [["subgraphs:write:palette"]])
 }
 
 type Subscription {
-  "Sends the swatch once it is not PENDING, which may be at once, and ends."
+  "Sends the swatch as soon as it is READY or FAILED, which may be at once. The subscription then ends."
   swatchMade(id: ID!): Swatch!
 }
 `, BuiltIn: false},

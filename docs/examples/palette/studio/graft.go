@@ -12,23 +12,26 @@ import (
 
 const (
 	topic     = "swatches"
-	keyPrefix = "swatch/"
+	keyPrefix = "swatch/" // followed by an upload's id, it is the cache key of the upload's swatch
+
+	// requestTimeout must be longer than the 20 seconds for which dequeue waits.
+	requestTimeout = 30 * time.Second
 )
 
-// Graft has every operation that the palette sends. They are plain GraphQL over HTTP, with an API key.
+// Graft sends the palette's operations to Graft. They are plain GraphQL over HTTP, authorized by an API key.
 type Graft struct {
 	Client client.Client
-	// Namespace is that of the queue, and Bucket that of the cache.
+	// Namespace is the queue namespace for jobs, and Bucket is the cache bucket for swatches.
 	Namespace, Bucket string
 }
 
-// job is a delivery whose payload is the id of an upload.
+// job is an item that the queue has delivered. Its payload is the id of an upload.
 type job struct {
 	Receipt string
 	Item    struct{ Payload string }
 }
 
-// Check fails unless the key can read both the queue and the cache.
+// Check returns an error unless the API key can read both the queue and the cache.
 func (g Graft) Check(ctx context.Context) error {
 	return g.do(ctx, `query ($namespace: String!, $topic: String!, $bucket: String!, $key: String!) {
 		queueItems(namespace: $namespace, topic: $topic, first: 1) { __typename }
@@ -36,21 +39,29 @@ func (g Graft) Check(ctx context.Context) error {
 	}`, client.Variables{"namespace": g.Namespace, "topic": topic, "bucket": g.Bucket, "key": keyPrefix}, new(any))
 }
 
-// enqueue adds a job, unless the upload has one already, or its result has just come.
+// enqueue adds a job for an upload. It does nothing if the queue already has that job (uniqueKey), or if a worker
+// has just stored the result (checkCacheEntry, where version 0 means that the entry must not exist).
 func (g Graft) enqueue(ctx context.Context, id string) error {
+	variables := client.Variables{
+		"bucket":    g.Bucket,
+		"key":       keyPrefix + id,
+		"namespace": g.Namespace,
+		"topic":     topic,
+		"id":        id,
+	}
 	err := g.do(ctx, `mutation ($bucket: String!, $key: String!, $namespace: String!, $topic: String!, $id: JSON!) {
 		transact(steps: [
 			{checkCacheEntry: {bucket: $bucket, key: $key, version: 0}}
 			{enqueue: {namespace: $namespace, items: [{topic: $topic, payload: $id, uniqueKey: $key}]}}
 		]) { cursor }
-	}`, client.Variables{"bucket": g.Bucket, "key": keyPrefix + id, "namespace": g.Namespace, "topic": topic, "id": id}, new(any))
+	}`, variables, new(any))
 	if fault.CodeOf(err) == fault.Conflict {
 		return nil
 	}
 	return err
 }
 
-// dequeue waits a while for a job, and returns nil if none comes.
+// dequeue waits up to 20 seconds for a job, and returns nil if none comes.
 func (g Graft) dequeue(ctx context.Context) (*job, error) {
 	var data struct{ Dequeue []*job }
 	err := g.do(ctx, `mutation ($namespace: String!, $topic: String!) {
@@ -68,27 +79,36 @@ func (g Graft) finish(ctx context.Context, done *job, result Result) error {
 	if err != nil {
 		return err
 	}
+	variables := client.Variables{
+		"bucket":  g.Bucket,
+		"key":     keyPrefix + done.Item.Payload,
+		"value":   string(value),
+		"receipt": done.Receipt,
+	}
 	return g.do(ctx, `mutation ($bucket: String!, $key: String!, $value: String!, $receipt: ID!) {
 		transact(steps: [
 			{putCacheEntry: {bucket: $bucket, key: $key, value: $value}}
 			{ack: [$receipt]}
 		]) { cursor }
-	}`, client.Variables{"bucket": g.Bucket, "key": keyPrefix + done.Item.Payload, "value": string(value), "receipt": done.Receipt}, new(any))
+	}`, variables, new(any))
 }
 
-// cached returns nil if the cache has no result for an upload.
-func (g Graft) cached(ctx context.Context, id string) (result *Result, err error) {
+// cached returns an upload's result from the cache, or nil if the cache does not have it.
+func (g Graft) cached(ctx context.Context, id string) (*Result, error) {
 	var data struct{ CacheEntry *struct{ Value string } }
-	err = g.do(ctx, `query ($bucket: String!, $key: String!) {
+	err := g.do(ctx, `query ($bucket: String!, $key: String!) {
 		cacheEntry(bucket: $bucket, key: $key) { value }
 	}`, client.Variables{"bucket": g.Bucket, "key": keyPrefix + id}, &data)
-	if err == nil && data.CacheEntry != nil {
-		err = json.Unmarshal([]byte(data.CacheEntry.Value), &result)
+	if err != nil || data.CacheEntry == nil {
+		return nil, err
 	}
+	var result *Result
+	err = json.Unmarshal([]byte(data.CacheEntry.Value), &result)
 	return result, err
 }
 
-// watch yields as soon as it is subscribed, and then whenever an upload's result may have changed.
+// watch subscribes to the cache entry of an upload. It yields nil as soon as the subscription has started, and again
+// whenever the entry may have changed. It yields an error if the subscription fails.
 func (g Graft) watch(ctx context.Context, id string) iter.Seq[error] {
 	request := client.Request{
 		Query:     `subscription ($key: String!) { changes(kinds: [CACHE_ENTRY], keyPrefix: $key) { cursor } }`,
@@ -107,13 +127,13 @@ func (g Graft) watch(ctx context.Context, id string) iter.Seq[error] {
 }
 
 func (g Graft) do(ctx context.Context, operation string, variables client.Variables, data any) error {
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	return unavailable(g.Client.Query(ctx, operation, variables, data))
 }
 
-// unavailable replaces the code of Graft's error, which is about the palette's key and not its
-// caller's. A conflict is left for enqueue to see.
+// unavailable gives an error from Graft the code UNAVAILABLE. The original code, such as FORBIDDEN, is about the
+// palette's API key and would mislead the palette's caller. A conflict keeps its code, because enqueue checks for it.
 func unavailable(err error) error {
 	if err == nil || fault.CodeOf(err) == fault.Conflict {
 		return err

@@ -11,28 +11,28 @@ import (
 
 	"github.com/graft/graft/docs/examples/palette/swatch"
 	"github.com/graft/graft/engine/fault"
-	"github.com/graft/graft/internal/base/disk"
 )
 
 // ErrNoUpload is the error for an id that Upload has not returned.
 var ErrNoUpload = fault.New(fault.NotFound, "no photo was uploaded with this id")
 
-// validID also keeps an id from naming a file elsewhere.
+// validID matches the id of an upload. Checking it keeps a caller from naming a file outside the directory.
 var validID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
-// order is what was asked for with a photo.
-type order struct {
-	Named   []swatch.Shade
+// requestedColours holds the colour names that were uploaded with a photo.
+type requestedColours struct {
+	Named   []swatch.Shade // the known names, each with the colour that it stands for
 	Unknown []string
 }
 
-// Uploads is the directory that has each photo with its order. A photo is too large for a queue
-// item, and must outlast its swatch in the cache.
+// Uploads is the directory that holds each upload as two files: ID.photo, and ID.json with the requested colours.
+// Photos are kept here because they are too large for a queue item, and are needed again if the cache evicts a swatch.
 type Uploads string
 
-// put returns the upload's id. That is a hash of it, so a swatch is never out of date.
-func (u Uploads) put(photo []byte, o order) (string, error) {
-	text, err := json.Marshal(o)
+// put stores an upload, and returns its id. The id is a hash of the photo and the colours, so the swatch that is
+// cached under an id is never out of date.
+func (u Uploads) put(photo []byte, colours requestedColours) (string, error) {
+	text, err := json.Marshal(colours)
 	if err != nil {
 		return "", err
 	}
@@ -41,21 +41,23 @@ func (u Uploads) put(photo []byte, o order) (string, error) {
 	hash.Write(photo)
 	id := hex.EncodeToString(hash.Sum(nil)[:16])
 
-	// The order is written last, so one that is there has its photo.
-	if err := disk.WriteFile(filepath.Join(string(u), id+".photo"), photo); err != nil {
+	// The colours are written last, so if their file exists, the photo exists too.
+	if err := writeAtomically(filepath.Join(string(u), id+".photo"), photo); err != nil {
 		return "", err
 	}
-	return id, disk.WriteFile(filepath.Join(string(u), id+".json"), text)
+	return id, writeAtomically(filepath.Join(string(u), id+".json"), text)
 }
 
 func (u Uploads) photo(id string) ([]byte, error) { return u.read(id, ".photo") }
 
-func (u Uploads) order(id string) (o order, err error) {
+func (u Uploads) colours(id string) (requestedColours, error) {
 	text, err := u.read(id, ".json")
-	if err == nil {
-		err = json.Unmarshal(text, &o)
+	if err != nil {
+		return requestedColours{}, err
 	}
-	return o, err
+	var colours requestedColours
+	err = json.Unmarshal(text, &colours)
+	return colours, err
 }
 
 func (u Uploads) read(id, extension string) ([]byte, error) {

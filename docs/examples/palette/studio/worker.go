@@ -8,11 +8,12 @@ import (
 	"github.com/graft/graft/docs/examples/palette/swatch"
 )
 
-// Work makes swatches, one at a time, until ctx ends. A job that it does not finish is delivered
-// again when its lease ends.
+// Work makes swatches, one at a time, until ctx ends. If it does not finish a job, Graft delivers the job again
+// when the job's lease expires.
 func (s Studio) Work(ctx context.Context) {
 	for ctx.Err() == nil {
-		if err := s.workOnce(ctx); err != nil && ctx.Err() == nil {
+		err := s.workOnce(ctx)
+		if err != nil && ctx.Err() == nil {
 			slog.Error("the worker will try again", "error", err)
 			select {
 			case <-ctx.Done():
@@ -27,17 +28,17 @@ func (s Studio) workOnce(ctx context.Context) error {
 	if err != nil || job == nil {
 		return err
 	}
-	result, err := s.develop(job.Item.Payload)
+	result, err := s.makeSwatch(job.Item.Payload)
 	if err != nil {
 		return err
 	}
 	return s.Graft.finish(ctx, job, result)
 }
 
-// develop makes a swatch. A photo that is of no use is a result and no error, since another
-// attempt would not help.
-func (s Studio) develop(id string) (Result, error) {
-	o, err := s.Uploads.order(id)
+// makeSwatch makes the swatch of an upload. An unusable photo gives a Failed result and not an error, because
+// retrying the job would not help.
+func (s Studio) makeSwatch(id string) (Result, error) {
+	colours, err := s.Uploads.colours(id)
 	if err != nil {
 		return Result{}, err
 	}
@@ -45,12 +46,10 @@ func (s Studio) develop(id string) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	shades, problem := swatch.Pick(photo, o.Named)
+	shades, problem := swatch.Pick(photo, colours.Named)
 	if problem != nil {
-		return failure(problem), nil
+		return Result{State: Failed, Problem: new(problem.Error())}, nil
 	}
 	png, err := swatch.Draw(shades)
 	return Result{State: Ready, PNG: png, Shades: shades}, err
 }
-
-func failure(problem error) Result { return Result{State: Failed, Problem: new(problem.Error())} }

@@ -7,11 +7,11 @@ import (
 	"github.com/lucasb-eyer/go-colorful"
 )
 
-// lab is a colour in CIELAB, where equal distances look about equally different.
+// lab is a colour in the CIELAB space, where the distance between two colours follows how different they look.
 type lab struct{ l, a, b float64 }
 
 func labOf(c color.Color) lab {
-	rgb, _ := colorful.MakeColor(c) // it fails only for one that is wholly transparent
+	rgb, _ := colorful.MakeColor(c) // MakeColor fails only for a fully transparent colour.
 	l, a, b := rgb.Lab()
 	return lab{l, a, b}
 }
@@ -21,10 +21,12 @@ func (c lab) rgba() color.RGBA {
 	return color.RGBA{R: r, G: g, B: b, A: 255}
 }
 
-// deltaE is that of 1976. The later ones discount saturation, and so put a vivid name nearer to a
-// grey background.
+// deltaE returns the distance between two colours by the CIE76 formula. The later formulas give less weight to
+// saturation, so they would put a vivid named colour nearer to a grey background.
 func (c lab) deltaE(other lab) float64 {
-	l, a, b := c.l-other.l, c.a-other.a, c.b-other.b
+	l := c.l - other.l
+	a := c.a - other.a
+	b := c.b - other.b
 	return math.Sqrt(l*l + a*a + b*b)
 }
 
@@ -32,7 +34,8 @@ func (c lab) deltaE(other lab) float64 {
 func (c lab) nearest(colours []lab) (index int) {
 	least := math.Inf(1)
 	for i, colour := range colours {
-		if distance := c.deltaE(colour); distance < least {
+		distance := c.deltaE(colour)
+		if distance < least {
 			index, least = i, distance
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"image"
-	_ "image/jpeg" // registers the format, as the import of image/png does
+	_ "image/jpeg" // registers the JPEG decoder; swatch.go imports image/png
 
 	"github.com/graft/graft/engine/fault"
 )
@@ -16,35 +16,55 @@ const (
 	maxPixels     = 16_000_000
 )
 
-// CheckPhoto refuses all but a whole JPEG or PNG within the limits. It decodes no pixel, since a
-// small file can unpack to gigabytes.
+// CheckPhoto returns an error unless photo is a complete JPEG or PNG within the size limits. It does not decode the
+// pixels, because a small file can decompress to gigabytes.
 func CheckPhoto(photo []byte) error {
 	if len(photo) > maxPhotoBytes {
 		return fault.New(fault.LimitExceeded, "a photo may have %d MiB", maxPhotoBytes>>20)
 	}
 	header, format, err := image.DecodeConfig(bytes.NewReader(photo))
-	switch pixels := int64(header.Width) * int64(header.Height); {
-	case errors.Is(err, image.ErrFormat) || format != "jpeg" && format != "png":
+	supported := format == "jpeg" || format == "png"
+	pixels := int64(header.Width) * int64(header.Height)
+	switch {
+	case errors.Is(err, image.ErrFormat) || !supported:
 		return fault.New(fault.BadInput, "the photo must be a JPEG or a PNG")
 	case err != nil:
 		return fault.New(fault.BadInput, "the photo is broken: %v", err)
 	case pixels > maxPixels:
-		return fault.New(fault.LimitExceeded, "the photo has %d by %d pixels, and may have %d million", header.Width, header.Height, maxPixels/1_000_000)
-	case pixels == 0 || format == "png" && !wholePNG(photo) || format == "jpeg" && !wholeJPEG(photo):
+		return fault.New(fault.LimitExceeded, "the photo has %d by %d pixels, and may have %d million",
+			header.Width, header.Height, maxPixels/1_000_000)
+	case pixels == 0 || !isComplete(photo, format):
 		return fault.New(fault.BadInput, "the photo is broken: it is cut short or damaged")
 	}
 	return nil
 }
 
-// wholePNG follows the chunks to the last, and checks the sum of each.
-func wholePNG(file []byte) bool {
-	const signature, frame = 8, 12 // a chunk's frame is its length, its type and its sum
-	for rest := file[signature:]; len(rest) >= frame; {
-		size := int64(binary.BigEndian.Uint32(rest)) + frame
-		if size > int64(len(rest)) || crc32.ChecksumIEEE(rest[4:size-4]) != binary.BigEndian.Uint32(rest[size-4:]) {
+func isComplete(photo []byte, format string) bool {
+	if format == "png" {
+		return isCompletePNG(photo)
+	}
+	return isCompleteJPEG(photo)
+}
+
+// isCompletePNG reports whether every chunk has the right checksum, up to and including the final chunk, IEND.
+// A chunk is the length of its data (4 bytes), its type (4 bytes), the data, and a checksum (4 bytes).
+func isCompletePNG(file []byte) bool {
+	const (
+		signatureBytes = 8
+		chunkOverhead  = 12
+	)
+	rest := file[signatureBytes:]
+	for len(rest) >= chunkOverhead {
+		size := int64(binary.BigEndian.Uint32(rest)) + chunkOverhead
+		if size > int64(len(rest)) {
 			return false
 		}
-		if string(rest[4:8]) == "IEND" {
+		typeAndData := rest[4 : size-4]
+		checksum := binary.BigEndian.Uint32(rest[size-4:])
+		if crc32.ChecksumIEEE(typeAndData) != checksum {
+			return false
+		}
+		if string(typeAndData[:4]) == "IEND" {
 			return true
 		}
 		rest = rest[size:]
@@ -52,10 +72,15 @@ func wholePNG(file []byte) bool {
 	return false
 }
 
-// wholeJPEG looks for the end marker behind the start of the pixels. It skips the segments before
-// that, since one may hold a thumbnail with an end of its own.
-func wholeJPEG(file []byte) bool {
-	const marker, startOfScan, endOfImage = 0xff, 0xda, 0xd9
+// isCompleteJPEG reports whether an end-of-image marker follows the start of the pixel data. It skips the segments
+// before the pixel data, because a segment may hold a thumbnail that has its own end marker.
+func isCompleteJPEG(file []byte) bool {
+	const (
+		marker      = 0xff
+		startOfScan = 0xda
+		endOfImage  = 0xd9
+	)
+	// The file and each segment start with a marker of 2 bytes. A segment's length follows in 2 more.
 	for at := 2; at+4 <= len(file); {
 		switch {
 		case file[at] != marker || file[at+1] == marker:

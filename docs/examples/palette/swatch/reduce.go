@@ -7,29 +7,34 @@ import (
 )
 
 const (
-	samples = 20_000
-	rounds  = 8
+	samples      = 20_000
+	kMeansRounds = 8
+	halfOpaque   = 0x8000 // an alpha value, which ranges up to 0xffff
 )
 
-// sample returns pixels of a photo that are not transparent. Scaling it down would blend stripes
-// into a colour that is not there, and a grid could miss every other one. The seed is fixed, so a
-// swatch that is made again is the same.
+// sample picks pixels of a photo at random, and returns those that are at least half opaque. Scaling the photo down
+// instead would blend stripes into a colour that is not there, and sampling on a grid could miss every second
+// stripe. The seed is fixed, so the same photo always gives the same swatch.
 func sample(photo image.Image) (pixels []lab) {
-	random, bounds := rand.New(rand.NewPCG(1, 1)), photo.Bounds()
+	random := rand.New(rand.NewPCG(1, 1))
+	bounds := photo.Bounds()
 	for range samples {
-		pixel := photo.At(bounds.Min.X+random.IntN(bounds.Dx()), bounds.Min.Y+random.IntN(bounds.Dy()))
-		if _, _, _, alpha := pixel.RGBA(); alpha >= 0x8000 {
+		x := bounds.Min.X + random.IntN(bounds.Dx())
+		y := bounds.Min.Y + random.IntN(bounds.Dy())
+		pixel := photo.At(x, y)
+		_, _, _, alpha := pixel.RGBA()
+		if alpha >= halfOpaque {
 			pixels = append(pixels, labOf(pixel))
 		}
 	}
 	return pixels
 }
 
-// reduce returns up to count colours that stand for the pixels, the most frequent first. It is
-// k-means: a median cut would make all colours about equally frequent.
+// reduce returns up to count colours that represent the pixels, the most frequent first. It uses k-means clustering,
+// because the usual median cut would make all colours about equally frequent.
 func reduce(pixels []lab, count int) []lab {
-	colours := spread(pixels, count)
-	for range rounds {
+	colours := initialColours(pixels, count)
+	for range kMeansRounds {
 		clusters := make([]cluster, len(colours))
 		for _, pixel := range pixels {
 			clusters[pixel.nearest(colours)].add(pixel)
@@ -45,18 +50,20 @@ func reduce(pixels []lab, count int) []lab {
 	return colours
 }
 
-// spread returns up to count pixels, each as unlike those before it as can be.
-func spread(pixels []lab, count int) []lab {
+// initialColours returns up to count pixels for k-means to start from. Each is the pixel that is farthest from all
+// the pixels chosen before it.
+func initialColours(pixels []lab, count int) []lab {
 	chosen := []lab{pixels[0]}
 	for len(chosen) < count {
 		var farthest lab
-		var most float64
+		var maxDistance float64
 		for _, pixel := range pixels {
-			if distance := pixel.deltaE(chosen[pixel.nearest(chosen)]); distance > most {
-				farthest, most = pixel, distance
+			distance := pixel.deltaE(chosen[pixel.nearest(chosen)])
+			if distance > maxDistance {
+				farthest, maxDistance = pixel, distance
 			}
 		}
-		if most == 0 {
+		if maxDistance == 0 {
 			break // the photo has no more colours
 		}
 		chosen = append(chosen, farthest)
@@ -64,6 +71,7 @@ func spread(pixels []lab, count int) []lab {
 	return chosen
 }
 
+// cluster adds up the pixels that are nearest to one colour.
 type cluster struct {
 	sum  lab
 	size int

@@ -1,7 +1,8 @@
 // Package swatch finds a product's real shades in its photo, and draws them.
 //
-// The commonest colour of a photo is that of the background or the model, and a catalogue's "red"
-// is not the product's red. So the photo supplies the candidates, and the name chooses among them.
+// Neither the photo nor the colour's name is enough alone. The most common colour in a photo usually belongs to the
+// background or the model, and a catalogue's "red" is not the product's exact red. So [Pick] takes candidate colours
+// from the photo, and uses the name to choose among them. [Draw] then makes the image.
 package swatch
 
 import (
@@ -17,9 +18,10 @@ import (
 const (
 	// MaxShades is how many stripes a swatch may have.
 	MaxShades = 6
-	// side divides evenly into any number of those.
+	// side is a swatch's width and height in pixels. It is divisible by every number of stripes up to MaxShades.
 	side = 60
 
+	// A photo is reduced to reducedColours colours, of which only the most frequent are candidates.
 	reducedColours = 16
 	candidates     = 10
 )
@@ -49,12 +51,13 @@ func Pick(photo []byte, named []Shade) ([]Shade, error) {
 
 	picks := make([]Shade, len(named))
 	for i, shade := range named {
-		picks[i] = Shade{Name: shade.Name, Colour: frequent[labOf(shade.Colour).nearest(frequent)].rgba()}
+		nearest := labOf(shade.Colour).nearest(frequent)
+		picks[i] = Shade{Name: shade.Name, Colour: frequent[nearest].rgba()}
 	}
 	return picks, nil
 }
 
-// Draw returns a square PNG with an upright stripe for each shade.
+// Draw returns a square PNG with a vertical stripe for each shade.
 func Draw(shades []Shade) ([]byte, error) {
 	square := image.NewRGBA(image.Rect(0, 0, side, side))
 	for i, shade := range shades {

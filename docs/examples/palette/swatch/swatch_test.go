@@ -14,8 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graft/graft/docs/examples/internal/table"
-	"github.com/graft/graft/internal/testing/testkit"
+	"github.com/graft/graft/docs/examples/table"
 )
 
 var (
@@ -26,6 +25,13 @@ var (
 	denim = color.RGBA{52, 78, 140, 255}
 )
 
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 // paint returns a picture of 200 by 200 pixels.
 func paint(at func(x, y int) color.RGBA) image.Image {
 	picture := image.NewRGBA(image.Rect(0, 0, 200, 200))
@@ -35,7 +41,7 @@ func paint(at func(x, y int) color.RGBA) image.Image {
 	return picture
 }
 
-// model wears a red shirt and blue jeans, and is grainy as a photo is. Most of it is wall.
+// model returns a grainy picture of a person in a red shirt and blue jeans. Most of the picture is the wall behind.
 func model() image.Image {
 	random := rand.New(rand.NewPCG(2, 2))
 	return paint(func(x, y int) color.RGBA {
@@ -56,13 +62,13 @@ func withinGrain(a, b color.RGBA) bool {
 
 func asPNG(t *testing.T, picture image.Image) []byte {
 	var file bytes.Buffer
-	testkit.Check(t, png.Encode(&file, picture))
+	check(t, png.Encode(&file, picture))
 	return file.Bytes()
 }
 
 func asJPEG(t *testing.T, picture image.Image) []byte {
 	var file bytes.Buffer
-	testkit.Check(t, jpeg.Encode(&file, picture, nil))
+	check(t, jpeg.Encode(&file, picture, nil))
 	return file.Bytes()
 }
 
@@ -72,19 +78,21 @@ func TestPickFindsTheProductsOwnShades(t *testing.T) {
 	speck := paint(func(x, y int) color.RGBA {
 		if x < 10 && y < 10 {
 			return color.RGBA{255, 0, 0, 255}
-		} else if y < 100 {
+		}
+		if y < 100 {
 			return []color.RGBA{brick, denim}[y/50]
 		}
 		return color.RGBA{0, uint8(x / 23 * 30), 0, 255}
 	})
 	named, _, err := Names(nil).Resolve([]string{"red", "blue"})
-	testkit.Check(t, err)
+	check(t, err)
 	for name, photo := range map[string][]byte{
-		"PNG": asPNG(t, model()), "JPEG": asJPEG(t, model()), "pinstripes": asPNG(t, pinstripes), "speck": asPNG(t, speck),
+		"PNG": asPNG(t, model()), "JPEG": asJPEG(t, model()),
+		"pinstripes": asPNG(t, pinstripes), "speck": asPNG(t, speck),
 	} {
-		testkit.Check(t, CheckPhoto(photo))
+		check(t, CheckPhoto(photo))
 		picks, err := Pick(photo, named)
-		testkit.Check(t, err)
+		check(t, err)
 		for i, want := range []color.RGBA{brick, denim} {
 			if !withinGrain(picks[i].Colour, want) {
 				t.Errorf("%s: %s is %v, want about %v", name, picks[i].Name, picks[i].Colour, want)
@@ -105,13 +113,13 @@ func TestCheckPhotoRefuses(t *testing.T) {
 	wholePNG, wholeJPEG := asPNG(t, model()), asJPEG(t, model())
 	damaged := slices.Clone(wholePNG)
 	damaged[len(damaged)/2]++
-	// The size follows the marker of the frame, its length and its precision.
+	// A JPEG's height and width are 5 bytes after the start of its frame marker. Set both to 60,000.
 	vast := slices.Clone(wholeJPEG)
 	copy(vast[bytes.Index(vast, []byte{0xff, 0xc0})+5:], []byte{0xea, 0x60, 0xea, 0x60})
 	withThumbnail := slices.Concat(wholeJPEG[:2], []byte{0xff, 0xe1, 0, 6, 0xff, 0xda, 0xff, 0xd9}, wholeJPEG[2:])
-	testkit.Check(t, CheckPhoto(append(withThumbnail, "a trailer"...)))
+	check(t, CheckPhoto(append(withThumbnail, "a trailer"...)))
 	var animation bytes.Buffer
-	testkit.Check(t, gif.Encode(&animation, image.NewGray(image.Rect(0, 0, 1, 1)), nil))
+	check(t, gif.Encode(&animation, image.NewGray(image.Rect(0, 0, 1, 1)), nil))
 
 	for name, bad := range map[string]struct {
 		photo   []byte
@@ -134,20 +142,22 @@ func TestCheckPhotoRefuses(t *testing.T) {
 
 func readNames(t *testing.T, text string) (Names, error) {
 	path := filepath.Join(t.TempDir(), "colours.csv")
-	testkit.Check(t, os.WriteFile(path, []byte(text), 0o600))
+	check(t, os.WriteFile(path, []byte(text), 0o600))
 	return ReadNames(path, table.Format{})
 }
 
 func TestTheTableGoesBeforeCSS(t *testing.T) {
 	names, err := readNames(t, "\ufeffName;Hex\r\nPeacock;#0F6B7A\r\nred;a52a30\r\n")
-	testkit.Check(t, err)
-	known, unknown, err := names.Resolve([]string{"peacock", "RED", "Sky Blue", "rebecca-purple", "multicolor", "peacok"})
-	testkit.Check(t, err)
+	check(t, err)
+	asked := []string{"peacock", "RED", "Sky Blue", "rebecca-purple", "multicolor", "peacok"}
+	known, unknown, err := names.Resolve(asked)
+	check(t, err)
 	var got []string
 	for _, shade := range known {
 		got = append(got, shade.Hex())
 	}
-	if !slices.Equal(got, []string{"#0f6b7a", "#a52a30", "#87ceeb", "#663399"}) || !slices.Equal(unknown, []string{"multicolor", "peacok"}) {
+	want := []string{"#0f6b7a", "#a52a30", "#87ceeb", "#663399"}
+	if !slices.Equal(got, want) || !slices.Equal(unknown, []string{"multicolor", "peacok"}) {
 		t.Errorf("got %v and %v", got, unknown)
 	}
 }

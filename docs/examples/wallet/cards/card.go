@@ -1,5 +1,5 @@
-// Package cards keeps accounts' saved payment cards. It knows nothing of GraphQL or of Graft's
-// gateway: each call names the account that it is for.
+// Package cards keeps the saved payment cards of accounts. It knows nothing of GraphQL or of Graft's gateway: each
+// call names the account that it is for. Start at [Wallet], which has the rules; [Store] is the file behind it.
 package cards
 
 import (
@@ -7,10 +7,10 @@ import (
 	"time"
 )
 
-// State is where a card stands with its expiry.
+// State says how close a card is to its expiry.
 type State string
 
-// The states.
+// A card is Valid until its last month, Expiring during that month, and Expired afterwards.
 const (
 	Valid    State = "VALID"
 	Expiring State = "EXPIRING"
@@ -30,14 +30,14 @@ type Card struct {
 	Preselected             bool
 }
 
-// Choice is a card with the token to pay by.
+// Choice is a card that was chosen for a payment, with the token that the payment provider needs to charge it.
 type Choice struct {
 	Card          *Card
 	ProviderToken string
 }
 
-// record is a saved card as it is stored. All else is worked out when it is shown, so it follows
-// the calendar and the table of banks.
+// record is a saved card as it is stored. The other fields of a Card are computed on every read, so they follow
+// the current date and the current table of banks.
 type record struct {
 	Input
 	ID          string    `json:"id"`
@@ -47,7 +47,8 @@ type record struct {
 }
 
 func (r record) state(now time.Time) State {
-	switch left := r.monthsLeft(now); {
+	left := r.monthsLeft(now)
+	switch {
 	case left > 0:
 		return Valid
 	case left == 0:
@@ -57,16 +58,27 @@ func (r record) state(now time.Time) State {
 	}
 }
 
-// lapsed reports whether the card has been expired for a whole month.
-func (r record) lapsed(now time.Time) bool { return r.monthsLeft(now) < -1 }
+// dueForRemoval reports whether the card has been expired for a whole month.
+func (r record) dueForRemoval(now time.Time) bool { return r.monthsLeft(now) < -1 }
 
+// card returns the record as its holder sees it. The label is the most specific one that is known: the holder's
+// own, or else the bank and type, or else the network.
 func (r record) card(banks Banks, now time.Time) *Card {
-	card := &Card{ID: r.ID, Label: "Card", MaskedNumber: r.maskedNumber(), ExpiryMonth: r.ExpiryMonth, ExpiryYear: r.ExpiryYear, State: r.state(now)}
+	card := &Card{
+		ID:           r.ID,
+		Label:        "Card",
+		MaskedNumber: r.maskedNumber(),
+		ExpiryMonth:  r.ExpiryMonth,
+		ExpiryYear:   r.ExpiryYear,
+		State:        r.state(now),
+	}
 	if network, ok := networkOf(r.FirstSix); ok {
-		card.Network, card.Label = &network, network+" card"
+		card.Network = &network
+		card.Label = network + " card"
 	}
 	if issuer, ok := banks[r.FirstSix]; ok {
-		card.Bank, card.Type = &issuer.Bank, &issuer.Type
+		card.Bank = &issuer.Bank
+		card.Type = &issuer.Type
 		card.Label = issuer.Bank + " " + strings.ToLower(string(issuer.Type)) + " card"
 	}
 	if r.Label != "" {
@@ -75,15 +87,17 @@ func (r record) card(banks Banks, now time.Time) *Card {
 	return card
 }
 
-// maskedNumber groups the digits as cards do: 4-6-4 for 14, 4-6-5 for 15, and otherwise in fours.
+// maskedNumber shows only the first two and the last four digits. It groups the digits as they are printed on a
+// card: 4-6-4 if there are 14, 4-6-5 if there are 15, and otherwise in fours.
 func (r record) maskedNumber() string {
 	digits := r.FirstSix[:2] + strings.Repeat("x", r.Length-6) + r.LastFour
 	if r.Length == 14 || r.Length == 15 {
 		return digits[:4] + " " + digits[4:10] + " " + digits[10:]
 	}
 	var groups []string
-	for ; len(digits) > 4; digits = digits[4:] {
+	for len(digits) > 4 {
 		groups = append(groups, digits[:4])
+		digits = digits[4:]
 	}
 	return strings.Join(append(groups, digits), " ")
 }

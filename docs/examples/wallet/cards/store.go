@@ -6,16 +6,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
-
-	"github.com/graft/graft/internal/base/disk"
 )
 
-// bucket has each account's records as one JSON array, under its id.
+// bucket is the file's only bbolt bucket. A key is an account's id, and its value is a JSON array of records.
 const bucket = "cards"
 
 // Store is the wallet's bbolt file.
@@ -25,7 +24,7 @@ type Store struct {
 	db   *bbolt.DB
 }
 
-// Open opens the file, or creates it.
+// Open opens the store's file, and creates the file if it does not exist.
 func Open(path string) (*Store, error) {
 	db, err := open(path)
 	if err != nil {
@@ -66,24 +65,32 @@ func (s *Store) read(account string, now time.Time) (records []record, err error
 	return records, err
 }
 
-// update stores and returns what change makes of an account's records. After an error, nothing has changed.
-func (s *Store) update(account string, now time.Time, change func([]record) ([]record, error)) (records []record, err error) {
+// changeFunc is given an account's records, and returns the records to store in their place.
+type changeFunc func([]record) ([]record, error)
+
+// update changes an account's records in one transaction, and returns the new records. If it fails, nothing has
+// changed.
+func (s *Store) update(account string, now time.Time, change changeFunc) ([]record, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	err = s.db.Update(func(tx *bbolt.Tx) error {
-		if records, err = get(tx, []byte(account), now); err != nil {
+	var changed []record
+	err := s.db.Update(func(tx *bbolt.Tx) error {
+		records, err := get(tx, []byte(account), now)
+		if err != nil {
 			return err
 		}
-		if records, err = change(records); err != nil {
+		changed, err = change(records)
+		if err != nil {
 			return err
 		}
-		return put(tx, []byte(account), records)
+		return put(tx, []byte(account), changed)
 	})
-	return records, err
+	return changed, err
 }
 
-// Sweep copies the cards that are still listed to a new file, which replaces the old one. That
-// erases the others: bbolt leaves what is deleted in its free pages.
+// Sweep erases removed cards, and cards that expired over a month ago, from the disk. bbolt leaves deleted data in
+// its free pages, so Sweep copies the remaining cards to a new file that replaces the old one. Reads and writes wait
+// until it is done.
 func (s *Store) Sweep(now time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -95,15 +102,34 @@ func (s *Store) Sweep(now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if err = copyCards(fresh, s.db, now); err == nil {
-		err = os.Rename(temporary, s.path)
+	discard := func(cause error) error {
+		closeErr := fresh.Close()
+		return errors.Join(cause, closeErr, os.Remove(temporary))
 	}
-	if err != nil {
-		return errors.Join(err, fresh.Close(), os.Remove(temporary))
+	if err := copyCards(fresh, s.db, now); err != nil {
+		return discard(err)
 	}
+	if err := os.Rename(temporary, s.path); err != nil {
+		return discard(err)
+	}
+
 	old := s.db
 	s.db = fresh
-	return errors.Join(disk.SyncDir(filepath.Dir(s.path)), old.Close())
+	syncErr := syncDir(filepath.Dir(s.path))
+	return errors.Join(syncErr, old.Close())
+}
+
+// syncDir makes a rename in a directory survive a power loss.
+func syncDir(path string) error {
+	if runtime.GOOS == "windows" {
+		return nil // Windows cannot sync a directory, and journals renames by itself.
+	}
+	dir, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Sync()
 }
 
 func copyCards(to, from *bbolt.DB, now time.Time) error {
@@ -120,12 +146,18 @@ func copyCards(to, from *bbolt.DB, now time.Time) error {
 	})
 }
 
-// get leaves out the cards that have lapsed, so nothing waits for a sweep.
-func get(tx *bbolt.Tx, account []byte, now time.Time) (records []record, err error) {
-	if stored := tx.Bucket([]byte(bucket)).Get(account); stored != nil {
-		err = json.Unmarshal(stored, &records)
+// get returns an account's records. It leaves out the cards that are due for removal, so they disappear on time
+// even if no sweep has run.
+func get(tx *bbolt.Tx, account []byte, now time.Time) ([]record, error) {
+	stored := tx.Bucket([]byte(bucket)).Get(account)
+	if stored == nil {
+		return nil, nil
 	}
-	return slices.DeleteFunc(records, func(r record) bool { return r.lapsed(now) }), err
+	var records []record
+	if err := json.Unmarshal(stored, &records); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(records, func(r record) bool { return r.dueForRemoval(now) }), nil
 }
 
 func put(tx *bbolt.Tx, account []byte, records []record) error {

@@ -162,27 +162,30 @@ var sources = []*ast.Source{
 
 type Account @key(fields: "id") {
   id: ID!
-  "The cards that were used last come first. Only the account itself may see them."
-  savedCards("Only this bank's credit cards, for its instalment plans." creditCardsOf: String): [SavedCard!]
+  "The account's saved cards, the most recently chosen first. Only the account itself may see them."
+  savedCards(
+    "A bank's name. If it is given, only that bank's credit cards are listed, such as for an instalment plan."
+    creditCardsOf: String
+  ): [SavedCard!]
 }
 
-"A payment card, of which the wallet never has the whole number."
+"A saved payment card. The wallet never has the card's whole number."
 type SavedCard {
   id: ID!
-  "Its bank and type, unless it was renamed."
+  "The name to show for the card. By default it is the bank and type, or the network if the bank is not known."
   label: String!
-  "Such as 55xx xxxx xxxx 1234."
+  "The card's number with most digits hidden, such as 55xx xxxx xxxx 1234."
   maskedNumber: String!
-  "Such as Visa. Null if it is not known."
+  "The payment network, such as Visa. Null if the network is not known."
   network: String
-  "Null if the operator's table does not have it."
+  "The bank that issued the card. Null if the card's first six digits are not in the table of banks."
   bank: String
-  "Null if the operator's table does not have it."
+  "Credit or debit. Null if the card's first six digits are not in the table of banks."
   type: CardType
   expiryMonth: Int!
   expiryYear: Int!
   state: CardState!
-  "Whether it was used last, of the cards in its list that can be chosen."
+  "True for the card to offer first: of the cards in this list that have not expired, the most recently chosen."
   preselected: Boolean!
 }
 
@@ -191,45 +194,49 @@ enum CardType {
   DEBIT
 }
 
-"Months are those of UTC."
+"How close a card is to its expiry. Months begin and end in UTC."
 enum CardState {
+  "The card expires in a later month."
   VALID
-  "It is in its last month."
+  "The card expires at the end of this month."
   EXPIRING
-  "It cannot be chosen, and is removed after a month."
+  "The card has expired and cannot be chosen. It is removed a month after its expiry."
   EXPIRED
 }
 
-"What a payment provider tells of a card. There is no field for its number or its CVV."
+"The details that a payment provider returns for a card. There is no field for the whole number or the CVV."
 input CardInput {
-  "Whether its holder has agreed to have it saved. It must be true."
+  "Whether the card's holder has agreed to have the card saved. It must be true."
   consent: Boolean!
-  "What the provider charges it by; up to 255 bytes."
+  "The token with which the payment provider charges the card, of up to 255 bytes."
   providerToken: String!
+  "The first six digits of the card's number."
   firstSix: String!
+  "The last four digits of the card's number."
   lastFour: String!
-  "The digits in its number, from 12 to 19."
+  "How many digits the card's number has, from 12 to 19."
   length: Int!
-  "From 1 to 12."
+  "The month of expiry, from 1 to 12."
   expiryMonth: Int!
-  "With four digits, and at most 20 years from now."
+  "The year of expiry, with four digits. It may be at most 20 years from now."
   expiryYear: Int!
 }
 
 "A card that was chosen for a payment."
 type ChosenCard {
   card: SavedCard!
-  "Send it to the payment provider."
+  "The token to send to the payment provider in order to charge the card."
   providerToken: String!
 }
 
 type Mutation {
-  "An account may have 20. A token that is saved again updates its card."
+  "Saves a card, or updates the card that has the same providerToken. An account may have up to 20 cards."
   saveCard(input: CardInput!): SavedCard!
-  renameCard(id: ID!, "Up to 60 characters. An empty one brings back the default." label: String!): SavedCard!
-  "Chooses a card to pay with, which is preselected from then on."
+  "Changes a card's label."
+  renameCard(id: ID!, "Up to 60 characters. An empty label restores the default." label: String!): SavedCard!
+  "Chooses a card to pay with. The card is preselected from then on."
   chooseCard(id: ID!): ChosenCard!
-  "False if the account has no such card."
+  "Removes a card. Returns false if the account has no such card."
   removeCard(id: ID!): Boolean!
 }
 `, BuiltIn: false},
