@@ -6,14 +6,16 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// ErrDamaged is what a store answers once it has found its file to be damaged, until it is restored.
+// ErrDamaged is the error of every read and write from the moment that a store finds its file damaged until the
+// store is restored.
 var ErrDamaged = fault.New(fault.Unavailable,
 	"this node has found its copy of the data to be damaged, and is repairing it: use another node")
 
-// damageFound is the panic of a Reader that meets damage, since its methods return no error.
+// damageFound is the value with which a Reader panics when it finds damage. Its methods cannot return an error.
 type damageFound struct{}
 
-// CatchDamage turns the panic of a Reader that has met damage into ErrDamaged. Defer it around the use of a View.
+// CatchDamage recovers the panic of a Reader that has found damage, and sets *err to ErrDamaged. Any other panic
+// continues. Defer CatchDamage in every function that opens a View.
 func CatchDamage(err *error) {
 	switch thrown := recover(); thrown {
 	case nil:
@@ -24,7 +26,7 @@ func CatchDamage(err *error) {
 	}
 }
 
-// Damage returns what is wrong with the store's file, or nil.
+// Damage returns what is wrong with the store's file, or nil if no damage has been found.
 func (db *DB) Damage() error {
 	if cause := db.damage.Load(); cause != nil {
 		return *cause
@@ -32,15 +34,16 @@ func (db *DB) Damage() error {
 	return nil
 }
 
-// MarkDamaged has the store refuse all use until it is restored. The first cause is kept.
+// MarkDamaged makes the store refuse all reads and writes until it is restored. If the store is already marked,
+// Damage keeps returning the first cause.
 func (db *DB) MarkDamaged(cause error) { db.damage.CompareAndSwap(nil, &cause) }
 
-// markFile is MarkDamaged for something that was found in the file.
-func (db *DB) markFile(finding any) {
+// markFileDamaged calls MarkDamaged with what a fileReader has found.
+func (db *DB) markFileDamaged(finding any) {
 	db.MarkDamaged(fmt.Errorf("%s is damaged: %v", db.path, finding))
 }
 
-// Scrub reads the whole file, and returns ErrDamaged if anything in it is not as it was written.
+// Scrub verifies the whole file, and returns ErrDamaged if any part differs from what was written.
 func (db *DB) Scrub() (err error) {
 	view, err := db.Begin()
 	if err != nil {

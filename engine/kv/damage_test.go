@@ -19,7 +19,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// samplePairs fill several pages, and some run over more than one.
+// samplePairs returns enough pairs to fill several pages. One value is larger than a page, and one is empty.
 func samplePairs() map[string]string {
 	pairs := map[string]string{}
 	for n := range 400 {
@@ -41,7 +41,7 @@ func writePairs(t *testing.T, path string, pairs map[string]string) {
 	check(t, db.Close())
 }
 
-// getAll gets each of some keys on its own, and leaves out those that are missing.
+// getAll reads each key with Get, and returns the pairs that exist.
 func getAll(db *kv.DB, keys map[string]string) (found map[string]string, err error) {
 	view, err := db.Begin()
 	if err != nil {
@@ -66,7 +66,7 @@ func TestAFlippedBitInAClosedFileIsFoundOrHarmless(t *testing.T) {
 	check(t, err)
 	whole = whole[:len(bytes.TrimRight(whole, "\x00"))/os.Getpagesize()*os.Getpagesize()+os.Getpagesize()]
 
-	// Every bit of each page's header, and a sample of the others. bbolt guards its two first pages itself.
+	// Flip every bit of each page's header, and a sample of the other bits. bbolt checks its first two pages itself.
 	const headerBits = 16 * 8
 	pageBits := int64(8 * os.Getpagesize())
 	random := rand.New(rand.NewPCG(1, 1))
@@ -131,7 +131,7 @@ func TestAFlippedBitInAnOpenFileIsNeverServedOrPassedOn(t *testing.T) {
 
 func TestAFileOfFormat1GetsChecksums(t *testing.T) {
 	path, pairs := filepath.Join(t.TempDir(), "state.db"), samplePairs()
-	for n := range 20 { // more than one transaction converts
+	for n := range 20 { // enough data for the upgrade to take several transactions
 		pairs[fmt.Sprint("large", n)] = strings.Repeat("x", 1<<20)
 	}
 	file, err := bbolt.Open(path, 0o600, nil)

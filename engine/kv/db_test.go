@@ -20,7 +20,8 @@ func open(t *testing.T, path string) *kv.DB {
 	return db
 }
 
-// stamp sets a rotating key and a fixed one to the index, so that a state shows when it is from.
+// stamp writes the index to one of seven keys and increments a counter, so that checkStamps can tell whether a view
+// is consistent with its applied index.
 func stamp(t *testing.T, db *kv.DB, index uint64) {
 	check(t, db.Update(index, func(tx *kv.Tx) error {
 		tx.Put(fmt.Sprint("slot", index%7), []byte(kv.Uint(index)))
@@ -130,7 +131,7 @@ func TestADamagedDumpIsRefusedAndChangesNothing(t *testing.T) {
 	}
 }
 
-// Small records that stay a while must not break up the free pages that large ones need.
+// Long-lived small records must not fragment the runs of free pages that large records need.
 func TestTheFileStaysLevelWhileLargeAndSmallRecordsComeAndGo(t *testing.T) {
 	db := open(t, filepath.Join(t.TempDir(), "state.db"))
 	random := rand.New(rand.NewPCG(1, 1))

@@ -28,7 +28,7 @@ func pack(t testing.TB, stream []byte) []byte {
 	return packer.EncodeAll(stream, []byte(dumpHead))
 }
 
-// Damage to a backup, outside its compression or inside, is found or leaves what it holds as it was.
+// A change to a backup's bytes, before or after compression, is either detected or leaves the pairs unchanged.
 func FuzzDump(f *testing.F) {
 	db, err := kv.Open(filepath.Join(f.TempDir(), "state.db"), func(err error) { panic(err) })
 	testkit.Check(f, err)
@@ -70,7 +70,8 @@ func TestADamagedLengthTakesNoMemory(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	_, err := pairsOf(file)
-	if runtime.ReadMemStats(&after); err == nil || after.TotalAlloc-before.TotalAlloc > 256<<20 {
+	runtime.ReadMemStats(&after)
+	if err == nil || after.TotalAlloc-before.TotalAlloc > 256<<20 {
 		t.Errorf("it has taken %d MiB, and gives %v", (after.TotalAlloc-before.TotalAlloc)>>20, err)
 	}
 }

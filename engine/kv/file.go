@@ -20,25 +20,26 @@ var (
 	summaryKey    = []byte("summary")
 )
 
-// summary is what the file holds beside the pairs.
+// summary is the file's metadata. It is stored, with a checksum, in a bucket of its own.
 type summary struct {
-	applied uint64 // the log index that the file ends at
-	total   uint64 // of the headers of all pairs
+	applied     uint64 // the log index of the last Update that is in the file
+	headerTotal uint64 // the sum of the headers of all pairs, which reveals a missing pair
 }
 
-// loadSummary panics if the summary is damaged.
+// loadSummary reads the file's summary. It panics if the summary is damaged.
 func loadSummary(tx *bbolt.Tx) summary {
 	stored := tx.Bucket(summaryBucket).Get(summaryKey)
 	checkKey(summaryKey, stored)
 	value := string(checkValue(stored))
-	return summary{applied: ParseUint(value), total: ParseUint(value[8:])}
+	return summary{applied: ParseUint(value), headerTotal: ParseUint(value[uintBytes:])}
 }
 
 func (s summary) save(tx *bbolt.Tx) error {
-	return tx.Bucket(summaryBucket).Put(summaryKey, withHeader(summaryKey, []byte(Uint(s.applied)+Uint(s.total))))
+	value := []byte(Uint(s.applied) + Uint(s.headerTotal))
+	return tx.Bucket(summaryBucket).Put(summaryKey, withHeader(summaryKey, value))
 }
 
-// createBuckets makes a file an empty store.
+// createBuckets creates the buckets and the summary of an empty store.
 func createBuckets(tx *bbolt.Tx) error {
 	for _, name := range [][]byte{pairsBucket, summaryBucket} {
 		if _, err := tx.CreateBucket(name); err != nil {
@@ -48,16 +49,18 @@ func createBuckets(tx *bbolt.Tx) error {
 	return summary{}.save(tx)
 }
 
-// checkFile reads a whole file before it is opened for writing, and returns a boltcheck.Damage if
-// anything in it is not as it was written.
+// checkFile verifies a whole file before it is opened for writing. It returns a boltcheck.Damage if any part of
+// the file differs from what was written.
 func checkFile(path string) error {
 	return boltcheck.Contents(path, func(tx *bbolt.Tx) (err error) {
-		if tx.Bucket(plainDataBucket) != nil && tx.Bucket(plainMetaBucket) != nil {
-			return nil // it has no checksums yet
+		if tx.Bucket(format1DataBucket) != nil && tx.Bucket(format1MetaBucket) != nil {
+			return nil // a file of format 1 has no checksums to verify
 		}
 		if tx.Bucket(pairsBucket) == nil || tx.Bucket(summaryBucket) == nil {
 			return errors.New("it is not a Graft store")
 		}
+
+		// The callback sets err to the details of the damage, which say more than CatchDamage's ErrDamaged.
 		var ignored error
 		defer CatchDamage(&ignored)
 		file := newFileReader(tx, func(finding any) { err = fmt.Errorf("%v", finding) })
@@ -66,21 +69,17 @@ func checkFile(path string) error {
 	})
 }
 
-// openFile opens or creates a store's file and returns the index that it ends at.
+// openFile opens or creates a store's file. It also returns the log index of the last Update in the file.
 func openFile(path string) (*bbolt.DB, uint64, error) {
 	if _, err := os.Stat(path); errors.Is(err, os.ErrNotExist) {
-		// Made aside, because a power loss while bbolt creates a file can leave it unreadable.
-		if err = build(spare(path), 0, nil); err == nil {
-			err = disk.Rename(spare(path), path)
-		}
-		if err != nil {
+		if err := createFile(path); err != nil {
 			return nil, 0, fmt.Errorf("create %s: %w", path, err)
 		}
 	}
 	file, err := bbolt.Open(path, 0o600, &bbolt.Options{
 		Timeout: time.Second,
-		// The array takes the lowest pages that fit. The map is quicker, but breaks up long runs at random,
-		// so that large records keep growing a file that is mostly free.
+		// The array freelist allocates the lowest pages that fit. The map freelist is quicker, but it splits long
+		// runs of free pages at random, so that large records keep growing a file that is mostly free.
 		FreelistType:    bbolt.FreelistArrayType,
 		NoFreelistSync:  true,
 		InitialMmapSize: mmapSize(),
@@ -88,33 +87,48 @@ func openFile(path string) (*bbolt.DB, uint64, error) {
 	if err != nil {
 		return nil, 0, fmt.Errorf("open %s: %w", path, err)
 	}
-	var applied uint64
-	if err = addChecksums(file); err == nil {
-		err = file.View(func(tx *bbolt.Tx) error {
-			applied = loadSummary(tx).applied
-			return nil
-		})
+
+	if err := upgradeFormat1(file); err != nil {
+		return nil, 0, errors.Join(err, file.Close())
 	}
+	var applied uint64
+	err = file.View(func(tx *bbolt.Tx) error {
+		applied = loadSummary(tx).applied
+		return nil
+	})
 	if err != nil {
 		return nil, 0, errors.Join(err, file.Close())
 	}
 	return file, applied, nil
 }
 
-// mmapSize is far above the data, because growing the map waits for every reader.
+// createFile creates an empty store at path. It builds the file under a temporary name, because a power loss while
+// bbolt creates a file can leave that file unreadable.
+func createFile(path string) error {
+	if err := buildFile(tempPath(path), 0, nil); err != nil {
+		return err
+	}
+	return disk.Rename(tempPath(path), path)
+}
+
+// mmapSize returns the initial size of bbolt's memory map. The size is far above that of the data, because bbolt
+// has to wait for every open view before it can grow the map.
 func mmapSize() int {
-	if runtime.GOOS == "windows" { // there, the file would be as large as the map
+	if runtime.GOOS == "windows" { // Windows would make the file as large as the map
 		return 0
 	}
 	return min(64<<30, math.MaxInt/8)
 }
 
-// spare names the file in which the next version of a store is built.
-func spare(path string) string { return path + ".new" }
+// tempPath returns the path of the file in which a replacement for the store at path is built.
+func tempPath(path string) string { return path + ".new" }
 
-// build writes a synced store at path that holds what fill puts, in key order. It leaves no file
-// behind if it fails.
-func build(path string, applied uint64, fill func(put func(key string, value []byte) error) error) (err error) {
+// pairSource calls put for each of its pairs, in key order, and stops at the first error.
+type pairSource func(put func(key string, value []byte) error) error
+
+// buildFile writes and syncs a new store at path, with the given applied index and pairs. If pairs is nil, the store
+// is empty. If writing fails, the file is removed.
+func buildFile(path string, applied uint64, pairs pairSource) (err error) {
 	if err := os.RemoveAll(path); err != nil {
 		return err
 	}
@@ -123,7 +137,8 @@ func build(path string, applied uint64, fill func(put func(key string, value []b
 		return err
 	}
 	defer func() {
-		if err = errors.Join(err, file.Close()); err != nil {
+		err = errors.Join(err, file.Close())
+		if err != nil {
 			os.Remove(path)
 		}
 	}()
@@ -131,43 +146,33 @@ func build(path string, applied uint64, fill func(put func(key string, value []b
 	if err := file.Update(createBuckets); err != nil {
 		return err
 	}
-	pending := newLayer()
-	commit := func() error {
-		defer func() { pending = newLayer() }()
-		return file.Update(func(tx *bbolt.Tx) error { return save(tx, pending, applied) })
-	}
-	if fill != nil {
-		err := fill(func(key string, value []byte) error {
-			if pending.set(key, value, false); pending.bytes < maxLayerBytes/4 {
-				return nil
-			}
-			return commit()
-		})
-		if err != nil {
-			return err
-		}
-	}
-	if err := commit(); err != nil {
+	if err := fillFile(file, applied, pairs); err != nil {
 		return err
 	}
 	return file.Sync()
 }
 
-// adopt makes the spare file the store's own. It needs flushMu and writeMu, and waits for open
-// views. A failure is final.
-func (db *DB) adopt() error {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	if db.failure = errors.Join(db.file.Close(), disk.Rename(spare(db.path), db.path)); db.failure != nil {
-		return db.failure
-	}
-	file, applied, err := openFile(db.path)
-	if err != nil {
-		db.failure = err
+// fillFile writes the applied index and the pairs, if any, to a new file. It commits in batches to bound its memory.
+func fillFile(file *bbolt.DB, applied uint64, pairs pairSource) error {
+	const batchBytes = maxLayerBytes / 4
+	batch := newLayer()
+	commit := func() error {
+		err := file.Update(func(tx *bbolt.Tx) error { return writeLayer(tx, batch, applied) })
+		batch = newLayer()
 		return err
 	}
-	db.file, db.applied, db.saved = file, applied, applied
-	db.active, db.frozen = newLayer(), newLayer()
-	db.damage.Store(nil)
-	return nil
+	put := func(key string, value []byte) error {
+		batch.set(key, value, false)
+		if batch.bytes < batchBytes {
+			return nil
+		}
+		return commit()
+	}
+
+	if pairs != nil {
+		if err := pairs(put); err != nil {
+			return err
+		}
+	}
+	return commit()
 }

@@ -6,62 +6,70 @@ import "github.com/tidwall/btree"
 // writers change a clone.
 type layer struct {
 	tree  *btree.Map[string, entry]
-	bytes int // roughly the memory that it holds
+	bytes int // an estimate of the layer's memory use
 }
 
+// entry is the latest write of a key in a layer.
 type entry struct {
-	value []byte // nil for a deletion
-	// fresh is set if nothing below the layer has the key, so that deleting it need leave no trace.
-	fresh bool
+	value []byte // nil for a tombstone, which hides the key in older layers and in the file
+	// onlyHere is set if neither an older layer nor the file has the key. Deleting the key then needs no tombstone.
+	onlyHere bool
 }
 
 func newLayer() layer {
-	const degree = 8 // small nodes, since each batch copies the ones that it touches
+	const degree = 8 // small tree nodes, because each Update copies the nodes that it changes
 	return layer{tree: btree.NewMap[string, entry](degree)}
 }
 
 func (l layer) clone() layer { return layer{tree: l.tree.Copy(), bytes: l.bytes} }
 
-func size(key string, value []byte) int {
+// entryBytes estimates the memory that an entry takes in a layer.
+func entryBytes(key string, value []byte) int {
 	const overhead = 64
 	return len(key) + len(value) + overhead
 }
 
-// slot is what a layer has for a key, which may be nothing.
+// slot is the state of one key in a layer: an entry, or no entry if filled is false.
 type slot struct {
 	key string
 	entry
 	filled bool
 }
 
-// swap puts a slot in place, and returns the one that was there.
-func (l *layer) swap(s slot) slot {
-	old := slot{key: s.key}
-	if s.filled {
-		old.entry, old.filled = l.tree.Set(s.key, s.entry)
-		l.bytes += size(s.key, s.value)
+// swap gives a key the state in next, and returns the key's previous state.
+func (l *layer) swap(next slot) slot {
+	old := slot{key: next.key}
+	if next.filled {
+		old.entry, old.filled = l.tree.Set(next.key, next.entry)
+		l.bytes += entryBytes(next.key, next.value)
 	} else {
-		old.entry, old.filled = l.tree.Delete(s.key)
+		old.entry, old.filled = l.tree.Delete(next.key)
 	}
 	if old.filled {
-		l.bytes -= size(s.key, old.value)
+		l.bytes -= entryBytes(next.key, old.value)
 	}
 	return old
 }
 
-// set stores a value, and returns what undoes that. absent says that the state does not have the key.
-func (l *layer) set(key string, value []byte, absent bool) slot {
-	old := l.swap(slot{key, entry{value, absent}, true})
-	if old.filled && old.fresh != absent {
-		l.swap(slot{key, entry{value, old.fresh}, true})
+// set stores a value, and returns the key's previous slot, with which swap undoes the write. isNewKey is the caller's
+// guarantee that the key does not exist in the store.
+func (l *layer) set(key string, value []byte, isNewKey bool) slot {
+	next := slot{key: key, entry: entry{value: value, onlyHere: isNewKey}, filled: true}
+	old := l.swap(next)
+	// Overwriting an entry does not change what older layers hold, so the entry keeps its flag. Correcting the flag
+	// afterwards saves a lookup in the usual case.
+	if old.filled && old.onlyHere != isNewKey {
+		next.onlyHere = old.onlyHere
+		l.swap(next)
 	}
 	return old
 }
 
-// remove is set for a deletion.
+// remove deletes a key, and returns the key's previous slot, with which swap undoes the deletion.
 func (l *layer) remove(key string) slot {
-	old := l.swap(slot{key, entry{}, true})
-	if old.fresh {
+	tombstone := slot{key: key, filled: true}
+	old := l.swap(tombstone)
+	if old.onlyHere { // the tombstone has nothing to hide
 		l.swap(slot{key: key})
 	}
 	return old

@@ -2,8 +2,9 @@ package kv
 
 import "iter"
 
-// Meter runs fn with a Reader that charges the size of each value that it returns. If a charge fails, fn is
-// stopped there, and Meter returns that error. So a read is bounded whatever it does with its records.
+// Meter runs fn with a Reader that calls charge with the size of each value that it returns. If charge returns an
+// error, fn is aborted at that read, and Meter returns the error. This bounds the memory of any read, without the
+// reading code having to count.
 func Meter(r Reader, charge func(bytes int) error, fn func(Reader) error) (err error) {
 	defer func() {
 		switch thrown := recover().(type) {
@@ -17,15 +18,16 @@ func Meter(r Reader, charge func(bytes int) error, fn func(Reader) error) (err e
 	return fn(&meteredReader{Reader: r, charge: charge})
 }
 
-// Charge counts memory that is derived from what r has returned. It does nothing unless r is from Meter.
+// Charge charges r for additional memory, such as data that the caller has derived from r's values. It does
+// nothing unless r comes from Meter.
 func Charge(r Getter, bytes int) {
 	if metered, ok := r.(*meteredReader); ok {
 		metered.count(bytes)
 	}
 }
 
-// Unmetered returns a Reader that charges nothing. It is for a search that passes over many records, and
-// calls Charge for those that it keeps.
+// Unmetered returns a Reader of the same state as r that charges nothing. Use it for a search that looks at many
+// records and keeps few, and call Charge for the records that are kept.
 func Unmetered(r Reader) Reader {
 	if metered, ok := r.(*meteredReader); ok {
 		return metered.Reader
@@ -38,7 +40,7 @@ type meteredReader struct {
 	charge func(bytes int) error
 }
 
-// chargeFailed is the panic that stops a metered read.
+// chargeFailed is the panic value that aborts a metered read. Meter recovers it.
 type chargeFailed struct{ err error }
 
 func (m *meteredReader) count(bytes int) {

@@ -5,40 +5,44 @@ import (
 	"crypto/sha256"
 )
 
-// Getter is the part of a Reader that a Witness can record.
+// Getter is the part of a Reader that reads single keys. A Witness can record only such reads, not scans.
 type Getter interface {
-	// Get returns the value of key, or nil if there is none.
+	// Get returns the value of key, or nil if the key does not exist.
 	Get(key string) []byte
 }
 
-// Witness tells whether what was concluded from some values still holds, in another state or on
-// another node.
+// Witness records the keys that a decision has read, and a hash of their values. With a Witness, any node can
+// check later whether those values, and therefore the decision, are still the same.
+//
+// A Witness does not distinguish a missing key from a key with an empty value.
 type Witness struct {
 	Keys []string `cbor:"1,keyasint"`
 	Sum  []byte   `cbor:"2,keyasint"`
 }
 
-// Observe runs fn, and returns the Witness of all that it read.
+// Observe runs fn, and returns a Witness of every key that fn has read from the Getter that it is given.
 func Observe(r Getter, fn func(Getter)) *Witness {
-	seen := &recorder{Getter: r}
-	fn(seen)
-	return &Witness{Keys: seen.keys, Sum: sum(r, seen.keys)}
+	reads := &recorder{Getter: r}
+	fn(reads)
+	return &Witness{Keys: reads.keys, Sum: hashValues(r, reads.keys)}
 }
 
-// Holds reports whether r has the values that were seen.
-func (w *Witness) Holds(r Getter) bool { return bytes.Equal(sum(r, w.Keys), w.Sum) }
+// Holds reports whether every recorded key has the same value in r as it had when it was observed.
+func (w *Witness) Holds(r Getter) bool { return bytes.Equal(hashValues(r, w.Keys), w.Sum) }
 
-func sum(r Getter, keys []string) []byte {
-	const kept = 16
+// hashValues returns a truncated SHA-256 of the values of the keys, each preceded by its length.
+func hashValues(r Getter, keys []string) []byte {
+	const sumBytes = 16
 	hash := sha256.New()
 	for _, key := range keys {
 		value := r.Get(key)
 		hash.Write([]byte(Uint(uint64(len(value)))))
 		hash.Write(value)
 	}
-	return hash.Sum(nil)[:kept]
+	return hash.Sum(nil)[:sumBytes]
 }
 
+// recorder is a Getter that remembers which keys it was asked for.
 type recorder struct {
 	Getter
 	keys []string
