@@ -30,6 +30,8 @@ skip_validation: true
 
 directives:
   oneOf: {skip_runtime: true} # package server enforces it
+  domain: {skip_runtime: true} # package gateway reads these two
+  added: {skip_runtime: true}
 
 models:
   Int: {model: github.com/99designs/gqlgen/graphql.Int32}
@@ -197,8 +199,8 @@ models:
   SubscriptionProtocol: {model: github.com/graft/graft/engine/subgraphs.Protocol}
   Subgraph: {model: github.com/graft/graft/engine/subgraphs.Subgraph}
   GatewayVersion: {model: github.com/graft/graft/engine/subgraphs.Registry}
-  SubgraphInput: {model: github.com/graft/graft/graph/gateway.Settings}
-  SubgraphHeader: {model: github.com/graft/graft/graph/gateway.Header}
-  SubgraphHealth: {model: github.com/graft/graft/graph/gateway.Health}
+  SubgraphInput: {model: github.com/graft/graft/graph/internal/registry.Settings}
+  SubgraphHeader: {model: github.com/graft/graft/graph/internal/registry.Header}
+  SubgraphHealth: {model: github.com/graft/graft/graph/internal/registry.Health}
   BreakerState: {model: github.com/99designs/gqlgen/graphql.String}
-  CompositionResult: {model: github.com/graft/graft/graph/gateway.Result}
+  CompositionResult: {model: github.com/graft/graft/graph/internal/registry.Result}

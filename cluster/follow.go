@@ -22,14 +22,11 @@ const (
 var errCutOff = fault.New(fault.Unavailable,
 	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
 
-// Resume returns a cursor once this node holds it, unless the feed no longer reaches back there. For nil it returns now.
-func (s *Session) Resume(ctx context.Context, need access.Scope, after *feed.Cursor) (feed.Cursor, error) {
-	return s.ResumeKinds(ctx, need, after, nil)
-}
-
-// ResumeKinds is Resume for a consumer of some kinds, or of all if kinds is nil.
-func (s *Session) ResumeKinds(ctx context.Context, need access.Scope, after *feed.Cursor, kinds []feed.Kind) (feed.Cursor, error) {
-	start, err := s.Sync(ctx, need)
+// FeedStart returns the cursor from which a consumer of some kinds reads the feed. Nil kinds stand for all kinds.
+// That is after, once this node has reached it, or the present if after is nil. It fails if the feed no longer
+// reaches back to after.
+func (s *Session) FeedStart(ctx context.Context, need access.Scope, after *feed.Cursor, kinds []feed.Kind) (feed.Cursor, error) {
+	start, err := s.Authorize(ctx, need)
 	if err != nil || after != nil && *after == feed.Origin() {
 		return feed.Origin(), err
 	} else if after != nil {
@@ -41,11 +38,6 @@ func (s *Session) ResumeKinds(ctx context.Context, need access.Scope, after *fee
 	return start, err
 }
 
-// Follow is FollowKinds for every kind.
-func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cursor, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
-	return s.FollowKinds(ctx, need, after, nil, keep)
-}
-
 // FollowKinds returns the feed behind a cursor, or from now if that is nil: a heartbeat, and then the changes
 // of some kinds that the caller may see and that keep accepts. The sequence ends with ctx or with an error,
 // which comes before any change that follows the end of the caller's token or a change of their rights.
@@ -55,7 +47,7 @@ func (s *Session) Follow(ctx context.Context, need access.Scope, after *feed.Cur
 func (s *Session) FollowKinds(
 	ctx context.Context, need access.Scope, after *feed.Cursor, kinds []feed.Kind, keep func(*feed.Change) bool,
 ) (iter.Seq2[feed.Batch, error], error) {
-	start, err := s.ResumeKinds(ctx, need, after, kinds)
+	start, err := s.FeedStart(ctx, need, after, kinds)
 	if err != nil {
 		return nil, err
 	} else if start.Scan != "" {
@@ -74,9 +66,9 @@ func (s *Session) FollowKinds(
 	}, nil
 }
 
-// ReadFollowing is Read between the batches of Follow. The state may be ahead of them, so it checks the caller
+// ReadReauthorized is Read between the batches of Follow. The state may be ahead of them, so it checks the caller
 // against that.
-func (s *Session) ReadFollowing(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
+func (s *Session) ReadReauthorized(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
 	return s.Read(ctx, need, func(r kv.Reader) error {
 		if err := s.stillHolds(kv.Unmetered(r)); err != nil {
 			return err

@@ -33,7 +33,7 @@ type change struct {
 // Change does an action to the member with an id. Transfer picks a voter if id is empty.
 func (s *Session) Change(ctx context.Context, action Action, id string) error {
 	n := s.node
-	if err := s.CatchUp(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
 		return err
 	}
 	server, err := n.choose(ctx, action, id)

@@ -14,7 +14,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
-	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testcluster"
 	"github.com/graft/graft/internal/testing/testkit"
 )
@@ -88,7 +88,7 @@ func startOlder(t *testing.T, n *testcluster.Node) *cluster.Node {
 func startWithout(t *testing.T, n *testcluster.Node, op string) *cluster.Node {
 	config := n.Config.Config
 	config.Address, config.Version, config.Logger = n.Raft, "older", slog.New(slog.DiscardHandler)
-	config.Handlers = slices.DeleteFunc(node.Handlers(), func(h engine.Handler) bool { return strings.Contains(fmt.Sprint(h), op+" ") })
+	config.Handlers = slices.DeleteFunc(domains.Handlers(), func(h engine.Handler) bool { return strings.Contains(fmt.Sprint(h), op+" ") })
 	var err error
 	config.Listener, err = net.Listen("tcp", n.Raft)
 	testkit.Check(t, err)

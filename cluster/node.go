@@ -210,7 +210,8 @@ func (n *Node) ID() string { return nameOf(n.self()) }
 
 func (n *Node) self() string { return n.identity.Get().Server }
 
-// Engine returns the node's state, for what is derived from it. Callers' requests need a Session.
+// Engine returns the node's state machine, for wiring a server together. Background work reads through Local,
+// and a caller's request needs a Session.
 func (n *Node) Engine() *engine.Engine { return n.engine }
 
 // Lead returns a context that ends when the leadership changes, and whether this node leads until then.

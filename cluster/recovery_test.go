@@ -9,6 +9,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testcluster"
 	"github.com/graft/graft/internal/testing/testkit"
 )
@@ -58,14 +59,14 @@ func TestRecoverFromOneSurvivor(t *testing.T) {
 	survivor.Start()
 	c.Nodes[2].Kill() // so the survivor has synced every write
 	putMany(t, c.Nodes[0], "h", 10)
-	if err := cluster.Recover(survivor.Config.Dir, node.Handlers()); err == nil || !strings.Contains(err.Error(), "in use") {
+	if err := cluster.Recover(survivor.Config.Dir, domains.Handlers()); err == nil || !strings.Contains(err.Error(), "in use") {
 		t.Errorf("recovering a running node gave %v", err)
 	}
 	c.Nodes[0].Kill()
 	survivor.Kill()
 	crash() // the writes are in its log alone
 
-	testkit.Check(t, cluster.Recover(survivor.Config.Dir, node.Handlers()))
+	testkit.Check(t, cluster.Recover(survivor.Config.Dir, domains.Handlers()))
 	survivor.Start() // with the flags that it had
 	survivor.AwaitReady()
 	survivor.As(t).Want(roles, members("n2 LEADER"))

@@ -53,6 +53,13 @@ func ParseOptions(consistency, after string) (options Options, _ error) {
 }
 
 // Session is one caller's access to the data, for one operation. It is safe for concurrent use.
+//
+// Read and Write check the caller's permissions themselves. For other work, there are three ways to check them:
+//
+//   - Authorize is the usual one. It is as current as the caller has asked for, which by default is fully.
+//   - AuthorizeLatest asks the leader anew, whatever the caller has asked for.
+//   - AuthorizeAllowingStale may miss that a token has just been revoked. It is only for what must work
+//     without a majority, and for early checks that a later one repeats.
 type Session struct {
 	node        *Node
 	credentials access.Credentials
@@ -102,9 +109,9 @@ func (s *Session) Cursor() feed.Cursor {
 	return s.floor
 }
 
-// Sync waits until this node is as current as the session demands, and checks that the caller then holds
-// a scope. It returns the cursor that anything derived from the state must have reached.
-func (s *Session) Sync(ctx context.Context, need access.Scope) (feed.Cursor, error) {
+// Authorize waits until this node is as current as the session's options demand, and checks that the caller then
+// holds a scope. It returns the cursor that anything derived from the state must have reached.
+func (s *Session) Authorize(ctx context.Context, need access.Scope) (feed.Cursor, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.synced && s.failed == nil {
@@ -134,9 +141,9 @@ func (s *Session) sync(ctx context.Context, limit time.Duration) error {
 	return err
 }
 
-// Check is Sync for what must also work without a majority. If the leader does not answer soon, this
-// node's own copy says who the caller is.
-func (s *Session) Check(ctx context.Context, need access.Scope) error {
+// AuthorizeAllowingStale is Authorize for what must also work without a majority. If the leader does not
+// answer soon, this node's own copy says who the caller is.
+func (s *Session) AuthorizeAllowingStale(ctx context.Context, need access.Scope) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.synced && s.failed == nil && s.node.store.Leadership().Leader != "" {
@@ -150,8 +157,8 @@ func (s *Session) Check(ctx context.Context, need access.Scope) error {
 	return s.Caller().Check(need)
 }
 
-// CatchUp checks a scope against all that the cluster has acknowledged, whatever the session's options.
-func (s *Session) CatchUp(ctx context.Context, need access.Scope) error {
+// AuthorizeLatest checks a scope against all that the cluster has acknowledged, whatever the session's options.
+func (s *Session) AuthorizeLatest(ctx context.Context, need access.Scope) error {
 	err := s.node.barrier(ctx)
 	if err == nil {
 		err = s.reconsider()
@@ -159,10 +166,20 @@ func (s *Session) CatchUp(ctx context.Context, need access.Scope) error {
 	return cmp.Or(err, s.Caller().Check(need))
 }
 
-// Read runs fn on the state, after Sync. fn must not use the session or wait for the network. What it reads
+// Read is Session.Read for a function that returns a value.
+func Read[T any](ctx context.Context, s *Session, need access.Scope, fn func(kv.Reader) (T, error)) (T, error) {
+	var value T
+	err := s.Read(ctx, need, func(r kv.Reader) (err error) {
+		value, err = fn(r)
+		return err
+	})
+	return value, err
+}
+
+// Read runs fn on the state, after Authorize. fn must not use the session or wait for the network. What it reads
 // is charged to the session's memory, and it is stopped if there is no room.
 func (s *Session) Read(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
-	if _, err := s.Sync(ctx, need); err != nil {
+	if _, err := s.Authorize(ctx, need); err != nil {
 		return err
 	}
 	account := s.Memory()

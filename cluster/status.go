@@ -53,7 +53,7 @@ type Health struct {
 
 // Status returns the cluster's members. It needs no majority, and is current if there is one.
 func (s *Session) Status(ctx context.Context) (*Status, error) {
-	if err := s.Check(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeAllowingStale(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	return s.node.status(), nil
@@ -90,7 +90,7 @@ func (n *Node) Leader() *Member {
 
 // Health asks every member how it is, and returns the answers by id.
 func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
-	if err := s.Check(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeAllowingStale(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	reports := s.node.survey(ctx, s.node.store.Servers())
@@ -146,7 +146,7 @@ func (s *Session) nextStatus(ctx context.Context, last *Status) (*Status, error)
 
 // Invite returns the string that a new node needs for --join. It holds the cluster secret.
 func (s *Session) Invite(ctx context.Context) (string, error) {
-	if err := s.CatchUp(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
 		return "", err
 	}
 	return s.node.invitation(), nil

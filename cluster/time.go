@@ -140,7 +140,7 @@ func describeOffset(offset time.Duration) string {
 // ConfirmTime returns by how much.
 func (s *Session) ConfirmTime(ctx context.Context) (time.Duration, error) {
 	n := s.node
-	if err := s.CatchUp(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
 		return 0, err
 	}
 	if _, err := askLeader(ctx, n, confirmClockCall, n.confirmClock, func(term uint64) uint64 { return term }); err != nil {

@@ -41,7 +41,7 @@ func (n *Node) markHash(ctx context.Context, _ struct{}) (uint64, error) {
 // Verify has every member hash its keys and values at one index.
 func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 	n := s.node
-	if err := s.CatchUp(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	index, err := askLeader(ctx, n, markHashCall, n.markHash, func(uint64) struct{} { return struct{}{} })
@@ -79,7 +79,7 @@ type Compaction struct{ BytesBefore, BytesAfter int64 }
 // it applies no writes meanwhile. purge does the same for what is derived from the state.
 func (s *Session) Compact(ctx context.Context, purge func(context.Context) error) (*Compaction, error) {
 	n := s.node
-	if err := s.Check(ctx, access.Admin); err != nil {
+	if err := s.AuthorizeAllowingStale(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	n.handOver(ctx)
@@ -117,7 +117,7 @@ func (n *Node) dirBytes() (total int64) {
 // Backup hands send a dump of the state, and its size. The dump is first written to a file, so that
 // a slow receiver holds no transaction open.
 func (s *Session) Backup(ctx context.Context, send func(dump io.Reader, size int64) error) error {
-	if _, err := s.Sync(ctx, access.Admin); err != nil {
+	if _, err := s.Authorize(ctx, access.Admin); err != nil {
 		return err
 	}
 	return s.node.spoolDump(func(dump *io.SectionReader, _ uint64) error { return send(dump, dump.Size()) })

@@ -45,7 +45,7 @@ func write[R any](ctx context.Context, s *Session, command engine.Command[R], on
 	for sure := known.expired(s.Now()) || engine.Permit(known.caller, command) != nil; result.Stale; sure = true {
 		if sure {
 			premise = nil
-			if err := cmp.Or(s.CatchUp(ctx, access.Nothing), engine.Permit(s.Caller(), command)); err != nil {
+			if err := cmp.Or(s.AuthorizeLatest(ctx, access.Nothing), engine.Permit(s.Caller(), command)); err != nil {
 				return none, err
 			}
 		}
@@ -116,7 +116,7 @@ func (n *Node) awaitFinish(ctx context.Context, begun engine.Result) (feed.Curso
 // Rehearse returns what Write would return now, and changes nothing.
 func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R]) (R, error) {
 	var none R
-	if _, err := s.Sync(ctx, command.Needs()); err != nil {
+	if _, err := s.Authorize(ctx, command.Needs()); err != nil {
 		return none, err
 	}
 	request, err := prepare(s, command)

@@ -1,9 +1,8 @@
 // Package engine is Graft's deterministic state machine. It applies log entries to a store by
 // handing each command to its domain, and knows neither Raft nor GraphQL.
 //
-// Each package that stores something owns the keys that start with one letter: e for this package,
-// a for accounts, b for dashboards, c for the cache, d for discovery, f for the feed, g for subgraphs, h for hosts, p for propagation, q for the queue,
-// r for rankings, s for system and v for events.
+// Each package that stores something owns the keys that start with one letter: e for this package, f for the
+// feed, s for system, and its KeyPrefix for each Domain.
 package engine
 
 import (

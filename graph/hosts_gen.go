@@ -25,7 +25,7 @@ import (
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/services"
 	"github.com/graft/graft/engine/subgraphs"
-	"github.com/graft/graft/graph/gateway"
+	"github.com/graft/graft/graph/internal/registry"
 	"github.com/graft/graft/internal/protocol/webhook"
 	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/graft/graft/internal/service/accountsvc/courier"
@@ -150,12 +150,12 @@ type MutationResolver interface {
 	ConfirmTotp(ctx context.Context, code string) (*Account, error)
 	DisableTotp(ctx context.Context, account *string, password *string) (*Account, error)
 	RotateSigningKey(ctx context.Context, revokeOld bool) (string, error)
-	PutSubgraphs(ctx context.Context, subgraphs []*gateway.Settings, replace bool, dryRun bool) (*gateway.Result, error)
-	RemoveSubgraphs(ctx context.Context, names []string, dryRun bool) (*gateway.Result, error)
-	ReloadSubgraphs(ctx context.Context, names []string, dryRun bool) (*gateway.Result, error)
-	RollbackSubgraphs(ctx context.Context, version int64, dryRun bool) (*gateway.Result, error)
-	ExposeDomains(ctx context.Context, domains []subgraphs.Domain, dryRun bool) (*gateway.Result, error)
-	SetPublicIntrospection(ctx context.Context, allowed bool) (*gateway.Result, error)
+	PutSubgraphs(ctx context.Context, subgraphs []*registry.Settings, replace bool, dryRun bool) (*registry.Result, error)
+	RemoveSubgraphs(ctx context.Context, names []string, dryRun bool) (*registry.Result, error)
+	ReloadSubgraphs(ctx context.Context, names []string, dryRun bool) (*registry.Result, error)
+	RollbackSubgraphs(ctx context.Context, version int64, dryRun bool) (*registry.Result, error)
+	ExposeDomains(ctx context.Context, domains []subgraphs.Domain, dryRun bool) (*registry.Result, error)
+	SetPublicIntrospection(ctx context.Context, allowed bool) (*registry.Result, error)
 	PutTag(ctx context.Context, input TagInput) (*Tag, error)
 	PatchTag(ctx context.Context, namespace string, name string, patch ConfigPatch, ifVersion *int64, message *string) (*Tag, error)
 	RenameTag(ctx context.Context, namespace string, name string, to string, ifVersion *int64, message *string) (*Tag, error)
@@ -1687,8 +1687,8 @@ func (ec *executionContext) field_Mutation_putSubgraphs_args(ctx context.Context
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "subgraphs",
-		func(ctx context.Context, v any) ([]*gateway.Settings, error) {
-			return ec.unmarshalNSubgraphInput2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐSettingsᚄ(ctx, v)
+		func(ctx context.Context, v any) ([]*registry.Settings, error) {
+			return ec.unmarshalNSubgraphInput2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐSettingsᚄ(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -8796,11 +8796,11 @@ func (ec *executionContext) _Mutation_putSubgraphs(ctx context.Context, field gr
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Mutation().PutSubgraphs(ctx, fc.Args["subgraphs"].([]*gateway.Settings), fc.Args["replace"].(bool), fc.Args["dryRun"].(bool))
+			return ec.Resolvers.Mutation().PutSubgraphs(ctx, fc.Args["subgraphs"].([]*registry.Settings), fc.Args["replace"].(bool), fc.Args["dryRun"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -8843,8 +8843,8 @@ func (ec *executionContext) _Mutation_removeSubgraphs(ctx context.Context, field
 			return ec.Resolvers.Mutation().RemoveSubgraphs(ctx, fc.Args["names"].([]string), fc.Args["dryRun"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -8887,8 +8887,8 @@ func (ec *executionContext) _Mutation_reloadSubgraphs(ctx context.Context, field
 			return ec.Resolvers.Mutation().ReloadSubgraphs(ctx, fc.Args["names"].([]string), fc.Args["dryRun"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -8931,8 +8931,8 @@ func (ec *executionContext) _Mutation_rollbackSubgraphs(ctx context.Context, fie
 			return ec.Resolvers.Mutation().RollbackSubgraphs(ctx, fc.Args["version"].(int64), fc.Args["dryRun"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -8975,8 +8975,8 @@ func (ec *executionContext) _Mutation_exposeDomains(ctx context.Context, field g
 			return ec.Resolvers.Mutation().ExposeDomains(ctx, fc.Args["domains"].([]subgraphs.Domain), fc.Args["dryRun"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,
@@ -9019,8 +9019,8 @@ func (ec *executionContext) _Mutation_setPublicIntrospection(ctx context.Context
 			return ec.Resolvers.Mutation().SetPublicIntrospection(ctx, fc.Args["allowed"].(bool))
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
-			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Result) graphql.Marshaler {
+			return ec.marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx, selections, v)
 		},
 		true,
 		true,

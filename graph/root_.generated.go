@@ -230,7 +230,9 @@ func newExecutionContext(
 }
 
 var sources = []*ast.Source{
-	{Name: "../schema/accounts.graphqls", Input: `"How an account stands. Any but ACTIVE ends its sessions, and stops its sign-ins and its keys."
+	{Name: "../schema/accounts.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
+
+"How an account stands. Any but ACTIVE ends its sessions, and stops its sign-ins and its keys."
 enum AccountStatus {
   "It can be used."
   ACTIVE
@@ -561,7 +563,9 @@ extend type Subscription {
   accountChanged("Resume behind this cursor." after: Cursor, "Only this tenant's." tenant: String): AccountChangeBatch!
 }
 `, BuiltIn: false},
-	{Name: "../schema/analytics.graphqls", Input: `"With group by: the group's fields, then the aggregates in the order selected."
+	{Name: "../schema/analytics.graphqls", Input: `extend schema @domain(name: "EVENTS")
+
+"With group by: the group's fields, then the aggregates in the order selected."
 type FqlResult {
   "The names of the columns."
   columns: [String!]!
@@ -739,7 +743,9 @@ extend type Query {
   fql("The query." query: String!): FqlResult!
 }
 `, BuiltIn: false},
-	{Name: "../schema/cache.graphqls", Input: `"A value under a key."
+	{Name: "../schema/cache.graphqls", Input: `extend schema @domain(name: "CACHE")
+
+"A value under a key."
 type CacheEntry @key(fields: "bucket key") {
   "Its bucket."
   bucket: String!
@@ -911,7 +917,9 @@ extend type Mutation {
   deleteCacheBucket("Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/cluster.graphqls", Input: `"What a member does in the cluster."
+	{Name: "../schema/cluster.graphqls", Input: `extend schema @domain(name: "ADMIN")
+
+"What a member does in the cluster."
 enum MemberRole {
   "The voter that orders the writes."
   LEADER
@@ -936,7 +944,7 @@ type ClusterMember {
   "Whether it answers now, knows a leader, and has no problem."
   healthy: Boolean!
   "What is wrong with its data or its clock, in words. Null if nothing is, or if it does not answer."
-  problem: String
+  problem: String @added
   "The committed log entries that it has yet to apply. Null if it does not answer."
   lag: Long
   "Whether its disk is so full that writes are refused."
@@ -1003,7 +1011,7 @@ extend type Mutation {
   Says that the leader's machine has the right time. A leader that has held back from a leap of its clock then follows
   it, and what has expired by then is deleted. If the cluster's time is ahead, it is set back. Returns by how much.
   """
-  confirmClusterTime: Duration!
+  confirmClusterTime: Duration! @added
   "Returns the free pages of the node that answers to its disk."
   compactNode: Compaction!
 }
@@ -1013,7 +1021,9 @@ extend type Subscription {
   clusterChanged: ClusterStatus!
 }
 `, BuiltIn: false},
-	{Name: "../schema/codes.graphqls", Input: `"How a message travels."
+	{Name: "../schema/codes.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
+
+"How a message travels."
 enum MessageMedium {
   "Through an SMTP server."
   EMAIL
@@ -1171,6 +1181,15 @@ extend type Mutation {
 "Exactly one field of the input must be set."
 directive @oneOf on INPUT_OBJECT
 
+"""
+Names the BuiltInDomain that exposeDomains shows or hides a part of the schema with. On the schema, it marks all
+that the same file declares. On a field, it marks that field alone.
+"""
+directive @domain("A value of BuiltInDomain." name: String!) repeatable on SCHEMA | FIELD_DEFINITION | INPUT_FIELD_DEFINITION
+
+"Marks a field that came after the first release. A subgraph that has a field of the same name keeps the name."
+directive @added on FIELD_DEFINITION
+
 "Any JSON value. Integers up to 64 bits come back digit for digit."
 scalar JSON
 
@@ -1252,7 +1271,9 @@ enum Operator {
   EXISTS
 }
 `, BuiltIn: false},
-	{Name: "../schema/consumers.graphqls", Input: `"How far a group or a sink is behind, by the copy of the node that answers."
+	{Name: "../schema/consumers.graphqls", Input: `extend schema @domain(name: "FEED")
+
+"How far a group or a sink is behind, by the copy of the node that answers."
 type ConsumerLag {
   "The changes that it has yet to take."
   changes: Long!
@@ -1494,7 +1515,9 @@ extend type Mutation {
   deleteSink("Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/dashboards.graphqls", Input: `"How a widget shows its events."
+	{Name: "../schema/dashboards.graphqls", Input: `extend schema @domain(name: "EVENTS")
+
+"How a widget shows its events."
 enum EventWidgetKind {
   "The share of each value of a field."
   PIE
@@ -1588,7 +1611,9 @@ extend type Mutation {
   deleteEventDashboard("Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/events.graphqls", Input: `"A set of events."
+	{Name: "../schema/events.graphqls", Input: `extend schema @domain(name: "EVENTS")
+
+"A set of events."
 type EventTable @key(fields: "name") {
   "Its name."
   name: String!
@@ -1765,7 +1790,9 @@ extend type Subscription {
   ): EventBatch!
 }
 `, BuiltIn: false},
-	{Name: "../schema/feed.graphqls", Input: `"What kind of record changed."
+	{Name: "../schema/feed.graphqls", Input: `extend schema @domain(name: "FEED")
+
+"What kind of record changed."
 enum ChangeKind {
   "A host."
   HOST
@@ -1906,7 +1933,9 @@ extend type Subscription {
   ): ChangeBatch!
 }
 `, BuiltIn: false},
-	{Name: "../schema/hosts.graphqls", Input: `"A machine."
+	{Name: "../schema/hosts.graphqls", Input: `extend schema @domain(name: "HOSTS")
+
+"A machine."
 type Host @key(fields: "id") @key(fields: "name") {
   "Survives a rename."
   id: ID!
@@ -2141,7 +2170,9 @@ type Subscription {
   ): HostChangeBatch!
 }
 `, BuiltIn: false},
-	{Name: "../schema/import.graphqls", Input: `"What an import does with a host or tag that already exists."
+	{Name: "../schema/import.graphqls", Input: `extend schema @domain(name: "HOSTS")
+
+"What an import does with a host or tag that already exists."
 enum HostImportMode {
   "Sets the config keys and adds the tags that are given, and keeps all others."
   UPDATE
@@ -2224,7 +2255,9 @@ extend type Mutation {
   importHosts("The inventory." input: HostImportInput!): HostImportResult!
 }
 `, BuiltIn: false},
-	{Name: "../schema/keys.graphqls", Input: `"A scope is DOMAIN:read, DOMAIN:write (which includes read), either with :NAME after it, or admin."
+	{Name: "../schema/keys.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
+
+"A scope is DOMAIN:read, DOMAIN:write (which includes read), either with :NAME after it, or admin."
 input ApiKeyInput {
   "What it is for."
   name: String!
@@ -2318,7 +2351,9 @@ extend type Mutation {
   setAnonymousScopes("The scopes." scopes: [String!]!): [String!]!
 }
 `, BuiltIn: false},
-	{Name: "../schema/queue.graphqls", Input: `"Where an item is on its way."
+	{Name: "../schema/queue.graphqls", Input: `extend schema @domain(name: "QUEUE")
+
+"Where an item is on its way."
 enum QueueItemState {
   "It can be delivered."
   READY
@@ -2526,7 +2561,9 @@ extend type Subscription {
   queueChanged("Resume behind this cursor." after: Cursor, "The namespace." namespace: String! = "default", "Only these." topics: [String!]): QueueChangeBatch!
 }
 `, BuiltIn: false},
-	{Name: "../schema/rankings.graphqls", Input: `"How many votes a voter has on a board."
+	{Name: "../schema/rankings.graphqls", Input: `extend schema @domain(name: "RANKINGS")
+
+"How many votes a voter has on a board."
 enum RankingVoting {
   "One. A vote for another member moves it."
   ONE_PER_VOTER
@@ -2633,7 +2670,9 @@ extend type Subscription {
   rankingTop("The board. It need not exist yet." name: String!, "At most 10,000." first: Int! = 10): [RankingEntry!]!
 }
 `, BuiltIn: false},
-	{Name: "../schema/rules.graphqls", Input: `"What some callers may change, of what their scopes let them write. Null leaves a right to the next rule."
+	{Name: "../schema/rules.graphqls", Input: `extend schema @domain(name: "HOSTS")
+
+"What some callers may change, of what their scopes let them write. Null leaves a right to the next rule."
 type HostAccessRule {
   "account:ID, key:ID, team:NAME for those with the scope teams:read:NAME, anonymous, or * for all."
   who: String!
@@ -2674,7 +2713,9 @@ extend type Mutation {
   ): [HostAccessRule!]!
 }
 `, BuiltIn: false},
-	{Name: "../schema/services.graphqls", Input: `"One process of a service."
+	{Name: "../schema/services.graphqls", Input: `extend schema @domain(name: "HOSTS")
+
+"One process of a service."
 type ServiceInstance @key(fields: "service id") {
   "Its service, in lower case."
   service: String!
@@ -2752,7 +2793,9 @@ extend type Subscription {
   serviceInstances("The service." service: String!): [ServiceInstance!]!
 }
 `, BuiltIn: false},
-	{Name: "../schema/sessions.graphqls", Input: `"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
+	{Name: "../schema/sessions.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
+
+"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
 input SignInInput {
   "The account's tenant."
   tenant: String! = "default"
@@ -2868,7 +2911,9 @@ extend type Mutation {
   rotateSigningKey("Drops the old keys at once, which voids their tokens." revokeOld: Boolean! = false): ID!
 }
 `, BuiltIn: false},
-	{Name: "../schema/subgraphs.graphqls", Input: `"A part of the built-in schema."
+	{Name: "../schema/subgraphs.graphqls", Input: `extend schema @domain(name: "ADMIN")
+
+"A part of the built-in schema."
 enum BuiltInDomain {
   "Hosts, tags and service discovery."
   HOSTS
@@ -3070,7 +3115,9 @@ extend type Mutation {
   setPublicIntrospection("The setting." allowed: Boolean!): CompositionResult!
 }
 `, BuiltIn: false},
-	{Name: "../schema/tags.graphqls", Input: `"A group of hosts and of other tags in its namespace. The tag 'all' in 'tags' holds every host."
+	{Name: "../schema/tags.graphqls", Input: `extend schema @domain(name: "HOSTS")
+
+"A group of hosts and of other tags in its namespace. The tag 'all' in 'tags' holds every host."
 type Tag @key(fields: "namespace name") {
   "The family of tags that it belongs to."
   namespace: String!
@@ -3216,7 +3263,9 @@ extend type Mutation {
   ): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/tenants.graphqls", Input: `"How a tenant or client stands."
+	{Name: "../schema/tenants.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
+
+"How a tenant or client stands."
 enum TenantStatus {
   "It can be used."
   ACTIVE
@@ -3362,7 +3411,9 @@ extend type Mutation {
   deleteClient("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/topics.graphqls", Input: `"What becomes of an item that is not acknowledged."
+	{Name: "../schema/topics.graphqls", Input: `extend schema @domain(name: "QUEUE")
+
+"What becomes of an item that is not acknowledged."
 enum DeliveryPolicy {
   "It is delivered again, after a nack or the end of its lease."
   AT_LEAST_ONCE
@@ -3525,42 +3576,44 @@ extend type Mutation {
   deleteQueueSchedule("Its namespace." namespace: String! = "default", "Its name." name: String!): Boolean!
 }
 `, BuiltIn: false},
-	{Name: "../schema/transact.graphqls", Input: `"One step of a transaction. It does what the mutation of its name does. Set exactly one field."
+	{Name: "../schema/transact.graphqls", Input: `extend schema @domain(name: "FEED")
+
+"One step of a transaction. It does what the mutation of its name does. Set exactly one field."
 input TransactionStep @oneOf {
   "Creates or changes a host."
-  putHost: HostInput
+  putHost: HostInput @domain(name: "HOSTS")
   "Changes one path in a host's config."
-  patchHost: PatchHostStep
+  patchHost: PatchHostStep @domain(name: "HOSTS")
   "Deletes a host, if it is there."
-  deleteHost: DeleteHostStep
+  deleteHost: DeleteHostStep @domain(name: "HOSTS")
   "Changes nothing, and is a CONFLICT unless a host is at a version."
-  checkHost: CheckHostStep
+  checkHost: CheckHostStep @domain(name: "HOSTS")
   "Creates or changes a tag."
-  putTag: TagInput
+  putTag: TagInput @domain(name: "HOSTS")
   "Deletes a tag, if it is there."
-  deleteTag: DeleteTagStep
+  deleteTag: DeleteTagStep @domain(name: "HOSTS")
   "Stores events."
-  ingestEvents: IngestInput
+  ingestEvents: IngestInput @domain(name: "EVENTS")
   "Writes a cache entry."
-  putCacheEntry: CacheEntryInput
+  putCacheEntry: CacheEntryInput @domain(name: "CACHE")
   "Deletes a cache entry, if it is there."
-  deleteCacheEntry: DeleteCacheEntryStep
+  deleteCacheEntry: DeleteCacheEntryStep @domain(name: "CACHE")
   "Adds to a counter."
-  incrementCacheEntry: IncrementCacheEntryStep
+  incrementCacheEntry: IncrementCacheEntryStep @domain(name: "CACHE")
   "Changes nothing, and is a CONFLICT unless a cache entry is at a version."
-  checkCacheEntry: CheckCacheEntryStep
+  checkCacheEntry: CheckCacheEntryStep @domain(name: "CACHE")
   "Adds to a member's score."
-  addToScore: ScoreInput
+  addToScore: ScoreInput @domain(name: "RANKINGS")
   "Casts or changes a vote."
-  vote: VoteInput
+  vote: VoteInput @domain(name: "RANKINGS")
   "Adds items."
-  enqueue: EnqueueInput
+  enqueue: EnqueueInput @domain(name: "QUEUE")
   "Deletes leased items. A CONFLICT if a receipt is stale, or has been used."
-  ack: [ID!]
+  ack: [ID!] @domain(name: "QUEUE")
   "Gives leased items back. A CONFLICT if a receipt is stale, or has been used."
-  nack: NackStep
+  nack: NackStep @domain(name: "QUEUE")
   "Deletes the item with this id, if it is there."
-  deleteQueueItem: ID
+  deleteQueueItem: ID @domain(name: "QUEUE")
   "Moves a consumer group's checkpoints. A CONFLICT if the receipt is stale, or has been used."
   checkpoint: ID
 }
@@ -3658,9 +3711,9 @@ type TransactionResult {
   "Behind its commit."
   cursor: Cursor!
   "What its enqueue steps would have returned, in order."
-  enqueued: [QueueItem!]!
+  enqueued: [QueueItem!]! @domain(name: "QUEUE")
   "What its ingestEvents steps would have returned, in order."
-  ingested: [IngestResult!]!
+  ingested: [IngestResult!]! @domain(name: "EVENTS")
   "What its incrementCacheEntry, addToScore and vote steps would have returned, in order."
   counters: [Long!]!
 }

@@ -12,14 +12,14 @@ import (
 	"github.com/99designs/gqlgen/graphql"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/subgraphs"
-	"github.com/graft/graft/graph/gateway"
+	"github.com/graft/graft/graph/internal/registry"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
 // region    ************************** generated!.gotpl **************************
 
 type SubgraphResolver interface {
-	Health(ctx context.Context, obj *subgraphs.Subgraph) (*gateway.Health, error)
+	Health(ctx context.Context, obj *subgraphs.Subgraph) (*registry.Health, error)
 }
 
 // endregion ************************** generated!.gotpl **************************
@@ -30,7 +30,7 @@ type SubgraphResolver interface {
 
 // region    **************************** field.gotpl *****************************
 
-func (ec *executionContext) _CompositionResult_ok(ctx context.Context, field graphql.CollectedField, obj *gateway.Result) (ret graphql.Marshaler) {
+func (ec *executionContext) _CompositionResult_ok(ctx context.Context, field graphql.CollectedField, obj *registry.Result) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -53,7 +53,7 @@ func (ec *executionContext) fieldContext_CompositionResult_ok(_ context.Context,
 	return graphql.NewScalarFieldContext("CompositionResult", field, false, false, "Boolean")
 }
 
-func (ec *executionContext) _CompositionResult_errors(ctx context.Context, field graphql.CollectedField, obj *gateway.Result) (ret graphql.Marshaler) {
+func (ec *executionContext) _CompositionResult_errors(ctx context.Context, field graphql.CollectedField, obj *registry.Result) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -76,7 +76,7 @@ func (ec *executionContext) fieldContext_CompositionResult_errors(_ context.Cont
 	return graphql.NewScalarFieldContext("CompositionResult", field, false, false, "String")
 }
 
-func (ec *executionContext) _CompositionResult_breakingChanges(ctx context.Context, field graphql.CollectedField, obj *gateway.Result) (ret graphql.Marshaler) {
+func (ec *executionContext) _CompositionResult_breakingChanges(ctx context.Context, field graphql.CollectedField, obj *registry.Result) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -99,7 +99,7 @@ func (ec *executionContext) fieldContext_CompositionResult_breakingChanges(_ con
 	return graphql.NewScalarFieldContext("CompositionResult", field, false, false, "String")
 }
 
-func (ec *executionContext) _CompositionResult_version(ctx context.Context, field graphql.CollectedField, obj *gateway.Result) (ret graphql.Marshaler) {
+func (ec *executionContext) _CompositionResult_version(ctx context.Context, field graphql.CollectedField, obj *registry.Result) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -626,8 +626,8 @@ func (ec *executionContext) _Subgraph_health(ctx context.Context, field graphql.
 			return ec.Resolvers.Subgraph().Health(ctx, obj)
 		},
 		nil,
-		func(ctx context.Context, selections ast.SelectionSet, v *gateway.Health) graphql.Marshaler {
-			return ec.marshalOSubgraphHealth2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHealth(ctx, selections, v)
+		func(ctx context.Context, selections ast.SelectionSet, v *registry.Health) graphql.Marshaler {
+			return ec.marshalOSubgraphHealth2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHealth(ctx, selections, v)
 		},
 		true,
 		false,
@@ -646,7 +646,7 @@ func (ec *executionContext) fieldContext_Subgraph_health(_ context.Context, fiel
 	return fc, nil
 }
 
-func (ec *executionContext) _SubgraphHealth_breaker(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_breaker(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -669,7 +669,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_breaker(_ context.Contex
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "BreakerState")
 }
 
-func (ec *executionContext) _SubgraphHealth_inFlight(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_inFlight(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -692,7 +692,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_inFlight(_ context.Conte
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Int")
 }
 
-func (ec *executionContext) _SubgraphHealth_requests(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_requests(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -715,7 +715,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_requests(_ context.Conte
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Long")
 }
 
-func (ec *executionContext) _SubgraphHealth_failures(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_failures(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -738,7 +738,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_failures(_ context.Conte
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Long")
 }
 
-func (ec *executionContext) _SubgraphHealth_refusals(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_refusals(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -761,7 +761,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_refusals(_ context.Conte
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Long")
 }
 
-func (ec *executionContext) _SubgraphHealth_fallbacks(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_fallbacks(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -784,7 +784,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_fallbacks(_ context.Cont
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Long")
 }
 
-func (ec *executionContext) _SubgraphHealth_requestsPerSecond(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_requestsPerSecond(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -807,7 +807,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_requestsPerSecond(_ cont
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Float")
 }
 
-func (ec *executionContext) _SubgraphHealth_failuresPerSecond(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_failuresPerSecond(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -830,7 +830,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_failuresPerSecond(_ cont
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Float")
 }
 
-func (ec *executionContext) _SubgraphHealth_medianMs(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_medianMs(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -853,7 +853,7 @@ func (ec *executionContext) fieldContext_SubgraphHealth_medianMs(_ context.Conte
 	return graphql.NewScalarFieldContext("SubgraphHealth", field, false, false, "Float")
 }
 
-func (ec *executionContext) _SubgraphHealth_p99Ms(ctx context.Context, field graphql.CollectedField, obj *gateway.Health) (ret graphql.Marshaler) {
+func (ec *executionContext) _SubgraphHealth_p99Ms(ctx context.Context, field graphql.CollectedField, obj *registry.Health) (ret graphql.Marshaler) {
 	return graphql.ResolveField(
 		ctx,
 		ec.OperationContext,
@@ -880,8 +880,8 @@ func (ec *executionContext) fieldContext_SubgraphHealth_p99Ms(_ context.Context,
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputSubgraphHeader(ctx context.Context, obj any) (gateway.Header, error) {
-	var it gateway.Header
+func (ec *executionContext) unmarshalInputSubgraphHeader(ctx context.Context, obj any) (registry.Header, error) {
+	var it registry.Header
 	if obj == nil {
 		return it, nil
 	}
@@ -917,8 +917,8 @@ func (ec *executionContext) unmarshalInputSubgraphHeader(ctx context.Context, ob
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputSubgraphInput(ctx context.Context, obj any) (gateway.Settings, error) {
-	var it gateway.Settings
+func (ec *executionContext) unmarshalInputSubgraphInput(ctx context.Context, obj any) (registry.Settings, error) {
+	var it registry.Settings
 	if obj == nil {
 		return it, nil
 	}
@@ -1018,7 +1018,7 @@ func (ec *executionContext) unmarshalInputSubgraphInput(ctx context.Context, obj
 			it.ForwardHeaders = data
 		case "headers":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("headers"))
-			data, err := ec.unmarshalOSubgraphHeader2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHeaderᚄ(ctx, v)
+			data, err := ec.unmarshalOSubgraphHeader2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHeaderᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1059,7 +1059,7 @@ func (ec *executionContext) unmarshalInputSubgraphInput(ctx context.Context, obj
 
 var compositionResultImplementors = []string{"CompositionResult"}
 
-func (ec *executionContext) _CompositionResult(ctx context.Context, sel ast.SelectionSet, obj *gateway.Result) graphql.Marshaler {
+func (ec *executionContext) _CompositionResult(ctx context.Context, sel ast.SelectionSet, obj *registry.Result) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, compositionResultImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -1274,7 +1274,7 @@ func (ec *executionContext) _Subgraph(ctx context.Context, sel ast.SelectionSet,
 
 var subgraphHealthImplementors = []string{"SubgraphHealth"}
 
-func (ec *executionContext) _SubgraphHealth(ctx context.Context, sel ast.SelectionSet, obj *gateway.Health) graphql.Marshaler {
+func (ec *executionContext) _SubgraphHealth(ctx context.Context, sel ast.SelectionSet, obj *registry.Health) graphql.Marshaler {
 	fields := graphql.CollectFields(ec.OperationContext, sel, subgraphHealthImplementors)
 
 	out := graphql.NewFieldSet(fields)
@@ -1413,7 +1413,7 @@ func (ec *executionContext) marshalNBuiltInDomain2ᚕgithubᚗcomᚋseedᚑ27ba0
 	return ret
 }
 
-func (ec *executionContext) marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐResult(ctx context.Context, sel ast.SelectionSet, v *gateway.Result) graphql.Marshaler {
+func (ec *executionContext) marshalNCompositionResult2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐResult(ctx context.Context, sel ast.SelectionSet, v *registry.Result) graphql.Marshaler {
 	if v == nil {
 		graphql.AddInvalidNullError(ctx, "CompositionResult!")
 		return graphql.Null
@@ -1469,18 +1469,18 @@ func (ec *executionContext) marshalNSubgraph2ᚖgithubᚗcomᚋgraft�
 	return ec._Subgraph(ctx, sel, v)
 }
 
-func (ec *executionContext) unmarshalNSubgraphHeader2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHeader(ctx context.Context, v any) (*gateway.Header, error) {
+func (ec *executionContext) unmarshalNSubgraphHeader2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHeader(ctx context.Context, v any) (*registry.Header, error) {
 	res, err := ec.unmarshalInputSubgraphHeader(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
 
-func (ec *executionContext) unmarshalNSubgraphInput2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐSettingsᚄ(ctx context.Context, v any) ([]*gateway.Settings, error) {
+func (ec *executionContext) unmarshalNSubgraphInput2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐSettingsᚄ(ctx context.Context, v any) ([]*registry.Settings, error) {
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*gateway.Settings, len(vSlice))
+	res := make([]*registry.Settings, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNSubgraphInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐSettings(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNSubgraphInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐSettings(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}
@@ -1488,7 +1488,7 @@ func (ec *executionContext) unmarshalNSubgraphInput2ᚕᚖgithubᚗcomᚋseedᚑ
 	return res, nil
 }
 
-func (ec *executionContext) unmarshalNSubgraphInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐSettings(ctx context.Context, v any) (*gateway.Settings, error) {
+func (ec *executionContext) unmarshalNSubgraphInput2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐSettings(ctx context.Context, v any) (*registry.Settings, error) {
 	res, err := ec.unmarshalInputSubgraphInput(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
@@ -1529,16 +1529,16 @@ func (ec *executionContext) marshalOBuiltInDomain2ᚕgithubᚗcomᚋseedᚑ27ba0
 	return ret
 }
 
-func (ec *executionContext) unmarshalOSubgraphHeader2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHeaderᚄ(ctx context.Context, v any) ([]*gateway.Header, error) {
+func (ec *executionContext) unmarshalOSubgraphHeader2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHeaderᚄ(ctx context.Context, v any) ([]*registry.Header, error) {
 	if v == nil {
 		return nil, nil
 	}
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*gateway.Header, len(vSlice))
+	res := make([]*registry.Header, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNSubgraphHeader2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHeader(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNSubgraphHeader2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHeader(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}
@@ -1546,7 +1546,7 @@ func (ec *executionContext) unmarshalOSubgraphHeader2ᚕᚖgithubᚗcomᚋseed�
 	return res, nil
 }
 
-func (ec *executionContext) marshalOSubgraphHealth2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋgatewayᚐHealth(ctx context.Context, sel ast.SelectionSet, v *gateway.Health) graphql.Marshaler {
+func (ec *executionContext) marshalOSubgraphHealth2ᚖgithubᚗcomᚋgraftᚋgraftᚋgraphᚋinternalᚋregistryᚐHealth(ctx context.Context, sel ast.SelectionSet, v *registry.Health) graphql.Marshaler {
 	if v == nil {
 		return graphql.Null
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/service/accountsvc"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 // target returns the account with an id, or else the caller's own.
@@ -67,7 +68,7 @@ func (r mutation) UpdateAccount(ctx context.Context, id *string, in graph.Accoun
 	return r.changed(ctx, id, func(t accounts.Target) (err error) {
 		command := accounts.Update{Target: t, IfVersion: in.IfVersion, Name: in.Name, Attributes: in.Attributes}
 		if in.Scopes != nil {
-			if command.Scopes, err = access.Parse(in.Scopes); err != nil {
+			if command.Scopes, err = domains.ParseScopes(in.Scopes); err != nil {
 				return err
 			}
 		}

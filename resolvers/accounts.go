@@ -84,7 +84,7 @@ func (query) AccountByIdentity(ctx context.Context, tenant string, who accounts.
 }
 
 func (r query) Accounts(ctx context.Context, tenant string, words *string, first int32, after *string) (*graph.AccountConnection, error) {
-	cursor, err := session(ctx).Sync(ctx, accounts.ReadScope(tenant))
+	cursor, err := session(ctx).Authorize(ctx, accounts.ReadScope(tenant))
 	var hits *search.Hits
 	if text := value(words); err == nil && strings.TrimSpace(text) != "" {
 		hits, err = r.AccountIndex.Search(ctx, cursor, accountsvc.SearchWords(text), accounts.SearchSections(session(ctx).Caller(), tenant)...)

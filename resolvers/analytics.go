@@ -29,7 +29,7 @@ func rawOf(v rawjson.Value) json.RawMessage {
 func rawRow(row eventsvc.Row) []json.RawMessage { return each(row, rawOf) }
 
 func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
-	if _, err := session(ctx).Sync(ctx, access.Partly(events.ReadScope(""))); err != nil {
+	if _, err := session(ctx).Authorize(ctx, access.Partly(events.ReadScope(""))); err != nil {
 		return nil, err
 	}
 	result, err := fql.Runner{Service: r.Analytics, Session: session(ctx)}.Run(ctx, text)

@@ -67,7 +67,7 @@ func (c caller) Begin(ctx context.Context, kind ast.Operation, given server.Opti
 	}
 	session, err := c.Pass.Begin(options)
 	if err == nil && kind != ast.Mutation { // a write has its caller checked by the state machine
-		err = session.Check(ctx, access.Nothing)
+		err = session.AuthorizeAllowingStale(ctx, access.Nothing)
 	}
 	if err == nil && kind == ast.Subscription {
 		err = c.subscribers.admit(ctx, c.Caller().Name)

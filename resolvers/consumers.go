@@ -41,7 +41,7 @@ func (r consumerGroup) Lag(ctx context.Context, g *graph.ConsumerGroup) (*feedsv
 
 func (mutation) PutConsumerGroup(ctx context.Context, in graph.ConsumerGroupInput) (*graph.ConsumerGroup, error) {
 	command := propagation.PutGroup{OfGroup: propagation.OfGroup{Group: in.Name}, Start: propagation.Start{After: in.After, Bootstrap: in.Bootstrap}, Partitions: in.Partitions, Timeout: in.Timeout}
-	_, err := session(ctx).Sync(ctx, command.Needs())
+	_, err := session(ctx).Authorize(ctx, command.Needs())
 	selector, invalid := feedsvc.Select(in.Kinds, value(in.KeyPrefix), in.Where)
 	if err = cmp.Or(err, invalid); err == nil && in.Kinds != nil && len(in.Kinds) == 0 {
 		err = fault.New(fault.BadInput, "kinds is empty: leave it out for all")
@@ -72,7 +72,7 @@ func (r mutation) PollChanges(ctx context.Context, group, member string, first i
 func (mutation) Checkpoint(ctx context.Context, receipt string) (bool, error) {
 	command, invalid := propagation.ParseReceipt(receipt)
 	if invalid != nil {
-		_, err := session(ctx).Sync(ctx, access.Partly(command.Needs()))
+		_, err := session(ctx).Authorize(ctx, access.Partly(command.Needs()))
 		return false, cmp.Or(err, invalid)
 	}
 	_, err := cluster.Write(ctx, session(ctx), command)

@@ -10,7 +10,6 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
@@ -26,7 +25,7 @@ import (
 func follow(ctx context.Context, need access.Scope, after *feed.Cursor, kind feed.Kind, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
 	s := session(ctx)
 	return s.FollowKinds(ctx, need, after, []feed.Kind{kind}, func(change *feed.Change) bool {
-		return keep(change) && accounts.Redact(s.Caller(), change)
+		return keep(change) && feedsvc.Redact(s.Caller(), change)
 	})
 }
 
@@ -37,7 +36,7 @@ func whenDifferent[T any](ctx context.Context, batches iter.Seq2[feed.Batch, err
 		for _, err := range batches {
 			list := []T{}
 			if err == nil {
-				err = session(ctx).ReadFollowing(ctx, need, func(state kv.Reader) error {
+				err = session(ctx).ReadReauthorized(ctx, need, func(state kv.Reader) error {
 					items, err := read(state)
 					list = append(list, items...)
 					return err

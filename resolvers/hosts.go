@@ -19,7 +19,7 @@ func (query) Host(ctx context.Context, name string) (*graph.Host, error) {
 }
 
 func (r query) Hosts(ctx context.Context, where *fql.Input, search *string, first int32, after *string) (*graph.HostConnection, error) {
-	cursor, err := session(ctx).Sync(ctx, hosts.ReadHosts())
+	cursor, err := session(ctx).Authorize(ctx, hosts.ReadHosts())
 	if err != nil {
 		return nil, err
 	}

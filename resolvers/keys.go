@@ -10,6 +10,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/service/accountsvc"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 func (query) Caller(ctx context.Context) (*graph.Caller, error) {
@@ -53,7 +54,7 @@ func (query) AnonymousScopes(ctx context.Context) (scopes []string, err error) {
 }
 
 func (mutation) SetAnonymousScopes(ctx context.Context, texts []string) ([]string, error) {
-	scopes, err := access.Parse(texts)
+	scopes, err := domains.ParseScopes(texts)
 	if err != nil {
 		return nil, err
 	}

@@ -38,7 +38,7 @@ func fromInventory[T, R, V any](r *root, need func(T) access.Scope, fn func(*hos
 		r.Batches.Inc()
 		needs := slices.Compact(each(records, need))
 		for _, scope := range needs[1:] {
-			if _, err := session(ctx).Sync(ctx, scope); err != nil {
+			if _, err := session(ctx).Authorize(ctx, scope); err != nil {
 				return nil, err
 			}
 		}

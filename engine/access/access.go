@@ -37,9 +37,6 @@ const (
 	maxNameBytes = 253
 )
 
-// domains can be granted. The last two allow nothing themselves: subgraphs demand one, and access rules name the other.
-var domains = []string{"accounts", "cache", "changes", "dashboards", "events", "hosts", "queue", "rankings", "services", "subgraphs", "teams"}
-
 // Read returns the scope for reading the named part of a domain, or all of it if name is empty.
 func Read(domain, name string) Scope { return join(domain, read, name) }
 
@@ -83,27 +80,49 @@ func (s Scope) covers(need Scope) bool {
 		(name == "" || name == needName || anyPart)
 }
 
-// Parse checks scopes that are to be granted, and returns them sorted and without repeats.
-func Parse(texts []string) ([]Scope, error) {
+// Parse checks scopes that are to be granted, and returns them sorted and without repeats. Each must be
+// admin, or a scope of one of the domains.
+func Parse(texts, domains []string) ([]Scope, error) {
 	if len(texts) > maxScopes {
 		return nil, fault.New(fault.LimitExceeded, "one holder may have %d scopes", maxScopes)
 	}
 	scopes := make([]Scope, len(texts))
 	for i, text := range texts {
-		scopes[i] = Scope(text)
-		domain, verb, name := scopes[i].split()
-		switch {
-		case scopes[i] == Admin:
-		case !slices.Contains(domains, domain) || verb != read && verb != write || join(domain, verb, name) != scopes[i]:
-			return nil, fault.New(fault.BadInput,
-				"%s is not a scope: write admin, DOMAIN:read or DOMAIN:write, optionally with :NAME, where DOMAIN is one of %s",
+		scope := Scope(text)
+		if scope != Admin && (!scope.isWellFormed() || !slices.Contains(domains, scope.Domain())) {
+			return nil, fault.New(fault.BadInput, "%s is not a scope: "+
+				"write admin, DOMAIN:read or DOMAIN:write, optionally with :NAME, where DOMAIN is one of %s",
 				fault.Quote(text), strings.Join(domains, ", "))
-		case len(name) > maxNameBytes || !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }):
-			return nil, fault.New(fault.BadInput, "the name in the scope %s may have %d bytes, and no white space", fault.Quote(text), maxNameBytes)
 		}
+		if !scope.hasValidName() {
+			return nil, fault.New(fault.BadInput,
+				"the name in the scope %s may have %d bytes, and no white space", fault.Quote(text), maxNameBytes)
+		}
+		scopes[i] = scope
 	}
 	slices.Sort(scopes)
 	return slices.Compact(scopes), nil
+}
+
+// isWellFormed reports whether a scope is DOMAIN:read or DOMAIN:write, with or without :NAME. The domain need
+// not exist, but it must not make the scope one of those that Partly returns.
+func (s Scope) isWellFormed() bool {
+	domain, verb, name := s.split()
+	if domain == "" || strings.HasPrefix(domain, partly) {
+		return false
+	}
+	return (verb == read || verb == write) && join(domain, verb, name) == s
+}
+
+func (s Scope) hasValidName() bool {
+	_, _, name := s.split()
+	isInvisible := func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }
+	return len(name) <= maxNameBytes && utf8.ValidString(name) && !strings.ContainsFunc(name, isInvisible)
+}
+
+// couldBeHeld reports whether a scope has the form of one that can be granted, whether or not its domain exists.
+func (s Scope) couldBeHeld() bool {
+	return s == Admin || s.isWellFormed() && s.hasValidName()
 }
 
 // Confine returns what scopes allow a holder who is kept to one part of a domain.

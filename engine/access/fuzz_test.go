@@ -16,9 +16,9 @@ func FuzzScopesAndNetworks(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		words := strings.Split(text, " ")
-		if scopes, err := access.Parse(words); !testkit.Refused(t, err) {
+		if scopes, err := access.Parse(words, []string{"hosts", "queue"}); !testkit.Refused(t, err) {
 			caller := access.Caller{Name: "key:1", Scopes: scopes}
-			if again, _ := access.Parse(access.Strings(scopes)); !slices.Equal(again, scopes) || caller.Lacks(scopes) != "" || caller.May(access.Admin) != slices.Contains(words, "admin") {
+			if again, _ := access.Parse(access.Strings(scopes), []string{"hosts", "queue"}); !slices.Equal(again, scopes) || caller.Lacks(scopes) != "" || caller.May(access.Admin) != slices.Contains(words, "admin") {
 				t.Fatalf("%q gives %q", text, scopes)
 			}
 		}

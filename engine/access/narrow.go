@@ -16,16 +16,28 @@ func (c Caller) Narrow(header string) Caller {
 	if header == "" {
 		return c
 	}
-	_, rest, _ := strings.Cut(header, ".")
-	encoded, _, _ := strings.Cut(rest, ".")
-	claims, _ := base64.RawURLEncoding.DecodeString(encoded) // one that is broken claims nothing
-	scopes, _ := Parse(strings.Fields(gjson.GetBytes(claims, "scope").Str))
-	c.Scopes, c.Narrowed = Intersect(c.Scopes, scopes), true
+	c.Scopes = Intersect(c.Scopes, claimedScopes(header))
+	c.Narrowed = true
 	return c
+}
+
+// claimedScopes returns the scopes in a JWT. A JWT that is malformed, or has a malformed scope, claims nothing.
+func claimedScopes(jwt string) []Scope {
+	_, rest, _ := strings.Cut(jwt, ".")
+	payload, _, _ := strings.Cut(rest, ".")
+	claims, _ := base64.RawURLEncoding.DecodeString(payload)
+
+	var scopes []Scope
+	for text := range strings.FieldsSeq(gjson.GetBytes(claims, "scope").Str) {
+		if len(scopes) == maxScopes || !Scope(text).couldBeHeld() {
+			return nil
+		}
+		scopes = append(scopes, Scope(text))
+	}
+	return scopes
 }
 
 // Holds is May for a scope that a subgraph names. Only an admin holds one that cannot be granted.
 func (c Caller) Holds(scope string) bool {
-	parsed, err := Parse([]string{scope})
-	return c.May(Admin) || err == nil && c.May(parsed[0])
+	return c.May(Admin) || Scope(scope).couldBeHeld() && c.May(Scope(scope))
 }

@@ -7,7 +7,6 @@
 package accounts
 
 import (
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 )
@@ -48,22 +47,6 @@ func part(name string) string { return name + "\x00" }
 const Kind feed.Kind = "ACCOUNT"
 
 const domain = "accounts"
-
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return append([]engine.Handler{
-		engine.Handle[PutTenant](), engine.Handle[DeleteTenant](), engine.Handle[SetChannel](),
-		engine.Handle[PutClient](), engine.Handle[DeleteClient](),
-		engine.Handle[Create](), engine.Handle[Import](), engine.Handle[Update](), engine.Handle[SetStatus](), engine.Handle[Delete](),
-		engine.Handle[SetContact](), engine.Handle[SetProfile](), engine.Handle[SetIdentity](),
-		engine.Handle[SetPassword](), engine.Handle[StartRecovery](), engine.Handle[Recover](),
-		engine.Handle[BeginTOTP](), engine.Handle[ConfirmTOTP](), engine.Handle[DisableTOTP](),
-		engine.Handle[SignUp](), engine.Handle[SignIn](), engine.Handle[OpenSession](), engine.Handle[Refresh](), engine.Handle[EndSessions](),
-		engine.Handle[CreateKey](), engine.Handle[RevokeKey](), engine.Handle[SetAnonymous](), engine.Handle[AddSigningKey](),
-		engine.Handle[PutUseCase](), engine.Handle[DeleteUseCase](), engine.Handle[SendCode](), engine.Handle[VerifyCode](),
-		engine.Handle[Settle](), engine.Chore(dueExpiry),
-	}, redaters()...)
-}
 
 // ReadScope returns the scope for reading a tenant's accounts, or every tenant's if it is empty.
 func ReadScope(tenant string) access.Scope { return access.Read(domain, tenant) }

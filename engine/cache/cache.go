@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"unicode/utf8"
 
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
@@ -40,16 +39,6 @@ const (
 	MaxBatch      = 1000 // keys in one command
 	maxKeyBytes   = 1024
 )
-
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return append([]engine.Handler{
-		engine.Handle[PutBucket](), engine.Handle[DeleteBucket](), engine.Handle[Use](),
-		engine.Handle[Put](), engine.Handle[Increment](), engine.Handle[Touch](), engine.Handle[MarkStale](), engine.Handle[Check](),
-		engine.Handle[Delete](), engine.Handle[DeletePrefix](), engine.Handle[TakeClaim](), engine.Handle[Fill](),
-		engine.Chore(dueExpiry), engine.Chore(dueShrink),
-	}, redaters()...)
-}
 
 // ReadScope returns the scope for reading a bucket, or every one if it is empty.
 func ReadScope(bucket string) access.Scope { return access.Read(domain, bucket) }

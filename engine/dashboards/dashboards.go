@@ -15,11 +15,6 @@ const dashboardsKey = "bd" // + name: Dashboard
 
 const domain = "dashboards"
 
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{engine.Handle[Put](), engine.Handle[Delete]()}
-}
-
 // ReadScope returns the scope for reading a dashboard, or every one if name is empty.
 func ReadScope(name string) access.Scope { return access.Read(domain, name) }
 

@@ -8,7 +8,6 @@ package events
 import (
 	"regexp"
 
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
@@ -31,11 +30,6 @@ const (
 const Kind feed.Kind = "EVENT"
 
 const domain = "events"
-
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{engine.Handle[PutTable](), engine.Handle[DeleteTable](), engine.Handle[Ingest](), engine.Handle[Seal](), engine.Chore(dueCleaning)}
-}
 
 // ReadScope returns the scope for reading a table, or every one if it is empty.
 func ReadScope(table string) access.Scope { return access.Read(domain, table) }

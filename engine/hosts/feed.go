@@ -64,12 +64,17 @@ func FeedRecord(change *feed.Change, after bool) filter.Record {
 	}
 }
 
-// Sources returns those of hosts and tags.
-func Sources() []feed.Source {
-	return []feed.Source{
-		{Kind: TagKind, Needs: ReadTags, Scan: scanTags, Place: func(key string) string { return tagKey(SplitName(key)) }},
-		{Kind: HostKind, Needs: func(string) access.Scope { return ReadHosts() }, Scan: scanHosts, Place: fold},
-	}
+// Sources returns the sources of tags and of hosts.
+func Sources() []feed.Source { return []feed.Source{tagSource(), hostSource()} }
+
+func tagSource() feed.Source {
+	place := func(key string) string { return tagKey(SplitName(key)) }
+	return feed.Source{Kind: TagKind, Needs: ReadTags, Scan: scanTags, Place: place}
+}
+
+func hostSource() feed.Source {
+	needs := func(string) access.Scope { return ReadHosts() }
+	return feed.Source{Kind: HostKind, Needs: needs, Scan: scanHosts, Place: fold}
 }
 
 func (inv *Inventory) stamped(trail Trail, change feed.Change) *feed.Change {

@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
@@ -45,23 +44,14 @@ const Namespace = domain
 
 const (
 	domain = "hosts"
+	// The scopes of teamsDomain allow nothing themselves. They put their holder in a team, which access rules can name.
+	teamsDomain = "teams"
 	// defaultNamespace is where Ansible's groups live.
 	defaultNamespace = "tags"
 	// allTag, in defaultNamespace, holds every host without listing any.
 	allTag          = "all"
 	defaultPriority = 1
 )
-
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{
-		engine.Handle[PutHost](), engine.Handle[PatchHost](), engine.Handle[RenameHost](),
-		engine.Handle[RollbackHost](), engine.Handle[DeleteHost](), engine.Handle[CheckHost](),
-		engine.Handle[PutTag](), engine.Handle[PatchTag](), engine.Handle[RenameTag](),
-		engine.Handle[RollbackTag](), engine.Handle[DeleteTag](),
-		engine.Handle[Import](), engine.Handle[SetRules](), engine.Chore(dueRelinking),
-	}
-}
 
 // ReadHosts returns the scope for reading hosts. It covers all tags too, whose config a host shows.
 func ReadHosts() access.Scope { return access.Read(domain, "") }

@@ -37,7 +37,7 @@ type Rule struct {
 }
 
 // TeamScope returns the scope whose holders are a team.
-func TeamScope(name string) access.Scope { return access.Read("teams", name) }
+func TeamScope(name string) access.Scope { return access.Read(teamsDomain, name) }
 
 // nearness is 0 for a rule that is not about a caller, and the higher the more it singles them out.
 func (r *Rule) nearness(caller access.Caller) int {
@@ -155,7 +155,7 @@ func (c SetRules) Validate() error {
 	}
 	for i, rule := range c.Rules {
 		kind, name, _ := strings.Cut(rule.Who, ":")
-		_, notTeam := access.Parse([]string{string(TeamScope(name))})
+		_, notTeam := access.Parse([]string{string(TeamScope(name))}, []string{teamsDomain})
 		switch {
 		case rule.Who != "*" && rule.Who != "anonymous" && (!slices.Contains([]string{"account", "key", "team"}, kind) || name == "" || notTeam != nil || kind == "account" && strings.Contains(name, "@")):
 			return fault.New(fault.BadInput, "a rule cannot be for %s: write account:ID, key:ID, team:NAME, anonymous or *", fault.Quote(rule.Who))

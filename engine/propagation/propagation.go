@@ -24,16 +24,6 @@ const (
 
 const domain = "changes"
 
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{
-		engine.Handle[SetRetention](),
-		engine.Handle[PutGroup](), engine.Handle[ResetGroup](), engine.Handle[DeleteGroup](), engine.Handle[Join](), engine.Handle[Leave](), engine.Handle[Checkpoint](),
-		engine.Watch(dueSilence), engine.Redate(groupsKey, redateMembers),
-		engine.Handle[PutSink](), engine.Handle[ControlSink](), engine.Handle[DeleteSink](), engine.Handle[Claim](), engine.Handle[Advance](),
-	}
-}
-
 // Selection is some of the changes.
 type Selection struct {
 	// Kinds is nil for all.

@@ -6,7 +6,6 @@
 package queue
 
 import (
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/feed"
 )
@@ -40,16 +39,6 @@ func part(name string) string { return name + "\x00" }
 const Kind feed.Kind = "QUEUE_ITEM"
 
 const domain = "queue"
-
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return append([]engine.Handler{
-		engine.Handle[PutNamespace](), engine.Handle[DeleteNamespace](), engine.Handle[SetControl](), engine.Handle[Purge](),
-		engine.Handle[Enqueue](), engine.Handle[Dequeue](), engine.Handle[Ack](), engine.Handle[Nack](), engine.Handle[Extend](),
-		engine.Handle[Delete](), engine.Handle[ClearDead](), engine.Handle[PutSchedule](), engine.Handle[DeleteSchedule](),
-		engine.Chore(dueTimers), engine.Chore(duePurge), engine.Chore(dueTicks),
-	}, redaters()...)
-}
 
 // ReadScope returns the scope for reading a namespace, or every one if it is empty.
 func ReadScope(namespace string) access.Scope { return access.Read(domain, namespace) }

@@ -31,14 +31,6 @@ const Kind feed.Kind = "RANKING"
 
 const domain = "rankings"
 
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{
-		engine.Handle[PutBoard](), engine.Handle[DeleteBoard](), engine.Handle[AddScore](), engine.Handle[Vote](), engine.Handle[RemoveMember](),
-		engine.Chore(dueCleaning),
-	}
-}
-
 // ReadScope returns the scope for reading a board, or every one if it is empty.
 func ReadScope(board string) access.Scope { return access.Read(domain, board) }
 

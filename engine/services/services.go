@@ -34,14 +34,6 @@ const Kind feed.Kind = "SERVICE_INSTANCE"
 
 const domain = "services"
 
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler {
-	return []engine.Handler{
-		engine.Handle[Register](), engine.Handle[Heartbeat](), engine.Handle[Deregister](),
-		engine.Watch(dueLapse), engine.Redate(deadlinesKey, redateDeadline),
-	}
-}
-
 // Name is that of a service, in any case. It is stored in lower case, since DNS knows none.
 type Name string
 

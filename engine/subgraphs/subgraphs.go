@@ -20,9 +20,6 @@ const (
 // keptVersions is how far a rollback reaches. Apply depends on it, so changing it takes a new format.
 const keptVersions = 50
 
-// Handlers returns the commands of this package.
-func Handlers() []engine.Handler { return []engine.Handler{engine.Handle[Put]()} }
-
 // Domain is a built-in one, named as in the GraphQL schema.
 type Domain string
 

@@ -2,10 +2,7 @@ package gateway
 
 import (
 	"maps"
-	"path"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/parser"
@@ -16,131 +13,171 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// builtInName is that of the built-in subgraph.
+// builtInName is the name of the built-in subgraph.
 const builtInName = "graft"
 
-// domainFiles has the files of the schema that make up each domain.
-var domainFiles = map[subgraphs.Domain][]string{
-	"HOSTS": {"hosts", "tags", "import", "rules", "services"}, "EVENTS": {"events", "analytics", "dashboards"}, "CACHE": {"cache"}, "QUEUE": {"queue", "topics"},
-	"ACCOUNTS": {"accounts", "sessions", "codes", "keys", "tenants"}, "RANKINGS": {"rankings"}, "FEED": {"feed", "transact", "consumers"}, "ADMIN": {"cluster", "subgraphs"},
-}
+// The directives with which schema/*.graphqls describes itself to the gateway.
+const (
+	// domainDirective names the domain of a whole file, or of one field that differs from its file.
+	domainDirective = "domain"
+	// addedDirective marks a field that came after the first release.
+	addedDirective = "added"
+)
 
-// stepDomains says by their names which domains the steps and results of a transaction belong to.
-var stepDomains = map[subgraphs.Domain]*regexp.Regexp{
-	"HOSTS": regexp.MustCompile(`Host$|Tag$`), "EVENTS": regexp.MustCompile(`^ingest`), "CACHE": regexp.MustCompile(`Cache`),
-	"QUEUE": regexp.MustCompile(`^enqueue|ack$|Queue`), "RANKINGS": regexp.MustCompile(`Score|^vote`),
-}
-
-// addedFields has the fields that have been added to each type since the first release. A subgraph may have
-// had such a name first, so it keeps the name, and the built-in field is served at /subgraph alone.
-var addedFields = map[string][]string{
-	"ClusterMember": {"problem"},
-	"Mutation":      {"confirmClusterTime"},
-}
-
-// isKeptBy reports whether one of the subgraphs keeps the name of a built-in field.
-func isKeptBy(others []*subgraph.Subgraph, typeName, field string) bool {
-	if !slices.Contains(addedFields[typeName], field) {
-		return false
-	}
-	return slices.ContainsFunc(others, func(other *subgraph.Subgraph) bool {
-		t := other.Types[typeName]
-		return t != nil && t.ByName[field] != nil && t.ByName[field].Resolves()
-	})
-}
-
-func allDomains() []subgraphs.Domain { return slices.Sorted(maps.Keys(domainFiles)) }
+// introspection declares the root fields for introspection, which the built-in subgraph answers for the whole graph.
+var introspection = &ast.Source{Input: "extend type Query { __schema: __Schema! __type(name: String!): __Type }"}
 
 // builtIn is the schema of the built-in domains.
 type builtIn struct {
+	schema *ast.Schema
+	// sources are the schema's files, in the order of their names.
 	sources []*ast.Source
-	// domains has that of each type, and as Type.field that of each field which is not simply its type's.
+	// domains has the domain of each type. It has the domain of a field, as Type.field, if that differs from its type's.
 	domains map[string]string
 }
 
 func newBuiltIn(schema *ast.Schema) *builtIn {
-	b, sources := &builtIn{domains: map[string]string{}}, map[string]*ast.Source{}
-	domainAt := func(at *ast.Position) string {
-		if at == nil || at.Src.BuiltIn {
+	b := &builtIn{schema: schema, sources: sourcesOf(schema), domains: map[string]string{}}
+
+	fileDomains := map[*ast.Source]string{}
+	for _, mark := range schema.SchemaDirectives.ForNames(domainDirective) {
+		fileDomains[mark.Position.Src] = subgraph.Argument(mark, "name")
+	}
+	domainAt := func(position *ast.Position) string {
+		if position == nil {
 			return ""
 		}
-		sources[at.Src.Name] = at.Src
-		for domain, files := range domainFiles {
-			if slices.Contains(files, strings.TrimSuffix(path.Base(at.Src.Name), ".graphqls")) {
-				return string(domain)
-			}
-		}
-		return ""
+		return fileDomains[position.Src]
 	}
+
 	for name, t := range schema.Types {
-		if domain := domainAt(t.Position); !compose.IsRoot(name) {
-			b.domains[name] = domain
+		if !compose.IsRoot(name) {
+			b.domains[name] = domainAt(t.Position)
 		}
-		for _, f := range t.Fields {
-			domain := domainAt(f.Position)
-			for other, pattern := range stepDomains {
-				if strings.HasPrefix(name, "Transaction") && pattern.MatchString(f.Name) {
-					domain = string(other)
-				}
+		for _, field := range t.Fields {
+			domain := domainAt(field.Position)
+			if mark := field.Directives.ForName(domainDirective); mark != nil {
+				domain = subgraph.Argument(mark, "name")
 			}
 			if domain != b.domains[name] {
-				b.domains[name+"."+f.Name] = domain
+				b.domains[name+"."+field.Name] = domain
 			}
 		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(sources)) {
-		b.sources = append(b.sources, sources[name])
 	}
 	return b
 }
 
-// read returns the subgraph with some domains, to be composed with others. It also answers introspection.
-func (b *builtIn) read(domains []subgraphs.Domain, others []*subgraph.Subgraph, problems *subgraph.Problems) *subgraph.Subgraph {
-	// These have been parsed before, or are constant.
-	doc, _ := parser.ParseSchemas(append(slices.Clip(b.sources), validator.Prelude, &ast.Source{Input: "extend type Query { __schema: __Schema! __type(name: String!): __Type }"})...)
+// sourcesOf returns the files that a schema was read from, without those that gqlgen has added.
+func sourcesOf(schema *ast.Schema) []*ast.Source {
+	byName := map[string]*ast.Source{}
+	note := func(position *ast.Position) {
+		if position != nil && !position.Src.BuiltIn {
+			byName[position.Src.Name] = position.Src
+		}
+	}
+	for _, t := range schema.Types {
+		note(t.Position)
+		for _, field := range t.Fields {
+			note(field.Position)
+		}
+	}
+
+	var sources []*ast.Source
+	for _, name := range slices.Sorted(maps.Keys(byName)) {
+		sources = append(sources, byName[name])
+	}
+	return sources
+}
+
+// allDomains returns the domains that an admin can expose or hide, in the order of their names.
+func (b *builtIn) allDomains() []subgraphs.Domain {
+	var all []subgraphs.Domain
+	for _, value := range b.schema.Types["BuiltInDomain"].EnumValues {
+		all = append(all, subgraphs.Domain(value.Name))
+	}
+	slices.Sort(all)
+	return all
+}
+
+// read returns the built-in subgraph with only some of its domains, ready to be composed with other subgraphs.
+func (b *builtIn) read(
+	domains []subgraphs.Domain, others []*subgraph.Subgraph, problems *subgraph.Problems,
+) *subgraph.Subgraph {
+	sources := append(slices.Clip(b.sources), validator.Prelude, introspection)
+	doc, _ := parser.ParseSchemas(sources...) // they have been parsed before, or are constant
 	for _, t := range slices.Concat(doc.Definitions, doc.Extensions) {
-		t.Fields = slices.DeleteFunc(t.Fields, func(f *ast.FieldDefinition) bool { return isKeptBy(others, t.Name, f.Name) })
+		t.Fields = slices.DeleteFunc(t.Fields, func(field *ast.FieldDefinition) bool {
+			return yieldsItsName(t.Name, field, others)
+		})
 	}
 	b.prune(doc, domains)
+
 	s := subgraph.Read(builtInName, doc, problems)
 	s.Domains = b.domains
 	return s
 }
 
-// prune leaves in the document of some Graft the fields of some domains, and the types that those lead to.
+// yieldsItsName reports whether a built-in field gives way to a subgraph's field of the same name. A field that
+// came after the first release does, since the subgraph may have had the name first and an upgrade must not change
+// what a cluster serves. The built-in field is then served only at /subgraph.
+func yieldsItsName(typeName string, field *ast.FieldDefinition, others []*subgraph.Subgraph) bool {
+	if field.Directives.ForName(addedDirective) == nil {
+		return false
+	}
+	return slices.ContainsFunc(others, func(other *subgraph.Subgraph) bool {
+		t := other.Types[typeName]
+		return t != nil && t.ByName[field.Name] != nil && t.ByName[field.Name].Resolves()
+	})
+}
+
+// prune keeps only the fields of some domains in a Graft's schema, and the types that those fields lead to.
+// The schema may be this node's, or that of another Graft which serves as a subgraph.
 func (b *builtIn) prune(doc *ast.SchemaDocument, domains []subgraphs.Domain) {
-	parts, steps := map[string][]*ast.Definition{}, 0
+	parts := map[string][]*ast.Definition{} // the definition and the extensions of each type
 	for _, t := range slices.Concat(doc.Definitions, doc.Extensions) {
-		t.Fields = slices.DeleteFunc(t.Fields, func(f *ast.FieldDefinition) bool {
-			domain := b.domains[t.Name+"."+f.Name]
-			return domain != "" && !slices.Contains(domains, subgraphs.Domain(domain)) || f.Name == "_entities"
+		t.Fields = slices.DeleteFunc(t.Fields, func(field *ast.FieldDefinition) bool {
+			domain := subgraphs.Domain(b.domains[t.Name+"."+field.Name])
+			hidden := domain != "" && !slices.Contains(domains, domain)
+			return hidden || field.Name == "_entities"
 		})
-		if parts[t.Name] = append(parts[t.Name], t); t.Name == "TransactionStep" {
-			steps += len(t.Fields)
+		parts[t.Name] = append(parts[t.Name], t)
+	}
+	dropTransactWithoutSteps(parts)
+
+	reachable := map[string]bool{}
+	for _, root := range []string{"Query", "Mutation", "Subscription"} {
+		markReachable(root, parts, reachable)
+	}
+	unreachable := func(t *ast.Definition) bool { return !reachable[t.Name] }
+	doc.Definitions = slices.DeleteFunc(doc.Definitions, unreachable)
+	doc.Extensions = slices.DeleteFunc(doc.Extensions, unreachable)
+}
+
+// dropTransactWithoutSteps removes the mutation transact if every kind of step is hidden, since an input
+// type with no field is not valid.
+func dropTransactWithoutSteps(parts map[string][]*ast.Definition) {
+	for _, step := range parts["TransactionStep"] {
+		if len(step.Fields) > 0 {
+			return
 		}
 	}
 	for _, t := range parts["Mutation"] {
-		t.Fields = slices.DeleteFunc(t.Fields, func(f *ast.FieldDefinition) bool { return f.Name == "transact" && steps == 0 })
+		t.Fields = slices.DeleteFunc(t.Fields, func(field *ast.FieldDefinition) bool { return field.Name == "transact" })
 	}
-	reached := map[string]bool{}
-	var reach func(string)
-	reach = func(name string) {
-		if reached[name] {
-			return
-		}
-		reached[name] = true
-		for _, t := range parts[name] {
-			for _, f := range t.Fields {
-				reach(f.Type.Name())
-				for _, argument := range f.Arguments {
-					reach(argument.Type.Name())
-				}
+}
+
+// markReachable marks a type, and every type that its fields and their arguments lead to.
+func markReachable(name string, parts map[string][]*ast.Definition, reachable map[string]bool) {
+	if reachable[name] {
+		return
+	}
+	reachable[name] = true
+	for _, t := range parts[name] {
+		for _, field := range t.Fields {
+			markReachable(field.Type.Name(), parts, reachable)
+			for _, argument := range field.Arguments {
+				markReachable(argument.Type.Name(), parts, reachable)
 			}
 		}
 	}
-	for _, root := range []string{"Query", "Mutation", "Subscription"} {
-		reach(root)
-	}
-	unreached := func(t *ast.Definition) bool { return !reached[t.Name] }
-	doc.Definitions, doc.Extensions = slices.DeleteFunc(doc.Definitions, unreached), slices.DeleteFunc(doc.Extensions, unreached)
 }

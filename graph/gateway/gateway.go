@@ -6,7 +6,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -20,7 +19,6 @@ import (
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/subgraphs"
-	"github.com/graft/graft/graph/gateway/internal/remote"
 	"github.com/graft/graft/graph/internal/document"
 	"github.com/graft/graft/graph/server"
 )
@@ -61,24 +59,24 @@ func New(config Config) *Gateway {
 // Schema implements server.Schemas. An operation keeps the schema that it began with.
 func (g *Gateway) Schema(ctx context.Context, fresh bool) server.Schema {
 	if fresh {
-		_ = g.config.Node.Own("graft").Check(ctx, access.Nothing) // the node's own callers are never refused
+		_ = g.config.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing) // the node's own callers are never refused
 	}
 	return g.supergraph()
 }
 
 func (g *Gateway) supergraph() *supergraph {
-	position, _ := g.config.Node.Engine().Position()
+	position, _ := g.config.Node.Local().Position()
 	if g.checked.Load() == position.Index && g.current.Load() != nil {
 		return g.current.Load()
 	}
 	g.composing.Lock()
 	defer g.composing.Unlock()
 	old := g.current.Load()
-	registry := firstRegistry()
+	registry := g.firstRegistry()
 	same := old != nil
-	err := g.config.Node.Engine().View(func(r kv.Reader) error { // with a closed or damaged engine it stays as it is
+	err := g.config.Node.Local().View(func(r kv.Reader) error { // with a closed or damaged engine it stays as it is
 		if same = same && old.Version == subgraphs.Version(r); !same {
-			registry = currentRegistry(r)
+			registry = g.currentRegistry(r)
 		}
 		return nil
 	})
@@ -91,14 +89,17 @@ func (g *Gateway) supergraph() *supergraph {
 	return g.current.Load()
 }
 
-func firstRegistry() *subgraphs.Registry { return &subgraphs.Registry{Domains: allDomains()} }
-
-func currentRegistry(r kv.Getter) *subgraphs.Registry {
-	return cmp.Or(subgraphs.Find(r, subgraphs.Version(r)), firstRegistry())
+// firstRegistry returns the registry of a cluster that has never changed it: all domains, and no subgraph.
+func (g *Gateway) firstRegistry() *subgraphs.Registry {
+	return &subgraphs.Registry{Domains: g.own.allDomains()}
 }
 
-// Health is how a subgraph has fared on this node.
-type Health remote.Health
+func (g *Gateway) currentRegistry(r kv.Getter) *subgraphs.Registry {
+	if stored := subgraphs.Find(r, subgraphs.Version(r)); stored != nil {
+		return stored
+	}
+	return g.firstRegistry()
+}
 
 // Health returns nil for a subgraph that is not served.
 func (g *Gateway) Health(name string) *Health {

@@ -104,7 +104,7 @@ func passes(caller access.Caller, guard compose.Guard) bool {
 // Explain returns the plan of an operation for an admin, which is null if it needs none.
 func (g *Gateway) Explain(ctx context.Context, session *cluster.Session, query, operationName string, variables json.RawMessage) (json.RawMessage, error) {
 	request := wire.Request{Query: query, OperationName: operationName}
-	_, err := session.Sync(ctx, access.Admin)
+	_, err := session.Authorize(ctx, access.Admin)
 	if err == nil && variables != nil {
 		err = rawjson.Decode("variables", variables, &request.Variables)
 	}

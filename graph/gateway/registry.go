@@ -18,13 +18,6 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// Result is the outcome of a change, as the GraphQL schema describes it.
-type Result struct {
-	OK                      bool
-	Errors, BreakingChanges []string
-	Version                 int64
-}
-
 // Admin changes the registry for one caller.
 type Admin struct {
 	Gateway *Gateway
@@ -36,9 +29,9 @@ type Admin struct {
 func (a Admin) Version(ctx context.Context, version *int64) (registry *subgraphs.Registry, _ error) {
 	err := a.Session.Read(ctx, access.Admin, func(r kv.Reader) error {
 		if version == nil {
-			registry = currentRegistry(r)
+			registry = a.Gateway.currentRegistry(r)
 		} else if registry = subgraphs.Find(r, *version); *version == 0 {
-			registry = firstRegistry()
+			registry = a.Gateway.firstRegistry()
 		} else if registry == nil {
 			return fault.New(fault.NotFound, "there is no version %d of the subgraphs, or it is no longer kept", *version)
 		}
@@ -51,7 +44,7 @@ func (a Admin) Version(ctx context.Context, version *int64) (registry *subgraphs
 // between, it starts again.
 func (a Admin) Change(ctx context.Context, edit func(*subgraphs.Registry) error) (*Result, error) {
 	for try := 1; ; try++ {
-		if err := a.Session.CatchUp(ctx, access.Admin); err != nil {
+		if err := a.Session.AuthorizeLatest(ctx, access.Admin); err != nil {
 			return nil, err
 		}
 		before := a.Gateway.supergraph()

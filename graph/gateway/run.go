@@ -56,7 +56,7 @@ func (s *supergraph) Start(ctx context.Context, operation document.Operation, he
 	}
 	r := &run{supergraph: s, ctx: ctx, session: session, header: header}
 	r.Runner = runner.Runner{Variables: operation.Variables, Fetch: r.fetch, Denial: fault.From(access.ErrNoToken), Memory: memory.Of(ctx)}
-	err := session.Check(ctx, access.Nothing) // no state machine checks the caller of an external mutation
+	err := session.AuthorizeAllowingStale(ctx, access.Nothing) // no state machine checks the caller of an external mutation
 	if err == nil {
 		r.Plan, err = s.plan(operation, session.Caller())
 	}
@@ -162,7 +162,7 @@ func (r *run) subscribe(request *plan.Request) func() wire.Response {
 	next := to.Subscribe(ctx, call)
 	return func() wire.Response {
 		event := next()
-		err := cmp.Or(context.Cause(ctx), r.session.ReadFollowing(ctx, access.Nothing, func(kv.Reader) error { return nil }), r.stillServes(to))
+		err := cmp.Or(context.Cause(ctx), r.session.ReadReauthorized(ctx, access.Nothing, func(kv.Reader) error { return nil }), r.stillServes(to))
 		if err != nil {
 			return r.failure(r.ctx, err)
 		}

@@ -26,23 +26,6 @@ const (
 	maxSDLBytes, maxLine     = 4 << 20, 8 << 10
 )
 
-// Settings are a subgraph's as an admin gives them. What is nil has its default.
-type Settings struct {
-	Name, URL                             string
-	SDL, SubscriptionURL                  *string
-	Public                                bool
-	Timeout, Fallback                     *time.Duration
-	MaxConcurrency, Retries, BreakerCalls *int32
-	MaxReplyBytes                         *int64
-	ForwardHeaders                        []string
-	Headers                               []*Header
-	SubscriptionProtocol                  *subgraphs.Protocol
-	Domains                               []subgraphs.Domain
-}
-
-// Header is one that a subgraph is always sent.
-type Header struct{ Name, Value string }
-
 var validName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]{0,62}$`)
 
 func checkURL(text string) error {
@@ -53,7 +36,7 @@ func checkURL(text string) error {
 	return nil
 }
 
-func (in *Settings) check() error {
+func checkSettings(in *Settings) error {
 	switch {
 	case !validName.MatchString(in.Name) || in.Name == builtInName:
 		return fault.New(fault.BadInput, "a name must be 1 to 63 letters, digits, dots, dashes and underscores, and not %s", builtInName)
@@ -82,7 +65,7 @@ func (g *Gateway) record(ctx context.Context, in *Settings) (s *subgraphs.Subgra
 	engine.Set(&s.Retries, in.Retries)
 	engine.Set(&s.BreakerCalls, in.BreakerCalls)
 	engine.Set(&s.MaxReplyBytes, in.MaxReplyBytes)
-	err = in.check()
+	err = checkSettings(in)
 	for _, given := range in.ForwardHeaders {
 		name, invalid := checkHeader(given, true)
 		s.ForwardHeaders, err = append(s.ForwardHeaders, name), cmp.Or(err, invalid)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
@@ -33,6 +34,10 @@ func keyShapes(t *testing.T) map[keyShape]string {
 	constant := regexp.MustCompile(`(?m)^\s*(?:const )?(\w+Key)\s+= "(\w{1,2})"`)
 	top, _ := filepath.Glob("../../../engine/*.go") // the patterns are valid
 	below, _ := filepath.Glob("../../../engine/*/*.go")
+	keyPrefixes := map[string]string{}
+	for _, domain := range domains.All() {
+		keyPrefixes[domain.Name] = domain.KeyPrefix
+	}
 	shapes := map[keyShape]string{}
 	for _, path := range slices.Concat(top, below) {
 		if strings.HasSuffix(path, "_test.go") {
@@ -48,6 +53,9 @@ func keyShapes(t *testing.T) map[keyShape]string {
 				shape := keyShape(parent + letters)
 				if other, taken := shapes[shape]; taken {
 					t.Errorf("%s and %s are both %q", name, other, shape)
+				}
+				if prefix, isDomain := keyPrefixes[pkg]; isDomain && !strings.HasPrefix(string(shape), prefix) {
+					t.Errorf("%s is %q, which does not start with its domain's KeyPrefix", name, shape)
 				}
 				shapes[shape] = name
 			}

@@ -29,6 +29,7 @@ import (
 	"github.com/graft/graft/graph/client"
 	"github.com/graft/graft/internal/app/node"
 	"github.com/graft/graft/internal/base/seal"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testcluster"
 	"github.com/graft/graft/internal/testing/testkit"
 )
@@ -164,7 +165,7 @@ func amend(t *testing.T, backup []byte, requests ...engine.Request) []byte {
 }
 
 func amendAt(t *testing.T, backup []byte, at time.Time, requests ...engine.Request) []byte {
-	e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), append(system.Handlers(), node.Handlers()...), func(err error) { t.Error(err) })
+	e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), append(system.Handlers(), domains.Handlers()...), func(err error) { t.Error(err) })
 	testkit.Check(t, err)
 	defer e.Close()
 	testkit.Check(t, e.Restore(bytes.NewReader(backup)))

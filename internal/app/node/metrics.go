@@ -36,7 +36,7 @@ func (n *Node) newMetrics() *metrics {
 		m.registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "graft_index_lag_commits", Help: "Commits that a search index has yet to take in.", ConstLabels: prometheus.Labels{"index": name},
 		}, func() float64 {
-			position, _ := n.Engine().Position()
+			position, _ := n.Local().Position()
 			return max(0, float64(position.Cursor.Commit)-float64(index.Cursor().Commit))
 		}))
 	}

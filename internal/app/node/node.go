@@ -11,24 +11,16 @@ import (
 	"net/http"
 	"net/netip"
 	"path/filepath"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/accounts"
-	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/engine/dashboards"
 	"github.com/graft/graft/engine/events"
+	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
-	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/engine/search"
-	"github.com/graft/graft/engine/services"
-	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway"
 	"github.com/graft/graft/graph/server"
 	"github.com/graft/graft/internal/base/memory"
@@ -36,6 +28,7 @@ import (
 	"github.com/graft/graft/internal/protocol/memcached"
 	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/graft/graft/internal/service/cachesvc"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/graft/graft/internal/service/feedsvc"
 	"github.com/graft/graft/internal/service/feedsvc/sinks"
@@ -46,9 +39,7 @@ import (
 const drainTimeout = 25 * time.Second
 
 // Handlers returns the commands of every domain.
-func Handlers() []engine.Handler {
-	return slices.Concat(hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers(), dashboards.Handlers())
-}
+func Handlers() []engine.Handler { return domains.Handlers() }
 
 // Config is what a server needs.
 type Config struct {
@@ -111,7 +102,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	}}
 	n.serving.Go(func() { n.serve(config.HTTP, config.TLS != nil) })
 
-	config.Handlers, config.Identify = Handlers(), accountsvc.Identify
+	config.Handlers, config.Identify = domains.Handlers(), accountsvc.Identify
 	var err error
 	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
 		if config.Memcached.Listener != nil {
@@ -126,8 +117,8 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), accountsvc.SearchSource(), n.log)
 	n.identity = accountsvc.Start(accountsvc.Config{Node: n.Node, Logger: n.log, Print: config.Print})
 	n.broker = queuesvc.Start(n.Node)
-	n.analytics = eventsvc.Start(n.Node, filepath.Join(config.Dir, "search", "events"), config.Queries, n.log)
-	n.changes = feedsvc.New(n.Node, n.analytics)
+	n.analytics = eventsvc.Start(n.Node, n.Engine(), filepath.Join(config.Dir, "search", "events"), config.Queries, n.log)
+	n.changes = feedsvc.New(n.Node, map[feed.Kind]feedsvc.Loader{events.Kind: n.analytics.UnpackChanges})
 	n.sinks = sinks.Start(n.Node, n.changes, n.log)
 	n.cache = cachesvc.Start(n.Node, n.log)
 	if config.Memcached.Listener != nil {

@@ -92,7 +92,7 @@ func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return session, session.Check(r.Context(), access.Admin)
+	return session, session.AuthorizeAllowingStale(r.Context(), access.Admin)
 }
 
 func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 // Identity is who an account is to a provider of social sign-in.
@@ -62,7 +62,7 @@ func setScopes(_ *builder, a *Account, value gjson.Result) error {
 	for _, item := range items(value, ",;|\n ") {
 		a.Scopes = append(a.Scopes, strings.TrimSpace(item.String()))
 	}
-	_, err := access.Parse(a.Scopes)
+	_, err := domains.ParseScopes(a.Scopes)
 	return err
 }
 

@@ -13,8 +13,8 @@ import (
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
-	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 type document struct {
@@ -24,7 +24,7 @@ type document struct {
 }
 
 func documentBody(event column.Event) object {
-	return object{"id": event.ID, "timestamp": event.UnixMilli, "data": json.RawMessage(event.Data), "date": eventsvc.DateOf(event.UnixMilli)}
+	return object{"id": event.ID, "timestamp": event.UnixMilli, "data": json.RawMessage(event.Data), "date": eventpath.DateOf(event.UnixMilli)}
 }
 
 // store returns the id of the first document. Foxtrot's answer has no body, so the counts go into headers.

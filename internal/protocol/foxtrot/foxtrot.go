@@ -93,7 +93,7 @@ func (config Config) handler(serve func(*call) error, asFoxtrot bool) http.Handl
 // so it asks the leader before it does.
 func (c *call) admit() error {
 	if need := access.Partly(events.ReadScope("")); !c.Session.Caller().May(need) {
-		return c.Session.Check(c.Context(), need)
+		return c.Session.AuthorizeAllowingStale(c.Context(), need)
 	}
 	return nil
 }
@@ -160,7 +160,7 @@ func (c *call) table() string { return c.Table(c.Context(), c.PathValue("table")
 
 // members gives each node's address for clients, to whoever may use some table.
 func (c *call) members() error {
-	if err := c.Session.Check(c.Context(), access.Partly(events.ReadScope(""))); err != nil {
+	if err := c.Session.AuthorizeAllowingStale(c.Context(), access.Partly(events.ReadScope(""))); err != nil {
 		return err
 	}
 	status, err := c.node.Own("graft").Status(c.Context())

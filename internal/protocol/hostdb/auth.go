@@ -44,7 +44,7 @@ func (c *call) verify(token string) error {
 	if err := c.begin(token); err != nil {
 		return err
 	}
-	return c.session.Check(c.Context(), access.Token)
+	return c.session.AuthorizeAllowingStale(c.Context(), access.Token)
 }
 
 func (c *call) whoIs(token string) error {

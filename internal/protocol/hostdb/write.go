@@ -29,7 +29,7 @@ func send[R any](c *call, command engine.Command[R]) write {
 
 // change starts again if the key has changed between its reading and its writing.
 func (c *call) change(at id) error {
-	err := c.session.Check(c.Context(), at.WriteScope())
+	err := c.session.AuthorizeAllowingStale(c.Context(), at.WriteScope())
 	switch whole := len(at.record) == 0; {
 	case err != nil:
 		return err

@@ -11,7 +11,6 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
@@ -19,6 +18,7 @@ import (
 	"github.com/graft/graft/internal/base/seal"
 	"github.com/graft/graft/internal/service/accountsvc/contact"
 	"github.com/graft/graft/internal/service/accountsvc/password"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 // Normalise returns an address in the form in which accounts hold it.
@@ -84,7 +84,7 @@ func (d Details) draft() (draft accounts.Draft, err error) {
 		}
 		draft.Contacts = append(draft.Contacts, accounts.Contact{Slot: given.slot, Address: address, Verified: given.verified})
 	}
-	draft.Scopes, err = access.Parse(d.Scopes)
+	draft.Scopes, err = domains.ParseScopes(d.Scopes)
 	return draft, cmp.Or(err, draft.Validate())
 }
 
@@ -147,7 +147,7 @@ type Import struct {
 // Run imports the accounts.
 func (in Import) Run(ctx context.Context, session *cluster.Session) (accounts.ImportResult, error) {
 	command := accounts.Import{Tenant: in.Tenant, SkipExisting: in.SkipExisting}
-	if _, err := session.Sync(ctx, command.Needs()); err != nil {
+	if _, err := session.Authorize(ctx, command.Needs()); err != nil {
 		return accounts.ImportResult{}, err
 	}
 	if len(in.Accounts) > accounts.MaxImport {

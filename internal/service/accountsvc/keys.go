@@ -11,6 +11,7 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/base/seal"
 	"github.com/graft/graft/internal/service/accountsvc/token"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 // NewKey is an API key that a caller asks for.
@@ -26,7 +27,7 @@ type IssuedKey struct{ ID, Token string }
 
 // Issue creates the key.
 func (in NewKey) Issue(ctx context.Context, session *cluster.Session) (*IssuedKey, error) {
-	scopes, scopesErr := access.Parse(in.Scopes)
+	scopes, scopesErr := domains.ParseScopes(in.Scopes)
 	networks, networksErr := access.ParseNetworks(in.Addresses)
 	if err := cmp.Or(scopesErr, networksErr); err != nil {
 		return nil, err

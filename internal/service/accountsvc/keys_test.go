@@ -12,6 +12,7 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/app/node"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testcluster"
 	"github.com/graft/graft/internal/testing/testkit"
 )
@@ -160,7 +161,7 @@ func TestTheRootTokenIsRotatedForGood(t *testing.T) {
 	first.As(t).Do(whoAmI)
 	first.Stop()
 	second.Stop()
-	testkit.Check(t, cluster.Recover(first.Config.Dir, node.Handlers())) // its file has a retired token
+	testkit.Check(t, cluster.Recover(first.Config.Dir, domains.Handlers())) // its file has a retired token
 	first.Start()
 	first.AwaitReady()
 	root.Fails(whoAmI, fault.Unauthenticated, "not valid")

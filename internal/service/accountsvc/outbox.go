@@ -35,7 +35,7 @@ func open[T any](s *Service, sealed []byte) (v T, err error) {
 // SetChannel sets a tenant's channel, or removes it if the route is empty.
 func (s *Service) SetChannel(ctx context.Context, session *cluster.Session, tenant string, medium accounts.Medium, route courier.Route) (*accounts.Tenant, error) {
 	channel := accounts.Channel{Medium: medium}
-	_, err := session.Sync(ctx, access.Admin)
+	_, err := session.Authorize(ctx, access.Admin)
 	if err == nil && route != (courier.Route{}) {
 		if channel.Host, err = route.Check(); err == nil {
 			channel.Sealed, err = s.Node.Seal(ctx, codec.Encode(route))
@@ -78,33 +78,16 @@ func (s *Service) printUnless(post accounts.Post, letter courier.Letter) {
 // runOutbox has the leader deliver each message at least once.
 func (s *Service) runOutbox(ctx context.Context) {
 	var underWay sync.Map // by Message.Key
-	for ctx.Err() == nil {
-		lasting, leads := s.Node.Lead()
-		var moved <-chan struct{}
-		var due <-chan time.Time
-		if leads {
-			_, moved = s.Node.Engine().Position()
-			if wait := s.dispatch(ctx, &underWay); wait > 0 {
-				due = time.After(wait)
-			}
-		}
-		select {
-		case <-moved:
-		case <-due:
-		case <-lasting.Done():
-		case <-ctx.Done():
-		}
-		select {
-		case <-time.After(outboxPause):
-		case <-ctx.Done():
-		}
-	}
+	s.Node.WhileLeading(ctx, func(leading context.Context) {
+		// A delivery that has begun goes on after the lead is lost, so it gets ctx.
+		s.Node.Local().OnChange(leading, outboxPause, func() time.Duration { return s.dispatch(ctx, &underWay) })
+	})
 }
 
 // dispatch starts the deliveries that are due, and returns when to look again, or 0 if the outbox is empty.
 func (s *Service) dispatch(ctx context.Context, underWay *sync.Map) (wait time.Duration) {
 	now := engine.At(s.Node.Now())
-	_ = s.Node.Engine().View(func(r kv.Reader) error { // a closed engine has no messages
+	_ = s.Node.Local().View(func(r kv.Reader) error { // a closed engine has no messages
 		for _, message := range accounts.Outbox(r, perChannel) {
 			if wait = time.Second; message.DueAt > now {
 				continue
@@ -148,7 +131,7 @@ func (s *Service) settle(ctx context.Context, message *accounts.Message, outcome
 	for ctx.Err() == nil {
 		own := s.Node.Own("graft")
 		if _, err := cluster.Write(ctx, own, accounts.Settle{Key: []byte(message.Key()), Outcome: outcome}); err == nil {
-			if _, err := own.Sync(ctx, access.Nothing); err == nil {
+			if _, err := own.Authorize(ctx, access.Nothing); err == nil {
 				return
 			}
 		}

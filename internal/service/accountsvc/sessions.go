@@ -136,7 +136,7 @@ func (s *Service) SignUp(ctx context.Context, session *cluster.Session, in SignU
 
 // OpenSession opens a session for an account, on staff's word.
 func (s *Service) OpenSession(ctx context.Context, session *cluster.Session, id string, device *string) (*Tokens, error) {
-	if _, err := session.Sync(ctx, access.Partly(accounts.WriteScope(""))); err != nil {
+	if _, err := session.Authorize(ctx, access.Partly(accounts.WriteScope(""))); err != nil {
 		return nil, err
 	}
 	return s.issue(ctx, session, accounts.OpenSession{Target: accounts.Target{ID: id}, Session: newSession(session, device)}, "")

@@ -17,7 +17,7 @@ import (
 func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
 	for range 2 {
 		var key *accounts.SigningKey
-		if err := s.Node.Engine().View(func(r kv.Reader) error { key = accounts.Signer(r); return nil }); err != nil {
+		if err := s.Node.Local().View(func(r kv.Reader) error { key = accounts.Signer(r); return nil }); err != nil {
 			return nil, err
 		}
 		replaces := ""
@@ -35,7 +35,7 @@ func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
 		own := s.Node.Own("graft")
 		_, err := s.addSigningKey(ctx, own, accounts.AddSigningKey{Replaces: &replaces})
 		if err == nil {
-			_, err = own.Sync(ctx, access.Nothing)
+			_, err = own.Authorize(ctx, access.Nothing)
 		}
 		if err != nil { // whatever became of the key, the caller's own write has not been sent
 			return nil, fault.New(fault.Unavailable, "no signing key could be made: %v", err)
@@ -59,7 +59,7 @@ func (s *Service) addSigningKey(ctx context.Context, session *cluster.Session, c
 
 // RotateSigningKey has a new key sign, and returns its id.
 func (s *Service) RotateSigningKey(ctx context.Context, session *cluster.Session, revokeOld bool) (string, error) {
-	if _, err := session.Sync(ctx, access.Admin); err != nil {
+	if _, err := session.Authorize(ctx, access.Admin); err != nil {
 		return "", err
 	}
 	return s.addSigningKey(ctx, session, accounts.AddSigningKey{RevokeOld: revokeOld})
@@ -68,14 +68,14 @@ func (s *Service) RotateSigningKey(ctx context.Context, session *cluster.Session
 // KeySet returns the JSON Web Key Set of the keys that access tokens may be signed with. Without a
 // majority it is this node's own copy.
 func (s *Service) KeySet(ctx context.Context) (map[string]any, error) {
-	if err := s.Node.Own("graft").Check(ctx, access.Nothing); err != nil {
+	if err := s.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing); err != nil {
 		return nil, err
 	}
 	if _, err := s.currentSigner(ctx); err != nil {
 		return nil, err
 	}
 	var keys []map[string]string
-	err := s.Node.Engine().View(func(r kv.Reader) error {
+	err := s.Node.Local().View(func(r kv.Reader) error {
 		for _, key := range accounts.SigningKeys(r, engine.At(s.Node.Now())) {
 			keys = append(keys, token.JWK(key.ID, key.Public))
 		}

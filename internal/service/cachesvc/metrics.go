@@ -15,7 +15,7 @@ func (s *Service) Collector() prometheus.Collector {
 	bytes := prometheus.NewDesc("graft_cache_bytes", "What a bucket holds.", []string{"bucket"}, nil)
 	return prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
 		var buckets []*cache.Bucket
-		_ = s.node.Engine().View(func(r kv.Reader) error { // a closed engine has none
+		_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
 			buckets = cache.Buckets(r, access.Root())
 			return nil
 		})

@@ -19,7 +19,7 @@ import (
 
 // SetOrigin gives a bucket an origin, or removes it if that is nil.
 func (s *Service) SetOrigin(ctx context.Context, session *cluster.Session, bucket string, given *origin.Origin) (*cache.Bucket, error) {
-	_, err := session.Sync(ctx, access.Admin)
+	_, err := session.Authorize(ctx, access.Admin)
 	if err == nil {
 		_, _, err = Peek(ctx, session, Read{Bucket: bucket})
 	}
@@ -57,7 +57,7 @@ type sight struct {
 }
 
 func (s *Service) look(name cache.Name) (seen sight, err error) {
-	err = s.node.Engine().View(func(r kv.Reader) (err error) {
+	err = s.node.Local().View(func(r kv.Reader) (err error) {
 		now := engine.At(s.node.Now())
 		seen = sight{entry: cache.Find(r, name, now), claim: cache.LiveClaim(r, name, now)}
 		if seen.bucket, err = cache.NeedBucket(r, name.Bucket); err == nil {
@@ -115,7 +115,7 @@ func (s *Service) ask(o origin.Origin, b *cache.Bucket, name cache.Name) (writte
 		written = cache.EntryOf(name, header, value, engine.At(s.node.Now()))
 	}
 	if err == nil {
-		_, err = own.Sync(s.ctx, access.Nothing)
+		_, err = own.Authorize(s.ctx, access.Nothing)
 	}
 	return written, claim != nil, err
 }
@@ -138,7 +138,7 @@ func (s *Service) loadOnce(b *cache.Bucket, name cache.Name) (*cache.Entry, erro
 	failing := fault.New(fault.Unavailable, "the entry is missing, and the origin of the bucket %s is failing: try again later", name.Bucket)
 	// There is time to take over from one node that has died with the claim.
 	for deadline := time.Now().Add(2 * b.RefreshTimeout); s.ctx.Err() == nil; {
-		_, moved := s.node.Engine().Position()
+		_, moved := s.node.Local().Position()
 		seen, err := s.look(name)
 		switch {
 		case err != nil || seen.entry != nil:

@@ -110,7 +110,7 @@ func (u *usage) unreported() bool {
 // runReports sleeps while there is nothing to report, or nothing changes.
 func (s *Service) runReports() {
 	for s.ctx.Err() == nil {
-		_, moved := s.node.Engine().Position()
+		_, moved := s.node.Local().Position()
 		var again <-chan time.Time
 		waiting := false
 		s.usages.Range(func(bucket, u any) bool {
@@ -137,7 +137,7 @@ func (s *Service) runReports() {
 
 func (s *Service) report(bucket string, u *usage) {
 	var b *cache.Bucket
-	_ = s.node.Engine().View(func(r kv.Reader) (err error) { // the bucket may have been deleted
+	_ = s.node.Local().View(func(r kv.Reader) (err error) { // the bucket may have been deleted
 		b, err = cache.NeedBucket(r, bucket)
 		return err
 	})

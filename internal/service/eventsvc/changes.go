@@ -2,7 +2,8 @@ package eventsvc
 
 import (
 	"context"
-	"strings"
+	"encoding/json"
+	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/events"
@@ -53,15 +54,33 @@ func (s *Service) OfChanges(ctx context.Context, session *cluster.Session, chang
 	return lists, nil
 }
 
-// RecordOf returns one event for a filter that has been through BindTime. A search takes all its text.
-func RecordOf(event column.Event) filter.Record {
-	return func(path string) []rawjson.Value {
-		switch {
-		case path == TextPath:
-			return []rawjson.Value{rawjson.Parse(event.Data)}
-		case path == column.TimePath || path == column.IDPath || strings.HasPrefix(path, DatePrefix):
-			return []rawjson.Value{ValueAt(event, path)}
-		}
-		return rawjson.AppendFound(nil, event.Data, path)
+// UnpackChanges returns for each stored change one change for each of its events that is still there.
+// It is the feed's loader for events.
+func (s *Service) UnpackChanges(
+	ctx context.Context, session *cluster.Session, stored []*feed.Change,
+) ([][]*feed.Change, error) {
+	runs, err := s.OfChanges(ctx, session, stored, nil)
+	if err != nil {
+		return nil, err
 	}
+	unpacked := make([][]*feed.Change, len(stored))
+	for i, run := range runs {
+		for _, event := range run {
+			unpacked[i] = append(unpacked[i], changeOfEvent(stored[i], event))
+		}
+	}
+	return unpacked, nil
+}
+
+func changeOfEvent(stored *feed.Change, event Numbered) *feed.Change {
+	change := *stored
+	change.Key = stored.Key + "/" + event.ID
+	change.Packed = nil
+	change.Part = event.Number
+	change.After = rawjson.MustEncode(map[string]any{
+		"id":        event.ID,
+		"timestamp": time.UnixMilli(event.UnixMilli).UTC(),
+		"data":      json.RawMessage(event.Data),
+	})
+	return &change
 }

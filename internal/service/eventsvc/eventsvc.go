@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/graft/graft/cluster"
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/search"
 )
 
@@ -39,14 +40,14 @@ type Service struct {
 }
 
 // Start returns the Service of a node, with its index in a directory. Zero limits are the defaults.
-func Start(node *cluster.Node, dir string, limits Limits, log *slog.Logger) *Service {
+func Start(node *cluster.Node, state *engine.Engine, dir string, limits Limits, log *slog.Logger) *Service {
 	if limits == (Limits{}) {
 		limits = Limits{Time: 30 * time.Second, Bytes: node.Memory().Limit() / 4, Groups: 250_000}
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Service{node: node, log: log, limits: limits, running: make(chan struct{}, maxRunning), stop: stop}
 	s.blocksRead = prometheus.NewCounter(prometheus.CounterOpts{Name: "graft_events_blocks_read_total", Help: "Blocks of events that queries could not skip."})
-	s.sieve = search.OpenSieve(dir, node.Engine(), sieveSource(), log)
+	s.sieve = search.OpenSieve(dir, state, sieveSource(), log)
 	s.loops.Go(func() { s.runSeals(ctx) })
 	return s
 }

@@ -72,7 +72,7 @@ func (s *Service) Get(ctx context.Context, session *cluster.Session, table strin
 			wanted = append(wanted, events.Wanted{ID: id, Oldest: q.kept, Newest: math.MaxInt64})
 		}
 		newest := map[string]events.Sighting{}
-		err := s.node.Engine().View(func(r kv.Reader) error {
+		err := s.node.Local().View(func(r kv.Reader) error {
 			q.table.Seek(r, wanted, func(id string, at events.Sighting) {
 				if seen, ok := newest[id]; !ok || at.UnixMilli > seen.UnixMilli {
 					newest[id] = at

@@ -8,6 +8,7 @@ import (
 
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/encoding/terms"
 )
@@ -33,7 +34,7 @@ func (q *query) keep(ctx context.Context, c *chunk, f filter.Filter, rows []uint
 		return without(rows, q.keep(ctx, c, f.Filter, slices.Clone(rows)))
 	}
 	comparison := f.(*filter.Comparison)
-	if comparison.Op == filter.Match && comparison.Path == TextPath {
+	if comparison.Op == filter.Match && comparison.Path == eventpath.Text {
 		return keepMatches(textFields(q.table, c), rows, comparison)
 	}
 	field := c.field(comparison.Path)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
@@ -106,7 +107,7 @@ func (b *Buckets) split(f *column.Field, rows []uint16) (codes []uint16, keys []
 	if f.Numbers == nil || f.Numbers.Scale != 0 {
 		return f.Codes(), byCode(f, rows, func(values []rawjson.Value) (starts []string) {
 			for _, v := range values {
-				if unixMilli, ok := timeOf(v); ok {
+				if unixMilli, ok := eventpath.ParseTime(v); ok {
 					start, _ := b.around(unixMilli)
 					starts = append(starts, strconv.FormatInt(start, 10))
 				}
@@ -129,7 +130,7 @@ func (b *Buckets) split(f *column.Field, rows []uint16) (codes []uint16, keys []
 	var lastGrain int64
 	for _, row := range rows {
 		at := units[row]
-		if kinds[row] == 0 || !inCalendar(float64(at)) {
+		if kinds[row] == 0 || !eventpath.InCalendar(float64(at)) {
 			continue
 		}
 		if uint64(at-lastGrain) >= uint64(grain) {

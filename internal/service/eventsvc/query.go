@@ -47,7 +47,7 @@ type query struct {
 
 // run plans a query, and calls fn within its limits.
 func run[R any](ctx context.Context, s *Service, session *cluster.Session, selection Selection, fn func(context.Context, *query) (R, error)) (result R, err error) {
-	if _, err := session.Sync(ctx, events.ReadScope(selection.Table)); err != nil {
+	if _, err := session.Authorize(ctx, events.ReadScope(selection.Table)); err != nil {
 		return result, err
 	}
 	q := &query{Service: s, session: session}
@@ -192,7 +192,7 @@ func guard(fn func() error) (err error) {
 func (q *query) open(planned events.Part, fn func(*chunk)) error {
 	w := workspaces.Get().(*workspace)
 	defer workspaces.Put(w)
-	return q.node.Engine().View(func(r kv.Reader) error {
+	return q.node.Local().View(func(r kv.Reader) error {
 		for p := range q.table.Parts(r, planned.From, planned.To) {
 			if w.Reset(); p.Sealed() {
 				q.blocksRead.Inc()

@@ -16,30 +16,21 @@ const sealPause, sealPatience = 50 * time.Millisecond, time.Second
 // runSeals has the leader seal each tail that is worth it.
 func (s *Service) runSeals(ctx context.Context) {
 	waiting := map[uint64]time.Time{} // by table: since when
-	for ctx.Err() == nil {
-		lasting, leads := s.node.Lead()
-		var moved <-chan struct{}
-		var due <-chan time.Time
-		if leads {
-			_, moved = s.node.Engine().Position()
-			if waiting = s.sealDue(ctx, waiting); len(waiting) > 0 {
-				due = time.After(sealPause)
+	s.node.WhileLeading(ctx, func(leading context.Context) {
+		s.node.Local().OnChange(leading, sealPause, func() (again time.Duration) {
+			waiting = s.sealDue(ctx, waiting)
+			if len(waiting) == 0 {
+				return 0
 			}
-		}
-		select {
-		case <-moved:
-		case <-due:
-		case <-lasting.Done():
-		case <-ctx.Done():
-		}
-		time.Sleep(sealPause)
-	}
+			return sealPause
+		})
+	})
 }
 
 // sealDue makes a block for each table that has waited enough, and returns the tables that wait.
 func (s *Service) sealDue(ctx context.Context, waited map[uint64]time.Time) map[uint64]time.Time {
 	var tables []*events.Table
-	_ = s.node.Engine().View(func(r kv.Reader) error { // a closed engine has none
+	_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
 		tables = events.Unsealed(r)
 		return nil
 	})
@@ -65,7 +56,7 @@ func (s *Service) sealDue(ctx context.Context, waited map[uint64]time.Time) map[
 
 func (s *Service) seal(ctx context.Context, table string) error {
 	var draft *events.Draft
-	err := s.node.Engine().View(func(r kv.Reader) error {
+	err := s.node.Local().View(func(r kv.Reader) error {
 		t, err := events.Need(r, table)
 		if err == nil && ctx.Err() == nil {
 			draft = t.Draft(r)
@@ -77,7 +68,7 @@ func (s *Service) seal(ctx context.Context, table string) error {
 	}
 	own := s.node.Own("graft")
 	if _, err = cluster.Write(ctx, own, draft.Build()); err == nil {
-		_, err = own.Sync(ctx, events.ReadScope(table))
+		_, err = own.Authorize(ctx, events.ReadScope(table))
 	}
 	return err
 }

@@ -15,12 +15,10 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/search"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/encoding/terms"
 )
-
-// TextPath stands in a filter.Match for the fields that a table searches.
-const TextPath = "_text"
 
 // Bleve has one document for each block, since one for each event would take longer than all the rest of
 // ingestion. So it says which blocks to read, and the events are matched there.
@@ -96,7 +94,7 @@ func partsIn(fields []*column.Field) []string {
 func (q *query) sift(ctx context.Context) error {
 	var parts []string
 	for _, f := range filter.Conjuncts(q.where) {
-		if c, ok := f.(*filter.Comparison); ok && c.Op == filter.Match && c.Path == TextPath {
+		if c, ok := f.(*filter.Comparison); ok && c.Op == filter.Match && c.Path == eventpath.Text {
 			parts = append(parts, terms.Parts(c.Operands[0].Str)...)
 		}
 	}

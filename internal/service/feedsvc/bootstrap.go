@@ -6,15 +6,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/graft/graft/engine/accounts"
-	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/engine/rankings"
-	"github.com/graft/graft/engine/services"
+	"github.com/graft/graft/internal/service/domains"
 )
 
 // A bootstrap goes through the sources in order. Each piece is read at the head of the feed, once the consumer has had
@@ -23,7 +17,11 @@ import (
 // The Scan of such a cursor is one more than the number of a source, and then the next place in that. Checkpoints keep
 // them, so sources are only added at the end.
 var sources = sync.OnceValue(func() []feed.Source {
-	return slices.Concat(hosts.Sources(), queue.Sources(), []feed.Source{services.Source(), accounts.Source(), cache.Source(), rankings.Source(), events.Source()})
+	var all []feed.Source
+	for _, kind := range domains.Kinds() {
+		all = append(all, kind.Sources...)
+	}
+	return all
 })
 
 func firstPlace(head feed.Cursor) feed.Cursor {

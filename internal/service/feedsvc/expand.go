@@ -2,64 +2,83 @@ package feedsvc
 
 import (
 	"context"
-	"encoding/json"
 	"time"
 
+	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/internal/encoding/rawjson"
-	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// expand returns the selected changes that some stored ones, behind a cursor, stand for.
+// Loader unpacks the changes of a kind whose packed changes only refer to data that is stored elsewhere. It gets
+// a whole batch, so that it can load each piece of data once. For each change it returns the changes that it
+// stands for, and nil for a change of another kind.
+type Loader func(ctx context.Context, session *cluster.Session, stored []*feed.Change) ([][]*feed.Change, error)
+
+// expand unpacks a batch of stored changes that was read after a cursor, and returns the changes that are selected.
 func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch) (*Batch, error) {
+	loaded, err := r.load(ctx, stored.Changes)
+	if err != nil {
+		return nil, err
+	}
+
 	batch := &Batch{Cursor: stored.Cursor, Passed: stored.Passed, Changes: make([]*Change, 0, len(stored.Changes))}
-	runs, err := r.Analytics.OfChanges(ctx, r.Session, stored.Changes, nil)
-	for i := 0; i < len(stored.Changes) && err == nil; i++ {
-		change, parts := stored.Changes[i], stored.Changes[i:i+1]
-		switch {
-		case change.Packed == nil:
-		case change.Kind == queue.Kind:
-			parts = queue.Unpack(change)
-		case change.Kind == events.Kind:
-			parts = eventChanges(change, runs[i])
-		default:
-			err = r.Session.Read(ctx, access.Any, func(state kv.Reader) error { // revisions never change
-				parts = hosts.Unpack(state, change, r.byTags)
-				return nil
-			})
+	for i, change := range stored.Changes {
+		parts := stored.Changes[i : i+1]
+		packed := change.Packed != nil
+		if packed && loaded[change.Kind] != nil {
+			parts = loaded[change.Kind][i]
+		} else if packed {
+			parts, err = r.unpack(ctx, change)
+			if err != nil {
+				return nil, err
+			}
 		}
-		if err == nil {
-			err = r.moveTo(r.timeOf(change))
+
+		if err := r.moveTo(r.timeOf(change)); err != nil {
+			return nil, err
 		}
-		for i := 0; i < len(parts) && err == nil; i++ {
-			part := parts[i]
-			if selected := r.judge(part, change.Packed != nil); selected != nil && hasBegun(from, part) {
+		for _, part := range parts {
+			if selected := r.judge(part, packed); selected != nil && hasBegun(from, part) {
 				batch.Changes = append(batch.Changes, selected)
 			}
 		}
 	}
-	return batch, err
+	return batch, nil
 }
 
-// timeOf returns the moment at which a change is judged: that of its commit, or in a bootstrap the present.
+// load runs the Loader of each kind that has a packed change in a batch, and returns the results by kind.
+func (r Reader) load(ctx context.Context, stored []*feed.Change) (map[feed.Kind][][]*feed.Change, error) {
+	var loaded map[feed.Kind][][]*feed.Change
+	for _, change := range stored {
+		if change.Packed == nil || r.loaders[change.Kind] == nil || loaded[change.Kind] != nil {
+			continue
+		}
+		parts, err := r.loaders[change.Kind](ctx, r.Session, stored)
+		if err != nil {
+			return nil, err
+		}
+		if loaded == nil {
+			loaded = map[feed.Kind][][]*feed.Change{}
+		}
+		loaded[change.Kind] = parts
+	}
+	return loaded, nil
+}
+
+// unpack has a change's domain unpack it. The state may be ahead of the change, so a domain reads only records
+// that never change, such as revisions.
+func (r Reader) unpack(ctx context.Context, packed *feed.Change) ([]*feed.Change, error) {
+	indirect := r.matchers[packed.Kind].Indirect
+	return cluster.Read(ctx, r.Session, access.Any, func(state kv.Reader) ([]*feed.Change, error) {
+		return describe(packed.Kind).Unpack(state, packed, indirect), nil
+	})
+}
+
+// timeOf returns the moment at which a change is judged: the time of its commit, or in a bootstrap the present.
 func (r Reader) timeOf(change *feed.Change) time.Time {
 	if change.Op == feed.Snapshot {
 		return r.Session.Now().Truncate(time.Second) // so that a piece's records share one filter
 	}
 	return time.UnixMilli(change.UnixMilli)
-}
-
-func eventChanges(stored *feed.Change, run []eventsvc.Numbered) (changes []*feed.Change) {
-	for _, event := range run {
-		change := *stored
-		change.Key, change.Packed, change.Part = stored.Key+"/"+event.ID, nil, event.Number
-		change.After = rawjson.MustEncode(map[string]any{"id": event.ID, "timestamp": time.UnixMilli(event.UnixMilli).UTC(), "data": json.RawMessage(event.Data)})
-		changes = append(changes, &change)
-	}
-	return changes
 }

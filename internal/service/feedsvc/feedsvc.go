@@ -12,11 +12,9 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 // Change is one that has been selected.
@@ -61,13 +59,13 @@ func (b *Batch) Bootstrapping() bool { return b.Cursor.Scan != "" }
 // Reader reads a selection for one caller.
 type Reader struct {
 	*Selector
-	Session   *cluster.Session
-	Analytics *eventsvc.Service
+	Session *cluster.Session
+	loaders map[feed.Kind]Loader
 }
 
 func (r Reader) keep(stored *feed.Change) bool {
 	caller := r.Session.Caller()
-	return caller.May(stored.Needs) && r.mayHave(stored) && (stored.Op == feed.Snapshot || accounts.Redact(caller, stored))
+	return caller.May(stored.Needs) && r.maySelect(stored) && (stored.Op == feed.Snapshot || Redact(caller, stored))
 }
 
 // VisibleKinds returns the selected kinds of which the caller may see any record. Changes of other kinds
@@ -85,7 +83,7 @@ func (r Reader) VisibleKinds() []feed.Kind {
 // Start returns where to read from: behind a cursor, or else from now. With bootstrap, it is from the current state
 // unless there is a cursor that can be honoured.
 func (r Reader) Start(ctx context.Context, after *feed.Cursor, bootstrap bool) (feed.Cursor, error) {
-	start, err := r.Session.ResumeKinds(ctx, access.Any, after, r.VisibleKinds())
+	start, err := r.Session.FeedStart(ctx, access.Any, after, r.VisibleKinds())
 	if bootstrap && (after == nil && err == nil || fault.CodeOf(err) == fault.CursorExpired) {
 		return feed.Origin(), nil
 	}
@@ -97,7 +95,7 @@ func (r Reader) Start(ctx context.Context, after *feed.Cursor, bootstrap bool) (
 func (r Reader) Next(ctx context.Context, from feed.Cursor, most int) ([]*Batch, error) {
 	var stored []feed.Batch
 	var head feed.Cursor
-	err := r.Session.ReadFollowing(ctx, access.Any, func(state kv.Reader) error {
+	err := r.Session.ReadReauthorized(ctx, access.Any, func(state kv.Reader) error {
 		if head, _ = feed.Head(state); from == feed.Origin() {
 			stored = append(stored, feed.Batch{Cursor: firstPlace(head)})
 			return nil

@@ -14,28 +14,27 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 // Service is what a node's consumers share.
 type Service struct {
-	node      *cluster.Node
-	analytics *eventsvc.Service
-	ctx       context.Context
+	node    *cluster.Node
+	loaders map[feed.Kind]Loader
+	ctx     context.Context
 	// Close ends the polls that wait.
 	Close context.CancelFunc
 }
 
-// New returns the Service of a node.
-func New(node *cluster.Node, events *eventsvc.Service) *Service {
-	s := &Service{node: node, analytics: events}
+// New returns the Service of a node. A kind whose packed changes only refer to data needs a loader.
+func New(node *cluster.Node, loaders map[feed.Kind]Loader) *Service {
+	s := &Service{node: node, loaders: loaders}
 	s.ctx, s.Close = context.WithCancel(context.Background())
 	return s
 }
 
 // Reader returns one.
 func (s *Service) Reader(session *cluster.Session, selector *Selector) Reader {
-	return Reader{Selector: selector, Session: session, Analytics: s.analytics}
+	return Reader{Selector: selector, Session: session, loaders: s.loaders}
 }
 
 // Lag is how far a consumer is behind, as the GraphQL schema describes it.
@@ -106,7 +105,7 @@ func (*Service) Describe(chan<- *prometheus.Desc) {}
 func (s *Service) Collect(out chan<- prometheus.Metric) {
 	var groups []*propagation.Group
 	var sinks []*propagation.Sink
-	_ = s.node.Engine().View(func(r kv.Reader) error { // a closed engine has none
+	_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
 		groups, sinks = propagation.Groups(r, access.Root()), propagation.Sinks(r)
 		return nil
 	})

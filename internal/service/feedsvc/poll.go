@@ -3,35 +3,18 @@ package feedsvc
 import (
 	"cmp"
 	"context"
-	"hash/fnv"
 	"maps"
 	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/engine/rankings"
 )
-
-// partitionOf must never change, since checkpoints depend on it. A board's members go with the board.
-func partitionOf(kind feed.Kind, key string, partitions int) int {
-	switch kind {
-	case hosts.HostKind:
-		key = strings.ToLower(key)
-	case rankings.Kind:
-		key, _, _ = strings.Cut(key, "/")
-	}
-	hash := fnv.New32a()
-	hash.Write([]byte(key))
-	return int(uint64(hash.Sum32()*2654435761) * uint64(partitions) >> 32)
-}
 
 // Polled is what a member gets.
 type Polled struct {
@@ -72,7 +55,7 @@ func (s *Service) Poll(ctx context.Context, session *cluster.Session, request Po
 	held := session.Memory().Charged()
 	for urgent := false; err == nil; err = p.load(ctx) {
 		session.Memory().Keep(held) // what the last round has read was of no use
-		before, _ := s.node.Engine().Position()
+		before, _ := s.node.Local().Position()
 		renewal := session.Now()
 		if m := p.group.Member(p.Member); m != nil {
 			renewal = m.Deadline.Time().Add(-p.group.Timeout / 3 * 2)
@@ -102,9 +85,9 @@ func (s *Service) Poll(ctx context.Context, session *cluster.Session, request Po
 // changes no record, so it also ends soon after any commit at all.
 func (s *Service) await(ctx context.Context, before engine.Position, kinds []feed.Kind, most time.Duration) {
 	const gather, afterAnyCommit = 5 * time.Millisecond, 100 * time.Millisecond
-	listener := s.node.Engine().Listen(kinds)
+	listener := s.node.Local().Listen(kinds)
 	defer listener.Close()
-	position, moved := s.node.Engine().Position()
+	position, moved := s.node.Local().Position()
 	if position.Cursor != before.Cursor { // that may have come before the listener
 		time.Sleep(gather)
 		return
@@ -130,7 +113,7 @@ func (s *Service) await(ctx context.Context, before engine.Position, kinds []fee
 }
 
 func (p *polling) load(ctx context.Context) error {
-	err := p.Session.ReadFollowing(ctx, p.Needs(), func(state kv.Reader) (err error) {
+	err := p.Session.ReadReauthorized(ctx, p.Needs(), func(state kv.Reader) (err error) {
 		p.group, err = propagation.NeedGroup(state, p.Group)
 		return err
 	})

@@ -34,7 +34,7 @@ type Broker struct {
 
 // Start returns a Broker of a node.
 func Start(node *cluster.Node) *Broker {
-	b := &Broker{node: node, room: newRoom(node.Engine(), node.Now)}
+	b := &Broker{node: node, room: newRoom(node.Local(), node.Now)}
 	b.draining, b.drain = context.WithCancel(context.Background())
 	b.watcher.Go(func() { b.room.run(b.draining) })
 	return b
@@ -107,7 +107,7 @@ func (c *consumer) try(ctx context.Context, sure bool) (items []*queue.Item, err
 	c.missed = false
 	worthwhile, _ := c.look()
 	if !worthwhile && sure {
-		if err := c.session.CatchUp(ctx, c.command.Needs()); err != nil {
+		if err := c.session.AuthorizeLatest(ctx, c.command.Needs()); err != nil {
 			return nil, err
 		}
 		worthwhile, err = c.look()
@@ -123,7 +123,7 @@ func (c *consumer) look() (worthwhile bool, err error) {
 	if c.poll.Repeats() {
 		return true, nil
 	}
-	err = c.node.Engine().View(func(r kv.Reader) (err error) {
+	err = c.node.Local().View(func(r kv.Reader) (err error) {
 		if worthwhile = c.command.Worthwhile(r, engine.At(c.node.Now())); worthwhile {
 			c.expectedBytes = c.command.ExpectedBytes(r)
 		} else {

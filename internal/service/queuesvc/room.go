@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
@@ -14,7 +15,7 @@ import (
 // room is where consumers wait. One goroutine watches the state for all of them, and calls only as many
 // as there are items for, longest waiting first.
 type room struct {
-	engine  *engine.Engine
+	state   cluster.LocalState
 	now     func() time.Time
 	arrival chan struct{} // someone has entered an empty room
 
@@ -44,8 +45,8 @@ type seat struct {
 	from *line
 }
 
-func newRoom(e *engine.Engine, now func() time.Time) *room {
-	return &room{engine: e, now: now, arrival: make(chan struct{}, 1), lines: map[queue.TopicName]*line{}}
+func newRoom(state cluster.LocalState, now func() time.Time) *room {
+	return &room{state: state, now: now, arrival: make(chan struct{}, 1), lines: map[queue.TopicName]*line{}}
 }
 
 func (w *room) size() int {
@@ -58,7 +59,7 @@ func (w *room) size() int {
 func (w *room) with(fn func(kv.Reader)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	_ = w.engine.View(func(r kv.Reader) error { // once the engine is closed, nobody is called any more
+	_ = w.state.View(func(r kv.Reader) error { // once the engine is closed, nobody is called any more
 		fn(r)
 		return nil
 	})
@@ -66,7 +67,7 @@ func (w *room) with(fn func(kv.Reader)) {
 
 func (w *room) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		_, moved := w.engine.Position()
+		_, moved := w.state.Position()
 		w.with(func(r kv.Reader) {
 			if w.seats == 0 {
 				moved = nil

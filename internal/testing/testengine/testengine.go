@@ -4,24 +4,15 @@ package testengine
 import (
 	"os"
 	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/accounts"
-	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/engine/dashboards"
-	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/engine/propagation"
-	"github.com/graft/graft/engine/queue"
-	"github.com/graft/graft/engine/rankings"
-	"github.com/graft/graft/engine/services"
-	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/service/domains"
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
@@ -51,7 +42,7 @@ func OpenEmpty(t testing.TB) *Engine {
 
 func (e *Engine) open() {
 	var err error
-	e.Engine, err = engine.Open(e.path, slices.Concat(system.Handlers(), hosts.Handlers(), accounts.Handlers(), queue.Handlers(), cache.Handlers(), rankings.Handlers(), events.Handlers(), subgraphs.Handlers(), services.Handlers(), propagation.Handlers(), dashboards.Handlers()), func(err error) { e.t.Error(err) })
+	e.Engine, err = engine.Open(e.path, append(system.Handlers(), domains.Handlers()...), func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
 }
 

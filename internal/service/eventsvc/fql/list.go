@@ -11,6 +11,7 @@ import (
 
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
@@ -105,7 +106,7 @@ func (r Runner) everyColumn(pages iter.Seq2[*eventsvc.Page, error]) ([]shown, er
 		}
 	}
 	own := []string{"id", "timestamp"}
-	for part := range eventsvc.DateOf(0) {
+	for part := range eventpath.DateOf(0) {
 		if r.Foxtrot {
 			own = append(own, "date."+part)
 		}
@@ -142,7 +143,7 @@ func rowOf(event column.Event, columns []shown) eventsvc.Row {
 	row := make(eventsvc.Row, len(columns))
 	for i, c := range columns {
 		if !c.flat {
-			row[i] = eventsvc.ValueAt(event, c.path)
+			row[i] = eventpath.ValueAt(event, c.path)
 			continue
 		}
 		if flat == nil {

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/graft/graft/internal/encoding/column"
-	"github.com/graft/graft/internal/service/eventsvc"
+	"github.com/graft/graft/internal/encoding/eventpath"
 )
 
 // Names gives Foxtrot's names for an event's own id, timestamp and date their meaning, unless the table has a field
@@ -29,7 +29,7 @@ func (r Runner) Names(ctx context.Context, table string) *Names {
 
 // Path returns the path that a name stands for.
 func (n *Names) Path(name string) string {
-	if name == "id" || name == "timestamp" || eventsvc.IsDatePath("_"+name) {
+	if name == "id" || name == "timestamp" || eventpath.DatePartAt("_"+name) != nil {
 		if n.fields()[name] == 0 { // or it has only been null
 			return "_" + name
 		}

@@ -9,8 +9,8 @@ import (
 
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
-	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 // ParseFilter reads a filter in the syntax of a where clause, such as
@@ -140,7 +140,7 @@ func (c *clause) condition(tree condition) (filter.Filter, error) {
 func (c *clause) predicate(t *term) (_ filter.Filter, err error) {
 	switch args := t.Args; {
 	case t.function() == "match" && (len(args) == 1 || len(args) == 2) && args[len(args)-1].Text != nil:
-		path := eventsvc.TextPath
+		path := eventpath.Text
 		if len(args) == 2 {
 			path, err = c.pathOf(args[0])
 		}

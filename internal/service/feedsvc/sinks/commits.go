@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/graft/graft/engine"
+	"github.com/graft/graft/cluster"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // Many sinks can turn one write into hundreds. Resting between rounds leaves most of the cluster's time to
 // its clients; the sinks then lag, and catch up in larger batches.
 type committer struct {
-	engine  *engine.Engine
+	state   cluster.LocalState
 	waiting chan *commit
 }
 
@@ -33,8 +33,8 @@ type commit struct {
 	done  chan error
 }
 
-func newCommitter(e *engine.Engine) *committer {
-	return &committer{engine: e, waiting: make(chan *commit)}
+func newCommitter(state cluster.LocalState) *committer {
+	return &committer{state: state, waiting: make(chan *commit)}
 }
 
 // commit runs write in the next round that has room for it. items is how many queue items it adds.
@@ -87,6 +87,6 @@ func (c *committer) gather(first *commit) []*commit {
 }
 
 func (c *committer) commitCount() uint64 {
-	position, _ := c.engine.Position()
+	position, _ := c.state.Position()
 	return position.Cursor.Commit
 }

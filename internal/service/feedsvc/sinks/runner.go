@@ -90,7 +90,7 @@ func (s *Service) deliver(ctx context.Context, caller access.Caller, claim feed.
 		return err
 	}
 	defer r.target.close()
-	listener := s.node.Engine().Listen(sink.Selection.Kinds)
+	listener := s.node.Local().Listen(sink.Selection.Kinds)
 	defer listener.Close()
 	for r.unnoted = sink.Failures > 0; ; {
 		more, err := r.step(ctx)
@@ -157,7 +157,7 @@ func (r *runner) fitting(pending []*feedsvc.Change) (count int) {
 
 // hand looks at the epoch first, so that nothing committed after a pause is delivered.
 func (r *runner) hand(ctx context.Context, d delivery) error {
-	noted, err := false, r.Session.ReadFollowing(ctx, access.Admin, func(state kv.Reader) error {
+	noted, err := false, r.Session.ReadReauthorized(ctx, access.Admin, func(state kv.Reader) error {
 		_, err := d.Sink(state)
 		return err
 	})

@@ -44,7 +44,7 @@ type Input struct {
 
 // Put creates a sink, or replaces its settings.
 func (s *Service) Put(ctx context.Context, session *cluster.Session, in Input) (*propagation.Sink, error) {
-	if _, err := session.Sync(ctx, access.Admin); err != nil {
+	if _, err := session.Authorize(ctx, access.Admin); err != nil {
 		return nil, err
 	}
 	selector, err := feedsvc.Select(in.Kinds, *cmp.Or(in.KeyPrefix, new("")), in.Where)

@@ -30,22 +30,9 @@ type Service struct {
 // Start returns the Service of a node.
 func Start(node *cluster.Node, reading *feedsvc.Service, log *slog.Logger) *Service {
 	ctx, stop := context.WithCancel(context.Background())
-	s := &Service{node: node, changes: reading, log: log, commits: newCommitter(node.Engine()), stop: stop}
+	s := &Service{node: node, changes: reading, log: log, commits: newCommitter(node.Local()), stop: stop}
 	s.running.Go(func() { s.commits.run(ctx) })
-	s.running.Go(func() {
-		for ctx.Err() == nil {
-			lasting, leads := node.Lead()
-			term, end := context.WithCancel(ctx)
-			forget := context.AfterFunc(lasting, end)
-			if leads {
-				s.supervise(term)
-			}
-			<-term.Done()
-			forget()
-			end()
-			pause(ctx, 10*time.Millisecond)
-		}
-	})
+	s.running.Go(func() { node.WhileLeading(ctx, s.supervise) })
 	return s
 }
 
@@ -65,10 +52,9 @@ func pause(ctx context.Context, d time.Duration) {
 // supervise keeps a runner for each generation of a sink that is not paused.
 func (s *Service) supervise(ctx context.Context) {
 	runners := map[uint64]context.CancelFunc{}
-	for ctx.Err() == nil {
-		_, moved := s.node.Engine().Position()
+	s.node.Local().OnChange(ctx, 50*time.Millisecond, func() time.Duration {
 		wanted := map[uint64]*propagation.Sink{}
-		_ = s.node.Engine().View(func(r kv.Reader) error { // a closed engine has none
+		_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
 			for _, sink := range propagation.Sinks(r) {
 				if !sink.Paused {
 					wanted[sink.Generation] = sink
@@ -89,10 +75,6 @@ func (s *Service) supervise(ctx context.Context) {
 				s.running.Go(func() { s.run(own, sink) })
 			}
 		}
-		select {
-		case <-moved:
-			pause(ctx, 50*time.Millisecond)
-		case <-ctx.Done():
-		}
-	}
+		return 0
+	})
 }

@@ -1,0 +1,51 @@
+package engine
+
+import (
+	"iter"
+	"time"
+
+	"github.com/graft/graft/engine/kv"
+)
+
+// Timers is an index of records by the time at which each is due, such as when a cache entry expires.
+// Its value is the prefix of its keys. A key is that prefix, the time, and the name of the record.
+//
+// A command sets and cancels timers. A Chore asks Next for the first one, and its command handles those that are Due.
+type Timers string
+
+// Key returns the key of a record's timer.
+func (t Timers) Key(at Instant, record string) string {
+	return string(t) + kv.Uint(uint64(at)) + record
+}
+
+// Set adds a record's timer.
+func (t Timers) Set(w kv.Writer, at Instant, record string) {
+	w.Put(t.Key(at, record), nil)
+}
+
+// Cancel removes a record's timer. at must be the time that it was set for.
+func (t Timers) Cancel(w kv.Writer, at Instant, record string) {
+	w.Delete(t.Key(at, record))
+}
+
+// Due yields the time and the record of each timer up to and including an instant, the earliest first.
+// The caller may set and cancel timers meanwhile.
+func (t Timers) Due(r kv.Reader, until Instant) iter.Seq2[Instant, string] {
+	const timeBytes = 8
+	return func(yield func(Instant, string) bool) {
+		for key := range r.Range(string(t), "", kv.Uint(uint64(until)+1)) {
+			if !yield(Instant(kv.ParseUint(key)), key[timeBytes:]) {
+				return
+			}
+		}
+	}
+}
+
+// Next returns the time and the record of the earliest timer. The time is 0 if no timer is due within
+// ChoreHorizon from now.
+func (t Timers) Next(r kv.Reader, now time.Time) (at Instant, record string) {
+	for at, record := range t.Due(r, At(now.Add(ChoreHorizon))) {
+		return at, record
+	}
+	return 0, ""
+}

@@ -1,0 +1,42 @@
+// Package registry has the plain types with which an admin changes and inspects the gateway's subgraphs.
+// The generated schema and the gateway both use them, so that neither has to import the other.
+package registry
+
+import (
+	"time"
+
+	"github.com/graft/graft/engine/subgraphs"
+)
+
+// Settings are a subgraph's settings as an admin gives them. A nil field takes its default.
+type Settings struct {
+	Name, URL                             string
+	SDL, SubscriptionURL                  *string
+	Public                                bool
+	Timeout, Fallback                     *time.Duration
+	MaxConcurrency, Retries, BreakerCalls *int32
+	MaxReplyBytes                         *int64
+	ForwardHeaders                        []string
+	Headers                               []*Header
+	SubscriptionProtocol                  *subgraphs.Protocol
+	Domains                               []subgraphs.Domain
+}
+
+// Header is an HTTP header that is sent to a subgraph with every request.
+type Header struct{ Name, Value string }
+
+// Result says whether a change of the subgraphs composes, and what it would break for clients.
+type Result struct {
+	OK                      bool
+	Errors, BreakingChanges []string
+	Version                 int64
+}
+
+// Health is how the requests to a subgraph have fared on one node.
+type Health struct {
+	Breaker                                 string
+	InFlight                                int32
+	Requests, Failures, Refusals, Fallbacks int64
+	RequestsPerSecond, FailuresPerSecond    float64
+	MedianMs, P99Ms                         *float64
+}
