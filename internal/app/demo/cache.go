@@ -11,9 +11,16 @@ import (
 )
 
 func loadCache(ctx context.Context, session *cluster.Session) (failures error) {
-	for key, value := range map[string]string{"motd": "Maintenance on Friday at 18:00", "price/sku-1": `{"eur":19.9}`, "visits": "41"} {
+	entries := map[string]string{
+		"motd":        "Maintenance on Friday at 18:00",
+		"price/sku-1": `{"eur":19.9}`,
+		"visits":      "41",
+	}
+	for key, value := range entries {
 		_, err := cluster.Write(ctx, session, cache.Put{
-			Name: cache.Name{Bucket: cache.DefaultBucket, Key: key}, Lifetimes: cache.Lifetimes{StaleAfter: new(time.Minute)}, Value: []byte(value),
+			Name:      cache.Name{Bucket: cache.DefaultBucket, Key: key},
+			Lifetimes: cache.Lifetimes{StaleAfter: new(time.Minute)},
+			Value:     []byte(value),
 		})
 		failures = errors.Join(failures, err)
 	}
@@ -21,9 +28,17 @@ func loadCache(ctx context.Context, session *cluster.Session) (failures error) {
 }
 
 func loadRankings(ctx context.Context, session *cluster.Session) (failures error) {
-	for voter, member := range map[string]string{"oncall": "faster-builds", "auditor": "fewer-alerts", "helpdesk": "fewer-alerts"} {
+	board := rankings.BoardName{Board: "wishes"}
+	votes := map[string]string{
+		"oncall":   "faster-builds",
+		"auditor":  "fewer-alerts",
+		"helpdesk": "fewer-alerts",
+	}
+	for voter, member := range votes {
 		_, err := cluster.Write(ctx, session, rankings.Vote{
-			MemberName: rankings.MemberName{BoardName: rankings.BoardName{Board: "wishes"}, Member: member}, Voter: voter, Value: 1,
+			MemberName: rankings.MemberName{BoardName: board, Member: member},
+			Voter:      voter,
+			Value:      1,
 		})
 		failures = errors.Join(failures, err)
 	}

@@ -1,27 +1,40 @@
-// Package demo holds the sample data of graft serve --demo.
+// Package demo provides the sample data and the simulated activity of `graft serve --demo`.
+//
+// Start reading at Load, which writes the sample data, with one file for each domain. Live then adds the samples that
+// are created through the GraphQL API, and keeps the data changing.
 package demo
 
 import (
 	"context"
+	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
 )
 
-type config = map[string]any
+// object is a JSON object, such as a host's config or an event's data.
+type object = map[string]any
 
-// Load writes the sample data, unless an earlier start did, and reports whether it has.
+const day = 24 * time.Hour
+
+// Load writes the sample data, unless an earlier start of the node has written it. It reports whether this call wrote
+// the data.
 func Load(ctx context.Context, node *cluster.Node) (fresh bool, err error) {
-	session, loaded := node.Own("demo"), false
+	session := node.Own("demo")
+	alreadyLoaded := false
 	err = session.Read(ctx, hosts.ReadHosts(), func(r kv.Reader) error {
-		loaded = len(hosts.Read(r).Namespaces()) > 0
+		alreadyLoaded = len(hosts.Read(r).Namespaces()) > 0
 		return nil
 	})
-	if loaded || err != nil {
+	if alreadyLoaded || err != nil {
 		return false, err
 	}
-	for _, load := range []func(context.Context, *cluster.Session) error{loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings, loadServices} {
+
+	loaders := []func(context.Context, *cluster.Session) error{
+		loadHosts, loadAccounts, loadQueue, loadEvents, loadCache, loadRankings, loadServices,
+	}
+	for _, load := range loaders {
 		if err := load(ctx, session); err != nil {
 			return false, err
 		}

@@ -13,31 +13,52 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// request makes up one request to a shop.
-func request(random *rand.Rand) config {
-	pick := func(from ...string) string { return from[random.IntN(len(from))] }
-	data := config{
-		"host": fmt.Sprintf("web-0%s.%s.example.com", pick("1", "1", "1", "2", "2", "3"), pick("eu", "eu", "us")), "route": pick("/", "/", "/", "/search", "/search", "/cart", "/checkout"),
-		"status": 200, "ms": 5 + int(random.ExpFloat64()*60), "client": config{"os": pick("android", "android", "android", "ios", "ios", "web")},
+// loadEvents creates the table "requests", and fills it with made-up requests for the last two days.
+func loadEvents(ctx context.Context, session *cluster.Session) error {
+	table := events.TableName{Table: "requests"}
+	history := events.Ingest{TableName: table, Events: pastRequests(time.Now())}
+
+	_, err := cluster.Write(ctx, session, events.PutTable{TableName: table, TTL: new(30 * day), SetTTL: true})
+	if err != nil {
+		return err
 	}
-	if random.IntN(25) == 0 {
-		data["status"], data["error"] = 503, pick("upstream timeout", "connection refused by the database")
-	}
-	return data
+	_, err = cluster.Write(ctx, session, history)
+	return err
 }
 
-// loadEvents makes up the requests of the last two days, which have been as busy as now at this time of day.
-func loadEvents(ctx context.Context, session *cluster.Session) error {
-	name, random, now := events.TableName{Table: "requests"}, rand.New(rand.NewPCG(1, 1)), time.Now()
-	batch := events.Ingest{TableName: name}
-	for ago := 48 * time.Hour; ago > 0; {
-		batch.Events = append(batch.Events, &events.NewEvent{Timestamp: new(engine.At(now.Add(-ago))), Data: rawjson.MustEncode(request(random))})
-		busy := 0.6 + 0.4*math.Cos(2*math.Pi*ago.Hours()/24)
-		ago -= time.Duration(random.ExpFloat64() * float64(beat) / busy)
+// pastRequests makes up the requests of the two days before now. Their rate follows a daily cycle that peaks at the
+// present time of day, where it equals the rate of the live activity.
+func pastRequests(now time.Time) []*events.NewEvent {
+	random := rand.New(rand.NewPCG(1, 1))
+	var requests []*events.NewEvent
+	for ago := 2 * day; ago > 0; {
+		requests = append(requests, &events.NewEvent{
+			Timestamp: new(engine.At(now.Add(-ago))),
+			Data:      rawjson.MustEncode(randomRequest(random)),
+		})
+		shareOfPeak := 0.6 + 0.4*math.Cos(2*math.Pi*ago.Hours()/24)
+		ago -= time.Duration(random.ExpFloat64() * float64(activityInterval) / shareOfPeak)
 	}
-	_, err := cluster.Write(ctx, session, events.PutTable{TableName: name, TTL: new(30 * 24 * time.Hour), SetTTL: true})
-	if err == nil {
-		_, err = cluster.Write(ctx, session, batch)
+	return requests
+}
+
+// randomRequest makes up the event for one request to a web shop. One request in 25 fails.
+func randomRequest(random *rand.Rand) object {
+	// A choice that is listed several times is picked more often.
+	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
+
+	hostNumber := pick("1", "1", "1", "2", "2", "3")
+	region := pick("eu", "eu", "us")
+	data := object{
+		"host":   fmt.Sprintf("web-0%s.%s.example.com", hostNumber, region),
+		"route":  pick("/", "/", "/", "/search", "/search", "/cart", "/checkout"),
+		"status": 200,
+		"ms":     5 + int(random.ExpFloat64()*60),
+		"client": object{"os": pick("android", "android", "android", "ios", "ios", "web")},
 	}
-	return err
+	if random.IntN(25) == 0 {
+		data["status"] = 503
+		data["error"] = pick("upstream timeout", "connection refused by the database")
+	}
+	return data
 }

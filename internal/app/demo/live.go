@@ -20,13 +20,16 @@ import (
 var operations string
 
 const (
-	beat          = 3 * time.Second
-	beatsPerBuild = 5
+	// activityInterval is the time between two simulated visits to the shop.
+	activityInterval = 3 * time.Second
+	// visitsPerBuild is the number of simulated visits for each simulated build.
+	visitsPerBuild = 5
 )
 
-// Live is the part of the demo that goes through the API: its subgraph, and a gentle stream of activity.
+// Live is the part of the demo that goes through the GraphQL API: some more samples, the warranty subgraph, and a slow
+// stream of activity.
 type Live struct {
-	// API has the root token.
+	// API is a client with the root token.
 	API client.Client
 	// Fresh is set if Load has just written the sample data.
 	Fresh bool
@@ -35,76 +38,100 @@ type Live struct {
 // Start returns once every page of the console has something to show. The activity goes on until ctx ends.
 func (l Live) Start(ctx context.Context) error {
 	if l.Fresh {
-		if _, err := l.do(ctx, "Furnish", nil); err != nil {
+		if _, err := l.send(ctx, "CreateSamples", nil); err != nil {
 			return err
 		}
-		if err := l.drain(ctx, "emails", "Fail"); err != nil {
+		// Failing the e-mails until their attempts are used up turns them into dead letters.
+		if err := l.drain(ctx, "emails", "Nack"); err != nil {
 			return err
 		}
 	}
-	if err := l.graft(ctx); err != nil {
+	if err := l.startSubgraph(ctx); err != nil {
 		return err
 	}
-	go l.bustle(ctx)
+	go l.simulateActivity(ctx)
 	return nil
 }
 
-func (l Live) do(ctx context.Context, name string, variables client.Variables) (gjson.Result, error) {
-	response, err := l.API.Do(ctx, client.Request{Query: operation(name), Variables: variables})
+// send runs the named operation of live.graphql, and returns the data of the response.
+func (l Live) send(ctx context.Context, name string, variables client.Variables) (gjson.Result, error) {
+	response, err := l.API.Do(ctx, client.Request{Query: operationText(name), Variables: variables})
 	if err != nil {
 		return gjson.Result{}, err
 	}
 	return gjson.ParseBytes(response.Data), response.Err()
 }
 
-// drain takes a topic's items and settles them, until none comes back.
-func (l Live) drain(ctx context.Context, topic, settle string) error {
+// drain dequeues a topic's items until none is ready. It passes their receipts to the operation named by ackOrNack.
+func (l Live) drain(ctx context.Context, topic, ackOrNack string) error {
 	for {
-		taken, err := l.do(ctx, "Take", client.Variables{"topic": topic})
-		receipts := taken.Get("dequeue.#.receipt")
-		if err != nil || len(receipts.Array()) == 0 {
+		data, err := l.send(ctx, "Dequeue", client.Variables{"topic": topic})
+		if err != nil {
 			return err
 		}
-		if _, err := l.do(ctx, settle, client.Variables{"receipts": receipts.Value()}); err != nil {
+		receipts := data.Get("dequeue.#.receipt")
+		if len(receipts.Array()) == 0 {
+			return nil
+		}
+		if _, err := l.send(ctx, ackOrNack, client.Variables{"receipts": receipts.Value()}); err != nil {
 			return err
 		}
 	}
 }
 
-// graft serves the subgraph on a new port and registers it there, unless the user has removed it.
-func (l Live) graft(ctx context.Context) error {
-	known, err := l.do(ctx, "Subgraphs", nil)
-	if err != nil || !l.Fresh && !known.Get(`subgraphs.#(name=="warranty")`).Exists() {
+// startSubgraph serves the warranty subgraph on a free port, and registers that address with the gateway. It does
+// nothing if the user has removed the subgraph during an earlier run.
+func (l Live) startSubgraph(ctx context.Context) error {
+	data, err := l.send(ctx, "Subgraphs", nil)
+	if err != nil {
 		return err
 	}
+	registered := data.Get(`subgraphs.#(name=="warranty")`).Exists()
+	if !l.Fresh && !registered {
+		return nil
+	}
+
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	server := &http.Server{Handler: warranty.Handler(), ReadHeaderTimeout: 10 * time.Second}
-	go server.Serve(listener) //nolint:errcheck // it ends by being closed
+	go server.Serve(listener) //nolint:errcheck // Serve returns an error when the server is closed
 	context.AfterFunc(ctx, func() { server.Close() })
-	result, err := l.do(ctx, "Graft", client.Variables{"url": "http://" + listener.Addr().String() + "/graphql"})
-	if problem := result.Get("putSubgraphs.errors.0"); problem.Exists() {
+
+	url := "http://" + listener.Addr().String() + "/graphql"
+	data, err = l.send(ctx, "RegisterSubgraph", client.Variables{"url": url})
+	problem := data.Get("putSubgraphs.errors.0")
+	if problem.Exists() {
 		return fmt.Errorf("the sample subgraph does not compose: %s", problem)
 	}
 	return err
 }
 
-// bustle ignores errors, since users are free to delete what it works on.
-func (l Live) bustle(ctx context.Context) {
-	ticker, random := time.NewTicker(beat), rand.New(rand.NewPCG(uint64(time.Now().Unix()), 1))
+// simulateActivity makes up visits to the shop, and now and then a build, until ctx ends. It ignores errors, because
+// the user is free to delete the hosts, tables and topics that it works on.
+func (l Live) simulateActivity(ctx context.Context) {
+	ticker := time.NewTicker(activityInterval)
 	defer ticker.Stop()
-	composed := l // for the one operation that reaches the subgraph: the others go on if a domain is hidden
+	random := rand.New(rand.NewPCG(uint64(time.Now().Unix()), 1))
+
+	// Only the query that reaches the subgraph uses the composed schema. The other operations use the built-in schema,
+	// so they keep working if the user hides a domain.
+	composed := l
 	composed.API.BuiltIn = false
-	for n := 1; ; n++ {
-		event := request(random)
-		_, _ = l.do(ctx, "Visit", client.Variables{"event": event})
-		_, _ = composed.do(ctx, "Look", client.Variables{"key": fmt.Sprint("price/sku-", 1+random.IntN(2)), "host": event["host"]})
-		if n%beatsPerBuild == 0 {
-			_ = l.drain(ctx, "reconfigure", "Finish")
-			_, _ = l.do(ctx, "Build", client.Variables{"number": n / beatsPerBuild})
+
+	for visits := 1; ; visits++ {
+		event := randomRequest(random)
+		_, _ = l.send(ctx, "RecordVisit", client.Variables{"event": event})
+
+		priceKey := fmt.Sprint("price/sku-", 1+random.IntN(2)) // sku-2 is not cached, so it counts as a miss
+		_, _ = composed.send(ctx, "ReadCacheAndWarranty", client.Variables{"key": priceKey, "host": event["host"]})
+
+		if visits%visitsPerBuild == 0 {
+			_ = l.drain(ctx, "reconfigure", "Ack")
+			_, _ = l.send(ctx, "RecordBuild", client.Variables{"number": visits / visitsPerBuild})
 		}
+
 		select {
 		case <-ctx.Done():
 			return
@@ -113,7 +140,8 @@ func (l Live) bustle(ctx context.Context) {
 	}
 }
 
-// operation returns the text of one. The whole document is valid only while the subgraph is registered.
-func operation(name string) string {
+// operationText cuts the named operation out of live.graphql. Each operation is sent alone, because the whole document
+// is valid only while the subgraph is registered.
+func operationText(name string) string {
 	return regexp.MustCompile(`(?ms)^\w+ ` + name + `\b.*?^}`).FindString(operations)
 }

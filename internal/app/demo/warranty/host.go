@@ -5,13 +5,15 @@ import (
 	"time"
 )
 
-// Host is a host as this subgraph knows it.
+// Host is this subgraph's view of a host. The name is the key by which the gateway joins it with Graft's own Host.
 type Host struct{ Name string }
 
 // IsEntity marks a type that the gateway can ask for by its key.
 func (Host) IsEntity() {}
 
-// WarrantyUntil makes up a day from the name.
+// WarrantyUntil returns a made-up date. It comes from a hash of the name, so a host always gets the same date.
 func (h Host) WarrantyUntil() string {
-	return time.Date(2028, time.January, 1+int(crc32.ChecksumIEEE([]byte(h.Name))%1000), 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
+	days := int(crc32.ChecksumIEEE([]byte(h.Name)) % 1000)
+	earliest := time.Date(2028, time.January, 1, 0, 0, 0, 0, time.UTC)
+	return earliest.AddDate(0, 0, days).Format(time.DateOnly)
 }

@@ -1,4 +1,5 @@
-// Package warranty is the demo's subgraph. It adds one field to Host, and holds nothing that needs a token.
+// Package warranty is the demo's federated subgraph, which adds the field warrantyUntil to Host. Its data is made up,
+// so it asks for no token. Start reading at schema.graphqls and Handler; the files named *_gen.go are generated.
 package warranty
 
 import (
@@ -18,7 +19,7 @@ const maxRequestBytes = 16 << 20
 func Handler() http.Handler {
 	server := handler.New(NewExecutableSchema(Config{Resolvers: resolver{}}))
 	server.AddTransport(transport.POST{})
-	server.Use(extension.Introspection{}) // for _service
+	server.Use(extension.Introspection{}) // the gateway fetches the schema through _service, which needs this
 	return http.MaxBytesHandler(server, maxRequestBytes)
 }
 
