@@ -14,7 +14,8 @@ import (
 )
 
 func request(method, path string, header http.Header) *httptest.ResponseRecorder {
-	r, w := httptest.NewRequest(method, path, nil), httptest.NewRecorder()
+	r := httptest.NewRequest(method, path, nil)
+	w := httptest.NewRecorder()
 	r.Header = header
 	mux := http.NewServeMux()
 	console.Mount(mux, "test")
@@ -66,7 +67,10 @@ func TestExamplesFitTheSchema(t *testing.T) {
 		}
 		names = append(names, document.Operations.ForName("").Name)
 	}
-	want := []string{"List", "Search", "Filter", "PutHost", "History", "HostChanged", "Changes", "Me", "Accounts", "CreateKey", "Queue", "Events", "Cache", "Cluster"}
+	want := []string{
+		"List", "Search", "Filter", "PutHost", "History", "HostChanged", "Changes",
+		"Me", "Accounts", "CreateKey", "Queue", "Events", "Cache", "Cluster",
+	}
 	if diff := cmp.Diff(want, names); diff != "" {
 		t.Errorf("tabs (-want +got):\n%s", diff)
 	}

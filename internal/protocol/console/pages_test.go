@@ -18,7 +18,7 @@ import (
 	"github.com/graft/graft/internal/testing/testsubgraph"
 )
 
-// signedIn returns a new node, and the console of it as the demo's link opens it.
+// signedIn starts a node, and opens its console through a link with the root token, as the demo does.
 func signedIn(t *testing.T) (*testcluster.Node, testcluster.Caller, *tab) {
 	t.Parallel()
 	n := testcluster.One(t)
@@ -32,7 +32,7 @@ func signedIn(t *testing.T) (*testcluster.Node, testcluster.Caller, *tab) {
 func TestAHostIsEditedAndRolledBack(t *testing.T) {
 	_, root, b := signedIn(t)
 	root.Do(`mutation { putHost(input: {name: "web", tags: ["eu"], config: {serial: 18446744073709551615, ram: 16, on: "no", os: "1.10"}}) { id } }`)
-	b.press("web") // it has come by itself
+	b.press("web") // the list shows the new host without a reload
 	const editor, state = "Tags and config, as YAML", `{ h: host(name: "web") { version tagNames config } }`
 	edit := func(from, to string) {
 		t.Helper()
@@ -114,7 +114,9 @@ func TestFQLGivesATableAChartAndACSV(t *testing.T) {
 	b.sees("count by k =1+1 2", "2 rows", "9007199254740993")
 	b.press("Download CSV")
 	testkit.Eventually(t, func() error {
-		if got, _ := os.ReadFile(filepath.Join(downloads, "events.csv")); string(got) != "\ufeffk,count,sum\r\n'=1+1,2,-5\r\n\"é, \"\"b\"\"\",1,9007199254740993\r\n" {
+		const want = "\ufeffk,count,sum\r\n'=1+1,2,-5\r\n\"é, \"\"b\"\"\",1,9007199254740993\r\n"
+		got, _ := os.ReadFile(filepath.Join(downloads, "events.csv"))
+		if string(got) != want {
 			return fmt.Errorf("the file holds %q", got)
 		}
 		return nil
@@ -162,7 +164,8 @@ func TestEveryPageOfTheDemoShowsSomethingAndItsButtonsWork(t *testing.T) {
 
 func TestASubgraphIsCheckedBeforeItIsAdded(t *testing.T) {
 	_, root, b := signedIn(t)
-	clashing, good := testsubgraph.Start(t, `type Query { hosts: Int }`, testsubgraph.World{}), testsubgraph.Start(t, `type Query { answer: Int }`, testsubgraph.World{})
+	clashing := testsubgraph.Start(t, `type Query { hosts: Int }`, testsubgraph.World{})
+	good := testsubgraph.Start(t, `type Query { answer: Int }`, testsubgraph.World{})
 	b.press("Subgraphs")
 	b.press("Add subgraph")
 	b.fill("Name", "quiz", "URL", clashing.URL)
@@ -187,13 +190,16 @@ func TestMarkupStaysText(t *testing.T) {
 		enqueue(input: {items: [{topic: "t", payload: $json}]}) { id }
 		putCacheEntry(input: {key: "k", value: $m}) { key }
 		createAccount(input: {email: "a@example.com", name: $m}) { id }
-		putEventDashboard(input: {name: "d", title: $m, widgets: [{kind: PIE, table: "t", path: "site"}, {kind: HISTOGRAM_BY_CLASS, table: "t", path: "site"}]}) { name }
+		putEventDashboard(input: {name: "d", title: $m, widgets: [
+			{kind: PIE, table: "t", path: "site"}, {kind: HISTOGRAM_BY_CLASS, table: "t", path: "site"}]}) { name }
 	}`, client.Variables{"m": markup, "json": map[string]string{markup: markup, "site": markup, "host": markup}})
 
 	host := "host?name=" + url.QueryEscape(markup)
 	for _, page := range [][]string{
-		{"changes", "By"}, {"hosts", "1 host"}, {"map", "site / rack"}, {host, "Time"}, {host + "&view=history", "Version 1"}, {"events", "1 event"},
-		{"fql?query=select+*+from+t", "1 row"}, {"dashboard?name=d", "100.0%"}, {"topic?topic=t", "Next in line"}, {"cache?key=k", "fresh"}, {"accounts", "1 account"},
+		{"changes", "By"}, {"hosts", "1 host"}, {"map", "site / rack"}, {host, "Time"},
+		{host + "&view=history", "Version 1"}, {"events", "1 event"}, {"fql?query=select+*+from+t", "1 row"},
+		{"dashboard?name=d", "100.0%"}, {"topic?topic=t", "Next in line"}, {"cache?key=k", "fresh"},
+		{"accounts", "1 account"},
 	} {
 		b.visit(page[0])
 		b.sees(page[1], "<hr><svg><script>alert(")

@@ -122,14 +122,14 @@ func (b *tab) write(editor, text string) {
 	b.await(fmt.Sprintf("(%s.setValue(%q), true)", editor, text), "true")
 }
 
-// run presses the button once GraphiQL has taken in the named operation.
+// run waits until GraphiQL has parsed the named operation, and then presses the execute button.
 func (b *tab) run(operation string) {
 	b.t.Helper()
 	b.await(fmt.Sprintf("%s && %s.operations[0].name.value", resultEditor, queryEditor), operation)
 	b.click(".graphiql-execute-button")
 }
 
-// awaitResult ignores white space.
+// awaitResult waits until the result pane shows the wanted JSON, apart from indentation.
 func (b *tab) awaitResult(want string) {
 	b.t.Helper()
 	b.await(resultEditor+`.getValue().replace(/\n */g, "").replaceAll('": ', '":')`, want)

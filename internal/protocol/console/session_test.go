@@ -23,7 +23,8 @@ func TestAnAccountSeesWhatItMayUseAndStaysSignedIn(t *testing.T) {
 	t.Parallel()
 	n := testcluster.One(t)
 	root := n.As(t)
-	id := root.Text(`mutation { a: createAccount(input: {email: "a@example.com", password: "a long passphrase", scopes: ["hosts:read", "queue:write:default"]}) { id }
+	id := root.Text(`mutation { a: createAccount(input: {email: "a@example.com", password: "a long passphrase",
+			scopes: ["hosts:read", "queue:write:default"]}) { id }
 		putHost(input: {name: "web"}) { id } exposeDomains(domains: []) { ok } }`, "a.id")
 	b := openTab(t, "http://"+n.HTTP, logged401)
 	b.open("#/host?name=web")
@@ -98,11 +99,15 @@ func TestTheShellIsKeptUntilANewVersionReplacesIt(t *testing.T) {
 			r.Out.Header.Del("If-None-Match")
 		},
 		ModifyResponse: func(r *http.Response) error {
-			if path := r.Request.URL.Path; !upgraded.Load() || path != "/" && path != "/console/worker.js" {
+			// To play a new version of the server, change the worker and the page, and keep their lengths.
+			path := r.Request.URL.Path
+			differsAfterUpgrade := path == "/" || path == "/console/worker.js"
+			if !upgraded.Load() || !differsAfterUpgrade {
 				return nil
 			}
 			body, err := io.ReadAll(r.Body)
-			body = bytes.Replace(bytes.Replace(body, []byte(`shellVersion = "`), []byte(`shellVersion ="2`), 1), []byte(`lang="en"`), []byte(`lang="eo"`), 1)
+			body = bytes.Replace(body, []byte(`shellVersion = "`), []byte(`shellVersion ="2`), 1)
+			body = bytes.Replace(body, []byte(`lang="en"`), []byte(`lang="eo"`), 1)
 			r.Body = io.NopCloser(bytes.NewReader(body))
 			return err
 		},
@@ -117,7 +122,8 @@ func TestTheShellIsKeptUntilANewVersionReplacesIt(t *testing.T) {
 	if result, err := chromedp.Call(b.ctx, page.GetInstallabilityErrors, struct{}{}); err != nil || len(result.InstallabilityErrors) > 0 {
 		t.Errorf("it cannot be installed: %+v, %v", result, err)
 	}
-	const cached = `(caches.keys().then(names => Promise.all(names.map(async name => (await (await caches.open(name)).keys()).map(r => r.url.slice(origin.length)).sort())))
+	const cached = `(caches.keys().then(names => Promise.all(names.map(async name =>
+			(await (await caches.open(name)).keys()).map(r => r.url.slice(origin.length)).sort())))
 		.then(paths => window.cached = paths), window.cached)`
 	const shell = "/,/console/app.css,/console/app.js,/console/app.webmanifest,/console/icon.svg"
 	b.await(cached, shell)

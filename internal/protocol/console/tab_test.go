@@ -77,13 +77,14 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	}
 }
 
-// await polls an expression until it has the wanted value. It outlasts reloads.
+// await polls a JavaScript expression until it has the wanted value. Polling goes on across reloads of the page.
 func (b *tab) await(expression, want string) {
 	b.t.Helper()
 	var got string
 	var err error
 	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(20 * time.Millisecond) {
-		if got, err = chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")")); err == nil && got == want {
+		got, err = chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")"))
+		if err == nil && got == want {
 			return
 		}
 	}
@@ -96,8 +97,9 @@ func (b *tab) click(selector string) {
 	b.do(chromedp.Click(chromedp.CSS(selector)))
 }
 
-// The steps below go by what a user of the console sees: text, labels and the dialog on top.
+// The methods below find elements as a user would: by their text and labels, and within the open dialog if there is one.
 
+// front is a JavaScript expression for the open dialog, or else the whole page.
 const front = `(document.querySelector("dialog[open]") ?? document.body)`
 
 func (b *tab) open(fragment string) {
@@ -111,7 +113,7 @@ func (b *tab) visit(path string) {
 	b.await(fmt.Sprintf("(location.hash = %q, true)", "#/"+path), "true")
 }
 
-// sees takes any run of white space for one space.
+// sees waits until the page shows each of the texts. Any run of white space on the page counts as one space.
 func (b *tab) sees(texts ...string) {
 	b.t.Helper()
 	for _, text := range texts {
@@ -119,17 +121,23 @@ func (b *tab) sees(texts ...string) {
 	}
 }
 
-// press clicks the first button or link whose text is that.
+// press clicks the first button or link that has the given text.
 func (b *tab) press(text string) {
 	b.t.Helper()
 	b.await(fmt.Sprintf(`([...%s.querySelectorAll("button, a")].find(e => e.textContent === %q).click(), true)`, front, text), "true")
 }
 
-// fill takes labels and values in turn.
+// fill types into fields. Its arguments are pairs of a field's label and the value to type.
 func (b *tab) fill(pairs ...string) {
 	b.t.Helper()
 	for i := 0; i < len(pairs); i += 2 {
-		b.await(fmt.Sprintf(`((field) => (field.value = %q, field.dispatchEvent(new Event("input", {bubbles: true})), field.value))(%s)`, pairs[i+1], field(pairs[i])), pairs[i+1])
+		const setValue = `((field) => {
+			field.value = %q;
+			field.dispatchEvent(new Event("input", {bubbles: true}));
+			return field.value;
+		})(%s)`
+		label, value := pairs[i], pairs[i+1]
+		b.await(fmt.Sprintf(setValue, value, field(label)), value)
 	}
 }
 
@@ -137,7 +145,7 @@ func field(label string) string {
 	return fmt.Sprintf(`[...%s.querySelectorAll("label")].find(e => e.textContent === %q).control`, front, label)
 }
 
-// confirm presses a dialog's button, and waits until that has worked.
+// confirm presses a dialog's button, and waits until the dialog has closed.
 func (b *tab) confirm(button string) {
 	b.t.Helper()
 	b.await(`document.querySelector("dialog").open`, "true")
