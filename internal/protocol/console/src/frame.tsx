@@ -3,28 +3,46 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { reachable } from "./api/http";
 import { signedIn, signOut } from "./api/session";
 import { href, route } from "./route";
-import { sections } from "./sections";
+import { type Section, sections } from "./sections";
 import { Button, Overlays } from "./ui/dialog";
 import { Empty, Page } from "./ui/layout";
 import { switchTheme, theme } from "./ui/theme";
 import { outdated } from "./update";
 
-const home = (section?: (typeof sections)[number]) => Object.keys(section?.pages ?? {})[0] ?? "";
+const firstPath = (section?: Section) => Object.keys(section?.pages ?? {})[0] ?? "";
+
+/** Shows the page at a path, or says why it cannot be shown. */
+function CurrentPage({ section, path }: { section?: Section; path: string }) {
+  const View = section?.shown() && section.pages[path];
+  if (View) return <View key={path} />;
+
+  if (section) {
+    return (
+      <Page title="No access">
+        <Empty>You may not see {section.label}. Ask an admin for access, or sign in as someone else.</Empty>
+      </Page>
+    );
+  }
+  return (
+    <Page title="No such page">
+      <Empty>Choose a page from the menu.</Empty>
+    </Page>
+  );
+}
 
 export function Frame() {
-  const who = signedIn();
+  const user = signedIn();
   const menu = sections.filter((section) => section.shown());
-  const path = route.use().path || home(menu[0]);
+  const path = route.use().path || firstPath(menu[0]);
   const current = sections.find((section) => Object.hasOwn(section.pages, path));
-  const View = current?.shown() && current.pages[path];
   const main = useRef<HTMLElement>(null);
 
-  // Each page starts at its top, for the keyboard too.
+  // When the page changes, move both the scroll position and the keyboard focus to its top.
   useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
     document.querySelector("aside [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
-  }, [path, who]);
+  }, [path, user]);
 
   return (
     <div class="frame">
@@ -34,14 +52,18 @@ export function Frame() {
         </a>
         <nav aria-label="Sections">
           {menu.map((section) => (
-            <a key={section.label} href={href(home(section))} aria-current={section === current ? "page" : undefined}>
+            <a
+              key={section.label}
+              href={href(firstPath(section))}
+              aria-current={section === current ? "page" : undefined}
+            >
               {section.label}
             </a>
           ))}
           <a href="/playground">Playground</a>
         </nav>
         <footer>
-          <span class="muted">{who?.me?.email ?? who?.me?.phone ?? who?.caller.name}</span>
+          <span class="muted">{user?.me?.email ?? user?.me?.phone ?? user?.caller.name}</span>
           <Button onClick={switchTheme} label="Switch between light and dark">
             {theme.use() === "dark" ? "Light" : "Dark"}
           </Button>
@@ -59,19 +81,7 @@ export function Frame() {
             There is a new version of the console. <Button onClick={() => location.reload()}>Reload</Button>
           </p>
         )}
-        {!who ? (
-          <Empty>Connecting…</Empty>
-        ) : View ? (
-          <View key={path} />
-        ) : (
-          <Page title={current ? "No access" : "No such page"}>
-            <Empty>
-              {current
-                ? `You may not see ${current.label}. Ask an admin for access, or sign in as someone else.`
-                : "Choose a page from the menu."}
-            </Empty>
-          </Page>
-        )}
+        {user ? <CurrentPage section={current} path={path} /> : <Empty>Connecting…</Empty>}
       </main>
       <Overlays />
     </div>

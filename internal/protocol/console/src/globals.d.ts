@@ -1,4 +1,4 @@
-// What the playground's bundles put on window, and what browsers have that TypeScript lacks.
+// Types for the globals that the playground's bundles define, and for browser APIs that TypeScript does not know yet.
 
 interface Window {
   React: typeof import("react");

@@ -1,14 +1,18 @@
+// The console's entry point. It shows the sign-in form, or the frame with the current page.
 import { render } from "preact";
 import { identify, session } from "./api/session";
 import { Frame } from "./frame";
 import { SignIn } from "./pages/signin";
-import { install } from "./update";
+import { installWorker } from "./update";
 
 function App() {
-  const who = session.use();
-  return typeof who === "string" ? <SignIn message={who} /> : <Frame />;
+  const current = session.use();
+  if (typeof current === "string") return <SignIn message={current} />;
+  return <Frame />;
 }
 
 identify();
-render(<App />, document.body.appendChild(document.createElement("div")));
-install();
+const root = document.createElement("div");
+document.body.append(root);
+render(<App />, root);
+installWorker();

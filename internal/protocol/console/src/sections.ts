@@ -1,6 +1,7 @@
-// The pages, and who may see them. The server checks again: this only spares people the refusals.
+// The sections of the menu, their pages, and who may see them. The server enforces the permissions; hiding a section
+// only saves users from opening pages that would be refused.
 import type { FunctionComponent } from "preact";
-import { may, signedIn } from "./api/session";
+import { hasScope, signedIn } from "./api/session";
 import { Browse } from "./events/browse";
 import { DashboardPage } from "./events/dashboard";
 import { Dashboards } from "./events/dashboards";
@@ -18,22 +19,30 @@ import { Queues } from "./pages/queues";
 import { Subgraphs } from "./pages/subgraphs";
 import { TopicPage } from "./pages/topic";
 
-interface Section {
+export interface Section {
   label: string;
   shown: () => boolean;
-  /** By path. The first is the one that the menu leads to. */
+  /** The section's pages, by their paths. The menu links to the first page. */
   pages: Record<string, FunctionComponent>;
 }
 
 export const sections: Section[] = [
-  { label: "Hosts", shown: () => may("hosts:read"), pages: { hosts: HostList, map: HostMap, host: HostPage } },
-  { label: "Events", shown: () => may("events:read:*"), pages: { fql: Query, events: Browse } },
-  { label: "Dashboards", shown: () => may("dashboards:read:*"), pages: { dashboards: Dashboards, dashboard: DashboardPage } },
-  { label: "Queues", shown: () => may("queue:read:*"), pages: { queues: Queues, topic: TopicPage } },
-  { label: "Cache", shown: () => may("cache:read:*"), pages: { cache: Cache } },
-  { label: "Accounts", shown: () => may("accounts:read:*"), pages: { accounts: Accounts, account: AccountPage, keys: KeysPage } },
+  { label: "Hosts", shown: () => hasScope("hosts:read"), pages: { hosts: HostList, map: HostMap, host: HostPage } },
+  { label: "Events", shown: () => hasScope("events:read:*"), pages: { fql: Query, events: Browse } },
+  {
+    label: "Dashboards",
+    shown: () => hasScope("dashboards:read:*"),
+    pages: { dashboards: Dashboards, dashboard: DashboardPage },
+  },
+  { label: "Queues", shown: () => hasScope("queue:read:*"), pages: { queues: Queues, topic: TopicPage } },
+  { label: "Cache", shown: () => hasScope("cache:read:*"), pages: { cache: Cache } },
+  {
+    label: "Accounts",
+    shown: () => hasScope("accounts:read:*"),
+    pages: { accounts: Accounts, account: AccountPage, keys: KeysPage },
+  },
   { label: "Changes", shown: () => Boolean(signedIn()?.caller.scopes.length), pages: { changes: Changes } },
-  { label: "Subgraphs", shown: () => may("admin"), pages: { subgraphs: Subgraphs } },
-  { label: "Cluster", shown: () => may("admin"), pages: { cluster: Cluster } },
+  { label: "Subgraphs", shown: () => hasScope("admin"), pages: { subgraphs: Subgraphs } },
+  { label: "Cluster", shown: () => hasScope("admin"), pages: { cluster: Cluster } },
   { label: "My account", shown: () => Boolean(signedIn()?.me), pages: { me: AccountPage } },
 ];

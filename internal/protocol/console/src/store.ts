@@ -1,11 +1,13 @@
 import { useLayoutEffect, useState } from "preact/hooks";
 
-/** A value outside the components, which those that use it follow. */
+/** Holds a value outside any component. A component that calls use() is rendered again when the value changes. */
 export function store<T>(value: T) {
   const listeners = new Set<() => void>();
   function listen(listener: () => void) {
     listeners.add(listener);
-    return () => void listeners.delete(listener);
+    return () => {
+      listeners.delete(listener);
+    };
   }
   return {
     listen,

@@ -2,23 +2,33 @@
 import { reachable } from "./api/http";
 import { store } from "./store";
 
-/** The page is not reloaded unasked, since it may hold an edit. */
+/** Whether a newer console is available. The user is asked to reload, because the page may hold an unsaved edit. */
 export const outdated = store(false);
 
 const script = "/console/worker.js";
 
-export async function install() {
+const updateCheckIntervalMs = 10 * 60_000;
+
+export async function installWorker() {
   const workers = navigator.serviceWorker;
-  if (!workers) return; // they need HTTPS or localhost
-  let before = workers.controller;
+  if (!workers) return; // service workers need HTTPS or localhost
+
+  // The first worker to take control is not an update.
+  let previous = workers.controller;
   workers.addEventListener("controllerchange", () => {
-    outdated.set(before !== null);
-    before = workers.controller;
+    outdated.set(previous !== null);
+    previous = workers.controller;
   });
-  const trusted = window.trustedTypes?.createPolicy("worker", { createScriptURL: (_: string) => script }).createScriptURL(script);
-  // Without a worker the console works all the same.
-  const registration = await workers.register(trusted ?? script, { scope: "/" }).catch(() => undefined);
-  const check = () => reachable.get() && registration?.update().catch(() => {});
-  reachable.listen(check); // an upgrade restarts the server
-  setInterval(check, 10 * 60_000);
+
+  // The content security policy accepts a script's URL only from a Trusted Types policy.
+  const policy = window.trustedTypes?.createPolicy("worker", { createScriptURL: (_: string) => script });
+  const scriptUrl = policy?.createScriptURL(script) ?? script;
+  // A failure is ignored, because the console also works without a worker.
+  const registration = await workers.register(scriptUrl, { scope: "/" }).catch(() => undefined);
+
+  function checkForUpdate() {
+    if (reachable.get()) registration?.update().catch(() => {});
+  }
+  reachable.listen(checkForUpdate); // a server that comes back may have been upgraded
+  setInterval(checkForUpdate, updateCheckIntervalMs);
 }

@@ -1,17 +1,20 @@
-// Builds the compressed files in static from src and the packages. With --check, it only fails if one is stale.
+// Builds the compressed files in static, from src and from the installed packages.
+// With --check it writes nothing, and fails if a file is out of date.
 import fs from "node:fs";
 import path from "node:path";
 import zlib from "node:zlib";
 import esbuild from "esbuild";
 
-const sources = {
+/** The entry point in src of each bundle. */
+const entryPoints = {
   "console/app.js": "src/main.tsx",
   "console/app.css": "src/styles/index.css",
   "console/worker.js": "src/worker/worker.ts",
   "playground/main.js": "src/playground/main.ts",
 };
 
-const readyMade = {
+/** The files that are copied from node_modules. */
+const prebuilt = {
   "playground/react.js": "react/umd/react.production.min.js",
   "playground/react-dom.js": "react-dom/umd/react-dom.production.min.js",
   "playground/graphiql.js": "graphiql/dist/index.umd.js",
@@ -19,8 +22,8 @@ const readyMade = {
 };
 
 /**
- * GraphiQL's bundle holds its dependencies, so each of those is listed. The @fontsource packages
- * are installed only for the licences of the two fonts in its style sheet.
+ * Returns the licences of all runtime packages, including indirect ones, because GraphiQL's bundle contains its
+ * dependencies. The @fontsource packages are installed only for the licences of the two fonts in GraphiQL's styles.
  */
 function licences() {
   /** @type {Record<string, {version: string, license?: string, dev?: boolean, devOptional?: boolean}>} */
@@ -38,27 +41,46 @@ function licences() {
   return sections.join(`\n${"=".repeat(80)}\n\n`).replaceAll("\r\n", "\n");
 }
 
-const files = new Map([["console/LICENSES.txt", licences()]]);
-for (const [name, source] of Object.entries(sources)) {
+/** @param {string} entryPoint */
+function bundle(entryPoint) {
   const { outputFiles } = esbuild.buildSync({
-    entryPoints: [source],
+    entryPoints: [entryPoint],
     bundle: true,
     minify: true,
     target: "es2023",
     legalComments: "none",
     write: false,
   });
-  files.set(name, outputFiles.map((file) => file.text).join(""));
+  return outputFiles.map((file) => file.text).join("");
 }
-for (const [name, source] of Object.entries(readyMade)) {
-  // Source maps are not shipped, and a browser's tools would ask for them.
-  files.set(name, fs.readFileSync(path.join("node_modules", source), "utf8").replace(/^\/\/# sourceMappingURL=.*$/m, ""));
+
+/** @param {string} source */
+function readPrebuilt(source) {
+  const text = fs.readFileSync(path.join("node_modules", source), "utf8");
+  // Source maps are not shipped, so remove the comment that would make a browser's developer tools ask for one.
+  return text.replace(/^\/\/# sourceMappingURL=.*$/m, "");
+}
+
+/**
+ * Compares the decompressed text, because the compressed bytes differ between versions of zlib.
+ * @param {string} file
+ * @param {string} text
+ */
+function isUpToDate(file, text) {
+  return fs.existsSync(file) && zlib.gunzipSync(fs.readFileSync(file)).toString() === text;
+}
+
+const files = new Map([["console/LICENSES.txt", licences()]]);
+for (const [name, entryPoint] of Object.entries(entryPoints)) {
+  files.set(name, bundle(entryPoint));
+}
+for (const [name, source] of Object.entries(prebuilt)) {
+  files.set(name, readPrebuilt(source));
 }
 
 for (const [name, text] of files) {
   const file = `static/${name}.gz`;
-  // The compressed bytes differ between versions of zlib.
-  if (fs.existsSync(file) && zlib.gunzipSync(fs.readFileSync(file)).toString() === text) continue;
+  if (isUpToDate(file, text)) continue;
   if (process.argv.includes("--check")) throw new Error(`${file} is stale: run npm run build`);
   fs.writeFileSync(file, zlib.gzipSync(text, { level: 9 }));
 }

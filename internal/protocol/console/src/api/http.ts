@@ -1,4 +1,4 @@
-// Queries and mutations. They go to /subgraph, which serves the built-in domains even where /graphql hides them.
+// Sends queries and mutations to /subgraph, which serves the built-in domains even if /graphql hides them.
 import type { initGraphQLTada, TadaDocumentNode } from "gql.tada";
 import { store } from "../store";
 import { keepDigits } from "./json";
@@ -7,8 +7,11 @@ import { token } from "./token";
 
 type Scalars = { JSON: unknown; Time: string; Duration: string; Long: number; Cursor: string; ID: string };
 
-/** Gives the text of an operation the types of its variables and its result. */
-export const gql = ((text: string) => text) as unknown as initGraphQLTada<{ introspection: introspection; scalars: Scalars }>;
+/** Returns an operation's text unchanged. TypeScript infers the types of its variables and result from the schema. */
+export const gql = ((text: string) => text) as unknown as initGraphQLTada<{
+  introspection: introspection;
+  scalars: Scalars;
+}>;
 export type Operation<Result, Variables> = TadaDocumentNode<Result, Variables>;
 
 export const endpoint = new URL("/subgraph", location.href);
@@ -16,7 +19,8 @@ export const endpoint = new URL("/subgraph", location.href);
 /** Whether the last request got an answer. */
 export const reachable = store(true);
 
-export class Failure extends Error {
+/** An error from the server, or UNAVAILABLE if the server did not answer. */
+export class ApiError extends Error {
   constructor(
     message: string,
     readonly code = "UNAVAILABLE",
@@ -34,27 +38,32 @@ interface Reply<Result> {
 
 export interface Options {
   signal?: AbortSignal;
-  /** Without the token, which may have run out. */
+  /** Send no access token. This is for signing in and refreshing, when the stored token may have expired. */
   anonymous?: boolean;
-  /** From this node's own copy, so that a node without a majority can still be looked at. */
+  /** Read the node's own copy of the data, which works even if the node cannot reach a majority. */
   local?: boolean;
 }
 
-export async function post<R, V>(query: Operation<R, V>, variables: NoInfer<V>, { signal, anonymous, local }: Options = {}) {
+/** Sends an operation once, and returns its data and the feed cursor of the answer. It throws the first error. */
+export async function post<R, V>(query: Operation<R, V>, variables: NoInfer<V>, options: Options = {}) {
+  const { signal, anonymous, local } = options;
   const headers = new Headers({ "Content-Type": "application/json", Accept: "application/json" });
   if (!anonymous) headers.set("Authorization", `Bearer ${token.get()}`);
   if (local) headers.set("Graft-Consistency", "local");
+
   let reply: Reply<R>;
   try {
-    const response = await fetch(endpoint, { method: "POST", headers, body: JSON.stringify({ query, variables }), signal });
+    const body = JSON.stringify({ query, variables });
+    const response = await fetch(endpoint, { method: "POST", headers, body, signal });
     reply = JSON.parse(await response.text(), keepDigits);
   } catch {
     signal?.throwIfAborted();
     reachable.set(false);
-    throw new Failure("The server did not answer. Check that it is running, and your connection.");
+    throw new ApiError("The server did not answer. Check that it is running, and your connection.");
   }
   reachable.set(true);
+
   const error = reply.errors?.[0];
-  if (error) throw new Failure(error.message, error.extensions?.code, error.extensions?.reason);
+  if (error) throw new ApiError(error.message, error.extensions?.code, error.extensions?.reason);
   return { data: reply.data, cursor: reply.extensions?.cursor };
 }

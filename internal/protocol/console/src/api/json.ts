@@ -1,21 +1,28 @@
-// Users' JSON, whose integers may have 64 bits.
+// Helpers for users' JSON values, whose integers may have 64 bits and so may not fit a JavaScript number.
 
-/** A reviver for JSON.parse that keeps the digits of an integer that a double would round, in browsers that can. */
+/**
+ * A reviver for JSON.parse that keeps the exact digits of an integer that is too large for a JavaScript number.
+ * In a browser without JSON.rawJSON, such an integer is rounded.
+ */
 export function keepDigits(_key: string, value: unknown, context?: { source?: string }) {
-  const rounded = Number.isInteger(value) && !Number.isSafeInteger(value);
-  return rounded && context?.source && JSON.rawJSON ? JSON.rawJSON(context.source) : value;
+  const mayBeRounded = Number.isInteger(value) && !Number.isSafeInteger(value);
+  if (mayBeRounded && context?.source && JSON.rawJSON) return JSON.rawJSON(context.source);
+  return value;
 }
 
+/** Whether a value is a JSON object. Arrays, null and the large integers of keepDigits are not. */
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value) && !JSON.isRawJSON?.(value);
 }
 
-/** A value on one line: text as it is, and nothing for null. */
+/** Formats a value for display: a string without quotes, null as the empty string, and anything else as JSON. */
 export function text(value: unknown): string {
-  return typeof value === "string" ? value : value == null ? "" : JSON.stringify(value);
+  if (typeof value === "string") return value;
+  if (value == null) return "";
+  return JSON.stringify(value);
 }
 
-/** The values of nested objects, by their dotted paths. */
+/** Lists the values in nested objects with their dotted paths: {a: {b: 1}} becomes [["a.b", 1]]. */
 export function flatten(value: unknown, path = ""): [string, unknown][] {
   if (!isObject(value)) return [[path, value]];
   return Object.entries(value).flatMap(([key, inner]) => flatten(inner, path ? `${path}.${key}` : key));

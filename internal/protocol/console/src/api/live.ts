@@ -1,8 +1,8 @@
-// Queries that stay up to date.
+// Queries that stay up to date: useQuery runs a query again when the change feed or a timer says so.
 import type { VariablesOf } from "gql.tada";
 import { useEffect, useState } from "preact/hooks";
 import { store } from "../store";
-import { Failure, gql, type Operation } from "./http";
+import { ApiError, gql, type Operation } from "./http";
 import { request } from "./session";
 import { subscribe } from "./socket";
 
@@ -12,74 +12,109 @@ const Changed = gql(`subscription Changed($after: Cursor, $kinds: [ChangeKind!],
 
 export type Kind = NonNullable<VariablesOf<typeof Changed>["kinds"]>[number];
 
-export interface Following {
-  /** The changes that make it ask again. */
+export interface QueryOptions {
+  /** The kinds of change after which the query runs again. */
   kinds?: Kind[];
+  /** Only changes to keys with this prefix count. */
   keyPrefix?: string;
-  /** Seconds after which it asks again anyway, for what is not in the feed. */
-  every?: number;
+  /** The query also runs again after this many seconds. This is for data whose changes are not in the feed. */
+  pollSeconds?: number;
+  /** Read the node's own copy of the data, without asking the leader. */
   local?: boolean;
 }
 
-export type Loading<R> = { data?: R; error?: Failure };
+/** The state of a query. Both fields are missing until the first answer or error arrives. */
+export type QueryState<R> = { data?: R; error?: ApiError };
 
-const reloads = store(0);
+const minRefreshDelayMs = 1000;
+const reconnectDelayMs = 1000;
+const retryDelayMs = 2000;
+const retryableCodes = ["UNAVAILABLE", "RATE_LIMITED"];
 
-/** Has every query on the page ask again now. */
-export const reload = () => reloads.set(reloads.get() + 1);
+const reloadCount = store(0);
 
-export const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+/** Runs every query on the page again now. */
+export const reload = () => reloadCount.set(reloadCount.get() + 1);
+
+export const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function untilVisible() {
-  if (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  if (!document.hidden) return;
+  await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
 }
 
 /**
- * Waits for a reason to ask again. It subscribes at the query's cursor, so it misses no change, and leaves at the first,
- * so a busy feed cannot flood the page. A lost connection is a reason too, which is how pages reconnect.
+ * Waits until a query should run again. The subscription starts at the cursor of the query's last answer, so no change
+ * is missed. It ends at the first change, so a busy feed cannot flood the page. A lost connection also ends the wait,
+ * which is how pages reconnect.
  */
-async function untilStale({ kinds, keyPrefix, every }: Following, after: string | undefined, signal: AbortSignal) {
-  if (!kinds) return pause((every ?? 0) * 1000);
-  const until = every ? AbortSignal.any([signal, AbortSignal.timeout(every * 1000)]) : signal;
-  await subscribe(Changed, { after, kinds, keyPrefix }, until, ({ changes }) => changes.changes.length > 0).catch(() => pause(1000));
+async function untilStale(options: QueryOptions, after: string | undefined, signal: AbortSignal) {
+  const { kinds, keyPrefix, pollSeconds = 0 } = options;
+  const pollMs = pollSeconds * 1000;
+  if (!kinds) {
+    await sleep(pollMs);
+    return;
+  }
+
+  const stop = pollMs ? AbortSignal.any([signal, AbortSignal.timeout(pollMs)]) : signal;
+  try {
+    await subscribe(Changed, { after, kinds, keyPrefix }, stop, ({ changes: batch }) => batch.changes.length > 0);
+  } catch {
+    await sleep(reconnectDelayMs);
+  }
 }
 
-async function follow<R, V>(
+/** Runs a query whenever its answer may be out of date, until the signal aborts or an error is not worth a retry. */
+async function keepFresh<R, V>(
   operation: Operation<R, V>,
   variables: V,
-  how: Following,
+  options: QueryOptions,
   signal: AbortSignal,
-  show: (result: Loading<R>) => void,
+  onResult: (result: QueryState<R>) => void,
 ) {
   while (!signal.aborted) {
     const start = performance.now();
     try {
-      const { data, cursor } = await request(operation, variables, { signal, local: how.local });
-      show({ data });
-      if (!how.kinds && !how.every) return;
-      await pause(Math.max(1000, 10 * (performance.now() - start))); // a costly query is asked less often
-      await untilStale(how, cursor, signal);
+      const { data, cursor } = await request(operation, variables, { signal, local: options.local });
+      onResult({ data });
+      if (!options.kinds && !options.pollSeconds) return;
+
+      // Wait ten times as long as the query took, so that a costly query runs less often.
+      const elapsedMs = performance.now() - start;
+      await sleep(Math.max(minRefreshDelayMs, 10 * elapsedMs));
+      await untilStale(options, cursor, signal);
     } catch (error) {
-      if (!(error instanceof Failure)) return; // aborted
-      show({ error });
-      if (!["UNAVAILABLE", "RATE_LIMITED"].includes(error.code)) return;
-      await pause(2000);
+      if (!(error instanceof ApiError)) return; // the signal has aborted the request
+      onResult({ error });
+      if (!retryableCodes.includes(error.code)) return;
+      await sleep(retryDelayMs);
     }
     await untilVisible();
   }
 }
 
-/** The latest answer to a query. Through an error it keeps the last good one. */
-export function useQuery<R, V>(operation: Operation<R, V>, variables: NoInfer<V>, how: Following = {}): Loading<R> {
-  const key = JSON.stringify([operation, variables, how]);
-  const [state, setState] = useState<Loading<R> & { key?: string }>({});
-  // The key stands for the arguments.
+/** Returns the latest answer to a query. After an error, it returns the error together with the last good answer. */
+export function useQuery<R, V>(
+  operation: Operation<R, V>,
+  variables: NoInfer<V>,
+  options: QueryOptions = {},
+): QueryState<R> {
+  // The arguments are new objects at each render, so they are compared by their JSON.
+  const key = JSON.stringify([operation, variables, options]);
+  const [state, setState] = useState<QueryState<R> & { key?: string }>({});
+  const reloads = reloadCount.use();
+
   useEffect(() => {
     const abort = new AbortController();
-    follow(operation, variables, how, abort.signal, (result) => {
-      if (!abort.signal.aborted) setState((old) => ({ key, data: old.key === key ? old.data : undefined, ...result }));
+    keepFresh(operation, variables, options, abort.signal, (result) => {
+      if (abort.signal.aborted) return;
+      setState((old) => {
+        const lastData = old.key === key ? old.data : undefined;
+        return { key, data: lastData, ...result };
+      });
     });
     return () => abort.abort();
-  }, [key, reloads.use()]);
+  }, [key, reloads]);
+
   return state.key === key ? state : {};
 }

@@ -1,6 +1,6 @@
-// Subscriptions, on one WebSocket for as long as the token stays the same.
+// Subscriptions. They share one WebSocket, and a new one is opened when the token changes.
 import { type Client, createClient } from "graphql-ws";
-import { endpoint, Failure, type Operation } from "./http";
+import { ApiError, endpoint, type Operation } from "./http";
 import { keepDigits } from "./json";
 import { token } from "./token";
 
@@ -15,34 +15,54 @@ function client() {
       connectionParams: { Authorization: `Bearer ${token.get()}` },
       jsonMessageReviver: keepDigits,
       lazyCloseTimeout: 10_000,
-      retryAttempts: 0, // only the caller knows the cursor to resume at
+      retryAttempts: 0, // reconnecting is left to the subscriber, which knows the cursor to resume at
     }),
   };
   return current.client;
 }
 
-/** Hands each result to hear. It ends when that returns true or the signal aborts, and fails with the subscription. */
-export function subscribe<R, V>(query: Operation<R, V>, variables: NoInfer<V>, signal: AbortSignal, hear: (data: R) => unknown) {
-  let stop = () => {};
-  return new Promise<void>((resolve, reject) => {
-    const fail = (errors: unknown) => {
-      const [first] = Array.isArray(errors) ? errors : [];
-      reject(new Failure(first?.message ?? "The connection was lost.", first?.extensions?.code));
-    };
-    if (signal.aborted) return resolve();
-    const leave = () => resolve();
+/** Converts the server's list of errors, or the event that closed the socket, to an ApiError. */
+function toApiError(cause: unknown) {
+  const first = Array.isArray(cause) ? cause[0] : undefined;
+  return new ApiError(first?.message ?? "The connection was lost.", first?.extensions?.code);
+}
+
+/**
+ * Calls onData with each result of a subscription. The promise resolves when onData returns true or the signal aborts.
+ * It rejects when the subscription fails, or when the server ends it.
+ */
+export function subscribe<R, V>(
+  query: Operation<R, V>,
+  variables: NoInfer<V>,
+  signal: AbortSignal,
+  onData: (data: R) => unknown,
+) {
+  if (signal.aborted) return Promise.resolve();
+
+  let cleanUp = () => {};
+  const ended = new Promise<void>((resolve, reject) => {
+    const finish = () => resolve();
+    const fail = (cause?: unknown) => reject(toApiError(cause));
     const unsubscribe = client().subscribe<R>(
       { query: String(query), variables: variables as Record<string, unknown> },
       {
-        next: ({ data, errors }) => (errors ? fail(errors) : hear(data as R) === true && resolve()),
+        next({ data, errors }) {
+          if (errors) {
+            fail(errors);
+            return;
+          }
+          const done = onData(data as R);
+          if (done === true) finish();
+        },
         error: fail,
-        complete: fail as () => void,
+        complete: fail,
       },
     );
-    signal.addEventListener("abort", leave);
-    stop = () => {
-      signal.removeEventListener("abort", leave);
+    signal.addEventListener("abort", finish);
+    cleanUp = () => {
+      signal.removeEventListener("abort", finish);
       unsubscribe();
     };
-  }).finally(() => stop());
+  });
+  return ended.finally(() => cleanUp());
 }

@@ -1,24 +1,24 @@
-// The token of the console and the playground. It lives in sessionStorage only, so it goes when the tab is closed.
+// The access token of the console and the playground. It is kept only in sessionStorage, so closing the tab forgets it.
 
 const key = "graft-token";
 
 export const token = {
   get: () => sessionStorage.getItem(key),
   set: (value: string) => sessionStorage.setItem(key, value),
-  /** Also forgets the refresh token that came with it. */
+  /** Forgets the access token, and the refresh token that came with it. */
   clear: () => sessionStorage.clear(),
 };
 
-/** fetch throws on a header with other characters. */
+/** Whether a value is printable ASCII. fetch would throw on an Authorization header with other characters. */
 export const looksLikeToken = (value: string) => /^[ -~]+$/.test(value);
 
 /** Moves the token of a #token=TOKEN link out of the address bar, and reports whether there was one. */
 function takeFromLink() {
-  // A plus sign in a token is not a space.
-  const value = location.hash.startsWith("#token=")
-    ? new URLSearchParams(location.hash.slice(1).replaceAll("+", "%2B")).get("token")
-    : null;
-  if (value === null) return false;
+  if (!location.hash.startsWith("#token=")) return false;
+  // URLSearchParams would read a plus sign in the token as a space.
+  const fragment = location.hash.slice(1).replaceAll("+", "%2B");
+  const value = new URLSearchParams(fragment).get("token") ?? "";
+
   history.replaceState(null, "", location.pathname + location.search);
   token.clear();
   token.set(value);
@@ -26,5 +26,9 @@ function takeFromLink() {
 }
 
 takeFromLink();
-// A link that is opened in this tab changes only the fragment.
-addEventListener("hashchange", () => takeFromLink() && location.reload());
+
+// Opening such a link in a tab that shows this page already changes only the fragment, and does not load the page.
+addEventListener("hashchange", () => {
+  const found = takeFromLink();
+  if (found) location.reload();
+});

@@ -1,7 +1,7 @@
-// The raw events, to which the widgets lead.
+// The page that lists raw events. The widgets of a dashboard link to it.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { here, useParams } from "../route";
+import { hrefWith, useParams } from "../route";
 import { Filters, Input, Select } from "../ui/form";
 import { count, time } from "../ui/format";
 import { Card, Loaded } from "../ui/layout";
@@ -18,18 +18,22 @@ const Events = gql(`query Events($table: String!, $where: Filter, $search: Strin
 function Results({ table }: { table: string }) {
   const params = useParams();
   const { search, after, path, is, from, to } = params;
-  const result = useQuery(Events, { table, where: filterOf(params), search, after }, { kinds: ["EVENT"], keyPrefix: `${table}/` });
+  const result = useQuery(
+    Events,
+    { table, where: filterOf(params), search, after },
+    { kinds: ["EVENT"], keyPrefix: `${table}/` },
+  );
   return (
     <Card>
       {(is || from) && (
         <p class="badges">
           {is && (
-            <a class="badge" title="Remove" href={here({ path: null, is: null })}>
+            <a class="badge" title="Remove" href={hrefWith({ path: null, is: null })}>
               {path} = {is} ×
             </a>
           )}
           {from && (
-            <a class="badge" title="Remove" href={here({ from: null, to: null })}>
+            <a class="badge" title="Remove" href={hrefWith({ from: null, to: null })}>
               {time(Number(from))} to {to ? time(Number(to)) : "now"} ×
             </a>
           )}

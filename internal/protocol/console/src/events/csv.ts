@@ -1,15 +1,23 @@
 import { text } from "../api/json";
 
 function cell(value: unknown) {
-  // A spreadsheet would run text that starts like a formula.
-  const inert = typeof value === "string" && /^[=+\-@\t\r]/.test(value) ? `'${value}` : text(value);
-  return /[",;\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
+  // A leading apostrophe stops a spreadsheet from running text that starts like a formula.
+  const looksLikeFormula = typeof value === "string" && /^[=+\-@\t\r]/.test(value);
+  const safe = looksLikeFormula ? `'${value}` : text(value);
+  const needsQuotes = /[",;\r\n]/.test(safe);
+  return needsQuotes ? `"${safe.replaceAll('"', '""')}"` : safe;
 }
 
+/** Excel reads a file as UTF-8 only if it starts with this mark. */
+const byteOrderMark = "\ufeff";
+
 export function downloadCsv(name: string, rows: unknown[][]) {
-  // Without the byte order mark, Excel does not read UTF-8.
-  const file = new Blob(["\ufeff", ...rows.map((row) => `${row.map(cell).join(",")}\r\n`)], { type: "text/csv" });
-  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name });
+  const lines = rows.map((row) => `${row.map(cell).join(",")}\r\n`);
+  const file = new Blob([byteOrderMark, ...lines], { type: "text/csv" });
+
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(file);
+  link.download = name;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }

@@ -1,17 +1,17 @@
-// One dashboard. Each change is saved at once, unless someone else has saved one in between.
+// The page of one dashboard. Each edit is saved at once, and is refused if someone else has saved in the meantime.
 import type { ResultOf } from "gql.tada";
 import { useState } from "preact/hooks";
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
-import { go, href, useParams } from "../route";
+import { hasScope, send } from "../api/session";
+import { href, navigate, useParams } from "../route";
 import { Action, Button, DialogForm, openDialog } from "../ui/dialog";
 import { Filters, Input, Select } from "../ui/form";
 import { Card, Empty, Loaded, Page } from "../ui/layout";
 import { PutDashboard } from "./dashboards";
 import { windows } from "./parts";
 import { WidgetForm } from "./widgetform";
-import { kinds, rawEvents, type Widget } from "./widgets";
+import { eventsLink, kinds, type Widget } from "./widgets";
 
 const Dashboard = gql(`query Dashboard($name: String!) {
   eventDashboard(name: $name) { name title version widgets { kind title table window where path columns } }
@@ -20,22 +20,32 @@ const Delete = gql(`mutation DeleteDashboard($name: String!) { deleteEventDashbo
 
 type Stored = NonNullable<ResultOf<typeof Dashboard>["eventDashboard"]>;
 
-const save = ({ version, ...dashboard }: Stored, change: Partial<Stored>) =>
-  send(PutDashboard, { input: { ...dashboard, ...change, ifVersion: version } });
+function save({ version, ...dashboard }: Stored, change: Partial<Stored>) {
+  return send(PutDashboard, { input: { ...dashboard, ...change, ifVersion: version } });
+}
 
-const titleOf = (w: Widget) => w.title || `${kinds[w.kind].name} of ${w.path || w.table}`;
+function titleOf({ title, kind, path, table }: Widget) {
+  return title || `${kinds[kind].name} of ${path || table}`;
+}
+
+/** Combines a widget's own filter with the filter for all widgets. Either may be empty. */
+function combineFilters(own: string, shared?: string) {
+  if (own && shared) return `(${own}) and (${shared})`;
+  return shared || own;
+}
 
 function WidgetButtons({ dashboard, widget, at }: { dashboard: Stored; widget: Widget; at: number }) {
   const others = dashboard.widgets.toSpliced(at, 1);
-  const place = (w: Widget, index: number) => save(dashboard, { widgets: others.toSpliced(index, 0, w) });
+  const saveAt = (index: number, changed: Widget) => save(dashboard, { widgets: others.toSpliced(index, 0, changed) });
+  const edit = () => openDialog("Edit widget", <WidgetForm widget={widget} save={(edited) => saveAt(at, edited)} />);
   return (
     <>
       {at > 0 && (
-        <Action run={() => place(widget, at - 1)} done="The widget is moved.">
+        <Action run={() => saveAt(at - 1, widget)} done="The widget is moved.">
           Move up
         </Action>
       )}
-      <Button onClick={() => openDialog("Edit widget", <WidgetForm widget={widget} save={(w) => place(w, at)} />)}>Edit</Button>
+      <Button onClick={edit}>Edit</Button>
       <Action
         run={() => save(dashboard, { widgets: others })}
         confirm={`Remove ${titleOf(widget)} from this dashboard?`}
@@ -57,7 +67,7 @@ function DashboardButtons({ dashboard }: { dashboard: Stored }) {
   return (
     <>
       <Action
-        run={() => send(Delete, { name }).then(() => go(href("dashboards")))}
+        run={() => send(Delete, { name }).then(() => navigate(href("dashboards")))}
         confirm={`Delete ${title || name} for everyone? The events stay.`}
         done="The dashboard is deleted."
       >
@@ -70,25 +80,28 @@ function DashboardButtons({ dashboard }: { dashboard: Stored }) {
 
 function Widgets({ dashboard, editing }: { dashboard: Stored; editing: boolean }) {
   const { window, where } = useParams();
-  if (dashboard.widgets.length === 0)
+  if (dashboard.widgets.length === 0) {
     return (
       <Card>
         <Empty>This dashboard is empty. Add a widget, and share this page's address.</Empty>
       </Card>
     );
+  }
   return (
     <div class="widgets">
       {dashboard.widgets.map((stored, at) => {
-        const both = where && stored.where ? `(${stored.where}) and (${where})` : where || stored.where;
-        const widget = { ...stored, window: window ?? stored.window, where: both };
+        const widget = { ...stored, window: window ?? stored.window, where: combineFilters(stored.where, where) };
         const { View } = kinds[widget.kind];
         const link = (
-          <a href={rawEvents(widget)} title="The events behind it">
+          <a href={eventsLink(widget)} title="The events behind it">
             Last {widget.window} →
           </a>
         );
         return (
-          <Card title={titleOf(widget)} actions={editing ? <WidgetButtons dashboard={dashboard} widget={stored} at={at} /> : link}>
+          <Card
+            title={titleOf(widget)}
+            actions={editing ? <WidgetButtons dashboard={dashboard} widget={stored} at={at} /> : link}
+          >
             <View {...widget} />
           </Card>
         );
@@ -97,19 +110,21 @@ function Widgets({ dashboard, editing }: { dashboard: Stored; editing: boolean }
   );
 }
 
+function openAddWidget(dashboard: Stored) {
+  const append = (widget: Widget) => save(dashboard, { widgets: [...dashboard.widgets, widget] });
+  openDialog("Add widget", <WidgetForm save={append} />);
+}
+
 export function DashboardPage() {
   const { name = "", window, where } = useParams();
   const [editing, setEditing] = useState(false);
-  const result = useQuery(Dashboard, { name }, { every: 10 });
+  const result = useQuery(Dashboard, { name }, { pollSeconds: 10 });
   const dashboard = result.data?.eventDashboard;
-  const actions = dashboard && may(`dashboards:write:${name}`) && (
+  const actions = dashboard && hasScope(`dashboards:write:${name}`) && (
     <>
       {editing && <DashboardButtons dashboard={dashboard} />}
       <Button onClick={() => setEditing(!editing)}>{editing ? "Done" : "Arrange"}</Button>
-      <Button
-        primary
-        onClick={() => openDialog("Add widget", <WidgetForm save={(w) => save(dashboard, { widgets: [...dashboard.widgets, w] })} />)}
-      >
+      <Button primary onClick={() => openAddWidget(dashboard)}>
         Add widget
       </Button>
     </>
@@ -126,7 +141,11 @@ export function DashboardPage() {
       </Filters>
       <Loaded from={result}>
         {({ eventDashboard: found }) =>
-          found ? <Widgets dashboard={found} editing={editing} /> : <Empty>No dashboard has this name. Look for it in the list.</Empty>
+          found ? (
+            <Widgets dashboard={found} editing={editing} />
+          ) : (
+            <Empty>No dashboard has this name. Look for it in the list.</Empty>
+          )
         }
       </Loaded>
     </Page>

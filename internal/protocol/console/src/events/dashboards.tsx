@@ -1,7 +1,8 @@
+// The list of dashboards, and the form that creates one.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
-import { go, href } from "../route";
+import { hasScope, send } from "../api/session";
+import { href, navigate } from "../route";
 import { Button, DialogForm, openDialog } from "../ui/dialog";
 import { Input, type Values } from "../ui/form";
 import { time } from "../ui/format";
@@ -9,17 +10,21 @@ import { Card, Loaded, Page } from "../ui/layout";
 import { Table } from "../ui/table";
 
 const List = gql(`query Dashboards { eventDashboards { name title updatedAt updatedBy widgets { kind } } }`);
-export const PutDashboard = gql(`mutation PutDashboard($input: EventDashboardInput!) { putEventDashboard(input: $input) { version } }`);
+export const PutDashboard = gql(`mutation PutDashboard($input: EventDashboardInput!) {
+  putEventDashboard(input: $input) { version }
+}`);
 
-async function create({ title = "", name }: Values) {
-  name ||=
-    title
-      .normalize("NFKD")
-      .toLowerCase()
-      .match(/[a-z0-9]+/g)
-      ?.join("-") ?? "";
+/** Makes a name from a title: "Our Traffic" becomes "our-traffic". */
+function slugOf(title: string) {
+  const plain = title.normalize("NFKD").toLowerCase();
+  const parts = plain.match(/[a-z0-9]+/g) ?? [];
+  return parts.join("-");
+}
+
+async function create({ title = "", name: typedName }: Values) {
+  const name = typedName || slugOf(title);
   await send(PutDashboard, { input: { name, title, ifVersion: 0 } });
-  go(href("dashboard", { name }));
+  navigate(href("dashboard", { name }));
 }
 
 const form = (
@@ -39,7 +44,7 @@ export function Dashboards() {
     <Page
       title="Dashboards"
       actions={
-        may("dashboards:write:*") && (
+        hasScope("dashboards:write:*") && (
           <Button primary onClick={() => openDialog("New dashboard", form)}>
             New dashboard
           </Button>
@@ -47,17 +52,17 @@ export function Dashboards() {
       }
     >
       <Card>
-        <Loaded from={useQuery(List, {}, { every: 10 })}>
+        <Loaded from={useQuery(List, {}, { pollSeconds: 10 })}>
           {({ eventDashboards }) => (
             <Table
               rows={eventDashboards}
-              id={(d) => d.name}
+              id={(dashboard) => dashboard.name}
               empty="There are no dashboards yet. Make one to keep charts of events, and share them by a link."
               columns={[
                 ["Dashboard", ({ name, title }) => <a href={href("dashboard", { name })}>{title || name}</a>],
-                ["Saved", (d) => time(d.updatedAt)],
-                ["By", (d) => d.updatedBy],
-                ["Widgets", (d) => d.widgets.length],
+                ["Saved", (dashboard) => time(dashboard.updatedAt)],
+                ["By", (dashboard) => dashboard.updatedBy],
+                ["Widgets", (dashboard) => dashboard.widgets.length],
               ]}
             />
           )}

@@ -1,4 +1,4 @@
-// What the pages about events share.
+// Components and helpers that the pages about events share.
 import type { ComponentChildren } from "preact";
 import { gql } from "../api/http";
 import { keepDigits } from "../api/json";
@@ -10,7 +10,7 @@ export const Tables = gql(`query Tables { eventTables { name } }`);
 
 export const windows = ["5m", "15m", "1h", "6h", "1d", "7d", "30d", "365d"];
 
-/** The children get the names of the tables, of which there is at least one. */
+/** The title and tabs of the event pages. children is called with the tables' names, and only if there is a table. */
 export function EventsPage({ view, children }: { view: string; children: (tables: string[]) => ComponentChildren }) {
   return (
     <Page title="Events">
@@ -40,7 +40,8 @@ export function EventsPage({ view, children }: { view: string; children: (tables
 
 type Filter = ReturnType<typeof gql.scalar<"Filter">>;
 
-function parsed(json: string) {
+/** Parses JSON. Text that is not JSON is taken as a string. */
+function parseOrKeep(json: string) {
   try {
     return JSON.parse(json, keepDigits);
   } catch {
@@ -48,9 +49,20 @@ function parsed(json: string) {
   }
 }
 
+/** Matches the events whose field at path equals a JSON value. The value null matches events without that field. */
+function fieldEquals(path: string, json: string): Filter {
+  if (json === "null") return { not: { compare: { path, op: "EXISTS" } } };
+  return { compare: { path, op: "EQ", value: parseOrKeep(json) } };
+}
+
 /**
- * The events that the parameters of a view stand for: those of a window, or between from and to, that pass where,
- * and whose field at path has the JSON value is. That value is a user's, so it never becomes part of an expression.
+ * Builds the filter that a page's parameters stand for. An event must match each parameter that is set:
+ *
+ * - `window`: the event is at most this old.
+ * - `from` and `to`: its time is in this range, in epoch milliseconds.
+ * - `where`: it matches this expression.
+ * - `path` and `is`: its field at `path` has the JSON value `is`. That value comes from users' events, so it is
+ *   never pasted into an expression.
  */
 export function filterOf({ window, from, to, where, path, is }: Params): Filter {
   const all: Filter[] = [];
@@ -58,7 +70,6 @@ export function filterOf({ window, from, to, where, path, is }: Params): Filter 
   if (window) all.push({ expr: `last('${window}')` });
   if (from) all.push({ compare: { path: "_timestamp", op: "GE", value: Number(from) } });
   if (to) all.push({ compare: { path: "_timestamp", op: "LT", value: Number(to) } });
-  if (path && is)
-    all.push(is === "null" ? { not: { compare: { path, op: "EXISTS" } } } : { compare: { path, op: "EQ", value: parsed(is) } });
+  if (path && is) all.push(fieldEquals(path, is));
   return { all };
 }

@@ -11,12 +11,29 @@ interface Event {
   data: unknown;
 }
 
-const mostColumns = 8;
+const maxColumns = 8;
 
-/** Without columns, it shows the first fields that the events have. */
-export function EventTable({ events, columns = [], empty }: { events: Event[]; columns?: string[]; empty: ComponentChildren }) {
+interface Props {
+  events: Event[];
+  /** The paths of the fields to show. By default, the table shows the first few fields that occur in the events. */
+  columns?: string[];
+  empty: ComponentChildren;
+}
+
+type Row = { event: Event; fields: Map<string, unknown> };
+
+function defaultPaths(rows: Row[]) {
+  const paths = new Set(rows.flatMap((row) => [...row.fields.keys()]));
+  return [...paths].slice(0, maxColumns).sort();
+}
+
+function fieldColumn(path: string): Column<Row> {
+  return [path, ({ fields }) => <span class="clip">{text(fields.get(path))}</span>];
+}
+
+export function EventTable({ events, columns = [], empty }: Props) {
   const rows = events.map((event) => ({ event, fields: new Map(flatten(event.data)) }));
-  const paths = columns.length > 0 ? columns : [...new Set(rows.flatMap((row) => [...row.fields.keys()]))].slice(0, mostColumns).sort();
+  const paths = columns.length > 0 ? columns : defaultPaths(rows);
   return (
     <Table
       rows={rows}
@@ -24,7 +41,7 @@ export function EventTable({ events, columns = [], empty }: { events: Event[]; c
       empty={empty}
       columns={[
         ["Time", ({ event }) => time(event.timestamp)],
-        ...paths.map((path): Column<(typeof rows)[number]> => [path, ({ fields }) => <span class="clip">{text(fields.get(path))}</span>]),
+        ...paths.map(fieldColumn),
         ["", ({ event }) => <ShowJson title="Event" value={event} />],
       ]}
     />

@@ -1,36 +1,57 @@
+// The form that adds or edits a widget.
 import { useState } from "preact/hooks";
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
 import { DialogForm } from "../ui/dialog";
 import { Input, Select, type Values } from "../ui/form";
-import { list } from "../ui/format";
+import { splitList } from "../ui/format";
 import { Loaded } from "../ui/layout";
 import { Tables, windows } from "./parts";
 import { kinds, type Widget } from "./widgets";
 
 const Fields = gql(`query Fields($table: String!) { eventTable(name: $table) { fields { path } } }`);
 
-function widgetOf({ kind = "HISTOGRAM", title = "", table = "", window = "1d", where = "", path = "", columns }: Values): Widget {
-  return { kind: kind as Widget["kind"], title, table, window, where: where.trim(), path: path.trim(), columns: list(columns) };
+const maxSuggestions = 1000;
+
+/** Makes a widget from the form's values, with defaults for those that are missing. */
+function widgetOf(values: Values): Widget {
+  const { kind = "HISTOGRAM", title = "", table = "", window = "1d", where = "", path = "", columns } = values;
+  return {
+    kind: kind as Widget["kind"],
+    title,
+    table,
+    window,
+    where: where.trim(),
+    path: path.trim(),
+    columns: splitList(columns),
+  };
 }
 
 type Props = { widget?: Widget; save: (widget: Widget) => Promise<unknown> };
 
 function Settings({ tables, save, widget = widgetOf({ table: tables[0] }) }: Props & { tables: string[] }) {
   const [{ kind, table }, setTyped] = useState(widget);
-  const paths = useQuery(Fields, { table })
-    .data?.eventTable?.fields.slice(0, 1000)
-    .map((field) => field.path);
-  const { field } = kinds[kind];
+  const fields = useQuery(Fields, { table }).data?.eventTable?.fields;
+  const paths = fields?.slice(0, maxSuggestions).map((field) => field.path);
+  const { pathLabel } = kinds[kind];
   return (
-    <DialogForm submit="Save" onSubmit={(values) => save(widgetOf(values))} onInput={(values) => setTyped(widgetOf(values))}>
+    <DialogForm
+      submit="Save"
+      onSubmit={(values) => save(widgetOf(values))}
+      onInput={(values) => setTyped(widgetOf(values))}
+    >
       <Input label="Title" name="title" value={widget.title} />
       <div class="pair">
-        <Select label="Kind" name="kind" value={widget.kind} options={Object.entries(kinds).map(([value, { name }]) => [value, name])} />
+        <Select
+          label="Kind"
+          name="kind"
+          value={widget.kind}
+          options={Object.entries(kinds).map(([value, { name }]) => [value, name])}
+        />
         <Select label="Table" name="table" value={widget.table} options={tables} />
         <Select label="Window" name="window" value={widget.window} options={windows} />
       </div>
-      {field && <Input label={field} name="path" value={widget.path} suggestions={paths} required />}
+      {pathLabel && <Input label={pathLabel} name="path" value={widget.path} suggestions={paths} required />}
       {kind === "TABLE" && (
         <Input
           label="Columns"

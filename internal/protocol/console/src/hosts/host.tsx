@@ -1,10 +1,11 @@
+// The page of one host.
 import type { ResultOf } from "gql.tada";
 import { gql } from "../api/http";
 import { text } from "../api/json";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
+import { hasScope, send } from "../api/session";
 import { EventTable } from "../events/table";
-import { go, here, href, useParams } from "../route";
+import { href, hrefWith, navigate, useParams } from "../route";
 import { Action, Button } from "../ui/dialog";
 import { Badge, Card, Empty, Facts, Loaded, Page, Tabs } from "../ui/layout";
 import { Table } from "../ui/table";
@@ -13,14 +14,22 @@ import { editHost, TagLinks } from "./parts";
 
 const Host = gql(`query Host($name: String!) {
   host(name: $name) {
-    name version config tagNames tags { namespace name } directTags { namespace name } configSources { key value tag overrides }
+    name
+    version
+    config
+    tagNames
+    tags { namespace name }
+    directTags { namespace name }
+    configSources { key value tag overrides }
   }
 }`);
 const Services = gql(`query Services($name: String!) {
   host(name: $name) { services(includeUnhealthy: true) { service address port healthy metadata } }
 }`);
 const Events = gql(`query HostEvents($name: String!) { host(name: $name) { events { table id timestamp data } } }`);
-const DeleteHost = gql(`mutation DeleteHost($name: String!, $version: Long) { deleteHost(name: $name, ifVersion: $version) }`);
+const DeleteHost = gql(`mutation DeleteHost($name: String!, $version: Long) {
+  deleteHost(name: $name, ifVersion: $version)
+}`);
 
 type Found = NonNullable<ResultOf<typeof Host>["host"]>;
 
@@ -37,11 +46,15 @@ function ServiceCard({ name }: { name: string }) {
               </>
             }
             columns={[
-              ["Service", (s) => s.service],
-              ["Address", (s) => <code>{s.address ?? name}</code>],
-              ["Port", (s) => <code>{s.port}</code>],
-              ["Health", (s) => (s.healthy ? <Badge tone="good">healthy</Badge> : <Badge tone="bad">no heartbeat</Badge>)],
-              ["Metadata", (s) => <code class="clip">{text(s.metadata)}</code>],
+              ["Service", (instance) => instance.service],
+              ["Address", (instance) => <code>{instance.address ?? name}</code>],
+              ["Port", (instance) => <code>{instance.port}</code>],
+              [
+                "Health",
+                (instance) =>
+                  instance.healthy ? <Badge tone="good">healthy</Badge> : <Badge tone="bad">no heartbeat</Badge>,
+              ],
+              ["Metadata", (instance) => <code class="clip">{text(instance.metadata)}</code>],
             ]}
           />
         )}
@@ -70,8 +83,8 @@ function EventCard({ name }: { name: string }) {
 }
 
 function Overview({ host }: { host: Found }) {
-  const all = host.tags.map(({ namespace, name }) => (namespace === "tags" ? name : `${namespace}/${name}`));
-  const inherited = all.filter((name) => !host.tagNames.includes(name));
+  const allTags = host.tags.map(({ namespace, name }) => (namespace === "tags" ? name : `${namespace}/${name}`));
+  const inherited = allTags.filter((name) => !host.tagNames.includes(name));
   return (
     <>
       <Card>
@@ -90,13 +103,16 @@ function Overview({ host }: { host: Found }) {
           columns={[
             ["Key", (source) => <code>{source.key}</code>],
             ["Value", (source) => <code class="wrap">{text(source.value)}</code>],
-            ["From", (source) => (source.tag ? <TagLinks names={[source.tag]} /> : <span class="muted">this host</span>)],
+            [
+              "From",
+              (source) => (source.tag ? <TagLinks names={[source.tag]} /> : <span class="muted">this host</span>),
+            ],
             ["Overrides", (source) => <TagLinks names={source.overrides} />],
           ]}
         />
       </Card>
-      {may("services:read:*") && <ServiceCard name={host.name} />}
-      {may("events:read:*") && <EventCard name={host.name} />}
+      {hasScope("services:read:*") && <ServiceCard name={host.name} />}
+      {hasScope("events:read:*") && <EventCard name={host.name} />}
     </>
   );
 }
@@ -106,7 +122,7 @@ function Buttons({ host: { name, version, config, directTags } }: { host: Found 
   return (
     <>
       <Action
-        run={() => send(DeleteHost, { name, version }).then(() => go(href("hosts")))}
+        run={() => send(DeleteHost, { name, version }).then(() => navigate(href("hosts")))}
         confirm={`Delete ${name}? Its history is kept.`}
         done={`${name} is deleted.`}
       >
@@ -124,24 +140,24 @@ export function HostPage() {
   const result = useQuery(Host, { name }, { kinds: ["HOST", "TAG"] });
   const host = result.data?.host;
   return (
-    <Page title={host?.name ?? name} back={["Hosts", href("hosts")]} actions={host && may("hosts:write") && <Buttons host={host} />}>
+    <Page
+      title={host?.name ?? name}
+      back={["Hosts", href("hosts")]}
+      actions={host && hasScope("hosts:write") && <Buttons host={host} />}
+    >
       <Tabs
         current={view === "history" ? "History" : "Overview"}
         tabs={[
-          ["Overview", here({ view: null, before: null })],
-          ["History", here({ view: "history", before: null })],
+          ["Overview", hrefWith({ view: null, before: null })],
+          ["History", hrefWith({ view: "history", before: null })],
         ]}
       />
       <Loaded from={result}>
-        {({ host }) =>
-          view === "history" ? (
-            <History name={host?.name ?? name} />
-          ) : host ? (
-            <Overview host={host} />
-          ) : (
-            <Empty>No host has this name. If one was deleted, its history can bring it back.</Empty>
-          )
-        }
+        {({ host }) => {
+          if (view === "history") return <History name={host?.name ?? name} />;
+          if (!host) return <Empty>No host has this name. If one was deleted, its history can bring it back.</Empty>;
+          return <Overview host={host} />;
+        }}
       </Loaded>
     </Page>
   );

@@ -1,3 +1,4 @@
+// The hosts as a table.
 import { gql } from "../api/http";
 import { flatten, text } from "../api/json";
 import { useQuery } from "../api/live";
@@ -14,9 +15,12 @@ const Hosts = gql(`query Hosts($search: String, $where: Filter, $after: String) 
   }
 }`);
 
+const maxSummaryFields = 12;
+
+/** Formats the first fields of a host's config on one line. */
 const summary = (config: unknown) =>
   flatten(config)
-    .slice(0, 12)
+    .slice(0, maxSummaryFields)
     .map(([path, value]) => `${path}=${text(value)}`)
     .join("  ");
 

@@ -1,27 +1,36 @@
-// What the pages about hosts share.
+// Components and helpers that the pages about hosts share.
 import type { ComponentChildren } from "preact";
 import { gql } from "../api/http";
-import { may, send } from "../api/session";
-import { go, href, useParams } from "../route";
-import { announce, Button, DialogForm, openDialog } from "../ui/dialog";
+import { hasScope, send } from "../api/session";
+import { href, navigate, useParams } from "../route";
+import { Button, DialogForm, openDialog, showToast } from "../ui/dialog";
 import { Code, Input, type Values } from "../ui/form";
 import { Page, Tabs } from "../ui/layout";
 import { hostFromYaml, toYaml } from "./yaml";
 
 const PutHost = gql(`mutation PutHost($input: HostInput!) { putHost(input: $input) { name version } }`);
 
-/** The editor holds the host as it was when it opened, and the version refuses to overwrite a later change. */
+/**
+ * Opens the editor for a host, or for a new host if it has no name. The editor does not follow later changes to the
+ * host. It saves with the version that it opened, so the server refuses to overwrite such a change.
+ */
 export function editHost(host: { name?: string; tags: string[]; config: unknown; version: number }) {
   async function save({ name = host.name ?? "", yaml = "", message }: Values) {
-    const { putHost } = await send(PutHost, { input: { name, ...hostFromYaml(yaml), ifVersion: host.version, message: message || null } });
-    announce(`${putHost.name} is at version ${putHost.version}.`);
-    if (!host.name) go(href("host", { name: putHost.name }));
+    const input = { name, ...hostFromYaml(yaml), ifVersion: host.version, message: message || null };
+    const { putHost } = await send(PutHost, { input });
+    showToast(`${putHost.name} is at version ${putHost.version}.`);
+    if (!host.name) navigate(href("host", { name: putHost.name }));
   }
   openDialog(
     host.name ? `Edit ${host.name}` : "New host",
     <DialogForm submit="Save" onSubmit={save}>
       {!host.name && <Input label="Name" name="name" required />}
-      <Code label="Tags and config, as YAML" name="yaml" rows={14} value={toYaml({ tags: host.tags, config: host.config })} />
+      <Code
+        label="Tags and config, as YAML"
+        name="yaml"
+        rows={14}
+        value={toYaml({ tags: host.tags, config: host.config })}
+      />
       <Input label="Why" name="message" placeholder="Kept in its history" />
     </DialogForm>,
   );
@@ -35,7 +44,7 @@ export function HostsPage({ view, children }: { view: string; children: Componen
     </Button>
   );
   return (
-    <Page title="Hosts" actions={may("hosts:write") && create}>
+    <Page title="Hosts" actions={hasScope("hosts:write") && create}>
       <Tabs
         current={view}
         tabs={[
@@ -55,7 +64,11 @@ export const HostFilters = ({ search, where }: Values) => (
   </>
 );
 
-export const selection = ({ search, where }: Values) => ({ search: search || null, where: where ? { expr: where } : null });
+/** Converts the page's parameters to the variables that select hosts. */
+export const selection = ({ search, where }: Values) => ({
+  search: search || null,
+  where: where ? { expr: where } : null,
+});
 
 export const NoHosts = ({ search, where }: Values) =>
   search || where ? (

@@ -1,8 +1,8 @@
-// One account: that of the parameter id, or the caller's own.
+// The page of one account: the account that the parameter id names, or by default the caller's own account.
 import { gql } from "../api/http";
 import { text } from "../api/json";
 import { useQuery } from "../api/live";
-import { may, send, signedIn } from "../api/session";
+import { hasScope, send, signedIn } from "../api/session";
 import { href, useParams } from "../route";
 import { Action, Button, DialogForm, openDialog } from "../ui/dialog";
 import { Input, Select, type Values } from "../ui/form";
@@ -13,19 +13,39 @@ import { nameOf, Status } from "./accounts";
 import { Keys, Scopes } from "./keys";
 
 const Account = gql(`query Account($id: ID!) {
-  account(id: $id) { id tenant name email phone status blockedUntil scopes attributes createdAt security { totpEnabled } }
+  account(id: $id) {
+    id
+    tenant
+    name
+    email
+    phone
+    status
+    blockedUntil
+    scopes
+    attributes
+    createdAt
+    security { totpEnabled }
+  }
 }`);
-const Sessions = gql(`query Sessions($account: ID) { sessions(account: $account) { id client device createdAt refreshedAt current } }`);
-const Revoke = gql(`mutation RevokeSession($account: ID, $session: ID) { revokeSessions(account: $account, session: $session) }`);
+const Sessions = gql(`query Sessions($account: ID) {
+  sessions(account: $account) { id client device createdAt refreshedAt current }
+}`);
+const Revoke = gql(`mutation RevokeSession($account: ID, $session: ID) {
+  revokeSessions(account: $account, session: $session)
+}`);
 const SetStatus = gql(`mutation SetStatus($id: ID!, $status: AccountStatus!, $duration: Duration) {
   setAccountStatus(id: $id, status: $status, duration: $duration) { status }
 }`);
 
 const statuses = ["ACTIVE", "SUSPENDED", "TEMP_BLOCK", "BLACKLISTED", "DEACTIVATED"] as const;
 
-function changeStatus(id: string, now: string) {
+function changeStatus(id: string, currentStatus: string) {
   const save = ({ status, duration }: Values) =>
-    send(SetStatus, { id, status: status as (typeof statuses)[number], duration: status === "TEMP_BLOCK" ? duration : null });
+    send(SetStatus, {
+      id,
+      status: status as (typeof statuses)[number],
+      duration: status === "TEMP_BLOCK" ? duration : null,
+    });
   openDialog(
     "Change status",
     <DialogForm submit="Save" onSubmit={save}>
@@ -33,7 +53,7 @@ function changeStatus(id: string, now: string) {
         <Select
           label="Status"
           name="status"
-          value={now}
+          value={currentStatus}
           options={statuses.map((status) => [status, words(status)])}
           hint="Only an active account can sign in."
         />
@@ -43,32 +63,32 @@ function changeStatus(id: string, now: string) {
   );
 }
 
-function SessionCard({ account, mayEnd }: { account: string; mayEnd: boolean }) {
+function SessionCard({ account, mayRevoke }: { account: string; mayRevoke: boolean }) {
   return (
     <Card title="Sessions">
-      <Loaded from={useQuery(Sessions, { account }, { every: 5 })}>
+      <Loaded from={useQuery(Sessions, { account }, { pollSeconds: 5 })}>
         {({ sessions }) => (
           <Table
             rows={sessions}
-            id={(s) => s.id}
+            id={(session) => session.id}
             empty="It is signed in nowhere. Each sign-in shows up here."
             columns={[
               [
                 "Device",
-                (s) => (
+                (session) => (
                   <>
-                    {s.device ?? "–"} {s.current && <Badge tone="good">this one</Badge>}
+                    {session.device ?? "–"} {session.current && <Badge tone="good">this one</Badge>}
                   </>
                 ),
               ],
-              ["Client", (s) => s.client ?? "–"],
-              ["Signed in", (s) => time(s.createdAt)],
-              ["Refreshed", (s) => time(s.refreshedAt)],
-              mayEnd && [
+              ["Client", (session) => session.client ?? "–"],
+              ["Signed in", (session) => time(session.createdAt)],
+              ["Refreshed", (session) => time(session.refreshedAt)],
+              mayRevoke && [
                 "",
-                (s) => (
+                (session) => (
                   <Action
-                    run={() => send(Revoke, { account, session: s.id })}
+                    run={() => send(Revoke, { account, session: session.id })}
                     confirm="Sign this device out?"
                     done="The session has ended."
                   >
@@ -87,40 +107,45 @@ function SessionCard({ account, mayEnd }: { account: string; mayEnd: boolean }) 
 export function AccountPage() {
   const me = signedIn()?.me?.id;
   const { id = me ?? "" } = useParams();
-  const result = useQuery(Account, { id }, { every: 5 });
+  const result = useQuery(Account, { id }, { pollSeconds: 5 });
   const account = result.data?.account;
-  const staff = may(`accounts:write:${account?.tenant}`);
+  const isStaff = hasScope(`accounts:write:${account?.tenant}`);
+  const isOwn = id === me;
+  const mayManage = isStaff || isOwn;
   return (
     <Page
       title={account ? nameOf(account) : "Account"}
-      back={id === me ? undefined : ["Accounts", href("accounts")]}
-      actions={account && staff && id !== me && <Button onClick={() => changeStatus(id, account.status)}>Change status</Button>}
+      back={isOwn ? undefined : ["Accounts", href("accounts")]}
+      actions={
+        account && isStaff && !isOwn && <Button onClick={() => changeStatus(id, account.status)}>Change status</Button>
+      }
     >
       <Loaded from={result}>
-        {({ account: a }) =>
-          a ? (
+        {({ account }) =>
+          account ? (
             <>
               <Card>
                 <Facts
                   facts={{
                     Status: (
                       <>
-                        <Status status={a.status} /> {a.blockedUntil && `until ${time(a.blockedUntil)}`}
+                        <Status status={account.status} />{" "}
+                        {account.blockedUntil && `until ${time(account.blockedUntil)}`}
                       </>
                     ),
-                    "E-mail": a.email,
-                    Phone: a.phone,
-                    Tenant: a.tenant,
-                    Id: <code>{a.id}</code>,
-                    Scopes: a.scopes?.length ? <Scopes scopes={a.scopes} /> : null,
-                    Authenticator: a.security && (a.security.totpEnabled ? "on" : "off"),
-                    Created: time(a.createdAt),
-                    Attributes: a.attributes ? <code class="wrap">{text(a.attributes)}</code> : null,
+                    "E-mail": account.email,
+                    Phone: account.phone,
+                    Tenant: account.tenant,
+                    Id: <code>{account.id}</code>,
+                    Scopes: account.scopes?.length ? <Scopes scopes={account.scopes} /> : null,
+                    Authenticator: account.security && (account.security.totpEnabled ? "on" : "off"),
+                    Created: time(account.createdAt),
+                    Attributes: account.attributes ? <code class="wrap">{text(account.attributes)}</code> : null,
                   }}
                 />
               </Card>
-              <SessionCard account={id} mayEnd={staff || id === me} />
-              {(staff || id === me) && <Keys account={id} />}
+              <SessionCard account={id} mayRevoke={mayManage} />
+              {mayManage && <Keys account={id} />}
             </>
           ) : (
             <Empty>No account has this id. Search for it in the list.</Empty>

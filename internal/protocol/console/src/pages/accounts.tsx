@@ -1,10 +1,11 @@
+// The list of a tenant's accounts.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { may, signedIn } from "../api/session";
+import { hasScope, signedIn } from "../api/session";
 import { href, useParams } from "../route";
 import { Filters, Input, Select } from "../ui/form";
 import { count, time, words } from "../ui/format";
-import { Badge, Card, Loaded, Page, Tabs } from "../ui/layout";
+import { Badge, Card, Loaded, Page, Tabs, type Tone } from "../ui/layout";
 import { Pager, Table } from "../ui/table";
 
 const List = gql(`query Accounts($tenant: String!, $search: String, $after: String) {
@@ -14,15 +15,26 @@ const List = gql(`query Accounts($tenant: String!, $search: String, $after: Stri
 }`);
 const Tenants = gql(`query Tenants { tenants { name } }`);
 
+const statusTones: Record<string, Tone> = { ACTIVE: "good", BLACKLISTED: "bad" };
+
 export const Status = ({ status }: { status: string }) => (
-  <Badge tone={status === "ACTIVE" ? "good" : status === "BLACKLISTED" ? "bad" : "warn"}>{words(status)}</Badge>
+  <Badge tone={statusTones[status] ?? "warn"}>{words(status)}</Badge>
 );
 
-export const nameOf = (a: { id: string; name: string | null; email: string | null; phone: string | null }) =>
-  a.name || a.email || a.phone || a.id;
+export function nameOf(account: { id: string; name: string | null; email: string | null; phone: string | null }) {
+  return account.name || account.email || account.phone || account.id;
+}
+
+/** Chooses the tenant to show if the URL names none: the caller's own, or else one that the caller may read. */
+function defaultTenant(tenants: string[]) {
+  const own = signedIn()?.caller.tenant;
+  if (own != null) return own;
+  if (hasScope("accounts:read:default")) return "default";
+  return tenants[0] ?? "default";
+}
 
 export const AccountTabs = ({ current }: { current: string }) =>
-  may("accounts:write:*") ? (
+  hasScope("accounts:write:*") ? (
     <Tabs
       current={current}
       tabs={[
@@ -35,11 +47,7 @@ export const AccountTabs = ({ current }: { current: string }) =>
 export function Accounts() {
   const params = useParams();
   const tenants = useQuery(Tenants, {}).data?.tenants.map((t) => t.name) ?? [];
-  const {
-    search,
-    after,
-    tenant = signedIn()?.caller.tenant ?? (may("accounts:read:default") ? "default" : (tenants[0] ?? "default")),
-  } = params;
+  const { search, after, tenant = defaultTenant(tenants) } = params;
   return (
     <Page title="Accounts">
       <AccountTabs current="Accounts" />
@@ -47,7 +55,13 @@ export function Accounts() {
         {() => (
           <>
             <Select label="Tenant" name="tenant" value={tenant} options={tenants} />
-            <Input label="Search" name="search" value={search} placeholder="A name, an e-mail address or a phone number" wide />
+            <Input
+              label="Search"
+              name="search"
+              value={search}
+              placeholder="A name, an e-mail address or a phone number"
+              wide
+            />
           </>
         )}
       </Filters>
@@ -57,7 +71,7 @@ export function Accounts() {
             <>
               <Table
                 rows={accounts.nodes}
-                id={(a) => a.id}
+                id={(account) => account.id}
                 empty={
                   search ? (
                     "No account matches. Try fewer words."
@@ -68,11 +82,11 @@ export function Accounts() {
                   )
                 }
                 columns={[
-                  ["Account", (a) => <a href={href("account", { id: a.id })}>{nameOf(a)}</a>],
-                  ["E-mail", (a) => a.email],
-                  ["Phone", (a) => a.phone],
+                  ["Account", (account) => <a href={href("account", { id: account.id })}>{nameOf(account)}</a>],
+                  ["E-mail", (account) => account.email],
+                  ["Phone", (account) => account.phone],
                   ["Status", Status],
-                  ["Created", (a) => time(a.createdAt)],
+                  ["Created", (account) => time(account.createdAt)],
                 ]}
               />
               <Pager page={accounts.pageInfo}>{accounts.totalCount > 0 && count(accounts.totalCount, "account")}</Pager>

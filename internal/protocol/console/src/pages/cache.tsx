@@ -1,6 +1,7 @@
+// The Cache page: the buckets' statistics, and a form to look up an entry.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
+import { hasScope, send } from "../api/session";
 import { useParams } from "../route";
 import { Action } from "../ui/dialog";
 import { Filters, Input, Select } from "../ui/form";
@@ -8,18 +9,22 @@ import { bytes, percent, time } from "../ui/format";
 import { Badge, Card, Empty, Facts, Loaded, Page } from "../ui/layout";
 import { Table } from "../ui/table";
 
-const Buckets = gql(
-  `query Buckets { cacheBuckets { name bytes maxBytes entries evictions hits staleHits misses origin { host failures } } }`,
-);
-// A peek counts as no hit, and loads nothing from an origin.
+const Buckets = gql(`query Buckets {
+  cacheBuckets { name bytes maxBytes entries evictions hits staleHits misses origin { host failures } }
+}`);
+// With peek, the lookup is not counted as a hit, and a missing entry is not loaded from the bucket's origin.
 const Entry = gql(`query Entry($bucket: String!, $key: String!) {
   cacheEntry(bucket: $bucket, key: $key, peek: true) { value valueBase64 version stale expiresAt }
 }`);
-const Delete = gql(`mutation DeleteEntry($bucket: String!, $key: String!) { deleteCacheEntry(bucket: $bucket, key: $key) }`);
+const Delete = gql(`mutation DeleteEntry($bucket: String!, $key: String!) {
+  deleteCacheEntry(bucket: $bucket, key: $key)
+}`);
 
 function LookUp({ name }: { name: { bucket: string; key: string } }) {
   return (
-    <Loaded from={useQuery(Entry, name, { kinds: ["CACHE_ENTRY"], keyPrefix: `${name.bucket}/${name.key}`, every: 5 })}>
+    <Loaded
+      from={useQuery(Entry, name, { kinds: ["CACHE_ENTRY"], keyPrefix: `${name.bucket}/${name.key}`, pollSeconds: 5 })}
+    >
       {({ cacheEntry: entry }) =>
         entry ? (
           <>
@@ -32,9 +37,13 @@ function LookUp({ name }: { name: { bucket: string; key: string } }) {
               }}
             />
             <pre>{entry.value ?? entry.valueBase64}</pre>
-            {may(`cache:write:${name.bucket}`) && (
+            {hasScope(`cache:write:${name.bucket}`) && (
               <p>
-                <Action run={() => send(Delete, name)} confirm={`Delete ${name.key} from ${name.bucket}?`} done="The entry is deleted.">
+                <Action
+                  run={() => send(Delete, name)}
+                  confirm={`Delete ${name.key} from ${name.bucket}?`}
+                  done="The entry is deleted."
+                >
                   Delete
                 </Action>
               </p>
@@ -52,7 +61,7 @@ export function Cache() {
   const { bucket, key } = useParams();
   return (
     <Page title="Cache">
-      <Loaded from={useQuery(Buckets, {}, { every: 1 })}>
+      <Loaded from={useQuery(Buckets, {}, { pollSeconds: 1 })}>
         {({ cacheBuckets }) => (
           <>
             <Card title="Buckets">
@@ -60,12 +69,13 @@ export function Cache() {
                 rows={cacheBuckets}
                 empty="None of your buckets exists yet. Ask an admin to make it."
                 columns={[
-                  ["Bucket", (b) => b.name],
+                  ["Bucket", (bucket) => bucket.name],
                   [
                     "Used",
-                    (b) => (
+                    (bucket) => (
                       <>
-                        <meter value={b.bytes} max={b.maxBytes} /> {bytes(b.bytes)} of {bytes(b.maxBytes)}
+                        <meter value={bucket.bytes} max={bucket.maxBytes} /> {bytes(bucket.bytes)} of{" "}
+                        {bytes(bucket.maxBytes)}
                       </>
                     ),
                   ],
@@ -81,12 +91,15 @@ export function Cache() {
                         "–"
                       ),
                   ],
-                  ["Hit rate", (b) => percent(b.hits + b.staleHits, b.hits + b.staleHits + b.misses)],
-                  ["Hits", (b) => b.hits],
-                  ["Stale hits", (b) => b.staleHits],
-                  ["Misses", (b) => b.misses],
-                  ["Entries", (b) => b.entries],
-                  ["Evictions", (b) => b.evictions],
+                  [
+                    "Hit rate",
+                    (bucket) => percent(bucket.hits + bucket.staleHits, bucket.hits + bucket.staleHits + bucket.misses),
+                  ],
+                  ["Hits", (bucket) => bucket.hits],
+                  ["Stale hits", (bucket) => bucket.staleHits],
+                  ["Misses", (bucket) => bucket.misses],
+                  ["Entries", (bucket) => bucket.entries],
+                  ["Evictions", (bucket) => bucket.evictions],
                 ]}
               />
               <footer class="muted">Hits and misses are those of this node since it started.</footer>
@@ -95,7 +108,12 @@ export function Cache() {
               <Filters submit="Look up">
                 {() => (
                   <>
-                    <Select label="Bucket" name="bucket" value={bucket} options={cacheBuckets.map((b) => b.name)} />
+                    <Select
+                      label="Bucket"
+                      name="bucket"
+                      value={bucket}
+                      options={cacheBuckets.map((bucket) => bucket.name)}
+                    />
                     <Input label="Key" name="key" value={key} wide />
                   </>
                 )}

@@ -1,3 +1,4 @@
+// The Cluster page: the members and their health.
 import { useEffect } from "preact/hooks";
 import { gql } from "../api/http";
 import { reload, useQuery } from "../api/live";
@@ -22,7 +23,8 @@ function Health({ healthy, diskFull, problem }: { healthy: boolean; diskFull: bo
 }
 
 export function Cluster() {
-  // Lag is polled, and that also shows all else if the subscription ends.
+  // The subscription shows a change of leader or members at once. Its errors are ignored, because the query below
+  // polls every second anyway, for the members' lag.
   useEffect(() => {
     const abort = new AbortController();
     subscribe(Changed, {}, abort.signal, reload).catch(() => {});
@@ -30,43 +32,55 @@ export function Cluster() {
   }, []);
   return (
     <Page title="Cluster">
-      <Loaded from={useQuery(Status, {}, { every: 1, local: true })}>
+      <Loaded from={useQuery(Status, {}, { pollSeconds: 1, local: true })}>
         {({ cluster: { nodeId, leaderId, members } }) => {
-          const voters = members.filter((m) => m.role !== "REPLICA");
-          const spare = voters.filter((m) => m.healthy).length - (Math.floor(voters.length / 2) + 1);
+          const voters = members.filter((member) => member.role !== "REPLICA");
+          const healthyVoters = voters.filter((member) => member.healthy).length;
+          const majority = Math.floor(voters.length / 2) + 1;
+          const spare = healthyVoters - majority;
           return (
             <>
-              {!leaderId && <Problem>There is no leader, so writes are refused. Bring back a majority of the voters.</Problem>}
+              {!leaderId && (
+                <Problem>There is no leader, so writes are refused. Bring back a majority of the voters.</Problem>
+              )}
               {members
-                .filter((m) => m.problem)
-                .map((m) => (
-                  <Problem key={m.id}>
-                    {m.id}: {m.problem}.
+                .filter((member) => member.problem)
+                .map((member) => (
+                  <Problem key={member.id}>
+                    {member.id}: {member.problem}.
                   </Problem>
                 ))}
               <Card>
                 <Facts
-                  facts={{ Leader: leaderId, "This node": nodeId, Voters: voters.length, "Voters that may fail": Math.max(0, spare) }}
+                  facts={{
+                    Leader: leaderId,
+                    "This node": nodeId,
+                    Voters: voters.length,
+                    "Voters that may fail": Math.max(0, spare),
+                  }}
                 />
               </Card>
               <Card title="Members">
                 <Table
                   rows={members}
-                  id={(m) => m.id}
+                  id={(member) => member.id}
                   empty="This node has not joined yet."
                   columns={[
-                    ["Member", (m) => m.id],
-                    ["Role", (m) => <Badge tone={m.role === "LEADER" ? "good" : ""}>{words(m.role)}</Badge>],
-                    ["Health", (m) => <Health {...m} />],
-                    ["URL", (m) => <code>{m.url}</code>],
-                    ["Raft", (m) => <code>{m.raftAddress}</code>],
-                    ["Version", (m) => m.version],
-                    ["Lag", (m) => m.lag ?? "–"],
+                    ["Member", (member) => member.id],
+                    [
+                      "Role",
+                      (member) => <Badge tone={member.role === "LEADER" ? "good" : ""}>{words(member.role)}</Badge>,
+                    ],
+                    ["Health", (member) => <Health {...member} />],
+                    ["URL", (member) => <code>{member.url}</code>],
+                    ["Raft", (member) => <code>{member.raftAddress}</code>],
+                    ["Version", (member) => member.version],
+                    ["Lag", (member) => member.lag ?? "–"],
                     [
                       "",
-                      (m) =>
-                        m.role === "VOTER" && (
-                          <Action run={() => send(Transfer, { to: m.id })} done={`${m.id} leads.`}>
+                      (member) =>
+                        member.role === "VOTER" && (
+                          <Action run={() => send(Transfer, { to: member.id })} done={`${member.id} leads.`}>
                             Make leader
                           </Action>
                         ),
@@ -74,7 +88,8 @@ export function Cluster() {
                   ]}
                 />
                 <footer class="muted">
-                  To add a node, run <code>graft serve --join "$(graft cluster invite)"</code>. Three outlive the loss of one.
+                  To add a node, run <code>graft serve --join "$(graft cluster invite)"</code>. Three outlive the loss
+                  of one.
                 </footer>
               </Card>
             </>

@@ -1,4 +1,4 @@
-// How far behind the consumer groups and the sinks are.
+// The cards that list the consumer groups and the sinks, and show how far each is behind the change feed.
 import type { ResultOf } from "gql.tada";
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
@@ -8,10 +8,21 @@ import { age, count, words } from "../ui/format";
 import { Badge, Card, Loaded } from "../ui/layout";
 import { Table } from "../ui/table";
 
-const Groups = gql(`query Groups { consumerGroups { name kinds members lag { changes atLeast seconds bootstrapping expired } } }`);
-const Sinks = gql(
-  `query Sinks { sinks { name type target paused delivered failures lastError lag { changes atLeast seconds bootstrapping expired } } }`,
-);
+const Groups = gql(`query Groups {
+  consumerGroups { name kinds members lag { changes atLeast seconds bootstrapping expired } }
+}`);
+const Sinks = gql(`query Sinks {
+  sinks {
+    name
+    type
+    target
+    paused
+    delivered
+    failures
+    lastError
+    lag { changes atLeast seconds bootstrapping expired }
+  }
+}`);
 const Pause = gql(`mutation PauseSink($name: String!) { pauseSink(name: $name) { paused } }`);
 const Resume = gql(`mutation ResumeSink($name: String!) { resumeSink(name: $name) { paused } }`);
 
@@ -30,7 +41,7 @@ function Lag({ lag }: Pick<ResultOf<typeof Groups>["consumerGroups"][number], "l
 export function GroupCard() {
   return (
     <Card title="Consumer groups">
-      <Loaded from={useQuery(Groups, {}, { every: 2 })}>
+      <Loaded from={useQuery(Groups, {}, { pollSeconds: 2 })}>
         {({ consumerGroups }) => (
           <Table
             rows={consumerGroups}
@@ -40,10 +51,10 @@ export function GroupCard() {
               </>
             }
             columns={[
-              ["Group", (g) => g.name],
-              ["Reads", (g) => g.kinds?.map(words).join(", ") ?? "all"],
+              ["Group", (group) => group.name],
+              ["Reads", (group) => group.kinds?.map(words).join(", ") ?? "all"],
               ["Lag", Lag],
-              ["Members", (g) => g.members.length],
+              ["Members", (group) => group.members.length],
             ]}
           />
         )}
@@ -55,11 +66,11 @@ export function GroupCard() {
 export function SinkCard() {
   return (
     <Card title="Sinks">
-      <Loaded from={useQuery(Sinks, {}, { every: 2 })}>
+      <Loaded from={useQuery(Sinks, {}, { pollSeconds: 2 })}>
         {({ sinks }) => (
           <Table
             rows={sinks}
-            id={(s) => s.name}
+            id={(sink) => sink.name}
             empty={
               <>
                 There are none. <code>graft sinks add</code> sends changes to a webhook, a topic or PostgreSQL.
@@ -68,16 +79,19 @@ export function SinkCard() {
             columns={[
               [
                 "Sink",
-                (s) => (
+                (sink) => (
                   <>
-                    {s.name} {s.paused && <Badge tone="warn">paused</Badge>}
+                    {sink.name} {sink.paused && <Badge tone="warn">paused</Badge>}
                   </>
                 ),
               ],
-              ["To", (s) => `${words(s.type)} ${s.target}`],
+              ["To", (sink) => `${words(sink.type)} ${sink.target}`],
               ["Lag", Lag],
-              ["Last error", (s) => <span class={s.failures ? "wrap bad" : "wrap muted"}>{s.lastError ?? "–"}</span>],
-              ["Delivered", (s) => s.delivered],
+              [
+                "Last error",
+                (sink) => <span class={sink.failures ? "wrap bad" : "wrap muted"}>{sink.lastError ?? "–"}</span>,
+              ],
+              ["Delivered", (sink) => sink.delivered],
               [
                 "",
                 ({ name, paused }) =>

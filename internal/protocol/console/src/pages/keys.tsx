@@ -1,16 +1,20 @@
+// The list of API keys, and the form that creates one.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
 import { send, signedIn } from "../api/session";
 import { useParams } from "../route";
 import { Action, Button, closeDialog, DialogForm, openDialog } from "../ui/dialog";
 import { Input, type Values } from "../ui/form";
-import { list, time } from "../ui/format";
+import { splitList, time } from "../ui/format";
 import { Badge, Card, Loaded, Page } from "../ui/layout";
 import { Pager, Table } from "../ui/table";
 import { AccountTabs } from "./accounts";
 
 const List = gql(`query Keys($account: ID, $after: String) {
-  apiKeys(account: $account, after: $after, first: 50) { nodes { id name scopes createdAt createdBy expiresAt } pageInfo { hasNextPage endCursor } }
+  apiKeys(account: $account, after: $after, first: 50) {
+    nodes { id name scopes createdAt createdBy expiresAt }
+    pageInfo { hasNextPage endCursor }
+  }
 }`);
 const Create = gql(`mutation CreateKey($input: ApiKeyInput!) { createApiKey(input: $input) { token } }`);
 const Revoke = gql(`mutation RevokeKey($id: ID!) { revokeApiKey(id: $id) }`);
@@ -24,7 +28,7 @@ export const Scopes = ({ scopes }: { scopes: string[] }) => (
 );
 
 async function create({ name = "", scopes, ttl }: Values) {
-  const { createApiKey } = await send(Create, { input: { name, scopes: list(scopes), ttl: ttl || null } });
+  const { createApiKey } = await send(Create, { input: { name, scopes: splitList(scopes), ttl: ttl || null } });
   openDialog(
     "The new key",
     <div class="stack">
@@ -51,7 +55,7 @@ const form = (
   </DialogForm>
 );
 
-/** Those of one account, or all that the caller may see. A new key belongs to the caller. */
+/** Lists an account's API keys, or by default all that the caller may see. A new key belongs to the caller. */
 export function Keys({ account }: { account?: string }) {
   const mayCreate = !account || account === signedIn()?.me?.id;
   return (
@@ -65,7 +69,7 @@ export function Keys({ account }: { account?: string }) {
         )
       }
     >
-      <Loaded from={useQuery(List, { account, after: useParams().after }, { every: 10 })}>
+      <Loaded from={useQuery(List, { account, after: useParams().after }, { pollSeconds: 10 })}>
         {({ apiKeys }) => (
           <>
             <Table

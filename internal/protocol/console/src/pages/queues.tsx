@@ -1,6 +1,7 @@
+// The Queues page: a namespace's topics and schedules.
 import { gql } from "../api/http";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
+import { hasScope, send } from "../api/session";
 import { href, useParams } from "../route";
 import { Action } from "../ui/dialog";
 import { Filters, Input, Select } from "../ui/form";
@@ -15,16 +16,22 @@ const Topics = gql(`query Topics($namespace: String!, $prefix: String, $after: S
   }
   queueSchedules(namespace: $namespace) { name cron timeZone topic nextAt }
 }`);
-const Pause = gql(`mutation Pause($namespace: String!, $topic: String!) { pauseTopic(namespace: $namespace, topic: $topic) { paused } }`);
-const Resume = gql(
-  `mutation Resume($namespace: String!, $topic: String!) { resumeTopic(namespace: $namespace, topic: $topic) { paused } }`,
-);
+const Pause = gql(`mutation Pause($namespace: String!, $topic: String!) {
+  pauseTopic(namespace: $namespace, topic: $topic) { paused }
+}`);
+const Resume = gql(`mutation Resume($namespace: String!, $topic: String!) {
+  resumeTopic(namespace: $namespace, topic: $topic) { paused }
+}`);
 
-/** Pausing and the passing of time are not in the feed. */
-export const followQueue = (namespace: string) => ({ kinds: ["QUEUE_ITEM" as const], keyPrefix: `${namespace}/`, every: 5 });
+/** Options for queries of a queue. They also poll, because the feed shows neither a pause nor the ageing of items. */
+export const queueQueryOptions = (namespace: string) => ({
+  kinds: ["QUEUE_ITEM" as const],
+  keyPrefix: `${namespace}/`,
+  pollSeconds: 5,
+});
 
 export function PauseButton({ namespace, name: topic, paused }: { namespace: string; name: string; paused: boolean }) {
-  if (!may(`queue:write:${namespace}`)) return null;
+  if (!hasScope(`queue:write:${namespace}`)) return null;
   return paused ? (
     <Action run={() => send(Resume, { namespace, topic })} done={`${topic} delivers again.`}>
       Resume
@@ -39,13 +46,13 @@ export function PauseButton({ namespace, name: topic, paused }: { namespace: str
 function Namespace({ namespace }: { namespace: string }) {
   const { prefix, after } = useParams();
   return (
-    <Loaded from={useQuery(Topics, { namespace, prefix, after }, followQueue(namespace))}>
+    <Loaded from={useQuery(Topics, { namespace, prefix, after }, queueQueryOptions(namespace))}>
       {({ activeTopics, queueSchedules }) => (
         <>
           <Card title="Topics">
             <Table
               rows={activeTopics.nodes}
-              id={(t) => t.name}
+              id={(topic) => topic.name}
               empty={
                 <>
                   No topic here has items. Add one with <code>graft queue put TOPIC PAYLOAD</code>.
@@ -54,29 +61,30 @@ function Namespace({ namespace }: { namespace: string }) {
               columns={[
                 [
                   "Topic",
-                  (t) => (
+                  (topic) => (
                     <>
-                      <a href={href("topic", { namespace, topic: t.name })}>{t.name}</a> {t.paused && <Badge tone="warn">paused</Badge>}
+                      <a href={href("topic", { namespace, topic: topic.name })}>{topic.name}</a>{" "}
+                      {topic.paused && <Badge tone="warn">paused</Badge>}
                     </>
                   ),
                 ],
-                ["Ready", (t) => t.ready],
-                ["Delayed", (t) => t.delayed],
-                ["Blocked", (t) => t.blocked],
-                ["Leased", (t) => t.leased],
+                ["Ready", (topic) => topic.ready],
+                ["Delayed", (topic) => topic.delayed],
+                ["Blocked", (topic) => topic.blocked],
+                ["Leased", (topic) => topic.leased],
                 [
                   "Dead",
-                  (t) =>
-                    t.dead ? (
-                      <a class="badge bad" href={href("topic", { namespace, topic: t.name, view: "dead" })}>
-                        {number(t.dead)}
+                  (topic) =>
+                    topic.dead ? (
+                      <a class="badge bad" href={href("topic", { namespace, topic: topic.name, view: "dead" })}>
+                        {number(topic.dead)}
                       </a>
                     ) : (
                       0
                     ),
                 ],
-                ["Oldest", (t) => age(t.oldestAge)],
-                ["", (t) => <PauseButton {...t} />],
+                ["Oldest", (topic) => age(topic.oldestAge)],
+                ["", (topic) => <PauseButton {...topic} />],
               ]}
             />
             <Pager page={activeTopics.pageInfo} />
@@ -90,17 +98,17 @@ function Namespace({ namespace }: { namespace: string }) {
                 </>
               }
               columns={[
-                ["Name", (s) => s.name],
+                ["Name", (schedule) => schedule.name],
                 [
                   "When",
-                  (s) => (
+                  (schedule) => (
                     <>
-                      <code>{s.cron}</code> {s.timeZone}
+                      <code>{schedule.cron}</code> {schedule.timeZone}
                     </>
                   ),
                 ],
-                ["Topic", (s) => s.topic],
-                ["Next", (s) => time(s.nextAt)],
+                ["Topic", (schedule) => schedule.topic],
+                ["Next", (schedule) => time(schedule.nextAt)],
               ]}
             />
           </Card>

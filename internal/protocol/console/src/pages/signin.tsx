@@ -9,7 +9,9 @@ const withPassword = ({ tenant, login = "", password = "", totp }: Values) =>
 
 export function SignIn({ message }: { message: string }) {
   const [byToken, setByToken] = useState(message.includes("token"));
-  const other = <Button onClick={() => setByToken(!byToken)}>{byToken ? "Use an account" : "Use a token"}</Button>;
+  const switchMethod = (
+    <Button onClick={() => setByToken(!byToken)}>{byToken ? "Use an account" : "Use a token"}</Button>
+  );
   return (
     <main class="sign-in card">
       <h1 class="brand">
@@ -17,7 +19,12 @@ export function SignIn({ message }: { message: string }) {
       </h1>
       {message && <Problem>{message}</Problem>}
       {byToken ? (
-        <Form key="token" submit="Sign in" beside={other} onSubmit={({ token = "" }) => signInWithToken(token.trim())}>
+        <Form
+          key="token"
+          submit="Sign in"
+          beside={switchMethod}
+          onSubmit={({ token = "" }) => signInWithToken(token.trim())}
+        >
           <Input
             label="Token"
             name="token"
@@ -31,7 +38,7 @@ export function SignIn({ message }: { message: string }) {
           />
         </Form>
       ) : (
-        <Form key="account" submit="Sign in" beside={other} onSubmit={withPassword}>
+        <Form key="account" submit="Sign in" beside={switchMethod} onSubmit={withPassword}>
           <Input label="E-mail or phone" name="login" autocomplete="username" required />
           <Input label="Password" name="password" type="password" autocomplete="current-password" required />
           <div class="pair">

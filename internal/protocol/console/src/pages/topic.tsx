@@ -1,50 +1,64 @@
-// One topic: a look at its items, which takes none of them, and its dead letters.
+// The page of one topic. It lists the topic's items without dequeuing them, and its dead letters.
 import { gql } from "../api/http";
 import { text } from "../api/json";
 import { useQuery } from "../api/live";
-import { may, send } from "../api/session";
-import { here, href, useParams } from "../route";
+import { hasScope, send } from "../api/session";
+import { href, hrefWith, useParams } from "../route";
 import { Action, ShowJson } from "../ui/dialog";
 import { age, count, number, time, words } from "../ui/format";
 import { Badge, Card, Facts, Loaded, Page, Tabs } from "../ui/layout";
 import { Pager, Table } from "../ui/table";
-import { followQueue, PauseButton } from "./queues";
+import { PauseButton, queueQueryOptions } from "./queues";
 
 const Topic = gql(`query Topic($namespace: String!, $topic: String!, $after: String, $dead: Boolean!) {
-  queueTopic(namespace: $namespace, topic: $topic) { namespace name ready delayed blocked leased dead oldestAge paused }
+  queueTopic(namespace: $namespace, topic: $topic) {
+    namespace name ready delayed blocked leased dead oldestAge paused
+  }
   queueItems(namespace: $namespace, topic: $topic, after: $after, first: 25) @skip(if: $dead) { ...Items }
   deadLetters(namespace: $namespace, topic: $topic, after: $after, first: 25) @include(if: $dead) { ...Items }
 }
 fragment Items on QueueItemConnection {
-  nodes { id state priority attempts enqueuedAt deliverAfter payload metadata lastError } pageInfo { hasNextPage endCursor }
+  nodes { id state priority attempts enqueuedAt deliverAfter payload metadata lastError }
+  pageInfo { hasNextPage endCursor }
 }`);
-const Redrive = gql(
-  `mutation Redrive($namespace: String!, $topic: String!, $ids: [ID!]) { redriveDeadLetters(namespace: $namespace, topic: $topic, ids: $ids) }`,
-);
-const Discard = gql(
-  `mutation Discard($namespace: String!, $topic: String!, $ids: [ID!]) { deleteDeadLetters(namespace: $namespace, topic: $topic, ids: $ids) }`,
-);
-const Purge = gql(`mutation Purge($namespace: String!, $topic: String!) { purgeTopic(namespace: $namespace, topic: $topic) }`);
+const Redrive = gql(`mutation Redrive($namespace: String!, $topic: String!, $ids: [ID!]) {
+  redriveDeadLetters(namespace: $namespace, topic: $topic, ids: $ids)
+}`);
+const Discard = gql(`mutation Discard($namespace: String!, $topic: String!, $ids: [ID!]) {
+  deleteDeadLetters(namespace: $namespace, topic: $topic, ids: $ids)
+}`);
+const Purge = gql(`mutation Purge($namespace: String!, $topic: String!) {
+  purgeTopic(namespace: $namespace, topic: $topic)
+}`);
 
-/** Without ids, for all dead letters of the topic. */
-function DeadButtons(which: { namespace: string; topic: string; ids?: string[] }) {
-  if (!may(`queue:write:${which.namespace}`)) return null;
-  const [what, all] = which.ids ? ["this dead letter", ""] : [`every dead letter of ${which.topic}`, " all"];
+/** Buttons that redrive or delete the dead letters with the given ids, or by default all of the topic's. */
+function DeadButtons(target: { namespace: string; topic: string; ids?: string[] }) {
+  if (!hasScope(`queue:write:${target.namespace}`)) return null;
+  const description = target.ids ? "this dead letter" : `every dead letter of ${target.topic}`;
   return (
     <>
-      <Action run={() => send(Redrive, which)} done="Back in the queue.">{`Redrive${all}`}</Action>
-      <Action run={() => send(Discard, which)} confirm={`Delete ${what} for good?`} done="Deleted.">{`Delete${all}`}</Action>
+      <Action run={() => send(Redrive, target)} done="Back in the queue.">
+        {target.ids ? "Redrive" : "Redrive all"}
+      </Action>
+      <Action run={() => send(Discard, target)} confirm={`Delete ${description} for good?`} done="Deleted.">
+        {target.ids ? "Delete" : "Delete all"}
+      </Action>
     </>
   );
 }
 
 export function TopicPage() {
   const { namespace = "default", topic = "", after, view } = useParams();
-  const [where, dead] = [{ namespace, topic }, view === "dead"];
-  const result = useQuery(Topic, { ...where, after, dead }, followQueue(namespace));
-  const actions = result.data && may(`queue:write:${namespace}`) && (
+  const target = { namespace, topic };
+  const dead = view === "dead";
+  const result = useQuery(Topic, { ...target, after, dead }, queueQueryOptions(namespace));
+  const actions = result.data && hasScope(`queue:write:${namespace}`) && (
     <>
-      <Action run={() => send(Purge, where)} confirm={`Delete the items of ${topic} for good?`} done={`${topic} is purged.`}>
+      <Action
+        run={() => send(Purge, target)}
+        confirm={`Delete the items of ${topic} for good?`}
+        done={`${topic} is purged.`}
+      >
         Purge
       </Action>
       <PauseButton {...result.data.queueTopic} />
@@ -55,30 +69,33 @@ export function TopicPage() {
       <Tabs
         current={dead ? "Dead letters" : "Items"}
         tabs={[
-          ["Items", here({ view: null })],
-          ["Dead letters", here({ view: "dead" })],
+          ["Items", hrefWith({ view: null })],
+          ["Dead letters", hrefWith({ view: "dead" })],
         ]}
       />
       <Loaded from={result}>
-        {({ queueTopic: t, queueItems, deadLetters }) => {
+        {({ queueTopic, queueItems, deadLetters }) => {
           const items = queueItems ?? deadLetters;
-          const state = t.paused ? <Badge tone="warn">paused</Badge> : <Badge tone="good">delivering</Badge>;
+          const state = queueTopic.paused ? <Badge tone="warn">paused</Badge> : <Badge tone="good">delivering</Badge>;
           return (
             <>
               <Card>
                 <Facts
                   facts={{
                     State: state,
-                    Ready: number(t.ready),
-                    Delayed: number(t.delayed),
-                    Blocked: number(t.blocked),
-                    Leased: number(t.leased),
-                    Dead: number(t.dead),
-                    Oldest: age(t.oldestAge),
+                    Ready: number(queueTopic.ready),
+                    Delayed: number(queueTopic.delayed),
+                    Blocked: number(queueTopic.blocked),
+                    Leased: number(queueTopic.leased),
+                    Dead: number(queueTopic.dead),
+                    Oldest: age(queueTopic.oldestAge),
                   }}
                 />
               </Card>
-              <Card title={dead ? count(t.dead, "dead letter") : "Next in line"} actions={dead && t.dead > 0 && <DeadButtons {...where} />}>
+              <Card
+                title={dead ? count(queueTopic.dead, "dead letter") : "Next in line"}
+                actions={dead && queueTopic.dead > 0 && <DeadButtons {...target} />}
+              >
                 <Table
                   rows={items?.nodes ?? []}
                   id={(item) => item.id}
@@ -104,7 +121,7 @@ export function TopicPage() {
                       (item) => (
                         <>
                           <ShowJson title="Item" value={item} />
-                          {dead && <DeadButtons {...where} ids={[item.id]} />}
+                          {dead && <DeadButtons {...target} ids={[item.id]} />}
                         </>
                       ),
                     ],

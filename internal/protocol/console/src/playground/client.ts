@@ -10,9 +10,9 @@ type ExtraHeaders = Record<string, unknown>;
 const endpoint = new URL("/graphql", location.href);
 
 /** The server did not accept the token. */
-export class Refused extends Error {}
+export class TokenRefused extends Error {}
 
-/** An Authorization in the headers editor wins, so that another token can be tried. */
+/** An Authorization header from GraphiQL's headers editor replaces the stored token, so users can try other tokens. */
 function headersWith(extra: ExtraHeaders) {
   const headers = new Headers({ Authorization: `Bearer ${token.get()}` });
   for (const [name, value] of Object.entries(extra)) headers.set(name, String(value));
@@ -22,13 +22,14 @@ function headersWith(extra: ExtraHeaders) {
 export async function post(params: FetcherParams, extra: ExtraHeaders = {}): Promise<ExecutionResult> {
   const headers = headersWith({ "Content-Type": "application/json", Accept: "application/json", ...extra });
   const response = await fetch(endpoint, { method: "POST", headers, body: JSON.stringify(params) });
-  if (response.status === 401 && headers.get("Authorization") === `Bearer ${token.get()}`) throw new Refused();
+  const usedStoredToken = headers.get("Authorization") === `Bearer ${token.get()}`;
+  if (response.status === 401 && usedStoredToken) throw new TokenRefused();
   return JSON.parse(await response.text(), keepDigits);
 }
 
 /**
- * Each subscription has a socket of its own, because headers are sent only as a socket opens.
- * It does not reconnect: without a cursor that would silently skip changes.
+ * Opens a socket for one subscription. Sockets are not shared, because headers are sent only when a socket opens.
+ * A lost socket is not opened again: without a cursor to resume at, changes would be skipped silently.
  */
 export function subscribe(params: FetcherParams, extra: ExtraHeaders = {}): AsyncIterable<ExecutionResult> {
   const client = createClient({
@@ -38,16 +39,16 @@ export function subscribe(params: FetcherParams, extra: ExtraHeaders = {}): Asyn
     retryAttempts: 0,
   });
   const events = client.iterate(params);
-  let shown = false;
+  let hasShownResult = false;
   const results: AsyncIterableIterator<unknown> = {
     [Symbol.asyncIterator]: () => results,
     return: events.return?.bind(events),
     async next() {
       for (;;) {
-        const step = await events.next().catch((error) => ({ done: false, value: { errors: explain(error) } }));
-        // GraphiQL shows only the last result, so a heartbeat would wipe out a change.
-        if (shown && !step.done && isHeartbeat(step.value)) continue;
-        shown = true;
+        const step = await events.next().catch((error) => ({ done: false, value: { errors: toErrors(error) } }));
+        // GraphiQL shows only the last result, so a heartbeat would wipe out the change before it.
+        if (hasShownResult && !step.done && isHeartbeat(step.value)) continue;
+        hasShownResult = true;
         return step;
       }
     },
@@ -55,14 +56,18 @@ export function subscribe(params: FetcherParams, extra: ExtraHeaders = {}): Asyn
   return results as AsyncIterable<ExecutionResult>;
 }
 
+/** Whether a result holds only batches without changes, which the server sends to move the cursor forward. */
 function isHeartbeat({ data, errors }: { data?: Record<string, unknown> | null; errors?: unknown }) {
-  return (
-    !errors && Object.values(data ?? {}).every((batch) => isObject(batch) && Array.isArray(batch.changes) && batch.changes.length === 0)
-  );
+  if (errors) return false;
+  return Object.values(data ?? {}).every(isEmptyBatch);
 }
 
-/** Takes the server's errors, or the event that ended the socket */
-function explain(error: unknown) {
+function isEmptyBatch(batch: unknown) {
+  return isObject(batch) && Array.isArray(batch.changes) && batch.changes.length === 0;
+}
+
+/** Returns GraphQL errors to show, given the server's list of errors or the event that closed the socket. */
+function toErrors(error: unknown) {
   if (Array.isArray(error)) return error;
   const reason = error instanceof CloseEvent && error.reason;
   return [{ message: reason || "The connection to the server was lost." }];

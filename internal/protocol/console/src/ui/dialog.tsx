@@ -17,19 +17,32 @@ export const closeDialog = () => dialog.set(undefined);
 route.listen(closeDialog);
 session.listen(closeDialog);
 
-export function announce(text: string, bad = false) {
+const toastMs = 4000;
+const errorToastMs = 10_000;
+
+/** Shows a message at the edge of the page for a few seconds. */
+export function showToast(text: string, bad = false) {
   const message = { text, bad };
   toast.set(message);
-  setTimeout(() => toast.get() === message && toast.set(undefined), bad ? 10_000 : 4000);
+  function hide() {
+    if (toast.get() === message) toast.set(undefined);
+  }
+  setTimeout(hide, bad ? errorToastMs : toastMs);
 }
 
-/** A dialog's form. When onSubmit succeeds the page loads anew, and it closes, unless that returns false or opens another. */
+/**
+ * A form inside a dialog. When onSubmit succeeds, the dialog closes and the page's queries run again. onSubmit can
+ * return false to prevent both. If onSubmit opens another dialog, that dialog stays open.
+ */
 export function DialogForm({ onSubmit, ...props }: ComponentProps<typeof Form>) {
-  // It may appear after its dialog has opened. Where it has no field, Enter cancels.
+  // The form takes the focus itself, because it may appear after its dialog has opened. In a form without fields the
+  // focus goes to Cancel, so Enter cancels.
   useEffect(() => document.querySelector<HTMLElement>("dialog :is(input, select, textarea, button)")?.focus(), []);
+
   const submit: typeof onSubmit = async (values) => {
     const opened = dialog.get();
-    if ((await onSubmit(values)) === false) return;
+    const result = await onSubmit(values);
+    if (result === false) return;
     if (dialog.get() === opened) closeDialog();
     reload();
   };
@@ -46,17 +59,15 @@ export function DialogForm({ onSubmit, ...props }: ComponentProps<typeof Form>) 
   );
 }
 
-export function Button({
-  onClick,
-  primary,
-  label,
-  children,
-}: {
+interface ButtonProps {
   onClick: () => void;
   primary?: boolean;
+  /** The tooltip, and the name for screen readers. */
   label?: string;
   children: string;
-}) {
+}
+
+export function Button({ onClick, primary, label, children }: ButtonProps) {
   return (
     <button type="button" class={primary ? "primary" : undefined} aria-label={label} title={label} onClick={onClick}>
       {children}
@@ -66,17 +77,25 @@ export function Button({
 
 interface ActionProps {
   run: () => Promise<unknown>;
-  /** What to say when it has worked. */
+  /** The message to show when run has succeeded. */
   done: string;
-  /** The question to ask first. What destroys data has one. */
+  /** A question that the user must confirm first. Every action that destroys data has one. */
   confirm?: string;
   children: string;
 }
 
+/** A button that changes something on the server, reports the outcome, and runs the page's queries again. */
 export function Action({ run, done, confirm, children }: ActionProps) {
-  const act = () => run().then(() => announce(done));
+  async function act() {
+    await run();
+    showToast(done);
+  }
+
   function onClick() {
-    if (!confirm) return void act().then(reload, (error) => announce(error.message, true));
+    if (!confirm) {
+      act().then(reload, (error) => showToast(error.message, true));
+      return;
+    }
     openDialog(
       children,
       <DialogForm submit={children} onSubmit={act} danger>
@@ -91,9 +110,16 @@ export function Action({ run, done, confirm, children }: ActionProps) {
   );
 }
 
+/** Shows the open dialog and the current toast. */
 export function Overlays() {
-  const [open, message, element] = [dialog.use(), toast.use(), useRef<HTMLDialogElement>(null)];
-  useLayoutEffect(() => (open ? element.current?.showModal() : element.current?.close()), [open]);
+  const open = dialog.use();
+  const message = toast.use();
+  const element = useRef<HTMLDialogElement>(null);
+  useLayoutEffect(() => {
+    if (open) element.current?.showModal();
+    else element.current?.close();
+  }, [open]);
+
   return (
     <>
       <dialog ref={element} onCancel={closeDialog} aria-label={open?.title}>
@@ -111,6 +137,7 @@ export function Overlays() {
   );
 }
 
+/** A button that opens a dialog with a value as JSON. */
 export function ShowJson({ title, value }: { title: string; value: unknown }) {
   const body = (
     <div class="stack">

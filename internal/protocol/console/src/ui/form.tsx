@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import { useId, useState } from "preact/hooks";
-import { go, here, useParams } from "../route";
+import { hrefWith, navigate, useParams } from "../route";
 import { Problem } from "./layout";
 
 export type Values = Record<string, string | undefined>;
@@ -10,27 +10,25 @@ const valuesOf = (form: HTMLFormElement) => Object.fromEntries(new FormData(form
 interface FieldProps {
   label: string;
   name: string;
-  /** What it holds at first. */
+  /** The field's initial value. */
   value?: string;
   placeholder?: string;
   hint?: ComponentChildren;
   required?: boolean;
 }
 
-function Labelled({
-  label,
-  hint,
-  class: style = "",
-  children,
-}: {
+interface LabelledProps {
   label: string;
   hint?: ComponentChildren;
   class?: string;
+  /** Renders the control, which must use the given id. */
   children: (id: string) => ComponentChildren;
-}) {
+}
+
+function Labelled({ label, hint, class: className = "", children }: LabelledProps) {
   const id = useId();
   return (
-    <div class={`field ${style}`}>
+    <div class={`field ${className}`}>
       <label for={id}>{label}</label>
       {children(id)}
       {hint && <small>{hint}</small>}
@@ -38,11 +36,21 @@ function Labelled({
   );
 }
 
-type InputProps = FieldProps & { type?: "password" | "checkbox"; autocomplete?: string; suggestions?: string[]; wide?: boolean };
+type InputProps = FieldProps & {
+  type?: "password" | "checkbox";
+  autocomplete?: string;
+  suggestions?: string[];
+  wide?: boolean;
+};
+
+function inputClass(wide?: boolean, type?: string) {
+  if (wide) return "grow";
+  return type === "checkbox" ? "check" : "";
+}
 
 export function Input({ label, hint, value, suggestions, wide, type, ...rest }: InputProps) {
   return (
-    <Labelled label={label} hint={hint} class={wide ? "grow" : type === "checkbox" ? "check" : ""}>
+    <Labelled label={label} hint={hint} class={inputClass(wide, type)}>
       {(id) => (
         <>
           <input
@@ -69,7 +77,10 @@ export function Input({ label, hint, value, suggestions, wide, type, ...rest }: 
   );
 }
 
-export function Select({ label, hint, name, value, options }: FieldProps & { options: (string | [value: string, label: string])[] }) {
+type SelectProps = FieldProps & { options: (string | [value: string, label: string])[] };
+
+/** A drop-down list. A value that is not among the options is added to them. */
+export function Select({ label, hint, name, value, options }: SelectProps) {
   const pairs = options.map((option) => (typeof option === "string" ? [option, option] : option));
   if (value && !pairs.some(([known]) => known === value)) pairs.push([value, value]);
   return (
@@ -87,10 +98,11 @@ export function Select({ label, hint, name, value, options }: FieldProps & { opt
   );
 }
 
-/** An editor in which Ctrl+Enter submits. */
+/** A text area in which Ctrl+Enter submits the form. */
 export function Code({ label, hint, value, rows, ...rest }: FieldProps & { rows: number }) {
   function onKeyDown(event: KeyboardEvent) {
-    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) (event.target as HTMLTextAreaElement).form?.requestSubmit();
+    const isSubmitKey = event.key === "Enter" && (event.ctrlKey || event.metaKey);
+    if (isSubmitKey) (event.target as HTMLTextAreaElement).form?.requestSubmit();
   }
   return (
     <Labelled label={label} hint={hint}>
@@ -111,12 +123,13 @@ export function Code({ label, hint, value, rows, ...rest }: FieldProps & { rows:
 }
 
 interface FormProps {
+  /** The label of the submit button. */
   submit: string;
-  /** What it throws is shown in the form. */
+  /** If this function throws an error, the form shows the error's message. */
   onSubmit: (values: Values) => unknown;
   onInput?: (values: Values) => void;
   danger?: boolean;
-  /** Goes beside the button. */
+  /** Content to show beside the submit button. */
   beside?: ComponentChildren;
   children?: ComponentChildren;
 }
@@ -148,15 +161,25 @@ export function Form({ submit, onSubmit, onInput, danger, beside, children }: Fo
   );
 }
 
-/** A row of fields whose values become the parameters of the view. A choice from a list holds at once. */
-export function Filters({ submit = "Apply", children }: { submit?: string | false; children: (params: Values) => ComponentChildren }) {
+interface FiltersProps {
+  /** The label of the submit button, or false for no button. */
+  submit?: string | false;
+  children: (params: Values) => ComponentChildren;
+}
+
+/** A row of fields whose values become the page's parameters. A choice from a drop-down list is applied at once. */
+export function Filters({ submit = "Apply", children }: FiltersProps) {
+  const params = useParams();
   function apply(event: Event) {
     event.preventDefault();
-    go(here(valuesOf(event.currentTarget as HTMLFormElement)));
+    navigate(hrefWith(valuesOf(event.currentTarget as HTMLFormElement)));
+  }
+  function onChange(event: Event) {
+    if (event.target instanceof HTMLSelectElement) apply(event);
   }
   return (
-    <form class="filters" onSubmit={apply} onChange={(event) => event.target instanceof HTMLSelectElement && apply(event)}>
-      {children(useParams())}
+    <form class="filters" onSubmit={apply} onChange={onChange}>
+      {children(params)}
       {submit && <button type="submit">{submit}</button>}
     </form>
   );

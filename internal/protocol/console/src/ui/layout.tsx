@@ -1,17 +1,20 @@
-// The parts of which every page is made.
+// The building blocks of every page.
 import type { ComponentChildren } from "preact";
 import { useEffect } from "preact/hooks";
 import { reachable } from "../api/http";
-import { type Loading, reload } from "../api/live";
+import { type QueryState, reload } from "../api/live";
 
 type Children = { children?: ComponentChildren };
 
-export function Page({
-  title,
-  back,
-  actions,
-  children,
-}: Children & { title: string; back?: [label: string, href: string]; actions?: ComponentChildren }) {
+interface PageProps extends Children {
+  title: string;
+  /** A link to the page above this one. */
+  back?: [label: string, href: string];
+  /** The buttons beside the title. */
+  actions?: ComponentChildren;
+}
+
+export function Page({ title, back, actions, children }: PageProps) {
   useEffect(() => {
     document.title = `${title} · Graft`;
   }, [title]);
@@ -55,14 +58,18 @@ export function Tabs({ tabs, current }: { tabs: [label: string, href: string][];
   );
 }
 
-export const Badge = ({ tone = "", children }: Children & { tone?: "good" | "warn" | "bad" | "" }) => (
+export type Tone = "good" | "warn" | "bad" | "";
+
+export const Badge = ({ tone = "", children }: Children & { tone?: Tone }) => (
   <span class={`badge ${tone}`}>{children}</span>
 );
 
-/** Says that there is nothing, and what to do about it. */
+/** A message in place of missing content. It should tell the user what to do next. */
 export const Empty = ({ children }: Children) => <p class="empty">{children}</p>;
 
-export const Json = ({ value }: { value: unknown }) => <pre>{typeof value === "string" ? value : JSON.stringify(value, null, 2)}</pre>;
+export const Json = ({ value }: { value: unknown }) => (
+  <pre>{typeof value === "string" ? value : JSON.stringify(value, null, 2)}</pre>
+);
 
 export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
   return (
@@ -83,31 +90,39 @@ export const Problem = ({ children }: Children) => (
   </p>
 );
 
-/** Shows the answer to a query, or why there is none yet. */
-export function Loaded<R>({ from: { data, error }, children }: { from: Loading<R>; children: (data: R) => ComponentChildren }) {
-  // While the server is away, the frame says so once for all.
-  const quiet = data && error?.code === "UNAVAILABLE" && !reachable.get();
+/** Offers what the user can do about a failed query. Sending bad input again would not help. */
+function Remedy({ code }: { code: string }) {
+  if (code === "FORBIDDEN") return <>Ask an admin for access.</>;
+  if (code === "BAD_USER_INPUT") return null;
+  return (
+    <button type="button" onClick={reload}>
+      Try again
+    </button>
+  );
+}
+
+interface LoadedProps<R> {
+  from: QueryState<R>;
+  children: (data: R) => ComponentChildren;
+}
+
+/** Shows a query's data, its error, or a loading message while it has neither. */
+export function Loaded<R>({ from: { data, error }, children }: LoadedProps<R>) {
+  // While the server is unreachable, the frame shows one notice for the whole page.
+  const reportedByFrame = data && error?.code === "UNAVAILABLE" && !reachable.get();
+  const placeholder = !error && (
+    <p class="empty loading" role="status">
+      Loading…
+    </p>
+  );
   return (
     <>
-      {error && !quiet && (
+      {error && !reportedByFrame && (
         <Problem>
-          {error.message}{" "}
-          {error.code === "FORBIDDEN"
-            ? "Ask an admin for access."
-            : error.code !== "BAD_USER_INPUT" && (
-                <button type="button" onClick={reload}>
-                  Try again
-                </button>
-              )}
+          {error.message} <Remedy code={error.code} />
         </Problem>
       )}
-      {data
-        ? children(data)
-        : !error && (
-            <p class="empty loading" role="status">
-              Loading…
-            </p>
-          )}
+      {data ? children(data) : placeholder}
     </>
   );
 }

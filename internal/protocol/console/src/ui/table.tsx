@@ -1,27 +1,35 @@
 import type { ComponentChildren } from "preact";
-import { here, useParams } from "../route";
+import { hrefWith, useParams } from "../route";
 import { number } from "./format";
 import { Empty } from "./layout";
 
-/** A column whose cells are numbers is set to the right. One with no heading holds buttons. */
+/** A column of numbers is aligned to the right. A column with an empty heading is for buttons. */
 export type Column<Row> = [heading: string, cell: (row: Row) => ComponentChildren];
 
 interface Props<Row> {
   rows: readonly Row[];
   /** A column that is false is left out. */
   columns: (Column<Row> | false)[];
-  /** Keeps the focus and what is open with a row while others come and go. */
+  /** Identifies a row, so that it keeps its focus and state while other rows are added or removed. */
   id?: (row: Row) => string;
+  /** The message to show if there are no rows. */
   empty: ComponentChildren;
+}
+
+function columnClass(heading: string, cells: ComponentChildren[]) {
+  if (!heading) return "buttons";
+  if (cells.some((cell) => typeof cell === "number")) return "number";
+  return undefined;
 }
 
 export function Table<Row>({ rows, columns, id, empty }: Props<Row>) {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   const shown = columns.filter((column) => column !== false);
   const cells = rows.map((row) => shown.map(([, cell]) => cell(row)));
-  const classes = shown.map(([heading], c) =>
-    !heading ? "buttons" : cells.some((row) => typeof row[c] === "number") ? "number" : undefined,
-  );
+  const classes = shown.map(([heading], c) => {
+    const columnCells = cells.map((row) => row[c]);
+    return columnClass(heading, columnCells);
+  });
   return (
     <div class="scroll">
       <table class="rows">
@@ -50,20 +58,25 @@ export function Table<Row>({ rows, columns, id, empty }: Props<Row>) {
   );
 }
 
-/** Pages by the parameter after, so that the browser's Back is the page before. */
-export function Pager({ page, children }: { page: { hasNextPage: boolean; endCursor: string | null }; children?: ComponentChildren }) {
+interface PagerProps {
+  page: { hasNextPage: boolean; endCursor: string | null };
+  children?: ComponentChildren;
+}
+
+/** Links to the first and the next page. The cursor is in the URL, so the Back button leads to the previous page. */
+export function Pager({ page, children }: PagerProps) {
   const { after } = useParams();
   if (!children && !after && !page.hasNextPage) return null;
   return (
     <footer class="row">
       <span class="muted grow">{children}</span>
       {after && (
-        <a class="button" href={here({})}>
+        <a class="button" href={hrefWith({})}>
           First page
         </a>
       )}
       {page.hasNextPage && (
-        <a class="button" href={here({ after: page.endCursor })}>
+        <a class="button" href={hrefWith({ after: page.endCursor })}>
           Next page
         </a>
       )}

@@ -1,7 +1,8 @@
-// The service worker. It keeps the files of the shell and nothing else, so neither data nor a token can get into its cache.
+// The service worker. It caches the shell, which is the console's own static files, and nothing else. So neither data
+// nor a token can get into the cache.
 
 declare const self: ServiceWorkerGlobalScope;
-/** The server puts this in front of the script. */
+/** The server defines this constant in a line that it adds to the top of the script. */
 declare const shellVersion: string;
 
 const cacheName = `graft-${shellVersion}`;
@@ -14,8 +15,16 @@ async function install() {
 }
 
 async function activate() {
-  for (const name of await caches.keys()) if (name.startsWith("graft-") && name !== cacheName) await caches.delete(name);
+  for (const name of await caches.keys()) {
+    const isOldShell = name.startsWith("graft-") && name !== cacheName;
+    if (isOldShell) await caches.delete(name);
+  }
   await self.clients.claim();
+}
+
+async function fromCacheOrNetwork(pathname: string, request: Request) {
+  const cached = await caches.match(pathname, { cacheName, ignoreVary: true });
+  return cached ?? fetch(request);
 }
 
 self.addEventListener("install", (event) => event.waitUntil(install()));
@@ -23,7 +32,7 @@ self.addEventListener("activate", (event) => event.waitUntil(activate()));
 self.addEventListener("fetch", (event) => {
   const { pathname } = new URL(event.request.url);
   if (event.request.method !== "GET" || !shell.includes(pathname)) return;
-  event.respondWith(caches.match(pathname, { cacheName, ignoreVary: true }).then((kept) => kept ?? fetch(event.request)));
+  event.respondWith(fromCacheOrNetwork(pathname, event.request));
 });
 
 export {};
