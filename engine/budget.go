@@ -2,7 +2,7 @@ package engine
 
 import "github.com/graft/graft/engine/fault"
 
-// Budget is a limit for one request, which the steps of a Transaction therefore share.
+// Budget limits the work of one request. The steps of a Transaction are one request, so they share it.
 type Budget struct {
 	Most int
 	// What says Most in words, such as "1000 items".
@@ -14,7 +14,8 @@ func (tx *Tx) Spend(budget *Budget, amount int) error {
 	if tx.spent == nil {
 		tx.spent = map[*Budget]int{}
 	}
-	if tx.spent[budget] += amount; tx.spent[budget] > budget.Most {
+	tx.spent[budget] += amount
+	if tx.spent[budget] > budget.Most {
 		return fault.New(fault.LimitExceeded, "one call or transaction may have %s: send them in parts", budget.What)
 	}
 	return nil

@@ -6,18 +6,20 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// ChoreHorizon is the longest that the leader goes without asking for chores, and so how far ahead one
-// needs to look.
+// ChoreHorizon is the longest time between two calls of Engine.Chores by the leader. A chore need not look
+// further ahead than that.
 const ChoreHorizon = time.Second
 
-// Chore returns the Handler of a command that the passing of time calls for. next returns when there is
-// work, or 0 for none, and if that is now or earlier, a bounded piece of it.
+// Chore returns the Handler of a command that the leader proposes by itself when it is due, such as the removal
+// of expired entries. next returns when there is work, or 0 if there is none. If that time has come, next also
+// returns a command that does a bounded piece of the work.
 func Chore[C Command[R], R any](next func(r kv.Reader, now time.Time) (C, Instant)) Handler {
-	return Watch(func(r kv.Reader, now, _ time.Time) (C, Instant) { return next(r, now) })
+	return TimeoutChore(func(r kv.Reader, now, _ time.Time) (C, Instant) { return next(r, now) })
 }
 
-// Watch is Chore for one that acts on what has not come. It is also told since when the leader has been there to take it.
-func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C, Instant)) Handler {
+// TimeoutChore is a Chore that fires when something expected, such as a heartbeat, has not arrived. next is also
+// told since when the leader has led without a break. Before that, a client may have had nobody to send to.
+func TimeoutChore[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C, Instant)) Handler {
 	handler := Handle[C]()
 	handler.next = func(r kv.Reader, now, since time.Time) (*Request, Instant) {
 		command, at := next(r, now, since)
@@ -33,11 +35,11 @@ func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C,
 	return handler
 }
 
-// Chores returns a piece of each chore that is due, for the leader to propose, and when to ask again
-// unless the state changes.
+// Chores returns a request for each chore that is due, for the leader to propose. It also returns when the
+// leader should ask again, if the state does not change before then.
 func (e *Engine) Chores(now, since time.Time) (due []Request, again time.Time) {
 	next := At(now.Add(ChoreHorizon))
-	_ = e.View(func(r kv.Reader) error { // a closed engine has none
+	_ = e.View(func(r kv.Reader) error { // a closed engine has no chores
 		for _, chore := range e.chores {
 			request, at := chore.next(r, now, since)
 			if request != nil {

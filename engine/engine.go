@@ -1,6 +1,8 @@
 // Package engine is Graft's deterministic state machine. It applies log entries to a store by
 // handing each command to its domain, and knows neither Raft nor GraphQL.
 //
+// Start with Command, which is what a domain implements, and then read apply.go, which runs one.
+//
 // Each package that stores something owns the keys that start with one letter: e for this package, f for the
 // feed, s for system, and its KeyPrefix for each Domain.
 package engine
@@ -12,28 +14,25 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
-	"time"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/base/watch"
-	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// Position is how far a state has come.
+// Position is how far a state has come, in the Raft log and in the feed.
 type Position struct {
-	Index  uint64 // in the log
+	Index  uint64
 	Cursor feed.Cursor
 }
 
-// Engine is one replica of the state. Reads may run beside everything; Apply and Restore must be
+// Engine is one replica of the state. Reads may run at any time. Apply and Restore must be
 // called one at a time.
 type Engine struct {
 	db       *kv.DB
 	handlers map[string]Handler
 	chores   []Handler
-	redaters []*redater // by prefix
+	redaters []*redater // sorted by prefix
 	position watch.Value[Position]
 
 	listeners listeners
@@ -45,17 +44,25 @@ type Engine struct {
 // is called and the engine applies nothing more.
 func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) {
 	e := &Engine{handlers: map[string]Handler{}}
-	own := []Handler{Handle[sweep](), Handle[Transaction](), Handle[Rewind](), Chore(dueRedating), Redate(outcomesKey, redateOutcome)}
+	own := []Handler{
+		Handle[sweep](),
+		Handle[Transaction](),
+		Handle[Rewind](),
+		Chore(dueRedating),
+		Redate(outcomesKey, redateOutcome),
+	}
 	for _, handler := range append(own, handlers...) {
 		if err := e.register(handler); err != nil {
 			return nil, err
 		}
 	}
 	slices.SortFunc(e.redaters, func(a, b *redater) int { return strings.Compare(a.prefix, b.prefix) })
-	var err error
-	if e.db, err = kv.Open(path, failed); err != nil {
+
+	db, err := kv.Open(path, failed)
+	if err != nil {
 		return nil, err
 	}
+	e.db = db
 	return e, e.publish()
 }
 
@@ -80,6 +87,7 @@ func (e *Engine) Close() error { return e.db.Close() }
 // Position returns where the state is, and a channel that is closed when it moves.
 func (e *Engine) Position() (Position, <-chan struct{}) { return e.position.Watch() }
 
+// publish reads the state's position, and wakes those who wait for it to move.
 func (e *Engine) publish() (err error) {
 	defer kv.CatchDamage(&err)
 	view, err := e.db.Begin()
@@ -108,103 +116,6 @@ func (e *Engine) View(fn func(kv.Reader) error) (err error) {
 
 // Ops returns the names of the commands that this release can apply, sorted.
 func (e *Engine) Ops() []string { return slices.Sorted(maps.Keys(e.handlers)) }
-
-// Check reports whether this release can apply a request.
-func (e *Engine) Check(request Request) error {
-	for _, op := range request.Ops() {
-		if _, ok := e.handlers[op]; !ok || request.Format > Format {
-			return fmt.Errorf("this release does not know the command %s in format %d: upgrade Graft", op, request.Format)
-		}
-	}
-	return nil
-}
-
-// Apply applies entries in order and returns the results of each. It skips those that the state
-// already holds. After an error the node must stop: it could not do what the others do.
-func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
-	results := make([][]Result, len(entries))
-	applied := e.position.Get().Index
-	if len(entries) == 0 || entries[len(entries)-1].Index <= applied {
-		return results, nil
-	}
-	var changed []feed.Kind
-	err := e.db.Update(entries[len(entries)-1].Index, func(tx *kv.Tx) error {
-		for i, entry := range entries {
-			if entry.Index <= applied {
-				continue
-			}
-			for _, request := range entry.Requests {
-				result, changes, err := e.dispatch(tx, time.UnixMilli(entry.UnixMilli), request)
-				if err != nil {
-					return fmt.Errorf("apply entry %d: %w", entry.Index, err)
-				}
-				results[i] = append(results[i], result)
-				changed = appendKinds(changed, changes)
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	if err := e.publish(); err != nil {
-		return nil, err
-	}
-	e.listeners.notify(changed)
-	return results, nil
-}
-
-// Rehearse returns what a request would give on the state as it is now, and changes nothing.
-func (e *Engine) Rehearse(request Request, now time.Time) (result Result, err error) {
-	err = e.db.Rehearse(func(tx *kv.Tx) error {
-		cursor, _ := feed.Head(tx)
-		result, _, err = e.dispatch(tx, now, request)
-		result.Cursor = cursor
-		return err
-	})
-	return result, err
-}
-
-// dispatch runs one request. It also returns the changes that the request has added to the feed.
-func (e *Engine) dispatch(store *kv.Tx, leaderTime time.Time, request Request) (Result, []feed.Change, error) {
-	if err := e.Check(request); err != nil {
-		return Result{}, nil, err
-	}
-	cursor, now := feed.Head(store)
-	if leaderTime.After(now) {
-		now = leaderTime.UTC()
-	}
-	if result, repeated := request.Once.recall(store, cursor, now); repeated {
-		return result, nil, nil
-	}
-	if request.Premise != nil && !request.Premise.Holds(store) {
-		return Result{Cursor: cursor, Stale: true}, nil, nil
-	}
-
-	tx := &Tx{Writer: store, store: store, engine: e, now: now, leaderTime: leaderTime.UTC(), request: &request}
-	var value any
-	wrote, err := store.Try(func() (err error) {
-		value, err = e.handlers[request.Op].run(tx, request.Body)
-		return err
-	})
-	if err == nil {
-		err = tx.denial
-	}
-	result := Result{Cursor: cursor, Err: fault.From(err)}
-	switch {
-	case err == nil:
-		result.Value, result.Unfinished = codec.Encode(value), tx.unfinished
-	case result.Err == nil:
-		return Result{}, nil, fmt.Errorf("%s: %w", request.Op, err)
-	}
-	var changes []feed.Change
-	if wrote {
-		changes = tx.changes
-		result.Cursor = feed.Append(store, tx.now, request.Author, changes)
-	}
-	request.Once.remember(store, result, value, tx.now)
-	return result, changes, nil
-}
 
 // Snapshot returns a view of the state that is on disk, for the caller to dump and close.
 func (e *Engine) Snapshot() (*kv.View, error) {

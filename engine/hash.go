@@ -30,7 +30,8 @@ func withoutWording(key string, value []byte) ([]byte, bool) {
 		return nil, true
 	case strings.HasPrefix(key, outcomesKey):
 		stored := kv.Decode[outcome](value)
-		essential := outcome{Digest: stored.Digest, Expires: stored.Expires, Result: Result{Cursor: stored.Result.Cursor}}
+		essential := outcome{Digest: stored.Digest, Expires: stored.Expires}
+		essential.Result.Cursor = stored.Result.Cursor
 		if failure := stored.Result.Err; failure != nil {
 			essential.Result.Err = &fault.Error{Code: failure.Code, Reason: failure.Reason}
 		}

@@ -8,7 +8,7 @@ type Instant int64
 // At returns the Instant of a time.
 func At(t time.Time) Instant { return Instant(t.UnixMilli()) }
 
-// Time returns it in UTC, or the zero time for none.
+// Time returns the instant in UTC. The zero Instant gives the zero time.
 func (i Instant) Time() time.Time {
 	if i == 0 {
 		return time.Time{}
@@ -19,7 +19,7 @@ func (i Instant) Time() time.Time {
 // Add returns a later Instant.
 func (i Instant) Add(d time.Duration) Instant { return i + Instant(d.Milliseconds()) }
 
-// UpToSecond rounds up.
+// UpToSecond rounds the instant up to a whole second.
 func (i Instant) UpToSecond() Instant { return (i + 999) / 1000 * 1000 }
 
 // Until returns how long it is to a later Instant.

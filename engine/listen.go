@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// wakeCost is several times the processor time that a woken listener takes. Many listeners to one kind are
-	// woken less often, so that each takes more changes at once and together they leave time for the writers.
+	// After the listeners to a kind have been woken, they are not woken again for wakeCost times their number.
+	// Each then takes more changes at once, and together they leave the writers enough processor time.
 	wakeCost = 500 * time.Microsecond
 	// minWakePause is the shortest pause that is worth a timer, and maxWakePause bounds a listener's delay.
 	minWakePause = 5 * time.Millisecond
@@ -27,7 +27,7 @@ type Listener struct {
 	owner   *listeners
 }
 
-// listeners are those of one engine.
+// listeners holds all the listeners of one engine.
 type listeners struct {
 	mu     sync.Mutex
 	byKind map[feed.Kind]*listenerGroup

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"bytes"
-	"iter"
 	"time"
 
 	"github.com/graft/graft/engine/fault"
@@ -16,12 +15,15 @@ const (
 	expiriesKey = "ex" // + expiry + Once.ID + Once.Step: outcome.Answer
 )
 
+// expiries has a timer for each outcome. Unlike other timers, it has a value: the name of the outcome's answer.
+const expiries = Timers(expiriesKey)
+
 // Once identifies a request, so that it takes effect once however often it is sent.
 type Once struct {
 	ID [16]byte `cbor:"1,keyasint"`
 	// Step tells apart the commands that were sent under one ID.
 	Step uint64 `cbor:"2,keyasint,omitempty"`
-	// Digest is of what the caller asked for. One ID with two digests is a conflict.
+	// Digest is a hash of what the caller has asked for. One ID with two digests is a conflict.
 	Digest []byte `cbor:"3,keyasint,omitempty"`
 	// Keep is how long the outcome is remembered.
 	Keep time.Duration `cbor:"4,keyasint"`
@@ -99,7 +101,7 @@ func (o *Once) remember(w kv.Writer, result Result, value any, now time.Time) {
 		return
 	}
 	if old := kv.Load[outcome](w, outcomesKey+o.key()); old != nil { // expired, and not yet swept
-		w.Delete(expiriesKey + kv.Uint(uint64(old.Expires)) + o.key())
+		expiries.Cancel(w, Instant(old.Expires), o.key())
 		dropAnswer(w, string(old.Answer))
 	}
 	stored := outcome{Digest: o.Digest, Result: result, Expires: now.Add(o.Keep).UnixMilli()}
@@ -115,28 +117,19 @@ func (o *Once) remember(w kv.Writer, result Result, value any, now time.Time) {
 
 func (o *outcome) save(w kv.Writer, key string) {
 	kv.Save(w, outcomesKey+key, o)
-	w.Put(expiriesKey+kv.Uint(uint64(o.Expires))+key, o.Answer)
+	w.Put(expiries.Key(Instant(o.Expires), key), o.Answer)
 }
 
-// expiredOutcomes yields the pairs under expiriesKey that are due.
-func expiredOutcomes(r kv.Reader, now time.Time) iter.Seq2[string, []byte] {
-	return func(yield func(string, []byte) bool) {
-		for key, answer := range r.Scan(expiriesKey, "") {
-			if int64(kv.ParseUint(key)) > now.UnixMilli() || !yield(key, answer) {
-				return
-			}
-		}
-	}
-}
-
+// forgetOutcomes deletes up to most of the outcomes that have expired.
 func forgetOutcomes(w kv.Writer, now time.Time, most int) {
-	for key, answer := range expiredOutcomes(w, now) {
+	for timer, answer := range expiries.scan(w, At(now)) {
 		if most == 0 {
 			return
 		}
 		most--
+		at, key := splitTimer(timer)
 		dropAnswer(w, string(answer))
-		w.Delete(expiriesKey + key)
-		w.Delete(outcomesKey + key[len(kv.Uint(0)):])
+		expiries.Cancel(w, at, key)
+		w.Delete(outcomesKey + key)
 	}
 }

@@ -30,8 +30,8 @@ func (Rewind) Needs() access.Scope { return access.Admin }
 // Validate implements Command.
 func (Rewind) Validate() error { return nil }
 
-// Deletes implements Deletion: with the time right, expired records make room on a full disk again.
-func (Rewind) Deletes() {}
+// AllowedOnFullDisk implements FullDiskCommand: with the time right, expired records make room on a full disk again.
+func (Rewind) AllowedOnFullDisk() {}
 
 // Apply implements Command.
 func (c Rewind) Apply(tx *Tx) (time.Duration, error) {
@@ -40,7 +40,8 @@ func (c Rewind) Apply(tx *Tx) (time.Duration, error) {
 		return 0, nil
 	}
 	if tx.Get(redatingKey) != nil {
-		return 0, fault.New(fault.Conflict, "the cluster is still moving deadlines after the last correction of its time: try again later")
+		return 0, fault.New(fault.Conflict,
+			"the cluster is still moving deadlines after the last correction of its time: try again later")
 	}
 	kv.Save(tx, redatingKey, redating{Shift: Shift{From: At(tx.now), To: At(tx.leaderTime)}})
 	tx.now = tx.leaderTime
@@ -48,13 +49,13 @@ func (c Rewind) Apply(tx *Tx) (time.Duration, error) {
 	return ahead, nil
 }
 
-// Shift is what a Rewind has done to the cluster's time.
+// Shift is the step by which a Rewind has set the cluster's time back.
 type Shift struct {
 	From Instant `cbor:"1,keyasint"`
 	To   Instant `cbor:"2,keyasint"`
 }
 
-// Back moves an instant back as far as the cluster's time was. Zero stays zero.
+// Back moves an instant back by the size of the shift. Zero stays zero.
 func (s Shift) Back(at Instant) Instant {
 	if at == 0 {
 		return 0
@@ -83,7 +84,7 @@ type redater struct {
 	move   func(tx *Tx, shift Shift, key string)
 }
 
-// redating is how far the deadlines have been moved: up to a key under a redater's prefix.
+// redating records the progress after a Rewind. The next key to visit is Next, under the redater's Prefix.
 type redating struct {
 	Shift  Shift  `cbor:"1,keyasint"`
 	Prefix string `cbor:"2,keyasint,omitempty"`
@@ -140,7 +141,7 @@ func redateOutcome(tx *Tx, shift Shift, key string) {
 	if expires == stored.Expires {
 		return
 	}
-	tx.Delete(expiriesKey + kv.Uint(uint64(stored.Expires)) + key)
+	expiries.Cancel(tx, Instant(stored.Expires), key)
 	stored.Expires = expires
 	stored.save(tx, key)
 }

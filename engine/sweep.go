@@ -8,8 +8,8 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// sweep deletes old changes and outcomes. It carries its limits, so that a release with other
-// limits replays it alike.
+// sweep deletes old changes from the feed, and outcomes that have expired. The command carries its limits, so
+// that a release with other limits gets the same result when it replays the log.
 type sweep struct {
 	Retention feed.Retention `cbor:"1,keyasint"`
 	Most      int            `cbor:"2,keyasint"`
@@ -25,12 +25,13 @@ func (s sweep) Apply(tx *Tx) (struct{}, error) {
 	return struct{}{}, nil
 }
 
-// Due returns a bounded sweep for the leader to propose, or nil if nothing is old enough.
+// Due returns a request that deletes a bounded number of old changes and outcomes, for the leader to propose.
+// It returns nil if nothing is old enough.
 func (e *Engine) Due(now time.Time, keep feed.Retention) (*Request, error) {
 	due := false
 	err := e.View(func(r kv.Reader) error {
 		due = keep.Due(r, now)
-		for range expiredOutcomes(r, now) {
+		for range expiries.Due(r, At(now)) {
 			due = true
 			break
 		}

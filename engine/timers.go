@@ -31,14 +31,23 @@ func (t Timers) Cancel(w kv.Writer, at Instant, record string) {
 // Due yields the time and the record of each timer up to and including an instant, the earliest first.
 // The caller may set and cancel timers meanwhile.
 func (t Timers) Due(r kv.Reader, until Instant) iter.Seq2[Instant, string] {
-	const timeBytes = 8
 	return func(yield func(Instant, string) bool) {
-		for key := range r.Range(string(t), "", kv.Uint(uint64(until)+1)) {
-			if !yield(Instant(kv.ParseUint(key)), key[timeBytes:]) {
+		for key := range t.scan(r, until) {
+			if !yield(splitTimer(key)) {
 				return
 			}
 		}
 	}
+}
+
+// scan yields the stored pairs of the timers that Due yields. The keys lack the prefix.
+func (t Timers) scan(r kv.Reader, until Instant) iter.Seq2[string, []byte] {
+	return r.Range(string(t), "", kv.Uint(uint64(until)+1))
+}
+
+func splitTimer(key string) (at Instant, record string) {
+	const timeBytes = 8
+	return Instant(kv.ParseUint(key)), key[timeBytes:]
 }
 
 // Next returns the time and the record of the earliest timer. The time is 0 if no timer is due within

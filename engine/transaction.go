@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -14,17 +13,18 @@ const maxSteps = 1000
 
 // Step is a command within a Transaction.
 type Step struct {
-	// Name is what the caller knows it by.
+	// Name stands for the step in an error's message.
 	Name string `cbor:"1,keyasint"`
 	Op   string `cbor:"2,keyasint"`
 	Body []byte `cbor:"3,keyasint"`
-	// Answers has its result kept.
+	// Answers is set if the transaction's result is to include the step's result.
 	Answers bool `cbor:"4,keyasint,omitempty"`
 
-	format  int
-	needs   access.Scope
-	deletes bool
-	invalid error
+	// The rest is known only to the node that has taken the request, and is not in the log.
+	format            int
+	needs             access.Scope
+	allowedOnFullDisk bool
+	invalid           error
 }
 
 // StepOf returns a command as a Step. If err is not nil, the step is invalid for that reason.
@@ -32,37 +32,41 @@ func StepOf[R any](name string, command Command[R], err error) Step {
 	if err == nil {
 		err = command.Validate()
 	}
-	_, deletes := command.(Deletion)
 	return Step{
-		Name: name, Op: command.Op(), Body: codec.Encode(command),
-		format: formatOf(command), needs: command.Needs(), deletes: deletes, invalid: err,
+		Name:              name,
+		Op:                command.Op(),
+		Body:              codec.Encode(command),
+		format:            formatOf(command),
+		needs:             command.Needs(),
+		allowedOnFullDisk: IsAllowedOnFullDisk(command),
+		invalid:           err,
 	}
 }
 
 // Transaction runs commands of any domains in order, and commits all of them or none. Its result has the
-// encoded result of each step that answers.
+// encoded result of each step that has Answers set.
 type Transaction struct {
 	Steps []Step `cbor:"1,keyasint"`
 }
 
-// Transact returns the Transaction of some steps, which is a Deletion if each of them is.
+// Transact returns the Transaction of some steps, which is allowed on a full disk if each step is.
 func Transact(steps []Step) Command[[][]byte] {
-	if slices.ContainsFunc(steps, func(step Step) bool { return !step.deletes }) {
+	if slices.ContainsFunc(steps, func(step Step) bool { return !step.allowedOnFullDisk }) {
 		return Transaction{steps}
 	}
-	return deletions{Transaction{steps}}
+	return fullDiskTransaction{Transaction{steps}}
 }
 
-type deletions struct{ Transaction }
+type fullDiskTransaction struct{ Transaction }
 
-func (deletions) Deletes() {}
+func (fullDiskTransaction) AllowedOnFullDisk() {}
 
-// stepsOf returns nil for a command that is no transaction.
+// stepsOf returns the steps of a transaction, and nil for any other command.
 func stepsOf(command any) []Step {
 	switch c := command.(type) {
 	case Transaction:
 		return c.Steps
-	case deletions:
+	case fullDiskTransaction:
 		return c.Steps
 	}
 	return nil
@@ -83,7 +87,7 @@ func (c Transaction) Since() int {
 // Needs implements Command. Permit also checks each step.
 func (Transaction) Needs() access.Scope { return access.Any }
 
-// ChecksCaller implements CallerChecker, since a step may.
+// ChecksCaller implements CallerChecker, since one of the steps may check the caller.
 func (Transaction) ChecksCaller() {}
 
 // Validate implements Command.
@@ -94,7 +98,7 @@ func (c Transaction) Validate() error {
 	return c.each(func(_ int, step Step) error { return step.invalid })
 }
 
-// each stops at the first error, and names its step.
+// each calls fn for each step. It stops at the first error, and adds the step's name to the error.
 func (c Transaction) each(fn func(int, Step) error) error {
 	for i, step := range c.Steps {
 		if err := fn(i, step); err != nil {
@@ -109,15 +113,18 @@ func (c Transaction) Apply(tx *Tx) ([][]byte, error) {
 	answers := make([][]byte, len(c.Steps))
 	err := c.each(func(i int, step Step) error {
 		answer, err := tx.engine.handlers[step.Op].run(tx, step.Body)
-		if err == nil && step.Answers {
+		if err != nil {
+			return err
+		}
+		if step.Answers {
 			answers[i] = codec.Encode(answer)
 		}
-		return cmp.Or(err, tx.denial)
+		return tx.denial // a step that denies fails the whole transaction
 	})
 	return answers, err
 }
 
-// Permit reports whether a caller may send a command.
+// Permit returns an error unless a caller holds the scope that a command needs, or that each of its steps needs.
 func Permit[R any](caller access.Caller, command Command[R]) error {
 	if steps := stepsOf(command); len(steps) > 0 {
 		return Transaction{steps}.each(func(_ int, step Step) error { return caller.Check(step.needs) })

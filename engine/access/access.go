@@ -1,4 +1,5 @@
-// Package access decides what a caller may do.
+// Package access decides what a caller may do. A Caller holds scopes, an operation needs a Scope, and
+// Caller.Check compares the two.
 package access
 
 import (
@@ -17,7 +18,7 @@ type Scope string
 // Admin covers every other scope.
 const Admin Scope = "admin"
 
-// These are needed but never held. They are for operations that then check each record themselves.
+// An operation can need these scopes, but no caller holds them. Such an operation checks each record itself.
 const (
 	// Any is covered by every scope.
 	Any Scope = "*"
@@ -43,7 +44,8 @@ func Read(domain, name string) Scope { return join(domain, read, name) }
 // Write returns the scope for writing the named part of a domain, or all of it if name is empty.
 func Write(domain, name string) Scope { return join(domain, write, name) }
 
-// Partly returns the need that a scope for all of a domain, or for any one part of it, covers.
+// Partly weakens the need for a whole domain: a scope for any one part of the domain then covers it too.
+// An operation that lists only what the caller may see needs that.
 func Partly(whole Scope) Scope { return partly + whole }
 
 func join(domain, verb, name string) Scope {
@@ -65,6 +67,7 @@ func (s Scope) Domain() string {
 	return domain
 }
 
+// covers reports whether the holder of s may do what needs need.
 func (s Scope) covers(need Scope) bool {
 	if s == Admin || need == Any {
 		return true
@@ -75,9 +78,9 @@ func (s Scope) covers(need Scope) bool {
 	domain, verb, name := s.split()
 	needDomain, needVerb, needName := need.split()
 	needDomain, anyPart := strings.CutPrefix(needDomain, partly)
-	return domain == needDomain &&
-		(verb == write || verb == read && needVerb == read) &&
-		(name == "" || name == needName || anyPart)
+	coversVerb := verb == write || verb == read && needVerb == read
+	coversName := name == "" || name == needName || anyPart
+	return domain == needDomain && coversVerb && coversName
 }
 
 // Parse checks scopes that are to be granted, and returns them sorted and without repeats. Each must be
@@ -125,12 +128,14 @@ func (s Scope) couldBeHeld() bool {
 	return s == Admin || s.isWellFormed() && s.hasValidName()
 }
 
-// Confine returns what scopes allow a holder who is kept to one part of a domain.
+// Confine limits the scopes of one domain to one part of it, such as those for accounts to one tenant. The
+// scopes of other domains stay as they are.
 func Confine(scopes []Scope, domain, part string) []Scope {
 	confined := make([]Scope, 0, len(scopes))
 	for _, scope := range scopes {
-		switch own, verb, name := scope.split(); {
-		case own != domain:
+		scopeDomain, verb, name := scope.split()
+		switch {
+		case scopeDomain != domain:
 			confined = append(confined, scope)
 		case name == "" || name == part:
 			confined = append(confined, join(domain, verb, part))
@@ -143,19 +148,27 @@ func Confine(scopes []Scope, domain, part string) []Scope {
 func Intersect(a, b []Scope) (both []Scope) {
 	for _, x := range a {
 		for _, y := range b {
-			domain, xVerb, xName := x.split()
-			_, yVerb, yName := y.split()
-			// Of the two verbs the lesser, which sorts first, and of the two names the one that is set.
-			for _, meet := range []Scope{x, y, join(domain, min(xVerb, yVerb), max(xName, yName))} {
-				if x.covers(meet) && y.covers(meet) {
-					both = append(both, meet)
-					break
-				}
+			if common, ok := intersection(x, y); ok {
+				both = append(both, common)
 			}
 		}
 	}
 	slices.Sort(both)
 	return slices.Compact(both)
+}
+
+// intersection returns the scope that allows what two scopes both allow, if there is one.
+func intersection(x, y Scope) (Scope, bool) {
+	domain, xVerb, xName := x.split()
+	_, yVerb, yName := y.split()
+	// "read" sorts before "write", and no name sorts before any name.
+	narrowest := join(domain, min(xVerb, yVerb), max(xName, yName))
+	for _, candidate := range []Scope{x, y, narrowest} {
+		if x.covers(candidate) && y.covers(candidate) {
+			return candidate, true
+		}
+	}
+	return "", false
 }
 
 // Strings returns scopes as text, and nil for nil.

@@ -9,31 +9,31 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Caller is who sent a request. The zero Caller has no token and may do nothing. A command that
-// checks its caller finds the numbered fields in the log.
+// Caller is who sent a request. The zero Caller has no token and may do nothing. The numbered fields
+// go into the log with a command that checks its caller.
 type Caller struct {
 	// Name is unique among callers, and holds nothing personal. It is empty if there was no token.
 	Name   string  `cbor:"1,keyasint,omitempty"`
 	Scopes []Scope `cbor:"2,keyasint,omitempty"`
-	// Tenant is set for accounts and clients, and for their keys. Client is set if it acts through one.
+	// Tenant is set for accounts and clients, and for their keys. Client is set if the caller acts through a client.
 	Tenant string `cbor:"3,keyasint,omitempty"`
 	Client string `cbor:"4,keyasint,omitempty"`
 	// Account and Session are set if the token is an access token, and Key if it is an API key.
 	Account string `cbor:"5,keyasint,omitempty"`
 	Session string `cbor:"6,keyasint,omitempty"`
 	Key     string `cbor:"7,keyasint,omitempty"`
-	// Hidden are the fields of accounts that its client's template leaves out.
+	// Hidden are the fields of accounts that the caller may not see, since its client's template leaves them out.
 	Hidden []string `cbor:"8,keyasint,omitempty"`
-	// Owner is the account that its key belongs to, if any.
+	// Owner is the account that the caller's key belongs to, if any.
 	Owner string `cbor:"9,keyasint,omitempty"`
-	// Narrowed is set if a gateway has sent the token for a caller of its own, who does not own that.
+	// Narrowed is set if the token is a gateway's, and the gateway is acting for one of its own callers.
 	Narrowed bool `cbor:"10,keyasint,omitempty"`
 
 	// Expires is when the token ends, or zero.
 	Expires time.Time `cbor:"-"`
-	// Networks, unless empty, are where it may call from.
+	// Networks, unless empty, are where the caller may call from.
 	Networks []netip.Prefix `cbor:"-"`
-	// PerMinute, unless 0, is how many operations it may start on one node.
+	// PerMinute, unless 0, is how many operations the caller may start on one node.
 	PerMinute int `cbor:"-"`
 }
 
@@ -50,28 +50,35 @@ func (c Caller) Author() string {
 
 // May reports whether the caller holds a scope that covers need.
 func (c Caller) May(need Scope) bool {
-	if need == Nothing || need == Token {
-		return need == Nothing || c.Name != ""
+	switch need {
+	case Nothing:
+		return true
+	case Token:
+		return c.Name != ""
+	default:
+		return slices.ContainsFunc(c.Scopes, func(held Scope) bool { return held.covers(need) })
 	}
-	return slices.ContainsFunc(c.Scopes, func(held Scope) bool { return held.covers(need) })
 }
 
 // ErrNoToken is for a caller who needs a token and sent none.
 var ErrNoToken = fault.New(fault.Unauthenticated, "this needs a token: send the header Authorization: Bearer TOKEN")
 
-// Check returns an Unauthenticated or Forbidden error unless the caller may do what needs need.
+// Check returns an Unauthenticated or Forbidden error unless the caller holds a scope that covers need.
 func (c Caller) Check(need Scope) error {
-	switch domain, _, tenant := need.split(); {
+	domain, _, tenant := need.split()
+	switch {
 	case c.May(need):
 		return nil
 	case c.Name == "":
 		return ErrNoToken
 	case c.Tenant != "" && domain == "accounts" && tenant != c.Tenant:
-		return fault.New(fault.Forbidden, "%s sees only the accounts of its own tenant: pass %s as tenant", c.Name, c.Tenant)
+		return fault.New(fault.Forbidden,
+			"%s sees only the accounts of its own tenant: pass %s as tenant", c.Name, c.Tenant)
 	case need == Any:
 		return fault.New(fault.Forbidden, "%s may not do this: use a token that has a scope", c.Name)
 	}
-	return fault.New(fault.Forbidden, "%s may not do this: use a token with the scope %s", c.Name, strings.TrimPrefix(string(need), partly))
+	scope := strings.TrimPrefix(string(need), partly)
+	return fault.New(fault.Forbidden, "%s may not do this: use a token with the scope %s", c.Name, scope)
 }
 
 // Lacks returns the first of some scopes that the caller does not hold, or "".
@@ -86,14 +93,14 @@ func (c Caller) Lacks(scopes []Scope) Scope {
 type Credentials struct {
 	// Token is empty if there is none.
 	Token string
-	// For is the CallerHeader, if there is one.
+	// For is the value of the CallerHeader, if the request has one.
 	For string
 	// Address is where the request came from, or zero if that is not known.
 	Address netip.Addr
 }
 
-// BearerToken returns the token in the value of an Authorization header. For a value in another scheme
-// it returns a space, which is refused, and not taken for no token.
+// BearerToken returns the token in the value of an Authorization header. For another scheme, such as Basic,
+// it returns a space. A space is refused as a token, whereas "" would let the request in as anonymous.
 func BearerToken(authorization string) string {
 	scheme, token, _ := strings.Cut(authorization, " ")
 	if authorization != "" && !strings.EqualFold(scheme, "Bearer") {

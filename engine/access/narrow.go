@@ -7,11 +7,12 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// CallerHeader has the JWT in which a gateway names its caller, if it sends a token of its own as well.
+// CallerHeader is the header in which a gateway sends the JWT that names its caller, when the Authorization
+// header is taken by a token of the gateway's own.
 const CallerHeader = "Graft-Caller"
 
-// Narrow returns a caller with no more scopes than a CallerHeader claims, unless that is empty. Since it can
-// only take rights away, its signature does not matter.
+// Narrow limits the caller to the scopes that the JWT in a CallerHeader claims. An empty header changes nothing.
+// The JWT can only take rights away, so its signature is not checked.
 func (c Caller) Narrow(header string) Caller {
 	if header == "" {
 		return c
@@ -37,7 +38,7 @@ func claimedScopes(jwt string) []Scope {
 	return scopes
 }
 
-// Holds is May for a scope that a subgraph names. Only an admin holds one that cannot be granted.
+// Holds is May for a scope that a subgraph demands. Only an admin holds a scope that cannot be granted.
 func (c Caller) Holds(scope string) bool {
 	return c.May(Admin) || Scope(scope).couldBeHeld() && c.May(Scope(scope))
 }

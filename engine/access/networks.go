@@ -18,16 +18,23 @@ func ParseNetworks(texts []string) ([]netip.Prefix, error) {
 	}
 	networks := make([]netip.Prefix, len(texts))
 	for i, text := range texts {
-		network, err := netip.ParsePrefix(text)
-		if address, notOne := netip.ParseAddr(text); notOne == nil {
-			network, err = address.Unmap().Prefix(address.Unmap().BitLen())
-		}
+		network, err := parseNetwork(text)
 		if err != nil || network.Addr().Is4In6() {
-			return nil, fault.New(fault.BadInput, "%s is neither an address, such as 10.0.0.7, nor a network, such as 10.0.0.0/8", fault.Quote(text))
+			return nil, fault.New(fault.BadInput,
+				"%s is neither an address, such as 10.0.0.7, nor a network, such as 10.0.0.0/8", fault.Quote(text))
 		}
 		networks[i] = network.Masked()
 	}
 	return networks, nil
+}
+
+// parseNetwork takes a single address as a network that holds only that address.
+func parseNetwork(text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil {
+		address = address.Unmap()
+		return address.Prefix(address.BitLen())
+	}
+	return netip.ParsePrefix(text)
 }
 
 // Within reports whether one of the networks holds an address.
@@ -35,8 +42,8 @@ func Within(networks []netip.Prefix, address netip.Addr) bool {
 	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address) })
 }
 
-// AddressOf returns where a request came from. X-Forwarded-For is believed only as far back as it was
-// written by the given proxies.
+// AddressOf returns where a request came from. It follows X-Forwarded-For back through the trusted
+// proxies, and stops at the first address that is not one of them.
 func AddressOf(r *http.Request, proxies []netip.Prefix) netip.Addr {
 	address := parseHop(r.RemoteAddr)
 	if !Within(proxies, address) {
@@ -44,7 +51,8 @@ func AddressOf(r *http.Request, proxies []netip.Prefix) netip.Addr {
 	}
 	for _, header := range slices.Backward(r.Header.Values("X-Forwarded-For")) {
 		for _, hop := range slices.Backward(strings.Split(header, ",")) {
-			if address = parseHop(strings.TrimSpace(hop)); !Within(proxies, address) {
+			address = parseHop(strings.TrimSpace(hop))
+			if !Within(proxies, address) {
 				return address
 			}
 		}
@@ -52,7 +60,7 @@ func AddressOf(r *http.Request, proxies []netip.Prefix) netip.Addr {
 	return address
 }
 
-// parseHop returns the zero address, which is in no network, for text that is none.
+// parseHop reads an address with or without a port. For other text it returns the zero address, which is in no network.
 func parseHop(text string) netip.Addr {
 	withPort, err := netip.ParseAddrPort(text)
 	address := withPort.Addr()

@@ -87,8 +87,8 @@ type SetAnonymous struct {
 // Op implements engine.Command.
 func (SetAnonymous) Op() string { return "accounts.setAnonymous" }
 
-// Deletes implements engine.Deletion: it adds no record.
-func (SetAnonymous) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no record.
+func (SetAnonymous) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c SetAnonymous) Validate() error {

@@ -134,8 +134,8 @@ type DeleteClient struct {
 // Op implements engine.Command.
 func (DeleteClient) Op() string { return "accounts.deleteClient" }
 
-// Deletes implements engine.Deletion.
-func (DeleteClient) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteClient) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteClient) Validate() error {

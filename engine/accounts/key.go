@@ -191,8 +191,8 @@ type RevokeKey struct {
 // Op implements engine.Command.
 func (RevokeKey) Op() string { return "accounts.revokeKey" }
 
-// Deletes implements engine.Deletion.
-func (RevokeKey) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (RevokeKey) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c RevokeKey) Validate() error { return checkText("id", &c.ID) }

@@ -147,8 +147,8 @@ type Settle struct {
 // Op implements engine.Command.
 func (Settle) Op() string { return "accounts.settle" }
 
-// Deletes implements engine.Deletion.
-func (Settle) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Settle) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (Settle) Validate() error { return nil }

@@ -131,8 +131,8 @@ var ErrBadRefreshToken = fault.New(fault.Unauthenticated, "this refresh token is
 // Op implements engine.Command.
 func (Refresh) Op() string { return "accounts.refresh" }
 
-// Deletes implements engine.Deletion: it adds no record.
-func (Refresh) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no record.
+func (Refresh) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (Refresh) Validate() error { return nil }
@@ -174,8 +174,8 @@ type EndSessions struct {
 // Op implements engine.Command.
 func (EndSessions) Op() string { return "accounts.endSessions" }
 
-// Deletes implements engine.Deletion.
-func (EndSessions) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (EndSessions) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c EndSessions) Validate() error {

@@ -36,8 +36,8 @@ type SignIn struct {
 // Op implements engine.Command.
 func (SignIn) Op() string { return "accounts.signIn" }
 
-// Deletes implements engine.Deletion: someone must be able to sign in and make room on a full disk.
-func (SignIn) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: someone must be able to sign in and make room on a full disk.
+func (SignIn) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c SignIn) Validate() error { return c.Session.validate() }

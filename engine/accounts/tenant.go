@@ -151,8 +151,8 @@ type DeleteTenant struct {
 // Op implements engine.Command.
 func (DeleteTenant) Op() string { return "accounts.deleteTenant" }
 
-// Deletes implements engine.Deletion.
-func (DeleteTenant) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteTenant) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteTenant) Validate() error {

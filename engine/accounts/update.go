@@ -73,8 +73,8 @@ type SetStatus struct {
 // Op implements engine.Command.
 func (SetStatus) Op() string { return "accounts.setStatus" }
 
-// Deletes implements engine.Deletion: a full disk must not keep an account from being shut out.
-func (SetStatus) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: a full disk must not keep an account from being shut out.
+func (SetStatus) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c SetStatus) Validate() error {
@@ -118,8 +118,8 @@ type Delete struct {
 // Op implements engine.Command.
 func (Delete) Op() string { return "accounts.delete" }
 
-// Deletes implements engine.Deletion.
-func (Delete) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Delete) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Delete) Apply(tx *engine.Tx) (bool, error) {

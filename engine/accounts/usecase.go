@@ -119,8 +119,8 @@ type DeleteUseCase struct {
 // Op implements engine.Command.
 func (DeleteUseCase) Op() string { return "accounts.deleteUseCase" }
 
-// Deletes implements engine.Deletion.
-func (DeleteUseCase) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteUseCase) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteUseCase) Validate() error {

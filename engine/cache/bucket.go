@@ -89,8 +89,8 @@ type PutBucket struct {
 // Op implements engine.Command.
 func (PutBucket) Op() string { return "cache.putBucket" }
 
-// Deletes implements engine.Deletion: a lower limit makes room on a full disk.
-func (PutBucket) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: a lower limit makes room on a full disk.
+func (PutBucket) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c PutBucket) Validate() error {
@@ -133,8 +133,8 @@ type DeleteBucket struct {
 // Op implements engine.Command.
 func (DeleteBucket) Op() string { return "cache.deleteBucket" }
 
-// Deletes implements engine.Deletion.
-func (DeleteBucket) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteBucket) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteBucket) Validate() error {

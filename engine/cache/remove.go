@@ -20,8 +20,8 @@ type Delete struct {
 // Op implements engine.Command.
 func (Delete) Op() string { return "cache.delete" }
 
-// Deletes implements engine.Deletion.
-func (Delete) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Delete) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Delete) Apply(tx *engine.Tx) (bool, error) {
@@ -59,8 +59,8 @@ func (DeletePrefix) Op() string { return "cache.deletePrefix" }
 // Needs implements engine.Command.
 func (c DeletePrefix) Needs() access.Scope { return WriteScope(c.Bucket) }
 
-// Deletes implements engine.Deletion.
-func (DeletePrefix) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeletePrefix) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeletePrefix) Validate() error { return Name{c.Bucket, cmp.Or(c.Prefix, "any")}.Validate() }

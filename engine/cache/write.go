@@ -259,8 +259,8 @@ func (Check) Op() string { return "cache.check" }
 // Needs implements engine.Command.
 func (c Check) Needs() access.Scope { return ReadScope(c.Bucket) }
 
-// Deletes implements engine.Deletion, so that a transaction of deletes can have conditions.
-func (Check) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand, so that a transaction of deletes can have conditions.
+func (Check) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Check) Apply(tx *engine.Tx) (engine.None, error) {

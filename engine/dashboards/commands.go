@@ -93,8 +93,8 @@ func (c Delete) Needs() access.Scope { return access.Write(domain, c.Name) }
 // Validate implements engine.Command.
 func (c Delete) Validate() error { return Put{Name: c.Name}.Validate() }
 
-// Deletes implements engine.Deletion.
-func (Delete) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Delete) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Delete) Apply(tx *engine.Tx) (bool, error) {

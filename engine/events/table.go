@@ -122,8 +122,8 @@ type PutTable struct {
 // Op implements engine.Command.
 func (PutTable) Op() string { return "events.putTable" }
 
-// Deletes implements engine.Deletion: a shorter ttl makes room on a full disk.
-func (PutTable) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: a shorter ttl makes room on a full disk.
+func (PutTable) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c PutTable) Validate() error {
@@ -173,8 +173,8 @@ type DeleteTable struct{ TableName }
 // Op implements engine.Command.
 func (DeleteTable) Op() string { return "events.deleteTable" }
 
-// Deletes implements engine.Deletion.
-func (DeleteTable) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteTable) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c DeleteTable) Apply(tx *engine.Tx) (bool, error) {

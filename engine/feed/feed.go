@@ -1,5 +1,5 @@
 // Package feed is the log of changes. Each command appends to it in its own commit, and every
-// consumer reads it by cursor, so none can slow a write or miss one.
+// consumer reads it by cursor, so no consumer can slow a write or miss one.
 package feed
 
 import (
@@ -31,7 +31,7 @@ const (
 	Deleted Op = "DELETED"
 	Expired Op = "EXPIRED"
 	Evicted Op = "EVICTED"
-	// Snapshot is never stored. It is for a record as a bootstrap finds it.
+	// Snapshot is never stored. It marks a record that a bootstrap has found in the current state.
 	Snapshot Op = "SNAPSHOT"
 )
 
@@ -49,20 +49,22 @@ type Change struct {
 	// UnixMilli and Author are filled in by Append.
 	UnixMilli int64  `cbor:"8,keyasint"`
 	Author    string `cbor:"9,keyasint"`
-	// Packed, if set, holds many changes in a form that their domain can unpack. Key then says only where.
+	// Packed, if set, holds many changes in a form that their domain can unpack. Key then names only what
+	// holds the records, such as a topic or a table.
 	Packed []byte `cbor:"10,keyasint,omitempty"`
-	// Refers is the size of what Packed only points to.
+	// Refers is the size in bytes of the data that Packed refers to and does not hold.
 	Refers int `cbor:"11,keyasint,omitempty"`
-	// Context is what its domain needs beside Before and After to filter it.
+	// Context is what the domain needs to filter the change, apart from Before and After.
 	Context []byte `cbor:"12,keyasint,omitempty"`
 
-	// Cursor is that of its commit, and Index its place in that, once it has been read. Part is its place in a packed one.
+	// These are set when the change is read. Cursor names its commit, and Index is its place in the commit.
+	// Part is its place in the packed change that it has come out of, if any.
 	Cursor      Cursor `cbor:"-"`
 	Index, Part uint64 `cbor:"-"`
 }
 
-// head is read twice and written once for each command, and so is stored as plain numbers: five in
-// format 1, and eight from format 2 on.
+// head says where the feed starts and ends. Each command reads it twice and writes it once, so it is stored as
+// plain numbers: five in format 1, and eight from format 2 on.
 type head struct {
 	Cursor    Cursor
 	UnixMilli int64  // of the last commit
@@ -83,8 +85,13 @@ func loadHead(r kv.Reader) head {
 		return binary.BigEndian.Uint64(value[8*i:])
 	}
 	return head{
-		Cursor: Cursor{History: at(0), Commit: at(1)}, UnixMilli: int64(at(2)), Trimmed: at(3), Bytes: int64(at(4)),
-		CountedFrom: at(5), TrimmedInPart: at(6), RewoundAt: int64(at(7)),
+		Cursor:        Cursor{History: at(0), Commit: at(1)},
+		UnixMilli:     int64(at(2)),
+		Trimmed:       at(3),
+		Bytes:         int64(at(4)),
+		CountedFrom:   at(5),
+		TrimmedInPart: at(6),
+		RewoundAt:     int64(at(7)),
 	}
 }
 
@@ -137,14 +144,15 @@ func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
 	return h.Cursor
 }
 
-// NoteRewind records that the cluster's time has been set back. The changes that are dated after it then age from that moment.
+// NoteRewind records that the cluster's time has been set back. Changes that are now dated in the future count
+// their age from the new time.
 func NoteRewind(w kv.Writer, to time.Time) {
 	h := loadHead(w)
 	h.RewoundAt = to.UnixMilli()
 	h.save(w)
 }
 
-// StartHistory expires every cursor so far.
+// StartHistory starts a new Cursor.History, which expires every cursor that has been handed out.
 func StartHistory(w kv.Writer, at time.Time) {
 	h := loadHead(w)
 	h.Cursor.History = max(h.Cursor.History+1, uint64(at.UnixMilli()))

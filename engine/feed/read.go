@@ -10,10 +10,10 @@ import (
 
 // Batch is a run of whole commits.
 type Batch struct {
-	// Cursor is behind the last commit, even if none of its changes was kept.
+	// Cursor is just after the last commit, even if none of that commit's changes was kept.
 	Cursor  Cursor
 	Changes []*Change
-	// Passed is set if those commits have any change.
+	// Passed is set if the read has gone past any change, whether it has kept the change or not.
 	Passed bool
 }
 
@@ -25,7 +25,7 @@ type Query struct {
 	// Keep, if set, chooses among the changes of those kinds. It may set a change's fields, but must not
 	// alter the bytes that they hold.
 	Keep func(*Change) bool
-	// Most, if set, ends a batch with the commit in which so many changes have been kept.
+	// Most, if set, ends a batch once it has that many changes. A commit is never split, so a batch may have more.
 	Most int
 	// Tail, if set, shares the decoding of recent changes with other consumers.
 	Tail *Tail
@@ -37,7 +37,7 @@ func (q Query) Oldest(r kv.Reader) Cursor {
 	return Cursor{History: h.Cursor.History, Commit: h.trimmedFor(r, q.Kinds)}
 }
 
-// Check returns an error unless every change of the query's kinds behind a cursor can still be read.
+// Check returns an error unless every change of the query's kinds after a cursor can still be read.
 func (q Query) Check(r kv.Reader, after Cursor) error { return q.check(r, loadHead(r), after) }
 
 func (q Query) check(r kv.Reader, h head, after Cursor) error {
@@ -51,7 +51,7 @@ func (q Query) check(r kv.Reader, h head, after Cursor) error {
 	return nil
 }
 
-// Read returns the next commits behind a cursor. It stops at the head, or at the end of the commit in
+// Read returns the next commits after a cursor. It stops at the head, or at the end of the commit in
 // which it has read a megabyte. A cursor that is ahead of this state is returned as it is.
 func (q Query) Read(r kv.Reader, after Cursor) (Batch, error) {
 	const batchBytes = 1 << 20
@@ -67,7 +67,7 @@ func (q Query) Read(r kv.Reader, after Cursor) (Batch, error) {
 	}
 
 	read := 0
-	var change *Change // a change that was not kept is used again
+	var change *Change // the memory of a change that was not kept is reused for the next
 	for key, value := range r.Scan(changesKey, kv.Uint(after.Commit+1)) {
 		batch.Passed = true
 		if quiet {
@@ -101,7 +101,7 @@ func (q Query) wants(value []byte) bool {
 	return q.Kinds == nil || slices.ContainsFunc(q.Kinds, func(kind Kind) bool { return isOfKind(value, kind) })
 }
 
-// unpackedBytes estimates what the changes that a packed one stands for take.
+// unpackedBytes estimates the memory that a packed change takes once it is unpacked.
 func (c *Change) unpackedBytes() int {
 	const growth = 24
 	return growth*len(c.Packed) + c.Refers
@@ -120,7 +120,7 @@ func (b Batch) Bytes() int {
 // Oldest returns the earliest cursor from which every kind can be read.
 func Oldest(r kv.Reader) Cursor { return Query{}.Oldest(r) }
 
-// Keeps returns an error unless every change behind a cursor can still be read.
+// Keeps returns an error unless every change after a cursor can still be read.
 func Keeps(r kv.Reader, after Cursor) error { return Query{}.Check(r, after) }
 
 // Read is Query.Read for the changes of every kind that keep accepts.
@@ -128,7 +128,7 @@ func Read(r kv.Reader, after Cursor, keep func(*Change) bool) (Batch, error) {
 	return Query{Keep: keep}.Read(r, after)
 }
 
-// ReadSome is Read that also stops at the end of the commit in which it has kept most changes.
+// ReadSome is Read with a limit on the number of changes, as Query.Most describes it.
 func ReadSome(r kv.Reader, after Cursor, most int, keep func(*Change) bool) (Batch, error) {
 	return Query{Keep: keep, Most: most}.Read(r, after)
 }

@@ -7,20 +7,24 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Source is the records of one kind as they are now, for a consumer that starts with nothing.
+// Source lists the current records of one kind, for a bootstrap: the start of a consumer that has no data yet.
+// Each record has a position, which is a string that orders the records.
 type Source struct {
 	Kind Kind
-	// Needs returns the scope for the records whose keys start with a name and a slash, or with "" for all.
+	// Needs returns the scope for reading the records whose keys start with a name and a slash. For the
+	// name "" it returns the scope for reading all records.
 	Needs func(name string) access.Scope
-	// Scan yields them in the order of their places, from one on. Each is a change with its Key, Needs and After, or a
-	// packed one that stands for up to most.
+	// Scan yields the records with their positions, in order, starting at the position from. Each record is a
+	// change with Key, Needs and After set, or a packed change that stands for up to most records.
 	Scan func(r kv.Reader, from string, most int) iter.Seq2[string, *Change]
-	// Place, if set, returns that of the record with a key.
+	// Place, if set, returns the position of the record that has a key.
 	Place func(key string) string
 }
 
-// Records is a Scan of the keys with a prefix.
-func Records[T any](prefix string, describe func(r kv.Reader, key string, record *T) *Change) func(kv.Reader, string, int) iter.Seq2[string, *Change] {
+// Records returns a Source's Scan for the records under a key prefix. describe turns a record into a change.
+func Records[T any](
+	prefix string, describe func(r kv.Reader, key string, record *T) *Change,
+) func(kv.Reader, string, int) iter.Seq2[string, *Change] {
 	return func(r kv.Reader, from string, _ int) iter.Seq2[string, *Change] {
 		return func(yield func(string, *Change) bool) {
 			for key, value := range r.Scan(prefix, from) {

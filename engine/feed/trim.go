@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/graft/graft/engine/kv"
@@ -13,12 +12,15 @@ type Retention struct {
 	Bytes int64         `cbor:"2,keyasint"`
 }
 
-// RetentionOf returns that of a cluster.
+// RetentionOf returns a cluster's retention. The default is a week, and 1 GiB.
 func RetentionOf(r kv.Getter) Retention {
-	return *cmp.Or(kv.Load[Retention](r, retentionKey), &Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30})
+	if stored := kv.Load[Retention](r, retentionKey); stored != nil {
+		return *stored
+	}
+	return Retention{Age: 7 * 24 * time.Hour, Bytes: 1 << 30}
 }
 
-// Save makes it the cluster's.
+// Save stores the retention as the cluster's.
 func (keep Retention) Save(w kv.Writer) { kv.Save(w, retentionKey, keep) }
 
 // Due reports whether Trim has anything to do.
@@ -66,7 +68,7 @@ type trimmer struct {
 	w    kv.Writer
 	keep Retention
 	head head
-	// deletions and passes are how many more changes it may delete, and pass over.
+	// deletions is how many more changes the call may delete, and passes is how many more it may skip.
 	deletions, passes int
 }
 

@@ -156,8 +156,8 @@ type DeleteHost struct{ HostEdit }
 // Op implements engine.Command.
 func (DeleteHost) Op() string { return "hosts.delete" }
 
-// Deletes implements engine.Deletion.
-func (DeleteHost) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteHost) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c DeleteHost) Apply(tx *engine.Tx) (bool, error) {
@@ -177,8 +177,8 @@ func (CheckHost) Op() string { return "hosts.check" }
 // Needs implements engine.Command.
 func (CheckHost) Needs() access.Scope { return ReadHosts() }
 
-// Deletes implements engine.Deletion: it adds nothing.
-func (CheckHost) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: it adds nothing.
+func (CheckHost) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c CheckHost) Apply(tx *engine.Tx) (engine.None, error) {

@@ -221,8 +221,8 @@ type DeleteTag struct{ TagEdit }
 // Op implements engine.Command.
 func (DeleteTag) Op() string { return "hosts.deleteTag" }
 
-// Deletes implements engine.Deletion.
-func (DeleteTag) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteTag) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c DeleteTag) Apply(tx *engine.Tx) (bool, error) {

@@ -24,7 +24,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[Join](),
 		engine.Handle[Leave](),
 		engine.Handle[Checkpoint](),
-		engine.Watch(dueSilence),
+		engine.TimeoutChore(dueSilence),
 		engine.Redate(groupsKey, redateMembers),
 		engine.Handle[PutSink](),
 		engine.Handle[ControlSink](),

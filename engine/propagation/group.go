@@ -117,8 +117,8 @@ func (o OfGroup) Needs() access.Scope { return access.Write(domain, o.Group) }
 // Validate implements engine.Command.
 func (o OfGroup) Validate() error { return checkName("group", o.Group) }
 
-// Deletes implements engine.Deletion, as for admins.
-func (OfGroup) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand, as for admins.
+func (OfGroup) AllowedOnFullDisk() {}
 
 // change saves what fn makes of a group that must exist.
 func (o OfGroup) change(tx *engine.Tx, fn func(*Group) error) (*Group, error) {

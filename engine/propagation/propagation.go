@@ -69,8 +69,8 @@ func (forAdmins) Needs() access.Scope { return access.Admin }
 // Validate implements engine.Command.
 func (forAdmins) Validate() error { return nil }
 
-// Deletes implements engine.Deletion: none of them adds much, and consumers must go on when a disk is full.
-func (forAdmins) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: none of them adds much, and consumers must go on when a disk is full.
+func (forAdmins) AllowedOnFullDisk() {}
 
 // SetRetention changes how much of the feed is kept. What is nil stays as it is.
 type SetRetention struct {

@@ -27,8 +27,8 @@ type Cleared struct {
 // Op implements engine.Command.
 func (ClearDead) Op() string { return "queue.clearDead" }
 
-// Deletes implements engine.Deletion: it adds no item.
-func (ClearDead) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no item.
+func (ClearDead) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c ClearDead) Validate() error {

@@ -44,8 +44,8 @@ func (Dequeue) Op() string { return "queue.dequeue" }
 // Needs implements engine.Command.
 func (c Dequeue) Needs() access.Scope { return writeScope(c.Namespace) }
 
-// Deletes implements engine.Deletion: consumers must go on, to make room on a full disk.
-func (Dequeue) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: consumers must go on, to make room on a full disk.
+func (Dequeue) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c Dequeue) Validate() error {

@@ -177,8 +177,8 @@ type DeleteNamespace struct {
 // Op implements engine.Command.
 func (DeleteNamespace) Op() string { return "queue.deleteNamespace" }
 
-// Deletes implements engine.Deletion.
-func (DeleteNamespace) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteNamespace) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteNamespace) Validate() error {

@@ -67,5 +67,5 @@ func (byID) Needs() access.Scope { return access.Partly(writeScope("")) }
 // ChecksCaller implements engine.CallerChecker.
 func (byID) ChecksCaller() {}
 
-// Deletes implements engine.Deletion: consumers must go on, to make room on a full disk.
-func (byID) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: consumers must go on, to make room on a full disk.
+func (byID) AllowedOnFullDisk() {}

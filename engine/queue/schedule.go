@@ -113,8 +113,8 @@ func (DeleteSchedule) Op() string { return "queue.deleteSchedule" }
 // Needs implements engine.Command.
 func (c DeleteSchedule) Needs() access.Scope { return writeScope(c.Namespace) }
 
-// Deletes implements engine.Deletion.
-func (DeleteSchedule) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteSchedule) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteSchedule) Validate() error {

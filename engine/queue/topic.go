@@ -96,8 +96,8 @@ type SetControl struct {
 // Op implements engine.Command.
 func (SetControl) Op() string { return "queue.setControl" }
 
-// Deletes implements engine.Deletion: consumers must go on, to make room on a full disk.
-func (SetControl) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: consumers must go on, to make room on a full disk.
+func (SetControl) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c SetControl) Validate() error {
@@ -133,8 +133,8 @@ type Purge struct{ TopicName }
 // Op implements engine.Command.
 func (Purge) Op() string { return "queue.purge" }
 
-// Deletes implements engine.Deletion.
-func (Purge) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Purge) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Purge) Apply(tx *engine.Tx) (int64, error) {

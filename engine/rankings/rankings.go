@@ -161,8 +161,8 @@ type DeleteBoard struct{ BoardName }
 // Op implements engine.Command.
 func (DeleteBoard) Op() string { return "rankings.deleteBoard" }
 
-// Deletes implements engine.Deletion.
-func (DeleteBoard) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (DeleteBoard) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c DeleteBoard) Apply(tx *engine.Tx) (bool, error) {

@@ -95,8 +95,8 @@ type RemoveMember struct{ MemberName }
 // Op implements engine.Command.
 func (RemoveMember) Op() string { return "rankings.removeMember" }
 
-// Deletes implements engine.Deletion.
-func (RemoveMember) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (RemoveMember) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c RemoveMember) Apply(tx *engine.Tx) (bool, error) {

@@ -96,8 +96,8 @@ type Heartbeat struct {
 // Op implements engine.Command.
 func (Heartbeat) Op() string { return "services.heartbeat" }
 
-// Deletes implements engine.Deletion: it adds nothing, and a full disk must not make every instance unhealthy.
-func (Heartbeat) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: it adds nothing, and a full disk must not make every instance unhealthy.
+func (Heartbeat) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c Heartbeat) Validate() error {
@@ -137,8 +137,8 @@ type Deregister struct {
 // Op implements engine.Command.
 func (Deregister) Op() string { return "services.deregister" }
 
-// Deletes implements engine.Deletion.
-func (Deregister) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand.
+func (Deregister) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c Deregister) Apply(tx *engine.Tx) (bool, error) {

@@ -25,7 +25,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[Register](),
 		engine.Handle[Heartbeat](),
 		engine.Handle[Deregister](),
-		engine.Watch(dueLapse),
+		engine.TimeoutChore(dueLapse),
 		engine.Redate(deadlinesKey, redateDeadline),
 	}
 }

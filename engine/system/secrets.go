@@ -9,8 +9,8 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// DataKeys returns by their ids the keys that secrets in the state are sealed under. Each is itself
-// sealed under the cluster secret, which the state does not hold.
+// DataKeys returns the keys that encrypt the secrets in the state, by their ids. Each key is itself
+// encrypted with the cluster secret, which the state does not hold.
 func DataKeys(r kv.Reader) map[string][]byte {
 	keys := map[string][]byte{}
 	for id, wrapped := range r.Scan(dataKeysKey, "") {
@@ -35,7 +35,7 @@ func (c PutDataKey) Apply(tx *engine.Tx) (struct{}, error) {
 	return struct{}{}, nil
 }
 
-// retired reports whether a root token has been replaced. It may have leaked, and never comes back.
+// retired reports whether a root token has been replaced. Such a token may have leaked, so it is never accepted again.
 func retired(r kv.Getter, hash []byte) bool { return r.Get(retiredKey+string(hash)) != nil }
 
 // RotateRoot replaces the root token, and returns the Nonce of the command that took effect.
@@ -48,8 +48,8 @@ type RotateRoot struct {
 // Op implements engine.Command.
 func (RotateRoot) Op() string { return "system.rotateRoot" }
 
-// Deletes implements engine.Deletion: a full disk must not keep a leaked token alive.
-func (RotateRoot) Deletes() {}
+// AllowedOnFullDisk implements engine.FullDiskCommand: a full disk must not keep a leaked token alive.
+func (RotateRoot) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.
 func (c RotateRoot) Apply(tx *engine.Tx) (string, error) {

@@ -20,8 +20,13 @@ const (
 // Handlers returns the commands of this package.
 func Handlers() []engine.Handler {
 	return []engine.Handler{
-		engine.Handle[Found](), engine.Handle[PutMember](), engine.Handle[DeleteMember](), engine.Handle[PutDataKey](), engine.Handle[RotateRoot](),
-		engine.Handle[Pad](), engine.Handle[Upgrade](),
+		engine.Handle[Found](),
+		engine.Handle[PutMember](),
+		engine.Handle[DeleteMember](),
+		engine.Handle[PutDataKey](),
+		engine.Handle[RotateRoot](),
+		engine.Handle[Pad](),
+		engine.Handle[Upgrade](),
 	}
 }
 
@@ -36,7 +41,8 @@ type Cluster struct {
 // LoadCluster returns the cluster that the state belongs to, or nil before it is founded.
 func LoadCluster(r kv.Getter) *Cluster { return kv.Load[Cluster](r, clusterKey) }
 
-// FormatIn returns the format of the state that a pair comes from, or 0 if that pair does not tell.
+// FormatIn finds the format of a backup while its keys and values stream by. It returns 0 for every pair but
+// the Cluster record.
 func FormatIn(key string, value []byte) int {
 	var cluster Cluster
 	if key != clusterKey || codec.Decode(value, &cluster) != nil {
@@ -47,13 +53,13 @@ func FormatIn(key string, value []byte) int {
 
 // Member is what a node has told the cluster about itself, and the role that it should have.
 type Member struct {
-	// Server is its id in Raft.
+	// Server is the member's id in Raft.
 	Server  string `cbor:"1,keyasint"`
 	URL     string `cbor:"2,keyasint"`
 	Version string `cbor:"3,keyasint"`
-	// Replica is set if it is not meant to vote.
+	// Replica is set if the member is not meant to vote.
 	Replica bool `cbor:"4,keyasint,omitempty"`
-	// Ops are the commands that its release can apply, and its FormatOp.
+	// Ops names the commands that the member's release can apply. It also has the release's FormatOp.
 	Ops []string `cbor:"5,keyasint"`
 }
 
@@ -75,8 +81,8 @@ func (admin) Needs() access.Scope { return access.Admin }
 // Validate implements engine.Command.
 func (admin) Validate() error { return nil }
 
-// Found makes the state, which is empty or came from another cluster, that of a new cluster. It does
-// nothing if the state is that cluster's already.
+// Found founds a new cluster on a state that is empty, or that has come from another cluster's backup. It does
+// nothing if the state already belongs to the new cluster.
 type Found struct {
 	admin
 	// Cluster may leave RootTokenHash empty, to keep the one in the state.

@@ -1,0 +1,22 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/graft/graft/engine/kv"
+)
+
+// Deletion marks a command as a FullDiskCommand does.
+//
+// Deprecated: Implement FullDiskCommand. Such a command need not delete anything.
+type Deletion interface{ Deletes() }
+
+// Watch is an older name.
+//
+// Deprecated: Use TimeoutChore.
+func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C, Instant)) Handler {
+	return TimeoutChore(next)
+}
+
+// Deletes keeps such a transaction a Deletion.
+func (fullDiskTransaction) Deletes() {}
