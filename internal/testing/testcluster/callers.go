@@ -8,10 +8,10 @@ import (
 	"github.com/graft/graft/graph/client"
 )
 
-// Password is that of the accounts that Account creates.
+// Password is the password of every account that [Caller.Account] creates.
 const Password = "correct horse battery"
 
-// Text returns one value in the data of an operation that must succeed, by a dotted path.
+// Text runs an operation that must succeed, and returns the value at a dotted path in its data, such as "host.id".
 func (c Caller) Text(query, path string, variables ...client.Variables) string {
 	c.t.Helper()
 	response := c.Do(query, variables...)
@@ -22,58 +22,65 @@ func (c Caller) Text(query, path string, variables ...client.Variables) string {
 	return found.String()
 }
 
-// Holding returns the caller with another token, or with none.
+// Holding returns a copy of the caller that sends the given token, or no token if it is empty.
 func (c Caller) Holding(token string) Caller {
 	c.Client.Token = token
 	return c
 }
 
-// BuiltIn returns the caller at /subgraph.
+// BuiltIn returns a copy of the caller that sends its operations to /subgraph, which bypasses the gateway.
 func (c Caller) BuiltIn() Caller {
 	c.Client.BuiltIn = true
 	return c
 }
 
-// For returns the caller at /subgraph if an operation has a field that only a subgraph has.
+// For returns a caller that can run the query. The fields _entities and _service exist only at /subgraph, so a
+// query that names either is sent there.
 func (c Caller) For(query string) Caller {
-	c.Client.BuiltIn = c.Client.BuiltIn || strings.Contains(query, "_entities") || strings.Contains(query, "_service")
+	if strings.Contains(query, "_entities") || strings.Contains(query, "_service") {
+		return c.BuiltIn()
+	}
 	return c
 }
 
-// On returns the caller at another node.
+// On returns a copy of the caller that sends its operations to another node.
 func (c Caller) On(n *Node) Caller {
-	c.Client.URLs, c.Client.HTTP = n.Client().URLs, n.http
+	c.Client.URLs = n.Client().URLs
+	c.Client.HTTP = n.http
 	return c
 }
 
-// With returns the caller with one more header.
+// With returns a copy of the caller that also sends the given header.
 func (c Caller) With(name, value string) Caller {
 	c.Client = c.Client.With(name, value)
 	return c
 }
 
-// Key has the caller create an API key, and returns its holder.
+// Key creates an API key with the given scopes, and returns a caller that uses the key.
 func (c Caller) Key(scopes ...string) Caller {
 	c.t.Helper()
 	return c.KeyOf(client.Variables{"scopes": append([]string{}, scopes...)})
 }
 
-// KeyOf is Key for any ApiKeyInput, which may lack the name.
+// KeyOf creates an API key from an ApiKeyInput, whose name it sets, and returns a caller that uses the key.
 func (c Caller) KeyOf(input client.Variables) Caller {
 	c.t.Helper()
 	input["name"] = "test"
-	return c.Holding(c.Text(`mutation ($in: ApiKeyInput!) { k: createApiKey(input: $in) { token } }`, "k.token", client.Variables{"in": input}))
+	const create = `mutation ($in: ApiKeyInput!) { k: createApiKey(input: $in) { token } }`
+	return c.Holding(c.Text(create, "k.token", client.Variables{"in": input}))
 }
 
-// Account has the caller create an account with Password in the default tenant, and returns its id.
+// Account creates an account in the default tenant, with [Password] as its password, and returns its id.
 func (c Caller) Account(email string, scopes ...string) string {
 	c.t.Helper()
-	return c.Text(`mutation ($in: AccountInput!) { a: createAccount(input: $in) { id } }`, "a.id",
-		client.Variables{"in": client.Variables{"email": email, "password": Password, "scopes": scopes}})
+	const create = `mutation ($in: AccountInput!) { a: createAccount(input: $in) { id } }`
+	input := client.Variables{"email": email, "password": Password, "scopes": scopes}
+	return c.Text(create, "a.id", client.Variables{"in": input})
 }
 
-// SessionOf has the caller open a session for an account, and returns the holder of its access token.
+// SessionOf opens a session for an account, and returns a caller that uses the session's access token.
 func (c Caller) SessionOf(account string) Caller {
 	c.t.Helper()
-	return c.Holding(c.Text(`mutation ($id: ID!) { s: openSession(account: $id) { accessToken } }`, "s.accessToken", client.Variables{"id": account}))
+	const open = `mutation ($id: ID!) { s: openSession(account: $id) { accessToken } }`
+	return c.Holding(c.Text(open, "s.accessToken", client.Variables{"id": account}))
 }

@@ -13,16 +13,17 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// Churn changes hosts and tags at random, on any node. The hosts have a number n in their config, and the tags a, b
-// and c, which come and go as children of the tag top.
+// Churn is a background load that changes hosts and tags at random, with one writer for each node. Each host has a
+// number n in its config, and one of the tags a, b and c. Those three tags take turns as the child of the tag top.
 type Churn struct {
-	cluster *Cluster
-	made    atomic.Int64
-	// Stop returns once the last write has been answered.
+	cluster   *Cluster
+	succeeded atomic.Int64 // counts the writes that have succeeded
+	// Stop ends the load. It returns once the last write has been answered.
 	Stop func()
 }
 
-// RandomWrite returns the field of a mutation that a Churn may send. It may well fail.
+// RandomWrite returns one random mutation field of the kind that a Churn sends. The mutation may fail, for example
+// because it renames a host that does not exist.
 func RandomWrite(r *rand.Rand) string {
 	host := func() string { return fmt.Sprintf(`"%c%d"`, "hH"[r.IntN(2)], r.IntN(40)) }
 	tag := func() string { return fmt.Sprintf(`"%c"`, "abc"[r.IntN(3)]) }
@@ -42,17 +43,19 @@ func RandomWrite(r *rand.Rand) string {
 	return `putHost(input: ` + put() + `) { id }`
 }
 
-// Churn starts one.
+// Churn starts a random load of writes, which runs until its Stop is called or the test ends.
 func (c *Cluster) Churn(t testing.TB) *Churn {
 	churn := &Churn{cluster: c}
 	var stopped atomic.Bool
 	var writers sync.WaitGroup
 	for i := range c.Nodes {
-		writer, random := c.Client(i), rand.New(rand.NewPCG(1, uint64(i))) //nolint:gosec // seeded, to be repeated
+		writer := c.Client(i)
+		random := rand.New(rand.NewPCG(1, uint64(i))) //nolint:gosec // seeded, to be repeated
 		writers.Go(func() {
 			for !stopped.Load() {
-				if writer.Query(context.Background(), "mutation { "+RandomWrite(random)+" }", nil, new(any)) == nil {
-					churn.made.Add(1)
+				mutation := "mutation { " + RandomWrite(random) + " }"
+				if err := writer.Query(context.Background(), mutation, nil, new(any)); err == nil {
+					churn.succeeded.Add(1)
 				}
 			}
 		})
@@ -65,28 +68,30 @@ func (c *Cluster) Churn(t testing.TB) *Churn {
 	return churn
 }
 
-// Client returns a root client that tries every node, from one of them on.
+// Client returns a client with the root token that tries every node in turn, starting at the index first.
 func (c *Cluster) Client(first int) client.Client {
 	all := client.Client{Token: testkit.RootToken}
 	for i := range c.Nodes {
-		all.URLs = append(all.URLs, "http://"+c.Nodes[(first+i)%len(c.Nodes)].HTTP)
+		n := c.Nodes[(first+i)%len(c.Nodes)]
+		all.URLs = append(all.URLs, "http://"+n.HTTP)
 	}
 	return all
 }
 
-// Await returns after some more writes.
+// Await waits until the given number of further writes have succeeded.
 func (c *Churn) Await(t testing.TB, writes int64) {
 	t.Helper()
-	until := c.made.Load() + writes
+	goal := c.succeeded.Load() + writes
 	testkit.Eventually(t, func() error {
-		if made := c.made.Load(); made < until {
-			return fmt.Errorf("%d writes of %d", made, until)
+		if done := c.succeeded.Load(); done < goal {
+			return fmt.Errorf("%d writes of %d", done, goal)
 		}
 		return nil
 	})
 }
 
-// Upset kills the leader, and brings it back so late that it must install a snapshot.
+// Upset kills the leader, lets the other nodes take more writes and compact their logs, and then restarts the old
+// leader. It fails the test unless that node catches up by installing a snapshot.
 func (c *Churn) Upset(t testing.TB) {
 	t.Helper()
 	const caughtUp = "caught up by snapshot"
@@ -105,7 +110,8 @@ func (c *Churn) Upset(t testing.TB) {
 	}
 }
 
-// Hosts returns by name the id, version and n of those that match a filter's text, as ID/VERSION/N.
+// Hosts returns the hosts of a Churn that match a filter expression. It maps each name to "ID/VERSION/N", where N
+// is the number in the host's config.
 func (c Caller) Hosts(where string) map[string]string {
 	c.t.Helper()
 	var data struct {
@@ -117,7 +123,12 @@ func (c Caller) Hosts(where string) map[string]string {
 			}
 		}
 	}
-	testkit.Check(c.t, c.Do(`query ($where: String!) { hosts(where: {expr: $where}, first: 1000) { nodes { id name version config } } }`, client.Variables{"where": where}).Decode(&data))
+	const query = `query ($where: String!) {
+		hosts(where: {expr: $where}, first: 1000) { nodes { id name version config } }
+	}`
+	response := c.Do(query, client.Variables{"where": where})
+	testkit.Check(c.t, response.Decode(&data))
+
 	found := map[string]string{}
 	for _, h := range data.Hosts.Nodes {
 		found[h.Name] = fmt.Sprintf("%s/%d/%d", h.ID, h.Version, h.Config.N)

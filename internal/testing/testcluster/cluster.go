@@ -1,4 +1,7 @@
 // Package testcluster starts a real cluster in the test's own process: real files, ports, TLS and Raft.
+//
+// A test calls [One] or [Start], and then [Node.As] for a [Caller], which runs GraphQL operations and checks their
+// responses. [Cluster.Isolate] and [Node.Kill] inject faults.
 package testcluster
 
 import (
@@ -30,13 +33,13 @@ type Cluster struct {
 
 // Node is one node, running or not.
 type Node struct {
-	// Node is nil while it is not running.
+	// Node is nil while the node is not running.
 	*node.Node
-	// Config, Raft and HTTP may be changed while it is not running.
+	// Config, and the addresses Raft and HTTP, may be changed while the node is not running.
 	Config     node.Config
 	Raft, HTTP string
 	Log        testkit.Log
-	// skew is how far its machine's clock is ahead, in nanoseconds.
+	// skew is how far the node's wall clock is ahead of the real time, in nanoseconds.
 	skew atomic.Int64
 
 	cluster *Cluster
@@ -62,13 +65,14 @@ func Start(t testing.TB, size int, options ...Option) *Cluster {
 	return c
 }
 
-// One starts a cluster of one.
+// One starts a cluster of one node, and returns that node.
 func One(t testing.TB) *Node {
 	t.Helper()
 	return Start(t, 1).Nodes[0]
 }
 
-// Add starts a node, which joins through the last one that runs, and waits until it is ready.
+// Add starts a new node, and waits until it is ready. The node joins through the last of the running nodes, or
+// founds the cluster if none is running.
 func (c *Cluster) Add(options ...Option) *Node {
 	c.t.Helper()
 	n := c.Prepare(options...)
@@ -77,12 +81,14 @@ func (c *Cluster) Add(options ...Option) *Node {
 	return n
 }
 
-// Prepare is Add without the start.
+// Prepare configures a new node as Add does, but does not start it.
 func (c *Cluster) Prepare(options ...Option) *Node {
 	n := &Node{cluster: c, t: c.t, Raft: testkit.FreeAddress(c.t), HTTP: testkit.FreeAddress(c.t)}
 	n.http = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
-	n.Config.ID, n.Config.Dir = fmt.Sprint("n", len(c.Nodes)+1), filepath.Join(c.t.TempDir(), "data")
-	n.Config.Secret, n.Config.Version = testkit.Secret, "test"
+	n.Config.ID = fmt.Sprint("n", len(c.Nodes)+1)
+	n.Config.Dir = filepath.Join(c.t.TempDir(), "data")
+	n.Config.Secret = testkit.Secret
+	n.Config.Version = "test"
 	n.Config.Logger = slog.New(slog.NewTextHandler(&n.Log, nil))
 	n.Config.Dial = c.network.dialer(n)
 	n.Config.Clock = func() time.Time { return time.Now().Add(time.Duration(n.skew.Load())) }
@@ -100,19 +106,21 @@ func (c *Cluster) Prepare(options ...Option) *Node {
 	return n
 }
 
-// Running returns the nodes that run, but for the given ones.
-func (c *Cluster) Running(but ...*Node) []*Node {
-	return slices.DeleteFunc(slices.Clone(c.Nodes), func(n *Node) bool { return n.Node == nil || slices.Contains(but, n) })
+// Running returns the nodes that are running, except the given nodes.
+func (c *Cluster) Running(except ...*Node) []*Node {
+	return slices.DeleteFunc(slices.Clone(c.Nodes), func(n *Node) bool {
+		return n.Node == nil || slices.Contains(except, n)
+	})
 }
 
-// Leader waits for a running node that leads and has a majority.
-func (c *Cluster) Leader() (leader *Node) {
+// Leader waits until a running node leads and can reach a majority, and returns that node.
+func (c *Cluster) Leader() *Node {
 	c.t.Helper()
+	var leader *Node
 	testkit.Eventually(c.t, func() error {
-		for _, leader = range c.Running() {
-			var data struct{ Cluster struct{ LeaderID string } }
-			err := leader.Client().With("Graft-Consistency", "local").Query(c.t.Context(), "{ cluster { leaderId } }", nil, &data)
-			if err == nil && data.Cluster.LeaderID == leader.ID() && leader.Ready(c.t.Context()) == nil {
+		for _, n := range c.Running() {
+			if n.leads() {
+				leader = n
 				return nil
 			}
 		}
@@ -121,7 +129,19 @@ func (c *Cluster) Leader() (leader *Node) {
 	return leader
 }
 
-// TryStart starts the node, and does not wait for it to be ready.
+// leads reports whether the node names itself as the leader and is ready. A leader that has been cut off still
+// names itself for a while, but is not ready.
+func (n *Node) leads() bool {
+	ctx := n.t.Context()
+	var data struct{ Cluster struct{ LeaderID string } }
+	local := n.Client().With("Graft-Consistency", "local")
+	if err := local.Query(ctx, "{ cluster { leaderId } }", nil, &data); err != nil {
+		return false
+	}
+	return data.Cluster.LeaderID == n.ID() && n.Ready(ctx) == nil
+}
+
+// TryStart starts the node, and returns the error if it cannot start. It does not wait for the node to be ready.
 func (n *Node) TryStart() (err error) {
 	n.t.Helper()
 	config := n.Config
@@ -129,48 +149,51 @@ func (n *Node) TryStart() (err error) {
 	testkit.Check(n.t, err)
 	config.HTTP, err = net.Listen("tcp", n.HTTP)
 	testkit.Check(n.t, err)
-	if config.URL = "http://" + n.HTTP; config.Address == "" {
+	config.URL = "http://" + n.HTTP
+	if config.Address == "" {
 		config.Address = n.Raft
 	}
 	n.Node, err = node.Start(n.t.Context(), config)
 	return err
 }
 
-// Start is TryStart for a node that must start.
+// Start starts the node, and fails the test if it cannot start. It does not wait for the node to be ready.
 func (n *Node) Start() {
 	n.t.Helper()
 	testkit.Check(n.t, n.TryStart())
 }
 
-// Await returns nil once the node is ready, or why it never will be.
+// Await waits up to a minute for the node to be ready. It returns the reason if the node does not become ready.
 func (n *Node) Await() error {
 	ctx, cancel := context.WithTimeout(n.t.Context(), time.Minute)
 	defer cancel()
 	return n.WaitReady(ctx)
 }
 
-// AwaitReady is Await for a node that must get ready.
+// AwaitReady waits for the node to be ready, and fails the test if it does not become ready.
 func (n *Node) AwaitReady() {
 	n.t.Helper()
 	testkit.Check(n.t, n.Await())
 }
 
-// Kill closes the node, if it runs, with no handing over or draining.
+// Kill closes the node at once, if it is running. The node neither transfers its leadership nor waits for requests.
 func (n *Node) Kill() { n.end((*node.Node).Close) }
 
 // Stop stops the node as SIGTERM does.
 func (n *Node) Stop() { n.end((*node.Node).Stop) }
 
-func (n *Node) end(how func(*node.Node) error) {
-	if n.Node != nil {
-		err := how(n.Node)
-		n.Node = nil
-		n.http.CloseIdleConnections()
-		testkit.Check(n.t, err)
+func (n *Node) end(shutDown func(*node.Node) error) {
+	if n.Node == nil {
+		return
 	}
+	err := shutDown(n.Node)
+	n.Node = nil
+	n.http.CloseIdleConnections()
+	testkit.Check(n.t, err)
 }
 
-// Skew has the node's machine show a time that is so far ahead, also after a restart. Zero sets it right.
+// Skew sets the node's wall clock ahead of the real time, or behind it if by is negative. The skew lasts through
+// restarts, until Skew(0) removes it.
 func (n *Node) Skew(by time.Duration) { n.skew.Store(int64(by)) }
 
 // AwaitLog waits until the node has logged a text.

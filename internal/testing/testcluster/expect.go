@@ -24,7 +24,8 @@ type Caller struct {
 	Client client.Client
 }
 
-// As returns a caller with the root token and with headers, given as names and values in turn.
+// As returns a caller of this node that has the root token. headers are extra HTTP headers for it to send, as
+// alternating names and values.
 func (n *Node) As(t testing.TB, headers ...string) Caller {
 	c := n.Client()
 	for i := 0; i < len(headers); i += 2 {
@@ -33,18 +34,27 @@ func (n *Node) As(t testing.TB, headers ...string) Caller {
 	return Caller{t, c}
 }
 
-// CallerOf returns a caller of any server.
+// CallerOf returns a caller that uses the given client, for a server that is not a Node.
 func CallerOf(t testing.TB, c client.Client) Caller { return Caller{t, c} }
 
-// Try returns the response to an operation.
+// newRequest builds a request. variables is variadic only so that tests can leave it out; just the first counts.
+func newRequest(query string, variables []client.Variables) client.Request {
+	request := client.Request{Query: query}
+	if len(variables) > 0 {
+		request.Variables = variables[0]
+	}
+	return request
+}
+
+// Try runs an operation and returns its response, which may hold errors. It fails the test if no response comes.
 func (c Caller) Try(query string, variables ...client.Variables) *client.Response {
 	c.t.Helper()
-	response, err := c.For(query).Client.Do(c.t.Context(), client.Request{Query: query, Variables: append(variables, nil)[0]})
+	response, err := c.For(query).Client.Do(c.t.Context(), newRequest(query, variables))
 	testkit.Check(c.t, err)
 	return response
 }
 
-// Do is Try for an operation that must succeed.
+// Do runs an operation and returns its response. It fails the test if the response holds an error.
 func (c Caller) Do(query string, variables ...client.Variables) *client.Response {
 	c.t.Helper()
 	response := c.Try(query, variables...)
@@ -54,7 +64,8 @@ func (c Caller) Do(query string, variables ...client.Variables) *client.Response
 	return response
 }
 
-// Want checks the data of an operation, digit for digit. White space in want does not count.
+// Want runs an operation, and checks that its data is exactly the JSON in want, including the order of the keys
+// and the spelling of numbers. Only white space between tokens is ignored.
 func (c Caller) Want(query, want string, variables ...client.Variables) {
 	c.t.Helper()
 	if err := Same(c.Do(query, variables...), want); err != nil {
@@ -68,15 +79,16 @@ func (c Caller) Becomes(query, want string) {
 	testkit.Eventually(c.t, func() error { return Same(c.Try(query), want) })
 }
 
-// Fails checks that an operation fails with a code, and with a message that holds some text.
+// Fails runs an operation, and checks that it fails with the given code and a message that contains text.
 func (c Caller) Fails(query string, code fault.Code, text string, variables ...client.Variables) {
 	c.t.Helper()
-	if err := c.Try(query, variables...).Err(); fault.CodeOf(err) != code || !strings.Contains(err.Error(), text) {
+	err := c.Try(query, variables...).Err()
+	if fault.CodeOf(err) != code || !strings.Contains(err.Error(), text) {
 		c.t.Errorf("%.300s\n got %s: %v\nwant %s: %s", query, fault.CodeOf(err), err, code, text)
 	}
 }
 
-// Same reports how a response differs from one with the wanted data.
+// Same returns nil if a response has no errors and its data is the JSON in want. Otherwise its error shows both.
 func Same(response *client.Response, want string) error {
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, []byte(want)); err != nil {
@@ -88,10 +100,11 @@ func Same(response *client.Response, want string) error {
 	return nil
 }
 
-// Subscribe starts a subscription at the first call of next, which returns one event each time.
+// Subscribe returns a function that waits for the subscription's next event, and fails the test if the
+// subscription has ended. The subscription does not start until that function is first called.
 func (c Caller) Subscribe(query string, variables ...client.Variables) (next func() *client.Response) {
 	ctx, cancel := context.WithTimeout(c.t.Context(), 2*time.Minute)
-	pull, stop := iter.Pull2(c.Client.Subscribe(ctx, client.Request{Query: query, Variables: append(variables, nil)[0]}))
+	pull, stop := iter.Pull2(c.Client.Subscribe(ctx, newRequest(query, variables)))
 	c.t.Cleanup(func() {
 		cancel()
 		stop()
@@ -106,7 +119,7 @@ func (c Caller) Subscribe(query string, variables ...client.Variables) (next fun
 	}
 }
 
-// Get returns the status and body of a route. The token may be empty.
+// Get sends an HTTP GET to a path of the node, and returns the status and the body. The token may be empty.
 func (n *Node) Get(path, token string) (int, string) {
 	n.t.Helper()
 	request, err := http.NewRequestWithContext(n.t.Context(), http.MethodGet, "http://"+n.HTTP+path, nil)

@@ -8,7 +8,7 @@ import (
 	"sync"
 )
 
-// link is the way from a node to a Raft address.
+// link is one direction between two nodes: the connections that one node dials to the other's Raft address.
 type link struct {
 	from *Node
 	to   string
@@ -21,37 +21,41 @@ type network struct {
 	conns map[link][]net.Conn
 }
 
+// dialer returns a node's dial function, which refuses a link that is cut and records the connections that it makes.
 func (w *network) dialer(from *Node) func(context.Context, string, string) (net.Conn, error) {
 	return func(ctx context.Context, protocol, address string) (net.Conn, error) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		way := link{from, address}
-		if slices.Contains(w.cut, way) {
+		dialed := link{from, address}
+		if slices.Contains(w.cut, dialed) {
 			return nil, errors.New("the link is cut")
 		}
-		conn, err := (&net.Dialer{}).DialContext(ctx, protocol, address)
+		var dialer net.Dialer
+		conn, err := dialer.DialContext(ctx, protocol, address)
+		if err != nil {
+			return nil, err
+		}
 		if w.conns == nil {
 			w.conns = map[link][]net.Conn{}
 		}
-		if err == nil {
-			w.conns[way] = append(w.conns[way], conn)
-		}
-		return conn, err
+		w.conns[dialed] = append(w.conns[dialed], conn)
+		return conn, nil
 	}
 }
 
-// Cut keeps one node from connecting to another, and ends the connections that it has made.
+// Cut keeps the first node from dialing the second, and closes the connections that it has already dialed.
+// Connections in the other direction are not affected.
 func (c *Cluster) Cut(from, to *Node) {
 	c.network.mu.Lock()
 	defer c.network.mu.Unlock()
-	way := link{from, to.Raft}
-	c.network.cut = append(c.network.cut, way)
-	for _, conn := range c.network.conns[way] {
+	severed := link{from, to.Raft}
+	c.network.cut = append(c.network.cut, severed)
+	for _, conn := range c.network.conns[severed] {
 		conn.Close()
 	}
 }
 
-// Isolate cuts a group of nodes off from all others, both ways.
+// Isolate cuts a group of nodes off from all other nodes, in both directions.
 func (c *Cluster) Isolate(group ...*Node) {
 	for _, other := range c.Nodes {
 		for _, n := range group {
@@ -63,7 +67,7 @@ func (c *Cluster) Isolate(group ...*Node) {
 	}
 }
 
-// Heal mends every link.
+// Heal restores every link that was cut.
 func (c *Cluster) Heal() {
 	c.network.mu.Lock()
 	defer c.network.mu.Unlock()

@@ -13,10 +13,12 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// Play runs the operations of a document in order, and returns their data by name.
+// Play runs the operations of a GraphQL document in order. It returns a JSON object with each operation's data
+// under the operation's name. Three naming rules let a document act as a script:
 //
-// A text under an alias that starts with "as_" becomes a variable. An operation whose name ends in "With_x" is
-// sent with $x for its token. One whose name starts with "Refused" must fail, and gives its error's code.
+//   - A field with an alias such as as_id stores its value in the variable $id, for later operations.
+//   - An operation whose name ends in With_x is sent with the variable $x as its token.
+//   - An operation whose name starts with Refused must fail. Its error code takes the place of its data.
 func (c Caller) Play(text []byte, variables client.Variables) []byte {
 	t := c.t
 	document, err := parser.ParseQuery(&ast.Source{Input: string(text)})
@@ -27,12 +29,17 @@ func (c Caller) Play(text []byte, variables client.Variables) []byte {
 		if _, token, ok := strings.Cut(operation.Name, "With_"); ok {
 			caller.Token = variables[token].(string)
 		}
-		response, err := caller.Do(t.Context(), client.Request{Query: string(text), OperationName: operation.Name, Variables: variables})
+		request := client.Request{Query: string(text), OperationName: operation.Name, Variables: variables}
+		response, err := caller.Do(t.Context(), request)
 		testkit.Check(t, err)
-		data := string(response.Data)
-		if refused := response.Err() != nil; refused != strings.HasPrefix(operation.Name, "Refused") {
+
+		refused := response.Err() != nil
+		mustBeRefused := strings.HasPrefix(operation.Name, "Refused")
+		if refused != mustBeRefused {
 			t.Fatalf("%s: %v\n%.1000s", operation.Name, response.Err(), response.Raw)
-		} else if refused {
+		}
+		data := string(response.Data)
+		if refused {
 			data = fmt.Sprintf("%q", response.Errors[0].Extensions.Code)
 		}
 		keepVariables(gjson.Parse(data), variables)
@@ -41,6 +48,7 @@ func (c Caller) Play(text []byte, variables client.Variables) []byte {
 	return pretty.Pretty([]byte("{" + strings.Join(results, ",") + "}"))
 }
 
+// keepVariables stores the value of every field in data, at any depth, whose alias starts with "as_".
 func keepVariables(data gjson.Result, variables client.Variables) {
 	for key, value := range data.ForEach {
 		if name, ok := strings.CutPrefix(key.String(), "as_"); ok {

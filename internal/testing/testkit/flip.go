@@ -6,19 +6,22 @@ import (
 	"testing"
 )
 
-// FlipBitIn flips one bit in each place where a file holds some text, and returns how many places that is. It
-// writes in place, so a process that has the file mapped sees the change.
+// FlipBitIn flips one bit in every occurrence of text in a file, and returns the number of occurrences. It writes
+// to the file in place, so a process that has the file mapped into memory sees the damage.
 func FlipBitIn(t testing.TB, path, text string) (places int) {
 	t.Helper()
 	content, err := os.ReadFile(path)
 	Check(t, err)
-	for offset := 0; ; places++ {
+	offset := 0
+	for {
 		found := bytes.Index(content[offset:], []byte(text))
 		if found < 0 {
 			return places
 		}
 		offset += found + len(text)
-		FlipBit(t, path, int64(offset-1)*8)
+		lastByte := int64(offset - 1)
+		FlipBit(t, path, lastByte*8)
+		places++
 	}
 }
 
@@ -28,10 +31,11 @@ func FlipBit(t testing.TB, path string, bit int64) {
 	file, err := os.OpenFile(path, os.O_RDWR, 0)
 	Check(t, err)
 	defer file.Close()
-	one := make([]byte, 1)
-	_, err = file.ReadAt(one, bit/8)
+
+	oneByte := make([]byte, 1)
+	_, err = file.ReadAt(oneByte, bit/8)
 	Check(t, err)
-	one[0] ^= 1 << (bit % 8)
-	_, err = file.WriteAt(one, bit/8)
+	oneByte[0] ^= 1 << (bit % 8)
+	_, err = file.WriteAt(oneByte, bit/8)
 	Check(t, err)
 }

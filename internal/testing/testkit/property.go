@@ -8,8 +8,9 @@ import (
 	"pgregory.net/rapid"
 )
 
-// Property checks a property on a number of cases from a fixed seed. The flags -rapid.seed and
-// -rapid.checks explore further. Tests that call it must not be parallel.
+// Property checks a property on the given number of random cases, from a fixed seed. To try other or more cases,
+// run the test with -rapid.seed or -rapid.checks. Property sets those global flags for the length of the test, so
+// a test that calls it must not be parallel.
 func Property(t *testing.T, cases int, property func(*rapid.T)) {
 	t.Helper()
 	for name, value := range map[string]string{
@@ -19,7 +20,7 @@ func Property(t *testing.T, cases int, property func(*rapid.T)) {
 	} {
 		option := flag.Lookup(name)
 		if option.Value.String() != option.DefValue {
-			continue
+			continue // the command line has set this flag
 		}
 		Check(t, option.Value.Set(value))
 		t.Cleanup(func() { Check(t, option.Value.Set(option.DefValue)) })

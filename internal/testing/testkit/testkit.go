@@ -1,4 +1,5 @@
-// Package testkit holds the small helpers that tests of all packages share.
+// Package testkit holds the small helpers that tests of all packages share. The most used are [Check], for errors
+// that must not happen, and [Eventually], for waiting without a fixed sleep.
 package testkit
 
 import (
@@ -10,7 +11,7 @@ import (
 	"time"
 )
 
-// The secrets of test clusters.
+// RootToken and Secret are the root token and the cluster secret of every cluster that a test starts.
 const (
 	RootToken = "root-token-of-a-test-0123456789abcdef"
 	Secret    = "cluster-secret-of-a-test-0123456789ab"
@@ -24,10 +25,12 @@ func Check(t testing.TB, err error) {
 	}
 }
 
-// Eventually polls until condition returns nil. The deadline only keeps a broken test from hanging.
+// Eventually polls until condition returns nil. After a minute it fails the test with the last error. That
+// deadline is generous because it is only there to keep a broken test from hanging.
 func Eventually(t testing.TB, condition func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(time.Minute)
+	for {
 		err := condition()
 		if err == nil {
 			return
@@ -35,13 +38,15 @@ func Eventually(t testing.TB, condition func() error) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting: %v", err)
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 }
 
+// handedOut holds the addresses that FreeAddress has already tried, so that it never returns an address twice.
 var handedOut sync.Map
 
-// FreeAddress returns a loopback address that nothing listens on. Its port is below those that the
-// system gives to outgoing connections, so it stays free while a node restarts.
+// FreeAddress returns a loopback address that nothing listens on. The port is below the range that the system
+// uses for outgoing connections, so no such connection takes the port while a node restarts.
 func FreeAddress(t testing.TB) string {
 	t.Helper()
 	for range 100 {
@@ -80,9 +85,10 @@ func (l *Log) String() string {
 // ShowOnFailure prints the end of the log if the test fails.
 func (l *Log) ShowOnFailure(t testing.TB, title string) {
 	t.Cleanup(func() {
-		const most = 8 << 10
-		if text := l.String(); t.Failed() {
-			t.Logf("%s:\n%s", title, text[max(0, len(text)-most):])
+		const tailBytes = 8 << 10
+		if t.Failed() {
+			text := l.String()
+			t.Logf("%s:\n%s", title, text[max(0, len(text)-tailBytes):])
 		}
 	})
 }

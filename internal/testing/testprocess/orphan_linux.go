@@ -5,7 +5,8 @@ import (
 	"syscall"
 )
 
-// dieWithTest covers a test that times out, which runs no cleanups.
+// dieWithTest has the kernel kill the command when the test binary exits. A test that times out runs no cleanups,
+// and would otherwise leave the process running.
 func dieWithTest(command *exec.Cmd) {
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 }

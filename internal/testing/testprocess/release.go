@@ -14,11 +14,12 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// LastRelease is the commit of the last release, from which a cluster must upgrade one node at a time.
+// LastRelease is the commit of the last release. The tests check that a cluster of that release can be upgraded
+// one node at a time.
 const LastRelease = "1f3f9df"
 
-// buildRelease returns graft as an earlier commit builds it. Without that commit, it skips the test, unless
-// GRAFT_TEST_HISTORY is set.
+// buildRelease builds graft from an earlier commit, once, and returns the binary's path. If the repository does not
+// have the commit, as in a shallow clone, it skips the test. With GRAFT_TEST_HISTORY set, it fails the test instead.
 func buildRelease(t testing.TB, commit string) string {
 	builds.Lock()
 	defer builds.Unlock()
@@ -42,6 +43,7 @@ func buildRelease(t testing.TB, commit string) string {
 	return binary
 }
 
+// archiveOf returns the files of a commit as a tar archive.
 func archiveOf(commit string) ([]byte, error) {
 	top, err := exec.Command("git", "rev-parse", "--show-toplevel").Output()
 	if err != nil {
@@ -56,7 +58,8 @@ func unpack(archive []byte, dir string) error {
 		header, err := files.Next()
 		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
 		if header.Typeflag != tar.TypeReg {

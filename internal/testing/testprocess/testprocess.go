@@ -1,4 +1,5 @@
-// Package testprocess runs the real graft binary for tests.
+// Package testprocess builds the real graft binary, and runs it as a child process of a test. A package that uses
+// it calls [Main] from its TestMain, and then runs commands with a [Shell].
 package testprocess
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
+// builds is the temporary directory for the binaries. Its lock lets only one build run at a time.
 var builds struct {
 	sync.Mutex
 	dir string
@@ -23,38 +25,44 @@ var builds struct {
 
 // Main runs the package's tests, and removes the programs that they have built. Call it from TestMain.
 func Main(m *testing.M) {
-	var err error
-	if builds.dir, err = os.MkdirTemp("", "graft"); err != nil {
+	dir, err := os.MkdirTemp("", "graft")
+	if err != nil {
 		panic(err)
 	}
+	builds.dir = dir
 	defer os.RemoveAll(builds.dir)
 	m.Run()
 }
 
-// build returns the program of a main package, which it builds at the first call.
+// build builds a main package, unless an earlier call has done so, and returns the binary's path.
 func build(t testing.TB, pkg string) string {
 	builds.Lock()
 	defer builds.Unlock()
 	binary := filepath.Join(builds.dir, path.Base(pkg))
-	if _, err := os.Stat(binary); err != nil {
-		if out, err := exec.Command("go", "build", "-ldflags=-s -X "+skewSetting, "-o", binary, pkg).CombinedOutput(); err != nil {
-			t.Fatalf("%v\n%s", err, out)
-		}
+	if _, err := os.Stat(binary); err == nil {
+		return binary
+	}
+	command := exec.Command("go", "build", "-ldflags=-s -X "+skewSetting, "-o", binary, pkg)
+	if out, err := command.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
 	}
 	return binary
 }
 
 const graftPackage = "github.com/graft/graft"
 
-// ClockSkewVariable may name a file with a duration, by which a node then takes its machine's clock to be ahead.
+// ClockSkewVariable is an environment variable that may name a file which holds a duration. The node then behaves
+// as if its machine's clock were ahead by that duration. Only binaries that this package builds read the variable.
 const ClockSkewVariable = "GRAFT_TEST_CLOCK_SKEW"
 
+// skewSetting is the linker setting that makes a binary read ClockSkewVariable.
 const skewSetting = graftPackage + "/internal/app/cli.clockSkewVariable=" + ClockSkewVariable
 
-// Binary returns the path of graft.
+// Binary builds graft if necessary, and returns the binary's path.
 func Binary(t testing.TB) string { return build(t, graftPackage) }
 
-// Shell is where commands run. They do not inherit the GRAFT_ variables of the test itself.
+// Shell is the directory, environment and input with which commands run. A command inherits the test's environment,
+// except for the variables that start with GRAFT_.
 type Shell struct {
 	Dir   string
 	Env   []string
@@ -65,7 +73,7 @@ type Shell struct {
 	Release string
 }
 
-// Process is a graft that was started.
+// Process is a command that a Shell has started.
 type Process struct {
 	*os.Process
 	Stdout, Stderr testkit.Log
@@ -74,31 +82,39 @@ type Process struct {
 	status int
 }
 
-// Start starts graft. It is killed at the end of the test, if it still runs.
+// binary builds the program that the shell runs, and returns its path.
+func (s Shell) binary(t testing.TB) string {
+	if s.Release != "" {
+		return buildRelease(t, s.Release)
+	}
+	return build(t, cmp.Or(s.Package, graftPackage))
+}
+
+// Start starts graft with the given arguments. The process is killed at the end of the test, if it is still running.
 func (s Shell) Start(t testing.TB, args ...string) *Process {
 	t.Helper()
-	var binary string
-	if s.Release != "" {
-		binary = buildRelease(t, s.Release)
-	} else {
-		binary = build(t, cmp.Or(s.Package, graftPackage))
-	}
-	p, command := &Process{exited: make(chan struct{})}, exec.Command(binary, args...)
-	command.Dir, command.Stdin, command.Stdout, command.Stderr = s.Dir, strings.NewReader(s.Stdin), &p.Stdout, &p.Stderr
-	command.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") }), s.Env...)
+	p := &Process{exited: make(chan struct{})}
+	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "GRAFT_") })
+	command := exec.Command(s.binary(t), args...)
+	command.Dir = s.Dir
+	command.Env = slices.Concat(inherited, s.Env)
+	command.Stdin = strings.NewReader(s.Stdin)
+	command.Stdout = &p.Stdout
+	command.Stderr = &p.Stderr
 	dieWithTest(command)
+
 	testkit.Check(t, command.Start())
 	p.Process = command.Process
 	go func() {
 		defer close(p.exited)
-		_ = command.Wait() // the status says it all
+		_ = command.Wait() // the exit status reports any failure
 		p.status = command.ProcessState.ExitCode()
 	}()
 	t.Cleanup(p.Kill)
 	return p
 }
 
-// Run runs graft to its end.
+// Run starts graft, waits for it to exit, and returns its output and exit status.
 func (s Shell) Run(t testing.TB, args ...string) (stdout, stderr string, status int) {
 	t.Helper()
 	p := s.Start(t, args...)
@@ -116,7 +132,7 @@ func (p *Process) Exited() bool {
 	}
 }
 
-// Wait returns the exit status, which is -1 after a signal.
+// Wait waits for the process to exit, and returns its exit status. The status is -1 if a signal ended the process.
 func (p *Process) Wait(t testing.TB) int {
 	t.Helper()
 	testkit.Eventually(t, func() error {
@@ -128,8 +144,8 @@ func (p *Process) Wait(t testing.TB) int {
 	return p.status
 }
 
-// Kill is kill -9. It returns once the process is gone.
+// Kill sends SIGKILL, and waits until the process has exited.
 func (p *Process) Kill() {
-	_ = p.Process.Kill() // it may be gone already
+	_ = p.Process.Kill() // fails only if the process has already exited
 	<-p.exited
 }

@@ -12,80 +12,129 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// execution is one operation, run as the specification says. It goes on after a failure, and so finds every error.
+// execution runs one operation by the algorithm of the GraphQL specification. It continues after a field has failed,
+// so the response has every error.
 type execution struct {
 	*Server
 	variables map[string]any
 	errors    gqlerror.List
 }
 
-// entity is an object that has been asked for with a representation.
+// entity is an object together with the representation by which _entities found it. The representation is nil for
+// an object that was reached through any other field.
 type entity struct{ Object, representation Object }
 
-func (e *execution) collect(fields [][]*ast.Field, set ast.SelectionSet, is *ast.Definition) [][]*ast.Field {
-	applies := func(directives ast.DirectiveList, condition string) bool {
-		return (condition == "" || slices.Contains(e.schema.GetPossibleTypes(e.schema.Types[condition]), is)) && !slices.ContainsFunc(directives, func(d *ast.Directive) bool {
-			return d.ArgumentMap(e.variables)["if"] == (d.Name == "skip")
-		})
-	}
+// fieldGroup holds the selected fields that have the same response key, and so make one member of the response.
+type fieldGroup []*ast.Field
+
+// collect adds to groups the fields that a selection set selects on an object of the given type.
+func (e *execution) collect(groups []fieldGroup, set ast.SelectionSet, objectType *ast.Definition) []fieldGroup {
 	for _, selection := range set {
 		switch s := selection.(type) {
 		case *ast.InlineFragment:
-			if applies(s.Directives, s.TypeCondition) {
-				fields = e.collect(fields, s.SelectionSet, is)
+			if e.matchesType(s.TypeCondition, objectType) && !e.skipped(s.Directives) {
+				groups = e.collect(groups, s.SelectionSet, objectType)
 			}
 		case *ast.FragmentSpread:
-			if applies(s.Directives, s.Definition.TypeCondition) {
-				fields = e.collect(fields, s.Definition.SelectionSet, is)
+			if e.matchesType(s.Definition.TypeCondition, objectType) && !e.skipped(s.Directives) {
+				groups = e.collect(groups, s.Definition.SelectionSet, objectType)
 			}
 		case *ast.Field:
-			if i := slices.IndexFunc(fields, func(same []*ast.Field) bool { return same[0].Alias == s.Alias }); applies(s.Directives, "") && i >= 0 {
-				fields[i] = append(fields[i], s)
-			} else if applies(s.Directives, "") {
-				fields = append(fields, []*ast.Field{s})
+			if !e.skipped(s.Directives) {
+				groups = addToGroup(groups, s)
 			}
 		}
 	}
-	return fields
+	return groups
 }
 
-// typeOf returns the type that the schema knows an object by, which may be an interface object.
+func addToGroup(groups []fieldGroup, field *ast.Field) []fieldGroup {
+	i := slices.IndexFunc(groups, func(group fieldGroup) bool { return group[0].Alias == field.Alias })
+	if i < 0 {
+		return append(groups, fieldGroup{field})
+	}
+	groups[i] = append(groups[i], field)
+	return groups
+}
+
+// matchesType reports whether a fragment with the type condition applies to an object of the given type.
+func (e *execution) matchesType(condition string, objectType *ast.Definition) bool {
+	if condition == "" {
+		return true
+	}
+	return slices.Contains(e.schema.GetPossibleTypes(e.schema.Types[condition]), objectType)
+}
+
+// skipped reports whether the directives hold @skip(if: true) or @include(if: false).
+func (e *execution) skipped(directives ast.DirectiveList) bool {
+	return slices.ContainsFunc(directives, func(d *ast.Directive) bool {
+		condition := d.ArgumentMap(e.variables)["if"]
+		if d.Name == "skip" {
+			return condition == true
+		}
+		return condition == false
+	})
+}
+
+// typeOf returns an object's type in this schema: its own type, or else its interface, if the schema knows the
+// object only as an @interfaceObject.
 func (e *execution) typeOf(object Object) *ast.Definition {
 	for _, key := range []string{"__typename", "__interface"} {
-		if name, _ := object[key].(string); e.schema.Types[name] != nil {
-			return e.schema.Types[name]
+		name, _ := object[key].(string)
+		if definition := e.schema.Types[name]; definition != nil {
+			return definition
 		}
 	}
 	return nil
 }
 
-// object returns nil for null. provided is set below a field that has @provides.
-func (e *execution) object(self entity, is *ast.Definition, set ast.SelectionSet, path ast.Path, provided bool) []byte {
+// object returns the JSON of an object, or nil if a non-null field has failed and so makes the object null.
+// provided is true if the object is the value of a field with @provides.
+func (e *execution) object(
+	self entity, objectType *ast.Definition, set ast.SelectionSet, path ast.Path, provided bool,
+) []byte {
 	var members [][]byte
-	whole := true
-	for _, same := range e.collect(nil, set, is) {
-		text := []byte(rawjson.Quote(is.Name))
-		if definition := is.Fields.ForName(same[0].Name); definition != nil {
-			var below ast.SelectionSet
-			for _, f := range same {
-				below = append(below, f.SelectionSet...)
-			}
-			value := e.resolve(self, definition, same[0].ArgumentMap(e.variables), provided)
-			text = e.complete(value, definition.Type, below, append(slices.Clip(path), ast.PathName(same[0].Alias)), definition.Directives.ForName("provides") != nil)
+	failed := false
+	for _, group := range e.collect(nil, set, objectType) {
+		text := e.field(self, objectType, group, path, provided)
+		if text == nil {
+			failed = true
 		}
-		members, whole = append(members, fmt.Appendf(nil, "%q:%s", same[0].Alias, text)), whole && text != nil
+		members = append(members, fmt.Appendf(nil, "%q:%s", group[0].Alias, text))
 	}
-	return enclose("{}", members, whole)
-}
-
-func enclose(brackets string, items [][]byte, whole bool) []byte {
-	if !whole {
+	if failed {
 		return nil
 	}
-	return slices.Concat([]byte(brackets[:1]), bytes.Join(items, []byte(",")), []byte(brackets[1:]))
+	return enclose("{", members, "}")
 }
 
-// resolve refuses what a gateway has no right to ask of a subgraph.
+// field returns the JSON of one field of the object at path, or nil if the field is non-null and has failed.
+func (e *execution) field(
+	self entity, objectType *ast.Definition, group fieldGroup, path ast.Path, provided bool,
+) []byte {
+	first := group[0]
+	definition := objectType.Fields.ForName(first.Name)
+	if definition == nil { // only __typename has no definition
+		return []byte(rawjson.Quote(objectType.Name))
+	}
+
+	var subfields ast.SelectionSet
+	for _, f := range group {
+		subfields = append(subfields, f.SelectionSet...)
+	}
+	value := e.resolve(self, definition, first.ArgumentMap(e.variables), provided)
+	fieldPath := append(slices.Clip(path), ast.PathName(first.Alias))
+	provides := definition.Directives.ForName("provides") != nil
+	return e.complete(value, definition.Type, subfields, fieldPath, provides)
+}
+
+// enclose joins items with commas, and puts them between brackets.
+func enclose(opening string, items [][]byte, closing string) []byte {
+	return slices.Concat([]byte(opening), bytes.Join(items, []byte(",")), []byte(closing))
+}
+
+// resolve returns the value of a field. It returns an error for an @external field that is neither provided nor
+// the key id, because a correct gateway never asks a subgraph for such a field.
 func (e *execution) resolve(self entity, f *ast.FieldDefinition, arguments map[string]any, provided bool) any {
 	source := self.Object
 	switch {
@@ -104,36 +153,45 @@ func (e *execution) resolve(self entity, f *ast.FieldDefinition, arguments map[s
 	return self.Object[f.Name]
 }
 
-func (e *execution) entities(representations []any) (found []any) {
-	for _, given := range representations {
+// entities resolves _entities. It returns an entity for each representation, or nil where none matches.
+func (e *execution) entities(representations []any) []any {
+	found := make([]any, len(representations))
+	for i, given := range representations {
 		representation := given.(Object)
-		i := slices.IndexFunc(e.World.Entities, func(o Object) bool {
-			is := o["__typename"] == representation["__typename"] || o["__interface"] == representation["__typename"]
-			return is && slices.ContainsFunc([]string{"id", "sku", "name"}, func(key string) bool { return representation[key] != nil && representation[key] == o[key] })
-		})
-		if found = append(found, nil); i >= 0 {
-			found[len(found)-1] = entity{e.World.Entities[i], representation}
+		match := slices.IndexFunc(e.World.Entities, func(o Object) bool { return represents(representation, o) })
+		if match >= 0 {
+			found[i] = entity{e.World.Entities[match], representation}
 		}
 	}
 	return found
 }
 
-// complete returns nil for a null that is not allowed.
-func (e *execution) complete(value any, t *ast.Type, set ast.SelectionSet, path ast.Path, provided bool) (text []byte) {
+// represents reports whether a representation has the object's type and one of its keys.
+func represents(representation, object Object) bool {
+	typeName := representation["__typename"]
+	if object["__typename"] != typeName && object["__interface"] != typeName {
+		return false
+	}
+	return slices.ContainsFunc([]string{"id", "sku", "name"}, func(key string) bool {
+		return representation[key] != nil && representation[key] == object[key]
+	})
+}
+
+// complete returns the JSON of a value of type t. It returns nil if the value is null or has failed and t is
+// non-null, so that the null propagates to the parent.
+func (e *execution) complete(value any, t *ast.Type, set ast.SelectionSet, path ast.Path, provided bool) []byte {
+	var text []byte
 	switch v := value.(type) {
 	case nil:
 		if t.NonNull {
 			e.errors = append(e.errors, &gqlerror.Error{Message: "null", Path: path})
 		}
 	case error:
-		e.errors = append(e.errors, &gqlerror.Error{Message: v.Error(), Path: path, Extensions: map[string]any{"code": "OWN", "stacktrace": "secret"}})
+		// The extensions let tests check which of them the gateway passes on.
+		extensions := map[string]any{"code": "OWN", "stacktrace": "secret"}
+		e.errors = append(e.errors, &gqlerror.Error{Message: v.Error(), Path: path, Extensions: extensions})
 	case []any:
-		items, whole := make([][]byte, len(v)), true
-		for i, item := range v {
-			items[i] = e.complete(item, t.Elem, set, append(slices.Clip(path), ast.PathIndex(i)), provided)
-			whole = whole && items[i] != nil
-		}
-		text = enclose("[]", items, whole)
+		text = e.list(v, t.Elem, set, path, provided)
 	case entity:
 		text = e.object(v, e.typeOf(v.Object), set, path, provided)
 	case Object:
@@ -145,4 +203,21 @@ func (e *execution) complete(value any, t *ast.Type, set ast.SelectionSet, path 
 		return []byte("null")
 	}
 	return text
+}
+
+// list returns the JSON of a list, or nil if a non-null item has failed and so makes the list null.
+func (e *execution) list(values []any, itemType *ast.Type, set ast.SelectionSet, path ast.Path, provided bool) []byte {
+	items := make([][]byte, len(values))
+	failed := false
+	for i, value := range values {
+		itemPath := append(slices.Clip(path), ast.PathIndex(i))
+		items[i] = e.complete(value, itemType, set, itemPath, provided)
+		if items[i] == nil {
+			failed = true
+		}
+	}
+	if failed {
+		return nil
+	}
+	return enclose("[", items, "]")
 }
