@@ -12,53 +12,72 @@ import (
 	"github.com/bradfitz/gomemcache/memcache"
 )
 
-const cacheKeys, cacheWorkers = 100_000, 64
+const (
+	cacheKeys    = 100_000
+	cacheWorkers = 64
+)
 
-// cacheWork has each worker get one random key at a time, over a connection of its own to one server.
-func cacheWork() work {
-	return work{name: "cache", unit: "gets", workers: cacheWorkers, graft: side{"Graft", graftCache}, peer: side{"memcached", memcachedCache}}
+// cacheWorkload has each worker get one random key at a time by the memcached protocol. There is one server, and
+// each worker has its own connection.
+func cacheWorkload() workload {
+	return workload{
+		name:    "cache",
+		unit:    "gets",
+		workers: cacheWorkers,
+		graft:   system{"Graft", graftCache},
+		peer:    system{"memcached", memcachedCache},
+	}
 }
 
-func graftCache(ctx context.Context, lab *lab) (step, error) {
-	port, err := freeAddresses(1)
-	if err == nil {
-		_, err = startGraft(ctx, lab, 1, "cache:write", "--memcached", port[0])
-	}
+func graftCache(ctx context.Context, bed *testbed) (step, error) {
+	address, err := freeAddress()
 	if err != nil {
 		return nil, err
 	}
-	return getter(ctx, port[0])
+	if _, err := startGraft(ctx, bed, 1, "cache:write", "--memcached", address); err != nil {
+		return nil, err
+	}
+	return fillCache(ctx, address)
 }
 
-func memcachedCache(ctx context.Context, lab *lab) (step, error) {
-	address, err := freeAddresses(1)
+func memcachedCache(ctx context.Context, bed *testbed) (step, error) {
+	address, err := freeAddress()
 	if err != nil {
 		return nil, err
 	}
-	host, port, _ := net.SplitHostPort(address[0])
-	if err := lab.serve(exec.Command("memcached", "-l", host, "-p", port, "-m", "256", "-u", "nobody")); err != nil {
+	host, port, _ := net.SplitHostPort(address)
+	if err := bed.serve(exec.Command("memcached", "-l", host, "-p", port, "-m", "256", "-u", "nobody")); err != nil {
 		return nil, err
 	}
-	return getter(ctx, address[0])
+	return fillCache(ctx, address)
 }
 
-// getter fills a server, and returns a step that checks what it gets.
-func getter(ctx context.Context, address string) (step, error) {
+// fillCache stores the keys in a server, and returns a step that gets a random key and checks its value.
+func fillCache(ctx context.Context, address string) (step, error) {
 	client := memcache.New(address)
-	client.MaxIdleConns, client.Timeout = 1024, time.Minute
+	client.MaxIdleConns = 1024
+	client.Timeout = time.Minute
 	if err := eventually(ctx, func(context.Context) error { return client.Ping() }); err != nil {
 		return nil, err
 	}
+
 	items := make([]memcache.Item, cacheKeys)
 	for i := range items {
 		items[i] = memcache.Item{Key: keyOf(i), Value: fmt.Appendf(nil, "%0*d", payloadBytes, i)}
 	}
+	if err := inParallel(len(items), cacheWorkers, func(i int) error { return client.Set(&items[i]) }); err != nil {
+		return nil, err
+	}
+
 	return func(context.Context, int) (int, error) {
 		want := &items[rand.IntN(len(items))]
 		got, err := client.Get(want.Key)
-		if err == nil && !bytes.Equal(got.Value, want.Value) {
-			err = fmt.Errorf("%s has another value", want.Key)
+		if err != nil {
+			return 0, err
 		}
-		return 1, err
-	}, inParallel(len(items), cacheWorkers, func(i int) error { return client.Set(&items[i]) })
+		if !bytes.Equal(got.Value, want.Value) {
+			return 0, fmt.Errorf("%s has another value", want.Key)
+		}
+		return 1, nil
+	}, nil
 }

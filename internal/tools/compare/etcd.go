@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os/exec"
 
@@ -10,44 +9,63 @@ import (
 	"go.uber.org/zap"
 )
 
-// startEtcd starts three members with their default settings, and returns a client of each, the leader's first.
-func startEtcd(ctx context.Context, lab *lab) (clients []*etcd.Client, _ error) {
+// startEtcd starts three members with the default settings, and returns a client of each. The leader's client is
+// the first.
+func startEtcd(ctx context.Context, bed *testbed) ([]*etcd.Client, error) {
 	const size = 3
-	program, buildErr := lab.build(ctx, "etcd", ".", "go.etcd.io/etcd/server/v3")
-	addresses, err := freeAddresses(2 * size)
-	if err := errors.Join(buildErr, err); err != nil {
+	program, err := bed.build(ctx, "etcd", ".", "go.etcd.io/etcd/server/v3")
+	if err != nil {
 		return nil, err
 	}
-	members := fmt.Sprintf("n0=http://%s,n1=http://%s,n2=http://%s", addresses[size], addresses[size+1], addresses[size+2])
+	addresses, err := freeAddresses(2 * size)
+	if err != nil {
+		return nil, err
+	}
+	peers := addresses[size:]
+
+	members := fmt.Sprintf("n0=http://%s,n1=http://%s,n2=http://%s", peers[0], peers[1], peers[2])
 	for i := range size {
-		dir, err := lab.data()
+		dir, err := bed.dataDir()
 		if err != nil {
 			return nil, err
 		}
-		url, peerURL := "http://"+addresses[i], "http://"+addresses[size+i]
-		if err := lab.serve(exec.Command(program, "--name", fmt.Sprint("n", i), "--data-dir", dir, "--initial-cluster", members, "--log-level", "error",
-			"--listen-client-urls", url, "--advertise-client-urls", url, "--listen-peer-urls", peerURL, "--initial-advertise-peer-urls", peerURL)); err != nil {
+		clientURL := "http://" + addresses[i]
+		peerURL := "http://" + peers[i]
+		member := exec.Command(program,
+			"--name", fmt.Sprint("n", i), "--data-dir", dir, "--initial-cluster", members, "--log-level", "error",
+			"--listen-client-urls", clientURL, "--advertise-client-urls", clientURL,
+			"--listen-peer-urls", peerURL, "--initial-advertise-peer-urls", peerURL)
+		if err := bed.serve(member); err != nil {
 			return nil, err
 		}
 	}
-	for i, address := range addresses[:size] {
+	return connectToEtcd(ctx, bed, addresses[:size])
+}
+
+// connectToEtcd waits until each member serves reads, and returns a client of each. The leader's client is the first.
+func connectToEtcd(ctx context.Context, bed *testbed, addresses []string) ([]*etcd.Client, error) {
+	var clients []*etcd.Client
+	for i, address := range addresses {
 		client, err := etcd.New(etcd.Config{Endpoints: []string{address}, Logger: zap.NewNop()})
 		if err != nil {
 			return nil, err
 		}
-		lab.onClear(func() { client.Close() })
+		bed.onTearDown(func() { client.Close() })
 		clients = append(clients, client)
-		if err := eventually(ctx, func(ctx context.Context) error {
+
+		var status *etcd.StatusResponse
+		err = eventually(ctx, func(ctx context.Context) (err error) {
 			if _, err := client.Get(ctx, "ready"); err != nil {
 				return err
 			}
-			status, err := client.Status(ctx, address)
-			if err == nil && status.Leader == status.Header.MemberId {
-				clients[0], clients[i] = client, clients[0]
-			}
+			status, err = client.Status(ctx, address)
 			return err
-		}); err != nil {
+		})
+		if err != nil {
 			return nil, err
+		}
+		if status.Leader == status.Header.MemberId {
+			clients[0], clients[i] = clients[i], clients[0]
 		}
 	}
 	return clients, nil

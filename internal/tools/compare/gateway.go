@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
@@ -14,84 +13,128 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-const shopQuery = `query ($id: ID!, $currency: String) { user(id: $id) { id name role reviews { stars author { name role }
-	product { id title price(currency: $currency) maker { name } reviews { stars author { name } } stock headline sequel { title stock } } } } }`
+const shopQuery = `query ($id: ID!, $currency: String) { user(id: $id) { id name role reviews {
+	stars author { name role }
+	product {
+		id title price(currency: $currency) maker { name } reviews { stars author { name } }
+		stock headline sequel { title stock }
+	}
+} } }`
 
-// gatewayWork has each worker send a query six levels deep over four subgraphs, with one of 1,000 sets of variables.
-func gatewayWork() work {
-	var both agreement
+// startGatewayFunc starts a gateway in front of the subgraphs, and returns a client of the gateway.
+type startGatewayFunc func(ctx context.Context, bed *testbed, subgraphs json.RawMessage) (*leanClient, error)
+
+// gatewayWorkload has each worker send a query that is six levels deep and spans four subgraphs. Each request has
+// one of 1,000 sets of variables.
+func gatewayWorkload() workload {
 	var bodies [][]byte
 	for n := range 1000 {
-		bodies = append(bodies, request(shopQuery, "id", fmt.Sprint("u", n/2), "currency", []string{"EUR", "USD"}[n%2]))
+		currency := []string{"EUR", "USD"}[n%2]
+		bodies = append(bodies, requestBody(shopQuery, "id", fmt.Sprint("u", n/2), "currency", currency))
 	}
-	through := func(name string, start func(ctx context.Context, lab *lab, subgraphs json.RawMessage) (*wire, error)) side {
-		return side{name, func(ctx context.Context, lab *lab) (step, error) {
-			subgraphs, err := startShop(ctx, lab)
+
+	var answers crossCheck
+	newSystem := func(name string, start startGatewayFunc) system {
+		return system{name, func(ctx context.Context, bed *testbed) (step, error) {
+			subgraphs, err := startShop(ctx, bed)
 			if err != nil {
 				return nil, err
 			}
-			gateway, err := start(ctx, lab, subgraphs)
+			gateway, err := start(ctx, bed, subgraphs)
 			if err != nil {
 				return nil, err
 			}
-			ask := func(worker, n int) error {
-				answer, err := gateway.post(worker, bodies[n])
-				user := gjson.GetBytes(answer, "data.user")
-				if err != nil || !user.IsObject() {
-					return errors.Join(err, fmt.Errorf("got %.300s", answer))
-				}
-				return both.check(n, user.Raw)
-			}
-			for n := 0; n < len(bodies) && err == nil; n++ { // so that the subgraphs know every answer
-				err = ask(0, n)
-			}
-			return func(_ context.Context, worker int) (int, error) { return 1, ask(worker, rand.IntN(len(bodies))) }, err
+			return gatewayStep(gateway, bodies, &answers)
 		}}
 	}
-	return work{name: "gateway", unit: "queries", workers: 64, graft: through("Graft", graftGateway), peer: through("Hive Gateway", hiveGateway)}
-}
-
-// startShop returns the name, url and sdl of each subgraph.
-func startShop(ctx context.Context, lab *lab) (json.RawMessage, error) {
-	address, err := lab.serveOwn(ctx, "shop")
-	if lab.servers = nil; err != nil { // its memory is not the gateway's
-		return nil, err
+	return workload{
+		name:    "gateway",
+		unit:    "queries",
+		workers: 64,
+		graft:   newSystem("Graft", graftGateway),
+		peer:    newSystem("Hive Gateway", hiveGateway),
 	}
-	return (&graftCluster{http: http.DefaultClient}).send(ctx, http.MethodGet, address, nil)
 }
 
-func graftGateway(ctx context.Context, lab *lab, subgraphs json.RawMessage) (*wire, error) {
-	cluster, err := startGraft(ctx, lab, 1, "cache:read")
+// gatewayStep returns a step that sends one of the request bodies at random, and checks the answer.
+func gatewayStep(gateway *leanClient, bodies [][]byte, answers *crossCheck) (step, error) {
+	send := func(worker, n int) error {
+		answer, err := gateway.post(worker, bodies[n])
+		if err != nil {
+			return err
+		}
+		user := gjson.GetBytes(answer, "data.user")
+		if !user.IsObject() {
+			return fmt.Errorf("got %.300s", answer)
+		}
+		return answers.check(n, user.Raw)
+	}
+
+	// Send every request once, so that the subgraphs have cached all their answers before the measurement.
+	for n := range bodies {
+		if err := send(0, n); err != nil {
+			return nil, err
+		}
+	}
+	return func(_ context.Context, worker int) (int, error) { return 1, send(worker, rand.IntN(len(bodies))) }, nil
+}
+
+// startShop starts the subgraphs, and returns a JSON list with the name, url and sdl of each.
+func startShop(ctx context.Context, bed *testbed) (json.RawMessage, error) {
+	address, err := bed.serveHelper(ctx, "shop")
 	if err != nil {
 		return nil, err
 	}
-	_, err = cluster.asRoot().do(ctx, 0, request(`mutation ($s: [SubgraphInput!]!) { putSubgraphs(subgraphs: $s) { ok } }`, "s", subgraphs))
-	return &wire{address: cluster.addresses[0], token: cluster.token}, err
+	bed.pids = nil // the subgraphs' memory does not count as the gateway's
+	plainClient := &graftCluster{http: http.DefaultClient}
+	return plainClient.send(ctx, http.MethodGet, address, nil)
 }
 
+func graftGateway(ctx context.Context, bed *testbed, subgraphs json.RawMessage) (*leanClient, error) {
+	cluster, err := startGraft(ctx, bed, 1, "cache:read")
+	if err != nil {
+		return nil, err
+	}
+	const add = `mutation ($s: [SubgraphInput!]!) { putSubgraphs(subgraphs: $s) { ok } }`
+	if _, err := cluster.asRoot().do(ctx, 0, requestBody(add, "s", subgraphs)); err != nil {
+		return nil, err
+	}
+	return &leanClient{address: cluster.addresses[0], token: cluster.token}, nil
+}
+
+// composeScript is a Node.js program that composes the subgraphs in its argument into supergraph.graphql.
 const composeScript = `
 import { composeServices } from "@apollo/composition";
 import { parse } from "graphql";
 import { writeFileSync } from "node:fs";
-const { errors, supergraphSdl } = composeServices(JSON.parse(process.argv[1]).map(({ name, url, sdl }) => ({ name, url, typeDefs: parse(sdl) })));
+const services = JSON.parse(process.argv[1]).map(({ name, url, sdl }) => ({ name, url, typeDefs: parse(sdl) }));
+const { errors, supergraphSdl } = composeServices(services);
 if (errors) throw new Error(errors.join("\n"));
 writeFileSync("supergraph.graphql", supergraphSdl);`
 
-func hiveGateway(ctx context.Context, lab *lab, subgraphs json.RawMessage) (*wire, error) {
-	dir, installErr := lab.npm(ctx, "hive", "@graphql-hive/gateway@2.15.2", "@apollo/composition@2.14.1", "graphql@16")
-	address, err := freeAddresses(1)
-	if err := errors.Join(installErr, err); err != nil {
+func hiveGateway(ctx context.Context, bed *testbed, subgraphs json.RawMessage) (*leanClient, error) {
+	dir, err := bed.npmInstall(ctx, "hive", "@graphql-hive/gateway@2.15.2", "@apollo/composition@2.14.1", "graphql@16")
+	if err != nil {
 		return nil, err
 	}
 	compose := exec.CommandContext(ctx, "node", "--input-type=module", "--eval", composeScript, string(subgraphs))
-	host, port, _ := net.SplitHostPort(address[0])
-	hive := exec.Command("node_modules/.bin/hive-gateway", "supergraph", "supergraph.graphql", "--host", host, "--port", port, "--fork", "1", "--jit")
-	compose.Dir, hive.Dir, hive.Env, hive.Stderr = dir, dir, append(os.Environ(), "NODE_ENV=production"), os.Stderr
-	if err := finish(compose); err != nil {
+	compose.Dir = dir
+	if err := runCommand(compose); err != nil {
 		return nil, err
 	}
-	if err := lab.serve(hive); err != nil {
+
+	address, err := freeAddress()
+	if err != nil {
 		return nil, err
 	}
-	return &wire{address: address[0]}, listening(ctx, address[0])
+	host, port, _ := net.SplitHostPort(address)
+	hive := exec.Command("node_modules/.bin/hive-gateway", "supergraph", "supergraph.graphql",
+		"--host", host, "--port", port, "--fork", "1", "--jit")
+	hive.Dir = dir
+	hive.Env = append(os.Environ(), "NODE_ENV=production")
+	hive.Stderr = os.Stderr
+	if err := bed.serve(hive); err != nil {
+		return nil, err
+	}
+	return &leanClient{address: address}, awaitListening(ctx, address)
 }

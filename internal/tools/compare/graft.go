@@ -17,17 +17,18 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// graftCluster is real processes, and a client of their public API.
+// graftCluster is a client of the public API of a cluster of real graft processes.
 type graftCluster struct {
-	addresses []string
-	// root is the root token, and token that of the API key.
-	root, token string
-	http        *http.Client
+	addresses []string // the nodes' HTTP addresses
+	rootToken string
+	token     string // sent with each request: an API key, or the root token
+	http      *http.Client
 }
 
-// startGraft starts a cluster with its default settings, but for some flags. Its client holds an API key with one scope.
-func startGraft(ctx context.Context, lab *lab, size int, scope string, flags ...string) (*graftCluster, error) {
-	program, err := lab.build(ctx, "graft", "../../..", ".")
+// startGraft starts a cluster with the default settings and the given extra flags. The client that it returns uses
+// an API key with the given scope.
+func startGraft(ctx context.Context, bed *testbed, size int, scope string, flags ...string) (*graftCluster, error) {
+	program, err := bed.build(ctx, "graft", repositoryRoot, ".")
 	if err != nil {
 		return nil, err
 	}
@@ -35,78 +36,118 @@ func startGraft(ctx context.Context, lab *lab, size int, scope string, flags ...
 	if err != nil {
 		return nil, err
 	}
-	c := &graftCluster{addresses: addresses[:size], token: rand.Text() + rand.Text(), http: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}}}
-	c.root = c.token
-	lab.profile = func(ctx context.Context, length time.Duration) ([]byte, error) {
-		return c.asRoot().send(ctx, http.MethodGet, fmt.Sprintf("%s/debug/pprof/profile?seconds=%.0f", c.addresses[0], length.Seconds()), nil)
+	raftAddresses := addresses[size:]
+	rootToken := rand.Text() + rand.Text()
+	c := &graftCluster{
+		addresses: addresses[:size],
+		rootToken: rootToken,
+		token:     rootToken,
+		http:      &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}},
 	}
-	env := []string{"GRAFT_ROOT_TOKEN=" + c.token, "GRAFT_CLUSTER_SECRET=" + rand.Text() + rand.Text()}
+	bed.profile = c.profile
+
+	secret := rand.Text() + rand.Text()
 	for i, address := range c.addresses {
-		dir, err := lab.data()
+		dir, err := bed.dataDir()
 		if err != nil {
 			return nil, err
 		}
-		server := exec.Command(program, append([]string{"serve", "--http", address, "--data", dir, "--raft", addresses[size+i]}, flags...)...)
-		server.Env, env = env, append(env[:2:2], "GRAFT_JOIN="+addresses[size])
-		if err := lab.serve(server); err != nil {
+		server := exec.Command(program, "serve", "--http", address, "--data", dir, "--raft", raftAddresses[i])
+		server.Args = append(server.Args, flags...)
+		server.Env = []string{"GRAFT_ROOT_TOKEN=" + rootToken, "GRAFT_CLUSTER_SECRET=" + secret}
+		if i > 0 {
+			server.Env = append(server.Env, "GRAFT_JOIN="+raftAddresses[0])
+		}
+		if err := bed.serve(server); err != nil {
 			return nil, err
 		}
-		if err := eventually(ctx, func(ctx context.Context) error {
-			_, err := c.send(ctx, http.MethodGet, address+"/readyz", nil)
-			return err
-		}); err != nil {
+		if err := c.awaitReady(ctx, address); err != nil {
 			return nil, err
 		}
 	}
 	if err := c.awaitVoters(ctx); err != nil {
 		return nil, err
 	}
-	key, err := c.do(ctx, 0, request(`mutation ($s: String!) { k: createApiKey(input: {name: "compare", scopes: [$s]}) { token } }`, "s", scope))
+
+	const createKey = `mutation ($s: String!) { k: createApiKey(input: {name: "compare", scopes: [$s]}) { token } }`
+	key, err := c.do(ctx, 0, requestBody(createKey, "s", scope))
+	if err != nil {
+		return nil, err
+	}
 	c.token = key.Get("k.token").Str
-	return c, err
+	return c, nil
 }
 
+// asRoot returns a copy of the client that uses the root token.
 func (c graftCluster) asRoot() *graftCluster {
-	c.token = c.root
+	c.token = c.rootToken
 	return &c
 }
 
-// request returns the body of an operation. The variables are names and values in turn.
-func request(query string, variables ...any) []byte {
+// profile takes a CPU profile of the first node.
+func (c *graftCluster) profile(ctx context.Context, length time.Duration) ([]byte, error) {
+	target := fmt.Sprintf("%s/debug/pprof/profile?seconds=%.0f", c.addresses[0], length.Seconds())
+	return c.asRoot().send(ctx, http.MethodGet, target, nil)
+}
+
+// requestBody returns the JSON of a GraphQL request. The variables are given as alternating names and values.
+func requestBody(query string, variables ...any) []byte {
 	named := map[string]any{}
 	for i := 0; i < len(variables); i += 2 {
 		named[variables[i].(string)] = variables[i+1]
 	}
-	body, _ := json.Marshal(map[string]any{"query": query, "variables": named}) // they are plain values
+	body, _ := json.Marshal(map[string]any{"query": query, "variables": named}) // plain values always encode
 	return body
 }
 
-// leader returns the leader's number.
+// leader returns the index of the leader in c.addresses.
 func (c *graftCluster) leader(ctx context.Context) (int, error) {
-	status, err := c.asRoot().do(ctx, 0, request(`{ cluster { members { role url } } }`))
-	return slices.Index(c.addresses, strings.TrimPrefix(status.Get(`cluster.members.#(role=="LEADER").url`).Str, "http://")), err
+	status, err := c.asRoot().do(ctx, 0, requestBody(`{ cluster { members { role url } } }`))
+	if err != nil {
+		return 0, err
+	}
+	url := status.Get(`cluster.members.#(role=="LEADER").url`).Str
+	return slices.Index(c.addresses, strings.TrimPrefix(url, "http://")), nil
 }
 
-// awaitVoters waits until every member votes, since one that has just joined does not.
-func (c *graftCluster) awaitVoters(ctx context.Context) error {
+func (c *graftCluster) awaitReady(ctx context.Context, address string) error {
 	return eventually(ctx, func(ctx context.Context) error {
-		status, err := c.do(ctx, 0, request(`{ cluster { members { role } } }`))
-		if err == nil && strings.Contains(status.Raw, "REPLICA") {
-			return errors.New("a member has no vote")
-		}
+		_, err := c.send(ctx, http.MethodGet, address+"/readyz", nil)
 		return err
 	})
 }
 
-// do posts a request to a worker's node, and returns the data of the response.
-func (c *graftCluster) do(ctx context.Context, worker int, body []byte) (gjson.Result, error) {
-	response, err := c.send(ctx, http.MethodPost, c.addresses[worker%len(c.addresses)]+"/graphql", body)
-	if err == nil && !bytes.HasPrefix(response, []byte(`{"data":`)) { // errors come first
-		err = fmt.Errorf("%.300s", response)
-	}
-	return gjson.GetBytes(response, "data"), err
+// awaitVoters waits until every member is a voter. A member that has just joined is only a replica.
+func (c *graftCluster) awaitVoters(ctx context.Context) error {
+	return eventually(ctx, func(ctx context.Context) error {
+		status, err := c.do(ctx, 0, requestBody(`{ cluster { members { role } } }`))
+		if err != nil {
+			return err
+		}
+		if strings.Contains(status.Raw, "REPLICA") {
+			return errors.New("a member has no vote")
+		}
+		return nil
+	})
 }
 
+// addressFor returns the address of the node that a worker uses. The workers are spread evenly over the nodes.
+func (c *graftCluster) addressFor(worker int) string { return c.addresses[worker%len(c.addresses)] }
+
+// do posts a GraphQL request to a worker's node, and returns the data of the response.
+func (c *graftCluster) do(ctx context.Context, worker int, body []byte) (gjson.Result, error) {
+	response, err := c.send(ctx, http.MethodPost, c.addressFor(worker)+"/graphql", body)
+	if err != nil {
+		return gjson.Result{}, err
+	}
+	// Graft writes errors before data, so a response that starts with data has no errors.
+	if !bytes.HasPrefix(response, []byte(`{"data":`)) {
+		return gjson.Result{}, fmt.Errorf("%.300s", response)
+	}
+	return gjson.GetBytes(response, "data"), nil
+}
+
+// send sends an HTTP request to target, which is an address followed by a path, and returns the response's body.
 func (c *graftCluster) send(ctx context.Context, method, target string, body []byte) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+target, bytes.NewReader(body))
 	if err != nil {
@@ -119,9 +160,14 @@ func (c *graftCluster) send(ctx context.Context, method, target string, body []b
 		return nil, err
 	}
 	defer response.Body.Close()
+
+	// With this capacity, reading the body takes only one allocation.
 	answer := bytes.NewBuffer(make([]byte, 0, max(0, response.ContentLength)+bytes.MinRead))
-	if _, err = io.Copy(answer, response.Body); err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%s: %.300s", response.Status, answer)
+	if _, err := io.Copy(answer, response.Body); err != nil {
+		return nil, err
 	}
-	return answer.Bytes(), err
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("%s: %.300s", response.Status, answer)
+	}
+	return answer.Bytes(), nil
 }

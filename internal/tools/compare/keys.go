@@ -8,26 +8,28 @@ import (
 	"time"
 )
 
-// store is three nodes that hold values by key. Each worker keeps to one of them.
+// store is a key-value store on three nodes. Each worker always uses the same node.
 type store struct {
 	put func(ctx context.Context, worker int, key, value string) error
 	get func(ctx context.Context, worker int, key string) (string, error)
-	// watch hands hear the key of each change, as a follower tells of it. It returns once that has begun, with a worker of the leader.
-	watch func(ctx context.Context, hear func(key string)) (int, error)
+	// watch subscribes to changes on a follower, and calls onChange with the key of each. It returns once the
+	// subscription has started, with the number of a worker that uses the leader.
+	watch func(ctx context.Context, onChange func(key string)) (leaderWorker int, err error)
 }
 
-// againstEtcd gives a work its two sides.
-func againstEtcd(w work, begin func(context.Context, store) (step, error)) work {
-	on := func(name string, start func(context.Context, *lab) (store, error)) side {
-		return side{name, func(ctx context.Context, lab *lab) (step, error) {
-			s, err := start(ctx, lab)
+// againstEtcd completes a workload with Graft and etcd as its systems. prepare returns the step for either store.
+func againstEtcd(w workload, prepare func(context.Context, store) (step, error)) workload {
+	newSystem := func(name string, start func(context.Context, *testbed) (store, error)) system {
+		return system{name, func(ctx context.Context, bed *testbed) (step, error) {
+			s, err := start(ctx, bed)
 			if err != nil {
 				return nil, err
 			}
-			return begin(ctx, s)
+			return prepare(ctx, s)
 		}}
 	}
-	w.graft, w.peer = on("Graft", graftStore), on("etcd", etcdStore)
+	w.graft = newSystem("Graft", graftStore)
+	w.peer = newSystem("etcd", etcdStore)
 	return w
 }
 
@@ -35,59 +37,76 @@ const storeKeys = 100_000
 
 func keyOf(n int) string { return fmt.Sprint("key-", n) }
 
-// writeWork has each worker write one random key at a time.
-func writeWork() work {
-	values := payloads()
-	return againstEtcd(work{name: "write", unit: "writes", workers: 64, anew: true}, func(_ context.Context, s store) (step, error) {
+// writeWorkload has each worker write one random key at a time.
+func writeWorkload() workload {
+	values := randomPayloads()
+	w := workload{name: "write", unit: "writes", workers: 64, restartEachRound: true}
+	return againstEtcd(w, func(_ context.Context, s store) (step, error) {
 		return func(ctx context.Context, worker int) (int, error) {
 			return 1, s.put(ctx, worker, keyOf(rand.IntN(storeKeys)), values[rand.IntN(len(values))])
 		}, nil
 	})
 }
 
-// readWork has each worker read one random key at a time, linearizably.
-func readWork() work {
-	const workers = 64
-	values := payloads()
-	return againstEtcd(work{name: "read", unit: "reads", workers: workers}, func(ctx context.Context, s store) (step, error) {
+// readWorkload has each worker read one random key at a time. The reads are linearizable.
+func readWorkload() workload {
+	values := randomPayloads()
+	valueOf := func(n int) string { return values[n%len(values)] }
+	w := workload{name: "read", unit: "reads", workers: 64}
+	return againstEtcd(w, func(ctx context.Context, s store) (step, error) {
+		err := inParallel(storeKeys, w.workers, func(n int) error { return s.put(ctx, n, keyOf(n), valueOf(n)) })
+		if err != nil {
+			return nil, err
+		}
 		return func(ctx context.Context, worker int) (int, error) {
 			n := rand.IntN(storeKeys)
 			value, err := s.get(ctx, worker, keyOf(n))
-			if err == nil && value != values[n%len(values)] {
-				err = fmt.Errorf("%s has the value %q", keyOf(n), value)
+			if err != nil {
+				return 0, err
 			}
-			return 1, err
-		}, inParallel(storeKeys, workers, func(n int) error { return s.put(ctx, n, keyOf(n), values[n%len(values)]) })
+			if value != valueOf(n) {
+				return 0, fmt.Errorf("%s has the value %q", keyOf(n), value)
+			}
+			return 1, nil
+		}, nil
 	})
 }
 
-// watchWork times a write to the leader, from when it is sent until a subscriber on a follower has it.
-func watchWork() work {
-	value := payloads()[0]
-	return againstEtcd(work{name: "watch", unit: "changes", workers: 64, pace: 1000, anew: true}, func(ctx context.Context, s store) (step, error) {
-		var waiting sync.Map
-		leader, err := s.watch(ctx, func(key string) {
-			if heard, ok := waiting.LoadAndDelete(key); ok {
-				close(heard.(chan struct{}))
+// watchWorkload measures the time from sending a write to the leader until a subscriber on a follower receives it.
+func watchWorkload() workload {
+	w := workload{name: "watch", unit: "changes", workers: 64, stepsPerSecond: 1000, restartEachRound: true}
+	value := randomPayloads()[0]
+	return againstEtcd(w, func(ctx context.Context, s store) (step, error) {
+		var waiting sync.Map // from a key to the channel that is closed when the key's change arrives
+		leaderWorker, err := s.watch(ctx, func(key string) {
+			if arrived, ok := waiting.LoadAndDelete(key); ok {
+				close(arrived.(chan struct{}))
 			}
 		})
+		if err != nil {
+			return nil, err
+		}
+
 		return func(ctx context.Context, worker int) (int, error) {
-			heard, written := make(chan struct{}), make(chan error, 1)
 			key := fmt.Sprint("key-", worker, "-", rand.Uint32())
-			waiting.Store(key, heard)
-			go func() { // its answer may come after the change
-				if err := s.put(ctx, leader, key, value); err != nil {
-					written <- err
+			arrived := make(chan struct{})
+			waiting.Store(key, arrived)
+
+			// The step does not wait for the write's answer, which may come later than the change.
+			failed := make(chan error, 1)
+			go func() {
+				if err := s.put(ctx, leaderWorker, key, value); err != nil {
+					failed <- err
 				}
 			}()
 			select {
-			case <-heard:
+			case <-arrived:
 				return 1, nil
-			case err := <-written:
+			case err := <-failed:
 				return 0, err
 			case <-time.After(time.Minute):
 				return 0, fmt.Errorf("the change of %s has not come", key)
 			}
-		}, err
+		}, nil
 	})
 }

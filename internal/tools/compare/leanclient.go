@@ -9,36 +9,53 @@ import (
 	"sync"
 )
 
-// wire is a lean HTTP client with one connection for each worker. It is for the works in which both sides speak
-// GraphQL, where a client as costly as the servers would make them look alike.
-type wire struct {
+// leanClient is a minimal HTTP client with one connection for each worker. It is for the workloads in which both
+// systems speak GraphQL. Go's own client takes about as much processor time as the servers do, which would hide the
+// difference between them.
+type leanClient struct {
 	address, token string
-	conns          sync.Map
+	conns          sync.Map // from a worker's number to its *bufio.ReadWriter
 }
 
-func (w *wire) post(worker int, body []byte) ([]byte, error) {
-	kept, open := w.conns.Load(worker)
-	if !open {
-		conn, err := net.Dial("tcp", w.address)
-		if err != nil {
-			return nil, err
-		}
-		kept = bufio.NewReadWriter(bufio.NewReader(conn), bufio.NewWriter(conn))
-		w.conns.Store(worker, kept)
-	}
-	conn := kept.(*bufio.ReadWriter)
-	fmt.Fprintf(conn, "POST /graphql HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", w.address, w.token, len(body), body)
-	err := conn.Flush()
-	var response *http.Response
-	if err == nil {
-		response, err = http.ReadResponse(conn.Reader, nil)
-	}
+// post sends a GraphQL request on a worker's connection, and returns the body of the response.
+func (c *leanClient) post(worker int, body []byte) ([]byte, error) {
+	conn, reused, err := c.connection(worker)
 	if err != nil {
-		if w.conns.Delete(worker); open { // a server closes a connection that has been idle during the other side's turn
-			return w.post(worker, body)
+		return nil, err
+	}
+	response, err := c.roundTrip(conn, body)
+	if err != nil {
+		c.conns.Delete(worker)
+		if reused {
+			// The server may have closed the connection while it was idle during the other system's round.
+			return c.post(worker, body)
 		}
 		return nil, err
 	}
 	defer response.Body.Close()
 	return io.ReadAll(response.Body)
+}
+
+// connection returns a worker's connection, and dials a new connection if the worker has none.
+func (c *leanClient) connection(worker int) (conn *bufio.ReadWriter, reused bool, err error) {
+	if kept, ok := c.conns.Load(worker); ok {
+		return kept.(*bufio.ReadWriter), true, nil
+	}
+	socket, err := net.Dial("tcp", c.address)
+	if err != nil {
+		return nil, false, err
+	}
+	conn = bufio.NewReadWriter(bufio.NewReader(socket), bufio.NewWriter(socket))
+	c.conns.Store(worker, conn)
+	return conn, false, nil
+}
+
+func (c *leanClient) roundTrip(conn *bufio.ReadWriter, body []byte) (*http.Response, error) {
+	const format = "POST /graphql HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\n" +
+		"Content-Type: application/json\r\nContent-Length: %d\r\n\r\n%s"
+	fmt.Fprintf(conn, format, c.address, c.token, len(body), body)
+	if err := conn.Flush(); err != nil {
+		return nil, err
+	}
+	return http.ReadResponse(conn.Reader, nil)
 }

@@ -11,10 +11,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// startJetStream starts three servers that sync every write, and returns a client of each.
-func startJetStream(ctx context.Context, lab *lab) (clients []jetstream.JetStream, _ error) {
+// startJetStream starts three NATS servers that sync every write to disk, as Graft does, and returns a client of each.
+func startJetStream(ctx context.Context, bed *testbed) ([]jetstream.JetStream, error) {
 	const size = 3
-	program, err := lab.build(ctx, "nats-server", ".", "github.com/nats-io/nats-server/v2")
+	program, err := bed.build(ctx, "nats-server", ".", "github.com/nats-io/nats-server/v2")
 	if err != nil {
 		return nil, err
 	}
@@ -23,7 +23,7 @@ func startJetStream(ctx context.Context, lab *lab) (clients []jetstream.JetStrea
 		return nil, err
 	}
 	for i := range size {
-		dir, err := lab.data()
+		dir, err := bed.dataDir()
 		if err != nil {
 			return nil, err
 		}
@@ -36,21 +36,28 @@ func startJetStream(ctx context.Context, lab *lab) (clients []jetstream.JetStrea
 		if err := os.WriteFile(file, config, 0o600); err != nil {
 			return nil, err
 		}
-		if err := lab.serve(exec.Command(program, "-c", file)); err != nil {
+		if err := bed.serve(exec.Command(program, "-c", file)); err != nil {
 			return nil, err
 		}
 	}
-	for _, address := range addresses[:size] {
-		if err := eventually(ctx, func(context.Context) error {
+	return connectToJetStream(ctx, bed, addresses[:size])
+}
+
+// connectToJetStream waits until each server accepts connections, and returns a client of each.
+func connectToJetStream(ctx context.Context, bed *testbed, addresses []string) ([]jetstream.JetStream, error) {
+	var clients []jetstream.JetStream
+	for _, address := range addresses {
+		err := eventually(ctx, func(context.Context) error {
 			conn, err := nats.Connect("nats://" + address)
 			if err != nil {
 				return err
 			}
-			lab.onClear(conn.Close)
+			bed.onTearDown(conn.Close)
 			client, err := jetstream.New(conn)
 			clients = append(clients, client)
 			return err
-		}); err != nil {
+		})
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -6,8 +6,9 @@ import (
 	"os/exec"
 )
 
-// solos are the measurements that have no peer. They are Go benchmarks, since they use Graft's own test helpers.
-var solos = map[string]struct{ pkg, bench, benchtime string }{
+// standalone lists the measurements that have no peer. Each is a Go benchmark in a package below internal/, because
+// it needs Graft's own test helpers.
+var standalone = map[string]struct{ pkg, bench, benchtime string }{
 	"hosts":       {"tools/benchmarks", "Hosts", "2s"},
 	"inventory":   {"tools/benchmarks", "Inventory", "5x"},
 	"discovery":   {"tools/benchmarks", "Discovery", "1x"},
@@ -27,9 +28,10 @@ var solos = map[string]struct{ pkg, bench, benchtime string }{
 	"failover":    {"testing/faulttest", "Failover", "30x"},
 }
 
-func runSolo(ctx context.Context, name string) error {
-	s := solos[name]
-	test := exec.CommandContext(ctx, "go", "-C", "../../..", "test", "./internal/"+s.pkg, "-run", "^$", "-bench", s.bench, "-benchtime", s.benchtime, "-timeout", "1h")
+func runStandalone(ctx context.Context, name string) error {
+	s := standalone[name]
+	test := exec.CommandContext(ctx, "go", "-C", repositoryRoot, "test", "./internal/"+s.pkg,
+		"-run", "^$", "-bench", s.bench, "-benchtime", s.benchtime, "-timeout", "1h")
 	test.Stdout, test.Stderr = os.Stdout, os.Stderr
 	return test.Run()
 }

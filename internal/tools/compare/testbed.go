@@ -2,134 +2,166 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
-// lab builds and runs the servers of one side.
-type lab struct {
-	// dir is shared by all labs, so that each program is built once.
+// repositoryRoot is the directory of Graft's own module, relative to this module, in which the command runs.
+const repositoryRoot = "../../.."
+
+// testbed builds, starts and stops the servers of one system.
+type testbed struct {
+	// dir is shared by all testbeds, so that each program is built only once.
 	dir string
-	// scale is the share of its full data that a work loads.
+	// scale is the share of its full data that a workload loads.
 	scale float64
-	// servers are the process ids of the system that is measured.
-	servers []string
-	// profile is set by a side whose first server can be profiled.
-	profile func(ctx context.Context, length time.Duration) ([]byte, error)
-	cleanUp []func()
+	// pids are the processes whose memory counts as the system's.
+	pids []string
+	// profile takes a CPU profile of the first server. It is nil for a system that cannot be profiled.
+	profile  func(ctx context.Context, length time.Duration) ([]byte, error)
+	cleanups []func()
 }
 
-// npm installs packages in a directory of that name, and returns it.
-func (l *lab) npm(ctx context.Context, name string, packages ...string) (string, error) {
-	dir := filepath.Join(l.dir, name)
-	return dir, finish(exec.CommandContext(ctx, "npm", append([]string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit"}, packages...)...))
+// npmInstall installs npm packages in a subdirectory with the given name, and returns the subdirectory's path.
+func (b *testbed) npmInstall(ctx context.Context, name string, packages ...string) (string, error) {
+	dir := filepath.Join(b.dir, name)
+	args := append([]string{"install", "--prefix", dir, "--ignore-scripts", "--no-audit"}, packages...)
+	return dir, runCommand(exec.CommandContext(ctx, "npm", args...))
 }
 
-func finish(command *exec.Cmd) error {
+// runCommand runs a command to its end. If the command fails, the error includes its output.
+func runCommand(command *exec.Cmd) error {
 	if out, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("%.100s: %w\n%s", command, err, out)
 	}
 	return nil
 }
 
-// build returns the program of a main package, as the module in a directory has it.
-func (l *lab) build(ctx context.Context, name, module, pkg string) (string, error) {
-	program := filepath.Join(l.dir, name)
+// build builds a main package with the go.mod in moduleDir, unless it is already built, and returns the binary's path.
+func (b *testbed) build(ctx context.Context, name, moduleDir, pkg string) (string, error) {
+	program := filepath.Join(b.dir, name)
 	if _, err := os.Stat(program); err == nil {
 		return program, nil
 	}
-	return program, finish(exec.CommandContext(ctx, "go", "-C", module, "build", "-o", program, pkg))
+	return program, runCommand(exec.CommandContext(ctx, "go", "-C", moduleDir, "build", "-o", program, pkg))
 }
 
-// data returns a new directory, which clear removes.
-func (l *lab) data() (string, error) {
-	dir, err := os.MkdirTemp(l.dir, "data")
-	l.onClear(func() { os.RemoveAll(dir) })
-	return dir, err
+// dataDir creates a directory, which tearDown removes.
+func (b *testbed) dataDir() (string, error) {
+	dir, err := os.MkdirTemp(b.dir, "data")
+	if err != nil {
+		return "", err
+	}
+	b.onTearDown(func() { os.RemoveAll(dir) })
+	return dir, nil
 }
 
-// serve starts a server, which clear kills.
-func (l *lab) serve(server *exec.Cmd) error {
+// serve starts a server, which tearDown kills.
+func (b *testbed) serve(server *exec.Cmd) error {
 	if err := server.Start(); err != nil {
 		return err
 	}
-	l.onClear(func() {
-		_ = server.Process.Kill() // it may be gone
+	b.onTearDown(func() {
+		_ = server.Process.Kill() // fails only if the server has already exited
 		_ = server.Wait()
 	})
-	l.servers = append(l.servers, strconv.Itoa(server.Process.Pid))
+	b.pids = append(b.pids, strconv.Itoa(server.Process.Pid))
 	return nil
 }
 
-func (l *lab) onClear(fn func()) { l.cleanUp = append(l.cleanUp, fn) }
+func (b *testbed) onTearDown(cleanup func()) { b.cleanups = append(b.cleanups, cleanup) }
 
-// clear undoes a round, last things first.
-func (l *lab) clear() {
-	for ; len(l.cleanUp) > 0; l.cleanUp = l.cleanUp[:len(l.cleanUp)-1] {
-		l.cleanUp[len(l.cleanUp)-1]()
+// tearDown stops the servers and removes their data, in the reverse of the order in which they were set up.
+func (b *testbed) tearDown() {
+	for _, cleanup := range slices.Backward(b.cleanups) {
+		cleanup()
 	}
+	b.cleanups = nil
+	b.pids = nil
 }
 
-// serveOwn builds and starts one of the commands in internal/tools/benchmarks, and returns its address once it listens.
-func (l *lab) serveOwn(ctx context.Context, name string) (string, error) {
-	program, buildErr := l.build(ctx, name, "../../..", "./internal/tools/benchmarks/"+name)
-	address, err := freeAddresses(1)
-	if err := errors.Join(buildErr, err); err != nil {
+// serveHelper builds and starts one of the commands in internal/tools/benchmarks. It returns the command's address
+// once the command is listening.
+func (b *testbed) serveHelper(ctx context.Context, name string) (string, error) {
+	program, err := b.build(ctx, name, repositoryRoot, "./internal/tools/benchmarks/"+name)
+	if err != nil {
 		return "", err
 	}
-	if err := l.serve(exec.Command(program, address[0])); err != nil {
+	address, err := freeAddress()
+	if err != nil {
 		return "", err
 	}
-	return address[0], listening(ctx, address[0])
+	if err := b.serve(exec.Command(program, address)); err != nil {
+		return "", err
+	}
+	return address, awaitListening(ctx, address)
 }
 
-// megabytes returns the resident memory of the servers together, which includes the pages of mapped files.
-func (l *lab) megabytes(ctx context.Context) (total float64, _ error) {
-	out, err := exec.CommandContext(ctx, "ps", "-o", "rss=", "-p", strings.Join(l.servers, ",")).Output()
+// residentMegabytes returns the servers' total resident memory, which includes the pages of mapped files.
+func (b *testbed) residentMegabytes(ctx context.Context) (float64, error) {
+	out, err := exec.CommandContext(ctx, "ps", "-o", "rss=", "-p", strings.Join(b.pids, ",")).Output()
+	if err != nil {
+		return 0, err
+	}
+	var total float64
 	for field := range strings.FieldsSeq(string(out)) {
 		kibibytes, _ := strconv.ParseFloat(field, 64)
 		total += kibibytes * 1024 / 1e6
 	}
-	return total, err
+	return total, nil
 }
 
-func listening(ctx context.Context, address string) error {
+func awaitListening(ctx context.Context, address string) error {
 	return eventually(ctx, func(context.Context) error {
 		conn, err := net.Dial("tcp", address)
-		if err == nil {
-			conn.Close()
+		if err != nil {
+			return err
 		}
-		return err
+		return conn.Close()
 	})
 }
 
-// freeAddresses returns loopback addresses that nothing listens on.
-func freeAddresses(count int) (addresses []string, _ error) {
+// freeAddress returns a loopback address that nothing listens on.
+func freeAddress() (string, error) {
+	addresses, err := freeAddresses(1)
+	if err != nil {
+		return "", err
+	}
+	return addresses[0], nil
+}
+
+// freeAddresses returns count different loopback addresses that nothing listens on.
+func freeAddresses(count int) ([]string, error) {
+	var addresses []string
 	for range count {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		if err != nil {
 			return nil, err
 		}
+		// The listener stays open until the function returns, so that no port is given out twice.
 		defer listener.Close()
 		addresses = append(addresses, listener.Addr().String())
 	}
 	return addresses, nil
 }
 
-// eventually retries until a server has come up.
+// eventually calls try until it succeeds, for up to a minute. It is for waiting until a server has started.
 func eventually(ctx context.Context, try func(context.Context) error) error {
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(50 * time.Millisecond) {
+	deadline := time.Now().Add(time.Minute)
+	for {
 		attempt, cancel := context.WithTimeout(ctx, 2*time.Second)
 		err := try(attempt)
-		if cancel(); err == nil || ctx.Err() != nil || time.Now().After(deadline) {
+		cancel()
+		if err == nil || ctx.Err() != nil || time.Now().After(deadline) {
 			return err
 		}
+		time.Sleep(50 * time.Millisecond)
 	}
 }
