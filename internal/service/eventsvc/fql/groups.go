@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
@@ -35,7 +36,7 @@ func (q *query) groups(ctx context.Context) (*Result, error) {
 		g.show("count", "", g.need(eventsvc.Aggregate{Func: eventsvc.Count}))
 	}
 	if len(g.By) == 0 {
-		g.sheet.opcode = map[bool]string{true: "count", false: "stats"}[q.Items[0].Term.function() == "count"]
+		g.sheet.opcode = map[bool]string{true: "count", false: "stats"}[q.Items[0].Term.Function() == "count"]
 	}
 	finish, err := q.shape(&g.sheet)
 	if err != nil {
@@ -64,15 +65,15 @@ func (g *grouped) planKeys() error {
 		key = g.selected(key)
 		path, err := g.field(key)
 		if err != nil {
-			return g.errorAt(key.Pos, "only fields can be grouped by, or be distinct")
+			return g.ErrorAt(key.Pos, "only fields can be grouped by, or be distinct")
 		}
 		if slices.Contains(g.By, path) {
 			continue
 		}
-		name := key.word()
+		name := key.Word()
 		for _, item := range g.Items {
-			if item.Alias != "" && item.Term.isField() && g.Path(item.Term.word()) == path {
-				name = unquotePath(item.Alias)
+			if item.Alias != "" && item.Term.IsField() && g.Path(item.Term.Word()) == path {
+				name = item.alias()
 			}
 		}
 		g.By = append(g.By, path)
@@ -81,14 +82,14 @@ func (g *grouped) planKeys() error {
 	return nil
 }
 
-func (g *grouped) planItem(item *item) error {
+func (g *grouped) planItem(item *selectItem) error {
 	t := item.Term
 	switch {
-	case t.Star && g.GroupBy != nil, t.isField() && slices.Contains(g.By, g.Path(t.word())):
+	case t.Star && g.GroupBy != nil, t.IsField() && slices.Contains(g.By, g.Path(t.Word())):
 		return nil
 	case !t.Call:
-		return g.errorAt(t.Pos, "with groups or aggregates, a field must be in group by, or inside a function such as max")
-	case t.function() == "stats" && len(t.Args) == 1:
+		return g.ErrorAt(t.Pos, "with groups or aggregates, a field must be in group by, or inside a function such as max")
+	case t.Function() == "stats" && len(t.Args) == 1:
 		path, err := g.field(t.Args[0])
 		names, aggregates := stats(path)
 		for i, a := range aggregates {
@@ -98,17 +99,17 @@ func (g *grouped) planItem(item *item) error {
 	}
 	source, err := g.find(t)
 	if err == nil {
-		g.show(cmp.Or(unquotePath(item.Alias), t.function()), cmp.Or(unquotePath(item.Alias), t.String()), source)
+		g.show(cmp.Or(item.alias(), t.Function()), cmp.Or(item.alias(), t.String()), source)
 	}
 	return err
 }
 
 // prefix starts the names of an item that has several columns.
-func (i *item) prefix() string {
+func (i *selectItem) prefix() string {
 	if i.Alias == "" {
 		return ""
 	}
-	return unquotePath(i.Alias) + "."
+	return i.alias() + "."
 }
 
 // show adds a column. If its name is not the only one of the kind, it goes by the long one.
@@ -134,27 +135,27 @@ var functions = map[string]eventsvc.Func{
 }
 
 // find returns the place in the rows of a key or an aggregate.
-func (g *grouped) find(t *term) (_ int, err error) {
-	if key := slices.Index(g.By, g.Path(t.word())); key >= 0 {
+func (g *grouped) find(t *where.Term) (_ int, err error) {
+	if key := slices.Index(g.By, g.Path(t.Word())); key >= 0 {
 		return key, nil
 	}
-	a, name := eventsvc.Aggregate{Func: functions[t.function()]}, t.function()
+	a, name := eventsvc.Aggregate{Func: functions[t.Function()]}, t.Function()
 	switch {
 	case !t.Call:
-		return 0, g.errorAt(t.Pos, "this is no column of the result")
+		return 0, g.ErrorAt(t.Pos, "this is no column of the result")
 	case a.Func == "":
-		return 0, g.errorAt(t.Pos, "the functions are count, sum, avg, min, max, median, percentile, variance, stddev, stats, histogram, trend and statstrend")
+		return 0, g.ErrorAt(t.Pos, "the functions are count, sum, avg, min, max, median, percentile, variance, stddev, stats, histogram, trend and statstrend")
 	case name == "percentile":
 		if len(t.Args) == 2 {
-			a.Percent, err = strconv.ParseFloat(t.Args[1].word(), 64)
+			a.Percent, err = strconv.ParseFloat(t.Args[1].Word(), 64)
 		}
 		if len(t.Args) != 2 || err != nil || t.Distinct || math.IsNaN(a.Percent) {
-			return 0, g.errorAt(t.Pos, "write percentile(FIELD, PERCENT), such as percentile(ms, 95)")
+			return 0, g.ErrorAt(t.Pos, "write percentile(FIELD, PERCENT), such as percentile(ms, 95)")
 		}
 	case name == "count" && !t.Distinct && (len(t.Args) == 0 || len(t.Args) == 1 && (t.Args[0].Star || t.Args[0].Number != "")):
 		return g.need(a), nil
 	case len(t.Args) != 1 || t.Distinct && name != "count":
-		return 0, g.errorAt(t.Pos, "%s takes one field, and only count can be distinct", name)
+		return 0, g.ErrorAt(t.Pos, "%s takes one field, and only count can be distinct", name)
 	case t.Distinct:
 		a.Func = eventsvc.DistinctCount
 	case name == "median":

@@ -49,10 +49,10 @@ func (q *query) list(ctx context.Context) (*Result, error) {
 			if columns = append(columns, all...); err != nil {
 				return nil, err
 			}
-		case t.isField():
-			columns = append(columns, shown{name: cmp.Or(unquotePath(item.Alias), t.word()), path: q.Path(t.word())})
+		case t.IsField():
+			columns = append(columns, shown{name: cmp.Or(item.alias(), t.Word()), path: q.Path(t.Word())})
 		default:
-			return nil, q.errorAt(t.Pos, "select one star, or fields, whose names may be in double quotes")
+			return nil, q.ErrorAt(t.Pos, "select one star, or fields, whose names may be in double quotes")
 		}
 	}
 	return listOf(pages, columns), nil

@@ -1,3 +1,4 @@
+// Package fql reads and runs FQL, Foxtrot's query language for events.
 package fql
 
 import (
@@ -16,6 +17,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/encoding/column"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
@@ -62,25 +64,19 @@ func (r *Result) Collect() (rows []eventsvc.Row, _ error) {
 	return rows, nil
 }
 
-func parseStatement(text string) (*statement, source, error) {
-	s := source{text, "query", "write select ITEMS from TABLE [where CONDITION] [group by FIELDS] [having CONDITION] [order by FIELDS] [limit N [offset N]], " +
-		"with text in single quotes; or show tables, or desc TABLE"}
-	tree, err := parse(statementParser(), s)
-	return tree, s, err
-}
-
 // Run runs a query.
 func (r Runner) Run(ctx context.Context, text string) (*Result, error) {
-	tree, s, err := parseStatement(text)
+	s := where.Source{Text: text, Kind: "query", Advice: statementAdvice}
+	tree, err := statementParser.Parse(s)
 	switch {
 	case err != nil:
 		return nil, err
 	case tree.Show:
 		return r.showTables(ctx)
 	case tree.Select == nil:
-		return r.describe(ctx, r.Table(ctx, unquotePath(tree.Describe)))
+		return r.describe(ctx, r.Table(ctx, where.UnquotePath(tree.Describe)))
 	}
-	q := &query{Runner: r, selection: tree.Select, source: s, Names: r.Names(ctx, r.Table(ctx, unquotePath(tree.Select.Table)))}
+	q := &query{Runner: r, selectStatement: tree.Select, Source: s, Names: r.Names(ctx, r.Table(ctx, where.UnquotePath(tree.Select.From)))}
 	result, err := q.run(ctx)
 	return result, cmp.Or(q.Err, err)
 }

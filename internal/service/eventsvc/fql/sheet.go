@@ -8,6 +8,7 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
@@ -16,7 +17,7 @@ type sheet struct {
 	opcode  string
 	columns []sheetColumn
 	// find, if set, returns the place in the rows of a term that is not a column's name.
-	find func(*term) (int, error)
+	find func(*where.Term) (int, error)
 }
 
 type sheetColumn struct {
@@ -26,29 +27,29 @@ type sheetColumn struct {
 }
 
 // place returns where the rows have what a term of having or order by stands for.
-func (q *query) place(s *sheet, t *term) (int, error) {
+func (q *query) place(s *sheet, t *where.Term) (int, error) {
 	if s.find != nil {
 		t = q.selected(t)
 	} else if n, err := strconv.Atoi(t.Number); err == nil && n >= 1 && n <= len(s.columns) {
 		return s.columns[n-1].source, nil
 	}
 	for _, c := range s.columns {
-		if t.isField() && c.name == t.word() {
+		if t.IsField() && c.name == t.Word() {
 			return c.source, nil
 		}
 	}
 	if s.find == nil {
-		return 0, q.errorAt(t.Pos, "this is no column of the result")
+		return 0, q.ErrorAt(t.Pos, "this is no column of the result")
 	}
 	return s.find(t)
 }
 
 // shape plans having, order by and limit, and returns the function that does them.
 func (q *query) shape(s *sheet) (func([]eventsvc.Row) *Result, error) {
-	having, err := (&clause{source: q.source, at: &Moment{Now: q.Session.Now()}, path: func(t *term) (string, error) {
+	having, err := (&where.Compiler{Source: q.Source, Moment: &where.Moment{Now: q.Session.Now()}, ResolvePath: func(t *where.Term) (string, error) {
 		place, err := q.place(s, t)
 		return strconv.Itoa(place), err
-	}}).filter(q.Having)
+	}}).Compile(q.Having)
 	if err == nil {
 		having, err = filter.Bind(having, func(c *filter.Comparison) (*filter.Comparison, error) {
 			if _, err := strconv.Atoi(c.Path); err != nil {

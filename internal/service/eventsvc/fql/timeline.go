@@ -9,6 +9,7 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
@@ -33,47 +34,47 @@ func ParsePeriod(text string) (eventsvc.Period, bool) {
 }
 
 // LastDay adds Foxtrot's default window to a filter.
-func LastDay(where filter.Filter, now time.Time) filter.Filter {
-	window, _ := Between(column.TimePath, now.Add(-24*time.Hour).UnixMilli(), now.UnixMilli()) // that path is valid
-	return filter.All{where, window}
+func LastDay(inner filter.Filter, now time.Time) filter.Filter {
+	window, _ := where.Between(column.TimePath, now.Add(-24*time.Hour).UnixMilli(), now.UnixMilli()) // that path is valid
+	return filter.All{inner, window}
 }
 
 // arguments returns the field that a function over time is of, if it has one, and its buckets.
-func (q *query) arguments(t *term) (path string, buckets eventsvc.Buckets, err error) {
-	kind, args := timelines[t.function()], t.Args
+func (q *query) arguments(t *where.Term) (path string, buckets eventsvc.Buckets, err error) {
+	kind, args := timelines[t.Function()], t.Args
 	buckets = eventsvc.Buckets{Period: kind.period, Path: column.TimePath, TimeZone: "UTC"}
-	if t.function() != "histogram" && len(args) > 0 {
+	if t.Function() != "histogram" && len(args) > 0 {
 		path, err = q.field(args[0])
 		args = args[1:]
-	} else if t.function() != "histogram" {
-		return "", buckets, q.errorAt(t.Pos, "write %s", kind.usage)
+	} else if t.Function() != "histogram" {
+		return "", buckets, q.ErrorAt(t.Pos, "write %s", kind.usage)
 	}
 	for i := 0; i < len(args) && err == nil; i++ {
 		switch i {
 		case 0:
 			var ok bool
-			if buckets.Period, ok = ParsePeriod(args[i].word()); !ok {
-				err = q.errorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
+			if buckets.Period, ok = ParsePeriod(args[i].Word()); !ok {
+				err = q.ErrorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
 			}
 		case 1:
-			if _, noZone := eventsvc.LoadZone(args[i].word()); len(args) == 2 && args[i].Text != nil && noZone == nil {
-				buckets.TimeZone = args[i].word()
+			if _, noZone := eventsvc.LoadZone(args[i].Word()); len(args) == 2 && args[i].Text != nil && noZone == nil {
+				buckets.TimeZone = args[i].Word()
 			} else {
 				buckets.Path, err = q.field(args[i])
 			}
 		case 2:
-			buckets.TimeZone = args[i].word()
+			buckets.TimeZone = args[i].Word()
 		default:
-			err = q.errorAt(args[i].Pos, "write %s", kind.usage)
+			err = q.ErrorAt(args[i].Pos, "write %s", kind.usage)
 		}
 	}
 	return path, buckets, err
 }
 
-func (q *query) timeline(ctx context.Context, selected *item) (*Result, error) {
+func (q *query) timeline(ctx context.Context, selected *selectItem) (*Result, error) {
 	t := selected.Term
 	if len(q.Items) > 1 || q.GroupBy != nil || q.Distinct || t.Distinct {
-		return nil, q.errorAt(t.Pos, "%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", t.function())
+		return nil, q.ErrorAt(t.Pos, "%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", t.Function())
 	}
 	path, buckets, err := q.arguments(t)
 	if err != nil {
@@ -83,7 +84,7 @@ func (q *query) timeline(ctx context.Context, selected *item) (*Result, error) {
 	if q.Foxtrot && !q.temporal {
 		grouping.Where = LastDay(grouping.Where, q.Session.Now())
 	}
-	isTrend := t.function() == "trend"
+	isTrend := t.Function() == "trend"
 	if isTrend {
 		grouping.By, grouping.ByText, names = []string{path}, true, nil
 	} else if path != "" {
@@ -106,10 +107,10 @@ func (q *query) timeline(ctx context.Context, selected *item) (*Result, error) {
 			names = append(names, eventsvc.Text(line.Keys[0]))
 		}
 	}
-	s := &sheet{opcode: t.function(), columns: []sheetColumn{{name: timelines[t.function()].first, time: true}}}
+	s := &sheet{opcode: t.Function(), columns: []sheetColumn{{name: timelines[t.Function()].first, time: true}}}
 	for i, name := range names {
 		if name = selected.prefix() + name; path == "" {
-			name = cmp.Or(unquotePath(selected.Alias), name)
+			name = cmp.Or(selected.alias(), name)
 		}
 		s.columns = append(s.columns, sheetColumn{name: name, source: i + 1})
 	}
