@@ -12,41 +12,60 @@ import (
 	"github.com/vektah/gqlparser/v2/validator"
 )
 
-// Placeholder is the one field of a Query that would have none, which GraphQL forbids. It is null.
+// Placeholder is the name of a field that is added to Query if Query would otherwise have no fields, which GraphQL
+// forbids. Its value is always null.
 const Placeholder = "_empty"
 
-func hidden(directives ast.DirectiveList) bool { return directives.ForName("inaccessible") != nil }
+// HidesType reports whether a type is missing from the API schema, so that clients must not see it.
+func (s *Supergraph) HidesType(name string) bool { return s.API.Types[name] == nil }
 
-// Hides reports whether clients must not see a type, or if a value is given, that of an enum.
-func (s *Supergraph) Hides(name, value string) bool {
-	t := s.API.Types[name]
-	return t == nil || value != "" && t.EnumValues.ForName(value) == nil
+func isInaccessible(directives ast.DirectiveList) bool {
+	return directives.ForName("inaccessible") != nil
 }
 
-// api returns the schema without what is inaccessible.
-func (c *composer) api() *ast.Schema {
-	doc, _ := parser.ParseSchema(validator.Prelude) // that is valid
+func (c *composer) isInaccessibleType(name string) bool {
+	t := c.Types[name]
+	return t != nil && isInaccessible(t.Directives)
+}
+
+// isIntrospectionName reports whether a type or field belongs to introspection. gqlparser adds those to a schema
+// itself.
+func isIntrospectionName(name string) bool { return strings.HasPrefix(name, "__") }
+
+// buildAPISchema returns the merged schema without its @inaccessible elements, or nil if that is not a valid schema.
+func (c *composer) buildAPISchema() *ast.Schema {
+	doc, _ := parser.ParseSchema(validator.Prelude) // the prelude is constant and valid
 	for _, name := range slices.Sorted(maps.Keys(c.Types)) {
-		if hidden(c.Types[name].Directives) || strings.HasPrefix(name, "__") {
+		if c.isInaccessibleType(name) || isIntrospectionName(name) {
 			continue
 		}
-		t := c.visible(c.Types[name])
+		t := c.apiType(c.Types[name])
 		if name == "Query" && len(t.Fields) == 0 {
-			t.Fields = ast.FieldList{{Name: Placeholder, Description: "No subgraph or domain is served.", Type: ast.NamedType("Boolean", t.Position), Position: t.Position}}
+			t.Fields = ast.FieldList{{
+				Name:        Placeholder,
+				Description: "No subgraph or domain is served.",
+				Type:        ast.NamedType("Boolean", t.Position),
+				Position:    t.Position,
+			}}
 		}
-		if len(t.Fields)+len(t.EnumValues)+len(t.Types) > 0 || t.Kind == ast.Scalar {
+
+		hasMembers := len(t.Fields)+len(t.EnumValues)+len(t.Types) > 0
+		if hasMembers || t.Kind == ast.Scalar {
 			doc.Definitions = append(doc.Definitions, t)
 		} else if !IsRoot(name) {
-			c.refuse(name, c.parts[name], "nothing is left of it: they have no part of it in common, or all are @inaccessible")
+			c.report(name, c.definitions[name],
+				"nothing is left of it: they have no part of it in common, or all are @inaccessible")
 		}
 	}
-	if len(*c.problems) > 0 {
+	if c.hasProblems() {
 		return nil
 	}
+
 	schema, err := validator.ValidateSchemaDocument(doc)
 	if problem, ok := errors.AsType[*gqlerror.Error](err); ok {
-		if name, _ := problem.Extensions["file"].(string); c.parts[name] != nil {
-			c.refuse(name, c.parts[name], "%s", problem.Message)
+		typeName, _ := problem.Extensions["file"].(string) // see apiType
+		if definitions := c.definitions[typeName]; definitions != nil {
+			c.report(typeName, definitions, "%s", problem.Message)
 		} else {
 			c.problems.Add("the merged schema is not valid: %s", problem.Message)
 		}
@@ -54,60 +73,98 @@ func (c *composer) api() *ast.Schema {
 	return schema
 }
 
-// visible returns a copy whose positions name the type, for the errors of gqlparser.
-func (c *composer) visible(merged *ast.Definition) *ast.Definition {
-	t, at := *merged, &ast.Position{Src: &ast.Source{Name: merged.Name}}
-	isHidden := func(name string) bool { return c.Types[name] != nil && hidden(c.Types[name].Directives) }
-	var place func(*ast.Type) *ast.Type
-	place = func(of *ast.Type) *ast.Type {
-		if of == nil {
-			return nil
-		}
-		return &ast.Type{NamedType: of.NamedType, Elem: place(of.Elem), NonNull: of.NonNull, Position: at}
-	}
-	// shows reports whether a field or argument is visible, and checks that it can be so.
-	shows := func(where string, directives ast.DirectiveList, of *ast.Type, preset *ast.Value, isInput bool) bool {
-		switch {
-		case hidden(directives) && isInput && of.NonNull && preset == nil:
-			c.refuse(where, c.parts[t.Name], "it is required, so it cannot be @inaccessible")
-		case hidden(directives):
-		case isHidden(of.Name()) || c.namesHidden(preset, c.Types[of.Name()]):
-			c.refuse(where, c.parts[t.Name], "its type or its default is @inaccessible, so it must be too")
-		}
-		return !hidden(directives)
-	}
-	t.Position, t.Fields = at, nil
-	t.Interfaces, t.Types = slices.DeleteFunc(slices.Clone(t.Interfaces), isHidden), slices.DeleteFunc(slices.Clone(t.Types), isHidden)
-	t.EnumValues = slices.DeleteFunc(slices.Clone(t.EnumValues), func(value *ast.EnumValueDefinition) bool { return hidden(value.Directives) })
-	for _, original := range merged.Fields {
-		f, where := *original, t.Name+"."+original.Name
-		if strings.HasPrefix(f.Name, "__") || !shows(where, f.Directives, f.Type, f.DefaultValue, t.Kind == ast.InputObject) {
+// apiType returns a copy of a merged type without its @inaccessible elements.
+//
+// Every position in the copy has the type's name as its file name. gqlparser puts the file name in its validation
+// errors, which is how buildAPISchema learns what type an error is about.
+func (c *composer) apiType(merged *ast.Definition) *ast.Definition {
+	t := *merged
+	t.Position = &ast.Position{Src: &ast.Source{Name: merged.Name}}
+	t.Interfaces = slices.DeleteFunc(slices.Clone(merged.Interfaces), c.isInaccessibleType)
+	t.Types = slices.DeleteFunc(slices.Clone(merged.Types), c.isInaccessibleType)
+	t.EnumValues = slices.DeleteFunc(slices.Clone(merged.EnumValues), func(value *ast.EnumValueDefinition) bool {
+		return isInaccessible(value.Directives)
+	})
+
+	t.Fields = nil
+	for _, field := range merged.Fields {
+		if isIntrospectionName(field.Name) {
 			continue
 		}
-		f.Position, f.Type, f.Arguments = at, place(f.Type), nil
-		for _, original := range original.Arguments {
-			if a := *original; shows(where+"("+a.Name+":)", a.Directives, a.Type, a.DefaultValue, true) {
-				a.Position, a.Type = at, place(a.Type)
-				f.Arguments = append(f.Arguments, &a)
-			}
+		coordinate := t.Name + "." + field.Name
+		if !isInaccessible(field.Directives) {
+			c.checkAccessible(&t, coordinate, field.Type, field.DefaultValue)
+			t.Fields = append(t.Fields, c.apiField(&t, field))
+		} else if t.Kind == ast.InputObject {
+			c.checkOptional(&t, coordinate, field.Type, field.DefaultValue)
 		}
-		t.Fields = append(t.Fields, &f)
 	}
 	return &t
 }
 
-// namesHidden reports whether a value of a type has an enum value or a field that clients do not see.
-func (c *composer) namesHidden(v *ast.Value, t *ast.Definition) bool {
-	if v == nil || t == nil {
+// apiField returns a copy of a merged field without its @inaccessible arguments. The copy has the parent's position.
+func (c *composer) apiField(parent *ast.Definition, merged *ast.FieldDefinition) *ast.FieldDefinition {
+	field := *merged
+	field.Position = parent.Position
+	field.Type = withPosition(merged.Type, parent.Position)
+
+	field.Arguments = nil
+	for _, mergedArgument := range merged.Arguments {
+		argument := *mergedArgument
+		coordinate := parent.Name + "." + field.Name + "(" + argument.Name + ":)"
+		if isInaccessible(argument.Directives) {
+			c.checkOptional(parent, coordinate, argument.Type, argument.DefaultValue)
+			continue
+		}
+		c.checkAccessible(parent, coordinate, argument.Type, argument.DefaultValue)
+		argument.Position = parent.Position
+		argument.Type = withPosition(argument.Type, parent.Position)
+		field.Arguments = append(field.Arguments, &argument)
+	}
+	return &field
+}
+
+// withPosition returns a deep copy of a type reference, with a new position.
+func withPosition(typ *ast.Type, position *ast.Position) *ast.Type {
+	if typ == nil {
+		return nil
+	}
+	return &ast.Type{
+		NamedType: typ.NamedType,
+		Elem:      withPosition(typ.Elem, position),
+		NonNull:   typ.NonNull,
+		Position:  position,
+	}
+}
+
+// checkOptional checks that an @inaccessible input is not required, since no client can give it a value.
+func (c *composer) checkOptional(parent *ast.Definition, coordinate string, typ *ast.Type, defaultValue *ast.Value) {
+	if typ.NonNull && defaultValue == nil {
+		c.report(coordinate, c.definitions[parent.Name], "it is required, so it cannot be @inaccessible")
+	}
+}
+
+// checkAccessible checks that a field or argument which clients can see does not reveal anything @inaccessible.
+func (c *composer) checkAccessible(parent *ast.Definition, coordinate string, typ *ast.Type, defaultValue *ast.Value) {
+	if c.isInaccessibleType(typ.Name()) || c.mentionsInaccessible(defaultValue, c.Types[typ.Name()]) {
+		c.report(coordinate, c.definitions[parent.Name], "its type or its default is @inaccessible, so it must be too")
+	}
+}
+
+// mentionsInaccessible reports whether a literal of type t contains an enum value or an input field that clients
+// cannot see.
+func (c *composer) mentionsInaccessible(value *ast.Value, t *ast.Definition) bool {
+	if value == nil || t == nil {
 		return false
 	}
-	if value := t.EnumValues.ForName(v.Raw); v.Kind == ast.EnumValue && t.Kind == ast.Enum {
-		return value == nil || hidden(value.Directives)
+	if value.Kind == ast.EnumValue && t.Kind == ast.Enum {
+		enumValue := t.EnumValues.ForName(value.Raw)
+		return enumValue == nil || isInaccessible(enumValue.Directives)
 	}
-	return slices.ContainsFunc(v.Children, func(child *ast.ChildValue) bool {
-		if f := t.Fields.ForName(child.Name); f != nil {
-			return hidden(f.Directives) || c.namesHidden(child.Value, c.Types[f.Type.Name()])
+	return slices.ContainsFunc(value.Children, func(child *ast.ChildValue) bool {
+		if field := t.Fields.ForName(child.Name); field != nil {
+			return isInaccessible(field.Directives) || c.mentionsInaccessible(child.Value, c.Types[field.Type.Name()])
 		}
-		return v.Kind == ast.ListValue && c.namesHidden(child.Value, t)
+		return value.Kind == ast.ListValue && c.mentionsInaccessible(child.Value, t)
 	})
 }

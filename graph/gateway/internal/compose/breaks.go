@@ -8,67 +8,91 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
-// Breaks lists the changes from one schema to the next that can fail an operation which was valid.
-func Breaks(before, after *ast.Schema) (list []string) {
-	note := func(format string, args ...any) { list = append(list, fmt.Sprintf(format, args...)) }
+// Breaks describes the breaking changes between two schemas: those that can make a valid operation fail.
+func Breaks(before, after *ast.Schema) []string {
+	var changes breakingChanges
 	for _, name := range slices.Sorted(maps.Keys(before.Types)) {
-		old, t := before.Types[name], after.Types[name]
-		if t == nil || t.Kind != old.Kind {
-			note("the type %s is removed, or is of another kind", name)
-			continue
-		}
-		for _, other := range slices.Concat(old.Interfaces, old.Types) {
-			if !slices.Contains(t.Interfaces, other) && !slices.Contains(t.Types, other) {
-				note("%s no longer implements or includes %s", name, other)
-			}
-		}
-		for _, value := range old.EnumValues {
-			if t.EnumValues.ForName(value.Name) == nil {
-				note("%s.%s is removed", name, value.Name)
-			}
-		}
-		if t.Kind == ast.InputObject {
-			compareInputs(name+".%s", asInputs(old.Fields), asInputs(t.Fields), note)
-		} else {
-			compareFields(old, t, note)
+		changes.compareTypes(before.Types[name], after.Types[name])
+	}
+	return changes
+}
+
+type breakingChanges []string
+
+func (b *breakingChanges) add(format string, args ...any) {
+	*b = append(*b, fmt.Sprintf(format, args...))
+}
+
+// compareTypes compares two versions of a type. after is nil if the type has been removed.
+func (b *breakingChanges) compareTypes(before, after *ast.Definition) {
+	name := before.Name
+	if after == nil || after.Kind != before.Kind {
+		b.add("the type %s is removed, or is of another kind", name)
+		return
+	}
+	for _, other := range slices.Concat(before.Interfaces, before.Types) {
+		if !slices.Contains(after.Interfaces, other) && !slices.Contains(after.Types, other) {
+			b.add("%s no longer implements or includes %s", name, other)
 		}
 	}
-	return list
+	for _, value := range before.EnumValues {
+		if after.EnumValues.ForName(value.Name) == nil {
+			b.add("%s.%s is removed", name, value.Name)
+		}
+	}
+
+	if after.Kind == ast.InputObject {
+		coordinateOf := func(field string) string { return name + "." + field }
+		b.compareInputs(coordinateOf, asInputs(before.Fields), asInputs(after.Fields))
+		return
+	}
+	b.compareFields(before, after)
 }
 
-// within reports whether every value of one type is one of another.
-func within(narrow, wide *ast.Type) bool {
-	common := stricter(narrow, wide)
-	return common != nil && common.String() == narrow.String()
-}
-
-func compareFields(before, after *ast.Definition, note func(string, ...any)) {
+// compareFields compares the output fields of two versions of a type. A field may become non-null, but not nullable.
+func (b *breakingChanges) compareFields(before, after *ast.Definition) {
 	for _, old := range before.Fields {
-		switch f, where := after.Fields.ForName(old.Name), before.Name+"."+old.Name; {
-		case f == nil && old.Name != Placeholder:
-			note("%s is removed", where)
-		case f == nil:
-		case !within(f.Type, old.Type):
-			note("%s changes from %s to %s", where, old.Type, f.Type)
+		coordinate := before.Name + "." + old.Name
+		field := after.Fields.ForName(old.Name)
+		switch {
+		case field == nil:
+			if old.Name != Placeholder {
+				b.add("%s is removed", coordinate)
+			}
+		case !isAtLeastAsStrict(field.Type, old.Type):
+			b.add("%s changes from %s to %s", coordinate, old.Type, field.Type)
 		default:
-			compareInputs(where+"(%s:)", old.Arguments, f.Arguments, note)
+			coordinateOf := func(argument string) string { return coordinate + "(" + argument + ":)" }
+			b.compareInputs(coordinateOf, old.Arguments, field.Arguments)
 		}
 	}
 }
 
-// compareInputs has a verb for the input's name in where.
-func compareInputs(where string, before, after ast.ArgumentDefinitionList, note func(string, ...any)) {
-	required := func(a *ast.ArgumentDefinition) bool { return a != nil && a.Type.NonNull && a.DefaultValue == nil }
+// compareInputs compares two versions of a list of inputs. An input may become nullable, but not non-null.
+func (b *breakingChanges) compareInputs(coordinateOf func(string) string, before, after ast.ArgumentDefinitionList) {
 	for _, old := range before {
-		if input := after.ForName(old.Name); input == nil {
-			note(where+" is removed", old.Name)
-		} else if !within(old.Type, input.Type) {
-			note(where+" changes from %s to %s", old.Name, old.Type, input.Type)
+		input := after.ForName(old.Name)
+		if input == nil {
+			b.add("%s is removed", coordinateOf(old.Name))
+		} else if !isAtLeastAsStrict(old.Type, input.Type) {
+			b.add("%s changes from %s to %s", coordinateOf(old.Name), old.Type, input.Type)
 		}
 	}
 	for _, input := range after {
-		if old := before.ForName(input.Name); required(input) && (old == nil || old.Type.NonNull && !required(old)) {
-			note(where+" becomes required", input.Name)
+		if !isRequired(input) {
+			continue
+		}
+		// An input that was nullable has been reported above, as a change of type.
+		old := before.ForName(input.Name)
+		lostDefault := old != nil && old.Type.NonNull && old.DefaultValue != nil
+		if old == nil || lostDefault {
+			b.add("%s becomes required", coordinateOf(input.Name))
 		}
 	}
+}
+
+// isAtLeastAsStrict reports whether a and b differ only in nullability, and every value of a is also a value of b.
+func isAtLeastAsStrict(a, b *ast.Type) bool {
+	common := commonSubtype(a, b)
+	return common != nil && common.String() == a.String()
 }

@@ -1,8 +1,8 @@
-// Package compose merges subgraphs into one schema, by the rules of Apollo Federation 2.
 package compose
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -12,172 +12,114 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// Supergraph is a set of subgraphs that fit together.
+// Supergraph is the result of composing a set of subgraphs.
 type Supergraph struct {
 	Subgraphs []*subgraph.Subgraph
-	// Types are the merged ones, with what is inaccessible.
+	// Types holds the merged types, including everything that is @inaccessible.
 	Types map[string]*ast.Definition
-	// Possible has for each composite type the object types that it can be, in order.
+	// Possible maps each object, interface and union to the object types that its values can have, sorted by name.
 	Possible map[string][]string
-	// API is what clients see.
+	// API is the schema that clients see.
 	API *ast.Schema
-	// guards are by type, and by Type.field.
+	// guards maps a type's name, or "Type.field", to the guards that were declared on it.
 	guards map[string][]Guard
 }
 
+// composer holds the state of one call of Compose.
 type composer struct {
 	*Supergraph
 	problems *subgraph.Problems
-	// parts has each type as the subgraphs have it.
-	parts map[string][]*subgraph.Type
+	// definitions maps a type's name to its definition in each subgraph that has the type, in the order of Subgraphs.
+	definitions map[string][]*subgraph.Type
 }
 
-// Compose returns nil if it has added to the problems. It takes the subgraphs over.
+// Compose merges subgraphs. The built-in subgraph, if there is one, must come first. Compose returns nil if it finds a
+// problem, or if problems was not empty to begin with. It modifies the subgraphs, and the result keeps them.
 func Compose(subgraphs []*subgraph.Subgraph, problems *subgraph.Problems) *Supergraph {
-	c := &composer{problems: problems, parts: map[string][]*subgraph.Type{}, Supergraph: &Supergraph{
-		Subgraphs: subgraphs, Types: map[string]*ast.Definition{}, Possible: map[string][]string{}, guards: map[string][]Guard{},
-	}}
+	c := &composer{
+		Supergraph: &Supergraph{
+			Subgraphs: subgraphs,
+			Types:     map[string]*ast.Definition{},
+			Possible:  map[string][]string{},
+			guards:    map[string][]Guard{},
+		},
+		problems:    problems,
+		definitions: map[string][]*subgraph.Type{},
+	}
 	for _, s := range subgraphs {
 		for name, t := range s.Types {
 			if !subgraph.IsStandard(name) {
-				c.parts[name] = append(c.parts[name], t)
+				c.definitions[name] = append(c.definitions[name], t)
 			}
 		}
 	}
-	// Each step needs those before it to have gone well for every type.
-	for _, step := range []func(string){c.declare, c.notePossible, c.applyOverrides, c.merge, c.inherit, c.checkSharing, c.checkValues} {
-		if len(*problems) > 0 {
+
+	// The package comment describes these passes.
+	passes := []func(typeName string){
+		c.declareType,
+		c.recordPossibleTypes,
+		c.applyOverrides,
+		c.mergeMembers,
+		c.completeImplementation,
+		c.checkShareable,
+		c.checkValues,
+	}
+	typeNames := slices.Sorted(maps.Keys(c.definitions))
+	for _, pass := range passes {
+		if c.hasProblems() {
 			return nil
 		}
-		for _, name := range slices.Sorted(maps.Keys(c.parts)) {
-			step(name)
+		for _, name := range typeNames {
+			pass(name)
 		}
 	}
-	if c.API = c.api(); len(*problems) > 0 {
+
+	c.API = c.buildAPISchema()
+	if c.hasProblems() {
 		return nil
 	}
 	return c.Supergraph
 }
 
-// refuse notes a problem with a type, or with a part of it that the first words of where name.
-func (c *composer) refuse(where string, parts []*subgraph.Type, format string, args ...any) {
-	c.problems.Add("%s in %s: "+format+"%s", slices.Concat([]any{where, Names(parts)}, args, []any{Hint(where, parts)})...)
+func (c *composer) hasProblems() bool { return len(*c.problems) > 0 }
+
+// report records a problem at a schema coordinate, such as "User", "User.name" or "Query.user(id:)". The message names
+// the subgraphs of the definitions involved.
+func (c *composer) report(coordinate string, involved []*subgraph.Type, format string, args ...any) {
+	message := fmt.Sprintf(format, args...)
+	c.problems.Add("%s in %s: %s%s", coordinate, SubgraphNames(involved), message, BuiltInHint(coordinate, involved))
 }
 
-// Names names the subgraphs of some types.
-func Names(parts []*subgraph.Type) string {
+// SubgraphNames returns the subgraphs of some definitions as text for a message, such as "subgraphs a, b".
+func SubgraphNames(definitions []*subgraph.Type) string {
 	var names []string
-	for _, t := range parts {
+	for _, t := range definitions {
 		names = append(names, t.Subgraph.Name)
 	}
-	if names = slices.Compact(slices.Sorted(slices.Values(names))); len(names) == 1 {
+	slices.Sort(names)
+	names = slices.Compact(names)
+	if len(names) == 1 {
 		return "subgraph " + names[0]
 	}
 	return "subgraphs " + strings.Join(names, ", ")
 }
 
-// Hint says how to avoid a clash, if one of some types is built in.
-func Hint(where string, parts []*subgraph.Type) string {
-	where, _, _ = strings.Cut(where, "(")
-	for _, t := range parts {
-		if domains := t.Subgraph.Domains; domains != nil {
-			if domain := cmp.Or(domains[where], domains[t.Name]); domain != "" {
-				return ". That name is built in: rename yours, or hide the domain " + domain + " with exposeDomains"
-			}
+// BuiltInHint returns a sentence to append to a problem, which says how to avoid a clash with a built-in name. It
+// returns "" if none of the definitions is built in.
+func BuiltInHint(coordinate string, definitions []*subgraph.Type) string {
+	typeOrField, _, _ := strings.Cut(coordinate, "(")
+	for _, t := range definitions {
+		if !t.Subgraph.IsBuiltIn() {
+			continue
+		}
+		domain := cmp.Or(t.Subgraph.Domains[typeOrField], t.Subgraph.Domains[t.Name])
+		if domain == "" {
 			return ". That name is built in: rename yours, or hide the domains that use it with exposeDomains"
 		}
+		return ". That name is built in: rename yours, or hide the domain " + domain + " with exposeDomains"
 	}
 	return ""
 }
 
-// IsRoot reports whether a type is that of an operation.
+// IsRoot reports whether a type is the root type of an operation.
 func IsRoot(name string) bool { return name == "Query" || name == "Mutation" || name == "Subscription" }
-
-func kindOf(t *subgraph.Type) ast.DefinitionKind {
-	if t.InterfaceObject {
-		return ast.Interface
-	}
-	return t.Kind
-}
-
-// declare merges what a type has beside its fields and values.
-func (c *composer) declare(name string) {
-	parts := c.parts[name]
-	merged := &ast.Definition{Name: name, Kind: kindOf(parts[0])}
-	for _, t := range parts {
-		if kindOf(t) != merged.Kind {
-			c.refuse(name, parts, "it is %s in one and %s in another", merged.Kind, kindOf(t))
-		}
-		merged.Description, merged.Directives = cmp.Or(merged.Description, t.Description), c.annotate(name, merged.Directives, t.Directives)
-		merged.Interfaces, merged.Types = union(merged.Interfaces, t.Interfaces), union(merged.Types, t.Types)
-	}
-	c.Types[name] = merged
-	c.checkBuiltIn(name)
-	if slices.ContainsFunc(parts, func(t *subgraph.Type) bool { return t.InterfaceObject }) && !slices.ContainsFunc(parts, isEntityInterface) {
-		c.refuse(name, parts, "it is an @interfaceObject, but no subgraph has it as an interface with a @key")
-	}
-}
-
-func isEntityInterface(t *subgraph.Type) bool { return t.Kind == ast.Interface && len(t.Keys) > 0 }
-
-func union(a, b []string) []string {
-	for _, name := range b {
-		if !slices.Contains(a, name) {
-			a = append(a, name)
-		}
-	}
-	return a
-}
-
-// checkBuiltIn lets a subgraph share a built-in type only if that is an entity whose key it names, a scalar, a root,
-// shareable, or the very same, as in another Graft. Any other is a chance clash, whose merging would change the built-in API.
-func (c *composer) checkBuiltIn(name string) {
-	parts := c.parts[name]
-	own := parts[0]
-	if own.Subgraph.Domains == nil || IsRoot(name) || own.Kind == ast.Scalar || own.Directives.ForName("shareable") != nil {
-		return
-	}
-	for _, t := range parts[1:] {
-		if outline(t) != outline(own) && !slices.ContainsFunc(t.Keys, func(key subgraph.Key) bool {
-			return len(own.Keys) > 0 && !slices.ContainsFunc(strings.Fields(key.Text), func(field string) bool { return own.ByName[field] == nil })
-		}) {
-			c.refuse(name, []*subgraph.Type{own, t}, "only a built-in entity can be extended, with a @key of its fields")
-		}
-	}
-}
-
-// outline returns what is the same for two types with the same fields or values.
-func outline(t *subgraph.Type) string {
-	var parts []string
-	for name, f := range t.ByName {
-		parts = append(parts, name+":"+f.Type.String())
-	}
-	for _, value := range t.EnumValues {
-		parts = append(parts, value.Name)
-	}
-	slices.Sort(parts)
-	return strings.Join(parts, " ")
-}
-
-func (c *composer) notePossible(name string) {
-	t := c.Types[name]
-	switch t.Kind {
-	case ast.Union:
-		c.Possible[name] = slices.Sorted(slices.Values(t.Types))
-	case ast.Object: // they come in order
-		for _, other := range append([]string{name}, t.Interfaces...) {
-			c.Possible[other] = append(c.Possible[other], name)
-		}
-	}
-}
-
-func (c *composer) merge(name string) {
-	switch merged, parts := c.Types[name], c.parts[name]; merged.Kind {
-	case ast.Object, ast.Interface:
-		c.mergeFields(merged, parts)
-	case ast.InputObject:
-		c.mergeInput(merged, parts)
-	case ast.Enum:
-		c.mergeEnum(merged, parts)
-	}
-}

@@ -9,78 +9,119 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// having returns the types that have a field.
-func having(parts []*subgraph.Type, field string) []*subgraph.Type {
-	return slices.DeleteFunc(slices.Clone(parts), func(t *subgraph.Type) bool { return t.ByName[field] == nil })
+// withField returns the definitions that have the named field.
+func withField(definitions []*subgraph.Type, field string) []*subgraph.Type {
+	var found []*subgraph.Type
+	for _, t := range definitions {
+		if t.ByName[field] != nil {
+			found = append(found, t)
+		}
+	}
+	return found
 }
 
-func fieldNames(parts []*subgraph.Type) (names []string) {
+// fieldNames returns the names of the fields of all definitions, in the order of their first appearance.
+func fieldNames(definitions []*subgraph.Type) []string {
+	var names []string
 	seen := map[string]bool{}
-	for _, t := range parts {
-		for _, f := range t.Fields {
-			if !seen[f.Name] {
-				seen[f.Name], names = true, append(names, f.Name)
+	for _, t := range definitions {
+		for _, field := range t.Fields {
+			if !seen[field.Name] {
+				seen[field.Name] = true
+				names = append(names, field.Name)
 			}
 		}
 	}
 	return names
 }
 
-func (c *composer) applyOverrides(name string) {
-	for _, t := range c.parts[name] {
-		for _, definition := range t.Fields {
-			for _, from := range having(c.parts[name], definition.Name) {
-				if lost := from.ByName[definition.Name]; from.Subgraph.Name == t.ByName[definition.Name].Overrides {
-					if lost.Overridden = true; lost.Overrides != "" || from.Subgraph.Domains != nil {
-						c.refuse(name+"."+definition.Name, []*subgraph.Type{t, from}, "it cannot be taken with @override from one that is built in, or has @override itself")
-					}
+// applyOverrides sets Overridden on each field of a type that another subgraph takes over with @override.
+func (c *composer) applyOverrides(typeName string) {
+	definitions := c.definitions[typeName]
+	for _, t := range definitions {
+		for _, field := range t.Fields {
+			fromSubgraph := t.ByName[field.Name].Overrides
+			for _, from := range withField(definitions, field.Name) {
+				if from.Subgraph.Name != fromSubgraph {
+					continue
+				}
+				overridden := from.ByName[field.Name]
+				overridden.Overridden = true
+				if overridden.Overrides != "" || from.Subgraph.IsBuiltIn() {
+					c.report(typeName+"."+field.Name, []*subgraph.Type{t, from},
+						"it cannot be taken with @override from one that is built in, or has @override itself")
 				}
 			}
 		}
 	}
 }
 
-func (c *composer) mergeFields(merged *ast.Definition, all []*subgraph.Type) {
-	for _, name := range fieldNames(all) {
-		where, parts, field := merged.Name+"."+name, having(all, name), &ast.FieldDefinition{Name: name}
-		var arguments []ast.ArgumentDefinitionList
-		for _, t := range parts {
-			f := t.ByName[name]
-			if field.Directives = c.annotate(where, field.Directives, f.Directives); f.External || f.Overridden {
-				continue
-			}
-			wider := c.wider(cmp.Or(field.Type, f.Type), f.Type)
-			if wider == nil {
-				c.refuse(where, parts, "its type is %s in one and %s in another", field.Type, f.Type)
-			}
-			field.Type, field.Description, arguments = cmp.Or(wider, field.Type), cmp.Or(field.Description, f.Description), append(arguments, f.Arguments)
+// mergeFields gives a merged object or interface the union of the fields of its definitions.
+func (c *composer) mergeFields(merged *ast.Definition, definitions []*subgraph.Type) {
+	for _, name := range fieldNames(definitions) {
+		field := c.mergeField(merged.Name, name, withField(definitions, name))
+		if field != nil {
+			merged.Fields = append(merged.Fields, field)
 		}
-		if field.Type == nil {
-			c.refuse(where, parts, "it is @external wherever it is defined, so no subgraph resolves it")
-			continue
-		}
-		for _, t := range parts {
-			if f := t.ByName[name]; f.External && c.wider(field.Type, f.Type) == nil {
-				c.refuse(where, parts, "its type is %s, but %s where it is @external", field.Type, f.Type)
-			}
-		}
-		field.Arguments, merged.Fields = c.mergeArguments(where, parts, arguments), append(merged.Fields, field)
 	}
 }
 
-// wider returns the type that has the values of both, or nil.
-func (c *composer) wider(a, b *ast.Type) *ast.Type {
+// mergeField merges one field, which all the definitions have. It returns nil if no subgraph resolves the field.
+//
+// The field's type, description and arguments come only from the subgraphs that resolve it. Its directives come from
+// all subgraphs.
+func (c *composer) mergeField(typeName, name string, definitions []*subgraph.Type) *ast.FieldDefinition {
+	coordinate := typeName + "." + name
+	merged := &ast.FieldDefinition{Name: name}
+	var argumentLists []ast.ArgumentDefinitionList
+	for _, t := range definitions {
+		field := t.ByName[name]
+		merged.Directives = c.mergeDirectives(coordinate, merged.Directives, field.Directives)
+		if field.External || field.Overridden {
+			continue
+		}
+
+		if merged.Type == nil {
+			merged.Type = field.Type
+		}
+		if common := c.commonSupertype(merged.Type, field.Type); common != nil {
+			merged.Type = common
+		} else {
+			c.report(coordinate, definitions, "its type is %s in one and %s in another", merged.Type, field.Type)
+		}
+		merged.Description = cmp.Or(merged.Description, field.Description)
+		argumentLists = append(argumentLists, field.Arguments)
+	}
+	if merged.Type == nil {
+		c.report(coordinate, definitions, "it is @external wherever it is defined, so no subgraph resolves it")
+		return nil
+	}
+
+	for _, t := range definitions {
+		field := t.ByName[name]
+		if field.External && c.commonSupertype(merged.Type, field.Type) == nil {
+			c.report(coordinate, definitions, "its type is %s, but %s where it is @external", merged.Type, field.Type)
+		}
+	}
+	merged.Arguments = c.mergeArguments(coordinate, definitions, argumentLists)
+	return merged
+}
+
+// commonSupertype returns the output type that includes all values of a and of b. It returns nil if the two types are
+// incompatible.
+func (c *composer) commonSupertype(a, b *ast.Type) *ast.Type {
 	merged := &ast.Type{NonNull: a.NonNull && b.NonNull}
 	switch {
 	case a.Elem != nil && b.Elem != nil:
-		if merged.Elem = c.wider(a.Elem, b.Elem); merged.Elem == nil {
+		merged.Elem = c.commonSupertype(a.Elem, b.Elem)
+		if merged.Elem == nil {
 			return nil
 		}
 	case a.Elem != nil || b.Elem != nil:
 		return nil
-	case c.includes(a.NamedType, b.NamedType):
+	case c.isSubtype(b.NamedType, a.NamedType):
 		merged.NamedType = a.NamedType
-	case c.includes(b.NamedType, a.NamedType):
+	case c.isSubtype(a.NamedType, b.NamedType):
 		merged.NamedType = b.NamedType
 	default:
 		return nil
@@ -88,56 +129,96 @@ func (c *composer) wider(a, b *ast.Type) *ast.Type {
 	return merged
 }
 
-func (c *composer) includes(wide, narrow string) bool {
-	return wide == narrow || slices.Contains(c.Possible[wide], narrow) || c.Types[narrow] != nil && slices.Contains(c.Types[narrow].Interfaces, wide)
+// isSubtype reports whether sub is the same type as super, is a member of it, or implements it.
+func (c *composer) isSubtype(sub, super string) bool {
+	if sub == super || slices.Contains(c.Possible[super], sub) {
+		return true
+	}
+	// Possible lists only object types, and an interface can implement another interface.
+	t := c.Types[sub]
+	return t != nil && slices.Contains(t.Interfaces, super)
 }
 
-// standIns returns the interface objects that stand for a type.
-func (c *composer) standIns(name string) (parts []*subgraph.Type) {
-	for _, implemented := range c.Types[name].Interfaces {
-		for _, t := range c.parts[implemented] {
+// interfaceObjectsFor returns each @interfaceObject that represents one of a type's interfaces.
+func (c *composer) interfaceObjectsFor(typeName string) []*subgraph.Type {
+	var found []*subgraph.Type
+	for _, implemented := range c.Types[typeName].Interfaces {
+		for _, t := range c.definitions[implemented] {
 			if t.InterfaceObject {
-				parts = append(parts, t)
+				found = append(found, t)
 			}
 		}
 	}
-	return parts
+	return found
 }
 
-// inherit gives a type the fields that interface objects add to its interfaces, and checks that it has the others.
-func (c *composer) inherit(name string) {
-	t := c.Types[name]
-	for _, implemented := range t.Interfaces {
-		for _, field := range c.Types[implemented].Fields {
-			if own := t.Fields.ForName(field.Name); own == nil && len(having(c.standIns(name), field.Name)) > 0 {
-				t.Fields = append(t.Fields, field)
-			} else if own == nil {
-				c.refuse(name+"."+field.Name, slices.Concat(c.parts[name], having(c.parts[implemented], field.Name)), "its interface %s has that field, and no subgraph gives it to %s", implemented, name)
-			} else if wider := c.wider(field.Type, own.Type); wider == nil || wider.String() != field.Type.String() {
-				c.refuse(name+"."+field.Name, slices.Concat(c.parts[name], c.parts[implemented]), "its type %s does not fit the %s of its interface %s", own.Type, field.Type, implemented)
-			}
+// completeImplementation makes sure that a merged type implements each of its merged interfaces.
+func (c *composer) completeImplementation(typeName string) {
+	t := c.Types[typeName]
+	for _, interfaceName := range t.Interfaces {
+		for _, field := range c.Types[interfaceName].Fields {
+			c.implementField(t, interfaceName, field)
 		}
-		for _, owner := range c.parts[implemented] {
-			if t.Kind == ast.Object && isEntityInterface(owner) && !slices.Contains(owner.Possible, name) {
-				c.refuse(name, append([]*subgraph.Type{owner}, c.parts[name]...), "a subgraph that gives the interface %s a @key must have all its implementations", implemented)
+		if t.Kind != ast.Object {
+			continue
+		}
+		for _, definition := range c.definitions[interfaceName] {
+			if isEntityInterface(definition) && !slices.Contains(definition.Possible, typeName) {
+				involved := append([]*subgraph.Type{definition}, c.definitions[typeName]...)
+				c.report(typeName, involved,
+					"a subgraph that gives the interface %s a @key must have all its implementations", interfaceName)
 			}
 		}
 	}
 }
 
-func (c *composer) checkSharing(name string) {
-	if c.Types[name].Kind != ast.Object {
+// implementField checks that t has a field of its interface, with a compatible type. If t lacks the field and an
+// @interfaceObject resolves it, the field is added to t.
+func (c *composer) implementField(t *ast.Definition, interfaceName string, wanted *ast.FieldDefinition) {
+	coordinate := t.Name + "." + wanted.Name
+	field := t.Fields.ForName(wanted.Name)
+	if field == nil {
+		if len(withField(c.interfaceObjectsFor(t.Name), wanted.Name)) > 0 {
+			t.Fields = append(t.Fields, wanted)
+			return
+		}
+		involved := slices.Concat(c.definitions[t.Name], withField(c.definitions[interfaceName], wanted.Name))
+		c.report(coordinate, involved,
+			"its interface %s has that field, and no subgraph gives it to %s", interfaceName, t.Name)
 		return
 	}
-	for _, field := range c.Types[name].Fields {
-		resolving := slices.DeleteFunc(having(slices.Concat(c.parts[name], c.standIns(name)), field.Name), func(t *subgraph.Type) bool {
-			return t.ByName[field.Name].External || t.ByName[field.Name].Overridden
-		})
-		unshared := slices.DeleteFunc(slices.Clone(resolving), func(t *subgraph.Type) bool {
-			return name != "Subscription" && (t.ByName[field.Name].Shareable || t.ByName[field.Name].InKey)
-		})
-		if len(resolving) > 1 && len(unshared) > 0 {
-			c.refuse(name+"."+field.Name, resolving, "each of them resolves it, and it is not @shareable in %s", Names(unshared))
+
+	common := c.commonSupertype(wanted.Type, field.Type)
+	if common == nil || common.String() != wanted.Type.String() {
+		involved := slices.Concat(c.definitions[t.Name], c.definitions[interfaceName])
+		c.report(coordinate, involved,
+			"its type %s does not fit the %s of its interface %s", field.Type, wanted.Type, interfaceName)
+	}
+}
+
+// checkShareable checks that each field of an object type is either resolved by one subgraph, or is shareable in all
+// subgraphs that resolve it. Key fields are always shareable. The fields of Subscription never are.
+func (c *composer) checkShareable(typeName string) {
+	if c.Types[typeName].Kind != ast.Object {
+		return
+	}
+	definitions := slices.Concat(c.definitions[typeName], c.interfaceObjectsFor(typeName))
+	for _, merged := range c.Types[typeName].Fields {
+		var resolving, notShareable []*subgraph.Type
+		for _, t := range withField(definitions, merged.Name) {
+			field := t.ByName[merged.Name]
+			if field.External || field.Overridden {
+				continue
+			}
+			resolving = append(resolving, t)
+			shareable := (field.Shareable || field.InKey) && typeName != "Subscription"
+			if !shareable {
+				notShareable = append(notShareable, t)
+			}
+		}
+		if len(resolving) > 1 && len(notShareable) > 0 {
+			c.report(typeName+"."+merged.Name, resolving,
+				"each of them resolves it, and it is not @shareable in %s", SubgraphNames(notShareable))
 		}
 	}
 }

@@ -5,65 +5,78 @@ import (
 	"strings"
 
 	"github.com/vektah/gqlparser/v2/ast"
+
+	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// Guard is a demand on the caller: a token, and unless there are none, all scopes of one of the lists.
+// Guard is one @authenticated or @requiresScopes directive. Every guard requires an authenticated caller, and the nil
+// Guard requires nothing more. Otherwise the caller must also hold all scopes of at least one of the inner lists.
 type Guard [][]string
 
-// annotate adds to some directives the given ones that the merged schema keeps, and notes those that guard.
-func (c *composer) annotate(where string, merged, given ast.DirectiveList) ast.DirectiveList {
-	for _, d := range given {
-		switch d.Name {
+// Guards returns all guards that a caller must pass to read a field. They come from the field itself, from its parent
+// type, from the type that it returns, and from the same three places in each interface that declares the field.
+func (s *Supergraph) Guards(typeName, fieldName string) []Guard {
+	if len(s.guards) == 0 {
+		return nil
+	}
+	var all []Guard
+	for _, parent := range append([]string{typeName}, s.Types[typeName].Interfaces...) {
+		if field := s.Types[parent].Fields.ForName(fieldName); field != nil {
+			all = slices.Concat(all, s.guards[parent], s.guards[parent+"."+fieldName], s.guards[field.Type.Name()])
+		}
+	}
+	return all
+}
+
+// mergeDirectives appends to merged those of one subgraph's directives that the supergraph keeps, each at most once.
+// It records @authenticated and @requiresScopes as guards instead.
+func (c *composer) mergeDirectives(coordinate string, merged, directives ast.DirectiveList) ast.DirectiveList {
+	for _, directive := range directives {
+		switch directive.Name {
 		case "authenticated", "requiresScopes":
-			c.guard(where, d)
+			c.addGuard(coordinate, directive)
 		case "inaccessible", "deprecated", "specifiedBy", "oneOf":
-			if merged.ForName(d.Name) == nil {
-				merged = append(merged, d)
+			if merged.ForName(directive.Name) == nil {
+				merged = append(merged, directive)
 			}
 		}
 	}
 	return merged
 }
 
-// elements takes a value that is no list for a list of one.
-func elements(v *ast.Value) (list []*ast.Value) {
-	if v.Kind != ast.ListValue {
-		return []*ast.Value{v}
+func (c *composer) addGuard(coordinate string, directive *ast.Directive) {
+	guard := readGuard(directive)
+	typeName, _, _ := strings.Cut(coordinate, ".")
+	definitions := c.definitions[typeName]
+	lacksScopes := directive.Name == "requiresScopes" && guard == nil
+	if lacksScopes || !canBeGuarded(coordinate, definitions[0].Kind) {
+		c.report(coordinate, definitions,
+			"@%s can guard only a field, object, interface, scalar or enum, and @requiresScopes needs its scopes",
+			directive.Name)
 	}
-	for _, child := range v.Children {
-		list = append(list, child.Value)
-	}
-	return list
+	c.guards[coordinate] = append(c.guards[coordinate], guard)
 }
 
-func (c *composer) guard(where string, d *ast.Directive) {
-	var guard Guard
-	if scopes := d.Arguments.ForName("scopes"); scopes != nil {
-		for _, alternative := range elements(scopes.Value) {
-			var all []string
-			for _, scope := range elements(alternative) {
-				all = append(all, scope.Raw)
-			}
-			guard = append(guard, all)
-		}
-	}
-	name, _, _ := strings.Cut(where, ".")
-	if t := c.parts[name][0]; d.Name == "requiresScopes" && guard == nil || strings.Contains(where, "(") || t.Kind == ast.InputObject || t.Kind == ast.Union || t.Kind == ast.Enum && where != name {
-		c.refuse(where, c.parts[name], "@%s can guard only a field, object, interface, scalar or enum, and @requiresScopes needs its scopes", d.Name)
-	}
-	c.guards[where] = append(c.guards[where], guard)
-}
-
-// Guards returns those of a type's field: its own, its type's and that of what it returns, and the same of each
-// interface that has the field.
-func (s *Supergraph) Guards(typeName, field string) (all []Guard) {
-	if len(s.guards) == 0 {
+func readGuard(directive *ast.Directive) Guard {
+	argument := directive.Arguments.ForName("scopes")
+	if argument == nil {
 		return nil
 	}
-	for _, name := range append([]string{typeName}, s.Types[typeName].Interfaces...) {
-		if f := s.Types[name].Fields.ForName(field); f != nil {
-			all = slices.Concat(all, s.guards[name], s.guards[name+"."+field], s.guards[f.Type.Name()])
+	var guard Guard
+	for _, alternative := range subgraph.ListItems(argument.Value) {
+		var scopes []string
+		for _, scope := range subgraph.ListItems(alternative) {
+			scopes = append(scopes, scope.Raw)
 		}
+		guard = append(guard, scopes)
 	}
-	return all
+	return guard
+}
+
+// canBeGuarded reports whether the gateway can enforce a guard at a coordinate within a type of the given kind. It
+// cannot for a union, an input object, an enum value or an argument.
+func canBeGuarded(coordinate string, kind ast.DefinitionKind) bool {
+	isArgument := strings.Contains(coordinate, "(")
+	isEnumValue := kind == ast.Enum && strings.Contains(coordinate, ".")
+	return !isArgument && !isEnumValue && kind != ast.InputObject && kind != ast.Union
 }

@@ -11,84 +11,134 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// canonical spells equal values alike.
-func canonical(v *ast.Value) string {
-	if n, err := strconv.ParseFloat(v.Raw, 64); err == nil && v.Kind == ast.FloatValue {
-		return strconv.FormatFloat(n, 'f', -1, 64)
-	} else if v.Kind != ast.ListValue && v.Kind != ast.ObjectValue {
-		return v.String()
+// canonicalText returns a string that is equal for equal literals, such as 1 and 1.0, or two objects whose fields
+// are in a different order.
+func canonicalText(value *ast.Value) string {
+	if value.Kind == ast.FloatValue {
+		if number, err := strconv.ParseFloat(value.Raw, 64); err == nil {
+			return strconv.FormatFloat(number, 'f', -1, 64)
+		}
 	}
-	var parts []string
-	for _, child := range v.Children {
-		parts = append(parts, child.Name+":"+canonical(child.Value))
+	if value.Kind != ast.ListValue && value.Kind != ast.ObjectValue {
+		return value.String()
 	}
-	if v.Kind == ast.ObjectValue {
-		slices.Sort(parts)
+
+	var children []string
+	for _, child := range value.Children {
+		children = append(children, child.Name+":"+canonicalText(child.Value))
 	}
-	return "(" + strings.Join(parts, " ") + ")"
+	if value.Kind == ast.ObjectValue {
+		slices.Sort(children)
+	}
+	return "(" + strings.Join(children, " ") + ")"
 }
 
-var literals = map[string][]ast.ValueKind{
-	"Int": {ast.IntValue}, "Float": {ast.IntValue, ast.FloatValue}, "Boolean": {ast.BooleanValue}, "String": {ast.StringValue, ast.BlockValue}, "ID": {ast.StringValue, ast.BlockValue, ast.IntValue},
+// checkValues checks the literals in a type against the merged types. A literal that was valid in its own subgraph may
+// use an argument, an input field or an enum value that merging has dropped.
+func (c *composer) checkValues(typeName string) {
+	for _, field := range c.Types[typeName].Fields {
+		coordinate := typeName + "." + field.Name
+
+		// The field itself has a default value if it belongs to an input object.
+		inputs := append(asInputs(ast.FieldList{field}), field.Arguments...)
+		for _, input := range inputs {
+			if input.DefaultValue != nil && !c.isValidLiteral(input.DefaultValue, input.Type) {
+				c.report(coordinate, c.definitions[typeName],
+					"the default %s is no value of %s as all subgraphs have it", input.DefaultValue, input.Type)
+			}
+		}
+
+		for _, t := range withField(c.definitions[typeName], field.Name) {
+			local := t.ByName[field.Name]
+			isMissing := func(a *ast.ArgumentDefinition) bool { return local.Arguments.ForName(a.Name) == nil }
+			if local.External && slices.ContainsFunc(field.Arguments, isMissing) {
+				c.report(coordinate, []*subgraph.Type{t},
+					"it is @external, and lacks an argument that it has where it is resolved")
+			}
+			if local.Requires != nil && !c.hasValidArguments(local.Requires.Selections, typeName) {
+				c.report(coordinate, []*subgraph.Type{t},
+					"the arguments in @requires(fields: %q) are not those that the fields take", local.Requires.Text)
+			}
+		}
+	}
 }
 
-// fits reports whether a literal is of a type.
-func (c *composer) fits(v *ast.Value, of *ast.Type) bool {
-	switch t := c.Types[of.NamedType]; {
-	case v.Kind == ast.NullValue:
-		return !of.NonNull
-	case of.Elem != nil:
-		return !slices.ContainsFunc(elements(v), func(item *ast.Value) bool { return !c.fits(item, of.Elem) })
-	case t == nil:
-		return slices.Contains(literals[of.NamedType], v.Kind)
+// scalarLiterals lists the kinds of literal that each standard scalar accepts.
+var scalarLiterals = map[string][]ast.ValueKind{
+	"Int":     {ast.IntValue},
+	"Float":   {ast.IntValue, ast.FloatValue},
+	"Boolean": {ast.BooleanValue},
+	"String":  {ast.StringValue, ast.BlockValue},
+	"ID":      {ast.StringValue, ast.BlockValue, ast.IntValue},
+}
+
+// isValidLiteral reports whether a literal is a value of a merged input type.
+func (c *composer) isValidLiteral(value *ast.Value, typ *ast.Type) bool {
+	if value.Kind == ast.NullValue {
+		return !typ.NonNull
+	}
+	if typ.Elem != nil {
+		for _, item := range subgraph.ListItems(value) {
+			if !c.isValidLiteral(item, typ.Elem) {
+				return false
+			}
+		}
+		return true
+	}
+
+	t := c.Types[typ.NamedType]
+	switch {
+	case t == nil: // a standard scalar
+		return slices.Contains(scalarLiterals[typ.NamedType], value.Kind)
 	case t.Kind == ast.Enum:
-		return t.EnumValues.ForName(v.Raw) != nil
+		return t.EnumValues.ForName(value.Raw) != nil
 	case t.Kind == ast.InputObject:
 		var given ast.ArgumentList
-		for _, child := range v.Children {
+		for _, child := range value.Children {
 			given = append(given, &ast.Argument{Name: child.Name, Value: child.Value})
 		}
-		return v.Kind == ast.ObjectValue && c.allFit(given, asInputs(t.Fields))
+		return value.Kind == ast.ObjectValue && c.areValidInputs(given, asInputs(t.Fields))
+	default: // a custom scalar accepts any literal
+		return true
+	}
+}
+
+// areValidInputs reports whether every given value is valid for a defined input, and every required input is given.
+func (c *composer) areValidInputs(given ast.ArgumentList, defined ast.ArgumentDefinitionList) bool {
+	for _, argument := range given {
+		input := defined.ForName(argument.Name)
+		if input == nil || !c.isValidLiteral(argument.Value, input.Type) {
+			return false
+		}
+	}
+	for _, input := range defined {
+		if isRequired(input) && given.ForName(input.Name) == nil {
+			return false
+		}
 	}
 	return true
 }
 
-func (c *composer) allFit(given ast.ArgumentList, defined ast.ArgumentDefinitionList) bool {
-	return !slices.ContainsFunc(given, func(a *ast.Argument) bool {
-		return defined.ForName(a.Name) == nil || !c.fits(a.Value, defined.ForName(a.Name).Type)
-	}) &&
-		!slices.ContainsFunc(defined, func(d *ast.ArgumentDefinition) bool {
-			return d.Type.NonNull && d.DefaultValue == nil && given.ForName(d.Name) == nil
-		})
-}
-
-// checkValues checks a type's defaults, and the arguments that its fields need of others, against what has been merged.
-func (c *composer) checkValues(name string) {
-	for _, f := range c.Types[name].Fields {
-		for _, input := range append(asInputs(ast.FieldList{f}), f.Arguments...) {
-			if input.DefaultValue != nil && !c.fits(input.DefaultValue, input.Type) {
-				c.refuse(name+"."+f.Name, c.parts[name], "the default %s is no value of %s as all subgraphs have it", input.DefaultValue, input.Type)
+// hasValidArguments reports whether every field in a field set, at any depth, has valid arguments.
+func (c *composer) hasValidArguments(set ast.SelectionSet, parentType string) bool {
+	for _, selection := range set {
+		switch selection := selection.(type) { // a field set has no fragment spreads
+		case *ast.InlineFragment:
+			if !c.hasValidArguments(selection.SelectionSet, cmp.Or(selection.TypeCondition, parentType)) {
+				return false
 			}
-		}
-		for _, t := range having(c.parts[name], f.Name) {
-			own := t.ByName[f.Name]
-			if own.External && slices.ContainsFunc(f.Arguments, func(a *ast.ArgumentDefinition) bool { return own.Arguments.ForName(a.Name) == nil }) {
-				c.refuse(name+"."+f.Name, []*subgraph.Type{t}, "it is @external, and lacks an argument that it has where it is resolved")
+		case *ast.Field:
+			defined := c.Types[parentType].Fields.ForName(selection.Name)
+			if defined == nil { // __typename
+				continue
 			}
-			if own.Requires != nil && !c.callsFit(own.Requires.Selections, name) {
-				c.refuse(name+"."+f.Name, []*subgraph.Type{t}, "the arguments in @requires(fields: %q) are not those that the fields take", own.Requires.Text)
+			if !c.areValidInputs(selection.Arguments, defined.Arguments) {
+				return false
+			}
+			if !c.hasValidArguments(selection.SelectionSet, defined.Type.Name()) {
+				return false
 			}
 		}
 	}
-}
-
-func (c *composer) callsFit(set ast.SelectionSet, on string) bool {
-	return !slices.ContainsFunc(set, func(selection ast.Selection) bool {
-		if fragment, ok := selection.(*ast.InlineFragment); ok {
-			return !c.callsFit(fragment.SelectionSet, cmp.Or(fragment.TypeCondition, on))
-		}
-		field := selection.(*ast.Field) // a field set has no spreads
-		defined := c.Types[on].Fields.ForName(field.Name)
-		return defined != nil && (!c.allFit(field.Arguments, defined.Arguments) || !c.callsFit(field.SelectionSet, defined.Type.Name()))
-	})
+	return true
 }

@@ -1,8 +1,10 @@
-// Package plan is what the planner hands to the runner: requests to subgraphs, and how to make the response of
-// what they return. A plan is plain data, and is never changed.
+// Package plan defines the query plan, which the planner builds and the runner executes. A plan lists the requests to
+// send to subgraphs, and says how to build the client's response from their replies. It is plain data and is never
+// modified, so it can be cached and shared. Start reading at [Plan].
 //
-// All replies are merged into one tree, in which a field is under a key. That is its name, unless the client gave
-// it an alias or the planner needs it with arguments of its own.
+// The runner merges all replies into one result tree. A field is stored in that tree under its response key, which is
+// usually the field's name. A field gets a prefixed key if the client gave it an alias, or if the planner needs it
+// with arguments of its own; see [AliasPrefix] and [InternalPrefix].
 package plan
 
 import (
@@ -11,97 +13,123 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
-// Plan answers one operation. A mutation has a stage for each root field, and any other has one.
+// Plan says how to answer one operation. Its JSON form is what the queryPlan field shows to admins.
 type Plan struct {
+	// Stages run one after another. A mutation has one stage for each root field. Other operations have one stage.
 	Stages []Stage `json:"stages"`
-	// Bytes is about what it takes in memory.
+	// Bytes estimates the plan's size in memory.
 	Bytes int `json:"-"`
 }
 
-// Stage is requests, and the part of the response that they make. In a subscription, the first request has the
-// events, and the others are made for each of those.
+// Stage is a set of requests, and the part of the response that is built from their replies. In a subscription, the
+// first request opens the event stream, and the other requests are sent again for each event.
 type Stage struct {
 	Requests []*Request `json:"requests"`
 	Shape    *Shape     `json:"-"`
 }
 
-// Request is one operation on a subgraph.
+// Request is one GraphQL operation to send to a subgraph.
 type Request struct {
 	Subgraph string        `json:"subgraph"`
 	Kind     ast.Operation `json:"-"`
 	Query    string        `json:"query"`
-	// Variables are those of the client that it uses.
+	// Variables names the client's variables that Query uses.
 	Variables []string `json:"-"`
-	// After are the places in the stage of the requests that it waits for, which come before it.
+	// After lists the requests that must finish first, as indexes into Stage.Requests. They all precede this request.
 	After   []int   `json:"after,omitempty"`
 	Batches []Batch `json:"batches"`
 }
 
-// Batch is one _entities field of a request, or if it has no Alias, all its root fields.
+// Batch is one _entities field of a request. A request for root fields instead has a single batch with no Alias.
 type Batch struct {
-	Alias    string   `json:"-"`
+	// Alias is the name of the _entities field in the reply.
+	Alias string `json:"-"`
+	// Variable names the variable that carries the list of representations.
 	Variable string   `json:"variable,omitempty"`
 	Targets  []Target `json:"targets"`
-	// Keys are those of the fields that it fetches.
+	// Keys are the response keys of the fields that the batch fetches.
 	Keys []string `json:"-"`
 }
 
-// Target is objects in the tree that a batch adds to.
+// IsEntities reports whether the batch fetches entities, as opposed to root fields.
+func (b *Batch) IsEntities() bool { return b.Alias != "" }
+
+// Target selects the objects in the result tree that a batch fetches fields for.
 type Target struct {
+	// Path leads from the root of the result tree to the objects.
 	Path []Step `json:"path,omitempty"`
-	// Types, unless nil, are the ones that count among those objects.
+	// Types keeps only the objects of these types. Nil keeps all objects.
 	Types []string `json:"types,omitempty"`
-	// As is the __typename of their representations, which have Fields. Key are those that name the entity.
-	As          string  `json:"as,omitempty"`
-	Key, Fields []Field `json:"-"`
+	// EntityType is the __typename to put in each object's representation. It is "" in a request for root fields.
+	EntityType string `json:"as,omitempty"`
+	// Key lists the fields of the entity's @key.
+	Key []Field `json:"-"`
+	// Fields lists all fields of the representation: those of the @key, and those that @requires asks for.
+	Fields []Field `json:"-"`
 }
 
-// Step leads from objects to the values of one of their fields, through any lists.
+// Step leads from objects to the values of one of their fields. If a value is a list, the step leads to its items.
 type Step struct {
-	// Types, unless nil, are the ones that count among the objects that it starts from.
+	// Types keeps only the objects of these types before the step is taken. Nil keeps all objects.
 	Types []string `json:"types,omitempty"`
-	Key   string   `json:"key"`
+	// Key is the field's response key.
+	Key string `json:"key"`
 }
 
-// Shape says what to write of an object.
+// Shape says which fields of an object to write, in the client's response or in a representation.
 type Shape struct {
-	// Type is the declared one. An object that does not say what it is goes by that.
+	// Type is the object's declared type. It is also used for an object that has no __typename in the result tree.
 	Type string
-	// Fields are by the object's type. One that clients must not see is not there.
-	Fields   map[string][]Field
+	// Fields lists the fields to write for each runtime type. A client's shape leaves out @inaccessible types.
+	Fields map[string][]Field
+	// Abstract is set if Type is an interface or a union.
 	Abstract bool
 }
 
-// Field is a member of an object that is written.
+// Field is one field of a Shape.
 type Field struct {
-	// Name is what it is written under, and Key where it is found.
-	Name, Key string
-	Type      *ast.Type
-	// Shape is nil for a leaf. Values are set for an enum, and are those that clients may see.
-	Shape  *Shape
+	// Name is the name to write the field under: the client's alias, or else the field's name.
+	Name string
+	// Key is the response key under which the value is found in the result tree.
+	Key  string
+	Type *ast.Type
+	// Shape is nil for a scalar or an enum.
+	Shape *Shape
+	// Values is set for an enum, and lists the values that clients may see.
 	Values []string
-	// Denied is set if the caller may not have it.
+	// Denied is set if the caller fails the field's @authenticated or @requiresScopes.
 	Denied bool
 }
 
-// Typename is the key, and the name, of an object's type.
+// Typename is both the name and the response key of the field that gives an object's runtime type.
 const Typename = "__typename"
 
-// The starts of keys that are not names.
+// These prefixes keep the keys that the planner generates apart from field names and from each other.
 const (
-	// AliasPrefix comes before a client's alias.
+	// AliasPrefix precedes an alias that the client chose. Without it, an alias such as "id: name" could collide with
+	// a field that the planner needs for a @key.
 	AliasPrefix = "_a_"
-	// OwnPrefix starts the key of what only the planner has asked for.
-	OwnPrefix = "_o_"
-	// TwinPrefix comes, with a number and an underscore, before a key in a reply that it has for several types of
-	// value, which GraphQL does not allow.
-	TwinPrefix = "_t_"
+	// InternalPrefix starts the key of a field that only the planner asked for, and that the client never sees.
+	InternalPrefix = "_o_"
+	// ConflictPrefix avoids a conflict within one request. GraphQL forbids selecting one key with two different types,
+	// even in fragments on different object types. The second such field is therefore aliased to "_t_1_key", the third
+	// to "_t_2_key", and so on. KeyOf removes the prefix when the reply is merged.
+	ConflictPrefix = "_t_"
 )
 
-// KeyOf returns the key of a member of a reply.
-func KeyOf(member string) string {
-	if rest, ok := strings.CutPrefix(member, TwinPrefix); ok {
-		_, member, _ = strings.Cut(rest, "_")
+// HasReservedPrefix reports whether a field name could be mistaken for a key that the planner generates.
+func HasReservedPrefix(name string) bool {
+	return strings.HasPrefix(name, AliasPrefix) ||
+		strings.HasPrefix(name, InternalPrefix) ||
+		strings.HasPrefix(name, ConflictPrefix)
+}
+
+// KeyOf returns the response key for a name in a subgraph's reply, by removing any ConflictPrefix and its number.
+func KeyOf(name string) string {
+	numbered, ok := strings.CutPrefix(name, ConflictPrefix)
+	if !ok {
+		return name
 	}
-	return member
+	_, key, _ := strings.Cut(numbered, "_")
+	return key
 }

@@ -9,66 +9,113 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// state is an object that a query can reach, and every position that it may then be at.
-type state struct {
-	is   string
-	at   []position
-	path string
-}
+// maxCheckSteps bounds the work of Check, which covers the whole schema and not just one operation.
+const maxCheckSteps = 40 * maxSteps
 
-// Check adds a problem for each field that some query can name, and no subgraph can then be asked for.
+// Check verifies that a supergraph is satisfiable. It adds a problem for each field that a valid query can select, but
+// that no subgraph can be asked for at that point of the query.
+//
+// Check walks the API schema breadth first from the root types, and tracks every position at which an object could be.
+// A field is reachable if it has a source from at least one of those positions.
 func Check(supergraph *compose.Supergraph, problems *subgraph.Problems) {
-	if err := newPlanner(supergraph, Input{}, 40*maxSteps).check(problems); err != nil {
+	c := &checker{
+		planner:  newPlanner(supergraph, Input{}, maxCheckSteps),
+		problems: problems,
+		queued:   map[string]bool{},
+		reported: map[string]bool{},
+	}
+	if err := c.run(); err != nil {
 		problems.Add("the subgraphs share types in too many ways to check that every field can be reached")
 	}
 }
 
-func (p *planner) check(problems *subgraph.Problems) (err error) {
-	defer catch(&err)
-	var queue []state
+// checker holds the state of one call of Check.
+type checker struct {
+	*planner
+	problems *subgraph.Problems
+	queue    []reachedType
+	// queued holds each combination of a type and its positions that has been in the queue.
+	queued map[string]bool
+	// reported holds each "Type.field" that has been reported as unreachable.
+	reported map[string]bool
+}
+
+// reachedType is an object type that some query leads to.
+type reachedType struct {
+	name string
+	// positions lists where the object could be, depending on the sources that were chosen on the way.
+	positions []position
+	// path shows that query in messages, for example "query.me.reviews".
+	path string
+}
+
+// run returns an error if it runs out of steps.
+func (c *checker) run() (err error) {
+	defer recoverAbort(&err)
 	for _, root := range []string{"Query", "Mutation", "Subscription"} {
-		if p.API.Types[root] != nil {
-			queue = append(queue, state{root, []position{{}}, strings.ToLower(root)})
+		if c.API.Types[root] != nil {
+			c.queue = append(c.queue, reachedType{root, []position{rootPosition}, strings.ToLower(root)})
 		}
 	}
-	seen := map[string]bool{}
-	for ; len(queue) > 0; queue = queue[1:] {
-		s := queue[0]
-		for _, f := range p.API.Types[s.is].Fields {
-			p.spend()
-			next, ok := p.reach(s.is, s.at, f.Name)
-			if !ok && f.Name != compose.Placeholder && !seen[s.is+"."+f.Name] {
-				seen[s.is+"."+f.Name] = true
-				p.explain(s, f.Name, problems)
-			}
-			for _, member := range p.Possible[f.Type.Name()] {
-				at := filter(next, func(at position) bool { return has(p.types(at), member) })
-				slices.SortFunc(at, func(a, b position) int { return strings.Compare(a.local.Subgraph.Name, b.local.Subgraph.Name) })
-				if id := fmt.Sprint(member, at); at != nil && !seen[id] && !p.Hides(member, "") {
-					seen[id], queue = true, append(queue, state{member, at, s.path + "." + f.Name})
-				}
-			}
-		}
+	for len(c.queue) > 0 {
+		next := c.queue[0]
+		c.queue = c.queue[1:]
+		c.checkFields(next)
 	}
 	return nil
 }
 
-func (p *planner) explain(s state, field string, problems *subgraph.Problems) {
-	var here, there []*subgraph.Type
-	for _, at := range s.at {
-		if at.local != nil {
-			here = append(here, at.local)
+// checkFields reports the unreachable fields of a type, and queues the types that the other fields return.
+func (c *checker) checkFields(parent reachedType) {
+	for _, field := range c.API.Types[parent.name].Fields {
+		c.countStep()
+		valuePositions, reachable := c.valuePositions(parent.name, parent.positions, field.Name)
+		if !reachable && field.Name != compose.Placeholder {
+			c.reportUnreachable(parent, field.Name)
+		}
+
+		for _, valueType := range c.Possible[field.Type.Name()] {
+			positions := c.positionsAllowing(valuePositions, valueType)
+			if positions == nil || c.HidesType(valueType) {
+				continue
+			}
+			slices.SortFunc(positions, func(a, b position) int {
+				return strings.Compare(a.localType.Subgraph.Name, b.localType.Subgraph.Name)
+			})
+			id := fmt.Sprint(valueType, positions)
+			if !c.queued[id] {
+				c.queued[id] = true
+				c.queue = append(c.queue, reachedType{valueType, positions, parent.path + "." + field.Name})
+			}
 		}
 	}
-	for _, stop := range p.stops(s.is) {
-		if f := stop.ByName[field]; f != nil && f.Resolves() {
-			there = append(there, stop)
+}
+
+// reportUnreachable adds a problem for a field, unless the field has been reported for another path.
+func (c *checker) reportUnreachable(parent reachedType, fieldName string) {
+	coordinate := parent.name + "." + fieldName
+	if c.reported[coordinate] {
+		return
+	}
+	c.reported[coordinate] = true
+
+	var returning []*subgraph.Type // the parent's type in the subgraphs that return the parent
+	for _, at := range parent.positions {
+		if at.localType != nil {
+			returning = append(returning, at.localType)
 		}
 	}
+	resolving := filter(c.targetsFor(parent.name), func(t *subgraph.Type) bool {
+		field := t.ByName[fieldName]
+		return field != nil && field.Resolves()
+	})
+
+	// A type without any key was probably not meant to be shared, and may have a built-in type's name by accident.
 	hint := ""
-	if !slices.ContainsFunc(there, func(t *subgraph.Type) bool { return len(t.Keys) > 0 }) {
-		hint = compose.Hint(s.is, slices.Concat(here, there))
+	if !slices.ContainsFunc(resolving, func(t *subgraph.Type) bool { return len(t.Keys) > 0 }) {
+		hint = compose.BuiltInHint(parent.name, slices.Concat(returning, resolving))
 	}
-	problems.Add("%s.%s in %s: it cannot be reached at %s, which is in %s: that takes a resolvable @key of %[1]s, and all that it @requires, whose fields can be had from there%[6]s",
-		s.is, field, compose.Names(there), s.path, compose.Names(here), hint)
+	c.problems.Add("%s in %s: it cannot be reached at %s, which is in %s: "+
+		"that takes a resolvable @key of %s, and all that it @requires, whose fields can be had from there%s",
+		coordinate, compose.SubgraphNames(resolving), parent.path, compose.SubgraphNames(returning), parent.name, hint)
 }

@@ -8,42 +8,60 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// cost is the requests that something takes, one after another and in all, and the fields that wait for those.
-type cost struct{ depth, total, waiting int }
+// cost estimates what it takes to fetch some fields. Costs are compared by depth first, then by fetches, and then by
+// remoteFields.
+type cost struct {
+	// depth is the length of the longest chain of sequential fetches.
+	depth int
+	// fetches is the total number of fetches.
+	fetches int
+	// remoteFields counts the fields that are fetched only after a jump.
+	remoteFields int
+}
 
+// impossible is the cost of a field that no subgraph can be asked for. It is greater than any other cost.
 var impossible = cost{depth: math.MaxInt}
 
 func (c cost) less(other cost) bool {
-	return cmp.Or(cmp.Compare(c.depth, other.depth), cmp.Compare(c.total, other.total), cmp.Compare(c.waiting, other.waiting)) < 0
+	order := cmp.Or(
+		cmp.Compare(c.depth, other.depth),
+		cmp.Compare(c.fetches, other.fetches),
+		cmp.Compare(c.remoteFields, other.remoteFields),
+	)
+	return order < 0
 }
 
-func (c cost) beside(other cost) cost {
+// inParallel returns the cost of doing both at the same time.
+func (c cost) inParallel(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
 	}
-	return cost{max(c.depth, other.depth), c.total + other.total, c.waiting + other.waiting}
+	return cost{max(c.depth, other.depth), c.fetches + other.fetches, c.remoteFields + other.remoteFields}
 }
 
-func (c cost) then(other cost) cost {
+// followedBy returns the cost of doing one after the other.
+func (c cost) followedBy(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
 	}
-	return cost{c.depth + other.depth, c.total + other.total, c.waiting + other.waiting}
+	return cost{c.depth + other.depth, c.fetches + other.fetches, c.remoteFields + other.remoteFields}
 }
 
-type needAt struct {
-	at position
-	*need
+type nodeAtPosition struct {
+	node *fieldNode
+	at   position
 }
 
-// costAt returns what it takes to have a need for every object that can be at a position.
-func (p *planner) costAt(at position, n *need) cost {
-	return search(p, p.costs, needAt{at, n}, impossible, func() (worst cost) {
-		if at.isStandIn() {
-			return p.costAtStandIn(at, n)
+// costAtPosition returns the cost of fetching a node and everything below it, for the most expensive runtime type that
+// an object at the position can have.
+func (p *planner) costAtPosition(at position, n *fieldNode) cost {
+	return search(p, p.costSearch, nodeAtPosition{n, at}, impossible, func() cost {
+		if at.isInterfaceObject() {
+			return p.costAtInterfaceObject(at, n)
 		}
-		for _, name := range p.types(at) {
-			if c := p.costFor(object{at, name}, n); worst.less(c) {
+		var worst cost
+		for _, typeName := range p.runtimeTypesAt(at) {
+			if c := p.costForObject(object{at, typeName}, n); worst.less(c) {
 				worst = c
 			}
 		}
@@ -51,95 +69,117 @@ func (p *planner) costAt(at position, n *need) cost {
 	})
 }
 
-func (p *planner) costFor(o object, n *need) cost {
-	if n.name == plan.Typename || !has(n.types, o.is) || n.of == "" && p.staying(o, n.name) != nil {
+// costForObject returns the cost of fetching a node and everything below it, from the cheapest sources.
+func (p *planner) costForObject(o object, n *fieldNode) cost {
+	if n.name == plan.Typename || !n.appliesTo(o.typeName) {
 		return cost{}
 	}
-	return p.choose(p.sources(o, n.name), []*need{n}).cost
-}
-
-// asInterface returns the choice for a need that can be met at an interface object without knowing its type.
-func (p *planner) asInterface(at position, n *need) choice {
-	if !n.always || n.name == plan.Typename {
-		return choice{cost: impossible}
+	if n.isLeaf() {
+		if _, isLocal := p.localSource(o, n.name); isLocal {
+			return cost{}
+		}
 	}
-	o := object{at, at.local.Name}
-	return p.choose(filter(p.sources(o, n.name), func(s source) bool { return s.stop.InterfaceObject && s.requires == nil }), []*need{n})
+	return p.choose(p.sources(o, n.name), []*fieldNode{n}).cost
 }
 
-func (p *planner) costAtStandIn(at position, n *need) cost {
+// costAtInterfaceObject is costAtPosition for an @interfaceObject. If the node depends on the runtime type, the cost
+// includes the jump that finds out the type.
+func (p *planner) costAtInterfaceObject(at position, n *fieldNode) cost {
 	if len(n.types) == 0 {
 		return cost{}
 	}
-	if c := p.asInterface(at, n).cost; c != impossible {
+	if c := p.chooseWithoutRuntimeType(at, n).cost; c != impossible {
 		return c
 	}
-	r, ok := p.owner(at)
+	r, ok := p.routeToEntityInterface(at)
 	if !ok {
 		return impossible
 	}
-	return cost{depth: 1, total: 1}.then(p.costAt(position{local: r.stop}, n))
+	oneJump := cost{depth: 1, fetches: 1}
+	return oneJump.followedBy(p.costAtPosition(position{localType: r.target}, n))
 }
 
-// choice says which sources resolve the mentions of one field.
-type choice struct {
-	shares []share
-	cost   cost
-}
-
-type share struct {
-	source
-	needs []*need
-}
-
-// costFrom returns what it takes to have some mentions of a field, with all below them, from one source.
-func (p *planner) costFrom(s source, needs []*need) cost {
+// costFromSource returns the cost of fetching some nodes of one field, and everything below them, from one source.
+func (p *planner) costFromSource(s source, nodes []*fieldNode) cost {
 	var below cost
-	for _, n := range needs {
+	for _, n := range nodes {
 		if s.hops > 0 {
-			below = below.beside(cost{waiting: 1 + len(n.children)})
+			below = below.inParallel(cost{remoteFields: 1 + len(n.children)})
 		}
 		for _, child := range n.children {
-			below = below.beside(p.costAt(s.next, child))
+			below = below.inParallel(p.costAtPosition(s.valueAt, child))
 		}
 	}
-	return s.cost.then(below)
+	return s.cost.followedBy(below)
 }
 
-// whole chooses the cheapest source that leads to everything.
-func (p *planner) whole(sources []source, needs []*need) choice {
+// choice says which sources will resolve the nodes of one field. It usually has a single assignment.
+type choice struct {
+	assignments []assignment
+	cost        cost
+}
+
+// assignment gives some nodes of a field to one source.
+type assignment struct {
+	source
+	nodes []*fieldNode
+}
+
+// choose picks the sources for the nodes of one field.
+//
+// It picks a single source if one leads to everything that is selected below the field. Otherwise several subgraphs
+// resolve the same field, each for the leaves that it leads to, and the runner merges their replies. This is how a type
+// without a key gets fields from more than one subgraph.
+func (p *planner) choose(sources []source, nodes []*fieldNode) choice {
+	single := p.chooseSingleSource(sources, nodes)
+	if single.cost != impossible || len(sources) < 2 {
+		return single
+	}
+
+	var total cost
+	var assignments []assignment
+	for _, n := range nodes {
+		for _, leafPath := range n.splitByLeaf() {
+			best := p.chooseSingleSource(sources, []*fieldNode{leafPath})
+			if best.cost == impossible {
+				return best
+			}
+			total = total.inParallel(best.cost)
+			assignments = append(assignments, best.assignments...)
+		}
+	}
+	return choice{assignments: mergeByTarget(assignments), cost: total}
+}
+
+// chooseSingleSource picks the cheapest source that leads to everything below the nodes. The first source wins a tie.
+func (p *planner) chooseSingleSource(sources []source, nodes []*fieldNode) choice {
 	best := choice{cost: impossible}
 	for _, s := range sources {
-		if c := p.costFrom(s, needs); c.less(best.cost) {
-			best = choice{[]share{{s, needs}}, c}
+		if c := p.costFromSource(s, nodes); c.less(best.cost) {
+			best = choice{assignments: []assignment{{s, nodes}}, cost: c}
 		}
 	}
 	return best
 }
 
-// choose takes one source if it can. Otherwise it has the field resolved by several, each for the leaves that it
-// leads to, which is how a type with no key gets fields from more than one subgraph.
-func (p *planner) choose(sources []source, needs []*need) choice {
-	if best := p.whole(sources, needs); best.cost != impossible || len(sources) < 2 {
-		return best
-	}
-	var all choice
-	for _, n := range needs {
-		for _, strand := range n.split() {
-			best := p.whole(sources, []*need{strand})
-			if all.cost = all.cost.beside(best.cost); best.cost == impossible {
-				return best
-			}
-			all.shares = append(all.shares, best.shares...)
-		}
-	}
-	groups := groupBy(all.shares, func(s share) *subgraph.Type { return s.stop })
-	all.shares = nil
-	for _, group := range groups {
+// mergeByTarget combines the assignments that go to the same type in the same subgraph.
+func mergeByTarget(assignments []assignment) []assignment {
+	var merged []assignment
+	for _, group := range groupBy(assignments, func(a assignment) *subgraph.Type { return a.target }) {
+		combined := group[0]
 		for _, other := range group[1:] {
-			group[0].needs = append(group[0].needs, other.needs...)
+			combined.nodes = append(combined.nodes, other.nodes...)
 		}
-		all.shares = append(all.shares, group[0])
+		merged = append(merged, combined)
 	}
-	return all
+	return merged
+}
+
+// chooseWithoutRuntimeType picks the sources for a node at an @interfaceObject. The cost is impossible if the node
+// cannot be fetched without knowing the object's runtime type.
+func (p *planner) chooseWithoutRuntimeType(at position, n *fieldNode) choice {
+	if !n.onAllTypes || n.name == plan.Typename {
+		return choice{cost: impossible}
+	}
+	return p.choose(p.interfaceObjectSources(at, n.name), []*fieldNode{n})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
+// composed composes and checks subgraphs, together with one that makes sure there is a Query type.
 func composed(sdls ...string) (*compose.Supergraph, subgraph.Problems) {
 	var problems subgraph.Problems
 	var all []*subgraph.Subgraph
@@ -30,41 +31,57 @@ func composed(sdls ...string) (*compose.Supergraph, subgraph.Problems) {
 	return supergraph, problems
 }
 
-// everything selects the fields of a type that need no argument, to some depth.
-func everything(schema *ast.Schema, on *ast.Definition, depth int) string {
+// everything returns a selection set with all fields of a type that have no arguments, nested to the given depth.
+func everything(schema *ast.Schema, parent *ast.Definition, depth int) string {
 	selections := []string{"__typename"}
-	for _, f := range on.Fields {
-		switch of := schema.Types[f.Type.Name()]; {
-		case len(f.Arguments) > 0 || strings.HasPrefix(f.Name, "__"):
-		case !of.IsCompositeType():
+	for _, f := range parent.Fields {
+		if len(f.Arguments) > 0 || strings.HasPrefix(f.Name, "__") {
+			continue
+		}
+		valueType := schema.Types[f.Type.Name()]
+		switch {
+		case !valueType.IsCompositeType():
 			selections = append(selections, f.Name)
 		case depth > 0:
-			selections = append(selections, f.Name+everything(schema, of, depth-1))
+			selections = append(selections, f.Name+everything(schema, valueType, depth-1))
 		}
 	}
 	return "{" + strings.Join(selections, " ") + "}"
 }
 
-// Subgraphs are refused with a cause, or else their fields can be planned.
+// Any two subgraphs either fail to compose with a stated problem, or give a supergraph whose fields can be planned.
 func FuzzCompose(f *testing.F) {
-	const link = `extend schema @link(url: "https://specs.apollo.dev/federation/v2.3", import: ["@key", "@external", "@requires", "@provides", "@shareable", {name: "@override", as: "@o"}]) `
-	const owner = `type Query { a: A u: U } union U = A | B enum E { X } interface I { id: ID! } type B { n: Int } type A implements I @key(fields: "id b { n }") { id: ID! b: B e: E w: Int }`
-	f.Add(owner, `type B { n: Int } extend type A @key(fields: "id b { n }") { id: ID! @external b: B @external w: Int @external x: Int @requires(fields: "w") }`)
-	f.Add(link+`type Query { a(f: F): [A!] @provides(fields: "x") b: A } input F { n: Int = 1 } type A @key(fields: "id") { id: ID! x: Int @external y: Int }`,
-		link+`type A @key(fields: "id") { id: ID! x: Int @shareable y: Int @o(from: "s0") }`)
+	const link = `extend schema @link(url: "https://specs.apollo.dev/federation/v2.3",
+		import: ["@key", "@external", "@requires", "@provides", "@shareable", {name: "@override", as: "@o"}]) `
+	f.Add(
+		`type Query { a: A u: U } union U = A | B enum E { X } interface I { id: ID! } type B { n: Int }
+		type A implements I @key(fields: "id b { n }") { id: ID! b: B e: E w: Int }`,
+		`type B { n: Int } extend type A @key(fields: "id b { n }") {
+			id: ID! @external b: B @external w: Int @external x: Int @requires(fields: "w") }`,
+	)
+	f.Add(
+		link+`type Query { a(f: F): [A!] @provides(fields: "x") b: A } input F { n: Int = 1 }
+		type A @key(fields: "id") { id: ID! x: Int @external y: Int }`,
+		link+`type A @key(fields: "id") { id: ID! x: Int @shareable y: Int @o(from: "s0") }`,
+	)
 	f.Fuzz(func(t *testing.T, first, second string) {
 		supergraph, problems := composed(first, second)
 		if len(problems) > 0 {
 			return
-		} else if supergraph == nil {
-			t.Fatal("they are refused with no cause")
+		}
+		if supergraph == nil {
+			t.Fatal("composition failed without stating a problem")
 		}
 		query := everything(supergraph.API, supergraph.API.Query, 2)
 		doc, invalid := gqlparser.LoadQueryWithRules(supergraph.API, query, nil)
 		if invalid != nil {
 			t.Fatalf("%s: %v", query, invalid)
 		}
-		input := planner.Input{Operation: doc.Operations[0], Variable: func(string) bool { return false }, Denies: func(compose.Guard) bool { return false }}
+		input := planner.Input{
+			Operation: doc.Operations[0],
+			Variable:  func(string) bool { return false },
+			Denies:    func(compose.Guard) bool { return false },
+		}
 		if _, err := planner.Plan(supergraph, input); err != nil {
 			t.Fatalf("%s: %v", query, err)
 		}

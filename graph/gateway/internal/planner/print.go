@@ -13,127 +13,168 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// printer writes the selection of one fetch.
+// argumentBytesPerStep is how much printed argument text counts as one step of planning.
+const argumentBytesPerStep = 64
+
+// printer prints the selection set of one fetch as GraphQL.
 type printer struct {
-	*planner
-	strings.Builder
+	planner  *planner
+	out      strings.Builder
 	subgraph *subgraph.Subgraph
-	// variables gets those of the client that are used.
-	variables map[string]bool
-	// forms has for each path of keys the types of value that have been selected there.
-	forms map[string][]string
+	// usedVariables collects the client's variables that the printed arguments use.
+	usedVariables map[string]bool
+	// typesAtPath maps a path of response keys to the different field types that have been selected at that path.
+	typesAtPath map[string][]string
 }
 
-func (p *planner) print(f *fetch, variables map[string]bool) string {
-	w := &printer{planner: p, subgraph: f.subgraph, variables: variables, forms: map[string][]string{}}
-	switch {
-	case f.targets[0].As == "":
-		w.set(f.top, f.stop, "")
-	case f.stop == nil:
-		w.set(f.top, nil, "")
-	default:
-		w.WriteString("{...on " + f.stop.Name)
-		w.set(f.top, f.stop, "")
-		w.WriteString("}")
+// printFetch returns a fetch's selection set, and adds the variables that it uses to usedVariables.
+func (p *planner) printFetch(f *fetch, usedVariables map[string]bool) string {
+	w := &printer{planner: p, subgraph: f.subgraph, usedVariables: usedVariables, typesAtPath: map[string][]string{}}
+	if f.isEntities() && f.parentType != nil {
+		// _entities returns a union, so the fields must be inside a fragment.
+		w.out.WriteString("{...on " + f.parentType.Name)
+		w.printSelectionSet(f.selections, f.parentType, "")
+		w.out.WriteString("}")
+	} else {
+		w.printSelectionSet(f.selections, f.parentType, "")
 	}
-	return w.String()
+	return w.out.String()
 }
 
-// set writes a site's entries on a type. With none, each is in a fragment.
-func (w *printer) set(s *site, on *subgraph.Type, path string) {
-	w.WriteString("{")
-	switch {
-	case on != nil && !on.InterfaceObject && (s.named || on.IsAbstractType()):
-		w.WriteString(plan.Typename + " ")
-	case len(s.entries) == 0: // an interface object would give the interface's name
-		w.WriteString(plan.OwnPrefix + ":" + plan.Typename + " ")
+// printSelectionSet prints a selection set on a parent type. A field that cannot be selected on the parent itself goes
+// into a fragment for each of its runtime types. parent is nil directly below _entities, where every field does.
+func (w *printer) printSelectionSet(set *selectionSet, parent *subgraph.Type, path string) {
+	w.out.WriteString("{")
+	knowsRuntimeType := parent != nil && !parent.InterfaceObject
+	if knowsRuntimeType && (set.needsTypename || parent.IsAbstractType()) {
+		w.out.WriteString(plan.Typename + " ")
+	} else if len(set.fields) == 0 {
+		// GraphQL forbids an empty selection set. The alias keeps the runner from using this __typename, which for an
+		// @interfaceObject would be the interface's name and not the runtime type.
+		w.out.WriteString(plan.InternalPrefix + ":" + plan.Typename + " ")
 	}
-	byType := map[string][]*entry{}
-	for _, e := range s.entries {
-		if covers(on, e) {
-			w.field(on, e, path)
+
+	fragments := map[string][]*selectedField{}
+	for _, field := range set.fields {
+		if canSelectOn(parent, field) {
+			w.printField(field, parent, path)
 			continue
 		}
-		for _, is := range e.types {
-			byType[is] = append(byType[is], e)
+		for _, typeName := range field.types {
+			fragments[typeName] = append(fragments[typeName], field)
 		}
 	}
-	for _, is := range slices.Sorted(maps.Keys(byType)) {
-		w.WriteString("...on " + is + "{")
-		for _, e := range byType[is] {
-			w.field(w.subgraph.Types[is], e, path)
+	for _, typeName := range slices.Sorted(maps.Keys(fragments)) {
+		w.out.WriteString("...on " + typeName + "{")
+		for _, field := range fragments[typeName] {
+			w.printField(field, w.subgraph.Types[typeName], path)
 		}
-		w.WriteString("}")
+		w.out.WriteString("}")
 	}
-	w.WriteString("}")
+	w.out.WriteString("}")
 }
 
-// covers reports whether an entry can be selected on a type, with no fragment.
-func covers(on *subgraph.Type, e *entry) bool {
-	if on == nil || on.Kind == ast.Object {
-		return on != nil
+// canSelectOn reports whether a field can be selected directly on a parent type, without a fragment.
+func canSelectOn(parent *subgraph.Type, field *selectedField) bool {
+	if parent == nil {
+		return false
 	}
-	f := on.ByName[e.name]
-	return f != nil && len(e.types) >= len(on.Possible) && (e.child == nil || e.child.at.local.Name == f.Type.Name()) &&
-		!slices.ContainsFunc(e.arguments, func(a *ast.Argument) bool { return f.Arguments.ForName(a.Name) == nil })
+	if parent.Kind == ast.Object {
+		return true
+	}
+
+	// An interface must declare the field, and the field must be wanted for all implementations.
+	declared := parent.ByName[field.node.name]
+	if declared == nil || len(field.types) < len(parent.Possible) {
+		return false
+	}
+	// An implementation may give the field a more specific type, or more arguments, than the interface does.
+	if field.subfields != nil && field.subfields.at.localType.Name != declared.Type.Name() {
+		return false
+	}
+	for _, argument := range field.node.arguments {
+		if declared.Arguments.ForName(argument.Name) == nil {
+			return false
+		}
+	}
+	return true
 }
 
-func (w *printer) field(on *subgraph.Type, e *entry, path string) {
-	w.spend()
-	path, form := path+"."+e.key, on.ByName[e.name].Type.String()
-	if e.child != nil {
-		form = strings.Replace(form, e.child.at.local.Name, "{}", 1)
+func (w *printer) printField(field *selectedField, parent *subgraph.Type, parentPath string) {
+	w.planner.countStep()
+	n := field.node
+	path := parentPath + "." + n.key
+
+	if conflict := w.conflictNumber(field, parent, path); conflict > 0 {
+		fmt.Fprintf(&w.out, "%s%d_%s:", plan.ConflictPrefix, conflict, n.key)
+	} else if n.key != n.name {
+		w.out.WriteString(n.key + ":")
 	}
-	if !slices.Contains(w.forms[path], form) {
-		w.forms[path] = append(w.forms[path], form)
+	w.out.WriteString(n.name)
+	w.out.WriteString(w.planner.printArguments(n.arguments, w.usedVariables))
+
+	if field.subfields == nil {
+		w.out.WriteString(" ")
+		return
 	}
-	if twin := slices.Index(w.forms[path], form); twin > 0 {
-		fmt.Fprintf(w, "%s%d_%s:", plan.TwinPrefix, twin, e.key)
-	} else if e.key != e.name {
-		w.WriteString(e.key + ":")
-	}
-	if w.WriteString(e.name + w.printArguments(e.arguments, w.variables)); e.child != nil {
-		w.set(e.child, e.child.at.local, path)
-	} else {
-		w.WriteString(" ")
-	}
+	w.printSelectionSet(field.subfields, field.subfields.at.localType, path)
 }
 
-// printArguments notes the variables that it uses, unless there can be none.
-func (p *planner) printArguments(arguments ast.ArgumentList, variables map[string]bool) string {
+// conflictNumber numbers the different field types that are selected at a path, from 0, and returns the number of this
+// field's type. A field whose number is above 0 needs an alias; see plan.ConflictPrefix.
+func (w *printer) conflictNumber(field *selectedField, parent *subgraph.Type, path string) int {
+	fieldType := parent.ByName[field.node.name].Type.String()
+	if field.subfields != nil {
+		// Two composite types conflict only if they differ in lists or nullability, so the name is left out.
+		fieldType = strings.Replace(fieldType, field.subfields.at.localType.Name, "{}", 1)
+	}
+	if !slices.Contains(w.typesAtPath[path], fieldType) {
+		w.typesAtPath[path] = append(w.typesAtPath[path], fieldType)
+	}
+	return slices.Index(w.typesAtPath[path], fieldType)
+}
+
+// printArguments returns an argument list with its parentheses, or "" for an empty list. It adds the variables that the
+// arguments use to usedVariables, which may be nil.
+func (p *planner) printArguments(arguments ast.ArgumentList, usedVariables map[string]bool) string {
 	if len(arguments) == 0 {
 		return ""
 	}
 	texts := make([]string, len(arguments))
-	for i, a := range arguments {
-		texts[i] = a.Name + ":" + p.printValue(a.Value, variables)
+	for i, argument := range arguments {
+		texts[i] = argument.Name + ":" + p.printValue(argument.Value, usedVariables)
 	}
 	text := "(" + strings.Join(texts, " ") + ")"
-	p.steps -= len(text) / 64
+	p.stepsLeft -= len(text) / argumentBytesPerStep
 	return text
 }
 
-func (p *planner) printValue(v *ast.Value, variables map[string]bool) string {
-	switch v.Kind {
+// printValue is printArguments for a single value.
+func (p *planner) printValue(value *ast.Value, usedVariables map[string]bool) string {
+	switch value.Kind {
 	case ast.Variable:
-		if constant, ok := p.input.Constants[v.Raw]; ok {
+		if constant, ok := p.input.Constants[value.Raw]; ok {
 			return string(rawjson.MustEncode(constant))
 		}
-		if variables != nil {
-			variables[v.Raw] = true
+		if usedVariables != nil {
+			usedVariables[value.Raw] = true
 		}
-		return "$" + v.Raw
+		return "$" + value.Raw
 	case ast.StringValue, ast.BlockValue:
-		return rawjson.Quote(v.Raw)
-	case ast.ListValue, ast.ObjectValue:
-		texts := make([]string, len(v.Children))
-		for i, child := range v.Children {
-			if texts[i] = p.printValue(child.Value, variables); v.Kind == ast.ObjectValue {
-				texts[i] = child.Name + ":" + texts[i]
-			}
+		return rawjson.Quote(value.Raw)
+	case ast.ListValue:
+		items := make([]string, len(value.Children))
+		for i, item := range value.Children {
+			items[i] = p.printValue(item.Value, usedVariables)
 		}
-		brackets := map[bool]string{true: "[]", false: "{}"}[v.Kind == ast.ListValue]
-		return brackets[:1] + strings.Join(texts, " ") + brackets[1:]
+		return "[" + strings.Join(items, " ") + "]"
+	case ast.ObjectValue:
+		fields := make([]string, len(value.Children))
+		for i, field := range value.Children {
+			fields[i] = field.Name + ":" + p.printValue(field.Value, usedVariables)
+		}
+		return "{" + strings.Join(fields, " ") + "}"
+	default:
+		return value.Raw
 	}
-	return v.Raw
 }

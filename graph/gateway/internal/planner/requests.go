@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -12,93 +13,143 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/plan"
 )
 
-// draft is a request while fetches are added to it.
-type draft struct {
+// requestBuilder collects the fetches that go into one request.
+type requestBuilder struct {
 	*plan.Request
-	place int
-	// before has the places of all requests that come before it, also through others.
-	before     map[int]bool
-	selections []string // of each batch
-	variables  map[string]bool
+	// index is the request's index in its stage.
+	index int
+	// selections holds the printed selection set of each batch.
+	selections []string
+	// usedVariables holds the client's variables that those selection sets use.
+	usedVariables map[string]bool
 }
 
-// requests makes one request of the fetches of entities that go to one subgraph and wait for the same others.
-func (p *planner) requests() (requests []*plan.Request) {
+// buildRequests turns the fetches of a stage into requests. Entity fetches share a request if they go to the same
+// subgraph and wait for the same requests. Each fetch of root fields gets a request of its own.
+func (p *planner) buildRequests() []*plan.Request {
+	// In this order, every fetch comes after its dependencies.
 	slices.SortStableFunc(p.fetches, func(a, b *fetch) int { return cmp.Compare(a.level, b.level) })
-	var drafts []*draft
-	of, open := map[*fetch]*draft{}, map[string]*draft{}
+
+	var builders []*requestBuilder
+	builderOf := map[*fetch]*requestBuilder{}
+	entityBuilders := map[string]*requestBuilder{} // by subgraph and dependencies
 	for _, f := range p.fetches {
-		before := map[int]bool{}
-		for _, other := range f.after {
-			if !before[of[other].place] {
-				before[of[other].place] = true
-				maps.Copy(before, of[other].before)
-			}
+		after := requestsBefore(f, builderOf)
+		sharingKey := fmt.Sprint(f.subgraph.Name, after)
+		b := entityBuilders[sharingKey]
+		if b == nil || !f.isEntities() {
+			b = p.newRequestBuilder(f, len(builders), after)
+			builders = append(builders, b)
 		}
-		after := slices.Sorted(maps.Keys(before))
-		id, ofEntities := fmt.Sprint(f.subgraph.Name, after), f.targets[0].As != ""
-		d := open[id]
-		if d == nil || !ofEntities {
-			d = &draft{Request: &plan.Request{Subgraph: f.subgraph.Name, Kind: ast.Query, After: after}, place: len(drafts), before: before, variables: map[string]bool{}}
-			if drafts = append(drafts, d); ofEntities {
-				open[id] = d
-			} else if len(after) == 0 {
-				d.Kind = p.input.Operation.Operation
-			}
+		if f.isEntities() {
+			entityBuilders[sharingKey] = b
 		}
-		of[f] = d
-		d.add(f, p.print(f, d.variables))
+		builderOf[f] = b
+		b.addFetch(f, p.printFetch(f, b.usedVariables))
 	}
-	for _, d := range drafts {
-		p.finish(d)
-		requests = append(requests, d.Request)
+
+	var requests []*plan.Request
+	for _, b := range builders {
+		requests = append(requests, p.finishRequest(b))
 	}
 	return requests
 }
 
-// add has fetches that select the same share a batch, so that an entity which both meet is asked for once.
-func (d *draft) add(f *fetch, selection string) {
-	batch := slices.Index(d.selections, selection)
-	if batch < 0 {
-		var keys []string
-		for _, e := range f.top.entries {
-			keys = append(keys, e.key)
+// requestsBefore returns the sorted indexes of all requests that a fetch depends on, directly or indirectly.
+func requestsBefore(f *fetch, builderOf map[*fetch]*requestBuilder) []int {
+	indexes := map[int]bool{}
+	for _, dependency := range f.dependencies {
+		b := builderOf[dependency]
+		if indexes[b.index] {
+			continue
 		}
-		if f.top.named {
-			keys = append(keys, plan.Typename)
+		indexes[b.index] = true
+		for _, indirect := range b.After {
+			indexes[indirect] = true
 		}
-		batch, d.selections, d.Batches = len(d.selections), append(d.selections, selection), append(d.Batches, plan.Batch{Keys: keys})
 	}
-	d.Batches[batch].Targets = append(d.Batches[batch].Targets, f.targets...)
+	return slices.Sorted(maps.Keys(indexes))
 }
 
-func (p *planner) finish(d *draft) {
-	var definitions []string
-	body := d.selections[0]
-	if d.Batches[0].Targets[0].As != "" {
-		fields := make([]string, len(d.Batches))
-		for i := range d.Batches {
-			b, alias := &d.Batches[i], ""
-			if b.Alias, b.Variable = "_entities", "representations"; i > 0 {
-				b.Alias, b.Variable = fmt.Sprint(b.Alias, i), fmt.Sprint(b.Variable, i)
-				alias = b.Alias + ":"
-			}
-			for d.variables[b.Variable] {
-				b.Variable += "_"
-			}
-			definitions, fields[i] = append(definitions, "$"+b.Variable+":[_Any!]!"), fmt.Sprintf("%s_entities(representations:$%s)%s", alias, b.Variable, d.selections[i])
+func (p *planner) newRequestBuilder(first *fetch, index int, after []int) *requestBuilder {
+	// Only the operation's own root fields can be a mutation or a subscription. Every later request is a query.
+	kind := ast.Query
+	if !first.isEntities() && len(after) == 0 {
+		kind = p.input.Operation.Operation
+	}
+	return &requestBuilder{
+		Request:       &plan.Request{Subgraph: first.subgraph.Name, Kind: kind, After: after},
+		index:         index,
+		usedVariables: map[string]bool{},
+	}
+}
+
+// addFetch adds a fetch, given its printed selection set. Fetches with the same selection set share a batch, so an
+// entity that appears at several paths of the response is fetched only once.
+func (b *requestBuilder) addFetch(f *fetch, selection string) {
+	if i := slices.Index(b.selections, selection); i >= 0 {
+		b.Batches[i].Targets = append(b.Batches[i].Targets, f.targets...)
+		return
+	}
+
+	batch := plan.Batch{Targets: slices.Clone(f.targets)}
+	for _, field := range f.selections.fields {
+		batch.Keys = append(batch.Keys, field.node.key)
+	}
+	if f.selections.needsTypename {
+		batch.Keys = append(batch.Keys, plan.Typename)
+	}
+	b.Batches = append(b.Batches, batch)
+	b.selections = append(b.selections, selection)
+}
+
+// finishRequest prints the request's operation, and returns the finished request.
+func (p *planner) finishRequest(b *requestBuilder) *plan.Request {
+	body := b.selections[0]
+	var variableDefinitions []string
+	if b.Batches[0].Targets[0].EntityType != "" {
+		body, variableDefinitions = b.printEntitiesFields()
+	}
+
+	for _, variable := range p.input.Operation.VariableDefinitions {
+		if !b.usedVariables[variable.Variable] {
+			continue
 		}
-		body = "{" + strings.Join(fields, " ") + "}"
-	}
-	for _, v := range p.input.Operation.VariableDefinitions {
-		if definition := "$" + v.Variable + ":" + v.Type.String(); d.variables[v.Variable] {
-			if v.DefaultValue != nil {
-				definition += "=" + p.printValue(v.DefaultValue, nil)
-			}
-			definitions, d.Variables = append(definitions, definition), append(d.Variables, v.Variable)
+		definition := "$" + variable.Variable + ":" + variable.Type.String()
+		if variable.DefaultValue != nil {
+			definition += "=" + p.printValue(variable.DefaultValue, nil)
 		}
+		variableDefinitions = append(variableDefinitions, definition)
+		b.Variables = append(b.Variables, variable.Variable)
 	}
-	if d.Query = string(d.Kind) + body; definitions != nil {
-		d.Query = string(d.Kind) + "(" + strings.Join(definitions, " ") + ")" + body
+
+	header := string(b.Kind)
+	if variableDefinitions != nil {
+		header += "(" + strings.Join(variableDefinitions, " ") + ")"
 	}
+	b.Query = header + body
+	return b.Request
+}
+
+// printEntitiesFields gives each batch an alias and a variable for its representations. It returns a selection set
+// with one _entities field for each batch, and the definitions of those variables.
+func (b *requestBuilder) printEntitiesFields() (body string, variableDefinitions []string) {
+	var fields []string
+	for i := range b.Batches {
+		batch := &b.Batches[i]
+		batch.Alias = "_entities"
+		batch.Variable = "representations"
+		field := "_entities"
+		if i > 0 {
+			batch.Alias += strconv.Itoa(i)
+			batch.Variable += strconv.Itoa(i)
+			field = batch.Alias + ":_entities"
+		}
+		for b.usedVariables[batch.Variable] { // the client has a variable of that name
+			batch.Variable += "_"
+		}
+		fields = append(fields, field+"(representations:$"+batch.Variable+")"+b.selections[i])
+		variableDefinitions = append(variableDefinitions, "$"+batch.Variable+":[_Any!]!")
+	}
+	return "{" + strings.Join(fields, " ") + "}", variableDefinitions
 }

@@ -1,8 +1,6 @@
 package planner
 
 import (
-	"slices"
-
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/graph/gateway/internal/compose"
@@ -10,184 +8,145 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// position is where a subgraph has returned an object. At the root of an operation it is the zero value.
+// position says which subgraph returned an object, and what that subgraph can resolve on the object.
 type position struct {
-	// local is the type that the subgraph declares there.
-	local *subgraph.Type
-	// provided is nil, or has the external fields that the subgraph resolves there all the same.
-	provided *[]*need
+	// localType is the type that the subgraph declares for the field that returned the object.
+	localType *subgraph.Type
+	// provided lists the @external fields that the subgraph can resolve here, because of a @provides on the way. It is
+	// nil if there are none. It is a pointer so that a position can be a map key.
+	provided *[]*fieldNode
 }
 
-func (at position) isStandIn() bool { return at.local != nil && at.local.InterfaceObject }
+// rootPosition is the position of an operation's root object, which no subgraph has returned.
+var rootPosition = position{}
 
-// types returns what the subgraph can return there.
-func (p *planner) types(at position) []string {
-	if at.isStandIn() || len(at.local.Possible) == 0 {
-		return p.typesOf(at.local.Name)
+func (at position) isInterfaceObject() bool {
+	return at.localType != nil && at.localType.InterfaceObject
+}
+
+// runtimeTypesAt returns, sorted by name, the runtime types that an object at a position can have.
+func (p *planner) runtimeTypesAt(at position) []string {
+	if at.isInterfaceObject() || len(at.localType.Possible) == 0 {
+		// The subgraph does not know the implementations, so the object could be any of the supergraph's.
+		return p.runtimeTypes(at.localType.Name)
 	}
-	return at.local.Possible
+	return at.localType.Possible
 }
 
-// route is a way to ask a subgraph about an object.
+// positionsAllowing returns the positions at which an object can have the given runtime type.
+func (p *planner) positionsAllowing(positions []position, typeName string) []position {
+	return filter(positions, func(at position) bool { return containsSorted(p.runtimeTypesAt(at), typeName) })
+}
+
+// object stands for all objects of one runtime type at one position. The planner treats such objects alike.
+type object struct {
+	at       position
+	typeName string
+}
+
+// route is a way to ask one subgraph about an object.
 type route struct {
-	// stop is the type by which that subgraph knows the object.
-	stop *subgraph.Type
-	// key is nil for a root type, and for staying where the object is.
+	// target is the object's type in that subgraph. It may be an @interfaceObject for one of the object's interfaces.
+	target *subgraph.Type
+	// key is the @key of the last jump. It is nil for a root type, and if there is no jump.
 	key *subgraph.FieldSet
-	// hops counts the requests that it takes one after another, and is 0 for staying.
+	// hops is the number of sequential fetches that the route takes. It is 0 if the object stays in its current fetch.
 	hops int
 }
 
-// object is one of a certain type at a position.
-type object struct {
-	at position
-	is string
-}
-
-// stops returns the types by which subgraphs know an object's.
-func (p *planner) stops(name string) (stops []*subgraph.Type) {
+// targetsFor returns the types under which the subgraphs know a supergraph type. A subgraph that lacks the type may
+// still know it through an @interfaceObject.
+func (p *planner) targetsFor(typeName string) []*subgraph.Type {
+	var targets []*subgraph.Type
 	for _, s := range p.Subgraphs {
-		if t := s.Types[name]; t != nil && (t.Kind == ast.Object || len(t.Keys) > 0) {
-			stops = append(stops, t)
+		if t := s.Types[typeName]; t != nil && (t.Kind == ast.Object || len(t.Keys) > 0) {
+			targets = append(targets, t)
 			continue
 		}
-		for _, implemented := range p.Types[name].Interfaces {
+		for _, implemented := range p.Types[typeName].Interfaces {
 			if t := s.Types[implemented]; t != nil && t.InterfaceObject {
-				stops = append(stops, t)
+				targets = append(targets, t)
 			}
 		}
 	}
-	return stops
+	return targets
 }
 
-// routes searches, breadth first, for the subgraphs that can be asked about an object: each has a key whose
-// fields those before it can tell. The object's own subgraph may be among them, for fields with requirements.
+// routes returns a shortest route to each subgraph that can be asked about an object.
+//
+// The search is breadth first. Round n reaches each subgraph that has a key whose fields can be resolved by the
+// object's own subgraph and the subgraphs of earlier rounds. The object's own subgraph can be reached too, because a
+// field with @requires needs an _entities fetch even there.
 func (p *planner) routes(o object) []route {
-	return search(p, p.routeLists, o, nil, func() (found []route) {
-		pending := p.stops(o.is)
-		for hops, more := 1, true; more; hops++ {
-			known := found
-			pending = slices.DeleteFunc(pending, func(stop *subgraph.Type) bool {
-				r, ok := p.enter(o, stop, known)
-				if r.hops = hops; ok {
-					found = append(found, r)
+	return search(p, p.routeSearch, o, nil, func() []route {
+		var found []route
+		unreached := p.targetsFor(o.typeName)
+		for hops := 1; ; hops++ {
+			earlier := found
+			var stillUnreached []*subgraph.Type
+			for _, target := range unreached {
+				r, ok := p.routeTo(o, target, earlier)
+				if !ok {
+					stillUnreached = append(stillUnreached, target)
+					continue
 				}
-				return ok
-			})
-			more = len(found) > len(known)
+				r.hops = hops
+				found = append(found, r)
+			}
+			if len(found) == len(earlier) {
+				return found
+			}
+			unreached = stillUnreached
 		}
-		return found
 	})
 }
 
-// enter returns the route to a stop by its cheapest key that the known routes can tell.
-func (p *planner) enter(o object, stop *subgraph.Type, known []route) (best route, ok bool) {
-	if compose.IsRoot(o.is) {
-		return route{stop: stop}, o.at.local == nil || o.is == "Query" && o.at.local != stop
+// routeTo returns the route to a target by its cheapest usable key. A key is usable if its fields can be resolved in
+// the object's own subgraph or on the earlier routes. The caller must set the route's hops.
+func (p *planner) routeTo(o object, target *subgraph.Type, earlier []route) (route, bool) {
+	if compose.IsRoot(o.typeName) {
+		// A root type needs no key. When a field returns a root type, only Query can continue in another subgraph.
+		isNestedQuery := o.typeName == "Query" && o.at.localType != target
+		return route{target: target}, o.at == rootPosition || isNestedQuery
 	}
-	least := impossible
-	for _, key := range stop.Keys {
+
+	var best route
+	bestCost := impossible
+	for _, key := range target.Keys {
 		if !key.Resolvable {
 			continue
 		}
-		var total cost
-		for _, n := range p.fieldSet(key.FieldSet, o.is) {
-			if n.name != plan.Typename {
-				total = total.beside(p.choose(p.plainSources(o, n.name, known), []*need{n}).cost)
-			}
-		}
-		if total.less(least) {
-			best, least = route{stop: stop, key: key.FieldSet}, total
+		if keyCost := p.costOfKey(o, key.FieldSet, earlier); keyCost.less(bestCost) {
+			best = route{target: target, key: key.FieldSet}
+			bestCost = keyCost
 		}
 	}
-	return best, least != impossible
+	return best, bestCost != impossible
 }
 
-// source is a subgraph that can resolve a field of an object.
-type source struct {
-	route
-	field *subgraph.Field
-	// requires is nil if it needs nothing beside the key.
-	requires *subgraph.FieldSet
-	// next is where the field's value is then, if that is an object.
-	next position
-	cost cost
-}
-
-func (p *planner) sourceAt(r route, f *subgraph.Field, provided []*need) source {
-	s := source{route: r, field: f, cost: cost{depth: r.hops, total: r.hops}}
-	if local := r.stop.Subgraph.Types[f.Type.Name()]; local != nil && local.IsCompositeType() {
-		s.next.local = local
-		if provided = slices.Concat(provided, p.fieldSet(f.Provides, local.Name)); len(provided) > 0 {
-			s.next.provided = p.provisions.get(identify(provided), func() *[]*need { return &provided })
+// costOfKey returns the cost of fetching a key's fields from the object's own subgraph and the given routes.
+func (p *planner) costOfKey(o object, key *subgraph.FieldSet, routes []route) cost {
+	var total cost
+	for _, n := range p.fieldSetNodes(key, o.typeName) {
+		if n.name != plan.Typename {
+			sources := p.sourcesWithoutRequires(o, n.name, routes)
+			total = total.inParallel(p.choose(sources, []*fieldNode{n}).cost)
 		}
 	}
-	return s
+	return total
 }
 
-// staying returns the source that is the object's own subgraph, if that can resolve the field as it is.
-func (p *planner) staying(o object, field string) []source {
-	if o.at.local == nil {
-		return nil
-	}
-	here := o.at.local
-	if !here.InterfaceObject {
-		here = here.Subgraph.Types[o.is]
-	}
-	var provided []*need
-	if o.at.provided != nil {
-		provided = filter(*o.at.provided, func(n *need) bool { return n.name == field && has(n.types, o.is) })
-	}
-	if f := here.ByName[field]; f != nil && (provided != nil || f.Resolves() && f.Requires == nil) {
-		return []source{p.sourceAt(route{stop: here}, f, childrenOf(provided))}
-	}
-	return nil
-}
-
-// plainSources returns the sources on some routes that need no more than a key.
-func (p *planner) plainSources(o object, field string, routes []route) []source {
-	sources := p.staying(o, field)
-	for _, r := range routes {
-		if f := r.stop.ByName[field]; f != nil && f.Resolves() && f.Requires == nil && (len(sources) == 0 || sources[0].stop != r.stop) {
-			sources = append(sources, p.sourceAt(r, f, nil))
-		}
-	}
-	return sources
-}
-
-type objectField struct {
-	object
-	field string
-}
-
-// sources returns all that can resolve a field of an object.
-func (p *planner) sources(o object, field string) []source {
-	return search(p, p.sourceLists, objectField{o, field}, nil, func() []source {
-		sources := p.plainSources(o, field, p.routes(o))
-		for _, r := range p.routes(o) {
-			if f := r.stop.ByName[field]; f != nil && f.Resolves() && f.Requires != nil {
-				s := p.sourceAt(r, f, nil)
-				var before cost
-				for _, n := range p.fieldSet(f.Requires, o.is) {
-					before = before.beside(p.costFor(o, n))
-				}
-				if s.requires, s.cost = f.Requires, before.then(s.cost); before != impossible {
-					sources = append(sources, s)
-				}
-			}
-		}
-		return sources
-	})
-}
-
-// owner returns the route from an interface object to a subgraph that has the interface, and so knows the types.
-func (p *planner) owner(at position) (route, bool) {
+// routeToEntityInterface returns a route from an @interfaceObject to a subgraph that defines the type as an interface,
+// and that can therefore tell each object's runtime type. Only a route of a single jump counts.
+func (p *planner) routeToEntityInterface(at position) (route, bool) {
 	for _, s := range p.Subgraphs {
-		if t := s.Types[at.local.Name]; t != nil && t.Kind == ast.Interface {
-			if r, ok := p.enter(object{at, t.Name}, t, nil); ok {
-				r.hops = 1
-				return r, true
-			}
+		t := s.Types[at.localType.Name]
+		if t == nil || t.Kind != ast.Interface {
+			continue
+		}
+		if r, ok := p.routeTo(object{at, t.Name}, t, nil); ok {
+			r.hops = 1
+			return r, true
 		}
 	}
 	return route{}, false

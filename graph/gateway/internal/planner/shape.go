@@ -6,46 +6,73 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/plan"
 )
 
-type shapeUse struct {
-	declared, needs string
-	own             bool
+type shapeKey struct {
+	declaredType string
+	nodes        string // from nodeListID
+	origin       origin
 }
 
-// shape returns how to write, for the client, an object of a declared type.
-func (p *planner) shape(declared string, needs []*need) *plan.Shape {
-	return p.shapeOf(declared, needs, false)
-}
-
-// shapeOf with own is for a representation, in which nothing is hidden.
-func (p *planner) shapeOf(declared string, needs []*need, own bool) *plan.Shape {
-	return p.shapes.get(shapeUse{declared, identify(needs), own}, func() *plan.Shape {
-		shape := &plan.Shape{Type: declared, Abstract: p.Types[declared].IsAbstractType(), Fields: map[string][]plan.Field{}}
-		for _, is := range p.typesOf(declared) {
-			if p.spend(); own || !p.Hides(is, "") {
-				shape.Fields[is] = p.fields(is, needs, own)
+// shape returns the description by which the runner writes an object of a declared type: in the response if the nodes
+// are from the client, and in a representation if they are from a field set. Only the response hides what is
+// @inaccessible.
+func (p *planner) shape(declaredType string, nodes []*fieldNode, from origin) *plan.Shape {
+	return p.shapeMemo.get(shapeKey{declaredType, nodeListID(nodes), from}, func() *plan.Shape {
+		shape := &plan.Shape{
+			Type:     declaredType,
+			Abstract: p.Types[declaredType].IsAbstractType(),
+			Fields:   map[string][]plan.Field{},
+		}
+		for _, typeName := range p.runtimeTypes(declaredType) {
+			p.countStep()
+			if from == fromFieldSet || !p.HidesType(typeName) {
+				shape.Fields[typeName] = p.shapeFields(typeName, nodes, from)
 			}
 		}
 		return shape
 	})
 }
 
-func (p *planner) fields(is string, needs []*need, own bool) (fields []plan.Field) {
-	asked := filter(needs, func(n *need) bool { return has(n.types, is) || has(n.denied, is) })
-	for _, mentions := range groupBy(asked, func(n *need) string { return n.alias }) {
-		p.spend()
-		n := mentions[0]
-		f := plan.Field{Name: n.alias, Key: n.key, Type: ast.NamedType("String", nil), Denied: has(n.denied, is)}
-		if definition := p.Types[is].Fields.ForName(n.name); definition != nil {
-			f.Type = definition.Type
+// shapeFields returns the fields to write for an object of one runtime type. Nodes with the same alias are merged.
+// Denied fields are included, because the response has a null and an error for each.
+func (p *planner) shapeFields(typeName string, nodes []*fieldNode, from origin) []plan.Field {
+	selected := filter(nodes, func(n *fieldNode) bool {
+		return n.appliesTo(typeName) || containsSorted(n.denied, typeName)
+	})
+
+	var fields []plan.Field
+	for _, sameAlias := range groupByAlias(selected) {
+		p.countStep()
+		n := sameAlias[0]
+		field := plan.Field{
+			Name:   n.alias,
+			Key:    n.key,
+			Type:   p.fieldType(typeName, n.name),
+			Denied: containsSorted(n.denied, typeName),
 		}
-		if n.of != "" {
-			f.Shape = p.shapeOf(f.Type.Name(), childrenOf(mentions), own)
-		} else if t := p.API.Types[f.Type.Name()]; !own && t.Kind == ast.Enum {
-			for _, value := range t.EnumValues {
-				f.Values = append(f.Values, value.Name)
-			}
+		if !n.isLeaf() {
+			field.Shape = p.shape(field.Type.Name(), childrenOf(sameAlias), from)
+		} else if from == fromClient {
+			field.Values = p.visibleEnumValues(field.Type.Name())
 		}
-		fields = append(fields, f)
+		fields = append(fields, field)
 	}
 	return fields
+}
+
+// fieldType returns a field's type in the supergraph. __typename and compose.Placeholder have no definition there, and
+// count as nullable strings.
+func (p *planner) fieldType(typeName, fieldName string) *ast.Type {
+	if definition := p.Types[typeName].Fields.ForName(fieldName); definition != nil {
+		return definition.Type
+	}
+	return ast.NamedType("String", nil)
+}
+
+// visibleEnumValues returns the values that an enum has in the API schema. It returns nil for a scalar.
+func (p *planner) visibleEnumValues(typeName string) []string {
+	var values []string
+	for _, value := range p.API.Types[typeName].EnumValues {
+		values = append(values, value.Name)
+	}
+	return values
 }

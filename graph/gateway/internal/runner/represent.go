@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/vektah/gqlparser/v2/gqlerror"
@@ -10,63 +9,90 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// representer writes representations.
-type representer struct {
+// representationWriter writes an entity's representation: the JSON object with its __typename, key fields and required
+// fields, by which a subgraph's _entities field finds the entity.
+type representationWriter struct {
 	out []byte
-	// lacking is set if a field is not there, and cause if that is for an error.
-	lacking bool
-	cause   *gqlerror.Error
+	// incomplete is set if a field is missing or has failed, or if the whole key is null. Such a representation must
+	// not be sent, because the subgraph would compute a wrong answer from it.
+	incomplete bool
+	// cause is the error of a failed field, or nil.
+	cause *gqlerror.Error
 }
 
-// represent appends an object's. A subgraph is not asked with what is incomplete, since it would answer wrongly.
-func (r *representer) represent(object *value, target *plan.Target) {
-	r.out = append(append(append(r.out, `{"__typename":"`...), target.As...), '"')
-	r.fields(object, target.Fields)
-	r.lacking = r.lacking || !slices.ContainsFunc(target.Key, func(f plan.Field) bool { return f.Key == plan.Typename || !object.member(f.Key).isNull() })
+// write replaces the writer's contents with the representation of an object. It reuses the buffer.
+func (w *representationWriter) write(object *value, target *plan.Target) {
+	*w = representationWriter{out: w.out[:0]}
+	w.out = append(w.out, `{"__typename":`...)
+	w.out = appendTypeName(w.out, target.EntityType)
+	w.writeFields(object, target.Fields)
+	w.out = append(w.out, '}')
+	if isKeyNull(object, target.Key) {
+		w.incomplete = true
+	}
 }
 
-// fields ends an object that has been begun.
-func (r *representer) fields(object *value, fields []plan.Field) {
+// isKeyNull reports whether all fields of a key are null, so that the key identifies nothing.
+func isKeyNull(object *value, key []plan.Field) bool {
+	for i := range key {
+		if key[i].Key == plan.Typename || !object.member(key[i].Key).isNull() {
+			return false
+		}
+	}
+	return true
+}
+
+// writeFields adds fields to an unfinished JSON object. It skips __typename, which the caller writes.
+func (w *representationWriter) writeFields(object *value, fields []plan.Field) {
 	for i := range fields {
-		if f := &fields[i]; f.Key != plan.Typename {
-			if r.out[len(r.out)-1] != '{' {
-				r.out = append(r.out, ',')
-			}
-			r.out = append(append(append(r.out, '"'), f.Name...), `":`...)
-			r.value(object.member(f.Key), f.Shape)
+		field := &fields[i]
+		if field.Key != plan.Typename {
+			w.out = appendMemberName(w.out, field.Name)
+			w.writeValue(object.member(field.Key), field.Shape)
 		}
 	}
-	r.out = append(r.out, '}')
 }
 
-func (r *representer) value(v *value, shape *plan.Shape) {
+// writeValue writes a field's value. shape is nil for a scalar or an enum.
+func (w *representationWriter) writeValue(v *value, shape *plan.Shape) {
 	switch {
-	case v == nil || v.raw == "" && v.problems == nil:
-		r.lacking = true
-	case v.isNull() && v.problems != nil:
-		r.lacking, r.cause = true, v.problems[0].Error
-	case shape == nil || !v.isList() && !v.isObject():
-		r.out = append(r.out, v.raw...)
-	case v.isList():
-		v.open()
-		r.out = append(r.out, '[')
-		for i := range v.items {
-			r.out = append(r.out, ","[:min(i, 1)]...)
-			r.value(&v.items[i], shape)
-		}
-		r.out = append(r.out, ']')
+	case v.isNull() && v.hasErrors():
+		w.incomplete = true
+		w.cause = v.errors[0].Error
+	case v.isAbsent():
+		w.incomplete = true
+	case shape != nil && v.isList():
+		w.writeList(v, shape)
+	case shape != nil && v.isObject():
+		w.writeObject(v, shape)
 	default:
-		is := typeOf(v, shape)
-		if r.out = append(r.out, '{'); shape.Abstract || slices.ContainsFunc(shape.Fields[is], func(f plan.Field) bool { return f.Key == plan.Typename }) {
-			r.out = append(append(r.out, `"__typename":`...), rawjson.Quote(is)...)
-		}
-		r.fields(v, shape.Fields[is])
+		w.out = append(w.out, v.raw...)
 	}
 }
 
-func typeOf(object *value, shape *plan.Shape) string {
-	if shape.Abstract {
-		return cmp.Or(object.typename(), shape.Type)
+func (w *representationWriter) writeList(list *value, shape *plan.Shape) {
+	w.out = append(w.out, '[')
+	items := list.listItems()
+	for i := range items {
+		if i > 0 {
+			w.out = append(w.out, ',')
+		}
+		w.writeValue(&items[i], shape)
 	}
-	return shape.Type
+	w.out = append(w.out, ']')
+}
+
+// writeObject writes an object that is nested inside the representation.
+func (w *representationWriter) writeObject(object *value, shape *plan.Shape) {
+	typeName := object.runtimeType(shape)
+	fields := shape.Fields[typeName]
+	selectsTypename := slices.ContainsFunc(fields, func(f plan.Field) bool { return f.Key == plan.Typename })
+
+	w.out = append(w.out, '{')
+	if shape.Abstract || selectsTypename {
+		w.out = appendMemberName(w.out, plan.Typename)
+		w.out = append(w.out, rawjson.Quote(typeName)...) // the name may come from a subgraph, so it is escaped
+	}
+	w.writeFields(object, fields)
+	w.out = append(w.out, '}')
 }

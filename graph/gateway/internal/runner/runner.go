@@ -1,5 +1,11 @@
-// Package runner carries out plans: it sends each request as soon as those before it have been answered, merges
-// the replies into a tree, and writes the response of that.
+// Package runner executes query plans. Start reading at [Runner.Answer], which does the following for each stage:
+//
+//  1. It sends each request as soon as the requests that it depends on have finished (stage.go). An _entities request
+//     carries a representation of each entity, built from the earlier replies (represent.go).
+//  2. It merges each reply into one result tree (tree.go), and attaches each of the reply's errors to the value that
+//     the error is about (replies.go).
+//  3. It walks the result tree along the plan's shape and writes the response (response.go). This step restores the
+//     client's aliases, gives each error its path, and propagates nulls as the GraphQL specification requires.
 package runner
 
 import (
@@ -12,59 +18,94 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Runner runs the plan of one operation.
+// initialResponseBytes is the capacity that the buffer for a response starts with.
+const initialResponseBytes = 1 << 10
+
+// Runner executes the plan of one operation.
 type Runner struct {
-	Plan      *plan.Plan
+	Plan *plan.Plan
+	// Variables holds the values of the client's variables.
 	Variables map[string]any
-	// Fetch is given a request's variables as a JSON object, and may be called for several at once. The data that
-	// it returns must be compact JSON, or nil.
+	// Fetch sends a request to its subgraph, with the variables as a JSON object, and returns the reply. It may be
+	// called concurrently. The reply's data must be nil, or valid JSON on a single line.
 	Fetch func(request *plan.Request, variables []byte) wire.Response
-	// Denial is the error of the fields that the caller may not have.
+	// Denial is the error to report for each field that the plan marks as denied.
 	Denial *fault.Error
-	// Memory is charged with the response.
+	// Memory is the account that is charged for the response. It may be nil.
 	Memory *memory.Account
 }
 
-// Answer returns the response. For a subscription, that is to an event of its first request.
+// Answer executes the plan and returns the client's response. event is nil for a query or a mutation. For a
+// subscription, the caller calls Answer once for each event, which serves as the reply to the plan's first request.
 func (r Runner) Answer(event *wire.Response) wire.Response {
-	w := &writer{denial: r.Denial, memory: r.Memory, out: make([]byte, 0, 1<<10)}
-	var stale []string
+	w := &responseWriter{denial: r.Denial, memory: r.Memory, out: make([]byte, 0, initialResponseBytes)}
+	var staleSubgraphs []string
 	for i := range r.Plan.Stages {
-		s := &stage{Runner: r, Stage: &r.Plan.Stages[i], root: &value{raw: "{}"}}
+		s := &stageRun{Runner: r, Stage: &r.Plan.Stages[i], root: &value{raw: "{}"}}
 		s.run(event)
-		w.errors, stale = append(w.errors, s.unplaced...), append(stale, s.stale...)
+		w.errors = append(w.errors, s.pathlessErrors...)
+		staleSubgraphs = append(staleSubgraphs, s.staleSubgraphs...)
+
 		start := len(w.out)
-		if !w.object(s.root, s.Shape) { // no later field of a mutation could be shown, so none is run
+		if !w.writeObject(s.root, s.Shape) {
+			// A null has propagated to the root. The response could not show the results of a mutation's remaining
+			// fields, so they are not run.
 			w.out = append(w.out[:0], "null"...)
 			break
 		}
-		if i > 0 { // one object of two
-			w.out = append(append(w.out[:start-1], ','), w.out[start+1:]...)
+		if i > 0 {
+			w.out = joinObjects(w.out, start)
 		}
 	}
-	if len(r.Plan.Stages) == 0 {
+	if len(r.Plan.Stages) == 0 { // a mutation whose fields are all skipped
 		w.out = append(w.out, "{}"...)
 	}
+
 	if err := r.Memory.Err(); err != nil {
 		return wire.Failure(fault.From(err))
 	}
-	return wire.Response{Data: w.out, Errors: w.errors, Stale: slices.Compact(slices.Sorted(slices.Values(stale)))}
+	slices.Sort(staleSubgraphs)
+	return wire.Response{Data: w.out, Errors: w.errors, Stale: slices.Compact(staleSubgraphs)}
 }
 
-// VariablesOf returns those of the client that a request uses, as a JSON object.
+// joinObjects turns two adjacent non-empty JSON objects into one, in place. second is the offset of the second object.
+// For example, {"a":1}{"b":2} becomes {"a":1,"b":2}.
+func joinObjects(text []byte, second int) []byte {
+	text[second-1] = ','
+	return slices.Delete(text, second, second+1)
+}
+
+// VariablesOf returns the client's variables that a request uses, as a JSON object.
 func (r Runner) VariablesOf(request *plan.Request) []byte {
+	return append(r.beginVariables(request), '}')
+}
+
+// beginVariables is VariablesOf without the closing brace, so that the caller can add more variables.
+func (r Runner) beginVariables(request *plan.Request) []byte {
 	out := []byte{'{'}
 	for _, name := range request.Variables {
 		if value, given := r.Variables[name]; given {
-			out = append(addName(out, name), rawjson.MustEncode(value)...)
+			out = appendMemberName(out, name)
+			out = append(out, rawjson.MustEncode(value)...)
 		}
 	}
-	return append(out, '}')
+	return out
 }
 
-func addName(object []byte, name string) []byte {
-	if len(object) > 1 {
-		object = append(object, ',')
+// appendMemberName appends `"name":` to an unfinished JSON object, after a comma if the object has a member already.
+// The name is a GraphQL name, and so needs no escaping.
+func appendMemberName(out []byte, name string) []byte {
+	if out[len(out)-1] != '{' {
+		out = append(out, ',')
 	}
-	return append(append(append(object, '"'), name...), `":`...)
+	out = append(out, '"')
+	out = append(out, name...)
+	return append(out, `":`...)
+}
+
+// appendTypeName appends a type's name as a JSON string. The name must come from the schema, since it is not escaped.
+func appendTypeName(out []byte, name string) []byte {
+	out = append(out, '"')
+	out = append(out, name...)
+	return append(out, '"')
 }

@@ -1,216 +1,178 @@
 package runner
 
 import (
-	"cmp"
 	"slices"
 
-	"github.com/vektah/gqlparser/v2/ast"
 	"github.com/vektah/gqlparser/v2/gqlerror"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/gateway/internal/plan"
 	"github.com/graft/graft/graph/internal/wire"
 )
 
-// stage is one while it runs. Only its own goroutine touches the tree.
-type stage struct {
+// stageRun is one execution of a stage. Requests are sent concurrently, but only the goroutine that calls run touches
+// the result tree, so the tree needs no lock.
+type stageRun struct {
 	Runner
 	*plan.Stage
 	root *value
-	// unplaced are the errors that are about no field.
-	unplaced gqlerror.List
-	stale    []string
+	// pathlessErrors holds the subgraphs' errors that could not be attached to any value.
+	pathlessErrors gqlerror.List
+	// staleSubgraphs names the subgraphs whose replies came from the fallback cache.
+	staleSubgraphs []string
 }
 
-// call is a request that has been made.
+// call is one request of the stage, with its variables and, later, its reply.
 type call struct {
-	place     int
+	// index is the request's index in the stage.
+	index     int
 	variables []byte
-	// objects has for each batch, and each entity in it, those in the tree that are that entity.
-	objects [][][]*value
-	reply   wire.Response
+	// entities lists, for each batch of the request, the entities in the order of their representations. A batch of
+	// root fields is treated as having one entity. The list is nil for a batch that found no objects to fetch for.
+	entities [][]entity
+	reply    wire.Response
 }
 
-func (s *stage) run(event *wire.Response) {
-	started, done, running := make([]bool, len(s.Requests)), make([]bool, len(s.Requests)), 0
+// entity lists the objects in the result tree that have the same representation. The subgraph is asked only once, and
+// its answer is merged into each of the objects.
+type entity []*value
+
+type requestState uint8
+
+const (
+	waiting requestState = iota
+	started
+	finished
+)
+
+// run sends the stage's requests and merges their replies into s.root. If event is not nil, it is used as the reply to
+// the first request.
+func (s *stageRun) run(event *wire.Response) {
+	states := make([]requestState, len(s.Requests))
 	replies := make(chan *call, len(s.Requests))
+	inFlight := 0
 	for {
-		var ready []*call
-		for i, request := range s.Requests {
-			if started[i] || slices.ContainsFunc(request.After, func(other int) bool { return !done[other] }) {
-				continue
-			}
-			c := s.prepare(i)
-			if started[i], done[i] = true, c == nil; c != nil {
-				ready = append(ready, c)
-			}
-		}
-		running += len(ready)
-		for _, c := range ready {
-			fetch := func() {
-				if event != nil && c.place == 0 {
-					c.reply = *event
-				} else {
-					c.reply = s.Fetch(s.Requests[c.place], c.variables)
-				}
-				replies <- c
-			}
-			if running == 1 {
-				fetch()
-			} else {
-				go fetch()
-			}
-		}
-		if running == 0 {
+		ready := s.prepareReadyCalls(states)
+		inFlight += len(ready)
+		if inFlight == 0 {
 			return
 		}
+		for _, c := range ready {
+			if inFlight == 1 {
+				s.send(c, event, replies) // there is nothing else to wait for, so a goroutine would gain nothing
+			} else {
+				go s.send(c, event, replies)
+			}
+		}
+
 		c := <-replies
-		s.absorb(c)
-		done[c.place], running = true, running-1
+		s.mergeReply(c)
+		states[c.index] = finished
+		inFlight--
 	}
 }
 
-// prepare returns nil if there is nothing to ask about.
-func (s *stage) prepare(place int) *call {
-	request := s.Requests[place]
-	c, variables, wanted := &call{place: place}, s.VariablesOf(request), false
-	variables = variables[:len(variables)-1]
-	for i := range request.Batches {
-		var objects [][]*value
-		if b := &request.Batches[i]; b.Alias == "" {
-			var roots []*value
-			if s.root.each(b.Targets[0].Path, func(object *value) { roots = append(roots, object) }); roots != nil {
-				objects = [][]*value{roots}
-			}
-		} else {
-			variables, objects = s.represent(append(addName(variables, b.Variable), '['), b)
+// prepareReadyCalls returns a call for each waiting request whose dependencies have finished, and marks the request as
+// started. A request that has nothing to fetch is marked as finished instead.
+func (s *stageRun) prepareReadyCalls(states []requestState) []*call {
+	isUnfinished := func(index int) bool { return states[index] != finished }
+	var ready []*call
+	for i, request := range s.Requests {
+		if states[i] != waiting || slices.ContainsFunc(request.After, isUnfinished) {
+			continue
 		}
-		c.objects, wanted = append(c.objects, objects), wanted || objects != nil
+		c := s.prepareCall(i)
+		if c == nil {
+			states[i] = finished
+			continue
+		}
+		states[i] = started
+		ready = append(ready, c)
 	}
-	if !wanted {
+	return ready
+}
+
+// send gets the reply to a call, and then passes the call to replies.
+func (s *stageRun) send(c *call, event *wire.Response, replies chan<- *call) {
+	if event != nil && c.index == 0 {
+		c.reply = *event
+	} else {
+		c.reply = s.Fetch(s.Requests[c.index], c.variables)
+	}
+	replies <- c
+}
+
+// prepareCall finds the objects that a request is about, and builds its variables. It returns nil if there are no such
+// objects, for example because their parent is null.
+func (s *stageRun) prepareCall(index int) *call {
+	request := s.Requests[index]
+	c := &call{index: index}
+	variables := s.beginVariables(request)
+	hasObjects := false
+	for i := range request.Batches {
+		batch := &request.Batches[i]
+		var entities []entity
+		if batch.IsEntities() {
+			variables = appendMemberName(variables, batch.Variable)
+			variables, entities = s.appendRepresentations(variables, batch)
+		} else {
+			entities = s.rootObjects(batch)
+		}
+		c.entities = append(c.entities, entities)
+		hasObjects = hasObjects || entities != nil
+	}
+	if !hasObjects {
 		return nil
 	}
+	variables = append(variables, '}')
 	c.variables = variables
-	c.variables = append(c.variables, '}')
 	return c
 }
 
-// represent ends a list with a representation of each entity of a batch.
-func (s *stage) represent(list []byte, b *plan.Batch) (_ []byte, objects [][]*value) {
-	places := map[string]int{}
-	var r representer
-	for i := range b.Targets {
-		target := &b.Targets[i]
-		s.root.each(target.Path, func(object *value) {
-			if !object.isAmong(target.Types) {
+// rootObjects returns the objects that receive a batch of root fields, as a single entity. That is usually the root of
+// the tree, but a field can also return the Query type.
+func (s *stageRun) rootObjects(batch *plan.Batch) []entity {
+	var objects entity
+	s.root.forEachObject(batch.Targets[0].Path, func(object *value) { objects = append(objects, object) })
+	if objects == nil {
+		return nil
+	}
+	return []entity{objects}
+}
+
+// appendRepresentations appends a JSON list of the distinct representations of a batch's objects. It also returns the
+// entity for each representation.
+func (s *stageRun) appendRepresentations(out []byte, batch *plan.Batch) ([]byte, []entity) {
+	var entities []entity
+	indexes := map[string]int{} // by representation
+	var w representationWriter
+	out = append(out, '[')
+	for i := range batch.Targets {
+		target := &batch.Targets[i]
+		s.root.forEachObject(target.Path, func(object *value) {
+			if !object.matchesTypes(target.Types) {
 				return
 			}
-			r = representer{out: r.out[:0]}
-			if r.represent(object, target); r.cause != nil {
-				object.fail(b.Keys, r.cause, nil)
+			w.write(object, target)
+			if w.cause != nil {
+				// A key field or required field has failed, so the batch's fields fail with the same error.
+				object.failFields(batch.Keys, w.cause, nil)
 			}
-			if r.lacking {
+			if w.incomplete {
 				return
 			}
-			place, known := places[string(r.out)]
-			if !known {
-				place, objects = len(objects), append(objects, nil)
-				places[string(r.out)], list = place, append(append(list, ","[:min(place, 1)]...), r.out...)
+
+			index, seen := indexes[string(w.out)]
+			if !seen {
+				index = len(entities)
+				indexes[string(w.out)] = index
+				entities = append(entities, nil)
+				if index > 0 {
+					out = append(out, ',')
+				}
+				out = append(out, w.out...)
 			}
-			objects[place] = append(objects[place], object)
+			entities[index] = append(entities[index], object)
 		})
 	}
-	return append(list, ']'), objects
-}
-
-func (s *stage) absorb(c *call) {
-	request, data := s.Requests[c.place], &value{raw: string(c.reply.Data)}
-	s.stale = append(s.stale, c.reply.Stale...)
-	placed := make([]bool, len(c.reply.Errors))
-	for i := range request.Batches {
-		b, entities := &request.Batches[i], []value{*data}
-		if b.Alias != "" {
-			list := cmp.Or(data.member(b.Alias), &value{})
-			if list.open(); len(list.items) != len(c.objects[i]) {
-				list.items = nil
-			}
-			entities = list.items
-		}
-		if c.objects[i] == nil {
-			continue
-		} else if entities == nil || b.Alias == "" && !data.isObject() && len(c.reply.Errors) == 0 {
-			s.failAll(c, i, placed)
-			continue
-		}
-		for j, objects := range c.objects[i] {
-			for _, object := range objects {
-				if entities[j].isObject() {
-					object.merge(entities[j].raw)
-				} else if b.Alias != "" {
-					object.lack(b.Keys, request.Subgraph)
-				}
-			}
-		}
-		for j, err := range c.reply.Errors {
-			placed[j] = c.blame(i, b, entities, err) || placed[j]
-		}
-	}
-	for j, err := range c.reply.Errors {
-		if !placed[j] && len(s.unplaced) < maxErrors {
-			s.unplaced = append(s.unplaced, &gqlerror.Error{Message: err.Message, Extensions: err.Extensions})
-		}
-	}
-}
-
-// failAll gives every field of a batch the reply's first error.
-func (s *stage) failAll(c *call, batch int, placed []bool) {
-	request := s.Requests[c.place]
-	err := wire.Error(&fault.Error{Code: wire.SubgraphError, Message: "the subgraph " + request.Subgraph + " has not returned what it was asked for"}, nil, nil)
-	if len(c.reply.Errors) > 0 {
-		err, placed[0] = c.reply.Errors[0], true
-	}
-	for _, object := range slices.Concat(c.objects[batch]...) {
-		object.fail(request.Batches[batch].Keys, err, nil)
-	}
-}
-
-// blame puts an error at the objects of a batch that it is about, and reports whether there are any.
-func (c *call) blame(batch int, b *plan.Batch, entities []value, err *gqlerror.Error) bool {
-	path, entity := err.Path, ast.PathIndex(0)
-	if b.Alias != "" && (len(path) == 0 || len(path) == 1 && path[0] == ast.PathName(b.Alias)) {
-		return c.blameMissing(batch, b, entities, err)
-	} else if b.Alias != "" {
-		ok := len(path) >= 2 && path[0] == ast.PathName(b.Alias)
-		if ok {
-			entity, ok = path[1].(ast.PathIndex)
-		}
-		if !ok || entity < 0 || int(entity) >= len(entities) {
-			return false
-		}
-		path = path[2:]
-	}
-	if entities[entity].isObject() && len(path) == 0 && b.Alias == "" {
-		return false
-	}
-	for _, object := range c.objects[batch][entity] {
-		if entities[entity].isObject() {
-			object.blame(err, path)
-		} else {
-			object.fail(b.Keys, err, path)
-		}
-	}
-	return true
-}
-
-// blameMissing is for an error that names no entity, as gqlgen's do. It explains those that are null.
-func (c *call) blameMissing(batch int, b *plan.Batch, entities []value, err *gqlerror.Error) (found bool) {
-	for i := range entities {
-		if entities[i].isNull() && entities[i].problems == nil {
-			entities[i].problems, found = []problem{{Error: err}}, true
-			for _, object := range c.objects[batch][i] {
-				object.fail(b.Keys, err, nil)
-			}
-		}
-	}
-	return found
+	return append(out, ']'), entities
 }

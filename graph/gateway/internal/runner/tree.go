@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -11,41 +12,58 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/plan"
 )
 
-// value is a part of the tree of replies. It is parsed only as far as it is entered, so a scalar stays as it came.
+// value is a node of the result tree, into which all replies of a stage are merged.
+//
+// The tree is parsed lazily: a value stays JSON text until something needs its members or items. Scalars are never
+// decoded, so they reach the client exactly as the subgraph wrote them.
 type value struct {
-	raw     string
-	opened  bool
+	// raw is the JSON text from the first reply that had a value. It is "" if no subgraph has returned one.
+	raw string
+	// parsed is set once members or items has been filled in from raw. Later replies are merged into those, not raw.
+	parsed  bool
 	members []member
 	items   []value
-	// problems are reported when the value is written, and so get the client's path to it.
-	problems []problem
-	// unknownTo names the subgraph that should have had it, if that has no such entity.
-	unknownTo string
+
+	// errors are reported when the value is written to the response, since only then is the client's path known.
+	errors []valueError
+	// notFoundIn names the subgraph that should have returned this field, but returned null for the whole entity.
+	notFoundIn string
 }
 
+// member is a field of an object, under its response key.
 type member struct {
-	key string
-	*value
+	key   string
+	value *value
 }
 
-type problem struct {
+// valueError is an error that is attached to a value.
+type valueError struct {
 	*gqlerror.Error
-	// below is the rest of its path, in keys. A quiet one only explains a null, and is reported elsewhere.
-	below ast.Path
-	quiet bool
+	// remainingPath is the part of the error's path that lies below the value, in response keys.
+	remainingPath ast.Path
+	// silent is set if the error is reported at a sibling field, and here only explains why the value is null.
+	silent bool
 }
 
-func (v *value) isNull() bool   { return v == nil || v.raw == "" || v.raw[0] == 'n' }
-func (v *value) isObject() bool { return !v.isNull() && v.raw[0] == '{' }
-func (v *value) isList() bool   { return !v.isNull() && v.raw[0] == '[' }
+// isAbsent reports whether no subgraph has returned the value, not even as null. Like the four methods after it, it
+// accepts a nil receiver.
+func (v *value) isAbsent() bool { return v == nil || v.raw == "" }
 
-func (v *value) open() {
-	if v.opened {
+func (v *value) isNull() bool    { return v.isAbsent() || v.raw[0] == 'n' }
+func (v *value) isObject() bool  { return !v.isAbsent() && v.raw[0] == '{' }
+func (v *value) isList() bool    { return !v.isAbsent() && v.raw[0] == '[' }
+func (v *value) hasErrors() bool { return v != nil && v.errors != nil }
+
+// parse fills in an object's members or a list's items, one level deep, unless that has been done.
+func (v *value) parse() {
+	if v.parsed {
 		return
 	}
-	if v.opened = true; v.isObject() {
-		v.addMembers(v.raw)
-	} else if v.isList() {
+	v.parsed = true
+	switch {
+	case v.isObject():
+		v.mergeMembers(v.raw)
+	case v.isList():
 		gjson.Parse(v.raw).ForEach(func(_, item gjson.Result) bool {
 			v.items = append(v.items, value{raw: item.Raw})
 			return true
@@ -53,28 +71,31 @@ func (v *value) open() {
 	}
 }
 
-func (v *value) addMembers(object string) {
-	const usual = 4
-	fresh := make([]value, 0, usual)
-	v.members = slices.Grow(v.members, usual)
+// mergeMembers merges the members of a JSON object into v.
+func (v *value) mergeMembers(object string) {
+	// New values are allocated in chunks. A full chunk is replaced and never grown, because members point into it.
+	const typicalMembers = 4
+	chunk := make([]value, 0, typicalMembers)
+	v.members = slices.Grow(v.members, typicalMembers)
+
 	gjson.Parse(object).ForEach(func(name, given gjson.Result) bool {
 		key := plan.KeyOf(name.Str)
-		if old := v.member(key); old != nil {
-			old.merge(given.Raw)
+		if existing := v.member(key); existing != nil {
+			existing.merge(given.Raw)
 			return true
 		}
-		if len(fresh) == cap(fresh) {
-			fresh = make([]value, 0, 2*cap(fresh))
+		if len(chunk) == cap(chunk) {
+			chunk = make([]value, 0, 2*cap(chunk))
 		}
-		fresh = append(fresh, value{raw: given.Raw})
-		v.members = append(v.members, member{key, &fresh[len(fresh)-1]})
+		chunk = append(chunk, value{raw: given.Raw})
+		v.members = append(v.members, member{key, &chunk[len(chunk)-1]})
 		return true
 	})
 }
 
-// member returns nil if there is none.
+// member returns the value under a response key, or nil.
 func (v *value) member(key string) *value {
-	v.open()
+	v.parse()
 	for _, m := range v.members {
 		if m.key == key {
 			return m.value
@@ -83,100 +104,148 @@ func (v *value) member(key string) *value {
 	return nil
 }
 
-// merge adds what another subgraph says of the same thing. Where they differ, what came first stands.
+// listItems returns the items of a list. It returns nil if v is nil or is not a list.
+func (v *value) listItems() []value {
+	if !v.isList() {
+		return nil
+	}
+	v.parse()
+	return v.items
+}
+
+// merge merges in the JSON that another reply has for the same value. Objects are merged by key and lists by index. A
+// null is replaced. If the two differ in any other way, the earlier value is kept.
 func (v *value) merge(raw string) {
 	other := value{raw: raw}
 	switch {
 	case v.isNull() && !other.isNull():
-		if v.raw, v.opened = raw, false; !other.isObject() && !other.isList() {
-			v.problems = nil // it has come after all
+		v.raw = raw
+		v.parsed = false
+		// A scalar is now complete, so an earlier failure to fetch it no longer matters. An object or a list may still
+		// lack the fields that the failed request was for.
+		if !other.isObject() && !other.isList() {
+			v.errors = nil
 		}
 	case v.isObject() && other.isObject():
-		v.open()
-		v.addMembers(raw)
+		v.parse()
+		v.mergeMembers(raw)
 	case v.isList() && other.isList():
-		v.open()
-		other.open()
+		v.parse()
+		other.parse()
 		for i := range min(len(v.items), len(other.items)) {
 			v.items[i].merge(other.items[i].raw)
 		}
 	}
 }
 
-// typename returns "" if the object does not say.
+// typename returns an object's __typename, or "" if it has none.
 func (v *value) typename() string {
-	if name := v.member(plan.Typename); !name.isNull() {
-		return strings.Trim(name.raw, `"`)
+	name := v.member(plan.Typename)
+	if name.isNull() {
+		return ""
 	}
-	return ""
+	return strings.Trim(name.raw, `"`)
 }
 
-func (v *value) isAmong(types []string) bool {
+// runtimeType returns an object's type. It falls back to the declared type if the object has no __typename.
+func (v *value) runtimeType(shape *plan.Shape) string {
+	if !shape.Abstract {
+		return shape.Type
+	}
+	return cmp.Or(v.typename(), shape.Type)
+}
+
+// matchesTypes reports whether an object passes the type filter of a plan.Step or plan.Target.
+func (v *value) matchesTypes(types []string) bool {
 	return types == nil || slices.Contains(types, v.typename())
 }
 
-// each calls fn with the objects at the end of a path.
-func (v *value) each(path []plan.Step, fn func(*value)) {
-	switch {
-	case v.isList():
-		v.open()
-		for i := range v.items {
-			v.items[i].each(path, fn)
+// forEachObject calls visit for each object at the end of a path. It goes through lists, and skips nulls.
+func (v *value) forEachObject(path []plan.Step, visit func(*value)) {
+	if v.isList() {
+		items := v.listItems()
+		for i := range items {
+			items[i].forEachObject(path, visit)
 		}
-	case !v.isObject():
-	case len(path) == 0:
-		fn(v)
-	case v.isAmong(path[0].Types):
-		v.member(path[0].Key).each(path[1:], fn)
+		return
+	}
+	if !v.isObject() {
+		return
+	}
+	if len(path) == 0 {
+		visit(v)
+		return
+	}
+	if v.matchesTypes(path[0].Types) {
+		v.member(path[0].Key).forEachObject(path[1:], visit)
 	}
 }
 
-// blame puts an error at the deepest value on its path.
-func (v *value) blame(err *gqlerror.Error, path ast.Path) {
-	for ; len(path) > 0; path = path[1:] {
-		var next *value
-		v.open()
-		if name, ok := path[0].(ast.PathName); ok && v.isObject() {
-			next = v.member(plan.KeyOf(string(name)))
-		} else if i, ok := path[0].(ast.PathIndex); ok && i >= 0 && int(i) < len(v.items) {
-			next = &v.items[i]
-		}
+// attachError attaches an error to the deepest existing value on its path. The path is relative to v.
+func (v *value) attachError(err *gqlerror.Error, path ast.Path) {
+	deepest := v
+	for len(path) > 0 {
+		next := deepest.child(path[0])
 		if next == nil {
 			break
 		}
-		v = next
+		deepest = next
+		path = path[1:]
 	}
-	v.problems = append(v.problems, problem{Error: err, below: path})
+	deepest.errors = append(deepest.errors, valueError{Error: err, remainingPath: path})
 }
 
-// fail notes that an object has not got some fields. If the error's path starts at one of them, the others have
-// only been lost with that.
-func (v *value) fail(keys []string, err *gqlerror.Error, path ast.Path) {
-	culprit := ""
-	if len(path) > 0 {
-		if name, _ := path[0].(ast.PathName); slices.Contains(keys, plan.KeyOf(string(name))) {
-			culprit = plan.KeyOf(string(name))
+// child returns the member or item that an element of an error's path names, or nil.
+func (v *value) child(element ast.PathElement) *value {
+	switch element := element.(type) {
+	case ast.PathName:
+		if v.isObject() {
+			return v.member(plan.KeyOf(string(element)))
+		}
+	case ast.PathIndex:
+		items := v.listItems()
+		if element >= 0 && int(element) < len(items) {
+			return &items[element]
 		}
 	}
+	return nil
+}
+
+// failFields records that an error kept some fields of an object from being fetched. The path is relative to the
+// object, and may be nil.
+//
+// If the path starts at one of the fields, the error is reported only there. The other fields were merely lost when
+// that field's null propagated to the entity.
+func (v *value) failFields(keys []string, err *gqlerror.Error, path ast.Path) {
+	failedKey := ""
+	if len(path) > 0 {
+		name, _ := path[0].(ast.PathName)
+		if key := plan.KeyOf(string(name)); slices.Contains(keys, key) {
+			failedKey = key
+		}
+	}
+
 	for _, key := range keys {
 		field := v.member(key)
 		if field == nil {
 			field = &value{}
 			v.members = append(v.members, member{key, field})
 		}
-		if key == culprit {
-			field.problems = append(field.problems, problem{Error: err, below: path[1:]})
-		} else if field.isNull() || field.isObject() || field.isList() {
-			field.problems = append(field.problems, problem{Error: err, quiet: culprit != ""})
+		// A scalar that another subgraph has returned is complete, and needs no error.
+		mayBeIncomplete := field.isNull() || field.isObject() || field.isList()
+		if key == failedKey {
+			field.errors = append(field.errors, valueError{Error: err, remainingPath: path[1:]})
+		} else if mayBeIncomplete {
+			field.errors = append(field.errors, valueError{Error: err, silent: failedKey != ""})
 		}
 	}
 }
 
-// lack notes that a subgraph which was asked for some fields does not know the object.
-func (v *value) lack(keys []string, subgraph string) {
+// markNotFound records that a subgraph was asked for some fields of an object, but does not know that entity.
+func (v *value) markNotFound(keys []string, subgraph string) {
 	for _, key := range keys {
 		if v.member(key) == nil {
-			v.members = append(v.members, member{key, &value{unknownTo: subgraph}})
+			v.members = append(v.members, member{key, &value{notFoundIn: subgraph}})
 		}
 	}
 }

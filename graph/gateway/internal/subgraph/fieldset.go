@@ -8,120 +8,171 @@ import (
 	"strings"
 
 	"github.com/vektah/gqlparser/v2/ast"
-	"github.com/vektah/gqlparser/v2/lexer"
 	"github.com/vektah/gqlparser/v2/parser"
 )
 
-// checkNesting comes before parsing, since the parser recurses.
-func checkNesting(text string) error {
-	const deepest = 64
-	lex := lexer.New(&ast.Source{Input: text})
-	for depth := 0; depth <= deepest; {
-		switch token, err := lex.ReadToken(); {
-		case err != nil || token.Kind == lexer.EOF:
-			return nil //nolint:nilerr // the parser reports it
-		case token.Kind == lexer.BraceL || token.Kind == lexer.BracketL:
-			depth++
-		case token.Kind == lexer.BraceR || token.Kind == lexer.BracketR:
-			depth--
+// readFieldSets reads a type's @key directives, and the @requires and @provides of its fields. It also checks each
+// field's @override.
+func (r *reader) readFieldSets(t *Type) {
+	providedByKeys := r.readKeys(t)
+	if t.InterfaceObject && t.Directives.ForName("key") == nil {
+		r.report(t.Name, "an @interfaceObject needs a @key")
+	}
+
+	for _, definition := range t.Fields {
+		field := t.ByName[definition.Name]
+		coordinate := t.Name + "." + field.Name
+		field.Requires = r.readFieldSet(coordinate, field.Directives.ForName("requires"), t, ignoreField)
+
+		// Federation 1 ignores a @provides on a field that returns a scalar or an enum.
+		returned := r.Types[field.Type.Name()]
+		if r.isFederation2 || isComposite(returned) {
+			field.Provides = r.readFieldSet(coordinate, field.Directives.ForName("provides"), returned, ignoreField)
+		}
+		if provided := providedByKeys[field.Name]; provided != nil {
+			if field.Provides == nil {
+				field.Provides = &FieldSet{}
+			}
+			field.Provides.Selections = append(field.Provides.Selections, provided...)
+		}
+
+		overridesItself := field.Overrides == r.Name
+		overridesAsExternal := field.Overrides != "" && field.External
+		if overridesItself || overridesAsExternal {
+			r.report(coordinate, "@override must name another subgraph, and cannot be @external")
 		}
 	}
-	return fmt.Errorf("its brackets nest more than %d deep", deepest)
 }
 
-func (r *reader) readFieldSets(t *Type) {
-	// In an extension, and in Federation 1, a key's fields are marked as external and yet resolved. Those below them are
-	// so only there, as if they were provided.
-	lenient, below := !r.second || r.extended[t.Name], map[string]ast.SelectionSet{}
-	for _, d := range t.Directives.ForNames("key") {
-		set := r.fieldSet(t.Name, d, t, func(on *Type, f *Field) { f.InKey, f.External = true, f.External && (!lenient || on != t) })
+// readKeys fills in t.Keys, and marks the fields of those keys.
+//
+// In Federation 1, and in an entity extension, key fields are marked @external although the subgraph resolves them.
+// For such a type, readKeys clears External on the key's top-level fields. Nested key fields, such as id in
+// "owner { id }", are resolved only below that top-level field, as if it had @provides. The result maps each top-level
+// field to the selections that it provides in this way.
+func (r *reader) readKeys(t *Type) map[string]ast.SelectionSet {
+	resolvesExternalKeys := !r.isFederation2 || r.extendedEntities[t.Name]
+	markKeyField := func(parent *Type, field *Field) {
+		field.InKey = true
+		if resolvesExternalKeys && parent == t {
+			field.External = false
+		}
+	}
+
+	provided := map[string]ast.SelectionSet{}
+	for _, directive := range t.Directives.ForNames("key") {
+		set := r.readFieldSet(t.Name, directive, t, markKeyField)
 		if set == nil {
 			continue
 		}
-		t.Keys = append(t.Keys, Key{FieldSet: set, Resolvable: Argument(d, "resolvable") != "false"})
+		t.Keys = append(t.Keys, Key{FieldSet: set, Resolvable: Argument(directive, "resolvable") != "false"})
+		if !resolvesExternalKeys {
+			continue
+		}
 		for _, selection := range set.Selections {
-			if f, ok := selection.(*ast.Field); ok && lenient {
-				below[f.Name] = append(below[f.Name], f.SelectionSet...)
+			if field, ok := selection.(*ast.Field); ok {
+				provided[field.Name] = append(provided[field.Name], field.SelectionSet...)
 			}
 		}
 	}
-	if t.InterfaceObject && t.Directives.ForName("key") == nil {
-		r.refuse(t.Name, "an @interfaceObject needs a @key")
-	}
-	for _, definition := range t.Fields {
-		f, where := t.ByName[definition.Name], t.Name+"."+definition.Name
-		f.Requires = r.fieldSet(where, f.Directives.ForName("requires"), t, func(*Type, *Field) {})
-		if of := r.Types[f.Type.Name()]; r.second || of != nil && of.IsCompositeType() {
-			f.Provides = r.fieldSet(where, f.Directives.ForName("provides"), of, func(*Type, *Field) {})
-		}
-		if f.Provides = cmp.Or(f.Provides, map[bool]*FieldSet{true: {}}[below[f.Name] != nil]); f.Provides != nil {
-			f.Provides.Selections = append(f.Provides.Selections, below[f.Name]...)
-		}
-		if f.Overrides == r.Name || f.Overrides != "" && f.External {
-			r.refuse(where, "@override must name another subgraph, and cannot be @external")
-		}
-	}
+	return provided
 }
 
-// fieldSet reads a directive, which may be nil, and calls visit with each field that it names.
-func (r *reader) fieldSet(where string, d *ast.Directive, on *Type, visit func(*Type, *Field)) *FieldSet {
-	if d == nil {
+// fieldVisitor is called for each field that a field set mentions, at any depth.
+type fieldVisitor func(parent *Type, field *Field)
+
+func ignoreField(*Type, *Field) {}
+
+func isComposite(t *Type) bool { return t != nil && t.IsCompositeType() }
+
+// readFieldSet parses the "fields" argument of a directive, and checks it against the parent type. It returns nil if
+// the directive is nil, or if it has reported a problem.
+func (r *reader) readFieldSet(coordinate string, directive *ast.Directive, parent *Type, visit fieldVisitor) *FieldSet {
+	if directive == nil {
 		return nil
 	}
-	text := strings.TrimSpace(Argument(d, "fields"))
-	if given := d.Arguments.ForName("fields"); given != nil { // Federation 1 took a list
-		for _, item := range given.Value.Children {
+	text := strings.TrimSpace(Argument(directive, "fields"))
+	if argument := directive.Arguments.ForName("fields"); argument != nil {
+		// Federation 1 also accepts a list of field names.
+		for _, item := range argument.Value.Children {
 			text += " " + item.Value.Raw
 		}
 	}
-	set := &FieldSet{Text: strings.Join(strings.Fields(text), " ")}
-	if !strings.HasPrefix(text, "{") {
-		text = "{" + text + "\n}"
-	}
-	err := checkNesting(text)
+	collapsed := strings.Join(strings.Fields(text), " ")
+
+	selections, err := parseSelections(text)
 	if err == nil {
-		doc, invalid := parser.ParseQuery(&ast.Source{Input: text})
-		if invalid != nil || len(doc.Operations) != 1 {
-			err = errors.New("that is not a selection of fields")
-		} else {
-			set.Selections = doc.Operations[0].SelectionSet
-			err = r.check(set.Selections, on, visit)
-		}
+		err = r.checkSelections(selections, parent, visit)
 	}
 	if err != nil {
-		r.refuse(where, "in @%s(fields: %q), %v", d.Name, set.Text, err)
+		r.report(coordinate, "in @%s(fields: %q), %v", directive.Name, collapsed, err)
 		return nil
 	}
-	return set
+	return &FieldSet{Text: collapsed, Selections: selections}
 }
 
-func (r *reader) check(set ast.SelectionSet, on *Type, visit func(*Type, *Field)) (err error) {
-	if composite := on != nil && on.IsCompositeType(); composite != (len(set) > 0) {
+// parseSelections parses a selection set whose outer braces are optional.
+func parseSelections(text string) (ast.SelectionSet, error) {
+	if !strings.HasPrefix(text, "{") {
+		text = "{" + text + "\n}" // the newline ends a trailing comment
+	}
+	if err := checkNesting(text); err != nil {
+		return nil, err
+	}
+	doc, err := parser.ParseQuery(&ast.Source{Input: text})
+	if err != nil || len(doc.Operations) != 1 {
+		return nil, errors.New("that is not a selection of fields")
+	}
+	return doc.Operations[0].SelectionSet, nil
+}
+
+// checkSelections returns the first problem of a selection set. parent is nil for a standard scalar.
+func (r *reader) checkSelections(set ast.SelectionSet, parent *Type, visit fieldVisitor) error {
+	hasSelections := len(set) > 0
+	if isComposite(parent) != hasSelections {
 		return errors.New("an object needs a selection of its fields, and nothing else can have one")
 	}
-	for i := 0; i < len(set) && err == nil; i++ {
-		switch s := set[i].(type) {
+	for _, selection := range set {
+		var err error
+		switch selection := selection.(type) {
 		case *ast.InlineFragment:
-			if inner := r.Types[cmp.Or(s.TypeCondition, on.Name)]; inner != nil {
-				err = r.check(s.SelectionSet, inner, visit)
-			} else {
-				err = fmt.Errorf("there is no type %s", s.TypeCondition)
-			}
+			err = r.checkFragment(selection, parent, visit)
 		case *ast.Field:
-			f := on.ByName[s.Name]
-			switch {
-			case s.Alias != s.Name || len(s.Directives) > 0 || slices.ContainsFunc(s.Arguments, func(a *ast.Argument) bool { return strings.HasPrefix(a.Value.String(), "$") }):
-				err = errors.New("a field cannot have an alias, a directive or a variable")
-			case f != nil:
-				visit(on, f)
-				r.named[f] = true
-				err = r.check(s.SelectionSet, r.Types[f.Type.Name()], visit)
-			case s.Name != "__typename":
-				err = fmt.Errorf("%s has no field %s", on.Name, s.Name)
-			}
+			err = r.checkField(selection, parent, visit)
 		default:
 			err = errors.New("a fragment must be inline")
 		}
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
+}
+
+func (r *reader) checkFragment(fragment *ast.InlineFragment, parent *Type, visit fieldVisitor) error {
+	condition := r.Types[cmp.Or(fragment.TypeCondition, parent.Name)]
+	if condition == nil {
+		return fmt.Errorf("there is no type %s", fragment.TypeCondition)
+	}
+	return r.checkSelections(fragment.SelectionSet, condition, visit)
+}
+
+func (r *reader) checkField(selected *ast.Field, parent *Type, visit fieldVisitor) error {
+	usesVariable := slices.ContainsFunc(selected.Arguments, func(argument *ast.Argument) bool {
+		return strings.HasPrefix(argument.Value.String(), "$")
+	})
+	if selected.Alias != selected.Name || len(selected.Directives) > 0 || usesVariable {
+		return errors.New("a field cannot have an alias, a directive or a variable")
+	}
+
+	field := parent.ByName[selected.Name]
+	if field == nil {
+		if selected.Name == "__typename" {
+			return nil
+		}
+		return fmt.Errorf("%s has no field %s", parent.Name, selected.Name)
+	}
+	visit(parent, field)
+	r.inFieldSet[field] = true
+	return r.checkSelections(selected.SelectionSet, r.Types[field.Type.Name()], visit)
 }

@@ -10,89 +10,144 @@ import (
 )
 
 var (
-	federation1 = []string{"key", "external", "requires", "provides", "extends", "tag", "inaccessible"}
-	federation2 = append([]string{"shareable", "override", "interfaceObject", "authenticated", "requiresScopes"}, federation1...)
-	// guarding are federation's directives that are refused even where the SDL defines them, as libraries do. Ignoring one
-	// could leave a field unguarded.
-	guarding = []string{"policy", "fromContext"}
-	standard = []string{"deprecated", "specifiedBy", "oneOf"}
+	// federationDirectives are the directives of Federation 1 and 2 that Graft supports.
+	federationDirectives = []string{
+		"key", "external", "requires", "provides", "extends", "tag", "inaccessible",
+		"shareable", "override", "interfaceObject", "authenticated", "requiresScopes",
+	}
+	// unsupportedSecurityDirectives belong to Federation, and ignoring them could leave a field unprotected. They are
+	// refused even if the SDL has its own definition of them, which subgraph libraries often add.
+	unsupportedSecurityDirectives = []string{"policy", "fromContext"}
+	// graphQLDirectives are the schema directives that GraphQL itself defines.
+	graphQLDirectives = []string{"deprecated", "specifiedBy", "oneOf"}
+
+	// federationTypes exist only for the federation protocol.
+	federationTypes = []string{"_Any", "_Entity", "_Service", "_FieldSet"}
 )
 
-// links says what the names in one SDL stand for.
+// links resolves the names in one SDL according to its @link directives.
+//
+// A @link makes the names of a specification available in two ways: an imported name is used as it is or under an
+// alias (@key), and any other name is used with the specification's namespace (@federation__key).
 type links struct {
-	second bool // it is of Federation 2
-	// imported has the names in the specifications of what was imported, by the name here. Directives start with @.
+	isFederation2 bool
+	// imported maps the local name of each import to its name in the specification. Directives start with "@".
 	imported map[string]string
-	// prefixes start the names of what was not imported, and are true for federation's own.
-	prefixes map[string]bool
-	defined  ast.DirectiveDefinitionList
+	// namespaces holds every linked namespace. The value is true if the namespace belongs to Federation.
+	namespaces map[string]bool
+	// defined lists the directives that the SDL defines itself.
+	defined ast.DirectiveDefinitionList
 }
 
 func readLinks(doc *ast.SchemaDocument) links {
-	l := links{imported: map[string]string{}, prefixes: map[string]bool{"link__": false}, defined: doc.Directives}
+	l := links{
+		imported:   map[string]string{},
+		namespaces: map[string]bool{"link": false},
+		defined:    doc.Directives,
+	}
 	for _, schema := range slices.Concat(doc.Schema, doc.SchemaExtension) {
 		for _, link := range schema.Directives.ForNames("link") {
-			l.add(link)
+			l.addLink(link)
 		}
 	}
 	return l
 }
 
-func (l *links) add(link *ast.Directive) {
+func (l *links) addLink(link *ast.Directive) {
+	// The URL ends in the specification's name and version, as in https://specs.apollo.dev/federation/v2.3.
 	path := strings.Split(strings.TrimRight(Argument(link, "url"), "/"), "/")
 	spec := path[max(0, len(path)-2)]
-	own := spec == "federation" || slices.Contains(federation2, spec)
-	l.second = l.second || spec == "federation" && !strings.HasPrefix(path[len(path)-1], "v1")
-	name := cmp.Or(Argument(link, "as"), spec)
-	if l.prefixes[name+"__"] = own; spec != "federation" && spec != "link" {
-		l.imported["@"+name] = "@" + spec
+	version := path[len(path)-1]
+	if spec == "federation" && !strings.HasPrefix(version, "v1") {
+		l.isFederation2 = true
 	}
+
+	// Some of Federation's directives, such as @inaccessible, also have a specification of their own.
+	isFederation := spec == "federation" || slices.Contains(federationDirectives, spec)
+	namespace := cmp.Or(Argument(link, "as"), spec)
+	l.namespaces[namespace] = isFederation
+	if spec != "federation" && spec != "link" {
+		// A directive that has the name of its specification needs no import.
+		l.imported["@"+namespace] = "@" + spec
+	}
+
 	imports := link.Arguments.ForName("import")
 	if imports == nil {
 		return
 	}
-	values := imports.Value.Children
-	if imports.Value.Kind != ast.ListValue {
-		values = ast.ChildValueList{{Value: imports.Value}}
-	}
-	for _, item := range values {
-		original, as := item.Value.Raw, item.Value.Raw
-		if given := item.Value.Children.ForName("name"); given != nil {
-			original, as = given.Raw, cmp.Or(item.Value.Children.ForName("as"), given).Raw
+	for _, item := range ListItems(imports.Value) {
+		original, local := importNames(item)
+		if !isFederation {
+			// The suffix keeps this name from matching one of Federation's, and appears in the error message.
+			original += " of " + spec
 		}
-		if l.imported[as] = original; !own {
-			l.imported[as] = original + " of " + spec
-		}
+		l.imported[local] = original
 	}
 }
 
-// meaning returns the usual name of a directive, and whether it can be honoured. It returns "" for one that is
-// the subgraph's own business.
-func (l links) meaning(name string) (usual string, ok bool) {
-	if original, ok := l.imported["@"+name]; ok {
-		usual = strings.TrimPrefix(original, "@")
-		return usual, slices.Contains(federation2, usual)
+// importNames reads one import, which is either "@key" or {name: "@key", as: "@id"}.
+func importNames(item *ast.Value) (original, local string) {
+	name := item.Children.ForName("name")
+	if name == nil {
+		return item.Raw, item.Raw
 	}
-	if prefix, usual, ok := strings.Cut(name, "__"); ok {
-		if own, linked := l.prefixes[prefix+"__"]; linked {
-			return usual, own && slices.Contains(federation2, usual)
+	if alias := item.Children.ForName("as"); alias != nil {
+		return name.Raw, alias.Raw
+	}
+	return name.Raw, name.Raw
+}
+
+// ListItems returns the items of a list value. As in GraphQL's input coercion, any other value is a list of one.
+func ListItems(value *ast.Value) []*ast.Value {
+	if value.Kind != ast.ListValue {
+		return []*ast.Value{value}
+	}
+	var items []*ast.Value
+	for _, child := range value.Children {
+		items = append(items, child.Value)
+	}
+	return items
+}
+
+// resolveDirective returns a directive's standard name, and whether Graft supports the directive. The name is "" for
+// a directive that composition can ignore, such as a custom one that the subgraph defines for itself.
+func (l links) resolveDirective(name string) (standardName string, supported bool) {
+	if original, ok := l.imported["@"+name]; ok {
+		standardName = strings.TrimPrefix(original, "@")
+		return standardName, slices.Contains(federationDirectives, standardName)
+	}
+	if namespace, rest, ok := strings.Cut(name, "__"); ok {
+		if isFederation, linked := l.namespaces[namespace]; linked {
+			return rest, isFederation && slices.Contains(federationDirectives, rest)
 		}
 	}
-	// A name of federation's that was not imported is taken as meant, unless its import has another name and the
-	// subgraph has one of its own.
-	renamed := slices.Contains(slices.Collect(maps.Values(l.imported)), "@"+name) && l.defined.ForName(name) != nil
-	switch {
-	case slices.Contains(standard, name), slices.Contains(federation2, name) && !renamed:
+	if slices.Contains(graphQLDirectives, name) {
 		return name, true
-	case name == "link", l.defined.ForName(name) != nil && !slices.Contains(guarding, name):
+	}
+
+	// A Federation directive works without an import. The exception is a subgraph that imports Federation's directive
+	// under an alias, in order to define a different directive with the original name.
+	isDefined := l.defined.ForName(name) != nil
+	isImportedUnderAlias := slices.Contains(slices.Collect(maps.Values(l.imported)), "@"+name)
+	isRedefined := isDefined && isImportedUnderAlias
+	if slices.Contains(federationDirectives, name) && !isRedefined {
+		return name, true
+	}
+
+	isCustom := isDefined && !slices.Contains(unsupportedSecurityDirectives, name)
+	if isCustom || name == "link" {
 		return "", true
 	}
 	return name, false
 }
 
-// isMachinery reports whether a type is only there for federation.
-func (l links) isMachinery(name string) bool {
-	prefix, _, prefixed := strings.Cut(name, "__")
-	_, linked := l.prefixes[prefix+"__"]
-	return slices.Contains([]string{"_Any", "_Entity", "_Service", "_FieldSet"}, name) || l.imported[name] != "" || prefixed && (linked || prefix == "federation")
+// isProtocolType reports whether a type belongs to Federation or to a linked specification, and so not to the
+// subgraph's API.
+func (l links) isProtocolType(name string) bool {
+	if slices.Contains(federationTypes, name) || l.imported[name] != "" {
+		return true
+	}
+	namespace, _, hasNamespace := strings.Cut(name, "__")
+	_, linked := l.namespaces[namespace]
+	return hasNamespace && (linked || namespace == "federation")
 }

@@ -1,5 +1,9 @@
-// Package subgraph reads the SDL of an Apollo Federation subgraph, of version 1 or 2, into one form: extensions
-// are merged, root types and directives have their usual names, and federation's own types are gone.
+// Package subgraph reads the SDL of an Apollo Federation subgraph and normalizes it, so that the composer and the
+// planner need not know whether it was written for Federation 1 or 2. In the result, type extensions are merged into
+// their types, root types and imported directives have their standard names, and the types and fields that only serve
+// the federation protocol (_Any, _entities and so on) are removed.
+//
+// Start reading at [Read].
 package subgraph
 
 import (
@@ -10,75 +14,96 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
-// Subgraph is one service's schema.
+// Subgraph is the normalized schema of one service.
 type Subgraph struct {
 	Name  string
 	Types map[string]*Type
-	// Domains is set for the built-in subgraph. It has the domain of each type, and of each field as Type.field.
+	// Domains is set only for the built-in subgraph. It maps a type's name, or "Type.field", to the Graft domain that
+	// the type or field belongs to.
 	Domains map[string]string
 }
 
-// Type is a type as one subgraph has it. Its directives are those that composition knows.
-type Type struct {
-	*ast.Definition
-	Subgraph *Subgraph
-	ByName   map[string]*Field
-	Keys     []Key
-	// InterfaceObject is set for an object that stands for every implementation of an interface.
-	InterfaceObject bool
-	// Possible are the object types that one of this type can be here, in order.
-	Possible []string
-}
+// IsBuiltIn reports whether this is Graft's own subgraph.
+func (s *Subgraph) IsBuiltIn() bool { return s.Domains != nil }
 
-// Key is a way to name an entity.
-type Key struct {
-	*FieldSet
-	Resolvable bool
-}
-
-// Field is a field as one subgraph has it.
-type Field struct {
-	*ast.FieldDefinition
-	External, Shareable, InKey bool
-	// Overrides names the subgraph that it takes the field from. Composition then sets Overridden on that one's.
-	Overrides  string
-	Overridden bool
-	// Either may be nil.
-	Requires, Provides *FieldSet
-}
-
-// Resolves reports whether the subgraph can be asked for it. One that has lost a key's field must still tell it.
-func (f *Field) Resolves() bool { return !f.External && (!f.Overridden || f.InKey) }
-
-// FieldSet is the argument of @key, @requires or @provides.
-type FieldSet struct {
-	Text       string
-	Selections ast.SelectionSet
-}
-
-// SortedTypes returns the types by name.
-func (s *Subgraph) SortedTypes() (types []*Type) {
+// SortedTypes returns the subgraph's types, sorted by name.
+func (s *Subgraph) SortedTypes() []*Type {
+	var types []*Type
 	for _, name := range slices.Sorted(maps.Keys(s.Types)) {
 		types = append(types, s.Types[name])
 	}
 	return types
 }
 
-// Problems collects what is wrong.
+// Type is one subgraph's definition of a type. It keeps only the directives that composition uses.
+type Type struct {
+	*ast.Definition
+	Subgraph *Subgraph
+	// ByName holds the type's fields.
+	ByName map[string]*Field
+	Keys   []Key
+	// InterfaceObject is set for an @interfaceObject: an object type that represents every implementation of an
+	// interface which another subgraph defines.
+	InterfaceObject bool
+	// Possible lists, sorted by name, the object types that a value of this type can have in this subgraph.
+	Possible []string
+}
+
+// Key is one @key of an entity: the fields that identify an instance.
+type Key struct {
+	*FieldSet
+	// Resolvable is false if the subgraph only refers to the entity, and cannot look it up by this key.
+	Resolvable bool
+}
+
+// Field is one subgraph's definition of a field.
+type Field struct {
+	*ast.FieldDefinition
+	External  bool
+	Shareable bool
+	// InKey is set if a @key in this subgraph includes the field.
+	InKey bool
+	// Overrides is the subgraph named by @override(from:), or "".
+	Overrides string
+	// Overridden is set by composition if another subgraph takes this field over with @override.
+	Overridden bool
+	// Requires and Provides are nil if the field lacks that directive.
+	Requires *FieldSet
+	Provides *FieldSet
+}
+
+// Resolves reports whether the subgraph can be asked for the field. An overridden key field still counts, because the
+// subgraph must return the key for the gateway to reach any other subgraph.
+func (f *Field) Resolves() bool { return !f.External && (!f.Overridden || f.InKey) }
+
+// FieldSet is the "fields" argument of @key, @requires or @provides.
+type FieldSet struct {
+	// Text is the argument as written, with its white space collapsed.
+	Text       string
+	Selections ast.SelectionSet
+}
+
+// Problems collects the reasons why subgraphs cannot be read or composed.
 type Problems []string
 
-// Add notes a problem once.
+const maxProblems = 100
+
+// Add records a problem, unless it is a duplicate or the list is full.
 func (p *Problems) Add(format string, args ...any) {
-	const most = 100
-	if problem := fmt.Sprintf(format, args...); len(*p) < most && !slices.Contains(*p, problem) {
+	problem := fmt.Sprintf(format, args...)
+	if len(*p) < maxProblems && !slices.Contains(*p, problem) {
 		*p = append(*p, problem)
 	}
 }
 
-// Argument returns the text of a directive's argument, or "".
-func Argument(d *ast.Directive, name string) string {
-	if d == nil || d.Arguments.ForName(name) == nil {
+// Argument returns the text of a directive's argument. It returns "" if the directive is nil or lacks the argument.
+func Argument(directive *ast.Directive, name string) string {
+	if directive == nil {
 		return ""
 	}
-	return d.Arguments.ForName(name).Value.Raw
+	argument := directive.Arguments.ForName(name)
+	if argument == nil {
+		return ""
+	}
+	return argument.Value.Raw
 }
