@@ -4,12 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/tls"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"unicode/utf8"
 
@@ -23,119 +19,132 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-func (r *Remote) send(ctx context.Context, url, accept string, request Request, body []byte) (*http.Response, *failure) {
-	message, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
-	if err != nil {
-		return nil, r.explain(ctx, err)
-	}
-	message.Header = request.Header.Clone()
-	message.Header["Content-Type"], message.Header["Accept"] = []string{"application/json"}, []string{accept}
-	if request.Kind == ast.Mutation {
-		message.GetBody = nil // or net/http would send it again for an Idempotency-Key
-	}
-	response, err := r.client.Do(message)
-	if err != nil {
-		return nil, r.explain(ctx, err)
-	}
-	return response, nil
-}
+const (
+	// maxReplyDepth bounds the nesting of a reply, which may hold a deeply nested JSON scalar inside its fields.
+	maxReplyDepth = 2 * rawjson.MaxNesting
+	// maxReplyErrors is how many of a reply's errors are kept.
+	maxReplyErrors = 1000
 
-func (r *Remote) explain(ctx context.Context, err error) *failure {
-	dial, ok := errors.AsType[*net.OpError](err)
-	switch unsent := ok && dial.Op == "dial"; {
-	case ctx.Err() != nil:
-		return &failure{cause: fmt.Sprint("has not answered within ", r.Timeout), unsent: unsent, lasting: true}
-	case errors.As(err, new(*tls.CertificateVerificationError)):
-		return &failure{cause: "has a certificate that is not trusted", unsent: true, lasting: true}
-	case unsent:
-		return &failure{cause: "cannot be reached", unsent: true}
-	}
-	return &failure{cause: "has broken the connection"}
-}
+	byteOrderMark = "\ufeff"
+)
 
+// post makes one attempt at a query or a mutation.
 func (r *Remote) post(ctx context.Context, request Request, body []byte) (wire.Response, *failure) {
 	response, failed := r.send(ctx, r.URL, "application/graphql-response+json, application/json", request, body)
 	if failed != nil {
 		return wire.Response{}, failed
 	}
 	defer response.Body.Close()
-	return r.read(ctx, response)
+	return r.readReply(ctx, response)
 }
 
-func (r *Remote) tooLarge() *failure {
-	return &failure{cause: fmt.Sprintf("has sent more than its limit of %d bytes", r.MaxReplyBytes), lasting: true, callers: true}
+// send posts a request's body. The caller must close the body of the response.
+func (r *Remote) send(
+	ctx context.Context, url, accept string, request Request, body []byte,
+) (*http.Response, *failure) {
+	httpRequest, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, r.networkFailure(ctx, err)
+	}
+	httpRequest.Header = request.Header.Clone()
+	httpRequest.Header["Content-Type"] = []string{"application/json"}
+	httpRequest.Header["Accept"] = []string{accept}
+	if request.Kind == ast.Mutation {
+		// net/http resends a POST that has an Idempotency-Key header, unless it cannot get the body again.
+		httpRequest.GetBody = nil
+	}
+
+	response, err := r.client.Do(httpRequest)
+	if err != nil {
+		return nil, r.networkFailure(ctx, err)
+	}
+	return response, nil
 }
 
-// read takes a GraphQL response with any status but a 3xx or 5xx.
-func (r *Remote) read(ctx context.Context, response *http.Response) (wire.Response, *failure) {
-	text, err := memory.Of(ctx).ReadBody(io.LimitReader(response.Body, r.MaxReplyBytes+1), min(response.ContentLength, r.MaxReplyBytes+1))
-	status := &failure{cause: fmt.Sprint("has answered with status ", response.StatusCode), lasting: response.StatusCode < 500}
+// readReply reads a GraphQL response from an HTTP response. It accepts any status other than 3xx and 5xx, because
+// GraphQL servers may send their errors with a 4xx status.
+func (r *Remote) readReply(ctx context.Context, response *http.Response) (wire.Response, *failure) {
+	// The body is read whatever the status, so that the connection can be reused. The extra byte reveals a body that
+	// is over the limit.
+	limit := r.MaxReplyBytes + 1
+	text, err := memory.Of(ctx).ReadBody(io.LimitReader(response.Body, limit), min(response.ContentLength, limit))
+	status := response.StatusCode
 	switch {
-	case response.StatusCode/100 == 3:
-		status.cause += ", and redirects are not followed"
-		return wire.Response{}, status
-	case response.StatusCode >= 500:
-		return wire.Response{}, status
+	case isRedirect(status) || status >= http.StatusInternalServerError:
+		return wire.Response{}, statusFailure(status)
 	case memory.IsRefusal(err):
-		return wire.Response{}, &failure{cause: "has sent more than this node has memory for", lasting: true, callers: true}
+		return wire.Response{}, errNoMemory
 	case err != nil:
-		return wire.Response{}, r.explain(ctx, err)
+		return wire.Response{}, r.networkFailure(ctx, err)
 	case int64(len(text)) > r.MaxReplyBytes:
-		return wire.Response{}, r.tooLarge()
+		return wire.Response{}, r.tooLargeFailure()
 	}
-	reply, ok := r.parse(text)
-	if ok {
-		return reply, nil
+
+	reply, failed := r.parseReply(text)
+	if failed != nil && status >= http.StatusBadRequest {
+		// A 4xx status is about this one request and does not mean that the subgraph is down, so it becomes an ordinary
+		// reply. The subgraph has refused the request, so even a mutation's outcome is known, as a query's is.
+		return r.errorResponse(ast.Query, statusFailure(status)), nil
 	}
-	if response.StatusCode >= 400 { // which is about this request, and no sign that the subgraph is down
-		return r.failure(ast.Query, status), nil
-	}
-	return reply, errNotGraphQL
+	return reply, failed
 }
 
-var errNotGraphQL = &failure{cause: "has sent something that is no GraphQL response", lasting: true}
-
-// parse takes the text over.
-func (r *Remote) parse(text []byte) (reply wire.Response, ok bool) {
-	// The depth comes first, since validating recurses.
-	if text = bytes.TrimPrefix(text, []byte("\ufeff")); !utf8.Valid(text) || rawjson.Depth(text) > 2*rawjson.MaxNesting || !gjson.ValidBytes(text) {
-		return reply, false
+// parseReply parses a GraphQL response. It may overwrite text.
+func (r *Remote) parseReply(text []byte) (wire.Response, *failure) {
+	text = bytes.TrimPrefix(text, []byte(byteOrderMark))
+	// The depth is checked before the syntax, because gjson's validation recurses.
+	if !utf8.Valid(text) || rawjson.Depth(text) > maxReplyDepth || !gjson.ValidBytes(text) {
+		return wire.Response{}, errNotGraphQL
 	}
-	if bytes.ContainsAny(text, "\r\n") { // an event stream could not carry those
+	if bytes.ContainsAny(text, "\r\n") {
+		// Parts of the reply are copied into the client's response. A line break would corrupt a server-sent event.
 		text = pretty.UglyInPlace(text)
 	}
+
+	var reply wire.Response
 	gjson.ParseBytes(text).ForEach(func(key, value gjson.Result) bool {
 		switch key.Str {
 		case "data":
 			reply.Data = []byte(value.Raw)
 		case "errors":
-			reply.Errors = r.errorsOf(value)
+			reply.Errors = r.parseErrors(value)
 		}
 		return true
 	})
-	return reply, len(reply.Errors) > 0 || rawjson.IsObject(reply.Data)
+	if len(reply.Errors) == 0 && !rawjson.IsObject(reply.Data) {
+		return wire.Response{}, errNotGraphQL
+	}
+	return reply, nil
 }
 
-// errorsOf keeps their extensions, but for a stack trace, and adds the subgraph's name and a code.
-func (r *Remote) errorsOf(list gjson.Result) (errs gqlerror.List) {
-	const most = 1000
-	all := list.Array()
-	for _, given := range all[:min(most, len(all))] {
-		err := &gqlerror.Error{Message: cmp.Or(given.Get("message").Str, "the subgraph has reported an error"), Extensions: map[string]any{"code": wire.SubgraphError}}
-		for _, element := range given.Get("path").Array() {
-			if element.Type == gjson.Number {
-				err.Path = append(err.Path, ast.PathIndex(element.Int()))
-			} else {
-				err.Path = append(err.Path, ast.PathName(element.Str))
-			}
-		}
-		for name, value := range given.Get("extensions").Map() {
-			if name != "stacktrace" && name != "exception" {
-				err.Extensions[name] = json.RawMessage(value.Raw)
-			}
-		}
-		err.Extensions["subgraph"] = r.Name
-		errs = append(errs, err)
+func (r *Remote) parseErrors(list gjson.Result) gqlerror.List {
+	items := list.Array()
+	var errs gqlerror.List
+	for _, item := range items[:min(maxReplyErrors, len(items))] {
+		errs = append(errs, r.parseError(item))
 	}
 	return errs
+}
+
+// parseError converts one of a subgraph's errors. It keeps the extensions except for stack traces, adds the subgraph's
+// name, and adds a code if the error has none.
+func (r *Remote) parseError(given gjson.Result) *gqlerror.Error {
+	err := &gqlerror.Error{
+		Message:    cmp.Or(given.Get("message").Str, "the subgraph has reported an error"),
+		Extensions: map[string]any{"code": wire.SubgraphError},
+	}
+	for _, element := range given.Get("path").Array() {
+		if element.Type == gjson.Number {
+			err.Path = append(err.Path, ast.PathIndex(element.Int()))
+		} else {
+			err.Path = append(err.Path, ast.PathName(element.Str))
+		}
+	}
+	for name, value := range given.Get("extensions").Map() {
+		if name != "stacktrace" && name != "exception" {
+			err.Extensions[name] = json.RawMessage(value.Raw)
+		}
+	}
+	err.Extensions["subgraph"] = r.Name
+	return err
 }

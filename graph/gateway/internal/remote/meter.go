@@ -11,54 +11,95 @@ import (
 	"github.com/sony/gobreaker/v2"
 )
 
+const windowSeconds = int64(window / time.Second)
+
+// meter counts and times the requests to one subgraph.
 type meter struct {
-	succeeded, failed, refused, fallbacks atomic.Int64
-	latency                               prometheus.Summary
+	succeeded atomic.Int64
+	failed    atomic.Int64
+	// refused counts the requests that the concurrency limit or the circuit breaker has stopped.
+	refused atomic.Int64
+	// fallbacks counts the queries that were answered with a cached reply.
+	fallbacks atomic.Int64
+	latency   prometheus.Summary
 
 	mu sync.Mutex
-	// seconds are the last ones, each at its number modulo their count.
-	seconds [window / time.Second]tally
+	// recent is a ring buffer with one bucket for each second of the window. It is guarded by mu.
+	recent [windowSeconds]bucket
 }
 
-type tally struct{ second, requests, failures int64 }
+// bucket counts the requests that finished in one second.
+type bucket struct {
+	unixSecond int64
+	requests   int64
+	failures   int64
+}
 
-// rates returns those of the last window, for each second.
+func newMeter(subgraph string) *meter {
+	return &meter{latency: prometheus.NewSummary(prometheus.SummaryOpts{
+		Name:        "graft_subgraph_request_seconds",
+		Help:        "How long a subgraph has taken to answer, in the last minute.",
+		ConstLabels: prometheus.Labels{"subgraph": subgraph},
+		Objectives:  map[float64]float64{0.5: 0.05, 0.99: 0.002}, // each quantile, with its tolerated error
+		MaxAge:      time.Minute,
+		AgeBuckets:  2,
+	})}
+}
+
+func (m *meter) recordSuccess(latency time.Duration) {
+	m.succeeded.Add(1)
+	m.record(latency, 0)
+}
+
+func (m *meter) recordFailure(latency time.Duration) {
+	m.failed.Add(1)
+	m.record(latency, 1)
+}
+
+// record adds one request to the latency summary and to the current bucket.
+func (m *meter) record(latency time.Duration, failures int64) {
+	m.latency.Observe(latency.Seconds())
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	now := time.Now().Unix()
+	current := &m.recent[now%windowSeconds]
+	if current.unixSecond != now {
+		*current = bucket{unixSecond: now}
+	}
+	current.requests++
+	current.failures += failures
+}
+
+// rates returns the requests and the failures per second, averaged over the window.
 func (m *meter) rates() (requests, failures float64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, t := range m.seconds {
-		if time.Now().Unix()-t.second < int64(len(m.seconds)) {
-			requests, failures = requests+float64(t.requests), failures+float64(t.failures)
+	now := time.Now().Unix()
+	for _, b := range m.recent {
+		if now-b.unixSecond < windowSeconds {
+			requests += float64(b.requests)
+			failures += float64(b.failures)
 		}
 	}
 	return requests / window.Seconds(), failures / window.Seconds()
 }
 
-func newMeter(name string) meter {
-	return meter{latency: prometheus.NewSummary(prometheus.SummaryOpts{
-		Name: "graft_subgraph_request_seconds", Help: "How long a subgraph has taken to answer, in the last minute.", ConstLabels: prometheus.Labels{"subgraph": name},
-		Objectives: map[float64]float64{0.5: 0.05, 0.99: 0.002}, MaxAge: time.Minute, AgeBuckets: 2,
-	})}
+// latencyQuantiles returns the median and the 99th percentile in milliseconds. Both are nil if there has been no recent
+// request.
+func (m *meter) latencyQuantiles() (medianMs, p99Ms *float64) {
+	var metric dto.Metric
+	_ = m.latency.Write(&metric) // writing a summary cannot fail
+	quantiles := metric.GetSummary().GetQuantile()
+	median := quantiles[0].GetValue()
+	p99 := quantiles[1].GetValue()
+	if math.IsNaN(median) {
+		return nil, nil
+	}
+	return new(1000 * median), new(1000 * p99)
 }
 
-func (m *meter) observe(took time.Duration, ok bool) {
-	m.latency.Observe(took.Seconds())
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	now := time.Now().Unix()
-	t := &m.seconds[now%int64(len(m.seconds))]
-	if t.second != now {
-		*t = tally{second: now}
-	}
-	if t.requests++; ok {
-		m.succeeded.Add(1)
-	} else {
-		t.failures++
-		m.failed.Add(1)
-	}
-}
-
-// Health is how a subgraph has fared on this node, as the GraphQL schema describes it.
+// Health describes this node's recent requests to a subgraph. The GraphQL schema documents each field.
 type Health struct {
 	Breaker                                 string
 	InFlight                                int32
@@ -67,31 +108,49 @@ type Health struct {
 	MedianMs, P99Ms                         *float64
 }
 
-// Health returns it as it is now.
+// breakerStateNames gives the name that each state of a circuit breaker has in the GraphQL schema.
+var breakerStateNames = map[gobreaker.State]string{
+	gobreaker.StateClosed:   "CLOSED",
+	gobreaker.StateHalfOpen: "HALF_OPEN",
+	gobreaker.StateOpen:     "OPEN",
+}
+
+// Health returns the subgraph's current health.
 func (r *Remote) Health() Health {
-	h := Health{
-		Breaker:  map[gobreaker.State]string{gobreaker.StateClosed: "CLOSED", gobreaker.StateHalfOpen: "HALF_OPEN", gobreaker.StateOpen: "OPEN"}[r.breaker.State()],
-		InFlight: int32(len(r.slots)), Requests: r.succeeded.Load() + r.failed.Load(), Failures: r.failed.Load(), Refusals: r.refused.Load(), Fallbacks: r.fallbacks.Load(),
+	health := Health{
+		Breaker:   breakerStateNames[r.breaker.State()],
+		InFlight:  int32(len(r.inFlight)),
+		Requests:  r.meter.succeeded.Load() + r.meter.failed.Load(),
+		Failures:  r.meter.failed.Load(),
+		Refusals:  r.meter.refused.Load(),
+		Fallbacks: r.meter.fallbacks.Load(),
 	}
-	h.RequestsPerSecond, h.FailuresPerSecond = r.rates()
-	var metric dto.Metric
-	_ = r.latency.Write(&metric) // a summary cannot fail
-	if points := metric.GetSummary().GetQuantile(); !math.IsNaN(points[0].GetValue()) {
-		h.MedianMs, h.P99Ms = new(1000*points[0].GetValue()), new(1000*points[1].GetValue())
-	}
-	return h
+	health.RequestsPerSecond, health.FailuresPerSecond = r.meter.rates()
+	health.MedianMs, health.P99Ms = r.meter.latencyQuantiles()
+	return health
 }
 
 var (
-	requestsMetric = prometheus.NewDesc("graft_subgraph_requests_total", "Requests to a subgraph, by how they ended.", []string{"subgraph", "result"}, nil)
-	breakerMetric  = prometheus.NewDesc("graft_subgraph_breaker_open", "1 while a subgraph's circuit breaker is not closed.", []string{"subgraph"}, nil)
+	requestsMetric = prometheus.NewDesc("graft_subgraph_requests_total",
+		"Requests to a subgraph, by how they ended.", []string{"subgraph", "result"}, nil)
+	breakerMetric = prometheus.NewDesc("graft_subgraph_breaker_open",
+		"1 while a subgraph's circuit breaker is not closed.", []string{"subgraph"}, nil)
 )
 
-// Collect sends its metrics.
+// Collect sends the subgraph's Prometheus metrics to out.
 func (r *Remote) Collect(out chan<- prometheus.Metric) {
-	for result, count := range map[string]*atomic.Int64{"ok": &r.succeeded, "failed": &r.failed, "refused": &r.refused, "fallback": &r.fallbacks} {
-		out <- prometheus.MustNewConstMetric(requestsMetric, prometheus.CounterValue, float64(count.Load()), r.Name, result)
+	collectRequests := func(result string, count int64) {
+		out <- prometheus.MustNewConstMetric(requestsMetric, prometheus.CounterValue, float64(count), r.Name, result)
 	}
-	out <- prometheus.MustNewConstMetric(breakerMetric, prometheus.GaugeValue, map[bool]float64{true: 1}[r.breaker.State() != gobreaker.StateClosed], r.Name)
-	out <- r.latency
+	collectRequests("ok", r.meter.succeeded.Load())
+	collectRequests("failed", r.meter.failed.Load())
+	collectRequests("refused", r.meter.refused.Load())
+	collectRequests("fallback", r.meter.fallbacks.Load())
+
+	breakerOpen := 0.0
+	if r.breaker.State() != gobreaker.StateClosed {
+		breakerOpen = 1
+	}
+	out <- prometheus.MustNewConstMetric(breakerMetric, prometheus.GaugeValue, breakerOpen, r.Name)
+	out <- r.meter.latency
 }

@@ -1,5 +1,8 @@
-// Package remote talks to one external subgraph, and keeps its failures from spreading: with a timeout, a limit on
-// requests at once, a circuit breaker, retries of queries, a cap on replies, and a fallback to the last good one.
+// Package remote is the gateway's client for one external subgraph. It keeps that subgraph's failures from affecting
+// the rest of the graph, by means of a timeout, a limit on concurrent requests, a circuit breaker, retries of queries,
+// a limit on the size of replies, and an optional fallback to the last good reply.
+//
+// Start reading at [Remote.Fetch] for queries and mutations, and at [Remote.Subscribe] for subscriptions.
 package remote
 
 import (
@@ -16,157 +19,201 @@ import (
 	"github.com/sony/gobreaker/v2"
 	"github.com/vektah/gqlparser/v2/ast"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/base/bytelru"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
 const (
-	// The breaker opens when half of the calls in a window have failed, and then lets one through each breakFor.
-	window, breakFor = 10 * time.Second, 5 * time.Second
-	fallbackBytes    = 64 << 20
+	// window is the period over which the circuit breaker counts failures, and over which Health computes its rates.
+	window = 10 * time.Second
+	// breakerOpenTime is how long an open circuit breaker waits before it lets one trial request through.
+	breakerOpenTime = 5 * time.Second
+
+	// firstRetryDelay doubles with each further retry.
+	firstRetryDelay = 25 * time.Millisecond
+
+	// idleConnectionTimeout is shorter than the 5 seconds after which Node.js closes an idle connection. A mutation
+	// that was sent just as the server closed the connection would be lost.
+	idleConnectionTimeout = 4 * time.Second
+
+	// fallbackCacheBytes bounds the replies that are kept for the fallback. Each reply counts as its data plus
+	// fallbackEntryBytes.
+	fallbackCacheBytes = 64 << 20
+	fallbackEntryBytes = 200
 )
 
-// Remote is safe for concurrent use.
+// Remote is the client for one subgraph. It is safe for concurrent use.
 type Remote struct {
 	*subgraphs.Subgraph
-	client  *http.Client
-	slots   chan struct{}
-	breaker *gobreaker.TwoStepCircuitBreaker[struct{}]
-	last    *bytelru.Cache[[sha256.Size]byte, *remembered]
-	meter
+	client *http.Client
+	// inFlight is a semaphore that holds one element for each request in progress.
+	inFlight chan struct{}
+	breaker  *gobreaker.TwoStepCircuitBreaker[struct{}]
+	// fallbacks holds the last good reply to each query, by a hash of the audience and the request's body.
+	fallbacks *bytelru.Cache[[sha256.Size]byte, *cachedReply]
+	meter     *meter
 }
 
-type remembered struct {
-	data []byte
-	at   time.Time
+type cachedReply struct {
+	data       []byte
+	receivedAt time.Time
 }
 
-// Request is an operation, and who it is for.
+// Request is an operation to send to the subgraph on behalf of one caller.
 type Request struct {
-	Kind      ast.Operation
-	Query     string
+	Kind  ast.Operation
+	Query string
+	// Variables is a JSON object.
 	Variables []byte
 	Header    http.Header
-	// Audience is all that its reply may depend on beside the operation. If it is empty, there is no fallback.
+	// Audience identifies everything besides the operation that the reply may depend on, such as the caller and the
+	// forwarded headers. A cached reply is only used for the same audience. An empty Audience disables the fallback.
 	Audience string
 }
 
+// body returns the request in the JSON form of GraphQL over HTTP.
 func (r Request) body() []byte {
-	return slices.Concat([]byte(`{"query":`), []byte(rawjson.Quote(r.Query)), []byte(`,"variables":`), r.Variables, []byte("}"))
+	query := rawjson.Quote(r.Query)
+	return slices.Concat([]byte(`{"query":`), []byte(query), []byte(`,"variables":`), r.Variables, []byte("}"))
 }
 
-// New returns a Remote, which connects when it is first used.
+// New returns the client for a subgraph. It does not connect until the first request.
 func New(settings *subgraphs.Subgraph, log *slog.Logger) *Remote {
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = 0, int(settings.MaxConcurrency)
-	transport.IdleConnTimeout = 4 * time.Second // before Node.js closes one, which could lose a mutation
 	return &Remote{
-		Subgraph: settings, slots: make(chan struct{}, settings.MaxConcurrency), last: bytelru.New[[sha256.Size]byte, *remembered](fallbackBytes), meter: newMeter(settings.Name),
-		client: &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
-		breaker: gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
-			Interval: window, BucketPeriod: time.Second, Timeout: breakFor,
-			ReadyToTrip: func(c gobreaker.Counts) bool {
-				calls := c.TotalSuccesses + c.TotalFailures
-				return calls >= uint32(settings.BreakerCalls) && 2*c.TotalFailures >= calls || c.ConsecutiveFailures >= uint32(settings.BreakerCalls)
-			},
-			IsExcluded: func(err error) bool { return errors.Is(err, context.Canceled) },
-			OnStateChange: func(_ string, _, to gobreaker.State) {
-				log.Warn("a subgraph's circuit breaker has changed", "subgraph", settings.Name, "state", to.String())
-			},
-		}),
+		Subgraph:  settings,
+		client:    newHTTPClient(settings),
+		inFlight:  make(chan struct{}, settings.MaxConcurrency),
+		breaker:   newBreaker(settings, log),
+		fallbacks: bytelru.New[[sha256.Size]byte, *cachedReply](fallbackCacheBytes),
+		meter:     newMeter(settings.Name),
 	}
 }
 
-// failure is why there is no reply. Its cause is for clients, and so names no address.
-type failure struct {
-	cause string
-	// unsent is set if the subgraph cannot have got the request, and lasting if another try would go the same way.
-	unsent, lasting bool
-	// callers is set if a caller can bring it about, so that it says nothing against the subgraph. denied is set if that is for who they are.
-	callers, denied bool
+// newHTTPClient returns a client with a connection pool of its own, which does not follow redirects.
+func newHTTPClient(settings *subgraphs.Subgraph) *http.Client {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConns = 0 // no limit other than the one for each host
+	transport.MaxIdleConnsPerHost = int(settings.MaxConcurrency)
+	transport.IdleConnTimeout = idleConnectionTimeout
+	return &http.Client{
+		Transport:     transport,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
 }
 
-func (f *failure) Error() string { return f.cause }
-
-// guarded makes a call, if the limit and the breaker let it.
-func (r *Remote) guarded(ctx context.Context, call func() *failure) *failure {
-	select {
-	case r.slots <- struct{}{}:
-		defer func() { <-r.slots }()
-	default:
-		r.refused.Add(1)
-		return &failure{cause: "has too many requests at once", unsent: true, lasting: true}
-	}
-	done, err := r.breaker.Allow()
-	if err != nil {
-		r.refused.Add(1)
-		return &failure{cause: "has been failing, so its circuit breaker is open", unsent: true, lasting: true}
-	}
-	began := time.Now()
-	failed := call()
-	switch {
-	case failed == nil || failed.callers:
-	case errors.Is(ctx.Err(), context.Canceled): // the client has left, which says nothing of the subgraph
-		done(context.Canceled)
-		return failed
-	default:
-		err = failed
-	}
-	done(err)
-	r.observe(time.Since(began), err == nil)
-	return failed
+// newBreaker returns a circuit breaker that opens after settings.BreakerCalls failures in a row. It also opens if the
+// window has at least that many calls, and half of them have failed.
+func newBreaker(settings *subgraphs.Subgraph, log *slog.Logger) *gobreaker.TwoStepCircuitBreaker[struct{}] {
+	return gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
+		Interval:     window,
+		BucketPeriod: time.Second,
+		Timeout:      breakerOpenTime,
+		ReadyToTrip: func(counts gobreaker.Counts) bool {
+			threshold := uint32(settings.BreakerCalls)
+			calls := counts.TotalSuccesses + counts.TotalFailures
+			halfFailed := calls >= threshold && 2*counts.TotalFailures >= calls
+			return halfFailed || counts.ConsecutiveFailures >= threshold
+		},
+		IsExcluded: func(err error) bool { return errors.Is(err, context.Canceled) },
+		OnStateChange: func(_ string, _, to gobreaker.State) {
+			log.Warn("a subgraph's circuit breaker has changed", "subgraph", settings.Name, "state", to.String())
+		},
+	})
 }
 
-// Fetch runs a query or mutation. What has gone wrong is among the errors of the response.
-func (r *Remote) Fetch(ctx context.Context, request Request) (reply wire.Response) {
+// Fetch sends a query or a mutation. A failure to get a reply is returned as an error in the response.
+func (r *Remote) Fetch(ctx context.Context, request Request) wire.Response {
 	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
 	defer cancel()
 	body := request.body()
-	var failed *failure
-	for try := range r.Retries + 1 {
-		again := r.guarded(ctx, func() (failed *failure) {
-			reply, failed = r.post(ctx, request, body)
-			return failed
-		})
-		if failed = again; failed == nil || failed.lasting || request.Kind != ast.Query || try == r.Retries || !pause(ctx, 25*time.Millisecond<<try) {
-			break
-		}
-	}
+	reply, failed := r.postWithRetries(ctx, request, body)
+
 	if r.Fallback != nil && request.Kind == ast.Query && request.Audience != "" {
 		key := sha256.Sum256(append([]byte(request.Audience+"\x00"), body...))
-		if failed == nil && len(reply.Errors) == 0 {
-			r.last.Add(key, &remembered{bytes.Clone(reply.Data), time.Now()}, len(reply.Data)+200)
-		} else if last := r.last.Get(key); failed != nil && last != nil && time.Since(last.at) <= *r.Fallback {
-			r.fallbacks.Add(1)
-			return wire.Response{Data: last.data, Stale: []string{r.Name}}
+		if failed == nil {
+			r.saveFallback(key, reply)
+		} else if stale, ok := r.loadFallback(key); ok {
+			return stale
 		}
 	}
 	if failed != nil {
-		return r.failure(request.Kind, failed)
+		return r.errorResponse(request.Kind, failed)
 	}
 	return reply
 }
 
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d/2 + rand.N(d)): //nolint:gosec // it only spreads retries
-		return true
-	case <-ctx.Done():
-		return false
+// postWithRetries retries only queries, because a mutation that seems to have failed may have taken effect.
+func (r *Remote) postWithRetries(ctx context.Context, request Request, body []byte) (wire.Response, *failure) {
+	for retries := int32(0); ; retries++ {
+		var reply wire.Response
+		failed := r.withLimits(ctx, func() (failed *failure) {
+			reply, failed = r.post(ctx, request, body)
+			return failed
+		})
+		shouldRetry := failed != nil && !failed.permanent && request.Kind == ast.Query && retries < r.Retries
+		if !shouldRetry {
+			return reply, failed
+		}
+		if !wait.Sleep(ctx, withJitter(firstRetryDelay<<retries)) {
+			return reply, failed
+		}
 	}
 }
 
-func (r *Remote) failure(kind ast.Operation, f *failure) wire.Response {
-	problem := &fault.Error{Code: fault.Unavailable, Message: "the subgraph " + r.Name + " " + f.cause}
-	if f.denied {
-		problem.Code = fault.Forbidden
-	} else if kind == ast.Mutation && !f.unsent {
-		problem.Code, problem.Message = fault.OutcomeUnknown, problem.Message+", and may have made the change"
+// withJitter returns a random duration between 0.5 and 1.5 times d.
+func withJitter(d time.Duration) time.Duration {
+	return d/2 + rand.N(d) //nolint:gosec // jitter needs no secure randomness
+}
+
+// withLimits runs call if the concurrency limit and the circuit breaker allow it. It reports the outcome to the breaker
+// and to the meter.
+func (r *Remote) withLimits(ctx context.Context, call func() *failure) *failure {
+	select {
+	case r.inFlight <- struct{}{}:
+		defer func() { <-r.inFlight }()
+	default:
+		r.meter.refused.Add(1)
+		return errTooManyRequests
 	}
-	response := wire.Failure(problem)
-	response.Errors[0].Extensions["subgraph"] = r.Name
-	return response
+	reportToBreaker, err := r.breaker.Allow()
+	if err != nil {
+		r.meter.refused.Add(1)
+		return errBreakerOpen
+	}
+
+	start := time.Now()
+	failed := call()
+	switch {
+	case failed == nil || failed.causedByCaller:
+		reportToBreaker(nil)
+		r.meter.recordSuccess(time.Since(start))
+	case errors.Is(ctx.Err(), context.Canceled):
+		// The client has disconnected, which says nothing about the subgraph's health.
+		reportToBreaker(context.Canceled)
+	default:
+		reportToBreaker(failed)
+		r.meter.recordFailure(time.Since(start))
+	}
+	return failed
+}
+
+// saveFallback caches a reply, unless it has errors.
+func (r *Remote) saveFallback(key [sha256.Size]byte, reply wire.Response) {
+	if len(reply.Errors) == 0 {
+		cached := &cachedReply{data: bytes.Clone(reply.Data), receivedAt: time.Now()}
+		r.fallbacks.Add(key, cached, len(reply.Data)+fallbackEntryBytes)
+	}
+}
+
+// loadFallback returns a cached reply, marked as stale, if there is one that is recent enough.
+func (r *Remote) loadFallback(key [sha256.Size]byte) (wire.Response, bool) {
+	cached := r.fallbacks.Get(key)
+	if cached == nil || time.Since(cached.receivedAt) > *r.Fallback {
+		return wire.Response{}, false
+	}
+	r.meter.fallbacks.Add(1)
+	return wire.Response{Data: cached.data, Stale: []string{r.Name}}, true
 }
