@@ -6,14 +6,16 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// tooCostly is where sums stop growing, so that no product of two costs can overflow.
-const tooCostly = maxCost + 1
+// costCeiling is the value at which costs saturate, so that multiplying a cost by a list's length cannot overflow.
+const costCeiling = maxCost + 1
 
-// pricer estimates how many fields an operation resolves.
-type pricer struct {
+// costEstimator estimates how many fields an operation will resolve. Each field costs 1, and the cost of its subfields
+// is multiplied by the number of objects that the field is expected to return.
+type costEstimator struct {
 	schema    *ast.Schema
 	variables map[string]any
-	fragments map[fragmentUse]int64 // made on first use
+	// fragmentCosts caches the costs of named fragments. It is allocated on first use.
+	fragmentCosts map[fragmentUse]int64
 }
 
 type fragmentUse struct {
@@ -21,85 +23,96 @@ type fragmentUse struct {
 	inPage   bool
 }
 
-// checkCost needs a valid operation and its coerced variables.
+// checkCost refuses an operation that could resolve too many fields. The operation must be valid, and its variables
+// must be coerced.
 func checkCost(schema *ast.Schema, operation *ast.OperationDefinition, variables map[string]any) error {
-	p := pricer{schema: schema, variables: variables}
-	if p.selections(operation.SelectionSet, false) > maxCost {
-		return fault.New(fault.LimitExceeded, "the operation could resolve more than %d fields: lower first, or select less", maxCost)
+	e := costEstimator{schema: schema, variables: variables}
+	if e.selectionsCost(operation.SelectionSet, false) > maxCost {
+		return fault.New(fault.LimitExceeded,
+			"the operation could resolve more than %d fields: lower first, or select less", maxCost)
 	}
 	return nil
 }
 
-// selections prices a set. inPage says that the field around it was multiplied by its first. Of the fragments on
-// different object types, only those on one can apply.
-func (p *pricer) selections(set ast.SelectionSet, inPage bool) (cost int64) {
-	var byType map[string]int64
-	var dearest int64
-	fragment := func(condition string, own int64) {
-		if t := p.schema.Types[condition]; t == nil || t.Kind != ast.Object {
-			cost += own
+// selectionsCost returns the cost of a selection set for one object. inPage is set if the enclosing field has a "first"
+// argument, and so has already multiplied this set by the page size.
+func (e *costEstimator) selectionsCost(set ast.SelectionSet, inPage bool) int64 {
+	var cost int64
+
+	// An object has only one type. So among the fragments on object types, only the most expensive type counts.
+	var costByType map[string]int64
+	var highestTypeCost int64
+	addFragment := func(typeCondition string, fragmentCost int64) {
+		if t := e.schema.Types[typeCondition]; t == nil || t.Kind != ast.Object {
+			cost += fragmentCost
 			return
-		} else if byType == nil {
-			byType = map[string]int64{}
 		}
-		byType[condition] = min(byType[condition]+own, tooCostly)
-		dearest = max(dearest, byType[condition])
+		if costByType == nil {
+			costByType = map[string]int64{}
+		}
+		costByType[typeCondition] = min(costByType[typeCondition]+fragmentCost, costCeiling)
+		highestTypeCost = max(highestTypeCost, costByType[typeCondition])
 	}
+
 	for _, selection := range set {
 		switch s := selection.(type) {
 		case *ast.Field:
 			cost++
 			if len(s.SelectionSet) > 0 {
-				times, isPage := p.multiplier(s, inPage)
-				cost += times * p.selections(s.SelectionSet, isPage)
+				objects, isPage := e.expectedObjects(s, inPage)
+				cost += objects * e.selectionsCost(s.SelectionSet, isPage)
 			}
 		case *ast.InlineFragment:
-			fragment(s.TypeCondition, p.selections(s.SelectionSet, inPage))
+			addFragment(s.TypeCondition, e.selectionsCost(s.SelectionSet, inPage))
 		case *ast.FragmentSpread:
-			fragment(s.Definition.TypeCondition, p.fragment(fragmentUse{s.Definition, inPage}))
+			addFragment(s.Definition.TypeCondition, e.fragmentCost(fragmentUse{s.Definition, inPage}))
 		}
-		cost = min(cost, tooCostly)
+		cost = min(cost, costCeiling)
 	}
-	return min(cost+dearest, tooCostly)
+	return min(cost+highestTypeCost, costCeiling)
 }
 
-func (p *pricer) fragment(use fragmentUse) int64 {
-	cost, known := p.fragments[use]
-	if !known {
-		cost = p.selections(use.fragment.SelectionSet, use.inPage)
-		if p.fragments == nil {
-			p.fragments = map[fragmentUse]int64{}
-		}
-		p.fragments[use] = cost
+func (e *costEstimator) fragmentCost(use fragmentUse) int64 {
+	if cost, ok := e.fragmentCosts[use]; ok {
+		return cost
 	}
+	cost := e.selectionsCost(use.fragment.SelectionSet, use.inPage)
+	if e.fragmentCosts == nil {
+		e.fragmentCosts = map[fragmentUse]int64{}
+	}
+	e.fragmentCosts[use] = cost
 	return cost
 }
 
-func (p *pricer) multiplier(field *ast.Field, inPage bool) (times int64, isPage bool) {
-	if first, ok := p.argument(field, "first").(int64); ok {
-		// A first out of range is the resolver's to refuse, with a better message.
+// expectedObjects returns how many times a field's subfields are expected to be resolved. isPage is set if that number
+// comes from a "first" argument.
+func (e *costEstimator) expectedObjects(field *ast.Field, inPage bool) (count int64, isPage bool) {
+	if first, ok := e.argumentValue(field, "first").(int64); ok {
+		// A value out of range is clamped here. The resolver refuses it, with a more helpful message.
 		return min(max(first, 0), maxPageSize), true
 	}
-	switch {
-	case field.Name == "_entities":
-		representations, _ := p.argument(field, "representations").([]any)
-		return max(int64(len(representations)), 1), false // a lone value counts as a list of one
-	case field.Definition.Type.Elem == nil, inPage && (field.Name == "nodes" || field.Name == "edges"):
-		return 1, false
-	default:
+	if field.Name == "_entities" {
+		representations, _ := e.argumentValue(field, "representations").([]any)
+		return max(int64(len(representations)), 1), false // a single value counts as a list of one
+	}
+
+	isList := field.Definition.Type.Elem != nil
+	isCountedByPage := inPage && (field.Name == "nodes" || field.Name == "edges")
+	if isList && !isCountedByPage {
 		return assumedListSize, false
 	}
+	return 1, false
 }
 
-// argument returns the value or default of an argument, or nil.
-func (p *pricer) argument(field *ast.Field, name string) any {
+// argumentValue returns an argument's value, or else its default, or else nil.
+func (e *costEstimator) argumentValue(field *ast.Field, name string) any {
 	definition := field.Definition.Arguments.ForName(name)
 	if definition == nil {
 		return nil
 	}
-	// Validation has evaluated these literals before, so there is no error.
+	// Validation has already evaluated these literals, so evaluating them again cannot fail.
 	if given := field.Arguments.ForName(name); given != nil {
-		if value, _ := given.Value.Value(p.variables); value != nil {
+		if value, _ := given.Value.Value(e.variables); value != nil {
 			return value
 		}
 	}

@@ -6,27 +6,32 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// depthGauge measures each fragment once, however often it is spread.
-type depthGauge struct {
+// depthMeter measures how deeply fields nest. It measures each fragment only once, however often the fragment is used.
+type depthMeter struct {
 	fragments map[string]*ast.FragmentDefinition
-	depths    map[string]int // or measuring
-	cycle     string         // a fragment that spreads itself
+	// depths holds the depth of each fragment that has been visited, or inProgress.
+	depths map[string]int
+	// cyclicFragment names a fragment that spreads itself, directly or indirectly. It is "" if none has been found.
+	cyclicFragment string
 }
 
-const measuring = -1
+// inProgress marks a fragment that is being measured. Reaching such a fragment again means that there is a cycle.
+const inProgress = -1
 
-// checkDepth refuses a document that nests fields too deeply or has a cycle of fragments. It runs
-// before validation, and passes over unknown fragments.
+// checkDepth refuses a document that nests fields too deeply, or that has a cycle of fragments. It runs before
+// validation, so it ignores unknown fragments and leaves them for validation to report.
 func checkDepth(document *ast.QueryDocument, fragments map[string]*ast.FragmentDefinition) error {
-	gauge, depth := depthGauge{fragments: fragments, depths: map[string]int{}}, 0
+	meter := depthMeter{fragments: fragments, depths: map[string]int{}}
+	depth := 0
 	for _, operation := range document.Operations {
-		depth = max(depth, gauge.selections(operation.SelectionSet))
+		depth = max(depth, meter.selectionsDepth(operation.SelectionSet))
 	}
 	for _, fragment := range document.Fragments {
-		depth = max(depth, gauge.fragment(fragment.Name))
+		depth = max(depth, meter.fragmentDepth(fragment.Name))
 	}
-	if gauge.cycle != "" {
-		return fault.New(fault.BadInput, "the fragment %s spreads itself", gauge.cycle)
+
+	if meter.cyclicFragment != "" {
+		return fault.New(fault.BadInput, "the fragment %s spreads itself", meter.cyclicFragment)
 	}
 	if depth > maxDepth {
 		return fault.New(fault.LimitExceeded, "the document nests fields %d deep, and the limit is %d", depth, maxDepth)
@@ -34,31 +39,34 @@ func checkDepth(document *ast.QueryDocument, fragments map[string]*ast.FragmentD
 	return nil
 }
 
-func (g *depthGauge) selections(set ast.SelectionSet) int {
+func (m *depthMeter) selectionsDepth(set ast.SelectionSet) int {
 	depth := 0
 	for _, selection := range set {
 		switch s := selection.(type) {
 		case *ast.Field:
-			depth = max(depth, 1+g.selections(s.SelectionSet))
+			depth = max(depth, 1+m.selectionsDepth(s.SelectionSet))
 		case *ast.InlineFragment:
-			depth = max(depth, g.selections(s.SelectionSet))
+			depth = max(depth, m.selectionsDepth(s.SelectionSet))
 		case *ast.FragmentSpread:
-			depth = max(depth, g.fragment(s.Name))
+			depth = max(depth, m.fragmentDepth(s.Name))
 		}
 	}
 	return depth
 }
 
-func (g *depthGauge) fragment(name string) int {
-	depth, seen := g.depths[name]
-	if depth == measuring {
-		g.cycle = name
+func (m *depthMeter) fragmentDepth(name string) int {
+	depth, visited := m.depths[name]
+	if depth == inProgress {
+		m.cyclicFragment = name
 		return 0
 	}
-	if fragment := g.fragments[name]; fragment != nil && !seen {
-		g.depths[name] = measuring
-		depth = g.selections(fragment.SelectionSet)
-		g.depths[name] = depth
+	fragment := m.fragments[name]
+	if visited || fragment == nil {
+		return depth
 	}
+
+	m.depths[name] = inProgress
+	depth = m.selectionsDepth(fragment.SelectionSet)
+	m.depths[name] = depth
 	return depth
 }

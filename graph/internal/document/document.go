@@ -1,5 +1,8 @@
-// Package document turns the text and variables of a request into an operation that is valid and
-// within the limits. It needs a schema but no executor.
+// Package document turns a request's query text and variables into an operation that is ready to execute. It parses
+// and validates the text, coerces the variables, and enforces the limits in limits.go. It needs a schema, but no
+// executor, so the gateway uses it for the supergraph too.
+//
+// Start reading at [Compiler.Prepare].
 package document
 
 import (
@@ -18,41 +21,45 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Operation is ready to execute. Document and Definition are shared, and must not be changed.
+// Operation is a valid operation with its variables, ready to execute.
 type Operation struct {
+	// Document and Definition are shared by all requests with the same query text, and must not be modified.
 	Document   *ast.QueryDocument
 	Definition *ast.OperationDefinition
-	// Variables are coerced and have their defaults. They include the document's constants, the
-	// literals that were turned into variables; see repairs.
-	Variables, Constants map[string]any
-	// Bytes is about what the document takes in memory, and Notes is for what an executor works out of it.
-	Bytes int
+	// Variables holds the coerced variables, with defaults filled in. It includes Constants.
+	Variables map[string]any
+	// Constants holds the values of the variables that have replaced some of the document's literals; see repairs.
+	Constants map[string]any
+	// Notes is where an executor can cache its own analysis of the document. It is shared like Document.
 	Notes *sync.Map
-	// RepeatedBytes is about what the second and later uses of its variables will take.
+
+	// Bytes estimates the size of the parsed document in memory.
+	Bytes int
+	// RepeatedBytes estimates the memory that the second and later uses of variables will take during execution.
 	RepeatedBytes int
 }
 
-// Compiler prepares operations for one schema. It is safe for concurrent use.
+// Compiler prepares operations for one schema, and caches valid documents. It is safe for concurrent use.
 type Compiler struct {
 	schema *ast.Schema
 	cache  *bytelru.Cache[string, *compiled]
 }
 
-// compiled is what follows from the text of a document alone.
+// compiled is a valid document. It depends only on the query text and not on the variables, so it can be cached.
 type compiled struct {
 	document  *ast.QueryDocument
 	constants map[string]any
-	// nonNull holds the nullable variables that are used where null is not allowed.
+	// nonNull holds the variables that are used where null is not allowed; see repairs.nonNull.
 	nonNull map[*ast.VariableDefinition]bool
 	repeats repeats
 	bytes   int
 	notes   sync.Map
 }
 
-// ParsedBytes returns about the most that a document's text takes once it is parsed.
+// ParsedBytes estimates, without parsing a query text, how much memory the parsed document can take.
 func ParsedBytes(text string) int {
-	const shortestToken = 2 // with what separates it from the next
-	return min(len(text)/shortestToken, maxTokens) * bytesPerToken / 2
+	const minTokenBytes = 2 // one character and a separator
+	return min(len(text)/minTokenBytes, maxTokens) * bytesPerToken / 2
 }
 
 // NewCompiler returns a Compiler with an empty cache.
@@ -60,71 +67,89 @@ func NewCompiler(schema *ast.Schema) *Compiler {
 	return &Compiler{schema: schema, cache: bytelru.New[string, *compiled](cacheBytes)}
 }
 
-// Prepare checks a request. It takes over request.Variables. Every error has a code.
+// Prepare validates a request and returns its operation. It modifies the values in request.Variables, and the operation
+// keeps them. Every error that it returns has a code.
 func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	doc := c.cache.Get(request.Query)
 	if doc == nil {
 		var errs gqlerror.List
-		if doc, errs = c.compile(request.Query); errs != nil {
+		doc, errs = c.compile(request.Query)
+		if errs != nil {
 			return Operation{}, errs
 		}
+		c.cache.Add(request.Query, doc, doc.bytes)
 	}
-	definition, err := choose(doc.document.Operations, request.OperationName)
+
+	// The remaining checks depend on the operation name and the variables, so they run for every request.
+	definition, err := selectOperation(doc.document.Operations, request.OperationName)
 	if err != nil {
-		return Operation{}, refusal(err)
+		return Operation{}, asErrorList(err)
 	}
 	variables, err := coerceVariables(c.schema, doc, definition, request.Variables)
 	if err != nil {
-		return Operation{}, refusal(err)
+		return Operation{}, asErrorList(err)
 	}
 	if err := checkCost(c.schema, definition, variables); err != nil {
-		return Operation{}, refusal(err)
+		return Operation{}, asErrorList(err)
 	}
-	repeatedBytes, err := doc.repeats.weigh(variables)
+	repeatedBytes, err := doc.repeats.estimateBytes(variables)
 	if err != nil {
-		return Operation{}, refusal(err)
+		return Operation{}, asErrorList(err)
 	}
-	return Operation{Document: doc.document, Definition: definition, Variables: variables, Constants: doc.constants, Bytes: doc.bytes, Notes: &doc.notes, RepeatedBytes: repeatedBytes}, nil
+
+	return Operation{
+		Document:      doc.document,
+		Definition:    definition,
+		Variables:     variables,
+		Constants:     doc.constants,
+		Notes:         &doc.notes,
+		Bytes:         doc.bytes,
+		RepeatedBytes: repeatedBytes,
+	}, nil
 }
 
-// compile takes the cheap steps first, as each bounds the time of the next.
+// compile parses and validates a query text. The order of its checks matters: each cheap check bounds the time that the
+// next, more expensive one can take.
 func (c *Compiler) compile(text string) (*compiled, gqlerror.List) {
 	source := &ast.Source{Input: text}
 	tokens, err := countTokens(source)
 	if err != nil {
-		return nil, refusal(err)
+		return nil, asErrorList(err)
 	}
 	document, err := parser.ParseQuery(source)
 	if err != nil {
-		return nil, refusal(err)
+		return nil, asErrorList(err)
 	}
-	fragments := make(map[string]*ast.FragmentDefinition, len(document.Fragments))
-	for _, fragment := range document.Fragments {
-		if fragments[fragment.Name] != nil {
-			return nil, refusal(fault.New(fault.BadInput, "there are two fragments named %s", fragment.Name))
-		}
-		fragments[fragment.Name] = fragment
+	fragments, err := indexFragments(document)
+	if err != nil {
+		return nil, asErrorList(err)
 	}
 	if err := checkDepth(document, fragments); err != nil {
-		return nil, refusal(err)
+		return nil, asErrorList(err)
 	}
 	if err := checkEffort(document, fragments); err != nil {
-		return nil, refusal(err)
+		return nil, asErrorList(err)
 	}
 	doc, errs := validate(c.schema, document)
-	if errs == nil {
-		doc.repeats, doc.bytes = countRepeats(document), len(text)+tokens*bytesPerToken
-		c.cache.Add(text, doc, doc.bytes)
+	if errs != nil {
+		return nil, errs
 	}
-	return doc, errs
+
+	doc.repeats = countRepeats(document)
+	doc.bytes = len(text) + tokens*bytesPerToken
+	return doc, nil
 }
 
-// countTokens applies the limits on the text, before any tree is built.
+// countTokens returns the number of tokens in a query text. It also enforces the limits that need no syntax tree: on
+// the text's size, on its tokens, on the nesting of brackets, and on the length of names.
 func countTokens(source *ast.Source) (int, error) {
 	if len(source.Input) > maxTextBytes {
-		return 0, fault.New(fault.LimitExceeded, "the document is larger than %d MiB: pass data in variables", maxTextBytes>>20)
+		return 0, fault.New(fault.LimitExceeded,
+			"the document is larger than %d MiB: pass data in variables", maxTextBytes>>20)
 	}
-	lex, nesting := lexer.New(source), 0
+
+	lex := lexer.New(source)
+	nesting := 0
 	for count := range maxTokens + 1 {
 		token, err := lex.ReadToken()
 		if err != nil || token.Kind == lexer.EOF {
@@ -132,24 +157,42 @@ func countTokens(source *ast.Source) (int, error) {
 		}
 		switch token.Kind {
 		case lexer.BraceL, lexer.BracketL:
-			if nesting++; nesting > rawjson.MaxNesting {
-				return 0, fault.New(fault.LimitExceeded, "the document is nested more than %d levels deep", rawjson.MaxNesting)
+			nesting++
+			if nesting > rawjson.MaxNesting {
+				return 0, fault.New(fault.LimitExceeded,
+					"the document is nested more than %d levels deep", rawjson.MaxNesting)
 			}
 		case lexer.BraceR, lexer.BracketR:
 			nesting--
 		case lexer.Name:
 			if len(token.Value) > maxNameBytes {
-				return 0, fault.New(fault.LimitExceeded, "the name %s is longer than %d bytes", fault.Quote(token.Value), maxNameBytes)
+				return 0, fault.New(fault.LimitExceeded,
+					"the name %s is longer than %d bytes", fault.Quote(token.Value), maxNameBytes)
 			}
 		}
 	}
-	return 0, fault.New(fault.LimitExceeded, "the document has more than %d tokens: split it, or pass data in variables", maxTokens)
+	return 0, fault.New(fault.LimitExceeded,
+		"the document has more than %d tokens: split it, or pass data in variables", maxTokens)
 }
 
-func choose(operations ast.OperationList, name string) (*ast.OperationDefinition, error) {
-	switch definition := operations.ForName(name); {
-	case definition != nil:
+// indexFragments returns a document's fragments by name. It fails if two have the same name.
+func indexFragments(document *ast.QueryDocument) (map[string]*ast.FragmentDefinition, error) {
+	fragments := make(map[string]*ast.FragmentDefinition, len(document.Fragments))
+	for _, fragment := range document.Fragments {
+		if fragments[fragment.Name] != nil {
+			return nil, fault.New(fault.BadInput, "there are two fragments named %s", fragment.Name)
+		}
+		fragments[fragment.Name] = fragment
+	}
+	return fragments, nil
+}
+
+// selectOperation returns the operation with the given name. The name may be "" if there is only one operation.
+func selectOperation(operations ast.OperationList, name string) (*ast.OperationDefinition, error) {
+	if definition := operations.ForName(name); definition != nil {
 		return definition, nil
+	}
+	switch {
 	case len(operations) == 0:
 		return nil, fault.New(fault.BadInput, "the document has no operation")
 	case name == "":
@@ -159,16 +202,17 @@ func choose(operations ast.OperationList, name string) (*ast.OperationDefinition
 	}
 }
 
-// refusal reports a fault of this package, or else an error of gqlparser.
-func refusal(err error) gqlerror.List {
+// asErrorList converts a fault from this package, or an error from gqlparser, to the errors of a response.
+func asErrorList(err error) gqlerror.List {
 	if problem, ok := errors.AsType[*gqlerror.Error](err); ok {
-		return gqlerror.List{badInput(problem)}
+		return gqlerror.List{asBadInput(problem)}
 	}
 	return wire.Failure(&fault.Error{Code: fault.CodeOf(err), Message: err.Error()}).Errors
 }
 
-// badInput gives an error of gqlparser its code. Such errors quote values of any size.
-func badInput(problem *gqlerror.Error) *gqlerror.Error {
+// asBadInput gives an error from gqlparser the code BadInput. It also truncates the message, because gqlparser quotes
+// the offending value, however large that is.
+func asBadInput(problem *gqlerror.Error) *gqlerror.Error {
 	message := problem.Message
 	if len(message) > maxProblemBytes {
 		message = strings.ToValidUTF8(message[:maxProblemBytes], "") + "..."

@@ -1,26 +1,34 @@
 package document
 
 const (
-	// maxTextBytes and maxTokens leave room for 1,000 mutations written inline.
+	// maxTextBytes and maxTokens bound the query text. They are large enough for 1,000 mutations with inline arguments.
 	maxTextBytes = 4 << 20
 	maxTokens    = 100_000
-	// maxNameBytes bounds the search for similar names that an unknown name sets off.
+	// maxNameBytes bounds the length of a name. For an unknown name, gqlparser searches the schema for similar names to
+	// suggest, and that search is slow for a long name.
 	maxNameBytes = 1024
-	// maxDepth counts fields inside fields. The usual introspection query needs 15.
+	// maxDepth bounds how deeply fields nest. The standard introspection query needs 15 levels.
 	maxDepth = 20
-	// maxEffort bounds the steps of validation; see effort.
+	// maxEffort bounds the estimated steps of validation; see effortEstimator.
 	maxEffort = 1_000_000
-	// maxProblems is how many validation errors are reported, and maxProblemBytes the length of each.
-	maxProblems     = 20
+
+	// maxProblems bounds the number of validation errors that are reported.
+	maxProblems = 20
+	// maxProblemBytes bounds the length of each validation error's message.
 	maxProblemBytes = 1000
 
+	// maxCost bounds the estimated number of fields that an operation resolves; see costEstimator.
 	maxCost = 1_000_000
-	// maxPageSize is the largest first that resolvers accept.
+	// maxPageSize is the largest value of a "first" argument that the resolvers accept.
 	maxPageSize = 10_000
-	// assumedListSize stands for the length of a list that has no first.
+	// assumedListSize is the estimated length of a list whose field has no "first" argument.
 	assumedListSize = 10
 
-	// cacheBytes bounds the parsed documents that are kept, at an estimated bytesPerToken.
-	cacheBytes    = 64 << 20
+	// maxRepeatedBytes bounds the memory for the second and later uses of variables; see repeats.
+	maxRepeatedBytes = 32 << 20
+
+	// cacheBytes bounds the memory of a Compiler's cached documents.
+	cacheBytes = 64 << 20
+	// bytesPerToken estimates the memory that one token takes in a parsed and validated document.
 	bytesPerToken = 256
 )

@@ -9,60 +9,64 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// repeats counts how often each variable is used, if that is more than once. Every use is unmarshalled anew,
-// so a small request could otherwise stand for gigabytes of input.
+// repeats maps each variable that a document uses more than once to its number of uses. gqlgen unmarshals a variable
+// again for every use, so without a limit a small request could expand to gigabytes of input.
 type repeats map[string]int
 
 func countRepeats(document *ast.QueryDocument) repeats {
 	r := repeats{}
 	for _, operation := range document.Operations {
-		r.selections(operation.SelectionSet)
+		r.countInSelections(operation.SelectionSet)
 	}
 	for _, fragment := range document.Fragments {
-		r.selections(fragment.SelectionSet)
+		r.countInSelections(fragment.SelectionSet)
 	}
 	maps.DeleteFunc(r, func(_ string, uses int) bool { return uses == 1 })
 	return r
 }
 
-func (r repeats) selections(set ast.SelectionSet) {
+func (r repeats) countInSelections(set ast.SelectionSet) {
 	for _, selection := range set {
 		switch s := selection.(type) {
 		case *ast.Field:
 			for _, argument := range s.Arguments {
-				r.value(argument.Value)
+				r.countInValue(argument.Value)
 			}
-			r.selections(s.SelectionSet)
+			r.countInSelections(s.SelectionSet)
 		case *ast.InlineFragment:
-			r.selections(s.SelectionSet)
+			r.countInSelections(s.SelectionSet)
 		}
 	}
 }
 
-func (r repeats) value(v *ast.Value) {
-	if v.Kind == ast.Variable {
-		r[v.Raw]++
+func (r repeats) countInValue(value *ast.Value) {
+	if value.Kind == ast.Variable {
+		r[value.Raw]++
 	}
-	for _, child := range v.Children {
-		r.value(child.Value)
+	for _, child := range value.Children {
+		r.countInValue(child.Value)
 	}
 }
 
-// weigh returns about how much memory the repeats take.
-func (r repeats) weigh(variables map[string]any) (int, error) {
-	const maxBytes = 32 << 20
+// estimateBytes estimates the memory for the second and later uses of the variables. It fails if that exceeds
+// maxRepeatedBytes.
+func (r repeats) estimateBytes(variables map[string]any) (int, error) {
 	total := 0
 	for name, uses := range r {
-		if total += (uses - 1) * weight(variables[name]); total > maxBytes {
-			return 0, fault.New(fault.LimitExceeded, "variables are used so often that their repeats come to more than %d MiB: split the operation", maxBytes>>20)
+		total += (uses - 1) * valueBytes(variables[name])
+		if total > maxRepeatedBytes {
+			return 0, fault.New(fault.LimitExceeded,
+				"variables are used so often that their repeats come to more than %d MiB: split the operation",
+				maxRepeatedBytes>>20)
 		}
 	}
 	return total, nil
 }
 
-// weight is about what a decoded value takes in memory.
-func weight(value any) int {
-	bytes := 32
+// valueBytes estimates the memory that a decoded JSON value takes.
+func valueBytes(value any) int {
+	const overheadBytes = 32
+	bytes := overheadBytes
 	switch v := value.(type) {
 	case string:
 		bytes += len(v)
@@ -70,11 +74,11 @@ func weight(value any) int {
 		bytes += len(v)
 	case []any:
 		for _, element := range v {
-			bytes += weight(element)
+			bytes += valueBytes(element)
 		}
 	case map[string]any:
 		for key, element := range v {
-			bytes += len(key) + weight(element)
+			bytes += len(key) + valueBytes(element)
 		}
 	}
 	return bytes

@@ -10,28 +10,34 @@ import (
 	"github.com/vektah/gqlparser/v2/validator/rules"
 )
 
-// enoughProblems is thrown to leave gqlparser's walk, which has no other way to stop. Each problem
-// may search the schema for similar names, and a document can have 100,000.
-type enoughProblems struct{}
+// stopValidation is the value of the panic that ends validation after maxProblems problems. gqlparser has no other way
+// to stop early. Stopping matters because a document can have 100,000 problems, and each may start a search of the
+// schema for similar names.
+type stopValidation struct{}
 
-// validate applies the rules of the specification, and then the repairs.
+// validate checks a document against the rules of the GraphQL specification. If the document is valid, validate also
+// applies the repairs to it.
 func validate(schema *ast.Schema, document *ast.QueryDocument) (*compiled, gqlerror.List) {
 	var events core.Events
 	r := newRepairs(&events)
 	if problems := findProblems(schema, document, &events); problems != nil {
 		return nil, problems
 	}
-	return &compiled{document: document, constants: r.apply(), nonNull: r.nonNull}, nil
+	constants := r.apply()
+	return &compiled{document: document, constants: constants, nonNull: r.nonNull}, nil
 }
 
+// findProblems adds the validation rules to events, walks the document, and returns the problems that the rules find.
 func findProblems(schema *ast.Schema, document *ast.QueryDocument, events *core.Events) (problems gqlerror.List) {
 	defer func() {
-		if thrown := recover(); thrown != nil && thrown != (enoughProblems{}) {
+		thrown := recover()
+		if thrown != nil && thrown != (stopValidation{}) {
 			panic(thrown)
 		}
 	}()
-	// A fragment is walked once for each use, so its problems come again. Only the first problem
-	// at a place is kept, which also lets oneOfNotNull speak before the rule that it corrects.
+
+	// Only the first problem at each location is kept. gqlparser walks a fragment once for each use, and would report
+	// the fragment's problems every time.
 	reported := map[gqlerror.Location]bool{}
 	found := 0
 	report := func(options ...core.ErrorOption) {
@@ -39,37 +45,42 @@ func findProblems(schema *ast.Schema, document *ast.QueryDocument, events *core.
 		for _, option := range options {
 			option(&problem)
 		}
-		var place gqlerror.Location
+		var location gqlerror.Location
 		if len(problem.Locations) > 0 {
-			place = problem.Locations[0]
+			location = problem.Locations[0]
 		}
-		if !reported[place] {
-			reported[place] = true
-			problems = append(problems, badInput(&problem))
+		if !reported[location] {
+			reported[location] = true
+			problems = append(problems, asBadInput(&problem))
 		}
-		if found++; found == maxProblems {
-			panic(enoughProblems{})
+		found++
+		if found == maxProblems {
+			panic(stopValidation{})
 		}
 	}
 
-	oneOfNotNull(events, report)
-	standard := rules.NewDefaultRules().GetInner()
-	for _, name := range slices.Sorted(maps.Keys(standard)) {
-		standard[name](events, report)
+	// This rule comes first, so that its message replaces that of the standard rule at the same location.
+	addOneOfNotNullRule(events, report)
+	standardRules := rules.NewDefaultRules().GetInner()
+	for _, name := range slices.Sorted(maps.Keys(standardRules)) {
+		addRule := standardRules[name]
+		addRule(events, report)
 	}
 	core.Walk(schema, document, events)
 	return problems
 }
 
-// oneOfNotNull names the field that is null, where gqlparser names the type's first field.
-func oneOfNotNull(events *core.Events, report core.AddErrFunc) {
+// addOneOfNotNullRule reports a null field in a @oneOf input object. gqlparser has such a rule too, but its message
+// always names the type's first field, and not the field that is null.
+func addOneOfNotNullRule(events *core.Events, report core.AddErrFunc) {
 	events.OnValue(func(_ *core.Walker, value *ast.Value) {
 		if value.Kind != ast.ObjectValue || value.Definition == nil || !isOneOf(value.Definition) {
 			return
 		}
 		for _, field := range value.Children {
 			if field.Value.Kind == ast.NullValue {
-				report(core.Message(`Field "%s.%s" must be non-null.`, value.Definition.Name, field.Name), core.At(field.Value.Position))
+				message := core.Message(`Field "%s.%s" must be non-null.`, value.Definition.Name, field.Name)
+				report(message, core.At(field.Value.Position))
 			}
 		}
 	})

@@ -16,34 +16,43 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 )
 
-// Presenter decides what a client is told about an error, and logs what it holds back.
+// Presenter decides what a client is told about an error. It logs the errors whose details it hides from the client.
 type Presenter struct{ Logger *slog.Logger }
 
-// Fault returns what the client may know of err, which happened under ctx.
+// Fault converts err to an error that is safe to show to the client. ctx is the context of the failed request.
 func (p Presenter) Fault(ctx context.Context, err error) *fault.Error {
 	if known := fault.From(err); known != nil {
 		return known
 	}
 	if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
-		if graphql.HasOperationContext(ctx) && graphql.GetOperationContext(ctx).Operation.Operation == ast.Mutation {
-			return &fault.Error{Code: fault.OutcomeUnknown, Message: "the mutation was interrupted, and may have been written"}
+		if isMutation(ctx) {
+			return &fault.Error{
+				Code:    fault.OutcomeUnknown,
+				Message: "the mutation was interrupted, and may have been written",
+			}
 		}
 		return &fault.Error{Code: fault.Unavailable, Message: "the request was interrupted: try again"}
 	}
 	return p.internal(ctx, "request failed", slog.Any("error", err))
 }
 
-// Panic is Fault for a recovered panic. Call it in the deferred function, for the stack. A scalar
-// that is being written can refuse only by a panic, so a thrown fault is passed on.
+func isMutation(ctx context.Context) bool {
+	return graphql.HasOperationContext(ctx) && graphql.GetOperationContext(ctx).Operation.Operation == ast.Mutation
+}
+
+// Panic is like Fault, for the value of a recovered panic. Call it from the deferred function, so that the logged stack
+// shows where the panic happened. A panic with a *fault.Error is shown to the client as it is, because a scalar's
+// marshaler has no other way to return an error.
 func (p Presenter) Panic(ctx context.Context, thrown any) *fault.Error {
-	if refusal, ok := thrown.(*fault.Error); ok {
-		return refusal
+	if known, ok := thrown.(*fault.Error); ok {
+		return known
 	}
 	return p.internal(ctx, "request panicked", slog.Any("panic", thrown), slog.String("stack", string(debug.Stack())))
 }
 
+// internal logs an unexpected failure, and returns an error that reveals nothing about it.
 func (p Presenter) internal(ctx context.Context, message string, attrs ...slog.Attr) *fault.Error {
-	// The field goes by its name in the schema, as the path would hold the client's aliases.
+	// The log gets the field's name in the schema. The field's path would contain aliases that the client chose.
 	if field := graphql.GetFieldContext(ctx); field != nil && field.Field.Field != nil {
 		attrs = append(attrs, slog.String("field", field.Object+"."+field.Field.Name))
 	}
@@ -51,34 +60,43 @@ func (p Presenter) internal(ctx context.Context, message string, attrs ...slog.A
 	return &fault.Error{Code: fault.Internal, Message: "internal error: the server's log has the cause"}
 }
 
-// fieldError presents an error from execution, which gqlgen has wrapped to add its path.
-func (p Presenter) fieldError(ctx context.Context, err error) *gqlerror.Error {
-	var path ast.Path
-	whole := err
-	if wrapper, ok := errors.AsType[*gqlerror.Error](err); ok {
-		path = wrapper.Path
-		if err = wrapper.Err; err == nil {
-			err = errors.New(wrapper.Message)
-		}
-	}
+// fieldError is gqlgen's error presenter. It converts an error from executing a field to the form that the client sees.
+func (p Presenter) fieldError(ctx context.Context, wrapped error) *gqlerror.Error {
+	path, err := unwrapPath(wrapped)
 	field := graphql.GetFieldContext(ctx)
 	if field == nil || field.Field.Field == nil {
 		return wire.Error(p.Fault(ctx, err), path, nil)
 	}
 	locations := []gqlerror.Location{{Line: field.Field.Position.Line, Column: field.Field.Position.Column}}
 
-	// gqlgen sets Args once all are unmarshaled, and continues the path into the one that failed.
-	if own := field.Path(); field.Args == nil && len(field.Field.Arguments) > 0 && len(path) > len(own) {
+	// gqlgen sets Args only after it has unmarshaled all arguments. If one fails, gqlgen extends the error's path with
+	// the name of that argument.
+	fieldPath := field.Path()
+	isBadArgument := field.Args == nil && len(field.Field.Arguments) > 0 && len(path) > len(fieldPath)
+	if isBadArgument {
 		problem := asBadInput(err)
-		problem.Message = "argument " + path[len(own):].String() + ": " + problem.Message
-		return wire.Error(problem, own, locations)
+		problem.Message = "argument " + path[len(fieldPath):].String() + ": " + problem.Message
+		return wire.Error(problem, fieldPath, locations)
 	}
-	if field.Field.Name == "_entities" && isBadRepresentation(whole) {
+	if field.Field.Name == "_entities" && isBadRepresentation(wrapped) {
 		return wire.Error(asBadInput(err), path, locations)
 	}
 	return wire.Error(p.Fault(ctx, err), path, locations)
 }
 
+// unwrapPath undoes the wrapping by which gqlgen adds a path to an error. It returns the path and the original error.
+func unwrapPath(err error) (ast.Path, error) {
+	wrapper, ok := errors.AsType[*gqlerror.Error](err)
+	if !ok {
+		return nil, err
+	}
+	if wrapper.Err == nil {
+		return wrapper.Path, errors.New(wrapper.Message)
+	}
+	return wrapper.Path, wrapper.Err
+}
+
+// asBadInput returns err as a fault. An error that has no code gets BadInput.
 func asBadInput(err error) *fault.Error {
 	if known := fault.From(err); known != nil {
 		return known
@@ -86,14 +104,14 @@ func asBadInput(err error) *fault.Error {
 	return &fault.Error{Code: fault.BadInput, Message: err.Error()}
 }
 
-// isBadRepresentation goes by text, because gqlgen generates these errors into each schema's own
-// package, most of them without a sentinel.
+// isBadRepresentation reports whether _entities failed because the client sent an invalid representation. It has to
+// match on the text: gqlgen generates these errors into each schema's own package, and most have no sentinel.
 func isBadRepresentation(err error) bool {
 	text := err.Error()
 	if wrapper, ok := err.(*gqlerror.Error); ok { //nolint:errorlint // only the outermost text counts
 		text = wrapper.Message
 	}
-	starts := []string{"__typename must be", "unknown type", "finding resolver for Entity", "unmarshalling "}
+	prefixes := []string{"__typename must be", "unknown type", "finding resolver for Entity", "unmarshalling "}
 	return strings.HasSuffix(text, " undefined in schema.") ||
-		slices.ContainsFunc(starts, func(start string) bool { return strings.HasPrefix(text, start) })
+		slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(text, prefix) })
 }

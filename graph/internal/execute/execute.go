@@ -1,4 +1,5 @@
-// Package execute runs prepared operations on a gqlgen schema, and gives every error a code.
+// Package execute runs operations that package document has prepared on a schema that gqlgen has generated. It gives
+// every error a code, and keeps the details of internal errors from clients. Start reading at [Executor.Start].
 package execute
 
 import (
@@ -15,7 +16,7 @@ import (
 	"github.com/graft/graft/internal/base/memory"
 )
 
-// Executor is safe for concurrent use.
+// Executor runs operations on one schema. It is safe for concurrent use.
 type Executor struct {
 	gqlgen    *executor.Executor
 	presenter Presenter
@@ -29,9 +30,9 @@ func New(schema graphql.ExecutableSchema, logger *slog.Logger) *Executor {
 	return e
 }
 
-// Start begins an operation, and returns the function that waits for its next response. A query or
-// mutation has one. A response without data is the last, and is empty if the stream ended or ctx
-// was cancelled. Data is valid until the next call.
+// Start begins an operation, and returns a function that waits for the operation's next response. A query or a
+// mutation has one response. A response without data is the last; it has no errors either if the subscription ended
+// normally or ctx was cancelled. A response's Data is valid only until the next call.
 func (e *Executor) Start(ctx context.Context, operation document.Operation) func() wire.Response {
 	state := &graphql.OperationContext{
 		Doc:                    operation.Document,
@@ -45,13 +46,15 @@ func (e *Executor) Start(ctx context.Context, operation document.Operation) func
 	if operation.Definition.Operation == ast.Mutation {
 		state.RootResolverMiddleware = stopAtFailure()
 	}
-	// Validation lets two aliases of one field through, and cannot know what @skip leaves.
-	if operation.Definition.Operation == ast.Subscription &&
-		len(graphql.CollectFields(state, operation.Definition.SelectionSet, nil)) != 1 {
-		return func() wire.Response {
-			return wire.Failure(&fault.Error{Code: fault.BadInput, Message: "a subscription must select exactly one field"})
+	if operation.Definition.Operation == ast.Subscription {
+		// Validation has a similar rule. But it accepts two aliases of one field, and it cannot evaluate @skip.
+		rootFields := graphql.CollectFields(state, operation.Definition.SelectionSet, nil)
+		if len(rootFields) != 1 {
+			err := &fault.Error{Code: fault.BadInput, Message: "a subscription must select exactly one field"}
+			return func() wire.Response { return wire.Failure(err) }
 		}
 	}
+
 	next, ctx := e.gqlgen.DispatchOperation(ctx, state)
 	return func() wire.Response {
 		response := next(ctx)
@@ -66,8 +69,9 @@ func (e *Executor) recovered(ctx context.Context, thrown any) error {
 	return e.presenter.Panic(ctx, thrown)
 }
 
-// chargeFields counts what gqlgen keeps for each field until the response is written. A failed charge
-// stops the operation at its next read or list.
+// chargeFields charges the request's account for the memory that gqlgen holds for each field until the response is
+// written. It can ignore a failed charge: all later charges then fail too, which stops the operation when it next
+// reads a record or resolves a list.
 func chargeFields(account *memory.Account) graphql.FieldMiddleware {
 	const fieldBytes = 160
 	return func(ctx context.Context, next graphql.Resolver) (any, error) {
@@ -80,8 +84,9 @@ func resolveRootField(ctx context.Context, next graphql.RootResolver) graphql.Ma
 	return next(ctx)
 }
 
-// stopAtFailure runs no field of a mutation after one has made the whole result null. gqlgen would go
-// on, and write what the response cannot show. The fields run one at a time.
+// stopAtFailure skips a mutation's remaining root fields once a non-null root field has failed, which makes the whole
+// data null. gqlgen would run those fields, and make changes that the response cannot show. A mutation's root fields
+// run one at a time, so the flag needs no lock.
 func stopAtFailure() graphql.RootFieldMiddleware {
 	failed := false
 	return func(ctx context.Context, next graphql.RootResolver) graphql.Marshaler {

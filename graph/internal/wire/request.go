@@ -1,4 +1,5 @@
-// Package wire holds the JSON forms of GraphQL requests and responses, which all transports share.
+// Package wire defines GraphQL requests and responses and their JSON encoding. HTTP, server-sent events and WebSocket
+// all use these types. Start reading at [Request] and [Response].
 package wire
 
 import (
@@ -19,20 +20,22 @@ type Request struct {
 	Extensions    map[string]any `json:"extensions"`
 }
 
-// ParseRequest reads a request from a POST body or a subscribe message. Its errors are faults.
+// ParseRequest reads a request from the body of a POST, or from the payload of a WebSocket subscribe message. Its
+// errors are faults.
 func ParseRequest(data []byte) (Request, error) {
 	var r Request
 	if err := rawjson.Decode("the request", data, &r); err != nil {
 		return Request{}, err
 	}
-	return r, r.check()
+	return r, r.checkHasQuery()
 }
 
 // ParseURLQuery reads a request from the query string of a GET. Its errors are faults.
 func ParseURLQuery(raw string) (Request, error) {
 	values, err := url.ParseQuery(raw)
 	if err != nil {
-		return Request{}, fault.New(fault.BadInput, "the URL's parameters are not properly percent-encoded, or are more than 10000")
+		return Request{}, fault.New(fault.BadInput,
+			"the URL's parameters are not properly percent-encoded, or are more than 10000")
 	}
 	r := Request{Query: values.Get("query"), OperationName: values.Get("operationName")}
 	if !utf8.ValidString(r.Query) || !utf8.ValidString(r.OperationName) {
@@ -48,31 +51,31 @@ func ParseURLQuery(raw string) (Request, error) {
 			return Request{}, err
 		}
 	}
-	return r, r.check()
+	return r, r.checkHasQuery()
 }
 
-// Hash returns that of a persisted query, or "".
+// Hash returns the SHA-256 hash by which the request refers to a persisted query, or "" if it has no such hash.
 func (r Request) Hash() string {
 	persisted, _ := r.Extensions["persistedQuery"].(map[string]any)
 	hash, _ := persisted["sha256Hash"].(string)
 	return hash
 }
 
-func (r Request) check() error {
+func (r Request) checkHasQuery() error {
 	if r.Query == "" && r.Hash() == "" {
 		return fault.New(fault.BadInput, `the request has no query: put the GraphQL document in "query"`)
 	}
 	return nil
 }
 
-// Digest identifies what the request asks for. The order of keys, white space and escapes in the
-// variables make no difference, nor does the transport.
+// Digest returns a hash of the request's query, operation name and variables. The hash does not depend on the
+// transport, or on how the variables were formatted: their order of keys, white space and escapes.
 func (r Request) Digest() []byte {
 	parts := []any{r.Query, r.OperationName}
 	if len(r.Variables) > 0 {
 		parts = append(parts, r.Variables)
 	}
 	hash := sha256.New()
-	_ = json.NewEncoder(hash).Encode(parts) // what was decoded from JSON can be encoded again
+	_ = json.NewEncoder(hash).Encode(parts) // values that were decoded from JSON can always be encoded
 	return hash.Sum(nil)
 }

@@ -13,19 +13,21 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Response is one GraphQL response. Data is nil if the request failed before it was executed.
+// Response is one GraphQL response.
 type Response struct {
 	Errors gqlerror.List
-	Data   json.RawMessage
+	// Data is nil if the request failed before it was executed.
+	Data json.RawMessage
+	// Cursor is a position in the change feed, which is sent as extensions.cursor unless it is "".
 	Cursor string
-	// Stale names the subgraphs for which an earlier reply has stood in.
+	// Stale names the subgraphs that failed, and whose data comes from a cached reply. It is sent as extensions.stale.
 	Stale []string
 }
 
-// SubgraphError is the code of a subgraph's error that has none.
+// SubgraphError is the code for an invalid reply from a subgraph, and for a subgraph's error that has no code.
 const SubgraphError fault.Code = "SUBGRAPH_ERROR"
 
-// Failure returns the response for a request that err stopped.
+// Failure returns a response that has no data, and err as its only error.
 func Failure(err *fault.Error) Response {
 	return Response{Errors: gqlerror.List{Error(err, nil, nil)}}
 }
@@ -42,7 +44,8 @@ func Error(err *fault.Error, path ast.Path, locations []gqlerror.Location) *gqle
 	return &gqlerror.Error{Message: err.Message, Path: path, Locations: locations, Extensions: extensions}
 }
 
-// Code returns the code of the first error, or "" if there is none.
+// Code returns the code of the first error, or "" if there are no errors. If a subgraph has chosen that code, Code
+// returns SubgraphError instead.
 func (r Response) Code() fault.Code {
 	if len(r.Errors) == 0 {
 		return ""
@@ -51,7 +54,7 @@ func (r Response) Code() fault.Code {
 	return cmp.Or(code, SubgraphError)
 }
 
-// RetryAfter returns the time to wait that the first error names, or 0.
+// RetryAfter returns how long the first error asks the client to wait before a retry, or 0.
 func (r Response) RetryAfter() time.Duration {
 	if len(r.Errors) == 0 {
 		return 0
@@ -69,12 +72,14 @@ func (r Response) JSON() []byte {
 	return slices.Concat(before, data, after)
 }
 
-// Parts returns the encoded response in three parts, so that large data can be sent without a copy. Data is
-// taken as it is, where json.Marshal would parse it again.
+// Parts returns the encoded response in three parts, of which the middle one is r.Data itself. This lets a transport
+// send large data without copying it, and without the second parse that json.Marshal would do.
 func (r Response) Parts() (before, data, after []byte) {
-	before = append(make([]byte, 0, len(`{"data":`)), '{')
+	before = make([]byte, 0, len(`{"data":`))
+	before = append(before, '{')
 	if len(r.Errors) > 0 {
-		before = append(append(before, `"errors":`...), Encode(r.Errors)...)
+		before = append(before, `"errors":`...)
+		before = append(before, Encode(r.Errors)...)
 	}
 	if r.Data != nil {
 		if len(r.Errors) > 0 {
@@ -83,15 +88,7 @@ func (r Response) Parts() (before, data, after []byte) {
 		before = append(before, `"data":`...)
 	}
 
-	var extensions []byte
-	if r.Stale != nil {
-		extensions = rawjson.MustEncode(struct {
-			Cursor string   `json:"cursor,omitempty"`
-			Stale  []string `json:"stale"`
-		}{r.Cursor, r.Stale})
-	} else if r.Cursor != "" {
-		extensions = slices.Concat([]byte(`{"cursor":`), Encode(r.Cursor), []byte("}"))
-	}
+	extensions := r.encodeExtensions()
 	switch {
 	case extensions == nil:
 		after = []byte("}")
@@ -103,7 +100,21 @@ func (r Response) Parts() (before, data, after []byte) {
 	return before, r.Data, after
 }
 
-// Encode returns the JSON of a string or of errors made by Error, for which encoding cannot fail.
+// encodeExtensions returns the response's extensions as a JSON object, or nil if it has none.
+func (r Response) encodeExtensions() []byte {
+	if r.Stale != nil {
+		return rawjson.MustEncode(struct {
+			Cursor string   `json:"cursor,omitempty"`
+			Stale  []string `json:"stale"`
+		}{r.Cursor, r.Stale})
+	}
+	if r.Cursor != "" {
+		return slices.Concat([]byte(`{"cursor":`), Encode(r.Cursor), []byte("}"))
+	}
+	return nil
+}
+
+// Encode returns the JSON for a string, or for a list of errors made by Error. Encoding these cannot fail.
 func Encode[T string | gqlerror.List](value T) []byte {
 	data, _ := json.Marshal(value)
 	return data
