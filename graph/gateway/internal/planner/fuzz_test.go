@@ -13,11 +13,14 @@ import (
 	"github.com/graft/graft/graph/gateway/internal/subgraph"
 )
 
-// composed composes and checks subgraphs, together with one that makes sure there is a Query type.
+// builtIn replaces the built-in subgraph. Check refuses a supergraph in which no subgraph has the introspection fields.
+const builtIn = "type Query { builtIn: Int __schema: Int __type: Int }"
+
+// composed composes and checks subgraphs, together with builtIn.
 func composed(sdls ...string) (*compose.Supergraph, subgraph.Problems) {
 	var problems subgraph.Problems
 	var all []*subgraph.Subgraph
-	for i, sdl := range append(sdls, "type Query { builtIn: Int }") {
+	for i, sdl := range append(sdls, builtIn) {
 		doc, err := subgraph.Parse(sdl)
 		if err != nil {
 			return nil, subgraph.Problems{err.Error()}
@@ -47,6 +50,12 @@ func everything(schema *ast.Schema, parent *ast.Definition, depth int) string {
 		}
 	}
 	return "{" + strings.Join(selections, " ") + "}"
+}
+
+func TestTheFuzzTargetGetsAsFarAsPlanning(t *testing.T) {
+	if _, problems := composed("type Query { a: Int }"); problems != nil {
+		t.Errorf("a valid subgraph is refused: %q", problems)
+	}
 }
 
 // Any two subgraphs either fail to compose with a stated problem, or give a supergraph whose fields can be planned.
