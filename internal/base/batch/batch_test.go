@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/internal/base/batch"
 )
 
-// In a bubble, time moves only if something waits on a timer.
-func TestACohortIsOneBatchAndWaitsOnNoTimer(t *testing.T) {
+// Inside synctest.Test, time advances only if something waits on a timer.
+func TestAGroupIsOneBatchAndWaitsOnNoTimer(t *testing.T) {
 	for _, size := range []int{1, 1000} {
 		synctest.Test(t, func(t *testing.T) {
 			began, batches, records := time.Now(), 0, make([]int, size)
@@ -44,8 +44,9 @@ func TestACohortIsOneBatchAndWaitsOnNoTimer(t *testing.T) {
 
 func TestAFailedBatchFailsEveryMember(t *testing.T) {
 	failure := errors.New("failure")
+	fail := func(context.Context, []int) ([]int, error) { return nil, failure }
 	for _, member := range batch.Of([]int{1, 2}) {
-		_, err := batch.Load(t.Context(), member, "any", func(context.Context, []int) ([]int, error) { return nil, failure })
+		_, err := batch.Load(t.Context(), member, "any", fail)
 		if !errors.Is(err, failure) {
 			t.Errorf("got %v", err)
 		}

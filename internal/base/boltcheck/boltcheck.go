@@ -1,7 +1,8 @@
 // Package boltcheck finds out whether a bbolt file is damaged, before it is opened for writing.
 //
-// That open walks the file in a goroutine of its own, where a bad page ends the process with a stack
-// dump. This walks it first, where the panic can be turned into an error.
+// When bbolt opens a file for writing, it walks the file in a goroutine of its own, where a bad page crashes the
+// process with a stack dump. File and Contents walk the file first, in the caller's goroutine, where the panic can
+// be turned into an error.
 package boltcheck
 
 import (
@@ -22,41 +23,50 @@ type Damage struct {
 
 func (d Damage) Error() string { return fmt.Sprintf("%s is damaged (%v)", d.Path, d.Cause) }
 
-// File returns a Damage if the file at path exists and its pages do not make a tree. bbolt has no
-// checksums that would show a changed key or value.
+// File returns a Damage if the pages of the file at path do not form a valid B+tree. A missing or empty file is not
+// damaged. File cannot detect a changed key or value, because bbolt keeps no checksums of its data.
 func File(path string) error {
 	return Contents(path, func(*bbolt.Tx) error { return nil })
 }
 
-// Contents is File for a caller who can also check the keys and values.
+// Contents does the checks of File, and also calls check, in which the caller can verify the keys and values.
+// An error or a panic in check is reported as a Damage.
 func Contents(path string, check func(*bbolt.Tx) error) error {
 	info, err := os.Stat(path)
-	if errors.Is(err, os.ErrNotExist) || err == nil && info.Size() == 0 {
+	if errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	if err := walk(path, info.Size(), check); errors.Is(err, os.ErrPermission) {
-		return err
-	} else if err != nil {
-		return Damage{Path: path, Cause: err}
+	if info.Size() == 0 {
+		return nil
 	}
-	return nil
+
+	err = walk(path, info.Size(), check)
+	if err == nil || errors.Is(err, os.ErrPermission) {
+		return err
+	}
+	return Damage{Path: path, Cause: err}
 }
 
+// walk opens a file of the given size read-only, and visits every page and key. It returns a panic as an error.
 func walk(path string, size int64, check func(*bbolt.Tx) error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	// bbolt maps the file into memory, so a bad offset causes a memory fault, which is normally fatal.
+	previous := debug.SetPanicOnFault(true)
+	defer debug.SetPanicOnFault(previous)
 	defer func() {
 		if thrown := recover(); thrown != nil {
 			err = fmt.Errorf("%v", thrown)
 		}
 	}()
+
 	file, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: time.Second})
 	if err != nil {
 		return err
 	}
 	defer file.Close()
+
 	return file.View(func(tx *bbolt.Tx) error {
 		if tx.Size() > size {
 			return errors.New("it is cut short")

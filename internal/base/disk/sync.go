@@ -1,5 +1,5 @@
-// Package disk replaces files so that a crash leaves the old one or the new one, whole.
-// It also tells how full a disk is.
+// Package disk replaces files atomically, so that a crash leaves either the whole old file or the whole new file
+// (see Write). It also reports how full a disk is (see Space).
 package disk
 
 import (
@@ -10,24 +10,25 @@ import (
 	"runtime"
 )
 
-// Write creates or replaces the file at path, for its owner alone, with what fill writes. If fill
-// fails, the file stays as it was.
+// Write atomically creates or replaces the file at path with what fill writes. Only the file's owner may read or
+// write the new file. If fill fails, the old file is unchanged.
 func Write(path string, fill func(io.Writer) error) error {
 	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
 	if err != nil {
 		return err
 	}
 	defer os.Remove(file.Name())
+
 	if err := fill(file); err != nil {
 		return errors.Join(err, file.Close())
 	}
-	if err := errors.Join(file.Sync(), file.Close()); err != nil {
+	if err := syncAndClose(file); err != nil {
 		return err
 	}
 	return Rename(file.Name(), path)
 }
 
-// WriteFile is Write for bytes at hand.
+// WriteFile atomically creates or replaces the file at path with data, as Write does.
 func WriteFile(path string, data []byte) error {
 	return Write(path, func(w io.Writer) error {
 		_, err := w.Write(data)
@@ -43,14 +44,21 @@ func Rename(from, to string) error {
 	return SyncDir(filepath.Dir(to))
 }
 
-// SyncDir makes the names in a directory survive a power loss.
+// SyncDir syncs a directory, so that the creations, renames and removals of its files survive a power loss.
 func SyncDir(path string) error {
 	if runtime.GOOS == "windows" {
-		return nil // it cannot sync a directory, and journals names by itself
+		return nil // Windows cannot sync a directory, and its file system journals directory changes
 	}
 	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return syncAndClose(dir)
+}
+
+// syncAndClose syncs a file, and closes the file even if the sync fails.
+func syncAndClose(file *os.File) error {
+	syncErr := file.Sync()
+	closeErr := file.Close()
+	return errors.Join(syncErr, closeErr)
 }

@@ -13,44 +13,57 @@ import (
 type Kind int
 
 const (
-	// Ordinary is for a client's request, which waits briefly.
+	// Ordinary is the kind of a client's request, which waits only briefly for memory.
 	Ordinary Kind = iota
-	// Forwarded is for a write that another node has already decoded. It comes before new requests.
+	// Forwarded is the kind of a write that another node has already decoded. It has priority over new requests.
 	Forwarded
 )
 
 const (
-	briefPatience = time.Second
-	// longPatience is for work that a refusal would harm: a stream, or the answer to a write that has been made.
-	longPatience = 15 * time.Second
+	// shortWait is how long a charge waits for memory by default.
+	shortWait = time.Second
+	// longWait is how long a charge waits when a refusal would do harm: in a stream, or while building the answer
+	// to a write that has already been made.
+	longWait = 15 * time.Second
+
+	// maxExtraBytes is the most that an account reserves beyond its present need.
+	maxExtraBytes = 256 << 10
 )
 
-var errWroteButNoRoom = fault.New(fault.OutcomeUnknown,
+var errNoMemoryAfterWrite = fault.New(fault.OutcomeUnknown,
 	"the cluster has answered the write, but this node has no memory to show the result: read it with a query")
 
-// Account is what one request holds of a Budget. It is safe for concurrent use. A nil Account has no limit.
+// Account tracks the memory that one request holds of a Budget. It is safe for concurrent use. A nil Account has
+// no limit.
 //
-// Once a charge has failed, all later ones fail too, so that every part of the request stops.
+// Once a charge has failed, all later charges fail too, so that every part of the request stops.
 type Account struct {
 	budget *Budget
 	kind   Kind
-	done   <-chan struct{}
+	done   <-chan struct{} // closed when the request's context ends
 
-	// charged is what the request has asked for. reserved is what the budget has given it, beyond freeBytes.
-	charged, reserved atomic.Int64
-	patient, wrote    atomic.Bool
-	// failure points to ownFailure, or to that of the account that this one is the twin of.
+	// charged is the number of bytes that the request has asked for.
+	charged atomic.Int64
+	// reserved is the number of bytes that the budget has granted, in addition to freeBytes.
+	reserved atomic.Int64
+	// waitsLong is set if charges wait for longWait in place of shortWait.
+	waitsLong atomic.Bool
+	// wrote is set once the request may have changed the state.
+	wrote atomic.Bool
+	// failure holds the error of the charge that failed. It points to ownFailure, except in an account made by Twin,
+	// where it points to the original account's ownFailure.
 	failure    *atomic.Pointer[error]
 	ownFailure atomic.Pointer[error]
-	// endTurn is set once the request has had a turn to decode its body.
-	endTurn atomic.Pointer[func()]
-	// changing is held while reserved changes.
-	changing sync.Mutex
-	closed   bool
+	// releaseSlot frees the decoding slot that the request has taken. It is nil if the request has taken none.
+	releaseSlot atomic.Pointer[func()]
+
+	// mu is held while reserved changes, and guards closed.
+	mu     sync.Mutex
+	closed bool
 }
 
-// Open returns an account for a request, which stops waiting for memory when ctx ends. The caller must
-// close it. A nil Budget gives a nil Account.
+// Open returns an account for a request. The account stops waiting for memory when ctx ends. The caller must close
+// the account. A nil Budget returns a nil Account.
 func (b *Budget) Open(ctx context.Context, kind Kind) *Account {
 	if b == nil {
 		return nil
@@ -60,19 +73,20 @@ func (b *Budget) Open(ctx context.Context, kind Kind) *Account {
 	return a
 }
 
-// Twin returns a second account for the same request, which fails whenever the first does. A stream has one for
-// what it reads and one for what it sends, since it gives those back at different times. The caller must close it.
+// Twin returns a second account for the same request. If a charge fails in either account, both accounts fail.
+// A stream uses one account for what it reads and another for what it sends, since it frees the two at different
+// times. The caller must close the new account.
 func (a *Account) Twin() *Account {
 	if a == nil {
 		return nil
 	}
 	twin := &Account{budget: a.budget, kind: a.kind, done: a.done, failure: a.failure}
-	twin.patient.Store(a.patient.Load())
+	twin.waitsLong.Store(a.waitsLong.Load())
 	return twin
 }
 
-// Charge counts bytes that the request is about to allocate. It fails with RateLimited if the node has no
-// room for them soon, and with LimitExceeded if it never could have.
+// Charge counts bytes that the request is about to allocate. It fails with RateLimited if the memory does not become
+// available in time, and with LimitExceeded if the request needs more than any one request may have.
 func (a *Account) Charge(bytes int) error {
 	if a == nil {
 		return nil
@@ -80,50 +94,59 @@ func (a *Account) Charge(bytes int) error {
 	if err := a.Err(); err != nil {
 		return err
 	}
-	if a.charged.Add(int64(bytes)) <= freeBytes+a.reserved.Load() {
+	charged := a.charged.Add(int64(bytes))
+	if charged <= freeBytes+a.reserved.Load() {
 		return nil
 	}
 	return a.grow()
 }
 
-// grow reserves what has been charged.
+// grow reserves enough memory from the budget to cover all charges so far.
 func (a *Account) grow() error {
-	a.changing.Lock()
-	defer a.changing.Unlock()
-	if err := a.Err(); err != nil || a.closed {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if err := a.Err(); err != nil {
 		return err
 	}
+	if a.closed {
+		return nil
+	}
+
 	reserved := a.reserved.Load()
 	missing := a.charged.Load() - freeBytes - reserved
 	if missing <= 0 {
 		return nil
 	}
-	if reserved+missing > a.budget.single {
+	requestLimit := a.budget.priorityLimit
+	if reserved+missing > requestLimit {
 		return a.fail(fault.New(fault.LimitExceeded,
-			"this request needs more than %d MiB of memory, which is half of the node's --memory-limit: ask for less at once", a.budget.single>>20))
+			"this request needs more than %d MiB of memory, which is half of the node's --memory-limit: "+
+				"ask for less at once", requestLimit>>20))
 	}
-	// It reserves a little ahead, so that many small charges need few visits to the budget.
-	const mostAhead = 256 << 10
-	ahead := min(reserved+freeBytes, mostAhead, a.budget.single-reserved-missing)
-	patience := briefPatience
-	if a.patient.Load() {
-		patience = longPatience
+
+	// Reserve a little extra, so that many small charges seldom need the budget's lock.
+	extra := min(reserved+freeBytes, maxExtraBytes, requestLimit-reserved-missing)
+	timeout := shortWait
+	if a.waitsLong.Load() {
+		timeout = longWait
 	}
-	if !a.budget.acquire(a, missing+ahead, patience) {
+	granted := a.budget.acquire(a, missing+extra, timeout)
+	if !granted {
 		return a.fail(fault.Overload("this node has no memory for the request just now"))
 	}
 	return nil
 }
 
+// fail makes all later charges fail, and returns the error that they will return.
 func (a *Account) fail(err error) error {
-	if a.wrote.Load() { // a refusal would say that nothing was written
-		err = errWroteButNoRoom
+	if a.wrote.Load() { // an ordinary refusal would tell the client that nothing was written
+		err = errNoMemoryAfterWrite
 	}
 	a.failure.Store(&err)
 	return err
 }
 
-// Err returns why a charge has failed, or nil.
+// Err returns the error of the charge that failed, or nil if none has failed.
 func (a *Account) Err() error {
 	if a == nil {
 		return nil
@@ -134,14 +157,15 @@ func (a *Account) Err() error {
 	return nil
 }
 
-// BePatient has later charges wait longer. It is for a stream, which a refusal would end.
+// BePatient makes later charges wait longer for memory. Streams use it, because a refusal would end the stream.
 func (a *Account) BePatient() {
 	if a != nil {
-		a.patient.Store(true)
+		a.waitsLong.Store(true)
 	}
 }
 
-// NoteWrite says that the request may have changed something. It can then no longer be simply refused.
+// NoteWrite records that the request may have changed the state. Later charges wait longer, and fail with
+// OutcomeUnknown, since a plain refusal would imply that nothing was written.
 func (a *Account) NoteWrite() {
 	if a != nil {
 		a.BePatient()
@@ -157,41 +181,46 @@ func (a *Account) Charged() int {
 	return int(a.charged.Load())
 }
 
-// Refund takes back a charge for memory that is no longer in use. The request keeps the room for its later charges.
+// Refund cancels a charge for memory that is no longer in use. The memory stays reserved for the request's later
+// charges; use Keep to return memory to the budget.
 func (a *Account) Refund(bytes int) {
 	if a != nil {
 		a.charged.Add(-int64(bytes))
 	}
 }
 
-// Keep gives back all but some bytes, such as those of an answer that is built and has yet to be sent.
+// Keep sets the request's charge to bytes, such as the size of an answer that is built but not yet sent, and returns
+// the rest of its memory to the budget.
 func (a *Account) Keep(bytes int) {
 	if a == nil {
 		return
 	}
-	a.changing.Lock()
-	defer a.changing.Unlock()
-	a.keep(int64(bytes))
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.shrinkLocked(int64(bytes))
 }
 
-// keep needs changing.
-func (a *Account) keep(bytes int64) {
+// shrinkLocked sets the charge to bytes, and frees the rest of the reservation and the decoding slot. The caller must
+// hold a.mu.
+func (a *Account) shrinkLocked(bytes int64) {
 	a.Decoded()
 	a.charged.Store(bytes)
 	if reserved := a.reserved.Load(); reserved > 0 {
-		a.budget.release(a, min(reserved, max(0, bytes-freeBytes)))
+		needed := max(0, bytes-freeBytes)
+		a.budget.release(a, min(reserved, needed))
 	}
 }
 
-// Close gives back all memory. What a leftover goroutine charges afterwards is not counted.
+// Close returns all of the account's memory to the budget. If a goroutine outlives the request, its later charges
+// are not counted.
 func (a *Account) Close() {
 	if a == nil {
 		return
 	}
-	a.changing.Lock()
-	defer a.changing.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	a.closed = true
-	a.keep(0)
+	a.shrinkLocked(0)
 }
 
 type accountKey struct{}

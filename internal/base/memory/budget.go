@@ -1,8 +1,8 @@
 // Package memory keeps a node's requests within its memory limit.
 //
 // Each request has an Account, and charges it before it decodes a body or builds an answer. The accounts
-// draw on one Budget. A request for which there is no room waits briefly and is then refused, so that
-// overload costs some requests and never the node.
+// draw on one Budget. When the budget is used up, a request waits briefly and is then refused. Overload thus makes
+// some requests fail, but never makes the node run out of memory.
 package memory
 
 import (
@@ -14,16 +14,17 @@ import (
 )
 
 const (
-	// DefaultLimit is the memory limit of a node that is given none.
+	// DefaultLimit is a node's memory limit unless another is configured.
 	DefaultLimit = 1 << 30
-	// MinLimit is the least in which a node can work.
+	// MinLimit is the smallest memory limit with which a node can work.
 	MinLimit = 256 << 20
 
-	// freeBytes is what each request may take without asking. The limit on connections bounds the sum.
+	// freeBytes is how much each request may use without asking the budget. The limit on connections bounds the sum
+	// over all requests.
 	freeBytes = 64 << 10
-	// smallBytes is the most that a request may take and still count as small.
-	smallBytes = 1 << 20
-	// parkedBytes is what an idle subscription, long poll or WebSocket takes.
+	// smallRequestBytes is the most that a request may reserve and still count as small.
+	smallRequestBytes = 1 << 20
+	// parkedBytes is the memory that an idle subscription, long poll or WebSocket takes.
 	parkedBytes = 24 << 10
 )
 
@@ -33,18 +34,26 @@ const (
 // the disk, and garbage that is not yet collected.
 type Budget struct {
 	limit int64
-	// Large requests share memory up to shared. One at a time may go on up to single, so that requests
-	// which each hold a part of what they need cannot block each other. Small ones may go up to total.
-	shared, single, total int64
 
-	// turns has a value for each large body that is being decoded.
-	turns chan struct{}
+	// The next three limits, in rising order, apply to used, which is the sum over all requests.
+	//
+	// sharedLimit is how far any request may raise used.
+	sharedLimit int64
+	// priorityLimit is how far the priority account and forwarded writes may raise used. It is also the most that one
+	// request may reserve.
+	priorityLimit int64
+	// smallRequestLimit is how far small requests may raise used, so that large requests cannot shut them out.
+	smallRequestLimit int64
+
+	// decodingSlots is a semaphore, which holds one value for each large body that is being decoded.
+	decodingSlots chan struct{}
 
 	mu     sync.Mutex
-	used   int64
-	parked int64
-	// finisher is the account that may go beyond shared, or nil.
-	finisher *Account
+	used   int64 // bytes
+	parked int64 // the number of calls of Park that have not ended
+	// priority is the one ordinary account that may go beyond sharedLimit, or nil. Without it, requests that each
+	// hold a part of the memory they need could block each other.
+	priority *Account
 	waiters  list.List // of *waiter, the oldest first
 	refused  int64
 }
@@ -53,47 +62,55 @@ type Budget struct {
 type waiter struct {
 	account *Account
 	bytes   int64
-	granted chan struct{}
+	granted chan struct{} // closed once the bytes are reserved
 }
 
-// NewBudget returns the Budget of a node with a memory limit. Zero stands for DefaultLimit.
+// NewBudget returns the Budget of a node with the given memory limit in bytes. Zero means DefaultLimit.
 func NewBudget(limit int64) *Budget {
 	if limit == 0 {
 		limit = DefaultLimit
 	}
 	sixteenth := limit / 16
-	return &Budget{limit: limit, shared: 5 * sixteenth, single: 8 * sixteenth, total: 9 * sixteenth, turns: newTurns()}
+	return &Budget{
+		limit:             limit,
+		sharedLimit:       5 * sixteenth,
+		priorityLimit:     8 * sixteenth,
+		smallRequestLimit: 9 * sixteenth,
+		decodingSlots:     newDecodingSlots(),
+	}
 }
 
 // Limit returns the node's memory limit.
 func (b *Budget) Limit() int64 { return b.limit }
 
-// MaxConnections returns how many connections a port may have. That is more than can be parked, so that
-// connections which only wait never shut out the others.
+// MaxConnections returns how many connections a port may have. The number is a quarter more than Park allows, so that
+// idle subscriptions never use up all connections.
 func (b *Budget) MaxConnections() int { return int(b.maxParked() / 4 * 5) }
 
-func (b *Budget) maxParked() int64 { return b.shared / parkedBytes }
+func (b *Budget) maxParked() int64 { return b.sharedLimit / parkedBytes }
 
-// Usage is how a Budget stands.
+// Usage is a snapshot of a Budget's counters.
 type Usage struct {
-	// Bytes is what the requests hold.
+	// Bytes is the memory that all requests hold together.
 	Bytes int64
-	// Waiting counts the requests that wait for memory, and Refused those that have not got it since the start.
-	Waiting, Refused int64
-	// Parked counts the subscriptions, long polls and WebSockets.
+	// Waiting is the number of requests that are waiting for memory.
+	Waiting int64
+	// Refused is the number of requests that have been refused since the node started.
+	Refused int64
+	// Parked is the number of open subscriptions, long polls and WebSockets.
 	Parked int64
 }
 
-// Usage returns how the budget stands.
+// Usage returns the budget's current counters.
 func (b *Budget) Usage() Usage {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return Usage{Bytes: b.used, Waiting: int64(b.waiters.Len()), Refused: b.refused, Parked: b.parked}
 }
 
-// Park counts something that stays open while it waits, until leave is called. A nil Budget has no limit.
+// Park reserves memory for a subscription, long poll or WebSocket, which stays open while it is idle. The caller must
+// call leave when it ends. Park fails if too many are open already. A nil Budget has no limit.
 func (b *Budget) Park() (leave func(), _ error) {
-
 	if b == nil {
 		return func() {}, nil
 	}
@@ -101,8 +118,10 @@ func (b *Budget) Park() (leave func(), _ error) {
 	defer b.mu.Unlock()
 	if b.parked >= b.maxParked() {
 		b.refused++
-		return nil, fault.Overload("this node has %d subscriptions, long polls and WebSockets, which is all that its --memory-limit allows", b.parked)
+		return nil, fault.Overload("this node has %d subscriptions, long polls and WebSockets, "+
+			"which is all that its --memory-limit allows", b.parked)
 	}
+
 	b.parked++
 	b.used += parkedBytes
 	return sync.OnceFunc(func() {
@@ -120,71 +139,80 @@ func (b *Budget) countRefusal() {
 	b.refused++
 }
 
-// acquire adds bytes to what an account has reserved, and reports false if there was no room in time.
-func (b *Budget) acquire(a *Account, bytes int64, patience time.Duration) bool {
+// acquire adds bytes to an account's reservation. It reports false if the memory does not become available before
+// the timeout or the end of the request.
+func (b *Budget) acquire(a *Account, bytes int64, timeout time.Duration) bool {
 	b.mu.Lock()
-	if b.tryGrant(a, bytes) {
+	granted := b.tryGrant(a, bytes)
+	if granted {
 		b.mu.Unlock()
 		return true
 	}
 	w := &waiter{account: a, bytes: bytes, granted: make(chan struct{})}
-	place := b.waiters.PushBack(w)
+	element := b.waiters.PushBack(w)
 	b.mu.Unlock()
 
 	select {
 	case <-w.granted:
 		return true
-	case <-time.After(patience):
+	case <-time.After(timeout):
 	case <-a.done:
 	}
+
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	select {
-	case <-w.granted: // at the last moment
+	case <-w.granted: // the memory was granted just before the lock was taken
 		return true
 	default:
-		b.waiters.Remove(place)
+		b.waiters.Remove(element)
 		b.refused++
 		return false
 	}
 }
 
-// tryGrant reserves bytes for an account if they fit. It needs mu.
+// tryGrant reserves bytes for an account if they fit, and reports whether they did. The caller must hold b.mu.
 func (b *Budget) tryGrant(a *Account, bytes int64) bool {
-	wanted := b.used + bytes
-	switch {
-	case wanted <= b.shared:
-	case wanted <= b.total && a.reserved.Load()+bytes <= smallBytes:
-	case wanted <= b.single && a.kind == Forwarded:
-	case wanted <= b.single && (b.finisher == nil || b.finisher == a):
-		b.finisher = a
-	default:
-		return false
+	newUsed := b.used + bytes
+	isSmall := a.reserved.Load()+bytes <= smallRequestBytes
+	fits := newUsed <= b.sharedLimit ||
+		(isSmall && newUsed <= b.smallRequestLimit) ||
+		(a.kind == Forwarded && newUsed <= b.priorityLimit)
+	if !fits {
+		anotherHasPriority := b.priority != nil && b.priority != a
+		if anotherHasPriority || newUsed > b.priorityLimit {
+			return false
+		}
+		b.priority = a
 	}
-	b.used = wanted
+
+	b.used = newUsed
 	a.reserved.Add(bytes)
 	return true
 }
 
-// release lowers what an account has reserved to keep, and ends its turn as the finisher.
+// release lowers an account's reservation to keep bytes. If the account had priority, it loses it.
 func (b *Budget) release(a *Account, keep int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.used -= a.reserved.Swap(keep) - keep
-	if b.finisher == a {
-		b.finisher = nil
+	previous := a.reserved.Swap(keep)
+	b.used -= previous - keep
+	if b.priority == a {
+		b.priority = nil
 	}
 	b.grantWaiters()
 }
 
-// grantWaiters serves each waiter that fits now. It needs mu.
+// grantWaiters grants memory to each waiter whose bytes fit now, the oldest first. The caller must hold b.mu.
 func (b *Budget) grantWaiters() {
-	for place := b.waiters.Front(); place != nil; {
-		next := place.Next()
-		if w := place.Value.(*waiter); b.tryGrant(w.account, w.bytes) {
-			b.waiters.Remove(place)
+	for element := b.waiters.Front(); element != nil; {
+		next := element.Next()
+		w := element.Value.(*waiter)
+		granted := b.tryGrant(w.account, w.bytes)
+		if granted {
+			b.waiters.Remove(element)
 			close(w.granted)
 		}
-		place = next
+		element = next
 	}
 }

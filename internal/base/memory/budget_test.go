@@ -14,7 +14,7 @@ import (
 
 const (
 	mib = 1 << 20
-	// limit gives large requests 80 MiB to share, and one of them 128 MiB.
+	// With this limit, large requests share 80 MiB, and one request at a time may raise their total to 128 MiB.
 	limit = 256 * mib
 )
 

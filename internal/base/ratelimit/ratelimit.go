@@ -1,4 +1,5 @@
-// Package ratelimit keeps a token bucket for each of many keys, in bounded memory.
+// Package ratelimit limits how often something may happen for each key, such as a client's address. A Limiter keeps
+// one token bucket for each key, in bounded memory.
 package ratelimit
 
 import (
@@ -9,44 +10,53 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Rate is a bucket that holds Burst tokens, and takes Refill to fill up from empty.
+// Rate describes a token bucket that holds Burst tokens, and takes Refill to fill up from empty.
 type Rate struct {
 	Burst  int
 	Refill time.Duration
 }
 
-// Limiter is safe for concurrent use. It forgets the keys that were used longest ago.
+// Limiter holds a token bucket for each key. When there are too many keys, it drops the least recently used bucket.
+// It is safe for concurrent use.
 type Limiter[K comparable] struct {
 	mu      sync.Mutex
 	buckets *simplelru.LRU[K, *rate.Limiter]
 }
 
-// New returns a Limiter that remembers a positive number of keys.
-func New[K comparable](keys int) *Limiter[K] {
-	buckets, err := simplelru.NewLRU[K, *rate.Limiter](keys, nil)
+// New returns a Limiter that remembers up to maxKeys keys. It panics if maxKeys is not positive.
+func New[K comparable](maxKeys int) *Limiter[K] {
+	buckets, err := simplelru.NewLRU[K, *rate.Limiter](maxKeys, nil)
 	if err != nil {
 		panic(err)
 	}
 	return &Limiter[K]{buckets: buckets}
 }
 
-// Take takes a token, or else returns how long it is until there is one.
-func (l *Limiter[K]) Take(key K, r Rate) time.Duration { return l.use(key, r, true) }
+// Take takes a token from the key's bucket and returns 0. If the bucket is empty, Take returns the time until the
+// next token is available.
+func (l *Limiter[K]) Take(key K, r Rate) time.Duration { return l.check(key, r, true) }
 
-// Wait is Take without taking.
-func (l *Limiter[K]) Wait(key K, r Rate) time.Duration { return l.use(key, r, false) }
+// Wait returns the time until the key's bucket has a token, or 0 if it has one now. It takes no token, and does not
+// block.
+func (l *Limiter[K]) Wait(key K, r Rate) time.Duration { return l.check(key, r, false) }
 
-func (l *Limiter[K]) use(key K, r Rate, take bool) time.Duration {
+func (l *Limiter[K]) check(key K, r Rate, take bool) time.Duration {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+
 	bucket, ok := l.buckets.Get(key)
 	if !ok {
-		bucket = rate.NewLimiter(rate.Limit(float64(r.Burst)/r.Refill.Seconds()), r.Burst)
+		tokensPerSecond := float64(r.Burst) / r.Refill.Seconds()
+		bucket = rate.NewLimiter(rate.Limit(tokensPerSecond), r.Burst)
 		l.buckets.Add(key, bucket)
 	}
+
 	now := time.Now()
-	if missing := 1 - bucket.TokensAt(now); missing > 0 {
-		return max(time.Duration(missing/float64(bucket.Limit())*float64(time.Second)), 1)
+	missing := 1 - bucket.TokensAt(now)
+	if missing > 0 {
+		seconds := missing / float64(bucket.Limit())
+		delay := time.Duration(seconds * float64(time.Second))
+		return max(delay, time.Nanosecond) // a delay of 0 would mean that a token was available
 	}
 	if take {
 		bucket.AllowN(now, 1)

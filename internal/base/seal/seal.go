@@ -1,4 +1,4 @@
-// Package seal encrypts and derives small secrets, with AES-256-GCM and HMAC-SHA-256.
+// Package seal encrypts small secrets with AES-256-GCM, and derives keys with HMAC-SHA-256. Start with Key.
 package seal
 
 import (
@@ -19,35 +19,37 @@ func NewKey() (k Key) {
 	return k
 }
 
-// KeyOf returns the key for text that is itself too random to be guessed.
+// KeyOf turns a secret into a key by hashing it. The secret must be too random to guess, so not a password.
 func KeyOf(secret string) Key { return sha256.Sum256([]byte(secret)) }
 
-// Hash returns what is stored of a token. A plain hash will do, since tokens are long and random.
+// Hash returns the hash that is stored in place of a token. It needs no salt, since tokens are long and random.
 func Hash(token string) []byte {
 	key := KeyOf(token)
 	return key[:]
 }
 
-// Derive returns a key that depends on each part, and tells nothing about k.
+// Derive returns a subkey that depends on k and on every part. The subkey reveals nothing about k.
 func (k Key) Derive(parts ...string) Key {
 	mac := hmac.New(sha256.New, k[:])
 	for _, part := range parts {
-		mac.Write(append(binary.AppendUvarint(nil, uint64(len(part))), part...))
+		// The length keeps the parts ("ab", "c") distinct from ("a", "bc").
+		length := binary.AppendUvarint(nil, uint64(len(part)))
+		mac.Write(append(length, part...))
 	}
 	return Key(mac.Sum(nil))
 }
 
-// Seal encrypts and authenticates.
+// Seal encrypts and authenticates plain. The result includes a random nonce, so it differs from call to call.
 func (k Key) Seal(plain []byte) []byte { return k.aead().Seal(nil, nil, plain, nil) }
 
-// Open returns what Seal was given, and reports false if it was sealed under another key or changed.
+// Open decrypts the result of Seal. It reports false if the data was sealed with another key, or has been changed.
 func (k Key) Open(sealed []byte) ([]byte, bool) {
 	plain, err := k.aead().Open(nil, nil, sealed, nil)
 	return plain, err == nil
 }
 
 func (k Key) aead() cipher.AEAD {
-	block, _ := aes.NewCipher(k[:]) // neither fails for a key of this size
+	block, _ := aes.NewCipher(k[:]) // neither constructor fails for a key of 256 bits
 	aead, _ := cipher.NewGCMWithRandomNonce(block)
 	return aead
 }

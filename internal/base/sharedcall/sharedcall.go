@@ -1,5 +1,7 @@
-// Package sharedcall shares one call among all who wait for it, without ever giving a caller the result
-// of a call that began before it asked. A read barrier needs exactly that.
+// Package sharedcall lets concurrent callers share one call of a function; see Runner.Do.
+//
+// Unlike singleflight, it never gives a caller the result of a call that was already running when the caller
+// arrived. A read barrier needs that guarantee, because an earlier call may have missed a write.
 package sharedcall
 
 import (
@@ -7,31 +9,33 @@ import (
 	"sync"
 )
 
-// Runner makes the calls, one at a time.
+// Runner calls a function for its callers, one call at a time. It is safe for concurrent use.
 type Runner[T any] struct {
 	call func() (T, error)
 
 	mu      sync.Mutex
-	running bool
-	next    *round[T] // nil while nobody waits for a call to begin
+	running bool       // whether the run goroutine exists
+	next    *result[T] // the result of the next call; nil while nobody waits for a call to begin
 }
 
-type round[T any] struct {
+// result is the outcome of one call. Its value and err may be read once done is closed.
+type result[T any] struct {
 	done  chan struct{}
 	value T
 	err   error
 }
 
-// New returns a Runner of call, which must end by itself.
+// New returns a Runner for call. Nothing cancels call, so it needs a timeout of its own.
 func New[T any](call func() (T, error)) *Runner[T] { return &Runner[T]{call: call} }
 
-// Do returns the result of the next call to begin.
+// Do waits for the next call to begin and end, and returns its result. All callers that arrive before that call
+// begins share the result. If ctx ends first, Do returns context.Cause(ctx).
 func (r *Runner[T]) Do(ctx context.Context) (T, error) {
 	r.mu.Lock()
 	if r.next == nil {
-		r.next = &round[T]{done: make(chan struct{})}
+		r.next = &result[T]{done: make(chan struct{})}
 	}
-	mine := r.next
+	awaited := r.next
 	if !r.running {
 		r.running = true
 		go r.run()
@@ -39,19 +43,21 @@ func (r *Runner[T]) Do(ctx context.Context) (T, error) {
 	r.mu.Unlock()
 
 	select {
-	case <-mine.done:
-		return mine.value, mine.err
+	case <-awaited.done:
+		return awaited.value, awaited.err
 	case <-ctx.Done():
 		var zero T
 		return zero, context.Cause(ctx)
 	}
 }
 
+// run makes one call after another, until no caller is waiting.
 func (r *Runner[T]) run() {
 	for {
 		r.mu.Lock()
 		current := r.next
-		r.next, r.running = nil, current != nil
+		r.next = nil
+		r.running = current != nil
 		r.mu.Unlock()
 		if current == nil {
 			return

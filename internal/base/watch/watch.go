@@ -1,4 +1,4 @@
-// Package watch holds a value that goroutines can wait on.
+// Package watch provides Value, a variable whose changes goroutines can wait for.
 package watch
 
 import (
@@ -6,7 +6,8 @@ import (
 	"sync"
 )
 
-// Value holds a T. Setting it never blocks, however many wait. The zero Value is ready to use.
+// Value holds a T, and is safe for concurrent use. Set never blocks, however many goroutines are waiting.
+// The zero Value is ready to use.
 type Value[T any] struct {
 	mu      sync.Mutex
 	value   T
@@ -30,7 +31,7 @@ func (v *Value[T]) Watch() (T, <-chan struct{}) {
 	return v.value, v.changed
 }
 
-// Set replaces the value and wakes all who wait.
+// Set replaces the value and wakes every waiting goroutine.
 func (v *Value[T]) Set(value T) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -41,7 +42,8 @@ func (v *Value[T]) Set(value T) {
 	}
 }
 
-// Wait returns the value once it satisfies ok, or the cause of ctx's end.
+// Wait blocks until the value satisfies ok, and returns that value. If ctx ends first, Wait returns the latest
+// value that it saw and context.Cause(ctx).
 func (v *Value[T]) Wait(ctx context.Context, ok func(T) bool) (T, error) {
 	for {
 		value, changed := v.Watch()
