@@ -1,6 +1,6 @@
-// Package codec is the binary encoding of commands, records and peer messages: deterministic CBOR
-// in which struct fields carry numbers. A field's number is never changed or reused, so every
-// later release reads what an earlier one wrote.
+// Package codec encodes and decodes commands, records and peer messages. The encoding is deterministic CBOR, in which
+// each struct field is identified by a number. A field's number is never changed or reused, so every release can read
+// what earlier releases wrote.
 package codec
 
 import (
@@ -13,7 +13,7 @@ import (
 var (
 	encoder = must(cbor.EncOptions{Sort: cbor.SortCoreDeterministic}.EncMode())
 
-	// Whatever was encoded must decode, so the decoder has no limits that the encoder lacks.
+	// Whatever was encoded must decode again, so the library's default limits on decoding are lifted.
 	decoder = must(cbor.DecOptions{
 		MaxArrayElements: math.MaxInt32,
 		MaxMapPairs:      math.MaxInt32,
@@ -25,7 +25,7 @@ var (
 // Encode returns the encoding of v. It panics on a type that CBOR cannot hold.
 func Encode(v any) []byte { return must(encoder.Marshal(v)) }
 
-// Decode decodes data into what v points to. The result shares no memory with data.
+// Decode decodes data into the value that v points to. The result shares no memory with data.
 func Decode(data []byte, v any) error {
 	if err := decoder.Unmarshal(data, v); err != nil {
 		return fmt.Errorf("decode %T: %w", v, err)

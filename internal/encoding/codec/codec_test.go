@@ -15,13 +15,14 @@ type record struct {
 	Parts  []*record        `cbor:"5,keyasint,omitempty"`
 }
 
-// Any bytes can be a field, and a record has one encoding, however it came.
+// A field can hold any bytes, and a decoded record always encodes to the same bytes, however its input was encoded.
 func FuzzRecord(f *testing.F) {
 	f.Add(codec.Encode(record{Name: "\xff", Number: new(int64), Counts: map[string]int32{"b": -1, "aa": 2}, Parts: []*record{nil, {Data: []byte{0}}}}))
 	f.Add([]byte("\xa1\x05\x9a\x7f\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var holder, first, second record
-		if err := codec.Decode(codec.Encode(record{Name: string(data), Data: data}), &holder); err != nil || holder.Name != string(data) || !bytes.Equal(holder.Data, data) {
+		err := codec.Decode(codec.Encode(record{Name: string(data), Data: data}), &holder)
+		if err != nil || holder.Name != string(data) || !bytes.Equal(holder.Data, data) {
 			t.Fatalf("%q comes back as %+v, %v", data, holder, err)
 		}
 		if codec.Decode(data, &first) != nil {

@@ -15,119 +15,125 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// markByte, which JSON cannot hold, is on both sides of a column's number in a shape.
-const markByte = '\x01'
-
-// A block is the size of its directory, the directory, and the sections, which are zstd frames.
-type directory struct {
-	Rows    int      `cbor:"1,keyasint"`
-	Times   column   `cbor:"2,keyasint"`
-	IDs     column   `cbor:"3,keyasint"`
-	Shapes  column   `cbor:"4,keyasint"`
-	Columns []column `cbor:"5,keyasint"`
-	Catalog span     `cbor:"6,keyasint"`
-	// Inline is set if shapes hold values.
-	Inline bool `cbor:"7,keyasint,omitempty"`
-}
-
-type column struct {
-	Path string `cbor:"1,keyasint,omitempty"`
-	// Values and Codes are a dictionary's entries and codes, or with Numbers their units and kinds.
-	Values  span     `cbor:"2,keyasint"`
-	Codes   span     `cbor:"3,keyasint"`
-	Numbers *Numbers `cbor:"4,keyasint,omitempty"`
-	// Shared is set if shapes may hold values at its path too.
-	Shared bool `cbor:"5,keyasint,omitempty"`
-
-	field *Field
-}
-
-// span is a section, and its size when it is unpacked.
-type span struct {
-	_               struct{} `cbor:",toarray"`
-	From, To, Bytes int
-}
+// maxRebuiltFields bounds block.rebuilt.
+const maxRebuiltFields = 16
 
 var decoder = sync.OnceValue(func() *zstd.Decoder {
-	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0)) // this option is valid
+	d, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(0)) // NewReader fails only for an invalid option
 	return d
 })
 
+// block is the Part that reads the result of Build.
 type block struct {
 	directory
 	sections []byte
 	scratch  *Scratch
-	slow     map[string]*Field
+	// rebuilt caches, by path, the fields that no single column holds, since they are slow to make.
+	rebuilt map[string]*Field
 }
 
-// OpenBlock returns the Part of a block. It unpacks only what is asked for, into scratch.
+// OpenBlock returns a Part that reads the result of Build. A column is decompressed into scratch when it is first used.
 func OpenBlock(data []byte, scratch *Scratch) Part {
-	size, n := binary.Uvarint(data)
-	b := &block{sections: data[n+int(size):], scratch: scratch, slow: map[string]*Field{}}
-	must(codec.Decode(data[n:n+int(size)], &b.directory))
+	directorySize, directoryStart := binary.Uvarint(data)
+	directoryEnd := directoryStart + int(directorySize)
+
+	b := &block{sections: data[directoryEnd:], scratch: scratch, rebuilt: map[string]*Field{}}
+	err := codec.Decode(data[directoryStart:directoryEnd], &b.directory)
+	panicIfDamaged(err)
 	return b
 }
 
-func must(err error) {
+func panicIfDamaged(err error) {
 	if err != nil {
 		panic(fmt.Errorf("a block of events is damaged: %w", err))
 	}
 }
 
-func (b *block) unpack(s span) []byte {
-	const slack = 16 // with which zstd takes its fast path
-	data, err := decoder().DecodeAll(b.sections[s.From:s.To], b.scratch.bytes.take(s.Bytes + slack)[:0])
-	must(err)
+// decompress returns the contents of a section, in scratch memory.
+func (b *block) decompress(s section) []byte {
+	const slack = 16 // zstd takes its fast path only if the buffer has this many spare bytes
+	buffer := b.scratch.bytes.take(s.UncompressedSize + slack)
+	data, err := decoder().DecodeAll(b.sections[s.From:s.To], buffer[:0])
+	panicIfDamaged(err)
 	return data
 }
 
+// open returns the Field of a column. The column's sections are not decompressed until the Field needs them.
 func (b *block) open(c *column) *Field {
-	switch n := c.Numbers; {
-	case c.field != nil:
-	case n != nil:
-		n.Units = lazy(func() []int64 { return fromPlanes(b.scratch.units.take(b.Rows), n.Least, b.unpack(c.Values)) })
-		n.Kinds = lazy(func() []byte { return b.unpack(c.Codes) })
-		c.field = n.field()
-	default:
-		c.field = &Field{
-			entries: lazy(func() []string { return strings.Split(string(b.unpack(c.Values)), "\n") }),
-			codes:   lazy(func() []uint16 { return fromPlanes(b.scratch.codes.take(b.Rows), 0, b.unpack(c.Codes)) }),
-		}
+	if c.field != nil {
+		return c.field
+	}
+	if c.Numbers != nil {
+		c.field = b.openNumbers(c)
+	} else {
+		c.field = b.openDictionary(c)
 	}
 	return c.field
 }
 
-func (b *block) text(c *column, row int) string {
-	f := b.open(c)
-	if f.Numbers != nil {
-		return f.Numbers.text(row)
+func (b *block) openNumbers(c *column) *Field {
+	numbers := c.Numbers
+	numbers.Units = lazy(func() []int64 {
+		units := b.scratch.units.take(b.Rows)
+		return fromPlanes(units, numbers.Least, b.decompress(c.Values))
+	})
+	numbers.Kinds = lazy(func() []byte { return b.decompress(c.Codes) })
+	return numbers.field()
+}
+
+func (b *block) openDictionary(c *column) *Field {
+	return &Field{
+		entries: lazy(func() []string {
+			return strings.Split(string(b.decompress(c.Values)), "\n")
+		}),
+		codes: lazy(func() []uint16 {
+			codes := b.scratch.codes.take(b.Rows)
+			return fromPlanes(codes, 0, b.decompress(c.Codes))
+		}),
 	}
-	return f.entries()[f.codes()[row]]
+}
+
+// text returns the text that a column holds for a row.
+func (b *block) text(c *column, row int) string {
+	field := b.open(c)
+	if field.Numbers != nil {
+		return field.Numbers.text(row)
+	}
+	return field.entries()[field.codes()[row]]
 }
 
 func (b *block) Len() int { return b.Rows }
 
 func (b *block) Name(row int) (string, int64) {
-	return rawjson.Parse(b.text(&b.IDs, row)).Str, b.open(&b.Times).Numbers.Units()[row]
+	id := rawjson.Parse(b.text(&b.IDs, row)).Str
+	times := b.open(&b.Times).Numbers.Units()
+	return id, times[row]
 }
 
 func (b *block) Event(row int) Event {
 	id, unixMilli := b.Name(row)
-	return Event{ID: id, UnixMilli: unixMilli, Data: b.data(row, nil)}
+	return Event{ID: id, UnixMilli: unixMilli, Data: b.rebuildData(row, nil)}
 }
 
-// data joins a row's shape with its values. If wanted is not nil, it has null for the columns that are not.
-func (b *block) data(row int, wanted []bool) string {
+// rebuildData returns a row's JSON, by replacing each placeholder in its shape with the column's value. If wanted is
+// not nil, only the columns i with wanted[i] are read, and the other placeholders become null.
+func (b *block) rebuildData(row int, wanted []bool) string {
 	var data strings.Builder
-	isMark := true
-	for piece := range strings.SplitSeq(b.text(&b.Shapes, row), string(markByte)) {
-		if isMark = !isMark; isMark {
-			i, _ := strconv.Atoi(piece) // the section has a checksum
-			if piece = "null"; wanted == nil || wanted[i] {
+	shape := b.text(&b.Shapes, row)
+
+	// The pieces of a shape alternate between literal JSON and the index of a column.
+	isIndex := false
+	for piece := range strings.SplitSeq(shape, string(placeholderByte)) {
+		if isIndex {
+			i, _ := strconv.Atoi(piece) // the index is valid, since the section has passed its checksum
+			if wanted == nil || wanted[i] {
 				piece = b.text(&b.Columns[i], row)
+			} else {
+				piece = "null"
 			}
 		}
 		data.WriteString(piece)
+		isIndex = !isIndex
 	}
 	return data.String()
 }
@@ -139,40 +145,55 @@ func (b *block) Field(path string) *Field {
 	case IDPath:
 		return b.open(&b.IDs)
 	}
-	if f := b.slow[path]; f != nil {
-		return f
+	if field := b.rebuilt[path]; field != nil {
+		return field
 	}
-	plain, wanted := strings.ReplaceAll(path, `\.`, "."), make([]bool, len(b.Columns))
+
+	// Find the columns that can hold values for the path: those at the path, above it or below it.
+	unescaped := strings.ReplaceAll(path, `\.`, ".")
+	wanted := make([]bool, len(b.Columns))
 	var related []*column
 	for i := range b.Columns {
-		_, through := under(plain, b.Columns[i].Path)
-		if _, within := under(b.Columns[i].Path, plain); through || within {
-			wanted[i], related = true, append(related, &b.Columns[i])
+		c := &b.Columns[i]
+		_, columnIsAbove := cutPathPrefix(unescaped, c.Path)
+		_, columnIsBelow := cutPathPrefix(c.Path, unescaped)
+		if columnIsAbove || columnIsBelow {
+			wanted[i] = true
+			related = append(related, c)
 		}
 	}
-	if len(related) == 0 && !b.Inline {
-		return &Field{entries: func() []string { return []string{""} }, codes: lazy(func() []uint16 { return make([]uint16, b.Rows) })}
+
+	if len(related) == 0 && !b.HasInlineValues {
+		return emptyField(b.Rows)
 	}
-	if len(related) == 1 && !related[0].Shared {
-		if rest, through := under(plain, related[0].Path); through && rest == "" {
-			return b.open(related[0])
-		} else if f := b.open(related[0]); through {
-			return &Field{entries: f.entries, codes: f.codes, rest: rest}
+	if len(related) == 1 && !related[0].MayBeInline {
+		if subpath, ok := cutPathPrefix(unescaped, related[0].Path); ok {
+			return b.open(related[0]).at(subpath)
 		}
 	}
-	// It is an object, or is spelled in several ways, or may be in the shapes.
-	const kept = 16
-	if len(b.slow) == kept {
-		clear(b.slow)
-	}
-	b.slow[path] = eachRow(b.Rows, path, func(row int) string { return b.data(row, wanted) })
-	return b.slow[path]
+
+	// No single column has the values: the path names an object, or occurs both as {"a":{"b":1}} and as {"a.b":1},
+	// or may have inline values.
+	return b.rebuildField(path, wanted)
 }
 
-func (b *block) Everything() (fields []*Field) {
-	if b.Inline {
-		return []*Field{eachRow(b.Rows, "", func(row int) string { return b.data(row, nil) })}
+// rebuildField returns a Field that finds a path's values by rebuilding each row's JSON from the wanted columns.
+func (b *block) rebuildField(path string, wanted []bool) *Field {
+	if len(b.rebuilt) == maxRebuiltFields {
+		clear(b.rebuilt)
 	}
+	field := perRowField(b.Rows, path, func(row int) string { return b.rebuildData(row, wanted) })
+	b.rebuilt[path] = field
+	return field
+}
+
+func (b *block) Everything() []*Field {
+	if b.HasInlineValues {
+		wholeEvents := perRowField(b.Rows, "", func(row int) string { return b.rebuildData(row, nil) })
+		return []*Field{wholeEvents}
+	}
+
+	var fields []*Field
 	for i := range b.Columns {
 		fields = append(fields, b.open(&b.Columns[i]))
 	}
@@ -180,9 +201,12 @@ func (b *block) Everything() (fields []*Field) {
 }
 
 func (b *block) Describe(catalog Catalog) {
-	var own Catalog
-	must(codec.Decode(b.unpack(b.Catalog), &own))
-	for _, path := range slices.Sorted(maps.Keys(own)) {
-		catalog.add(path, own[path])
+	var stored Catalog
+	err := codec.Decode(b.decompress(b.Catalog), &stored)
+	panicIfDamaged(err)
+
+	// The order decides which paths are left out if the catalog fills up.
+	for _, path := range slices.Sorted(maps.Keys(stored)) {
+		catalog.add(path, stored[path])
 	}
 }

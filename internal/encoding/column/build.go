@@ -2,6 +2,7 @@ package column
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,169 +15,267 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// maxColumns bounds a block's. The values at other paths stay in the shapes, where they are slower to query.
-const maxColumns = 1024
+const (
+	// maxColumns is the most columns in a block. The values at further paths are stored inline in the shapes, where
+	// they are slower to query.
+	maxColumns = 1024
+	// maxOneByteEntries is the most entries in a dictionary whose codes fit in one byte.
+	maxOneByteEntries = math.MaxUint8
+	// keySeparator comes before each key in builder.keyPath. Unlike a dot, it keeps {"a":{"b":1}} and {"a.b":1} apart.
+	keySeparator = '\x00'
+)
 
 var encoder = sync.OnceValue(func() *zstd.Encoder {
-	e, _ := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(1<<20), zstd.WithAllLitEntropyCompression(true)) // these options are valid
+	e, _ := zstd.NewWriter(nil, // NewWriter fails only for an invalid option
+		zstd.WithEncoderConcurrency(1),
+		zstd.WithWindowSize(1<<20),
+		zstd.WithAllLitEntropyCompression(true))
 	return e
 })
 
-// draft is a column while it is built. It has only the rows that have a value.
-type draft struct {
-	path    string
-	mark    string // stands for it in a shape
-	known   map[string]uint16
-	entries []string
-	rows    []uint16
-	codes   []uint16
+// columnBuilder collects the values of one column as a dictionary.
+type columnBuilder struct {
+	path        string
+	placeholder string // stands for the column's value in a shape
+
+	entries []string          // the distinct values; entries[i] has the code i+1
+	codeOf  map[string]uint16 // the code of each entry
+
+	// rows lists the rows that have a value, and codes[i] is the code of the value in rows[i].
+	rows  []uint16
+	codes []uint16
 }
 
-func (d *draft) add(row int, text string) {
-	code := d.known[text]
+// add sets the value of a row.
+func (c *columnBuilder) add(row int, text string) {
+	code := c.codeOf[text]
 	if code == 0 {
-		if d.known == nil {
-			d.known = map[string]uint16{}
+		if c.codeOf == nil {
+			c.codeOf = map[string]uint16{}
 		}
-		d.entries = append(d.entries, text)
-		code = uint16(len(d.entries))
-		d.known[text] = code
+		c.entries = append(c.entries, text)
+		code = uint16(len(c.entries))
+		c.codeOf[text] = code
 	}
-	d.rows, d.codes = append(d.rows, uint16(row)), append(d.codes, code)
+	c.rows = append(c.rows, uint16(row))
+	c.codes = append(c.codes, code)
 }
 
+// addUnique is like add for values that are not expected to repeat, and saves the lookup.
+func (c *columnBuilder) addUnique(row int, text string) {
+	c.entries = append(c.entries, text)
+	c.rows = append(c.rows, uint16(row))
+	c.codes = append(c.codes, uint16(len(c.entries)))
+}
+
+// builder splits events into shapes and columns, and then writes the sections of a block.
 type builder struct {
-	rows    int
-	columns []*draft
-	byKeys  map[string]*draft // by the keys of its path, each after a zero byte
-	inline  map[string]bool   // the roots of the paths whose values are in shapes
-	objects map[string]bool   // the keys of those that the catalog has
-	catalog Catalog
+	rows        int
+	columns     []*columnBuilder
+	byKeyPath   map[string]*columnBuilder
+	inlineRoots map[string]bool // the first key of each path that has inline values
+	seenObjects map[string]bool // the key paths of the objects that have been added to the catalog
+	catalog     Catalog
 
-	keys, shape []byte
-	sections    []byte
+	keyPath  []byte // the keys that lead to the current value, each after a keySeparator
+	shape    []byte // the shape of the current event so far
+	sections []byte // the sections that have been written
 }
 
-// Build returns the block of 1 to MaxRows events.
+// Build encodes from 1 to MaxRows events as a block, which OpenBlock reads.
 func Build(events []Event) []byte {
-	b := &builder{rows: len(events), byKeys: map[string]*draft{}, inline: map[string]bool{}, objects: map[string]bool{}, catalog: Catalog{}}
-	var shapes draft
-	ids, times := draft{entries: make([]string, len(events))}, make([]int64, len(events))
-	last := ""
+	b := &builder{
+		rows:        len(events),
+		byKeyPath:   map[string]*columnBuilder{},
+		inlineRoots: map[string]bool{},
+		seenObjects: map[string]bool{},
+		catalog:     Catalog{},
+	}
+	var shapes columnBuilder
+	ids := columnBuilder{entries: make([]string, 0, len(events))}
+	times := make([]int64, len(events))
+
+	shape := ""
 	for row, event := range events {
 		b.shape = b.shape[:0]
-		if b.split(row, gjson.Parse(event.Data)); string(b.shape) != last {
-			last = string(b.shape)
+		b.addValue(row, gjson.Parse(event.Data))
+		if string(b.shape) != shape { // a run of events with one shape shares one string
+			shape = string(b.shape)
 		}
-		shapes.add(row, last)
-		ids.entries[row], ids.rows, ids.codes, times[row] = rawjson.Quote(event.ID), append(ids.rows, uint16(row)), append(ids.codes, uint16(row+1)), event.UnixMilli
+		shapes.add(row, shape)
+		ids.addUnique(row, rawjson.Quote(event.ID))
+		times[row] = event.UnixMilli
 	}
 
-	d := directory{Rows: len(events), Inline: len(b.inline) > 0, IDs: b.dictionary(&ids), Shapes: b.dictionary(&shapes)}
-	d.Times = b.packed(&Numbers{Least: slices.Min(times), Most: slices.Max(times), Full: true}, times, slices.Repeat([]byte{1}, len(events)))
+	dir := directory{Rows: len(events), HasInlineValues: len(b.inlineRoots) > 0}
+	dir.IDs = b.writeDictionary(&ids)
+	dir.Shapes = b.writeDictionary(&shapes)
+	dir.Times = b.writeTimes(times)
 	for _, c := range b.columns {
-		d.Columns = append(d.Columns, b.column(c))
+		dir.Columns = append(dir.Columns, b.writeColumn(c))
 	}
-	d.Catalog = b.section(codec.Encode(b.catalog))
-	head := codec.Encode(d)
-	return slices.Concat(binary.AppendUvarint(nil, uint64(len(head))), head, b.sections)
+	dir.Catalog = b.writeSection(codec.Encode(b.catalog))
+
+	encodedDir := codec.Encode(dir)
+	dirSize := binary.AppendUvarint(nil, uint64(len(encodedDir)))
+	return slices.Concat(dirSize, encodedDir, b.sections)
 }
 
-// split appends a value to the shape, and puts what it can of it into columns.
-func (b *builder) split(row int, v rawjson.Value) {
+// addValue splits the value at b.keyPath: its keys go into the shape, and its leaves into columns where possible.
+func (b *builder) addValue(row int, v rawjson.Value) {
 	if !v.IsObject() || v.Raw == "{}" {
-		b.leaf(row, v)
+		b.addLeaf(row, v)
 		return
 	}
-	parent, separator := len(b.keys), byte('{')
-	if parent > 0 && !b.objects[string(b.keys)] && len(b.objects) < maxFields {
-		b.objects[string(b.keys)] = true
-		b.catalog.add(b.path(), Object)
+
+	parentLength := len(b.keyPath)
+	if parentLength > 0 && !b.seenObjects[string(b.keyPath)] && len(b.seenObjects) < maxFields {
+		b.seenObjects[string(b.keyPath)] = true
+		b.catalog.add(b.dottedPath(), Object)
 	}
+
+	beforeKey := byte('{')
 	v.ForEach(func(key, inner rawjson.Value) bool {
-		b.shape, separator = append(append(append(b.shape, separator), key.Raw...), ':'), ','
-		if b.keys = append(append(b.keys[:parent], 0), key.Str...); key.Str == "" || strings.IndexByte(key.Str, 0) >= 0 || len(b.keys) > maxPathBytes {
-			b.keep(inner)
+		b.shape = append(b.shape, beforeKey)
+		b.shape = append(b.shape, key.Raw...)
+		b.shape = append(b.shape, ':')
+		beforeKey = ','
+
+		b.keyPath = append(b.keyPath[:parentLength], keySeparator)
+		b.keyPath = append(b.keyPath, key.Str...)
+		isUsableKey := key.Str != "" && strings.IndexByte(key.Str, keySeparator) < 0
+		if isUsableKey && len(b.keyPath) <= maxPathBytes {
+			b.addValue(row, inner)
 		} else {
-			b.split(row, inner)
+			b.addInline(inner)
 		}
 		return true
 	})
-	b.keys, b.shape = b.keys[:parent], append(b.shape, '}')
+	b.keyPath = b.keyPath[:parentLength]
+	b.shape = append(b.shape, '}')
 }
 
-func (b *builder) path() string {
-	return strings.ReplaceAll(strings.TrimPrefix(string(b.keys), "\x00"), "\x00", ".")
+// dottedPath returns b.keyPath as a path such as net.ip.
+func (b *builder) dottedPath() string {
+	keys := strings.TrimPrefix(string(b.keyPath), string(keySeparator))
+	return strings.ReplaceAll(keys, string(keySeparator), ".")
 }
 
-func (b *builder) leaf(row int, v rawjson.Value) {
-	c := b.byKeys[string(b.keys)]
-	if c == nil && len(b.columns) < maxColumns && len(b.keys) > 0 {
-		c = &draft{path: b.path(), mark: string(markByte) + strconv.Itoa(len(b.columns)) + string(markByte)}
-		b.columns, b.byKeys[string(b.keys)] = append(b.columns, c), c
-		b.catalog.add(c.path, 0) // while it has room
+// addLeaf adds a scalar, a list or an empty object to the column for b.keyPath. A null stays in the shape.
+func (b *builder) addLeaf(row int, v rawjson.Value) {
+	c := b.byKeyPath[string(b.keyPath)]
+	if c == nil && len(b.columns) < maxColumns && len(b.keyPath) > 0 {
+		c = b.newColumn()
 	}
+
 	switch {
 	case c == nil:
-		b.keep(v)
+		b.addInline(v)
 	case v.Type == gjson.Null:
 		b.shape = append(b.shape, v.Raw...)
 	default:
 		c.add(row, v.Raw)
-		b.shape = append(b.shape, c.mark...)
+		b.shape = append(b.shape, c.placeholder...)
 	}
 }
 
-// keep leaves a value in the shape.
-func (b *builder) keep(v rawjson.Value) {
-	path := b.path()
-	if b.shape = append(b.shape, v.Raw...); v.Raw != "{}" || path != "" {
-		b.inline[rootOf(path)] = true
-		b.catalog.note(path, v)
+// newColumn starts the column for b.keyPath.
+func (b *builder) newColumn() *columnBuilder {
+	c := &columnBuilder{
+		path:        b.dottedPath(),
+		placeholder: string(placeholderByte) + strconv.Itoa(len(b.columns)) + string(placeholderByte),
 	}
-}
+	b.columns = append(b.columns, c)
+	b.byKeyPath[string(b.keyPath)] = c
 
-func (b *builder) section(data []byte) span {
-	from := len(b.sections)
-	b.sections = encoder().EncodeAll(data, b.sections)
-	return span{From: from, To: len(b.sections), Bytes: len(data)}
-}
-
-func (b *builder) column(d *draft) (c column) {
-	var types Types
-	for _, text := range d.entries {
-		if types |= typeOf(text); text[0] == '[' {
-			b.catalog.note(d.path, gjson.Parse(text))
-		}
-	}
-	b.catalog.add(d.path, types)
-
-	if n, units, kinds := scaled(d.entries); n == nil || len(d.entries) < 256 {
-		c = b.dictionary(d)
-	} else {
-		rowUnits, rowKinds := slices.Repeat([]int64{n.Least}, b.rows), make([]byte, b.rows)
-		for i, row := range d.rows {
-			rowUnits[row], rowKinds[row] = units[d.codes[i]-1], kinds[d.codes[i]-1]
-		}
-		n.Full = len(d.rows) == b.rows
-		c = b.packed(n, rowUnits, rowKinds)
-	}
-	c.Path, c.Shared = d.path, b.inline[rootOf(d.path)] || b.inline[""]
+	// Enter the path now, before inline values can fill the catalog. writeColumn adds the types.
+	b.catalog.add(c.path, 0)
 	return c
 }
 
-func (b *builder) packed(n *Numbers, units []int64, kinds []byte) column {
-	return column{Numbers: n, Values: b.section(toPlanes(units, n.Least, n.width())), Codes: b.section(kinds)}
+// addInline stores a value in the shape itself.
+func (b *builder) addInline(v rawjson.Value) {
+	b.shape = append(b.shape, v.Raw...)
+
+	path := b.dottedPath()
+	if path == "" && v.Raw == "{}" {
+		return // an empty event has no values
+	}
+	b.inlineRoots[firstKey(path)] = true
+	b.catalog.addValue(path, v)
 }
 
-func (b *builder) dictionary(d *draft) column {
-	codes, width := make([]uint16, b.rows), 1
-	for i, row := range d.rows {
-		codes[row] = d.codes[i]
+// writeSection compresses data, and appends it to the block.
+func (b *builder) writeSection(data []byte) section {
+	from := len(b.sections)
+	b.sections = encoder().EncodeAll(data, b.sections)
+	return section{From: from, To: len(b.sections), UncompressedSize: len(data)}
+}
+
+// writeColumn writes a column of the events' data, and adds its types to the catalog.
+func (b *builder) writeColumn(c *columnBuilder) column {
+	var types Types
+	for _, text := range c.entries {
+		types |= typeOf(text)
+		if text[0] == '[' {
+			b.catalog.addValue(c.path, gjson.Parse(text))
+		}
 	}
-	if len(d.entries) > 255 {
-		width = 2
+	b.catalog.add(c.path, types)
+
+	written := b.writeValues(c)
+	written.Path = c.path
+	written.MayBeInline = b.inlineRoots[firstKey(c.path)] || b.inlineRoots[""]
+	return written
+}
+
+// writeValues writes a column as packed numbers if it has many distinct numbers and nothing else, and otherwise as
+// a dictionary.
+func (b *builder) writeValues(c *columnBuilder) column {
+	if len(c.entries) <= maxOneByteEntries {
+		return b.writeDictionary(c)
 	}
-	// Canonical JSON has no line break. The first entry is that of code 0.
-	return column{Values: b.section([]byte("\n" + strings.Join(d.entries, "\n"))), Codes: b.section(toPlanes(codes, 0, width))}
+	numbers, entryUnits, entryKinds := toCommonScale(c.entries)
+	if numbers == nil {
+		return b.writeDictionary(c)
+	}
+
+	units := slices.Repeat([]int64{numbers.Least}, b.rows)
+	kinds := make([]byte, b.rows)
+	for i, row := range c.rows {
+		entry := c.codes[i] - 1
+		units[row] = entryUnits[entry]
+		kinds[row] = entryKinds[entry]
+	}
+	numbers.Full = len(c.rows) == b.rows
+	return b.writeNumbers(numbers, units, kinds)
+}
+
+func (b *builder) writeTimes(times []int64) column {
+	numbers := &Numbers{Least: slices.Min(times), Most: slices.Max(times), Full: true}
+	kinds := slices.Repeat([]byte{integerKind}, len(times))
+	return b.writeNumbers(numbers, times, kinds)
+}
+
+func (b *builder) writeNumbers(numbers *Numbers, units []int64, kinds []byte) column {
+	unitsSection := b.writeSection(toPlanes(units, numbers.Least, numbers.width()))
+	kindsSection := b.writeSection(kinds)
+	return column{Numbers: numbers, Values: unitsSection, Codes: kindsSection}
+}
+
+func (b *builder) writeDictionary(c *columnBuilder) column {
+	codes := make([]uint16, b.rows)
+	for i, row := range c.rows {
+		codes[row] = c.codes[i]
+	}
+	codeWidth := 1
+	if len(c.entries) > maxOneByteEntries {
+		codeWidth = 2
+	}
+
+	// Each entry is one line, since canonical JSON has no line breaks. The empty first line is the entry of code 0.
+	lines := "\n" + strings.Join(c.entries, "\n")
+	entriesSection := b.writeSection([]byte(lines))
+	codesSection := b.writeSection(toPlanes(codes, 0, codeWidth))
+	return column{Values: entriesSection, Codes: codesSection}
 }

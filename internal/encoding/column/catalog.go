@@ -9,14 +9,16 @@ import (
 )
 
 const (
-	maxFields    = 10_000
+	// maxFields is the most paths in a Catalog.
+	maxFields = 10_000
+	// maxPathBytes is the length of the longest path that gets a column or an entry in a Catalog.
 	maxPathBytes = 1024
 )
 
-// Types is a set of the types of JSON. The numbers are stored.
+// Types is a set of JSON types, with one bit for each type. The bits are stored, so they must not change.
 type Types uint8
 
-// The types.
+// These are the types that a JSON value other than null can have.
 const (
 	String Types = 1 << iota
 	Integer
@@ -26,37 +28,41 @@ const (
 	List
 )
 
-// Catalog has the types that were found at each path. Once it has maxFields, it takes no other path.
+// Catalog maps each path to the types of the values found there. Once it has maxFields paths, new paths are ignored.
 type Catalog map[string]Types
 
+// add records that values of some types occur at a path.
 func (c Catalog) add(path string, types Types) {
-	if old, known := c[path]; known && old|types != old || !known && len(c) < maxFields && path != "" && len(path) <= maxPathBytes {
-		c[strings.Clone(path)] = old | types
-	}
-}
-
-func (c Catalog) note(path string, v rawjson.Value) {
-	if c.add(path, typeOf(v.Raw)); v.Type != gjson.JSON || len(path) > maxPathBytes {
+	old, known := c[path]
+	if known && old|types == old {
 		return
 	}
-	list := v.IsArray()
+	if !known && (len(c) >= maxFields || path == "" || len(path) > maxPathBytes) {
+		return
+	}
+	c[strings.Clone(path)] = old | types // the clone keeps the catalog from holding on to a whole event's text
+}
+
+// addValue records the type of the value at a path, and the types of all values inside it. The elements of a list
+// are recorded at the list's own path.
+func (c Catalog) addValue(path string, v rawjson.Value) {
+	c.add(path, typeOf(v.Raw))
+	if v.Type != gjson.JSON || len(path) > maxPathBytes {
+		return
+	}
+
+	isList := v.IsArray()
 	v.ForEach(func(key, inner rawjson.Value) bool {
-		if list {
-			c.note(path, inner)
+		if isList {
+			c.addValue(path, inner)
 		} else if key.Str != "" {
-			c.note(join(path, key.Str), inner)
+			c.addValue(joinPath(path, key.Str), inner)
 		}
 		return true
 	})
 }
 
-func join(path, key string) string {
-	if path == "" {
-		return key
-	}
-	return path + "." + key
-}
-
+// typeOf returns the type of a JSON text, or the empty set for null.
 func typeOf(text string) Types {
 	switch text[0] {
 	case '"':

@@ -22,10 +22,15 @@ func value(depth int) *rapid.Generator[any] {
 	if depth == 0 {
 		return scalar
 	}
-	return rapid.OneOf(scalar, rapid.SliceOfN(value(depth-1), 0, 2).AsAny(), rapid.MapOfN(keys, value(depth-1), 0, 3).AsAny(), rapid.MapOfN(keys, value(depth-1), 1, 3).AsAny())
+	return rapid.OneOf(
+		scalar,
+		rapid.SliceOfN(value(depth-1), 0, 2).AsAny(),
+		rapid.MapOfN(keys, value(depth-1), 0, 3).AsAny(),
+		rapid.MapOfN(keys, value(depth-1), 1, 3).AsAny(),
+	)
 }
 
-// found returns the values that count, in one order.
+// found returns the normalized text of the values other than null, sorted.
 func found(values []rawjson.Value) (texts []string) {
 	for _, v := range values {
 		if v.Type != gjson.Null {
@@ -69,10 +74,11 @@ func TestAnyJSONComesBackAsItWasAndIsFoundAtItsPaths(t *testing.T) {
 
 func TestNumbersKeepTheirSpelling(t *testing.T) {
 	for _, other := range []string{
-		"0", "-0", "0.0", "-0.50", "0.000001", "100.10", "1e2", "9007199254740993", "-9223372036854775808", "9223372036854775807", "9223372036854775808", "900719925474099.3", `"7"`,
+		"0", "-0", "0.0", "-0.50", "0.000001", "100.10", "1e2", "9007199254740993", "-9223372036854775808",
+		"9223372036854775807", "9223372036854775808", "900719925474099.3", `"7"`,
 	} {
 		events := []column.Event{{Data: `{"n":` + other + `}`}, {Data: `{}`}}
-		for i := range 300 { // too many for a dictionary
+		for i := range 300 { // so many distinct numbers are packed, and not stored as a dictionary
 			events = append(events, column.Event{Data: fmt.Sprintf(`{"n":%d}`, 7*i-1000)})
 		}
 		check(t, events, "n", "n.x")
@@ -86,7 +92,8 @@ func TestThousandsOfKeysStayFindable(t *testing.T) {
 	}
 	check(t, events, "city", "k1", "k11999", "users", "users.u1", "users.u11999")
 	catalog := column.Catalog{}
-	if column.OpenBlock(column.Build(events), new(column.Scratch)).Describe(catalog); len(catalog) != 10_000 || catalog["city"] != column.String {
+	column.OpenBlock(column.Build(events), new(column.Scratch)).Describe(catalog)
+	if len(catalog) != 10_000 || catalog["city"] != column.String {
 		t.Errorf("the catalog has %d fields, and for city the types %b", len(catalog), catalog["city"])
 	}
 }
@@ -94,11 +101,15 @@ func TestThousandsOfKeysStayFindable(t *testing.T) {
 func TestRowsAndBlocksHaveTheSameFields(t *testing.T) {
 	const data = `{"a":{"b":{"c":1.5},"d":null,"e":{}},"l":[{"x":true},"s"]}`
 	want := column.Catalog{
-		"a": column.Object, "a.b": column.Object, "a.b.c": column.Float, "a.d": 0, "a.e": column.Object, "l": column.List | column.Object | column.String, "l.x": column.Boolean,
+		"a": column.Object, "a.b": column.Object, "a.b.c": column.Float, "a.d": 0, "a.e": column.Object,
+		"l": column.List | column.Object | column.String, "l.x": column.Boolean,
 	}
-	for _, part := range []column.Part{column.OpenRows(column.AppendRow(nil, "", 0, []byte(data))), column.OpenBlock(column.Build([]column.Event{{Data: data}}), new(column.Scratch))} {
+	rows := column.OpenRows(column.AppendRow(nil, "", 0, []byte(data)))
+	block := column.OpenBlock(column.Build([]column.Event{{Data: data}}), new(column.Scratch))
+	for _, part := range []column.Part{rows, block} {
 		got := column.Catalog{}
-		if part.Describe(got); !maps.Equal(got, want) {
+		part.Describe(got)
+		if !maps.Equal(got, want) {
 			t.Errorf("%T has %v", part, got)
 		}
 	}

@@ -7,41 +7,62 @@ import (
 	"strings"
 )
 
-// Numbers are decimals with one scale: each is its units over 10 to the power of Scale. Unless that is 0,
-// the units are below 2^53, so that dividing gives the same float64 as parsing.
+// Numbers is a column of packed numbers. They are fixed-point decimals with a common scale: a row's number is its
+// units divided by 10^Scale, so with a Scale of 2, the number 1.5 has 150 units.
+//
+// If Scale is not 0, all units are below 2^53, so that the division gives the same float64 as parsing the text would.
 type Numbers struct {
 	Scale int `cbor:"1,keyasint,omitempty"`
-	// Least and Most bound the units.
+	// Least and Most are the smallest and the largest units in the column.
 	Least int64 `cbor:"2,keyasint"`
 	Most  int64 `cbor:"3,keyasint"`
 	// Full is set if every row has a number.
 	Full bool `cbor:"4,keyasint,omitempty"`
 
-	// Units returns each row's. Kinds returns 0 for a row that has none, and otherwise one more than the
-	// decimals that it was written with.
+	// Units returns each row's units.
 	Units func() []int64 `cbor:"-"`
-	Kinds func() []byte  `cbor:"-"`
+	// Kinds returns how each row's number was written: 0 if the row has no number, and otherwise 1 plus the number of
+	// digits after the decimal point.
+	Kinds func() []byte `cbor:"-"`
 }
 
-// maxScale is the highest power of 10 that a float64 holds exactly.
-const maxScale = 22
+// These are values of Numbers.Kinds. Each digit after the decimal point adds 1 to integerKind.
+const (
+	missingKind = 0
+	integerKind = 1
+)
 
-// ParseDecimal reads a JSON number that has no exponent, and whose digits fit in an int64.
+const (
+	// maxScale is the exponent of the highest power of 10 that a float64 holds exactly.
+	maxScale = 22
+	// exactIntegerLimit is the magnitude from which a float64 no longer holds every integer.
+	exactIntegerLimit = 1 << 53
+)
+
+// ParseDecimal returns the digits of a JSON number as an integer, and how many of them follow the decimal point:
+// 1.50 gives 150 and 2. It reports false for a JSON value that is not a number, has an exponent, has too many digits,
+// or is a negative zero, whose sign FormatDecimal could not restore.
 func ParseDecimal(text string) (units int64, scale int, ok bool) {
-	if text[0] != '-' && (text[0] < '0' || text[0] > '9') {
+	negative := text[0] == '-'
+	if !negative && (text[0] < '0' || text[0] > '9') {
 		return 0, 0, false
 	}
+
 	whole, fraction, _ := strings.Cut(text, ".")
 	units, err := strconv.ParseInt(whole+fraction, 10, 64)
-	return units, len(fraction), err == nil && len(fraction) <= maxScale && (units != 0 || text[0] != '-')
+	negativeZero := negative && units == 0
+	ok = err == nil && len(fraction) <= maxScale && !negativeZero
+	return units, len(fraction), ok
 }
 
 // FormatDecimal is the inverse of ParseDecimal.
 func FormatDecimal(units int64, scale int) string {
 	digits, negative := strings.CutPrefix(strconv.FormatInt(units, 10), "-")
 	if scale > 0 {
-		digits = strings.Repeat("0", max(0, scale+1-len(digits))) + digits
-		digits = digits[:len(digits)-scale] + "." + digits[len(digits)-scale:]
+		leadingZeros := max(0, scale+1-len(digits))
+		digits = strings.Repeat("0", leadingZeros) + digits
+		point := len(digits) - scale
+		digits = digits[:point] + "." + digits[point:]
 	}
 	if negative {
 		return "-" + digits
@@ -51,83 +72,82 @@ func FormatDecimal(units int64, scale int) string {
 
 // text returns a row's number as it was written.
 func (n *Numbers) text(row int) string {
-	text, decimals := FormatDecimal(n.Units()[row], n.Scale), int(n.Kinds()[row])-1
-	return strings.TrimSuffix(text[:len(text)-(n.Scale-decimals)], ".")
+	text := FormatDecimal(n.Units()[row], n.Scale)
+	writtenScale := int(n.Kinds()[row]) - integerKind
+	addedZeros := n.Scale - writtenScale
+	return strings.TrimSuffix(text[:len(text)-addedZeros], ".")
 }
 
-// field makes a dictionary only if that is asked for.
+// field returns the numbers as a Field. The dictionary is built only if the Field's codes or entries are used.
 func (n *Numbers) field() *Field {
 	var entries []string
-	codes := lazy(func() []uint16 {
-		units, kinds, known := n.Units(), n.Kinds(), map[int64]uint16{}
-		codes := make([]uint16, len(units))
-		entries = []string{""}
-		for row, value := range units {
-			if kinds[row] == 0 {
-				continue
-			}
-			if codes[row] = known[value]; codes[row] == 0 {
-				codes[row], known[value], entries = uint16(len(entries)), uint16(len(entries)), append(entries, n.text(row))
-			}
-		}
+	codes := lazy(func() (codes []uint16) {
+		entries, codes = n.dictionary()
 		return codes
 	})
-	return &Field{Numbers: n, codes: codes, entries: func() []string {
-		codes()
-		return entries
-	}}
+	return &Field{
+		Numbers: n,
+		codes:   codes,
+		entries: func() []string {
+			codes() // sets entries
+			return entries
+		},
+	}
 }
 
-// scaled returns the units and kinds of some JSON values at one scale, or nil if they cannot be packed.
-func scaled(texts []string) (n *Numbers, units []int64, kinds []byte) {
-	n, units, kinds = &Numbers{Least: math.MaxInt64, Most: math.MinInt64}, make([]int64, len(texts)), make([]byte, len(texts))
+// dictionary returns the text of each distinct number, and each row's index into those texts.
+func (n *Numbers) dictionary() (entries []string, codes []uint16) {
+	units := n.Units()
+	kinds := n.Kinds()
+	entries = []string{""}
+	codes = make([]uint16, len(units))
+
+	codeOf := map[int64]uint16{}
+	for row, value := range units {
+		if kinds[row] == missingKind {
+			continue
+		}
+		code := codeOf[value]
+		if code == 0 {
+			code = uint16(len(entries))
+			codeOf[value] = code
+			entries = append(entries, n.text(row))
+		}
+		codes[row] = code
+	}
+	return entries, codes
+}
+
+// toCommonScale converts JSON values to decimals with one scale, and returns the units and the kind of each value.
+// It returns nil if any of the values cannot be packed.
+func toCommonScale(texts []string) (numbers *Numbers, units []int64, kinds []byte) {
+	numbers = &Numbers{Least: math.MaxInt64, Most: math.MinInt64}
+	units = make([]int64, len(texts))
+	kinds = make([]byte, len(texts))
 	for i, text := range texts {
 		value, scale, ok := ParseDecimal(text)
 		if !ok {
 			return nil, nil, nil
 		}
-		units[i], kinds[i], n.Scale = value, byte(scale+1), max(n.Scale, scale)
+		units[i] = value
+		kinds[i] = byte(integerKind + scale)
+		numbers.Scale = max(numbers.Scale, scale)
 	}
+
 	for i := range units {
-		if n.Scale > 0 {
-			exact := float64(units[i]) * math.Pow10(n.Scale-int(kinds[i]-1))
-			if math.Abs(exact) >= 1<<53 {
+		if numbers.Scale > 0 {
+			writtenScale := int(kinds[i] - integerKind)
+			scaled := float64(units[i]) * math.Pow10(numbers.Scale-writtenScale)
+			if math.Abs(scaled) >= exactIntegerLimit {
 				return nil, nil, nil
 			}
-			units[i] = int64(exact)
+			units[i] = int64(scaled)
 		}
-		n.Least, n.Most = min(n.Least, units[i]), max(n.Most, units[i])
+		numbers.Least = min(numbers.Least, units[i])
+		numbers.Most = max(numbers.Most, units[i])
 	}
-	return n, units, kinds
+	return numbers, units, kinds
 }
 
-// width returns the bytes that a number takes as its distance from the least.
+// width returns how many bytes are needed to store any row's units as an offset from Least.
 func (n *Numbers) width() int { return (bits.Len64(uint64(n.Most-n.Least)) + 7) / 8 }
-
-// toPlanes writes the lowest byte of each value less base, then the next of each, and so on, which compresses
-// better than whole values do.
-func toPlanes[T int64 | uint16](values []T, base T, width int) []byte {
-	planes := make([]byte, width*len(values))
-	for plane := range width {
-		for i, value := range values {
-			planes[plane*len(values)+i] = byte(uint64(value-base) >> (8 * plane))
-		}
-	}
-	return planes
-}
-
-func fromPlanes[T int64 | uint16](values []T, base T, planes []byte) []T {
-	if len(planes) == 0 {
-		planes = make([]byte, len(values))
-	}
-	for i, b := range planes[:len(values)] {
-		values[i] = base + T(b)
-	}
-	for weight := T(1); len(planes) > len(values); {
-		planes, weight = planes[len(values):], weight<<8
-		for i, b := range planes[:len(values)] {
-			values[i] += T(b) * weight
-		}
-	}
-	return values
-}

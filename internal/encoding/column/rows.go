@@ -2,37 +2,48 @@ package column
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// AppendRow appends an event in the form that OpenRows reads.
+// AppendRow appends an event in the form that OpenRows reads: its time as a varint, then its id and its data, each
+// after its length as a uvarint.
 func AppendRow(rows []byte, id string, unixMilli int64, data []byte) []byte {
 	rows = binary.AppendVarint(rows, unixMilli)
-	rows = append(binary.AppendUvarint(rows, uint64(len(id))), id...)
-	return append(binary.AppendUvarint(rows, uint64(len(data))), data...)
+	rows = binary.AppendUvarint(rows, uint64(len(id)))
+	rows = append(rows, id...)
+	rows = binary.AppendUvarint(rows, uint64(len(data)))
+	return append(rows, data...)
 }
 
+// rows is the Part that reads the result of AppendRow.
 type rows []Event
 
-// OpenRows returns a Part with a copy of some rows.
+// OpenRows returns a Part that holds a copy of the rows that AppendRow has written to data.
 func OpenRows(data []byte) Part {
-	var all rows
-	text, at := string(data), 0
-	next := func() string {
-		size, n := binary.Uvarint(data[at:])
-		at += n + int(size)
-		return text[at-int(size) : at]
+	text := string(data) // all ids and data are substrings of this one copy
+	offset := 0
+	readString := func() string {
+		size, n := binary.Uvarint(data[offset:])
+		start := offset + n
+		offset = start + int(size)
+		return text[start:offset]
 	}
-	for at < len(data) {
-		unixMilli, n := binary.Varint(data[at:])
-		at += n
-		all = append(all, Event{UnixMilli: unixMilli, ID: next(), Data: next()})
+
+	var events rows
+	for offset < len(data) {
+		unixMilli, n := binary.Varint(data[offset:])
+		offset += n
+		id := readString()
+		eventData := readString()
+		events = append(events, Event{ID: id, UnixMilli: unixMilli, Data: eventData})
 	}
-	return all
+	return events
 }
 
-func (r rows) Len() int            { return len(r) }
+func (r rows) Len() int { return len(r) }
+
 func (r rows) Event(row int) Event { return r[row] }
 
 func (r rows) Name(row int) (string, int64) { return r[row].ID, r[row].UnixMilli }
@@ -40,22 +51,34 @@ func (r rows) Name(row int) (string, int64) { return r[row].ID, r[row].UnixMilli
 func (r rows) Field(path string) *Field {
 	switch path {
 	case IDPath:
-		return eachRow(len(r), "", func(row int) string { return rawjson.Quote(r[row].ID) })
+		return perRowField(len(r), "", func(row int) string { return rawjson.Quote(r[row].ID) })
 	case TimePath:
-		units, kinds := make([]int64, len(r)), make([]byte, len(r))
-		n := &Numbers{Least: r[0].UnixMilli, Most: r[0].UnixMilli, Full: true, Units: func() []int64 { return units }, Kinds: func() []byte { return kinds }}
-		for row, event := range r {
-			units[row], kinds[row], n.Least, n.Most = event.UnixMilli, 1, min(n.Least, event.UnixMilli), max(n.Most, event.UnixMilli)
-		}
-		return n.field()
+		return r.times().field()
 	}
-	return eachRow(len(r), path, func(row int) string { return r[row].Data })
+	return perRowField(len(r), path, func(row int) string { return r[row].Data })
+}
+
+// times returns the events' times as packed numbers, as a block has them.
+func (r rows) times() *Numbers {
+	units := make([]int64, len(r))
+	kinds := make([]byte, len(r))
+	for row, event := range r {
+		units[row] = event.UnixMilli
+		kinds[row] = integerKind
+	}
+	return &Numbers{
+		Least: slices.Min(units),
+		Most:  slices.Max(units),
+		Full:  true,
+		Units: func() []int64 { return units },
+		Kinds: func() []byte { return kinds },
+	}
 }
 
 func (r rows) Everything() []*Field { return []*Field{r.Field("")} }
 
 func (r rows) Describe(catalog Catalog) {
 	for _, event := range r {
-		catalog.note("", rawjson.Parse(event.Data))
+		catalog.addValue("", rawjson.Parse(event.Data))
 	}
 }

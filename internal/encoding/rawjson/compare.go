@@ -9,20 +9,29 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// Compare orders values: false, true, numbers, strings, lists and objects, and last null. Numbers go by their
-// float64, but integers that are too large for that stay apart.
+// exactIntegerLimit is the magnitude from which a float64 can no longer tell all integers apart.
+const exactIntegerLimit = 1 << 53
+
+// typeRanks is the sort order of values of different types. gjson.JSON is the type of lists and objects.
+var typeRanks = [...]int{gjson.False: 0, gjson.True: 1, gjson.Number: 2, gjson.String: 3, gjson.JSON: 4, gjson.Null: 5}
+
+// Compare orders values: false, true, numbers, strings, lists and objects, and last null. Numbers are compared as
+// float64, except that integers too large for a float64 to tell apart are compared exactly.
 func Compare(a, b Value) int {
-	ranks := [...]int{gjson.False: 0, gjson.True: 1, gjson.Number: 2, gjson.String: 3, gjson.JSON: 4, gjson.Null: 5}
 	switch {
 	case a.Type != b.Type || a.Type == gjson.Null:
-		return cmp.Compare(ranks[a.Type], ranks[b.Type])
+		return cmp.Compare(typeRanks[a.Type], typeRanks[b.Type])
 	case a.Type == gjson.String:
 		return strings.Compare(a.Str, b.Str)
 	case a.Type != gjson.Number:
 		return strings.Compare(a.Raw, b.Raw)
-	case a.Num != b.Num || math.Abs(a.Num) < 1<<53 || !isInteger(a) || !isInteger(b):
+	case a.Num != b.Num || math.Abs(a.Num) < exactIntegerLimit:
 		return cmp.Compare(a.Num, b.Num)
+	case !isInteger(a) || !isInteger(b):
+		return 0
 	}
+
+	// Two large integers have rounded to the same float64, so their digits decide.
 	byDigits := cmp.Or(cmp.Compare(len(a.Raw), len(b.Raw)), strings.Compare(a.Raw, b.Raw))
 	if a.Num < 0 {
 		return -byDigits
@@ -30,34 +39,42 @@ func Compare(a, b Value) int {
 	return byDigits
 }
 
+// isInteger reports whether a number is written with no fraction and no exponent.
 func isInteger(number Value) bool { return !strings.ContainsAny(number.Raw, ".eE") }
 
-// Normal returns the one spelling that equal values in canonical JSON share, such as 1 for 1.0.
+// Normal returns the JSON text of a value from canonical JSON, normalized so that equal values have the same text.
+// For example, 1, 1.0 and 1e0 all give 1. Numbers inside lists and objects are not normalized.
 func Normal(v Value) string {
-	switch {
-	case v.Type == gjson.Null:
+	if v.Type == gjson.Null {
 		return "null"
-	case v.Type != gjson.Number || v.Num != 0 && isInteger(v) || math.IsInf(v.Num, 0):
+	}
+	if v.Type != gjson.Number || math.IsInf(v.Num, 0) {
+		return v.Raw
+	}
+	if v.Num != 0 && isInteger(v) { // zero is left to Float, which turns -0 into 0
 		return v.Raw
 	}
 	return Float(v.Num).Raw
 }
 
-// Float returns a number as a Value, or null if it is not finite.
+// Float returns a number as a Value, or null if the number is not finite.
 func Float(f float64) Value {
-	format := byte('f')
-	switch size := math.Abs(f); {
-	case math.IsInf(f, 0) || math.IsNaN(f):
+	if math.IsInf(f, 0) || math.IsNaN(f) {
 		return Value{}
-	case f == 0:
+	}
+	if f == 0 {
 		return Int(0)
-	case size < 1e-6 || size >= 1e21:
+	}
+
+	// Very small and very large numbers get an exponent, at the same thresholds as in encoding/json.
+	format := byte('f')
+	if size := math.Abs(f); size < 1e-6 || size >= 1e21 {
 		format = 'e'
 	}
 	return Value{Type: gjson.Number, Num: f, Raw: strconv.FormatFloat(f, format, -1, 64)}
 }
 
-// Int returns a number as a Value.
+// Int returns an integer as a Value.
 func Int(n int64) Value {
 	return Value{Type: gjson.Number, Num: float64(n), Raw: strconv.FormatInt(n, 10)}
 }

@@ -2,7 +2,6 @@ package rawjson
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -17,49 +16,75 @@ import (
 // MaxNesting bounds the brackets that may be open at once, in JSON and in a GraphQL document.
 const MaxNesting = 128
 
-// These bound the memory of what is decoded, in which a value of two bytes takes 50 and a small object 350.
-// They leave room for the largest batch of ordinary events.
-const maxValues, maxObjects = 2_000_000, 500_000
+// These limits bound the memory that a decoded document takes: a value of two bytes decodes to about 50 bytes, and a
+// small object to about 350. The largest batch of ordinary events stays within the limits.
+const (
+	maxValues  = 2_000_000
+	maxObjects = 500_000
+)
 
-// Decode reads one JSON value into target, with numbers as json.Number. It refuses the text that
-// encoding/json would silently replace with U+FFFD. Its errors are faults that call the data what.
+// Decode reads one JSON value into target, with numbers as json.Number. It refuses invalid UTF-8 and unpaired
+// surrogates, which encoding/json would silently replace with U+FFFD. Its errors are faults for the user, in which
+// the argument what names the data, as in "the body".
 func Decode(what string, data []byte, target any) error {
 	if !utf8.Valid(data) {
 		return fault.New(fault.BadInput, "%s is not valid UTF-8", what)
 	}
-	if err := scan(what, data); err != nil {
+	if err := checkLimitsAndEscapes(what, data); err != nil {
 		return err
 	}
+
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.UseNumber()
 	if err := decoder.Decode(target); err != nil {
-		return explain(what, err)
+		return explainDecodeError(what, err)
 	}
-	if len(bytes.TrimLeft(data[decoder.InputOffset():], " \t\r\n")) > 0 {
+
+	trailing := bytes.TrimLeft(data[decoder.InputOffset():], " \t\r\n")
+	if len(trailing) > 0 {
 		return fault.New(fault.BadInput, "%s is not valid JSON: more follows the first value", what)
 	}
 	return nil
 }
 
-func explain(what string, err error) error {
-	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
-	switch {
-	case errors.Is(err, io.EOF):
+// explainDecodeError turns an error of encoding/json into a fault that does not mention Go types.
+func explainDecodeError(what string, err error) error {
+	if errors.Is(err, io.EOF) {
 		return fault.New(fault.BadInput, "%s is empty: send a JSON object", what)
-	case !ok:
+	}
+	mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err)
+	if !ok {
 		return fault.New(fault.BadInput, "%s is not valid JSON: %v", what, err)
-	case mismatch.Field != "":
+	}
+	if mismatch.Field != "" {
 		what = strconv.Quote(mismatch.Field)
 	}
-	want := map[reflect.Kind]string{
-		reflect.String: "a string", reflect.Slice: "a list", reflect.Bool: "true or false", reflect.Int: "an integer", reflect.Int64: "an integer", reflect.Float64: "a number",
-	}[mismatch.Type.Kind()]
-	return fault.New(fault.BadInput, "%s must be %s", what, cmp.Or(want, "a JSON object"))
+	return fault.New(fault.BadInput, "%s must be %s", what, describeKind(mismatch.Type.Kind()))
 }
 
-// scan checks the limits and surrogate escapes. It leaves syntax errors to the decoder.
-func scan(what string, data []byte) error {
-	depth, values, objects, inString := 0, 0, 0, false
+// describeKind names the JSON that decodes into a kind of Go value.
+func describeKind(kind reflect.Kind) string {
+	switch kind {
+	case reflect.String:
+		return "a string"
+	case reflect.Slice:
+		return "a list"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Int, reflect.Int64:
+		return "an integer"
+	case reflect.Float64:
+		return "a number"
+	default:
+		return "a JSON object"
+	}
+}
+
+// checkLimitsAndEscapes refuses JSON that is nested too deeply, has too many values, or has an unpaired surrogate.
+// It leaves syntax errors to the decoder.
+func checkLimitsAndEscapes(what string, data []byte) error {
+	var depth, values, objects int
+	inString := false
 	for i := 0; i < len(data); i++ {
 		switch c := data[i]; {
 		case c == '"':
@@ -67,38 +92,47 @@ func scan(what string, data []byte) error {
 		case inString && c == '\\':
 			size, ok := escapeSize(data[i:])
 			if !ok {
-				return fault.New(fault.BadInput, "%s has the escape %s, which is half a character", what, data[i:i+size])
+				escape := data[i : i+size]
+				return fault.New(fault.BadInput, "%s has the escape %s, which is half a character", what, escape)
 			}
 			i += size - 1
 		case inString:
+			// Brackets and commas in a string do not count.
 		case c == ',':
 			values++
 		case c == '{' || c == '[':
-			if values++; c == '{' { // that counts its first value
+			values++ // the first value of a list or object has no comma before it
+			if c == '{' {
 				objects++
 			}
-			if depth++; depth > MaxNesting {
+			depth++
+			if depth > MaxNesting {
 				return fault.New(fault.LimitExceeded, "%s is nested more than %d levels deep", what, MaxNesting)
 			}
 		case c == '}' || c == ']':
 			depth--
 		}
 	}
+
 	if values > maxValues || objects > maxObjects {
-		return fault.New(fault.LimitExceeded, "%s may hold %d values, and %d objects among them: send it in parts", what, maxValues, maxObjects)
+		return fault.New(fault.LimitExceeded,
+			"%s may hold %d values, and %d objects among them: send it in parts", what, maxValues, maxObjects)
 	}
 	return nil
 }
 
+// unitSize is the length of the escape for one UTF-16 code unit.
 const unitSize = len(`\u0000`)
 
-// escapeSize measures the escape that starts data. ok is false for a surrogate without its pair.
+// escapeSize returns how many bytes to skip for the escape at the start of data. For an escape that is not a
+// surrogate, it is enough to skip the backslash and the next byte. ok is false for an unpaired surrogate.
 func escapeSize(data []byte) (size int, ok bool) {
 	first := codeUnit(data)
 	if !utf16.IsSurrogate(first) {
 		return len(`\n`), true
 	}
-	if utf16.DecodeRune(first, codeUnit(data[unitSize:])) == utf8.RuneError {
+	second := codeUnit(data[unitSize:])
+	if utf16.DecodeRune(first, second) == utf8.RuneError {
 		return unitSize, false
 	}
 	return 2 * unitSize, true

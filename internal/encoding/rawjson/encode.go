@@ -11,12 +11,13 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Encode returns v as JSON. It is canonical if v is made of maps, slices and scalars.
+// Encode returns v as JSON. The JSON is canonical if v is made of maps, slices and scalars.
 func Encode(v any) (json.RawMessage, error) {
 	var small [512]byte
 	if out, ok := appendDecoded(small[:0], v); ok {
 		return bytes.Clone(out), nil
 	}
+
 	var out bytes.Buffer
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)
@@ -26,7 +27,8 @@ func Encode(v any) (json.RawMessage, error) {
 	return bytes.TrimSuffix(out.Bytes(), []byte("\n")), nil
 }
 
-// appendDecoded appends what encoding/json would, but much sooner, if v has only the types that Decode makes.
+// appendDecoded is the fast path of Encode, and appends the same bytes as encoding/json would. It handles only the
+// types that Decode produces. For anything else it reports false, and the caller must discard the output.
 func appendDecoded(out []byte, v any) (_ []byte, ok bool) {
 	switch v := v.(type) {
 	case nil:
@@ -34,46 +36,78 @@ func appendDecoded(out []byte, v any) (_ []byte, ok bool) {
 	case bool:
 		return strconv.AppendBool(out, v), true
 	case json.Number:
-		return append(out, v...), v != "" && (v[0] == '-' || '0' <= v[0] && v[0] <= '9') && gjson.Valid(string(v))
+		return append(out, v...), isValidNumber(string(v))
 	case string:
 		return appendString(out, v), true
 	case []any:
-		out, ok = append(out, '['), v != nil
-		for i := 0; i < len(v) && ok; i++ {
-			out, ok = appendDecoded(append(out, ","[:min(i, 1)]...), v[i])
+		if v == nil {
+			return out, false
 		}
-		return append(out, ']'), ok
+		out = append(out, '[')
+		for i, element := range v {
+			if i > 0 {
+				out = append(out, ',')
+			}
+			out, ok = appendDecoded(out, element)
+			if !ok {
+				return out, false
+			}
+		}
+		return append(out, ']'), true
 	case map[string]any:
-		keys := make([]string, 0, 16)
+		if v == nil {
+			return out, false
+		}
+		keys := make([]string, 0, 16) // a constant capacity keeps the keys of a small object on the stack
 		for key := range v {
 			keys = append(keys, key)
 		}
 		slices.Sort(keys)
-		out, ok = append(out, '{'), v != nil
-		for i := 0; i < len(keys) && ok; i++ {
-			out, ok = appendDecoded(append(appendString(append(out, ","[:min(i, 1)]...), keys[i]), ':'), v[keys[i]])
+
+		out = append(out, '{')
+		for i, key := range keys {
+			if i > 0 {
+				out = append(out, ',')
+			}
+			out = appendString(out, key)
+			out = append(out, ':')
+			out, ok = appendDecoded(out, v[key])
+			if !ok {
+				return out, false
+			}
 		}
-		return append(out, '}'), ok
+		return append(out, '}'), true
 	}
 	return out, false
 }
 
-func appendString(out []byte, text string) []byte {
-	if isPlain(text) {
-		return append(append(append(out, '"'), text...), '"')
-	}
-	return append(out, MustEncode(escaped(text))...)
+// isValidNumber reports whether text is a JSON number.
+func isValidNumber(text string) bool {
+	startsAsNumber := text != "" && (text[0] == '-' || isDigit(text[0]))
+	return startsAsNumber && gjson.Valid(text)
 }
 
-// escaped is text that appendDecoded leaves to encoding/json.
-type escaped string
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
-// Quote returns text as JSON.
+// appendString appends text as a JSON string.
+func appendString(out []byte, text string) []byte {
+	if !isPlain(text) {
+		return append(out, MustEncode(stringToEscape(text))...)
+	}
+	out = append(out, '"')
+	out = append(out, text...)
+	return append(out, '"')
+}
+
+// stringToEscape is a string type that appendDecoded does not handle, so that Encode passes it to encoding/json.
+type stringToEscape string
+
+// Quote returns text as a JSON string.
 func Quote(text string) string {
 	return string(appendString(make([]byte, 0, 64), text))
 }
 
-// isPlain reports whether text needs nothing but quotes around it.
+// isPlain reports whether text is printable ASCII that needs no escapes in a JSON string.
 func isPlain(text string) bool {
 	for _, c := range []byte(text) {
 		if c < ' ' || c > '~' || c == '"' || c == '\\' {
@@ -83,7 +117,7 @@ func isPlain(text string) bool {
 	return true
 }
 
-// MustEncode is Encode for values of the program's own types.
+// MustEncode is like Encode, but panics on an error. Use it for values of Graft's own types, which always encode.
 func MustEncode(v any) json.RawMessage {
 	raw, err := Encode(v)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// canonical returns nil for text that Decode refuses.
+// canonical decodes text and encodes it again. Its results are nil if Decode refuses the text.
 func canonical(t *testing.T, text string) (decoded any, raw json.RawMessage) {
 	if testkit.Refused(t, rawjson.Decode("it", []byte(text), &decoded)) {
 		return nil, nil
@@ -36,9 +36,17 @@ func depthOf(v any) (depth int) {
 	return depth + 1
 }
 
-// Decode takes what encoding/json does, but for what that would change, and Encode writes the same bytes as it.
+// Decode accepts the same text as encoding/json, except text that encoding/json would silently change. Encode writes
+// the same bytes as encoding/json.
 func FuzzDecode(f *testing.F) {
-	for _, seed := range []string{`{"b":[1.50,-0,1e400,null],"a":{"\u00e9\"":"\ud83d\ude00\u2028<"}}`, `"\ud83d"`, "1 2", "{}\f", "[[", ""} {
+	for _, seed := range []string{
+		`{"b":[1.50,-0,1e400,null],"a":{"\u00e9\"":"\ud83d\ude00\u2028<"}}`,
+		`"\ud83d"`,
+		"1 2",
+		"{}\f",
+		"[[",
+		"",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -53,7 +61,9 @@ func FuzzDecode(f *testing.F) {
 		encoder := json.NewEncoder(&want)
 		encoder.SetEscapeHTML(false)
 		testkit.Check(t, encoder.Encode(decoded))
-		if again, _ := canonical(t, string(raw)); string(raw)+"\n" != want.String() || !reflect.DeepEqual(again, decoded) || rawjson.Depth(raw) != depthOf(decoded) {
+		again, _ := canonical(t, string(raw))
+		sameBytes := string(raw)+"\n" == want.String()
+		if !sameBytes || !reflect.DeepEqual(again, decoded) || rawjson.Depth(raw) != depthOf(decoded) {
 			t.Fatalf("%q gives %s, of depth %d; want %s", text, raw, rawjson.Depth(raw), &want)
 		}
 		if rawjson.IsObject(raw) && !bytes.Equal(rawjson.Merge(raw).JSON(), raw) {
@@ -62,7 +72,7 @@ func FuzzDecode(f *testing.F) {
 	})
 }
 
-// A patch leaves canonical JSON, in which its path has its value.
+// Patch returns canonical JSON, in which the patched path has the new value.
 func FuzzPatch(f *testing.F) {
 	f.Add(`{"a":{"b":1},"a.b":2,"l":[{"x":1}]}`, "a.b")
 	f.Add(`{"a":{"é":1}}`, `a.new\.key.c`)

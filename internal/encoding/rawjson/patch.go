@@ -8,12 +8,15 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Patch returns a canonical object with the value at a dotted path set, or removed if value is nil.
-// An existing key with dots is matched as it is written; \. is a dot inside a new key.
+// Patch returns a copy of a canonical object in which a dotted path is set to value, or is removed if value is nil.
+//
+// If the object already has a key that contains dots, such as "a.b", the path a.b refers to that key. To create such
+// a key, escape the dot: a\.b.
 func Patch(object json.RawMessage, path string, value json.RawMessage) (json.RawMessage, error) {
 	keys := splitPath(path)
 	if slices.Contains(keys, "") {
-		return nil, fault.New(fault.BadInput, "the path %s has an empty key: write keys joined by dots, such as net.ip", fault.Quote(path))
+		return nil, fault.New(fault.BadInput,
+			"the path %s has an empty key: write keys joined by dots, such as net.ip", fault.Quote(path))
 	}
 	if len(keys) > MaxDepth {
 		return nil, fault.New(fault.LimitExceeded, "the path has %d keys, and the limit is %d", len(keys), MaxDepth)
@@ -23,22 +26,17 @@ func Patch(object json.RawMessage, path string, value json.RawMessage) (json.Raw
 
 func patch(object json.RawMessage, keys []string, value json.RawMessage) (json.RawMessage, error) {
 	fields := Merge(object)
-	key, rest := keys[0], keys[1:]
-	for n := len(keys); n > 1; n-- {
-		if dotted := strings.Join(keys[:n], "."); fields[dotted] != "" {
-			key, rest = dotted, keys[n:]
-			break
-		}
-	}
-
+	key, rest := firstKey(fields, keys)
 	inner := json.RawMessage(fields[key])
+
 	switch {
 	case len(rest) == 0 && value == nil:
 		delete(fields, key)
 	case len(rest) == 0:
 		fields[key] = string(value)
 	case len(inner) > 0 && !IsObject(inner):
-		return nil, fault.New(fault.BadInput, "%s is not an object, so it has no key %s: set %[1]s as a whole", fault.Quote(key), fault.Quote(rest[0]))
+		return nil, fault.New(fault.BadInput,
+			"%s is not an object, so it has no key %s: set %[1]s as a whole", fault.Quote(key), fault.Quote(rest[0]))
 	case len(inner) > 0 || value != nil:
 		patched, err := patch(inner, rest, value)
 		if err != nil {
@@ -49,10 +47,24 @@ func patch(object json.RawMessage, keys []string, value json.RawMessage) (json.R
 	return fields.JSON(), nil
 }
 
+// firstKey returns the key of fields at which a path starts, and the rest of the path. It prefers the longest existing
+// key that is made of several of the path's keys, joined by dots.
+func firstKey(fields Object, keys []string) (key string, rest []string) {
+	for n := len(keys); n > 1; n-- {
+		dotted := strings.Join(keys[:n], ".")
+		if fields[dotted] != "" {
+			return dotted, keys[n:]
+		}
+	}
+	return keys[0], keys[1:]
+}
+
+// splitPath splits a path into keys at each dot that is not escaped with a backslash.
 func splitPath(path string) []string {
 	var keys []string
 	for part := range strings.SplitSeq(path, ".") {
-		if last := len(keys) - 1; last >= 0 && strings.HasSuffix(keys[last], `\`) {
+		last := len(keys) - 1
+		if last >= 0 && strings.HasSuffix(keys[last], `\`) {
 			keys[last] = strings.TrimSuffix(keys[last], `\`) + "." + part
 		} else {
 			keys = append(keys, part)

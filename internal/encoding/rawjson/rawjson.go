@@ -1,7 +1,10 @@
 // Package rawjson works on users' JSON without decoding it, so that numbers keep their digits.
 //
-// Stored JSON is canonical: compact, with sorted keys. Two values are then the same exactly when
-// their bytes are.
+// Stored JSON is canonical: compact, with sorted keys. Two stored values are therefore the same exactly when their
+// bytes are the same.
+//
+// Decode and Encode turn a request's JSON into canonical JSON. Find reads the values at a path, Patch and Merge change
+// objects, and Compare orders values.
 package rawjson
 
 import (
@@ -17,14 +20,16 @@ const MaxDepth = 32
 
 // Depth returns how deeply lists and objects nest in valid JSON. A scalar has depth 0.
 func Depth(raw []byte) int {
-	deepest, depth, quoted := 0, 0, false
+	var deepest, depth int
+	inString := false
 	for i := 0; i < len(raw); i++ {
 		switch c := raw[i]; {
 		case c == '"':
-			quoted = !quoted
+			inString = !inString
 		case c == '\\':
-			i++
-		case quoted:
+			i++ // skip the escaped byte, which may be a quote
+		case inString:
+			// Brackets in a string do not count.
 		case c == '{' || c == '[':
 			depth++
 			deepest = max(deepest, depth)
@@ -41,7 +46,8 @@ func IsObject(raw []byte) bool { return len(raw) > 0 && raw[0] == '{' }
 // Object is a JSON object whose values are still encoded.
 type Object map[string]string
 
-// Merge sets the keys of each canonical object in turn. A later value replaces an earlier one whole.
+// Merge combines the top-level keys of canonical objects. If several objects have a key, the last object's value wins.
+// Nested objects are replaced, not merged.
 func Merge(objects ...json.RawMessage) Object {
 	merged := Object{}
 	for _, raw := range objects {
@@ -60,7 +66,9 @@ func (o Object) JSON() json.RawMessage {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		out = append(append(append(out, Quote(key)...), ':'), o[key]...)
+		out = append(out, Quote(key)...)
+		out = append(out, ':')
+		out = append(out, o[key]...)
 	}
 	return append(out, '}')
 }

@@ -71,7 +71,13 @@ func TestPatch(t *testing.T) {
 }
 
 func TestEncodeAgreesWithTheStandardLibrary(t *testing.T) {
-	for _, text := range []string{`null`, `[]`, `{}`, `[1.50,-0,1e400,true,null,[{}]]`, `{"":1,"<é":"\u2028\n\"","a":{"b":["x"]},"b":2}`} {
+	for _, text := range []string{
+		`null`,
+		`[]`,
+		`{}`,
+		`[1.50,-0,1e400,true,null,[{}]]`,
+		`{"":1,"<é":"\u2028\n\"","a":{"b":["x"]},"b":2}`,
+	} {
 		var v any
 		testkit.Check(t, rawjson.Decode("it", []byte(text), &v))
 		if got := string(rawjson.MustEncode(v)); got != text {

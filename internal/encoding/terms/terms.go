@@ -1,6 +1,13 @@
-// Package terms says by which terms text is found. A word is split into parts, which are its runs of letters
-// and of digits in lower case: Web-12b has web, 12 and b. In scripts with no spaces, each character is a part. A word
-// of a query finds the same parts in a row.
+// Package terms splits text and queries into the terms of full-text search.
+//
+// Text is split into words at white space, and each word into parts. A part is a run of letters or a run of digits,
+// in lower case: the word Web-12b has the parts web, 12 and b. In Chinese and Japanese, which are written without
+// spaces, each character is a part.
+//
+// A word of a query matches text that has the same parts in a row. To test that without storing positions, every two
+// neighbouring parts also form a term, called a pair: web-12 and 12-b.
+//
+// Terms gives the terms under which a text is indexed, and Query gives the terms to search for.
 package terms
 
 import (
@@ -12,111 +19,139 @@ import (
 )
 
 const (
-	// maxWordBytes keeps keys and certificates out, which are thousands of terms that nobody looks for.
+	// maxWordBytes is the length of the longest word that is indexed. The limit keeps out keys and certificates,
+	// which would add thousands of terms that nobody searches for.
 	maxWordBytes = 512
+	// maxPartRunes is the length to which a longer part is cut.
 	maxPartRunes = 64
-	minStem      = 2
-	maxStem      = 16
+	// minStemRunes and maxStemRunes bound the length of the prefixes that Stems returns.
+	minStemRunes = 2
+	maxStemRunes = 16
 )
 
-// Scanner splits text with no allocation. The zero value is ready.
+// Scanner splits text into terms. It reuses one buffer to avoid allocations, so it is not safe for concurrent use.
+// The zero value is ready to use.
 type Scanner struct{ buffer []byte }
 
-// Each calls fn with each part of a text. If a part follows another in its word, pair is the two with a dash
-// between; those find parts that stand together without the cost of positions. Both are valid only in the call.
+// Each calls fn for each part of a text. pair is the previous part of the same word, a dash and this part, or nil for
+// the first part of a word. Both slices are valid only until fn returns.
 func (s *Scanner) Each(text string, fn func(part, pair []byte)) {
 	for word := range strings.FieldsSeq(text) {
-		if len(word) <= maxWordBytes || strings.ContainsFunc(word, standsAlone) {
-			s.word(word, fn)
+		if len(word) <= maxWordBytes || strings.ContainsFunc(word, isCJK) {
+			s.splitWord(word, fn)
 		}
 	}
 }
 
-type class uint8
+// runeClass says what kind of part a character belongs to.
+type runeClass uint8
 
 const (
-	other class = iota
+	separator runeClass = iota // belongs to no part
 	letter
 	digit
-	alone
+	cjk // is a part by itself
 )
 
-func standsAlone(r rune) bool {
-	return r >= '⺀' && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana)
+// isCJK reports whether r is a Chinese or Japanese character.
+func isCJK(r rune) bool {
+	const firstCJK = '\u2e80' // comparing with it spares most text the table lookups
+	return r >= firstCJK && unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana)
 }
 
-func classify(r rune) (class, rune) {
+// classify returns the class of a character, and the character in lower case.
+func classify(r rune) (runeClass, rune) {
 	switch {
 	case 'a' <= r && r <= 'z':
 		return letter, r
 	case '0' <= r && r <= '9':
 		return digit, r
-	case standsAlone(r):
-		return alone, r
+	case isCJK(r):
+		return cjk, r
 	case unicode.IsLetter(r) || unicode.IsMark(r):
 		return letter, unicode.ToLower(r)
 	case unicode.IsDigit(r):
 		return digit, r
 	}
-	return other, r
+	return separator, r
 }
 
-func (s *Scanner) word(word string, fn func(part, pair []byte)) {
-	parts, in := s.buffer[:0], other
-	previous, start, runes := -1, 0, 0
-	end := func() {
-		if previous < 0 {
-			fn(parts[start:], nil)
-		} else {
-			fn(parts[start:], parts[previous:])
+// splitWord calls fn for each part of one word, as Each describes.
+func (s *Scanner) splitWord(word string, fn func(part, pair []byte)) {
+	// joined holds the parts so far with dashes between them, so the last part and the last pair are its suffixes.
+	joined := s.buffer[:0]
+	previousStart := -1 // where the previous part starts in joined, or -1 during the first part
+	start := 0          // where the current part starts in joined
+	runes := 0          // the length of the current part
+	endPart := func() {
+		var pair []byte
+		if previousStart >= 0 {
+			pair = joined[previousStart:]
 		}
-		parts = append(parts, '-')
-		previous, start, runes = start, len(parts), 0
+		fn(joined[start:], pair)
+
+		joined = append(joined, '-')
+		previousStart = start
+		start = len(joined)
+		runes = 0
 	}
+
+	current := separator
 	for _, r := range word {
 		class, lower := classify(r)
-		if class != in && in != other || in == alone {
-			end()
+		if current == cjk || (current != separator && class != current) {
+			endPart()
 		}
-		if in = class; in != other && runes < maxPartRunes {
-			parts, runes = utf8.AppendRune(parts, lower), runes+1
+		current = class
+		if current != separator && runes < maxPartRunes {
+			joined = utf8.AppendRune(joined, lower)
+			runes++
 		}
 	}
-	if in != other {
-		end()
+	if current != separator {
+		endPart()
 	}
-	s.buffer = parts
+	s.buffer = joined
 }
 
 // Terms returns the parts and pairs of a text.
-func Terms(text string) (terms []string) {
+func Terms(text string) []string {
+	var terms []string
 	new(Scanner).Each(text, func(part, pair []byte) {
-		if terms = append(terms, string(part)); pair != nil {
+		terms = append(terms, string(part))
+		if pair != nil {
 			terms = append(terms, string(pair))
 		}
 	})
 	return terms
 }
 
-// Parts returns those of a text, however long its words are.
-func Parts(text string) (parts []string) {
-	new(Scanner).word(text, func(part, _ []byte) { parts = append(parts, string(part)) })
+// Parts returns the parts of a text. Unlike Terms, it does not skip very long words.
+func Parts(text string) []string {
+	var parts []string
+	new(Scanner).splitWord(text, func(part, _ []byte) { parts = append(parts, string(part)) })
 	return parts
 }
 
-// Stems returns the beginnings of the runs of letters in text, so that "galaxy" finds galaxyproject.
-func Stems(text string) (found []string) {
+// Stems returns the prefixes of each run of letters in text, so that a search for "galaxy" finds galaxyproject.
+func Stems(text string) []string {
+	var stems []string
 	for _, part := range Parts(text) {
 		runes := []rune(part)
-		for n := minStem; n < len(runes) && n <= maxStem && !unicode.IsDigit(runes[0]); n++ {
-			found = append(found, string(runes[:n]))
+		if unicode.IsDigit(runes[0]) {
+			continue
+		}
+		longest := min(len(runes)-1, maxStemRunes)
+		for n := minStemRunes; n <= longest; n++ {
+			stems = append(stems, string(runes[:n]))
 		}
 	}
-	return found
+	return stems
 }
 
-// Query returns, sorted, the terms that a text must have to hold every word of a query.
-func Query(query string) (terms []string) {
+// Query returns the terms that a text must have to match every word of a query, sorted and without duplicates.
+func Query(query string) []string {
+	var terms []string
 	for word := range strings.FieldsSeq(query) {
 		parts := Parts(word)
 		if len(parts) == 1 {
@@ -130,11 +165,13 @@ func Query(query string) (terms []string) {
 	return slices.Compact(terms)
 }
 
-// Found returns a bit for each of up to 64 terms that is in a text.
-func (s *Scanner) Found(terms []string, text string) (found uint64) {
-	if s.lacks(terms, text) {
+// Found returns a bit mask in which bit i is set if the text has terms[i]. It supports up to 64 terms.
+func (s *Scanner) Found(terms []string, text string) uint64 {
+	if s.surelyHasNone(terms, text) {
 		return 0
 	}
+
+	var found uint64
 	s.Each(text, func(part, pair []byte) {
 		for i, term := range terms {
 			if term == string(part) || term == string(pair) {
@@ -145,18 +182,21 @@ func (s *Scanner) Found(terms []string, text string) (found uint64) {
 	return found
 }
 
-// lacks is a quick way to be sure that text in ASCII has none of some terms.
-func (s *Scanner) lacks(terms []string, text string) bool {
+// surelyHasNone is a quick test that avoids splitting a text. It reports true if the text is ASCII and does not
+// contain the first part of any term.
+func (s *Scanner) surelyHasNone(terms []string, text string) bool {
 	s.buffer = append(s.buffer[:0], text...)
 	for i, c := range s.buffer {
 		if c >= utf8.RuneSelf {
 			return false
-		} else if 'A' <= c && c <= 'Z' {
+		}
+		if 'A' <= c && c <= 'Z' {
 			s.buffer[i] += 'a' - 'A'
 		}
 	}
+
 	return !slices.ContainsFunc(terms, func(term string) bool {
-		part, _, _ := strings.Cut(term, "-")
-		return bytes.Contains(s.buffer, []byte(part))
+		firstPart, _, _ := strings.Cut(term, "-")
+		return bytes.Contains(s.buffer, []byte(firstPart))
 	})
 }
