@@ -1,4 +1,5 @@
-// Package cells reads times, numbers and text as people and their programs write them in files.
+// Package cells parses the value in one cell of an imported file, in the many forms in which people and spreadsheets
+// write times, numbers and text. ParseTime is the largest part.
 package cells
 
 import (
@@ -14,30 +15,33 @@ var (
 	totalLabel    = regexp.MustCompile(`^(T(?i:otals?)|(?i:grand total)):?$`)
 )
 
-// Bool reads true and false, in any case.
+// Bool parses true and false, in upper or lower case.
 func Bool(cell string) (value, ok bool) {
 	value = strings.EqualFold(cell, "true")
 	return value, value || strings.EqualFold(cell, "false")
 }
 
-// CommaNumber returns the likes of 1,5 and 1.234,50 and 1 234,50 as JSON writes them.
+// CommaNumber converts a number with a decimal comma, such as "1,5", "1.234,50" or "1 234,50", to a JSON number.
 func CommaNumber(cell string) (number string, ok bool) {
 	if !strings.Contains(cell, ",") || !commaNumber.MatchString(cell) {
 		return "", false
 	}
-	return strings.Replace(thousandsMark.ReplaceAllString(cell, ""), ",", ".", 1), true
+	ungrouped := thousandsMark.ReplaceAllString(cell, "")
+	return strings.Replace(ungrouped, ",", ".", 1), true
 }
 
-// Guarded returns the text in ="007", with which exports keep Excel from dropping the zeros.
+// Guarded returns the text inside a formula such as ="007". Exports write text that way to keep Excel from dropping
+// leading zeros.
 func Guarded(cell string) (text string, ok bool) {
 	if !strings.HasPrefix(cell, "=") || !excelText.MatchString(cell) {
 		return "", false
 	}
-	return cell[2 : len(cell)-1], true
+	return cell[len(`="`) : len(cell)-len(`"`)], true
 }
 
-// IsRounded reports whether text is what a spreadsheet makes of long digits, such as 1.41556E+10.
+// IsRounded reports whether text looks like a long number that a spreadsheet has rounded, such as 1.41556E+10.
 func IsRounded(text string) bool { return rounded.MatchString(text) }
 
-// IsTotal reports whether a cell is what a spreadsheet calls its row of sums. In lower case, total is not.
+// IsTotal reports whether a cell is the label of a spreadsheet's row of sums, such as "Total" or "Grand total".
+// The word "total" in lower case does not count.
 func IsTotal(cell string) bool { return totalLabel.MatchString(cell) }

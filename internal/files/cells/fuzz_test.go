@@ -8,9 +8,16 @@ import (
 	"github.com/graft/graft/internal/files/cells"
 )
 
-// A time that has a zone is the same in any, and one that needs no order is the same in one of the two.
+// The default zone affects only a time that names no zone. A date that parses without a date order has the same meaning
+// with DayFirst or with MonthFirst.
 func FuzzTime(f *testing.F) {
-	for _, seed := range []string{"31/01/2024 8:00 PM +0100", "1700000000123.5", "Mon, 2 Jan 2024 at 08:00:00,5 GMT", "[02/Jan/2024:15:04:05 -0700]", "20240131T080000"} {
+	for _, seed := range []string{
+		"31/01/2024 8:00 PM +0100",
+		"1700000000123.5",
+		"Mon, 2 Jan 2024 at 08:00:00,5 GMT",
+		"[02/Jan/2024:15:04:05 -0700]",
+		"20240131T080000",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -21,7 +28,10 @@ func FuzzTime(f *testing.F) {
 			}
 			return
 		}
-		want := map[bool]time.Duration{false: time.Hour}[got.Zoned]
+		want := time.Hour
+		if got.Zoned {
+			want = 0
+		}
 		for _, order := range []string{cells.DayFirst, cells.MonthFirst} {
 			if east, err := cells.ParseTime(text, order, time.FixedZone("", 3600)); err == nil && got.Sub(east.Time) == want {
 				return

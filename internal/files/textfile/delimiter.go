@@ -8,13 +8,14 @@ import (
 	"unicode/utf8"
 )
 
-// sepLine matches the first line with which Excel is told the delimiter.
+// sepLine matches a first line such as sep=; with which a CSV file tells Excel its delimiter.
 var sepLine = regexp.MustCompile(`^(?i)"?sep=([^"\n])"?[,; \t]*(?m:$)`)
 
-// candidateDelimiters returns the delimiter that the user named, or else the one that the file
-// declares, or else all that are common.
+// candidateDelimiters returns the delimiters to try: the delimiter that the user named, or else the delimiter that
+// the file declares in a sep= line, or else all common delimiters.
 func candidateDelimiters(named, declared string) ([]string, error) {
-	switch delimiter := cmp.Or(named, declared); strings.ToLower(delimiter) {
+	delimiter := cmp.Or(named, declared)
+	switch strings.ToLower(delimiter) {
 	case "":
 		return []string{",", ";", "\t", "|"}, nil
 	case "comma":
@@ -27,7 +28,8 @@ func candidateDelimiters(named, declared string) ([]string, error) {
 		return []string{"|"}, nil
 	default:
 		if utf8.RuneCountInString(delimiter) != 1 || strings.ContainsAny(delimiter, "\"\r\n") {
-			return nil, fmt.Errorf("--delimiter %q is not usable; give one character, or comma, semicolon, tab or pipe", delimiter)
+			return nil, fmt.Errorf("--delimiter %q is not usable; "+
+				"give one character, or comma, semicolon, tab or pipe", delimiter)
 		}
 		return []string{delimiter}, nil
 	}

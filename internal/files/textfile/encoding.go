@@ -13,12 +13,12 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// namedEncoding looks up a user's name for an encoding. It returns nil for an empty name.
+// namedEncoding returns the encoding that the user has named, or nil if the name is empty.
 func namedEncoding(name string) (encoding.Encoding, error) {
 	if name == "" {
 		return nil, nil
 	}
-	// The second spelling lets "latin-1" and "cp-1252" through.
+	// Trying the name without its dashes accepts "latin-1" and "cp-1252".
 	for _, spelling := range []string{name, strings.ReplaceAll(name, "-", "")} {
 		if enc, err := htmlindex.Get(spelling); err == nil && enc != encoding.Replacement {
 			return enc, nil
@@ -27,18 +27,19 @@ func namedEncoding(name string) (encoding.Encoding, error) {
 			return enc, nil
 		}
 	}
-	return nil, fmt.Errorf("--encoding %q is not known; use a name such as utf-8, utf-16le, windows-1252 or shift_jis", name)
+	return nil, fmt.Errorf("--encoding %q is not known; "+
+		"use a name such as utf-8, utf-16le, windows-1252 or shift_jis", name)
 }
 
-// chooseDecoder returns the decoder for a file that starts with head, and what the cleaner will
-// get from it. The decoder is nil if the cleaner takes the bytes as they are.
-func chooseDecoder(head []byte, named encoding.Encoding) (transform.Transformer, source) {
-	enc := markedEncoding(head)
+// chooseDecoder returns the decoder for a file that starts with head, and what is then known about the cleaner's
+// input. The decoder is nil if the file's bytes go to the cleaner directly.
+func chooseDecoder(head []byte, named encoding.Encoding) (transform.Transformer, inputEncoding) {
+	enc := encodingFromMark(head)
 	if enc == nil {
 		enc = named
 	}
 	if enc == nil {
-		enc = unmarkedUTF16(head)
+		enc = detectUTF16(head)
 	}
 	switch enc {
 	case nil:
@@ -50,19 +51,22 @@ func chooseDecoder(head []byte, named encoding.Encoding) (transform.Transformer,
 	}
 }
 
-// markedEncoding returns the encoding that a byte-order mark declares, or nil.
-func markedEncoding(head []byte) encoding.Encoding {
-	for _, mark := range []struct {
-		bytes    string
-		encoding encoding.Encoding
-	}{
-		{"\xef\xbb\xbf", unicode.UTF8},
-		// UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-		{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
-		{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
-		{"\xff\xfe", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)},
-		{"\xfe\xff", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)},
-	} {
+// byteOrderMarks lists the marks in the order in which to test them. The little-endian mark of UTF-32 starts with the
+// little-endian mark of UTF-16, so UTF-32 must come first.
+var byteOrderMarks = []struct {
+	bytes    string
+	encoding encoding.Encoding
+}{
+	{"\xef\xbb\xbf", unicode.UTF8},
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)},
+	{"\xff\xfe", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)},
+	{"\xfe\xff", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)},
+}
+
+// encodingFromMark returns the encoding that a byte-order mark at the start of head declares, or nil.
+func encodingFromMark(head []byte) encoding.Encoding {
+	for _, mark := range byteOrderMarks {
 		if bytes.HasPrefix(head, []byte(mark.bytes)) {
 			return mark.encoding
 		}
@@ -70,22 +74,25 @@ func markedEncoding(head []byte) encoding.Encoding {
 	return nil
 }
 
-// unmarkedUTF16 recognises UTF-16 by its ASCII characters, each of which has a zero byte on the same
-// side. It returns nil unless they make up most of head.
-func unmarkedUTF16(head []byte) encoding.Encoding {
-	var little, big int
+// detectUTF16 recognises UTF-16 without a byte-order mark. In UTF-16, every ASCII character has a zero byte on the
+// same side. It returns nil unless such characters make up more than half of head.
+func detectUTF16(head []byte) encoding.Encoding {
+	var littleEndian, bigEndian int
 	for i := 0; i+1 < len(head); i += 2 {
-		switch first, second := head[i], head[i+1]; {
+		first, second := head[i], head[i+1]
+		switch {
 		case first >= '\t' && second == 0:
-			little++
+			littleEndian++
 		case first == 0 && second >= '\t':
-			big++
+			bigEndian++
 		}
 	}
-	switch half := len(head) / 4; {
-	case little > half:
+
+	characters := len(head) / 2
+	switch {
+	case littleEndian > characters/2:
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case big > half:
+	case bigEndian > characters/2:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	default:
 		return nil

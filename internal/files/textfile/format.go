@@ -9,32 +9,44 @@ import (
 )
 
 var (
-	jsonFormats = map[string]bool{"csv": false, "tsv": false, "json": true, "jsonl": true, "ndjson": true}
-	jsonStart   = regexp.MustCompile(`^\s*(\{|\[\s*($|[{"\[\]]))`)
+	// formatIsJSON has every known format and file extension, and says whether it is a kind of JSON.
+	formatIsJSON = map[string]bool{"csv": false, "tsv": false, "json": true, "jsonl": true, "ndjson": true}
+	// jsonStart matches text that starts like a JSON object, or like a list of objects, strings or lists.
+	jsonStart = regexp.MustCompile(`^\s*(\{|\[\s*($|[{"\[\]]))`)
 )
 
-// IsJSON tells JSON from CSV: by the format that the user named, or else the file's extension, or else its text.
+// IsJSON reports whether a file is JSON rather than CSV. The format that the user named decides, or else the extension
+// of the file's name, or else the start of its text.
 func IsJSON(format, name, text string) (bool, error) {
 	if format != "" {
-		isJSON, known := jsonFormats[strings.ToLower(format)]
+		isJSON, known := formatIsJSON[strings.ToLower(format)]
 		if !known {
 			return false, fmt.Errorf("--format %q is not known; use csv or json", format)
 		}
 		return isJSON, nil
 	}
-	extension := strings.TrimPrefix(filepath.Ext(strings.TrimSuffix(strings.ToLower(name), ".gz")), ".")
-	if isJSON, known := jsonFormats[extension]; known {
+
+	uncompressedName := strings.TrimSuffix(strings.ToLower(name), ".gz")
+	extension := strings.TrimPrefix(filepath.Ext(uncompressedName), ".")
+	if isJSON, known := formatIsJSON[extension]; known {
 		return isJSON, nil
 	}
 	return jsonStart.MatchString(text), nil
 }
 
-// IsJSONLines reports whether one of the first two lines is a whole object, and not part of a larger value.
+// IsJSONLines reports whether JSON text has one object on each line. It looks at the first two lines, since the first
+// line may be a bad one.
 func IsJSONLines(text string) bool {
 	first, rest, _ := strings.Cut(strings.TrimSpace(text), "\n")
 	second, _, _ := strings.Cut(strings.TrimSpace(rest), "\n")
-	isObject := func(line string) bool {
-		return strings.HasPrefix(line, "{") && json.Valid([]byte(strings.TrimRight(line, ", \t")))
+	if isWholeObject(first) {
+		return true
 	}
-	return isObject(first) || isObject(second) && !strings.HasSuffix(strings.TrimSpace(first), "[") && !strings.HasPrefix(first, "[")
+	firstOpensList := strings.HasPrefix(first, "[") || strings.HasSuffix(strings.TrimSpace(first), "[")
+	return !firstOpensList && isWholeObject(second)
+}
+
+// isWholeObject reports whether a line is a valid JSON object, which a comma may follow.
+func isWholeObject(line string) bool {
+	return strings.HasPrefix(line, "{") && json.Valid([]byte(strings.TrimRight(line, ", \t")))
 }

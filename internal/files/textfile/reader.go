@@ -1,4 +1,4 @@
-// Package textfile reads text files as people and their programs save them. A Reader turns any
+// Package textfile reads text files in the many forms in which people and programs save them. A Reader turns any
 // common encoding and line ending into UTF-8 with "\n", and a Table splits that text into rows.
 // Both stream, so a file may be larger than memory.
 //
@@ -17,8 +17,12 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// sniffBytes is how much of a file's start decides what kind of file it is.
-const sniffBytes = 512
+const (
+	// sniffBytes is how much of a file's start is used to detect what kind of file it is.
+	sniffBytes     = 512
+	minBufferBytes = 64 << 10
+	gzipMagic      = "\x1f\x8b"
+)
 
 // Reader yields a file's text as valid UTF-8, with "\n" line endings and no byte-order mark.
 type Reader struct {
@@ -26,9 +30,9 @@ type Reader struct {
 	cleaner *cleaner
 }
 
-// NewReader unpacks r if it is gzip, and decodes it. A byte-order mark decides the encoding; without
-// one, encodingName does, and if that is empty it is detected. Spreadsheets, archives and other
-// binary files are refused.
+// NewReader returns a Reader of the text in r, which may be compressed with gzip. If the file has a byte-order mark,
+// the mark decides the encoding. Otherwise encodingName decides, and if encodingName is empty, the encoding is
+// detected. Spreadsheets, archives and other binary files are refused.
 func NewReader(r io.Reader, encodingName string) (*Reader, error) {
 	named, err := namedEncoding(encodingName)
 	if err != nil {
@@ -38,44 +42,47 @@ func NewReader(r io.Reader, encodingName string) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	if bytes.HasPrefix(head, []byte("\x1f\x8b")) {
+
+	if bytes.HasPrefix(head, []byte(gzipMagic)) {
 		unpacked, err := gzip.NewReader(r)
 		if err != nil {
 			return nil, gzipError(err)
 		}
-		if r, head, err = peek(gzipReader{unpacked}, sniffBytes); err != nil {
+		r, head, err = peek(gzipReader{unpacked}, sniffBytes)
+		if err != nil {
 			return nil, err
 		}
 	}
 	if err := refuseBinary(head); err != nil {
 		return nil, err
 	}
-	decoder, from := chooseDecoder(head, named)
+
+	decoder, encoding := chooseDecoder(head, named)
 	if decoder != nil {
 		r = transform.NewReader(r, decoder)
 	}
-	c := &cleaner{source: from, line: 1}
+	c := &cleaner{encoding: encoding, line: 1}
 	return &Reader{text: transform.NewReader(r, c), cleaner: c}, nil
 }
 
 // Read implements io.Reader. It fails, naming the line, at the first bytes that are not text.
 func (r *Reader) Read(p []byte) (int, error) { return r.text.Read(p) }
 
-// Notes returns what was assumed about the text read so far. Show them to the user after the last
+// Notes returns messages about what was assumed in the text read so far. Show them to the user after the last
 // Read, because the first byte that tells encodings apart can be anywhere.
 func (r *Reader) Notes() []string {
-	if r.cleaner.source != guessedWindows1252 {
+	if r.cleaner.encoding != guessedWindows1252 {
 		return nil
 	}
 	return []string{fmt.Sprintf(
 		"line %d: the text is not UTF-8, so it was read as Windows-1252; --encoding names another encoding",
-		r.cleaner.guessedAt)}
+		r.cleaner.guessLine)}
 }
 
 // peek returns up to n bytes from the start of r, and a reader that still yields all of r. The
 // bytes are valid until that reader is read.
 func peek(r io.Reader, n int) (*bufio.Reader, []byte, error) {
-	buffered := bufio.NewReaderSize(r, max(n, 64<<10))
+	buffered := bufio.NewReaderSize(r, max(n, minBufferBytes))
 	head, err := buffered.Peek(n)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, nil, err
@@ -83,7 +90,7 @@ func peek(r io.Reader, n int) (*bufio.Reader, []byte, error) {
 	return buffered, head, nil
 }
 
-// gzipReader says that an error came from unpacking, where a bare "unexpected EOF" would not.
+// gzipReader adds to each error that it comes from gzip, since a bare "unexpected EOF" would not tell the user that.
 type gzipReader struct{ r *gzip.Reader }
 
 func (g gzipReader) Read(p []byte) (int, error) {
@@ -98,8 +105,8 @@ func gzipError(err error) error {
 	return fmt.Errorf("the gzip file is damaged or cut short: %w", err)
 }
 
-// refuseBinary names the formats that are most often mistaken for text. The cleaner catches the
-// others by their NUL bytes.
+// refuseBinary returns an error that names the format if head starts a binary file of a kind that users often mistake
+// for text. The cleaner refuses other binary files when it finds a NUL byte.
 func refuseBinary(head []byte) error {
 	for _, format := range []struct{ magic, what string }{
 		{"PK\x03\x04", "a spreadsheet (.xlsx, .ods) or zip archive; save it as CSV, or unpack it"},

@@ -56,19 +56,36 @@ func TestTable(t *testing.T) {
 		{name: "sep line", text: "sep=;\na,x;b\n1,5;2\n", want: []string{`2 ["a,x" "b"]`, `3 ["1,5" "2"]`}},
 		{name: "decimal commas", text: "a;b\n1,5;2,5\n", want: []string{`1 ["a" "b"]`, `2 ["1,5" "2,5"]`}},
 		{name: "empty cell between tabs", text: "a\tb\tc\n\t\t3\n", want: []string{`1 ["a" "b" "c"]`, `2 ["" "" "3"]`}},
-		{name: "blank and short rows", text: "\na,b\n\n,\n1\n2,3\n", want: []string{`2 ["a" "b"]`, `5 ["1" ""]`, `6 ["2" "3"]`}},
+		{
+			name: "blank and short rows",
+			text: "\na,b\n\n,\n1\n2,3\n",
+			want: []string{`2 ["a" "b"]`, `5 ["1" ""]`, `6 ["2" "3"]`},
+		},
 		{name: "one column", text: "a\n1\n", want: []string{`1 ["a"]`, `2 ["1"]`}},
 		{
 			name: "quotes", text: "a,b\n\" x,\n\"\"y\"\"\",19\" rack\n1,2\n",
 			want: []string{`1 ["a" "b"]`, `2 [" x,\n\"y\"" "19\" rack"]`, `4 ["1" "2"]`},
 		},
-		{name: "title", text: "Report, March\n\na;b\n1;2\n", want: []string{"line 3" + titled, `3 ["a" "b"]`, `4 ["1" "2"]`}},
-		{name: "padded title", text: "Report,\na,b\n1,2\n", want: []string{"line 2" + titled, `2 ["a" "b"]`, `3 ["1" "2"]`}},
+		{
+			name: "title",
+			text: "Report, March\n\na;b\n1;2\n",
+			want: []string{"line 3" + titled, `3 ["a" "b"]`, `4 ["1" "2"]`},
+		},
+		{
+			name: "padded title",
+			text: "Report,\na,b\n1,2\n",
+			want: []string{"line 2" + titled, `2 ["a" "b"]`, `3 ["1" "2"]`},
+		},
 		{
 			name: "title as wide as the header", text: "Made,today\n\nhost,b\n1,2\n", opts: hinted,
 			want: []string{"line 3" + titled, `3 ["host" "b"]`, `4 ["1" "2"]`},
 		},
-		{name: "header word in a row", text: "a,b\n1,host\n", opts: hinted, want: []string{`1 ["a" "b"]`, `2 ["1" "host"]`}},
+		{
+			name: "header word in a row",
+			text: "a,b\n1,host\n",
+			opts: hinted,
+			want: []string{`1 ["a" "b"]`, `2 ["1" "host"]`},
+		},
 		{
 			name: "bad rows", text: "a,b\n1,2,3\n\"x\"y,2\n1,2\n\"open,2\n3,4\n",
 			want: []string{
@@ -79,10 +96,18 @@ func TestTable(t *testing.T) {
 				"line 5: a quote is opened and never closed",
 			},
 		},
-		{name: "ambiguous", text: "a,b;c\n1,2;3\n", want: []string{`the columns could be separated by "," or by ";"; say which with --delimiter`}},
+		{
+			name: "ambiguous",
+			text: "a,b;c\n1,2;3\n",
+			want: []string{`the columns could be separated by "," or by ";"; say which with --delimiter`},
+		},
 		{name: "repeated column", text: "a,a\n1,2\n", want: []string{`line 1: the header has two columns named "a"`}},
 		{name: "no cells", text: ",,\n\n", want: []string{"the table has no header and no rows"}},
-		{name: "endless line", text: "a\n" + strings.Repeat("x", 17<<20), want: []string{`1 ["a"]`, "line 2 is longer than 16 MiB"}},
+		{
+			name: "endless line",
+			text: "a\n" + strings.Repeat("x", 17<<20),
+			want: []string{`1 ["a"]`, "line 2 is longer than 16 MiB"},
+		},
 		{
 			name: "bad delimiter", text: "a", opts: textfile.TableOptions{Delimiter: "ab"},
 			want: []string{`--delimiter "ab" is not usable; give one character, or comma, semicolon, tab or pipe`},
@@ -96,7 +121,7 @@ func TestTable(t *testing.T) {
 	}
 }
 
-// Rows arrive before the input ends, and a row that a failed read cuts short does not arrive.
+// Next returns rows before the input has ended, and does not return a partial row when a read fails.
 func TestTable_Streams(t *testing.T) {
 	text := strings.NewReader("a,b\n" + strings.Repeat("10,20\n", 100_000) + "10,2")
 	got := transcript(io.MultiReader(text, iotest.ErrReader(errors.New("disk failed"))), textfile.TableOptions{})
