@@ -12,14 +12,18 @@ import (
 )
 
 var (
-	// fraction leaves out the likes of 12e456, which are more often hashes than numbers.
-	fraction       = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})$`)
+	// floatNumber matches a JSON number with a fraction or an exponent. It does not match text such as 12e456, which
+	// is more often a hash than a number.
+	floatNumber = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+([eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})$`)
+	// commaThousands matches digits that are grouped by commas, such as 1,234.5 or the Indian 1,23,456.
 	commaThousands = regexp.MustCompile(`^-?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d+)?$`)
-	amount         = regexp.MustCompile(`^-?(\p{Sc}\pZ?-?\d[\d.,]*|\d[\d.,]*\pZ?[\p{Sc}%])$`)
-	dotThousands   = regexp.MustCompile(`^-?[1-9]\d{0,2}([.\pZ]\d{3})+$`)
+	// numberWithUnit matches a number with a currency symbol or a percent sign.
+	numberWithUnit = regexp.MustCompile(`^-?(\p{Sc}\pZ?-?\d[\d.,]*|\d[\d.,]*\pZ?[\p{Sc}%])$`)
+	// dotThousands matches an integer whose digits are grouped by dots or spaces, such as 1.234.567.
+	dotThousands = regexp.MustCompile(`^-?[1-9]\d{0,2}([.\pZ]\d{3})+$`)
 )
 
-// appendCell appends the JSON of a cell that is not empty. Its type never depends on other rows.
+// appendCell appends a non-empty cell as a JSON value. The value's type depends only on the cell, never on other rows.
 func appendCell(data []byte, cell string, opts Options) []byte {
 	if number, ok := cellNumber(cell, opts); ok {
 		return append(data, number...)
@@ -29,7 +33,7 @@ func appendCell(data []byte, cell string, opts Options) []byte {
 	}
 	if cell[0] == '{' || cell[0] == '[' {
 		var compact bytes.Buffer
-		if json.Compact(&compact, []byte(cell)) == nil {
+		if err := json.Compact(&compact, []byte(cell)); err == nil {
 			return append(data, compact.Bytes()...)
 		}
 	}
@@ -39,22 +43,27 @@ func appendCell(data []byte, cell string, opts Options) []byte {
 	return append(data, rawjson.MustEncode(cell)...)
 }
 
-// cellNumber takes more than an import of hosts does, since events hold measurements: 12.50 is a price here, and
-// not a version.
+// cellNumber converts a cell to a JSON number, and reports false if the cell is not a number. It accepts more forms
+// than the import of hosts does, because events hold measurements: here 12.50 is a price, not a version.
 func cellNumber(cell string, opts Options) (string, bool) {
-	if rest, ok := strings.CutPrefix(cell, "−"); ok {
+	const unicodeMinus = "\u2212"
+	if rest, ok := strings.CutPrefix(cell, unicodeMinus); ok {
 		cell = "-" + rest
 	}
 	digits := strings.TrimPrefix(cell, "-")
-	switch {
-	case digits == "" || !isDigit(digits[0]) && digits[0] != '.':
+	startsAsNumber := digits != "" && (isDigit(digits[0]) || digits[0] == '.')
+	if !startsAsNumber {
 		return "", false
+	}
+
+	switch {
 	case opts.DecimalComma:
 		if number, ok := cells.CommaNumber(cell); ok {
 			return number, true
 		}
 		if dotThousands.MatchString(cell) {
-			cell = strings.Join(strings.Fields(strings.ReplaceAll(cell, ".", " ")), "")
+			groups := strings.Fields(strings.ReplaceAll(cell, ".", " "))
+			cell = strings.Join(groups, "")
 		} else if strings.Contains(cell, ".") {
 			return "", false
 		}
@@ -63,16 +72,18 @@ func cellNumber(cell string, opts Options) (string, bool) {
 	case opts.ThousandsComma && commaThousands.MatchString(cell):
 		cell = strings.ReplaceAll(cell, ",", "")
 	}
+
 	if !strings.ContainsAny(cell, ".eE") {
 		_, err := strconv.ParseInt(cell, 10, 64)
-		return cell, err == nil && (digits[0] != '0' || digits == "0")
+		hasLeadingZero := digits[0] == '0' && digits != "0"
+		return cell, err == nil && !hasLeadingZero
 	}
 	_, err := strconv.ParseFloat(cell, 64)
-	return cell, err == nil && fraction.MatchString(cell)
+	return cell, err == nil && floatNumber.MatchString(cell)
 }
 
-// flagsFor returns the flags with which text would be a number.
-func flagsFor(cell string) string {
+// flagsThatMakeNumber names the flags with which a cell would be read as a number, or returns "" if there are none.
+func flagsThatMakeNumber(cell string) string {
 	if !strings.Contains(cell, ",") {
 		return ""
 	}

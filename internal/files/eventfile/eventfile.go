@@ -1,41 +1,43 @@
 // Package eventfile reads files of events: CSV, JSON Lines and JSON. docs/guides/import.md gives the rules.
 //
-// A file is read twice, in constant memory: Check finds its bad lines and the order of its dates, and then Events
-// yields what is good.
+// An import makes two passes over a file, in constant memory. First, Check finds the bad lines and the order of day and
+// month in the dates. Then File.Events yields the events of the good lines.
 package eventfile
 
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"iter"
+	"slices"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/files/textfile"
 )
 
 const (
+	// maxDataBytes and maxIDBytes are the server's limits for one event.
 	maxDataBytes = 1 << 20
 	maxIDBytes   = 512
-	maxProblems  = 1000
+
+	maxProblems = 1000
 )
 
-// Options settle what Check would otherwise detect or refuse. Messages call them by their flags.
+// Options tell Check what it would otherwise have to detect. Messages refer to each option by its command-line flag.
 type Options struct {
-	Name           string // the file's name, for its extension
+	Name           string // the file's name, whose extension hints at the format
 	Format         string // csv or json
 	Encoding       string // such as utf-16le or windows-1250
-	Delimiter      string // of CSV: one character, or comma, semicolon, tab or pipe
-	Time, ID       string // columns, or dotted paths
-	NoTime         bool
-	TimeZone       string // of times that have none
+	Delimiter      string // for CSV: one character, or comma, semicolon, tab or pipe
+	Time           string // the column or dotted path that holds each event's time
+	ID             string // the column or dotted path that holds each event's id
+	NoTime         bool   // do not look for a time field, so that events get the time of the import
+	TimeZone       string // the zone of times that name no zone
 	DateOrder      string // dmy, mdy or ymd
-	DecimalComma   bool
-	ThousandsComma bool
+	DecimalComma   bool   // read 1,5 as the number 1.5
+	ThousandsComma bool   // read 1,500 as the number 1500
 }
 
-// Event is the API's EventInput.
+// Event is one event of a file. Its JSON form is the GraphQL type EventInput.
 type Event struct {
 	Line      int             `json:"-"`
 	ID        string          `json:"id"`
@@ -43,59 +45,67 @@ type Event struct {
 	Data      json.RawMessage `json:"data"`
 }
 
-// File is a file that has been checked.
+// File is the result of Check.
 type File struct {
-	Good, Bad int
-	Problems  []textfile.RowError // the first 1,000 bad lines
-	Notes     []string            // what was assumed or ignored, for the user to see
-	// Ambiguity, if set, must be settled before Events is called.
+	Good     int                 // the number of valid events
+	Bad      int                 // the number of bad lines
+	Problems []textfile.RowError // the first 1,000 bad lines
+	Notes    []string            // messages for the user about what was assumed or ignored
+	// Ambiguity is set if the file does not show its date order. The caller must then call Settle before Events.
 	Ambiguity *Ambiguity
 
-	opts  Options
-	shape shape
-	times *clock
+	opts    Options
+	mapping mapping
+	times   *timeParser
 }
 
-// Check reads a whole file, which open returns from its start each time. An error concerns the file as a whole.
+// Check reads and validates a whole file. Each call of open must return a reader at the start of the file. Bad lines
+// are reported in the result. An error means that the file as a whole cannot be imported.
 func Check(open func() io.Reader, opts Options) (*File, error) {
-	times, err := newClock(opts)
+	times, err := newTimeParser(opts)
 	if err != nil {
 		return nil, err
 	}
-	f := &File{opts: opts, times: times}
-	if f.shape, f.Notes, err = findShape(open(), opts); err != nil {
+	mapping, mappingNotes, err := findMapping(open(), opts)
+	if err != nil {
 		return nil, err
 	}
 	in, err := openRecords(open(), opts)
 	if err != nil {
 		return nil, err
 	}
+
+	f := &File{opts: opts, mapping: mapping, times: times}
 	for _, err := range f.read(in) {
 		if err == nil {
 			f.Good++
-		} else if bad := asBadLine(err); bad == nil {
+			continue
+		}
+		bad := asBadLine(err)
+		if bad == nil {
 			return nil, err
-		} else if f.Bad++; f.Bad <= maxProblems {
+		}
+		f.Bad++
+		if f.Bad <= maxProblems {
 			f.Problems = append(f.Problems, *bad)
 		}
 	}
 	if f.Good+f.Bad == 0 {
 		return nil, errors.New("the file has no events")
 	}
-	if f.Notes = append(in.notes(), f.Notes...); times.unzoned && opts.TimeZone == "" {
-		f.Notes = append(f.Notes, "times without a zone are taken for UTC; --time-zone names another")
-	}
+
+	f.Notes = slices.Concat(in.notes(), mappingNotes, times.notes(opts))
 	f.Ambiguity = times.ambiguity()
-	if witness := times.witness; witness.Line > 0 && len(times.orders) == 1 {
-		f.Notes = append(f.Notes, fmt.Sprintf("line %d: %s shows that the dates are in the order %s", witness.Line, fault.Quote(witness.Text), times.orders[0]))
-	}
 	return f, nil
 }
 
-// Settle chooses one of the Ambiguity's readings.
-func (f *File) Settle(reading Reading) { f.times.orders, f.Ambiguity = []string{reading.Order}, nil }
+// Settle resolves the Ambiguity: all dates will be read in the order of the given reading.
+func (f *File) Settle(reading Reading) {
+	f.times.orders = []string{reading.Order}
+	f.Ambiguity = nil
+}
 
-// Events reads the file again, and yields its good events. An error is the last that it yields.
+// Events reads the file again from r, and yields the events of its good lines. If it yields an error, it then stops.
 func (f *File) Events(r io.Reader) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
 		if f.Ambiguity != nil {
@@ -107,14 +117,16 @@ func (f *File) Events(r io.Reader) iter.Seq2[Event, error] {
 			yield(Event{}, err)
 			return
 		}
-		f.times.lastText = "" // it may have been read in another order
-		var ids chain
+
+		f.times.lastText = "" // Check may have cached a time that it parsed in another date order
+		var ids idChain
 		count := 0
 		for event, err := range f.read(in) {
 			if asBadLine(err) != nil {
 				continue
 			}
-			if count++; event.ID == "" {
+			count++
+			if event.ID == "" {
 				event.ID = ids.next(event.Data)
 			}
 			if !yield(event, err) || err != nil {
@@ -127,14 +139,14 @@ func (f *File) Events(r io.Reader) iter.Seq2[Event, error] {
 	}
 }
 
-// read goes on after an error for as long as the caller does.
-func (f *File) read(in *records) iter.Seq2[Event, error] {
+// read yields an event or an error for each record. It continues after an error, unless the caller stops.
+func (f *File) read(in *recordReader) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
 		for {
 			var event Event
 			r, err := in.next()
 			if err == nil {
-				event, err = f.shape.event(r, f.times)
+				event, err = f.mapping.event(r, f.times)
 			}
 			if errors.Is(err, io.EOF) || !yield(event, err) {
 				return

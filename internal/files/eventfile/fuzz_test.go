@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/internal/files/eventfile"
 )
 
-// A file that has passed the check can be read again, and gives only events that a node takes.
+// A file that has passed Check can be read again, and yields only events that the server accepts.
 func FuzzEvents(f *testing.F) {
 	for _, seed := range []string{
 		"sep=;\nTitle\ntime;n;a.b\n31.01.2024 08:00;1,5;\"x\"\"\n\"\n01.02.2024;;[1]\nTotal;2;\n",

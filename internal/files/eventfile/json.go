@@ -8,20 +8,25 @@ import (
 	"io"
 )
 
-// maxValueBytes bounds a value as it is written, with its indentation.
+// maxValueBytes limits one JSON value as it is written in the file, including its indentation.
 const maxValueBytes = 16 << 20
 
-// jsonReader yields the values of a file, and in place of a list its elements. A json.Decoder would hold a value of
-// any size, and could neither name a line nor go on after a bad one.
+// jsonReader reads the top-level values of a file one by one. For a top-level list, it reads the list's elements.
+//
+// A json.Decoder does not fit: it would buffer a value of any size, does not report line numbers, and cannot continue
+// after a syntax error.
 type jsonReader struct {
-	in     *bufio.Reader
-	byLine bool // no value spans lines, so a bad one hides none after it
-	line   int
-	list   int // the line of the bracket that is open, or 0
-	ended  bool
-	value  []byte
+	in *bufio.Reader
+	// isJSONLines is set if no value spans lines. Reading can then continue on the line after a bad value.
+	isJSONLines bool
+
+	line     int    // the current line, counted from 1
+	listLine int    // the line on which the open top-level list starts, or 0 outside a list
+	ended    bool   // an error has made the rest of the file unreadable
+	value    []byte // the text of the current value
 }
 
+// next returns the next value, which must be an object.
 func (r *jsonReader) next() (record, error) {
 	if r.ended {
 		return record{}, io.EOF
@@ -29,86 +34,120 @@ func (r *jsonReader) next() (record, error) {
 	if err := r.skipToValue(); err != nil {
 		return record{}, err
 	}
+
 	line := r.line
-	size, err := r.scan()
-	if err != nil {
+	if err := r.readValue(); err != nil {
 		return record{}, err
 	}
-	if size > maxValueBytes {
-		return record{}, r.lose(line, "the value is not closed within 16 MiB; if it wraps a list of events, pass the file through jq '.KEY[]'")
+	if len(r.value) > maxValueBytes {
+		return record{}, r.abandonValue(line, "the value is not closed within 16 MiB; "+
+			"if it wraps a list of events, pass the file through jq '.KEY[]'")
 	}
-	data := bytes.NewBuffer(make([]byte, 0, size))
-	if json.Compact(data, r.value) != nil {
-		err := json.Unmarshal(r.value, new(json.RawMessage)) // Compact's error has no offset
-		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			line += bytes.Count(bytes.TrimSpace(r.value[:syntax.Offset]), []byte("\n"))
-		}
-		return record{}, r.lose(line, "invalid JSON: "+err.Error())
+
+	compact := bytes.NewBuffer(make([]byte, 0, len(r.value)))
+	if err := json.Compact(compact, r.value); err != nil {
+		return record{}, r.syntaxError(line)
 	}
 	if r.value[0] != '{' {
 		return record{}, badLine(line, `an event must be an object, such as {"level": "warn"}`)
 	}
-	return record{line, data.Bytes()}, nil
+	return record{line: line, data: compact.Bytes()}, nil
 }
 
+// skipToValue consumes white space, commas and the brackets of a top-level list.
 func (r *jsonReader) skipToValue() error {
 	for {
 		c, err := r.in.ReadByte()
+		inList := r.listLine > 0
 		switch {
-		case errors.Is(err, io.EOF) && r.list > 0:
+		case errors.Is(err, io.EOF) && inList:
 			r.ended = true
-			return badLine(r.list, "the list is never closed, so the file may have been cut short")
+			return badLine(r.listLine, "the list is never closed, so the file may have been cut short")
 		case err != nil:
 			return err
 		case c == '\n':
 			r.line++
-		case c == '[' && r.list == 0:
-			r.list = r.line
-		case c == ']' && r.list > 0:
-			r.list = 0
+		case c == '[' && !inList:
+			r.listLine = r.line
+		case c == ']' && inList:
+			r.listLine = 0
 		case c != ' ' && c != '\t' && c != ',':
 			return r.in.UnreadByte()
 		}
 	}
 }
 
-// scan reads up to where a value ends if it is valid, or until it is too long, and returns its size.
-func (r *jsonReader) scan() (int, error) {
+// readValue reads one value into r.value. It follows only quotes and brackets to find the value's end, and does not
+// check the syntax. It stops early once the value is longer than maxValueBytes.
+func (r *jsonReader) readValue() error {
 	r.value = r.value[:0]
-	for depth, quoted, escaped := 0, false, false; len(r.value) <= maxValueBytes; {
+	depth := 0
+	var inString, escaped bool
+	for len(r.value) <= maxValueBytes {
 		c, err := r.in.ReadByte()
-		switch {
-		case errors.Is(err, io.EOF):
-			return len(r.value), nil
-		case err != nil:
-			return 0, err
-		case c == '\n' && (r.byLine || quoted || depth == 0), !quoted && depth == 0 && len(r.value) > 0 && (c == ',' || c == ']'):
-			return len(r.value), r.in.UnreadByte()
+		if errors.Is(err, io.EOF) {
+			return nil
 		}
-		switch r.value = append(r.value, c); {
-		case quoted:
-			quoted, escaped = escaped || c != '"', !escaped && c == '\\'
+		if err != nil {
+			return err
+		}
+		if r.endsBefore(c, depth, inString) {
+			return r.in.UnreadByte()
+		}
+
+		r.value = append(r.value, c)
+		switch {
+		case escaped:
+			escaped = false
+		case inString:
+			inString = c != '"'
+			escaped = c == '\\'
 		case c == '"':
-			quoted = true
+			inString = true
 		case c == '\n':
 			r.line++
 		case c == '{' || c == '[':
 			depth++
 		case c == '}' || c == ']':
-			if depth--; depth <= 0 {
-				return len(r.value), nil
+			depth--
+			if depth <= 0 {
+				return nil
 			}
 		}
 	}
-	return len(r.value), nil
+	return nil
 }
 
-// lose reports a fault in the syntax, and skips to where a value is sure to start.
-func (r *jsonReader) lose(line int, message string) error {
-	if !r.byLine {
+// endsBefore reports whether the byte c cannot belong to the value that is being read.
+func (r *jsonReader) endsBefore(c byte, depth int, inString bool) bool {
+	switch c {
+	case '\n':
+		return r.isJSONLines || inString || depth == 0
+	case ',', ']':
+		return !inString && depth == 0 && len(r.value) > 0
+	default:
+		return false
+	}
+}
+
+// syntaxError reports why r.value, which starts on the given line, is not valid JSON.
+func (r *jsonReader) syntaxError(line int) error {
+	err := json.Unmarshal(r.value, new(json.RawMessage)) // unlike Compact, Unmarshal gives the error's offset
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		beforeError := bytes.TrimSpace(r.value[:syntax.Offset])
+		line += bytes.Count(beforeError, []byte("\n"))
+	}
+	return r.abandonValue(line, "invalid JSON: "+err.Error())
+}
+
+// abandonValue returns the error for a malformed value. In JSON Lines, it skips to the next line, where a new value is
+// sure to start. Other JSON has no such place, so the reading ends.
+func (r *jsonReader) abandonValue(line int, message string) error {
+	if !r.isJSONLines {
 		r.ended = true
 		return badLine(line, "%s; the rest of the file cannot be read", message)
 	}
+
 	_, err := r.in.ReadSlice('\n')
 	for errors.Is(err, bufio.ErrBufferFull) {
 		_, err = r.in.ReadSlice('\n')
@@ -116,6 +155,7 @@ func (r *jsonReader) lose(line int, message string) error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	r.line, r.list = r.line+1, 0
+	r.line++
+	r.listLine = 0
 	return badLine(line, "%s", message)
 }

@@ -10,24 +10,25 @@ import (
 	"github.com/graft/graft/internal/files/textfile"
 )
 
-// headBytes of a file's start decide its format. They hold two lines of the largest events.
+// headBytes is how much of a file's start is used to detect its format. It is enough for two of the largest events.
 const headBytes = 2*maxDataBytes + 1<<10
 
-// record is a row or a JSON value, as a compact object.
+// record is a CSV row or a JSON value, converted to a compact JSON object.
 type record struct {
 	line int
 	data []byte
 }
 
-// records is one reading of a file.
-type records struct {
-	// next returns io.EOF at the end. After a *textfile.RowError it can be called again.
+// recordReader makes one pass over the records of a file.
+type recordReader struct {
+	// next returns the next record, or io.EOF at the end. After a *textfile.RowError it can be called again.
 	next  func() (record, error)
 	text  *textfile.Reader
 	table *csvReader // nil for JSON
 }
 
-func openRecords(r io.Reader, opts Options) (*records, error) {
+// openRecords detects a file's encoding and format, and returns a reader of its records.
+func openRecords(r io.Reader, opts Options) (*recordReader, error) {
 	text, err := textfile.NewReader(r, opts.Encoding)
 	if err != nil {
 		return nil, err
@@ -37,41 +38,48 @@ func openRecords(r io.Reader, opts Options) (*records, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
+
+	// A code fence can be removed only if its end is known, which it is if the whole file fits in head.
 	start := string(head)
-	if whole := err != nil; whole {
-		if start = textfile.Unfence(start); strings.TrimSpace(start) == "" {
+	headIsWholeFile := errors.Is(err, io.EOF)
+	if headIsWholeFile {
+		start = textfile.Unfence(start)
+		if strings.TrimSpace(start) == "" {
 			return nil, textfile.ErrEmpty
 		}
 		in.Reset(strings.NewReader(start))
 	}
+
 	isJSON, err := textfile.IsJSON(opts.Format, opts.Name, start)
 	if err != nil {
 		return nil, err
 	}
 	if isJSON {
-		values := &jsonReader{in: in, line: 1, byLine: textfile.IsJSONLines(start)}
-		return &records{next: values.next, text: text}, nil
+		values := &jsonReader{in: in, line: 1, isJSONLines: textfile.IsJSONLines(start)}
+		return &recordReader{next: values.next, text: text}, nil
 	}
 	table, err := newCSVReader(in, opts)
 	if err != nil {
 		return nil, err
 	}
-	return &records{next: table.next, text: text, table: table}, nil
+	return &recordReader{next: table.next, text: text, table: table}, nil
 }
 
-// notes are complete after the last record.
-func (r *records) notes() []string {
+// notes returns messages for the user about what was assumed or ignored. Call it after the last record.
+func (r *recordReader) notes() []string {
 	if r.table == nil {
 		return r.text.Notes()
 	}
 	return append(r.text.Notes(), r.table.Notes...)
 }
 
+// badLine returns an error that concerns only one line, after which reading can continue.
 func badLine(line int, format string, args ...any) error {
 	return &textfile.RowError{Line: line, Message: fmt.Sprintf(format, args...)}
 }
 
+// asBadLine returns err as a *textfile.RowError if it concerns only one line, and otherwise nil.
 func asBadLine(err error) *textfile.RowError {
-	bad, _ := errors.AsType[*textfile.RowError](err) // nil for any other error
+	bad, _ := errors.AsType[*textfile.RowError](err)
 	return bad
 }

@@ -14,109 +14,154 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// What a file's fields are is found from this much of its start.
-const sampleRecords, sampleFields = 100, 1000
+// A sample has at most this many records and fields.
+const (
+	maxSampleRecords = 100
+	maxSampleFields  = 1000
+)
 
-// sample is the start of a file.
+// sample holds the first records of a file, from which the file's mapping is detected.
 type sample struct {
-	shape
+	mapping
 	records []record
-	fields  []string
+	fields  []string // the columns or dotted paths that occur in the records
 }
 
-func findShape(r io.Reader, opts Options) (_ shape, notes []string, err error) {
+// findMapping reads the start of a file, and decides where its events' ids, times and data are. It also returns notes
+// for the user about what it has assumed.
+func findMapping(r io.Reader, opts Options) (_ mapping, notes []string, err error) {
 	s, err := readSample(r, opts)
 	if err != nil || len(s.records) == 0 {
-		return shape{}, nil, err
+		return mapping{}, nil, err
 	}
-	if s.time, err = s.named("--time", opts.Time); err != nil {
-		return shape{}, nil, err
+	s.timePath, err = s.resolveFlag("--time", opts.Time)
+	if err != nil {
+		return mapping{}, nil, err
 	}
-	if s.id, err = s.named("--id", opts.ID); err != nil {
-		return shape{}, nil, err
+	s.idPath, err = s.resolveFlag("--id", opts.ID)
+	if err != nil {
+		return mapping{}, nil, err
 	}
-	if s.enveloped = isEnvelope(s.records[0].data); s.enveloped {
-		s.id, notes = cmp.Or(s.id, "id"), []string{"each object is taken for an event's id, timestamp and data"}
+
+	s.enveloped = isEnvelope(s.records[0].data)
+	if s.enveloped {
+		s.idPath = cmp.Or(s.idPath, "id")
+		notes = append(notes, "each object is taken for an event's id, timestamp and data")
 	}
-	switch {
-	case s.time != "" || opts.NoTime:
-	case s.enveloped:
-		s.time = "timestamp"
-	default:
-		notes = append(notes, s.findTime())
+
+	if s.timePath == "" && !opts.NoTime {
+		if s.enveloped {
+			s.timePath = "timestamp"
+		} else {
+			var note string
+			s.timePath, note = s.findTimeField()
+			notes = append(notes, note)
+		}
 	}
-	return s.shape, notes, nil
+	return s.mapping, notes, nil
 }
 
+// readSample reads the first good records of a file.
 func readSample(r io.Reader, opts Options) (*sample, error) {
 	in, err := openRecords(r, opts)
 	if err != nil {
 		return nil, err
 	}
-	s := &sample{shape: shape{isCSV: in.table != nil}}
+	s := &sample{mapping: mapping{isCSV: in.table != nil}}
 	if s.isCSV {
 		s.fields = slices.DeleteFunc(slices.Clone(in.table.Header.Cells), func(name string) bool { return name == "" })
 	}
-	for size := 0; len(s.records) < sampleRecords && size < maxValueBytes; {
-		switch r, err := in.next(); {
-		case errors.Is(err, io.EOF):
+
+	size := 0
+	for len(s.records) < maxSampleRecords && size < maxValueBytes {
+		rec, err := in.next()
+		if errors.Is(err, io.EOF) {
 			return s, s.refuseWrapper(opts)
-		case err == nil:
-			s.records, size = append(s.records, r), size+len(r.data)
-			s.addFields("", gjson.ParseBytes(r.data), 1)
-		case asBadLine(err) == nil:
+		}
+		if asBadLine(err) != nil {
+			continue
+		}
+		if err != nil {
 			return nil, err
 		}
+		s.records = append(s.records, rec)
+		s.addFields("", gjson.ParseBytes(rec.data), 1)
+		size += len(rec.data)
 	}
 	return s, nil
 }
 
-// refuseWrapper keeps the likes of {"features": [...]} from becoming one event.
+// refuseWrapper refuses a file that is one object around a list of objects, such as {"features": [...]}. The user
+// almost certainly wants an event for each element, and not one large event. An object that has a time is accepted.
 func (s *sample) refuseWrapper(opts Options) error {
-	if len(s.records) != 1 || s.isCSV || opts.NoTime || isEnvelope(s.records[0].data) {
+	if len(s.records) != 1 || s.isCSV || opts.NoTime {
 		return nil
 	}
 	data := s.records[0].data
-	if _, err := s.value(data, opts.Time); err == nil || slices.ContainsFunc(s.fields, func(field string) bool { return slices.Contains(timeNames, fold(field)) }) {
+	_, timeErr := s.scalarAt(data, opts.Time)
+	hasTime := timeErr == nil || slices.ContainsFunc(s.fields, isTimeName)
+	if hasTime || isEnvelope(data) {
 		return nil
 	}
+
 	for _, field := range s.fields {
-		if found := rawjson.Find(data, field); len(found) > 0 && found[0].IsObject() {
-			return fmt.Errorf("the file is one object with a list in %s; pass it through jq '.%s[]' for an event of each element, or give --no-time for one event",
-				fault.Quote(field), strings.Trim(fault.Quote(field), `"`))
+		found := rawjson.Find(data, field)
+		if len(found) > 0 && found[0].IsObject() {
+			quoted := fault.Quote(field)
+			return fmt.Errorf("the file is one object with a list in %s; pass it through jq '.%s[]' "+
+				"for an event of each element, or give --no-time for one event", quoted, strings.Trim(quoted, `"`))
 		}
 	}
 	return nil
 }
 
+// addFields adds to s.fields the path of each value in an object that is not itself an object.
 func (s *sample) addFields(prefix string, object gjson.Result, depth int) {
 	if depth > rawjson.MaxDepth {
 		return
 	}
 	for key, value := range object.ForEach {
-		if path := prefix + key.Str; value.IsObject() {
+		path := prefix + key.Str
+		if value.IsObject() {
 			s.addFields(path+".", value, depth+1)
-		} else if len(s.fields) < sampleFields && !slices.Contains(s.fields, path) {
+		} else if len(s.fields) < maxSampleFields && !slices.Contains(s.fields, path) {
 			s.fields = append(s.fields, path)
 		}
 	}
 }
 
-// named returns the path that a flag names, which may differ in case.
-func (s *sample) named(flag, name string) (string, error) {
-	if name == "" || slices.Contains(s.fields, name) || slices.ContainsFunc(s.records, func(r record) bool { return len(rawjson.Find(r.data, name)) > 0 }) {
+// resolveFlag returns the path of the field that a flag such as --time names, or "" if the flag is not given. If no
+// field has exactly that name, case and punctuation are ignored.
+func (s *sample) resolveFlag(flag, name string) (string, error) {
+	if name == "" || s.hasPath(name) {
 		return name, nil
 	}
-	if i := slices.IndexFunc(s.fields, func(field string) bool { return fold(field) == fold(name) && fold(name) != "" }); i >= 0 {
-		return s.fields[i], nil
+	normalized := normalizeName(name)
+	for _, field := range s.fields {
+		if normalized != "" && normalizeName(field) == normalized {
+			return field, nil
+		}
 	}
-	const most = 60
+	return "", fmt.Errorf("%s %s is not among the fields %s", flag, fault.Quote(name), s.listFields())
+}
+
+// hasPath reports whether path is one of the fields, or leads to a value in some record.
+func (s *sample) hasPath(path string) bool {
+	if slices.Contains(s.fields, path) {
+		return true
+	}
+	return slices.ContainsFunc(s.records, func(r record) bool { return len(rawjson.Find(r.data, path)) > 0 })
+}
+
+// listFields returns the first fields as a list for an error message.
+func (s *sample) listFields() string {
+	const maxListed = 60
 	var quoted []string
-	for _, field := range s.fields[:min(len(s.fields), most)] {
+	for _, field := range s.fields[:min(len(s.fields), maxListed)] {
 		quoted = append(quoted, fault.Quote(field))
 	}
-	if len(s.fields) > most {
+	if len(s.fields) > maxListed {
 		quoted = append(quoted, "and more")
 	}
-	return "", fmt.Errorf("%s %s is not among the fields %s", flag, fault.Quote(name), strings.Join(quoted, ", "))
+	return strings.Join(quoted, ", ")
 }

@@ -1,7 +1,6 @@
 package eventfile
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,10 +9,15 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// timeNames are plainly those of an event's time, the likeliest first, as fold spells them.
-var timeNames = []string{"timestamp", "eventtimestamp", "eventtime", "datetime", "time", "ts", "date", "eventdate", "createdat"}
+// timeNames are the field names that clearly mean an event's time, normalized, with the most likely name first.
+var timeNames = []string{
+	"timestamp", "eventtimestamp", "eventtime", "datetime", "time", "ts", "date", "eventdate", "createdat",
+}
 
-func fold(name string) string {
+func isTimeName(name string) bool { return slices.Contains(timeNames, normalizeName(name)) }
+
+// normalizeName keeps only the letters and digits of a name, in lower case, so that Created_At matches createdAt.
+func normalizeName(name string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)
@@ -22,42 +26,64 @@ func fold(name string) string {
 	}, name)
 }
 
-// timeFault returns nil if at least half of a field's values are times.
-func (s *sample) timeFault(path string) error {
-	good, bad, first := 0, 0, errNoValue
+// checkTimeField returns an error unless a field has values in the sample, and at least half of them are times.
+func (s *sample) checkTimeField(path string) error {
+	var good, bad int
+	firstErr := errNoValue
 	for _, r := range s.records {
-		if text, err := s.value(r.data, path); err != nil {
+		text, err := s.scalarAt(r.data, path)
+		if err != nil {
 			continue
-		} else if err := timeFault(text); err == nil {
-			good++
-		} else if bad++; bad == 1 {
-			first = fmt.Errorf("has %s, which %w", fault.Quote(text), err)
 		}
+		err = checkTime(text)
+		if err == nil {
+			good++
+			continue
+		}
+		if bad == 0 {
+			firstErr = fmt.Errorf("has %s, which %w", fault.Quote(text), err)
+		}
+		bad++
 	}
+
 	if good == 0 || good < bad {
-		return first
+		return firstErr
 	}
 	return nil
 }
 
-// findTime looks for a field that is plainly the time, and returns a note on the outcome.
-func (s *sample) findTime() (note string) {
-	why := ""
+// findTimeField returns the field that has one of the timeNames and holds times, or "" if there is no such field.
+// The note tells the user which field was chosen, or why none was.
+func (s *sample) findTimeField() (path, note string) {
+	reason := ""
 	for _, name := range timeNames {
 		for _, field := range s.fields {
-			if fold(field) != name {
+			if normalizeName(field) != name {
 				continue
 			}
-			err := s.timeFault(field)
+			err := s.checkTimeField(field)
 			if err == nil {
-				s.time = field
-				return fmt.Sprintf("the times are taken from %s; --time names another field, and --no-time none", fault.Quote(field))
+				return field, fmt.Sprintf("the times are taken from %s; --time names another field, and --no-time none",
+					fault.Quote(field))
 			}
-			why = cmp.Or(why, fmt.Sprintf("%s %v", fault.Quote(field), err))
+			if reason == "" {
+				reason = fmt.Sprintf("%s %v", fault.Quote(field), err)
+			}
 		}
 	}
-	if i := slices.IndexFunc(s.fields, func(field string) bool { return s.timeFault(field) == nil }); why == "" && i >= 0 {
-		why = fmt.Sprintf("--time could name %s", fault.Quote(s.fields[i]))
+
+	if reason == "" {
+		reason = s.suggestTimeFlag()
 	}
-	return "the events get the time of the import, since no field is plainly theirs: " + cmp.Or(why, "--time names one")
+	return "", "the events get the time of the import, since no field is plainly theirs: " + reason
+}
+
+// suggestTimeFlag returns advice to use --time, with the first field that holds times if there is one.
+func (s *sample) suggestTimeFlag() string {
+	for _, field := range s.fields {
+		if s.checkTimeField(field) == nil {
+			return fmt.Sprintf("--time could name %s", fault.Quote(field))
+		}
+	}
+	return "--time names one"
 }
