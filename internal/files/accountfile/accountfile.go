@@ -1,8 +1,9 @@
 // Package accountfile reads files of accounts from other systems: CSV, a JSON array and JSON Lines.
 // docs/guides/accounts-cli.md gives the rules.
 //
-// Each format yields records of named cells, and a builder makes an account of each record. No note
-// or problem quotes a hash, or a value of a column that is taken for a secret.
+// Start with Read. The parser of each format (csv.go, json.go) splits the file into records of named cells, and the
+// builder turns each record into an Account. No note or problem ever quotes a password hash, or a value from a column
+// that seems to hold secrets.
 package accountfile
 
 import (
@@ -15,13 +16,14 @@ import (
 	"github.com/graft/graft/internal/files/textfile"
 )
 
-// The limits of one file, which is held in memory.
+// A file is held in memory, so its size is limited.
 const (
 	maxFileBytes = 256 << 20
 	maxAccounts  = 1_000_000
 )
 
-// Account is the API's ImportedAccount. Its addresses are in their normal form.
+// Account is one account of a file. Its JSON form is the GraphQL type ImportedAccount. Its e-mail addresses and phone
+// numbers are normalized.
 type Account struct {
 	Line           int            `json:"-"`
 	ID             string         `json:"id,omitempty"`
@@ -40,36 +42,39 @@ type Account struct {
 	CreatedAt      time.Time      `json:"createdAt,omitzero"`
 }
 
-// Problem is a fault in one line of the file.
+// Problem is an error in one line of the file.
 type Problem struct {
 	Line    int
 	Message string
 }
 
-// Roster is what a file holds.
+// Roster is the result of Read.
 type Roster struct {
-	// Accounts are those of the lines without a problem. No two share an id, address or identity.
+	// Accounts come from the lines that have no problem. No two accounts share an id, address or identity.
 	Accounts []Account
 	// Problems are sorted by line. If there are any, the accounts may be checked but not imported.
 	Problems []Problem
-	Notes    []string // what was assumed or ignored, for the user to see
+	// Notes are messages for the user about what was assumed or ignored.
+	Notes []string
 }
 
-// Options settle what Read would otherwise detect or refuse. Messages call them by their flags.
+// Options tell Read what it would otherwise have to detect. Messages refer to each option by its command-line flag.
 type Options struct {
-	Name      string   // the file's name, for its extension
+	Name      string   // the file's name, whose extension hints at the format
 	Format    string   // csv or json
 	Encoding  string   // such as utf-16le or windows-1250
-	Delimiter string   // of CSV: one character, or comma, semicolon, tab or pipe
-	DateOrder string   // dmy or mdy, for the likes of 01/02/2024
+	Delimiter string   // for CSV: one character, or comma, semicolon, tab or pipe
+	DateOrder string   // dmy or mdy, for dates such as 01/02/2024
 	Ignore    []string // columns and keys to drop
 }
 
-// Read parses all of r. An error concerns the file as a whole.
+// Read parses all of r. Bad lines are reported in the result. An error means that the file as a whole cannot be read.
 func Read(r io.Reader, opts Options) (*Roster, error) {
-	if opts.DateOrder = strings.ToLower(opts.DateOrder); opts.DateOrder != "" && opts.DateOrder != cells.DayFirst && opts.DateOrder != cells.MonthFirst {
+	opts.DateOrder = strings.ToLower(opts.DateOrder)
+	if opts.DateOrder != "" && opts.DateOrder != cells.DayFirst && opts.DateOrder != cells.MonthFirst {
 		return nil, fmt.Errorf("--date-order %q is not known; use dmy or mdy", opts.DateOrder)
 	}
+
 	text, notes, err := textfile.ReadAll(r, opts.Encoding, maxFileBytes)
 	if err != nil {
 		return nil, err
@@ -78,6 +83,7 @@ func Read(r io.Reader, opts Options) (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
+
 	parse := parseCSV
 	if isJSON {
 		parse = parseJSON

@@ -69,7 +69,8 @@ func TestEverySpellingOfAFileGivesTheSameAccount(t *testing.T) {
 	testkit.Check(t, err)
 	for _, text := range []string{
 		plain, utf16, legacy, object, "[\n" + object + "\n]", object + ",\r\n\r\n", `{"total": 1, "users": [` + "\n" + object + "\n]}",
-		"\ufeffUsers, May\r\n\r\nUser ID;E-Mail;Phone Number;EMAIL_VERIFIED;encrypted_password;Full Name;badge;Identities;Scopes;Status;Created At;Phone 2\r\n;;\r\n" +
+		"\ufeffUsers, May\r\n\r\nUser ID;E-Mail;Phone Number;EMAIL_VERIFIED;encrypted_password;Full Name;badge;" +
+			"Identities;Scopes;Status;Created At;Phone 2\r\n;;\r\n" +
 			`="007"; Jose@Example.COM ;'+1 (415) 555-0123;WAHR;` + bcrypt + ";José;'007;Google:12;hosts:read, queue:write;Suspended;NULL;n/a\r\n",
 	} {
 		wantAccounts(t, text, accountfile.Options{}, want)
@@ -88,7 +89,9 @@ func TestRowsThatAreNoAccountsAreDroppedWithANote(t *testing.T) {
 func TestOtherColumnsBecomeAttributes(t *testing.T) {
 	found := wantAccounts(t, "email,Plan,seats,blocked,internal,unused\na@example.com,pro,12,true,x,\n", accountfile.Options{Ignore: []string{"INTERNAL"}},
 		`[{"email":"a@example.com","attributes":{"Plan":"pro","blocked":"true","seats":"12"}}]`)
-	if notes := strings.Join(found.Notes, "\n"); !strings.HasSuffix(notes, `: "Plan", "seats", "blocked"`) || !strings.Contains(notes, `"blocked" does not shut`) {
+	notes := strings.Join(found.Notes, "\n")
+	listsAttributes := strings.HasSuffix(notes, `: "Plan", "seats", "blocked"`)
+	if !listsAttributes || !strings.Contains(notes, `"blocked" does not shut`) {
 		t.Error(notes)
 	}
 	wantAccounts(t, `{"email": "a@example.com", "n": 18446744073709551615, "meta": {"tags": ["x", null]}}`, accountfile.Options{},
@@ -97,7 +100,17 @@ func TestOtherColumnsBecomeAttributes(t *testing.T) {
 
 func TestSecretsNeverBecomeAttributes(t *testing.T) {
 	wantProblems(t, "email,Password\na@example.com,"+bcrypt+"\nb@example.com,hunter2\nc@example.com,hunter2\n", "3: looks like clear passwords")
-	for _, name := range []string{"api_key", "APIKey", "totpSecret", "Reset Token", "plain_password", "PIN", "password_salt", "backup codes", "Passwort"} {
+	for _, name := range []string{
+		"api_key",
+		"APIKey",
+		"totpSecret",
+		"Reset Token",
+		"plain_password",
+		"PIN",
+		"password_salt",
+		"backup codes",
+		"Passwort",
+	} {
 		wantProblems(t, "email,"+name+"\na@example.com,hunter2\n", "2: looks like a secret")
 		wantAccounts(t, "email,"+name+"\na@example.com,hunter2\n", accountfile.Options{Ignore: []string{name}}, `[{"email":"a@example.com"}]`)
 		wantAccounts(t, "email,"+name+"\na@example.com,"+bcrypt+"\n", accountfile.Options{}, `[{"email":"a@example.com"}]`)
@@ -134,7 +147,8 @@ func TestEveryBadLineIsReported(t *testing.T) {
 `, "3: drops the +", "4: lost digits", "5: formula", "6: lost digits", `7: id "1" is already on line 2`, `8: "a@example.com" is already on line 2`,
 		"9: already on line 2", "10: already on line 2", "11: neither true nor false", "12: name@example.com", "13: needs an e-mail", "14: 7 cells")
 	wantProblems(t, "phone,mobile\n+14155550123,\n+14155550124,+14155550125\n", "3: both give phone")
-	wantProblems(t, "{\"email\": \"a@example.com\"\n{\"email\": \"b@example.com\"}\n\n5\n{\"email\": [1]}\n", "1: invalid JSON", "4: must be an object", "5: one value")
+	wantProblems(t, "{\"email\": \"a@example.com\"\n{\"email\": \"b@example.com\"}\n\n5\n{\"email\": [1]}\n",
+		"1: invalid JSON", "4: must be an object", "5: one value")
 	wantProblems(t, "\n[\n {\"email\": \"a@example.com\"},\n {\n\"phone\": 14155550123}\n]", "4: drops the +")
 	wantProblems(t, "[\n {\"email\": \"a@example.com\"},\n {email: 1}\n]", "3: invalid JSON")
 	wantProblems(t, "[\n {\"email\": \"a@example.com\"},\n\n", "2: invalid JSON")
@@ -144,7 +158,8 @@ func TestTimes(t *testing.T) {
 	for want, spellings := range map[string][]string{
 		"2024-01-31T00:00:00Z": {"2024-01-31", "2024/1/31", "20240131", "31.01.2024", "31.1.24", "1/31/2024", "31/01/2024", "31-Jan-24", "January 31, 2024"},
 		"2024-01-31T20:30:00Z": {
-			"2024-01-31T20:30:00Z", "2024-01-31 21:30:00+01", "2024-01-31 15:30:00.000 -0500", "2024-01-31 20:30:00 UTC", "1/31/2024 8:30 pm",
+			"2024-01-31T20:30:00Z", "2024-01-31 21:30:00+01", "2024-01-31 15:30:00.000 -0500",
+			"2024-01-31 20:30:00 UTC", "1/31/2024 8:30 pm",
 			"Wed, 31 Jan 2024 20:30:00 GMT", "1706733000", "1706733000000",
 		},
 	} {
@@ -153,11 +168,13 @@ func TestTimes(t *testing.T) {
 		}
 	}
 	for order, want := range map[string]string{"dmy": "2024-02-01", "mdy": "2024-01-02"} {
-		wantAccounts(t, "email;created\na@example.com;01/02/2024", accountfile.Options{DateOrder: order}, `[{"email":"a@example.com","createdAt":"`+want+`T00:00:00Z"}]`)
+		wantAccounts(t, "email;created\na@example.com;01/02/2024", accountfile.Options{DateOrder: order},
+			`[{"email":"a@example.com","createdAt":"`+want+`T00:00:00Z"}]`)
 	}
 	for text, cause := range map[string]string{
-		"01/02/2024": "--date-order", "24/01/31": "--date-order", "45322": "count of days", "2024-01-31 08:00 CST": "zone",
-		"2024-02-30": "not a time", "0001-01-01": "1900", "1.70673E+12": "lost digits",
+		"01/02/2024": "--date-order", "24/01/31": "--date-order", "45322": "count of days",
+		"2024-01-31 08:00 CST": "zone",
+		"2024-02-30":           "not a time", "0001-01-01": "1900", "1.70673E+12": "lost digits",
 	} {
 		wantProblems(t, "email;created\na@example.com;"+text, "2: "+cause)
 	}

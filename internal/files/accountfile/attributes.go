@@ -9,37 +9,46 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// statusHints are the columns with which other systems shut an account out.
-var statusHints = []string{"active", "is active", "enabled", "disabled", "blocked", "banned", "locked", "suspended", "deleted", "deleted at", "locked at"}
+// foreignStatusNames are the columns with which other systems mark an account as unable to sign in. Graft imports them
+// as plain attributes, so the user is warned.
+var foreignStatusNames = []string{
+	"active", "is active", "enabled", "disabled", "blocked", "banned", "locked", "suspended",
+	"deleted", "deleted at", "locked at",
+}
 
-// attribute keeps a cell that gives no field.
-func (b *builder) attribute(a *Account, c cell) {
-	if !b.setAttribute(a, c) || c.column.listed {
+// addAttributeColumn stores a cell as an attribute, because its column is not a field of Account.
+func (b *builder) addAttributeColumn(a *Account, c cell) {
+	stored := b.setAttribute(a, c)
+	if !stored || c.column.listed {
 		return
 	}
-	c.column.listed, b.attributes = true, append(b.attributes, c.column.String())
-	if isAmong(c.column.name, statusHints) {
+
+	c.column.listed = true
+	b.attributeColumns = append(b.attributeColumns, c.column.String())
+	if containsName(foreignStatusNames, c.column.name) {
 		b.note("the column %s does not shut an account out; only a column named status does", c.column)
 	}
 }
 
+// setAttributes stores each key of the object in the column named attributes.
 func (b *builder) setAttributes(a *Account, value gjson.Result) error {
-	object := embedded(value)
+	object := parseEmbeddedJSON(value)
 	if !object.IsObject() {
 		return errors.New(`it must be a JSON object, such as {"plan": "pro"}`)
 	}
 	for key, value := range object.ForEach {
-		b.setAttribute(a, cell{b.column(key.Str), value})
+		b.setAttribute(a, cell{column: b.column(key.Str), value: value})
 	}
 	return nil
 }
 
+// setAttribute stores a cell as an attribute. It reports false if the whole value was dropped.
 func (b *builder) setAttribute(a *Account, c cell) bool {
-	value, ok := b.storable(c, 0)
+	value, ok := b.sanitize(c, 0)
 	if !ok {
 		return false
 	}
-	if _, twice := a.Attributes[c.column.name]; twice {
+	if _, exists := a.Attributes[c.column.name]; exists {
 		b.columnProblem("the attribute %s is given twice; rename one", c.column)
 	}
 	if a.Attributes == nil {
@@ -49,19 +58,27 @@ func (b *builder) setAttribute(a *Account, c cell) bool {
 	return true
 }
 
-// storable returns a cell's value without what is ignored or secret, at any depth.
-func (b *builder) storable(c cell, depth int) (_ any, ok bool) {
-	switch {
-	case c.column.ignored || !c.value.IsArray() && b.withholds(c):
-		b.dropped++
+// sanitize returns a cell's value with all ignored keys and secrets removed, at any depth. It reports false if the
+// whole value must be dropped.
+func (b *builder) sanitize(c cell, depth int) (_ any, ok bool) {
+	drop := c.column.ignored
+	if !drop && !c.value.IsArray() { // the elements of a list are judged one by one
+		drop = b.rejectSecret(c)
+	}
+	if drop {
+		b.droppedValues++
 		return nil, false
-	case depth > rawjson.MaxDepth:
+	}
+	if depth > rawjson.MaxDepth {
 		b.problem(b.line, "%s nests more than %d deep", c.column, rawjson.MaxDepth)
 		return nil, false
+	}
+
+	switch {
 	case c.value.IsArray():
 		list := []any{}
 		for _, item := range c.value.ForEach {
-			if value, ok := b.storable(cell{c.column, item}, depth+1); ok {
+			if value, ok := b.sanitize(cell{column: c.column, value: item}, depth+1); ok {
 				list = append(list, value)
 			}
 		}
@@ -69,25 +86,30 @@ func (b *builder) storable(c cell, depth int) (_ any, ok bool) {
 	case c.value.IsObject():
 		object := map[string]any{}
 		for key, item := range c.value.ForEach {
-			if value, ok := b.storable(cell{b.column(key.Str), item}, depth+1); ok {
+			if value, ok := b.sanitize(cell{column: b.column(key.Str), value: item}, depth+1); ok {
 				object[key.Str] = value
 			}
 		}
 		return object, true
 	case c.value.Type == gjson.String:
-		return b.storableText(c, depth), true
+		return b.sanitizeText(c, depth), true
 	default:
 		return json.RawMessage(c.value.Raw), true
 	}
 }
 
-// storableText also looks into JSON that was exported as text. It stays text, and as it was written
-// unless something is dropped from it.
-func (b *builder) storableText(c cell, depth int) string {
-	if inner, before := embedded(c.value), b.dropped; inner.Type == gjson.JSON {
-		if rest, _ := b.storable(cell{c.column, inner}, depth+1); b.dropped > before {
-			return string(rawjson.MustEncode(rest))
-		}
+// sanitizeText removes ignored keys and secrets from JSON that was exported inside a string. The result is still a
+// string, and is unchanged if there was nothing to remove.
+func (b *builder) sanitizeText(c cell, depth int) string {
+	inner := parseEmbeddedJSON(c.value)
+	if inner.Type != gjson.JSON {
+		return c.value.Str
 	}
-	return c.value.Str
+
+	droppedBefore := b.droppedValues
+	sanitized, _ := b.sanitize(cell{column: c.column, value: inner}, depth+1)
+	if b.droppedValues == droppedBefore {
+		return c.value.Str
+	}
+	return string(rawjson.MustEncode(sanitized))
 }

@@ -12,124 +12,164 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// cell is one value of a record. Those of CSV are all strings.
+// cell is one value of a record. In CSV, every value is a string or null.
 type cell struct {
 	column *column
 	value  gjson.Result
 }
 
-// builder collects the accounts of a file, and what there is to say about them.
+// builder collects the accounts, problems and notes of a file.
 type builder struct {
 	Roster
 	opts    Options
-	records int
-	line    int  // of the record that is being read
-	bad     bool // that record has a problem
+	fields  map[string]*field  // by normalized name
+	columns map[string]*column // by the name that the file uses
 
-	fields     map[string]*field
-	columns    map[string]*column
-	attributes []string        // the columns that gave attributes, quoted
-	dropped    int             // values that were kept out of attributes
-	said       map[string]bool // what is said only once
-	claimed    map[claim]int   // by which line
+	records    int  // how many records have been read
+	line       int  // the line of the current record
+	hasProblem bool // the current record has a problem
+
+	attributeColumns []string            // the quoted names of the columns that have become attributes
+	droppedValues    int                 // how many values have been left out of attributes
+	reported         map[string]bool     // the messages that have been given and must not be repeated
+	firstUse         map[uniqueValue]int // the line on which each unique value first occurs
 }
 
-// claim is what only one account may have.
-type claim struct{ what, value string }
+// uniqueValue is a value that only one account may have, such as an e-mail address.
+type uniqueValue struct {
+	kind  string // as messages name it
+	value string
+}
 
 func newBuilder(opts Options, notes []string) *builder {
 	return &builder{
-		Roster: Roster{Notes: notes}, opts: opts, fields: fieldsByName(),
-		columns: map[string]*column{}, said: map[string]bool{}, claimed: map[claim]int{},
+		Roster:   Roster{Notes: notes},
+		opts:     opts,
+		fields:   fieldsByName(),
+		columns:  map[string]*column{},
+		reported: map[string]bool{},
+		firstUse: map[uniqueValue]int{},
 	}
 }
 
+// problem reports an error on a line, and keeps the current record from becoming an account.
 func (b *builder) problem(line int, format string, args ...any) {
-	b.bad = true
-	b.Problems = append(b.Problems, Problem{line, Redact(fmt.Sprintf(format, args...))})
+	b.hasProblem = true
+	message := Redact(fmt.Sprintf(format, args...))
+	b.Problems = append(b.Problems, Problem{Line: line, Message: message})
 }
 
-// columnProblem reports a fault that one change mends for the whole file, at the first line that has it.
+// columnProblem is like problem, for an error that the user can fix with one change for the whole file. The error is
+// reported only at the first line that has it.
 func (b *builder) columnProblem(format string, args ...any) {
-	b.bad = true
-	if message := fmt.Sprintf(format, args...); b.isNew(message) {
+	b.hasProblem = true
+	message := fmt.Sprintf(format, args...)
+	if !b.reported[message] {
+		b.reported[message] = true
 		b.problem(b.line, "%s", message)
 	}
 }
 
-// note says a thing once, at the first line for which it holds.
+// note adds a message for the user, only at the first line to which the message applies.
 func (b *builder) note(format string, args ...any) {
-	if message := fmt.Sprintf(format, args...); b.isNew(message) {
+	message := fmt.Sprintf(format, args...)
+	if !b.reported[message] {
+		b.reported[message] = true
 		b.Notes = append(b.Notes, fmt.Sprintf("line %d: %s", b.line, Redact(message)))
 	}
 }
 
-func (b *builder) isNew(message string) bool {
-	said := b.said[message]
-	b.said[message] = true
-	return !said
-}
-
-// record makes an account of some cells. It fails only if there are too many records.
-func (b *builder) record(line int, cells []cell) error {
-	if b.records++; b.records > maxAccounts {
+// addRecord turns the cells of one record into an account, or into problems. It returns an error only if the file has
+// too many records.
+func (b *builder) addRecord(line int, cells []cell) error {
+	b.records++
+	if b.records > maxAccounts {
 		return fmt.Errorf("the file has more than %d accounts; split it", maxAccounts)
 	}
-	b.line, b.bad = line, false
-	account, given := Account{Line: line}, map[*field]cell{}
+	b.line = line
+	b.hasProblem = false
+
+	account := Account{Line: line}
+	setBy := map[*field]cell{}
 	for _, c := range cells {
-		f := c.column.field
-		switch other, twice := given[f]; {
-		case c.column.ignored || isBlank(c.value) || f != nil && !f.freeText && isPlaceholder(c.value):
-		case f == nil:
-			b.attribute(&account, c)
-		case c.column.secret && !isHash(c.value.Str):
-			b.columnProblem("the column %s looks like clear passwords, and only bcrypt and argon2 hashes can be imported; "+
-				"export those, or drop it with --ignore %[1]s", c.column)
-		case twice && other.value.String() != c.value.String():
-			b.columnProblem("the columns %s and %s both give %s; rename one, or drop it with --ignore", other.column, c.column, f.names[0])
-		case !twice:
-			given[f] = c
-			if err := f.set(b, &account, c.value); err != nil {
-				b.problem(line, "%s: %v", c.column, err)
-			}
+		if c.column.ignored || isBlank(c.value) {
+			continue
+		}
+		if c.column.field == nil {
+			b.addAttributeColumn(&account, c)
+		} else {
+			b.setField(&account, c, setBy)
 		}
 	}
-	if b.claimLogins(account) == 0 && !b.bad {
+
+	logins := loginsOf(account)
+	for _, login := range logins {
+		b.checkUnique(login)
+	}
+	if len(logins) == 0 && !b.hasProblem {
 		b.problem(line, "an account needs an e-mail address, a phone number or an identity")
 	}
 	if account.ID != "" {
-		b.claim("id", account.ID)
+		b.checkUnique(uniqueValue{kind: "id", value: account.ID})
 	}
-	if !b.bad {
+
+	if !b.hasProblem {
 		b.Accounts = append(b.Accounts, account)
 	}
 	return nil
 }
 
-func (b *builder) claimLogins(a Account) (logins int) {
-	for _, c := range []claim{
-		{"e-mail address", a.Email}, {"e-mail address", a.SecondaryEmail}, {"phone number", a.Phone}, {"phone number", a.SecondaryPhone},
-	} {
-		if c.value != "" {
-			b.claim(c.what, c.value)
-			logins++
-		}
-	}
-	for _, identity := range a.Identities {
-		b.claim("identity", identity.Provider+":"+identity.Subject)
-	}
-	return logins + len(a.Identities)
-}
-
-func (b *builder) claim(what, value string) {
-	if first, taken := b.claimed[claim{what, value}]; taken {
-		b.problem(b.line, "the %s %s is already on line %d", what, fault.Quote(value), first)
+// setField sets the field of an account that a cell's column stands for. setBy holds the cell that has set each field
+// of this account, so that two columns that contradict each other are noticed.
+func (b *builder) setField(account *Account, c cell, setBy map[*field]cell) {
+	f := c.column.field
+	if !f.freeText && isPlaceholder(c.value) {
 		return
 	}
-	b.claimed[claim{what, value}] = b.line
+	if c.column.secret && !isHash(c.value.Str) {
+		b.columnProblem("the column %s looks like clear passwords, and only bcrypt and argon2 hashes can be imported; "+
+			"export those, or drop it with --ignore %[1]s", c.column)
+		return
+	}
+	if earlier, alreadySet := setBy[f]; alreadySet {
+		if earlier.value.String() != c.value.String() {
+			b.columnProblem("the columns %s and %s both give %s; rename one, or drop it with --ignore",
+				earlier.column, c.column, f.names[0])
+		}
+		return
+	}
+
+	setBy[f] = c
+	if err := f.set(b, account, c.value); err != nil {
+		b.problem(b.line, "%s: %v", c.column, err)
+	}
 }
 
+// loginsOf returns the addresses, phone numbers and identities with which an account can sign in.
+func loginsOf(a Account) []uniqueValue {
+	logins := []uniqueValue{
+		{kind: "e-mail address", value: a.Email},
+		{kind: "e-mail address", value: a.SecondaryEmail},
+		{kind: "phone number", value: a.Phone},
+		{kind: "phone number", value: a.SecondaryPhone},
+	}
+	logins = slices.DeleteFunc(logins, func(login uniqueValue) bool { return login.value == "" })
+	for _, identity := range a.Identities {
+		logins = append(logins, uniqueValue{kind: "identity", value: identity.Provider + ":" + identity.Subject})
+	}
+	return logins
+}
+
+// checkUnique records that the current line uses a value, and reports a problem if the value has been used before.
+func (b *builder) checkUnique(v uniqueValue) {
+	if firstLine, used := b.firstUse[v]; used {
+		b.problem(b.line, "the %s %s is already on line %d", v.kind, fault.Quote(v.value), firstLine)
+		return
+	}
+	b.firstUse[v] = b.line
+}
+
+// finish does the checks that need the whole file, and returns the result.
 func (b *builder) finish() (*Roster, error) {
 	if len(b.Problems) == 0 {
 		if b.records == 0 {
@@ -139,13 +179,20 @@ func (b *builder) finish() (*Roster, error) {
 			return nil, err
 		}
 	}
-	if names := b.attributes; len(names) > 0 {
-		const most = 50
-		if len(names) > most {
-			names = append(names[:most], fmt.Sprintf("and %d more", len(names)-most))
-		}
-		b.Notes = append(b.Notes, Redact("these columns become attributes, unless --ignore drops them: "+strings.Join(names, ", ")))
+
+	if len(b.attributeColumns) > 0 {
+		b.Notes = append(b.Notes, attributesNote(b.attributeColumns))
 	}
 	slices.SortStableFunc(b.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	return &b.Roster, nil
+}
+
+// attributesNote returns the note that lists the columns that become attributes.
+func attributesNote(names []string) string {
+	const maxListed = 50
+	list := strings.Join(names[:min(len(names), maxListed)], ", ")
+	if len(names) > maxListed {
+		list += fmt.Sprintf(", and %d more", len(names)-maxListed)
+	}
+	return Redact("these columns become attributes, unless --ignore drops them: " + list)
 }

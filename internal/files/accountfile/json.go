@@ -11,84 +11,118 @@ import (
 	"github.com/graft/graft/internal/files/textfile"
 )
 
+// parseJSON passes each object of a JSON or JSON Lines file to the builder.
 func parseJSON(b *builder, text string) error {
 	if !textfile.IsJSONLines(text) {
-		return b.documents(text, 1)
+		return b.addDocuments(text, 1)
 	}
+
+	// Each line is parsed separately, so that a syntax error does not hide the problems of later lines.
 	number := 0
-	for line := range strings.Lines(text) { // one by one, so that a bad line hides none after it
+	for line := range strings.Lines(text) {
 		number++
-		if err := b.documents(strings.TrimRight(line, ", \t\n"), number); err != nil {
+		if err := b.addDocuments(strings.TrimRight(line, ", \t\n"), number); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// documents reads the values in text, which starts at the given line, up to the first fault in the syntax.
-func (b *builder) documents(text string, line int) error {
-	counted := 0
-	lineAt := func(offset int) int { // the offsets do not decrease
-		line, counted = line+strings.Count(text[counted:offset], "\n"), offset
-		return line
-	}
-	for decoder := json.NewDecoder(strings.NewReader(text)); ; {
+// addDocuments adds the accounts in a sequence of JSON documents, which starts on firstLine of the file. It stops at
+// the first syntax error, and reports that as a problem.
+func (b *builder) addDocuments(text string, firstLine int) error {
+	lines := lineCounter{text: text, line: firstLine}
+	decoder := json.NewDecoder(strings.NewReader(text))
+	for {
 		var raw json.RawMessage
-		before := int(decoder.InputOffset())
-		switch err := decoder.Decode(&raw); {
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
-			// A Decoder's own offset leaves out some of the space between values.
-			offset := len(strings.TrimRight(text, " \t\n"))
-			if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text[before:]), &raw)); ok {
-				offset, err = min(offset, before+int(syntax.Offset)-1), syntax
-			}
-			b.problem(lineAt(offset), "invalid JSON: %v", err)
+		previousEnd := int(decoder.InputOffset())
+		err := decoder.Decode(&raw)
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
-		start := int(decoder.InputOffset()) - len(raw)
-		for _, item := range b.accountsIn(gjson.Parse(text[start : start+len(raw)])) {
-			if err := b.object(lineAt(start+item.Index), item); err != nil {
+		if err != nil {
+			offset, err := locateSyntaxError(text, previousEnd, err)
+			b.problem(lines.lineAt(offset), "invalid JSON: %v", err)
+			return nil
+		}
+
+		end := int(decoder.InputOffset())
+		start := end - len(raw)
+		for _, item := range b.accountsIn(gjson.Parse(text[start:end])) {
+			if err := b.addObject(lines.lineAt(start+item.Index), item); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-// accountsIn returns the items of a list, also of one that is wrapped like {"users": [...]}, or else the value itself.
-func (b *builder) accountsIn(document gjson.Result) (items []gjson.Result) {
-	var lists []gjson.Result
-	if document.IsArray() {
-		lists = append(lists, document)
+// locateSyntaxError returns the offset in text of the first syntax error after from, and the error to report. It parses
+// the text again, because the offset in a Decoder's error leaves out some of the white space between values.
+func locateSyntaxError(text string, from int, decodeErr error) (int, error) {
+	end := len(strings.TrimRight(text, " \t\n"))
+	err := json.Unmarshal([]byte(text[from:]), new(json.RawMessage))
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return min(end, from+int(syntax.Offset)-1), syntax
 	}
-	if document.IsObject() {
-		for key, value := range document.ForEach {
-			if b.isLoginName(key.Str) {
-				return []gjson.Result{document}
-			}
-			if value.IsArray() && value.Get("0").IsObject() {
-				lists = append(lists, value)
-			}
-		}
-	}
-	if len(lists) != 1 {
+	return end, decodeErr
+}
+
+// lineCounter converts offsets in a text to line numbers.
+type lineCounter struct {
+	text   string
+	offset int
+	line   int // the line that offset is on
+}
+
+// lineAt returns the line of an offset, which must not be before the offset of the previous call.
+func (c *lineCounter) lineAt(offset int) int {
+	c.line += strings.Count(c.text[c.offset:offset], "\n")
+	c.offset = offset
+	return c.line
+}
+
+// accountsIn returns the values in a document that should be accounts: the elements of a list, the elements of a
+// wrapped list such as {"users": [...]}, or else the document itself.
+func (b *builder) accountsIn(document gjson.Result) []gjson.Result {
+	list, ok := b.accountList(document)
+	if !ok {
 		return []gjson.Result{document}
 	}
-	for _, item := range lists[0].ForEach {
+	var items []gjson.Result
+	for _, item := range list.ForEach {
 		items = append(items, item)
 	}
 	return items
 }
 
-func (b *builder) object(line int, object gjson.Result) error {
+// accountList returns the list of accounts that a document is or wraps. An object counts as a wrapper if it has exactly
+// one list of objects, and no key such as email that would make the object an account itself.
+func (b *builder) accountList(document gjson.Result) (list gjson.Result, ok bool) {
+	if !document.IsObject() {
+		return document, document.IsArray()
+	}
+	lists := 0
+	for key, value := range document.ForEach {
+		if b.isLoginName(key.Str) {
+			return gjson.Result{}, false
+		}
+		if value.IsArray() && value.Get("0").IsObject() {
+			list = value
+			lists++
+		}
+	}
+	return list, lists == 1
+}
+
+// addObject adds the account in a JSON object.
+func (b *builder) addObject(line int, object gjson.Result) error {
 	if !object.IsObject() {
 		b.problem(line, `an account must be an object, such as {"email": "name@example.com"}`)
 		return nil
 	}
 	var cells []cell
 	for key, value := range object.ForEach {
-		cells = append(cells, cell{b.column(key.Str), value})
+		cells = append(cells, cell{column: b.column(key.Str), value: value})
 	}
-	return b.record(line, cells)
+	return b.addRecord(line, cells)
 }

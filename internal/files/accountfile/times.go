@@ -20,9 +20,12 @@ func (b *builder) setCreatedAt(a *Account, value gjson.Result) error {
 		return fmt.Errorf("%s %w", fault.Quote(text), err)
 	}
 	if year := at.UTC().Year(); year < 1900 || year > 2200 {
-		return fmt.Errorf("%s is not between the years 1900 and 2200; leave it empty if it is not known", fault.Quote(text))
+		return fmt.Errorf("%s is not between the years 1900 and 2200; "+
+			"leave it empty if it is not known", fault.Quote(text))
 	}
-	if a.CreatedAt = at.UTC(); !at.Zoned {
+
+	a.CreatedAt = at.UTC()
+	if !at.Zoned {
 		b.note("times without a zone were taken for UTC")
 	}
 	return nil
