@@ -8,116 +8,137 @@ import (
 	"strings"
 )
 
-// builder gathers what a parser finds. Parsers go on after a problem, so that one run shows all.
+// builder collects what a parser finds. Parsers continue after a problem, so that one run reports all problems.
 type builder struct {
-	hosts    []*Host
-	byName   map[string]*Host // by the name in lower case, as the server matches it
-	problems Problems
-	notes    []string
-	unshown  int // notes beyond maxNotes
-	tags     []Tag
-	groups   *ansible // nil unless the file is an Ansible inventory
-	overflow error    // a limit on the whole file was passed
-	dialect  dialect
+	hosts   []*Host
+	byName  map[string]*Host // by the name in lower case, since the server ignores case
+	tags    []Tag
+	ansible *ansibleBuilder // nil unless the file is an Ansible inventory
+	dialect dialect
+
+	problems     Problems
+	notes        []string
+	omittedNotes int   // how many notes were dropped because of maxNotes
+	limitErr     error // set once the file has exceeded a limit, which fails the whole file
 }
 
+// newBuilder returns a builder for an inventory file, which starts with some notes.
 func newBuilder(notes []string) *builder {
-	return &builder{byName: map[string]*Host{}, notes: notes, dialect: inventoryYAML()}
-}
-
-// apart returns an empty builder that reads YAML as b does.
-func (b *builder) apart() *builder { return builderOf(b.dialect) }
-
-func builderOf(d dialect) *builder {
-	b := newBuilder(nil)
-	b.dialect = d
+	b := newDialectBuilder(inventoryYAML())
+	b.notes = notes
 	return b
 }
 
-func (b *builder) problem(line int, format string, args ...any) {
-	b.problems = append(b.problems, Problem{"", line, fmt.Sprintf(format, args...)})
+// newDialectBuilder returns an empty builder that reads YAML in a dialect.
+func newDialectBuilder(d dialect) *builder {
+	return &builder{byName: map[string]*Host{}, dialect: d}
 }
 
+// problem reports an error on a line of the inventory file.
+func (b *builder) problem(line int, format string, args ...any) {
+	b.problemIn("", line, fmt.Sprintf(format, args...))
+}
+
+// problemIn reports an error on a line of the named file.
+func (b *builder) problemIn(file string, line int, message string) {
+	b.problems = append(b.problems, Problem{File: file, Line: line, Message: message})
+}
+
+// note adds a message for the user about a line of the inventory file.
 func (b *builder) note(line int, format string, args ...any) {
 	b.addNote("line %d: %s", line, fmt.Sprintf(format, args...))
 }
 
+// addNote adds a message for the user.
 func (b *builder) addNote(format string, args ...any) {
 	if len(b.notes) >= maxNotes {
-		b.unshown++
+		b.omittedNotes++
 		return
 	}
 	b.notes = append(b.notes, fmt.Sprintf(format, args...))
 }
 
-// exceed fails the file because it has more than limit of something.
-func (b *builder) exceed(limit int, what string) {
-	if b.overflow == nil {
-		b.overflow = fmt.Errorf("the file has more than %d %s; split it", limit, what)
+// limitExceeded fails the whole file because it has more than limit of something.
+func (b *builder) limitExceeded(limit int, what string) {
+	if b.limitErr == nil {
+		b.limitErr = fmt.Errorf("the file has more than %d %s; split it", limit, what)
 	}
 }
 
-// host returns the host of that name, and whether this call added it. It returns nil, and has
-// reported why, if the name cannot be used.
+// host returns the host with a name, and adds it if it is new. If the name cannot be used, host reports the reason and
+// returns nil.
 func (b *builder) host(name string, line int) (h *Host, added bool) {
 	key := strings.ToLower(name)
-	switch known := b.byName[key]; {
-	case known != nil && known.Name == name:
-		return known, false
-	case known != nil:
+	if known := b.byName[key]; known != nil {
+		if known.Name == name {
+			return known, false
+		}
 		b.problem(line, "host %s is spelled %s on line %d; names that differ only in case are one host",
 			quote(name), quote(known.Name), known.Line)
-	case name == "":
+		return nil, false
+	}
+	if name == "" {
 		b.problem(line, "the host has no name")
-	case len(b.hosts) == maxHosts:
-		b.exceed(maxHosts, "hosts")
-	default:
-		h = &Host{Name: name, Config: map[string]any{}, Line: line}
-		b.hosts = append(b.hosts, h)
-		b.byName[key] = h
+		return nil, false
 	}
-	return h, h != nil
+	if len(b.hosts) == maxHosts {
+		b.limitExceeded(maxHosts, "hosts")
+		return nil, false
+	}
+
+	h = &Host{Name: name, Config: map[string]any{}, Line: line}
+	b.hosts = append(b.hosts, h)
+	b.byName[key] = h
+	return h, true
 }
 
-// listHost adds an entry of a list of hosts, where each host has only one. It keeps config.
-func (b *builder) listHost(name string, config map[string]any, tags []string, line int) {
-	switch h, added := b.host(strings.TrimSpace(name), line); {
-	case added:
-		h.Config = config
-		h.Tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == allGroup })
-	case h != nil:
+// addListedHost adds a host from a list of hosts, in which each host may occur only once. The host takes ownership of
+// config and tags.
+func (b *builder) addListedHost(name string, config map[string]any, tags []string, line int) {
+	h, added := b.host(strings.TrimSpace(name), line)
+	if h == nil {
+		return
+	}
+	if !added {
 		b.problem(line, "host %s is already on line %d", quote(h.Name), h.Line)
+		return
 	}
+	h.Config = config
+	h.Tags = slices.DeleteFunc(tags, func(tag string) bool { return tag == allGroup })
 }
 
-// finish returns what Read does.
+// finish returns the inventory and the error, as Read describes them.
 func (b *builder) finish() (*Inventory, error) {
-	if b.overflow != nil {
-		return nil, b.overflow
+	if b.limitErr != nil {
+		return nil, b.limitErr
 	}
+
 	inv := &Inventory{Tags: b.tags, Notes: b.notes}
-	if b.unshown > 0 {
-		inv.Notes = append(inv.Notes, fmt.Sprintf("%d more notes are not shown", b.unshown))
+	if b.omittedNotes > 0 {
+		inv.Notes = append(inv.Notes, fmt.Sprintf("%d more notes are not shown", b.omittedNotes))
 	}
 	inv.Hosts = slices.Grow(inv.Hosts, len(b.hosts))
 	for _, h := range b.hosts {
 		h.Tags = sortedSet(h.Tags)
 		inv.Hosts = append(inv.Hosts, *h)
 	}
+
 	if len(b.problems) > 0 {
-		slices.SortStableFunc(b.problems, func(p, q Problem) int { return cmp.Or(cmp.Compare(p.File, q.File), cmp.Compare(p.Line, q.Line)) })
+		slices.SortStableFunc(b.problems, func(p, q Problem) int {
+			return cmp.Or(cmp.Compare(p.File, q.File), cmp.Compare(p.Line, q.Line))
+		})
 		return inv, slices.Compact(b.problems)
 	}
-	if len(inv.Hosts) == 0 && !slices.ContainsFunc(inv.Tags, saysSomething) {
+	if len(inv.Hosts) == 0 && !slices.ContainsFunc(inv.Tags, isExplicit) {
 		return nil, errors.New("the file has no hosts and no groups")
 	}
 	return inv, nil
 }
 
-// saysSomething reports whether t is more than the "all" that every Ansible inventory has.
-func saysSomething(t Tag) bool { return t.Name != allGroup || len(t.Config) > 0 }
+// isExplicit reports whether t is anything other than the empty group "all", which every Ansible inventory has.
+func isExplicit(t Tag) bool { return t.Name != allGroup || len(t.Config) > 0 }
 
-// sortedSet sorts names in place and drops repeats. It returns nil for none.
+// sortedSet sorts names in place and removes duplicates. It returns nil if there are no names.
 func sortedSet(names []string) []string {
 	if len(names) == 0 {
 		return nil

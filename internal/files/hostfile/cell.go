@@ -5,28 +5,34 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/files/cells"
 )
 
 var (
-	// plainNumber leaves out what is more likely a code than a quantity: leading zeros, a plus sign,
-	// an exponent (1e5), a last decimal of zero (1.10, but not 2.0), and more digits than a float holds.
+	// plainNumber matches the cells that become numbers. It does not match text that is more likely a code or a version
+	// than a quantity: text with leading zeros, a plus sign, an exponent (1e5), a trailing zero in the fraction (1.10,
+	// though 2.0 is a number), or more digits than a float64 holds.
 	plainNumber = regexp.MustCompile(`^-?(0|[1-9]\d{0,14})(\.(0|\d*[1-9]))?$`)
-	digitText   = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
+	// digitText matches every cell that looks like a number, whether or not it becomes one.
+	digitText = regexp.MustCompile(`^-?\d+(\.\d+)?$`)
 )
 
-// cellValue types a CSV cell that is not empty. The type never depends on other rows, so editing
-// one cell changes one value.
+// cellValue converts a non-empty CSV cell to a config value. The value's type never depends on other rows, so editing
+// one cell changes only one value.
 func cellValue(cell string, decimalComma bool) any {
 	if value, ok := cells.Bool(cell); ok {
 		return value
 	}
-	switch number, isComma := cells.CommaNumber(cell); {
-	case decimalComma && isComma:
-		return json.Number(number)
-	case decimalComma && strings.Contains(cell, ".") && plainNumber.MatchString(cell):
-		return cell // a version, or a number with its thousands marked
-	case plainNumber.MatchString(cell):
+	if decimalComma {
+		if number, ok := cells.CommaNumber(cell); ok {
+			return json.Number(number)
+		}
+	}
+	if plainNumber.MatchString(cell) {
+		if decimalComma && strings.Contains(cell, ".") {
+			return cell // the dot is no decimal mark here, so this is a version, or has a thousands separator
+		}
 		return json.Number(cell)
 	}
 	if text, ok := cells.Guarded(cell); ok {
@@ -38,16 +44,31 @@ func cellValue(cell string, decimalComma bool) any {
 	return cell
 }
 
-// jsonCell returns the tree of a cell that is a JSON object or list, and otherwise nil.
+// jsonCell parses a non-empty cell that holds a JSON object or list. For any other cell it returns nil.
 func jsonCell(cell string, line int) *node {
-	if cell[0] != '{' && cell[0] != '[' || !json.Valid([]byte(cell)) {
+	opensBracket := cell[0] == '{' || cell[0] == '['
+	if !opensBracket || !json.Valid([]byte(cell)) {
 		return nil
 	}
-	// What is wrong inside the cell only makes it text, so its problems go to a builder of its own.
+
+	// A problem inside the cell is not reported, but only makes the cell plain text. So it gets a separate builder.
 	b := newBuilder(nil)
 	n := jsonTree(b, cell, line)
 	if len(b.problems) > 0 {
 		return nil
 	}
 	return n
+}
+
+// Typed converts a value from the command line to JSON. It follows the rules for a CSV cell, with two additions: null
+// is the JSON null, and a value in double quotes is always text.
+func Typed(word string) json.RawMessage {
+	if word == "" {
+		return rawjson.MustEncode("")
+	}
+	var textOrNull *string
+	if err := json.Unmarshal([]byte(word), &textOrNull); err == nil {
+		return rawjson.MustEncode(textOrNull)
+	}
+	return rawjson.MustEncode(cellValue(word, false))
 }

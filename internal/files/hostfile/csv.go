@@ -16,9 +16,14 @@ type csvParser struct {
 	table        *textfile.Table
 	nameColumn   int
 	decimalComma bool
-	noted        map[int]bool // columns that have had their one note
-	// digits has, by column, the last number and the last text that looks like one.
-	digits []struct{ number, text string }
+	columns      []csvColumn
+}
+
+// csvColumn is what the parser remembers about one column.
+type csvColumn struct {
+	noted         bool   // the column already has a note; each column gets at most one
+	lastNumber    string // the last cell that became a number
+	lastDigitText string // the last cell that looks like a number but stayed text
 }
 
 func parseCSV(b *builder, text string, opts Options) error {
@@ -30,31 +35,26 @@ func parseCSV(b *builder, text string, opts Options) error {
 		},
 	})
 	if err != nil {
-		return b.rowProblem(err)
+		return b.reportRowError(err)
 	}
 	b.notes = append(b.notes, table.Notes...)
-	p := &csvParser{builder: b, table: table, decimalComma: opts.DecimalComma, noted: map[int]bool{}}
-	p.digits = make([]struct{ number, text string }, len(table.Header.Cells))
-	if !p.findNameColumn(opts.NameColumn) {
+
+	p := &csvParser{
+		builder:      b,
+		table:        table,
+		decimalComma: opts.DecimalComma,
+		columns:      make([]csvColumn, len(table.Header.Cells)),
+	}
+	p.nameColumn = p.findNameColumn(opts.NameColumn)
+	if p.nameColumn < 0 {
 		return nil
 	}
-	for rows := 0; ; rows++ {
-		row, err := table.Next()
-		switch {
-		case errors.Is(err, io.EOF) && rows == 0:
-			return errors.New("the table has a header and no rows")
-		case errors.Is(err, io.EOF):
-			return nil
-		case err == nil:
-			p.row(row)
-		case b.rowProblem(err) != nil:
-			return err
-		}
-	}
+	return p.addRows()
 }
 
-// rowProblem reports err if it concerns one row, and otherwise returns it.
-func (b *builder) rowProblem(err error) error {
+// reportRowError turns an error that concerns only one row into a problem, and returns nil. It returns any other error
+// unchanged.
+func (b *builder) reportRowError(err error) error {
 	if bad, ok := errors.AsType[*textfile.RowError](err); ok {
 		b.problem(bad.Line, "%s", bad.Message)
 		return nil
@@ -62,7 +62,9 @@ func (b *builder) rowProblem(err error) error {
 	return err
 }
 
-func (p *csvParser) findNameColumn(chosen string) bool {
+// findNameColumn returns the index of the column with the hosts' names. If there is none, it reports a problem and
+// returns -1.
+func (p *csvParser) findNameColumn(chosen string) int {
 	header := p.table.Header
 	column, candidates := findNameKey(header.Cells, chosen)
 	columns := quote(strings.Join(header.Cells, ", "))
@@ -73,68 +75,130 @@ func (p *csvParser) findNameColumn(chosen string) bool {
 		p.problem(header.Line, "none of the columns %s is called name, host, hostname or fqdn; "+
 			"add a header, or say which holds the names with --name-column", columns)
 	case candidates > 1:
-		p.note(header.Line, "the names are taken from column %s; --name-column chooses another", quote(header.Cells[column]))
+		p.note(header.Line, "the names are taken from column %s; --name-column chooses another",
+			quote(header.Cells[column]))
 	}
-	p.nameColumn = column
-	return column >= 0
+	return column
 }
 
-func (p *csvParser) row(row textfile.Row) {
-	if strings.HasPrefix(row.Cells[0], "#") && p.nameColumn == 0 {
+func (p *csvParser) addRows() error {
+	for rows := 0; ; rows++ {
+		row, err := p.table.Next()
+		switch {
+		case errors.Is(err, io.EOF) && rows == 0:
+			return errors.New("the table has a header and no rows")
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			if err := p.reportRowError(err); err != nil {
+				return err
+			}
+		default:
+			p.addRow(row)
+		}
+	}
+}
+
+// addRow adds the host in a row. It skips comments and rows of sums.
+func (p *csvParser) addRow(row textfile.Row) {
+	name := row.Cells[p.nameColumn]
+	if p.nameColumn == 0 && strings.HasPrefix(name, "#") {
 		p.note(row.Line, "the row starts with # and was ignored")
 		return
 	}
-	if name := row.Cells[p.nameColumn]; cells.IsTotal(name) {
-		p.note(row.Line, "the row %s was taken for a sum and ignored; write a host of that name in lower case", quote(name))
+	if cells.IsTotal(name) {
+		p.note(row.Line, "the row %s was taken for a sum and ignored; write a host of that name in lower case",
+			quote(name))
 		return
 	}
+
 	config := map[string]any{}
+	var extraConfig map[string]any // from the column named config
 	var tags []string
-	var more map[string]any
 	for column, cell := range row.Cells {
-		switch key := p.table.Header.Cells[column]; {
-		case column == p.nameColumn || cell == "":
+		if column == p.nameColumn || cell == "" {
+			continue
+		}
+		key := p.table.Header.Cells[column]
+		if object, ok := configObject(key, cell); ok {
+			extraConfig = object
+			continue
+		}
+		switch {
 		case key == "":
 			p.noteColumn(column, row.Line, "column %d has no header and was ignored", column+1)
 		case isTagsKey(key):
 			tags = append(tags, p.cellTags(column, cell, row.Line)...)
-		case key == configColumn && strings.HasPrefix(cell, "{") && jsonCell(cell, row.Line) != nil:
-			more = jsonCell(cell, row.Line).value().(map[string]any)
 		default:
-			if _, isComma := cells.CommaNumber(cell); isComma && !p.decimalComma {
-				p.noteColumn(column, row.Line, "%s in column %s was kept as text; if the comma is a decimal mark, use --decimal-comma",
-					quote(cell), quote(key))
-			}
-			config[key] = cellValue(cell, p.decimalComma)
-			p.noteMixture(column, config[key], row.Line)
+			config[key] = p.configValue(column, cell, row.Line)
 		}
 	}
-	for key, value := range more { // a cell of its own has been filled in since
-		if _, taken := config[key]; !taken {
+
+	// A key's own column wins over the config column, since the user must have filled that cell in after the export.
+	for key, value := range extraConfig {
+		if _, hasOwnCell := config[key]; !hasOwnCell {
 			config[key] = value
 		}
 	}
-	p.listHost(nameInCell(row.Cells[p.nameColumn]), config, tags, row.Line)
+	p.addListedHost(unwrapName(name), config, tags, row.Line)
 }
 
-// noteMixture points out a column in which some digits became numbers and others stayed text, since
-// a filter never finds both.
-func (p *csvParser) noteMixture(column int, value any, line int) {
-	seen := &p.digits[column]
+// configObject returns the JSON object in a cell of the configColumn. It reports false for any other cell.
+func configObject(key, cell string) (map[string]any, bool) {
+	if key != configColumn || !strings.HasPrefix(cell, "{") {
+		return nil, false
+	}
+	n := jsonCell(cell, 0)
+	if n == nil {
+		return nil, false
+	}
+	return n.value().(map[string]any), true
+}
+
+// unwrapName returns the host name in a cell. Stored.CSV writes a name that is unsafe in a cell as a JSON list of one
+// string.
+func unwrapName(cell string) string {
+	var list []string
+	err := json.Unmarshal([]byte(cell), &list)
+	if err == nil && len(list) == 1 {
+		return list[0]
+	}
+	return cell
+}
+
+// configValue converts a cell to a config value, and adds a note if the value's type may surprise the user.
+func (p *csvParser) configValue(column int, cell string, line int) any {
+	if _, hasDecimalComma := cells.CommaNumber(cell); hasDecimalComma && !p.decimalComma {
+		p.noteColumn(column, line,
+			"%s in column %s was kept as text; if the comma is a decimal mark, use --decimal-comma",
+			quote(cell), quote(p.table.Header.Cells[column]))
+	}
+	value := cellValue(cell, p.decimalComma)
+	p.noteMixedTypes(column, value, line)
+	return value
+}
+
+// noteMixedTypes warns about a column in which some cells of digits became numbers and others stayed text, since no
+// filter matches both kinds.
+func (p *csvParser) noteMixedTypes(column int, value any, line int) {
+	seen := &p.columns[column]
 	switch value := value.(type) {
 	case json.Number:
-		seen.number = string(value)
+		seen.lastNumber = string(value)
 	case string:
 		if digitText.MatchString(value) {
-			seen.text = value
+			seen.lastDigitText = value
 		}
 	}
-	if seen.number != "" && seen.text != "" && !p.noted[column] {
-		p.noteColumn(column, line, `in column %s, %s is a number but %s is text; write a cell as ="%[2]s" to keep it as text`,
-			quote(p.table.Header.Cells[column]), seen.number, quote(seen.text))
+
+	if seen.lastNumber != "" && seen.lastDigitText != "" && !seen.noted {
+		p.noteColumn(column, line,
+			`in column %s, %s is a number but %s is text; write a cell as ="%[2]s" to keep it as text`,
+			quote(p.table.Header.Cells[column]), seen.lastNumber, quote(seen.lastDigitText))
 	}
 }
 
+// cellTags returns the tag names in a cell, which is a JSON list or separated text.
 func (p *csvParser) cellTags(column int, cell string, line int) []string {
 	if list := jsonCell(cell, line); list != nil {
 		return p.tagNames(list)
@@ -145,9 +209,10 @@ func (p *csvParser) cellTags(column int, cell string, line int) []string {
 	return splitTags(cell)
 }
 
+// noteColumn adds a note, unless the column already has one.
 func (p *csvParser) noteColumn(column, line int, format string, args ...any) {
-	if !p.noted[column] {
-		p.noted[column] = true
+	if !p.columns[column].noted {
+		p.columns[column].noted = true
 		p.note(line, format, args...)
 	}
 }

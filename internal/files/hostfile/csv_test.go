@@ -15,7 +15,12 @@ func TestCSV(t *testing.T) {
 			want: []string{`2 host a {"2.4Ghz_chan":6} [eu web]`, `3 host b {} [db web]`, `4 host c {"2.4Ghz_chan":1} [x]`,
 				`note: line 3: "web db all" was taken for several tags, since a tag's name has no spaces`},
 		},
-		{name: "chosen column", file: "name,Asset\nx,a\n", opts: hostfile.Options{NameColumn: "asset"}, want: []string{`2 host a {"name":"x"} []`}},
+		{
+			name: "chosen column",
+			file: "name,Asset\nx,a\n",
+			opts: hostfile.Options{NameColumn: "asset"},
+			want: []string{`2 host a {"name":"x"} []`},
+		},
 		{name: "no such column", file: "name,ip\nx,1\n", opts: hostfile.Options{NameColumn: "id"}, want: []string{
 			`line 1: --name-column "id" is not among the columns "name, ip"`,
 		}},
@@ -68,7 +73,8 @@ func TestCSV_Types(t *testing.T) {
 }
 
 func TestCSV_NotesWhatIsEasilyMissed(t *testing.T) {
-	found, err := hostfile.Read(strings.NewReader("name,ver,tags,ip\na,1.2,Web Servers,10.0.0.1\nb,20.10,\"x, y\",7\nc,3.10,p q,8\n"), hostfile.Options{Format: "csv"})
+	const file = "name,ver,tags,ip\na,1.2,Web Servers,10.0.0.1\nb,20.10,\"x, y\",7\nc,3.10,p q,8\n"
+	found, err := hostfile.Read(strings.NewReader(file), hostfile.Options{Format: "csv"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,27 +2,43 @@ package hostfile
 
 import "encoding/json"
 
-// maxConfigAliasBytes is more than the aliases of any config weigh that fits into the server's 256 KiB.
+// maxConfigAliasBytes limits what the YAML aliases in one config may repeat. A config that fits within the server's
+// limit of 256 KiB never reaches it.
 const maxConfigAliasBytes = 4 << 20
 
-// dialect is how one kind of YAML document is read.
+// dialect holds the rules for reading one kind of YAML document.
 type dialect struct {
-	// plain types a scalar that has neither quotes nor a tag.
-	plain func(text string) any
-	// aliasBytes bounds what aliases repeat.
-	aliasBytes int
+	// plainValue returns the value of a scalar that has no quotes and no tag.
+	plainValue func(text string) any
+	// maxAliasBytes limits the total size of the values that aliases repeat.
+	maxAliasBytes int
 }
 
-func inventoryYAML() dialect { return dialect{plainYAMLValue, maxFileBytes} }
-func configYAML() dialect    { return dialect{plainYAMLValue, maxConfigAliasBytes} }
-func hostDBYAML() dialect    { return dialect{plainHostDBValue, maxConfigAliasBytes} }
+// inventoryYAML is the dialect of a whole inventory file.
+func inventoryYAML() dialect {
+	return dialect{plainValue: plainYAMLValue, maxAliasBytes: maxFileBytes}
+}
 
-// plainHostDBValue gives a type only to what is written back the same, since HostDB keeps text.
+// configYAML is the dialect of the config of one host or tag.
+func configYAML() dialect {
+	return dialect{plainValue: plainYAMLValue, maxAliasBytes: maxConfigAliasBytes}
+}
+
+// hostDBYAML is the dialect of a value that comes from HostDB.
+func hostDBYAML() dialect {
+	return dialect{plainValue: plainHostDBValue, maxAliasBytes: maxConfigAliasBytes}
+}
+
+// plainHostDBValue converts a scalar to a number, a boolean or null only if no information is lost. HostDB stores all
+// scalars as text, so its clients expect to read back NO or 0x1F exactly as they wrote it.
 func plainHostDBValue(text string) any {
-	switch value := plainYAMLValue(text); {
-	case value == json.Number(text), text == "true", text == "false", text == "null", text == "~", text == "":
+	value := plainYAMLValue(text)
+	switch text {
+	case "true", "false", "null", "~", "":
 		return value
-	default:
-		return text
 	}
+	if value == json.Number(text) {
+		return value
+	}
+	return text
 }

@@ -3,7 +3,6 @@ package hostfile
 import (
 	"bytes"
 	"encoding/json"
-	"maps"
 	"slices"
 	"strings"
 
@@ -12,7 +11,12 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Stored is an inventory as the server has it. Tags outside the namespace "tags" are named NAMESPACE/NAME.
+// exportMark is the first line of a YAML inventory that Graft has exported. The import reads such a file literally: it
+// expands no host patterns, and adds no groups that the file does not define.
+const exportMark = "# Exported by Graft. Keep this line, for graft hosts import.\n"
+
+// Stored is an inventory as the server stores it, ready for export. A tag outside the namespace "tags" is named
+// NAMESPACE/NAME.
 type Stored struct {
 	Hosts []StoredHost
 	Tags  []StoredTag
@@ -25,7 +29,7 @@ type StoredHost struct {
 	TagNames []string
 }
 
-// StoredTag is a tag with the tags that it holds.
+// StoredTag is a tag with the names of its child tags.
 type StoredTag struct {
 	Name     string
 	Config   json.RawMessage
@@ -35,34 +39,37 @@ type StoredTag struct {
 
 type object = map[string]any
 
-// vars returns its config, with its priority as Ansible takes that.
+// vars returns the tag's Ansible variables: its config, and its priority unless that is the default.
 func (t StoredTag) vars() json.RawMessage {
-	if t.Priority == 1 {
+	if t.Priority == defaultPriority {
 		return t.Config
 	}
-	return rawjson.Merge(t.Config, rawjson.MustEncode(object{priorityVar: t.Priority})).JSON()
+	priority := rawjson.MustEncode(object{priorityVar: t.Priority})
+	return rawjson.Merge(t.Config, priority).JSON()
 }
 
-// members returns the hosts of every tag, and under "" those that have none.
-func (s Stored) members() map[string][]string {
-	members := map[string][]string{}
+// members returns the names of the direct hosts of each tag, and the names of the hosts that have no tag.
+func (s Stored) members() (byTag map[string][]string, untagged []string) {
+	byTag = map[string][]string{}
 	for _, host := range s.Hosts {
 		for _, tag := range host.TagNames {
-			members[tag] = append(members[tag], host.Name)
+			byTag[tag] = append(byTag[tag], host.Name)
 		}
 		if len(host.TagNames) == 0 {
-			members[""] = append(members[""], host.Name)
+			untagged = append(untagged, host.Name)
 		}
 	}
-	return members
+	return byTag, untagged
 }
 
-// ForAnsible returns a config with its vault text marked as that, so that Ansible decrypts it.
+// ForAnsible wraps each encrypted string in a config as {"__ansible_vault": ...}, so that Ansible decrypts it.
 func ForAnsible(config json.RawMessage) json.RawMessage {
+	if !bytes.Contains(config, []byte(vaultHeader)) {
+		return config
+	}
+
 	v := gjson.ParseBytes(config)
 	switch {
-	case !bytes.Contains(config, []byte(vaultHeader)) || v.IsObject() && v.Get(vaultKey).Exists():
-		return config
 	case strings.HasPrefix(v.Str, vaultHeader):
 		return rawjson.MustEncode(object{vaultKey: config})
 	case v.IsArray():
@@ -71,80 +78,106 @@ func ForAnsible(config json.RawMessage) json.RawMessage {
 			list = append(list, ForAnsible([]byte(item.Raw)))
 		}
 		return rawjson.MustEncode(list)
-	case v.IsObject():
+	case v.IsObject() && !v.Get(vaultKey).Exists():
 		fields := rawjson.Merge(config)
 		for key, value := range fields {
 			fields[key] = string(ForAnsible([]byte(value)))
 		}
 		return fields.JSON()
+	default:
+		return config
 	}
-	return config
 }
 
-// Ansible returns what an inventory script prints for --list.
+// scriptGroup is a group in the output of an Ansible inventory script.
+type scriptGroup struct {
+	// Hosts must be present even if it is empty, or Ansible would take an empty group for a host.
+	Hosts    []string        `json:"hosts"`
+	Vars     json.RawMessage `json:"vars,omitempty"`
+	Children []string        `json:"children,omitempty"`
+}
+
+// Ansible returns the JSON that an Ansible inventory script prints for --list.
 func (s Stored) Ansible() []byte {
-	type group struct {
-		// Hosts is never left out, or Ansible would take an empty group for a host.
-		Hosts    []string        `json:"hosts"`
-		Vars     json.RawMessage `json:"vars,omitempty"`
-		Children []string        `json:"children,omitempty"`
-	}
-	members, taken := s.members(), map[string]bool{}
+	tagNames := map[string]bool{}
 	for _, tag := range s.Tags {
-		taken[tag.Name] = true
+		tagNames[tag.Name] = true
 	}
-	nameOf := func(tag string) string {
-		name := strings.Replace(tag, "/", "_", 1)
-		for name == metaKey || name != tag && taken[name] {
-			name += "_"
-		}
-		return name
-	}
-	members[ungroupedGroup] = append(members[ungroupedGroup], members[""]...)
-	delete(members, "")
-	groups := object{}
+	members, untagged := s.members()
+	members[ungroupedGroup] = append(members[ungroupedGroup], untagged...)
+
+	output := object{}
 	for tag, hosts := range members {
-		groups[nameOf(tag)] = group{Hosts: append([]string{}, hosts...)}
+		output[groupName(tag, tagNames)] = scriptGroup{Hosts: append([]string{}, hosts...)}
 	}
 	for _, tag := range s.Tags {
-		g := group{Hosts: append([]string{}, members[tag.Name]...), Vars: ForAnsible(tag.vars())}
+		group := scriptGroup{Hosts: append([]string{}, members[tag.Name]...), Vars: ForAnsible(tag.vars())}
 		for _, child := range tag.Children {
-			g.Children = append(g.Children, nameOf(child))
+			group.Children = append(group.Children, groupName(child, tagNames))
 		}
-		groups[nameOf(tag.Name)] = g
+		output[groupName(tag.Name, tagNames)] = group
 	}
-	vars := make(map[string]json.RawMessage, len(s.Hosts))
+
+	hostVars := make(map[string]json.RawMessage, len(s.Hosts))
 	for _, host := range s.Hosts {
-		vars[host.Name] = ForAnsible(host.Config)
+		hostVars[host.Name] = ForAnsible(host.Config)
 	}
-	groups[metaKey] = object{"hostvars": vars}
-	return rawjson.MustEncode(groups)
+	output[metaKey] = object{"hostvars": hostVars}
+	return rawjson.MustEncode(output)
 }
 
-// exportMark starts a YAML inventory that is to be read exactly: with no patterns, and no group that it does not define.
-const exportMark = "# Exported by Graft. Keep this line, for graft hosts import.\n"
-
-// YAML returns an Ansible inventory.
-func (s Stored) YAML() []byte {
-	names := func(list []string) object {
-		set := object{}
-		for _, name := range list {
-			set[name] = nil
-		}
-		return set
+// groupName returns the Ansible group name for a tag. NAMESPACE/NAME becomes NAMESPACE_NAME. Underscores are appended
+// while the name collides with another tag's name or with metaKey.
+func groupName(tag string, tagNames map[string]bool) string {
+	name := strings.Replace(tag, "/", "_", 1)
+	for name == metaKey || (name != tag && tagNames[name]) {
+		name += "_"
 	}
-	all, hosts, groups, members := object{}, object{}, object{}, s.members()
+	return name
+}
+
+// YAML returns an Ansible inventory in YAML.
+func (s Stored) YAML() []byte {
+	hosts := object{}
 	for _, host := range s.Hosts {
 		hosts[host.Name] = host.Config
 	}
+
+	members, _ := s.members()
+	groups := object{}
+	all := object{"hosts": hosts, "children": groups}
 	for _, tag := range s.Tags {
-		g := object{"vars": tag.vars(), "hosts": names(members[tag.Name]), "children": names(tag.Children)}
-		maps.DeleteFunc(g, func(_ string, part any) bool { return string(rawjson.MustEncode(part)) == "{}" })
-		if groups[tag.Name] = g; tag.Name == allGroup {
-			delete(groups, allGroup)
+		if tag.Name == allGroup {
 			all["vars"] = tag.vars()
+		} else {
+			groups[tag.Name] = yamlGroup(tag, members[tag.Name])
 		}
 	}
-	all["hosts"], all["children"] = hosts, groups
-	return slices.Concat([]byte(exportMark), ToYAML(rawjson.MustEncode(object{allGroup: all})))
+
+	inventory := rawjson.MustEncode(object{allGroup: all})
+	return slices.Concat([]byte(exportMark), ToYAML(inventory))
+}
+
+// yamlGroup returns a tag's definition in a YAML inventory, without the parts that are empty.
+func yamlGroup(tag StoredTag, hosts []string) object {
+	group := object{}
+	if vars := rawjson.MustEncode(tag.vars()); string(vars) != "{}" {
+		group["vars"] = vars
+	}
+	if len(hosts) > 0 {
+		group["hosts"] = nameSet(hosts)
+	}
+	if len(tag.Children) > 0 {
+		group["children"] = nameSet(tag.Children)
+	}
+	return group
+}
+
+// nameSet returns names as the keys of a map with null values, which is how a YAML inventory lists them.
+func nameSet(names []string) object {
+	set := object{}
+	for _, name := range names {
+		set[name] = nil
+	}
+	return set
 }

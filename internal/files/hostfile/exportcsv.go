@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/csv"
-	"encoding/json"
 	"maps"
 	"regexp"
 	"slices"
@@ -16,94 +15,118 @@ import (
 	"github.com/graft/graft/internal/files/cells"
 )
 
-// configColumn has, as a JSON object, what does not fit into a cell of its own.
-const configColumn = "config"
+const (
+	// configColumn is the last column of an export. It holds a JSON object of the keys that have no cell of their own.
+	configColumn = "config"
+	// maxKeyColumns is the most config keys that get a column of their own.
+	maxKeyColumns = 200
+)
 
-// harmless is text that is read back as it is, and that no spreadsheet takes for a formula, wherever it splits cells.
-var harmless = regexp.MustCompile(`^[\pL\pN_./(](?:[^\pC;]*[^\pC\pZ;])?$`)
+// safeText matches text that can be written to a cell as it is: the import reads it back unchanged, and no spreadsheet
+// takes it for a formula, even a spreadsheet that splits cells at semicolons.
+var safeText = regexp.MustCompile(`^[\pL\pN_./(](?:[^\pC;]*[^\pC\pZ;])?$`)
 
-func jsonInCell(value []byte) string { return strings.ReplaceAll(string(value), ";", `\u003b`) }
-
-// cellOf returns "" for a value that a cell would not give back.
-func cellOf(value string) string {
-	v := gjson.Parse(value)
-	switch {
-	case v.Type == gjson.JSON:
-		return jsonInCell([]byte(value))
-	case v.Type == gjson.String && !harmless.MatchString(v.Str), v.Type == gjson.Null:
-		return ""
-	}
-	if cell := cmp.Or(v.Str, v.Raw); string(rawjson.MustEncode(cellValue(cell, false))) == value {
-		return cell
-	}
-	return ""
-}
-
-// columns returns the config keys that get one, which are those that most hosts have.
-func (s Stored) columns() []string {
-	const most = 200
-	counts := map[string]int{}
-	for _, host := range s.Hosts {
-		for key := range rawjson.Merge(host.Config) {
-			counts[key]++
-		}
-	}
-	seen := map[string]bool{"name": true, configColumn: true}
-	keys := slices.SortedFunc(maps.Keys(counts), func(a, b string) int { return cmp.Or(counts[b]-counts[a], strings.Compare(a, b)) })
-	keys = slices.DeleteFunc(keys, func(key string) bool {
-		unfit := !harmless.MatchString(key) || isTagsKey(key) || seen[foldKey(key)]
-		seen[foldKey(key)] = true
-		return unfit
-	})
-	return slices.Sorted(slices.Values(keys[:min(most, len(keys))]))
-}
-
-// CSV returns a row for each host.
+// CSV returns a table with a row for each host.
 func (s Stored) CSV() []byte {
-	var text bytes.Buffer
-	text.WriteString("\ufeff") // or Excel would not take it for UTF-8
-	out, columns := csv.NewWriter(&text), s.columns()
-	rows := [][]string{slices.Concat([]string{"name", "tags"}, columns, []string{configColumn})}
+	keys := s.keyColumns()
+	header := slices.Concat([]string{"name", "tags"}, keys, []string{configColumn})
+	rows := [][]string{header}
 	for _, host := range s.Hosts {
-		row, rest := []string{host.Name, strings.Join(host.TagNames, ",")}, rawjson.Merge(host.Config)
-		if !harmless.MatchString(host.Name) || cells.IsTotal(host.Name) {
-			row[0] = jsonInCell(rawjson.MustEncode([]string{host.Name}))
-		}
-		if slices.ContainsFunc(host.TagNames, func(tag string) bool { return !harmless.MatchString(tag) || strings.ContainsAny(tag, ",|") }) {
-			row[1] = jsonInCell(rawjson.MustEncode(host.TagNames))
-		}
-		for _, key := range columns {
-			cell := cellOf(cmp.Or(rest[key], "null"))
-			if row = append(row, cell); cell != "" {
-				delete(rest, key)
-			}
-		}
-		if row = append(row, ""); len(rest) > 0 {
-			row[len(row)-1] = jsonInCell(rest.JSON())
-		}
-		rows = append(rows, row)
+		rows = append(rows, hostRow(host, keys))
 	}
-	_ = out.WriteAll(rows) // a buffer takes all
+
+	var text bytes.Buffer
+	text.WriteString("\ufeff")              // Excel needs a byte-order mark to recognise UTF-8
+	_ = csv.NewWriter(&text).WriteAll(rows) // writing to a buffer cannot fail
 	return text.Bytes()
 }
 
-// nameInCell reads a name that CSV has put into a list.
-func nameInCell(cell string) string {
-	var list []string
-	if json.Unmarshal([]byte(cell), &list) == nil && len(list) == 1 {
-		return list[0]
+// keyColumns returns the config keys that get a column of their own, sorted. It prefers the keys that most hosts have,
+// and leaves out a key that the import would confuse with another column.
+func (s Stored) keyColumns() []string {
+	hostsWith := map[string]int{}
+	for _, host := range s.Hosts {
+		for key := range rawjson.Merge(host.Config) {
+			hostsWith[key]++
+		}
+	}
+	mostCommonFirst := slices.SortedFunc(maps.Keys(hostsWith), func(a, b string) int {
+		return cmp.Or(cmp.Compare(hostsWith[b], hostsWith[a]), strings.Compare(a, b))
+	})
+
+	var keys []string
+	seen := map[string]bool{"name": true, configColumn: true}
+	for _, key := range mostCommonFirst {
+		normalized := normalizeKey(key)
+		usable := safeText.MatchString(key) && !isTagsKey(key) && !seen[normalized]
+		seen[normalized] = true
+		if usable && len(keys) < maxKeyColumns {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+// hostRow returns a host's cells: its name, its tags, a cell for each of keys, and the rest of its config.
+func hostRow(host StoredHost, keys []string) []string {
+	row := []string{nameCell(host.Name), tagsCell(host.TagNames)}
+
+	remaining := rawjson.Merge(host.Config)
+	for _, key := range keys {
+		cell := valueCell(remaining[key])
+		row = append(row, cell)
+		if cell != "" {
+			delete(remaining, key)
+		}
+	}
+
+	if len(remaining) == 0 {
+		return append(row, "")
+	}
+	return append(row, escapeSemicolons(remaining.JSON()))
+}
+
+// nameCell returns a host's name, wrapped in a JSON list if it is not safe as plain text. unwrapName reverses that.
+func nameCell(name string) string {
+	if safeText.MatchString(name) && !cells.IsTotal(name) {
+		return name
+	}
+	return escapeSemicolons(rawjson.MustEncode([]string{name}))
+}
+
+// tagsCell returns tag names separated by commas, or as a JSON list if any name is not safe in that form.
+func tagsCell(names []string) string {
+	needsJSON := func(name string) bool { return !safeText.MatchString(name) || strings.ContainsAny(name, ",|") }
+	if slices.ContainsFunc(names, needsJSON) {
+		return escapeSemicolons(rawjson.MustEncode(names))
+	}
+	return strings.Join(names, ",")
+}
+
+// valueCell returns the cell for a JSON value. It returns "" if the value is empty, or if the import would not read the
+// cell back as the same value.
+func valueCell(value string) string {
+	v := gjson.Parse(value)
+	cell := v.Raw
+	switch v.Type {
+	case gjson.Null:
+		return ""
+	case gjson.JSON:
+		return escapeSemicolons([]byte(value))
+	case gjson.String:
+		if !safeText.MatchString(v.Str) {
+			return ""
+		}
+		cell = v.Str
+	}
+
+	readBack := rawjson.MustEncode(cellValue(cell, false))
+	if string(readBack) != value {
+		return ""
 	}
 	return cell
 }
 
-// Typed returns what a word on the command line stands for: what it would in a cell, or null, or text in double quotes.
-func Typed(word string) json.RawMessage {
-	var text *string
-	switch {
-	case word == "":
-		return rawjson.MustEncode("")
-	case json.Unmarshal([]byte(word), &text) == nil:
-		return rawjson.MustEncode(text)
-	}
-	return rawjson.MustEncode(cellValue(word, false))
-}
+// escapeSemicolons returns JSON with no literal semicolon, at which a spreadsheet might split the cell.
+func escapeSemicolons(value []byte) string { return strings.ReplaceAll(string(value), ";", `\u003b`) }

@@ -11,19 +11,26 @@ import (
 // A parser reports bad lines to the builder. It returns an error only for the file as a whole.
 type parser func(b *builder, text string, opts Options) error
 
-// detectLines is how many lines, other than blanks and comments, decide the format.
-const detectLines = 20
+const (
+	// detectLines is how many lines, other than blank lines and comments, are used to detect the format.
+	detectLines = 20
+	// detectLineBytes is how much of each line is used. The start is enough, and a JSON file can be one huge line.
+	detectLineBytes = 4096
+)
 
 var (
+	// These match a first line that is typical of a format. Excel's CSV may start with sep=.
 	sepStart  = regexp.MustCompile(`^(?i)"?sep=`)
 	jsonStart = regexp.MustCompile(`^(//|\{|\[\s*($|[{"\[\]]))`)
 	yamlStart = regexp.MustCompile(`^(---|%YAML|-(\s|$)|[^\s,;]+:\s*($|[#&{]))`)
-	yamlPair  = regexp.MustCompile(`^[^\s,;]+:\s`)
+
+	// yamlPair matches a line of the form KEY: VALUE.
+	yamlPair = regexp.MustCompile(`^[^\s,;]+:\s`)
 	// tableRow matches a delimiter where an INI line cannot have one: before any variable or comment.
 	tableRow = regexp.MustCompile(`^[^=#]*[,;|]|^[^=#]*\t[^=#]*$`)
 )
 
-// chooseParser goes by the user's word, then the extension, then the content.
+// chooseParser chooses by the format that the user named, or else by the file's extension, or else by its content.
 func chooseParser(text string, opts Options) (parser, error) {
 	if opts.Format != "" {
 		if parse := parserNamed(opts.Format); parse != nil {
@@ -31,13 +38,16 @@ func chooseParser(text string, opts Options) (parser, error) {
 		}
 		return nil, fmt.Errorf("--format %q is not known; use ini, yaml, csv or json", opts.Format)
 	}
-	extension := filepath.Ext(strings.TrimSuffix(strings.ToLower(opts.Name), ".gz"))
-	if parse := parserNamed(strings.TrimPrefix(extension, ".")); parse != nil {
+
+	uncompressedName := strings.TrimSuffix(strings.ToLower(opts.Name), ".gz")
+	extension := strings.TrimPrefix(filepath.Ext(uncompressedName), ".")
+	if parse := parserNamed(extension); parse != nil {
 		return parse, nil
 	}
 	return detectParser(firstLines(text), opts), nil
 }
 
+// parserNamed returns the parser for a format name or a file extension, or nil.
 func parserNamed(name string) parser {
 	switch strings.ToLower(name) {
 	case "ini":
@@ -53,8 +63,8 @@ func parserNamed(name string) parser {
 	}
 }
 
-// detectParser tests the surest signs first. What shows none is INI, of which a bare list of names
-// is the simplest form.
+// detectParser chooses a parser by a file's first lines, and tests the most reliable signs first. A file that shows no
+// sign is read as INI, since a plain list of names is valid INI.
 func detectParser(lines []string, opts Options) parser {
 	switch {
 	case opts.Delimiter != "":
@@ -73,7 +83,7 @@ func detectParser(lines []string, opts Options) parser {
 		return parseCSV
 	case yamlPair.MatchString(lines[0]):
 		return parseYAML
-	case opts.NameColumn != "" || tableRow.MatchString(lines[0]) || isSureNameKey(lines[0]):
+	case opts.NameColumn != "" || tableRow.MatchString(lines[0]) || isCertainNameKey(lines[0]):
 		return parseCSV
 	default:
 		return parseINI
@@ -82,17 +92,19 @@ func detectParser(lines []string, opts Options) parser {
 
 func isTableHeader(line string) bool {
 	cells := strings.FieldsFunc(line, func(r rune) bool { return strings.ContainsRune(",;\t|", r) })
-	return len(cells) > 1 && !strings.ContainsAny(line, "={") && slices.ContainsFunc(cells, isSureNameKey)
+	return len(cells) > 1 && !strings.ContainsAny(line, "={") && slices.ContainsFunc(cells, isCertainNameKey)
 }
 
+// firstLines returns the lines from which the format is detected, trimmed.
 func firstLines(text string) []string {
 	var lines []string
 	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(line); isBlankOrComment(line) {
+		line = strings.TrimSpace(line)
+		if isBlankOrComment(line) {
 			continue
 		}
-		// The start of a line tells enough, and a JSON file can be one line.
-		if lines = append(lines, line[:min(len(line), 4096)]); len(lines) == detectLines {
+		lines = append(lines, line[:min(len(line), detectLineBytes)])
+		if len(lines) == detectLines {
 			break
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// Any config comes back from its YAML digit for digit, also under HostDB's rules.
+// Any config survives ToYAML followed by FromYAML or FromHostDB, with the same digits in every number.
 func FuzzYAML(f *testing.F) {
 	f.Add(`{"<<":["NO","0x1F","007",1.50,1e400,-0,null,"a\n b \n\n","\u0085\t"],"":{},"1":"~"}`)
 	f.Add(`"--- a"`)

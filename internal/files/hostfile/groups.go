@@ -7,7 +7,7 @@ import (
 	"strconv"
 )
 
-// Names that mean something to Ansible.
+// These names have a special meaning in Ansible.
 const (
 	allGroup       = "all"
 	ungroupedGroup = "ungrouped"
@@ -15,48 +15,56 @@ const (
 	portVar        = "ansible_port"
 )
 
-// group is a Tag while it is being read.
+// defaultPriority is the priority of a group that does not set priorityVar.
+const defaultPriority = 1
+
+// group is a Tag while the file is being read.
 type group struct {
 	Tag
 	children []child
-	isChild  bool
+	isChild  bool // some group other than "all" has this group as a child
 }
 
-// child is a group's mention of another.
+// child is a child group, with the line on which its parent names it.
 type child struct {
 	*group
 	line int
 }
 
-// ansible applies Ansible's rules for groups, whatever syntax they come in. A host or group can be
+// ansibleBuilder applies Ansible's rules for groups, which are the same in INI, YAML and JSON. A host or group can be
 // named many times, and the last value of each variable wins.
-type ansible struct {
+type ansibleBuilder struct {
 	*builder
-	groups   []*group
-	byGroup  map[string]*group
-	settings int // counts towards maxSettings
-	// exact is set for what Graft has exported, and hasAll if that has the tag "all".
-	exact, hasAll bool
+	groups       []*group // in the file's order
+	groupsByName map[string]*group
+	settings     int // counts towards maxSettings
+
+	// exported is set if Graft has exported the file. The groups "all" and "ungrouped" then become tags only if they
+	// were tags before the export.
+	exported bool
+	// allHasVars is set if the group "all" has a vars key. An export writes that key only if the tag "all" exists.
+	allHasVars bool
 }
 
-func newAnsible(b *builder) *ansible {
-	a := &ansible{builder: b, byGroup: map[string]*group{}}
+// newAnsibleBuilder marks b's file as an Ansible inventory, and returns the builder of its groups.
+func newAnsibleBuilder(b *builder) *ansibleBuilder {
+	a := &ansibleBuilder{builder: b, groupsByName: map[string]*group{}}
 	a.group(allGroup, 0)
-	b.groups = a
+	b.ansible = a
 	return a
 }
 
-// group returns the group of that name, adding it if it is new.
-func (a *ansible) group(name string, line int) *group {
-	g := a.byGroup[name]
+// group returns the group with a name, and adds it if it is new. line is 0 if the file does not name the group there.
+func (a *ansibleBuilder) group(name string, line int) *group {
+	g := a.groupsByName[name]
 	if g == nil {
 		g = &group{Tag: Tag{Name: name, Config: map[string]any{}}}
 		if len(a.groups) == maxTags {
-			a.exceed(maxTags, "groups")
+			a.limitExceeded(maxTags, "groups")
 			return g
 		}
 		a.groups = append(a.groups, g)
-		a.byGroup[name] = g
+		a.groupsByName[name] = g
 	}
 	if g.Line == 0 {
 		g.Line = line
@@ -64,7 +72,8 @@ func (a *ansible) group(name string, line int) *group {
 	return g
 }
 
-func (a *ansible) setVar(g *group, key string, value any, line int) {
+// setVar sets a group's variable. priorityVar sets the group's priority instead.
+func (a *ansibleBuilder) setVar(g *group, key string, value any, line int) {
 	if key != priorityVar {
 		g.Config[key] = value
 		return
@@ -77,19 +86,21 @@ func (a *ansible) setVar(g *group, key string, value any, line int) {
 	g.Priority = new(int(priority))
 }
 
-func (a *ansible) addChild(parent, g *group, line int) {
-	switch {
-	case g.Name == allGroup:
+// addChild makes g a child of parent. The children of "all" are not recorded, since "all" holds every group.
+func (a *ansibleBuilder) addChild(parent, g *group, line int) {
+	if g.Name == allGroup {
 		a.problem(line, `"all" holds every group, so it cannot be a child of %s`, quote(parent.Name))
-	case parent.Name != allGroup:
-		parent.children = append(parent.children, child{g, line})
+		return
+	}
+	if parent.Name != allGroup {
+		parent.children = append(parent.children, child{group: g, line: line})
 		g.isChild = true
 	}
 }
 
 // addPattern puts the hosts that a pattern stands for in g, and sets their variables.
-func (a *ansible) addPattern(g *group, pattern string, vars map[string]any, line int) {
-	if a.overflow != nil {
+func (a *ansibleBuilder) addPattern(g *group, pattern string, vars map[string]any, line int) {
+	if a.limitErr != nil {
 		return
 	}
 	names, port, err := expandPattern(pattern)
@@ -97,41 +108,58 @@ func (a *ansible) addPattern(g *group, pattern string, vars map[string]any, line
 		a.problem(line, "host %s: %v", quote(pattern), err)
 	}
 	for _, name := range names {
-		if !a.addHost(g, name, port, vars, line) {
+		ok := a.addHost(g, name, port, vars, line)
+		if !ok {
 			return // one problem is enough for a whole range
 		}
 	}
 }
 
-// addHost reports whether it could add the host. An empty port is none.
-func (a *ansible) addHost(g *group, name string, port json.Number, vars map[string]any, line int) bool {
-	if a.settings += 1 + len(vars); a.settings > maxSettings {
-		a.exceed(maxSettings, "memberships and host variables")
+// addHost puts a host in g, and sets its variables. port is empty if the entry has no port. If the host cannot be
+// added, addHost reports the reason and returns false.
+func (a *ansibleBuilder) addHost(g *group, name string, port json.Number, vars map[string]any, line int) bool {
+	a.settings += 1 + len(vars)
+	if a.settings > maxSettings {
+		a.limitExceeded(maxSettings, "memberships and host variables")
 		return false
 	}
 	h, added := a.host(name, line)
-	switch {
-	case h == nil:
+	if h == nil {
 		return false
-	case port != "" && added:
-		h.Config[portVar] = port
-	case port != "" && h.Config[portVar] != port:
-		a.note(line, "port %s of %s was ignored: as in Ansible, only a host's first entry can give one", port, quote(name))
+	}
+
+	if port != "" {
+		if added {
+			h.Config[portVar] = port
+		} else if h.Config[portVar] != port {
+			a.note(line, "port %s of %s was ignored: as in Ansible, only a host's first entry can give one",
+				port, quote(name))
+		}
 	}
 	maps.Copy(h.Config, vars)
-	if g.Name != allGroup && (g.Name != ungroupedGroup || a.exact) {
+
+	implicitMembership := g.Name == allGroup || (g.Name == ungroupedGroup && !a.exported)
+	if !implicitMembership {
 		h.Tags = append(h.Tags, g.Name)
 	}
 	return true
 }
 
-// emitTags checks the groups and hands them to the builder. Call it once, last.
-func (a *ansible) emitTags() {
+// emitTags checks the groups, and adds them to the builder as tags. Call it once, after everything has been read.
+func (a *ansibleBuilder) emitTags() {
 	a.reportCycles()
 	for _, g := range a.groups {
-		if a.exact && g.Name == allGroup && !a.hasAll || !a.exact && g.Name == ungroupedGroup && !a.fillUngrouped(g) {
+		if g.Name == allGroup && a.exported && !a.allHasVars {
 			continue
 		}
+		if g.Name == ungroupedGroup && !a.exported {
+			affectsHosts := len(g.Config) > 0 || g.isChild
+			if !affectsHosts {
+				continue
+			}
+			a.tagUngroupedHosts()
+		}
+
 		for _, c := range g.children {
 			g.Children = append(g.Children, c.Name)
 		}
@@ -140,42 +168,41 @@ func (a *ansible) emitTags() {
 	}
 }
 
-// fillUngrouped puts the hosts that have no group in "ungrouped", if being there has any effect on
-// them. It reports whether it has.
-func (a *ansible) fillUngrouped(g *group) bool {
-	if len(g.Config) == 0 && !g.isChild {
-		return false
-	}
-	a.addNote("ungrouped is an ordinary tag in Graft: take a host out of it when it gets another, and put in a new host that has none")
+// tagUngroupedHosts gives the tag "ungrouped" to each host that has no group.
+func (a *ansibleBuilder) tagUngroupedHosts() {
+	a.addNote("ungrouped is an ordinary tag in Graft: " +
+		"take a host out of it when it gets another, and put in a new host that has none")
 	for _, h := range a.hosts {
 		if len(h.Tags) == 0 {
 			h.Tags = []string{ungroupedGroup}
 		}
 	}
-	return true
 }
 
-// reportCycles names the line that closes each cycle of children.
-func (a *ansible) reportCycles() {
-	entered, left := map[*group]bool{}, map[*group]bool{}
+// reportCycles does a depth-first search of the groups, and reports the line that closes each cycle of children.
+func (a *ansibleBuilder) reportCycles() {
+	visited := map[*group]bool{}
+	onPath := map[*group]bool{} // the groups that lead to the current group
 	var visit func(*group)
 	visit = func(g *group) {
-		if entered[g] {
+		if visited[g] {
 			return
 		}
-		entered[g] = true
+		visited[g] = true
+		onPath[g] = true
 		for _, c := range g.children {
 			switch {
 			case c.group == g:
 				a.problem(c.line, "group %s cannot be its own child", quote(g.Name))
-			case entered[c.group] && !left[c.group]:
+			case onPath[c.group]:
 				a.problem(c.line, "group %s holds %s, so it cannot also be its child", quote(c.Name), quote(g.Name))
 			default:
 				visit(c.group)
 			}
 		}
-		left[g] = true
+		delete(onPath, g)
 	}
+
 	for _, g := range a.groups {
 		visit(g)
 	}

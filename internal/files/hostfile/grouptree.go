@@ -3,26 +3,31 @@ package hostfile
 // metaKey holds the hosts' variables in the output of ansible-inventory --list.
 const metaKey = "_meta"
 
-// groupTree reads Ansible groups from a document. It takes both of Ansible's shapes: the YAML
-// inventory, where hosts and children are maps, and the output of --list, where they are lists.
+// groupTree reads Ansible groups from a YAML or JSON document. It accepts both of Ansible's forms: the YAML inventory,
+// where hosts and children are maps, and the output of --list, where they are lists.
 type groupTree struct {
-	*ansible
-	literal bool     // names are final, not patterns, as in the output of --list
-	skipped Problems // keys that Ansible skips with a warning
+	*ansibleBuilder
+	literalNames bool     // host names are not patterns, as in an export or the output of --list
+	skipped      Problems // the keys that Ansible would skip with a warning
 }
 
-func parseGroups(b *builder, root *node, exact bool) {
-	t := &groupTree{ansible: newAnsible(b), literal: exact || root.get(metaKey) != nil}
-	t.exact = exact
+// parseGroups reads a map of groups. exported says whether Graft has exported the file.
+func parseGroups(b *builder, root *node, exported bool) {
+	t := &groupTree{
+		ansibleBuilder: newAnsibleBuilder(b),
+		literalNames:   exported || root.get(metaKey) != nil,
+	}
+	t.exported = exported
 	for _, f := range root.fields {
 		if f.key == metaKey {
-			t.meta(f.value)
+			t.addMeta(f.value)
 		} else {
-			t.define(f)
+			t.addGroup(f)
 		}
 	}
-	// An inventory that works in Ansible should import. But a file in which keys were skipped and no
-	// host was found is some other file, whose top keys must not become tags.
+
+	// An inventory that works in Ansible should import, so a skipped key is normally just a note. But a file with
+	// skipped keys and no hosts is not an inventory at all, and its top-level keys must not become tags.
 	for _, skip := range t.skipped {
 		if len(t.hosts) == 0 {
 			t.problem(skip.Line, "%s", skip.Message)
@@ -32,21 +37,22 @@ func parseGroups(b *builder, root *node, exact bool) {
 	}
 }
 
-func (t *groupTree) meta(meta *node) {
+// addMeta adds the hosts and variables under metaKey.
+func (t *groupTree) addMeta(meta *node) {
 	if hostvars := meta.get("hostvars"); hostvars != nil {
-		t.addHosts(t.group(allGroup, 0), field{"hostvars", hostvars.line, hostvars})
+		t.addHosts(t.group(allGroup, 0), field{key: "hostvars", line: hostvars.line, value: hostvars})
 	}
 }
 
-// define reads a group's definition. It returns nil if that is none.
-func (t *groupTree) define(definition field) *group {
+// addGroup reads a group's definition, and returns the group. It returns nil if the field does not define a group.
+func (t *groupTree) addGroup(definition field) *group {
 	if definition.value.kind == scalarNode {
 		t.skip(definition, "is not a group with hosts, vars or children")
 		return nil
 	}
 	g := t.group(definition.key, definition.line)
 	if definition.value.kind == listNode {
-		t.addHosts(g, definition) // an inventory script's short form
+		t.addHosts(g, definition) // an inventory script may give a group as just a list of hosts
 	}
 	for _, f := range definition.value.fields {
 		switch f.key {
@@ -64,17 +70,18 @@ func (t *groupTree) define(definition field) *group {
 }
 
 func (t *groupTree) skip(f field, why string) {
-	t.skipped = append(t.skipped, Problem{"", f.line, "key " + quote(f.key) + " " + why})
+	t.skipped = append(t.skipped, Problem{Line: f.line, Message: "key " + quote(f.key) + " " + why})
 }
 
 func (t *groupTree) addHosts(g *group, hosts field) {
 	for _, h := range t.members(hosts) {
 		vars, isMap := h.value.value().(map[string]any)
-		if !isMap && h.value.kind != nullNode && h.value.typed != "" {
+		isEmpty := h.value.kind == nullNode || h.value.typed == ""
+		if !isMap && !isEmpty {
 			t.problem(h.line, "the variables of host %s must be a mapping of KEY: VALUE", quote(h.key))
 		}
 		t.noteNumberKey("", h.value)
-		if t.literal {
+		if t.literalNames {
 			t.addHost(g, h.key, "", vars, h.line)
 		} else {
 			t.addPattern(g, h.key, vars, h.line)
@@ -83,7 +90,9 @@ func (t *groupTree) addHosts(g *group, hosts field) {
 }
 
 func (t *groupTree) setVars(g *group, vars field) {
-	t.hasAll = t.hasAll || g.Name == allGroup
+	if g.Name == allGroup {
+		t.allHasVars = true
+	}
 	if vars.value.kind != mapNode && vars.value.kind != nullNode {
 		t.problem(vars.line, "the vars of group %s must be a mapping of KEY: VALUE", quote(g.Name))
 	}
@@ -95,13 +104,15 @@ func (t *groupTree) setVars(g *group, vars field) {
 
 func (t *groupTree) addChildren(g *group, children field) {
 	for _, f := range t.members(children) {
-		if child := t.define(f); child != nil {
+		child := t.addGroup(f)
+		if child != nil {
 			t.addChild(g, child, f.line)
 		}
 	}
 }
 
-// members returns the hosts or children under f, whether they are a map, a list or one name.
+// members returns the hosts or children under f as fields, whether they are written as a map, a list or one name.
+// A name that is not the key of a map gets a null value.
 func (t *groupTree) members(f field) []field {
 	names := f.value.items
 	switch f.value.kind {
@@ -110,14 +121,16 @@ func (t *groupTree) members(f field) []field {
 	case scalarNode:
 		names = []*node{f.value}
 	}
+
 	members := make([]field, 0, len(names))
-	undefined := &node{}
+	null := &node{kind: nullNode}
 	for _, name := range names {
 		if name.kind != scalarNode {
-			t.problem(name.line, "expected a name in the list %s; to give variables, use a mapping, without dashes", quote(f.key))
+			t.problem(name.line, "expected a name in the list %s; to give variables, use a mapping, without dashes",
+				quote(f.key))
 			continue
 		}
-		members = append(members, field{name.text, name.line, undefined})
+		members = append(members, field{key: name.text, line: name.line, value: null})
 	}
 	return members
 }

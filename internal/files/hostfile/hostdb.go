@@ -9,41 +9,52 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// hostsNamespace is the one in which HostDB has the hosts.
-const hostsNamespace = "hosts"
+// HostDB's data has a directory for each namespace, with these files:
+//
+//	NAMESPACE/KEY              the value of a host or tag, in YAML
+//	NAMESPACE/.members/KEY     a tag's members, one on each line; @NAME is another tag of the same namespace
+//	NAMESPACE/.perms/KEY       the access list of a host or tag
+//	NAMESPACE/.perms/.default  the access list of the namespace
+const (
+	membersDir       = ".members"
+	permsDir         = ".perms"
+	defaultPermsFile = ".default"
 
-// ValueKey is the only key of a config that stands for a value of HostDB's which is no map.
+	// hostsNamespace is the namespace that holds the hosts. Every other namespace holds tags.
+	hostsNamespace = "hosts"
+)
+
+// ValueKey wraps a HostDB value that is not a map. A config must be a map, so the value 5 becomes {"_value": 5}.
 const ValueKey = "_value"
 
-// hostDB reads HostDB's data directory.
-type hostDB struct {
+// hostDBReader reads HostDB's data directory.
+type hostDBReader struct {
 	*builder
 	root     fs.FS
 	encoding string
 	rules    []Rules
 }
 
-// ReadHostDB is Read for what HostDBRoot returns.
+// ReadHostDB reads HostDB's data from the directory that HostDBRoot has returned. Its results are as for Read.
 func ReadHostDB(root fs.FS, opts Options) (*Inventory, error) {
-	r := &hostDB{builder: builderOf(hostDBYAML()), root: root, encoding: opts.Encoding}
-	for _, name := range r.list(hostsNamespace, false) {
-		file := path.Join(hostsNamespace, name)
-		if h, added := r.host(name, 1); added {
-			h.File, h.Config = file, r.config(file)
-		} else if h == nil && len(r.problems) > 0 {
-			r.problems[len(r.problems)-1].File = file
-		}
+	r := &hostDBReader{builder: newDialectBuilder(hostDBYAML()), root: root, encoding: opts.Encoding}
+	_, hostNames := r.list(hostsNamespace)
+	for _, name := range hostNames {
+		r.readHost(name)
 	}
-	for _, namespace := range r.list(".", true) {
-		keys := r.list(namespace, false)
+
+	namespaces, _ := r.list(".")
+	for _, namespace := range namespaces {
+		_, keys := r.list(namespace)
 		for _, key := range keys {
 			if namespace != hostsNamespace {
 				r.readTag(namespace, key, keys)
 			}
 			r.readPerms(namespace, key, key)
 		}
-		r.readPerms(namespace, "", ".default")
+		r.readPerms(namespace, "", defaultPermsFile)
 	}
+
 	inv, err := r.finish()
 	if inv != nil {
 		inv.Rules = r.rules
@@ -51,27 +62,45 @@ func ReadHostDB(root fs.FS, opts Options) (*Inventory, error) {
 	return inv, err
 }
 
-// list returns the directories or the files in a directory, but for those that start with a dot.
-func (r *hostDB) list(dir string, directories bool) (names []string) {
+// list returns the sorted names of the directories and of the files in dir, except names that start with a dot.
+func (r *hostDBReader) list(dir string) (dirs, files []string) {
 	entries, err := fs.ReadDir(r.root, dir)
 	if err != nil {
-		r.problems = append(r.problems, Problem{dir, 1, err.Error()})
+		r.problemIn(dir, 1, err.Error())
 	}
 	for _, entry := range entries {
-		if entry.Name()[0] != '.' && entry.IsDir() == directories {
-			names = append(names, entry.Name())
+		if isHidden(entry.Name()) {
+			continue
+		}
+		if entry.IsDir() {
+			dirs = append(dirs, entry.Name())
+		} else {
+			files = append(files, entry.Name())
 		}
 	}
-	return names
+	return dirs, files
 }
 
-func (r *hostDB) exists(file string) bool {
+func (r *hostDBReader) exists(file string) bool {
 	_, err := fs.Stat(r.root, file)
 	return err == nil
 }
 
-func (r *hostDB) config(file string) map[string]any {
-	switch root := r.readFile(r.root, file, r.encoding); {
+func (r *hostDBReader) readHost(name string) {
+	file := path.Join(hostsNamespace, name)
+	h, added := r.host(name, 1)
+	if added {
+		h.File = file
+		h.Config = r.readConfig(file)
+	} else if h == nil && len(r.problems) > 0 {
+		r.problems[len(r.problems)-1].File = file // r.host has reported a problem, but does not know the file
+	}
+}
+
+// readConfig returns the value in a file as a config.
+func (r *hostDBReader) readConfig(file string) map[string]any {
+	root := r.readFile(r.root, file, r.encoding)
+	switch {
 	case root == nil || root.kind == nullNode:
 		return map[string]any{}
 	case root.kind == mapNode:
@@ -81,27 +110,30 @@ func (r *hostDB) config(file string) map[string]any {
 	}
 }
 
-func (r *hostDB) readTag(namespace, key string, keys []string) {
-	full := func(key string) string { return strings.TrimPrefix(namespace+"/"+key, "tags/") }
-	tag := Tag{Name: full(key), File: path.Join(namespace, key), Line: 1}
-	tag.Config = r.config(tag.File)
-	var text string
-	file := path.Join(namespace, ".members", key)
-	if r.exists(file) {
-		text, _ = r.readText(r.root, file, r.encoding)
+// readTag reads a tag's config and members. namespaceKeys are the sorted keys of all tags in the namespace.
+func (r *hostDBReader) readTag(namespace, key string, namespaceKeys []string) {
+	tag := Tag{Name: tagName(namespace, key), File: path.Join(namespace, key), Line: 1}
+	tag.Config = r.readConfig(tag.File)
+
+	membersFile := path.Join(namespace, membersDir, key)
+	var membersText string
+	if r.exists(membersFile) {
+		membersText, _ = r.readText(r.root, membersFile, r.encoding) // readText reports a failure itself
 	}
-	for _, member := range MemberLines(text) {
-		child, isTag := strings.CutPrefix(member, "@")
-		_, known := slices.BinarySearch(keys, child)
-		switch host := r.byName[strings.ToLower(member)]; {
-		case isTag && known:
-			tag.Children = append(tag.Children, full(child))
+	for _, member := range MemberLines(membersText) {
+		childKey, isTag := strings.CutPrefix(member, "@")
+		_, childExists := slices.BinarySearch(namespaceKeys, childKey)
+		host := r.byName[strings.ToLower(member)]
+		switch {
+		case isTag && childExists:
+			tag.Children = append(tag.Children, tagName(namespace, childKey))
 		case !isTag && host != nil:
 			host.Tags = append(host.Tags, tag.Name)
 		default:
-			r.addNote("%s names %s, which does not exist, and was left out", file, quote(member))
+			r.addNote("%s names %s, which does not exist, and was left out", membersFile, quote(member))
 		}
 	}
+
 	if tag.Name == allGroup {
 		r.addNote("in Graft, tags/all holds every host, whatever its members are")
 	}
@@ -109,30 +141,43 @@ func (r *hostDB) readTag(namespace, key string, keys []string) {
 	r.tags = append(r.tags, tag)
 }
 
-// MemberLines returns the names in a list of members.
-func MemberLines(text string) (members []string) {
+// tagName returns NAMESPACE/KEY, or just the key in the namespace "tags".
+func tagName(namespace, key string) string { return strings.TrimPrefix(namespace+"/"+key, "tags/") }
+
+// MemberLines returns the names in a HostDB list of members, which has one name on each line. It skips blank lines and
+// comments.
+func MemberLines(text string) []string {
+	var members []string
 	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' }) {
-		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+		line = strings.TrimSpace(line)
+		if line != "" && line[0] != '#' {
 			members = append(members, line)
 		}
 	}
 	return members
 }
 
-func (r *hostDB) readPerms(namespace, name, key string) {
-	file := path.Join(namespace, ".perms", key)
+// readPerms reads the access list in the file fileName, if there is one, as the rules of a host or tag. An empty name
+// stands for the whole namespace.
+func (r *hostDBReader) readPerms(namespace, name, fileName string) {
+	file := path.Join(namespace, permsDir, fileName)
 	if !r.exists(file) {
 		return
 	}
-	if root := r.readFile(r.root, file, r.encoding); root != nil && root.kind != nullNode {
-		rules, err := ParsePerms(namespace, rawjson.MustEncode(root.value()))
-		if r.rules = append(r.rules, Rules{namespace, name, rules}); err != nil {
-			r.problems = append(r.problems, Problem{file, root.line, err.Error()})
-		}
-		for _, name := range root.keys() {
-			if err == nil && TeamName(name) != name {
-				r.addNote("%s: %s is the team %s", file, quote(name), TeamName(name))
-			}
+	root := r.readFile(r.root, file, r.encoding)
+	if root == nil || root.kind == nullNode {
+		return
+	}
+
+	rules, err := ParsePerms(namespace, rawjson.MustEncode(root.value()))
+	r.rules = append(r.rules, Rules{Namespace: namespace, Name: name, Rules: rules})
+	if err != nil {
+		r.problemIn(file, root.line, err.Error())
+		return
+	}
+	for _, who := range root.keys() {
+		if team := TeamName(who); team != who {
+			r.addNote("%s: %s is the team %s", file, quote(who), team)
 		}
 	}
 }

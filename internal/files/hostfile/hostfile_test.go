@@ -30,7 +30,7 @@ func run(t *testing.T, scenarios []scenario) {
 	}
 }
 
-// transcript spells out all that Read returns, but for an "all" that the file does not name.
+// transcript describes everything that Read returns, as text. It omits the tag "all" unless the file names it.
 func transcript(t *testing.T, file string, opts hostfile.Options) []string {
 	t.Helper()
 	inv, err := hostfile.Read(strings.NewReader(file), opts)
@@ -96,7 +96,11 @@ func TestRead_DetectsFormat(t *testing.T) {
 		{name: "YAML", file: "# hosts\n- {name: a, x: 1}", want: onLine(2)},
 		{name: "YAML host", file: "name: a\nx: 1", want: onLine(1)},
 		{name: "JSON", file: `[{"name":"a","x":1}]`, want: onLine(1)},
-		{name: "JSON with a comment", file: "// hosts\n[]", want: []string{"line 1: invalid JSON: invalid character '/' looking for beginning of value"}},
+		{
+			name: "JSON with a comment",
+			file: "// hosts\n[]",
+			want: []string{"line 1: invalid JSON: invalid character '/' looking for beginning of value"},
+		},
 		{name: "CSV", file: "server;x\na;1", want: onLine(2)},
 		{name: "CSV with sep", file: "sep=:\nname:x\na:1", want: onLine(3)},
 		{name: "CSV of one column", file: "Hostname\na", want: []string{"2 host a {} []"}},
@@ -107,7 +111,12 @@ func TestRead_DetectsFormat(t *testing.T) {
 		{name: "code fence", file: "```csv\nname,x\na,1\n```\n", want: onLine(3)},
 		{name: "extension", file: "{name: a, x: 1}", opts: hostfile.Options{Name: "dir/HOSTS.YML.gz"}, want: onLine(1)},
 		{name: "flag", file: "a x=1", opts: hostfile.Options{Name: "hosts.csv", Format: "ini"}, want: onLine(1)},
-		{name: "unknown flag", file: "a", opts: hostfile.Options{Format: "xml"}, want: []string{`error: --format "xml" is not known; use ini, yaml, csv or json`}},
+		{
+			name: "unknown flag",
+			file: "a",
+			opts: hostfile.Options{Format: "xml"},
+			want: []string{`error: --format "xml" is not known; use ini, yaml, csv or json`},
+		},
 	})
 }
 
@@ -124,7 +133,12 @@ func TestRead_WholeFile(t *testing.T) {
 			`1 host a {"x":"café"} []`,
 			"note: line 1: the text is not UTF-8, so it was read as Windows-1252; --encoding names another encoding",
 		}},
-		{name: "named encoding", file: "a x=\xe8", opts: hostfile.Options{Encoding: "windows-1250"}, want: []string{`1 host a {"x":"č"} []`}},
+		{
+			name: "named encoding",
+			file: "a x=\xe8",
+			opts: hostfile.Options{Encoding: "windows-1250"},
+			want: []string{`1 host a {"x":"č"} []`},
+		},
 	})
 }
 

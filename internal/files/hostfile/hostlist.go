@@ -5,53 +5,59 @@ import (
 	"strings"
 )
 
-// hostList reads hosts that are written as objects, {name, config, tags} or flat, or as bare names.
+// hostList reads a list of hosts from YAML or JSON. A host is written as a bare name, as an object with the keys name,
+// config and tags, or as a flat object in which every key but the name and the tags is config.
 type hostList struct {
 	*builder
-	nameKey string // the user's choice, if any
-	noted   bool   // the choice among several name keys has had its one note
+	nameKey      string // the key that the user has chosen for the name, if any
+	notedNameKey bool   // a note has said which of several possible keys holds the name
 }
 
 // add reads each of the nodes as a host or a list of hosts.
 func (l *hostList) add(nodes ...*node) {
 	for _, n := range nodes {
 		if n.kind != listNode {
-			l.entry(n)
+			l.addHost(n)
+			continue
 		}
 		for _, item := range n.items {
-			l.entry(item)
+			l.addHost(item)
 		}
 	}
 }
 
-func (l *hostList) entry(n *node) {
+func (l *hostList) addHost(n *node) {
 	if name, isText := n.typed.(string); isText {
-		l.listHost(name, map[string]any{}, nil, n.line)
+		l.addListedHost(name, map[string]any{}, nil, n.line)
 		return
 	}
 	if n.kind != mapNode {
 		l.problem(n.line, "expected a host: an object with a name, or a name")
 		return
 	}
-	at, candidates := findNameKey(n.keys(), l.nameKey)
-	if at < 0 {
-		l.problem(n.line, "the host has no key %s; --name-column says which key holds the name", quote(cmp.Or(l.nameKey, "name")))
+
+	nameIndex, candidates := findNameKey(n.keys(), l.nameKey)
+	if nameIndex < 0 {
+		l.problem(n.line, "the host has no key %s; --name-column says which key holds the name",
+			quote(cmp.Or(l.nameKey, "name")))
 		return
 	}
-	name := n.fields[at]
+	name := n.fields[nameIndex]
 	if name.value.kind != scalarNode {
 		l.problem(name.line, "the host's %s must be text", quote(name.key))
 		return
 	}
-	if candidates > 1 && !l.noted {
-		l.noted = true
+	if candidates > 1 && !l.notedNameKey {
+		l.notedNameKey = true
 		l.note(n.line, "the names are taken from key %s; --name-column chooses another", quote(name.key))
 	}
-	config, tags := l.configAndTags(n, at)
-	l.listHost(name.value.text, config, tags, n.line)
+
+	config, tags := l.configAndTags(n, nameIndex)
+	l.addListedHost(name.value.text, config, tags, n.line)
 }
 
-func (l *hostList) configAndTags(host *node, nameAt int) (config map[string]any, tags []string) {
+// configAndTags splits the fields of a host object, other than its name, into config and tags.
+func (l *hostList) configAndTags(host *node, nameIndex int) (config map[string]any, tags []string) {
 	config = map[string]any{}
 	set := func(f field) {
 		if _, taken := config[f.key]; taken {
@@ -59,10 +65,13 @@ func (l *hostList) configAndTags(host *node, nameAt int) (config map[string]any,
 		}
 		config[f.key] = f.value.value()
 	}
+
 	for i, f := range host.fields {
+		if i == nameIndex {
+			continue
+		}
 		switch {
-		case i == nameAt:
-		case isTagsKey(f.key) && f.value.kind != mapNode: // a cloud's key-value tags are config
+		case isTagsKey(f.key) && f.value.kind != mapNode: // a map of tags, as cloud providers have, is kept as config
 			tags = append(tags, l.tagNames(f.value)...)
 		case strings.EqualFold(f.key, "config") && (f.value.kind == mapNode || f.value.kind == nullNode):
 			for _, inner := range f.value.fields {
@@ -75,7 +84,7 @@ func (l *hostList) configAndTags(host *node, nameAt int) (config map[string]any,
 	return config, tags
 }
 
-// tagNames reads a list of tags, or a text that lists them.
+// tagNames returns the names in a list of tags, or in a text such as "web, db".
 func (b *builder) tagNames(n *node) []string {
 	switch n.kind {
 	case nullNode:

@@ -15,7 +15,8 @@ func TestINI(t *testing.T) {
 				"[all:vars]\nntp = n1\n[all:children]\nprod\n[web:vars]\nansible_group_priority=4\n",
 			want: []string{
 				`1 host lone {} []`, `6 host a {"x":2,"y":1} [db web]`,
-				`11 tag all {"ntp":"n1"} []`, `2 tag prod {} [empty web]`, `5 tag web {} [] priority 4`, `10 tag empty {} []`, `8 tag db {} []`,
+				`11 tag all {"ntp":"n1"} []`, `2 tag prod {} [empty web]`, `5 tag web {} [] priority 4`,
+				`10 tag empty {} []`, `8 tag db {} []`,
 			},
 		},
 		{name: "ungrouped without vars", file: "[ungrouped]\na\n", want: []string{`2 host a {} []`}},

@@ -9,11 +9,11 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// parseJSON reads one JSON document, or a host from each of several.
+// parseJSON reads a file that is one JSON document, or a sequence of documents that are each a host or a list of hosts.
 func parseJSON(b *builder, text string, opts Options) error {
 	list := &hostList{builder: b, nameKey: opts.NameColumn}
 	if isJSONLines(text) {
-		// Line by line, so that a bad line hides none after it.
+		// Each line is parsed separately, so that a syntax error does not hide the problems of later lines.
 		number := 0
 		for line := range strings.Lines(text) {
 			number++
@@ -21,6 +21,7 @@ func parseJSON(b *builder, text string, opts Options) error {
 		}
 		return nil
 	}
+
 	documents := jsonDocuments(b, text, 1)
 	if len(documents) == 1 {
 		return parseDocument(b, documents[0], opts)
@@ -29,8 +30,8 @@ func parseJSON(b *builder, text string, opts Options) error {
 	return nil
 }
 
-// isJSONLines reports whether text has several lines, and one of the first two is a whole object.
-// The other can be a bad line.
+// isJSONLines reports whether text has several lines with one object each. It is enough that one of the first two lines
+// is a whole object, since the other may be a bad line.
 func isJSONLines(text string) bool {
 	first, rest, _ := strings.Cut(strings.TrimSpace(text), "\n")
 	second, _, _ := strings.Cut(strings.TrimSpace(rest), "\n")
@@ -38,11 +39,11 @@ func isJSONLines(text string) bool {
 	if second == "" || strings.HasPrefix(first, "[") {
 		return false
 	}
-	return isObject(first) || isObject(second) && !json.Valid([]byte(text))
+	return isObject(first) || (isObject(second) && !json.Valid([]byte(text)))
 }
 
-// jsonDocuments returns the values in text, which starts at the given line, up to the first fault
-// in the syntax.
+// jsonDocuments parses the sequence of JSON values in text, which starts at the given line of the file. It stops at the
+// first syntax error, and reports that as a problem.
 func jsonDocuments(b *builder, text string, line int) (documents []*node) {
 	decoder := json.NewDecoder(strings.NewReader(text))
 	lines := lineCounter{text: text, line: line}
@@ -50,22 +51,25 @@ func jsonDocuments(b *builder, text string, line int) (documents []*node) {
 		var raw json.RawMessage
 		err := decoder.Decode(&raw)
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-			b.problem(lines.at(syntaxErrorOffset(text, int(decoder.InputOffset()))), "invalid JSON: %v", syntax)
+			offset := syntaxErrorOffset(text, int(decoder.InputOffset()))
+			b.problem(lines.at(offset), "invalid JSON: %v", syntax)
 		}
 		if errors.Is(err, io.ErrUnexpectedEOF) {
-			b.problem(lines.at(len(strings.TrimRight(text, " \t\n"))), "invalid JSON: it ends before its last bracket or quote is closed")
+			end := len(strings.TrimRight(text, " \t\n"))
+			b.problem(lines.at(end), "invalid JSON: it ends before its last bracket or quote is closed")
 		}
 		if err != nil {
 			return documents
 		}
+
 		end := int(decoder.InputOffset())
 		start := end - len(raw)
 		documents = append(documents, jsonTree(b, text[start:end], lines.at(start)))
 	}
 }
 
-// syntaxErrorOffset finds the offending byte of the value at start. A Decoder's own offset leaves
-// out some of the space between earlier values.
+// syntaxErrorOffset returns the offset of the syntax error in the value that begins at start. It parses the value
+// again, because the offset in a Decoder's error leaves out some of the white space between earlier values.
 func syntaxErrorOffset(text string, start int) int {
 	err := json.Unmarshal([]byte(text[start:]), new(json.RawMessage))
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
@@ -86,7 +90,8 @@ func (c *lineCounter) at(offset int) int {
 	return c.line
 }
 
-// jsonTree converts valid JSON, with no space before it, that starts at the given line.
+// jsonTree converts JSON text that starts at the given line to nodes. The text must be valid, and must not start with
+// white space.
 func jsonTree(b *builder, text string, line int) *node {
 	return jsonNode(b, gjson.Parse(text), &lineCounter{text: text, line: line}, 0)
 }
@@ -99,7 +104,9 @@ func jsonNode(b *builder, v gjson.Result, lines *lineCounter, depth int) *node {
 	case v.IsObject():
 		n.kind, n.text = mapNode, ""
 		for key, value := range v.ForEach {
-			n.fields = append(n.fields, field{key.Str, lines.at(key.Index), jsonNode(b, value, lines, depth+1)})
+			keyLine := lines.at(key.Index)
+			valueNode := jsonNode(b, value, lines, depth+1)
+			n.fields = append(n.fields, field{key: key.Str, line: keyLine, value: valueNode})
 		}
 		n.fields = b.uniqueFields(n.fields)
 		return unwrapAnsibleText(n)
@@ -120,10 +127,15 @@ func jsonNode(b *builder, v gjson.Result, lines *lineCounter, depth int) *node {
 	return n
 }
 
-// unwrapAnsibleText undoes the objects in which ansible-inventory prints !vault text, and !unsafe text that is no template anyway.
+// unwrapAnsibleText returns the text inside an object with which ansible-inventory wraps !vault or !unsafe text, and
+// any other object unchanged. Unsafe text stays wrapped if it may be a template, since the wrapper then matters.
 func unwrapAnsibleText(n *node) *node {
-	if len(n.fields) == 1 && (n.fields[0].key == vaultKey || n.fields[0].key == unsafeKey && !isTemplate(n.fields[0].value.text)) {
-		return n.fields[0].value
+	if len(n.fields) != 1 {
+		return n
+	}
+	only := n.fields[0]
+	if only.key == vaultKey || (only.key == unsafeKey && !mayBeTemplate(only.value.text)) {
+		return only.value
 	}
 	return n
 }

@@ -25,8 +25,17 @@ func TestJSON(t *testing.T) {
 			},
 		},
 		{name: "wrapped list", file: "{\"hosts\": [\n{\"name\": \"a\"}\n]}", want: []string{`2 host a {} []`}},
-		{name: "chosen key", file: `{"ID": "a", "name": "x"}`, opts: hostfile.Options{NameColumn: "id"}, want: []string{`1 host a {"name":"x"} []`}},
-		{name: "stream", file: "{\n \"name\": \"a\"\n}\n{\n \"name\": \"b\"\n}\n", want: []string{`1 host a {} []`, `4 host b {} []`}},
+		{
+			name: "chosen key",
+			file: `{"ID": "a", "name": "x"}`,
+			opts: hostfile.Options{NameColumn: "id"},
+			want: []string{`1 host a {"name":"x"} []`},
+		},
+		{
+			name: "stream",
+			file: "{\n \"name\": \"a\"\n}\n{\n \"name\": \"b\"\n}\n",
+			want: []string{`1 host a {} []`, `4 host b {} []`},
+		},
 		{
 			name: "ansible-inventory --list",
 			file: `{"_meta": {"hostvars": {
@@ -68,7 +77,11 @@ func TestJSON(t *testing.T) {
 				`line 9: invalid JSON: it ends before its last bracket or quote is closed`,
 			},
 		},
-		{name: "syntax", file: "\n[\n{\"name\": \"a\"}\n{\"name\": \"b\"}\n]", want: []string{`line 4: invalid JSON: invalid character '{' after array element`}},
+		{
+			name: "syntax",
+			file: "\n[\n{\"name\": \"a\"}\n{\"name\": \"b\"}\n]",
+			want: []string{`line 4: invalid JSON: invalid character '{' after array element`},
+		},
 		{name: "depth", file: strings.Repeat("[", 200) + strings.Repeat("]", 200), want: []string{
 			`line 1: values are nested more than 100 deep`, `line 1: expected a host: an object with a name, or a name`,
 		}},

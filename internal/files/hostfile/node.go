@@ -10,15 +10,17 @@ const (
 	mapNode
 )
 
-// node is a value of a YAML or JSON document that knows its line and the order of its keys.
+// node is one value of a YAML or JSON document. Unlike a decoded value, it keeps its line and the order of its keys.
 type node struct {
-	kind   kind
-	line   int
-	text   string  // a scalar as it is written, without quotes: a host named 1.10 keeps its name
-	typed  any     // a scalar's value; for a list or map, what value has returned
-	items  []*node // of a list
-	fields []field // of a map; no key occurs twice
-	// numberKey is the first within it, at any depth, or nil.
+	kind kind
+	line int
+	// text is a scalar as it was written, without quotes, so that a host named 1.10 does not become 1.1.
+	text string
+	// typed is a scalar's value. For a list or a map, it caches the result of the value method.
+	typed  any
+	items  []*node // the elements of a list
+	fields []field // the entries of a map; no key occurs twice
+	// numberKey is the first numeric map key inside the node, at any depth, or nil.
 	numberKey *numberKey
 }
 
@@ -29,17 +31,19 @@ type field struct {
 	value *node
 }
 
-// value returns the node as a config value. It is built once, however many aliases lead to it.
+// value returns the node as a config value. The value is built only once, however many aliases refer to the node.
 func (n *node) value() any {
-	switch {
-	case n.typed != nil:
-	case n.kind == listNode:
+	if n.typed != nil {
+		return n.typed
+	}
+	switch n.kind {
+	case listNode:
 		list := make([]any, len(n.items))
 		for i, item := range n.items {
 			list[i] = item.value()
 		}
 		n.typed = list
-	case n.kind == mapNode:
+	case mapNode:
 		object := make(map[string]any, len(n.fields))
 		for _, f := range n.fields {
 			object[f.key] = f.value.value()
@@ -67,8 +71,8 @@ func (n *node) keys() []string {
 	return keys
 }
 
-// uniqueFields keeps the last value of a repeated key, as Ansible does, and notes the loss. It
-// reuses the memory of fields.
+// uniqueFields keeps only the last value of a repeated key, as Ansible does, and adds a note for each value that it
+// drops. It reuses the memory of fields.
 func (b *builder) uniqueFields(fields []field) []field {
 	index := make(map[string]int, len(fields))
 	unique := fields[:0]
@@ -84,7 +88,7 @@ func (b *builder) uniqueFields(fields []field) []field {
 	return unique
 }
 
-// tooDeep reports a value that passes maxDepth, and returns a node to stand in for it.
+// tooDeep reports a value that is nested deeper than maxDepth, and returns a null node to replace the value.
 func (b *builder) tooDeep(line int) *node {
 	b.problem(line, "values are nested more than %d deep", maxDepth)
 	return &node{line: line}

@@ -1,44 +1,39 @@
 package hostfile
 
-import (
-	"cmp"
-	"regexp"
-)
+import "regexp"
 
-// numberKeyNote is for a variable such as {80: http}. Ansible keeps that key a number, and JSON cannot.
+// numberKeyNote warns about a variable such as {80: http}. In Ansible that key is a number, but JSON keys are text.
 const numberKeyNote = "the key %s is a number and becomes text, so a template must look it up in quotes"
 
+// literalNumberKey finds a numeric key in a Python dict.
 var literalNumberKey = regexp.MustCompile(`[{,]\s*(-?\d+(?:\.\d+)?)\s*:`)
 
-// noteNumberKey notes the first in a value of a YAML file, unless an alias has led to it before. file is empty for the inventory itself.
+// numberKey is a key of a YAML map that is written as a number.
+type numberKey struct {
+	text  string
+	line  int
+	noted bool // aliases can reach the same key many times, but it gets only one note
+}
+
+// inheritNumberKey gives n the numeric key of one of its children, unless n already has an earlier one.
+func (n *node) inheritNumberKey(child *node) {
+	if n.numberKey == nil {
+		n.numberKey = child.numberKey
+	}
+}
+
+// noteNumberKey adds a note about the first numeric key in a YAML value, if there is one. file is empty for the
+// inventory file itself.
 func (b *builder) noteNumberKey(file string, value *node) {
 	key := value.numberKey
 	if key == nil || key.noted {
 		return
 	}
-	if key.noted = true; file != "" {
-		file += ": "
+	key.noted = true
+
+	prefix := ""
+	if file != "" {
+		prefix = file + ": "
 	}
-	b.addNote("%sline %d: "+numberKeyNote, file, key.line, key.text)
-}
-
-// numberKey is a key of a map that is written as a number.
-type numberKey struct {
-	text  string
-	line  int
-	noted bool
-}
-
-// inherit makes the first such key within a part of n that of n, unless it has one.
-func (n *node) inherit(part *node) { n.numberKey = cmp.Or(n.numberKey, part.numberKey) }
-
-// value is iniValue, and notes a dict's first key that is a number.
-func (p *iniParser) value(text string, quoted bool, line int) any {
-	value := iniValue(text, quoted)
-	if _, isText := value.(string); !isText {
-		if key := literalNumberKey.FindStringSubmatch(text); key != nil {
-			p.note(line, numberKeyNote, key[1])
-		}
-	}
-	return value
+	b.addNote("%sline %d: "+numberKeyNote, prefix, key.line, key.text)
 }

@@ -13,7 +13,7 @@ import (
 // rangeLetters is the order of an alphabetic range, so [y:B] is y, z, A, B.
 const rangeLetters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
-// maxPatternBytes is far above any valid name. It keeps a range from multiplying a huge one.
+// maxPatternBytes is far longer than any valid host name. It keeps a range from making many copies of a huge name.
 const maxPatternBytes = 1024
 
 var (
@@ -35,22 +35,25 @@ func expandPattern(pattern string) (names []string, port json.Number, err error)
 	if !strings.ContainsAny(pattern, ":[]") {
 		return []string{pattern}, "", nil
 	}
-	m := bracketedPort.FindStringSubmatch(pattern)
-	if m == nil {
-		m = plainPort.FindStringSubmatch(pattern)
+
+	match := bracketedPort.FindStringSubmatch(pattern)
+	if match == nil {
+		match = plainPort.FindStringSubmatch(pattern)
 	}
-	if m != nil {
-		n, err := strconv.ParseUint(m[2], 10, 16)
-		if err != nil || n == 0 {
+	if match != nil {
+		pattern = match[1]
+		number, err := strconv.ParseUint(match[2], 10, 16)
+		if err != nil || number == 0 {
 			return nil, "", errors.New("a colon must be followed by a port from 1 to 65535")
 		}
-		pattern, port = m[1], json.Number(strconv.FormatUint(n, 10))
+		port = json.Number(strconv.FormatUint(number, 10))
 	}
+
 	names, err = expandRanges(pattern)
 	return names, port, err
 }
 
-// expandRanges multiplies out the ranges of a pattern. The last one varies fastest.
+// expandRanges returns a name for every combination of values of a pattern's ranges. The last range varies fastest.
 func expandRanges(pattern string) ([]string, error) {
 	head, rest, opened := strings.Cut(pattern, "[")
 	bounds, tail, closed := strings.Cut(rest, "]")
@@ -60,6 +63,7 @@ func expandRanges(pattern string) ([]string, error) {
 	if !opened {
 		return []string{pattern}, nil
 	}
+
 	values, err := rangeValues(bounds)
 	if err != nil {
 		return nil, err
@@ -71,6 +75,7 @@ func expandRanges(pattern string) ([]string, error) {
 	if len(values) > maxRangeHosts/len(tails) {
 		return nil, errRangeSize
 	}
+
 	names := make([]string, 0, len(values)*len(tails))
 	for _, value := range values {
 		for _, tail := range tails {
@@ -80,7 +85,7 @@ func expandRanges(pattern string) ([]string, error) {
 	return names, nil
 }
 
-// rangeValues returns the values, at least one, of FIRST:LAST or FIRST:LAST:STEP.
+// rangeValues returns the values of the range FIRST:LAST or FIRST:LAST:STEP. There is always at least one value.
 func rangeValues(bounds string) ([]string, error) {
 	parts := strings.Split(bounds, ":")
 	if len(parts) == 2 {
@@ -89,7 +94,8 @@ func rangeValues(bounds string) ([]string, error) {
 	if len(parts) != 3 {
 		return nil, errRangeForm
 	}
-	first, last, spell, err := rangeEnds(cmp.Or(parts[0], "0"), parts[1])
+
+	first, last, format, err := rangeEnds(cmp.Or(parts[0], "0"), parts[1])
 	if err != nil {
 		return nil, err
 	}
@@ -102,19 +108,23 @@ func rangeValues(bounds string) ([]string, error) {
 	case (last-first)/step >= maxRangeHosts:
 		return nil, errRangeSize
 	}
+
 	values := make([]string, (last-first)/step+1)
 	for i := range values {
-		values[i] = spell(first + i*step)
+		values[i] = format(first + i*step)
 	}
 	return values, nil
 }
 
-// rangeEnds returns a range's ends as positions, and the function that spells a position.
-func rangeEnds(from, to string) (first, last int, spell func(int) string, err error) {
-	first, last = strings.Index(rangeLetters, from), strings.Index(rangeLetters, to)
+// rangeEnds converts the ends of a range of letters or numbers to integers. format converts such an integer back to a
+// letter, or to a number with the range's leading zeros.
+func rangeEnds(from, to string) (first, last int, format func(int) string, err error) {
+	first = strings.Index(rangeLetters, from)
+	last = strings.Index(rangeLetters, to)
 	if len(from) == 1 && len(to) == 1 && first >= 0 && last >= 0 {
 		return first, last, func(i int) string { return rangeLetters[i : i+1] }, nil
 	}
+
 	first, firstErr := strconv.Atoi(from)
 	last, lastErr := strconv.Atoi(to)
 	switch {

@@ -16,7 +16,7 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// sample returns one of other projects' files, which are not part of this repository.
+// sample returns a real inventory from another project. These files are not part of this repository.
 func sample(t *testing.T, name string) []byte {
 	t.Helper()
 	dir := os.Getenv("GRAFT_SAMPLE_DATA")
@@ -45,7 +45,8 @@ type listing map[string]struct {
 	Hostvars        map[string]map[string]any
 }
 
-// Both an inventory and Ansible's listing of it give the groups and variables of that listing.
+// Importing an inventory, or the output of ansible-inventory --list for it, gives the groups and variables that
+// Ansible has listed.
 func TestSamples_AgreeWithAnsible(t *testing.T) {
 	for name, hosts := range map[string]int{"usegalaxy-eu-hosts.ini": 33, "kolla-multinode.ini": 9, "confluent-multi-connect.yml": 10} {
 		t.Run(name, func(t *testing.T) {
@@ -131,7 +132,8 @@ func effectiveConfigs(inv *hostfile.Inventory) map[string]map[string]any {
 		}) {
 			maps.Copy(config, tags[name].Config)
 		}
-		if maps.Copy(config, h.Config); len(config) > 0 {
+		maps.Copy(config, h.Config)
+		if len(config) > 0 {
 			configs[h.Name] = config
 		}
 	}

@@ -16,35 +16,43 @@ import (
 var yamlErrorPrefix = regexp.MustCompile(`^yaml: (line \d+: )?`)
 
 func parseYAML(b *builder, text string, opts Options) error {
-	switch root := yamlRoot(b, text); {
-	case root.kind == nullNode || b.overflow != nil:
-		return b.overflow
-	case strings.HasPrefix(text, strings.TrimSpace(exportMark)):
-		parseGroups(b, root, true)
-		return nil
-	default:
-		return parseDocument(b, root, opts)
+	root := yamlRoot(b, text)
+	if b.limitErr != nil {
+		return b.limitErr
 	}
+	if root.kind == nullNode {
+		return nil
+	}
+
+	exported := strings.HasPrefix(text, strings.TrimSpace(exportMark))
+	if exported {
+		parseGroups(b, root, exported)
+		return nil
+	}
+	return parseDocument(b, root, opts)
 }
 
-// yamlRoot returns the value of the one document that a text may have.
+// yamlRoot parses YAML text, which may have only one non-empty document. It returns a null node if there is none.
 func yamlRoot(b *builder, text string) *node {
 	documents, err := yamlDocuments(text)
 	if err != nil {
 		b.problems = append(b.problems, yamlProblem(text, err))
 	}
+
 	var root *node
 	c := yamlConverter{builder: b, anchors: map[*yaml.Node]anchor{}}
 	for _, document := range documents {
-		switch n := c.convert(document, 0); {
-		case n.kind == nullNode:
-		case root == nil:
-			root = n
-		default:
-			b.problem(n.line, "a second YAML document starts here; there may be only one")
+		n := c.convert(document, 0)
+		if n.kind == nullNode {
+			continue
 		}
+		if root != nil {
+			b.problem(n.line, "a second YAML document starts here; there may be only one")
+			continue
+		}
+		root = n
 	}
-	return cmp.Or(root, &node{})
+	return cmp.Or(root, &node{kind: nullNode})
 }
 
 func yamlDocuments(text string) ([]*yaml.Node, error) {
@@ -52,26 +60,30 @@ func yamlDocuments(text string) ([]*yaml.Node, error) {
 	decoder := yaml.NewDecoder(strings.NewReader(text))
 	for {
 		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+		err := decoder.Decode(&document)
+		if errors.Is(err, io.EOF) {
 			return documents, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		documents = append(documents, document.Content...)
 	}
 }
 
-// yamlProblem blames the first line after which the text, cut there, fails in the same way. The
-// library gives no line, or that of the enclosing block, which can be far off.
+// yamlProblem finds the line of a syntax error. The library reports either no line, or the line of the enclosing block,
+// which can be far off. So yamlProblem does a binary search for the shortest run of first lines that fails with the
+// same error, and reports the last line of that run.
 func yamlProblem(text string, err error) Problem {
 	lines := slices.Collect(strings.Lines(text))
-	at := sort.Search(len(lines)-1, func(i int) bool {
+	index := sort.Search(len(lines)-1, func(i int) bool {
 		_, partErr := yamlDocuments(strings.Join(lines[:i+1], ""))
 		return partErr != nil && partErr.Error() == err.Error()
 	})
+
 	cause := yamlErrorPrefix.ReplaceAllString(err.Error(), "")
-	if strings.HasPrefix(strings.TrimLeft(lines[at], " "), "\t") {
+	if strings.HasPrefix(strings.TrimLeft(lines[index], " "), "\t") {
 		cause = "the line is indented with a tab; use spaces"
 	}
-	return Problem{"", at + 1, "invalid YAML: " + cause}
+	return Problem{Line: index + 1, Message: "invalid YAML: " + cause}
 }

@@ -27,8 +27,10 @@ db:
   hosts: w1
 `,
 			want: []string{
-				`3 host lone {} []`, `10 host w1 {"ansible_port":22,"y":2} [db web]`, `10 host w2 {"ansible_port":22,"y":2} [web]`,
-				`1 tag all {} []`, `5 tag prod {"x":1} [empty web] priority 7`, `8 tag web {} []`, `11 tag empty {} []`, `12 tag db {} []`,
+				`3 host lone {} []`, `10 host w1 {"ansible_port":22,"y":2} [db web]`,
+				`10 host w2 {"ansible_port":22,"y":2} [web]`,
+				`1 tag all {} []`, `5 tag prod {"x":1} [empty web] priority 7`, `8 tag web {} []`,
+				`11 tag empty {} []`, `12 tag db {} []`,
 			},
 		},
 		{
@@ -50,7 +52,8 @@ db:
 		{
 			name: "anchors", file: "g:\n  hosts:\n    a: &a {x: 1, y: 1}\n    b: &b {y: 2, z: 2}\n    c: {x: 3, <<: [*a, *b]}\n    d: *a\n",
 			want: []string{
-				`3 host a {"x":1,"y":1} [g]`, `4 host b {"y":2,"z":2} [g]`, `5 host c {"x":3,"y":1,"z":2} [g]`, `6 host d {"x":1,"y":1} [g]`,
+				`3 host a {"x":1,"y":1} [g]`, `4 host b {"y":2,"z":2} [g]`, `5 host c {"x":3,"y":1,"z":2} [g]`,
+				`6 host d {"x":1,"y":1} [g]`,
 				`1 tag g {} []`,
 			},
 		},
@@ -68,9 +71,11 @@ db:
 		}},
 		{
 			name: "every bad line",
-			file: "g:\n  hosts:\n    a: 5\n    b: {x: !env Y}\n    c:\n      x: {{ v }}\n    d: &d {x: *d, <<: 1}\n  vars: [1]\n  children:\n  - h: {}\n---\nh:\n",
+			file: "g:\n  hosts:\n    a: 5\n    b: {x: !env Y}\n    c:\n      x: {{ v }}\n" +
+				"    d: &d {x: *d, <<: 1}\n  vars: [1]\n  children:\n  - h: {}\n---\nh:\n",
 			want: []string{
-				`3 host a {} [g]`, `4 host b {"x":"Y"} [g]`, `5 host c {"x":{}} [g]`, `7 host d {"x":null} [g]`, `1 tag g {} []`,
+				`3 host a {} [g]`, `4 host b {"x":"Y"} [g]`, `5 host c {"x":{}} [g]`, `7 host d {"x":null} [g]`,
+				`1 tag g {} []`,
 				`line 3: the variables of host "a" must be a mapping of KEY: VALUE`,
 				`line 4: the YAML tag "!env" is not known; put quotes around a value that starts with !`,
 				`line 6: a key must be text; put quotes around a value that starts with {{ or [`,
@@ -81,9 +86,21 @@ db:
 				`line 12: a second YAML document starts here; there may be only one`,
 			},
 		},
-		{name: "bad indent", file: "---\ng:\n  hosts:\n    a:\n    b:\n   c:\n    d:\n", want: []string{"line 6: invalid YAML: did not find expected key"}},
-		{name: "tab", file: "g:\n\thosts:\n", want: []string{"line 2: invalid YAML: the line is indented with a tab; use spaces"}},
-		{name: "unknown anchor", file: "g:\n  vars: *v\nh:\n", want: []string{"line 2: invalid YAML: unknown anchor 'v' referenced"}},
+		{
+			name: "bad indent",
+			file: "---\ng:\n  hosts:\n    a:\n    b:\n   c:\n    d:\n",
+			want: []string{"line 6: invalid YAML: did not find expected key"},
+		},
+		{
+			name: "tab",
+			file: "g:\n\thosts:\n",
+			want: []string{"line 2: invalid YAML: the line is indented with a tab; use spaces"},
+		},
+		{
+			name: "unknown anchor",
+			file: "g:\n  vars: *v\nh:\n",
+			want: []string{"line 2: invalid YAML: unknown anchor 'v' referenced"},
+		},
 	})
 }
 

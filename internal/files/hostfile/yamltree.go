@@ -6,31 +6,38 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// valueBytes is what a value weighs in the limit on aliases, beside its text.
-const valueBytes = 16
+// valueOverheadBytes is how much each value counts towards the limit on aliases, in addition to its text.
+const valueOverheadBytes = 16
 
-// yamlConverter turns the library's tree into nodes. An alias shares the node of its anchor, but is
-// measured as the copy that it will be once the inventory is sent.
+// yamlConverter turns the YAML library's tree into nodes.
+//
+// An alias shares the node of its anchor. It still counts towards the limits as a full copy, because it becomes a copy
+// when the inventory is sent to the server.
 type yamlConverter struct {
 	*builder
-	anchors map[*yaml.Node]anchor // those that are complete
-	size    int                   // of all values so far, with aliases expanded
-	aliased int                   // the part of size that came from aliases
-	deepest int                   // the greatest depth within the value being converted
+	anchors     map[*yaml.Node]anchor // the anchors whose values have been converted completely
+	size        int                   // the size of all values so far, with aliases expanded
+	aliasedSize int                   // the part of size that came from aliases
+	deepest     int                   // the greatest depth within the value that is being converted
 }
 
 // anchor is a converted value that aliases can repeat.
 type anchor struct {
-	node         *node
-	size, height int
+	node   *node
+	size   int // with aliases expanded
+	height int // how many levels of nesting the value has below itself
 }
 
+// convert converts a value that is nested depth levels deep.
 func (c *yamlConverter) convert(y *yaml.Node, depth int) *node {
 	if y.Kind == yaml.AliasNode {
 		return c.alias(y, depth)
 	}
-	sizeBefore, deepestBefore := c.size, c.deepest
-	c.size, c.deepest = c.size+valueBytes+len(y.Value), depth
+	sizeBefore := c.size
+	deepestBefore := c.deepest
+	c.size += valueOverheadBytes + len(y.Value)
+	c.deepest = depth
+
 	var n *node
 	switch {
 	case depth > maxDepth:
@@ -38,55 +45,71 @@ func (c *yamlConverter) convert(y *yaml.Node, depth int) *node {
 	case y.Kind == yaml.MappingNode:
 		n = c.mapping(y, depth)
 	case y.Kind == yaml.SequenceNode:
-		n = &node{kind: listNode, line: y.Line}
-		for _, item := range y.Content {
-			n.items = append(n.items, c.convert(item, depth+1))
-			n.inherit(n.items[len(n.items)-1])
-		}
+		n = c.sequence(y, depth)
 	default:
 		n = c.scalar(y)
 	}
+
 	if y.Anchor != "" {
-		c.anchors[y] = anchor{n, c.size - sizeBefore, c.deepest - depth}
+		c.anchors[y] = anchor{node: n, size: c.size - sizeBefore, height: c.deepest - depth}
 	}
 	c.deepest = max(c.deepest, deepestBefore)
 	return n
 }
 
+// alias returns the node of an alias's anchor, or a null node if the alias is invalid or exceeds a limit.
 func (c *yamlConverter) alias(y *yaml.Node, depth int) *node {
-	a, complete := c.anchors[y.Alias]
-	switch {
-	case !complete:
+	target, complete := c.anchors[y.Alias]
+	if !complete {
 		c.problem(y.Line, "alias *%s must come after the whole value that it repeats", y.Value)
-	case depth+a.height > maxDepth:
-		return c.tooDeep(y.Line)
-	case c.aliased+a.size > c.dialect.aliasBytes:
-		c.exceed(c.dialect.aliasBytes>>20, "MiB of values that aliases repeat")
-	default:
-		c.size, c.aliased, c.deepest = c.size+a.size, c.aliased+a.size, max(c.deepest, depth+a.height)
-		return a.node
+		return &node{line: y.Line}
 	}
-	return &node{line: y.Line}
+	if depth+target.height > maxDepth {
+		return c.tooDeep(y.Line)
+	}
+	if c.aliasedSize+target.size > c.dialect.maxAliasBytes {
+		c.limitExceeded(c.dialect.maxAliasBytes>>20, "MiB of values that aliases repeat")
+		return &node{line: y.Line}
+	}
+
+	c.size += target.size
+	c.aliasedSize += target.size
+	c.deepest = max(c.deepest, depth+target.height)
+	return target.node
+}
+
+func (c *yamlConverter) sequence(y *yaml.Node, depth int) *node {
+	n := &node{kind: listNode, line: y.Line}
+	for _, yamlItem := range y.Content {
+		item := c.convert(yamlItem, depth+1)
+		n.items = append(n.items, item)
+		n.inheritNumberKey(item)
+	}
+	return n
 }
 
 func (c *yamlConverter) mapping(y *yaml.Node, depth int) *node {
+	n := &node{kind: mapNode, line: y.Line}
 	fields := make([]field, 0, len(y.Content)/2)
 	var merged []field
-	n := &node{kind: mapNode, line: y.Line}
-	for i := 0; i < len(y.Content); i += 2 {
-		line := y.Content[i].Line
-		key, value := c.convert(y.Content[i], depth+1), c.convert(y.Content[i+1], depth+1)
+	for i := 0; i < len(y.Content); i += 2 { // Content alternates between keys and values
+		yamlKey := y.Content[i]
+		line := yamlKey.Line
+		key := c.convert(yamlKey, depth+1)
+		value := c.convert(y.Content[i+1], depth+1)
+
 		if _, isNumber := key.typed.(json.Number); isNumber && n.numberKey == nil {
 			n.numberKey = &numberKey{text: key.text, line: line}
 		}
-		n.inherit(value)
+		n.inheritNumberKey(value)
+
 		switch {
-		case y.Content[i].Tag == "!!merge":
+		case yamlKey.Tag == "!!merge":
 			merged = append(merged, c.mergedFields(value, line)...)
 		case key.kind == listNode || key.kind == mapNode:
 			c.problem(line, "a key must be text; put quotes around a value that starts with {{ or [")
 		default:
-			fields = append(fields, field{key.text, line, value})
+			fields = append(fields, field{key: key.text, line: line, value: value})
 		}
 	}
 	n.fields = withDefaults(c.uniqueFields(fields), merged)
@@ -109,7 +132,7 @@ func (c *yamlConverter) mergedFields(value *node, line int) []field {
 	return fields
 }
 
-// withDefaults adds the first of the defaults for each key that fields lacks.
+// withDefaults adds to fields each default whose key is not there yet. If several defaults have a key, the first wins.
 func withDefaults(fields, defaults []field) []field {
 	if len(defaults) == 0 {
 		return fields

@@ -13,78 +13,100 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// vaultHeader starts what Ansible has encrypted.
-const vaultHeader = "$ANSIBLE_VAULT;"
+const (
+	// vaultHeader is the start of text that Ansible Vault has encrypted.
+	vaultHeader = "$ANSIBLE_VAULT;"
 
-// unsafeKey is how Ansible's JSON marks text that is no template, and vaultKey text that is encrypted.
-const unsafeKey, vaultKey = "__ansible_unsafe", "__ansible_vault"
+	// JSON has no tags, so Ansible wraps tagged text in an object with one of these keys. vaultKey stands for the YAML
+	// tag !vault, which marks encrypted text. unsafeKey stands for !unsafe, which marks text that must not be
+	// evaluated as a template.
+	vaultKey  = "__ansible_vault"
+	unsafeKey = "__ansible_unsafe"
+)
 
 var (
-	// plainText is what every version of YAML takes for text, unless plainYAMLValue says otherwise.
+	// plainText matches text that needs no quotes in any version of YAML, unless it is a word such as yes or null.
 	plainText = regexp.MustCompile(`^(?:[\pL_/][\pL\pN_./@+-]*(?: [\pL\pN_./@+-]+)*|\d+(?:\.\d+){2,})$`)
-	// blockText has lines that a literal block keeps as they are.
+	// blockText matches lines of text that a YAML literal block (|) preserves exactly.
 	blockText = regexp.MustCompile(`^[!-~](?:[ -~]*[!-~])?(?:\n(?:[ -~]*[!-~]))*\n?$`)
 )
 
-// ToYAML writes JSON as YAML that FromYAML reads back digit for digit, with its keys in the same order.
+// ToYAML converts JSON to YAML, and keeps the order of keys. FromYAML reads the result back as the same value, with the
+// same digits in every number.
 func ToYAML(value []byte) []byte {
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
-	_ = encoder.Encode(yamlNode(gjson.ParseBytes(value))) // its nodes are all valid
+	_ = encoder.Encode(yamlNode(gjson.ParseBytes(value))) // yamlNode makes only valid nodes
 	return out.Bytes()
 }
 
+// yamlNode converts a JSON value to a node of the YAML library.
 func yamlNode(v gjson.Result) *yaml.Node {
-	switch unsafe := v.Get(unsafeKey); {
-	case v.IsObject() && isTemplate(unsafe.Str) && len(v.Map()) == 1:
-		return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!unsafe", Value: unsafe.Str, Style: yaml.DoubleQuotedStyle}
+	switch {
+	case v.IsObject():
+		return yamlMapping(v)
+	case v.IsArray():
+		n := &yaml.Node{Kind: yaml.SequenceNode}
+		for _, item := range v.ForEach {
+			n.Content = append(n.Content, yamlNode(item))
+		}
+		return n
 	case v.Type == gjson.String:
 		return yamlText(v.Str)
 	case v.Type == gjson.Number && plainYAMLValue(v.Raw) != json.Number(v.Raw):
+		// Without a tag, a number such as 1e5 would not be read back as it is written.
 		return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!float", Value: v.Raw, Style: yaml.TaggedStyle}
-	case v.Type != gjson.JSON:
+	default:
 		return &yaml.Node{Kind: yaml.ScalarNode, Value: v.Raw}
 	}
-	n := &yaml.Node{Kind: map[bool]yaml.Kind{true: yaml.MappingNode, false: yaml.SequenceNode}[v.IsObject()]}
-	v.ForEach(func(key, inner gjson.Result) bool {
-		if v.IsObject() {
-			n.Content = append(n.Content, yamlText(key.Str))
-		}
-		n.Content = append(n.Content, yamlNode(inner))
-		return true
-	})
+}
+
+// yamlMapping converts a JSON object. An object that only wraps unsafe text becomes that text, with the tag !unsafe.
+func yamlMapping(object gjson.Result) *yaml.Node {
+	unsafeText := object.Get(unsafeKey).Str
+	if mayBeTemplate(unsafeText) && len(object.Map()) == 1 {
+		return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!unsafe", Value: unsafeText, Style: yaml.DoubleQuotedStyle}
+	}
+
+	n := &yaml.Node{Kind: yaml.MappingNode}
+	for key, value := range object.ForEach {
+		n.Content = append(n.Content, yamlText(key.Str), yamlNode(value))
+	}
 	return n
 }
 
+// yamlText converts a string, in the most readable style that preserves it.
 func yamlText(text string) *yaml.Node {
 	n := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: text, Style: yaml.DoubleQuotedStyle}
 	if strings.HasPrefix(text, vaultHeader) {
 		n.Tag = "!vault"
 	}
 	if plainText.MatchString(text) && plainYAMLValue(text) == text {
-		n.Style = 0
+		n.Style = 0 // no quotes
 	} else if strings.Contains(text, "\n") && blockText.MatchString(text) {
 		n.Style = yaml.LiteralStyle
 	}
 	return n
 }
 
-func isTemplate(text string) bool { return strings.Contains(text, "{") }
+// mayBeTemplate reports whether Ansible could take text for a Jinja template.
+func mayBeTemplate(text string) bool { return strings.Contains(text, "{") }
 
-// FromYAML returns the value of one document, of about the size of a config, as canonical JSON, typed as in an inventory. An empty one is null.
-// Its error is Problems, if it can name lines.
+// FromYAML converts one YAML document, of about the size of a config, to canonical JSON. Scalars get the same types as
+// in an inventory, and an empty document is null. An error that concerns particular lines is of type Problems.
 func FromYAML(text string) (json.RawMessage, error) { return fromYAML(text, configYAML()) }
 
-// FromHostDB is FromYAML for a value of HostDB's, in which the likes of NO and 0x1F are text.
+// FromHostDB is like FromYAML for a value that comes from HostDB, in which scalars such as NO and 0x1F are text.
 func FromHostDB(text string) (json.RawMessage, error) { return fromYAML(text, hostDBYAML()) }
 
 func fromYAML(text string, d dialect) (json.RawMessage, error) {
-	b := builderOf(d)
+	b := newDialectBuilder(d)
 	root := yamlRoot(b, text)
 	if len(b.problems) > 0 {
 		return nil, b.problems
-	} else if b.overflow != nil {
+	}
+	if b.limitErr != nil {
 		return nil, errors.New("its aliases repeat too much")
 	}
 	return rawjson.Encode(root.value())

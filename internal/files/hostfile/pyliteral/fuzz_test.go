@@ -10,12 +10,15 @@ import (
 	"github.com/graft/graft/internal/files/hostfile/pyliteral"
 )
 
-// onlyJSON finds what Python reads otherwise, or not at all.
+// onlyJSON finds JSON syntax that Python reads differently, or refuses.
 var onlyJSON = regexp.MustCompile(`true|false|null|\\/|\\u[dD]|[\r\n]`)
 
-// A literal is a JSON value, and where it is written as JSON, the same one.
+// Parse returns only values that JSON can hold. If the text is also valid JSON, both languages give the same value.
 func FuzzLiteral(f *testing.F) {
-	for _, seed := range []string{`{"a": [1, -2.50e3, "\u00e9\n"]}`, `(0x1F, 1_000, .5, r'\n' '\101', None, {'k': True},) # c`} {
+	for _, seed := range []string{
+		`{"a": [1, -2.50e3, "\u00e9\n"]}`,
+		`(0x1F, 1_000, .5, r'\n' '\101', None, {'k': True},) # c`,
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

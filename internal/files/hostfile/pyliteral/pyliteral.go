@@ -1,5 +1,5 @@
-// Package pyliteral reads Python literals as JSON values. Ansible types the values of an INI
-// inventory by trying them as such.
+// Package pyliteral parses Python literals into JSON values; see Parse. Ansible decides the type of each value in an
+// INI inventory by trying to parse it as a Python literal, and Graft's import does the same.
 package pyliteral
 
 import (
@@ -12,12 +12,13 @@ import (
 const maxDepth = 100
 
 // Parse returns the value of a literal: nil, bool, string, json.Number, []any (for tuples too) or
-// map[string]any. A comment may follow it. Parse reports false if text is no literal, if JSON has
+// map[string]any. A comment may follow it. Parse reports false if text is not a literal, if JSON has
 // no such value (sets, complex numbers, infinity), or if it has a number with leading zeros.
 func Parse(text string) (any, bool) {
 	p := parser{rest: text}
 	items, isTuple, ok := p.items(0)
-	if !ok || p.rest != "" && p.rest[0] != '#' || len(items) == 0 {
+	atEnd := p.rest == "" || p.rest[0] == '#'
+	if !ok || !atEnd || len(items) == 0 {
 		return nil, false
 	}
 	if isTuple {
@@ -26,7 +27,7 @@ func Parse(text string) (any, bool) {
 	return items[0], true
 }
 
-// parser consumes rest from the left. After a method reports false, rest is meaningless.
+// parser holds the text that has not been consumed yet. After a syntax error, that text is meaningless.
 type parser struct{ rest string }
 
 func (p *parser) skipSpace() { p.rest = strings.TrimLeft(p.rest, " \t") }
@@ -42,7 +43,8 @@ func (p *parser) accept(token string) (found bool) {
 func (p *parser) items(depth int) (items []any, sawComma, ok bool) {
 	items = []any{}
 	for {
-		if p.skipSpace(); p.rest == "" || strings.ContainsAny(p.rest[:1], ")]#") {
+		p.skipSpace()
+		if p.rest == "" || strings.ContainsAny(p.rest[:1], ")]#") {
 			return items, sawComma, true
 		}
 		item, ok := p.value(depth)
@@ -57,6 +59,7 @@ func (p *parser) items(depth int) (items []any, sawComma, ok bool) {
 	}
 }
 
+// value consumes one value of any type.
 func (p *parser) value(depth int) (any, bool) {
 	switch {
 	case depth > maxDepth:
@@ -72,7 +75,7 @@ func (p *parser) value(depth int) (any, bool) {
 		return items, ok && p.accept("]")
 	case p.accept("("):
 		items, isTuple, ok := p.items(depth + 1)
-		if len(items) == 1 && !isTuple {
+		if len(items) == 1 && !isTuple { // (1) is just 1, while (1,) is a tuple
 			return items[0], p.accept(")")
 		}
 		return items, ok && p.accept(")")
@@ -85,6 +88,7 @@ func (p *parser) value(depth int) (any, bool) {
 	}
 }
 
+// dict consumes the entries and the closing brace of a dict. Keys that are numbers or booleans become text.
 func (p *parser) dict(depth int) (any, bool) {
 	dict := map[string]any{}
 	for !p.accept("}") {

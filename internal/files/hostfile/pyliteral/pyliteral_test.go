@@ -36,8 +36,10 @@ func TestParse(t *testing.T) {
 
 func TestParse_NotLiteral(t *testing.T) {
 	for _, text := range []string{
-		``, `#1`, `true`, `Trueish`, `007`, `000000`, `01.5`, `[007]`, `10.0.0.1`, `2024-01-15`, `1e999`, `.`, `-`, `1_`, `2j`,
-		`0x5000c500a1b2c3d4e5`, `'open`, `'a\'`, `'\x4'`, `[a]`, `[1`, `1]`, `(1]`, `,`, `{1, 2}`, `{[]: 1}`, `{{ var }}`, `1 2`,
+		``, `#1`, `true`, `Trueish`, `007`, `000000`, `01.5`, `[007]`, `10.0.0.1`, `2024-01-15`, `1e999`, `.`, `-`,
+		`1_`, `2j`,
+		`0x5000c500a1b2c3d4e5`, `'open`, `'a\'`, `'\x4'`, `[a]`, `[1`, `1]`, `(1]`, `,`, `{1, 2}`, `{[]: 1}`,
+		`{{ var }}`, `1 2`,
 		strings.Repeat("[", 200) + strings.Repeat("]", 200),
 	} {
 		if value, ok := pyliteral.Parse(text); ok {
