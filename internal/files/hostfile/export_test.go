@@ -124,3 +124,18 @@ func TestVariablesBesideAnInventory(t *testing.T) {
 		},
 	}})
 }
+
+func TestNotesOnGroupVarsAreInTheOrderOfTheGroupsNames(t *testing.T) {
+	var inventory strings.Builder
+	dir := fstest.MapFS{}
+	for _, group := range strings.Fields("l k j i h g f e d c b a") {
+		inventory.WriteString("[" + group + "]\nw1\n")
+		dir["group_vars/"+group] = &fstest.MapFile{Data: []byte("80: http")}
+	}
+
+	found, err := hostfile.Read(strings.NewReader(inventory.String()), hostfile.Options{Beside: dir})
+	testkit.Check(t, err)
+	if len(found.Notes) != len(dir) || !slices.IsSorted(found.Notes) {
+		t.Errorf("got %q", found.Notes)
+	}
+}

@@ -33,7 +33,7 @@ func (a *ansibleBuilder) addVarsFiles(opts Options) {
 	}
 	a.group(ungroupedGroup, 0) // group_vars may have a file for it, even if the inventory does not name it
 
-	groupNames := slices.Collect(maps.Keys(a.groupsByName))
+	groupNames := slices.Sorted(maps.Keys(a.groupsByName))
 	a.applyGroupVars(a.readVarsDir(opts, groupVarsDir, groupNames))
 
 	var hostNames []string
