@@ -10,79 +10,103 @@ import (
 	"github.com/graft/graft/internal/base/disk"
 )
 
-// DeleteRange implements raft.LogStore, for the start or the end of the log.
+// DeleteRange implements raft.LogStore. The range includes both bounds, and must cover the start or the end of the log.
 func (l *Log) DeleteRange(from, to uint64) error {
 	return l.change(func() error {
-		switch first, last := l.bounds(); {
+		first, last := l.bounds()
+		switch {
 		case last == 0 || to < first || from > last:
 			return nil
 		case from <= first && to >= last:
-			return l.dropFrom(0)
+			return l.deleteFrom(0)
 		case from <= first:
-			return l.dropBefore(to + 1)
+			return l.deleteBefore(to + 1)
 		case to >= last:
-			return l.dropFrom(from)
+			return l.deleteFrom(from)
 		}
 		return fmt.Errorf("the entries %d to %d are in the middle of the log", from, to)
 	})
 }
 
-func (l *Log) dropBefore(index uint64) error {
+// deleteBefore deletes the entries before index. It removes the segments that hold only such entries, oldest first,
+// and merely hides the deleted entries of the first remaining segment.
+func (l *Log) deleteBefore(index uint64) error {
 	l.mu.Lock()
-	kept := 0
-	for l.segments[kept].next() <= index {
-		kept++
+	firstKept := 0
+	for l.segments[firstKept].nextIndex() <= index {
+		firstKept++
 	}
-	dropped := l.segments[:kept]
-	l.segments, l.first = l.segments[kept:], index
+	obsolete := l.segments[:firstKept]
+	l.segments = l.segments[firstKept:]
+	l.first = index
 	l.mu.Unlock()
-	for _, s := range dropped {
-		if err := cmp.Or(s.remove(), disk.SyncDir(l.dir)); err != nil {
+
+	for _, s := range obsolete {
+		if err := l.removeSegment(s); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *Log) dropFrom(index uint64) error {
+// deleteFrom deletes the entry at index and all later entries. It removes whole segments, newest first, and then
+// truncates the last remaining segment.
+func (l *Log) deleteFrom(index uint64) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for ; len(l.segments) > 0 && l.last().first >= index; l.segments = l.segments[:len(l.segments)-1] {
-		if err := cmp.Or(l.last().remove(), disk.SyncDir(l.dir)); err != nil {
+	for len(l.segments) > 0 && l.lastSegment().first >= index {
+		if err := l.removeSegment(l.lastSegment()); err != nil {
 			return err
 		}
+		l.segments = l.segments[:len(l.segments)-1]
 	}
 	if len(l.segments) == 0 {
 		return nil
 	}
-	s := l.last()
+
+	s := l.lastSegment()
 	s.offsets = s.offsets[:index-s.first+1]
-	return cmp.Or(s.file.Truncate(s.end()), s.file.Sync())
+	truncateErr := s.file.Truncate(s.end())
+	syncErr := s.file.Sync()
+	return cmp.Or(truncateErr, syncErr)
 }
 
-// Compact rewrites the first file without its deleted entries.
+// removeSegment deletes a segment's file and syncs the directory. Syncing after every file keeps the deletions in
+// order on disk, so that a crash cannot leave a gap between segments.
+func (l *Log) removeSegment(s *segment) error {
+	removeErr := s.remove()
+	syncErr := disk.SyncDir(l.dir)
+	return cmp.Or(removeErr, syncErr)
+}
+
+// Compact rewrites the first segment without its deleted entries, which are otherwise only hidden.
 func (l *Log) Compact() error {
 	return l.change(func() error {
-		if first, _ := l.bounds(); first == 0 || first == l.segments[0].first {
+		first, _ := l.bounds()
+		if first == 0 || first == l.segments[0].first {
 			return nil
 		}
 		old := l.segments[0]
-		entries := make([]*raft.Log, old.next()-l.first)
+		entries := make([]*raft.Log, old.nextIndex()-first)
 		for i := range entries {
 			entries[i] = new(raft.Log)
-			if err := old.read(l.first+uint64(i), entries[i]); err != nil {
+			if err := old.read(first+uint64(i), entries[i]); err != nil {
 				return err
 			}
 		}
+
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if err := errors.Join(old.file.Close(), writeSegment(old.path, l.first, entries)); err != nil {
+		closeErr := old.file.Close()
+		writeErr := writeSegment(old.path, first, entries)
+		if err := errors.Join(closeErr, writeErr); err != nil {
 			return err
 		}
-		s, err := openSegment(old.path, false)
-		if err == nil {
-			l.segments[0] = s
+		rewritten, err := openSegment(old.path, false)
+		if err != nil {
+			return err
 		}
-		return err
+		l.segments[0] = rewritten
+		return nil
 	})
 }

@@ -7,63 +7,100 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// A record is a head, the entry's extensions and its data. The head has, in big-endian order:
-//
-//	checksum of the rest of the head  4
-//	checksum of what follows the head 4
-//	index, term                       8 each
-//	where its append began            8
-//	lengths of extensions and data    4 each
-//	type                              1
-const headBytes = 41
+// A record is the stored form of one log entry: a header, the entry's extensions, and the entry's data. These are the
+// offsets of the header's fields, which are big-endian numbers.
+const (
+	headerSumAt     = 0  // uint32: the checksum of the rest of the header
+	bodySumAt       = 4  // uint32: the checksum of the extensions and the data
+	indexAt         = 8  // uint64: the entry's index
+	termAt          = 16 // uint64: the entry's term
+	appendOffsetAt  = 24 // uint64: the file offset of the first record that was written in the same append
+	extensionsLenAt = 32 // uint32: the length of the extensions
+	dataLenAt       = 36 // uint32: the length of the data
+	typeAt          = 40 // byte: the entry's type
+
+	headerBytes = 41
+)
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// head is all of a record but its bytes.
-type head struct {
-	sum              uint32
-	index, term      uint64
-	began            int64
-	extensions, data int64
-	kind             raft.LogType
+// header is a record's decoded header.
+type header struct {
+	bodySum       uint32
+	index         uint64
+	term          uint64
+	appendOffset  int64
+	extensionsLen int64
+	dataLen       int64
+	logType       raft.LogType
 }
 
-func (h head) size() int64 { return headBytes + h.extensions + h.data }
+// recordBytes returns the size of the whole record.
+func (h header) recordBytes() int64 { return headerBytes + h.extensionsLen + h.dataLen }
 
-// salt starts every checksum in a segment, so that users' data in it cannot pass for a record.
+// salt is the random initial value of every record checksum in one segment. Users do not know the salt, so the data
+// that they write cannot be mistaken for a valid record.
 type salt uint32
 
 func (s salt) sum(data []byte) uint32 { return crc32.Update(uint32(s), castagnoli, data) }
 
-func (s salt) appendRecord(out []byte, entry *raft.Log, began int64) []byte {
-	start, order := len(out), binary.BigEndian
-	out = order.AppendUint64(order.AppendUint64(order.AppendUint64(order.AppendUint64(out, 0), entry.Index), entry.Term), uint64(began))
-	out = order.AppendUint32(order.AppendUint32(out, uint32(len(entry.Extensions))), uint32(len(entry.Data)))
-	out = append(append(append(out, byte(entry.Type)), entry.Extensions...), entry.Data...)
-	order.PutUint32(out[start+4:], s.sum(out[start+headBytes:]))
-	order.PutUint32(out[start:], s.sum(out[start+4:start+headBytes]))
+// appendRecord appends an entry's record to out.
+func (s salt) appendRecord(out []byte, entry *raft.Log, appendOffset int64) []byte {
+	start := len(out)
+	out = binary.BigEndian.AppendUint64(out, 0) // space for the two checksums
+	out = binary.BigEndian.AppendUint64(out, entry.Index)
+	out = binary.BigEndian.AppendUint64(out, entry.Term)
+	out = binary.BigEndian.AppendUint64(out, uint64(appendOffset))
+	out = binary.BigEndian.AppendUint32(out, uint32(len(entry.Extensions)))
+	out = binary.BigEndian.AppendUint32(out, uint32(len(entry.Data)))
+	out = append(out, byte(entry.Type))
+	out = append(out, entry.Extensions...)
+	out = append(out, entry.Data...)
+
+	record := out[start:]
+	binary.BigEndian.PutUint32(record[bodySumAt:], s.sum(record[headerBytes:]))
+	binary.BigEndian.PutUint32(record[headerSumAt:], s.sum(record[bodySumAt:headerBytes]))
 	return out
 }
 
-// readHead reports false unless data starts with a sound head.
-func (s salt) readHead(data []byte) (head, bool) {
-	order := binary.BigEndian
-	if len(data) < headBytes || order.Uint32(data) != s.sum(data[4:headBytes]) {
-		return head{}, false
+// readHeader decodes the header at the start of data. It returns false if the header is incomplete or damaged.
+func (s salt) readHeader(data []byte) (header, bool) {
+	if len(data) < headerBytes {
+		return header{}, false
 	}
-	return head{
-		sum: order.Uint32(data[4:]), index: order.Uint64(data[8:]), term: order.Uint64(data[16:]), began: int64(order.Uint64(data[24:])),
-		extensions: int64(order.Uint32(data[32:])), data: int64(order.Uint32(data[36:])), kind: raft.LogType(data[40]),
+	if binary.BigEndian.Uint32(data[headerSumAt:]) != s.sum(data[bodySumAt:headerBytes]) {
+		return header{}, false
+	}
+	return header{
+		bodySum:       binary.BigEndian.Uint32(data[bodySumAt:]),
+		index:         binary.BigEndian.Uint64(data[indexAt:]),
+		term:          binary.BigEndian.Uint64(data[termAt:]),
+		appendOffset:  int64(binary.BigEndian.Uint64(data[appendOffsetAt:])),
+		extensionsLen: int64(binary.BigEndian.Uint32(data[extensionsLenAt:])),
+		dataLen:       int64(binary.BigEndian.Uint32(data[dataLenAt:])),
+		logType:       raft.LogType(data[typeAt]),
 	}, true
 }
 
-// readRecord reports false unless data starts with the whole record of an index. The entry shares its memory.
+// readRecord decodes the record at the start of data into entry, and returns the record's size. It returns false if
+// the record is incomplete or damaged, or does not have the expected index. The entry's slices point into data.
 func (s salt) readRecord(data []byte, index uint64, entry *raft.Log) (size int64, ok bool) {
-	h, ok := s.readHead(data)
-	if !ok || h.index != index || h.size() > int64(len(data)) || h.sum != s.sum(data[headBytes:h.size()]) {
+	h, ok := s.readHeader(data)
+	if !ok || h.index != index {
 		return 0, false
 	}
-	split := headBytes + h.extensions
-	*entry = raft.Log{Index: h.index, Term: h.term, Type: h.kind, Extensions: data[headBytes:split:split], Data: data[split:h.size()]}
-	return h.size(), true
+	size = h.recordBytes()
+	if size > int64(len(data)) || h.bodySum != s.sum(data[headerBytes:size]) {
+		return 0, false
+	}
+
+	dataStart := headerBytes + h.extensionsLen
+	*entry = raft.Log{
+		Index:      h.index,
+		Term:       h.term,
+		Type:       h.logType,
+		Extensions: data[headerBytes:dataStart:dataStart],
+		Data:       data[dataStart:size],
+	}
+	return size, true
 }

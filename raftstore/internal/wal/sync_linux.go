@@ -7,10 +7,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// syncData is Sync without the file's times.
+// syncData is like File.Sync, but does not wait for metadata such as the modification time to reach the disk.
 func syncData(file *os.File) error {
 	for {
-		if err := unix.Fdatasync(int(file.Fd())); !errors.Is(err, unix.EINTR) {
+		err := unix.Fdatasync(int(file.Fd()))
+		if !errors.Is(err, unix.EINTR) {
 			return err
 		}
 	}

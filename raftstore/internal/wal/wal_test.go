@@ -16,7 +16,10 @@ import (
 	"github.com/graft/graft/raftstore/internal/wal"
 )
 
-const segmentBytes = 300
+const (
+	segmentBytes      = 300
+	recordHeaderBytes = 41
+)
 
 func check(t rapid.TB, err error) {
 	t.Helper()
@@ -44,8 +47,11 @@ func (m *machine) draw(t *rapid.T) (entries []*raft.Log) {
 	}
 	for i := range rapid.Uint64Range(1, 4).Draw(t, "entries") {
 		entries = append(entries, &raft.Log{
-			Index: m.next + i, Term: rapid.Uint64().Draw(t, "term"), Type: raft.LogType(rapid.ByteMax(5).Draw(t, "type")),
-			Data: rapid.SliceOfN(rapid.Byte(), 0, 80).Draw(t, "data"), Extensions: rapid.SliceOfN(rapid.Byte(), 0, 3).Draw(t, "extensions"),
+			Index:      m.next + i,
+			Term:       rapid.Uint64().Draw(t, "term"),
+			Type:       raft.LogType(rapid.ByteMax(5).Draw(t, "type")),
+			Data:       rapid.SliceOfN(rapid.Byte(), 0, 80).Draw(t, "data"),
+			Extensions: rapid.SliceOfN(rapid.Byte(), 0, 3).Draw(t, "extensions"),
 		})
 	}
 	return entries
@@ -57,15 +63,16 @@ func (m *machine) Append(t *rapid.T) {
 	m.entries, m.next = append(m.entries, entries...), m.next+uint64(len(entries))
 }
 
+// AppendMore makes appends twice as likely as each other operation.
 func (m *machine) AppendMore(t *rapid.T) { m.Append(t) }
 
-// PowerLoss leaves any parts of an append. Those before the first that is missing may count.
+// PowerLoss loses a random part of an append. The entries before the lost part may survive.
 func (m *machine) PowerLoss(t *rapid.T) {
 	entries, sizes := m.draw(t), 0
 	check(t, m.log.StoreLogs(entries))
 	check(t, m.log.Close())
 	for _, entry := range entries {
-		sizes += 41 + len(entry.Data) + len(entry.Extensions)
+		sizes += recordHeaderBytes + len(entry.Data) + len(entry.Extensions)
 	}
 	path := slices.Max(files(m.dir))
 	data, err := os.ReadFile(path)
@@ -88,7 +95,8 @@ func (m *machine) Delete(t *rapid.T) {
 		t.Skip()
 	}
 	i := rapid.IntRange(0, len(m.entries)-1).Draw(t, "at")
-	if index := m.entries[i].Index; rapid.Bool().Draw(t, "start") {
+	index := m.entries[i].Index
+	if rapid.Bool().Draw(t, "start") {
 		check(t, m.log.DeleteRange(0, index))
 		m.entries = m.entries[i+1:]
 	} else {
@@ -114,7 +122,7 @@ func (m *machine) Reopen(t *rapid.T) {
 	m.open(t)
 }
 
-// open deletes again what a restart brings back at the start.
+// open opens the log. Entries that were deleted from its start may reappear, so open deletes them again.
 func (m *machine) open(t *rapid.T) {
 	var err error
 	m.log, err = wal.Open(m.dir, segmentBytes)
@@ -133,7 +141,9 @@ func (m *machine) Check(t *rapid.T) {
 	var got raft.Log
 	for _, want := range m.entries {
 		check(t, m.log.GetLog(want.Index, &got))
-		if got.Index != want.Index || got.Term != want.Term || got.Type != want.Type || !bytes.Equal(got.Data, want.Data) || !bytes.Equal(got.Extensions, want.Extensions) {
+		sameHeader := got.Index == want.Index && got.Term == want.Term && got.Type == want.Type
+		sameBody := bytes.Equal(got.Data, want.Data) && bytes.Equal(got.Extensions, want.Extensions)
+		if !sameHeader || !sameBody {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
 	}
@@ -174,11 +184,12 @@ func TestDamageToWhatWasSyncedIsFound(t *testing.T) {
 		check(t, err)
 		covered := len(data)
 		if i == len(paths)-1 { // damage to the last append looks like a crash
-			covered -= 41 + len(last.Data)
+			covered -= recordHeaderBytes + len(last.Data)
 		}
 		for at := range covered {
 			data[at] ^= 0x10
-			if check(t, os.WriteFile(path, data, 0o600)); !refused() {
+			check(t, os.WriteFile(path, data, 0o600))
+			if !refused() {
 				t.Fatalf("a flipped bit at %d in %s went unnoticed", at, path)
 			}
 			data[at] ^= 0x10
@@ -188,7 +199,8 @@ func TestDamageToWhatWasSyncedIsFound(t *testing.T) {
 	if len(paths) != 3 || refused() {
 		t.Fatalf("the log is refused as it was written, or is not three files: %v", paths)
 	}
-	if check(t, os.Remove(paths[1])); !refused() {
+	check(t, os.Remove(paths[1]))
+	if !refused() {
 		t.Error("a missing file went unnoticed")
 	}
 }
