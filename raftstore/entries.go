@@ -8,113 +8,123 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// Raft bounds its batches and queues by the number of entries, and an entry can have 16 MiB. So the log
-// gives Raft a large entry hollow: without its data. The transport and the state machine fill it in when
-// they need it, a few megabytes at a time.
+// Raft limits its batches and queues only by the number of entries, but one entry can hold 16 MiB. To bound memory,
+// the log gives Raft a stub in place of each large entry: the index, term and type without the data. The transport and
+// the fsm load the data when they need it, a few megabytes at a time.
 const (
-	hollowAbove = 16 << 10
-	// appendBytes ends an append to another member early.
-	appendBytes = 2 << 20
-	// recentBytes bounds the entries that are kept in memory. A follower that keeps up needs no more.
-	recentBytes = 8 << 20
+	// stubAboveBytes is the size above which Raft gets a stub.
+	stubAboveBytes = 16 << 10
+	// fullAppendBytes is the size at which no further entry is added to an append to another member.
+	fullAppendBytes = 2 << 20
+
+	// The limits of the entryCache. They are enough to serve a follower that keeps up.
+	maxCachedBytes   = 8 << 20
+	maxCachedEntries = 256
 )
 
-func isHollow(entry *raft.Log) bool { return entry.Type == raft.LogCommand && len(entry.Data) == 0 }
+// isStub reports whether an entry's data has been left out. A real command always has data.
+func isStub(entry *raft.Log) bool { return entry.Type == raft.LogCommand && len(entry.Data) == 0 }
 
-// GetLog implements raft.LogStore. A large entry comes hollow.
+// GetLog implements raft.LogStore. It returns a stub for a large entry.
 func (l *logStore) GetLog(index uint64, entry *raft.Log) error {
-	recent := l.recent.get(index)
+	cached := l.cache.get(index)
 	switch {
-	case recent == nil:
-		return l.read(l.entries.Peek(index, hollowAbove, entry))
-	case recent.Type == raft.LogCommand && len(recent.Data) > hollowAbove:
-		*entry = raft.Log{Index: recent.Index, Term: recent.Term, Type: recent.Type}
+	case cached == nil:
+		err := l.entries.Peek(index, stubAboveBytes, entry)
+		return l.failOnReadError(err)
+	case cached.Type == raft.LogCommand && len(cached.Data) > stubAboveBytes:
+		*entry = raft.Log{Index: cached.Index, Term: cached.Term, Type: cached.Type}
 	default:
-		*entry = *recent
+		*entry = *cached
 	}
 	return nil
 }
 
-// read passes on the outcome of a read. Raft would try a damaged entry for ever; this stops the node.
-func (l *logStore) read(err error) error {
+// failOnReadError stops the node if err says that an existing entry cannot be read, because Raft would retry a damaged
+// entry forever. It returns err.
+func (l *logStore) failOnReadError(err error) error {
 	if err != nil && !errors.Is(err, raft.ErrLogNotFound) {
 		l.failed(err)
 	}
 	return err
 }
 
-// fill returns an entry with its data. The result must not be changed.
-func (l *logStore) fill(entry *raft.Log) (*raft.Log, error) {
-	if !isHollow(entry) {
+// withData returns the complete entry for a stub, and returns any other entry as it is. The caller must not change the
+// result, which may be shared with the cache.
+func (l *logStore) withData(entry *raft.Log) (*raft.Log, error) {
+	if !isStub(entry) {
 		return entry, nil
 	}
-	whole := l.recent.get(entry.Index)
-	if whole == nil {
-		whole = new(raft.Log)
-		if err := l.read(l.entries.GetLog(entry.Index, whole)); err != nil {
-			return nil, err
+	complete := l.cache.get(entry.Index)
+	if complete == nil {
+		complete = new(raft.Log)
+		if err := l.entries.GetLog(entry.Index, complete); err != nil {
+			return nil, l.failOnReadError(err)
 		}
 	}
-	if whole.Term != entry.Term {
+	if complete.Term != entry.Term {
 		return nil, fmt.Errorf("entry %d has been replaced by a later leader", entry.Index)
 	}
-	return whole, nil
+	return complete, nil
 }
 
-// fillAppend fills in the entries of an append, and cuts it off after appendBytes. Raft reads from the
-// request how far the member has got, and sends the rest next.
-func (l *logStore) fillAppend(request *raft.AppendEntriesRequest) error {
+// loadAppendData replaces the stubs in an append with complete entries, and drops the entries beyond fullAppendBytes.
+// Raft works out the member's progress from the shortened request, and sends the dropped entries in the next append.
+func (l *logStore) loadAppendData(request *raft.AppendEntriesRequest) error {
 	size := 0
 	for i, entry := range request.Entries {
-		if size >= appendBytes {
+		if size >= fullAppendBytes {
 			request.Entries = request.Entries[:i]
 			request.LeaderCommitIndex = min(request.LeaderCommitIndex, entry.Index-1)
 			return nil
 		}
-		whole, err := l.fill(entry)
+		complete, err := l.withData(entry)
 		if err != nil {
 			return err
 		}
-		request.Entries[i] = whole
-		size += len(whole.Data)
+		request.Entries[i] = complete
+		size += len(complete.Data)
 	}
 	return nil
 }
 
-// recentEntries holds the end of the log: as much as fits in recentBytes, and at least the last entry.
-type recentEntries struct {
+// entryCache holds the newest entries of the log in memory, up to maxCachedBytes and maxCachedEntries. The last entry
+// that was added stays, however large it is.
+type entryCache struct {
 	mu      sync.RWMutex
-	entries []*raft.Log // consecutive
+	entries []*raft.Log // with consecutive indexes
 	bytes   int
 }
 
-// get returns nil for an entry that is not held.
-func (r *recentEntries) get(index uint64) *raft.Log {
-	r.mu.RLock()
-	defer r.mu.RUnlock()
-	if len(r.entries) == 0 || index < r.entries[0].Index || index > r.entries[len(r.entries)-1].Index {
+// get returns the entry with the given index, or nil if that entry is not cached.
+func (c *entryCache) get(index uint64) *raft.Log {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	if len(c.entries) == 0 || index < c.entries[0].Index || index > c.entries[len(c.entries)-1].Index {
 		return nil
 	}
-	return r.entries[index-r.entries[0].Index]
+	return c.entries[index-c.entries[0].Index]
 }
 
-func (r *recentEntries) add(entries []*raft.Log) {
-	const mostEntries = 256
-	r.mu.Lock()
-	defer r.mu.Unlock()
+// add caches entries that have just been appended to the log, and evicts the oldest entries beyond the limits.
+func (c *entryCache) add(entries []*raft.Log) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	for _, entry := range entries {
-		r.entries = append(r.entries, new(*entry)) // the original is part of a future, which holds the results too
-		r.bytes += len(entry.Data)
+		// Cache a copy. The original is a field of Raft's future, and would keep the future's results in memory.
+		c.entries = append(c.entries, new(*entry))
+		c.bytes += len(entry.Data)
 	}
-	for len(r.entries) > 1 && (r.bytes > recentBytes || len(r.entries) > mostEntries) {
-		r.bytes -= len(r.entries[0].Data)
-		r.entries[0] = nil
-		r.entries = r.entries[1:]
+	for len(c.entries) > 1 && (c.bytes > maxCachedBytes || len(c.entries) > maxCachedEntries) {
+		c.bytes -= len(c.entries[0].Data)
+		c.entries[0] = nil
+		c.entries = c.entries[1:]
 	}
 }
 
-func (r *recentEntries) clear() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.entries, r.bytes = nil, 0
+func (c *entryCache) clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.entries = nil
+	c.bytes = 0
 }

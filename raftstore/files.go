@@ -14,12 +14,13 @@ import (
 	"github.com/graft/graft/internal/base/disk"
 )
 
-func exists(path string) bool {
+func pathExists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
 }
 
-// openFiles opens the log and the snapshots, and sees to it that the engine is not behind them.
+// openFiles opens the log and the snapshots, and restores the newest snapshot if the engine is behind it. If that
+// restore fails, the engine is marked as damaged, so that it is repaired later.
 func openFiles(config Config, logger hclog.Logger) (*logStore, *snapshotStore, error) {
 	if config.Found {
 		if err := os.RemoveAll(config.Dir); err != nil {
@@ -35,16 +36,22 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, *snapshotStore, e
 			config.Engine.MarkDamaged(err)
 		}
 	}
+
 	log, err := openLog(config.Dir, config.Failed)
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := errors.Join(disk.SyncDir(config.Dir), disk.SyncDir(filepath.Dir(config.Dir))); err != nil {
+	// The files and the directory itself may be new, and must survive a power loss.
+	dirErr := disk.SyncDir(config.Dir)
+	parentErr := disk.SyncDir(filepath.Dir(config.Dir))
+	if err := errors.Join(dirErr, parentErr); err != nil {
 		return nil, nil, errors.Join(err, log.Close())
 	}
 	return log, snapshots, nil
 }
 
+// openSnapshots opens the snapshots in a store's directory. It removes the unfinished snapshots that a crash has left
+// behind, which Raft never does.
 func openSnapshots(dir string, logger hclog.Logger) (*snapshotStore, error) {
 	folder := filepath.Join(dir, "snapshots")
 	if err := os.MkdirAll(folder, 0o700); err != nil {
@@ -52,78 +59,103 @@ func openSnapshots(dir string, logger hclog.Logger) (*snapshotStore, error) {
 	}
 	entries, err := os.ReadDir(folder)
 	for _, entry := range entries {
-		if strings.HasSuffix(entry.Name(), ".tmp") { // left by a crash; Raft never removes it
-			err = errors.Join(err, os.RemoveAll(filepath.Join(folder, entry.Name())))
+		if strings.HasSuffix(entry.Name(), ".tmp") {
+			removeErr := os.RemoveAll(filepath.Join(folder, entry.Name()))
+			err = errors.Join(err, removeErr)
 		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	files, err := raft.NewFileSnapshotStoreWithLogger(dir, 1, logger)
+
+	const snapshotsToKeep = 1
+	files, err := raft.NewFileSnapshotStoreWithLogger(dir, snapshotsToKeep, logger)
 	return &snapshotStore{SnapshotStore: files}, err
 }
 
-// restoreIfBehind covers a crash between saving a snapshot from the leader and restoring it, and a
-// lost state file. Raft takes the engine to be at the snapshot in either case.
+// restoreIfBehind restores the newest snapshot if the engine is behind it, because Raft assumes that the engine is at
+// least at the snapshot. The engine is behind if its file was lost, or if the node crashed between saving a snapshot
+// from the leader and restoring it.
 func restoreIfBehind(e *engine.Engine, snapshots raft.SnapshotStore) error {
-	newest, err := snapshots.List()
-	if position, _ := e.Position(); err != nil || len(newest) == 0 || newest[0].Index <= position.Index {
+	all, err := snapshots.List()
+	if err != nil || len(all) == 0 {
 		return err
 	}
-	_, dump, err := snapshots.Open(newest[0].ID)
-	if err == nil {
-		err = errors.Join(e.Restore(dump), dump.Close())
+	newest := all[0]
+	position, _ := e.Position()
+	if position.Index >= newest.Index {
+		return nil
 	}
-	if err != nil {
-		return fmt.Errorf("restore the snapshot %s: %w", newest[0].ID, err)
+	if err := restoreSnapshot(e, snapshots, newest.ID); err != nil {
+		return fmt.Errorf("restore the snapshot %s: %w", newest.ID, err)
 	}
 	return nil
 }
 
-// checkWhole finds a log that has lost its end, if the engine has applied what is missing. The member may
-// have vouched for those entries, and must not vote without them.
-func checkWhole(e *engine.Engine, log *logStore, snapshots raft.SnapshotStore) error {
-	last, _ := log.LastIndex() // it never fails
-	newest, err := snapshots.List()
-	if len(newest) > 0 {
-		last = max(last, newest[0].Index)
+func restoreSnapshot(e *engine.Engine, snapshots raft.SnapshotStore, id string) error {
+	_, dump, err := snapshots.Open(id)
+	if err != nil {
+		return err
 	}
-	if position, _ := e.Position(); err == nil && position.Index > last {
-		return fmt.Errorf("%s is damaged: it ends at entry %d, and the state is at %d", logPath(log.dir), last, position.Index)
-	}
-	return err
+	err = e.Restore(dump)
+	return errors.Join(err, dump.Close())
 }
 
-// found writes the first configuration of a new cluster. An engine that holds data becomes the
-// first snapshot, since members that join later cannot get that data from the log.
-func found(config Config, options *raft.Config, log *logStore, snapshots raft.SnapshotStore, transport raft.Transport) error {
-	alone := raft.Configuration{Servers: []raft.Server{{ID: options.LocalID, Address: raft.ServerAddress(config.Self.Address)}}}
-	position, _ := config.Engine.Position()
-	if position.Index == 0 {
-		return raft.BootstrapCluster(options, log, log.stable(), snapshots, transport, alone)
+// checkLogCoversState returns an error if the engine has applied entries that are in neither the log nor a snapshot,
+// which means that the log has lost its end. This member may have told a leader that it has those entries, so it must
+// not vote without them.
+func (s *Store) checkLogCoversState() error {
+	last, _ := s.log.LastIndex() // never fails
+	snapshots, err := s.snapshots.List()
+	if err != nil {
+		return err
 	}
-	view, err := config.Engine.Snapshot()
+	if len(snapshots) > 0 {
+		last = max(last, snapshots[0].Index)
+	}
+
+	position, _ := s.config.Engine.Position()
+	if position.Index > last {
+		return fmt.Errorf("%s is damaged: it ends at entry %d, and the state is at %d",
+			logPath(s.config.Dir), last, position.Index)
+	}
+	return nil
+}
+
+// bootstrap writes the first configuration of a new cluster, with this member as its only voter. If the engine already
+// holds data, that data becomes the first snapshot, because members that join later cannot get it from the log.
+func (s *Store) bootstrap(options *raft.Config) error {
+	self := raft.Server{ID: options.LocalID, Address: raft.ServerAddress(s.config.Self.Address)}
+	members := raft.Configuration{Servers: []raft.Server{self}}
+	position, _ := s.config.Engine.Position()
+	if position.Index == 0 {
+		return raft.BootstrapCluster(options, s.log, s.log.stableStore(), s.snapshots, s.transport, members)
+	}
+
+	view, err := s.config.Engine.Snapshot()
 	if err != nil {
 		return err
 	}
 	defer view.Close()
 	const term = 1
-	sink, err := snapshots.Create(raft.SnapshotVersionMax, position.Index, term, alone, position.Index, transport)
+	sink, err := s.snapshots.Create(raft.SnapshotVersionMax, position.Index, term, members, position.Index, s.transport)
 	if err != nil {
 		return err
 	}
-	return snapshot{view}.Persist(sink)
+	return fsmSnapshot{view}.Persist(sink)
 }
 
-// Replay applies the whole log in dir to the engine, even the entries that were not known to be
-// committed, since some of those may have been acknowledged. No store may be open on dir, and the
-// cluster that it belonged to must not go on.
+// Replay applies the whole log in dir to the engine, in order to recover a cluster that has lost its majority. It also
+// applies the entries that this member did not know to be committed, because some of them may have been acknowledged
+// to clients. No store may be open on dir, and the old cluster must never run again.
 func Replay(dir string, e *engine.Engine) (err error) {
-	log, _, err := openFiles(Config{Dir: dir, Engine: e, Failed: func(error) {}}, hclog.NewNullLogger())
+	config := Config{Dir: dir, Engine: e, Failed: func(error) {}}
+	log, _, err := openFiles(config, hclog.NewNullLogger())
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, log.Close()) }()
+
 	if damage := e.Damage(); damage != nil {
 		return damage
 	}
@@ -134,7 +166,7 @@ func Replay(dir string, e *engine.Engine) (err error) {
 	return replay(e, log, last)
 }
 
-// replay applies the log's entries from where the engine is up to an index.
+// replay applies the log's entries that follow the engine's position, up to and including last.
 func replay(e *engine.Engine, log *logStore, last uint64) error {
 	position, _ := e.Position()
 	for index := position.Index + 1; index <= last; index++ {
@@ -142,7 +174,7 @@ func replay(e *engine.Engine, log *logStore, last uint64) error {
 		if err := log.entries.GetLog(index, &stored); err != nil {
 			return fmt.Errorf("read entry %d: %w", index, err)
 		}
-		if _, err := apply(e, []*raft.Log{&stored}); err != nil {
+		if _, err := applyEntries(e, []*raft.Log{&stored}); err != nil {
 			return err
 		}
 	}

@@ -17,101 +17,111 @@ import (
 )
 
 const (
-	// entryOverhead is roughly what an entry takes in the log beyond its data.
-	entryOverhead = 256
-	// runBytes ends a run of entries that are applied together, and so bounds what is in memory at once.
-	runBytes = 1 << 20
+	// entryOverheadBytes is an estimate of the space that an entry takes in the log in addition to its data.
+	entryOverheadBytes = 256
+	// fullChunkBytes is the size at which a chunk of entries, which the engine applies in one update, is cut off.
+	// It bounds the entry data that is in memory at once.
+	fullChunkBytes = 1 << 20
 )
 
-// fsm adapts the engine to Raft. Raft calls it from one goroutine.
+// fsm adapts the engine to raft.BatchingFSM. Raft calls its methods from one goroutine.
 type fsm struct {
 	engine *engine.Engine
-	store  *logStore
-	log    *slog.Logger
+	log    *logStore
+	logger *slog.Logger
 	failed func(error)
-	broken error // once set, nothing more is applied: a skipped entry would be a divergence
+	// failure is the error that has stopped the fsm. Nothing is applied after a failure, because a member that skipped
+	// an entry would diverge from the others.
+	failure error
 
-	// replacing is held while the state is restored or repaired. applying is held while entries are applied.
-	replacing, applying sync.Mutex
-	// committed is the last entry that Raft has handed over. A damaged engine passes over entries, and
-	// its repair applies them from the log.
+	replaceMu sync.Mutex // held while the state is restored or repaired
+	applyMu   sync.Mutex // held while entries are applied
+
+	// committed is the index of the last entry that Raft has handed to the fsm. While the engine is damaged, the fsm
+	// skips entries, and the repair later replays the log up to this index.
 	committed watch.Value[uint64]
-	installs  installs
+	// bytesSinceSnapshot is the size of the entries that have been applied since the last snapshot.
+	bytesSinceSnapshot atomic.Int64
 
-	// bytes is what has been applied since the last snapshot.
-	bytes  atomic.Int64
-	hashes hashes
+	installs installHistory
+	hashes   stateHashes
 }
 
+// close waits for the hashes that are being computed in the background.
 func (f *fsm) close() { f.hashes.running.Wait() }
 
-// fail stops the node after an error, unless that is damage, which can be repaired.
-func (f *fsm) fail(err error) {
-	if err != nil && !errors.Is(err, kv.ErrDamaged) && f.broken == nil {
-		f.broken = err
+// failOn stops the node if err is not nil. A damaged state does not stop the node, because it can be repaired.
+func (f *fsm) failOn(err error) {
+	if err != nil && !errors.Is(err, kv.ErrDamaged) && f.failure == nil {
+		f.failure = err
 		f.failed(err)
 	}
 }
 
+// Apply implements raft.FSM.
 func (f *fsm) Apply(entry *raft.Log) any { return f.ApplyBatch([]*raft.Log{entry})[0] }
 
-// ApplyBatch answers each entry with its []engine.Result, or with nil if the engine has not applied it.
+// ApplyBatch implements raft.BatchingFSM. The response for each entry is its []engine.Result, or nil if the engine has
+// not applied the entry.
 func (f *fsm) ApplyBatch(batch []*raft.Log) []any {
-	f.applying.Lock()
-	defer f.applying.Unlock()
+	f.applyMu.Lock()
+	defer f.applyMu.Unlock()
 	defer f.committed.Set(batch[len(batch)-1].Index)
+
 	responses := make([]any, len(batch))
-	for done := 0; done < len(batch) && f.broken == nil && f.engine.Damage() == nil; {
-		run, err := f.loadRun(batch[done:])
+	done := 0
+	for done < len(batch) && f.failure == nil && f.engine.Damage() == nil {
+		chunk, err := f.loadChunk(batch[done:])
 		if err == nil {
-			err = f.applyRun(run, responses[done:])
+			err = f.applyChunk(chunk, responses[done:])
 		}
-		f.fail(err)
-		done += len(run)
+		f.failOn(err)
+		done += len(chunk)
 	}
 	return responses
 }
 
-// loadRun returns the first entries of a batch with their data, up to runBytes or a mark for a hash.
-func (f *fsm) loadRun(batch []*raft.Log) (run []*raft.Log, _ error) {
+// loadChunk returns the first entries of a batch, complete with their data. The chunk ends at fullChunkBytes, or with
+// a hash mark, because the state must be hashed exactly as the mark leaves it.
+func (f *fsm) loadChunk(batch []*raft.Log) (chunk []*raft.Log, _ error) {
 	size := 0
 	for _, entry := range batch {
-		whole, err := f.store.fill(entry)
+		complete, err := f.log.withData(entry)
 		if err != nil {
 			return nil, fmt.Errorf("read entry %d: %w", entry.Index, err)
 		}
-		run = append(run, whole)
-		size += len(whole.Data) + entryOverhead
-		if size >= runBytes || isHashMark(whole) {
+		chunk = append(chunk, complete)
+		size += len(complete.Data) + entryOverheadBytes
+		if size >= fullChunkBytes || isHashMark(complete) {
 			break
 		}
 	}
-
-	f.bytes.Add(int64(size))
-	return run, nil
+	f.bytesSinceSnapshot.Add(int64(size))
+	return chunk, nil
 }
 
-func (f *fsm) applyRun(run []*raft.Log, responses []any) error {
-	results, err := apply(f.engine, run)
+// applyChunk applies a chunk of entries, and stores their results at the start of responses.
+func (f *fsm) applyChunk(chunk []*raft.Log, responses []any) error {
+	results, err := applyEntries(f.engine, chunk)
 	if err != nil {
 		return err
 	}
 	for i, result := range results {
 		responses[i] = result
 	}
-	if last := run[len(run)-1]; isHashMark(last) {
-		return f.hashes.begin(f.engine, last.Index)
+	if last := chunk[len(chunk)-1]; isHashMark(last) {
+		return f.hashes.start(f.engine, last.Index)
 	}
 	return nil
 }
 
-func isHashMark(entry *raft.Log) bool { return string(entry.Extensions) == hashMark }
-
-// apply passes on entries of every type, so that the engine's index keeps up with the log's.
-func apply(e *engine.Engine, batch []*raft.Log) ([][]engine.Result, error) {
+// applyEntries decodes log entries and applies them to the engine. An entry that is not a command, such as a change of
+// membership, is applied as an empty entry, so that the engine's index keeps up with the log's.
+func applyEntries(e *engine.Engine, batch []*raft.Log) ([][]engine.Result, error) {
 	entries := make([]engine.Entry, len(batch))
 	for i, stored := range batch {
-		if entries[i].Index = stored.Index; stored.Type != raft.LogCommand {
+		entries[i].Index = stored.Index
+		if stored.Type != raft.LogCommand {
 			continue
 		}
 		if err := codec.Decode(stored.Data, &entries[i]); err != nil {
@@ -121,39 +131,42 @@ func apply(e *engine.Engine, batch []*raft.Log) ([][]engine.Result, error) {
 	return e.Apply(entries)
 }
 
+// Snapshot implements raft.FSM.
 func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
-	if f.broken != nil {
-		return nil, f.broken
+	if f.failure != nil {
+		return nil, f.failure
 	}
 	view, err := f.engine.Snapshot()
-	f.fail(err)
-	return snapshot{view}, err
+	f.failOn(err)
+	return fsmSnapshot{view}, err
 }
 
-// Restore comes after Raft has saved the snapshot and moved on to it, so a failure is final.
+// Restore implements raft.FSM. When Raft calls it, Raft has already saved the leader's snapshot and will not send the
+// entries before it, so a failure stops the node.
 func (f *fsm) Restore(dump io.ReadCloser) error {
-	f.replacing.Lock()
-	defer f.replacing.Unlock()
+	f.replaceMu.Lock()
+	defer f.replaceMu.Unlock()
 	if err := f.engine.Restore(dump); err != nil {
-		f.fail(fmt.Errorf("restore the leader's snapshot: %w", err))
+		f.failOn(fmt.Errorf("restore the leader's snapshot: %w", err))
 		return err
 	}
-	position, _ := f.engine.Position()
-	f.log.Info("caught up by snapshot", "index", position.Index)
-	f.committed.Set(position.Index)
-	f.installs.note()
 
-	f.bytes.Store(0)
+	position, _ := f.engine.Position()
+	f.logger.Info("caught up by snapshot", "index", position.Index)
+	f.committed.Set(position.Index)
+	f.installs.record()
+	f.bytesSinceSnapshot.Store(0)
 	return nil
 }
 
-type snapshot struct{ view *kv.View }
+// fsmSnapshot implements raft.FSMSnapshot with a view of the state.
+type fsmSnapshot struct{ view *kv.View }
 
-func (s snapshot) Persist(sink raft.SnapshotSink) error {
+func (s fsmSnapshot) Persist(sink raft.SnapshotSink) error {
 	if err := s.view.Dump(sink); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()
 }
 
-func (s snapshot) Release() { s.view.Close() }
+func (s fsmSnapshot) Release() { s.view.Close() }

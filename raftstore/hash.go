@@ -3,7 +3,6 @@ package raftstore
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -12,27 +11,33 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// hashMark, in an entry's extensions, has every member hash its state as that entry leaves it.
+// hashMark is the value of an entry's extensions that tells every member to hash its state right after it has applied
+// that entry. Comparing the members' hashes shows whether their states have diverged.
 const hashMark = "hash"
 
-// hashes holds the last few hashes of the state.
-type hashes struct {
-	running sync.WaitGroup
-	mu      sync.Mutex
-	recent  []*stateHash
+func isHashMark(entry *raft.Log) bool { return string(entry.Extensions) == hashMark }
+
+// stateHashes holds the hashes of the state at the last few hash marks.
+type stateHashes struct {
+	running sync.WaitGroup // the goroutines that are still hashing
+
+	mu     sync.Mutex
+	recent []*stateHash // oldest first
 }
 
+// stateHash is the hash of the state at one log index.
 type stateHash struct {
 	index uint64
-	done  chan struct{}
+	done  chan struct{} // closed when sum and err are final
 	sum   []byte
 	err   error
 }
 
-// begin hashes the state in the background, unless the entry is being replayed below it.
-func (h *hashes) begin(e *engine.Engine, index uint64) error {
-	const kept = 8
-	if position, _ := e.Position(); position.Index != index {
+// start begins to hash the state in the background, for the hash mark at index. It does nothing if the state is already
+// beyond that index, as it is when Raft replays old entries after a restart.
+func (h *stateHashes) start(e *engine.Engine, index uint64) error {
+	position, _ := e.Position()
+	if position.Index != index {
 		return nil
 	}
 	view, err := e.Snapshot()
@@ -45,32 +50,40 @@ func (h *hashes) begin(e *engine.Engine, index uint64) error {
 		defer view.Close()
 		hash.sum, hash.err = engine.Hash(view)
 	})
+
+	const olderHashesKept = 8
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.recent = append(h.recent[max(0, len(h.recent)-kept):], hash)
+	firstKept := max(0, len(h.recent)-olderHashesKept)
+	h.recent = append(h.recent[firstKept:], hash)
 	return nil
 }
 
-func (h *hashes) find(index uint64) *stateHash {
+// find returns the hash for the mark at index, or nil if there is none.
+func (h *stateHashes) find(index uint64) *stateHash {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if i := slices.IndexFunc(h.recent, func(hash *stateHash) bool { return hash.index == index }); i >= 0 {
-		return h.recent[i]
+	for _, hash := range h.recent {
+		if hash.index == index {
+			return hash
+		}
 	}
 	return nil
 }
 
-// MarkHash has every member hash its state at one index, which it returns. It needs the leader.
+// MarkHash makes every member hash its state at the same log index, and returns that index. Call Hash on each member
+// to get the results. MarkHash must be called on the leader.
 func (s *Store) MarkHash(ctx context.Context) (uint64, error) {
-	mark := s.append(raft.Log{Data: s.encodeEntry(nil), Extensions: []byte(hashMark)})
-	// The entry behind the mark is applied only once its hash has begun. Hash waits for that one.
+	mark := s.appendEntry(raft.Log{Data: s.encodeEntry(nil), Extensions: []byte(hashMark)})
 	if err := s.await(ctx, mark); err != nil {
 		return 0, err
 	}
-	return mark.Index(), s.await(ctx, s.append(raft.Log{Data: s.encodeEntry(nil)}))
+	// A member applies the entry after the mark only when it has started the hash. Hash waits for that entry.
+	err := s.commitEmptyEntry(ctx)
+	return mark.Index(), err
 }
 
-// Hash returns this member's hash for an index from MarkHash.
+// Hash waits for, and returns, the hash of this member's state at an index that MarkHash has returned.
 func (s *Store) Hash(ctx context.Context, index uint64) ([]byte, error) {
 	if s.config.Engine.Damage() != nil {
 		return nil, kv.ErrDamaged

@@ -8,15 +8,17 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// Consumer gives Raft the calls of other members, after relayIncoming has looked at them.
+// Consumer implements raft.Transport. It returns the calls from other members that relayIncoming has passed on.
 func (t *transport) Consumer() <-chan raft.RPC { return t.incoming }
 
+// relayIncoming passes the calls from other members on to Raft until ctx ends. Appends go through
+// matchPreviousEntryInSnapshot first.
 func (t *transport) relayIncoming(ctx context.Context) {
 	for {
 		select {
 		case call := <-t.NetworkTransport.Consumer():
 			if request, ok := call.Command.(*raft.AppendEntriesRequest); ok {
-				t.checkAgainstSnapshot(request)
+				t.matchPreviousEntryInSnapshot(request)
 			}
 			select {
 			case t.incoming <- call:
@@ -29,12 +31,14 @@ func (t *transport) relayIncoming(ctx context.Context) {
 	}
 }
 
-// checkAgainstSnapshot does the check of an append's previous entry, if that is the snapshot's last.
+// matchPreviousEntryInSnapshot handles an append that directly follows this member's snapshot.
 //
-// Raft looks for the entry only in the log, which does not have it after a snapshot was installed. If the
-// answer to the first append is lost, Raft would refuse the repeat, and get the snapshot again for ever.
-func (t *transport) checkAgainstSnapshot(request *raft.AppendEntriesRequest) {
-	first, _ := t.log.FirstIndex() // it never fails
+// An append names the entry that precedes it, and a follower accepts the append only if it has that entry. Raft looks
+// for the entry only in the log, which lacks it after a snapshot was installed. So if the reply to the first append is
+// lost, Raft refuses the repeated append, and the leader sends the snapshot again, forever. This function compares
+// the entry with the snapshot instead. If they match, it removes the entry from the request, and Raft skips its check.
+func (t *transport) matchPreviousEntryInSnapshot(request *raft.AppendEntriesRequest) {
+	first, _ := t.log.FirstIndex() // never fails
 	if request.PrevLogEntry == 0 || request.PrevLogEntry+1 != first {
 		return
 	}
@@ -42,33 +46,42 @@ func (t *transport) checkAgainstSnapshot(request *raft.AppendEntriesRequest) {
 	if snapshot == nil || snapshot.Index != request.PrevLogEntry || snapshot.Term != request.PrevLogTerm {
 		return
 	}
-	// Only what this append covers is known to match the leader's log.
-	request.LeaderCommitIndex = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries)))
-	request.PrevLogEntry, request.PrevLogTerm = 0, 0
+
+	// Entries beyond this append are not known to match the leader's log, so they must not count as committed.
+	lastInAppend := request.PrevLogEntry + uint64(len(request.Entries))
+	request.LeaderCommitIndex = min(request.LeaderCommitIndex, lastInAppend)
+	request.PrevLogEntry = 0
+	request.PrevLogTerm = 0
 }
 
-// installs remembers when the last snapshots from a leader were installed.
-type installs struct {
-	mu   sync.Mutex
-	last [3]time.Time // the newest first
+// installHistory holds the times at which the last three snapshots from a leader were installed.
+type installHistory struct {
+	mu    sync.Mutex
+	times [3]time.Time // newest first
 }
 
-func (i *installs) note() {
-	i.mu.Lock()
-	defer i.mu.Unlock()
-	copy(i.last[1:], i.last[:])
-	i.last[0] = time.Now()
+// record notes that a snapshot has just been installed.
+func (h *installHistory) record() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	copy(h.times[1:], h.times[:])
+	h.times[0] = time.Now()
 }
 
-// KeepsInstalling reports whether this member has been sent one snapshot after another, and is still at it.
+// KeepsInstalling reports whether this member seems stuck in a loop of snapshots: it has installed three snapshots
+// from the leader within ten minutes, and the last of them is recent enough for the loop to be still going.
 func (s *Store) KeepsInstalling() bool {
-	i := &s.fsm.installs
-	i.mu.Lock()
-	defer i.mu.Unlock()
 	const window = 10 * time.Minute
-	newest, oldest := i.last[0], i.last[len(i.last)-1]
-	if oldest.IsZero() || newest.Sub(oldest) > window {
+	history := &s.fsm.installs
+	history.mu.Lock()
+	defer history.mu.Unlock()
+
+	newest := history.times[0]
+	oldest := history.times[len(history.times)-1]
+	span := newest.Sub(oldest)
+	if oldest.IsZero() || span > window {
 		return false
 	}
-	return time.Since(newest) < max(newest.Sub(oldest), time.Second) // otherwise the next one is overdue
+	// After a pause as long as the three snapshots took together, the loop is taken to have ended.
+	return time.Since(newest) < max(span, time.Second)
 }

@@ -10,30 +10,30 @@ import (
 )
 
 func TestCallersTakeTurnsWithLargeWrites(t *testing.T) {
-	line := newLargeWrites()
-	leaveFirst, err := line.enter(t.Context(), "busy", largeInFlight)
+	writes := newLargeWrites()
+	leaveFirst, err := writes.enter(t.Context(), "busy", maxLargeBytesInFlight)
 	testkit.Check(t, err)
 
 	entered := make(chan string)
-	queue := func(author string, users int) {
+	queue := func(author string, requests int) {
 		go func() {
-			if leave, err := line.enter(context.Background(), author, largeInFlight); err == nil {
+			if leave, err := writes.enter(context.Background(), author, maxLargeBytesInFlight); err == nil {
 				entered <- author
 				leave()
 			}
 		}()
 		testkit.Eventually(t, func() error {
-			line.mu.Lock()
-			defer line.mu.Unlock()
-			own := line.byAuthor[author]
-			if own == nil || own.users != users {
+			writes.mu.Lock()
+			defer writes.mu.Unlock()
+			own := writes.byAuthor[author]
+			if own == nil || own.requests != requests {
 				return fmt.Errorf("%s does not wait yet", author)
 			}
 			return nil
 		})
 	}
-	for users := 2; users <= 5; users++ {
-		queue("busy", users)
+	for requests := 2; requests <= 5; requests++ {
+		queue("busy", requests)
 	}
 	queue("other", 1)
 	leaveFirst()
@@ -42,7 +42,8 @@ func TestCallersTakeTurnsWithLargeWrites(t *testing.T) {
 	for range 5 {
 		order = append(order, <-entered)
 	}
-	if place := slices.Index(order, "other"); place == len(order)-1 { // it came last, and must not wait for all the others
+	// The other author's request arrived last, but must not have to wait for all of the busy author's requests.
+	if place := slices.Index(order, "other"); place == len(order)-1 {
 		t.Errorf("the order is %v", order)
 	}
 }

@@ -15,43 +15,51 @@ import (
 	"github.com/graft/graft/raftstore/internal/wal"
 )
 
+// segmentBytes is the size at which the log starts a new file.
 const segmentBytes = 16 << 20
 
 func logPath(dir string) string   { return filepath.Join(dir, "log") }
 func votesPath(dir string) string { return filepath.Join(dir, "votes.db") }
 
-// logStore is Raft's log and its votes, both synced at every write. Raft would carry on after a failed
-// write; this stops the node.
+// logStore implements raft.LogStore, and also holds the member's current term and vote. Every write is synced.
+// Raft would continue after a failed write, so logStore calls failed to stop the node.
 type logStore struct {
-	recent recentEntries
-	// keepFrom, unless 0, is the first entry that a snapshot leaves in the log. Raft itself can only keep a number of entries.
+	dir     string
+	failed  func(error)
+	entries *wal.Log
+	votes   *raftboltdb.BoltStore
+	cache   entryCache
+	// keepFrom is the first entry that must stay in the log when Raft trims the log after a snapshot, or 0 for no such
+	// limit. Raft itself can only be told how many entries to keep.
 	keepFrom atomic.Uint64
-	dir      string
-	failed   func(error)
-	entries  *wal.Log
-	votes    *raftboltdb.BoltStore
 }
 
 func openLog(dir string, failed func(error)) (*logStore, error) {
 	if err := boltcheck.File(votesPath(dir)); err != nil {
 		return nil, err
 	}
-	l := &logStore{dir: dir, failed: failed}
-	var err error
-	if l.entries, err = wal.Open(logPath(dir), segmentBytes); err != nil {
+	entries, err := wal.Open(logPath(dir), segmentBytes)
+	if err != nil {
 		return nil, err
 	}
-	if l.votes, err = raftboltdb.New(raftboltdb.Options{Path: votesPath(dir), BoltOptions: &bbolt.Options{Timeout: time.Second}}); err != nil {
-		return nil, errors.Join(fmt.Errorf("open %s: %w", votesPath(dir), err), l.entries.Close())
+	votes, err := raftboltdb.New(raftboltdb.Options{
+		Path:        votesPath(dir),
+		BoltOptions: &bbolt.Options{Timeout: time.Second},
+	})
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("open %s: %w", votesPath(dir), err), entries.Close())
 	}
-
-	return l, nil
+	return &logStore{dir: dir, failed: failed, entries: entries, votes: votes}, nil
 }
 
-func (l *logStore) Close() error { return errors.Join(l.entries.Close(), l.votes.Close()) }
+func (l *logStore) Close() error {
+	entriesErr := l.entries.Close()
+	votesErr := l.votes.Close()
+	return errors.Join(entriesErr, votesErr)
+}
 
-// wrote passes on the outcome of a write.
-func (l *logStore) wrote(path string, err error) error {
+// failOnWriteError stops the node if err, the outcome of a write to path, is not nil. It returns err.
+func (l *logStore) failOnWriteError(path string, err error) error {
 	if err != nil {
 		l.failed(fmt.Errorf("write %s: %w", path, err))
 	}
@@ -65,51 +73,70 @@ func (l *logStore) LastIndex() (uint64, error) { return l.entries.LastIndex() }
 func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *logStore) StoreLogs(entries []*raft.Log) error {
-	last, err := l.LastIndex()
-	if err == nil && last > 0 && entries[0].Index > last+1 {
-		// A snapshot was installed. What lies before the gap may never have been committed, and
-		// this member must not hand it on if it comes to lead.
-		err = l.deleteRange(0, last)
-	}
-	if err == nil {
-		err = l.entries.StoreLogs(entries)
-	}
-	if err == nil {
-		l.recent.add(entries)
-	}
-	return l.wrote(logPath(l.dir), err)
+	err := l.appendEntries(entries)
+	return l.failOnWriteError(logPath(l.dir), err)
 }
 
+func (l *logStore) appendEntries(entries []*raft.Log) error {
+	last, err := l.LastIndex()
+	if err != nil {
+		return err
+	}
+	if last > 0 && entries[0].Index > last+1 {
+		// A gap means that a snapshot was installed. The entries before the gap may never have been committed, and
+		// this member must not send them to others if it becomes the leader.
+		if err := l.deleteEntries(0, last); err != nil {
+			return err
+		}
+	}
+
+	if err := l.entries.StoreLogs(entries); err != nil {
+		return err
+	}
+	l.cache.add(entries)
+	return nil
+}
+
+// DeleteRange implements raft.LogStore. Raft calls it to trim the start of the log after a snapshot, and to drop
+// uncommitted entries from the end of the log.
 func (l *logStore) DeleteRange(first, last uint64) error {
-	// An uncommitted end of the log, which must go whole, always starts behind keepFrom.
-	if keep := l.keepFrom.Load(); keep != 0 && first <= keep {
-		last = min(last, keep-1)
+	// keepFrom limits only the trimming. Uncommitted entries, which must all be dropped, always start after keepFrom.
+	if keepFrom := l.keepFrom.Load(); keepFrom != 0 && first <= keepFrom {
+		last = min(last, keepFrom-1)
 	}
 	if last < first {
 		return nil
 	}
-	return l.wrote(logPath(l.dir), l.deleteRange(first, last))
+	err := l.deleteEntries(first, last)
+	return l.failOnWriteError(logPath(l.dir), err)
 }
 
-func (l *logStore) deleteRange(first, last uint64) error {
-	l.recent.clear()
+func (l *logStore) deleteEntries(first, last uint64) error {
+	l.cache.clear()
 	return l.entries.DeleteRange(first, last)
 }
 
-// compact has the files forget the entries that have been deleted.
-func (l *logStore) compact() error { return l.wrote(logPath(l.dir), l.entries.Compact()) }
+// compact erases the bytes of deleted entries from the log's files.
+func (l *logStore) compact() error {
+	err := l.entries.Compact()
+	return l.failOnWriteError(logPath(l.dir), err)
+}
 
-func (l *logStore) stable() raft.StableStore { return votes{l.votes, l} }
+// stableStore returns the store in which Raft keeps its current term and its vote.
+func (l *logStore) stableStore() raft.StableStore { return voteStore{StableStore: l.votes, log: l} }
 
-type votes struct {
+// voteStore is a raft.StableStore that stops the node if a write fails.
+type voteStore struct {
 	raft.StableStore
 	log *logStore
 }
 
-func (v votes) Set(key, value []byte) error {
-	return v.log.wrote(votesPath(v.log.dir), v.StableStore.Set(key, value))
+func (v voteStore) Set(key, value []byte) error {
+	err := v.StableStore.Set(key, value)
+	return v.log.failOnWriteError(votesPath(v.log.dir), err)
 }
 
-func (v votes) SetUint64(key []byte, value uint64) error {
-	return v.log.wrote(votesPath(v.log.dir), v.StableStore.SetUint64(key, value))
+func (v voteStore) SetUint64(key []byte, value uint64) error {
+	err := v.StableStore.SetUint64(key, value)
+	return v.log.failOnWriteError(votesPath(v.log.dir), err)
 }

@@ -12,49 +12,55 @@ import (
 	"github.com/hashicorp/go-hclog"
 )
 
-// raftLogger sends Raft's log to slog, one level lower: what Raft calls an error, such as a member
-// that is down, is what Raft is for.
-func raftLogger(log *slog.Logger) hclog.Logger {
+// newRaftLogger returns a logger for hashicorp/raft that writes to slog. Raft's errors become warnings, and everything
+// else becomes debug output: what Raft calls an error, such as an unreachable member, is what Raft exists to survive.
+func newRaftLogger(log *slog.Logger) hclog.Logger {
 	logger := hclog.NewInterceptLogger(&hclog.LoggerOptions{Output: io.Discard, Level: hclog.Off})
-	logger.RegisterSink(&logSink{log: log.With("in", "raft"), last: map[string]time.Time{}})
+	logger.RegisterSink(&logSink{log: log.With("in", "raft"), lastWarned: map[string]time.Time{}})
 	return logger
 }
 
-// routine are the errors that come with every restart, election or snapshot.
-var routine = []string{
-	"failed to decode incoming command", "failed to flush response", "failed to get log", "peer has newer term, stopping replication",
+// routineErrors are the messages that Raft logs as errors at every restart, election or snapshot.
+// They are not worth a warning.
+var routineErrors = []string{
+	"failed to decode incoming command",
+	"failed to flush response",
+	"failed to get log",
+	"peer has newer term, stopping replication",
 }
 
+// logSink implements hclog.SinkAdapter.
 type logSink struct {
-	log  *slog.Logger
-	mu   sync.Mutex
-	last map[string]time.Time // by message
+	log *slog.Logger
+
+	mu         sync.Mutex
+	lastWarned map[string]time.Time // by message
 }
 
-func (s *logSink) Accept(_ string, from hclog.Level, message string, args ...any) {
+func (s *logSink) Accept(_ string, raftLevel hclog.Level, message string, args ...any) {
 	level := slog.LevelDebug
-	if from >= hclog.Error && !slices.Contains(routine, message) && !s.repeats(message) {
-		level = slog.LevelWarn
+	if raftLevel >= hclog.Error && !slices.Contains(routineErrors, message) {
+		level = s.levelOfError(message)
 	}
 	if !s.log.Enabled(context.Background(), level) {
 		return
 	}
-	plain := make([]any, len(args))
-	for i, arg := range args {
-		if plain[i] = arg; i%2 == 1 {
-			plain[i] = fmt.Sprint(arg)
-		}
+
+	// Keys and values alternate in args. The values are logged as plain text.
+	plain := slices.Clone(args)
+	for i := 1; i < len(plain); i += 2 {
+		plain[i] = fmt.Sprint(plain[i])
 	}
 	s.log.Log(context.Background(), level, message, plain...)
 }
 
-// repeats reports whether a message was shown within the last minute.
-func (s *logSink) repeats(message string) bool {
+// levelOfError returns the warning level at most once a minute for each message, and the debug level otherwise.
+func (s *logSink) levelOfError(message string) slog.Level {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(s.last[message]) < time.Minute {
-		return true
+	if time.Since(s.lastWarned[message]) < time.Minute {
+		return slog.LevelDebug
 	}
-	s.last[message] = time.Now()
-	return false
+	s.lastWarned[message] = time.Now()
+	return slog.LevelWarn
 }

@@ -6,22 +6,27 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// Server is a member as Raft knows it.
+// Server is a member's entry in Raft's configuration.
 type Server struct {
 	ID      string
 	Address string
 	Voter   bool
 }
 
-// Servers returns the members in this member's latest configuration.
+// Servers returns the members in the latest configuration that this member has, which may not be committed yet.
 func (s *Store) Servers() []Server {
 	var servers []Server
 	for _, server := range s.raft.GetConfiguration().Configuration().Servers {
-		servers = append(servers, Server{ID: string(server.ID), Address: string(server.Address), Voter: server.Suffrage == raft.Voter})
+		servers = append(servers, Server{
+			ID:      string(server.ID),
+			Address: string(server.Address),
+			Voter:   server.Suffrage == raft.Voter,
+		})
 	}
 	return servers
 }
 
+// voters returns the ids of the members that have a vote.
 func (s *Store) voters() []string {
 	var ids []string
 	for _, server := range s.Servers() {
@@ -32,20 +37,36 @@ func (s *Store) voters() []string {
 	return ids
 }
 
-// Add adds a member with no vote, or changes the address of one that is there. It needs the leader.
+// isOnlyVoter reports whether this member has a vote and no other member has one.
+func (s *Store) isOnlyVoter() bool {
+	voters := s.voters()
+	return len(voters) == 1 && voters[0] == s.config.Self.ID
+}
+
+// anyConfiguration tells Raft to make a change of membership whatever the index of the current configuration is.
+const anyConfiguration = 0
+
+// Add adds a member without a vote, or changes the address of an existing member. It must be called on the leader.
 func (s *Store) Add(ctx context.Context, id, address string) error {
-	return s.await(ctx, s.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(address), 0, electionTimeout))
+	change := s.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(address), anyConfiguration, electionTimeout)
+	return s.await(ctx, change)
 }
 
-// SetVoter gives a member a vote at once, or takes it away. It needs the leader.
+// SetVoter gives a member a vote, without waiting for the member to catch up, or takes its vote away.
+// It must be called on the leader.
 func (s *Store) SetVoter(ctx context.Context, server Server, voter bool) error {
+	id := raft.ServerID(server.ID)
+	var change raft.Future
 	if voter {
-		return s.await(ctx, s.raft.AddVoter(raft.ServerID(server.ID), raft.ServerAddress(server.Address), 0, electionTimeout))
+		change = s.raft.AddVoter(id, raft.ServerAddress(server.Address), anyConfiguration, electionTimeout)
+	} else {
+		change = s.raft.DemoteVoter(id, anyConfiguration, electionTimeout)
 	}
-	return s.await(ctx, s.raft.DemoteVoter(raft.ServerID(server.ID), 0, electionTimeout))
+	return s.await(ctx, change)
 }
 
-// Remove removes a member. It needs the leader.
+// Remove removes a member from the cluster. It must be called on the leader.
 func (s *Store) Remove(ctx context.Context, id string) error {
-	return s.await(ctx, s.raft.RemoveServer(raft.ServerID(id), 0, electionTimeout))
+	change := s.raft.RemoveServer(raft.ServerID(id), anyConfiguration, electionTimeout)
+	return s.await(ctx, change)
 }

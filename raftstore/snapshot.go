@@ -9,14 +9,17 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/base/wait"
 )
 
-// MinTrailing is how many entries the log always keeps.
-// That keeps a snapshot's index beyond any uncommitted tail that a deposed leader can have.
-// With such a tail past the snapshot, Raft would install it over and over.
+// MinTrailing is the minimum number of entries that stay in the log after a snapshot.
+//
+// It makes sure that a snapshot which is sent to a deposed leader lies beyond the few uncommitted entries that the
+// deposed leader can have. If such entries reached past the snapshot, Raft would install the snapshot again and again.
 const MinTrailing = 16
 
-// snapshotStore is Raft's store of snapshots. It notes a snapshot that fails its checksum, so that a new one is taken.
+// snapshotStore is Raft's store of snapshots. It records when a snapshot cannot be opened, for example because of
+// a wrong checksum, so that runSnapshots takes a new one.
 type snapshotStore struct {
 	raft.SnapshotStore
 	unreadable atomic.Bool
@@ -30,7 +33,7 @@ func (s *snapshotStore) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, erro
 	return meta, dump, err
 }
 
-// newest returns nil if there is no snapshot.
+// newest returns the metadata of the newest snapshot, or nil if there is no snapshot.
 func (s *snapshotStore) newest() *raft.SnapshotMeta {
 	all, err := s.List()
 	if err != nil || len(all) == 0 {
@@ -39,83 +42,100 @@ func (s *snapshotStore) newest() *raft.SnapshotMeta {
 	return all[0]
 }
 
-// runSnapshots takes a snapshot when the log has grown by a quarter of the state, so that snapshots
-// cost a fixed share of the writing. The log keeps the entries since the snapshot before, so the
-// time that a follower has to install one grows with the state too.
+// runSnapshots takes a snapshot whenever one is due, until the store is closed.
 func (s *Store) runSnapshots() {
-	const interval, afterFailure = time.Second, 30 * time.Second
-	for wait := interval; ; {
-		select {
-		case <-time.After(wait):
-		case <-s.ctx.Done():
-			return
-		}
-		wait = interval
-		size, free := s.config.Engine.Usage()
-		due := s.fsm.bytes.Load() >= max(s.config.SnapshotBytes, (size-free)/4) || s.snapshots.unreadable.Load()
-		if !due || s.config.Engine.Damage() != nil {
-			continue
-		}
-		err := s.CheckRoom(0)
-		if err == nil {
-			err = s.snapshot(s.previousSnapshotIndex())
-		}
+	const (
+		checkInterval = time.Second
+		retryDelay    = 30 * time.Second
+	)
+	delay := checkInterval
+	for wait.Sleep(s.ctx, delay) {
+		delay = checkInterval
+		err := s.snapshotIfDue()
 		if err != nil && s.ctx.Err() == nil {
 			s.config.Logger.Warn("taking a snapshot failed", "error", err)
-			wait = afterFailure
+			delay = retryDelay
 		}
 	}
 }
 
-// previousSnapshotIndex returns the entry that a member needs after installing the newest snapshot so far.
-func (s *Store) previousSnapshotIndex() uint64 {
-	if newest := s.snapshots.newest(); newest != nil {
-		return newest.Index
+// snapshotIfDue takes a snapshot if the last one is unreadable, or if the log has grown by both SnapshotBytes and
+// a quarter of the state's size. Snapshots therefore cost a fixed share of all writing, however large the state is.
+//
+// The log keeps the entries since the previous snapshot. So the time that a follower has for installing a snapshot,
+// before the entries that it needs next are gone, also grows with the state.
+func (s *Store) snapshotIfDue() error {
+	threshold := max(s.config.SnapshotBytes, s.stateBytes()/4)
+	due := s.fsm.bytesSinceSnapshot.Load() >= threshold || s.snapshots.unreadable.Load()
+	if !due || s.config.Engine.Damage() != nil {
+		return nil
 	}
-	return 0
+	if err := s.CheckDiskSpace(0); err != nil {
+		return err
+	}
+
+	var keepFrom uint64
+	if previous := s.snapshots.newest(); previous != nil {
+		keepFrom = previous.Index
+	}
+	return s.takeSnapshot(keepFrom)
 }
 
-// snapshot takes a snapshot, and cuts the log down to its last entries. Unless keepFrom is 0, the entries from
-// that index on stay too.
-func (s *Store) snapshot(keepFrom uint64) error {
+// takeSnapshot takes a snapshot, and trims the log to its last MinTrailing entries. Unless keepFrom is 0, the entries
+// from that index on are kept too.
+func (s *Store) takeSnapshot(keepFrom uint64) error {
 	s.snapshotMu.Lock()
 	defer s.snapshotMu.Unlock()
 	s.log.keepFrom.Store(keepFrom)
 	defer s.log.keepFrom.Store(0)
-	bytes := s.fsm.bytes.Load()
-	if err := s.await(s.ctx, s.raft.Snapshot()); err != nil && !errors.Is(err, raft.ErrNothingNewToSnapshot) {
+
+	covered := s.fsm.bytesSinceSnapshot.Load()
+	err := s.await(s.ctx, s.raft.Snapshot())
+	if err != nil && !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		return err
 	}
 	s.snapshots.unreadable.Store(false)
-
-	s.fsm.bytes.Add(-bytes)
+	s.fsm.bytesSinceSnapshot.Add(-covered) // entries that were applied meanwhile count toward the next snapshot
 	return nil
 }
 
-// CheckRoom returns an error for the operator unless a copy of the state would leave so many bytes free.
-func (s *Store) CheckRoom(leaving int64) error {
-	const growthSteps = 32 << 20 // of the state's file and of the log's
+// stateBytes returns the size of the state's file without its free pages.
+func (s *Store) stateBytes() int64 {
 	size, free := s.config.Engine.Usage()
-	if need, have := (size-free)/4*5+growthSteps+leaving, s.config.FreeBytes(); have < need {
-		return fault.New(fault.LimitExceeded, "this needs up to %d MiB of free disk, and the node has %d MiB: make room, or use another node", need>>20, have>>20)
+	return size - free
+}
+
+// CheckDiskSpace checks that the disk has space for a copy of the state, with reserve bytes to spare. If not, it
+// returns a LimitExceeded error that tells the operator how much space is needed.
+func (s *Store) CheckDiskSpace(reserve int64) error {
+	const growthBytes = 32 << 20        // the state's file and the log may each grow by a step of 16 MiB meanwhile
+	copyBytes := s.stateBytes() / 4 * 5 // a copy may be up to a quarter larger
+	needed := copyBytes + growthBytes + reserve
+	free := s.config.FreeBytes()
+	if free < needed {
+		return fault.New(fault.LimitExceeded,
+			"this needs up to %d MiB of free disk, and the node has %d MiB: make room, or use another node",
+			needed>>20, free>>20)
 	}
 	return nil
 }
 
-// Compact returns the state's free pages to the disk. If there is then room for a snapshot, it takes
-// one and does the same for the log behind it. This member applies nothing meanwhile.
+// Compact rewrites the state's file without its free pages; this member applies no entries while that runs. If the
+// disk then has space for a snapshot, Compact also takes one, and erases the log entries that the snapshot replaces.
 func (s *Store) Compact() error {
-	if err := s.CheckRoom(0); err != nil {
+	if err := s.CheckDiskSpace(0); err != nil {
 		return err
 	}
 	if err := s.config.Engine.Compact(); err != nil {
 		return err
 	}
-	if s.CheckRoom(0) == nil {
-		if err := s.snapshot(0); err != nil {
-			return err
-		}
-		return s.log.compact()
+
+	canSnapshot := s.CheckDiskSpace(0) == nil
+	if !canSnapshot {
+		return nil
 	}
-	return nil
+	if err := s.takeSnapshot(0); err != nil {
+		return err
+	}
+	return s.log.compact()
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// member is a store on plain TCP, so that a test can lose one particular answer.
+// member is a store on plain TCP, on which a test can drop one particular reply.
 type member struct {
 	net.Listener
 	*Store
@@ -27,7 +27,7 @@ type member struct {
 	engine  *engine.Engine
 	log     testkit.Log
 	members *sync.Map // of *member, by id
-	// loses is asked before each answer that the member sends.
+	// loses, if set, is called before each reply that the member sends. If it returns true, the reply is dropped.
 	loses atomic.Pointer[func() bool]
 }
 
@@ -86,7 +86,7 @@ func (c lossyConn) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
-// putKeys commits some entries, each with a key of a size.
+// putKeys commits the given number of entries, each of which stores a data key of the given size.
 func (m *member) putKeys(t *testing.T, prefix string, entries, bytes int) {
 	for n := range entries {
 		request := engine.NewRequest(system.PutDataKey{ID: fmt.Sprint(prefix, n), Wrapped: make([]byte, bytes)}, "")
@@ -121,7 +121,7 @@ func TestALostAnswerAfterASnapshotNeedsNoOtherSnapshot(t *testing.T) {
 
 	follower := startMember(t, &members, "follower", false)
 	var lost atomic.Bool
-	follower.loses.Store(new(func() bool { // the answer to the first append that it has stored
+	follower.loses.Store(new(func() bool { // drop the reply to the first append that the follower stores
 		last, _ := follower.Store.log.LastIndex()
 		return last > 0 && lost.CompareAndSwap(false, true)
 	}))
@@ -150,7 +150,7 @@ func TestAMemberCatchesUpOnLargeEntriesFromTheLog(t *testing.T) {
 func TestAMemberThatIsSentSnapshotAfterSnapshotSaysSo(t *testing.T) {
 	m := startMember(t, new(sync.Map), "alone", true)
 	for installed := 1; installed <= 3; installed++ {
-		m.fsm.installs.note()
+		m.fsm.installs.record()
 		if got := m.KeepsInstalling(); got != (installed == 3) {
 			t.Errorf("after %d snapshots it says %t", installed, got)
 		}
