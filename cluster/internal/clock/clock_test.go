@@ -9,7 +9,7 @@ import (
 
 const day, year = 24 * time.Hour, 365 * 24 * time.Hour
 
-// voter returns the reading of a voter whose machine and whose own time are so far ahead of the true time.
+// voter returns the reading of a voter whose two clocks are ahead of the true time by the given offsets.
 func voter(machine, node time.Duration) *clock.Reading {
 	return &clock.Reading{Machine: time.Now().Add(machine).UnixMilli(), Node: time.Now().Add(node).UnixMilli()}
 }
@@ -17,11 +17,12 @@ func voter(machine, node time.Duration) *clock.Reading {
 func TestWhatANodeMakesOfItsClock(t *testing.T) {
 	right := func() *clock.Reading { return voter(0, 0) }
 	for name, c := range map[string]struct {
-		// stopped is how long ago, by the true time, the node last ran. atStart and later are its machine's errors.
+		// stopped is how long the node was really down. atStart and later are the skew of its machine's clock when the
+		// node starts and when it compares.
 		stopped, atStart, later time.Duration
 		voters                  int
 		others                  []*clock.Reading
-		// want is the error of the node's time.
+		// want is how far the node's time should end up ahead of the true time.
 		want     time.Duration
 		outvoted bool
 	}{
@@ -48,7 +49,7 @@ func TestWhatANodeMakesOfItsClock(t *testing.T) {
 		skew := c.atStart
 		own := clock.New(func() time.Time { return time.Now().Add(skew) }, time.Now().Add(-c.stopped))
 		skew = c.later
-		for range 2 { // the verdict holds
+		for range 2 { // a second comparison must come to the same result
 			own.Compare(clock.Poll{Voters: c.voters, Voting: true, Others: c.others, LastCommit: time.Now().Add(-c.stopped)})
 			if got := time.Until(own.Now()); (got-c.want).Abs() > clock.Tolerance || own.Outvoted() != c.outvoted {
 				t.Errorf("%s: the node's time is off by %s, and outvoted is %t", name, got, own.Outvoted())

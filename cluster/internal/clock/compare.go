@@ -5,94 +5,111 @@ import (
 	"time"
 )
 
-// Reading is a member's two clocks at one moment, in milliseconds since 1970.
+// Reading is what a member's two clocks show at one moment, in Unix milliseconds.
 type Reading struct {
 	Machine int64 `cbor:"1,keyasint"`
 	Node    int64 `cbor:"2,keyasint"`
 }
 
-// Read returns this node's Reading.
+// Read returns what this node's two clocks show now.
 func (c *Clock) Read() *Reading {
 	return &Reading{Machine: c.Machine().UnixMilli(), Node: c.Now().UnixMilli()}
 }
 
-// Poll is what a node has just heard from the voters.
+// Poll is the result of asking the other voters for their clocks.
 type Poll struct {
-	// Voters counts all of them, and Voting is set if this node is one.
+	// Voters is the number of voters in the cluster, whether or not they have answered.
 	Voters int
+	// Voting is true if this node is one of the voters.
 	Voting bool
-	// Others has an entry for each other voter that has answered. It is nil for a release that tells no time.
+	// Others has an element for each other voter that has answered. The element is nil if that voter runs a release
+	// that does not report its clocks.
 	Others []*Reading
-	// LastCommit is the time of the last commit that this node has.
+	// LastCommit is the time of the last commit that this node has applied.
 	LastCommit time.Time
 }
 
-// peer is another voter's clocks, as how far each is ahead of this machine's.
+// Compare sets the node's time according to a poll that has just been taken.
+func (c *Clock) Compare(poll Poll) {
+	c.updateMu.Lock()
+	defer c.updateMu.Unlock()
+	machine := c.Machine()
+	setAt := time.Now()
+
+	clocks := newComparison(poll, machine, c.Now())
+	correction := clocks.correction()
+	c.state.Store(&state{
+		base:     machine.Add(correction),
+		setAt:    setAt,
+		compared: c.Compared() || clocks.majorityAnswered,
+		outvoted: correction != 0 && slices.ContainsFunc(clocks.peers, peer.followsItsMachine),
+	})
+}
+
+// comparison is a Poll in which every time is an offset: how far that time is ahead of this machine's clock.
+type comparison struct {
+	voters           int
+	voting           bool
+	majorityAnswered bool
+
+	own        time.Duration // this node's time
+	lastCommit time.Duration
+	peers      []peer // the other voters that have reported their clocks
+}
+
+// peer holds the offsets of another voter's two clocks.
 type peer struct{ machine, node time.Duration }
 
-// trustsItself reports whether the voter follows its own machine's clock.
-func (p peer) trustsItself() bool { return agrees(p.machine, p.node) }
+// followsItsMachine reports whether the voter's time agrees with its own machine's clock.
+func (p peer) followsItsMachine() bool { return agrees(p.machine, p.node) }
 
-// Compare sets the node's time by a poll.
-func (c *Clock) Compare(poll Poll) {
-	c.changing.Lock()
-	defer c.changing.Unlock()
-	machine, setAt := c.Machine(), time.Now()
-	var peers []peer
-	for _, reading := range poll.Others {
-		if reading != nil {
-			peers = append(peers, peer{time.UnixMilli(reading.Machine).Sub(machine), time.UnixMilli(reading.Node).Sub(machine)})
-		}
-	}
+// newComparison converts a poll to offsets. machine and now are what this node's two clocks show.
+func newComparison(poll Poll, machine, now time.Time) comparison {
 	answered := len(poll.Others)
 	if poll.Voting {
 		answered++
 	}
-	comparison := comparison{Poll: poll, peers: peers, heardMajority: answered > poll.Voters/2}
-	correction := comparison.correction(c.Now().Sub(machine), poll.LastCommit.Sub(machine))
-	c.state.Store(&state{
-		base: machine.Add(correction), setAt: setAt,
-		compared: c.Compared() || comparison.heardMajority,
-		outvoted: correction != 0 && slices.ContainsFunc(peers, peer.trustsItself),
-	})
+	c := comparison{
+		voters:           poll.Voters,
+		voting:           poll.Voting,
+		majorityAnswered: answered > poll.Voters/2,
+		own:              now.Sub(machine),
+		lastCommit:       poll.LastCommit.Sub(machine),
+	}
+	for _, reading := range poll.Others {
+		if reading == nil {
+			continue
+		}
+		c.peers = append(c.peers, peer{
+			machine: time.UnixMilli(reading.Machine).Sub(machine),
+			node:    time.UnixMilli(reading.Node).Sub(machine),
+		})
+	}
+	return c
 }
 
-type comparison struct {
-	Poll
-	peers         []peer
-	heardMajority bool
-}
-
-// correction returns what to add to the machine's clock. own is the correction that the node's own count
-// calls for, and lastCommit the one that would give the time of the last commit.
-func (c comparison) correction(own, lastCommit time.Duration) time.Duration {
+// correction decides the node's new time, and returns it as an offset. 0 means that the node follows its machine.
+func (c comparison) correction() time.Duration {
 	if c.majorityConfirmsMachine() {
 		return 0
 	}
-	if common, found := c.majorityTime(); found {
-		return ignoreIfSmall(common)
+	if offset, found := c.majorityTime(); found {
+		return zeroIfTolerable(offset)
 	}
-	if len(c.peers) == 0 && c.heardMajority { // nobody else tells the time
-		if own.Abs() <= greatLeap {
-			return 0
-		}
-		return own
+
+	// The node is the only voter, or the others run a release that does not report its clocks.
+	nobodyToAsk := len(c.peers) == 0 && c.majorityAnswered
+	if nobodyToAsk && c.own.Abs() <= maxUnconfirmedJump {
+		return 0
 	}
-	if !agrees(own, 0) { // the machine's clock has jumped, and too few confirm it
-		return own
+	if !agrees(c.own, 0) { // the machine's clock has jumped, and too few voters confirm the jump
+		return c.own
 	}
-	// Of clocks that differ with no majority, the earliest deletes nothing too soon. One that is before
-	// the last commit is certainly wrong.
-	var earliest time.Duration
-	for _, p := range c.peers {
-		if p.trustsItself() && p.node >= lastCommit-Tolerance {
-			earliest = min(earliest, p.node)
-		}
-	}
-	return ignoreIfSmall(earliest)
+	return zeroIfTolerable(c.earliestPlausibleTime())
 }
 
-// majorityConfirmsMachine reports whether most voters' machines, and at least one other, agree with this machine.
+// majorityConfirmsMachine reports whether the machines of a majority of the voters agree with this machine's clock.
+// This machine counts toward the majority, but at least one other must agree.
 func (c comparison) majorityConfirmsMachine() bool {
 	agreeing := 0
 	for _, p := range c.peers {
@@ -103,14 +120,14 @@ func (c comparison) majorityConfirmsMachine() bool {
 	if agreeing == 0 {
 		return false
 	}
-	if c.Voting {
+	if c.voting {
 		agreeing++
 	}
-	return agreeing > c.Voters/2
+	return agreeing > c.voters/2
 }
 
-// majorityTime returns a time that most voters keep, if they do without this node.
-func (c comparison) majorityTime() (correction time.Duration, found bool) {
+// majorityTime looks for a node's time on which a majority of the voters agree, without counting this node.
+func (c comparison) majorityTime() (offset time.Duration, found bool) {
 	for _, candidate := range c.peers {
 		agreeing := 0
 		for _, p := range c.peers {
@@ -118,16 +135,21 @@ func (c comparison) majorityTime() (correction time.Duration, found bool) {
 				agreeing++
 			}
 		}
-		if agreeing > c.Voters/2 {
+		if agreeing > c.voters/2 {
 			return candidate.node, true
 		}
 	}
 	return 0, false
 }
 
-func ignoreIfSmall(correction time.Duration) time.Duration {
-	if agrees(correction, 0) {
-		return 0
+// earliestPlausibleTime chooses among clocks that disagree when none has a majority. It takes the earliest, because
+// that clock makes nothing expire too soon. It ignores a voter that distrusts its own machine, and a voter whose time
+// is before the last commit, which is certainly wrong.
+func (c comparison) earliestPlausibleTime() (offset time.Duration) {
+	for _, p := range c.peers {
+		if p.followsItsMachine() && p.node >= c.lastCommit-Tolerance {
+			offset = min(offset, p.node)
+		}
 	}
-	return correction
+	return offset
 }

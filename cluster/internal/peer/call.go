@@ -11,82 +11,119 @@ import (
 )
 
 var (
-	// ErrUndone means that a call had no effect, and may be made again: it did not get through, or
-	// the member could not take it just then.
+	// ErrUndone means that a call certainly had no effect, so it is safe to retry. Either the request did not reach the
+	// member, or the member could not handle it at that moment.
 	ErrUndone = errors.New("the call had no effect")
-	// ErrUncertain means that a call may have had its effect.
+	// ErrUncertain means that a call may or may not have had its effect.
 	ErrUncertain = errors.New("the call got no answer")
 )
 
-// Method is a call between members, in CBOR. Its value is its name, which never changes.
+// Method is a remote procedure that members call on each other, with a request and a response in CBOR. The string is
+// the method's name on the wire, and must never change.
 type Method[Request, Response any] string
 
+// handler answers one encoded request with an encoded reply.
+type handler func(ctx context.Context, request []byte) (reply []byte)
+
+// reply is a method's outcome on the wire. If the handler has failed, the caller gets the first of the three error
+// fields that is set.
 type reply[Response any] struct {
-	Value  Response     `cbor:"1,keyasint"`
-	Fault  *fault.Error `cbor:"2,keyasint,omitempty"`
-	Undone bool         `cbor:"3,keyasint,omitempty"`
-	Other  string       `cbor:"4,keyasint,omitempty"`
+	Value Response `cbor:"1,keyasint"`
+	// Fault is an error that is meant for the user.
+	Fault *fault.Error `cbor:"2,keyasint,omitempty"`
+	// NoEffect is set if the error is ErrUndone.
+	NoEffect bool `cbor:"3,keyasint,omitempty"`
+	// OtherError is the text of an error that is not a Fault.
+	OtherError string `cbor:"4,keyasint,omitempty"`
 }
 
-// Handle has n answer the method with fn. The caller gets a *fault.Error or ErrUndone as fn returns
-// it, and ErrUncertain for any other error.
+// setError stores a handler's error in the reply.
+func (r *reply[Response]) setError(err error) {
+	r.Fault = fault.From(err)
+	r.NoEffect = errors.Is(err, ErrUndone)
+	if r.Fault == nil {
+		r.OtherError = err.Error()
+	}
+}
+
+// err returns the error that the caller gets for the reply, or nil.
+func (r *reply[Response]) err() error {
+	switch {
+	case r.Fault != nil:
+		return r.Fault
+	case r.NoEffect:
+		return ErrUndone
+	case r.OtherError != "":
+		return fmt.Errorf("%w: %s", ErrUncertain, r.OtherError)
+	}
+	return nil
+}
+
+// Handle registers fn as the network's handler of the method. It must be called before Serve. If fn returns
+// a *fault.Error or ErrUndone, the caller gets that error. For any other error, the caller gets ErrUncertain.
 func (m Method[Request, Response]) Handle(n *Network, fn func(context.Context, Request) (Response, error)) {
-	n.methods[string(m)] = func(ctx context.Context, body []byte) []byte {
+	n.handlers[string(m)] = func(ctx context.Context, body []byte) []byte {
 		var request Request
 		var answer reply[Response]
 		err := codec.Decode(body, &request)
 		if err == nil {
 			answer.Value, err = fn(ctx, request)
 		}
-		if answer.Fault, answer.Undone = fault.From(err), errors.Is(err, ErrUndone); err != nil && answer.Fault == nil {
-			answer.Other = err.Error()
+		if err != nil {
+			answer.setError(err)
 		}
 		return codec.Encode(answer)
 	}
 }
 
-// Serve starts to answer the methods that have been handled.
-func (n *Network) Serve() { go n.calls.serve(n.serveCalls) }
+// Serve starts to answer calls in the background, with the handlers that have been registered.
+func (n *Network) Serve() { go n.callConns.serve(n.serveCalls) }
 
-// serveCalls answers the method that the first message names. The answer to one that is not known is empty.
+// serveCalls answers the calls on one connection, each in a goroutine of its own. The first message names the method,
+// and every later message is a request. If this release does not know the method, every reply is empty.
 func (n *Network) serveCalls(conn net.Conn) {
 	defer conn.Close()
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	l := newLine(conn)
-	_, name, err := l.receive()
+
+	messages := newMessageConn(conn)
+	_, name, err := messages.receive()
 	if err != nil {
 		return
 	}
-	for method := n.methods[string(name)]; ; {
-		number, request, err := l.receive()
-		switch {
-		case err != nil:
+	handle := n.handlers[string(name)]
+	for {
+		id, request, err := messages.receive()
+		if err != nil {
 			return
-		case method == nil:
-			l.send(number, nil)
-		default:
-			go func() { l.send(number, method(ctx, request)) }()
 		}
+		if handle == nil {
+			messages.send(id, nil)
+			continue
+		}
+		go func() {
+			answer := handle(ctx, request)
+			messages.send(id, answer)
+		}()
 	}
 }
 
-// Call calls the method on a member.
-func (m Method[Request, Response]) Call(ctx context.Context, n *Network, server string, request Request) (Response, error) {
+// Call calls the method on the member with the given id. Its error is a *fault.Error, ErrUndone or ErrUncertain.
+func (m Method[Request, Response]) Call(
+	ctx context.Context, n *Network, server string, request Request,
+) (Response, error) {
 	var answer reply[Response]
-	body, err := n.callerFor(route{server, string(m)}).call(ctx, codec.Encode(request))
-	switch {
-	case err != nil:
-	case len(body) == 0:
-		err = fault.New(fault.Unavailable, "a member runs a release that cannot do this (%s): upgrade it", m)
-	case codec.Decode(body, &answer) != nil:
-		err = fmt.Errorf("%w that can be read", ErrUncertain)
-	case answer.Fault != nil:
-		err = answer.Fault
-	case answer.Undone:
-		err = ErrUndone
-	case answer.Other != "":
-		err = fmt.Errorf("%w: %s", ErrUncertain, answer.Other)
+	client := n.clientFor(route{server: server, method: string(m)})
+	body, err := client.call(ctx, codec.Encode(request))
+	if err != nil {
+		return answer.Value, err
 	}
-	return answer.Value, err
+	if len(body) == 0 {
+		err := fault.New(fault.Unavailable, "a member runs a release that cannot do this (%s): upgrade it", m)
+		return answer.Value, err
+	}
+	if err := codec.Decode(body, &answer); err != nil {
+		return answer.Value, fmt.Errorf("%w that can be read", ErrUncertain)
+	}
+	return answer.Value, answer.err()
 }

@@ -21,7 +21,7 @@ type member struct {
 	*peer.Network
 	address string
 	dials   atomic.Int32
-	// held gets the context of each call that says "hold", which then lasts as long as that.
+	// held receives the handler's context for each call with the text "hold". The handler blocks until it is canceled.
 	held chan context.Context
 }
 
@@ -72,7 +72,8 @@ func TestCallsShareAConnectionAndPassOneThatWaits(t *testing.T) {
 			}
 		})
 	}
-	if calls.Wait(); m.dials.Load() != 1 {
+	calls.Wait()
+	if m.dials.Load() != 1 {
 		t.Errorf("there were %d connections", m.dials.Load())
 	}
 	if _, err := peer.Method[int, int]("new").Call(t.Context(), m.Network, "a", 1); fault.CodeOf(err) != fault.Unavailable {

@@ -5,7 +5,8 @@ import (
 	"sync"
 )
 
-// inbox is a listener of connections that have been greeted.
+// inbox is a net.Listener for the incoming connections of one purpose. The Network delivers each connection to its
+// inbox after the exchange of greetings.
 type inbox struct {
 	addr    net.Addr
 	conns   chan net.Conn
@@ -17,6 +18,7 @@ func newInbox(addr net.Addr) *inbox {
 	return &inbox{addr: addr, conns: make(chan net.Conn), closed: make(chan struct{})}
 }
 
+// deliver waits until Accept has taken conn. It returns false if the inbox is closed first.
 func (b *inbox) deliver(conn net.Conn) bool {
 	select {
 	case b.conns <- conn:
@@ -53,18 +55,20 @@ func (b *inbox) Close() error {
 	return nil
 }
 
-// track has the network close conn when it is closed, so that nothing stays blocked on it.
+// track registers conn to be closed by Network.Close, so that no goroutine stays blocked on the connection. If the
+// network is already closed, track closes conn at once. The caller must use the returned connection in place of conn.
 func (n *Network) track(conn net.Conn) net.Conn {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if n.open == nil {
+	if n.openConns == nil {
 		conn.Close()
 	} else {
-		n.open[conn] = true
+		n.openConns[conn] = true
 	}
 	return &trackedConn{Conn: conn, network: n}
 }
 
+// trackedConn is a connection that removes itself from its network's open connections when it is closed.
 type trackedConn struct {
 	net.Conn
 	network *Network
@@ -72,7 +76,7 @@ type trackedConn struct {
 
 func (c *trackedConn) Close() error {
 	c.network.mu.Lock()
-	delete(c.network.open, c.Conn)
+	delete(c.network.openConns, c.Conn)
 	c.network.mu.Unlock()
 	return c.Conn.Close()
 }

@@ -1,191 +1,170 @@
-// Package peer connects the members of a cluster. One port carries Raft, calls and probes, all under
-// mutual TLS. Each connection opens with both ends saying who they are, so traffic never reaches
-// another member or another cluster that has taken over an address.
+// Package peer connects the members of a cluster to each other. One port carries Raft, remote calls, copies of the
+// state and probes, all under mutual TLS.
+//
+// Every connection begins with greetings, in which both ends name their cluster and themselves. Traffic therefore never
+// reaches another member, or another cluster, that has taken over an address.
+//
+// Start reading at Network. dial.go has the outgoing side of a connection, and call.go the remote calls.
 package peer
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"net"
 	"sync"
 	"time"
 )
 
+// greetingTimeout limits the time for the TLS handshake and the greetings together.
 const greetingTimeout = 5 * time.Second
 
-// Directory is what a Network needs to know about the cluster.
+// Directory tells a Network about this node and its cluster.
 type Directory interface {
+	// Hello returns how this node introduces itself.
 	Hello() Hello
-	// Address returns where the cluster's configuration has a member, or "".
+	// Address returns a member's address in the cluster's configuration, or "" if the member is not listed.
 	Address(server string) string
-	// Replaced is told of a node that was dialled, and whose cluster replaces this node's.
+	// Replaced is called when this node has dialed a node whose cluster was recovered from this node's cluster.
 	Replaced(by Hello)
 }
 
 // Dial opens a connection, as net.Dialer's DialContext does.
 type Dial = func(ctx context.Context, network, address string) (net.Conn, error)
 
-// Network is one node's connections. As a net.Listener it accepts those for Raft.
+// Network holds one node's connections to the other members. It is also a net.Listener, which accepts the connections
+// that are meant for Raft.
 type Network struct {
-	*inbox
+	*inbox     // the incoming connections for Raft
+	callConns  *inbox
+	stateConns *inbox
+
 	listener  net.Listener
 	dialTCP   Dial
 	tls       *tls.Config
 	directory Directory
-	calls     *inbox
-	states    *inbox
-	methods   map[string]func(ctx context.Context, request []byte) (answer []byte)
+	handlers  map[string]handler // by method name
 
-	callersMu sync.Mutex
-	callers   map[route]*caller
+	clientsMu sync.Mutex
+	clients   map[route]*client
 
-	mu    sync.Mutex
-	heard map[string]string // where members said they are; it goes before the configuration
-	open  map[net.Conn]bool // nil once closed
+	mu sync.Mutex // guards the fields below
+	// learned maps member ids to the addresses that greetings and probes have revealed. A learned address is tried
+	// before the address in the configuration, which is out of date when a member has moved.
+	learned   map[string]string
+	openConns map[net.Conn]bool // nil once the network is closed
 }
 
-// New returns a network on listener, which it closes when it is closed. It answers probes at once.
+// New returns a network that accepts connections on listener, and answers probes at once. Closing the network also
+// closes listener.
 func New(listener net.Listener, dial Dial, secret string, directory Directory) (*Network, error) {
 	config, err := tlsConfig(secret)
 	if err != nil {
 		return nil, err
 	}
 	n := &Network{
-		inbox: newInbox(listener.Addr()), calls: newInbox(listener.Addr()), states: newInbox(listener.Addr()),
-		methods: map[string]func(context.Context, []byte) []byte{}, callers: map[route]*caller{},
-		listener: listener, dialTCP: dial, tls: config, directory: directory,
-		heard: map[string]string{}, open: map[net.Conn]bool{},
+		inbox:      newInbox(listener.Addr()),
+		callConns:  newInbox(listener.Addr()),
+		stateConns: newInbox(listener.Addr()),
+		listener:   listener,
+		dialTCP:    dial,
+		tls:        config,
+		directory:  directory,
+		handlers:   map[string]handler{},
+		clients:    map[route]*client{},
+		learned:    map[string]string{},
+		openConns:  map[net.Conn]bool{},
 	}
-	go n.accept()
+	go n.acceptLoop()
 	return n, nil
 }
 
-// Close ends every connection. It may be called again.
+// Close closes the listener and every connection. Calling Close again does nothing.
 func (n *Network) Close() error {
 	n.mu.Lock()
-	open := n.open
-	n.open = nil
+	conns := n.openConns
+	n.openConns = nil
 	n.mu.Unlock()
-	if open == nil {
+	if conns == nil {
 		return nil
 	}
-	for conn := range open {
+
+	for conn := range conns {
 		conn.Close()
 	}
-	return errors.Join(n.listener.Close(), n.inbox.Close(), n.calls.Close(), n.states.Close())
+	err := n.listener.Close()
+	for _, b := range []*inbox{n.inbox, n.callConns, n.stateConns} {
+		b.Close() // never fails
+	}
+	return err
 }
 
-func (n *Network) accept() {
+// acceptLoop accepts connections until the listener is closed.
+func (n *Network) acceptLoop() {
+	const retryDelay = 100 * time.Millisecond
 	for {
 		conn, err := n.listener.Accept()
 		switch {
 		case errors.Is(err, net.ErrClosed):
 			return
-		case err != nil: // out of file descriptors, say
-			time.Sleep(100 * time.Millisecond)
+		case err != nil: // for example, the process is out of file descriptors
+			time.Sleep(retryDelay)
 		default:
-			go n.answer(tls.Server(n.track(conn), n.tls))
+			tracked := n.track(conn)
+			go n.serveConn(tls.Server(tracked, n.tls))
 		}
 	}
 }
 
-func (n *Network) answer(conn net.Conn) {
-	var greeted greeting
-	if conn.SetDeadline(time.Now().Add(greetingTimeout)) == nil && readFrame(conn, &greeted) == nil {
-		self := n.directory.Hello()
-		n.hear(greeted.From, self)
-		to := map[purpose]*inbox{forRaft: n.inbox, forCalls: n.calls, forState: n.states}[greeted.Purpose]
-		meant := to != nil && greeted.To == self.Server && greeted.From.Cluster == self.Cluster
-		if writeFrame(conn, self) == nil && conn.SetDeadline(time.Time{}) == nil && meant && to.deliver(conn) {
-			return
-		}
+// serveConn answers the greeting on an incoming connection, and then passes the connection to the inbox for its
+// purpose. A connection that no inbox takes is closed.
+func (n *Network) serveConn(conn net.Conn) {
+	destination, err := n.answerGreeting(conn)
+	if err != nil || destination == nil {
+		conn.Close()
+		return
 	}
-	conn.Close()
+	delivered := destination.deliver(conn)
+	if !delivered {
+		conn.Close()
+	}
 }
 
-// connect dials an address, and returns who answered.
-func (n *Network) connect(ctx context.Context, address string, why purpose, to string) (net.Conn, Hello, error) {
-	ctx, cancel := context.WithTimeout(ctx, greetingTimeout)
-	defer cancel()
-	raw, err := n.dialTCP(ctx, "tcp", address)
-	if err != nil {
-		return nil, Hello{}, err
+// answerGreeting reads a connection's greeting, replies with this node's Hello, and returns the inbox for the
+// connection. The inbox is nil for a probe, and for a connection that is meant for another member or cluster.
+func (n *Network) answerGreeting(conn net.Conn) (*inbox, error) {
+	if err := conn.SetDeadline(time.Now().Add(greetingTimeout)); err != nil {
+		return nil, err
 	}
-	tracked := n.track(raw)
-	conn, self := tls.Client(tracked, n.tls), n.directory.Hello()
-	inTime := context.AfterFunc(ctx, func() { tracked.Close() })
-	var other Hello
-	if err = writeFrame(conn, greeting{Purpose: why, From: self, To: to}); err == nil {
-		err = readFrame(conn, &other)
+	var received greeting
+	if err := readFrame(conn, &received); err != nil {
+		return nil, err
 	}
-	if !inTime() {
-		err = fmt.Errorf("%s does not answer", address)
-	}
-	if err == nil && other.Replaces != "" && other.Replaces == self.Cluster {
-		n.directory.Replaced(other)
-	}
-	if err == nil && why != forProbe && (other.Server != to || other.Cluster != self.Cluster) {
-		err = fmt.Errorf("another node answers at %s", address)
-	}
-	if err != nil {
-		tracked.Close()
-		return nil, Hello{}, err
-	}
-	return conn, other, nil
-}
-
-// Probe asks whoever is at an address who they are. If they are of this cluster, the network notes
-// where they and their leader can be reached.
-func (n *Network) Probe(ctx context.Context, address string) (Hello, error) {
-	conn, other, err := n.connect(ctx, address, forProbe, "")
-	if err != nil {
-		return Hello{}, err
-	}
-	conn.Close()
 	self := n.directory.Hello()
-	n.hear(Hello{Cluster: other.Cluster, Server: other.Leader, Address: other.LeaderAddress}, self)
-	n.hear(Hello{Cluster: other.Cluster, Server: other.Server, Address: address}, self)
-	return other, nil
+	n.learnAddress(received.From, self)
+	if err := writeFrame(conn, self); err != nil {
+		return nil, err
+	}
+	if err := conn.SetDeadline(time.Time{}); err != nil {
+		return nil, err
+	}
+
+	if received.To != self.Server || received.From.Cluster != self.Cluster {
+		return nil, nil
+	}
+	return n.inboxFor(received.Purpose), nil
 }
 
-func (n *Network) hear(other, self Hello) {
-	if other.Cluster == self.Cluster && other.Server != "" && other.Address != "" {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		n.heard[other.Server] = other.Address
+// inboxFor returns the inbox for a purpose. It returns nil for a probe, or for a purpose that this release lacks.
+func (n *Network) inboxFor(p purpose) *inbox {
+	switch p {
+	case forRaft:
+		return n.inbox
+	case forCalls:
+		return n.callConns
+	case forState:
+		return n.stateConns
+	default:
+		return nil
 	}
-}
-
-// Locate returns the address at which a member is tried next, or "".
-func (n *Network) Locate(server string) string {
-	n.mu.Lock()
-	address := n.heard[server]
-	n.mu.Unlock()
-	if address == "" {
-		return n.directory.Address(server)
-	}
-	return address
-}
-
-// DialRaft connects to a member's Raft.
-func (n *Network) DialRaft(ctx context.Context, server string) (net.Conn, error) {
-	return n.dial(ctx, server, forRaft)
-}
-
-func (n *Network) dial(ctx context.Context, server string, why purpose) (net.Conn, error) {
-	address := n.Locate(server)
-	if address == "" {
-		return nil, fmt.Errorf("the address of %s is not known", server)
-	}
-	conn, _, err := n.connect(ctx, address, why, server)
-	if err != nil && n.directory.Address(server) != "" {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		if n.heard[server] == address {
-			delete(n.heard, server)
-		}
-	}
-	return conn, err
 }
