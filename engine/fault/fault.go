@@ -1,5 +1,7 @@
-// Package fault holds the errors that callers are meant to read. Each has a stable code and a
-// message that says what to do. Any other error is a defect and reaches callers as Internal.
+// Package fault defines the errors that Graft shows to its callers. Each has a stable code, on which programs can act,
+// and a message that tells a person what to do. Any other error is a defect, and reaches callers as Internal.
+//
+// Create an error with New, and inspect one with CodeOf or From.
 package fault
 
 import (
@@ -14,36 +16,51 @@ import (
 // Code classifies an error. The values are part of the API.
 type Code string
 
-// The codes.
 const (
-	BadInput        Code = "BAD_USER_INPUT"
+	// BadInput means that the request is malformed, or has a value that is not allowed.
+	BadInput Code = "BAD_USER_INPUT"
+	// Unauthenticated means that the caller's credentials are missing or not valid.
 	Unauthenticated Code = "UNAUTHENTICATED"
-	Forbidden       Code = "FORBIDDEN"
-	NotFound        Code = "NOT_FOUND"
-	Conflict        Code = "CONFLICT"
-	LimitExceeded   Code = "LIMIT_EXCEEDED"
-	RateLimited     Code = "RATE_LIMITED"
-	CursorExpired   Code = "CURSOR_EXPIRED"
-	Unavailable     Code = "UNAVAILABLE"     // certainly not written
-	OutcomeUnknown  Code = "OUTCOME_UNKNOWN" // may be written
-	Internal        Code = "INTERNAL"
+	// Forbidden means that the caller lacks the permission for the request.
+	Forbidden Code = "FORBIDDEN"
+	// NotFound means that the request names something that does not exist.
+	NotFound Code = "NOT_FOUND"
+	// Conflict means that the current state does not allow the request, for example because a name is taken.
+	Conflict Code = "CONFLICT"
+	// LimitExceeded means that the request goes beyond a limit on a size or a count.
+	LimitExceeded Code = "LIMIT_EXCEEDED"
+	// RateLimited means that the caller should repeat the request after Error.RetryAfter.
+	RateLimited Code = "RATE_LIMITED"
+	// CursorExpired means that the change feed no longer has the changes that follow the caller's cursor.
+	CursorExpired Code = "CURSOR_EXPIRED"
+	// Unavailable means that the request cannot be served now. A write was certainly not made.
+	Unavailable Code = "UNAVAILABLE"
+	// OutcomeUnknown means that a write may or may not have been made.
+	OutcomeUnknown Code = "OUTCOME_UNKNOWN"
+	// Internal means that Graft has failed in a way that the caller cannot correct.
+	Internal Code = "INTERNAL"
 )
 
-// Error is an error for the caller. It is stored and sent between nodes as it is.
+// Error is an error that is meant for the caller. All its fields survive being stored and being sent between nodes.
 type Error struct {
 	Code    Code   `cbor:"1,keyasint"`
 	Message string `cbor:"2,keyasint"`
-	// RetryAfter is set with RateLimited.
+	// RetryAfter is how long the caller should wait before it tries again. It is set if Code is RateLimited.
 	RetryAfter time.Duration `cbor:"3,keyasint,omitempty"`
-	// Reason tells apart errors of one code on which a program must act differently.
+	// Reason, if set, distinguishes errors that share a code and that a program must handle differently.
 	Reason string `cbor:"4,keyasint,omitempty"`
 }
 
 func (e *Error) Error() string { return e.Message }
 
-// RetryAfterHeader returns RetryAfter as HTTP's header has it: in whole seconds, rounded up.
+// RetryAfterHeader returns the value for HTTP's Retry-After header: RetryAfter in whole seconds, rounded up.
 func (e *Error) RetryAfterHeader() string {
-	return strconv.FormatInt(int64((e.RetryAfter+time.Second-1)/time.Second), 10)
+	seconds := roundUpToSecond(e.RetryAfter) / time.Second
+	return strconv.FormatInt(int64(seconds), 10)
+}
+
+func roundUpToSecond(d time.Duration) time.Duration {
+	return (d + time.Second - 1).Truncate(time.Second)
 }
 
 // New returns an *Error with a formatted message.
@@ -51,36 +68,47 @@ func New(code Code, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-// Wait returns a RateLimited error, whose message ends with the time to wait.
+// Wait returns a RateLimited error that tells the caller how long to wait. The message is the formatted text, followed
+// by the time to wait in whole seconds.
 func Wait(wait time.Duration, format string, args ...any) error {
-	wait = max(wait.Round(time.Millisecond), time.Millisecond)
-	shown := (wait + time.Second - 1).Truncate(time.Second)
-	return &Error{Code: RateLimited, RetryAfter: wait, Message: fmt.Sprintf(format, args...) + ": try again in " + shown.String()}
+	return rateLimited(wait, fmt.Sprintf(format, args...))
 }
 
-// Overloaded is the Reason of a RateLimited error that is about the cluster's load, and not about the caller.
+func rateLimited(wait time.Duration, cause string) *Error {
+	wait = max(wait.Round(time.Millisecond), time.Millisecond)
+	return &Error{
+		Code:       RateLimited,
+		Message:    cause + ": try again in " + roundUpToSecond(wait).String(),
+		RetryAfter: wait,
+	}
+}
+
+// Overloaded is the Reason of a RateLimited error that is caused by the cluster's load, not by the caller's own rate.
 const Overloaded = "OVERLOADED"
 
-// Overload is Wait for a request that has been refused, and has changed nothing, because of the cluster's load.
-// The times to wait differ, so that the refused clients do not all come back at once.
+// Overload returns a RateLimited error for a request that was refused because of the cluster's load, and has changed
+// nothing. The time to wait is random, from one to two seconds, so that refused clients do not all retry at once.
+// A command must therefore never return this error from the state machine.
 func Overload(format string, args ...any) error {
-	refusal := From(Wait(time.Second+rand.N(time.Second), format, args...))
+	wait := time.Second + rand.N(time.Second)
+	refusal := rateLimited(wait, fmt.Sprintf(format, args...))
 	refusal.Reason = Overloaded
 	return refusal
 }
 
-// From returns err as an *Error, with the text that wrapping added. It returns nil if err is not
-// meant for callers.
+// From returns a copy of the *Error that err is or wraps. The copy's message is the whole text of err, including what
+// wrapping has added. From returns nil if err holds no *Error, and so is not meant for callers.
 func From(err error) *Error {
-	if e, ok := errors.AsType[*Error](err); ok {
-		whole := *e
-		whole.Message = err.Error()
-		return &whole
+	wrapped, ok := errors.AsType[*Error](err)
+	if !ok {
+		return nil
 	}
-	return nil
+	result := *wrapped
+	result.Message = err.Error()
+	return &result
 }
 
-// CodeOf returns the code of err: empty for nil, and Internal if it has none.
+// CodeOf returns the code of the *Error that err is or wraps. It returns Internal for any other error, and "" for nil.
 func CodeOf(err error) Code {
 	if err == nil {
 		return ""
@@ -91,7 +119,8 @@ func CodeOf(err error) Code {
 	return Internal
 }
 
-// CheckRange checks an optional number or duration; what names it.
+// CheckRange returns a BadInput error if an optional number or duration is outside the range from least to most,
+// inclusive. A nil value passes. what is the value's name in the message.
 func CheckRange[T ~int32 | ~int64](what string, value *T, least, most T) error {
 	if value != nil && (*value < least || *value > most) {
 		return New(BadInput, "%s must be from %v to %v", what, least, most)
@@ -99,11 +128,11 @@ func CheckRange[T ~int32 | ~int64](what string, value *T, least, most T) error {
 	return nil
 }
 
-// Quote quotes a caller's text for a message, cut short if it is long.
+// Quote quotes text from a caller for use in a message. Long text is truncated, and followed by "...".
 func Quote(text string) string {
-	const most = 80
-	if utf8.RuneCountInString(text) > most {
-		return fmt.Sprintf("%.*q...", most, text)
+	const maxRunes = 80
+	if utf8.RuneCountInString(text) > maxRunes {
+		return fmt.Sprintf("%.*q...", maxRunes, text)
 	}
 	return strconv.Quote(text)
 }

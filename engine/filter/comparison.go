@@ -1,7 +1,7 @@
 package filter
 
 import (
-	"regexp"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -16,7 +16,7 @@ const (
 	maxPathBytes = 1024
 	maxGlobBytes = 1024
 	maxInValues  = 10_000
-	maxTerms     = 64
+	maxTerms     = 64 // Found returns one bit of a uint64 for each term
 )
 
 // Op is a comparison's operator.
@@ -35,90 +35,120 @@ const (
 	Contains Op = "CONTAINS"
 	Glob     Op = "GLOB"
 	Exists   Op = "EXISTS"
-	// Match holds if the text in the values, taken together, has all words of the operand. Only FQL can ask for it.
+	// Match is a full-text search. It holds if every word of the operand occurs in at least one of the values.
+	// It is the only operator that the GraphQL schema lacks; FQL has it.
 	Match Op = "MATCH"
 )
 
-// Comparison holds for a record if it holds for any value at its path. NE also holds when there is
-// no value. Make one with Compare, and do not change it.
+// Comparison is a condition on the values that a record has at one path. It holds if any one of the values satisfies
+// it. NE also holds if the record has no value there. Create a Comparison with Compare, and do not change it.
 type Comparison struct {
 	Path string
 	Op   Op
-	// Operands has one value, or any number for In, or none for Exists.
+	// Operands holds the values to compare with: any number for In, none for Exists, and otherwise exactly one.
 	Operands []rawjson.Value
-	// Terms are those of the words of a Match.
+	// Terms holds the search terms of the operand, if Op is Match.
 	Terms []string
 
-	holds func(rawjson.Value) bool
+	// test reports whether one value satisfies the comparison. It is nil if Op is Match.
+	test func(rawjson.Value) bool
 }
 
-// CheckPath checks the path of a field.
+// CheckPath returns a BadInput error if path is empty, ends in a dot, or is too long.
 func CheckPath(path string) error {
 	if path == "" || strings.HasSuffix(path, ".") || len(path) > maxPathBytes {
-		return fault.New(fault.BadInput, "%s is not a path: a path is keys joined by dots, at most %d bytes", fault.Quote(path), maxPathBytes)
+		return fault.New(fault.BadInput, "%s is not a path: a path is keys joined by dots, at most %d bytes",
+			fault.Quote(path), maxPathBytes)
 	}
 	return nil
 }
 
-// Compare returns the comparison of a path with a value in canonical JSON, which is nil for Exists.
+// Compare returns a comparison of the values at path with value, which must be canonical JSON. For In, value is a list.
+// For Exists, it is nil. If the value does not suit the operator, the error is a *fault.Error that says why.
 func Compare(path string, op Op, value []byte) (*Comparison, error) {
-	refuse := func(code fault.Code, format string, args ...any) (*Comparison, error) {
-		return nil, fault.New(code, "%s on %s: "+format, append([]any{op, fault.Quote(path)}, args...)...)
+	if err := CheckPath(path); err != nil {
+		return nil, err
 	}
+	c := &Comparison{Path: path, Op: op}
 	operand := gjson.ParseBytes(value)
-	operands := []rawjson.Value{operand}
-	if op == In && operand.IsArray() {
-		operands = operand.Array()
+	if err := c.setOperands(operand); err != nil {
+		return nil, err
 	}
-	switch {
-	case CheckPath(path) != nil:
-		return nil, CheckPath(path)
-	case op == Exists && operand.Type != gjson.Null && operand.Type != gjson.True:
-		return refuse(fault.BadInput, "it takes no value; wrap it in not to find what is missing")
-	case op == Exists:
-		operands = nil
-	case slices.ContainsFunc(operands, func(v rawjson.Value) bool { return v.Type == gjson.Null }):
-		return refuse(fault.BadInput, "it needs a value that is not null; use EXISTS to ask whether there is one")
-	case op == In && !operand.IsArray():
-		return refuse(fault.BadInput, "the value must be a list")
-	case len(operands) > maxInValues:
-		return refuse(fault.LimitExceeded, "the list may have %d values", maxInValues)
-	case slices.ContainsFunc(operands, rawjson.Value.IsArray):
-		return refuse(fault.BadInput, "a list is compared element by element, so give one value, or use IN")
-	}
-
-	c := &Comparison{Path: path, Op: op, Operands: operands}
-	switch op {
-	case Exists:
-		c.holds = func(v rawjson.Value) bool { return v.Type != gjson.Null }
-	case EQ, NE, In:
-		set := newSet(operands)
-		c.holds = func(v rawjson.Value) bool { return set.has(v) != (op == NE) }
-	case LT, LE, GT, GE:
-		if operand.Type != gjson.Number && operand.Type != gjson.String {
-			return refuse(fault.BadInput, "the value must be a number or a string")
-		}
-		c.holds = ordered(op, operand)
-	case Prefix, Contains, Glob:
-		if operand.Type != gjson.String {
-			return refuse(fault.BadInput, "the value must be a string")
-		}
-		if op == Glob && len(operand.Str) > maxGlobBytes {
-			return refuse(fault.LimitExceeded, "a pattern may have %d bytes", maxGlobBytes)
-		}
-		match := textMatcher(op, operand.Str)
-		c.holds = func(v rawjson.Value) bool { return v.Type == gjson.String && match(v.Str) }
-	case Match:
-		if c.Terms = terms.Query(operand.Str); len(c.Terms) > maxTerms {
-			return refuse(fault.LimitExceeded, "a search may have %d words", maxTerms)
-		}
-	default:
-		return refuse(fault.BadInput, "there is no such operator")
+	if err := c.compile(operand); err != nil {
+		return nil, err
 	}
 	return c, nil
 }
 
-// Between returns the filter for one value that lies from one bound to another, with both.
+// refuse returns an error whose message begins with the comparison's operator and path.
+func (c *Comparison) refuse(code fault.Code, format string, args ...any) error {
+	return fault.New(code, "%s on %s: %s", c.Op, fault.Quote(c.Path), fmt.Sprintf(format, args...))
+}
+
+// setOperands sets c.Operands, and checks that the operator has the right number of them.
+func (c *Comparison) setOperands(operand rawjson.Value) error {
+	if c.Op == Exists {
+		if !isNull(operand) && operand.Type != gjson.True {
+			return c.refuse(fault.BadInput, "it takes no value; wrap it in not to find what is missing")
+		}
+		return nil
+	}
+
+	c.Operands = []rawjson.Value{operand}
+	if c.Op == In && operand.IsArray() {
+		c.Operands = operand.Array()
+	}
+	switch {
+	case slices.ContainsFunc(c.Operands, isNull):
+		return c.refuse(fault.BadInput, "it needs a value that is not null; use EXISTS to ask whether there is one")
+	case c.Op == In && !operand.IsArray():
+		return c.refuse(fault.BadInput, "the value must be a list")
+	case len(c.Operands) > maxInValues:
+		return c.refuse(fault.LimitExceeded, "the list may have %d values", maxInValues)
+	case slices.ContainsFunc(c.Operands, rawjson.Value.IsArray):
+		return c.refuse(fault.BadInput, "a list is compared element by element, so give one value, or use IN")
+	}
+	return nil
+}
+
+func isNull(v rawjson.Value) bool { return v.Type == gjson.Null }
+
+// compile checks the operand's type and size, and sets c.test, or c.Terms for a Match.
+func (c *Comparison) compile(operand rawjson.Value) error {
+	switch c.Op {
+	case Exists:
+		c.test = func(v rawjson.Value) bool { return !isNull(v) }
+	case EQ, In:
+		c.test = newValueSet(c.Operands).has
+	case NE:
+		excluded := newValueSet(c.Operands)
+		c.test = func(v rawjson.Value) bool { return !excluded.has(v) }
+	case LT, LE, GT, GE:
+		if operand.Type != gjson.Number && operand.Type != gjson.String {
+			return c.refuse(fault.BadInput, "the value must be a number or a string")
+		}
+		c.test = orderTest(c.Op, operand)
+	case Prefix, Contains, Glob:
+		if operand.Type != gjson.String {
+			return c.refuse(fault.BadInput, "the value must be a string")
+		}
+		if c.Op == Glob && len(operand.Str) > maxGlobBytes {
+			return c.refuse(fault.LimitExceeded, "a pattern may have %d bytes", maxGlobBytes)
+		}
+		matches := textTest(c.Op, operand.Str)
+		c.test = func(v rawjson.Value) bool { return v.Type == gjson.String && matches(v.Str) }
+	case Match:
+		c.Terms = terms.Query(operand.Str)
+		if len(c.Terms) > maxTerms {
+			return c.refuse(fault.LimitExceeded, "a search may have %d words", maxTerms)
+		}
+	default:
+		return c.refuse(fault.BadInput, "there is no such operator")
+	}
+	return nil
+}
+
+// Between returns a filter that matches a record with a value at path that lies between from and to, inclusive.
 func Between(path string, from, to []byte) (Filter, error) {
 	low, err := Compare(path, GE, from)
 	if err != nil {
@@ -128,23 +158,28 @@ func Between(path string, from, to []byte) (Filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	below := high.holds
-	high.holds = func(v rawjson.Value) bool { return below(v) && low.holds(v) } // or a list could pass by two of its elements
+	// One value must satisfy both bounds. Otherwise the list [1, 9] would lie between 4 and 5, by two of its elements.
+	withinUpperBound := high.test
+	high.test = func(v rawjson.Value) bool { return withinUpperBound(v) && low.test(v) }
 	return All{low, high}, nil
 }
 
 // Match implements Filter.
 func (c *Comparison) Match(r Record) bool { return c.Holds(r(c.Path)) }
 
-// Holds reports whether it holds for a record that has some values at its path.
+// Holds reports whether the comparison holds for a record that has the given values at the comparison's path.
 func (c *Comparison) Holds(values []rawjson.Value) bool {
 	if c.Op == Match {
-		return c.AllFound(c.Found(new(terms.Scanner), values))
+		found := c.Found(new(terms.Scanner), values)
+		return c.AllFound(found)
 	}
-	return len(values) == 0 && c.Op == NE || slices.ContainsFunc(values, c.holds)
+	if len(values) == 0 {
+		return c.Op == NE
+	}
+	return slices.ContainsFunc(values, c.test)
 }
 
-// Found returns a bit for each of the Terms that is in some values.
+// Found returns a bit mask of the terms that occur in the strings of values. Bit i stands for c.Terms[i].
 func (c *Comparison) Found(scanner *terms.Scanner, values []rawjson.Value) (found uint64) {
 	for _, v := range values {
 		rawjson.EachString(v, func(text string) { found |= scanner.Found(c.Terms, text) })
@@ -152,84 +187,14 @@ func (c *Comparison) Found(scanner *terms.Scanner, values []rawjson.Value) (foun
 	return found
 }
 
-// AllFound reports whether there are Terms, and a bit for each.
-func (c *Comparison) AllFound(found uint64) bool { return found != 0 && found == 1<<len(c.Terms)-1 }
+// AllFound reports whether a bit mask from Found has the bit of every term. It returns false if there are no terms.
+func (c *Comparison) AllFound(found uint64) bool {
+	all := uint64(1)<<len(c.Terms) - 1
+	return found != 0 && found == all
+}
 
-// At returns the same comparison of another path.
+// At returns a copy of the comparison that applies to another path.
 func (c Comparison) At(path string) *Comparison {
 	c.Path = path
 	return &c
-}
-
-func ordered(op Op, operand rawjson.Value) func(rawjson.Value) bool {
-	return func(v rawjson.Value) bool {
-		if v.Type != operand.Type {
-			return false
-		}
-		order := rawjson.Compare(v, operand)
-		return order < 0 && (op == LT || op == LE) || order > 0 && (op == GT || op == GE) || order == 0 && (op == LE || op == GE)
-	}
-}
-
-// set holds values by a key that equal values share. Only large integers share one and differ.
-type set map[setKey][]rawjson.Value
-
-type setKey struct {
-	kind   gjson.Type
-	text   string
-	number float64
-}
-
-func keyOf(v rawjson.Value) setKey {
-	if v.Type == gjson.JSON {
-		return setKey{kind: v.Type, text: v.Raw}
-	}
-	return setKey{kind: v.Type, text: v.Str, number: v.Num}
-}
-
-func newSet(values []rawjson.Value) set {
-	s := set{}
-	for _, v := range values {
-		s[keyOf(v)] = append(s[keyOf(v)], v)
-	}
-	return s
-}
-
-func (s set) has(v rawjson.Value) bool {
-	return slices.ContainsFunc(s[keyOf(v)], func(member rawjson.Value) bool {
-		return v.Type != gjson.Number || rawjson.Compare(v, member) == 0
-	})
-}
-
-func textMatcher(op Op, operand string) func(string) bool {
-	switch op {
-	case Prefix:
-		return func(text string) bool { return strings.HasPrefix(text, operand) }
-	case Contains:
-		return func(text string) bool { return strings.Contains(text, operand) }
-	default:
-		return globRegexp(operand).MatchString
-	}
-}
-
-// globRegexp translates a pattern, because a regular expression matches in linear time.
-func globRegexp(pattern string) *regexp.Regexp {
-	var expr strings.Builder
-	escaped := false
-	for i, r := range pattern {
-		switch {
-		case escaped:
-			expr.WriteString(regexp.QuoteMeta(string(r)))
-			escaped = false
-		case r == '\\' && i < len(pattern)-1:
-			escaped = true
-		case r == '*':
-			expr.WriteString(".*")
-		case r == '?':
-			expr.WriteString(".")
-		default:
-			expr.WriteString(regexp.QuoteMeta(string(r)))
-		}
-	}
-	return regexp.MustCompile(`(?s)^` + expr.String() + `$`)
 }

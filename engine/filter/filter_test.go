@@ -35,7 +35,10 @@ func TestCompare(t *testing.T) {
 	} {
 		got := refused
 		if f, err := filter.Compare(c.path, c.op, []byte(c.value)); err == nil {
-			got = map[bool]string{true: "match", false: "none"}[f.Match(record)]
+			got = "none"
+			if f.Match(record) {
+				got = "match"
+			}
 		}
 		if got != c.want {
 			t.Errorf("%s %s %s: got %s, want %s", c.path, c.op, c.value, got, c.want)

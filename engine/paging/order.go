@@ -5,28 +5,40 @@ import (
 	"slices"
 )
 
-// InOrder yields the keys of a set that are not below from, in order. It sorts little more than is
-// consumed, so a page from a large set is cheap. offer gives top the set's keys from some place on.
+const (
+	// The number of keys that InOrder selects in its first round, and the factor by which each later round is larger.
+	firstRoundKeys = 128
+	roundGrowth    = 8
+)
+
+// InOrder yields, in ascending order, the distinct keys of an unsorted set that are at or after from.
+//
+// It does not sort the whole set, so a small page of a large set is cheap. It works in rounds, each of which selects
+// and sorts only the smallest keys that remain, and it starts another round only if the caller keeps reading. In each
+// round InOrder calls offer, which must call top.Offer with the set's keys that are at or after offer's from.
 func InOrder(from string, offer func(from string, top *Top)) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for n := 128; ; n *= 8 {
-			top := Top{n: n}
+		for limit := firstRoundKeys; ; limit *= roundGrowth {
+			top := Top{limit: limit}
 			offer(from, &top)
-			keys := top.sorted()
-			for _, key := range keys {
+			top.sortAndTrim()
+			for _, key := range top.keys {
 				if !yield(key) {
 					return
 				}
 			}
-			if len(keys) < n {
+			if len(top.keys) < limit {
 				return
 			}
-			from = keys[n-1] + "\x00"
+			from = successor(top.keys[limit-1])
 		}
 	}
 }
 
-// Sorted is InOrder for keys that are at hand.
+// successor returns the smallest string that sorts after key.
+func successor(key string) string { return key + "\x00" }
+
+// Sorted is InOrder for a slice of keys. It does not change the slice.
 func Sorted(keys []string, from string) iter.Seq[string] {
 	return InOrder(from, func(from string, top *Top) {
 		for _, key := range keys {
@@ -37,29 +49,33 @@ func Sorted(keys []string, from string) iter.Seq[string] {
 	})
 }
 
-// Top keeps the n least distinct keys that it is offered.
+// Top collects the smallest distinct keys that it is offered, up to a limit. InOrder creates one for each round.
 type Top struct {
-	n     int
+	limit int
 	keys  []string
-	bound string // if set, n keys at or below it are known
+	// cutoff, unless it is empty, is a key at or below which limit keys have been collected. No larger key is needed.
+	cutoff string
 }
 
-// Offer reports false if key, and so every greater one, cannot be among the n least.
+// Offer adds a candidate key. It returns false if the key is too large to be among the smallest. A caller that offers
+// keys in ascending order can then stop.
 func (t *Top) Offer(key string) bool {
-	if t.bound != "" && key > t.bound {
+	if t.cutoff != "" && key > t.cutoff {
 		return false
 	}
-	if t.keys = append(t.keys, key); len(t.keys) >= 2*t.n {
-		t.sorted()
+	t.keys = append(t.keys, key)
+	if len(t.keys) >= 2*t.limit {
+		t.sortAndTrim()
 	}
 	return true
 }
 
-func (t *Top) sorted() []string {
+// sortAndTrim sorts the keys, removes duplicates, and drops the keys beyond the limit.
+func (t *Top) sortAndTrim() {
 	slices.Sort(t.keys)
-	if t.keys = slices.Compact(t.keys); len(t.keys) >= t.n {
-		t.keys = t.keys[:t.n]
-		t.bound = t.keys[t.n-1]
+	t.keys = slices.Compact(t.keys)
+	if len(t.keys) >= t.limit {
+		t.keys = t.keys[:t.limit]
+		t.cutoff = t.keys[t.limit-1]
 	}
-	return t.keys
 }

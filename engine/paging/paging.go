@@ -1,4 +1,9 @@
-// Package paging cuts ordered lists into pages, whose cursors are good on any node.
+// Package paging splits ordered lists into pages, for GraphQL's first and after arguments.
+//
+// A page's cursor holds the sort key of an item, not an offset or a handle. It is therefore valid on any node, and
+// stays valid while items are added and removed.
+//
+// Start reading at Order and Page.
 package paging
 
 import (
@@ -9,32 +14,39 @@ import (
 )
 
 const (
+	// maxItems is the most items that a caller may ask for in one page.
 	maxItems = 10_000
+	// maxBytes is the size at which a page ends, even if it has fewer items than the caller asked for.
 	maxBytes = 32 << 20
 )
 
-// Order names a list. It starts every cursor in it, so that one list's cursor is refused by another.
+// Order names a list and the order of its items. Every cursor begins with its Order, so that a list refuses the cursors
+// of another list.
 type Order string
 
-// Cursor returns the cursor of a place in the list.
-func (o Order) Cursor(place string) string {
-	return base64.RawURLEncoding.EncodeToString([]byte(string(o) + place))
+// Cursor returns the opaque cursor for the item with the given sort key.
+func (o Order) Cursor(key string) string {
+	return base64.RawURLEncoding.EncodeToString([]byte(string(o) + key))
 }
 
-// Start checks a page's arguments, and returns the least place that it may hold.
+// Start checks the arguments of a page, and returns the smallest sort key that the page may contain. first is the
+// number of items wanted. after is the cursor of the last item on the previous page, or empty for the first page.
 func (o Order) Start(first int, after string) (string, error) {
-	if err := CheckFirst(first); err != nil || after == "" {
+	if err := CheckFirst(first); err != nil {
 		return "", err
 	}
+	if after == "" {
+		return "", nil
+	}
 	decoded, err := base64.RawURLEncoding.DecodeString(after)
-	place, ok := strings.CutPrefix(string(decoded), string(o))
+	key, ok := strings.CutPrefix(string(decoded), string(o))
 	if err != nil || !ok {
 		return "", fault.New(fault.BadInput, "after is not a cursor of this list: pass the endCursor of its last page")
 	}
-	return place + "\x00", nil
+	return successor(key), nil
 }
 
-// CheckFirst checks the size of a page.
+// CheckFirst checks the number of items that a caller asks for in one page.
 func CheckFirst(first int) error {
 	switch {
 	case first < 0:
@@ -45,21 +57,26 @@ func CheckFirst(first int) error {
 	return nil
 }
 
-// Page is a part of a list.
+// Page is a run of consecutive items from a list. The zero value is an empty page.
 type Page[T any] struct {
 	Items []T
-	// Cursors has the place of each item.
+	// Cursors holds the cursor of each item.
 	Cursors []string
-	More    bool
-	// Bytes is the size of the items, which ends a page early if it gets large.
+	// More is true if the list has further items after this page.
+	More bool
+	// Bytes is the total size of the items.
 	Bytes int
 }
 
-// Add adds an item, and reports false if the page was full.
+// Add appends an item whose size is bytes. If the page already has first items, or has grown too large, Add leaves the
+// item out, sets More, and returns false.
 func (p *Page[T]) Add(item T, cursor string, bytes, first int) bool {
-	if p.More = len(p.Items) == first || p.Bytes >= maxBytes; p.More {
+	p.More = len(p.Items) == first || p.Bytes >= maxBytes
+	if p.More {
 		return false
 	}
-	p.Items, p.Cursors, p.Bytes = append(p.Items, item), append(p.Cursors, cursor), p.Bytes+bytes
+	p.Items = append(p.Items, item)
+	p.Cursors = append(p.Cursors, cursor)
+	p.Bytes += bytes
 	return true
 }
