@@ -1,97 +1,71 @@
-// Package search keeps a Bleve index of one kind of record in step with the feed.
+// Package search provides full-text search over the records in an engine, with Bleve.
 //
-// The index is derived, and outside the state machine. Its checkpoint is saved with its documents,
-// so it resumes after a restart, and it is rebuilt from the state if it is missing, damaged, of
-// another version, or has fallen off the feed.
+// An Index holds one kind of record, and follows the change feed to stay up to date. It is derived data, outside the
+// state machine. It saves its position in the feed together with its documents, so it resumes after a restart. It is
+// rebuilt from the state if it is missing or damaged, has another version, or is so far behind that the feed no longer
+// has the changes that it needs.
+//
+// A SkipIndex serves large records that never change, and only tells a scan which records it can skip.
+//
+// Start reading at Source and Index.Search. indexer.go has the goroutine that keeps an Index up to date.
 package search
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"os"
 	"sync"
-	"time"
 
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/base/watch"
 )
 
-const (
-	// gatherDelay lets changes gather while nobody searches, because each batch makes a segment.
-	gatherDelay = 250 * time.Millisecond
-	retryDelay  = 5 * time.Second
-	// A batch of a rebuild ends at either size.
-	batchSize, batchBytes = 2000, 4 << 20
-	// checkpointEvery is how many commits may pass before the checkpoint is saved on its own.
-	checkpointEvery = 1000
-)
-
-// Document is what is indexed of a record.
-type Document struct {
-	// Title ranks above Text.
-	Title string
-	Text  []string
-	// Sections are found only by a search that names them.
-	Sections []Section
-}
-
-// Section is text that not every caller may search.
-type Section struct {
-	// Name has no white space.
-	Name string
-	Text []string
-	// Stems has it found by the beginnings of its words too, as a title is.
-	Stems bool
-}
-
-func (d *Document) size() (bytes int) {
-	for _, section := range append(d.Sections, Section{Text: d.Text}) {
-		for _, text := range section.Text {
-			bytes += len(text)
-		}
-	}
-	return bytes
-}
-
-// Source says how a domain's records become documents.
+// Source tells an Index where a domain's records are, and how they become documents.
 type Source struct {
+	// Kind is the kind of the changes that the feed has for these records.
 	Kind feed.Kind
-	// Version must change when the documents do. The index is then rebuilt.
+	// Version must be changed whenever Load starts to make different documents. The index is then rebuilt.
 	Version int
-	// ID returns the id of the document for a change's key.
+	// ID returns the id of the document for the key of a change in the feed.
 	ID func(key string) string
-	// Prefix is where the records are stored, by the ids of their documents.
+	// Prefix is the key prefix of the records in the state. The rest of each key is the id of the record's document.
 	Prefix string
-	// Load returns the document of a record, or nil if there is none.
+	// Load returns the document with the given id, or nil if its record does not exist.
 	Load func(r kv.Reader, id string) *Document
 }
 
-// Index is a search index. It is safe for concurrent use.
+// Index is a search index of one kind of record. It is safe for concurrent use.
 type Index struct {
 	dir    string
 	engine *engine.Engine
 	source Source
 	log    *slog.Logger
 
-	mu    sync.RWMutex // guards the pointer, which only the indexer changes
+	mu    sync.RWMutex // read-locked by searches; locked to replace store, which only the indexer does
 	store *store       // nil while there is no usable index
 
-	reached watch.Value[feed.Cursor]
-	demand  chan struct{}   // a search is waiting
-	discard chan chan error // the indexer is to start over
-	stop    context.CancelFunc
-	indexer sync.WaitGroup
+	reached         watch.Value[feed.Cursor] // the position in the feed up to which searches see the changes
+	searchWaiting   chan struct{}            // tells the indexer to stop gathering changes, because a search waits
+	rebuildRequests chan chan error          // tells the indexer to delete the index, and where to report that
+	stop            context.CancelFunc
+	indexer         sync.WaitGroup
 }
 
-// Open starts to keep the index in dir. It returns at once; searches wait until it has caught up.
+// Open opens or builds the index in dir, and keeps it up to date in the background. Open returns at once, and searches
+// wait until the index has caught up.
 func Open(dir string, e *engine.Engine, source Source, log *slog.Logger) *Index {
 	ctx, stop := context.WithCancel(context.Background())
-	ix := &Index{dir: dir, engine: e, source: source, log: log, demand: make(chan struct{}, 1), discard: make(chan chan error), stop: stop}
-	ix.indexer.Go(func() { ix.run(ctx) })
+	ix := &Index{
+		dir:             dir,
+		engine:          e,
+		source:          source,
+		log:             log,
+		searchWaiting:   make(chan struct{}, 1),
+		rebuildRequests: make(chan chan error),
+		stop:            stop,
+	}
+	ix.indexer.Go(func() { ix.runIndexer(ctx) })
 	return ix
 }
 
@@ -99,26 +73,26 @@ func Open(dir string, e *engine.Engine, source Source, log *slog.Logger) *Index 
 func (ix *Index) Close() {
 	ix.stop()
 	ix.indexer.Wait()
-	ix.use(nil)
+	ix.replaceStore(nil)
 }
 
-// Rebuild makes the index anew, which is the one sure way to have its files forget deleted documents.
-// It returns once the old files are gone.
+// Rebuild deletes the index and builds it again. That is the only sure way to erase deleted documents from the index's
+// files. Rebuild returns as soon as the old files are gone, and the new index is built in the background.
 func (ix *Index) Rebuild(ctx context.Context) error {
 	done := make(chan error, 1)
 	select {
-	case ix.discard <- done:
+	case ix.rebuildRequests <- done:
 		return <-done
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// Cursor returns the cursor that searches see.
+// Cursor returns the position in the feed up to which searches see the changes.
 func (ix *Index) Cursor() feed.Cursor { return ix.reached.Get() }
 
-// use closes the store in use, once its searches have ended, and takes another.
-func (ix *Index) use(s *store) {
+// replaceStore waits for running searches, closes the current store, and switches to next, which may be nil.
+func (ix *Index) replaceStore(next *store) {
 	ix.mu.Lock()
 	defer ix.mu.Unlock()
 	if ix.store != nil {
@@ -126,128 +100,6 @@ func (ix *Index) use(s *store) {
 			ix.log.Warn("closing the search index failed", "error", err)
 		}
 	}
-	ix.store = s
+	ix.store = next
 	ix.reached.Set(feed.Cursor{})
-}
-
-func (ix *Index) run(ctx context.Context) {
-	if s, err := openStore(ix.dir, ix.source.Version, storeOptions()); err != nil {
-		ix.log.Warn("the search index cannot be used and is being rebuilt", "cause", err)
-	} else {
-		ix.use(s)
-	}
-	for ctx.Err() == nil {
-		position, moved := ix.engine.Position()
-		err := ix.catchUp(ctx, position.Cursor)
-		if errors.Is(err, kv.ErrDamaged) { // the index is sound, and goes on once the state is repaired
-			pause(ctx, gatherDelay, nil)
-			continue
-		}
-		if err != nil && ctx.Err() == nil {
-			ix.log.Error("indexing failed; the search index will be rebuilt", "error", err)
-			ix.use(nil)
-			pause(ctx, retryDelay, nil)
-			continue
-		}
-		select {
-		case <-moved:
-			pause(ctx, gatherDelay, ix.demand)
-		case done := <-ix.discard:
-			ix.use(nil)
-			done <- os.RemoveAll(ix.dir)
-		case <-ctx.Done():
-		}
-	}
-}
-
-func pause(ctx context.Context, d time.Duration, unless <-chan struct{}) {
-	select {
-	case <-time.After(d):
-	case <-unless:
-	case <-ctx.Done():
-	}
-}
-
-func (ix *Index) catchUp(ctx context.Context, head feed.Cursor) error {
-	for ctx.Err() == nil {
-		if ix.store == nil {
-			if err := ix.rebuild(ctx, head); err != nil {
-				ix.use(nil)
-				return err
-			}
-		}
-		switch err := ix.follow(); {
-		case fault.CodeOf(err) == fault.CursorExpired:
-			ix.use(nil)
-			position, _ := ix.engine.Position()
-			head = position.Cursor
-		case err != nil:
-			return err
-		case !ix.Cursor().Before(head):
-			return nil
-		}
-	}
-	return ctx.Err()
-}
-
-// follow indexes one batch of the feed. It reads the records that changed as they are now, so
-// repeating or overlapping work does no harm.
-func (ix *Index) follow() error {
-	var batch feed.Batch
-	documents := map[string]*Document{}
-	err := ix.engine.View(func(r kv.Reader) (err error) {
-		batch, err = feed.ReadKind(r, ix.store.cursor, ix.source.Kind, func(change *feed.Change) bool {
-			for _, key := range []string{change.Key, change.OldKey} {
-				if key != "" {
-					documents[ix.source.ID(key)] = nil
-				}
-			}
-			return false
-		})
-		for id := range documents {
-			documents[id] = ix.source.Load(r, id)
-		}
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	if ix.store.cursor = batch.Cursor; len(documents) > 0 || batch.Cursor.Commit >= ix.store.saved+checkpointEvery {
-		if err := ix.store.write(documents, true); err != nil {
-			return err
-		}
-	}
-	ix.reached.Set(batch.Cursor)
-	return nil
-}
-
-// rebuild indexes every record, in short views. The feed behind from covers what changes meanwhile.
-func (ix *Index) rebuild(ctx context.Context, from feed.Cursor) error {
-	s, err := createStore(ix.dir, ix.source.Version, from, storeOptions())
-	if err != nil {
-		return err
-	}
-	ix.use(s)
-	for next, more := "", true; more; {
-		documents, size := map[string]*Document{}, 0
-		err := ix.engine.View(func(r kv.Reader) error {
-			more = false
-			for id := range r.Scan(ix.source.Prefix, next) {
-				if more = len(documents) == batchSize || size > batchBytes; more {
-					next = id
-					break
-				}
-				documents[id] = ix.source.Load(r, id)
-				size += documents[id].size()
-			}
-			return ctx.Err()
-		})
-		if err != nil {
-			return err
-		}
-		if err := s.write(documents, !more); err != nil {
-			return err
-		}
-	}
-	return nil
 }

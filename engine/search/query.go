@@ -14,27 +14,31 @@ import (
 
 const (
 	maxQueryBytes = 1024
-	maxWait       = 20 * time.Second
+	// searchTimeout limits a search, most of all its wait for the index to catch up.
+	searchTimeout = 20 * time.Second
 )
 
-// Hits are the ids of the documents that hold every word of a query, in no order.
+// Hits are the ids of the documents that contain every word of a query, in two ranks. Each rank is unordered.
 //
-// Bleve's scores depend on how its segments were merged, which differs from node to node. These two
-// ranks do not, so a page's cursor is good on any node.
+// Bleve's scores are not used, because they depend on how its segments were merged, which differs from node to node.
+// The two ranks are the same on every node, so a page's cursor from one node is valid on another.
 type Hits struct {
-	// InTitle have all the words in their titles, and Elsewhere are the rest.
-	InTitle, Elsewhere []string
+	// InTitle lists the documents whose titles contain all the words.
+	InTitle []string
+	// Elsewhere lists the other matching documents.
+	Elsewhere []string
 }
 
-// Search runs a query, once the index covers a cursor. The query is words, with no syntax. Each
-// may be in the title, the text, or one of the named sections.
+// Search waits until the index includes every change up to the cursor at, and then runs a query. A query is plain
+// words, with no operators. Each word may match in a document's title, in its text, or in one of the named sections.
 func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, sections ...string) (*Hits, error) {
 	if len(query) > maxQueryBytes {
 		return nil, fault.New(fault.LimitExceeded, "a search may have %d bytes", maxQueryBytes)
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, maxWait,
+	ctx, cancel := context.WithTimeoutCause(ctx, searchTimeout,
 		fault.New(fault.Unavailable, "this node's search index is still catching up: try again, or ask another node"))
 	defer cancel()
+
 	for {
 		ix.mu.RLock()
 		reached, moved := ix.reached.Watch()
@@ -43,8 +47,9 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, secti
 			return ix.store.find(ctx, terms.Query(query), sections)
 		}
 		ix.mu.RUnlock()
+
 		select {
-		case ix.demand <- struct{}{}:
+		case ix.searchWaiting <- struct{}{}:
 		default:
 		}
 		select {
@@ -55,6 +60,7 @@ func (ix *Index) Search(ctx context.Context, at feed.Cursor, query string, secti
 	}
 }
 
+// find returns the documents that have every one of the terms.
 func (s *store) find(ctx context.Context, terms, sections []string) (_ *Hits, err error) {
 	if len(terms) == 0 {
 		return &Hits{}, nil
@@ -69,23 +75,31 @@ func (s *store) find(ctx context.Context, terms, sections []string) (_ *Hits, er
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 
-	matches, err := match(ctx, reader, terms, sections)
+	matches, err := matchAll(ctx, reader, terms, sections)
 	if err != nil {
 		return nil, err
 	}
-	// One array: the hits in titles fill it from the front, and the others from the back.
-	ids, front, back := make([]string, len(matches)), 0, len(matches)
-	var internal index.IndexInternalID
+	return hitsOf(reader, matches)
+}
+
+// hitsOf looks up the ids of the matching documents, and sorts them into the two ranks.
+func hitsOf(reader index.IndexReader, matches []match) (*Hits, error) {
+	// Both ranks share one array. InTitle fills it from the front, and Elsewhere from the back.
+	ids := make([]string, len(matches))
+	front, back := 0, len(matches)
+	var internalID index.IndexInternalID
 	for _, m := range matches {
-		internal = index.NewIndexInternalID(internal, m.number)
-		id, err := reader.ExternalID(internal)
+		internalID = index.NewIndexInternalID(internalID, m.number)
+		id, err := reader.ExternalID(internalID)
 		if err != nil {
 			return nil, err
 		}
 		if m.inTitle {
-			ids[front], front = id, front+1
+			ids[front] = id
+			front++
 		} else {
-			ids[back-1], back = id, back-1
+			back--
+			ids[back] = id
 		}
 	}
 	return &Hits{InTitle: ids[:front:front], Elsewhere: ids[back:]}, nil

@@ -48,7 +48,7 @@ func (f *fixture) open() {
 
 func (f *fixture) put(name, config string) { testengine.Do(f.Engine, testengine.Put(name, config)) }
 
-// want checks the hits in titles, then a bar, then the others.
+// want checks the hits of a query. They are written as the ids of InTitle, then "|", then the ids of Elsewhere.
 func (f *fixture) want(query, want string) {
 	f.t.Helper()
 	position, _ := f.Position()
@@ -61,7 +61,8 @@ func (f *fixture) want(query, want string) {
 	}
 }
 
-// closeWhenSaved leaves an index on disk that covers every commit, as one that reopens with no work shows.
+// closeWhenSaved closes the index once its files cover every commit. Bleve saves in the background, so closeWhenSaved
+// reopens the index until it starts without loading any record.
 func (f *fixture) closeWhenSaved() {
 	for attempt := 1; ; attempt++ {
 		f.want("?", "|")
@@ -134,7 +135,7 @@ func TestTheIndexResumesOrIsRebuilt(t *testing.T) {
 	flip := func(data []byte) []byte { data[len(data)/2] ^= 0xff; return data }
 	for name, c := range map[string]struct {
 		harm  func(*fixture)
-		loads int64 // all 3 in a rebuild
+		loads int64 // how many hosts the index loads: 1 if it resumes, and all 3 if it is rebuilt
 	}{
 		"intact":          {func(*fixture) {}, 1},
 		"deleted":         {func(f *fixture) { testkit.Check(f.t, os.RemoveAll(f.dir)) }, 3},

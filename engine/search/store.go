@@ -1,7 +1,6 @@
 package search
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,7 +8,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/blevesearch/bleve/v2"
@@ -23,40 +21,50 @@ import (
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/internal/base/boltcheck"
 	"github.com/graft/graft/internal/encoding/codec"
-	"github.com/graft/graft/internal/encoding/terms"
 )
 
 const (
+	// The two fields of every Bleve document.
 	titleField = "title"
-	restField  = "rest" // the terms that are not in the title
-	// termsVersion must change when the fields or the terms do.
-	termsVersion  = 1
+	restField  = "rest" // all terms that are not in the title
+
+	// termsVersion must be raised when the fields, or the way that text is split into terms, change. Existing indexes
+	// are then rebuilt.
+	termsVersion = 1
+	// checkpointKey is where the checkpoint is kept in Bleve's internal storage.
 	checkpointKey = "checkpoint"
 )
 
-// zapx sizes the buffer of a new segment by the documents of the last one, whichever index that belonged to.
-// After one of a Sieve's documents, it would allocate gigabytes for 2,000 hosts. This turns the estimate off.
+// zapx estimates the buffer for a new segment from the size of the documents in the previous segment, even if that
+// belonged to another index. After one large document of a SkipIndex, zapx would allocate gigabytes for a batch of
+// 2,000 hosts. This turns the estimate off.
 func init() { zap.NewSegmentBufferNumResultsFactor = 0 }
 
-// store is the Bleve index on disk. It holds terms and ids, and nothing else of a record.
+// store is a Bleve index on disk. It holds only the ids and the terms of records, not their contents.
 type store struct {
-	index   bleve.Index
-	version int
-	cursor  feed.Cursor // what the documents cover
-	saved   uint64      // the commit in the last checkpoint
+	index            bleve.Index
+	sourceVersion    int
+	cursor           feed.Cursor // the position in the feed up to which the changes are indexed
+	checkpointCommit uint64      // the commit of the cursor in the last checkpoint
 }
 
+// checkpoint records how a store's documents were made, and how much of the feed they cover.
 type checkpoint struct {
-	Terms  int         `cbor:"1,keyasint"`
-	Source int         `cbor:"2,keyasint"`
-	Cursor feed.Cursor `cbor:"3,keyasint"`
+	TermsVersion  int         `cbor:"1,keyasint"`
+	SourceVersion int         `cbor:"2,keyasint"`
+	Cursor        feed.Cursor `cbor:"3,keyasint"`
 }
 
-// Batches need not wait for the disk, since the feed can replay them.
-func storeOptions() map[string]any { return map[string]any{"unsafe_batch": true, "bolt_timeout": "1s"} }
+// storeOptions returns the options with which Bleve is opened.
+func storeOptions() map[string]any {
+	return map[string]any{
+		"unsafe_batch": true, // a batch need not wait for the disk, because a lost batch is replayed from the feed
+		"bolt_timeout": "1s",
+	}
+}
 
 // createStore replaces whatever is in dir with an empty store.
-func createStore(dir string, version int, cursor feed.Cursor, options map[string]any) (*store, error) {
+func createStore(dir string, sourceVersion int, cursor feed.Cursor, options map[string]any) (*store, error) {
 	if err := os.RemoveAll(dir); err != nil {
 		return nil, err
 	}
@@ -64,40 +72,61 @@ func createStore(dir string, version int, cursor feed.Cursor, options map[string
 	if err != nil {
 		return nil, err
 	}
-	return &store{index: created, version: version, cursor: cursor}, nil
+	return &store{index: created, sourceVersion: sourceVersion, cursor: cursor}, nil
 }
 
-// openStore returns the store in dir, or nil if there is none or it was never finished.
-func openStore(dir string, version int, options map[string]any) (*store, error) {
+// openStore opens the store in dir. It returns nil and no error if there is no store, if the store's first build never
+// finished, or if the store has another version.
+func openStore(dir string, sourceVersion int, options map[string]any) (*store, error) {
 	if _, err := os.Stat(dir); errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
-	if err := cmp.Or(boltcheck.File(filepath.Join(dir, "store", "root.bolt")), checkSegments(dir)); err != nil {
+	if err := checkFiles(filepath.Join(dir, "store")); err != nil {
 		return nil, err
 	}
 	opened, err := bleve.OpenUsing(dir, options)
 	if err != nil {
 		return nil, err
 	}
-	var at checkpoint
-	saved, err := opened.GetInternal([]byte(checkpointKey))
-	if err != nil || codec.Decode(saved, &at) != nil || at.Terms != termsVersion || at.Source != version {
+	encoded, err := opened.GetInternal([]byte(checkpointKey))
+	if err != nil {
 		return nil, errors.Join(err, opened.Close())
 	}
-	return &store{index: opened, version: version, cursor: at.Cursor, saved: at.Cursor.Commit}, nil
+
+	var saved checkpoint
+	hasCheckpoint := codec.Decode(encoded, &saved) == nil
+	if !hasCheckpoint || saved.TermsVersion != termsVersion || saved.SourceVersion != sourceVersion {
+		return nil, opened.Close()
+	}
+	return &store{
+		index:            opened,
+		sourceVersion:    sourceVersion,
+		cursor:           saved.Cursor,
+		checkpointCommit: saved.Cursor.Commit,
+	}, nil
 }
 
-// checkSegments verifies the CRC that ends each segment, which Bleve writes and never reads.
-func checkSegments(dir string) error {
-	entries, err := os.ReadDir(filepath.Join(dir, "store"))
+// checkFiles looks for damage in Bleve's root file and in its segments, which are all in dir.
+func checkFiles(dir string) error {
+	if err := boltcheck.File(filepath.Join(dir, "root.bolt")); err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return err
+	}
 	for _, entry := range entries {
-		if err == nil && strings.HasSuffix(entry.Name(), ".zap") {
-			err = checkSegment(filepath.Join(dir, "store", entry.Name()))
+		if !strings.HasSuffix(entry.Name(), ".zap") {
+			continue
+		}
+		if err := checkSegment(filepath.Join(dir, entry.Name())); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
+// checkSegment verifies the CRC at the end of a segment file. Bleve writes that checksum, but never checks it.
 func checkSegment(path string) error {
 	file, err := os.Open(path)
 	if err != nil {
@@ -108,17 +137,20 @@ func checkSegment(path string) error {
 	if err != nil {
 		return err
 	}
-	sum, want := crc32.NewIEEE(), uint32(0)
+
+	sum := crc32.NewIEEE()
 	if _, err := io.CopyN(sum, file, info.Size()-crc32.Size); err != nil {
 		return err
 	}
-	if err := binary.Read(file, binary.BigEndian, &want); err != nil || want != sum.Sum32() {
+	var stored uint32
+	err = binary.Read(file, binary.BigEndian, &stored)
+	if err != nil || stored != sum.Sum32() {
 		return fmt.Errorf("%s is damaged or unfinished", filepath.Base(path))
 	}
 	return nil
 }
 
-// ids returns those of all documents.
+// ids returns the set of the ids of all documents.
 func (s *store) ids() (map[string]bool, error) {
 	count, err := s.index.DocCount()
 	if err != nil {
@@ -135,45 +167,37 @@ func (s *store) ids() (map[string]bool, error) {
 	return ids, nil
 }
 
-// write indexes documents, and deletes the nil ones. With complete set, they bring the store up to
-// its cursor, and that is saved in the same batch.
-func (s *store) write(documents map[string]*Document, complete bool) error {
+// write indexes documents by their ids, and deletes each id whose document is nil. withCheckpoint says that the store
+// covers s.cursor after this write. The cursor is then saved in the same batch as the documents.
+func (s *store) write(documents map[string]*Document, withCheckpoint bool) error {
 	batch := s.index.NewBatch()
 	for id, doc := range documents {
 		if doc == nil {
 			batch.Delete(id)
-		} else if err := batch.IndexAdvanced(analyse(id, doc)); err != nil {
+			continue
+		}
+		if err := batch.IndexAdvanced(bleveDocument(id, doc)); err != nil {
 			return err
 		}
 	}
-	if complete {
-		batch.SetInternal([]byte(checkpointKey), codec.Encode(checkpoint{Terms: termsVersion, Source: s.version, Cursor: s.cursor}))
-		s.saved = s.cursor.Commit
+	if withCheckpoint {
+		saved := checkpoint{TermsVersion: termsVersion, SourceVersion: s.sourceVersion, Cursor: s.cursor}
+		batch.SetInternal([]byte(checkpointKey), codec.Encode(saved))
+		s.checkpointCommit = s.cursor.Commit
 	}
 	return s.index.Batch(batch)
 }
 
-func analyse(id string, doc *Document) *document.Document {
-	title := terms.Terms(doc.Title)
-	rest := terms.Stems(doc.Title)
-	for _, text := range doc.Text {
-		rest = append(rest, terms.Terms(text)...)
-	}
-	rest = slices.DeleteFunc(rest, func(term string) bool { return slices.Contains(title, term) })
-	for _, section := range doc.Sections {
-		for _, text := range section.Text {
-			found := terms.Terms(text)
-			if section.Stems {
-				found = append(found, terms.Stems(text)...)
-			}
-			for _, term := range found {
-				rest = append(rest, inSection(section.Name, term))
-			}
-		}
-	}
-	bySpace := &analysis.DefaultAnalyzer{Tokenizer: character.NewCharacterTokenizer(func(r rune) bool { return r != ' ' })}
+// bleveDocument converts a document to the form that Bleve indexes. Graft makes the terms itself, so it joins them with
+// spaces, and Bleve only splits them at the spaces again.
+func bleveDocument(id string, doc *Document) *document.Document {
+	notSpace := func(r rune) bool { return r != ' ' }
+	splitAtSpaces := &analysis.DefaultAnalyzer{Tokenizer: character.NewCharacterTokenizer(notSpace)}
 	field := func(name string, terms []string) document.Field {
-		return document.NewTextFieldCustom(name, nil, []byte(strings.Join(terms, " ")), index.IndexField|index.SkipFreqNorm, bySpace)
+		text := []byte(strings.Join(terms, " "))
+		return document.NewTextFieldCustom(name, nil, text, index.IndexField|index.SkipFreqNorm, splitAtSpaces)
 	}
+
+	title, rest := doc.terms()
 	return document.NewDocument(id).AddField(field(titleField, title)).AddField(field(restField, rest))
 }
