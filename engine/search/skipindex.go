@@ -241,10 +241,12 @@ func (s *SkipIndex) add(name string) error {
 	if err != nil || !exists {
 		return err
 	}
-	err = s.store.write(map[string]*Document{name: &doc}, true)
+	if err := s.store.write(map[string]*Document{name: &doc}, true); err != nil {
+		return err
+	}
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.indexed[name] = true
-	return err
+	return nil
 }

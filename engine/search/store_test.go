@@ -8,7 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
@@ -41,5 +43,24 @@ func TestLargeDocumentDoesNotSizeTheBatchesOfAnotherIndex(t *testing.T) {
 		if allocated := (after.TotalAlloc - before.TotalAlloc) >> 20; allocated > 200 {
 			t.Fatalf("indexing %d short titles allocated %d MiB", len(small), allocated)
 		}
+	}
+}
+
+// A record that counted as indexed without a document would seem to lack every word, and queries would skip it.
+func TestARecordWhoseWriteFailsDoesNotCountAsIndexed(t *testing.T) {
+	dir := t.TempDir()
+	state, err := engine.Open(filepath.Join(dir, "state.db"), nil, func(err error) { t.Error(err) })
+	testkit.Check(t, err)
+	defer state.Close()
+	index := &SkipIndex{
+		dir:    filepath.Join(dir, "index"),
+		engine: state,
+		source: SkipIndexSource{Words: func(kv.Reader, string) ([]string, bool) { return []string{"disk"}, true }},
+	}
+	testkit.Check(t, index.open(true))
+	testkit.Check(t, index.store.index.Close()) // every write now fails
+
+	if err := index.add("block"); err == nil || index.indexed["block"] {
+		t.Errorf("add returns %v, and the indexed records are %v", err, index.indexed)
 	}
 }
