@@ -2,7 +2,6 @@ package benchmarks_test
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -10,7 +9,8 @@ import (
 	"github.com/graft/graft/graph/client"
 )
 
-// BenchmarkSignIn times failed sign-ins one at a time, and then a look-up beside a flood of them.
+// BenchmarkSignIn times failed sign-ins, one at a time: with a wrong password, and for an unknown login. It then
+// compares the time of an account look-up on a quiet node with its time during a flood of sign-ins.
 func BenchmarkSignIn(b *testing.B) {
 	root := serve(b, 1)[0].root
 	root.Do(`mutation { putTenant(input: {name: "default", maxPasswordFailures: 1000}) { name } }`)
@@ -25,7 +25,8 @@ func BenchmarkSignIn(b *testing.B) {
 	}
 	var wrong, unknown, quiet, flooded []time.Duration
 	for b.Loop() {
-		wrong, unknown = append(wrong, timed(signIn("known@example.com"))), append(unknown, timed(signIn("unknown@example.com")))
+		wrong = append(wrong, timed(signIn("known@example.com")))
+		unknown = append(unknown, timed(signIn("unknown@example.com")))
 	}
 	for range 5000 {
 		quiet = append(quiet, timed(lookUp))
@@ -36,13 +37,15 @@ func BenchmarkSignIn(b *testing.B) {
 			_, _ = root.Client.Do(b.Context(), client.Request{Query: signIn(fmt.Sprint(i, "@example.com"))})
 		})
 	}
-	for began := time.Now(); time.Since(began) < 100*median(wrong); { // half of what the flood takes
+	// The look-ups run for the time of 100 sign-ins, which is half of the flood.
+	floodBegan := time.Now()
+	for time.Since(floodBegan) < 100*median(wrong) {
 		flooded = append(flooded, timed(lookUp))
 	}
 	flood.Wait()
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median(wrong).Seconds()*1000, "wrong-ms")
+	hideTimePerOp(b)
+	b.ReportMetric(milliseconds(median(wrong)), "wrong-ms")
 	b.ReportMetric(float64(median(unknown))/float64(median(wrong)), "unknown/wrong")
-	b.ReportMetric(slices.Sorted(slices.Values(flooded))[len(flooded)*99/100].Seconds()*1000, "flooded-p99-ms")
+	b.ReportMetric(milliseconds(p99(flooded)), "flooded-p99-ms")
 	b.ReportMetric(float64(median(flooded))/float64(median(quiet)), "flooded/quiet")
 }

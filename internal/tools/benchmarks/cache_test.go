@@ -2,43 +2,44 @@ package benchmarks_test
 
 import (
 	"fmt"
-	"io/fs"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/graft/graft/graph/client"
-	"github.com/graft/graft/internal/testing/testkit"
 )
 
-func (s server) diskBytes(b *testing.B) (total float64) {
-	testkit.Check(b, filepath.Walk(s.dir, func(_ string, info fs.FileInfo, gone error) error {
-		if gone == nil {
-			total += float64(info.Size())
-		}
-		return nil
-	}))
-	return total
-}
-
-// BenchmarkOverfill writes the default bucket's limit once in each round, in new keys, and gives the highest
-// figures of each round.
+// BenchmarkOverfill shows that a cache bucket stays within its limit. Each round writes as many bytes as the default
+// bucket may hold, under new keys, and prints the highest use of disk and memory that it saw.
 func BenchmarkOverfill(b *testing.B) {
-	const limit, valueBytes, part = 256 << 20, 4 << 10, 100
-	servers, value, written := serve(b, 1), strings.Repeat("v", valueBytes), 0
+	const (
+		bucketBytes     = 256 << 20
+		valueBytes      = 4 << 10
+		entriesPerWrite = 100
+		transact        = `mutation ($s: [TransactionStep!]!) { transact(steps: $s) { cursor } }`
+	)
+	servers := serve(b, 1)
+	value := strings.Repeat("v", valueBytes)
+	written := 0
 	for round := 1; b.Loop(); round++ {
 		var disk, state, heap float64
-		for i := range limit / valueBytes / part {
-			steps := make([]client.Variables, part)
+		for i := range bucketBytes / valueBytes / entriesPerWrite {
+			steps := make([]client.Variables, entriesPerWrite)
 			for j := range steps {
 				written++
-				steps[j] = client.Variables{"putCacheEntry": client.Variables{"key": fmt.Sprint(uint32(written) * 2654435761), "value": value}} // in no order
+				entry := client.Variables{"key": fmt.Sprint(scatter(written)), "value": value}
+				steps[j] = client.Variables{"putCacheEntry": entry}
 			}
-			if servers[0].root.Do(`mutation ($s: [TransactionStep!]!) { transact(steps: $s) { cursor } }`, client.Variables{"s": steps}); i%20 == 0 {
-				disk, state = max(disk, servers[0].diskBytes(b)), max(state, metric(b, servers, "graft_state_bytes"))
+			servers[0].root.Do(transact, client.Variables{"s": steps})
+			if i%20 == 0 {
+				disk = max(disk, servers[0].diskBytes(b))
+				state = max(state, metric(b, servers, "graft_state_bytes"))
 				heap = max(heap, metric(b, servers, "go_memstats_heap_inuse_bytes"))
 			}
 		}
-		fmt.Printf("round %d: directory %.0f MB, of which state.db %.0f; heap %.0f MB\n", round, disk/1e6, state/1e6, heap/1e6)
+		fmt.Printf("round %d: directory %.0f MB, of which state.db %.0f; heap %.0f MB\n",
+			round, disk/1e6, state/1e6, heap/1e6)
 	}
 }
+
+// scatter maps consecutive numbers to distinct numbers that are in no order, by a multiplicative hash.
+func scatter(n int) uint32 { return uint32(n) * 2654435761 }

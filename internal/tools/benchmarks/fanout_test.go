@@ -12,21 +12,24 @@ import (
 
 // hostWritesPerSecond has 64 clients write hosts to the leader as fast as it answers.
 func hostWritesPerSecond(b *testing.B, leader server) float64 {
-	const length, step = 3 * time.Second, 2000
-	began, writes := time.Now(), 0.0
-	for ; time.Since(began) < length; writes += step {
-		writeAtRate(b, leader, step, 0, 100, func(time.Time) {})
+	load := hostWrites{count: 2000, padding: 100}
+	began := time.Now()
+	writes := 0
+	for time.Since(began) < 3*time.Second {
+		load.send(b, leader)
+		writes += load.count
 	}
-	return writes / time.Since(began).Seconds()
+	return float64(writes) / time.Since(began).Seconds()
 }
 
-// addSubscribers spreads 1,000 subscribers to a kind over the nodes.
+// addSubscribers starts 1,000 subscriptions to one kind of change, spread over the nodes.
 func addSubscribers(b *testing.B, servers []server, kind string) (remove func()) {
 	var streams []net.Conn
 	for n := range 1000 {
 		stream := subscribe(b, servers[n%len(servers)], "kinds: ["+kind+"]", "op key")
-		batches(stream, func([]byte) bool { return false }) // the first batch shows that it has begun
-		go io.Copy(io.Discard, stream)                      //nolint:errcheck // it ends when the stream is closed
+		// The first event shows that the subscription has started.
+		readEvents(stream, func([]byte) bool { return false })
+		go io.Copy(io.Discard, stream) //nolint:errcheck // it ends when the stream is closed
 		streams = append(streams, stream)
 	}
 	return func() {
@@ -36,7 +39,7 @@ func addSubscribers(b *testing.B, servers []server, kind string) (remove func())
 	}
 }
 
-// addSinks adds 200 sinks of hosts into queue topics. prefix gives each its keyPrefix.
+// addSinks adds 200 sinks that copy changes of hosts into queue topics. prefix returns the keyPrefix of sink n.
 func addSinks(leader server, prefix func(n int) string) (remove func()) {
 	const sinks = 200
 	for n := range sinks {
@@ -46,20 +49,26 @@ func addSinks(leader server, prefix func(n int) string) (remove func()) {
 	}
 	return func() {
 		for n := range sinks {
-			leader.root.Do(`mutation ($name: String!) { deleteSink(name: $name) }`, client.Variables{"name": fmt.Sprint("s", n)})
+			const remove = `mutation ($name: String!) { deleteSink(name: $name) }`
+			leader.root.Do(remove, client.Variables{"name": fmt.Sprint("s", n)})
 		}
 	}
 }
 
-// BenchmarkFanOut compares the rate of host writes on three nodes with and without many consumers, in turns.
+// BenchmarkFanOut measures how much many consumers of the feed slow down writes. On three nodes, it measures the rate
+// of host writes alternately without and with the consumers.
 func BenchmarkFanOut(b *testing.B) {
 	const rounds = 5
 	for _, c := range []struct {
 		name string
 		add  func(b *testing.B, servers []server) (remove func())
 	}{
-		{"subscribers-to-another-kind", func(b *testing.B, servers []server) func() { return addSubscribers(b, servers, "CACHE_ENTRY") }},
-		{"subscribers-to-every-write", func(b *testing.B, servers []server) func() { return addSubscribers(b, servers, "HOST") }},
+		{"subscribers-to-another-kind", func(b *testing.B, servers []server) func() {
+			return addSubscribers(b, servers, "CACHE_ENTRY")
+		}},
+		{"subscribers-to-every-write", func(b *testing.B, servers []server) func() {
+			return addSubscribers(b, servers, "HOST")
+		}},
 		{"sinks-of-a-hundredth", func(_ *testing.B, servers []server) func() {
 			return addSinks(servers[0], func(n int) string { return fmt.Sprintf("h%02d", n%100) })
 		}},
@@ -76,10 +85,11 @@ func BenchmarkFanOut(b *testing.B) {
 				remove := c.add(b, servers)
 				with := hostWritesPerSecond(b, servers[0])
 				remove()
-				alone, ratios = append(alone, without), append(ratios, with/without)
+				alone = append(alone, without)
+				ratios = append(ratios, with/without)
 			}
 			b.Logf("ratios: %.2f", ratios)
-			b.ReportMetric(0, "ns/op")
+			hideTimePerOp(b)
 			b.ReportMetric(median(alone), "writes/s-alone")
 			b.ReportMetric(median(ratios), "ratio")
 		})

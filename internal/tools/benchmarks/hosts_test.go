@@ -2,7 +2,6 @@ package benchmarks_test
 
 import (
 	"fmt"
-	"slices"
 	"testing"
 	"time"
 
@@ -22,22 +21,35 @@ func hostName(i int) string {
 	return fmt.Sprintf("%s-%d.dc%d.example.com", roles[i%len(roles)], i, i%8)
 }
 
-// fill gives each host a role and a rack. The 200 racks are under "racked", and the roles under "prod".
-func fill(root testcluster.Caller) {
+func hostIP(i int) string { return fmt.Sprintf("10.%d.%d.%d", i>>16, i>>8&255, i&255) }
+
+// loadHosts imports hostCount hosts, and waits until a search finds them. Each host has a role and a rack as its
+// tags. The 200 racks are children of the tag "racked", and the roles are children of "prod".
+func loadHosts(root testcluster.Caller) {
+	const hostsPerImport = 5000
 	const load = `mutation ($input: HostImportInput!) { importHosts(input: $input) { problems { message } } }`
 	var racks []string
 	for i := range 200 {
 		racks = append(racks, fmt.Sprint("rack", i))
 	}
 	root.Do(load, client.Variables{"input": map[string]any{"tags": []map[string]any{
-		{"name": "prod", "children": roles, "config": map[string]any{"pager": true}}, {"name": "racked", "children": racks},
+		{"name": "prod", "children": roles, "config": map[string]any{"pager": true}},
+		{"name": "racked", "children": racks},
 	}}})
-	for start := 0; start < hostCount; start += 5000 {
+
+	for start := 0; start < hostCount; start += hostsPerImport {
 		var hosts []map[string]any
-		for i := start; i < start+5000; i++ {
-			hosts = append(hosts, map[string]any{"name": hostName(i), "tags": []string{roles[i%len(roles)], racks[i%len(racks)]}, "config": map[string]any{
-				"ip": fmt.Sprintf("10.%d.%d.%d", i>>16, i>>8&255, i&255), "os": []string{"debian", "rocky"}[i%2], "ram_gb": 16 << (i % 4), "serial": fmt.Sprintf("SN%07d", i),
-			}})
+		for i := start; i < start+hostsPerImport; i++ {
+			hosts = append(hosts, map[string]any{
+				"name": hostName(i),
+				"tags": []string{roles[i%len(roles)], racks[i%len(racks)]},
+				"config": map[string]any{
+					"ip":     hostIP(i),
+					"os":     []string{"debian", "rocky"}[i%2],
+					"ram_gb": 16 << (i % 4),
+					"serial": fmt.Sprintf("SN%07d", i),
+				},
+			})
 		}
 		root.Want(load, `{"importHosts":{"problems":[]}}`, client.Variables{"input": map[string]any{"hosts": hosts}})
 	}
@@ -45,10 +57,10 @@ func fill(root testcluster.Caller) {
 }
 
 // BenchmarkHosts sends one strong read at a time over HTTP, to a node with 100,000 hosts. Each result
-// has the median, the 99th percentile, and the median as a multiple of that of an empty query.
+// has the median, the 99th percentile, and the median divided by the median of an empty query.
 func BenchmarkHosts(b *testing.B) {
 	node := testcluster.One(b)
-	fill(node.As(b))
+	loadHosts(node.As(b))
 	const page = `{ nodes { name config tags { name } } pageInfo { endCursor } }`
 	var empty time.Duration
 	for _, c := range []struct{ name, query string }{
@@ -69,40 +81,43 @@ func BenchmarkHosts(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			var times []time.Duration
 			for i := 0; b.Loop(); i++ {
+				// Stepping by a prime visits every host, in a scattered order.
+				variables := client.Variables{"name": hostName(i * 7919 % hostCount)}
 				began := time.Now()
-				response, err := node.Client().Do(b.Context(), client.Request{Query: c.query, Variables: client.Variables{"name": hostName(i * 7919 % hostCount)}})
+				response, err := node.Client().Do(b.Context(), client.Request{Query: c.query, Variables: variables})
 				times = append(times, time.Since(began))
 				testkit.Check(b, err)
 				testkit.Check(b, response.Err())
 			}
-			slices.Sort(times)
-			median := times[len(times)/2]
+			typical := median(times)
 			if c.name == "empty" {
-				empty = median
+				empty = typical
 			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(median.Seconds()*1000, "median-ms")
-			b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
+			hideTimePerOp(b)
+			b.ReportMetric(milliseconds(typical), "median-ms")
+			b.ReportMetric(milliseconds(p99(times)), "p99-ms")
 			if empty > 0 {
-				b.ReportMetric(float64(median)/float64(empty), "x-empty")
+				b.ReportMetric(float64(typical)/float64(empty), "x-empty")
 			}
 		})
 	}
 }
 
-// BenchmarkInventory times graft hosts inventory, from its start to its end.
+// BenchmarkInventory times the whole run of the command "graft hosts inventory --list" for 100,000 hosts.
 func BenchmarkInventory(b *testing.B) {
 	s := serve(b, 1)[0]
-	fill(s.root)
-	shell := testprocess.Shell{Env: []string{"GRAFT_URL=" + s.address, "GRAFT_TOKEN=" + s.root.Key("hosts:read").Client.Token}}
+	loadHosts(s.root)
+	token := s.root.Key("hosts:read").Client.Token
+	shell := testprocess.Shell{Env: []string{"GRAFT_URL=" + s.address, "GRAFT_TOKEN=" + token}}
 	var times []float64
 	for b.Loop() {
 		began := time.Now()
 		out, problems, _ := shell.Run(b, "hosts", "inventory", "--list")
-		if times = append(times, time.Since(began).Seconds()); len(gjson.Get(out, "_meta.hostvars").Map()) != hostCount {
+		times = append(times, time.Since(began).Seconds())
+		if len(gjson.Get(out, "_meta.hostvars").Map()) != hostCount {
 			b.Fatal(problems)
 		}
 	}
-	b.ReportMetric(0, "ns/op")
+	hideTimePerOp(b)
 	b.ReportMetric(median(times), "s")
 }

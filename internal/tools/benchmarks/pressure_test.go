@@ -22,9 +22,10 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// The helpers of the benchmarks that push nodes beyond what they can take.
+// This file has the helpers for the benchmarks that overload nodes.
 
-// serveCapped is serve for processes that die at 4 GiB, so that a node with no bound spares the machine.
+// serveCapped starts a cluster as serve does, and limits each process to 4 GiB. A node that fails to bound its memory
+// then dies, and does not exhaust the machine's.
 func serveCapped(b *testing.B, size int, env ...string) []server {
 	servers := serve(b, size, env...)
 	for _, s := range servers {
@@ -34,12 +35,12 @@ func serveCapped(b *testing.B, size int, env ...string) []server {
 }
 
 func (s server) capMemory(b *testing.B) {
-	const most = 4 << 30
-	testkit.Check(b, unix.Prlimit(s.process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: most, Max: most}, nil))
+	const limit = 4 << 30
+	testkit.Check(b, unix.Prlimit(s.process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: limit, Max: limit}, nil))
 }
 
 // peakMegabytes returns the largest resident size that any of the processes has had, with the pages of mapped files.
-func peakMegabytes(b *testing.B, servers ...server) (most float64) {
+func peakMegabytes(b *testing.B, servers ...server) (peak float64) {
 	for _, s := range servers {
 		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.process.Pid))
 		if s.process.Exited() || err != nil {
@@ -49,16 +50,20 @@ func peakMegabytes(b *testing.B, servers ...server) (most float64) {
 		var kibibytes float64
 		_, err = fmt.Sscan(rest, &kibibytes)
 		testkit.Check(b, err)
-		most = max(most, kibibytes*1024/1e6)
+		peak = max(peak, kibibytes*1024/1e6)
 	}
-	return most
+	return peak
 }
 
-// watchHeartbeats has a bystander with a key of its own send heartbeats to each node, and read each node's metrics.
-// stop returns the longest that a heartbeat has waited.
+// watchHeartbeats plays a bystander: a caller with its own API key and only small requests, whom a flood should not
+// affect. The bystander keeps sending heartbeats to each node, and reads each node's metrics now and then. stop ends
+// that, and returns the longest time that a heartbeat has taken.
 func watchHeartbeats(b *testing.B, servers []server) (stop func() time.Duration) {
 	bystander := servers[0].root.Key("services:write")
-	id := bystander.Text(`mutation { i: registerInstance(input: {service: "bystander", host: "h", port: 1, ttl: "1h"}) { id } }`, "i.id")
+	id := bystander.Text(`mutation {
+		i: registerInstance(input: {service: "bystander", host: "h", port: 1, ttl: "1h"}) { id }
+	}`, "i.id")
+	const heartbeat = `mutation ($id: ID!) { heartbeat(service: "bystander", ids: [$id]) }`
 	ctx, cancel := context.WithCancel(b.Context())
 	waits := make([]time.Duration, len(servers))
 	var watchers sync.WaitGroup
@@ -68,7 +73,7 @@ func watchHeartbeats(b *testing.B, servers []server) (stop func() time.Duration)
 		watchers.Go(func() {
 			for beats := 0; ctx.Err() == nil; beats++ {
 				began := time.Now()
-				err := sender.Query(b.Context(), `mutation ($id: ID!) { heartbeat(service: "bystander", ids: [$id]) }`, client.Variables{"id": id}, new(any))
+				err := sender.Query(b.Context(), heartbeat, client.Variables{"id": id}, new(any))
 				waits[i] = max(waits[i], time.Since(began))
 				if err == nil && beats%20 == 0 {
 					err = s.scrape(b.Context())
@@ -96,12 +101,14 @@ func (s server) scrape(ctx context.Context) error {
 	return body.Close()
 }
 
-// eventBatch returns a request that stores so many events of about 140 bytes in the table "flood".
+// eventBatch returns a request that stores count events, of about 140 bytes each, in the table "flood".
 func eventBatch(count int) []byte {
-	body := []byte(`{"query":"mutation ($e: [EventInput!]!) { ingestEvents(input: {table: \"flood\", events: $e}) { stored } }","variables":{"e":[`)
+	const ingest = `mutation ($e: [EventInput!]!) { ingestEvents(input: {table: "flood", events: $e}) { stored } }`
+	body := fmt.Appendf(nil, `{"query":%q,"variables":{"e":[`, ingest)
 	for i := range count {
-		body = fmt.Appendf(body, `{"data":{"host":"web-%d","route":"/shop/%d","status":%d,"ms":%d,"user":"u%x","city":"city-%d","note":"request served"}},`,
-			i%500, i%40, 200+i%3*100, i*7919%900, uint32(i)*2654435761, i%90)
+		body = fmt.Appendf(body, `{"data":{"host":"web-%d","route":"/shop/%d","status":%d,"ms":%d,`,
+			i%500, i%40, 200+i%3*100, i*7919%900)
+		body = fmt.Appendf(body, `"user":"u%x","city":"city-%d","note":"request served"}},`, scatter(i), i%90)
 	}
 	return append(body[:len(body)-1], "]}}"...)
 }
@@ -114,7 +121,8 @@ var floodClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 2
 
 // send posts a request once, and returns the code of its first error, or OK.
 func (s server) send(ctx context.Context, token string, body []byte) string {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+s.address+"/graphql", bytes.NewReader(body))
+	url := "http://" + s.address + "/graphql"
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
 	if err != nil {
 		return err.Error()
 	}
@@ -134,7 +142,7 @@ func (s server) send(ctx context.Context, token string, body []byte) string {
 	return "OK"
 }
 
-// outcomes counts what send has returned. It is safe for concurrent use.
+// outcomes counts the codes that send has returned. It is safe for concurrent use.
 type outcomes struct {
 	mu     sync.Mutex
 	counts map[string]int
@@ -166,9 +174,11 @@ func (o *outcomes) check(b *testing.B) {
 	}
 }
 
-// sendInTurn has some clients send a request again and again for a time, each waiting for its answer.
+// sendInTurn has each of the clients repeat a request, at least once, until length has passed. A client waits for
+// each answer before it sends again.
 func sendInTurn(b *testing.B, servers []server, clients int, body []byte, length time.Duration) *outcomes {
-	seen, until := new(outcomes), time.Now().Add(length)
+	seen := new(outcomes)
+	until := time.Now().Add(length)
 	var senders sync.WaitGroup
 	for i := range clients {
 		senders.Go(func() {

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -23,93 +21,105 @@ import (
 
 var backlog = flag.Int("backlog", 10_000_000, "how many items BenchmarkBacklog has waiting")
 
-// enqueue adds items with ten priorities, and with payloads of 256 bytes.
+const enqueueItems = `mutation ($items: [QueueItemInput!]!) { enqueue(input: {items: $items}) { id } }`
+
+// enqueue adds count items to the topic "jobs". Each has one of ten priorities, and a payload of 256 bytes.
 func enqueue(c testcluster.Caller, count int) {
 	items := make([]string, count)
 	for i := range items {
 		items[i] = fmt.Sprintf(`{"topic":"jobs","priority":%d,"payload":"%0256d"}`, rand.IntN(10), rand.Uint64())
 	}
-	c.Do(`mutation ($items: [QueueItemInput!]!) { enqueue(input: {items: $items}) { id } }`, client.Variables{"items": json.RawMessage("[" + strings.Join(items, ",") + "]")})
+	c.Do(enqueueItems, client.Variables{"items": json.RawMessage("[" + strings.Join(items, ",") + "]")})
 }
 
-// metric returns the highest value of a series among the servers.
-func metric(b *testing.B, servers []server, name string) (most float64) {
-	for _, s := range servers {
-		body, _, err := s.root.Client.Get(b.Context(), "/metrics")
-		testkit.Check(b, err)
-		text, err := io.ReadAll(body)
-		testkit.Check(b, errors.Join(err, body.Close()))
-		_, rest, _ := strings.Cut(string(text), "\n"+name+" ")
-		line, _, _ := strings.Cut(rest, "\n")
-		value, err := strconv.ParseFloat(line, 64)
-		testkit.Check(b, err)
-		most = max(most, value)
-	}
-	return most
-}
+const (
+	itemsPerEnqueue = 1000
+	heapInUse       = "go_memstats_heap_inuse_bytes"
+)
 
-// BenchmarkBacklog times a dequeue of 100 items at two clusters of three processes in turn, one with 10,000
-// items waiting and one with many. The heap is the highest that any node of the second has shown.
-func BenchmarkBacklog(b *testing.B) {
-	const part, loaders, inUse = 1000, 4, "go_memstats_heap_inuse_bytes"
-	small, large := serve(b, 3), serve(b, 3)
-	for range 10_000 / part {
-		enqueue(small[0].root, part)
-	}
-	began, loading := time.Now(), 0.0
+// loadBacklog enqueues as many items as -backlog says, and returns the largest heap that a node had meanwhile.
+func loadBacklog(b *testing.B, servers []server) (peakHeap float64) {
+	const loaders = 4
+	began := time.Now()
 	var group sync.WaitGroup
 	for loader := range loaders {
 		group.Go(func() {
-			for i := range *backlog / part / loaders {
-				if enqueue(large[0].root, part); loader == 0 && i%20 == 0 {
-					loading = max(loading, metric(b, large, inUse))
+			for i := range *backlog / itemsPerEnqueue / loaders {
+				enqueue(servers[0].root, itemsPerEnqueue)
+				if loader == 0 && i%20 == 0 {
+					peakHeap = max(peakHeap, metric(b, servers, heapInUse))
 				}
 			}
 		})
 	}
 	group.Wait()
-	b.Logf("%d items were enqueued in %s, and take %.0f MB", *backlog, time.Since(began).Round(time.Second), metric(b, large, "graft_state_bytes")/1e6)
+	b.Logf("%d items were enqueued in %s, and take %.0f MB",
+		*backlog, time.Since(began).Round(time.Second), metric(b, servers, "graft_state_bytes")/1e6)
+	return peakHeap
+}
 
-	cycle := func(c testcluster.Caller) time.Duration {
-		began := time.Now()
-		response := c.Do(`mutation { d: dequeue(topics: ["jobs"], count: 100) { receipt item { payload } } }`)
-		took := time.Since(began)
-		c.Want(`mutation ($r: [ID!]!) { ack(receipts: $r) }`, `{"ack":[true`+strings.Repeat(",true", 99)+`]}`, client.Variables{"r": gjson.GetBytes(response.Data, "d.#.receipt").Value()})
-		enqueue(c, 100)
-		return took
+// timeDequeue returns how long a dequeue of 100 items takes. It then acknowledges the items and enqueues 100 more,
+// so the backlog keeps its size.
+func timeDequeue(c testcluster.Caller) time.Duration {
+	began := time.Now()
+	response := c.Do(`mutation { d: dequeue(topics: ["jobs"], count: 100) { receipt item { payload } } }`)
+	took := time.Since(began)
+
+	receipts := gjson.GetBytes(response.Data, "d.#.receipt").Value()
+	allAcked := `{"ack":[true` + strings.Repeat(",true", 99) + `]}`
+	c.Want(`mutation ($r: [ID!]!) { ack(receipts: $r) }`, allAcked, client.Variables{"r": receipts})
+	enqueue(c, 100)
+	return took
+}
+
+// BenchmarkBacklog shows that a long queue does not slow a dequeue down. It dequeues 100 items alternately from two
+// clusters of three: one has 10,000 items waiting, and the other as many as -backlog says. The heap that it reports
+// is the largest of any node in the second cluster.
+func BenchmarkBacklog(b *testing.B) {
+	small := serve(b, 3)
+	large := serve(b, 3)
+	for range 10_000 / itemsPerEnqueue {
+		enqueue(small[0].root, itemsPerEnqueue)
 	}
+	loadingHeap := loadBacklog(b, large)
+
 	var few, many []time.Duration
 	heap := 0.0
 	for i := 0; b.Loop(); i++ {
-		if few, many = append(few, cycle(small[0].root)), append(many, cycle(large[0].root)); i%20 == 0 {
-			heap = max(heap, metric(b, large, inUse))
+		few = append(few, timeDequeue(small[0].root))
+		many = append(many, timeDequeue(large[0].root))
+		if i%20 == 0 {
+			heap = max(heap, metric(b, large, heapInUse))
 		}
 	}
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(median(few).Seconds()*1000, "few-ms")
-	b.ReportMetric(median(many).Seconds()*1000, "many-ms")
+	hideTimePerOp(b)
+	b.ReportMetric(milliseconds(median(few)), "few-ms")
+	b.ReportMetric(milliseconds(median(many)), "many-ms")
 	b.ReportMetric(float64(median(many))/float64(median(few)), "many/few")
 	b.ReportMetric(heap/1e6, "heap-MB")
-	b.ReportMetric(loading/1e6, "loading-heap-MB")
+	b.ReportMetric(loadingHeap/1e6, "loading-heap-MB")
 }
 
-// BenchmarkWaiters gives the processor time that a node takes in a second, with no consumers and with
-// 1,000 that wait, and how long an item then takes from its enqueue to one of them.
+// BenchmarkWaiters measures a node's use of the processor, first with no consumers and then with 1,000 that wait
+// for an item. It also measures how long an item takes from its enqueue to one of those consumers.
 func BenchmarkWaiters(b *testing.B) {
 	servers := serve(b, 1)
-	busy := func() float64 {
+	cpuShare := func() float64 {
 		const length = 5 * time.Second
 		before := metric(b, servers, "process_cpu_seconds_total")
 		time.Sleep(length)
 		return (metric(b, servers, "process_cpu_seconds_total") - before) / length.Seconds()
 	}
-	alone, delivered := busy(), make(chan struct{})
+	alone := cpuShare()
+
+	const dequeue = `mutation { dequeue(topics: ["jobs"], wait: "10m", lease: "1h") { receipt } }`
+	delivered := make(chan struct{})
 	ctx, stop := context.WithCancel(b.Context())
 	defer stop()
 	for range 1000 {
 		go func() {
 			for ctx.Err() == nil {
-				if servers[0].root.Client.Query(ctx, `mutation { dequeue(topics: ["jobs"], wait: "10m", lease: "1h") { receipt } }`, nil, new(any)) == nil {
+				if err := servers[0].root.Client.Query(ctx, dequeue, nil, new(any)); err == nil {
 					delivered <- struct{}{}
 				}
 			}
@@ -121,7 +131,7 @@ func BenchmarkWaiters(b *testing.B) {
 		}
 		return nil
 	})
-	waited := busy()
+	waited := cpuShare()
 	var times []time.Duration
 	for b.Loop() {
 		began := time.Now()
@@ -129,8 +139,8 @@ func BenchmarkWaiters(b *testing.B) {
 		<-delivered
 		times = append(times, time.Since(began))
 	}
-	b.ReportMetric(0, "ns/op")
+	hideTimePerOp(b)
 	b.ReportMetric(alone*100, "alone-%cpu")
 	b.ReportMetric(waited*100, "waiters-%cpu")
-	b.ReportMetric(median(times).Seconds()*1000, "delivery-ms")
+	b.ReportMetric(milliseconds(median(times)), "delivery-ms")
 }

@@ -22,7 +22,7 @@ import (
 
 var soakMinutes = flag.Int("soak.minutes", 10, "how long BenchmarkSoak runs at each size")
 
-// BenchmarkIdle watches a node that nobody calls, alone and as one of three.
+// BenchmarkIdle measures the processor time and memory of a node that nobody calls: alone, and as the leader of three.
 func BenchmarkIdle(b *testing.B) {
 	const length = 30 * time.Second
 	for _, size := range []int{1, 3} {
@@ -30,132 +30,199 @@ func BenchmarkIdle(b *testing.B) {
 			leader := serve(b, size)[:1]
 			before := metric(b, leader, "process_cpu_seconds_total")
 			time.Sleep(length)
-			b.ReportMetric(0, "ns/op")
+			hideTimePerOp(b)
 			b.ReportMetric(100*(metric(b, leader, "process_cpu_seconds_total")-before)/length.Seconds(), "%cpu")
 			b.ReportMetric(metric(b, leader, "process_resident_memory_bytes")/1e6, "MB")
 		})
 	}
 }
 
-// soak is three nodes under a steady load that adds next to no data.
+// soak is three nodes under a steady load. The load adds almost no data, so the nodes' use of memory and disk
+// should not grow.
 type soak struct {
 	b       *testing.B
 	servers []server
-	// size is the number of hosts, and of cache entries. There are 20 times as many old events.
+	// size is the number of hosts, and of cache entries. The table "old" has 20 times as many events.
 	size int
 
 	mu    sync.Mutex
 	reads []time.Duration
 }
 
+// anyNode returns the client of a random node.
+func (s *soak) anyNode() client.Client { return s.servers[rand.IntN(len(s.servers))].root.Client }
+
+func (s *soak) anyHost() string { return fmt.Sprint("h", rand.IntN(s.size)) }
+
+// do runs an operation on a random node, and returns its data. An error fails the benchmark, unless ctx has ended.
 func (s *soak) do(ctx context.Context, query string, variables client.Variables) gjson.Result {
-	response, err := s.servers[rand.IntN(len(s.servers))].root.Client.Do(ctx, client.Request{Query: query, Variables: variables})
+	response, err := s.anyNode().Do(ctx, client.Request{Query: query, Variables: variables})
 	if err == nil {
-		if err = response.Err(); err == nil {
-			return gjson.ParseBytes(response.Data)
+		err = response.Err()
+	}
+	if err != nil {
+		if ctx.Err() == nil {
+			s.b.Errorf("%.60s: %v", query, err)
 		}
+		return gjson.Result{}
 	}
-	if ctx.Err() == nil {
-		s.b.Errorf("%.60s: %v", query, err)
-	}
-	return gjson.Result{}
+	return gjson.ParseBytes(response.Data)
 }
 
 func (s *soak) ingest(ctx context.Context, table string, count int) {
 	events := make([]client.Variables, count)
 	for i := range events {
-		events[i] = client.Variables{"data": client.Variables{"user": fmt.Sprint("u", rand.Uint32()), "route": fmt.Sprint("/", i%20), "ms": rand.IntN(500)}}
+		events[i] = client.Variables{"data": client.Variables{
+			"user":  fmt.Sprint("u", rand.Uint32()),
+			"route": fmt.Sprint("/", i%20),
+			"ms":    rand.IntN(500),
+		}}
 	}
-	s.do(ctx, `mutation ($i: IngestInput!) { ingestEvents(input: $i) { stored } }`, client.Variables{"i": client.Variables{"table": table, "events": events}})
+	input := client.Variables{"table": table, "events": events}
+	s.do(ctx, `mutation ($i: IngestInput!) { ingestEvents(input: $i) { stored } }`, client.Variables{"i": input})
 }
 
-func (s *soak) putEntry(n int) client.Variables {
+// cacheEntry returns the input that gives cache entry number n a random value of 256 bytes.
+func cacheEntry(n int) client.Variables {
 	return client.Variables{"key": fmt.Sprint("k", n), "value": fmt.Sprintf("%0256d", rand.Uint64())}
 }
 
-// importHosts runs the command on a file of all hosts.
+// importHosts runs "graft hosts import" on a file of all hosts.
 func (s *soak) importHosts() {
 	rows := []string{"name,rack,ram_gb,tags"}
 	for n := range s.size {
 		rows = append(rows, fmt.Sprintf("h%d,r%d,64,t%d", n, n%40, n%100))
 	}
-	shell := testprocess.Shell{Dir: s.b.TempDir(), Env: []string{"GRAFT_URL=http://" + s.servers[0].address, "GRAFT_TOKEN=" + testkit.RootToken}}
-	testkit.Check(s.b, os.WriteFile(filepath.Join(shell.Dir, "hosts.csv"), []byte(strings.Join(rows, "\n")), 0o600))
+	shell := testprocess.Shell{
+		Dir: s.b.TempDir(),
+		Env: []string{"GRAFT_URL=http://" + s.servers[0].address, "GRAFT_TOKEN=" + testkit.RootToken},
+	}
+	file := filepath.Join(shell.Dir, "hosts.csv")
+	testkit.Check(s.b, os.WriteFile(file, []byte(strings.Join(rows, "\n")), 0o600))
 	if _, stderr, status := shell.Run(s.b, "hosts", "import", "hosts.csv"); status != 0 {
 		s.b.Error(stderr)
 	}
 }
 
 func (s *soak) fill(ctx context.Context) {
-	s.do(ctx, `mutation { setFeedRetention(age: "1m") { age } a: putEventTable(input: {name: "old"}) { name } b: putEventTable(input: {name: "new", ttl: "1m"}) { name } }`, nil)
+	s.do(ctx, `mutation {
+		setFeedRetention(age: "1m") { age }
+		a: putEventTable(input: {name: "old"}) { name }
+		b: putEventTable(input: {name: "new", ttl: "1m"}) { name }
+	}`, nil)
 	s.importHosts()
 	for first := 0; first < s.size; first += 1000 {
 		var steps []client.Variables
 		for n := range 1000 {
-			steps = append(steps, client.Variables{"putCacheEntry": s.putEntry(first + n)})
+			steps = append(steps, client.Variables{"putCacheEntry": cacheEntry(first + n)})
 		}
 		s.do(ctx, `mutation ($s: [TransactionStep!]!) { transact(steps: $s) { cursor } }`, client.Variables{"s": steps})
 		s.ingest(ctx, "old", 20_000)
 	}
 }
 
+// task is one part of the load, which is repeated at a fixed interval.
 type task struct {
 	every time.Duration
-	do    func()
+	do    func(context.Context)
 }
 
-func (s *soak) tasks(ctx context.Context) []task {
-	const ms = time.Millisecond
-	host := func() client.Variables { return client.Variables{"h": fmt.Sprint("h", rand.IntN(s.size))} }
-	return []task{
-		{5 * ms, func() {
-			began := time.Now()
-			s.do(ctx, `query ($h: String!) { host(name: $h) { effectiveConfig } }`, host())
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.reads = append(s.reads, time.Since(began))
-		}},
-		{10 * ms, func() {
-			s.do(ctx, `mutation ($i: CacheEntryInput!) { putCacheEntry(input: $i) { version } }`, client.Variables{"i": s.putEntry(rand.IntN(s.size))})
-		}},
-		{50 * ms, func() {
-			taken := s.do(ctx, `mutation ($items: [QueueItemInput!]!) { enqueue(input: {items: $items}) { id } d: dequeue(topics: ["jobs"], count: 10) { receipt } }`,
-				client.Variables{"items": slices.Repeat([]client.Variables{{"topic": "jobs", "payload": host()}}, 10)})
-			s.do(ctx, `mutation ($r: [ID!]! = []) { ack(receipts: $r) }`, client.Variables{"r": taken.Get("d.#.receipt").Value()})
-		}},
-		{100 * ms, func() { s.ingest(ctx, "new", 100) }},
-		{100 * ms, func() { s.do(ctx, `query ($h: String!) { hosts(search: $h) { nodes { name } } }`, host()) }},
-		{time.Second, func() {
-			s.do(ctx, `mutation ($h: String!, $v: JSON) { patchHost(name: $h, patch: {path: "seen", value: $v}) { version } }`, client.Variables{"h": host()["h"], "v": rand.Int32()})
-		}},
-		{200 * ms, func() { // a subscriber that comes and goes
-			brief, leave := context.WithTimeout(ctx, time.Second)
-			defer leave()
-			for _, err := range s.servers[rand.IntN(len(s.servers))].root.Client.Subscribe(brief, client.Request{Query: `subscription { changes { changes { key } } }`}) {
-				if err != nil && brief.Err() == nil {
-					s.b.Error(err)
-				}
-			}
-		}},
-		{20 * time.Second, func() {
-			s.do(ctx, `{ fql(query: "select route, count(distinct user), percentile(ms, 99) from old group by route") { rows } }`, nil)
-		}},
-		{50 * time.Second, s.importHosts},
+func (t task) repeat(ctx context.Context) {
+	ticks := time.Tick(t.every)
+	for {
+		select {
+		case <-ticks:
+			t.do(ctx)
+		case <-ctx.Done():
+			return
+		}
 	}
 }
 
-func (s *soak) report(minute int) {
-	s.mu.Lock()
-	reads := slices.Sorted(slices.Values(s.reads))
-	s.reads = nil
-	s.mu.Unlock()
-	most := func(name string) float64 { return metric(s.b, s.servers, name) }
-	fmt.Printf("minute %2d: heap %.0f MB, %.0f goroutines, directory %.0f MB, of which state.db %.0f; term %.0f; reads: median %s, p99 %s, longest %s\n",
-		minute, most("go_memstats_heap_inuse_bytes")/1e6, most("go_goroutines"), s.servers[0].diskBytes(s.b)/1e6, most("graft_state_bytes")/1e6, most("graft_raft_term"),
-		median(reads).Round(10*time.Microsecond), reads[len(reads)*99/100].Round(100*time.Microsecond), reads[len(reads)-1].Round(time.Millisecond))
+func (s *soak) tasks() []task {
+	return []task{
+		{5 * time.Millisecond, s.timeRead},
+		{10 * time.Millisecond, s.putCacheEntry},
+		{50 * time.Millisecond, s.passJobs},
+		{100 * time.Millisecond, func(ctx context.Context) { s.ingest(ctx, "new", 100) }},
+		{100 * time.Millisecond, s.searchHosts},
+		{time.Second, s.patchHost},
+		{200 * time.Millisecond, s.subscribeBriefly},
+		{20 * time.Second, s.aggregateEvents},
+		{50 * time.Second, func(context.Context) { s.importHosts() }},
+	}
 }
 
-// BenchmarkSoak prints the highest figures among the nodes for each minute, and fails on an error or an election.
+func (s *soak) timeRead(ctx context.Context) {
+	began := time.Now()
+	s.do(ctx, `query ($h: String!) { host(name: $h) { effectiveConfig } }`, client.Variables{"h": s.anyHost()})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.reads = append(s.reads, time.Since(began))
+}
+
+func (s *soak) putCacheEntry(ctx context.Context) {
+	const put = `mutation ($i: CacheEntryInput!) { putCacheEntry(input: $i) { version } }`
+	s.do(ctx, put, client.Variables{"i": cacheEntry(rand.IntN(s.size))})
+}
+
+// passJobs enqueues, dequeues and acknowledges ten items.
+func (s *soak) passJobs(ctx context.Context) {
+	item := client.Variables{"topic": "jobs", "payload": client.Variables{"h": s.anyHost()}}
+	taken := s.do(ctx, `mutation ($items: [QueueItemInput!]!) {
+		enqueue(input: {items: $items}) { id }
+		d: dequeue(topics: ["jobs"], count: 10) { receipt }
+	}`, client.Variables{"items": slices.Repeat([]client.Variables{item}, 10)})
+	receipts := taken.Get("d.#.receipt").Value()
+	s.do(ctx, `mutation ($r: [ID!]! = []) { ack(receipts: $r) }`, client.Variables{"r": receipts})
+}
+
+func (s *soak) searchHosts(ctx context.Context) {
+	s.do(ctx, `query ($h: String!) { hosts(search: $h) { nodes { name } } }`, client.Variables{"h": s.anyHost()})
+}
+
+func (s *soak) patchHost(ctx context.Context) {
+	s.do(ctx, `mutation ($h: String!, $v: JSON) { patchHost(name: $h, patch: {path: "seen", value: $v}) { version } }`,
+		client.Variables{"h": s.anyHost(), "v": rand.Int32()})
+}
+
+// subscribeBriefly follows the feed for a second, and then disconnects.
+func (s *soak) subscribeBriefly(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	request := client.Request{Query: `subscription { changes { changes { key } } }`}
+	for _, err := range s.anyNode().Subscribe(ctx, request) {
+		if err != nil && ctx.Err() == nil {
+			s.b.Error(err)
+		}
+	}
+}
+
+func (s *soak) aggregateEvents(ctx context.Context) {
+	const fql = "select route, count(distinct user), percentile(ms, 99) from old group by route"
+	s.do(ctx, `{ fql(query: "`+fql+`") { rows } }`, nil)
+}
+
+// report prints the figures of the minute that has just ended.
+func (s *soak) report(minute int) {
+	s.mu.Lock()
+	reads := s.reads
+	s.reads = nil
+	s.mu.Unlock()
+
+	highest := func(name string) float64 { return metric(s.b, s.servers, name) }
+	fmt.Printf("minute %2d: heap %.0f MB, %.0f goroutines, ",
+		minute, highest("go_memstats_heap_inuse_bytes")/1e6, highest("go_goroutines"))
+	fmt.Printf("directory %.0f MB, of which state.db %.0f; term %.0f; ",
+		s.servers[0].diskBytes(s.b)/1e6, highest("graft_state_bytes")/1e6, highest("graft_raft_term"))
+	fmt.Printf("reads: median %s, p99 %s, longest %s\n",
+		median(reads).Round(10*time.Microsecond),
+		p99(reads).Round(100*time.Microsecond),
+		slices.Max(reads).Round(time.Millisecond))
+}
+
+// BenchmarkSoak runs the steady load, and prints for each minute the highest figures of any node. It fails if a
+// request fails or the cluster holds an election.
 func BenchmarkSoak(b *testing.B) {
 	for _, size := range []int{10_000, 100_000} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
@@ -164,16 +231,8 @@ func BenchmarkSoak(b *testing.B) {
 			term := metric(b, s.servers, "graft_raft_term")
 			s.fill(ctx)
 			var tasks sync.WaitGroup
-			for _, t := range s.tasks(ctx) {
-				tasks.Go(func() {
-					for ticks := time.Tick(t.every); ; t.do() {
-						select {
-						case <-ticks:
-						case <-ctx.Done():
-							return
-						}
-					}
-				})
+			for _, t := range s.tasks() {
+				tasks.Go(func() { t.repeat(ctx) })
 			}
 			for minute := range *soakMinutes {
 				time.Sleep(time.Minute)

@@ -1,5 +1,6 @@
-// Command bare is the yardstick of the benchmarks: gqlgen with its query cache and nothing else. It has
-// no tokens and no storage, and makes each account up from its id.
+// Command bare is the baseline for the account look-up in internal/tools/compare: gqlgen with its query cache and
+// nothing else. It checks no tokens and has no storage, and builds each account from the id that is asked for.
+// Its one argument is the address to listen on.
 package main
 
 import (
@@ -27,7 +28,13 @@ type resolver struct{}
 func (r resolver) Query() QueryResolver { return r }
 
 func (resolver) Account(_ context.Context, id string) (*Account, error) {
-	return &Account{ID: id, Tenant: "default", Status: "ACTIVE", Email: new(id + "@example.com"), Phone: new("+12025550100")}, nil
+	return &Account{
+		ID:     id,
+		Tenant: "default",
+		Status: "ACTIVE",
+		Email:  new(id + "@example.com"),
+		Phone:  new("+12025550100"),
+	}, nil
 }
 
 func main() {

@@ -1,5 +1,6 @@
-// Command shop serves the four subgraphs of the gateways' comparison, each at /NAME, and lists them at /.
-// They work out each answer once, so that the gateways are what is measured.
+// Command shop serves the four subgraphs for the comparison of gateways in internal/tools/compare. Each is at /NAME,
+// and / lists them. The subgraphs cache every answer, so that the comparison measures the gateways and not them.
+// Its one argument is the address to listen on.
 package main
 
 import (
@@ -17,22 +18,30 @@ import (
 const users = 500
 
 var subgraphs = map[string]string{
-	"people": `type Query { user(id: ID!): User } type User @key(fields: "id") { id: ID! name: String! role: String }`,
-	"catalog": `type Product @key(fields: "id") { id: ID! title: String! price(currency: String): Int maker: User sequel: Product }
+	"people": `type Query { user(id: ID!): User }
+		type User @key(fields: "id") { id: ID! name: String! role: String }`,
+	"catalog": `type Product @key(fields: "id") {
+			id: ID! title: String! price(currency: String): Int maker: User sequel: Product
+		}
 		type User @key(fields: "id", resolvable: false) { id: ID! }`,
 	"reviews": `type Review { stars: Int! author: User product: Product }
-		type Product @key(fields: "id") { id: ID! reviews: [Review!]! } type User @key(fields: "id") { id: ID! reviews: [Review!]! }`,
-	"stock": `type Product @key(fields: "id") { id: ID! stock: Int title: String! @external headline: String @requires(fields: "title") }`,
+		type Product @key(fields: "id") { id: ID! reviews: [Review!]! }
+		type User @key(fields: "id") { id: ID! reviews: [Review!]! }`,
+	"stock": `type Product @key(fields: "id") {
+			id: ID! stock: Int title: String! @external headline: String @requires(fields: "title")
+		}`,
 }
 
-func remembering(subgraph *testsubgraph.Server) http.HandlerFunc {
+// cachingHandler serves a subgraph, and computes the answer to each distinct request only once.
+func cachingHandler(subgraph *testsubgraph.Server) http.HandlerFunc {
 	var answers sync.Map
 	return func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body) // its answer is then an error
+		// A body that cannot be read or decoded makes an empty request, which is answered with a GraphQL error.
+		body, _ := io.ReadAll(r.Body)
 		answer, known := answers.Load(string(body))
 		if !known {
 			var request testsubgraph.Request
-			_ = json.Unmarshal(body, &request) // as above
+			_ = json.Unmarshal(body, &request)
 			answer = subgraph.Answer(request, subgraph.World.Root)
 			answers.Store(string(body), answer)
 		}
@@ -43,15 +52,20 @@ func remembering(subgraph *testsubgraph.Server) http.HandlerFunc {
 }
 
 func main() {
-	address, world := os.Args[1], testsubgraph.Shop(users)
+	address := os.Args[1]
+	world := testsubgraph.Shop(users)
 	var list []map[string]string
 	for name, sdl := range subgraphs {
 		subgraph, err := testsubgraph.New(testsubgraph.Link+sdl, world)
 		if err != nil {
 			log.Fatal(err)
 		}
-		http.Handle("/"+name, remembering(subgraph))
-		list = append(list, map[string]string{"name": name, "sdl": testsubgraph.Link + sdl, "url": "http://" + address + "/" + name})
+		http.Handle("/"+name, cachingHandler(subgraph))
+		list = append(list, map[string]string{
+			"name": name,
+			"sdl":  testsubgraph.Link + sdl,
+			"url":  "http://" + address + "/" + name,
+		})
 	}
 	http.HandleFunc("/{$}", func(w http.ResponseWriter, _ *http.Request) { _ = json.NewEncoder(w).Encode(list) })
 	log.Fatal(http.ListenAndServe(address, nil))
