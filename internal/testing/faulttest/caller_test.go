@@ -14,15 +14,19 @@ import (
 	"github.com/graft/graft/graph/client"
 )
 
-// The repeats of writes are counted under these names: before a final answer, and after one.
-const retryOperation, replayOperation = "retry", "replay"
+// The tally counts repeated writes under these names. A retry repeats a write that has had no final answer, and a
+// replay repeats a write that has.
+const (
+	retryOperation  = "retry"
+	replayOperation = "replay"
+)
 
 // caller is one client of one node, with one request under way at a time.
 type caller struct {
-	load     *load
-	home     *node
-	patience time.Duration
-	random   *rand.Rand
+	load    *load
+	home    *node
+	timeout time.Duration
+	random  *rand.Rand
 }
 
 // answer is how a request ended, with the data of its response.
@@ -31,35 +35,43 @@ type answer struct {
 	data    json.RawMessage
 }
 
-// read sends a query. It returns when it did, and whether it has decoded an answer into out. The
-// operation is the name under which it is counted.
+// read sends a query, and decodes the answer into out. It returns the time at which it sent the query, and whether
+// the query succeeded. operation is the name under which the tally counts the request.
 func (c *caller) read(operation string, request client.Request, out any) (sent time.Time, ok bool) {
 	c.throttle()
 	sent = time.Now()
-	got := c.send(c.home, operation, request, "", c.patience)
+	got := c.sendHome(operation, request)
 	c.decode(got, out)
 	return sent, got.outcome == succeeded
 }
 
-// write sends the mutation that build makes of a new mark, enters it in the ledger, and decodes the
-// answer into out if it succeeded. Some writes carry an Idempotency-Key and are repeated on other
-// nodes: until an answer is final, and once after that, since a replay must give the same answer.
+// write enters a new write in the ledger, sends the mutation that build returns for the write's mark, and decodes
+// the answer into out if the mutation succeeded.
+//
+// A third of the writes carry an Idempotency-Key. Such a write is retried on other nodes until an answer is final, and
+// is then replayed once, to check that the replay gets the same answer.
 func (c *caller) write(operation string, build func(mark) client.Request, out any) *write {
 	c.throttle()
 	w := c.load.ledger.open()
-	request, key, repeats := build(w.mark), "", 0
+	request := build(w.mark)
+	key := ""
+	retries := 0
 	if c.random.IntN(3) == 0 {
-		key, repeats = string(w.mark), 3
+		key = string(w.mark)
+		retries = 3
 	}
-	got := c.send(c.home, operation, request, key, c.patience)
-	for ; repeats > 0 && !got.outcome.final(); repeats-- {
-		// Unavailable speaks for its own request only, and not for an earlier one.
-		if again := c.sendElsewhere(retryOperation, request, key); again.outcome != unavailable {
+
+	got := c.send(c.home, operation, request, key, c.timeout)
+	for ; retries > 0 && !got.outcome.final(); retries-- {
+		// Unavailable means that this retry was not written. It says nothing about the earlier attempts.
+		again := c.sendElsewhere(retryOperation, request, key)
+		if again.outcome != unavailable {
 			got = again
 		}
 	}
 	if got.outcome != unanswered {
-		w.outcome, w.answered = got.outcome, time.Now()
+		w.outcome = got.outcome
+		w.answered = time.Now()
 	}
 	if key != "" && got.outcome.final() {
 		again := c.sendElsewhere(replayOperation, request, key)
@@ -71,35 +83,49 @@ func (c *caller) write(operation string, build func(mark) client.Request, out an
 	return w
 }
 
-// sendElsewhere is as impatient as any caller, or a node that hangs would hold up the others' callers.
+// sendHome sends one request, with no Idempotency-Key, to the caller's own node.
+func (c *caller) sendHome(operation string, request client.Request) answer {
+	return c.send(c.home, operation, request, "", c.timeout)
+}
+
+// sendElsewhere sends one request to a random other member. It uses the shortest timeout of any caller, so that a
+// node that hangs does not hold up the callers of the other nodes.
 func (c *caller) sendElsewhere(operation string, request client.Request, key string) answer {
 	for {
-		if n := pick(c.random, c.load.cluster.others(c.home)); c.load.inUse[n].TryRLock() {
+		n := pick(c.random, c.load.cluster.others(c.home))
+		if available := c.load.inUse[n].TryRLock(); available {
 			defer c.load.inUse[n].RUnlock()
-			return c.send(n, operation, request, key, slices.Min(c.load.patience))
+			return c.send(n, operation, request, key, slices.Min(c.load.timeouts))
 		}
 	}
 }
 
-func (c *caller) send(n *node, operation string, request client.Request, key string, patience time.Duration) answer {
+// send sends one request to a node, and counts its outcome. An error that no fault can explain fails the test.
+func (c *caller) send(n *node, operation string, request client.Request, key string, timeout time.Duration) answer {
 	t := c.load.t
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
-	got, excusable := answer{outcome: unanswered}, true
-	response, err := n.client.With("Graft-Consistency", c.load.consistency).With("Idempotency-Key", key).Do(ctx, request)
+
+	got := answer{outcome: unanswered}
+	excusable := true
+	sender := n.client.With("Graft-Consistency", c.load.consistency).With("Idempotency-Key", key)
+	response, err := sender.Do(ctx, request)
 	if err == nil {
 		err = response.Err()
 		got.data = response.Data
 		got.outcome, excusable = outcomeOf(err)
 	}
-	if (!excusable || c.load.flawless && !got.outcome.final()) && t.Context().Err() == nil {
+	if c.load.requireFinalAnswers && !got.outcome.final() {
+		excusable = false
+	}
+	if !excusable && t.Context().Err() == nil {
 		t.Errorf("%s %s on %s failed: %v (%s)", now(), operation, n, err, fault.CodeOf(err))
 	}
 	c.load.tally.add(requestClass{n, operation, got.outcome})
 	return got
 }
 
-// outcomeOf classifies the error in a response, and reports whether a fault can excuse it.
+// outcomeOf classifies the error in a response, and reports whether an injected fault can explain the error.
 func outcomeOf(err error) (_ outcome, excusable bool) {
 	if err == nil {
 		return succeeded, true
@@ -123,7 +149,7 @@ func (c *caller) decode(got answer, out any) {
 	}
 }
 
-// throttle leaves the processors to the nodes, and to the tests of other packages.
+// throttle pauses between requests, to leave processor time for the nodes and for the tests of other packages.
 func (c *caller) throttle() {
 	time.Sleep(between(c.random, 10*time.Millisecond, 70*time.Millisecond))
 }

@@ -13,40 +13,44 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-const fewestMembers, mostMembers = 3, 5
+const (
+	minMembers = 3
+	maxMembers = 5
+)
 
 // cluster is a fixed set of nodes, of which some are members. Any goroutine may call members and
-// others; the rest is for the test's.
+// others. Only the test's own goroutine may call the other methods.
 type cluster struct {
 	t     testing.TB
 	nodes []*node
 }
 
-// newCluster starts nothing, so that a network can be put between the nodes first.
+// newCluster creates the nodes but does not start them, so that newNetwork can put proxies between them first.
 func newCluster(tb testing.TB) *cluster {
 	tb.Helper()
 	c := &cluster{t: tb}
-	for i := range mostMembers {
+	for i := range maxMembers {
 		c.nodes = append(c.nodes, newNode(tb, fmt.Sprint("n", i+1)))
 	}
 	return c
 }
 
-// found starts the first members, and waits until they are ready.
-func (c *cluster) found() {
-	for range fewestMembers {
+// bootstrap starts the first members, and waits until they are ready.
+func (c *cluster) bootstrap() {
+	for range minMembers {
 		c.add()
 		c.settle()
 	}
 }
 
-// members includes those that are down.
+// members returns the nodes that are members of the cluster, including members that are down.
 func (c *cluster) members() []*node {
 	return slices.DeleteFunc(slices.Clone(c.nodes), func(n *node) bool { return !n.member.Load() })
 }
 
-func (c *cluster) others(but *node) []*node {
-	return slices.DeleteFunc(c.members(), func(n *node) bool { return n == but })
+// others returns all members except the given node.
+func (c *cluster) others(except *node) []*node {
+	return slices.DeleteFunc(c.members(), func(n *node) bool { return n == except })
 }
 
 // add starts a new member on an empty data directory, and does not wait for it.
@@ -61,32 +65,34 @@ func (c *cluster) add() {
 	n.member.Store(true)
 }
 
-// remove has via remove a member, and waits until that has stopped for this reason.
+// remove asks the node via to remove the member n, and waits until n has exited because it was removed.
 func (c *cluster) remove(n, via *node) {
 	c.t.Helper()
 	const farewell = "was removed from its cluster"
 	n.mustRun()
 	before := n.logged(farewell)
 	testkit.Eventually(c.t, func() error {
-		err := via.try(`mutation($id: ID!) { removeMember(id: $id) { nodeId } }`, client.Variables{"id": n.name}, new(any))
-		if fault.CodeOf(err) == fault.NotFound { // an earlier try did it
+		const remove = `mutation($id: ID!) { removeMember(id: $id) { nodeId } }`
+		err := via.try(remove, client.Variables{"id": n.name}, new(any))
+		if fault.CodeOf(err) == fault.NotFound { // an earlier attempt has removed the member
 			return nil
 		}
 		return err
 	})
-	if status := n.awaitExit(); n.logged(farewell) == before {
+	status := n.awaitExit()
+	if n.logged(farewell) == before {
 		c.t.Fatalf("%s exited with status %d, and not because it was removed", n, status)
 	}
 	n.member.Store(false)
 }
 
-// settle waits until every member is ready and they agree on a leader, and returns that.
+// settle waits until every member is ready and all agree on a leader, and returns the leader.
 func (c *cluster) settle() *node {
 	c.t.Helper()
 	return c.leaderOf(c.members())
 }
 
-// leaderOf waits until some nodes are ready and follow one of themselves, and returns that one.
+// leaderOf waits until the given nodes are ready and agree on a leader among themselves, and returns the leader.
 func (c *cluster) leaderOf(nodes []*node) (leader *node) {
 	c.t.Helper()
 	testkit.Eventually(c.t, func() error {
@@ -105,7 +111,8 @@ func (c *cluster) leaderOf(nodes []*node) (leader *node) {
 			named = append(named, status.Cluster.LeaderID)
 		}
 		i := slices.IndexFunc(nodes, func(n *node) bool { return n.name == named[0] })
-		if i < 0 || slices.Min(named) != slices.Max(named) {
+		agree := slices.Min(named) == slices.Max(named)
+		if i < 0 || !agree {
 			return fmt.Errorf("%v follow %q", nodes, named)
 		}
 		leader = nodes[i]
@@ -114,7 +121,7 @@ func (c *cluster) leaderOf(nodes []*node) (leader *node) {
 	return leader
 }
 
-// verify demands that the cluster has just the expected members, and that all hold the same state.
+// verify checks that the cluster has exactly the expected number of members, and that all hold the same state.
 func (c *cluster) verify() {
 	c.t.Helper()
 	var answer struct {
@@ -123,10 +130,11 @@ func (c *cluster) verify() {
 			Members []struct{ ID, Hash, Error string }
 		}
 	}
-	// Only a member that gave no hash is reason to ask again. Hashes that differ are final.
+	// Retry only while some member gives no hash. Hashes that differ are a failure, and a retry must not hide it.
 	testkit.Eventually(c.t, func() error {
 		answer.VerifyCluster.Members = nil
-		if err := c.members()[0].try(`mutation { verifyCluster { ok members { id hash error } } }`, nil, &answer); err != nil {
+		const verify = `mutation { verifyCluster { ok members { id hash error } } }`
+		if err := c.members()[0].try(verify, nil, &answer); err != nil {
 			return err
 		}
 		for _, member := range answer.VerifyCluster.Members {
@@ -141,5 +149,7 @@ func (c *cluster) verify() {
 	}
 }
 
-// touchHost is a write outside the workloads, which makes a log entry each time.
+// touchHost is a write that belongs to no workload. It adds an entry to the Raft log each time it is sent.
 const touchHost = `mutation($name: String!) { putHost(input: {name: $name}) { id } }`
+
+const transferLeadership = `mutation($to: ID) { transferLeadership(to: $to) { leaderId } }`

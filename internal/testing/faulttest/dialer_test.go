@@ -11,11 +11,13 @@ import (
 	"strings"
 )
 
-// dialerOf returns the node whose process dialed an accepted connection, or nil if it has hung up.
-// The traffic is TLS and all of it comes from one address, so only the kernel can tell.
+// dialerOf returns the node whose process dialed an accepted connection, or nil if that process has
+// closed the connection. The traffic is encrypted and all nodes dial from the same IP address, so the answer has to
+// come from the kernel's table of sockets.
 func dialerOf(conn net.Conn, nodes []*node) *node {
 	inode := dialerInode(conn)
-	if inode == "" { // the table is read in pages, and a row can slip between two
+	if inode == "" {
+		// The table is read a page at a time, and a row that moves meanwhile can be missed.
 		inode = dialerInode(conn)
 	}
 	for _, n := range nodes {
@@ -34,10 +36,16 @@ func dialerInode(conn net.Conn) string {
 		return ""
 	}
 	defer table.Close()
-	local, remote := portSuffix(conn.RemoteAddr()), portSuffix(conn.LocalAddr())
-	for rows := bufio.NewScanner(table); rows.Scan(); {
+	// The dialer's local port is this end's remote port, and the other way round.
+	local := portSuffix(conn.RemoteAddr())
+	remote := portSuffix(conn.LocalAddr())
+	rows := bufio.NewScanner(table)
+	for rows.Scan() {
 		row := strings.Fields(rows.Text())
-		if len(row) > inodeColumn && strings.HasSuffix(row[localColumn], local) && strings.HasSuffix(row[remoteColumn], remote) {
+		if len(row) <= inodeColumn {
+			continue
+		}
+		if strings.HasSuffix(row[localColumn], local) && strings.HasSuffix(row[remoteColumn], remote) {
 			return row[inodeColumn]
 		}
 	}

@@ -13,50 +13,52 @@ import (
 
 const year = 365 * 24 * time.Hour
 
-// skew has a node's machine show a wrong time, also after a restart. Zero sets it right.
+// skew makes the node's wall clock wrong by a duration. The skew lasts through restarts, until skew(0) removes it.
 func (n *node) skew(by time.Duration) {
 	testkit.Check(n.t, os.WriteFile(n.skewFile+".new", []byte(by.String()), 0o600))
 	testkit.Check(n.t, os.Rename(n.skewFile+".new", n.skewFile))
 }
 
-// anySkew is far ahead or behind, by more or less than a node would follow on its own.
-func (s strike) anySkew() time.Duration {
-	return pick(s.victims, []time.Duration{year, year, time.Hour, -time.Hour, -year})
+// anySkew returns a skew of an hour or a year, ahead or behind. A node on its own would follow the smaller step of
+// its clock, but not the larger.
+func (in injection) anySkew() time.Duration {
+	return pick(in.victims, []time.Duration{year, year, time.Hour, -time.Hour, -year})
 }
 
-func (s strike) skewClock() {
-	s.anyone.skew(s.anySkew())
-	s.awaitWrongClock(s.anyone)
+func (in injection) skewClock() {
+	in.anyone.skew(in.anySkew())
+	in.awaitWrongClock(in.anyone)
 }
 
-// restartSkewed gives the node no earlier count of its own to go by.
-func (s strike) restartSkewed() {
-	kill(s.anyone)
-	s.anyone.skew(s.anySkew())
-	s.anyone.start()
-	s.awaitWrongClock(s.anyone)
+// restartSkewed skews the clock while the node is down, so the node has no monotonic clock to compare it with.
+func (in injection) restartSkewed() {
+	kill(in.anyone)
+	in.anyone.skew(in.anySkew())
+	in.anyone.start()
+	in.awaitWrongClock(in.anyone)
 }
 
-// awaitWrongClock demands that a node says that its clock is wrong and does not lead. It then sets the clock right.
-func (s strike) awaitWrongClock(n *node) {
+// awaitWrongClock waits until the cluster reports that a node's clock is wrong, and another node leads. It holds the
+// fault, corrects the clock, and waits until the node has noticed the correction.
+func (in injection) awaitWrongClock(n *node) {
 	const wrong, right = "does not lead until the clock is set right", "the time is right again"
-	s.awaitProblem(n, wrong)
-	s.cluster.leaderOf(s.cluster.others(n))
-	s.hold()
+	in.awaitProblem(n, wrong)
+	in.cluster.leaderOf(in.cluster.others(n))
+	in.hold()
 	before := n.logged(right)
 	n.skew(0)
 	n.awaitLogged(right, before)
 }
 
-// awaitProblem waits until the cluster's status shows a problem of a node.
-func (s strike) awaitProblem(n *node, text string) {
+// awaitProblem waits until the cluster's status shows, for the node, a problem that contains text.
+func (in injection) awaitProblem(n *node, text string) {
 	testkit.Eventually(n.t, func() error {
 		var status struct {
 			Cluster struct {
 				Members []struct{ ID, Problem string }
 			}
 		}
-		if err := s.cluster.others(n)[0].try(`{ cluster { members { id problem } } }`, nil, &status); err != nil {
+		if err := in.cluster.others(n)[0].try(`{ cluster { members { id problem } } }`, nil, &status); err != nil {
 			return err
 		}
 		for _, member := range status.Cluster.Members {

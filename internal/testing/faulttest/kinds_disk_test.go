@@ -13,21 +13,26 @@ import (
 )
 
 const (
-	// canaryValue is in a cache entry that must last for 30 days, and must never change.
+	// canaryValue is the value of the canary: a cache entry with a TTL of 30 days. If the canary disappears, a wrong
+	// clock has expired it. If it changes, damage on a disk has gone unnoticed.
 	canaryValue = "a value that must never change"
 	repaired    = "the data has been repaired"
 )
 
 func (c *cluster) putCanary() {
-	c.members()[0].insist(`mutation { putCacheBucket(input: {name: "canary"}) { name }
-		putCacheEntry(input: {bucket: "canary", key: "canary", value: "`+canaryValue+`", ttl: "30d"}) { version } }`, nil, new(any))
+	c.members()[0].retry(`mutation {
+		putCacheBucket(input: {name: "canary"}) { name }
+		putCacheEntry(input: {bucket: "canary", key: "canary", value: "`+canaryValue+`", ttl: "30d"}) { version }
+	}`, nil, new(any))
 }
 
-// readCanary fails the test if a node gives a wrong value or none. It returns the error of a node that refuses.
+// readCanary reads the canary from the node. It returns the error if the node answers that it is unavailable. Any
+// other error, or a wrong or missing value, fails the test.
 func (n *node) readCanary() error {
 	var answer struct{ CacheEntry struct{ Value string } }
 	err := n.try(`{ cacheEntry(bucket: "canary", key: "canary") { value } }`, nil, &answer)
-	if err == nil && answer.CacheEntry.Value != canaryValue || err != nil && fault.CodeOf(err) != fault.Unavailable {
+	intact := err == nil && answer.CacheEntry.Value == canaryValue
+	if !intact && fault.CodeOf(err) != fault.Unavailable {
 		n.t.Fatalf("%s gives the canary as %q, with the error %v", n, answer.CacheEntry.Value, err)
 	}
 	return err
@@ -35,11 +40,13 @@ func (n *node) readCanary() error {
 
 func (n *node) statePath() string { return filepath.Join(n.dir, "state.db") }
 
-// flipWhileRunning damages the canary under a running node, which must refuse it and then repair itself.
-func (s strike) flipWhileRunning() {
-	n := s.anyone
+// flipWhileRunning damages the canary in the file of a running node. The node must refuse to serve the damaged
+// value, and then repair itself.
+func (in injection) flipWhileRunning() {
+	n := in.anyone
 	before := n.logged(repaired)
-	testkit.Eventually(n.t, func() error { // a flush may be moving the value to another page
+	// A flush may be moving the value to another page, so flip it again until the node reads the damaged copy.
+	testkit.Eventually(n.t, func() error {
 		n.signal(syscall.SIGSTOP)
 		testkit.FlipBitIn(n.t, n.statePath(), canaryValue)
 		n.signal(syscall.SIGCONT)
@@ -54,15 +61,15 @@ func (s strike) flipWhileRunning() {
 	}
 }
 
-// flipWhileDown flips bits anywhere in the state of a node that is down. Some hit pages that are not in use.
-func (s strike) flipWhileDown() {
+// flipWhileDown flips random bits in the state file of a node that is down. Some flips hit pages that are not in use.
+func (in injection) flipWhileDown() {
 	const flips = 32
-	n := s.anyone
+	n := in.anyone
 	kill(n)
 	info, err := os.Stat(n.statePath())
 	testkit.Check(n.t, err)
 	for range flips {
-		testkit.FlipBit(n.t, n.statePath(), s.victims.Int64N(8*info.Size()))
+		testkit.FlipBit(n.t, n.statePath(), in.victims.Int64N(8*info.Size()))
 	}
 	n.start()
 }

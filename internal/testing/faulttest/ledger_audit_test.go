@@ -7,10 +7,11 @@ import (
 	"time"
 )
 
-// The audit must object to each way in which a cluster can break its word, and to nothing else.
+// The audit must report each way in which the state or the feed can contradict an answer, and nothing else.
 func TestLedgerAudit(t *testing.T) {
 	for name, c := range map[string]struct {
-		second      outcome // the first write, a, was acknowledged before the second, b, was sent
+		// second is the outcome of the write b. The write a was acknowledged before b was sent.
+		second      outcome
 		state, feed string
 		sound       bool
 	}{

@@ -9,7 +9,8 @@ import (
 	"time"
 )
 
-// mark names one write. The write stores it, so that it can be found in the state and in the feed.
+// mark is the unique name of a write. Each write stores its mark, so the audit can find the write in the state and
+// in the feed.
 type mark string
 
 // write is one change that a caller asked for, however many requests that took.
@@ -17,7 +18,7 @@ type write struct {
 	mark mark
 	// outcome is unknown unless some answer was final, or all were unavailable.
 	outcome outcome
-	// sent is before the first request, and answered is after the first final answer, if there was one.
+	// sent is a time before the first request. answered is a time after the first final answer, if one came.
 	sent, answered time.Time
 }
 
@@ -36,49 +37,56 @@ func (l *ledger) open() *write {
 	return w
 }
 
-// audit holds the marks in the state and in the feed against what the callers were told. The feed must
-// reach at least as far as the state.
+// audit compares the marks found in the state and in the feed with the answers that the callers got. The feed must
+// have been read after the state, so that it has every write that the state has.
 func (l *ledger) audit(state, feed []mark) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	var problems []error
-	inState, inFeed, byMark := countMarks(state), countMarks(feed), map[mark]*write{}
+	report := func(format string, args ...any) { problems = append(problems, fmt.Errorf(format, args...)) }
+
+	inState := countMarks(state)
+	inFeed := countMarks(feed)
+	byMark := map[mark]*write{}
 	for _, w := range l.writes {
 		byMark[w.mark] = w
-		if stored, fed := inState[w.mark], inFeed[w.mark]; !w.allows(stored, fed) {
-			problems = append(problems, fmt.Errorf("%s, sent at %s with the outcome %q, is %d times in the state and %d times in the feed",
-				w.mark, w.sent.Format(clock), w.outcome, stored, fed))
+		if !w.allows(inState[w.mark], inFeed[w.mark]) {
+			report("%s, sent at %s with the outcome %q, is %d times in the state and %d times in the feed",
+				w.mark, w.sent.Format(timeFormat), w.outcome, inState[w.mark], inFeed[w.mark])
 		}
 	}
 	for _, m := range state {
 		if byMark[m] == nil {
-			problems = append(problems, fmt.Errorf("the state has %q, which nobody wrote", m))
+			report("the state has %q, which nobody wrote", m)
 		}
 	}
-	latest := &write{} // of the feed so far, the one that was sent last
+
+	latest := &write{} // of the writes seen in the feed so far, the write that was sent last
 	for _, m := range feed {
-		switch w := byMark[m]; {
+		w := byMark[m]
+		switch {
 		case w == nil:
-			problems = append(problems, fmt.Errorf("the feed has %q, which nobody wrote", m))
+			report("the feed has %q, which nobody wrote", m)
 		case w.outcome == succeeded && w.answered.Before(latest.sent):
-			problems = append(problems, fmt.Errorf("%s was acknowledged before %s was sent, and follows it in the feed", m, latest.mark))
+			report("%s was acknowledged before %s was sent, and follows it in the feed", m, latest.mark)
 		case w.sent.After(latest.sent):
 			latest = w
 		}
 	}
-	const most = 20
-	return errors.Join(problems[:min(most, len(problems))]...)
+	const maxReported = 20
+	return errors.Join(problems[:min(maxReported, len(problems))]...)
 }
 
-// allows reports whether a write may be found so many times in the state and in the feed.
-func (w *write) allows(stored, fed int) bool {
+// allows reports whether the write's outcome is consistent with how often it is in the state and in the feed.
+func (w *write) allows(inState, inFeed int) bool {
 	switch w.outcome {
 	case succeeded:
-		return stored == 1 && fed == 1
-	case unknown: // it may even have taken effect after the state was read
-		return stored <= fed && fed <= 1
+		return inState == 1 && inFeed == 1
+	case unknown:
+		// The write may have taken effect after the state was read, and so be only in the feed.
+		return inState <= inFeed && inFeed <= 1
 	default:
-		return stored == 0 && fed == 0
+		return inState == 0 && inFeed == 0
 	}
 }
 

@@ -16,8 +16,8 @@ import (
 
 var errNotLinearizable = errors.New("not linearizable")
 
-// checkLinearizable returns errNotLinearizable if no order of a history fits the model, and draws the
-// history among the test's artifacts. A search that does not end in time is an error too.
+// checkLinearizable returns errNotLinearizable if no order of a history's operations fits the model. In that case
+// it also saves a drawing of the history as a test artifact. A search that does not end in time is an error too.
 func checkLinearizable(tb testing.TB, name string, model porcupine.Model, history []porcupine.Operation) error {
 	tb.Helper()
 	result, info := porcupine.CheckOperationsVerbose(model, history, time.Minute)
@@ -32,7 +32,8 @@ func checkLinearizable(tb testing.TB, name string, model porcupine.Model, histor
 	}
 }
 
-// describeMisfit names the operation that ended first among those that the longest order leaves out.
+// describeMisfit describes the operation at which a history goes wrong. Of the operations that are missing from the
+// longest valid order, that is the operation that ended first.
 func describeMisfit(model porcupine.Model, history []porcupine.Operation, info porcupine.LinearizationInfo) string {
 	var longest []int
 	for _, order := range info.PartialLinearizations()[0] {

@@ -13,15 +13,15 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// workload is the operations of one domain, and their checks. The load itself checks that the state
-// and the feed hold each write as often as its outcome allows.
+// workload is the operations of one domain, with the checks that are special to that domain. The load adds the
+// common check: that the state and the feed hold each write as often as its outcome allows.
 type workload interface {
 	// step does a few operations through c. Many callers run it at once.
 	step(c *caller)
-	// audit runs after the last step. It returns a mark for each time that one of the workload's writes
-	// has taken effect in the state, which it reads from n, and what its own checks have found.
+	// audit runs after the last step, and reads the state from n. It returns a mark for each time that one of the
+	// workload's writes has taken effect, and an error for any violation that the workload's own checks find.
 	audit(n *node) ([]mark, error)
-	// markOf returns the mark of the write that made a change, or "" if that is not the workload's.
+	// markOf returns the mark of the write that made a change, or "" if the write is not this workload's.
 	markOf(c change) mark
 }
 
@@ -30,12 +30,12 @@ func newWorkloads() []workload {
 }
 
 type loadOptions struct {
-	// patience has an entry for each caller on a node: how long it waits for an answer.
-	patience []time.Duration
+	// timeouts has an entry for each caller on a node, which says how long that caller waits for an answer.
+	timeouts []time.Duration
 	// consistency is the header Graft-Consistency, if not empty.
 	consistency string
-	// flawless makes a request that gets no final answer fail the test.
-	flawless bool
+	// requireFinalAnswers fails the test if any request gets no final answer.
+	requireFinalAnswers bool
 }
 
 // load is the callers on every member, and a subscriber.
@@ -57,8 +57,13 @@ type load struct {
 // startLoad returns once every member has served some requests.
 func startLoad(c *cluster, options loadOptions) *load {
 	l := &load{
-		loadOptions: options, t: c.t, cluster: c, workloads: newWorkloads(), subscriber: startSubscriber(c),
-		tally: tally{counts: map[requestClass]int{}}, inUse: map[*node]*sync.RWMutex{},
+		loadOptions: options,
+		t:           c.t,
+		cluster:     c,
+		workloads:   newWorkloads(),
+		subscriber:  startSubscriber(c),
+		tally:       tally{counts: map[requestClass]int{}},
+		inUse:       map[*node]*sync.RWMutex{},
 	}
 	for _, n := range c.nodes {
 		l.inUse[n] = &sync.RWMutex{}
@@ -67,10 +72,9 @@ func startLoad(c *cluster, options loadOptions) *load {
 	ctx, l.stop = context.WithCancel(c.t.Context())
 	c.t.Cleanup(l.callers.Wait)
 	for _, n := range c.nodes {
-		for i, patience := range options.patience {
-			l.callers.Go(func() {
-				l.run(ctx, &caller{load: l, home: n, patience: patience, random: newRandom(fmt.Sprint("caller ", i, " of ", n))})
-			})
+		for i, timeout := range options.timeouts {
+			random := newRandom(fmt.Sprint("caller ", i, " of ", n))
+			l.callers.Go(func() { l.run(ctx, &caller{load: l, home: n, timeout: timeout, random: random}) })
 		}
 	}
 	l.awaitService()
@@ -96,7 +100,7 @@ func (l *load) without(n *node, fn func()) {
 	fn()
 }
 
-// await waits until so many more requests have matched each of the patterns.
+// await waits until each of the patterns has matched the given number of further requests.
 func (l *load) await(more int, patterns ...requestClass) {
 	l.t.Helper()
 	goals := map[requestClass]int{}
@@ -109,7 +113,8 @@ func (l *load) await(more int, patterns ...requestClass) {
 		}
 		for pattern, goal := range goals {
 			if missing := goal - l.tally.count(pattern); missing > 0 {
-				return fmt.Errorf("%d more requests with node %v, operation %q and outcome %q", missing, pattern.node, pattern.operation, pattern.outcome)
+				return fmt.Errorf("%d more requests with node %v, operation %q and outcome %q",
+					missing, pattern.node, pattern.operation, pattern.outcome)
 			}
 		}
 		return nil
@@ -126,7 +131,7 @@ func (l *load) awaitService() {
 	l.await(10, patterns...)
 }
 
-// finish stops the load on a cluster that has no fault left, and returns the violations in its history.
+// finish stops the load, and returns the violations in its history. Every fault must have ended before it is called.
 func (l *load) finish() error {
 	l.t.Helper()
 	l.stop()
@@ -138,7 +143,8 @@ func (l *load) finish() error {
 	var violations error
 	for _, w := range l.workloads {
 		marks, err := w.audit(l.cluster.members()[0])
-		state, violations = append(state, marks...), errors.Join(violations, err)
+		state = append(state, marks...)
+		violations = errors.Join(violations, err)
 	}
 	for _, c := range l.subscriber.finish() {
 		for _, w := range l.workloads {
@@ -148,6 +154,6 @@ func (l *load) finish() error {
 		}
 	}
 	l.cluster.verify()
-	l.cluster.settle() // no node has exited meanwhile
+	l.cluster.settle() // also checks that no node has exited meanwhile
 	return errors.Join(violations, l.ledger.audit(state, feed))
 }

@@ -11,32 +11,34 @@ import (
 	"time"
 )
 
-// clock shows times as the nodes' logs do.
-const clock = "15:04:05.000"
+// timeFormat shows a time of day as the nodes' logs do, so that the two can be compared.
+const timeFormat = "15:04:05.000"
 
-func now() string { return time.Now().Format(clock) }
+func now() string { return time.Now().Format(timeFormat) }
 
-// nemesis injects faults, one after another. The cluster must serve on every member after each.
+// nemesis injects faults, one after another. After each fault, every member must serve requests again.
 type nemesis struct {
 	cluster *cluster
 	network *network
 	load    *load
-	// schedule decides the kinds and lengths, and victims whom they hit. Only the latter's draws depend
-	// on how the run goes.
+	// schedule chooses the kinds and lengths of the faults, and victims chooses the nodes that they hit. They are
+	// separate because only the choices of victims depend on how the run goes, so a seed fixes the schedule.
 	schedule, victims *rand.Rand
 
-	// What is left of the shuffled decks. Dealing, unlike drawing, gives a short run some of everything.
+	// kinds and spans are dealt like cards from a shuffled deck, and these fields hold what is left of each deck.
+	// Unlike independent random choices, that gives even a short run some of everything.
 	kinds []faultKind
 	spans []span
 }
 
 // span is a range of lengths of a fault.
-type span struct{ least, most time.Duration }
+type span struct{ shortest, longest time.Duration }
 
 func spans() []span {
 	var (
 		blip = span{50 * time.Millisecond, 700 * time.Millisecond}
-		// Followers stand for election after 0.75 to 2.25 s, so this can end before, during or after one.
+		// Followers stand for election after 0.75 to 2.25 s, so this fault can end before, during or after
+		// an election.
 		race     = span{750 * time.Millisecond, 2250 * time.Millisecond}
 		election = span{2500 * time.Millisecond, 3500 * time.Millisecond}
 		// A node that has had no leader for 4 s gives up on the requests that wait for one.
@@ -45,8 +47,9 @@ func spans() []span {
 	return []span{blip, blip, blip, blip, race, race, election, election, outage}
 }
 
-// strike is one fault: its length, if it has one, and the nodes that it can hit.
-type strike struct {
+// injection is one fault that is being injected: its length, and the nodes that it can hit. Some kinds of fault
+// ignore the length.
+type injection struct {
 	*nemesis
 	length           time.Duration
 	leader, follower *node
@@ -54,23 +57,31 @@ type strike struct {
 	anyone *node
 }
 
-// hold lets the fault last.
-func (s strike) hold() { time.Sleep(s.length) }
+// hold sleeps for the length of the fault.
+func (in injection) hold() { time.Sleep(in.length) }
 
 func newNemesis(l *load, w *network) *nemesis {
-	return &nemesis{cluster: l.cluster, network: w, load: l, schedule: newRandom("schedule"), victims: newRandom("victims")}
+	return &nemesis{
+		cluster:  l.cluster,
+		network:  w,
+		load:     l,
+		schedule: newRandom("schedule"),
+		victims:  newRandom("victims"),
+	}
 }
 
-// run injects so many faults, or fewer if the test fails, and logs them.
+// run injects count faults, and logs them. It stops early if the test has failed.
 func (m *nemesis) run(count int) {
-	t, counts := m.cluster.t, map[string]int{}
+	t := m.cluster.t
+	counts := map[string]int{}
 	for i := 1; i <= count && !t.Failed(); i++ {
-		kind, s := m.dealKind(), strike{nemesis: m, length: m.dealLength(), leader: m.cluster.settle()}
-		s.follower = pick(m.victims, m.cluster.others(s.leader))
-		s.anyone = pick(m.victims, []*node{s.leader, s.follower})
+		kind := m.dealKind()
+		in := injection{nemesis: m, length: m.dealLength(), leader: m.cluster.settle()}
+		in.follower = pick(m.victims, m.cluster.others(in.leader))
+		in.anyone = pick(m.victims, []*node{in.leader, in.follower})
 		t.Logf("%s fault %d: %s (length %v, leader %s, follower %s, anyone %s, members %v)",
-			now(), i, kind.name, s.length, s.leader, s.follower, s.anyone, m.cluster.members())
-		kind.inject(s)
+			now(), i, kind.name, in.length, in.leader, in.follower, in.anyone, m.cluster.members())
+		kind.inject(in)
 		counts[kind.name]++
 		m.cluster.settle()
 		m.load.awaitService()
@@ -82,15 +93,15 @@ func (m *nemesis) run(count int) {
 	t.Logf("faults by kind, with seed %d:\n%s", *seed, &table)
 }
 
-// dealKind deals the first kind that keeps the number of members in bounds. There always is one, since
-// the deck adds as many members as it removes.
+// dealKind takes from the deck the first kind that keeps the number of members in bounds. Such a kind always exists,
+// because a whole deck adds as many members as it removes.
 func (m *nemesis) dealKind() faultKind {
 	if len(m.kinds) == 0 {
 		m.kinds = shuffled(m.schedule, faultKinds())
 	}
 	i := slices.IndexFunc(m.kinds, func(kind faultKind) bool {
 		size := len(m.cluster.members()) + kind.growth
-		return fewestMembers <= size && size <= mostMembers
+		return minMembers <= size && size <= maxMembers
 	})
 	kind := m.kinds[i]
 	m.kinds = slices.Delete(m.kinds, i, i+1)
@@ -103,5 +114,5 @@ func (m *nemesis) dealLength() time.Duration {
 	}
 	next := m.spans[0]
 	m.spans = m.spans[1:]
-	return between(m.schedule, next.least, next.most).Round(time.Millisecond)
+	return between(m.schedule, next.shortest, next.longest).Round(time.Millisecond)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// link is the connections that one node dials to another. Those that the other dials are another link.
+// link is one direction between two nodes: the connections that the first node dials to the second.
 type link struct{ from, to *node }
 
 // condition is what a link that is cut does to traffic.
@@ -22,10 +22,10 @@ const (
 	// blackHole passes nothing and reports nothing. What was sent arrives once the link heals, as TCP
 	// would retransmit it, so requests turn up long after their senders gave up.
 	blackHole
-	// losingReplies is a black hole on the way back only: requests take effect, and their senders
-	// cannot know.
+	// losingReplies is a black hole for replies only: requests take effect, but their senders do not
+	// learn that.
 	losingReplies
-	// losingSomeReplies resets a connection in place of every few replies, so that their requests are repeated.
+	// losingSomeReplies drops about one reply in four and resets its connection, so that the request is repeated.
 	losingSomeReplies
 )
 
@@ -40,11 +40,12 @@ type network struct {
 	losses  *rand.Rand
 }
 
-// newNetwork has the nodes advertise its proxies, so none of them may have started.
+// newNetwork starts the proxies, and makes each node advertise its proxy's address. Call it before any node starts.
 func newNetwork(c *cluster) *network {
 	w := &network{nodes: c.nodes, cuts: map[link]condition{}, losses: newRandom("losses")}
 	w.changed = sync.NewCond(&w.mu)
-	c.t.Cleanup(func() { // by now the processes are gone, and with them the ends of every relay
+	// This cleanup runs after the nodes have been killed, which closes the connections of every relay.
+	c.t.Cleanup(func() {
 		w.heal()
 		w.relays.Wait()
 	})
@@ -58,7 +59,7 @@ func newNetwork(c *cluster) *network {
 	return w
 }
 
-// cut puts links in a condition until heal.
+// cut applies a condition to the links, until heal is called.
 func (w *network) cut(how condition, links []link) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -122,13 +123,14 @@ func (w *network) relay(near net.Conn, to *node) {
 	w.forward(far, near, l, false)
 }
 
-// forward copies until either end fails or the link refuses. The end of a stream is held back like
-// its data, since a black hole does not tell that the other side has gone.
+// forward copies data until either connection fails or the link refuses. It holds back the end of a stream just as
+// it holds back data, because a black hole does not tell one side that the other has gone.
 func (w *network) forward(to, from net.Conn, l link, reply bool) {
 	buffer := make([]byte, 32<<10)
 	for {
 		size, err := from.Read(buffer)
-		if !w.pass(l, reply) || err != nil {
+		allowed := w.pass(l, reply)
+		if !allowed || err != nil {
 			return
 		}
 		if _, err := to.Write(buffer[:size]); err != nil {
@@ -137,11 +139,11 @@ func (w *network) forward(to, from net.Conn, l link, reply bool) {
 	}
 }
 
-// pass blocks while a link holds traffic back, and then reports whether it lets it through.
+// pass blocks while a link holds traffic back, and then reports whether the traffic may go through.
 func (w *network) pass(l link, reply bool) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.cuts[l] == blackHole || w.cuts[l] == losingReplies && reply {
+	for w.cuts[l] == blackHole || (w.cuts[l] == losingReplies && reply) {
 		w.changed.Wait()
 	}
 	if w.cuts[l] == losingSomeReplies && reply {

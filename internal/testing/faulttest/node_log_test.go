@@ -23,7 +23,7 @@ func (n *node) log() string {
 
 func (n *node) logged(text string) int { return strings.Count(n.log(), text) }
 
-// awaitLogged waits until the node has logged a text more often than before.
+// awaitLogged waits until the node logs a text again. before is how often the node had logged it earlier.
 func (n *node) awaitLogged(text string, before int) {
 	n.t.Helper()
 	testkit.Eventually(n.t, func() error {
@@ -35,12 +35,18 @@ func (n *node) awaitLogged(text string, before int) {
 	})
 }
 
-// dumpStacks ends the process of a failed test with its goroutines in its log, to show where it hung.
+// dumpStacks sends SIGQUIT if the test has failed. The node then logs the stacks of its goroutines, which show where
+// it hung, and exits.
 func (n *node) dumpStacks() {
-	if n.t.Failed() && n.process != nil && n.process.Signal(syscall.SIGQUIT) == nil {
-		_ = n.process.Signal(syscall.SIGCONT) // unless it was paused, it may be gone already
-		n.awaitExit()
+	if !n.t.Failed() || n.process == nil {
+		return
 	}
+	if err := n.process.Signal(syscall.SIGQUIT); err != nil {
+		return
+	}
+	// A paused process needs SIGCONT to act on SIGQUIT. Any other process may already have exited.
+	_ = n.process.Signal(syscall.SIGCONT)
+	n.awaitExit()
 }
 
 // saveLog puts the log among the test's artifacts, and shows its end if the test has failed.
@@ -50,9 +56,9 @@ func (n *node) saveLog() {
 		return
 	}
 	if n.t.Failed() {
-		const most = 4 << 10
+		const tailBytes = 4 << 10
 		text, _, _ := strings.Cut(log, "SIGQUIT: quit")
-		n.t.Logf("the end of %s's log:\n%s", n, text[max(0, len(text)-most):])
+		n.t.Logf("the end of %s's log:\n%s", n, text[max(0, len(text)-tailBytes):])
 	}
 	testkit.Check(n.t, os.WriteFile(filepath.Join(n.t.ArtifactDir(), n.name+".log"), []byte(log), 0o600))
 }

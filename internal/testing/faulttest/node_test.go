@@ -18,22 +18,22 @@ import (
 	"github.com/graft/graft/internal/testing/testprocess"
 )
 
-// node is a name, a data directory and addresses, which one process after another uses. Its methods
-// are for the test's goroutine; others may use client, member and pid.
+// node is a name, a data directory and addresses, which stay the same while its process is killed and restarted.
+// Only the test's goroutine may call its methods. Other goroutines may use the fields client, member and pid.
 type node struct {
 	t          testing.TB
 	name, dir  string
 	http, raft string
-	// advertised is where the other nodes reach raft.
+	// advertised is the address at which the other nodes reach this node's Raft port: a proxy's, if there is one.
 	advertised string
 	client     client.Client
 
 	member atomic.Bool
 	pid    atomic.Int64
 
-	// release is the commit whose graft it runs, or empty for the code under test.
+	// release is the commit from which the node's binary is built, or empty for the code under test.
 	release string
-	// skewFile says by how much its machine's clock is wrong.
+	// skewFile holds the duration by which the node's wall clock is wrong.
 	skewFile string
 
 	seeds   []string
@@ -47,7 +47,12 @@ func newNode(tb testing.TB, name string) *node {
 	n.advertised = n.raft
 	n.skewFile = filepath.Join(tb.TempDir(), "skew")
 	transport := &http.Transport{MaxIdleConnsPerHost: 16}
-	n.client = client.Client{URLs: []string{"http://" + n.http}, Token: testkit.RootToken, BuiltIn: true, HTTP: &http.Client{Transport: transport}}
+	n.client = client.Client{
+		URLs:    []string{"http://" + n.http},
+		Token:   testkit.RootToken,
+		BuiltIn: true,
+		HTTP:    &http.Client{Transport: transport},
+	}
 	tb.Cleanup(transport.CloseIdleConnections)
 	tb.Cleanup(n.saveLog)
 	return n
@@ -55,7 +60,7 @@ func newNode(tb testing.TB, name string) *node {
 
 func (n *node) String() string { return n.name }
 
-// start does not wait for the node to be ready.
+// start starts the node's process, and does not wait for the node to be ready.
 func (n *node) start() {
 	shell := testprocess.Shell{Release: n.release, Env: []string{
 		"GRAFT_ROOT_TOKEN=" + testkit.RootToken, "GRAFT_CLUSTER_SECRET=" + testkit.Secret,
@@ -66,10 +71,10 @@ func (n *node) start() {
 		"--raft", n.raft, "--advertise", n.advertised, "--join="+strings.Join(n.seeds, ","))
 	n.pid.Store(int64(n.process.Pid))
 	n.logs = append(n.logs, &n.process.Stderr)
-	n.t.Cleanup(n.dumpStacks) // before the cleanup that kills the process
+	n.t.Cleanup(n.dumpStacks) // runs before the cleanup that kills the process
 }
 
-// mustRun ends the test if the process has exited unasked.
+// mustRun fails the test if the process has exited although it is meant to be running.
 func (n *node) mustRun() {
 	n.t.Helper()
 	if n.process != nil && n.process.Exited() {
@@ -92,7 +97,7 @@ func (n *node) awaitExit() int {
 	return status
 }
 
-// kill is kill -9. All the nodes get the signal before any is waited for.
+// kill sends SIGKILL to all the nodes at once, and then waits until they have exited.
 func kill(nodes ...*node) {
 	for _, n := range nodes {
 		n.signal(syscall.SIGKILL)
@@ -104,7 +109,7 @@ func kill(nodes ...*node) {
 	}
 }
 
-// terminate sends SIGTERM, and demands a clean exit.
+// terminate sends SIGTERM, and fails the test unless the process exits with status 0.
 func (n *node) terminate() {
 	n.t.Helper()
 	n.signal(syscall.SIGTERM)
@@ -113,7 +118,7 @@ func (n *node) terminate() {
 	}
 }
 
-// ready returns nil if the node has its vote, knows a leader and has caught up with it.
+// ready returns nil if the node is a voter, knows a leader and has caught up with it.
 func (n *node) ready() error {
 	n.mustRun()
 	ctx, cancel := context.WithTimeout(n.t.Context(), 10*time.Second)
@@ -125,7 +130,7 @@ func (n *node) ready() error {
 	return body.Close()
 }
 
-// try sends one request on the test's own behalf.
+// try sends one request that is not part of the load, and so is in neither the ledger nor the tally.
 func (n *node) try(query string, variables client.Variables, out any) error {
 	n.mustRun()
 	ctx, cancel := context.WithTimeout(n.t.Context(), 30*time.Second)
@@ -133,8 +138,8 @@ func (n *node) try(query string, variables client.Variables, out any) error {
 	return n.client.Query(ctx, query, variables, out)
 }
 
-// insist repeats a request until it succeeds: on a busy machine, an election can come at any time.
-func (n *node) insist(query string, variables client.Variables, out any) {
+// retry repeats a request until it succeeds. On a busy machine, an election can fail a request at any time.
+func (n *node) retry(query string, variables client.Variables, out any) {
 	n.t.Helper()
 	testkit.Eventually(n.t, func() error { return n.try(query, variables, out) })
 }

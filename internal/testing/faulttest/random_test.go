@@ -13,15 +13,16 @@ import (
 
 var seed = flag.Uint64("faults.seed", 1, "the seed of the faults and of the callers' choices")
 
-// newRandom gives each purpose a stream of its own, so that what one draws does not shift another's.
+// newRandom returns a generator that is seeded by -faults.seed and a purpose. Each purpose has its own generator, so
+// that drawing more numbers for one purpose does not change the numbers of another.
 func newRandom(purpose string) *rand.Rand {
 	return rand.New(rand.NewChaCha8(sha256.Sum256(fmt.Append(nil, *seed, " ", purpose))))
 }
 
 func pick[T any](random *rand.Rand, choices []T) T { return choices[random.IntN(len(choices))] }
 
-func between(random *rand.Rand, least, most time.Duration) time.Duration {
-	return least + time.Duration(random.Int64N(int64(most-least)))
+func between(random *rand.Rand, shortest, longest time.Duration) time.Duration {
+	return shortest + time.Duration(random.Int64N(int64(longest-shortest)))
 }
 
 func shuffled[T any](random *rand.Rand, items []T) []T {

@@ -10,7 +10,7 @@ import (
 	"github.com/anishathalye/porcupine"
 )
 
-// register is a host as the API gives it. The zero value is a host that does not exist.
+// register is the state of a host that a workload uses as a register. The zero value is a host that does not exist.
 type register struct {
 	Version int64
 	Config  registerConfig
@@ -40,7 +40,7 @@ func (op registerOp) String() string {
 	if op.ifVersion != nil {
 		what += fmt.Sprint(" if at version ", *op.ifVersion)
 	}
-	return fmt.Sprintf("%s %s on %s: %s %v", op.sent.Format(clock), what, op.node, op.outcome, op.result)
+	return fmt.Sprintf("%s %s on %s: %s %v", op.sent.Format(timeFormat), what, op.node, op.outcome, op.result)
 }
 
 // apply reports whether a register in some state could have given the operation's answer, and
@@ -66,10 +66,12 @@ func registerModel() porcupine.Model {
 
 // registerHistory prepares one register's operations for the checker.
 //
-// A write that was unavailable is left out, so that any trace of it is a violation. A write whose
-// outcome is unknown may take effect at any later time, or never, and each such write would double
-// the search. The revisions say which took effect, and as what version. They are only a hint: an order
-// that fits with them also fits without them, so wrong revisions cannot make a bad history pass.
+// A write that was answered with unavailable is left out, so any trace of it is a violation.
+//
+// A write whose outcome is unknown may take effect at any later time, or never, and each such write would double
+// the checker's search. So the host's revisions are used to tell which of those writes took effect, and as which
+// version. The revisions are only a hint: an order that is valid with the hint is also valid without it, so wrong
+// revisions cannot make a bad history pass.
 func registerHistory(ops []registerOp, revisions []register) (history []porcupine.Operation) {
 	made := map[mark]register{}
 	for _, revision := range revisions {
@@ -77,10 +79,14 @@ func registerHistory(ops []registerOp, revisions []register) (history []porcupin
 	}
 	origin := ops[0].sent // differences of times use the monotonic clock
 	for _, op := range ops {
-		call, end := int64(op.sent.Sub(origin)), int64(op.answered.Sub(origin))
-		if revision, ok := made[op.mark]; ok && op.outcome == unknown {
-			op.result, end = revision, math.MaxInt64
-		} else if !op.outcome.final() {
+		call := int64(op.sent.Sub(origin))
+		end := int64(op.answered.Sub(origin))
+		revision, tookEffect := made[op.mark]
+		switch {
+		case op.outcome == unknown && tookEffect:
+			op.result = revision
+			end = math.MaxInt64
+		case !op.outcome.final():
 			continue
 		}
 		history = append(history, porcupine.Operation{Input: op, Call: call, Return: end})

@@ -24,12 +24,12 @@ type change struct {
 	After     json.RawMessage
 }
 
-// subscriber follows the feed, and keeps moving to another node, where it resumes behind its cursor.
+// subscriber follows the feed, and keeps moving to another node, where it resumes from its cursor.
 type subscriber struct {
 	cluster *cluster
 	ended   atomic.Bool
 
-	// These belong to run until it has ended.
+	// Only run may use these fields until ended is set.
 	cursor  string
 	changes []change
 	streams int
@@ -54,14 +54,15 @@ func startSubscriber(c *cluster) *subscriber {
 
 func (s *subscriber) run(ctx context.Context) {
 	defer s.ended.Store(true)
-	for random := newRandom("subscriber"); ctx.Err() == nil; {
+	random := newRandom("subscriber")
+	for ctx.Err() == nil {
 		stay, leave := context.WithTimeout(ctx, between(random, 200*time.Millisecond, 3*time.Second))
 		more := s.follow(stay, pick(random, s.cluster.members()))
 		leave()
 		if !more {
 			return
 		}
-		time.Sleep(20 * time.Millisecond) // every node may be down
+		time.Sleep(20 * time.Millisecond) // avoids a busy loop while every node is down
 	}
 }
 
@@ -87,7 +88,8 @@ func (s *subscriber) follow(ctx context.Context, n *node) bool {
 			return false
 		}
 		if !counted {
-			s.streams, counted = s.streams+1, true
+			s.streams++
+			counted = true
 		}
 		s.cursor = event.Changes.Cursor
 		for _, c := range event.Changes.Changes {
@@ -100,10 +102,11 @@ func (s *subscriber) follow(ctx context.Context, n *node) bool {
 	return true
 }
 
-// finish returns the changes up to now, as they came.
+// finish waits until the subscriber has received every change up to now, and returns the changes in the order in
+// which they arrived.
 func (s *subscriber) finish() []change {
 	t := s.cluster.t
-	s.cluster.members()[0].insist(touchHost, client.Variables{"name": lastHost}, new(any))
+	s.cluster.members()[0].retry(touchHost, client.Variables{"name": lastHost}, new(any))
 	testkit.Eventually(t, func() error {
 		if !s.ended.Load() {
 			return errors.New("the subscriber has not got the last change")

@@ -23,10 +23,11 @@ const (
 	unanswered outcome = "unanswered"
 )
 
-// final reports whether the cluster has decided on the request, so that a repeat must end the same.
+// final reports whether the cluster has decided on the request, so that a repeat must have the same outcome.
 func (o outcome) final() bool { return o == succeeded || o == conflict }
 
-// requestClass is a class of requests. As a pattern, a field that is left out matches anything.
+// requestClass is the key under which the tally counts a request. It also serves as a pattern, in which a field with
+// its zero value matches anything.
 type requestClass struct {
 	node      *node
 	operation string
@@ -49,7 +50,9 @@ func (t *tally) count(pattern requestClass) (total int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for class, count := range t.counts {
-		if matches(pattern.node, class.node) && matches(pattern.operation, class.operation) && matches(pattern.outcome, class.outcome) {
+		if matches(pattern.node, class.node) &&
+			matches(pattern.operation, class.operation) &&
+			matches(pattern.outcome, class.outcome) {
 			total += count
 		}
 	}

@@ -19,9 +19,15 @@ import (
 )
 
 const (
-	listPrefix, counterPrefix, markPrefix = "list-", "counter-", "counted-"
-	stepsPerList, stepsPerCounter         = 100, 62
-	readEntry                             = `query($key: String!) { cacheEntry(key: $key) { version value } }`
+	listPrefix    = "list-"
+	counterPrefix = "counter-"
+	markPrefix    = "counted-"
+
+	stepsPerList = 100
+	// stepsPerCounter is limited by the bits of an int64, because each increment takes one.
+	stepsPerCounter = 62
+
+	readEntry = `query($key: String!) { cacheEntry(key: $key) { version value } }`
 )
 
 type cacheRead struct {
@@ -31,22 +37,30 @@ type cacheRead struct {
 	}
 }
 
-// lists appends marks to cache entries by compare-and-set. If one won against an old version, a mark is lost.
+// lists appends marks to cache entries by compare-and-set. If a compare-and-set ever succeeded against an old
+// version, it would overwrite another write's mark, and the audit would miss that mark.
 type lists struct {
 	steps atomic.Int64
-	final map[string]string // by key, from the audit on
+	final map[string]string // each list's last value, by its key in the feed; set by audit
 }
 
 func (l *lists) step(c *caller) {
 	key := fmt.Sprint(listPrefix, l.steps.Add(1)/stepsPerList)
 	var seen cacheRead
-	if _, ok := c.read("cache read", client.Request{Query: readEntry, Variables: client.Variables{"key": key}}, &seen); !ok {
+	read := client.Request{Query: readEntry, Variables: client.Variables{"key": key}}
+	if _, ok := c.read("cache read", read, &seen); !ok {
 		return
 	}
 	c.write("cache compare-and-set", func(m mark) client.Request {
 		return client.Request{
-			Query:     `mutation($key: String!, $value: String, $version: Long) { putCacheEntry(input: {key: $key, value: $value, ifVersion: $version}) { version } }`,
-			Variables: client.Variables{"key": key, "value": seen.CacheEntry.Value + " " + string(m), "version": seen.CacheEntry.Version},
+			Query: `mutation($key: String!, $value: String, $version: Long) {
+				putCacheEntry(input: {key: $key, value: $value, ifVersion: $version}) { version }
+			}`,
+			Variables: client.Variables{
+				"key":     key,
+				"value":   seen.CacheEntry.Value + " " + string(m),
+				"version": seen.CacheEntry.Version,
+			},
 		}
 	}, new(any))
 }
@@ -56,7 +70,7 @@ func (l *lists) audit(n *node) (marks []mark, _ error) {
 	for i := range l.steps.Load()/stepsPerList + 1 {
 		var got cacheRead
 		key := fmt.Sprint(listPrefix, i)
-		n.insist(readEntry, client.Variables{"key": key}, &got)
+		n.retry(readEntry, client.Variables{"key": key}, &got)
 		l.final["default/"+key] = got.CacheEntry.Value
 		for m := range strings.FieldsSeq(got.CacheEntry.Value) {
 			marks = append(marks, mark(m))
@@ -65,17 +79,23 @@ func (l *lists) audit(n *node) (marks []mark, _ error) {
 	return marks, nil
 }
 
-// markOf finds the mark that a list ended with when it had the change's length.
+// markOf finds a change's mark from the length of the new value, because the feed does not carry a cache entry's
+// value. A list only grows, so the new value was the first that many bytes of the final list, and ended in the mark.
 func (l *lists) markOf(c change) mark {
-	var after struct{ Bytes int }
-	if list := l.final[c.Key]; c.Kind == "CACHE_ENTRY" && json.Unmarshal(c.After, &after) == nil && list != "" && after.Bytes <= len(list) {
-		return mark(list[strings.LastIndex(list[:after.Bytes], " ")+1 : after.Bytes])
+	list := l.final[c.Key]
+	if c.Kind != "CACHE_ENTRY" || list == "" {
+		return ""
 	}
-	return ""
+	var after struct{ Bytes int }
+	if err := json.Unmarshal(c.After, &after); err != nil || after.Bytes > len(list) {
+		return ""
+	}
+	value := list[:after.Bytes]
+	return mark(value[strings.LastIndex(value, " ")+1:])
 }
 
-// counters adds another power of two with each increment, so that a sum says which increments it holds. A
-// score on a board gets the same in the same transaction.
+// counters increments cache counters. Each increment of a counter adds a different power of two, so the bits of a
+// sum say which increments it includes. The same transaction adds the same amount to a score on a ranking board.
 type counters struct {
 	steps atomic.Int64
 
@@ -85,17 +105,21 @@ type counters struct {
 
 type increment struct {
 	*write
-	by, sum int64 // sum is 0 unless it has succeeded
+	by, sum int64 // sum is the counter's value after the increment, or 0 if the increment has not succeeded
 }
 
 func (w *counters) step(c *caller) {
 	step := w.steps.Add(1) - 1
-	counter, by := step/stepsPerCounter, int64(1)<<(step%stepsPerCounter)
+	counter := step / stepsPerCounter
+	by := int64(1) << (step % stepsPerCounter)
 	var got struct{ Transact struct{ Counters [2]int64 } }
 	sent := c.write("increment", func(m mark) client.Request {
 		return client.Request{
-			Query: `mutation($key: String!, $by: Long!, $mark: String!) { transact(steps: [{incrementCacheEntry: {key: $key, by: $by}},
-				{addToScore: {board: "counters", member: $key, by: $by}}, {putCacheEntry: {key: $mark, value: ""}}]) { counters } }`,
+			Query: `mutation($key: String!, $by: Long!, $mark: String!) { transact(steps: [
+				{incrementCacheEntry: {key: $key, by: $by}}
+				{addToScore: {board: "counters", member: $key, by: $by}}
+				{putCacheEntry: {key: $mark, value: ""}}
+			]) { counters } }`,
 			Variables: client.Variables{"key": fmt.Sprint(counterPrefix, counter), "by": by, "mark": markPrefix + m},
 		}
 	}, &got)
@@ -117,7 +141,7 @@ func (w *counters) audit(n *node) (marks []mark, problems error) {
 				Value int64 `json:",string"`
 			}
 		}
-		n.insist(readEntry, client.Variables{"key": fmt.Sprint(counterPrefix, counter)}, &got)
+		n.retry(readEntry, client.Variables{"key": fmt.Sprint(counterPrefix, counter)}, &got)
 		for _, i := range increments {
 			if got.CacheEntry.Value&i.by != 0 {
 				marks = append(marks, i.mark)
@@ -128,19 +152,27 @@ func (w *counters) audit(n *node) (marks []mark, problems error) {
 	return marks, problems
 }
 
-// checkSums objects unless each sum holds its own increment and all smaller sums, in an order that the times allow.
+// checkSums checks the sums that the successful increments of one counter returned. Ordered by how many increments
+// they include, each sum must include its own increment and the previous sum, and the final value must include them
+// all. That order must also be possible in real time.
 func checkSums(increments []increment, final int64) error {
 	increments = slices.DeleteFunc(slices.Clone(increments), func(i increment) bool { return i.outcome != succeeded })
 	slices.SortFunc(increments, func(a, b increment) int {
 		return cmp.Compare(bits.OnesCount64(uint64(a.sum)), bits.OnesCount64(uint64(b.sum)))
 	})
 	var before int64
-	var latest time.Time // when the last of the earlier ones was sent
+	var latest time.Time // the latest time at which any earlier increment was sent
 	for _, i := range increments {
-		if i.sum&before != before || before&i.by != 0 || i.sum&i.by == 0 || final&i.sum != i.sum || i.answered.Before(latest) {
-			return fmt.Errorf("%s added %b and got %b, after %b and with %b at the end", i.mark, i.by, i.sum, before, final)
+		includesEarlier := i.sum&before == before
+		addsItself := before&i.by == 0 && i.sum&i.by != 0
+		survives := final&i.sum == i.sum
+		inTimeOrder := !i.answered.Before(latest)
+		if !includesEarlier || !addsItself || !survives || !inTimeOrder {
+			return fmt.Errorf("%s added %b and got %b, after %b and with %b at the end",
+				i.mark, i.by, i.sum, before, final)
 		}
-		if before = i.sum; i.sent.After(latest) {
+		before = i.sum
+		if i.sent.After(latest) {
 			latest = i.sent
 		}
 	}
@@ -161,8 +193,15 @@ func TestSumCheck(t *testing.T) {
 	for name, c := range map[string]struct {
 		first, second, final int64 // the sums after adding 1 and then 2
 		sound                bool
-	}{"in turn": {1, 3, 3, true}, "lost update": {1, 2, 3, false}, "applied twice": {1, 5, 5, false}, "out of order": {3, 2, 3, false}, "lost later": {1, 3, 1, false}} {
-		if err := checkSums([]increment{{at(1), 1, c.first}, {at(2), 2, c.second}}, c.final); (err == nil) != c.sound {
+	}{
+		"in turn":       {1, 3, 3, true},
+		"lost update":   {1, 2, 3, false},
+		"applied twice": {1, 5, 5, false},
+		"out of order":  {3, 2, 3, false},
+		"lost later":    {1, 3, 1, false},
+	} {
+		err := checkSums([]increment{{at(1), 1, c.first}, {at(2), 2, c.second}}, c.final)
+		if (err == nil) != c.sound {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

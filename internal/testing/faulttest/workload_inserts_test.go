@@ -10,7 +10,7 @@ import (
 
 const insertPrefix = "insert-"
 
-// inserts creates hosts that nobody writes again, so no later write can hide the loss of one.
+// inserts creates hosts that nobody writes again, so no later write can hide the loss of an insert.
 type inserts struct{}
 
 func (inserts) step(c *caller) {
@@ -32,14 +32,15 @@ func (inserts) audit(n *node) (marks []mark, _ error) {
 			pageInfo { hasNextPage endCursor }
 		}
 	}`
-	for _, host := range everyNode[struct{ Name string }](n, query, client.Variables{"prefix": insertPrefix}) {
+	for _, host := range readAllPages[struct{ Name string }](n, query, client.Variables{"prefix": insertPrefix}) {
 		marks = append(marks, mark(strings.TrimPrefix(host.Name, insertPrefix)))
 	}
 	return marks, nil
 }
 
-// everyNode reads all pages of a connection that the query names list.
-func everyNode[T any](n *node, query string, variables client.Variables) (all []T) {
+// readAllPages returns the nodes of every page of a GraphQL connection. The query must give the connection the alias
+// list, and take the variable $after.
+func readAllPages[T any](n *node, query string, variables client.Variables) (all []T) {
 	for {
 		var page struct {
 			List struct {
@@ -50,8 +51,9 @@ func everyNode[T any](n *node, query string, variables client.Variables) (all []
 				}
 			}
 		}
-		n.insist(query, variables, &page)
-		if all = append(all, page.List.Nodes...); !page.List.PageInfo.HasNextPage {
+		n.retry(query, variables, &page)
+		all = append(all, page.List.Nodes...)
+		if !page.List.PageInfo.HasNextPage {
 			return all
 		}
 		variables["after"] = page.List.PageInfo.EndCursor

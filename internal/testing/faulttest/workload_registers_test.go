@@ -68,7 +68,13 @@ func (r *registers) put(c *caller, operation, name string, ifVersion *int64) {
 		}
 	}, &got)
 	r.record(name, registerOp{
-		node: c.home, mark: w.mark, ifVersion: ifVersion, outcome: w.outcome, result: got.PutHost, sent: w.sent, answered: w.answered,
+		node:      c.home,
+		mark:      w.mark,
+		ifVersion: ifVersion,
+		outcome:   w.outcome,
+		result:    got.PutHost,
+		sent:      w.sent,
+		answered:  w.answered,
 	})
 }
 
@@ -79,7 +85,9 @@ func (r *registers) record(name string, op registerOp) {
 }
 
 func (r *registers) audit(n *node) (marks []mark, violations error) {
-	const query = `query($name: String!) { host(name: $name) { version config revisions(first: 10000) { version config } } }`
+	const query = `query($name: String!) {
+		host(name: $name) { version config revisions(first: 10000) { version config } }
+	}`
 	for _, name := range slices.Sorted(maps.Keys(r.histories)) {
 		var got struct {
 			Host struct {
@@ -88,7 +96,7 @@ func (r *registers) audit(n *node) (marks []mark, violations error) {
 			}
 		}
 		sent := time.Now()
-		n.insist(query, client.Variables{"name": name}, &got)
+		n.retry(query, client.Variables{"name": name}, &got)
 		lastRead := registerOp{node: n, outcome: succeeded, result: got.Host.register, sent: sent, answered: time.Now()}
 		for _, revision := range got.Host.Revisions {
 			marks = append(marks, revision.Config.Mark)
