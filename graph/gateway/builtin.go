@@ -32,7 +32,7 @@ type builtIn struct {
 	schema *ast.Schema
 	// sources are the schema's files, in the order of their names.
 	sources []*ast.Source
-	// domains has the domain of each type. It has the domain of a field, as Type.field, if that differs from its type's.
+	// domains has the domain of each type. Under Type.field, it has the domain of a field that differs from its type.
 	domains map[string]string
 }
 
@@ -162,7 +162,7 @@ func dropTransactWithoutSteps(parts map[string][]*ast.Definition) {
 		}
 	}
 	for _, t := range parts["Mutation"] {
-		t.Fields = slices.DeleteFunc(t.Fields, func(field *ast.FieldDefinition) bool { return field.Name == "transact" })
+		t.Fields = slices.DeleteFunc(t.Fields, func(f *ast.FieldDefinition) bool { return f.Name == "transact" })
 	}
 }
 

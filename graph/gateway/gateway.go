@@ -1,8 +1,9 @@
 // Package gateway serves the built-in domains and external Apollo Federation subgraphs as one schema.
 // docs/guides/federation.md describes what users see.
 //
-// Its parts are under internal: subgraph reads an SDL, compose merges those, planner turns an operation into a plan,
-// runner carries that out, and remote talks to one subgraph.
+// An operation starts in run.go, and an admin's change in registry.go. The hard work is in the packages under
+// internal: subgraph reads an SDL, compose merges the SDLs, planner turns an operation into a plan, runner
+// carries out the plan, and remote talks to one subgraph.
 package gateway
 
 import (
@@ -26,27 +27,28 @@ import (
 // Config is what New needs.
 type Config struct {
 	Node *cluster.Node
-	// BuiltIn returns the built-in subgraph. Unless schema is nil, that is what its introspection shows.
+	// BuiltIn returns the built-in subgraph. If schema is not nil, introspection shows that schema in place
+	// of the subgraph's own.
 	BuiltIn func(schema *ast.Schema) graphql.ExecutableSchema
 	// Public are the built-in root fields that need no token.
 	Public []string
-	// Session returns that of an operation.
+	// Session returns the session of the operation that a context belongs to.
 	Session func(context.Context) *cluster.Session
 	// Vouch returns a JWT that names a caller to a subgraph.
 	Vouch  func(ctx context.Context, caller access.Caller, subgraph string) (string, error)
 	Logger *slog.Logger
 }
 
-// Gateway is safe for concurrent use.
+// Gateway serves the current version of the registry. It is safe for concurrent use.
 type Gateway struct {
 	config Config
-	// own is the whole built-in subgraph, which compiler prepares requests for.
+	// own is the built-in subgraph with all its domains, and compiler prepares the requests to it.
 	own      *builtIn
 	compiler *document.Compiler
 
 	composing sync.Mutex
 	current   atomic.Pointer[supergraph]
-	// checked is the last index of the log at which current was seen to be so.
+	// checked is the last index of the log at which current had the newest version of the registry.
 	checked atomic.Uint64
 }
 
@@ -59,11 +61,13 @@ func New(config Config) *Gateway {
 // Schema implements server.Schemas. An operation keeps the schema that it began with.
 func (g *Gateway) Schema(ctx context.Context, fresh bool) server.Schema {
 	if fresh {
-		_ = g.config.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing) // the node's own callers are never refused
+		// This only catches up with the leader: the node's own session is never refused.
+		_ = g.config.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing)
 	}
 	return g.supergraph()
 }
 
+// supergraph returns the newest version of the registry that this node has, and composes it first if it is new.
 func (g *Gateway) supergraph() *supergraph {
 	position, _ := g.config.Node.Local().Position()
 	if g.checked.Load() == position.Index && g.current.Load() != nil {
@@ -72,18 +76,20 @@ func (g *Gateway) supergraph() *supergraph {
 	g.composing.Lock()
 	defer g.composing.Unlock()
 	old := g.current.Load()
-	registry := g.firstRegistry()
-	same := old != nil
-	err := g.config.Node.Local().View(func(r kv.Reader) error { // with a closed or damaged engine it stays as it is
-		if same = same && old.Version == subgraphs.Version(r); !same {
-			registry = g.currentRegistry(r)
+	var newer *subgraphs.Registry
+	if old == nil {
+		newer = g.firstRegistry() // in case the state cannot be read
+	}
+	err := g.config.Node.Local().View(func(r kv.Reader) error {
+		if old == nil || old.Version != subgraphs.Version(r) {
+			newer = g.currentRegistry(r)
 		}
 		return nil
 	})
-	if !same {
-		g.current.Store(g.serve(registry, old))
+	if newer != nil {
+		g.current.Store(g.newSupergraph(newer, old))
 	}
-	if err == nil {
+	if err == nil { // with a closed or damaged state, the supergraph stays as it is
 		g.checked.Store(position.Index)
 	}
 	return g.current.Load()
@@ -101,7 +107,7 @@ func (g *Gateway) currentRegistry(r kv.Getter) *subgraphs.Registry {
 	return g.firstRegistry()
 }
 
-// Health returns nil for a subgraph that is not served.
+// Health returns how a subgraph has fared on this node, or nil if the subgraph is not served.
 func (g *Gateway) Health(name string) *Health {
 	if r := g.supergraph().remotes[name]; r != nil {
 		return new(Health(r.Health()))

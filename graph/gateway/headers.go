@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -17,57 +16,90 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// reserved are the headers that belong to one connection or body, or that the gateway sets.
-var reserved = []string{
-	"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Expect", "Host", "Keep-Alive", "Te", "Trailer", "Transfer-Encoding", "Upgrade",
-	access.CallerHeader,
+// reservedHeaders belong to one connection or one body, or are set by the gateway. An admin cannot have them sent.
+var reservedHeaders = []string{
+	"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Expect",
+	"Host", "Keep-Alive", "Te", "Trailer", "Transfer-Encoding", "Upgrade", access.CallerHeader,
 }
 
-// checkHeader returns a header's usual spelling. The client's Authorization has its token for Graft, and is never sent on.
+// checkHeader returns the usual spelling of a header that a subgraph is to get, or an error if it cannot be sent.
+// forwarded says that the header's value comes from the client.
 func checkHeader(name string, forwarded bool) (string, error) {
 	name = http.CanonicalHeaderKey(name)
-	if !httpguts.ValidHeaderFieldName(name) || slices.Contains(reserved, name) || strings.HasPrefix(name, "Sec-Websocket-") || forwarded && strings.HasSuffix(name, "Authorization") {
+	reserved := slices.Contains(reservedHeaders, name) || strings.HasPrefix(name, "Sec-Websocket-")
+	// A client's Authorization holds its token for Graft, which no subgraph may see.
+	leaksToken := forwarded && strings.HasSuffix(name, "Authorization")
+	if !httpguts.ValidHeaderFieldName(name) || reserved || leaksToken {
 		return "", fault.New(fault.BadInput, "the header %s cannot be sent to a subgraph", fault.Quote(name))
 	}
 	return name, nil
 }
 
-// request returns one that has the headers for a caller, if they may use the subgraph.
-func (g *Gateway) request(ctx context.Context, to *subgraphs.Subgraph, caller access.Caller, given http.Header) (request remote.Request, _ error) {
-	if caller.Name == "" && !to.Public {
-		return request, access.ErrNoToken
+// newRequest starts a request to a subgraph on a caller's behalf, with all its headers. It fails if the caller
+// may not use the subgraph.
+func (g *Gateway) newRequest(
+	ctx context.Context, to *subgraphs.Subgraph, caller access.Caller, fromClient http.Header,
+) (remote.Request, error) {
+	anonymous := caller.Name == ""
+	if anonymous && !to.Public {
+		return remote.Request{}, access.ErrNoToken
 	}
+
 	header := http.Header{}
-	forward := func(names ...string) {
-		for _, name := range names {
-			if values := given[name]; values != nil && !slices.ContainsFunc(values, func(value string) bool { return !httpguts.ValidHeaderFieldValue(value) }) {
-				header[name] = values
-			}
-		}
+	request := remote.Request{Header: header}
+	copyHeaders(header, fromClient, to.ForwardHeaders...)
+	// A stored reply is served again only to the same caller. Anonymous callers cannot be told apart.
+	if to.Fallback != nil && !anonymous {
+		request.Audience = fmt.Sprintf("%q %q %q %q %q",
+			caller.Name, caller.Client, caller.Session, caller.Scopes, header)
 	}
-	if forward(to.ForwardHeaders...); to.Fallback != nil && caller.Name != "" { // those with no token cannot be told apart
-		request.Audience = fmt.Sprintf("%q %q %q %q %q", caller.Name, caller.Client, caller.Session, caller.Scopes, header)
+	copyHeaders(header, fromClient, "Traceparent", "Tracestate")
+	if err := g.addFixedHeaders(header, to); err != nil {
+		return remote.Request{}, err
 	}
-	forward("Traceparent", "Tracestate")
-	if to.Sealed != nil {
-		var values []string
-		plain, err := g.config.Node.Open(to.Sealed)
-		if err = cmp.Or(err, codec.Decode(plain, &values)); err != nil {
-			return request, fault.New(fault.Unavailable, "the headers of the subgraph %s were set under another cluster secret: set them anew", to.Name)
-		}
-		for i, name := range to.Headers {
-			header[name] = values[i : i+1]
-		}
-	}
-	request.Header = header
-	if caller.Name == "" && header["Authorization"] == nil {
+
+	hasFixedToken := header["Authorization"] != nil
+	if anonymous && !hasFixedToken {
 		return request, nil
 	}
 	token, err := g.config.Vouch(ctx, caller, to.Name)
-	if header["Authorization"] == nil {
-		header["Authorization"] = []string{"Bearer " + token}
-	} else {
-		header[access.CallerHeader] = []string{token}
+	if err != nil {
+		return remote.Request{}, err
 	}
-	return request, err
+	if hasFixedToken {
+		header[access.CallerHeader] = []string{token}
+	} else {
+		header["Authorization"] = []string{"Bearer " + token}
+	}
+	return request, nil
+}
+
+// copyHeaders copies the named headers, except those that have a value which HTTP does not allow.
+func copyHeaders(to, from http.Header, names ...string) {
+	isInvalid := func(value string) bool { return !httpguts.ValidHeaderFieldValue(value) }
+	for _, name := range names {
+		if values := from[name]; values != nil && !slices.ContainsFunc(values, isInvalid) {
+			to[name] = values
+		}
+	}
+}
+
+// addFixedHeaders adds the headers that an admin has set for a subgraph. Their values are stored encrypted.
+func (g *Gateway) addFixedHeaders(header http.Header, to *subgraphs.Subgraph) error {
+	if to.Sealed == nil {
+		return nil
+	}
+	var values []string
+	plain, err := g.config.Node.Open(to.Sealed)
+	if err == nil {
+		err = codec.Decode(plain, &values)
+	}
+	if err != nil {
+		return fault.New(fault.Unavailable,
+			"the headers of the subgraph %s were set under another cluster secret: set them anew", to.Name)
+	}
+	for i, name := range to.Headers {
+		header[name] = values[i : i+1]
+	}
+	return nil
 }

@@ -18,135 +18,182 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// Admin changes the registry for one caller.
+const (
+	// maxChangeTries bounds how often a change starts again because another admin's change came first.
+	maxChangeTries = 20
+	// maxParallelFetches bounds the SDLs that one change fetches at a time.
+	maxParallelFetches = 16
+)
+
+var errTooManySubgraphs = fault.New(fault.LimitExceeded, "there may be %d subgraphs", maxSubgraphs)
+
+// Admin changes the registry of subgraphs for one caller, who must be an admin.
 type Admin struct {
 	Gateway *Gateway
 	Session *cluster.Session
-	DryRun  bool
+	// DryRun has a change composed and checked, but not stored.
+	DryRun bool
 }
 
-// Version returns one of the registry, or the current one for nil.
-func (a Admin) Version(ctx context.Context, version *int64) (registry *subgraphs.Registry, _ error) {
-	err := a.Session.Read(ctx, access.Admin, func(r kv.Reader) error {
+// Version returns one version of the registry, or the current version for nil.
+func (a Admin) Version(ctx context.Context, version *int64) (*subgraphs.Registry, error) {
+	return cluster.Read(ctx, a.Session, access.Admin, func(r kv.Reader) (*subgraphs.Registry, error) {
 		if version == nil {
-			registry = a.Gateway.currentRegistry(r)
-		} else if registry = subgraphs.Find(r, *version); *version == 0 {
-			registry = a.Gateway.firstRegistry()
-		} else if registry == nil {
-			return fault.New(fault.NotFound, "there is no version %d of the subgraphs, or it is no longer kept", *version)
+			return a.Gateway.currentRegistry(r), nil
 		}
-		return nil
+		if *version == 0 {
+			return a.Gateway.firstRegistry(), nil
+		}
+		registry := subgraphs.Find(r, *version)
+		if registry == nil {
+			return nil, fault.New(fault.NotFound,
+				"there is no version %d of the subgraphs, or it is no longer kept", *version)
+		}
+		return registry, nil
 	})
-	return registry, err
 }
 
-// Change stores what edit makes of the current version, if that composes and differs. If another change comes
-// between, it starts again.
+// Change lets edit change a copy of the current registry, and stores the copy if it composes and differs.
+// If another admin's change comes first, Change starts again.
 func (a Admin) Change(ctx context.Context, edit func(*subgraphs.Registry) error) (*Result, error) {
 	for try := 1; ; try++ {
-		if err := a.Session.AuthorizeLatest(ctx, access.Admin); err != nil {
-			return nil, err
+		next, result, err := a.draft(ctx, edit)
+		if next == nil {
+			return result, err
 		}
-		before := a.Gateway.supergraph()
-		next := *before.Registry
-		next.Subgraphs = slices.Clone(next.Subgraphs)
-		if err := edit(&next); err != nil {
-			return nil, err
-		}
-		if len(next.Subgraphs) > maxSubgraphs {
-			return nil, fault.New(fault.LimitExceeded, "there may be %d subgraphs", maxSubgraphs)
-		}
-		slices.SortFunc(next.Subgraphs, func(a, b *subgraphs.Subgraph) int { return cmp.Compare(a.Name, b.Name) })
-		next.Version, next.At, next.Author = before.Version, before.At, before.Author
-		composed, problems := a.Gateway.compose(&next)
-		if composed == nil {
-			return &Result{Errors: problems, Version: before.Version}, nil
-		}
-		result := &Result{OK: true, BreakingChanges: compose.Breaks(before.API, composed.API), Version: before.Version}
-		if a.DryRun || bytes.Equal(codec.Encode(next), codec.Encode(before.Registry)) {
-			return result, nil
-		}
-		var err error
-		if result.Version, err = cluster.Write(ctx, a.Session, subgraphs.Put{Registry: next}); fault.CodeOf(err) != fault.Conflict || try == 20 {
+		result.Version, err = cluster.Write(ctx, a.Session, subgraphs.Put{Registry: *next})
+		if fault.CodeOf(err) != fault.Conflict || try == maxChangeTries {
 			return result, err
 		}
 	}
 }
 
-// Put adds or replaces subgraphs, and with replace removes all others.
+// draft edits and composes the next version of the registry. It returns a nil registry if nothing is to be stored.
+func (a Admin) draft(ctx context.Context, edit func(*subgraphs.Registry) error) (*subgraphs.Registry, *Result, error) {
+	if err := a.Session.AuthorizeLatest(ctx, access.Admin); err != nil {
+		return nil, nil, err
+	}
+	before := a.Gateway.supergraph()
+	next := *before.Registry
+	next.Subgraphs = slices.Clone(next.Subgraphs)
+	if err := edit(&next); err != nil {
+		return nil, nil, err
+	}
+	if len(next.Subgraphs) > maxSubgraphs {
+		return nil, nil, errTooManySubgraphs
+	}
+	slices.SortFunc(next.Subgraphs, func(a, b *subgraphs.Subgraph) int { return cmp.Compare(a.Name, b.Name) })
+	// A rollback has copied these from an older version. The state machine sets the new ones.
+	next.Version = before.Version
+	next.At = before.At
+	next.Author = before.Author
+
+	composed, problems := a.Gateway.compose(&next)
+	if composed == nil {
+		return nil, &Result{Errors: problems, Version: before.Version}, nil
+	}
+	result := &Result{OK: true, BreakingChanges: compose.Breaks(before.API, composed.API), Version: before.Version}
+	unchanged := bytes.Equal(codec.Encode(next), codec.Encode(before.Registry))
+	if a.DryRun || unchanged {
+		return nil, result, nil
+	}
+	return &next, result, nil
+}
+
+// Put adds or replaces subgraphs. With replace, it also removes all other subgraphs.
 func (a Admin) Put(ctx context.Context, given []*Settings, replace bool) (*Result, error) {
 	current, err := a.Version(ctx, nil)
-	if len(given) > maxSubgraphs {
-		err = cmp.Or(err, fault.New(fault.LimitExceeded, "there may be %d subgraphs", maxSubgraphs))
-	}
-	var added subgraphs.Registry
-	for i := 0; i < len(given) && err == nil; i++ {
-		var record *subgraphs.Subgraph
-		if record, err = a.Gateway.record(ctx, given[i]); err == nil && added.Named(record.Name) != nil {
-			err = fault.New(fault.BadInput, "the subgraph %s is given twice", record.Name)
-		}
-		added.Subgraphs = append(added.Subgraphs, record)
-	}
 	if err != nil {
 		return nil, err
+	}
+	if len(given) > maxSubgraphs {
+		return nil, errTooManySubgraphs
+	}
+
+	var added subgraphs.Registry
+	for _, settings := range given {
+		record, err := a.Gateway.recordOf(ctx, settings)
+		if err != nil {
+			return nil, err
+		}
+		if added.Named(record.Name) != nil {
+			return nil, fault.New(fault.BadInput, "the subgraph %s is given twice", record.Name)
+		}
+		added.Subgraphs = append(added.Subgraphs, record)
 	}
 	return a.store(ctx, current, added, replace)
 }
 
-// Reload fetches the SDL of some subgraphs again, or for nil of all that gave their own.
+// Reload fetches the SDL of the named subgraphs again. Nil names stand for every subgraph whose SDL was fetched.
 func (a Admin) Reload(ctx context.Context, names []string) (*Result, error) {
 	current, err := a.Version(ctx, nil)
 	if err != nil {
 		return nil, err
 	}
+	if err := checkAllExist(current, names); err != nil {
+		return nil, err
+	}
+
 	var reloaded subgraphs.Registry
 	for _, s := range current.Subgraphs {
 		if names == nil && s.Fetched || slices.Contains(names, s.Name) {
-			s.Fetched, reloaded.Subgraphs = true, append(reloaded.Subgraphs, s)
+			s.Fetched = true
+			reloaded.Subgraphs = append(reloaded.Subgraphs, s)
 		}
-	}
-	if err := need(current, names); err != nil {
-		return nil, err
 	}
 	return a.store(ctx, current, reloaded, false)
 }
 
-func (a Admin) store(ctx context.Context, current *subgraphs.Registry, added subgraphs.Registry, replace bool) (*Result, error) {
-	problems := make([]string, len(added.Subgraphs))
-	var fetches errgroup.Group
-	fetches.SetLimit(16)
-	for i, s := range added.Subgraphs {
-		fetches.Go(func() error {
-			if s.Fetched {
-				if err := a.Gateway.fetchSDL(ctx, s, a.Session.Caller()); err != nil {
-					problems[i] = fmt.Sprintf("the SDL of subgraph %s cannot be fetched: %v", s.Name, err)
-				}
-			}
-			return nil
-		})
-	}
-	_ = fetches.Wait() // they return none
-	if problems = slices.DeleteFunc(problems, func(problem string) bool { return problem == "" }); len(problems) > 0 {
+// store fetches the SDLs that some new subgraphs need, and puts the subgraphs into the registry.
+func (a Admin) store(
+	ctx context.Context, current *subgraphs.Registry, added subgraphs.Registry, replace bool,
+) (*Result, error) {
+	if problems := a.fetchSDLs(ctx, added.Subgraphs); len(problems) > 0 {
 		return &Result{Errors: problems, Version: current.Version}, nil
 	}
-	return a.Change(ctx, func(r *subgraphs.Registry) error {
-		r.Subgraphs = append(slices.DeleteFunc(r.Subgraphs, func(s *subgraphs.Subgraph) bool { return replace || added.Named(s.Name) != nil }), added.Subgraphs...)
+	isReplaced := func(s *subgraphs.Subgraph) bool { return replace || added.Named(s.Name) != nil }
+	return a.Change(ctx, func(next *subgraphs.Registry) error {
+		next.Subgraphs = slices.DeleteFunc(next.Subgraphs, isReplaced)
+		next.Subgraphs = append(next.Subgraphs, added.Subgraphs...)
 		return nil
 	})
 }
 
-// Remove removes subgraphs.
+// fetchSDLs fills in the SDL of each subgraph that is to give its own. It returns a problem for each that fails.
+func (a Admin) fetchSDLs(ctx context.Context, all []*subgraphs.Subgraph) []string {
+	problems := make([]string, len(all))
+	var fetches errgroup.Group
+	fetches.SetLimit(maxParallelFetches)
+	for i, s := range all {
+		if !s.Fetched {
+			continue
+		}
+		fetches.Go(func() error {
+			if err := a.Gateway.fetchSDL(ctx, s, a.Session.Caller()); err != nil {
+				problems[i] = fmt.Sprintf("the SDL of subgraph %s cannot be fetched: %v", s.Name, err)
+			}
+			return nil
+		})
+	}
+	_ = fetches.Wait() // the errors are in problems
+	return slices.DeleteFunc(problems, func(problem string) bool { return problem == "" })
+}
+
+// Remove removes the named subgraphs.
 func (a Admin) Remove(ctx context.Context, names []string) (*Result, error) {
-	return a.Change(ctx, func(r *subgraphs.Registry) error {
-		err := need(r, names)
-		r.Subgraphs = slices.DeleteFunc(r.Subgraphs, func(s *subgraphs.Subgraph) bool { return slices.Contains(names, s.Name) })
-		return err
+	isNamed := func(s *subgraphs.Subgraph) bool { return slices.Contains(names, s.Name) }
+	return a.Change(ctx, func(next *subgraphs.Registry) error {
+		if err := checkAllExist(next, names); err != nil {
+			return err
+		}
+		next.Subgraphs = slices.DeleteFunc(next.Subgraphs, isNamed)
+		return nil
 	})
 }
 
-func need(r *subgraphs.Registry, names []string) error {
+func checkAllExist(registry *subgraphs.Registry, names []string) error {
 	for _, name := range names {
-		if r.Named(name) == nil {
+		if registry.Named(name) == nil {
 			return fault.New(fault.NotFound, "there is no subgraph %s", fault.Quote(name))
 		}
 	}

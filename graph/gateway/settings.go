@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,91 +17,170 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/gateway/internal/remote"
+	"github.com/graft/graft/internal/base/names"
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
 const (
-	maxSubgraphs, maxHeaders = 200, 50
-	maxSDLBytes, maxLine     = 4 << 20, 8 << 10
+	maxSubgraphs = 200
+	maxHeaders   = 50 // of each kind, for one subgraph
+	maxSDLBytes  = 4 << 20
+	maxLineBytes = 8 << 10 // of a URL, or of a header's value
 )
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]{0,62}$`)
+var subgraphNames = names.Rule{MaxLength: 63, LeadingUnderscore: true}
 
-func checkURL(text string) error {
-	parsed, err := url.Parse(text)
-	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || parsed.User != nil || len(text) > maxLine {
-		return fault.New(fault.BadInput, "a URL must be like https://example.com/graphql, with any password in headers")
-	}
-	return nil
-}
+// socketScheme matches the start of a ws: or wss: URL.
+var socketScheme = regexp.MustCompile(`^ws(s?):`)
 
-func checkSettings(in *Settings) error {
-	switch {
-	case !validName.MatchString(in.Name) || in.Name == builtInName:
-		return fault.New(fault.BadInput, "a name must be 1 to 63 letters, digits, dots, dashes and underscores, and not %s", builtInName)
-	case len(in.Headers) > maxHeaders || len(in.ForwardHeaders) > maxHeaders || in.SDL != nil && len(*in.SDL) > maxSDLBytes:
-		return fault.New(fault.LimitExceeded, "a subgraph may have %d headers of each kind, and an SDL of %d MiB", maxHeaders, maxSDLBytes>>20)
-	}
-	return cmp.Or(checkURL(in.URL), checkURL(*cmp.Or(in.SubscriptionURL, &in.URL)),
-		fault.CheckRange("timeout", in.Timeout, time.Millisecond, 10*time.Minute), fault.CheckRange("fallback", in.Fallback, time.Millisecond, 30*24*time.Hour),
-		fault.CheckRange("maxConcurrency", in.MaxConcurrency, 1, 10_000), fault.CheckRange("retries", in.Retries, 0, 5),
-		fault.CheckRange("breakerCalls", in.BreakerCalls, 1, 1_000_000), fault.CheckRange("maxReplyBytes", in.MaxReplyBytes, 1<<10, 256<<20))
-}
-
-// record returns the settings as they are stored, but for an SDL that has to be fetched.
-func (g *Gateway) record(ctx context.Context, in *Settings) (s *subgraphs.Subgraph, err error) {
-	if in.SubscriptionURL != nil { // one URL serves both protocols
+// recordOf checks a subgraph's settings, and returns them as they are stored. An SDL that has to be fetched is
+// still missing from the record.
+func (g *Gateway) recordOf(ctx context.Context, in *Settings) (*subgraphs.Subgraph, error) {
+	if in.SubscriptionURL != nil { // it is stored as an HTTP URL, which serves both protocols
 		in.SubscriptionURL = new(socketScheme.ReplaceAllString(*in.SubscriptionURL, "http$1:"))
 	}
-	s = &subgraphs.Subgraph{
-		Name: in.Name, URL: in.URL, Fetched: in.SDL == nil, Public: in.Public, Fallback: in.Fallback, Domains: in.Domains,
-		Timeout: 5 * time.Second, MaxConcurrency: 500, Retries: 1, BreakerCalls: 20, MaxReplyBytes: 32 << 20,
-		SubscriptionProtocol: in.SubscriptionProtocol, SubscriptionURL: in.SubscriptionURL,
-	}
-	engine.Set(&s.SDL, in.SDL)
-	engine.Set(&s.Timeout, in.Timeout)
-	engine.Set(&s.MaxConcurrency, in.MaxConcurrency)
-	engine.Set(&s.Retries, in.Retries)
-	engine.Set(&s.BreakerCalls, in.BreakerCalls)
-	engine.Set(&s.MaxReplyBytes, in.MaxReplyBytes)
-	err = checkSettings(in)
-	for _, given := range in.ForwardHeaders {
-		name, invalid := checkHeader(given, true)
-		s.ForwardHeaders, err = append(s.ForwardHeaders, name), cmp.Or(err, invalid)
-	}
-	var values []string
-	for _, h := range in.Headers {
-		name, invalid := checkHeader(h.Name, false)
-		if !httpguts.ValidHeaderFieldValue(h.Value) || len(h.Value) > maxLine {
-			invalid = fault.New(fault.BadInput, "the value of a header must be one line of at most %d bytes", maxLine)
-		}
-		s.Headers, values, err = append(s.Headers, name), append(values, h.Value), cmp.Or(err, invalid)
-	}
-	if err == nil && values != nil {
-		s.Sealed, err = g.config.Node.Seal(ctx, codec.Encode(values))
+	record := withDefaults(in)
+	err := checkSettings(in)
+	if err == nil {
+		err = g.setHeaders(ctx, record, in)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the subgraph %s: %w", fault.Quote(in.Name), err)
 	}
-	return s, nil
+	return record, nil
 }
 
-var socketScheme = regexp.MustCompile(`^ws(s?):`)
+// withDefaults returns a record that has all of the settings except the headers.
+func withDefaults(in *Settings) *subgraphs.Subgraph {
+	record := &subgraphs.Subgraph{
+		Name:                 in.Name,
+		URL:                  in.URL,
+		Fetched:              in.SDL == nil,
+		Public:               in.Public,
+		Fallback:             in.Fallback,
+		Domains:              in.Domains,
+		SubscriptionProtocol: in.SubscriptionProtocol,
+		SubscriptionURL:      in.SubscriptionURL,
 
-// fetchSDL asks a subgraph for its own, in the name of the admin.
-func (g *Gateway) fetchSDL(ctx context.Context, s *subgraphs.Subgraph, admin access.Caller) error {
-	request, err := g.request(ctx, s, admin, nil)
+		Timeout:        5 * time.Second,
+		MaxConcurrency: 500,
+		Retries:        1,
+		BreakerCalls:   20,
+		MaxReplyBytes:  32 << 20,
+	}
+	engine.Set(&record.SDL, in.SDL)
+	engine.Set(&record.Timeout, in.Timeout)
+	engine.Set(&record.MaxConcurrency, in.MaxConcurrency)
+	engine.Set(&record.Retries, in.Retries)
+	engine.Set(&record.BreakerCalls, in.BreakerCalls)
+	engine.Set(&record.MaxReplyBytes, in.MaxReplyBytes)
+	return record
+}
+
+func checkSettings(in *Settings) error {
+	if !subgraphNames.Allows(in.Name) || in.Name == builtInName {
+		return fault.New(fault.BadInput,
+			"a name must be 1 to 63 letters, digits, dots, dashes and underscores, and not %s", builtInName)
+	}
+	tooManyHeaders := len(in.Headers) > maxHeaders || len(in.ForwardHeaders) > maxHeaders
+	if tooManyHeaders || in.SDL != nil && len(*in.SDL) > maxSDLBytes {
+		return fault.New(fault.LimitExceeded,
+			"a subgraph may have %d headers of each kind, and an SDL of %d MiB", maxHeaders, maxSDLBytes>>20)
+	}
+	if err := checkURL(in.URL); err != nil {
+		return err
+	}
+	if in.SubscriptionURL != nil {
+		if err := checkURL(*in.SubscriptionURL); err != nil {
+			return err
+		}
+	}
+	return checkRanges(in)
+}
+
+func checkRanges(in *Settings) error {
+	if err := fault.CheckRange("timeout", in.Timeout, time.Millisecond, 10*time.Minute); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("fallback", in.Fallback, time.Millisecond, 30*24*time.Hour); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxConcurrency", in.MaxConcurrency, 1, 10_000); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("retries", in.Retries, 0, 5); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("breakerCalls", in.BreakerCalls, 1, 1_000_000); err != nil {
+		return err
+	}
+	return fault.CheckRange("maxReplyBytes", in.MaxReplyBytes, 1<<10, 256<<20)
+}
+
+var errBadURL = fault.New(fault.BadInput,
+	"a URL must be like https://example.com/graphql, with any password in headers")
+
+func checkURL(text string) error {
+	parsed, err := url.Parse(text)
+	if err != nil || len(text) > maxLineBytes {
+		return errBadURL
+	}
+	isHTTP := parsed.Scheme == "http" || parsed.Scheme == "https"
+	if !isHTTP || parsed.Hostname() == "" || parsed.User != nil {
+		return errBadURL
+	}
+	return nil
+}
+
+// setHeaders checks the headers in the settings, and puts them into the record. Their values are encrypted.
+func (g *Gateway) setHeaders(ctx context.Context, record *subgraphs.Subgraph, in *Settings) (err error) {
+	for _, given := range in.ForwardHeaders {
+		name, err := checkHeader(given, true)
+		if err != nil {
+			return err
+		}
+		record.ForwardHeaders = append(record.ForwardHeaders, name)
+	}
+
+	var values []string
+	for _, header := range in.Headers {
+		if !httpguts.ValidHeaderFieldValue(header.Value) || len(header.Value) > maxLineBytes {
+			return fault.New(fault.BadInput, "the value of a header must be one line of at most %d bytes", maxLineBytes)
+		}
+		name, err := checkHeader(header.Name, false)
+		if err != nil {
+			return err
+		}
+		record.Headers = append(record.Headers, name)
+		values = append(values, header.Value)
+	}
+	if values != nil {
+		record.Sealed, err = g.config.Node.Seal(ctx, codec.Encode(values))
+	}
+	return err
+}
+
+// fetchSDL asks a subgraph for its SDL, on behalf of the admin, and puts the SDL into the record.
+func (g *Gateway) fetchSDL(ctx context.Context, record *subgraphs.Subgraph, admin access.Caller) error {
+	request, err := g.newRequest(ctx, record, admin, nil)
 	if err != nil {
 		return err
 	}
-	request.Kind, request.Query, request.Variables = ast.Query, "{_service{sdl}}", []byte("{}")
-	patient := *s // its limits are for operations
-	patient.Timeout, patient.MaxReplyBytes = max(s.Timeout, 5*time.Second), 2*maxSDLBytes
-	reply := remote.New(&patient, g.config.Logger).Fetch(ctx, request)
-	switch s.SDL = gjson.GetBytes(reply.Data, "_service.sdl").Str; {
-	case len(reply.Errors) > 0:
+	request.Kind = ast.Query
+	request.Query = "{_service{sdl}}"
+	request.Variables = []byte("{}")
+
+	// The subgraph's own limits are meant for operations, and may be too tight for its SDL.
+	relaxed := *record
+	relaxed.Timeout = max(record.Timeout, 5*time.Second)
+	relaxed.MaxReplyBytes = 2 * maxSDLBytes
+	reply := remote.New(&relaxed, g.config.Logger).Fetch(ctx, request)
+	if len(reply.Errors) > 0 {
 		return errors.New(reply.Errors[0].Message)
-	case s.SDL == "" || len(s.SDL) > maxSDLBytes:
+	}
+
+	record.SDL = gjson.GetBytes(reply.Data, "_service.sdl").Str
+	if record.SDL == "" || len(record.SDL) > maxSDLBytes {
 		return fmt.Errorf("it is empty, or has more than %d MiB", maxSDLBytes>>20)
 	}
 	return nil

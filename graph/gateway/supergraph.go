@@ -19,7 +19,7 @@ import (
 	"github.com/graft/graft/internal/base/bytelru"
 )
 
-const planBytes = 128 << 20
+const planCacheBytes = 128 << 20
 
 // supergraph is one version of the registry, ready to serve. It implements server.Schema.
 type supergraph struct {
@@ -33,7 +33,7 @@ type supergraph struct {
 	plans    *bytelru.Cache[planKey, *plan.Plan]
 }
 
-// compose returns either a supergraph or problems.
+// compose merges the built-in subgraph with a registry's subgraphs. It returns nil and the problems if they do not fit.
 func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []string) {
 	var problems subgraph.Problems
 	var others []*subgraph.Subgraph
@@ -43,7 +43,7 @@ func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []
 			problems.Add("the SDL of subgraph %s cannot be read: %v", settings.Name, err)
 			continue
 		}
-		if settings.Domains != nil {
+		if settings.Domains != nil { // the subgraph is another Graft
 			g.own.prune(doc, settings.Domains)
 		}
 		others = append(others, subgraph.Read(settings.Name, doc, &problems))
@@ -59,16 +59,25 @@ func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []
 	return composed, nil
 }
 
-// serve keeps the connections and breakers of the subgraphs that have not changed.
-func (g *Gateway) serve(registry *subgraphs.Registry, old *supergraph) *supergraph {
+// newSupergraph makes a version of the registry ready to serve. From the old supergraph, which may be nil, it
+// takes over the connections and circuit breakers of the subgraphs that have not changed.
+func (g *Gateway) newSupergraph(registry *subgraphs.Registry, old *supergraph) *supergraph {
 	composed, problems := g.compose(registry)
 	if composed == nil {
 		composed = g.salvage(registry)
-		g.config.Logger.Error("the subgraphs do not compose in this release, so /graphql serves only a part: mend them through /subgraph", "problems", problems)
+		g.config.Logger.Error(
+			"the subgraphs do not compose in this release, so /graphql serves only a part: mend them through /subgraph",
+			"problems", problems)
 	}
+
 	s := &supergraph{
-		Registry: registry, Supergraph: composed, gateway: g, compiler: document.NewCompiler(composed.API), executor: execute.New(g.config.BuiltIn(composed.API), g.config.Logger),
-		remotes: map[string]*remote.Remote{}, plans: bytelru.New[planKey, *plan.Plan](planBytes),
+		Registry:   registry,
+		Supergraph: composed,
+		gateway:    g,
+		compiler:   document.NewCompiler(composed.API),
+		executor:   execute.New(g.config.BuiltIn(composed.API), g.config.Logger),
+		remotes:    map[string]*remote.Remote{},
+		plans:      bytelru.New[planKey, *plan.Plan](planCacheBytes),
 	}
 	for _, settings := range registry.Subgraphs {
 		if old != nil && reflect.DeepEqual(old.Named(settings.Name), settings) {
@@ -80,18 +89,21 @@ func (g *Gateway) serve(registry *subgraphs.Registry, old *supergraph) *supergra
 	return s
 }
 
-// salvage is for when a new release has a name that clashes with a subgraph's. It gives up built-in domains
-// before subgraphs, since those are still served at /subgraph.
+// salvage composes as much of a registry as it can. That is needed when a new release has a name that clashes
+// with a subgraph's. It leaves out built-in domains before subgraphs, since /subgraph still serves the domains.
 func (g *Gateway) salvage(registry *subgraphs.Registry) *compose.Supergraph {
-	var tries []subgraphs.Registry
 	for i := range registry.Domains {
-		tries = append(tries, subgraphs.Registry{Subgraphs: registry.Subgraphs, Domains: slices.Delete(slices.Clone(registry.Domains), i, i+1)})
+		allButOne := slices.Delete(slices.Clone(registry.Domains), i, i+1)
+		composed, _ := g.compose(&subgraphs.Registry{Subgraphs: registry.Subgraphs, Domains: allButOne})
+		if composed != nil {
+			return composed
+		}
 	}
-	var composed *compose.Supergraph
-	for tries = append(tries, subgraphs.Registry{Subgraphs: registry.Subgraphs}, subgraphs.Registry{Domains: registry.Domains}); composed == nil; tries = tries[1:] {
-		composed, _ = g.compose(&tries[0])
+	if onlySubgraphs, _ := g.compose(&subgraphs.Registry{Subgraphs: registry.Subgraphs}); onlySubgraphs != nil {
+		return onlySubgraphs
 	}
-	return composed
+	onlyDomains, _ := g.compose(&subgraphs.Registry{Domains: registry.Domains}) // these always compose
+	return onlyDomains
 }
 
 // Prepare implements server.Schema.
@@ -99,16 +111,19 @@ func (s *supergraph) Prepare(request wire.Request) (document.Operation, gqlerror
 	return s.compiler.Prepare(request)
 }
 
-// IsPublic implements server.Schema.
+// IsPublic implements server.Schema. A root field needs no token if any subgraph that has it says so.
 func (s *supergraph) IsPublic(root, field string) bool {
 	if strings.HasPrefix(field, "__") && s.PublicIntrospection {
 		return true
 	}
 	return slices.ContainsFunc(s.Supergraph.Subgraphs, func(other *subgraph.Subgraph) bool {
-		resolves := other.Types[root] != nil && (field == plan.Typename || other.Types[root].ByName[field] != nil)
-		if other.Name == builtInName {
-			return resolves && slices.Contains(s.gateway.config.Public, root+"."+field)
+		rootType := other.Types[root]
+		if rootType == nil || field != plan.Typename && rootType.ByName[field] == nil {
+			return false
 		}
-		return resolves && s.remotes[other.Name].Public
+		if other.Name == builtInName {
+			return slices.Contains(s.gateway.config.Public, root+"."+field)
+		}
+		return s.remotes[other.Name].Public
 	})
 }
