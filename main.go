@@ -1,4 +1,5 @@
-// Graft is a replicated host inventory behind one GraphQL schema. Run graft --help for its commands.
+// Graft keeps a platform team's host inventory, event analytics, cache, job queue and accounts behind one
+// GraphQL schema. This one program is both the server and its command line: run graft --help for the commands.
 package main
 
 import (
@@ -7,4 +8,6 @@ import (
 	"github.com/graft/graft/internal/app/cli"
 )
 
-func main() { os.Exit(cli.Main(os.Args[1:])) }
+func main() {
+	os.Exit(cli.Main(os.Args[1:]))
+}

@@ -12,18 +12,18 @@ import (
 )
 
 type signInCommand struct {
-	Login  string `arg:"" help:"An e-mail address, or a phone number that starts with +."`
-	TOTP   string `name:"totp" placeholder:"CODE" help:"The authenticator's code, if the account has a second factor."`
-	Device string `default:"graft command line" placeholder:"TEXT" help:"What to call the session in lists."`
-	inTenant
+	Login  string `arg:"" help:"The account's e-mail address, or its phone number starting with +."`
+	TOTP   string `name:"totp" placeholder:"CODE" help:"The code from the authenticator app, if the account has a second factor."`
+	Device string `default:"graft command line" placeholder:"TEXT" help:"The name under which graft accounts sessions lists the new session."`
+	tenantFlag
 	output
 	remote
 }
 
-// client sends no token but an API key, which may be a client's. Above all it leaves out the access
-// token of the last sign-in, which would be refused once it has expired.
+// client sends a token only if the token is an API key, since such a key may identify a client application. In
+// particular it drops the access token of the last sign-in, which the server would refuse once it has expired.
 func (c signInCommand) client(context.Context) (client.Client, error) {
-	graft, _, err := c.nodes()
+	graft, _, err := c.clientFromFlags()
 	if _, isKey := token.KeyID(graft.Token); !isKey {
 		graft.Token = ""
 	}
@@ -35,10 +35,15 @@ func (c signInCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	input := given(client.Variables{"totp": c.TOTP, "device": c.Device})
-	input["tenant"], input["login"], input["password"] = c.Tenant, c.Login, password
-	tokens, err := askOnce[json.RawMessage](ctx, c,
-		"mutation ($input: SignInInput!) { signIn(input: $input) { accessToken refreshToken expiresAt account "+accountFields+" } }", client.Variables{"input": input})
+	input := withoutZeroValues(client.Variables{"totp": c.TOTP, "device": c.Device})
+	input["tenant"] = c.Tenant
+	input["login"] = c.Login
+	input["password"] = password
+
+	const mutation = `mutation ($input: SignInInput!) {
+		signIn(input: $input) { accessToken refreshToken expiresAt account ` + accountFields + ` }
+	}`
+	tokens, err := callIdempotent[json.RawMessage](ctx, c, mutation, client.Variables{"input": input})
 	if known := fault.From(err); known != nil && known.Reason == "TOTP_REQUIRED" {
 		return fault.New(known.Code, "this account has a second factor: give the authenticator's code with --totp")
 	}
@@ -48,9 +53,10 @@ func (c signInCommand) Run(ctx context.Context) error {
 	return c.print(tokens, gjson.GetBytes(tokens, "accessToken").Str)
 }
 
-// ownPassword asks for the current password if the caller is the account itself, and is otherwise nil.
-func (c oneAccount) ownPassword(ctx context.Context, prompt prompter, id string) (*string, error) {
-	me, err := ask[struct{ ID string }](ctx, c.remote, "{ me { id } }", nil)
+// currentPasswordIfSelf asks for the current password if the caller is the account with this id. For any other
+// caller it returns nil.
+func (c accountTarget) currentPasswordIfSelf(ctx context.Context, prompt prompter, id string) (*string, error) {
+	me, err := call[struct{ ID string }](ctx, c.remote, "{ me { id } }", nil)
 	if err != nil || me.ID != id {
 		return nil, err
 	}
@@ -58,15 +64,16 @@ func (c oneAccount) ownPassword(ctx context.Context, prompt prompter, id string)
 	return &current, err
 }
 
-type passwordCommand struct{ oneAccount }
+type passwordCommand struct{ accountTarget }
 
 func (c passwordCommand) Run(ctx context.Context) error {
-	id, err := c.id(ctx)
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
+
 	prompt := newPrompter()
-	current, err := c.ownPassword(ctx, prompt, id)
+	current, err := c.currentPasswordIfSelf(ctx, prompt, id)
 	if err != nil {
 		return err
 	}
@@ -74,61 +81,75 @@ func (c passwordCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := ask[bool](ctx, c.remote,
-		"mutation ($id: ID, $password: String!, $current: String) { setPassword(account: $id, password: $password, currentPassword: $current) }",
-		client.Variables{"id": id, "password": password, "current": current}); err != nil {
+
+	const mutation = `mutation ($id: ID, $password: String!, $current: String) {
+		setPassword(account: $id, password: $password, currentPassword: $current)
+	}`
+	variables := client.Variables{"id": id, "password": password, "current": current}
+	if _, err := call[bool](ctx, c.remote, mutation, variables); err != nil {
 		return err
 	}
-	return c.print(map[string]any{"id": id, "passwordSet": true}, "The password is set, and the account's other sessions have ended.")
+	const text = "The password is set, and the account's other sessions have ended."
+	return c.print(map[string]any{"id": id, "passwordSet": true}, text)
 }
 
-type recoveryKeyCommand struct{ oneAccount }
+type recoveryKeyCommand struct{ accountTarget }
 
 func (c recoveryKeyCommand) Run(ctx context.Context) error {
-	id, err := c.id(ctx)
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
-	key, err := askOnce[string](ctx, c.remote, "mutation ($id: ID!) { createRecoveryKey(account: $id) }", client.Variables{"id": id})
+	const mutation = "mutation ($id: ID!) { createRecoveryKey(account: $id) }"
+	key, err := callIdempotent[string](ctx, c.remote, mutation, client.Variables{"id": id})
 	if err != nil {
 		return err
 	}
 	return c.print(map[string]string{"id": id, "recoveryKey": key}, key)
 }
 
-type sessionsCommand struct{ oneAccount }
+type sessionsCommand struct{ accountTarget }
 
 func (c sessionsCommand) Run(ctx context.Context) error {
-	id, err := c.id(ctx)
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
-	sessions, err := ask[[]json.RawMessage](ctx, c.remote,
-		"query ($id: ID) { sessions(account: $id) { id client device createdAt refreshedAt expiresAt current } }", client.Variables{"id": id})
+	const query = `query ($id: ID) {
+		sessions(account: $id) { id client device createdAt refreshedAt expiresAt current }
+	}`
+	sessions, err := call[[]json.RawMessage](ctx, c.remote, query, client.Variables{"id": id})
 	if err != nil {
 		return err
 	}
-	return c.print(sessions, table(sessions, column{"ID", "id"}, column{"Client", "client"}, column{"Device", "device"},
-		column{"Created", "createdAt"}, column{"Refreshed", "refreshedAt"}, column{"Expires", "expiresAt"}))
+	return c.printTable(sessions, []column{
+		{"ID", "id"},
+		{"Client", "client"},
+		{"Device", "device"},
+		{"Created", "createdAt"},
+		{"Refreshed", "refreshedAt"},
+		{"Expires", "expiresAt"},
+	})
 }
 
 type revokeSessionsCommand struct {
-	oneAccount
-	Session *string `arg:"" optional:"" help:"The id of a session. By default, all."`
+	accountTarget
+	Session *string `arg:"" optional:"" help:"The id of the session to end. Default: all of the account's sessions."`
 }
 
 func (c revokeSessionsCommand) Run(ctx context.Context) error {
-	id, err := c.id(ctx)
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
-	ended, err := ask[int](ctx, c.remote, "mutation ($id: ID, $session: ID) { revokeSessions(account: $id, session: $session) }",
-		client.Variables{"id": id, "session": c.Session})
+	const mutation = "mutation ($id: ID, $session: ID) { revokeSessions(account: $id, session: $session) }"
+	ended, err := call[int](ctx, c.remote, mutation, client.Variables{"id": id, "session": c.Session})
 	if err != nil {
 		return err
 	}
 	if c.Session != nil && ended == 0 {
-		return fault.New(fault.NotFound, "the account has no session %s: see graft accounts sessions", fault.Quote(*c.Session))
+		return fault.New(fault.NotFound,
+			"the account has no session %s: see graft accounts sessions", fault.Quote(*c.Session))
 	}
 	return c.print(map[string]any{"id": id, "revoked": ended}, "Ended "+plural(ended, "session")+".")
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -15,23 +14,25 @@ import (
 	"github.com/graft/graft/internal/files/accountfile"
 )
 
-// accountFlags are what both create and update can set.
+// accountFlags are the flags that graft accounts create and graft accounts update share.
 type accountFlags struct {
-	Name       *string  `placeholder:"TEXT" help:"What to call its owner."`
-	Attributes *string  `placeholder:"JSON" help:"All its attributes, as one object."`
-	Scope      []string `xor:"scopes" help:"All that it may do, such as hosts:read. It can be repeated."`
+	Name       *string  `placeholder:"TEXT" help:"The display name of the account's owner."`
+	Attributes *string  `placeholder:"JSON" help:"All of the account's custom attributes, as one JSON object."`
+	Scope      []string `xor:"scopes" help:"The complete list of the account's permissions, such as hosts:read. Can be repeated."`
 }
 
-// input adds the flags to those of the command, and keeps what was given.
-func (f accountFlags) input(more client.Variables) (client.Variables, error) {
-	more["name"], more["scopes"] = f.Name, f.Scope
+// input adds the shared flags to a command's own fields, and drops the fields whose flags were left out.
+func (f accountFlags) input(fields client.Variables) (client.Variables, error) {
+	fields["name"] = f.Name
+	fields["scopes"] = f.Scope
 	if f.Attributes != nil {
-		if !json.Valid([]byte(*f.Attributes)) || !gjson.Parse(*f.Attributes).IsObject() {
+		attributes := json.RawMessage(*f.Attributes)
+		if !json.Valid(attributes) || !gjson.ParseBytes(attributes).IsObject() {
 			return nil, errors.New(`--attributes must be a JSON object, such as {"plan": "pro"}`)
 		}
-		more["attributes"] = json.RawMessage(*f.Attributes)
+		fields["attributes"] = attributes
 	}
-	return given(more), nil
+	return withoutZeroValues(fields), nil
 }
 
 type createAccountCommand struct {
@@ -39,46 +40,69 @@ type createAccountCommand struct {
 	Phone          string   `placeholder:"+NUMBER" help:"The primary phone number."`
 	SecondaryEmail string   `placeholder:"ADDRESS" help:"A second e-mail address."`
 	SecondaryPhone string   `placeholder:"+NUMBER" help:"A second phone number."`
-	Verified       bool     `help:"The primary addresses are known to be the owner's."`
-	Identity       []string `sep:"none" placeholder:"PROVIDER:SUBJECT" help:"A social identity. It can be repeated."`
-	Password       bool     `help:"Ask for a password, or read it from standard input."`
+	Verified       bool     `help:"Mark the primary e-mail address and phone number as already verified."`
+	Identity       []string `sep:"none" placeholder:"PROVIDER:SUBJECT" help:"Link a social login: the provider's name, and the user's id at that provider. Can be repeated."`
+	Password       bool     `help:"Set a password, read from the terminal or standard input."`
 	accountFlags
-	inTenant
+	tenantFlag
 	output
 	remote
 }
 
 func (c createAccountCommand) Run(ctx context.Context) error {
-	if c.Email+c.Phone+c.SecondaryEmail+c.SecondaryPhone == "" && len(c.Identity) == 0 {
+	hasAddress := c.Email != "" || c.Phone != "" || c.SecondaryEmail != "" || c.SecondaryPhone != ""
+	if !hasAddress && len(c.Identity) == 0 {
 		return errors.New("an account needs --email, --phone or --identity")
 	}
-	var identities []accountfile.Identity
-	for _, text := range c.Identity {
-		identity, err := accountfile.ParseIdentity(text)
-		if err != nil {
-			return fmt.Errorf("--identity takes PROVIDER:SUBJECT, not %s", fault.Quote(text))
-		}
-		identities = append(identities, identity)
+	identities, err := parseIdentities(c.Identity)
+	if err != nil {
+		return err
 	}
+
 	input, err := c.input(client.Variables{
-		"email": c.Email, "phone": c.Phone, "secondaryEmail": c.SecondaryEmail, "secondaryPhone": c.SecondaryPhone,
-		"emailVerified": c.Verified, "phoneVerified": c.Verified, "identities": identities,
+		"email":          c.Email,
+		"phone":          c.Phone,
+		"secondaryEmail": c.SecondaryEmail,
+		"secondaryPhone": c.SecondaryPhone,
+		"emailVerified":  c.Verified,
+		"phoneVerified":  c.Verified,
+		"identities":     identities,
 	})
-	if err == nil && c.Password {
-		input["password"], err = newPrompter().newPassword(ctx)
-	}
 	if err != nil {
 		return err
 	}
 	input["tenant"] = c.Tenant
-	return c.showAccount(askOnce[json.RawMessage](ctx, c.remote,
-		"mutation ($input: AccountInput!) { createAccount(input: $input) "+accountFields+" }", client.Variables{"input": input}))
+	if c.Password {
+		input["password"], err = newPrompter().newPassword(ctx)
+		if err != nil {
+			return err
+		}
+	}
+
+	const mutation = "mutation ($input: AccountInput!) { createAccount(input: $input) " + accountFields + " }"
+	account, err := callIdempotent[json.RawMessage](ctx, c.remote, mutation, client.Variables{"input": input})
+	if err != nil {
+		return err
+	}
+	return c.printAccount(account)
+}
+
+func parseIdentities(texts []string) ([]accountfile.Identity, error) {
+	var identities []accountfile.Identity
+	for _, text := range texts {
+		identity, err := accountfile.ParseIdentity(text)
+		if err != nil {
+			return nil, fmt.Errorf("--identity takes PROVIDER:SUBJECT, not %s", fault.Quote(text))
+		}
+		identities = append(identities, identity)
+	}
+	return identities, nil
 }
 
 type updateAccountCommand struct {
-	oneAccount
+	accountTarget
 	accountFlags
-	NoScopes  bool   `xor:"scopes" help:"Take all its scopes away."`
+	NoScopes  bool   `xor:"scopes" help:"Remove all of the account's scopes."`
 	IfVersion *int64 `placeholder:"N" help:"Fail unless the account is at this version."`
 }
 
@@ -93,40 +117,55 @@ func (c updateAccountCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	id, err := c.id(ctx)
+
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
-	return c.showAccount(ask[json.RawMessage](ctx, c.remote,
-		"mutation ($id: ID, $input: AccountUpdate!) { updateAccount(id: $id, input: $input) "+accountFields+" }", client.Variables{"id": id, "input": input}))
+	const mutation = `mutation ($id: ID, $input: AccountUpdate!) {
+		updateAccount(id: $id, input: $input) ` + accountFields + `
+	}`
+	account, err := call[json.RawMessage](ctx, c.remote, mutation, client.Variables{"id": id, "input": input})
+	if err != nil {
+		return err
+	}
+	return c.printAccount(account)
 }
 
 type accountStatusCommand struct {
-	oneAccount
-	Status string `arg:"" help:"active, suspended, blacklisted, temp-block or deactivated."`
-	For    string `placeholder:"DURATION" help:"How long a temp-block lasts, such as 30m or 7d. By default 1h."`
+	accountTarget
+	Status string `arg:"" help:"The new status: active, suspended, blacklisted, temp-block or deactivated."`
+	For    string `placeholder:"DURATION" help:"How long a temp-block lasts, such as 30m or 7d. Default: 1h."`
 }
 
 func (c accountStatusCommand) Run(ctx context.Context) error {
-	status := strings.ToUpper(strings.ReplaceAll(c.Status, "-", "_"))
+	status := enumValue(c.Status)
 	if !slices.Contains([]string{"ACTIVE", "SUSPENDED", "BLACKLISTED", "TEMP_BLOCK", "DEACTIVATED"}, status) {
-		return fmt.Errorf("%s is not a status: use active, suspended, blacklisted, temp-block or deactivated", fault.Quote(c.Status))
+		return fmt.Errorf("%s is not a status: use active, suspended, blacklisted, temp-block or deactivated",
+			fault.Quote(c.Status))
 	}
 	if c.For != "" && status != "TEMP_BLOCK" {
 		return errors.New("only temp-block ends by itself: use that, or leave --for out")
 	}
-	id, err := c.id(ctx)
+
+	id, err := c.findID(ctx)
 	if err != nil {
 		return err
 	}
-	return c.showAccount(ask[json.RawMessage](ctx, c.remote,
-		"mutation ($id: ID!, $status: AccountStatus!, $for: Duration) { setAccountStatus(id: $id, status: $status, duration: $for) "+accountFields+" }",
-		given(client.Variables{"id": id, "status": status, "for": c.For})))
+	const mutation = `mutation ($id: ID!, $status: AccountStatus!, $for: Duration) {
+		setAccountStatus(id: $id, status: $status, duration: $for) ` + accountFields + `
+	}`
+	variables := withoutZeroValues(client.Variables{"id": id, "status": status, "for": c.For})
+	account, err := call[json.RawMessage](ctx, c.remote, mutation, variables)
+	if err != nil {
+		return err
+	}
+	return c.printAccount(account)
 }
 
 type deleteAccountCommand struct {
-	oneAccount
-	Yes bool `short:"y" help:"Do not ask."`
+	accountTarget
+	Yes bool `short:"y" help:"Do not ask for confirmation."`
 }
 
 func (c deleteAccountCommand) Run(ctx context.Context) error {
@@ -134,23 +173,26 @@ func (c deleteAccountCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	id, who, prompt := gjson.GetBytes(account, "id").Str, column{path: "[id,email,phone]"}.of(account), newPrompter()
+	id := gjson.GetBytes(account, "id").Str
+	label := cellText(account, "[id,email,phone]")
+
 	if !c.Yes {
-		if err := prompt.confirm(ctx, "Erase the account "+who+" for good, with its sessions and keys?"); err != nil {
+		if err := confirm(ctx, "Erase the account "+label+" for good, with its sessions and keys?"); err != nil {
 			return err
 		}
 	}
-	current, err := c.ownPassword(ctx, prompt, id)
+	current, err := c.currentPasswordIfSelf(ctx, newPrompter(), id)
 	if err != nil {
 		return err
 	}
-	deleted, err := ask[bool](ctx, c.remote, "mutation ($id: ID!, $current: String) { deleteAccount(id: $id, password: $current) }",
-		client.Variables{"id": id, "current": current})
+
+	const mutation = "mutation ($id: ID!, $current: String) { deleteAccount(id: $id, password: $current) }"
+	deleted, err := call[bool](ctx, c.remote, mutation, client.Variables{"id": id, "current": current})
 	if err != nil {
 		return err
 	}
 	if !deleted {
 		return fault.New(fault.NotFound, "the account %s has been deleted meanwhile", id)
 	}
-	return c.print(map[string]any{"id": id, "deleted": true}, "Deleted the account "+who+".")
+	return c.print(map[string]any{"id": id, "deleted": true}, "Deleted the account "+label+".")
 }

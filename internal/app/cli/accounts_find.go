@@ -13,48 +13,73 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc"
 )
 
-// oneAccount is embedded by every command that acts on an account.
-type oneAccount struct {
-	Account string `arg:"" help:"An id, an e-mail address, or a phone number that starts with +."`
-	inTenant
+// accountTarget is embedded by every command that acts on one existing account.
+type accountTarget struct {
+	Account string `arg:"" help:"The account's id, its e-mail address, or its phone number starting with +."`
+	tenantFlag
 	output
 	remote
 }
 
-// find returns the account, with accountFields.
-func (c oneAccount) find(ctx context.Context) (json.RawMessage, error) {
+// find fetches the account with accountFields. It fails if there is no such account.
+func (c accountTarget) find(ctx context.Context) (json.RawMessage, error) {
+	// Every login has an @ or a +, perhaps in its full-width form, and no id has one.
+	const loginMarks = "@＠+＋"
 	name := strings.TrimSpace(c.Account)
-	if strings.ContainsAny(name, "@＠+＋") { // no id has these
+	if strings.ContainsAny(name, loginMarks) {
 		return c.findByLogin(ctx, name)
 	}
-	account, err := ask[json.RawMessage](ctx, c.remote, "query ($id: ID!) { account(id: $id) "+accountFields+" }", client.Variables{"id": name})
-	if err == nil && string(account) == "null" {
-		err = fault.New(fault.NotFound, "there is no account with the id %s; a login is an e-mail address, or a phone number that starts with +", fault.Quote(name))
-	}
-	return account, err
+	return c.findByID(ctx, name)
 }
 
-func (c oneAccount) findByLogin(ctx context.Context, login string) (json.RawMessage, error) {
-	account, err := ask[json.RawMessage](ctx, c.remote, "query ($tenant: String!, $login: String!) { accountByLogin(tenant: $tenant, login: $login) "+accountFields+" }",
-		client.Variables{"tenant": c.Tenant, "login": login})
-	if fault.CodeOf(err) == fault.Forbidden { // an account that may not look others up can still name itself
-		if me, failed := ask[json.RawMessage](ctx, c.remote, "{ me "+accountFields+" }", nil); failed == nil && hasLogin(me, c.Tenant, login) {
+// findID is like find, but returns only the account's id.
+func (c accountTarget) findID(ctx context.Context) (string, error) {
+	account, err := c.find(ctx)
+	return gjson.GetBytes(account, "id").Str, err
+}
+
+func (c accountTarget) findByID(ctx context.Context, id string) (json.RawMessage, error) {
+	const query = "query ($id: ID!) { account(id: $id) " + accountFields + " }"
+	account, err := call[json.RawMessage](ctx, c.remote, query, client.Variables{"id": id})
+	if err != nil {
+		return nil, err
+	}
+	if isNull(account) {
+		return nil, fault.New(fault.NotFound,
+			"there is no account with the id %s; a login is an e-mail address, or a phone number that starts with +",
+			fault.Quote(id))
+	}
+	return account, nil
+}
+
+func (c accountTarget) findByLogin(ctx context.Context, login string) (json.RawMessage, error) {
+	const query = `query ($tenant: String!, $login: String!) {
+		accountByLogin(tenant: $tenant, login: $login) ` + accountFields + `
+	}`
+	account, err := call[json.RawMessage](ctx, c.remote, query, client.Variables{"tenant": c.Tenant, "login": login})
+	if fault.CodeOf(err) == fault.Forbidden {
+		// A caller who may not look up accounts can still name their own account by its login.
+		me, meErr := call[json.RawMessage](ctx, c.remote, "{ me "+accountFields+" }", nil)
+		if meErr == nil && hasLogin(me, c.Tenant, login) {
 			return me, nil
 		}
 	}
-	if err == nil && string(account) == "null" {
-		err = fault.New(fault.NotFound, "the tenant %s has no account with the login %s", fault.Quote(c.Tenant), fault.Quote(login))
+	if err != nil {
+		return nil, err
 	}
-	return account, err
+	if isNull(account) {
+		return nil, fault.New(fault.NotFound,
+			"the tenant %s has no account with the login %s", fault.Quote(c.Tenant), fault.Quote(login))
+	}
+	return account, nil
 }
 
+// hasLogin reports whether an account belongs to the tenant, and has the login among its addresses.
 func hasLogin(account json.RawMessage, tenant, login string) bool {
 	_, address, err := accountsvc.ParseLogin(login)
-	return err == nil && gjson.GetBytes(account, "tenant").Str == tenant &&
-		slices.ContainsFunc(gjson.GetBytes(account, "contacts.#.address").Array(), func(own gjson.Result) bool { return own.Str == address })
-}
-
-func (c oneAccount) id(ctx context.Context) (string, error) {
-	account, err := c.find(ctx)
-	return gjson.GetBytes(account, "id").Str, err
+	if err != nil || gjson.GetBytes(account, "tenant").Str != tenant {
+		return false
+	}
+	addresses := gjson.GetBytes(account, "contacts.#.address").Array()
+	return slices.ContainsFunc(addresses, func(own gjson.Result) bool { return own.Str == address })
 }

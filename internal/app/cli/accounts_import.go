@@ -12,14 +12,14 @@ import (
 
 type importAccountsCommand struct {
 	importFile
-	inTenant
-	Existing  string   `enum:"fail,skip" default:"fail" help:"What to do with an account whose first address is taken: ${enum}."`
-	Ignore    []string `group:"Reading" sep:"none" placeholder:"COLUMN" help:"Drop a column or key. It can be repeated."`
-	DateOrder string   `group:"Reading" placeholder:"ORDER" help:"dmy or mdy, for dates such as 01/02/2024."`
+	tenantFlag
+	Existing  string   `enum:"fail,skip" default:"fail" help:"What to do when an account's first address is already in use: fail or skip."`
+	Ignore    []string `group:"reading" sep:"none" placeholder:"COLUMN" help:"Leave out this CSV column or JSON key. Can be repeated."`
+	DateOrder string   `group:"reading" placeholder:"ORDER" help:"How to read a date such as 01/02/2024: dmy (day first) or mdy (month first)."`
 	remote
 }
 
-var accountKind = importKind{"account", accounts.MaxImport}
+var accountKind = importKind{name: "account", maxPerPart: accounts.MaxImport}
 
 type accountCounts struct {
 	Created int `json:"created"`
@@ -27,19 +27,25 @@ type accountCounts struct {
 }
 
 func (c importAccountsCommand) Run(ctx context.Context) error {
+	options := accountfile.Options{
+		Name:      c.File,
+		Format:    c.Format,
+		Encoding:  c.Encoding,
+		Delimiter: c.Delimiter,
+		DateOrder: c.DateOrder,
+		Ignore:    c.Ignore,
+	}
 	var plan importPlan
-	err := c.read(func(r io.Reader) ([]string, error) {
-		found, err := accountfile.Read(r, accountfile.Options{
-			Name: c.File, Format: c.Format, Encoding: c.Encoding, Delimiter: c.Delimiter, DateOrder: c.DateOrder, Ignore: c.Ignore,
-		})
+	err := c.parse(func(r io.Reader) ([]string, error) {
+		found, err := accountfile.Read(r, options)
 		if err != nil {
 			return nil, err
 		}
-		for _, bad := range found.Problems {
-			plan.problems = append(plan.problems, importProblem{place{Line: bad.Line}, bad.Message})
+		for _, problem := range found.Problems {
+			plan.addProblem(location{Line: problem.Line}, problem.Message)
 		}
 		for _, account := range found.Accounts {
-			plan.add(accountKind, place{Line: account.Line}, account)
+			plan.add(accountKind, location{Line: account.Line}, account)
 		}
 		return found.Notes, nil
 	})
@@ -49,33 +55,51 @@ func (c importAccountsCommand) Run(ctx context.Context) error {
 	return runImport(ctx, c, c.importFile, plan)
 }
 
-const importAccountsDocument = `mutation ($input: AccountImportInput!) { importAccounts(input: $input) { created skipped problems { index message } } }`
-
-func (c importAccountsCommand) send(ctx context.Context, part *importPart, dryRun bool, counts *accountCounts) (problems []importProblem, _ error) {
-	items := part.list(accountKind)
-	result, err := askOnce[struct {
+func (c importAccountsCommand) send(
+	ctx context.Context, part *importPart, dryRun bool, counts *accountCounts,
+) ([]importProblem, error) {
+	const mutation = `mutation ($input: AccountImportInput!) {
+		importAccounts(input: $input) { created skipped problems { index message } }
+	}`
+	type importResult struct {
 		accountCounts
 		Problems []struct {
 			Index   int
 			Message string
 		}
-	}](ctx, c.remote, importAccountsDocument, client.Variables{"input": map[string]any{
-		"tenant": c.Tenant, "accounts": items, "skipExisting": c.Existing == "skip", "dryRun": dryRun,
-	}})
-	counts.Created, counts.Skipped = counts.Created+result.Created, counts.Skipped+result.Skipped
+	}
+	items := part.list(accountKind)
+	input := client.Variables{
+		"tenant":       c.Tenant,
+		"accounts":     items,
+		"skipExisting": c.Existing == "skip",
+		"dryRun":       dryRun,
+	}
+	result, err := callIdempotent[importResult](ctx, c.remote, mutation, client.Variables{"input": input})
+	if err != nil {
+		return nil, err
+	}
+
+	counts.Created += result.Created
+	counts.Skipped += result.Skipped
+	var problems []importProblem
 	for _, problem := range result.Problems {
 		problems = append(problems, importProblem{items[problem.Index].from, accountfile.Redact(problem.Message)})
 	}
-	return problems, err
+	return problems, nil
 }
 
 func (c importAccountsCommand) report(counts accountCounts, problems []importProblem) (any, string) {
-	text := fmt.Sprintf("%s: %d created, %d skipped\n", plural(counts.Created+counts.Skipped, "account"), counts.Created, counts.Skipped)
-	return struct {
+	value := struct {
 		DryRun bool `json:"dryRun"`
 		accountCounts
 		Problems []importProblem `json:"problems"`
-	}{c.DryRun, counts, problems}, text
+	}{c.DryRun, counts, problems}
+
+	total := plural(counts.Created+counts.Skipped, "account")
+	return value, fmt.Sprintf("%s: %d created, %d skipped\n", total, counts.Created, counts.Skipped)
 }
 
-func (importAccountsCommand) resume() string { return "run it again with --existing skip to finish" }
+func (importAccountsCommand) resumeAdvice() string {
+	return "run it again with --existing skip to finish"
+}

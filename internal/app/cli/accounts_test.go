@@ -124,8 +124,10 @@ func TestImportAccounts(t *testing.T) {
 	term := serving(t)
 	hash, err := bcrypt.GenerateFromPassword([]byte("old secret"), bcrypt.MinCost)
 	testkit.Check(t, err)
-	file := term.write("users.csv", "\ufeffUsers\r\n\r\nID;E-Mail;password_digest;Badge;api_token;Created At\r\n007;"+ada+";"+string(hash)+";007;abc;01/02/2024\r\n")
-	if _, stderr, status := term.Run(t, "accounts", "import", file); status != 1 || !strings.Contains(stderr, `line 4: the column "api_token" looks like a secret`) {
+	file := term.write("users.csv", "\ufeffUsers\r\n\r\nID;E-Mail;password_digest;Badge;api_token;Created At\r\n"+
+		"007;"+ada+";"+string(hash)+";007;abc;01/02/2024\r\n")
+	const secretColumn = `line 4: the column "api_token" looks like a secret`
+	if _, stderr, status := term.Run(t, "accounts", "import", file); status != 1 || !strings.Contains(stderr, secretColumn) {
 		t.Errorf("status %d: %s", status, stderr)
 	}
 	command := []string{"accounts", "import", file, "--ignore", "api_token", "--date-order", "dmy"}
@@ -148,7 +150,8 @@ func TestImportAccountsInSeveralParts(t *testing.T) {
 	for i := range 10_001 {
 		fmt.Fprintf(&good, "u%d,u%d@example.com\n", i, i)
 	}
-	// Only the server knows of the first, and only the command line of the others.
+	// Only the server can tell that an address is already taken. Only the command line can tell that the file repeats
+	// an id or an address from an earlier part.
 	for bad, want := range map[string]string{"x," + ada + "\n": "[10003]", "u1,x@example.com\ny,U2@example.com\n": "[10003,10004]"} {
 		stdout, stderr, status := term.Run(t, "accounts", "import", "--json", term.write("bad.csv", good.String()+bad))
 		if status != 1 || gjson.Get(stdout, "problems.#.line").Raw != want || !strings.Contains(stderr, "bad.csv: line 10003: ") {

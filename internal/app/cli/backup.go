@@ -14,8 +14,8 @@ import (
 )
 
 type backupCommand struct {
-	File  string `arg:"" help:"Where to save it, or - for standard output. A file is replaced only by a whole backup."`
-	Local bool   `help:"Save the node's own copy, which needs no majority and may be behind."`
+	File  string `arg:"" help:"The file to write, or - for standard output. An existing file is replaced only once the backup is complete."`
+	Local bool   `help:"Save the node's own copy of the data. This works without a majority of the cluster, but may miss recent writes."`
 	output
 	remote
 }
@@ -28,39 +28,51 @@ func (c backupCommand) Run(ctx context.Context) error {
 	if c.File == "-" && isTerminal(os.Stdout) {
 		return errors.New("a backup is not text: name a file, or redirect the output")
 	}
-	if info, err := os.Stat(c.File); err == nil && !info.Mode().IsRegular() {
+	if isSpecialFile(c.File) {
 		return fmt.Errorf("%s is not a file: name one, or use - for standard output", c.File)
 	}
-	body, size, err := consistency(graft, c.Local).Get(ctx, "/backup")
+
+	body, size, err := withConsistency(graft, c.Local).Get(ctx, "/backup")
 	if err != nil {
 		return err
 	}
 	defer body.Close()
-	save := func(file io.Writer) error {
-		bar := progress("Saving", size, true)
-		defer bar.Close()
-		if err := cluster.CheckBackup(io.TeeReader(body, io.MultiWriter(file, bar))); err != nil {
-			return fmt.Errorf("the backup was not saved: %w", err)
-		}
-		return nil
-	}
+
 	if c.File == "-" {
-		return save(os.Stdout)
+		return copyBackup(os.Stdout, body, size)
 	}
-	if err := disk.Write(c.File, save); err != nil {
+	err = disk.Write(c.File, func(file io.Writer) error { return copyBackup(file, body, size) })
+	if err != nil {
 		return err
 	}
-	return c.print(map[string]any{"file": c.File, "bytes": size}, fmt.Sprintf("Saved and checked %s (%s).", c.File, byteCount(size)))
+	text := fmt.Sprintf("Saved and checked %s (%s).", c.File, formatBytes(size))
+	return c.print(map[string]any{"file": c.File, "bytes": size}, text)
+}
+
+// copyBackup copies a backup, and checks it on the way.
+func copyBackup(to io.Writer, backup io.Reader, size int64) error {
+	bar := byteProgress("Saving", size)
+	defer bar.Close()
+	if err := cluster.CheckBackup(io.TeeReader(backup, io.MultiWriter(to, bar))); err != nil {
+		return fmt.Errorf("the backup was not saved: %w", err)
+	}
+	return nil
+}
+
+// isSpecialFile reports whether a path exists but is not a regular file: a directory, a pipe or a device, for example.
+func isSpecialFile(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && !info.Mode().IsRegular()
 }
 
 type restoreCommand struct {
-	File string `arg:"" help:"The backup."`
-	Data string `env:"GRAFT_DATA" default:"${data}" placeholder:"DIR" help:"A data directory that is empty or does not exist."`
+	File string `arg:"" help:"A file that graft backup has written."`
+	Data string `env:"GRAFT_DATA" default:"${data}" placeholder:"DIR" help:"The data directory to restore into, which must be empty or not exist. Default: ${default}."`
 	output
 }
 
 func (c restoreCommand) Run() error {
-	if info, err := os.Stat(c.File); c.File == "-" || err == nil && !info.Mode().IsRegular() {
+	if c.File == "-" || isSpecialFile(c.File) {
 		return fmt.Errorf("%s is not a file, and a backup is read twice: save it first", c.File)
 	}
 	file, err := os.Open(c.File)
@@ -72,25 +84,29 @@ func (c restoreCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	bar := progress("Checking and restoring", 2*info.Size(), true)
-	err = cluster.Restore(c.Data, counted{file, bar})
+
+	// Restore reads the file twice: once to check it, and once to load it.
+	bar := byteProgress("Checking and restoring", 2*info.Size())
+	err = cluster.Restore(c.Data, progressReader{file, bar})
 	bar.Close()
 	if err != nil {
 		return err
 	}
-	return c.print(map[string]string{"data": c.Data}, fmt.Sprintf(
-		"Restored into %s. Start the new cluster with: graft serve --data %[1]s\nIt takes the old root token, or a new one from GRAFT_ROOT_TOKEN at that first start.", c.Data))
+
+	text := fmt.Sprintf("Restored into %s. Start the new cluster with: graft serve --data %[1]s\n"+
+		"It takes the old root token, or a new one from GRAFT_ROOT_TOKEN at that first start.", c.Data)
+	return c.print(map[string]string{"data": c.Data}, text)
 }
 
-// counted moves a bar as it is read.
-type counted struct {
+// progressReader advances a progress bar by the bytes that are read through it.
+type progressReader struct {
 	io.ReadSeeker
 	bar *progressbar.ProgressBar
 }
 
-func (c counted) Read(p []byte) (int, error) {
-	n, err := c.ReadSeeker.Read(p)
-	_ = c.bar.Add(n) // a bar that cannot be drawn stops nothing
+func (r progressReader) Read(p []byte) (int, error) {
+	n, err := r.ReadSeeker.Read(p)
+	_ = r.bar.Add(n)
 	return n, err
 }
 
@@ -100,12 +116,14 @@ type compactCommand struct {
 }
 
 func (c compactCommand) Run(ctx context.Context) error {
-	result, err := ask[struct {
+	type sizes struct {
 		Before int64 `json:"bytesBefore"`
 		After  int64 `json:"bytesAfter"`
-	}](ctx, c.remote, "mutation { compactNode { bytesBefore bytesAfter } }", nil)
+	}
+	size, err := call[sizes](ctx, c.remote, "mutation { compactNode { bytesBefore bytesAfter } }", nil)
 	if err != nil {
 		return err
 	}
-	return c.print(result, fmt.Sprintf("The node's data directory went from %s to %s.", byteCount(result.Before), byteCount(result.After)))
+	const format = "The node's data directory went from %s to %s."
+	return c.print(size, fmt.Sprintf(format, formatBytes(size.Before), formatBytes(size.After)))
 }

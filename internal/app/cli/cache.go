@@ -13,92 +13,123 @@ import (
 )
 
 type cacheCommands struct {
-	Get    getEntryCommand    `cmd:"" help:"Print an entry's value."`
-	Set    setEntryCommand    `cmd:"" help:"Write an entry."`
-	Delete deleteEntryCommand `cmd:"" help:"Delete an entry, or all with a prefix."`
-	Stats  bucketsCommand     `cmd:"" help:"List the buckets, with their size and hits."`
+	Get    getEntryCommand    `cmd:"" help:"Print the value of a cache entry."`
+	Set    setEntryCommand    `cmd:"" help:"Write a cache entry."`
+	Delete deleteEntryCommand `cmd:"" help:"Delete one entry, or all entries whose keys start with a prefix."`
+	Stats  bucketsCommand     `cmd:"" help:"List the cache's buckets, with their sizes, hits and misses."`
 }
 
-// atKey is embedded by the commands that work on one key.
-type atKey struct {
-	Key    string `arg:"" help:"The key."`
-	Bucket string `short:"b" default:"default" help:"The bucket."`
+// entryTarget is embedded by the commands that act on one cache key.
+type entryTarget struct {
+	Key    string `arg:"" help:"The entry's key."`
+	Bucket string `short:"b" default:"default" help:"The bucket, which is a separate set of keys."`
 	output
 	remote
 }
 
-type getEntryCommand struct{ atKey }
+type getEntryCommand struct{ entryTarget }
 
-// Run writes the bytes as they are, unless that is to a terminal.
+// Run writes the value byte for byte. On a terminal it escapes control characters.
 func (c getEntryCommand) Run(ctx context.Context) error {
-	entry, err := ask[*struct {
-		Value       *string `json:"value"`
-		ValueBase64 []byte  `json:"valueBase64"`
-		Version     int64   `json:"version"`
-		Stale       bool    `json:"stale"`
-		ExpiresAt   *string `json:"expiresAt"`
-	}](ctx, c.remote, `query ($bucket: String!, $key: String!) { cacheEntry(bucket: $bucket, key: $key) { value valueBase64 version stale expiresAt } }`,
-		client.Variables{"bucket": c.Bucket, "key": c.Key})
-	switch {
-	case err != nil:
-		return err
-	case entry == nil:
-		return fault.New(fault.NotFound, "there is no entry %s", fault.Quote(c.Key))
-	case c.JSON || isTerminal(os.Stdout):
-		return c.print(entry, printable(string(entry.ValueBase64)))
+	const query = `query ($bucket: String!, $key: String!) {
+		cacheEntry(bucket: $bucket, key: $key) { value valueBase64 version stale expiresAt }
+	}`
+	type cacheEntry struct {
+		Value     *string `json:"value"`
+		Bytes     []byte  `json:"valueBase64"`
+		Version   int64   `json:"version"`
+		Stale     bool    `json:"stale"`
+		ExpiresAt *string `json:"expiresAt"`
 	}
-	_, err = os.Stdout.Write(entry.ValueBase64)
+	entry, err := call[*cacheEntry](ctx, c.remote, query, client.Variables{"bucket": c.Bucket, "key": c.Key})
+	if err != nil {
+		return err
+	}
+	if entry == nil {
+		return fault.New(fault.NotFound, "there is no entry %s", fault.Quote(c.Key))
+	}
+
+	if c.JSON || isTerminal(os.Stdout) {
+		return c.print(entry, printable(string(entry.Bytes)))
+	}
+	_, err = os.Stdout.Write(entry.Bytes)
 	return err
 }
 
 type setEntryCommand struct {
-	atKey
-	Value      *string `arg:"" optional:"" help:"The value. If left out, standard input, byte for byte."`
-	TTL        *string `name:"ttl" placeholder:"DURATION" help:"When it is gone, such as 1h."`
-	StaleAfter *string `placeholder:"DURATION" help:"When it is due for a refresh."`
-	IfVersion  *int64  `placeholder:"N" help:"Fail unless it is at this version; 0 means that it must not exist."`
+	entryTarget
+	Value      *string `arg:"" optional:"" help:"The value to store. Default: standard input, byte for byte."`
+	TTL        *string `name:"ttl" placeholder:"DURATION" help:"How long until the entry expires, such as 1h."`
+	StaleAfter *string `placeholder:"DURATION" help:"How long until the entry counts as stale: still readable, but due for a refresh."`
+	IfVersion  *int64  `placeholder:"N" help:"Fail unless the entry is at this version. With 0, fail if the entry exists."`
 }
 
-func (c setEntryCommand) Run(ctx context.Context) (err error) {
-	var value []byte
-	if c.Value != nil {
-		value = []byte(*c.Value)
-	} else if value, err = io.ReadAll(io.LimitReader(os.Stdin, cache.MaxValueBytes+1)); err != nil {
+func (c setEntryCommand) Run(ctx context.Context) error {
+	value, err := c.readValue()
+	if err != nil {
 		return err
 	}
 	if len(value) > cache.MaxValueBytes {
-		return fmt.Errorf("a value may have %s", byteCount(cache.MaxValueBytes))
+		return fmt.Errorf("a value may have %s", formatBytes(cache.MaxValueBytes))
 	}
-	entry, err := askOnce[struct {
+
+	const mutation = "mutation ($input: CacheEntryInput!) { putCacheEntry(input: $input) { version } }"
+	type storedEntry struct {
 		Version int64 `json:"version"`
-	}](ctx, c.remote, `mutation ($input: CacheEntryInput!) { putCacheEntry(input: $input) { version } }`, client.Variables{"input": client.Variables{
-		"bucket": c.Bucket, "key": c.Key, "valueBase64": value, "ttl": c.TTL, "staleAfter": c.StaleAfter, "ifVersion": c.IfVersion,
-	}})
+	}
+	input := client.Variables{
+		"bucket":      c.Bucket,
+		"key":         c.Key,
+		"valueBase64": value,
+		"ttl":         c.TTL,
+		"staleAfter":  c.StaleAfter,
+		"ifVersion":   c.IfVersion,
+	}
+	entry, err := callIdempotent[storedEntry](ctx, c.remote, mutation, client.Variables{"input": input})
 	if err != nil {
 		return err
 	}
 	return c.print(entry, fmt.Sprintf("Stored at version %d.", entry.Version))
 }
 
+// readValue returns the argument, or else standard input. It reads one byte more than a value may have, so that the
+// caller can tell when the input is too large.
+func (c setEntryCommand) readValue() ([]byte, error) {
+	if c.Value != nil {
+		return []byte(*c.Value), nil
+	}
+	return io.ReadAll(io.LimitReader(os.Stdin, cache.MaxValueBytes+1))
+}
+
 type deleteEntryCommand struct {
-	atKey
-	Prefix bool `help:"Delete every entry whose key starts with this one."`
+	entryTarget
+	Prefix bool `help:"Treat the key as a prefix, and delete every entry whose key starts with it."`
 }
 
 func (c deleteEntryCommand) Run(ctx context.Context) error {
-	field := "deleteCacheEntry(bucket: $bucket, key: $key)"
-	if c.Prefix {
-		field = "deleteCacheEntries(bucket: $bucket, prefix: $key)"
-	}
-	answer, err := askOnce[any](ctx, c.remote, "mutation ($bucket: String!, $key: String!) { "+field+" }", client.Variables{"bucket": c.Bucket, "key": c.Key})
+	count, err := c.deleteEntries(ctx)
 	if err != nil {
 		return err
 	}
-	count, _ := answer.(float64)
-	if answer == true {
-		count = 1
+	return c.print(map[string]int{"deleted": count}, "Deleted "+plural(count, "key")+".")
+}
+
+// deleteEntries returns how many entries it has deleted.
+func (c deleteEntryCommand) deleteEntries(ctx context.Context) (int, error) {
+	const (
+		byPrefix = "mutation ($bucket: String!, $key: String!) { deleteCacheEntries(bucket: $bucket, prefix: $key) }"
+		byKey    = "mutation ($bucket: String!, $key: String!) { deleteCacheEntry(bucket: $bucket, key: $key) }"
+	)
+	variables := client.Variables{"bucket": c.Bucket, "key": c.Key}
+	if c.Prefix {
+		return callIdempotent[int](ctx, c.remote, byPrefix, variables)
 	}
-	return c.print(map[string]int{"deleted": int(count)}, "Deleted "+plural(int(count), "key")+".")
+
+	deleted, err := callIdempotent[bool](ctx, c.remote, byKey, variables)
+	if err != nil || !deleted {
+		return 0, err
+	}
+	return 1, nil
 }
 
 type bucketsCommand struct {
@@ -107,10 +138,23 @@ type bucketsCommand struct {
 }
 
 func (c bucketsCommand) Run(ctx context.Context) error {
-	buckets, err := ask[[]json.RawMessage](ctx, c.remote, `{ cacheBuckets { name entries bytes maxBytes hits staleHits misses evictions expirations origin { host } } }`, nil)
+	const query = `{
+		cacheBuckets { name entries bytes maxBytes hits staleHits misses evictions expirations origin { host } }
+	}`
+	buckets, err := call[[]json.RawMessage](ctx, c.remote, query, nil)
 	if err != nil {
 		return err
 	}
-	return c.print(buckets, table(buckets, column{"Bucket", "name"}, column{"Entries", "entries"}, column{"Bytes", "bytes"}, column{"Limit", "maxBytes"},
-		column{"Hits", "hits"}, column{"Stale", "staleHits"}, column{"Misses", "misses"}, column{"Evicted", "evictions"}, column{"Expired", "expirations"}, column{"Origin", "origin.host"}))
+	return c.printTable(buckets, []column{
+		{"Bucket", "name"},
+		{"Entries", "entries"},
+		{"Bytes", "bytes"},
+		{"Limit", "maxBytes"},
+		{"Hits", "hits"},
+		{"Stale", "staleHits"},
+		{"Misses", "misses"},
+		{"Evicted", "evictions"},
+		{"Expired", "expirations"},
+		{"Origin", "origin.host"},
+	})
 }

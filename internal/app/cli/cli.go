@@ -1,4 +1,10 @@
-// Package cli is the graft command.
+// Package cli implements the graft command: graft serve, which runs a node, and the commands that talk to a
+// running node over GraphQL.
+//
+// Start at the commands struct in this file. Each command is a struct with a Run method, and the kong library
+// turns the struct's fields into flags and arguments. Commands share their flags by embedding: remote adds --url
+// and --token, and output adds --json. call.go sends operations, and retry.go holds the one retry loop.
+// The commands of a group, such as graft queue, are in the files that start with the group's name.
 package cli
 
 import (
@@ -9,6 +15,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -23,78 +30,128 @@ const (
 	defaultHTTP = "127.0.0.1:7400"
 )
 
+// The exit statuses of graft itself.
+const (
+	exitOK      = 0
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// errInterrupted is how a command reports that a signal such as Ctrl-C has stopped it.
+var errInterrupted = errors.New("interrupted")
+
+// commands lists the top-level commands. A group tag names the heading in graft --help: see helpGroups.
 type commands struct {
-	Serve      serveCommand      `cmd:"" help:"Run a node."`
-	Query      queryCommand      `cmd:"" help:"Run a GraphQL operation and print the response."`
-	Watch      watchCommand      `cmd:"" help:"Print changes as they are committed."`
-	Sinks      sinkCommands      `cmd:"" help:"Have the cluster deliver changes to a webhook, a queue topic or PostgreSQL."`
-	Hosts      hostCommands      `cmd:"" help:"Work with the host inventory."`
-	Tags       tagCommands       `cmd:"" help:"Work with the tags that group hosts."`
-	Services   serviceCommands   `cmd:"" help:"Register and find instances of services."`
-	Events     eventCommands     `cmd:"" help:"Work with tables of events."`
-	Queue      queueCommands     `cmd:"" help:"Put items into the queue, and work on them."`
-	FQL        fqlCommand        `cmd:"" name:"fql" help:"Query events."`
-	Cache      cacheCommands     `cmd:"" help:"Read and write the cache."`
-	Subgraphs  subgraphCommands  `cmd:"" help:"Graft other GraphQL services into the schema."`
-	Accounts   accountCommands   `cmd:"" help:"Work with accounts, and sign in."`
-	Keys       keyCommands       `cmd:"" help:"Work with API keys, the signing key and the root token."`
-	Whoami     whoamiCommand     `cmd:"" help:"Show who the token is, and what it may do."`
-	Cluster    clusterCommands   `cmd:"" help:"See and change the members of the cluster."`
-	Backup     backupCommand     `cmd:"" help:"Save the cluster's data to a file, while it runs."`
-	Restore    restoreCommand    `cmd:"" help:"Fill a new data directory from a backup."`
-	Compact    compactCommand    `cmd:"" help:"Return a running node's free pages to its disk."`
-	Completion completionCommand `cmd:"" help:"Print the script with which a shell completes these commands."`
-	Version    versionCommand    `cmd:"" help:"Print the version."`
+	Serve serveCommand `cmd:"" group:"start" help:"Run a Graft node."`
+	Query queryCommand `cmd:"" group:"start" help:"Run a GraphQL operation and print the response."`
+
+	Hosts    hostCommands    `cmd:"" group:"inventory" set:"record=host" help:"List, change, import and export hosts."`
+	Tags     tagCommands     `cmd:"" group:"inventory" set:"record=tag" help:"Group hosts with tags, which pass their config on to the hosts."`
+	Services serviceCommands `cmd:"" group:"inventory" help:"Register and find the running instances of services."`
+
+	Events eventCommands `cmd:"" group:"data" help:"Import events into tables for analytics."`
+	FQL    fqlCommand    `cmd:"" group:"data" name:"fql" help:"Query events with FQL, a language like SQL."`
+	Cache  cacheCommands `cmd:"" group:"data" help:"Read and write cache entries."`
+	Queue  queueCommands `cmd:"" group:"data" help:"Add items to the job queue, and process them."`
+
+	Watch     watchCommand     `cmd:"" group:"integration" help:"Print changes to the data as they happen."`
+	Sinks     sinkCommands     `cmd:"" group:"integration" help:"Deliver changes to a webhook, a queue topic or PostgreSQL."`
+	Subgraphs subgraphCommands `cmd:"" group:"integration" help:"Add your own GraphQL services to Graft's schema."`
+
+	Accounts accountCommands `cmd:"" group:"access" help:"Manage user accounts, and sign in."`
+	Keys     keyCommands     `cmd:"" group:"access" help:"Manage API keys, the signing key and the root token."`
+	Whoami   whoamiCommand   `cmd:"" group:"access" help:"Show whose token you are using, and what it permits."`
+
+	Cluster clusterCommands `cmd:"" group:"operations" help:"Show and change the members of the cluster."`
+	Backup  backupCommand   `cmd:"" group:"operations" help:"Save a running cluster's data to a file."`
+	Restore restoreCommand  `cmd:"" group:"operations" help:"Create a new data directory from a backup."`
+	Compact compactCommand  `cmd:"" group:"operations" help:"Shrink a running node's files, to free disk space."`
+
+	Completion completionCommand `cmd:"" group:"other" help:"Print a tab-completion script for bash, zsh or fish."`
+	Version    versionCommand    `cmd:"" group:"other" help:"Print the version of this program."`
 }
 
-// Main runs the command line, and returns the exit status: 0, or 1 for a failure, or 2 if it cannot be parsed,
-// or that of a command which it has run.
+// Main runs the command that args name, and returns the exit status: 0 for success, 1 for a failure, and 2 if args
+// cannot be parsed. graft services register returns the status of the program that it has run.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	// The first signal cancels ctx. Stopping the handler then lets a second signal end the process at once.
+	context.AfterFunc(ctx, stop)
 
-	parser := kong.Must(&commands{},
+	parser := newParser(ctx)
+	args = expandAliases(args)
+	if args[0] == completeWord {
+		printCompletions(parser.Model.Node, args[1:])
+		return exitOK
+	}
+
+	command, err := parser.Parse(args)
+	if err != nil {
+		note("%v (see graft --help)", err)
+		return exitUsage
+	}
+
+	err = command.Run()
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		return int(status)
+	}
+	if err != nil {
+		note("%s", describeError(ctx, err))
+		return exitFailure
+	}
+	return exitOK
+}
+
+// newParser returns the parser of the command line. It passes ctx to each Run method that takes a context.
+func newParser(ctx context.Context) *kong.Kong {
+	return kong.Must(&commands{},
 		kong.Name("graft"),
-		kong.Description("A replicated host inventory, event analytics, cache, job queue and accounts behind one GraphQL schema. Try: graft serve --demo"),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 110}),
+		kong.Description(description),
+		kong.Help(printHelp),
+		helpOptions,
+		helpGroups,
 		kong.Vars{"data": defaultData, "http": defaultHTTP},
 		kong.BindTo(ctx, (*context.Context)(nil)),
 	)
-	if len(args) == 0 || args[0] == "help" {
-		args = append(args[min(1, len(args)):], "--help")
-	}
-	switch args[0] {
-	case "--version":
-		args[0] = "version"
-	case completeWord:
-		printCompletions(parser.Model.Node, args[1:])
-		return 0
-	}
-	command, err := parser.Parse(args)
-	if err != nil {
-		fmt.Fprintf(os.Stderr, "graft: %v (see graft --help)\n", err)
-		return 2
-	}
-	if err := command.Run(); err != nil {
-		if status, ok := errors.AsType[exitStatus](err); ok {
-			return int(status)
-		}
-		err = adviseToken(err)
-		if known := fault.From(err); known != nil && known.Code != "" {
-			err = fmt.Errorf("%w (%s)", err, known.Code)
-		} else if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
-			err = errors.New("interrupted")
-		}
-		fmt.Fprintln(os.Stderr, "graft:", err)
-		return 1
-	}
-	return 0
 }
+
+// expandAliases rewrites the other ways to ask for help or the version. The result is never empty.
+func expandAliases(args []string) []string {
+	if len(args) == 0 {
+		return []string{"--help"}
+	}
+	if args[0] == "help" {
+		args = slices.Concat(args[1:], []string{"--help"})
+	}
+	if args[0] == "--version" {
+		args = slices.Concat([]string{"version"}, args[1:])
+	}
+	return args
+}
+
+// describeError returns the message to print for a command that has failed, with the error's code if there is one.
+func describeError(ctx context.Context, err error) string {
+	err = explainMissingToken(err)
+	if known := fault.From(err); known != nil && known.Code != "" {
+		return fmt.Sprintf("%v (%s)", err, known.Code)
+	}
+	if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
+		return errInterrupted.Error()
+	}
+	return err.Error()
+}
+
+// exitStatus is the failure of a child process. Main exits with the same status and prints nothing, since the
+// child has reported its own error.
+type exitStatus int
+
+func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 type versionCommand struct{ output }
 
 func (c versionCommand) Run() error {
-	return c.print(map[string]string{"version": version.Release, "commit": version.Commit(), "go": runtime.Version()},
-		fmt.Sprintf("graft %s (%.12s, %s)", version.Release, cmp.Or(version.Commit(), "no commit"), runtime.Version()))
+	commit := version.Commit()
+	text := fmt.Sprintf("graft %s (%.12s, %s)", version.Release, cmp.Or(commit, "no commit"), runtime.Version())
+	return c.print(map[string]string{"version": version.Release, "commit": commit, "go": runtime.Version()}, text)
 }

@@ -8,11 +8,12 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// completeWord is the first argument with which a shell asks for candidates. The words of the line follow,
-// up to the one under the cursor, which may be empty.
+// completeWord is the hidden command with which a shell asks for completions. Its arguments are the words of the
+// command line up to the cursor. The last word is the one to complete, and may be empty.
 const completeWord = "__complete"
 
-// The scripts know no command, so they stay true after an upgrade. With no candidate, they offer files.
+// completionScripts holds the script for each shell. A script lists no commands itself but asks the binary, so it
+// stays correct after an upgrade. If the binary offers nothing, the script completes file names.
 var completionScripts = map[string]string{
 	"bash": `_graft() {
   local line=${COMP_LINE:0:COMP_POINT} words word
@@ -49,11 +50,15 @@ complete -c graft -n '__graft_complete >/dev/null' -f -a '(__graft_complete)'
 }
 
 type completionCommand struct {
-	Shell string `arg:"" enum:"bash,zsh,fish" help:"bash, zsh or fish."`
+	Shell string `arg:"" enum:"bash,zsh,fish" help:"The shell: bash, zsh or fish."`
 }
 
 func (completionCommand) Help() string {
-	return "In bash or zsh: source <(graft completion SHELL). In fish: graft completion fish | source."
+	return `To turn completion on in the current shell, run one of:
+
+	source <(graft completion bash)
+	source <(graft completion zsh)
+	graft completion fish | source`
 }
 
 func (c completionCommand) Run() error {
@@ -61,7 +66,7 @@ func (c completionCommand) Run() error {
 	return err
 }
 
-// printCompletions prints a line for each word that the last one may become, with its help after a tab.
+// printCompletions prints a line for each way to complete the last word. A help text follows after a tab.
 func printCompletions(root *kong.Node, words []string) {
 	if len(words) == 0 {
 		return
@@ -74,55 +79,84 @@ func printCompletions(root *kong.Node, words []string) {
 	}
 }
 
-func candidates(command *kong.Node, before []string, last string) (lines []string) {
-	var awaited *kong.Flag // the flag whose value comes next
-	position := 0
+// completionState is what the words before the cursor have established.
+type completionState struct {
+	// command is the innermost command that has been named.
+	command *kong.Node
+	// pendingFlag is set if the previous word was a flag that still needs its value.
+	pendingFlag *kong.Flag
+	// arguments counts the positional arguments so far.
+	arguments int
+}
+
+// candidates returns everything that may follow the words in before. It uses last, the unfinished word, only to tell
+// whether a flag is being typed.
+func candidates(root *kong.Node, before []string, last string) []string {
+	state := completionState{command: root}
 	for _, word := range before {
-		child := slices.IndexFunc(command.Children, func(c *kong.Node) bool { return c.Name == word })
-		switch flag := flagNamed(command, word); {
-		case awaited != nil:
-			awaited = nil
-		case word == "--":
-			return nil
-		case flag != nil && !flag.IsBool():
-			awaited = flag
-		case child >= 0:
-			command = command.Children[child]
-		case !strings.HasPrefix(word, "-"):
-			position++
+		if word == "--" && state.pendingFlag == nil {
+			return nil // the rest of the line belongs to another program
 		}
+		state.advance(word)
 	}
-	name, _, joined := strings.Cut(last, "=")
-	switch flag := flagNamed(command, name); {
-	case awaited != nil:
-		return choices("", awaited.Value)
-	case joined && flag != nil:
-		return choices(name+"=", flag.Value)
+	return state.candidates(last)
+}
+
+// advance takes one finished word into account.
+func (s *completionState) advance(word string) {
+	flag := flagNamed(s.command, word)
+	child := slices.IndexFunc(s.command.Children, func(c *kong.Node) bool { return c.Name == word })
+	switch {
+	case s.pendingFlag != nil:
+		s.pendingFlag = nil
+	case flag != nil && !flag.IsBool():
+		s.pendingFlag = flag
+	case child >= 0:
+		s.command = s.command.Children[child]
+	case !strings.HasPrefix(word, "-"):
+		s.arguments++
+	}
+}
+
+func (s *completionState) candidates(last string) (lines []string) {
+	name, _, hasValue := strings.Cut(last, "=")
+	typedFlag := flagNamed(s.command, name)
+	switch {
+	case s.pendingFlag != nil:
+		return choices("", s.pendingFlag.Value)
+	case hasValue && typedFlag != nil:
+		return choices(name+"=", typedFlag.Value)
 	case strings.HasPrefix(last, "-"):
-		for _, flag := range flagsOf(command) {
+		for _, flag := range flagsOf(s.command) {
 			lines = append(lines, "--"+flag.Name+"\t"+flag.Help)
 		}
-	case position < len(command.Positional):
-		return choices("", command.Positional[position])
-	case position == 0:
-		for _, child := range command.Children {
+	case s.arguments < len(s.command.Positional):
+		return choices("", s.command.Positional[s.arguments])
+	case s.arguments == 0:
+		for _, child := range s.command.Children {
 			lines = append(lines, child.Name+"\t"+child.Help)
 		}
 	}
 	return lines
 }
 
-func flagsOf(command *kong.Node) []*kong.Flag { return slices.Concat(command.AllFlags(true)...) }
+// flagsOf returns the visible flags of a command and of the commands above it.
+func flagsOf(command *kong.Node) []*kong.Flag {
+	return slices.Concat(command.AllFlags(true)...)
+}
 
+// flagNamed returns the flag that a word such as --where or -w names, or nil.
 func flagNamed(command *kong.Node, word string) *kong.Flag {
 	for _, flag := range flagsOf(command) {
-		if word == "--"+flag.Name || flag.Short != 0 && word == "-"+string(flag.Short) {
+		isShortName := flag.Short != 0 && word == "-"+string(flag.Short)
+		if isShortName || word == "--"+flag.Name {
 			return flag
 		}
 	}
 	return nil
 }
 
+// choices returns the values that an enum allows, each with a prefix. For any other type it returns nothing.
 func choices(prefix string, value *kong.Value) (lines []string) {
 	for _, choice := range value.EnumSlice() {
 		if choice != "" {

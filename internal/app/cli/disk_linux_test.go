@@ -20,7 +20,8 @@ func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
 			term := newTerminal(t)
 			p := term.serve()
 			term.fed(fmt.Sprintf(`mutation { putHost(input: {name: "z", config: {pad: %q}}) { id } }`, strings.Repeat("x", 250<<10))).ok("query", "-")
-			testkit.Eventually(t, func() error { // the state's file grows in steps, and must have taken the first
+			// The state's file grows in steps. Wait until the file has grown for the first time.
+			testkit.Eventually(t, func() error {
 				if len(term.read("graft-data/state.db")) < 1<<20 {
 					return errors.New("the state has not been flushed")
 				}
@@ -31,7 +32,8 @@ func TestAFailedWriteToDiskStopsTheNodeAndLosesNothing(t *testing.T) {
 
 			acknowledged := 0
 			for i := 0; !p.Exited() && i < 1000; i++ {
-				term.Stdin = fmt.Sprintf(`mutation { putHost(input: {name: "h%04d", config: {pad: %q}, %s}) { id } }`, i, strings.Repeat("x", 250<<10), condition)
+				term.Stdin = fmt.Sprintf(`mutation { putHost(input: {name: "h%04d", config: {pad: %q}, %s}) { id } }`,
+					i, strings.Repeat("x", 250<<10), condition)
 				if _, _, status := term.Run(t, "query", "-"); status == 0 {
 					acknowledged++
 				}

@@ -1,5 +1,5 @@
 package cli
 
 type eventCommands struct {
-	Import importEventsCommand `cmd:"" set:"formats=csv or json" help:"Import events from CSV, JSON Lines or JSON."`
+	Import importEventsCommand `cmd:"" set:"formats=csv or json" help:"Import events from CSV, JSON or JSON Lines."`
 }

@@ -8,68 +8,78 @@ import (
 	"os"
 )
 
-// hold returns the file as it is now, to be read more than once. What is written to its end later is left out.
-func (f importFile) hold(ctx context.Context) (content *io.SectionReader, release func(), err error) {
-	if f.File != "-" {
-		if info, err := os.Stat(f.File); err == nil && info.Mode().IsRegular() {
-			file, err := os.Open(f.File)
-			if err != nil {
-				return nil, nil, errors.Unwrap(err) // the caller names the file
-			}
-			return io.NewSectionReader(file, 0, info.Size()), func() { _ = file.Close() }, nil
-		}
+// openRereadable opens the input so that it can be read more than once. Anything that is appended to the file later
+// is left out. Standard input and pipes are first copied to a temporary file.
+func (f importFile) openRereadable(ctx context.Context) (content *io.SectionReader, closeContent func(), _ error) {
+	if f.File == "-" {
+		return f.copyToTemporaryFile(ctx)
 	}
-	spool, err := os.CreateTemp("", "graft-import-")
+	info, err := os.Stat(f.File)
+	if err != nil || !info.Mode().IsRegular() {
+		return f.copyToTemporaryFile(ctx) // if the path is wrong, the attempt to copy it reports why
+	}
+
+	file, err := os.Open(f.File)
+	if err != nil {
+		return nil, nil, errors.Unwrap(err) // drop the path, since the caller adds it
+	}
+	return io.NewSectionReader(file, 0, info.Size()), func() { _ = file.Close() }, nil
+}
+
+// copyToTemporaryFile returns a copy of the input, and a function that deletes the copy.
+func (f importFile) copyToTemporaryFile(ctx context.Context) (content *io.SectionReader, remove func(), _ error) {
+	temporary, err := os.CreateTemp("", "graft-import-")
 	if err != nil {
 		return nil, nil, fmt.Errorf("it needs a temporary copy; set TMPDIR, or name a file: %w", err)
 	}
-	unlinked := os.Remove(spool.Name()) == nil // so that even a kill leaves nothing, which Windows does not allow
-	release = func() {
-		if _ = spool.Close(); !unlinked {
-			_ = os.Remove(spool.Name())
+	// Unlinking the open file now means that even a killed process leaves nothing behind. Windows does not allow
+	// that, so there the file is removed after it is closed.
+	unlinkErr := os.Remove(temporary.Name())
+	remove = func() {
+		_ = temporary.Close()
+		if unlinkErr != nil {
+			_ = os.Remove(temporary.Name())
 		}
 	}
-	size, err := f.copyTo(ctx, spool)
+
+	size, err := f.copyTo(ctx, temporary)
 	if err != nil {
-		release()
+		remove()
 		return nil, nil, err
 	}
-	return io.NewSectionReader(spool, 0, size), release, nil
+	return io.NewSectionReader(temporary, 0, size), remove, nil
 }
 
-func (f importFile) copyTo(ctx context.Context, spool *os.File) (int64, error) {
-	var to io.Writer = spool
+// copyTo copies the input to w, and returns the number of bytes.
+func (f importFile) copyTo(ctx context.Context, w io.Writer) (int64, error) {
 	if f.File == "-" && !isTerminal(os.Stdin) {
-		bar := progress("Reading", -1, true)
+		bar := byteProgress("Reading", unknownTotal)
 		defer bar.Close()
-		to = io.MultiWriter(spool, bar)
+		w = io.MultiWriter(w, bar)
 	}
-	_, err := interruptible(ctx, func() (string, error) {
-		_, err := f.open(func(r io.Reader) ([]string, error) {
-			_, err := io.Copy(to, r)
-			return nil, err
+	return interruptible(ctx, func() (size int64, err error) {
+		err = f.withReader(func(r io.Reader) (err error) {
+			size, err = io.Copy(w, r)
+			return err
 		})
-		return "", err
+		return size, err
 	})
-	if err != nil {
+}
+
+// readFromStart returns a new reader of the whole content. The reader fails once ctx has ended.
+func readFromStart(ctx context.Context, content *io.SectionReader) io.Reader {
+	return contextReader{ctx, io.NewSectionReader(content, 0, content.Size())}
+}
+
+// contextReader checks a context before each read.
+type contextReader struct {
+	ctx    context.Context
+	reader io.Reader
+}
+
+func (r contextReader) Read(p []byte) (int, error) {
+	if err := r.ctx.Err(); err != nil {
 		return 0, err
 	}
-	return spool.Seek(0, io.SeekCurrent)
-}
-
-// fromStart returns a reader of all the content, which fails at an interrupt.
-func fromStart(ctx context.Context, content *io.SectionReader) io.Reader {
-	return untilDone{ctx, io.NewSectionReader(content, 0, content.Size())}
-}
-
-type untilDone struct {
-	ctx context.Context
-	r   io.Reader
-}
-
-func (u untilDone) Read(p []byte) (int, error) {
-	if err := u.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return u.r.Read(p)
+	return r.reader.Read(p)
 }

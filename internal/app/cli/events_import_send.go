@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
 	"iter"
 	"time"
@@ -15,9 +14,12 @@ import (
 )
 
 const (
-	batchEvents, batchBytes = 1000, 2 << 20
-	// ingestPatience outlasts an election or a restart.
-	ingestPatience = 30 * time.Second
+	// A batch is sent as soon as it reaches either of these sizes.
+	batchEvents = 1000
+	batchBytes  = 2 << 20
+
+	// ingestOutageTimeout is how long a batch is retried during an outage. It outlasts an election or a restart.
+	ingestOutageTimeout = 30 * time.Second
 )
 
 type eventCounts struct {
@@ -26,47 +28,62 @@ type eventCounts struct {
 	Expired    int `json:"expired"`
 }
 
-// ingest sends one batch at a time, so that the events keep their order, and reads the next meanwhile.
-func (c importEventsCommand) ingest(ctx context.Context, all iter.Seq2[eventfile.Event, error], total int) (counts eventCounts, _ error) {
-	if _, err := askOnce[any](ctx, c.remote, `mutation ($name: String!) { putEventTable(input: {name: $name}) { __typename } }`, client.Variables{"name": c.Table}); err != nil {
+func (c *eventCounts) add(more eventCounts) {
+	c.Stored += more.Stored
+	c.Duplicates += more.Duplicates
+	c.Expired += more.Expired
+}
+
+// ingest creates the table if necessary, and sends the events. It sends one batch at a time, so that the events keep
+// their order, and parses the next batch while it waits.
+func (c importEventsCommand) ingest(
+	ctx context.Context, all iter.Seq2[eventfile.Event, error], total int,
+) (counts eventCounts, _ error) {
+	const createTable = "mutation ($name: String!) { putEventTable(input: {name: $name}) { __typename } }"
+	if _, err := callIdempotent[any](ctx, c.remote, createTable, client.Variables{"name": c.Table}); err != nil {
 		return counts, err
 	}
-	to, err := c.client(ctx)
+	graft, err := c.client(ctx)
 	if err != nil {
 		return counts, err
 	}
-	bar := progress("Importing", int64(total), false)
+
+	bar := itemProgress("Importing", total)
 	defer bar.Close()
-	group, running := errgroup.WithContext(ctx)
-	group.SetLimit(1)
-	done := 0
-	for batch, err := range batches(all) {
-		group.Go(func() error {
-			if err != nil {
-				return fmt.Errorf("%s: %w", c.name(), err)
+	sender, sendCtx := errgroup.WithContext(ctx)
+	sender.SetLimit(1)
+	sent := 0
+	for batch, readErr := range batches(all) {
+		sender.Go(func() error {
+			if readErr != nil {
+				return c.wrapError(readErr)
 			}
-			result, err := c.sendBatch(running, to, batch)
+			result, err := c.sendBatch(sendCtx, graft, batch)
 			if err != nil {
 				return fmt.Errorf("lines %d to %d: %w", batch[0].Line, batch[len(batch)-1].Line, err)
 			}
-			counts = eventCounts{counts.Stored + result.Stored, counts.Duplicates + result.Duplicates, counts.Expired + result.Expired}
-			done += len(batch)
-			_ = bar.Set(done) // a bar that cannot be drawn stops nothing
+			counts.add(result)
+			sent += len(batch)
+			_ = bar.Set(sent)
 			return nil
 		})
-		if running.Err() != nil {
+		if sendCtx.Err() != nil {
 			break
 		}
 	}
-	if err = group.Wait(); ctx.Err() != nil && done < total {
-		err = errInterrupted // or it would be reported without the advice
+
+	err = sender.Wait()
+	if ctx.Err() != nil && sent < total {
+		err = errInterrupted // for the context's own error, Main would print only "interrupted" and drop the advice
 	}
 	if err != nil {
-		return counts, fmt.Errorf("the import stopped after %d of %s; run it again to finish, which doubles none: %w", done, plural(total, "event"), err)
+		return counts, fmt.Errorf("the import stopped after %d of %s; run it again to finish, which doubles none: %w",
+			sent, plural(total, "event"), err)
 	}
 	return counts, nil
 }
 
+// batches groups events into batches that fit one request. It stops after the first error.
 func batches(all iter.Seq2[eventfile.Event, error]) iter.Seq2[[]eventfile.Event, error] {
 	return func(yield func([]eventfile.Event, error) bool) {
 		var batch []eventfile.Event
@@ -76,12 +93,17 @@ func batches(all iter.Seq2[eventfile.Event, error]) iter.Seq2[[]eventfile.Event,
 				yield(nil, err)
 				return
 			}
-			if batch, size = append(batch, event), size+len(event.Data); len(batch) == batchEvents || size >= batchBytes {
-				if !yield(batch, nil) {
-					return
-				}
-				batch, size = make([]eventfile.Event, 0, len(batch)), 0
+			batch = append(batch, event)
+			size += len(event.Data)
+			if len(batch) < batchEvents && size < batchBytes {
+				continue
 			}
+
+			if !yield(batch, nil) {
+				return
+			}
+			batch = make([]eventfile.Event, 0, len(batch))
+			size = 0
 		}
 		if len(batch) > 0 {
 			yield(batch, nil)
@@ -89,29 +111,38 @@ func batches(all iter.Seq2[eventfile.Event, error]) iter.Seq2[[]eventfile.Event,
 	}
 }
 
-// sendBatch outwaits passing failures. The ids alone make that safe; the key keeps the counts right.
-func (c importEventsCommand) sendBatch(ctx context.Context, to client.Client, batch []eventfile.Event) (eventCounts, error) {
-	to = to.With("Idempotency-Key", rand.Text())
+// sendBatch sends one batch, and retries it after a temporary failure. The events' ids already keep a retry from
+// storing an event twice. The idempotency key keeps a retry from counting the stored events as duplicates.
+func (c importEventsCommand) sendBatch(
+	ctx context.Context, graft client.Client, batch []eventfile.Event,
+) (eventCounts, error) {
+	const mutation = "mutation ($input: IngestInput!) { ingestEvents(input: $input) { stored duplicates expired } }"
+	variables := client.Variables{"input": client.Variables{"table": c.Table, "events": batch}}
+	graft = withIdempotencyKey(graft)
+
+	var counts eventCounts
+	err := retry(ctx, ingestPolicy(), func() (err error) {
+		counts, err = callWith[eventCounts](ctx, graft, mutation, variables)
+		return err
+	})
+	return counts, err
+}
+
+// ingestPolicy returns a policy that waits for a rate limit for as long as it takes, and for the end of an outage for
+// up to ingestOutageTimeout.
+func ingestPolicy() retryPolicy {
 	var deadline time.Time
-	for {
-		counts, err := rootField[eventCounts](ctx, to, `mutation ($input: IngestInput!) { ingestEvents(input: $input) { stored duplicates expired } }`,
-			client.Variables{"input": client.Variables{"table": c.Table, "events": batch}})
-		pause := 250 * time.Millisecond
-		switch code := fault.CodeOf(err); {
-		case code == fault.RateLimited:
-			pause = max(pause, fault.From(err).RetryAfter)
-		case ctx.Err() != nil || code != fault.Unavailable && !outcomeUnknown(err):
-			return counts, err
-		case deadline.IsZero():
-			deadline = time.Now().Add(ingestPatience)
-			note("trying again for %v: %v", ingestPatience, err)
-		case time.Now().After(deadline):
-			return counts, err
+	return func(err error, _ int) (time.Duration, bool) {
+		if fault.CodeOf(err) == fault.RateLimited {
+			return max(shortRetryPause, retryAfter(err)), true
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return counts, ctx.Err()
+		if !isOutage(err) {
+			return 0, false
 		}
+		if deadline.IsZero() {
+			deadline = time.Now().Add(ingestOutageTimeout)
+			note("trying again for %v: %v", ingestOutageTimeout, err)
+		}
+		return shortRetryPause, time.Now().Before(deadline)
 	}
 }

@@ -68,7 +68,9 @@ func TestInterruptedEventImportIsRunAgain(t *testing.T) {
 			return
 		}
 		answer := httptest.NewRecorder()
-		switch node.ServeHTTP(answer, r); batches.Add(1) {
+		node.ServeHTTP(answer, r)
+		batchNumber := batches.Add(1)
+		switch batchNumber {
 		case 2:
 			panic(http.ErrAbortHandler)
 		case 4:
@@ -88,7 +90,7 @@ func TestInterruptedEventImportIsRunAgain(t *testing.T) {
 		return nil
 	})
 	if err := first.Signal(os.Interrupt); err != nil {
-		first.Kill() // on Windows
+		first.Kill() // Windows cannot send an interrupt
 	} else if first.Wait(t) != 1 || !strings.Contains(first.Stderr.String(), "after 2000 of 5500 events; run it again") {
 		t.Error("it gave no advice")
 	}

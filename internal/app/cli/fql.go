@@ -18,55 +18,75 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
+const maxFQLBytes = 1 << 20
+
 type fqlCommand struct {
-	Query string `arg:"" help:"Such as \"select city, count(*) from payments group by city\", or - to read it from standard input."`
-	CSV   bool   `name:"csv" help:"Print CSV, as it comes. A plain select may then have any limit."`
+	Query string `arg:"" help:"The query, such as \"select city, count(*) from payments group by city\", or - to read it from standard input."`
+	CSV   bool   `name:"csv" help:"Stream the result as CSV. A select that only lists events may then return any number of rows."`
 	output
 	remote
 }
 
+type fqlResult struct {
+	Columns []string            `json:"columns"`
+	Rows    [][]json.RawMessage `json:"rows"`
+	// TimeColumns lists the indexes of the columns whose values are Unix times in milliseconds.
+	TimeColumns []int `json:"timeColumns"`
+}
+
 func (c fqlCommand) Run(ctx context.Context) (err error) {
 	if c.Query == "-" {
-		if c.Query, _, err = textfile.ReadAll(os.Stdin, "", 1<<20); err != nil {
+		c.Query, _, err = textfile.ReadAll(os.Stdin, "", maxFQLBytes)
+		if err != nil {
 			return err
 		}
 	}
 	if c.CSV && c.JSON {
 		return errors.New("give either --csv or --json")
-	} else if c.CSV {
-		return c.download(ctx)
 	}
-	result, err := ask[struct {
-		Columns     []string            `json:"columns"`
-		Rows        [][]json.RawMessage `json:"rows"`
-		TimeColumns []int               `json:"timeColumns"`
-	}](ctx, c.remote, `query ($query: String!) { fql(query: $query) { columns rows timeColumns } }`, client.Variables{"query": c.Query})
+	if c.CSV {
+		return c.downloadCSV(ctx)
+	}
+
+	const query = "query ($query: String!) { fql(query: $query) { columns rows timeColumns } }"
+	result, err := call[fqlResult](ctx, c.remote, query, client.Variables{"query": c.Query})
 	if err != nil {
 		return err
 	}
-	lines := [][]string{result.Columns}
-	for _, row := range result.Rows {
-		cells := make([]string, len(row))
-		for i, cell := range row {
-			if v := gjson.ParseBytes(cell); v.Type == gjson.Null {
-				cells[i] = "-"
-			} else if cells[i] = eventsvc.Text(v); slices.Contains(result.TimeColumns, i) {
-				cells[i] = time.UnixMilli(v.Int()).UTC().Format(time.RFC3339Nano)
-			}
-		}
-		lines = append(lines, cells)
-	}
-	var text strings.Builder
-	for _, cells := range lines {
-		for i, cell := range cells {
-			text.WriteString(map[bool]string{true: "\t"}[i > 0] + printable(cell))
-		}
-		text.WriteByte('\n')
-	}
-	return c.print(result, text.String())
+	return c.print(result, result.text())
 }
 
-func (c fqlCommand) download(ctx context.Context) error {
+// text formats the result as a table for output.print.
+func (r fqlResult) text() string {
+	var text strings.Builder
+	titles := make([]string, len(r.Columns))
+	for i, title := range r.Columns {
+		titles[i] = printable(title)
+	}
+	text.WriteString(tableRow(titles))
+
+	for _, row := range r.Rows {
+		cells := make([]string, len(row))
+		for i, cell := range row {
+			cells[i] = r.formatCell(i, gjson.ParseBytes(cell))
+		}
+		text.WriteString(tableRow(cells))
+	}
+	return text.String()
+}
+
+func (r fqlResult) formatCell(columnIndex int, value gjson.Result) string {
+	switch {
+	case value.Type == gjson.Null:
+		return "-"
+	case slices.Contains(r.TimeColumns, columnIndex):
+		return time.UnixMilli(value.Int()).UTC().Format(time.RFC3339Nano)
+	}
+	return printable(eventsvc.Text(value))
+}
+
+// downloadCSV streams the result from the node's CSV route to standard output.
+func (c fqlCommand) downloadCSV(ctx context.Context) error {
 	graft, err := c.client(ctx)
 	if err != nil {
 		return err
@@ -76,7 +96,9 @@ func (c fqlCommand) download(ctx context.Context) error {
 		return err
 	}
 	defer body.Close()
-	if _, err = io.Copy(os.Stdout, body); errors.Is(err, io.ErrUnexpectedEOF) {
+
+	_, err = io.Copy(os.Stdout, body)
+	if errors.Is(err, io.ErrUnexpectedEOF) {
 		return errors.New("the download broke off, so this CSV is not whole")
 	}
 	return err

@@ -17,146 +17,93 @@ import (
 type hostCommands struct {
 	List listHostsCommand `cmd:"" help:"Print the names of hosts."`
 	Get  getHostCommand   `cmd:"" help:"Print a host as YAML."`
-	recordCommands[ofHost]
-	Import    importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import an Ansible inventory, hosts from CSV or JSON, or HostDB's data directory."`
-	Export    exportCommand      `cmd:"" help:"Print the inventory in a form that import reads."`
-	Inventory inventoryCommand   `cmd:"" help:"Act as an Ansible inventory script."`
+	recordCommands[hostRecord]
+	Import    importHostsCommand `cmd:"" set:"formats=ini, yaml, csv or json" help:"Import hosts from an Ansible inventory, CSV, JSON or a HostDB data directory."`
+	Export    exportCommand      `cmd:"" help:"Print the inventory in a format that graft hosts import can read."`
+	Inventory inventoryCommand   `cmd:"" help:"Print the inventory for Ansible, as a dynamic inventory script does."`
 }
 
-// selection is embedded by the commands that take some of the hosts.
-type selection struct {
-	Where  string `short:"w" placeholder:"CONDITION" help:"Only those that match, such as: config.ram_gb >= 24 and tag = 'search'"`
-	Search string `placeholder:"WORDS" help:"Only those with these words in their name or config."`
+const hostFields = "name version tags: tagNames config"
+
+// hostSelection is embedded by the commands that work on all hosts, or on those that match a filter.
+type hostSelection struct {
+	Where  string `short:"w" placeholder:"CONDITION" help:"Include only hosts that match, such as \"config.ram_gb >= 24 and tag = 'search'\"."`
+	Search string `placeholder:"WORDS" help:"Include only hosts with these words in their name or config."`
 	remote
 }
 
-// hostPages returns some fields of the hosts that are selected.
-func hostPages[T any](ctx context.Context, s selection, fields string) ([]T, error) {
-	variables := client.Variables{"search": s.Search}
-	if s.Where != "" {
-		variables["where"] = client.Variables{"expr": s.Where}
+// fetchHosts returns the given GraphQL fields of every selected host.
+func fetchHosts[T any](ctx context.Context, selection hostSelection, fields string) ([]T, error) {
+	const pageSize = 10_000
+	query := `query ($where: Filter, $search: String, $first: Int!, $after: String) {
+		hosts(where: $where, search: $search, first: $first, after: $after) {
+			nodes { ` + fields + " } " + pageFields + `
+		}
+	}`
+	variables := client.Variables{"search": selection.Search}
+	if selection.Where != "" {
+		variables["where"] = filterInput(&selection.Where)
 	}
-	return askPages[T](ctx, s.remote, `query ($where: Filter, $search: String, $first: Int!, $after: String) {
-		hosts(where: $where, search: $search, first: $first, after: $after) { nodes { `+fields+" } "+pageFields+" } }", variables, 0, 10_000)
+	return fetchPages[T](ctx, selection.remote, query, variables, noLimit, pageSize)
 }
 
 type listHostsCommand struct {
-	selection
+	hostSelection
 	output
 }
 
 func (c listHostsCommand) Run(ctx context.Context) error {
-	return c.list(ctx, map[bool]string{true: "name version tags: tagNames config", false: "name"}[c.JSON])
-}
-
-func (c listHostsCommand) list(ctx context.Context, fields string) error {
-	list, err := hostPages[json.RawMessage](ctx, c.selection, fields)
+	fields := "name"
+	if c.JSON {
+		fields = hostFields
+	}
+	found, err := fetchHosts[json.RawMessage](ctx, c.hostSelection, fields)
 	if err != nil {
 		return err
 	}
-	return c.printNames(list, "name")
-}
-
-// printNames prints nothing for none, so that a shell's loop does not run.
-func (o output) printNames(list []json.RawMessage, path string) error {
-	if o.JSON {
-		return o.print(list, "")
-	}
-	var text strings.Builder
-	for _, record := range list {
-		text.WriteString(gjson.GetBytes(record, path).Str + "\n")
-	}
-	_, err := os.Stdout.WriteString(text.String())
-	return err
+	return c.printNames(found)
 }
 
 type getHostCommand struct {
-	record[ofHost]
-	Effective bool `short:"e" help:"Print its effective config, and which tag each value comes from."`
+	recordTarget[hostRecord]
+	Effective bool `short:"e" help:"Print the host's config merged with the config of its tags, and say where each value comes from."`
 }
 
 func (c getHostCommand) Run(ctx context.Context) error {
 	if !c.Effective {
-		return c.show(ctx, "name version tags: tagNames config")
+		return c.printRecord(ctx, hostFields)
 	}
-	host, err := c.need(ctx, "configSources { key value tag overrides }")
-	if sources := host.Get("configSources"); err != nil {
+
+	host, err := c.findExisting(ctx, "configSources { key value tag overrides }")
+	if err != nil {
 		return err
-	} else if c.JSON {
-		return c.print(json.RawMessage(sources.Raw), "")
 	}
+	sources := host.Get("configSources")
+	if c.JSON {
+		return printJSON(json.RawMessage(sources.Raw))
+	}
+
 	var text strings.Builder
-	for _, source := range host.Get("configSources").Array() {
-		from := "its own"
-		if tag := source.Get("tag").Str; tag != "" {
-			from = "from " + tag
-		}
-		if over := (column{path: "overrides"}).of([]byte(source.Raw)); over != "" {
-			from += ", over " + over
-		}
-		first, rest, _ := strings.Cut(string(hostfile.ToYAML(rawjson.Object{source.Get("key").Str: source.Get("value").Raw}.JSON())), "\n")
-		fmt.Fprintf(&text, "%s  # %s\n%s", first, from, rest)
+	for _, source := range sources.Array() {
+		text.WriteString(formatConfigSource(source))
 	}
 	_, err = os.Stdout.WriteString(text.String())
 	return err
 }
 
-// stored reads the hosts first, so that it finds each tag that they name unless that is deleted meanwhile.
-func (s selection) stored(ctx context.Context) (all hostfile.Stored, err error) {
-	if all.Hosts, err = hostPages[hostfile.StoredHost](ctx, s, "name config tagNames"); err != nil {
-		return all, err
+// formatConfigSource returns one key of a host's effective config as YAML. A comment on the first line says where
+// the value comes from, and which tags it overrides.
+func formatConfigSource(source gjson.Result) string {
+	origin := "its own"
+	if tag := source.Get("tag").Str; tag != "" {
+		origin = "from " + tag
 	}
-	namespaces, err := ask[[]string](ctx, s.remote, "{ tagNamespaces }", nil)
-	for i := 0; i < len(namespaces) && err == nil; i++ {
-		var tags []json.RawMessage
-		tags, err = tagsIn(ctx, s.remote, namespaces[i])
-		for _, raw := range tags {
-			tag := gjson.ParseBytes(raw)
-			stored := hostfile.StoredTag{Name: fullTagName(namespaces[i], tag.Get("name").Str), Config: []byte(tag.Get("config").Raw), Priority: int(tag.Get("priority").Int())}
-			for _, child := range tag.Get("children.#.name").Array() {
-				stored.Children = append(stored.Children, fullTagName(namespaces[i], child.Str))
-			}
-			all.Tags = append(all.Tags, stored)
-		}
+	if overridden := cellText([]byte(source.Raw), "overrides"); overridden != "" {
+		origin += ", over " + overridden
 	}
-	return all, err
-}
 
-type exportCommand struct {
-	Format string `enum:"yaml,csv,json" default:"yaml" help:"yaml, an Ansible inventory with the tags' config; or csv or json, with only the hosts."`
-	selection
-	output
-}
-
-func (c exportCommand) Run(ctx context.Context) error {
-	if c.JSON || c.Format == "json" {
-		return listHostsCommand{c.selection, output{true}}.list(ctx, "name tags: tagNames config")
-	}
-	all, err := c.stored(ctx)
-	if err == nil {
-		_, err = os.Stdout.Write(map[string]func() []byte{"yaml": all.YAML, "csv": all.CSV}[c.Format]())
-	}
-	return err
-}
-
-type inventoryCommand struct {
-	List bool   `xor:"what" help:"Print all groups, hosts and variables. That is the default."`
-	Host string `xor:"what" placeholder:"NAME" help:"Print one host's own variables."`
-	selection
-	output
-}
-
-func (c inventoryCommand) Run(ctx context.Context) error {
-	if c.Host != "" {
-		host, err := record[ofHost]{Name: c.Host, remote: c.remote}.need(ctx, "config")
-		if err == nil {
-			_, err = fmt.Printf("%s\n", hostfile.ForAnsible([]byte(host.Get("config").Raw)))
-		}
-		return err
-	}
-	all, err := c.stored(ctx)
-	if err == nil {
-		_, err = os.Stdout.Write(append(all.Ansible(), '\n'))
-	}
-	return err
+	entry := rawjson.Object{source.Get("key").Str: source.Get("value").Raw}
+	yaml := string(hostfile.ToYAML(entry.JSON()))
+	firstLine, rest, _ := strings.Cut(yaml, "\n")
+	return fmt.Sprintf("%s  # %s\n%s", firstLine, origin, rest)
 }

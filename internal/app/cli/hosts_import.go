@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/graft/graft/graph/client"
 	"github.com/graft/graft/internal/files/hostfile"
@@ -17,129 +15,236 @@ import (
 
 type importHostsCommand struct {
 	importFile
-	Existing     string `enum:"update,replace,skip,fail" default:"update" help:"What to do with a host that exists: ${enum}."`
-	Message      string `short:"m" placeholder:"TEXT" help:"Why, for the revisions."`
-	NameColumn   string `group:"Reading" placeholder:"NAME" help:"The column or key that holds the host's name."`
-	DecimalComma bool   `group:"Reading" help:"Read 1,5 in CSV as a number."`
+	Existing     string `enum:"update,replace,skip,fail" default:"update" help:"What to do with a host that already exists: update, replace, skip or fail. update keeps the keys and tags that the file lacks, and replace removes them."`
+	Message      string `short:"m" placeholder:"TEXT" help:"The reason for the change, which is kept in the history."`
+	NameColumn   string `group:"reading" placeholder:"NAME" help:"The CSV column or JSON key that holds each host's name."`
+	DecimalComma bool   `group:"reading" help:"In CSV, read a comma as the decimal mark, as in 1,5."`
 	remote
 }
 
 var (
-	hostKind = importKind{"host", 5000}
-	tagKind  = importKind{"tag", 10_000}
+	hostKind = importKind{name: "host", maxPerPart: 5000}
+	tagKind  = importKind{name: "tag", maxPerPart: 10_000}
 )
 
-type importCounts struct {
+// recordCounts counts what an import has done with the hosts, or with the tags.
+type recordCounts struct {
 	Created   int `json:"created"`
 	Updated   int `json:"updated"`
 	Unchanged int `json:"unchanged"`
 }
 
-func (c *importCounts) add(more importCounts) {
-	c.Created, c.Updated, c.Unchanged = c.Created+more.Created, c.Updated+more.Updated, c.Unchanged+more.Unchanged
+func (c *recordCounts) add(more recordCounts) {
+	c.Created += more.Created
+	c.Updated += more.Updated
+	c.Unchanged += more.Unchanged
 }
 
-func (c importCounts) describe(noun string) string {
-	return fmt.Sprintf("%s: %d created, %d updated, %d unchanged\n", plural(c.Created+c.Updated+c.Unchanged, noun), c.Created, c.Updated, c.Unchanged)
+func (c recordCounts) describe(noun string) string {
+	total := plural(c.Created+c.Updated+c.Unchanged, noun)
+	return fmt.Sprintf("%s: %d created, %d updated, %d unchanged\n", total, c.Created, c.Updated, c.Unchanged)
 }
 
 type inventoryCounts struct {
-	Hosts importCounts `json:"hosts"`
-	Tags  importCounts `json:"tags"`
+	Hosts recordCounts `json:"hosts"`
+	Tags  recordCounts `json:"tags"`
+}
+
+// parsedInventory is what could be read from the input, and the lines that could not.
+type parsedInventory struct {
+	*hostfile.Inventory
+	badLines hostfile.Problems
 }
 
 func (c importHostsCommand) Run(ctx context.Context) error {
-	found, badLines, err := c.load()
+	parsed, err := c.load()
 	if err != nil {
 		return err
 	}
-	var plan importPlan
-	for _, bad := range badLines {
-		plan.problems = append(plan.problems, importProblem{place{bad.File, bad.Line}, bad.Message})
-	}
-	for _, tag := range found.Tags { // first, since hosts name them
-		plan.add(tagKind, place{tag.File, tag.Line}, map[string]any{"name": tag.Name, "config": tag.Config, "priority": tag.Priority, "children": tag.Children})
-	}
-	for _, host := range found.Hosts {
-		plan.add(hostKind, place{host.File, host.Line}, map[string]any{"name": host.Name, "config": host.Config, "tags": host.Tags})
-	}
-	if len(found.Rules) > 0 {
-		if scopes, err := ask[struct{ Scopes []string }](ctx, c.remote, "{ caller { scopes } }", nil); err != nil || !slices.Contains(scopes.Scopes, "admin") {
-			return cmp.Or(err, errors.New("the directory has perms, which only an admin can import"))
+	if len(parsed.Rules) > 0 {
+		if err := c.checkMayImportRules(ctx); err != nil {
+			return err
 		}
-		note("%s: its perms become the access rules of %s, in which each user or group NAME is those with the scope teams:read:NAME", c.File, plural(len(found.Rules), "record"))
+		note("%s: its perms become the access rules of %s, "+
+			"in which each user or group NAME is those with the scope teams:read:NAME",
+			c.File, plural(len(parsed.Rules), "record"))
 	}
-	err = runImport(ctx, c, c.importFile, plan)
-	for i := 0; i < len(found.Rules) && err == nil && !c.DryRun; i++ {
-		_, err = setRules(ctx, c.remote, found.Rules[i])
+
+	if err := runImport(ctx, c, c.importFile, parsed.plan()); err != nil {
+		return err
 	}
-	return err
+	if c.DryRun {
+		return nil
+	}
+	for _, rules := range parsed.Rules {
+		if _, err := setAccessRules(ctx, c.remote, rules); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// load reads a file, the one inventory in a directory, or HostDB's directory.
-func (c *importHostsCommand) load() (found *hostfile.Inventory, badLines hostfile.Problems, err error) {
-	opts := hostfile.Options{Format: c.Format, Encoding: c.Encoding, Delimiter: c.Delimiter, NameColumn: c.NameColumn, DecimalComma: c.DecimalComma}
-	take := func(read *hostfile.Inventory, err error) ([]string, error) {
-		if found = read; err != nil && !errors.As(err, &badLines) {
-			return nil, err
-		}
-		return found.Notes, nil
+// plan cuts the inventory into parts. Tags come first, since hosts refer to them.
+func (p parsedInventory) plan() importPlan {
+	var plan importPlan
+	for _, problem := range p.badLines {
+		plan.addProblem(location{problem.File, problem.Line}, problem.Message)
+	}
+	for _, tag := range p.Tags {
+		plan.add(tagKind, location{tag.File, tag.Line}, client.Variables{
+			"name":     tag.Name,
+			"config":   tag.Config,
+			"priority": tag.Priority,
+			"children": tag.Children,
+		})
+	}
+	for _, host := range p.Hosts {
+		plan.add(hostKind, location{host.File, host.Line}, client.Variables{
+			"name":   host.Name,
+			"config": host.Config,
+			"tags":   host.Tags,
+		})
+	}
+	return plan
+}
+
+// checkMayImportRules fails unless the caller is an admin. Access rules are set last, so without this check the
+// hosts would be imported without their rules.
+func (c importHostsCommand) checkMayImportRules(ctx context.Context) error {
+	caller, err := call[struct{ Scopes []string }](ctx, c.remote, "{ caller { scopes } }", nil)
+	if err != nil {
+		return err
+	}
+	if !slices.Contains(caller.Scopes, "admin") {
+		return errors.New("the directory has perms, which only an admin can import")
+	}
+	return nil
+}
+
+// load reads the input, which is a file, a directory with one Ansible inventory, or a HostDB data directory.
+// For an Ansible directory it changes c.File to the inventory file, so that messages name that file.
+func (c *importHostsCommand) load() (parsed parsedInventory, _ error) {
+	options := hostfile.Options{
+		Format:       c.Format,
+		Encoding:     c.Encoding,
+		Delimiter:    c.Delimiter,
+		NameColumn:   c.NameColumn,
+		DecimalComma: c.DecimalComma,
 	}
 	if root, ok := hostfile.HostDBRoot(os.DirFS(c.File)); ok {
-		err = c.noted(take(hostfile.ReadHostDB(root, opts)))
-		return found, badLines, err
-	}
-	beside := filepath.Dir(c.File)
-	if info, err := os.Stat(c.File); c.File != "-" && err == nil && info.IsDir() {
-		file, vars, err := hostfile.Locate(os.DirFS(c.File))
+		parsed, err := separateBadLines(hostfile.ReadHostDB(root, options))
 		if err != nil {
-			return nil, nil, c.noted(nil, err)
+			return parsed, c.wrapError(err)
 		}
-		c.File, beside = filepath.Join(c.File, file), filepath.Join(c.File, vars)
+		c.printNotes(parsed.Notes)
+		return parsed, nil
 	}
-	if opts.Name = c.File; c.File != "-" {
-		opts.Beside = os.DirFS(beside)
+
+	if c.File != "-" {
+		file, varsDir, err := locateInventory(c.File)
+		if err != nil {
+			return parsed, c.wrapError(err)
+		}
+		c.File = file
+		options.Beside = os.DirFS(varsDir)
 	}
-	err = c.read(func(r io.Reader) ([]string, error) { return take(hostfile.Read(r, opts)) })
-	return found, badLines, err
+	options.Name = c.File
+
+	err := c.parse(func(r io.Reader) (_ []string, err error) {
+		parsed, err = separateBadLines(hostfile.Read(r, options))
+		if err != nil {
+			return nil, err
+		}
+		return parsed.Notes, nil
+	})
+	return parsed, err
 }
 
-const importHostsDocument = `mutation ($input: HostImportInput!) {
-	importHosts(input: $input) { hosts { created updated unchanged } tags { created updated unchanged } problems { kind index message } }
-}`
+// locateInventory returns the inventory file that a path names or contains, and the directory in which to look for
+// Ansible's group_vars and host_vars.
+func locateInventory(path string) (file, varsDir string, _ error) {
+	if !isDirectory(path) {
+		return path, filepath.Dir(path), nil
+	}
+	file, varsDir, err := hostfile.Locate(os.DirFS(path))
+	if err != nil {
+		return "", "", err
+	}
+	return filepath.Join(path, file), filepath.Join(path, varsDir), nil
+}
 
-func (c importHostsCommand) send(ctx context.Context, part *importPart, dryRun bool, counts *inventoryCounts) (problems []importProblem, _ error) {
-	result, err := ask[struct {
+func isDirectory(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+// separateBadLines takes the results of a hostfile reader, and returns an error only if the input as a whole is
+// unreadable. Bad lines are kept, to be reported together with the problems that the server finds.
+func separateBadLines(inventory *hostfile.Inventory, err error) (parsedInventory, error) {
+	if badLines, ok := errors.AsType[hostfile.Problems](err); ok {
+		return parsedInventory{inventory, badLines}, nil
+	}
+	return parsedInventory{Inventory: inventory}, err
+}
+
+func (c importHostsCommand) send(
+	ctx context.Context, part *importPart, dryRun bool, counts *inventoryCounts,
+) ([]importProblem, error) {
+	const mutation = `mutation ($input: HostImportInput!) {
+		importHosts(input: $input) {
+			hosts { created updated unchanged }
+			tags { created updated unchanged }
+			problems { kind index message }
+		}
+	}`
+	type importResult struct {
 		inventoryCounts
 		Problems []struct {
-			Kind, Message string
-			Index         int
+			Kind    string
+			Index   int
+			Message string
 		}
-	}](ctx, c.remote, importHostsDocument, client.Variables{"input": map[string]any{
-		"hosts": part.list(hostKind), "tags": part.list(tagKind), "existing": strings.ToUpper(c.Existing), "dryRun": dryRun, "message": c.Message,
-	}})
+	}
+	input := client.Variables{
+		"hosts":    part.list(hostKind),
+		"tags":     part.list(tagKind),
+		"existing": enumValue(c.Existing),
+		"dryRun":   dryRun,
+		"message":  c.Message,
+	}
+	result, err := call[importResult](ctx, c.remote, mutation, client.Variables{"input": input})
+	if err != nil {
+		return nil, err
+	}
+
 	counts.Hosts.add(result.Hosts)
 	counts.Tags.add(result.Tags)
+	var problems []importProblem
 	for _, problem := range result.Problems {
-		kind := map[string]importKind{"HOST": hostKind, "TAG": tagKind}[problem.Kind]
-		problems = append(problems, importProblem{part.items[kind][problem.Index].from, problem.Message})
+		items := part.items[hostKind]
+		if problem.Kind == "TAG" {
+			items = part.items[tagKind]
+		}
+		problems = append(problems, importProblem{items[problem.Index].from, problem.Message})
 	}
-	return problems, err
+	return problems, nil
 }
 
 func (c importHostsCommand) report(counts inventoryCounts, problems []importProblem) (any, string) {
 	if c.Existing == "update" && counts.Hosts.Updated+counts.Hosts.Unchanged > 0 {
 		note("hosts that exist keep the keys and tags that the file lacks; --existing replace removes those")
 	}
+
 	text := counts.Hosts.describe("host")
-	if counts.Tags != (importCounts{}) {
+	if counts.Tags != (recordCounts{}) {
 		text += counts.Tags.describe("tag")
 	}
-	return struct {
+	value := struct {
 		DryRun bool `json:"dryRun"`
 		inventoryCounts
 		Problems []importProblem `json:"problems"`
-	}{c.DryRun, counts, problems}, text
+	}{c.DryRun, counts, problems}
+	return value, text
 }
 
-func (importHostsCommand) resume() string { return "run it again to finish" }
+func (importHostsCommand) resumeAdvice() string { return "run it again to finish" }

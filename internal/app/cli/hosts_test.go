@@ -37,10 +37,12 @@ func TestTheHostAndTagCommands(t *testing.T) {
 	term.want("racks/q\nracks/r\neu\nsearch\n", "tags", "list")
 	term.want("a\n", "tags", "hosts", "racks/r")
 	term.want("name: racks/r\nversion: 2\npriority: 1\nchildren:\n  - q\nconfig:\n  port: 2\n", "tags", "get", "racks/r")
-	term.want("net:  # its own\n  ip: 10.0.0.1\nos: \"1.10\"  # its own\nport: 1  # from search, over racks/r\nram_gb: 32  # its own, over search\n", "hosts", "get", "a", "--effective")
+	term.want("net:  # its own\n  ip: 10.0.0.1\nos: \"1.10\"  # its own\nport: 1  # from search, over racks/r\nram_gb: 32  # its own, over search\n",
+		"hosts", "get", "a", "--effective")
 
 	term.ok("hosts", "set", "b", "--unset", "ram_gb", "--untag", "search", "-m", "spare")
-	term.want("--- version 1\n+++ version 2\n@@ -1,5 +1,3 @@\n name: b\n-tags:\n-  - search\n-config:\n-  ram_gb: 16\n+tags: []\n+config: {}\n", "hosts", "diff", "b")
+	term.want("--- version 1\n+++ version 2\n@@ -1,5 +1,3 @@\n name: b\n-tags:\n-  - search\n-config:\n-  ram_gb: 16\n+tags: []\n+config: {}\n",
+		"hosts", "diff", "b")
 	term.ok("hosts", "rename", "b", "c")
 	term.fails("not 1", "hosts", "delete", "c", "--if-version", "1")
 	term.ok("hosts", "delete", "c")
@@ -57,7 +59,8 @@ func TestTheHostAndTagCommands(t *testing.T) {
 	term.want("--- version 1\n+++ version 7\n@@ -1,3 +1,3 @@\n-name: d\n+name: c\n tags: []\n config: {}\n", "hosts", "diff", "c")
 	term.ok("tags", "remove", "racks/r", "a", "@q")
 	term.want("", "tags", "hosts", "racks/r")
-	term.want(`[{"who":"team:ops","config":true,"members":false,"rules":null}]`+"\n", "tags", "access", "racks/", "--who", "team:ops", "--allow", "config", "--deny", "members", "--json")
+	term.want(`[{"who":"team:ops","config":true,"members":false,"rules":null}]`+"\n",
+		"tags", "access", "racks/", "--who", "team:ops", "--allow", "config", "--deny", "members", "--json")
 }
 
 func TestCommandsThatMakeNoSenseChangeNothing(t *testing.T) {
@@ -80,7 +83,8 @@ func TestEditRefusesToOverwriteAChangeAndKeepsTheText(t *testing.T) {
 	term.with("EDITOR=true").want("Nothing was changed.\n", "hosts", "edit", "a")
 	term.with(`EDITOR=sed -i -e 's/n: 1/n: 2/' -e 's/\[\]/[web]/'`).want("The host a is at version 2.\n", "hosts", "edit", "a")
 	term.with("EDITOR=sed -i s/tags/tag/").fails(`a host has no "tag"`, "hosts", "edit", "a")
-	term.with("EDITOR="+testprocess.Binary(t)+" hosts set a n=3 >/dev/null; sed -i 's/n: 2/n: mine/'").fails("has been changed since you opened it", "hosts", "edit", "a")
+	racingEditor := testprocess.Binary(t) + " hosts set a n=3 >/dev/null; sed -i 's/n: 2/n: mine/'"
+	term.with("EDITOR="+racingEditor).fails("has been changed since you opened it", "hosts", "edit", "a")
 	term.want(`{"name":"a","version":3,"tags":["web"],"config":{"big":"1.50","n":3}}`+"\n", "hosts", "get", "a", "--json")
 	if kept, _ := filepath.Glob(filepath.Join(term.Dir, "graft-*.yaml")); len(kept) != 2 {
 		t.Errorf("these texts were kept: %q", kept)
@@ -93,8 +97,11 @@ func TestAnsibleSeesThroughGraftWhatItSeesInTheFiles(t *testing.T) {
 	}
 	term := serving(t)
 	term.put("graft.sh", "#!/bin/sh\nexec "+testprocess.Binary(t)+` hosts inventory "$@"`,
-		"site/hosts", "lone\n[web]\nw[1:2]:2222 x=own\n[db]\nw2\n[empty]\n[zz]\nw1\n[prod:children]\nweb\n[web:vars]\nntp=inventory\n[db:vars]\nrole=db\nansible_group_priority=5\n[zz:vars]\nport=1\n",
-		"site/group_vars/all.yml", "ntp: all", "site/group_vars/web/a.yml", "port: 80\nt: '{{ x }}'\nu: !unsafe '{{ no }}'", "site/group_vars/ungrouped", "lonely: yes",
+		"site/hosts", "lone\n[web]\nw[1:2]:2222 x=own\n[db]\nw2\n[empty]\n[zz]\nw1\n[prod:children]\nweb\n"+
+			"[web:vars]\nntp=inventory\n[db:vars]\nrole=db\nansible_group_priority=5\n[zz:vars]\nport=1\n",
+		"site/group_vars/all.yml", "ntp: all",
+		"site/group_vars/web/a.yml", "port: 80\nt: '{{ x }}'\nu: !unsafe '{{ no }}'",
+		"site/group_vars/ungrouped", "lonely: yes",
 		"site/host_vars/w1.yml", "secret: !vault |\n  $ANSIBLE_VAULT;1.1;AES256\n  3132\n")
 	list := func(source string) (groups map[string]map[string]any) {
 		command := exec.CommandContext(t.Context(), "ansible-inventory", "--list", "-i", source)
@@ -113,7 +120,9 @@ func TestAnsibleSeesThroughGraftWhatItSeesInTheFiles(t *testing.T) {
 	}
 	term.want(`{"ansible_port":2222,"x":"own"}`+"\n", "hosts", "inventory", "--host", "w2")
 	for _, format := range []string{"yaml", "csv", "json"} {
-		if got := term.fed(term.ok("hosts", "export", "--format", format)).ok("hosts", "import", "--existing", "replace"); strings.Count(got, "0 created, 0 updated") != strings.Count(got, "\n") {
+		exported := term.ok("hosts", "export", "--format", format)
+		got := term.fed(exported).ok("hosts", "import", "--existing", "replace")
+		if strings.Count(got, "0 created, 0 updated") != strings.Count(got, "\n") {
 			t.Errorf("%s imports as %s", format, got)
 		}
 	}
@@ -139,9 +148,11 @@ func TestImportingAnEditedExport(t *testing.T) {
 
 func TestImportingHostDBsDirectory(t *testing.T) {
 	term := serving(t)
-	term.put("db/namespaces/hosts/a", "ip: 10.0.0.7", "db/namespaces/hosts/b", "", "db/namespaces/.git/HEAD", "x", "db/namespaces/dc/x", "--- plain", "db/namespaces/dc/y", "a: [",
+	term.put("db/namespaces/hosts/a", "ip: 10.0.0.7", "db/namespaces/hosts/b", "", "db/namespaces/.git/HEAD", "x",
+		"db/namespaces/dc/x", "--- plain", "db/namespaces/dc/y", "a: [",
 		"db/namespaces/dc/.members/x", "# racks\n@y\n gone\n", "db/namespaces/dc/.members/y", "a\r\n", "db/namespaces/dc/.perms/.default", "ops: {data: RW}")
-	if _, problems, _ := term.Run(t, "hosts", "import", "db"); !strings.Contains(problems, "dc/y: line 1: invalid YAML") || !strings.Contains(problems, `"gone", which does not exist`) {
+	_, problems, _ := term.Run(t, "hosts", "import", "db")
+	if !strings.Contains(problems, "dc/y: line 1: invalid YAML") || !strings.Contains(problems, `"gone", which does not exist`) {
 		t.Errorf("it printed %s", problems)
 	}
 	term.want("", "hosts", "list")

@@ -9,71 +9,111 @@ import (
 	"slices"
 )
 
-// importer is what differs between the imports. C counts what the server has done.
+const dryRunNotice = "This was a dry run: nothing was changed."
+
+// importer is the part of an import that differs between hosts and accounts. C is the type that counts the records
+// which the server has created, updated or skipped.
 type importer[C any] interface {
-	// send sends one part, and adds to counts.
+	// send sends one part, adds the outcome to counts, and returns the problems that the server has found.
 	send(ctx context.Context, part *importPart, dryRun bool, counts *C) ([]importProblem, error)
-	// report returns what to print with --json, and what without.
+	// report returns the value to print with --json, and the text to print without it.
 	report(counts C, problems []importProblem) (value any, text string)
-	// resume says how to finish an import that has stopped.
-	resume() string
+	// resumeAdvice tells the user how to finish an import that has stopped partway.
+	resumeAdvice() string
 }
 
-// runImport imports a whole file, or else reports every bad line and changes nothing.
+// runImport imports a whole file. If any line is bad, it reports every bad line and changes nothing.
 func runImport[C any](ctx context.Context, to importer[C], file importFile, plan importPlan) error {
-	// One commit is all or nothing by itself. Several are rehearsed first, to the same end.
-	rehearse := file.DryRun || len(plan.parts) > 1 || len(plan.problems) > 0
-	counts, problems, err := sendParts(ctx, to, plan.parts, rehearse)
+	// One part is one commit, which is all or nothing by itself. Several parts are first checked in a dry run, so
+	// that a problem in a late part is found before an early part is stored.
+	checkFirst := file.DryRun || len(plan.parts) > 1 || len(plan.problems) > 0
+	counts, problems, err := sendParts(ctx, to, plan.parts, checkFirst)
 	problems = append(problems, plan.problems...)
-	if err == nil && rehearse && !file.DryRun && len(problems) == 0 {
-		if counts, problems, err = sendParts(ctx, to, plan.parts, false); err != nil || len(problems) > 0 {
-			if ctx.Err() != nil { // or the interrupt would be reported without the advice
-				err = errors.New("interrupted")
-			}
-			return fmt.Errorf("the import stopped part of the way; %s: %w", to.resume(), cmp.Or(err, errors.New("the data changed meanwhile")))
-		}
-	}
 	if len(problems) > 0 {
-		return errors.Join(refuseImport(to, file, problems), err)
+		refusal := refuseImport(to, file, problems)
+		return errors.Join(refusal, err)
 	}
 	if err != nil {
 		return err
 	}
+
+	if checkFirst && !file.DryRun {
+		counts, err = storeCheckedParts(ctx, to, plan.parts)
+		if err != nil {
+			return err
+		}
+	}
+
 	value, text := to.report(counts, []importProblem{})
 	if file.DryRun {
-		text += "This was a dry run: nothing was changed."
+		text += dryRunNotice
 	}
 	return file.print(value, text)
 }
 
-func sendParts[C any](ctx context.Context, to importer[C], parts []*importPart, dryRun bool) (counts C, problems []importProblem, _ error) {
+// storeCheckedParts imports parts that have passed a dry run. A failure now can leave the earlier parts stored, so
+// the error says how to finish the import.
+func storeCheckedParts[C any](ctx context.Context, to importer[C], parts []*importPart) (C, error) {
+	counts, problems, err := sendParts(ctx, to, parts, false)
+	if err == nil && len(problems) == 0 {
+		return counts, nil
+	}
+
+	if ctx.Err() != nil {
+		err = errInterrupted // for the context's own error, Main would print only "interrupted" and drop the advice
+	} else if err == nil {
+		err = errors.New("the data changed meanwhile")
+	}
+	return counts, fmt.Errorf("the import stopped part of the way; %s: %w", to.resumeAdvice(), err)
+}
+
+// sendParts sends the parts in order. A dry run collects the problems of all parts, while a real import stops at the
+// first part that has a problem.
+func sendParts[C any](
+	ctx context.Context, to importer[C], parts []*importPart, dryRun bool,
+) (counts C, problems []importProblem, _ error) {
 	total := 0
 	for _, part := range parts {
 		total += part.count
 	}
-	bar := progress(map[bool]string{true: "Checking", false: "Importing"}[dryRun], int64(total), false)
+	title := "Importing"
+	if dryRun {
+		title = "Checking"
+	}
+	bar := itemProgress(title, total)
 	defer bar.Close()
+
 	for _, part := range parts {
 		found, err := to.send(ctx, part, dryRun, &counts)
-		if problems = append(problems, found...); err != nil || !dryRun && len(found) > 0 {
+		if err != nil {
 			return counts, problems, err
 		}
-		_ = bar.Add(part.count) // a bar that cannot be drawn stops nothing
+		problems = append(problems, found...)
+		if len(found) > 0 && !dryRun {
+			break
+		}
+		_ = bar.Add(part.count)
 	}
 	return counts, problems, nil
 }
 
+// refuseImport prints the problems in the order of their lines, and returns the error with which the command fails.
 func refuseImport[C any](to importer[C], file importFile, problems []importProblem) error {
-	slices.SortStableFunc(problems, func(a, b importProblem) int { return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line)) })
+	slices.SortStableFunc(problems, func(a, b importProblem) int {
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
+	})
 	problems = slices.Compact(problems)
 	for _, problem := range problems {
-		fmt.Fprintf(os.Stderr, "%s: line %d: %s\n", printable(cmp.Or(problem.File, file.name())), problem.Line, printable(problem.Message))
+		name := cmp.Or(problem.File, file.name())
+		fmt.Fprintf(os.Stderr, "%s: line %d: %s\n", printable(name), problem.Line, printable(problem.Message))
 	}
-	err := fmt.Errorf("%s has %s, so nothing was changed", file.name(), plural(len(problems), "problem"))
-	if file.JSON {
-		var nothing C
-		value, _ := to.report(nothing, problems)
-		return errors.Join(err, file.print(value, ""))
+
+	refusal := fmt.Errorf("%s has %s, so nothing was changed", file.name(), plural(len(problems), "problem"))
+	if !file.JSON {
+		return refusal
 	}
-	return err
+	var zeroCounts C
+	value, _ := to.report(zeroCounts, problems)
+	err := printJSON(value)
+	return errors.Join(refusal, err)
 }

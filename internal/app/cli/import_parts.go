@@ -6,60 +6,77 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// partBytes keeps a part well within the server's limits for a request and for a write.
-const partBytes = 8 << 20
+// maxPartBytes keeps a part well within the server's limits for one request and for one write.
+const maxPartBytes = 8 << 20
 
-// importKind is a list in the input of an import, and how many items one part may have in it.
+// importKind is a kind of record that can be imported, such as a host or a tag.
 type importKind struct {
-	name string
-	most int
+	name       string
+	maxPerPart int
 }
 
-// place is a line. File is set if that is not in the file that was named.
-type place struct {
+// location is a line of the input. File is set only if the line is not in the file that the user has named, but in
+// another file that was read with it.
+type location struct {
 	File string `json:"file,omitempty"`
 	Line int    `json:"line"`
 }
 
-// importItem is one item of such a list, and where it came from.
+// importItem is one record to import, as JSON, with the line that the record came from.
 type importItem struct {
 	json.RawMessage
-	from place
+	from location
 }
 
-// importPart is one commit.
+// importPart holds the records that are sent in one request, and so stored in one commit.
 type importPart struct {
-	items        map[importKind][]importItem
-	count, bytes int
+	items map[importKind][]importItem
+	// count and bytes are totals over all kinds.
+	count int
+	bytes int
 }
 
-// list is never nil, which would be sent as null.
+// list returns the part's records of one kind, ready to be sent as a GraphQL list.
 func (p *importPart) list(kind importKind) []importItem {
-	return append([]importItem{}, p.items[kind]...)
+	return nonNil(p.items[kind])
 }
 
+// fits reports whether the part can take one more record of a kind and a size.
+func (p *importPart) fits(kind importKind, size int) bool {
+	return len(p.items[kind]) < kind.maxPerPart && p.bytes+size <= maxPartBytes
+}
+
+// importProblem says why a line of the input cannot be imported.
 type importProblem struct {
-	place
+	location
 	Message string `json:"message"`
 }
 
-// importPlan is a file that has been cut into parts, and what is known to be wrong with it.
+// importPlan is an input file that has been cut into parts, with the problems that were found while reading it.
 type importPlan struct {
 	parts    []*importPart
 	problems []importProblem
 }
 
-// add puts an item at the end, or reports that no part can hold it.
-func (p *importPlan) add(kind importKind, from place, value any) {
+func (p *importPlan) addProblem(at location, message string) {
+	p.problems = append(p.problems, importProblem{at, message})
+}
+
+// add appends a record to the last part, and starts a new part if the last is full. A record that is too large for
+// any part becomes a problem.
+func (p *importPlan) add(kind importKind, from location, value any) {
 	item := importItem{rawjson.MustEncode(value), from}
 	size := len(item.RawMessage)
-	if size > partBytes {
-		p.problems = append(p.problems, importProblem{from, "the " + kind.name + " is far too large, at " + byteCount(int64(size))})
+	if size > maxPartBytes {
+		p.addProblem(from, "the "+kind.name+" is far too large, at "+formatBytes(int64(size)))
 		return
 	}
-	if last := len(p.parts) - 1; last < 0 || len(p.parts[last].items[kind]) == kind.most || p.parts[last].bytes+size > partBytes {
+
+	if len(p.parts) == 0 || !p.parts[len(p.parts)-1].fits(kind, size) {
 		p.parts = append(p.parts, &importPart{items: map[importKind][]importItem{}})
 	}
 	part := p.parts[len(p.parts)-1]
-	part.items[kind], part.count, part.bytes = append(part.items[kind], item), part.count+1, part.bytes+size
+	part.items[kind] = append(part.items[kind], item)
+	part.count++
+	part.bytes += size
 }

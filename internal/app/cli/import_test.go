@@ -25,7 +25,8 @@ func TestImport(t *testing.T) {
 	term.Stdin = `[{"name": "WEB-1", "serial": "009"}]`
 	term.want("1 host: 0 created, 1 updated, 0 unchanged\n", "hosts", "import")
 	term.wantData(`{ host(name: "web-1") { tags { name } revisions { message config } } }`,
-		`{"host":{"tags":[{"name":"eu"},{"name":"web"}],"revisions":[{"message":null,"config":{"ram_gb":16,"serial":"009"}},{"message":"audit","config":{"ram_gb":16,"serial":"007"}}]}}`)
+		`{"host":{"tags":[{"name":"eu"},{"name":"web"}],"revisions":[`+
+			`{"message":null,"config":{"ram_gb":16,"serial":"009"}},{"message":"audit","config":{"ram_gb":16,"serial":"007"}}]}}`)
 	term.fails("missing.ini: no such file", "hosts", "import", "missing.ini")
 }
 
@@ -44,7 +45,8 @@ func TestEveryBadLineIsReportedAndNothingChanges(t *testing.T) {
 		testkit.Check(t, json.Unmarshal([]byte(stdout), &report))
 		var lines []int
 		for _, problem := range report.Problems {
-			if lines = append(lines, problem.Line); !strings.Contains(stderr, fmt.Sprintf("bad.csv: line %d: ", problem.Line)) {
+			lines = append(lines, problem.Line)
+			if !strings.Contains(stderr, fmt.Sprintf("bad.csv: line %d: ", problem.Line)) {
 				t.Errorf("line %d is not in %s", problem.Line, stderr)
 			}
 		}
@@ -85,7 +87,7 @@ func TestRealInventoriesGiveWhatAnsibleGives(t *testing.T) {
 			testkit.Check(t, json.Unmarshal([]byte(term.ok("query", "{ hosts { nodes { name effectiveConfig } } }")), &response))
 			got := map[string]map[string]any{}
 			for _, host := range response.Data.Hosts.Nodes {
-				if len(host.EffectiveConfig) > 0 { // as Ansible lists them
+				if len(host.EffectiveConfig) > 0 { // Ansible lists only the hosts that have variables
 					got[host.Name] = host.EffectiveConfig
 				}
 			}

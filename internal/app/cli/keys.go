@@ -13,22 +13,22 @@ import (
 )
 
 type keyCommands struct {
-	Create        createKeyCommand     `cmd:"" help:"Make an API key, and print its token."`
-	List          listKeysCommand      `cmd:"" help:"List the API keys that you may revoke."`
-	Revoke        revokeKeyCommand     `cmd:"" help:"End an API key."`
-	Anonymous     anonymousCommand     `cmd:"" help:"Show or replace what callers with no token may do."`
-	RotateSigning rotateSigningCommand `cmd:"" help:"Have a new key sign access tokens."`
+	Create        createKeyCommand     `cmd:"" help:"Create an API key, and print its token."`
+	List          listKeysCommand      `cmd:"" help:"List the API keys that you are allowed to revoke."`
+	Revoke        revokeKeyCommand     `cmd:"" help:"Revoke an API key, so that its token stops working."`
+	Anonymous     anonymousCommand     `cmd:"" help:"Show or set what callers without a token may do."`
+	RotateSigning rotateSigningCommand `cmd:"" help:"Replace the key that signs access tokens."`
 	RotateRoot    rotateRootCommand    `cmd:"" help:"Replace the root token, and print the new one."`
 }
 
 type createKeyCommand struct {
-	Name   string   `arg:"" help:"What it is for."`
-	Scope  []string `help:"What it may do, such as hosts:read. It can be repeated. A client's key needs none."`
-	TTL    *string  `name:"ttl" placeholder:"DURATION" help:"How long it lasts, such as 12h or 90d. By default, until it is revoked."`
-	Client string   `placeholder:"NAME" help:"The client that it is for."`
-	Tenant string   `placeholder:"NAME" help:"That client's tenant."`
-	From   []string `sep:"none" placeholder:"CIDR" help:"An address or network that it may be used from. It can be repeated."`
-	Rate   *int32   `placeholder:"N" help:"How many operations it may start in a minute on each node."`
+	Name   string   `arg:"" help:"A name that says what the key is for."`
+	Scope  []string `help:"A permission of the key, such as hosts:read. Can be repeated. Required unless --client is given."`
+	TTL    *string  `name:"ttl" placeholder:"DURATION" help:"How long the key is valid, such as 12h or 90d. Default: until it is revoked."`
+	Client string   `placeholder:"NAME" help:"The client application that the key identifies when users sign in."`
+	Tenant string   `placeholder:"NAME" help:"The tenant that --client belongs to."`
+	From   []string `sep:"none" placeholder:"CIDR" help:"Accept the key only from this IP address or network. Can be repeated."`
+	Rate   *int32   `placeholder:"N" help:"The most operations that the key may start per minute, on each node."`
 	output
 	remote
 }
@@ -37,15 +37,26 @@ func (c createKeyCommand) Run(ctx context.Context) error {
 	if len(c.Scope) == 0 && c.Client == "" {
 		return errors.New("the key could do nothing: give it a --scope, or a --client")
 	}
-	input := given(client.Variables{"ttl": c.TTL, "client": c.Client, "tenant": c.Tenant, "ratePerMinute": c.Rate})
-	if c.From != nil { // split here, since kong would drop an empty --from and the key would work anywhere
+	input := withoutZeroValues(client.Variables{
+		"ttl":           c.TTL,
+		"client":        c.Client,
+		"tenant":        c.Tenant,
+		"ratePerMinute": c.Rate,
+	})
+	input["name"] = c.Name
+	input["scopes"] = nonNil(c.Scope)
+	if c.From != nil {
+		// The commas are split here and not by kong. Kong would drop an empty --from, and the key would then work
+		// from every address.
 		input["addresses"] = strings.Split(strings.Join(c.From, ","), ",")
 	}
-	input["name"], input["scopes"] = c.Name, append([]string{}, c.Scope...)
-	key, err := askOnce[struct {
+
+	const mutation = "mutation ($input: ApiKeyInput!) { createApiKey(input: $input) { id token } }"
+	type createdKey struct {
 		ID    string `json:"id"`
 		Token string `json:"token"`
-	}](ctx, c.remote, "mutation ($input: ApiKeyInput!) { createApiKey(input: $input) { id token } }", client.Variables{"input": input})
+	}
+	key, err := callIdempotent[createdKey](ctx, c.remote, mutation, client.Variables{"input": input})
 	if err != nil {
 		return err
 	}
@@ -61,35 +72,49 @@ type listKeysCommand struct {
 }
 
 func (c listKeysCommand) Run(ctx context.Context) error {
-	keys, err := askAll(ctx, c.remote, `query ($first: Int!, $after: String) { apiKeys(first: $first, after: $after) {
-		nodes { id name scopes tenant account client addresses ratePerMinute createdAt createdBy expiresAt } `+pageFields+" } }", client.Variables{}, 0)
+	const query = `query ($first: Int!, $after: String) {
+		apiKeys(first: $first, after: $after) {
+			nodes { id name scopes tenant account client addresses ratePerMinute createdAt createdBy expiresAt }
+			` + pageFields + `
+		}
+	}`
+	keys, err := fetchAll(ctx, c.remote, query, client.Variables{}, noLimit)
 	if err != nil {
 		return err
 	}
-	return c.print(keys, table(keys, column{"ID", "id"}, column{"Name", "name"}, column{"Scopes", "scopes"}, column{"Owner", "[tenant,client,account]"},
-		column{"From", "addresses"}, column{"Rate", "ratePerMinute"}, column{"Expires", "expiresAt"}))
+	return c.printTable(keys, []column{
+		{"ID", "id"},
+		{"Name", "name"},
+		{"Scopes", "scopes"},
+		{"Owner", "[tenant,client,account]"},
+		{"From", "addresses"},
+		{"Rate", "ratePerMinute"},
+		{"Expires", "expiresAt"},
+	})
 }
 
 type revokeKeyCommand struct {
-	ID string `arg:"" help:"The key, as graft keys list names it."`
+	ID string `arg:"" help:"The key's id, as graft keys list shows it."`
 	output
 	remote
 }
 
 func (c revokeKeyCommand) Run(ctx context.Context) error {
-	revoked, err := ask[bool](ctx, c.remote, "mutation ($id: ID!) { revokeApiKey(id: $id) }", client.Variables{"id": c.ID})
+	const mutation = "mutation ($id: ID!) { revokeApiKey(id: $id) }"
+	revoked, err := call[bool](ctx, c.remote, mutation, client.Variables{"id": c.ID})
 	if err != nil {
 		return err
 	}
-	if !revoked { // the id is not quoted, since it may be a token by mistake
+	if !revoked {
+		// The message does not repeat the id, since the user may have passed the secret token by mistake.
 		return fault.New(fault.NotFound, "no key that you may revoke has this id: see graft keys list")
 	}
 	return c.print(map[string]any{"id": c.ID, "revoked": true}, "Revoked the key "+c.ID+".")
 }
 
 type anonymousCommand struct {
-	Scopes []string `arg:"" optional:"" name:"scope" help:"All that they may do, such as hosts:read."`
-	None   bool     `help:"Take all their scopes away."`
+	Scopes []string `arg:"" optional:"" name:"scope" help:"The complete list of permissions for callers without a token, such as hosts:read. If left out, the current list is shown."`
+	None   bool     `help:"Remove all permissions from callers without a token."`
 	output
 	remote
 }
@@ -98,30 +123,38 @@ func (c anonymousCommand) Run(ctx context.Context) error {
 	if c.None && len(c.Scopes) > 0 {
 		return errors.New("give scopes or --none, not both")
 	}
-	query, variables := "{ anonymousScopes }", client.Variables{}
+	operation := "{ anonymousScopes }"
+	variables := client.Variables{}
 	if c.None || len(c.Scopes) > 0 {
-		query, variables["scopes"] = "mutation ($scopes: [String!]!) { setAnonymousScopes(scopes: $scopes) }", append([]string{}, c.Scopes...)
+		operation = "mutation ($scopes: [String!]!) { setAnonymousScopes(scopes: $scopes) }"
+		variables["scopes"] = nonNil(c.Scopes)
 	}
-	scopes, err := ask[[]string](ctx, c.remote, query, variables)
+
+	scopes, err := call[[]string](ctx, c.remote, operation, variables)
 	if err != nil {
 		return err
 	}
-	return c.print(map[string]any{"scopes": scopes}, "Callers with no token have "+cmp.Or(printable(strings.Join(scopes, ", ")), "no scopes")+".")
+	list := cmp.Or(printable(strings.Join(scopes, ", ")), "no scopes")
+	return c.print(map[string]any{"scopes": scopes}, "Callers with no token have "+list+".")
 }
 
 type rotateSigningCommand struct {
-	RevokeOld bool `help:"Drop the old keys at once, which voids their access tokens."`
+	RevokeOld bool `help:"Also invalidate every access token that an older key has signed. By default, those tokens work until they expire."`
 	output
 	remote
 }
 
 func (c rotateSigningCommand) Run(ctx context.Context) error {
-	id, err := askOnce[string](ctx, c.remote, "mutation ($revoke: Boolean!) { rotateSigningKey(revokeOld: $revoke) }", client.Variables{"revoke": c.RevokeOld})
+	const mutation = "mutation ($revoke: Boolean!) { rotateSigningKey(revokeOld: $revoke) }"
+	id, err := callIdempotent[string](ctx, c.remote, mutation, client.Variables{"revoke": c.RevokeOld})
 	if err != nil {
 		return err
 	}
-	old := map[bool]string{false: "stay good until they expire", true: "are void"}[c.RevokeOld]
-	return c.print(map[string]string{"id": id}, "The key "+id+" now signs access tokens. Earlier ones "+old+".")
+	oldTokens := "Earlier ones stay good until they expire."
+	if c.RevokeOld {
+		oldTokens = "Earlier ones are void."
+	}
+	return c.print(map[string]string{"id": id}, "The key "+id+" now signs access tokens. "+oldTokens)
 }
 
 type rotateRootCommand struct {
@@ -129,27 +162,37 @@ type rotateRootCommand struct {
 	remote
 }
 
-// Run makes the token here, so that a lost answer cannot lock the operator out. It does not ask
-// again, since the old token may no longer be good for that.
+// Run generates the new token on this machine, so that the operator knows the token even if the answer is lost.
+// It does not retry a lost answer, since the old token may already have stopped working.
 func (c rotateRootCommand) Run(ctx context.Context) error {
 	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
-	token := "graft_root_" + strings.ToLower(rand.Text() + rand.Text())[:32]
-	_, err = rootField[string](ctx, graft, "mutation ($token: String) { rotateRootToken(token: $token) }", client.Variables{"token": token})
-	switch {
-	case err == nil:
-		if !c.JSON {
-			note("the root token is replaced; keep the new one, and change GRAFT_TOKEN wherever it holds the old")
-		}
-		return c.print(map[string]any{"token": token, "confirmed": true}, token)
-	case outcomeUnknown(err):
-		return errors.Join(c.print(map[string]any{"token": token, "confirmed": false}, token), fault.New(fault.OutcomeUnknown,
-			"this new root token may or may not be in force: keep it and the old one, and try each with graft whoami; the answer was lost: %v", err))
-	default:
+
+	token := newRootToken()
+	const mutation = "mutation ($token: String) { rotateRootToken(token: $token) }"
+	_, err = callWith[string](ctx, graft, mutation, client.Variables{"token": token})
+	if outcomeUnknown(err) {
+		printErr := c.print(map[string]any{"token": token, "confirmed": false}, token)
+		return errors.Join(printErr, fault.New(fault.OutcomeUnknown,
+			"this new root token may or may not be in force: keep it and the old one, "+
+				"and try each with graft whoami; the answer was lost: %v", err))
+	}
+	if err != nil {
 		return err
 	}
+
+	if !c.JSON {
+		note("the root token is replaced; keep the new one, and change GRAFT_TOKEN wherever it holds the old")
+	}
+	return c.print(map[string]any{"token": token, "confirmed": true}, token)
+}
+
+func newRootToken() string {
+	const randomLength = 32 // one call of rand.Text gives only 26 characters
+	random := rand.Text() + rand.Text()
+	return "graft_root_" + strings.ToLower(random[:randomLength])
 }
 
 type whoamiCommand struct {
@@ -158,10 +201,15 @@ type whoamiCommand struct {
 }
 
 func (c whoamiCommand) Run(ctx context.Context) error {
-	caller, err := ask[json.RawMessage](ctx, c.remote, "{ caller { name scopes tenant client expiresAt } }", nil)
+	caller, err := call[json.RawMessage](ctx, c.remote, "{ caller { name scopes tenant client expiresAt } }", nil)
 	if err != nil {
 		return err
 	}
-	return c.print(caller, details(caller,
-		column{"Name", "name"}, column{"Scopes", "scopes"}, column{"Tenant", "tenant"}, column{"Client", "client"}, column{"Expires", "expiresAt"}))
+	return c.print(caller, details(caller, []column{
+		{"Name", "name"},
+		{"Scopes", "scopes"},
+		{"Tenant", "tenant"},
+		{"Client", "client"},
+		{"Expires", "expiresAt"},
+	}))
 }

@@ -33,7 +33,8 @@ func (term *terminal) losingAnswer() *terminal {
 
 func TestKeys(t *testing.T) {
 	term := serving(t)
-	token, stderr, _ := term.Run(t, "keys", "create", "ci", "--scope", "hosts:read", "--scope", "queue:write", "--ttl", "1d", "--from", "127.0.0.0/8,::1", "--rate", "500")
+	token, stderr, _ := term.Run(t, "keys", "create", "ci", "--scope", "hosts:read", "--scope", "queue:write",
+		"--ttl", "1d", "--from", "127.0.0.0/8,::1", "--rate", "500")
 	id, holder := term.field("0.id", "keys", "list"), term.with("GRAFT_TOKEN="+token)
 	if !strings.Contains(stderr, id) || strings.Count(token, "\n") != 1 {
 		t.Errorf("got %q and %q", token, stderr)

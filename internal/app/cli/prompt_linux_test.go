@@ -61,7 +61,8 @@ func (c *console) answer(question string, echo bool, keys string) *console {
 
 func (c *console) ends(status int, text string) {
 	c.t.Helper()
-	if err := c.Wait(); c.ProcessState.ExitCode() != status || !strings.Contains(c.stderr.String(), text) || !c.echoes() {
+	err := c.Wait()
+	if c.ProcessState.ExitCode() != status || !strings.Contains(c.stderr.String(), text) || !c.echoes() {
 		c.t.Errorf("%v, with the echo %v: %s", err, c.echoes(), c.stderr.String())
 	}
 }

@@ -20,15 +20,15 @@ import (
 )
 
 type queryCommand struct {
-	Document       string   `arg:"" help:"A query, mutation or subscription, or - to read it from standard input."`
-	Var            []string `sep:"none" placeholder:"NAME=VALUE" help:"A variable. VALUE is text for a String or an ID, and otherwise JSON if it can be."`
-	Variables      string   `placeholder:"JSON" help:"The variables as one JSON object."`
-	Operation      string   `placeholder:"NAME" help:"Which operation of the document to run."`
-	Local          bool     `help:"Read the node's own copy, which may be behind."`
-	BuiltIn        bool     `help:"Ask the built-in schema, which has every domain and no subgraph."`
-	After          string   `placeholder:"CURSOR" help:"Wait until the node has this commit."`
-	IdempotencyKey string   `placeholder:"KEY" help:"Make a mutation safe to repeat."`
-	JSON           bool     `name:"json" help:"Print each response on one line."`
+	Document       string   `arg:"" help:"A GraphQL query, mutation or subscription, or - to read it from standard input."`
+	Var            []string `sep:"none" placeholder:"NAME=VALUE" help:"Set one variable. VALUE is read as JSON if it is valid JSON, unless the variable is a String, ID or Cursor. Can be repeated."`
+	Variables      string   `placeholder:"JSON" help:"Set all variables from one JSON object."`
+	Operation      string   `placeholder:"NAME" help:"The operation to run, if the document has several."`
+	Local          bool     `help:"Read from the node's own copy of the data, which may be out of date."`
+	BuiltIn        bool     `help:"Use only Graft's built-in schema, without the subgraphs that have been added."`
+	After          string   `placeholder:"CURSOR" help:"First wait until the node has caught up to this cursor from an earlier response."`
+	IdempotencyKey string   `placeholder:"KEY" help:"Make a mutation safe to repeat: with the same key, it is applied only once."`
+	JSON           bool     `name:"json" help:"Print each response on one line, without indentation."`
 	remote
 }
 
@@ -37,90 +37,143 @@ func (c queryCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+
 	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
 	graft.BuiltIn = c.BuiltIn
-	graft = consistency(graft, c.Local).With("Graft-After", c.After).With("Idempotency-Key", c.IdempotencyKey)
-	if operationOf(request).Operation != ast.Subscription {
-		return c.show(graft.Do(ctx, request))
+	graft = withConsistency(graft, c.Local).With("Graft-After", c.After).With("Idempotency-Key", c.IdempotencyKey)
+
+	if operationOf(request).Operation == ast.Subscription {
+		return c.subscribe(ctx, graft, request)
 	}
+	response, err := doWhenAccepted(ctx, graft, request)
+	if err != nil {
+		return err
+	}
+	return c.printResponse(response)
+}
+
+// doWhenAccepted runs a query or mutation, and repeats it while an overloaded cluster refuses the whole request.
+// Like client.Do, it returns an error only if there is no GraphQL response.
+func doWhenAccepted(ctx context.Context, graft client.Client, request client.Request) (*client.Response, error) {
+	var response *client.Response
+	err := retry(ctx, whileOverloaded(), func() (err error) {
+		response, err = graft.Do(ctx, request)
+		if err != nil {
+			return err
+		}
+		// If the response has data, even null, then some fields may have run and must not be repeated.
+		if response.Data != nil {
+			return nil
+		}
+		return response.Err()
+	})
+	if response == nil {
+		return nil, err
+	}
+	return response, nil
+}
+
+// subscribe prints each event of a subscription, until the stream ends or the user interrupts it.
+func (c queryCommand) subscribe(ctx context.Context, graft client.Client, request client.Request) error {
 	for response, err := range graft.Subscribe(ctx, request) {
-		if failed := c.show(response, err); failed != nil && err == nil && response.Data != nil {
-			note("%v", failed) // of one event
-		} else if failed != nil && ctx.Err() == nil {
-			return failed
+		isEvent := false
+		if err == nil {
+			isEvent = response.Data != nil
+			err = c.printResponse(response)
+		}
+
+		if err != nil && isEvent {
+			note("%v", err) // an error in one event does not end the subscription
+		} else if err != nil && ctx.Err() == nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func consistency(c client.Client, local bool) client.Client {
-	if local {
-		return c.With("Graft-Consistency", "local")
+// request builds the GraphQL request from the command's argument and flags.
+func (c queryCommand) request() (client.Request, error) {
+	document, err := c.readDocument()
+	if err != nil {
+		return client.Request{}, err
 	}
-	return c
+	if strings.TrimSpace(document) == "" {
+		return client.Request{}, errors.New("the document is empty: try graft query '{ hosts { nodes { name } } }'")
+	}
+
+	request := client.Request{Query: document, OperationName: c.Operation}
+	request.Variables, err = c.variables(operationOf(request))
+	return request, err
 }
 
-func (c queryCommand) request() (client.Request, error) {
-	request := client.Request{Query: c.Document, OperationName: c.Operation, Variables: client.Variables{}}
-	if c.Document == "-" {
-		text, err := textfile.NewReader(os.Stdin, "")
-		if err != nil {
-			return request, err
+func (c queryCommand) readDocument() (string, error) {
+	if c.Document != "-" {
+		if _, err := os.Stat(c.Document); err == nil {
+			return "", fmt.Errorf("to run the document in a file, write: graft query - < %s", shellQuote(c.Document))
 		}
-		document, err := io.ReadAll(text)
-		if err != nil {
-			return request, err
+		return c.Document, nil
+	}
+
+	text, err := textfile.NewReader(os.Stdin, "")
+	if err != nil {
+		return "", err
+	}
+	document, err := io.ReadAll(text)
+	return string(document), err
+}
+
+// variables merges --variables and --var. If both set a variable, --var wins.
+func (c queryCommand) variables(operation *ast.OperationDefinition) (client.Variables, error) {
+	variables := client.Variables{}
+	if c.Variables != "" {
+		var object map[string]json.RawMessage
+		if err := json.Unmarshal([]byte(c.Variables), &object); err != nil {
+			return nil, errors.New(`--variables must be a JSON object, such as {"name": "web-1"}`)
 		}
-		request.Query = string(document)
+		for name, value := range object {
+			variables[name] = value
+		}
 	}
-	if _, err := os.Stat(c.Document); err == nil && c.Document != "-" {
-		return request, fmt.Errorf("to run the document in a file, write: graft query - < %s", shellWord(c.Document))
-	}
-	if strings.TrimSpace(request.Query) == "" {
-		return request, errors.New("the document is empty: try graft query '{ hosts { nodes { name } } }'")
-	}
-	var given map[string]json.RawMessage
-	if c.Variables != "" && json.Unmarshal([]byte(c.Variables), &given) != nil {
-		return request, errors.New(`--variables must be a JSON object, such as {"name": "web-1"}`)
-	}
-	for name, value := range given {
-		request.Variables[name] = value
-	}
+
 	for _, pair := range c.Var {
 		name, value, ok := strings.Cut(pair, "=")
 		if !ok {
-			return request, fmt.Errorf("--var takes NAME=VALUE, not %q", pair)
+			return nil, fmt.Errorf("--var takes NAME=VALUE, not %q", pair)
 		}
-		declared := operationOf(request).VariableDefinitions.ForName(name)
-		isText := declared != nil && slices.Contains([]string{"String", "ID", "Cursor"}, declared.Type.NamedType)
-		if request.Variables[name] = value; !isText && json.Valid([]byte(value)) {
-			request.Variables[name] = json.RawMessage(value)
+		if isTextVariable(operation, name) || !json.Valid([]byte(value)) {
+			variables[name] = value
+		} else {
+			variables[name] = json.RawMessage(value)
 		}
 	}
-	return request, nil
+	return variables, nil
 }
 
-// operationOf is empty for a document that does not parse. The server then says what is wrong.
+// isTextVariable reports whether the operation declares a variable with a type whose values are strings.
+func isTextVariable(operation *ast.OperationDefinition, name string) bool {
+	declared := operation.VariableDefinitions.ForName(name)
+	return declared != nil && slices.Contains([]string{"String", "ID", "Cursor"}, declared.Type.NamedType)
+}
+
+// operationOf returns the operation that a request selects. If the document does not parse or has no such operation,
+// the result is an empty definition, and the server is left to report the mistake.
 func operationOf(request client.Request) *ast.OperationDefinition {
-	none := &ast.OperationDefinition{}
+	empty := &ast.OperationDefinition{}
 	document, err := parser.ParseQuery(&ast.Source{Input: request.Query})
 	if err != nil {
-		return none
+		return empty
 	}
-	return cmp.Or(document.Operations.ForName(request.OperationName), none)
+	return cmp.Or(document.Operations.ForName(request.OperationName), empty)
 }
 
-// show prints a response, and returns its errors.
-func (c queryCommand) show(response *client.Response, err error) error {
-	if err != nil {
-		return err
-	}
+// printResponse prints a response, and returns the response's errors.
+func (c queryCommand) printResponse(response *client.Response) error {
 	if c.JSON {
 		fmt.Printf("%s\n", response.Raw)
-	} else if len(response.Data) > 0 && string(response.Data) != "null" {
+	} else if len(response.Data) > 0 && !isNull(response.Data) {
 		var indented bytes.Buffer
 		if err := json.Indent(&indented, response.Raw, "", "  "); err != nil {
 			return err

@@ -13,72 +13,94 @@ import (
 )
 
 type queueCommands struct {
-	Put     putItemCommand `cmd:"" help:"Enqueue items, and print their ids."`
+	Put     putItemCommand `cmd:"" help:"Add items to a topic, and print their ids."`
 	Take    takeCommand    `cmd:"" help:"Lease items, and print their receipts and payloads."`
-	Ack     ackCommand     `cmd:"" help:"Delete leased items."`
-	Nack    nackCommand    `cmd:"" help:"Give leased items back."`
-	Work    workCommand    `cmd:"" help:"Run a command for each item, with the payload on its standard input."`
-	Stats   statsCommand   `cmd:"" help:"List the topics that have items."`
-	Dead    deadCommand    `cmd:"" help:"List a topic's dead letters."`
-	Redrive redriveCommand `cmd:"" help:"Enqueue dead letters again."`
+	Ack     ackCommand     `cmd:"" help:"Acknowledge leased items as done, which deletes them."`
+	Nack    nackCommand    `cmd:"" help:"Return leased items to the queue, to be tried again."`
+	Work    workCommand    `cmd:"" help:"Run a program for each item, with the item's payload on standard input."`
+	Stats   statsCommand   `cmd:"" help:"List the topics that have items, with their counts."`
+	Dead    deadCommand    `cmd:"" help:"List a topic's dead letters: the items that have used up their attempts."`
+	Redrive redriveCommand `cmd:"" help:"Put dead letters back into their topic."`
 }
 
-// inNamespace is embedded by the commands that work in one namespace.
-type inNamespace struct {
-	Namespace string `short:"n" default:"default" help:"The queue namespace."`
+func (queueCommands) Help() string {
+	return "An item is one job, and waits in a named topic. A consumer leases an item, which hides the item from " +
+		"other consumers for a while. The consumer gets a receipt, with which it acknowledges or returns the item."
+}
+
+// namespaceTarget is embedded by the commands that work in one queue namespace.
+type namespaceTarget struct {
+	Namespace string `short:"n" default:"default" help:"The queue namespace, which is a set of topics with shared settings."`
 	remote
 }
 
-const dequeueDocument = `mutation ($namespace: String!, $topics: [String!]!, $count: Int! = 1, $wait: Duration, $lease: Duration) {
-	dequeue(namespace: $namespace, topics: $topics, count: $count, wait: $wait, lease: $lease) {
-		receipt leaseExpiresAt item { id topic priority attempts payload metadata }
-	}
-}`
-
+// The operations that several queue commands use.
 const (
-	ackDocument  = `mutation ($receipts: [ID!]!) { ack(receipts: $receipts) }`
-	nackDocument = `mutation ($receipts: [ID!]!, $delay: Duration, $error: String) { nack(receipts: $receipts, delay: $delay, error: $error) }`
+	dequeueMutation = `mutation (
+		$namespace: String!, $topics: [String!]!, $count: Int! = 1, $wait: Duration, $lease: Duration
+	) {
+		dequeue(namespace: $namespace, topics: $topics, count: $count, wait: $wait, lease: $lease) {
+			receipt leaseExpiresAt item { id topic priority attempts payload metadata }
+		}
+	}`
+	ackMutation  = `mutation ($receipts: [ID!]!) { ack(receipts: $receipts) }`
+	nackMutation = `mutation ($receipts: [ID!]!, $delay: Duration, $error: String) {
+		nack(receipts: $receipts, delay: $delay, error: $error)
+	}`
+	topicQuery = `query ($namespace: String!, $topic: String!) {
+		queueTopic(namespace: $namespace, topic: $topic) { ready dead paused }
+	}`
+	namespacesQuery = `{ queueNamespaces { name backoff maxBackoff enqueuesPerMinute } }`
 )
 
-const (
-	topicDocument      = `query ($namespace: String!, $topic: String!) { queueTopic(namespace: $namespace, topic: $topic) { ready dead paused } }`
-	namespacesDocument = `{ queueNamespaces { name backoff maxBackoff enqueuesPerMinute } }`
-)
-
+// topicStats is the result of topicQuery.
 type topicStats struct {
-	Ready, Dead int
-	Paused      bool
+	Ready  int
+	Dead   int
+	Paused bool
 }
 
-type namespaceRules struct {
-	Name, Backoff, MaxBackoff string
-	EnqueuesPerMinute         int
+// namespaceSettings is one item of the result of namespacesQuery.
+type namespaceSettings struct {
+	Name              string
+	Backoff           string
+	MaxBackoff        string
+	EnqueuesPerMinute int
 }
 
-// rulesOf returns the zero value for a namespace that is not among them.
-func rulesOf(all []namespaceRules, name string) namespaceRules {
-	if i := slices.IndexFunc(all, func(ns namespaceRules) bool { return ns.Name == name }); i >= 0 {
-		return all[i]
+// findNamespace returns the settings of the named namespace, or the zero value if it is not in the list.
+func findNamespace(all []namespaceSettings, name string) namespaceSettings {
+	for _, settings := range all {
+		if settings.Name == name {
+			return settings
+		}
 	}
-	return namespaceRules{}
+	return namespaceSettings{}
 }
 
-// payloadColumn shows a payload as JSON, whatever its type.
-func payloadColumn(path string) column { return column{"Payload", path + "|@tostr"} }
+// payloadColumn shows the payload at a path as JSON, so that a string keeps its quotes and a list its brackets.
+func payloadColumn(path string) column {
+	return column{"Payload", path + "|@tostr"}
+}
 
 type takeCommand struct {
-	Topics []string `arg:"" name:"topic" sep:"none" help:"The topics to take from."`
-	Count  int32    `default:"1" help:"How many to take at most."`
-	Wait   *string  `placeholder:"DURATION" help:"If there is none, how long to wait for the first, such as 30s."`
-	Lease  *string  `placeholder:"DURATION" help:"How long to hold them. By default each item's own lease."`
-	Ack    bool     `help:"Acknowledge them once they are printed."`
+	Topics []string `arg:"" name:"topic" sep:"none" help:"The topics to take items from."`
+	Count  int32    `default:"1" help:"The most items to take."`
+	Wait   *string  `placeholder:"DURATION" help:"If no item is ready, wait this long for one, such as 30s."`
+	Lease  *string  `placeholder:"DURATION" help:"How long the items stay hidden from other consumers. Default: each item's own lease time."`
+	Ack    bool     `help:"Acknowledge the items as soon as they are printed."`
 	output
-	inNamespace
+	namespaceTarget
 }
 
 func (c takeCommand) Run(ctx context.Context) error {
-	deliveries, err := askOnce[[]json.RawMessage](ctx, c.remote, dequeueDocument,
-		client.Variables{"namespace": c.Namespace, "topics": c.Topics, "count": c.Count, "wait": c.Wait, "lease": c.Lease})
+	deliveries, err := callIdempotent[[]json.RawMessage](ctx, c.remote, dequeueMutation, client.Variables{
+		"namespace": c.Namespace,
+		"topics":    c.Topics,
+		"count":     c.Count,
+		"wait":      c.Wait,
+		"lease":     c.Lease,
+	})
 	if err != nil {
 		return err
 	}
@@ -86,96 +108,137 @@ func (c takeCommand) Run(ctx context.Context) error {
 		note("no item is ready")
 		return nil
 	}
-	err = c.print(deliveries, table(deliveries, column{"Receipt", "receipt"}, column{"Topic", "item.topic"}, column{"Attempt", "item.attempts"}, payloadColumn("item.payload")))
+
+	err = c.printTable(deliveries, []column{
+		{"Receipt", "receipt"},
+		{"Topic", "item.topic"},
+		{"Attempt", "item.attempts"},
+		payloadColumn("item.payload"),
+	})
 	if err != nil || !c.Ack {
 		return err
 	}
+
 	receipts := []string{}
 	for _, delivery := range deliveries {
 		receipts = append(receipts, gjson.GetBytes(delivery, "receipt").Str)
 	}
-	return settle(ctx, c.remote, ackDocument, client.Variables{"receipts": receipts})
+	return settle(ctx, c.remote, ackMutation, receipts, client.Variables{})
 }
 
-// settle runs an ack or a nack, and fails if a receipt was stale.
-func settle(ctx context.Context, to connector, document string, variables client.Variables) error {
-	answers, err := askOnce[[]bool](ctx, to, document, variables)
-	if i := slices.Index(answers, false); i >= 0 {
-		return fault.New(fault.Conflict, "the receipt %s is stale: its item has been settled, or has gone to another delivery", variables["receipts"].([]string)[i])
+// settle runs ackMutation or nackMutation, with options as further variables. It fails if any receipt is stale.
+func settle(ctx context.Context, to connector, mutation string, receipts []string, options client.Variables) error {
+	options["receipts"] = receipts
+	accepted, err := callIdempotent[[]bool](ctx, to, mutation, options)
+	if err != nil {
+		return err
 	}
-	return err
+	if i := slices.Index(accepted, false); i >= 0 {
+		return fault.New(fault.Conflict,
+			"the receipt %s is stale: its item has been settled, or has gone to another delivery", receipts[i])
+	}
+	return nil
 }
 
 type ackCommand struct {
-	Receipts []string `arg:"" name:"receipt" help:"What graft queue take printed."`
+	Receipts []string `arg:"" name:"receipt" help:"The receipts that graft queue take has printed."`
 	remote
 }
 
 func (c ackCommand) Run(ctx context.Context) error {
-	return settle(ctx, c.remote, ackDocument, client.Variables{"receipts": c.Receipts})
+	return settle(ctx, c.remote, ackMutation, c.Receipts, client.Variables{})
 }
 
 type nackCommand struct {
 	ackCommand
-	Delay *string `placeholder:"DURATION" help:"When they are due again. By default after the namespace's backoff."`
-	Error *string `placeholder:"TEXT" help:"Why they failed."`
+	Delay *string `placeholder:"DURATION" help:"How long until the items can be taken again. Default: the namespace's backoff."`
+	Error *string `placeholder:"TEXT" help:"The reason for the failure, which is kept with each item."`
 }
 
 func (c nackCommand) Run(ctx context.Context) error {
-	return settle(ctx, c.remote, nackDocument, client.Variables{"receipts": c.Receipts, "delay": c.Delay, "error": c.Error})
+	return settle(ctx, c.remote, nackMutation, c.Receipts, client.Variables{"delay": c.Delay, "error": c.Error})
 }
 
 type statsCommand struct {
-	Prefix string `arg:"" optional:"" help:"Only topics that start with this."`
+	Prefix string `arg:"" optional:"" help:"List only topics whose name starts with this text."`
 	output
-	inNamespace
+	namespaceTarget
 }
 
 func (c statsCommand) Run(ctx context.Context) error {
-	topics, err := askAll(ctx, c.remote, `query ($namespace: String!, $prefix: String, $first: Int!, $after: String) {
+	const query = `query ($namespace: String!, $prefix: String, $first: Int!, $after: String) {
 		activeTopics(namespace: $namespace, prefix: $prefix, first: $first, after: $after) {
-			nodes { name ready delayed blocked leased dead oldestAge paused } `+pageFields+" } }", client.Variables{"namespace": c.Namespace, "prefix": c.Prefix}, 0)
+			nodes { name ready delayed blocked leased dead oldestAge paused } ` + pageFields + `
+		}
+	}`
+	variables := client.Variables{"namespace": c.Namespace, "prefix": c.Prefix}
+	topics, err := fetchAll(ctx, c.remote, query, variables, noLimit)
 	if err != nil {
 		return err
 	}
-	return c.print(topics, table(topics, column{"Topic", "name"}, column{"Ready", "ready"}, column{"Delayed", "delayed"}, column{"Blocked", "blocked"},
-		column{"Leased", "leased"}, column{"Dead", "dead"}, column{"Oldest", "oldestAge"}, column{"Paused", "paused"}))
+	return c.printTable(topics, []column{
+		{"Topic", "name"},
+		{"Ready", "ready"},
+		{"Delayed", "delayed"},
+		{"Blocked", "blocked"},
+		{"Leased", "leased"},
+		{"Dead", "dead"},
+		{"Oldest", "oldestAge"},
+		{"Paused", "paused"},
+	})
 }
 
 type deadCommand struct {
-	Topic string `arg:"" help:"The topic."`
-	Limit uint   `default:"100" help:"How many to list at most, or 0 for all."`
+	Topic string `arg:"" help:"The topic whose dead letters to list."`
+	Limit uint   `default:"100" help:"The most dead letters to list, or 0 for all."`
 	output
-	inNamespace
+	namespaceTarget
 }
 
 func (c deadCommand) Run(ctx context.Context) error {
-	items, err := askAll(ctx, c.remote, `query ($namespace: String!, $topic: String!, $first: Int!, $after: String) {
+	const query = `query ($namespace: String!, $topic: String!, $first: Int!, $after: String) {
 		deadLetters(namespace: $namespace, topic: $topic, first: $first, after: $after) {
-			nodes { id attempts lastError payload metadata } `+pageFields+" } }", client.Variables{"namespace": c.Namespace, "topic": c.Topic}, c.Limit)
+			nodes { id attempts lastError payload metadata } ` + pageFields + `
+		}
+	}`
+	items, err := fetchAll(ctx, c.remote, query, client.Variables{"namespace": c.Namespace, "topic": c.Topic}, c.Limit)
 	if err != nil {
 		return err
 	}
-	return c.print(items, table(items, column{"ID", "id"}, column{"Attempts", "attempts"}, column{"Error", "lastError"}, payloadColumn("payload")))
+	return c.printTable(items, []column{
+		{"ID", "id"},
+		{"Attempts", "attempts"},
+		{"Error", "lastError"},
+		payloadColumn("payload"),
+	})
 }
 
 type redriveCommand struct {
-	Topic string   `arg:"" help:"The topic."`
-	IDs   []string `arg:"" optional:"" name:"id" help:"The dead letters. By default, all."`
+	Topic string   `arg:"" help:"The topic whose dead letters to put back."`
+	IDs   []string `arg:"" optional:"" name:"id" help:"The ids of the dead letters, as graft queue dead shows them. Default: all."`
 	output
-	inNamespace
+	namespaceTarget
 }
 
 func (c redriveCommand) Run(ctx context.Context) error {
-	count, err := askOnce[int](ctx, c.remote, `mutation ($namespace: String!, $topic: String!, $ids: [ID!]) { redriveDeadLetters(namespace: $namespace, topic: $topic, ids: $ids) }`,
-		given(client.Variables{"namespace": c.Namespace, "topic": c.Topic, "ids": c.IDs}))
+	const mutation = `mutation ($namespace: String!, $topic: String!, $ids: [ID!]) {
+		redriveDeadLetters(namespace: $namespace, topic: $topic, ids: $ids)
+	}`
+	variables := withoutZeroValues(client.Variables{"namespace": c.Namespace, "topic": c.Topic, "ids": c.IDs})
+	count, err := callIdempotent[int](ctx, c.remote, mutation, variables)
 	if err != nil {
 		return err
 	}
-	// The note is worth no error.
-	topic, _ := ask[topicStats](ctx, c.remote, topicDocument, client.Variables{"namespace": c.Namespace, "topic": c.Topic})
-	if topic.Dead > 0 && (len(c.IDs) == 0 || count < len(c.IDs)) {
-		note("the topic still has %s; one stays while another item holds its unique key, or the namespace is full", plural(topic.Dead, "dead letter"))
+
+	// The statistics serve only the note below, so a failure to fetch them must not fail the command.
+	stats, _ := call[topicStats](ctx, c.remote, topicQuery, client.Variables{
+		"namespace": c.Namespace,
+		"topic":     c.Topic,
+	})
+	wantedMore := len(c.IDs) == 0 || count < len(c.IDs)
+	if stats.Dead > 0 && wantedMore {
+		note("the topic still has %s; one stays while another item holds its unique key, or the namespace is full",
+			plural(stats.Dead, "dead letter"))
 	}
 	return c.print(map[string]int{"redriven": count}, fmt.Sprintf("Enqueued %s again.", plural(count, "dead letter")))
 }

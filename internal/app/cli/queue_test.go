@@ -35,7 +35,12 @@ func TestPutTakeAndSettle(t *testing.T) {
 	term.fed("\ufeff{\"a\":\r\n 1}\r\n\r\n[2] \"three\"").ok("queue", "put", "jobs")
 	term.fed("four\r\n\r\n\"5\"\r\n").ok("queue", "put", "jobs", "--text")
 	term.fails("starts like JSON", "queue", "put", "jobs", `{"a": 1`)
-	for stdin, cause := range map[string]string{"1\n\n{\n2": "line 3", "1\n007\n": "line 2", "1 null": "null", `"` + strings.Repeat("x", 300<<10) + `"`: "limit"} {
+	for stdin, cause := range map[string]string{
+		"1\n\n{\n2":                              "line 3",
+		"1\n007\n":                               "line 2",
+		"1 null":                                 "null",
+		`"` + strings.Repeat("x", 300<<10) + `"`: "limit",
+	} {
 		term.fed(stdin).fails(cause, "queue", "put", "jobs")
 	}
 

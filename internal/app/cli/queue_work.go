@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -9,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
-	"slices"
 	"syscall"
 	"time"
 
@@ -21,47 +19,58 @@ import (
 )
 
 type workCommand struct {
-	Topic       string   `arg:"" help:"The topic."`
-	Command     []string `arg:"" sep:"none" help:"After --, the command and its arguments. Status 0 acknowledges the item, and any other gives it back."`
-	Concurrency int      `short:"c" default:"1" help:"How many commands to run at once, up to 1000."`
-	Lease       *string  `placeholder:"DURATION" help:"How long an item is held if this worker dies. By default its own lease."`
-	RetryDelay  *string  `placeholder:"DURATION" help:"When an item that has failed is due again. By default after the namespace's backoff, or if it has none, after 1s and then twice as long each time."`
-	Text        bool     `help:"Feed a payload that is a string as its text, and not as JSON."`
-	Drain       bool     `help:"Exit when no item is ready, instead of waiting."`
-	inNamespace
+	Topic       string   `arg:"" help:"The topic to take items from."`
+	Command     []string `arg:"" sep:"none" help:"The program and its arguments, written after --. Exit status 0 acknowledges the item. Any other status returns the item to the queue."`
+	Concurrency int      `short:"c" default:"1" help:"How many items to process at once, up to 1000."`
+	Lease       *string  `placeholder:"DURATION" help:"How long an item stays leased if this worker dies. A live worker keeps extending the lease. Default: the item's own lease time."`
+	RetryDelay  *string  `placeholder:"DURATION" help:"How long until a failed item is tried again. Default: the namespace's backoff, or if there is none, 1s doubled at each attempt."`
+	Text        bool     `help:"If the payload is a JSON string, pass its text without the quotes."`
+	Drain       bool     `help:"Exit when no item is ready, instead of waiting for more."`
+	namespaceTarget
 }
 
-// delivery is an item that a worker holds.
+func (workCommand) Help() string {
+	return `For example:
+
+	graft queue work thumbnails -- ./resize.sh
+
+The program also gets the variables GRAFT_ITEM_ID, GRAFT_ITEM_RECEIPT, GRAFT_ITEM_ATTEMPT and GRAFT_ITEM_METADATA.
+The first Ctrl-C lets the running programs finish, and the second stops them.`
+}
+
+const (
+	maxConcurrency = 1000
+
+	// pollWait is how long one dequeue waits on the server for an item.
+	pollWait = "20s"
+	// workerCallTimeout makes a worker give up on a node that hangs. It must be longer than pollWait.
+	workerCallTimeout = 45 * time.Second
+	workerRetryPause  = time.Second
+)
+
+// delivery is an item that a worker has leased.
 type delivery struct {
 	Receipt        string
 	LeaseExpiresAt time.Time
 	Item           struct {
-		ID                string
-		Attempts          int
-		Payload, Metadata json.RawMessage
+		ID       string
+		Attempts int
+		Payload  json.RawMessage
+		Metadata json.RawMessage
 	}
-	// settled is set if its lease was ended before its time.
-	settled bool
+	// settledEarly is set if the lease ended before it expired: see extendLease.
+	settledEarly bool
 }
 
-const (
-	// callTimeout is beyond any wait of a call, so that a node which hangs is given up.
-	pollWait, callTimeout = "20s", 45 * time.Second
-	retryPause            = time.Second
-	maxConcurrency        = 1000
-)
-
-var errInterrupted = errors.New("interrupted")
-
-// worker is a workCommand that runs.
+// worker is a running graft queue work. Its goroutines each take and process one item at a time.
 type worker struct {
 	workCommand
 	graft client.Client
-	// retire has it take no more items.
-	retire context.CancelFunc
+	// stopTaking makes all the goroutines exit once they have finished their current items.
+	stopTaking context.CancelFunc
 }
 
-func (c workCommand) check() error {
+func (c workCommand) checkFlags() error {
 	if c.Concurrency < 1 || c.Concurrency > maxConcurrency {
 		return fmt.Errorf("--concurrency must be from 1 to %d", maxConcurrency)
 	}
@@ -70,108 +79,139 @@ func (c workCommand) check() error {
 			return fmt.Errorf("--retry-delay: %w", err)
 		}
 	}
-	if _, err := exec.LookPath(c.Command[0]); err != nil {
-		return fmt.Errorf("cannot run %s: %w", c.Command[0], errors.Unwrap(err))
+	return checkProgram(c.Command[0])
+}
+
+// checkProgram fails if there is no executable with this name.
+func checkProgram(name string) error {
+	if _, err := exec.LookPath(name); err != nil {
+		return fmt.Errorf("cannot run %s: %w", name, errors.Unwrap(err))
 	}
 	return nil
 }
 
-// Run lets the commands that are running finish when it is told to stop, and stops them when it is told again.
+// Run processes items until it gets a signal. At the first signal it takes no more items, but lets the running
+// programs finish. At the second signal it stops those programs.
 func (c workCommand) Run(ctx context.Context) error {
-	if err := c.check(); err != nil {
+	if err := c.checkFlags(); err != nil {
 		return err
 	}
 	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
-	running := untilAborted(ctx)
-	taking, retire := context.WithCancel(running)
-	defer retire()
-	context.AfterFunc(ctx, retire)
 
-	w, group := worker{c, graft, retire}, errgroup.Group{}
+	runCtx := untilAborted(ctx)
+	takeCtx, stopTaking := context.WithCancel(runCtx)
+	defer stopTaking()
+	context.AfterFunc(ctx, stopTaking)
+
+	w := worker{workCommand: c, graft: graft, stopTaking: stopTaking}
+	var group errgroup.Group
 	for range c.Concurrency {
 		group.Go(func() error {
-			err := w.loop(taking, running)
+			err := w.loop(takeCtx, runCtx)
 			if err != nil {
-				retire()
+				stopTaking()
 			}
 			return err
 		})
 	}
-	return cmp.Or(group.Wait(), context.Cause(running))
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return context.Cause(runCtx)
 }
 
-// untilAborted returns a context that ends at the second signal to stop, or when the terminal hangs up or quits.
-// The commands get none of these, being in process groups of their own. A further signal ends the process.
+// untilAborted returns a context that ends at the second SIGINT or SIGTERM, or at the first SIGHUP or SIGQUIT.
+// The worker's programs get none of these signals from the terminal, since each has its own process group.
+// Once the context has ended, a further signal ends this process.
 func untilAborted(ctx context.Context) context.Context {
-	running, abort := context.WithCancelCause(context.WithoutCancel(ctx))
+	runCtx, abort := context.WithCancelCause(context.WithoutCancel(ctx))
 	signals := make(chan os.Signal, 2)
-	if signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT); !signal.Ignored(syscall.SIGHUP) {
+	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGQUIT)
+	if !signal.Ignored(syscall.SIGHUP) { // under nohup, SIGHUP must stay ignored
 		signal.Notify(signals, syscall.SIGHUP)
 	}
+
 	go func() {
-		if first := <-signals; first == os.Interrupt || first == syscall.SIGTERM {
+		first := <-signals
+		if first == os.Interrupt || first == syscall.SIGTERM {
 			note("letting running commands finish; a second signal stops them")
 			<-signals
 		}
 		signal.Stop(signals)
 		abort(errInterrupted)
 	}()
-	return running
+	return runCtx
 }
 
-func (w worker) loop(taking, running context.Context) error {
-	for taking.Err() == nil {
-		taken, err := w.take(taking)
-		if len(taken) > 0 {
-			err = w.handle(running, taken[0])
-		} else if taking.Err() != nil || err == nil && w.Drain {
-			return nil //nolint:nilerr // being told to stop is no failure
-		}
-		if err != nil {
+// loop takes and processes items until takeCtx ends. If runCtx ends, the current item's program is stopped too.
+func (w worker) loop(takeCtx, runCtx context.Context) error {
+	for takeCtx.Err() == nil {
+		taken, err := w.take(takeCtx)
+		switch {
+		case len(taken) > 0:
+			if err := w.process(runCtx, taken[0]); err != nil {
+				return err
+			}
+		case takeCtx.Err() != nil:
+			return nil //nolint:nilerr // being told to stop is not a failure
+		case err != nil:
 			return err
+		case w.Drain:
+			return nil
 		}
 	}
 	return nil
 }
 
-// take returns an item or none. To drain a topic, it waits only for ready items that the topic's rate holds back.
+// take leases one item, or returns none if no item has come in time. With --drain it waits only while the topic has
+// ready items that the topic's rate limit holds back.
 func (w worker) take(ctx context.Context) ([]delivery, error) {
 	variables := client.Variables{"namespace": w.Namespace, "topics": w.Topic, "lease": w.Lease}
 	if !w.Drain {
 		variables["wait"] = pollWait
+		return callUntilAnswered[[]delivery](ctx, w.graft, dequeueMutation, variables)
 	}
+
+	topic := client.Variables{"namespace": w.Namespace, "topic": w.Topic}
 	for {
-		taken, err := insist[[]delivery](ctx, w.graft, dequeueDocument, variables)
-		if len(taken) > 0 || err != nil || !w.Drain {
+		taken, err := callUntilAnswered[[]delivery](ctx, w.graft, dequeueMutation, variables)
+		if len(taken) > 0 || err != nil {
 			return taken, err
 		}
-		topic, err := insist[topicStats](ctx, w.graft, topicDocument, client.Variables{"namespace": w.Namespace, "topic": w.Topic})
-		if err != nil || topic.Ready == 0 || topic.Paused {
+		stats, err := callUntilAnswered[topicStats](ctx, w.graft, topicQuery, topic)
+		if err != nil || stats.Ready == 0 || stats.Paused {
 			return nil, err
 		}
-		variables["wait"] = "1s" // another may take the last one
+		// Wait only briefly before looking again, since another worker may take the last item.
+		variables["wait"] = "1s"
 	}
 }
 
-// insist repeats a call that is safe to repeat for as long as the cluster cannot be reached.
-func insist[T any](ctx context.Context, graft client.Client, document string, variables client.Variables) (T, error) {
-	for told := false; ; told = true {
-		call, cancel := context.WithTimeout(ctx, callTimeout)
-		field, err := rootField[T](call, graft, document, variables)
-		cancel()
-		if code := fault.CodeOf(err); ctx.Err() != nil || !outcomeUnknown(err) && code != fault.Unavailable && code != fault.RateLimited {
-			return field, err
+// callUntilAnswered is like callWith, but retries through outages and rate limits until ctx ends, each time at the
+// next node. The operation must be safe to repeat.
+func callUntilAnswered[T any](
+	ctx context.Context, graft client.Client, operation string, variables client.Variables,
+) (T, error) {
+	policy := func(err error, failures int) (time.Duration, bool) {
+		if !isOutage(err) && fault.CodeOf(err) != fault.RateLimited {
+			return 0, false
 		}
-		if !told {
+		if failures == 1 {
 			note("%v; trying again", err)
 		}
-		graft.URLs = slices.Concat(graft.URLs[1:], graft.URLs[:1]) // a node that answers may still be cut off
-		select {
-		case <-time.After(retryPause):
-		case <-ctx.Done():
-		}
+		graft = preferNextNode(graft)
+		return workerRetryPause, true
 	}
+
+	var result T
+	err := retry(ctx, policy, func() (err error) {
+		attemptCtx, cancel := context.WithTimeout(ctx, workerCallTimeout)
+		defer cancel()
+		result, err = callWith[T](attemptCtx, graft, operation, variables)
+		return err
+	})
+	return result, err
 }

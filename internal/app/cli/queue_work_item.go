@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,96 +9,160 @@ import (
 	"time"
 
 	"github.com/graft/graft/graph/client"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/internal/encoding/duration"
+)
+
+const (
+	// settleTimeout is how long a worker keeps trying to acknowledge or return an item.
+	settleTimeout = time.Minute
+
+	// shutdownDelay is the delay of an item that a worker returns because the worker is exiting. Without a delay, the
+	// server could hand the item straight to one of the dequeues that this worker has just abandoned.
+	shutdownDelay = "1s"
 )
 
 var errLeaseLost = errors.New("its lease has ended")
 
-// handle runs the command on an item, and settles that. It stops the command if the lease is lost, since
-// another worker may then have the item.
-func (w worker) handle(running context.Context, d delivery) error {
-	held, release := context.WithCancelCause(running)
-	var holder sync.WaitGroup
-	holder.Go(func() {
-		if err := w.hold(held, &d); err != nil {
-			release(err)
-		}
-	})
-	failure := w.execute(held, &d)
-	stopped := context.Cause(held)
-	release(nil)
-	holder.Wait()
+// process runs the program on one item, and then acknowledges the item or returns it to the queue. An error from
+// process ends the whole worker.
+func (w worker) process(runCtx context.Context, d delivery) error {
+	failure, stopCause := w.runUnderLease(runCtx, &d)
 
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(running), time.Minute)
+	// The item must be settled even if the worker is being aborted.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(runCtx), settleTimeout)
 	defer cancel()
-	variables, document := client.Variables{"receipts": []string{d.Receipt}}, ackDocument
-	var fatal error
-	if failure != nil {
-		// If the worker is ending, this delay keeps the item from the polls that it has just abandoned.
-		document, variables["error"], variables["delay"] = nackDocument, failure.String(), "1s"
-	}
+
 	switch {
 	case failure == nil:
-	case stopped != nil:
-		if note("item %s was stopped: %v", d.Item.ID, stopped); !errors.Is(stopped, errInterrupted) {
-			return nil
+		return w.settleItem(ctx, d, ackMutation, client.Variables{})
+
+	case stopCause != nil:
+		note("item %s was stopped: %v", d.Item.ID, stopCause)
+		if !errors.Is(stopCause, errInterrupted) {
+			return nil // the lease could not be kept, so the item is no longer this worker's to return
 		}
+		return w.nack(ctx, d, failure, new(shutdownDelay))
+
 	case !failure.started:
-		w.retire() // before the item is back
-		fatal = fmt.Errorf("cannot run %s: %w", w.Command[0], failure.err)
+		// Stop taking items before this one is returned, or another goroutine would take it and fail in the same way.
+		w.stopTaking()
+		_ = w.nack(ctx, d, failure, new(shutdownDelay)) // the failure to start is the error to report
+		return fmt.Errorf("cannot run %s: %w", w.Command[0], failure.err)
+
 	default:
 		note("item %s has failed at attempt %d: %v", d.Item.ID, d.Item.Attempts, failure.err)
-		variables["delay"] = w.retryDelay(ctx, d.Item.Attempts)
+		delay := w.retryDelay(ctx, d.Item.Attempts)
+		return w.nack(ctx, d, failure, delay)
 	}
-	answers, err := insist[[]bool](ctx, w.graft, document, variables)
-	if ctx.Err() != nil || err == nil && !answers[0] && !d.settled && time.Now().After(d.LeaseExpiresAt) {
-		note("item %s could not be settled in time, and may run again", d.Item.ID)
-		return fatal
-	}
-	return cmp.Or(fatal, err)
 }
 
-// retryDelay returns the delay of a nack, which is nil for the namespace's backoff.
+// runUnderLease runs the program while it keeps extending the item's lease. If the lease is lost, it stops the
+// program, since another worker may then get the item. failure is nil if the program has succeeded. stopCause says
+// why the program was told to stop, and is nil if it was not.
+func (w worker) runUnderLease(runCtx context.Context, d *delivery) (failure *programFailure, stopCause error) {
+	ctx, stop := context.WithCancelCause(runCtx)
+	var extender sync.WaitGroup
+	extender.Go(func() {
+		if err := w.extendLease(ctx, d); err != nil {
+			stop(err)
+		}
+	})
+
+	failure = w.runProgram(ctx, d)
+	stopCause = context.Cause(ctx)
+	stop(nil)
+	extender.Wait()
+	return failure, stopCause
+}
+
+// nack returns an item to the queue. A nil delay stands for the namespace's backoff.
+func (w worker) nack(ctx context.Context, d delivery, failure *programFailure, delay *string) error {
+	return w.settleItem(ctx, d, nackMutation, client.Variables{"error": failure.String(), "delay": delay})
+}
+
+// settleItem runs ackMutation or nackMutation for one item, with options as further variables. If that comes too
+// late, the user is warned and the worker goes on.
+func (w worker) settleItem(ctx context.Context, d delivery, mutation string, options client.Variables) error {
+	options["receipts"] = []string{d.Receipt}
+	accepted, err := callUntilAnswered[[]bool](ctx, w.graft, mutation, options)
+
+	timedOut := ctx.Err() != nil
+	refused := err == nil && !accepted[0]
+	leaseExpired := !d.settledEarly && time.Now().After(d.LeaseExpiresAt)
+	tooLate := timedOut || (refused && leaseExpired)
+	if tooLate {
+		note("item %s could not be settled in time, and may run again", d.Item.ID)
+		return nil
+	}
+	return err
+}
+
+// retryDelay returns how long a failed item should wait, or nil to leave that to the namespace's backoff. If the
+// namespace has no backoff, the delay starts at a second and doubles with each attempt.
 func (w worker) retryDelay(ctx context.Context, attempts int) *string {
 	if w.RetryDelay != nil {
 		return w.RetryDelay
 	}
-	all, _ := insist[[]namespaceRules](ctx, w.graft, namespacesDocument, nil) // the nack will meet the same error
-	rules := rulesOf(all, w.Namespace)
-	longest, err := duration.Parse(rules.MaxBackoff)
-	if err != nil || rules.Backoff != "0s" {
+
+	// An error is ignored here, since the nack that follows will run into the same error and report it.
+	all, _ := callUntilAnswered[[]namespaceSettings](ctx, w.graft, namespacesQuery, nil)
+	settings := findNamespace(all, w.Namespace)
+	maxBackoff, err := duration.Parse(settings.MaxBackoff)
+	if err != nil || settings.Backoff != "0s" {
 		return nil
 	}
-	const mostDoublings = 30
-	wait := min(time.Second<<min(attempts-1, mostDoublings), longest)
-	return new((wait - rand.N(wait/2+1)).String())
+
+	const maxDoublings = 30 // keeps the shift from overflowing
+	doublings := min(attempts-1, maxDoublings)
+	delay := min(time.Second<<doublings, maxBackoff)
+	jitter := rand.N(delay/2 + 1)
+	return new((delay - jitter).String())
 }
 
-// hold extends a lease until ctx ends, or returns why it could not. A lease that is over before its time is not lost:
-// the command has settled the item with its receipt, or the item has been deleted.
-func (w worker) hold(ctx context.Context, d *delivery) error {
-	// The bounds are for a clock that differs from the cluster's.
-	const shortest, longest = 300 * time.Millisecond, 30 * time.Second
+// extendLease keeps extending an item's lease, and returns an error once it no longer can or ctx has ended.
+//
+// A lease that ends before its expiry time is not lost: either the program has settled the item itself with the
+// receipt, or the item has been deleted. In that case extendLease sets d.settledEarly and returns nil.
+func (w worker) extendLease(ctx context.Context, d *delivery) error {
 	for {
-		left := max(time.Until(d.LeaseExpiresAt), shortest)
-		lease, cancel := context.WithTimeout(ctx, max(left, 2*retryPause))
-		select {
-		case <-time.After(min(left, longest) / 3):
-		case <-ctx.Done():
-		}
-		extended, err := insist[[]*time.Time](lease, w.graft,
-			`mutation ($receipt: ID!, $lease: Duration) { extendLease(receipts: [$receipt], lease: $lease) }`, client.Variables{"receipt": d.Receipt, "lease": w.Lease})
-		over := lease.Err() != nil
-		switch cancel(); {
-		case err != nil && !over:
+		expiresAt, err := w.waitAndExtend(ctx, d)
+		switch {
+		case err != nil:
 			return err
-		case err == nil && extended[0] != nil:
-			d.LeaseExpiresAt = *extended[0]
-		case err == nil && time.Now().Before(d.LeaseExpiresAt):
-			d.settled = true
+		case expiresAt != nil:
+			d.LeaseExpiresAt = *expiresAt
+		case time.Now().Before(d.LeaseExpiresAt):
+			d.settledEarly = true
 			return nil
 		default:
 			return errLeaseLost
 		}
 	}
+}
+
+// waitAndExtend waits for a third of the remaining lease, and then extends the lease once. It returns the new expiry
+// time, which is nil if the server no longer knows the lease. If no answer comes in time, it returns errLeaseLost.
+func (w worker) waitAndExtend(ctx context.Context, d *delivery) (*time.Time, error) {
+	// The remaining time is kept within these bounds, in case this machine's clock differs from the cluster's.
+	const minRemaining, maxRemaining = 300 * time.Millisecond, 30 * time.Second
+	remaining := max(time.Until(d.LeaseExpiresAt), minRemaining)
+
+	// The timeout leaves time for one retry, however short the lease is.
+	leaseCtx, cancel := context.WithTimeout(ctx, max(remaining, 2*workerRetryPause))
+	defer cancel()
+	if !wait.Sleep(ctx, min(remaining, maxRemaining)/3) {
+		return nil, errLeaseLost
+	}
+
+	const mutation = "mutation ($receipt: ID!, $lease: Duration) { extendLease(receipts: [$receipt], lease: $lease) }"
+	variables := client.Variables{"receipt": d.Receipt, "lease": w.Lease}
+	expiries, err := callUntilAnswered[[]*time.Time](leaseCtx, w.graft, mutation, variables)
+	if err != nil && leaseCtx.Err() != nil {
+		return nil, errLeaseLost
+	}
+	if err != nil {
+		return nil, err
+	}
+	return expiries[0], nil
 }

@@ -4,52 +4,84 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"time"
 )
 
-// stopGrace is how long a command has between SIGTERM and SIGKILL.
+// stopGrace is how long a worker's program has to exit between SIGTERM and SIGKILL.
 const stopGrace = 5 * time.Second
 
-// failure is how a command has failed. It keeps the end of what the command wrote to standard error.
-type failure struct {
-	err     error
+// programFailure says how a worker's program has failed.
+type programFailure struct {
+	err error
+	// started is false if the program could not be started at all.
 	started bool
-	tail    []byte
+	// stderr is the end of what the program wrote to standard error.
+	stderr []byte
 }
 
-func (f *failure) Write(p []byte) (int, error) {
-	const kept = 2 << 10
-	f.tail = append(f.tail, p...)
-	f.tail = f.tail[max(0, len(f.tail)-kept):]
+// String returns the reason that is stored with the item.
+func (f *programFailure) String() string {
+	stderr := strings.TrimSpace(strings.ToValidUTF8(string(f.stderr), ""))
+	if stderr == "" {
+		return f.err.Error()
+	}
+	return f.err.Error() + ": " + stderr
+}
+
+// tailWriter keeps the last 2 KiB that were written to it.
+type tailWriter struct {
+	tail []byte
+}
+
+func (w *tailWriter) Write(p []byte) (int, error) {
+	const maxBytes = 2 << 10
+	w.tail = append(w.tail, p...)
+	excess := max(0, len(w.tail)-maxBytes)
+	w.tail = w.tail[excess:]
 	return len(p), nil
 }
 
-func (f *failure) String() string {
-	return strings.TrimSuffix(f.err.Error()+": "+strings.TrimSpace(strings.ToValidUTF8(string(f.tail), "")), ": ")
-}
-
-// execute passes nothing of the item through a shell. If ctx ends, it stops the command and all that it has started.
-func (c workCommand) execute(ctx context.Context, d *delivery) *failure {
-	input, text := string(d.Item.Payload), ""
-	if c.Text && json.Unmarshal(d.Item.Payload, &text) == nil {
-		input = text
-	}
-	f, command := &failure{}, exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)
-	command.Stdin, command.Stdout, command.Stderr = strings.NewReader(input+"\n"), os.Stdout, io.MultiWriter(os.Stderr, f)
-	command.Env = append(os.Environ(), "GRAFT_ITEM_ID="+d.Item.ID, "GRAFT_ITEM_RECEIPT="+d.Receipt,
-		fmt.Sprint("GRAFT_ITEM_ATTEMPT=", d.Item.Attempts), "GRAFT_ITEM_METADATA="+string(d.Item.Metadata))
-	command.SysProcAttr, command.WaitDelay = ownGroup(), stopGrace
+// runProgram runs the program on one item, and returns nil if the program succeeds. No part of the item passes
+// through a shell. If ctx ends, runProgram stops the program and every process that the program has started.
+func (c workCommand) runProgram(ctx context.Context, d *delivery) *programFailure {
+	var stderr tailWriter
+	command := exec.CommandContext(ctx, c.Command[0], c.Command[1:]...)
+	command.Stdin = strings.NewReader(c.programInput(d.Item.Payload) + "\n")
+	command.Stdout = os.Stdout
+	command.Stderr = io.MultiWriter(os.Stderr, &stderr)
+	command.Env = append(os.Environ(),
+		"GRAFT_ITEM_ID="+d.Item.ID,
+		"GRAFT_ITEM_RECEIPT="+d.Receipt,
+		"GRAFT_ITEM_ATTEMPT="+strconv.Itoa(d.Item.Attempts),
+		"GRAFT_ITEM_METADATA="+string(d.Item.Metadata),
+	)
+	command.SysProcAttr = newProcessGroup()
+	command.WaitDelay = stopGrace
 	command.Cancel = func() error { return stopGroup(command.Process) }
-	if f.err = command.Start(); f.err != nil {
-		return f
+
+	if err := command.Start(); err != nil {
+		return &programFailure{err: err}
 	}
-	if f.started, f.err = true, command.Wait(); f.err == nil || errors.Is(f.err, exec.ErrWaitDelay) { // the second is a child that it left running
+	// ErrWaitDelay means that the program has succeeded, but has left a child running that still holds its pipes.
+	err := command.Wait()
+	if err == nil || errors.Is(err, exec.ErrWaitDelay) {
 		return nil
 	}
-	return f
+	return &programFailure{err: err, started: true, stderr: stderr.tail}
+}
+
+// programInput returns the payload as JSON. With --text, a payload that is a string is returned as plain text.
+func (c workCommand) programInput(payload json.RawMessage) string {
+	if c.Text {
+		var text string
+		if err := json.Unmarshal(payload, &text); err == nil {
+			return text
+		}
+	}
+	return string(payload)
 }

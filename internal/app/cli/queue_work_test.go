@@ -28,7 +28,8 @@ func TestWorkSettlesByTheExitStatus(t *testing.T) {
 	term.fails("--retry-delay", "queue", "work", "jobs", "--retry-delay", "soon", "--", "true")
 	term.fails("from 1 to 1000", "queue", "work", "jobs", "-c", "70000", "--", "true")
 	const script = `read -r job; echo "$job,$GRAFT_ITEM_ATTEMPT,$GRAFT_ITEM_METADATA,$0"; [ "$job" != bad ] || { echo "it broke" >&2; exit 3; }`
-	term.want("good $(touch x),1,{\"a\":1},--flag\nbad,1,{\"a\":1},--flag\nbad,2,{\"a\":1},--flag\n", "queue", "work", "jobs", "--drain", "--text", "--retry-delay", "0s", "--", "sh", "-c", script, "--flag")
+	term.want("good $(touch x),1,{\"a\":1},--flag\nbad,1,{\"a\":1},--flag\nbad,2,{\"a\":1},--flag\n",
+		"queue", "work", "jobs", "--drain", "--text", "--retry-delay", "0s", "--", "sh", "-c", script, "--flag")
 	if dead := term.ok("queue", "dead", "jobs"); !strings.Contains(dead, `2         exit status 3: it broke  "bad"`) {
 		t.Errorf("the dead letters are:\n%s", dead)
 	}
@@ -61,7 +62,8 @@ func TestWorkHoldsItsLeaseThroughASignal(t *testing.T) {
 func TestWorkStopsTheWholeGroupOfACommandThatHasLostItsLease(t *testing.T) {
 	term := serving(t)
 	term.ok("queue", "put", "jobs", "1")
-	// The child outlives its parent and SIGTERM. It shares the worker's output, so Wait would wait for it.
+	// The program's child outlives the program and ignores SIGTERM. The child shares the worker's output, so Wait
+	// returns only once the child has been killed too.
 	const script = `(trap 'echo "the child got SIGTERM"' TERM; echo began; ` + untilFinish + `) 2>/dev/null & wait`
 	worker := term.start("queue", "work", "jobs", "--lease", "1s", "--drain", "--", "sh", "-c", script)
 	await(t, worker, &worker.Stdout, "began")
@@ -98,8 +100,9 @@ func TestWorkLeavesACommandThatHasSettledItsItemAlone(t *testing.T) {
 		t.Run(step[:4], func(t *testing.T) {
 			term := serving(t)
 			term.ok("queue", "put", "jobs", "1")
-			// It runs on for longer than its lease.
-			worker := term.start("queue", "work", "jobs", "--lease", "3s", "--drain", "--", "sh", "-c", `echo "$GRAFT_ITEM_RECEIPT began"; `+untilFinish+`; echo done`)
+			// The program keeps running for longer than the item's lease.
+			worker := term.start("queue", "work", "jobs", "--lease", "3s", "--drain", "--",
+				"sh", "-c", `echo "$GRAFT_ITEM_RECEIPT began"; `+untilFinish+`; echo done`)
 			await(t, worker, &worker.Stdout, "began")
 			term.ok("query", fmt.Sprintf(`mutation { transact(steps: [{`+step+`}]) { cursor } }`, strings.Fields(worker.Stdout.String())[0]))
 			term.ok("queue", "put", "clock", "1", "--delay", "4s")
@@ -131,7 +134,8 @@ func TestWorkBacksOffWhereTheNamespaceDoesNot(t *testing.T) {
 		id := strings.TrimSpace(term.ok("queue", "put", topic, "1"))
 		term.ok("queue", "work", topic, "--drain", "--", "false")
 		item := gjson.Get(term.ok("query", "--json", fmt.Sprintf(`{ i: queueItem(id: %q) { state enqueuedAt deliverAfter } }`, id)), "data.i")
-		if wait := item.Get("deliverAfter").Time().Sub(item.Get("enqueuedAt").Time()).Seconds(); item.Get("state").Str == "DEAD" || wait < c.least || wait > c.most {
+		wait := item.Get("deliverAfter").Time().Sub(item.Get("enqueuedAt").Time()).Seconds()
+		if item.Get("state").Str == "DEAD" || wait < c.least || wait > c.most {
 			t.Errorf("with a backoff of %s the item is %s", c.backoff, item.Raw)
 		}
 	}

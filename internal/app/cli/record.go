@@ -16,140 +16,174 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// The kinds of record in the inventory.
+// A record is a host or a tag. Most commands of graft hosts and graft tags work alike, so they are written once, with
+// one of these types as the type parameter K.
 type (
-	ofHost     struct{}
-	ofTag      struct{}
-	recordKind interface{ ofHost | ofTag }
+	hostRecord struct{}
+	tagRecord  struct{}
+	recordKind interface{ hostRecord | tagRecord }
 )
 
-// recordCommands are those that hosts and tags both have.
-type recordCommands[K recordKind] struct {
-	Set      setCommand[K]      `cmd:"" help:"Create one, or change values in its config."`
-	Edit     editCommand[K]     `cmd:"" help:"Change one as YAML, in $$EDITOR."`
-	History  historyCommand[K]  `cmd:"" help:"List its revisions."`
-	Diff     diffCommand[K]     `cmd:"" help:"Show what differs between two of its versions."`
-	Rollback rollbackCommand[K] `cmd:"" help:"Go back to an earlier version, also after a deletion."`
-	Rename   renameCommand[K]   `cmd:"" help:"Give one another name."`
-	Delete   deleteCommand[K]   `cmd:"" help:"Delete one. Its history stays."`
-	Access   accessCommand[K]   `cmd:"" help:"Show or change who may change one, or all."`
+func isHost[K recordKind]() bool {
+	_, ok := any(K{}).(hostRecord)
+	return ok
 }
 
-// record is embedded by the commands on one host or tag.
-type record[K recordKind] struct {
-	Name string `arg:"" help:"Its name. That of a tag outside the namespace tags is NAMESPACE/NAME."`
+// recordCommands are the commands that hosts and tags share. In the help, ${record} becomes "host" or "tag".
+type recordCommands[K recordKind] struct {
+	Set      setCommand[K]      `cmd:"" help:"Create a ${record}, or change values in its config."`
+	Edit     editCommand[K]     `cmd:"" help:"Edit a ${record} as YAML in $$EDITOR."`
+	History  historyCommand[K]  `cmd:"" help:"List the versions of a ${record}, with who made each change."`
+	Diff     diffCommand[K]     `cmd:"" help:"Compare two versions of a ${record}."`
+	Rollback rollbackCommand[K] `cmd:"" help:"Restore an earlier version of a ${record}, even of a deleted one."`
+	Rename   renameCommand[K]   `cmd:"" help:"Rename a ${record}."`
+	Delete   deleteCommand[K]   `cmd:"" help:"Delete a ${record}. Its history is kept."`
+	Access   accessCommand[K]   `cmd:"" help:"Show or set who may change one ${record}, or all ${record}s."`
+}
+
+// recordTarget is embedded by the commands that act on one host or tag.
+type recordTarget[K recordKind] struct {
+	Name string `arg:"" help:"The ${record}'s name. Write a tag outside the default namespace as NAMESPACE/NAME."`
 	output
 	remote
 }
 
-func isHost[K recordKind]() bool {
-	_, ok := any(K{}).(ofHost)
-	return ok
-}
-
-func (record[K]) noun() string { return map[bool]string{true: "host", false: "tag"}[isHost[K]()] }
-
-// field returns a root field of the record, with its name as literals and some more arguments. In the pattern, host or
-// Host stands for tag or Tag too.
-func (r record[K]) field(pattern, more string) string {
+// noun returns "host" or "tag", for messages.
+func (recordTarget[K]) noun() string {
 	if isHost[K]() {
-		return fmt.Sprintf("%s(name: %s %s)", pattern, rawjson.Quote(r.Name), more)
+		return "host"
 	}
-	namespace, name := hosts.SplitName(r.Name)
-	return fmt.Sprintf("%s(namespace: %s name: %s %s)", strings.NewReplacer("host", "tag", "Host", "Tag").Replace(pattern), rawjson.Quote(namespace), rawjson.Quote(name), more)
+	return "tag"
 }
 
-// find returns null if there is none.
-func (r record[K]) find(ctx context.Context, fields string) (gjson.Result, error) {
-	found, err := ask[json.RawMessage](ctx, r.remote, "{ "+r.field("host", "")+" { "+fields+" } }", nil)
+// field returns a GraphQL root field with the record's name and further arguments written into it. hostField is the
+// field's name for a host, such as renameHost. For a tag, that name becomes renameTag.
+func (r recordTarget[K]) field(hostField, arguments string) string {
+	if isHost[K]() {
+		return fmt.Sprintf("%s(name: %s %s)", hostField, rawjson.Quote(r.Name), arguments)
+	}
+	tagField := strings.NewReplacer("host", "tag", "Host", "Tag").Replace(hostField)
+	namespace, name := hosts.SplitName(r.Name)
+	return fmt.Sprintf("%s(namespace: %s name: %s %s)",
+		tagField, rawjson.Quote(namespace), rawjson.Quote(name), arguments)
+}
+
+// find fetches the given GraphQL fields of the record. The result is null if the record does not exist.
+func (r recordTarget[K]) find(ctx context.Context, fields string) (gjson.Result, error) {
+	query := fmt.Sprintf("{ %s { %s } }", r.field("host", ""), fields)
+	found, err := call[json.RawMessage](ctx, r.remote, query, nil)
 	return gjson.ParseBytes(found), err
 }
 
-func (r record[K]) missing() error {
-	return fault.New(fault.NotFound, "there is no %s %s", r.noun(), fault.Quote(r.Name))
-}
-
-func (r record[K]) need(ctx context.Context, fields string) (gjson.Result, error) {
+// findExisting is like find, but fails if the record does not exist.
+func (r recordTarget[K]) findExisting(ctx context.Context, fields string) (gjson.Result, error) {
 	found, err := r.find(ctx, fields)
 	if err == nil && !found.IsObject() {
-		err = r.missing()
+		return found, r.notFound()
 	}
 	return found, err
 }
 
-// plainRecord gives a tag its full name, and its children as names. Its keys keep their order.
-func plainRecord(raw []byte) json.RawMessage {
-	found := gjson.ParseBytes(raw)
-	if !found.Get("namespace").Exists() {
-		return raw
-	}
-	return fmt.Appendf(nil, `{"name":%s,%s`, rawjson.Quote(fullTagName(found.Get("namespace").Str, found.Get("name").Str)),
-		found.Get(`{version,priority,"children":children.#.name,config}`).Raw[1:])
+func (r recordTarget[K]) notFound() error {
+	return fault.New(fault.NotFound, "there is no %s %s", r.noun(), fault.Quote(r.Name))
 }
 
-func (r record[K]) show(ctx context.Context, fields string) error {
-	found, err := r.need(ctx, fields)
-	if plain := plainRecord([]byte(found.Raw)); err == nil && r.JSON {
-		err = r.print(plain, "")
-	} else if err == nil {
-		_, err = os.Stdout.Write(hostfile.ToYAML(plain))
+// printRecord fetches the given GraphQL fields of the record, and prints them as YAML or JSON.
+func (r recordTarget[K]) printRecord(ctx context.Context, fields string) error {
+	found, err := r.findExisting(ctx, fields)
+	if err != nil {
+		return err
 	}
+	record := displayForm([]byte(found.Raw))
+	if r.JSON {
+		return printJSON(record)
+	}
+	_, err = os.Stdout.Write(hostfile.ToYAML(record))
 	return err
 }
 
-// change is embedded by the commands that make a revision.
-type change[K recordKind] struct {
-	record[K]
-	Message   string `short:"m" placeholder:"TEXT" help:"Why, for the revision."`
-	IfVersion *int64 `placeholder:"N" help:"Fail unless it is at this version; 0 means that it must not exist."`
+// displayForm prepares a fetched record for printing. A host stays as it is. A tag gets its full name in place of
+// namespace and name, and its children as a list of names. The JSON is built as text, to keep the keys in order.
+func displayForm(raw []byte) json.RawMessage {
+	record := gjson.ParseBytes(raw)
+	namespace := record.Get("namespace")
+	if !namespace.Exists() {
+		return raw
+	}
+	name := fullTagName(namespace.Str, record.Get("name").Str)
+	otherKeys := record.Get(`{version,priority,"children":children.#.name,config}`).Raw
+	return fmt.Appendf(nil, `{"name":%s,%s`, rawjson.Quote(name), strings.TrimPrefix(otherKeys, "{"))
 }
 
-// send runs a mutation that takes the record's name, and returns its result.
-func (c change[K]) send(ctx context.Context, pattern, more, fields string) (gjson.Result, error) {
-	result, err := askOnce[json.RawMessage](ctx, c.remote, "mutation ($message: String, $ifVersion: Long) { "+c.field(pattern, more+" message: $message ifVersion: $ifVersion")+fields+" }",
-		client.Variables{"message": c.Message, "ifVersion": c.IfVersion})
+// recordChange is embedded by the commands that make a new version of a host or tag.
+type recordChange[K recordKind] struct {
+	recordTarget[K]
+	Message   string `short:"m" placeholder:"TEXT" help:"The reason for the change, which is kept in the history."`
+	IfVersion *int64 `placeholder:"N" help:"Fail unless the ${record} is at this version. With 0, fail if the ${record} exists."`
+}
+
+// versionSelection selects the fields of a changed record that printVersion needs.
+const versionSelection = "{ name version }"
+
+// mutate runs a mutation on the record, and returns the result. hostField and arguments are as for the method field.
+// selection is empty for a mutation that returns a scalar.
+func (c recordChange[K]) mutate(ctx context.Context, hostField, arguments, selection string) (gjson.Result, error) {
+	field := c.field(hostField, arguments+" message: $message ifVersion: $ifVersion")
+	mutation := fmt.Sprintf("mutation ($message: String, $ifVersion: Long) { %s %s }", field, selection)
+	variables := client.Variables{"message": c.Message, "ifVersion": c.IfVersion}
+	result, err := callIdempotent[json.RawMessage](ctx, c.remote, mutation, variables)
 	return gjson.ParseBytes(result), err
 }
 
-const versionFields = " { name version }"
-
-func (c change[K]) report(result gjson.Result, err error) error {
-	if err != nil {
-		return err
-	}
-	namespace, _ := hosts.SplitName(c.Name) // a host's name has none
-	return c.print(json.RawMessage(result.Raw), fmt.Sprintf("The %s %s is at version %d.", c.noun(), fullTagName(namespace, result.Get("name").Str), result.Get("version").Int()))
+// printVersion tells the user which version a change has produced.
+func (c recordChange[K]) printVersion(changed gjson.Result) error {
+	// A host's name has no slash, so it splits into the default namespace, which fullTagName leaves out again.
+	namespace, _ := hosts.SplitName(c.Name)
+	name := fullTagName(namespace, changed.Get("name").Str)
+	text := fmt.Sprintf("The %s %s is at version %d.", c.noun(), name, changed.Get("version").Int())
+	return c.print(json.RawMessage(changed.Raw), text)
 }
 
 type rollbackCommand[K recordKind] struct {
-	change[K]
-	Version int64 `arg:"" help:"The version to return to."`
+	recordChange[K]
+	Version int64 `arg:"" help:"The version to restore, as graft ${record}s history shows it."`
 }
 
 func (c rollbackCommand[K]) Run(ctx context.Context) error {
-	return c.report(c.send(ctx, "rollbackHost", fmt.Sprint("version: ", c.Version), versionFields))
+	restored, err := c.mutate(ctx, "rollbackHost", fmt.Sprint("version: ", c.Version), versionSelection)
+	if err != nil {
+		return err
+	}
+	return c.printVersion(restored)
 }
 
 type renameCommand[K recordKind] struct {
-	change[K]
-	To string `arg:"" help:"Its new name."`
+	recordChange[K]
+	To string `arg:"" help:"The new name."`
 }
 
 func (c renameCommand[K]) Run(ctx context.Context) error {
-	if namespace, _ := hosts.SplitName(c.Name); !isHost[K]() {
+	if !isHost[K]() {
+		// The user may repeat the tag's namespace in the new name, but the mutation takes the name alone.
+		namespace, _ := hosts.SplitName(c.Name)
 		c.To = strings.TrimPrefix(c.To, namespace+"/")
 	}
-	return c.report(c.send(ctx, "renameHost", "to: "+rawjson.Quote(c.To), versionFields))
-}
-
-type deleteCommand[K recordKind] struct{ change[K] }
-
-func (c deleteCommand[K]) Run(ctx context.Context) error {
-	deleted, err := c.send(ctx, "deleteHost", "", "")
+	renamed, err := c.mutate(ctx, "renameHost", "to: "+rawjson.Quote(c.To), versionSelection)
 	if err != nil {
 		return err
-	} else if !deleted.Bool() {
-		return c.missing()
+	}
+	return c.printVersion(renamed)
+}
+
+type deleteCommand[K recordKind] struct{ recordChange[K] }
+
+func (c deleteCommand[K]) Run(ctx context.Context) error {
+	deleted, err := c.mutate(ctx, "deleteHost", "", "")
+	if err != nil {
+		return err
+	}
+	if !deleted.Bool() {
+		return c.notFound()
 	}
 	return c.print(true, fmt.Sprintf("Deleted the %s %s. A rollback brings it back.", c.noun(), c.Name))
 }

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -14,92 +13,152 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// revisions returns the newest ones up to a version, unless that is 0.
-func (r record[K]) revisions(ctx context.Context, upTo int64, first uint, fields string) ([]json.RawMessage, error) {
-	arguments := fmt.Sprint("first: ", first)
-	if upTo > 0 {
+// latestVersion tells fetchRevisions to start at the record's newest version.
+const latestVersion = 0
+
+// fetchRevisions returns up to limit revisions of the record, newest first, starting at the version upTo. Each has
+// its version and the given GraphQL fields. If there are no revisions, fetchRevisions fails.
+func (r recordTarget[K]) fetchRevisions(
+	ctx context.Context, upTo int64, limit uint, fields string,
+) ([]json.RawMessage, error) {
+	arguments := fmt.Sprint("first: ", limit)
+	if upTo > latestVersion {
 		arguments += fmt.Sprint(" before: ", upTo+1)
 	}
-	list, err := ask[[]json.RawMessage](ctx, r.remote, "{ "+r.field("hostRevisions", arguments)+" { version "+fields+" } }", nil)
-	if err == nil && len(list) == 0 {
-		err = r.missing()
-	}
-	return list, err
-}
-
-type historyCommand[K recordKind] struct {
-	record[K]
-	Limit uint `default:"20" help:"How many, newest first, up to 10,000."`
-}
-
-func (c historyCommand[K]) Run(ctx context.Context) error {
-	list, err := c.revisions(ctx, 0, max(c.Limit, 1), "at author op name message"+map[bool]string{true: " tags priority config"}[c.JSON])
-	if err != nil {
-		return err
-	}
-	return c.print(list, table(list, column{"Version", "version"}, column{"At", "at"}, column{"Author", "author"}, column{"Change", "op"}, column{"Name", "name"}, column{"Message", "message"}))
-}
-
-type diffCommand[K recordKind] struct {
-	record[K]
-	From *int64 `arg:"" optional:"" help:"A version, or 0 for nothing. By default the one before the last."`
-	To   *int64 `arg:"" optional:"" help:"By default the last."`
-}
-
-// at returns a version as JSON, or nil for a deletion. With nil it takes the last.
-func (c diffCommand[K]) at(ctx context.Context, version *int64) (content json.RawMessage, found int64, _ error) {
-	if version != nil && *version == 0 {
-		return nil, 0, nil
-	}
-	list, err := c.revisions(ctx, *cmp.Or(version, new(int64)), 1, "name tags priority config")
-	if err != nil {
-		return nil, 0, err
-	}
-	revision := gjson.ParseBytes(list[0])
-	if found = revision.Get("version").Int(); version != nil && *version != found {
-		return nil, 0, fault.New(fault.NotFound, "the %s %s has no version %d", c.noun(), fault.Quote(c.Name), *version)
-	} else if !revision.Get("config").IsObject() {
-		return nil, found, nil
-	}
-	return []byte(revision.Get(map[bool]string{true: "{name,tags,config}", false: `{name,priority,"children":tags,config}`}[isHost[K]()]).Raw), found, nil
-}
-
-// previous returns the version before another, or 0. A rename can skip some.
-func (c diffCommand[K]) previous(ctx context.Context, version int64) (*int64, error) {
-	if version <= 1 {
-		return new(int64), nil
-	}
-	list, err := c.revisions(ctx, version-1, 1, "")
+	query := fmt.Sprintf("{ %s { version %s } }", r.field("hostRevisions", arguments), fields)
+	revisions, err := call[[]json.RawMessage](ctx, r.remote, query, nil)
 	if err != nil {
 		return nil, err
 	}
-	return new(gjson.GetBytes(list[0], "version").Int()), nil
+	if len(revisions) == 0 {
+		return nil, r.notFound()
+	}
+	return revisions, nil
+}
+
+type historyCommand[K recordKind] struct {
+	recordTarget[K]
+	Limit uint `default:"20" help:"How many versions to list, newest first. At most 10,000."`
+}
+
+func (c historyCommand[K]) Run(ctx context.Context) error {
+	fields := "at author op name message"
+	if c.JSON {
+		fields += " tags priority config"
+	}
+	revisions, err := c.fetchRevisions(ctx, latestVersion, max(c.Limit, 1), fields)
+	if err != nil {
+		return err
+	}
+	return c.printTable(revisions, []column{
+		{"Version", "version"},
+		{"At", "at"},
+		{"Author", "author"},
+		{"Change", "op"},
+		{"Name", "name"},
+		{"Message", "message"},
+	})
+}
+
+type diffCommand[K recordKind] struct {
+	recordTarget[K]
+	From *int64 `arg:"" optional:"" help:"The older version, or 0 for the time before the ${record} existed. Default: the version before the latest."`
+	To   *int64 `arg:"" optional:"" help:"The newer version. Default: the latest."`
+}
+
+// diffSide is one of the two versions that a diff compares.
+type diffSide struct {
+	version int64
+	// content is nil if the record did not exist at this version.
+	content json.RawMessage
+}
+
+func (s diffSide) label() string {
+	return fmt.Sprint("version ", s.version)
+}
+
+func (s diffSide) yaml() string {
+	if s.content == nil {
+		return ""
+	}
+	return string(hostfile.ToYAML(s.content))
 }
 
 func (c diffCommand[K]) Run(ctx context.Context) error {
-	after, to, err := c.at(ctx, c.To)
+	after, err := c.fetchSide(ctx, c.To)
 	if err != nil {
 		return err
 	}
 	if c.From == nil {
-		if c.From, err = c.previous(ctx, to); err != nil {
+		previous, err := c.previousVersion(ctx, after.version)
+		if err != nil {
 			return err
 		}
+		c.From = &previous
 	}
-	before, from, err := c.at(ctx, c.From)
+	before, err := c.fetchSide(ctx, c.From)
 	if err != nil {
 		return err
 	}
-	text := func(content json.RawMessage) string {
-		if content == nil {
-			return ""
-		}
-		return string(hostfile.ToYAML(content))
-	}
-	diff := udiff.Unified(fmt.Sprint("version ", from), fmt.Sprint("version ", to), text(before), text(after))
+
+	diff := udiff.Unified(before.label(), after.label(), before.yaml(), after.yaml())
 	if c.JSON {
-		return c.print(map[string]any{"from": from, "to": to, "before": before, "after": after, "diff": diff}, "")
+		return printJSON(map[string]any{
+			"from":   before.version,
+			"to":     after.version,
+			"before": before.content,
+			"after":  after.content,
+			"diff":   diff,
+		})
 	}
 	_, err = os.Stdout.WriteString(diff)
 	return err
+}
+
+// fetchSide fetches one version of the record, or the latest if version is nil. Version 0 is the time before the
+// record existed.
+func (c diffCommand[K]) fetchSide(ctx context.Context, version *int64) (diffSide, error) {
+	upTo := int64(latestVersion)
+	if version != nil {
+		if *version == 0 {
+			return diffSide{}, nil
+		}
+		upTo = *version
+	}
+	revisions, err := c.fetchRevisions(ctx, upTo, 1, "name tags priority config")
+	if err != nil {
+		return diffSide{}, err
+	}
+
+	revision := gjson.ParseBytes(revisions[0])
+	side := diffSide{version: revision.Get("version").Int()}
+	if version != nil && *version != side.version {
+		return diffSide{}, fault.New(fault.NotFound,
+			"the %s %s has no version %d", c.noun(), fault.Quote(c.Name), *version)
+	}
+	isDeletion := !revision.Get("config").IsObject()
+	if isDeletion {
+		return side, nil
+	}
+
+	// In the revision of a tag, the field "tags" holds the tag's children.
+	path := `{name,priority,"children":tags,config}`
+	if isHost[K]() {
+		path = "{name,tags,config}"
+	}
+	side.content = []byte(revision.Get(path).Raw)
+	return side, nil
+}
+
+// previousVersion returns the version before the given one, or 0 before the first. It has to ask the server, because
+// a rename can skip version numbers.
+func (c diffCommand[K]) previousVersion(ctx context.Context, version int64) (int64, error) {
+	if version <= 1 {
+		return 0, nil
+	}
+	revisions, err := c.fetchRevisions(ctx, version-1, 1, "")
+	if err != nil {
+		return 0, err
+	}
+	return gjson.GetBytes(revisions[0], "version").Int(), nil
 }

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
@@ -17,74 +16,103 @@ import (
 	"github.com/graft/graft/graph/client"
 )
 
-// overloadPatience is how long a command waits for an overloaded cluster to take one request.
-const overloadPatience = 2 * time.Minute
-
-// remote is embedded by every command that talks to a running node.
+// remote holds the flags that say which node to talk to. Every command that needs a running node embeds it.
 type remote struct {
-	URL   string `group:"Connection" env:"GRAFT_URL" default:"http://${http}" help:"A node, or several separated by commas."`
-	Token string `group:"Connection" env:"GRAFT_TOKEN" help:"Not needed beside a node on this machine."`
+	URL   string `group:"connection" env:"GRAFT_URL" default:"http://${http}" help:"The URL of a node, or of several nodes separated by commas."`
+	Token string `group:"connection" env:"GRAFT_TOKEN" help:"An API key, an access token or the root token. For a node on this machine, the default is the root token in ./${data} or in GRAFT_DATA."`
 }
 
-// client has the token that was given, or else one that is found here, or else none.
+// client returns a client for the nodes in --url. Without --token, it looks for a root token on this machine.
 func (r remote) client(ctx context.Context) (client.Client, error) {
-	c, local, err := r.nodes()
-	// The root token is found without being asked for, so it is never sent to another machine.
-	if c.Token == "" && local {
-		c.Token = localToken(ctx, c)
+	graft, allLocal, err := r.clientFromFlags()
+	if err != nil {
+		return graft, err
 	}
-	return c, err
+	// The user has not asked for the root token to be used, so it must never be sent to another machine.
+	if graft.Token == "" && allLocal {
+		graft.Token = findRootToken(ctx, graft)
+	}
+	return graft, nil
 }
 
-// nodes returns a client with only what was given, and whether all its nodes are on this machine.
-func (r remote) nodes() (c client.Client, local bool, _ error) {
-	c = client.Client{Token: strings.TrimSpace(r.Token), BuiltIn: true, Patience: overloadPatience}
-	c.OnWait = func(refusal error) { note("waiting, since %v", refusal) }
-	local = true
-	for base := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {
-		if base = strings.TrimSpace(base); !strings.Contains(base, "://") {
-			base = "http://" + base
-		}
-		base = strings.TrimSuffix(strings.TrimRight(base, "/"), "/graphql")
+// clientFromFlags returns a client with exactly the URLs and the token of the flags. It also reports whether all the
+// URLs point to this machine.
+func (r remote) clientFromFlags() (graft client.Client, allLocal bool, _ error) {
+	graft = client.Client{Token: strings.TrimSpace(r.Token), BuiltIn: true}
+	allLocal = true
+	for address := range strings.SplitSeq(cmp.Or(r.URL, defaultHTTP), ",") {
+		base := baseURL(address)
 		parsed, err := url.Parse(base)
 		if err != nil || parsed.Host == "" {
-			return c, false, fmt.Errorf("GRAFT_URL must be like http://%s, not %q", defaultHTTP, base)
+			return graft, false, fmt.Errorf("GRAFT_URL must be like http://%s, not %q", defaultHTTP, base)
 		}
-		ip, _ := netip.ParseAddr(parsed.Hostname()) // a name gives the zero address
-		c.URLs, local = append(c.URLs, base), local && (ip.IsLoopback() || parsed.Hostname() == "localhost")
+		graft.URLs = append(graft.URLs, base)
+		allLocal = allLocal && isLoopback(parsed.Hostname())
 	}
-	return c, local, nil
+	return graft, allLocal, nil
 }
 
-// adviseToken puts the server's call for a token in the terms of the command line. Other refusals of a
-// caller with no token, such as of a wrong password, have the same code and are left as they are.
-func adviseToken(err error) error {
+// baseURL turns an address that the user has typed into a node's URL: with a scheme, and without /graphql.
+func baseURL(address string) string {
+	address = strings.TrimSpace(address)
+	if !strings.Contains(address, "://") {
+		address = "http://" + address
+	}
+	address = strings.TrimRight(address, "/")
+	return strings.TrimSuffix(address, "/graphql")
+}
+
+func isLoopback(host string) bool {
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return ip.IsLoopback()
+	}
+	return host == "localhost"
+}
+
+// explainMissingToken replaces the server's "no token" error with advice for the command line. It matches the text
+// and not the code, because other errors, such as a wrong password, have the same code and must stay as they are.
+func explainMissingToken(err error) error {
 	if !strings.Contains(err.Error(), access.ErrNoToken.Error()) {
 		return err
 	}
 	return fault.New(fault.Unauthenticated,
-		"there is no token: set GRAFT_TOKEN; the root token is in the file %s in the first node's data directory", cluster.RootTokenFile)
+		"there is no token: set GRAFT_TOKEN; the root token is in the file %s in the first node's data directory",
+		cluster.RootTokenFile)
 }
 
-// localToken returns the root token of a node that was started here. If there are several, it asks
-// the node which is its own.
-func localToken(ctx context.Context, c client.Client) string {
+// findRootToken returns the root token of a node that was started on this machine, or "". If there are several
+// candidates, it returns the first that the node does not reject, or else the last.
+func findRootToken(ctx context.Context, graft client.Client) string {
+	tokens := localRootTokens()
+	if len(tokens) == 0 {
+		return ""
+	}
+
+	last := len(tokens) - 1
+	for _, token := range tokens[:last] {
+		graft.Token = token
+		_, err := callWith[string](ctx, graft, "{ __typename }", nil)
+		if fault.CodeOf(err) != fault.Unauthenticated {
+			return token
+		}
+	}
+	return tokens[last]
+}
+
+// localRootTokens returns the root tokens in the environment and in the usual data directories.
+func localRootTokens() []string {
+	var tokens []string
+	if token := strings.TrimSpace(os.Getenv("GRAFT_ROOT_TOKEN")); token != "" {
+		tokens = append(tokens, token)
+	}
+
 	dirs := []string{defaultData, demoData}
 	if dir := os.Getenv("GRAFT_DATA"); dir != "" {
 		dirs = []string{dir}
 	}
-	var tokens []string
-	if given := strings.TrimSpace(os.Getenv("GRAFT_ROOT_TOKEN")); given != "" {
-		tokens = append(tokens, given)
-	}
 	for _, dir := range dirs {
-		kept, _ := os.ReadFile(filepath.Join(dir, cluster.RootTokenFile)) // none, if it fails
-		tokens = append(tokens, strings.Fields(string(kept))...)
+		text, _ := os.ReadFile(filepath.Join(dir, cluster.RootTokenFile)) // an unreadable file adds no token
+		tokens = append(tokens, strings.Fields(string(text))...)
 	}
-	for i, token := range tokens {
-		if c.Token = token; i == len(tokens)-1 || fault.CodeOf(c.Query(ctx, "{ __typename }", nil, new(any))) != fault.Unauthenticated {
-			break
-		}
-	}
-	return c.Token
+	return tokens
 }

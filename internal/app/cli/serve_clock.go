@@ -6,11 +6,12 @@ import (
 	"time"
 )
 
-// clockSkewVariable is empty in a release. Tests of real processes set it with the linker, to the name of an
-// environment variable. That names a file with a duration, which is added to the machine's clock.
+// clockSkewVariable lets tests give a real process a wrong clock, and is empty in a release. The tests set it through
+// the linker to the name of an environment variable. That variable holds the path of a file, and the file holds a
+// duration to add to the machine's clock.
 var clockSkewVariable string
 
-// machineClock returns what reads the machine's clock.
+// machineClock returns the function with which the node reads the machine's clock. Outside tests, that is time.Now.
 func machineClock() func() time.Time {
 	file := os.Getenv(clockSkewVariable)
 	if file == "" {

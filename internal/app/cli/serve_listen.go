@@ -1,102 +1,134 @@
 package cli
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/graft/graft/internal/app/node"
 )
 
-// listen opens the ports, and works out the addresses that others should use for them.
+// listen opens the node's ports, and works out the addresses at which other nodes and clients reach the node.
+// It stores the listeners and the addresses in config.
 func (c serveCommand) listen(config *node.Config) (err error) {
-	if config.HTTP, err = listen("--http", c.HTTP); err != nil {
+	config.HTTP, err = listenTCP("--http", c.HTTP)
+	if err != nil {
 		return err
 	}
-	if config.Listener, err = listen("--raft", c.Raft); err != nil {
+	config.Listener, err = listenTCP("--raft", c.Raft)
+	if err != nil {
 		return err
 	}
 	if c.Memcached != "" {
-		if config.Memcached.Listener, err = listen("--memcached", c.Memcached); err != nil {
+		config.Memcached.Listener, err = listenTCP("--memcached", c.Memcached)
+		if err != nil {
 			return err
 		}
 	}
 	if c.DNS != "" {
-		if config.DNS.TCP, err = listen("--dns", c.DNS); err != nil {
+		if err := c.listenDNS(config); err != nil {
 			return err
 		}
-		host, _, _ := net.SplitHostPort(c.DNS)
-		if config.DNS.UDP, err = net.ListenPacket("udp", net.JoinHostPort(host, portOf(config.DNS.TCP))); err != nil {
-			return fmt.Errorf("cannot use --dns %s: %w", c.DNS, err)
-		}
 	}
-	if config.Address, err = c.raftAddress(portOf(config.Listener)); err != nil {
+
+	config.Address, err = c.raftAddress(portOf(config.Listener))
+	if err != nil {
 		return err
 	}
-	host, _, _ := net.SplitHostPort(c.HTTP)
-	if isWildcard(host) {
-		host, _, _ = net.SplitHostPort(config.Address)
-	}
-	scheme := "http://"
-	if config.TLS != nil {
-		scheme = "https://"
-	}
-	config.URL = cmp.Or(strings.TrimRight(c.AdvertiseURL, "/"), scheme+net.JoinHostPort(host, portOf(config.HTTP)))
+	config.URL = c.clientURL(config)
 	return nil
 }
 
-func listen(flag, address string) (net.Listener, error) {
+// listenDNS opens the same port for TCP and for UDP.
+func (c serveCommand) listenDNS(config *node.Config) (err error) {
+	config.DNS.TCP, err = listenTCP("--dns", c.DNS)
+	if err != nil {
+		return err
+	}
+	address := net.JoinHostPort(hostOf(c.DNS), portOf(config.DNS.TCP))
+	config.DNS.UDP, err = net.ListenPacket("udp", address)
+	if err != nil {
+		return fmt.Errorf("cannot use --dns %s: %w", c.DNS, err)
+	}
+	return nil
+}
+
+// listenTCP listens on the address that a flag has given. Its errors name the flag.
+func listenTCP(flag, address string) (net.Listener, error) {
 	if _, _, err := net.SplitHostPort(address); err != nil {
 		return nil, fmt.Errorf("%s takes HOST:PORT, such as %s, not %q", flag, defaultHTTP, address)
 	}
 	listener, err := net.Listen("tcp", address)
-	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
-		return nil, fmt.Errorf("the address %s is already in use: stop what listens there, or choose another with %s", address, flag)
-	case err != nil:
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("the address %s is already in use: stop what listens there, or choose another with %s",
+			address, flag)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("cannot use %s %s: %w", flag, address, err)
 	}
 	return listener, nil
 }
 
-func portOf(listener net.Listener) string { return fmt.Sprint(listener.Addr().(*net.TCPAddr).Port) }
-
-func isWildcard(host string) bool {
-	ip, err := netip.ParseAddr(host)
-	return host == "" || err == nil && ip.IsUnspecified()
+// clientURL returns the URL at which clients reach the node.
+func (c serveCommand) clientURL(config *node.Config) string {
+	if advertised := strings.TrimRight(c.AdvertiseURL, "/"); advertised != "" {
+		return advertised
+	}
+	host := hostOf(c.HTTP)
+	if isWildcard(host) {
+		host = hostOf(config.Address)
+	}
+	scheme := "http://"
+	if config.TLS != nil {
+		scheme = "https://"
+	}
+	return scheme + net.JoinHostPort(host, portOf(config.HTTP))
 }
 
+// raftAddress returns the address at which the other nodes reach this node, whose Raft listener is on port.
 func (c serveCommand) raftAddress(port string) (string, error) {
-	host, _, _ := net.SplitHostPort(c.Raft)
 	if c.Advertise != "" {
-		givenHost, givenPort, err := net.SplitHostPort(c.Advertise)
-		if err != nil {
-			givenHost, givenPort = strings.Trim(c.Advertise, "[]"), port
-		}
-		address := net.JoinHostPort(givenHost, givenPort)
-		if _, err := net.LookupPort("tcp", givenPort); err != nil || isWildcard(givenHost) || strings.ContainsAny(address, "/, @") {
-			return "", fmt.Errorf("--advertise takes the HOST or HOST:PORT at which other nodes reach --raft, not %q", c.Advertise)
-		}
-		return address, nil
+		return parseAdvertise(c.Advertise, port)
 	}
+	host := hostOf(c.Raft)
 	if isWildcard(host) {
-		if host = onlyAddress(); host == "" {
-			return "", fmt.Errorf("--raft %s listens on every address: say with --advertise which one the other nodes should use", c.Raft)
-		}
+		host = soleMachineAddress()
+	}
+	if host == "" {
+		return "", fmt.Errorf("--raft %s listens on every address: "+
+			"say with --advertise which one the other nodes should use", c.Raft)
 	}
 	return net.JoinHostPort(host, port), nil
 }
 
-// onlyAddress returns this machine's IPv4 address, if it has exactly one beside loopback.
-func onlyAddress() string {
-	addresses, _ := net.InterfaceAddrs() // none, if it fails
+// parseAdvertise checks the value of --advertise, and adds defaultPort if the value has no port.
+func parseAdvertise(value, defaultPort string) (string, error) {
+	host, port, err := net.SplitHostPort(value)
+	if err != nil {
+		host = strings.Trim(value, "[]")
+		port = defaultPort
+	}
+	address := net.JoinHostPort(host, port)
+
+	_, portErr := net.LookupPort("tcp", port)
+	if portErr != nil || isWildcard(host) || strings.ContainsAny(address, "/, @") {
+		return "", fmt.Errorf(
+			"--advertise takes the HOST or HOST:PORT at which other nodes reach --raft, not %q", value)
+	}
+	return address, nil
+}
+
+// soleMachineAddress returns this machine's IPv4 address if it has exactly one besides loopback, and otherwise "".
+func soleMachineAddress() string {
+	addresses, _ := net.InterfaceAddrs() // a failure counts as having no address
 	var found []string
 	for _, address := range addresses {
-		if network, ok := address.(*net.IPNet); ok && network.IP.To4() != nil && network.IP.IsGlobalUnicast() {
+		network, ok := address.(*net.IPNet)
+		if ok && network.IP.To4() != nil && network.IP.IsGlobalUnicast() {
 			found = append(found, network.IP.String())
 		}
 	}
@@ -104,4 +136,23 @@ func onlyAddress() string {
 		return ""
 	}
 	return found[0]
+}
+
+// hostOf returns the host of a HOST:PORT address that has already been checked.
+func hostOf(address string) string {
+	host, _, _ := net.SplitHostPort(address)
+	return host
+}
+
+func portOf(listener net.Listener) string {
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+}
+
+// isWildcard reports whether a host, such as 0.0.0.0, stands for every address of the machine.
+func isWildcard(host string) bool {
+	if host == "" {
+		return true
+	}
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.IsUnspecified()
 }

@@ -17,6 +17,7 @@ import (
 // memorySize is the value of --memory-limit, in bytes.
 type memorySize int64
 
+// sizeUnits maps each unit that --memory-limit accepts, in lower case, to its number of bytes.
 var sizeUnits = map[string]float64{
 	"": 1, "b": 1,
 	"k": 1 << 10, "ki": 1 << 10, "kib": 1 << 10, "kb": 1e3,
@@ -25,16 +26,17 @@ var sizeUnits = map[string]float64{
 	"t": 1 << 40, "ti": 1 << 40, "tib": 1 << 40, "tb": 1e12,
 }
 
-// UnmarshalText reads the likes of 512MiB, 1.5GB and 2G.
+// UnmarshalText parses a size such as 512MiB, 1.5GB or 2G.
 func (s *memorySize) UnmarshalText(text []byte) error {
-	const most = 1 << 50
-	given := strings.ToLower(strings.TrimSpace(string(text)))
-	digits := strings.TrimRight(given, "abcdefghijklmnopqrstuvwxyz")
+	const maxBytes = 1 << 50
+	size := strings.ToLower(strings.TrimSpace(string(text)))
+	digits := strings.TrimRight(size, "abcdefghijklmnopqrstuvwxyz")
 	number, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
-	unit, known := sizeUnits[given[len(digits):]]
+	unit, knownUnit := sizeUnits[size[len(digits):]]
+
 	bytes := number * unit
 	switch {
-	case err != nil || !known || math.IsNaN(bytes) || bytes > most:
+	case err != nil || !knownUnit || math.IsNaN(bytes) || bytes > maxBytes:
 		return fmt.Errorf("write a size such as 512MiB or 2GiB, not %q", text)
 	case bytes < memory.MinLimit:
 		return fmt.Errorf("a node needs %dMiB or more, not %q", memory.MinLimit>>20, text)
@@ -43,15 +45,17 @@ func (s *memorySize) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// limitHeap has the garbage collector work harder as the process nears its limit, unless GOMEMLIMIT says otherwise.
+// limitHeap makes the garbage collector work harder as Go's memory nears three quarters of limit. The last quarter is
+// for the pages of mapped files. If the user has set GOMEMLIMIT, that setting applies instead.
 func limitHeap(limit int64) {
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(limit / 4 * 3) // the rest is for the pages of mapped files
+		debug.SetMemoryLimit(limit / 4 * 3)
 	}
 }
 
-// limitMappedPages keeps the pages of the state's file from adding much to the process's size. The system
-// would take them back when it needs to, but a process that seems to be over its limit alarms people and tools.
+// limitMappedPages releases the mapped pages of the state's file whenever they add much to the process's resident
+// size. The operating system would reclaim the pages when it needs them, but a process that seems to be over its
+// limit alarms people and monitoring tools.
 func limitMappedPages(ctx context.Context, state *engine.Engine, limit int64) {
 	ticker := time.NewTicker(200 * time.Millisecond)
 	defer ticker.Stop()
@@ -71,7 +75,8 @@ func limitMappedPages(ctx context.Context, state *engine.Engine, limit int64) {
 	}
 }
 
-// residentBytes returns the size of the process, and the part of that which is mapped files. Only Linux tells.
+// residentBytes returns the process's resident memory, and how much of that memory is mapped files. known is false on
+// systems other than Linux.
 func residentBytes() (resident, mapped int64, known bool) {
 	text, err := os.ReadFile("/proc/self/statm")
 	if err != nil {
@@ -79,6 +84,6 @@ func residentBytes() (resident, mapped int64, known bool) {
 	}
 	var virtual int64
 	_, err = fmt.Sscan(string(text), &virtual, &resident, &mapped)
-	page := int64(os.Getpagesize())
-	return resident * page, mapped * page, err == nil
+	pageSize := int64(os.Getpagesize())
+	return resident * pageSize, mapped * pageSize, err == nil
 }

@@ -9,13 +9,13 @@ import (
 	"sync/atomic"
 )
 
-// certificate is the node's HTTPS certificate, which can be read again while the node runs.
+// certificate is the node's HTTPS certificate, which can be reloaded from its files while the node runs.
 type certificate struct {
 	certFile, keyFile string
 	current           atomic.Pointer[tls.Certificate]
 }
 
-// load reads the files. If it fails, the certificate stays as it was.
+// load reads the certificate and its key. After a failure, the previous certificate stays in use.
 func (c *certificate) load() error {
 	pair, err := tls.LoadX509KeyPair(c.certFile, c.keyFile)
 	if err != nil {
@@ -32,7 +32,7 @@ func (c *certificate) tlsConfig() *tls.Config {
 	}
 }
 
-// reloadOnHangUp reads the certificate again at each SIGHUP, and says what came of it. cert is nil without HTTPS.
+// reloadOnHangUp reloads the certificate at each SIGHUP, and logs the outcome. cert is nil without HTTPS.
 func reloadOnHangUp(ctx context.Context, hangUps <-chan os.Signal, cert *certificate, log *slog.Logger) {
 	for {
 		select {
@@ -40,12 +40,15 @@ func reloadOnHangUp(ctx context.Context, hangUps <-chan os.Signal, cert *certifi
 		case <-ctx.Done():
 			return
 		}
+
 		if cert == nil {
 			log.Info("SIGHUP reloads the certificate, and this node has none; SIGTERM stops the node")
-		} else if err := cert.load(); err != nil {
-			log.Error("the certificate could not be reloaded, and the old one stays in use", "cause", err)
-		} else {
-			log.Info("the certificate has been reloaded", "file", cert.certFile)
+			continue
 		}
+		if err := cert.load(); err != nil {
+			log.Error("the certificate could not be reloaded, and the old one stays in use", "cause", err)
+			continue
+		}
+		log.Info("the certificate has been reloaded", "file", cert.certFile)
 	}
 }

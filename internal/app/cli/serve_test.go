@@ -78,7 +78,8 @@ func TestMadeSecretsAreKeptPrivateAndOutOfTheLog(t *testing.T) {
 		info, err := os.Stat(filepath.Join(term.Dir, name))
 		testkit.Check(t, err)
 		secret := strings.TrimSpace(term.read(name))
-		if info.Mode().Perm() != 0o600 || len(secret) < 32 || strings.Contains(p.Stderr.String()+term.read("graft-data/state.db")+term.read("graft-data/raft/log/000000000001.log"), secret) {
+		written := p.Stderr.String() + term.read("graft-data/state.db") + term.read("graft-data/raft/log/000000000001.log")
+		if info.Mode().Perm() != 0o600 || len(secret) < 32 || strings.Contains(written, secret) {
 			t.Errorf("%s, with mode %s, is short or has leaked", name, info.Mode())
 		}
 	}
@@ -118,7 +119,7 @@ func TestTheDemo(t *testing.T) {
 
 	term.ok("query", `mutation { deleteHost(name: "web-01.eu.example.com") }`)
 	p.Kill()
-	p = term.serve() // a real node beside it has none of its data
+	p = term.serve() // a node started without --demo has none of the demo's data
 	term.wantData(count, total(0))
 	p.Kill()
 	p = term.serve("--demo")
@@ -127,13 +128,13 @@ func TestTheDemo(t *testing.T) {
 	term.ok("query", `{ host(name: "db-01.eu.example.com") { warrantyUntil } }`) // the sample subgraph has a new port
 
 	p.Kill()
-	term.serve("--data", "graft-data-demo").Kill() // from here on it may hold real data
+	term.serve("--data", "graft-data-demo").Kill() // from here on, the demo's directory may hold real data
 	term.fails("holds real data", "serve", "--demo")
 }
 
 func TestHTTPS(t *testing.T) {
 	t.Parallel()
-	lender := httptest.NewTLSServer(nil) // of a certificate for 127.0.0.1
+	lender := httptest.NewTLSServer(nil) // started only to borrow its certificate for 127.0.0.1
 	lender.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(lender.TLS.Certificates[0].PrivateKey)
 	testkit.Check(t, err)

@@ -15,26 +15,34 @@ import (
 )
 
 type sinkCommands struct {
-	Add    addSinkCommand    `cmd:"" help:"Add a sink, or replace its settings."`
-	List   listSinksCommand  `cmd:"" help:"List the sinks, with their lag and their errors."`
-	Pause  pauseSinkCommand  `cmd:"" help:"Stop a sink, and keep its checkpoint."`
-	Resume resumeSinkCommand `cmd:"" help:"Have a sink go on at once."`
-	Reset  resetSinkCommand  `cmd:"" help:"Move a sink's checkpoint: to now, unless a flag says otherwise."`
-	Remove removeSinkCommand `cmd:"" help:"Remove a sink. What it has delivered stays."`
+	Add    addSinkCommand    `cmd:"" help:"Add a sink, or replace the settings of an existing sink."`
+	List   listSinksCommand  `cmd:"" help:"List the sinks, with how far behind each is and its last error."`
+	Pause  pauseSinkCommand  `cmd:"" help:"Stop a sink's deliveries. The sink keeps its position."`
+	Resume resumeSinkCommand `cmd:"" help:"Make a paused or failing sink deliver again right away."`
+	Reset  resetSinkCommand  `cmd:"" help:"Move a sink's position. Without flags, the sink skips all changes up to now."`
+	Remove removeSinkCommand `cmd:"" help:"Remove a sink. What the sink has already delivered is not deleted."`
 }
 
-const sinkFields = ` { name type target kinds keyPrefix where when mapping { from to } batchSize bootstrap paused checkpoint delivered failures lastError lastErrorAt
-	lag { changes atLeast seconds bootstrapping expired } }`
+func (sinkCommands) Help() string {
+	return "A sink is a destination to which the cluster sends changes. " +
+		"The cluster remembers each sink's position, and retries failed deliveries."
+}
 
-// ofSink is embedded by the commands on one sink.
-type ofSink struct {
-	Name string `arg:"" help:"Its name."`
+const sinkFields = `{
+	name type target kinds keyPrefix where when mapping { from to } batchSize bootstrap paused checkpoint
+	delivered failures lastError lastErrorAt lag { changes atLeast seconds bootstrapping expired }
+}`
+
+// sinkTarget is embedded by the commands that act on one sink.
+type sinkTarget struct {
+	Name string `arg:"" help:"The sink's name."`
 	output
 	remote
 }
 
-func (c ofSink) mutate(ctx context.Context, parameters, field string, variables client.Variables, outcome string) error {
-	sink, err := askOnce[json.RawMessage](ctx, c.remote, "mutation ("+parameters+") { "+field+sinkFields+" }", variables)
+// mutate runs a mutation that returns the sink. outcome completes the sentence "The sink NAME ..." for the user.
+func (c sinkTarget) mutate(ctx context.Context, mutation string, variables client.Variables, outcome string) error {
+	sink, err := callIdempotent[json.RawMessage](ctx, c.remote, mutation, variables)
 	if err != nil {
 		return err
 	}
@@ -42,42 +50,26 @@ func (c ofSink) mutate(ctx context.Context, parameters, field string, variables 
 }
 
 type addSinkCommand struct {
-	ofSink
-	Kind      []string `required:"" help:"The kinds of record that it takes, such as host or event."`
-	Prefix    *string  `placeholder:"TEXT" help:"Only keys that start with this."`
-	Where     *string  `short:"w" placeholder:"FILTER" help:"Only records that match, before or after."`
-	When      string   `enum:"always,entered,left" default:"always" help:"Which of their changes: ${enum}."`
-	Map       []string `placeholder:"FROM[=TO]" help:"The fields that it delivers, such as name,config.ip=ip. By default the whole record."`
-	Batch     int32    `default:"100" placeholder:"N" help:"Changes in one delivery. Default: ${default}."`
-	Bootstrap bool     `help:"Start with the current state. This first deletes all rows of a table."`
-	After     *string  `placeholder:"CURSOR" help:"Start behind this cursor, and not from now."`
+	sinkTarget
+	Kind      []string `required:"" help:"The kinds of record whose changes to deliver, such as host or event."`
+	Prefix    *string  `placeholder:"TEXT" help:"Deliver only changes to records whose key starts with this text."`
+	Where     *string  `short:"w" placeholder:"FILTER" help:"Deliver only changes to records that match before or after the change."`
+	When      string   `enum:"always,entered,left" default:"always" help:"Which changes to deliver: always (all), entered (the record starts to match --where) or left (the record stops matching)."`
+	Map       []string `placeholder:"FROM[=TO]" help:"The fields to deliver, each with an optional new name, such as name,config.ip=ip. Default: the whole record."`
+	Batch     int32    `default:"100" placeholder:"N" help:"The most changes in one delivery. Default: ${default}."`
+	Bootstrap bool     `help:"Deliver all existing records first. With --table, this first deletes every row of the table."`
+	After     *string  `placeholder:"CURSOR" help:"Start with the changes after this cursor. Default: start now."`
 
-	Webhook   string  `xor:"to" required:"" placeholder:"URL" help:"Deliver there, signed with the secret in GRAFT_SINK_SECRET."`
-	Topic     string  `xor:"to" required:"" help:"Make an item in this topic for each change."`
-	Namespace string  `default:"default" help:"That of the topic."`
-	Table     string  `xor:"to" required:"" help:"Keep a copy in this table of the PostgreSQL whose URL is in GRAFT_SINK_POSTGRES."`
-	Schema    *string `help:"That of the table."`
-	KeyColumn string  `default:"key" help:"The table's column for the key."`
-}
-
-// target takes secrets from the environment, since every user of a machine can read a command line.
-func (c addSinkCommand) target() (client.Variables, error) {
-	secret, database := os.Getenv("GRAFT_SINK_SECRET"), os.Getenv("GRAFT_SINK_POSTGRES")
-	switch {
-	case c.Webhook != "" && secret == "":
-		return nil, errors.New("set GRAFT_SINK_SECRET to the 24 bytes or more that sign the webhook")
-	case c.Webhook != "":
-		return client.Variables{"webhook": client.Variables{"url": c.Webhook, "secret": secret}}, nil
-	case c.Table != "" && database == "":
-		return nil, errors.New("set GRAFT_SINK_POSTGRES to a URL such as postgres://USER:PASSWORD@HOST/DATABASE")
-	case c.Table != "":
-		return client.Variables{"postgres": client.Variables{"url": database, "schema": c.Schema, "table": c.Table, "keyColumn": c.KeyColumn}}, nil
-	}
-	return client.Variables{"queue": client.Variables{"namespace": c.Namespace, "topic": c.Topic}}, nil
+	Webhook   string  `xor:"to" required:"" placeholder:"URL" help:"Send the changes to this URL, signed with the secret in GRAFT_SINK_SECRET."`
+	Topic     string  `xor:"to" required:"" help:"Add an item to this queue topic for each change."`
+	Namespace string  `default:"default" help:"The queue namespace of --topic."`
+	Table     string  `xor:"to" required:"" help:"Keep a copy of the records in this PostgreSQL table. GRAFT_SINK_POSTGRES must hold the database's URL."`
+	Schema    *string `help:"The PostgreSQL schema of --table."`
+	KeyColumn string  `default:"key" help:"The column of --table that holds each record's key."`
 }
 
 func (c addSinkCommand) Run(ctx context.Context) error {
-	to, err := c.target()
+	destination, err := c.destination()
 	if err != nil {
 		return err
 	}
@@ -86,45 +78,87 @@ func (c addSinkCommand) Run(ctx context.Context) error {
 		from, to, _ := strings.Cut(field, "=")
 		mapping = append(mapping, client.Variables{"from": from, "to": cmp.Or(to, from)})
 	}
-	return c.mutate(ctx, "$input: SinkInput!", "putSink(input: $input)", client.Variables{"input": client.Variables{
-		"name": c.Name, "kinds": enumValues(c.Kind), "keyPrefix": c.Prefix, "where": filterOf(c.Where), "when": strings.ToUpper(c.When),
-		"mapping": mapping, "batchSize": c.Batch, "bootstrap": c.Bootstrap, "after": c.After, "to": to,
-	}}, "is set up: graft sinks list shows how it fares")
+
+	const mutation = "mutation ($input: SinkInput!) { putSink(input: $input) " + sinkFields + " }"
+	input := client.Variables{
+		"name":      c.Name,
+		"kinds":     enumValues(c.Kind),
+		"keyPrefix": c.Prefix,
+		"where":     filterInput(c.Where),
+		"when":      enumValue(c.When),
+		"mapping":   mapping,
+		"batchSize": c.Batch,
+		"bootstrap": c.Bootstrap,
+		"after":     c.After,
+		"to":        destination,
+	}
+	return c.mutate(ctx, mutation, client.Variables{"input": input}, "is set up: graft sinks list shows how it fares")
 }
 
-type pauseSinkCommand struct{ ofSink }
+// destination returns the input that says where the sink delivers. Secrets come from the environment and not from
+// flags, since every user of a machine can read a process's command line.
+func (c addSinkCommand) destination() (client.Variables, error) {
+	switch {
+	case c.Webhook != "":
+		secret := os.Getenv("GRAFT_SINK_SECRET")
+		if secret == "" {
+			return nil, errors.New("set GRAFT_SINK_SECRET to the 24 bytes or more that sign the webhook")
+		}
+		return client.Variables{"webhook": client.Variables{"url": c.Webhook, "secret": secret}}, nil
+
+	case c.Table != "":
+		database := os.Getenv("GRAFT_SINK_POSTGRES")
+		if database == "" {
+			return nil, errors.New("set GRAFT_SINK_POSTGRES to a URL such as postgres://USER:PASSWORD@HOST/DATABASE")
+		}
+		postgres := client.Variables{"url": database, "schema": c.Schema, "table": c.Table, "keyColumn": c.KeyColumn}
+		return client.Variables{"postgres": postgres}, nil
+
+	default:
+		return client.Variables{"queue": client.Variables{"namespace": c.Namespace, "topic": c.Topic}}, nil
+	}
+}
+
+type pauseSinkCommand struct{ sinkTarget }
 
 func (c pauseSinkCommand) Run(ctx context.Context) error {
-	return c.mutate(ctx, "$name: String!", "pauseSink(name: $name)", client.Variables{"name": c.Name}, "is paused")
+	const mutation = "mutation ($name: String!) { pauseSink(name: $name) " + sinkFields + " }"
+	return c.mutate(ctx, mutation, client.Variables{"name": c.Name}, "is paused")
 }
 
-type resumeSinkCommand struct{ ofSink }
+type resumeSinkCommand struct{ sinkTarget }
 
 func (c resumeSinkCommand) Run(ctx context.Context) error {
-	return c.mutate(ctx, "$name: String!", "resumeSink(name: $name)", client.Variables{"name": c.Name}, "goes on")
+	const mutation = "mutation ($name: String!) { resumeSink(name: $name) " + sinkFields + " }"
+	return c.mutate(ctx, mutation, client.Variables{"name": c.Name}, "goes on")
 }
 
 type resetSinkCommand struct {
-	ofSink
-	Bootstrap bool    `xor:"to" help:"To the current state. This first deletes all rows of a table."`
-	After     *string `xor:"to" placeholder:"CURSOR" help:"Behind this cursor."`
+	sinkTarget
+	Bootstrap bool    `xor:"to" help:"Deliver all existing records again. For a PostgreSQL sink, this first deletes every row of the table."`
+	After     *string `xor:"to" placeholder:"CURSOR" help:"Continue with the changes after this cursor."`
 }
 
 func (c resetSinkCommand) Run(ctx context.Context) error {
-	return c.mutate(ctx, "$name: String!, $after: Cursor, $bootstrap: Boolean!", "resetSink(name: $name, after: $after, bootstrap: $bootstrap)",
-		client.Variables{"name": c.Name, "after": c.After, "bootstrap": c.Bootstrap}, "starts anew")
+	const mutation = `mutation ($name: String!, $after: Cursor, $bootstrap: Boolean!) {
+		resetSink(name: $name, after: $after, bootstrap: $bootstrap) ` + sinkFields + `
+	}`
+	variables := client.Variables{"name": c.Name, "after": c.After, "bootstrap": c.Bootstrap}
+	return c.mutate(ctx, mutation, variables, "starts anew")
 }
 
-type removeSinkCommand struct{ ofSink }
+type removeSinkCommand struct{ sinkTarget }
 
 func (c removeSinkCommand) Run(ctx context.Context) error {
-	found, err := askOnce[bool](ctx, c.remote, `mutation ($name: String!) { deleteSink(name: $name) }`, client.Variables{"name": c.Name})
+	const mutation = "mutation ($name: String!) { deleteSink(name: $name) }"
+	found, err := callIdempotent[bool](ctx, c.remote, mutation, client.Variables{"name": c.Name})
 	if err != nil {
 		return err
-	} else if !found {
+	}
+	if !found {
 		return fmt.Errorf("there is no sink %q", c.Name)
 	}
-	return c.print(found, fmt.Sprintf("The sink %s is removed.", c.Name))
+	return c.print(true, fmt.Sprintf("The sink %s is removed.", c.Name))
 }
 
 type listSinksCommand struct {
@@ -133,16 +167,26 @@ type listSinksCommand struct {
 }
 
 func (c listSinksCommand) Run(ctx context.Context) error {
-	list, err := ask[[]json.RawMessage](ctx, c.remote, `{ sinks`+sinkFields+` }`, nil)
+	sinks, err := call[[]json.RawMessage](ctx, c.remote, "{ sinks "+sinkFields+" }", nil)
 	if err != nil {
 		return err
 	}
-	text := table(list, column{"Name", "name"}, column{"Type", "type"}, column{"Target", "target"}, column{"Paused", "paused"},
-		column{"Delivered", "delivered"}, column{"Lag", "lag.changes"}, column{"Failures", "failures"})
-	for _, sink := range list {
-		if about := gjson.ParseBytes(sink); about.Get("failures").Int() > 0 {
-			text = strings.TrimSuffix(text, "\n") + fmt.Sprintf("\n%s: %s", about.Get("name").Str, printable(about.Get("lastError").Str))
+
+	var text strings.Builder
+	text.WriteString(table(sinks, []column{
+		{"Name", "name"},
+		{"Type", "type"},
+		{"Target", "target"},
+		{"Paused", "paused"},
+		{"Delivered", "delivered"},
+		{"Lag", "lag.changes"},
+		{"Failures", "failures"},
+	}))
+	for _, raw := range sinks {
+		sink := gjson.ParseBytes(raw)
+		if sink.Get("failures").Int() > 0 {
+			fmt.Fprintf(&text, "%s: %s\n", sink.Get("name").Str, printable(sink.Get("lastError").Str))
 		}
 	}
-	return c.print(list, text)
+	return c.print(sinks, text.String())
 }

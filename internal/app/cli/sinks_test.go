@@ -11,9 +11,11 @@ import (
 func TestSinks(t *testing.T) {
 	term := serving(t)
 	term.ok("hosts", "set", "a", "ip=::1", "--tag", "web")
-	term.ok("sinks", "add", "jobs", "--kind", "host", "-w", "tag = 'web'", "--when", "entered", "--bootstrap", "--map", "name,config.ip=net.ip", "--topic", "jobs")
-	if got := term.ok("query", `mutation { dequeue(topics: ["jobs"], wait: "20s") { item { payload } } }`, "--json"); !strings.Contains(got, `"after":{"name":"a","net":{"ip":"::1"}}`) {
-		t.Errorf("the job is %s", got)
+	term.ok("sinks", "add", "jobs", "--kind", "host", "-w", "tag = 'web'", "--when", "entered", "--bootstrap",
+		"--map", "name,config.ip=net.ip", "--topic", "jobs")
+	delivered := term.ok("query", `mutation { dequeue(topics: ["jobs"], wait: "20s") { item { payload } } }`, "--json")
+	if !strings.Contains(delivered, `"after":{"name":"a","net":{"ip":"::1"}}`) {
+		t.Errorf("the job is %s", delivered)
 	}
 	term.want("The sink jobs is paused.\n", "sinks", "pause", "jobs")
 	term.ok("sinks", "resume", "jobs")

@@ -27,7 +27,8 @@ func TestTheSubgraphCommands(t *testing.T) {
 
 	sdl := filepath.Join(t.TempDir(), "clash.graphql")
 	testkit.Check(t, os.WriteFile(sdl, []byte("\ufefftype Query {\r\n host: Int\r\n}"), 0o600))
-	if _, problems, status := term.Run(t, "subgraphs", "add", "clash", s.URL, "--sdl", sdl); status != 1 || !strings.Contains(problems, "hide the domain HOSTS") {
+	_, problems, status := term.Run(t, "subgraphs", "add", "clash", s.URL, "--sdl", sdl)
+	if status != 1 || !strings.Contains(problems, "hide the domain HOSTS") {
 		t.Errorf("a clash gives status %d and %s", status, problems)
 	}
 

@@ -11,48 +11,55 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// column is a part of a record to show: its title, and its gjson path.
+// column says how to show one field of a JSON record: under which title, and at which gjson path the value is.
 type column struct{ title, path string }
 
-// table lays records out for output.print, one on each line.
-func table(records []json.RawMessage, columns ...column) string {
+// table formats records for output.print: a line of titles, and then a line for each record.
+func table(records []json.RawMessage, columns []column) string {
 	var text strings.Builder
-	line := func(cell func(column) string) {
-		for i, c := range columns {
-			if i > 0 {
-				text.WriteByte('\t')
-			}
-			text.WriteString(cell(c))
-		}
-		text.WriteByte('\n')
+	cells := make([]string, len(columns))
+	for i, c := range columns {
+		cells[i] = strings.ToUpper(c.title)
 	}
-	line(func(c column) string { return strings.ToUpper(c.title) })
+	text.WriteString(tableRow(cells))
+
 	for _, record := range records {
-		line(func(c column) string { return cmp.Or(c.of(record), "-") })
+		for i, c := range columns {
+			cells[i] = cmp.Or(cellText(record, c.path), "-")
+		}
+		text.WriteString(tableRow(cells))
 	}
 	return text.String()
 }
 
-// details lays one record out for output.print, with a line for each column that has a value.
-func details(record json.RawMessage, columns ...column) string {
+// tableRow joins cells into a line that output.print will align.
+func tableRow(cells []string) string {
+	return strings.Join(cells, "\t") + "\n"
+}
+
+// details formats one record for output.print, with a line for each column that has a value.
+func details(record json.RawMessage, columns []column) string {
 	var text strings.Builder
 	for _, c := range columns {
-		if value := c.of(record); value != "" {
+		if value := cellText(record, c.path); value != "" {
 			text.WriteString(c.title + "\t" + value + "\n")
 		}
 	}
 	return text.String()
 }
 
-func (c column) of(record json.RawMessage) string {
-	value := gjson.GetBytes(record, c.path)
-	if c.path == "at" || strings.HasSuffix(c.path, "At") || strings.HasSuffix(c.path, "Until") { // as the schema names its times
+// cellText returns the value at a gjson path as one line of text. The items of a list are separated by commas.
+func cellText(record json.RawMessage, path string) string {
+	value := gjson.GetBytes(record, path)
+	if isTimeField(path) {
 		if at := value.Time(); !at.IsZero() {
 			return at.Format(time.RFC3339)
 		}
 	}
+
+	// Array treats a single value as a list of one item, and null as an empty list.
 	var items []string
-	for _, item := range value.Array() { // a single value is a list of one, and null of none
+	for _, item := range value.Array() {
 		if item.Type != gjson.Null && item.Raw != "{}" {
 			items = append(items, item.String())
 		}
@@ -60,7 +67,12 @@ func (c column) of(record json.RawMessage) string {
 	return printable(strings.Join(items, ", "))
 }
 
-// printable escapes the characters with which a user's text could break a table or steer a terminal.
+// isTimeField recognises a timestamp by the way in which the schema names such fields.
+func isTimeField(path string) bool {
+	return path == "at" || strings.HasSuffix(path, "At") || strings.HasSuffix(path, "Until")
+}
+
+// printable escapes control characters, so that text from a user cannot break a table or send commands to a terminal.
 func printable(text string) string {
 	var out strings.Builder
 	for _, r := range text {

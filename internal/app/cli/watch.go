@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/graft/graft/engine/fault"
@@ -13,23 +12,33 @@ import (
 )
 
 type watchCommand struct {
-	After     string   `placeholder:"CURSOR" help:"Start behind this cursor, and not from now."`
-	Kind      []string `help:"Only these kinds of record, such as host or tag."`
-	Prefix    string   `placeholder:"TEXT" help:"Only keys that start with this."`
-	Where     *string  `short:"w" placeholder:"FILTER" help:"Only records that match, before or after, such as \"tag = 'web'\"."`
-	Bootstrap bool     `help:"Print the current state first, unless --after can be honoured. A line with the op RESET says to drop what came before."`
-	JSON      bool     `name:"json" help:"Print JSON Lines, as is done anyway when the output is not a terminal."`
+	After     string   `placeholder:"CURSOR" help:"Start after this cursor, which is a position that an earlier watch has printed. Default: start now."`
+	Kind      []string `help:"Print only changes to these kinds of record, such as host or tag."`
+	Prefix    string   `placeholder:"TEXT" help:"Print only changes to records whose key starts with this text."`
+	Where     *string  `short:"w" placeholder:"FILTER" help:"Print only changes to records that match before or after the change, such as \"tag = 'web'\"."`
+	Bootstrap bool     `help:"Print all existing records first, unless the watch can resume from --after. A line with the op RESET means: discard everything printed earlier."`
+	JSON      bool     `name:"json" help:"Print JSON Lines. This is the default when the output is not a terminal."`
 	remote
 }
 
-const watchDocument = `subscription ($after: Cursor, $kind: [ChangeKind!], $prefix: String, $where: Filter, $bootstrap: Boolean!) {
+const watchSubscription = `subscription (
+	$after: Cursor, $kind: [ChangeKind!], $prefix: String, $where: Filter, $bootstrap: Boolean!
+) {
 	changes(after: $after, kinds: $kind, keyPrefix: $prefix, where: $where, bootstrap: $bootstrap) {
 		cursor reset changes { kind op key previousKey at author entered left before after }
 	}
 }`
 
+// changeBatch is one event of watchSubscription.
+type changeBatch struct {
+	Cursor  string
+	Reset   bool
+	Changes []watchedChange
+}
+
 type watchedChange struct {
-	// Cursor is behind the change's batch, so only the last line with one cursor is a place to resume.
+	// Cursor is the position after the change's whole batch. Several changes can share a cursor, and it is safe to
+	// resume from that cursor only after the last of them has been handled.
 	Cursor      string          `json:"cursor"`
 	Kind        string          `json:"kind"`
 	Op          string          `json:"op"`
@@ -43,7 +52,8 @@ type watchedChange struct {
 	After       json.RawMessage `json:"after"`
 }
 
-func (c watchedChange) line() string {
+// text formats the change as one line for a terminal.
+func (c watchedChange) text() string {
 	key := c.Key
 	if c.PreviousKey != "" {
 		key += " (was " + c.PreviousKey + ")"
@@ -53,93 +63,116 @@ func (c watchedChange) line() string {
 	} else if c.Entered && c.Op == "UPDATED" {
 		key += " (entered the filter)"
 	}
-	return fmt.Sprintf("%s  %-8s %-4s %s  by %s", c.At.Local().Format(time.TimeOnly), c.Op, c.Kind, printable(key), printable(c.Author))
+	at := c.At.Local().Format(time.TimeOnly)
+	return fmt.Sprintf("%s  %-8s %-4s %s  by %s", at, c.Op, c.Kind, printable(key), printable(c.Author))
 }
 
-// Run fails if it cannot begin. Once it has, it resumes at the next URL whenever its node goes away.
-func (c *watchCommand) Run(ctx context.Context) error {
+// Run fails if the first stream cannot be opened. After that, whenever a node goes away, it resumes at the next URL.
+func (c watchCommand) Run(ctx context.Context) error {
 	graft, err := c.client(ctx)
 	if err != nil {
 		return err
 	}
-	for began := false; ; {
-		heard, err := c.follow(ctx, graft, began)
-		began = began || heard
-		if ctx.Err() != nil {
-			return nil //nolint:nilerr // an interrupt is how a watch ends
+
+	w := watcher{flags: c, graft: graft, cursor: c.After}
+	err = retry(ctx, w.reconnectPolicy, func() error { return w.follow(ctx) })
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // an interrupt is the normal way to end a watch
+	}
+	return err
+}
+
+// watcher is the state of a running graft watch, which lasts across reconnections.
+type watcher struct {
+	flags watchCommand
+	graft client.Client
+	// cursor is the position after the last batch.
+	cursor string
+	// started is set once any stream has delivered a batch.
+	started bool
+	// streamDelivered is set if the latest stream has delivered a batch.
+	streamDelivered bool
+}
+
+// reconnectPolicy is the retryPolicy of a watch. It always waits for an overloaded cluster. Once the watch has
+// started, it also reconnects after a broken connection or an Unavailable error.
+func (w *watcher) reconnectPolicy(err error, _ int) (time.Duration, bool) {
+	known := fault.From(err)
+	disconnected := known == nil || known.Code == fault.Unavailable
+
+	pause := shortRetryPause
+	if isOverloaded(err) {
+		pause = retryAfter(err)
+		if !w.started {
+			note("waiting, since %v", err)
 		}
-		pause := 250 * time.Millisecond
-		switch known := fault.From(err); {
-		case known != nil && known.Reason == fault.Overloaded:
-			pause = known.RetryAfter
-			if !began {
-				note("waiting, since %v", err)
-			}
-		case !began || known != nil && known.Code != fault.Unavailable:
+	} else if !w.started || !disconnected {
+		return 0, false
+	}
+
+	if w.streamDelivered {
+		note("%v; resuming after %s", err, w.cursor)
+	}
+	w.graft = preferNextNode(w.graft)
+	return pause, true
+}
+
+// follow opens one stream and prints its changes. A watch has no natural end, so follow always returns an error.
+func (w *watcher) follow(ctx context.Context) error {
+	w.streamDelivered = false
+	for response, err := range w.graft.Subscribe(ctx, w.request()) {
+		if err != nil {
 			return err
 		}
-		if heard {
-			note("%v; resuming after %s", err, c.After)
+		var data struct{ Changes changeBatch }
+		if err := response.Decode(&data); err != nil {
+			return err
 		}
-		graft.URLs = append(graft.URLs[1:], graft.URLs[0])
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+
+		batch := data.Changes
+		if !w.started && !batch.Reset {
+			note("watching after %s", batch.Cursor)
+		}
+		w.cursor = batch.Cursor
+		w.started = true
+		w.streamDelivered = true
+		if err := w.printBatch(batch); err != nil {
+			// The code keeps reconnectPolicy from taking this error for a broken connection.
+			return fault.New(fault.Internal, "cannot print: %v", err)
 		}
 	}
+	return fault.New(fault.Unavailable, "the node ended the stream")
 }
 
-// follow prints one stream, and moves After along. It reports whether a batch came.
-func (c *watchCommand) follow(ctx context.Context, graft client.Client, resumed bool) (heard bool, _ error) {
-	variables := client.Variables{"prefix": c.Prefix, "where": filterOf(c.Where), "bootstrap": c.Bootstrap}
-	if c.After != "" {
-		variables["after"] = c.After
+// request returns the subscription that continues after the watcher's cursor.
+func (w *watcher) request() client.Request {
+	variables := client.Variables{
+		"prefix":    w.flags.Prefix,
+		"where":     filterInput(w.flags.Where),
+		"bootstrap": w.flags.Bootstrap,
 	}
-	if len(c.Kind) > 0 {
-		variables["kind"] = enumValues(c.Kind)
+	if w.cursor != "" {
+		variables["after"] = w.cursor
 	}
-	out := output{JSON: c.JSON || !isTerminal(os.Stdout)}
-	for response, err := range graft.Subscribe(ctx, client.Request{Query: watchDocument, Variables: variables}) {
-		var data struct {
-			Changes struct {
-				Cursor  string
-				Reset   bool
-				Changes []watchedChange
-			}
-		}
-		if err == nil {
-			err = response.Decode(&data)
-		}
-		if err != nil {
-			return heard, err
-		}
-		if c.After = data.Changes.Cursor; !heard && !resumed && !data.Changes.Reset {
-			note("watching after %s", c.After)
-		}
-		if heard = true; data.Changes.Reset {
-			if err := out.print(map[string]string{"cursor": c.After, "op": "RESET"}, "The current state:"); err != nil {
-				return heard, fault.New(fault.Internal, "cannot print: %v", err)
-			}
-		}
-		for _, change := range data.Changes.Changes {
-			change.Cursor = c.After
-			if err := out.print(change, change.line()); err != nil {
-				return heard, fault.New(fault.Internal, "cannot print: %v", err)
-			}
-		}
+	if len(w.flags.Kind) > 0 {
+		variables["kind"] = enumValues(w.flags.Kind)
 	}
-	return heard, fault.New(fault.Unavailable, "the node ended the stream")
+	return client.Request{Query: watchSubscription, Variables: variables}
 }
 
-// filterOf returns the Filter of a flag, or nil.
-func filterOf(text *string) any {
-	if text == nil {
-		return nil
+func (w *watcher) printBatch(batch changeBatch) error {
+	out := output{JSON: w.flags.JSON || !isTerminal(os.Stdout)}
+	if batch.Reset {
+		reset := map[string]string{"cursor": batch.Cursor, "op": "RESET"}
+		if err := out.print(reset, "The current state:"); err != nil {
+			return err
+		}
 	}
-	return client.Variables{"expr": text}
-}
-
-// enumValues spells words such as cache-entry as GraphQL does.
-func enumValues(words []string) []string {
-	return strings.Fields(strings.ToUpper(strings.ReplaceAll(strings.Join(words, " "), "-", "_")))
+	for _, change := range batch.Changes {
+		change.Cursor = batch.Cursor
+		if err := out.print(change, change.text()); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -1,4 +1,4 @@
-// Package version says which Graft this is.
+// Package version reports the release number of the running binary and the commit that it was built from.
 package version
 
 import "runtime/debug"
@@ -8,11 +8,13 @@ const Release = "0.1.0"
 
 // Commit returns the commit that the binary was built from, or "" if the build did not record it.
 func Commit() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, setting := range info.Settings {
-			if setting.Key == "vcs.revision" {
-				return setting.Value
-			}
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return ""
+	}
+	for _, setting := range info.Settings {
+		if setting.Key == "vcs.revision" {
+			return setting.Value
 		}
 	}
 	return ""
