@@ -1,126 +1,86 @@
-// Package client talks to Graft over HTTP, for the command line and for tests.
+// Package client is a Go client for Graft's GraphQL API.
+//
+// A [Client] needs the URL of at least one node, and usually a token. [Client.Query] runs a query or a mutation and
+// decodes the result:
+//
+//	graft := client.Client{URLs: []string{"http://127.0.0.1:7400"}, Token: os.Getenv("GRAFT_TOKEN")}
+//
+//	var data struct{ Hosts struct{ TotalCount int } }
+//	err := graft.Query(ctx, `{ hosts { totalCount } }`, nil, &data)
+//
+// [Client.Do] returns the whole response, with its cursor and any partial data. [Client.Subscribe] runs a
+// subscription, and [Client.Get] downloads from a route outside GraphQL, such as /backup.
+//
+// # Errors
+//
+// An error that Graft reports in a GraphQL response is a [*fault.Error]. Use [fault.CodeOf] to get its code, such as
+// [fault.NotFound]. If no node can be reached, the code is [fault.Unavailable] and nothing was sent.
+//
+// The client does not repeat a request that may have reached a node. If a mutation fails with [fault.OutcomeUnknown]
+// or a broken connection, the mutation may still have been applied. To make a mutation safe to repeat, send it with
+// an Idempotency-Key header: see [Client.With].
 package client
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
 	"io"
 	"maps"
-	"net"
 	"net/http"
-	"net/url"
-	"strings"
-	"time"
-	"unicode"
-	"unicode/utf8"
-
-	"github.com/graft/graft/engine/fault"
-	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Client is a value: With returns a changed copy.
+// Client sends requests to a Graft cluster. Only URLs is required. A Client is cheap to copy, and its methods may be
+// called from several goroutines at once.
 type Client struct {
-	// URLs are tried in order, until one answers.
-	URLs  []string
+	// URLs holds the base URLs of nodes, such as "http://127.0.0.1:7400". Each request goes to the first node that
+	// can be reached.
+	URLs []string
+
+	// Token is an API key, an access token or the root token. If it is empty, requests are anonymous.
 	Token string
-	// BuiltIn sends operations to /subgraph, which serves every built-in domain and no other subgraph.
-	// Otherwise they go to /graphql.
+
+	// BuiltIn sends operations to /subgraph, which serves only Graft's built-in schema. Otherwise they go to /graphql,
+	// which also serves the fields of the subgraphs that have been added to the cluster.
 	BuiltIn bool
-	// HTTP, if set, replaces the default client.
+
+	// HTTP sends the requests. If it is nil, http.DefaultClient is used.
 	HTTP *http.Client
-	// Patience is how long Do keeps repeating a request that an overloaded node has refused. OnWait, if
-	// set, is told of the first refusal.
-	Patience time.Duration
-	OnWait   func(refusal error)
-	header   http.Header
+
+	// header holds the headers that With has added. Copies of a Client share the map, so it is never modified.
+	header http.Header
 }
 
-// With returns a client that also sends a header, unless its value is empty.
+// Variables holds the variables of an operation. Each value is encoded as JSON.
+type Variables = map[string]any
+
+// Request is a GraphQL operation with its variables.
+type Request struct {
+	// Query is the GraphQL document: a query, a mutation or a subscription.
+	Query     string    `json:"query"`
+	Variables Variables `json:"variables,omitempty"`
+	// OperationName chooses the operation to run, if the document has several.
+	OperationName string `json:"operationName,omitempty"`
+}
+
+// With returns a copy of the client that sends an HTTP header with every request, in place of any earlier value of
+// that header. If value is empty, the copy is unchanged.
+//
+// Graft understands these headers, among others:
+//   - Idempotency-Key makes a mutation safe to repeat. Use a new key for each mutation.
+//   - Graft-After makes the node wait until it has caught up to a cursor from an earlier response.
+//   - Graft-Consistency, with the value "local", reads the node's own copy of the data, which may be out of date.
 func (c Client) With(name, value string) Client {
-	if value != "" {
-		header := http.Header{}
-		maps.Copy(header, c.header)
-		header.Set(name, value)
-		c.header = header
+	if value == "" {
+		return c
 	}
+	header := http.Header{}
+	maps.Copy(header, c.header)
+	header.Set(name, value)
+	c.header = header
 	return c
 }
 
-// Variables are the variables of an operation.
-type Variables = map[string]any
-
-// Request is a GraphQL operation.
-type Request struct {
-	Query         string    `json:"query"`
-	Variables     Variables `json:"variables,omitempty"`
-	OperationName string    `json:"operationName,omitempty"`
-}
-
-// Response is a GraphQL response, or one event of a subscription.
-type Response struct {
-	Data   json.RawMessage `json:"data"`
-	Errors []struct {
-		Message    string
-		Extensions struct {
-			Code         fault.Code
-			Reason       string
-			RetryAfterMs int64
-		}
-	}
-	Extensions struct {
-		Cursor string
-		Stale  []string
-	}
-	// Raw is the response as it came.
-	Raw []byte `json:"-"`
-}
-
-// Err returns the response's errors, as a *fault.Error with the first one's code.
-func (r *Response) Err() error {
-	if len(r.Errors) == 0 {
-		return nil
-	}
-	messages := make([]string, len(r.Errors))
-	for i, e := range r.Errors {
-		messages[i] = e.Message
-	}
-	first := r.Errors[0].Extensions
-	return &fault.Error{Code: first.Code, Message: strings.Join(messages, "\n"), Reason: first.Reason, RetryAfter: time.Duration(first.RetryAfterMs) * time.Millisecond}
-}
-
-// Decode returns the response's errors, or else decodes its data into out.
-func (r *Response) Decode(out any) error {
-	if err := r.Err(); err != nil {
-		return err
-	}
-	return json.Unmarshal(r.Data, out)
-}
-
-// Do runs a query or mutation. It returns an error only if there is no GraphQL response.
-func (c Client) Do(ctx context.Context, request Request) (response *Response, err error) {
-	_ = c.Outwait(ctx, func() error { // the response has the refusal
-		response, err = c.doOnce(ctx, request)
-		if err != nil || response.Data != nil { // with data, even null, some fields may have run
-			return nil //nolint:nilerr // neither is to be repeated
-		}
-		return response.Err()
-	})
-	return response, err
-}
-
-func (c Client) doOnce(ctx context.Context, request Request) (*Response, error) {
-	reply, err := c.post(ctx, request, "application/json")
-	if err != nil {
-		return nil, err
-	}
-	defer reply.Body.Close()
-	return readResponse(reply)
-}
-
-// Query runs a query or mutation and decodes its data into out.
+// Query runs a query or a mutation, and decodes the response's data into out as [json.Unmarshal] does. If the response
+// has errors, Query returns them and leaves out unchanged.
 func (c Client) Query(ctx context.Context, query string, variables Variables, out any) error {
 	response, err := c.Do(ctx, Request{Query: query, Variables: variables})
 	if err != nil {
@@ -129,99 +89,29 @@ func (c Client) Query(ctx context.Context, query string, variables Variables, ou
 	return response.Decode(out)
 }
 
-// Get returns the body of a route that is not GraphQL, and its size if that is known.
-func (c Client) Get(ctx context.Context, path string) (io.ReadCloser, int64, error) {
+// Do runs a query or a mutation. It returns an error only if no GraphQL response has arrived, so the caller must also
+// check [Response.Err].
+func (c Client) Do(ctx context.Context, request Request) (*Response, error) {
+	reply, err := c.post(ctx, request, "application/json")
+	if err != nil {
+		return nil, err
+	}
+	defer reply.Body.Close()
+	return readResponse(reply)
+}
+
+// Get downloads from a route outside GraphQL, such as "/backup". The caller must close the body. size is the length
+// of the body in bytes, or -1 if the length is unknown. Any status other than 200 is an error.
+func (c Client) Get(ctx context.Context, path string) (body io.ReadCloser, size int64, err error) {
 	reply, err := c.send(ctx, http.MethodGet, path, nil)
 	if err != nil {
 		return nil, 0, err
 	}
 	if reply.StatusCode != http.StatusOK {
 		defer reply.Body.Close()
-		text, _ := io.ReadAll(io.LimitReader(reply.Body, 1<<10)) // the status alone will do
-		return nil, 0, unexpected(reply, text)
+		const maxErrorBytes = 1 << 10
+		text, _ := io.ReadAll(io.LimitReader(reply.Body, maxErrorBytes)) // without the text, the status is enough
+		return nil, 0, unexpectedReply(reply, text)
 	}
 	return reply.Body, reply.ContentLength, nil
-}
-
-func (c Client) post(ctx context.Context, request Request, accept string) (*http.Response, error) {
-	body, err := rawjson.Encode(request)
-	if err != nil {
-		return nil, err
-	}
-	return c.With("Content-Type", "application/json").With("Accept", accept).send(ctx, http.MethodPost, map[bool]string{false: "/graphql", true: "/subgraph"}[c.BuiltIn], body)
-}
-
-func (c Client) send(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
-	if c.Token != "" {
-		c = c.With("Authorization", "Bearer "+c.Token)
-	}
-	if c.HTTP == nil {
-		c.HTTP = http.DefaultClient
-	}
-	var refused error
-	for i, base := range c.URLs {
-		if i < len(c.URLs)-1 && !c.alive(ctx, base) {
-			continue
-		}
-		request, err := http.NewRequestWithContext(ctx, method, base+path, bytes.NewReader(body))
-		if err != nil {
-			return nil, err
-		}
-		maps.Copy(request.Header, c.header)
-		request.GetBody = nil // or net/http would resend, and a refused connection could follow a delivered write
-		reply, err := c.HTTP.Do(request)
-		if failure, ok := errors.AsType[*url.Error](err); ok {
-			err = failure.Err
-		}
-		if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
-			refused = fault.New(fault.Unavailable, "cannot reach %s (%v): start graft serve, or set GRAFT_URL", base, failure.Err)
-			continue
-		}
-		if err != nil {
-			return nil, fmt.Errorf("no answer from %s, which must be a node's --http address: %w", base, err)
-		}
-		return reply, nil
-	}
-	return nil, refused
-}
-
-// alive finds out a node that accepts connections and hangs, before a request is committed to it.
-func (c Client) alive(ctx context.Context, base string) bool {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base+"/healthz", nil)
-	if err != nil {
-		return false
-	}
-	reply, err := c.HTTP.Do(request)
-	return err == nil && reply.Body.Close() == nil
-}
-
-func readResponse(reply *http.Response) (*Response, error) {
-	body, err := io.ReadAll(reply.Body)
-	if err != nil {
-		return nil, fmt.Errorf("the answer from %s was cut off: %w", reply.Request.URL.Host, err)
-	}
-	response := parseResponse(body)
-	if response == nil {
-		return nil, unexpected(reply, body)
-	}
-	return response, nil
-}
-
-// parseResponse returns nil for what is not a GraphQL response.
-func parseResponse(body []byte) *Response {
-	response := &Response{Raw: bytes.TrimSpace(body)}
-	if json.Unmarshal(body, response) != nil || response.Data == nil && len(response.Errors) == 0 {
-		return nil
-	}
-	return response
-}
-
-func unexpected(reply *http.Response, body []byte) error {
-	line, _, _ := strings.Cut(strings.TrimSpace(string(body)), "\n")
-	if line != "" && utf8.ValidString(line) && !strings.ContainsFunc(line, unicode.IsControl) {
-		return fmt.Errorf("%s answered %s: %.600s", reply.Request.URL.Host, reply.Status, line)
-	}
-	return fmt.Errorf("%s answered %s: %.300q", reply.Request.URL.Host, reply.Status, line)
 }
