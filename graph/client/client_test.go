@@ -73,6 +73,12 @@ func TestWhatARequestCarries(t *testing.T) {
 	}
 }
 
+func TestAClientWithoutURLsFails(t *testing.T) {
+	if _, err := (client.Client{}).Do(t.Context(), anyQuery); err == nil {
+		t.Error("got no error")
+	}
+}
+
 func TestAVariableThatIsNotJSONIsBadInput(t *testing.T) {
 	graft := client.Client{URLs: []string{serve(t, echo)}}
 	err := graft.Query(t.Context(), "{ a }", client.Variables{"n": math.NaN()}, new(any))

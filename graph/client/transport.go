@@ -47,6 +47,9 @@ func encodeRequest(request Request) ([]byte, error) {
 // send sends an HTTP request to the first node that can be reached. It moves on to the next node only while the
 // request has certainly not been delivered, so that no write is sent twice.
 func (c Client) send(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
+	if len(c.URLs) == 0 {
+		return nil, errors.New("the client has no URLs")
+	}
 	if c.Token != "" {
 		c = c.With("Authorization", "Bearer "+c.Token)
 	}
