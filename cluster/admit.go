@@ -5,130 +5,158 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/system"
 	"github.com/graft/graft/raftstore"
 )
 
-// admission is a node asking the leader to add it, or to note how it has changed.
+// admission is a node's request that the leader add it to the cluster, or update its record and address.
 type admission struct {
 	Member  system.Member `cbor:"1,keyasint"`
 	Address string        `cbor:"2,keyasint"`
 	Format  int           `cbor:"3,keyasint"`
-	// Returning is set if it has been a member, and so must not come back once removed.
+	// Returning is set if the node has been a member before. Such a node must not come back once it is removed.
 	Returning bool `cbor:"4,keyasint,omitempty"`
 }
 
-// describes ignores the role, which is the cluster's to say once the node is in.
-func (a admission) describes(record system.Member) bool {
-	return record.URL == a.Member.URL && record.Version == a.Member.Version && slices.Equal(record.Ops, a.Member.Ops)
+// matches reports whether a member's record says what the request says. It ignores the role, because the
+// cluster decides the role once the node is a member.
+func (a admission) matches(record system.Member) bool {
+	return record.URL == a.Member.URL &&
+		record.Version == a.Member.Version &&
+		slices.Equal(record.Ops, a.Member.Ops)
 }
 
-// Raft refuses two members at one address. A member whose address another has taken gets this and
-// its id for one, until it says where it is.
-const displacedPrefix = "unknown:"
+// placeholderPrefix starts a placeholder address. Raft refuses two members at one address. So when a node takes
+// over a member's address, that member gets a placeholder until it reports its new address.
+const placeholderPrefix = "unknown:"
 
-func displaced(server raftstore.Server) bool {
-	return strings.HasPrefix(server.Address, displacedPrefix)
+func hasPlaceholderAddress(server raftstore.Server) bool {
+	return strings.HasPrefix(server.Address, placeholderPrefix)
 }
 
-// admit is the leader's side of joining. A Conflict is a refusal for good, and stops the node.
-func (n *Node) admit(ctx context.Context, a admission) (uint64, error) {
-	return n.changeMembership(ctx, func() error {
-		id := a.Member.Server
-		server, listed := n.server(id)
-		if err := n.vet(ctx, a, server); err != nil {
+// refusal returns an error that refuses a node for good. A node that gets this error stops.
+func refusal(format string, args ...any) error { return fault.New(fault.Conflict, format, args...) }
+
+// admit is the leader's side of joining. It returns a log index that covers the change.
+func (m *membership) admit(ctx context.Context, request admission) (uint64, error) {
+	return m.exclusively(ctx, func() error { return m.admitLocked(ctx, request) })
+}
+
+func (m *membership) admitLocked(ctx context.Context, request admission) error {
+	id := request.Member.Server
+	server, listed := findServer(m.store, id)
+	var err error
+	if listed {
+		err = m.checkNotACopy(ctx, request, server)
+	} else {
+		err = m.prepareNewMember(ctx, request)
+	}
+	if err != nil {
+		return err
+	}
+
+	record, recorded := memberRecords(m.engine)[id]
+	if !recorded || !request.matches(record) {
+		if recorded || listed {
+			request.Member.Replica = record.Replica // A member keeps its role, whatever flags it restarts with.
+		}
+		if err := m.putRecord(ctx, request.Member); err != nil {
 			return err
 		}
-		if record, recorded := n.records()[id]; !recorded || !a.describes(record) {
-			if recorded || listed {
-				a.Member.Replica = record.Replica
-			}
-			if err := n.putRecord(ctx, a.Member); err != nil {
-				return err
-			}
-		}
-		if listed && server.Address == a.Address {
-			return nil
-		}
-		for _, other := range n.store.Servers() {
-			if other.Address == a.Address {
-				if err := n.store.Add(ctx, other.ID, displacedPrefix+other.ID); err != nil {
-					return err
-				}
-			}
-		}
-		n.log.Info("a node is here", "node", nameOf(id), "address", a.Address, "new", !listed)
-		return n.store.Add(ctx, id, a.Address)
-	})
-}
-
-// vet decides whether a node may be a member; listed is its entry in Raft, if it has one. If it is an
-// old member with a wiped disk, its former self is removed.
-func (n *Node) vet(ctx context.Context, a admission, listed raftstore.Server) error {
-	name := nameOf(a.Member.Server)
-	refuse := func(format string, args ...any) error { return fault.New(fault.Conflict, format, args...) }
-	if listed.ID != "" {
-		if listed.Address != a.Address && !displaced(listed) {
-			if old := n.probe(ctx, []string{listed.Address})[0]; old.Server == listed.ID && old.Address == listed.Address {
-				return refuse("the node %s still runs at %s, and this is a copy of its data directory: to add a node, join with an empty --data", name, listed.Address)
-			}
-		}
+	}
+	if listed && server.Address == request.Address {
 		return nil
 	}
-	if a.Returning {
-		return refuse("the node %s was removed from its cluster: to add it again, start it with --join and an empty --data", name)
+
+	if err := m.vacateAddress(ctx, request.Address); err != nil {
+		return err
 	}
-	lacks := slices.DeleteFunc(n.engine.Ops(), func(op string) bool { return slices.Contains(a.Member.Ops, op) })
-	if cluster := n.cluster(); cluster == nil {
-		return raftstore.ErrNotLeader
-	} else if a.Format < cluster.Format || len(lacks) > 0 {
-		return refuse("cannot join: version %s is too old for this cluster's commands; use version %s", a.Member.Version, n.config.Version)
-	}
-	if answer := n.probe(ctx, []string{a.Address})[0]; answer.Server != a.Member.Server {
-		if answer.err != nil {
-			return fault.New(fault.Unavailable, "the leader cannot reach this node at %s; check --advertise: %v", a.Address, answer.err)
+	m.log.Info("a node is here", "node", nameOf(id), "address", request.Address, "new", !listed)
+	return m.store.Add(ctx, id, request.Address)
+}
+
+// vacateAddress gives a placeholder address to the member that Raft has at an address, if there is one.
+func (m *membership) vacateAddress(ctx context.Context, address string) error {
+	for _, server := range m.store.Servers() {
+		if server.Address != address {
+			continue
 		}
-		return refuse("cannot join: for the leader, %s is another node's address; set --advertise to one that reaches this node", a.Address)
-	}
-	for _, old := range n.store.Servers() {
-		switch {
-		case nameOf(old.ID) != name:
-		case old.Address != a.Address:
-			return refuse("cannot join: the member at %s has the id %s; choose another --id, or run graft cluster remove %[2]s", old.Address, name)
-		default:
-			return n.expel(ctx, old)
+		if err := m.store.Add(ctx, server.ID, placeholderPrefix+server.ID); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// changeMembership runs fn as the leader, on an up-to-date state, with no other such change under way.
-func (n *Node) changeMembership(ctx context.Context, fn func() error) (uint64, error) {
-	n.membership.Lock()
-	defer n.membership.Unlock()
-	if n.engine.Damage() != nil {
-		return 0, raftstore.ErrNotLeader
+// checkNotACopy refuses a member that reports a new address while it still answers at its old one. Two nodes
+// then run on copies of one data directory. server is the member's entry in Raft's configuration.
+func (m *membership) checkNotACopy(ctx context.Context, request admission, server raftstore.Server) error {
+	if server.Address == request.Address || hasPlaceholderAddress(server) {
+		return nil
 	}
-	index, err := n.store.ReadIndex(ctx, n.store.Progress())
-	if err == nil {
-		err = n.store.WaitApplied(ctx, index)
+	original := m.peers.probeOne(ctx, server.Address)
+	if original.Server == server.ID && original.Address == server.Address {
+		return refusal("the node %s still runs at %s, and this is a copy of its data directory: "+
+			"to add a node, join with an empty --data", nameOf(server.ID), server.Address)
 	}
-	if err == nil {
-		err = fn()
-	}
-	return n.store.Progress().Committed, err
+	return nil
 }
 
-// commit is submit for a leader's change of the members' records or of the format. It must not outlast its term.
-func (n *Node) commit(ctx context.Context, request engine.Request) error {
-	defer n.abilities.forget()
-	_, err := n.lead(ctx, proposal{Term: n.store.Leadership().Term, Request: request})
-	return err
+// prepareNewMember checks that a node which is not in Raft's configuration may join. If the node is an old
+// member whose disk was wiped, prepareNewMember removes the old member.
+func (m *membership) prepareNewMember(ctx context.Context, request admission) error {
+	name := nameOf(request.Member.Server)
+	if request.Returning {
+		return refusal("the node %s was removed from its cluster: "+
+			"to add it again, start it with --join and an empty --data", name)
+	}
+	if err := m.checkRelease(request); err != nil {
+		return err
+	}
+	if err := m.checkReachable(ctx, request); err != nil {
+		return err
+	}
+
+	for _, old := range m.store.Servers() {
+		if nameOf(old.ID) != name {
+			continue
+		}
+		if old.Address != request.Address {
+			return refusal("cannot join: the member at %s has the id %s; "+
+				"choose another --id, or run graft cluster remove %[2]s", old.Address, name)
+		}
+		return m.remove(ctx, old)
+	}
+	return nil
 }
 
-func (n *Node) putRecord(ctx context.Context, record system.Member) error {
-	defer n.surveySoon()
-	return n.commit(ctx, engine.NewRequest(system.PutMember{Member: record}, ""))
+// checkRelease refuses a node that cannot apply the cluster's format, or one of the leader's commands.
+func (m *membership) checkRelease(request admission) error {
+	lacksCommand := slices.ContainsFunc(m.engine.Ops(), func(op string) bool {
+		return !slices.Contains(request.Member.Ops, op)
+	})
+	record := clusterRecord(m.engine, m.identity.Get())
+	if record == nil {
+		return raftstore.ErrNotLeader
+	}
+	if request.Format < record.Format || lacksCommand {
+		return refusal("cannot join: version %s is too old for this cluster's commands; use version %s",
+			request.Member.Version, m.version)
+	}
+	return nil
+}
+
+// checkReachable checks that the leader reaches a node at the address that the node has given.
+func (m *membership) checkReachable(ctx context.Context, request admission) error {
+	answer := m.peers.probeOne(ctx, request.Address)
+	if answer.Server == request.Member.Server {
+		return nil
+	}
+	if answer.err != nil {
+		return fault.New(fault.Unavailable,
+			"the leader cannot reach this node at %s; check --advertise: %v", request.Address, answer.err)
+	}
+	return refusal("cannot join: for the leader, %s is another node's address; "+
+		"set --advertise to one that reaches this node", request.Address)
 }

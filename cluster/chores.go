@@ -4,92 +4,137 @@ import (
 	"context"
 	"time"
 
+	"github.com/graft/graft/cluster/internal/clock"
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/raftstore"
 )
 
-// chorePause keeps a busy cluster from looking for chores at every commit. So it is also how late one can
-// be that was due sooner than that after its cause.
-const chorePause = 20 * time.Millisecond
+const (
+	sweepInterval = time.Second
 
-// After a round of chores that has taken over slowChores, the leader gives the other voters up to
-// catchUpPause to apply it too. Otherwise they would fall behind, and their clients' writes would wait.
-const slowChores, catchUpPause = 50 * time.Millisecond, 400 * time.Millisecond
+	// chorePause is how long the leader waits after a commit before it looks for chores, so that a busy cluster
+	// does not look at every commit. A chore that is due right after a commit can therefore be this late.
+	chorePause = 20 * time.Millisecond
 
-func (n *Node) leadsAsMember() bool {
-	return n.store.Leadership().Mine && n.identity.Get().Stage == member
+	// stallThreshold is the gap between two rounds of chores beyond which the leader counts as having stalled.
+	stallThreshold = engine.ChoreHorizon + 500*time.Millisecond
+
+	// After a round of chores that took longer than slowRound, the leader gives the other voters up to
+	// voterCatchUpTimeout to apply the round too. Otherwise they would fall behind, and their clients' writes
+	// would wait.
+	slowRound           = 50 * time.Millisecond
+	voterCatchUpTimeout = 400 * time.Millisecond
+)
+
+// choreRunner proposes, on the leader, the work that comes due with time. A chore is a domain's timed work,
+// such as ending a lease. A sweep deletes old changes from the feed, and old outcomes of writes.
+type choreRunner struct {
+	running  context.Context
+	identity *identityStore
+	store    *raftstore.Store
+	engine   *engine.Engine
+	clock    *clock.Clock
+	proposer *proposer
 }
 
-// runSweeps has the leader trim the feed and the remembered outcomes, and propose nothing when nothing is due.
-func (n *Node) runSweeps() {
-	for sleep(n.ctx, choreInterval) {
-		for began, lead := n.Now(), n.store.Leadership(); n.leadsAsMember(); {
-			var retention feed.Retention
-			if n.engine.View(func(r kv.Reader) error {
-				retention = feed.RetentionOf(r)
-				return nil
-			}) != nil {
-				break
-			}
-			// What comes due meanwhile waits for the next round, so that sweeps stay few and large.
-			request, err := n.engine.Due(began, retention)
-			if request == nil || err != nil || n.proposeChore(lead, *request) != nil {
-				break
-			}
+// runSweeps sweeps regularly whenever this node leads, until the node stops.
+func (c *choreRunner) runSweeps() {
+	whileLeading(c.running, c.store, func(leading context.Context, lead raftstore.Leadership) {
+		for wait.Sleep(leading, sweepInterval) {
+			c.sweep(lead)
+		}
+	})
+}
+
+// sweep proposes sweeps until nothing is left that was due at its start. What comes due meanwhile waits for the
+// next call, so that sweeps stay few and large. If nothing is due, sweep proposes nothing.
+func (c *choreRunner) sweep(lead raftstore.Leadership) {
+	began := c.clock.Now()
+	for leadsAsMember(c.store, c.identity) {
+		var retention feed.Retention
+		err := c.engine.View(func(r kv.Reader) error {
+			retention = feed.RetentionOf(r)
+			return nil
+		})
+		if err != nil {
+			return
+		}
+
+		request, err := c.engine.Due(began, retention)
+		if request == nil || err != nil {
+			return
+		}
+		if err := c.propose(lead, *request); err != nil {
+			return
 		}
 	}
 }
 
-// proposeChore commits the leader's own work, which must not reach a later leader.
-func (n *Node) proposeChore(lead raftstore.Leadership, request engine.Request) error {
-	_, err := n.lead(lead.Lasting, proposal{Term: lead.Term, Request: request})
-	return err
+// runChores proposes each chore when it is due whenever this node leads, until the node stops.
+func (c *choreRunner) runChores() { whileLeading(c.running, c.store, c.runChoresInTerm) }
+
+func (c *choreRunner) runChoresInTerm(leading context.Context, lead raftstore.Leadership) {
+	// steadySince is the time since which this node has led without a stall. A chore that times something out
+	// needs that time: a heartbeat is not missing if no leader was there to receive it.
+	steadySince := c.clock.Now()
+	lastRound := steadySince
+
+	for leading.Err() == nil && lead.Lasting.Err() == nil {
+		// A clock that was set ahead looks like a stall too, and so does one that was set back before steadySince.
+		now := c.clock.Now()
+		if now.Sub(lastRound) > stallThreshold || now.Before(steadySince) {
+			steadySince = now
+		}
+		lastRound = now
+
+		nextRound := now.Add(engine.ChoreHorizon)
+		var stateChanged <-chan struct{}
+		if leadsAsMember(c.store, c.identity) {
+			_, stateChanged = c.engine.Position()
+			nextRound = c.proposeDueChores(lead, now, steadySince)
+		}
+		c.awaitNextRound(leading, nextRound, stateChanged)
+	}
 }
 
-// proposeChores proposes each chore, whatever becomes of the others. It reports whether all were taken.
-func (n *Node) proposeChores(lead raftstore.Leadership, due []engine.Request) bool {
-	allTaken := true
+// proposeDueChores proposes every chore that is due, even if one of them is refused. It returns when to look for
+// chores again, unless the state changes first.
+func (c *choreRunner) proposeDueChores(lead raftstore.Leadership, now, steadySince time.Time) time.Time {
+	due, nextRound := c.engine.Chores(now, steadySince)
+	refused := false
 	for _, request := range due {
-		if n.proposeChore(lead, request) != nil {
-			allTaken = false
+		if err := c.propose(lead, request); err != nil {
+			refused = true
 		}
 	}
-	return allTaken
+
+	if refused {
+		wait.Sleep(c.running, chorePause) // A refused chore is still due, so the next round would start at once.
+	}
+	if len(due) > 0 && c.clock.Now().Sub(now) > slowRound {
+		c.store.AwaitVoters(voterCatchUpTimeout)
+	}
+	return nextRound
 }
 
-// runChores has the leader propose each domain's timed work when it is due.
-func (n *Node) runChores() {
-	const stall = engine.ChoreHorizon + 500*time.Millisecond
-	var since, last, leadSince time.Time
-	for n.ctx.Err() == nil {
-		// A clock that is set ahead looks like a stall too.
-		lead, now := n.store.Leadership(), n.Now()
-		if !lead.Since.Equal(leadSince) || now.Sub(last) > stall || now.Before(since) {
-			since, leadSince = now, lead.Since
-		}
-		again := now.Add(engine.ChoreHorizon)
-		last = now
-		var moved <-chan struct{}
-		if n.leadsAsMember() {
-			_, moved = n.engine.Position()
-			var due []engine.Request
-			due, again = n.engine.Chores(now, since)
-			if !n.proposeChores(lead, due) {
-				sleep(n.ctx, chorePause) // a chore that was refused is still due
-			}
-			if len(due) > 0 && n.Now().Sub(now) > slowChores {
-				n.store.AwaitVoters(catchUpPause)
-			}
-		}
-		ctx, cancel := context.WithTimeout(lead.Lasting, min(again.Sub(n.Now()), engine.ChoreHorizon))
-		select {
-		case <-moved:
-			sleep(ctx, chorePause)
-		case <-ctx.Done():
-		case <-n.ctx.Done():
-		}
-		cancel()
+// awaitNextRound waits until nextRound, or until chorePause after a change of the state, whichever comes first.
+func (c *choreRunner) awaitNextRound(leading context.Context, nextRound time.Time, stateChanged <-chan struct{}) {
+	timeout := min(nextRound.Sub(c.clock.Now()), engine.ChoreHorizon)
+	ctx, cancel := context.WithTimeout(leading, timeout)
+	defer cancel()
+
+	select {
+	case <-stateChanged:
+		wait.Sleep(ctx, chorePause)
+	case <-ctx.Done():
 	}
+}
+
+// propose commits a chore or a sweep in the leader's own term. The request must never reach a later leader.
+func (c *choreRunner) propose(lead raftstore.Leadership, request engine.Request) error {
+	_, err := c.proposer.propose(lead.Lasting, proposal{Term: lead.Term, Request: request})
+	return err
 }

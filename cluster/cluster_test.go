@@ -54,7 +54,7 @@ func awaitUnready(t *testing.T, node *testcluster.Node) {
 	})
 }
 
-// writeUntil keeps creating hosts on the nodes. stop returns how many; each write must succeed.
+// writeUntil keeps creating hosts on the nodes. Each write must succeed. stop returns the number of hosts.
 func writeUntil(t *testing.T, nodes ...*testcluster.Node) (stop func() int) {
 	var done atomic.Bool
 	var written atomic.Int64
@@ -86,7 +86,8 @@ func TestAnyNodeTakesWritesAndEveryNodeThenReadsThem(t *testing.T) {
 		cursor := put(t, c.Nodes[i%3], "a", i)
 		want := fmt.Sprintf(`{"host":{"config":{"n":%d}},"hosts":{"totalCount":1}}`, i)
 		read := fmt.Sprintf(`{ host(name: "a") { config } hosts(search: "%d") { totalCount } }`, i)
-		if reader := c.Nodes[(i+1+i/3)%3]; i%2 == 0 {
+		reader := c.Nodes[(i+1+i/3)%3]
+		if i%2 == 0 {
 			reader.As(t).Want(read, want)
 		} else {
 			reader.As(t, "Graft-Consistency", "local", "Graft-After", cursor).Want(read, want)
@@ -141,7 +142,7 @@ func TestAnIdempotencyKeyHoldsAcrossNodesAndLeaders(t *testing.T) {
 	c.Leader().As(t, "Idempotency-Key", strings.Repeat("k", 256)).Fails(bump, fault.LimitExceeded, "255")
 }
 
-// Every handover calls off forwarded writes that may be in the log already, and has them sent again.
+// Every handover cancels forwarded writes that may be in the log already, so they are sent again.
 func TestForwardedRetriesTakeEffectOnce(t *testing.T) {
 	c := start(t, 3)
 	put(t, c.Nodes[0], "a", 0)
@@ -157,7 +158,7 @@ func TestForwardedRetriesTakeEffectOnce(t *testing.T) {
 	}
 	for i := range 12 {
 		c.Nodes[0].As(t).Do(fmt.Sprintf(`mutation { transferLeadership(to: "n%d") { leaderId } }`, (i+1)%3+1))
-		c.Cut(c.Nodes[i%3], c.Nodes[(i+1)%3]) // and so does a broken connection
+		c.Cut(c.Nodes[i%3], c.Nodes[(i+1)%3]) // A broken connection causes retries too.
 		c.Heal()
 	}
 	done.Store(true)

@@ -1,56 +1,66 @@
 package cluster
 
 import (
+	"context"
+	"log/slog"
 	"math"
+	"sync/atomic"
+	"time"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/base/disk"
+	"github.com/graft/graft/internal/base/wait"
 )
 
-func errDiskFull(node string) error {
-	return fault.New(fault.LimitExceeded,
-		"the disk of the node %s is nearly full, so only reads and deletes are accepted: make room on it", node)
+const (
+	diskCheckInterval = 250 * time.Millisecond
+	// maxDefaultReserve covers the writes that are under way, and the growth of the files in steps of 16 MiB.
+	maxDefaultReserve = 256 << 20
+)
+
+// diskWatch notices when the disk of the data directory is nearly full.
+type diskWatch struct {
+	dir          string
+	reserveBytes int64
+	log          *slog.Logger
+
+	// full is set while the free space is below reserveBytes.
+	full atomic.Bool
 }
 
-// memberWithFullDisk returns the name of a member whose disk is nearly full, or "". It needs the leader.
-func (n *Node) memberWithFullDisk() string {
-	if n.diskFull.Load() { // sooner than the next survey
-		return n.ID()
+// newDiskWatch returns a watch for an existing directory. A reserveBytes of zero picks a default.
+func newDiskWatch(dir string, reserveBytes int64, log *slog.Logger) *diskWatch {
+	if reserveBytes == 0 {
+		_, total, _ := disk.Space(dir) // If the system cannot tell, total is 0 and nothing is reserved.
+		reserveBytes = min(maxDefaultReserve, total/3)
 	}
-	if name := n.fullMember.Load(); name != nil {
-		return *name
-	}
-	return ""
+	return &diskWatch{dir: dir, reserveBytes: reserveBytes, log: log}
 }
 
-// freeBytes is generous if the system cannot tell.
-func (n *Node) freeBytes() int64 {
-	free, _, err := disk.Space(n.config.Dir)
+// run checks the disk regularly, until ctx ends.
+func (w *diskWatch) run(ctx context.Context) {
+	for wait.Sleep(ctx, diskCheckInterval) {
+		w.check()
+	}
+}
+
+// check updates full, and logs when it changes.
+func (w *diskWatch) check() {
+	free := w.freeBytes()
+	full := free < w.reserveBytes
+	wasFull := w.full.Swap(full)
+	switch {
+	case full && !wasFull:
+		w.log.Error("the disk is nearly full; writes are refused", "free_bytes", free, "reserve_bytes", w.reserveBytes)
+	case wasFull && !full:
+		w.log.Info("the disk has room again; writes are accepted")
+	}
+}
+
+// freeBytes returns the free space on the disk. If the system cannot tell, the space counts as unlimited.
+func (w *diskWatch) freeBytes() int64 {
+	free, _, err := disk.Space(w.dir)
 	if err != nil {
 		return math.MaxInt64
 	}
 	return free
-}
-
-// defaultReserve covers the writes that are under way, and the files' growth in steps of 16 MiB.
-func defaultReserve(dir string) int64 {
-	_, total, _ := disk.Space(dir) // none, if the system cannot tell
-	return min(256<<20, total/3)
-}
-
-func (n *Node) checkDisk() {
-	free, reserve := n.freeBytes(), n.config.ReserveBytes
-	switch full := free < reserve; {
-	case n.diskFull.Swap(full) == full:
-	case full:
-		n.log.Error("the disk is nearly full; writes are refused", "free_bytes", free, "reserve_bytes", reserve)
-	default:
-		n.log.Info("the disk has room again; writes are accepted")
-	}
-}
-
-func (n *Node) runDiskWatch() {
-	for sleep(n.ctx, choreInterval/4) {
-		n.checkDisk()
-	}
 }

@@ -25,7 +25,7 @@ func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
 		put(t, leader, "a", round)
 		killed := time.Now()
 		leader.Kill()
-		// Only a run of split votes, which is rare, outlasts a request's patience.
+		// Only a run of split votes, which is rare, outlasts a request's timeout.
 		first := struct {
 			Host struct{ Config map[string]int }
 		}{}
@@ -42,7 +42,7 @@ func TestAReadJustAfterAnElectionSeesTheLastWrite(t *testing.T) {
 	}
 }
 
-// The leader keeps a replica, whose answers must not pass for a majority.
+// The old leader stays in contact with a replica, whose answers must not count towards a majority.
 func TestADeposedLeaderServesNoStrongRead(t *testing.T) {
 	c := start(t, 3)
 	witness := c.Add(replica)
@@ -51,7 +51,7 @@ func TestADeposedLeaderServesNoStrongRead(t *testing.T) {
 
 	c.Isolate(old, witness)
 	refused := make(chan bool)
-	for _, cutOff := range []*testcluster.Node{old, witness} { // while it still takes itself for the leader
+	for _, cutOff := range []*testcluster.Node{old, witness} { // The old leader still believes that it leads.
 		go func() {
 			cutOff.As(t).Fails(readA, fault.Unavailable, "majority")
 			refused <- true
@@ -73,8 +73,9 @@ func TestANodeThatIsCutOff(t *testing.T) {
 	next()
 	c.Isolate(alone)
 
-	// This one gets into its log. It is never acknowledged, and the next leader drops it.
-	if code := fault.CodeOf(alone.As(t).Try(`mutation { putHost(input: {name: "lost"}) { id } }`).Err()); code != fault.OutcomeUnknown && code != fault.Unavailable {
+	// This write gets into the isolated node's log. It is never acknowledged, and the next leader drops it.
+	lost := alone.As(t).Try(`mutation { putHost(input: {name: "lost"}) { id } }`)
+	if code := fault.CodeOf(lost.Err()); code != fault.OutcomeUnknown && code != fault.Unavailable {
 		t.Errorf("a write with no majority gave %q", code)
 	}
 	event := next()
@@ -84,7 +85,9 @@ func TestANodeThatIsCutOff(t *testing.T) {
 		}
 		event = next()
 	}
-	if err := event.Err(); fault.CodeOf(err) != fault.Unavailable || err.Error() != "this node has lost the majority of the cluster: resume on another node, with after set to the last cursor" {
+	const cutOff = "this node has lost the majority of the cluster: " +
+		"resume on another node, with after set to the last cursor"
+	if err := event.Err(); fault.CodeOf(err) != fault.Unavailable || err.Error() != cutOff {
 		t.Errorf("the subscription ended with %s", event.Raw)
 	}
 	awaitUnready(t, alone)

@@ -5,115 +5,121 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/graft/graft/cluster/internal/peer"
+	"github.com/graft/graft/engine"
+	"github.com/graft/graft/internal/base/wait"
 )
 
 const (
-	// joinPatience lets nodes that are started together come up in any order.
-	joinPatience = 30 * time.Second
-	probeTimeout = time.Second
+	// joinTimeout is how long a new node waits for a member to answer. It lets nodes that are started together
+	// come up in any order.
+	joinTimeout    = 30 * time.Second
+	joinRetryDelay = 200 * time.Millisecond
 )
 
-// findCluster checks --join against the data directory. A new node learns its cluster's id here.
-func (n *Node) findCluster(ctx context.Context) error {
-	self := n.identity.Get()
-	if len(n.seeds) == 0 {
+// clusterFinder finds a starting node's cluster through the seeds, which are the addresses in --join.
+// It runs before the Raft store is opened. The request to be admitted comes later, in presence.go.
+type clusterFinder struct {
+	dir      string
+	seeds    []string
+	identity *identityStore
+	secrets  secrets
+	engine   *engine.Engine
+	peers    peers
+	log      *slog.Logger
+}
+
+// badSeedError is a problem with --join that waiting will not solve.
+type badSeedError struct{ error }
+
+// find checks that the seeds lead to the cluster that the data directory belongs to. A new node learns its
+// cluster's id here.
+func (f clusterFinder) find(ctx context.Context) error {
+	self := f.identity.Get()
+	if len(f.seeds) == 0 {
 		return nil
 	}
-	// A node that has lived with others must be able to start while they are down.
-	restarting := slices.Equal(n.seeds, self.Seeds)
-	mustAnswer := self.Cluster == "" || self.Seeds == nil && len(n.records()) < 2
-	deadline, logged := time.Now().Add(joinPatience), false
+	seedsWorkedBefore := slices.Equal(f.seeds, self.Seeds)
+	needsAnswer := f.needsAnswer(self)
+
+	deadline := time.Now().Add(joinTimeout)
+	warned := false
 	for {
-		cluster, err := n.askSeeds(ctx, self)
-		_, wrong := errors.AsType[wrongSeed](err)
+		clusterID, err := f.askSeeds(ctx, self)
+		_, badSeed := errors.AsType[badSeedError](err)
 		switch {
 		case err == nil:
-			self.Cluster, self.Seeds = cluster, n.seeds
-			n.identity.Set(self)
-			n.secrets.accepted()
+			self.Cluster = clusterID
+			self.Seeds = f.seeds
+			f.identity.Set(self)
+			f.secrets.markAccepted()
 			return nil
-		case wrong && restarting:
-			n.log.Warn("--join no longer leads to this node's cluster, and is ignored", "cause", err)
+		case badSeed && seedsWorkedBefore:
+			f.log.Warn("--join no longer leads to this node's cluster, and is ignored", "cause", err)
 			return nil
-		case wrong:
+		case badSeed:
 			return err
-		case !mustAnswer:
+		case !needsAnswer:
 			return nil
 		case time.Now().After(deadline):
-			return fmt.Errorf("cannot join: no member answered within %s: %w", joinPatience, err)
-		case !logged:
-			logged = true
-			n.log.Warn("waiting for a member to answer", "cause", err)
+			return fmt.Errorf("cannot join: no member answered within %s: %w", joinTimeout, err)
+		case !warned:
+			warned = true
+			f.log.Warn("waiting for a member to answer", "cause", err)
 		}
-		if !sleep(ctx, 200*time.Millisecond) {
+
+		if !wait.Sleep(ctx, joinRetryDelay) {
 			return ctx.Err()
 		}
 	}
 }
 
-// wrongSeed is an answer that waiting will not change.
-type wrongSeed struct{ error }
+// needsAnswer reports whether the node may start only after a seed has answered. A node that has already been
+// in a cluster with other members must be able to start while they are down.
+func (f clusterFinder) needsAnswer(self identity) bool {
+	if self.Cluster == "" {
+		return true
+	}
+	return self.Seeds == nil && len(memberRecords(f.engine)) < 2
+}
 
-// askSeeds returns the cluster of the first seed that this node can belong to. A list of seeds that
-// names only the node itself gives its own cluster.
-func (n *Node) askSeeds(ctx context.Context, self identity) (string, error) {
-	var wrong, silent error
-	for i, answer := range n.probe(ctx, n.seeds) {
-		seed := n.seeds[i]
+// askSeeds returns the cluster id of the first seed whose cluster this node can belong to. If the only seed is
+// the node itself, askSeeds returns the id of the node's own cluster.
+func (f clusterFinder) askSeeds(ctx context.Context, self identity) (string, error) {
+	var permanent, temporary error
+	for i, answer := range f.peers.probeAll(ctx, f.seeds) {
+		seed := f.seeds[i]
 		_, notTLS := errors.AsType[tls.RecordHeaderError](answer.err)
 		switch {
 		case errors.Is(answer.err, peer.ErrWrongSecret):
-			wrong = fmt.Errorf("cannot join %s: %w; check GRAFT_CLUSTER_SECRET or the invitation", seed, answer.err)
+			permanent = fmt.Errorf("cannot join %s: %w; check GRAFT_CLUSTER_SECRET or the invitation", seed, answer.err)
 		case notTLS:
-			wrong = fmt.Errorf("cannot join %s: it is not a Raft address; give a member's --raft address, not its --http", seed)
+			permanent = fmt.Errorf(
+				"cannot join %s: it is not a Raft address; give a member's --raft address, not its --http", seed)
 		case answer.err != nil:
-			silent = answer.err
+			temporary = answer.err
 		case answer.Server == self.Server:
+			// This seed is the node itself.
 		case answer.Cluster == "":
-			silent = fmt.Errorf("%s has not joined a cluster yet", seed)
+			temporary = fmt.Errorf("%s has not joined a cluster yet", seed)
 		case self.Cluster == "" || self.Cluster == answer.Cluster:
 			return answer.Cluster, nil
 		default:
-			wrong = fmt.Errorf("cannot join %s: the data directory %s holds another cluster's data, which is left as it is; join with an empty --data, or start without --join", seed, n.config.Dir)
+			permanent = fmt.Errorf("cannot join %s: the data directory %s holds another cluster's data, "+
+				"which is left as it is; join with an empty --data, or start without --join", seed, f.dir)
 		}
 	}
-	switch {
-	case wrong != nil:
-		return "", wrongSeed{wrong}
-	case silent == nil && self.Cluster == "":
-		return "", wrongSeed{errors.New("cannot join: --join names only this node; start the first node without --join")}
-	}
-	return self.Cluster, silent
-}
 
-type probeAnswer struct {
-	peer.Hello
-	err error
-}
-
-func (n *Node) probe(ctx context.Context, addresses []string) []probeAnswer {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
-	defer cancel()
-	answers := make([]probeAnswer, len(addresses))
-	var group sync.WaitGroup
-	for i, address := range addresses {
-		group.Go(func() { answers[i].Hello, answers[i].err = n.network.Probe(ctx, address) })
+	if permanent != nil {
+		return "", badSeedError{permanent}
 	}
-	group.Wait()
-	return answers
-}
-
-// sleep reports whether it slept the whole time.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
+	if temporary == nil && self.Cluster == "" {
+		err := errors.New("cannot join: --join names only this node; start the first node without --join")
+		return "", badSeedError{err}
 	}
+	return self.Cluster, temporary
 }

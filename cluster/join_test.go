@@ -44,7 +44,8 @@ func TestJoiningByInvitationNeedsNoSecretThenOrLater(t *testing.T) {
 	c.Add(replica).As(t).Want(roles, members("n1 LEADER", "n2 VOTER", "n3 VOTER", "n4 REPLICA"))
 
 	invited.Kill()
-	invited.Config.Join = "graft-invite:" + strings.Repeat("eHh4", 11) + "@" + testkit.FreeAddress(t) // a wrong one replaces nothing
+	// A wrong invitation does not replace the saved secret.
+	invited.Config.Join = "graft-invite:" + strings.Repeat("eHh4", 11) + "@" + testkit.FreeAddress(t)
 	invited.Start()
 	invited.Kill()
 	invited.Config.Join = ""
@@ -78,7 +79,7 @@ func TestAllNodesRestartInAnyOrder(t *testing.T) {
 
 func TestANodeWithAnotherClustersDataRefusesToJoinAndLosesNothing(t *testing.T) {
 	ours := start(t, 1).Nodes[0]
-	theirs := testcluster.One(t) // under the same secret
+	theirs := testcluster.One(t) // Another cluster, with the same secret.
 	put(t, theirs, "theirs", 1)
 	theirs.Kill()
 	theirs.Config.Join = ours.Raft
@@ -178,7 +179,9 @@ func TestNodesKeepTheirIdentityOnNewAddresses(t *testing.T) {
 			n.AwaitReady()
 		}
 		c.Nodes[0].As(t).Becomes(`{ cluster { members { id raftAddress healthy } } }`, fmt.Sprintf(`{"cluster":{"members":[
-			{"id":"n1","raftAddress":%q,"healthy":true},{"id":"n2","raftAddress":%q,"healthy":true},{"id":"n3","raftAddress":%q,"healthy":true}]}}`, addresses...))
+			{"id":"n1","raftAddress":%q,"healthy":true},
+			{"id":"n2","raftAddress":%q,"healthy":true},
+			{"id":"n3","raftAddress":%q,"healthy":true}]}}`, addresses...))
 		wantAgreement(t, c.Nodes[2])
 	}
 	n1, n2, n3 := c.Nodes[0], c.Nodes[1], c.Nodes[2]

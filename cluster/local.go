@@ -19,19 +19,19 @@ type LocalState struct {
 // Local returns the node's own copy of the state.
 func (n *Node) Local() LocalState { return LocalState{engine: n.engine} }
 
-// View runs fn on the state as it is now. fn must not wait for the network. View fails if the state is
+// View runs fn on the current state. fn must not wait for the network. View fails if the state is
 // closed or damaged.
 func (l LocalState) View(fn func(kv.Reader) error) error { return l.engine.View(fn) }
 
-// Position returns how far the state has come, and a channel that is closed when it moves on.
+// Position returns the state's log index and cursor, and a channel that is closed when they change.
 func (l LocalState) Position() (engine.Position, <-chan struct{}) { return l.engine.Position() }
 
 // Listen returns a listener for the commits that change some kinds of record. Nil stands for all kinds.
 func (l LocalState) Listen(kinds []feed.Kind) *engine.Listener { return l.engine.Listen(kinds) }
 
 // OnChange calls step at once, and again whenever the state has changed, until ctx ends. If step returns a
-// duration above 0, it is also called after that time. A pause comes before each further call, so that a busy
-// cluster does not cause a call for every commit.
+// duration above 0, step is also called after that time. OnChange waits for pause before each further call, so that
+// a busy cluster does not cause a call for every commit.
 func (l LocalState) OnChange(ctx context.Context, pause time.Duration, step func() (again time.Duration)) {
 	for ctx.Err() == nil {
 		_, changed := l.Position()

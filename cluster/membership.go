@@ -1,15 +1,16 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
-	"slices"
+	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/raftstore"
 )
 
@@ -18,209 +19,276 @@ type Action string
 
 // The actions. Each is harmless to repeat.
 const (
-	Remove  Action = "remove"
+	// Remove takes the member out of the cluster.
+	Remove Action = "remove"
+	// Promote makes the member a voter.
 	Promote Action = "promote"
-	Demote  Action = "demote"
+	// Demote makes the member a replica, which does not vote.
+	Demote Action = "demote"
 	// Transfer makes the member the leader.
 	Transfer Action = "transfer"
 )
 
-type change struct {
+// memberChange is a request that the leader do an action to the member with a Raft id.
+type memberChange struct {
 	Action Action `cbor:"1,keyasint"`
 	Server string `cbor:"2,keyasint"`
 }
 
-// Change does an action to the member with an id. Transfer picks a voter if id is empty.
+// Change does an action to the member with an id. For Transfer the id may be empty, and Change then picks a voter.
 func (s *Session) Change(ctx context.Context, action Action, id string) error {
 	n := s.node
 	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
 		return err
 	}
-	server, err := n.choose(ctx, action, id)
+	serverID, err := n.membership.findTarget(ctx, action, id)
 	if err != nil {
 		return err
 	}
-	index, err := askLeader(ctx, n, changeCall, n.change, func(uint64) change { return change{action, server} })
+
+	request := func(uint64) memberChange { return memberChange{Action: action, Server: serverID} }
+	index, err := askLeader(ctx, n.leader, changeCall, n.membership.change, request)
 	if err != nil {
 		return err
 	}
-	// For the status that is shown next. A node that has removed itself may never get there.
+
+	// Wait briefly for the change to arrive here, so that the next status shows it. A timeout is no error,
+	// because a node that has removed itself may never receive the change.
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	_ = n.store.WaitApplied(ctx, index)
 	return nil
 }
 
-func (n *Node) choose(ctx context.Context, action Action, id string) (string, error) {
-	if id == "" && action == Transfer {
-		return n.successor(ctx, n.store.Leadership().Leader)
+// membership changes, on the leader, who the members are and which of them vote. Its methods for admitting a
+// node are in admit.go, and its method for raising the format is in upgrade.go.
+//
+// A member is described in two places. It is "listed" in Raft's configuration, with its address and whether it
+// votes. It is "recorded" in the state, with its release and the role that it should have.
+type membership struct {
+	version  string // of this node's release
+	identity *identityStore
+	store    *raftstore.Store
+	engine   *engine.Engine
+	peers    peers
+	proposer *proposer
+	handover *handover
+	support  *supportCache
+	surveys  surveyTrigger
+	log      *slog.Logger
+
+	mu sync.Mutex // lets the leader make only one change at a time
+}
+
+// findServer looks a member up in Raft's configuration.
+func findServer(store *raftstore.Store, serverID string) (server raftstore.Server, listed bool) {
+	for _, server := range store.Servers() {
+		if server.ID == serverID {
+			return server, true
+		}
 	}
-	for _, server := range n.store.Servers() {
-		if nameOf(server.ID) == id {
+	return raftstore.Server{}, false
+}
+
+// hasIntendedRole reports whether a member has the role in Raft that its record calls for.
+func hasIntendedRole(server raftstore.Server, record system.Member) bool {
+	return server.Voter == !record.Replica
+}
+
+// findTarget returns the Raft id of the member that an operator has named. It works on any node.
+func (m *membership) findTarget(ctx context.Context, action Action, name string) (string, error) {
+	if name == "" && action == Transfer {
+		return m.handover.pickSuccessor(ctx, m.store.Leadership().Leader)
+	}
+	for _, server := range m.store.Servers() {
+		if nameOf(server.ID) == name {
 			return server.ID, nil
 		}
 	}
-	return "", fault.New(fault.NotFound, "there is no member %s: see graft cluster status", fault.Quote(id))
+	return "", fault.New(fault.NotFound, "there is no member %s: see graft cluster status", fault.Quote(name))
 }
 
-// change is the leader's side of Change.
-func (n *Node) change(ctx context.Context, c change) (uint64, error) {
-	return n.changeMembership(ctx, func() error {
-		server, listed := n.server(c.Server)
-		switch {
-		case c.Action == Remove && !listed:
-			return nil
-		case !listed:
-			return fault.New(fault.NotFound, "the member %s has been removed", nameOf(c.Server))
-		case c.Action == Remove:
-			return n.expel(ctx, server)
-		case c.Action == Transfer:
-			return n.transfer(ctx, server)
-		case c.Action == Promote || c.Action == Demote:
-			return n.setRole(ctx, server, c.Action == Promote)
+// exclusively runs change while this node leads, its state is up to date, and no other change of the membership
+// is under way. It returns a log index that covers the change.
+func (m *membership) exclusively(ctx context.Context, change func() error) (uint64, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.engine.Damage() != nil {
+		return 0, raftstore.ErrNotLeader
+	}
+
+	index, err := m.store.ReadIndex(ctx, m.store.Progress())
+	if err == nil {
+		err = m.store.WaitApplied(ctx, index)
+	}
+	if err == nil {
+		err = change()
+	}
+	return m.store.Progress().Committed, err
+}
+
+// change is the leader's side of Session.Change.
+func (m *membership) change(ctx context.Context, request memberChange) (uint64, error) {
+	return m.exclusively(ctx, func() error {
+		server, listed := findServer(m.store, request.Server)
+		if !listed {
+			if request.Action == Remove {
+				return nil
+			}
+			return fault.New(fault.NotFound, "the member %s has been removed", nameOf(request.Server))
 		}
-		return fault.New(fault.BadInput, "there is no action %q", c.Action)
+
+		switch request.Action {
+		case Remove:
+			return m.remove(ctx, server)
+		case Transfer:
+			return m.handover.transferTo(ctx, server)
+		case Promote, Demote:
+			return m.setRole(ctx, server, request.Action == Promote)
+		default:
+			return fault.New(fault.BadInput, "there is no action %q", request.Action)
+		}
 	})
 }
 
-func (n *Node) expel(ctx context.Context, server raftstore.Server) error {
-	if err := n.doWithout(ctx, server); err != nil {
-		return err
+// reconcile gives a member the role that its record calls for, or deletes the record of a member that Raft no
+// longer lists. It reports whether it succeeded.
+func (m *membership) reconcile(ctx context.Context, serverID string) bool {
+	// Waiting for a member to catch up takes a while, so find out first without holding up other changes.
+	server, listed := findServer(m.store, serverID)
+	if listed && !server.Voter && !m.awaitCatchUp(ctx, serverID) {
+		return false
 	}
-	if err := n.store.Remove(ctx, server.ID); err != nil {
-		return err
-	}
-	n.log.Info("a member was removed", "node", nameOf(server.ID))
-	defer n.surveySoon()
-	return n.commit(ctx, engine.NewRequest(system.DeleteMember{Server: server.ID}, ""))
+
+	_, err := m.exclusively(ctx, func() error {
+		server, listed := findServer(m.store, serverID)
+		if !listed {
+			return m.deleteRecord(ctx, serverID)
+		}
+		record := memberRecords(m.engine)[serverID]
+		return m.setRole(ctx, server, !record.Replica)
+	})
+	return err == nil
 }
 
-func (n *Node) setRole(ctx context.Context, server raftstore.Server, voter bool) error {
+// remove takes a member out of Raft's configuration, and deletes its record. The caller must hold mu.
+func (m *membership) remove(ctx context.Context, server raftstore.Server) error {
+	if err := m.prepareToLoseVote(ctx, server); err != nil {
+		return err
+	}
+	if err := m.store.Remove(ctx, server.ID); err != nil {
+		return err
+	}
+	m.log.Info("a member was removed", "node", nameOf(server.ID))
+
+	defer m.surveys.request()
+	return m.deleteRecord(ctx, server.ID)
+}
+
+// setRole makes a member a voter or a replica. The caller must hold mu.
+func (m *membership) setRole(ctx context.Context, server raftstore.Server, voter bool) error {
 	var err error
-	if !voter {
-		err = n.doWithout(ctx, server)
-	} else if !server.Voter && !n.caughtUp(ctx, server.ID) {
-		err = fault.New(fault.Conflict, "%s is down or still catching up, and a vote for it would put the majority at risk: try again when it is ready", nameOf(server.ID))
+	if voter {
+		err = m.checkMayVote(ctx, server)
+	} else {
+		err = m.prepareToLoseVote(ctx, server)
 	}
 	if err != nil {
 		return err
 	}
-	// The record comes first. If the leader fails in between, the next one finishes the change.
-	if record := n.records()[server.ID]; record.Replica == voter {
-		record.Server, record.Replica = server.ID, !voter
-		if err := n.putRecord(ctx, record); err != nil {
+
+	// The record changes before Raft's configuration does. If the leader fails in between, the next leader
+	// sees the difference and finishes the change.
+	replica := !voter
+	record := memberRecords(m.engine)[server.ID]
+	if record.Replica != replica {
+		record.Server = server.ID
+		record.Replica = replica
+		if err := m.putRecord(ctx, record); err != nil {
 			return err
 		}
 	}
 	if server.Voter == voter {
 		return nil
 	}
-	n.log.Info("a member's role changes", "node", nameOf(server.ID), "votes", voter)
-	if n.store.SetVoter(ctx, server, voter) != nil {
-		return raftstore.ErrUnknown
+
+	m.log.Info("a member's role changes", "node", nameOf(server.ID), "votes", voter)
+	if err := m.store.SetVoter(ctx, server, voter); err != nil {
+		return raftstore.ErrUnknown // The record has changed, so the role may still follow.
 	}
 	return nil
 }
 
-// caughtUp reports whether a member gets, within a second, to where the log is now.
-func (n *Node) caughtUp(ctx context.Context, server string) bool {
+// checkMayVote refuses to make a voter of a member that is down or behind.
+func (m *membership) checkMayVote(ctx context.Context, server raftstore.Server) error {
+	if server.Voter || m.awaitCatchUp(ctx, server.ID) {
+		return nil
+	}
+	return fault.New(fault.Conflict, "%s is down or still catching up, and a vote for it would put the majority "+
+		"at risk: try again when it is ready", nameOf(server.ID))
+}
+
+// awaitCatchUp reports whether a member applies, within a second, all entries that are committed now.
+func (m *membership) awaitCatchUp(ctx context.Context, serverID string) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	for goal := n.store.Progress().Committed; ; {
-		answer, err := reportCall.Call(ctx, n.network, server, struct{}{})
-		if err == nil && answer.Progress.Applied >= goal {
+
+	goal := m.store.Progress().Committed
+	for {
+		progress, err := m.peers.Progress(ctx, serverID)
+		if err != nil {
+			return false
+		}
+		if progress.Applied >= goal {
 			return true
 		}
-		if err != nil || !sleep(ctx, retryDelay) {
+		if !wait.Sleep(ctx, retryDelay) {
 			return false
 		}
 	}
 }
 
-// doWithout checks that the cluster keeps a majority if a member stops voting. If that member is the
-// leader, it hands over and leaves the change to its successor.
-func (n *Node) doWithout(ctx context.Context, server raftstore.Server) error {
+// prepareToLoseVote checks that the cluster keeps a majority if a member stops voting. If that member is this
+// leader, it hands over the leadership and returns ErrNotLeader, so that the next leader makes the change.
+func (m *membership) prepareToLoseVote(ctx context.Context, server raftstore.Server) error {
 	if !server.Voter {
 		return nil
 	}
-	voters, up := n.votersBut(ctx, server.ID)
-	switch {
-	case voters == 0:
+	voters, up := m.handover.surveyVotersExcept(ctx, server.ID)
+	if voters == 0 {
 		return fault.New(fault.Conflict, "%s is the only voter: add or promote another first", nameOf(server.ID))
-	case len(up) <= voters/2:
-		return fault.New(fault.Conflict,
-			"without %s, only %d of %d voters would be up, which is no majority: bring back or remove those that are down first", nameOf(server.ID), len(up), voters)
-	case server.ID == n.self():
-		successor, err := n.successor(ctx, n.self())
-		if err != nil {
-			return err
-		}
-		return cmp.Or(n.transfer(ctx, raftstore.Server{ID: successor, Voter: true}), raftstore.ErrNotLeader)
 	}
-	return nil
-}
-
-// votersBut counts the voters but one, and returns the reports of those that are up, the most advanced first.
-func (n *Node) votersBut(ctx context.Context, but string) (voters int, up []report) {
-	others := slices.DeleteFunc(n.store.Servers(), func(server raftstore.Server) bool { return !server.Voter || server.ID == but })
-	reports := n.survey(ctx, others)
-	for _, server := range others {
-		if answer, ok := reports[server.ID]; ok && answer.Led && !answer.Leaving {
-			up = append(up, answer)
-		}
+	if len(up) <= voters/2 {
+		return fault.New(fault.Conflict, "without %s, only %d of %d voters would be up, which is no majority: "+
+			"bring back or remove those that are down first", nameOf(server.ID), len(up), voters)
 	}
-	slices.SortStableFunc(up, func(a, b report) int { return cmp.Compare(b.Progress.Applied, a.Progress.Applied) })
-	return len(others), up
-}
-
-func (n *Node) successor(ctx context.Context, leader string) (string, error) {
-	_, up := n.votersBut(ctx, leader)
-	for _, voter := range up {
-		if !voter.Unfit {
-			return voter.Progress.Server, nil
-		}
-	}
-	return "", fault.New(fault.Conflict, "no other voter is up to take the lead")
-}
-
-func (n *Node) transfer(ctx context.Context, to raftstore.Server) error {
-	if to.ID == n.self() {
+	if server.ID != m.peers.self {
 		return nil
 	}
-	if !to.Voter {
-		return fault.New(fault.Conflict, "%s is a replica: promote it first", nameOf(to.ID))
+
+	successor, err := m.handover.pickSuccessor(ctx, m.peers.self)
+	if err != nil {
+		return err
 	}
-	switch answer, up := n.survey(ctx, []raftstore.Server{to})[to.ID]; { // found out before writes are held back
-	case !up:
-		return fault.New(fault.Unavailable, "the lead cannot go to %s: it does not answer", nameOf(to.ID))
-	case answer.Unfit:
-		return fault.New(fault.Conflict, "the lead cannot go to %s: %s", nameOf(to.ID), answer.Problem)
+	if err := m.handover.transferTo(ctx, raftstore.Server{ID: successor, Voter: true}); err != nil {
+		return err
 	}
-	lead := n.store.Leadership()
-	if err := n.store.Transfer(ctx, to.ID); err != nil && lead.Lasting.Err() == nil {
-		return fault.New(fault.Unavailable, "the lead cannot go to %s: %v", nameOf(to.ID), err)
-	}
-	// Asking the next leader again is how the caller learns that it is the one wanted.
 	return raftstore.ErrNotLeader
 }
 
-// Leave turns Ready red and hands over the lead, if the node has it. The node serves on until Close.
-func (n *Node) Leave(ctx context.Context) {
-	n.leaving.Store(true)
-	n.handOver(ctx)
+func (m *membership) putRecord(ctx context.Context, record system.Member) error {
+	defer m.surveys.request()
+	return m.commit(ctx, engine.NewRequest(system.PutMember{Member: record}, ""))
 }
 
-func (n *Node) handOver(ctx context.Context) {
-	for tries := 0; tries < 3 && n.store.Leadership().Mine && n.ctx.Err() == nil; tries++ {
-		to, err := n.successor(ctx, n.self())
-		if err != nil {
-			return
-		}
-		if err := n.store.Transfer(ctx, to); err != nil {
-			n.log.Warn("handing over the lead failed", "to", nameOf(to), "cause", err)
-			continue
-		}
-		// In a cluster of two, the successor needs this node's vote.
-		_ = n.barrier(ctx)
-	}
+func (m *membership) deleteRecord(ctx context.Context, serverID string) error {
+	return m.commit(ctx, engine.NewRequest(system.DeleteMember{Server: serverID}, ""))
+}
+
+// commit commits a change of the members' records or of the format. It never forwards or retries the request,
+// because the decision behind the change is valid only in this leader's term.
+func (m *membership) commit(ctx context.Context, request engine.Request) error {
+	defer m.support.invalidate()
+	_, err := m.proposer.propose(ctx, proposal{Term: m.store.Leadership().Term, Request: request})
+	return err
 }

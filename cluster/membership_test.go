@@ -43,7 +43,7 @@ func TestRolesChangeAndAreShownAsTheyDo(t *testing.T) {
 	root.Fails(change(`demoteMember(id: "n2")`), fault.Conflict, "only voter")
 	step(`promoteMember(id: "n3")`, "n1 REPLICA", "n2 LEADER", "n3 VOTER")
 
-	// The cluster's word holds against the flags that a node restarts with.
+	// A member keeps the role that the cluster gave it, whatever flags it restarts with.
 	c.Nodes[0].Kill()
 	c.Nodes[0].Start()
 	c.Nodes[0].AwaitReady()
@@ -80,7 +80,7 @@ func TestAMemberThatIsDownGetsNoVote(t *testing.T) {
 	put(t, c.Nodes[0], "a", 1)
 }
 
-// startOlder starts a node as a release would that lacks the command to delete hosts.
+// startOlder starts a node that acts like an older release: it lacks the command to delete hosts.
 func startOlder(t *testing.T, n *testcluster.Node) *cluster.Node {
 	return startWithout(t, n, hosts.DeleteHost{}.Op())
 }
@@ -107,7 +107,7 @@ func TestAnOlderRelease(t *testing.T) {
 		t.Errorf("it stopped with %v", err)
 	}
 
-	// As a member, during an upgrade, it is spared the commands that would stop it.
+	// While a member runs the older release, the leader refuses the commands that would stop that member.
 	c.Nodes[2].Kill()
 	member := startOlder(t, c.Nodes[2])
 	root.Becomes(`{ cluster { members { version } } }`, `{"cluster":{"members":[{"version":"test"},{"version":"test"},{"version":"older"}]}}`)

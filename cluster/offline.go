@@ -13,27 +13,29 @@ import (
 	"github.com/graft/graft/raftstore"
 )
 
-// CheckBackup reads a backup to its end, and reports whether this release can restore it.
+// CheckBackup reads a backup to its end. It returns an error unless this release can restore the backup.
 func CheckBackup(backup io.Reader) error {
 	format := 0
-	switch err := kv.CheckDump(backup, func(key string, value []byte) { format = max(format, system.FormatIn(key, value)) }); {
+	err := kv.CheckDump(backup, func(key string, value []byte) {
+		format = max(format, system.FormatIn(key, value))
+	})
+	switch {
 	case err != nil:
 		return err
 	case format == 0:
 		return errors.New("it holds no cluster")
 	case format > engine.Format:
-		return fmt.Errorf("it has format %d, and this release reads up to format %d: use a newer Graft", format, engine.Format)
+		return fmt.Errorf("it has format %d, and this release reads up to format %d: use a newer Graft",
+			format, engine.Format)
 	}
 	return nil
 }
 
-// Restore fills an empty data directory from a backup, which it reads twice: it writes nothing until
-// it has checked all of it. A node that is started there founds a new cluster with that data.
+// Restore fills an empty data directory from a backup. It reads the backup twice, because it writes nothing until
+// it has checked the whole backup. A node that is started in the directory founds a new cluster with that data.
 func Restore(dir string, backup io.ReadSeeker) error {
-	if entries, err := os.ReadDir(dir); err != nil && !errors.Is(err, os.ErrNotExist) {
+	if err := checkEmpty(dir); err != nil {
 		return err
-	} else if len(entries) > 1 || len(entries) == 1 && entries[0].Name() != "lost+found" {
-		return fmt.Errorf("the data directory %s is not empty: restore into a new one", dir)
 	}
 	if err := CheckBackup(backup); err != nil {
 		return fmt.Errorf("the backup cannot be restored: %w", err)
@@ -41,50 +43,77 @@ func Restore(dir string, backup io.ReadSeeker) error {
 	if _, err := backup.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
-	return refound(dir, nil, func(e *engine.Engine, _ identity) (identity, error) { return identity{}, e.Restore(backup) })
+
+	return prepareNewCluster(dir, nil, func(state *engine.Engine, _ identity) (identity, error) {
+		return identity{}, state.Restore(backup)
+	})
 }
 
-// Recover turns the data directory of a stopped member into that of a new cluster, with the member
-// as its only node and with all that its log holds. An old member that reaches it stops.
+// checkEmpty returns nil if a directory is missing or empty. The root of a new file system counts as empty.
+func checkEmpty(dir string) error {
+	entries, err := os.ReadDir(dir)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	for _, entry := range entries {
+		if entry.Name() != "lost+found" {
+			return fmt.Errorf("the data directory %s is not empty: restore into a new one", dir)
+		}
+	}
+	return nil
+}
+
+// Recover turns the data directory of a stopped member into the directory of a new cluster, with that member as
+// its only node. The new cluster has every write in the member's log. A member of the old cluster stops if it
+// connects to the new one.
 func Recover(dir string, handlers []engine.Handler) error {
 	if _, err := os.Stat(filepath.Join(dir, stateFile)); err != nil && !Exists(dir) {
 		return fmt.Errorf("%s is not the data directory of a node: name it with --data", dir)
 	}
-	return refound(dir, handlers, func(e *engine.Engine, old identity) (identity, error) {
-		if log := filepath.Join(dir, raftDir); old.Stage != founding && raftstore.Exists(log) {
-			if err := raftstore.Replay(log, e); err != nil {
+
+	return prepareNewCluster(dir, handlers, func(state *engine.Engine, old identity) (identity, error) {
+		logDir := filepath.Join(dir, raftDir)
+		if old.Stage != stageFounding && raftstore.Exists(logDir) {
+			if err := raftstore.Replay(logDir, state); err != nil {
 				return old, err
 			}
 		}
-		if position, _ := e.Position(); position.Index == 0 {
+		if position, _ := state.Position(); position.Index == 0 {
 			return old, fmt.Errorf("%s holds no data to recover", dir)
 		}
 		return old, nil
 	})
 }
 
-// refound has fill bring the state up to date, and only then marks the directory as a new cluster's.
-func refound(dir string, handlers []engine.Handler, fill func(*engine.Engine, identity) (identity, error)) error {
+// prepareNewCluster calls fill to bring a directory's state up to date. Only if that succeeds does it mark the
+// directory as the founder of a new cluster. fill gets the directory's identity, and returns the one to keep.
+func prepareNewCluster(
+	dir string, handlers []engine.Handler, fill func(*engine.Engine, identity) (identity, error),
+) error {
 	lock, err := lockDir(dir)
 	if err != nil {
 		return err
 	}
 	defer lock.Close()
-	self, err := loadIdentity(dir)
+	old, err := loadIdentity(dir)
 	if err != nil {
 		return err
 	}
-	e, err := openEngine(dir, handlers, func(error) {}) // Close reports it
+
+	state, err := openEngine(dir, handlers, func(error) {}) // Close returns a failure of the engine too.
 	if err != nil {
 		return err
 	}
-	self, err = fill(e, self)
-	if err := errors.Join(err, e.Close()); err != nil {
+	self, fillErr := fill(state, old)
+	closeErr := state.Close()
+	if err := errors.Join(fillErr, closeErr); err != nil {
 		return err
 	}
-	if self.Stage != founding {
+
+	if self.Stage != stageFounding {
 		self.Replaces = self.Cluster
 	}
-	self.Cluster, self.Stage = newID(), founding
+	self.Cluster = newID()
+	self.Stage = stageFounding
 	return self.save(dir)
 }

@@ -6,11 +6,14 @@ import (
 	"github.com/graft/graft/engine"
 )
 
-// Poll is one write of a session that may be sent any number of times, or never, until it has an effect.
-// However many tries it takes, the session's other writes keep their places under an Idempotency-Key.
+// Poll is a write that a session may try any number of times until it has an effect, such as a dequeue that
+// waits for an item.
+//
+// Under an Idempotency-Key, a session's writes are numbered, and a repeat of the request must give each write the
+// same number. A Poll takes one such number however many tries it needs, so the later writes keep their numbers.
 type Poll[R any] struct {
 	session *Session
-	// next identifies the next try. It is nil without an Idempotency-Key.
+	// next is the id of the next try. It is nil without an Idempotency-Key.
 	next *engine.Once
 }
 
@@ -18,13 +21,14 @@ type Poll[R any] struct {
 func NewPoll[R any](s *Session) *Poll[R] {
 	p := &Poll[R]{session: s}
 	if s.options.IdempotencyKey != "" {
-		p.next = s.once()
+		// The upper half of Step is the write's number in the session. The lower half counts the tries.
+		p.next = s.nextWriteID()
 		p.next.Step <<= 32
 	}
 	return p
 }
 
-// Repeatable reports whether the request may come again under an Idempotency-Key.
+// Repeatable reports whether the request has an Idempotency-Key, and so may be sent again.
 func (p *Poll[R]) Repeatable() bool { return p.next != nil }
 
 // Repeats reports whether this node knows that the next try will get the outcome of an earlier request.
@@ -32,12 +36,12 @@ func (p *Poll[R]) Repeats() bool {
 	return p.session.node.engine.Remembers(engine.Request{Once: p.next})
 }
 
-// Write is the package's Write for the next try.
+// Write makes the next try. It works like the function Write.
 func (p *Poll[R]) Write(ctx context.Context, command engine.Command[R]) (R, error) {
 	if p.next == nil {
 		return Write(ctx, p.session, command)
 	}
-	once := *p.next
+	id := *p.next
 	p.next.Step++
-	return write(ctx, p.session, command, &once)
+	return write(ctx, p.session, command, &id)
 }

@@ -6,128 +6,164 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/internal/base/boltcheck"
 	"github.com/graft/graft/internal/base/disk"
+	"github.com/graft/graft/internal/base/wait"
+	"github.com/graft/graft/raftstore"
 )
 
 const (
-	damageInterval = 100 * time.Millisecond
-	repairPause    = 5 * time.Second
+	damageCheckInterval = 100 * time.Millisecond
+	repairRetryDelay    = 5 * time.Second
 	// scrubInterval is how often a node reads its whole state, to find damage while other copies are still good.
 	scrubInterval = 24 * time.Hour
 )
 
-// openOrSetAside opens the state of a node. If a member's file is damaged, it sets that aside, and returns
-// an empty engine that counts as damaged until it is repaired.
-func (n *Node) openOrSetAside(saved identity) (*engine.Engine, error) {
-	dir := n.config.Dir
-	opened, err := openEngine(dir, n.config.Handlers, n.stop)
+// openOrSetAside opens a node's state. If the node is a member and its state file is damaged, openOrSetAside
+// renames the file, and returns an empty engine that counts as damaged until it is repaired.
+func openOrSetAside(dir string, handlers []engine.Handler, at stage, failed func(error)) (*engine.Engine, error) {
+	state, err := openEngine(dir, handlers, failed)
 	damage, damaged := errors.AsType[boltcheck.Damage](err)
-	if !damaged || saved.Stage != member {
-		return opened, err
+	if !damaged || at != stageMember {
+		return state, err
 	}
+
 	if err := disk.Rename(filepath.Join(dir, stateFile), filepath.Join(dir, damagedStateFile)); err != nil {
 		return nil, errors.Join(damage, err)
 	}
-	if opened, err = openEngine(dir, n.config.Handlers, n.stop); err != nil {
+	state, err = openEngine(dir, handlers, failed)
+	if err != nil {
 		return nil, errors.Join(damage, err)
 	}
-	opened.MarkDamaged(damage)
-	return opened, nil
+	state.MarkDamaged(damage)
+	return state, nil
 }
 
-// runRepairs repairs the state whenever it is found to be damaged.
-func (n *Node) runRepairs() {
-	scrubbed := time.Now()
-	for sleep(n.ctx, damageInterval) {
-		if time.Since(scrubbed) > scrubInterval {
-			scrubbed = time.Now()
-			_ = n.engine.Scrub() // Damage tells
+// repairer replaces this node's state with a good copy when it is damaged, and sends copies to damaged members.
+type repairer struct {
+	running  context.Context
+	stop     context.CancelCauseFunc
+	dir      string
+	store    *raftstore.Store
+	engine   *engine.Engine
+	peers    peers
+	barrier  *readBarrier
+	dumper   *dumper
+	handover *handover
+	support  *supportCache
+	damages  prometheus.Counter
+	log      *slog.Logger
+}
+
+// run repairs the state whenever it is found to be damaged, until the node stops.
+func (r *repairer) run() {
+	lastScrub := time.Now()
+	for wait.Sleep(r.running, damageCheckInterval) {
+		if time.Since(lastScrub) > scrubInterval {
+			lastScrub = time.Now()
+			_ = r.engine.Scrub() // Damage reports what the scrub finds.
 		}
-		damage := n.engine.Damage()
+		damage := r.engine.Damage()
 		if damage == nil {
 			continue
 		}
-		n.metrics.damages.Inc()
-		n.log.Error("this node's copy of the data is damaged; it serves none of it until it is repaired; check the disk", "cause", damage)
-		n.repairUntilDone(damage)
+
+		r.damages.Inc()
+		r.log.Error("this node's copy of the data is damaged; it serves none of it until it is repaired; "+
+			"check the disk", "cause", damage)
+		r.repairUntilDone(damage)
 	}
 }
 
-func (n *Node) repairUntilDone(damage error) {
-	for n.ctx.Err() == nil {
-		source, err := n.repair()
+// repairUntilDone retries the repair until it succeeds. A node with no other member gives up, and stops.
+func (r *repairer) repairUntilDone(damage error) {
+	for r.running.Err() == nil {
+		source, err := r.repair()
 		switch {
 		case err == nil:
-			_ = os.Remove(filepath.Join(n.config.Dir, damagedStateFile)) // it is there only after a start
-			n.abilities.forget()
-			n.log.Info("the data has been repaired", "from", source)
+			// The file exists only if the damage was found when the node started.
+			_ = os.Remove(filepath.Join(r.dir, damagedStateFile))
+			r.support.invalidate()
+			r.log.Info("the data has been repaired", "from", source)
 			return
-		case len(n.store.Servers()) < 2:
-			n.stop(fmt.Errorf("%w, and this node has no other copy to repair it from (%w): restore a backup", damage, err))
-		case n.ctx.Err() == nil:
-			n.log.Error("the data cannot be repaired yet", "cause", err)
-			sleep(n.ctx, repairPause)
+		case len(r.store.Servers()) < 2:
+			r.stop(fmt.Errorf(
+				"%w, and this node has no other copy to repair it from (%w): restore a backup", damage, err))
+		case r.running.Err() == nil:
+			r.log.Error("the data cannot be repaired yet", "cause", err)
+			wait.Sleep(r.running, repairRetryDelay)
 		}
 	}
 }
 
-// repair replaces the state with another member's, or else rebuilds it from this node's own snapshot and
-// log. It returns where the data has come from.
-func (n *Node) repair() (source string, err error) {
-	n.handOver(n.ctx)
-	for _, server := range n.store.Servers() {
-		if server.ID == n.self() || n.ctx.Err() != nil {
+// repair replaces the state with another member's copy. If no member can send one, repair rebuilds the state from
+// this node's own snapshot and log. It returns where the data has come from.
+func (r *repairer) repair() (source string, err error) {
+	r.handover.stepDown(r.running)
+
+	var failures error
+	for _, server := range r.store.Servers() {
+		if server.ID == r.peers.self || r.running.Err() != nil {
 			continue
 		}
-		failure := n.repairFrom(server.ID)
-		if failure == nil {
+		err := r.repairFrom(server.ID)
+		if err == nil {
 			return nameOf(server.ID), nil
 		}
-		err = errors.Join(err, fmt.Errorf("from %s: %w", nameOf(server.ID), failure))
+		failures = errors.Join(failures, fmt.Errorf("from %s: %w", nameOf(server.ID), err))
 	}
-	if failure := n.store.RepairAlone(); failure != nil {
-		return "", errors.Join(err, failure)
+
+	if err := r.store.RepairAlone(); err != nil {
+		return "", errors.Join(failures, err)
 	}
 	return "its own snapshot and log", nil
 }
 
-// repairFrom reads what sendState writes.
-func (n *Node) repairFrom(server string) error {
-	conn, err := n.network.DialState(n.ctx, server)
+// repairFrom replaces the state with the copy that a member's sendState sends.
+func (r *repairer) repairFrom(serverID string) error {
+	conn, err := r.peers.DialState(r.running, serverID)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	defer context.AfterFunc(n.ctx, func() { conn.Close() })()
+	stopWatching := context.AfterFunc(r.running, func() { conn.Close() })
+	defer stopWatching()
+
 	var index uint64
 	if err := binary.Read(conn, binary.BigEndian, &index); err != nil {
 		return fmt.Errorf("it has no copy to give: %w", err)
 	}
-	ctx, cancel := context.WithTimeout(n.ctx, catchUpTimeout)
+	ctx, cancel := context.WithTimeout(r.running, catchUpTimeout)
 	defer cancel()
-	return n.store.RepairFrom(ctx, conn, index)
+	return r.store.RepairFrom(ctx, conn, index)
 }
 
-// sendState gives a damaged member a current dump of the state, after its index in the log. If this node has
-// none to give, it sends nothing.
-func (n *Node) sendState(to io.Writer) {
-	err := n.barrier(n.ctx)
-	if err == nil {
-		err = n.spoolDump(func(dump *io.SectionReader, index uint64) error {
-			if err := binary.Write(to, binary.BigEndian, index); err != nil {
-				return err
-			}
-			_, err := io.Copy(to, dump)
+// sendState sends a damaged member a current copy of the state: first its log index, and then its dump.
+// If this node has no current copy, it sends nothing.
+func (r *repairer) sendState(to io.Writer) {
+	err := r.writeState(to)
+	if err != nil && r.running.Err() == nil {
+		r.log.Warn("a damaged member could not be sent a copy of the data", "cause", err)
+	}
+}
+
+func (r *repairer) writeState(to io.Writer) error {
+	if err := r.barrier.wait(r.running); err != nil {
+		return err
+	}
+	return r.dumper.withDump(func(dump *io.SectionReader, index uint64) error {
+		if err := binary.Write(to, binary.BigEndian, index); err != nil {
 			return err
-		})
-	}
-	if err != nil && n.ctx.Err() == nil {
-		n.log.Warn("a damaged member could not be sent a copy of the data", "cause", err)
-	}
+		}
+		_, err := io.Copy(to, dump)
+		return err
+	})
 }

@@ -23,20 +23,22 @@ const (
 // putBalance stores the balance, and returns once every node has it in its file.
 func putBalance(t *testing.T, c *testcluster.Cluster) {
 	c.Nodes[0].As(t).Do(`mutation ($v: String) { putCacheEntry(input: {key: "balance", value: $v}) { version } }`, client.Variables{"v": balance})
-	wantAgreement(t, c.Nodes[0]) // hashing flushes
+	wantAgreement(t, c.Nodes[0]) // Hashing the state flushes it to the file.
 }
 
-// damageBalance flips a bit in the balance until the node meets it, since a flush may be moving it.
+// damageBalance flips a bit in the balance until meet reports that the node has run into the damage.
+// One flip may not be enough, because a flush may be moving the balance within the file.
 func damageBalance(t *testing.T, n *testcluster.Node, meet func() (met bool)) {
 	testkit.Eventually(t, func() error {
-		if testkit.FlipBitIn(t, statePath(n), balance); !meet() {
+		testkit.FlipBitIn(t, statePath(n), balance)
+		if !meet() {
 			return errors.New("the node has not met the damage")
 		}
 		return nil
 	})
 }
 
-// refusesBalance fails the test if the node serves a wrong balance.
+// refusesBalance reports whether the node refuses to read the balance. It fails the test on a wrong balance.
 func refusesBalance(t *testing.T, n *testcluster.Node) bool {
 	response := local(t, n).Try(readBalance)
 	if fault.CodeOf(response.Err()) == fault.Unavailable {
@@ -46,9 +48,22 @@ func refusesBalance(t *testing.T, n *testcluster.Node) bool {
 	return false
 }
 
-func wantRepaired(t *testing.T, n *testcluster.Node, from string) {
+// awaitRepairs waits until a node has logged at least some repairs from a source, and returns their number.
+func awaitRepairs(t *testing.T, n *testcluster.Node, from string, atLeast int) (repairs int) {
 	t.Helper()
-	n.AwaitLog(`the data has been repaired" from=` + from)
+	testkit.Eventually(t, func() error {
+		repairs = strings.Count(n.Log.String(), `the data has been repaired" from=`+from)
+		if repairs < atLeast {
+			return fmt.Errorf("%s has been repaired %d times from %s, want %d", n.Config.ID, repairs, from, atLeast)
+		}
+		return nil
+	})
+	return repairs
+}
+
+// wantRepaired checks that a node has the right data again, and has removed its damaged file.
+func wantRepaired(t *testing.T, n *testcluster.Node) {
+	t.Helper()
 	n.As(t).Becomes(readBalance, `{"cacheEntry":{"value":"`+balance+`"}}`)
 	wantAgreement(t, n)
 	if _, err := os.Stat(statePath(n) + ".damaged"); err == nil {
@@ -65,7 +80,8 @@ func TestADamagedMemberRefusesItsDataAndRepairsItselfFromAPeer(t *testing.T) {
 			damaged := c.Nodes[victim]
 			stop := writeUntil(t, c.Nodes[1])
 			damageBalance(t, damaged, func() bool { return refusesBalance(t, damaged) })
-			wantRepaired(t, damaged, "n")
+			awaitRepairs(t, damaged, "n", 1)
+			wantRepaired(t, damaged)
 			damaged.As(t).Want(`{ hosts(search: "load") { totalCount } }`, counted(stop()))
 			if damages := damaged.Metric("graft_state_damages_total"); damages != 1 {
 				t.Errorf("the metric counts %d", damages)
@@ -93,7 +109,8 @@ func TestDamageIsNotPassedOn(t *testing.T) {
 			putBalance(t, c)
 			lone := c.Nodes[0]
 			damageBalance(t, lone, func() bool { return meet(t, lone) })
-			wantRepaired(t, lone, `"its own snapshot and log"`)
+			awaitRepairs(t, lone, `"its own snapshot and log"`, 1)
+			wantRepaired(t, lone)
 			putMany(t, lone, "h", 20)
 			lone.As(t).Do(compact)
 			added := c.Add()
@@ -128,13 +145,10 @@ func TestAMemberThatStartsDamagedRepairsItself(t *testing.T) {
 		testkit.Check(t, os.WriteFile(statePath(damaged), ruin, 0o600))
 		damaged.Start()
 		damaged.AwaitReady()
-		testkit.Eventually(t, func() error {
-			if repairs := strings.Count(damaged.Log.String(), "from=n1"); repairs != i+1 {
-				return fmt.Errorf("it has been repaired %d times", repairs)
-			}
-			return nil
-		})
-		wantRepaired(t, damaged, "n1")
+		if repairs := awaitRepairs(t, damaged, "n1", i+1); repairs != i+1 {
+			t.Fatalf("the node has been repaired %d times, want %d", repairs, i+1)
+		}
+		wantRepaired(t, damaged)
 		damaged.Kill()
 	}
 }

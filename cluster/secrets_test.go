@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-// An invitation gives back any secret, only addresses with a port, and no error that shows the secret.
+// Parsing an invitation returns its secret unchanged, and only addresses with a port. No error shows the secret.
 func FuzzInvitation(f *testing.F) {
 	f.Add("a secret, with @", "10.0.0.1:7401, [::1]:7401")
 	f.Add("\xff", "example.com")

@@ -1,10 +1,8 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"strings"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,157 +11,76 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/base/memory"
 	"github.com/graft/graft/internal/base/seal"
 )
 
-const maxKeyBytes = 255
-
-// errWroteButBehind is not Unavailable, which would say that nothing was written.
-var errWroteButBehind = fault.New(fault.OutcomeUnknown,
-	"the cluster has answered the write, but this node is too far behind to show the result: read it on another node")
-
-// Options are what a caller may ask of one operation.
-type Options struct {
-	// Local has reads served from this node's copy as it is, with no barrier.
-	Local bool
-	// After has reads wait until this node holds that commit.
-	After *feed.Cursor
-	// IdempotencyKey makes the writes take effect once, however often the operation is sent. Digest
-	// must then be a hash of the whole operation.
-	IdempotencyKey string
-	Digest         []byte
-	// Memory, if set, is charged with all that the session reads.
-	Memory *memory.Account
-}
-
-// ParseOptions reads the headers Graft-Consistency and Graft-After, which may be empty.
-func ParseOptions(consistency, after string) (options Options, _ error) {
-	if options.Local = strings.EqualFold(consistency, "local"); !options.Local && consistency != "" && !strings.EqualFold(consistency, "strong") {
-		return options, fault.New(fault.BadInput, "Graft-Consistency must be strong or local, not %s", fault.Quote(consistency))
-	}
-	if after != "" {
-		cursor, err := feed.ParseCursor(after)
-		if err != nil {
-			return options, fmt.Errorf("in Graft-After: %w", err)
-		}
-		options.After = &cursor
-	}
-	return options, nil
-}
+// errWroteButBehind does not have the code Unavailable, which would tell the caller that nothing was written.
+var errWroteButBehind = fault.New(fault.OutcomeUnknown, "the cluster has answered the write, "+
+	"but this node is too far behind to show the result: read it on another node")
 
 // Session is one caller's access to the data, for one operation. It is safe for concurrent use.
 //
 // Read and Write check the caller's permissions themselves. For other work, there are three ways to check them:
 //
-//   - Authorize is the usual one. It is as current as the caller has asked for, which by default is fully.
-//   - AuthorizeLatest asks the leader anew, whatever the caller has asked for.
-//   - AuthorizeAllowingStale may miss that a token has just been revoked. It is only for what must work
-//     without a majority, and for early checks that a later one repeats.
+//   - Authorize is the usual way. It is as current as the session's Options demand, by default fully current.
+//   - AuthorizeLatest always asks the leader, whatever the Options say.
+//   - AuthorizeAllowingStale may miss that a token has just been revoked. It is only for work that must be
+//     possible without a majority, and for an early check that a later check repeats.
 type Session struct {
 	node        *Node
 	credentials access.Credentials
-	standing    atomic.Pointer[standing]
+	auth        atomic.Pointer[authResult]
 	options     Options
 
-	seeded sync.Once
-	seed   seal.Key
+	seedOnce sync.Once
+	seed     seal.Key // from which Secret derives its results
 
-	mu     sync.Mutex
-	synced bool
-	failed error       // of the sync, so that many fields do not wait for it in turn
-	floor  feed.Cursor // every read sees at least this
+	mu sync.Mutex // guards the fields below
+	// caughtUp is set once minCursor is valid: after the session's first catchUp or write.
+	caughtUp bool
+	// catchUpErr is why the node could not catch up. It is kept so that the fields of one GraphQL operation do not
+	// each wait for the same failure in turn.
+	catchUpErr error
+	// minCursor is the commit that every read of the session must see.
+	minCursor feed.Cursor
+	// writes counts the session's writes under its Idempotency-Key.
 	writes uint64
 }
 
-// Begin starts a session for the request.
+// Begin starts a session for the request. It fails only if the Idempotency-Key is too long.
 func (p Pass) Begin(options Options) (*Session, error) {
-	if len(options.IdempotencyKey) > maxKeyBytes {
-		return nil, fault.New(fault.LimitExceeded, "an Idempotency-Key may have %d bytes", maxKeyBytes)
+	if len(options.IdempotencyKey) > maxIdempotencyKeyBytes {
+		return nil, fault.New(fault.LimitExceeded, "an Idempotency-Key may have %d bytes", maxIdempotencyKeyBytes)
 	}
 	s := &Session{node: p.node, credentials: p.credentials, options: options}
-	s.standing.Store(p.standing)
+	s.auth.Store(p.auth)
 	return s, nil
 }
 
-// Vouch lets in a caller whom the node itself answers for.
-func (n *Node) Vouch(caller access.Caller) Pass {
-	return Pass{node: n, standing: &standing{caller: caller}}
-}
-
-// Own starts a session for work of the node's own, with every right, under an author's name.
-func (n *Node) Own(author string) *Session {
-	s, _ := n.Vouch(access.Caller{Name: author, Scopes: []access.Scope{access.Admin}}).Begin(Options{}) // only a key can be refused
+// SystemSession starts a session for the node's own work. The session has every permission, and its changes are
+// recorded under the given author's name.
+func (n *Node) SystemSession(author string) *Session {
+	caller := access.Caller{Name: author, Scopes: []access.Scope{access.Admin}}
+	s, _ := n.Vouch(caller).Begin(Options{}) // Begin cannot fail without an Idempotency-Key.
 	return s
 }
 
-// Cursor returns a cursor that covers the session's writes, and that all its reads have seen, so
-// following the feed from there misses nothing.
+// Caller returns who the session is for.
+func (s *Session) Caller() access.Caller { return s.auth.Load().caller }
+
+// Credentials returns the credentials that came with the session's request.
+func (s *Session) Credentials() access.Credentials { return s.credentials }
+
+// Cursor returns a cursor that covers the session's writes, and that every read of the session has reached.
+// A client that follows the feed from this cursor therefore misses no change.
 func (s *Session) Cursor() feed.Cursor {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !s.synced {
+	if !s.caughtUp {
 		position, _ := s.node.engine.Position()
 		return position.Cursor
 	}
-	return s.floor
-}
-
-// Authorize waits until this node is as current as the session's options demand, and checks that the caller then
-// holds a scope. It returns the cursor that anything derived from the state must have reached.
-func (s *Session) Authorize(ctx context.Context, need access.Scope) (feed.Cursor, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.synced && s.failed == nil {
-		s.failed = s.sync(ctx, 0)
-	}
-	if s.failed == nil && !s.node.waitFor(ctx, s.floor, catchUpTimeout) {
-		s.failed = errWroteButBehind
-	}
-	return s.floor, cmp.Or(s.Caller().Check(need), s.failed)
-}
-
-// sync needs mu. The limit is that of barrierWithin.
-func (s *Session) sync(ctx context.Context, limit time.Duration) error {
-	if !s.options.Local {
-		if err := s.node.barrierWithin(ctx, limit); err != nil {
-			return err
-		}
-	}
-	if s.options.After != nil {
-		if err := s.node.reach(ctx, *s.options.After); err != nil {
-			return err
-		}
-	}
-	position, _ := s.node.engine.Position()
-	err := s.reconsider()
-	s.floor, s.synced = position.Cursor, err == nil
-	return err
-}
-
-// AuthorizeAllowingStale is Authorize for what must also work without a majority. If the leader does not
-// answer soon, this node's own copy says who the caller is.
-func (s *Session) AuthorizeAllowingStale(ctx context.Context, need access.Scope) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if !s.synced && s.failed == nil && s.node.store.Leadership().Leader != "" {
-		if err := s.sync(ctx, surveyTimeout); fault.CodeOf(err) == fault.Unauthenticated {
-			s.failed = err
-		}
-	}
-	if fault.CodeOf(s.failed) == fault.Unauthenticated {
-		return s.failed
-	}
-	return s.Caller().Check(need)
-}
-
-// AuthorizeLatest checks a scope against all that the cluster has acknowledged, whatever the session's options.
-func (s *Session) AuthorizeLatest(ctx context.Context, need access.Scope) error {
-	err := s.node.barrier(ctx)
-	if err == nil {
-		err = s.reconsider()
-	}
-	return cmp.Or(err, s.Caller().Check(need))
+	return s.minCursor
 }
 
 // Read is Session.Read for a function that returns a value.
@@ -176,12 +93,13 @@ func Read[T any](ctx context.Context, s *Session, need access.Scope, fn func(kv.
 	return value, err
 }
 
-// Read runs fn on the state, after Authorize. fn must not use the session or wait for the network. What it reads
-// is charged to the session's memory, and it is stopped if there is no room.
+// Read calls Authorize, and then runs fn on the state. fn must not use the session or wait for the network.
+// What fn reads is charged to the session's memory account, and fn is stopped if the node runs short of memory.
 func (s *Session) Read(ctx context.Context, need access.Scope, fn func(kv.Reader) error) error {
 	if _, err := s.Authorize(ctx, need); err != nil {
 		return err
 	}
+
 	account := s.Memory()
 	if account == nil {
 		return s.node.engine.View(fn)
@@ -189,37 +107,106 @@ func (s *Session) Read(ctx context.Context, need access.Scope, fn func(kv.Reader
 	return s.node.engine.View(func(r kv.Reader) error { return kv.Meter(r, account.Charge, fn) })
 }
 
-// waitFor reports whether this node got to a cursor in time.
-func (n *Node) waitFor(ctx context.Context, cursor feed.Cursor, patience time.Duration) bool {
-	var timeout <-chan time.Time
-	for {
-		position, moved := n.engine.Position()
-		if !position.Cursor.Before(cursor) {
-			return true
-		}
-		if timeout == nil {
-			timeout = time.After(patience)
-		}
-		select {
-		case <-moved:
-		case <-timeout:
-			return false
-		case <-ctx.Done():
-			return false
-		case <-n.ctx.Done():
-			return false
-		}
+// Authorize waits until this node is as current as the session's options demand, and checks that the caller then
+// holds a scope. It returns the cursor that data derived from the state, such as a search index, must have reached.
+func (s *Session) Authorize(ctx context.Context, need access.Scope) (feed.Cursor, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.caughtUp && s.catchUpErr == nil {
+		s.catchUpErr = s.catchUp(ctx, noTimeout)
 	}
+
+	// The leader may have answered a write of this session that this node has not applied yet.
+	if s.catchUpErr == nil && !s.node.barrier.awaitCursor(ctx, s.minCursor, catchUpTimeout) {
+		s.catchUpErr = errWroteButBehind
+	}
+
+	if err := s.Caller().Check(need); err != nil {
+		return s.minCursor, err
+	}
+	return s.minCursor, s.catchUpErr
 }
 
-// reach waits until this node holds a caller's cursor. If that is slow, a barrier tells a node that
-// lags from a cursor that no node will ever reach.
-func (n *Node) reach(ctx context.Context, cursor feed.Cursor) error {
-	if !n.waitFor(ctx, cursor, 100*time.Millisecond) {
-		if err := n.barrier(ctx); err != nil {
+// AuthorizeAllowingStale is Authorize for work that must also be possible without a majority. If the leader does
+// not answer soon, this node's own copy of the state decides who the caller is.
+func (s *Session) AuthorizeAllowingStale(ctx context.Context, need access.Scope) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.caughtUp && s.catchUpErr == nil && s.node.store.Leadership().Leader != "" {
+		err := s.catchUp(ctx, surveyTimeout)
+		if fault.CodeOf(err) == fault.Unauthenticated {
+			s.catchUpErr = err
+		}
+	}
+
+	if fault.CodeOf(s.catchUpErr) == fault.Unauthenticated {
+		return s.catchUpErr
+	}
+	return s.Caller().Check(need)
+}
+
+// AuthorizeLatest checks a scope after this node has applied every write that the cluster has acknowledged,
+// whatever the session's options say.
+func (s *Session) AuthorizeLatest(ctx context.Context, need access.Scope) error {
+	if err := s.node.barrier.wait(ctx); err != nil {
+		return err
+	}
+	if err := s.reauthenticate(); err != nil {
+		return err
+	}
+	return s.Caller().Check(need)
+}
+
+// catchUp waits until this node is as current as the session's options demand, and then checks the session's
+// token again. timeout bounds the wait at the read barrier. The caller must hold mu.
+func (s *Session) catchUp(ctx context.Context, timeout time.Duration) error {
+	if !s.options.Local {
+		if err := s.node.barrier.waitAtMost(ctx, timeout); err != nil {
 			return err
 		}
 	}
-	position, _ := n.engine.Position()
-	return position.Cursor.Check(cursor)
+	if s.options.After != nil {
+		if err := s.node.barrier.awaitCallersCursor(ctx, *s.options.After); err != nil {
+			return err
+		}
+	}
+
+	position, _ := s.node.engine.Position()
+	err := s.reauthenticate()
+	s.minCursor = position.Cursor
+	s.caughtUp = err == nil
+	return err
+}
+
+// reauthenticate checks the session's token again in this node's current state, and updates the session's caller.
+func (s *Session) reauthenticate() error {
+	current, err := s.node.auth.refresh(s.credentials, s.auth.Load())
+	if err != nil {
+		return err
+	}
+	s.auth.Store(current)
+	return nil
+}
+
+// checkCallerUnchanged returns an error if, in r, the session's token is no longer valid or the caller's
+// permissions have changed. A subscription must then end.
+func (s *Session) checkCallerUnchanged(r kv.Getter) error {
+	previous := s.auth.Load()
+	current, err := s.node.auth.refreshIn(r, s.credentials, previous)
+	if err != nil {
+		return err
+	}
+	if current == previous {
+		return nil
+	}
+
+	samePermissions := slices.Equal(current.caller.Scopes, previous.caller.Scopes) &&
+		slices.Equal(current.caller.Hidden, previous.caller.Hidden)
+	if !samePermissions {
+		return fault.New(fault.Forbidden,
+			"the permissions of %s have changed: subscribe again, with after set to the last cursor",
+			previous.caller.Author())
+	}
+	s.auth.Store(current)
+	return nil
 }

@@ -10,11 +10,14 @@ import (
 
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/engine/system"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/raftstore"
 )
 
-// Role is what a member does, named as in the GraphQL schema.
+// statusPollInterval is how often FollowStatus looks for a change of the members.
+const statusPollInterval = 100 * time.Millisecond
+
+// Role is what a member does. Its values are those of the GraphQL schema.
 type Role string
 
 const (
@@ -40,18 +43,18 @@ type Member struct {
 	Version     string
 }
 
-// Health is how a member is right now.
+// Health is a member's present condition.
 type Health struct {
-	// Healthy is set if it answered, knows a leader and has no Problem.
+	// Healthy is set if the member has answered, knows a leader and has no Problem.
 	Healthy bool
-	// Problem is nil unless something is wrong with its data or its clock.
+	// Problem is nil unless something is wrong with the member's data or clock.
 	Problem  *string
 	DiskFull bool
-	// Lag is how many committed entries it has yet to apply, or nil if it did not answer.
+	// Lag is how many committed entries the member has yet to apply, or nil if it did not answer.
 	Lag *int64
 }
 
-// Status returns the cluster's members. It needs no majority, and is current if there is one.
+// Status returns the cluster's members. It works without a majority, but may then be out of date.
 func (s *Session) Status(ctx context.Context) (*Status, error) {
 	if err := s.AuthorizeAllowingStale(ctx, access.Admin); err != nil {
 		return nil, err
@@ -59,26 +62,42 @@ func (s *Session) Status(ctx context.Context) (*Status, error) {
 	return s.node.status(), nil
 }
 
+// status returns the cluster as this node sees it now, with the members sorted by name.
 func (n *Node) status() *Status {
-	status, records, leader := &Status{NodeID: n.ID(), Members: []*Member{}}, n.records(), n.store.Leadership().Leader
+	status := &Status{NodeID: n.ID(), Members: []*Member{}}
+	records := memberRecords(n.engine)
+	leader := n.store.Leadership().Leader
 	if leader != "" {
 		status.LeaderID = new(nameOf(leader))
 	}
+
 	for _, server := range n.store.Servers() {
 		record := records[server.ID]
-		member := &Member{ID: nameOf(server.ID), Role: replicaRole, RaftAddress: server.Address, URL: record.URL, Version: record.Version}
-		if server.ID == leader {
-			member.Role = leaderRole
-		} else if server.Voter {
-			member.Role = voterRole
-		}
-		status.Members = append(status.Members, member)
+		status.Members = append(status.Members, &Member{
+			ID:          nameOf(server.ID),
+			Role:        roleOf(server, leader),
+			RaftAddress: server.Address,
+			URL:         record.URL,
+			Version:     record.Version,
+		})
 	}
 	slices.SortFunc(status.Members, func(a, b *Member) int { return strings.Compare(a.ID, b.ID) })
 	return status
 }
 
-// Leader returns nil while this node knows none. It reads the state, so it must not be called while that is being read.
+func roleOf(server raftstore.Server, leader string) Role {
+	switch {
+	case server.ID == leader:
+		return leaderRole
+	case server.Voter:
+		return voterRole
+	default:
+		return replicaRole
+	}
+}
+
+// Leader returns the member that leads, or nil while this node knows no leader. Leader opens a view of the state,
+// so it must not be called from inside another view, such as the function that is passed to Read.
 func (n *Node) Leader() *Member {
 	for _, member := range n.status().Members {
 		if member.Role == leaderRole {
@@ -88,84 +107,71 @@ func (n *Node) Leader() *Member {
 	return nil
 }
 
-// Health asks every member how it is, and returns the answers by id.
+// Health asks every member for its condition. It returns the answers that arrive in time, by the members' ids.
 func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
 	if err := s.AuthorizeAllowingStale(ctx, access.Admin); err != nil {
 		return nil, err
 	}
-	reports := s.node.survey(ctx, s.node.store.Servers())
+	reports := s.node.health.survey(ctx, s.node.store.Servers())
 	var committed uint64
 	for _, answer := range reports {
 		committed = max(committed, answer.Progress.Committed, answer.Progress.Applied)
 	}
-	health := map[string]Health{}
-	for server, answer := range reports {
-		member := Health{Healthy: answer.Led, DiskFull: answer.DiskFull, Lag: new(int64(committed - answer.Progress.Applied))}
-		if answer.Problem != "" {
-			member.Healthy, member.Problem = false, &answer.Problem
+
+	members := map[string]Health{}
+	for serverID, answer := range reports {
+		health := Health{
+			Healthy:  answer.KnowsLeader && answer.Problem == "",
+			DiskFull: answer.DiskFull,
+			Lag:      new(int64(committed - answer.Progress.Applied)),
 		}
-		health[nameOf(server)] = member
+		if answer.Problem != "" {
+			health.Problem = &answer.Problem
+		}
+		members[nameOf(serverID)] = health
 	}
-	return health, nil
+	return members, nil
 }
 
-// FollowStatus returns the status now, and again whenever the members or the leader change.
+// FollowStatus returns a sequence of the status: as it is now, and again whenever the members or the leader change.
 func (s *Session) FollowStatus(ctx context.Context) (iter.Seq2[*Status, error], error) {
 	first, err := s.Status(ctx)
 	if err != nil {
 		return nil, err
 	}
+
 	return func(yield func(*Status, error) bool) {
-		status, err := first, error(nil)
-		for ctx.Err() == nil && yield(status, err) && err == nil {
+		status := first
+		var err error
+		for ctx.Err() == nil {
+			wantsMore := yield(status, err)
+			if !wantsMore || err != nil {
+				return
+			}
 			status, err = s.nextStatus(ctx, status)
 		}
 	}, nil
 }
 
+// nextStatus waits until the status differs from last, and returns the new status.
 func (s *Session) nextStatus(ctx context.Context, last *Status) (*Status, error) {
 	n := s.node
 	for ctx.Err() == nil {
 		lead := n.store.Leadership()
-		if n.ctx.Err() != nil {
+		if n.running.Err() != nil {
 			return nil, errStopping
 		}
-		if err := n.engine.View(func(r kv.Reader) error { return s.stillHolds(r) }); err != nil {
+		if err := n.engine.View(func(r kv.Reader) error { return s.checkCallerUnchanged(r) }); err != nil {
 			return nil, err
 		}
+
 		if status := n.status(); !reflect.DeepEqual(status, last) {
 			return status, nil
 		}
-		if _, lost := cutOff(lead); lost {
+		if isCutOff(lead) {
 			return nil, errCutOff
 		}
-		sleep(lead.Lasting, 100*time.Millisecond)
+		wait.Sleep(lead.Lasting, statusPollInterval)
 	}
 	return nil, ctx.Err()
-}
-
-// Invite returns the string that a new node needs for --join. It holds the cluster secret.
-func (s *Session) Invite(ctx context.Context) (string, error) {
-	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
-		return "", err
-	}
-	return s.node.invitation(), nil
-}
-
-func (n *Node) server(id string) (raftstore.Server, bool) {
-	for _, server := range n.store.Servers() {
-		if server.ID == id {
-			return server, true
-		}
-	}
-	return raftstore.Server{}, false
-}
-
-// records returns what the state holds about the members.
-func (n *Node) records() (records map[string]system.Member) {
-	_ = n.engine.View(func(r kv.Reader) error { // a closed engine has none
-		records = system.Members(r)
-		return nil
-	})
-	return records
 }

@@ -149,7 +149,8 @@ func TestANewNodeCatchesUpBySnapshotUnderLoad(t *testing.T) {
 	next := added.As(t).Subscribe(`subscription ($after: Cursor) { changes(after: $after) { changes { key } } }`, client.Variables{"after": after})
 	for seen := 0; seen != written; {
 		event := next()
-		if seen += strings.Count(string(event.Data), `"key"`); event.Err() != nil || seen > written {
+		seen += strings.Count(string(event.Data), `"key"`)
+		if event.Err() != nil || seen > written {
 			t.Fatalf("%d changes of %d: %v", seen, written, event.Err())
 		}
 	}
@@ -211,7 +212,7 @@ func TestAFullDiskTurnsAwayWritesButNotReadsOrDeletes(t *testing.T) {
 	full.Start()
 	full.AwaitReady()
 	const write = `mutation { putHost(input: {name: "h0"}) { id } }`
-	testkit.Eventually(t, func() error { // until the leader has heard
+	testkit.Eventually(t, func() error { // The leader hears of the disk at its next survey.
 		if err := c.Nodes[0].As(t).Try(write).Err(); err == nil {
 			return errors.New("writes are still accepted")
 		}

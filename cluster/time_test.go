@@ -30,7 +30,8 @@ const (
 	allGone     = `{"eventAnalytics":{"count":0},"queueTopic":{"ready":0},"cacheEntry":null}`
 )
 
-// awaitProblem waits until the status shows a problem of a node that holds some text, or with "" none.
+// awaitProblem waits until the status shows a problem of a node that contains some text.
+// For the text "", it waits until the node has no problem.
 func awaitProblem(t *testing.T, via, of *testcluster.Node, text string) {
 	t.Helper()
 	testkit.Eventually(t, func() error {
@@ -54,7 +55,7 @@ func awaitProblem(t *testing.T, via, of *testcluster.Node, text string) {
 	})
 }
 
-// wantAbout checks that a time in the data of an operation is about so far from now.
+// wantAbout checks that the time at a path in a query's result is about fromNow in the future.
 func wantAbout(t *testing.T, n *testcluster.Node, query, path string, fromNow time.Duration) {
 	t.Helper()
 	testkit.Eventually(t, func() error {
@@ -114,7 +115,7 @@ func TestALoneNodeDeletesNothingAfterALeapUntilItIsConfirmed(t *testing.T) {
 				n.AwaitReady()
 			}
 			awaitProblem(t, n, n, "confirm-time")
-			n.Stop() // a restart is no confirmation
+			n.Stop() // A restart does not count as confirming the time.
 			n.Start()
 			awaitProblem(t, n, n, "365 days ahead of the time that the node has counted")
 			wantCommitsAt(t, n, 0)

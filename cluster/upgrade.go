@@ -9,91 +9,52 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/system"
-	"github.com/graft/graft/raftstore"
 )
 
-// A member stops at a command that it cannot apply. So each member records what its release can apply,
-// and the leader logs a command only if all of them can.
-
-// abilities is what all members can apply, going by the state.
-type abilities struct {
+// memberSupport says which formats and commands all members can apply.
+//
+// A member stops when it meets a command that it cannot apply. So each member records in the state what its
+// release can apply, and the leader logs a command only if every member can apply it.
+type memberSupport struct {
 	// activeFormat is the format that the cluster has turned on.
 	activeFormat int
-	// commonFormat is the newest that every member can apply, and oldest names a member that can apply no newer one.
+	// commonFormat is the newest format that every member can apply.
 	commonFormat int
-	oldest       string
-	// lacking has, for each command that some member does not know, the name of one such member.
-	lacking map[string]string
+	// oldestMember names a member that can apply no format newer than commonFormat.
+	oldestMember string
+	// unsupportedBy maps each command that some member does not know to the name of one such member.
+	unsupportedBy map[string]string
 }
 
-// abilityCache keeps the abilities for the leader, which needs them for every write.
-type abilityCache struct {
-	mu    sync.Mutex
-	term  uint64
-	known *abilities
-}
-
-// forget is called after a change of the members' records or of the active format.
-func (c *abilityCache) forget() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.known = nil
-}
-
-// advertisedOps returns what this node records about its release.
-func (n *Node) advertisedOps() []string {
-	return append(n.engine.Ops(), system.FormatOp(engine.Format))
-}
-
-// abilitiesIn returns the abilities in a term that this node leads. A leader has applied all earlier terms'
-// entries before it takes a write, so the answer is right from its first write on.
-func (n *Node) abilitiesIn(term uint64) (*abilities, error) {
-	cache := &n.abilities
-	cache.mu.Lock()
-	defer cache.mu.Unlock()
-	if cache.known != nil && cache.term == term {
-		return cache.known, nil
-	}
-	found := &abilities{commonFormat: engine.Format, lacking: map[string]string{}}
-	err := n.engine.View(func(r kv.Reader) error {
-		found.activeFormat = engine.ActiveFormat(r)
-		ops := n.engine.Ops()
-		for server, member := range system.Members(r) {
-			found.add(nameOf(server), member, ops)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	cache.term, cache.known = term, found
-	return found, nil
-}
-
-// add takes one more member into account. ops are the commands of this release.
-func (a *abilities) add(name string, member system.Member, ops []string) {
-	if member.Format() < a.commonFormat {
-		a.commonFormat, a.oldest = member.Format(), name
+// add takes one more member into account. ops are the commands of this node's release.
+func (s *memberSupport) add(name string, record system.Member, ops []string) {
+	if record.Format() < s.commonFormat {
+		s.commonFormat = record.Format()
+		s.oldestMember = name
 	}
 	for _, op := range ops {
-		if !slices.Contains(member.Ops, op) {
-			a.lacking[op] = name
+		if !slices.Contains(record.Ops, op) {
+			s.unsupportedBy[op] = name
 		}
 	}
 }
 
+// canUpgrade reports whether every member can apply a newer format than the active one.
+func (s *memberSupport) canUpgrade() bool { return s.commonFormat > s.activeFormat }
+
 // check returns an error unless every member can apply a request.
-func (a *abilities) check(request engine.Request) error {
+func (s *memberSupport) check(request engine.Request) error {
 	for _, op := range request.Ops() {
-		if name := a.lacking[op]; name != "" {
+		if name := s.unsupportedBy[op]; name != "" {
 			return errTooOld(name)
 		}
 	}
+
 	switch {
-	case request.Format <= a.activeFormat:
+	case request.Format <= s.activeFormat:
 		return nil
-	case request.Format > a.commonFormat:
-		return errTooOld(a.oldest)
+	case request.Format > s.commonFormat:
+		return errTooOld(s.oldestMember)
 	case request.Op == system.Upgrade{}.Op():
 		return nil
 	default:
@@ -102,38 +63,78 @@ func (a *abilities) check(request engine.Request) error {
 }
 
 func errTooOld(member string) error {
-	return fault.New(fault.Unavailable, "the member %s runs a release that cannot do this: upgrade or remove it first", member)
+	return fault.New(fault.Unavailable,
+		"the member %s runs a release that cannot do this: upgrade or remove it first", member)
 }
 
-// upgradeIfAllCan has the leader turn on the newest format that every member can apply.
-func (n *Node) upgradeIfAllCan(ctx context.Context, lead raftstore.Leadership) error {
-	if !n.leadsAsMember() { // founding sets the format itself
-		return nil
+// supportCache caches the memberSupport for the leader, which needs it for every write.
+type supportCache struct {
+	engine *engine.Engine
+
+	mu     sync.Mutex
+	term   uint64 // the term in which cached was read
+	cached *memberSupport
+}
+
+// invalidate must be called after a change of the members' records or of the active format.
+func (c *supportCache) invalidate() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.cached = nil
+}
+
+// get returns what the members support, in a term in which this node leads. A leader applies the entries of all
+// earlier terms before it takes a write, so the answer is right from the leader's first write on.
+func (c *supportCache) get(term uint64) (*memberSupport, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.cached != nil && c.term == term {
+		return c.cached, nil
 	}
-	if able, err := n.abilitiesIn(lead.Term); err != nil || able.commonFormat <= able.activeFormat {
+
+	support := &memberSupport{commonFormat: engine.Format, unsupportedBy: map[string]string{}}
+	err := c.engine.View(func(r kv.Reader) error {
+		support.activeFormat = engine.ActiveFormat(r)
+		ops := c.engine.Ops()
+		for serverID, record := range system.Members(r) {
+			support.add(nameOf(serverID), record, ops)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	c.term = term
+	c.cached = support
+	return support, nil
+}
+
+// upgradeFormat turns on the newest format that every member can apply, if this node leads.
+func (m *membership) upgradeFormat(ctx context.Context, term uint64) error {
+	if !leadsAsMember(m.store, m.identity) {
+		return nil // A founding node sets the format itself.
+	}
+	support, err := m.support.get(term)
+	if err != nil || !support.canUpgrade() {
 		return err
 	}
-	_, err := n.changeMembership(ctx, func() error { // so that no older release is admitted meanwhile
-		n.abilities.forget()
-		able, err := n.abilitiesIn(lead.Term)
-		if err != nil || able.commonFormat <= able.activeFormat {
+
+	// Check again under the lock, so that no older release is admitted between the check and the upgrade.
+	_, err = m.exclusively(ctx, func() error {
+		m.support.invalidate()
+		support, err := m.support.get(term)
+		if err != nil || !support.canUpgrade() {
 			return err
 		}
-		if err := n.commit(ctx, engine.NewRequest(system.Upgrade{Format: able.commonFormat}, "")); err != nil {
+
+		upgrade := system.Upgrade{Format: support.commonFormat}
+		if err := m.commit(ctx, engine.NewRequest(upgrade, "")); err != nil {
 			return err
 		}
-		n.log.Info("every member has been upgraded, and the cluster has turned on the new format", "format", able.commonFormat)
+		m.log.Info("every member has been upgraded, and the cluster has turned on the new format",
+			"format", support.commonFormat)
 		return nil
 	})
 	return err
-}
-
-// activeFormat returns the format that the cluster has turned on, as far as this node knows.
-func (n *Node) activeFormat() int {
-	format := 1
-	_ = n.engine.View(func(r kv.Reader) error { // a closed engine takes no command anyway
-		format = engine.ActiveFormat(r)
-		return nil
-	})
-	return format
 }
