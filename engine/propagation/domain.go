@@ -24,7 +24,7 @@ func Handlers() []engine.Handler {
 		engine.Handle[Join](),
 		engine.Handle[Leave](),
 		engine.Handle[Checkpoint](),
-		engine.TimeoutChore(dueSilence),
+		engine.TimeoutChore(dueMemberExpiry),
 		engine.Redate(groupsKey, redateMembers),
 		engine.Handle[PutSink](),
 		engine.Handle[ControlSink](),

@@ -1,7 +1,6 @@
 package propagation
 
 import (
-	"cmp"
 	"encoding/base64"
 	"slices"
 	"time"
@@ -13,7 +12,7 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// Step moves the checkpoint of a partition, if that is still in a turn.
+// Step moves a partition's checkpoint to a cursor. It is valid only while the partition's fencing token is Turn.
 type Step struct {
 	_         struct{} `cbor:",toarray"`
 	Partition int
@@ -21,24 +20,29 @@ type Step struct {
 	To        feed.Cursor
 }
 
-// take reports whether a step is still the member's to take.
-func (g *Group) take(tx *engine.Tx, member string, s Step) bool {
+// advance carries out a member's step. It returns false, and changes nothing, if the step is not valid any more.
+func (g *Group) advance(tx *engine.Tx, member string, s Step) bool {
 	if s.Partition < 0 || s.Partition >= len(g.Partitions) {
 		return false
 	}
 	p := &g.Partitions[s.Partition]
-	if head, _ := feed.Head(tx); p.Member != member || p.Turn != s.Turn || head.Check(s.To) != nil || s.To.Before(p.Checkpoint) {
+	if p.Member != member || p.Turn != s.Turn {
 		return false
 	}
-	p.Checkpoint, p.Turn = s.To, kv.Add(tx, serialKey, 1)
+	head, _ := feed.Head(tx)
+	if head.Check(s.To) != nil || s.To.Before(p.Checkpoint) {
+		return false
+	}
+	p.Checkpoint = s.To
+	p.Turn = newToken(tx)
 	return true
 }
 
-// Join adds a member, or notes that it is not silent.
+// Join adds a member to a group. For a member that is there already, it moves the deadline on.
 type Join struct {
 	OfGroup
 	Member string `cbor:"2,keyasint"`
-	// Skips pass what has no change for it. Those that are no longer its own are ignored.
+	// Skips move checkpoints past commits that have no change for the member. A step that is not valid is ignored.
 	Skips []Step `cbor:"3,keyasint,omitempty"`
 }
 
@@ -46,26 +50,32 @@ type Join struct {
 func (Join) Op() string { return "propagation.join" }
 
 // Validate implements engine.Command.
-func (c Join) Validate() error { return cmp.Or(c.OfGroup.Validate(), checkName("member", c.Member)) }
+func (c Join) Validate() error {
+	if err := c.OfGroup.Validate(); err != nil {
+		return err
+	}
+	return consumerNames.Check("member", c.Member)
+}
 
 // Apply implements engine.Command.
 func (c Join) Apply(tx *engine.Tx) (engine.None, error) {
 	_, err := c.change(tx, func(g *Group) error {
 		if g.Member(c.Member) == nil {
-			if g.Members = append(g.Members, Member{Name: c.Member}); len(g.Members) > maxMembers {
+			if len(g.Members) >= maxMembers {
 				return fault.New(fault.LimitExceeded, "a group may have %d members", maxMembers)
 			}
+			g.Members = append(g.Members, Member{Name: c.Member})
 		}
 		g.Member(c.Member).Deadline = tx.Instant().Add(g.Timeout)
 		for _, skip := range c.Skips {
-			g.take(tx, c.Member, skip)
+			g.advance(tx, c.Member, skip)
 		}
 		return nil
 	})
 	return engine.None{}, err
 }
 
-// Leave removes a member, and reports whether it was one.
+// Leave removes a member from a group. Its result says whether the member was there.
 type Leave struct {
 	OfGroup
 	Member string `cbor:"2,keyasint"`
@@ -84,7 +94,7 @@ func (c Leave) Apply(tx *engine.Tx) (was bool, err error) {
 	return was, err
 }
 
-// Checkpoint takes all of a member's steps, or none.
+// Checkpoint records that a member has handled some changes. It carries out all of its steps, or none.
 type Checkpoint struct {
 	OfGroup
 	Member string `cbor:"2,keyasint"`
@@ -106,36 +116,44 @@ func ParseReceipt(text string) (c Checkpoint, _ error) {
 // Op implements engine.Command.
 func (Checkpoint) Op() string { return "propagation.checkpoint" }
 
+var errStaleReceipt = fault.New(fault.Conflict,
+	"this receipt has been used, or one of its partitions has moved since: poll again")
+
 // Apply implements engine.Command.
 func (c Checkpoint) Apply(tx *engine.Tx) (engine.None, error) {
 	_, err := c.change(tx, func(g *Group) error {
-		if g.Member(c.Member) == nil || slices.ContainsFunc(c.Steps, func(s Step) bool { return !g.take(tx, c.Member, s) }) {
-			return fault.New(fault.Conflict, "this receipt has been used, or one of its partitions has moved since: poll again")
+		member := g.Member(c.Member)
+		if member == nil {
+			return errStaleReceipt
 		}
-		g.Member(c.Member).Deadline = tx.Instant().Add(g.Timeout)
+		for _, step := range c.Steps {
+			if !g.advance(tx, c.Member, step) {
+				return errStaleReceipt
+			}
+		}
+		member.Deadline = tx.Instant().Add(g.Timeout)
 		return nil
 	})
 	return engine.None{}, err
 }
 
-// silence removes the members of a group whose deadlines have passed. A new leader first gives each a whole timeout.
-type silence struct {
+// expireMembers removes the members of a group whose deadlines have passed by Until. Since is when the leader began
+// to lead. Every member gets a whole timeout from then, as it may have had no leader to poll before.
+type expireMembers struct {
 	forAdmins
 	Group string         `cbor:"1,keyasint"`
 	Since engine.Instant `cbor:"2,keyasint"`
 	Until engine.Instant `cbor:"3,keyasint"`
 }
 
-func dueSilence(r kv.Reader, now, since time.Time) (silence, engine.Instant) {
-	for key := range r.Range(timersKey, "", kv.Uint(uint64(engine.At(now.Add(engine.ChoreHorizon))))) {
-		return silence{Group: key[len(kv.Uint(0)):], Since: engine.At(since), Until: engine.At(now)}, engine.Instant(kv.ParseUint(key))
-	}
-	return silence{}, 0
+func dueMemberExpiry(r kv.Reader, now, since time.Time) (expireMembers, engine.Instant) {
+	at, group := timers.Next(r, now)
+	return expireMembers{Group: group, Since: engine.At(since), Until: engine.At(now)}, at
 }
 
-func (silence) Op() string { return "propagation.silence" }
+func (expireMembers) Op() string { return "propagation.silence" }
 
-func (c silence) Apply(tx *engine.Tx) (*Group, error) {
+func (c expireMembers) Apply(tx *engine.Tx) (*Group, error) {
 	_, err := OfGroup{c.Group}.change(tx, func(g *Group) error {
 		for i := range g.Members {
 			g.Members[i].Deadline = max(g.Members[i].Deadline, c.Since.Add(g.Timeout))

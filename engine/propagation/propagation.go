@@ -1,12 +1,17 @@
-// Package propagation keeps what consumers of the feed must not lose: the checkpoints and members of groups, and the
-// settings and checkpoints of sinks. Reading and delivering are in internal/service/feedsvc and internal/service/feedsvc/sinks.
+// Package propagation stores how far the feed's consumers have come. There are two sorts of consumer:
+//
+//   - A consumer group is clients that share the changes between them, by partition (group.go, member.go).
+//   - A sink is delivered by the leader, to a webhook, a queue topic or a PostgreSQL table (sink.go, delivery.go).
+//
+// Each stores a checkpoint, which is a cursor in the feed, with a fencing token. A new owner gets a new token, so
+// the old owner's checkpoints are refused. The reading and delivering happen in internal/service/feedsvc.
 package propagation
 
 import (
-	"cmp"
 	"encoding/json"
-	"regexp"
 	"time"
+
+	"github.com/graft/graft/internal/base/names"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
@@ -16,49 +21,52 @@ import (
 )
 
 const (
-	serialKey = "pn" // counter, for turns and epochs
+	serialKey = "pn" // counter, for the fencing tokens
 	groupsKey = "pg" // + name: Group
 	timersKey = "px" // + time + group: nothing
 	sinksKey  = "ps" // + name: Sink
 )
 
+// timers has each group's first deadline of a member.
+const timers = engine.Timers(timersKey)
+
 const domain = "changes"
 
-// Selection is some of the changes.
+// consumerNames is the rule for the names of groups, members and sinks.
+var consumerNames = names.Rule{MaxLength: 127}
+
+// Selection says which changes a consumer wants.
 type Selection struct {
-	// Kinds is nil for all.
+	// Kinds is nil for all kinds.
 	Kinds     []feed.Kind `cbor:"1,keyasint,omitempty"`
 	KeyPrefix string      `cbor:"2,keyasint,omitempty"`
 	// Where is a filter as the GraphQL schema has it, or nil.
 	Where json.RawMessage `cbor:"3,keyasint,omitempty"`
 }
 
-// Start is where a consumer begins: behind a cursor, with the current state, or else from now.
+// Start says where a consumer begins: after a cursor, with a bootstrap of the current records, or else from now.
 type Start struct {
 	After     *feed.Cursor `cbor:"1,keyasint,omitempty"`
 	Bootstrap bool         `cbor:"2,keyasint,omitempty"`
 }
 
-// cursor returns the start for a consumer of a selection.
+// cursor returns the first checkpoint of a consumer of a selection.
 func (s Start) cursor(r kv.Reader, selection Selection) (feed.Cursor, error) {
-	switch head, _ := feed.Head(r); {
-	case s.After != nil:
-		return *s.After, cmp.Or(head.Check(*s.After), feed.Query{Kinds: selection.Kinds}.Check(r, *s.After))
-	case s.Bootstrap:
-		return feed.Origin(), nil
-	default:
+	head, _ := feed.Head(r)
+	if s.After == nil {
+		if s.Bootstrap {
+			return feed.Origin(), nil
+		}
 		return head, nil
 	}
-}
-
-var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,126}$`)
-
-func checkName(what, name string) error {
-	if !validName.MatchString(name) {
-		return fault.New(fault.BadInput, "the %s name %s must be 1 to 127 letters, digits, dots, dashes and underscores", what, fault.Quote(name))
+	if err := head.Check(*s.After); err != nil {
+		return feed.Cursor{}, err
 	}
-	return nil
+	return *s.After, feed.Query{Kinds: selection.Kinds}.Check(r, *s.After)
 }
+
+// newToken returns a fencing token that has never been used.
+func newToken(w kv.Writer) uint64 { return kv.Add(w, serialKey, 1) }
 
 // forAdmins is embedded by the commands that only admins and the leader send.
 type forAdmins struct{}
@@ -69,10 +77,11 @@ func (forAdmins) Needs() access.Scope { return access.Admin }
 // Validate implements engine.Command.
 func (forAdmins) Validate() error { return nil }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: none of them adds much, and consumers must go on when a disk is full.
+// AllowedOnFullDisk implements engine.FullDiskCommand. These commands store little, and consumers must go on
+// when a disk is full.
 func (forAdmins) AllowedOnFullDisk() {}
 
-// SetRetention changes how much of the feed is kept. What is nil stays as it is.
+// SetRetention changes how much of the feed is kept. A nil field leaves its limit as it is.
 type SetRetention struct {
 	forAdmins
 	Age   *time.Duration `cbor:"1,keyasint,omitempty"`
@@ -84,7 +93,11 @@ func (SetRetention) Op() string { return "propagation.setRetention" }
 
 // Validate implements engine.Command.
 func (c SetRetention) Validate() error {
-	return cmp.Or(fault.CheckRange("age", c.Age, time.Second, 3650*24*time.Hour), fault.CheckRange("bytes", c.Bytes, 1<<10, 1<<50))
+	const tenYears = 3650 * 24 * time.Hour
+	if err := fault.CheckRange("age", c.Age, time.Second, tenYears); err != nil {
+		return err
+	}
+	return fault.CheckRange("bytes", c.Bytes, 1<<10, 1<<50)
 }
 
 // Apply implements engine.Command.

@@ -1,8 +1,6 @@
 package propagation
 
 import (
-	"cmp"
-	"slices"
 	"strings"
 
 	"github.com/graft/graft/engine"
@@ -11,13 +9,13 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Apply depends on this, so changing it takes a new format.
+// Apply depends on this limit, so changing it takes a new format.
 const maxSinks = 200
 
 // SinkType is where a sink delivers, named as in the GraphQL schema.
 type SinkType string
 
-// Trigger is which changes a sink takes, named as in the GraphQL schema.
+// Trigger says which of the selected changes a sink delivers, named as in the GraphQL schema.
 type Trigger string
 
 // The types and triggers.
@@ -31,53 +29,58 @@ const (
 	Left    Trigger = "LEFT"
 )
 
-// Mapping puts the value at one path of a record at another.
+// Mapping copies one field of a record into what a sink delivers: the value at the path From goes to the path To.
+// If To is nil, the path stays the same.
 type Mapping struct {
 	From string  `cbor:"1,keyasint"`
 	To   *string `cbor:"2,keyasint,omitempty"`
 }
 
-// Settings are what an admin says of a sink.
+// Settings are the parts of a sink that an admin sets.
 type Settings struct {
 	Name      string     `cbor:"1,keyasint"`
 	Selection Selection  `cbor:"2,keyasint"`
 	When      Trigger    `cbor:"3,keyasint"`
 	Mapping   []*Mapping `cbor:"4,keyasint,omitempty"`
 	BatchSize int32      `cbor:"5,keyasint"`
-	// Bootstrap also has it start anew if it falls off the feed.
+	// Bootstrap has the sink deliver the current records first. It does so again if the feed is trimmed
+	// beyond its checkpoint.
 	Bootstrap bool     `cbor:"6,keyasint,omitempty"`
 	Type      SinkType `cbor:"7,keyasint"`
-	// Target is shown, and has no secret. For a queue it is NAMESPACE/TOPIC, and for the others the rest is Sealed.
+	// Target says where the sink delivers, without any secret. For a queue it is NAMESPACE/TOPIC. For the other
+	// types, Sealed has the whole target, encrypted.
 	Target string `cbor:"8,keyasint"`
 	Sealed []byte `cbor:"9,keyasint,omitempty"`
-	// Reads is for a queue: the topic whose items' changes it takes, if any.
+	// Reads is set if a sink to a queue selects the changes of queue items. It is the topic of those items.
 	Reads string `cbor:"10,keyasint,omitempty"`
 }
 
 // Position is how far a sink has delivered.
 type Position struct {
 	Checkpoint feed.Cursor `cbor:"1,keyasint"`
-	// Past, if set, is the id of the last change behind that which it has delivered, since a commit may need several batches.
+	// Past is set if some changes after the checkpoint have been delivered too, since a large commit takes
+	// several deliveries. It is the id of the last of those changes.
 	Past string `cbor:"2,keyasint,omitempty"`
 }
 
-// Sink delivers changes by itself.
+// Sink is a consumer that the leader runs: it delivers changes to a target.
 type Sink struct {
 	Settings `cbor:"1,keyasint"`
 	Position `cbor:"2,keyasint"`
 	Paused   bool `cbor:"3,keyasint,omitempty"`
-	// Generation is new whenever an admin changes it, and Epoch also whenever a leader begins to deliver.
+	// Generation changes whenever an admin changes the sink. Epoch is the fencing token: it also changes
+	// whenever a leader begins to deliver.
 	Generation uint64 `cbor:"4,keyasint"`
 	Epoch      uint64 `cbor:"5,keyasint"`
 
 	Delivered int64 `cbor:"6,keyasint,omitempty"`
-	// Failures counts those in a row.
+	// Failures counts the deliveries that have failed since the last one that succeeded.
 	Failures    int32          `cbor:"7,keyasint,omitempty"`
 	LastError   *string        `cbor:"8,keyasint,omitempty"`
 	LastErrorAt engine.Instant `cbor:"9,keyasint,omitempty"`
 }
 
-// Sinks returns all, by name.
+// Sinks returns all sinks, in the order of their names.
 func Sinks(r kv.Reader) []*Sink { return kv.DecodeAll[Sink](r, sinksKey) }
 
 func needSink(r kv.Getter, name string) (*Sink, error) {
@@ -87,12 +90,11 @@ func needSink(r kv.Getter, name string) (*Sink, error) {
 	return nil, fault.New(fault.NotFound, "there is no sink %s", fault.Quote(name))
 }
 
-// renew saves a sink, and has whoever delivers it start again.
-func (s *Sink) renew(w kv.Writer) *Sink {
-	s.Generation = kv.Add(w, serialKey, 1)
+// restart saves a sink under a new generation, which makes the leader start its delivery anew.
+func (s *Sink) restart(w kv.Writer) {
+	s.Generation = newToken(w)
 	s.Epoch = s.Generation
 	kv.Save(w, sinksKey+s.Name, s)
-	return s
 }
 
 // PutSink creates a sink, or replaces its settings and keeps its checkpoint.
@@ -107,38 +109,57 @@ func (PutSink) Op() string { return "propagation.putSink" }
 
 // Validate implements engine.Command.
 func (c PutSink) Validate() error {
-	return cmp.Or(checkName("sink", c.Settings.Name), fault.CheckRange("batchSize", &c.Settings.BatchSize, 1, 1000))
+	if err := consumerNames.Check("sink", c.Settings.Name); err != nil {
+		return err
+	}
+	return fault.CheckRange("batchSize", &c.Settings.BatchSize, 1, 1000)
 }
 
 // Apply implements engine.Command.
-func (c PutSink) Apply(tx *engine.Tx) (_ *Sink, err error) {
+func (c PutSink) Apply(tx *engine.Tx) (*Sink, error) {
 	s := kv.Load[Sink](tx, sinksKey+c.Settings.Name)
 	if s == nil {
-		if s = new(Sink); kv.Count(tx, sinksKey, maxSinks) >= maxSinks {
+		if kv.Count(tx, sinksKey, maxSinks) >= maxSinks {
 			return nil, fault.New(fault.LimitExceeded, "there may be %d sinks", maxSinks)
 		}
-		s.Checkpoint, err = Start{c.After, c.Settings.Bootstrap}.cursor(tx, c.Settings.Selection)
+		start := Start{After: c.After, Bootstrap: c.Settings.Bootstrap}
+		checkpoint, err := start.cursor(tx, c.Settings.Selection)
+		if err != nil {
+			return nil, err
+		}
+		s = &Sink{Position: Position{Checkpoint: checkpoint}}
 	}
-	s.Settings, s.Failures = c.Settings, 0
-	return s.renew(tx), cmp.Or(err, checkLoops(Sinks(tx), s.Reads))
+	s.Settings = c.Settings
+	s.Failures = 0
+	s.restart(tx)
+	return s, checkLoops(Sinks(tx), s.Reads)
 }
 
-// checkLoops fails if the items that sinks make of a topic's changes can come back to that topic.
-func checkLoops(all []*Sink, topic string) error {
-	for reached := []string{topic}; topic != "" && len(reached) > 0; reached = reached[1:] {
-		for i, s := range all {
-			if s != nil && s.Reads == reached[0] {
-				_, writes, _ := strings.Cut(s.Target, "/")
-				if all[i], reached = nil, append(reached, writes); slices.Contains(reached[1:], topic) {
-					return fault.New(fault.BadInput, "that would be a loop: the sink %s puts items into the topic %s, whose changes lead back to it", s.Name, topic)
-				}
+// checkLoops fails if a chain of sinks turns the changes of a topic's items into new items in the same topic.
+// It searches breadth first, from topic to topic.
+func checkLoops(sinks []*Sink, topic string) error {
+	if topic == "" {
+		return nil
+	}
+	followed := make([]bool, len(sinks))
+	for pending := []string{topic}; len(pending) > 0; pending = pending[1:] {
+		for i, s := range sinks {
+			if followed[i] || s.Reads != pending[0] {
+				continue
 			}
+			followed[i] = true
+			_, writes, _ := strings.Cut(s.Target, "/")
+			if writes == topic {
+				return fault.New(fault.BadInput, "that would be a loop: "+
+					"the sink %s puts items into the topic %s, whose changes lead back to it", s.Name, topic)
+			}
+			pending = append(pending, writes)
 		}
 	}
 	return nil
 }
 
-// ControlSink pauses or resumes a sink, or moves its checkpoint. What is nil stays as it is.
+// ControlSink pauses or resumes a sink, or moves its checkpoint. A nil field changes nothing.
 type ControlSink struct {
 	forAdmins
 	Name   string `cbor:"1,keyasint"`
@@ -155,14 +176,20 @@ func (c ControlSink) Apply(tx *engine.Tx) (*Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	if engine.Set(&s.Paused, c.Paused); c.Start != nil {
-		s.Past, s.Failures = "", 0
-		s.Checkpoint, err = c.Start.cursor(tx, s.Selection)
+	engine.Set(&s.Paused, c.Paused)
+	if c.Start != nil {
+		checkpoint, err := c.Start.cursor(tx, s.Selection)
+		if err != nil {
+			return nil, err
+		}
+		s.Position = Position{Checkpoint: checkpoint}
+		s.Failures = 0
 	}
-	return s.renew(tx), err
+	s.restart(tx)
+	return s, nil
 }
 
-// DeleteSink reports whether there was one.
+// DeleteSink deletes a sink. Its result says whether the sink existed.
 type DeleteSink struct {
 	forAdmins
 	Name string `cbor:"1,keyasint"`
@@ -176,63 +203,4 @@ func (c DeleteSink) Apply(tx *engine.Tx) (bool, error) {
 	found := tx.Get(sinksKey+c.Name) != nil
 	tx.Delete(sinksKey + c.Name)
 	return found, nil
-}
-
-var errSuperseded = fault.New(fault.Conflict, "the sink has been changed, or another leader delivers it")
-
-// Claim starts a new epoch of a sink, in which only its sender can move the checkpoint.
-type Claim struct {
-	forAdmins
-	Name       string `cbor:"1,keyasint"`
-	Generation uint64 `cbor:"2,keyasint"`
-	// Failure, if set, is why the last epoch has ended.
-	Failure *string `cbor:"3,keyasint,omitempty"`
-}
-
-// Op implements engine.Command.
-func (Claim) Op() string { return "propagation.claim" }
-
-// Apply implements engine.Command.
-func (c Claim) Apply(tx *engine.Tx) (*Sink, error) {
-	s, err := needSink(tx, c.Name)
-	if err != nil || s.Generation != c.Generation {
-		return nil, errSuperseded
-	}
-	if s.Epoch = kv.Add(tx, serialKey, 1); c.Failure != nil {
-		s.Failures, s.LastError, s.LastErrorAt = s.Failures+1, c.Failure, tx.Instant()
-	}
-	kv.Save(tx, sinksKey+s.Name, s)
-	return s, nil
-}
-
-// Advance moves a sink's checkpoint.
-type Advance struct {
-	forAdmins
-	Name      string   `cbor:"1,keyasint"`
-	Epoch     uint64   `cbor:"2,keyasint"`
-	To        Position `cbor:"3,keyasint"`
-	Delivered int64    `cbor:"4,keyasint,omitempty"`
-}
-
-// Op implements engine.Command.
-func (Advance) Op() string { return "propagation.advance" }
-
-// Sink returns the sink, unless the command's epoch is over.
-func (c Advance) Sink(r kv.Getter) (*Sink, error) {
-	s, err := needSink(r, c.Name)
-	if err != nil || s.Epoch != c.Epoch {
-		return nil, errSuperseded
-	}
-	return s, nil
-}
-
-// Apply implements engine.Command.
-func (c Advance) Apply(tx *engine.Tx) (engine.None, error) {
-	s, err := c.Sink(tx)
-	if err != nil {
-		return engine.None{}, err
-	}
-	s.Position, s.Delivered, s.Failures = c.To, s.Delivered+c.Delivered, 0
-	kv.Save(tx, sinksKey+s.Name, s)
-	return engine.None{}, nil
 }

@@ -5,17 +5,18 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/service/domains"
 )
 
-// A bootstrap goes through the sources in order. Each piece is read at the head of the feed, once the consumer has had
-// all changes up to there. So what it has been sent of the state is always as of its cursor.
-//
-// The Scan of such a cursor is one more than the number of a source, and then the next place in that. Checkpoints keep
-// them, so sources are only added at the end.
+// A bootstrap sends a new consumer the records that already exist, without holding a snapshot. It goes through
+// the sources in order, a piece at a time. Each piece is read at the head of the feed, once the consumer has had all
+// changes up to there. So the records that the consumer has are always as they were at its cursor.
+
+// sources returns the sources of all kinds. Stored cursors hold their numbers, which count from 1.
 var sources = sync.OnceValue(func() []feed.Source {
 	var all []feed.Source
 	for _, kind := range domains.Kinds() {
@@ -24,44 +25,86 @@ var sources = sync.OnceValue(func() []feed.Source {
 	return all
 })
 
-func firstPlace(head feed.Cursor) feed.Cursor {
-	head.Scan = "\x01"
-	return head
+// progress is how far a bootstrap has come. A cursor's Scan holds it: one byte for the source, and then the position.
+type progress struct {
+	source   int    // the number of the source that is being read, or 0 before the bootstrap has begun
+	position string // of the next record in that source
 }
 
-// hasBegun reports whether a consumer at a cursor may have the record of a change. If not, it gets that later.
-func hasBegun(at feed.Cursor, change *feed.Change) bool {
+func progressOf(cursor feed.Cursor) progress {
+	return progress{source: int(cursor.Scan[0]), position: cursor.Scan[1:]}
+}
+
+// at returns the cursor of a bootstrap that has made this progress at a commit.
+func (p progress) at(commit feed.Cursor) feed.Cursor {
+	commit.Scan = string([]byte{byte(p.source)}) + p.position
+	return commit
+}
+
+// mayHaveRecord reports whether a consumer at a cursor may already have been sent the record of a change. If it
+// has not, it does not need the change: a later piece brings the record as it is then.
+func mayHaveRecord(at feed.Cursor, change *feed.Change) bool {
 	if at.Scan == "" || change.Op == feed.Snapshot {
 		return true
 	}
-	number := slices.IndexFunc(sources(), func(s feed.Source) bool { return s.Kind == change.Kind }) + 1
-	if place := sources()[number-1].Place; number == int(at.Scan[0]) && place != nil && change.Packed == nil {
-		return min(place(change.Key), place(cmp.Or(change.OldKey, change.Key))) < at.Scan[1:]
+	reached := progressOf(at)
+	index := slices.IndexFunc(sources(), func(s feed.Source) bool { return s.Kind == change.Kind })
+	if number := index + 1; number != reached.source {
+		return number < reached.source
 	}
-	return number < int(at.Scan[0]) || number == int(at.Scan[0]) && len(at.Scan) > 1
+
+	positionOf := sources()[index].Place
+	if positionOf == nil || change.Packed != nil {
+		return reached.position != ""
+	}
+	keyBefore := cmp.Or(change.OldKey, change.Key)
+	return min(positionOf(change.Key), positionOf(keyBefore)) < reached.position
 }
 
-// scan returns the next piece of the state, which must be at the cursor.
-func (r Reader) scan(state kv.Reader, at feed.Cursor, most int) feed.Batch {
-	const pieceBytes, perRecord = 1 << 20, 100
+// readPiece returns the next records of a bootstrap. The state must be at the cursor's commit.
+func (r Reader) readPiece(state kv.Reader, at feed.Cursor, most int) feed.Batch {
+	const (
+		pieceBytes     = 1 << 20
+		recordOverhead = 100
+	)
 	head, now := feed.Head(state)
-	piece, read, from := feed.Batch{Cursor: head, Passed: true}, 0, at.Scan[1:]
-	for number := max(int(at.Scan[0]), 1); number <= len(sources()); number, from = number+1, "" {
-		source := sources()[number-1]
+	piece := feed.Batch{Cursor: head, Passed: true}
+	bytesRead := 0
+
+	start := progressOf(at)
+	start.source = max(start.source, 1)
+	for next := start; next.source <= len(sources()); next = next.following() {
+		source := sources()[next.source-1]
 		if !r.wants(source.Kind) {
 			continue
 		}
-		for place, record := range source.Scan(state, from, most) {
-			// One that is packed has a piece to itself.
-			if count := len(piece.Changes); read >= pieceBytes || count >= most || count > 0 && record.Packed != nil {
-				piece.Cursor.Scan = string([]byte{byte(number)}) + place
+		for position, record := range source.Scan(state, next.position, most) {
+			// A packed record stands for many, so it starts a piece of its own.
+			startsPiece := record.Packed != nil && len(piece.Changes) > 0
+			if bytesRead >= pieceBytes || len(piece.Changes) >= most || startsPiece {
+				piece.Cursor = progress{source: next.source, position: position}.at(head)
 				return piece
 			}
-			record.Kind, record.Op, record.Cursor, record.Index = source.Kind, feed.Snapshot, head, math.MaxUint32
-			if record.UnixMilli, read = cmp.Or(record.UnixMilli, now.UnixMilli()), read+perRecord+len(record.After); r.keep(record) {
+			bytesRead += recordOverhead + len(record.After)
+			markAsSnapshot(record, source.Kind, head, now)
+			if r.keep(record) {
 				piece.Changes = append(piece.Changes, record)
 			}
 		}
 	}
 	return piece
+}
+
+// following returns the start of the next source.
+func (p progress) following() progress { return progress{source: p.source + 1} }
+
+// markAsSnapshot fills in the fields that a source leaves empty.
+func markAsSnapshot(record *feed.Change, kind feed.Kind, head feed.Cursor, now time.Time) {
+	record.Kind = kind
+	record.Op = feed.Snapshot
+	record.Cursor = head
+	record.Index = math.MaxUint32 // so that its id sorts after those of the commit's own changes
+	if record.UnixMilli == 0 {
+		record.UnixMilli = now.UnixMilli()
+	}
 }

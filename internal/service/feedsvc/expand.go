@@ -39,7 +39,7 @@ func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch)
 			return nil, err
 		}
 		for _, part := range parts {
-			if selected := r.judge(part, packed); selected != nil && hasBegun(from, part) {
+			if selected := r.judge(part, packed); selected != nil && mayHaveRecord(from, part) {
 				batch.Changes = append(batch.Changes, selected)
 			}
 		}

@@ -1,12 +1,11 @@
 package feedsvc
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"reflect"
-	"slices"
 	"time"
+
+	"github.com/graft/graft/internal/base/wait"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
@@ -16,198 +15,175 @@ import (
 	"github.com/graft/graft/engine/propagation"
 )
 
-// Polled is what a member gets.
-type Polled struct {
-	Changes []*Change
-	// Receipt is nil if there are no changes.
-	Receipt    *string
-	Partitions []int32
-}
+const (
+	maxPollChanges = 10_000
+	maxPollWait    = time.Minute
+)
 
-// Poll is one member's request for its changes.
+// Poll is a request for changes by one member of a consumer group.
 type Poll struct {
 	propagation.Join
+	// First is how many changes the member wants, and Wait is how long it will wait for the first.
 	First int32
 	Wait  time.Duration
+}
+
+func (p Poll) check() error {
+	if err := p.Validate(); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("first", &p.First, 1, maxPollChanges); err != nil {
+		return err
+	}
+	return fault.CheckRange("wait", &p.Wait, 0, maxPollWait)
+}
+
+// Polled is the answer to a Poll.
+type Polled struct {
+	Changes []*Change
+	// Receipt is what the member sends back once it has handled the changes. It is nil if there are no changes.
+	Receipt *string
+	// Partitions are those that the member owns.
+	Partitions []int32
 }
 
 // polling is a Poll while it runs.
 type polling struct {
 	Reader
 	Poll
-	group *propagation.Group
-	// clear has for some partitions how far they are known to have no change.
-	clear map[int]propagation.Step
+	writes *cluster.Poll[engine.None]
+	group  *propagation.Group
+	// skipped has, by partition, how far this poll has read without finding a change.
+	skipped map[int]propagation.Step
 }
 
-// Poll joins a group, and returns the next changes behind the checkpoints of the member's partitions. The Reader
-// needs no Selector.
+// Poll joins a member to its group, and returns the next changes after the checkpoints of the member's partitions.
 func (s *Service) Poll(ctx context.Context, session *cluster.Session, request Poll) (*Polled, error) {
-	p := &polling{Reader: s.Reader(session, nil), Poll: request}
-	writes, until := cluster.NewPoll[engine.None](session), time.Now().Add(request.Wait)
-	err := cmp.Or(p.load(ctx), request.Validate(), fault.CheckRange("first", &request.First, 1, 10_000), fault.CheckRange("wait", &request.Wait, 0, time.Minute))
-	if err == nil && request.Wait > 0 {
-		var leave func()
-		if leave, err = s.node.Memory().Park(); err == nil {
-			defer leave()
-		}
+	p := &polling{Reader: s.Reader(session, nil), Poll: request, writes: cluster.NewPoll[engine.None](session)}
+	deadline := time.Now().Add(request.Wait)
+	if err := p.loadGroup(ctx); err != nil {
+		return nil, err
 	}
-	held := session.Memory().Charged()
-	for urgent := false; err == nil; err = p.load(ctx) {
-		session.Memory().Keep(held) // what the last round has read was of no use
+	if err := request.check(); err != nil {
+		return nil, err
+	}
+	if request.Wait > 0 {
+		leave, err := s.node.Memory().Park()
+		if err != nil {
+			return nil, err
+		}
+		defer leave()
+	}
+	return s.pollUntil(ctx, p, deadline)
+}
+
+// pollUntil reads in rounds, until there are changes for the member or the deadline has passed.
+func (s *Service) pollUntil(ctx context.Context, p *polling, deadline time.Time) (*Polled, error) {
+	charged := p.Session.Memory().Charged()
+	mustSkip := false
+	for {
+		p.Session.Memory().Keep(charged) // what the last round has read is no longer needed
 		before, _ := s.node.Local().Position()
-		renewal := session.Now()
-		if m := p.group.Member(p.Member); m != nil {
-			renewal = m.Deadline.Time().Add(-p.group.Timeout / 3 * 2)
-		}
-		if urgent || !session.Now().Before(renewal) {
-			if _, err = writes.Write(ctx, p.join()); err != nil {
-				break
+		if mustSkip || p.mustRenew() {
+			if err := p.join(ctx); err != nil {
+				return nil, err
 			}
-			if err = p.load(ctx); err != nil {
-				break
+			if err := p.loadGroup(ctx); err != nil {
+				return nil, err
 			}
 		}
-		var polled *Polled
-		if polled, urgent, err = p.read(ctx); err == nil && polled.Receipt != nil && urgent {
-			_, err = writes.Write(ctx, p.join())
-		}
-		if err != nil || polled.Receipt != nil || !urgent && !time.Now().Before(until) || s.ctx.Err() != nil {
-			return polled, err
-		} else if !urgent {
-			s.await(ctx, before, p.VisibleKinds(), min(time.Until(until), p.group.Timeout/3))
-		}
-	}
-	return nil, err
-}
 
-// await waits for a change of some kinds behind a position. A commit that gives the member another partition
-// changes no record, so it also ends soon after any commit at all.
-func (s *Service) await(ctx context.Context, before engine.Position, kinds []feed.Kind, most time.Duration) {
-	const gather, afterAnyCommit = 5 * time.Millisecond, 100 * time.Millisecond
-	listener := s.node.Local().Listen(kinds)
-	defer listener.Close()
-	position, moved := s.node.Local().Position()
-	if position.Cursor != before.Cursor { // that may have come before the listener
-		time.Sleep(gather)
-		return
-	}
-	timeout := time.After(most)
-	select {
-	case <-moved:
-	case <-timeout:
-		return
-	case <-ctx.Done():
-		return
-	case <-s.ctx.Done():
-		return
-	}
-	select {
-	case <-listener.Changed:
-		time.Sleep(gather)
-	case <-time.After(afterAnyCommit):
-	case <-timeout:
-	case <-ctx.Done():
-	case <-s.ctx.Done():
+		polled, blocked, err := p.read(ctx)
+		if err != nil {
+			return nil, err
+		}
+		mustSkip = blocked
+		switch {
+		case polled.Receipt != nil && mustSkip:
+			return polled, p.join(ctx)
+		case polled.Receipt != nil, s.ctx.Err() != nil:
+			return polled, nil
+		case mustSkip: // the next round begins at once
+		case !time.Now().Before(deadline):
+			return polled, nil
+		default:
+			s.awaitChange(ctx, before, p.VisibleKinds(), min(time.Until(deadline), p.group.Timeout/3))
+		}
+
+		if err := p.loadGroup(ctx); err != nil {
+			return nil, err
+		}
 	}
 }
 
-func (p *polling) load(ctx context.Context) error {
+// mustRenew reports whether the member is not in the group yet, or has used up a third of its timeout.
+func (p *polling) mustRenew() bool {
+	member := p.group.Member(p.Member)
+	if member == nil {
+		return true
+	}
+	renewAt := member.Deadline.Time().Add(-p.group.Timeout / 3 * 2)
+	return !p.Session.Now().Before(renewAt)
+}
+
+// join adds the member or moves its deadline on, and checkpoints the commits that the poll has skipped.
+func (p *polling) join(ctx context.Context) error {
+	join := p.Join
+	join.Skips = append(join.Skips, p.skipSteps()...)
+	_, err := p.writes.Write(ctx, join)
+	return err
+}
+
+// loadGroup reads the group as it is now, and checks that the caller may read all that it selects. Otherwise the
+// caller's checkpoints would pass over changes that another member may read.
+func (p *polling) loadGroup(ctx context.Context) error {
 	err := p.Session.ReadReauthorized(ctx, p.Needs(), func(state kv.Reader) (err error) {
 		p.group, err = propagation.NeedGroup(state, p.Group)
 		return err
 	})
-	if err == nil && (p.Selector == nil || !reflect.DeepEqual(p.Selection, p.group.Selection)) {
-		p.clear = map[int]propagation.Step{}
-		p.Selector, err = Compile(p.group.Selection)
-	}
 	if err != nil {
 		return err
 	}
-	return cmp.Or(p.Permit(p.Session.Caller()), ctx.Err()) // or it would pass changes that another member may read
-}
-
-func (p *polling) join() propagation.Join {
-	join := p.Join
-	for i := range p.group.Partitions {
-		if step, ok := p.clear[i]; ok && step.To != p.group.Partitions[i].Checkpoint {
-			join.Skips = append(join.Skips, step)
-		}
-	}
-	return join
-}
-
-// read goes once through the partitions that are at one cursor, the oldest first. urgent is set if checkpoints should
-// be moved past what has no change before it goes on.
-func (p *polling) read(ctx context.Context) (polled *Polled, urgent bool, _ error) {
-	polled, receipt := &Polled{}, propagation.Checkpoint{OfGroup: p.OfGroup, Member: p.Member}
-	byCursor := map[feed.Cursor][]int{}
-	for i, partition := range p.group.Partitions {
-		if step := p.clear[i]; partition.Member == p.Member && step.Turn == partition.Turn {
-			byCursor[step.To], polled.Partitions = append(byCursor[step.To], i), append(polled.Partitions, int32(i))
-		} else if partition.Member == p.Member {
-			byCursor[partition.Checkpoint], polled.Partitions = append(byCursor[partition.Checkpoint], i), append(polled.Partitions, int32(i))
-		}
-	}
-	for _, from := range slices.SortedFunc(maps.Keys(byCursor), func(a, b feed.Cursor) int {
-		return cmp.Or(cmp.Compare(a.Commit, b.Commit), cmp.Compare(a.Scan, b.Scan))
-	}) {
-		left := int(p.First) - len(polled.Changes)
-		if left <= 0 {
-			break
-		}
-		batch, err := p.Page(ctx, from, left)
+	if p.Selector == nil || !reflect.DeepEqual(p.Selection, p.group.Selection) {
+		p.skipped = map[int]propagation.Step{}
+		p.Selector, err = Compile(p.group.Selection)
 		if err != nil {
-			return nil, false, err
-		}
-		steps, taken, held := p.split(from, batch, byCursor[from])
-		polled.Changes = append(polled.Changes, taken...)
-		for _, step := range steps {
-			if slices.ContainsFunc(taken, func(c *Change) bool { return p.partition(c.Kind, c.Key) == step.Partition }) {
-				receipt.Steps = append(receipt.Steps, step)
-				delete(p.clear, step.Partition)
-				continue
-			}
-			p.clear[step.Partition] = step
-			urgent = urgent || step.To != p.group.Partitions[step.Partition].Checkpoint && (batch.More || from.Scan != "" || held[step.Partition])
+			return err
 		}
 	}
-	if receipt.Steps != nil {
-		polled.Receipt = new(receipt.Receipt())
+	if err := p.Permit(p.Session.Caller()); err != nil {
+		return err
 	}
-	return polled, urgent, nil
+	return ctx.Err()
 }
 
-func (p *polling) partition(kind feed.Kind, key string) int {
-	return partitionOf(kind, key, len(p.group.Partitions))
-}
+// awaitChange waits for a change of some kinds after a position. It also ends soon after any other commit, since a
+// commit that gives the member another partition changes no record.
+func (s *Service) awaitChange(ctx context.Context, before engine.Position, kinds []feed.Kind, most time.Duration) {
+	const (
+		gatherTime     = 5 * time.Millisecond // for further changes to come
+		afterAnyCommit = 100 * time.Millisecond
+	)
+	ctx, cancel := context.WithTimeout(ctx, most)
+	defer cancel()
+	defer context.AfterFunc(s.ctx, cancel)()
+	listener := s.node.Local().Listen(kinds)
+	defer listener.Close()
 
-// split returns the changes of some partitions in a batch, and how far that takes each.
-//
-// A rename is in the partition of its new key. That waits for it until the old key's has been checkpointed up to there, and
-// the old key's goes on once the rename has been. So the record keeps its order, and so does each of the keys.
-func (p *polling) split(from feed.Cursor, batch *Batch, own []int) (steps []propagation.Step, taken []*Change, held map[int]bool) {
-	to := map[int]feed.Cursor{}
-	held = map[int]bool{}
-	hold := func(partition, other int, at feed.Cursor, needs uint64) {
-		if !held[partition] && partition != other && p.group.Partitions[other].Checkpoint.Commit < needs {
-			held[partition], to[partition] = true, feed.Cursor{History: at.History, Commit: at.Commit - 1, Scan: from.Scan}
-		}
+	position, moved := s.node.Local().Position()
+	if position.Cursor != before.Cursor { // this commit may have come before the listener
+		wait.Sleep(ctx, gatherTime)
+		return
 	}
-	for _, c := range batch.Changes {
-		if c.OldKey != "" {
-			old, now := p.partition(c.Kind, c.OldKey), p.partition(c.Kind, c.Key)
-			hold(now, old, c.Cursor, c.Cursor.Commit-1)
-			hold(old, now, c.Cursor, c.Cursor.Commit)
-		}
+	select {
+	case <-moved:
+	case <-ctx.Done():
+		return
 	}
-	for _, c := range batch.Changes {
-		if i := p.partition(c.Kind, c.Key); slices.Contains(own, i) && (!held[i] || !to[i].Before(c.Cursor)) {
-			taken = append(taken, c)
-		}
+	select {
+	case <-listener.Changed:
+		wait.Sleep(ctx, gatherTime)
+	case <-time.After(afterAnyCommit):
+	case <-ctx.Done():
 	}
-	for _, i := range own {
-		steps = append(steps, propagation.Step{Partition: i, Turn: p.group.Partitions[i].Turn, To: cmp.Or(to[i], batch.Cursor)})
-	}
-	return steps, taken, held
 }

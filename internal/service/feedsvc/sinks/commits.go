@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/graft/graft/internal/base/wait"
+
 	"github.com/graft/graft/cluster"
 )
 
@@ -65,7 +67,7 @@ func (c *committer) run(ctx context.Context) {
 		}
 		writes.Wait()
 		if othersWrite := c.commitCount() > before+uint64(len(round)); othersWrite {
-			pause(ctx, min(restFactor*time.Since(began), longestRest))
+			wait.Sleep(ctx, min(restFactor*time.Since(began), longestRest))
 		}
 	}
 }

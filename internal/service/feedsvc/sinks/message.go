@@ -1,7 +1,6 @@
 package sinks
 
 import (
-	"cmp"
 	"encoding/json"
 	"strings"
 	"time"
@@ -13,23 +12,31 @@ import (
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
-// mapping is empty for whole records.
+// mapping picks the fields of a record that a sink delivers. An empty mapping delivers the whole record.
 type mapping []*propagation.Mapping
 
-func destination(m *propagation.Mapping) string { return *cmp.Or(m.To, &m.From) }
+// destination returns the path at which a field is delivered.
+func destination(field *propagation.Mapping) string {
+	if field.To != nil {
+		return *field.To
+	}
+	return field.From
+}
 
 func (m mapping) check() error {
-	const most, maxPathBytes = 200, 1024
-	if len(m) > most {
-		return fault.New(fault.LimitExceeded, "a mapping may have %d fields", most)
+	const maxFields, maxPathBytes = 200, 1024
+	if len(m) > maxFields {
+		return fault.New(fault.LimitExceeded, "a mapping may have %d fields", maxFields)
 	}
 	for i, field := range m {
 		to := destination(field)
-		if _, err := rawjson.Patch(nil, to, []byte("1")); err != nil || field.From == "" || len(to)+len(field.From) > 2*maxPathBytes {
-			return fault.New(fault.BadInput, "mapping[%d] needs paths of up to %d bytes, such as config.ip", i, maxPathBytes)
+		_, err := rawjson.Patch(nil, to, []byte("1"))
+		if err != nil || field.From == "" || len(to)+len(field.From) > 2*maxPathBytes {
+			return fault.New(fault.BadInput,
+				"mapping[%d] needs paths of up to %d bytes, such as config.ip", i, maxPathBytes)
 		}
-		for _, other := range m[:i] {
-			if strings.HasPrefix(to+".", destination(other)+".") || strings.HasPrefix(destination(other)+".", to+".") {
+		for _, earlier := range m[:i] {
+			if overlap(to, destination(earlier)) {
 				return fault.New(fault.BadInput, "the mapping puts two values at %s", fault.Quote(to))
 			}
 		}
@@ -37,22 +44,40 @@ func (m mapping) check() error {
 	return nil
 }
 
-// apply leaves out what a record lacks.
+// overlap reports whether two paths are the same, or one leads into the other.
+func overlap(a, b string) bool {
+	return strings.HasPrefix(a+".", b+".") || strings.HasPrefix(b+".", a+".")
+}
+
+// apply returns the mapped fields of a change's record. It leaves out the fields that the record lacks.
 func (m mapping) apply(c *feedsvc.Change, record json.RawMessage) json.RawMessage {
 	if len(m) == 0 || record == nil {
 		return record
 	}
-	mapped, text := json.RawMessage("{}"), string(record)
+	mapped := json.RawMessage("{}")
+	text := string(record)
 	for _, field := range m {
-		value := json.RawMessage(rawjson.Pick(text, field.From).Raw)
-		if own, ok := map[string]any{"_key": c.Key, "_at": c.At(), "_author": c.Author, "_record": record}[field.From]; ok {
-			value = rawjson.MustEncode(own)
-		}
-		if len(value) > 0 {
-			mapped, _ = rawjson.Patch(mapped, destination(field), value) // check has seen to that
+		if value := valueAt(field.From, c, text); len(value) > 0 {
+			mapped, _ = rawjson.Patch(mapped, destination(field), value) // check has tried each path
 		}
 	}
 	return mapped
+}
+
+// valueAt returns the value at a path of a record. Four paths stand for parts of the change instead.
+func valueAt(path string, c *feedsvc.Change, record string) json.RawMessage {
+	switch path {
+	case "_key":
+		return rawjson.MustEncode(c.Key)
+	case "_at":
+		return rawjson.MustEncode(c.At())
+	case "_author":
+		return rawjson.MustEncode(c.Author)
+	case "_record":
+		return rawjson.MustEncode(json.RawMessage(record))
+	default:
+		return json.RawMessage(rawjson.Pick(record, path).Raw)
+	}
 }
 
 // message is a change as a webhook or a queue gets it.
@@ -73,7 +98,16 @@ type message struct {
 
 func (m mapping) message(c *feedsvc.Change) message {
 	return message{
-		ID: c.ID(), Kind: c.Kind, Op: c.Op, Key: c.Key, PreviousKey: c.OldKey, At: c.At(), Author: c.Author,
-		Entered: c.Entered, Left: c.Left, Before: m.apply(c, c.Before), After: m.apply(c, c.After),
+		ID:          c.ID(),
+		Kind:        c.Kind,
+		Op:          c.Op,
+		Key:         c.Key,
+		PreviousKey: c.OldKey,
+		At:          c.At(),
+		Author:      c.Author,
+		Entered:     c.Entered,
+		Left:        c.Left,
+		Before:      m.apply(c, c.Before),
+		After:       m.apply(c, c.After),
 	}
 }

@@ -1,12 +1,13 @@
 package sinks
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/graft/graft/internal/base/wait"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
@@ -19,61 +20,61 @@ import (
 )
 
 const (
-	// A sink that fails waits firstBackoff, and then twice as long each time.
-	firstBackoff, doublings = 250 * time.Millisecond, 7
-	deliveryTimeout         = 30 * time.Second
-	// deliveryBytes ends a batch early.
+	// A sink that fails waits for firstBackoff. The wait doubles with each further failure, up to maxDoublings times.
+	firstBackoff = 250 * time.Millisecond
+	maxDoublings = 7
+
+	deliveryTimeout = 30 * time.Second
+	// deliveryBytes ends a delivery before it has reached the sink's batch size.
 	deliveryBytes = 4 << 20
-	// idleCheckpoints is how often one that only passes changes notes that.
-	idleCheckpoints = time.Second
+	// idleCheckpointInterval is how often a sink that has nothing to deliver stores how far it has read.
+	idleCheckpointInterval = time.Second
+	// gatherTime is how long a sink that has been woken waits for further changes.
+	gatherTime = 5 * time.Millisecond
 )
 
-// delivery is a batch on its way, and the command that notes its arrival.
+// delivery is a batch of changes on its way, with the command that moves the checkpoint once it has arrived.
 type delivery struct {
 	changes []*feedsvc.Change
-	reset   bool
+	// reset is set at the start of a bootstrap: the target should drop the records that it has.
+	reset bool
 	propagation.Advance
 }
 
 // target is where a runner delivers.
 type target interface {
-	// deliver reports whether it has sent the delivery's command itself.
-	deliver(ctx context.Context, d delivery) (noted bool, _ error)
+	// deliver sends a delivery. checkpointed is set if it has also committed the delivery's Advance.
+	deliver(ctx context.Context, d delivery) (checkpointed bool, _ error)
 	close()
 }
 
-// runner delivers one epoch of a sink.
-type runner struct {
-	*propagation.Sink
-	feedsvc.Reader
-	target  target
-	commits *committer
-	// noted is when it last moved the checkpoint, and unnoted is set if it has passed changes since.
-	noted   time.Time
-	unnoted bool
-}
-
+// run delivers one generation of a sink until ctx ends. After each failure it claims a new epoch and starts again.
 func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
-	for claim := (propagation.Claim{Name: sink.Name, Generation: sink.Generation}); ctx.Err() == nil; {
+	claim := propagation.Claim{Name: sink.Name, Generation: sink.Generation}
+	for ctx.Err() == nil {
 		session := s.node.Own("sink:" + sink.Name)
 		claimed, err := cluster.Write(ctx, session, claim)
-		if err != nil { // the lead or the sink is about to be gone
-			pause(ctx, firstBackoff)
+		if err != nil { // the node is losing the lead, or the sink has changed
+			wait.Sleep(ctx, firstBackoff)
 			continue
-		} else if claim.Failure != nil {
-			pause(ctx, firstBackoff<<min(claimed.Failures-1, doublings))
 		}
-		if err = s.deliver(ctx, session.Caller(), session.Cursor(), claimed); ctx.Err() == nil {
-			claim.Failure = new(strings.ToValidUTF8(fmt.Sprintf("%.1000s", err), ""))
-			// The cause may quote data, so it stays out of the log.
-			s.log.Warn("a sink has failed, and tries again; graft sinks list shows the cause",
-				"sink", sink.Name, "failures", claimed.Failures+1)
+		if claim.Failure != nil {
+			wait.Sleep(ctx, firstBackoff<<min(claimed.Failures-1, maxDoublings))
 		}
+
+		err = s.runEpoch(ctx, session.Caller(), session.Cursor(), claimed)
+		if ctx.Err() != nil {
+			return
+		}
+		claim.Failure = new(strings.ToValidUTF8(fmt.Sprintf("%.1000s", err), ""))
+		// The cause may quote data, so it stays out of the log.
+		s.log.Warn("a sink has failed, and tries again; graft sinks list shows the cause",
+			"sink", sink.Name, "failures", claimed.Failures+1)
 	}
 }
 
-// deliver runs the epoch of a sink that was claimed at a cursor. It returns only with an error.
-func (s *Service) deliver(ctx context.Context, caller access.Caller, claim feed.Cursor, sink *propagation.Sink) error {
+// runEpoch delivers a sink whose epoch was claimed at a cursor. It returns only with an error.
+func (s *Service) runEpoch(ctx context.Context, caller access.Caller, claim feed.Cursor, sink *propagation.Sink) error {
 	account := s.node.Memory().Open(ctx, memory.Ordinary)
 	defer account.Close()
 	account.BePatient()
@@ -85,92 +86,161 @@ func (s *Service) deliver(ctx context.Context, caller access.Caller, claim feed.
 	if err != nil {
 		return err
 	}
-	r := &runner{Sink: sink, Reader: s.changes.Reader(session, selector), commits: s.commits}
-	if r.target, err = s.open(ctx, session, claim, sink); err != nil {
+	to, err := s.openTarget(ctx, session, claim, sink)
+	if err != nil {
 		return err
 	}
-	defer r.target.close()
+	defer to.close()
 	listener := s.node.Local().Listen(sink.Selection.Kinds)
 	defer listener.Close()
-	for r.unnoted = sink.Failures > 0; ; {
+
+	r := &runner{
+		Sink:    sink,
+		Reader:  s.changes.Reader(session, selector),
+		target:  to,
+		commits: s.commits,
+		// Storing a checkpoint also clears the count of failures.
+		checkpointOwed: sink.Failures > 0,
+	}
+	for ctx.Err() == nil {
 		more, err := r.step(ctx)
 		session.Release()
-		if err = cmp.Or(err, ctx.Err()); err != nil {
+		if err != nil {
 			return err
-		} else if more {
+		}
+		if more {
 			continue
 		}
 		select {
 		case <-listener.Changed:
-			pause(ctx, 5*time.Millisecond)
-		case <-time.After(idleCheckpoints):
+			wait.Sleep(ctx, gatherTime)
+		case <-time.After(idleCheckpointInterval):
 		case <-ctx.Done():
 		}
 	}
+	return ctx.Err()
 }
 
+// runner delivers one epoch of a sink. Its Position is how far it has read, which may be beyond the stored checkpoint.
+type runner struct {
+	*propagation.Sink
+	feedsvc.Reader
+	target  target
+	commits *committer
+	// checkpointedAt is when the runner last stored its position.
+	checkpointedAt time.Time
+	// checkpointOwed is set if the runner has skipped changes since then.
+	checkpointOwed bool
+}
+
+// step reads and delivers what follows the runner's position. It reports whether more can be read at once.
 func (r *runner) step(ctx context.Context) (more bool, _ error) {
 	batches, err := r.Next(ctx, r.Checkpoint, int(r.BatchSize))
-	if fault.CodeOf(err) == fault.CursorExpired && r.Bootstrap {
+	if fault.CodeOf(err) == fault.CursorExpired {
+		if !r.Bootstrap {
+			return false, fault.New(fault.CursorExpired,
+				"the changes behind its checkpoint are no longer kept: start it anew with resetSink")
+		}
 		r.Position = propagation.Position{Checkpoint: feed.Origin()}
 		return true, nil
-	} else if fault.CodeOf(err) == fault.CursorExpired {
-		return false, fault.New(fault.CursorExpired, "the changes behind its checkpoint are no longer kept: start it anew with resetSink")
 	}
-	for i := 0; i < len(batches) && err == nil; i++ {
-		more, err = batches[i].More, r.send(ctx, batches[i])
+	if err != nil {
+		return false, err
 	}
-	return more, err
+
+	for _, batch := range batches {
+		if err := r.send(ctx, batch); err != nil {
+			return false, err
+		}
+		more = batch.More
+	}
+	return more, nil
 }
 
-// send delivers a batch, in several parts if its commits are large. A piece of the state is never cut, since that
-// would be another if it were read again.
+// send delivers a batch, in several deliveries if its commits are large.
 func (r *runner) send(ctx context.Context, batch *feedsvc.Batch) error {
-	pending := slices.DeleteFunc(batch.Changes, func(c *feedsvc.Change) bool { return !feedsvc.Takes(r.When, r.Position, c) })
-	end := propagation.Position{Checkpoint: batch.Cursor}
-	if r.Past > (&feedsvc.Change{Change: &feed.Change{Cursor: feed.Cursor{History: batch.Cursor.History, Commit: batch.Cursor.Commit + 1}}}).ID() {
-		end.Past = r.Past
+	isSkipped := func(c *feedsvc.Change) bool { return !feedsvc.IsPendingFor(r.Sink, c) }
+	pending := slices.DeleteFunc(batch.Changes, isSkipped)
+	end := r.positionAfter(batch)
+	if batch.Passed {
+		r.checkpointOwed = true
 	}
-	if r.unnoted = r.unnoted || batch.Passed; len(pending) == 0 && !batch.Reset && (!r.unnoted || time.Since(r.noted) < idleCheckpoints) {
+	checkpointDue := r.checkpointOwed && time.Since(r.checkpointedAt) >= idleCheckpointInterval
+	if len(pending) == 0 && !batch.Reset && !checkpointDue {
 		r.Position = end
 		return nil
 	}
-	for first := true; first || len(pending) > 0; first = false {
-		d := delivery{changes: pending[:r.fitting(pending)], reset: batch.Reset, Advance: propagation.Advance{Name: r.Name, Epoch: r.Epoch, To: end}}
-		if pending, d.Delivered = pending[len(d.changes):], int64(len(d.changes)); len(pending) > 0 {
-			d.To = propagation.Position{Checkpoint: r.Checkpoint, Past: d.changes[len(d.changes)-1].ID()}
+
+	for {
+		count := r.countFitting(pending)
+		d := delivery{changes: pending[:count], reset: batch.Reset}
+		d.Advance = propagation.Advance{Name: r.Name, Epoch: r.Epoch, To: end, Delivered: int64(count)}
+		if count < len(pending) {
+			d.To = propagation.Position{Checkpoint: r.Checkpoint, Past: pending[count-1].ID()}
 		}
-		if err := r.hand(ctx, d); err != nil {
+		if err := r.deliver(ctx, d); err != nil {
 			return err
 		}
-		r.Position, r.noted, r.unnoted = d.To, time.Now(), false
+		r.Position = d.To
+		r.checkpointedAt = time.Now()
+		r.checkpointOwed = false
+
+		pending = pending[count:]
+		if len(pending) == 0 {
+			return nil
+		}
 	}
-	return nil
 }
 
-func (r *runner) fitting(pending []*feedsvc.Change) (count int) {
-	for bytes := 0; count < len(pending) && (pending[0].Op == feed.Snapshot || count < int(r.BatchSize) && bytes < deliveryBytes); count++ {
-		bytes += len(pending[count].Before) + len(pending[count].After)
+// positionAfter returns the runner's position once a whole batch is delivered. An earlier epoch may have read larger
+// batches, and so have delivered changes beyond this batch. The position then keeps Past.
+func (r *runner) positionAfter(batch *feedsvc.Batch) propagation.Position {
+	end := propagation.Position{Checkpoint: batch.Cursor}
+	nextCommit := feed.Cursor{History: batch.Cursor.History, Commit: batch.Cursor.Commit + 1}
+	firstOfNextCommit := feedsvc.Change{Change: &feed.Change{Cursor: nextCommit}}
+	if r.Past > firstOfNextCommit.ID() {
+		end.Past = r.Past
 	}
-	return count
+	return end
 }
 
-// hand looks at the epoch first, so that nothing committed after a pause is delivered.
-func (r *runner) hand(ctx context.Context, d delivery) error {
-	noted, err := false, r.Session.ReadReauthorized(ctx, access.Admin, func(state kv.Reader) error {
+// countFitting returns how many of the pending changes go into the next delivery. The records of a bootstrap all
+// go into one: a piece may have other records when it is read again, so a position within it would mean nothing.
+func (r *runner) countFitting(pending []*feedsvc.Change) int {
+	if len(pending) > 0 && pending[0].Op == feed.Snapshot {
+		return len(pending)
+	}
+	bytes := 0
+	for count, change := range pending {
+		if count >= int(r.BatchSize) || bytes >= deliveryBytes {
+			return count
+		}
+		bytes += len(change.Before) + len(change.After)
+	}
+	return len(pending)
+}
+
+// deliver hands a delivery to the target, and then moves the checkpoint.
+func (r *runner) deliver(ctx context.Context, d delivery) error {
+	// The epoch is checked first, so that no change that was committed after a pause is delivered.
+	err := r.Session.ReadReauthorized(ctx, access.Admin, func(state kv.Reader) error {
 		_, err := d.Sink(state)
 		return err
 	})
-	if err == nil && (len(d.changes) > 0 || d.reset) {
+	if err != nil {
+		return err
+	}
+
+	if len(d.changes) > 0 || d.reset {
 		attempt, cancel := context.WithTimeout(ctx, deliveryTimeout)
 		defer cancel()
-		noted, err = r.target.deliver(attempt, d)
-	}
-	if err == nil && !noted {
-		err = r.commits.commit(ctx, 0, func() error {
-			_, err := cluster.Write(ctx, r.Session, d.Advance)
+		checkpointed, err := r.target.deliver(attempt, d)
+		if err != nil || checkpointed {
 			return err
-		})
+		}
 	}
-	return err
+	return r.commits.commit(ctx, 0, func() error {
+		_, err := cluster.Write(ctx, r.Session, d.Advance)
+		return err
+	})
 }

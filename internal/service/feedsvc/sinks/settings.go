@@ -1,9 +1,10 @@
 package sinks
 
 import (
-	"cmp"
 	"context"
 	"slices"
+
+	"github.com/graft/graft/engine"
 
 	"github.com/tidwall/gjson"
 
@@ -21,14 +22,14 @@ import (
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
-// Target has one field set.
+// Target is where a sink delivers. Exactly one field is set.
 type Target struct {
 	Webhook  *webhook.Endpoint `cbor:"1,keyasint,omitempty"`
 	Postgres *Table            `cbor:"2,keyasint,omitempty"`
 	Queue    *Topic            `cbor:"-"`
 }
 
-// Input is a sink as an admin gives it, which the GraphQL schema describes.
+// Input is a sink as an admin gives it. SinkInput in the GraphQL schema describes the fields.
 type Input struct {
 	Name      string
 	Kinds     []feed.Kind
@@ -47,28 +48,23 @@ func (s *Service) Put(ctx context.Context, session *cluster.Session, in Input) (
 	if _, err := session.Authorize(ctx, access.Admin); err != nil {
 		return nil, err
 	}
-	selector, err := feedsvc.Select(in.Kinds, *cmp.Or(in.KeyPrefix, new("")), in.Where)
-	if err = cmp.Or(err, mapping(in.Mapping).check()); err != nil {
+	selector, err := in.check()
+	if err != nil {
 		return nil, err
-	} else if len(selector.Kinds) == 0 || in.To.Postgres != nil && (len(selector.Kinds) > 1 || in.When != propagation.Always) {
-		return nil, fault.New(fault.BadInput, "a sink needs its kinds, and one to PostgreSQL exactly one kind and all its changes")
 	}
-	settings := propagation.Settings{Name: in.Name, Selection: selector.Selection, When: in.When, Mapping: in.Mapping, BatchSize: in.BatchSize, Bootstrap: in.Bootstrap}
-	switch to := in.To; {
-	case to.Queue != nil:
-		settings.Type, settings.Target = propagation.Queue, to.Queue.Namespace+"/"+to.Queue.Topic
-		if settings.Reads, err = topicRead(selector); err == nil {
-			err = checkTopic(ctx, session, to.Queue)
-		}
-	case to.Webhook != nil:
-		settings.Type = propagation.Webhook
-		settings.Target, err = to.Webhook.Check()
-	default:
-		settings.Type = propagation.Postgres
-		settings.Target, err = to.Postgres.check(in.Mapping)
+
+	settings := propagation.Settings{
+		Name:      in.Name,
+		Selection: selector.Selection,
+		When:      in.When,
+		Mapping:   in.Mapping,
+		BatchSize: in.BatchSize,
+		Bootstrap: in.Bootstrap,
 	}
-	if err == nil && in.To.Queue == nil {
-		settings.Sealed, err = s.node.Seal(ctx, codec.Encode(in.To))
+	if in.To.Queue != nil {
+		err = setQueueTarget(ctx, session, &settings, in.To.Queue, selector)
+	} else {
+		err = s.setOutsideTarget(ctx, &settings, in.To)
 	}
 	if err != nil {
 		return nil, err
@@ -76,22 +72,77 @@ func (s *Service) Put(ctx context.Context, session *cluster.Session, in Input) (
 	return cluster.Write(ctx, session, propagation.PutSink{Settings: settings, After: in.After})
 }
 
-func checkTopic(ctx context.Context, session *cluster.Session, to *Topic) error {
+// check checks everything but the target, and returns the sink's selector.
+func (in Input) check() (*feedsvc.Selector, error) {
+	var keyPrefix string
+	engine.Set(&keyPrefix, in.KeyPrefix)
+	selector, err := feedsvc.Select(in.Kinds, keyPrefix, in.Where)
+	if err != nil {
+		return nil, err
+	}
+	if err := mapping(in.Mapping).check(); err != nil {
+		return nil, err
+	}
+	mirrorsOneKind := len(selector.Kinds) == 1 && in.When == propagation.Always
+	if len(selector.Kinds) == 0 || in.To.Postgres != nil && !mirrorsOneKind {
+		return nil, fault.New(fault.BadInput,
+			"a sink needs its kinds, and one to PostgreSQL exactly one kind and all its changes")
+	}
+	return selector, nil
+}
+
+// setOutsideTarget checks a webhook or a table, and puts it into the settings. It has secrets, so it is encrypted.
+func (s *Service) setOutsideTarget(ctx context.Context, settings *propagation.Settings, to *Target) (err error) {
+	if to.Webhook != nil {
+		settings.Type = propagation.Webhook
+		settings.Target, err = to.Webhook.Check()
+	} else {
+		settings.Type = propagation.Postgres
+		settings.Target, err = to.Postgres.check(settings.Mapping)
+	}
+	if err != nil {
+		return err
+	}
+	settings.Sealed, err = s.node.Seal(ctx, codec.Encode(to))
+	return err
+}
+
+// setQueueTarget checks a topic, and puts it into the settings.
+func setQueueTarget(
+	ctx context.Context, session *cluster.Session, settings *propagation.Settings, to *Topic, from *feedsvc.Selector,
+) (err error) {
+	settings.Type = propagation.Queue
+	settings.Target = to.Namespace + "/" + to.Topic
+	settings.Reads, err = selectedTopic(from)
+	if err != nil {
+		return err
+	}
+
+	sample := queue.Enqueue{Namespace: to.Namespace, Items: []*queue.NewItem{{Topic: to.Topic, Payload: []byte("1")}}}
+	if err := sample.Validate(); err != nil {
+		return err
+	}
 	return session.Read(ctx, access.Admin, func(r kv.Reader) error {
 		_, err := queue.NeedNamespace(r, to.Namespace)
-		return cmp.Or(queue.Enqueue{Namespace: to.Namespace, Items: []*queue.NewItem{{Topic: to.Topic, Payload: []byte("1")}}}.Validate(), err)
+		return err
 	})
 }
 
-// topicRead returns the one topic whose items' changes are selected, or "" if none are.
-func topicRead(s *feedsvc.Selector) (string, error) {
+// selectedTopic returns the topic whose items' changes a sink selects, or "" if it selects no queue items. A sink
+// to a queue must name one such topic, or it would select the items that it makes itself.
+func selectedTopic(s *feedsvc.Selector) (string, error) {
 	if !slices.Contains(s.Kinds, queue.Kind) {
 		return "", nil
 	}
 	for _, f := range filter.Conjuncts(s.Filter) {
-		if c, ok := f.(*filter.Comparison); ok && c.Path == "topic" && c.Op == filter.EQ && c.Operands[0].Type == gjson.String && c.Operands[0].Str != "" {
-			return c.Operands[0].Str, nil
+		c, ok := f.(*filter.Comparison)
+		if !ok || c.Path != "topic" || c.Op != filter.EQ {
+			continue
+		}
+		if topic := c.Operands[0]; topic.Type == gjson.String && topic.Str != "" {
+			return topic.Str, nil
 		}
 	}
-	return "", fault.New(fault.BadInput, "that would be a loop, since its own items are changes too: leave QUEUE_ITEM out, or filter by topic = 'OTHER'")
+	return "", fault.New(fault.BadInput, "that would be a loop, since its own items are changes too: "+
+		"leave QUEUE_ITEM out, or filter by topic = 'OTHER'")
 }

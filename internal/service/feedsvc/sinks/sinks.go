@@ -1,7 +1,8 @@
 // Package sinks has the leader deliver changes to webhooks, queue topics and PostgreSQL tables.
 //
-// A sink's runner first claims a new epoch, which shuts out any before it. It then reads behind the checkpoint, delivers
-// and moves that, in turn. After any failure it starts again from the claim.
+// Each sink has a runner (runner.go). The runner first claims a new epoch, which is a fencing token: no earlier
+// runner can move the checkpoint any more. It then reads the changes after the checkpoint, delivers them and
+// moves the checkpoint, again and again. After any failure it starts over with a new claim.
 package sinks
 
 import (
@@ -16,7 +17,7 @@ import (
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
-// Service is safe for concurrent use.
+// Service runs the sinks while its node leads. It is safe for concurrent use.
 type Service struct {
 	node    *cluster.Node
 	changes *feedsvc.Service
@@ -42,39 +43,40 @@ func (s *Service) Close() {
 	s.running.Wait()
 }
 
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-}
-
-// supervise keeps a runner for each generation of a sink that is not paused.
+// supervise keeps a runner going for each sink that is not paused, until ctx ends. A sink that an admin changes
+// has a new generation, and so gets a new runner.
 func (s *Service) supervise(ctx context.Context) {
-	runners := map[uint64]context.CancelFunc{}
-	s.node.Local().OnChange(ctx, 50*time.Millisecond, func() time.Duration {
-		wanted := map[uint64]*propagation.Sink{}
-		_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
-			for _, sink := range propagation.Sinks(r) {
-				if !sink.Paused {
-					wanted[sink.Generation] = sink
-				}
-			}
-			return nil
-		})
+	const pause = 50 * time.Millisecond
+	runners := map[uint64]context.CancelFunc{} // by generation
+	s.node.Local().OnChange(ctx, pause, func() (again time.Duration) {
+		active := s.activeSinks()
 		for generation, stop := range runners {
-			if wanted[generation] == nil {
+			if active[generation] == nil {
 				stop()
 				delete(runners, generation)
 			}
 		}
-		for generation, sink := range wanted {
+		for generation, sink := range active {
 			if runners[generation] == nil {
-				own, stop := context.WithCancel(ctx)
+				running, stop := context.WithCancel(ctx)
 				runners[generation] = stop
-				s.running.Go(func() { s.run(own, sink) })
+				s.running.Go(func() { s.run(running, sink) })
 			}
 		}
 		return 0
 	})
+}
+
+// activeSinks returns the sinks that are not paused, by their generations.
+func (s *Service) activeSinks() map[uint64]*propagation.Sink {
+	active := map[uint64]*propagation.Sink{}
+	_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has no sinks
+		for _, sink := range propagation.Sinks(r) {
+			if !sink.Paused {
+				active[sink.Generation] = sink
+			}
+		}
+		return nil
+	})
+	return active
 }

@@ -1,9 +1,9 @@
 package sinks
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -18,78 +18,101 @@ import (
 	"github.com/graft/graft/internal/protocol/webhook"
 )
 
-func (s *Service) open(ctx context.Context, session *cluster.Session, claim feed.Cursor, sink *propagation.Sink) (target, error) {
+// openTarget returns the target of a sink whose epoch was claimed at a cursor.
+func (s *Service) openTarget(
+	ctx context.Context, session *cluster.Session, claim feed.Cursor, sink *propagation.Sink,
+) (target, error) {
 	if sink.Type == propagation.Queue {
-		namespace, name, _ := strings.Cut(sink.Target, "/")
-		return topic{Topic{namespace, name}, sink.Mapping, session, s.commits}, nil
+		namespace, topic, _ := strings.Cut(sink.Target, "/")
+		to := Topic{Namespace: namespace, Topic: topic}
+		return queueTarget{to: to, mapping: sink.Mapping, session: session, commits: s.commits}, nil
+	}
+
+	plain, err := s.node.Open(sink.Sealed)
+	if err != nil {
+		return nil, err
 	}
 	var to Target
-	plain, err := s.node.Open(sink.Sealed)
-	if err = cmp.Or(err, codec.Decode(plain, &to)); err != nil {
+	if err := codec.Decode(plain, &to); err != nil {
 		return nil, err
-	} else if to.Webhook != nil {
-		return hook{to.Webhook, sink.Mapping}, nil
 	}
-	// The cursor of the claim is later than that of any before it, also across a restore.
-	return openTable(ctx, *to.Postgres, sink, claim.String())
+	if to.Webhook != nil {
+		return webhookTarget{endpoint: to.Webhook, mapping: sink.Mapping}, nil
+	}
+	// Unlike the sink's epoch, the claim's cursor also rises across a restore. So it is the token for PostgreSQL.
+	return openPostgres(ctx, *to.Postgres, sink, claim.String())
 }
 
-type hook struct {
-	*webhook.Endpoint
-	mapping mapping
+// webhookTarget posts each delivery to a URL.
+type webhookTarget struct {
+	endpoint *webhook.Endpoint
+	mapping  mapping
 }
 
-func (hook) close() {}
+func (webhookTarget) close() {}
 
-func (h hook) deliver(ctx context.Context, d delivery) (bool, error) {
+func (t webhookTarget) deliver(ctx context.Context, d delivery) (bool, error) {
 	messages := make([]message, len(d.changes))
 	for i, change := range d.changes {
-		messages[i] = h.mapping.message(change)
+		messages[i] = t.mapping.message(change)
 	}
 	body := rawjson.MustEncode(map[string]any{"sink": d.Name, "reset": d.reset, "changes": messages})
+
+	// A repeated delivery keeps its id, so that the receiver can tell. All resets have the same body, so the id of
+	// a reset comes from the epoch and the checkpoint.
 	id := sha256.Sum256(body)
 	if d.reset {
 		id = sha256.Sum256(fmt.Append(nil, d.Name, d.Epoch, d.To.Checkpoint))
 	}
-	return false, h.Post(ctx, fmt.Sprintf("msg_%x", id[:16]), body)
+	return false, t.endpoint.Post(ctx, fmt.Sprintf("msg_%x", id[:16]), body)
 }
 
-// Topic is one of the queue.
+// Topic is a sink's target in Graft's own queue.
 type Topic struct{ Namespace, Topic string }
 
-type topic struct {
-	Topic
+// queueTarget makes a queue item of each change.
+type queueTarget struct {
+	to      Topic
 	mapping mapping
 	session *cluster.Session
 	commits *committer
 }
 
-func (topic) close() {}
+func (queueTarget) close() {}
 
-// deliver moves the checkpoint in the commit that makes the items, which is what makes that exactly once.
-func (t topic) deliver(ctx context.Context, d delivery) (bool, error) {
+// deliver moves the checkpoint in the same commit that adds the items. So each change becomes an item exactly once.
+func (t queueTarget) deliver(ctx context.Context, d delivery) (bool, error) {
 	if len(d.changes) == 0 {
 		return false, nil
 	}
 	return true, t.commits.commit(ctx, len(d.changes), func() error { return t.enqueue(ctx, d) })
 }
 
-func (t topic) enqueue(ctx context.Context, d delivery) error {
-	enqueue := queue.Enqueue{Namespace: t.Namespace}
+func (t queueTarget) enqueue(ctx context.Context, d delivery) error {
+	enqueue := queue.Enqueue{Namespace: t.to.Namespace}
 	for _, change := range d.changes {
-		line := sha256.Sum256([]byte(string(change.Kind) + change.Key))
-		enqueue.Items = append(enqueue.Items, &queue.NewItem{Topic: t.Topic.Topic, Payload: payloadOf(t.mapping.message(change)), OrderKey: new(fmt.Sprintf("%x", line[:12]))})
+		record := sha256.Sum256([]byte(string(change.Kind) + change.Key))
+		enqueue.Items = append(enqueue.Items, &queue.NewItem{
+			Topic:    t.to.Topic,
+			Payload:  payloadOf(t.mapping.message(change)),
+			OrderKey: new(hex.EncodeToString(record[:12])), // so that one record's changes are worked on in order
+		})
 	}
-	_, err := cluster.Write(ctx, t.session, engine.Transact([]engine.Step{engine.StepOf("checkpoint", d.Advance, nil), engine.StepOf("enqueue", enqueue, nil)}))
+	steps := []engine.Step{
+		engine.StepOf("checkpoint", d.Advance, nil),
+		engine.StepOf("enqueue", enqueue, nil),
+	}
+	_, err := cluster.Write(ctx, t.session, engine.Transact(steps))
 	return err
 }
 
-// payloadOf gives up the record before, and then the one after, until it fits.
+// payloadOf encodes a message. If that is too large for an item, it leaves out Before, and then After too.
 func payloadOf(m message) json.RawMessage {
 	payload := rawjson.MustEncode(m)
 	for _, record := range []*json.RawMessage{&m.Before, &m.After} {
 		if len(payload) > queue.MaxPayloadBytes {
-			*record, m.Truncated = nil, true
+			*record = nil
+			m.Truncated = true
 			payload = rawjson.MustEncode(m)
 		}
 	}
