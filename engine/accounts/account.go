@@ -4,25 +4,27 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 )
 
-// Account is one user. It holds no secret. In one that a Directory returns, what the caller may not
-// see is nil.
+// Account is one user. It holds no secret. In an Account that a Directory returns, the fields that the caller
+// may not see are nil.
 type Account struct {
 	ID     string `cbor:"1,keyasint"`
 	Tenant string `cbor:"2,keyasint"`
 	Status Status `cbor:"3,keyasint"`
-	// BlockedUntil is set with TempBlock.
+	// BlockedUntil is set while the status is TempBlock.
 	BlockedUntil engine.Instant `cbor:"4,keyasint,omitempty"`
 	Version      int64          `cbor:"5,keyasint"`
 	CreatedAt    engine.Instant `cbor:"6,keyasint"`
 	UpdatedAt    engine.Instant `cbor:"7,keyasint"`
 
-	// Contacts are in the order of their slots, and FormerContacts newest first.
+	// Contacts are sorted by slot. FormerContacts are sorted newest first.
 	Contacts       []Contact       `cbor:"8,keyasint,omitempty"`
 	FormerContacts []Contact       `cbor:"9,keyasint,omitempty"`
 	Name           *string         `cbor:"10,keyasint,omitempty"`
@@ -35,7 +37,7 @@ type Account struct {
 
 // Security says how an account signs in.
 type Security struct {
-	// PasswordChangedAt is zero if it has no password.
+	// PasswordChangedAt is zero if the account has no password.
 	PasswordChangedAt engine.Instant `cbor:"1,keyasint,omitempty"`
 	TOTPEnabled       bool           `cbor:"2,keyasint,omitempty"`
 }
@@ -47,13 +49,13 @@ type Profile struct {
 	Attributes json.RawMessage `cbor:"3,keyasint"`
 }
 
-// Identity is who an account is to a provider of social sign-in.
+// Identity names a user at an external sign-in provider.
 type Identity struct {
 	Provider string `cbor:"1,keyasint"`
 	Subject  string `cbor:"2,keyasint"`
 }
 
-// Slot is a place for a contact, named as in the GraphQL schema.
+// Slot says which of an account's four addresses a contact is. The values are those of the GraphQL schema.
 type Slot string
 
 // The slots, in order.
@@ -64,6 +66,7 @@ const (
 	SecondaryPhone Slot = "SECONDARY_PHONE"
 )
 
+// rank returns the slot's position in the order of an account's contacts.
 func (s Slot) rank() int {
 	return slices.Index([]Slot{Email, SecondaryEmail, Phone, SecondaryPhone}, s)
 }
@@ -78,17 +81,18 @@ func (s Slot) Medium() Medium {
 
 func (s Slot) field() Field { return s.Medium().field() }
 
-// Contact is an e-mail address or a phone number, in its normal form.
+// Contact is an e-mail address or a phone number, in its normalised form.
 type Contact struct {
 	Slot     Slot           `cbor:"1,keyasint"`
 	Address  string         `cbor:"2,keyasint"`
 	Verified bool           `cbor:"3,keyasint,omitempty"`
 	Since    engine.Instant `cbor:"4,keyasint,omitempty"`
-	// Until is set once it is a former contact.
+	// Until is when the contact was replaced or removed. It is set only in FormerContacts.
 	Until engine.Instant `cbor:"5,keyasint,omitempty"`
 }
 
-func (a *Account) contact(match func(Contact) bool) *Contact {
+// findContact returns the first contact that matches, or nil. The result points into a.Contacts.
+func (a *Account) findContact(match func(Contact) bool) *Contact {
 	if i := slices.IndexFunc(a.Contacts, match); i >= 0 {
 		return &a.Contacts[i]
 	}
@@ -96,7 +100,7 @@ func (a *Account) contact(match func(Contact) bool) *Contact {
 }
 
 func (a *Account) address(slot Slot) *string {
-	if contact := a.contact(func(c Contact) bool { return c.Slot == slot }); contact != nil {
+	if contact := a.findContact(func(c Contact) bool { return c.Slot == slot }); contact != nil {
 		return &contact.Address
 	}
 	return nil
@@ -108,32 +112,45 @@ func (a *Account) Email() *string { return a.address(Email) }
 // Phone returns the primary phone number, or nil.
 func (a *Account) Phone() *string { return a.address(Phone) }
 
-// held returns the scopes as they take effect: an account sees no other tenant's accounts.
-func (a *Account) held() []access.Scope { return access.Confine(a.Scopes, domain, a.Tenant) }
+// effectiveScopes returns the account's scopes, with those for accounts limited to its own tenant.
+func (a *Account) effectiveScopes() []access.Scope { return access.Confine(a.Scopes, domain, a.Tenant) }
 
-// Login stands for an address or an identity, in keys and in commands.
+// Login is the hash of an address or an identity. Keys and commands hold it in place of the personal value.
 type Login [16]byte
 
-// LoginOf returns the Login of an address in its normal form.
+// LoginOf returns the Login of a normalised address.
 func LoginOf(address string) Login {
 	sum := sha256.Sum256([]byte(address))
 	return Login(sum[:])
 }
 
-func (i Identity) login() Login { return LoginOf(part(i.Provider) + i.Subject) }
+func (i Identity) login() Login { return LoginOf(keyPart(i.Provider) + i.Subject) }
 
-func loginKey(tenant string, login Login) string { return loginsKey + part(tenant) + string(login[:]) }
+func loginKey(tenant string, login Login) string {
+	return loginsKey + keyPart(tenant) + string(login[:])
+}
 
-// idByLogin returns "" if no account has the login.
+// idByLogin returns the id of the tenant's account that has a login, or "".
 func idByLogin(r kv.Getter, tenant string, login Login) string {
 	return string(r.Get(loginKey(tenant, login)))
 }
 
-// loadAccount returns an account as it stands now, or nil.
+// loadAccount returns an account, or nil. If its temporary block has expired, the account is returned as active,
+// even before the expiry chore has stored that.
 func loadAccount(r kv.Getter, id string, now engine.Instant) *Account {
 	a := kv.Load[Account](r, accountsKey+id)
 	if a != nil && a.Status == TempBlock && a.BlockedUntil <= now {
-		a.Status, a.BlockedUntil = Active, 0
+		a.Status = Active
+		a.BlockedUntil = 0
 	}
 	return a
+}
+
+// inactiveError returns the error that says why an account which is not active cannot be used.
+func inactiveError(a *Account, code fault.Code) error {
+	why := "is " + strings.ToLower(string(a.Status)) + ": ask an admin"
+	if a.Status == TempBlock {
+		why = "is blocked until " + a.BlockedUntil.Time().Format("2006-01-02T15:04:05Z")
+	}
+	return &fault.Error{Code: code, Reason: string(a.Status), Message: "this account " + why}
 }

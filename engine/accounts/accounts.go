@@ -1,9 +1,14 @@
-// Package accounts holds who may call Graft, and the teams' own users: tenants, clients, accounts,
-// sessions, API keys and one-time codes.
+// Package accounts stores who may call Graft, and the users of the teams' own applications: tenants, clients,
+// accounts, sessions, API keys and one-time codes.
 //
-// It never sees a password, code or token. The node that takes a request hashes, seals and checks
-// those, and its command carries the hash or the verdict. Results and errors are remembered for
-// retries, and changes are kept in the feed, so none of them holds a personal value.
+// The package never sees a password, a code or a token. The node that takes a request hashes, seals (encrypts)
+// or checks such a secret, and the command carries only the hash, the sealed bytes or the verdict. Results and
+// errors are remembered for retries, and changes are kept in the feed, so none of these holds personal data.
+//
+// "Staff" are the callers who may write a tenant's accounts, such as a backend or a support team.
+//
+// Start reading at account.go for the main record, permit.go for who may change an account, and signin.go for
+// a typical command. Directory serves the reads, and caller.go finds the caller that a token stands for.
 package accounts
 
 import (
@@ -11,56 +16,59 @@ import (
 	"github.com/graft/graft/engine/feed"
 )
 
-// Names and ids in a key end with a zero byte.
+// The prefixes of the stored keys. Each comment gives the rest of the key, and then the value.
 const (
 	tenantsKey    = "at" // + tenant: Tenant
 	clientsKey    = "ac" // + tenant + client: Client
-	serialKey     = "ai" // counter, for clients
+	serialKey     = "ai" // the last Client.Serial
 	accountsKey   = "aa" // + id: Account
 	secretsKey    = "ap" // + id: Secrets
 	membersKey    = "am" // + tenant + id: nothing
-	countsKey     = "an" // + tenant: counter
+	countsKey     = "an" // + tenant: the number of its accounts
 	loginsKey     = "al" // + tenant + Login: id
 	keyOwnersKey  = "ao" // + owner + key id: nothing
 	signingKey    = "ag" // + id: SigningKey
 	signerKey     = "ah" // the id of the key that signs
-	nextSignerKey = "aj" // the id of the key that will
-	anonymousKey  = "aw" // []access.Scope
+	nextSignerKey = "aj" // the id of the key that will sign next
+	anonymousKey  = "aw" // the scopes of callers with no token
 	useCasesKey   = "au" // + tenant + name: UseCase
 	outboxKey     = "ab" // + tenant + medium + when it is due + id: Message
 
-	// The records under these start with a Lease, and so do retired signing keys.
+	// The records under these prefixes start with a Lease. So do signing keys, which expire once they are retired.
 	sessionsKey   = "as" // + account + id: Session
 	keysKey       = "ak" // + id: Key
 	blocksKey     = "az" // + account: Lease
-	failuresKey   = "af" // + account, or tenant + Login: tally
-	quotasKey     = "aq" // + tenant + use case + Login: tally
+	failuresKey   = "af" // + account, or tenant + Login: counter
+	quotasKey     = "aq" // + tenant + use case + Login: counter
 	recoveriesKey = "ar" // + hash of the key: recovery
 	codesKey      = "ad" // + hash of the request token: CodeRequest
 
-	leasesKey = "ax" // + when it ends + the key of the record: nothing
+	leasesKey = "ax" // + when it expires + the key of the record: nothing
 )
 
-func part(name string) string { return name + "\x00" }
+// keyPart ends a name or an id with a zero byte, so that it can be followed by further parts of a key.
+func keyPart(name string) string { return name + "\x00" }
 
 // Kind is the kind of this domain's changes.
 const Kind feed.Kind = "ACCOUNT"
 
 const domain = "accounts"
 
-// ReadScope returns the scope for reading a tenant's accounts, or every tenant's if it is empty.
+// ReadScope returns the scope for reading a tenant's accounts, or every tenant's if tenant is empty.
 func ReadScope(tenant string) access.Scope { return access.Read(domain, tenant) }
 
-// WriteScope is ReadScope for changing them.
+// WriteScope returns the scope for changing a tenant's accounts, or every tenant's if tenant is empty.
 func WriteScope(tenant string) access.Scope { return access.Write(domain, tenant) }
 
-// Commands embed one of these, to say who may send them.
+// A command embeds one of these types to say who may send it.
 type (
+	// forAdmins is for commands that need the admin scope.
 	forAdmins struct{}
-	// forHolders need a token, and then check its holder against the records.
+	// forHolders is for commands that any caller with a token may send. Apply then checks the caller's rights.
 	forHolders struct{ checksCaller }
-	// forAnyone prove their right by what they carry.
-	forAnyone    struct{ checksCaller }
+	// forAnyone is for commands that need no token. They carry their own proof, such as a password's verdict.
+	forAnyone struct{ checksCaller }
+	// checksCaller makes Tx.Caller available to a command.
 	checksCaller struct{}
 )
 

@@ -21,13 +21,18 @@ const tenant, address = accounts.DefaultTenant, "a@example.com"
 
 func withAccount(t *testing.T) *testengine.Engine {
 	e := testengine.Open(t)
-	testengine.Do(e, accounts.Create{Tenant: tenant, Draft: accounts.Draft{ID: "1", Contacts: []accounts.Contact{{Slot: accounts.Email, Address: address}}, PasswordHash: "x"}})
+	contacts := []accounts.Contact{{Slot: accounts.Email, Address: address}}
+	draft := accounts.Draft{ID: "1", Contacts: contacts, PasswordHash: "x"}
+	testengine.Do(e, accounts.Create{Tenant: tenant, Draft: draft})
 	return e
 }
 
 func signIn(e *testengine.Engine, version uint64) error {
 	_, err := testengine.Try(e, accounts.SignIn{
-		Tenant: tenant, Login: accounts.LoginOf(address), Guess: accounts.Guess{Made: true, Account: "1", Version: version}, Session: accounts.NewSession{ID: "s"},
+		Tenant:  tenant,
+		Login:   accounts.LoginOf(address),
+		Guess:   accounts.Guess{Made: true, Account: "1", Version: version},
+		Session: accounts.NewSession{ID: "s"},
 	})
 	return err
 }
@@ -60,7 +65,8 @@ func TestLoginsStayUniqueAndNothingOutlivesItsAccount(t *testing.T) {
 		e.DoChores()
 		testengine.Read(e, func(r kv.Reader) any {
 			for key := range r.Scan("a", "") {
-				if key != "n"+tenant && key[0] != 'b' { // the count, and the outbox, which the leader empties
+				// Only the tenant's count of accounts may remain, and the outbox, which the leader empties.
+				if key != "n"+tenant && key[0] != 'b' {
 					rt.Fatalf("the key a%q is left", key)
 				}
 			}
@@ -98,7 +104,7 @@ func TestAVerdictOnAnOldPasswordOpensNothing(t *testing.T) {
 	testkit.Check(t, signIn(e, 2))
 }
 
-// No chore runs here: what has ended must be void by itself.
+// No chore runs here, because an expired record must be invalid even before it is removed.
 func TestLifetimesHoldToTheMillisecond(t *testing.T) {
 	codes := accounts.CodeRequest{Tenant: tenant, UseCase: "use"}
 	for name, c := range map[string]struct {
@@ -155,7 +161,9 @@ func TestAMessageIsRetriedUntilItsCodeExpires(t *testing.T) {
 	began := e.Now
 	testengine.Do(e, accounts.PutUseCase{Tenant: tenant, Name: "use", TTL: new(20 * time.Second)})
 	testengine.Do(e, accounts.SendCode{
-		TokenHash: []byte("t"), Request: accounts.CodeRequest{Tenant: tenant, UseCase: "use"}, Post: accounts.Post{ID: "m", Medium: accounts.BySMS, Sealed: []byte("x")},
+		TokenHash: []byte("t"),
+		Request:   accounts.CodeRequest{Tenant: tenant, UseCase: "use"},
+		Post:      accounts.Post{ID: "m", Medium: accounts.BySMS, Sealed: []byte("x")},
 	})
 	var attempts []float64
 	for {

@@ -12,69 +12,92 @@ import (
 
 var errUnknownKey = fault.New(fault.Unauthenticated, "this API key is unknown, revoked or expired: ask for a new one")
 
-// standing returns the client's rules, unless the tenant, the client or the account, which may be
-// nil, shuts a token out.
-func standing(r kv.Getter, tenant string, via Via, a *Account) (*Client, error) {
-	client := via.rules(r, tenant)
-	switch t := LoadTenant(r, tenant); {
-	case t == nil || t.Status != Active:
-		return nil, fault.New(fault.Unauthenticated, "the tenant %s is suspended: ask an admin", tenant)
+// checkActive refuses a token whose tenant, client or account is not active. Otherwise it returns the client.
+// a is nil if the token belongs to no account.
+func checkActive(r kv.Getter, tenantName string, via Via, a *Account) (*Client, error) {
+	client := via.load(r, tenantName)
+	tenant := LoadTenant(r, tenantName)
+	switch {
+	case tenant == nil || tenant.Status != Active:
+		return nil, fault.New(fault.Unauthenticated, "the tenant %s is suspended: ask an admin", tenantName)
 	case client == nil || client.Status != Active:
 		return nil, fault.New(fault.Unauthenticated, "the client %s is suspended or deleted: ask an admin", via.Client)
 	case a != nil && a.Status != Active:
-		return nil, shutOut(a, fault.Unauthenticated)
+		return nil, inactiveError(a, fault.Unauthenticated)
 	}
 	return client, nil
 }
 
-// SessionHolder returns who calls with an access token of a session.
+// SessionHolder returns the caller that an access token stands for, given the token's account and session id.
+// The token's signature must have been checked already.
 func SessionHolder(r kv.Getter, account, id string, now engine.Instant) (access.Caller, error) {
-	a, session := loadAccount(r, account, now), loadLive[Session](r, sessionKey(account, id), now)
+	a := loadAccount(r, account, now)
+	session := loadLive[Session](r, sessionKey(account, id), now)
 	if a != nil && a.Status != Active {
-		return access.Caller{}, shutOut(a, fault.Unauthenticated)
+		return access.Caller{}, inactiveError(a, fault.Unauthenticated)
 	}
 	if session == nil {
 		return access.Caller{}, fault.New(fault.Unauthenticated, "this session has ended: sign in again")
 	}
-	client, err := standing(r, a.Tenant, session.Via, a)
+	client, err := checkActive(r, a.Tenant, session.Via, a)
 	if err != nil {
 		return access.Caller{}, err
 	}
+
 	return access.Caller{
-		Name: "account:" + a.ID, Scopes: a.held(), Tenant: a.Tenant, Client: client.Name, Hidden: client.hidden(),
-		Account: a.ID, Session: id, Expires: session.ExpiresAt.Time(),
+		Name:    "account:" + a.ID,
+		Scopes:  a.effectiveScopes(),
+		Tenant:  a.Tenant,
+		Client:  client.Name,
+		Hidden:  client.hiddenFields(),
+		Account: a.ID,
+		Session: id,
+		Expires: session.ExpiresAt.Time(),
 	}, nil
 }
 
-// KeyHolder returns who calls with the API key that has a hash.
+// KeyHolder returns the caller that an API key stands for, given the key's id and the hash of its whole token.
 func KeyHolder(r kv.Getter, id string, hash []byte, now engine.Instant) (access.Caller, error) {
 	key := loadLive[Key](r, keysKey+id, now)
 	if key == nil || subtle.ConstantTimeCompare(key.Hash, hash) != 1 {
 		return access.Caller{}, errUnknownKey
 	}
+
 	caller := access.Caller{
-		Name: "key:" + id, Scopes: key.held(), Tenant: key.Tenant, Key: id, Owner: key.Account,
-		Expires: key.ExpiresAt.Time(), Networks: key.Networks, PerMinute: int(key.PerMinute),
+		Name:      "key:" + id,
+		Scopes:    key.effectiveScopes(),
+		Tenant:    key.Tenant,
+		Key:       id,
+		Owner:     key.Account,
+		Expires:   key.ExpiresAt.Time(),
+		Networks:  key.Networks,
+		PerMinute: int(key.PerMinute),
 	}
-	if key.Tenant == "" {
+	if key.Tenant == "" { // an operator's key has no tenant, client or account to check
 		return caller, nil
 	}
-	var a *Account
+
+	var owner *Account
 	if key.Account != "" {
-		a = loadAccount(r, key.Account, now)
-		caller.Scopes = access.Intersect(caller.Scopes, a.held())
+		// A key loses the scopes that its account has lost.
+		owner = loadAccount(r, key.Account, now)
+		caller.Scopes = access.Intersect(caller.Scopes, owner.effectiveScopes())
 	}
-	client, err := standing(r, key.Tenant, key.Via, a)
+	client, err := checkActive(r, key.Tenant, key.Via, owner)
 	if err != nil {
 		return access.Caller{}, err
 	}
-	caller.Client, caller.Hidden = client.Name, client.hidden()
+	caller.Client = client.Name
+	caller.Hidden = client.hiddenFields()
 	return caller, nil
 }
 
-// Anonymous returns who calls with no token.
+// Anonymous returns the caller of a request that has no token.
 func Anonymous(r kv.Getter) (caller access.Caller) {
-	engine.Set(&caller.Scopes, kv.Load[[]access.Scope](r, anonymousKey))
+	scopes := kv.Load[[]access.Scope](r, anonymousKey)
+	if scopes != nil {
+		caller.Scopes = *scopes
+	}
 	return caller
 }
 
@@ -87,7 +110,7 @@ type SetAnonymous struct {
 // Op implements engine.Command.
 func (SetAnonymous) Op() string { return "accounts.setAnonymous" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no record.
+// AllowedOnFullDisk implements engine.FullDiskCommand. The command only replaces one record.
 func (SetAnonymous) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.

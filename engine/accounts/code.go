@@ -11,19 +11,19 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// proofTTL is how long a verified request can be shown for a sign-up or a contact.
+// proofTTL is how long a verified request can serve as proof of an address, in a sign-up or a change of contact.
 const proofTTL = 15 * time.Minute
 
-// CodeRequest is one code that was sent to one address. It is stored under the hash of its request
-// token, which only its sender has.
+// CodeRequest records one code that was sent to one address. It is stored under the hash of its request token.
+// Only the caller who asked for the code has that token.
 type CodeRequest struct {
 	Lease
 	Tenant  string `cbor:"2,keyasint"`
 	UseCase string `cbor:"3,keyasint"`
 	Login   Login  `cbor:"4,keyasint"`
-	// CodeHash is keyed by the request token, so the few codes that there are cannot be tried against it.
+	// CodeHash is keyed by the request token. Otherwise anyone who reads the state could try all possible codes.
 	CodeHash []byte `cbor:"5,keyasint"`
-	// Sealed has the address and the code, for a resend.
+	// Sealed holds the address and the code, encrypted, so that the code can be sent again.
 	Sealed       []byte   `cbor:"6,keyasint"`
 	AttemptsLeft int32    `cbor:"7,keyasint"`
 	Verified     bool     `cbor:"8,keyasint,omitempty"`
@@ -32,29 +32,49 @@ type CodeRequest struct {
 
 var (
 	errNoRequest = fault.New(fault.NotFound, "this request token is wrong, used or too old: send a new code")
-	errSpent     = &fault.Error{Code: fault.Forbidden, Reason: "NO_ATTEMPTS_LEFT", Message: "too many wrong codes have been tried: send a new code"}
 	errVerified  = fault.New(fault.Conflict, "this code has been used: send a new one")
+
+	errNoAttemptsLeft = &fault.Error{
+		Code:    fault.Forbidden,
+		Reason:  "NO_ATTEMPTS_LEFT",
+		Message: "too many wrong codes have been tried: send a new code",
+	}
 )
 
-// CodeRequestFor returns a request and its use case, if the caller may use that.
-func CodeRequestFor(r kv.Getter, caller access.Caller, tokenHash []byte, now engine.Instant) (*CodeRequest, *UseCase, *Tenant, error) {
+// CodeRequestFor returns a request with its use case and tenant, if the caller may use that use case.
+func CodeRequestFor(
+	r kv.Getter, caller access.Caller, tokenHash []byte, now engine.Instant,
+) (*CodeRequest, *UseCase, *Tenant, error) {
 	request := loadLive[CodeRequest](r, codesKey+string(tokenHash), now)
 	if request == nil {
 		return nil, nil, nil, errNoRequest
 	}
-	use, tenant, err := UseCaseFor(r, caller, request.Tenant, request.UseCase)
-	return request, use, tenant, err
+	useCase, tenant, err := UseCaseFor(r, caller, request.Tenant, request.UseCase)
+	return request, useCase, tenant, err
 }
 
+// checkOpen refuses a request whose code has been used, or has been guessed wrongly too often.
+func (r *CodeRequest) checkOpen() error {
+	if r.Verified {
+		return errVerified
+	}
+	if r.AttemptsLeft == 0 {
+		return errNoAttemptsLeft
+	}
+	return nil
+}
+
+// quotaKey returns the key that counts the messages sent to a login. useCase is empty for recovery messages.
 func quotaKey(tenant, useCase string, login Login) string {
-	return quotasKey + part(tenant) + part(useCase) + string(login[:])
+	return quotasKey + keyPart(tenant) + keyPart(useCase) + string(login[:])
 }
 
-// SendCode records a code and posts its message. It returns the id of the Post that took effect.
+// SendCode records a code and puts its message in the outbox. It returns the id of its Post. A retry of the
+// command returns the id from the first attempt.
 type SendCode struct {
 	forAnyone
 	TokenHash []byte `cbor:"1,keyasint"`
-	// Request has the fields that the sender knows.
+	// Request has the fields that the sending node knows. Apply fills in the rest.
 	Request CodeRequest `cbor:"2,keyasint"`
 	Post    Post        `cbor:"3,keyasint"`
 	Resend  bool        `cbor:"4,keyasint,omitempty"`
@@ -68,32 +88,40 @@ func (SendCode) Validate() error { return nil }
 
 // Apply implements engine.Command.
 func (c SendCode) Apply(tx *engine.Tx) (string, error) {
-	request, key := c.Request, codesKey+string(c.TokenHash)
-	use, _, err := UseCaseFor(tx, tx.Caller(), request.Tenant, request.UseCase)
+	request := c.Request
+	useCase, _, err := UseCaseFor(tx, tx.Caller(), request.Tenant, request.UseCase)
 	if err != nil {
 		return "", err
 	}
-	request.ExpiresAt, request.AttemptsLeft, request.Verified = tx.Instant().Add(use.TTL), use.MaxAttempts, false
-	switch old := loadLive[CodeRequest](tx, key, tx.Instant()); {
-	case !c.Resend:
-	case old == nil:
-		return "", errNoRequest
-	case old.Verified:
-		return "", errVerified
-	case old.AttemptsLeft == 0:
-		return "", errSpent
-	case bytes.Equal(old.CodeHash, request.CodeHash):
-		request.AttemptsLeft = old.AttemptsLeft
+	request.ExpiresAt = tx.Instant().Add(useCase.TTL)
+	request.AttemptsLeft = useCase.MaxAttempts
+	request.Verified = false
+
+	key := codesKey + string(c.TokenHash)
+	old := loadLive[CodeRequest](tx, key, tx.Instant())
+	if c.Resend {
+		if old == nil {
+			return "", errNoRequest
+		}
+		if err := old.checkOpen(); err != nil {
+			return "", err
+		}
+		// Sending the same code again must not give more attempts at guessing it.
+		if bytes.Equal(old.CodeHash, request.CodeHash) {
+			request.AttemptsLeft = old.AttemptsLeft
+		}
 	}
-	if wait := spend(tx, quotaKey(use.Tenant, use.Name, request.Login), int(use.MaxSendsPerHour)); wait > 0 {
-		return "", fault.Wait(wait, "this address has been sent %d codes within an hour", use.MaxSendsPerHour)
+
+	wait := useQuota(tx, quotaKey(useCase.Tenant, useCase.Name, request.Login), int(useCase.MaxSendsPerHour))
+	if wait > 0 {
+		return "", fault.Wait(wait, "this address has been sent %d codes within an hour", useCase.MaxSendsPerHour)
 	}
-	request.Delivery = c.Post.send(tx, use.Tenant, request.ExpiresAt, c.TokenHash)
+	request.Delivery = c.Post.enqueue(tx, useCase.Tenant, request.ExpiresAt, c.TokenHash)
 	saveLeased(tx, key, request)
 	return c.Post.ID, nil
 }
 
-// VerifyCode checks a code, which is good once. A wrong one uses up an attempt.
+// VerifyCode checks a code. The right code is accepted only once, and a wrong code uses up an attempt.
 type VerifyCode struct {
 	forAnyone
 	TokenHash []byte `cbor:"1,keyasint"`
@@ -109,25 +137,32 @@ func (VerifyCode) Validate() error { return nil }
 // Apply implements engine.Command.
 func (c VerifyCode) Apply(tx *engine.Tx) (engine.None, error) {
 	request, _, _, err := CodeRequestFor(tx, tx.Caller(), c.TokenHash, tx.Instant())
-	switch {
-	case err != nil:
+	if err != nil {
 		return engine.None{}, err
-	case request.Verified:
-		return engine.None{}, errVerified
-	case request.AttemptsLeft == 0:
-		return engine.None{}, errSpent
-	case subtle.ConstantTimeCompare(request.CodeHash, c.CodeHash) == 1:
-		request.Verified, request.ExpiresAt = true, tx.Instant().Add(proofTTL)
-	default:
-		request.AttemptsLeft--
-		err = tx.Deny(&fault.Error{Code: fault.Forbidden, Reason: "WRONG_CODE", Message: "the code is wrong"})
 	}
-	saveLeased(tx, codesKey+string(c.TokenHash), request)
-	return engine.None{}, err
+	if err := request.checkOpen(); err != nil {
+		return engine.None{}, err
+	}
+
+	key := codesKey + string(c.TokenHash)
+	if subtle.ConstantTimeCompare(request.CodeHash, c.CodeHash) != 1 {
+		request.AttemptsLeft--
+		saveLeased(tx, key, request)
+		return engine.None{}, tx.Deny(&fault.Error{
+			Code:    fault.Forbidden,
+			Reason:  "WRONG_CODE",
+			Message: "the code is wrong",
+		})
+	}
+	request.Verified = true
+	request.ExpiresAt = tx.Instant().Add(proofTTL)
+	saveLeased(tx, key, request)
+	return engine.None{}, nil
 }
 
-// prove uses up a verified request, and marks the contact that it was for.
-func prove(tx *engine.Tx, tokenHash []byte, tenant string, contacts ...*Contact) error {
+// useProof marks as verified the contact that a verified request's code was sent to. It deletes the request, so
+// that the proof works only once.
+func useProof(tx *engine.Tx, tokenHash []byte, tenant string, contacts ...*Contact) error {
 	key := codesKey + string(tokenHash)
 	request := loadLive[CodeRequest](tx, key, tx.Instant())
 	if request == nil || request.Tenant != tenant {

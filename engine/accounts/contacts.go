@@ -1,24 +1,24 @@
 package accounts
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
 )
 
-// SetContact puts an address in a slot, or empties the slot. What was there goes to the archive, unless
-// the address comes from the account's other slot: then the two change places.
+// SetContact puts an address in a slot, or empties the slot. The slot's old address moves to FormerContacts.
+// If the new address comes from the account's other slot, the two addresses swap slots instead.
 type SetContact struct {
 	Target
 	Slot Slot `cbor:"2,keyasint"`
-	// Address is in its normal form, or empty.
+	// Address is normalised. It is empty to empty the slot.
 	Address string `cbor:"3,keyasint,omitempty"`
-	// Verified is staff's word for it. Proof is the hash of a request token whose code was verified.
+	// Verified lets staff set whether the address counts as verified. Proof is the other way to verify it:
+	// the hash of a request token whose code was verified.
 	Verified *bool  `cbor:"4,keyasint,omitempty"`
 	Proof    []byte `cbor:"5,keyasint,omitempty"`
-	// Guess is needed from the account itself, unless it only verifies an address where it is.
+	// Guess is required if the account changes its own address. It is not required to verify the present one.
 	Guess Guess `cbor:"6,keyasint"`
 }
 
@@ -31,40 +31,47 @@ func (c SetContact) Apply(tx *engine.Tx) (engine.None, error) {
 	if c.Verified != nil {
 		right = Control
 	}
-	return c.edit(tx, right, []Field{c.Slot.field()}, func(a *Account) error {
-		if held := a.address(c.Slot); held == nil || *held != c.Address {
-			if err := c.Guess.confirm(tx, a); err != nil {
+	return c.editAccount(tx, right, []Field{c.Slot.field()}, func(a *Account) error {
+		current := a.address(c.Slot)
+		if current == nil || *current != c.Address {
+			if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 				return tx.Deny(err)
 			}
 			cancelRecovery(tx, a.ID)
 		}
-		contact := a.place(c.Slot, c.Address, tx.Instant())
+
+		contact := a.putContact(c.Slot, c.Address, tx.Instant())
 		if contact == nil {
 			return nil
 		}
-		if engine.Set(&contact.Verified, c.Verified); c.Proof != nil {
-			return prove(tx, c.Proof, a.Tenant, contact)
+		engine.Set(&contact.Verified, c.Verified)
+		if c.Proof != nil {
+			return useProof(tx, c.Proof, a.Tenant, contact)
 		}
-		if !contact.Verified && !tx.Caller().May(WriteScope(a.Tenant)) {
-			return fault.New(fault.Forbidden, "show that the address is yours: use sendCode and verifyCode, and pass their requestToken")
+		isStaff := tx.Caller().May(WriteScope(a.Tenant))
+		if !contact.Verified && !isStaff {
+			return fault.New(fault.Forbidden,
+				"show that the address is yours: use sendCode and verifyCode, and pass their requestToken")
 		}
 		return nil
 	})
 }
 
-// place returns the contact that is now in the slot, or nil.
-func (a *Account) place(slot Slot, address string, now engine.Instant) *Contact {
+// putContact makes the change that SetContact describes. It returns the contact that is now in the slot, or nil.
+func (a *Account) putContact(slot Slot, address string, now engine.Instant) *Contact {
 	inSlot := func(c Contact) bool { return c.Slot == slot }
-	old, moved := a.contact(inSlot), a.contact(func(c Contact) bool { return c.Address == address })
+	old := a.findContact(inSlot)
+	moved := a.findContact(func(c Contact) bool { return c.Address == address })
 	switch {
 	case moved != nil && old != nil:
-		old.Slot, moved.Slot = moved.Slot, slot
+		old.Slot = moved.Slot
+		moved.Slot = slot
 	case moved != nil:
 		moved.Slot = slot
 	default:
 		if old != nil {
 			old.Until = now
-			a.FormerContacts = slices.Insert(a.FormerContacts[:min(len(a.FormerContacts), maxFormerContacts-1)], 0, *old)
+			a.addFormerContact(*old)
 			a.Contacts = slices.DeleteFunc(a.Contacts, inSlot)
 		}
 		if address != "" {
@@ -72,7 +79,13 @@ func (a *Account) place(slot Slot, address string, now engine.Instant) *Contact 
 		}
 	}
 	a.sortContacts()
-	return a.contact(inSlot)
+	return a.findContact(inSlot)
+}
+
+// addFormerContact puts a contact at the front of FormerContacts. If that list is full, its oldest entry is dropped.
+func (a *Account) addFormerContact(contact Contact) {
+	kept := min(len(a.FormerContacts), maxFormerContacts-1)
+	a.FormerContacts = slices.Insert(a.FormerContacts[:kept], 0, contact)
 }
 
 func (a *Account) sortContacts() {
@@ -82,11 +95,14 @@ func (a *Account) sortContacts() {
 var errTooManyIdentities = fault.New(fault.LimitExceeded, "an account may have %d identities", maxIdentities)
 
 func (i Identity) validate() error {
-	return cmp.Or(checkName("provider", i.Provider), checkLabel("subject", i.Subject))
+	if err := checkName("provider", i.Provider); err != nil {
+		return err
+	}
+	return checkLabel("subject", i.Subject)
 }
 
-// SetIdentity links or unlinks an identity. Only staff link one, since only they can have checked it
-// with its provider.
+// SetIdentity links an identity to an account, or unlinks it. Only staff may link an identity, because only they
+// can have checked it with its provider.
 type SetIdentity struct {
 	Target
 	Identity Identity `cbor:"2,keyasint"`
@@ -97,7 +113,12 @@ type SetIdentity struct {
 func (SetIdentity) Op() string { return "accounts.setIdentity" }
 
 // Validate implements engine.Command.
-func (c SetIdentity) Validate() error { return cmp.Or(c.Target.Validate(), c.Identity.validate()) }
+func (c SetIdentity) Validate() error {
+	if err := c.Target.Validate(); err != nil {
+		return err
+	}
+	return c.Identity.validate()
+}
 
 // Apply implements engine.Command.
 func (c SetIdentity) Apply(tx *engine.Tx) (engine.None, error) {
@@ -105,16 +126,18 @@ func (c SetIdentity) Apply(tx *engine.Tx) (engine.None, error) {
 	if c.Unlink {
 		right |= Self
 	}
-	return c.edit(tx, right, []Field{identitiesField}, func(a *Account) error {
-		switch {
-		case c.Unlink:
+	return c.editAccount(tx, right, []Field{identitiesField}, func(a *Account) error {
+		if c.Unlink {
 			a.Identities = slices.DeleteFunc(a.Identities, func(i Identity) bool { return i == c.Identity })
-		case slices.Contains(a.Identities, c.Identity):
-		case len(a.Identities) == maxIdentities:
-			return errTooManyIdentities
-		default:
-			a.Identities = append(a.Identities, c.Identity)
+			return nil
 		}
+		if slices.Contains(a.Identities, c.Identity) {
+			return nil
+		}
+		if len(a.Identities) == maxIdentities {
+			return errTooManyIdentities
+		}
+		a.Identities = append(a.Identities, c.Identity)
 		return nil
 	})
 }

@@ -1,5 +1,20 @@
 package accounts
 
+import (
+	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/engine/kv"
+)
+
+// CheckDoor is an older name.
+//
+// Deprecated: Use CheckClientTenant.
+func CheckDoor(caller access.Caller, tenant string) error { return CheckClientTenant(caller, tenant) }
+
+// OpenTenant is an older name.
+//
+// Deprecated: Use NeedActiveTenant.
+func OpenTenant(r kv.Getter, name string) (*Tenant, error) { return NeedActiveTenant(r, name) }
+
 // Deletes is an older name.
 //
 // Deprecated: Use AllowedOnFullDisk.

@@ -18,35 +18,38 @@ const (
 	byKeyID paging.Order = "key:"
 )
 
-// Directory is the domain as one caller may see it.
+// Directory reads accounts, sessions, API keys and tenants for one caller. It returns only what that caller may see.
 type Directory struct {
 	r      kv.Reader
 	caller access.Caller
 	now    engine.Instant
 }
 
-// Read returns a caller's Directory, which is valid as long as r.
+// Read returns a caller's Directory. The Directory may be used for as long as r is valid.
 func Read(r kv.Reader, caller access.Caller, now time.Time) Directory {
 	return Directory{r: r, caller: caller, now: engine.At(now)}
 }
 
-// Account returns an account, or nil if there is none in a tenant that the caller may read. An account
-// may always read itself.
+// Account returns an account. It returns nil if there is none, or if the caller may not read the account's tenant.
+// An account may always read itself.
 func (d Directory) Account(id string) (*Account, error) {
-	self := id == d.caller.Account && id != ""
-	if !self {
+	isSelf := id == d.caller.Account && id != ""
+	if !isSelf {
 		if err := d.caller.Check(access.Partly(ReadScope(""))); err != nil {
 			return nil, err
 		}
 	}
 	a := loadAccount(d.r, id, d.now)
-	if a == nil || !self && !d.caller.May(ReadScope(a.Tenant)) {
+	if a == nil {
+		return nil, nil
+	}
+	if !isSelf && !d.caller.May(ReadScope(a.Tenant)) {
 		return nil, nil
 	}
 	return mask(d.caller, a), nil
 }
 
-// ByAddress returns the account with an address in its normal form, or nil.
+// ByAddress returns the account that has a normalised address, or nil.
 func (d Directory) ByAddress(tenant string, medium Medium, address string) (*Account, error) {
 	return d.byLogin(tenant, medium.field(), LoginOf(address))
 }
@@ -57,30 +60,45 @@ func (d Directory) ByIdentity(tenant string, identity Identity) (*Account, error
 }
 
 func (d Directory) byLogin(tenant string, field Field, login Login) (*Account, error) {
-	if err := cmp.Or(d.caller.Check(ReadScope(tenant)), mustSee(d.caller, field)); err != nil {
+	if err := d.caller.Check(ReadScope(tenant)); err != nil {
+		return nil, err
+	}
+	if err := checkVisible(d.caller, field); err != nil {
 		return nil, err
 	}
 	return d.Account(idByLogin(d.r, tenant, login))
 }
 
-// List returns by id a page of a tenant's accounts, and how many there are. If hits is not nil, it
-// takes only those.
-func (d Directory) List(tenant string, hits *search.Hits, first int, after string) (page paging.Page[*Account], total int64, err error) {
-	from, err := byID.Start(first, after)
-	_, missing := NeedTenant(d.r, tenant)
-	if err = cmp.Or(d.caller.Check(ReadScope(tenant)), missing, err); err != nil {
+// List returns a page of a tenant's accounts, sorted by id, and their total number. If hits is not nil, only the
+// accounts that this search has found are listed and counted.
+func (d Directory) List(
+	tenant string, hits *search.Hits, first int, after string,
+) (page paging.Page[*Account], total int64, err error) {
+	if err := d.caller.Check(ReadScope(tenant)); err != nil {
 		return page, 0, err
 	}
-	ids, total := keysOf(d.r.Scan(membersKey+part(tenant), from)), int64(kv.Counter(d.r, countsKey+tenant))
+	if _, err := NeedTenant(d.r, tenant); err != nil {
+		return page, 0, err
+	}
+	from, err := byID.Start(first, after)
+	if err != nil {
+		return page, 0, err
+	}
+
+	ids := keysOf(d.r.Scan(membersKey+keyPart(tenant), from))
+	total = int64(kv.Counter(d.r, countsKey+tenant))
 	if hits != nil {
-		ids, total = paging.Sorted(hits.Elsewhere, from), int64(len(hits.Elsewhere))
+		ids = paging.Sorted(hits.Elsewhere, from)
+		total = int64(len(hits.Elsewhere))
 	}
 	for id := range ids {
 		a := loadAccount(d.r, id, d.now)
-		if a == nil || a.Tenant != tenant { // the index is ahead of this view, or behind it
+		if a == nil || a.Tenant != tenant { // the search index is newer or older than this view of the state
 			continue
 		}
-		if !page.Add(mask(d.caller, a), byID.Cursor(id), len(d.r.Get(accountsKey+id)), first) {
+		size := len(d.r.Get(accountsKey + id))
+		added := page.Add(mask(d.caller, a), byID.Cursor(id), size, first)
+		if !added {
 			break
 		}
 	}
@@ -93,37 +111,51 @@ func keysOf(pairs iter.Seq2[string, []byte]) iter.Seq[string] {
 	}
 }
 
-// Sessions returns an account's sessions, the one that was used last first.
+// Sessions returns an account's valid sessions, the most recently refreshed first.
 func (d Directory) Sessions(id string) ([]*Session, error) {
 	a, err := d.Account(id)
-	if err == nil && a == nil {
-		err = errNoAccount
-	}
-	if err == nil && id != d.caller.Account {
-		err = mustSee(d.caller, securityField)
-	}
 	if err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(sessionsOf(d.r, id), func(s *Session) bool { return !lasts(s, d.now) || s.Via.rules(d.r, a.Tenant) == nil }), nil
+	if a == nil {
+		return nil, errNoAccount
+	}
+	if id != d.caller.Account {
+		if err := checkVisible(d.caller, securityField); err != nil {
+			return nil, err
+		}
+	}
+
+	invalid := func(s *Session) bool { return !isLive(s, d.now) || s.Via.load(d.r, a.Tenant) == nil }
+	return slices.DeleteFunc(sessionsOf(d.r, id), invalid), nil
 }
 
-// Keys returns, oldest first, a page of the API keys that the caller may manage. If account is set, it
-// takes only that one's.
+// Keys returns a page of the API keys that the caller may manage, oldest first. If account is not empty, only that
+// account's keys are listed.
 func (d Directory) Keys(account string, first int, after string) (page paging.Page[*Key], err error) {
-	from, err := byKeyID.Start(first, after)
-	if err = cmp.Or(mayManageKeys(d.caller), err); err != nil {
+	if err := checkMayManageKeys(d.caller); err != nil {
 		return page, err
 	}
-	if !d.caller.May(access.Partly(WriteScope(""))) {
-		account = cmp.Or(account, d.caller.Account)
+	from, err := byKeyID.Start(first, after)
+	if err != nil {
+		return page, err
+	}
+
+	isStaff := d.caller.May(access.Partly(WriteScope("")))
+	if !isStaff && account == "" {
+		account = d.caller.Account
 	}
 	prefix := keysKey
 	if account != "" {
 		prefix = keyOwnersKey + accountOwner(account)
 	}
 	for id := range d.r.Scan(prefix, from) {
-		if key := loadLive[Key](d.r, keysKey+id, d.now); key != nil && key.managedBy(d.caller) && !page.Add(key, byKeyID.Cursor(id), 0, first) {
+		key := loadLive[Key](d.r, keysKey+id, d.now)
+		if key == nil || !key.managedBy(d.caller) {
+			continue
+		}
+		added := page.Add(key, byKeyID.Cursor(id), 0, first)
+		if !added {
 			break
 		}
 	}
@@ -138,22 +170,32 @@ func (d Directory) Tenant(name string) (*Tenant, error) {
 	return LoadTenant(d.r, name), nil
 }
 
-// Tenants returns by name the tenants whose accounts the caller may read.
+// Tenants returns the tenants whose accounts the caller may read, sorted by name.
 func (d Directory) Tenants() ([]*Tenant, error) {
+	if err := d.caller.Check(access.Partly(ReadScope(""))); err != nil {
+		return nil, err
+	}
 	tenants := kv.DecodeAll[Tenant](d.r, tenantsKey)
-	if d.r.Get(tenantsKey+DefaultTenant) == nil {
+	if d.r.Get(tenantsKey+DefaultTenant) == nil { // the default tenant is stored only once it has been changed
 		tenants = append(tenants, newTenant(DefaultTenant))
 		slices.SortFunc(tenants, func(a, b *Tenant) int { return cmp.Compare(a.Name, b.Name) })
 	}
-	return slices.DeleteFunc(tenants, func(t *Tenant) bool { return !d.caller.May(ReadScope(t.Name)) }), d.caller.Check(access.Partly(ReadScope("")))
+	unreadable := func(t *Tenant) bool { return !d.caller.May(ReadScope(t.Name)) }
+	return slices.DeleteFunc(tenants, unreadable), nil
 }
 
-// Clients returns a tenant's clients by name.
+// Clients returns a tenant's clients, sorted by name.
 func (d Directory) Clients(t *Tenant) ([]*Client, error) {
-	return kv.DecodeAll[Client](d.r, clientsKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
+	if err := d.caller.Check(ReadScope(t.Name)); err != nil {
+		return nil, err
+	}
+	return kv.DecodeAll[Client](d.r, clientsKey+keyPart(t.Name)), nil
 }
 
-// UseCases returns a tenant's use cases by name.
+// UseCases returns a tenant's use cases, sorted by name.
 func (d Directory) UseCases(t *Tenant) ([]*UseCase, error) {
-	return kv.DecodeAll[UseCase](d.r, useCasesKey+part(t.Name)), d.caller.Check(ReadScope(t.Name))
+	if err := d.caller.Check(ReadScope(t.Name)); err != nil {
+		return nil, err
+	}
+	return kv.DecodeAll[UseCase](d.r, useCasesKey+keyPart(t.Name)), nil
 }

@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -19,7 +18,7 @@ type Key struct {
 	Name   string         `cbor:"3,keyasint"`
 	Hash   []byte         `cbor:"4,keyasint"`
 	Scopes []access.Scope `cbor:"5,keyasint"`
-	// Tenant is set with Account or Via. An account's key has a Via if it was made under a client.
+	// Tenant is set if Account or Via is. An account's key has a Via if it was created through a client.
 	Tenant    string         `cbor:"6,keyasint,omitempty"`
 	Account   string         `cbor:"7,keyasint,omitempty"`
 	Via       Via            `cbor:"8,keyasint"`
@@ -29,10 +28,13 @@ type Key struct {
 	CreatedBy string         `cbor:"12,keyasint"`
 }
 
-func accountOwner(id string) string          { return part("a" + id) }
-func clientOwner(tenant, name string) string { return part("c" + tenant + "/" + name) }
+// accountOwner returns the part of an index key under keyOwnersKey that names an account.
+func accountOwner(id string) string { return keyPart("a" + id) }
 
-// owner returns "" for an operators' key.
+// clientOwner returns the part of an index key under keyOwnersKey that names a client.
+func clientOwner(tenant, name string) string { return keyPart("c" + tenant + "/" + name) }
+
+// owner returns the part of an index key that names the key's owner, or "" for an operator's key.
 func (k *Key) owner() string {
 	switch {
 	case k.Account != "":
@@ -43,7 +45,8 @@ func (k *Key) owner() string {
 	return ""
 }
 
-func (k *Key) held() []access.Scope {
+// effectiveScopes returns the key's scopes. If the key has a tenant, those for accounts are limited to that tenant.
+func (k *Key) effectiveScopes() []access.Scope {
 	if k.Tenant == "" {
 		return k.Scopes
 	}
@@ -52,17 +55,29 @@ func (k *Key) held() []access.Scope {
 
 // managedBy reports whether a caller may see and revoke the key.
 func (k *Key) managedBy(caller access.Caller) bool {
-	if k.Account != "" && k.Account == caller.Account || k.mayEnd(caller) {
+	isOwner := k.Account != "" && k.Account == caller.Account
+	if isOwner || k.mayRevokeItself(caller) {
 		return true
 	}
-	return (caller.May(WriteScope(k.Tenant)) || caller.Key != "" && !caller.Narrowed && k.CreatedBy == caller.Name) &&
-		caller.Lacks(k.held()) == "" && (caller.Client == "" || caller.Client == k.Via.Client)
+
+	isStaff := caller.May(WriteScope(k.Tenant))
+	isCreator := caller.Key != "" && !caller.Narrowed && k.CreatedBy == caller.Name
+	if !isStaff && !isCreator {
+		return false
+	}
+	holdsAllScopes := caller.Lacks(k.effectiveScopes()) == ""
+	isOtherClient := caller.Client != "" && caller.Client != k.Via.Client
+	return holdsAllScopes && !isOtherClient
 }
 
-// mayEnd reports whether the caller is the key, and may revoke itself. A client's may not: everyone who has
-// the app may have it.
-func (k *Key) mayEnd(caller access.Caller) bool {
-	return k != nil && k.ID == caller.Key && !caller.Narrowed && (k.Account != "" || k.Via.Client == "")
+// mayRevokeItself reports whether the caller is using this very key, and may revoke it. k may be nil.
+// A client's key may not revoke itself, because every user of the application may have a copy of it.
+func (k *Key) mayRevokeItself(caller access.Caller) bool {
+	if k == nil || k.ID != caller.Key || caller.Narrowed {
+		return false
+	}
+	isClientKey := k.Account == "" && k.Via.Client != ""
+	return !isClientKey
 }
 
 func dropKey(w kv.Writer, key *Key) {
@@ -76,8 +91,8 @@ func dropKeysOf(w kv.Writer, owner string) {
 	}
 }
 
-// CreateKey creates an API key, and returns its id. The key is Client's if that is set, and otherwise
-// belongs where its maker does.
+// CreateKey creates an API key, and returns its id. If Client is set, the key belongs to that client. Otherwise
+// it belongs to the caller's own account or client, or to the operators if the caller has neither.
 type CreateKey struct {
 	forHolders
 	ID        string         `cbor:"1,keyasint"`
@@ -99,26 +114,45 @@ func (c CreateKey) Validate() error {
 	if c.TTL != nil && *c.TTL < time.Millisecond {
 		return fault.New(fault.BadInput, "ttl must be 1ms or more: leave it out for a key that lasts")
 	}
-	return cmp.Or(checkLabel("key's name", c.Name), checkText("tenant", &c.Tenant), checkText("client", &c.Client),
-		fault.CheckRange("ratePerMinute", c.PerMinute, 1, 100_000_000))
+	if err := checkLabel("key's name", c.Name); err != nil {
+		return err
+	}
+	if err := checkText("tenant", &c.Tenant); err != nil {
+		return err
+	}
+	if err := checkText("client", &c.Client); err != nil {
+		return err
+	}
+	return fault.CheckRange("ratePerMinute", c.PerMinute, 1, 100_000_000)
 }
 
 // Apply implements engine.Command.
 func (c CreateKey) Apply(tx *engine.Tx) (string, error) {
 	caller := tx.Caller()
-	key := &Key{ID: c.ID, Name: c.Name, Hash: c.Hash, Scopes: c.Scopes, Networks: c.Networks, CreatedAt: tx.Instant(), CreatedBy: caller.Name}
-	if engine.Set(&key.PerMinute, c.PerMinute); c.TTL != nil {
+	key := &Key{
+		ID:        c.ID,
+		Name:      c.Name,
+		Hash:      c.Hash,
+		Scopes:    c.Scopes,
+		Networks:  c.Networks,
+		CreatedAt: tx.Instant(),
+		CreatedBy: caller.Name,
+	}
+	engine.Set(&key.PerMinute, c.PerMinute)
+	if c.TTL != nil {
 		key.ExpiresAt = tx.Instant().Add(*c.TTL)
 	}
-	if err := c.assign(tx, caller, key); err != nil {
+	if err := c.setOwner(tx, caller, key); err != nil {
 		return "", err
 	}
 	if err := checkGrant(caller, key.Scopes, key.Tenant, key.Via.Client); err != nil {
 		return "", err
 	}
+
 	if owner := key.owner(); owner != "" {
 		if kv.Count(tx, keyOwnersKey+owner, maxKeysPerOwner) == maxKeysPerOwner {
-			return "", fault.New(fault.LimitExceeded, "an account or client may have %d keys: revoke some", maxKeysPerOwner)
+			return "", fault.New(fault.LimitExceeded,
+				"an account or client may have %d keys: revoke some", maxKeysPerOwner)
 		}
 		tx.Put(keyOwnersKey+owner+key.ID, nil)
 	}
@@ -126,32 +160,44 @@ func (c CreateKey) Apply(tx *engine.Tx) (string, error) {
 	return key.ID, nil
 }
 
-// assign decides whose the key is.
-func (c CreateKey) assign(tx *engine.Tx, caller access.Caller, key *Key) error {
-	key.Tenant, key.Account = caller.Tenant, caller.Account
-	client := caller.Client
+// setOwner sets the new key's tenant, account and client. If the caller is using an API key, the new key also
+// inherits that key's limits.
+func (c CreateKey) setOwner(tx *engine.Tx, caller access.Caller, key *Key) error {
+	key.Tenant = caller.Tenant
+	key.Account = caller.Account
+	clientName := caller.Client
+
 	if caller.Key != "" {
-		maker := kv.Load[Key](tx, keysKey+caller.Key)
-		if maker == nil {
+		parent := kv.Load[Key](tx, keysKey+caller.Key)
+		if parent == nil {
 			return errUnknownKey
 		}
-		if err := cmp.Or(mayManageKeys(caller), key.keepWithin(maker, caller)); err != nil {
+		if err := checkMayManageKeys(caller); err != nil {
 			return err
 		}
-		key.Account = maker.Account
+		if err := key.limitTo(parent, caller); err != nil {
+			return err
+		}
+		key.Account = parent.Account
 	}
-	if c.Client != "" && (c.Client != client || c.Tenant != key.Tenant || key.Account != "") {
+
+	// A client may create keys for itself. Anyone else must be an admin to create a client's key.
+	callerIsThatClient := c.Client == clientName && c.Tenant == key.Tenant && key.Account == ""
+	if c.Client != "" && !callerIsThatClient {
 		if err := caller.Check(access.Admin); err != nil {
 			return err
 		}
-		key.Tenant, key.Account, client = c.Tenant, "", c.Client
+		key.Tenant = c.Tenant
+		key.Account = ""
+		clientName = c.Client
 	}
-	if client != "" {
-		rules := loadClient(tx, key.Tenant, client)
-		if rules == nil {
-			return notFound("client", client)
+
+	if clientName != "" {
+		client := loadClient(tx, key.Tenant, clientName)
+		if client == nil {
+			return notFound("client", clientName)
 		}
-		key.Via = rules.via()
+		key.Via = client.via()
 	}
 	if key.Account != "" && tx.Get(accountsKey+key.Account) == nil {
 		return errNoAccount
@@ -159,30 +205,44 @@ func (c CreateKey) assign(tx *engine.Tx, caller access.Caller, key *Key) error {
 	return nil
 }
 
-// keepWithin keeps a key from outdoing the one that made it, unless that is an admin's.
-func (k *Key) keepWithin(maker *Key, caller access.Caller) error {
+// limitTo keeps a new key within the lifetime, rate and networks of parent, the key that creates it.
+// An admin is exempt from this.
+func (k *Key) limitTo(parent *Key, caller access.Caller) error {
 	if caller.May(access.Admin) {
 		return nil
 	}
-	if maker.ExpiresAt != 0 {
-		k.ExpiresAt = min(cmp.Or(k.ExpiresAt, maker.ExpiresAt), maker.ExpiresAt)
+
+	// Zero means no limit.
+	if parent.ExpiresAt != 0 && (k.ExpiresAt == 0 || k.ExpiresAt > parent.ExpiresAt) {
+		k.ExpiresAt = parent.ExpiresAt
 	}
-	if maker.PerMinute != 0 {
-		k.PerMinute = min(cmp.Or(k.PerMinute, maker.PerMinute), maker.PerMinute)
+	if parent.PerMinute != 0 && (k.PerMinute == 0 || k.PerMinute > parent.PerMinute) {
+		k.PerMinute = parent.PerMinute
 	}
+
 	if len(k.Networks) == 0 {
-		k.Networks = maker.Networks
+		k.Networks = parent.Networks
 	}
 	for _, network := range k.Networks {
-		holds := func(outer netip.Prefix) bool { return outer.Bits() <= network.Bits() && outer.Contains(network.Addr()) }
-		if len(maker.Networks) > 0 && !slices.ContainsFunc(maker.Networks, holds) {
-			return fault.New(fault.Forbidden, "%s cannot allow %s, from where it may not call itself", caller.Name, network)
+		if !parent.allowsNetwork(network) {
+			return fault.New(fault.Forbidden,
+				"%s cannot allow %s, from where it may not call itself", caller.Name, network)
 		}
 	}
 	return nil
 }
 
-// RevokeKey deletes a key, and reports whether there was one that the caller may see.
+// allowsNetwork reports whether the key may be used from every address of a network.
+func (k *Key) allowsNetwork(network netip.Prefix) bool {
+	if len(k.Networks) == 0 {
+		return true
+	}
+	return slices.ContainsFunc(k.Networks, func(allowed netip.Prefix) bool {
+		return allowed.Bits() <= network.Bits() && allowed.Contains(network.Addr())
+	})
+}
+
+// RevokeKey deletes an API key. It returns false if there is no such key, or if the caller may not manage it.
 type RevokeKey struct {
 	forHolders
 	ID string `cbor:"1,keyasint"`
@@ -199,9 +259,12 @@ func (c RevokeKey) Validate() error { return checkText("id", &c.ID) }
 
 // Apply implements engine.Command.
 func (c RevokeKey) Apply(tx *engine.Tx) (bool, error) {
-	caller, key := tx.Caller(), loadLive[Key](tx, keysKey+c.ID, tx.Instant())
-	if err := mayManageKeys(caller); err != nil && !key.mayEnd(caller) {
-		return false, err
+	caller := tx.Caller()
+	key := loadLive[Key](tx, keysKey+c.ID, tx.Instant())
+	if !key.mayRevokeItself(caller) {
+		if err := checkMayManageKeys(caller); err != nil {
+			return false, err
+		}
 	}
 	if key == nil || !key.managedBy(caller) {
 		return false, nil
@@ -210,7 +273,8 @@ func (c RevokeKey) Apply(tx *engine.Tx) (bool, error) {
 	return true, nil
 }
 
-func mayManageKeys(caller access.Caller) error {
+// checkMayManageKeys refuses a caller who is neither a signed-in account nor staff of some tenant.
+func checkMayManageKeys(caller access.Caller) error {
 	if caller.Account != "" {
 		return nil
 	}

@@ -8,77 +8,92 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Lease starts every record that ends by itself. Reads hide such a record from that moment on, and
-// the leader's chore removes it soon after.
+// leases indexes the keys of the leased records by the time at which each record expires.
+const leases = engine.Timers(leasesKey)
+
+// Lease is embedded first in every record that can expire. Reads ignore such a record from the moment that it
+// expires, and the leader's chore removes it soon after.
 type Lease struct {
-	// ExpiresAt is zero if the record lasts.
+	// ExpiresAt is zero if the record never expires.
 	ExpiresAt engine.Instant `cbor:"1,keyasint,omitempty"`
 }
 
-func (l Lease) end() engine.Instant { return l.ExpiresAt }
+func (l Lease) expiresAt() engine.Instant { return l.ExpiresAt }
 
-type leased interface{ end() engine.Instant }
+// leased is a record that embeds a Lease.
+type leased interface{ expiresAt() engine.Instant }
 
-func lasts(record leased, now engine.Instant) bool { return record.end() == 0 || now < record.end() }
-
-// loadLive returns nil for a record that is missing or has ended.
-func loadLive[T leased](r kv.Getter, key string, now engine.Instant) *T {
-	if record := kv.Load[T](r, key); record != nil && lasts(*record, now) {
-		return record
-	}
-	return nil
+func isLive(record leased, now engine.Instant) bool {
+	return record.expiresAt() == 0 || now < record.expiresAt()
 }
 
-func leaseKey(end engine.Instant, key string) string { return leasesKey + kv.Uint(uint64(end)) + key }
+// loadLive returns a record, or nil if it is missing or has expired.
+func loadLive[T leased](r kv.Getter, key string, now engine.Instant) *T {
+	record := kv.Load[T](r, key)
+	if record == nil || !isLive(*record, now) {
+		return nil
+	}
+	return record
+}
 
+// saveLeased stores a record and its timer, in place of any earlier record under the key.
 func saveLeased(w kv.Writer, key string, record leased) {
 	dropLeased(w, key)
 	kv.Save(w, key, record)
-	if record.end() != 0 {
-		w.Put(leaseKey(record.end(), key), nil)
+	if record.expiresAt() != 0 {
+		leases.Set(w, record.expiresAt(), key)
 	}
 }
 
+// dropLeased deletes a record and its timer, if the record exists.
 func dropLeased(w kv.Writer, key string) {
 	if old := kv.Load[Lease](w, key); old != nil {
 		w.Delete(key)
-		w.Delete(leaseKey(old.ExpiresAt, key))
+		leases.Cancel(w, old.ExpiresAt, key)
 	}
 }
 
-// ended returns the keys of up to most records whose leases are over.
-func ended(r kv.Reader, now engine.Instant, most int) (keys []string) {
-	for key := range r.Scan(leasesKey, "") {
-		if len(keys) == most || engine.Instant(kv.ParseUint(key)) > now {
+// expiredKeys returns the keys of up to limit records that have expired, the earliest first.
+func expiredKeys(r kv.Reader, now engine.Instant, limit int) []string {
+	var keys []string
+	for _, key := range leases.Due(r, now) {
+		if len(keys) == limit {
 			break
 		}
-		keys = append(keys, key[len(kv.Uint(0)):])
+		keys = append(keys, key)
 	}
 	return keys
 }
 
-// expiry removes what has ended, and lifts the blocks that have.
+// expiryBatch is the greatest number of records that one expiry command removes.
+const expiryBatch = 2000
+
+// expiry is the chore that removes expired records, and lifts the temporary blocks that have run out.
 type expiry struct {
 	forAdmins
-	Most int `cbor:"1,keyasint"`
+	Limit int `cbor:"1,keyasint"`
 }
 
-// dueExpiry waits for a whole second, so that what ends within one shares a command.
-func dueExpiry(r kv.Reader, _ time.Time) (expiry, engine.Instant) {
-	for key := range r.Scan(leasesKey, "") {
-		return expiry{Most: 2000}, engine.Instant(kv.ParseUint(key)).UpToSecond()
+// dueExpiry returns the next expiry command and when it is due. That time is rounded up to a whole second, so
+// that the records which expire within the same second share one command.
+func dueExpiry(r kv.Reader, now time.Time) (expiry, engine.Instant) {
+	at, _ := leases.Next(r, now)
+	if at == 0 {
+		return expiry{}, 0
 	}
-	return expiry{}, 0
+	return expiry{Limit: expiryBatch}, at.UpToSecond()
 }
 
-func (expiry) Op() string      { return "accounts.expire" }
+func (expiry) Op() string { return "accounts.expire" }
+
 func (expiry) Validate() error { return nil }
 
 func (c expiry) Apply(tx *engine.Tx) (engine.None, error) {
-	for _, key := range ended(tx, tx.Instant(), c.Most) {
-		if id, ok := strings.CutPrefix(key, blocksKey); ok {
-			before := kv.Load[Account](tx, accountsKey+id)
-			save(tx, before, loadAccount(tx, id, tx.Instant()))
+	for _, key := range expiredKeys(tx, tx.Instant(), c.Limit) {
+		if id, isBlock := strings.CutPrefix(key, blocksKey); isBlock {
+			blocked := kv.Load[Account](tx, accountsKey+id)
+			unblocked := loadAccount(tx, id, tx.Instant())
+			saveAccount(tx, blocked, unblocked)
 		} else if strings.HasPrefix(key, keysKey) {
 			dropKey(tx, kv.Load[Key](tx, key))
 		}
@@ -87,32 +102,34 @@ func (c expiry) Apply(tx *engine.Tx) (engine.None, error) {
 	return engine.None{}, nil
 }
 
-// tally counts until its lease ends.
-type tally struct {
+// counter counts failed passwords or sent messages. It starts again from zero when its lease expires.
+type counter struct {
 	Lease
 	Count int `cbor:"2,keyasint"`
-	// Last is when it last rose.
+	// Last is when Count was last raised.
 	Last engine.Instant `cbor:"3,keyasint"`
 }
 
-func loadTally(r kv.Getter, key string, now engine.Instant) tally {
-	if t := loadLive[tally](r, key, now); t != nil {
+func loadCounter(r kv.Getter, key string, now engine.Instant) counter {
+	if t := loadLive[counter](r, key, now); t != nil {
 		return *t
 	}
-	return tally{}
+	return counter{}
 }
 
-// spend counts one use of an hourly quota, or else returns how long it is until the hour is over.
-func spend(tx *engine.Tx, key string, perHour int) time.Duration {
+// useQuota counts one use of an hourly quota, and returns 0. If the quota is used up, it counts nothing and
+// returns the time that is left of the hour. The hour starts with the first use.
+func useQuota(tx *engine.Tx, key string, perHour int) time.Duration {
 	now := tx.Instant()
-	t := loadTally(tx, key, now)
-	if t.Count >= perHour {
-		return now.Until(t.ExpiresAt)
+	uses := loadCounter(tx, key, now)
+	if uses.Count >= perHour {
+		return now.Until(uses.ExpiresAt)
 	}
-	if t.Count == 0 {
-		t.ExpiresAt = now.Add(time.Hour)
+	if uses.Count == 0 {
+		uses.ExpiresAt = now.Add(time.Hour)
 	}
-	t.Count, t.Last = t.Count+1, now
-	saveLeased(tx, key, t)
+	uses.Count++
+	uses.Last = now
+	saveLeased(tx, key, uses)
 	return 0
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Medium is how a message travels, named as in the GraphQL schema.
+// Medium is how a message is sent. The values are those of the GraphQL schema.
 type Medium string
 
 // The media.
@@ -25,6 +25,7 @@ func (m Medium) field() Field {
 	return phoneField
 }
 
+// noun returns what an error message calls an address in this medium.
 func (m Medium) noun() string {
 	if m == ByEmail {
 		return "e-mail address"
@@ -32,10 +33,10 @@ func (m Medium) noun() string {
 	return "phone number"
 }
 
-// Channel is a tenant's way to send messages in one medium.
+// Channel is the mail server or the SMS webhook through which a tenant sends messages.
 type Channel struct {
 	Medium Medium `cbor:"1,keyasint"`
-	// Host is shown, and the rest of its settings are sealed.
+	// Host may be shown to callers. Sealed holds all the settings, encrypted, since they include credentials.
 	Host   string `cbor:"2,keyasint"`
 	Sealed []byte `cbor:"3,keyasint"`
 }
@@ -48,7 +49,7 @@ func (t *Tenant) Channel(medium Medium) *Channel {
 	return nil
 }
 
-// SetChannel sets a tenant's channel, or removes it if nothing is sealed.
+// SetChannel sets a tenant's channel for one medium. If Channel.Sealed is nil, it removes that channel.
 type SetChannel struct {
 	forAdmins
 	Tenant  string  `cbor:"1,keyasint"`
@@ -76,7 +77,7 @@ func (c SetChannel) Apply(tx *engine.Tx) (*Tenant, error) {
 	return t, nil
 }
 
-// Delivery is how far a message has come, named as in the GraphQL schema.
+// Delivery is the status of a message. The values are those of the GraphQL schema.
 type Delivery string
 
 // The stages of a delivery.
@@ -86,32 +87,33 @@ const (
 	Failed  Delivery = "FAILED"
 )
 
-// Post is a message that a command may put in the outbox.
+// Post is a message as a command carries it. The command decides whether to put it in the outbox.
 type Post struct {
 	ID     string `cbor:"1,keyasint"`
 	Medium Medium `cbor:"2,keyasint,omitempty"`
-	// Sealed has its address and text. It is nil if the sender delivers it in another way.
+	// Sealed holds the address and the text, encrypted. It is nil if the sending node delivers the message itself.
 	Sealed []byte `cbor:"3,keyasint,omitempty"`
 }
 
-// Message is a Post that waits to be delivered.
+// Message is a Post that waits in the outbox for the leader to deliver it.
 type Message struct {
 	Post     Post           `cbor:"1,keyasint"`
 	Tenant   string         `cbor:"2,keyasint"`
 	DueAt    engine.Instant `cbor:"3,keyasint"`
 	Deadline engine.Instant `cbor:"4,keyasint"`
 	Attempts int            `cbor:"5,keyasint,omitempty"`
-	// Request is the hash of the request token, if it carries a code.
+	// Request is the hash of the request token, if the message carries a one-time code.
 	Request []byte `cbor:"6,keyasint,omitempty"`
 }
 
-// lane names the messages that go through one channel.
-func (m *Message) lane() string { return part(m.Tenant) + part(string(m.Post.Medium)) }
+// channelPrefix returns the start of Key, which all messages of one tenant and medium share.
+func (m *Message) channelPrefix() string { return keyPart(m.Tenant) + keyPart(string(m.Post.Medium)) }
 
-// Key names the message until it is settled.
-func (m *Message) Key() string { return m.lane() + kv.Uint(uint64(m.DueAt)) + m.Post.ID }
+// Key identifies the message in the outbox until the next Settle, which removes the message or changes its key.
+func (m *Message) Key() string { return m.channelPrefix() + kv.Uint(uint64(m.DueAt)) + m.Post.ID }
 
-func (p Post) send(tx *engine.Tx, tenant string, deadline engine.Instant, request []byte) Delivery {
+// enqueue puts the post in the outbox, unless the sending node delivers it itself. It returns the post's status.
+func (p Post) enqueue(tx *engine.Tx, tenant string, deadline engine.Instant, request []byte) Delivery {
 	if p.Sealed == nil {
 		return Sent
 	}
@@ -120,24 +122,36 @@ func (p Post) send(tx *engine.Tx, tenant string, deadline engine.Instant, reques
 	return Pending
 }
 
-// Outbox returns the first messages of each lane, whether they are due or not.
+// Outbox returns the earliest messages of each channel, whether they are due or not. perLane is the greatest
+// number of messages from one channel.
 func Outbox(r kv.Reader, perLane int) (messages []*Message) {
-	for from, more := "", true; more; {
-		var lane []*Message
-		for _, value := range r.Scan(outboxKey, from) {
-			message := kv.Decode[Message](value)
-			if len(lane) == perLane || lane != nil && message.lane() != lane[0].lane() {
-				break
-			}
-			lane, from = append(lane, message), message.lane()+"\xff"
+	from := ""
+	for {
+		batch := firstOfChannel(r, from, perLane)
+		if batch == nil {
+			return messages
 		}
-		messages, more = append(messages, lane...), lane != nil
+		messages = append(messages, batch...)
+		from = batch[0].channelPrefix() + "\xff" // past all keys of this channel
+	}
+}
+
+// firstOfChannel returns up to limit messages of the first channel that has any at or after the key from.
+func firstOfChannel(r kv.Reader, from string, limit int) []*Message {
+	var messages []*Message
+	for _, value := range r.Scan(outboxKey, from) {
+		message := kv.Decode[Message](value)
+		inNextChannel := messages != nil && message.channelPrefix() != messages[0].channelPrefix()
+		if len(messages) == limit || inNextChannel {
+			break
+		}
+		messages = append(messages, message)
 	}
 	return messages
 }
 
-// Settle records an attempt to deliver a message. One that is still Pending is tried again after a
-// wait that doubles, until its deadline.
+// Settle records the outcome of an attempt to deliver a message. If the outcome is Pending, the message is
+// retried with exponential back-off until its deadline.
 type Settle struct {
 	forAdmins
 	Key     []byte   `cbor:"1,keyasint"`
@@ -155,23 +169,30 @@ func (Settle) Validate() error { return nil }
 
 // Apply implements engine.Command.
 func (c Settle) Apply(tx *engine.Tx) (engine.None, error) {
-	const doublings = 6
-	message := kv.Load[Message](tx, outboxKey+string(c.Key))
+	const maxDoublings = 6
+	key := outboxKey + string(c.Key)
+	message := kv.Load[Message](tx, key)
 	if message == nil {
 		return engine.None{}, nil
 	}
-	tx.Delete(outboxKey + string(c.Key))
-	if c.Outcome == Pending {
-		message.DueAt, message.Attempts = tx.Instant().Add(time.Second<<min(message.Attempts, doublings)), message.Attempts+1
+	tx.Delete(key)
+
+	outcome := c.Outcome
+	if outcome == Pending {
+		backOff := time.Second << min(message.Attempts, maxDoublings)
+		message.DueAt = tx.Instant().Add(backOff)
+		message.Attempts++
 		if message.DueAt < message.Deadline {
 			kv.Save(tx, outboxKey+message.Key(), message)
 			return engine.None{}, nil
 		}
-		c.Outcome = Failed
+		outcome = Failed
 	}
-	if request := kv.Load[CodeRequest](tx, codesKey+string(message.Request)); request != nil {
-		request.Delivery = c.Outcome
-		kv.Save(tx, codesKey+string(message.Request), request)
+
+	requestKey := codesKey + string(message.Request)
+	if request := kv.Load[CodeRequest](tx, requestKey); request != nil {
+		request.Delivery = outcome
+		kv.Save(tx, requestKey, request)
 	}
 	return engine.None{}, nil
 }

@@ -12,116 +12,151 @@ import (
 // Secrets is what an account's password and second factor are checked against.
 type Secrets struct {
 	PasswordHash string `cbor:"1,keyasint,omitempty"`
-	// PasswordVersion rises with each new password, but not with a new hash of the same one.
+	// PasswordVersion rises with each new password. It does not rise when the same password is rehashed.
 	PasswordVersion uint64 `cbor:"2,keyasint,omitempty"`
-	// TOTP and PendingTOTP are sealed. LastStep is the period of the last code that was taken.
+	// TOTP is the authenticator's secret, and PendingTOTP is a secret that is not confirmed yet. Both are sealed.
+	// LastStep is the time step of the last accepted code, which keeps a code from being used twice.
 	TOTP        []byte `cbor:"3,keyasint,omitempty"`
 	PendingTOTP []byte `cbor:"4,keyasint,omitempty"`
 	LastStep    int64  `cbor:"5,keyasint,omitempty"`
-	// Recovery is the hash of the one recovery key that may be good.
+	// Recovery is the hash of the account's latest recovery key. Earlier keys are invalid.
 	Recovery []byte `cbor:"6,keyasint,omitempty"`
 }
 
-// LoadSecrets returns an account's secrets. They must never reach a caller.
+// LoadSecrets returns an account's secrets, which are empty if it has none. They must never reach a caller.
 func LoadSecrets(r kv.Getter, id string) *Secrets {
-	return cmp.Or(kv.Load[Secrets](r, secretsKey+id), &Secrets{})
+	if secrets := kv.Load[Secrets](r, secretsKey+id); secrets != nil {
+		return secrets
+	}
+	return &Secrets{}
 }
 
-// Guess is a node's verdict on a password. The zero Guess says that none was given.
+// Guess is the verdict on a password, from the node that checked it. The zero Guess means that the caller gave
+// no password.
 type Guess struct {
 	Made bool `cbor:"1,keyasint,omitempty"`
-	// Account and Version name the password that it matched, if it did.
+	// Account and Version are set if the password was right. They say whose password it was, and which version.
 	Account string `cbor:"2,keyasint,omitempty"`
 	Version uint64 `cbor:"3,keyasint,omitempty"`
 }
 
-func (g Guess) opens(r kv.Getter, id string) bool {
+// matches reports whether the guess was right for the password that the account has now.
+func (g Guess) matches(r kv.Getter, id string) bool {
 	return id != "" && g.Account == id && g.Version == LoadSecrets(r, id).PasswordVersion
 }
 
-// confirm has an account that acts on itself show its password, so that a stolen access token is not
-// enough. Its error must be passed to Deny.
-func (g Guess) confirm(tx *engine.Tx, a *Account) error {
+// checkOwnPassword requires an account that acts on itself to give its password, so that a stolen access token is
+// not enough. Other callers pass. The error must be passed to Tx.Deny, so that a failure stays counted.
+func (g Guess) checkOwnPassword(tx *engine.Tx, a *Account) error {
 	if tx.Caller().Account != a.ID {
 		return nil
 	}
 	if a.Security.PasswordChangedAt == 0 {
-		return fault.New(fault.Forbidden, "this needs a password, and the account has none: set one with requestRecovery, or ask the tenant's staff")
+		return fault.New(fault.Forbidden,
+			"this needs a password, and the account has none: set one with requestRecovery, or ask the tenant's staff")
 	}
 	if !g.Made {
 		return fault.New(fault.BadInput, "this needs your current password")
 	}
-	guesses := throttle{LoadTenant(tx, a.Tenant), failuresKey + a.ID}
-	if err := guesses.check(tx, tx.Instant()); err != nil || g.opens(tx, a.ID) {
+
+	guesses := throttle{tenant: LoadTenant(tx, a.Tenant), key: failuresKey + a.ID}
+	if err := guesses.check(tx, tx.Instant()); err != nil {
 		return err
 	}
-	guesses.fail(tx)
-	return &fault.Error{Code: fault.Forbidden, Reason: "WRONG_PASSWORD", Message: "the current password is wrong"}
+	if !g.matches(tx, a.ID) {
+		guesses.recordFailure(tx)
+		return &fault.Error{Code: fault.Forbidden, Reason: "WRONG_PASSWORD", Message: "the current password is wrong"}
+	}
+	return nil
 }
 
-// throttle slows down the guessing of one account's password. A login that no account has gets one
-// too, or the difference would show which exist.
+// throttle slows down the guessing of one account's password. Logins that belong to no account are throttled too.
+// Otherwise the difference would reveal which logins exist.
 type throttle struct {
 	tenant *Tenant
 	key    string
 }
 
-// throttleOf also returns the id of the account with the login, or "".
+// throttleOf returns the throttle of a login, and the id of the login's account, or "" if it has none.
 func throttleOf(r kv.Getter, tenant *Tenant, login Login) (throttle, string) {
 	id := idByLogin(r, tenant.Name, login)
-	return throttle{tenant, failuresKey + cmp.Or(id, part(tenant.Name)+string(login[:]))}, id
+	key := failuresKey + id
+	if id == "" {
+		key = failuresKey + keyPart(tenant.Name) + string(login[:])
+	}
+	return throttle{tenant: tenant, key: key}, id
 }
 
-// check makes each failure beyond the policy's count double the wait.
+// check refuses an attempt that comes too soon after the last failure. The wait begins once the failures have
+// reached the tenant's limit, and doubles with each further failure.
 func (t throttle) check(r kv.Getter, now engine.Instant) error {
-	const firstWait, doublings = 30 * time.Second, 5
-	failures := loadTally(r, t.key, now)
-	if over := failures.Count - int(t.tenant.PasswordPolicy.MaxFailures); over >= 0 {
-		if wait := now.Until(failures.Last.Add(firstWait << min(over, doublings))); wait > 0 {
-			return fault.Wait(wait, "too many attempts have failed for this login")
-		}
+	const (
+		firstWait    = 30 * time.Second
+		maxDoublings = 5
+	)
+	failures := loadCounter(r, t.key, now)
+	overLimit := failures.Count - int(t.tenant.PasswordPolicy.MaxFailures)
+	if overLimit < 0 {
+		return nil
+	}
+	nextAttempt := failures.Last.Add(firstWait << min(overLimit, maxDoublings))
+	if wait := now.Until(nextAttempt); wait > 0 {
+		return fault.Wait(wait, "too many attempts have failed for this login")
 	}
 	return nil
 }
 
-func (t throttle) fail(tx *engine.Tx) {
+// recordFailure counts a failed attempt. The count is forgotten an hour after the last failure.
+func (t throttle) recordFailure(tx *engine.Tx) {
 	now := tx.Instant()
-	saveLeased(tx, t.key, tally{Lease: Lease{now.Add(time.Hour)}, Count: loadTally(tx, t.key, now).Count + 1, Last: now})
+	failures := loadCounter(tx, t.key, now)
+	failures.Count++
+	failures.Last = now
+	failures.ExpiresAt = now.Add(time.Hour)
+	saveLeased(tx, t.key, failures)
 }
 
-// Challenge is what a node needs to judge a sign-in.
+// Challenge is what a node needs to check the password of a sign-in.
 type Challenge struct {
-	// Account is empty if none has the login.
+	// Account is empty if no account has the login.
 	Account string
 	Secrets *Secrets
-	// Decoy is a hash to spend the same time on, if there is no password. It is that of the account
-	// with the next login that has one, so that unknown logins are as slow as the tenant's imported hashes are.
+	// Decoy is the hash to check against if the login has no password, so that the time taken reveals nothing.
+	// It is borrowed from the next login that has a password, because imported hashes can have other costs than
+	// Graft's own.
 	Decoy string
-	// Throttled is set if the attempt will be refused whatever its password.
+	// Throttled is set if the attempt will be refused even with the right password.
 	Throttled error
 }
 
 // ChallengeFor returns the Challenge of a login.
 func ChallengeFor(r kv.Reader, tenant *Tenant, login Login, now engine.Instant) Challenge {
 	guesses, id := throttleOf(r, tenant, login)
-	c := Challenge{Account: id, Secrets: LoadSecrets(r, id), Throttled: guesses.check(r, now)}
-	c.Decoy = cmp.Or(firstHash(r, tenant.Name, string(login[:])), firstHash(r, tenant.Name, ""))
-	return c
+	challenge := Challenge{Account: id, Secrets: LoadSecrets(r, id), Throttled: guesses.check(r, now)}
+
+	// If no later login has a password, the search wraps around. Both scans always run, whatever the login.
+	next := firstHash(r, tenant.Name, string(login[:]))
+	first := firstHash(r, tenant.Name, "")
+	challenge.Decoy = cmp.Or(next, first)
+	return challenge
 }
 
-// firstHash returns the first password hash among a tenant's logins from some place on, or "".
+// firstHash returns the first password hash among a tenant's logins, starting at the login from. It returns ""
+// if there is none nearby.
 func firstHash(r kv.Reader, tenant, from string) string {
-	left := 200 // accounts with no password to pass
-	for _, id := range r.Scan(loginsKey+part(tenant), from) {
-		if hash := LoadSecrets(r, string(id)).PasswordHash; hash != "" || left == 0 {
+	const maxSkipped = 200 // logins with no password
+	skipped := 0
+	for _, id := range r.Scan(loginsKey+keyPart(tenant), from) {
+		hash := LoadSecrets(r, string(id)).PasswordHash
+		if hash != "" || skipped == maxSkipped {
 			return hash
 		}
-		left--
+		skipped++
 	}
 	return ""
 }
 
-// SetPassword gives an account a new password, and ends its sessions but for the caller's.
+// SetPassword gives an account a new password, and ends all its sessions except the caller's.
 type SetPassword struct {
 	Target
 	Hash  string `cbor:"2,keyasint"`
@@ -137,20 +172,27 @@ func (c SetPassword) Apply(tx *engine.Tx) (engine.None, error) {
 	if err != nil {
 		return engine.None{}, err
 	}
-	if err := c.Guess.confirm(tx, a); err != nil {
+	if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 		return engine.None{}, tx.Deny(err)
 	}
 	replacePassword(tx, a, c.Hash, tx.Caller().Session)
 	return engine.None{}, nil
 }
 
+// replacePassword stores a new password. It cancels any recovery key and unconfirmed TOTP secret, forgets the
+// failed attempts, and ends every session except keptSession.
 func replacePassword(tx *engine.Tx, a *Account, hash, keptSession string) {
 	cancelRecovery(tx, a.ID)
 	secrets := LoadSecrets(tx, a.ID)
-	secrets.PasswordHash, secrets.PasswordVersion, secrets.PendingTOTP = hash, secrets.PasswordVersion+1, nil
+	secrets.PasswordHash = hash
+	secrets.PasswordVersion++
+	secrets.PendingTOTP = nil
 	kv.Save(tx, secretsKey+a.ID, secrets)
+
 	dropLeased(tx, failuresKey+a.ID)
 	endSessions(tx, a.ID, func(s *Session) bool { return s.ID != keptSession })
+
 	a.Security.PasswordChangedAt = tx.Instant()
-	save(tx, kv.Load[Account](tx, accountsKey+a.ID), a, securityField)
+	before := kv.Load[Account](tx, accountsKey+a.ID)
+	saveAccount(tx, before, a, securityField)
 }

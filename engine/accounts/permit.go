@@ -10,42 +10,70 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Right is what it takes to do something to an account. Staff are callers who may write its tenant's accounts.
+// Right is a set of flags that says who may do an operation on an account. With no flag, only staff may: the
+// callers who may write the accounts of its tenant.
 type Right int
 
 const (
-	// Self lets the account itself do it, beside staff.
+	// Self also lets the account do the operation on itself.
 	Self Right = 1 << iota
-	// Control is for what could take the account over. Staff must then hold all its scopes. Without it,
-	// they must only be admins if the account is one.
+	// Control marks an operation that could be used to take the account over. Staff must then hold all the
+	// account's scopes. Without Control, they must hold them only if the account is an admin.
 	Control
 )
 
 var errNoAccount = fault.New(fault.NotFound, "there is no account with this id")
 
-// Permit returns an account, with nothing hidden, if the caller has the right and sees the fields.
-func Permit(r kv.Getter, caller access.Caller, id string, now engine.Instant, right Right, fields ...Field) (*Account, error) {
-	self := right&Self != 0 && caller.Account == id && id != ""
-	if err := caller.Check(access.Partly(WriteScope(""))); err != nil && !self {
-		return nil, err
+// Permit checks that the caller has a right to an account, and may see the given fields. It returns the account
+// with no field hidden.
+func Permit(
+	r kv.Getter, caller access.Caller, id string, now engine.Instant, right Right, fields ...Field,
+) (*Account, error) {
+	asSelf := right&Self != 0 && caller.Account == id && id != ""
+	if !asSelf {
+		if err := caller.Check(access.Partly(WriteScope(""))); err != nil {
+			return nil, err
+		}
 	}
 	a := loadAccount(r, id, now)
-	if a == nil || !self && !caller.May(ReadScope(a.Tenant)) {
+	if a == nil {
 		return nil, errNoAccount
 	}
-	if self {
-		return a, mustSee(caller, slices.DeleteFunc(fields, func(f Field) bool { return f == securityField })...)
+
+	if asSelf {
+		// An account may manage its own password and sessions even if its client's template hides them.
+		fields = slices.DeleteFunc(fields, func(f Field) bool { return f == securityField })
+		return a, checkVisible(caller, fields...)
 	}
-	if err := caller.Check(WriteScope(a.Tenant)); err != nil {
+	if err := checkStaff(r, caller, a, right); err != nil {
 		return nil, err
 	}
-	if key := kv.Load[Key](r, keysKey+caller.Key); right&Control != 0 && (caller.Account == id || key != nil && key.Account == id) {
-		return nil, fault.New(fault.Forbidden, "staff cannot do this to their own account: ask someone else")
+	return a, checkVisible(caller, fields...)
+}
+
+// checkStaff checks that the caller has a right to an account as a member of staff.
+func checkStaff(r kv.Getter, caller access.Caller, a *Account, right Right) error {
+	if !caller.May(ReadScope(a.Tenant)) {
+		return errNoAccount // the caller must not learn which ids exist in another tenant
 	}
-	if lacks := caller.Lacks(a.held()); lacks != "" && (right&Control != 0 || slices.Contains(a.Scopes, access.Admin)) {
-		return nil, fault.New(fault.Forbidden, "this account holds a scope that %s does not: ask someone who holds all of its scopes", caller.Name)
+	if err := caller.Check(WriteScope(a.Tenant)); err != nil {
+		return err
 	}
-	return a, mustSee(caller, fields...)
+
+	// Acting as staff must not be a way around giving one's own current password.
+	needsControl := right&Control != 0
+	key := kv.Load[Key](r, keysKey+caller.Key)
+	isOwnAccount := caller.Account == a.ID || (key != nil && key.Account == a.ID)
+	if needsControl && isOwnAccount {
+		return fault.New(fault.Forbidden, "staff cannot do this to their own account: ask someone else")
+	}
+
+	needsAllScopes := needsControl || slices.Contains(a.Scopes, access.Admin)
+	if needsAllScopes && caller.Lacks(a.effectiveScopes()) != "" {
+		return fault.New(fault.Forbidden,
+			"this account holds a scope that %s does not: ask someone who holds all of its scopes", caller.Name)
+	}
+	return nil
 }
 
 // Target names the account that a command changes.
@@ -62,37 +90,48 @@ func (t Target) Validate() error {
 	return nil
 }
 
-// edit has change alter the account, if the caller has the right and sees the fields.
-func (t Target) edit(tx *engine.Tx, right Right, fields []Field, change func(*Account) error) (engine.None, error) {
+// editAccount checks the caller's permission with Permit, calls change to alter the account, and saves the result.
+func (t Target) editAccount(
+	tx *engine.Tx, right Right, fields []Field, change func(*Account) error,
+) (engine.None, error) {
 	a, err := Permit(tx, tx.Caller(), t.ID, tx.Instant(), right, fields...)
-	if err == nil {
-		err = change(a)
+	if err != nil {
+		return engine.None{}, err
 	}
-	if err == nil {
-		err = checkLogins(tx, a)
+	if err := change(a); err != nil {
+		return engine.None{}, err
 	}
-	if err == nil {
-		save(tx, kv.Load[Account](tx, accountsKey+t.ID), a)
+	if err := checkLogins(tx, a); err != nil {
+		return engine.None{}, err
 	}
-	return engine.None{}, err
+	before := kv.Load[Account](tx, accountsKey+t.ID)
+	saveAccount(tx, before, a)
+	return engine.None{}, nil
 }
 
-// checkGrant reports whether a caller may give scopes to a holder. The holder's tenant is empty if it
-// has none, and so is its client.
+// checkGrant checks that a caller may give scopes to an account or an API key. tenant and client are the
+// recipient's. Each is empty if the recipient has none.
 func checkGrant(caller access.Caller, scopes []access.Scope, tenant, client string) error {
-	held := scopes
+	effective := scopes
 	if tenant != "" {
-		if held = access.Confine(scopes, domain, tenant); len(held) < len(scopes) {
-			return fault.New(fault.BadInput, "a scope for another tenant's accounts cannot be held in the tenant %s", tenant)
+		effective = access.Confine(scopes, domain, tenant)
+		if len(effective) < len(scopes) {
+			return fault.New(fault.BadInput,
+				"a scope for another tenant's accounts cannot be held in the tenant %s", tenant)
 		}
 	}
-	if lacks := caller.Lacks(held); lacks != "" {
-		return fault.New(fault.Forbidden, "%s cannot grant %s, which it does not hold", caller.Name, lacks)
+	if missing := caller.Lacks(effective); missing != "" {
+		return fault.New(fault.Forbidden, "%s cannot grant %s, which it does not hold", caller.Name, missing)
 	}
-	if caller.Hidden != nil && client != caller.Client && slices.ContainsFunc(scopes, reachesAccounts) {
-		return fault.New(fault.Forbidden, "the client %s does not see %s, and so cannot let others read accounts", caller.Client, strings.Join(caller.Hidden, ", "))
+
+	// A recipient outside the caller's client would see the fields that the client's template hides.
+	escapesTemplate := caller.Hidden != nil && client != caller.Client
+	if escapesTemplate && slices.ContainsFunc(scopes, reachesAccounts) {
+		return fault.New(fault.Forbidden, "the client %s does not see %s, and so cannot let others read accounts",
+			caller.Client, strings.Join(caller.Hidden, ", "))
 	}
 	return nil
 }
 
+// reachesAccounts reports whether a scope gives any access to accounts.
 func reachesAccounts(s access.Scope) bool { return s == access.Admin || s.Domain() == domain }

@@ -5,25 +5,29 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// redaters move the deadlines of this domain after the cluster's time has been set back. API keys and
-// blocks end on dates that an admin has chosen, and keep them.
+// redaters returns the handlers that move this domain's deadlines after the cluster's time has been set back.
+// API keys and temporary blocks are left alone, because they end on dates that an admin has chosen.
 func redaters() []engine.Handler {
 	handlers := []engine.Handler{
 		engine.Redate(sessionsKey, redateSession),
 		engine.Redate(signingKey, redateSigningKey),
 		engine.Redate(outboxKey, dropLateMessage),
 	}
-	// These last minutes or hours, and hold further times. Dropping them is safer than moving them.
+	// These records last only minutes or hours, and contain other times besides their deadline.
+	// Dropping them is safer than moving them.
 	for _, prefix := range []string{failuresKey, quotasKey, recoveriesKey, codesKey} {
-		handlers = append(handlers, engine.Redate(prefix, func(tx *engine.Tx, shift engine.Shift, key string) {
-			if end := kv.Load[Lease](tx, prefix+key).ExpiresAt; shift.Deadline(end) != end {
+		dropIfLate := func(tx *engine.Tx, shift engine.Shift, key string) {
+			deadline := kv.Load[Lease](tx, prefix+key).ExpiresAt
+			if shift.Deadline(deadline) != deadline {
 				dropLeased(tx, prefix+key)
 			}
-		}))
+		}
+		handlers = append(handlers, engine.Redate(prefix, dropIfLate))
 	}
 	return handlers
 }
 
+// redateSession moves back the times of a session whose last refresh now lies in the future.
 func redateSession(tx *engine.Tx, shift engine.Shift, key string) {
 	session := kv.Load[Session](tx, sessionsKey+key)
 	if session.RefreshedAt <= tx.Instant() {
@@ -41,9 +45,10 @@ func redateSigningKey(tx *engine.Tx, shift engine.Shift, id string) {
 	saveLeased(tx, signingKey+id, key)
 }
 
-// dropLateMessage drops a message whose code or recovery key is dropped too.
+// dropLateMessage drops a message whose deadline would have to move, since its code or recovery key is dropped too.
 func dropLateMessage(tx *engine.Tx, shift engine.Shift, key string) {
-	if deadline := kv.Load[Message](tx, outboxKey+key).Deadline; shift.Deadline(deadline) != deadline {
+	deadline := kv.Load[Message](tx, outboxKey+key).Deadline
+	if shift.Deadline(deadline) != deadline {
 		tx.Delete(outboxKey + key)
 	}
 }

@@ -6,8 +6,9 @@ import (
 	"github.com/graft/graft/engine/search"
 )
 
-// SearchSource indexes each field of each tenant's accounts as a section of its own, so that a search
-// finds nothing by what its caller may not see. spellings returns the ways to write a phone number.
+// SearchSource tells the search index how to index accounts. Each field of each tenant is a separate section, so
+// that a search never matches a field which its caller may not see. spellings returns the ways to write a phone
+// number.
 func SearchSource(spellings func(phone string) []string) search.Source {
 	return search.Source{
 		Kind:    Kind,
@@ -19,35 +20,45 @@ func SearchSource(spellings func(phone string) []string) search.Source {
 			if a == nil {
 				return nil
 			}
-			document := &search.Document{}
-			add := func(field Field, text ...string) {
-				document.Sections = append(document.Sections, search.Section{Name: section(a.Tenant, field), Text: text, Stems: field == nameField})
-			}
-			for _, contact := range a.Contacts {
-				if contact.Slot.Medium() == ByEmail {
-					add(emailField, contact.Address)
-				} else {
-					add(phoneField, spellings(contact.Address)...)
-				}
-			}
-			if a.Name != nil {
-				add(nameField, *a.Name)
-			}
-			add(attributesField, search.AppendJSON(nil, a.Attributes)...)
-			for _, profile := range a.Profiles {
-				add(profilesField, profile.Name)
-			}
-			return document
+			return searchDocument(a, spellings)
 		},
 	}
 }
 
+func searchDocument(a *Account, spellings func(phone string) []string) *search.Document {
+	document := &search.Document{}
+	add := func(field Field, text ...string) {
+		document.Sections = append(document.Sections, search.Section{
+			Name:  section(a.Tenant, field),
+			Text:  text,
+			Stems: field == nameField,
+		})
+	}
+
+	for _, contact := range a.Contacts {
+		if contact.Slot.Medium() == ByEmail {
+			add(emailField, contact.Address)
+		} else {
+			add(phoneField, spellings(contact.Address)...)
+		}
+	}
+	if a.Name != nil {
+		add(nameField, *a.Name)
+	}
+	add(attributesField, search.AppendJSON(nil, a.Attributes)...)
+	for _, profile := range a.Profiles {
+		add(profilesField, profile.Name)
+	}
+	return document
+}
+
+// section names the section of the index for one field of a tenant. Two letters tell the indexed fields apart.
 func section(tenant string, field Field) string { return tenant + "/" + string(field[:2]) }
 
-// SearchSections returns what a caller may search in a tenant.
+// SearchSections returns the sections of the index that a caller may search in a tenant.
 func SearchSections(caller access.Caller, tenant string) (sections []string) {
 	for _, field := range []Field{emailField, phoneField, nameField, attributesField, profilesField} {
-		if sees(caller, field) {
+		if canSee(caller, field) {
 			sections = append(sections, section(tenant, field))
 		}
 	}

@@ -12,11 +12,11 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Session is one sign-in, and the family of refresh tokens that descends from it.
+// Session is one sign-in. Each refresh replaces its refresh token, and all those tokens form a family.
 //
-// A refresh token has one part that the whole family shares, and one that is its own. So an old token
-// is known for what it is although only the newest is stored, and nobody can end a session with a
-// token that they made up.
+// A refresh token has two secrets: one that the whole family shares, and one of its own. Only the newest token's
+// own secret is stored. The shared secret tells a reused old token, which ends the session, from a made-up
+// token, which must not.
 type Session struct {
 	Lease
 	ID          string         `cbor:"2,keyasint"`
@@ -28,33 +28,38 @@ type Session struct {
 	TokenHash   []byte         `cbor:"8,keyasint"`
 }
 
-func sessionKey(account, id string) string { return sessionsKey + part(account) + id }
+func sessionKey(account, id string) string { return sessionsKey + keyPart(account) + id }
 
-// sessionsOf returns an account's sessions, the one that was used last first.
+// sessionsOf returns an account's stored sessions, the most recently refreshed first.
 func sessionsOf(r kv.Reader, account string) []*Session {
-	sessions := kv.DecodeAll[Session](r, sessionsKey+part(account))
+	sessions := kv.DecodeAll[Session](r, sessionsKey+keyPart(account))
 	slices.SortStableFunc(sessions, func(a, b *Session) int {
 		return cmp.Or(cmp.Compare(b.RefreshedAt, a.RefreshedAt), cmp.Compare(b.ID, a.ID))
 	})
 	return sessions
 }
 
-// endSessions asks about each session in the order of sessionsOf, and returns how many it ended.
-func endSessions(w kv.Writer, account string, ends func(*Session) bool) (n int32) {
+// endSessions ends the sessions of an account for which shouldEnd returns true, and returns their number.
+// It calls shouldEnd in the order of sessionsOf.
+func endSessions(w kv.Writer, account string, shouldEnd func(*Session) bool) (ended int32) {
 	for _, session := range sessionsOf(w, account) {
-		if ends(session) {
+		if shouldEnd(session) {
 			dropLeased(w, sessionKey(account, session.ID))
-			n++
+			ended++
 		}
 	}
-	return n
+	return ended
 }
 
-// Grant is what a node makes a pair of tokens from. It is no secret.
+func endAllSessions(w kv.Writer, account string) {
+	endSessions(w, account, func(*Session) bool { return true })
+}
+
+// Grant is the data from which a node makes an access token and a refresh token. It holds no secret.
 type Grant struct {
 	Account string `cbor:"1,keyasint"`
 	Session string `cbor:"2,keyasint"`
-	// Nonce is what the refresh token's own part was derived from.
+	// Nonce is the value from which the node derives the refresh token's own secret.
 	Nonce     string          `cbor:"3,keyasint"`
 	Tenant    string          `cbor:"4,keyasint"`
 	Client    string          `cbor:"5,keyasint,omitempty"`
@@ -64,19 +69,31 @@ type Grant struct {
 	ExpiresAt engine.Instant  `cbor:"9,keyasint"`
 }
 
-// Rotation is the next refresh token of a session.
+// Rotation describes the next refresh token of a session.
 type Rotation struct {
 	Nonce     string `cbor:"1,keyasint"`
 	TokenHash []byte `cbor:"2,keyasint"`
 }
 
-func (r Rotation) grant(tx *engine.Tx, a *Account, session *Session, client *Client) *Grant {
+// rotate makes this refresh token the session's current one, extends the session, and returns the new Grant.
+func (r Rotation) rotate(tx *engine.Tx, a *Account, session *Session, client *Client) *Grant {
 	now := tx.Instant()
-	session.TokenHash, session.RefreshedAt, session.ExpiresAt = r.TokenHash, now, now.Add(client.RefreshTokenTTL)
+	session.TokenHash = r.TokenHash
+	session.RefreshedAt = now
+	session.ExpiresAt = now.Add(client.RefreshTokenTTL)
 	saveLeased(tx, sessionKey(a.ID, session.ID), session)
+
+	accessTTL := min(client.AccessTokenTTL, client.RefreshTokenTTL)
 	return &Grant{
-		Account: a.ID, Session: session.ID, Nonce: r.Nonce, Tenant: a.Tenant, Client: client.Name, Scopes: a.held(), Claims: client.Claims,
-		IssuedAt: now, ExpiresAt: now.Add(min(client.AccessTokenTTL, client.RefreshTokenTTL)).UpToSecond(), // a JWT knows no less
+		Account:   a.ID,
+		Session:   session.ID,
+		Nonce:     r.Nonce,
+		Tenant:    a.Tenant,
+		Client:    client.Name,
+		Scopes:    a.effectiveScopes(),
+		Claims:    client.Claims,
+		IssuedAt:  now,
+		ExpiresAt: now.Add(accessTTL).UpToSecond(), // a JWT's times are whole seconds
 	}
 }
 
@@ -90,32 +107,50 @@ type NewSession struct {
 
 func (n NewSession) validate() error { return checkText("device", n.Device) }
 
-// open opens the session under the caller's client. Over a cap, those that were used longest ago end.
+// open opens the session for an account. The session belongs to the caller's client, if the caller has one.
 func (n NewSession) open(tx *engine.Tx, a *Account) (*Grant, error) {
 	if a.Status != Active {
-		return nil, shutOut(a, fault.Forbidden)
+		return nil, inactiveError(a, fault.Forbidden)
 	}
 	client := newClient(a.Tenant, "")
 	if caller := tx.Caller(); caller.Client != "" {
-		if client = loadClient(tx, a.Tenant, caller.Client); client == nil || caller.Tenant != a.Tenant {
+		client = loadClient(tx, a.Tenant, caller.Client)
+		if client == nil || caller.Tenant != a.Tenant {
 			return nil, fault.New(fault.Forbidden, "the client %s is not one of this account's tenant", caller.Client)
 		}
 	}
-	all, ofClient := 1, int32(1)
-	endSessions(tx, a.ID, func(s *Session) bool {
+
+	evictSessions(tx, a.ID, client)
+	session := &Session{
+		ID:         n.ID,
+		Via:        client.via(),
+		Device:     n.Device,
+		CreatedAt:  tx.Instant(),
+		FamilyHash: n.FamilyHash,
+	}
+	return n.First.rotate(tx, a, session, client), nil
+}
+
+// evictSessions ends the least recently refreshed sessions of an account, so that one more session of the client
+// fits within both the client's limit and the account's.
+func evictSessions(w kv.Writer, account string, client *Client) {
+	// Both counts start with the new session.
+	ofAccount := 1
+	ofClient := int32(1)
+	endSessions(w, account, func(s *Session) bool {
 		if s.Via == client.via() {
-			if ofClient++; ofClient > client.MaxSessions {
+			ofClient++
+			if ofClient > client.MaxSessions {
 				return true
 			}
 		}
-		all++
-		return all > maxSessions
+		ofAccount++
+		return ofAccount > maxSessions
 	})
-	session := &Session{ID: n.ID, Via: client.via(), Device: n.Device, CreatedAt: tx.Instant(), FamilyHash: n.FamilyHash}
-	return n.First.grant(tx, a, session, client), nil
 }
 
-// Refresh trades the newest refresh token of a session for the next. An older one ends the session.
+// Refresh exchanges a session's newest refresh token for the next one. An older token may have been stolen, so
+// using it ends the session.
 type Refresh struct {
 	forAnyone
 	Account    string   `cbor:"1,keyasint"`
@@ -125,19 +160,20 @@ type Refresh struct {
 	Next       Rotation `cbor:"5,keyasint"`
 }
 
-// ErrBadRefreshToken is for a refresh token that belongs to no session.
-var ErrBadRefreshToken = fault.New(fault.Unauthenticated, "this refresh token is not valid, or its session has ended: sign in again")
+// ErrBadRefreshToken is the error for a refresh token that belongs to no session.
+var ErrBadRefreshToken = fault.New(fault.Unauthenticated,
+	"this refresh token is not valid, or its session has ended: sign in again")
 
 // Op implements engine.Command.
 func (Refresh) Op() string { return "accounts.refresh" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no record.
+// AllowedOnFullDisk implements engine.FullDiskCommand. A refresh adds no record.
 func (Refresh) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (Refresh) Validate() error { return nil }
 
-// Find returns the session whose family the token is of.
+// Find returns the session that the refresh token belongs to, even if the token is not the session's newest.
 func (c Refresh) Find(r kv.Getter, now engine.Instant) (*Session, error) {
 	session := loadLive[Session](r, sessionKey(c.Account, c.Session), now)
 	if session == nil || !bytes.Equal(session.FamilyHash, c.FamilyHash) {
@@ -154,18 +190,22 @@ func (c Refresh) Apply(tx *engine.Tx) (*Grant, error) {
 	}
 	if !bytes.Equal(session.TokenHash, c.TokenHash) {
 		dropLeased(tx, sessionKey(c.Account, c.Session))
-		return nil, tx.Deny(&fault.Error{Code: fault.Unauthenticated, Reason: "TOKEN_REUSED",
-			Message: "this refresh token was used before, so its session has been ended: sign in again"})
+		return nil, tx.Deny(&fault.Error{
+			Code:    fault.Unauthenticated,
+			Reason:  "TOKEN_REUSED",
+			Message: "this refresh token was used before, so its session has been ended: sign in again",
+		})
 	}
+
 	a := loadAccount(tx, c.Account, tx.Instant())
-	client, err := standing(tx, a.Tenant, session.Via, a)
+	client, err := checkActive(tx, a.Tenant, session.Via, a)
 	if err != nil {
 		return nil, err
 	}
-	return c.Next.grant(tx, a, session, client), nil
+	return c.Next.rotate(tx, a, session, client), nil
 }
 
-// EndSessions ends one session of an account, or all if Session is nil, and returns how many.
+// EndSessions ends one session of an account, or all its sessions if Session is nil. It returns how many it ended.
 type EndSessions struct {
 	Target
 	Session *string `cbor:"2,keyasint,omitempty"`
@@ -179,7 +219,10 @@ func (EndSessions) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c EndSessions) Validate() error {
-	return cmp.Or(c.Target.Validate(), checkText("session's id", c.Session))
+	if err := c.Target.Validate(); err != nil {
+		return err
+	}
+	return checkText("session's id", c.Session)
 }
 
 // Apply implements engine.Command.

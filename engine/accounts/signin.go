@@ -1,34 +1,33 @@
 package accounts
 
 import (
-	"cmp"
-	"strings"
-
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 )
 
-// ErrWrongLogin is the one answer to an unknown login and to a wrong password.
+// ErrWrongLogin is the error for both an unknown login and a wrong password, so that a caller cannot tell them apart.
 var ErrWrongLogin = fault.New(fault.Unauthenticated, "the login or the password is wrong")
 
-// CheckDoor refuses a client that knocks at another tenant than its own.
-func CheckDoor(caller access.Caller, tenant string) error {
+// CheckClientTenant refuses a caller whose client belongs to another tenant. It also checks the tenant's name.
+func CheckClientTenant(caller access.Caller, tenant string) error {
 	if caller.Client != "" && caller.Tenant != tenant {
-		return fault.New(fault.Forbidden, "the client %s belongs to the tenant %s: pass that as tenant", caller.Client, caller.Tenant)
+		return fault.New(fault.Forbidden,
+			"the client %s belongs to the tenant %s: pass that as tenant", caller.Client, caller.Tenant)
 	}
 	return checkName("tenant", tenant)
 }
 
-// SignIn opens a session for whoever knows a login's password. A failure is counted.
+// SignIn opens a session for a caller who knows a login's password, and has the second factor if the account has
+// one. A failed attempt is counted, to throttle guessing.
 type SignIn struct {
 	forAnyone
 	Tenant string    `cbor:"1,keyasint"`
 	Login  Login     `cbor:"2,keyasint"`
 	Guess  Guess     `cbor:"3,keyasint"`
 	TOTP   TOTPGuess `cbor:"4,keyasint"`
-	// Rehash, if set, is the same password under today's algorithm.
+	// Rehash, if set, replaces an outdated hash. It is the same password, hashed with the current algorithm.
 	Rehash  string     `cbor:"5,keyasint,omitempty"`
 	Session NewSession `cbor:"6,keyasint"`
 }
@@ -36,7 +35,7 @@ type SignIn struct {
 // Op implements engine.Command.
 func (SignIn) Op() string { return "accounts.signIn" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: someone must be able to sign in and make room on a full disk.
+// AllowedOnFullDisk implements engine.FullDiskCommand. Someone must be able to sign in to free disk space.
 func (SignIn) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
@@ -44,7 +43,7 @@ func (c SignIn) Validate() error { return c.Session.validate() }
 
 // Apply implements engine.Command.
 func (c SignIn) Apply(tx *engine.Tx) (*Grant, error) {
-	tenant, err := OpenTenant(tx, c.Tenant)
+	tenant, err := NeedActiveTenant(tx, c.Tenant)
 	if err != nil {
 		return nil, err
 	}
@@ -52,26 +51,44 @@ func (c SignIn) Apply(tx *engine.Tx) (*Grant, error) {
 	if err := guesses.check(tx, tx.Instant()); err != nil {
 		return nil, err
 	}
+
 	secrets := LoadSecrets(tx, id)
-	switch {
-	case !c.Guess.opens(tx, id):
-		guesses.fail(tx)
+	if !c.Guess.matches(tx, id) {
+		guesses.recordFailure(tx)
 		return nil, tx.Deny(ErrWrongLogin)
-	case secrets.TOTP != nil && !c.TOTP.Made:
-		return nil, &fault.Error{Code: fault.Unauthenticated, Reason: "TOTP_REQUIRED", Message: "this account has a second factor: sign in again with the authenticator's code as totp"}
-	case secrets.TOTP != nil && !c.TOTP.take(secrets, secrets.TOTP):
-		guesses.fail(tx)
-		return nil, tx.Deny(&fault.Error{Code: fault.Unauthenticated, Reason: "WRONG_CODE", Message: "the authenticator's code is wrong, or has been used: try its next one"})
 	}
-	if c.Rehash != "" || secrets.TOTP != nil {
-		secrets.PasswordHash = cmp.Or(c.Rehash, secrets.PasswordHash)
+	hasTOTP := secrets.TOTP != nil
+	if hasTOTP {
+		if !c.TOTP.Made {
+			return nil, &fault.Error{
+				Code:    fault.Unauthenticated,
+				Reason:  "TOTP_REQUIRED",
+				Message: "this account has a second factor: sign in again with the authenticator's code as totp",
+			}
+		}
+		if !c.TOTP.matches(secrets.TOTP, secrets.LastStep) {
+			guesses.recordFailure(tx)
+			return nil, tx.Deny(&fault.Error{
+				Code:    fault.Unauthenticated,
+				Reason:  "WRONG_CODE",
+				Message: "the authenticator's code is wrong, or has been used: try its next one",
+			})
+		}
+		secrets.LastStep = c.TOTP.Step
+	}
+
+	if c.Rehash != "" {
+		secrets.PasswordHash = c.Rehash
+	}
+	if c.Rehash != "" || hasTOTP {
 		kv.Save(tx, secretsKey+id, secrets)
 	}
 	dropLeased(tx, guesses.key)
-	return c.Session.open(tx, loadAccount(tx, id, tx.Instant()))
+	a := loadAccount(tx, id, tx.Instant())
+	return c.Session.open(tx, a)
 }
 
-// SignUp creates an account with no scopes for whoever asks, if the tenant allows that, and opens a session.
+// SignUp lets anyone create an account with no scopes, if the tenant allows that. It also opens a session.
 type SignUp struct {
 	forAnyone
 	Tenant string `cbor:"1,keyasint"`
@@ -85,18 +102,28 @@ type SignUp struct {
 func (SignUp) Op() string { return "accounts.signUp" }
 
 // Validate implements engine.Command.
-func (c SignUp) Validate() error { return cmp.Or(c.Draft.Validate(), c.Session.validate()) }
+func (c SignUp) Validate() error {
+	if err := c.Draft.Validate(); err != nil {
+		return err
+	}
+	return c.Session.validate()
+}
 
-// TenantToJoin returns a tenant if it takes the sign-up.
+// TenantToJoin returns the tenant, or an error if the tenant's settings do not allow this sign-up.
 func (c SignUp) TenantToJoin(r kv.Getter) (*Tenant, error) {
-	tenant, err := OpenTenant(r, c.Tenant)
-	switch {
-	case err != nil:
+	tenant, err := NeedActiveTenant(r, c.Tenant)
+	if err != nil {
 		return nil, err
-	case !tenant.SelfSignUp:
-		return nil, fault.New(fault.Forbidden, "the tenant %s takes no sign-ups: an admin can create the account, or set selfSignUp", c.Tenant)
-	case tenant.SignUpNeedsCode && (c.Proof == nil || len(c.Draft.Contacts) > 1):
-		return nil, fault.New(fault.Forbidden, "sign up with one address, and show that it is yours: use sendCode and verifyCode, and pass their requestToken")
+	}
+	if !tenant.SelfSignUp {
+		return nil, fault.New(fault.Forbidden,
+			"the tenant %s takes no sign-ups: an admin can create the account, or set selfSignUp", c.Tenant)
+	}
+	hasUnprovenAddress := c.Proof == nil || len(c.Draft.Contacts) > 1
+	if tenant.SignUpNeedsCode && hasUnprovenAddress {
+		return nil, fault.New(fault.Forbidden,
+			"sign up with one address, and show that it is yours: "+
+				"use sendCode and verifyCode, and pass their requestToken")
 	}
 	return tenant, nil
 }
@@ -106,16 +133,19 @@ func (c SignUp) Apply(tx *engine.Tx) (*Grant, error) {
 	if _, err := c.TenantToJoin(tx); err != nil {
 		return nil, err
 	}
+
+	// The draft's other fields, such as its scopes, may be set only by staff.
 	draft := Draft{ID: c.Draft.ID, Contacts: c.Draft.Contacts, Name: c.Draft.Name, PasswordHash: c.Draft.PasswordHash}
 	if c.Proof != nil {
 		contacts := make([]*Contact, len(draft.Contacts))
 		for i := range contacts {
 			contacts[i] = &draft.Contacts[i]
 		}
-		if err := prove(tx, c.Proof, c.Tenant, contacts...); err != nil {
+		if err := useProof(tx, c.Proof, c.Tenant, contacts...); err != nil {
 			return nil, err
 		}
 	}
+
 	a, err := draft.create(tx, c.Tenant)
 	if err != nil {
 		return nil, err
@@ -123,7 +153,7 @@ func (c SignUp) Apply(tx *engine.Tx) (*Grant, error) {
 	return c.Session.open(tx, a)
 }
 
-// OpenSession opens a session for an account that staff have checked in their own way.
+// OpenSession lets staff open a session for a user whom they have authenticated by other means.
 type OpenSession struct {
 	Target
 	Session NewSession `cbor:"2,keyasint"`
@@ -133,7 +163,12 @@ type OpenSession struct {
 func (OpenSession) Op() string { return "accounts.openSession" }
 
 // Validate implements engine.Command.
-func (c OpenSession) Validate() error { return cmp.Or(c.Target.Validate(), c.Session.validate()) }
+func (c OpenSession) Validate() error {
+	if err := c.Target.Validate(); err != nil {
+		return err
+	}
+	return c.Session.validate()
+}
 
 // Apply implements engine.Command.
 func (c OpenSession) Apply(tx *engine.Tx) (*Grant, error) {
@@ -141,17 +176,8 @@ func (c OpenSession) Apply(tx *engine.Tx) (*Grant, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := OpenTenant(tx, a.Tenant); err != nil {
+	if _, err := NeedActiveTenant(tx, a.Tenant); err != nil {
 		return nil, err
 	}
 	return c.Session.open(tx, a)
-}
-
-// shutOut returns why an account that is not active cannot be used.
-func shutOut(a *Account, code fault.Code) error {
-	why := "is " + strings.ToLower(string(a.Status)) + ": ask an admin"
-	if a.Status == TempBlock {
-		why = "is blocked until " + a.BlockedUntil.Time().Format("2006-01-02T15:04:05Z")
-	}
-	return &fault.Error{Code: code, Reason: string(a.Status), Message: "this account " + why}
 }

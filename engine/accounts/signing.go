@@ -5,47 +5,50 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// SigningKey is a key pair for access tokens. Its lease is set once another has taken over.
+// SigningKey is a key pair that signs access tokens. Its lease is set when another key takes over.
 type SigningKey struct {
 	Lease
 	ID     string `cbor:"2,keyasint"`
 	Public []byte `cbor:"3,keyasint"`
-	// Sealed is the private key. It is dropped when the key stops signing.
+	// Sealed is the private key, encrypted. It is deleted when the key stops signing.
 	Sealed []byte `cbor:"4,keyasint,omitempty"`
 }
 
-// LoadSigningKey returns a key that tokens may be signed with, or nil.
+// LoadSigningKey returns the signing key with an id, or nil if its signatures are not trusted.
 func LoadSigningKey(r kv.Getter, id string, now engine.Instant) *SigningKey {
 	return loadLive[SigningKey](r, signingKey+id, now)
 }
 
-// Signer returns the key that signs new tokens, or nil before there is one.
+// Signer returns the key that signs new tokens, or nil if no key has been added yet.
 func Signer(r kv.Getter) *SigningKey {
 	return kv.Load[SigningKey](r, signingKey+string(r.Get(signerKey)))
 }
 
-// SigningKeys returns the keys that tokens may be signed with.
+// SigningKeys returns all the keys whose signatures are trusted.
 func SigningKeys(r kv.Reader, now engine.Instant) (keys []*SigningKey) {
 	for _, value := range r.Scan(signingKey, "") {
-		if key := kv.Decode[SigningKey](value); lasts(key, now) {
+		if key := kv.Decode[SigningKey](value); isLive(key, now) {
 			keys = append(keys, key)
 		}
 	}
 	return keys
 }
 
-// AddSigningKey makes a new key the one that signs, and returns its id.
+// AddSigningKey retires the current signing key, and returns the id of the key that signs from now on.
 //
-// The key set always has the next key too, so that verifiers know it before it signs. That one takes over,
-// unless it is in doubt like the one before it.
+// The published key set always includes the next key, so that verifiers know it before it signs. Normally that
+// next key takes over. With Replaces or RevokeOld it is discarded instead, because whatever is wrong with the
+// current key may be wrong with the next key too.
 type AddSigningKey struct {
 	forAdmins
-	// Key signs if the next one cannot. Next is the new next one.
+	// Key takes over if there is no next key, or if the next key is discarded. Next becomes the new next key.
 	Key  SigningKey `cbor:"1,keyasint"`
 	Next SigningKey `cbor:"4,keyasint"`
-	// Replaces, if set, has it do nothing unless that key signs; "" stands for none.
+	// Replaces, if set, is the id of the key that must be signing now, or "" for no key. If that is not so,
+	// the command changes nothing.
 	Replaces *string `cbor:"2,keyasint,omitempty"`
-	// RevokeOld voids the tokens of all earlier keys. Otherwise a key stays until its last token has expired.
+	// RevokeOld makes the tokens of all earlier keys invalid. By default a retired key is trusted until its last
+	// token has expired.
 	RevokeOld bool `cbor:"3,keyasint,omitempty"`
 }
 
@@ -57,11 +60,14 @@ func (AddSigningKey) Validate() error { return nil }
 
 // Apply implements engine.Command.
 func (c AddSigningKey) Apply(tx *engine.Tx) (string, error) {
-	if id := string(tx.Get(signerKey)); c.Replaces != nil && *c.Replaces != id {
-		return id, nil
+	currentID := string(tx.Get(signerKey))
+	if c.Replaces != nil && *c.Replaces != currentID {
+		return currentID, nil
 	}
+
 	if old := Signer(tx); old != nil {
-		old.Sealed, old.ExpiresAt = nil, tx.Instant().Add(MaxAccessTTL)
+		old.Sealed = nil
+		old.ExpiresAt = tx.Instant().Add(MaxAccessTTL)
 		saveLeased(tx, signingKey+old.ID, old)
 	}
 	if c.RevokeOld {
@@ -69,14 +75,16 @@ func (c AddSigningKey) Apply(tx *engine.Tx) (string, error) {
 			dropLeased(tx, signingKey+id)
 		}
 	}
-	signer := string(tx.Get(nextSignerKey))
-	if signer == "" || c.RevokeOld || c.Replaces != nil {
-		tx.Delete(signingKey + signer)
+
+	signerID := string(tx.Get(nextSignerKey))
+	nextIsUsable := signerID != "" && !c.RevokeOld && c.Replaces == nil
+	if !nextIsUsable {
+		tx.Delete(signingKey + signerID)
 		kv.Save(tx, signingKey+c.Key.ID, c.Key)
-		signer = c.Key.ID
+		signerID = c.Key.ID
 	}
 	kv.Save(tx, signingKey+c.Next.ID, c.Next)
-	tx.Put(signerKey, []byte(signer))
+	tx.Put(signerKey, []byte(signerID))
 	tx.Put(nextSignerKey, []byte(c.Next.ID))
-	return signer, nil
+	return signerID, nil
 }

@@ -2,7 +2,6 @@ package accounts
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 	"strings"
 
@@ -14,118 +13,138 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// claim is a login that an account holds, and what to call it in a message.
-type claim struct {
+// accountLogin is one of an account's logins.
+type accountLogin struct {
 	login Login
-	what  string
+	// noun is what an error message calls the login, such as "phone number".
+	noun string
 }
 
-func (a *Account) claims() (claims []claim) {
-	if a == nil {
-		return nil
-	}
+// logins returns the logins of the account's contacts, and then those of its identities.
+func (a *Account) logins() []accountLogin {
+	var logins []accountLogin
 	for _, contact := range a.Contacts {
-		claims = append(claims, claim{LoginOf(contact.Address), contact.Slot.Medium().noun()})
+		logins = append(logins, accountLogin{login: LoginOf(contact.Address), noun: contact.Slot.Medium().noun()})
 	}
 	for _, identity := range a.Identities {
-		claims = append(claims, claim{identity.login(), "identity"})
+		logins = append(logins, accountLogin{login: identity.login(), noun: "identity"})
 	}
-	return claims
+	return logins
 }
 
-// checkLogins reports whether an account has a login, and only such as are its own.
+// checkLogins checks that an account has at least one login, and that each of its logins is unique in the tenant.
 func checkLogins(r kv.Getter, a *Account) error {
-	claims := a.claims()
-	if claims == nil {
+	logins := a.logins()
+	if logins == nil {
 		return fault.New(fault.BadInput, "an account needs an e-mail address, a phone number or a linked identity")
 	}
-	for i, c := range claims {
-		if slices.Contains(claims[:i], c) {
-			return fault.New(fault.BadInput, "the same %s is given twice", c.what)
+	for i, entry := range logins {
+		if slices.Contains(logins[:i], entry) {
+			return fault.New(fault.BadInput, "the same %s is given twice", entry.noun)
 		}
-		if holder := idByLogin(r, a.Tenant, c.login); holder != "" && holder != a.ID {
-			return fault.New(fault.Conflict, "another account of the tenant has this %s", c.what)
+		owner := idByLogin(r, a.Tenant, entry.login)
+		if owner != "" && owner != a.ID {
+			return fault.New(fault.Conflict, "another account of the tenant has this %s", entry.noun)
 		}
 	}
 	return nil
 }
 
-// save stores an account that checkLogins has passed, and tells the feed. before is nil for a new one.
-// also names fields that have changed outside the record. If none has changed, it does nothing.
-func save(tx *engine.Tx, before, after *Account, also ...Field) {
-	fields := changedFields(cmp.Or(before, &Account{Security: &Security{}}), after, also)
+// saveAccount stores an account that has passed checkLogins, updates its indexes, and adds the change to the feed.
+// before is nil for a new account. alsoChanged names fields whose change may not show in the record, such as a new
+// password. If no field has changed, nothing is written.
+func saveAccount(tx *engine.Tx, before, after *Account, alsoChanged ...Field) {
+	isNew := before == nil
+	if isNew {
+		before = &Account{Security: &Security{}}
+	}
+	fields := changedFields(before, after, alsoChanged)
 	if fields == nil {
 		return
 	}
-	after.Version, after.UpdatedAt = after.Version+1, tx.Instant()
+
+	after.Version++
+	after.UpdatedAt = tx.Instant()
 	kv.Save(tx, accountsKey+after.ID, after)
-	reindex(tx, after.Tenant, after.ID, before.claims(), after.claims())
+	reindexLogins(tx, after.Tenant, after.ID, before.logins(), after.logins())
 	if after.Status == TempBlock {
-		saveLeased(tx, blocksKey+after.ID, Lease{after.BlockedUntil})
-	} else if before != nil {
+		saveLeased(tx, blocksKey+after.ID, Lease{ExpiresAt: after.BlockedUntil})
+	} else if !isNew {
 		dropLeased(tx, blocksKey+after.ID)
 	}
 
 	change := changeOf(after, feed.Updated)
 	change.After = rawjson.MustEncode(Summary{ID: after.ID, Tenant: after.Tenant, Fields: fields})
-	if before == nil {
-		change.Op, change.Before = feed.Created, nil
-		tx.Put(membersKey+part(after.Tenant)+after.ID, nil)
+	if isNew {
+		change.Op = feed.Created
+		change.Before = nil
+		tx.Put(membersKey+keyPart(after.Tenant)+after.ID, nil)
 		kv.Add(tx, countsKey+after.Tenant, 1)
 	}
 	tx.Emit(change)
 }
 
+// changeOf returns a change for the feed that has the account's Summary in Before, and no After.
 func changeOf(a *Account, op feed.Op) feed.Change {
-	return feed.Change{Kind: Kind, Op: op, Key: a.ID, Needs: ReadScope(a.Tenant), Before: rawjson.MustEncode(Summary{ID: a.ID, Tenant: a.Tenant})}
-}
-
-func reindex(w kv.Writer, tenant, id string, before, after []claim) {
-	for _, c := range before {
-		if !slices.Contains(after, c) {
-			w.Delete(loginKey(tenant, c.login))
-		}
-	}
-	for _, c := range after {
-		if !slices.Contains(before, c) {
-			w.Put(loginKey(tenant, c.login), []byte(id))
-		}
+	return feed.Change{
+		Kind:   Kind,
+		Op:     op,
+		Key:    a.ID,
+		Needs:  ReadScope(a.Tenant),
+		Before: rawjson.MustEncode(Summary{ID: a.ID, Tenant: a.Tenant}),
 	}
 }
 
-func changedFields(before, after *Account, also []Field) (names []string) {
+// reindexLogins updates the index from logins to account ids after an account's logins have changed.
+func reindexLogins(w kv.Writer, tenant, id string, before, after []accountLogin) {
+	for _, entry := range before {
+		if !slices.Contains(after, entry) {
+			w.Delete(loginKey(tenant, entry.login))
+		}
+	}
+	for _, entry := range after {
+		if !slices.Contains(before, entry) {
+			w.Put(loginKey(tenant, entry.login), []byte(id))
+		}
+	}
+}
+
+// changedFields returns the lower-case names of the fields that differ, or that alsoChanged lists.
+func changedFields(before, after *Account, alsoChanged []Field) (changed []string) {
 	contacts := func(a *Account, field Field) []Contact {
 		return slices.DeleteFunc(slices.Clone(a.Contacts), func(c Contact) bool { return c.Slot.field() != field })
 	}
-	note := func(field Field, same bool) {
-		if !same || slices.Contains(also, field) {
-			names = append(names, strings.ToLower(string(field)))
+	sameProfile := func(a, b Profile) bool {
+		return a.ID == b.ID && a.Name == b.Name && bytes.Equal(a.Attributes, b.Attributes)
+	}
+	addUnless := func(field Field, same bool) {
+		if !same || slices.Contains(alsoChanged, field) {
+			changed = append(changed, strings.ToLower(string(field)))
 		}
 	}
-	note(statusField, before.Status == after.Status && before.BlockedUntil == after.BlockedUntil)
-	note(emailField, slices.Equal(contacts(before, emailField), contacts(after, emailField)))
-	note(phoneField, slices.Equal(contacts(before, phoneField), contacts(after, phoneField)))
-	note(nameField, bytes.Equal(codec.Encode(before.Name), codec.Encode(after.Name)))
-	note(attributesField, bytes.Equal(before.Attributes, after.Attributes))
-	note(profilesField, slices.EqualFunc(before.Profiles, after.Profiles, func(a, b Profile) bool {
-		return a.ID == b.ID && a.Name == b.Name && bytes.Equal(a.Attributes, b.Attributes)
-	}))
-	note(identitiesField, slices.Equal(before.Identities, after.Identities))
-	note(scopesField, slices.Equal(before.Scopes, after.Scopes))
-	note(securityField, *before.Security == *after.Security)
-	return names
+
+	addUnless(statusField, before.Status == after.Status && before.BlockedUntil == after.BlockedUntil)
+	addUnless(emailField, slices.Equal(contacts(before, emailField), contacts(after, emailField)))
+	addUnless(phoneField, slices.Equal(contacts(before, phoneField), contacts(after, phoneField)))
+	addUnless(nameField, bytes.Equal(codec.Encode(before.Name), codec.Encode(after.Name)))
+	addUnless(attributesField, bytes.Equal(before.Attributes, after.Attributes))
+	addUnless(profilesField, slices.EqualFunc(before.Profiles, after.Profiles, sameProfile))
+	addUnless(identitiesField, slices.Equal(before.Identities, after.Identities))
+	addUnless(scopesField, slices.Equal(before.Scopes, after.Scopes))
+	addUnless(securityField, *before.Security == *after.Security)
+	return changed
 }
 
-// erase removes an account and all that hangs on it.
-func erase(tx *engine.Tx, a *Account) {
-	endSessions(tx, a.ID, func(*Session) bool { return true })
+// eraseAccount deletes an account and every record that belongs to it, and adds the deletion to the feed.
+func eraseAccount(tx *engine.Tx, a *Account) {
+	endAllSessions(tx, a.ID)
 	dropKeysOf(tx, accountOwner(a.ID))
 	cancelRecovery(tx, a.ID)
 	dropLeased(tx, blocksKey+a.ID)
 	dropLeased(tx, failuresKey+a.ID)
-	reindex(tx, a.Tenant, a.ID, a.claims(), nil)
+	reindexLogins(tx, a.Tenant, a.ID, a.logins(), nil)
 	tx.Delete(secretsKey + a.ID)
-	tx.Delete(membersKey + part(a.Tenant) + a.ID)
+	tx.Delete(membersKey + keyPart(a.Tenant) + a.ID)
 	tx.Delete(accountsKey + a.ID)
 	kv.Add(tx, countsKey+a.Tenant, -1)
 	tx.Emit(changeOf(a, feed.Deleted))

@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Field is a part of an account that a client's template shows or hides, named as in the GraphQL schema.
+// Field is a part of an account that a client's template shows or hides. The values are those of the GraphQL schema.
 type Field string
 
 const (
@@ -28,11 +28,15 @@ const (
 	statusField Field = "STATUS"
 )
 
+// templateFields returns all the fields that a template can hide, in their standard order.
 func templateFields() []Field {
-	return []Field{emailField, phoneField, nameField, attributesField, profilesField, identitiesField, scopesField, securityField}
+	return []Field{
+		emailField, phoneField, nameField, attributesField, profilesField, identitiesField, scopesField, securityField,
+	}
 }
 
-func (c *Client) hidden() (fields []string) {
+// hiddenFields returns the fields that the client's template leaves out, for Caller.Hidden.
+func (c *Client) hiddenFields() (fields []string) {
 	for _, field := range templateFields() {
 		if !slices.Contains(c.Template, field) {
 			fields = append(fields, string(field))
@@ -41,44 +45,48 @@ func (c *Client) hidden() (fields []string) {
 	return fields
 }
 
-func sees(caller access.Caller, field Field) bool {
+func canSee(caller access.Caller, field Field) bool {
 	return !slices.Contains(caller.Hidden, string(field))
 }
 
-// mustSee refuses to look up or write by a hidden field, since the answer would give its value away.
-func mustSee(caller access.Caller, fields ...Field) error {
+// checkVisible refuses a lookup or a write that uses a field which is hidden from the caller. The outcome of
+// such an operation would reveal the field's value.
+func checkVisible(caller access.Caller, fields ...Field) error {
 	for _, field := range fields {
-		if !sees(caller, field) {
-			return fault.New(fault.Forbidden, "the template of the client %s leaves out %s: ask an admin to add it", caller.Client, field)
+		if !canSee(caller, field) {
+			return fault.New(fault.Forbidden,
+				"the template of the client %s leaves out %s: ask an admin to add it", caller.Client, field)
 		}
 	}
 	return nil
 }
 
-// mask makes an account what a caller may see of it. Every account that leaves this package passes here.
+// mask removes from an account the fields that the caller may not see. Every account that a Directory returns has
+// been masked.
 func mask(caller access.Caller, a *Account) *Account {
-	hide := func(c Contact) bool { return !sees(caller, c.Slot.field()) }
-	a.Contacts, a.FormerContacts = slices.DeleteFunc(a.Contacts, hide), slices.DeleteFunc(a.FormerContacts, hide)
-	a.Profiles = shownList(sees(caller, profilesField), a.Profiles)
-	a.Identities = shownList(sees(caller, identitiesField), a.Identities)
-	a.Scopes = shownList(sees(caller, scopesField), a.Scopes)
-	if !sees(caller, nameField) {
+	isHidden := func(c Contact) bool { return !canSee(caller, c.Slot.field()) }
+	a.Contacts = slices.DeleteFunc(a.Contacts, isHidden)
+	a.FormerContacts = slices.DeleteFunc(a.FormerContacts, isHidden)
+	a.Profiles = maskList(canSee(caller, profilesField), a.Profiles)
+	a.Identities = maskList(canSee(caller, identitiesField), a.Identities)
+	a.Scopes = maskList(canSee(caller, scopesField), a.Scopes)
+	if !canSee(caller, nameField) {
 		a.Name = nil
 	}
-	if !sees(caller, attributesField) {
+	if !canSee(caller, attributesField) {
 		a.Attributes = nil
 	} else if a.Attributes == nil {
 		a.Attributes = json.RawMessage("{}")
 	}
-	if !sees(caller, securityField) {
+	if !canSee(caller, securityField) {
 		a.Security = nil
 	}
 	return a
 }
 
-// shownList returns nil for a hidden list, and only for that.
-func shownList[T any](shown bool, list []T) []T {
-	if !shown {
+// maskList returns nil for a hidden list. A visible list is never nil, so that an empty list does not look hidden.
+func maskList[T any](visible bool, list []T) []T {
+	if !visible {
 		return nil
 	}
 	if list == nil {
@@ -87,41 +95,49 @@ func shownList[T any](shown bool, list []T) []T {
 	return list
 }
 
-// Summary is what the feed says of an account, before or after a change.
+// Summary is all that the feed says about an account, before or after a change. It holds no personal data.
 type Summary struct {
 	ID     string `json:"id"`
 	Tenant string `json:"tenant"`
-	// Fields are those that the change set, in lower case.
+	// Fields names the fields that have changed, in lower case.
 	Fields []string `json:"fields,omitempty"`
 }
 
-// SummaryOf returns what a change says of its account.
+// SummaryOf returns the Summary in a change of an account.
 func SummaryOf(change *feed.Change) (s Summary) {
 	raw := change.After
 	if raw == nil {
 		raw = change.Before
 	}
-	_ = json.Unmarshal(raw, &s) // emit wrote it
+	_ = json.Unmarshal(raw, &s) // this package has encoded it, so it is valid
 	return s
 }
 
-// Redact takes the fields that a caller may not see out of a change, and reports whether anything is
-// left to tell.
+// Redact removes from a change the names of the fields that a caller may not see. It returns false if only hidden
+// fields have changed, in which case the caller must not get the change.
 func Redact(caller access.Caller, change *feed.Change) bool {
 	if change.Kind != Kind || change.After == nil || caller.Hidden == nil {
 		return true
 	}
-	s := SummaryOf(change)
-	s.Fields = slices.DeleteFunc(s.Fields, func(name string) bool { return !sees(caller, Field(strings.ToUpper(name))) })
-	change.After = rawjson.MustEncode(s)
-	return len(s.Fields) > 0
+	summary := SummaryOf(change)
+	isHidden := func(name string) bool { return !canSee(caller, Field(strings.ToUpper(name))) }
+	summary.Fields = slices.DeleteFunc(summary.Fields, isHidden)
+	change.After = rawjson.MustEncode(summary)
+	return len(summary.Fields) > 0
 }
 
-// Source returns the accounts, with no more than the feed says of them.
+// Source lets a new consumer of the feed start with the accounts that already exist. Each account appears as a
+// Summary, as it does in the feed.
 func Source() feed.Source {
-	return feed.Source{Kind: Kind, Needs: func(string) access.Scope { return ReadScope("") }, Scan: feed.Records(accountsKey, func(_ kv.Reader, _ string, a *Account) *feed.Change {
+	snapshot := func(_ kv.Reader, _ string, a *Account) *feed.Change {
 		change := changeOf(a, feed.Snapshot)
-		change.Before, change.After = nil, change.Before
+		change.After = change.Before
+		change.Before = nil
 		return &change
-	})}
+	}
+	return feed.Source{
+		Kind:  Kind,
+		Needs: func(string) access.Scope { return ReadScope("") },
+		Scan:  feed.Records(accountsKey, snapshot),
+	}
 }

@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"cmp"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -11,13 +10,13 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// DefaultTenant exists from the start.
+// DefaultTenant is the name of the tenant that always exists.
 const DefaultTenant = "default"
 
-// Status is how an account, tenant or client stands, named as in the GraphQL schema.
+// Status says whether an account, a tenant or a client may be used. The values are those of the GraphQL schema.
 type Status string
 
-// Tenants and clients have only the first two.
+// The statuses. A tenant or a client can only be Active or Suspended.
 const (
 	Active      Status = "ACTIVE"
 	Suspended   Status = "SUSPENDED"
@@ -26,7 +25,7 @@ const (
 	Deactivated Status = "DEACTIVATED"
 )
 
-// Tenant is a set of accounts that no other tenant sees, and the rules for them.
+// Tenant is a set of accounts that other tenants cannot see, together with the settings for those accounts.
 type Tenant struct {
 	Name            string         `cbor:"1,keyasint"`
 	Status          Status         `cbor:"2,keyasint"`
@@ -36,41 +35,62 @@ type Tenant struct {
 	RecoveryTTL     time.Duration  `cbor:"6,keyasint"`
 	RecoverySubject string         `cbor:"7,keyasint"`
 	RecoveryMessage string         `cbor:"8,keyasint"`
-	// Channels has at most one for each medium.
+	// Channels has at most one channel for each medium.
 	Channels []*Channel `cbor:"9,keyasint,omitempty"`
 }
 
-// PasswordPolicy is what new passwords must be like, and how often one may be guessed.
+// PasswordPolicy sets the requirements for new passwords, and how many wrong passwords start the throttling.
 type PasswordPolicy struct {
 	MinLength int32 `cbor:"1,keyasint"`
-	// MinClasses counts among lower case, upper case, digits and the rest.
+	// MinClasses is how many classes of character a password must mix, of lower case, upper case, digits and others.
 	MinClasses  int32 `cbor:"2,keyasint"`
 	MaxFailures int32 `cbor:"3,keyasint"`
 }
 
-// Check returns why a new password will not do. It is for the node that takes the request.
+// Check returns an error if a new password does not meet the policy. The node that takes the request calls it,
+// since the state machine never sees a password.
 func (p PasswordPolicy) Check(password string) error {
-	classes := map[[3]bool]bool{}
-	for _, r := range password {
-		classes[[3]bool{unicode.IsLower(r), unicode.IsUpper(r), unicode.IsDigit(r)}] = true
-	}
-	switch {
-	case utf8.RuneCountInString(password) < int(p.MinLength):
+	if utf8.RuneCountInString(password) < int(p.MinLength) {
 		return fault.New(fault.BadInput, "the password must have %d characters or more", p.MinLength)
-	case len(classes) < int(p.MinClasses):
-		return fault.New(fault.BadInput, "the password must mix %d of these: lower case, upper case, digits, other characters", p.MinClasses)
+	}
+	if countClasses(password) < int(p.MinClasses) {
+		return fault.New(fault.BadInput,
+			"the password must mix %d of these: lower case, upper case, digits, other characters", p.MinClasses)
 	}
 	return nil
 }
 
-// KeyPlaceholder is where a recovery message holds the key.
+// countClasses returns how many classes of character occur in a password.
+func countClasses(password string) int {
+	var lower, upper, digit, other int
+	for _, r := range password {
+		switch {
+		case unicode.IsLower(r):
+			lower = 1
+		case unicode.IsUpper(r):
+			upper = 1
+		case unicode.IsDigit(r):
+			digit = 1
+		default:
+			other = 1
+		}
+	}
+	return lower + upper + digit + other
+}
+
+// KeyPlaceholder marks where the recovery key goes in a tenant's recovery message.
 const KeyPlaceholder = "{{key}}"
 
+// newTenant returns a tenant with the default settings.
 func newTenant(name string) *Tenant {
 	return &Tenant{
-		Name: name, Status: Active, PasswordPolicy: PasswordPolicy{MinLength: 8, MinClasses: 1, MaxFailures: 10},
-		RecoveryTTL: time.Hour, RecoverySubject: "Reset your password",
-		RecoveryMessage: "Use this key to set a new password: " + KeyPlaceholder + "\n\nIf you did not ask for it, ignore this message.",
+		Name:            name,
+		Status:          Active,
+		PasswordPolicy:  PasswordPolicy{MinLength: 8, MinClasses: 1, MaxFailures: 10},
+		RecoveryTTL:     time.Hour,
+		RecoverySubject: "Reset your password",
+		RecoveryMessage: "Use this key to set a new password: " + KeyPlaceholder +
+			"\n\nIf you did not ask for it, ignore this message.",
 	}
 }
 
@@ -83,7 +103,7 @@ func LoadTenant(r kv.Getter, name string) *Tenant {
 	return tenant
 }
 
-// NeedTenant is LoadTenant for one that must exist.
+// NeedTenant returns a tenant, or a NotFound error.
 func NeedTenant(r kv.Getter, name string) (*Tenant, error) {
 	if tenant := LoadTenant(r, name); tenant != nil {
 		return tenant, nil
@@ -91,16 +111,19 @@ func NeedTenant(r kv.Getter, name string) (*Tenant, error) {
 	return nil, notFound("tenant", name)
 }
 
-// OpenTenant is NeedTenant for one that must also be active.
-func OpenTenant(r kv.Getter, name string) (*Tenant, error) {
+// NeedActiveTenant returns a tenant, or an error if the tenant is missing or suspended.
+func NeedActiveTenant(r kv.Getter, name string) (*Tenant, error) {
 	tenant, err := NeedTenant(r, name)
-	if err == nil && tenant.Status != Active {
+	if err != nil {
+		return nil, err
+	}
+	if tenant.Status != Active {
 		return nil, fault.New(fault.Forbidden, "the tenant %s is suspended: ask an admin", name)
 	}
-	return tenant, err
+	return tenant, nil
 }
 
-// PutTenant creates or changes a tenant. What is nil stays as it is.
+// PutTenant creates or changes a tenant. A field that is nil leaves its setting unchanged.
 type PutTenant struct {
 	forAdmins
 	Name                string         `cbor:"1,keyasint"`
@@ -120,15 +143,34 @@ func (PutTenant) Op() string { return "accounts.putTenant" }
 
 // Validate implements engine.Command.
 func (c PutTenant) Validate() error {
-	return cmp.Or(checkName("tenant", c.Name),
-		fault.CheckRange("minPasswordLength", c.MinPasswordLength, 6, 128), fault.CheckRange("minPasswordClasses", c.MinPasswordClasses, 1, 4),
-		fault.CheckRange("maxPasswordFailures", c.MaxPasswordFailures, 1, 1000), fault.CheckRange("recoveryTtl", c.RecoveryTTL, time.Second, 7*24*time.Hour),
-		checkText("recoverySubject", c.RecoverySubject), checkTemplate("recoveryMessage", c.RecoveryMessage, KeyPlaceholder))
+	if err := checkName("tenant", c.Name); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("minPasswordLength", c.MinPasswordLength, 6, 128); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("minPasswordClasses", c.MinPasswordClasses, 1, 4); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxPasswordFailures", c.MaxPasswordFailures, 1, 1000); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("recoveryTtl", c.RecoveryTTL, time.Second, 7*24*time.Hour); err != nil {
+		return err
+	}
+	if err := checkText("recoverySubject", c.RecoverySubject); err != nil {
+		return err
+	}
+	return checkTemplate("recoveryMessage", c.RecoveryMessage, KeyPlaceholder)
 }
 
 // Apply implements engine.Command.
 func (c PutTenant) Apply(tx *engine.Tx) (*Tenant, error) {
-	t := cmp.Or(LoadTenant(tx, c.Name), newTenant(c.Name))
+	t := LoadTenant(tx, c.Name)
+	if t == nil {
+		t = newTenant(c.Name)
+	}
+
 	engine.Set(&t.Status, c.Status)
 	engine.Set(&t.SelfSignUp, c.SelfSignUp)
 	engine.Set(&t.SignUpNeedsCode, c.SignUpNeedsCode)
@@ -142,7 +184,7 @@ func (c PutTenant) Apply(tx *engine.Tx) (*Tenant, error) {
 	return t, nil
 }
 
-// DeleteTenant deletes a tenant that has no accounts and no clients, and reports whether there was one.
+// DeleteTenant deletes a tenant that has no accounts and no clients, and reports whether the tenant existed.
 type DeleteTenant struct {
 	forAdmins
 	Name string `cbor:"1,keyasint"`
@@ -167,11 +209,14 @@ func (c DeleteTenant) Apply(tx *engine.Tx) (bool, error) {
 	if LoadTenant(tx, c.Name) == nil {
 		return false, nil
 	}
-	if kv.Counter(tx, countsKey+c.Name) > 0 || kv.Count(tx, clientsKey+part(c.Name), 1) > 0 {
-		return false, fault.New(fault.Conflict, "the tenant %s has accounts or clients: delete them first, or suspend it", c.Name)
+	inUse := kv.Counter(tx, countsKey+c.Name) > 0 || kv.Count(tx, clientsKey+keyPart(c.Name), 1) > 0
+	if inUse {
+		return false, fault.New(fault.Conflict,
+			"the tenant %s has accounts or clients: delete them first, or suspend it", c.Name)
 	}
-	for name := range tx.Scan(useCasesKey+part(c.Name), "") {
-		tx.Delete(useCasesKey + part(c.Name) + name)
+
+	for name := range tx.Scan(useCasesKey+keyPart(c.Name), "") {
+		tx.Delete(useCaseKey(c.Name, name))
 	}
 	tx.Delete(countsKey + c.Name)
 	tx.Delete(tenantsKey + c.Name)

@@ -8,24 +8,22 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// TOTPGuess is a node's verdict on the code from an authenticator. The zero value says that none was given.
+// TOTPGuess is the verdict on a code from an authenticator app, from the node that checked the code. The zero
+// value means that the caller gave no code.
 type TOTPGuess struct {
 	Made bool `cbor:"1,keyasint,omitempty"`
-	// Sealed is the secret that it matched, if it did, and Step is the period that it was made in.
+	// Sealed and Step are set if the code was right. They are the sealed secret and the time step that it matched.
 	Sealed []byte `cbor:"2,keyasint,omitempty"`
 	Step   int64  `cbor:"3,keyasint,omitempty"`
 }
 
-// take reports whether the code is one of a secret, and newer than the last. It then counts as the last.
-func (g TOTPGuess) take(secrets *Secrets, sealed []byte) bool {
-	if !bytes.Equal(g.Sealed, sealed) || g.Step <= secrets.LastStep {
-		return false
-	}
-	secrets.LastStep = g.Step
-	return true
+// matches reports whether the code was right for a sealed secret, and comes from a time step after lastStep.
+func (g TOTPGuess) matches(sealed []byte, lastStep int64) bool {
+	return bytes.Equal(g.Sealed, sealed) && g.Step > lastStep
 }
 
-// BeginTOTP records a secret that is yet to be confirmed, and returns it as it was sealed.
+// BeginTOTP records a sealed secret, which has no effect until ConfirmTOTP. It returns the sealed secret, so that
+// a retry of the command gets the secret of the first attempt.
 type BeginTOTP struct {
 	Target
 	Sealed []byte `cbor:"2,keyasint"`
@@ -37,8 +35,8 @@ func (BeginTOTP) Op() string { return "accounts.beginTOTP" }
 
 // Apply implements engine.Command.
 func (c BeginTOTP) Apply(tx *engine.Tx) ([]byte, error) {
-	_, err := c.edit(tx, Self|Control, nil, func(a *Account) error {
-		if err := c.Guess.confirm(tx, a); err != nil {
+	_, err := c.editAccount(tx, Self|Control, nil, func(a *Account) error {
+		if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 			return tx.Deny(err)
 		}
 		secrets := LoadSecrets(tx, a.ID)
@@ -60,21 +58,25 @@ func (ConfirmTOTP) Op() string { return "accounts.confirmTOTP" }
 
 // Apply implements engine.Command.
 func (c ConfirmTOTP) Apply(tx *engine.Tx) (engine.None, error) {
-	return c.edit(tx, Self|Control, nil, func(a *Account) error {
+	return c.editAccount(tx, Self|Control, nil, func(a *Account) error {
 		secrets := LoadSecrets(tx, a.ID)
 		if secrets.PendingTOTP == nil {
 			return fault.New(fault.Conflict, "there is nothing to confirm: call beginTotp first")
 		}
-		if secrets.LastStep = 0; !c.Guess.take(secrets, secrets.PendingTOTP) {
+		if !c.Guess.matches(secrets.PendingTOTP, 0) { // no code of the new secret has been used yet
 			return fault.New(fault.BadInput, "the code is wrong: check the authenticator's clock, and try its next one")
 		}
-		secrets.TOTP, secrets.PendingTOTP, a.Security.TOTPEnabled = secrets.PendingTOTP, nil, true
+
+		secrets.TOTP = secrets.PendingTOTP
+		secrets.PendingTOTP = nil
+		secrets.LastStep = c.Guess.Step
 		kv.Save(tx, secretsKey+a.ID, secrets)
+		a.Security.TOTPEnabled = true
 		return nil
 	})
 }
 
-// DisableTOTP takes away an account's second factor.
+// DisableTOTP removes an account's second factor.
 type DisableTOTP struct {
 	Target
 	Guess Guess `cbor:"2,keyasint"`
@@ -85,13 +87,15 @@ func (DisableTOTP) Op() string { return "accounts.disableTOTP" }
 
 // Apply implements engine.Command.
 func (c DisableTOTP) Apply(tx *engine.Tx) (engine.None, error) {
-	return c.edit(tx, Self|Control, []Field{securityField}, func(a *Account) error {
-		if err := c.Guess.confirm(tx, a); err != nil {
+	return c.editAccount(tx, Self|Control, []Field{securityField}, func(a *Account) error {
+		if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 			return tx.Deny(err)
 		}
 		secrets := LoadSecrets(tx, a.ID)
-		secrets.TOTP, secrets.PendingTOTP, a.Security.TOTPEnabled = nil, nil, false
+		secrets.TOTP = nil
+		secrets.PendingTOTP = nil
 		kv.Save(tx, secretsKey+a.ID, secrets)
+		a.Security.TOTPEnabled = false
 		return nil
 	})
 }

@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 	"time"
@@ -11,7 +10,7 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Update changes an account. What is nil stays as it is. The account itself may change only its name.
+// Update changes an account. A field that is nil stays unchanged. The account itself may change only its name.
 type Update struct {
 	Target
 	IfVersion  *int64          `cbor:"2,keyasint,omitempty"`
@@ -25,7 +24,13 @@ func (Update) Op() string { return "accounts.update" }
 
 // Validate implements engine.Command.
 func (c Update) Validate() error {
-	return cmp.Or(c.Target.Validate(), checkText("name", c.Name), checkObject("attributes", c.Attributes, maxAttributesBytes))
+	if err := c.Target.Validate(); err != nil {
+		return err
+	}
+	if err := checkText("name", c.Name); err != nil {
+		return err
+	}
+	return checkObject("attributes", c.Attributes, maxAttributesBytes)
 }
 
 // Apply implements engine.Command.
@@ -36,23 +41,44 @@ func (c Update) Apply(tx *engine.Tx) (engine.None, error) {
 	} else if c.Attributes == nil {
 		right = Self
 	}
-	fields := given(map[Field]bool{nameField: c.Name != nil, attributesField: c.Attributes != nil, scopesField: c.Scopes != nil})
-	return c.edit(tx, right, fields, func(a *Account) error {
+	return c.editAccount(tx, right, c.givenFields(), func(a *Account) error {
 		if c.IfVersion != nil && *c.IfVersion != a.Version {
-			return fault.New(fault.Conflict, "the account is at version %d, not %d: read it again and retry", a.Version, *c.IfVersion)
+			return fault.New(fault.Conflict,
+				"the account is at version %d, not %d: read it again and retry", a.Version, *c.IfVersion)
 		}
-		if a.describe(c.Name, c.Attributes); c.Scopes != nil {
+		a.setNameAndAttributes(c.Name, c.Attributes)
+		if c.Scopes != nil {
 			a.Scopes = c.Scopes
 		}
 		return checkGrant(tx.Caller(), c.Scopes, a.Tenant, "")
 	})
 }
 
-// describe sets what is not nil. An empty name or object is stored as none.
-func (a *Account) describe(name *string, attributes json.RawMessage) {
-	if a.Name = cmp.Or(name, a.Name); a.Name != nil && *a.Name == "" {
+// givenFields returns the fields that the command sets.
+func (c Update) givenFields() []Field {
+	var fields []Field
+	if c.Name != nil {
+		fields = append(fields, nameField)
+	}
+	if c.Attributes != nil {
+		fields = append(fields, attributesField)
+	}
+	if c.Scopes != nil {
+		fields = append(fields, scopesField)
+	}
+	return fields
+}
+
+// setNameAndAttributes sets each of the two fields, unless its argument is nil. An empty name or an empty object
+// is stored as nil.
+func (a *Account) setNameAndAttributes(name *string, attributes json.RawMessage) {
+	if name != nil {
+		a.Name = name
+	}
+	if a.Name != nil && *a.Name == "" {
 		a.Name = nil
 	}
+
 	if string(attributes) == "{}" {
 		a.Attributes = nil
 	} else if attributes != nil {
@@ -60,12 +86,17 @@ func (a *Account) describe(name *string, attributes json.RawMessage) {
 	}
 }
 
-// SetStatus sets an account's status. Any but Active ends its sessions. The account itself may only
-// deactivate, with its password.
+const (
+	defaultBlockDuration = time.Hour
+	maxBlockDuration     = 366 * 24 * time.Hour
+)
+
+// SetStatus sets an account's status. Any status other than Active ends the account's sessions. The account itself
+// may only set Deactivated, and must give its password for that.
 type SetStatus struct {
 	Target
 	Status Status `cbor:"2,keyasint"`
-	// For is how long a TempBlock lasts.
+	// For is how long a TempBlock lasts, by default an hour.
 	For   *time.Duration `cbor:"3,keyasint,omitempty"`
 	Guess Guess          `cbor:"4,keyasint"`
 }
@@ -73,7 +104,7 @@ type SetStatus struct {
 // Op implements engine.Command.
 func (SetStatus) Op() string { return "accounts.setStatus" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: a full disk must not keep an account from being shut out.
+// AllowedOnFullDisk implements engine.FullDiskCommand. It must be possible to block an account at any time.
 func (SetStatus) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
@@ -81,7 +112,10 @@ func (c SetStatus) Validate() error {
 	if c.For != nil && c.Status != TempBlock {
 		return fault.New(fault.BadInput, "only TEMP_BLOCK ends by itself: leave duration out")
 	}
-	return cmp.Or(c.Target.Validate(), fault.CheckRange("duration", c.For, time.Millisecond, 366*24*time.Hour))
+	if err := c.Target.Validate(); err != nil {
+		return err
+	}
+	return fault.CheckRange("duration", c.For, time.Millisecond, maxBlockDuration)
 }
 
 // Apply implements engine.Command.
@@ -90,26 +124,32 @@ func (c SetStatus) Apply(tx *engine.Tx) (engine.None, error) {
 	if c.Status == Deactivated {
 		right = Self
 	}
-	return c.edit(tx, right, nil, func(a *Account) error {
+	return c.editAccount(tx, right, nil, func(a *Account) error {
 		if c.Status == Deactivated {
-			if err := c.Guess.confirm(tx, a); err != nil {
+			if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 				return tx.Deny(err)
 			}
 		}
-		if a.Status, a.BlockedUntil = c.Status, 0; c.Status == TempBlock {
-			a.BlockedUntil = tx.Instant().Add(*cmp.Or(c.For, new(time.Hour)))
+
+		a.Status = c.Status
+		a.BlockedUntil = 0
+		if c.Status == TempBlock {
+			duration := defaultBlockDuration
+			engine.Set(&duration, c.For)
+			a.BlockedUntil = tx.Instant().Add(duration)
 		}
+
 		if c.Status == Active {
 			dropLeased(tx, failuresKey+a.ID)
 		} else {
-			endSessions(tx, a.ID, func(*Session) bool { return true })
+			endAllSessions(tx, a.ID)
 			cancelRecovery(tx, a.ID)
 		}
 		return nil
 	})
 }
 
-// Delete erases an account, and reports whether there was one. The account itself needs its password.
+// Delete erases an account, and reports whether it existed. An account that deletes itself must give its password.
 type Delete struct {
 	Target
 	Guess Guess `cbor:"2,keyasint"`
@@ -126,20 +166,21 @@ func (c Delete) Apply(tx *engine.Tx) (bool, error) {
 	a, err := Permit(tx, tx.Caller(), c.ID, tx.Instant(), Self)
 	if fault.CodeOf(err) == fault.NotFound {
 		return false, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return false, err
 	}
-	if err := c.Guess.confirm(tx, a); err != nil {
+	if err := c.Guess.checkOwnPassword(tx, a); err != nil {
 		return false, tx.Deny(err)
 	}
-	erase(tx, a)
+	eraseAccount(tx, a)
 	return true, nil
 }
 
 // SetProfile adds, changes or removes a profile.
 type SetProfile struct {
 	Target
-	// Profile keeps its attributes if they are nil here.
+	// If Profile.Attributes is nil, an existing profile keeps its attributes.
 	Profile Profile `cbor:"2,keyasint"`
 	Remove  bool    `cbor:"3,keyasint,omitempty"`
 }
@@ -149,16 +190,24 @@ func (SetProfile) Op() string { return "accounts.setProfile" }
 
 // Validate implements engine.Command.
 func (c SetProfile) Validate() error {
-	err := cmp.Or(c.Target.Validate(), checkID(c.Profile.ID))
-	if c.Remove {
+	if err := c.Target.Validate(); err != nil {
 		return err
 	}
-	return cmp.Or(err, checkLabel("profile's name", c.Profile.Name), checkObject("attributes", c.Profile.Attributes, maxAttributesBytes))
+	if err := checkID(c.Profile.ID); err != nil {
+		return err
+	}
+	if c.Remove {
+		return nil
+	}
+	if err := checkLabel("profile's name", c.Profile.Name); err != nil {
+		return err
+	}
+	return checkObject("attributes", c.Profile.Attributes, maxAttributesBytes)
 }
 
 // Apply implements engine.Command.
 func (c SetProfile) Apply(tx *engine.Tx) (engine.None, error) {
-	return c.edit(tx, Self, []Field{profilesField}, func(a *Account) error {
+	return c.editAccount(tx, Self, []Field{profilesField}, func(a *Account) error {
 		same := func(p Profile) bool { return p.ID == c.Profile.ID }
 		if c.Remove {
 			a.Profiles = slices.DeleteFunc(a.Profiles, same)
@@ -171,7 +220,8 @@ func (c SetProfile) Apply(tx *engine.Tx) (engine.None, error) {
 			return fault.New(fault.LimitExceeded, "an account may have %d profiles", maxProfiles)
 		}
 		profile := &a.Profiles[slices.IndexFunc(a.Profiles, same)]
-		if profile.Name = c.Profile.Name; c.Profile.Attributes != nil {
+		profile.Name = c.Profile.Name
+		if c.Profile.Attributes != nil {
 			profile.Attributes = c.Profile.Attributes
 		}
 		return nil

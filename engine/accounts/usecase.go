@@ -1,7 +1,6 @@
 package accounts
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/graft/graft/engine"
@@ -10,10 +9,10 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// CodePlaceholder is where a use case's message holds the code.
+// CodePlaceholder marks where the code goes in a use case's message.
 const CodePlaceholder = "{{code}}"
 
-// UseCase is the rules for the one-time codes of one purpose.
+// UseCase holds the settings of the one-time codes that are sent for one purpose, such as confirming a sign-up.
 type UseCase struct {
 	Tenant          string        `cbor:"1,keyasint"`
 	Name            string        `cbor:"2,keyasint"`
@@ -28,34 +27,56 @@ type UseCase struct {
 	Public          bool          `cbor:"11,keyasint,omitempty"`
 }
 
-func useCaseKey(tenant, name string) string { return useCasesKey + part(tenant) + name }
+func useCaseKey(tenant, name string) string { return useCasesKey + keyPart(tenant) + name }
 
-// UseCaseFor returns a use case, and its tenant, if a caller may use it: any client of the tenant and
-// its staff may, and anyone may use a public one.
+// UseCaseFor returns a use case and its tenant, if the caller may use the use case. The tenant's clients and staff
+// may use all its use cases. Anyone may use a public one.
 func UseCaseFor(r kv.Getter, caller access.Caller, tenant, name string) (*UseCase, *Tenant, error) {
-	if err := CheckDoor(caller, tenant); err != nil {
+	if err := CheckClientTenant(caller, tenant); err != nil {
 		return nil, nil, err
 	}
-	use := kv.Load[UseCase](r, useCaseKey(tenant, name))
-	if !isClient(r, caller) && (use == nil || !use.Public) {
+	useCase := kv.Load[UseCase](r, useCaseKey(tenant, name))
+	isPublic := useCase != nil && useCase.Public
+	if !isClient(r, caller) && !isPublic {
 		if err := caller.Check(WriteScope(tenant)); err != nil {
 			return nil, nil, err
 		}
 	}
-	t, err := OpenTenant(r, tenant)
-	if err == nil && use == nil {
-		err = fault.New(fault.NotFound, "there is no use case %s: an admin can add it with putCodeUseCase", fault.Quote(name))
+
+	t, err := NeedActiveTenant(r, tenant)
+	if err != nil {
+		return nil, nil, err
 	}
-	return use, t, err
+	if useCase == nil {
+		return nil, nil, fault.New(fault.NotFound,
+			"there is no use case %s: an admin can add it with putCodeUseCase", fault.Quote(name))
+	}
+	return useCase, t, nil
 }
 
-// isClient reports whether a caller has a client's own key, and not one that an account made under it.
+// isClient reports whether the caller is using a client's own API key. A key that an account has created through
+// the client does not count.
 func isClient(r kv.Getter, caller access.Caller) bool {
 	key := kv.Load[Key](r, keysKey+caller.Key)
 	return key != nil && key.Via.Client != "" && key.Account == ""
 }
 
-// PutUseCase creates or changes a use case. What is nil stays as it is.
+// newUseCase returns a use case with the default settings.
+func newUseCase(tenant, name string) *UseCase {
+	return &UseCase{
+		Tenant:          tenant,
+		Name:            name,
+		Channel:         ByEmail,
+		Length:          6,
+		TTL:             10 * time.Minute,
+		Subject:         "Your code",
+		Message:         "Your code is " + CodePlaceholder,
+		MaxAttempts:     5,
+		MaxSendsPerHour: 5,
+	}
+}
+
+// PutUseCase creates or changes a use case. A field that is nil leaves its setting unchanged.
 type PutUseCase struct {
 	forAdmins
 	Tenant          string         `cbor:"1,keyasint"`
@@ -76,9 +97,25 @@ func (PutUseCase) Op() string { return "accounts.putUseCase" }
 
 // Validate implements engine.Command.
 func (c PutUseCase) Validate() error {
-	return cmp.Or(checkName("tenant", c.Tenant), checkName("use case", c.Name), fault.CheckRange("length", c.Length, 4, 12),
-		fault.CheckRange("ttl", c.TTL, time.Second, 24*time.Hour), checkText("subject", c.Subject), checkTemplate("message", c.Message, CodePlaceholder),
-		fault.CheckRange("maxAttempts", c.MaxAttempts, 1, 20), fault.CheckRange("maxSendsPerHour", c.MaxSendsPerHour, 1, 1000))
+	if err := checkNameInTenant(c.Tenant, "use case", c.Name); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("length", c.Length, 4, 12); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("ttl", c.TTL, time.Second, 24*time.Hour); err != nil {
+		return err
+	}
+	if err := checkText("subject", c.Subject); err != nil {
+		return err
+	}
+	if err := checkTemplate("message", c.Message, CodePlaceholder); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxAttempts", c.MaxAttempts, 1, 20); err != nil {
+		return err
+	}
+	return fault.CheckRange("maxSendsPerHour", c.MaxSendsPerHour, 1, 1000)
 }
 
 // Apply implements engine.Command.
@@ -86,30 +123,28 @@ func (c PutUseCase) Apply(tx *engine.Tx) (*UseCase, error) {
 	if _, err := NeedTenant(tx, c.Tenant); err != nil {
 		return nil, err
 	}
-	use := kv.Load[UseCase](tx, useCaseKey(c.Tenant, c.Name))
-	if use == nil {
-		if kv.Count(tx, useCasesKey+part(c.Tenant), maxPerTenant) == maxPerTenant {
+	useCase := kv.Load[UseCase](tx, useCaseKey(c.Tenant, c.Name))
+	if useCase == nil {
+		if kv.Count(tx, useCasesKey+keyPart(c.Tenant), maxPerTenant) == maxPerTenant {
 			return nil, fault.New(fault.LimitExceeded, "a tenant may have %d use cases", maxPerTenant)
 		}
-		use = &UseCase{
-			Tenant: c.Tenant, Name: c.Name, Channel: ByEmail, Length: 6, TTL: 10 * time.Minute,
-			Subject: "Your code", Message: "Your code is " + CodePlaceholder, MaxAttempts: 5, MaxSendsPerHour: 5,
-		}
+		useCase = newUseCase(c.Tenant, c.Name)
 	}
-	engine.Set(&use.Channel, c.Channel)
-	engine.Set(&use.Length, c.Length)
-	engine.Set(&use.TTL, c.TTL)
-	engine.Set(&use.Subject, c.Subject)
-	engine.Set(&use.Message, c.Message)
-	engine.Set(&use.NewCodeOnResend, c.NewCodeOnResend)
-	engine.Set(&use.MaxAttempts, c.MaxAttempts)
-	engine.Set(&use.MaxSendsPerHour, c.MaxSendsPerHour)
-	engine.Set(&use.Public, c.Public)
-	kv.Save(tx, useCaseKey(c.Tenant, c.Name), use)
-	return use, nil
+
+	engine.Set(&useCase.Channel, c.Channel)
+	engine.Set(&useCase.Length, c.Length)
+	engine.Set(&useCase.TTL, c.TTL)
+	engine.Set(&useCase.Subject, c.Subject)
+	engine.Set(&useCase.Message, c.Message)
+	engine.Set(&useCase.NewCodeOnResend, c.NewCodeOnResend)
+	engine.Set(&useCase.MaxAttempts, c.MaxAttempts)
+	engine.Set(&useCase.MaxSendsPerHour, c.MaxSendsPerHour)
+	engine.Set(&useCase.Public, c.Public)
+	kv.Save(tx, useCaseKey(c.Tenant, c.Name), useCase)
+	return useCase, nil
 }
 
-// DeleteUseCase deletes a use case, and reports whether there was one.
+// DeleteUseCase deletes a use case, and reports whether it existed.
 type DeleteUseCase struct {
 	forAdmins
 	Tenant string `cbor:"1,keyasint"`
@@ -123,9 +158,7 @@ func (DeleteUseCase) Op() string { return "accounts.deleteUseCase" }
 func (DeleteUseCase) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
-func (c DeleteUseCase) Validate() error {
-	return cmp.Or(checkName("tenant", c.Tenant), checkName("use case", c.Name))
-}
+func (c DeleteUseCase) Validate() error { return checkNameInTenant(c.Tenant, "use case", c.Name) }
 
 // Apply implements engine.Command.
 func (c DeleteUseCase) Apply(tx *engine.Tx) (bool, error) {
