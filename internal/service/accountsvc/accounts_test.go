@@ -19,7 +19,9 @@ import (
 
 func TestAnAddressIsUniqueAndFoundInAnySpelling(t *testing.T) {
 	root, nobody := start(t)
-	root.Want(`mutation { a: createAccount(input: {email: " Ada@Example.COM ", phone: "+1 (415) 555-0123", password: "`+right+`"}) { email phone tenant status version } }`,
+	root.Want(`mutation { a: createAccount(input: {email: " Ada@Example.COM ",
+		phone: "+1 (415) 555-0123", password: "`+right+`"})
+		{ email phone tenant status version } }`,
 		`{"a":{"email":"ada@example.com","phone":"+14155550123","tenant":"default","status":"ACTIVE","version":1}}`)
 	for _, spelling := range []string{"ADA@example.com", "ａda@example.com\u200b", "+1-415-555-0123"} {
 		root.Want(`query ($l: String!) { me: accountByLogin(login: $l) { email } }`, isAda, vars{"l": spelling})
@@ -87,7 +89,8 @@ func TestContactsMoveAndAreArchived(t *testing.T) {
 	const first = `"address":"ada@example.com","verified":false}`
 	set(`slot: SECONDARY_EMAIL, address: "b@example.com", verified: true`,
 		`{"c":[{"slot":"EMAIL",`+first+`,{"slot":"SECONDARY_EMAIL","address":"b@example.com","verified":true}],"f":[]}`)
-	set(`slot: EMAIL, address: "B@example.com"`, `{"c":[{"slot":"EMAIL","address":"b@example.com","verified":true},{"slot":"SECONDARY_EMAIL",`+first+`],"f":[]}`)
+	set(`slot: EMAIL, address: "B@example.com"`,
+		`{"c":[{"slot":"EMAIL","address":"b@example.com","verified":true},{"slot":"SECONDARY_EMAIL",`+first+`],"f":[]}`)
 	set(`slot: SECONDARY_EMAIL`, `{"c":[{"slot":"EMAIL","address":"b@example.com","verified":true}],"f":[{"address":"ada@example.com"}]}`)
 	set(`slot: EMAIL, address: "c@example.com"`,
 		`{"c":[{"slot":"EMAIL","address":"c@example.com","verified":false}],"f":[{"address":"b@example.com"},{"address":"ada@example.com"}]}`)
@@ -100,10 +103,13 @@ func TestProfilesIdentitiesAndWhatAnAccountMayChangeItself(t *testing.T) {
 	root, nobody := start(t)
 	id, other := root.Account(ada), root.Account("b@example.com")
 	me, who := enter(t, nobody, ada), vars{"id": id, "other": other}
-	me.Want(`mutation { a: putProfile(input: {id: "kids", name: "K", attributes: {age: 7}}) { version } b: putProfile(input: {id: "work", name: "W"}) { version }
+	me.Want(`mutation { a: putProfile(input: {id: "kids", name: "K", attributes: {age: 7}}) { version }
+		b: putProfile(input: {id: "work", name: "W"}) { version }
 		c: putProfile(input: {id: "kids", name: "Kids"}) { version } d: deleteProfile(profile: "work") { profiles { id name attributes } }
 		e: updateAccount(input: {name: "Ada"}) { name version } f: updateAccount(input: {name: "Ada"}) { version } }`,
-		`{"a":{"version":2},"b":{"version":3},"c":{"version":4},"d":{"profiles":[{"id":"kids","name":"Kids","attributes":{"age":7}}]},"e":{"name":"Ada","version":6},"f":{"version":6}}`)
+		`{"a":{"version":2},"b":{"version":3},"c":{"version":4},`+
+			`"d":{"profiles":[{"id":"kids","name":"Kids","attributes":{"age":7}}]},`+
+			`"e":{"name":"Ada","version":6},"f":{"version":6}}`)
 	me.Fails(`mutation { updateAccount(input: {name: "A", ifVersion: 5}) { id } }`, fault.Conflict, "version 6")
 
 	const link = `linkIdentity(id: $id, identity: {provider: "google", subject: "42"}) { id }`
@@ -164,7 +170,10 @@ func TestImportedHashesWorkAndAreReplacedAtTheNextSignIn(t *testing.T) {
 		return fmt.Sprintf(`{"r":{"created":%d,"skipped":%d,"problems":[%s]}}`, created, skipped, problems)
 	}
 	root.Want(load, result(1, 0, `{"index":0},{"index":2},{"index":3}`), vars{"all": []vars{
-		{"email": "b@example.com", "passwordHash": "5f4dcc3b5aa765d61d8327deb882cf99"}, good, {"email": "ADA@example.com"}, {"id": "c@example.com", "email": "c@example.com"},
+		{"email": "b@example.com", "passwordHash": "5f4dcc3b5aa765d61d8327deb882cf99"},
+		good,
+		{"email": "ADA@example.com"},
+		{"id": "c@example.com", "email": "c@example.com"},
 	}})
 	root.Want(load, result(1, 0, `{"index":1}`), vars{"all": []vars{good, {"email": ada}}, "skip": true})
 	root.Want(load, result(1, 0, ""), vars{"all": []vars{good}, "dry": true})

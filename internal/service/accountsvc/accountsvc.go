@@ -1,6 +1,9 @@
-// Package accountsvc is the side of accounts that cannot be in the state machine: it hashes and checks
-// passwords, makes and reads tokens, and delivers messages. Each operation ends in at most one command
-// of engine/accounts, which has the last word on who may do what.
+// Package accountsvc does the work for accounts that cannot be done in the state machine. It hashes and checks
+// passwords, issues and parses tokens, and delivers messages.
+//
+// Each operation ends in at most one command of engine/accounts, which makes the final decision on permissions.
+// The checks here only save the cost of a hash or a write. Service.SignIn shows the pattern: read what is needed,
+// check the secret, and send a command that carries the verdict.
 package accountsvc
 
 import (
@@ -24,6 +27,7 @@ import (
 	"github.com/graft/graft/internal/base/bytelru"
 	"github.com/graft/graft/internal/base/ratelimit"
 	"github.com/graft/graft/internal/base/seal"
+	"github.com/graft/graft/internal/encoding/codec"
 	"github.com/graft/graft/internal/service/accountsvc/password"
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
@@ -32,97 +36,113 @@ import (
 type Config struct {
 	Node   *cluster.Node
 	Logger *slog.Logger
-	// Print, if set, is given the messages for which a tenant has no channel.
+	// Print, if set, receives each message whose tenant has no channel to send it through.
 	Print func(to, text string)
 }
 
-// Service is safe for concurrent use.
+// Service performs the operations on accounts that involve secrets. It is safe for concurrent use.
 type Service struct {
 	Config
-	hashing   *password.Pool
+	hashing *password.Pool
+	// addresses limits the attempts from each network address.
 	addresses *ratelimit.Limiter[netip.Prefix]
-	vouchers  *bytelru.Cache[string, voucher]
-	signer    atomic.Pointer[token.Signer]
+	// subgraphTokens caches the results of Vouch.
+	subgraphTokens *bytelru.Cache[string, subgraphToken]
+	// signer caches the unsealed signing key.
+	signer atomic.Pointer[token.Signer]
 
 	stop  context.CancelFunc
 	loops sync.WaitGroup
 }
 
-// Start returns a Service, which delivers messages whenever its node leads.
+const (
+	maxTrackedAddresses     = 100_000
+	subgraphTokenCacheBytes = 16 << 20
+)
+
+// Start returns a Service. The Service delivers the outbox's messages whenever its node is the leader.
 func Start(config Config) *Service {
-	s := &Service{vouchers: bytelru.New[string, voucher](16 << 20), Config: config, hashing: password.NewPool(max(1, runtime.GOMAXPROCS(0)/2)), addresses: ratelimit.New[netip.Prefix](100_000)}
-	var ctx context.Context
-	ctx, s.stop = context.WithCancel(context.Background())
+	ctx, stop := context.WithCancel(context.Background())
+	hashingSlots := max(1, runtime.GOMAXPROCS(0)/2)
+	s := &Service{
+		Config:         config,
+		hashing:        password.NewPool(hashingSlots),
+		addresses:      ratelimit.New[netip.Prefix](maxTrackedAddresses),
+		subgraphTokens: bytelru.New[string, subgraphToken](subgraphTokenCacheBytes),
+		stop:           stop,
+	}
 	s.loops.Go(func() { s.runOutbox(ctx) })
 	return s
 }
 
-// Close stops the deliveries.
+// Close stops the deliveries, and waits for their goroutines.
 func (s *Service) Close() {
 	s.stop()
 	s.loops.Wait()
 }
 
-// Identify implements cluster.Identify.
-func Identify(r kv.Getter, text string, now time.Time) (access.Caller, error) {
-	if text == "" {
+// Identify implements cluster.Identify. It returns the caller that an API key or an access token stands for.
+func Identify(r kv.Getter, bearer string, now time.Time) (access.Caller, error) {
+	if bearer == "" {
 		return accounts.Anonymous(r), nil
 	}
-	if id, ok := token.KeyID(text); ok {
-		return accounts.KeyHolder(r, id, seal.Hash(text), engine.At(now))
+	if id, ok := token.KeyID(bearer); ok {
+		return accounts.KeyHolder(r, id, seal.Hash(bearer), engine.At(now))
 	}
-	if _, ok := token.ParseRefresh(text); ok {
-		return access.Caller{}, fault.New(fault.Unauthenticated, "this is a refresh token: pass it to refreshSession, and send the access token that you get")
+	if _, ok := token.ParseRefresh(bearer); ok {
+		return access.Caller{}, fault.New(fault.Unauthenticated,
+			"this is a refresh token: pass it to refreshSession, and send the access token that you get")
 	}
-	if !token.IsJWT(text) {
+	if !token.IsJWT(bearer) {
 		return access.Caller{}, cluster.ErrUnknownToken
 	}
-	claims, err := token.Verify(text, now, func(keyID string) []byte {
+	return identifyAccessToken(r, bearer, now)
+}
+
+func identifyAccessToken(r kv.Getter, accessToken string, now time.Time) (access.Caller, error) {
+	publicKey := func(keyID string) []byte {
 		if key := accounts.LoadSigningKey(r, keyID, engine.At(now)); key != nil {
 			return key.Public
 		}
 		return nil
-	})
+	}
+	claims, err := token.Verify(accessToken, now, publicKey)
 	if err != nil {
 		return access.Caller{}, err
 	}
+
 	caller, err := accounts.SessionHolder(r, claims.Subject, claims.Session, engine.At(now))
+	if err != nil {
+		return access.Caller{}, err
+	}
 	if claims.ExpiresAt.Before(caller.Expires) {
 		caller.Expires = claims.ExpiresAt.Time
 	}
-	return caller, err
+	return caller, nil
 }
 
-// look reads the state for a session, whoever its caller is. What it finds is not for them to see.
-func look[T any](ctx context.Context, session *cluster.Session, fn func(r kv.Reader, now engine.Instant) (T, error)) (found T, err error) {
-	err = session.Read(ctx, access.Nothing, func(r kv.Reader) error {
-		found, err = fn(r, engine.At(session.Now()))
-		return err
+// readState is cluster.Read for a function that also needs the time. It requires no scope of the caller, so the
+// result must not be passed on to the caller unchecked.
+func readState[T any](
+	ctx context.Context, session *cluster.Session, fn func(r kv.Reader, now engine.Instant) (T, error),
+) (T, error) {
+	return cluster.Read(ctx, session, access.Nothing, func(r kv.Reader) (T, error) {
+		return fn(r, engine.At(session.Now()))
 	})
-	return found, err
 }
 
-// newID returns 24 characters that sort by time, and are no secret.
+// unseal decrypts and decodes a value that a node of this cluster has sealed.
+func unseal[T any](s *Service, sealed []byte) (T, error) {
+	var value T
+	plain, err := s.Node.Open(sealed)
+	if err != nil {
+		return value, err
+	}
+	err = codec.Decode(plain, &value)
+	return value, err
+}
+
+// newID returns a unique id of 24 characters. Ids sort by the time of their creation, and are not secret.
 func newID() string {
 	return fmt.Sprintf("%011x%s", time.Now().UnixMilli(), strings.ToLower(rand.Text()[:13]))
-}
-
-// addressRate is how often one address may fail at a password, sign up, or have a message sent.
-var addressRate = ratelimit.Rate{Burst: 100, Refill: 5 * time.Minute}
-
-// throttle refuses an address that is over its rate, and otherwise counts against that if charge is set.
-// Staff are not throttled: a backend calls for all its users from one address.
-func (s *Service) throttle(session *cluster.Session, charge bool) error {
-	if session.Caller().May(access.Partly(accounts.WriteScope(""))) {
-		return nil
-	}
-	address, use := session.Credentials().Address, s.addresses.Wait
-	if charge {
-		use = s.addresses.Take
-	}
-	network, _ := address.Prefix(min(address.BitLen(), 64)) // one subscriber has a whole /64; the zero address gives the zero prefix
-	if wait := use(network, addressRate); wait > 0 {
-		return fault.Wait(wait, "there have been too many attempts from this address")
-	}
-	return nil
 }

@@ -1,7 +1,6 @@
 package accountsvc
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/base/seal"
@@ -18,82 +18,100 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// CodeRequest is a request for a one-time code, as the holder of its token sees it.
+// CodeRequest is a request for a one-time code, with the details that only the holder of its token may see.
 type CodeRequest struct {
 	*accounts.CodeRequest
 	RequestToken, To string
 
-	code   string
-	use    *accounts.UseCase
-	tenant *accounts.Tenant
+	code    string
+	useCase *accounts.UseCase
+	tenant  *accounts.Tenant
 }
 
-// sealedCode is what a request keeps sealed.
+// sealedCode is the content of accounts.CodeRequest.Sealed.
 type sealedCode struct {
 	To   string `cbor:"1,keyasint"`
 	Code string `cbor:"2,keyasint"`
 }
 
+// codeHash hashes a code with a key that is made from the request token. The prefix makes that key differ from the
+// token's plain hash, which is in the state.
 func codeHash(requestToken, code string) []byte {
-	hash := seal.KeyOf("code " + requestToken).Derive(code) // the plain hash of the token is in the state
+	hash := seal.KeyOf("code " + requestToken).Derive(code)
 	return hash[:]
 }
 
+// newCode returns a random code of decimal digits.
 func newCode(digits int32) string {
-	n, _ := rand.Int(rand.Reader, new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(digits)), nil)) // rand.Reader never fails
+	limit := new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(digits)), nil)
+	n, _ := rand.Int(rand.Reader, limit) // rand.Reader never fails
 	return fmt.Sprintf("%0*d", digits, n)
 }
 
-// CodeRequest returns the request of a token.
-func (s *Service) CodeRequest(ctx context.Context, session *cluster.Session, requestToken string) (*CodeRequest, error) {
-	request, err := look(ctx, session, func(r kv.Reader, now engine.Instant) (*CodeRequest, error) {
-		stored, use, tenant, err := accounts.CodeRequestFor(r, session.Caller(), seal.Hash(requestToken), now)
-		return &CodeRequest{CodeRequest: stored, RequestToken: requestToken, use: use, tenant: tenant}, err
+// CodeRequest returns the request that a request token names.
+func (s *Service) CodeRequest(
+	ctx context.Context, session *cluster.Session, requestToken string,
+) (*CodeRequest, error) {
+	request, err := readState(ctx, session, func(r kv.Reader, now engine.Instant) (*CodeRequest, error) {
+		stored, useCase, tenant, err := accounts.CodeRequestFor(r, session.Caller(), seal.Hash(requestToken), now)
+		return &CodeRequest{CodeRequest: stored, RequestToken: requestToken, useCase: useCase, tenant: tenant}, err
 	})
 	if err != nil {
 		return nil, err
 	}
-	sealed, err := open[sealedCode](s, request.Sealed)
-	request.To, request.code = sealed.To, sealed.Code
-	return request, err
+	content, err := unseal[sealedCode](s, request.Sealed)
+	if err != nil {
+		return nil, err
+	}
+	request.To = content.To
+	request.code = content.Code
+	return request, nil
 }
 
 // SendCode sends a new code to an address.
-func (s *Service) SendCode(ctx context.Context, session *cluster.Session, tenant, useCase, to string) (*CodeRequest, error) {
-	request, err := look(ctx, session, func(r kv.Reader, _ engine.Instant) (*CodeRequest, error) {
-		use, t, err := accounts.UseCaseFor(r, session.Caller(), tenant, useCase)
-		return &CodeRequest{use: use, tenant: t}, err
+func (s *Service) SendCode(
+	ctx context.Context, session *cluster.Session, tenantName, useCaseName, to string,
+) (*CodeRequest, error) {
+	request, err := cluster.Read(ctx, session, access.Nothing, func(r kv.Reader) (*CodeRequest, error) {
+		useCase, tenant, err := accounts.UseCaseFor(r, session.Caller(), tenantName, useCaseName)
+		return &CodeRequest{useCase: useCase, tenant: tenant}, err
 	})
-	if err == nil {
-		request.To, err = Normalise(request.use.Channel, to)
+	if err != nil {
+		return nil, err
 	}
+	request.To, err = Normalise(request.useCase.Channel, to)
 	if err != nil {
 		return nil, err
 	}
 	return s.send(ctx, session, request)
 }
 
-// ResendCode sends a request's code again, or a new one if its use case says so.
+// ResendCode sends a request's code again. If the use case has NewCodeOnResend, it sends a new code instead.
 func (s *Service) ResendCode(ctx context.Context, session *cluster.Session, requestToken string) (*CodeRequest, error) {
 	request, err := s.CodeRequest(ctx, session, requestToken)
 	if err != nil {
 		return nil, err
 	}
-	if request.use.NewCodeOnResend {
+	if request.useCase.NewCodeOnResend {
 		request.code = ""
 	}
 	return s.send(ctx, session, request)
 }
 
-// send makes the code and the request token that the request lacks.
+// send sends the request's code. It generates the code and the request token if the request has none yet.
 func (s *Service) send(ctx context.Context, session *cluster.Session, request *CodeRequest) (*CodeRequest, error) {
-	if err := s.throttle(session, true); err != nil {
+	if err := s.chargeAddressRate(session); err != nil {
 		return nil, err
 	}
-	use, code := request.use, cmp.Or(request.code, newCode(request.use.Length))
+	useCase := request.useCase
+	code := request.code
+	if code == "" {
+		code = newCode(useCase.Length)
+	}
+
 	fill := strings.NewReplacer(accounts.CodePlaceholder, code).Replace
-	letter := courier.Letter{To: request.To, Subject: fill(use.Subject), Text: fill(use.Message)}
-	post, err := s.post(ctx, request.tenant, use.Channel, letter)
+	letter := courier.Letter{To: request.To, Subject: fill(useCase.Subject), Text: fill(useCase.Message)}
+	post, err := s.newPost(ctx, request.tenant, useCase.Channel, letter)
 	if err != nil {
 		return nil, err
 	}
@@ -101,31 +119,51 @@ func (s *Service) send(ctx context.Context, session *cluster.Session, request *C
 	if err != nil {
 		return nil, err
 	}
+
+	isResend := request.RequestToken != ""
 	tokenOf := func(nonce string) string {
-		return cmp.Or(request.RequestToken, token.RequestPrefix+session.Secret(nonce))
+		if isResend {
+			return request.RequestToken
+		}
+		return token.RequestPrefix + session.Secret(nonce)
 	}
+	requestToken := tokenOf(post.ID)
 	nonce, err := cluster.Write(ctx, session, accounts.SendCode{
-		TokenHash: seal.Hash(tokenOf(post.ID)), Post: post, Resend: request.RequestToken != "",
+		TokenHash: seal.Hash(requestToken),
+		Post:      post,
+		Resend:    isResend,
 		Request: accounts.CodeRequest{
-			Tenant: use.Tenant, UseCase: use.Name, Login: accounts.LoginOf(request.To), CodeHash: codeHash(tokenOf(post.ID), code), Sealed: sealed,
+			Tenant:   useCase.Tenant,
+			UseCase:  useCase.Name,
+			Login:    accounts.LoginOf(request.To),
+			CodeHash: codeHash(requestToken, code),
+			Sealed:   sealed,
 		},
 	})
 	if err != nil {
 		return nil, err
 	}
+
+	// A retry gets the nonce of the first attempt, and so that attempt's token. Its own code was never recorded.
 	if nonce == post.ID {
-		s.printUnless(post, letter)
+		s.printIfNotQueued(post, letter)
 	}
 	return s.CodeRequest(ctx, session, tokenOf(nonce))
 }
 
-// VerifyCode checks a code, which is good once.
-func (s *Service) VerifyCode(ctx context.Context, session *cluster.Session, requestToken, code string) (*CodeRequest, error) {
-	_, err := s.CodeRequest(ctx, session, requestToken) // a token that was made up costs no write
-	if err == nil {
-		_, err = cluster.Write(ctx, session, accounts.VerifyCode{TokenHash: seal.Hash(requestToken), CodeHash: codeHash(requestToken, withoutSpace(code))})
+// VerifyCode checks a code. The right code is accepted only once.
+func (s *Service) VerifyCode(
+	ctx context.Context, session *cluster.Session, requestToken, code string,
+) (*CodeRequest, error) {
+	// Reading first keeps a made-up token from costing a write.
+	if _, err := s.CodeRequest(ctx, session, requestToken); err != nil {
+		return nil, err
 	}
-	if err != nil {
+	command := accounts.VerifyCode{
+		TokenHash: seal.Hash(requestToken),
+		CodeHash:  codeHash(requestToken, withoutSpace(code)),
+	}
+	if _, err := cluster.Write(ctx, session, command); err != nil {
 		return nil, err
 	}
 	return s.CodeRequest(ctx, session, requestToken)

@@ -39,12 +39,14 @@ func TestSendVerifyAndSignUpIsOneFlow(t *testing.T) {
 	}
 	tablet := request(nobody, "join", ada)
 	second := mails.next()
-	if first.To != ada || first.Subject != "Grüße "+first.code() || first.Text != "Ünïcode <b> "+first.code() || len(first.code()) != 12 || second.code() == first.code() {
+	if first.To != ada || first.Subject != "Grüße "+first.code() || first.Text != "Ünïcode <b> "+first.code() ||
+		len(first.code()) != 12 || second.code() == first.code() {
 		t.Fatalf("the messages are %+v and %+v", first, second)
 	}
 	awaitDelivery(nobody, laptop, "SENT")
 
-	const signUp = `mutation ($r: String, $e: String) { t: signUp(input: {email: $e, password: "` + right + `", requestToken: $r}) { account { contacts { verified } } } }`
+	const signUp = `mutation ($r: String, $e: String) {
+		t: signUp(input: {email: $e, password: "` + right + `", requestToken: $r}) { account { contacts { verified } } } }`
 	nobody.Fails(signUp, fault.Forbidden, "sendCode", vars{"e": ada})
 	nobody.Fails(signUp, fault.Forbidden, "not been verified", vars{"e": ada, "r": laptop})
 	wantReason(t, nobody.Try(confirm, vars{"r": laptop, "code": second.code()}), "WRONG_CODE")
@@ -58,7 +60,8 @@ func TestSendVerifyAndSignUpIsOneFlow(t *testing.T) {
 	me := enter(t, nobody, ada)
 	proof := request(me, "join", "new@example.com")
 	me.Do(confirm, vars{"r": proof, "code": mails.next().code()})
-	const move = `mutation ($r: String, $p: String) { me: setContact(input: {slot: EMAIL, address: "new@example.com", requestToken: $r, password: $p}) { email } }`
+	const move = `mutation ($r: String, $p: String) {
+		me: setContact(input: {slot: EMAIL, address: "new@example.com", requestToken: $r, password: $p}) { email } }`
 	me.Fails(move, fault.BadInput, "password", vars{"r": proof})
 	me.Want(move, `{"me":{"email":"new@example.com"}}`, vars{"r": proof, "p": right})
 }

@@ -25,7 +25,7 @@ const (
 	isAda   = `{"me":{"email":"ada@example.com"}}`
 )
 
-// start returns the root of a parallel test's own node, and a caller with no token.
+// start starts a node for a parallel test. It returns a caller with the root token, and a caller with no token.
 func start(t *testing.T) (root, nobody caller) {
 	t.Parallel()
 	root = testcluster.One(t).As(t)

@@ -22,23 +22,41 @@ type NewKey struct {
 	RatePerMinute        *int32
 }
 
-// IssuedKey is a new API key.
+// IssuedKey is a new API key. Token is its secret, of which only a hash is stored.
 type IssuedKey struct{ ID, Token string }
 
 // Issue creates the key.
 func (in NewKey) Issue(ctx context.Context, session *cluster.Session) (*IssuedKey, error) {
-	scopes, scopesErr := domains.ParseScopes(in.Scopes)
-	networks, networksErr := access.ParseNetworks(in.Addresses)
-	if err := cmp.Or(scopesErr, networksErr); err != nil {
+	scopes, err := domains.ParseScopes(in.Scopes)
+	if err != nil {
+		return nil, err
+	}
+	networks, err := access.ParseNetworks(in.Addresses)
+	if err != nil {
 		return nil, err
 	}
 	if in.Tenant != "" && in.Client == "" {
-		return nil, fault.New(fault.BadInput, "tenant only says whose the client is: name the client too, or use the scope accounts:read:TENANT")
+		return nil, fault.New(fault.BadInput,
+			"tenant only says whose the client is: name the client too, or use the scope accounts:read:TENANT")
 	}
-	id := newID()
+
+	callersTenant := session.Caller().Tenant
+	tokenOf := func(id string) string { return token.Key(id, session.Secret(id)) }
+	proposedID := newID()
+	// A retry gets the id of the first attempt, and so the same token.
 	id, err := cluster.Write(ctx, session, accounts.CreateKey{
-		ID: id, Hash: seal.Hash(token.Key(id, session.Secret(id))), Name: in.Name, Scopes: scopes, TTL: in.TTL,
-		Tenant: cmp.Or(in.Tenant, session.Caller().Tenant, accounts.DefaultTenant), Client: in.Client, Networks: networks, PerMinute: in.RatePerMinute,
+		ID:        proposedID,
+		Hash:      seal.Hash(tokenOf(proposedID)),
+		Name:      in.Name,
+		Scopes:    scopes,
+		TTL:       in.TTL,
+		Tenant:    cmp.Or(in.Tenant, callersTenant, accounts.DefaultTenant),
+		Client:    in.Client,
+		Networks:  networks,
+		PerMinute: in.RatePerMinute,
 	})
-	return &IssuedKey{ID: id, Token: token.Key(id, session.Secret(id))}, err
+	if err != nil {
+		return nil, err
+	}
+	return &IssuedKey{ID: id, Token: tokenOf(id)}, nil
 }

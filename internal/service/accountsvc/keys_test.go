@@ -25,13 +25,21 @@ func TestNobodyGrantsMoreThanTheyHold(t *testing.T) {
 	root, _ := start(t)
 	boss, colleague := root.Account("boss@example.com", "admin"), root.Account("colleague@example.com", "queue:write")
 	me := root.SessionOf(root.Account(ada, "hosts:write:racks", "accounts:write"))
-	staff := root.KeyOf(vars{"scopes": []string{"hosts:write:racks", "accounts:write"}, "ttl": "1h", "addresses": []string{"127.0.0.0/8"}, "ratePerMinute": 1000})
+	staff := root.KeyOf(vars{
+		"scopes":        []string{"hosts:write:racks", "accounts:write"},
+		"ttl":           "1h",
+		"addresses":     []string{"127.0.0.0/8"},
+		"ratePerMinute": 1000,
+	})
 	for _, who := range []caller{me, staff} {
 		who.Do(newKey, keyInput("hosts:read:racks"))
 		for _, scope := range []string{"hosts:read", "hosts:write:other", "cache:read", "admin"} {
 			who.Fails(newKey, fault.Forbidden, "cannot grant", keyInput(scope))
-			who.Fails(`mutation ($s: [String!]) { createAccount(input: {email: "c@example.com", scopes: $s}) { id } }`, fault.Forbidden, "cannot grant", vars{"s": scope})
-			who.Want(`mutation ($s: [String!]) { i: importAccounts(input: {accounts: [{email: "c@example.com", scopes: $s}]}) { created } }`, `{"i":{"created":0}}`, vars{"s": scope})
+			who.Fails(`mutation ($s: [String!]) { createAccount(input: {email: "c@example.com", scopes: $s}) { id } }`,
+				fault.Forbidden, "cannot grant", vars{"s": scope})
+			who.Want(`mutation ($s: [String!]) {
+				i: importAccounts(input: {accounts: [{email: "c@example.com", scopes: $s}]}) { created } }`,
+				`{"i":{"created":0}}`, vars{"s": scope})
 		}
 		for _, takeover := range []string{
 			`setPassword(account: $id, password: "now it is mine")`, `createRecoveryKey(account: $id)`, `openSession(account: $id) { accessToken }`,
@@ -44,7 +52,8 @@ func TestNobodyGrantsMoreThanTheyHold(t *testing.T) {
 		who.Do(suspend, vars{"id": colleague})
 		who.Fails(suspend, fault.Forbidden, "holds a scope", vars{"id": boss})
 	}
-	for _, who := range []caller{me, me.Key("hosts:write:racks", "accounts:write")} { // it would get round the current password
+	// An account that acted on itself as staff could avoid giving its current password.
+	for _, who := range []caller{me, me.Key("hosts:write:racks", "accounts:write")} {
 		who.Fails(`mutation ($id: ID!) { createRecoveryKey(account: $id) }`, fault.Forbidden, "their own", vars{"id": me.Text(`{ me { id } }`, "me.id")})
 	}
 	root.Key("hosts:write").Fails(newKey, fault.Forbidden, "accounts:write", keyInput("hosts:read"))
@@ -161,7 +170,7 @@ func TestTheRootTokenIsRotatedForGood(t *testing.T) {
 	first.As(t).Do(whoAmI)
 	first.Stop()
 	second.Stop()
-	testkit.Check(t, cluster.Recover(first.Config.Dir, domains.Handlers())) // its file has a retired token
+	testkit.Check(t, cluster.Recover(first.Config.Dir, domains.Handlers())) // its token file is out of date
 	first.Start()
 	first.AwaitReady()
 	root.Fails(whoAmI, fault.Unauthenticated, "not valid")

@@ -12,113 +12,132 @@ import (
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/base/wait"
 	"github.com/graft/graft/internal/encoding/codec"
 	"github.com/graft/graft/internal/service/accountsvc/courier"
 )
 
 const (
-	// perChannel is how many messages are on their way through one channel, so that one that hangs holds
-	// up no other.
-	perChannel = 16
-	// outboxPause keeps a busy cluster from having the outbox read at every commit.
+	// maxDeliveriesPerChannel limits the concurrent deliveries through each channel separately, so that a channel
+	// which hangs does not delay the others.
+	maxDeliveriesPerChannel = 16
+	// outboxPause is the least time between two reads of the outbox, so that a busy cluster does not cause a read
+	// for every commit.
 	outboxPause = 25 * time.Millisecond
 )
 
-func open[T any](s *Service, sealed []byte) (v T, err error) {
-	plain, err := s.Node.Open(sealed)
-	if err == nil {
-		err = codec.Decode(plain, &v)
-	}
-	return v, err
-}
-
-// SetChannel sets a tenant's channel, or removes it if the route is empty.
-func (s *Service) SetChannel(ctx context.Context, session *cluster.Session, tenant string, medium accounts.Medium, route courier.Route) (*accounts.Tenant, error) {
-	channel := accounts.Channel{Medium: medium}
-	_, err := session.Authorize(ctx, access.Admin)
-	if err == nil && route != (courier.Route{}) {
-		if channel.Host, err = route.Check(); err == nil {
-			channel.Sealed, err = s.Node.Seal(ctx, codec.Encode(route))
-		}
-	}
-	if err != nil {
+// SetChannel sets a tenant's channel for a medium. An empty route removes the channel.
+func (s *Service) SetChannel(
+	ctx context.Context, session *cluster.Session, tenant string, medium accounts.Medium, route courier.Route,
+) (*accounts.Tenant, error) {
+	if _, err := session.Authorize(ctx, access.Admin); err != nil {
 		return nil, err
+	}
+	channel := accounts.Channel{Medium: medium}
+	if route != (courier.Route{}) {
+		var err error
+		channel.Host, err = route.Check()
+		if err != nil {
+			return nil, err
+		}
+		channel.Sealed, err = s.Node.Seal(ctx, codec.Encode(route))
+		if err != nil {
+			return nil, err
+		}
 	}
 	return cluster.Write(ctx, session, accounts.SetChannel{Tenant: tenant, Channel: channel})
 }
 
-// route returns the settings of a tenant's channel.
-func (s *Service) route(tenant *accounts.Tenant, medium accounts.Medium) (courier.Route, error) {
-	if tenant == nil || tenant.Channel(medium) == nil {
-		field := map[accounts.Medium]string{accounts.ByEmail: "setEmailChannel", accounts.BySMS: "setSmsChannel"}[medium]
-		return courier.Route{}, fault.New(fault.NotFound, "this tenant has no channel for %s, so nothing was sent: an admin can set one with %s", medium, field)
-	}
-	return open[courier.Route](s, tenant.Channel(medium).Sealed)
+// channelMutations names the GraphQL mutation that sets the channel of each medium.
+var channelMutations = map[accounts.Medium]string{
+	accounts.ByEmail: "setEmailChannel",
+	accounts.BySMS:   "setSmsChannel",
 }
 
-// post seals a letter for the outbox, unless it is to be printed.
-func (s *Service) post(ctx context.Context, tenant *accounts.Tenant, medium accounts.Medium, letter courier.Letter) (post accounts.Post, err error) {
-	post = accounts.Post{ID: newID(), Medium: medium}
+// route returns the unsealed settings of a tenant's channel. tenant is nil if it has been deleted.
+func (s *Service) route(tenant *accounts.Tenant, medium accounts.Medium) (courier.Route, error) {
+	if tenant == nil || tenant.Channel(medium) == nil {
+		return courier.Route{}, fault.New(fault.NotFound,
+			"this tenant has no channel for %s, so nothing was sent: an admin can set one with %s",
+			medium, channelMutations[medium])
+	}
+	return unseal[courier.Route](s, tenant.Channel(medium).Sealed)
+}
+
+// newPost seals a letter for the outbox. If the tenant has no channel and Config.Print is set, the post stays
+// empty, and the letter is printed later instead.
+func (s *Service) newPost(
+	ctx context.Context, tenant *accounts.Tenant, medium accounts.Medium, letter courier.Letter,
+) (accounts.Post, error) {
+	post := accounts.Post{ID: newID(), Medium: medium}
 	if tenant.Channel(medium) == nil && s.Print != nil {
 		return post, nil
 	}
-	if _, err = s.route(tenant, medium); err == nil {
-		post.Sealed, err = s.Node.Seal(ctx, codec.Encode(letter))
+	_, err := s.route(tenant, medium)
+	if err != nil {
+		return post, err
 	}
+	post.Sealed, err = s.Node.Seal(ctx, codec.Encode(letter))
 	return post, err
 }
 
-// printUnless prints a letter that did not go into the outbox.
-func (s *Service) printUnless(post accounts.Post, letter courier.Letter) {
+// printIfNotQueued prints a letter that newPost has not sealed for the outbox.
+func (s *Service) printIfNotQueued(post accounts.Post, letter courier.Letter) {
 	if post.Sealed == nil {
 		s.Print(letter.To, letter.Text)
 	}
 }
 
-// runOutbox has the leader deliver each message at least once.
+// runOutbox delivers each message at least once, whenever this node is the leader.
 func (s *Service) runOutbox(ctx context.Context) {
-	var underWay sync.Map // by Message.Key
+	var inFlight sync.Map // the set of the keys of the messages that are being delivered
 	s.Node.WhileLeading(ctx, func(leading context.Context) {
-		// A delivery that has begun goes on after the lead is lost, so it gets ctx.
-		s.Node.Local().OnChange(leading, outboxPause, func() time.Duration { return s.dispatch(ctx, &underWay) })
+		// The deliveries get ctx, so that those which have begun can finish after the node has stopped leading.
+		s.Node.Local().OnChange(leading, outboxPause, func() time.Duration { return s.dispatch(ctx, &inFlight) })
 	})
 }
 
-// dispatch starts the deliveries that are due, and returns when to look again, or 0 if the outbox is empty.
-func (s *Service) dispatch(ctx context.Context, underWay *sync.Map) (wait time.Duration) {
+// dispatch starts the deliveries that are due. It returns how soon to check again, or 0 if the outbox is empty.
+func (s *Service) dispatch(ctx context.Context, inFlight *sync.Map) (again time.Duration) {
 	now := engine.At(s.Node.Now())
-	_ = s.Node.Local().View(func(r kv.Reader) error { // a closed engine has no messages
-		for _, message := range accounts.Outbox(r, perChannel) {
-			if wait = time.Second; message.DueAt > now {
+	_ = s.Node.Local().View(func(r kv.Reader) error { // if the engine is closed, there is nothing to deliver
+		messages := accounts.Outbox(r, maxDeliveriesPerChannel)
+		if len(messages) > 0 {
+			again = time.Second
+		}
+		for _, message := range messages {
+			if message.DueAt > now {
 				continue
 			}
-			if _, started := underWay.LoadOrStore(message.Key(), true); !started {
-				tenant := accounts.LoadTenant(r, message.Tenant)
-				s.loops.Go(func() {
-					defer underWay.Delete(message.Key())
-					s.settle(ctx, message, s.deliver(ctx, tenant, message))
-				})
+			_, alreadyStarted := inFlight.LoadOrStore(message.Key(), true)
+			if alreadyStarted {
+				continue
 			}
+			tenant := accounts.LoadTenant(r, message.Tenant)
+			s.loops.Go(func() {
+				defer inFlight.Delete(message.Key())
+				outcome := s.deliver(ctx, tenant, message)
+				s.settle(ctx, message, outcome)
+			})
 		}
 		return nil
 	})
-	return wait
+	return again
 }
 
+// deliver makes one attempt to send a message, and logs a failure. It returns Pending if a retry might succeed.
 func (s *Service) deliver(ctx context.Context, tenant *accounts.Tenant, message *accounts.Message) accounts.Delivery {
-	route, routeErr := s.route(tenant, message.Post.Medium)
-	letter, letterErr := open[courier.Letter](s, message.Post.Sealed)
-	retry, err := false, errors.Join(routeErr, letterErr)
-	if s.Node.Now().After(message.Deadline.Time()) {
-		err = errors.New("it has expired")
-	}
+	retry, err := s.attemptDelivery(ctx, tenant, message)
 	if err == nil {
-		if retry, err = route.Deliver(ctx, message.Post.ID, message.Tenant, letter); err == nil {
-			return accounts.Sent
-		}
+		return accounts.Sent
 	}
 	if ctx.Err() == nil {
-		s.Logger.Warn("a message was not delivered", "tenant", message.Tenant, "medium", message.Post.Medium, "attempt", message.Attempts+1, "retry", retry, "cause", err)
+		s.Logger.Warn("a message was not delivered",
+			"tenant", message.Tenant,
+			"medium", message.Post.Medium,
+			"attempt", message.Attempts+1,
+			"retry", retry,
+			"cause", err)
 	}
 	if retry {
 		return accounts.Pending
@@ -126,18 +145,38 @@ func (s *Service) deliver(ctx context.Context, tenant *accounts.Tenant, message 
 	return accounts.Failed
 }
 
-// settle returns once this node holds the outcome, or the message would be taken up again.
-func (s *Service) settle(ctx context.Context, message *accounts.Message, outcome accounts.Delivery) {
-	for ctx.Err() == nil {
-		own := s.Node.Own("graft")
-		if _, err := cluster.Write(ctx, own, accounts.Settle{Key: []byte(message.Key()), Outcome: outcome}); err == nil {
-			if _, err := own.Authorize(ctx, access.Nothing); err == nil {
-				return
-			}
-		}
-		select {
-		case <-time.After(time.Second):
-		case <-ctx.Done():
-		}
+func (s *Service) attemptDelivery(
+	ctx context.Context, tenant *accounts.Tenant, message *accounts.Message,
+) (retry bool, err error) {
+	if s.Node.Now().After(message.Deadline.Time()) {
+		return false, errors.New("it has expired")
 	}
+	route, routeErr := s.route(tenant, message.Post.Medium)
+	letter, letterErr := unseal[courier.Letter](s, message.Post.Sealed)
+	if err := errors.Join(routeErr, letterErr); err != nil {
+		return false, err
+	}
+	return route.Deliver(ctx, message.Post.ID, message.Tenant, letter)
+}
+
+// settle records the outcome of a delivery. It retries until that has succeeded or ctx has ended.
+func (s *Service) settle(ctx context.Context, message *accounts.Message, outcome accounts.Delivery) {
+	command := accounts.Settle{Key: []byte(message.Key()), Outcome: outcome}
+	for ctx.Err() == nil {
+		if err := s.trySettle(ctx, command); err == nil {
+			return
+		}
+		wait.Sleep(ctx, time.Second)
+	}
+}
+
+// trySettle commits the command, and waits until this node has applied it. Without that wait, dispatch could still
+// find the message in the outbox and deliver it again.
+func (s *Service) trySettle(ctx context.Context, command accounts.Settle) error {
+	own := s.Node.Own("graft")
+	if _, err := cluster.Write(ctx, own, command); err != nil {
+		return err
+	}
+	_, err := own.Authorize(ctx, access.Nothing)
+	return err
 }

@@ -29,7 +29,8 @@ func TestAnUnknownLoginLooksLikeAWrongPasswordAndBothAreThrottledAcrossNodes(t *
 				guess = "not this one"
 			}
 			response := root.Holding("").On(n).Try(signIn, login(address, guess))
-			if err := fault.From(response.Err()); err == nil || *err != (fault.Error{Code: fault.Unauthenticated, Message: "the login or the password is wrong"}) {
+			wrongLogin := fault.Error{Code: fault.Unauthenticated, Message: "the login or the password is wrong"}
+			if err := fault.From(response.Err()); err == nil || *err != wrongLogin {
 				t.Errorf("%s: %s", address, response.Raw)
 			}
 		}
@@ -44,7 +45,7 @@ func TestAnUnknownLoginLooksLikeAWrongPasswordAndBothAreThrottledAcrossNodes(t *
 
 func TestAnAddressIsThrottledAndAProxyIsBelievedOnlyIfTrusted(t *testing.T) {
 	t.Parallel()
-	cheap, err := bcrypt.GenerateFromPassword([]byte(right), bcrypt.MinCost) // it is every unknown login's decoy too
+	cheap, err := bcrypt.GenerateFromPassword([]byte(right), bcrypt.MinCost) // also the decoy of unknown logins
 	testkit.Check(t, err)
 	for _, trusted := range []bool{false, true} {
 		root := testcluster.Start(t, 1, func(config *node.Config) {
@@ -52,7 +53,8 @@ func TestAnAddressIsThrottledAndAProxyIsBelievedOnlyIfTrusted(t *testing.T) {
 				config.Proxies = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}
 			}
 		}).Nodes[0].As(t)
-		root.Do(`mutation ($h: String) { importAccounts(input: {accounts: [{email: "ada@example.com", passwordHash: $h}]}) { created } }`, vars{"h": string(cheap)})
+		root.Do(`mutation ($h: String) {
+			importAccounts(input: {accounts: [{email: "ada@example.com", passwordHash: $h}]}) { created } }`, vars{"h": string(cheap)})
 		guesser, tries := root.Holding("").With("X-Forwarded-For", "192.0.2.99, 192.0.2.1"), 0
 		for ; fault.CodeOf(guesser.Try(signIn, login(fmt.Sprint(tries, "@example.com"), "x")).Err()) == fault.Unauthenticated; tries++ {
 			if tries == 200 {
@@ -63,7 +65,7 @@ func TestAnAddressIsThrottledAndAProxyIsBelievedOnlyIfTrusted(t *testing.T) {
 			t.Errorf("the address was throttled after %d failures", tries)
 		}
 		throttled := 0
-		for range 5 { // the bucket fills up meanwhile, so one may get through
+		for range 5 { // the rate limit refills meanwhile, so an attempt may get through
 			if fault.CodeOf(guesser.With("X-Forwarded-For", "192.0.2.99").Try(signIn, login("other@example.com", "x")).Err()) == fault.RateLimited {
 				throttled++
 			}
@@ -71,7 +73,7 @@ func TestAnAddressIsThrottledAndAProxyIsBelievedOnlyIfTrusted(t *testing.T) {
 		if (throttled == 0) != trusted {
 			t.Errorf("with the proxy trusted: %v; another address was throttled %d times", trusted, throttled)
 		}
-		enter(t, root.Key("accounts:write"), ada) // a backend signs in for everyone
+		enter(t, root.Key("accounts:write"), ada) // staff are exempt, since a backend signs in for all its users
 	}
 }
 
@@ -106,7 +108,8 @@ func TestASecondFactor(t *testing.T) {
 	me.Fails(begin, fault.Forbidden, "wrong", vars{"p": "not this"})
 	me.Fails(confirm, fault.Conflict, "beginTotp", vars{"c": "000000"})
 	secret := me.With("Idempotency-Key", "k").Text(begin, "s.secret", vars{"p": right})
-	if uri := me.With("Idempotency-Key", "k").Text(begin, "s.uri", vars{"p": right}); !strings.HasPrefix(uri, "otpauth://totp/Graft:ada@example.com?") || !strings.Contains(uri, secret) {
+	uri := me.With("Idempotency-Key", "k").Text(begin, "s.uri", vars{"p": right})
+	if !strings.HasPrefix(uri, "otpauth://totp/Graft:ada@example.com?") || !strings.Contains(uri, secret) {
 		t.Errorf("the URI is %s", uri)
 	}
 	now := time.Now()
@@ -115,7 +118,7 @@ func TestASecondFactor(t *testing.T) {
 		testkit.Check(t, err)
 		return code
 	}
-	enter(t, nobody, ada) // it does not count yet
+	enter(t, nobody, ada) // the unconfirmed second factor is not required yet
 	me.Fails(confirm, fault.BadInput, "wrong", vars{"c": code(10)})
 	me.Do(confirm, vars{"c": code(0)})
 
@@ -124,7 +127,7 @@ func TestASecondFactor(t *testing.T) {
 	}
 	wantReason(t, nobody.Try(signIn, login(ada, right)), "TOTP_REQUIRED")
 	wantReason(t, nobody.Try(signIn, with("not this", code(1))), "")
-	wantReason(t, nobody.Try(signIn, with(right, code(0))), "WRONG_CODE") // it was used to confirm
+	wantReason(t, nobody.Try(signIn, with(right, code(0))), "WRONG_CODE") // confirmTotp has used this code
 	nobody.Do(signIn, with(right, code(1)[:3]+" "+code(1)[3:]))
 	wantReason(t, nobody.Try(signIn, with(right, code(1))), "WRONG_CODE")
 

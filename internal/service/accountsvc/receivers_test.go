@@ -29,11 +29,11 @@ const smtpPassword, hookSecret = "the-mail-servers-password", "the-secret-of-the
 
 type letter struct{ ID, To, Subject, Text string }
 
-// inbox is what a local mail server or webhook receiver has taken.
+// inbox is what a local mail server or webhook receiver has received.
 type inbox struct {
 	t       *testing.T
 	letters chan letter
-	// refusal, unless 0, is the SMTP code or HTTP status that it answers with.
+	// refusal, unless 0, is the SMTP code or HTTP status that the receiver answers with.
 	refusal, refused atomic.Int32
 }
 
@@ -115,12 +115,18 @@ func mailbox(t *testing.T, root caller) *inbox {
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(func() { listener.Close() })
 	root.Do(`mutation ($smtp: SmtpInput) { setEmailChannel(smtp: $smtp) { name } }`, vars{"smtp": vars{
-		"host": "127.0.0.1", "port": listener.Addr().(*net.TCPAddr).Port, "security": "NONE", "username": "graft", "password": smtpPassword, "from": "Graft <graft@example.com>",
+		"host":     "127.0.0.1",
+		"port":     listener.Addr().(*net.TCPAddr).Port,
+		"security": "NONE",
+		"username": "graft",
+		"password": smtpPassword,
+		"from":     "Graft <graft@example.com>",
 	}})
 	return b
 }
 
-// phone starts a receiver that takes only what is rightly signed, and makes it the default tenant's channel.
+// phone starts a receiver that accepts only correctly signed requests, and makes it the default tenant's
+// SMS channel.
 func phone(t *testing.T, root caller) *inbox {
 	b := &inbox{t: t, letters: make(chan letter, 100)}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

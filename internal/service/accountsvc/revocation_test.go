@@ -9,8 +9,8 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// A follower learns of a commit some milliseconds after the leader has answered, so a node that went by
-// its own copy would let these through.
+// A follower learns of a commit some milliseconds after the leader has answered, so a node that trusted
+// its own copy of the state would still accept these revoked tokens.
 func TestARevocationHoldsAtTheNextRequestOnAnyNodeAndEndsSubscriptions(t *testing.T) {
 	t.Parallel()
 	cluster := testcluster.Start(t, 3)
@@ -33,7 +33,8 @@ func TestARevocationHoldsAtTheNextRequestOnAnyNodeAndEndsSubscriptions(t *testin
 	} {
 		for i, next := range []string{write, read} {
 			round++
-			id := root.Text(`mutation ($e: String) { a: createAccount(input: {email: $e, scopes: ["hosts:write"]}) { id } }`, "a.id", vars{"e": fmt.Sprint(round, "@example.com")})
+			id := root.Text(`mutation ($e: String) { a: createAccount(input: {email: $e, scopes: ["hosts:write"]}) { id } }`,
+				"a.id", vars{"e": fmt.Sprint(round, "@example.com")})
 			holder := root.SessionOf(id).On(followers[i])
 			if c.key {
 				holder = holder.On(leader).Key("hosts:write").On(followers[i])

@@ -21,19 +21,19 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// unpacked returns data with the content of the zstd stream in it, if there is one.
+// unpacked returns data together with the decompressed content of its zstd stream, if it has one.
 func unpacked(t *testing.T, data []byte) string {
 	if start := bytes.Index(data[:min(len(data), 64)], []byte{0x28, 0xb5, 0x2f, 0xfd}); start >= 0 {
 		reader, err := zstd.NewReader(bytes.NewReader(data[start:]))
 		testkit.Check(t, err)
 		defer reader.Close()
-		content, _ := io.ReadAll(reader) // something may follow the stream
+		content, _ := io.ReadAll(reader) // other bytes may follow the stream, which gives an error
 		return string(content)
 	}
 	return string(data)
 }
 
-// everything stops a node, and returns all that it has kept or said: its backup, log lines and files.
+// everything stops a node, and returns all the data that it has written: its backup, log lines and files.
 func everything(t *testing.T, n *testcluster.Node) map[string]string {
 	_, backup := n.Get("/backup", testkit.RootToken)
 	n.Stop()
@@ -61,7 +61,8 @@ func TestNoSecretIsKeptInTheClear(t *testing.T) {
 	t.Parallel()
 	n := testcluster.One(t)
 	root := n.As(t)
-	once := func(c caller) caller { return c.With("Idempotency-Key", time.Now().String()) } // its outcome is kept for a day
+	// With an Idempotency-Key, the outcome of a request is stored for a day.
+	once := func(c caller) caller { return c.With("Idempotency-Key", time.Now().String()) }
 	nobody, mails, texts := root.Holding(""), mailbox(t, root), phone(t, root)
 	id := once(root).Account(ada)
 	once(nobody).Fails(signIn, fault.Unauthenticated, "wrong", login(ada, "a guess that was nearly right"))
@@ -77,10 +78,16 @@ func TestNoSecretIsKeptInTheClear(t *testing.T) {
 
 	secrets := []string{
 		right, "nearly right", smtpPassword, hookSecret, "whsec_", code, seed, string(rawSeed), testkit.RootToken, testkit.Secret, "+14155550123",
-		first.AccessToken[len(first.AccessToken)-40:], strings.Split(first.RefreshToken, "_")[3], strings.Split(first.RefreshToken, "_")[4], strings.Split(second.RefreshToken, "_")[4],
+		first.AccessToken[len(first.AccessToken)-40:],
+		strings.Split(first.RefreshToken, "_")[3],
+		strings.Split(first.RefreshToken, "_")[4],
+		strings.Split(second.RefreshToken, "_")[4],
 	}
 	for _, token := range []string{
-		token, mails.next().code(), once(root).Key("admin").Client.Token, once(root).Text(`mutation ($id: ID!) { k: createRecoveryKey(account: $id) }`, "k", vars{"id": id}),
+		token,
+		mails.next().code(),
+		once(root).Key("admin").Client.Token,
+		once(root).Text(`mutation ($id: ID!) { k: createRecoveryKey(account: $id) }`, "k", vars{"id": id}),
 	} {
 		secrets = append(secrets, token[len(token)-20:])
 	}
@@ -105,7 +112,8 @@ func TestDeletingAnAccountErasesItsPersonalData(t *testing.T) {
 	root := n.As(t)
 	before := root.Do(`{ __typename }`).Extensions.Cursor
 	root.With("Idempotency-Key", "k").Do(`mutation { importAccounts(input: {accounts: [{id: "stays", email: "remaining@example.com"},
-		{id: "1", email: "quillfeather@example.com", phone: "+14155550123", name: "Zebulon", attributes: {a: "marzipan"}, identities: [{provider: "p", subject: "xylophone"}]}]}) { created }
+		{id: "1", email: "quillfeather@example.com", phone: "+14155550123", name: "Zebulon",
+			attributes: {a: "marzipan"}, identities: [{provider: "p", subject: "xylophone"}]}]}) { created }
 		putProfile(id: "1", input: {id: "p", name: "Wolverine"}) { email } setContact(id: "1", input: {slot: EMAIL, address: "vermilion@example.com"}) { email }
 		setPassword(account: "1", password: "` + right + `") }`)
 	me := root.Holding(tokensOf(t, root.Do(signIn, vars{"in": vars{"login": "vermilion@example.com", "password": right, "device": "ukulele"}})).AccessToken)
@@ -116,13 +124,17 @@ func TestDeletingAnAccountErasesItsPersonalData(t *testing.T) {
 	root.Want(search, `{"accounts":{"totalCount":0}}`)
 
 	check := func(place, content string) {
-		for _, value := range []string{"quillfeather", "4155550123", "zebulon", "marzipan", "xylophone", "wolverine", "vermilion", "ukulele", "tambourine", "argon2"} {
+		for _, value := range []string{
+			"quillfeather", "4155550123", "zebulon", "marzipan", "xylophone",
+			"wolverine", "vermilion", "ukulele", "tambourine", "argon2",
+		} {
 			if strings.Contains(strings.ToLower(content), value) {
 				t.Errorf("%s holds %s", place, value)
 			}
 		}
 	}
-	feed := string(nextChanges(t, root.Subscribe(`subscription ($c: Cursor) { changes(after: $c) { changes { op key author before after } } }`, vars{"c": before})).Raw)
+	const watch = `subscription ($c: Cursor) { changes(after: $c) { changes { op key author before after } } }`
+	feed := string(nextChanges(t, root.Subscribe(watch, vars{"c": before})).Raw)
 	check("the feed", feed)
 	if !strings.Contains(feed, `"fields":["status","email","phone","name","attributes","identities"]`) || !strings.Contains(feed, `"op":"DELETED","key":"1"`) {
 		t.Errorf("the feed is %s", feed)

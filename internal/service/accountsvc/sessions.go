@@ -17,11 +17,11 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// Tokens are what a sign-in gives.
+// Tokens are the result of signing in, or of refreshing a session.
 type Tokens struct {
 	AccessToken, RefreshToken string
 	ExpiresAt                 time.Time
-	// Account is as the holder of the access token sees it.
+	// Account has only the fields that the holder of the access token may see.
 	Account *accounts.Account
 }
 
@@ -32,11 +32,19 @@ func newRotation(session *cluster.Session) accounts.Rotation {
 
 func newSession(session *cluster.Session, device *string) accounts.NewSession {
 	id := newID()
-	return accounts.NewSession{ID: id, Device: device, FamilyHash: seal.Hash(session.Secret(id)), First: newRotation(session)}
+	return accounts.NewSession{
+		ID:         id,
+		Device:     device,
+		FamilyHash: seal.Hash(session.Secret(id)),
+		First:      newRotation(session),
+	}
 }
 
-// issue commits a command that grants tokens, and makes them. family is empty for a new session.
-func (s *Service) issue(ctx context.Context, session *cluster.Session, command engine.Command[*accounts.Grant], family string) (*Tokens, error) {
+// issueTokens commits a command that returns a Grant, and makes the tokens from that. family is the secret that
+// the session's refresh tokens share. It is empty if the command opens a new session.
+func (s *Service) issueTokens(
+	ctx context.Context, session *cluster.Session, command engine.Command[*accounts.Grant], family string,
+) (*Tokens, error) {
 	signer, err := s.currentSigner(ctx)
 	if err != nil {
 		return nil, err
@@ -45,27 +53,51 @@ func (s *Service) issue(ctx context.Context, session *cluster.Session, command e
 	if err != nil {
 		return nil, err
 	}
-	tokens := &Tokens{ExpiresAt: grant.ExpiresAt.Time(), RefreshToken: token.Refresh{
-		Account: grant.Account, Session: grant.Session, Family: cmp.Or(family, session.Secret(grant.Session)), Own: session.Secret(grant.Nonce),
-	}.String()}
-	tokens.Account, err = look(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Account, error) {
+
+	if family == "" {
+		family = session.Secret(grant.Session)
+	}
+	refreshToken := token.Refresh{
+		Account: grant.Account,
+		Session: grant.Session,
+		Family:  family,
+		Own:     session.Secret(grant.Nonce),
+	}
+	account, err := readState(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Account, error) {
 		holder, err := accounts.SessionHolder(r, grant.Account, grant.Session, now)
 		if err != nil {
 			return nil, err
 		}
 		return accounts.Read(r, holder, now.Time()).Account(grant.Account)
 	})
-	if err == nil {
-		tokens.AccessToken, err = signer.Sign(claimsOf(grant))
+	if err != nil {
+		return nil, err
 	}
-	return tokens, err
+	accessToken, err := signer.Sign(claimsOf(grant))
+	if err != nil {
+		return nil, err
+	}
+
+	return &Tokens{
+		AccessToken:  accessToken,
+		RefreshToken: refreshToken.String(),
+		ExpiresAt:    grant.ExpiresAt.Time(),
+		Account:      account,
+	}, nil
 }
 
+// claimsOf returns the claims of an access token: Graft's own, and those that the client adds.
 func claimsOf(grant *accounts.Grant) map[string]any {
 	claims := map[string]any{
-		"iss": token.Issuer, "aud": cmp.Or(grant.Client, token.Issuer), "sub": grant.Account, "tenant": grant.Tenant,
-		"sid": grant.Session, "jti": grant.Nonce, "scope": strings.Join(access.Strings(grant.Scopes), " "),
-		"iat": grant.IssuedAt.Time().Unix(), "exp": grant.ExpiresAt.Time().Unix(),
+		"iss":    token.Issuer,
+		"aud":    cmp.Or(grant.Client, token.Issuer),
+		"sub":    grant.Account,
+		"tenant": grant.Tenant,
+		"sid":    grant.Session,
+		"jti":    grant.Nonce,
+		"scope":  strings.Join(access.Strings(grant.Scopes), " "),
+		"iat":    grant.IssuedAt.Time().Unix(),
+		"exp":    grant.ExpiresAt.Time().Unix(),
 	}
 	for name, value := range rawjson.Merge(grant.Claims) {
 		claims[name] = json.RawMessage(value)
@@ -79,36 +111,49 @@ type SignIn struct {
 	TOTP, Device            *string
 }
 
-// SignIn opens a session. An unknown login takes the same steps as a wrong password.
+// SignIn opens a session. An unknown login takes the same steps as a wrong password, so that the time taken does
+// not reveal which logins exist.
 func (s *Service) SignIn(ctx context.Context, session *cluster.Session, in SignIn) (*Tokens, error) {
-	if err := accounts.CheckDoor(session.Caller(), in.Tenant); err != nil {
+	if err := accounts.CheckClientTenant(session.Caller(), in.Tenant); err != nil {
 		return nil, err
 	}
-	_, address, _ := ParseLogin(in.Login) // what is no address is nobody's login
-	command := accounts.SignIn{Tenant: in.Tenant, Login: accounts.LoginOf(address), Session: newSession(session, in.Device)}
-	challenge, err := look(ctx, session, func(r kv.Reader, now engine.Instant) (accounts.Challenge, error) {
+	_, address, _ := ParseLogin(in.Login) // a malformed login gives "", which gets ErrWrongLogin below
+	command := accounts.SignIn{
+		Tenant:  in.Tenant,
+		Login:   accounts.LoginOf(address),
+		Session: newSession(session, in.Device),
+	}
+
+	challenge, err := readState(ctx, session, func(r kv.Reader, now engine.Instant) (accounts.Challenge, error) {
 		if accounts.LoadTenant(r, in.Tenant) == nil || address == "" {
 			return accounts.Challenge{}, accounts.ErrWrongLogin
 		}
-		tenant, err := accounts.OpenTenant(r, in.Tenant)
+		tenant, err := accounts.NeedActiveTenant(r, in.Tenant)
 		if err != nil {
 			return accounts.Challenge{}, err
 		}
 		return accounts.ChallengeFor(r, tenant, command.Login, now), nil
 	})
-	if err == nil {
-		command.Guess, command.Rehash, err = s.judge(ctx, session, challenge, in.Password)
-	}
-	if err == nil && command.Guess.Account != "" && challenge.Secrets.TOTP != nil && in.TOTP != nil && *in.TOTP != "" {
-		command.TOTP, err = s.judgeTOTP(challenge.Secrets.TOTP, *in.TOTP)
-	}
 	if err != nil {
 		return nil, err
 	}
-	return s.issue(ctx, session, command, "")
+	command.Guess, command.Rehash, err = s.checkPassword(ctx, session, challenge, in.Password)
+	if err != nil {
+		return nil, err
+	}
+
+	passwordIsRight := command.Guess.Account != ""
+	gaveCode := in.TOTP != nil && *in.TOTP != ""
+	if passwordIsRight && challenge.Secrets.TOTP != nil && gaveCode {
+		command.TOTP, err = s.checkTOTP(challenge.Secrets.TOTP, *in.TOTP)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return s.issueTokens(ctx, session, command, "")
 }
 
-// SignUp is a user who creates their own account.
+// SignUp is a user's request to create their own account.
 type SignUp struct {
 	Tenant, Password                         string
 	Email, Phone, Name, RequestToken, Device *string
@@ -116,43 +161,67 @@ type SignUp struct {
 
 // SignUp creates an account with no scopes, and opens a session.
 func (s *Service) SignUp(ctx context.Context, session *cluster.Session, in SignUp) (*Tokens, error) {
-	draft, err := Details{Email: in.Email, Phone: in.Phone, Name: in.Name}.draft()
-	if err = cmp.Or(accounts.CheckDoor(session.Caller(), in.Tenant), err); err != nil {
+	if err := accounts.CheckClientTenant(session.Caller(), in.Tenant); err != nil {
 		return nil, err
 	}
-	command := accounts.SignUp{Tenant: in.Tenant, Draft: draft, Proof: proofOf(in.RequestToken), Session: newSession(session, in.Device)}
-	tenant, err := look(ctx, session, func(r kv.Reader, _ engine.Instant) (*accounts.Tenant, error) { return command.TenantToJoin(r) })
-	if err == nil {
-		err = s.throttle(session, true)
-	}
-	if err == nil {
-		command.Draft.PasswordHash, err = s.hash(ctx, tenant, in.Password)
-	}
+	draft, err := Details{Email: in.Email, Phone: in.Phone, Name: in.Name}.draft()
 	if err != nil {
 		return nil, err
 	}
-	return s.issue(ctx, session, command, "")
+	command := accounts.SignUp{
+		Tenant:  in.Tenant,
+		Draft:   draft,
+		Proof:   proofOf(in.RequestToken),
+		Session: newSession(session, in.Device),
+	}
+
+	tenant, err := cluster.Read(ctx, session, access.Nothing, func(r kv.Reader) (*accounts.Tenant, error) {
+		return command.TenantToJoin(r)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := s.chargeAddressRate(session); err != nil {
+		return nil, err
+	}
+	command.Draft.PasswordHash, err = s.hashNewPassword(ctx, tenant, in.Password)
+	if err != nil {
+		return nil, err
+	}
+	return s.issueTokens(ctx, session, command, "")
 }
 
-// OpenSession opens a session for an account, on staff's word.
-func (s *Service) OpenSession(ctx context.Context, session *cluster.Session, id string, device *string) (*Tokens, error) {
+// OpenSession lets staff open a session for an account without its password.
+func (s *Service) OpenSession(
+	ctx context.Context, session *cluster.Session, id string, device *string,
+) (*Tokens, error) {
 	if _, err := session.Authorize(ctx, access.Partly(accounts.WriteScope(""))); err != nil {
 		return nil, err
 	}
-	return s.issue(ctx, session, accounts.OpenSession{Target: accounts.Target{ID: id}, Session: newSession(session, device)}, "")
+	command := accounts.OpenSession{Target: accounts.Target{ID: id}, Session: newSession(session, device)}
+	return s.issueTokens(ctx, session, command, "")
 }
 
-// Refresh trades a refresh token for new tokens.
+// Refresh exchanges a refresh token for new tokens.
 func (s *Service) Refresh(ctx context.Context, session *cluster.Session, refreshToken string) (*Tokens, error) {
 	given, ok := token.ParseRefresh(refreshToken)
 	if !ok {
 		return nil, accounts.ErrBadRefreshToken
 	}
 	command := accounts.Refresh{
-		Account: given.Account, Session: given.Session, FamilyHash: seal.Hash(given.Family), TokenHash: seal.Hash(given.Own), Next: newRotation(session),
+		Account:    given.Account,
+		Session:    given.Session,
+		FamilyHash: seal.Hash(given.Family),
+		TokenHash:  seal.Hash(given.Own),
+		Next:       newRotation(session),
 	}
-	if _, err := look(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Session, error) { return command.Find(r, now) }); err != nil {
-		return nil, err // a token that was made up costs no write
+
+	// Reading first keeps a made-up token from costing a write.
+	_, err := readState(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Session, error) {
+		return command.Find(r, now)
+	})
+	if err != nil {
+		return nil, err
 	}
-	return s.issue(ctx, session, command, given.Family)
+	return s.issueTokens(ctx, session, command, given.Family)
 }

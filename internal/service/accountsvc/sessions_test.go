@@ -55,7 +55,10 @@ func TestOtherServicesVerifyAccessTokensThroughARotation(t *testing.T) {
 
 	parts := strings.Split(first.Client.Token, ".")
 	encode := func(text string) string { return base64.RawURLEncoding.EncodeToString([]byte(text)) }
-	for _, forged := range []string{encode(`{"alg":"none"}`) + "." + parts[1] + ".", parts[0] + "." + encode(`{"iss":"graft","exp":9999999999}`) + "." + parts[2]} {
+	for _, forged := range []string{
+		encode(`{"alg":"none"}`) + "." + parts[1] + ".",
+		parts[0] + "." + encode(`{"iss":"graft","exp":9999999999}`) + "." + parts[2],
+	} {
 		root.Holding(forged).Fails(whoAmI, fault.Unauthenticated, "not signed")
 	}
 
@@ -96,7 +99,8 @@ func TestReuseOfARefreshTokenEndsItsFamilyButARetryDoesNot(t *testing.T) {
 	parts := strings.Split(second.RefreshToken, "_")
 	parts[3] = strings.Repeat("a", len(parts[3])) // the family's secret
 	nobody.Fails(refresh, fault.Unauthenticated, "not valid", vars{"token": strings.Join(parts, "_")})
-	third := tokensOf(t, once.Do(refresh, vars{"token": second.RefreshToken})) // another caller's key of the same name
+	// The Idempotency-Key is the same, but this is no retry: with another token, it counts as another caller's.
+	third := tokensOf(t, once.Do(refresh, vars{"token": second.RefreshToken}))
 
 	wantReason(t, nobody.On(nodes[1]).Try(refresh, vars{"token": first.RefreshToken}), "TOKEN_REUSED")
 	nobody.Fails(refresh, fault.Unauthenticated, "ended", vars{"token": third.RefreshToken})
@@ -153,7 +157,8 @@ func TestTokensAndBlocksEndByThemselves(t *testing.T) {
 	wantReason(t, nobody.Try(signIn, login(ada, right)), "TEMP_BLOCK")
 	wantReason(t, nobody.Try(signIn, login(ada, "not this one")), "")
 	after := root.Do(block, vars{"id": id, "d": "50ms"}).Extensions.Cursor
-	next := root.Subscribe(`subscription ($c: Cursor) { a: accountChanged(after: $c) { changes { fields account { status blockedUntil } } } }`, vars{"c": after})
+	next := root.Subscribe(`subscription ($c: Cursor) {
+		a: accountChanged(after: $c) { changes { fields account { status blockedUntil } } } }`, vars{"c": after})
 	testkit.Check(t, testcluster.Same(nextChanges(t, next), `{"a":{"changes":[{"fields":["status"],"account":{"status":"ACTIVE","blockedUntil":null}}]}}`))
 	enter(t, nobody, ada)
 }

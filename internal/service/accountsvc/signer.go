@@ -12,52 +12,86 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// currentSigner returns the key that signs. It makes one if there is none yet, or if that one was sealed
-// under another cluster secret.
+// currentSigner returns the key that signs new tokens. It adds a key if there is none yet, or if the stored key
+// was sealed under another cluster secret.
 func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
-	for range 2 {
-		var key *accounts.SigningKey
-		if err := s.Node.Local().View(func(r kv.Reader) error { key = accounts.Signer(r); return nil }); err != nil {
-			return nil, err
+	const attempts = 2 // the second attempt loads the key that the first has added
+	for range attempts {
+		signer, keyID, err := s.loadSigner()
+		if signer != nil || err != nil {
+			return signer, err
 		}
-		replaces := ""
-		if key != nil {
-			if known := s.signer.Load(); known != nil && known.KeyID == key.ID {
-				return known, nil
-			}
-			if private, err := s.Node.Open(key.Sealed); err == nil {
-				signer, err := token.NewSigner(key.ID, private)
-				s.signer.Store(signer)
-				return signer, err
-			}
-			replaces = key.ID
-		}
-		own := s.Node.Own("graft")
-		_, err := s.addSigningKey(ctx, own, accounts.AddSigningKey{Replaces: &replaces})
-		if err == nil {
-			_, err = own.Authorize(ctx, access.Nothing)
-		}
-		if err != nil { // whatever became of the key, the caller's own write has not been sent
+		if err := s.replaceSigningKey(ctx, keyID); err != nil {
+			// Even if the key's outcome is unknown, the caller's own write has not been sent, and can be retried.
 			return nil, fault.New(fault.Unavailable, "no signing key could be made: %v", err)
 		}
 	}
 	return nil, fault.New(fault.Unavailable, "this node cannot open the signing key: try again")
 }
 
-func (s *Service) addSigningKey(ctx context.Context, session *cluster.Session, command accounts.AddSigningKey) (string, error) {
-	for _, key := range []*accounts.SigningKey{&command.Key, &command.Next} {
-		private, public, err := token.NewKeyPair()
-		if key.ID, key.Public = newID(), public; err == nil {
-			key.Sealed, err = s.Node.Seal(ctx, private)
-		}
-		if err != nil {
-			return "", err
-		}
+// loadSigner returns the signing key in this node's copy of the state. signer is nil if that key cannot be
+// unsealed. If there is no key at all, keyID is empty too.
+func (s *Service) loadSigner() (signer *token.Signer, keyID string, err error) {
+	var key *accounts.SigningKey
+	err = s.Node.Local().View(func(r kv.Reader) error {
+		key = accounts.Signer(r)
+		return nil
+	})
+	if err != nil || key == nil {
+		return nil, "", err
+	}
+	if cached := s.signer.Load(); cached != nil && cached.KeyID == key.ID {
+		return cached, key.ID, nil
+	}
+
+	private, err := s.Node.Open(key.Sealed)
+	if err != nil {
+		return nil, key.ID, nil //nolint:nilerr // currentSigner replaces a key that cannot be unsealed
+	}
+	signer, err = token.NewSigner(key.ID, private)
+	s.signer.Store(signer)
+	return signer, key.ID, err
+}
+
+// replaceSigningKey adds a signing key, unless another node has already replaced the key oldID. It then waits
+// until this node has applied the change.
+func (s *Service) replaceSigningKey(ctx context.Context, oldID string) error {
+	own := s.Node.Own("graft")
+	if _, err := s.addSigningKey(ctx, own, accounts.AddSigningKey{Replaces: &oldID}); err != nil {
+		return err
+	}
+	_, err := own.Authorize(ctx, access.Nothing)
+	return err
+}
+
+// addSigningKey generates the command's two keys, and commits it.
+func (s *Service) addSigningKey(
+	ctx context.Context, session *cluster.Session, command accounts.AddSigningKey,
+) (id string, err error) {
+	command.Key, err = s.newSigningKey(ctx)
+	if err != nil {
+		return "", err
+	}
+	command.Next, err = s.newSigningKey(ctx)
+	if err != nil {
+		return "", err
 	}
 	return cluster.Write(ctx, session, command)
 }
 
-// RotateSigningKey has a new key sign, and returns its id.
+func (s *Service) newSigningKey(ctx context.Context) (accounts.SigningKey, error) {
+	private, public, err := token.NewKeyPair()
+	if err != nil {
+		return accounts.SigningKey{}, err
+	}
+	sealed, err := s.Node.Seal(ctx, private)
+	if err != nil {
+		return accounts.SigningKey{}, err
+	}
+	return accounts.SigningKey{ID: newID(), Public: public, Sealed: sealed}, nil
+}
+
+// RotateSigningKey switches to a new signing key, and returns its id. revokeOld makes all earlier tokens invalid.
 func (s *Service) RotateSigningKey(ctx context.Context, session *cluster.Session, revokeOld bool) (string, error) {
 	if _, err := session.Authorize(ctx, access.Admin); err != nil {
 		return "", err
@@ -65,8 +99,8 @@ func (s *Service) RotateSigningKey(ctx context.Context, session *cluster.Session
 	return s.addSigningKey(ctx, session, accounts.AddSigningKey{RevokeOld: revokeOld})
 }
 
-// KeySet returns the JSON Web Key Set of the keys that access tokens may be signed with. Without a
-// majority it is this node's own copy.
+// KeySet returns the JSON Web Key Set of the keys whose signatures are trusted. If no majority of the cluster can
+// be reached, it answers from this node's own copy of the state.
 func (s *Service) KeySet(ctx context.Context) (map[string]any, error) {
 	if err := s.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing); err != nil {
 		return nil, err

@@ -1,7 +1,6 @@
 package accountsvc
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/base32"
@@ -12,13 +11,14 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/kv"
 )
 
 const totpPeriod = 30 // seconds
 
-// TOTPSetup is what an authenticator needs.
+// TOTPSetup is what an authenticator app needs to generate an account's codes.
 type TOTPSetup struct{ Secret, URI string }
 
 func totpSetup(secret []byte, issuer, label string) (*TOTPSetup, error) {
@@ -29,75 +29,103 @@ func totpSetup(secret []byte, issuer, label string) (*TOTPSetup, error) {
 	return &TOTPSetup{Secret: key.Secret(), URI: key.URL()}, nil
 }
 
-// judgeTOTP takes the codes of this period and of the two beside it, for clocks that are off.
-func (s *Service) judgeTOTP(sealed []byte, code string) (accounts.TOTPGuess, error) {
+// checkTOTP returns the verdict on a code. It accepts the codes of the current time step and of the steps before
+// and after it, to allow for inexact clocks.
+func (s *Service) checkTOTP(sealed []byte, code string) (accounts.TOTPGuess, error) {
 	guess := accounts.TOTPGuess{Made: true}
 	secret, err := s.Node.Open(sealed)
 	if err != nil {
 		return guess, err
 	}
-	now := s.Node.Now().Unix() / totpPeriod
-	for step := now - 1; step <= now+1; step++ {
-		if hotp.Validate(withoutSpace(code), uint64(step), base32.StdEncoding.EncodeToString(secret)) {
-			guess.Sealed, guess.Step = sealed, step
+
+	encodedSecret := base32.StdEncoding.EncodeToString(secret)
+	current := s.Node.Now().Unix() / totpPeriod
+	for step := current - 1; step <= current+1; step++ {
+		if hotp.Validate(withoutSpace(code), uint64(step), encodedSecret) {
+			guess.Sealed = sealed
+			guess.Step = step
 		}
 	}
 	return guess, nil
 }
 
-// withoutSpace is for codes, which people type in groups.
+// withoutSpace removes all white space from a code, since people type the digits in groups.
 func withoutSpace(code string) string { return strings.Join(strings.Fields(code), "") }
 
-// BeginTOTP makes a secret for the caller's own account.
+// BeginTOTP generates a TOTP secret for the caller's own account. current is the account's password.
 func (s *Service) BeginTOTP(ctx context.Context, session *cluster.Session, id, current string) (*TOTPSetup, error) {
-	const secretBytes = 20
-	command, secret := accounts.BeginTOTP{Target: accounts.Target{ID: id}}, make([]byte, secretBytes)
-	rand.Read(secret)
-	a, err := look(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Account, error) {
+	account, err := readState(ctx, session, func(r kv.Reader, now engine.Instant) (*accounts.Account, error) {
 		return accounts.Read(r, session.Caller(), now.Time()).Account(id)
 	})
-	if err == nil {
-		command.Guess, err = s.ownPassword(ctx, session, id, &current)
-	}
-	if err == nil {
-		command.Sealed, err = s.Node.Seal(ctx, secret)
-	}
-	if err == nil {
-		command.Sealed, err = cluster.Write(ctx, session, command)
-	}
-	if err == nil {
-		secret, err = s.Node.Open(command.Sealed) // a repeat gets the first secret
-	}
-	if err != nil || a == nil {
+	if err != nil {
 		return nil, err
 	}
-	issuer := a.Tenant
+	guess, err := s.checkOwnPassword(ctx, session, id, &current)
+	if err != nil {
+		return nil, err
+	}
+
+	const secretBytes = 20
+	secret := make([]byte, secretBytes)
+	rand.Read(secret)
+	sealed, err := s.Node.Seal(ctx, secret)
+	if err != nil {
+		return nil, err
+	}
+	command := accounts.BeginTOTP{Target: accounts.Target{ID: id}, Sealed: sealed, Guess: guess}
+	stored, err := cluster.Write(ctx, session, command)
+	if err != nil {
+		return nil, err
+	}
+
+	// A retry gets the secret of the first attempt, and must show that one.
+	secret, err = s.Node.Open(stored)
+	if err != nil || account == nil {
+		return nil, err
+	}
+	issuer := account.Tenant
 	if issuer == accounts.DefaultTenant {
 		issuer = "Graft"
 	}
-	return totpSetup(secret, issuer, *cmp.Or(a.Email(), a.Phone(), &a.ID))
+	return totpSetup(secret, issuer, totpLabel(account))
 }
 
-// ConfirmTOTP turns the secret from BeginTOTP on, given one of its codes.
+// totpLabel returns the name under which an authenticator app lists an account.
+func totpLabel(account *accounts.Account) string {
+	if email := account.Email(); email != nil {
+		return *email
+	}
+	if phone := account.Phone(); phone != nil {
+		return *phone
+	}
+	return account.ID
+}
+
+// ConfirmTOTP makes the secret from BeginTOTP the account's second factor, if code is a current code of it.
 func (s *Service) ConfirmTOTP(ctx context.Context, session *cluster.Session, id, code string) error {
-	command := accounts.ConfirmTOTP{Target: accounts.Target{ID: id}}
-	pending, err := look(ctx, session, func(r kv.Reader, _ engine.Instant) ([]byte, error) {
+	pending, err := cluster.Read(ctx, session, access.Nothing, func(r kv.Reader) ([]byte, error) {
 		return accounts.LoadSecrets(r, id).PendingTOTP, nil
 	})
-	if err == nil && pending != nil {
-		command.Guess, err = s.judgeTOTP(pending, code)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		_, err = cluster.Write(ctx, session, command)
+	command := accounts.ConfirmTOTP{Target: accounts.Target{ID: id}}
+	if pending != nil {
+		command.Guess, err = s.checkTOTP(pending, code)
+		if err != nil {
+			return err
+		}
 	}
+	_, err = cluster.Write(ctx, session, command)
 	return err
 }
 
-// DisableTOTP takes away an account's second factor. The account itself must show its password.
+// DisableTOTP removes an account's second factor. An account that removes its own must give its current password.
 func (s *Service) DisableTOTP(ctx context.Context, session *cluster.Session, id string, current *string) error {
-	guess, err := s.ownPassword(ctx, session, id, current)
-	if err == nil {
-		_, err = cluster.Write(ctx, session, accounts.DisableTOTP{Target: accounts.Target{ID: id}, Guess: guess})
+	guess, err := s.checkOwnPassword(ctx, session, id, current)
+	if err != nil {
+		return err
 	}
+	_, err = cluster.Write(ctx, session, accounts.DisableTOTP{Target: accounts.Target{ID: id}, Guess: guess})
 	return err
 }

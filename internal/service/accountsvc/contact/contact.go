@@ -1,5 +1,5 @@
-// Package contact gives e-mail addresses and phone numbers their one normal form, which every path to
-// an account uses. Its errors never quote the address.
+// Package contact normalises e-mail addresses (Email) and phone numbers (Phone). Accounts are stored and looked up
+// only by these normalised forms. An address is personal data, so the package's errors never quote it.
 package contact
 
 import (
@@ -23,63 +23,86 @@ const (
 )
 
 var (
-	errEmail = fault.New(fault.BadInput, "the e-mail address must be like name@example.com, and at most %d bytes", maxEmailBytes)
-	errPhone = fault.New(fault.BadInput, "the phone number must be whole, and start with + and its country code, like +14155550123")
+	errEmail = fault.New(fault.BadInput,
+		"the e-mail address must be like name@example.com, and at most %d bytes", maxEmailBytes)
+	errPhone = fault.New(fault.BadInput,
+		"the phone number must be whole, and start with + and its country code, like +14155550123")
 )
 
-// tidy undoes what keyboards and copying do: wide forms, invisible marks, and space at the ends.
+// tidy removes what typing and pasting can add: full-width forms, invisible characters, and surrounding space.
+// It returns "" for text that is too long or is not valid UTF-8.
 func tidy(text string) string {
-	if len(text) > maxInputBytes || strings.ContainsRune(text, unicode.ReplacementChar) { // also for bytes that are not UTF-8
+	// Searching for the replacement character also finds invalid bytes.
+	if len(text) > maxInputBytes || strings.ContainsRune(text, unicode.ReplacementChar) {
 		return ""
 	}
-	return strings.TrimSpace(strings.Map(func(r rune) rune {
+	dropInvisible := func(r rune) rune {
 		if unicode.Is(unicode.Cf, r) {
 			return -1
 		}
 		return r
-	}, norm.NFKC.String(text)))
+	}
+	text = norm.NFKC.String(text)
+	text = strings.Map(dropInvisible, text)
+	return strings.TrimSpace(text)
 }
 
-// Email returns an address in lower case, with its domain in ASCII. Dots and +tags are kept, since
-// only its provider knows whether they count.
+// Email returns an address in lower case, with its domain in ASCII. Dots and +tags are kept, since only the mail
+// provider knows whether they matter.
 func Email(text string) (string, error) {
 	local, domain, _ := strings.Cut(tidy(text), "@")
 	domain, err := idna.Lookup.ToASCII(domain)
-	address := norm.NFKC.String(cases.Lower(language.Und, cases.HandleFinalSigma(false)).String(local)) + "@" + domain
-	if err != nil || len(address) > maxEmailBytes || strings.ContainsFunc(address, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }) {
+	if err != nil {
 		return "", errEmail
 	}
-	if parsed, err := mail.ParseAddress(address); err != nil || parsed.Address != address {
+	local = cases.Lower(language.Und, cases.HandleFinalSigma(false)).String(local)
+	address := norm.NFKC.String(local) + "@" + domain
+
+	isBlank := func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }
+	if len(address) > maxEmailBytes || strings.ContainsFunc(address, isBlank) {
+		return "", errEmail
+	}
+	// The comparison refuses anything around the bare address, such as a display name.
+	parsed, err := mail.ParseAddress(address)
+	if err != nil || parsed.Address != address {
 		return "", errEmail
 	}
 	return address, nil
 }
 
-// Phone returns a number in E.164.
+// Phone returns a number in the E.164 format, such as +14155550123.
 func Phone(text string) (string, error) {
 	text = tidy(text)
-	// The library would take letters for keys, and drop an extension.
-	if !strings.HasPrefix(text, "+") || strings.ContainsFunc(text[1:], func(r rune) bool {
-		return !unicode.IsDigit(r) && !unicode.Is(unicode.Pd, r) && !strings.ContainsRune(" .()/", r)
-	}) {
+	// Letters are refused here, because the library would turn them into keypad digits or drop them as an extension.
+	isForbidden := func(r rune) bool {
+		isSeparator := unicode.Is(unicode.Pd, r) || strings.ContainsRune(" .()/", r) // Pd is the class of dashes
+		return !unicode.IsDigit(r) && !isSeparator
+	}
+	if !strings.HasPrefix(text, "+") || strings.ContainsFunc(text[1:], isForbidden) {
 		return "", errPhone
 	}
 	number, err := phonenumbers.Parse(text, "")
 	if err != nil || phonenumbers.IsPossibleNumberWithReason(number) != phonenumbers.IS_POSSIBLE {
 		return "", errPhone
 	}
-	normal := phonenumbers.Format(number, phonenumbers.E164)
-	// Each parsing drops one trunk prefix, so a number with several could not be looked up as it is stored.
-	if again, err := phonenumbers.Parse(normal, ""); err != nil || phonenumbers.Format(again, phonenumbers.E164) != normal {
+	normalised := phonenumbers.Format(number, phonenumbers.E164)
+
+	// Each parse drops one trunk prefix, such as a leading 0. A number with several would change again when it is
+	// looked up in its stored form, so it is refused.
+	reparsed, err := phonenumbers.Parse(normalised, "")
+	if err != nil || phonenumbers.Format(reparsed, phonenumbers.E164) != normalised {
 		return "", errPhone
 	}
-	return normal, nil
+	return normalised, nil
 }
 
-// Spellings returns a number in E.164 with and without its country code, for searching.
+// Spellings returns an E.164 number with and without its country code, so that a search finds either form.
 func Spellings(phone string) []string {
-	for digits := 1; digits <= 3 && digits+1 < len(phone); digits++ { // no country code starts another
-		if code, _ := strconv.Atoi(phone[1 : 1+digits]); phonenumbers.GetRegionCodeForCountryCode(code) != phonenumbers.UNKNOWN_REGION {
+	// No country code is a prefix of another, so the first match is the right one.
+	const maxCodeDigits = 3
+	for digits := 1; digits <= maxCodeDigits && digits+1 < len(phone); digits++ {
+		countryCode, _ := strconv.Atoi(phone[1 : 1+digits])
+		if phonenumbers.GetRegionCodeForCountryCode(countryCode) != phonenumbers.UNKNOWN_REGION {
 			return []string{phone, phone[1+digits:]}
 		}
 	}

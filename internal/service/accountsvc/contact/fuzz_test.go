@@ -9,7 +9,10 @@ import (
 
 // An address as it is stored and shown must find its account again.
 func FuzzNormalForm(f *testing.F) {
-	for _, seed := range []string{" Ｄeploy+İx@Bücher.example ", "ΑΣ\u0301@example.com", "+1 (202) 555-0123", "+49 030 1234567", "+39 06 1234 5678", "+49000202"} {
+	for _, seed := range []string{
+		" Ｄeploy+İx@Bücher.example ", "ΑΣ\u0301@example.com",
+		"+1 (202) 555-0123", "+49 030 1234567", "+39 06 1234 5678", "+49000202",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

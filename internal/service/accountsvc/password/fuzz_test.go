@@ -10,7 +10,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// A hash that can be imported has bounded costs, and is one that its algorithm can check a password against.
+// Every hash that Check accepts has bounded costs, and can tell its password from a wrong one.
 func FuzzImportedHash(f *testing.F) {
 	f.Add("$argon2i$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$" + strings.Repeat("A", 22))
 	f.Add("$argon2id$v=19$m=999999999,t=1,p=256$c2FsdHNhbHQ=$" + strings.Repeat("A", 43))
@@ -20,7 +20,9 @@ func FuzzImportedHash(f *testing.F) {
 			return
 		}
 		h, isArgon := parseArgon(hash)
-		if cost, err := bcrypt.Cost([]byte(hash)); !isArgon && (err != nil || cost > maxBcryptCost) || h.memory > maxMemoryKiB || h.passes > maxPasses || h.lanes > maxLanes {
+		cost, err := bcrypt.Cost([]byte(hash))
+		badBcrypt := !isArgon && (err != nil || cost > maxBcryptCost)
+		if badBcrypt || h.memory > maxMemoryKiB || h.passes > maxPasses || h.lanes > maxLanes {
 			t.Fatalf("%q is accepted", hash)
 		}
 		if isArgon && h.memory <= 64 {

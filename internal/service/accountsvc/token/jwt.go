@@ -18,15 +18,20 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Issuer is the iss of every access token.
+// Issuer is the iss claim of every JWT that Graft signs.
 const Issuer = "graft"
 
 // coordinateBytes is the size of each number in an ES256 key or signature.
 const coordinateBytes = 32
 
 var (
-	errExpired = &fault.Error{Code: fault.Unauthenticated, Reason: "TOKEN_EXPIRED", Message: "this access token has expired: get the next with refreshSession"}
-	errForged  = fault.New(fault.Unauthenticated, "this access token was not signed by a key that this cluster trusts: refresh the session, or sign in again")
+	errExpired = &fault.Error{
+		Code:    fault.Unauthenticated,
+		Reason:  "TOKEN_EXPIRED",
+		Message: "this access token has expired: get the next with refreshSession",
+	}
+	errForged = fault.New(fault.Unauthenticated,
+		"this access token was not signed by a key that this cluster trusts: refresh the session, or sign in again")
 )
 
 // NewKeyPair returns an ES256 key pair in its raw encoding.
@@ -46,14 +51,14 @@ type Signer struct {
 	key   *ecdsa.PrivateKey
 }
 
-// NewSigner takes a private key from NewKeyPair.
+// NewSigner returns a Signer for a private key from NewKeyPair.
 func NewSigner(keyID string, private []byte) (*Signer, error) {
 	key, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), private)
 	return &Signer{KeyID: keyID, key: key}, err
 }
 
-// Sign returns a JWT. The same claims give the same token, so a repeated request gets the same answer;
-// the library's own signatures are random.
+// Sign returns a signed JWT. The same claims always give the same token, so that a retried request gets the same
+// answer. The JWT library's own signing is not used, because its signatures are random.
 func (s *Signer) Sign(claims map[string]any) (string, error) {
 	token := jwt.NewWithClaims(jwt.SigningMethodES256, jwt.MapClaims(claims))
 	token.Header["kid"] = s.KeyID
@@ -61,42 +66,55 @@ func (s *Signer) Sign(claims map[string]any) (string, error) {
 	if err != nil {
 		return "", err
 	}
+
+	// With a nil source of randomness, the signature is deterministic as in RFC 6979.
 	digest := sha256.Sum256([]byte(text))
-	der, err := s.key.Sign(nil, digest[:], crypto.SHA256) // with no source of randomness, as in RFC 6979
+	der, err := s.key.Sign(nil, digest[:], crypto.SHA256)
 	if err != nil {
 		return "", err
 	}
+
+	// A JWT holds the signature's two numbers side by side, and not in ASN.1.
 	var pair struct{ R, S *big.Int }
 	if _, err := asn1.Unmarshal(der, &pair); err != nil {
 		return "", err
 	}
-	signature := append(pair.R.FillBytes(make([]byte, coordinateBytes)), pair.S.FillBytes(make([]byte, coordinateBytes))...)
+	signature := make([]byte, 2*coordinateBytes)
+	pair.R.FillBytes(signature[:coordinateBytes])
+	pair.S.FillBytes(signature[coordinateBytes:])
 	return text + "." + token.EncodeSegment(signature), nil
 }
 
-// IsJWT reports whether a token has the look of one.
+// IsJWT reports whether a token looks like a JWT: three segments, of which the first encodes a JSON object.
 func IsJWT(token string) bool {
 	return strings.HasPrefix(token, "eyJ") && strings.Count(token, ".") == 2
 }
 
-// Access is what Graft itself takes from an access token. All else it reads from the state.
+// Access holds the claims that Graft itself reads from an access token. Everything else about the caller, such as
+// its scopes, is read from the state.
 type Access struct {
 	jwt.RegisteredClaims
 	Session string `json:"sid"`
 }
 
-// Verify checks an access token. publicKey returns nil for a key id that is not trusted.
+// Verify checks an access token, and returns its claims. publicKey must return nil for a key id that is not trusted.
 func Verify(token string, now time.Time, publicKey func(keyID string) []byte) (*Access, error) {
-	claims := &Access{}
-	_, err := jwt.ParseWithClaims(token, claims, func(t *jwt.Token) (any, error) {
+	findKey := func(t *jwt.Token) (any, error) {
 		keyID, _ := t.Header["kid"].(string)
 		return ecdsa.ParseUncompressedPublicKey(elliptic.P256(), publicKey(keyID))
-	}, jwt.WithValidMethods([]string{jwt.SigningMethodES256.Alg()}), jwt.WithIssuer(Issuer), jwt.WithExpirationRequired(),
-		jwt.WithStrictDecoding(), jwt.WithTimeFunc(func() time.Time { return now }))
-	switch {
-	case errors.Is(err, jwt.ErrTokenExpired):
+	}
+	claims := &Access{}
+	_, err := jwt.ParseWithClaims(token, claims, findKey,
+		jwt.WithValidMethods([]string{jwt.SigningMethodES256.Alg()}),
+		jwt.WithIssuer(Issuer),
+		jwt.WithExpirationRequired(),
+		jwt.WithStrictDecoding(),
+		jwt.WithTimeFunc(func() time.Time { return now }),
+	)
+	if errors.Is(err, jwt.ErrTokenExpired) {
 		return nil, errExpired
-	case err != nil:
+	}
+	if err != nil {
 		return nil, errForged
 	}
 	return claims, nil
@@ -104,9 +122,14 @@ func Verify(token string, now time.Time, publicKey func(keyID string) []byte) (*
 
 // JWK returns a public key from NewKeyPair as a member of a JSON Web Key Set.
 func JWK(keyID string, public []byte) map[string]string {
-	x, y := public[1:1+coordinateBytes], public[1+coordinateBytes:]
+	coordinates := public[1:] // the first byte only says that the point is uncompressed
 	return map[string]string{
-		"kid": keyID, "kty": "EC", "crv": "P-256", "alg": jwt.SigningMethodES256.Alg(), "use": "sig",
-		"x": base64.RawURLEncoding.EncodeToString(x), "y": base64.RawURLEncoding.EncodeToString(y),
+		"kid": keyID,
+		"kty": "EC",
+		"crv": "P-256",
+		"alg": jwt.SigningMethodES256.Alg(),
+		"use": "sig",
+		"x":   base64.RawURLEncoding.EncodeToString(coordinates[:coordinateBytes]),
+		"y":   base64.RawURLEncoding.EncodeToString(coordinates[coordinateBytes:]),
 	}
 }

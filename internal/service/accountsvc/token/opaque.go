@@ -1,5 +1,5 @@
-// Package token writes and reads the tokens that callers hold. The opaque ones start with a prefix that
-// says what they are, so that scanners can find one that has leaked.
+// Package token formats and parses the tokens that callers hold. Access tokens are JWTs (jwt.go). All other tokens
+// are opaque (opaque.go), and start with a prefix that names their kind, so that secret scanners can find a leak.
 package token
 
 import (
@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// The prefixes of the tokens that are one secret and nothing else.
+// The prefixes of the tokens that consist of just one secret.
 const (
 	RecoveryPrefix = "graft_recovery_"
 	RequestPrefix  = "graft_request_"
@@ -18,7 +18,7 @@ const (
 	refreshPrefix = "graft_refresh_"
 )
 
-// Key returns an API key. Neither part may hold an underscore.
+// Key returns the token of an API key. Neither id nor secret may contain an underscore.
 func Key(id, secret string) string { return keyPrefix + id + "_" + secret }
 
 // KeyID returns the id in an API key, and reports false if the token is of another kind.
@@ -28,18 +28,21 @@ func KeyID(token string) (string, bool) {
 	return id, ok
 }
 
-// Refresh is the parts of a refresh token. Only Account may hold an underscore.
+// Refresh holds the parts of a refresh token. Only Account may contain an underscore.
 type Refresh struct {
 	Account, Session string
-	// Family is the same in all refresh tokens of the session, and Own is not.
+	// Family is the secret that all refresh tokens of the session share. Own is the secret of this token alone.
 	Family, Own string
 }
 
+// String returns the refresh token.
 func (r Refresh) String() string {
-	return refreshPrefix + strings.Join([]string{r.Session, r.Family, r.Own, base64.RawURLEncoding.EncodeToString([]byte(r.Account))}, "_")
+	// The account comes last, because its encoding may contain the separator.
+	account := base64.RawURLEncoding.EncodeToString([]byte(r.Account))
+	return refreshPrefix + strings.Join([]string{r.Session, r.Family, r.Own, account}, "_")
 }
 
-// ParseRefresh reads what String wrote.
+// ParseRefresh splits a refresh token into its parts. It reports false if the text is not a refresh token.
 func ParseRefresh(token string) (Refresh, bool) {
 	rest, ok := strings.CutPrefix(token, refreshPrefix)
 	parts := strings.SplitN(rest, "_", 4)

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// A refresh token keeps any account's id, and text that has not been signed is no access token.
+// Any account id survives the round trip through a refresh token, and no unsigned text passes as an access token.
 func FuzzTokens(f *testing.F) {
 	private, public, err := token.NewKeyPair()
 	testkit.Check(f, err)
