@@ -85,8 +85,7 @@ func send[R any](
 	request.Premise = witness
 	s.Memory().Decoded()
 
-	_, allowedOnFullDisk := command.(engine.Deletion)
-	result, err := s.node.leader.propose(ctx, request, !allowedOnFullDisk)
+	result, err := s.node.leader.propose(ctx, request, !engine.IsAllowedOnFullDisk(command))
 	if err == nil || fault.CodeOf(err) == fault.OutcomeUnknown {
 		s.Memory().NoteWrite()
 	}

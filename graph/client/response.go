@@ -21,28 +21,37 @@ type Response struct {
 	Data json.RawMessage `json:"data"`
 
 	// Errors lists the GraphQL errors. Most callers need only Err.
-	Errors []struct {
-		Message    string
-		Extensions struct {
-			// Code is the kind of error, such as fault.NotFound.
-			Code fault.Code
-			// Reason, if set, tells apart errors that have the same code.
-			Reason string
-			// RetryAfterMs is how many milliseconds to wait after a fault.RateLimited error.
-			RetryAfterMs int64
-		}
-	}
+	Errors []ResponseError
 
-	Extensions struct {
-		// Cursor is the position in the cluster's history that the response reflects. Pass it in the Graft-After
-		// header to make a later request see at least the same changes.
-		Cursor string
-		// Stale names the subgraphs that have failed, and whose data was taken from an earlier reply.
-		Stale []string
-	}
+	Extensions ResponseExtensions
 
 	// Raw is the whole response as the node has sent it.
 	Raw []byte `json:"-"`
+}
+
+// ResponseExtensions is what Graft adds to a GraphQL response.
+type ResponseExtensions struct {
+	// Cursor is the position in the cluster's history that the response reflects. Pass it in the Graft-After
+	// header to make a later request see at least the same changes.
+	Cursor string
+	// Stale names the subgraphs that have failed, and whose data was taken from an earlier reply.
+	Stale []string
+}
+
+// ResponseError is one of the errors in a GraphQL response.
+type ResponseError struct {
+	Message    string
+	Extensions ErrorExtensions
+}
+
+// ErrorExtensions is what Graft adds to a GraphQL error.
+type ErrorExtensions struct {
+	// Code is the kind of error, such as fault.NotFound.
+	Code fault.Code
+	// Reason, if set, tells apart errors that have the same code.
+	Reason string
+	// RetryAfterMs is how many milliseconds to wait after a fault.RateLimited error.
+	RetryAfterMs int64
 }
 
 // Err returns nil if the response has no errors. Otherwise it returns a [*fault.Error] with all the messages, one on

@@ -1,4 +1,4 @@
-// Package eventfile reads files of events: CSV, JSON Lines and JSON. docs/guides/import.md gives the rules.
+// Package eventfile reads files of events: CSV, JSON Lines and JSON. docs/reference/event-files.md gives the rules.
 //
 // An import makes two passes over a file, in constant memory. First, Check finds the bad lines and the order of day and
 // month in the dates. Then File.Events yields the events of the good lines.

@@ -1,4 +1,4 @@
-// Package hostfile imports and exports files of hosts. docs/guides/import.md gives the rules of each format.
+// Package hostfile imports and exports files of hosts. docs/reference/host-files.md gives the rules of each format.
 //
 // Read parses an Ansible inventory (INI, YAML or JSON) or a list of hosts (CSV, JSON or YAML) into an Inventory.
 // ReadHostDB does the same for the data directory of HostDB, another inventory server. The methods of Stored write the
