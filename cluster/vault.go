@@ -76,6 +76,9 @@ func asNotWritten(err error) error {
 }
 
 func (v *vault) unseal(sealed []byte) ([]byte, error) {
+	if len(sealed) < dataKeyIDLength {
+		return nil, errSealed
+	}
 	keys, _ := v.unwrapDataKeys(v.secret)
 	key, ok := keys[string(sealed[:dataKeyIDLength])]
 	if !ok {

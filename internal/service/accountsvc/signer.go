@@ -49,8 +49,11 @@ func (s *Service) loadSigner() (signer *token.Signer, keyID string, err error) {
 		return nil, key.ID, nil //nolint:nilerr // currentSigner replaces a key that cannot be unsealed
 	}
 	signer, err = token.NewSigner(key.ID, private)
+	if err != nil {
+		return nil, key.ID, err
+	}
 	s.signer.Store(signer)
-	return signer, key.ID, err
+	return signer, key.ID, nil
 }
 
 // replaceSigningKey adds a signing key, unless another node has already replaced the key oldID. It then waits

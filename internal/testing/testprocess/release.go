@@ -18,8 +18,18 @@ import (
 // one node at a time.
 const LastRelease = "1f3f9df"
 
-// buildRelease builds graft from an earlier commit, once, and returns the binary's path. If the repository does not
-// have the commit, as in a shallow clone, it skips the test. With GRAFT_TEST_HISTORY set, it fails the test instead.
+// unpackRelease writes an earlier commit's files into a directory. If the repository does not have the commit, as in
+// a shallow clone, it skips the test. With GRAFT_TEST_HISTORY set, it fails the test instead.
+func unpackRelease(t testing.TB, commit, dir string) {
+	archive, err := archiveOf(commit)
+	if err != nil && os.Getenv("GRAFT_TEST_HISTORY") == "" {
+		t.Skipf("it needs git, and the commit %s in the repository's history: %v", commit, err)
+	}
+	testkit.Check(t, err)
+	testkit.Check(t, unpack(archive, dir))
+}
+
+// buildRelease builds graft from an earlier commit, once, and returns the binary's path.
 func buildRelease(t testing.TB, commit string) string {
 	builds.Lock()
 	defer builds.Unlock()
@@ -27,14 +37,9 @@ func buildRelease(t testing.TB, commit string) string {
 	if _, err := os.Stat(binary); err == nil {
 		return binary
 	}
-	archive, err := archiveOf(commit)
-	if err != nil && os.Getenv("GRAFT_TEST_HISTORY") == "" {
-		t.Skipf("it needs git, and the commit %s in the repository's history: %v", commit, err)
-	}
-	testkit.Check(t, err)
 
 	source := filepath.Join(builds.dir, "source-"+commit)
-	testkit.Check(t, unpack(archive, source))
+	unpackRelease(t, commit, source)
 	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s", "-o", binary, ".")
 	build.Dir = source
 	if out, err := build.CombinedOutput(); err != nil {
