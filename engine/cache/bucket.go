@@ -12,59 +12,73 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// DefaultBucket exists from the start.
+// DefaultBucket is the name of the bucket that always exists.
 const DefaultBucket = "default"
 
-// Bucket is a set of entries, and the rules for them.
+// Bucket holds the settings and the counters of a set of entries.
 type Bucket struct {
-	Name     string `cbor:"1,keyasint"`
-	MaxBytes int64  `cbor:"2,keyasint"`
-	// These are for entries that name none.
+	Name string `cbor:"1,keyasint"`
+	// MaxBytes is the size beyond which the bucket evicts entries.
+	MaxBytes int64 `cbor:"2,keyasint"`
+	// StaleAfter and TTL are the defaults for entries that are written without lifetimes. Nil means never.
 	StaleAfter *time.Duration `cbor:"3,keyasint,omitempty"`
 	TTL        *time.Duration `cbor:"4,keyasint,omitempty"`
-	// RefreshTimeout is how long a claim lasts.
+	// RefreshTimeout is how long a claim lasts by default.
 	RefreshTimeout time.Duration `cbor:"5,keyasint"`
-	Origin         *Origin       `cbor:"6,keyasint,omitempty"`
+	// Origin is nil unless the bucket loads its values from a server.
+	Origin *Origin `cbor:"6,keyasint,omitempty"`
 
 	Bytes       int64 `cbor:"7,keyasint,omitempty"`
 	Entries     int64 `cbor:"8,keyasint,omitempty"`
 	Evictions   int64 `cbor:"9,keyasint,omitempty"`
 	Expirations int64 `cbor:"10,keyasint,omitempty"`
-	// Clock rises by two with each write. The odd values between are for reads.
+	// Clock is a logical clock for the order of eviction. It rises by two with each write. An entry that is read
+	// gets the odd number between the last write and the next.
 	Clock uint64 `cbor:"11,keyasint,omitempty"`
 }
 
-// Origin is where a bucket's values come from, and its circuit breaker.
+// Origin is the server that a bucket's values come from, and the state of its circuit breaker.
 type Origin struct {
-	// Host is shown, and the rest of its settings are sealed.
-	Host   string `cbor:"1,keyasint"`
+	// Host is the only setting that is stored in the clear, for display.
+	Host string `cbor:"1,keyasint"`
+	// Sealed holds the URL and the Authorization header, encrypted.
 	Sealed []byte `cbor:"2,keyasint"`
-	// Failures counts those in a row. OpenUntil is when the next request may go, once they are too many.
-	Failures  int32          `cbor:"3,keyasint,omitempty"`
+	// Failures counts the consecutive failed requests.
+	Failures int32 `cbor:"3,keyasint,omitempty"`
+	// OpenUntil is set after too many failures. No request is sent before that time.
 	OpenUntil engine.Instant `cbor:"4,keyasint,omitempty"`
 }
 
+// newBucket returns a bucket with the default settings.
 func newBucket(name string) *Bucket {
 	return &Bucket{Name: name, MaxBytes: 256 << 20, RefreshTimeout: 10 * time.Second}
 }
 
+// Fits reports whether an entry is small enough for the bucket.
+func (b *Bucket) Fits(key string, value []byte) bool {
+	return len(value) <= MaxValueBytes && entrySize(key, int32(len(value))) <= b.MaxBytes
+}
+
+// loadBucket returns a bucket, or nil. The default bucket exists even before it is first stored.
 func loadBucket(r kv.Getter, name string) *Bucket {
-	b := kv.Load[Bucket](r, bucketsKey+name)
-	if b == nil && name == DefaultBucket {
+	bucket := kv.Load[Bucket](r, bucketsKey+name)
+	if bucket == nil && name == DefaultBucket {
 		return newBucket(name)
 	}
-	return b
+	return bucket
 }
 
-// NeedBucket returns a bucket that must exist.
+// NeedBucket returns a bucket, or a NotFound error if it does not exist.
 func NeedBucket(r kv.Getter, name string) (*Bucket, error) {
-	if b := loadBucket(r, name); b != nil {
-		return b, nil
+	bucket := loadBucket(r, name)
+	if bucket == nil {
+		return nil, fault.New(fault.NotFound,
+			"there is no cache bucket %s: an admin can add it with putCacheBucket", fault.Quote(name))
 	}
-	return nil, fault.New(fault.NotFound, "there is no cache bucket %s: an admin can add it with putCacheBucket", fault.Quote(name))
+	return bucket, nil
 }
 
-// Buckets returns by name those that the caller may read.
+// Buckets returns the buckets that the caller may read, sorted by name.
 func Buckets(r kv.Reader, caller access.Caller) []*Bucket {
 	all := kv.DecodeAll[Bucket](r, bucketsKey)
 	if r.Get(bucketsKey+DefaultBucket) == nil {
@@ -74,57 +88,87 @@ func Buckets(r kv.Reader, caller access.Caller) []*Bucket {
 	return slices.DeleteFunc(all, func(b *Bucket) bool { return !caller.May(ReadScope(b.Name)) })
 }
 
-// PutBucket creates or changes a bucket. What is nil stays as it is. A lifetime of 0, and an Origin with
-// nothing sealed, remove that. A new origin voids the loads and the backoffs of the old one.
+// PutBucket creates or changes a bucket. A nil field leaves its setting unchanged.
 type PutBucket struct {
 	forAdmins
-	Name           string         `cbor:"1,keyasint"`
-	MaxBytes       *int64         `cbor:"2,keyasint,omitempty"`
+	Name     string `cbor:"1,keyasint"`
+	MaxBytes *int64 `cbor:"2,keyasint,omitempty"`
+	// A StaleAfter or TTL of 0 removes that default from the bucket.
 	StaleAfter     *time.Duration `cbor:"3,keyasint,omitempty"`
 	TTL            *time.Duration `cbor:"4,keyasint,omitempty"`
 	RefreshTimeout *time.Duration `cbor:"5,keyasint,omitempty"`
-	NewOrigin      *Origin        `cbor:"6,keyasint,omitempty"`
+	// NewOrigin replaces the origin, or removes it if NewOrigin.Sealed is nil. Either way, answers that are still
+	// to come from the old origin are ignored, and keys that were backing off may be loaded at once.
+	NewOrigin *Origin `cbor:"6,keyasint,omitempty"`
 }
 
 // Op implements engine.Command.
 func (PutBucket) Op() string { return "cache.putBucket" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: a lower limit makes room on a full disk.
+// AllowedOnFullDisk implements engine.FullDiskCommand, because lowering MaxBytes frees space.
 func (PutBucket) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c PutBucket) Validate() error {
-	return cmp.Or(CheckBucket(c.Name), fault.CheckRange("maxBytes", c.MaxBytes, 1<<10, math.MaxInt64),
-		fault.CheckRange("refreshTimeout", c.RefreshTimeout, 10*time.Millisecond, 10*time.Minute))
+	if err := CheckBucket(c.Name); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxBytes", c.MaxBytes, 1<<10, math.MaxInt64); err != nil {
+		return err
+	}
+	return fault.CheckRange("refreshTimeout", c.RefreshTimeout, 10*time.Millisecond, 10*time.Minute)
 }
 
 // Apply implements engine.Command.
 func (c PutBucket) Apply(tx *engine.Tx) (*Bucket, error) {
-	b := cmp.Or(loadBucket(tx, c.Name), newBucket(c.Name))
-	engine.Set(&b.MaxBytes, c.MaxBytes)
-	engine.Set(&b.RefreshTimeout, c.RefreshTimeout)
-	lifetime := func(old, given *time.Duration) *time.Duration {
-		if given != nil && *given == 0 {
-			return nil
-		}
-		return cmp.Or(given, old)
+	bucket := loadBucket(tx, c.Name)
+	if bucket == nil {
+		bucket = newBucket(c.Name)
 	}
-	b.StaleAfter, b.TTL = lifetime(b.StaleAfter, c.StaleAfter), lifetime(b.TTL, c.TTL)
-	if b.Origin = cmp.Or(c.NewOrigin, b.Origin); b.Origin != nil && b.Origin.Sealed == nil {
-		b.Origin = nil
-	}
+	engine.Set(&bucket.MaxBytes, c.MaxBytes)
+	engine.Set(&bucket.RefreshTimeout, c.RefreshTimeout)
+	bucket.StaleAfter = updatedLifetime(bucket.StaleAfter, c.StaleAfter)
+	bucket.TTL = updatedLifetime(bucket.TTL, c.TTL)
+
 	if c.NewOrigin != nil {
-		for key := range tx.Scan(claimsKey+part(c.Name), "") {
-			if name := (Name{c.Name, key}); kv.Load[Claim](tx, claimsKey+name.key()).ForOrigin {
-				dropClaim(tx, name)
-			}
+		bucket.Origin = c.NewOrigin
+		if c.NewOrigin.Sealed == nil {
+			bucket.Origin = nil
 		}
+		dropOriginClaims(tx, c.Name)
 	}
-	(&store{b, tx}).save()
-	return b, nil
+
+	saveBucket(tx, bucket)
+	return bucket, nil
 }
 
-// DeleteBucket deletes a bucket that is empty, and reports whether there was one.
+// updatedLifetime returns a bucket's default lifetime after a PutBucket: nil keeps the old one, and 0 removes it.
+func updatedLifetime(old, given *time.Duration) *time.Duration {
+	switch {
+	case given == nil:
+		return old
+	case *given == 0:
+		return nil
+	default:
+		return given
+	}
+}
+
+// saveBucket stores a bucket. It marks the bucket for the shrink chore while the bucket is over its limit.
+func saveBucket(tx *engine.Tx, bucket *Bucket) {
+	kv.Save(tx, bucketsKey+bucket.Name, bucket)
+
+	overfull := bucket.Bytes > bucket.MaxBytes
+	marked := tx.Get(overfullKey+bucket.Name) != nil
+	switch {
+	case overfull && !marked:
+		tx.Put(overfullKey+bucket.Name, nil)
+	case marked && !overfull:
+		tx.Delete(overfullKey + bucket.Name)
+	}
+}
+
+// DeleteBucket deletes an empty bucket, and reports whether the bucket existed.
 type DeleteBucket struct {
 	forAdmins
 	Name string `cbor:"1,keyasint"`
@@ -146,16 +190,16 @@ func (c DeleteBucket) Validate() error {
 
 // Apply implements engine.Command.
 func (c DeleteBucket) Apply(tx *engine.Tx) (bool, error) {
-	b := loadBucket(tx, c.Name)
-	if b == nil {
+	bucket := loadBucket(tx, c.Name)
+	if bucket == nil {
 		return false, nil
 	}
-	if b.Entries > 0 {
-		return false, fault.New(fault.Conflict, "the bucket %s has entries: empty it with deleteCacheEntries first", c.Name)
+	if bucket.Entries > 0 {
+		return false, fault.New(fault.Conflict,
+			"the bucket %s has entries: empty it with deleteCacheEntries first", c.Name)
 	}
-	for key := range tx.Scan(claimsKey+part(c.Name), "") {
-		dropClaim(tx, Name{c.Name, key})
-	}
+
+	dropClaims(tx, c.Name, "")
 	tx.Delete(bucketsKey + c.Name)
 	return true, nil
 }

@@ -1,73 +1,97 @@
-// Package cache keeps entries in buckets of a bounded size. An entry can be stale before it expires, and a
-// claim gives one caller the right to refresh it.
+// Package cache is the cache's part of the state machine. It keeps entries in buckets of a bounded size.
 //
-// Eviction goes by a clock in the state that counts a bucket's writes. Nodes report what they have read
-// in batches, which moves those entries up to the present.
+// An entry can become stale before it expires. A stale entry is still served, and a Claim gives one caller the
+// right to refresh it.
+//
+// A full bucket evicts its least recently used (LRU) entries. All nodes must evict the same entries, so recency
+// is measured by Bucket.Clock, a counter of the bucket's writes. A read changes no state. Instead each node
+// reports in batches which keys it has read (see Use), and those entries then count as recently used.
+//
+// # The path of a write
+//
+// Start reading at Put, in write.go. A resolver or the memcached server hands a Put to cachesvc.Service.Put, which
+// calls cluster.Write. The command then goes through four steps:
+//
+//  1. It is permitted. cluster.Write checks that the caller holds the scope from Put.Needs.
+//  2. It is validated. cluster.Write calls Put.Validate, and only then sends the command to the Raft log.
+//  3. It is applied. Every node calls Put.Apply, which stores the entry with store.write, in store.go.
+//  4. It is published. store.write calls store.emit, in changes.go, which adds a change to the feed in the
+//     same commit.
 package cache
 
 import (
-	"regexp"
-	"unicode/utf8"
+	"strings"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/base/names"
 )
 
-// An entry in a key is its bucket, a zero byte and its own key.
+// The prefixes of the stored keys. Each comment gives the rest of the key, and then the value. An "entry" in a key
+// is the bucket's name, a zero byte and the entry's key.
 const (
-	bucketsKey  = "cb" // + name: Bucket
-	versionKey  = "cv" // counter, for the versions of all entries and for claims
+	bucketsKey  = "cb" // + bucket: Bucket
+	versionKey  = "cv" // the counter from which entries get their versions, and claims their tokens
 	headersKey  = "ch" // + entry: Header
-	valuesKey   = "cd" // + entry: bytes
-	usedKey     = "cl" // + bucket + 0 + Header.Used + key: nothing
+	valuesKey   = "cd" // + entry: the value's bytes
+	lruKey      = "cl" // + bucket + 0 + Header.Used + the entry's key: empty. This is the order of eviction.
 	claimsKey   = "cc" // + entry: Claim
-	timersKey   = "cx" // + time + the key of a header or claim: nothing
-	overfullKey = "co" // + bucket: nothing
+	timersKey   = "cx" // + time + the stored key of a header or claim: empty
+	overfullKey = "co" // + bucket: empty. It marks a bucket that holds more than its MaxBytes.
 )
 
-func part(name string) string { return name + "\x00" }
+// timers says when each entry expires, and when each claim is removed.
+const timers = engine.Timers(timersKey)
 
-// Kind is the kind of this domain's changes.
+// separator ends a bucket's name in a stored key.
+const separator = "\x00"
+
+// Kind is the kind of this domain's changes in the feed.
 const Kind feed.Kind = "CACHE_ENTRY"
 
 const domain = "cache"
 
-// The limits of input.
 const (
+	// MaxValueBytes is the size of the largest value.
 	MaxValueBytes = 1 << 20
-	MaxBatch      = 1000 // keys in one command
-	maxKeyBytes   = 1024
+	// MaxBatch is the greatest number of keys in one command or one read.
+	MaxBatch = 1000
+
+	maxKeyBytes = 1024
 )
 
-// ReadScope returns the scope for reading a bucket, or every one if it is empty.
+// ReadScope returns the scope for reading a bucket. An empty name stands for all buckets.
 func ReadScope(bucket string) access.Scope { return access.Read(domain, bucket) }
 
-// WriteScope is ReadScope for writing.
+// WriteScope returns the scope for writing to a bucket. An empty name stands for all buckets.
 func WriteScope(bucket string) access.Scope { return access.Write(domain, bucket) }
 
-var validBucket = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+var bucketNames = names.Rule{MaxLength: 63}
 
-// CheckBucket checks the name of a bucket.
-func CheckBucket(name string) error {
-	if !validBucket.MatchString(name) {
-		return fault.New(fault.BadInput, "the bucket name %s must be 1 to 63 letters, digits, dots, dashes and underscores", fault.Quote(name))
-	}
-	return nil
-}
+// CheckBucket returns an error unless name is a valid name for a bucket.
+func CheckBucket(name string) error { return bucketNames.Check("bucket", name) }
 
-// Name names an entry.
+// Name identifies an entry. The commands on a single entry embed a Name, and so inherit its Needs and Validate.
 type Name struct {
 	Bucket string `cbor:"1,keyasint"`
 	Key    string `cbor:"2,keyasint"`
 }
 
-func (n Name) key() string { return part(n.Bucket) + n.Key }
+// key returns the name as it appears in stored keys, after their prefix.
+func (n Name) key() string { return n.Bucket + separator + n.Key }
 
-// Needs implements engine.Command.
+// parseName is the inverse of Name.key.
+func parseName(stored string) Name {
+	bucket, key, _ := strings.Cut(stored, separator)
+	return Name{Bucket: bucket, Key: key}
+}
+
+// Needs implements engine.Command. The caller must be allowed to write to the entry's bucket.
 func (n Name) Needs() access.Scope { return WriteScope(n.Bucket) }
 
-// Validate implements engine.Command.
+// Validate implements engine.Command. It checks the key and the bucket's name.
 func (n Name) Validate() error {
 	switch {
 	case n.Key == "":
@@ -78,7 +102,7 @@ func (n Name) Validate() error {
 	return CheckBucket(n.Bucket)
 }
 
-// forAdmins is embedded by the commands that only admins and nodes send.
+// forAdmins is embedded by the commands that only admins and the nodes themselves may send.
 type forAdmins struct{}
 
 // Needs implements engine.Command.
@@ -86,11 +110,3 @@ func (forAdmins) Needs() access.Scope { return access.Admin }
 
 // Validate implements engine.Command.
 func (forAdmins) Validate() error { return nil }
-
-// Text returns a value if it is UTF-8, and otherwise nil.
-func Text(value []byte) *string {
-	if !utf8.Valid(value) {
-		return nil
-	}
-	return new(string(value))
-}

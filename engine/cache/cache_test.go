@@ -28,7 +28,12 @@ func bucket(e *testengine.Engine) *cache.Bucket {
 
 func withOrigin(t *testing.T) *testengine.Engine {
 	e := testengine.Open(t)
-	testengine.Do(e, cache.PutBucket{Name: cache.DefaultBucket, StaleAfter: new(time.Second), TTL: new(time.Hour), NewOrigin: &cache.Origin{Sealed: []byte("x")}})
+	testengine.Do(e, cache.PutBucket{
+		Name:       cache.DefaultBucket,
+		StaleAfter: new(time.Second),
+		TTL:        new(time.Hour),
+		NewOrigin:  &cache.Origin{Sealed: []byte("x")},
+	})
 	return e
 }
 
@@ -43,13 +48,22 @@ func TestLifetimesHoldToTheMillisecond(t *testing.T) {
 	for _, c := range []struct {
 		age  time.Duration
 		want string
-	}{{time.Second - time.Millisecond, "fresh"}, {time.Second, "stale"}, {time.Hour - time.Millisecond, "stale"}, {time.Hour, "gone"}} {
+	}{
+		{time.Second - time.Millisecond, "fresh"},
+		{time.Second, "stale"},
+		{time.Hour - time.Millisecond, "stale"},
+		{time.Hour, "gone"},
+	} {
 		e.Now = start.Add(c.age)
 		got := "gone"
 		if entry := find(e, "k"); entry != nil {
-			got = map[bool]string{true: "stale", false: "fresh"}[entry.Stale]
+			got = "fresh"
+			if entry.Stale {
+				got = "stale"
+			}
 		}
-		if claim(e, "k"); got != c.want { // no claim keeps it alive
+		claim(e, "k") // A claim must not extend the entry's life.
+		if got != c.want {
 			t.Errorf("after %s it is %s", c.age, got)
 		}
 	}
@@ -124,7 +138,8 @@ func TestAFailingOriginIsAskedLessAndLess(t *testing.T) {
 	if trial == nil || claim(e, "third") != nil {
 		t.Fatal("the breaker does not let exactly one trial through")
 	}
-	if testengine.Do(e, cache.Fill{Name: named("other"), Token: trial.Token, Outcome: cache.Absent}); claim(e, "third") == nil {
+	testengine.Do(e, cache.Fill{Name: named("other"), Token: trial.Token, Outcome: cache.Absent})
+	if claim(e, "third") == nil {
 		t.Error("an answer does not close the breaker")
 	}
 }
@@ -135,10 +150,12 @@ func TestALowerLimitEvictsInBoundedSteps(t *testing.T) {
 		testengine.Do(e, cache.Put{Name: named(fmt.Sprintf("%04d", i))})
 	}
 	testengine.Do(e, cache.PutBucket{Name: cache.DefaultBucket, MaxBytes: new(int64(10 * 104))})
-	if testengine.Do(e, cache.Put{Name: named("last")}); bucket(e).Evictions != 1 {
+	testengine.Do(e, cache.Put{Name: named("last")})
+	if bucket(e).Evictions != 1 {
 		t.Errorf("one write evicted %d entries", bucket(e).Evictions)
 	}
-	if e.DoChores(); bucket(e).Entries != 10 || find(e, "2491") == nil || find(e, "last") == nil {
+	e.DoChores()
+	if bucket(e).Entries != 10 || find(e, "2491") == nil || find(e, "last") == nil {
 		t.Errorf("the bucket is %+v", bucket(e))
 	}
 }

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/graft/graft/engine"
@@ -11,77 +10,108 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Apply depends on these, so changing one takes a new format.
+// Apply depends on these constants, so changing one requires a new engine.Format.
 const (
-	// A key is tried again after firstBackoff, which doubles with each failure in a row.
-	firstBackoff, doublings = 500 * time.Millisecond, 6
-	// absentFor is how long the origin's word holds that it has no such key.
-	absentFor = time.Second
-	// claimMemory is how long a claim is kept after its end, for its count of failures and for a result that is late.
-	claimMemory = time.Minute
-	// The breaker opens after tripAfter failures in a row, and then lets one request through each breakFor.
-	tripAfter, breakFor = 5, 5 * time.Second
+	// firstBackoff is the wait before a key is requested again after a failure. The wait doubles with each
+	// consecutive failure, up to maxDoublings times.
+	firstBackoff = 500 * time.Millisecond
+	maxDoublings = 6
+	// absentTTL is how long the cache remembers that the origin does not have a key.
+	absentTTL = time.Second
+	// claimRetention is how long a claim stays stored after it has expired. That preserves its count of failures,
+	// and lets a late answer from the origin still be used.
+	claimRetention = time.Minute
 )
 
-// Outcome is how a request to an origin has ended. The numbers are stored.
+// Outcome says how a request to an origin has ended. The numbers are stored, and must not change.
 type Outcome uint8
 
-// The outcomes.
 const (
+	// Pending means that the request has not ended yet.
 	Pending Outcome = iota
+	// Loaded means that the origin has sent a value.
 	Loaded
+	// Absent means that the origin does not have the key.
 	Absent
+	// Failed is a failure of the origin as a whole, such as a timeout. It counts towards opening the breaker.
 	Failed
-	// Refused is a failure that is about one key, and says nothing against the origin.
+	// Refused is a failure that concerns only this key. It does not count towards opening the breaker.
 	Refused
 )
 
-// Claim keeps others from refreshing or loading an entry. Any write or delete of the entry drops it.
+// Claim is a lease on refreshing or loading one entry: while it lasts, nobody else can claim the entry. Any write
+// or delete of the entry drops the claim.
+//
+// If the origin sends no value, the claim stays for a while with that Outcome, and so delays the next request.
 type Claim struct {
+	// Token is a fencing token. Fill stores a value only if it carries the token of the entry's current claim.
 	Token     uint64         `cbor:"1,keyasint"`
 	ExpiresAt engine.Instant `cbor:"2,keyasint"`
-	// Version is the entry's when it was claimed, or 0 if that was missing.
-	Version  int64   `cbor:"3,keyasint,omitempty"`
-	Outcome  Outcome `cbor:"4,keyasint,omitempty"`
-	Failures int32   `cbor:"5,keyasint,omitempty"`
-	// ForOrigin is set unless it is an application's, which ends with its entry.
+	// Version is the version that the entry had when it was claimed, or 0 if the entry was missing.
+	Version int64   `cbor:"3,keyasint,omitempty"`
+	Outcome Outcome `cbor:"4,keyasint,omitempty"`
+	// Failures counts the consecutive failed requests for this key.
+	Failures int32 `cbor:"5,keyasint,omitempty"`
+	// ForOrigin is true if a node has taken the claim in order to ask the origin. Otherwise an application has
+	// taken it, and the claim ends when the entry is gone.
 	ForOrigin bool `cbor:"6,keyasint,omitempty"`
 }
 
-// LiveClaim returns the claim that holds an entry now, or nil.
+// LiveClaim returns the claim that is in force on an entry, or nil.
 func LiveClaim(r kv.Getter, name Name, now engine.Instant) *Claim {
-	if claim := kv.Load[Claim](r, claimsKey+name.key()); claim != nil && now < claim.ExpiresAt && (claim.ForOrigin || findHeader(r, name, now) != nil) {
-		return claim
+	claim := kv.Load[Claim](r, claimsKey+name.key())
+	if claim == nil || claim.ExpiresAt <= now {
+		return nil
 	}
-	return nil
+	if !claim.ForOrigin && findHeader(r, name, now) == nil {
+		return nil
+	}
+	return claim
 }
 
-// dropClaim returns the claim that there was, or nil.
-func dropClaim(w kv.Writer, name Name) *Claim {
-	key := claimsKey + name.key()
-	old := kv.Load[Claim](w, key)
-	if old != nil {
-		w.Delete(key)
-		w.Delete(timerKey(old.ExpiresAt.Add(claimMemory), key))
-	}
-	return old
-}
-
+// save stores the claim, with a timer for its removal. The caller must have dropped the entry's previous claim.
 func (c *Claim) save(w kv.Writer, name Name) {
 	key := claimsKey + name.key()
 	kv.Save(w, key, c)
-	w.Put(timerKey(c.ExpiresAt.Add(claimMemory), key), nil)
+	timers.Set(w, c.ExpiresAt.Add(claimRetention), key)
 }
 
-// Open reports whether the breaker lets no request through.
-func (o *Origin) Open(now engine.Instant) bool { return now < o.OpenUntil }
+// dropClaim deletes an entry's claim and returns it. It returns nil if the entry had no claim.
+func dropClaim(w kv.Writer, name Name) *Claim {
+	key := claimsKey + name.key()
+	claim := kv.Load[Claim](w, key)
+	if claim != nil {
+		w.Delete(key)
+		timers.Cancel(w, claim.ExpiresAt.Add(claimRetention), key)
+	}
+	return claim
+}
 
-// TakeClaim claims an entry that is stale, and returns nil if it is not, or is claimed already.
+// dropClaims deletes the claims on all keys in a bucket that start with a prefix.
+func dropClaims(w kv.Writer, bucket, prefix string) {
+	for rest := range w.Scan(claimsKey+bucket+separator+prefix, "") {
+		dropClaim(w, Name{Bucket: bucket, Key: prefix + rest})
+	}
+}
+
+// dropOriginClaims deletes a bucket's claims for requests to the origin. It leaves the claims of applications.
+func dropOriginClaims(w kv.Writer, bucket string) {
+	for key := range w.Scan(claimsKey+bucket+separator, "") {
+		name := Name{Bucket: bucket, Key: key}
+		claim := kv.Load[Claim](w, claimsKey+name.key())
+		if claim.ForOrigin {
+			dropClaim(w, name)
+		}
+	}
+}
+
+// TakeClaim claims a stale entry. It returns nil if the entry is not stale, or is claimed already.
 type TakeClaim struct {
 	Name
-	// Timeout is the bucket's if nil.
+	// Timeout is how long the claim lasts. The default is the bucket's RefreshTimeout.
 	Timeout *time.Duration `cbor:"3,keyasint,omitempty"`
-	// ForOrigin also claims an entry that is missing, and heeds the breaker.
+	// ForOrigin is set by a node that is about to ask the origin. Such a node may also claim a missing entry,
+	// but gets no claim while the origin's circuit breaker is open.
 	ForOrigin bool `cbor:"4,keyasint,omitempty"`
 }
 
@@ -90,43 +120,62 @@ func (TakeClaim) Op() string { return "cache.claim" }
 
 // Validate implements engine.Command.
 func (c TakeClaim) Validate() error {
-	return cmp.Or(c.Name.Validate(), fault.CheckRange("timeout", c.Timeout, time.Millisecond, time.Hour))
+	if err := c.Name.Validate(); err != nil {
+		return err
+	}
+	return fault.CheckRange("timeout", c.Timeout, time.Millisecond, time.Hour)
 }
 
 // Apply implements engine.Command.
 func (c TakeClaim) Apply(tx *engine.Tx) (*Claim, error) {
-	return change(tx, c.Bucket, func(s *store) (*Claim, error) {
-		h, now := s.live(c.Key), tx.Instant()
-		if h != nil && !reached(h.StaleAt, now) || h == nil && !c.ForOrigin || LiveClaim(tx, c.Name, now) != nil {
+	return inBucket(tx, c.Bucket, func(s *store) (*Claim, error) {
+		now := tx.Instant()
+		header := s.liveHeader(c.Key)
+		if !c.canClaim(header, now) || LiveClaim(tx, c.Name, now) != nil {
 			return nil, nil
 		}
 		if c.ForOrigin {
 			if s.Origin == nil || s.Origin.Open(now) {
 				return nil, nil
 			}
-			if s.Origin.Failures >= tripAfter { // this one is the trial
-				s.Origin.OpenUntil = now.Add(breakFor)
-			}
+			s.Origin.recordRequest(now)
 		}
-		claim := &Claim{Token: kv.Add(tx, versionKey, 1), ExpiresAt: now.Add(*cmp.Or(c.Timeout, &s.RefreshTimeout)), ForOrigin: c.ForOrigin}
-		if old := dropClaim(tx, c.Name); old != nil {
-			claim.Failures = old.Failures
+
+		timeout := s.RefreshTimeout
+		engine.Set(&timeout, c.Timeout)
+		token := kv.Add(tx, versionKey, 1)
+		claim := &Claim{Token: token, ExpiresAt: now.Add(timeout), ForOrigin: c.ForOrigin}
+		if header != nil {
+			claim.Version = header.Version
 		}
-		if h != nil {
-			claim.Version = h.Version
+
+		previous := dropClaim(tx, c.Name)
+		if previous != nil {
+			claim.Failures = previous.Failures
 		}
 		claim.save(tx, c.Name)
 		return claim, nil
 	})
 }
 
-// Fill ends a claim with the origin's answer, and returns the header of the entry if it has written one. If the claim
-// is no longer the entry's, only the breaker hears of it.
+// canClaim reports whether an entry needs the refresh or load that the command asks for. header is nil for
+// a missing entry.
+func (c TakeClaim) canClaim(header *Header, now engine.Instant) bool {
+	if header == nil {
+		return c.ForOrigin
+	}
+	return header.isStale(now)
+}
+
+// Fill records the origin's answer for a claimed entry. It returns the entry's header if it has stored a value.
+// If the claim has been dropped or replaced in the meantime, Fill only updates the circuit breaker.
 type Fill struct {
 	Name
+	// Token is the Claim.Token from TakeClaim.
 	Token   uint64  `cbor:"3,keyasint"`
 	Outcome Outcome `cbor:"4,keyasint"`
-	Value   []byte  `cbor:"5,keyasint,omitempty"`
+	// Value is set if the Outcome is Loaded.
+	Value []byte `cbor:"5,keyasint,omitempty"`
 }
 
 // Op implements engine.Command.
@@ -137,37 +186,37 @@ func (Fill) Needs() access.Scope { return access.Admin }
 
 // Apply implements engine.Command.
 func (c Fill) Apply(tx *engine.Tx) (*Header, error) {
-	return change(tx, c.Bucket, func(s *store) (*Header, error) {
+	return inBucket(tx, c.Bucket, func(s *store) (*Header, error) {
 		now := tx.Instant()
-		if o := s.Origin; o != nil && c.Outcome != Failed {
-			o.Failures, o.OpenUntil = 0, 0
-		} else if o != nil {
-			if o.Failures++; o.Failures >= tripAfter {
-				o.OpenUntil = now.Add(breakFor)
-			}
+		if s.Origin != nil {
+			s.Origin.recordOutcome(c.Outcome, now)
 		}
+
 		claim := kv.Load[Claim](tx, claimsKey+c.key())
 		if claim == nil || claim.Token != c.Token {
 			return nil, nil
 		}
 		dropClaim(tx, c.Name)
-		switch old := s.live(c.Key); c.Outcome {
+
+		old := s.liveHeader(c.Key)
+		switch c.Outcome {
 		case Loaded:
-			return s.write(c.Key, old, s.header(Lifetimes{}), c.Value)
+			return s.write(c.Key, old, s.newHeader(Lifetimes{}), c.Value)
 		case Absent:
-			if claim.ExpiresAt, claim.Failures = now.Add(absentFor), 0; old != nil {
+			claim.ExpiresAt = now.Add(absentTTL)
+			claim.Failures = 0
+			if old != nil {
 				s.remove(c.Key, old, feed.Deleted)
 			}
 		default:
-			claim.ExpiresAt, claim.Failures = now.Add(firstBackoff<<min(claim.Failures, doublings)), claim.Failures+1
+			backoff := firstBackoff << min(claim.Failures, maxDoublings)
+			claim.ExpiresAt = now.Add(backoff)
+			claim.Failures++
 		}
+
+		// The claim is stored again, so that nobody asks the origin for this key before the claim expires.
 		claim.Outcome = c.Outcome
 		claim.save(tx, c.Name)
 		return nil, nil
 	})
-}
-
-// Fits reports whether a value is small enough for a bucket.
-func (b *Bucket) Fits(key string, value []byte) bool {
-	return len(value) <= MaxValueBytes && size(key, int32(len(value))) <= b.MaxBytes
 }

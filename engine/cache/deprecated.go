@@ -24,3 +24,13 @@ func (DeletePrefix) Deletes() {}
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Check) Deletes() {}
+
+// Aged is an older name.
+//
+// Deprecated: Use IsWorthReporting.
+func (b *Bucket) Aged(h *Header) bool { return b.IsWorthReporting(h) }
+
+// Pressed is an older name.
+//
+// Deprecated: Use IsHalfFull.
+func (b *Bucket) Pressed() bool { return b.IsHalfFull() }

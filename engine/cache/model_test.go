@@ -19,7 +19,7 @@ const limit = 1500
 
 var keys = []string{"a", "ab", "abc", "b", "c", "d", "e", "f"}
 
-// model is a cache as a map, and a list of its keys from the one that was used longest ago.
+// model is a simple cache: a map of values, and a list of their keys with the least recently used first.
 type model struct {
 	values  map[string]string
 	expires map[string]time.Time
@@ -66,20 +66,23 @@ func TestABucketAgreesWithAListInOrderOfUse(t *testing.T) {
 			old, exists := m.values[key]
 			switch rapid.IntRange(0, 8).Draw(rt, "step") {
 			case 0:
-				if m.drop(key); testengine.Do(e, cache.Delete{Name: named(key)}) != exists {
+				m.drop(key)
+				if deleted := testengine.Do(e, cache.Delete{Name: named(key)}); deleted != exists {
 					rt.Fatalf("delete did not return %t", exists)
 				}
 			case 1:
 				testengine.Do(e, cache.DeletePrefix{Bucket: cache.DefaultBucket, Prefix: key})
 				m.dropIf(func(other string) bool { return strings.HasPrefix(other, key) })
-			case 2: // reads between two writes count as equally recent, so a write follows
-				if testengine.Do(e, cache.Use{Bucket: cache.DefaultBucket, Keys: []string{key}}); exists {
+			case 2: // Reads between two writes count as equally recent. A write after each read keeps the order exact.
+				testengine.Do(e, cache.Use{Bucket: cache.DefaultBucket, Keys: []string{key}})
+				if exists {
 					m.put(key, old, m.expires[key])
 				}
 				testengine.Do(e, cache.Put{Name: named("f"), Lifetimes: cache.Lifetimes{TTL: &ttl}})
 				m.put("f", "", e.Now.Add(ttl))
 			case 3:
-				if _, _ = testengine.Try(e, cache.Put{Name: named(key), Value: []byte("y"), Mode: cache.Prepend}); exists {
+				_, _ = testengine.Try(e, cache.Put{Name: named(key), Value: []byte("y"), Mode: cache.Prepend})
+				if exists {
 					m.put(key, "y"+old, m.expires[key])
 				}
 			case 4:
@@ -89,12 +92,14 @@ func TestABucketAgreesWithAListInOrderOfUse(t *testing.T) {
 				e.DoChores()
 			default:
 				h := testengine.Do(e, cache.Put{Name: named(key), Value: []byte(value), Lifetimes: cache.Lifetimes{TTL: &ttl}})
-				if m.put(key, value, e.Now.Add(ttl)); h.Version <= newest {
+				m.put(key, value, e.Now.Add(ttl))
+				if h.Version <= newest {
 					rt.Fatalf("version %d follows %d", h.Version, newest)
 				}
 				newest = h.Version
 			}
-			if agree(rt, e, m); bucket(e).Bytes != m.bytes() || bucket(e).Entries != int64(len(m.values)) {
+			agree(rt, e, m)
+			if bucket(e).Bytes != m.bytes() || bucket(e).Entries != int64(len(m.values)) {
 				rt.Fatalf("the bucket is %+v, and the model has %d bytes in %v", bucket(e), m.bytes(), m.order)
 			}
 		}

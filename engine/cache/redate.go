@@ -1,13 +1,11 @@
 package cache
 
 import (
-	"strings"
-
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
 )
 
-// redaters move the cache's deadlines after the cluster's time has been set back.
+// redaters returns the handlers that move the cache's deadlines after the cluster's time has been set back.
 func redaters() []engine.Handler {
 	return []engine.Handler{
 		engine.Redate(headersKey, redateEntry),
@@ -26,15 +24,14 @@ func redateEntry(tx *engine.Tx, shift engine.Shift, entry string) {
 		return
 	}
 	if header.ExpiresAt != old.ExpiresAt {
-		tx.Delete(timerKey(old.ExpiresAt, key))
-		tx.Put(timerKey(header.ExpiresAt, key), nil)
+		timers.Cancel(tx, old.ExpiresAt, key)
+		timers.Set(tx, header.ExpiresAt, key)
 	}
 	kv.Save(tx, key, header)
 }
 
 func redateClaim(tx *engine.Tx, shift engine.Shift, entry string) {
-	bucket, key, _ := strings.Cut(entry, "\x00")
-	name := Name{bucket, key}
+	name := parseName(entry)
 	claim := dropClaim(tx, name)
 	claim.ExpiresAt = shift.Deadline(claim.ExpiresAt)
 	claim.save(tx, name)

@@ -1,9 +1,7 @@
 package cache
 
 import (
-	"bytes"
-	"fmt"
-	"strings"
+	"math"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
@@ -11,183 +9,159 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// entryOverhead is what an entry counts for beyond its key and value.
-const entryOverhead = 100
-
-// Header is all of an entry but its value. Its times are 0 for never.
-type Header struct {
-	Version   int64          `cbor:"1,keyasint"`
-	Bytes     int32          `cbor:"2,keyasint,omitempty"`
-	Flags     uint32         `cbor:"3,keyasint,omitempty"`
-	StaleAt   engine.Instant `cbor:"4,keyasint,omitempty"`
-	ExpiresAt engine.Instant `cbor:"5,keyasint,omitempty"`
-	// Used is the bucket's clock at its last write or reported read.
-	Used uint64 `cbor:"6,keyasint"`
-}
-
-func reached(at, now engine.Instant) bool { return at != 0 && at <= now }
-
-// Entry is a whole entry at one moment.
-type Entry struct {
-	Name
-	*Header
-	Data  []byte
-	Stale bool
-}
-
-// EntryOf returns the entry with a header and a value, or nil if there is no header.
-func EntryOf(name Name, h *Header, data []byte, now engine.Instant) *Entry {
-	if h == nil {
-		return nil
-	}
-	return &Entry{Name: name, Header: h, Data: data, Stale: reached(h.StaleAt, now)}
-}
-
-func findHeader(r kv.Getter, name Name, now engine.Instant) *Header {
-	if h := kv.Load[Header](r, headersKey+name.key()); h != nil && !reached(h.ExpiresAt, now) {
-		return h
-	}
-	return nil
-}
-
-// Find returns an entry, or nil if it is missing or has expired.
-func Find(r kv.Getter, name Name, now engine.Instant) *Entry {
-	if h := findHeader(r, name, now); h != nil {
-		return EntryOf(name, h, bytes.Clone(r.Get(valuesKey+name.key())), now)
-	}
-	return nil
-}
-
-// store is a bucket while a command changes it.
+// store is a bucket while a command changes it. Its methods keep the entries, the indexes, the bucket's counters
+// and the feed consistent with each other.
 type store struct {
 	*Bucket
 	tx *engine.Tx
 }
 
-// change runs fn on a bucket, and saves it unless that fails.
-func change[R any](tx *engine.Tx, bucket string, fn func(*store) (R, error)) (result R, err error) {
-	b, err := NeedBucket(tx, bucket)
+// inBucket loads a bucket and runs fn on its store. If fn succeeds and has changed the bucket, the bucket is saved.
+func inBucket[R any](tx *engine.Tx, name string, fn func(*store) (R, error)) (R, error) {
+	bucket, err := NeedBucket(tx, name)
+	if err != nil {
+		var none R
+		return none, err
+	}
+
+	before := *bucket
+	result, err := fn(&store{Bucket: bucket, tx: tx})
 	if err != nil {
 		return result, err
 	}
-	s, before := &store{b, tx}, *b
-	if result, err = fn(s); err == nil && (*b != before || b.Origin != nil) {
-		s.save()
+
+	// The comparison cannot see a change behind the Origin pointer, so a bucket with an origin is always saved.
+	if *bucket != before || bucket.Origin != nil {
+		saveBucket(tx, bucket)
 	}
-	return result, err
+	return result, nil
 }
 
-func (s *store) save() {
-	kv.Save(s.tx, bucketsKey+s.Name, s.Bucket)
-	if marked := s.tx.Get(overfullKey+s.Name) != nil; s.Bytes > s.MaxBytes && !marked {
-		s.tx.Put(overfullKey+s.Name, nil)
-	} else if s.Bytes <= s.MaxBytes && marked {
-		s.tx.Delete(overfullKey + s.Name)
-	}
+// name returns the full name of an entry in this bucket.
+func (s *store) name(key string) Name { return Name{Bucket: s.Name, Key: key} }
+
+// lruKey returns the stored key that gives an entry its place in the order of eviction.
+func (s *store) lruKey(used uint64, key string) string {
+	return lruKey + s.Name + separator + kv.Uint(used) + key
 }
 
-func (s *store) name(key string) Name { return Name{s.Name, key} }
-
-// live returns an entry's header, or nil. It removes one that has expired.
-func (s *store) live(key string) *Header {
-	h := kv.Load[Header](s.tx, headersKey+s.name(key).key())
-	if h != nil && reached(h.ExpiresAt, s.tx.Instant()) {
-		s.remove(key, h, feed.Expired)
+// liveHeader returns an entry's header, or nil if the entry is missing or has expired. It removes an expired entry.
+func (s *store) liveHeader(key string) *Header {
+	header := kv.Load[Header](s.tx, headersKey+s.name(key).key())
+	if header != nil && header.isExpired(s.tx.Instant()) {
+		s.remove(key, header, feed.Expired)
 		return nil
 	}
-	return h
+	return header
 }
 
-func timerKey(at engine.Instant, key string) string { return timersKey + kv.Uint(uint64(at)) + key }
-
-func size(key string, valueBytes int32) int64 {
-	return int64(len(key)) + int64(valueBytes) + entryOverhead
-}
-
-// replace puts a header in place of another, in the indexes and counts too. Either may be nil.
-func (s *store) replace(key string, old, h *Header) {
-	header := headersKey + s.name(key).key()
-	if old != nil {
-		s.Bytes, s.Entries = s.Bytes-size(key, old.Bytes), s.Entries-1
-		if s.tx.Delete(usedKey + part(s.Name) + kv.Uint(old.Used) + key); old.ExpiresAt != 0 {
-			s.tx.Delete(timerKey(old.ExpiresAt, header))
-		}
+// write stores a value under a new version, publishes the change, and evicts other entries to make room.
+// old is the entry's current header, or nil. The caller sets the flags and lifetimes in header.
+func (s *store) write(key string, old *Header, header Header, value []byte) (*Header, error) {
+	if !s.Fits(key, value) {
+		return nil, fault.New(fault.LimitExceeded,
+			"the value has %d bytes: an entry may have %d, and the bucket %s holds %d in all",
+			len(value), MaxValueBytes, s.Name, s.MaxBytes)
 	}
-	if h == nil {
-		s.tx.Delete(header)
+
+	// A refresh that is under way must not overwrite this newer value.
+	dropClaim(s.tx, s.name(key))
+
+	s.Clock += 2
+	header.Version = int64(kv.Add(s.tx, versionKey, 1))
+	header.Bytes = int32(len(value))
+	header.Used = s.Clock
+
+	// A write with an expiry in the past only removes the old entry.
+	if header.isExpired(s.tx.Instant()) {
+		if old != nil {
+			s.remove(key, old, feed.Expired)
+		}
+		return &header, nil
+	}
+
+	// If MaxBytes has just been lowered, this write only makes room for itself. The shrink chore evicts the rest.
+	limit := max(s.MaxBytes, s.Bytes)
+	s.replaceHeader(key, old, &header)
+	s.tx.Put(valuesKey+s.name(key).key(), value)
+
+	op := feed.Updated
+	if old == nil {
+		op = feed.Created
+	}
+	s.emit(key, op, old, &header)
+
+	s.evict(limit, math.MaxInt)
+	return &header, nil
+}
+
+// setLifetimes stores a header whose StaleAt or ExpiresAt has changed, and publishes the change. If the new expiry
+// is in the past, the entry is removed.
+func (s *store) setLifetimes(key string, old, header *Header) {
+	if header.isExpired(s.tx.Instant()) {
+		s.remove(key, old, feed.Expired)
 		return
 	}
-	s.Bytes, s.Entries = s.Bytes+size(key, h.Bytes), s.Entries+1
-	if s.tx.Insert(usedKey+part(s.Name)+kv.Uint(h.Used)+key, nil); h.ExpiresAt != 0 {
-		s.tx.Insert(timerKey(h.ExpiresAt, header), nil)
-	}
-	kv.Save(s.tx, header, h)
+	s.replaceHeader(key, old, header)
+	s.emit(key, feed.Updated, old, header)
 }
 
-func summary(h *Header) []byte {
-	if h == nil {
-		return nil
-	}
-	return fmt.Appendf(nil, `{"version":%d,"bytes":%d}`, h.Version, h.Bytes)
-}
-
-// Source returns the entries, with no more than the feed says of them.
-func Source() feed.Source {
-	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: feed.Records(headersKey, func(_ kv.Reader, entry string, h *Header) *feed.Change {
-		bucket, key, _ := strings.Cut(entry, "\x00")
-		return &feed.Change{Key: bucket + "/" + key, Needs: ReadScope(bucket), After: summary(h)}
-	})}
-}
-
-// emit tells the feed, which gets no values: it would keep them for longer than the bucket may.
-func (s *store) emit(key string, op feed.Op, old, h *Header) {
-	s.tx.Emit(feed.Change{Kind: Kind, Op: op, Key: s.Name + "/" + key, Needs: ReadScope(s.Name), Before: summary(old), After: summary(h)})
-}
-
+// remove deletes an entry, and publishes the change. op gives the reason: deleted, evicted or expired.
 func (s *store) remove(key string, old *Header, op feed.Op) {
-	s.replace(key, old, nil)
+	s.replaceHeader(key, old, nil)
 	s.tx.Delete(valuesKey + s.name(key).key())
-	if s.emit(key, op, old, nil); op == feed.Evicted {
+	s.emit(key, op, old, nil)
+
+	switch op {
+	case feed.Evicted:
 		s.Evictions++
-	} else if op == feed.Expired {
+	case feed.Expired:
 		s.Expirations++
 	}
 }
 
-// write gives an entry a new version, which voids any claim on it, and makes room for it.
-func (s *store) write(key string, old *Header, h Header, value []byte) (*Header, error) {
-	if !s.Fits(key, value) {
-		return nil, fault.New(fault.LimitExceeded, "the value has %d bytes: an entry may have %d, and the bucket %s holds %d in all", len(value), MaxValueBytes, s.Name, s.MaxBytes)
-	}
-	dropClaim(s.tx, s.name(key))
-	s.Clock += 2
-	h.Version, h.Bytes, h.Used = int64(kv.Add(s.tx, versionKey, 1)), int32(len(value)), s.Clock
-	if reached(h.ExpiresAt, s.tx.Instant()) {
-		if old != nil {
-			s.remove(key, old, feed.Expired)
+// replaceHeader stores an entry's header, and updates the LRU index, the timers and the bucket's counters.
+// old is nil for a new entry. header is nil for an entry that is being removed.
+func (s *store) replaceHeader(key string, old, header *Header) {
+	headerKey := headersKey + s.name(key).key()
+	if old != nil {
+		s.Bytes -= entrySize(key, old.Bytes)
+		s.Entries--
+		s.tx.Delete(s.lruKey(old.Used, key))
+		if old.ExpiresAt != 0 {
+			timers.Cancel(s.tx, old.ExpiresAt, headerKey)
 		}
-		return &h, nil
 	}
-	limit := max(s.MaxBytes, s.Bytes) // the excess over a limit that was lowered is left to the chore
-	s.replace(key, old, &h)
-	s.tx.Put(valuesKey+s.name(key).key(), value)
-	s.emit(key, map[bool]feed.Op{true: feed.Created, false: feed.Updated}[old == nil], old, &h)
-	s.evict(limit, -1)
-	return &h, nil
-}
-
-// evict removes the entries that were used longest ago until the rest fit, but no more than most, if that
-// is not negative.
-func (s *store) evict(limit int64, most int) {
-	if s.Bytes <= limit {
+	if header == nil {
+		s.tx.Delete(headerKey)
 		return
 	}
-	for used := range s.tx.Scan(usedKey+part(s.Name), "") {
-		key := used[len(kv.Uint(0)):]
-		if h := s.live(key); h != nil {
-			s.remove(key, h, feed.Evicted)
+
+	s.Bytes += entrySize(key, header.Bytes)
+	s.Entries++
+	s.tx.Insert(s.lruKey(header.Used, key), nil)
+	if header.ExpiresAt != 0 {
+		s.tx.Insert(timers.Key(header.ExpiresAt, headerKey), nil)
+	}
+	kv.Save(s.tx, headerKey, header)
+}
+
+// evict removes the least recently used entries, until the bucket holds at most maxBytes or maxEntries
+// have been removed.
+func (s *store) evict(maxBytes int64, maxEntries int) {
+	if s.Bytes <= maxBytes {
+		return
+	}
+
+	const usedBytes = 8 // the length of Header.Used in a key of the LRU index
+	removed := 0
+	for usedAndKey := range s.tx.Scan(lruKey+s.Name+separator, "") {
+		key := usedAndKey[usedBytes:]
+		if header := s.liveHeader(key); header != nil {
+			s.remove(key, header, feed.Evicted)
 		}
-		if most--; s.Bytes <= limit || most == 0 {
+		removed++
+		if s.Bytes <= maxBytes || removed == maxEntries {
 			return
 		}
 	}

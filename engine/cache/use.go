@@ -1,15 +1,10 @@
 package cache
 
-import "github.com/graft/graft/engine"
+import (
+	"github.com/graft/graft/engine"
+)
 
-// Aged reports whether a read of an entry is worth reporting. It is not while the entry is among the newest
-// eighth of its bucket, so a bucket that is only read soon has nothing to report.
-func (b *Bucket) Aged(h *Header) bool { return h.Used+uint64(b.Entries/4) <= b.Clock }
-
-// Pressed reports whether the bucket is full enough for the order of eviction to matter soon.
-func (b *Bucket) Pressed() bool { return b.Bytes >= b.MaxBytes/2 }
-
-// Use reports the keys that a node has read.
+// Use reports the keys that a node has read. It marks their entries as recently used, which delays their eviction.
 type Use struct {
 	forAdmins
 	Bucket string   `cbor:"1,keyasint"`
@@ -21,18 +16,35 @@ func (Use) Op() string { return "cache.use" }
 
 // Apply implements engine.Command.
 func (c Use) Apply(tx *engine.Tx) (engine.None, error) {
-	return change(tx, c.Bucket, func(s *store) (engine.None, error) {
-		s.use(c.Keys)
+	return inBucket(tx, c.Bucket, func(s *store) (engine.None, error) {
+		s.markUsed(c.Keys)
 		return engine.None{}, nil
 	})
 }
 
-func (s *store) use(keys []string) {
+// markUsed moves entries to the end of the order of eviction. It skips missing entries.
+func (s *store) markUsed(keys []string) {
 	for _, key := range keys {
-		if old := s.live(key); old != nil && old.Used <= s.Clock {
-			h := *old
-			h.Used = s.Clock + 1
-			s.replace(key, old, &h)
+		old := s.liveHeader(key)
+		if old == nil || old.Used >= s.readClock() {
+			continue
 		}
+		header := *old
+		header.Used = s.readClock()
+		s.replaceHeader(key, old, &header)
 	}
 }
+
+// readClock returns the Header.Used of an entry that is read now: after the last write, and before the next.
+func (b *Bucket) readClock() uint64 { return b.Clock + 1 }
+
+// IsWorthReporting reports whether a node should report a read of an entry with Use. There is no need while the
+// entry is among the most recently used eighth of the bucket. So a bucket that is only read, and not written,
+// soon causes no more reports.
+func (b *Bucket) IsWorthReporting(header *Header) bool {
+	newestEighth := uint64(b.Entries / 4) // in steps of the clock, which takes two for each write
+	return header.Used+newestEighth <= b.Clock
+}
+
+// IsHalfFull reports whether the bucket is at least half full. From then on, the order of eviction may soon matter.
+func (b *Bucket) IsHalfFull() bool { return b.Bytes >= b.MaxBytes/2 }
