@@ -8,59 +8,73 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// cleaning drops the parts whose events have all expired, and removes some of what deleted tables hold.
+// cleaningBatch is how many parts or keys one cleaning command removes at most.
+const cleaningBatch = 300
+
+// cleaning is the chore that removes the parts whose events have all expired, and the content of deleted tables.
 type cleaning struct {
 	forNodes
+	// Most bounds the command's work. Each table visited, each expired part and each key of a deleted table counts 1.
 	Most int `cbor:"1,keyasint"`
 }
 
-func dueCleaning(r kv.Reader, now time.Time) (c cleaning, at engine.Instant) {
-	for key := range r.Scan(timersKey, "") {
-		at = engine.Instant(kv.ParseUint(key))
-		break
-	}
+// dueCleaning returns the cleaning command and when it is due, or the time 0 if there is nothing to clean.
+func dueCleaning(r kv.Reader, now time.Time) (cleaning, engine.Instant) {
+	due, _ := timers.Next(r, now)
 	if kv.Count(r, droppedKey, 1) > 0 {
-		at = engine.At(now)
+		due = engine.At(now)
 	}
-	return cleaning{Most: 300}, at
+	return cleaning{Most: cleaningBatch}, due
 }
 
 func (cleaning) Op() string { return "events.clean" }
 
-func (c cleaning) Apply(tx *engine.Tx) (none engine.None, err error) {
-	left := c.Most
-	for key := range tx.Range(timersKey, "", kv.Uint(uint64(tx.Instant())+1)) {
-		if left, err = change(tx, key[len(kv.Uint(0)):], func(t *Table) (int, error) { return t.expire(tx, left), nil }); left <= 0 || err != nil {
-			return none, err
+func (c cleaning) Apply(tx *engine.Tx) (engine.None, error) {
+	budget := c.Most
+	for _, name := range timers.Due(tx, tx.Instant()) {
+		var err error
+		budget, err = updateTable(tx, name, func(t *Table) (int, error) {
+			return t.removeExpiredParts(tx, budget), nil
+		})
+		if err != nil || budget <= 0 {
+			return engine.None{}, err
 		}
 	}
-	for id := range tx.Scan(droppedKey, "") {
-		for key := range tx.Scan(contentKey+id, "") {
-			if left--; left < 0 {
-				return none, nil
-			}
-			tx.Delete(contentKey + id + key)
-		}
-		tx.Delete(droppedKey + id)
-	}
-	return none, nil
+	removeDeletedContent(tx, budget)
+	return engine.None{}, nil
 }
 
-// expire drops up to so many parts, and returns how many more it could have. The tail goes only from its start,
-// so that it has no gap.
-func (t *Table) expire(tx *engine.Tx, left int) int {
-	kept := t.Kept(tx.Instant())
+// removeExpiredParts removes up to budget parts whose events have all expired, and returns the budget that remains.
+// Any block can be removed. Parts of the tail are removed only from its start, since the tail must have no gap.
+func (t *Table) removeExpiredParts(tx *engine.Tx, budget int) int {
+	cutoff := t.ExpiryCutoff(tx.Instant())
 	t.Oldest = math.MaxInt64
-	for p := range t.Parts(tx, 0, t.Next) {
-		if p.Newest >= kept || left == 0 {
-			if t.Oldest = min(t.Oldest, p.Newest); !p.Sealed() {
-				break
-			}
+	for part := range t.Parts(tx, 0, t.Next) {
+		if part.Newest < cutoff && budget != 0 {
+			t.removePart(tx, part)
+			t.Tail = max(t.Tail, part.To)
+			budget--
 			continue
 		}
-		t.remove(tx, p)
-		t.Tail, left = max(t.Tail, p.To), left-1
+		t.Oldest = min(t.Oldest, part.Newest)
+		if !part.Sealed() {
+			break
+		}
 	}
-	kv.Add(tx, serialKey, 1)
-	return left - 1
+	changeStamp(tx)
+	return budget - 1 // the table itself counts too
+}
+
+// removeDeletedContent deletes up to budget keys that belong to deleted tables.
+func removeDeletedContent(tx *engine.Tx, budget int) {
+	for tableID := range tx.Scan(droppedKey, "") {
+		for key := range tx.Scan(contentKey+tableID, "") {
+			if budget <= 0 {
+				return
+			}
+			budget--
+			tx.Delete(contentKey + tableID + key)
+		}
+		tx.Delete(droppedKey + tableID)
+	}
 }

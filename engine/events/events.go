@@ -1,42 +1,53 @@
-// Package events keeps tables of events. A table numbers its events as they come, and stores them in parts,
-// each of which is a run of numbers: first as rows in its tail, and then sealed into blocks of columns.
+// Package events is the state machine's half of the events domain: tables of JSON events with an id and a timestamp.
+// Package eventsvc runs the queries.
 //
-// The leader builds a block outside the state machine, and proposes its bytes, since what a compressor writes may
-// differ from one release to the next.
+// A table (table.go) numbers its events in the order in which they arrive, and stores them in parts (part.go). A part
+// holds a run of consecutive events. Ingest (ingest.go) appends events as plain rows to the table's tail (tail.go).
+// Later the leader seals the start of the tail into a compressed block of columns (seal.go). Each part has an index of
+// its ids, by which Ingest finds duplicates (index.go). A chore removes expired parts and deleted tables (clean.go).
+//
+// The leader builds a block outside the state machine and proposes the finished bytes. If each node compressed the
+// block itself, nodes on different releases could store different bytes.
 package events
 
 import (
-	"regexp"
-
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
+	"github.com/graft/graft/internal/base/names"
 )
 
-// All that a table holds is under its id, so that it can be let go of at once and removed in pieces.
+// The keys of this domain. Each comment says what follows the prefix in a key, and after the colon what the value is.
+//
+// A table's content is stored under the table's id, not its name. So a deleted table's name is free at once, while
+// its content is removed in pieces.
 const (
 	tablesKey   = "vt" // + name: Table
-	serialKey   = "vn" // counter, for the ids of tables, and of changes to the set of blocks
-	contentKey  = "vc" // + table id + one of the next three + Part.To
-	headerKey   = "h"  // Part
-	indexKey    = "i"  // index
-	dataKey     = "d"  // rows, or a block
-	unsealedKey = "vs" // + name: nothing
-	timersKey   = "vx" // + time + name: nothing
-	droppedKey  = "vd" // + table id: nothing
+	serialKey   = "vn" // a counter that gives tables their ids, and also rises for Stamp
+	contentKey  = "vc" // + table id + headerKey, indexKey or dataKey + Part.To
+	headerKey   = "h"  // the Part
+	indexKey    = "i"  // the part's idIndex
+	dataKey     = "d"  // the part's rows or block
+	unsealedKey = "vs" // + name: empty; marks a table whose tail is large enough to seal
+	timersKey   = "vx" // + time + name: empty; the time is when a part of the table may next expire
+	droppedKey  = "vd" // + table id: empty; marks a deleted table whose content is still to be removed
 )
 
-// Kind is the kind of this domain's changes.
+const timers = engine.Timers(timersKey)
+
+// Kind is the kind of this domain's changes in the feed.
 const Kind feed.Kind = "EVENT"
 
 const domain = "events"
 
-// ReadScope returns the scope for reading a table, or every one if it is empty.
-func ReadScope(table string) access.Scope { return access.Read(domain, table) }
+// ReadScope returns the scope for reading a table. If table is empty, it returns the scope for reading all tables.
+func ReadScope(table string) access.Scope {
+	return access.Read(domain, table)
+}
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]{0,127}$`)
+var tableNames = names.Rule{MaxLength: 128, LeadingUnderscore: true}
 
-// TableName names the table that a command changes.
+// TableName is embedded by the commands that change one table, and names that table.
 type TableName struct {
 	Table string `cbor:"1,keyasint"`
 }
@@ -45,12 +56,7 @@ type TableName struct {
 func (n TableName) Needs() access.Scope { return access.Write(domain, n.Table) }
 
 // Validate implements engine.Command.
-func (n TableName) Validate() error {
-	if !validName.MatchString(n.Table) {
-		return fault.New(fault.BadInput, "the table name %s must be 1 to 128 letters, digits, dots, dashes and underscores", fault.Quote(n.Table))
-	}
-	return nil
-}
+func (n TableName) Validate() error { return tableNames.Check("table", n.Table) }
 
 // forNodes is embedded by the commands that only nodes send.
 type forNodes struct{}

@@ -24,7 +24,9 @@ func draft(e *testengine.Engine) *events.Draft {
 }
 
 func parts(e *testengine.Engine) []events.Part {
-	return testengine.Read(e, func(r kv.Reader) []events.Part { return slices.Collect(events.Find(r, "t").Parts(r, 0, 1<<62)) })
+	return testengine.Read(e, func(r kv.Reader) []events.Part {
+		return slices.Collect(events.Find(r, "t").Parts(r, 0, 1<<62))
+	})
 }
 
 // live returns the events that have not expired, and checks the table's counts.
@@ -33,11 +35,12 @@ func live(t *rapid.T, e *testengine.Engine) []column.Event {
 		table, stored, tail := events.Find(r, "t"), 0, 0
 		for p := range table.Parts(r, 0, table.Next) {
 			part := table.Open(r, p, new(column.Scratch))
-			if stored += part.Len(); !p.Sealed() {
+			stored += part.Len()
+			if !p.Sealed() {
 				tail += p.RowBytes
 			}
 			for row := range part.Len() {
-				if event := part.Event(row); event.UnixMilli >= table.Kept(engine.At(e.Now)) {
+				if event := part.Event(row); event.UnixMilli >= table.ExpiryCutoff(engine.At(e.Now)) {
 					all = append(all, event)
 				}
 			}
@@ -55,16 +58,19 @@ func TestATableAgreesWithAListThroughSealsAndExpiry(t *testing.T) {
 		e := testengine.Open(t)
 		testengine.Do(e, events.PutTable{TableName: name, SetTTL: true, TTL: new(ttl)})
 		var model []column.Event
-		var pending *events.Draft // a seal that others come before
+		var pending *events.Draft // is sealed only at a later step, so other commands can come in between
 		for range rapid.IntRange(1, 40).Draw(rt, "steps") {
 			switch rapid.IntRange(0, 5).Draw(rt, "step") {
 			case 0:
-				if e.Now = e.Now.Add(time.Duration(rapid.IntRange(1, 9).Draw(rt, "seconds")) * time.Second); rapid.Bool().Draw(rt, "clean") {
+				e.Now = e.Now.Add(time.Duration(rapid.IntRange(1, 9).Draw(rt, "seconds")) * time.Second)
+				if rapid.Bool().Draw(rt, "clean") {
 					e.DoChores()
 				}
-				model = slices.DeleteFunc(model, func(old column.Event) bool { return old.UnixMilli <= e.Now.Add(-ttl).UnixMilli() })
+				lastExpired := e.Now.Add(-ttl).UnixMilli()
+				model = slices.DeleteFunc(model, func(old column.Event) bool { return old.UnixMilli <= lastExpired })
 			case 1, 2:
-				if next := draft(e); pending != nil {
+				next := draft(e)
+				if pending != nil {
 					testengine.Do(e, pending.Build())
 					pending = nil
 				} else {
@@ -78,22 +84,30 @@ func TestATableAgreesWithAListThroughSealsAndExpiry(t *testing.T) {
 			}
 		}
 		e.Now = e.Now.Add(2 * ttl)
-		if e.DoChores(); parts(e) != nil {
+		e.DoChores()
+		if parts(e) != nil {
 			rt.Fatalf("these parts have outlived their events: %+v", parts(e))
 		}
 	})
 }
 
+// ingest sends a random batch, checks the counts in the result, and returns the model with the new events added.
 func ingest(t *rapid.T, e *testengine.Engine, model []column.Event, ttl time.Duration) []column.Event {
 	command, want := events.Ingest{TableName: name}, events.Ingested{}
 	for range rapid.IntRange(0, 6).Draw(t, "events") {
-		event := column.Event{ID: fmt.Sprint(rapid.IntRange(0, 9).Draw(t, "id")), UnixMilli: e.Now.UnixMilli(), Data: `"` + strings.Repeat("x", rapid.SampledFrom([]int{0, 3000}).Draw(t, "bytes")) + `"`}
+		event := column.Event{
+			ID:        fmt.Sprint(rapid.IntRange(0, 9).Draw(t, "id")),
+			UnixMilli: e.Now.UnixMilli(),
+			Data:      `"` + strings.Repeat("x", rapid.SampledFrom([]int{0, 3000}).Draw(t, "bytes")) + `"`,
+		}
 		sent := &events.NewEvent{ID: &event.ID, Data: []byte(event.Data)}
 		if rapid.IntRange(0, 3).Draw(t, "timed") > 0 {
-			event.UnixMilli = e.Now.Truncate(10 * time.Second).Add(time.Duration(rapid.IntRange(-2, 1).Draw(t, "tens")) * 10 * time.Second).UnixMilli()
+			shift := time.Duration(rapid.IntRange(-2, 1).Draw(t, "tens")) * 10 * time.Second
+			event.UnixMilli = e.Now.Truncate(10 * time.Second).Add(shift).UnixMilli()
 			sent.Timestamp = new(engine.Instant(event.UnixMilli))
 		}
-		switch command.Events = append(command.Events, sent); {
+		command.Events = append(command.Events, sent)
+		switch {
 		case event.UnixMilli <= e.Now.Add(-ttl).UnixMilli():
 			want.Expired++
 		case slices.ContainsFunc(model, func(old column.Event) bool {
@@ -101,11 +115,13 @@ func ingest(t *rapid.T, e *testengine.Engine, model []column.Event, ttl time.Dur
 		}):
 			want.Duplicates++
 		default:
-			want.Stored, model = want.Stored+1, append(model, event)
+			want.Stored++
+			model = append(model, event)
 		}
 	}
 	got := testengine.Do(e, command)
-	if got.Prefix = ""; got != want {
+	got.Prefix = ""
+	if got != want {
 		t.Fatalf("got %+v, want %+v", got, want)
 	}
 	return model
@@ -114,7 +130,11 @@ func ingest(t *rapid.T, e *testengine.Engine, model []column.Event, ttl time.Dur
 func batch(from, count int, step time.Duration) events.Ingest {
 	command := events.Ingest{TableName: name}
 	for i := from; i < from+count; i++ {
-		command.Events = append(command.Events, &events.NewEvent{ID: new(fmt.Sprint(i)), Timestamp: new(engine.Instant(0).Add(time.Duration(i) * step)), Data: []byte(`{"a":1}`)})
+		command.Events = append(command.Events, &events.NewEvent{
+			ID:        new(fmt.Sprint(i)),
+			Timestamp: new(engine.Instant(0).Add(time.Duration(i) * step)),
+			Data:      []byte(`{"a":1}`),
+		})
 	}
 	return command
 }

@@ -11,112 +11,153 @@ import (
 	"github.com/graft/graft/internal/encoding/column"
 )
 
-// index finds a part's rows by their ids. It is words of 8 bytes: sorted entries, which are 48 bits of an id's hash
-// and a row, and then for each four of those a word of a Bloom filter.
+// idIndex finds a part's rows by their events' ids. It is a list of 8-byte words, in two sections:
 //
-// The filter alone would not do. A batch asks each block about a thousand ids, so its false answers would have every
-// block unpacked.
-type index []byte
+//   - One entry for each row, sorted. An entry has 48 bits of the id's hash, followed by 16 bits for the row.
+//   - A Bloom filter, with one word for every four entries.
+//
+// The Bloom filter alone would not be enough. One Ingest may look up a thousand ids in each block, so false positives
+// would cause nearly every block to be unpacked.
+type idIndex []byte
 
-const rowBits, rowMask = 16, 1<<16 - 1
+const (
+	wordBytes           = 8
+	entriesPerBloomWord = 4
 
-func hashID(id string) uint64 { return xxhash.Sum64String(id) &^ rowMask }
+	rowBits = 16
+	rowMask = 1<<rowBits - 1
+)
 
-func makeIndex(entries []uint64) index {
+// hashID returns the hash of an id, with the bits for the row set to zero.
+func hashID(id string) uint64 {
+	return xxhash.Sum64String(id) &^ rowMask
+}
+
+// makeIndex returns the index that has the entries. It sorts the slice.
+func makeIndex(entries []uint64) idIndex {
 	slices.Sort(entries)
-	words := slices.Concat(entries, make([]uint64, (len(entries)+3)/4))
+	bloom := make([]uint64, (len(entries)+entriesPerBloomWord-1)/entriesPerBloomWord)
 	for _, entry := range entries {
-		word, bits := bloomBits(entry, len(words)-len(entries))
-		words[len(entries)+word] |= bits
+		word, bits := bloomBits(entry, len(bloom))
+		bloom[word] |= bits
 	}
-	ids := make(index, 0, 8*len(words))
-	for _, word := range words {
-		ids = binary.LittleEndian.AppendUint64(ids, word)
+
+	index := make(idIndex, 0, wordBytes*(len(entries)+len(bloom)))
+	for _, entry := range entries {
+		index = binary.LittleEndian.AppendUint64(index, entry)
 	}
-	return ids
+	for _, word := range bloom {
+		index = binary.LittleEndian.AppendUint64(index, word)
+	}
+	return index
 }
 
-// bloomBits returns four bits of one word, so that a look-up costs one cache miss.
-func bloomBits(hash uint64, words int) (word int, bits uint64) {
-	return int(hash >> 32 * uint64(words) >> 32), 1<<(hash>>16&63) | 1<<(hash>>22&63) | 1<<(hash>>28&63) | 1<<(hash>>34&63)
+// bloomBits returns the four bits that stand for a hash in a Bloom filter of wordCount words. All four are in the
+// same word, so that a look-up costs only one cache miss.
+func bloomBits(hash uint64, wordCount int) (word int, bits uint64) {
+	// The hash's upper half, scaled to wordCount, picks the word. Each bit is picked by six bits of the hash.
+	return int(hash >> 32 * uint64(wordCount) >> 32),
+		1<<(hash>>16&63) | 1<<(hash>>22&63) | 1<<(hash>>28&63) | 1<<(hash>>34&63)
 }
 
-func (ids index) len() int { return len(ids) / 8 * 4 / 5 }
+func (x idIndex) entryCount() int {
+	return len(x) / wordBytes * entriesPerBloomWord / (entriesPerBloomWord + 1)
+}
 
-// sift appends the places of the hashes that it may have.
-func (ids index) sift(places []int, hashes []uint64) []int {
-	filter := ids[8*ids.len():]
+func (x idIndex) word(i int) uint64 {
+	return binary.LittleEndian.Uint64(x[wordBytes*i:])
+}
+
+// appendCandidates appends the position in hashes of each hash that passes the Bloom filter.
+func (x idIndex) appendCandidates(positions []int, hashes []uint64) []int {
+	bloom := x[wordBytes*x.entryCount():]
 	for i, hash := range hashes {
-		if word, bits := bloomBits(hash, len(filter)/8); filter.at(word)&bits == bits {
-			places = append(places, i)
+		word, bits := bloomBits(hash, len(bloom)/wordBytes)
+		if bloom.word(word)&bits == bits {
+			positions = append(positions, i)
 		}
 	}
-	return places
+	return positions
 }
 
-func (ids index) at(i int) uint64 { return binary.LittleEndian.Uint64(ids[8*i:]) }
-
-// appendEntries appends its own, for a part that has so many rows before these.
-func (ids index) appendEntries(entries []uint64, before int) []uint64 {
-	for i := range ids.len() {
-		entries = append(entries, ids.at(i)+uint64(before))
+// appendEntries appends the index's entries, with rowOffset added to each row. It is for joining parts into one.
+func (x idIndex) appendEntries(entries []uint64, rowOffset int) []uint64 {
+	for i := range x.entryCount() {
+		entries = append(entries, x.word(i)+uint64(rowOffset))
 	}
 	return entries
 }
 
-// seek returns the first entry that is not below a hash.
-func (ids index) seek(hash uint64) int {
-	return sort.Search(ids.len(), func(i int) bool { return ids.at(i) >= hash })
+// find returns the range of the entries that have a hash.
+func (x idIndex) find(hash uint64) (start, end int) {
+	start = sort.Search(x.entryCount(), func(i int) bool { return x.word(i) >= hash })
+	end = start
+	for end < x.entryCount() && x.word(end)&^rowMask == hash {
+		end++
+	}
+	return start, end
 }
 
-// Wanted is an id to look for, among the events from one timestamp up to another.
+// Wanted asks Seek for the events that have an id and a timestamp from Oldest to Newest, both included.
 type Wanted struct {
 	ID             string
 	Oldest, Newest int64
 }
 
-// Sighting is where an event is.
-type Sighting struct {
+// Location says where an event is stored: it has the event's number in its table, and the event's timestamp.
+type Location struct {
 	Number    uint64
 	UnixMilli int64
 }
 
-// Seek calls found with each stored event that is wanted.
-func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Sighting)) {
+// Seek calls found for each stored event that matches one of wanted. It unpacks a part only if the part's index has
+// the hash of a wanted id.
+func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Location)) {
 	if len(wanted) == 0 {
 		return
 	}
-	oldest, newest, from := wanted[0].Oldest, wanted[0].Newest, uint64(0)
-	hashes, places := make([]uint64, len(wanted)), []int(nil)
+	oldest, newest := wanted[0].Oldest, wanted[0].Newest
+	hashes := make([]uint64, len(wanted))
 	for i, w := range wanted {
-		hashes[i], oldest, newest = hashID(w.ID), min(oldest, w.Oldest), max(newest, w.Newest)
+		hashes[i] = hashID(w.ID)
+		oldest = min(oldest, w.Oldest)
+		newest = max(newest, w.Newest)
 	}
+	var from uint64
 	if oldest > t.NewestSealed {
-		from = t.Tail
+		from = t.Tail // no block has an event that is recent enough
 	}
+
 	var scratch column.Scratch
-	for p := range t.Parts(r, from, t.Next) {
-		if p.Newest < oldest || p.Oldest > newest {
+	var candidates []int
+	for part := range t.Parts(r, from, t.Next) {
+		if !part.overlaps(oldest, newest) {
 			continue
 		}
-		ids := t.index(r, p)
-		var events column.Part
-		places = ids.sift(places[:0], hashes)
-		for _, place := range places {
-			w, hash := wanted[place], hashes[place]
-			if p.Newest < w.Oldest || p.Oldest > w.Newest {
+		index := t.partIndex(r, part)
+		candidates = index.appendCandidates(candidates[:0], hashes)
+		var opened column.Part
+		for _, candidate := range candidates {
+			w := wanted[candidate]
+			if !part.overlaps(w.Oldest, w.Newest) {
 				continue
 			}
-			for i := ids.seek(hash); i < ids.len() && ids.at(i)>>rowBits == hash>>rowBits; i++ {
-				if events == nil {
-					scratch.Reset()
-					events = t.Open(r, p, &scratch)
-				}
-				row := ids.at(i) & rowMask
-				if id, unixMilli := events.Name(int(row)); id == w.ID && w.Oldest <= unixMilli && unixMilli <= w.Newest {
-					found(w.ID, Sighting{p.From + row, unixMilli})
+			start, end := index.find(hashes[candidate])
+			if start < end && opened == nil {
+				scratch.Reset()
+				opened = t.Open(r, part, &scratch)
+			}
+			for entry := start; entry < end; entry++ {
+				row := index.word(entry) & rowMask
+				id, unixMilli := opened.Name(int(row))
+				if w.matches(id, unixMilli) {
+					found(w.ID, Location{Number: part.From + row, UnixMilli: unixMilli})
 				}
 			}
 		}
 	}
+}
+
+func (w Wanted) matches(id string, unixMilli int64) bool {
+	return id == w.ID && w.Oldest <= unixMilli && unixMilli <= w.Newest
 }

@@ -4,106 +4,145 @@ import (
 	"encoding/binary"
 	"iter"
 
+	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/encoding/column"
 )
 
-// Part is a run of a table's events.
+// Part describes a run of a table's events that are stored together: either plain rows in the tail, or a sealed block.
+// Table.Open reads the events themselves.
 type Part struct {
-	// From is the number of its first event, and To is one more than that of its last.
+	// From is the number of the part's first event, and To is the number of its last event plus one.
 	From, To uint64
-	// Oldest and Newest are its least and greatest timestamp.
+	// Oldest and Newest are the smallest and the greatest timestamp in the part.
 	Oldest, Newest int64
-	// RowBytes is its size as rows, and StoredBytes what it takes with its index.
+	// RowBytes is the size of the events as plain rows. StoredBytes is the size of the stored data and its index.
 	RowBytes, StoredBytes int
-	// Sum is a hash of a block, and 0 for rows.
+	// Sum is a hash of the block's bytes that is never 0. For rows in the tail it is 0.
 	Sum uint64
 }
 
-// encode writes numbers of a fixed size, since each batch and query passes all parts of its table.
-func (p Part) encode() (header []byte) {
-	for _, n := range []uint64{p.From, uint64(p.Oldest), uint64(p.Newest), uint64(p.RowBytes), uint64(p.StoredBytes), p.Sum} {
-		header = binary.BigEndian.AppendUint64(header, n)
+// Sealed reports whether the part is a block.
+func (p Part) Sealed() bool { return p.Sum != 0 }
+
+// Len returns the number of events in the part.
+func (p Part) Len() int { return int(p.To - p.From) }
+
+// overlaps reports whether the part may have an event with a timestamp from oldest to newest.
+func (p Part) overlaps(oldest, newest int64) bool {
+	return p.Newest >= oldest && p.Oldest <= newest
+}
+
+// encode returns the part's stored header, which lacks To because the key has it. The header has numbers of a fixed
+// size rather than CBOR, since every Ingest and every query decodes the headers of all the table's parts.
+func (p Part) encode() []byte {
+	fields := []uint64{p.From, uint64(p.Oldest), uint64(p.Newest), uint64(p.RowBytes), uint64(p.StoredBytes), p.Sum}
+	var header []byte
+	for _, field := range fields {
+		header = binary.BigEndian.AppendUint64(header, field)
 	}
 	return header
 }
 
 func decodePart(key string, header []byte) Part {
-	n := func(i int) uint64 { return binary.BigEndian.Uint64(header[8*i:]) }
-	return Part{From: n(0), To: kv.ParseUint(key), Oldest: int64(n(1)), Newest: int64(n(2)), RowBytes: int(n(3)), StoredBytes: int(n(4)), Sum: n(5)}
+	field := func(i int) uint64 { return binary.BigEndian.Uint64(header[8*i:]) }
+	return Part{
+		From:        field(0),
+		To:          kv.ParseUint(key),
+		Oldest:      int64(field(1)),
+		Newest:      int64(field(2)),
+		RowBytes:    int(field(3)),
+		StoredBytes: int(field(4)),
+		Sum:         field(5),
+	}
 }
 
-// Sealed reports whether it is a block.
-func (p Part) Sealed() bool { return p.Sum != 0 }
+// contentPrefix returns the start of the table's keys of one kind: headerKey, indexKey or dataKey.
+func (t *Table) contentPrefix(kind string) string {
+	return contentKey + kv.Uint(t.ID) + kind
+}
 
-// Len returns how many events it has.
-func (p Part) Len() int { return int(p.To - p.From) }
-
-func (t *Table) prefix(kind string) string { return contentKey + kv.Uint(t.ID) + kind }
-
-// Parts yields in order those that hold events with numbers from one up to another. Events keep their numbers
-// when parts are sealed and merged, so a run can be read in several views.
+// Parts yields, in order, the parts that hold any event whose number is at least from and less than to. An event keeps
+// its number when parts are sealed or merged, so a caller may read one range of numbers across several views.
 func (t *Table) Parts(r kv.Reader, from, to uint64) iter.Seq[Part] {
 	return func(yield func(Part) bool) {
-		for key, header := range r.Scan(t.prefix(headerKey), kv.Uint(from+1)) {
-			if p := decodePart(key, header); p.From >= to || !yield(p) || p.To >= to {
+		// A part's key is its To, so the scan starts at the first part that ends after from.
+		for key, header := range r.Scan(t.contentPrefix(headerKey), kv.Uint(from+1)) {
+			part := decodePart(key, header)
+			if part.From >= to {
+				return
+			}
+			if !yield(part) || part.To >= to {
 				return
 			}
 		}
 	}
 }
 
-// Open returns a part's events, which can be read until the view ends.
+// Open returns a part's events. They can be read only until the view that r belongs to ends.
 func (t *Table) Open(r kv.Getter, p Part, scratch *column.Scratch) column.Part {
-	return open(p, t.data(r, p), scratch)
+	return openData(p, t.partData(r, p), scratch)
 }
 
-func (t *Table) data(r kv.Getter, p Part) []byte { return r.Get(t.prefix(dataKey) + kv.Uint(p.To)) }
-
-func (t *Table) index(r kv.Getter, p Part) index { return r.Get(t.prefix(indexKey) + kv.Uint(p.To)) }
-
-func open(p Part, data []byte, scratch *column.Scratch) column.Part {
+func openData(p Part, data []byte, scratch *column.Scratch) column.Part {
 	if p.Sealed() {
 		return column.OpenBlock(data, scratch)
 	}
 	return column.OpenRows(data)
 }
 
-// before returns the part that ends where another starts, if there is one.
-func (t *Table) before(r kv.Getter, from uint64) (Part, bool) {
-	header := r.Get(t.prefix(headerKey) + kv.Uint(from))
+func (t *Table) partData(r kv.Getter, p Part) []byte {
+	return r.Get(t.contentPrefix(dataKey) + kv.Uint(p.To))
+}
+
+func (t *Table) partIndex(r kv.Getter, p Part) idIndex {
+	return r.Get(t.contentPrefix(indexKey) + kv.Uint(p.To))
+}
+
+// partEndingAt returns the part whose To is the given number, if there is one.
+func (t *Table) partEndingAt(r kv.Getter, to uint64) (Part, bool) {
+	header := r.Get(t.contentPrefix(headerKey) + kv.Uint(to))
 	if header == nil {
 		return Part{}, false
 	}
-	return decodePart(kv.Uint(from), header), true
+	return decodePart(kv.Uint(to), header), true
 }
 
-func (t *Table) add(w kv.Writer, p Part, ids index, data []byte) {
-	p.StoredBytes = len(ids) + len(data)
-	w.Insert(t.prefix(headerKey)+kv.Uint(p.To), p.encode())
-	w.Insert(t.prefix(indexKey)+kv.Uint(p.To), ids)
-	w.Insert(t.prefix(dataKey)+kv.Uint(p.To), data)
-	t.count(p, 1)
+// addPart stores a part and updates the table's totals. The caller saves the table.
+func (t *Table) addPart(w kv.Writer, p Part, index idIndex, data []byte) {
+	p.StoredBytes = len(index) + len(data)
+	w.Insert(t.contentPrefix(headerKey)+kv.Uint(p.To), p.encode())
+	w.Insert(t.contentPrefix(indexKey)+kv.Uint(p.To), index)
+	w.Insert(t.contentPrefix(dataKey)+kv.Uint(p.To), data)
+	t.adjustTotals(p, +1)
 	t.Oldest = min(t.Oldest, p.Newest)
 }
 
-func (t *Table) remove(w kv.Writer, p Part) {
+// removePart deletes a part and updates the table's totals. The caller saves the table.
+func (t *Table) removePart(w kv.Writer, p Part) {
 	for _, kind := range []string{headerKey, indexKey, dataKey} {
-		w.Delete(t.prefix(kind) + kv.Uint(p.To))
+		w.Delete(t.contentPrefix(kind) + kv.Uint(p.To))
 	}
-	t.count(p, -1)
+	t.adjustTotals(p, -1)
 }
 
-func (t *Table) count(p Part, sign int) {
-	t.StoredEvents, t.StoredBytes = t.StoredEvents+int64(sign*p.Len()), t.StoredBytes+int64(sign*p.StoredBytes)
+func (t *Table) adjustTotals(p Part, sign int) {
+	t.StoredEvents += int64(sign * p.Len())
+	t.StoredBytes += int64(sign * p.StoredBytes)
 	if !p.Sealed() {
 		t.TailBytes += sign * p.RowBytes
 	}
 }
 
-// Stamp changes whenever a block comes or goes, or the fields for searching change.
+// Stamp returns a value that changes whenever a block is added or removed, a table's SearchFields change, or a backup
+// is restored. The search index compares stamps to learn cheaply whether it has work to do.
 func Stamp(r kv.Reader) string {
 	cursor, _ := feed.Head(r)
 	return kv.Uint(cursor.History) + string(r.Get(serialKey))
+}
+
+// changeStamp makes Stamp return a new value.
+func changeStamp(tx *engine.Tx) {
+	kv.Add(tx, serialKey, 1)
 }

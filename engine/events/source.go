@@ -10,29 +10,60 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// Source returns the events of all tables, as runs that each lie within one part.
-func Source() feed.Source {
-	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: func(r kv.Reader, from string, most int) iter.Seq2[string, *feed.Change] {
-		return func(yield func(string, *feed.Change) bool) {
-			first, number, _ := strings.Cut(from, "\x00")
-			for _, t := range Tables(r, access.Root()) {
-				var start uint64
-				if t.Name == first && len(number) == len(kv.Uint(0)) { // the place comes from a client
-					start = kv.ParseUint(number)
-				}
-				if t.Name >= first && !t.runs(r, start, uint64(most), yield) {
-					return
-				}
-			}
-		}
-	}}
+// Run is a range of a table's event numbers, from From up to but not including To. The feed holds one Run for all the
+// events that a command has stored, instead of a copy of each event.
+type Run struct {
+	// Table is the table's id.
+	Table uint64 `cbor:"1,keyasint"`
+	From  uint64 `cbor:"2,keyasint"`
+	To    uint64 `cbor:"3,keyasint"`
 }
 
-func (t *Table) runs(r kv.Reader, start, most uint64, yield func(string, *feed.Change) bool) bool {
-	for p := range t.Parts(r, start, t.Next) {
-		for from := max(start, p.From); from < p.To; from += most {
-			run := Run{Table: t.ID, From: from, To: min(p.To, from+most)}
-			if !yield(t.Name+"\x00"+kv.Uint(from), &feed.Change{Key: t.Name, Needs: ReadScope(t.Name), Packed: codec.Encode(run)}) {
+// RunOf returns the Run that a change holds, or nil if the change is not about stored events.
+func RunOf(change *feed.Change) *Run {
+	if change.Kind != Kind || change.Packed == nil {
+		return nil
+	}
+	return kv.Decode[Run](change.Packed)
+}
+
+// Source lists the events of all tables for a bootstrap of the feed. Each change that it yields holds a Run that lies
+// within one part.
+func Source() feed.Source {
+	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: scanRuns}
+}
+
+// A run's position in a bootstrap is its table's name, positionSeparator, and the number of its first event.
+const positionSeparator = "\x00"
+
+func scanRuns(r kv.Reader, fromPosition string, maxEvents int) iter.Seq2[string, *feed.Change] {
+	return func(yield func(string, *feed.Change) bool) {
+		firstTable, firstNumber, _ := strings.Cut(fromPosition, positionSeparator)
+		hasNumber := len(firstNumber) == len(kv.Uint(0)) // the position comes from a client, and may be malformed
+		for _, t := range Tables(r, access.Root()) {
+			if t.Name < firstTable {
+				continue
+			}
+			var start uint64
+			if t.Name == firstTable && hasNumber {
+				start = kv.ParseUint(firstNumber)
+			}
+			if !t.yieldRuns(r, start, uint64(maxEvents), yield) {
+				return
+			}
+		}
+	}
+}
+
+// yieldRuns yields the table's events from the number start on, in runs of up to maxEvents. It returns false as soon
+// as yield does.
+func (t *Table) yieldRuns(r kv.Reader, start, maxEvents uint64, yield func(string, *feed.Change) bool) bool {
+	for part := range t.Parts(r, start, t.Next) {
+		for from := max(start, part.From); from < part.To; from += maxEvents {
+			run := Run{Table: t.ID, From: from, To: min(part.To, from+maxEvents)}
+			position := t.Name + positionSeparator + kv.Uint(from)
+			change := &feed.Change{Key: t.Name, Needs: ReadScope(t.Name), Packed: codec.Encode(run)}
+			if !yield(position, change) {
 				return false
 			}
 		}
