@@ -1,7 +1,6 @@
 package fql
 
 import (
-	"cmp"
 	"encoding/csv"
 	"io"
 	"slices"
@@ -11,53 +10,79 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
 // TimeLayout is RFC 3339 with milliseconds.
 const TimeLayout = "2006-01-02T15:04:05.000Z07:00"
 
-// WriteCSV writes a header and the rows, as they come. With readable, its times are RFC 3339. Unless the rows
-// are many, it writes nothing if they start with an error.
-func (r *Result) WriteCSV(w io.Writer, readable bool) error {
-	out, cells := csv.NewWriter(w), make([]string, len(r.Columns))
+// WriteCSV writes a header line, and then each row as it is read. With formatTimes, times are written in TimeLayout
+// instead of as epoch milliseconds.
+//
+// The output is buffered, and is not flushed after an error. So if the rows fail early, nothing has been written to w,
+// and the caller can still send an error instead.
+func (r *Result) WriteCSV(w io.Writer, formatTimes bool) error {
+	out := csv.NewWriter(w)
+	cells := make([]string, len(r.Columns))
 	for i, name := range r.Columns {
-		cells[i] = inert(name)
+		cells[i] = escapeFormulas(name)
 	}
-	failure := out.Write(cells)
+	if err := out.Write(cells); err != nil {
+		return err
+	}
+
 	for row, err := range r.Rows {
-		if failure = cmp.Or(failure, err); failure != nil {
-			return failure
+		if err != nil {
+			return err
 		}
-		for i, v := range row {
-			if cells[i] = eventsvc.Text(v); readable && v.Type != gjson.Null && slices.Contains(r.Times, i) {
-				cells[i] = time.UnixMilli(v.Int()).UTC().Format(TimeLayout)
-			} else if v.Type == gjson.String && !slices.Contains(r.Times, i) {
-				cells[i] = inert(v.Str)
-			}
+		for i, value := range row {
+			cells[i] = formatCell(value, slices.Contains(r.Times, i), formatTimes)
 		}
-		failure = out.Write(cells)
+		if err := out.Write(cells); err != nil {
+			return err
+		}
 	}
 	out.Flush()
-	return cmp.Or(failure, out.Error())
+	return out.Error()
 }
 
-// inert keeps a spreadsheet from taking text for a formula. One that splits cells at semicolons or tabs, as in
-// much of Europe, would start a new cell after those.
-func inert(text string) string {
-	if !strings.ContainsAny(text, signsOfFormulas+"\t\r") {
+func formatCell(value rawjson.Value, isTime, formatTimes bool) string {
+	switch {
+	case isTime && formatTimes && value.Type != gjson.Null:
+		return time.UnixMilli(value.Int()).UTC().Format(TimeLayout)
+	case !isTime && value.Type == gjson.String:
+		return escapeFormulas(value.Str)
+	}
+	return eventsvc.Text(value)
+}
+
+const (
+	// formulaSigns make a spreadsheet run a cell as a formula if the cell starts with one.
+	formulaSigns = "=+-@＝＋－＠"
+	// cellSeparators start a new cell in some spreadsheets. In much of Europe, for example, a semicolon does.
+	cellSeparators = ";\t\r\n"
+)
+
+// escapeFormulas keeps a spreadsheet from running text as a formula. It puts a single quote before a formula sign
+// wherever a cell could start, and before a tab or carriage return at the very start.
+func escapeFormulas(text string) string {
+	if !strings.ContainsAny(text, formulaSigns+"\t\r") {
 		return text
 	}
-	var safe strings.Builder
-	starts := true
-	for i, r := range text {
-		if starts && strings.ContainsRune(signsOfFormulas, r) || i == 0 && (r == '\t' || r == '\r') {
-			safe.WriteByte('\'')
+	var escaped strings.Builder
+	atCellStart := true
+	for i, char := range text {
+		startsFormula := atCellStart && strings.ContainsRune(formulaSigns, char)
+		isLeadingControl := i == 0 && (char == '\t' || char == '\r')
+		if startsFormula || isLeadingControl {
+			escaped.WriteByte('\'')
 		}
-		safe.WriteRune(r)
-		starts = strings.ContainsRune(";\t\r\n", r) || starts && (unicode.IsSpace(r) || r == '"')
-	}
-	return safe.String()
-}
+		escaped.WriteRune(char)
 
-const signsOfFormulas = "=+-@＝＋－＠"
+		// A spreadsheet may skip spaces and double quotes at the start of a cell.
+		skippable := unicode.IsSpace(char) || char == '"'
+		atCellStart = strings.ContainsRune(cellSeparators, char) || (atCellStart && skippable)
+	}
+	return escaped.String()
+}

@@ -20,7 +20,9 @@ const run = `query ($q: String!) { f: fql(query: $q) { columns rows } }`
 
 func payments(t testing.TB) testcluster.Caller {
 	root := testcluster.One(t).As(t)
-	root.Do(`mutation ($events: [EventInput!]!) { putEventTable(input: {name: "pay2", ttl: "36000d"}) { name } ingestEvents(input: {table: "pay2", events: $events}) { stored } }`,
+	root.Do(`mutation ($events: [EventInput!]!) {
+		putEventTable(input: {name: "pay2", ttl: "36000d"}) { name }
+		ingestEvents(input: {table: "pay2", events: $events}) { stored } }`,
 		client.Variables{"events": json.RawMessage(`[
 			{"id": "a", "timestamp": 0, "data": {"city": "Pune", "ms": 10, "fee": 0.1, "ok": true, "tags": ["x"], "Cost $": -1}},
 			{"id": "b", "timestamp": 60000, "data": {"city": "Pune", "ms": 30, "fee": 0.2, "ok": false, "user": {"name": "null"}, "tags": [1, 9]}},
@@ -29,10 +31,11 @@ func payments(t testing.TB) testcluster.Caller {
 	return root
 }
 
-// The columns, and after a colon the rows.
+// answers has the expected result of each query: its columns, a colon, and its rows.
 var answers = map[string]string{
 	`show tables`: `["name","ttl"]:[["pay2",36000]]`,
-	`DESC pay2;`:  `["field","type"]:[["Cost $","LONG"],["city","STRING"],["date","OBJECT"],["date.year","LONG"],["fee","DOUBLE"],["ms","STRING|LONG"],["ok","BOOLEAN"],["tags","STRING|LONG"],["user","OBJECT"],["user.name","STRING"]]`,
+	`DESC pay2;`: `["field","type"]:[["Cost $","LONG"],["city","STRING"],["date","OBJECT"],["date.year","LONG"],` +
+		`["fee","DOUBLE"],["ms","STRING|LONG"],["ok","BOOLEAN"],["tags","STRING|LONG"],["user","OBJECT"],["user.name","STRING"]]`,
 
 	`select * from pay2 where "Cost $" = -1`:                                             `["Cost $","city","fee","id","ms","ok","tags.0","timestamp"]:[[-1,"Pune",0.1,"a",10,true,"x",0]]`,
 	`select id, tags, user.name who from pay2 limit 2 offset 2`:                          `["id","tags","who"]:[["b",[1,9],"null"],["a",["x"],null]]`,
@@ -123,7 +126,9 @@ func TestOddEventsAndSmallQueriesWithHugeAnswers(t *testing.T) {
 		"sparse": `[{"timestamp": 0, "data": {"v": 1}}, {"timestamp": 86400000, "data": {"v": "1", "id": null}}]`,
 		"mongo":  `[{"id": "e", "timestamp": 0, "data": {"id": 1, "_id": 2, "note": "東京都に行く"}}]`,
 	} {
-		root.Do(`mutation ($t: String!, $events: [EventInput!]!) { putEventTable(input: {name: $t}) { name } ingestEvents(input: {table: $t, events: $events}) { stored } }`,
+		root.Do(`mutation ($t: String!, $events: [EventInput!]!) {
+			putEventTable(input: {name: $t}) { name }
+			ingestEvents(input: {table: $t, events: $events}) { stored } }`,
 			client.Variables{"t": table, "events": json.RawMessage(events)})
 	}
 	root.Fails(run, fault.LimitExceeded, "MiB of names", client.Variables{"q": "select * from wide"})

@@ -46,3 +46,12 @@ const statementAdvice = "write select ITEMS from TABLE [where CONDITION] [group 
 func (i *selectItem) alias() string {
 	return where.UnquotePath(i.Alias)
 }
+
+// columnPrefix returns the start of the column names of an item that gives several columns: its alias and a dot, or ""
+// if the item has no alias.
+func (i *selectItem) columnPrefix() string {
+	if i.Alias == "" {
+		return ""
+	}
+	return i.alias() + "."
+}

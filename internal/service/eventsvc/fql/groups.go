@@ -1,194 +1,211 @@
 package fql
 
 import (
-	"cmp"
 	"context"
-	"math"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/graft/graft/internal/encoding/column"
 	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// grouped is a query for groups while it is planned. Its rows have the keys and then the aggregates, of which
-// some are only for having and order by.
-type grouped struct {
+// groupPlan is the plan of a select with groups or aggregates. The executor's rows have the keys first, and then the
+// aggregates. An aggregate that is used only by having or order by is computed, but not shown.
+type groupPlan struct {
 	*query
-	eventsvc.Grouping
-	sheet sheet
+	grouping eventsvc.Grouping
+	// columns are the columns to show.
+	columns []resultColumn
 }
 
-func (q *query) groups(ctx context.Context) (*Result, error) {
-	g := &grouped{query: q, Grouping: eventsvc.Grouping{Selection: q.events, Complete: q.Foxtrot, ByText: q.Foxtrot}}
-	g.sheet = sheet{opcode: "group", find: g.find}
-	if err := g.planKeys(); err != nil {
+// runGroups answers a select with one row for each group.
+func (q *query) runGroups(ctx context.Context) (*Result, error) {
+	plan := &groupPlan{
+		query:    q,
+		grouping: eventsvc.Grouping{Selection: q.selection, Complete: q.runner.Foxtrot, ByText: q.runner.Foxtrot},
+	}
+	if err := plan.planColumns(); err != nil {
 		return nil, err
 	}
-	for _, item := range q.Items {
-		if err := g.planItem(item); err != nil {
-			return nil, err
-		}
-	}
-	if len(g.Aggregates) == 0 && !q.Distinct {
-		g.show("count", "", g.need(eventsvc.Aggregate{Func: eventsvc.Count}))
-	}
-	if len(g.By) == 0 {
-		g.sheet.opcode = map[bool]string{true: "count", false: "stats"}[q.Items[0].Term.Function() == "count"]
-	}
-	finish, err := q.shape(&g.sheet)
+	// This may add aggregates to the grouping, so it comes before the query is run.
+	layout, err := q.planLayout(plan.columns, plan.indexOfReference)
 	if err != nil {
 		return nil, err
 	}
-	rows, err := q.Service.Group(ctx, q.Session, g.Grouping)
-	if q.Distinct {
-		g.sheet.opcode = "distinct"
+
+	rows, err := q.runner.Service.Group(ctx, q.runner.Session, plan.grouping)
+	if err != nil {
+		return nil, err
+	}
+	if q.statement.Distinct {
+		// By default, distinct values come in descending order.
 		var descending []eventsvc.Sort
-		for i := range g.By {
+		for i := range plan.grouping.By {
 			descending = append(descending, eventsvc.Sort{Column: i, Descending: true})
 		}
 		eventsvc.SortRows(rows, descending)
 	}
-	return finish(rows), err
+	return layout.apply(plan.opcode(), rows), nil
 }
 
-func (g *grouped) planKeys() error {
-	keys := g.GroupBy
-	if g.Distinct && keys == nil {
-		for _, item := range g.Items {
-			keys = append(keys, item.Term)
+// opcode returns Foxtrot's name for this kind of query.
+func (p *groupPlan) opcode() string {
+	switch {
+	case p.statement.Distinct:
+		return "distinct"
+	case len(p.grouping.By) > 0:
+		return "group"
+	case p.statement.Items[0].Term.Function() == "count":
+		return "count"
+	}
+	return "stats"
+}
+
+// planColumns adds a column for each key, and then the columns for the selected aggregates. If none is selected, it
+// adds a count.
+func (p *groupPlan) planColumns() error {
+	if err := p.planKeys(); err != nil {
+		return err
+	}
+	for _, item := range p.statement.Items {
+		if err := p.planItem(item); err != nil {
+			return err
 		}
 	}
-	for _, key := range keys {
-		key = g.selected(key)
-		path, err := g.field(key)
-		if err != nil {
-			return g.ErrorAt(key.Pos, "only fields can be grouped by, or be distinct")
-		}
-		if slices.Contains(g.By, path) {
-			continue
-		}
-		name := key.Word()
-		for _, item := range g.Items {
-			if item.Alias != "" && item.Term.IsField() && g.Path(item.Term.Word()) == path {
-				name = item.alias()
-			}
-		}
-		g.By = append(g.By, path)
-		g.sheet.columns = append(g.sheet.columns, sheetColumn{name: name, source: len(g.By) - 1, time: path == column.TimePath})
+	if len(p.grouping.Aggregates) == 0 && !p.statement.Distinct {
+		index := p.addAggregate(eventsvc.Aggregate{Func: eventsvc.Count})
+		p.showAggregate("count", "", index)
 	}
 	return nil
 }
 
-func (g *grouped) planItem(item *selectItem) error {
-	t := item.Term
-	switch {
-	case t.Star && g.GroupBy != nil, t.IsField() && slices.Contains(g.By, g.Path(t.Word())):
-		return nil
-	case !t.Call:
-		return g.ErrorAt(t.Pos, "with groups or aggregates, a field must be in group by, or inside a function such as max")
-	case t.Function() == "stats" && len(t.Args) == 1:
-		path, err := g.field(t.Args[0])
-		names, aggregates := stats(path)
-		for i, a := range aggregates {
-			g.show(item.prefix()+names[i], cmp.Or(item.prefix(), t.String()+".")+names[i], g.need(a))
+// planKeys groups by the fields of group by. Without that clause, "select distinct" groups by the selected fields.
+func (p *groupPlan) planKeys() error {
+	keys := p.statement.GroupBy
+	if p.statement.Distinct && keys == nil {
+		for _, item := range p.statement.Items {
+			keys = append(keys, item.Term)
 		}
+	}
+
+	for _, key := range keys {
+		key = p.resolveAlias(key)
+		path, err := p.fieldPath(key)
+		if err != nil {
+			return p.errorAt(key, "only fields can be grouped by, or be distinct")
+		}
+		if slices.Contains(p.grouping.By, path) {
+			continue
+		}
+		p.columns = append(p.columns, resultColumn{
+			name:   p.keyName(key, path),
+			index:  len(p.grouping.By),
+			isTime: path == column.TimePath,
+		})
+		p.grouping.By = append(p.grouping.By, path)
+	}
+	return nil
+}
+
+// keyName returns the name of a key's column: the alias under which the field is selected, or else the field's name.
+func (p *groupPlan) keyName(key *where.Term, path string) string {
+	name := key.Word()
+	for _, item := range p.statement.Items {
+		if item.Alias != "" && item.Term.IsField() && p.names.Path(item.Term.Word()) == path {
+			name = item.alias()
+		}
+	}
+	return name
+}
+
+func (p *groupPlan) planItem(item *selectItem) error {
+	term := item.Term
+	meansAllKeys := term.Star && p.statement.GroupBy != nil
+	isKey := term.IsField() && slices.Contains(p.grouping.By, p.names.Path(term.Word()))
+	switch {
+	case meansAllKeys || isKey:
+		return nil // planKeys has added the columns
+	case !term.Call:
+		return p.errorAt(term,
+			"with groups or aggregates, a field must be in group by, or inside a function such as max")
+	case term.Function() == "stats" && len(term.Args) == 1:
+		return p.planStats(item)
+	}
+
+	index, err := p.indexOfTerm(term)
+	if err != nil {
 		return err
 	}
-	source, err := g.find(t)
-	if err == nil {
-		g.show(cmp.Or(item.alias(), t.Function()), cmp.Or(item.alias(), t.String()), source)
+	if alias := item.alias(); alias != "" {
+		p.showAggregate(alias, alias, index)
+	} else {
+		p.showAggregate(term.Function(), term.String(), index)
 	}
-	return err
+	return nil
 }
 
-// prefix starts the names of an item that has several columns.
-func (i *selectItem) prefix() string {
-	if i.Alias == "" {
-		return ""
+// planStats adds the columns of stats(FIELD).
+func (p *groupPlan) planStats(item *selectItem) error {
+	path, err := p.fieldPath(item.Term.Args[0])
+	if err != nil {
+		return err
 	}
-	return i.alias() + "."
+	prefix := item.columnPrefix()
+	longPrefix := prefix
+	if longPrefix == "" {
+		longPrefix = item.Term.String() + "."
+	}
+	names, aggregates := statsColumns(path)
+	for i, aggregate := range aggregates {
+		index := p.addAggregate(aggregate)
+		p.showAggregate(prefix+names[i], longPrefix+names[i], index)
+	}
+	return nil
 }
 
-// show adds a column. If its name is not the only one of the kind, it goes by the long one.
-func (g *grouped) show(name, long string, source int) {
-	a := g.Aggregates[source-len(g.By)]
-	g.sheet.columns = append(g.sheet.columns, sheetColumn{
-		name: name, long: long, source: source, time: a.Path == column.TimePath && (a.Func == eventsvc.Min || a.Func == eventsvc.Max),
+// showAggregate adds a column for the aggregate at an index in the executor's rows.
+func (p *groupPlan) showAggregate(name, longName string, index int) {
+	aggregate := p.grouping.Aggregates[index-len(p.grouping.By)]
+	isExtreme := aggregate.Func == eventsvc.Min || aggregate.Func == eventsvc.Max
+	p.columns = append(p.columns, resultColumn{
+		name:     name,
+		longName: longName,
+		index:    index,
+		isTime:   isExtreme && aggregate.Path == column.TimePath,
 	})
 }
 
-// need returns the place of an aggregate in the rows.
-func (g *grouped) need(a eventsvc.Aggregate) int {
-	if !slices.Contains(g.Aggregates, a) {
-		g.Aggregates = append(g.Aggregates, a)
+// addAggregate adds an aggregate to the grouping unless it is there already, and returns its index in the executor's
+// rows. All keys must have been added before.
+func (p *groupPlan) addAggregate(aggregate eventsvc.Aggregate) int {
+	if !slices.Contains(p.grouping.Aggregates, aggregate) {
+		p.grouping.Aggregates = append(p.grouping.Aggregates, aggregate)
 	}
-	return len(g.By) + slices.Index(g.Aggregates, a)
+	return len(p.grouping.By) + slices.Index(p.grouping.Aggregates, aggregate)
 }
 
-var functions = map[string]eventsvc.Func{
-	"count": eventsvc.Count, "sum": eventsvc.Sum, "avg": eventsvc.Avg, "min": eventsvc.Min, "max": eventsvc.Max,
-	"variance": eventsvc.Variance, "std_deviation": eventsvc.StdDeviation, "stddev": eventsvc.StdDeviation, "sum_of_squares": eventsvc.SumOfSquares,
-	"median": eventsvc.Percentile, "percentile": eventsvc.Percentile,
+// indexOfReference returns the index in the executor's rows of a term in having or order by. The term may be the alias
+// or position of a selected item, the name of a column, a key, or any aggregate.
+func (p *groupPlan) indexOfReference(term *where.Term) (int, error) {
+	term = p.resolveAlias(term)
+	if index, ok := indexOfColumn(p.columns, term); ok {
+		return index, nil
+	}
+	return p.indexOfTerm(term)
 }
 
-// find returns the place in the rows of a key or an aggregate.
-func (g *grouped) find(t *where.Term) (_ int, err error) {
-	if key := slices.Index(g.By, g.Path(t.Word())); key >= 0 {
-		return key, nil
+// indexOfTerm returns the index in the executor's rows of a key or an aggregate. A new aggregate is added to the
+// grouping.
+func (p *groupPlan) indexOfTerm(term *where.Term) (int, error) {
+	if index := slices.Index(p.grouping.By, p.names.Path(term.Word())); index >= 0 {
+		return index, nil
 	}
-	a, name := eventsvc.Aggregate{Func: functions[t.Function()]}, t.Function()
-	switch {
-	case !t.Call:
-		return 0, g.ErrorAt(t.Pos, "this is no column of the result")
-	case a.Func == "":
-		return 0, g.ErrorAt(t.Pos, "the functions are count, sum, avg, min, max, median, percentile, variance, stddev, stats, histogram, trend and statstrend")
-	case name == "percentile":
-		if len(t.Args) == 2 {
-			a.Percent, err = strconv.ParseFloat(t.Args[1].Word(), 64)
-		}
-		if len(t.Args) != 2 || err != nil || t.Distinct || math.IsNaN(a.Percent) {
-			return 0, g.ErrorAt(t.Pos, "write percentile(FIELD, PERCENT), such as percentile(ms, 95)")
-		}
-	case name == "count" && !t.Distinct && (len(t.Args) == 0 || len(t.Args) == 1 && (t.Args[0].Star || t.Args[0].Number != "")):
-		return g.need(a), nil
-	case len(t.Args) != 1 || t.Distinct && name != "count":
-		return 0, g.ErrorAt(t.Pos, "%s takes one field, and only count can be distinct", name)
-	case t.Distinct:
-		a.Func = eventsvc.DistinctCount
-	case name == "median":
-		a.Percent = 50
-	case name == "min" || name == "max":
-		a.OrText = true
+	if !term.Call {
+		return 0, p.errorAt(term, notAColumn)
 	}
-	a.Path, err = g.field(t.Args[0])
-	return g.need(a), err
-}
-
-// stats returns Foxtrot's columns for the statistics of a field.
-func stats(path string) (names []string, aggregates []eventsvc.Aggregate) {
-	all := eventsvc.Stats(path, eventsvc.UsualPercents())
-	figures := len(all) - len(eventsvc.UsualPercents())
-	aggregates = slices.Concat(all[figures:], all[:figures])
-	for _, a := range aggregates {
-		group, name := StatName(a)
-		names = append(names, group+"."+name)
+	aggregate, err := p.parseAggregate(term)
+	if err != nil {
+		return 0, err
 	}
-	return names, aggregates
-}
-
-// StatName returns Foxtrot's name for one of analytics.Stats, in two parts.
-func StatName(a eventsvc.Aggregate) (group, name string) {
-	switch a.Func {
-	case eventsvc.Percentile:
-		if name = strconv.FormatFloat(a.Percent, 'f', -1, 64); !strings.Contains(name, ".") {
-			name += ".0"
-		}
-		return "percentiles", name
-	case eventsvc.Numbers:
-		return "stats", "count"
-	}
-	return "stats", strings.ToLower(string(a.Func))
+	return p.addAggregate(aggregate), nil
 }

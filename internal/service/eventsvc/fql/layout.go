@@ -1,7 +1,6 @@
 package fql
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 
@@ -12,89 +11,116 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// sheet says how rows that have been worked out are shown.
-type sheet struct {
-	opcode  string
-	columns []sheetColumn
-	// find, if set, returns the place in the rows of a term that is not a column's name.
-	find func(*where.Term) (int, error)
+// layout turns the executor's rows into a Result. It applies having, order by, offset and limit, and then picks the
+// columns to show.
+type layout struct {
+	columns []resultColumn
+	// having filters whole rows. Each path in it is an index into the row, written in decimal.
+	having        filter.Filter
+	order         []eventsvc.Sort
+	offset, limit int
 }
 
-type sheetColumn struct {
-	name, long string
-	source     int // its place in the rows
-	time       bool
+// resultColumn is one column that a layout shows.
+type resultColumn struct {
+	name string
+	// longName, if set, is used when several columns have the same name, as in count(*) and count(city).
+	longName string
+	// index says where the executor's rows have the column's value.
+	index  int
+	isTime bool
 }
 
-// place returns where the rows have what a term of having or order by stands for.
-func (q *query) place(s *sheet, t *where.Term) (int, error) {
-	if s.find != nil {
-		t = q.selected(t)
-	} else if n, err := strconv.Atoi(t.Number); err == nil && n >= 1 && n <= len(s.columns) {
-		return s.columns[n-1].source, nil
-	}
-	for _, c := range s.columns {
-		if t.IsField() && c.name == t.Word() {
-			return c.source, nil
+const notAColumn = "this is no column of the result"
+
+// indexOfColumn returns the index in the executor's rows of the column that a term names.
+func indexOfColumn(columns []resultColumn, term *where.Term) (int, bool) {
+	for _, c := range columns {
+		if term.IsField() && c.name == term.Word() {
+			return c.index, true
 		}
 	}
-	if s.find == nil {
-		return 0, q.ErrorAt(t.Pos, "this is no column of the result")
-	}
-	return s.find(t)
+	return 0, false
 }
 
-// shape plans having, order by and limit, and returns the function that does them.
-func (q *query) shape(s *sheet) (func([]eventsvc.Row) *Result, error) {
-	having, err := (&where.Compiler{Source: q.Source, Moment: &where.Moment{Now: q.Session.Now()}, ResolvePath: func(t *where.Term) (string, error) {
-		place, err := q.place(s, t)
-		return strconv.Itoa(place), err
-	}}).Compile(q.Having)
-	if err == nil {
-		having, err = filter.Bind(having, func(c *filter.Comparison) (*filter.Comparison, error) {
-			if _, err := strconv.Atoi(c.Path); err != nil {
-				return nil, fault.New(fault.BadInput, "last and match belong in where, not in having")
-			}
-			return c, nil
-		})
+// planLayout compiles having and order by. indexOf returns the index in the executor's rows that a term refers to.
+func (q *query) planLayout(columns []resultColumn, indexOf func(*where.Term) (int, error)) (*layout, error) {
+	having, err := q.compileHaving(indexOf)
+	if err != nil {
+		return nil, err
 	}
 	var order []eventsvc.Sort
-	for _, key := range q.OrderBy {
-		place, unknown := q.place(s, key.Term)
-		order, err = append(order, eventsvc.Sort{Column: place, Descending: key.Descending}), cmp.Or(err, unknown)
+	for _, key := range q.statement.OrderBy {
+		index, err := indexOf(key.Term)
+		if err != nil {
+			return nil, err
+		}
+		order = append(order, eventsvc.Sort{Column: index, Descending: key.Descending})
 	}
-	return func(rows []eventsvc.Row) *Result {
-		rows = slices.DeleteFunc(rows, func(row eventsvc.Row) bool {
-			return !having.Match(func(path string) []rawjson.Value {
-				place, _ := strconv.Atoi(path) // Bind has checked it
-				return row[place : place+1]
-			})
-		})
-		eventsvc.SortRows(rows, order)
-		rows = rows[min(q.offset, len(rows)):]
-		return s.result(rows[:min(q.limit, len(rows))])
-	}, err
+	return &layout{columns: columns, having: having, order: order, offset: q.offset, limit: q.limit}, nil
 }
 
-func (s *sheet) result(rows []eventsvc.Row) *Result {
+func (q *query) compileHaving(indexOf func(*where.Term) (int, error)) (filter.Filter, error) {
+	compiler := q.newCompiler(func(term *where.Term) (string, error) {
+		index, err := indexOf(term)
+		return strconv.Itoa(index), err
+	})
+	having, err := compiler.Compile(q.statement.Having)
+	if err != nil {
+		return nil, err
+	}
+	// A path that is not an index comes from last or match, which by default apply to an event's timestamp or text.
+	return filter.Bind(having, func(c *filter.Comparison) (*filter.Comparison, error) {
+		if _, err := strconv.Atoi(c.Path); err != nil {
+			return nil, fault.New(fault.BadInput, "last and match belong in where, not in having")
+		}
+		return c, nil
+	})
+}
+
+// apply returns the Result for the executor's rows. It overwrites the slice.
+func (l *layout) apply(opcode string, rows []eventsvc.Row) *Result {
+	rows = slices.DeleteFunc(rows, func(row eventsvc.Row) bool { return !l.passesHaving(row) })
+	eventsvc.SortRows(rows, l.order)
+	rows = rows[min(l.offset, len(rows)):]
+	rows = rows[:min(l.limit, len(rows))]
+
 	for i, row := range rows {
-		rows[i] = make(eventsvc.Row, len(s.columns))
-		for j, c := range s.columns {
-			rows[i][j] = row[c.source]
+		shown := make(eventsvc.Row, len(l.columns))
+		for j, c := range l.columns {
+			shown[j] = row[c.index]
 		}
+		rows[i] = shown
 	}
-	uses := map[string]int{}
-	for _, c := range s.columns {
-		uses[c.name]++
-	}
-	result := TableOf(s.opcode, nil, rows)
-	for i, c := range s.columns {
-		if uses[c.name] > 1 {
-			c.name = cmp.Or(c.long, c.name)
-		}
-		if result.Columns = append(result.Columns, c.name); c.time {
+
+	result := TableOf(opcode, l.columnNames(), rows)
+	for i, c := range l.columns {
+		if c.isTime {
 			result.Times = append(result.Times, i)
 		}
 	}
 	return result
+}
+
+func (l *layout) passesHaving(row eventsvc.Row) bool {
+	return l.having.Match(func(path string) []rawjson.Value {
+		index, _ := strconv.Atoi(path) // compileHaving has checked that every path is a number
+		return row[index : index+1]
+	})
+}
+
+func (l *layout) columnNames() []string {
+	uses := map[string]int{}
+	for _, c := range l.columns {
+		uses[c.name]++
+	}
+	var names []string
+	for _, c := range l.columns {
+		if uses[c.name] > 1 && c.longName != "" {
+			names = append(names, c.longName)
+		} else {
+			names = append(names, c.name)
+		}
+	}
+	return names
 }

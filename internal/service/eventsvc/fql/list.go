@@ -16,84 +16,155 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-const defaultRows, maxColumns, maxHeaderBytes = 10, 10_000, 2 << 20
+const (
+	// defaultListLimit is the limit of a list of events that gives none.
+	defaultListLimit = 10
+	// These bound how many columns a star may expand to, and the total length of their names.
+	maxColumns     = 10_000
+	maxHeaderBytes = 2 << 20
+)
 
-// shown is a column of a list. With flat, its path is as flatten spells it.
-type shown struct {
-	name, path string
-	star, flat bool
+var errTooWide = fault.New(fault.LimitExceeded,
+	"these events have more than %d columns, or %d MiB of names: select some by name", maxColumns, maxHeaderBytes>>20)
+
+// eventPages yields the events of a list, page by page. It can be iterated more than once.
+type eventPages = iter.Seq2[*eventsvc.Page, error]
+
+func singlePage(page *eventsvc.Page, err error) eventPages {
+	return func(yield func(*eventsvc.Page, error) bool) { yield(page, err) }
 }
 
-func (q *query) list(ctx context.Context) (*Result, error) {
-	listing := eventsvc.Listing{Selection: q.events, Offset: q.offset, Limit: q.limit}
-	if q.Limit == nil {
-		listing.Limit = defaultRows
+// listColumn is one column of a list of events.
+type listColumn struct {
+	name string
+	path string
+	// flattened is set if path comes from flatten, and is not a path as a query would write it.
+	flattened bool
+}
+
+// runList answers a select that has no groups or aggregates, with one row for each event.
+func (q *query) runList(ctx context.Context) (*Result, error) {
+	listing := eventsvc.Listing{Selection: q.selection, Offset: q.offset, Limit: q.limit}
+	if q.statement.Limit == nil {
+		listing.Limit = defaultListLimit
 	}
-	for _, order := range q.OrderBy {
-		path, err := q.field(q.selected(order.Term))
-		if listing.Order = append(listing.Order, eventsvc.Order{Path: path, Descending: order.Descending}); err != nil {
+	for _, key := range q.statement.OrderBy {
+		path, err := q.fieldPath(q.resolveAlias(key.Term))
+		if err != nil {
 			return nil, err
 		}
-	}
-	pages := q.Service.Stream(ctx, q.Session, &listing)
-	if !q.Stream {
-		page, err := q.Service.List(ctx, q.Session, listing)
-		pages = func(yield func(*eventsvc.Page, error) bool) { yield(page, err) }
+		listing.Order = append(listing.Order, eventsvc.Order{Path: path, Descending: key.Descending})
 	}
 
-	var columns []shown
-	for _, item := range q.Items {
-		switch t := item.Term; {
-		case t.Star && !slices.ContainsFunc(columns, func(c shown) bool { return c.star }):
-			all, err := q.everyColumn(pages)
-			if columns = append(columns, all...); err != nil {
+	var pages eventPages
+	if q.runner.Stream {
+		pages = q.runner.Service.Stream(ctx, q.runner.Session, &listing)
+	} else {
+		pages = singlePage(q.runner.Service.List(ctx, q.runner.Session, listing))
+	}
+
+	columns, err := q.listColumns(pages)
+	if err != nil {
+		return nil, err
+	}
+	return listResult(pages, columns), nil
+}
+
+// listColumns returns the columns for the selected items.
+func (q *query) listColumns(pages eventPages) ([]listColumn, error) {
+	var columns []listColumn
+	hasStar := false
+	for _, item := range q.statement.Items {
+		switch term := item.Term; {
+		case term.Star && !hasStar:
+			hasStar = true
+			expanded, err := q.runner.expandStar(pages)
+			if err != nil {
 				return nil, err
 			}
-		case t.IsField():
-			columns = append(columns, shown{name: cmp.Or(item.alias(), t.Word()), path: q.Path(t.Word())})
+			columns = append(columns, expanded...)
+		case term.IsField():
+			field := term.Word()
+			columns = append(columns, listColumn{name: cmp.Or(item.alias(), field), path: q.names.Path(field)})
 		default:
-			return nil, q.ErrorAt(t.Pos, "select one star, or fields, whose names may be in double quotes")
+			return nil, q.errorAt(term, "select one star, or fields, whose names may be in double quotes")
 		}
 	}
-	return listOf(pages, columns), nil
+	return columns, nil
 }
 
-// Spread returns events as a star shows them.
-func (r Runner) Spread(events []column.Event) (*Result, error) {
-	pages := func(yield func(*eventsvc.Page, error) bool) { yield(&eventsvc.Page{Events: events}, nil) }
-	columns, err := r.everyColumn(pages)
-	return listOf(pages, columns), err
+// Spread returns events as a table, with the columns that "select *" would give them.
+func (r Runner) Spread(list []column.Event) (*Result, error) {
+	pages := singlePage(&eventsvc.Page{Events: list}, nil)
+	columns, err := r.expandStar(pages)
+	if err != nil {
+		return nil, err
+	}
+	return listResult(pages, columns), nil
 }
 
-func listOf(pages iter.Seq2[*eventsvc.Page, error], columns []shown) *Result {
-	result := &Result{Opcode: "query", Rows: func(yield func(eventsvc.Row, error) bool) {
+// listResult returns a Result that converts each event into a row only when the row is read.
+func listResult(pages eventPages, columns []listColumn) *Result {
+	result := &Result{Opcode: "query"}
+	for i, c := range columns {
+		result.Columns = append(result.Columns, c.name)
+		if c.path == column.TimePath && !c.flattened {
+			result.Times = append(result.Times, i)
+		}
+	}
+	result.Rows = func(yield func(eventsvc.Row, error) bool) {
 		for page, err := range pages {
 			if err != nil {
 				yield(nil, err)
-			}
-			if err != nil || slices.ContainsFunc(page.Events, func(event column.Event) bool { return !yield(rowOf(event, columns), nil) }) {
 				return
 			}
-		}
-	}}
-	for i, c := range columns {
-		if result.Columns = append(result.Columns, c.name); c.path == column.TimePath && !c.flat {
-			result.Times = append(result.Times, i)
+			for _, event := range page.Events {
+				if !yield(eventRow(event, columns), nil) {
+					return
+				}
+			}
 		}
 	}
 	return result
 }
 
-var errTooWide = fault.New(fault.LimitExceeded, "these events have more than %d columns, or %d MiB of names: select some by name", maxColumns, maxHeaderBytes>>20)
+// expandStar returns the columns of "select *", sorted by name: one for each path in the events' data, and those for
+// the events' own id and timestamp. It reads all pages, since a download must know its columns before its first row.
+func (r Runner) expandStar(pages eventPages) ([]listColumn, error) {
+	columns, err := dataColumns(pages)
+	if err != nil {
+		return nil, err
+	}
 
-// everyColumn reads all pages, since a download must know its columns before its first row.
-func (r Runner) everyColumn(pages iter.Seq2[*eventsvc.Page, error]) ([]shown, error) {
-	byName, bytes := map[string]shown{}, 0
-	add := func(path string, _ rawjson.Value) bool {
-		if _, known := byName[path]; !known {
-			byName[path], bytes = shown{path, path, true, true}, bytes+len(path)
+	builtIn := []string{"id", "timestamp"}
+	if r.Foxtrot {
+		for part := range eventpath.DateOf(0) {
+			builtIn = append(builtIn, "date."+part)
 		}
-		return len(byName) <= maxColumns && bytes <= maxHeaderBytes
+	}
+	for _, field := range builtIn {
+		// If the data has a field of the same name, the built-in column gets underscores until its name is free.
+		name := field
+		for columns[name].flattened {
+			name = "_" + name
+		}
+		columns[name] = listColumn{name: name, path: "_" + field}
+	}
+
+	byName := func(a, b listColumn) int { return cmp.Compare(a.name, b.name) }
+	return slices.SortedFunc(maps.Values(columns), byName), nil
+}
+
+// dataColumns returns a column for each path that flatten finds in any event, keyed by name.
+func dataColumns(pages eventPages) (map[string]listColumn, error) {
+	columns := map[string]listColumn{}
+	headerBytes := 0
+	add := func(path string, _ rawjson.Value) bool {
+		if _, known := columns[path]; !known {
+			columns[path] = listColumn{name: path, path: path, flattened: true}
+			headerBytes += len(path)
+		}
+		return len(columns) <= maxColumns && headerBytes <= maxHeaderBytes
 	}
 	for page, err := range pages {
 		if err != nil {
@@ -105,55 +176,48 @@ func (r Runner) everyColumn(pages iter.Seq2[*eventsvc.Page, error]) ([]shown, er
 			}
 		}
 	}
-	own := []string{"id", "timestamp"}
-	for part := range eventpath.DateOf(0) {
-		if r.Foxtrot {
-			own = append(own, "date."+part)
-		}
-	}
-	for _, name := range own {
-		c := shown{name: name, path: "_" + name, star: true}
-		for byName[c.name].star {
-			c.name = "_" + c.name
-		}
-		byName[c.name] = c
-	}
-	return slices.SortedFunc(maps.Values(byName), func(a, b shown) int { return cmp.Compare(a.name, b.name) }), nil
+	return columns, nil
 }
 
-// flatten calls fn with each value that holds no other, and its path, in which a list's elements have numbers.
-// It reports whether fn has let it go to the end.
-func flatten(path string, v rawjson.Value, fn func(path string, v rawjson.Value) bool) (whole bool) {
-	if v.Type != gjson.JSON || len(v.Raw) == len("{}") {
-		return path == "" && v.Raw == "{}" || fn(cmp.Or(path, "data"), v)
+// flatten calls visit with each leaf of a JSON value, and the leaf's path. A leaf is a scalar, an empty object or an
+// empty list. The path of a list's element has the element's index, as in tags.0. If the whole value is one leaf, its
+// path is "data". flatten stops and returns false as soon as visit returns false.
+func flatten(path string, value rawjson.Value, visit func(path string, leaf rawjson.Value) bool) bool {
+	if path == "" && value.Raw == "{}" {
+		return true // an event with no fields has no columns
 	}
+	isLeaf := value.Type != gjson.JSON || value.Raw == "{}" || value.Raw == "[]"
+	if isLeaf {
+		return visit(cmp.Or(path, "data"), value)
+	}
+
 	if path != "" {
 		path += "."
 	}
-	whole = true
-	v.ForEach(func(key, inner rawjson.Value) bool {
-		whole = flatten(path+key.String(), inner, fn)
-		return whole
+	keepGoing := true
+	value.ForEach(func(key, inner rawjson.Value) bool {
+		keepGoing = flatten(path+key.String(), inner, visit)
+		return keepGoing
 	})
-	return whole
+	return keepGoing
 }
 
-func rowOf(event column.Event, columns []shown) eventsvc.Row {
-	var flat map[string]rawjson.Value
+func eventRow(event column.Event, columns []listColumn) eventsvc.Row {
+	var leaves map[string]rawjson.Value // made only if a column needs it
 	row := make(eventsvc.Row, len(columns))
 	for i, c := range columns {
-		if !c.flat {
+		if !c.flattened {
 			row[i] = eventpath.ValueAt(event, c.path)
 			continue
 		}
-		if flat == nil {
-			flat = map[string]rawjson.Value{}
-			flatten("", gjson.Parse(event.Data), func(path string, v rawjson.Value) bool {
-				flat[path] = v
+		if leaves == nil {
+			leaves = map[string]rawjson.Value{}
+			flatten("", gjson.Parse(event.Data), func(path string, leaf rawjson.Value) bool {
+				leaves[path] = leaf
 				return true
 			})
 		}
-		row[i] = flat[c.path]
+		row[i] = leaves[c.path]
 	}
 	return row
 }

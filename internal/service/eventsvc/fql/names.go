@@ -8,31 +8,34 @@ import (
 	"github.com/graft/graft/internal/encoding/eventpath"
 )
 
-// Names gives Foxtrot's names for an event's own id, timestamp and date their meaning, unless the table has a field
-// of that name.
+// Names translates the field names in a query of one table into paths. Foxtrot calls an event's own id, timestamp and
+// date "id", "timestamp" and "date.PART", while Graft's paths for them start with an underscore.
 type Names struct {
 	Table string
-	// Err is why the table's fields could not be read.
-	Err    error
-	fields func() column.Catalog
+	// Err is set if Path needed the table's fields and could not read them. Check it after the last call of Path.
+	Err error
+	// loadFields reads the table's fields at its first call, since most queries do not need them.
+	loadFields func() column.Catalog
 }
 
-// Names returns those of a table.
+// Names returns the Names for a table.
 func (r Runner) Names(ctx context.Context, table string) *Names {
-	n := &Names{Table: table}
-	n.fields = sync.OnceValue(func() (catalog column.Catalog) {
-		catalog, n.Err = r.Service.Fields(ctx, r.Session, table)
+	names := &Names{Table: table}
+	names.loadFields = sync.OnceValue(func() column.Catalog {
+		catalog, err := r.Service.Fields(ctx, r.Session, table)
+		names.Err = err
 		return catalog
 	})
-	return n
+	return names
 }
 
-// Path returns the path that a name stands for.
+// Path returns the path that a name stands for. So "id" becomes "_id", unless the events' data has a field called id
+// that is not always null.
 func (n *Names) Path(name string) string {
-	if name == "id" || name == "timestamp" || eventpath.DatePartAt("_"+name) != nil {
-		if n.fields()[name] == 0 { // or it has only been null
-			return "_" + name
-		}
+	builtInPath := "_" + name
+	isBuiltIn := name == "id" || name == "timestamp" || eventpath.DatePartAt(builtInPath) != nil
+	if isBuiltIn && n.loadFields()[name] == 0 {
+		return builtInPath
 	}
 	return name
 }

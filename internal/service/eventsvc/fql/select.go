@@ -1,7 +1,6 @@
 package fql
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -11,69 +10,104 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// query is a select while it is run.
+// query is a select statement that is being run.
 type query struct {
-	Runner
-	*selectStatement
-	*Names
-	where.Source
+	runner    Runner
+	source    where.Source
+	statement *selectStatement
+	names     *Names
 
-	events        eventsvc.Selection
-	temporal      bool
-	offset, limit int
+	// run sets the rest, from the where, limit and offset clauses.
+	selection        eventsvc.Selection
+	hasTimeCondition bool
+	offset, limit    int
 }
 
 const noLimit = math.MaxInt
 
+// run compiles the clauses that every select has, and then runs the plan that fits the selected items.
 func (q *query) run(ctx context.Context) (*Result, error) {
-	compiler := where.Compiler{Source: q.Source, Moment: &where.Moment{Now: q.Session.Now()}, ResolvePath: q.field}
-	f, err := compiler.Compile(q.Where)
-	q.events, q.temporal = eventsvc.Selection{Table: q.Names.Table, Where: f}, compiler.HasTimeCondition
-	var limitErr, offsetErr error
-	q.limit, limitErr = q.count(q.Limit, noLimit)
-	q.offset, offsetErr = q.count(q.Offset, 0)
-	if err = cmp.Or(err, limitErr, offsetErr); err != nil {
+	compiler := q.newCompiler(q.fieldPath)
+	conditions, err := compiler.Compile(q.statement.Where)
+	if err != nil {
 		return nil, err
 	}
-	for _, item := range q.Items {
-		if _, ok := timelines[item.Term.Function()]; ok {
-			return q.timeline(ctx, item)
+	q.selection = eventsvc.Selection{Table: q.names.Table, Where: conditions}
+	q.hasTimeCondition = compiler.HasTimeCondition
+
+	q.limit, err = q.wholeNumber(q.statement.Limit, noLimit)
+	if err != nil {
+		return nil, err
+	}
+	q.offset, err = q.wholeNumber(q.statement.Offset, 0)
+	if err != nil {
+		return nil, err
+	}
+
+	for _, item := range q.statement.Items {
+		if _, ok := timeFunctions[item.Term.Function()]; ok {
+			return q.runTimeline(ctx, item)
 		}
 	}
-	if q.Distinct || q.GroupBy != nil || q.Having != nil || slices.ContainsFunc(q.Items, func(i *selectItem) bool { return i.Term.Call }) {
-		return q.groups(ctx)
+	if q.statement.needsGroups() {
+		return q.runGroups(ctx)
 	}
-	return q.list(ctx)
+	return q.runList(ctx)
 }
 
-func (q *query) count(t *where.Term, ifNone int) (int, error) {
-	if t == nil {
-		return ifNone, nil
+// needsGroups reports whether the statement asks for groups or aggregates, rather than for single events.
+func (s *selectStatement) needsGroups() bool {
+	hasAggregate := slices.ContainsFunc(s.Items, func(item *selectItem) bool { return item.Term.Call })
+	return hasAggregate || s.Distinct || s.GroupBy != nil || s.Having != nil
+}
+
+func (q *query) newCompiler(resolvePath func(*where.Term) (string, error)) *where.Compiler {
+	moment := &where.Moment{Now: q.runner.Session.Now()}
+	return &where.Compiler{Source: q.source, Moment: moment, ResolvePath: resolvePath}
+}
+
+// errorAt returns an error that points at a term in the query's text.
+func (q *query) errorAt(term *where.Term, format string, args ...any) error {
+	return q.source.ErrorAt(term.Pos, format, args...)
+}
+
+// wholeNumber returns the value of a limit or an offset, or byDefault if the statement has none.
+func (q *query) wholeNumber(term *where.Term, byDefault int) (int, error) {
+	if term == nil {
+		return byDefault, nil
 	}
-	n, err := strconv.Atoi(t.Number)
+	n, err := strconv.Atoi(term.Number)
 	if err != nil || n < 0 {
-		return 0, q.ErrorAt(t.Pos, "a whole number of 0 or more must stand here")
+		return 0, q.errorAt(term, "a whole number of 0 or more must stand here")
 	}
 	return n, nil
 }
 
-// field returns the path that a name, or in Foxtrot's manner a string, stands for.
-func (q *query) field(t *where.Term) (string, error) {
-	if t.Word() == "" || t.Number != "" {
-		return "", q.ErrorAt(t.Pos, "a field must stand here; a condition on an aggregate belongs in having")
+// fieldPath returns the path of the field that a term names. As in Foxtrot, the name may be in single quotes.
+func (q *query) fieldPath(term *where.Term) (string, error) {
+	if term.Word() == "" || term.Number != "" {
+		return "", q.errorAt(term, "a field must stand here; a condition on an aggregate belongs in having")
 	}
-	return q.Path(t.Word()), nil
+	return q.names.Path(term.Word()), nil
 }
 
-// selected returns what a term stands for if it is the alias or the position of an item, and otherwise the term.
-func (q *query) selected(t *where.Term) *where.Term {
-	if n, err := strconv.Atoi(t.Number); err == nil && n >= 1 && n <= len(q.Items) {
-		return q.Items[n-1].Term
+// resolveAlias returns the selected term that a term refers to by its alias or its position, as in "order by 2".
+// It returns any other term unchanged.
+func (q *query) resolveAlias(term *where.Term) *where.Term {
+	items := q.statement.Items
+	if index, ok := parsePosition(term, len(items)); ok {
+		return items[index].Term
 	}
-	for _, item := range q.Items {
-		if t.IsField() && item.Alias != "" && item.alias() == t.Word() {
+	for _, item := range items {
+		if term.IsField() && item.Alias != "" && item.alias() == term.Word() {
 			return item.Term
 		}
 	}
-	return t
+	return term
+}
+
+// parsePosition reads a term as a position from 1 to count, and returns it as an index that starts at 0.
+func parsePosition(term *where.Term, count int) (index int, ok bool) {
+	position, err := strconv.Atoi(term.Number)
+	return position - 1, err == nil && position >= 1 && position <= count
 }

@@ -1,7 +1,6 @@
 package fql
 
 import (
-	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -13,88 +12,142 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// timelines has for each function over time its usage, its period and the name of its first column.
-var timelines = map[string]struct {
-	usage  string
-	period eventsvc.Period
-	first  string
-}{
+// timeFunction describes a function whose result has one row for each time bucket.
+type timeFunction struct {
+	usage         string
+	defaultPeriod eventsvc.Period
+	// timeColumn is Foxtrot's name for the first column, which has the start of the bucket.
+	timeColumn string
+}
+
+// timeFunctions are histogram, which counts events; trend, which counts them for each value of a field; and
+// statstrend, which gives the statistics of a field.
+var timeFunctions = map[string]timeFunction{
 	"histogram":  {"histogram([PERIOD [, TIME_FIELD] [, ZONE]])", eventsvc.Minute, "timestamp"},
 	"trend":      {"trend(FIELD [, PERIOD [, TIME_FIELD] [, ZONE]])", eventsvc.Day, "time"},
 	"statstrend": {"statstrend(FIELD [, PERIOD [, TIME_FIELD] [, ZONE]])", eventsvc.Hour, "period"},
 }
 
-// ParsePeriod reads the likes of hour and HOURS.
+// ParsePeriod reads the name of a period in any case, singular or plural, such as hour or HOURS.
 func ParsePeriod(text string) (eventsvc.Period, bool) {
-	switch p := eventsvc.Period(strings.TrimSuffix(strings.ToUpper(text), "S")); p {
+	period := eventsvc.Period(strings.TrimSuffix(strings.ToUpper(text), "S"))
+	switch period {
 	case eventsvc.Second, eventsvc.Minute, eventsvc.Hour, eventsvc.Day, eventsvc.Week, eventsvc.Month, eventsvc.Year:
-		return p, true
+		return period, true
 	}
 	return "", false
 }
 
-// LastDay adds Foxtrot's default window to a filter.
-func LastDay(inner filter.Filter, now time.Time) filter.Filter {
-	window, _ := where.Between(column.TimePath, now.Add(-24*time.Hour).UnixMilli(), now.UnixMilli()) // that path is valid
-	return filter.All{inner, window}
+// LastDay restricts a filter to the 24 hours before now, which is Foxtrot's default for a query over time.
+func LastDay(f filter.Filter, now time.Time) filter.Filter {
+	from := now.Add(-24 * time.Hour)
+	window, _ := where.Between(column.TimePath, from.UnixMilli(), now.UnixMilli()) // fails only for an invalid path
+	return filter.All{f, window}
 }
 
-// arguments returns the field that a function over time is of, if it has one, and its buckets.
-func (q *query) arguments(t *where.Term) (path string, buckets eventsvc.Buckets, err error) {
-	kind, args := timelines[t.Function()], t.Args
-	buckets = eventsvc.Buckets{Period: kind.period, Path: column.TimePath, TimeZone: "UTC"}
-	if t.Function() != "histogram" && len(args) > 0 {
-		path, err = q.field(args[0])
-		args = args[1:]
-	} else if t.Function() != "histogram" {
-		return "", buckets, q.ErrorAt(t.Pos, "write %s", kind.usage)
+// runTimeline answers a select of one of the timeFunctions.
+func (q *query) runTimeline(ctx context.Context, item *selectItem) (*Result, error) {
+	call := item.Term
+	function := call.Function()
+	if len(q.statement.Items) > 1 || q.statement.GroupBy != nil || q.statement.Distinct || call.Distinct {
+		return nil, q.errorAt(call,
+			"%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", function)
 	}
-	for i := 0; i < len(args) && err == nil; i++ {
-		switch i {
-		case 0:
-			var ok bool
-			if buckets.Period, ok = ParsePeriod(args[i].Word()); !ok {
-				err = q.ErrorAt(args[i].Pos, "the periods are seconds, minutes, hours, days, weeks, months and years")
-			}
-		case 1:
-			if _, noZone := eventsvc.LoadZone(args[i].Word()); len(args) == 2 && args[i].Text != nil && noZone == nil {
-				buckets.TimeZone = args[i].Word()
-			} else {
-				buckets.Path, err = q.field(args[i])
-			}
-		case 2:
-			buckets.TimeZone = args[i].Word()
-		default:
-			err = q.ErrorAt(args[i].Pos, "write %s", kind.usage)
+	path, buckets, err := q.timelineArguments(call)
+	if err != nil {
+		return nil, err
+	}
+
+	grouping := eventsvc.Grouping{Selection: q.selection, Aggregates: []eventsvc.Aggregate{{Func: eventsvc.Count}}}
+	if q.runner.Foxtrot && !q.hasTimeCondition {
+		grouping.Where = LastDay(grouping.Where, q.runner.Session.Now())
+	}
+	var valueNames []string // of the columns after the first
+	switch function {
+	case "histogram":
+		valueNames = []string{"count"}
+	case "statstrend":
+		valueNames, grouping.Aggregates = statsColumns(path)
+	case "trend":
+		grouping.By = []string{path}
+		grouping.ByText = true
+	}
+
+	timeline, err := q.runner.Service.Over(ctx, q.runner.Session, grouping, buckets)
+	if err != nil {
+		return nil, err
+	}
+	if function == "trend" {
+		for _, line := range timeline.Lines {
+			valueNames = append(valueNames, eventsvc.Text(line.Keys[0]))
 		}
 	}
+	return q.timelineResult(item, valueNames, timelineRows(timeline))
+}
+
+// timelineArguments returns the FIELD of a call of one of the timeFunctions, which is "" for histogram, and the
+// buckets that the other arguments describe.
+func (q *query) timelineArguments(call *where.Term) (path string, buckets eventsvc.Buckets, err error) {
+	function := timeFunctions[call.Function()]
+	args := call.Args
+	if call.Function() != "histogram" {
+		if len(args) == 0 {
+			return "", buckets, q.errorAt(call, "write %s", function.usage)
+		}
+		path, err = q.fieldPath(args[0])
+		if err != nil {
+			return "", buckets, err
+		}
+		args = args[1:]
+	}
+	buckets, err = q.parseBuckets(function, args)
 	return path, buckets, err
 }
 
-func (q *query) timeline(ctx context.Context, selected *selectItem) (*Result, error) {
-	t := selected.Term
-	if len(q.Items) > 1 || q.GroupBy != nil || q.Distinct || t.Distinct {
-		return nil, q.ErrorAt(t.Pos, "%s must be selected alone, with no group by: trend(FIELD) gives a column for each value", t.Function())
+// parseBuckets reads the arguments [PERIOD [, TIME_FIELD] [, ZONE]].
+func (q *query) parseBuckets(function timeFunction, args []*where.Term) (eventsvc.Buckets, error) {
+	buckets := eventsvc.Buckets{Period: function.defaultPeriod, Path: column.TimePath, TimeZone: "UTC"}
+	if len(args) == 0 {
+		return buckets, nil
 	}
-	path, buckets, err := q.arguments(t)
-	if err != nil {
-		return nil, err
+	period, ok := ParsePeriod(args[0].Word())
+	if !ok {
+		return buckets, q.errorAt(args[0], "the periods are seconds, minutes, hours, days, weeks, months and years")
 	}
-	grouping, names := eventsvc.Grouping{Selection: q.events, Aggregates: []eventsvc.Aggregate{{Func: eventsvc.Count}}}, []string{"count"}
-	if q.Foxtrot && !q.temporal {
-		grouping.Where = LastDay(grouping.Where, q.Session.Now())
+	buckets.Period = period
+	if len(args) == 1 {
+		return buckets, nil
 	}
-	isTrend := t.Function() == "trend"
-	if isTrend {
-		grouping.By, grouping.ByText, names = []string{path}, true, nil
-	} else if path != "" {
-		names, grouping.Aggregates = stats(path)
-	}
-	timeline, err := q.Service.Over(ctx, q.Session, grouping, buckets)
-	if err != nil {
-		return nil, err
+	if len(args) == 2 && isTimeZone(args[1]) {
+		buckets.TimeZone = args[1].Word()
+		return buckets, nil
 	}
 
+	path, err := q.fieldPath(args[1])
+	if err != nil {
+		return buckets, err
+	}
+	buckets.Path = path
+	if len(args) > 3 {
+		return buckets, q.errorAt(args[3], "write %s", function.usage)
+	}
+	if len(args) == 3 {
+		buckets.TimeZone = args[2].Word()
+	}
+	return buckets, nil
+}
+
+// isTimeZone reports whether a term is a string that names a time zone.
+func isTimeZone(term *where.Term) bool {
+	if term.Text == nil {
+		return false
+	}
+	_, err := eventsvc.LoadZone(term.Word())
+	return err == nil
+}
+
+// timelineRows returns a row for each bucket, with the bucket's start followed by the aggregates of every line.
+func timelineRows(timeline *eventsvc.Timeline) []eventsvc.Row {
 	rows := make([]eventsvc.Row, len(timeline.Starts))
 	for i, start := range timeline.Starts {
 		rows[i] = eventsvc.Row{rawjson.Int(start)}
@@ -103,26 +156,43 @@ func (q *query) timeline(ctx context.Context, selected *selectItem) (*Result, er
 		for i, point := range line.Points {
 			rows[i] = append(rows[i], point...)
 		}
-		if isTrend {
-			names = append(names, eventsvc.Text(line.Keys[0]))
-		}
 	}
-	s := &sheet{opcode: t.Function(), columns: []sheetColumn{{name: timelines[t.Function()].first, time: true}}}
-	for i, name := range names {
-		if name = selected.prefix() + name; path == "" {
-			name = cmp.Or(selected.alias(), name)
+	return rows
+}
+
+// timelineResult names the columns of a timeline's rows, and applies having, order by and limit.
+func (q *query) timelineResult(item *selectItem, valueNames []string, rows []eventsvc.Row) (*Result, error) {
+	function := item.Term.Function()
+	columns := []resultColumn{{name: timeFunctions[function].timeColumn, index: 0, isTime: true}}
+	for i, name := range valueNames {
+		name = item.columnPrefix() + name
+		if function == "histogram" && item.Alias != "" {
+			name = item.alias() // a histogram has only one column of values, so the alias is its whole name
 		}
-		s.columns = append(s.columns, sheetColumn{name: name, source: i + 1})
+		columns = append(columns, resultColumn{name: name, index: i + 1})
 	}
-	finish, err := q.shape(s)
+
+	// Here, having and order by may refer only to a column, by its position or its name.
+	layout, err := q.planLayout(columns, func(term *where.Term) (int, error) {
+		if position, ok := parsePosition(term, len(columns)); ok {
+			return columns[position].index, nil
+		}
+		if index, ok := indexOfColumn(columns, term); ok {
+			return index, nil
+		}
+		return 0, q.errorAt(term, notAColumn)
+	})
 	if err != nil {
 		return nil, err
 	}
-	if isTrend { // Foxtrot has its times as strings, which must not decide their order
-		for i := range rows {
-			rows[i] = append(rows[i], rawjson.String(rows[i][0].Raw))
+
+	// Foxtrot shows the times of a trend as strings. They are added as a further value, which is shown in the first
+	// column, so that having and order by still compare the times as numbers.
+	if function == "trend" {
+		for i, row := range rows {
+			rows[i] = append(row, rawjson.String(row[0].Raw))
 		}
-		s.columns[0].source = len(names) + 1
+		layout.columns[0].index = len(columns)
 	}
-	return finish(rows), nil
+	return layout.apply(function, rows), nil
 }
