@@ -14,32 +14,41 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Numbered is an event with its number in its table.
+// Numbered is an event together with its number in its table.
 type Numbered struct {
 	column.Event
 	Number uint64
 }
 
-// OfChanges returns for each change the events that it has stored, as far as they pass a filter and are still
-// kept. It makes one query for each table.
-func (s *Service) OfChanges(ctx context.Context, session *cluster.Session, changes []*feed.Change, where filter.Filter) ([][]Numbered, error) {
-	runs, tables := make([]*events.Run, len(changes)), map[uint64]Selection{}
+// OfChanges returns the events that each change in the feed stands for, leaving out those that fail the filter or no
+// longer exist. The changes must be in the order of the feed. It runs one query for each table.
+func (s *Service) OfChanges(
+	ctx context.Context, session *cluster.Session, changes []*feed.Change, f filter.Filter,
+) ([][]Numbered, error) {
+	runs := make([]*events.Run, len(changes))
+	selections := map[uint64]Selection{} // by table id; each spans all the runs of its table
 	for i, change := range changes {
-		if runs[i] = events.RunOf(change); runs[i] == nil {
+		run := events.RunOf(change)
+		if run == nil {
 			continue
 		}
-		if _, seen := tables[runs[i].Table]; !seen {
-			tables[runs[i].Table] = Selection{Table: change.Key, Where: where, Within: new(*runs[i])}
+		runs[i] = run
+		if selection, seen := selections[run.Table]; seen {
+			selection.Within.To = run.To
+		} else {
+			selections[run.Table] = Selection{Table: change.Key, Where: f, Within: new(*run)}
 		}
-		tables[runs[i].Table].Within.To = runs[i].To
 	}
-	found := map[uint64]map[uint64]column.Event{}
-	for id, selection := range tables {
-		var err error
-		if found[id], err = s.All(ctx, session, selection); err != nil && fault.CodeOf(err) != fault.NotFound {
+
+	found := map[uint64]map[uint64]column.Event{} // by table id, then by event number
+	for tableID, selection := range selections {
+		byNumber, err := s.All(ctx, session, selection)
+		if err != nil && fault.CodeOf(err) != fault.NotFound { // a deleted table just has no events
 			return nil, err
 		}
+		found[tableID] = byNumber
 	}
+
 	lists := make([][]Numbered, len(changes))
 	for i, run := range runs {
 		if run == nil {
@@ -54,18 +63,18 @@ func (s *Service) OfChanges(ctx context.Context, session *cluster.Session, chang
 	return lists, nil
 }
 
-// UnpackChanges returns for each stored change one change for each of its events that is still there.
-// It is the feed's loader for events.
+// UnpackChanges is the feed's loader for events. A stored change names only a range of event numbers. UnpackChanges
+// expands each stored change into one change for every event in that range that still exists.
 func (s *Service) UnpackChanges(
 	ctx context.Context, session *cluster.Session, stored []*feed.Change,
 ) ([][]*feed.Change, error) {
-	runs, err := s.OfChanges(ctx, session, stored, nil)
+	lists, err := s.OfChanges(ctx, session, stored, nil)
 	if err != nil {
 		return nil, err
 	}
 	unpacked := make([][]*feed.Change, len(stored))
-	for i, run := range runs {
-		for _, event := range run {
+	for i, list := range lists {
+		for _, event := range list {
 			unpacked[i] = append(unpacked[i], changeOfEvent(stored[i], event))
 		}
 	}

@@ -39,7 +39,7 @@ func table(t *testing.T, n *testcluster.Node) (table *events.Table) {
 	return table
 }
 
-// seal does not wait for the leader to.
+// seal seals the tail at once, without waiting for the leader to decide that it is due.
 func seal(t *testing.T, n *testcluster.Node) {
 	var draft *events.Draft
 	testkit.Check(t, n.Engine().View(func(r kv.Reader) error {
@@ -59,7 +59,7 @@ func withTable(t *testing.T, options ...testcluster.Option) (*testcluster.Node, 
 	return n, n.As(t)
 }
 
-// fill stores events whose data a format makes of their numbers.
+// fill stores the events 0 up to "to". The data of each event is the format, filled in with the event's number.
 func fill(root testcluster.Caller, to int, format string) {
 	for from := 0; from < to; from += 10_000 {
 		var list []string
@@ -84,7 +84,8 @@ func TestTheLeaderSealsAndEveryNodeGetsTheSameBlocks(t *testing.T) {
 	for round := 1; round <= 2; round++ {
 		fill(root, 3000, `{"n":%d}`)
 		testkit.Eventually(t, func() error {
-			if wantRows(root, "select count(*), sum(n) from t", fmt.Sprintf("[[%d,%d]]", 3000*round, 4498500*round)); table(t, follower).Tail != uint64(3000*round) {
+			wantRows(root, "select count(*), sum(n) from t", fmt.Sprintf("[[%d,%d]]", 3000*round, 4498500*round))
+			if table(t, follower).Tail != uint64(3000*round) {
 				return errors.New("the tail is not sealed")
 			}
 			return nil
@@ -105,7 +106,7 @@ func TestASearchIsRightWithAnyIndexOrNone(t *testing.T) {
 	fill(root, 1, `{"message":"disk %d"}`)
 	check := func(counts map[string]int) {
 		t.Helper()
-		for range 2 { // at once, and with the index
+		for range 2 { // first at once, and then after the index has caught up
 			for words, want := range counts {
 				wantRows(root, "select count(*) from t where "+words, fmt.Sprintf("[[%d]]", want))
 			}
@@ -138,7 +139,8 @@ func TestASearchIsRightWithAnyIndexOrNone(t *testing.T) {
 func awaitIndex(t *testing.T, n *testcluster.Node) {
 	testkit.Eventually(t, func() error {
 		before := n.Metric("graft_events_blocks_read_total")
-		if wantRows(n.As(t), "select count(*) from t where match('nowhere')", "[[0]]"); n.Metric("graft_events_blocks_read_total") != before {
+		wantRows(n.As(t), "select count(*) from t where match('nowhere')", "[[0]]")
+		if n.Metric("graft_events_blocks_read_total") != before {
 			return errors.New("the search reads blocks")
 		}
 		return nil
@@ -156,11 +158,12 @@ func TestAQueryStopsAtItsLimitsAndWhenItsClientLeaves(t *testing.T) {
 	body, _, err := root.Client.Get(t.Context(), "/fql.csv?q=select+text+from+t+order+by+n+limit+39999")
 	testkit.Check(t, err)
 	csv, err := io.ReadAll(body)
-	if body.Close(); err != nil || bytes.Count(csv, []byte("\n")) != 40_000 || !bytes.HasSuffix(csv, []byte(" 39998\n")) {
+	body.Close()
+	if err != nil || bytes.Count(csv, []byte("\n")) != 40_000 || !bytes.HasSuffix(csv, []byte(" 39998\n")) {
 		t.Errorf("a download within the same budget has %d lines, %v", bytes.Count(csv, []byte("\n")), err)
 	}
 
-	// This takes minutes.
+	// This query would take minutes if nothing stopped it.
 	endless := client.Variables{"q": "select count(*) from t where " + strings.Repeat("text like '%l%o%n%g%x' or ", 900) + "n = 1"}
 	running := func(want int) {
 		testkit.Eventually(t, func() error {
@@ -226,8 +229,10 @@ func TestBucketsFollowTheClocksOfAZone(t *testing.T) {
 					}
 				}
 			}
-			testkit.Check(t, root.Do(fmt.Sprintf(`{ a: eventAnalytics(table: "t", where: {expr: "case = %d"}) { histogram(buckets: {period: %s, timeZone: %q, path: %q}) { start count } } }`,
-				i, c.period, c.zone, path)).Decode(&got))
+			query := fmt.Sprintf(`{ a: eventAnalytics(table: "t", where: {expr: "case = %d"}) {
+				histogram(buckets: {period: %s, timeZone: %q, path: %q}) { start count } } }`,
+				i, c.period, c.zone, path)
+			testkit.Check(t, root.Do(query).Decode(&got))
 			var buckets []string
 			for _, b := range got.A.Histogram {
 				buckets = append(buckets, fmt.Sprint(b.Start.Format("01-02T15:04="), b.Count))

@@ -9,62 +9,113 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// bounds are extremes that fall back on strings.
-type bounds struct {
-	numbers     extremes
-	least, most string
-	anyText     bool
+// extremes is a group's state for Min and Max.
+type extremes struct {
+	smallest, largest number
+	hasNumber         bool
 }
 
-func addBounds(q *query, all []bounds, f *column.Field, rows []uint16, groups []int32) {
-	eachNumber(f, rows, groups, func(group int32, n *number) { all[group].numbers.offer(n) })
-	if f.Numbers != nil {
-		return
+func addExtremes(_ *query, states []extremes, field *column.Field, rows []uint16, groups []int32) {
+	eachNumber(field, rows, groups, func(group int32, n *number) { states[group].add(n) })
+}
+
+// add rules most numbers out by their floats alone. It is small enough to be inlined into the loop over rows.
+func (e *extremes) add(n *number) {
+	if !e.hasNumber || n.float <= e.smallest.float || n.float >= e.largest.float {
+		e.addExactly(n)
 	}
-	codes, texts := f.Codes(), byCode(f, rows, func(values []rawjson.Value) (texts []string) {
-		for _, v := range values {
-			if v.Type == gjson.String {
-				texts = append(texts, v.Str)
-			}
-		}
-		return texts
-	})
+}
+
+func (e *extremes) addExactly(n *number) {
+	if !e.hasNumber || n.compare(&e.smallest) < 0 {
+		e.smallest = *n
+	}
+	if !e.hasNumber || n.compare(&e.largest) > 0 {
+		e.largest = *n
+	}
+	e.hasNumber = true
+}
+
+func (e *extremes) merge(_ *query, other *extremes) {
+	if other.hasNumber {
+		e.addExactly(&other.smallest)
+		e.addExactly(&other.largest)
+	}
+}
+
+func (e *extremes) value(a Aggregate) rawjson.Value {
+	switch {
+	case !e.hasNumber:
+		return rawjson.Value{}
+	case a.Func == Min:
+		return e.smallest.value()
+	}
+	return e.largest.value()
+}
+
+// textExtremes is a group's state for Min and Max with Aggregate.OrText. It tracks strings as well as numbers, and
+// answers with a string if the group has no number.
+type textExtremes struct {
+	numbers           extremes
+	smallest, largest string
+	hasText           bool
+}
+
+func addTextExtremes(q *query, states []textExtremes, field *column.Field, rows []uint16, groups []int32) {
+	eachNumber(field, rows, groups, func(group int32, n *number) { states[group].numbers.add(n) })
+	if field.Numbers != nil {
+		return // a packed column has no strings
+	}
+
+	codes := field.Codes()
+	textsByCode := mapCodes(field, rows, stringsOf)
 	for i, row := range rows {
-		for _, text := range texts[codes[row]] {
-			if !all[groups[i]].add(q, text) {
+		for _, text := range textsByCode[codes[row]] {
+			if !states[groups[i]].addText(q, text) {
 				return
 			}
 		}
 	}
 }
 
-// add reports whether the budget holds.
-func (b *bounds) add(q *query, text string) bool {
-	before := len(b.least) + len(b.most)
-	if !b.anyText || text < b.least {
-		b.least = strings.Clone(text)
+func stringsOf(values []rawjson.Value) []string {
+	var texts []string
+	for _, value := range values {
+		if value.Type == gjson.String {
+			texts = append(texts, value.Str)
+		}
 	}
-	if !b.anyText || text > b.most {
-		b.most = strings.Clone(text)
-	}
-	b.anyText = true
-	grown := len(b.least) + len(b.most) - before
-	return grown == 0 || q.spend(grown)
+	return texts
 }
 
-func (b *bounds) merge(q *query, other *bounds) {
-	if b.numbers.merge(q, &other.numbers); other.anyText {
-		b.add(q, other.least)
-		b.add(q, other.most)
+// addText returns false if the query's memory budget is exceeded.
+func (e *textExtremes) addText(q *query, text string) bool {
+	bytesBefore := len(e.smallest) + len(e.largest)
+	if !e.hasText || text < e.smallest {
+		e.smallest = strings.Clone(text)
+	}
+	if !e.hasText || text > e.largest {
+		e.largest = strings.Clone(text)
+	}
+	e.hasText = true
+	growth := len(e.smallest) + len(e.largest) - bytesBefore
+	return growth == 0 || q.charge(growth)
+}
+
+func (e *textExtremes) merge(q *query, other *textExtremes) {
+	e.numbers.merge(q, &other.numbers)
+	if other.hasText {
+		e.addText(q, other.smallest)
+		e.addText(q, other.largest)
 	}
 }
 
-func (b *bounds) value(a Aggregate) rawjson.Value {
+func (e *textExtremes) value(a Aggregate) rawjson.Value {
 	switch {
-	case b.numbers.any || !b.anyText:
-		return b.numbers.value(a)
+	case e.numbers.hasNumber || !e.hasText:
+		return e.numbers.value(a)
 	case a.Func == Min:
-		return rawjson.String(b.least)
+		return rawjson.String(e.smallest)
 	}
-	return rawjson.String(b.most)
+	return rawjson.String(e.largest)
 }

@@ -1,9 +1,7 @@
 package eventsvc
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -15,93 +13,135 @@ import (
 	"github.com/graft/graft/internal/encoding/column"
 )
 
-// collector gathers events by their numbers. It is safe for concurrent use.
-type collector struct {
-	*query
-	mu    sync.Mutex
-	found map[uint64]column.Event
+// eventCollector gathers whole events, keyed by their numbers. It is safe for concurrent use.
+type eventCollector struct {
+	query *query
+
+	mu       sync.Mutex
+	byNumber map[uint64]column.Event
 }
 
-func (all *collector) add(c *chunk, rows []uint16) {
+func (q *query) newEventCollector() *eventCollector {
+	return &eventCollector{query: q, byNumber: map[uint64]column.Event{}}
+}
+
+func (e *eventCollector) add(c *chunk, rows []uint16) {
 	for _, row := range rows {
 		event := c.Event(int(row))
-		event.ID, event.Data = strings.Clone(event.ID), strings.Clone(event.Data) // or they would hold on to their part
-		if !all.hold(groupBytes + len(event.ID) + len(event.Data)) {
+		// The strings are copied, because they would otherwise keep their whole part in memory.
+		event.ID = strings.Clone(event.ID)
+		event.Data = strings.Clone(event.Data)
+		if !e.query.chargeResult(entryBytes + len(event.ID) + len(event.Data)) {
 			return
 		}
-		all.mu.Lock()
-		all.found[c.first+uint64(row)] = event
-		all.mu.Unlock()
+		e.mu.Lock()
+		e.byNumber[c.firstNumber+uint64(row)] = event
+		e.mu.Unlock()
 	}
 }
 
-// fetch returns the events with some numbers.
+// fetch returns the events that have the given numbers, keyed by number. It sorts the slice.
 func (q *query) fetch(ctx context.Context, numbers []uint64) (map[uint64]column.Event, error) {
 	slices.Sort(numbers)
-	among := func(from, to uint64) []uint64 {
+	numbersBetween := func(from, to uint64) []uint64 {
 		start, _ := slices.BinarySearch(numbers, from)
 		end, _ := slices.BinarySearch(numbers, to)
 		return numbers[start:end]
 	}
-	all := collector{query: q, found: map[uint64]column.Event{}}
-	parts := slices.DeleteFunc(slices.Clone(q.parts), func(p events.Part) bool { return len(among(p.From, p.To)) == 0 })
-	return all.found, spread(ctx, parts, func(_ int, p events.Part) error {
-		return q.open(p, func(c *chunk) {
+	parts := slices.DeleteFunc(slices.Clone(q.parts), func(part events.Part) bool {
+		return len(numbersBetween(part.From, part.To)) == 0
+	})
+
+	collector := q.newEventCollector()
+	err := forEachPart(ctx, parts, func(_ int, part events.Part) error {
+		return q.readAll(part, func(c *chunk) {
+			from := max(part.From, c.firstNumber)
+			to := min(part.To, c.firstNumber+uint64(c.Len()))
 			var rows []uint16
-			for _, number := range among(max(p.From, c.first), min(p.To, c.first+uint64(c.Len()))) {
-				rows = append(rows, uint16(number-c.first))
+			for _, number := range numbersBetween(from, to) {
+				rows = append(rows, uint16(number-c.firstNumber))
 			}
-			all.add(c, rows)
+			collector.add(c, rows)
 		})
 	})
+	return collector.byNumber, err
 }
 
-// All returns a selection's events as they were stored, by their numbers.
-func (s *Service) All(ctx context.Context, session *cluster.Session, selection Selection) (map[uint64]column.Event, error) {
-	return run(ctx, s, session, selection, func(ctx context.Context, q *query) (map[uint64]column.Event, error) {
-		all := collector{query: q, found: map[uint64]column.Event{}}
-		return all.found, spread(ctx, q.parts, func(_ int, p events.Part) error { return q.read(ctx, p, func(c *chunk) { all.add(c, c.rows) }) })
+// All returns every event of a selection, keyed by its number.
+func (s *Service) All(
+	ctx context.Context, session *cluster.Session, selection Selection,
+) (map[uint64]column.Event, error) {
+	return runQuery(ctx, s, session, selection, func(ctx context.Context, q *query) (map[uint64]column.Event, error) {
+		collector := q.newEventCollector()
+		err := forEachPart(ctx, q.parts, func(_ int, part events.Part) error {
+			return q.readMatching(ctx, part, func(c *chunk) { collector.add(c, c.rows) })
+		})
+		return collector.byNumber, err
 	})
 }
 
-// Get returns for each id the newest event that has it, or nil.
-func (s *Service) Get(ctx context.Context, session *cluster.Session, table string, ids []string) ([]*column.Event, error) {
-	return run(ctx, s, session, Selection{Table: table}, func(ctx context.Context, q *query) ([]*column.Event, error) {
-		var wanted []events.Wanted
-		for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
-			wanted = append(wanted, events.Wanted{ID: id, Oldest: q.kept, Newest: math.MaxInt64})
+// Get returns, for each id, the newest event that has the id, or nil if there is none.
+func (s *Service) Get(
+	ctx context.Context, session *cluster.Session, table string, ids []string,
+) ([]*column.Event, error) {
+	selection := Selection{Table: table}
+	return runQuery(ctx, s, session, selection, func(ctx context.Context, q *query) ([]*column.Event, error) {
+		newest, err := q.locateNewest(ids)
+		if err != nil {
+			return nil, err
 		}
-		newest := map[string]events.Sighting{}
-		err := s.node.Local().View(func(r kv.Reader) error {
-			q.table.Seek(r, wanted, func(id string, at events.Sighting) {
-				if seen, ok := newest[id]; !ok || at.UnixMilli > seen.UnixMilli {
-					newest[id] = at
-				}
-			})
-			return nil
-		})
 		var numbers []uint64
-		for at := range maps.Values(newest) {
-			numbers = append(numbers, at.Number)
+		for _, location := range newest {
+			numbers = append(numbers, location.Number)
 		}
-		found, fetchErr := q.fetch(ctx, numbers)
+		found, err := q.fetch(ctx, numbers)
+		if err != nil {
+			return nil, err
+		}
+
 		list := make([]*column.Event, len(ids))
 		for i, id := range ids {
+			// An id that was not located gives the number 0, which may belong to another event.
 			if event, ok := found[newest[id].Number]; ok && event.ID == id {
 				list[i] = &event
 			}
 		}
-		return list, cmp.Or(err, fetchErr)
+		return list, nil
 	})
 }
 
-// Fields returns those that a table's events have.
+// locateNewest returns the location of the newest unexpired event with each id. Ids that no event has are left out.
+func (q *query) locateNewest(ids []string) (map[string]events.Location, error) {
+	var wanted []events.Wanted
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
+		wanted = append(wanted, events.Wanted{ID: id, Oldest: q.cutoff, Newest: math.MaxInt64})
+	}
+	newest := map[string]events.Location{}
+	err := q.service.node.Local().View(func(r kv.Reader) error {
+		q.table.Seek(r, wanted, func(id string, location events.Location) {
+			if seen, ok := newest[id]; !ok || location.UnixMilli > seen.UnixMilli {
+				newest[id] = location
+			}
+		})
+		return nil
+	})
+	return newest, err
+}
+
+// Fields returns the paths that occur in a table's events, with the types found at each path.
 func (s *Service) Fields(ctx context.Context, session *cluster.Session, table string) (column.Catalog, error) {
-	return run(ctx, s, session, Selection{Table: table}, func(ctx context.Context, q *query) (catalog column.Catalog, err error) {
-		catalog = column.Catalog{}
-		for i := 0; i < len(q.parts) && err == nil && ctx.Err() == nil; i++ { // in order, which decides what a full catalog has
-			err = q.open(q.parts[i], func(c *chunk) { c.Describe(catalog) })
+	selection := Selection{Table: table}
+	return runQuery(ctx, s, session, selection, func(ctx context.Context, q *query) (column.Catalog, error) {
+		// A full catalog takes no further paths. The parts are read in order, so that it always has the same ones.
+		catalog := column.Catalog{}
+		for _, part := range q.parts {
+			if err := ctx.Err(); err != nil {
+				return catalog, err
+			}
+			if err := q.readAll(part, func(c *chunk) { c.Describe(catalog) }); err != nil {
+				return catalog, err
+			}
 		}
-		return catalog, err
+		return catalog, nil
 	})
 }

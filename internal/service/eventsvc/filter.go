@@ -8,50 +8,55 @@ import (
 
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
-	"github.com/graft/graft/internal/encoding/eventpath"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/encoding/terms"
 )
 
-// keep returns the rows that pass a filter, in the memory of the given ones.
-func (q *query) keep(ctx context.Context, c *chunk, f filter.Filter, rows []uint16) []uint16 {
+// filterRows returns the rows that pass a filter. Like the other functions in this file, it overwrites the given
+// slice, and keeps the rows in ascending order.
+func (q *query) filterRows(ctx context.Context, c *chunk, f filter.Filter, rows []uint16) []uint16 {
 	if len(rows) == 0 || ctx.Err() != nil {
 		return nil
 	}
 	switch f := f.(type) {
 	case filter.All:
 		for _, inner := range f {
-			rows = q.keep(ctx, c, inner, rows)
+			rows = q.filterRows(ctx, c, inner, rows)
 		}
 		return rows
 	case filter.Any:
+		// Each alternative is tried only on the rows that have failed all the earlier ones.
 		failed := slices.Clone(rows)
 		for _, inner := range f {
-			failed = q.keep(ctx, c, filter.Not{Filter: inner}, failed)
+			failed = q.filterRows(ctx, c, filter.Not{Filter: inner}, failed)
 		}
-		return without(rows, failed)
+		return removeRows(rows, failed)
 	case filter.Not:
-		return without(rows, q.keep(ctx, c, f.Filter, slices.Clone(rows)))
+		passed := q.filterRows(ctx, c, f.Filter, slices.Clone(rows))
+		return removeRows(rows, passed)
 	}
-	comparison := f.(*filter.Comparison)
-	if comparison.Op == filter.Match && comparison.Path == eventpath.Text {
-		return keepMatches(textFields(q.table, c), rows, comparison)
+	return q.filterByComparison(c, f.(*filter.Comparison), rows)
+}
+
+func (q *query) filterByComparison(c *chunk, comparison *filter.Comparison, rows []uint16) []uint16 {
+	if isSearch(comparison) {
+		return filterByWords(searchedFields(q.table, c), rows, comparison)
 	}
 	field := c.field(comparison.Path)
 	if field.Numbers != nil {
-		if intervals, ok := intervalsOf(field.Numbers, comparison); ok {
-			return keepUnits(field.Numbers, rows, intervals, comparison.Op == filter.NE)
+		if intervals, ok := matchingIntervals(field.Numbers, comparison); ok {
+			return filterPacked(field.Numbers, rows, intervals, comparison.Op == filter.NE)
 		}
 	}
-	return keepCodes(field, rows, comparison.Holds)
+	return filterDictionary(field, rows, comparison.Holds)
 }
 
-// without removes from sorted rows some that are among them.
-func without(rows, some []uint16) []uint16 {
+// removeRows returns rows without unwanted, which must be a subset of rows.
+func removeRows(rows, unwanted []uint16) []uint16 {
 	kept := rows[:0]
 	for _, row := range rows {
-		if len(some) > 0 && some[0] == row {
-			some = some[1:]
+		if len(unwanted) > 0 && unwanted[0] == row {
+			unwanted = unwanted[1:]
 		} else {
 			kept = append(kept, row)
 		}
@@ -59,122 +64,149 @@ func without(rows, some []uint16) []uint16 {
 	return kept
 }
 
-// byCode returns what fn makes of the values of each code, or at least of those that some rows have.
-func byCode[T any](f *column.Field, rows []uint16, fn func([]rawjson.Value) T) []T {
-	results, used := make([]T, f.Len()), []bool(nil)
-	if 8*f.Len() > len(rows) {
-		used = make([]bool, f.Len())
-		codes := f.Codes()
-		for _, row := range rows {
-			used[codes[row]] = true
-		}
-	}
-	var values []rawjson.Value
-	for code := range results {
-		if used == nil || used[code] {
-			values = f.Values(values[:0], uint16(code))
-			results[code] = fn(values)
-		}
-	}
-	return results
-}
-
-func bit(b bool) uint8 {
+// oneIf returns 1 for true and 0 for false. It compiles to no branch.
+func oneIf(b bool) uint8 {
 	if b {
 		return 1
 	}
 	return 0
 }
 
-func keepCodes(f *column.Field, rows []uint16, holds func([]rawjson.Value) bool) []uint16 {
-	passes := byCode(f, rows, func(values []rawjson.Value) uint8 { return bit(holds(values)) })
+// filterDictionary returns the rows whose values satisfy holds, which it calls once for each code.
+func filterDictionary(field *column.Field, rows []uint16, holds func([]rawjson.Value) bool) []uint16 {
+	passes := mapCodes(field, rows, func(values []rawjson.Value) uint8 { return oneIf(holds(values)) })
 	if !slices.Contains(passes, 1) {
 		return nil
 	}
-	codes, kept := f.Codes(), 0
-	for _, row := range rows { // with no branch, which would be mispredicted
+	// Every row is written, and the next row overwrites one that has failed. An if would often be mispredicted.
+	codes := field.Codes()
+	kept := 0
+	for _, row := range rows {
 		rows[kept] = row
 		kept += int(passes[codes[row]])
 	}
 	return rows[:kept]
 }
 
-// keepMatches keeps the rows that have each word in one field or another.
-func keepMatches(fields []*column.Field, rows []uint16, c *filter.Comparison) []uint16 {
+// filterByWords returns the rows that have every word of a search. Each word may be in any of the fields.
+func filterByWords(fields []*column.Field, rows []uint16, match *filter.Comparison) []uint16 {
 	var scanner terms.Scanner
-	found := make([]uint64, int(rows[len(rows)-1])+1)
-	for _, f := range fields {
-		inCode := byCode(f, rows, func(values []rawjson.Value) uint64 { return c.Found(&scanner, values) })
-		if slices.Max(inCode) != 0 {
-			codes := f.Codes()
-			for _, row := range rows {
-				found[row] |= inCode[codes[row]]
-			}
+	// A set of words is a bit mask, with one bit for each word of the search.
+	wordsIn := func(values []rawjson.Value) uint64 { return match.Found(&scanner, values) }
+	wordsByRow := make([]uint64, int(rows[len(rows)-1])+1)
+	for _, field := range fields {
+		wordsByCode := mapCodes(field, rows, wordsIn)
+		if slices.Max(wordsByCode) == 0 {
+			continue
+		}
+		codes := field.Codes()
+		for _, row := range rows {
+			wordsByRow[row] |= wordsByCode[codes[row]]
 		}
 	}
-	return slices.DeleteFunc(rows, func(row uint16) bool { return !c.AllFound(found[row]) })
+	return slices.DeleteFunc(rows, func(row uint16) bool { return !match.AllFound(wordsByRow[row]) })
 }
 
-// interval is the units from one to another, with both.
-type interval struct{ least, most int64 }
+// interval is a range of a packed column's units, with both ends included.
+type interval struct{ low, high int64 }
 
-// intervalsOf returns the units that a comparison holds for, or with NE those that it does not, if there is a
-// quick way to say. It bisects with the comparison that rows get, so the two cannot differ.
-func intervalsOf(n *column.Numbers, c *filter.Comparison) (intervals []interval, ok bool) {
-	const mostOperands = 16
+// matchingIntervals returns the ranges of units for which a comparison holds. For NE, it returns the ranges for which
+// the comparison does not hold. ok is false if there are so many operands that the dictionary is the faster way.
+//
+// The ends of a range are found by binary search with rawjson.Compare, which is also how a row in a dictionary is
+// compared. So the result cannot depend on how a column happens to be stored.
+func matchingIntervals(packed *column.Numbers, c *filter.Comparison) (intervals []interval, ok bool) {
+	const maxOperands = 16
 	if c.Op == filter.Exists {
-		return []interval{{n.Least, n.Most}}, true
+		return []interval{{packed.Least, packed.Most}}, true
 	}
+	minSign, maxSign := acceptedSigns(c.Op)
 	for _, operand := range c.Operands {
 		if operand.Type != gjson.Number {
 			continue
 		}
-		if len(c.Operands) > mostOperands {
+		if len(c.Operands) > maxOperands {
 			return nil, false
 		}
-		// The least and most order of a number against the operand.
-		orders := map[filter.Op][2]int{filter.LT: {-1, -1}, filter.LE: {-1, 0}, filter.GT: {1, 1}, filter.GE: {0, 1}}[c.Op]
-		order := func(units int64) int {
-			return rawjson.Compare(rawjson.Parse(column.FormatDecimal(units, n.Scale)), operand)
+		sign := func(units int64) int {
+			return rawjson.Compare(rawjson.Parse(column.FormatDecimal(units, packed.Scale)), operand)
 		}
-		if order(n.Most) < orders[0] || order(n.Least) > orders[1] {
+		if sign(packed.Most) < minSign || sign(packed.Least) > maxSign {
 			continue
 		}
-		least := bisect(n.Least, n.Most, func(units int64) bool { return order(units) >= orders[0] })
-		most := ^bisect(^n.Most, ^n.Least, func(mirrored int64) bool { return order(^mirrored) <= orders[1] })
-		if least <= most {
-			intervals = append(intervals, interval{least, most})
+		low := searchFirst(packed.Least, packed.Most, func(units int64) bool { return sign(units) >= minSign })
+		high := searchLast(packed.Least, packed.Most, func(units int64) bool { return sign(units) <= maxSign })
+		if low <= high {
+			intervals = append(intervals, interval{low, high})
 		}
 	}
 	return intervals, true
 }
 
-// bisect returns the least number for which something holds that does so for most and stays true as they rise.
-func bisect(least, most int64, holds func(int64) bool) int64 {
-	for least < most && !holds(least) {
-		if middle := least + int64(uint64(most-least)/2); holds(middle) {
-			least, most = least+1, middle
-		} else {
-			least = middle + 1
-		}
+// acceptedSigns returns the range of results of rawjson.Compare(value, operand) that an operator accepts. Operators
+// that do not order values, NE among them, are treated as equality.
+func acceptedSigns(op filter.Op) (minSign, maxSign int) {
+	switch op {
+	case filter.LT:
+		return -1, -1
+	case filter.LE:
+		return -1, 0
+	case filter.GT:
+		return 1, 1
+	case filter.GE:
+		return 0, 1
 	}
-	return least
+	return 0, 0
 }
 
-// keepUnits keeps the rows whose numbers are in some interval, or if negated all others.
-func keepUnits(n *column.Numbers, rows []uint16, intervals []interval, negated bool) []uint16 {
-	all := n.Full && len(intervals) == 1 && intervals[0].least <= n.Least && intervals[0].most >= n.Most
-	if all || len(intervals) == 0 {
-		return rows[:len(rows)*int(bit(all != negated))]
+// searchFirst returns the smallest number from low to high for which holds is true. holds must be true for high, and
+// must stay true for all greater numbers once it is true.
+func searchFirst(low, high int64, holds func(int64) bool) int64 {
+	for low < high && !holds(low) {
+		middle := low + int64(uint64(high-low)/2) // unsigned, because the difference may overflow an int64
+		if holds(middle) {
+			low++
+			high = middle
+		} else {
+			low = middle + 1
+		}
 	}
-	units, kinds, kept := n.Units(), n.Kinds(), 0
+	return low
+}
+
+// searchLast is the mirror image of searchFirst: it returns the greatest such number, and holds must be true for low.
+func searchLast(low, high int64, holds func(int64) bool) int64 {
+	// The complement ^n reverses the order of numbers, and unlike -n it cannot overflow.
+	return ^searchFirst(^high, ^low, func(mirrored int64) bool { return holds(^mirrored) })
+}
+
+// filterPacked returns the rows whose number is in one of the intervals. If negated is set, it returns all the other
+// rows, including those that have no number.
+func filterPacked(packed *column.Numbers, rows []uint16, intervals []interval, negated bool) []uint16 {
+	// If the column's smallest and greatest number decide the result, the column need not be unpacked.
+	noneInside := len(intervals) == 0
+	allInside := packed.Full && len(intervals) == 1 &&
+		intervals[0].low <= packed.Least && intervals[0].high >= packed.Most
+	switch {
+	case allInside && !negated, noneInside && negated:
+		return rows
+	case allInside, noneInside:
+		return rows[:0]
+	}
+
+	// As in filterDictionary, no branch depends on a row's value.
+	units := packed.Units()
+	kinds := packed.Kinds()
+	kept := 0
 	for _, row := range rows {
 		var inside uint8
-		for _, i := range intervals {
-			inside |= bit(uint64(units[row]-i.least) <= uint64(i.most-i.least))
+		for _, span := range intervals {
+			// One unsigned comparison tests both ends, since a number below low wraps around to a huge one.
+			inside |= oneIf(uint64(units[row]-span.low) <= uint64(span.high-span.low))
 		}
+		inside &= oneIf(kinds[row] != 0)
 		rows[kept] = row
-		kept += int(inside&bit(kinds[row] != 0) ^ bit(negated))
+		kept += int(inside ^ oneIf(negated))
 	}
 	return rows[:kept]
 }

@@ -1,179 +1,105 @@
 package eventsvc
 
 import (
-	"cmp"
 	"context"
-	"slices"
-	"strings"
-
-	"github.com/tidwall/gjson"
+	"fmt"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/filter"
-	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-const maxKeys, maxAggregates = 10, 100
+const (
+	// maxKeys is how many fields a query may group or sort by.
+	maxKeys       = 10
+	maxAggregates = 100
+)
 
-// Grouping asks for figures of the events that agree in some fields. With none, all events are one group.
+// Grouping asks for aggregates over groups of events, like SQL's group by.
 type Grouping struct {
 	Selection
+	// By has the paths of the fields whose values are a group's keys. If it is empty, all events form one group.
 	By         []string
 	Aggregates []Aggregate
-	// Complete leaves out the groups that have null for a key.
+	// Complete leaves out the groups in which any key is null.
 	Complete bool
-	// ByText is for keys that are shown as text: it has "1" and "true" in the groups of 1 and true.
+	// ByText is for callers that show keys as text. It puts the strings "1" and "true" into the same groups as the
+	// number 1 and the boolean true, since those groups would look alike.
 	ByText bool
 
-	over *Buckets // a last key
+	// buckets, if set, adds the start of each event's time bucket as a last key.
+	buckets *Buckets
 }
 
-// Row is a group's keys, and then its aggregates.
-type Row []rawjson.Value
-
-// Sort is one key of an order of rows.
-type Sort struct {
-	Column     int
-	Descending bool
-}
-
-// compareBy has null last in either direction.
-func compareBy(a, b rawjson.Value, descending bool) int {
-	if descending && a.Type != gjson.Null && b.Type != gjson.Null {
-		a, b = b, a
-	}
-	return rawjson.Compare(a, b)
-}
-
-// SortRows keeps the order of rows that tie.
-func SortRows(rows []Row, order []Sort) {
-	slices.SortStableFunc(rows, func(a, b Row) (sign int) {
-		for i := 0; i < len(order) && sign == 0; i++ {
-			sign = compareBy(a[order[i].Column], b[order[i].Column], order[i].Descending)
-		}
-		return sign
-	})
-}
-
-func (g Grouping) validate() (err error) {
+// prepare validates the grouping, and loads the time zone of its buckets.
+func (g Grouping) prepare() error {
 	if len(g.By) > maxKeys || len(g.Aggregates) > maxAggregates {
-		return fault.New(fault.LimitExceeded, "a query may group by %d fields, and have %d aggregates", maxKeys, maxAggregates)
+		return fault.New(fault.LimitExceeded,
+			"a query may group by %d fields, and have %d aggregates", maxKeys, maxAggregates)
 	}
 	for _, path := range g.By {
-		err = cmp.Or(err, filter.CheckPath(path))
+		if err := filter.CheckPath(path); err != nil {
+			return err
+		}
 	}
-	for _, a := range g.Aggregates {
-		err = cmp.Or(err, a.validate())
+	for _, aggregate := range g.Aggregates {
+		if err := aggregate.validate(); err != nil {
+			return err
+		}
 	}
-	if g.over != nil {
-		err = cmp.Or(err, filter.CheckPath(g.over.Path), g.over.load())
+	if g.buckets != nil {
+		return g.buckets.prepare()
 	}
-	return err
+	return nil
 }
 
-// Group returns the groups in the order of their keys.
+// Group returns one row for each group, sorted by the groups' keys.
 func (s *Service) Group(ctx context.Context, session *cluster.Session, grouping Grouping) ([]Row, error) {
-	return run(ctx, s, session, grouping.Selection, func(ctx context.Context, q *query) ([]Row, error) {
-		if err := grouping.validate(); err != nil {
-			return nil, err
-		}
-		groupers := make([]*grouper, workers(q.parts))
-		var sources []int
-		for i := range groupers {
-			groupers[i] = &grouper{query: q, Grouping: grouping, ids: map[string]int32{}}
-			groupers[i].accumulators, sources = accumulatorsFor(q, grouping.Aggregates)
-		}
-		err := spread(ctx, q.parts, func(worker int, p events.Part) error { return q.read(ctx, p, groupers[worker].add) })
-		if err = cmp.Or(err, context.Cause(ctx)); err != nil {
-			return nil, err
-		}
-		all := groupers[0]
-		for _, other := range groupers[1:] {
-			all.merge(other)
-		}
-		if len(grouping.By) == 0 && grouping.over == nil {
-			all.intern([]string{""})
-		}
-		if !q.hold(len(all.labels)*(len(grouping.By)+len(sources)+1)*cellBytes) || ctx.Err() != nil {
-			return nil, context.Cause(ctx)
-		}
-		return all.rows(sources), nil
+	return runQuery(ctx, s, session, grouping.Selection, func(ctx context.Context, q *query) ([]Row, error) {
+		return q.group(ctx, grouping)
 	})
 }
 
-// rows takes each aggregate from the accumulator that is its source.
-func (g *grouper) rows(sources []int) []Row {
-	rows, keys := make([]Row, 0, len(g.labels)), 0
-	for id, label := range g.labels {
-		row := make(Row, 0, len(g.By)+1+len(sources))
-		for _, key := range strings.Split(label, "\n")[1:] {
-			row = append(row, rawjson.Parse(key))
-		}
-		if keys = len(row); g.Complete && slices.ContainsFunc(row, func(key rawjson.Value) bool { return key.Type == gjson.Null }) {
-			continue
-		}
-		for i, source := range sources {
-			row = append(row, g.accumulators[source].value(id, g.Aggregates[i]))
-		}
-		rows = append(rows, row)
+func (q *query) group(ctx context.Context, grouping Grouping) ([]Row, error) {
+	if err := grouping.prepare(); err != nil {
+		return nil, err
 	}
-	slices.SortFunc(rows, func(a, b Row) int { return slices.CompareFunc(a[:keys], b[:keys], rawjson.Compare) })
-	return rows
+
+	groupers := make([]*grouper, workerCount(q.parts))
+	for i := range groupers {
+		groupers[i] = newGrouper(q, grouping)
+	}
+	err := forEachPart(ctx, q.parts, func(worker int, part events.Part) error {
+		return q.readMatching(ctx, part, groupers[worker].add)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := context.Cause(ctx); err != nil {
+		return nil, err // a grouper that has hit a limit is incomplete, and cannot be merged
+	}
+
+	merged := groupers[0]
+	for _, other := range groupers[1:] {
+		merged.merge(other)
+	}
+	if len(grouping.By) == 0 && grouping.buckets == nil {
+		merged.register([]string{rootLabel}) // a query with no keys has one row, even if no event matches
+	}
+
+	cellsPerRow := len(grouping.By) + 1 + len(grouping.Aggregates) // the 1 is for a time bucket
+	withinBudget := q.chargeResult(len(merged.labels) * cellsPerRow * cellBytes)
+	if !withinBudget || ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	return merged.rows(), nil
 }
 
-// Timeline is groups over time.
-type Timeline struct {
-	// Starts are the buckets from the first event to the last.
-	Starts []int64
-	Lines  []Line
-}
+// TooManyGroups is the Reason of the error for a query that exceeds Limits.Groups.
+const TooManyGroups = "TOO_MANY_GROUPS"
 
-// Line is one group over time.
-type Line struct {
-	Keys Row
-	// Points has the aggregates of each bucket.
-	Points []Row
-}
-
-// Over is Group for each bucket of time. It leaves out the groups that have null for a key.
-func (s *Service) Over(ctx context.Context, session *cluster.Session, grouping Grouping, buckets Buckets) (*Timeline, error) {
-	grouping.over, grouping.Complete = &buckets, true
-	rows, err := s.Group(ctx, session, grouping)
-	if len(rows) == 0 {
-		return &Timeline{}, err
-	}
-	keys, timeline := len(grouping.By), &Timeline{}
-	for _, row := range rows {
-		timeline.Starts = append(timeline.Starts, row[keys].Int())
-	}
-	first, last := slices.Min(timeline.Starts), slices.Max(timeline.Starts)
-	for at := first; at < last; {
-		start, end := buckets.around(at)
-		if at, timeline.Starts = max(end, at+1), append(timeline.Starts, start); len(timeline.Starts) > len(rows)+s.limits.Groups {
-			return nil, s.tooManyGroups()
-		}
-	}
-	slices.Sort(timeline.Starts)
-	timeline.Starts = slices.Compact(timeline.Starts)
-
-	empty := make(Row, len(grouping.Aggregates))
-	for i, a := range grouping.Aggregates {
-		empty[i] = a.ofNothing()
-	}
-	for i, row := range rows {
-		if i == 0 || slices.CompareFunc(row[:keys], rows[i-1][:keys], rawjson.Compare) != 0 {
-			if (len(timeline.Lines)+1)*len(timeline.Starts) > s.limits.Groups {
-				return nil, s.tooManyGroups()
-			}
-			if err := session.Hold(2 * len(timeline.Starts) * (len(empty) + 1) * cellBytes); err != nil { // as rows, and encoded
-				return nil, err
-			}
-			timeline.Lines = append(timeline.Lines, Line{Keys: row[:keys], Points: slices.Repeat([]Row{empty}, len(timeline.Starts))})
-		}
-		bucket, _ := slices.BinarySearch(timeline.Starts, row[keys].Int())
-		timeline.Lines[len(timeline.Lines)-1].Points[bucket] = row[keys+1:]
-	}
-	return timeline, nil
+func (s *Service) tooManyGroups() error {
+	const format = "the query has more than %d groups or buckets: narrow it, or take fewer fields or a longer period"
+	return &fault.Error{Code: fault.LimitExceeded, Reason: TooManyGroups, Message: fmt.Sprintf(format, s.limits.Groups)}
 }

@@ -1,8 +1,8 @@
 package eventsvc
 
 import (
-	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -10,161 +10,281 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
+// A group is identified by its label: each of its keys as JSON, with keySeparator before each key.
 const (
-	// groupBytes is about what a group takes beside its keys and aggregates, and cellBytes each of those in the result.
-	groupBytes, cellBytes = 100, 80
-	// maxMemberships bounds the groups that the events of one part are in, all counted, which lists multiply.
-	maxMemberships = 2_000_000
+	keySeparator = "\n"
+	// rootLabel is the label of the group that has no keys, and so holds all rows.
+	rootLabel = ""
 )
 
-// grouper is one worker's groups. A group's label is its keys as JSON, each after a line break.
+// maxMemberships bounds the pairs of an event and its group in one part. An event whose key is a list is in one group
+// for each element, and several such keys multiply.
+const maxMemberships = 2_000_000
+
+// grouper holds the groups that one worker has found, and their aggregates.
 type grouper struct {
-	*query
-	Grouping
-	ids          map[string]int32
-	labels       []string
+	query    *query
+	grouping Grouping
+
+	// A group's id is its index in labels, and in each accumulator.
+	labels    []string
+	idByLabel map[string]int32
+
 	accumulators []accumulator
+	// accumulatorOf has, for each aggregate of the grouping, the index of the accumulator that computes it.
+	accumulatorOf []int
 
-	groups, children []int32 // reused
+	// rowGroups has the group of each row of the current chunk. It and childBuffer are reused for every chunk.
+	rowGroups   []int32
+	childBuffer []int32
 }
 
-func distinctKeys(keys []string) []string {
-	slices.Sort(keys)
-	return slices.Compact(keys)
+func newGrouper(q *query, grouping Grouping) *grouper {
+	g := &grouper{query: q, grouping: grouping, idByLabel: map[string]int32{}}
+	g.accumulators, g.accumulatorOf = newAccumulators(q, grouping.Aggregates)
+	return g
 }
 
-func keysOf(values []rawjson.Value) (keys []string) {
-	for _, v := range values {
-		if v.Type != gjson.Null {
-			keys = append(keys, rawjson.Normal(v))
-		}
-	}
-	return distinctKeys(keys)
-}
-
-func textKeysOf(values []rawjson.Value) []string {
-	values = slices.Clone(values)
-	for i, v := range values {
-		if v.Type == gjson.String && gjson.Valid(v.Str) {
-			if other := gjson.Parse(v.Str); other.Type != gjson.String && other.Type != gjson.Null && other.Type != gjson.JSON && rawjson.Normal(other) == v.Str {
-				values[i] = other
-			}
-		}
-	}
-	return keysOf(values)
-}
-
-// add splits a chunk's rows by one key after another, and then adds each to its group.
+// add assigns a chunk's rows to their groups, and adds them to the aggregates.
+//
+// All rows start in one group, which is then split by one key after another. Meanwhile rowGroups holds indexes into
+// the chunk's own list of labels. So a label is looked up only once for each group, and not once for each row.
 func (g *grouper) add(c *chunk) {
-	rows, labels := c.rows, []string{""}
-	g.groups = append(g.groups[:0], make([]int32, len(rows))...)
-	for _, path := range g.By {
-		f, keys := c.field(path), keysOf
-		if g.ByText {
-			keys = textKeysOf
-		}
-		rows, labels = g.split(rows, labels, f.Codes(), byCode(f, rows, keys))
+	keysOf := groupKeys
+	if g.grouping.ByText {
+		keysOf = groupKeysByText
 	}
-	if g.over != nil {
-		codes, keys := g.over.split(c.field(g.over.Path), c.rows)
-		rows, labels = g.split(rows, labels, codes, keys)
+
+	rows := c.rows
+	labels := []string{rootLabel}
+	g.rowGroups = append(g.rowGroups[:0], make([]int32, len(rows))...)
+	for _, path := range g.grouping.By {
+		field := c.field(path)
+		rows, labels = g.split(rows, labels, field.Codes(), mapCodes(field, rows, keysOf))
 	}
-	ids, ok := g.intern(labels)
+	if buckets := g.grouping.buckets; buckets != nil {
+		codes, keysByCode := buckets.assignCodes(c.field(buckets.Path), c.rows)
+		rows, labels = g.split(rows, labels, codes, keysByCode)
+	}
+
+	ids, ok := g.register(labels)
 	if !ok || len(rows) == 0 {
 		return
 	}
-	for i, local := range g.groups {
-		g.groups[i] = ids[local]
+	for i, labelIndex := range g.rowGroups {
+		g.rowGroups[i] = ids[labelIndex]
 	}
-	for _, a := range g.accumulators {
-		a.add(c, rows, g.groups)
+	for _, accumulator := range g.accumulators {
+		accumulator.add(c, rows, g.rowGroups)
 	}
 }
 
-// split divides each group by the keys of its rows' codes. A row that has several keys is repeated.
-func (g *grouper) split(rows []uint16, parents []string, codes []uint16, keys [][]string) (_ []uint16, labels []string) {
-	const denseCells = 1 << 16
-	var sparse map[int]int32
-	if cells := len(parents) * len(keys); cells > denseCells {
-		sparse = map[int]int32{}
+// split divides each parent group into children by one more key, and updates rowGroups. codes has each row's code in
+// the key's column. It returns the rows, in which a row with several keys is repeated, and the labels of the children.
+// If a limit is exceeded, it fails the query and returns nil.
+func (g *grouper) split(
+	rows []uint16, parents []string, codes []uint16, keysByCode [][]string,
+) ([]uint16, []string) {
+	// Each pair of a parent and a code has a cell. The cell holds the index of the pair's first child plus one, or 0
+	// if no row has had the pair yet. A slice of cells is faster, and a map is used only if there are too many.
+	const maxDenseCells = 1 << 16
+	var denseCells []int32
+	var sparseCells map[int]int32
+	if cellCount := len(parents) * len(keysByCode); cellCount > maxDenseCells {
+		sparseCells = map[int]int32{}
 	} else {
-		g.children = append(g.children[:0], make([]int32, cells)...)
+		g.childBuffer = append(g.childBuffer[:0], make([]int32, cellCount)...)
+		denseCells = g.childBuffer
 	}
-	multiple, bytes := false, 0
-	defer func() { g.spend(-bytes) }()
-	// newChild returns one more than the first of the new groups, or 0 if they are too many.
-	newChild := func(parent int32, code uint16) int32 {
-		first, before := len(labels), bytes
-		if len(keys[code]) == 0 {
-			labels, bytes = append(labels, parents[parent]+"\nnull"), bytes+len(parents[parent])
-		}
-		for _, key := range keys[code] {
-			if bytes += len(parents[parent]) + len(key) + groupBytes; bytes < int(g.limits.Bytes) {
-				labels = append(labels, parents[parent]+"\n"+key)
-			}
-		}
-		multiple = multiple || len(keys[code]) > 1
-		return int32(first+1) * int32(bit(g.spend(bytes-before)))
-	}
-	groups, children := g.groups[:len(rows)], g.children
+
+	children := childLabels{query: g.query}
+	defer children.refund()
+	rowGroups := g.rowGroups[:len(rows)]
 	for i, row := range rows {
+		cell := int(rowGroups[i])*len(keysByCode) + int(codes[row])
 		var child int32
-		if cell := int(groups[i])*len(keys) + int(codes[row]); sparse == nil {
-			if child = children[cell]; child == 0 {
-				child = newChild(groups[i], codes[row])
-				children[cell] = child
+		if sparseCells == nil {
+			child = denseCells[cell]
+			if child == 0 {
+				child = children.add(parents[rowGroups[i]], keysByCode[codes[row]])
+				denseCells[cell] = child
 			}
-		} else if child = sparse[cell]; child == 0 {
-			child = newChild(groups[i], codes[row])
-			sparse[cell] = child
+		} else {
+			child = sparseCells[cell]
+			if child == 0 {
+				child = children.add(parents[rowGroups[i]], keysByCode[codes[row]])
+				sparseCells[cell] = child
+			}
 		}
-		if groups[i] = child - 1; child == 0 {
+		if child == 0 {
 			return nil, nil
 		}
+		rowGroups[i] = child - 1
 	}
-	for i := 0; multiple && i < len(groups); i++ {
-		for other := 1; other < len(keys[codes[rows[i]]]); other++ {
-			rows, g.groups = append(rows, rows[i]), append(g.groups, groups[i]+int32(other))
+
+	if !children.hasSeveralKeys {
+		return rows, children.labels
+	}
+	rows, ok := g.repeatRows(rows, codes, keysByCode)
+	if !ok {
+		return nil, nil
+	}
+	return rows, children.labels
+}
+
+// repeatRows appends a row again for each of its keys after the first. The groups of those keys directly follow the
+// group of the first key. If the rows become too many, repeatRows fails the query and returns false.
+func (g *grouper) repeatRows(rows, codes []uint16, keysByCode [][]string) ([]uint16, bool) {
+	for i, firstGroup := range g.rowGroups[:len(rows)] {
+		row := rows[i]
+		keyCount := len(keysByCode[codes[row]])
+		for key := 1; key < keyCount; key++ {
+			rows = append(rows, row)
+			g.rowGroups = append(g.rowGroups, firstGroup+int32(key))
 		}
 		if len(rows) > maxMemberships {
-			g.fail(fault.New(fault.LimitExceeded, "the lists in these fields put each event into too many groups: group by fewer"))
-			return nil, nil
+			g.query.fail(fault.New(fault.LimitExceeded,
+				"the lists in these fields put each event into too many groups: group by fewer"))
+			return nil, false
 		}
 	}
-	return rows, labels
+	return rows, true
 }
 
-// intern returns the id of each label, and reports whether the groups are within the limits.
-func (g *grouper) intern(labels []string) (ids []int32, ok bool) {
+// childLabels collects the labels of the groups that one call of split makes.
+type childLabels struct {
+	query  *query
+	labels []string
+	// bytes is the memory that has been charged for the labels.
+	bytes int
+	// hasSeveralKeys is set if any row belongs to more than one child.
+	hasSeveralKeys bool
+}
+
+// add makes a child of the parent for each key, or one child with the key null if there are no keys. It returns the
+// index of the first new child plus one, or 0 if the query's memory budget is exceeded.
+func (c *childLabels) add(parent string, keys []string) int32 {
+	first := len(c.labels)
+	bytesBefore := c.bytes
+	if len(keys) == 0 {
+		c.labels = append(c.labels, parent+keySeparator+"null")
+		c.bytes += len(parent)
+	}
+	for _, key := range keys {
+		c.bytes += len(parent) + len(key) + entryBytes
+		if c.bytes < int(c.query.service.limits.Bytes) { // beyond the budget, the charge below fails anyway
+			c.labels = append(c.labels, parent+keySeparator+key)
+		}
+	}
+	if len(keys) > 1 {
+		c.hasSeveralKeys = true
+	}
+	if !c.query.charge(c.bytes - bytesBefore) {
+		return 0
+	}
+	return int32(first + 1)
+}
+
+// refund gives the labels' memory back. The labels that become groups are charged again by grouper.register.
+func (c *childLabels) refund() {
+	c.query.charge(-c.bytes)
+}
+
+// register returns the group id of each label, and adds a group for each new label. If a limit is exceeded, it fails
+// the query and returns false.
+func (g *grouper) register(labels []string) (ids []int32, ok bool) {
 	ids = make([]int32, len(labels))
-	bytes := 0
+	newBytes := 0
 	for i, label := range labels {
-		id, known := g.ids[label]
+		id, known := g.idByLabel[label]
 		if !known {
 			id = int32(len(g.labels))
-			g.ids[label], g.labels, bytes = id, append(g.labels, label), bytes+groupBytes+len(label)
+			g.idByLabel[label] = id
+			g.labels = append(g.labels, label)
+			newBytes += entryBytes + len(label)
 		}
 		ids[i] = id
 	}
-	if len(g.labels) > g.limits.Groups {
-		g.fail(g.tooManyGroups())
+
+	if len(g.labels) > g.query.service.limits.Groups {
+		g.query.fail(g.query.service.tooManyGroups())
 		return nil, false
 	}
-	return ids, g.spend(bytes) && !slices.ContainsFunc(g.accumulators, func(a accumulator) bool { return !a.grow(len(g.labels)) })
-}
-
-// TooManyGroups is the Reason of the error for that.
-const TooManyGroups = "TOO_MANY_GROUPS"
-
-func (s *Service) tooManyGroups() error {
-	return &fault.Error{Code: fault.LimitExceeded, Reason: TooManyGroups,
-		Message: fmt.Sprintf("the query has more than %d groups or buckets: narrow it, or take fewer fields or a longer period", s.limits.Groups)}
-}
-
-func (g *grouper) merge(other *grouper) {
-	if ids, ok := g.intern(other.labels); ok {
-		for i, a := range g.accumulators {
-			a.merge(other.accumulators[i], ids)
+	if !g.query.charge(newBytes) {
+		return nil, false
+	}
+	for _, accumulator := range g.accumulators {
+		if !accumulator.grow(len(g.labels)) {
+			return nil, false
 		}
 	}
+	return ids, true
+}
+
+// merge adds the groups of another worker.
+func (g *grouper) merge(other *grouper) {
+	ids, ok := g.register(other.labels)
+	if !ok {
+		return
+	}
+	for i, accumulator := range g.accumulators {
+		accumulator.merge(other.accumulators[i], ids)
+	}
+}
+
+// rows returns the keys and aggregates of each group, sorted by the keys.
+func (g *grouper) rows() []Row {
+	keyCount := len(g.grouping.By)
+	if g.grouping.buckets != nil {
+		keyCount++
+	}
+
+	rows := make([]Row, 0, len(g.labels))
+	for id, label := range g.labels {
+		row := make(Row, 0, keyCount+len(g.grouping.Aggregates))
+		for _, key := range strings.Split(label, keySeparator)[1:] {
+			row = append(row, rawjson.Parse(key))
+		}
+		if g.grouping.Complete && slices.ContainsFunc(row, isNull) {
+			continue
+		}
+		for i, aggregate := range g.grouping.Aggregates {
+			row = append(row, g.accumulators[g.accumulatorOf[i]].value(id, aggregate))
+		}
+		rows = append(rows, row)
+	}
+	slices.SortFunc(rows, func(a, b Row) int { return slices.CompareFunc(a[:keyCount], b[:keyCount], rawjson.Compare) })
+	return rows
+}
+
+// groupKeys returns the distinct values other than null, as normalized JSON, so that 5 and 5.0 are the same key.
+func groupKeys(values []rawjson.Value) []string {
+	var keys []string
+	for _, value := range values {
+		if value.Type != gjson.Null {
+			keys = append(keys, rawjson.Normal(value))
+		}
+	}
+	return sortedDistinct(keys)
+}
+
+// groupKeysByText is like groupKeys, but a string that spells a number or a boolean counts as that number or boolean.
+func groupKeysByText(values []rawjson.Value) []string {
+	values = slices.Clone(values)
+	for i, value := range values {
+		if value.Type != gjson.String || !gjson.Valid(value.Str) {
+			continue
+		}
+		parsed := gjson.Parse(value.Str)
+		isNumberOrBool := parsed.Type == gjson.Number || parsed.Type == gjson.True || parsed.Type == gjson.False
+		if isNumberOrBool && rawjson.Normal(parsed) == value.Str {
+			values[i] = parsed
+		}
+	}
+	return groupKeys(values)
+}
+
+func sortedDistinct(keys []string) []string {
+	slices.Sort(keys)
+	return slices.Compact(keys)
 }

@@ -22,19 +22,31 @@ import (
 const start = 1_700_000_000_000
 
 var (
-	fields = []string{"city", "n", "price", "big", "odd", "tags", "net", "net.ip", "items.sku", "items.qty", "tags.0", "rare.k7", "none", "_timestamp", "_date.dayOfWeek"}
+	fields = []string{
+		"city", "n", "price", "big", "odd", "tags", "net", "net.ip", "items.sku", "items.qty", "tags.0", "rare.k7",
+		"none", "_timestamp", "_date.dayOfWeek",
+	}
 	cities = []any{"Pune", "Oslo", "São Paulo", "5", nil}
-	odd    = []any{json.Number("5"), json.Number("5.0"), json.Number("-0"), json.Number("1e3"), json.Number("0.30000000000000004"), json.Number("18446744073709551615"), "5", true, false, map[string]any{}}
-	words  = []string{"disk", "Full", "timeout", "zürich"}
+	odd    = []any{
+		json.Number("5"), json.Number("5.0"), json.Number("-0"), json.Number("1e3"), json.Number("0.30000000000000004"),
+		json.Number("18446744073709551615"), "5", true, false, map[string]any{},
+	}
+	words = []string{"disk", "Full", "timeout", "zürich"}
 )
 
-// makeEvent makes one of a kind: some kinds have numbers that pack, and others too many keys for columns.
+// makeEvent returns a random event. The kind decides how a block can store it: kind 0 has numbers that can be packed,
+// kind 1 has more keys than a block has columns, and kinds 2 and 3 mix types in one field.
 func makeEvent(random *rand.Rand, number, kind int) event {
 	pick := func(from []any) any { return from[random.IntN(len(from))] }
 	numeral := func(format string, args ...any) json.Number { return json.Number(fmt.Sprintf(format, args...)) }
 	data := map[string]any{
-		"city": pick(cities), "n": numeral("%d", random.IntN(2000)-500), "price": numeral("%.*f", random.IntN(3), 1+random.Float64()*900), "odd": pick(odd),
-		"big": numeral("%d", math.MaxInt64-random.Int64N(1000)), "tags": []any{pick(cities[:4]), pick(odd)}[:random.IntN(3)], "net": map[string]any{"ip": pick(cities)},
+		"city":    pick(cities),
+		"n":       numeral("%d", random.IntN(2000)-500),
+		"price":   numeral("%.*f", random.IntN(3), 1+random.Float64()*900),
+		"odd":     pick(odd),
+		"big":     numeral("%d", math.MaxInt64-random.Int64N(1000)),
+		"tags":    []any{pick(cities[:4]), pick(odd)}[:random.IntN(3)],
+		"net":     map[string]any{"ip": pick(cities)},
 		"items":   []any{map[string]any{"sku": pick(cities), "qty": numeral("%d", random.IntN(4))}, map[string]any{"sku": "x"}},
 		"message": fmt.Sprint(words[random.IntN(len(words))], " ", words[kind%len(words)]),
 	}
@@ -69,7 +81,9 @@ func drawCondition(t *rapid.T, depth int) condition {
 			return strings.Contains(stringsIn(e.Data), strings.ToLower(a)) && strings.Contains(stringsIn(e.Data), strings.ToLower(b))
 		}}
 	case 2:
-		return comparison("_timestamp", rapid.SampledFrom([]string{"<", ">="}).Draw(t, "sign"), json.Number(fmt.Sprint(start+rapid.IntRange(0, 4000).Draw(t, "minute")*60_000)))
+		sign := rapid.SampledFrom([]string{"<", ">="}).Draw(t, "sign")
+		minute := rapid.IntRange(0, 4000).Draw(t, "minute")
+		return comparison("_timestamp", sign, json.Number(fmt.Sprint(start+minute*60_000)))
 	case 5:
 		inner := drawCondition(t, depth-1)
 		return condition{"not (" + inner.fql + ")", func(e event) bool { return !inner.holds(e) }}
@@ -81,7 +95,8 @@ func drawCondition(t *rapid.T, depth int) condition {
 		return condition{a.fql + " and " + b.fql, func(e event) bool { return a.holds(e) && b.holds(e) }}
 	}
 	operand := rapid.SampledFrom([]any{
-		"Pune", "5", "%o", true, json.Number("5"), json.Number("-12"), json.Number("450.5"), json.Number("0"), json.Number("1e3"), json.Number("9223372036854775300"),
+		"Pune", "5", "%o", true, json.Number("5"), json.Number("-12"), json.Number("450.5"), json.Number("0"),
+		json.Number("1e3"), json.Number("9223372036854775300"),
 	}).Draw(t, "operand")
 	signs := map[int][]string{1: {"=", "!="}, 2: {"=", "!=", "<", ">="}, 3: {"=", "!=", "<", ">=", "like"}}[rank(operand)]
 	return comparison(rapid.SampledFrom(fields[:len(fields)-2]).Draw(t, "field"), rapid.SampledFrom(signs).Draw(t, "sign"), operand)
@@ -89,7 +104,8 @@ func drawCondition(t *rapid.T, depth int) condition {
 
 func decode(t *rapid.T, response *client.Response, target any) {
 	decoder := json.NewDecoder(bytes.NewReader(response.Data))
-	if decoder.UseNumber(); response.Err() != nil || decoder.Decode(target) != nil {
+	decoder.UseNumber()
+	if response.Err() != nil || decoder.Decode(target) != nil {
 		t.Fatalf("%s", response.Raw)
 	}
 }
@@ -111,12 +127,18 @@ func checkGroups(t *rapid.T, root testcluster.Caller, where condition, matching 
 	for i, row := range got.Fql.Rows {
 		value, figure := row[len(by)+1], aggregate(function, field, want[i].events)
 		same := (value == nil) == (figure == nil)
-		if least, most := textBounds(field, want[i].events); figure == nil && (function == "min(" || function == "max(") {
+		least, most := textBounds(field, want[i].events)
+		if figure == nil && (function == "min(" || function == "max(") {
 			same = value == map[string]any{"min(": least, "max(": most}[function]
 		} else if same && value != nil {
 			a, _ := exact(value.(json.Number)).Float64()
 			b, _ := figure.Float64()
-			same = text(value) == figure.RatString() || (function == "avg(" || function == "median(") && math.Abs(a-b) <= 1e-9*(1+math.Abs(b))+map[string]float64{"big": 4096}[field]
+			tolerance := 1e-9 * (1 + math.Abs(b))
+			if field == "big" {
+				tolerance += 4096
+			}
+			usesFloats := function == "avg(" || function == "median("
+			same = text(value) == figure.RatString() || (usesFloats && math.Abs(a-b) <= tolerance)
 		}
 		if !same || slices.CompareFunc(row[:len(by)], want[i].keys, compare) != 0 || text(row[len(by)]) != fmt.Sprint(len(want[i].events)) {
 			t.Fatalf("%s gives %v, want %v %d %v", query, row, want[i].keys, len(want[i].events), figure)
@@ -127,7 +149,11 @@ func checkGroups(t *rapid.T, root testcluster.Caller, where condition, matching 
 func checkPages(t *rapid.T, root testcluster.Caller, where condition, matching []event) {
 	field, descending := rapid.SampledFrom(fields).Draw(t, "sort"), rapid.Bool().Draw(t, "descending")
 	sortBy(field, descending, matching)
-	variables := client.Variables{"where": where.fql, "sort": client.Variables{"path": field, "descending": descending}, "first": rapid.SampledFrom([]int{1, 40, 1500}).Draw(t, "first")}
+	variables := client.Variables{
+		"where": where.fql,
+		"sort":  client.Variables{"path": field, "descending": descending},
+		"first": rapid.SampledFrom([]int{1, 40, 1500}).Draw(t, "first"),
+	}
 	for seen, page := 0, 0; page < 3; page++ {
 		var got struct {
 			Events struct {
@@ -142,18 +168,22 @@ func checkPages(t *rapid.T, root testcluster.Caller, where condition, matching [
 			}
 		}
 		decode(t, root.Try(`query ($where: String!, $sort: EventSort!, $first: Int!, $after: String) {
-			events(table: "t", where: {expr: $where}, sort: [$sort], first: $first, after: $after) { nodes { id data } pageInfo { hasNextPage endCursor } } }`, variables), &got)
+			events(table: "t", where: {expr: $where}, sort: [$sort], first: $first, after: $after) {
+				nodes { id data } pageInfo { hasNextPage endCursor } } }`, variables), &got)
 		for _, node := range got.Events.Nodes {
 			if seen == len(matching) || node.ID != matching[seen].ID || !reflect.DeepEqual(node.Data, matching[seen].Data) {
 				t.Fatalf("event %d is %v, want %v", seen, node, matching[seen:min(seen+1, len(matching))])
 			}
 			seen++
 		}
-		if more := got.Events.PageInfo.HasNextPage; more != (seen < len(matching)) {
+		more := got.Events.PageInfo.HasNextPage
+		if more != (seen < len(matching)) {
 			t.Fatalf("after %d of %d events, hasNextPage is %t", seen, len(matching), more)
-		} else if variables["after"] = got.Events.PageInfo.EndCursor; !more {
+		}
+		if !more {
 			return
 		}
+		variables["after"] = got.Events.PageInfo.EndCursor
 	}
 }
 

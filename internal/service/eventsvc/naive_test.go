@@ -58,10 +58,14 @@ func exact(n json.Number) *big.Rat {
 	return r
 }
 
+// rank orders the types of JSON: false, true, numbers, strings, lists and objects, and last null.
 func rank(v any) int {
 	switch v := v.(type) {
 	case bool:
-		return map[bool]int{true: 1}[v]
+		if v {
+			return 1
+		}
+		return 0
 	case json.Number:
 		return 2
 	case string:
@@ -96,7 +100,7 @@ func compare(a, b any) int {
 	return strings.Compare(text(a), text(b))
 }
 
-// condition is a filter as FQL, and what it means.
+// condition is a filter in FQL, together with a function that evaluates the same filter.
 type condition struct {
 	fql   string
 	holds func(event) bool
@@ -121,7 +125,7 @@ func comparison(field, sign string, operand any) condition {
 	}}
 }
 
-// stringsIn returns those at any depth, joined by spaces.
+// stringsIn returns the strings at any depth of a value, in lower case and joined by spaces.
 func stringsIn(v any) (all string) {
 	switch v := v.(type) {
 	case string:
@@ -136,7 +140,7 @@ func stringsIn(v any) (all string) {
 	return all
 }
 
-// aggregate returns a number as a fraction, or nil.
+// aggregate returns the exact value of an aggregate function, or nil if the function needs a number and finds none.
 func aggregate(function, field string, events []event) *big.Rat {
 	var numbers []any
 	present, distinct, sum := 0, map[string]bool{}, new(big.Rat)
@@ -144,7 +148,8 @@ func aggregate(function, field string, events []event) *big.Rat {
 		values := e.at(field)
 		present += min(1, len(values))
 		for _, v := range values {
-			if distinct[text(v)] = true; rank(v) == 2 {
+			distinct[text(v)] = true
+			if rank(v) == 2 {
 				numbers = append(numbers, v)
 				sum.Add(sum, exact(v.(json.Number)))
 			}
@@ -172,7 +177,7 @@ func aggregate(function, field string, events []event) *big.Rat {
 	}
 }
 
-// textBounds returns nil if there is no string.
+// textBounds returns the first and the last of a field's strings in sort order, or nil if the field has no string.
 func textBounds(field string, events []event) (least, most any) {
 	var texts []string
 	for _, e := range events {

@@ -1,7 +1,6 @@
 package eventsvc
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -14,64 +13,79 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// owners are names, by their places in a list and in lower case.
-type owners map[string]int
-
-func (o owners) named(values []rawjson.Value) (places []int) {
-	for _, v := range values {
-		if place, ok := o[strings.ToLower(v.Str)]; ok && v.Type == gjson.String && !slices.Contains(places, place) {
-			places = append(places, place)
-		}
-	}
-	return places
-}
-
-// NewestOf returns, in one pass, for each name the newest events that have it in a field, in any case.
-func (s *Service) NewestOf(ctx context.Context, session *cluster.Session, selection Selection, path string, names []string, most int) ([][]column.Event, error) {
-	places := owners{}
+// NewestOf returns, for each name, the newest events that have that name in the field at path, up to limit. Names are
+// compared without regard to case. It reads the table once for all names, such as for a whole page of hosts.
+func (s *Service) NewestOf(
+	ctx context.Context, session *cluster.Session, selection Selection, path string, names []string, limit int,
+) ([][]column.Event, error) {
+	positions := namePositions{}
 	for i, name := range names {
-		places[strings.ToLower(name)] = i
+		positions[strings.ToLower(name)] = i
 	}
-	return run(ctx, s, session, selection, func(ctx context.Context, q *query) ([][]column.Event, error) {
-		tops := make([][]*top, len(names)) // by name, and then by worker
+	return runQuery(ctx, s, session, selection, func(ctx context.Context, q *query) ([][]column.Event, error) {
+		tops := make([][]*topHits, len(names)) // by name, then by worker
 		for i := range tops {
-			for range workers(q.parts) {
-				tops[i] = append(tops[i], &top{query: q, orders: newestFirst, most: most})
-			}
+			tops[i] = topHits{query: q, ordering: newestFirst, limit: limit}.copyPerWorker()
 		}
-		err := spread(ctx, newestFirst.promising(q.parts), func(worker int, p events.Part) error {
-			if !slices.ContainsFunc(tops, func(t []*top) bool { return t[worker].wants(p) }) {
+		err := forEachPart(ctx, newestFirst.sortParts(q.parts), func(worker int, part events.Part) error {
+			needsPart := func(byWorker []*topHits) bool { return byWorker[worker].mayHaveHit(part) }
+			if !slices.ContainsFunc(tops, needsPart) {
 				return nil
 			}
-			return q.read(ctx, p, func(c *chunk) {
-				for place, rows := range places.split(c.field(path), c.rows) {
-					tops[place][worker].add(c, rows)
+			return q.readMatching(ctx, part, func(c *chunk) {
+				for position, rows := range positions.splitRows(c.field(path), c.rows) {
+					tops[position][worker].add(c, rows)
 				}
 			})
 		})
+		if err != nil {
+			return nil, err
+		}
+
 		hits := make([][]hit, len(names))
 		for i := range hits {
-			hits[i] = best(tops[i])
+			hits[i] = mergeTops(tops[i])
 		}
-		found, fetchErr := q.fetch(ctx, numbersOfHits(slices.Concat(hits...)))
+		found, err := q.fetch(ctx, numbersOfHits(slices.Concat(hits...)))
+		if err != nil {
+			return nil, err
+		}
 		lists := make([][]column.Event, len(names))
 		for i, name := range names {
-			lists[i] = pick(found, hits[places[strings.ToLower(name)]])
+			// A name that is given twice has its hits at only one of its positions.
+			lists[i] = eventsOfHits(found, hits[positions[strings.ToLower(name)]])
 		}
-		return lists, cmp.Or(err, fetchErr)
+		return lists, nil
 	})
 }
 
-// split returns the rows of each owner.
-func (o owners) split(f *column.Field, rows []uint16) map[int][]uint16 {
-	named, owned := byCode(f, rows, o.named), map[int][]uint16{}
-	if slices.ContainsFunc(named, func(places []int) bool { return places != nil }) {
-		codes := f.Codes()
-		for _, row := range rows {
-			for _, place := range named[codes[row]] {
-				owned[place] = append(owned[place], row)
-			}
+// namePositions maps each wanted name, in lower case, to its position in the caller's list.
+type namePositions map[string]int
+
+// find returns the positions of the wanted names that are among the values, each once.
+func (p namePositions) find(values []rawjson.Value) []int {
+	var positions []int
+	for _, value := range values {
+		position, wanted := p[strings.ToLower(value.Str)]
+		if wanted && value.Type == gjson.String && !slices.Contains(positions, position) {
+			positions = append(positions, position)
 		}
 	}
-	return owned
+	return positions
+}
+
+// splitRows returns the rows that have each name in a field, by the name's position.
+func (p namePositions) splitRows(field *column.Field, rows []uint16) map[int][]uint16 {
+	positionsByCode := mapCodes(field, rows, p.find)
+	if !slices.ContainsFunc(positionsByCode, func(positions []int) bool { return positions != nil }) {
+		return nil // the column's codes need not be unpacked
+	}
+	codes := field.Codes()
+	rowsByPosition := map[int][]uint16{}
+	for _, row := range rows {
+		for _, position := range positionsByCode[codes[row]] {
+			rowsByPosition[position] = append(rowsByPosition[position], row)
+		}
+	}
+	return rowsByPosition
 }

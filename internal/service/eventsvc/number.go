@@ -11,56 +11,69 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// number is a JSON number: units over 10 to the power of scale, or if those cannot hold it, text.
+// number is a JSON number, held without losing any digit.
 type number struct {
+	// float is the nearest float64.
 	float float64
+	// The exact value is units / 10^scale, unless text is set.
 	units int64
 	scale int
-	text  string
+	// text is the number as JSON, if it has an exponent or too many digits for units.
+	text string
 }
 
-// numbersOf passes over what is no number, or is beyond the range of a float64.
-func numbersOf(values []rawjson.Value) (numbers []number) {
+// numbersOf returns the numbers among the values. It skips those that are beyond the range of a float64.
+func numbersOf(values []rawjson.Value) []number {
+	// Exact arithmetic could be very slow on a longer number, or on a zero with a huge exponent.
 	const maxDigits = 100
-	for _, v := range values {
-		if v.Type != gjson.Number || math.IsInf(v.Num, 0) {
+	var numbers []number
+	for _, value := range values {
+		if value.Type != gjson.Number || math.IsInf(value.Num, 0) {
 			continue
 		}
-		if v.Num == 0 || len(v.Raw) > maxDigits {
-			v = rawjson.Float(v.Num)
+		if value.Num == 0 || len(value.Raw) > maxDigits {
+			value = rawjson.Float(value.Num)
 		}
-		units, scale, plain := column.ParseDecimal(v.Raw)
-		n := number{float: v.Num, units: units, scale: scale}
-		if !plain {
-			n.text = strings.Clone(v.Raw)
+		units, scale, fits := column.ParseDecimal(value.Raw)
+		n := number{float: value.Num, units: units, scale: scale}
+		if !fits {
+			n.text = strings.Clone(value.Raw)
 		}
 		numbers = append(numbers, n)
 	}
 	return numbers
 }
 
-// eachNumber calls fn with each number in some rows, and its row's group.
-func eachNumber(f *column.Field, rows []uint16, groups []int32, fn func(group int32, n *number)) {
-	if packed := f.Numbers; packed != nil {
-		units, kinds, divisor := packed.Units(), packed.Kinds(), math.Pow10(packed.Scale)
+// eachNumber calls fn with each number that the rows have in a field, and with the row's group. groups[i] is the group
+// of rows[i]. fn must not keep the pointer, because the number is reused.
+func eachNumber(field *column.Field, rows []uint16, groups []int32, fn func(group int32, n *number)) {
+	if packed := field.Numbers; packed != nil {
+		units := packed.Units()
+		kinds := packed.Kinds()
+		divisor := math.Pow10(packed.Scale)
 		n := &number{scale: packed.Scale}
 		for i, row := range rows {
 			if kinds[row] != 0 {
-				n.units, n.float = units[row], float64(units[row])/divisor
+				rowUnits := units[row]
+				n.units = rowUnits
+				n.float = float64(rowUnits) / divisor
 				fn(groups[i], n)
 			}
 		}
 		return
 	}
-	codes, numbers := f.Codes(), byCode(f, rows, numbersOf)
+
+	codes := field.Codes()
+	numbersByCode := mapCodes(field, rows, numbersOf)
 	for i, row := range rows {
-		list := numbers[codes[row]]
-		for j := range list {
-			fn(groups[i], &list[j])
+		numbers := numbersByCode[codes[row]]
+		for j := range numbers {
+			fn(groups[i], &numbers[j])
 		}
 	}
 }
 
+// value returns the number as JSON. A number in units is written without trailing zeros after the decimal point.
 func (n *number) value() rawjson.Value {
 	if n.text != "" {
 		return rawjson.Parse(n.text)
@@ -73,80 +86,10 @@ func (n *number) value() rawjson.Value {
 }
 
 func (n *number) compare(other *number) int {
-	if n.float == other.float && math.Abs(n.float) >= 1<<53 {
+	// From this size on, different integers can round to the same float64.
+	const firstInexactInteger = 1 << 53
+	if n.float == other.float && math.Abs(n.float) >= firstInexactInteger {
 		return rawjson.Compare(n.value(), other.value())
 	}
 	return cmp.Compare(n.float, other.float)
-}
-
-type extremes struct {
-	least, most number
-	any         bool
-}
-
-func addExtremes(_ *query, all []extremes, f *column.Field, rows []uint16, groups []int32) {
-	eachNumber(f, rows, groups, func(group int32, n *number) { all[group].offer(n) })
-}
-
-// offer is a quick add.
-func (e *extremes) offer(n *number) {
-	if !e.any || n.float <= e.least.float || n.float >= e.most.float {
-		e.add(n)
-	}
-}
-
-func (e *extremes) add(n *number) {
-	if !e.any || n.compare(&e.least) < 0 {
-		e.least = *n
-	}
-	if !e.any || n.compare(&e.most) > 0 {
-		e.most = *n
-	}
-	e.any = true
-}
-
-func (e *extremes) merge(_ *query, other *extremes) {
-	if other.any {
-		e.add(&other.least)
-		e.add(&other.most)
-	}
-}
-
-func (e *extremes) value(a Aggregate) rawjson.Value {
-	switch {
-	case !e.any:
-		return rawjson.Value{}
-	case a.Func == Min:
-		return e.least.value()
-	}
-	return e.most.value()
-}
-
-// moments go by Welford's method, which keeps its precision for large numbers that lie close together.
-type moments struct{ count, mean, deviations, squares float64 }
-
-func addMoments(_ *query, all []moments, f *column.Field, rows []uint16, groups []int32) {
-	eachNumber(f, rows, groups, func(group int32, n *number) {
-		m := &all[group]
-		before := n.float - m.mean
-		m.count++
-		m.mean += before / m.count
-		m.deviations, m.squares = m.deviations+before*(n.float-m.mean), m.squares+n.float*n.float
-	})
-}
-
-func (m *moments) merge(_ *query, other *moments) {
-	if count, gap := m.count+other.count, other.mean-m.mean; other.count > 0 {
-		*m = moments{count, m.mean + gap*(other.count/count), m.deviations + other.deviations + gap*m.count/count*other.count*gap, m.squares + other.squares}
-	}
-}
-
-func (m *moments) value(a Aggregate) rawjson.Value {
-	switch a.Func {
-	case Variance:
-		return rawjson.Float(m.deviations / m.count)
-	case StdDeviation:
-		return rawjson.Float(math.Sqrt(m.deviations / m.count))
-	}
-	return rawjson.Float(m.squares)
 }

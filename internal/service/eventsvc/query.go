@@ -1,17 +1,10 @@
 package eventsvc
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"runtime"
-	"runtime/debug"
-	"slices"
-	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
@@ -20,103 +13,177 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/eventpath"
 )
 
-// Selection is the events of a table that pass a filter.
+// Selection chooses the events that a query reads: the events of one table that pass a filter.
 type Selection struct {
 	Table string
-	// Where may be nil.
+	// Where is the filter. If it is nil, every event passes.
 	Where filter.Filter
-	// Within, if set, has only the events of that run count.
+	// Within, if set, restricts the selection to a range of event numbers.
 	Within *events.Run
 }
 
-// query is a selection while it is read. It sees the events that were there when it began.
+// query is the state of one running query, which all its workers share. A query sees only the events that were
+// stored when it was planned.
 type query struct {
-	*Service
+	service *Service
 	session *cluster.Session
 	table   *events.Table
 	where   filter.Filter
-	kept    int64
-	parts   []events.Part
+	// cutoff is the earliest timestamp that has not expired.
+	cutoff int64
+	// parts are the parts that may hold selected events, in the order of their event numbers.
+	parts []events.Part
 
-	// spent counts its memory, and held the part of that which is its result.
-	spent, held atomic.Int64
-	fail        context.CancelCauseFunc
+	// chargedBytes is all the memory that the query has been charged for. resultBytes is the share of it that belongs
+	// to the result, and so stays charged to the session after the query has ended.
+	chargedBytes, resultBytes atomic.Int64
+	// fail stops all workers, and makes the query return the given error.
+	fail context.CancelCauseFunc
 }
 
-// run plans a query, and calls fn within its limits.
-func run[R any](ctx context.Context, s *Service, session *cluster.Session, selection Selection, fn func(context.Context, *query) (R, error)) (result R, err error) {
+// runQuery checks the caller's scope, plans a query, and calls execute under the service's limits.
+func runQuery[R any](
+	ctx context.Context, s *Service, session *cluster.Session, selection Selection,
+	execute func(context.Context, *query) (R, error),
+) (R, error) {
+	var result R
 	if _, err := session.Authorize(ctx, events.ReadScope(selection.Table)); err != nil {
 		return result, err
 	}
-	q := &query{Service: s, session: session}
-	defer func() { session.Memory().Refund(int(q.spent.Load() - q.held.Load())) }() // only the result stays
+
+	q := &query{service: s, session: session}
+	defer q.refundWorkingMemory()
 	ctx, q.fail = context.WithCancelCause(ctx)
 	defer q.fail(nil)
-	ctx, cancel := context.WithTimeoutCause(ctx, s.limits.Time, fault.New(fault.LimitExceeded, "the query has taken more than %s: narrow it, such as by time", s.limits.Time))
+	tooSlow := fault.New(fault.LimitExceeded,
+		"the query has taken more than %s: narrow it, such as by time", s.limits.Time)
+	ctx, cancel := context.WithTimeoutCause(ctx, s.limits.Time, tooSlow)
 	defer cancel()
+
 	select {
-	case s.running <- struct{}{}:
-		defer func() { <-s.running }()
+	case s.slots <- struct{}{}:
+		defer func() { <-s.slots }()
 	case <-ctx.Done():
-		return result, fault.New(fault.Unavailable, "this node is busy with other queries of events: try again, or ask another node")
+		return result, fault.New(fault.Unavailable,
+			"this node is busy with other queries of events: try again, or ask another node")
 	}
-	err = session.Read(ctx, events.ReadScope(selection.Table), func(r kv.Reader) error { return q.plan(r, selection) })
+
+	err := q.plan(ctx, selection)
 	if err == nil {
-		err = q.sift(ctx)
+		result, err = execute(ctx, q)
 	}
-	if err == nil {
-		result, err = fn(ctx, q)
+	// Workers that are stopped return no error of their own, so the reason for stopping them comes first.
+	if cause := context.Cause(ctx); cause != nil {
+		return result, cause
 	}
-	return result, cmp.Or(context.Cause(ctx), err)
+	return result, err
 }
 
-func (q *query) plan(r kv.Reader, selection Selection) (err error) {
-	if q.table, err = events.Need(r, selection.Table); err != nil {
+// plan loads the table, prepares the filter, and chooses the parts to read.
+func (q *query) plan(ctx context.Context, selection Selection) error {
+	err := q.session.Read(ctx, events.ReadScope(selection.Table), func(r kv.Reader) error {
+		table, err := events.Need(r, selection.Table)
+		if err != nil {
+			return err
+		}
+		q.table = table
+		q.cutoff = table.ExpiryCutoff(engine.At(q.session.Now()))
+		q.where, err = q.bindFilter(selection.Where)
+		if err != nil {
+			return err
+		}
+		q.parts = q.partsInRange(r, q.runOf(selection))
+		return nil
+	})
+	if err != nil {
 		return err
 	}
-	if q.where = selection.Where; q.where == nil {
-		q.where = filter.All{}
+	return q.skipBlocksWithoutWords(ctx)
+}
+
+// bindFilter checks a filter against the table, and converts the times in it to epoch milliseconds.
+func (q *query) bindFilter(f filter.Filter) (filter.Filter, error) {
+	if f == nil {
+		f = filter.All{}
 	}
-	if q.where, err = filter.Bind(q.where, q.bind); err != nil {
-		return err
+	return filter.Bind(f, func(c *filter.Comparison) (*filter.Comparison, error) {
+		if isSearch(c) && !isSearchable(q.table) {
+			return nil, fault.New(fault.BadInput,
+				"the table %s has no searchFields: set some with putEventTable", q.table.Name)
+		}
+		return eventpath.BindTime(c)
+	})
+}
+
+// runOf returns the range of event numbers that a selection covers, which by default is the whole table.
+func (q *query) runOf(selection Selection) *events.Run {
+	if selection.Within != nil {
+		return selection.Within
 	}
-	q.kept = q.table.Kept(engine.At(q.session.Now()))
-	run := cmp.Or(selection.Within, &events.Run{Table: q.table.ID, To: q.table.Next})
+	return &events.Run{Table: q.table.ID, To: q.table.Next}
+}
+
+// partsInRange returns the table's parts, cut to a run, without those whose timestamps have all expired or cannot
+// match the filter.
+func (q *query) partsInRange(r kv.Reader, run *events.Run) []events.Part {
+	if run.Table != q.table.ID {
+		return nil // the run is from a deleted table that had the same name
+	}
 	oldest, newest := timeBounds(q.where)
-	for p := range q.table.Parts(r, run.From, run.To) {
-		if run.Table == q.table.ID && p.Newest >= q.kept && float64(p.Newest) >= oldest && float64(p.Oldest) <= newest {
-			p.From, p.To = max(p.From, run.From), min(p.To, run.To)
-			q.parts = append(q.parts, p)
+	var parts []events.Part
+	for part := range q.table.Parts(r, run.From, run.To) {
+		expired := part.Newest < q.cutoff
+		mayMatch := float64(part.Newest) >= oldest && float64(part.Oldest) <= newest
+		if mayMatch && !expired {
+			part.From = max(part.From, run.From)
+			part.To = min(part.To, run.To)
+			parts = append(parts, part)
 		}
 	}
-	return nil
+	return parts
 }
 
-// timeBounds returns timestamps outside which a filter matches nothing.
+// timeBounds returns a range of timestamps outside which the filter matches nothing.
 func timeBounds(f filter.Filter) (oldest, newest float64) {
-	oldest, newest = math.Inf(-1), math.Inf(1)
-	for _, f := range filter.Conjuncts(f) {
-		if c, ok := f.(*filter.Comparison); ok && c.Path == column.TimePath {
-			if slices.Contains([]filter.Op{filter.GT, filter.GE, filter.EQ}, c.Op) {
-				oldest = max(oldest, c.Operands[0].Num)
-			}
-			if slices.Contains([]filter.Op{filter.LT, filter.LE, filter.EQ}, c.Op) {
-				newest = min(newest, c.Operands[0].Num)
-			}
+	oldest = math.Inf(-1)
+	newest = math.Inf(1)
+	for _, conjunct := range filter.Conjuncts(f) {
+		c, ok := conjunct.(*filter.Comparison)
+		if !ok || c.Path != column.TimePath {
+			continue
+		}
+		if c.Op == filter.GT || c.Op == filter.GE || c.Op == filter.EQ {
+			oldest = max(oldest, c.Operands[0].Num)
+		}
+		if c.Op == filter.LT || c.Op == filter.LE || c.Op == filter.EQ {
+			newest = min(newest, c.Operands[0].Num)
 		}
 	}
 	return oldest, newest
 }
 
-var errTooLarge = fault.New(fault.LimitExceeded, "the query needs more memory than its budget")
+// Estimates of memory, for the budget.
+const (
+	// entryBytes is the overhead of one group or one fetched event, apart from its contents.
+	entryBytes = 100
+	// cellBytes is the size of one key or aggregate in a result.
+	cellBytes = 80
+)
 
-// spend counts memory against the budget, and reports whether that holds. If not, it ends the query.
-func (q *query) spend(bytes int) bool {
-	if q.spent.Add(int64(bytes)) > q.limits.Bytes {
-		q.fail(fmt.Errorf("%w of %d MiB: narrow it, or ask for fewer rows, groups or aggregates", errTooLarge, q.limits.Bytes>>20))
-		q.spent.Add(-int64(bytes)) // it is not charged
+var errOverBudget = fault.New(fault.LimitExceeded, "the query needs more memory than its budget")
+
+// charge counts memory against the budgets of the query and the node. A negative size gives memory back. If either
+// budget is exceeded, charge fails the query and returns false.
+func (q *query) charge(bytes int) bool {
+	budget := q.service.limits.Bytes
+	charged := q.chargedBytes.Add(int64(bytes))
+	if charged > budget {
+		q.fail(fmt.Errorf("%w of %d MiB: narrow it, or ask for fewer rows, groups or aggregates",
+			errOverBudget, budget>>20))
+		q.chargedBytes.Add(-int64(bytes)) // the session was not charged, so it must not be refunded either
 		return false
 	}
 	if err := q.session.Hold(bytes); err != nil {
@@ -126,92 +193,16 @@ func (q *query) spend(bytes int) bool {
 	return true
 }
 
-// hold is spend for a part of the result.
-func (q *query) hold(bytes int) bool {
-	if !q.spend(bytes) {
+// chargeResult is like charge, for memory that belongs to the result and so outlives the query.
+func (q *query) chargeResult(bytes int) bool {
+	if !q.charge(bytes) {
 		return false
 	}
-	q.held.Add(int64(bytes))
+	q.resultBytes.Add(int64(bytes))
 	return true
 }
 
-// chunk is the rows of one part that a query has selected, in order.
-type chunk struct {
-	column.Part
-	first uint64 // the number of row 0
-	rows  []uint16
-}
-
-// workspace is the memory that one goroutine uses again for each part.
-type workspace struct {
-	column.Scratch
-	rows []uint16
-}
-
-var workspaces = sync.Pool{New: func() any { return new(workspace) }}
-
-var allRows = sync.OnceValue(func() []uint16 {
-	rows := make([]uint16, column.MaxRows)
-	for i := range rows {
-		rows[i] = uint16(i)
-	}
-	return rows
-})
-
-// workers returns how many goroutines share some parts.
-func workers(parts []events.Part) int { return max(1, min(runtime.GOMAXPROCS(0), len(parts))) }
-
-// spread calls fn for each part, with the number of the worker that does so.
-func spread(ctx context.Context, parts []events.Part, fn func(worker int, p events.Part) error) error {
-	var next atomic.Int64
-	group, ctx := errgroup.WithContext(ctx)
-	for worker := range workers(parts) {
-		group.Go(func() (err error) {
-			for i := int(next.Add(1)); i <= len(parts) && err == nil; i = int(next.Add(1)) {
-				if err = context.Cause(ctx); err == nil {
-					err = guard(func() error { return fn(worker, parts[i-1]) })
-				}
-			}
-			return err
-		})
-	}
-	return group.Wait()
-}
-
-// guard keeps a damaged block from ending the process, which may hold the only good copy of something else.
-func guard(fn func() error) (err error) {
-	defer func() {
-		if thrown := recover(); thrown != nil {
-			err = fmt.Errorf("%v\n%s", thrown, debug.Stack())
-		}
-	}()
-	return fn()
-}
-
-// open calls fn with all events of a planned part, from whatever holds them now, in a view of its own.
-func (q *query) open(planned events.Part, fn func(*chunk)) error {
-	w := workspaces.Get().(*workspace)
-	defer workspaces.Put(w)
-	return q.node.Local().View(func(r kv.Reader) error {
-		for p := range q.table.Parts(r, planned.From, planned.To) {
-			if w.Reset(); p.Sealed() {
-				q.blocksRead.Inc()
-			}
-			w.rows = append(w.rows[:0], allRows()[max(p.From, planned.From)-p.From:min(p.To, planned.To)-p.From]...)
-			fn(&chunk{Part: q.table.Open(r, p, &w.Scratch), first: p.From, rows: w.rows})
-		}
-		return nil
-	})
-}
-
-// read is open for the events that are selected, if there are any.
-func (q *query) read(ctx context.Context, planned events.Part, fn func(*chunk)) error {
-	return q.open(planned, func(c *chunk) {
-		if planned.Oldest < q.kept {
-			c.rows = keepUnits(c.Field(column.TimePath).Numbers, c.rows, []interval{{q.kept, math.MaxInt64}}, false)
-		}
-		if c.rows = q.keep(ctx, c, q.where, c.rows); len(c.rows) > 0 {
-			fn(c)
-		}
-	})
+// refundWorkingMemory gives back to the session all the query's memory except the result's.
+func (q *query) refundWorkingMemory() {
+	q.session.Memory().Refund(int(q.chargedBytes.Load() - q.resultBytes.Load()))
 }

@@ -10,16 +10,21 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// A tail that does not fill a block is given sealPatience to do so, which spares a busy table any merging.
-const sealPause, sealPatience = 50 * time.Millisecond, time.Second
+const (
+	// sealPause is the least time between two checks for tails to seal.
+	sealPause = 50 * time.Millisecond
+	// sealDelay is how long a tail may grow before it is sealed, unless it fills a block sooner. A busy table thus
+	// gets full blocks at once, and they never need to be merged.
+	sealDelay = time.Second
+)
 
-// runSeals has the leader seal each tail that is worth it.
-func (s *Service) runSeals(ctx context.Context) {
-	waiting := map[uint64]time.Time{} // by table: since when
+// runSealer seals the tails of tables into blocks whenever this node is the leader, until ctx ends.
+func (s *Service) runSealer(ctx context.Context) {
+	waitingSince := map[uint64]time.Time{} // by table id
 	s.node.WhileLeading(ctx, func(leading context.Context) {
 		s.node.Local().OnChange(leading, sealPause, func() (again time.Duration) {
-			waiting = s.sealDue(ctx, waiting)
-			if len(waiting) == 0 {
+			waitingSince = s.sealDueTails(ctx, waitingSince)
+			if len(waitingSince) == 0 {
 				return 0
 			}
 			return sealPause
@@ -27,48 +32,63 @@ func (s *Service) runSeals(ctx context.Context) {
 	})
 }
 
-// sealDue makes a block for each table that has waited enough, and returns the tables that wait.
-func (s *Service) sealDue(ctx context.Context, waited map[uint64]time.Time) map[uint64]time.Time {
+// sealDueTails makes one block for each table whose tail is full or has waited for sealDelay. It takes and returns the
+// time, by table id, since which each tail that is large enough to seal has been waiting.
+func (s *Service) sealDueTails(ctx context.Context, waitingSince map[uint64]time.Time) map[uint64]time.Time {
 	var tables []*events.Table
-	_ = s.node.Local().View(func(r kv.Reader) error { // a closed engine has none
+	_ = s.node.Local().View(func(r kv.Reader) error { // if the engine is closed, there is nothing to seal
 		tables = events.Unsealed(r)
 		return nil
 	})
-	waiting := map[uint64]time.Time{}
-	for _, t := range tables {
-		since, known := waited[t.ID]
+
+	stillWaiting := map[uint64]time.Time{}
+	for _, table := range tables {
+		since, known := waitingSince[table.ID]
 		if !known {
 			since = time.Now()
 		}
-		if wait := time.Since(since); wait >= sealPatience || wait >= 0 && t.TailIsFull() {
-			err := guard(func() error { return s.seal(ctx, t.Name) })
-			if fault.CodeOf(err) == fault.Internal && ctx.Err() == nil {
-				s.log.Error("events could not be sealed", "table", t.Name, "error", err)
-			}
-			if since = time.Now(); err != nil {
-				since = since.Add(sealPatience) // also for a full tail
-			}
+		waited := time.Since(since)
+		backingOff := waited < 0
+		if waited >= sealDelay || (table.TailIsFull() && !backingOff) {
+			since = s.trySeal(ctx, table.Name)
 		}
-		waiting[t.ID] = since
+		stillWaiting[table.ID] = since
 	}
-	return waiting
+	return stillWaiting
 }
 
-func (s *Service) seal(ctx context.Context, table string) error {
+// trySeal seals one block of a table, and returns the time from which the table's next wait is counted. After a
+// failure that time is in the future, so that not even a full tail is retried at once.
+func (s *Service) trySeal(ctx context.Context, table string) time.Time {
+	err := catchPanic(func() error { return s.seal(ctx, table) })
+	if err == nil {
+		return time.Now()
+	}
+	if fault.CodeOf(err) == fault.Internal && ctx.Err() == nil {
+		s.log.Error("events could not be sealed", "table", table, "error", err)
+	}
+	return time.Now().Add(sealDelay)
+}
+
+// seal builds a table's next block, proposes it, and waits until this node has applied it.
+func (s *Service) seal(ctx context.Context, name string) error {
 	var draft *events.Draft
 	err := s.node.Local().View(func(r kv.Reader) error {
-		t, err := events.Need(r, table)
+		table, err := events.Need(r, name)
 		if err == nil && ctx.Err() == nil {
-			draft = t.Draft(r)
+			draft = table.Draft(r)
 		}
 		return err
 	})
 	if draft == nil {
 		return err
 	}
-	own := s.node.Own("graft")
-	if _, err = cluster.Write(ctx, own, draft.Build()); err == nil {
-		_, err = own.Authorize(ctx, events.ReadScope(table))
+
+	session := s.node.Own("graft")
+	if _, err := cluster.Write(ctx, session, draft.Build()); err != nil {
+		return err
 	}
+	// Authorize is called for its wait. Otherwise the next draft could be made from the same tail again.
+	_, err = session.Authorize(ctx, events.ReadScope(name))
 	return err
 }

@@ -20,88 +20,129 @@ import (
 	"github.com/graft/graft/internal/encoding/terms"
 )
 
-// Bleve has one document for each block, since one for each event would take longer than all the rest of
-// ingestion. So it says which blocks to read, and the events are matched there.
-func sieveSource() search.SieveSource {
-	return search.SieveSource{Stamp: events.Stamp, Names: blockNames, Words: blockWords}
-}
+// The search index has one document for each block, because indexing each event would take longer than all the rest of
+// ingestion. So the index only tells a query which blocks it can skip, and filterByWords matches the events in the
+// other blocks.
 
-func searchable(t *events.Table) bool { return t.SearchFields == nil || len(t.SearchFields) > 0 }
-
-func blockName(t *events.Table, p events.Part) string {
-	return fmt.Sprintf("%s %d %x %x", t.Name, p.From, p.Sum, xxhash.Sum64String(strings.Join(t.SearchFields, "\x00")))
-}
-
-func blockNames(r kv.Reader) (names []string) {
-	for _, t := range events.Tables(r, access.Root()) {
-		for p := range t.Parts(r, 0, t.Tail) {
-			if searchable(t) {
-				names = append(names, blockName(t, p))
-			}
-		}
+// Searching returns a filter that also requires the words of a search. If words is blank, it returns f unchanged.
+func Searching(f filter.Filter, words string) (filter.Filter, error) {
+	if strings.TrimSpace(words) == "" {
+		return f, nil
 	}
-	return names
+	match, err := filter.Compare(eventpath.Text, filter.Match, []byte(rawjson.Quote(words)))
+	return filter.All{f, match}, err
 }
 
-func textFields(t *events.Table, part column.Part) (fields []*column.Field) {
-	if t.SearchFields == nil {
-		return slices.DeleteFunc(part.Everything(), func(f *column.Field) bool { return f.Numbers != nil })
+// isSearch reports whether a comparison looks for words in all of a table's search fields, rather than in one field.
+func isSearch(c *filter.Comparison) bool {
+	return c.Op == filter.Match && c.Path == eventpath.Text
+}
+
+// isSearchable is false if the table's SearchFields are an empty list. Nil means that all fields are searched.
+func isSearchable(table *events.Table) bool {
+	return table.SearchFields == nil || len(table.SearchFields) > 0
+}
+
+// searchedFields returns the columns of a part that a search looks at.
+func searchedFields(table *events.Table, part column.Part) []*column.Field {
+	if table.SearchFields == nil {
+		return slices.DeleteFunc(part.Everything(), func(field *column.Field) bool { return field.Numbers != nil })
 	}
-	for _, path := range t.SearchFields {
+	var fields []*column.Field
+	for _, path := range table.SearchFields {
 		fields = append(fields, part.Field(path))
 	}
 	return fields
 }
 
-func blockWords(r kv.Reader, name string) (found []string, ok bool) {
-	var table string
-	var from uint64
-	_, _ = fmt.Sscan(name, &table, &from) // blockName wrote it
-	t := events.Find(r, table)
-	if t == nil {
-		return nil, false
-	}
-	for p := range t.Parts(r, from, from+1) {
-		ok = blockName(t, p) == name && guard(func() error {
-			found = partsIn(textFields(t, t.Open(r, p, new(column.Scratch))))
-			return nil
-		}) == nil
-	}
-	return found, ok
-}
-
-func partsIn(fields []*column.Field) []string {
-	var scanner terms.Scanner
-	var values []rawjson.Value
-	parts := map[string]struct{}{}
-	note := func(part, _ []byte) {
-		if _, known := parts[string(part)]; !known {
-			parts[string(part)] = struct{}{}
+// skipBlocksWithoutWords removes from the query's parts the blocks that lack a word which the filter requires.
+func (q *query) skipBlocksWithoutWords(ctx context.Context) error {
+	var required []string
+	for _, conjunct := range filter.Conjuncts(q.where) {
+		if c, ok := conjunct.(*filter.Comparison); ok && isSearch(c) {
+			required = append(required, terms.Parts(c.Operands[0].Str)...)
 		}
 	}
-	for _, f := range fields {
-		for code := range f.Len() {
-			values = f.Values(values[:0], uint16(code))
-			for _, v := range values {
-				rawjson.EachString(v, func(text string) { scanner.Each(text, note) })
+	if required == nil {
+		return nil
+	}
+	lacking, err := q.service.skipIndex.Lacking(ctx, required)
+	if err != nil {
+		return err
+	}
+	q.parts = slices.DeleteFunc(q.parts, func(part events.Part) bool { return lacking[blockName(q.table, part)] })
+	return nil
+}
+
+// skipIndexSource tells the search index which blocks exist, and which words each block has.
+func skipIndexSource() search.SieveSource {
+	return search.SieveSource{Stamp: events.Stamp, Names: blockNames, Words: blockWords}
+}
+
+// blockName returns a block's name in the search index. The name has hashes of the block and of the table's search
+// fields, so a block is indexed again when either changes.
+func blockName(table *events.Table, block events.Part) string {
+	fieldsHash := xxhash.Sum64String(strings.Join(table.SearchFields, "\x00"))
+	return fmt.Sprintf("%s %d %x %x", table.Name, block.From, block.Sum, fieldsHash)
+}
+
+// blockNames returns the names of all the blocks that should be in the search index.
+func blockNames(r kv.Reader) []string {
+	var names []string
+	for _, table := range events.Tables(r, access.Root()) {
+		if !isSearchable(table) {
+			continue
+		}
+		for block := range table.Parts(r, 0, table.Tail) {
+			names = append(names, blockName(table, block))
+		}
+	}
+	return names
+}
+
+// blockWords returns the words to index for the named block. ok is false if the block is gone or damaged.
+func blockWords(r kv.Reader, name string) (words []string, ok bool) {
+	var tableName string
+	var firstNumber uint64
+	_, _ = fmt.Sscan(name, &tableName, &firstNumber) // the name comes from blockName, so it is well formed
+	table := events.Find(r, tableName)
+	if table == nil {
+		return nil, false
+	}
+
+	for block := range table.Parts(r, firstNumber, firstNumber+1) {
+		if blockName(table, block) != name {
+			continue
+		}
+		err := catchPanic(func() error {
+			opened := table.Open(r, block, new(column.Scratch))
+			words = distinctWords(searchedFields(table, opened))
+			return nil
+		})
+		return words, err == nil
+	}
+	return nil, false
+}
+
+// distinctWords returns the words in all the strings of the fields, split as package terms splits them.
+func distinctWords(fields []*column.Field) []string {
+	words := map[string]struct{}{}
+	addWord := func(word, _ []byte) {
+		// The look-up does not allocate a string, while the assignment does.
+		if _, known := words[string(word)]; !known {
+			words[string(word)] = struct{}{}
+		}
+	}
+
+	var scanner terms.Scanner
+	var values []rawjson.Value
+	for _, field := range fields {
+		for code := range field.Len() {
+			values = field.Values(values[:0], uint16(code))
+			for _, value := range values {
+				rawjson.EachString(value, func(text string) { scanner.Each(text, addWord) })
 			}
 		}
 	}
-	return slices.Collect(maps.Keys(parts))
-}
-
-// sift drops from a query's parts the blocks that lack a word which it demands.
-func (q *query) sift(ctx context.Context) error {
-	var parts []string
-	for _, f := range filter.Conjuncts(q.where) {
-		if c, ok := f.(*filter.Comparison); ok && c.Op == filter.Match && c.Path == eventpath.Text {
-			parts = append(parts, terms.Parts(c.Operands[0].Str)...)
-		}
-	}
-	if parts == nil {
-		return nil
-	}
-	lacking, err := q.sieve.Lacking(ctx, parts)
-	q.parts = slices.DeleteFunc(q.parts, func(p events.Part) bool { return lacking[blockName(q.table, p)] })
-	return err
+	return slices.Collect(maps.Keys(words))
 }

@@ -9,44 +9,60 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// total adds decimals exactly, so that a sum is the same in any order: in an int64 while that holds them, and
-// beyond it in rest.
-type total struct {
-	count, units int64
-	scale        int
-	rest         *apd.Decimal
+// sum is a group's state for Sum, Avg and Numbers. It adds decimals exactly, so the result does not depend on the
+// order in which workers read the events. Its value is units / 10^scale + overflow.
+type sum struct {
+	count int64
+	units int64
+	scale int
+	// overflow holds what does not fit into units. It is usually nil, since arithmetic on it is slow.
+	overflow *apd.Decimal
 }
 
-func addTotals(_ *query, all []total, f *column.Field, rows []uint16, groups []int32) {
-	if f.Numbers == nil {
-		eachNumber(f, rows, groups, func(group int32, n *number) { all[group].add(n) })
+func addSums(_ *query, states []sum, field *column.Field, rows []uint16, groups []int32) {
+	packed := field.Numbers
+	if packed == nil {
+		eachNumber(field, rows, groups, func(group int32, n *number) { states[group].add(n) })
 		return
 	}
-	units, kinds, scale := f.Numbers.Units(), f.Numbers.Kinds(), f.Numbers.Scale
+
+	// A packed column has a loop of its own, in which the usual row costs one addition and no call.
+	units := packed.Units()
+	kinds := packed.Kinds()
+	scale := packed.Scale
 	for i, row := range rows {
-		if t := &all[groups[i]]; kinds[row] != 0 {
-			if t.count++; t.scale == scale && canAdd(t.units, units[row]) {
-				t.units += units[row]
-			} else {
-				t.addUnits(units[row], scale)
-			}
+		if kinds[row] == 0 {
+			continue
+		}
+		s := &states[groups[i]]
+		s.count++
+		if s.scale == scale && canAdd(s.units, units[row]) {
+			s.units += units[row]
+		} else {
+			s.addUnits(units[row], scale)
 		}
 	}
 }
 
-func canAdd(a, b int64) bool { return (a^(a+b))&(b^(a+b)) >= 0 }
+// canAdd reports whether a+b fits in an int64. A sum has overflowed if its sign differs from the signs of both terms.
+func canAdd(a, b int64) bool {
+	return (a^(a+b))&(b^(a+b)) >= 0
+}
 
-func (t *total) add(n *number) {
-	if t.count++; n.text == "" {
-		t.addUnits(n.units, n.scale)
-	} else if d, _, err := apd.NewFromString(n.text); err == nil {
-		t.addRest(d)
+func (s *sum) add(n *number) {
+	s.count++
+	if n.text == "" {
+		s.addUnits(n.units, n.scale)
+		return
+	}
+	if decimal, _, err := apd.NewFromString(n.text); err == nil {
+		s.addOverflow(decimal)
 	}
 }
 
-// rescale returns units with more decimals, if they fit.
-func rescale(units int64, more int) (int64, bool) {
-	for ; more > 0 && units != 0; more-- {
+// rescale returns the units of the same number at a scale with extra decimals. It returns false if they overflow.
+func rescale(units int64, extraDecimals int) (int64, bool) {
+	for ; extraDecimals > 0 && units != 0; extraDecimals-- {
 		if units > math.MaxInt64/10 || units < math.MinInt64/10 {
 			return 0, false
 		}
@@ -55,43 +71,57 @@ func rescale(units int64, more int) (int64, bool) {
 	return units, true
 }
 
-func (t *total) addUnits(units int64, scale int) {
-	common := max(t.scale, scale)
-	own, ownFits := rescale(t.units, common-t.scale)
-	if given, fits := rescale(units, common-scale); ownFits && fits && canAdd(own, given) {
-		t.units, t.scale = own+given, common
+// addUnits adds units / 10^scale.
+func (s *sum) addUnits(units int64, scale int) {
+	commonScale := max(s.scale, scale)
+	current, currentFits := rescale(s.units, commonScale-s.scale)
+	added, addedFits := rescale(units, commonScale-scale)
+	if currentFits && addedFits && canAdd(current, added) {
+		s.units = current + added
+		s.scale = commonScale
 		return
 	}
-	t.addRest(apd.New(t.units, int32(-t.scale)))
-	t.units, t.scale = units, scale
+
+	// Move the sum so far into overflow, and start again from the new number.
+	s.addOverflow(apd.New(s.units, int32(-s.scale)))
+	s.units = units
+	s.scale = scale
 }
 
-func (t *total) addRest(d *apd.Decimal) {
-	if t.rest == nil {
-		t.rest = new(apd.Decimal)
+func (s *sum) addOverflow(decimal *apd.Decimal) {
+	if s.overflow == nil {
+		s.overflow = new(apd.Decimal)
 	}
-	_, _ = apd.BaseContext.Add(t.rest, t.rest, d) // it does not round, and its exponents reach far beyond a float64's
+	// Add cannot fail: BaseContext does not round, and allows far greater exponents than a float64 has.
+	_, _ = apd.BaseContext.Add(s.overflow, s.overflow, decimal)
 }
 
-func (t *total) merge(_ *query, other *total) {
-	t.count += other.count
-	if t.addUnits(other.units, other.scale); other.rest != nil {
-		t.addRest(other.rest)
+func (s *sum) merge(_ *query, other *sum) {
+	s.count += other.count
+	s.addUnits(other.units, other.scale)
+	if other.overflow != nil {
+		s.addOverflow(other.overflow)
 	}
 }
 
-func (t *total) value(a Aggregate) rawjson.Value {
-	sum := (&number{units: t.units, scale: t.scale}).value()
-	if t.rest != nil {
-		t.addRest(apd.New(t.units, int32(-t.scale)))
-		t.rest.Reduce(t.rest)
-		sum, t.units = rawjson.Parse(t.rest.Text('f')), 0
-	}
+func (s *sum) value(a Aggregate) rawjson.Value {
 	switch a.Func {
 	case Numbers:
-		return rawjson.Int(t.count)
+		return rawjson.Int(s.count)
 	case Avg:
-		return rawjson.Float(sum.Num / float64(t.count))
+		return rawjson.Float(s.total().Num / float64(s.count))
 	}
-	return sum
+	return s.total()
+}
+
+// total returns the exact sum. If there is an overflow, it first moves the units into the overflow.
+func (s *sum) total() rawjson.Value {
+	if s.overflow == nil {
+		n := number{units: s.units, scale: s.scale}
+		return n.value()
+	}
+	s.addOverflow(apd.New(s.units, int32(-s.scale)))
+	s.units = 0
+	s.overflow.Reduce(s.overflow) // drops trailing zeros
+	return rawjson.Parse(s.overflow.Text('f'))
 }

@@ -13,158 +13,215 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Order is one key of an order of events. An event that lacks the field comes last, and of a list the element
-// that comes first counts. Events that tie go as they were stored, in the direction of the first key.
+// Order is one sort key of a list of events. An event that lacks the field comes last. If the field is a list, the
+// event is sorted by the element that comes first in this direction. Events with equal keys are sorted by their
+// numbers, in the direction of the first key.
 type Order struct {
 	Path       string
 	Descending bool
 }
 
-type orders []Order
+// ordering is a whole sort order, with at least one key.
+type ordering []Order
 
-var newestFirst = orders{{Path: column.TimePath, Descending: true}}
+var newestFirst = ordering{{Path: column.TimePath, Descending: true}}
 
-// hit is an event's place in an order.
+// hit is what a list needs in order to sort an event: the event's sort keys and its number.
 type hit struct {
 	keys   []rawjson.Value
 	number uint64
 }
 
-func (o orders) compare(a, b hit) int {
+// bytes estimates the hit's memory.
+func (h hit) bytes() int {
+	const structBytes = 32
+	bytes := structBytes
+	for _, key := range h.keys {
+		bytes += cellBytes + len(key.Raw)
+	}
+	return bytes
+}
+
+func (o ordering) compare(a, b hit) int {
 	for i, order := range o {
-		if sign := compareBy(a.keys[i], b.keys[i], order.Descending); sign != 0 {
+		if sign := compareKeys(a.keys[i], b.keys[i], order.Descending); sign != 0 {
 			return sign
 		}
 	}
 	if o[0].Descending {
-		a, b = b, a
+		return cmp.Compare(b.number, a.number)
 	}
 	return cmp.Compare(a.number, b.number)
 }
 
-func (h hit) bytes() (bytes int) {
-	for _, key := range h.keys {
-		bytes += cellBytes + len(key.Raw)
-	}
-	return bytes + 32
-}
-
-// keyIn returns how to get a row's key.
-func (o Order) keyIn(c *chunk) func(row uint16) rawjson.Value {
-	f := c.field(o.Path)
-	if n := f.Numbers; n != nil {
-		return func(row uint16) (key rawjson.Value) {
-			if n.Kinds()[row] != 0 {
-				key = (&number{units: n.Units()[row], scale: n.Scale}).value()
-			}
-			return key
-		}
-	}
-	var values []rawjson.Value
-	return func(row uint16) (key rawjson.Value) {
-		values = f.Values(values[:0], f.Codes()[row])
-		for _, v := range values {
-			if compareBy(v, key, o.Descending) < 0 {
-				key = v
-			}
-		}
-		return key
-	}
-}
-
-// top is the first hits that one worker has found.
-type top struct {
-	*query
-	orders
-	most int
-	// Only what lies between these can be among them. Either may be nil.
-	after, bar *hit
-	hits       []hit
-}
-
-// window returns the numbers outside which a first key cannot lie.
-func (t *top) window() (least, most float64) {
-	least, most = math.Inf(-1), math.Inf(1)
-	from, to := &least, &most
-	if t.orders[0].Descending {
-		from, to = to, from
-	}
-	if t.after != nil && t.after.keys[0].Type == gjson.Number {
-		*from = t.after.keys[0].Num
-	}
-	if t.bar != nil && t.bar.keys[0].Type == gjson.Number {
-		*to = t.bar.keys[0].Num
-	}
-	return least, most
-}
-
-// wants reports whether a part may have a hit.
-func (t *top) wants(p events.Part) bool {
-	least, most := t.window()
-	return t.most > 0 && (t.orders[0].Path != column.TimePath || float64(p.Newest) >= least && float64(p.Oldest) <= most)
-}
-
-func (t *top) add(c *chunk, rows []uint16) {
-	getters, next := make([]func(uint16) rawjson.Value, len(t.orders)), hit{keys: make([]rawjson.Value, len(t.orders))}
-	for i, order := range t.orders {
-		getters[i] = order.keyIn(c)
-	}
-	if t.orders[0].Descending { // events tend to be stored in order, so this finds the bar soon
-		slices.Reverse(rows)
-	}
-	packed := c.field(t.orders[0].Path).Numbers
-	least, most := t.window()
-	for _, row := range rows {
-		if packed != nil && packed.Kinds()[row] != 0 {
-			if key := float64(packed.Units()[row]) / math.Pow10(packed.Scale); key < least || key > most {
-				continue
-			}
-		}
-		for i, get := range getters {
-			next.keys[i] = get(row)
-		}
-		if next.number = c.first + uint64(row); t.after != nil && t.compare(next, *t.after) <= 0 || t.bar != nil && t.compare(next, *t.bar) > 0 {
-			continue
-		}
-		kept := hit{number: next.number}
-		for _, key := range next.keys { // copied, or each would hold on to its whole column
-			kept.keys = append(kept.keys, rawjson.Parse(strings.Clone(key.Raw)))
-		}
-		if t.hits = append(t.hits, kept); !t.spend(kept.bytes()) {
-			return
-		}
-		if len(t.hits) >= t.most+t.most/2+16 || len(t.hits) == t.most && t.bar == nil {
-			t.trim()
-			least, most = t.window()
-		}
-	}
-}
-
-// trim sorts the hits, and drops those that are too many.
-func (t *top) trim() {
-	if slices.SortFunc(t.hits, t.compare); len(t.hits) >= t.most && t.most > 0 {
-		for _, dropped := range t.hits[t.most:] {
-			t.spend(-dropped.bytes())
-		}
-		t.hits, t.bar = t.hits[:t.most], new(t.hits[t.most-1])
-	}
-}
-
-// best returns the first hits of all workers.
-func best(tops []*top) []hit {
-	for _, other := range tops[1:] {
-		tops[0].hits = append(tops[0].hits, other.hits...)
-	}
-	tops[0].trim()
-	return tops[0].hits
-}
-
-// promising returns parts so that those come first which can set a bar that spares the reading of others.
-func (o orders) promising(parts []events.Part) []events.Part {
+// sortParts returns the parts in the best order for reading. In a list by time, the first parts fill the page, and
+// mayHaveHit can then skip the others.
+func (o ordering) sortParts(parts []events.Part) []events.Part {
 	return slices.SortedFunc(slices.Values(parts), func(a, b events.Part) int {
 		if o[0].Descending {
 			return cmp.Compare(b.Newest, a.Newest)
 		}
 		return cmp.Compare(a.Oldest, b.Oldest)
 	})
+}
+
+// keyReader returns a function that gives the sort key of any row in the chunk.
+func (o Order) keyReader(c *chunk) func(row uint16) rawjson.Value {
+	field := c.field(o.Path)
+	if packed := field.Numbers; packed != nil {
+		return func(row uint16) rawjson.Value {
+			if packed.Kinds()[row] == 0 {
+				return rawjson.Value{}
+			}
+			n := number{units: packed.Units()[row], scale: packed.Scale}
+			return n.value()
+		}
+	}
+
+	var values []rawjson.Value
+	return func(row uint16) (key rawjson.Value) {
+		values = field.Values(values[:0], field.Codes()[row])
+		for _, value := range values {
+			if compareKeys(value, key, o.Descending) < 0 {
+				key = value
+			}
+		}
+		return key
+	}
+}
+
+// topHits collects the hits that come first in an ordering, among the rows that one worker reads.
+type topHits struct {
+	query    *query
+	ordering ordering
+	// limit is how many hits are wanted.
+	limit int
+	// after is the position of the client's cursor, or nil. Only hits that come after it are wanted.
+	after *hit
+	// worst is the last of the best hits so far, or nil until limit hits have been found. No hit that comes after it
+	// can be in the result.
+	worst *hit
+	// hits is unsorted, and may be longer than limit, until trim is called.
+	hits []hit
+}
+
+// copyPerWorker returns a copy of an empty topHits for each of the query's workers.
+func (t topHits) copyPerWorker() []*topHits {
+	tops := make([]*topHits, workerCount(t.query.parts))
+	for i := range tops {
+		tops[i] = new(t)
+	}
+	return tops
+}
+
+// firstKeyRange returns the range in which the first key of a wanted hit must lie, if that key is a number.
+func (t *topHits) firstKeyRange() (low, high float64) {
+	lowest, highest := t.after, t.worst
+	if t.ordering[0].Descending {
+		lowest, highest = highest, lowest
+	}
+	low = math.Inf(-1)
+	if lowest != nil && lowest.keys[0].Type == gjson.Number {
+		low = lowest.keys[0].Num
+	}
+	high = math.Inf(1)
+	if highest != nil && highest.keys[0].Type == gjson.Number {
+		high = highest.keys[0].Num
+	}
+	return low, high
+}
+
+// mayHaveHit reports whether a part must be read. A list that is sorted by time can tell from the part's timestamps.
+func (t *topHits) mayHaveHit(part events.Part) bool {
+	if t.limit <= 0 {
+		return false
+	}
+	if t.ordering[0].Path != column.TimePath {
+		return true
+	}
+	low, high := t.firstKeyRange()
+	return float64(part.Newest) >= low && float64(part.Oldest) <= high
+}
+
+// add collects those of the rows that may be among the best hits. It may reverse the slice.
+func (t *topHits) add(c *chunk, rows []uint16) {
+	keyReaders := make([]func(uint16) rawjson.Value, len(t.ordering))
+	for i, order := range t.ordering {
+		keyReaders[i] = order.keyReader(c)
+	}
+	// Events tend to be stored in ascending order. Starting with the best rows lets most of the others be skipped.
+	if t.ordering[0].Descending {
+		slices.Reverse(rows)
+	}
+
+	candidate := hit{keys: make([]rawjson.Value, len(t.ordering))}
+	packed := c.field(t.ordering[0].Path).Numbers
+	low, high := t.firstKeyRange()
+	for _, row := range rows {
+		// A packed number can rule the row out before any key is formatted as JSON.
+		if packed != nil && packed.Kinds()[row] != 0 {
+			firstKey := float64(packed.Units()[row]) / math.Pow10(packed.Scale)
+			if firstKey < low || firstKey > high {
+				continue
+			}
+		}
+
+		for i, readKey := range keyReaders {
+			candidate.keys[i] = readKey(row)
+		}
+		candidate.number = c.firstNumber + uint64(row)
+		if t.after != nil && t.ordering.compare(candidate, *t.after) <= 0 {
+			continue
+		}
+		if t.worst != nil && t.ordering.compare(candidate, *t.worst) > 0 {
+			continue
+		}
+
+		// The keys are copied, because each would otherwise keep its whole column in memory.
+		kept := hit{number: candidate.number}
+		for _, key := range candidate.keys {
+			kept.keys = append(kept.keys, rawjson.Parse(strings.Clone(key.Raw)))
+		}
+		t.hits = append(t.hits, kept)
+		if !t.query.charge(kept.bytes()) {
+			return
+		}
+		if t.needsTrim() {
+			t.trim()
+			low, high = t.firstKeyRange()
+		}
+	}
+}
+
+// needsTrim is true when the limit is first reached, so that worst is set early. From then on, hits may pile up
+// beyond the limit, so that one sort serves many rows.
+func (t *topHits) needsTrim() bool {
+	if t.worst == nil && len(t.hits) == t.limit {
+		return true
+	}
+	surplus := t.limit/2 + 16
+	return len(t.hits) >= t.limit+surplus
+}
+
+// trim sorts the hits, drops those beyond the limit, and updates worst.
+func (t *topHits) trim() {
+	slices.SortFunc(t.hits, t.ordering.compare)
+	if len(t.hits) < t.limit || t.limit <= 0 {
+		return
+	}
+	for _, dropped := range t.hits[t.limit:] {
+		t.query.charge(-dropped.bytes())
+	}
+	t.hits = t.hits[:t.limit]
+	t.worst = new(t.hits[t.limit-1])
+}
+
+// mergeTops returns the best hits of all workers, sorted.
+func mergeTops(tops []*topHits) []hit {
+	merged := tops[0]
+	for _, other := range tops[1:] {
+		merged.hits = append(merged.hits, other.hits...)
+	}
+	merged.trim()
+	return merged.hits
 }
