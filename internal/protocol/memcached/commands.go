@@ -1,7 +1,6 @@
 package memcached
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -16,17 +15,21 @@ import (
 	"github.com/graft/graft/internal/service/cachesvc"
 )
 
-// version is that of a memcached with the same commands. Clients go by it, and some refuse a major version of 0.
+// version starts with the version of a memcached that has the same commands. Clients choose their features by it, and
+// some refuse a major version of 0.
 const version = "1.5.22-graft"
 
+// run runs one command line. If it returns an error, the command has not been answered yet.
 func (c *connection) run(words []string) error {
 	if len(words) == 0 {
 		return errUnknown
 	}
-	if c.Authenticate && c.token == "" {
+	if c.mustSignIn() {
 		return c.signIn(words)
 	}
-	switch name, args := words[0], words[1:]; name {
+
+	name, args := words[0], words[1:]
+	switch name {
 	case "get", "gets":
 		return c.get(args, name == "gets")
 	case "gat", "gats":
@@ -40,22 +43,26 @@ func (c *connection) run(words []string) error {
 	case "delete":
 		return c.delete(args)
 	case "flush_all":
-		return c.flush(args)
+		return c.flushAll(args)
+	default:
+		return c.runServerCommand(name, args)
 	}
-	return c.aside(words[0], words[1:])
 }
 
-// aside runs the commands that change no entry.
-func (c *connection) aside(name string, args []string) error {
+// emptyStats are the groups of statistics that clients may ask for, and for which Graft has nothing to report.
+var emptyStats = []string{"items", "slabs", "sizes", "settings", "conns"}
+
+// runServerCommand runs the commands that are about the server or the connection rather than about entries.
+func (c *connection) runServerCommand(name string, args []string) error {
 	switch {
 	case name == "version" && len(args) == 0:
 		c.reply("VERSION " + version)
 	case name == "verbosity" && len(args) > 0 && len(args) <= 2:
-		c.noreply(args)
+		c.cutNoreply(args)
 		c.reply("OK")
 	case name == "stats" && len(args) == 0:
 		return c.stats()
-	case name == "stats" && slices.Contains([]string{"items", "slabs", "sizes", "settings", "conns"}, args[0]):
+	case name == "stats" && slices.Contains(emptyStats, args[0]):
 		c.reply("END")
 	case name == "quit" && len(args) == 0:
 		return errHangUp
@@ -65,216 +72,207 @@ func (c *connection) aside(name string, args []string) error {
 	return nil
 }
 
-// noreply takes that word off the end of the arguments.
-func (c *connection) noreply(args []string) []string {
-	if c.quiet = len(args) > 0 && args[len(args)-1] == "noreply"; c.quiet {
-		return args[:len(args)-1]
-	}
-	return args
-}
-
-// keyed is noreply for a command that has a key and then so many more arguments.
-func (c *connection) keyed(args []string, more int) (cache.Name, []string, error) {
-	if len(args) > 1+more {
-		args = c.noreply(args)
-	}
-	switch {
-	case len(args) != 1+more:
-		c.quiet = false
-		return cache.Name{}, nil, errUnknown
-	case len(args[0]) > maxKeyBytes:
-		return cache.Name{}, nil, errFormat
-	}
-	return cache.Name{Bucket: c.Bucket, Key: args[0]}, args[1:], nil
-}
-
-func number[T int32 | int64](text string) (T, bool) {
-	n, err := strconv.ParseInt(text, 10, 64)
-	return T(n), err == nil && int64(T(n)) == n
-}
-
-// lifetimes reads an expiry: 0 for the bucket's default, seconds from now up to 30 days, a Unix time beyond that,
-// or a negative number for at once.
-func lifetimes(text string) (l cache.Lifetimes, ok bool) {
-	const thirtyDays, year9999 = 30 * 24 * 60 * 60, 253402300799
-	switch seconds, ok := number[int64](text); {
-	case !ok:
-		return l, false
-	case seconds < 0 || seconds > thirtyDays:
-		l.ExpiresAt = new(engine.At(time.Unix(min(max(seconds, 0), year9999), 0)))
-	case seconds > 0:
-		l.TTL = new(time.Duration(seconds) * time.Second)
-	}
-	return l, true
-}
-
-const errExpiry refusal = "CLIENT_ERROR invalid exptime argument"
-
-func checkKeys(keys []string) error {
-	if len(keys) == 0 {
-		return errUnknown
-	}
-	if slices.ContainsFunc(keys, func(key string) bool { return len(key) > maxKeyBytes }) {
-		return errFormat
-	}
-	return nil
-}
-
 func (c *connection) get(keys []string, withVersion bool) error {
+	const batchBytes = 256 << 10
 	if err := checkKeys(keys); err != nil {
 		return err
 	}
-	session, err := c.session(cluster.Options{Local: true, After: c.written.covering(keys)})
+	session, err := c.session(cluster.Options{Local: true, After: c.written.newest(keys)})
 	if err != nil {
 		return err
 	}
 	c.gets.Add(int64(len(keys)))
-	// Values are sent before more are read, so a client that takes none holds little memory.
-	for rest := keys; len(rest) > 0; session.Release() {
-		entries, unloaded, err := c.cache.Get(context.Background(), session, cachesvc.Read{Bucket: c.Bucket, Keys: rest[:min(len(rest), cache.MaxBatch)], Enough: 256 << 10})
-		if len(keys) == 1 { // among others, a key that cannot be loaded is a miss
-			err = cmp.Or(err, cmp.Or(unloaded...))
-		}
-		if rest = rest[len(entries):]; err != nil {
+
+	// Each batch of values is sent before the next is read, so a client that does not read holds little memory.
+	for rest := keys; len(rest) > 0; {
+		read := cachesvc.Read{Bucket: c.Bucket, Keys: rest[:min(len(rest), cache.MaxBatch)], Enough: batchBytes}
+		entries, loadErrs, err := c.cache.Get(context.Background(), session, read)
+		if err != nil {
 			return err
+		}
+		// A key that cannot be loaded from its origin is an error if it is the only key, and otherwise a miss.
+		if len(keys) == 1 && len(loadErrs) > 0 && loadErrs[0] != nil {
+			return loadErrs[0]
 		}
 		for _, entry := range entries {
 			if entry != nil {
-				c.value(entry, withVersion)
+				c.replyValue(entry, withVersion)
 			}
 		}
+		rest = rest[len(entries):]
+		session.Release()
 	}
 	c.reply("END")
 	return nil
 }
 
-// value leaves errors to the next flush.
-func (c *connection) value(entry *cache.Entry, withVersion bool) {
-	line := append(append(append(c.out.AvailableBuffer(), "VALUE "...), entry.Key...), ' ')
-	line = strconv.AppendInt(append(strconv.AppendUint(line, uint64(entry.Flags), 10), ' '), int64(len(entry.Data)), 10)
+// replyValue buffers an entry for the client. The next flush reports any error in writing.
+func (c *connection) replyValue(entry *cache.Entry, withVersion bool) {
+	line := append(c.out.AvailableBuffer(), "VALUE "...)
+	line = append(line, entry.Key...)
+	line = append(line, ' ')
+	line = strconv.AppendUint(line, uint64(entry.Flags), 10)
+	line = append(line, ' ')
+	line = strconv.AppendInt(line, int64(len(entry.Data)), 10)
 	if withVersion {
-		line = strconv.AppendInt(append(line, ' '), entry.Version, 10)
+		line = append(line, ' ')
+		line = strconv.AppendInt(line, entry.Version, 10)
 	}
-	_, _ = c.out.Write(append(line, "\r\n"...))
+	line = append(line, "\r\n"...)
+
+	_, _ = c.out.Write(line)
 	_, _ = c.out.Write(entry.Data)
 	c.reply("")
 }
 
-func send[R any](c *connection, name cache.Name, command engine.Command[R]) (R, error) {
+// writeCommand writes a command that changes one entry.
+func writeCommand[R any](c *connection, name cache.Name, command engine.Command[R]) (R, error) {
 	return write(c, []string{name.Key}, func(ctx context.Context, session *cluster.Session) (R, error) {
 		return cluster.Write(ctx, session, command)
 	})
 }
 
-// getAndTouch reads first, so that an expiry in the past still returns the value.
 func (c *connection) getAndTouch(args []string, withVersion bool) error {
 	if len(args) == 0 {
 		return errUnknown
 	}
 	keys := args[1:]
-	l, ok := lifetimes(args[0])
 	if err := checkKeys(keys); err != nil {
 		return err
-	} else if !ok {
+	}
+	lifetimes, ok := parseExpiry(args[0])
+	if !ok {
 		return errExpiry
 	}
+
 	for _, key := range keys {
-		entry, err := write(c, []string{key}, func(ctx context.Context, session *cluster.Session) (*cache.Entry, error) {
-			entry, err := c.cache.GetOne(ctx, session, cache.Name{Bucket: c.Bucket, Key: key})
-			if entry == nil {
-				return nil, err
-			}
-			if found, err := cluster.Write(ctx, session, cache.Touch{Name: entry.Name, Lifetimes: l}); !found {
-				return nil, err
-			}
-			return entry, nil
-		})
+		entry, err := c.readThenTouch(key, lifetimes)
 		if err != nil {
 			return err
 		}
-		if c.gets.Add(1); entry != nil {
-			c.value(entry, withVersion)
+		c.gets.Add(1)
+		if entry != nil {
+			c.replyValue(entry, withVersion)
 		}
 	}
 	c.reply("END")
 	return nil
 }
 
-// answer replies with one of two words.
-func (c *connection) answer(found bool, err error, ifFound string) error {
-	if err == nil && found {
-		c.reply(ifFound)
-	} else if err == nil {
-		c.reply("NOT_FOUND")
+// readThenTouch returns an entry, or nil, and sets its lifetime. It reads first, so that an expiry in the past still
+// returns the value.
+func (c *connection) readThenTouch(key string, lifetimes cache.Lifetimes) (*cache.Entry, error) {
+	return write(c, []string{key}, func(ctx context.Context, session *cluster.Session) (*cache.Entry, error) {
+		entry, err := c.cache.GetOne(ctx, session, cache.Name{Bucket: c.Bucket, Key: key})
+		if entry == nil {
+			return nil, err
+		}
+		found, err := cluster.Write(ctx, session, cache.Touch{Name: entry.Name, Lifetimes: lifetimes})
+		if !found {
+			return nil, err
+		}
+		return entry, nil
+	})
+}
+
+// replyIfFound replies with line if the entry was found, and otherwise with NOT_FOUND.
+func (c *connection) replyIfFound(found bool, line string) {
+	if !found {
+		line = "NOT_FOUND"
 	}
-	return err
+	c.reply(line)
 }
 
 func (c *connection) touch(args []string) error {
-	name, args, err := c.keyed(args, 1)
+	name, args, err := c.parseKey(args, 1)
 	if err != nil {
 		return err
 	}
-	l, ok := lifetimes(args[0])
+	lifetimes, ok := parseExpiry(args[0])
 	if !ok {
 		return errExpiry
 	}
-	found, err := send(c, name, cache.Touch{Name: name, Lifetimes: l})
-	return c.answer(found, err, "TOUCHED")
+	found, err := writeCommand(c, name, cache.Touch{Name: name, Lifetimes: lifetimes})
+	if err != nil {
+		return err
+	}
+	c.replyIfFound(found, "TOUCHED")
+	return nil
 }
 
 func (c *connection) delete(args []string) error {
-	if len(args) > 1 && args[1] == "0" { // a hold time, which old clients send
+	if len(args) > 1 && args[1] == "0" { // old clients send a hold time after the key
 		args = slices.Delete(args, 1, 2)
 	}
-	name, _, err := c.keyed(args, 0)
+	name, _, err := c.parseKey(args, 0)
 	if err != nil {
 		return err
 	}
-	found, err := send(c, name, cache.Delete{Name: name})
-	return c.answer(found, err, "DELETED")
+	found, err := writeCommand(c, name, cache.Delete{Name: name})
+	if err != nil {
+		return err
+	}
+	c.replyIfFound(found, "DELETED")
+	return nil
 }
 
+// isMissing reports whether a command failed because its entry does not exist.
 func isMissing(err error) bool {
-	return err != nil && fault.From(err) != nil && fault.From(err).Reason == cache.Missing
+	known := fault.From(err)
+	return known != nil && known.Reason == cache.Missing
 }
 
 func (c *connection) increment(args []string, down bool) error {
-	name, args, err := c.keyed(args, 1)
+	name, args, err := c.parseKey(args, 1)
 	if err != nil {
 		return err
 	}
-	by, err := strconv.ParseUint(args[0], 10, 64)
+	delta, err := strconv.ParseUint(args[0], 10, 64)
 	if err != nil {
 		return refusal("CLIENT_ERROR invalid numeric delta argument")
 	}
-	sum, err := send(c, name, cache.Increment{Name: name, By: int64(by), Unsigned: true, Down: down})
+
+	sum, err := writeCommand(c, name, cache.Increment{Name: name, By: int64(delta), Unsigned: true, Down: down})
 	switch {
+	case err == nil:
+		c.reply(strconv.FormatUint(uint64(sum), 10))
 	case isMissing(err):
-		return c.answer(false, nil, "")
+		c.reply("NOT_FOUND")
 	case fault.CodeOf(err) == fault.BadInput:
 		return refusal("CLIENT_ERROR cannot increment or decrement non-numeric value")
+	default:
+		return err
 	}
-	return c.answer(true, err, strconv.FormatUint(uint64(sum), 10))
+	return nil
 }
 
-func (c *connection) flush(args []string) error {
-	command := cache.DeletePrefix{Bucket: c.Bucket}
-	if args = c.noreply(args); len(args) > 1 {
+// flushAll deletes every entry of the bucket, now or at the time that the optional argument gives.
+func (c *connection) flushAll(args []string) error {
+	args = c.cutNoreply(args)
+	if len(args) > 1 {
 		return errUnknown
-	} else if len(args) == 1 {
-		l, ok := lifetimes(args[0])
-		if !ok {
+	}
+	command := cache.DeletePrefix{Bucket: c.Bucket}
+	if len(args) == 1 {
+		when, ok := parseExpiry(args[0])
+		switch {
+		case !ok:
 			return errExpiry
-		}
-		if engine.Set(&command.At, l.ExpiresAt); l.TTL != nil {
-			command.At = engine.At(c.node.Now().Add(*l.TTL))
+		case when.TTL != nil:
+			command.At = engine.At(c.node.Now().Add(*when.TTL))
+		case when.ExpiresAt != nil:
+			command.At = *when.ExpiresAt
 		}
 	}
+
 	_, err := write(c, nil, func(ctx context.Context, session *cluster.Session) (int64, error) {
 		return cachesvc.DeletePrefix(ctx, session, command)
 	})
-	return c.answer(true, err, "OK")
+	if err != nil {
+		return err
+	}
+	c.reply("OK")
+	return nil
 }
 
 func (c *connection) stats() error {
@@ -282,19 +280,30 @@ func (c *connection) stats() error {
 	if err != nil {
 		return err
 	}
-	b, _, err := cachesvc.Peek(c.closing, session, cachesvc.Read{Bucket: c.Bucket})
+	bucket, _, err := cachesvc.Peek(c.closing, session, cachesvc.Read{Bucket: c.Bucket})
 	if err != nil {
 		return err
 	}
 	counts := c.cache.Counts(c.Bucket)
-	for stat := range slices.Chunk([]any{
-		"pid", os.Getpid(), "uptime", int(time.Since(c.started).Seconds()), "time", time.Now().Unix(), "version", version,
-		"curr_connections", c.open.Load(), "total_connections", c.accepted.Load(), "cmd_get", c.gets.Load(), "cmd_set", c.sets.Load(),
-		"get_hits", counts.Hits + counts.StaleHits, "get_misses", counts.Misses, "stale_hits", counts.StaleHits,
-		"curr_items", b.Entries, "total_items", b.Clock / 2, "bytes", b.Bytes, "limit_maxbytes", b.MaxBytes, "evictions", b.Evictions, "reclaimed", b.Expirations,
-	}, 2) {
-		c.reply(fmt.Sprintf("STAT %v %v", stat...))
-	}
+
+	stat := func(name string, value any) { c.reply(fmt.Sprintf("STAT %s %v", name, value)) }
+	stat("pid", os.Getpid())
+	stat("uptime", int(time.Since(c.started).Seconds()))
+	stat("time", time.Now().Unix())
+	stat("version", version)
+	stat("curr_connections", c.open.Load())
+	stat("total_connections", c.accepted.Load())
+	stat("cmd_get", c.gets.Load())
+	stat("cmd_set", c.sets.Load())
+	stat("get_hits", counts.Hits+counts.StaleHits)
+	stat("get_misses", counts.Misses)
+	stat("stale_hits", counts.StaleHits)
+	stat("curr_items", bucket.Entries)
+	stat("total_items", bucket.Clock/2) // each write advances the clock by two
+	stat("bytes", bucket.Bytes)
+	stat("limit_maxbytes", bucket.MaxBytes)
+	stat("evictions", bucket.Evictions)
+	stat("reclaimed", bucket.Expirations)
 	c.reply("END")
 	return nil
 }

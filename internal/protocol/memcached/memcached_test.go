@@ -78,7 +78,8 @@ func (w wire) wantEnd() {
 
 func TestMemccapablePasses(t *testing.T) {
 	host, port, _ := net.SplitHostPort(address(start(t, false)))
-	out, err := exec.CommandContext(t.Context(), "memccapable", "-a", "-t", "30", "-h", host, "-p", port).CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), "memccapable", "-a", "-t", "30", "-h", host, "-p",
+		port).CombinedOutput()
 	if errors.Is(err, exec.ErrNotFound) {
 		t.Skip("this test needs memccapable, from libmemcached-tools")
 	}
@@ -101,11 +102,13 @@ func TestGomemcacheSharesItsDataWithGraphQL(t *testing.T) {
 	fails(client.Replace(item), memcache.ErrNotStored)
 	fails(client.Add(item), nil)
 	fails(client.Add(item), memcache.ErrNotStored)
-	root.Want(`{ e: cacheEntry(key: "k") { value valueBase64 flags } }`, `{"e":{"value":null,"valueBase64":"/w0KRU5EDQo=","flags":4294967295}}`)
+	root.Want(`{ e: cacheEntry(key: "k") { value valueBase64 flags } }`,
+		`{"e":{"value":null,"valueBase64":"/w0KRU5EDQo=","flags":4294967295}}`)
 
 	seen, err := client.Get("k")
 	testkit.Check(t, err)
-	root.Do(fmt.Sprintf(`mutation { putCacheEntry(input: {key: "k", value: "4", ifVersion: %d}) { version } }`, seen.CasID))
+	root.Do(fmt.Sprintf(`mutation { putCacheEntry(input: {key: "k", value: "4", ifVersion: %d}) { version } }`,
+		seen.CasID))
 	fails(client.CompareAndSwap(seen), memcache.ErrCASConflict)
 	fails(client.Append(&memcache.Item{Key: "k", Value: []byte("1")}), nil)
 	if sum, err := client.Increment("k", 1); sum != 42 || err != nil {
@@ -113,7 +116,8 @@ func TestGomemcacheSharesItsDataWithGraphQL(t *testing.T) {
 	}
 	large := bytes.Repeat([]byte("x"), 1<<20)
 	fails(client.Set(&memcache.Item{Key: "large", Value: large}), nil)
-	if got, err := client.GetMulti([]string{"k", "none", "large"}); err != nil || len(got) != 2 || !bytes.Equal(got["large"].Value, large) {
+	if got, err := client.GetMulti([]string{"k", "none",
+		"large"}); err != nil || len(got) != 2 || !bytes.Equal(got["large"].Value, large) {
 		t.Errorf("it got %d items, %v", len(got), err)
 	}
 	fails(client.Touch("k", 60), nil)
@@ -126,7 +130,8 @@ func TestGomemcacheSharesItsDataWithGraphQL(t *testing.T) {
 func TestExpiriesAndCounters(t *testing.T) {
 	n := start(t, false)
 	w := dial(t, n)
-	w.want("set month 0 2592000 1|a|set past 0 2592001 1|b|set negative 0 -1 1|c|set future 0 4102444800 1|d|", "STORED|STORED|STORED|STORED|")
+	w.want("set month 0 2592000 1|a|set past 0 2592001 1|b|set negative 0 -1 1|c|set future 0 4102444800 1|d|",
+		"STORED|STORED|STORED|STORED|")
 	w.want("get month past negative future|", "VALUE month 0 1|a|VALUE future 0 1|d|END|")
 	n.As(t).Want(`{ e: cacheEntry(key: "future") { expiresAt } }`, `{"e":{"expiresAt":"2100-01-01T00:00:00Z"}}`)
 	w.want("gat 0 future none|gat -1 month|get month|", "VALUE future 0 1|d|END|VALUE month 0 1|a|END|END|")
@@ -134,7 +139,8 @@ func TestExpiriesAndCounters(t *testing.T) {
 	w.want("flush_all 4102444800|get future|", "OK|VALUE future 0 1|d|END|")
 	n.As(t).Want(`{ e: cacheEntry(key: "future") { expiresAt } }`, `{"e":{"expiresAt":"2100-01-01T00:00:00Z"}}`)
 
-	w.want("set n 7 0 20|18446744073709551615|incr n 2|decr n 5|incr none 1|get n|", "STORED|1|0|NOT_FOUND|VALUE n 7 1|0|END|")
+	w.want("set n 7 0 20|18446744073709551615|incr n 2|decr n 5|incr none 1|get n|",
+		"STORED|1|0|NOT_FOUND|VALUE n 7 1|0|END|")
 }
 
 func TestBadInputGetsAnErrorAndChangesNothing(t *testing.T) {
@@ -142,18 +148,23 @@ func TestBadInputGetsAnErrorAndChangesNothing(t *testing.T) {
 	w, long := dial(t, n), strings.Repeat("k", 251)
 	w.want("set k 0 0 1|a|", "STORED|")
 	for send, want := range map[string]string{
-		"|": "ERROR|", "nonsense|": "ERROR|", "get|": "ERROR|", "set k 0 0|": "ERROR|", "GET k|": "ERROR|", "delete k 5|": "ERROR|",
-		"get " + long + "|":                        "CLIENT_ERROR bad command line format|",
-		"set " + long + " 0 0 8|delete k|":         "CLIENT_ERROR bad command line format|",
-		"set k -1 0 8|delete k|":                   "CLIENT_ERROR bad command line format|",
-		"set k 4294967296 0 1|b|":                  "CLIENT_ERROR bad command line format|",
-		"set k 0 0 -1|":                            "CLIENT_ERROR bad command line format|",
-		"cas k 0 0 1 x|b|":                         "CLIENT_ERROR bad command line format|",
-		"set k 0 0 1|bbb":                          "CLIENT_ERROR bad data chunk|",
-		"incr k 1|":                                "CLIENT_ERROR cannot increment or decrement non-numeric value|",
-		"incr k -1|":                               "CLIENT_ERROR invalid numeric delta argument|",
-		"touch k soon|":                            "CLIENT_ERROR invalid exptime argument|",
-		"set k 0 0 1048577|" + mebibyte() + "b|":   "SERVER_ERROR object too large for cache|",
+		"|":                                      "ERROR|",
+		"nonsense|":                              "ERROR|",
+		"get|":                                   "ERROR|",
+		"set k 0 0|":                             "ERROR|",
+		"GET k|":                                 "ERROR|",
+		"delete k 5|":                            "ERROR|",
+		"get " + long + "|":                      "CLIENT_ERROR bad command line format|",
+		"set " + long + " 0 0 8|delete k|":       "CLIENT_ERROR bad command line format|",
+		"set k -1 0 8|delete k|":                 "CLIENT_ERROR bad command line format|",
+		"set k 4294967296 0 1|b|":                "CLIENT_ERROR bad command line format|",
+		"set k 0 0 -1|":                          "CLIENT_ERROR bad command line format|",
+		"cas k 0 0 1 x|b|":                       "CLIENT_ERROR bad command line format|",
+		"set k 0 0 1|bbb":                        "CLIENT_ERROR bad data chunk|",
+		"incr k 1|":                              "CLIENT_ERROR cannot increment or decrement non-numeric value|",
+		"incr k -1|":                             "CLIENT_ERROR invalid numeric delta argument|",
+		"touch k soon|":                          "CLIENT_ERROR invalid exptime argument|",
+		"set k 0 0 1048577|" + mebibyte() + "b|": "SERVER_ERROR object too large for cache|",
 		"append k 0 0 1048576|" + mebibyte() + "|": "SERVER_ERROR",
 	} {
 		w.want(send, want)
@@ -172,8 +183,10 @@ func TestPipelinedSetsKeepTheirOrderAndTheirOwnAnswers(t *testing.T) {
 	n := start(t, false)
 	n.As(t).Do(`mutation { putCacheBucket(input: {name: "default", maxBytes: 1024}) { name } }`)
 	w := dial(t, n)
-	w.want("set a 0 0 1|1|set a 0 0 1 noreply|2|set b x 0 1|3|set b 0 0 1|4|get a b|", "STORED|CLIENT_ERROR bad command line format|STORED|VALUE a 0 1|2|VALUE b 0 1|4|END|")
-	w.want("set a 0 0 1|5|set b 0 0 2000|"+strings.Repeat("x", 2000)+"|set c 0 0 1|6|", "STORED|SERVER_ERROR the value has 2000")
+	w.want("set a 0 0 1|1|set a 0 0 1 noreply|2|set b x 0 1|3|set b 0 0 1|4|get a b|",
+		"STORED|CLIENT_ERROR bad command line format|STORED|VALUE a 0 1|2|VALUE b 0 1|4|END|")
+	w.want("set a 0 0 1|5|set b 0 0 2000|"+strings.Repeat("x", 2000)+"|set c 0 0 1|6|",
+		"STORED|SERVER_ERROR the value has 2000")
 	w.want("get a b c|", "STORED|VALUE a 0 1|5|VALUE b 0 1|4|VALUE c 0 1|6|END|")
 	w.want("set a 0 0 1|7|\x80", "STORED|CLIENT_ERROR only the text protocol")
 	w.wantEnd()
@@ -231,7 +244,7 @@ func TestAuthenticationTakesAKeyAndHeedsItsScope(t *testing.T) {
 	}
 }
 
-// elsewhere is a port on loopback that says that it is not.
+// elsewhere is a listener on loopback that reports an address that is not on loopback.
 type elsewhere struct{ net.Listener }
 
 func (elsewhere) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero} }

@@ -1,4 +1,5 @@
-// Package memcached serves one bucket of the cache in memcached's text protocol.
+// Package memcached serves one bucket of the cache in memcached's text protocol. Start reading at
+// connection.serveCommand, which reads a command line; commands.go and store.go run the commands.
 package memcached
 
 import (
@@ -21,8 +22,10 @@ import (
 const (
 	maxConnections = 10_000
 	bufferBytes    = 8 << 10
-	// A client has this long to show its token, and to take each part of an answer.
-	authTimeout, writeTimeout = 10 * time.Second, 30 * time.Second
+	// authTimeout is how long a client has to send its token.
+	authTimeout = 10 * time.Second
+	// writeTimeout is how long a client has to accept each write of the server.
+	writeTimeout = 30 * time.Second
 )
 
 // Config is what a Server needs.
@@ -30,20 +33,21 @@ type Config struct {
 	// Listener is closed by the server.
 	Listener net.Listener
 	Bucket   string
-	// Authenticate demands a token on loopback too. Elsewhere it is always demanded.
+	// Authenticate demands a token even if Listener is on loopback. On any other address, a token is always required.
 	Authenticate bool
 }
 
-// Server is safe for concurrent use.
+// Server serves memcached clients. It is safe for concurrent use.
 type Server struct {
 	Config
 	node    *cluster.Node
 	cache   *cachesvc.Service
 	log     *slog.Logger
 	started time.Time
-	scopes  []access.Scope // of a client that shows no token
-	written written
+	scopes  []access.Scope // granted to every client if Authenticate is false
+	written writeCursors
 
+	// These counters are reported by the stats command.
 	open, accepted, gets, sets atomic.Int64
 
 	closing context.Context
@@ -51,19 +55,27 @@ type Server struct {
 	serving sync.WaitGroup
 }
 
-// Start starts to serve.
+// Start serves the listener in the background.
 func Start(config Config, node *cluster.Node, service *cachesvc.Service, log *slog.Logger) *Server {
-	if address, ok := config.Listener.Addr().(*net.TCPAddr); !ok || !address.IP.IsLoopback() {
+	address, isTCP := config.Listener.Addr().(*net.TCPAddr)
+	if !isTCP || !address.IP.IsLoopback() {
 		config.Authenticate = true
 	}
-	s := &Server{Config: config, node: node, cache: service, log: log, started: time.Now(), scopes: []access.Scope{cache.WriteScope(config.Bucket)}}
+	s := &Server{
+		Config:  config,
+		node:    node,
+		cache:   service,
+		log:     log,
+		started: time.Now(),
+		scopes:  []access.Scope{cache.WriteScope(config.Bucket)},
+	}
 	s.written.seed = maphash.MakeSeed()
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.serving.Go(s.accept)
 	return s
 }
 
-// Close lets the commands that are running finish, and ends the connections. It may be called again.
+// Close lets the commands that are running finish, and ends the connections. It may be called more than once.
 func (s *Server) Close() {
 	s.close()
 	s.Listener.Close()
@@ -75,7 +87,8 @@ func (s *Server) accept() {
 		conn, err := s.Listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
-		} else if err != nil {
+		}
+		if err != nil {
 			s.log.Warn("the memcached port cannot take a connection", "error", err)
 			time.Sleep(time.Second)
 			continue
@@ -87,33 +100,43 @@ func (s *Server) accept() {
 
 func (s *Server) serve(conn net.Conn) {
 	defer conn.Close()
+	open := s.open.Add(1)
 	defer s.open.Add(-1)
+
 	c := &connection{Server: s, conn: conn, out: bufio.NewWriterSize(timedWriter{conn}, bufferBytes)}
 	c.in = bufio.NewReaderSize(c, bufferBytes)
-	defer c.out.Flush()
-	defer c.settle()
-	defer func() { c.memory.Close() }()
 	c.renewMemory()
+	defer func() {
+		c.memory.Close()
+		c.runPendingSets()
+		_ = c.out.Flush() // it fails only if the client is gone
+	}()
+
 	leave, err := s.node.Memory().Park()
 	if err == nil {
 		defer leave()
 	}
-	if s.open.Add(1) > maxConnections || err != nil {
+	if err != nil || open > maxConnections {
 		c.reply("ERROR Too many open connections")
 		return
 	}
+
 	if s.Authenticate {
-		_ = conn.SetReadDeadline(time.Now().Add(authTimeout)) // it fails only for a connection that is closed
+		_ = conn.SetReadDeadline(time.Now().Add(authTimeout)) // it fails only if the connection is closed
 	}
-	defer context.AfterFunc(s.closing, c.interrupt)()
-	for s.closing.Err() == nil && c.next() == nil { //nolint:revive // the condition is the work
+	stopWatching := context.AfterFunc(s.closing, c.interrupt)
+	defer stopWatching()
+	for s.closing.Err() == nil {
+		if err := c.serveCommand(); err != nil {
+			return
+		}
 	}
 }
 
-// timedWriter drops a client that does not read.
+// timedWriter fails a write that the client does not accept within writeTimeout.
 type timedWriter struct{ net.Conn }
 
 func (w timedWriter) Write(p []byte) (int, error) {
-	_ = w.SetWriteDeadline(time.Now().Add(writeTimeout)) // the write then fails too
+	_ = w.SetWriteDeadline(time.Now().Add(writeTimeout)) // if this fails, so does the write
 	return w.Conn.Write(p)
 }

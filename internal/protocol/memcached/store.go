@@ -1,10 +1,8 @@
 package memcached
 
 import (
-	"cmp"
 	"context"
 	"math"
-	"slices"
 	"strconv"
 
 	"github.com/graft/graft/cluster"
@@ -13,33 +11,39 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// readPut reads a storage command. It takes the data even of one that it refuses, if it can tell how much that
-// is, so that a value is never run as commands.
-func (c *connection) readPut(verb string, args []string) (command cache.Put, err error) {
-	const sizeAt = 3
-	more := sizeAt
+// readPut reads a storage command, whose arguments are KEY FLAGS EXPTIME BYTES, and for cas also a version. If BYTES
+// is readable, readPut consumes the data even when it refuses the command, so that a value is never run as commands.
+func (c *connection) readPut(verb string, args []string) (cache.Put, error) {
+	const sizeIndex = 3
+	argsAfterKey := 3
 	if verb == "cas" {
-		more++
+		argsAfterKey++
 	}
-	name, rest, invalid := c.keyed(args, more)
-	if len(args) <= sizeAt {
-		return command, errUnknown
+	name, rest, argsErr := c.parseKey(args, argsAfterKey)
+	if len(args) <= sizeIndex {
+		return cache.Put{}, errUnknown
 	}
-	size, ok := number[int32](args[sizeAt])
+	size, ok := parseNumber[int32](args[sizeIndex])
 	if !ok || size < 0 {
-		return command, errFormat
+		return cache.Put{}, errFormat
 	}
-	if command.Value, err = c.readData(int(size), cache.MaxValueBytes); err != nil || invalid != nil {
-		return command, cmp.Or(err, invalid)
+	value, err := c.readData(int(size), cache.MaxValueBytes)
+	if err != nil {
+		return cache.Put{}, err
 	}
+	if argsErr != nil {
+		return cache.Put{}, argsErr
+	}
+
 	flags, err := strconv.ParseUint(rest[0], 10, 32)
-	if command.Lifetimes, ok = lifetimes(rest[1]); err != nil || !ok {
-		return command, errFormat
+	lifetimes, ok := parseExpiry(rest[1])
+	if err != nil || !ok {
+		return cache.Put{}, errFormat
 	}
-	command.Name, command.Flags = name, uint32(flags)
+	command := cache.Put{Name: name, Value: value, Flags: uint32(flags), Lifetimes: lifetimes}
 	switch verb {
 	case "add":
-		command.IfVersion = new(int64)
+		command.IfVersion = new(int64) // version 0 means that the entry must not exist
 	case "replace":
 		command.Mode = cache.Replace
 	case "append":
@@ -49,70 +53,104 @@ func (c *connection) readPut(verb string, args []string) (command cache.Put, err
 	case "cas":
 		version, err := strconv.ParseUint(rest[3], 10, 64)
 		if err != nil {
-			return command, errFormat
+			return cache.Put{}, errFormat
 		}
-		command.Mode, command.IfVersion = cache.Replace, new(int64(min(version, math.MaxInt64)))
+		command.Mode = cache.Replace
+		command.IfVersion = new(int64(min(version, math.MaxInt64)))
 	}
 	return command, nil
 }
 
+// store runs a storage command. A set is only queued, so that pipelined sets can share one commit.
 func (c *connection) store(verb string, args []string) error {
 	command, err := c.readPut(verb, args)
 	if err != nil {
 		return err
 	}
-	if c.sets.Add(1); verb == "set" {
-		c.waiting = append(c.waiting, set{command, c.quiet})
+	c.sets.Add(1)
+	if verb == "set" {
+		c.pendingSets = append(c.pendingSets, pendingSet{command, c.quiet})
 		return nil
 	}
 	return c.put(verb, command)
 }
 
-// set is one that waits for those which a client has sent behind it.
-type set struct {
+// pendingSet is a set that has been read, and waits in case the client has sent more sets behind it.
+type pendingSet struct {
 	cache.Put
 	quiet bool
 }
 
-// settle runs and answers the sets that wait, which came in one read. They go in one commit, unless one is refused.
-func (c *connection) settle() {
-	sets, together, outcome := c.waiting, false, error(nil)
-	if c.waiting = nil; len(sets) > 1 {
-		keys, puts := make([]string, len(sets)), make([]cache.Put, len(sets))
-		for i, s := range sets {
-			keys[i], puts[i] = s.Key, s.Put
-		}
-		_, outcome = write(c, keys, func(ctx context.Context, session *cluster.Session) (engine.None, error) {
-			return engine.None{}, c.cache.PutAll(ctx, session, puts)
-		})
-		together = outcome == nil || slices.Contains([]fault.Code{fault.Unavailable, fault.OutcomeUnknown, fault.Internal}, fault.CodeOf(outcome))
+// runPendingSets runs and answers the pending sets, which arrived in one read from the network. It writes them in one
+// commit. If that commit is refused, it writes them one by one, so that each set gets its own answer.
+func (c *connection) runPendingSets() {
+	sets := c.pendingSets
+	if len(sets) == 0 {
+		return
 	}
-	if len(sets) > 0 {
-		defer c.memory.Keep(0) // or the connection would hold it while it waits for its next command
+	c.pendingSets = nil
+
+	var batchErr error
+	batched := len(sets) > 1
+	if batched {
+		batchErr = c.putAll(sets)
+		batched = batchErr == nil || concernsAllSets(batchErr)
 	}
-	defer func(quiet bool) { c.quiet = quiet }(c.quiet)
-	for _, s := range sets {
-		if c.quiet = s.quiet; together {
-			outcome = c.answer(true, outcome, "STORED")
-		} else {
-			outcome = c.put("set", s.Put)
+
+	wasQuiet := c.quiet
+	for _, set := range sets {
+		c.quiet = set.quiet
+		err := batchErr
+		if !batched {
+			err = c.put("set", set.Put)
+		} else if err == nil {
+			c.reply("STORED")
 		}
-		if outcome != nil {
-			c.reply(c.explain(outcome))
+		if err != nil {
+			c.reply(c.errorLine(err))
 		}
 	}
+	c.quiet = wasQuiet
+	c.memory.Keep(0) // otherwise the connection would hold the sets' memory while it waits for its next command
 }
 
-func (c *connection) put(verb string, command cache.Put) error {
-	_, err := write(c, []string{command.Key}, func(ctx context.Context, session *cluster.Session) (*cache.Header, error) {
-		return c.cache.Put(ctx, session, command)
-	})
-	switch {
-	case fault.CodeOf(err) != fault.Conflict:
-		return c.answer(true, err, "STORED")
-	case verb == "cas":
-		return c.answer(!isMissing(err), nil, "EXISTS")
+// concernsAllSets reports whether a batch failed for a reason that has nothing to do with any one of its sets.
+func concernsAllSets(err error) bool {
+	code := fault.CodeOf(err)
+	return code == fault.Unavailable || code == fault.OutcomeUnknown || code == fault.Internal
+}
+
+// putAll writes sets in one commit.
+func (c *connection) putAll(sets []pendingSet) error {
+	keys := make([]string, len(sets))
+	puts := make([]cache.Put, len(sets))
+	for i, set := range sets {
+		keys[i] = set.Key
+		puts[i] = set.Put
 	}
-	c.reply("NOT_STORED")
+	_, err := write(c, keys, func(ctx context.Context, session *cluster.Session) (engine.None, error) {
+		return engine.None{}, c.cache.PutAll(ctx, session, puts)
+	})
+	return err
+}
+
+// put writes and answers one storage command.
+func (c *connection) put(verb string, command cache.Put) error {
+	put := func(ctx context.Context, session *cluster.Session) (*cache.Header, error) {
+		return c.cache.Put(ctx, session, command)
+	}
+	_, err := write(c, []string{command.Key}, put)
+	switch {
+	case err == nil:
+		c.reply("STORED")
+	case fault.CodeOf(err) != fault.Conflict:
+		return err
+	case verb != "cas":
+		c.reply("NOT_STORED")
+	case isMissing(err):
+		c.reply("NOT_FOUND")
+	default:
+		c.reply("EXISTS")
+	}
 	return nil
 }
