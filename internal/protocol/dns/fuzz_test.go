@@ -12,13 +12,18 @@ func FuzzName(f *testing.F) {
 	root, ask := serve(f)
 	root.Do(`mutation { putHost(input: {name: "a+.example.com", config: {ip: "10.0.0.1"}, tags: "web.eu"}) { id }
 		registerInstance(input: {service: "api", host: "a+.example.com", port: 1, ttl: "1h"}) { id } }`)
-	for _, seed := range []string{"a+.example.com.host", `a\043.example\.com.host`, "eu.tag", "_api._tcp.service", "0a000001.addr", "leader", `\000.\..host`} {
+	for _, seed := range []string{"a+.example.com.host", `a\043.example\.com.host`, "eu.tag", "_api._tcp.service",
+		"0a000001.addr", "leader", `\000.\..host`} {
 		f.Add(seed, false)
 	}
 	f.Fuzz(func(t *testing.T, name string, srv bool) {
-		kind := map[bool]string{false: "A ", true: "SRV "}[srv]
+		kind := "A "
+		if srv {
+			kind = "SRV "
+		}
 		name += ".graft."
-		if _, err := dns.PackDomainName(name, make([]byte, 255), 0, nil, false); err != nil || !dns.IsSubDomain("graft.", name) {
+		if _, err := dns.PackDomainName(name, make([]byte, 255), 0, nil,
+			false); err != nil || !dns.IsSubDomain("graft.", name) {
 			return
 		}
 		capitals := []byte(name)

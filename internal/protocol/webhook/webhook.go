@@ -1,4 +1,4 @@
-// Package webhook posts signed JSON, in the format of Standard Webhooks.
+// Package webhook posts signed JSON, in the format of Standard Webhooks. Start reading at Endpoint.Post.
 package webhook
 
 import (
@@ -22,27 +22,36 @@ import (
 const (
 	minSecretBytes = 24
 	maxBytes       = 2048 // of a URL, and of a secret
+	// maxDrainBytes is how much of a response's body is read, so that its connection can be reused.
+	maxDrainBytes = 64 << 10
 )
 
-// Endpoint is a receiver. Its URL may hold a secret too, so no error quotes it.
+// Endpoint is a receiver of webhooks. Its URL may contain a secret too, so errors never quote the URL.
 type Endpoint struct {
 	URL string `cbor:"1,keyasint"`
 	// Secret is the key as text, or whsec_ and the key in base64.
 	Secret string `cbor:"2,keyasint"`
 }
 
-// Check returns the endpoint's host, or why it cannot be used.
+// Check validates the endpoint, and returns the host of its URL.
 func (e Endpoint) Check() (host string, err error) {
 	parsed, err := url.Parse(e.URL)
-	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" || len(e.URL) > maxBytes {
-		return "", fault.New(fault.BadInput, "the URL must be like https://example.com/hook, and at most %d bytes", maxBytes)
+	if err != nil || !isWebURL(parsed) || len(e.URL) > maxBytes {
+		return "", fault.New(fault.BadInput,
+			"the URL must be like https://example.com/hook, and at most %d bytes", maxBytes)
 	}
 	if len(e.key()) < minSecretBytes || len(e.Secret) > maxBytes {
-		return "", fault.New(fault.BadInput, "the secret must have %d to %d bytes, as text or as whsec_ and base64", minSecretBytes, maxBytes)
+		return "", fault.New(fault.BadInput,
+			"the secret must have %d to %d bytes, as text or as whsec_ and base64", minSecretBytes, maxBytes)
 	}
 	return parsed.Host, nil
 }
 
+func isWebURL(u *url.URL) bool {
+	return (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+}
+
+// key returns the signing key, or nil if the secret's base64 is malformed.
 func (e Endpoint) key() []byte {
 	encoded, ok := strings.CutPrefix(e.Secret, "whsec_")
 	if !ok {
@@ -55,24 +64,29 @@ func (e Endpoint) key() []byte {
 	return key
 }
 
-// Refusal is an answer that is not 2xx.
+// Refusal is the error for a response whose status is not 2xx.
 type Refusal struct{ Status int }
 
 func (r Refusal) Error() string { return fmt.Sprintf("the receiver answered with status %d", r.Status) }
 
 // Final reports whether the same request would be refused again.
 func (r Refusal) Final() bool {
-	return r.Status < http.StatusInternalServerError && r.Status != http.StatusRequestTimeout && r.Status != http.StatusTooManyRequests
+	temporary := r.Status >= http.StatusInternalServerError ||
+		r.Status == http.StatusRequestTimeout ||
+		r.Status == http.StatusTooManyRequests
+	return !temporary
 }
 
-// Post sends a body once. A repeat should have the same id, by which the receiver can drop it. A
-// redirect is not followed, since it would take the body somewhere that nobody has set.
+// Post sends a body once. A retry should use the same id, so that the receiver can drop duplicates. Post does not
+// follow redirects, since a redirect would send the body to an address that nobody has configured.
 func (e Endpoint) Post(ctx context.Context, id string, body []byte) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, e.URL, bytes.NewReader(body))
 	if err != nil {
 		return withoutURL(err)
 	}
-	timestamp, mac := strconv.FormatInt(time.Now().Unix(), 10), hmac.New(sha256.New, e.key())
+
+	timestamp := strconv.FormatInt(time.Now().Unix(), 10)
+	mac := hmac.New(sha256.New, e.key())
 	mac.Write([]byte(id + "." + timestamp + "."))
 	mac.Write(body)
 	request.Header.Set("Content-Type", "application/json")
@@ -86,13 +100,14 @@ func (e Endpoint) Post(ctx context.Context, id string, body []byte) error {
 		return withoutURL(err)
 	}
 	defer response.Body.Close()
-	_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // so that the connection can be used again
+	_, _ = io.CopyN(io.Discard, response.Body, maxDrainBytes)
 	if response.StatusCode/100 != 2 {
 		return Refusal{response.StatusCode}
 	}
 	return nil
 }
 
+// withoutURL removes the URL that net/http adds to its errors.
 func withoutURL(err error) error {
 	if wrapper, ok := errors.AsType[*url.Error](err); ok {
 		return wrapper.Err
