@@ -7,26 +7,28 @@ import (
 	"sync"
 )
 
-// connections bounds the connections to the HTTP port. At the limit, a new connection takes the place of the one
-// that has been idle for longest, so clients that only keep connections open shut nobody out.
+// connections limits the number of connections to the HTTP port. At the limit, a new connection replaces the
+// connection that has been idle for longest, so clients that only hold connections open cannot lock others out.
 type connections struct {
-	most int
+	limit int
 
 	mu sync.Mutex
-	// open has every connection, with its place among the idle ones, or nil while it has a request.
+	// open maps every connection to its element of idle, or to nil while the connection serves a request.
 	open map[net.Conn]*list.Element
 	idle list.List // of net.Conn, the oldest first
 }
 
-func newConnections(most int) *connections {
-	return &connections{most: min(most, spareDescriptors()), open: map[net.Conn]*list.Element{}}
+func newConnections(limit int) *connections {
+	return &connections{limit: min(limit, spareDescriptors()), open: map[net.Conn]*list.Element{}}
 }
 
-// track is the server's ConnState. A WebSocket stops counting here, since it is parked in the memory budget.
+// track is the http.Server's ConnState hook. A connection that becomes a WebSocket is no longer counted here, since
+// the memory budget limits WebSockets.
 func (c *connections) track(conn net.Conn, state http.ConnState) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if _, known := c.open[conn]; !known && state != http.StateNew { // it has been closed here
+	_, known := c.open[conn]
+	if !known && state != http.StateNew { // an earlier call has closed the connection to make room
 		return
 	}
 	c.forget(conn)
@@ -37,14 +39,15 @@ func (c *connections) track(conn net.Conn, state http.ConnState) {
 		c.open[conn] = nil
 	case http.StateHijacked, http.StateClosed:
 	}
-	if state == http.StateNew && len(c.open) > c.most {
-		oldest := c.idle.Front().Value.(net.Conn) // the new one itself, if all others are busy
+
+	if state == http.StateNew && len(c.open) > c.limit {
+		oldest := c.idle.Front().Value.(net.Conn) // the new connection itself, if all others are busy
 		c.forget(oldest)
-		go oldest.Close() // TLS may wait to say so
+		go oldest.Close() // closing a TLS connection can block while it notifies the client
 	}
 }
 
-// forget needs mu.
+// forget stops counting a connection. The caller must hold c.mu.
 func (c *connections) forget(conn net.Conn) {
 	if place := c.open[conn]; place != nil {
 		c.idle.Remove(place)

@@ -4,5 +4,5 @@ package node
 
 import "math"
 
-// spareDescriptors has no limit to go by on this system.
+// spareDescriptors returns no limit, because this system does not report a limit on open files.
 func spareDescriptors() int { return math.MaxInt }

@@ -11,7 +11,7 @@ import (
 // the node's own files and its peers.
 func spareDescriptors() int {
 	var limit syscall.Rlimit
-	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) != nil {
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
 		return math.MaxInt
 	}
 	return int(min(limit.Cur, math.MaxInt32) / 4 * 3)

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/99designs/gqlgen/graphql"
@@ -12,26 +11,55 @@ import (
 	"github.com/graft/graft/resolvers"
 )
 
+// startGraphQL creates the gateway, and the servers of /graphql and /subgraph.
 func (n *Node) startGraphQL(metrics *metrics) {
-	parts := resolvers.Config{
-		HostIndex: n.hostIndex, AccountIndex: n.accountIndex, Identity: n.identity, Broker: n.broker, Cache: n.cache, Analytics: n.analytics,
-		Feed: n.changes, Deliveries: n.sinks, Gateway: func() *gateway.Gateway { return n.gateway }, Batches: metrics.batches,
+	services := resolvers.Config{
+		HostIndex:    n.hostIndex,
+		AccountIndex: n.accountIndex,
+		Identity:     n.accountsvc,
+		Broker:       n.queuesvc,
+		Cache:        n.cachesvc,
+		Analytics:    n.eventsvc,
+		Feed:         n.feedsvc,
+		Deliveries:   n.sinks,
+		Gateway:      func() *gateway.Gateway { return n.gateway },
+		Batches:      metrics.batches,
 	}
-	builtIn := func(shown *ast.Schema) graphql.ExecutableSchema { return resolvers.Schema(parts, shown) }
-	n.gateway = gateway.New(gateway.Config{Node: n.Node, BuiltIn: builtIn, Public: resolvers.Public(), Session: resolvers.Session, Vouch: n.identity.Vouch, Logger: n.log})
+	builtIn := func(shown *ast.Schema) graphql.ExecutableSchema { return resolvers.Schema(services, shown) }
+
+	n.gateway = gateway.New(gateway.Config{
+		Node:    n.Node,
+		BuiltIn: builtIn,
+		Public:  resolvers.Public(),
+		Session: resolvers.Session,
+		Vouch:   n.accountsvc.Vouch,
+		Logger:  n.log,
+	})
 	metrics.registry.MustRegister(n.gateway.Collector())
+
 	config := server.Config{
-		Schema: builtIn(nil), Backend: resolvers.Backend(n.Node), Public: resolvers.Public(),
-		Memory: n.Memory(), Proxies: n.proxies, Logger: n.log, Observe: metrics.observe,
+		Schema:  builtIn(nil),
+		Backend: resolvers.Backend(n.Node),
+		Public:  resolvers.Public(),
+		Memory:  n.Memory(),
+		Proxies: n.proxies,
+		Logger:  n.log,
+		Observe: metrics.observe,
 	}
 	n.subgraph = server.New(config)
 	config.Schemas = n.gateway
 	n.graphql = server.New(config)
 }
 
-// shutDownGraphQL has both routes refuse new operations at once.
+// shutDownGraphQL shuts down both GraphQL servers concurrently, so that neither accepts new operations while the
+// other waits for its running operations.
 func (n *Node) shutDownGraphQL(ctx context.Context) error {
-	other := make(chan error)
-	go func() { other <- n.subgraph.Shutdown(ctx) }()
-	return cmp.Or(n.graphql.Shutdown(ctx), <-other)
+	subgraphDone := make(chan error)
+	go func() { subgraphDone <- n.subgraph.Shutdown(ctx) }()
+	graphqlErr := n.graphql.Shutdown(ctx)
+	subgraphErr := <-subgraphDone
+	if graphqlErr != nil {
+		return graphqlErr
+	}
+	return subgraphErr
 }

@@ -1,5 +1,5 @@
 // Package node wires one Graft server together: the cluster node, its domains and search indexes,
-// and the HTTP routes.
+// and the HTTP routes. Start reading at Start; routes.go lists the routes.
 package node
 
 import (
@@ -44,9 +44,9 @@ func Handlers() []engine.Handler { return domains.Handlers() }
 // Config is what a server needs.
 type Config struct {
 	cluster.Config
-	// HTTP is for clients. The node closes it.
+	// HTTP is the listener for clients. The node closes it.
 	HTTP net.Listener
-	// TLS, if set, makes it HTTPS.
+	// TLS, if set, makes the HTTP listener serve HTTPS.
 	TLS *tls.Config
 	// Memcached is served if it has a Listener.
 	Memcached memcached.Config
@@ -56,73 +56,59 @@ type Config struct {
 	Queries eventsvc.Limits
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
-	// Print, if set, is given the codes and recovery keys for which a tenant has no channel.
+	// Print, if set, receives the verification codes and recovery keys that cannot be delivered because their
+	// tenant has no delivery channel.
 	Print func(to, text string)
 }
 
 // Node is a running server.
 type Node struct {
 	*cluster.Node
-	log          *slog.Logger
-	proxies      []netip.Prefix
+	log *slog.Logger
+
 	hostIndex    *search.Index
 	accountIndex *search.Index
-	identity     *accountsvc.Service
-	broker       *queuesvc.Broker
-	cache        *cachesvc.Service
-	changes      *feedsvc.Service
+	accountsvc   *accountsvc.Service
+	queuesvc     *queuesvc.Broker
+	cachesvc     *cachesvc.Service
+	feedsvc      *feedsvc.Service
 	sinks        *sinks.Service
-	analytics    *eventsvc.Service
-	memcached    *memcached.Server // nil unless it is served
-	dns          *dns.Server       // the same
-	gateway      *gateway.Gateway
-	// graphql serves the composed schema, and subgraph the built-in one.
-	graphql, subgraph *server.Server
-	http              *http.Server
-	connections       *connections
-	serving           sync.WaitGroup
+	eventsvc     *eventsvc.Service
+
+	memcached *memcached.Server // nil unless memcached is served
+	dns       *dns.Server       // nil unless DNS is served
+	gateway   *gateway.Gateway
+	graphql   *server.Server // serves the composed schema
+	subgraph  *server.Server // serves only the built-in schema
+
+	http        *http.Server
+	proxies     []netip.Prefix
+	connections *connections
+	serving     sync.WaitGroup
 }
 
-// Start starts a server. It answers the health routes while it looks for its cluster.
+// Start starts a server. The server already answers the health routes while it looks for its cluster.
 func Start(ctx context.Context, config Config) (*Node, error) {
-	var routes atomic.Pointer[http.ServeMux]
-	routes.Store(startingRoutes())
 	if config.Memory == nil {
 		config.Memory = memory.NewBudget(memory.DefaultLimit)
 	}
-	open := newConnections(config.Memory.MaxConnections())
-	n := &Node{log: config.Logger, proxies: config.Proxies, connections: open, http: &http.Server{
-		ConnState:         open.track,
-		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { routes.Load().ServeHTTP(w, r) }),
-		TLSConfig:         config.TLS,
-		ReadHeaderTimeout: 10 * time.Second,
-		ReadTimeout:       2 * time.Minute,
-		IdleTimeout:       5 * time.Minute,
-		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
-	}}
-	n.serving.Go(func() { n.serve(config.HTTP, config.TLS != nil) })
+	config.Handlers = domains.Handlers()
+	config.Identify = accountsvc.Identify
 
-	config.Handlers, config.Identify = domains.Handlers(), accountsvc.Identify
+	n := &Node{log: config.Logger, proxies: config.Proxies}
+	var routes atomic.Pointer[http.ServeMux]
+	routes.Store(startingRoutes())
+	n.startHTTP(config, func(w http.ResponseWriter, r *http.Request) { routes.Load().ServeHTTP(w, r) })
+
 	var err error
-	if n.Node, err = cluster.Start(ctx, config.Config); err != nil {
-		if config.Memcached.Listener != nil {
-			config.Memcached.Listener.Close()
-		}
-		if config.DNS.TCP != nil {
-			err = errors.Join(err, config.DNS.TCP.Close(), config.DNS.UDP.Close())
-		}
-		return nil, errors.Join(err, n.closeHTTP())
+	n.Node, err = cluster.Start(ctx, config.Config)
+	if err != nil {
+		return nil, errors.Join(err, closeOtherListeners(config), n.closeHTTP())
 	}
-	n.hostIndex = search.Open(filepath.Join(config.Dir, "search", "hosts"), n.Engine(), hosts.SearchSource(), n.log)
-	n.accountIndex = search.Open(filepath.Join(config.Dir, "search", "accounts"), n.Engine(), accountsvc.SearchSource(), n.log)
-	n.identity = accountsvc.Start(accountsvc.Config{Node: n.Node, Logger: n.log, Print: config.Print})
-	n.broker = queuesvc.Start(n.Node)
-	n.analytics = eventsvc.Start(n.Node, n.Engine(), filepath.Join(config.Dir, "search", "events"), config.Queries, n.log)
-	n.changes = feedsvc.New(n.Node, map[feed.Kind]feedsvc.Loader{events.Kind: n.analytics.UnpackChanges})
-	n.sinks = sinks.Start(n.Node, n.changes, n.log)
-	n.cache = cachesvc.Start(n.Node, n.log)
+
+	n.startServices(config)
 	if config.Memcached.Listener != nil {
-		n.memcached = memcached.Start(config.Memcached, n.Node, n.cache, n.log)
+		n.memcached = memcached.Start(config.Memcached, n.Node, n.cachesvc, n.log)
 	}
 	if config.DNS.TCP != nil {
 		n.dns = dns.Start(config.DNS, n.Node, n.log)
@@ -131,6 +117,47 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	n.startGraphQL(metrics)
 	routes.Store(n.routes(metrics.handler()))
 	return n, nil
+}
+
+// closeOtherListeners closes the sockets for memcached and DNS, for a node that has failed to start.
+func closeOtherListeners(config Config) error {
+	if config.Memcached.Listener != nil {
+		config.Memcached.Listener.Close()
+	}
+	if config.DNS.TCP == nil {
+		return nil
+	}
+	return errors.Join(config.DNS.TCP.Close(), config.DNS.UDP.Close())
+}
+
+// startServices opens the search indexes, and starts the part of each domain that is outside the state machine.
+func (n *Node) startServices(config Config) {
+	state := n.Engine()
+	indexDir := filepath.Join(config.Dir, "search")
+	n.hostIndex = search.Open(filepath.Join(indexDir, "hosts"), state, hosts.SearchSource(), n.log)
+	n.accountIndex = search.Open(filepath.Join(indexDir, "accounts"), state, accountsvc.SearchSource(), n.log)
+
+	n.accountsvc = accountsvc.Start(accountsvc.Config{Node: n.Node, Logger: n.log, Print: config.Print})
+	n.queuesvc = queuesvc.Start(n.Node)
+	n.eventsvc = eventsvc.Start(n.Node, state, filepath.Join(indexDir, "events"), config.Queries, n.log)
+	n.feedsvc = feedsvc.New(n.Node, map[feed.Kind]feedsvc.Loader{events.Kind: n.eventsvc.UnpackChanges})
+	n.sinks = sinks.Start(n.Node, n.feedsvc, n.log)
+	n.cachesvc = cachesvc.Start(n.Node, n.log)
+}
+
+// startHTTP serves the clients' port in the background.
+func (n *Node) startHTTP(config Config, handler http.HandlerFunc) {
+	n.connections = newConnections(config.Memory.MaxConnections())
+	n.http = &http.Server{
+		ConnState:         n.connections.track,
+		Handler:           handler,
+		TLSConfig:         config.TLS,
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       2 * time.Minute,
+		IdleTimeout:       5 * time.Minute,
+		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
+	}
+	n.serving.Go(func() { n.serve(config.HTTP, config.TLS != nil) })
 }
 
 func (n *Node) serve(listener net.Listener, secure bool) {
@@ -145,7 +172,7 @@ func (n *Node) serve(listener net.Listener, secure bool) {
 	}
 }
 
-// closeHTTP returns once the port is free.
+// closeHTTP closes the HTTP server, and returns once the port is free.
 func (n *Node) closeHTTP() error {
 	defer n.serving.Wait()
 	return n.http.Close()
@@ -165,17 +192,18 @@ func (n *Node) WaitReady(ctx context.Context) error {
 	return nil
 }
 
-// Stop hands over the lead, lets running requests finish, and closes the node.
+// Stop hands over leadership, lets running requests finish, and closes the node.
 func (n *Node) Stop() error {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
 	n.Leave(ctx)
-	n.broker.Close()
-	n.changes.Close()
+	n.queuesvc.Close()
+	n.feedsvc.Close()
 	if err := n.shutDownGraphQL(ctx); err != nil {
 		n.log.Warn("some requests did not finish in time", "error", err)
 	}
-	// What is left is downloads, and connections on which nothing was ever sent.
+
+	// Only downloads remain, and connections on which nothing was ever sent.
 	ctx, cancel = context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	_ = n.http.Shutdown(ctx)
@@ -184,23 +212,24 @@ func (n *Node) Stop() error {
 
 // Close closes the node at once.
 func (n *Node) Close() error {
-	closed := n.closeHTTP()
-	over, cancel := context.WithCancel(context.Background())
+	httpErr := n.closeHTTP()
+	cancelled, cancel := context.WithCancel(context.Background())
 	cancel()
-	_ = n.shutDownGraphQL(over) // for the WebSockets, which the HTTP server does not track
+	_ = n.shutDownGraphQL(cancelled) // drops the WebSockets, which the HTTP server does not track
 	if n.memcached != nil {
 		n.memcached.Close()
 	}
 	if n.dns != nil {
 		n.dns.Close()
 	}
+
 	n.sinks.Close()
-	n.changes.Close()
-	n.cache.Close()
-	n.analytics.Close()
-	n.broker.Close()
-	n.identity.Close()
+	n.feedsvc.Close()
+	n.cachesvc.Close()
+	n.eventsvc.Close()
+	n.queuesvc.Close()
+	n.accountsvc.Close()
 	n.hostIndex.Close()
 	n.accountIndex.Close()
-	return errors.Join(closed, n.Node.Close())
+	return errors.Join(httpErr, n.Node.Close())
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -14,22 +13,24 @@ import (
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/app/version"
-	"github.com/graft/graft/internal/base/memory"
 	"github.com/graft/graft/internal/encoding/rawjson"
 	"github.com/graft/graft/internal/protocol/console"
 	"github.com/graft/graft/internal/protocol/foxtrot"
 	"github.com/graft/graft/internal/protocol/hostdb"
+	"github.com/graft/graft/internal/protocol/httpapi"
 )
 
 func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }
 
+// startingRoutes returns the routes of a node that has not found its cluster yet.
 func startingRoutes() *http.ServeMux {
+	const body = `{"errors":[{"message":"this node is starting: try again","extensions":{"code":%q}}]}` + "\n"
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		w.WriteHeader(http.StatusServiceUnavailable)
-		fmt.Fprintf(w, `{"errors":[{"message":"this node is starting: try again","extensions":{"code":%q}}]}`+"\n", fault.Unavailable)
+		fmt.Fprintf(w, body, fault.Unavailable)
 	})
 	return mux
 }
@@ -42,12 +43,12 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", n.readyz)
 	mux.HandleFunc("GET /.well-known/jwks.json", n.keySet)
-	foxtrot.Mount(mux, foxtrot.Config{Node: n.Node, Service: n.analytics, Begin: n.begin, Logger: n.log})
-	hostdb.Mount(mux, hostdb.Config{Node: n.Node, Identity: n.identity, Proxies: n.proxies, Logger: n.log})
+	foxtrot.Mount(mux, foxtrot.Config{Sessions: n.sessions(), Service: n.eventsvc, Logger: n.log})
+	hostdb.Mount(mux, hostdb.Config{Sessions: n.sessions(), Accounts: n.accountsvc, Logger: n.log})
 
 	mux.Handle("GET /metrics", n.forAdmins(dropSlow(metrics)))
 	mux.Handle("GET /backup", dropSlow(http.HandlerFunc(n.backup)))
-	// There is no cmdline, since --join may hold the cluster secret.
+	// /debug/pprof/cmdline is left out, since --join may hold the cluster secret.
 	mux.Handle("GET /debug/pprof/", n.forAdmins(pprof.Index))
 	mux.Handle("GET /debug/pprof/profile", n.forAdmins(pprof.Profile))
 	mux.Handle("GET /debug/pprof/trace", n.forAdmins(pprof.Trace))
@@ -55,7 +56,8 @@ func (n *Node) routes(metrics http.Handler) *http.ServeMux {
 }
 
 func (n *Node) readyz(w http.ResponseWriter, r *http.Request) {
-	ctx, cancel := context.WithTimeoutCause(r.Context(), time.Second, fault.New(fault.Unavailable, "the leader does not answer"))
+	errTimeout := fault.New(fault.Unavailable, "the leader does not answer")
+	ctx, cancel := context.WithTimeoutCause(r.Context(), time.Second, errTimeout)
 	defer cancel()
 	if err := n.Ready(ctx); err != nil {
 		n.refuse(w, err)
@@ -64,31 +66,26 @@ func (n *Node) readyz(w http.ResponseWriter, r *http.Request) {
 	alive(w, r)
 }
 
+// keySet serves the public keys with which other services verify Graft's tokens.
 func (n *Node) keySet(w http.ResponseWriter, r *http.Request) {
-	keys, err := n.identity.KeySet(r.Context())
+	keys, err := n.accountsvc.KeySet(r.Context())
 	if err != nil {
 		n.refuse(w, err)
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-cache") // a new key signs at once
+	w.Header().Set("Cache-Control", "no-cache") // a new key is used for signing immediately
 	w.Header().Set("Access-Control-Allow-Origin", "*")
 	_, _ = w.Write(rawjson.MustEncode(keys))
 }
 
-// begin starts a session for a route that is not GraphQL. It is charged to the account in the request's context, if that has one.
-func (n *Node) begin(r *http.Request) (*cluster.Session, error) {
-	pass, err := n.Authenticate(r.Context(), access.Credentials{Token: access.BearerToken(r.Header.Get("Authorization")), Address: access.AddressOf(r, n.proxies)})
-	options, invalid := cluster.ParseOptions(r.Header.Get("Graft-Consistency"), r.Header.Get("Graft-After"))
-	if err = cmp.Or(err, invalid); err != nil {
-		return nil, err
-	}
-	options.Memory = memory.Of(r.Context())
-	return pass.Begin(options)
+func (n *Node) sessions() httpapi.Sessions {
+	return httpapi.Sessions{Node: n.Node, Proxies: n.proxies}
 }
 
-func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
-	session, err := n.begin(r)
+// adminSession starts a request's session, and fails unless the caller is an admin.
+func (n *Node) adminSession(r *http.Request) (*cluster.Session, error) {
+	session, err := n.sessions().Begin(r)
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +94,7 @@ func (n *Node) admin(r *http.Request) (*cluster.Session, error) {
 
 func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		if _, err := n.admin(r); err != nil {
+		if _, err := n.adminSession(r); err != nil {
 			n.refuse(w, err)
 			return
 		}
@@ -106,35 +103,39 @@ func (n *Node) forAdmins(next http.HandlerFunc) http.HandlerFunc {
 }
 
 func (n *Node) backup(w http.ResponseWriter, r *http.Request) {
-	session, err := n.admin(r)
-	if err == nil {
-		err = session.Backup(r.Context(), func(dump io.Reader, size int64) error {
-			w.Header().Set("Content-Type", "application/octet-stream")
-			w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
-			w.Header().Set("Cache-Control", "no-store")
-			_, _ = io.Copy(w, dump) // the client sees that it is short
-			return nil
-		})
+	session, err := n.adminSession(r)
+	if err != nil {
+		n.refuse(w, err)
+		return
 	}
+
+	err = session.Backup(r.Context(), func(dump io.Reader, size int64) error {
+		w.Header().Set("Content-Type", "application/octet-stream")
+		w.Header().Set("Content-Length", strconv.FormatInt(size, 10))
+		w.Header().Set("Cache-Control", "no-store")
+		_, _ = io.Copy(w, dump) // if the copy fails, the client sees a body shorter than Content-Length
+		return nil
+	})
 	if err != nil {
 		n.refuse(w, err)
 	}
 }
 
-// refuse answers a route that is not GraphQL with an error, in plain text.
+// dialect gives the statuses of the routes in this file. These routes name no record, so NotFound or Conflict
+// would be a defect.
+var dialect = httpapi.Dialect{
+	Exceptions: map[fault.Code]int{
+		fault.NotFound: http.StatusInternalServerError,
+		fault.Conflict: http.StatusInternalServerError,
+	},
+	Challenge: "Bearer",
+}
+
+// refuse answers a request with an error in plain text.
 func (n *Node) refuse(w http.ResponseWriter, err error) {
-	status := map[fault.Code]int{
-		fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden,
-		fault.Unavailable: http.StatusServiceUnavailable, fault.LimitExceeded: http.StatusInsufficientStorage,
-		fault.RateLimited: http.StatusTooManyRequests, fault.BadInput: http.StatusBadRequest,
-	}[fault.CodeOf(err)]
-	switch status {
-	case 0:
+	status, message := dialect.Refuse(w.Header(), err)
+	if status == http.StatusInternalServerError {
 		n.log.Error("request failed", "error", err)
-		http.Error(w, "internal error: the server's log has the cause", http.StatusInternalServerError)
-		return
-	case http.StatusUnauthorized:
-		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	http.Error(w, err.Error(), status)
+	http.Error(w, message, status)
 }

@@ -5,14 +5,17 @@ import (
 	"time"
 )
 
-// dropSlow ends a download whose client has stopped reading, which would keep its connection and a backup's file.
+// dropSlow ends a download whose client has stopped reading. Such a client would otherwise hold on to its connection
+// and to the file of a backup.
 func dropSlow(next http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) { next.ServeHTTP(timedWriter{w}, r) }
 }
 
+// timedWriter gives the client a minute to accept each write.
 type timedWriter struct{ http.ResponseWriter }
 
 func (w timedWriter) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(time.Minute)) // the write then fails too
+	control := http.NewResponseController(w.ResponseWriter)
+	_ = control.SetWriteDeadline(time.Now().Add(time.Minute)) // if this fails, so does the write
 	return w.ResponseWriter.Write(p)
 }

@@ -6,16 +6,18 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/graft/graft/engine/events"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// maxActions bounds those in one request.
+// maxActions bounds the number of actions in one request, including nested actions.
 const maxActions = 100
 
 // action is a request for analytics. Each opcode uses some of its fields.
@@ -24,7 +26,7 @@ type action struct {
 	Filters       []condition
 
 	Field, Timestamp, Period, TimeZone string
-	Nesting                            []json.RawMessage // fields, or sorts
+	Nesting                            []json.RawMessage // each is the name of a field, or a sort
 	Sort                               *sort
 	From                               int
 	Limit                              *int
@@ -44,88 +46,112 @@ type action struct {
 
 type sort struct{ Field, Order string }
 
-// answer is an action's result, and the same as a table for downloading.
+// answer is an action's result: a JSON body, and the same data as a table for downloading.
 type answer struct {
 	body    object
 	columns []string
 	rows    []eventsvc.Row
-	// events stand for the table of a query.
+	// events is set in place of columns and rows by the opcode "query".
 	events []column.Event
 }
 
-// task is an action while it is run.
+// task is one action while it runs.
 type task struct {
 	*call
 	*action
+	// names resolves the action's field names to paths in the table's events.
 	names  *fql.Names
 	events eventsvc.Selection
+}
+
+// opcodes maps each opcode that reads a table to its method. The multi_ opcodes, which hold other actions, are
+// handled by batch.run.
+var opcodes = map[string]func(*task) (answer, error){
+	"query":      (*task).list,
+	"count":      (*task).count,
+	"distinct":   (*task).distinct,
+	"group":      (*task).group,
+	"histogram":  (*task).histogram,
+	"trend":      (*task).trend,
+	"stats":      (*task).stats,
+	"statstrend": (*task).stats,
 }
 
 // batch runs the actions of one request.
 type batch struct {
 	*call
+	// started counts the actions so far.
 	started int
-	// dry has them checked against no events.
-	dry bool
+	// dryRun runs the actions on no events, which only validates them.
+	dryRun bool
 }
 
 func (b *batch) run(a *action) (result answer, err error) {
-	if b.started++; b.started > maxActions {
-		return result, fault.New(fault.BadInput, "one request may come to %d actions", maxActions)
+	b.started++
+	if b.started > maxActions {
+		return answer{}, fault.New(fault.BadInput, "one request may come to %d actions", maxActions)
 	}
-	switch {
-	case a == nil:
-		return result, fault.New(fault.BadInput, "an action must be an object")
-	case a.Opcode == "multi_query":
+	if a == nil {
+		return answer{}, fault.New(fault.BadInput, "an action must be an object")
+	}
+
+	switch a.Opcode {
+	case "multi_query":
 		result, err = b.runEach(a.Requests, a.Filters)
-	case a.Opcode == "multi_time_query":
-		var samples map[string]*action
-		if samples, err = a.samples(); err == nil {
-			result, err = b.runEach(samples, nil)
-		}
+	case "multi_time_query":
+		result, err = b.runSamples(a)
 	default:
 		result, err = b.runOne(a)
 	}
-	if err == nil {
-		result.body["opcode"], result.body["fromCache"] = a.Opcode, false
+	if err != nil {
+		return answer{}, err
+	}
+	result.body["opcode"] = a.Opcode
+	result.body["fromCache"] = false
+	return result, nil
+}
+
+func (b *batch) runOne(a *action) (answer, error) {
+	run, ok := opcodes[a.Opcode]
+	if !ok {
+		return answer{}, fault.New(fault.BadInput, "there is no opcode %s", fault.Quote(a.Opcode))
+	}
+	table := b.Table(b.Context(), a.Table)
+	t := &task{call: b.call, action: a, names: b.Names(b.Context(), table)}
+
+	var filters filter.All
+	for _, c := range a.Filters {
+		c.CurrentTime = cmp.Or(c.CurrentTime, t.Session.Now().UnixMilli())
+		f, err := c.filter(t.names)
+		if err != nil {
+			return answer{}, err
+		}
+		filters = append(filters, f)
+	}
+	t.events = eventsvc.Selection{Table: t.names.Table, Where: filters}
+	if b.dryRun {
+		t.events.Within = new(events.Run) // an empty run of events
+	}
+
+	result, err := run(t)
+	if t.names.Err != nil {
+		return answer{}, t.names.Err
 	}
 	return result, err
 }
 
-func (b *batch) runOne(a *action) (answer, error) {
-	run := map[string]func(*task) (answer, error){
-		"query": (*task).list, "count": (*task).count, "distinct": (*task).distinct, "group": (*task).group,
-		"histogram": (*task).histogram, "trend": (*task).trend, "stats": (*task).stats, "statstrend": (*task).stats,
-	}[a.Opcode]
-	if run == nil {
-		return answer{}, fault.New(fault.BadInput, "there is no opcode %s", fault.Quote(a.Opcode))
-	}
-	t := &task{call: b.call, action: a, names: b.Names(b.Context(), b.Table(b.Context(), a.Table))}
-	var where filter.All
-	for _, c := range a.Filters {
-		c.CurrentTime = cmp.Or(c.CurrentTime, t.Session.Now().UnixMilli())
-		f, err := c.filter(t.names)
-		if where = append(where, f); err != nil {
-			return answer{}, err
-		}
-	}
-	if t.events = (eventsvc.Selection{Table: t.names.Table, Where: where}); b.dry {
-		t.events.Within = new(events.Run)
-	}
-	result, err := run(t)
-	return result, cmp.Or(t.names.Err, err)
-}
-
+// runEach runs named actions in the order of their names, and adds the shared filters to each.
 func (b *batch) runEach(actions map[string]*action, shared []condition) (answer, error) {
 	if len(actions) == 0 {
 		return answer{}, fault.New(fault.BadInput, "there are no requests")
 	}
 	responses := object{}
 	for _, name := range slices.Sorted(maps.Keys(actions)) {
-		if a := actions[name]; a != nil {
+		a := actions[name]
+		if a != nil {
 			a.Filters = slices.Concat(a.Filters, shared)
 		}
-		result, err := b.run(actions[name])
+		result, err := b.run(a)
 		if err != nil {
 			return answer{}, fmt.Errorf("in %s: %w", fault.Quote(name), err)
 		}
@@ -134,17 +160,24 @@ func (b *batch) runEach(actions map[string]*action, shared []condition) (answer,
 	return answer{body: object{"responses": responses}}, nil
 }
 
-// samples returns the inner action with its window moved back again and again, by the window's start.
+func (b *batch) runSamples(a *action) (answer, error) {
+	samples, err := a.samples()
+	if err != nil {
+		return answer{}, err
+	}
+	return b.runEach(samples, nil)
+}
+
+// samples expands a multi_time_query into SampleSize copies of its inner action. The time window of each copy is
+// SkipDuration earlier than the previous copy's. A copy's name is the start of its window.
 func (a *action) samples() (map[string]*action, error) {
-	skip, _, ok := fql.ParseDuration(a.SkipDuration)
+	skip, _, ok := where.ParseDuration(a.SkipDuration)
 	if !ok || a.ActionRequest == nil || a.SampleSize < 0 || a.SampleSize >= maxActions {
-		return nil, fault.New(fault.BadInput, "multi_time_query needs an actionRequest, a skipDuration, and a sampleSize below %d", maxActions)
+		return nil, fault.New(fault.BadInput,
+			"multi_time_query needs an actionRequest, a skipDuration, and a sampleSize below %d", maxActions)
 	}
 	filters := slices.Concat(a.ActionRequest.Filters, a.Filters)
-	window := slices.IndexFunc(filters, func(c condition) bool { return c.Operator == "between" && (c.Temporal || c.Field == column.TimePath) })
-	if window < 0 {
-		window = slices.IndexFunc(filters, func(c condition) bool { return c.Operator == "between" })
-	}
+	window := indexOfWindow(filters)
 	if window < 0 {
 		return nil, fault.New(fault.BadInput, "the actionRequest needs a between filter")
 	}
@@ -153,13 +186,31 @@ func (a *action) samples() (map[string]*action, error) {
 	if fromErr != nil || toErr != nil {
 		return nil, fault.New(fault.BadInput, "from and to must be epoch milliseconds")
 	}
+
 	samples := map[string]*action{}
 	for range max(1, a.SampleSize) {
 		sample := *a.ActionRequest
 		sample.Filters = slices.Clone(filters)
 		moved := &sample.Filters[window]
-		moved.From, moved.To, moved.Temporal = json.Number(fmt.Sprint(from)), json.Number(fmt.Sprint(to)), true
-		samples[string(moved.From)], from, to = &sample, from-skip.Milliseconds(), to-skip.Milliseconds()
+		moved.From = json.Number(strconv.FormatInt(from, 10))
+		moved.To = json.Number(strconv.FormatInt(to, 10))
+		moved.Temporal = true
+		samples[string(moved.From)] = &sample
+
+		from -= skip.Milliseconds()
+		to -= skip.Milliseconds()
 	}
 	return samples, nil
+}
+
+// indexOfWindow returns the index of the first between filter on time, or else of the first between filter on any
+// field, or else -1.
+func indexOfWindow(filters []condition) int {
+	onTime := slices.IndexFunc(filters, func(c condition) bool {
+		return c.Operator == "between" && (c.Temporal || c.Field == column.TimePath)
+	})
+	if onTime >= 0 {
+		return onTime
+	}
+	return slices.IndexFunc(filters, func(c condition) bool { return c.Operator == "between" })
 }

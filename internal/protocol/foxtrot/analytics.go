@@ -11,53 +11,68 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// act runs the action in the body, which it also returns.
-func (c *call) act(dry bool) (request json.RawMessage, result answer, _ error) {
+// runAction runs the action in the request's body. It also returns the body, which is nil if it could not be read.
+func (c *call) runAction(dryRun bool) (request json.RawMessage, result answer, _ error) {
 	if err := c.decode(&request); err != nil {
-		return nil, result, err
+		return nil, answer{}, err
 	}
 	var a *action
-	err := rawjson.Decode("the action", request, &a)
-	if err == nil {
-		result, err = (&batch{call: c, dry: dry}).run(a)
+	if err := rawjson.Decode("the action", request, &a); err != nil {
+		return request, answer{}, asBadAction(err, request)
 	}
+	actions := &batch{call: c, dryRun: dryRun}
+	result, err := actions.run(a)
+	return request, result, asBadAction(err, request)
+}
+
+// asBadAction gives Foxtrot's form to an error that an action has caused.
+func asBadAction(err error, request json.RawMessage) error {
 	if known := fault.From(err); known != nil && known.Reason == eventsvc.TooManyGroups {
-		err = as(err, http.StatusBadRequest, object{"code": "CARDINALITY_OVERFLOW", "request": request}, known.Code)
+		body := object{"code": "CARDINALITY_OVERFLOW", "request": request}
+		return translate(err, http.StatusBadRequest, body, known.Code)
 	}
-	return request, result, as(err, http.StatusBadRequest, object{"code": "MALFORMED_QUERY", "request": request}, fault.BadInput, fault.NotFound, fault.LimitExceeded)
+	body := object{"code": "MALFORMED_QUERY", "request": request}
+	return translate(err, http.StatusBadRequest, body, fault.BadInput, fault.NotFound, fault.LimitExceeded)
 }
 
 func (c *call) analyse() error {
-	_, result, err := c.act(false)
+	_, result, err := c.runAction(false)
 	if err != nil {
 		return err
 	}
 	return c.reply(http.StatusOK, result.body)
 }
 
+// validate lists what is wrong with an action. Its status is 200 even if the action is not valid.
 func (c *call) validate() error {
-	request, _, err := c.act(true)
-	problems := any([]string{})
-	if r, ok := errors.AsType[*refusal](err); ok && request != nil {
-		problems = r.body["messages"]
-	} else if err != nil {
-		return err
+	request, _, err := c.runAction(true)
+	var problems any = []string{}
+	if err != nil {
+		refused, ok := errors.AsType[*refusal](err)
+		if !ok || request == nil {
+			return err
+		}
+		problems = refused.body["messages"]
 	}
 	return c.reply(http.StatusOK, object{"processedRequest": request, "validationErrors": problems})
 }
 
+// downloadAction sends an action's result as CSV.
 func (c *call) downloadAction() error {
-	_, result, err := c.act(false)
+	_, result, err := c.runAction(false)
 	if err != nil {
 		return err
-	} else if result.body["responses"] != nil {
+	}
+	if result.body["responses"] != nil {
 		return invalid(http.StatusBadRequest, "several results are not one table: download each by itself")
 	}
-	table := fql.TableOf("", result.columns, result.rows)
-	if result.columns == nil {
-		if table, err = c.Spread(result.events); err != nil {
-			return badQuery(err)
-		}
+	if result.columns != nil {
+		return c.sendCSV(fql.TableOf("", result.columns, result.rows))
+	}
+
+	table, err := c.Spread(result.events)
+	if err != nil {
+		return asBadQuery(err)
 	}
 	return c.sendCSV(table)
 }

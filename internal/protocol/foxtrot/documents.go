@@ -17,6 +17,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
+// document is Foxtrot's name for an event.
 type document struct {
 	ID        *string
 	Timestamp *engine.Instant
@@ -24,34 +25,46 @@ type document struct {
 }
 
 func documentBody(event column.Event) object {
-	return object{"id": event.ID, "timestamp": event.UnixMilli, "data": json.RawMessage(event.Data), "date": eventpath.DateOf(event.UnixMilli)}
+	return object{
+		"id":        event.ID,
+		"timestamp": event.UnixMilli,
+		"data":      json.RawMessage(event.Data),
+		"date":      eventpath.DateOf(event.UnixMilli),
+	}
 }
 
-// store returns the id of the first document. Foxtrot's answer has no body, so the counts go into headers.
+// store ingests documents, and returns the id of the first. Foxtrot's response has no body, so store puts the counts
+// into headers.
 func (c *call) store(documents []*document) (id string, _ error) {
-	command := events.Ingest{TableName: events.TableName{Table: c.table()}}
+	table := c.table()
 	if len(documents) == 0 || slices.Contains(documents, nil) {
-		return "", badRequest(fault.New(fault.BadInput, "send one or more documents, and no null"), command.Table)
+		return "", asInvalidRequest(fault.New(fault.BadInput, "send one or more documents, and no null"), table)
 	}
+	command := events.Ingest{TableName: events.TableName{Table: table}}
 	for i, d := range documents {
 		if d.Data == nil {
 			return "", invalid(http.StatusUnprocessableEntity, fmt.Sprintf("events[%d]: data may not be null", i))
 		}
-		command.Events = append(command.Events, &events.NewEvent{ID: d.ID, Timestamp: d.Timestamp, Data: rawjson.MustEncode(d.Data)})
+		event := &events.NewEvent{ID: d.ID, Timestamp: d.Timestamp, Data: rawjson.MustEncode(d.Data)}
+		command.Events = append(command.Events, event)
 	}
 	if err := command.Validate(); err != nil {
-		return "", badRequest(never(err), command.Table)
+		return "", asInvalidRequest(limitAsBadInput(err), table)
 	}
+
 	result, err := cluster.Write(c.Context(), c.Session, command)
 	if errors.Is(err, cluster.ErrTooLarge) {
-		err = never(err)
+		err = limitAsBadInput(err)
 	}
 	if err != nil {
-		return "", badRequest(err, command.Table)
+		return "", asInvalidRequest(err, table)
 	}
-	for name, value := range (object{"Stored": result.Stored, "Duplicates": result.Duplicates, "Expired": result.Expired, "Cursor": c.Session.Cursor()}) {
-		c.w.Header().Set("Graft-"+name, fmt.Sprint(value))
-	}
+
+	header := c.w.Header()
+	header.Set("Graft-Stored", fmt.Sprint(result.Stored))
+	header.Set("Graft-Duplicates", fmt.Sprint(result.Duplicates))
+	header.Set("Graft-Expired", fmt.Sprint(result.Expired))
+	header.Set("Graft-Cursor", c.Session.Cursor().String())
 	return command.ID(result, 0), nil
 }
 
@@ -70,19 +83,25 @@ func (c *call) postDocument() error {
 
 func (c *call) postBulk() error {
 	var documents []*document
-	err := c.decode(&documents)
-	if err == nil {
-		_, err = c.store(documents)
+	if err := c.decode(&documents); err != nil {
+		return err
 	}
-	if err != nil {
+	if _, err := c.store(documents); err != nil {
 		return err
 	}
 	return c.reply(http.StatusCreated, nil)
 }
 
+// documents returns the documents with the given ids, and fails if any of them is missing.
 func (c *call) documents(ids []string) ([]object, error) {
-	found, err := c.Service.Get(c.Context(), c.Session, c.table(), ids)
-	bodies, missing := []object{}, []string(nil)
+	table := c.table()
+	found, err := c.Service.Get(c.Context(), c.Session, table, ids)
+	if err != nil {
+		return nil, asTableNotFound(limitAsBadInput(err), table)
+	}
+
+	bodies := []object{}
+	var missing []string
 	for i, event := range found {
 		if event == nil {
 			missing = append(missing, ids[i])
@@ -90,10 +109,10 @@ func (c *call) documents(ids []string) ([]object, error) {
 			bodies = append(bodies, documentBody(*event))
 		}
 	}
-	if err == nil && missing != nil {
-		return nil, &refusal{http.StatusNotFound, object{"code": "DOCUMENT_NOT_FOUND", "table": c.table(), "ids": missing}}
+	if missing != nil {
+		return nil, &refusal{http.StatusNotFound, object{"code": "DOCUMENT_NOT_FOUND", "table": table, "ids": missing}}
 	}
-	return bodies, noTable(never(err), c.table())
+	return bodies, nil
 }
 
 func (c *call) getDocument() error {

@@ -10,10 +10,11 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/internal/encoding/column"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// condition is one of an action's filters, which must all hold.
+// condition is one of an action's filters. An event must match all of them.
 type condition struct {
 	Operator, Field string
 	Value           any
@@ -25,13 +26,27 @@ type condition struct {
 	RoundingMode    string
 }
 
+// operators maps Foxtrot's operators to comparisons. condition.filter negates not_equals, not_in and missing.
 var operators = map[string]filter.Op{
-	"equals": filter.EQ, "not_equals": filter.EQ, "exists": filter.Exists, "missing": filter.Exists, "in": filter.In, "not_in": filter.In,
-	"less_than": filter.LT, "less_equal": filter.LE, "greater_than": filter.GT, "greater_equal": filter.GE, "contains": filter.Glob, "wildcard": filter.Glob,
+	"equals":        filter.EQ,
+	"not_equals":    filter.EQ,
+	"exists":        filter.Exists,
+	"missing":       filter.Exists,
+	"in":            filter.In,
+	"not_in":        filter.In,
+	"less_than":     filter.LT,
+	"less_equal":    filter.LE,
+	"greater_than":  filter.GT,
+	"greater_equal": filter.GE,
+	"contains":      filter.Glob,
+	"wildcard":      filter.Glob,
 }
 
+// filter translates the condition into Graft's form.
 func (c condition) filter(names *fql.Names) (filter.Filter, error) {
-	path, op, value := names.Path(c.Field), operators[c.Operator], c.Value
+	path := names.Path(c.Field)
+	op := operators[c.Operator]
+	value := c.Value
 	text, isText := value.(string)
 	switch {
 	case c.Operator == "any":
@@ -51,6 +66,7 @@ func (c condition) filter(names *fql.Names) (filter.Filter, error) {
 	case c.Operator == "wildcard" && isText:
 		value = text + "*"
 	}
+
 	f, err := filter.Compare(path, op, rawjson.MustEncode(value))
 	if strings.HasPrefix(c.Operator, "not_") || c.Operator == "missing" {
 		return filter.Not{Filter: f}, err
@@ -58,8 +74,9 @@ func (c condition) filter(names *fql.Names) (filter.Filter, error) {
 	return f, err
 }
 
+// last returns the filter for the operator "last", which matches the Duration before CurrentTime.
 func (c condition) last(path string) (filter.Filter, error) {
-	length, unit, ok := fql.ParseDuration(c.Duration)
+	length, unit, ok := where.ParseDuration(c.Duration)
 	if !ok {
 		return nil, fault.New(fault.BadInput, "%s is not a duration, such as 30m or 7 days", fault.Quote(c.Duration))
 	}
@@ -74,9 +91,10 @@ func (c condition) last(path string) (filter.Filter, error) {
 	default:
 		return nil, fault.New(fault.BadInput, "roundingMode must be NONE, FLOOR or CEILING")
 	}
-	return fql.Between(path, start.UnixMilli(), end.UnixMilli())
+	return where.Between(path, start.UnixMilli(), end.UnixMilli())
 }
 
+// aboutTime reports whether the condition restricts the time of events.
 func (c condition) aboutTime(names *fql.Names) bool {
 	return c.Temporal || c.Operator == "last" || names.Path(c.Field) == column.TimePath
 }

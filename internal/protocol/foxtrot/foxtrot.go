@@ -1,4 +1,6 @@
-// Package foxtrot serves events on the REST routes of Flipkart's Foxtrot, so that its clients work unchanged.
+// Package foxtrot serves events on the REST routes of Flipkart's Foxtrot, an event analytics service, so that
+// Foxtrot's clients work unchanged. Start reading at Mount, which lists the routes. A request for analytics is called
+// an action (action.go), and its opcode says what to compute (opcodes.go, stats.go and trends.go).
 package foxtrot
 
 import (
@@ -10,7 +12,6 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/graft/graft/cluster"
@@ -19,19 +20,21 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/base/memory"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/protocol/httpapi"
 	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-const prefix, maxBodyBytes = "/foxtrot/v1", 16 << 20
+const (
+	prefix       = "/foxtrot/v1"
+	maxBodyBytes = 16 << 20
+)
 
 // Config is what the routes need.
 type Config struct {
-	Node    *cluster.Node
-	Service *eventsvc.Service
-	// Begin authenticates a request.
-	Begin  func(*http.Request) (*cluster.Session, error)
-	Logger *slog.Logger
+	Sessions httpapi.Sessions
+	Service  *eventsvc.Service
+	Logger   *slog.Logger
 }
 
 // call is one request.
@@ -40,79 +43,121 @@ type call struct {
 	*http.Request
 	w    http.ResponseWriter
 	node *cluster.Node
-	// sent is set once the answer has begun.
+	// sent is set once a part of the response's body has been written.
 	sent bool
 }
 
+// object is a JSON object.
 type object = map[string]any
 
-// Mount adds the routes, and also Graft's own for downloads.
+// Mount adds Foxtrot's routes to mux, and also Graft's own route for CSV downloads, /fql.csv.
 func Mount(mux *http.ServeMux, config Config) {
-	for route, serve := range map[string]func(*call) error{
-		"POST /tables": (*call).createTable, "GET /tables": (*call).listTables, "GET /tables/{table}": (*call).getTable, "PUT /tables/{table}": (*call).updateTable,
-		"DELETE /tables/{table}/delete": (*call).deleteTable, "GET /tables/{table}/fields": (*call).getFields, "GET /tables/fields": (*call).listFields,
-		"POST /document/{table}": (*call).postDocument, "POST /document/{table}/bulk": (*call).postBulk,
-		"GET /document/{table}/{id...}": (*call).getDocument, "GET /document/{table}": (*call).getDocuments,
-		"POST /analytics": (*call).analyse, "POST /analytics/validate": (*call).validate, "POST /analytics/download": (*call).downloadAction,
-		"POST /fql": (*call).query, "GET /fql/download": (*call).download, "POST /fql/download": (*call).download,
-		"GET /cluster/members": (*call).members,
-	} {
-		mux.Handle(strings.Replace(route, " ", " "+prefix, 1), config.handler(serve, true))
+	route := func(method, path string, serve func(*call) error) {
+		mux.Handle(method+" "+prefix+path, config.handler(serve, true))
 	}
+	route("POST", "/tables", (*call).createTable)
+	route("GET", "/tables", (*call).listTables)
+	route("GET", "/tables/{table}", (*call).getTable)
+	route("PUT", "/tables/{table}", (*call).updateTable)
+	route("DELETE", "/tables/{table}/delete", (*call).deleteTable)
+	route("GET", "/tables/{table}/fields", (*call).getFields)
+	route("GET", "/tables/fields", (*call).listFields)
+
+	route("POST", "/document/{table}", (*call).postDocument)
+	route("POST", "/document/{table}/bulk", (*call).postBulk)
+	route("GET", "/document/{table}/{id...}", (*call).getDocument)
+	route("GET", "/document/{table}", (*call).getDocuments)
+
+	route("POST", "/analytics", (*call).analyse)
+	route("POST", "/analytics/validate", (*call).validate)
+	route("POST", "/analytics/download", (*call).downloadAction)
+
+	route("POST", "/fql", (*call).query)
+	route("GET", "/fql/download", (*call).download)
+	route("POST", "/fql/download", (*call).download)
+
+	route("GET", "/cluster/members", (*call).members)
+
 	mux.Handle("GET /fql.csv", config.handler((*call).download, false))
 	mux.Handle("POST /fql.csv", config.handler((*call).download, false))
 }
 
+// handler wraps a route with authentication and error handling. asFoxtrot is false for Graft's own route, which does
+// not follow Foxtrot's conventions, and answers errors in plain text.
 func (config Config) handler(serve func(*call) error, asFoxtrot bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		account := config.Node.Memory().Open(r.Context(), memory.Ordinary)
+		r, account := config.Sessions.OpenAccount(r)
 		defer account.Close()
-		r = r.WithContext(memory.With(r.Context(), account))
-		c := &call{Runner: fql.Runner{Service: config.Service, Foxtrot: asFoxtrot}, Request: r, w: w, node: config.Node}
-		var err error
-		if c.Session, err = config.Begin(r); err == nil {
-			err = cmp.Or(c.admit(), checkParameters(r))
+
+		c := &call{
+			Runner:  fql.Runner{Service: config.Service, Foxtrot: asFoxtrot},
+			Request: r,
+			w:       w,
+			node:    config.Sessions.Node,
 		}
+		err := c.begin(config.Sessions)
 		if err == nil {
 			err = serve(c)
 		}
-		if fault.CodeOf(err) == fault.Internal && !c.sent && r.Context().Err() == nil && !errors.As(err, new(*refusal)) {
+		if err == nil {
+			return
+		}
+
+		if c.sent {
+			panic(http.ErrAbortHandler) // the only way left to tell the client that the response is incomplete
+		}
+		unexpected := fault.CodeOf(err) == fault.Internal && !errors.As(err, new(*refusal))
+		if unexpected && r.Context().Err() == nil {
 			config.Logger.Error("request failed", "error", err)
 		}
-		if err != nil && c.sent {
-			panic(http.ErrAbortHandler) // the only way left to say that the answer is not whole
-		} else if err != nil {
-			c.refuse(err, asFoxtrot)
-		}
+		c.refuse(err, asFoxtrot)
 	}
 }
 
-// admit refuses a caller with no right to any table before a body is read. This node's copy may be behind,
-// so it asks the leader before it does.
+// begin starts the call's session, and makes the checks that all routes share.
+func (c *call) begin(sessions httpapi.Sessions) error {
+	session, err := sessions.Begin(c.Request)
+	if err != nil {
+		return err
+	}
+	c.Session = session
+	if err := c.admit(); err != nil {
+		return err
+	}
+	return checkParameters(c.Request)
+}
+
+// readAnyTable returns the scope that a caller has if the caller may read at least one table.
+func readAnyTable() access.Scope { return access.Partly(events.ReadScope("")) }
+
+// admit refuses a caller who has no right to any table, before the body is read. This node's copy of the permissions
+// may be behind, so admit asks the leader before it refuses.
 func (c *call) admit() error {
-	if need := access.Partly(events.ReadScope("")); !c.Session.Caller().May(need) {
-		return c.Session.AuthorizeAllowingStale(c.Context(), need)
+	if c.Session.Caller().May(readAnyTable()) {
+		return nil
 	}
-	return nil
+	return c.Session.AuthorizeAllowingStale(c.Context(), readAnyTable())
 }
 
-// checkParameters refuses those that URL.Query would silently leave out.
+// checkParameters refuses a URL with parameters that URL.Query would silently leave out.
 func checkParameters(r *http.Request) error {
 	if _, err := url.ParseQuery(r.URL.RawQuery); err != nil {
-		return fault.New(fault.BadInput, "the URL's parameters cannot be read: percent-encode them, and send at most 10000")
+		return fault.New(fault.BadInput,
+			"the URL's parameters cannot be read: percent-encode them, and send at most 10000")
 	}
 	return nil
 }
 
-// Write sends a part of the answer, and drops a client that does not read.
+// Write sends a part of the response's body, and drops a client that does not read it within a minute.
 func (c *call) Write(p []byte) (int, error) {
 	c.sent = true
-	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(time.Minute)) // the write then fails too
+	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(time.Minute)) // if this fails, so does Write
 	return c.w.Write(p)
 }
 
+// reply sends a status, and a body as JSON unless the body is nil.
 func (c *call) reply(status int, body any) error {
 	if body == nil {
 		c.w.WriteHeader(status)
@@ -126,9 +171,10 @@ func (c *call) reply(status int, body any) error {
 	return err
 }
 
-func (c *call) body() ([]byte, error) {
+// readBody returns the request's body, without a leading byte order mark.
+func (c *call) readBody() ([]byte, error) {
 	control := http.NewResponseController(c.w)
-	_ = control.SetReadDeadline(time.Now().Add(5 * time.Minute)) // the read then fails too
+	_ = control.SetReadDeadline(time.Now().Add(5 * time.Minute)) // if this fails, so does the read
 	account := c.Session.Memory()
 	data, err := account.ReadBody(http.MaxBytesReader(c.w, c.Body, maxBodyBytes), c.ContentLength)
 	if err == nil {
@@ -138,41 +184,53 @@ func (c *call) body() ([]byte, error) {
 	case errors.As(err, new(*http.MaxBytesError)):
 		return nil, invalid(http.StatusRequestEntityTooLarge, "a request may have 16 MiB: send it in parts")
 	case memory.IsRefusal(err):
-		return nil, never(err)
+		return nil, limitAsBadInput(err)
 	case err != nil:
 		return nil, fault.New(fault.Unavailable, "the request was cut off")
 	}
-	return bytes.TrimPrefix(data, []byte("\ufeff")), control.SetReadDeadline(time.Time{})
+
+	if err := control.SetReadDeadline(time.Time{}); err != nil {
+		return nil, err
+	}
+	return bytes.TrimPrefix(data, []byte("\ufeff")), nil
 }
 
+// decode reads the request's JSON body into target.
 func (c *call) decode(target any) error {
-	if kind, _, _ := mime.ParseMediaType(c.Header.Get("Content-Type")); kind != "application/json" {
+	mediaType, _, _ := mime.ParseMediaType(c.Header.Get("Content-Type"))
+	if mediaType != "application/json" {
 		return invalid(http.StatusUnsupportedMediaType, "send Content-Type: application/json")
 	}
-	data, err := c.body()
+	data, err := c.readBody()
 	if err != nil {
 		return err
 	}
-	return never(rawjson.Decode("the request", data, target))
+	return limitAsBadInput(rawjson.Decode("the request", data, target))
 }
 
+// table returns the name of the table in the request's path.
 func (c *call) table() string { return c.Table(c.Context(), c.PathValue("table")) }
 
-// members gives each node's address for clients, to whoever may use some table.
+var defaultPorts = map[string]string{"http": "80", "https": "443"}
+
+// members lists the address at which each node serves clients. Any caller who may read a table may ask.
 func (c *call) members() error {
-	if err := c.Session.AuthorizeAllowingStale(c.Context(), access.Partly(events.ReadScope(""))); err != nil {
+	if err := c.Session.AuthorizeAllowingStale(c.Context(), readAnyTable()); err != nil {
 		return err
 	}
 	status, err := c.node.Own("graft").Status(c.Context())
 	if err != nil {
 		return err
 	}
+
 	members := []object{}
 	for _, member := range status.Members {
-		if address, err := url.Parse(member.URL); err == nil && address.Host != "" {
-			port, _ := strconv.Atoi(cmp.Or(address.Port(), map[string]string{"http": "80", "https": "443"}[address.Scheme])) // the URL has been parsed
-			members = append(members, object{"host": address.Hostname(), "port": port})
+		address, err := url.Parse(member.URL)
+		if err != nil || address.Host == "" {
+			continue
 		}
+		port, _ := strconv.Atoi(cmp.Or(address.Port(), defaultPorts[address.Scheme])) // url.Parse has checked the port
+		members = append(members, object{"host": address.Hostname(), "port": port})
 	}
 	return c.reply(http.StatusOK, object{"members": members})
 }

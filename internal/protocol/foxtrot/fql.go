@@ -11,36 +11,33 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/service/eventsvc"
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// runFQL takes the query from the parameter q, in the URL or a form, or else takes the body for it.
+// runFQL runs the request's query. The query is the parameter q, in the URL or in a form, or else the whole body.
 func (c *call) runFQL() (*fql.Result, error) {
-	body, err := c.body()
+	body, err := c.readBody()
 	if err != nil {
 		return nil, err
 	}
 	text := cmp.Or(c.URL.Query().Get("q"), string(body))
-	if form, err := url.ParseQuery(text); err == nil && strings.HasPrefix(text, "q=") {
-		text = form.Get("q")
+	if strings.HasPrefix(text, "q=") {
+		if form, err := url.ParseQuery(text); err == nil {
+			text = form.Get("q")
+		}
 	}
 	result, err := c.Run(c.Context(), text)
-	return result, badQuery(err)
-}
-
-func badQuery(err error) error {
-	err = as(err, http.StatusBadRequest, object{"code": "FQL_PARSE_ERROR"}, fault.BadInput)
-	return as(err, http.StatusBadRequest, object{"code": "MALFORMED_QUERY"}, fault.NotFound, fault.LimitExceeded)
+	return result, asBadQuery(err)
 }
 
 func (c *call) sendCSV(result *fql.Result) error {
 	c.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 	c.w.Header().Set("Content-Disposition", `attachment; filename="events.csv"`)
-	return badQuery(result.WriteCSV(c, !c.Foxtrot))
+	return asBadQuery(result.WriteCSV(c, !c.Foxtrot))
 }
 
+// download streams the result of a query as CSV.
 func (c *call) download() error {
 	c.Stream = true
 	result, err := c.runFQL()
@@ -50,10 +47,13 @@ func (c *call) download() error {
 	return c.sendCSV(result)
 }
 
-// query answers in the first of its three forms that Accept names, and otherwise as a grid.
+var resultMediaTypes = regexp.MustCompile(`text/plain|text/csv|application/json`)
+
+// query sends the result of a query as a text grid, CSV or JSON, whichever the Accept header names first. The default
+// is the grid.
 func (c *call) query() error {
-	form := regexp.MustCompile(`text/plain|text/csv|application/json`).FindString(c.Header.Get("Accept"))
-	if form == "text/csv" {
+	mediaType := resultMediaTypes.FindString(c.Header.Get("Accept"))
+	if mediaType == "text/csv" {
 		return c.download()
 	}
 	result, err := c.runFQL()
@@ -62,27 +62,38 @@ func (c *call) query() error {
 	}
 	rows, err := result.Collect()
 	if err != nil {
-		return badQuery(err)
+		return asBadQuery(err)
 	}
-	widths := make([]int, len(result.Columns))
-	for i, name := range result.Columns {
+
+	if mediaType == "application/json" {
+		return c.sendJSON(result, rows)
+	}
+	return c.sendGrid(result.Columns, rows)
+}
+
+// columnWidths returns the length in characters of each column's longest value or name.
+func columnWidths(columns []string, rows []eventsvc.Row) []int {
+	widths := make([]int, len(columns))
+	for i, name := range columns {
 		widths[i] = utf8.RuneCountInString(name)
 		for _, row := range rows {
 			widths[i] = max(widths[i], utf8.RuneCountInString(eventsvc.Text(row[i])))
 		}
 	}
-	if form != "application/json" {
-		return c.sendGrid(result.Columns, widths, rows)
+	return widths
+}
+
+func (c *call) sendJSON(result *fql.Result, rows []eventsvc.Row) error {
+	headers := []object{}
+	for i, width := range columnWidths(result.Columns, rows) {
+		headers = append(headers, object{"name": result.Columns[i], "maxLength": width})
 	}
-	headers, records := []object{}, []object{}
-	for i, name := range result.Columns {
-		headers = append(headers, object{"name": name, "maxLength": widths[i]})
-	}
+	records := []object{}
 	for _, row := range rows {
 		record := object{}
-		for i, v := range row {
-			if raw(v) != nil {
-				record[result.Columns[i]] = raw(v)
+		for i, cell := range row {
+			if value := raw(cell); value != nil {
+				record[result.Columns[i]] = value
 			}
 		}
 		records = append(records, record)
@@ -90,30 +101,37 @@ func (c *call) query() error {
 	return c.reply(http.StatusOK, object{"opcode": result.Opcode, "headers": headers, "rows": records})
 }
 
-func (c *call) sendGrid(columns []string, widths []int, rows []eventsvc.Row) error {
-	const widest = 200 // or one long value would be paid for in every row
+// sendGrid sends rows as a text table with borders.
+func (c *call) sendGrid(columns []string, rows []eventsvc.Row) error {
+	const maxWidth = 200 // without a limit, one long value would add its length in padding to every row
+	widths := columnWidths(columns, rows)
+	border := "+"
+	for i := range widths {
+		widths[i] = min(widths[i], maxWidth)
+		border += strings.Repeat("-", widths[i]+2) + "+"
+	}
+
 	c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	out, rule := bufio.NewWriter(c), "+"
-	line := func(cell func(int) string) {
+	out := bufio.NewWriter(c)
+	writeLine := func(cell func(column int) string) {
 		for i, width := range widths {
-			fmt.Fprintf(out, "| %-*s ", min(width, widest), strings.Map(func(r rune) rune {
-				if unicode.IsControl(r) {
-					return ' '
-				}
-				return r
-			}, cell(i)))
+			fmt.Fprintf(out, "| %-*s ", width, strings.Map(controlToSpace, cell(i)))
 		}
 		fmt.Fprintln(out, "|")
 	}
-	for _, width := range widths {
-		rule += strings.Repeat("-", min(width, widest)+2) + "+"
-	}
-	fmt.Fprintln(out, rule)
-	line(func(i int) string { return columns[i] })
-	fmt.Fprintln(out, rule)
+	fmt.Fprintln(out, border)
+	writeLine(func(i int) string { return columns[i] })
+	fmt.Fprintln(out, border)
 	for _, row := range rows {
-		line(func(i int) string { return eventsvc.Text(row[i]) })
+		writeLine(func(i int) string { return eventsvc.Text(row[i]) })
 	}
-	fmt.Fprintln(out, rule)
+	fmt.Fprintln(out, border)
 	return out.Flush()
+}
+
+func controlToSpace(r rune) rune {
+	if unicode.IsControl(r) {
+		return ' '
+	}
+	return r
 }

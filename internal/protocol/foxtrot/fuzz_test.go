@@ -13,13 +13,19 @@ import (
 func FuzzAction(f *testing.F) {
 	n := testcluster.One(f)
 	n.As(f).Do(`mutation { putEventTable(input: {name: "t"}) { name }
-		ingestEvents(input: {table: "t", events: [{data: {k: "a", n: 1.5, l: [1, "x"]}}, {timestamp: 1700000000000, data: {k: "b", n: 1e300, o: {k: true}}}]}) { stored } }`)
+		ingestEvents(input: {table: "t", events: [{data: {k: "a", n: 1.5, l: [1, "x"]}},
+			{timestamp: 1700000000000, data: {k: "b", n: 1e300, o: {k: true}}}]}) { stored } }`)
 	for _, seed := range []string{
-		`"query","from":1,"limit":2,"sort":{"field":"n","order":"asc"},"scrollRequest":true,"filters":[{"operator":"between","field":"n","from":1,"to":9,"temporal":true}]`,
+		`"query","from":1,"limit":2,"sort":{"field":"n","order":"asc"},"scrollRequest":true,` +
+			`"filters":[{"operator":"between","field":"n","from":1,"to":9,"temporal":true}]`,
 		`"group","nesting":["k","l"],"aggregationField":"n","aggregationType":"SUM","filters":[{"operator":"in","field":"k","values":["a",1]}]`,
-		`"statstrend","field":"n","period":"days","timeZone":"+05:30","percentiles":[50],"stats":["AVG"],"filters":[{"operator":"last","duration":"1d","currentTime":1700000000001,"roundingMode":"FLOOR"}]`,
-		`"trend","field":"k","timestamp":"n","values":["a"],"uniqueCountOn":"l"`, `"distinct","nesting":[{"field":"k","order":"desc"}]`, `"stats","field":"n"`,
-		`"multi_time_query","skipDuration":"1m","sampleSize":2,"actionRequest":{"opcode":"histogram","table":"t","filters":[{"operator":"contains","field":"k","value":"a*"}]}`,
+		`"statstrend","field":"n","period":"days","timeZone":"+05:30","percentiles":[50],"stats":["AVG"],` +
+			`"filters":[{"operator":"last","duration":"1d","currentTime":1700000000001,"roundingMode":"FLOOR"}]`,
+		`"trend","field":"k","timestamp":"n","values":["a"],"uniqueCountOn":"l"`,
+		`"distinct","nesting":[{"field":"k","order":"desc"}]`,
+		`"stats","field":"n"`,
+		`"multi_time_query","skipDuration":"1m","sampleSize":2,"actionRequest":{"opcode":"histogram",` +
+			`"table":"t","filters":[{"operator":"contains","field":"k","value":"a*"}]}`,
 	} {
 		f.Add(`{"table":"t","opcode":` + seed + "}")
 	}

@@ -1,7 +1,6 @@
 package foxtrot
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -11,39 +10,41 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// stats answers stats and statstrend, with a query for each level of the nesting.
-func (t *task) stats() (result answer, _ error) {
-	fields, paths, _, err := t.nesting(0)
-	if err = cmp.Or(err, checkStats(t.Stats...)); err != nil {
-		return result, err
+// stats answers the opcodes stats and statstrend. It runs one query for the totals, and one for each level of
+// the nesting.
+func (t *task) stats() (answer, error) {
+	by, err := t.parseNesting(0)
+	if err != nil {
+		return answer{}, err
 	}
-	percents := t.Percentiles
-	if slices.Contains(t.Flags, "STATS_SKIP_PERCENTILES") {
-		percents = nil
-	} else if len(percents) == 0 {
-		percents = eventsvc.UsualPercents()
+	if err := checkStats(t.Stats...); err != nil {
+		return answer{}, err
 	}
+	// The last aggregate counts the field's values of any type. It is for statsBody, and has no column in a download.
 	path := t.names.Path(t.Field)
-	aggregates := append(eventsvc.Stats(path, percents), eventsvc.Aggregate{Func: eventsvc.Count, Path: path})
+	aggregates := append(eventsvc.Stats(path, t.percents()), eventsvc.Aggregate{Func: eventsvc.Count, Path: path})
 
-	result = answer{body: object{}, columns: fields}
+	result := answer{body: object{}, columns: by.fields}
 	if t.Opcode == "statstrend" {
-		result.body["result"], result.columns = []object{}, append(result.columns, "period")
+		result.body["result"] = []object{}
+		result.columns = append(result.columns, "period")
 	}
-	for _, a := range aggregates[:len(aggregates)-1] {
-		group, name := fql.StatName(a)
+	for _, aggregate := range aggregates[:len(aggregates)-1] {
+		group, name := fql.StatName(aggregate)
 		result.columns = append(result.columns, group+"."+name)
 	}
-	nodes := map[string]object{"": result.body} // by their keys
-	for depth := range len(paths) + 1 {
-		all, err := t.level(paths[:depth], aggregates)
-		if result.rows = nil; err != nil {
-			return result, err
+
+	buckets := map[string]object{"": result.body}
+	for depth := range len(by.paths) + 1 {
+		groups, err := t.statsBy(by.paths[:depth], aggregates)
+		if err != nil {
+			return answer{}, err
 		}
-		for _, s := range all {
-			node := nodeOf(nodes, s.keys)
-			node["result"] = t.values(s.rows, aggregates)
-			for _, row := range s.keyed() {
+		result.rows = nil // a download has only the rows of the deepest level
+		for _, group := range groups {
+			bucket := bucketOf(buckets, group.keys)
+			bucket["result"] = t.statsResult(group.rows, aggregates)
+			for _, row := range group.rowsWithKeys() {
 				result.rows = append(result.rows, row[:len(row)-1])
 			}
 		}
@@ -51,66 +52,96 @@ func (t *task) stats() (result answer, _ error) {
 	return result, nil
 }
 
-// nodeOf returns the bucket of some keys, which it adds to its parent's if it is new.
-func nodeOf(nodes map[string]object, keys eventsvc.Row) object {
+// percents returns the percentiles that the action asks for.
+func (t *task) percents() []float64 {
+	switch {
+	case slices.Contains(t.Flags, "STATS_SKIP_PERCENTILES"):
+		return nil
+	case len(t.Percentiles) == 0:
+		return eventsvc.UsualPercents()
+	default:
+		return t.Percentiles
+	}
+}
+
+// bucketOf returns the part of the response for the group with the given keys. It adds a new bucket to its parent's
+// list. buckets holds all buckets so far, by their joined keys.
+func bucketOf(buckets map[string]object, keys eventsvc.Row) object {
 	texts := make([]string, len(keys))
 	for i, key := range keys {
 		texts[i] = key.Raw
 	}
-	label := strings.Join(texts, "\n")
-	if nodes[label] == nil {
-		nodes[label] = object{"key": eventsvc.Text(keys[len(keys)-1])}
-		parent := nodeOf(nodes, keys[:len(keys)-1])
-		siblings, _ := parent["buckets"].([]object)
-		parent["buckets"] = append(siblings, nodes[label])
+	joined := strings.Join(texts, "\n")
+	if bucket := buckets[joined]; bucket != nil {
+		return bucket
 	}
-	return nodes[label]
+
+	bucket := object{"key": eventsvc.Text(keys[len(keys)-1])}
+	buckets[joined] = bucket
+	parent := bucketOf(buckets, keys[:len(keys)-1])
+	siblings, _ := parent["buckets"].([]object)
+	parent["buckets"] = append(siblings, bucket)
+	return bucket
 }
 
-func (t *task) level(by []string, aggregates []eventsvc.Aggregate) (all []series, _ error) {
+// statsBy runs the query for one level of the nesting. For the opcode stats, each series has one row, with no time.
+func (t *task) statsBy(by []string, aggregates []eventsvc.Aggregate) ([]series, error) {
 	if t.Opcode == "statstrend" {
-		return t.over(t.Timestamp, "hours", by, aggregates...)
+		return t.timeSeries(t.Timestamp, "hours", by, aggregates...)
 	}
 	rows, err := t.groups(by, aggregates...)
+	if err != nil {
+		return nil, err
+	}
+	var all []series
 	for _, row := range rows {
 		all = append(all, series{keys: row[:len(by)], rows: []eventsvc.Row{row[len(by):]}})
 	}
-	return all, err
+	return all, nil
 }
 
-func (t *task) values(rows []eventsvc.Row, aggregates []eventsvc.Aggregate) any {
+// statsResult returns one group's statistics: an object for stats, and a list with an object for each period for
+// statstrend.
+func (t *task) statsResult(rows []eventsvc.Row, aggregates []eventsvc.Aggregate) any {
 	if t.Opcode == "stats" {
-		return t.value(rows[0], aggregates)
+		return t.statsBody(rows[0], aggregates)
 	}
-	list := make([]json.RawMessage, len(rows)) // which are far smaller than maps
+	periods := make([]json.RawMessage, len(rows)) // encoded JSON takes far less memory than maps
 	for i, row := range rows {
-		value := t.value(row[1:], aggregates)
-		value["period"] = raw(row[0])
-		list[i] = rawjson.MustEncode(value)
+		body := t.statsBody(row[1:], aggregates)
+		body["period"] = raw(row[0])
+		periods[i] = rawjson.MustEncode(body)
 	}
-	return list
+	return periods
 }
 
-// value gives a field that has values but no numbers only their count, which is the last of the aggregates.
-func (t *task) value(row eventsvc.Row, aggregates []eventsvc.Aggregate) object {
+// statsBody returns the statistics in one row. If the field has values but none is a number, statsBody returns only
+// the count of the values, which is the last aggregate.
+func (t *task) statsBody(row eventsvc.Row, aggregates []eventsvc.Aggregate) object {
 	last := len(row) - 1
-	if row[0].Num == 0 && row[last].Num > 0 {
-		return object{"stats": object{"count": raw(row[last])}}
+	numberCount, valueCount := row[0], row[last]
+	if numberCount.Num == 0 && valueCount.Num > 0 {
+		return object{"stats": object{"count": raw(valueCount)}}
 	}
-	groups := map[string]object{"stats": {}}
-	for i, a := range aggregates[:last] {
-		group, name := fql.StatName(a)
-		asked := len(t.Stats) == 0 || group != "stats" || slices.ContainsFunc(t.Stats, func(stat string) bool { return strings.EqualFold(stat, name) })
-		if groups[group] == nil {
-			groups[group] = object{}
+
+	body := object{"stats": object{}}
+	for i, aggregate := range aggregates[:last] {
+		group, name := fql.StatName(aggregate)
+		figures, ok := body[group].(object)
+		if !ok {
+			figures = object{}
+			body[group] = figures
 		}
-		if asked && raw(row[i]) != nil {
-			groups[group][name] = raw(row[i])
+		wanted := group != "stats" || t.wantsStat(name)
+		if wanted && raw(row[i]) != nil {
+			figures[name] = raw(row[i])
 		}
 	}
-	value := object{}
-	for group, figures := range groups {
-		value[group] = figures
-	}
-	return value
+	return body
+}
+
+// wantsStat reports whether the action asks for a statistic. An action that names none asks for all.
+func (t *task) wantsStat(name string) bool {
+	matches := func(stat string) bool { return strings.EqualFold(stat, name) }
+	return len(t.Stats) == 0 || slices.ContainsFunc(t.Stats, matches)
 }

@@ -17,15 +17,16 @@ import (
 
 const day = 24 * time.Hour
 
+// tableBody returns a table in Foxtrot's form. Foxtrot's storage settings, one of which it misspells, are constants.
 func tableBody(t *events.Table) object {
 	body := object{"name": t.Name, "seggregatedBackend": false, "defaultRegions": 4}
 	if t.TTL != nil {
-		body["ttl"] = (*t.TTL + day - 1) / day
+		body["ttl"] = (*t.TTL + day - 1) / day // in days, rounded up
 	}
 	return body
 }
 
-// putTable creates the table in the body, or changes the one in the path.
+// putTable changes the table that the path names if exists is set, and otherwise creates the table that the body names.
 func (c *call) putTable(exists bool) (*events.Table, error) {
 	const maxDays = 36_500
 	var given struct {
@@ -35,16 +36,24 @@ func (c *call) putTable(exists bool) (*events.Table, error) {
 	if err := c.decode(&given); err != nil {
 		return nil, err
 	}
+
 	name := c.Table(c.Context(), cmp.Or(c.PathValue("table"), given.Name))
 	command := events.PutTable{TableName: events.TableName{Table: name}, SetTTL: given.TTL != nil, IfExists: &exists}
 	if given.TTL != nil {
 		command.TTL = new(time.Duration(*given.TTL) * day)
 	}
-	if err := cmp.Or(fault.CheckRange("ttl, in days,", given.TTL, 1, maxDays), command.Validate()); err != nil {
+	err := fault.CheckRange("ttl, in days,", given.TTL, 1, maxDays)
+	if err == nil {
+		err = command.Validate()
+	}
+	if err != nil {
 		return nil, invalid(http.StatusUnprocessableEntity, err.Error())
 	}
-	t, err := cluster.Write(c.Context(), c.Session, command)
-	return t, as(noTable(err, name), http.StatusConflict, object{"code": "TABLE_ALREADY_EXISTS", "table": name}, fault.Conflict)
+
+	table, err := cluster.Write(c.Context(), c.Session, command)
+	err = asTableNotFound(err, name)
+	err = translate(err, http.StatusConflict, object{"code": "TABLE_ALREADY_EXISTS", "table": name}, fault.Conflict)
+	return table, err
 }
 
 func (c *call) createTable() error {
@@ -61,24 +70,20 @@ func (c *call) updateTable() error {
 }
 
 func (c *call) deleteTable() error {
-	if _, err := cluster.Write(c.Context(), c.Session, events.DeleteTable{TableName: events.TableName{Table: c.table()}}); err != nil {
+	command := events.DeleteTable{TableName: events.TableName{Table: c.table()}}
+	if _, err := cluster.Write(c.Context(), c.Session, command); err != nil {
 		return err
 	}
 	return c.reply(http.StatusNoContent, nil)
 }
 
-func (c *call) need(name string) (t *events.Table, _ error) {
-	err := c.Session.Read(c.Context(), events.ReadScope(name), func(r kv.Reader) (err error) {
-		t, err = events.Need(r, name)
-		return err
-	})
-	return t, err
-}
-
 func (c *call) getTable() error {
-	t, err := c.need(c.table())
+	name := c.table()
+	t, err := cluster.Read(c.Context(), c.Session, events.ReadScope(name), func(r kv.Reader) (*events.Table, error) {
+		return events.Need(r, name)
+	})
 	if err != nil {
-		return noTable(err, c.table())
+		return asTableNotFound(err, name)
 	}
 	return c.reply(http.StatusOK, tableBody(t))
 }
@@ -95,34 +100,42 @@ func (c *call) listTables() error {
 	return c.reply(http.StatusOK, bodies)
 }
 
-// fields gives a field that has had several types the first of them.
+// fields lists the fields of a table with their types. For a field that has had several types, it lists only the
+// first type that fql.TypeName names.
 func (c *call) fields(table string) (object, error) {
 	catalog, err := c.Service.Fields(c.Context(), c.Session, table)
+	if err != nil {
+		return nil, err
+	}
 	mappings := []object{}
 	for _, path := range slices.Sorted(maps.Keys(catalog)) {
-		if name, _, _ := strings.Cut(fql.TypeName(catalog[path]), "|"); name != "" {
-			mappings = append(mappings, object{"field": path, "type": name})
+		firstType, _, _ := strings.Cut(fql.TypeName(catalog[path]), "|")
+		if firstType != "" {
+			mappings = append(mappings, object{"field": path, "type": firstType})
 		}
 	}
-	return object{"table": table, "mappings": mappings}, err
+	return object{"table": table, "mappings": mappings}, nil
 }
 
 func (c *call) getFields() error {
 	body, err := c.fields(c.table())
 	if err != nil {
-		return badRequest(err, c.table())
+		return asInvalidRequest(err, c.table())
 	}
 	return c.reply(http.StatusOK, body)
 }
 
 func (c *call) listFields() error {
 	tables, err := c.Tables(c.Context())
-	all := object{}
-	for i := 0; i < len(tables) && err == nil; i++ {
-		all[tables[i].Name], err = c.fields(tables[i].Name)
-	}
 	if err != nil {
 		return err
+	}
+	all := object{}
+	for _, table := range tables {
+		all[table.Name], err = c.fields(table.Name)
+		if err != nil {
+			return err
+		}
 	}
 	return c.reply(http.StatusOK, all)
 }

@@ -14,32 +14,53 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// signIn takes an account's login and password, or any name with an API key, which is then the session.
+// signIn answers with a token for later requests, which HostDB calls a session, and also sets it as a cookie.
 func (c *call) signIn() error {
-	login, session := c.Form.Get("username"), c.Form.Get("password")
-	if login == "" || session == "" {
+	login := c.Form.Get("username")
+	password := c.Form.Get("password")
+	if login == "" || password == "" {
 		return fault.New(fault.BadInput, "missing username or password")
 	}
-	if _, isKey := token.KeyID(session); isKey {
-		if err := c.verify(session); err != nil {
-			return err
-		}
-	} else {
-		if err := c.begin(""); err != nil {
-			return err
-		}
-		tokens, err := c.Identity.SignIn(c.Context(), c.session, accountsvc.SignIn{
-			Tenant: cmp.Or(c.Form.Get("tenant"), accounts.DefaultTenant), Login: login, Password: session, TOTP: new(c.Form.Get("totp")), Device: new("HostDB"),
-		})
-		if err != nil {
-			return err
-		}
-		session = tokens.AccessToken
+	sessionToken, err := c.tokenFor(login, password)
+	if err != nil {
+		return err
 	}
-	http.SetCookie(c.w, &http.Cookie{Name: cookieName, Value: session, Path: prefix, HttpOnly: true, Secure: c.TLS != nil, SameSite: http.SameSiteStrictMode})
-	return c.reply(http.StatusOK, session, time.Time{})
+
+	http.SetCookie(c.w, &http.Cookie{
+		Name:     cookieName,
+		Value:    sessionToken,
+		Path:     prefix,
+		HttpOnly: true,
+		Secure:   c.TLS != nil,
+		SameSite: http.SameSiteStrictMode,
+	})
+	c.reply(http.StatusOK, sessionToken, time.Time{})
+	return nil
 }
 
+// tokenFor signs an account in, and returns its access token. If the password is an API key, the login is ignored,
+// and the key itself is the token.
+func (c *call) tokenFor(login, password string) (string, error) {
+	if _, isKey := token.KeyID(password); isKey {
+		return password, c.verify(password)
+	}
+	if err := c.begin(""); err != nil {
+		return "", err
+	}
+	tokens, err := c.Accounts.SignIn(c.Context(), c.session, accountsvc.SignIn{
+		Tenant:   cmp.Or(c.Form.Get("tenant"), accounts.DefaultTenant),
+		Login:    login,
+		Password: password,
+		TOTP:     new(c.Form.Get("totp")),
+		Device:   new("HostDB"),
+	})
+	if err != nil {
+		return "", err
+	}
+	return tokens.AccessToken, nil
+}
+
+// verify starts the call's session, and fails unless the token is valid.
 func (c *call) verify(token string) error {
 	if err := c.begin(token); err != nil {
 		return err
@@ -47,29 +68,38 @@ func (c *call) verify(token string) error {
 	return c.session.AuthorizeAllowingStale(c.Context(), access.Token)
 }
 
+// whoIs answers with the name of a token's owner.
 func (c *call) whoIs(token string) error {
 	if err := c.verify(token); err != nil {
 		return err
 	}
-	return c.reply(http.StatusOK, c.session.Caller().Name, time.Time{})
+	c.reply(http.StatusOK, c.session.Caller().Name, time.Time{})
+	return nil
 }
 
-// canModify knows the scopes of its own caller only. For another user it goes by the rules alone.
+// canModify answers 1 if a user may change an id, and otherwise 0. Only the caller's own scopes are known, so for any
+// other user the answer depends on the access rules alone.
 func (c *call) canModify() error {
-	user, at := c.Form.Get("user"), parseID(c.Form.Get("id"))
+	user := c.Form.Get("user")
+	at := parseID(c.Form.Get("id"))
 	if user == "" || at.Namespace == "" {
 		return fault.New(fault.BadInput, "missing user or id")
 	}
-	var allowed bool
-	if err := c.look(at, func(v view) error {
+
+	answer, err := readView(c, at, func(v view) (string, error) {
 		caller := c.session.Caller()
 		if user != caller.Name {
-			caller = access.Caller{Name: user, Scopes: []access.Scope{at.WriteScope(), hosts.TeamScope(hostfile.TeamName(user))}}
+			team := hosts.TeamScope(hostfile.TeamName(user))
+			caller = access.Caller{Name: user, Scopes: []access.Scope{at.WriteScope(), team}}
 		}
-		allowed = caller.May(at.WriteScope()) && v.Allows(at.Target, caller, at.right())
-		return nil
-	}); err != nil {
+		if caller.May(at.WriteScope()) && v.Allows(at.Target, caller, at.right()) {
+			return "1", nil
+		}
+		return "0", nil
+	})
+	if err != nil {
 		return err
 	}
-	return c.reply(http.StatusOK, map[bool]string{true: "1", false: "0"}[allowed], time.Time{})
+	c.reply(http.StatusOK, answer, time.Time{})
+	return nil
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// No request is the server's fault. What has been put can be read, and reads the same once that is put back.
+// No request causes a server error. A value that was put can be read, and putting back what was read changes nothing.
 func FuzzRequest(f *testing.F) {
 	n := testcluster.One(f)
 	n.As(f).Do(`mutation { putHost(input: {name: "a", config: {net: {ip: 1}}, tags: "web"}) { id } }`)

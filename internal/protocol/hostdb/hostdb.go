@@ -1,4 +1,7 @@
-// Package hostdb serves the inventory on the REST routes of Flipkart's HostDB, so that its clients work unchanged.
+// Package hostdb serves the inventory on the REST routes of Flipkart's HostDB, a host database, so that HostDB's
+// clients work unchanged. HostDB calls a host or a tag a key, and a key's access rules its perms.
+//
+// Start reading at call.serve. A request's path is an id (id.go), which read.go reads and write.go changes.
 package hostdb
 
 import (
@@ -8,32 +11,32 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/protocol/httpapi"
 	"github.com/graft/graft/internal/service/accountsvc"
 )
 
 const (
-	prefix, cookieName = "/v1", "HostDB"
-	// maxFormBytes has room for a config or 10,000 members, URL-encoded. maxSignInBytes is for callers who may do nothing yet.
-	maxFormBytes, maxSignInBytes = 4 << 20, 64 << 10
+	prefix     = "/v1"
+	cookieName = "HostDB"
+	// maxFormBytes is enough for a config or for 10,000 members, URL-encoded.
+	maxFormBytes = 4 << 20
+	// maxSignInBytes bounds a request under auth/, whose caller may not have any rights yet.
+	maxSignInBytes = 64 << 10
 )
 
 // Config is what the routes need.
 type Config struct {
-	Node     *cluster.Node
-	Identity *accountsvc.Service
-	// Proxies are trusted to say where a request came from.
-	Proxies []netip.Prefix
-	Logger  *slog.Logger
+	Sessions httpapi.Sessions
+	Accounts *accountsvc.Service
+	Logger   *slog.Logger
 }
 
 // call is one request.
@@ -45,47 +48,63 @@ type call struct {
 	memory  *memory.Account
 }
 
-// Mount adds the routes. A cookie may be the token, so a page of another site cannot write.
+// Mount adds the routes to mux. Because a cookie can carry the token, it refuses writes from pages of other sites.
 func Mount(mux *http.ServeMux, config Config) {
-	handler := http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Cache-Control", "no-store")
-		c := &call{Config: config, Request: r, w: w, memory: config.Node.Memory().Open(r.Context(), memory.Ordinary)}
-		defer c.memory.Close()
-		if err := c.serve(strings.Trim(strings.TrimPrefix(r.URL.Path, prefix), "/")); err != nil {
-			c.refuse(err)
-		}
-	}))
+	handler := http.NewCrossOriginProtection().Handler(http.HandlerFunc(config.serveHTTP))
 	mux.Handle(prefix, handler)
 	mux.Handle(prefix+"/", handler)
 }
 
+func (config Config) serveHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	r, account := config.Sessions.OpenAccount(r)
+	defer account.Close()
+
+	c := &call{Config: config, Request: r, w: w, memory: account}
+	path := strings.Trim(strings.TrimPrefix(r.URL.Path, prefix), "/")
+	if err := c.serve(path); err != nil {
+		c.refuse(err)
+	}
+}
+
+// serve routes a request by its path, which has neither the prefix nor a slash at either end.
 func (c *call) serve(path string) error {
 	if err := c.readForm(path); err != nil {
 		return err
 	}
-	if token, ok := strings.CutPrefix(path+"/", "auth/session/"); ok && c.Method == http.MethodPost {
-		return c.signIn()
-	} else if ok {
-		return c.whoIs(cmp.Or(strings.Trim(token, "/"), c.token()))
+	if tokenInPath, ok := strings.CutPrefix(path+"/", "auth/session/"); ok {
+		if c.Method == http.MethodPost {
+			return c.signIn()
+		}
+		return c.whoIs(cmp.Or(strings.Trim(tokenInPath, "/"), c.token()))
 	}
+
 	if err := c.begin(c.token()); err != nil {
 		return err
 	}
 	switch {
 	case path == "auth/can_modify":
 		return c.canModify()
-	case c.Method == http.MethodGet || c.Method == http.MethodHead:
+	case c.isRead():
 		return c.get(parseID(path))
+	default:
+		return c.change(parseID(path))
 	}
-	return c.change(parseID(path))
 }
 
-// readForm takes a semicolon in the query for text, since the Perl client escapes nothing.
+func (c *call) isRead() bool { return c.Method == http.MethodGet || c.Method == http.MethodHead }
+
+// readForm parses the parameters in the URL and the body into c.Form.
 func (c *call) readForm(path string) error {
+	// The Perl client escapes nothing, so a semicolon in the query is ordinary text.
 	c.URL.RawQuery = strings.ReplaceAll(c.URL.RawQuery, ";", "%3B")
-	limit := map[bool]int64{true: maxSignInBytes, false: maxFormBytes}[strings.HasPrefix(path, "auth/")]
+	limit := int64(maxFormBytes)
+	if strings.HasPrefix(path, "auth/") {
+		limit = maxSignInBytes
+	}
+
 	body, err := c.memory.ReadBody(http.MaxBytesReader(c.w, c.Body, limit), c.ContentLength)
 	if memory.IsRefusal(err) {
 		return err
@@ -97,69 +116,81 @@ func (c *call) readForm(path string) error {
 	if err == nil && strings.HasPrefix(c.Header.Get("Content-Type"), "multipart/") {
 		err = c.ParseMultipartForm(limit)
 	}
+
 	if errors.As(err, new(*http.MaxBytesError)) {
 		return fault.New(fault.LimitExceeded, "this request may have %d KiB", limit>>10)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fault.New(fault.BadInput, "the parameters cannot be read: escape %% as %%25, and send at most 10000")
 	}
 	return nil
 }
 
-// token is also found as the password of Basic authentication, which old clients can have in their server's URL.
+// token returns the request's token. It tries the parameter "session", the Authorization header, and then the cookie.
+// The header may use Basic authentication with the token as the password, which old clients can put in their
+// server's URL.
 func (c *call) token() string {
-	token := access.BearerToken(c.Header.Get("Authorization"))
+	inForm := strings.TrimSpace(c.Form.Get("session"))
+	inHeader := httpapi.BearerToken(c.Header)
 	if _, password, ok := c.BasicAuth(); ok {
-		token = password
+		inHeader = password
 	}
+	var inCookie string
 	if cookie, err := c.Cookie(cookieName); err == nil {
-		token = cmp.Or(token, cookie.Value)
+		inCookie = cookie.Value
 	}
-	return cmp.Or(strings.TrimSpace(c.Form.Get("session")), token)
+	return cmp.Or(inForm, inHeader, inCookie)
 }
 
-func (c *call) begin(token string) error {
-	pass, err := c.Node.Authenticate(c.Context(), access.Credentials{Token: token, Address: access.AddressOf(c.Request, c.Proxies)})
-	options, invalid := cluster.ParseOptions(c.Header.Get("Graft-Consistency"), c.Header.Get("Graft-After"))
-	if err = cmp.Or(err, invalid); err == nil {
-		options.Memory = c.memory
-		c.session, err = pass.Begin(options)
-	}
+// begin starts the call's session.
+func (c *call) begin(token string) (err error) {
+	c.session, err = c.Sessions.BeginWithToken(c.Request, token)
 	return err
 }
 
-func (c *call) reply(status int, text string, changed time.Time) error {
-	if !changed.IsZero() {
-		c.w.Header().Set("Mtime", strconv.FormatInt(changed.Unix(), 10))
+// reply sends a response. Unless modified is zero, it is sent in the header Mtime.
+func (c *call) reply(status int, text string, modified time.Time) {
+	if !modified.IsZero() {
+		c.w.Header().Set("Mtime", strconv.FormatInt(modified.Unix(), 10))
 	}
-	_ = http.NewResponseController(c.w).SetWriteDeadline(time.Now().Add(5 * time.Minute)) // the write then fails too
+	control := http.NewResponseController(c.w)
+	_ = control.SetWriteDeadline(time.Now().Add(5 * time.Minute)) // if this fails, so does the write
 	c.memory.Keep(len(text))
 	c.w.WriteHeader(status)
-	_, _ = io.WriteString(c.w, text) // the client has left
-	return nil
+	_, _ = io.WriteString(c.w, text) // it fails only if the client has left
 }
 
-// notAllowed is the code of what cannot be done to an id.
+// notAllowed is the error code for an operation that does not apply to an id.
 const notAllowed fault.Code = "NOT_ALLOWED"
 
-var statuses = map[fault.Code]int{
-	fault.BadInput: http.StatusBadRequest, fault.Conflict: http.StatusBadRequest, fault.LimitExceeded: http.StatusBadRequest,
-	fault.Unauthenticated: http.StatusUnauthorized, fault.Forbidden: http.StatusForbidden, fault.NotFound: http.StatusNotFound,
-	notAllowed: http.StatusMethodNotAllowed, fault.RateLimited: http.StatusTooManyRequests,
-	fault.Unavailable: http.StatusServiceUnavailable, fault.OutcomeUnknown: http.StatusGatewayTimeout,
+// dialect gives the statuses that HostDB's clients expect.
+var dialect = httpapi.Dialect{
+	Exceptions: map[fault.Code]int{
+		fault.Conflict:       http.StatusBadRequest,
+		fault.LimitExceeded:  http.StatusBadRequest,
+		fault.OutcomeUnknown: http.StatusGatewayTimeout,
+		notAllowed:           http.StatusMethodNotAllowed,
+	},
 }
 
-// refuse has the message in the header that HostDB's server sets, and in the one that its client reads.
+// refuse answers with an error. The message is the body, and is also in two headers: HostDB's server sets one of
+// them, and its client reads the other.
 func (c *call) refuse(err error) {
-	status, message := statuses[fault.CodeOf(err)], err.Error()
-	if status == 0 {
-		if status, message = http.StatusInternalServerError, "internal error: the server's log has the cause"; c.Context().Err() == nil {
-			c.Logger.Error("request failed", "error", err)
-		}
+	status, message := dialect.Refuse(c.w.Header(), err)
+	if status == http.StatusInternalServerError && c.Context().Err() == nil {
+		c.Logger.Error("request failed", "error", err)
 	}
-	if known := fault.From(err); known != nil && known.RetryAfter > 0 {
-		c.w.Header().Set("Retry-After", known.RetryAfterHeader())
-	}
-	line := strings.NewReplacer("%20", " ", "%22", `"`, "%2F", "/", "%2C", ",", "%3B", ";").Replace(url.PathEscape(message[:min(len(message), 1000)]))
-	c.w.Header()["CallTrace"], c.w.Header()["Error"] = []string{line}, []string{line}
-	_ = c.reply(status, message, time.Time{})
+	line := headerText(message)
+	c.w.Header()["CallTrace"] = []string{line} // Set would change the name to Calltrace
+	c.w.Header().Set("Error", line)
+	c.reply(status, message, time.Time{})
+}
+
+// unescapePunctuation restores the characters that url.PathEscape escapes although they are safe in a header.
+var unescapePunctuation = strings.NewReplacer("%20", " ", "%22", `"`, "%2F", "/", "%2C", ",", "%3B", ";")
+
+// headerText shortens and escapes a message so that it can be the value of a header.
+func headerText(message string) string {
+	const maxBytes = 1000
+	return unescapePunctuation.Replace(url.PathEscape(message[:min(len(message), maxBytes)]))
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
@@ -23,48 +24,58 @@ type view struct {
 	*hosts.Inventory
 	*call
 	moment hosts.Moment
-	// known has the histories of keys that a list has named, which may have other names now.
-	known map[hosts.Target]hosts.Trail
+	// listed has the history of each key that a list has returned, by the name that the key had at that revision.
+	// The key may have been renamed since, so it cannot be looked up by that name.
+	listed map[hosts.Target]hosts.Trail
 }
 
-// look checks the scope of an id. Whatever else is read must have its own checked.
-func (c *call) look(at id, fn func(view) error) error {
-	moment, err := parseRevision(c.Form.Get("revision"))
-	if c.Method != http.MethodGet && c.Method != http.MethodHead {
-		moment, err = hosts.Moment{}, nil
-	}
-	return c.session.Read(c.Context(), at.ReadScope(), func(r kv.Reader) error {
-		if err != nil {
-			return err
+// readView runs fn on the inventory: at the requested revision for a read, and at the present for a write. It checks
+// the caller's scope for the id only, so fn must check the scope for anything else that it reads.
+func readView[T any](c *call, at id, fn func(view) (T, error)) (T, error) {
+	return cluster.Read(c.Context(), c.session, at.ReadScope(), func(r kv.Reader) (result T, err error) {
+		v := view{Inventory: hosts.Read(r), call: c, listed: map[hosts.Target]hosts.Trail{}}
+		if c.isRead() {
+			v.moment, err = parseRevision(c.Form.Get("revision"))
+			if err != nil {
+				return result, err
+			}
 		}
-		return fn(view{hosts.Read(r), c, moment, map[hosts.Target]hosts.Trail{}})
+		return fn(v)
 	})
 }
 
+// get answers a GET or HEAD of an id.
 func (c *call) get(at id) error {
 	var pattern *regexp.Regexp
-	var text string
-	var changed time.Time
-	if err := c.look(at, func(v view) (err error) {
-		if pattern, err = compileSearch(c.Form.Get("search")); err != nil {
-			return err
+	modified := time.Now()
+	text, err := readView(c, at, func(v view) (text string, err error) {
+		pattern, err = compileSearch(c.Form.Get("search"))
+		if err != nil {
+			return "", err
 		}
 		text, err = v.text(at)
-		if last, _ := v.revisions(at, 1); len(last) > 0 {
-			changed = time.UnixMilli(last[0].UnixMilli)
+		newest, _ := v.revisions(at, 1) // not every id has revisions
+		if len(newest) > 0 {
+			modified = time.UnixMilli(newest[0].UnixMilli)
 		}
-		return err
-	}); err != nil {
+		return text, err
+	})
+	if err != nil {
 		return err
 	}
+
 	if c.Form.Has("search") {
 		text = matchingLines(text, pattern)
 	}
-	return c.reply(http.StatusOK, text, cmp.Or(changed, time.Now()))
+	c.reply(http.StatusOK, text, modified)
+	return nil
 }
 
+// text returns the body of the response to a GET.
 func (v view) text(at id) (string, error) {
-	switch meta := v.Form.Get("meta"); {
+	meta := v.Form.Get("meta")
+	raw := v.Form.Get("raw") != "" && v.Form.Get("raw") != "0"
+	switch {
 	case meta == "revisions":
 		return v.log(at)
 	case meta == "parents" || meta == "derived":
@@ -72,35 +83,36 @@ func (v view) text(at id) (string, error) {
 	case v.Form.Has("meta"):
 		return "", fault.New(fault.BadInput, "meta may be revisions, parents or derived")
 	case v.Form.Has("foreach"):
-		return v.each(at, parseID(v.Form.Get("foreach")))
-	case at.part == membersPart && len(at.record) == 0 && v.Form.Get("raw") != "" && v.Form.Get("raw") != "0":
-		lines, err := v.direct(at)
+		return v.forEach(at, parseID(v.Form.Get("foreach")))
+	case at.part == membersPart && at.isWhole() && raw:
+		lines, err := v.directMembers(at)
 		return strings.Join(append(lines, ""), "\n"), err
 	case at.part == membersPart || at.part == "" && at.Name == "":
 		lines, err := v.list(at)
 		return strings.Join(lines, "\n"), err
 	}
+
 	value, err := v.value(at)
 	if err != nil {
 		return "", err
 	}
-	return dump(value), nil
+	return perlYAML(value), nil
 }
 
-// key returns the history of a key, and its revision.
+// key returns the history of a key, and its revision at the view's moment.
 func (v view) key(at id) (hosts.Trail, *hosts.Revision, error) {
-	trail, listed := v.known[at.Target]
+	trail, listed := v.listed[at.Target]
 	if !listed {
 		trail = v.Trail(at.Target)
 	}
 	revision := v.At(trail, v.moment)
 	if revision == nil {
-		return trail, nil, at.missing()
+		return trail, nil, at.notFound()
 	}
 	return trail, revision, v.session.Hold(len(revision.Config))
 }
 
-// document returns the config or the perms that an id is in.
+// document returns the whole config or perms that contains an id.
 func (v view) document(at id) (json.RawMessage, error) {
 	if at.part == permsPart && at.Name == "" {
 		return permsOf(v.Rules(at.Target)), nil
@@ -108,146 +120,225 @@ func (v view) document(at id) (json.RawMessage, error) {
 	_, revision, err := v.key(at)
 	if err != nil {
 		return nil, err
-	} else if at.part == permsPart {
+	}
+	if at.part == permsPart {
 		return permsOf(v.Rules(at.Target)), nil
 	}
 	return valueOf(revision.Config), nil
 }
 
+// value returns the config or perms that an id names, or the record inside.
 func (v view) value(at id) (json.RawMessage, error) {
 	value, err := v.document(at)
-	for i := 0; i < len(at.record) && err == nil; i++ {
-		if inner := rawjson.Merge(value)[at.record[i]]; inner != "" && rawjson.IsObject(value) {
-			value = json.RawMessage(inner)
-		} else {
-			err = at.missing()
-		}
+	if err != nil {
+		return nil, err
 	}
-	return value, err
+	for _, field := range at.record {
+		inner := rawjson.Merge(value)[field]
+		if inner == "" || !rawjson.IsObject(value) {
+			return nil, at.notFound()
+		}
+		value = json.RawMessage(inner)
+	}
+	return value, nil
 }
 
-func (v view) namesOf(namespace string, records []hosts.Named, prefix string) (names []string) {
-	for _, record := range records {
-		names, v.known[hosts.Target{Namespace: namespace, Name: record.Name}] = append(names, prefix+record.Name), record.Trail
+// namesOf returns the names of some keys, each with a prefix, and remembers the keys' histories in v.listed.
+func (v view) namesOf(namespace string, keys []hosts.Named, prefix string) (names []string) {
+	for _, key := range keys {
+		names = append(names, prefix+key.Name)
+		v.listed[hosts.Target{Namespace: namespace, Name: key.Name}] = key.Trail
 	}
 	return names
 }
 
-// direct returns the lines of a key's members.
-func (v view) direct(at id) ([]string, error) {
+// checkMayReadHosts guards a tag's members: the scope to read a tag does not cover the names of its hosts.
+func (v view) checkMayReadHosts() error { return v.session.Caller().Check(hosts.ReadHosts()) }
+
+// directMembers returns a line for each direct member of a tag: "@name" for a child tag, and the name for a host.
+func (v view) directMembers(at id) ([]string, error) {
+	if err := v.checkMayReadHosts(); err != nil {
+		return nil, err
+	}
 	trail, _, err := v.key(at)
+	if err != nil {
+		return nil, err
+	}
 	machines, children := v.Members(trail, v.moment)
-	return append(v.namesOf(at.Namespace, children, "@"), v.namesOf(hosts.Namespace, machines, "")...), cmp.Or(v.session.Caller().Check(hosts.ReadHosts()), err)
+	lines := v.namesOf(at.Namespace, children, "@")
+	return append(lines, v.namesOf(hosts.Namespace, machines, "")...), nil
 }
 
-// list returns the namespaces, the keys of one, a key's hosts at any depth, or one of its direct members.
+// list returns the lines of an id that names a list: all namespaces, the keys of a namespace, a tag's hosts at any
+// depth, or one direct member of a tag.
 func (v view) list(at id) ([]string, error) {
 	switch {
 	case at.Namespace == "":
-		return slices.Sorted(slices.Values(append(v.Namespaces(), hosts.Namespace))), nil
+		namespaces := append(v.Namespaces(), hosts.Namespace)
+		return slices.Sorted(slices.Values(namespaces)), nil
 	case at.Name == "":
-		if names := v.namesOf(at.Namespace, v.Records(at.Namespace, v.moment), ""); names != nil || at.isHost() {
-			return names, nil
+		names := v.namesOf(at.Namespace, v.Records(at.Namespace, v.moment), "")
+		if names == nil && !at.isHost() {
+			return nil, at.notFound()
 		}
-		return nil, at.missing()
+		return names, nil
 	case at.part != membersPart:
 		return nil, fault.New(fault.BadInput, "foreach takes a namespace, or the members of a key")
-	case len(at.record) > 0:
-		lines, err := v.direct(at)
-		if i := indexOf(lines, at.record[0]); i >= 0 && len(at.record) == 1 {
-			return lines[i : i+1], err
-		}
-		return nil, cmp.Or(err, at.missing())
+	case at.isWhole():
+		return v.allHosts(at)
+	default:
+		return v.oneMember(at)
+	}
+}
+
+// oneMember returns the line of the direct member that an id names. The name of a host matches in any case.
+func (v view) oneMember(at id) ([]string, error) {
+	lines, err := v.directMembers(at)
+	if err != nil {
+		return nil, err
+	}
+	member := at.record[0]
+	i := slices.IndexFunc(lines, func(line string) bool {
+		return line == member || line[0] != '@' && strings.EqualFold(line, member)
+	})
+	if i < 0 || len(at.record) > 1 {
+		return nil, at.notFound()
+	}
+	return lines[i : i+1], nil
+}
+
+// allHosts returns the sorted names of the hosts in a tag and in all its descendants.
+func (v view) allHosts(at id) ([]string, error) {
+	const bytesPerHost = 50 // an estimate, for the memory budget
+	if err := v.checkMayReadHosts(); err != nil {
+		return nil, err
 	}
 	trail, _, err := v.key(at)
-	names, seen := map[string]bool{}, map[hosts.Trail]bool{}
-	for queue := []hosts.Named{{Trail: trail}}; len(queue) > 0 && err == nil; queue = queue[1:] {
-		if !seen[queue[0].Trail] {
-			machines, children := v.Members(queue[0].Trail, v.moment)
-			for _, name := range v.namesOf(hosts.Namespace, machines, "") {
-				names[name] = true
-			}
-			seen[queue[0].Trail], queue, err = true, append(queue, children...), cmp.Or(v.session.Hold(50*len(machines)), v.Context().Err())
+	if err != nil {
+		return nil, err
+	}
+
+	names := map[string]bool{}
+	visited := map[hosts.Trail]bool{}
+	for queue := []hosts.Named{{Trail: trail}}; len(queue) > 0; queue = queue[1:] {
+		tag := queue[0].Trail
+		if visited[tag] {
+			continue
+		}
+		visited[tag] = true
+		machines, children := v.Members(tag, v.moment)
+		queue = append(queue, children...)
+		for _, name := range v.namesOf(hosts.Namespace, machines, "") {
+			names[name] = true
+		}
+
+		if err := v.session.Hold(bytesPerHost * len(machines)); err != nil {
+			return nil, err
+		}
+		if err := v.Context().Err(); err != nil {
+			return nil, err
 		}
 	}
-	return slices.Sorted(maps.Keys(names)), cmp.Or(v.session.Caller().Check(hosts.ReadHosts()), err)
+	return slices.Sorted(maps.Keys(names)), nil
 }
 
-// indexOf finds a host in any case.
-func indexOf(lines []string, member string) int {
-	return slices.IndexFunc(lines, func(line string) bool { return line == member || line[0] != '@' && strings.EqualFold(line, member) })
-}
-
-// each reads an id for every key in a list, with null for what is missing.
-func (v view) each(at, list id) (string, error) {
+// forEach reads an id once for every key in a list, with that key in place of the id's own. It returns a YAML map by
+// key, with null for what does not exist.
+func (v view) forEach(at, list id) (string, error) {
 	if err := v.session.Caller().Check(list.ReadScope()); err != nil {
 		return "", err
 	}
 	keys, err := v.list(list)
-	values := map[string]any{}
-	for i := 0; i < len(keys) && err == nil; i++ {
-		if at.Name = keys[i]; at.part == membersPart {
-			var members []string
-			members, err = v.list(at)
-			values[at.Name] = strings.Join(members, " ")
-		} else {
-			values[at.Name], err = v.value(at)
-		}
-		if fault.CodeOf(err) == fault.NotFound {
-			values[at.Name], err = nil, nil
-		}
-	}
 	if err != nil {
 		return "", err
 	}
-	return dump(rawjson.MustEncode(values)), nil
+
+	values := map[string]any{}
+	for _, key := range keys {
+		at.Name = key
+		value, err := v.forEachValue(at)
+		switch {
+		case err == nil:
+			values[key] = value
+		case fault.CodeOf(err) == fault.NotFound:
+			values[key] = nil
+		default:
+			return "", err
+		}
+	}
+	return perlYAML(rawjson.MustEncode(values)), nil
 }
 
+// forEachValue returns one value of forEach's map. Members are given as one string, separated by spaces.
+func (v view) forEachValue(at id) (any, error) {
+	if at.part != membersPart {
+		return v.value(at)
+	}
+	members, err := v.list(at)
+	return strings.Join(members, " "), err
+}
+
+// parents returns the tags that contain a host, in the namespace that the parameter "from" names. It returns either
+// their names, or a YAML map of their configs.
 func (v view) parents(at id, withConfig bool) (string, error) {
+	namespace := v.Form.Get("from")
 	switch {
 	case !at.isHost():
 		return "", fault.New(notAllowed, "only a host has parents")
-	case at.Name == "" || v.Form.Get("from") == "":
+	case at.Name == "" || namespace == "":
 		return "", fault.New(fault.BadInput, "name a host, and a namespace as from")
 	}
 	_, host, err := v.key(at)
 	if err != nil {
 		return "", err
 	}
-	holders := v.Holders(host, v.Form.Get("from"), v.moment)
+
+	tags := v.Holders(host, namespace, v.moment)
 	if !withConfig {
-		return strings.Join(v.namesOf(v.Form.Get("from"), holders, ""), "\n"), nil
+		return strings.Join(v.namesOf(namespace, tags, ""), "\n"), nil
 	}
 	values := rawjson.Object{}
-	for _, tag := range holders {
-		values[tag.Name] = string(valueOf(v.At(tag.Trail, v.moment).Config))
+	for _, tag := range tags {
+		revision := v.At(tag.Trail, v.moment)
+		values[tag.Name] = string(valueOf(revision.Config))
 	}
-	return dump(values.JSON()), nil
+	return perlYAML(values.JSON()), nil
 }
 
+// revisions returns the newest revisions of a key, or of its members.
 func (v view) revisions(at id, limit int) ([]*hosts.Revision, error) {
 	trail := v.Trail(at.Target)
 	switch {
 	case at.Name == "" || at.part == permsPart:
 		return nil, fault.New(notAllowed, "only keys and their members have revisions")
 	case v.Revision(trail, 1) == nil:
-		return nil, at.missing()
-	case at.part == membersPart:
-		revisions, err := v.MemberRevisions(trail, limit)
-		return revisions, cmp.Or(v.session.Caller().Check(hosts.ReadHosts()), err)
+		return nil, at.notFound()
+	case at.part != membersPart:
+		return v.Revisions(trail, limit)
 	}
-	return v.Revisions(trail, limit)
+	if err := v.checkMayReadHosts(); err != nil {
+		return nil, err
+	}
+	return v.MemberRevisions(trail, limit)
 }
 
+// log returns a line for each of an id's newest revisions, in the format of HostDB's log.
 func (v view) log(at id) (string, error) {
-	limit, err := strconv.Atoi(cmp.Or(v.Form.Get("limit"), "50"))
-	if err != nil || limit < 1 || limit > 10_000 {
-		return "", fault.New(fault.BadInput, "limit must be from 1 to 10000")
+	const defaultLimit, maxLimit = "50", 10_000
+	limit, err := strconv.Atoi(cmp.Or(v.Form.Get("limit"), defaultLimit))
+	if err != nil || limit < 1 || limit > maxLimit {
+		return "", fault.New(fault.BadInput, "limit must be from 1 to %d", maxLimit)
 	}
 	revisions, err := v.revisions(at, limit)
+	if err != nil {
+		return "", err
+	}
+
 	lines := make([]string, len(revisions))
 	for i, r := range revisions {
-		lines[i] = fmt.Sprintf("%s - %s, %s : %s", formatRevision(r.Moment()), r.Author, time.UnixMilli(r.UnixMilli).UTC().Format("2006-01-02 15:04:05 -0700"), strings.Join(strings.Fields(r.Message), " "))
+		date := time.UnixMilli(r.UnixMilli).UTC().Format("2006-01-02 15:04:05 -0700")
+		oneLineMessage := strings.Join(strings.Fields(r.Message), " ")
+		lines[i] = fmt.Sprintf("%s - %s, %s : %s", formatRevision(r.Moment()), r.Author, date, oneLineMessage)
 	}
-	return strings.Join(lines, "\n"), err
+	return strings.Join(lines, "\n"), nil
 }

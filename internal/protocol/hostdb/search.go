@@ -11,22 +11,28 @@ import (
 
 const maxPatternBytes, maxPatternSteps = 1024, 2000
 
-// compileSearch measures a pattern first, since counted repeats make a short one compile to a large program.
+// compileSearch compiles the parameter "search". It estimates the pattern's size first, because counted repeats can
+// make a short pattern compile to a large program.
 func compileSearch(text string) (*regexp.Regexp, error) {
-	invalid := fault.New(fault.BadInput, "search must be a regular expression of at most %d bytes, with no look-around or back-reference", maxPatternBytes)
+	invalid := fault.New(fault.BadInput,
+		"search must be a regular expression of at most %d bytes, with no look-around or back-reference",
+		maxPatternBytes)
 	if len(text) > maxPatternBytes {
 		return nil, invalid
 	}
 	tree, err := syntax.Parse(text, syntax.Perl)
 	if err != nil {
 		return nil, invalid
-	} else if steps(tree) > maxPatternSteps {
-		return nil, fault.New(fault.LimitExceeded, "search may have %d parts once its repeats are written out: use * or + for a large count", maxPatternSteps)
+	}
+	if steps(tree) > maxPatternSteps {
+		return nil, fault.New(fault.LimitExceeded,
+			"search may have %d parts once its repeats are written out: use * or + for a large count", maxPatternSteps)
 	}
 	return regexp.Compile(text)
 }
 
-// steps is about the size of a pattern's program. The parser keeps nested counts to a product of 1,000.
+// steps estimates the size of a pattern's compiled program. The result cannot overflow, because the parser limits the
+// product of nested repeat counts to 1,000.
 func steps(tree *syntax.Regexp) int {
 	n := 1
 	if tree.Op == syntax.OpLiteral {
@@ -43,5 +49,6 @@ func steps(tree *syntax.Regexp) int {
 
 func matchingLines(text string, pattern *regexp.Regexp) string {
 	lines := strings.Split(strings.TrimSuffix(text, "\n"), "\n")
-	return strings.Join(slices.DeleteFunc(lines, func(line string) bool { return !pattern.MatchString(line) }), "\n")
+	lines = slices.DeleteFunc(lines, func(line string) bool { return !pattern.MatchString(line) })
+	return strings.Join(lines, "\n")
 }

@@ -1,7 +1,6 @@
 package hostdb
 
 import (
-	"cmp"
 	"encoding/json"
 	"net/http"
 	"slices"
@@ -17,98 +16,153 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// write is a command that has been worked out from a view, and is sent once that is closed.
+// write sends a command that was planned from a view. It is called after the view has closed, because a view must not
+// stay open while the node waits for the network.
 type write func() error
 
-func send[R any](c *call, command engine.Command[R]) write {
+func writeOf[R any](c *call, command engine.Command[R]) write {
 	return func() error {
 		_, err := cluster.Write(c.Context(), c.session, command)
 		return err
 	}
 }
 
-// change starts again if the key has changed between its reading and its writing.
+// change answers a PUT, which sets an id, a POST, which renames it, or a DELETE.
 func (c *call) change(at id) error {
-	err := c.session.AuthorizeAllowingStale(c.Context(), at.WriteScope())
-	switch whole := len(at.record) == 0; {
-	case err != nil:
+	if err := c.session.AuthorizeAllowingStale(c.Context(), at.WriteScope()); err != nil {
 		return err
-	case c.Method != http.MethodPut && c.Method != http.MethodPost && c.Method != http.MethodDelete,
-		at.Name == "" && at.part != permsPart, at.part == membersPart && (at.isHost() || len(at.record) > 1), at.part != "" && whole && c.Method != http.MethodPut:
-		return fault.New(notAllowed, "%s is not for %s", c.Method, fault.Quote(at.text))
-	case strings.TrimSpace(c.Form.Get("log")) == "":
-		return fault.New(fault.BadInput, "missing parameter: log")
-	case !utf8.ValidString(at.text) || !utf8.ValidString(c.Form.Get("newname")): // JSON would store another key
-		return fault.New(fault.BadInput, "the id and newname must be UTF-8")
-	case c.Method == http.MethodPost && c.Form.Get("newname") == "":
-		return fault.New(fault.BadInput, "missing parameter: newname")
-	case c.Method == http.MethodPut && !c.Form.Has("value") && (at.part != membersPart || whole):
-		return fault.New(fault.BadInput, "missing parameter: value, which goes in a form or the query")
+	}
+	if err := c.checkChange(at); err != nil {
+		return err
 	}
 	if err := c.checkNewKey(at); err != nil {
 		return err
 	}
-	const tries = 50
-	for range tries {
-		var planned write
-		if err = c.look(at, func(v view) (err error) {
-			planned, err = v.plan(at)
-			return err
-		}); err != nil {
+	if err := c.planAndWrite(at); err != nil {
+		return err
+	}
+
+	status := http.StatusCreated
+	if c.Method == http.MethodDelete {
+		status = http.StatusOK
+	}
+	c.reply(status, "", time.Now())
+	return nil
+}
+
+// planAndWrite reads a key and writes its change. If another request has changed the key in between, it starts again.
+func (c *call) planAndWrite(at id) error {
+	const maxAttempts = 50
+	for attempt := 1; ; attempt++ {
+		send, err := readView(c, at, func(v view) (write, error) { return v.plan(at) })
+		if err != nil {
 			return err
 		}
-		if err = planned(); fault.CodeOf(err) != fault.Conflict || fault.From(err).Reason != hosts.Changed {
-			break
+		err = send()
+		keyHasChanged := fault.CodeOf(err) == fault.Conflict && fault.From(err).Reason == hosts.Changed
+		if !keyHasChanged || attempt == maxAttempts {
+			return err
 		}
 		c.session.Release()
 	}
-	if err != nil {
-		return err
-	}
-	return c.reply(map[bool]int{true: http.StatusOK, false: http.StatusCreated}[c.Method == http.MethodDelete], "", time.Now())
 }
 
-// checkNewKey refuses a name that starts with a dot, which HostDB keeps for itself and which a URL may not reach.
+// allowsMethod reports whether an HTTP method can change the id.
+func (at id) allowsMethod(method string) bool {
+	switch {
+	case method != http.MethodPut && method != http.MethodPost && method != http.MethodDelete:
+		return false
+	case at.Name == "" && at.part != permsPart: // only the perms of a namespace can change
+		return false
+	case at.part == membersPart && (at.isHost() || len(at.record) > 1): // a host has no members, a member no fields
+		return false
+	case at.part != "" && at.isWhole(): // a whole list of members, or all perms, can only be replaced
+		return method == http.MethodPut
+	default:
+		return true
+	}
+}
+
+// checkChange validates the method and the parameters of a change.
+func (c *call) checkChange(at id) error {
+	isOneMember := at.part == membersPart && !at.isWhole()
+	switch {
+	case !at.allowsMethod(c.Method):
+		return fault.New(notAllowed, "%s is not for %s", c.Method, fault.Quote(at.text))
+	case strings.TrimSpace(c.Form.Get("log")) == "":
+		return fault.New(fault.BadInput, "missing parameter: log")
+	case !utf8.ValidString(at.text) || !utf8.ValidString(c.Form.Get("newname")):
+		// JSON would replace the invalid bytes, and so store the value under a different name.
+		return fault.New(fault.BadInput, "the id and newname must be UTF-8")
+	case c.Method == http.MethodPost && c.Form.Get("newname") == "":
+		return fault.New(fault.BadInput, "missing parameter: newname")
+	case c.Method == http.MethodPut && !c.Form.Has("value") && !isOneMember:
+		return fault.New(fault.BadInput, "missing parameter: value, which goes in a form or the query")
+	}
+	return nil
+}
+
+// checkNewKey refuses to give a key a name that starts with a dot. HostDB reserves such names, and a URL cannot reach
+// some of them.
 func (c *call) checkNewKey(at id) error {
-	name := map[string]string{http.MethodPut: at.Name, http.MethodPost: c.Form.Get("newname")}[c.Method]
-	if at.part == "" && len(at.record) == 0 && strings.HasPrefix(name, ".") {
+	var name string
+	switch c.Method {
+	case http.MethodPut:
+		name = at.Name
+	case http.MethodPost:
+		name = c.Form.Get("newname")
+	}
+	if at.part == "" && at.isWhole() && strings.HasPrefix(name, ".") {
 		return fault.New(fault.BadInput, "the key %s must not start with a dot", fault.Quote(name))
 	}
 	return nil
 }
 
+// plan returns the write that makes the request's change.
 func (v view) plan(at id) (write, error) {
 	edit := hosts.Edit{Message: v.Form.Get("log")}
-	if at.Name != "" && (v.Method != http.MethodPut || at.part != "" || len(at.record) > 0) {
+	// A PUT of a whole config may create the key. Any other change needs the key to stay as this view has it.
+	putsWholeConfig := v.Method == http.MethodPut && at.part == "" && at.isWhole()
+	if at.Name != "" && !putsWholeConfig {
 		_, revision, err := v.key(at)
 		if err != nil {
 			return nil, err
 		}
 		edit.IfVersion = &revision.Version
 	}
-	host, tag := hosts.HostEdit{Edit: edit, Name: at.Name}, hosts.TagEdit{Edit: edit, Namespace: at.Namespace, Name: at.Name}
-	either := func(ofHost, ofTag write) (write, error) {
-		return map[bool]write{true: ofHost, false: ofTag}[at.isHost()], nil
-	}
-	switch to := v.Form.Get("newname"); {
+	host := hosts.HostEdit{Edit: edit, Name: at.Name}
+	tag := hosts.TagEdit{Edit: edit, Namespace: at.Namespace, Name: at.Name}
+
+	deletesKey := at.isWhole() && v.Method == http.MethodDelete
+	renamesKey := at.isWhole() && v.Method == http.MethodPost
+	switch {
 	case at.part == membersPart:
 		return v.planMembers(at, hosts.PutTag{TagEdit: tag})
-	case len(at.record) == 0 && v.Method == http.MethodDelete:
-		return either(send(v.call, hosts.DeleteHost{HostEdit: host}), send(v.call, hosts.DeleteTag{TagEdit: tag}))
-	case len(at.record) == 0 && v.Method == http.MethodPost:
-		return either(send(v.call, hosts.RenameHost{HostEdit: host, To: to}), send(v.call, hosts.RenameTag{TagEdit: tag, To: to}))
+	case deletesKey && at.isHost():
+		return writeOf(v.call, hosts.DeleteHost{HostEdit: host}), nil
+	case deletesKey:
+		return writeOf(v.call, hosts.DeleteTag{TagEdit: tag}), nil
+	case renamesKey && at.isHost():
+		return writeOf(v.call, hosts.RenameHost{HostEdit: host, To: v.Form.Get("newname")}), nil
+	case renamesKey:
+		return writeOf(v.call, hosts.RenameTag{TagEdit: tag, To: v.Form.Get("newname")}), nil
 	}
-	value, err := v.edited(at)
-	if err != nil {
+
+	document, err := v.editedDocument(at)
+	switch {
+	case err != nil:
 		return nil, err
-	} else if at.part == permsPart {
-		return v.planPerms(at, value)
+	case at.part == permsPart:
+		return v.planPerms(at, document)
+	case at.isHost():
+		return writeOf(v.call, hosts.PutHost{HostEdit: host, Config: configOf(document)}), nil
+	default:
+		return writeOf(v.call, hosts.PutTag{TagEdit: tag, Config: configOf(document)}), nil
 	}
-	return either(send(v.call, hosts.PutHost{HostEdit: host, Config: configOf(value)}), send(v.call, hosts.PutTag{TagEdit: tag, Config: configOf(value)}))
 }
 
-// edited returns a config or perms as the request leaves it.
-func (v view) edited(at id) (json.RawMessage, error) {
+// editedDocument returns the whole config or perms with the request's change applied.
+func (v view) editedDocument(at id) (json.RawMessage, error) {
 	const maxValueBytes = 1 << 20
 	if len(v.Form.Get("value")) > maxValueBytes {
 		return nil, fault.New(fault.LimitExceeded, "a value may have %d MiB", maxValueBytes>>20)
@@ -116,9 +170,11 @@ func (v view) edited(at id) (json.RawMessage, error) {
 	value, err := hostfile.FromHostDB(v.Form.Get("value"))
 	if err != nil {
 		return nil, fault.New(fault.BadInput, "the value cannot be read: %v", err)
-	} else if len(at.record) == 0 {
+	}
+	if at.isWhole() {
 		return value, nil
 	}
+
 	document, err := v.document(at)
 	if err != nil {
 		return nil, err
@@ -126,89 +182,124 @@ func (v view) edited(at id) (json.RawMessage, error) {
 	return v.editRecord(at, document, at.record, value)
 }
 
-func (v view) editRecord(at id, parent json.RawMessage, keys []string, value json.RawMessage) (json.RawMessage, error) {
+// editRecord returns parent with the record at a path set, renamed or deleted, according to the request's method.
+func (v view) editRecord(at id, parent json.RawMessage, path []string, value json.RawMessage) (json.RawMessage, error) {
+	name := path[0]
 	fields := rawjson.Merge(parent)
-	old, exists := fields[keys[0]]
-	switch to := v.Form.Get("newname"); {
-	case !rawjson.IsObject(parent) || !exists && (len(keys) > 1 || v.Method != http.MethodPut):
-		return nil, at.missing()
-	case len(keys) > 1:
-		inner, err := v.editRecord(at, json.RawMessage(old), keys[1:], value)
-		if fields[keys[0]] = string(inner); err != nil {
+	old, exists := fields[name]
+	mayCreate := len(path) == 1 && v.Method == http.MethodPut
+	if !rawjson.IsObject(parent) || !exists && !mayCreate {
+		return nil, at.notFound()
+	}
+
+	switch {
+	case len(path) > 1:
+		inner, err := v.editRecord(at, json.RawMessage(old), path[1:], value)
+		if err != nil {
 			return nil, err
 		}
+		fields[name] = string(inner)
 	case v.Method == http.MethodPut:
-		fields[keys[0]] = string(value)
-	case v.Method == http.MethodPost && fields[to] != "":
-		return nil, fault.New(fault.BadInput, "%s exists already", fault.Quote(to))
+		fields[name] = string(value)
 	case v.Method == http.MethodPost:
-		fields[to] = old
-		fallthrough
+		newName := v.Form.Get("newname")
+		if fields[newName] != "" {
+			return nil, fault.New(fault.BadInput, "%s exists already", fault.Quote(newName))
+		}
+		fields[newName] = old
+		delete(fields, name)
 	default:
-		delete(fields, keys[0])
+		delete(fields, name)
 	}
 	return fields.JSON(), nil
 }
 
+// planPerms returns the write that replaces an id's access rules.
 func (v view) planPerms(at id, perms json.RawMessage) (write, error) {
 	rules, err := hostfile.ParsePerms(at.Namespace, perms)
 	if err != nil {
 		return nil, fault.New(fault.BadInput, "%v", err)
 	}
 	command := hosts.SetRules{Target: at.Target}
-	if len(at.record) > 0 {
-		command.IfRules = new(append([]*hosts.Rule{}, v.Rules(at.Target)...))
+	if !at.isWhole() { // the new rules are derived from the current rules, which must not change in between
+		current := append([]*hosts.Rule{}, v.Rules(at.Target)...)
+		command.IfRules = &current
 	}
 	for _, rule := range rules {
 		command.Rules = append(command.Rules, new(hosts.Rule(rule)))
 	}
-	return send(v.call, command), nil
+	return writeOf(v.call, command), nil
 }
 
-// planMembers changes single hosts, and so undoes no other request's.
+// planMembers returns the write that changes a tag's members. For one member, the command adds or removes only that
+// host, so it never undoes the change of a concurrent request.
 func (v view) planMembers(at id, command hosts.PutTag) (write, error) {
-	var added []string
 	tag := v.Tag(at.Namespace, at.Name)
 	command.Children = []string{}
-	if len(at.record) == 0 {
+
+	var added []string
+	if at.isWhole() {
 		added = hostfile.MemberLines(v.Form.Get("value"))
-		if command.Hosts = []string{}; tag.HoldsAll() {
-			command.Hosts, added = nil, slices.DeleteFunc(added, func(member string) bool { return member[0] != '@' })
+		if tag.HoldsAll() { // the tag contains every host, so only its child tags can be set
+			added = slices.DeleteFunc(added, func(member string) bool { return member[0] != '@' })
+		} else {
+			command.Hosts = []string{}
 		}
 	} else {
 		for _, child := range v.Children(tag) {
 			command.Children = append(command.Children, child.Name)
 		}
-		if added = at.record; v.Method != http.MethodPut {
-			if added = hostfile.MemberLines(v.Form.Get("newname")); v.Method == http.MethodDelete {
-				added = nil
-			}
-			if err := v.remove(at, tag, &command); err != nil {
+		switch v.Method {
+		case http.MethodPut:
+			added = at.record
+		case http.MethodPost:
+			added = hostfile.MemberLines(v.Form.Get("newname"))
+		}
+		if v.Method != http.MethodPut {
+			if err := v.removeMember(at, tag, &command); err != nil {
 				return nil, err
 			}
 		}
 	}
-	for _, member := range added {
-		if name, isTag := strings.CutPrefix(member, "@"); !isTag {
-			command.AddHosts = append(command.AddHosts, member)
-		} else if command.Children = append(command.Children, name); v.Tag(at.Namespace, name) == nil {
-			return nil, parseID(at.Namespace + "/" + name).missing()
-		}
+
+	if err := v.addMembers(at, added, &command); err != nil {
+		return nil, err
 	}
-	return send(v.call, command), nil
+	return writeOf(v.call, command), nil
 }
 
-func (v view) remove(at id, tag *hosts.Tag, command *hosts.PutTag) error {
-	holds := func(member string) bool {
+// addMembers makes a command add hosts, and child tags, which are written "@name" and must exist.
+func (v view) addMembers(at id, members []string, command *hosts.PutTag) error {
+	for _, member := range members {
 		name, isTag := strings.CutPrefix(member, "@")
-		return isTag && slices.Contains(command.Children, name) || !isTag && slices.Contains(cmp.Or(v.Host(name), &hosts.Host{}).TagIDs, tag.ID)
+		if !isTag {
+			command.AddHosts = append(command.AddHosts, member)
+			continue
+		}
+		if v.Tag(at.Namespace, name) == nil {
+			return parseID(at.Namespace + "/" + name).notFound()
+		}
+		command.Children = append(command.Children, name)
+	}
+	return nil
+}
+
+// removeMember makes a command remove the member that an id names, for a DELETE or a rename.
+func (v view) removeMember(at id, tag *hosts.Tag, command *hosts.PutTag) error {
+	isMember := func(member string) bool {
+		if name, isTag := strings.CutPrefix(member, "@"); isTag {
+			return slices.Contains(command.Children, name)
+		}
+		host := v.Host(member)
+		return host != nil && slices.Contains(host.TagIDs, tag.ID)
 	}
 	member := at.record[0]
-	switch to := v.Form.Get("newname"); {
-	case !holds(member):
-		return at.missing()
-	case v.Method == http.MethodPost && holds(to):
-		return fault.New(fault.BadInput, "%s is a member already", fault.Quote(to))
+	newName := v.Form.Get("newname")
+	switch {
+	case !isMember(member):
+		return at.notFound()
+	case v.Method == http.MethodPost && isMember(newName):
+		return fault.New(fault.BadInput, "%s is a member already", fault.Quote(newName))
 	case member[0] == '@':
 		command.Children = slices.DeleteFunc(command.Children, func(name string) bool { return name == member[1:] })
 	default:
