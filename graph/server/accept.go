@@ -12,22 +12,23 @@ const (
 	mediaEvents   = "text/event-stream"
 )
 
-// accepted is what an Accept header allows. Its zero value allows nothing that is served.
+// accepted is what an Accept header allows. The zero value allows none of the media types that the server sends.
 type accepted struct {
 	json   string // the preferred JSON media type, or ""
-	events bool
-	// eventsFirst says to stream even a single response.
-	eventsFirst bool
+	events bool   // whether an event stream is allowed
+	// prefersEvents is set if the client wants an event stream even for a single response.
+	prefersEvents bool
 }
 
-// parseAccept ranks by quality, and then by order. A wildcard stands for application/json, and
-// ranks below the types that are named.
+// parseAccept ranks the media types of an Accept header by quality, and then by order. A wildcard stands for
+// application/json, and ranks below the types that are named.
 func parseAccept(header string) accepted {
 	if header == "" || header == "*/*" || header == mediaJSON {
 		return accepted{json: mediaJSON}
 	}
 	const wildcardPenalty = 0.0001 // less than the smallest step of a quality
-	var a accepted
+
+	var result accepted
 	var jsonQuality, eventsQuality float64
 	for item := range strings.SplitSeq(header, ",") {
 		media, params, err := mime.ParseMediaType(item)
@@ -39,17 +40,21 @@ func parseAccept(header string) accepted {
 			quality = 1
 		}
 		if media == "*/*" || media == "application/*" {
-			media, quality = mediaJSON, quality-wildcardPenalty
+			media = mediaJSON
+			quality -= wildcardPenalty
 		}
 		switch {
 		case media == mediaEvents:
 			eventsQuality = quality
 		case (media == mediaJSON || media == mediaResponse) && quality > jsonQuality:
-			a.json, jsonQuality = media, quality
+			result.json = media
+			jsonQuality = quality
 		}
 	}
-	a.events, a.eventsFirst = eventsQuality > 0, eventsQuality > jsonQuality
-	return a
+
+	result.events = eventsQuality > 0
+	result.prefersEvents = eventsQuality > jsonQuality
+	return result
 }
 
 func isJSON(contentType string) bool {

@@ -8,18 +8,20 @@ import (
 	"github.com/vektah/gqlparser/v2/ast"
 
 	"github.com/graft/graft/engine/access"
+	"github.com/graft/graft/internal/protocol/httpapi"
 )
 
 // Backend is what the server needs from a node. Errors that are not faults reach clients as INTERNAL.
 type Backend interface {
-	// Authenticate returns who sent a request, which may have no token. For a token that is not good it
-	// returns an Unauthenticated fault, which must not quote the token.
+	// Authenticate returns the caller who sent a request. The request may have no token. If the token is not valid,
+	// Authenticate returns an Unauthenticated fault, which must not quote the token.
 	Authenticate(ctx context.Context, credentials access.Credentials) (Caller, error)
 }
 
-// Caller is the backend's side of one who has been authenticated.
+// Caller is the backend's view of an authenticated client.
 type Caller interface {
-	// Stranger reports whether they have neither a token nor a scope.
+	// Stranger reports whether the caller has neither a token nor a scope. A stranger may send only small
+	// requests, and may use only the public root fields.
 	Stranger() bool
 	// Begin is called once for each valid operation, which is executed with the returned context.
 	// ctx is cancelled once the operation is over.
@@ -28,9 +30,9 @@ type Caller interface {
 
 // Operation is the backend's side of one query, mutation or subscription.
 type Operation interface {
-	// Cursor is called after a query or mutation, for extensions.cursor. It may be empty.
+	// Cursor is called after a query or mutation, and returns the value of extensions.cursor, which may be empty.
 	Cursor() string
-	// Err is called after a subscription's stream has ended. It says why, or is nil for a normal end.
+	// Err is called after a subscription's stream has ended, and returns the reason, or nil for a normal end.
 	Err() error
 }
 
@@ -45,21 +47,22 @@ type Options struct {
 	Digest []byte
 }
 
-const (
-	headerAuthorization  = "Authorization"
-	headerConsistency    = "Graft-Consistency"
-	headerAfter          = "Graft-After"
-	headerIdempotencyKey = "Idempotency-Key"
-)
+const idempotencyKeyHeader = "Idempotency-Key"
 
 func optionsFrom(header http.Header) Options {
 	return Options{
-		Consistency:    header.Get(headerConsistency),
-		After:          header.Get(headerAfter),
-		IdempotencyKey: header.Get(headerIdempotencyKey),
+		Consistency:    header.Get(httpapi.ConsistencyHeader),
+		After:          header.Get(httpapi.AfterHeader),
+		IdempotencyKey: header.Get(idempotencyKeyHeader),
 	}
 }
 
+// credentialsFrom takes headers rather than a request, because a WebSocket's connection_init can replace them.
+// Unlike the other HTTP protocols, GraphQL lets a request name another caller to act for.
 func credentialsFrom(header http.Header, address netip.Addr) access.Credentials {
-	return access.Credentials{Token: access.BearerToken(header.Get(headerAuthorization)), For: header.Get(access.CallerHeader), Address: address}
+	return access.Credentials{
+		Token:   httpapi.BearerToken(header),
+		For:     header.Get(access.CallerHeader),
+		Address: address,
+	}
 }

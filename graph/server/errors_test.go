@@ -44,7 +44,8 @@ func TestFieldErrors(t *testing.T) {
 		{entity(`{__typename: "Cat"}`), fieldFailure("_entities", fault.BadInput, "unknown type: Cat", noEntity), nil},
 		{
 			entity(`{__typename: "Host"}`),
-			fieldFailure("_entities", fault.BadInput, `finding resolver for Entity "Host": type not found for Host due to type not found due to missing Key Field "name" for Host`, noEntity), nil,
+			fieldFailure("_entities", fault.BadInput, `finding resolver for Entity "Host": type not found for Host `+
+				`due to type not found due to missing Key Field "name" for Host`, noEntity), nil,
 		},
 		{
 			entity(`{__typename: "Host", name: [1]}`),

@@ -83,7 +83,7 @@ func (f *fixture) Authenticate(_ context.Context, credentials access.Credentials
 
 func (*fixture) Stranger() bool { return false }
 
-// Begin acts as Graft-Consistency says, and takes the cursor from Graft-After.
+// Begin passes Graft-Consistency to the resolver's Act, so that a test can make it fail. The cursor is Graft-After.
 func (f *fixture) Begin(ctx context.Context, _ ast.Operation, opts server.Options) (context.Context, server.Operation, error) {
 	f.options.add(opts)
 	if _, err := f.resolver.Act(ctx, opts.Consistency); err != nil {
@@ -100,7 +100,7 @@ type operation struct {
 
 func (o operation) Cursor() string { return o.cursor }
 
-// Write takes the server's log.
+// Write records a line of the server's log.
 func (f *fixture) Write(line []byte) (int, error) {
 	f.logged.add(strings.TrimSpace(string(line)))
 	return len(line), nil
@@ -154,12 +154,12 @@ func withVariables(text, variables string) string {
 	return fmt.Sprintf(`{"query":%s,"variables":%s}`, quote(text), variables)
 }
 
-// problems returns the JSON of a list of one error, without a place.
+// problems returns the JSON of a list of one error, which has no path or location.
 func problems(code fault.Code, message string) string {
 	return fmt.Sprintf(`[{"message":%s,"extensions":{"code":%q}}]`, quote(message), code)
 }
 
-// failure returns the JSON of a response with that list.
+// failure returns the JSON of a response that has only one error.
 func failure(code fault.Code, message string) string {
 	return `{"errors":` + problems(code, message) + `}`
 }

@@ -6,10 +6,10 @@ import "sync"
 type gate struct {
 	mu     sync.Mutex
 	inside int
-	empty  chan struct{} // made by close
+	empty  chan struct{} // nil while the gate is open; closed when the last piece of work has left
 }
 
-// enter reports whether the gate is open. If so, the caller must leave.
+// enter reports whether the gate is open. If so, the caller must call leave when its work is done.
 func (g *gate) enter() bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -23,12 +23,13 @@ func (g *gate) enter() bool {
 func (g *gate) leave() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.inside--; g.inside == 0 && g.empty != nil {
+	g.inside--
+	if g.inside == 0 && g.empty != nil {
 		close(g.empty)
 	}
 }
 
-// close returns a channel that is closed when all have left. It may be called again.
+// close closes the gate, and returns a channel that is closed when all work has left. It may be called repeatedly.
 func (g *gate) close() <-chan struct{} {
 	g.mu.Lock()
 	defer g.mu.Unlock()

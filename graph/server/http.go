@@ -16,6 +16,32 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/base/memory"
+	"github.com/graft/graft/internal/protocol/httpapi"
+)
+
+// dialect gives the status for a request that failed before it was executed. GraphQL over HTTP answers every
+// mistake in a request with 400.
+var dialect = httpapi.Dialect{
+	Exceptions: map[fault.Code]int{
+		fault.NotFound:       http.StatusBadRequest,
+		fault.Conflict:       http.StatusBadRequest,
+		fault.LimitExceeded:  http.StatusBadRequest,
+		errNotPersisted.Code: http.StatusOK, // with any other status, clients do not read the body
+	},
+	Fallback:  http.StatusBadRequest,
+	Challenge: `Bearer realm="graft"`,
+}
+
+var (
+	errTooLarge = &fault.Error{
+		Code:    fault.LimitExceeded,
+		Message: fmt.Sprintf("the request is larger than %d MiB: split it", maxMessageBytes>>20),
+	}
+	errMutationByGet = &fault.Error{Code: fault.BadInput, Message: "a mutation needs POST"}
+	errNeedsStream   = &fault.Error{
+		Code:    fault.BadInput,
+		Message: "a subscription needs a stream: send the header Accept: text/event-stream, or use a WebSocket",
+	}
 )
 
 // exchange is one POST or GET, answered as the GraphQL over HTTP specification says.
@@ -33,13 +59,15 @@ func (s *Server) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	return &exchange{server: s, w: w, r: r, accept: accept, started: time.Now()}
 }
 
+// serve authenticates the caller, reads the request and answers it.
 func (x *exchange) serve() {
-	caller, refusal := x.server.authenticate(x.r.Context(), credentialsFrom(x.r.Header, access.AddressOf(x.r, x.server.proxies)))
+	credentials := credentialsFrom(x.r.Header, access.AddressOf(x.r, x.server.proxies))
+	caller, refusal := x.server.authenticate(x.r.Context(), credentials)
 	if refusal != nil {
-
-		x.refuse(statusOf(refusal.Code), refusal)
+		x.refuse(dialect.Status(refusal.Code), refusal)
 		return
 	}
+
 	x.memory = x.server.memory.Open(x.r.Context(), memory.Ordinary)
 	defer x.memory.Close()
 	limit := int64(maxMessageBytes)
@@ -47,33 +75,53 @@ func (x *exchange) serve() {
 		limit = maxStrangerBytes
 	}
 	request, status, err := x.read(limit)
-	if caller.Stranger() && status == http.StatusRequestEntityTooLarge {
-		status, err = http.StatusUnauthorized, errNoToken
+	if caller.Stranger() && status == http.StatusRequestEntityTooLarge { // a token would raise the limit
+		x.refuse(http.StatusUnauthorized, fault.From(errNoToken))
+		return
 	}
 	if err != nil {
 		x.refuse(status, fault.From(err))
 		return
 	}
-	x.respond(call{caller: caller, options: optionsFrom(x.r.Header), header: x.r.Header, request: request, memory: x.memory, started: x.started})
+
+	x.respond(call{
+		caller:  caller,
+		options: optionsFrom(x.r.Header),
+		header:  x.r.Header,
+		request: request,
+		memory:  x.memory,
+		started: x.started,
+	})
 }
 
-// read returns the request, or else a fault and its status.
+// read returns the GraphQL request. If it fails, it returns a fault and the status to answer with.
 func (x *exchange) read(limit int64) (request wire.Request, status int, err error) {
 	switch {
 	case x.r.Method != http.MethodGet && x.r.Method != http.MethodPost:
 		x.w.Header().Set("Allow", "GET, POST")
 		return request, http.StatusMethodNotAllowed, fault.New(fault.BadInput, "use POST or GET")
 	case x.accept == accepted{}:
-		return request, http.StatusNotAcceptable, fault.New(fault.BadInput, "accept %s, %s or %s", mediaResponse, mediaJSON, mediaEvents)
+		err = fault.New(fault.BadInput, "accept %s, %s or %s", mediaResponse, mediaJSON, mediaEvents)
+		return request, http.StatusNotAcceptable, err
 	case x.r.Method == http.MethodGet:
 		x.w.Header().Set("Cache-Control", "no-store")
 		request, err = wire.ParseURLQuery(x.r.URL.RawQuery)
 		return request, http.StatusBadRequest, err
-	case !isJSON(x.r.Header.Get("Content-Type")):
-		return request, http.StatusUnsupportedMediaType, fault.New(fault.BadInput, "send JSON in UTF-8, with the header Content-Type: %s", mediaJSON)
-	case x.r.ContentLength > limit:
+	default:
+		return x.readBody(limit)
+	}
+}
+
+// readBody does the work of read for a POST.
+func (x *exchange) readBody(limit int64) (request wire.Request, status int, err error) {
+	if !isJSON(x.r.Header.Get("Content-Type")) {
+		err = fault.New(fault.BadInput, "send JSON in UTF-8, with the header Content-Type: %s", mediaJSON)
+		return request, http.StatusUnsupportedMediaType, err
+	}
+	if x.r.ContentLength > limit {
 		return request, http.StatusRequestEntityTooLarge, errTooLarge
 	}
+
 	body, err := x.memory.ReadBody(http.MaxBytesReader(x.w, x.r.Body, limit), x.r.ContentLength)
 	if err == nil {
 		err = x.memory.ChargeJSON(body)
@@ -88,16 +136,12 @@ func (x *exchange) read(limit int64) (request wire.Request, status int, err erro
 	case err != nil:
 		return request, http.StatusBadRequest, fault.New(fault.BadInput, "the request's body was cut short")
 	}
+
 	request, err = wire.ParseRequest(body)
 	return request, http.StatusBadRequest, err
 }
 
-var (
-	errTooLarge      = &fault.Error{Code: fault.LimitExceeded, Message: fmt.Sprintf("the request is larger than %d MiB: split it", maxMessageBytes>>20)}
-	errMutationByGet = &fault.Error{Code: fault.BadInput, Message: "a mutation needs POST"}
-	errNeedsStream   = &fault.Error{Code: fault.BadInput, Message: "a subscription needs a stream: send the header Accept: text/event-stream, or use a WebSocket"}
-)
-
+// respond runs an operation, and sends its result as JSON or as an event stream.
 func (x *exchange) respond(c call) {
 	ctx, cancel := context.WithCancel(x.r.Context())
 	defer cancel()
@@ -110,7 +154,7 @@ func (x *exchange) respond(c call) {
 			return errMutationByGet
 		case kind == ast.Subscription && !x.accept.events:
 			return errNeedsStream
-		case kind == ast.Subscription || x.accept.eventsFirst:
+		case kind == ast.Subscription || x.accept.prefersEvents:
 			events = openEventStream(x.w, x.server.timing, cancel)
 		}
 		return nil
@@ -118,61 +162,43 @@ func (x *exchange) respond(c call) {
 	c.emit = func(event wire.Response) { events.next(event) }
 
 	last := x.server.run(ctx, c)
+	refused := last.Data == nil
 	switch {
 	case mutationByGet:
 		x.w.Header().Set("Allow", http.MethodPost)
 		x.write(http.StatusMethodNotAllowed, last)
 	case events != nil:
 		events.finish(last)
-	case last.Data == nil && last.Code() == fault.Unauthenticated:
+	case refused && last.Code() == fault.Unauthenticated:
 		x.write(http.StatusUnauthorized, last)
-	case last.Data == nil && last.Code() == fault.RateLimited && !x.accept.eventsFirst:
-		x.write(http.StatusTooManyRequests, last)
-	case x.accept.eventsFirst: // an EventSource cannot read the body of an HTTP error
+	case x.accept.prefersEvents: // an EventSource cannot read the body of an HTTP error
 		openEventStream(x.w, x.server.timing, cancel).finish(last)
-	case last.Data == nil && x.accept.json == mediaResponse:
-		x.write(statusOf(last.Code()), last)
+	case refused && (last.Code() == fault.RateLimited || x.accept.json == mediaResponse):
+		x.write(dialect.Status(last.Code()), last)
 	default:
 		x.write(http.StatusOK, last)
 	}
 }
 
+// refuse answers a request that never reaches Server.run.
 func (x *exchange) refuse(status int, refusal *fault.Error) {
 	x.write(status, x.server.reject(refusal, x.started))
 }
 
+// write sends a response as JSON.
 func (x *exchange) write(status int, response wire.Response) {
 	before, data, after := response.Parts()
 	x.memory.Keep(cap(data))
+
 	header := x.w.Header()
 	header.Set("Content-Type", cmp.Or(x.accept.json, mediaJSON)+"; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(before)+len(data)+len(after)))
-	if wait := response.RetryAfter(); status == http.StatusTooManyRequests && wait > 0 {
-		header.Set("Retry-After", (&fault.Error{RetryAfter: wait}).RetryAfterHeader())
+	var retryAfter time.Duration
+	if status == http.StatusTooManyRequests { // not if only one field was refused
+		retryAfter = response.RetryAfter()
 	}
-	if status == http.StatusUnauthorized {
-		header.Set("WWW-Authenticate", `Bearer realm="graft"`)
-	}
-	x.w.WriteHeader(status)
-	_ = x.server.timing.send(x.w, before, data, after) // a failed write has nobody left to hear of it
-}
+	dialect.SetHeaders(header, status, retryAfter)
 
-// statusOf returns the status for a request that failed before it was executed.
-func statusOf(code fault.Code) int {
-	switch code {
-	case fault.Unauthenticated:
-		return http.StatusUnauthorized
-	case fault.Forbidden:
-		return http.StatusForbidden
-	case fault.RateLimited:
-		return http.StatusTooManyRequests
-	case fault.Unavailable:
-		return http.StatusServiceUnavailable
-	case errNotPersisted.Code: // clients do not read the body of another
-		return http.StatusOK
-	case fault.Internal, fault.OutcomeUnknown:
-		return http.StatusInternalServerError
-	default:
-		return http.StatusBadRequest
-	}
+	x.w.WriteHeader(status)
+	_ = x.server.timing.send(x.w, before, data, after) // if the write fails, the client is gone and cannot be told
 }

@@ -6,14 +6,15 @@ import (
 	"time"
 )
 
-// The limits of the transports. Those of documents are in internal/document.
+// The limits of the transports. The limits of GraphQL documents are in graph/internal/document.
 const (
 	// maxMessageBytes bounds a request body and a WebSocket message.
 	maxMessageBytes = 16 << 20
-	// maxStrangerBytes bounds them for a client that has shown no token.
+	// maxStrangerBytes replaces maxMessageBytes for a client that has sent no token.
 	maxStrangerBytes    = 64 << 10
 	maxSocketOperations = 256
-	// maxIDBytes bounds an operation's id on a socket, which is kept and is sent with each message.
+	// maxIDBytes bounds the id of an operation on a socket, since the server keeps the id and repeats it in
+	// each message.
 	maxIDBytes = 1024
 
 	initTimeout       = 10 * time.Second
@@ -25,17 +26,17 @@ const (
 // timing holds the durations above, so that tests can shorten them.
 type timing struct{ init, keepAlive, write time.Duration }
 
-// send writes some parts, and gives the client a new deadline for each MiB. So a client that stops reading is
-// dropped soon, however large the message is.
+// send writes the parts of a message, and gives the client a new deadline for each MiB. A client that stops reading
+// is therefore dropped soon, however large the message is.
 func (t timing) send(w http.ResponseWriter, parts ...[]byte) error {
 	const smallMessage, step = 16 << 10, 1 << 20
-	if size(parts) <= smallMessage { // one write is cheaper than the copy
+	if totalBytes(parts) <= smallMessage { // copying a small message costs less than several writes
 		parts = [][]byte{slices.Concat(parts...)}
 	}
 	control := http.NewResponseController(w)
 	for _, part := range parts {
 		for piece := range slices.Chunk(part, step) {
-			_ = control.SetWriteDeadline(time.Now().Add(t.write)) // not every ResponseWriter has one
+			_ = control.SetWriteDeadline(time.Now().Add(t.write)) // not every ResponseWriter supports deadlines
 			if _, err := w.Write(piece); err != nil {
 				return err
 			}
@@ -44,7 +45,7 @@ func (t timing) send(w http.ResponseWriter, parts ...[]byte) error {
 	return nil
 }
 
-func size(parts [][]byte) (bytes int) {
+func totalBytes(parts [][]byte) (bytes int) {
 	for _, part := range parts {
 		bytes += len(part)
 	}

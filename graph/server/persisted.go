@@ -9,26 +9,35 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 )
 
-const persistedBytes = 32 << 20
+const (
+	// persistedBytes bounds the cache of persisted queries.
+	persistedBytes = 32 << 20
+	// persistedEntryOverhead estimates the bytes that a cache entry takes in addition to its query.
+	persistedEntryOverhead = 200
+)
 
-// errNotPersisted has the message and code that clients go by.
+// errNotPersisted has the exact message and code that Apollo's clients look for.
 var errNotPersisted = &fault.Error{Code: "PERSISTED_QUERY_NOT_FOUND", Message: "PersistedQueryNotFound"}
 
-// recall gives a request that has only the hash of its document that document, or else remembers it, as Apollo's
-// automatic persisted queries do.
-func (s *Server) recall(request *wire.Request) *fault.Error {
+// resolvePersisted implements Apollo's automatic persisted queries. If the request has only the hash of a query,
+// resolvePersisted fills in the query. If the request has both, it remembers the query under the hash.
+func (s *Server) resolvePersisted(request *wire.Request) *fault.Error {
 	hash := strings.ToLower(request.Hash())
-	switch {
-	case hash == "":
-	case request.Query == "":
-		if request.Query = s.persisted.Get(hash); request.Query == "" {
+	if hash == "" {
+		return nil
+	}
+	if request.Query == "" {
+		request.Query = s.persisted.Get(hash)
+		if request.Query == "" {
 			return errNotPersisted
 		}
-	default:
-		if sum := sha256.Sum256([]byte(request.Query)); hex.EncodeToString(sum[:]) != hash {
-			return &fault.Error{Code: fault.BadInput, Message: "sha256Hash is not the hash of the query"}
-		}
-		s.persisted.Add(hash, request.Query, len(request.Query)+200)
+		return nil
 	}
+
+	sum := sha256.Sum256([]byte(request.Query))
+	if hex.EncodeToString(sum[:]) != hash {
+		return &fault.Error{Code: fault.BadInput, Message: "sha256Hash is not the hash of the query"}
+	}
+	s.persisted.Add(hash, request.Query, len(request.Query)+persistedEntryOverhead)
 	return nil
 }

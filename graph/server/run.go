@@ -15,7 +15,7 @@ import (
 	"github.com/graft/graft/internal/base/memory"
 )
 
-// call is one operation as a transport hands it over.
+// call is one operation, as a transport passes it to run.
 type call struct {
 	caller  Caller
 	options Options
@@ -24,20 +24,22 @@ type call struct {
 	started time.Time
 	// memory has been charged with the request. The transport closes it once the last response is sent.
 	memory *memory.Account
-	// admit, if set, is told the kind of a valid operation, and may refuse to carry it.
+	// admit, if set, is called with the kind of a valid operation, and returns an error if the transport cannot
+	// carry that kind.
 	admit func(ast.Operation) *fault.Error
-	// emit sends one event of a subscription, and blocks while the client is behind. If it cannot,
-	// it cancels the operation's context.
+	// emit sends one event of a subscription, and blocks while the client is behind. If sending fails,
+	// emit cancels the operation's context.
 	emit func(wire.Response)
 }
 
-// invalidOperation is what Observe is told in place of a kind of operation.
+// invalidOperation is passed to Config.Observe for a request that was refused before its kind was known.
 const invalidOperation = "invalid"
 
-// run takes an operation from its text to its end, and returns its last response: the result of a
-// query or mutation, the errors that stopped it, or an empty one if a subscription just ended.
+// run validates and executes an operation, and returns its last response: the result of a query or mutation, the
+// errors that stopped the operation, or an empty response if a subscription has ended normally.
 func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
-	kind, firstCode := invalidOperation, fault.Code("")
+	kind := invalidOperation
+	var firstCode fault.Code // of the first error among a subscription's events
 	defer func() {
 		if thrown := recover(); thrown != nil {
 			last = wire.Failure(s.presenter.Panic(ctx, thrown))
@@ -45,12 +47,14 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 		s.observe(kind, cmp.Or(firstCode, last.Code()), time.Since(c.started))
 	}()
 
-	if refusal := s.recall(&c.request); refusal != nil {
+	if refusal := s.resolvePersisted(&c.request); refusal != nil {
 		return wire.Failure(refusal)
 	}
 	if c.options.IdempotencyKey != "" {
 		c.options.Digest = c.request.Digest()
 	}
+
+	// Parsing is charged by an estimate, which is then replaced by the operation's real size.
 	ctx = memory.With(ctx, c.memory)
 	if err := c.memory.Charge(document.ParsedBytes(c.request.Query)); err != nil {
 		return wire.Failure(fault.From(err))
@@ -66,6 +70,7 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 	if err := c.memory.Charge(operation.Bytes + operation.RepeatedBytes); err != nil {
 		return wire.Failure(fault.From(err))
 	}
+
 	if c.admit != nil {
 		if refusal := c.admit(operation.Definition.Operation); refusal != nil {
 			return wire.Failure(refusal)
@@ -82,27 +87,30 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 
 var errNoToken = fault.From(access.ErrNoToken)
 
+// answer executes a query or mutation.
 func (s *Server) answer(ctx context.Context, c call, operation prepared) wire.Response {
 	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
 		return wire.Failure(s.presenter.Fault(ctx, err))
 	}
 	response := operation.Start(inner, operation.Operation, c.header)()
-	if err := c.memory.Err(); err != nil { // the response has gaps
+	if err := c.memory.Err(); err != nil { // memory ran out, so the response lacks fields
 		return wire.Failure(fault.From(err))
 	}
 	c.memory.Keep(cap(response.Data))
-	if response.Empty() { // cancelled before it began
+	if response.Empty() { // the operation was cancelled before it began
 		return wire.Failure(s.presenter.Fault(inner, inner.Err()))
 	}
 	response.Cursor = state.Cursor()
 	return response
 }
 
+// subscribe runs a subscription until it ends, the client leaves, or the server shuts down.
 func (s *Server) subscribe(client context.Context, c call, operation prepared, emit func(wire.Response)) wire.Response {
 	ctx, cancel := context.WithCancel(client)
 	defer cancel()
-	defer context.AfterFunc(s.stopping, cancel)()
+	stopWatching := context.AfterFunc(s.stopping, cancel)
+	defer stopWatching()
 
 	last := s.stream(ctx, c, operation, emit)
 	switch {
@@ -115,6 +123,7 @@ func (s *Server) subscribe(client context.Context, c call, operation prepared, e
 	}
 }
 
+// stream emits a subscription's events, and returns the error that ended it, or else an empty response.
 func (s *Server) stream(ctx context.Context, c call, operation prepared, emit func(wire.Response)) wire.Response {
 	leave, err := s.memory.Park()
 	if err != nil {
@@ -133,11 +142,13 @@ func (s *Server) stream(ctx context.Context, c call, operation prepared, emit fu
 	response := next()
 	// An event that was resolved during a cancellation, or without memory, may lack fields. It is held back, so
 	// that the client resumes before it.
-	for ; response.Data != nil && inner.Err() == nil && c.memory.Err() == nil; response = next() {
+	for response.Data != nil && inner.Err() == nil && c.memory.Err() == nil {
 		c.memory.Keep(requestBytes + cap(response.Data))
 		emit(response)
 		c.memory.Keep(requestBytes)
+		response = next()
 	}
+
 	if err := c.memory.Err(); err != nil {
 		return wire.Failure(fault.From(err))
 	}
@@ -150,8 +161,8 @@ func (s *Server) stream(ctx context.Context, c call, operation prepared, emit fu
 	return wire.Response{}
 }
 
-// authenticate returns the caller, or else what to tell the client.
-func (s *Server) authenticate(ctx context.Context, credentials access.Credentials) (caller Caller, refusal *fault.Error) {
+// authenticate returns the caller, or else the error to send to the client.
+func (s *Server) authenticate(ctx context.Context, credentials access.Credentials) (_ Caller, refusal *fault.Error) {
 	defer func() {
 		if thrown := recover(); thrown != nil {
 			refusal = s.presenter.Panic(ctx, thrown)
@@ -164,7 +175,7 @@ func (s *Server) authenticate(ctx context.Context, credentials access.Credential
 	return caller, nil
 }
 
-// reject accounts for a request that never reaches run, and returns its response.
+// reject reports a request that never reaches run to Config.Observe, and returns its response.
 func (s *Server) reject(refusal *fault.Error, started time.Time) wire.Response {
 	s.observe(invalidOperation, refusal.Code, time.Since(started))
 	return wire.Failure(refusal)

@@ -16,22 +16,23 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 )
 
-// Schemas is a schema that can change. Only packages under graph can implement it.
+// Schemas provides a schema that can change over time. Only packages under graph can implement it.
 type Schemas interface {
-	// Schema returns it as this node has it, or with fresh as the cluster does.
+	// Schema returns the newest schema that this node has. If fresh is set, it first catches up with the cluster.
 	Schema(ctx context.Context, fresh bool) Schema
 }
 
 // Schema prepares and runs operations.
 type Schema interface {
+	// Prepare parses and validates the operation of a request.
 	Prepare(wire.Request) (document.Operation, gqlerror.List)
 	// IsPublic reports whether a stranger may use a root field.
 	IsPublic(root, field string) bool
-	// Start returns the function that waits for an operation's next response, as execute.Executor's does.
+	// Start returns a function that waits for the operation's next response, like execute.Executor.Start.
 	Start(ctx context.Context, operation document.Operation, header http.Header) func() wire.Response
 }
 
-// fixed is a gqlgen schema.
+// fixed implements Schemas and Schema for a gqlgen schema, which never changes.
 type fixed struct {
 	*document.Compiler
 	executor *execute.Executor
@@ -39,7 +40,11 @@ type fixed struct {
 }
 
 func newFixed(schema graphql.ExecutableSchema, public []string, logger *slog.Logger) *fixed {
-	return &fixed{document.NewCompiler(schema.Schema()), execute.New(schema, logger), public}
+	return &fixed{
+		Compiler: document.NewCompiler(schema.Schema()),
+		executor: execute.New(schema, logger),
+		public:   public,
+	}
 }
 
 func (f *fixed) Schema(context.Context, bool) Schema { return f }
@@ -56,24 +61,29 @@ type prepared struct {
 	document.Operation
 }
 
-// prepare looks for a newer schema before it refuses an operation, which may follow a change on another node.
+// prepare validates an operation. Before it refuses the operation, it looks for a newer schema, because the client
+// may have just changed the schema through another node.
 func (s *Server) prepare(ctx context.Context, c call) (prepared, gqlerror.List) {
 	schema := s.schemas.Schema(ctx, false)
-	p, errs := prepareIn(schema, c)
-	if errs != nil && !strings.EqualFold(c.options.Consistency, "local") {
-		if newer := s.schemas.Schema(ctx, true); newer != schema {
-			return prepareIn(newer, c)
-		}
+	operation, errs := prepareIn(schema, c)
+	if errs == nil || strings.EqualFold(c.options.Consistency, "local") {
+		return operation, errs
 	}
-	return p, errs
+
+	newer := s.schemas.Schema(ctx, true)
+	if newer == schema {
+		return operation, errs
+	}
+	return prepareIn(newer, c)
 }
 
+// prepareIn validates an operation in one schema, and limits a stranger to the public root fields.
 func prepareIn(schema Schema, c call) (prepared, gqlerror.List) {
 	operation, errs := schema.Prepare(c.request)
 	if !c.caller.Stranger() {
 		return prepared{schema, operation}, errs
 	}
-	for _, err := range errs { // a suggestion would show a part of the schema
+	for _, err := range errs { // a suggestion would reveal a part of the schema
 		err.Message, _, _ = strings.Cut(err.Message, " Did you mean")
 	}
 	if errs == nil && !isPublic(schema, operation.Definition.SelectionSet, map[string]bool{}) {
@@ -82,19 +92,26 @@ func prepareIn(schema Schema, c call) (prepared, gqlerror.List) {
 	return prepared{schema, operation}, errs
 }
 
-// isPublic reports whether all root fields of a valid operation are. seen has the fragments that were.
+// isPublic reports whether all root fields of a valid operation are public. seen holds the names of the fragments
+// that have been checked already.
 func isPublic(schema Schema, set ast.SelectionSet, seen map[string]bool) bool {
-	return !slices.ContainsFunc(set, func(selection ast.Selection) bool {
+	for _, selection := range set {
+		var public bool
 		switch selection := selection.(type) {
 		case *ast.Field:
-			return !schema.IsPublic(selection.ObjectDefinition.Name, selection.Name)
+			public = schema.IsPublic(selection.ObjectDefinition.Name, selection.Name)
 		case *ast.InlineFragment:
-			return !isPublic(schema, selection.SelectionSet, seen)
+			public = isPublic(schema, selection.SelectionSet, seen)
 		case *ast.FragmentSpread:
-			again := seen[selection.Name]
+			if seen[selection.Name] {
+				continue
+			}
 			seen[selection.Name] = true
-			return !again && !isPublic(schema, selection.Definition.SelectionSet, seen)
+			public = isPublic(schema, selection.Definition.SelectionSet, seen)
 		}
-		return true
-	})
+		if !public {
+			return false
+		}
+	}
+	return true
 }

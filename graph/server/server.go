@@ -1,8 +1,8 @@
 // Package server serves a GraphQL schema over HTTP, server-sent events and WebSocket, with
 // authentication, limits and error codes. docs/reference/api.md describes what clients see.
 //
-// The transports only move requests and responses. Each hands its operations to run, which
-// prepares and executes them in a Schema.
+// Start reading at Server.ServeHTTP. The transports (http.go, sse.go and socket.go) only move requests and
+// responses. Each passes its operations to Server.run (run.go), which validates and executes them in a Schema.
 package server
 
 import (
@@ -22,14 +22,14 @@ import (
 	"github.com/graft/graft/internal/base/memory"
 )
 
-// Config is what New needs. Backend is required, and either Schema or Schemas.
+// Config configures a Server. Backend is required, and so is either Schema or Schemas.
 type Config struct {
 	Schema  graphql.ExecutableSchema
 	Schemas Schemas
 	Backend Backend
 	// Public are the root fields of Schema that a stranger may use, such as Mutation.signIn.
 	Public []string
-	// Memory, if set, is charged with each operation. Backend.Begin finds its account in the context.
+	// Memory, if set, is charged for each operation. Caller.Begin finds the operation's account in its context.
 	Memory *memory.Budget
 	// Proxies are trusted to say where a request came from.
 	Proxies []netip.Prefix
@@ -37,7 +37,7 @@ type Config struct {
 	Logger *slog.Logger
 	// Observe, if set, is called as each operation ends, with the code of its first error or "".
 	// The operation is "query", "mutation", "subscription", or "invalid" for a request that was
-	// refused before that was known.
+	// refused before its kind was known.
 	Observe func(operation string, code fault.Code, took time.Duration)
 }
 
@@ -52,15 +52,21 @@ type Server struct {
 	observe   func(operation string, code fault.Code, took time.Duration)
 	timing    timing
 
-	requests gate // a socket is one request
-	// stopping is cancelled when Shutdown begins, and aborted when it runs out of time.
+	requests gate // a WebSocket counts as one request
+	// stopping is cancelled when Shutdown begins, and aborted when Shutdown runs out of time.
 	stopping, aborted context.Context
 	stop, abort       context.CancelFunc
 }
 
 var (
-	errStopping     = &fault.Error{Code: fault.Unavailable, Message: "this node is shutting down: try another node"}
-	errStreamCutOff = &fault.Error{Code: fault.Unavailable, Message: "this node is shutting down: resume on another node, after the last cursor"}
+	errStopping = &fault.Error{
+		Code:    fault.Unavailable,
+		Message: "this node is shutting down: try another node",
+	}
+	errStreamCutOff = &fault.Error{
+		Code:    fault.Unavailable,
+		Message: "this node is shutting down: resume on another node, after the last cursor",
+	}
 )
 
 // New returns a Server. It starts no goroutine.

@@ -32,25 +32,26 @@ const (
 	closeInternal       websocket.StatusCode = 4500
 )
 
-// socket is one WebSocket connection. The handler's goroutine reads, a second one keeps time, and
-// each operation has its own. All of them write, and none queues: a slow client blocks the writer.
+// socket is one WebSocket connection. The handler's goroutine reads messages, a second goroutine runs the timers,
+// and each operation has a goroutine of its own. All of them write directly to the connection. Nothing is queued,
+// so a slow client blocks the writer.
 type socket struct {
 	server *Server
 	conn   *websocket.Conn
-	// writing is held for a whole message, so that its time does not run while it waits for another.
+	// writing is held while a message is written, so that the next message's timeout starts only when its turn comes.
 	writing sync.Mutex
 	// Cancelling ctx drops the connection and ends its operations.
 	ctx  context.Context
 	drop context.CancelFunc
 
-	// header is the upgrade request's, under the connection_init payload. It and acknowledged
-	// belong to the reader, and do not change once acknowledged is set.
+	// header holds the upgrade request's headers, overridden by the connection_init payload. Only the reading
+	// goroutine changes header and acknowledged, and neither changes once acknowledged is set.
 	header       http.Header
 	acknowledged bool
 	initTimer    *time.Timer
 	address      netip.Addr
-	// foreign is set if a page of another origin has opened the socket.
-	foreign bool
+	// crossOrigin is set if a page of another origin has opened the socket.
+	crossOrigin bool
 
 	// memory is the account of the message that the reader is handling.
 	memory *memory.Account
@@ -73,35 +74,38 @@ func (s *Server) serveSocket(w http.ResponseWriter, r *http.Request) {
 	defer leave()
 	conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{
 		Subprotocols: []string{subprotocol},
-		// No cookie authenticates, so a page of another origin needs a token. initialise sees to that.
+		// Any origin may connect. Cookies never authenticate, and initialise demands a token from a page of
+		// another origin.
 		InsecureSkipVerify: true,
 	})
 	if err != nil {
-		return // Accept has answered
+		return // Accept has sent the error response
 	}
 	conn.SetReadLimit(maxStrangerBytes)
 	k := &socket{
-		server:     s,
-		conn:       conn,
-		header:     r.Header.Clone(),
-		address:    access.AddressOf(r, s.proxies),
-		foreign:    isForeign(r),
-		initTimer:  time.NewTimer(s.timing.init),
-		operations: newOperationTable(),
+		server:      s,
+		conn:        conn,
+		header:      r.Header.Clone(),
+		address:     access.AddressOf(r, s.proxies),
+		crossOrigin: isCrossOrigin(r),
+		initTimer:   time.NewTimer(s.timing.init),
+		operations:  newOperationTable(),
 	}
 	k.ctx, k.drop = context.WithCancel(r.Context())
-	defer context.AfterFunc(s.aborted, k.drop)()
+	stopWatching := context.AfterFunc(s.aborted, k.drop)
+	defer stopWatching()
 
-	var timekeeper sync.WaitGroup
-	timekeeper.Go(k.keepTime)
+	var timers sync.WaitGroup
+	timers.Go(k.runTimers)
 	k.read()
+
 	k.drop()
 	_ = conn.CloseNow() // it fails if the connection is closed already
-	timekeeper.Wait()
+	timers.Wait()
 	<-k.operations.running.close()
 }
 
-func isForeign(r *http.Request) bool {
+func isCrossOrigin(r *http.Request) bool {
 	origin := r.Header.Get("Origin")
 	_, host, _ := strings.Cut(origin, "://")
 	return origin != "" && !strings.EqualFold(host, r.Host)
@@ -124,8 +128,8 @@ func (k *socket) read() {
 // readMessage reads one message and acts on it. It reports whether the socket stays open.
 func (k *socket) readMessage(message io.Reader) bool {
 	k.memory = k.server.memory.Open(k.ctx, memory.Ordinary)
-	defer func() { k.memory.Close() }() // unless an operation has taken it
-	// A refusal closes the socket, since the operation's id is not known yet.
+	defer func() { k.memory.Close() }() // k.memory is nil by then if an operation has taken over the account
+	// Wait longer for memory: a refusal would close the whole socket, since the operation's id is not known yet.
 	k.memory.BePatient()
 	data, err := k.memory.ReadBody(message, -1)
 	if err == nil {
@@ -148,7 +152,9 @@ func (k *socket) readMessage(message io.Reader) bool {
 	return violation == nil
 }
 
-func (k *socket) keepTime() {
+// runTimers sends pings. It closes the socket if connection_init does not arrive in time, or once the server is
+// shutting down and the socket's operations have ended.
+func (k *socket) runTimers() {
 	keepAlive := time.NewTicker(k.server.timing.keepAlive)
 	defer keepAlive.Stop()
 	stopping := k.server.stopping.Done()
@@ -163,9 +169,10 @@ func (k *socket) keepTime() {
 		case <-keepAlive.C:
 			k.send("ping", "")
 		case <-stopping:
-			stopping, drained = nil, k.operations.running.close()
+			stopping = nil
+			drained = k.operations.running.close()
 		case <-drained:
-			if k.ctx.Err() == nil { // or they have only ended because it is dropped
+			if k.ctx.Err() == nil { // otherwise the operations ended because the connection was dropped
 				k.close(closure{websocket.StatusGoingAway, errStopping.Message})
 			}
 			return
@@ -173,8 +180,8 @@ func (k *socket) keepTime() {
 	}
 }
 
-// send writes a message, and drops the connection if that fails. id may be empty, and so may the payload, which
-// is given in parts.
+// send writes a message, and drops the connection if the write fails. The payload is given in parts. The id and the
+// payload are optional.
 func (k *socket) send(kind, id string, payload ...[]byte) {
 	parts := [][]byte{[]byte(`{"type":`), wire.Encode(kind)}
 	if id != "" {
@@ -184,12 +191,13 @@ func (k *socket) send(kind, id string, payload ...[]byte) {
 		parts = append(parts, []byte(`,"payload":`))
 		parts = append(parts, payload...)
 	}
-	if k.write(append(parts, []byte("}"))) != nil {
+	parts = append(parts, []byte("}"))
+	if err := k.write(parts); err != nil {
 		k.drop()
 	}
 }
 
-// write sends a large message in frames, and gives the client a new deadline for each.
+// write sends one message. It splits a large message into frames, and gives the client a new deadline for each frame.
 func (k *socket) write(parts [][]byte) error {
 	const frameBytes = 1 << 20
 	ctx, cancel := context.WithCancel(k.ctx)
@@ -198,7 +206,8 @@ func (k *socket) write(parts [][]byte) error {
 	defer k.writing.Unlock()
 	deadline := time.AfterFunc(k.server.timing.write, cancel)
 	defer deadline.Stop()
-	if size(parts) <= frameBytes {
+
+	if totalBytes(parts) <= frameBytes {
 		return k.conn.Write(ctx, websocket.MessageText, slices.Concat(parts...))
 	}
 	message, err := k.conn.Writer(ctx, websocket.MessageText)

@@ -14,6 +14,7 @@ import (
 	"github.com/graft/graft/graph/internal/wire"
 	"github.com/graft/graft/internal/base/memory"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/protocol/httpapi"
 )
 
 // message is what a client sends under graphql-transport-ws.
@@ -51,6 +52,7 @@ func (k *socket) handle(data []byte) *closure {
 	return nil
 }
 
+// initialise handles connection_init, which authenticates the socket.
 func (k *socket) initialise(payload []byte) *closure {
 	if k.acknowledged {
 		return &closure{closeRepeatedInit, "Too many initialisation requests"}
@@ -60,28 +62,43 @@ func (k *socket) initialise(payload []byte) *closure {
 	if err := overrideHeader(k.header, payload); err != nil {
 		return &closure{closeBadRequest, err.Error()}
 	}
+
 	credentials := credentialsFrom(k.header, k.address)
 	caller, refusal := k.server.authenticate(k.ctx, credentials)
-	if refusal == nil && (caller.Stranger() || k.foreign && credentials.Token == "") {
+	crossOriginWithoutToken := k.crossOrigin && credentials.Token == ""
+	if refusal == nil && (caller.Stranger() || crossOriginWithoutToken) {
 		refusal = errNoToken
 	}
 	if refusal != nil {
-		switch k.server.reject(refusal, started).Code() {
-		case fault.Unauthenticated, fault.Forbidden:
-			return &closure{closeForbidden, "Forbidden: " + refusal.Message}
-		case fault.Internal:
-			return &closure{closeInternal, refusal.Message}
-		default:
-			return &closure{websocket.StatusTryAgainLater, refusal.Message}
-		}
+		response := k.server.reject(refusal, started)
+		return initFailure(response.Code(), refusal.Message)
 	}
+
 	k.acknowledged = true
 	k.conn.SetReadLimit(maxMessageBytes)
 	k.send("connection_ack", "")
 	return nil
 }
 
-// overrideHeader takes the strings in a connection_init payload for headers.
+// initFailure returns the closure for a connection_init that could not be authenticated.
+func initFailure(code fault.Code, reason string) *closure {
+	switch code {
+	case fault.Unauthenticated, fault.Forbidden:
+		return &closure{closeForbidden, "Forbidden: " + reason}
+	case fault.Internal:
+		return &closure{closeInternal, reason}
+	default:
+		return &closure{websocket.StatusTryAgainLater, reason}
+	}
+}
+
+// stringHeaders are the headers for which a connection_init payload may hold only a string or null. Under any other
+// name, a value that is not a string is ignored.
+var stringHeaders = []string{
+	httpapi.AuthorizationHeader, httpapi.ConsistencyHeader, httpapi.AfterHeader, idempotencyKeyHeader,
+}
+
+// overrideHeader sets a header for each string in a connection_init payload.
 func overrideHeader(header http.Header, payload []byte) error {
 	if payload == nil {
 		return nil
@@ -94,13 +111,14 @@ func overrideHeader(header http.Header, payload []byte) error {
 		name = http.CanonicalHeaderKey(name)
 		if text, ok := value.(string); ok {
 			header.Set(name, text)
-		} else if value != nil && slices.Contains([]string{headerAuthorization, headerConsistency, headerAfter, headerIdempotencyKey}, name) {
+		} else if value != nil && slices.Contains(stringHeaders, name) {
 			return fault.New(fault.BadInput, "%s must be a string", name)
 		}
 	}
 	return nil
 }
 
+// subscribe handles a subscribe message, which starts an operation of any kind.
 func (k *socket) subscribe(id string, payload []byte) *closure {
 	if !k.acknowledged {
 		return &closure{closeUnauthorized, "Unauthorized"}
@@ -113,21 +131,22 @@ func (k *socket) subscribe(id string, payload []byte) *closure {
 	if k.operations.has(id) {
 		return &closure{closeDuplicateID, "Subscriber for " + id + " already exists"}
 	}
+
 	account := k.memory
-	refusal := k.operations.start(k.ctx, id,
-		func(ctx context.Context) wire.Response { return k.operate(ctx, id, request, account, started) },
-		func(last wire.Response) { k.finish(id, last) },
-		account.Close)
-	if refusal == nil {
-		k.memory = nil
-	} else {
-		k.finish(id, k.server.reject(refusal, started))
+	run := func(ctx context.Context) wire.Response { return k.operate(ctx, id, request, account, started) }
+	finish := func(last wire.Response) { k.finish(id, last) }
+	if refusal := k.operations.start(k.ctx, id, run, finish, account.Close); refusal != nil {
+		finish(k.server.reject(refusal, started))
+		return nil
 	}
+	k.memory = nil // the operation closes the account
 	return nil
 }
 
-// operate authenticates anew, as the token may have been revoked since the socket was opened.
-func (k *socket) operate(ctx context.Context, id string, request wire.Request, account *memory.Account, started time.Time) wire.Response {
+// operate runs one operation. It authenticates again, as the token may have been revoked since the socket was opened.
+func (k *socket) operate(
+	ctx context.Context, id string, request wire.Request, account *memory.Account, started time.Time,
+) wire.Response {
 	caller, refusal := k.server.authenticate(ctx, credentialsFrom(k.header, k.address))
 	if refusal != nil {
 		return k.server.reject(refusal, started)
@@ -143,6 +162,7 @@ func (k *socket) operate(ctx context.Context, id string, request wire.Request, a
 	})
 }
 
+// finish sends an operation's last response, and tells the client that the operation has ended.
 func (k *socket) finish(id string, last wire.Response) {
 	switch {
 	case last.Data != nil:

@@ -13,7 +13,8 @@ import (
 // its methods.
 type operationTable struct {
 	running gate
-	// slots bounds the goroutines, which outlive their ids while they wind down.
+	// slots bounds the number of goroutines. Counting ids is not enough, because a cancelled operation frees its id
+	// before its goroutine ends.
 	slots chan struct{}
 
 	mu      sync.Mutex
@@ -21,12 +22,16 @@ type operationTable struct {
 }
 
 var errTooManyOperations = &fault.Error{
-	Code:    fault.LimitExceeded,
-	Message: fmt.Sprintf("a socket runs at most %d operations at once: complete one, or open another socket", maxSocketOperations),
+	Code: fault.LimitExceeded,
+	Message: fmt.Sprintf("a socket runs at most %d operations at once: complete one, or open another socket",
+		maxSocketOperations),
 }
 
 func newOperationTable() *operationTable {
-	return &operationTable{slots: make(chan struct{}, maxSocketOperations), cancels: map[string]context.CancelFunc{}}
+	return &operationTable{
+		slots:   make(chan struct{}, maxSocketOperations),
+		cancels: map[string]context.CancelFunc{},
+	}
 }
 
 func (t *operationTable) has(id string) bool {
@@ -35,10 +40,14 @@ func (t *operationTable) has(id string) bool {
 	return t.cancels[id] != nil
 }
 
-// start calls run on a new goroutine, and then finish unless the operation was cancelled. By then
-// the id is free, so the client may use it again as soon as it hears of the end. cleanUp comes last in any case.
+// start calls run on a new goroutine, and then calls finish unless the operation was cancelled. The id is free before
+// finish is called, so the client may reuse it as soon as it learns of the end. The goroutine always calls cleanUp.
 func (t *operationTable) start(
-	ctx context.Context, id string, run func(context.Context) wire.Response, finish func(wire.Response), cleanUp func(),
+	ctx context.Context,
+	id string,
+	run func(context.Context) wire.Response,
+	finish func(wire.Response),
+	cleanUp func(),
 ) *fault.Error {
 	ctx, refusal := t.add(ctx, id)
 	if refusal != nil {
@@ -49,7 +58,10 @@ func (t *operationTable) start(
 		defer t.running.leave()
 		defer func() { <-t.slots }()
 		defer cleanUp()
-		if last := run(ctx); t.release(ctx, id) {
+
+		last := run(ctx)
+		released := t.release(ctx, id)
+		if released {
 			finish(last)
 		}
 	}()
@@ -70,7 +82,7 @@ func (t *operationTable) add(ctx context.Context, id string) (context.Context, *
 }
 
 // release frees the id of an operation that has ended. It reports false if the operation was
-// cancelled, in which case the id may belong to another by now.
+// cancelled, in which case the id may belong to another operation by now.
 func (t *operationTable) release(ctx context.Context, id string) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -81,14 +93,14 @@ func (t *operationTable) release(ctx context.Context, id string) bool {
 	return true
 }
 
-// cancel ignores an unknown id: the operation may have just ended.
+// cancel cancels an operation. It ignores an unknown id, since the operation may have just ended.
 func (t *operationTable) cancel(id string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.remove(id)
 }
 
-// remove needs mu.
+// remove cancels an operation and frees its id. The caller must hold t.mu.
 func (t *operationTable) remove(id string) {
 	if cancel := t.cancels[id]; cancel != nil {
 		cancel()

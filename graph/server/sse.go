@@ -2,7 +2,6 @@ package server
 
 import (
 	"bytes"
-	"errors"
 	"net/http"
 	"sync"
 	"time"
@@ -17,19 +16,19 @@ type eventStream struct {
 	// drop cancels the operation when the client cannot be written to.
 	drop func()
 
-	mu        sync.Mutex // orders the keep-alive timer with the handler
+	mu        sync.Mutex // keeps the keep-alive timer and the handler from writing at the same time
 	keepAlive *time.Timer
 	closed    bool
 }
 
-// An event stream ignores comments. They keep proxies from closing it.
+// keepAliveComment is ignored by clients, and keeps proxies from closing an idle stream.
 const keepAliveComment = ":\n\n"
 
 // openEventStream sends the headers. The caller must call finish before its handler returns.
 func openEventStream(w http.ResponseWriter, timing timing, drop func()) *eventStream {
 	w.Header().Set("Content-Type", mediaEvents+"; charset=utf-8")
 	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
+	w.Header().Set("X-Accel-Buffering", "no") // without this, nginx buffers the events
 
 	s := &eventStream{w: w, timing: timing, drop: drop}
 	s.mu.Lock()
@@ -66,14 +65,16 @@ func (s *eventStream) send(parts ...[]byte) {
 	s.write(parts...)
 }
 
-// write needs mu.
+// write sends and flushes a message, and cancels the operation if that fails. The caller must hold s.mu.
 func (s *eventStream) write(parts ...[]byte) {
 	if s.closed {
 		return
 	}
-	// The deadline outlasts the pause until the next write, as HTTP/2 enforces it even when idle.
-	err := s.timing.send(s.w, parts...)
-	if errors.Join(err, http.NewResponseController(s.w).Flush()) != nil {
+	// The write timeout must be longer than the keep-alive interval, because HTTP/2 enforces the deadline even while
+	// the stream is idle.
+	sendErr := s.timing.send(s.w, parts...)
+	flushErr := http.NewResponseController(s.w).Flush()
+	if sendErr != nil || flushErr != nil {
 		s.closed = true
 		s.drop()
 		return

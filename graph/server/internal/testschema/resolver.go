@@ -13,13 +13,13 @@ import (
 
 // Resolver resolves the schema, and lets a test watch and hold its operations.
 type Resolver struct {
-	// Release lets the operations that wait go on, when it is closed.
+	// Closing Release lets the waiting operations continue.
 	Release chan struct{}
 	// Waiting and Streaming count the resolvers that wait, and the subscriptions that are open.
 	Waiting, Streaming atomic.Int64
 }
 
-// Act does what how says: "fault", "error", "panic", or "wait" for Release. Otherwise it succeeds.
+// Act fails if how is "fault", "error" or "panic", and waits for Release if how is "wait". Otherwise it succeeds.
 func (r *Resolver) Act(ctx context.Context, how string) (*string, error) {
 	switch how {
 	case "fault":
