@@ -1,6 +1,6 @@
 package dashboards
 
-// Deletes is an older name.
+// Deletes marks the command as allowed on a full disk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Delete) Deletes() {}

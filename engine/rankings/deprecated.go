@@ -1,11 +1,11 @@
 package rankings
 
-// Deletes is an older name.
+// Deletes marks the command as allowed on a full disk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (DeleteBoard) Deletes() {}
 
-// Deletes is an older name.
+// Deletes marks the command as allowed on a full disk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (RemoveMember) Deletes() {}

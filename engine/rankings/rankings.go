@@ -1,214 +1,84 @@
-// Package rankings keeps boards of members in the order of their scores, and who has voted for whom.
+// Package rankings keeps leaderboards. A board holds members in the order of their scores, and remembers who has
+// voted for which member.
+//
+// Start with AddScore in score.go and Vote in vote.go. Board.Top in read.go lists a board.
 package rankings
 
 import (
-	"strings"
-	"time"
-	"unicode"
-	"unicode/utf8"
-
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 )
 
-// All that a board holds is under its id, so that it can be let go of at once and removed in pieces.
+// A board's members and votes are stored under the board's id, and not under its name. A board can therefore be
+// deleted at once, and its name be used again, while a chore removes the old content in pieces.
 const (
 	boardsKey  = "rb" // + name: Board
-	serialKey  = "rn" // counter, for boards and members
-	contentKey = "rc" // + board id + one of the next three
+	serialKey  = "rn" // counter, for the ids of boards and the serial numbers of members
+	contentKey = "rc" // + board id + membersKey, orderKey or votesKey
 	membersKey = "m"  // + name: member
-	orderKey   = "o"  // + rank of the score + name: nothing
-	votesKey   = "v"  // + voter, and on some boards + 0 + member: vote
-	timersKey  = "rx" // + time + name: nothing
-	droppedKey = "rd" // + board id: nothing
+	orderKey   = "o"  // + score, the highest first + name: nothing
+	votesKey   = "v"  // + voter + a zero byte, and on a OnePerMember board + member: Cast
+	timersKey  = "rx" // + time + board name: nothing
+	droppedKey = "rd" // + the id of a board whose content is still to be removed: nothing
 )
+
+// timers indexes the boards by the times at which they expire.
+const timers = engine.Timers(timersKey)
 
 // Kind is the kind of this domain's changes.
 const Kind feed.Kind = "RANKING"
 
 const domain = "rankings"
 
-// ReadScope returns the scope for reading a board, or every one if it is empty.
+// ReadScope returns the scope for reading a board. For the empty name, that is the scope for all boards.
 func ReadScope(board string) access.Scope { return access.Read(domain, board) }
 
-// Voting is how many votes a voter has on a board, named as in the GraphQL schema.
+// Voting is how many votes a voter has on a board. The values are named as in the GraphQL schema.
 type Voting string
 
-// The ways of voting.
 const (
-	OnePerVoter  Voting = "ONE_PER_VOTER"
+	// OnePerVoter gives each voter one vote on the whole board. A vote for another member moves that vote.
+	OnePerVoter Voting = "ONE_PER_VOTER"
+	// OnePerMember gives each voter one vote for each member.
 	OnePerMember Voting = "ONE_PER_MEMBER"
 )
 
-// Board is a ranking.
+// Board is one leaderboard.
 type Board struct {
-	ID        uint64         `cbor:"1,keyasint"`
-	Name      string         `cbor:"2,keyasint"`
-	Voting    Voting         `cbor:"3,keyasint"`
+	ID     uint64 `cbor:"1,keyasint"`
+	Name   string `cbor:"2,keyasint"`
+	Voting Voting `cbor:"3,keyasint"`
+	// ExpiresAt is 0 for a board that never expires.
 	ExpiresAt engine.Instant `cbor:"4,keyasint,omitempty"`
-	Members   int64          `cbor:"5,keyasint,omitempty"`
+	// Members is the number of members.
+	Members int64 `cbor:"5,keyasint,omitempty"`
 }
 
-func (b *Board) key(kind string) string { return contentKey + kv.Uint(b.ID) + kind }
+// prefix returns the key prefix of one section of the board's content: membersKey, orderKey or votesKey.
+func (b *Board) prefix(section string) string { return contentKey + kv.Uint(b.ID) + section }
 
-func (b *Board) over(now engine.Instant) bool { return b.ExpiresAt != 0 && b.ExpiresAt <= now }
-
-func (b *Board) timerKey() string { return timersKey + kv.Uint(uint64(b.ExpiresAt)) + b.Name }
+func (b *Board) hasExpired(now engine.Instant) bool { return b.ExpiresAt != 0 && b.ExpiresAt <= now }
 
 // Find returns a board, or nil if it is missing or has expired.
 func Find(r kv.Getter, name string, now engine.Instant) *Board {
-	if b := kv.Load[Board](r, boardsKey+name); b != nil && !b.over(now) {
-		return b
+	board := kv.Load[Board](r, boardsKey+name)
+	if board == nil || board.hasExpired(now) {
+		return nil
 	}
-	return nil
+	return board
 }
 
+// emit adds a change of the board itself to the feed.
 func (b *Board) emit(tx *engine.Tx, op feed.Op) {
 	tx.Emit(feed.Change{Kind: Kind, Op: op, Key: b.Name, Needs: ReadScope(b.Name)})
 }
 
-// drop lets go of a board, whose content a chore removes.
+// drop deletes the board's record, and leaves its members and votes for the cleaning chore to remove.
 func (b *Board) drop(tx *engine.Tx, op feed.Op) {
 	tx.Delete(boardsKey + b.Name)
-	tx.Delete(b.timerKey())
+	timers.Cancel(tx, b.ExpiresAt, b.Name)
 	tx.Put(droppedKey+kv.Uint(b.ID), nil)
 	b.emit(tx, op)
-}
-
-// BoardName names the board that a command changes.
-type BoardName struct {
-	Board string `cbor:"1,keyasint"`
-}
-
-// Needs implements engine.Command.
-func (n BoardName) Needs() access.Scope { return access.Write(domain, n.Board) }
-
-// Validate implements engine.Command.
-func (n BoardName) Validate() error {
-	if strings.ContainsFunc(n.Board, func(r rune) bool { return r == '/' || unicode.IsSpace(r) }) {
-		return fault.New(fault.BadInput, "the board name %s must have no white space or slash", fault.Quote(n.Board))
-	}
-	return checkText("board name", n.Board)
-}
-
-func checkText(what, text string) error {
-	const maxBytes = 253
-	switch {
-	case len(text) > maxBytes:
-		return fault.New(fault.LimitExceeded, "the %s has %d bytes, and the limit is %d", what, len(text), maxBytes)
-	case text == "" || !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl):
-		return fault.New(fault.BadInput, "the %s %s must be one line of text", what, fault.Quote(text))
-	}
-	return nil
-}
-
-// load returns the board, or nil. It drops one that has expired.
-func (n BoardName) load(tx *engine.Tx) *Board {
-	b := kv.Load[Board](tx, boardsKey+n.Board)
-	if b != nil && b.over(tx.Instant()) {
-		b.drop(tx, feed.Expired)
-		return nil
-	}
-	return b
-}
-
-// open returns the board, which it makes if need be. The caller saves it.
-func (n BoardName) open(tx *engine.Tx) *Board {
-	if b := n.load(tx); b != nil {
-		return b
-	}
-	b := &Board{ID: kv.Add(tx, serialKey, 1), Name: n.Board, Voting: OnePerVoter}
-	b.emit(tx, feed.Created)
-	return b
-}
-
-// PutBoard creates or changes a board. What is nil stays as it is, and a TTL of 0 has it last.
-type PutBoard struct {
-	BoardName
-	TTL    *time.Duration `cbor:"2,keyasint,omitempty"`
-	Voting *Voting        `cbor:"3,keyasint,omitempty"`
-}
-
-// Op implements engine.Command.
-func (PutBoard) Op() string { return "rankings.putBoard" }
-
-// Apply implements engine.Command.
-func (c PutBoard) Apply(tx *engine.Tx) (*Board, error) {
-	if old := c.load(tx); old != nil {
-		if c.Voting != nil && *c.Voting != old.Voting && kv.Count(tx, old.key(votesKey), 1) > 0 {
-			return nil, fault.New(fault.Conflict, "the board has votes, so its voting cannot change")
-		}
-		old.emit(tx, feed.Updated)
-	}
-	b := c.open(tx)
-	if engine.Set(&b.Voting, c.Voting); c.TTL != nil {
-		tx.Delete(b.timerKey())
-		if b.ExpiresAt = 0; *c.TTL != 0 {
-			b.ExpiresAt = tx.Instant().Add(*c.TTL)
-			tx.Put(b.timerKey(), nil)
-		}
-	}
-	kv.Save(tx, boardsKey+b.Name, b)
-	return b, nil
-}
-
-// DeleteBoard deletes a board with its members and votes, and reports whether there was one.
-type DeleteBoard struct{ BoardName }
-
-// Op implements engine.Command.
-func (DeleteBoard) Op() string { return "rankings.deleteBoard" }
-
-// AllowedOnFullDisk implements engine.FullDiskCommand.
-func (DeleteBoard) AllowedOnFullDisk() {}
-
-// Apply implements engine.Command.
-func (c DeleteBoard) Apply(tx *engine.Tx) (bool, error) {
-	b := c.load(tx)
-	if b != nil {
-		b.drop(tx, feed.Deleted)
-	}
-	return b != nil, nil
-}
-
-// cleaning drops the boards that have expired, and removes some of what dropped boards hold.
-type cleaning struct {
-	Most int `cbor:"1,keyasint"`
-}
-
-func dueCleaning(r kv.Reader, now time.Time) (c cleaning, at engine.Instant) {
-	for key := range r.Scan(timersKey, "") {
-		at = engine.Instant(kv.ParseUint(key))
-		break
-	}
-	if kv.Count(r, droppedKey, 1) > 0 {
-		at = engine.At(now)
-	}
-	return cleaning{Most: 2000}, at
-}
-
-func (cleaning) Op() string          { return "rankings.clean" }
-func (cleaning) Needs() access.Scope { return access.Admin }
-func (cleaning) Validate() error     { return nil }
-
-func (c cleaning) Apply(tx *engine.Tx) (engine.None, error) {
-	left := c.Most
-	for key := range tx.Range(timersKey, "", kv.Uint(uint64(tx.Instant())+1)) {
-		if left--; left < 0 {
-			return engine.None{}, nil
-		}
-		BoardName{key[len(kv.Uint(0)):]}.load(tx)
-	}
-	for id := range tx.Scan(droppedKey, "") {
-		for key := range tx.Scan(contentKey+id, "") {
-			if left--; left < 0 {
-				return engine.None{}, nil
-			}
-			tx.Delete(contentKey + id + key)
-		}
-		tx.Delete(droppedKey + id)
-	}
-	return engine.None{}, nil
 }

@@ -42,7 +42,7 @@ func standings(t *testing.T, e *testengine.Engine) []rankings.Standing {
 	})
 }
 
-// The model keeps no running score: it adds up what was added and the votes that stand.
+// The model keeps no running score. After each step it sums the additions and the votes that still count.
 func TestScoresAreTheSumOfAdditionsAndStandingVotes(t *testing.T) {
 	type ballot struct{ voter, member string }
 	testkit.Property(t, 100, func(rt *rapid.T) {
@@ -74,7 +74,10 @@ func TestScoresAreTheSumOfAdditionsAndStandingVotes(t *testing.T) {
 				scores[b.member] += int64(value)
 			}
 			var want []rankings.Standing
-			for i, name := range slices.SortedFunc(maps.Keys(scores), func(a, b string) int { return cmp.Or(cmp.Compare(scores[b], scores[a]), cmp.Compare(a, b)) }) {
+			byScoreThenName := func(a, b string) int {
+				return cmp.Or(cmp.Compare(scores[b], scores[a]), cmp.Compare(a, b))
+			}
+			for i, name := range slices.SortedFunc(maps.Keys(scores), byScoreThenName) {
 				want = append(want, rankings.Standing{Member: name, Score: scores[name], Rank: int64(i + 1)})
 			}
 			if got := standings(t, e); !slices.Equal(got, want) {
@@ -103,11 +106,13 @@ func TestABoardThatHasExpiredStartsAnewAndLeavesNothing(t *testing.T) {
 	for i := range 1000 {
 		testengine.Do(e, rankings.Vote{MemberName: member(fmt.Sprint(i)), Voter: fmt.Sprint(i), Value: 1})
 	}
-	if e.Now = e.Now.Add(time.Minute); standings(t, e) != nil {
+	e.Now = e.Now.Add(time.Minute)
+	if standings(t, e) != nil {
 		t.Error("the board outlives its ttl")
 	}
 	testengine.Do(e, rankings.Vote{MemberName: member("new"), Voter: "0", Value: 1})
-	if e.DoChores(); fmt.Sprint(standings(t, e)) != "[{new 1 1}]" {
+	e.DoChores()
+	if fmt.Sprint(standings(t, e)) != "[{new 1 1}]" {
 		t.Errorf("the new board is %v", standings(t, e))
 	}
 	testengine.Do(e, rankings.DeleteBoard{BoardName: board})

@@ -1,11 +1,11 @@
 package services
 
-// Deletes is an older name.
+// Deletes marks the command as allowed on a full disk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Heartbeat) Deletes() {}
 
-// Deletes is an older name.
+// Deletes marks the command as allowed on a full disk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Deregister) Deletes() {}

@@ -1,27 +1,28 @@
-// Package services is service discovery: instances that stay healthy for as long as heartbeats come.
+// Package services is the state of service discovery: the instances of each service, which stay healthy for as
+// long as they send heartbeats.
 //
-// A heartbeat only moves an instance's deadline. Whether that has been missed is for the leader to say, which gives
-// every instance a whole lifetime from when it began to lead.
+// A heartbeat only moves an instance's deadline. The leader decides whether a deadline has been missed. A new
+// leader first gives every instance a whole TTL, since heartbeats could not get through while there was no leader.
+//
+// Start with Register and Heartbeat in commands.go, and then read lapse.go, which handles missed deadlines.
 package services
 
 import (
 	"encoding/json"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/base/names"
 )
 
-// An instance in a key is its service, a zero byte and its number.
+// In these keys, "instance" stands for the service's name, a zero byte and the instance's number.
 const (
-	serialKey    = "dn" // counter
+	serialKey    = "dn" // counter, for the numbers of instances
 	summariesKey = "ds" // + service: Summary
 	instancesKey = "di" // + instance: Instance
 	deadlinesKey = "dd" // + instance: time
@@ -29,37 +30,38 @@ const (
 	placesKey    = "dh" // + Place.key + instance: nothing
 )
 
+// timers indexes the instances by their deadlines.
+const timers = engine.Timers(timersKey)
+
 // Kind is the kind of this domain's changes.
 const Kind feed.Kind = "SERVICE_INSTANCE"
 
 const domain = "services"
 
-// Name is that of a service, in any case. It is stored in lower case, since DNS knows none.
+// Name is the name of a service. It is stored and compared in lower case, because DNS ignores case.
 type Name string
 
+// nameRule allows the names that fit into one label of a DNS name.
+var nameRule = names.Rule{MaxLength: 63, NoDots: true}
+
+// String returns the name in lower case.
 func (n Name) String() string { return strings.ToLower(string(n)) }
 
-// ReadScope returns the scope for reading the service, or every one if it is empty.
+// ReadScope returns the scope for reading the service. For the empty name, that is the scope for all services.
 func (n Name) ReadScope() access.Scope { return access.Read(domain, n.String()) }
 
-func (n Name) key(number uint64) string { return n.String() + "\x00" + kv.Uint(number) }
+// instanceKey returns the part of a key that names one instance of the service.
+func (n Name) instanceKey(number uint64) string { return n.String() + "\x00" + kv.Uint(number) }
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,62}$`)
-
-func (n Name) check() error {
-	if !validName.MatchString(string(n)) {
-		return fault.New(fault.BadInput, "the service name %s must be 1 to 63 letters, digits, dashes and underscores", fault.Quote(string(n)))
-	}
-	return nil
-}
-
-// Place is a machine.
+// Place is the machine on which an instance runs.
 type Place struct {
 	HostName string `cbor:"1,keyasint"`
-	// HostID is 0 unless the inventory had that host, which the instance then follows through renames.
+	// HostID is the host's id in the inventory, or 0 if the inventory had no such host when the instance registered.
+	// An instance with a HostID stays with its host when the host is renamed.
 	HostID uint64 `cbor:"2,keyasint,omitempty"`
 }
 
+// key returns the machine's part of a key under placesKey: its id if it has one, and otherwise its name.
 func (p Place) key() string {
 	if p.HostID != 0 {
 		return "#" + kv.Uint(p.HostID)
@@ -70,22 +72,25 @@ func (p Place) key() string {
 // Instance is one process of a service.
 type Instance struct {
 	Place
-	Service Name   `cbor:"3,keyasint"`
-	Number  uint64 `cbor:"4,keyasint"`
-	// Address is an IP address, or empty for that of its host.
-	Address      string          `cbor:"5,keyasint,omitempty"`
-	Port         int32           `cbor:"6,keyasint"`
-	Metadata     json.RawMessage `cbor:"7,keyasint,omitempty"`
-	TTL          time.Duration   `cbor:"8,keyasint"`
-	RemoveAfter  time.Duration   `cbor:"9,keyasint"`
-	Healthy      bool            `cbor:"10,keyasint,omitempty"`
-	RegisteredAt engine.Instant  `cbor:"11,keyasint"`
+	Service Name `cbor:"3,keyasint"`
+	// Number identifies the instance. No two instances share a number, even in different services.
+	Number uint64 `cbor:"4,keyasint"`
+	// Address is an IP address. If it is empty, the instance is reached at its host's address.
+	Address  string          `cbor:"5,keyasint,omitempty"`
+	Port     int32           `cbor:"6,keyasint"`
+	Metadata json.RawMessage `cbor:"7,keyasint,omitempty"`
+	// TTL is how long the instance stays healthy after a heartbeat.
+	TTL time.Duration `cbor:"8,keyasint"`
+	// RemoveAfter is how long the instance stays registered once it is unhealthy.
+	RemoveAfter  time.Duration  `cbor:"9,keyasint"`
+	Healthy      bool           `cbor:"10,keyasint,omitempty"`
+	RegisteredAt engine.Instant `cbor:"11,keyasint"`
 }
 
-// ID returns the number as the API shows it.
+// ID returns the instance's number as the API shows it.
 func (i *Instance) ID() string { return strconv.FormatUint(i.Number, 10) }
 
-func (i *Instance) key() string { return i.Service.key(i.Number) }
+func (i *Instance) key() string { return i.Service.instanceKey(i.Number) }
 
 // Summary counts the instances of a service.
 type Summary struct {
@@ -94,106 +99,45 @@ type Summary struct {
 	Unhealthy int32  `cbor:"3,keyasint,omitempty"`
 }
 
-// Summaries returns by name those that the caller may read.
+// Summaries returns the summaries of the services that the caller may read, sorted by name.
 func Summaries(r kv.Reader, caller access.Caller) []*Summary {
-	all := []*Summary{}
+	summaries := []*Summary{}
 	for name, value := range r.Scan(summariesKey, "") {
 		if caller.May(Name(name).ReadScope()) {
-			all = append(all, kv.Decode[Summary](value))
+			summaries = append(summaries, kv.Decode[Summary](value))
 		}
 	}
-	return all
+	return summaries
 }
 
-// Find returns an instance, or nil.
+// Find returns an instance, or nil if the service has no instance with that number.
 func Find(r kv.Getter, service Name, number uint64) *Instance {
-	return kv.Load[Instance](r, instancesKey+service.key(number))
+	return kv.Load[Instance](r, instancesKey+service.instanceKey(number))
 }
 
-// Instances returns those of a service, oldest first.
+// Instances returns the instances of a service, the oldest first.
 func Instances(r kv.Reader, service Name) []*Instance {
 	return kv.DecodeAll[Instance](r, instancesKey+service.String()+"\x00")
 }
 
-// At returns the instances on a machine, of one service unless that is empty.
+// At returns the instances of a service that run on a machine. If service is empty, it returns the machine's
+// instances of all services.
 func At(r kv.Reader, place Place, service Name) (all []*Instance) {
-	prefix, keys := service.String(), []string{Place{HostName: place.HostName}.key()}
-	if prefix != "" {
-		prefix += "\x00"
+	servicePrefix := service.String()
+	if servicePrefix != "" {
+		servicePrefix += "\x00"
 	}
+
+	// An instance that registered before its host was in the inventory is indexed by the host's name.
+	placeKeys := []string{Place{HostName: place.HostName}.key()}
 	if place.HostID != 0 {
-		keys = append(keys, place.key())
+		placeKeys = append(placeKeys, place.key())
 	}
-	for _, key := range keys {
-		for rest := range r.Scan(placesKey+key+prefix, "") {
-			all = append(all, kv.Load[Instance](r, instancesKey+prefix+rest))
+
+	for _, placeKey := range placeKeys {
+		for rest := range r.Scan(placesKey+placeKey+servicePrefix, "") {
+			all = append(all, kv.Load[Instance](r, instancesKey+servicePrefix+rest))
 		}
 	}
 	return all
-}
-
-// setDeadline replaces an instance's timer. With 0 it has none.
-func setDeadline(w kv.Writer, key string, at engine.Instant) {
-	if old := w.Get(deadlinesKey + key); old != nil {
-		w.Delete(timersKey + string(old) + key)
-	}
-	if at == 0 {
-		w.Delete(deadlinesKey + key)
-		return
-	}
-	w.Put(deadlinesKey+key, []byte(kv.Uint(uint64(at))))
-	w.Put(timersKey+kv.Uint(uint64(at))+key, nil)
-}
-
-func redateDeadline(tx *engine.Tx, shift engine.Shift, key string) {
-	deadline := engine.Instant(kv.Counter(tx, deadlinesKey+key))
-	setDeadline(tx, key, shift.Deadline(deadline))
-}
-
-func (i *Instance) document() json.RawMessage {
-	if i == nil {
-		return nil
-	}
-	return rawjson.MustEncode(map[string]any{"hostName": i.HostName, "address": i.Address, "port": i.Port, "metadata": i.Metadata, "healthy": i.Healthy})
-}
-
-// replace puts an instance in place of another, and tells the feed. Either may be nil.
-func replace(tx *engine.Tx, old, next *Instance, op feed.Op) {
-	either := old
-	if old == nil {
-		either = next
-	}
-	name, key := either.Service.String(), either.key()
-	summary := &Summary{Name: name}
-	engine.Set(summary, kv.Load[Summary](tx, summariesKey+name))
-	count := func(i *Instance, by int32) {
-		if i.Healthy {
-			summary.Healthy += by
-		} else {
-			summary.Unhealthy += by
-		}
-	}
-	if old != nil {
-		count(old, -1)
-		tx.Delete(placesKey + old.Place.key() + key)
-	}
-	if next != nil {
-		count(next, 1)
-		tx.Put(placesKey+next.Place.key()+key, nil)
-		kv.Save(tx, instancesKey+key, next)
-	} else {
-		tx.Delete(instancesKey + key)
-		setDeadline(tx, key, 0)
-	}
-	if kv.Save(tx, summariesKey+name, summary); *summary == (Summary{Name: name}) {
-		tx.Delete(summariesKey + name)
-	}
-	tx.Emit(feed.Change{Kind: Kind, Op: op, Key: name + "/" + either.ID(), Needs: either.Service.ReadScope(), Before: old.document(), After: next.document()})
-}
-
-// Source returns the instances.
-func Source() feed.Source {
-	return feed.Source{Kind: Kind, Needs: func(name string) access.Scope { return Name(name).ReadScope() }, Scan: feed.Records(instancesKey, func(_ kv.Reader, _ string, i *Instance) *feed.Change {
-		return &feed.Change{Key: i.Service.String() + "/" + i.ID(), Needs: i.Service.ReadScope(), After: i.document()}
-	})}
 }

@@ -20,20 +20,31 @@ type fixture struct {
 
 func registered(t *testing.T) fixture {
 	f := fixture{testengine.Open(t), t}
-	testengine.Do(f.Engine, services.Register{Of: web, Place: services.Place{HostName: "h"}, Port: 80, TTL: 10 * time.Second, RemoveAfter: time.Minute})
+	testengine.Do(f.Engine, services.Register{
+		Of:          web,
+		Place:       services.Place{HostName: "h"},
+		Port:        80,
+		TTL:         10 * time.Second,
+		RemoveAfter: time.Minute,
+	})
 	return f
 }
 
+// after moves the clock, runs the chores, and checks the service's summary.
 func (f fixture) after(d time.Duration, want string) {
 	f.t.Helper()
 	f.Now = f.Now.Add(d)
 	f.DoChores()
-	if got := testengine.Read(f.Engine, func(r kv.Reader) string {
+	got := testengine.Read(f.Engine, func(r kv.Reader) string {
 		if all := services.Summaries(r, access.Root()); len(all) > 0 {
 			return fmt.Sprint(*all[0])
 		}
-		return map[bool]string{true: "gone", false: "gone but for some keys"}[kv.Count(r, "d", 10) == 1]
-	}); got != want {
+		if kv.Count(r, "d", 10) == 1 { // only the counter is left
+			return "gone"
+		}
+		return "gone but for some keys"
+	})
+	if got != want {
 		f.t.Errorf("after %s: %s, want %s", d, got, want)
 	}
 }
@@ -54,7 +65,8 @@ func TestAnInstanceLapsesRecoversAndIsRemoved(t *testing.T) {
 	f.after(0, healthy)
 	f.after(10*time.Second, unhealthy)
 	f.after(time.Minute, unhealthy)
-	if f.after(time.Millisecond, "gone"); f.beat() {
+	f.after(time.Millisecond, "gone")
+	if f.beat() {
 		t.Error("a heartbeat has brought it back")
 	}
 }

@@ -1,5 +1,8 @@
-// Package subgraphs keeps the versions of the gateway's registry. Whether a version composes is for the node
-// that proposes it to find out, since that is too much of a program to have to stay the same in every release.
+// Package subgraphs stores the gateway's registry: the external GraphQL services that Graft federates, and their
+// settings. Every change stores a new version of the whole registry. Start with Registry and Put.
+//
+// The state machine does not check that the subgraphs compose into one schema. The node that proposes a version
+// does. Code in the state machine must behave the same in every release, and composition is too large for that.
 package subgraphs
 
 import (
@@ -13,43 +16,51 @@ import (
 )
 
 const (
-	versionKey    = "gn" // counter
+	versionKey    = "gn" // counter: the current version
 	registriesKey = "gr" // + version: Registry
 )
 
-// keptVersions is how far a rollback reaches. Apply depends on it, so changing it takes a new format.
+// keptVersions is how many versions stay stored, for a rollback. Apply depends on it, so changing it takes
+// a new format.
 const keptVersions = 50
 
-// Domain is a built-in one, named as in the GraphQL schema.
+// Domain is one of Graft's built-in domains, named as in the GraphQL schema.
 type Domain string
 
 // Protocol is how a subgraph serves subscriptions, named as in the GraphQL schema.
 type Protocol string
 
-// Subgraph is an external service, and how to treat it.
+// Subgraph is an external GraphQL service, with the settings by which the gateway calls it.
 type Subgraph struct {
 	Name string `cbor:"1,keyasint"`
 	URL  string `cbor:"2,keyasint"`
 	SDL  string `cbor:"3,keyasint"`
-	// Fetched is set if the SDL came from the subgraph.
+	// Fetched is set if the gateway has fetched the SDL from the subgraph, and not been given it.
 	Fetched bool `cbor:"4,keyasint,omitempty"`
-	Public  bool `cbor:"5,keyasint,omitempty"`
+	// Public lets callers without a token use the subgraph.
+	Public bool `cbor:"5,keyasint,omitempty"`
 
-	Timeout        time.Duration  `cbor:"6,keyasint"`
-	MaxConcurrency int32          `cbor:"7,keyasint"`
-	Retries        int32          `cbor:"8,keyasint"`
-	MaxReplyBytes  int64          `cbor:"9,keyasint"`
-	BreakerCalls   int32          `cbor:"10,keyasint"`
-	Fallback       *time.Duration `cbor:"11,keyasint,omitempty"`
+	// Timeout limits a request together with its retries.
+	Timeout time.Duration `cbor:"6,keyasint"`
+	// MaxConcurrency limits the requests that one node has in flight.
+	MaxConcurrency int32 `cbor:"7,keyasint"`
+	// Retries is how often a failed query is sent again.
+	Retries       int32 `cbor:"8,keyasint"`
+	MaxReplyBytes int64 `cbor:"9,keyasint"`
+	// BreakerCalls is the least number of calls after which the circuit breaker can open.
+	BreakerCalls int32 `cbor:"10,keyasint"`
+	// Fallback, if set, lets a failed query get its caller's last good reply, if that reply is at most this old.
+	Fallback *time.Duration `cbor:"11,keyasint,omitempty"`
 
+	// ForwardHeaders names the headers that are copied from the caller's request.
 	ForwardHeaders []string `cbor:"12,keyasint,omitempty"`
-	// Headers are the names of those that are always sent, and Sealed has their values.
+	// Headers names the headers that are sent with every request. Sealed holds their values, encrypted.
 	Headers []string `cbor:"13,keyasint,omitempty"`
 	Sealed  []byte   `cbor:"14,keyasint,omitempty"`
 
 	SubscriptionProtocol *Protocol `cbor:"15,keyasint,omitempty"`
 	SubscriptionURL      *string   `cbor:"16,keyasint,omitempty"`
-	// Domains, unless nil, are the ones to take of a subgraph that is another Graft.
+	// Domains is for a subgraph that is another Graft cluster. It lists the domains to take, and is nil for all.
 	Domains []Domain `cbor:"17,keyasint"`
 }
 
@@ -58,21 +69,26 @@ type Registry struct {
 	Version int64          `cbor:"1,keyasint"`
 	At      engine.Instant `cbor:"2,keyasint"`
 	Author  string         `cbor:"3,keyasint"`
-	// Subgraphs are in the order of their names.
-	Subgraphs           []*Subgraph `cbor:"4,keyasint,omitempty"`
-	Domains             []Domain    `cbor:"5,keyasint"`
-	PublicIntrospection bool        `cbor:"6,keyasint,omitempty"`
+	// Subgraphs are sorted by name.
+	Subgraphs []*Subgraph `cbor:"4,keyasint,omitempty"`
+	// Domains are the built-in domains that this cluster serves itself.
+	Domains []Domain `cbor:"5,keyasint"`
+	// PublicIntrospection lets callers without a token read the schema.
+	PublicIntrospection bool `cbor:"6,keyasint,omitempty"`
 }
 
-// Version returns the current one, which is 0 before the first change.
+// Version returns the number of the current registry, which is 0 before the first Put.
 func Version(r kv.Getter) int64 { return int64(kv.Counter(r, versionKey)) }
 
-// Find returns a version that has been stored and is still kept, or nil.
+// Find returns a version of the registry, or nil if that version has never been stored or is no longer kept.
 func Find(r kv.Getter, version int64) *Registry {
-	return kv.Load[Registry](r, registriesKey+kv.Uint(uint64(version)))
+	return kv.Load[Registry](r, keyOf(version))
 }
 
-// Put stores the version after the one that it names, which must be the current one.
+func keyOf(version int64) string { return registriesKey + kv.Uint(uint64(version)) }
+
+// Put stores a registry as the next version, and returns that version's number. Its Version field must hold the
+// current version, so that two admins who change the registry at once cannot undo each other's changes.
 type Put struct{ Registry }
 
 // Op implements engine.Command.
@@ -89,16 +105,20 @@ func (c Put) Apply(tx *engine.Tx) (int64, error) {
 	if c.Version != Version(tx) {
 		return 0, fault.New(fault.Conflict, "the subgraphs have been changed meanwhile: try again")
 	}
+
 	next := c.Registry
-	next.Version, next.At, next.Author = int64(kv.Add(tx, versionKey, 1)), tx.Instant(), tx.Author()
-	kv.Save(tx, registriesKey+kv.Uint(uint64(next.Version)), next)
+	next.Version = int64(kv.Add(tx, versionKey, 1))
+	next.At = tx.Instant()
+	next.Author = tx.Author()
+	kv.Save(tx, keyOf(next.Version), next)
+
 	if next.Version > keptVersions {
-		tx.Delete(registriesKey + kv.Uint(uint64(next.Version-keptVersions)))
+		tx.Delete(keyOf(next.Version - keptVersions))
 	}
 	return next.Version, nil
 }
 
-// Named returns a subgraph, or nil.
+// Named returns the subgraph with a name, or nil.
 func (r *Registry) Named(name string) *Subgraph {
 	if i := slices.IndexFunc(r.Subgraphs, func(s *Subgraph) bool { return s.Name == name }); i >= 0 {
 		return r.Subgraphs[i]
