@@ -8,18 +8,23 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/cache"
-	"github.com/graft/graft/engine/rankings"
 )
 
-// Cache is a Generator. Its versions and tokens are guesses, among numbers so few that many are right.
+// Cache is the Generator of the cache domain. It cannot see the state, so it guesses versions and claim tokens.
+// The guesses come from so few numbers that many are right.
 func Cache(t *rapid.T) (request engine.Request, valid bool) {
-	name := cache.Name{Bucket: cache.DefaultBucket, Key: rapid.SampledFrom([]string{"a", "ab", "b", "c", "d"}).Draw(t, "key")}
-	span := rapid.Ptr(rapid.Just(2*time.Second), true)
-	lifetimes := cache.Lifetimes{StaleAfter: span.Draw(t, "staleAfter"), TTL: span.Draw(t, "ttl")}
-	value, guess := bytes.Repeat([]byte("1"), rapid.SampledFrom([]int{1, 400}).Draw(t, "bytes")), rapid.Int64Range(0, 6).Draw(t, "guess")
+	name := cache.Name{Bucket: cache.DefaultBucket, Key: drawOneOf(t, "key", "a", "ab", "b", "c", "d")}
+	lifetimes := cache.Lifetimes{
+		StaleAfter: drawOptional(t, "staleAfter", 2*time.Second),
+		TTL:        drawOptional(t, "ttl", 2*time.Second),
+	}
+	value := bytes.Repeat([]byte("1"), drawOneOf(t, "bytes", 1, 400))
+	guess := rapid.Int64Range(0, 6).Draw(t, "guess")
+
 	switch rapid.IntRange(0, 13).Draw(t, "command") {
 	case 0:
-		return encode(cache.PutBucket{Name: name.Bucket, MaxBytes: new(int64(1024)), NewOrigin: &cache.Origin{Sealed: value}})
+		origin := &cache.Origin{Sealed: value}
+		return encode(cache.PutBucket{Name: name.Bucket, MaxBytes: new(int64(1024)), NewOrigin: origin})
 	case 1:
 		return encode(cache.Increment{Name: name, Lifetimes: lifetimes, By: guess})
 	case 2:
@@ -35,27 +40,11 @@ func Cache(t *rapid.T) (request engine.Request, valid bool) {
 	case 7, 8:
 		return encode(cache.TakeClaim{Name: name, ForOrigin: rapid.Bool().Draw(t, "forOrigin")})
 	case 9:
-		return encode(cache.Fill{Name: name, Token: uint64(guess), Value: value, Outcome: rapid.SampledFrom([]cache.Outcome{cache.Loaded, cache.Absent, cache.Failed}).Draw(t, "outcome")})
+		outcome := drawOneOf(t, "outcome", cache.Loaded, cache.Absent, cache.Failed)
+		return encode(cache.Fill{Name: name, Token: uint64(guess), Value: value, Outcome: outcome})
 	case 10:
 		return encode(cache.Put{Name: name, Value: value, IfVersion: &guess, Mode: cache.Append})
+	default:
+		return encode(cache.Put{Name: name, Lifetimes: lifetimes, Value: value})
 	}
-	return encode(cache.Put{Name: name, Lifetimes: lifetimes, Value: value})
-}
-
-// Rankings is a Generator.
-func Rankings(t *rapid.T) (request engine.Request, valid bool) {
-	few := rapid.SampledFrom([]string{"a", "a", "b", "c"})
-	board := rankings.BoardName{Board: few.Draw(t, "board")}
-	member, by := rankings.MemberName{BoardName: board, Member: few.Draw(t, "member")}, rapid.Int32Range(-1, 2).Draw(t, "by")
-	switch rapid.IntRange(0, 8).Draw(t, "command") {
-	case 0:
-		return encode(rankings.PutBoard{BoardName: board, TTL: new(5 * time.Second), Voting: new(rankings.OnePerMember)})
-	case 1:
-		return encode(rankings.DeleteBoard{BoardName: board})
-	case 2:
-		return encode(rankings.RemoveMember{MemberName: member})
-	case 3, 4:
-		return encode(rankings.AddScore{MemberName: member, By: int64(by)})
-	}
-	return encode(rankings.Vote{MemberName: member, Voter: few.Draw(t, "voter"), Value: by})
 }

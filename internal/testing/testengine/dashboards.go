@@ -9,12 +9,15 @@ import (
 	"github.com/graft/graft/engine/dashboards"
 )
 
-// Dashboards is a Generator.
+// Dashboards is the Generator of the dashboards domain.
 func Dashboards(t *rapid.T) (request engine.Request, valid bool) {
-	name := rapid.SampledFrom([]string{"a", "b"}).Draw(t, "dashboard")
+	name := drawOneOf(t, "dashboard", "a", "b")
 	if rapid.Bool().Draw(t, "delete") {
 		return encode(dashboards.Delete{Name: name})
 	}
-	widgets := []*dashboards.Widget{{Kind: "HISTOGRAM", Table: "t", Window: time.Hour}}
-	return encode(dashboards.Put{Name: name, Widgets: widgets, IfVersion: rapid.Ptr(rapid.Int64Range(0, 2), true).Draw(t, "version")})
+	return encode(dashboards.Put{
+		Name:      name,
+		Widgets:   []*dashboards.Widget{{Kind: "HISTOGRAM", Table: "t", Window: time.Hour}},
+		IfVersion: drawOptional[int64](t, "version", 0, 1, 2),
+	})
 }

@@ -1,4 +1,5 @@
-// Package testengine runs commands on an engine with no Raft around it.
+// Package testengine lets a test run commands on an engine without Raft. Start with Open, Do and Read.
+// For property tests, each domain has a Generator of random commands, in a file named after the domain.
 package testengine
 
 import (
@@ -16,16 +17,22 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
+// startTime is what the clock of a new Engine shows.
+var startTime = time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)
+
 // Engine is an engine on a real file, with a clock that the test moves.
 type Engine struct {
 	*engine.Engine
-	// Since is when the leader is taken to have begun.
-	Now, Since time.Time
-	t          testing.TB
-	path       string
+	// Now is the time at which commands are applied.
+	Now time.Time
+	// Since is when the imagined leader began to lead. Timeout chores count from then.
+	Since time.Time
+
+	t    testing.TB
+	path string
 }
 
-// Open opens an engine in the newest format, with nothing else in it. It is closed at the end of the test.
+// Open opens an engine that is in the newest format and holds no records. The engine is closed when the test ends.
 func Open(t testing.TB) *Engine {
 	e := OpenEmpty(t)
 	Do(e, system.Upgrade{Format: engine.Format})
@@ -34,16 +41,17 @@ func Open(t testing.TB) *Engine {
 
 // OpenEmpty is Open for an engine that has applied nothing, and so is in format 1.
 func OpenEmpty(t testing.TB) *Engine {
-	e := &Engine{t: t, path: filepath.Join(t.TempDir(), "state.db"), Now: time.Date(2030, 1, 2, 3, 4, 5, 0, time.UTC)}
+	e := &Engine{t: t, path: filepath.Join(t.TempDir(), "state.db"), Now: startTime}
 	e.open()
 	t.Cleanup(func() { testkit.Check(t, e.Close()) })
 	return e
 }
 
 func (e *Engine) open() {
-	var err error
-	e.Engine, err = engine.Open(e.path, append(system.Handlers(), domains.Handlers()...), func(err error) { e.t.Error(err) })
+	handlers := append(system.Handlers(), domains.Handlers()...)
+	opened, err := engine.Open(e.path, handlers, func(err error) { e.t.Error(err) })
 	testkit.Check(e.t, err)
+	e.Engine = opened
 }
 
 // Reopen closes the engine and opens its file again.
@@ -56,17 +64,20 @@ func (e *Engine) Reopen() {
 func (e *Engine) Send(request engine.Request) engine.Result {
 	e.t.Helper()
 	position, _ := e.Position()
-	results, err := e.Apply([]engine.Entry{{Index: position.Index + 1, UnixMilli: e.Now.UnixMilli(), Requests: []engine.Request{request}}})
+	entry := engine.Entry{Index: position.Index + 1, UnixMilli: e.Now.UnixMilli(), Requests: []engine.Request{request}}
+	results, err := e.Apply([]engine.Entry{entry})
 	testkit.Check(e.t, err)
 	return results[0][0]
 }
 
-// AllDue returns what the leader would propose now.
+// AllDue returns the requests that a leader would propose now: the domains' chores, and the engine's sweep of
+// old changes and outcomes.
 func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 	e.t.Helper()
 	due, _ := e.Chores(e.Now, e.Since)
 	sweep, err := e.Due(e.Now, keep)
-	if testkit.Check(e.t, err); sweep != nil {
+	testkit.Check(e.t, err)
+	if sweep != nil {
 		due = append(due, *sweep)
 	}
 	return due
@@ -75,7 +86,11 @@ func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 // DoChores applies the domains' chores until none is due.
 func (e *Engine) DoChores() {
 	e.t.Helper()
-	for due, _ := e.Chores(e.Now, e.Since); due != nil; due, _ = e.Chores(e.Now, e.Since) {
+	for {
+		due, _ := e.Chores(e.Now, e.Since)
+		if due == nil {
+			return
+		}
 		for _, request := range due {
 			e.Send(request)
 		}
@@ -100,13 +115,14 @@ func Do[R any](e *Engine, command engine.Command[R]) R {
 	return result
 }
 
-// Read returns what fn finds in the state.
+// Read runs fn on the current state, and returns fn's result.
 func Read[T any](e *Engine, fn func(kv.Reader) T) (found T) {
 	e.t.Helper()
-	testkit.Check(e.t, e.View(func(r kv.Reader) error {
+	err := e.View(func(r kv.Reader) error {
 		found = fn(r)
 		return nil
-	}))
+	})
+	testkit.Check(e.t, err)
 	return found
 }
 
