@@ -3,7 +3,6 @@ package hosts
 import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/filter"
 )
 
 // Describe returns the domain's keys, commands, scopes and kinds of change.
@@ -46,15 +45,6 @@ func Handlers() []engine.Handler {
 		engine.Handle[DeleteTag](),
 		engine.Handle[Import](),
 		engine.Handle[SetRules](),
-		engine.Chore(dueRelinking),
+		engine.Chore(nextBulkUpdate),
 	}
-}
-
-// bindFeedFilter prepares a filter for the changes of hosts.
-func bindFeedFilter(f filter.Filter, strict bool) (feed.Matcher, error) {
-	bound, byTags, err := FeedFilter(f, strict)
-	match := func(change *feed.Change, after bool) bool {
-		return bound.Match(FeedRecord(change, after))
-	}
-	return feed.Matcher{Match: match, Indirect: byTags}, err
 }

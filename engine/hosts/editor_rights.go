@@ -7,42 +7,68 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// needToPutUnder checks that a record may be put under a tag, whose config then reaches it. The rules of the record's
-// namespace give way if the tag has rules, which say who chooses its members. The record's own never do.
-func (e *editor) needToPutUnder(tag TagRef, record Target, id uint64) {
-	holder := Target{tag.Namespace, tag.Name}
-	if record.hasRules(e.tx, id) || !holder.hasRules(e.tx, tag.ID) && !holder.hasRules(e.tx, 0) {
-		e.need(ConfigRight, record.Namespace, record.Name, id)
+// require checks that the access rules give the caller a right on the record with an id. If they do not, the error
+// becomes the editor's pending error.
+func (e *editor) require(right Right, record Target, id uint64) {
+	if e.alreadyChecked {
+		return
+	}
+	e.noteError(record.checkRight(e.tx, id, e.tx.Caller(), right))
+}
+
+// requirePlacement checks that the caller may put the record with an id under a tag. The record then inherits the
+// tag's config, so this normally needs ConfigRight on the record.
+//
+// There is one exception. If the tag or its namespace has rules, they already say who chooses the tag's members, and
+// they take precedence over the rules of the record's namespace. Rules on the record itself always apply.
+func (e *editor) requirePlacement(tag TagRef, record Target, id uint64) {
+	if record.hasRules(e.tx, id) || !e.isGovernedByRules(tag) {
+		e.require(ConfigRight, record, id)
 	}
 }
 
-// needToAdopt is needToPutUnder for the children that a tag gains, and for all tags and hosts below those.
-func (e *editor) needToAdopt(tag *Tag, had []uint64) {
+// isGovernedByRules reports whether a tag or its namespace has access rules.
+func (e *editor) isGovernedByRules(tag TagRef) bool {
+	target := tag.target()
+	return target.hasRules(e.tx, tag.ID) || target.hasRules(e.tx, wholeNamespace)
+}
+
+// requireChildPlacement calls requirePlacement for each child that a tag gains, and for every tag and host under
+// those children.
+func (e *editor) requireChildPlacement(tag *Tag, oldChildren []uint64) {
 	if e.tx.Caller().May(access.Admin) {
 		return
 	}
-	holder := TagRef{ID: tag.ID, Namespace: tag.Namespace, Name: tag.Name}
-	gained := slices.DeleteFunc(slices.Clone(tag.ChildIDs), func(id uint64) bool { return slices.Contains(had, id) })
-	for _, below := range closure(gained, func(id uint64) []uint64 { return e.graph.tag(id).ChildIDs }) {
-		e.needToPutUnder(holder, Target{tag.Namespace, e.graph.tag(below).Name}, below)
-		for _, id := range memberIDs(e.tx, below) {
-			e.needToPutUnder(holder, Target{Namespace, loadHostByID(e.tx, id).Name}, id)
+	parent := TagRef{ID: tag.ID, Namespace: tag.Namespace, Name: tag.Name}
+	gained := slices.DeleteFunc(slices.Clone(tag.ChildIDs), func(id uint64) bool {
+		return slices.Contains(oldChildren, id)
+	})
+	for _, descendantID := range reachable(gained, e.inventory.childIDs) {
+		descendant := e.inventory.tag(descendantID)
+		e.requirePlacement(parent, descendant.target(), descendantID)
+		for _, hostID := range memberIDs(e.tx, descendantID) {
+			host := loadHostByID(e.tx, hostID)
+			e.requirePlacement(parent, host.target(), hostID)
 		}
 	}
 }
 
-// succeed lets a record be renamed to a name that may have been deleted, and returns the last version under that name.
-// The deleted record's rules must give the rights, and pass to the renamed one unless that has its own. So check those first.
-func (e *editor) succeed(name Target, id uint64, rights ...Right) (version int64) {
-	deleted := Read(e.tx).Trail(name)
+// takeOverName handles the rename of the record with an id to a name that a deleted record may have had. It returns
+// the deleted record's last version, or 0 if there is no such record.
+//
+// The deleted record's rules must give the caller the rights. Those rules are then copied to the renamed record,
+// unless it has rules of its own. So check the rights on the renamed record before calling takeOverName.
+func (e *editor) takeOverName(newName Target, id uint64, rights ...Right) (lastVersion int64) {
+	deleted := Read(e.tx).History(newName)
 	if deleted.id == 0 {
 		return 0
 	}
 	for _, right := range rights {
-		e.need(right, name.Namespace, name.Name, deleted.id)
+		e.require(right, newName, deleted.id)
 	}
-	if rules := name.rules(e.tx, deleted.id); rules != nil && !name.hasRules(e.tx, id) {
-		kv.Save(e.tx, name.rulesKey(id), rules)
+	rules := newName.rules(e.tx, deleted.id)
+	if rules != nil && !newName.hasRules(e.tx, id) {
+		kv.Save(e.tx, newName.rulesKey(id), rules)
 	}
-	return deleted.last
+	return deleted.lastVersion
 }

@@ -2,7 +2,6 @@ package hosts
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 	"strings"
 
@@ -11,115 +10,194 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// draftTag returns the tag to change: a copy of old, or if old is nil a new one, which other tags
-// can refer to at once and which saveTag must then create.
+// draftTag returns a tag for the command to modify and then save. The draft is a copy of old, or a new tag if old is
+// nil. A new tag is stored at once, so that other tags can refer to it. It has no revision yet, so the command must
+// save it.
 func (e *editor) draftTag(old *Tag, namespace, name string) Tag {
 	if old != nil {
 		return *old
 	}
-	id, version := tagHistory.identify(e.tx, tagKey(namespace, name))
-	tag := Tag{ID: id, Namespace: namespace, Name: name, Config: emptyConfig(), Version: version, Priority: defaultPriority}
-	e.indexTag(&tag)
-	e.graph = Read(e.tx)
+	id, version := tagHistories.claimID(e.tx, tagKey(namespace, name))
+	tag := Tag{
+		ID:        id,
+		Namespace: namespace,
+		Name:      name,
+		Config:    emptyConfig(),
+		Version:   version,
+		Priority:  defaultPriority,
+	}
+	e.putTagKeys(&tag)
+	e.inventory = Read(e.tx)
 	return tag
 }
 
-// ensureTag returns the id of a tag, which it creates if need be.
+// ensureTag returns the id of a tag, and creates the tag if it does not exist.
 func (e *editor) ensureTag(namespace, name string) uint64 {
 	if id := tagID(e.tx, namespace, name); id != 0 {
 		return id
 	}
-	return e.writeTag(nil, e.draftTag(nil, namespace, name)).ID
+	draft := e.draftTag(nil, namespace, name)
+	return e.writeTag(nil, draft).ID
 }
 
+// ensureTags calls ensureTag for each name, and returns the ids in ascending order.
 func (e *editor) ensureTags(namespace string, names []string) []uint64 {
 	ids := make([]uint64, len(names))
 	for i, name := range names {
 		ids[i] = e.ensureTag(namespace, name)
 	}
-	return sorted(ids)
+	return union(ids)
 }
 
-// updateTag is saveTag, unless that would change nothing.
-func (e *editor) updateTag(old *Tag, tag Tag) (*Tag, error) {
-	if old != nil && old.Name == tag.Name && bytes.Equal(old.Config, tag.Config) &&
-		old.Priority == tag.Priority && slices.Equal(old.ChildIDs, tag.ChildIDs) {
-		return old, e.refusal()
+// saveTagIfChanged calls saveTag if tag differs from old. Otherwise it returns old, and creates no revision.
+func (e *editor) saveTagIfChanged(old *Tag, tag Tag) (*Tag, error) {
+	if old != nil && sameApartFromChildren(old, &tag) && slices.Equal(old.ChildIDs, tag.ChildIDs) {
+		return old, e.takeError()
 	}
 	return e.saveTag(old, tag)
 }
 
-// saveTag stores the next version of a tag. old is nil if it is being created. A command that adds
-// children must call checkCycles when it has added them all.
+func sameApartFromChildren(a, b *Tag) bool {
+	return a.Name == b.Name && bytes.Equal(a.Config, b.Config) && a.Priority == b.Priority
+}
+
+// saveTag validates and stores the next version of a tag. old is nil if the tag is being created.
+// A command that adds children must call checkCycles after it has added them all.
 func (e *editor) saveTag(old *Tag, tag Tag) (*Tag, error) {
-	if err := cmp.Or(e.checkRoom(), checkConfig(tag.Config)); err != nil {
+	if err := e.checkBudget(); err != nil {
+		return nil, err
+	}
+	if err := checkConfig(tag.Config); err != nil {
 		return nil, err
 	}
 	if len(tag.ChildIDs) > maxChildren {
 		return nil, fault.New(fault.LimitExceeded, "the tag %q would hold more than %d tags", tag.Name, maxChildren)
 	}
-	if tag.Namespace == defaultNamespace && slices.Contains(tag.ChildIDs, tagID(e.tx, defaultNamespace, allTag)) {
-		return nil, fault.New(fault.BadInput, "the tag %q is above all others, so %q cannot hold it", allTag, tag.Name)
+	if tag.Namespace == defaultNamespace {
+		allID := tagID(e.tx, defaultNamespace, allTag)
+		if slices.Contains(tag.ChildIDs, allID) {
+			return nil, fault.New(fault.BadInput, "the tag %q is above all others, so %q cannot hold it",
+				allTag, tag.Name)
+		}
 	}
+
 	saved := e.writeTag(old, tag)
-	return saved, e.refusal()
+	return saved, e.takeError()
 }
 
+// writeTag checks the caller's rights, and stores the next version of a tag with its revision and its changes in the
+// feed. Any error is left pending. old is nil if the tag is being created.
 func (e *editor) writeTag(old *Tag, tag Tag) *Tag {
-	before := *cmp.Or(old, &Tag{})
-	sameChildren := slices.Equal(before.ChildIDs, tag.ChildIDs)
-	if before.Name != tag.Name || !bytes.Equal(before.Config, tag.Config) || before.Priority != tag.Priority || sameChildren {
-		e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID)
-	}
-	if !sameChildren {
-		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
-		e.needToAdopt(&tag, before.ChildIDs)
-	}
-	if before.Name != tag.Name {
-		e.denied = cmp.Or(e.denied, checkGroupName(e.tx, &tag))
-	}
-	if old != nil && old.Name != tag.Name {
-		rights := []Right{ConfigRight}
-		if len(tag.ChildIDs) > 0 || len(memberIDs(e.tx, tag.ID)) > 0 {
-			rights = append(rights, MembersRight)
-		}
-		tag.Version = max(tag.Version, e.succeed(Target{tag.Namespace, tag.Name}, tag.ID, rights...))
-	}
-	below := slices.DeleteFunc(sorted(before.ChildIDs, tag.ChildIDs), func(id uint64) bool {
-		return slices.Contains(before.ChildIDs, id) == slices.Contains(tag.ChildIDs, id)
-	})
-	tag.Version++
-	change := feed.Change{Kind: TagKind, Op: feed.Created, Key: tag.key(), After: e.graph.tagDocument(&tag), Needs: ReadTags(tag.Namespace)}
+	var before Tag // stays empty for a new tag
 	if old != nil {
-		change.Op, change.Before = feed.Updated, e.graph.tagDocument(old)
+		before = *old
 	}
-	var parents []*Tag // whose children have another name now
-	if old != nil && old.Name != tag.Name {
-		change.OldKey, parents, below = old.key(), e.graph.Parents(old), append(below, tag.ID)
+	renamed := old != nil && old.Name != tag.Name
+
+	e.checkTagChange(&before, &tag)
+	if renamed {
+		lastVersion := e.takeOverTagName(&tag)
+		tag.Version = max(tag.Version, lastVersion)
 	}
-	mentions := make([]feed.Change, len(parents))
+	tag.Version++
+	change := e.tagChange(old, &tag)
+
+	// The hosts under a child that is added or removed gain or lose inherited tags. A rename affects all hosts
+	// under the tag, and also the tag's parents, whose JSON in the feed lists their children by name.
+	affected := addedOrRemoved(before.ChildIDs, tag.ChildIDs)
+	var parents []*Tag
+	if renamed {
+		affected = append(affected, tag.ID)
+		parents = e.inventory.Parents(old)
+	}
+	parentChanges := make([]feed.Change, len(parents))
 	for i, parent := range parents {
-		e.need(MembersRight, tag.Namespace, parent.Name, parent.ID)
-		mentions[i] = feed.Change{Kind: TagKind, Op: feed.Updated, Key: parent.key(), Before: e.graph.tagDocument(parent), Needs: change.Needs}
-	}
-	e.shifting(below, func() {
-		if old != nil {
-			e.unindexTag(old)
+		e.require(MembersRight, parent.target(), parent.ID)
+		parentChanges[i] = feed.Change{
+			Kind:   TagKind,
+			Op:     feed.Updated,
+			Key:    parent.qualifiedName(),
+			Before: e.inventory.tagDocument(parent),
+			Needs:  change.Needs,
 		}
-		e.indexTag(&tag)
-		e.record(tagHistory, tag.ID, change, Revision{
-			Version: tag.Version, Name: tag.Name, Config: tag.Config,
-			Priority: &tag.Priority, Tags: e.tagRefs(tag.ChildIDs, tag.Namespace),
+	}
+
+	e.withIndirectChanges(affected, func() {
+		if old != nil {
+			e.removeTagKeys(old)
+		}
+		e.putTagKeys(&tag)
+		e.addRevision(tagHistories, tag.ID, change, Revision{
+			Version:  tag.Version,
+			Name:     tag.Name,
+			Config:   tag.Config,
+			Priority: &tag.Priority,
+			Tags:     e.tagRefs(tag.ChildIDs, tag.Namespace),
 		})
 	})
+
 	for i, parent := range parents {
-		mentions[i].After = e.graph.tagDocument(parent)
-		e.emit(mentions[i])
+		parentChanges[i].After = e.inventory.tagDocument(parent)
+		e.emit(parentChanges[i])
 	}
 	return &tag
 }
 
-func (e *editor) indexTag(tag *Tag) {
+// checkTagChange requires the rights for changing a tag, and checks that a new name collides with no other tag.
+func (e *editor) checkTagChange(before, tag *Tag) {
+	childrenChange := !slices.Equal(before.ChildIDs, tag.ChildIDs)
+	onlyChildrenChange := childrenChange && sameApartFromChildren(before, tag)
+	if !onlyChildrenChange {
+		e.require(ConfigRight, tag.target(), tag.ID)
+	}
+	if childrenChange {
+		e.require(MembersRight, tag.target(), tag.ID)
+		e.requireChildPlacement(tag, before.ChildIDs)
+	}
+	if before.Name != tag.Name {
+		e.noteError(checkGroupName(e.tx, tag))
+	}
+}
+
+// takeOverTagName calls takeOverName for a renamed tag. A tag that brings members to its new name also needs
+// MembersRight under that name.
+func (e *editor) takeOverTagName(tag *Tag) (lastVersion int64) {
+	hasMembers := len(tag.ChildIDs) > 0 || len(memberIDs(e.tx, tag.ID)) > 0
+	if hasMembers {
+		return e.takeOverName(tag.target(), tag.ID, ConfigRight, MembersRight)
+	}
+	return e.takeOverName(tag.target(), tag.ID, ConfigRight)
+}
+
+// tagChange returns the feed's change for saving a tag. old is nil if the tag is being created.
+func (e *editor) tagChange(old, tag *Tag) feed.Change {
+	change := feed.Change{
+		Kind:  TagKind,
+		Op:    feed.Created,
+		Key:   tag.qualifiedName(),
+		After: e.inventory.tagDocument(tag),
+		Needs: ReadTags(tag.Namespace),
+	}
+	if old == nil {
+		return change
+	}
+	change.Op = feed.Updated
+	change.Before = e.inventory.tagDocument(old)
+	if old.Name != tag.Name {
+		change.OldKey = old.qualifiedName()
+	}
+	return change
+}
+
+// addedOrRemoved returns the ids that are in exactly one of the two lists, in ascending order.
+func addedOrRemoved(before, after []uint64) []uint64 {
+	return slices.DeleteFunc(union(before, after), func(id uint64) bool {
+		return slices.Contains(before, id) == slices.Contains(after, id)
+	})
+}
+
+// putTagKeys stores a tag and its index entries.
+func (e *editor) putTagKeys(tag *Tag) {
 	kv.Save(e.tx, tagsKey+kv.Uint(tag.ID), tag)
 	e.tx.Put(tagNamesKey+tagKey(tag.Namespace, tag.Name), []byte(kv.Uint(tag.ID)))
 	for _, child := range tag.ChildIDs {
@@ -127,7 +205,8 @@ func (e *editor) indexTag(tag *Tag) {
 	}
 }
 
-func (e *editor) unindexTag(tag *Tag) {
+// removeTagKeys undoes putTagKeys, and drops the tag's cached name.
+func (e *editor) removeTagKeys(tag *Tag) {
 	e.tx.Delete(tagsKey + kv.Uint(tag.ID))
 	e.tx.Delete(tagNamesKey + tagKey(tag.Namespace, tag.Name))
 	for _, child := range tag.ChildIDs {
@@ -136,100 +215,81 @@ func (e *editor) unindexTag(tag *Tag) {
 	delete(e.refs, tag.ID)
 }
 
-// deleteTag gives the tag's hosts and parents a revision each, so that the feed and their histories
-// show what they lost.
+// deleteTag deletes a tag. Each of the tag's hosts and parents gets a new revision, so that its history and the feed
+// show that it has lost the tag.
 func (e *editor) deleteTag(tag *Tag) error {
 	hosts := memberIDs(e.tx, tag.ID)
-	if e.isTooLarge(len(hosts)) {
-		return e.deferDeletion(tag, hosts)
+	if e.needsBulkUpdate(len(hosts)) {
+		return e.startBulkDeletion(tag, hosts)
 	}
-	e.need(ConfigRight, tag.Namespace, tag.Name, tag.ID)
+
+	e.require(ConfigRight, tag.target(), tag.ID)
 	if len(tag.ChildIDs) > 0 {
-		e.need(MembersRight, tag.Namespace, tag.Name, tag.ID)
+		e.require(MembersRight, tag.target(), tag.ID)
 	}
-	if err := e.link(tag, hosts, nil, false); err != nil {
+	if err := e.moveHosts(tag, hosts, leave); err != nil {
 		return err
 	}
-	return e.removeTag(tag, hosts)
+	return e.deleteEmptiedTag(tag, hosts)
 }
 
-// removeTag deletes a tag that some hosts have left for that reason. A rollback puts them back.
-func (e *editor) removeTag(tag *Tag, hosts []uint64) error {
+// deleteEmptiedTag finishes the deletion of a tag whose hosts have already left it. The last revision lists
+// formerHosts and the tag's parents, so that a rollback can restore both.
+func (e *editor) deleteEmptiedTag(tag *Tag, formerHosts []uint64) error {
 	parents := parentIDs(e.tx, tag.ID)
-	if err := e.link(tag, nil, parents, false); err != nil {
+	if err := e.moveTag(tag, parents, leave); err != nil {
 		return err
 	}
-	change := feed.Change{Kind: TagKind, Op: feed.Deleted, Key: tag.key(), Before: e.graph.tagDocument(tag), Needs: ReadTags(tag.Namespace)}
-	e.shifting(tag.ChildIDs, func() { e.unindexTag(tag) })
-	tagHistory.bury(e.tx, tagKey(tag.Namespace, tag.Name), grave{ID: tag.ID, Name: tag.Name, Version: tag.Version + 1})
-	e.record(tagHistory, tag.ID, change, Revision{Version: tag.Version + 1, Name: tag.Name, HostIDs: hosts, ParentIDs: parents})
-	return e.refusal()
-}
 
-// link puts hosts into a tag and the tag into parents, or takes them out. It passes over any that
-// no longer exist.
-func (e *editor) link(tag *Tag, hosts, parents []uint64, in bool) error {
-	for _, id := range hosts {
-		if host := loadHostByID(e.tx, id); host != nil {
-			if err := e.linkHost(tag, host, in); err != nil {
-				return err
-			}
-		}
+	change := feed.Change{
+		Kind:   TagKind,
+		Op:     feed.Deleted,
+		Key:    tag.qualifiedName(),
+		Before: e.inventory.tagDocument(tag),
+		Needs:  ReadTags(tag.Namespace),
 	}
-	for _, id := range parents {
-		if old := loadTagByID(e.tx, id); old != nil {
-			parent := *old
-			parent.ChildIDs = withOrWithout(old.ChildIDs, tag.ID, in)
-			if _, err := e.updateTag(old, parent); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+	e.withIndirectChanges(tag.ChildIDs, func() { e.removeTagKeys(tag) })
+
+	version := tag.Version + 1
+	key := tagKey(tag.Namespace, tag.Name)
+	tagHistories.addTombstone(e.tx, key, tombstone{ID: tag.ID, Name: tag.Name, Version: version})
+	e.addRevision(tagHistories, tag.ID, change, Revision{
+		Version:   version,
+		Name:      tag.Name,
+		HostIDs:   formerHosts,
+		ParentIDs: parents,
+	})
+	return e.takeError()
 }
 
-// linkHost puts a host into a tag, or takes it out.
-func (e *editor) linkHost(tag *Tag, old *Host, in bool) error {
-	host := *old
-	host.TagIDs = withOrWithout(old.TagIDs, tag.ID, in)
-	_, err := e.updateHost(old, host)
-	return err
-}
+// checkCycles fails if a cycle can be reached from the tag with an id. It skips the tags in visited, and adds each
+// tag that it visits. So calls that share one map walk the graph only once between them.
+func (e *editor) checkCycles(id uint64, visited map[uint64]bool) error {
+	var path []string // the names of the tags from the first down to the current one
+	indexInPath := map[uint64]int{}
 
-func withOrWithout(ids []uint64, id uint64, with bool) []uint64 {
-	if with {
-		return sorted(ids, []uint64{id})
-	}
-	return without(ids, id)
-}
-
-// checkCycles fails if a cycle can be reached from a tag. It adds the tags that it has seen to
-// seen, and skips those, so that checking many tags takes one walk of the graph.
-func (e *editor) checkCycles(id uint64, seen map[uint64]bool) error {
-	var path []string
-	onPath := map[uint64]int{}
 	var walk func(id uint64) error
 	walk = func(id uint64) error {
-		if start, ok := onPath[id]; ok {
+		if start, ok := indexInPath[id]; ok {
 			cycle := strings.Join(append(path[start:], path[start]), " > ")
 			return fault.New(fault.BadInput, "tags cannot hold each other in a cycle: %.1000s", cycle)
 		}
-		if seen[id] {
+		if visited[id] {
 			return nil
 		}
+		visited[id] = true
+
 		tag := loadTagByID(e.tx, id)
-		seen[id], onPath[id], path = true, len(path), append(path, tag.Name)
+		indexInPath[id] = len(path)
+		path = append(path, tag.Name)
 		for _, child := range tag.ChildIDs {
 			if err := walk(child); err != nil {
 				return err
 			}
 		}
 		path = path[:len(path)-1]
-		delete(onPath, id)
+		delete(indexInPath, id)
 		return nil
 	}
 	return walk(id)
 }
-
-// key is the tag's key in the feed.
-func (t *Tag) key() string { return t.Namespace + "/" + t.Name }

@@ -3,73 +3,75 @@ package hosts
 import (
 	"encoding/json"
 	"iter"
-	"slices"
-	"strings"
-
-	"github.com/tidwall/gjson"
+	"strconv"
 
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
-	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// FeedFilter returns a filter for FeedRecord, and whether it asks about tags. If strict, it refuses paths that hosts lack.
-func FeedFilter(f filter.Filter, strict bool) (_ filter.Filter, byTags bool, err error) {
-	f, err = filter.Bind(f, func(c *filter.Comparison) (*filter.Comparison, error) {
-		switch root, _, _ := strings.Cut(c.Path, "."); {
-		case root == effectivePath:
-			return nil, fault.New(fault.BadInput, "changes cannot be filtered by effectiveConfig: use config, or tag")
-		case slices.Contains([]string{"id", "version", "tags"}, root):
-			return c, nil
-		default:
-			bound, err := bind(c)
-			if byTags = byTags || root == tagPath; err != nil && !strict {
-				return c, nil
-			}
-			return bound, err
-		}
+// hostDocument is the JSON form of a host in the feed.
+type hostDocument struct {
+	ID      string          `json:"id"`
+	Name    string          `json:"name"`
+	Version int64           `json:"version"`
+	Tags    []string        `json:"tags"`
+	Config  json.RawMessage `json:"config"`
+}
+
+// hostDocument encodes a host for the feed, with the current names of its direct tags.
+func (inv *Inventory) hostDocument(host *Host) json.RawMessage {
+	return encodeHost(host, inv.TagNames(host))
+}
+
+// encodeHost encodes a host for the feed, with the given names for its direct tags.
+func encodeHost(host *Host, tagNames []string) json.RawMessage {
+	if tagNames == nil {
+		tagNames = []string{} // The JSON must be [], not null.
+	}
+	return rawjson.MustEncode(hostDocument{
+		ID:      strconv.FormatUint(host.ID, 10),
+		Name:    host.Name,
+		Version: host.Version,
+		Tags:    tagNames,
+		Config:  host.Config,
 	})
-	return f, byTags, err
 }
 
-// FeedRecord returns a host as it was before a change, or after it.
-func FeedRecord(change *feed.Change, after bool) filter.Record {
-	document, side := change.Before, 0
-	if after {
-		document, side = change.After, 1
-	}
-	return func(path string) (values []rawjson.Value) {
-		root, namespace, _ := strings.Cut(path, ".")
-		if path == namePath {
-			return append(values, rawjson.String(fold(gjson.GetBytes(document, namePath).Str)))
-		} else if root != tagPath {
-			return rawjson.Find(document, path)
-		}
-		names := []string{allTag}
-		if change.Context != nil {
-			names = append(names, kv.Decode[[2][]string](change.Context)[side]...)
-		}
-		for _, direct := range rawjson.Find(document, "tags") {
-			names = append(names, direct.Str)
-		}
-		for _, full := range names {
-			if own, name := SplitName(full); namespace == "" || namespace == own {
-				values = append(values, rawjson.String(name))
-			}
-		}
-		return values
-	}
+// tagDocument is the JSON form of a tag in the feed.
+type tagDocument struct {
+	Namespace string          `json:"namespace"`
+	Name      string          `json:"name"`
+	Version   int64           `json:"version"`
+	Priority  int32           `json:"priority"`
+	Children  []string        `json:"children"`
+	Config    json.RawMessage `json:"config"`
 }
 
-// Sources returns the sources of tags and of hosts.
+// tagDocument encodes a tag for the feed, with the current names of its children.
+func (inv *Inventory) tagDocument(tag *Tag) json.RawMessage {
+	children := []string{}
+	for _, child := range inv.Children(tag) {
+		children = append(children, child.Name)
+	}
+	return rawjson.MustEncode(tagDocument{
+		Namespace: tag.Namespace,
+		Name:      tag.Name,
+		Version:   tag.Version,
+		Priority:  tag.Priority,
+		Children:  children,
+		Config:    tag.Config,
+	})
+}
+
+// Sources returns the feed sources that list the current tags and the current hosts, for a consumer that has no data
+// yet.
 func Sources() []feed.Source { return []feed.Source{tagSource(), hostSource()} }
 
 func tagSource() feed.Source {
-	place := func(key string) string { return tagKey(SplitName(key)) }
-	return feed.Source{Kind: TagKind, Needs: ReadTags, Scan: scanTags, Place: place}
+	position := func(feedKey string) string { return tagKey(SplitName(feedKey)) }
+	return feed.Source{Kind: TagKind, Needs: ReadTags, Scan: scanTags, Place: position}
 }
 
 func hostSource() feed.Source {
@@ -77,19 +79,19 @@ func hostSource() feed.Source {
 	return feed.Source{Kind: HostKind, Needs: needs, Scan: scanHosts, Place: fold}
 }
 
-func (inv *Inventory) stamped(trail Trail, change feed.Change) *feed.Change {
-	revision := inv.Revision(trail, trail.last)
-	change.UnixMilli, change.Author = revision.UnixMilli, revision.Author
-	return &change
-}
-
 func scanHosts(r kv.Reader, from string, _ int) iter.Seq2[string, *feed.Change] {
 	return func(yield func(string, *feed.Change) bool) {
 		inv := Read(r)
 		for key, value := range r.Scan(hostsKey, from) {
-			h := kv.Decode[Host](value)
-			change := feed.Change{Key: h.Name, Needs: ReadHosts(), After: document(h.ID, h.Name, h.Version, inv.TagNames(h), h.Config), Context: inv.inherited(nil, h)}
-			if !yield(key, inv.stamped(h.Trail(), change)) {
+			host := kv.Decode[Host](value)
+			change := &feed.Change{
+				Key:     host.Name,
+				Needs:   ReadHosts(),
+				After:   inv.hostDocument(host),
+				Context: inv.changeContext(nil, host),
+			}
+			inv.setTimeAndAuthor(change, host.History())
+			if !yield(key, change) {
 				return
 			}
 		}
@@ -101,25 +103,22 @@ func scanTags(r kv.Reader, from string, _ int) iter.Seq2[string, *feed.Change] {
 		inv := Read(r)
 		for key, id := range r.Scan(tagNamesKey, from) {
 			tag := inv.tag(kv.ParseUint(string(id)))
-			if !yield(key, inv.stamped(tag.Trail(), feed.Change{Key: tag.key(), Needs: ReadTags(tag.Namespace), After: inv.tagDocument(tag)})) {
+			change := &feed.Change{
+				Key:   tag.qualifiedName(),
+				Needs: ReadTags(tag.Namespace),
+				After: inv.tagDocument(tag),
+			}
+			inv.setTimeAndAuthor(change, tag.History())
+			if !yield(key, change) {
 				return
 			}
 		}
 	}
 }
 
-// tagDocument is a tag as the feed shows it.
-func (inv *Inventory) tagDocument(tag *Tag) json.RawMessage {
-	children := []string{}
-	for _, child := range inv.Children(tag) {
-		children = append(children, child.Name)
-	}
-	return rawjson.MustEncode(struct {
-		Namespace string          `json:"namespace"`
-		Name      string          `json:"name"`
-		Version   int64           `json:"version"`
-		Priority  int32           `json:"priority"`
-		Children  []string        `json:"children"`
-		Config    json.RawMessage `json:"config"`
-	}{tag.Namespace, tag.Name, tag.Version, tag.Priority, children, tag.Config})
+// setTimeAndAuthor gives a change the time and the author of a record's last revision.
+func (inv *Inventory) setTimeAndAuthor(change *feed.Change, history History) {
+	revision := inv.lastRevision(history)
+	change.UnixMilli = revision.UnixMilli
+	change.Author = revision.Author
 }

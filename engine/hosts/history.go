@@ -2,114 +2,156 @@ package hosts
 
 import (
 	"encoding/json"
-	"math"
-	"slices"
+	"strconv"
 
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/engine/paging"
 )
 
-// Revision is one version of a host or tag. Revisions are never changed or removed.
-type Revision struct {
-	Version   int64   `cbor:"1,keyasint"`
-	UnixMilli int64   `cbor:"2,keyasint"`
-	Author    string  `cbor:"3,keyasint"`
-	Message   string  `cbor:"4,keyasint,omitempty"`
-	Op        feed.Op `cbor:"5,keyasint"`
-	Name      string  `cbor:"6,keyasint"`
-	// Config is nil in a deletion.
-	Config json.RawMessage `cbor:"7,keyasint,omitempty"`
-	// Tags are a host's direct tags or a tag's children, with the names that they had then.
-	Tags []TagRef `cbor:"8,keyasint,omitempty"`
-	// Priority is nil for a host.
-	Priority *int32 `cbor:"9,keyasint,omitempty"`
-	// The deletion of a tag records the hosts that it held and the tags that held it.
-	HostIDs   []uint64 `cbor:"10,keyasint,omitempty"`
-	ParentIDs []uint64 `cbor:"11,keyasint,omitempty"`
+// History refers to the revisions of one host or tag, up to some version. Pass it to [Inventory.Revisions] to read
+// them. The zero History has no revisions.
+type History struct {
+	store       historyStore
+	id          uint64
+	lastVersion int64
 }
 
-// TagRef names a tag. Namespace is empty where it goes without saying: in a host's list for the
-// namespace "tags", and in a tag's list of children.
-type TagRef struct {
-	ID        uint64 `cbor:"1,keyasint"`
-	Namespace string `cbor:"2,keyasint,omitempty"`
-	Name      string `cbor:"3,keyasint"`
+// History returns the host's history, up to and including h.Version.
+func (h *Host) History() History {
+	return History{store: hostHistories, id: h.ID, lastVersion: h.Version}
 }
 
-// TagNames returns the names of the revision's tags, sorted, as NAMESPACE/NAME where need be.
-func (r *Revision) TagNames() []string { return refNames(r.Tags) }
+// History returns the tag's history, up to and including t.Version.
+func (t *Tag) History() History {
+	return History{store: tagHistories, id: t.ID, lastVersion: t.Version}
+}
 
-func refNames(refs []TagRef) []string {
-	names := make([]string, len(refs))
-	for i, ref := range refs {
-		if names[i] = ref.Name; ref.Namespace != "" {
-			names[i] = ref.Namespace + "/" + ref.Name
+// Before returns the part of the history whose versions are less than version.
+func (h History) Before(version int64) History {
+	previous := max(version, 1) - 1
+	h.lastVersion = min(h.lastVersion, previous)
+	return h
+}
+
+// History returns the HostHistory or the TagHistory of a target, depending on its namespace.
+func (inv *Inventory) History(t Target) History {
+	if t.Namespace == Namespace {
+		return inv.HostHistory(t.Name)
+	}
+	return inv.TagHistory(t.Namespace, t.Name)
+}
+
+// HostHistory returns the history of the host with a name. If there is no such host, it returns the history of the
+// host that was last deleted under the name, or else an empty history.
+func (inv *Inventory) HostHistory(name string) History {
+	if host := inv.Host(name); host != nil {
+		return host.History()
+	}
+	deleted, _ := hostHistories.newestTombstone(inv.r, fold(name))
+	return deleted.history(hostHistories)
+}
+
+// HostHistoryByID returns the history of the host with an id, even if the host has been deleted.
+func (inv *Inventory) HostHistoryByID(id uint64) History {
+	if host := inv.HostByID(id); host != nil {
+		return host.History()
+	}
+	history := History{store: hostHistories, id: id}
+	for version := range inv.r.Scan(hostHistories.revisionsOf(id), "") {
+		history.lastVersion = int64(kv.ParseUint(version))
+	}
+	return history
+}
+
+// TagHistory returns the history of a tag. If there is no such tag, it returns the history of the tag that was last
+// deleted under the name, or else an empty history.
+func (inv *Inventory) TagHistory(namespace, name string) History {
+	if tag := inv.Tag(namespace, name); tag != nil {
+		return tag.History()
+	}
+	deleted, _ := tagHistories.newestTombstone(inv.r, tagKey(namespace, name))
+	return deleted.history(tagHistories)
+}
+
+// Revision returns one revision of a history, or nil if the history has no such version.
+func (inv *Inventory) Revision(history History, version int64) *Revision {
+	if version < 1 || version > history.lastVersion {
+		return nil
+	}
+	return history.store.revision(inv.r, history.id, version)
+}
+
+func (inv *Inventory) lastRevision(history History) *Revision {
+	return inv.Revision(history, history.lastVersion)
+}
+
+// Revisions returns a history's revisions, starting with the newest. first is the maximum number to return.
+func (inv *Inventory) Revisions(history History, first int) ([]*Revision, error) {
+	if err := paging.CheckFirst(first); err != nil {
+		return nil, err
+	}
+	revisions := []*Revision{}
+	for version := history.lastVersion; version > 0 && len(revisions) < first; version-- {
+		// A record skips version numbers when it is renamed to the name of a deleted record.
+		if revision := inv.Revision(history, version); revision != nil {
+			revisions = append(revisions, revision)
 		}
 	}
-	slices.Sort(names)
-	return names
+	return revisions, nil
 }
 
-// history holds the revisions of hosts or of tags, and finds deleted ones by name. Its value is the
-// prefix of its keys.
-type history string
-
-const (
-	hostHistory history = "hH"
-	tagHistory  history = "hT"
-
-	revisionsKey = "r" // + id + version: Revision
-	gravesKey    = "g" // + key + 0 + a number that falls with each deletion: grave
-)
-
-// grave is what is left of a deleted record. A name has several if it was taken over by a rename.
-type grave struct {
-	ID      uint64 `cbor:"1,keyasint"`
-	Name    string `cbor:"2,keyasint"`
-	Version int64  `cbor:"3,keyasint"`
-}
-
-func (h history) revisionKey(id uint64, version int64) string {
-	return string(h) + revisionsKey + kv.Uint(id) + kv.Uint(uint64(version))
-}
-
-func (h history) revision(r kv.Reader, id uint64, version int64) *Revision {
-	return kv.Load[Revision](r, h.revisionKey(id, version))
-}
-
-// target returns the revision that a rollback returns to.
-func (h history) target(r kv.Reader, what, name string, id uint64, version int64) (*Revision, error) {
-	revision := h.revision(r, id, version)
-	switch {
-	case revision == nil:
-		return nil, fault.New(fault.NotFound, "the %s %q has no version %d: see its revisions", what, name, version)
-	case revision.Op == feed.Deleted:
-		return nil, fault.New(fault.BadInput, "version %d of the %s %q is its deletion: go back to version %d", version, what, name, version-1)
+// HostAfter returns a host as it was just after a change of HostKind, or nil if the change deleted the host.
+func (inv *Inventory) HostAfter(change *feed.Change) (*Host, error) {
+	if change.After == nil {
+		return nil, nil
 	}
-	return revision, nil
-}
-
-func (h history) bury(w kv.Writer, key string, g grave) {
-	kv.Save(w, string(h)+gravesKey+key+"\x00"+kv.Uint(math.MaxUint64-kv.Add(w, lastIDKey, 1)), g)
-}
-
-// lastGrave returns the record that was last deleted under a key, and where that is stored.
-func (h history) lastGrave(r kv.Reader, key string) (g grave, at string) {
-	prefix := string(h) + gravesKey + key + "\x00"
-	for rest, value := range r.Scan(prefix, "") {
-		return *kv.Decode[grave](value), prefix + rest
+	var document hostDocument
+	if err := json.Unmarshal(change.After, &document); err != nil {
+		return nil, err
 	}
-	return grave{}, ""
+	id, err := strconv.ParseUint(document.ID, 10, 64)
+	if err != nil {
+		return nil, err
+	}
+
+	revision := hostHistories.revision(inv.r, id, document.Version)
+	host := &Host{ID: id, Name: revision.Name, Config: revision.Config, Version: revision.Version}
+	for _, ref := range revision.Tags {
+		host.TagIDs = append(host.TagIDs, ref.ID)
+	}
+	return host, nil
 }
 
-// identify returns the id and last version of a record that is about to be created under a key. It
-// continues the history of the one last deleted there, so no version of a name is ever used twice.
-func (h history) identify(w kv.Writer, key string) (id uint64, version int64) {
-	g, at := h.lastGrave(w, key)
-	if at == "" {
-		return kv.Add(w, lastIDKey, 1), 0
+// DeletedHost is a deleted host, which RollbackHost can restore.
+type DeletedHost struct {
+	ID   uint64
+	Name string
+	// Version is the version of the revision that records the deletion.
+	Version int64
+	// Cursor can be passed to DeletedHosts to continue after this host.
+	Cursor string
+}
+
+// DeletedHosts returns a page of the deleted hosts, in order of name. first is the size of the page, and after is
+// the cursor of the previous page's last host, or empty.
+func (inv *Inventory) DeletedHosts(first int, after string) ([]DeletedHost, error) {
+	from, err := deletedHostOrder.Start(first, after)
+	if err != nil {
+		return nil, err
 	}
-	w.Delete(at)
-	return g.ID, g.Version
+	page := []DeletedHost{}
+	for key, value := range inv.r.Scan(string(hostHistories)+tombstonesKey, from) {
+		if len(page) == first {
+			break
+		}
+		deleted := kv.Decode[tombstone](value)
+		page = append(page, DeletedHost{
+			ID:      deleted.ID,
+			Name:    deleted.Name,
+			Version: deleted.Version,
+			Cursor:  deletedHostOrder.Cursor(key),
+		})
+	}
+	return page, nil
 }

@@ -1,7 +1,6 @@
 package hosts
 
 import (
-	"cmp"
 	"encoding/json"
 
 	"github.com/graft/graft/engine"
@@ -10,7 +9,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// HostEdit is the part that all commands on one host share. They are engine.Commands.
+// HostEdit has the fields and methods that all commands on one host share.
 type HostEdit struct {
 	Edit
 	Name string `cbor:"3,keyasint"`
@@ -20,35 +19,45 @@ type HostEdit struct {
 func (HostEdit) Needs() access.Scope { return access.Write(domain, "") }
 
 // Validate implements engine.Command.
-func (c HostEdit) Validate() error { return cmp.Or(checkName("host", c.Name), c.validate()) }
+func (c HostEdit) Validate() error {
+	if err := checkName("host", c.Name); err != nil {
+		return err
+	}
+	return c.validate()
+}
 
-// load returns the host, or nil, if it is at the expected version.
+// load returns the host, or nil if it does not exist. If IfVersion does not match, load returns an error as well.
 func (c HostEdit) load(tx *engine.Tx) (*Host, error) {
 	host := loadHost(tx, c.Name)
 	if host == nil {
-		return nil, c.expect("host", c.Name, 0)
+		return nil, c.checkVersion("host", c.Name, 0)
 	}
-	return host, c.expect("host", host.Name, host.Version)
+	return host, c.checkVersion("host", host.Name, host.Version)
 }
 
-// change saves what fn makes of a host that must exist.
-func (c HostEdit) change(tx *engine.Tx, fn func(*Host) error) (*Host, error) {
-	old, err := c.load(tx)
+// update calls modify on a copy of the host, and saves the copy. The host must exist.
+func (c HostEdit) update(tx *engine.Tx, modify func(*Host) error) (*Host, error) {
+	old, loadErr := c.load(tx)
 	if old == nil {
-		return nil, notFound("host", c.Name)
+		return nil, errNotFound("host", c.Name)
 	}
 	host := *old
-	if err := cmp.Or(err, fn(&host)); err != nil {
-		return nil, err
+	modifyErr := modify(&host)
+	if loadErr != nil {
+		return nil, loadErr
 	}
-	return edit(tx, c.Message).updateHost(old, host)
+	if modifyErr != nil {
+		return nil, modifyErr
+	}
+	return newEditor(tx, c.Message).saveHostIfChanged(old, host)
 }
 
-// PutHost creates or changes a host. What is nil stays as it is.
+// PutHost creates or changes a host. A nil field leaves that part of the host unchanged.
 type PutHost struct {
 	HostEdit
+	// Config replaces the host's whole config.
 	Config json.RawMessage `cbor:"4,keyasint,omitempty"`
-	// Tags replace its direct tags in the namespace "tags".
+	// Tags replaces the host's direct tags in the default namespace. Tags that do not exist are created.
 	Tags []string `cbor:"5,keyasint"`
 }
 
@@ -57,7 +66,13 @@ func (PutHost) Op() string { return "hosts.put" }
 
 // Validate implements engine.Command.
 func (c PutHost) Validate() error {
-	return cmp.Or(c.HostEdit.Validate(), checkConfig(c.Config), checkNames("tag", c.Tags))
+	if err := c.HostEdit.Validate(); err != nil {
+		return err
+	}
+	if err := checkConfig(c.Config); err != nil {
+		return err
+	}
+	return checkNames("tag", c.Tags)
 }
 
 // Apply implements engine.Command.
@@ -66,15 +81,16 @@ func (c PutHost) Apply(tx *engine.Tx) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := edit(tx, c.Message)
+
+	e := newEditor(tx, c.Message)
 	host := e.draftHost(old, c.Name)
 	if c.Config != nil {
 		host.Config = c.Config
 	}
 	if c.Tags != nil {
-		host.TagIDs = e.retag(host.TagIDs, c.Tags, true)
+		host.TagIDs = e.replaceTags(host.TagIDs, c.Tags)
 	}
-	return e.updateHost(old, host)
+	return e.saveHostIfChanged(old, host)
 }
 
 // PatchHost changes one path in a host's config.
@@ -87,17 +103,22 @@ type PatchHost struct {
 func (PatchHost) Op() string { return "hosts.patch" }
 
 // Validate implements engine.Command.
-func (c PatchHost) Validate() error { return cmp.Or(c.HostEdit.Validate(), c.Patch.validate()) }
+func (c PatchHost) Validate() error {
+	if err := c.HostEdit.Validate(); err != nil {
+		return err
+	}
+	return c.Patch.validate()
+}
 
 // Apply implements engine.Command.
 func (c PatchHost) Apply(tx *engine.Tx) (*Host, error) {
-	return c.change(tx, func(host *Host) (err error) {
+	return c.update(tx, func(host *Host) (err error) {
 		host.Config, err = rawjson.Patch(host.Config, c.Patch.Path, c.Patch.Value)
 		return err
 	})
 }
 
-// RenameHost gives a host another name.
+// RenameHost gives a host another name. The host keeps its id and its history.
 type RenameHost struct {
 	HostEdit
 	To string `cbor:"4,keyasint"`
@@ -107,12 +128,18 @@ type RenameHost struct {
 func (RenameHost) Op() string { return "hosts.rename" }
 
 // Validate implements engine.Command.
-func (c RenameHost) Validate() error { return cmp.Or(c.HostEdit.Validate(), checkName("host", c.To)) }
+func (c RenameHost) Validate() error {
+	if err := c.HostEdit.Validate(); err != nil {
+		return err
+	}
+	return checkName("host", c.To)
+}
 
 // Apply implements engine.Command.
 func (c RenameHost) Apply(tx *engine.Tx) (*Host, error) {
-	return c.change(tx, func(host *Host) error {
-		if other := loadHost(tx, c.To); other != nil && other.ID != host.ID {
+	return c.update(tx, func(host *Host) error {
+		other := loadHost(tx, c.To)
+		if other != nil && other.ID != host.ID {
 			return fault.New(fault.Conflict, "the host %q exists already: delete or rename it first", other.Name)
 		}
 		host.Name = c.To
@@ -120,8 +147,8 @@ func (c RenameHost) Apply(tx *engine.Tx) (*Host, error) {
 	})
 }
 
-// RollbackHost makes a new revision with the config and direct tags of an earlier one. It brings
-// back a deleted host.
+// RollbackHost creates a new revision with the config and direct tags of an earlier version. If the host has been
+// deleted, the command restores it.
 type RollbackHost struct {
 	HostEdit
 	Version int64 `cbor:"4,keyasint"`
@@ -136,21 +163,23 @@ func (c RollbackHost) Apply(tx *engine.Tx) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	g, at := hostHistory.lastGrave(tx, fold(c.Name))
-	if old == nil && at == "" {
-		return nil, notFound("host", c.Name)
+	deleted, storedAt := hostHistories.newestTombstone(tx, fold(c.Name))
+	if old == nil && storedAt == "" {
+		return nil, errNotFound("host", c.Name)
 	}
-	e := edit(tx, c.Message)
-	host := e.draftHost(old, g.Name)
-	target, err := hostHistory.target(tx, "host", host.Name, host.ID, c.Version)
+
+	e := newEditor(tx, c.Message)
+	host := e.draftHost(old, deleted.Name)
+	revision, err := hostHistories.revisionToRestore(tx, "host", host.Name, host.ID, c.Version)
 	if err != nil {
 		return nil, err
 	}
-	host.Config, host.TagIDs = target.Config, e.revive(target.Tags, defaultNamespace)
+	host.Config = revision.Config
+	host.TagIDs = e.restoreTags(revision.Tags, defaultNamespace)
 	return e.saveHost(old, host)
 }
 
-// DeleteHost deletes a host, and reports whether there was one. Its history stays.
+// DeleteHost deletes a host, and reports whether the host existed. The host's history is kept.
 type DeleteHost struct{ HostEdit }
 
 // Op implements engine.Command.
@@ -165,10 +194,11 @@ func (c DeleteHost) Apply(tx *engine.Tx) (bool, error) {
 	if host == nil || err != nil {
 		return false, err
 	}
-	return true, edit(tx, c.Message).deleteHost(host)
+	return true, newEditor(tx, c.Message).deleteHost(host)
 }
 
-// CheckHost changes nothing. It is for its IfVersion, as a step of a transaction.
+// CheckHost only checks IfVersion, and changes nothing. As a step of a transaction, it makes the whole transaction
+// depend on the host's version.
 type CheckHost struct{ HostEdit }
 
 // Op implements engine.Command.
@@ -177,7 +207,7 @@ func (CheckHost) Op() string { return "hosts.check" }
 // Needs implements engine.Command.
 func (CheckHost) Needs() access.Scope { return ReadHosts() }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: it adds nothing.
+// AllowedOnFullDisk implements engine.FullDiskCommand, since the command stores nothing.
 func (CheckHost) AllowedOnFullDisk() {}
 
 // Apply implements engine.Command.

@@ -27,12 +27,14 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// names pages through a query, and checks its count on the way.
+// names returns the names of the hosts that a query selects, reading them page by page. It also checks that Count
+// agrees.
 func names(t *testing.T, inv *hosts.Inventory, q hosts.Query, pageSize int) (found []string) {
 	for after, more := "", true; more; {
 		page := must(inv.Hosts(t.Context(), q, pageSize, after))
 		for i, host := range page.Items {
-			found, after = append(found, host.Name), page.Cursors[i]
+			found = append(found, host.Name)
+			after = page.Cursors[i]
 		}
 		more = page.More
 	}
@@ -59,7 +61,8 @@ func TestRandomCommandsKeepTheIndexesAndTheFeedTrue(t *testing.T) {
 	})
 }
 
-// A filter gives the same from an index as from a scan, and with its negation splits the hosts.
+// checkFilters checks that a filter selects the same hosts through an index as through a full scan, and that the
+// filter's negation selects exactly the other hosts.
 func checkFilters(t *testing.T, rt *rapid.T, inv *hosts.Inventory) {
 	all := names(t, inv, hosts.Query{}, 2)
 	host, tag := testengine.HostNames.Draw(rt, "host"), testengine.TagNames.Draw(rt, "tag")
@@ -74,13 +77,14 @@ func checkFilters(t *testing.T, rt *rapid.T, inv *hosts.Inventory) {
 		indexed := names(t, inv, must(hosts.Where(f)), 2)
 		scanned := names(t, inv, must(hosts.Where(filter.Any{f})), 3)
 		others := slices.DeleteFunc(slices.Clone(all), func(name string) bool { return slices.Contains(indexed, name) })
-		if negated := names(t, inv, must(hosts.Where(filter.Not{Filter: f})), 3); !slices.Equal(indexed, scanned) || !slices.Equal(others, negated) {
+		negated := names(t, inv, must(hosts.Where(filter.Not{Filter: f})), 3)
+		if !slices.Equal(indexed, scanned) || !slices.Equal(others, negated) {
 			rt.Fatalf("%v of %v: indexed %v, scanned %v, negated %v", f, all, indexed, scanned, negated)
 		}
 	}
 }
 
-// Tags and hosts agree on who holds whom, and no tag is under itself.
+// checkTags checks that the hosts under each tag are the hosts that list the tag, and that the tags form no cycle.
 func checkTags(t *testing.T, rt *rapid.T, inv *hosts.Inventory) {
 	for _, namespace := range inv.Namespaces() {
 		for _, tag := range must(inv.TagsIn(namespace, 100, "")).Items {
@@ -103,7 +107,8 @@ func checkTags(t *testing.T, rt *rapid.T, inv *hosts.Inventory) {
 	}
 }
 
-// A copy that follows the feed ends up with the hosts, and each change has a revision.
+// checkFeed checks that replaying the feed reproduces the current hosts, and that a host has one revision for each of
+// its changes.
 func checkFeed(t *testing.T, rt *rapid.T, r kv.Reader) {
 	type copied struct {
 		ID      string
@@ -111,22 +116,23 @@ func checkFeed(t *testing.T, rt *rapid.T, r kv.Reader) {
 		Config  json.RawMessage
 	}
 	inv, copies, changesOf := hosts.Read(r), map[string]copied{}, map[string]int{}
-	for _, change := range must(feed.Read(r, feed.Cursor{}, func(c *feed.Change) bool { return c.Kind == hosts.HostKind && c.Packed == nil })).Changes {
-		gone := copies[strings.ToLower(change.Key)]
+	isHostChange := func(c *feed.Change) bool { return c.Kind == hosts.HostKind && c.Packed == nil }
+	for _, change := range must(feed.Read(r, feed.Cursor{}, isHostChange)).Changes {
+		host := copies[strings.ToLower(change.Key)]
 		delete(copies, strings.ToLower(change.Key))
 		delete(copies, strings.ToLower(change.OldKey))
 		if change.Op != feed.Deleted {
-			gone = copied{}
-			testkit.Check(t, json.Unmarshal(change.After, &gone))
-			copies[strings.ToLower(change.Key)] = gone
+			host = copied{}
+			testkit.Check(t, json.Unmarshal(change.After, &host))
+			copies[strings.ToLower(change.Key)] = host
 		}
-		changesOf[gone.ID]++
+		changesOf[host.ID]++
 	}
 	want := map[string]copied{}
 	for _, host := range must(inv.Hosts(t.Context(), hosts.Query{}, 100, "")).Items {
 		id := fmt.Sprint(host.ID)
 		want[strings.ToLower(host.Name)] = copied{id, host.Version, host.Config}
-		if revisions := must(inv.Revisions(inv.HostTrailByID(host.ID), 1000)); len(revisions) != changesOf[id] {
+		if revisions := must(inv.Revisions(inv.HostHistoryByID(host.ID), 1000)); len(revisions) != changesOf[id] {
 			rt.Fatalf("%s has %d revisions and %d changes", host.Name, len(revisions), changesOf[id])
 		}
 	}
@@ -135,7 +141,7 @@ func checkFeed(t *testing.T, rt *rapid.T, r kv.Reader) {
 	}
 }
 
-// Pages of a nested tag are merged in chunks. This has more hosts than one chunk holds.
+// The member lists of a tag's children are merged in chunks. This test has more hosts than fit in one chunk.
 func TestPagingThroughOverlappingTags(t *testing.T) {
 	e := testengine.Open(t)
 	inventory := hosts.Import{Existing: "UPDATE", Tags: []hosts.ImportItem{{Name: "top", Tags: []string{"by2", "by3", "by5"}}}}
@@ -147,7 +153,8 @@ func TestPagingThroughOverlappingTags(t *testing.T) {
 				host.Tags = append(host.Tags, fmt.Sprint("by", n))
 			}
 		}
-		if inventory.Hosts = append(inventory.Hosts, host); host.Tags != nil {
+		inventory.Hosts = append(inventory.Hosts, host)
+		if host.Tags != nil {
 			want = append(want, host.Name)
 		}
 	}

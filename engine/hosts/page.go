@@ -7,28 +7,33 @@ import (
 	"github.com/graft/graft/engine/paging"
 )
 
+// Each kind of list has its own prefix for cursors, so that a cursor from one kind is refused by the others.
 const (
-	byName      paging.Order = "host:"
-	byRelevance paging.Order = "search:"
-	byDeletion  paging.Order = "deleted:"
-	byTagName   paging.Order = "tag:"
+	hostNameOrder    paging.Order = "host:"
+	relevanceOrder   paging.Order = "search:"
+	deletedHostOrder paging.Order = "deleted:"
+	tagNameOrder     paging.Order = "tag:"
 )
 
-// Hosts returns a page of the hosts that a query selects.
+// hostOverheadBytes estimates the memory that a decoded host takes in addition to its config.
+const hostOverheadBytes = 300
+
+// Hosts returns a page of the hosts that a query selects. first is the size of the page, and after is the cursor of
+// the previous page's last host, or empty.
 func (inv *Inventory) Hosts(ctx context.Context, q Query, first int, after string) (paging.Page[*Host], error) {
 	var page paging.Page[*Host]
-	order := byName
+	order := hostNameOrder
 	if q.hits != nil {
-		order = byRelevance
+		order = relevanceOrder
 	}
 	from, err := order.Start(first, after)
 	if err != nil {
 		return page, err
 	}
-	err = inv.each(ctx, inv.plan(q), from, func(place string, host *Host) bool {
-		const besideConfig = 300
-		kv.Charge(inv.r, len(host.Config)+besideConfig)
-		return page.Add(host, order.Cursor(place), len(host.Config), first)
+
+	err = inv.run(ctx, inv.plan(q), from, func(position string, host *Host) bool {
+		kv.Charge(inv.r, len(host.Config)+hostOverheadBytes)
+		return page.Add(host, order.Cursor(position), len(host.Config), first)
 	})
 	return page, err
 }
@@ -36,43 +41,51 @@ func (inv *Inventory) Hosts(ctx context.Context, q Query, first int, after strin
 // Count returns the number of hosts that a query selects.
 func (inv *Inventory) Count(ctx context.Context, q Query) (int, error) {
 	p := inv.plan(q)
-	if len(p.rest) == 0 && p.count != nil {
+	if len(p.conditions) == 0 && p.count != nil {
 		return p.count(), nil
 	}
+
 	count := 0
-	err := inv.each(ctx, p, "", func(string, *Host) bool {
+	err := inv.run(ctx, p, "", func(string, *Host) bool {
 		count++
 		return true
 	})
 	return count, err
 }
 
-// each visits in order the hosts that a plan selects, until visit returns false.
-func (inv *Inventory) each(ctx context.Context, p plan, from string, visit func(place string, host *Host) bool) error {
-	for place, value := range p.candidates(from) {
+// run calls visit for each host that a plan selects, in order, starting at the position from. It stops when visit
+// returns false.
+func (inv *Inventory) run(ctx context.Context, p plan, from string, visit func(position string, _ *Host) bool) error {
+	for position, value := range p.candidates(from) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if value == nil { // named by the filter, or by an index that is ahead of this view
+		// A filter can name a host that does not exist, and the search index can be ahead of this view.
+		if value == nil {
 			continue
 		}
-		if host := kv.Decode[Host](value); p.rest.Match(inv.record(host)) && !visit(place, host) {
+		host := kv.Decode[Host](value)
+		if !p.conditions.Match(inv.filterRecord(host)) {
+			continue
+		}
+		if !visit(position, host) {
 			break
 		}
 	}
 	return nil
 }
 
-// TagsIn returns a page of the tags in a namespace, by name.
+// TagsIn returns a page of the tags in a namespace, in order of name. first is the size of the page, and after is the
+// cursor of the previous page's last tag, or empty.
 func (inv *Inventory) TagsIn(namespace string, first int, after string) (paging.Page[*Tag], error) {
 	var page paging.Page[*Tag]
-	from, err := byTagName.Start(first, after)
+	from, err := tagNameOrder.Start(first, after)
 	if err != nil {
 		return page, err
 	}
-	for name, id := range inv.r.Scan(tagNamesKey+tagKey(namespace, ""), from) {
+	for name, id := range inv.r.Scan(tagNamesIn(namespace), from) {
 		tag := inv.tag(kv.ParseUint(string(id)))
-		if !page.Add(tag, byTagName.Cursor(name), len(tag.Config), first) {
+		if !page.Add(tag, tagNameOrder.Cursor(name), len(tag.Config), first) {
 			break
 		}
 	}

@@ -3,6 +3,7 @@ package hosts
 import (
 	"iter"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/bits-and-blooms/bitset"
@@ -12,87 +13,109 @@ import (
 	"github.com/graft/graft/engine/paging"
 )
 
-// plan is how a query is answered: candidates from one index, which must then pass the rest.
+// plan says how to answer a query: read candidate hosts from one index, and keep the candidates that meet the
+// remaining conditions.
 type plan struct {
-	// candidates yields places, in order and not below from, with the stored hosts.
+	// candidates yields the position and the encoded Host of each candidate, in order, starting at the position
+	// from. A position is the host key, except in a search (see planSearch). The Host is nil if it does not exist.
 	candidates func(from string) iter.Seq2[string, []byte]
-	// count, if set, counts the candidates without reading them.
+	// count, if set, counts the candidates without reading the hosts.
 	count func() int
-	rest  filter.All
+	// conditions are the parts of the query's filter that the index does not already ensure.
+	conditions filter.All
 }
 
-// index is what candidates are read from. Most are passed over, so only the hosts in a page are charged.
-func (inv *Inventory) index() kv.Reader { return kv.Unmetered(inv.r) }
+// unmetered returns the reader for candidates, which does not charge the request's memory. Most candidates are
+// discarded, so Hosts charges only for the hosts that it puts in a page.
+func (inv *Inventory) unmetered() kv.Reader { return kv.Unmetered(inv.r) }
 
+// plan chooses the index for a query.
 func (inv *Inventory) plan(q Query) plan {
 	if q.hits != nil {
-		return inv.planHits(q)
+		return inv.planSearch(q)
 	}
 	if q.under != nil {
-		return inv.planTags([]*Tag{q.under})
+		return inv.planUnderTags([]*Tag{q.under})
 	}
-	// The narrowest index first.
-	for _, index := range []func(*filter.Comparison) (plan, bool){inv.planNames, inv.planTagNames, inv.planPrefix} {
-		for i, f := range q.where {
-			if c, ok := f.(*filter.Comparison); ok {
-				if p, ok := index(c); ok {
-					p.rest = slices.Concat(q.where[:i], q.where[i+1:])
-					return p
-				}
+
+	// Each planner reports whether its index can answer a comparison. The most selective index is tried first.
+	planners := []func(*filter.Comparison) (plan, bool){inv.planByName, inv.planByTag, inv.planByNamePrefix}
+	for _, planner := range planners {
+		for i, condition := range q.where {
+			comparison, ok := condition.(*filter.Comparison)
+			if !ok {
+				continue
+			}
+			if p, ok := planner(comparison); ok {
+				p.conditions = slices.Concat(q.where[:i], q.where[i+1:])
+				return p
 			}
 		}
 	}
-	p := inv.planAll()
-	p.rest = q.where
+
+	p := inv.planFullScan()
+	p.conditions = q.where
 	return p
 }
 
-func (inv *Inventory) planAll() plan {
+func (inv *Inventory) planFullScan() plan {
 	return plan{
-		candidates: func(from string) iter.Seq2[string, []byte] { return inv.index().Scan(hostsKey, from) },
+		candidates: func(from string) iter.Seq2[string, []byte] { return inv.unmetered().Scan(hostsKey, from) },
 		count:      func() int { return int(kv.Counter(inv.r, hostCountKey)) },
 	}
 }
 
-func (inv *Inventory) planPrefix(c *filter.Comparison) (plan, bool) {
+// planByNamePrefix answers a comparison that asks for the hosts whose names start with a prefix.
+func (inv *Inventory) planByNamePrefix(c *filter.Comparison) (plan, bool) {
 	if c.Path != namePath || c.Op != filter.Prefix {
 		return plan{}, false
 	}
 	prefix := c.Operands[0].Str
-	return plan{candidates: func(from string) iter.Seq2[string, []byte] {
+	candidates := func(from string) iter.Seq2[string, []byte] {
 		return func(yield func(string, []byte) bool) {
-			for key, value := range inv.index().Scan(hostsKey, max(from, prefix)) {
+			for key, value := range inv.unmetered().Scan(hostsKey, max(from, prefix)) {
 				if !strings.HasPrefix(key, prefix) || !yield(key, value) {
 					return
 				}
 			}
 		}
-	}}, true
+	}
+	return plan{candidates: candidates}, true
 }
 
-func (inv *Inventory) planNames(c *filter.Comparison) (plan, bool) {
-	if c.Path != namePath || c.Op != filter.EQ && c.Op != filter.In {
+// isEquality reports whether a comparison lists the exact values that it accepts.
+func isEquality(c *filter.Comparison) bool { return c.Op == filter.EQ || c.Op == filter.In }
+
+// planByName answers "name = ..." and "name in (...)".
+func (inv *Inventory) planByName(c *filter.Comparison) (plan, bool) {
+	if c.Path != namePath || !isEquality(c) {
 		return plan{}, false
 	}
 	var keys []string
 	for _, operand := range c.Operands {
 		keys = append(keys, operand.Str)
 	}
-	keys = slices.Compact(slices.Sorted(slices.Values(keys)))
-	return plan{candidates: func(from string) iter.Seq2[string, []byte] {
-		return inv.fetch("", paging.Sorted(keys, from))
-	}}, true
+	slices.Sort(keys)
+	keys = slices.Compact(keys)
+
+	candidates := func(from string) iter.Seq2[string, []byte] {
+		return inv.fetchHosts("", paging.Sorted(keys, from))
+	}
+	return plan{candidates: candidates}, true
 }
 
-func (inv *Inventory) planTagNames(c *filter.Comparison) (plan, bool) {
+// planByTag answers "tag = ..." and "tag in (...)", which look in every namespace, and the same comparisons on
+// tag.NAMESPACE.
+func (inv *Inventory) planByTag(c *filter.Comparison) (plan, bool) {
 	root, namespace, _ := strings.Cut(c.Path, ".")
-	if root != tagPath || c.Op != filter.EQ && c.Op != filter.In {
+	if root != tagPath || !isEquality(c) {
 		return plan{}, false
 	}
 	namespaces := []string{namespace}
 	if namespace == "" {
 		namespaces = inv.Namespaces()
 	}
+
 	var tags []*Tag
 	for _, namespace := range namespaces {
 		for _, operand := range c.Operands {
@@ -101,27 +124,23 @@ func (inv *Inventory) planTagNames(c *filter.Comparison) (plan, bool) {
 			}
 		}
 	}
-	return inv.planTags(tags), true
+	return inv.planUnderTags(tags), true
 }
 
-// planTags merges the member lists of the tags and of all tags under them.
-func (inv *Inventory) planTags(tags []*Tag) plan {
+// planUnderTags merges the member lists of the tags and of all their descendants.
+func (inv *Inventory) planUnderTags(tags []*Tag) plan {
 	var ids []uint64
 	for _, tag := range tags {
 		if tag.HoldsAll() {
-			return inv.planAll()
+			return inv.planFullScan()
 		}
 		ids = append(ids, tag.ID)
 	}
-	ids = closure(ids, func(id uint64) []uint64 {
-		if tag := inv.tag(id); tag != nil {
-			return tag.ChildIDs
-		}
-		return nil
-	})
-	offer := func(from string, top *paging.Top) {
+	ids = reachable(ids, inv.childIDs)
+
+	offerMembers := func(from string, top *paging.Top) {
 		for _, id := range ids {
-			for key := range inv.index().Scan(membersKey+kv.Uint(id), from) {
+			for key := range inv.unmetered().Scan(membersKey+kv.Uint(id), from) {
 				if !top.Offer(key) {
 					break
 				}
@@ -129,53 +148,64 @@ func (inv *Inventory) planTags(tags []*Tag) plan {
 		}
 	}
 	return plan{
-		candidates: func(from string) iter.Seq2[string, []byte] { return inv.fetch("", paging.InOrder(from, offer)) },
-		count: func() int {
-			var members bitset.BitSet
-			for _, id := range ids {
-				for _, host := range inv.index().Scan(membersKey+kv.Uint(id), "") {
-					members.Set(uint(kv.ParseUint(string(host))))
-				}
-			}
-			return int(members.Count())
+		candidates: func(from string) iter.Seq2[string, []byte] {
+			return inv.fetchHosts("", paging.InOrder(from, offerMembers))
 		},
+		count: func() int { return inv.countMembers(ids) },
 	}
 }
 
-// planHits orders the hits of a search. A hit's place is its rank and then its key.
-func (inv *Inventory) planHits(q Query) plan {
+// countMembers returns the number of distinct hosts that the tags hold directly.
+func (inv *Inventory) countMembers(tags []uint64) int {
+	var members bitset.BitSet
+	for _, tag := range tags {
+		for _, hostID := range inv.unmetered().Scan(membersKey+kv.Uint(tag), "") {
+			members.Set(uint(kv.ParseUint(string(hostID))))
+		}
+	}
+	return int(members.Count())
+}
+
+// planSearch orders the hits of a full-text search by rank, and then by name. Rank 0 is the host whose name equals
+// the search text, rank 1 is for other matches in the name, and rank 2 is for matches in the config. A hit's position
+// is the digit of its rank, followed by its host key.
+func (inv *Inventory) planSearch(q Query) plan {
 	var exact []string
-	inTitle := q.hits.InTitle
-	if i := slices.Index(inTitle, q.exact); i >= 0 {
-		exact, inTitle = inTitle[i:i+1], slices.Concat(inTitle[:i], inTitle[i+1:])
+	inName := q.hits.InTitle
+	if i := slices.Index(inName, q.exactKey); i >= 0 {
+		exact = inName[i : i+1]
+		inName = slices.Concat(inName[:i], inName[i+1:])
+	}
+
+	candidates := func(from string) iter.Seq2[string, []byte] {
+		return func(yield func(string, []byte) bool) {
+			for i, keys := range [][]string{exact, inName, q.hits.Elsewhere} {
+				rank := strconv.Itoa(i)
+				fromKey, ok := strings.CutPrefix(max(from, rank), rank)
+				if !ok { // The position from is in a later rank.
+					continue
+				}
+				for position, value := range inv.fetchHosts(rank, paging.Sorted(keys, fromKey)) {
+					if !yield(position, value) {
+						return
+					}
+				}
+			}
+		}
 	}
 	return plan{
-		rest:  q.where,
-		count: func() int { return len(q.hits.InTitle) + len(q.hits.Elsewhere) },
-		candidates: func(from string) iter.Seq2[string, []byte] {
-			return func(yield func(string, []byte) bool) {
-				for i, keys := range [][]string{exact, inTitle, q.hits.Elsewhere} {
-					rank := string(rune('0' + i))
-					start, ok := strings.CutPrefix(max(from, rank), rank)
-					if !ok {
-						continue
-					}
-					for place, value := range inv.fetch(rank, paging.Sorted(keys, start)) {
-						if !yield(place, value) {
-							return
-						}
-					}
-				}
-			}
-		},
+		candidates: candidates,
+		count:      func() int { return len(q.hits.InTitle) + len(q.hits.Elsewhere) },
+		conditions: q.where,
 	}
 }
 
-// fetch yields the stored host for each key, at the place rank + key.
-func (inv *Inventory) fetch(rank string, keys iter.Seq[string]) iter.Seq2[string, []byte] {
+// fetchHosts yields a candidate for each host key. The candidate's position is rank followed by the key.
+func (inv *Inventory) fetchHosts(rank string, keys iter.Seq[string]) iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
 		for key := range keys {
-			if !yield(rank+key, inv.index().Get(hostsKey+key)) {
+			value := inv.unmetered().Get(hostsKey + key)
+			if !yield(rank+key, value) {
 				return
 			}
 		}

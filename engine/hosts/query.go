@@ -11,7 +11,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// The first keys of the paths that a filter may have.
+// A path in a filter on hosts starts with one of these words.
 const (
 	namePath      = "name"
 	tagPath       = "tag"
@@ -19,45 +19,52 @@ const (
 	effectivePath = "effectiveConfig"
 )
 
-// Query selects hosts. The zero Query selects all, by name.
+// Query selects hosts. The zero Query selects all hosts, in order of name.
 type Query struct {
 	where filter.All
 	under *Tag
 	hits  *search.Hits
-	exact string // the key of the host that comes first among the hits
+	// exactKey is the search text as a host key. The host with this key comes first among the hits.
+	exactKey string
 }
 
-// Where returns the query for the hosts that match a filter. It refuses a path that hosts lack.
+// Where returns a query for the hosts that match a filter. It fails if the filter uses a path that hosts do not have.
 func Where(f filter.Filter) (Query, error) {
-	bound, err := filter.Bind(f, bind)
+	bound, err := filter.Bind(f, bindComparison)
 	if err != nil {
 		return Query{}, err
 	}
 	return Query{where: filter.Conjuncts(bound)}, nil
 }
 
-// Under returns the query for the hosts under a tag, at any depth.
+// Under returns a query for the hosts that a tag holds, directly or through other tags.
 func Under(tag *Tag) Query { return Query{under: tag} }
 
-// Among narrows a query from Where to the hits of a search for text, and orders it by relevance: the
-// host of that very name, then matches in the name, then the rest, each by name.
+// Among limits a query from Where to the hits of a full-text search for text, and orders the hosts by relevance. The
+// host whose name equals text comes first, then the hosts that match in their names, and then the other hits. Each
+// group is in order of name.
 func (q Query) Among(hits *search.Hits, text string) Query {
-	q.hits, q.exact = hits, fold(strings.TrimSpace(text))
+	q.hits = hits
+	q.exactKey = fold(strings.TrimSpace(text))
 	return q
 }
 
-func bind(c *filter.Comparison) (*filter.Comparison, error) {
+// bindComparison checks the path and the operands of a comparison. Host names are case-insensitive, so it also
+// converts the operands of a comparison on the name to lower case.
+func bindComparison(c *filter.Comparison) (*filter.Comparison, error) {
 	root, _, _ := strings.Cut(c.Path, ".")
 	if root == configPath || root == effectivePath {
 		return c, nil
 	}
 	if root != tagPath && c.Path != namePath {
 		return nil, fault.New(fault.BadInput,
-			"a host has no path %s: use name, tag, tag.NAMESPACE, config.KEY or effectiveConfig.KEY", fault.Quote(c.Path))
+			"a host has no path %s: use name, tag, tag.NAMESPACE, config.KEY or effectiveConfig.KEY",
+			fault.Quote(c.Path))
 	}
 	if c.Op == filter.Match {
 		return c, nil
 	}
+
 	folded := make([]string, len(c.Operands))
 	for i, operand := range c.Operands {
 		if operand.Type != gjson.String {
@@ -65,36 +72,40 @@ func bind(c *filter.Comparison) (*filter.Comparison, error) {
 		}
 		folded[i] = fold(operand.Str)
 	}
-	switch {
-	case root == tagPath || c.Op == filter.Exists:
+
+	if root == tagPath || c.Op == filter.Exists {
 		return c, nil
-	case c.Op == filter.In:
+	}
+	if c.Op == filter.In {
 		return filter.Compare(c.Path, c.Op, rawjson.MustEncode(folded))
 	}
 	return filter.Compare(c.Path, c.Op, rawjson.MustEncode(folded[0]))
 }
 
-// record gives the paths that bind accepts their meaning.
-func (inv *Inventory) record(host *Host) filter.Record {
-	var effective []byte
-	return func(path string) (values []rawjson.Value) {
-		switch root, rest, _ := strings.Cut(path, "."); root {
+// filterRecord returns the function through which a filter reads a host's values, at the paths that bindComparison
+// accepts.
+func (inv *Inventory) filterRecord(host *Host) filter.Record {
+	var effectiveConfig []byte // computed on first use
+	return func(path string) []rawjson.Value {
+		root, rest, _ := strings.Cut(path, ".")
+		switch root {
 		case namePath:
-			return append(values, rawjson.String(fold(host.Name)))
+			return []rawjson.Value{rawjson.String(fold(host.Name))}
 		case tagPath:
+			var names []rawjson.Value
 			for _, tag := range inv.Tags(host) {
 				if rest == "" || rest == tag.Namespace {
-					values = append(values, rawjson.String(tag.Name))
+					names = append(names, rawjson.String(tag.Name))
 				}
 			}
-			return values
+			return names
 		case configPath:
 			return rawjson.Find(host.Config, rest)
-		default:
-			if effective == nil {
-				effective = inv.effectiveConfig(host)
+		default: // effectivePath
+			if effectiveConfig == nil {
+				effectiveConfig = inv.effectiveConfig(host)
 			}
-			return rawjson.Find(effective, rest)
+			return rawjson.Find(effectiveConfig, rest)
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package hosts
 
 import (
-	"cmp"
 	"reflect"
 	"slices"
 	"strings"
@@ -12,69 +11,105 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
+// maxRules limits the access rules of one host, tag or namespace.
 const maxRules = 1000
 
-// Right is what rules allow or deny.
+// Right is a kind of change that access rules can allow or deny.
 type Right string
 
-// The rights.
+// The rights that a Rule can set.
 const (
-	// ConfigRight is to create, rename and delete a record, and to change its config and priority.
+	// ConfigRight is the right to create, rename and delete a record, and to change its config and priority.
 	ConfigRight Right = "config"
-	// MembersRight is to change which hosts and tags a tag holds.
+	// MembersRight is the right to change which hosts and tags a tag holds.
 	MembersRight Right = "members"
-	// RulesRight is to change the rules.
+	// RulesRight is the right to change the access rules.
 	RulesRight Right = "rules"
 )
 
-// Rule says what some callers may change. What is nil is left to the next rule.
+// Rule allows or denies rights to some callers. A nil field leaves the decision on that right to other rules.
 type Rule struct {
-	// Who is account:ID, key:ID, team:NAME, anonymous, or * for all.
+	// Who is "account:ID", "key:ID", "team:NAME", "anonymous", or "*" for every caller.
 	Who     string `cbor:"1,keyasint"`
 	Config  *bool  `cbor:"2,keyasint,omitempty"`
 	Members *bool  `cbor:"3,keyasint,omitempty"`
 	Rules   *bool  `cbor:"4,keyasint,omitempty"`
 }
 
-// TeamScope returns the scope whose holders are a team.
+// TeamScope returns the scope that makes a caller a member of a team.
 func TeamScope(name string) access.Scope { return access.Read(teamsDomain, name) }
 
-// nearness is 0 for a rule that is not about a caller, and the higher the more it singles them out.
-func (r *Rule) nearness(caller access.Caller) int {
-	switch team, isTeam := strings.CutPrefix(r.Who, "team:"); {
+// specificity says how closely a rule's Who matches a caller. A higher value is a closer match.
+type specificity int
+
+const (
+	noMatch specificity = iota
+	matchesEveryone
+	matchesTeam
+	matchesKeyOwner // the rule names the account that owns the caller's API key
+	matchesCaller
+)
+
+func (r *Rule) match(caller access.Caller) specificity {
+	team, isTeam := strings.CutPrefix(r.Who, "team:")
+	switch {
 	case r.Who == caller.Author():
-		return 4
+		return matchesCaller
 	case caller.Owner != "" && r.Who == "account:"+caller.Owner:
-		return 3
+		return matchesKeyOwner
 	case isTeam && caller.May(TeamScope(team)):
-		return 2
+		return matchesTeam
 	case r.Who == "*":
-		return 1
+		return matchesEveryone
 	}
-	return 0
+	return noMatch
 }
 
-// verdict is that of the nearest rule which names the right, or nil. Of two as near, the one that allows counts.
-func verdict(rules []*Rule, caller access.Caller, right Right) (allowed *bool) {
-	best := 0
+// setting returns the rule's field for a right, which is nil if the rule does not decide that right.
+func (r *Rule) setting(right Right) *bool {
+	switch right {
+	case ConfigRight:
+		return r.Config
+	case MembersRight:
+		return r.Members
+	case RulesRight:
+		return r.Rules
+	}
+	return nil
+}
+
+// decide reports whether rules give a caller a right. Among the rules that set the right, the rule that matches the
+// caller most closely decides, and in a tie an allowing rule wins. decided is false if no rule applies.
+func decide(rules []*Rule, caller access.Caller, right Right) (allowed, decided bool) {
+	best := noMatch
 	for _, rule := range rules {
-		says := map[Right]*bool{ConfigRight: rule.Config, MembersRight: rule.Members, RulesRight: rule.Rules}[right]
-		if near := rule.nearness(caller); says != nil && near > 0 && (near > best || near == best && *says) {
-			allowed, best = says, near
+		setting := rule.setting(right)
+		match := rule.match(caller)
+		if setting == nil || match == noMatch {
+			continue
+		}
+		if match > best || match == best && *setting {
+			allowed = *setting
+			best = match
 		}
 	}
-	return allowed
+	return allowed, best != noMatch
 }
 
-// Target is a host, a tag, or with no name, a namespace. That of hosts is Namespace.
+// Target names a host, a tag, or, if Name is empty, a whole namespace. Hosts are in the namespace [Namespace].
 type Target struct {
 	Namespace string `cbor:"1,keyasint"`
 	Name      string `cbor:"2,keyasint,omitempty"`
 }
 
+func (h *Host) target() Target  { return Target{Namespace: Namespace, Name: h.Name} }
+func (t *Tag) target() Target   { return Target{Namespace: t.Namespace, Name: t.Name} }
+func (r TagRef) target() Target { return Target{Namespace: r.Namespace, Name: r.Name} }
+
+// String returns NAMESPACE/NAME, or only the namespace if the target has no name.
 func (t Target) String() string { return strings.TrimSuffix(t.Namespace+"/"+t.Name, "/") }
 
-// ReadScope returns the scope for reading it.
+// ReadScope returns the scope for reading the target.
 func (t Target) ReadScope() access.Scope {
 	if t.Namespace == Namespace {
 		return ReadHosts()
@@ -82,7 +117,7 @@ func (t Target) ReadScope() access.Scope {
 	return ReadTags(t.Namespace)
 }
 
-// WriteScope is ReadScope for writing.
+// WriteScope returns the scope for changing the target.
 func (t Target) WriteScope() access.Scope {
 	if t.Namespace == Namespace {
 		return access.Write(domain, "")
@@ -90,52 +125,88 @@ func (t Target) WriteScope() access.Scope {
 	return access.Write(domain, t.Namespace)
 }
 
-// Rules go by a record's id, so they outlast a rename, and a deletion does not shed them.
+// wholeNamespace is passed in place of a record's id to mean the rules of the target's namespace.
+const wholeNamespace = 0
+
+// rulesKey returns the key of the rules for the record with an id, or for wholeNamespace.
+//
+// A record's rules are stored by id, so they survive a rename. They also survive a deletion, so nobody can get rid
+// of the rules by deleting the record and creating it again.
 func (t Target) rulesKey(id uint64) string {
-	if id == 0 {
+	if id == wholeNamespace {
 		return namespaceRulesKey + t.Namespace
 	}
 	return recordRulesKey + kv.Uint(id)
 }
 
-func (t Target) rules(r kv.Getter, id uint64) (rules []*Rule) {
-	engine.Set(&rules, kv.Load[[]*Rule](r, t.rulesKey(id)))
-	return rules
+func (t Target) rules(r kv.Getter, id uint64) []*Rule {
+	stored := kv.Load[[]*Rule](r, t.rulesKey(id))
+	if stored == nil {
+		return nil
+	}
+	return *stored
 }
 
 func (t Target) hasRules(r kv.Getter, id uint64) bool { return r.Get(t.rulesKey(id)) != nil }
 
-// permit checks a right on the record with an id, which is 0 for a namespace. Scopes are checked elsewhere.
-func (t Target) permit(r kv.Getter, id uint64, caller access.Caller, right Right) error {
+// checkRight returns a Forbidden error unless allows is true.
+func (t Target) checkRight(r kv.Getter, id uint64, caller access.Caller, right Right) error {
+	if t.allows(r, id, caller, right) {
+		return nil
+	}
+	return fault.New(fault.Forbidden,
+		"%s may not change the %s of %s: ask an admin for an access rule that allows it", caller.Author(), right, t)
+}
+
+// allows reports whether the access rules give a caller a right on the record with an id, or on wholeNamespace.
+// It does not check the command's scope, which is checked before the command is proposed.
+func (t Target) allows(r kv.Getter, id uint64, caller access.Caller, right Right) bool {
 	if caller.May(access.Admin) {
-		return nil
+		return true
 	}
-	own, shared := t.rules(r, id), t.rules(r, 0)
-	byDefault := own == nil && shared == nil && right != RulesRight
-	if *cmp.Or(verdict(own, caller, right), verdict(shared, caller, right), &byDefault) {
-		return nil
+
+	ownRules := t.rules(r, id)
+	namespaceRules := t.rules(r, wholeNamespace)
+	if allowed, decided := decide(ownRules, caller, right); decided {
+		return allowed
 	}
-	return fault.New(fault.Forbidden, "%s may not change the %s of %s: ask an admin for an access rule that allows it", caller.Author(), right, t)
+	if allowed, decided := decide(namespaceRules, caller, right); decided {
+		return allowed
+	}
+
+	// Where there are any rules, they deny whatever they do not allow. Only an admin may set the first rules.
+	hasNoRules := ownRules == nil && namespaceRules == nil
+	return hasNoRules && right != RulesRight
 }
 
-// Rules returns a target's own.
+// Rules returns the rules that are set on the target itself. For a record, they exclude its namespace's rules.
 func (inv *Inventory) Rules(t Target) []*Rule {
-	if id := inv.Trail(t).id; id != 0 || t.Name == "" {
-		return t.rules(inv.r, id)
+	id, found := inv.targetID(t)
+	if !found {
+		return nil
 	}
-	return nil
+	return t.rules(inv.r, id)
 }
 
-// Allows reports whether the rules give a caller a right.
+// Allows reports whether the access rules give a caller a right on a target.
 func (inv *Inventory) Allows(t Target, caller access.Caller, right Right) bool {
-	return t.permit(inv.r, inv.Trail(t).id, caller, right) == nil
+	// A record that has never existed is governed by its namespace's rules.
+	id, _ := inv.targetID(t)
+	return t.allows(inv.r, id, caller, right)
 }
 
-// SetRules replaces those of a target.
+// targetID returns the id of a record, which may be deleted, or wholeNamespace for a namespace. For a name that
+// belongs to no current or deleted record, it returns wholeNamespace and false.
+func (inv *Inventory) targetID(t Target) (id uint64, found bool) {
+	id = inv.History(t).id
+	return id, id != 0 || t.Name == ""
+}
+
+// SetRules replaces the access rules of a target.
 type SetRules struct {
 	Target
 	Rules []*Rule `cbor:"3,keyasint,omitempty"`
-	// IfRules, if set, are those that it must have.
+	// IfRules, if set, makes the command fail with a conflict unless these are the target's current rules.
 	IfRules *[]*Rule `cbor:"4,keyasint,omitempty"`
 }
 
@@ -153,33 +224,63 @@ func (c SetRules) Validate() error {
 	if len(c.Rules) > maxRules {
 		return fault.New(fault.LimitExceeded, "a host, tag or namespace may have %d rules", maxRules)
 	}
-	for i, rule := range c.Rules {
-		kind, name, _ := strings.Cut(rule.Who, ":")
-		_, notTeam := access.Parse([]string{string(TeamScope(name))}, []string{teamsDomain})
-		switch {
-		case rule.Who != "*" && rule.Who != "anonymous" && (!slices.Contains([]string{"account", "key", "team"}, kind) || name == "" || notTeam != nil || kind == "account" && strings.Contains(name, "@")):
-			return fault.New(fault.BadInput, "a rule cannot be for %s: write account:ID, key:ID, team:NAME, anonymous or *", fault.Quote(rule.Who))
-		case slices.ContainsFunc(c.Rules[:i], func(other *Rule) bool { return other.Who == rule.Who }):
+	seen := map[string]bool{}
+	for _, rule := range c.Rules {
+		if !isValidWho(rule.Who) {
+			return fault.New(fault.BadInput,
+				"a rule cannot be for %s: write account:ID, key:ID, team:NAME, anonymous or *", fault.Quote(rule.Who))
+		}
+		if seen[rule.Who] {
 			return fault.New(fault.BadInput, "there are two rules for %s", rule.Who)
 		}
+		seen[rule.Who] = true
 	}
 	return checkName("namespace", c.Namespace)
 }
 
+// isValidWho reports whether who has one of the forms that Rule.Who allows.
+func isValidWho(who string) bool {
+	if who == "*" || who == "anonymous" {
+		return true
+	}
+	kind, name, _ := strings.Cut(who, ":")
+	if name == "" || !slices.Contains([]string{"account", "key", "team"}, kind) {
+		return false
+	}
+	// An account is named by its id, never by its email address.
+	if kind == "account" && strings.Contains(name, "@") {
+		return false
+	}
+	// A team's name is part of a scope, so it must be valid there. Ids are held to the same syntax.
+	_, err := access.Parse([]string{string(TeamScope(name))}, []string{teamsDomain})
+	return err == nil
+}
+
 // Apply implements engine.Command.
 func (c SetRules) Apply(tx *engine.Tx) (engine.None, error) {
-	id := Read(tx).Trail(c.Target).id
-	if id == 0 && c.Name != "" {
-		return engine.None{}, notFound("host or tag", c.String())
+	id, found := Read(tx).targetID(c.Target)
+	if !found {
+		return engine.None{}, errNotFound("host or tag", c.String())
 	}
-	if err := c.permit(tx, id, tx.Caller(), RulesRight); err != nil {
+	if err := c.checkRight(tx, id, tx.Caller(), RulesRight); err != nil {
 		return engine.None{}, err
 	}
-	if now := c.rules(tx, id); c.IfRules != nil && len(now)+len(*c.IfRules) > 0 && !reflect.DeepEqual(now, *c.IfRules) {
-		return engine.None{}, changed("the rules have changed")
+	current := c.rules(tx, id)
+	if c.IfRules != nil && !sameRules(current, *c.IfRules) {
+		return engine.None{}, errChanged("the rules have changed")
 	}
-	if tx.Delete(c.rulesKey(id)); len(c.Rules) > 0 {
+
+	tx.Delete(c.rulesKey(id))
+	if len(c.Rules) > 0 {
 		kv.Save(tx, c.rulesKey(id), c.Rules)
 	}
 	return engine.None{}, nil
+}
+
+// sameRules compares two lists of rules. A nil list is the same as an empty list.
+func sameRules(a, b []*Rule) bool {
+	if len(a) == 0 && len(b) == 0 {
+		return true
+	}
+	return reflect.DeepEqual(a, b)
 }

@@ -9,15 +9,22 @@ import (
 	"github.com/graft/graft/internal/testing/testcluster"
 )
 
-// lock leaves a host or tag to the team ops.
+// lock sets a rule that lets only the team ops change a host, a tag or, if name is empty, a namespace.
 func lock(root testcluster.Caller, namespace, name string) {
-	root.Do(fmt.Sprintf(`mutation { setHostAccessRules(namespace: %q, name: %q, rules: {who: "team:ops", config: true, members: true}) { who } }`, namespace, name))
+	root.Do(fmt.Sprintf(`mutation {
+		setHostAccessRules(namespace: %q, name: %q, rules: {who: "team:ops", config: true, members: true}) { who }
+	}`, namespace, name))
 }
 
 func TestPuttingALockedRecordUnderATagNeedsItsConfigRight(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	root.Do(`mutation { importHosts(input: {tags: [{name: "zz/top", children: "rack"}, {name: "zz/locked"}], hosts: [{name: "p1", tags: "zz/rack"}, {name: "free"}]}) { problems { message } } }`)
+	root.Do(`mutation {
+		importHosts(input: {
+			tags: [{name: "zz/top", children: "rack"}, {name: "zz/locked"}],
+			hosts: [{name: "p1", tags: "zz/rack"}, {name: "free"}]
+		}) { problems { message } }
+	}`)
 	lock(root, "hosts", "p1")
 	lock(root, "zz", "locked")
 	other, ops := root.Key("hosts:write"), root.Key("hosts:write", "teams:read:ops")
@@ -42,14 +49,18 @@ func TestRenamingOntoADeletedNameKeepsItsRulesAndItsVersion(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
 	for namespace, kind := range map[string]string{"hosts": "Host", "tags": "Tag"} {
-		of := strings.NewReplacer("Kind", kind, "kind", strings.ToLower(kind)).Replace
-		root.Do(of(`mutation { a: putKind(input: {name: "gh"}) { name } b: putKind(input: {name: "gh", config: {n: 1}}) { name } c: putKind(input: {name: "tmp"}) { name } }`))
+		forKind := strings.NewReplacer("Kind", kind, "kind", strings.ToLower(kind)).Replace
+		root.Do(forKind(`mutation {
+			a: putKind(input: {name: "gh"}) { name }
+			b: putKind(input: {name: "gh", config: {n: 1}}) { name }
+			c: putKind(input: {name: "tmp"}) { name }
+		}`))
 		lock(root, namespace, "gh")
-		root.Do(of(`mutation { deleteKind(name: "gh") }`))
-		other, rename := root.Key("hosts:write"), of(`mutation { r: renameKind(name: "tmp", to: "gh") { version } }`)
+		root.Do(forKind(`mutation { deleteKind(name: "gh") }`))
+		other, rename := root.Key("hosts:write"), forKind(`mutation { r: renameKind(name: "tmp", to: "gh") { version } }`)
 		other.Fails(rename, fault.Forbidden, "config of "+namespace+"/gh")
 		root.Key("hosts:write", "teams:read:ops").Want(rename, `{"r":{"version":4}}`)
-		other.Fails(of(`mutation { deleteKind(name: "gh") }`), fault.Forbidden, "config of "+namespace+"/gh")
-		root.Want(of(`{ r: kindRevisions(name: "gh") { version name } }`), `{"r":[{"version":4,"name":"gh"},{"version":1,"name":"tmp"}]}`)
+		other.Fails(forKind(`mutation { deleteKind(name: "gh") }`), fault.Forbidden, "config of "+namespace+"/gh")
+		root.Want(forKind(`{ r: kindRevisions(name: "gh") { version name } }`), `{"r":[{"version":4,"name":"gh"},{"version":1,"name":"tmp"}]}`)
 	}
 }

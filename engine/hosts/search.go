@@ -5,8 +5,8 @@ import (
 	"github.com/graft/graft/engine/search"
 )
 
-// SearchSource indexes each host by its name and by the strings and numbers in its own config.
-// Inherited config is left out, since one change of a tag would then reindex all its hosts.
+// SearchSource tells full-text search to index each host by its name, and by the strings and numbers in its own
+// config. Inherited config is left out, since otherwise one change of a tag would reindex all of the tag's hosts.
 func SearchSource() search.Source {
 	return search.Source{
 		Kind:    HostKind,

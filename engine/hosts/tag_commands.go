@@ -1,7 +1,6 @@
 package hosts
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 
@@ -11,7 +10,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// TagEdit is the part that all commands on one tag share. They are engine.Commands.
+// TagEdit has the fields and methods that all commands on one tag share.
 type TagEdit struct {
 	Edit
 	Namespace string `cbor:"3,keyasint"`
@@ -22,40 +21,52 @@ type TagEdit struct {
 func (c TagEdit) Needs() access.Scope { return access.Write(domain, c.Namespace) }
 
 // Validate implements engine.Command.
-func (c TagEdit) Validate() error { return cmp.Or(checkTagName(c.Namespace, c.Name), c.validate()) }
+func (c TagEdit) Validate() error {
+	if err := checkTagName(c.Namespace, c.Name); err != nil {
+		return err
+	}
+	return c.validate()
+}
 
-// load returns the tag, or nil, if it is at the expected version.
+// load returns the tag, or nil if it does not exist. If a bulk update of the tag is running, or IfVersion does not
+// match, load returns an error as well.
 func (c TagEdit) load(tx *engine.Tx) (*Tag, error) {
 	tag := loadTag(tx, c.Namespace, c.Name)
 	if tag == nil {
-		return nil, c.expect("tag", c.Name, 0)
+		return nil, c.checkVersion("tag", c.Name, 0)
 	}
-	if err := checkNotRelinking(tx, tag); err != nil {
+	if err := checkNoBulkUpdate(tx, tag); err != nil {
 		return tag, err
 	}
-	return tag, c.expect("tag", c.Name, tag.Version)
+	return tag, c.checkVersion("tag", c.Name, tag.Version)
 }
 
-// change saves what fn makes of a tag that must exist.
-func (c TagEdit) change(tx *engine.Tx, fn func(*Tag) error) (*Tag, error) {
-	old, err := c.load(tx)
+// update calls modify on a copy of the tag, and saves the copy. The tag must exist.
+func (c TagEdit) update(tx *engine.Tx, modify func(*Tag) error) (*Tag, error) {
+	old, loadErr := c.load(tx)
 	if old == nil {
-		return nil, notFound("tag", c.Namespace+"/"+c.Name)
+		return nil, errNotFound("tag", c.Namespace+"/"+c.Name)
 	}
 	tag := *old
-	if err := cmp.Or(err, fn(&tag)); err != nil {
-		return nil, err
+	modifyErr := modify(&tag)
+	if loadErr != nil {
+		return nil, loadErr
 	}
-	return edit(tx, c.Message).updateTag(old, tag)
+	if modifyErr != nil {
+		return nil, modifyErr
+	}
+	return newEditor(tx, c.Message).saveTagIfChanged(old, tag)
 }
 
-// PutTag creates or changes a tag. What is nil stays as it is.
+// PutTag creates or changes a tag. A nil field leaves that part of the tag unchanged.
 type PutTag struct {
 	TagEdit
+	// Config replaces the tag's whole config.
 	Config   json.RawMessage `cbor:"5,keyasint,omitempty"`
 	Priority *int32          `cbor:"6,keyasint,omitempty"`
-	Children []string        `cbor:"7,keyasint"`
-	// Hosts replace its direct hosts. AddHosts and then RemoveHosts apply after that.
+	// Children replaces the tag's child tags. Tags that do not exist are created.
+	Children []string `cbor:"7,keyasint"`
+	// Hosts replaces the tag's direct hosts. AddHosts is applied after Hosts, and RemoveHosts is applied last.
 	Hosts       []string `cbor:"8,keyasint"`
 	AddHosts    []string `cbor:"9,keyasint,omitempty"`
 	RemoveHosts []string `cbor:"10,keyasint,omitempty"`
@@ -66,11 +77,25 @@ func (PutTag) Op() string { return "hosts.putTag" }
 
 // Validate implements engine.Command.
 func (c PutTag) Validate() error {
-	if isAll(c.Namespace, c.Name) && (c.Hosts != nil || len(c.AddHosts)+len(c.RemoveHosts) > 0) {
+	changesHosts := c.Hosts != nil || len(c.AddHosts) > 0 || len(c.RemoveHosts) > 0
+	if changesHosts && isAllTag(c.Namespace, c.Name) {
 		return fault.New(fault.BadInput, "the tag %q holds every host by itself: leave its hosts out", allTag)
 	}
-	return cmp.Or(c.TagEdit.Validate(), checkConfig(c.Config), checkNames("tag", c.Children),
-		checkNames("host", c.Hosts), checkNames("host", c.AddHosts), checkNames("host", c.RemoveHosts))
+	if err := c.TagEdit.Validate(); err != nil {
+		return err
+	}
+	if err := checkConfig(c.Config); err != nil {
+		return err
+	}
+	if err := checkNames("tag", c.Children); err != nil {
+		return err
+	}
+	for _, hosts := range [][]string{c.Hosts, c.AddHosts, c.RemoveHosts} {
+		if err := checkNames("host", hosts); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Apply implements engine.Command.
@@ -79,7 +104,8 @@ func (c PutTag) Apply(tx *engine.Tx) (*Tag, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := edit(tx, c.Message)
+
+	e := newEditor(tx, c.Message)
 	tag := e.draftTag(old, c.Namespace, c.Name)
 	if c.Config != nil {
 		tag.Config = c.Config
@@ -90,47 +116,54 @@ func (c PutTag) Apply(tx *engine.Tx) (*Tag, error) {
 	if c.Children != nil {
 		tag.ChildIDs = e.ensureTags(c.Namespace, c.Children)
 	}
-	saved, err := e.updateTag(old, tag)
+	saved, err := e.saveTagIfChanged(old, tag)
 	if err != nil {
 		return nil, err
 	}
-	in, out, err := c.moves(tx, saved)
+
+	leaving, joining, err := c.resolveHosts(tx, saved)
 	if err != nil {
 		return nil, err
 	}
 	if err := e.checkCycles(tag.ID, map[uint64]bool{}); err != nil {
 		return nil, err
 	}
-	return saved, e.relink(saved, out, in, nil)
+	return saved, e.changeMembers(saved, leaving, joining, nil)
 }
 
-// moves returns the hosts that must end up in the tag, and those that must end up outside it.
-func (c PutTag) moves(tx *engine.Tx, tag *Tag) (in, out []uint64, err error) {
-	wanted := map[uint64]bool{}
+// resolveHosts turns the command's three lists of host names into the ids of the hosts that must end up outside the
+// tag, and of the hosts that must end up in it. Some of these hosts may be there already.
+func (c PutTag) resolveHosts(tx *engine.Tx, tag *Tag) (leaving, joining []uint64, err error) {
 	var affected []uint64
 	if c.Hosts != nil {
 		affected = memberIDs(tx, tag.ID)
 	}
+	wanted := map[uint64]bool{}
 	for _, name := range slices.Concat(c.Hosts, c.AddHosts) {
 		host := loadHost(tx, name)
 		if host == nil {
-			return nil, nil, notFound("host", name)
+			return nil, nil, errNotFound("host", name)
 		}
-		affected, wanted[host.ID] = append(affected, host.ID), true
+		affected = append(affected, host.ID)
+		wanted[host.ID] = true
 	}
 	for _, name := range c.RemoveHosts {
-		if host := loadHost(tx, name); host != nil {
-			affected, wanted[host.ID] = append(affected, host.ID), false
+		host := loadHost(tx, name)
+		if host == nil {
+			continue
 		}
+		affected = append(affected, host.ID)
+		wanted[host.ID] = false
 	}
-	for _, id := range sorted(affected) {
+
+	for _, id := range union(affected) {
 		if wanted[id] {
-			in = append(in, id)
+			joining = append(joining, id)
 		} else {
-			out = append(out, id)
+			leaving = append(leaving, id)
 		}
 	}
-	return in, out, nil
+	return leaving, joining, nil
 }
 
 // PatchTag changes one path in a tag's config.
@@ -143,17 +176,22 @@ type PatchTag struct {
 func (PatchTag) Op() string { return "hosts.patchTag" }
 
 // Validate implements engine.Command.
-func (c PatchTag) Validate() error { return cmp.Or(c.TagEdit.Validate(), c.Patch.validate()) }
+func (c PatchTag) Validate() error {
+	if err := c.TagEdit.Validate(); err != nil {
+		return err
+	}
+	return c.Patch.validate()
+}
 
 // Apply implements engine.Command.
 func (c PatchTag) Apply(tx *engine.Tx) (*Tag, error) {
-	return c.change(tx, func(tag *Tag) (err error) {
+	return c.update(tx, func(tag *Tag) (err error) {
 		tag.Config, err = rawjson.Patch(tag.Config, c.Patch.Path, c.Patch.Value)
 		return err
 	})
 }
 
-// RenameTag gives a tag another name in its namespace.
+// RenameTag gives a tag another name in the same namespace. The tag keeps its id and its history.
 type RenameTag struct {
 	TagEdit
 	To string `cbor:"5,keyasint"`
@@ -164,16 +202,21 @@ func (RenameTag) Op() string { return "hosts.renameTag" }
 
 // Validate implements engine.Command.
 func (c RenameTag) Validate() error {
-	if isAll(c.Namespace, c.Name) || isAll(c.Namespace, c.To) {
-		return fault.New(fault.BadInput, "the name %q stands for every host, so no tag can be renamed from or to it", allTag)
+	if isAllTag(c.Namespace, c.Name) || isAllTag(c.Namespace, c.To) {
+		return fault.New(fault.BadInput, "the name %q stands for every host, so no tag can be renamed from or to it",
+			allTag)
 	}
-	return cmp.Or(c.TagEdit.Validate(), checkName("tag", c.To))
+	if err := c.TagEdit.Validate(); err != nil {
+		return err
+	}
+	return checkName("tag", c.To)
 }
 
 // Apply implements engine.Command.
 func (c RenameTag) Apply(tx *engine.Tx) (*Tag, error) {
-	return c.change(tx, func(tag *Tag) error {
-		if other := tagID(tx, c.Namespace, c.To); other != 0 && other != tag.ID {
+	return c.update(tx, func(tag *Tag) error {
+		otherID := tagID(tx, c.Namespace, c.To)
+		if otherID != 0 && otherID != tag.ID {
 			return fault.New(fault.Conflict, "the tag %q exists already: delete or rename it first", c.To)
 		}
 		tag.Name = c.To
@@ -181,8 +224,8 @@ func (c RenameTag) Apply(tx *engine.Tx) (*Tag, error) {
 	})
 }
 
-// RollbackTag makes a new revision with the config, priority and children of an earlier one. It
-// brings back a deleted tag with the hosts and parents that it had when it was deleted.
+// RollbackTag creates a new revision with the config, priority and children of an earlier version. If the tag has
+// been deleted, the command restores it, with the hosts and parents that it had at its deletion.
 type RollbackTag struct {
 	TagEdit
 	Version int64 `cbor:"5,keyasint"`
@@ -197,25 +240,35 @@ func (c RollbackTag) Apply(tx *engine.Tx) (*Tag, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := edit(tx, c.Message)
+
+	e := newEditor(tx, c.Message)
 	tag := e.draftTag(old, c.Namespace, c.Name)
-	last := tagHistory.revision(tx, tag.ID, tag.Version)
-	if last == nil {
-		return nil, notFound("tag", tag.key())
+	latest := tagHistories.revision(tx, tag.ID, tag.Version)
+	if latest == nil {
+		return nil, errNotFound("tag", tag.qualifiedName())
 	}
-	target, err := tagHistory.target(tx, "tag", tag.Name, tag.ID, c.Version)
+	revision, err := tagHistories.revisionToRestore(tx, "tag", tag.Name, tag.ID, c.Version)
 	if err != nil {
 		return nil, err
 	}
-	tag.Config, tag.Priority, tag.ChildIDs = target.Config, *target.Priority, e.revive(target.Tags, tag.Namespace)
+	tag.Config = revision.Config
+	tag.Priority = *revision.Priority
+	tag.ChildIDs = e.restoreTags(revision.Tags, tag.Namespace)
 	saved, err := e.saveTag(old, tag)
 	if err != nil {
 		return nil, err
 	}
-	return saved, cmp.Or(e.relink(saved, nil, last.HostIDs, last.ParentIDs), e.checkCycles(tag.ID, map[uint64]bool{}))
+
+	// The latest revision lists hosts and parents only if it is a deletion.
+	membersErr := e.changeMembers(saved, nil, latest.HostIDs, latest.ParentIDs)
+	cycleErr := e.checkCycles(tag.ID, map[uint64]bool{})
+	if membersErr != nil {
+		return saved, membersErr
+	}
+	return saved, cycleErr
 }
 
-// DeleteTag deletes a tag, and reports whether there was one. Its history stays.
+// DeleteTag deletes a tag, and reports whether the tag existed. The tag's history is kept.
 type DeleteTag struct{ TagEdit }
 
 // Op implements engine.Command.
@@ -230,5 +283,5 @@ func (c DeleteTag) Apply(tx *engine.Tx) (bool, error) {
 	if tag == nil || err != nil {
 		return false, err
 	}
-	return true, edit(tx, c.Message).deleteTag(tag)
+	return true, newEditor(tx, c.Message).deleteTag(tag)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/graft/graft/internal/testing/testengine"
 )
 
-// largeTagHosts is too many hosts to join or leave a tag in one commit.
+// largeTagHosts is one more than the number of hosts that may join or leave a tag in one commit.
 const largeTagHosts = 5001
 
 func TestLargeTagIsDeletedAndRestoredWhole(t *testing.T) {
@@ -27,7 +27,7 @@ func TestLargeTagIsDeletedAndRestoredWhole(t *testing.T) {
 
 	writer := root.KeyOf(client.Variables{"name": "writer", "scopes": []string{"hosts:write"}})
 	writer.Do(`mutation { deleteTag(name: "large", message: "unused") }`)
-	root.Want(tagged, `{"hosts":{"totalCount":0}}`) // the answer has waited for the last piece
+	root.Want(tagged, `{"hosts":{"totalCount":0}}`) // deleteTag answers only after the last batch
 	root.Want(`{ tag(name: "large") { name } }`, `{"tag":null}`)
 	deleter := root.Text(`{ tagRevisions(name: "large", first: 1) { author } }`, "tagRevisions.0.author")
 	root.Want(`{ hostRevisions(name: "h5000", first: 1) { version author message } }`,
