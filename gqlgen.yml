@@ -1,3 +1,4 @@
+# How gqlgen generates package graph from the schema. Run `go generate ./graph` after changing either.
 schema:
   - schema/*.graphqls
 
@@ -13,7 +14,7 @@ federation:
   version: 2
   options:
     entity_resolver_multi: true
-    # With one resolver for each key, a batch that mixes keys is read by the key of its first item.
+    # With one resolver for each key instead, gqlgen would read a batch that mixes keys by the key of its first item.
     entity_resolver_per_entity: true
 
 model:
@@ -29,8 +30,8 @@ skip_mod_tidy: true
 skip_validation: true
 
 directives:
-  oneOf: {skip_runtime: true} # package server enforces it
-  domain: {skip_runtime: true} # package gateway reads these two
+  oneOf: {skip_runtime: true} # package server enforces @oneOf
+  domain: {skip_runtime: true} # package gateway reads @domain and @added
   added: {skip_runtime: true}
 
 models:
@@ -64,8 +65,8 @@ models:
   SinkTargetInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Target}
   SinkTopicInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Topic}
   SinkTableInput: {model: github.com/graft/graft/internal/service/feedsvc/sinks.Table}
-  Filter: {model: github.com/graft/graft/internal/service/eventsvc/fql.Input}
-  Comparison: {model: github.com/graft/graft/internal/service/eventsvc/fql.Comparison}
+  Filter: {model: github.com/graft/graft/internal/encoding/where.Input}
+  Comparison: {model: github.com/graft/graft/internal/encoding/where.Comparison}
   ChangeKind: {model: github.com/graft/graft/engine/feed.Kind}
   ChangeOp: {model: github.com/graft/graft/engine/feed.Op}
 
@@ -79,7 +80,7 @@ models:
   Tag: {model: github.com/graft/graft/graph.Tag}
   ConfigPatch:
     fields:
-      value: {omittable: true} # null is a value
+      value: {omittable: true} # an explicit null differs from a field that is left out
   ConfigSource: {model: github.com/graft/graft/engine/hosts.Source}
   HostAccessRule: {model: github.com/graft/graft/engine/hosts.Rule}
   HostAccessRuleInput: {model: github.com/graft/graft/engine/hosts.Rule}
@@ -177,7 +178,7 @@ models:
 
   EventTable: {model: github.com/graft/graft/graph.EventTable}
   EventTableInput:
-    fields: # null is a value
+    fields: # an explicit null differs from a field that is left out
       ttl: {omittable: true}
       searchFields: {omittable: true}
   EventInput: {model: github.com/graft/graft/engine/events.NewEvent}

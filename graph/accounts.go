@@ -7,24 +7,24 @@ import (
 	"github.com/graft/graft/internal/base/batch"
 )
 
-// AccountChange is a change of an account, among those of its batch.
+// AccountChange is a change of an account. Cohort is the batch group of the account ids in the same feed batch.
 type AccountChange struct {
 	accounts.Summary
 	Op     feed.Op
 	Cohort batch.Member[string]
 }
 
-// Tenant is a tenant, among those that were fetched with it.
+// Tenant is a tenant. Cohort is the batch group of the tenants that were fetched together.
 type Tenant struct {
 	*accounts.Tenant
 	Cohort batch.Member[*accounts.Tenant]
 }
 
-// Account is an account as its reader may see it.
+// Account is an account, without the fields that are hidden from the caller.
 type Account struct{ *accounts.Account }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (Account) IsEntity() {}
 
-// Scopes returns nil if they are hidden.
+// Scopes returns the account's scopes as text, or nil if they are hidden from the caller.
 func (a Account) Scopes() []string { return access.Strings(a.Account.Scopes) }

@@ -12,29 +12,29 @@ import (
 // CacheEntry is an entry of the cache.
 type CacheEntry struct{ *cache.Entry }
 
-// Value returns nil if the bytes are not UTF-8.
+// Value returns the entry's value as text, or nil if its bytes are not UTF-8.
 func (e CacheEntry) Value() *string { return cache.Text(e.Data) }
 
-// ValueBase64 returns the bytes.
+// ValueBase64 returns the entry's value in standard base64.
 func (e CacheEntry) ValueBase64() string { return base64.StdEncoding.EncodeToString(e.Data) }
 
-// Flags returns them as a Long.
+// Flags returns the entry's memcached flags as the scalar Long.
 func (e CacheEntry) Flags() int64 { return int64(e.Entry.Flags) }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (CacheEntry) IsEntity() {}
 
-// CacheBucket is a bucket, with this node's counts of its reads.
+// CacheBucket is a bucket, with this node's counts of hits and misses in that bucket.
 type CacheBucket struct {
 	*cache.Bucket
 	cachesvc.Counts
 }
 
-// Ranking is a board, among those that were fetched with it.
+// Ranking is a leaderboard. Cohort is the batch group of the boards that were fetched together.
 type Ranking struct {
 	*rankings.Board
 	Cohort batch.Member[*rankings.Board]
 }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (Ranking) IsEntity() {}

@@ -14,7 +14,7 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/filter"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/vektah/gqlparser/v2/ast"
 )
 
@@ -124,8 +124,8 @@ func (ec *executionContext) fieldContext_PageInfo_endCursor(_ context.Context, f
 
 // region    **************************** input.gotpl *****************************
 
-func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj any) (fql.Comparison, error) {
-	var it fql.Comparison
+func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj any) (where.Comparison, error) {
+	var it where.Comparison
 	if obj == nil {
 		return it, nil
 	}
@@ -172,8 +172,8 @@ func (ec *executionContext) unmarshalInputComparison(ctx context.Context, obj an
 	return it, nil
 }
 
-func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (fql.Input, error) {
-	var it fql.Input
+func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (where.Input, error) {
+	var it where.Input
 	if obj == nil {
 		return it, nil
 	}
@@ -192,28 +192,28 @@ func (ec *executionContext) unmarshalInputFilter(ctx context.Context, obj any) (
 		switch k {
 		case "all":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("all"))
-			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInputᚄ(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInputᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.All = data
 		case "any":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("any"))
-			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInputᚄ(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInputᚄ(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Any = data
 		case "not":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("not"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}
 			it.Not = data
 		case "compare":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("compare"))
-			data, err := ec.unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐComparison(ctx, v)
+			data, err := ec.unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐComparison(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -318,7 +318,7 @@ func (ec *executionContext) marshalNDuration2timeᚐDuration(ctx context.Context
 	return res
 }
 
-func (ec *executionContext) unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx context.Context, v any) (*fql.Input, error) {
+func (ec *executionContext) unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx context.Context, v any) (*where.Input, error) {
 	res, err := ec.unmarshalInputFilter(ctx, v)
 	return &res, graphql.ErrorOnPath(ctx, err)
 }
@@ -510,7 +510,7 @@ func (ec *executionContext) marshalNTime2ᚕᚖtimeᚐTime(ctx context.Context, 
 	return ret
 }
 
-func (ec *executionContext) unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐComparison(ctx context.Context, v any) (*fql.Comparison, error) {
+func (ec *executionContext) unmarshalOComparison2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐComparison(ctx context.Context, v any) (*where.Comparison, error) {
 	if v == nil {
 		return nil, nil
 	}
@@ -554,16 +554,16 @@ func (ec *executionContext) marshalODuration2ᚖtimeᚐDuration(ctx context.Cont
 	return res
 }
 
-func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInputᚄ(ctx context.Context, v any) ([]*fql.Input, error) {
+func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInputᚄ(ctx context.Context, v any) ([]*where.Input, error) {
 	if v == nil {
 		return nil, nil
 	}
 	vSlice := graphql.CoerceList(v)
 	var err error
-	res := make([]*fql.Input, len(vSlice))
+	res := make([]*where.Input, len(vSlice))
 	for i := range vSlice {
 		ctx := graphql.WithPathContext(ctx, graphql.NewPathWithIndex(i))
-		res[i], err = ec.unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, vSlice[i])
+		res[i], err = ec.unmarshalNFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, vSlice[i])
 		if err != nil {
 			return nil, err
 		}
@@ -571,7 +571,7 @@ func (ec *executionContext) unmarshalOFilter2ᚕᚖgithubᚗcomᚋseedᚑ27ba0df
 	return res, nil
 }
 
-func (ec *executionContext) unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx context.Context, v any) (*fql.Input, error) {
+func (ec *executionContext) unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx context.Context, v any) (*where.Input, error) {
 	if v == nil {
 		return nil, nil
 	}

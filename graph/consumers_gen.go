@@ -987,7 +987,7 @@ func (ec *executionContext) unmarshalInputConsumerGroupInput(ctx context.Context
 			it.KeyPrefix = data
 		case "where":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("where"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}
@@ -1113,7 +1113,7 @@ func (ec *executionContext) unmarshalInputSinkInput(ctx context.Context, obj any
 			it.KeyPrefix = data
 		case "where":
 			ctx := graphql.WithPathContext(ctx, graphql.NewPathWithField("where"))
-			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+			data, err := ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 			if err != nil {
 				return it, err
 			}

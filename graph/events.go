@@ -8,23 +8,23 @@ import (
 // EventTable is a table of events.
 type EventTable struct{ *events.Table }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (EventTable) IsEntity() {}
 
-// EventConnection is a page of events, and the selection that it is a page of.
+// EventConnection is a page of events. It keeps the query's Selection, so that totalCount can count all pages.
 type EventConnection struct {
 	Nodes     []*Event
 	PageInfo  *PageInfo
 	Selection eventsvc.Selection
 }
 
-// IngestResult is a batch, and what became of it.
+// IngestResult is the outcome of ingesting a batch of events, with the command that carried the batch.
 type IngestResult struct {
 	events.Ingested
 	Batch events.Ingest
 }
 
-// IDs returns those of the batch's events.
+// IDs returns the id of each event in the batch, including the ids that were generated.
 func (r IngestResult) IDs() []string {
 	ids := make([]string, len(r.Batch.Events))
 	for i := range ids {

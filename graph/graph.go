@@ -1,6 +1,16 @@
-// Package graph is the built-in schema as Go: gqlgen's generated code, the scalars, and the types
-// that fields are bound to. Package resolvers implements it, and package server serves it.
+// Package graph is Graft's built-in GraphQL schema in Go. Package resolvers implements the schema, and package
+// server serves it.
+//
+// gqlgen generates most of this package from the files in the repository's schema directory, as gqlgen.yml says.
+// The hand-written parts are the custom scalars (scalars.go) and the Go types that GraphQL types are bound to
+// (start at models.go).
+//
+// Several of those types have a field named Cohort. It is the record's membership in a batch group, which is the
+// records that were fetched together. When a query selects a relation of one member, such as a host's tags, that
+// relation is loaded for the whole group at once.
 package graph
+
+// After gqlgen has run, two edits make its output use marshalInOrder (lists.go) and responseBuffer (response.go).
 
 //go:generate go -C .. tool gqlgen generate
 //go:generate sh -c "gofmt -r 'graphql.MarshalSliceConcurrently -> marshalInOrder' -w *_gen.go"

@@ -26,12 +26,12 @@ import (
 	"github.com/graft/graft/engine/services"
 	"github.com/graft/graft/engine/subgraphs"
 	"github.com/graft/graft/graph/internal/registry"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/protocol/webhook"
 	"github.com/graft/graft/internal/service/accountsvc"
 	"github.com/graft/graft/internal/service/accountsvc/courier"
 	"github.com/graft/graft/internal/service/cachesvc/origin"
 	"github.com/graft/graft/internal/service/eventsvc"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
 	"github.com/graft/graft/internal/service/feedsvc"
 	"github.com/graft/graft/internal/service/feedsvc/sinks"
 	"github.com/vektah/gqlparser/v2/ast"
@@ -47,7 +47,7 @@ type HostResolver interface {
 	DirectTags(ctx context.Context, obj *Host) ([]*Tag, error)
 
 	Revisions(ctx context.Context, obj *Host, first int32, before *int64) ([]*Revision, error)
-	Events(ctx context.Context, obj *Host, table *string, where *fql.Input, first int32) ([]*Event, error)
+	Events(ctx context.Context, obj *Host, table *string, where *where.Input, first int32) ([]*Event, error)
 	Services(ctx context.Context, obj *Host, includeUnhealthy bool) ([]*ServiceInstance, error)
 }
 type HostChangeResolver interface {
@@ -177,7 +177,7 @@ type MutationResolver interface {
 }
 type QueryResolver interface {
 	Host(ctx context.Context, name string) (*Host, error)
-	Hosts(ctx context.Context, where *fql.Input, search *string, first int32, after *string) (*HostConnection, error)
+	Hosts(ctx context.Context, where *where.Input, search *string, first int32, after *string) (*HostConnection, error)
 	HostRevisions(ctx context.Context, name *string, id *string, first int32, before *int64) ([]*Revision, error)
 	HostRevision(ctx context.Context, name string, version int64) (*Revision, error)
 	DeletedHosts(ctx context.Context, first int32, after *string) ([]*DeletedHost, error)
@@ -187,7 +187,7 @@ type QueryResolver interface {
 	AccountByLogin(ctx context.Context, tenant string, login string) (*Account, error)
 	AccountByIdentity(ctx context.Context, tenant string, identity accounts.Identity) (*Account, error)
 	Accounts(ctx context.Context, tenant string, search *string, first int32, after *string) (*AccountConnection, error)
-	EventAnalytics(ctx context.Context, table string, where *fql.Input, search *string) (*eventsvc.Selection, error)
+	EventAnalytics(ctx context.Context, table string, where *where.Input, search *string) (*eventsvc.Selection, error)
 	Fql(ctx context.Context, query string) (*FqlResult, error)
 	CacheEntry(ctx context.Context, bucket string, key string, peek bool) (*CacheEntry, error)
 	CacheEntries(ctx context.Context, bucket string, keys []string) ([]*CacheEntry, error)
@@ -201,8 +201,8 @@ type QueryResolver interface {
 	EventTable(ctx context.Context, name string) (*EventTable, error)
 	EventTables(ctx context.Context) ([]*EventTable, error)
 	Event(ctx context.Context, table string, id string) (*Event, error)
-	Events(ctx context.Context, table string, where *fql.Input, search *string, sort []*eventsvc.Order, first int32, after *string) (*EventConnection, error)
-	ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*feedsvc.Batch, error)
+	Events(ctx context.Context, table string, where *where.Input, search *string, sort []*eventsvc.Order, first int32, after *string) (*EventConnection, error)
+	ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *where.Input, bootstrap bool, first int32) (*feedsvc.Batch, error)
 	FeedRetention(ctx context.Context) (*FeedRetention, error)
 	Caller(ctx context.Context) (*Caller, error)
 	APIKeys(ctx context.Context, account *string, first int32, after *string) (*APIKeyConnection, error)
@@ -234,8 +234,8 @@ type SubscriptionResolver interface {
 	HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *HostChangeBatch, error)
 	AccountChanged(ctx context.Context, after *feed.Cursor, tenant *string) (<-chan *AccountChangeBatch, error)
 	ClusterChanged(ctx context.Context) (<-chan *ClusterStatus, error)
-	EventsAdded(ctx context.Context, table string, where *fql.Input, search *string, after *feed.Cursor) (<-chan *EventBatch, error)
-	Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *feedsvc.Batch, error)
+	EventsAdded(ctx context.Context, table string, where *where.Input, search *string, after *feed.Cursor) (<-chan *EventBatch, error)
+	Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *where.Input, bootstrap bool) (<-chan *feedsvc.Batch, error)
 	QueueChanged(ctx context.Context, after *feed.Cursor, namespace string, topics []string) (<-chan *QueueChangeBatch, error)
 	RankingTop(ctx context.Context, name string, first int32) (<-chan []*rankings.Standing, error)
 	ServiceInstances(ctx context.Context, service string) (<-chan []*ServiceInstance, error)
@@ -257,8 +257,8 @@ func (ec *executionContext) field_Host_events_args(ctx context.Context, rawArgs 
 	}
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3013,8 +3013,8 @@ func (ec *executionContext) field_Query_changePage_args(ctx context.Context, raw
 	}
 	args["keyPrefix"] = arg2
 	arg3, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3125,8 +3125,8 @@ func (ec *executionContext) field_Query_eventAnalytics_args(ctx context.Context,
 	}
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3205,8 +3205,8 @@ func (ec *executionContext) field_Query_events_args(ctx context.Context, rawArgs
 	}
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3375,8 +3375,8 @@ func (ec *executionContext) field_Query_hosts_args(ctx context.Context, rawArgs 
 	var err error
 	args := map[string]any{}
 	arg0, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3753,8 +3753,8 @@ func (ec *executionContext) field_Subscription_changes_args(ctx context.Context,
 	}
 	args["keyPrefix"] = arg2
 	arg3, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -3783,8 +3783,8 @@ func (ec *executionContext) field_Subscription_eventsAdded_args(ctx context.Cont
 	}
 	args["table"] = arg0
 	arg1, err := graphql.ProcessArgField(ctx, rawArgs, "where",
-		func(ctx context.Context, v any) (*fql.Input, error) {
-			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋserviceᚋeventsvcᚋfqlᚐInput(ctx, v)
+		func(ctx context.Context, v any) (*where.Input, error) {
+			return ec.unmarshalOFilter2ᚖgithubᚗcomᚋgraftᚋgraftᚋinternalᚋencodingᚋwhereᚐInput(ctx, v)
 		})
 	if err != nil {
 		return nil, err
@@ -4373,7 +4373,7 @@ func (ec *executionContext) _Host_events(ctx context.Context, field graphql.Coll
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Host().Events(ctx, obj, fc.Args["table"].(*string), fc.Args["where"].(*fql.Input), fc.Args["first"].(int32))
+			return ec.Resolvers.Host().Events(ctx, obj, fc.Args["table"].(*string), fc.Args["where"].(*where.Input), fc.Args["first"].(int32))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v []*Event) graphql.Marshaler {
@@ -9896,7 +9896,7 @@ func (ec *executionContext) _Query_hosts(ctx context.Context, field graphql.Coll
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Query().Hosts(ctx, fc.Args["where"].(*fql.Input), fc.Args["search"].(*string), fc.Args["first"].(int32), fc.Args["after"].(*string))
+			return ec.Resolvers.Query().Hosts(ctx, fc.Args["where"].(*where.Input), fc.Args["search"].(*string), fc.Args["first"].(int32), fc.Args["after"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *HostConnection) graphql.Marshaler {
@@ -10324,7 +10324,7 @@ func (ec *executionContext) _Query_eventAnalytics(ctx context.Context, field gra
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Query().EventAnalytics(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string))
+			return ec.Resolvers.Query().EventAnalytics(ctx, fc.Args["table"].(string), fc.Args["where"].(*where.Input), fc.Args["search"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *eventsvc.Selection) graphql.Marshaler {
@@ -10868,7 +10868,7 @@ func (ec *executionContext) _Query_events(ctx context.Context, field graphql.Col
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Query().Events(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string), fc.Args["sort"].([]*eventsvc.Order), fc.Args["first"].(int32), fc.Args["after"].(*string))
+			return ec.Resolvers.Query().Events(ctx, fc.Args["table"].(string), fc.Args["where"].(*where.Input), fc.Args["search"].(*string), fc.Args["sort"].([]*eventsvc.Order), fc.Args["first"].(int32), fc.Args["after"].(*string))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *EventConnection) graphql.Marshaler {
@@ -10912,7 +10912,7 @@ func (ec *executionContext) _Query_changePage(ctx context.Context, field graphql
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Query().ChangePage(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*fql.Input), fc.Args["bootstrap"].(bool), fc.Args["first"].(int32))
+			return ec.Resolvers.Query().ChangePage(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*where.Input), fc.Args["bootstrap"].(bool), fc.Args["first"].(int32))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {
@@ -12465,7 +12465,7 @@ func (ec *executionContext) _Subscription_eventsAdded(ctx context.Context, field
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Subscription().EventsAdded(ctx, fc.Args["table"].(string), fc.Args["where"].(*fql.Input), fc.Args["search"].(*string), fc.Args["after"].(*feed.Cursor))
+			return ec.Resolvers.Subscription().EventsAdded(ctx, fc.Args["table"].(string), fc.Args["where"].(*where.Input), fc.Args["search"].(*string), fc.Args["after"].(*feed.Cursor))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *EventBatch) graphql.Marshaler {
@@ -12509,7 +12509,7 @@ func (ec *executionContext) _Subscription_changes(ctx context.Context, field gra
 		},
 		func(ctx context.Context) (any, error) {
 			fc := graphql.GetFieldContext(ctx)
-			return ec.Resolvers.Subscription().Changes(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*fql.Input), fc.Args["bootstrap"].(bool))
+			return ec.Resolvers.Subscription().Changes(ctx, fc.Args["after"].(*feed.Cursor), fc.Args["kinds"].([]feed.Kind), fc.Args["keyPrefix"].(*string), fc.Args["where"].(*where.Input), fc.Args["bootstrap"].(bool))
 		},
 		nil,
 		func(ctx context.Context, selections ast.SelectionSet, v *feedsvc.Batch) graphql.Marshaler {

@@ -8,23 +8,31 @@ import (
 	"github.com/graft/graft/internal/base/memory"
 )
 
-// marshalInOrder stands in the generated code for gqlgen's MarshalSliceConcurrently, which gives each element
-// a goroutine so that a dataloader's timer can gather them. Cohorts need no gathering, and the goroutines
-// took half of the time that a list does.
-func marshalInOrder(ctx context.Context, length int, _ int64, _ bool, marshal func(context.Context, int) graphql.Marshaler) graphql.Array {
+// elementBytes is what a request's memory account is charged for each element of a list.
+const elementBytes = 64
+
+// elementMarshaler resolves and marshals the element at an index of a list.
+type elementMarshaler = func(ctx context.Context, index int) graphql.Marshaler
+
+// marshalInOrder marshals the elements of a list one after another. The generated code calls it in place of
+// gqlgen's MarshalSliceConcurrently, which starts a goroutine for each element so that a dataloader's timer can
+// collect their keys. A batch group knows its keys in advance, and the goroutines would double the time for a list.
+func marshalInOrder(ctx context.Context, length int, _ int64, _ bool, marshal elementMarshaler) graphql.Array {
 	list := make(graphql.Array, length)
 	account := memory.Of(ctx)
 	for i := range list {
-		const elementBytes = 64
-		if account.Charge(elementBytes) != nil { // the server answers with that error, and not with this list
+		if err := account.Charge(elementBytes); err != nil {
+			// The server answers with the account's error, so the shortened list is never sent.
 			return list[:i]
 		}
-		list[i] = marshalElement(graphql.WithFieldContext(ctx, &graphql.FieldContext{Index: &i}), i, marshal)
+		elementCtx := graphql.WithFieldContext(ctx, &graphql.FieldContext{Index: &i})
+		list[i] = marshalElement(elementCtx, i, marshal)
 	}
 	return list
 }
 
-func marshalElement(ctx context.Context, i int, marshal func(context.Context, int) graphql.Marshaler) (element graphql.Marshaler) {
+// marshalElement marshals one element. A panic becomes a null element and an error in the response.
+func marshalElement(ctx context.Context, i int, marshal elementMarshaler) (element graphql.Marshaler) {
 	defer func() {
 		if thrown := recover(); thrown != nil {
 			graphql.AddError(ctx, graphql.Recover(ctx, thrown))

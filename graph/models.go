@@ -11,7 +11,7 @@ import (
 	"github.com/graft/graft/internal/service/discoverysvc"
 )
 
-// Host is a host, among those that were fetched with it.
+// Host is a host. Cohort is the batch group of the hosts that were fetched together.
 type Host struct {
 	*hosts.Host
 	Cohort batch.Member[*hosts.Host]
@@ -20,19 +20,21 @@ type Host struct {
 // PublicID returns the id as the API shows it.
 func (h *Host) PublicID() string { return strconv.FormatUint(h.ID, 10) }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (Host) IsEntity() {}
 
-// ServiceInstance is an instance, and its machine among those of the others that were fetched with it.
+// ServiceInstance is an instance of a service.
 type ServiceInstance struct {
 	*discoverysvc.Instance
+	// Wrapped is the instance's Machine as a Host, or nil. The hosts of instances that were fetched together
+	// form one batch group.
 	Wrapped *Host
 }
 
-// ServiceName returns it as text.
+// ServiceName returns the name of the instance's service.
 func (i *ServiceInstance) ServiceName() string { return i.Service.String() }
 
-// FirstAddress returns nil if it has none.
+// FirstAddress returns the instance's first IP address, or nil if it has no address.
 func (i *ServiceInstance) FirstAddress() *string {
 	if len(i.Addresses) == 0 {
 		return nil
@@ -40,19 +42,20 @@ func (i *ServiceInstance) FirstAddress() *string {
 	return new(i.Addresses[0].String())
 }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (ServiceInstance) IsEntity() {}
 
-// Tag is a tag, among those that were fetched with it.
+// Tag is a tag. Cohort is the batch group of the tags that were fetched together.
 type Tag struct {
 	*hosts.Tag
 	Cohort batch.Member[*hosts.Tag]
 }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (Tag) IsEntity() {}
 
-// HostConnection is a page of hosts, and the query that it is a page of.
+// HostConnection is a page of hosts. Cohort is the batch group of the queries whose pages were fetched together,
+// so that totalCount can count them all in one view of the state.
 type HostConnection struct {
 	Edges    []*HostEdge
 	Nodes    []*Host
@@ -60,19 +63,19 @@ type HostConnection struct {
 	Cohort   batch.Member[hosts.Query]
 }
 
-// HostEdge is a host and its place in a list.
+// HostEdge is a host, with the cursor of its position in a list.
 type HostEdge struct {
 	Cursor string
 	Node   *Host
 }
 
-// PageInfo is where a page stands in its list.
+// PageInfo describes the position of a page in its list.
 type PageInfo struct {
 	HasNextPage, HasPreviousPage bool
 	StartCursor, EndCursor       *string
 }
 
-// HostChange is a change of a host, among those of its batch.
+// HostChange is a change of a host. Cohort is the batch group of the changes in the same feed batch.
 type HostChange struct {
 	Op           feed.Op
 	Name         string
@@ -80,7 +83,7 @@ type HostChange struct {
 	Cohort       batch.Member[*feed.Change]
 }
 
-// ConsumerGroup is a group, with its parts as the API shows them.
+// ConsumerGroup is a consumer group. MemberNames and Shares are the schema's fields members and partitions.
 type ConsumerGroup struct {
 	*propagation.Group
 	propagation.Selection
@@ -88,19 +91,19 @@ type ConsumerGroup struct {
 	Shares      []*ConsumerPartition
 }
 
-// ConsumerPartition is a part of a ConsumerGroup.
+// ConsumerPartition is one partition of a ConsumerGroup. Member is nil if the partition is not assigned.
 type ConsumerPartition struct {
 	Member     *string
 	Checkpoint feed.Cursor
 }
 
-// Sink is a sink, with the fields of its selection beside its own.
+// Sink is a sink. It embeds the sink's selection, whose fields the schema shows as fields of the sink.
 type Sink struct {
 	*propagation.Sink
 	propagation.Selection
 }
 
-// ClusterMember is a member, among the others.
+// ClusterMember is a member of the cluster. Cohort is the batch group of all members.
 type ClusterMember struct {
 	*cluster.Member
 	Cohort batch.Member[*cluster.Member]

@@ -15,25 +15,26 @@ import (
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/engine/rankings"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/eventsvc"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
+// The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+// cursor.
 type AccountChangeBatch struct {
-	// Pass it as after to resume behind this batch.
+	// To resume after this batch, pass this cursor as the subscription's `after` argument.
 	Cursor feed.Cursor `json:"cursor"`
-	// Oldest first.
+	// The changes, oldest first.
 	Changes []*AccountChange `json:"changes"`
 }
 
 // A page of accounts.
 type AccountConnection struct {
-	// By id.
+	// The accounts on this page, sorted by id.
 	Nodes []*Account `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
-	// How many there are on all pages.
+	// The number of accounts on all pages.
 	TotalCount int64 `json:"totalCount"`
 }
 
@@ -44,113 +45,113 @@ type AccountRepresentation struct {
 	MatchedKey AccountMatchedKey `json:"-"`
 }
 
-// One sign-in of an account.
+// A session, which starts when an account signs in.
 type AccountSession struct {
-	// The sid in its access tokens.
+	// The session's id, which is the `sid` claim in its access tokens.
 	ID string `json:"id"`
-	// The client that it was opened under.
+	// The client (application) that the session was opened under.
 	Client *string `json:"client,omitempty"`
-	// What it was called at the sign-in.
+	// The label that the session was given at sign-in.
 	Device *string `json:"device,omitempty"`
-	// When it was opened.
+	// When the session was opened.
 	CreatedAt time.Time `json:"createdAt"`
-	// When it last got tokens.
+	// When the session was last issued tokens.
 	RefreshedAt time.Time `json:"refreshedAt"`
-	// When it ends, unless it is refreshed.
+	// When the session ends, unless it is refreshed before then.
 	ExpiresAt time.Time `json:"expiresAt"`
-	// Whether it is the caller's.
+	// Whether this is the session that the caller is using.
 	Current bool `json:"current"`
 }
 
-// What is left out stays as it is. An account itself may change only its name.
+// A change of an account. Fields that are left out keep their current values. An account may change only its own name.
 type AccountUpdate struct {
-	// The empty string removes it.
+	// The new display name. The empty string removes the name.
 	Name *string `json:"name,omitempty"`
-	// Replaces the whole object.
+	// Replaces the whole attributes object.
 	Attributes json.RawMessage `json:"attributes,omitempty"`
-	// Replaces them all. The caller must hold the old ones and the new.
+	// Replaces all of the account's scopes. The caller must hold both the old scopes and the new ones.
 	Scopes []string `json:"scopes,omitempty"`
-	// CONFLICT unless the account is at this version.
+	// If set, the write fails with CONFLICT unless the account is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
 }
 
-// One figure for each group.
+// One figure to compute for each group of events.
 type Aggregate struct {
-	// What to work out.
+	// The function to compute.
 	Fn eventsvc.Func `json:"fn"`
-	// Of which field. Only COUNT needs none.
+	// The path of the field to aggregate. Every function but COUNT requires it.
 	Path *string `json:"path,omitempty"`
-	// For PERCENTILE: from 0 to 100.
+	// Which percentile to compute, from 0 to 100. Only PERCENTILE takes it.
 	Percent *float64 `json:"percent,omitempty"`
 }
 
 // An API key, without its secret.
 type APIKey struct {
-	// Its changes are recorded with key:ID as their author.
+	// The key's id. Changes that are made with the key have the author key:ID.
 	ID string `json:"id"`
-	// What it is for.
+	// A label that says what the key is for.
 	Name string `json:"name"`
-	// What it was granted. An account's key holds only as much of that as the account does.
+	// The scopes that the key was granted. An account's key can use them only as far as the account itself holds them.
 	Scopes []string `json:"scopes"`
-	// The tenant of its account or client.
+	// The tenant of the key's account or client.
 	Tenant *string `json:"tenant,omitempty"`
-	// The account that it belongs to.
+	// The id of the account that the key belongs to.
 	Account *string `json:"account,omitempty"`
-	// The client whose rules hold for it.
+	// The client (application) whose rules apply to the key.
 	Client *string `json:"client,omitempty"`
-	// Where it may be used from. If empty, anywhere.
+	// The IP addresses and networks that the key may be used from. Empty means any address.
 	Addresses []string `json:"addresses"`
-	// How many operations it may start in a minute on each node.
+	// How many operations the key may start in a minute on each node. Null if there is no limit.
 	RatePerMinute *int32 `json:"ratePerMinute,omitempty"`
-	// When it was made.
+	// When the key was created.
 	CreatedAt time.Time `json:"createdAt"`
-	// Who made it.
+	// Who created the key.
 	CreatedBy string `json:"createdBy"`
-	// Null if it lasts.
+	// When the key expires. Null if it never does.
 	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
 }
 
 // A page of API keys.
 type APIKeyConnection struct {
-	// Oldest first.
+	// The keys on this page, oldest first.
 	Nodes []*APIKey `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
 // The tokens of a session.
 type AuthTokens struct {
-	// A JWT to send as a bearer token. Other services can verify it from /.well-known/jwks.json.
+	// A JWT to send as a bearer token. Other services can verify it with the keys at /.well-known/jwks.json.
 	AccessToken string `json:"accessToken"`
-	// Good for one refreshSession. Using it again ends the session.
+	// The token to pass to refreshSession. It works once, and using it a second time ends the session.
 	RefreshToken string `json:"refreshToken"`
 	// When the access token expires.
 	ExpiresAt time.Time `json:"expiresAt"`
-	// Who has signed in.
+	// The account that has signed in.
 	Account *Account `json:"account"`
 }
 
-// A whole entry. It needs either value or valueBase64.
+// A whole cache entry to write. Set either value or valueBase64.
 type CacheEntryInput struct {
-	// Its bucket.
+	// The entry's bucket.
 	Bucket string `json:"bucket"`
-	// Up to 1,024 bytes.
+	// The entry's key, of up to 1,024 bytes.
 	Key string `json:"key"`
-	// Text of up to 1 MiB.
+	// The value as text, of up to 1 MiB.
 	Value *string `json:"value,omitempty"`
-	// Any bytes, up to 1 MiB.
+	// The value as bytes in standard base64, of up to 1 MiB.
 	ValueBase64 *string `json:"valueBase64,omitempty"`
-	// By default the bucket's.
+	// How long the entry is fresh. By default the bucket's staleAfter.
 	StaleAfter *time.Duration `json:"staleAfter,omitempty"`
-	// By default the bucket's.
+	// How long the entry lives before it expires. By default the bucket's ttl.
 	TTL *time.Duration `json:"ttl,omitempty"`
-	// CONFLICT unless the entry is at this version; 0 means that it must not exist.
+	// If set, the write fails with CONFLICT unless the entry is at this version. 0 means that the entry must not exist.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// CONFLICT unless the entry exists.
+	// If true, the write fails with CONFLICT unless the entry exists.
 	IfExists bool `json:"ifExists"`
-	// In place of ttl.
+	// When the entry expires, as an alternative to ttl.
 	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
-	// 32 bits, for memcached clients.
+	// 32 bits to store with the entry, for memcached clients.
 	Flags int64 `json:"flags"`
 }
 
@@ -162,95 +163,96 @@ type CacheEntryRepresentation struct {
 	MatchedKey CacheEntryMatchedKey `json:"-"`
 }
 
-// Who sent a request.
+// The sender of a request.
 type Caller struct {
-	// The author of their changes: root, account:ID, key:ID or anonymous.
+	// The name that is recorded as the author of the caller's changes: root, account:ID, key:ID or anonymous.
 	Name string `json:"name"`
-	// What they may do, as it takes effect.
+	// The scopes (permissions) that are in effect for the caller.
 	Scopes []string `json:"scopes"`
-	// The only tenant whose accounts they can see, unless they are an admin.
+	// The only tenant whose accounts the caller can see, unless the caller is an admin.
 	Tenant *string `json:"tenant,omitempty"`
-	// The client whose rules hold for them.
+	// The client (application) whose rules apply to the caller.
 	Client *string `json:"client,omitempty"`
-	// When their token ends.
+	// When the caller's token expires.
 	ExpiresAt *time.Time `json:"expiresAt,omitempty"`
 }
 
-// A condition on a cache entry.
+// A condition on a cache entry's version.
 type CheckCacheEntryStep struct {
-	// The bucket.
+	// The name of the bucket.
 	Bucket string `json:"bucket"`
-	// The key.
+	// The entry's key.
 	Key string `json:"key"`
-	// 0 means that it must not exist.
+	// The version that the entry must be at. 0 means that the entry must not exist.
 	Version int64 `json:"version"`
 }
 
-// A condition on a host.
+// A condition on a host's version.
 type CheckHostStep struct {
-	// The host.
+	// The host's name.
 	Name string `json:"name"`
-	// 0 means that it must not exist.
+	// The version that the host must be at. 0 means that the host must not exist.
 	Version int64 `json:"version"`
 }
 
 // The cluster as one node sees it.
 type ClusterStatus struct {
-	// The node that answered.
+	// The id of the node that answered.
 	NodeID string `json:"nodeId"`
-	// Null while that node knows no leader.
+	// The leader's id. Null while the answering node knows no leader.
 	LeaderID *string `json:"leaderId,omitempty"`
-	// By id.
+	// The members, sorted by id.
 	Members []*ClusterMember `json:"members"`
 }
 
 // A change of one path in a config. Set either value or remove.
 type ConfigPatch struct {
-	// Keys joined by dots, such as net.ip. Write \. for a dot inside a new key. Missing objects are created.
+	// Keys joined by dots, such as `net.ip`. Write `\.` for a dot inside a new key. Missing objects on the path are
+	// created.
 	Path string `json:"path"`
 	// The new value, which may be null.
 	Value graphql.Omittable[json.RawMessage] `json:"value,omitempty"`
-	// Removes the key.
+	// If true, removes the key at the path.
 	Remove bool `json:"remove"`
 }
 
-// A group. Only its timeout can change later.
+// The settings of a consumer group. Only the timeout can be changed later.
 type ConsumerGroupInput struct {
-	// Up to 127 letters, digits, dots, dashes and underscores.
+	// The group's name: up to 127 letters, digits, dots, dashes and underscores.
 	Name string `json:"name"`
-	// By default all.
+	// The kinds of record whose changes the group gets. By default all kinds.
 	Kinds []feed.Kind `json:"kinds,omitempty"`
-	// Only keys that start with this.
+	// Selects only the changes of records whose key starts with this text.
 	KeyPrefix *string `json:"keyPrefix,omitempty"`
-	// Only records that match, before or after.
-	Where *fql.Input `json:"where,omitempty"`
-	// How many members can work at once, up to 256.
+	// Selects only the changes of records that match this filter before or after the change.
+	Where *where.Input `json:"where,omitempty"`
+	// The number of partitions, up to 256. This is how many members can work at once.
 	Partitions int32 `json:"partitions"`
-	// How long a member may neither poll nor checkpoint, before its partitions go to the others.
+	// How long a member may neither poll nor checkpoint before its partitions go to the other members.
 	Timeout time.Duration `json:"timeout"`
-	// Starts with the current state.
+	// If true, the existing records are delivered first, as SNAPSHOT changes.
 	Bootstrap bool `json:"bootstrap"`
-	// Starts behind this cursor. With neither, it starts from now.
+	// Starts with the changes after this cursor. With neither `after` nor `bootstrap`, the group starts from now.
 	After *feed.Cursor `json:"after,omitempty"`
 }
 
 // The arguments of deleteCacheEntry.
 type DeleteCacheEntryStep struct {
-	// The bucket.
+	// The name of the bucket.
 	Bucket string `json:"bucket"`
-	// The key.
+	// The entry's key.
 	Key string `json:"key"`
-	// CONFLICT unless the entry is at this version.
+	// If set, the write fails with CONFLICT unless the entry is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
 }
 
 // The arguments of deleteHost.
 type DeleteHostStep struct {
-	// The host.
+	// The host's name.
 	Name string `json:"name"`
-	// CONFLICT unless the host is at this version.
+	// If set, the write fails with CONFLICT unless the host is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// Why, for the revision.
+	// The reason for the change, which is stored in the revision.
 	Message *string `json:"message,omitempty"`
 }
 
@@ -258,61 +260,62 @@ type DeleteHostStep struct {
 type DeleteTagStep struct {
 	// The tag's namespace.
 	Namespace string `json:"namespace"`
-	// The tag.
+	// The tag's name.
 	Name string `json:"name"`
-	// CONFLICT unless the tag is at this version.
+	// If set, the write fails with CONFLICT unless the tag is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// Why, for the revision.
+	// The reason for the change, which is stored in the revision.
 	Message *string `json:"message,omitempty"`
 }
 
-// A host that was deleted. rollbackHost brings it back.
+// A host that was deleted. Use rollbackHost to restore it.
 type DeletedHost struct {
-	// The id that it had, and gets again.
+	// The host's id, which it gets back when it is restored.
 	ID string `json:"id"`
-	// Its last name.
+	// The host's name when it was deleted.
 	Name string `json:"name"`
-	// The version that the deletion made.
+	// The version that the deletion produced.
 	Version int64 `json:"version"`
-	// Pass it as after to go on behind this host.
+	// To list the hosts that follow this one, pass this cursor as `after`.
 	Cursor string `json:"cursor"`
 }
 
-// Something that has happened. It never changes.
+// A JSON record of something that happened. An event never changes.
 type Event struct {
-	// Its table.
+	// The event's table.
 	Table string `json:"table"`
-	// As it was sent, or as it was made.
+	// The id that was sent with the event, or else the id that Graft generated.
 	ID string `json:"id"`
-	// To the millisecond.
+	// When the event happened, to the millisecond.
 	Timestamp time.Time `json:"timestamp"`
-	// As it was sent, with the keys of objects in order.
+	// The event's data as it was sent, except that the keys of objects are sorted.
 	Data json.RawMessage `json:"data"`
 }
 
 func (Event) IsEntity() {}
 
-// Whole commits, in order. With no events it is a heartbeat that only moves the cursor.
+// The events of one or more whole commits, in order. A batch without events is a heartbeat, which only advances the
+// cursor.
 type EventBatch struct {
-	// Pass it as after to resume behind this batch.
+	// To resume after this batch, pass this cursor as the subscription's `after` argument.
 	Cursor feed.Cursor `json:"cursor"`
-	// In the order in which they were stored.
+	// The events, in the order in which they were stored.
 	Events []*Event `json:"events"`
 }
 
 // A field that has been found in a table's events.
 type EventField struct {
-	// Its keys, joined by dots.
+	// The keys that lead to the field, joined by dots.
 	Path string `json:"path"`
-	// What it has held. None if that was only null.
+	// The types of value that the field has held. Empty if it has only been null.
 	Types []EventFieldType `json:"types"`
 }
 
-// The events that agree in some fields.
+// The events that have the same values in the grouping fields.
 type EventGroup struct {
-	// Their value in each field, or null if they lack it.
+	// The group's value in each grouping field, or null where its events lack the field.
 	Keys []json.RawMessage `json:"keys"`
-	// One for each aggregate. Null if there was no number to take.
+	// One value for each aggregate. A value is null if the group had no number to aggregate.
 	Values []json.RawMessage `json:"values"`
 }
 
@@ -324,35 +327,36 @@ type EventRepresentation struct {
 	MatchedKey EventMatchedKey `json:"-"`
 }
 
-// The numbers in a field. If there are none, all but count and the sums are null.
+// Statistics of the numbers in a field. If there are no numbers, every field but the count and the sums is null.
 type EventStats struct {
-	// How many there are.
+	// How many numbers there are.
 	Count int64 `json:"count"`
-	// Exact.
+	// The exact sum of the numbers.
 	Sum json.RawMessage `json:"sum"`
-	// Exact.
+	// The smallest number, with all its digits.
 	Min json.RawMessage `json:"min,omitempty"`
-	// Exact.
+	// The greatest number, with all its digits.
 	Max json.RawMessage `json:"max,omitempty"`
-	// The mean.
+	// The mean of the numbers.
 	Avg *float64 `json:"avg,omitempty"`
-	// The sum of their squares.
+	// The sum of the squares of the numbers.
 	SumOfSquares *float64 `json:"sumOfSquares,omitempty"`
-	// That of the population.
+	// The population variance of the numbers.
 	Variance *float64 `json:"variance,omitempty"`
-	// That of the population.
+	// The population standard deviation of the numbers.
 	StdDeviation *float64 `json:"stdDeviation,omitempty"`
-	// Exact up to 10,000 numbers, and then within 0.5%.
+	// The percentiles that were asked for. They are exact for up to 10,000 numbers, and within 0.5% for more.
 	Percentiles []*Percentile `json:"percentiles"`
 }
 
-// What is left out stays as it is.
+// The table to create or change. Fields that are left out keep their current values.
 type EventTableInput struct {
-	// Letters, digits, dots, dashes and underscores.
+	// The table's name, made of letters, digits, dots, dashes and underscores.
 	Name string `json:"name"`
-	// How long after its timestamp an event is kept. Null, as at first, is for good.
+	// How long after its timestamp an event is kept. Null keeps events forever, which is the default.
 	TTL graphql.Omittable[*time.Duration] `json:"ttl,omitempty"`
-	// Up to 100 paths for a search to look at. Null, as at first, is all text, and an empty list none.
+	// Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list means no
+	// text.
 	SearchFields graphql.Omittable[[]string] `json:"searchFields,omitempty"`
 }
 
@@ -363,77 +367,79 @@ type EventTableRepresentation struct {
 	MatchedKey EventTableMatchedKey `json:"-"`
 }
 
-// A histogram of the events that have one value.
+// A histogram of the events that share one value in a field.
 type EventTrend struct {
-	// The value.
+	// The value that the events share.
 	Value json.RawMessage `json:"value"`
-	// The same buckets for every value.
+	// The counts over time. Every value has the same buckets.
 	Buckets []*TimeCount `json:"buckets"`
 }
 
-// How much of the feed is kept. Changes go when either limit is passed.
+// How much of the change feed is kept. The oldest changes are dropped when either limit is exceeded.
 type FeedRetention struct {
-	// At first 7d.
+	// How long changes are kept. By default 7d.
 	Age time.Duration `json:"age"`
-	// At first 1 GiB.
+	// The size limit of the feed, in bytes. By default 1 GiB.
 	Bytes int64 `json:"bytes"`
-	// What it has now.
+	// The current size of the feed, in bytes.
 	UsedBytes int64 `json:"usedBytes"`
-	// The earliest cursor that can be resumed.
+	// The earliest cursor that a reader can resume from.
 	Oldest feed.Cursor `json:"oldest"`
 }
 
-// With group by: the group's fields, then the aggregates in the order selected.
+// The table that an FQL query returns. With `group by`, the columns are the grouping fields, followed by the aggregates
+// in the order in which they were selected.
 type FqlResult struct {
 	// The names of the columns.
 	Columns []string `json:"columns"`
-	// One value for each column.
+	// The rows. Each row has one value for each column.
 	Rows [][]json.RawMessage `json:"rows"`
-	// The columns, from 0, whose values are times in epoch milliseconds.
+	// The positions, counted from 0, of the columns whose values are times in epoch milliseconds.
 	TimeColumns []int32 `json:"timeColumns"`
 }
 
-// One key of the order of groups. Null comes last.
+// One column to sort groups by. Null values come last.
 type GroupSort struct {
-	// From 0: the group's keys, and then its aggregates.
+	// The column's position, counted from 0. The group's keys come first, followed by its aggregates.
 	Column int32 `json:"column"`
-	// The greatest first.
+	// If true, the greatest value comes first.
 	Descending bool `json:"descending"`
 }
 
-// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
+// The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+// cursor.
 type HostChangeBatch struct {
-	// Pass it as after to resume behind this batch.
+	// To resume after this batch, pass this cursor as the subscription's `after` argument.
 	Cursor feed.Cursor `json:"cursor"`
-	// Oldest first.
+	// The changes, oldest first.
 	Changes []*HostChange `json:"changes"`
 }
 
-// An inventory, or a part of one.
+// The hosts and tags to import: a whole inventory, or a part of one.
 type HostImportInput struct {
-	// At most 10,000.
+	// The hosts to import, at most 10,000.
 	Hosts []*ImportedHost `json:"hosts"`
-	// At most 10,000.
+	// The tags to import, at most 10,000.
 	Tags []*ImportedTag `json:"tags"`
-	// What to do with those that exist.
+	// What to do with hosts and tags that already exist.
 	Existing hosts.ImportMode `json:"existing"`
-	// Reports what would happen, and changes nothing.
+	// If true, only reports what would happen, and changes nothing.
 	DryRun bool `json:"dryRun"`
-	// Why, for the revisions.
+	// The reason for the import, which is stored in each revision.
 	Message *string `json:"message,omitempty"`
 }
 
-// What is left out stays as it is.
+// The host to create or change. Fields that are left out keep their current values.
 type HostInput struct {
-	// At most 253 bytes, with no white space, control character or slash.
+	// The host's name: at most 253 bytes, with no white space, control character or slash.
 	Name string `json:"name"`
-	// Replaces its config. A JSON object of at most 256 KiB.
+	// Replaces the host's config with this JSON object, of at most 256 KiB.
 	Config json.RawMessage `json:"config,omitempty"`
-	// Replaces its direct tags in the namespace 'tags'. Missing tags are created.
+	// Replaces the host's direct tags in the namespace `tags`. Tags that do not exist are created.
 	Tags []string `json:"tags,omitempty"`
-	// CONFLICT unless the host is at this version; 0 means that it must not exist.
+	// If set, the write fails with CONFLICT unless the host is at this version. 0 means that the host must not exist.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// Why, for the revision.
+	// The reason for the change, which is stored in the revision.
 	Message *string `json:"message,omitempty"`
 }
 
@@ -447,85 +453,87 @@ type HostRepresentation struct {
 
 // A host to import.
 type ImportedHost struct {
-	// Its name.
+	// The host's name.
 	Name string `json:"name"`
-	// A JSON object.
+	// The host's config, as a JSON object.
 	Config json.RawMessage `json:"config,omitempty"`
-	// Its direct tags, as NAMESPACE/NAME outside 'tags'. Missing tags are created.
+	// The host's direct tags. Write NAMESPACE/NAME for a tag outside the namespace `tags`. Tags that do not exist are
+	// created.
 	Tags []string `json:"tags,omitempty"`
 }
 
 // A tag to import.
 type ImportedTag struct {
-	// Its name, or NAMESPACE/NAME outside 'tags'.
+	// The tag's name. Write NAMESPACE/NAME for a tag outside the namespace `tags`.
 	Name string `json:"name"`
-	// A JSON object.
+	// The tag's config, as a JSON object.
 	Config json.RawMessage `json:"config,omitempty"`
-	// Ansible's ansible_group_priority.
+	// The tag's priority, which Ansible calls ansible_group_priority.
 	Priority *int32 `json:"priority,omitempty"`
-	// The tags that it holds, which are in its namespace. Missing tags are created.
+	// The tags that this tag holds, which are in the same namespace. Tags that do not exist are created.
 	Children []string `json:"children,omitempty"`
 }
 
 // The arguments of incrementCacheEntry.
 type IncrementCacheEntryStep struct {
-	// The bucket.
+	// The name of the bucket.
 	Bucket string `json:"bucket"`
-	// The key.
+	// The entry's key.
 	Key string `json:"key"`
-	// It may be negative.
+	// The amount to add, which may be negative.
 	By int64 `json:"by"`
-	// For an entry that this creates.
+	// How long the entry lives, if this step creates it.
 	TTL *time.Duration `json:"ttl,omitempty"`
 }
 
 // The arguments of nack.
 type NackStep struct {
-	// At most 1,000.
+	// The receipts that dequeue returned, at most 1,000.
 	Receipts []string `json:"receipts"`
-	// By default the namespace's backoff.
+	// How long to wait before the next delivery. By default the namespace's backoff.
 	Delay *time.Duration `json:"delay,omitempty"`
-	// Replaces their metadata.
+	// If set, replaces the metadata of the items.
 	Metadata json.RawMessage `json:"metadata,omitempty"`
-	// Replaces their priority.
+	// If set, replaces the priority of the items.
 	Priority *int32 `json:"priority,omitempty"`
-	// Why, for lastError.
+	// The reason for the failure, which is stored as the items' lastError.
 	Error *string `json:"error,omitempty"`
 }
 
 // The arguments of patchHost.
 type PatchHostStep struct {
-	// The host.
+	// The host's name.
 	Name string `json:"name"`
-	// The change.
+	// The path in the config to set or remove.
 	Patch *ConfigPatch `json:"patch"`
-	// CONFLICT unless the host is at this version.
+	// If set, the write fails with CONFLICT unless the host is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// Why, for the revision.
+	// The reason for the change, which is stored in the revision.
 	Message *string `json:"message,omitempty"`
 }
 
-// A point of a distribution.
+// One percentile of a set of numbers.
 type Percentile struct {
-	// From 0 to 100.
+	// Which percentile this is, from 0 to 100.
 	Percent float64 `json:"percent"`
-	// Null if there is no number.
+	// The value at that percentile. Null if there are no numbers.
 	Value *float64 `json:"value,omitempty"`
 }
 
-// Whole commits, in order. With no changes it is a heartbeat that only moves the cursor.
+// The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+// cursor.
 type QueueChangeBatch struct {
-	// Pass it as after to resume behind this batch.
+	// To resume after this batch, pass this cursor as the subscription's `after` argument.
 	Cursor feed.Cursor `json:"cursor"`
-	// Oldest first.
+	// The changes, oldest first.
 	Changes []*QueueChange `json:"changes"`
 }
 
-// A page of items.
+// A page of queue items.
 type QueueItemConnection struct {
-	// In the order in which they were enqueued.
+	// The items on this page, in the order in which they were enqueued.
 	Nodes []*QueueItem `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
@@ -538,25 +546,25 @@ type QueueItemRepresentation struct {
 
 // A page of topics.
 type QueueTopicConnection struct {
-	// By name.
+	// The topics on this page, sorted by name.
 	Nodes []*queue.Stats `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
 // A page of boards.
 type RankingConnection struct {
-	// By name.
+	// The boards on this page, sorted by name.
 	Nodes []*Ranking `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
-// A page of a board.
+// A page of a board's members.
 type RankingEntryConnection struct {
-	// The highest score first.
+	// The members on this page, with the highest score first.
 	Nodes []*rankings.Standing `json:"nodes"`
-	// Where the page stands.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
@@ -569,51 +577,52 @@ type RankingRepresentation struct {
 
 // One version of a host or tag.
 type Revision struct {
-	// The version that this change made.
+	// The version that this change produced.
 	Version int64 `json:"version"`
 	// When the change was made.
 	At time.Time `json:"at"`
-	// Who made it.
+	// Who made the change.
 	Author string `json:"author"`
-	// Why, if the author said.
+	// The reason for the change, if the author gave one.
 	Message *string `json:"message,omitempty"`
 	// The config after the change. Null if the change was a deletion.
 	Config json.RawMessage `json:"config,omitempty"`
 	// What the change did.
 	Op feed.Op `json:"op"`
-	// The name after the change.
+	// The name of the host or tag after the change.
 	Name string `json:"name"`
-	// A host's direct tags, or the tags that a tag holds. NAMESPACE/NAME for a host's tag outside 'tags'.
+	// For a host, its direct tags, with those outside the namespace `tags` written NAMESPACE/NAME. For a tag, the tags
+	// that it holds.
 	Tags []string `json:"tags"`
 	// A tag's priority. Null for a host.
 	Priority *int32 `json:"priority,omitempty"`
 }
 
-// A change of a score. The board and the member are made if need be.
+// A change of a member's score. The board and the member are created if they do not exist.
 type ScoreInput struct {
-	// Up to 253 bytes, with no white space or slash.
+	// The board's name: up to 253 bytes, with no white space or slash.
 	Board string `json:"board"`
-	// Up to 253 bytes.
+	// The member's name, of up to 253 bytes.
 	Member string `json:"member"`
-	// It may be negative.
+	// The amount to add, which may be negative.
 	By int64 `json:"by"`
 }
 
-// A whole instance. A service has one for each host and port.
+// All settings of an instance. A service has at most one instance for each host and port.
 type ServiceInstanceInput struct {
-	// 1 to 63 letters, digits, dashes and underscores. Case does not matter.
+	// The service's name: 1 to 63 letters, digits, dashes and underscores. Case does not matter.
 	Service string `json:"service"`
-	// The name of its machine, which need not be in the inventory.
+	// The name of the instance's machine, which need not be in the inventory.
 	Host string `json:"host"`
-	// Where it listens.
+	// The port that the instance listens on.
 	Port int32 `json:"port"`
-	// An IP address. By default that of the host.
+	// The instance's IP address. By default the host's address.
 	Address *string `json:"address,omitempty"`
-	// Up to 4 KiB.
+	// Any JSON to store with the instance, of up to 4 KiB.
 	Metadata json.RawMessage `json:"metadata,omitempty"`
-	// How long it stays healthy after a heartbeat: from 100ms to 1d.
+	// How long the instance stays healthy after a heartbeat, from 100ms to 1d.
 	TTL time.Duration `json:"ttl"`
-	// How long it is kept while it is unhealthy: up to 30d.
+	// How long an unhealthy instance is kept before it is removed, up to 30d.
 	RemoveAfter time.Duration `json:"removeAfter"`
 }
 
@@ -627,33 +636,34 @@ type ServiceInstanceRepresentation struct {
 
 // A page of tags.
 type TagConnection struct {
-	// The tags.
+	// The tags on this page.
 	Nodes []*Tag `json:"nodes"`
-	// How to get the next page.
+	// Whether there are more pages, and the cursor for the next one.
 	PageInfo *PageInfo `json:"pageInfo"`
 }
 
-// What is left out stays as it is.
+// The tag to create or change. Fields that are left out keep their current values.
 type TagInput struct {
-	// Named like a tag. It appears with its first tag. The name 'hosts' is reserved.
+	// The tag's namespace, whose name follows the rules for a tag's name. A namespace is created by its first tag. The
+	// name `hosts` is reserved.
 	Namespace string `json:"namespace"`
-	// At most 253 bytes, with no white space, control character or slash.
+	// The tag's name: at most 253 bytes, with no white space, control character or slash.
 	Name string `json:"name"`
-	// Replaces its config. A JSON object of at most 256 KiB.
+	// Replaces the tag's config with this JSON object, of at most 256 KiB.
 	Config json.RawMessage `json:"config,omitempty"`
-	// 1 at first, as in Ansible.
+	// Decides between tags at the same depth: the config of the higher priority wins. By default 1, as in Ansible.
 	Priority *int32 `json:"priority,omitempty"`
-	// Replaces the tags that it holds. Missing tags are created. A cycle is refused.
+	// Replaces the tags that this tag holds. Tags that do not exist are created. A cycle is refused.
 	Children []string `json:"children,omitempty"`
-	// Replaces the hosts that it holds directly. They must exist.
+	// Replaces the hosts that the tag holds directly. The hosts must exist.
 	Hosts []string `json:"hosts,omitempty"`
-	// Hosts to put into it. They must exist.
+	// Hosts to add to the tag. The hosts must exist.
 	AddHosts []string `json:"addHosts,omitempty"`
-	// Hosts to take out of it.
+	// Hosts to remove from the tag.
 	RemoveHosts []string `json:"removeHosts,omitempty"`
-	// CONFLICT unless the tag is at this version; 0 means that it must not exist.
+	// If set, the write fails with CONFLICT unless the tag is at this version. 0 means that the tag must not exist.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
-	// Why, for the revision.
+	// The reason for the change, which is stored in the revision.
 	Message *string `json:"message,omitempty"`
 }
 
@@ -665,83 +675,86 @@ type TagRepresentation struct {
 	MatchedKey TagMatchedKey `json:"-"`
 }
 
-// The events in one bucket of time.
+// The count for one bucket of time.
 type TimeCount struct {
-	// When it starts.
+	// When the bucket starts.
 	Start time.Time `json:"start"`
-	// How many events, or different values.
+	// The number of events in the bucket, or the number of different values if `distinct` was given.
 	Count int64 `json:"count"`
 }
 
-// The numbers in one bucket of time.
+// The statistics for one bucket of time.
 type TimeStats struct {
-	// When it starts.
+	// When the bucket starts.
 	Start time.Time `json:"start"`
-	// Of the events in it.
+	// The statistics of the events in the bucket.
 	Stats *EventStats `json:"stats"`
 }
 
-// A transaction that has been committed.
+// The results of a transaction that has been committed.
 type TransactionResult struct {
-	// Behind its commit.
+	// The position in the change feed right after the transaction's commit.
 	Cursor feed.Cursor `json:"cursor"`
-	// What its enqueue steps would have returned, in order.
+	// The items that the enqueue steps returned, in order.
 	Enqueued []*QueueItem `json:"enqueued"`
-	// What its ingestEvents steps would have returned, in order.
+	// The results of the ingestEvents steps, in order.
 	Ingested []*IngestResult `json:"ingested"`
-	// What its incrementCacheEntry, addToScore and vote steps would have returned, in order.
+	// The results of the incrementCacheEntry, addToScore and vote steps, in order.
 	Counters []int64 `json:"counters"`
 }
 
-// One step of a transaction. It does what the mutation of its name does. Set exactly one field.
+// One step of a transaction. Set exactly one field. A field that is named after a mutation does what that mutation does.
 type TransactionStep struct {
 	// Creates or changes a host.
 	PutHost *HostInput `json:"putHost,omitempty"`
 	// Changes one path in a host's config.
 	PatchHost *PatchHostStep `json:"patchHost,omitempty"`
-	// Deletes a host, if it is there.
+	// Deletes a host, if it exists.
 	DeleteHost *DeleteHostStep `json:"deleteHost,omitempty"`
-	// Changes nothing, and is a CONFLICT unless a host is at a version.
+	// Changes nothing, but fails the transaction with CONFLICT unless a host is at a given version.
 	CheckHost *CheckHostStep `json:"checkHost,omitempty"`
 	// Creates or changes a tag.
 	PutTag *TagInput `json:"putTag,omitempty"`
-	// Deletes a tag, if it is there.
+	// Deletes a tag, if it exists.
 	DeleteTag *DeleteTagStep `json:"deleteTag,omitempty"`
 	// Stores events.
 	IngestEvents *events.Ingest `json:"ingestEvents,omitempty"`
 	// Writes a cache entry.
 	PutCacheEntry *CacheEntryInput `json:"putCacheEntry,omitempty"`
-	// Deletes a cache entry, if it is there.
+	// Deletes a cache entry, if it exists.
 	DeleteCacheEntry *DeleteCacheEntryStep `json:"deleteCacheEntry,omitempty"`
-	// Adds to a counter.
+	// Adds to the integer in a cache entry.
 	IncrementCacheEntry *IncrementCacheEntryStep `json:"incrementCacheEntry,omitempty"`
-	// Changes nothing, and is a CONFLICT unless a cache entry is at a version.
+	// Changes nothing, but fails the transaction with CONFLICT unless a cache entry is at a given version.
 	CheckCacheEntry *CheckCacheEntryStep `json:"checkCacheEntry,omitempty"`
-	// Adds to a member's score.
+	// Adds to a member's score on a leaderboard.
 	AddToScore *ScoreInput `json:"addToScore,omitempty"`
 	// Casts or changes a vote.
 	Vote *VoteInput `json:"vote,omitempty"`
-	// Adds items.
+	// Adds items to the queue.
 	Enqueue *queue.Enqueue `json:"enqueue,omitempty"`
-	// Deletes leased items. A CONFLICT if a receipt is stale, or has been used.
+	// Acknowledges leased items by their receipts, which deletes them. Fails with CONFLICT if a receipt is stale or has
+	// been used.
 	Ack []string `json:"ack,omitempty"`
-	// Gives leased items back. A CONFLICT if a receipt is stale, or has been used.
+	// Gives leased items back. Fails with CONFLICT if a receipt is stale or has been used.
 	Nack *NackStep `json:"nack,omitempty"`
-	// Deletes the item with this id, if it is there.
+	// Deletes the queue item with this id, if it exists.
 	DeleteQueueItem *string `json:"deleteQueueItem,omitempty"`
-	// Moves a consumer group's checkpoints. A CONFLICT if the receipt is stale, or has been used.
+	// Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt is stale
+	// or has been used.
 	Checkpoint *string `json:"checkpoint,omitempty"`
 }
 
-// A vote, in place of the voter's earlier one. The board and the member are made if need be.
+// A vote, which replaces the voter's earlier vote. The board and the member are created if they do not exist.
 type VoteInput struct {
-	// The board.
+	// The name of the board.
 	Board string `json:"board"`
-	// Who it is for.
+	// The member that the vote is for.
 	Member string `json:"member"`
-	// Who casts it. An account is its own voter, and cannot name another.
+	// Who casts the vote. An account always votes as itself, and cannot name another voter unless it is an admin. Other
+	// callers must name a voter.
 	Voter *string `json:"voter,omitempty"`
-	// What it adds to the score, such as 1 or -1. 0 takes the vote for this member back.
+	// The amount that the vote adds to the score, such as 1 or -1. 0 withdraws the vote for this member.
 	Value int32 `json:"value"`
 }
 
@@ -753,13 +766,13 @@ const (
 	EventFieldTypeString EventFieldType = "STRING"
 	// A number with no fraction or exponent.
 	EventFieldTypeInteger EventFieldType = "INTEGER"
-	// Any other number.
+	// A number with a fraction or an exponent.
 	EventFieldTypeFloat EventFieldType = "FLOAT"
 	// True or false.
 	EventFieldTypeBoolean EventFieldType = "BOOLEAN"
-	// An object. Its keys are fields of their own.
+	// An object. Each of its keys is listed as a separate field.
 	EventFieldTypeObject EventFieldType = "OBJECT"
-	// A list. The types of its elements are given too.
+	// A list. The types of its elements are listed for the same field.
 	EventFieldTypeList EventFieldType = "LIST"
 )
 

@@ -14,13 +14,13 @@ type QueueItem struct{ *queue.Item }
 // PublicID returns the id as the API shows it.
 func (i QueueItem) PublicID() string { return i.ID.String() }
 
-// IsEntity marks a federation entity.
+// IsEntity marks the type as a federation entity.
 func (QueueItem) IsEntity() {}
 
 // Delivery is an item that has just been leased.
 type Delivery struct{ Item QueueItem }
 
-// Receipt names the delivery.
+// Receipt returns the text that identifies this delivery in ack, nack and extendLease.
 func (d *Delivery) Receipt() string {
 	return queue.Receipt{Item: d.Item.ID, Delivery: d.Item.Delivery}.String()
 }
@@ -28,14 +28,14 @@ func (d *Delivery) Receipt() string {
 // LeaseExpiresAt returns the end of the lease.
 func (d *Delivery) LeaseExpiresAt() engine.Instant { return d.Item.LeaseExpiresAt }
 
-// QueueChange is a change of an item, among those of its batch.
+// QueueChange is a change of a queue item. Cohort is the batch group of the item ids in the same feed batch.
 type QueueChange struct {
 	queue.Move
 	State, PreviousState *queue.State
 	Cohort               batch.Member[string]
 }
 
-// QueueSchedule is a schedule, with the main fields of its item.
+// QueueSchedule is a schedule, with the main fields of the item that it enqueues.
 type QueueSchedule struct {
 	*queue.Schedule
 	Topic    string

@@ -7,8 +7,9 @@ import (
 	"github.com/graft/graft/internal/base/memory"
 )
 
-// responseBuffer stands in the generated code for the bytes.Buffer that a response is written to. It charges
-// the request's memory before it grows, since an operation's cost does not bound the size of its values.
+// responseBuffer is what the generated code writes a response to, in place of a bytes.Buffer. It charges the
+// request's memory account before it grows, because the limit on an operation's cost does not limit the size of
+// the values in the response.
 type responseBuffer struct {
 	account *memory.Account
 	data    []byte
@@ -18,21 +19,23 @@ func newResponseBuffer(ctx context.Context) responseBuffer {
 	return responseBuffer{account: memory.Of(ctx)}
 }
 
-// Write panics with a fault if there is no memory, since gqlgen ignores a writer's errors.
+// Write appends p. If the account refuses the memory, Write panics with a fault, because gqlgen ignores
+// a writer's errors.
 func (b *responseBuffer) Write(p []byte) (int, error) {
-	b.makeRoom(len(p))
+	b.grow(len(p))
 	b.data = append(b.data, p...)
 	return len(p), nil
 }
 
 // WriteString is Write for a string.
 func (b *responseBuffer) WriteString(s string) (int, error) {
-	b.makeRoom(len(s))
+	b.grow(len(s))
 	b.data = append(b.data, s...)
 	return len(s), nil
 }
 
-func (b *responseBuffer) makeRoom(bytes int) {
+// grow makes sure that the buffer has the capacity for this many more bytes.
+func (b *responseBuffer) grow(bytes int) {
 	const firstCapacity = 256
 	need := len(b.data) + bytes
 	if need <= cap(b.data) {
@@ -49,7 +52,7 @@ func (b *responseBuffer) makeRoom(bytes int) {
 // Bytes returns what has been written.
 func (b *responseBuffer) Bytes() []byte { return b.data }
 
-// Reset empties the buffer for a subscription's next event. It lets go of a large one.
+// Reset empties the buffer for a subscription's next event. A large array is released rather than reused.
 func (b *responseBuffer) Reset() {
 	const keptCapacity = 4 << 10
 	b.data = b.data[:0]

@@ -232,59 +232,62 @@ func newExecutionContext(
 var sources = []*ast.Source{
 	{Name: "../schema/accounts.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"How an account stands. Any but ACTIVE ends its sessions, and stops its sign-ins and its keys."
+"""
+Whether an account can be used. Every status but ACTIVE ends the account's sessions, and stops its sign-ins and API
+keys from working.
+"""
 enum AccountStatus {
-  "It can be used."
+  "The account can be used."
   ACTIVE
-  "Shut out for now."
+  "The account is locked until its status is changed again."
   SUSPENDED
-  "Shut out for good. Its addresses stay taken."
+  "The account is banned permanently. No other account can take its addresses."
   BLACKLISTED
-  "Shut out until blockedUntil, and then ACTIVE by itself."
+  "The account is locked until blockedUntil, and then becomes ACTIVE automatically."
   TEMP_BLOCK
-  "Closed at its owner's wish."
+  "The account was closed at its owner's request."
   DEACTIVATED
 }
 
-"A user of a tenant. What the template of the caller's client leaves out is null."
+"A user of a tenant. A field is null if the template of the caller's client hides it (see TenantClient.template)."
 type Account @key(fields: "id") {
-  "Unique across tenants."
+  "The account's id, which is unique across all tenants."
   id: ID!
-  "The tenant that it belongs to."
+  "The tenant that the account belongs to."
   tenant: String!
   "The primary e-mail address."
   email: String
-  "The primary phone number, in E.164."
+  "The primary phone number, in E.164 format."
   phone: String
-  "How it stands now."
+  "Whether the account can be used now."
   status: AccountStatus!
-  "When a TEMP_BLOCK ends."
+  "When the status TEMP_BLOCK ends."
   blockedUntil: Time
-  "What to call its owner."
+  "The display name of the account's owner."
   name: String
-  "An object for the tenant's own use, which the account itself cannot change."
+  "A JSON object for the tenant's own use. The account itself cannot change it."
   attributes: JSON
-  "Its addresses, as far as the caller may see them."
+  "The account's e-mail addresses and phone numbers that the caller may see."
   contacts: [AccountContact!]!
-  "The last 20 that were replaced or removed, newest first."
+  "The last 20 addresses that were replaced or removed, newest first."
   formerContacts: [AccountContact!]!
-  "The people or roles that share it."
+  "The people or roles that share the account."
   profiles: [AccountProfile!]
-  "Its linked social identities."
+  "The social sign-in identities that are linked to the account."
   identities: [AccountIdentity!]
-  "What it may do in Graft."
+  "The scopes (permissions) that the account has in Graft."
   scopes: [String!]
-  "How it signs in."
+  "How the account signs in."
   security: AccountSecurity
-  "1 at creation, then one more for each change."
+  "The account's version, which starts at 1 and rises by one with each change."
   version: Long!
-  "When it was created."
+  "When the account was created."
   createdAt: Time!
-  "When it last changed."
+  "When the account last changed."
   updatedAt: Time!
 }
 
-"A place for an address. Each address can be used as a login."
+"One of the four places where an account holds an address. The address in any slot can be used as a login."
 enum ContactSlot {
   "The primary e-mail address."
   EMAIL
@@ -298,31 +301,31 @@ enum ContactSlot {
 
 "An e-mail address or phone number of an account."
 type AccountContact {
-  "Its place."
+  "The slot that holds the address."
   slot: ContactSlot!
-  "In lower case, or in E.164."
+  "An e-mail address in lower case, or a phone number in E.164 format."
   address: String!
-  "Whether a code or the tenant's staff have shown it to be the owner's."
+  "Whether a one-time code or the tenant's staff have confirmed that the address belongs to the account's owner."
   verified: Boolean!
-  "When it was added."
+  "When the address was added."
   since: Time!
-  "When it was replaced or removed."
+  "When the address was replaced or removed. Null for a current address."
   until: Time
 }
 
 "One of the people or roles that share an account."
 type AccountProfile {
-  "Unique in the account."
+  "The profile's id, which is unique within the account."
   id: ID!
-  "What to call it."
+  "The profile's display name."
   name: String!
-  "An object that the account itself may change."
+  "A JSON object that the account itself may change."
   attributes: JSON!
 }
 
-"Who an account is to a provider of social sign-in."
+"An account's identity at a provider of social sign-in."
 type AccountIdentity {
-  "Such as google."
+  "The provider's name, such as google."
   provider: String!
   "The provider's id for the user."
   subject: String!
@@ -330,25 +333,25 @@ type AccountIdentity {
 
 "How an account signs in."
 type AccountSecurity {
-  "Null if it has no password."
+  "When the password was last set. Null if the account has no password."
   passwordChangedAt: Time
-  "Whether signing in needs a code from an authenticator."
+  "Whether signing in needs a code from an authenticator app."
   totpEnabled: Boolean!
 }
 
 "A page of accounts."
 type AccountConnection {
-  "By id."
+  "The accounts on this page, sorted by id."
   nodes: [Account!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
-  "How many there are on all pages."
+  "The number of accounts on all pages."
   totalCount: Long!
 }
 
 "An identity at a provider of social sign-in."
 input AccountIdentityInput {
-  "Such as google."
+  "The provider's name, such as google."
   provider: String!
   "The provider's id for the user."
   subject: String!
@@ -356,71 +359,80 @@ input AccountIdentityInput {
 
 "A new account. It needs an e-mail address, a phone number or an identity."
 input AccountInput {
-  "Its tenant."
+  "The account's tenant."
   tenant: String! = "default"
   "The primary e-mail address."
   email: String
   "The primary phone number, with + and its country code."
   phone: String
-  "It must meet the tenant's policy."
+  "The new password, which must meet the tenant's password policy."
   password: String
-  "The caller must hold them all."
+  "The scopes (permissions) to give the account. The caller must hold all of them."
   scopes: [String!]
   "A second e-mail address."
   secondaryEmail: String
   "A second phone number."
   secondaryPhone: String
-  "Whether email is known to be the owner's."
+  "Whether the address in ` + "`" + `email` + "`" + ` is known to belong to the account's owner."
   emailVerified: Boolean! = false
-  "Whether phone is known to be the owner's."
+  "Whether the number in ` + "`" + `phone` + "`" + ` is known to belong to the account's owner."
   phoneVerified: Boolean! = false
-  "What to call its owner."
+  "The display name of the account's owner."
   name: String
-  "An object for the tenant's own use."
+  "A JSON object for the tenant's own use."
   attributes: JSON
-  "Its social identities."
+  "The account's identities at providers of social sign-in."
   identities: [AccountIdentityInput!]
 }
 
-"What is left out stays as it is. An account itself may change only its name."
+"A change of an account. Fields that are left out keep their current values. An account may change only its own name."
 input AccountUpdate {
-  "The empty string removes it."
+  "The new display name. The empty string removes the name."
   name: String
-  "Replaces the whole object."
+  "Replaces the whole attributes object."
   attributes: JSON
-  "Replaces them all. The caller must hold the old ones and the new."
+  "Replaces all of the account's scopes. The caller must hold both the old scopes and the new ones."
   scopes: [String!]
-  "CONFLICT unless the account is at this version."
+  "If set, the write fails with CONFLICT unless the account is at this version."
   ifVersion: Long
 }
 
-"What to put in a slot. If the address is in the account's other slot, the two change places."
+"""
+The address to put in one of an account's slots. If the account already has the address in its other slot, the two
+slots swap their addresses.
+"""
 input ContactInput {
-  "The slot."
+  "The slot to change."
   slot: ContactSlot!
-  "Null empties the slot."
+  "The e-mail address or phone number. Null empties the slot."
   address: String
-  "Staff's word on whether it is the owner's."
+  "Lets the tenant's staff state whether the address belongs to the account's owner."
   verified: Boolean
-  "Of a code that was sent to the address and verified. An account itself needs it for a new address."
+  """
+  The requestToken of a one-time code that was sent to the address and verified. It is required when an account adds a
+  new address to itself.
+  """
   requestToken: String
-  "The current password. An account itself needs it, unless it only verifies an address where it is."
+  """
+  The account's current password. It is required when the caller is that account, unless the call only verifies an
+  address that is already in the slot.
+  """
   password: String
 }
 
 "A profile to add or change."
 input ProfileInput {
-  "Any id that is unique in the account, such as kids."
+  "The profile's id: any text that is unique within the account, such as kids."
   id: ID!
-  "What to call it."
+  "The profile's display name."
   name: String!
-  "Replaces the whole object. If left out, it stays."
+  "Replaces the profile's whole attributes object. If left out, the object stays as it is."
   attributes: JSON
 }
 
 "An account from another system."
 input ImportedAccount {
-  "The id that it had. If left out, one is made."
+  "The id that the account had in the other system. By default Graft generates an id."
   id: ID
   "The primary e-mail address."
   email: String
@@ -430,198 +442,278 @@ input ImportedAccount {
   secondaryEmail: String
   "A second phone number."
   secondaryPhone: String
-  "Whether email is known to be the owner's."
+  "Whether the address in ` + "`" + `email` + "`" + ` is known to belong to the account's owner."
   emailVerified: Boolean! = false
-  "Whether phone is known to be the owner's."
+  "Whether the number in ` + "`" + `phone` + "`" + ` is known to belong to the account's owner."
   phoneVerified: Boolean! = false
-  "A bcrypt or argon2 hash. It is replaced at the next sign-in."
+  "A bcrypt or argon2 hash of the password. Graft replaces it with its own hash at the next sign-in."
   passwordHash: String
-  "What to call its owner."
+  "The display name of the account's owner."
   name: String
-  "An object for the tenant's own use."
+  "A JSON object for the tenant's own use."
   attributes: JSON
-  "Its social identities."
+  "The account's identities at providers of social sign-in."
   identities: [AccountIdentityInput!]
-  "The caller must hold them all."
+  "The scopes (permissions) to give the account. The caller must hold all of them."
   scopes: [String!]
-  "Any but TEMP_BLOCK."
+  "The account's status, which may be anything but TEMP_BLOCK."
   status: AccountStatus! = ACTIVE
-  "When it was created there."
+  "When the account was created in the other system."
   createdAt: Time
 }
 
-"Accounts to create together. If one has a problem, none is created."
+"Accounts to create together. If any account has a problem, none is created."
 input AccountImportInput {
-  "Their tenant."
+  "The tenant to create the accounts in."
   tenant: String! = "default"
-  "At most 10,000."
+  "The accounts to create, at most 10,000."
   accounts: [ImportedAccount!]!
-  "Passes over one whose first address an account has, instead of counting that a problem."
+  "If true, an entry whose first address already belongs to an account is skipped. Otherwise that entry is a problem."
   skipExisting: Boolean! = false
-  "Only says what would happen."
+  "If true, only reports what would happen, and changes nothing."
   dryRun: Boolean! = false
 }
 
 "What is wrong with one account of an import."
 type AccountImportProblem {
-  "Its place in the list, from 0."
+  "The account's position in the input list, counted from 0."
   index: Int!
-  "What is wrong."
+  "A description of the problem."
   message: String!
 }
 
-"What an import did, or would have done but for its problems."
+"What an import did. If there are problems, the counts say what the import would have done without them."
 type AccountImportResult {
-  "New accounts."
+  "The number of new accounts."
   created: Int!
-  "Those that were there."
+  "The number of entries that were skipped because the account already exists."
   skipped: Int!
-  "If there are any, nothing changed."
+  "The problems that were found. If there are any, nothing was changed."
   problems: [AccountImportProblem!]!
 }
 
 "One change of an account."
 type AccountChange {
-  "What happened."
+  "What happened to the account."
   op: ChangeOp!
   "The account's id."
   id: ID!
-  "Its tenant."
+  "The account's tenant."
   tenant: String!
-  "What was set, of status, email, phone, name, attributes, profiles, identities, scopes and security."
+  """
+  The parts of the account that were set: any of status, email, phone, name, attributes, profiles, identities, scopes
+  and security.
+  """
   fields: [String!]!
-  "The account as it is now. Null once it is deleted."
+  "The account as it is now. Null if it has been deleted."
   account: Account
 }
 
-"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+"""
+The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+cursor.
+"""
 type AccountChangeBatch {
-  "Pass it as after to resume behind this batch."
+  "To resume after this batch, pass this cursor as the subscription's ` + "`" + `after` + "`" + ` argument."
   cursor: Cursor!
-  "Oldest first."
+  "The changes, oldest first."
   changes: [AccountChange!]!
 }
 
 extend type Query {
-  "Null if there is none in a tenant that the caller may read."
-  account("Its id." id: ID!): Account
-  "Null when the caller is not an account."
+  "Returns an account by its id. Null if no tenant that the caller may read has such an account."
+  account(
+    "The account's id."
+    id: ID!
+  ): Account
+  "Returns the caller's own account. Null if the caller is not an account."
   me: Account
-  "One answer for each id."
-  accountsById("At most 10,000." ids: [ID!]!): [Account]!
-  "The account with an e-mail address or phone number."
-  accountByLogin("The tenant." tenant: String! = "default", "Primary or secondary, in any spelling." login: String!): Account
-  "The account that a social identity is linked to."
-  accountByIdentity("The tenant." tenant: String! = "default", "The identity." identity: AccountIdentityInput!): Account
-  "The accounts of a tenant."
-  accounts(
-    "The tenant."
+  "Returns one result for each id, in order: the account, or null."
+  accountsById(
+    "The ids of the accounts, at most 10,000."
+    ids: [ID!]!
+  ): [Account]!
+  "Returns the account that has an e-mail address or phone number, or null."
+  accountByLogin(
+    "The name of the tenant."
     tenant: String! = "default"
-    "Words from addresses, names, attributes and the names of profiles."
+    "A primary or secondary address. Graft normalizes it, so case and formatting do not matter."
+    login: String!
+  ): Account
+  "Returns the account that a social identity is linked to, or null."
+  accountByIdentity(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "The provider, and the user's id at that provider."
+    identity: AccountIdentityInput!
+  ): Account
+  "Lists or searches the accounts of a tenant."
+  accounts(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "Words to search for in addresses, names, attributes and the names of profiles."
     search: String
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): AccountConnection!
 }
 
 extend type Mutation {
-  "CONFLICT if another account of the tenant has one of its addresses or identities."
-  createAccount("The account." input: AccountInput!): Account!
-  "Creates accounts with the ids and password hashes that they had elsewhere."
-  importAccounts("The accounts." input: AccountImportInput!): AccountImportResult!
-  "Changes the name, attributes or scopes."
-  updateAccount("If left out, the caller's own." id: ID, "The change." input: AccountUpdate!): Account!
-  "An account itself may set only DEACTIVATED. ACTIVE also clears its failed sign-ins."
-  setAccountStatus(
+  """
+  Creates an account. Fails with CONFLICT if another account of the tenant has one of the same addresses or
+  identities.
+  """
+  createAccount(
     "The account."
+    input: AccountInput!
+  ): Account!
+  "Creates accounts with the ids and password hashes that they had in another system."
+  importAccounts(
+    "The accounts."
+    input: AccountImportInput!
+  ): AccountImportResult!
+  "Changes an account's name, attributes or scopes."
+  updateAccount(
+    "The account's id. By default the caller's own account."
+    id: ID
+    "The change."
+    input: AccountUpdate!
+  ): Account!
+  """
+  Changes an account's status. The only status that an account may give itself is DEACTIVATED. Setting ACTIVE also
+  clears the count of failed sign-ins.
+  """
+  setAccountStatus(
+    "The account's id."
     id: ID!
-    "Its new status."
+    "The new status."
     status: AccountStatus!
-    "Of a TEMP_BLOCK. By default 1h."
+    "How long a TEMP_BLOCK lasts. By default 1h."
     duration: Duration
-    "Needed from the account itself."
+    "The account's current password. It is required when the caller is that account."
     password: String
   ): Account!
-  "Adds, replaces, verifies or removes an address."
-  setContact("If left out, the caller's own." id: ID, "The change." input: ContactInput!): Account!
-  "Adds or changes a profile."
-  putProfile("If left out, the caller's own." id: ID, "The profile." input: ProfileInput!): Account!
-  "Removes a profile, if it is there."
-  deleteProfile("If left out, the caller's own." id: ID, "The profile's id." profile: ID!): Account!
-  "Links an identity that the caller has checked with its provider."
-  linkIdentity("The account." id: ID!, "The identity." identity: AccountIdentityInput!): Account!
-  "Unlinks an identity, if it is linked."
-  unlinkIdentity("If left out, the caller's own." id: ID, "The identity." identity: AccountIdentityInput!): Account!
-  "Erases an account with its sessions and keys. False if there was none."
-  deleteAccount("The account." id: ID!, "Needed from the account itself." password: String): Boolean!
+  "Adds, replaces, verifies or removes an e-mail address or phone number of an account."
+  setContact(
+    "The account's id. By default the caller's own account."
+    id: ID
+    "The change."
+    input: ContactInput!
+  ): Account!
+  "Adds a profile to an account, or changes one."
+  putProfile(
+    "The account's id. By default the caller's own account."
+    id: ID
+    "The profile."
+    input: ProfileInput!
+  ): Account!
+  "Removes a profile from an account. Does nothing if the account has no such profile."
+  deleteProfile(
+    "The account's id. By default the caller's own account."
+    id: ID
+    "The profile's id."
+    profile: ID!
+  ): Account!
+  "Links a social identity to an account. The caller must already have checked the identity with its provider."
+  linkIdentity(
+    "The account's id."
+    id: ID!
+    "The identity to link."
+    identity: AccountIdentityInput!
+  ): Account!
+  "Unlinks a social identity from an account. Does nothing if the identity is not linked."
+  unlinkIdentity(
+    "The account's id. By default the caller's own account."
+    id: ID
+    "The identity to unlink."
+    identity: AccountIdentityInput!
+  ): Account!
+  "Erases an account with its sessions and API keys. Returns false if there was no such account."
+  deleteAccount(
+    "The account's id."
+    id: ID!
+    "The account's current password. It is required when the caller is that account."
+    password: String
+  ): Boolean!
 }
 
 extend type Subscription {
-  "Starts with a heartbeat. Without after, it starts from now."
-  accountChanged("Resume behind this cursor." after: Cursor, "Only this tenant's." tenant: String): AccountChangeBatch!
+  "Streams the changes of accounts. The first batch is a heartbeat, which has a cursor and no changes."
+  accountChanged(
+    "Resumes with the changes after this cursor. By default the subscription starts from now."
+    after: Cursor
+    "Selects only the changes of this tenant's accounts."
+    tenant: String
+  ): AccountChangeBatch!
 }
 `, BuiltIn: false},
 	{Name: "../schema/analytics.graphqls", Input: `extend schema @domain(name: "EVENTS")
 
-"With group by: the group's fields, then the aggregates in the order selected."
+"""
+The table that an FQL query returns. With ` + "`" + `group by` + "`" + `, the columns are the grouping fields, followed by the aggregates
+in the order in which they were selected.
+"""
 type FqlResult {
   "The names of the columns."
   columns: [String!]!
-  "One value for each column."
+  "The rows. Each row has one value for each column."
   rows: [[JSON]!]!
-  "The columns, from 0, whose values are times in epoch milliseconds."
+  "The positions, counted from 0, of the columns whose values are times in epoch milliseconds."
   timeColumns: [Int!]!
 }
 
-"What is worked out for a group."
+"""
+A function that computes one figure for a group of events. All but COUNT and DISTINCT_COUNT use the numbers at a path,
+and ignore other values.
+"""
 enum AggregateFunction {
-  "The events; with a path, those that have a value there."
+  "The number of events. With a path, the number of events that have a value there."
   COUNT
-  "The different values. Exact up to 1,000,000."
+  "The number of different values. It is exact up to 1,000,000, and an estimate beyond that."
   DISTINCT_COUNT
-  "Exact. This and those below take the numbers at a path, and pass over other values."
+  "The exact sum of the numbers."
   SUM
-  "The mean."
+  "The mean of the numbers."
   AVG
-  "The least."
+  "The smallest number."
   MIN
-  "The greatest."
+  "The greatest number."
   MAX
-  "Exact up to 10,000 numbers, and then within 0.5%."
+  "A percentile of the numbers. It is exact for up to 10,000 numbers, and within 0.5% for more."
   PERCENTILE
-  "The sum of their squares."
+  "The sum of the squares of the numbers."
   SUM_OF_SQUARES
-  "That of the population."
+  "The population variance of the numbers."
   VARIANCE
-  "That of the population."
+  "The population standard deviation of the numbers."
   STD_DEVIATION
 }
 
-"One figure for each group."
+"One figure to compute for each group of events."
 input Aggregate {
-  "What to work out."
+  "The function to compute."
   fn: AggregateFunction!
-  "Of which field. Only COUNT needs none."
+  "The path of the field to aggregate. Every function but COUNT requires it."
   path: String
-  "For PERCENTILE: from 0 to 100."
+  "Which percentile to compute, from 0 to 100. Only PERCENTILE takes it."
   percent: Float
 }
 
-"One key of the order of groups. Null comes last."
+"One column to sort groups by. Null values come last."
 input GroupSort {
-  "From 0: the group's keys, and then its aggregates."
+  "The column's position, counted from 0. The group's keys come first, followed by its aggregates."
   column: Int!
-  "The greatest first."
+  "If true, the greatest value comes first."
   descending: Boolean! = false
 }
 
-"The events that agree in some fields."
+"The events that have the same values in the grouping fields."
 type EventGroup {
-  "Their value in each field, or null if they lack it."
+  "The group's value in each grouping field, or null where its events lack the field."
   keys: [JSON]!
-  "One for each aggregate. Null if there was no number to take."
+  "One value for each aggregate. A value is null if the group had no number to aggregate."
   values: [JSON]!
 }
 
@@ -633,9 +725,9 @@ enum Period {
   MINUTE
   "An hour."
   HOUR
-  "From midnight to midnight."
+  "A day, from midnight to midnight."
   DAY
-  "From Monday."
+  "A week that starts on Monday."
   WEEK
   "A calendar month."
   MONTH
@@ -643,537 +735,704 @@ enum Period {
   YEAR
 }
 
-"How time is cut into buckets. Those between the first event and the last are all given, even if empty."
+"How to divide time into buckets. The result has every bucket from the first event to the last, including empty ones."
 input TimeBuckets {
-  "Their length."
+  "The length of each bucket."
   period: Period!
-  "Such as Europe/Berlin."
+  "The name of a time zone, such as Europe/Berlin."
   timeZone: String! = "UTC"
-  "A field of epoch milliseconds or RFC 3339."
+  "The field that holds an event's time, in epoch milliseconds or RFC 3339."
   path: String! = "_timestamp"
 }
 
-"The events in one bucket of time."
+"The count for one bucket of time."
 type TimeCount {
-  "When it starts."
+  "When the bucket starts."
   start: Time!
-  "How many events, or different values."
+  "The number of events in the bucket, or the number of different values if ` + "`" + `distinct` + "`" + ` was given."
   count: Long!
 }
 
-"A histogram of the events that have one value."
+"A histogram of the events that share one value in a field."
 type EventTrend {
-  "The value."
+  "The value that the events share."
   value: JSON!
-  "The same buckets for every value."
+  "The counts over time. Every value has the same buckets."
   buckets: [TimeCount!]!
 }
 
-"A point of a distribution."
+"One percentile of a set of numbers."
 type Percentile {
-  "From 0 to 100."
+  "Which percentile this is, from 0 to 100."
   percent: Float!
-  "Null if there is no number."
+  "The value at that percentile. Null if there are no numbers."
   value: Float
 }
 
-"The numbers in a field. If there are none, all but count and the sums are null."
+"Statistics of the numbers in a field. If there are no numbers, every field but the count and the sums is null."
 type EventStats {
-  "How many there are."
+  "How many numbers there are."
   count: Long!
-  "Exact."
+  "The exact sum of the numbers."
   sum: JSON!
-  "Exact."
+  "The smallest number, with all its digits."
   min: JSON
-  "Exact."
+  "The greatest number, with all its digits."
   max: JSON
-  "The mean."
+  "The mean of the numbers."
   avg: Float
-  "The sum of their squares."
+  "The sum of the squares of the numbers."
   sumOfSquares: Float
-  "That of the population."
+  "The population variance of the numbers."
   variance: Float
-  "That of the population."
+  "The population standard deviation of the numbers."
   stdDeviation: Float
-  "Exact up to 10,000 numbers, and then within 0.5%."
+  "The percentiles that were asked for. They are exact for up to 10,000 numbers, and within 0.5% for more."
   percentiles: [Percentile!]!
 }
 
-"The numbers in one bucket of time."
+"The statistics for one bucket of time."
 type TimeStats {
-  "When it starts."
+  "When the bucket starts."
   start: Time!
-  "Of the events in it."
+  "The statistics of the events in the bucket."
   stats: EventStats!
 }
 
-"Questions about a selection of events. Each field is a query of its own."
+"Counts, groups and statistics of a selection of events. Each field runs a query of its own."
 type EventAnalytics {
-  "How many there are."
-  count("Only those with a value in this field." path: String): Long!
-  "How many different values a field has. Exact up to 1,000,000."
-  distinctCount("The field." path: String!): Long!
-  "The different values of some fields, in order."
-  distinct("Up to 10 fields." paths: [String!]!, "By default all." limit: Int): [[JSON]!]!
-  "Figures for each group. An event is in the group of each element of a list."
+  "Counts the selected events."
+  count(
+    "Counts only the events that have a value in this field."
+    path: String
+  ): Long!
+  "Counts the different values of a field. The count is exact up to 1,000,000, and an estimate beyond that."
+  distinctCount(
+    "The path of the field in the events' data."
+    path: String!
+  ): Long!
+  "Lists the different combinations of values that some fields have, sorted."
+  distinct(
+    "The paths of up to 10 fields."
+    paths: [String!]!
+    "The most combinations to return. By default all."
+    limit: Int
+  ): [[JSON]!]!
+  """
+  Groups the events, and computes figures for each group. If a grouping field holds a list, the event is in the group
+  of each element.
+  """
   groups(
-    "Up to 10 fields."
+    "The paths of up to 10 fields to group by."
     by: [String!]!
-    "Up to 100."
+    "Up to 100 figures to compute for each group."
     aggregates: [Aggregate!]! = [{fn: COUNT}]
-    "By default by their keys."
+    "The order of the groups. By default they are sorted by their keys."
     sort: [GroupSort!]
-    "By default all."
+    "The most groups to return. By default all."
     limit: Int
   ): [EventGroup!]!
-  "Counts over time."
-  histogram("The buckets." buckets: TimeBuckets!, "Counts the different values of this field, and not events." distinct: String): [TimeCount!]!
-  "Counts over time, for each value of a field."
-  trend("The field." path: String!, "The buckets." buckets: TimeBuckets!, "As in histogram." distinct: String): [EventTrend!]!
-  "The numbers in a field."
-  stats("The field." path: String!, "Up to 50." percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]): EventStats!
-  "The same over time."
-  statsTrend("The field." path: String!, "The buckets." buckets: TimeBuckets!, "Up to 50." percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]): [TimeStats!]!
+  "Counts the events in each bucket of time."
+  histogram(
+    "How to divide time into buckets."
+    buckets: TimeBuckets!
+    "If set, counts the different values of this field instead of the events."
+    distinct: String
+  ): [TimeCount!]!
+  "Returns one histogram for each value of a field."
+  trend(
+    "The path of the field in the events' data."
+    path: String!
+    "How to divide time into buckets."
+    buckets: TimeBuckets!
+    "If set, counts the different values of this field instead of the events."
+    distinct: String
+  ): [EventTrend!]!
+  "Computes statistics of the numbers in a field."
+  stats(
+    "The path of the field in the events' data."
+    path: String!
+    "The percentiles to compute, each from 0 to 100. At most 50."
+    percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]
+  ): EventStats!
+  "Computes statistics of the numbers in a field, for each bucket of time."
+  statsTrend(
+    "The path of the field in the events' data."
+    path: String!
+    "How to divide time into buckets."
+    buckets: TimeBuckets!
+    "The percentiles to compute, each from 0 to 100. At most 50."
+    percentiles: [Float!]! = [1, 5, 25, 50, 75, 95, 99]
+  ): [TimeStats!]!
 }
 
 extend type Query {
-  "Counts, groups and statistics of a table's events."
-  eventAnalytics("The table." table: String!, "Only those that match." where: Filter, "Only those that have all these words." search: String): EventAnalytics!
-  "Runs a query such as: select city, avg(ms) from payments where last('1h') group by city"
-  fql("The query." query: String!): FqlResult!
+  "Selects events of a table, to get counts, groups and statistics of them."
+  eventAnalytics(
+    "The name of the table."
+    table: String!
+    "Selects only the events that match this filter."
+    where: Filter
+    "Selects only the events that contain all of these words."
+    search: String
+  ): EventAnalytics!
+  """
+  Runs a query in FQL, Graft's SQL-like language for events. For example: select city, avg(ms) from payments where
+  last('1h') group by city
+  """
+  fql(
+    "The text of the query."
+    query: String!
+  ): FqlResult!
 }
 `, BuiltIn: false},
 	{Name: "../schema/cache.graphqls", Input: `extend schema @domain(name: "CACHE")
 
-"A value under a key."
+"A value that the cache stores under a key."
 type CacheEntry @key(fields: "bucket key") {
-  "Its bucket."
+  "The entry's bucket."
   bucket: String!
-  "Its key."
+  "The entry's key."
   key: String!
-  "Null if the bytes are not UTF-8."
+  "The value as text. Null if its bytes are not valid UTF-8."
   value: String
-  "The bytes, in standard base64."
+  "The value's bytes, in standard base64."
   valueBase64: String!
-  "Rises with every write, also across a delete."
+  "The entry's version. It rises with every write, even if the entry was deleted in between."
   version: Long!
-  "Past staleAfter: still served, and due for a refresh."
+  "True once the entry's staleAfter has passed. A stale entry is still served, but is due for a refresh."
   stale: Boolean!
-  "When it is gone. Null if it lasts until it is evicted."
+  "When the entry expires. Null if it stays until it is evicted."
   expiresAt: Time
-  "What a memcached client has stored with it."
+  "The flags that a memcached client stored with the entry."
   flags: Long!
 }
 
-"A whole entry. It needs either value or valueBase64."
+"A whole cache entry to write. Set either value or valueBase64."
 input CacheEntryInput {
-  "Its bucket."
+  "The entry's bucket."
   bucket: String! = "default"
-  "Up to 1,024 bytes."
+  "The entry's key, of up to 1,024 bytes."
   key: String!
-  "Text of up to 1 MiB."
+  "The value as text, of up to 1 MiB."
   value: String
-  "Any bytes, up to 1 MiB."
+  "The value as bytes in standard base64, of up to 1 MiB."
   valueBase64: String
-  "By default the bucket's."
+  "How long the entry is fresh. By default the bucket's staleAfter."
   staleAfter: Duration
-  "By default the bucket's."
+  "How long the entry lives before it expires. By default the bucket's ttl."
   ttl: Duration
-  "CONFLICT unless the entry is at this version; 0 means that it must not exist."
+  "If set, the write fails with CONFLICT unless the entry is at this version. 0 means that the entry must not exist."
   ifVersion: Long
-  "CONFLICT unless the entry exists."
+  "If true, the write fails with CONFLICT unless the entry exists."
   ifExists: Boolean! = false
-  "In place of ttl."
+  "When the entry expires, as an alternative to ttl."
   expiresAt: Time
-  "32 bits, for memcached clients."
+  "32 bits to store with the entry, for memcached clients."
   flags: Long! = 0
 }
 
-"The right to refresh one entry. Write the new value with ifVersion set to this version."
+"The exclusive right to refresh one stale entry. Write the new value with ifVersion set to the claim's version."
 type RefreshClaim {
   "The entry's version."
   version: Long!
-  "When another caller can have the claim."
+  "When the claim ends, so that another caller can take it."
   expiresAt: Time!
 }
 
-"The HTTP server that a bucket's values come from."
+"The HTTP server that a bucket loads its values from."
 type CacheOrigin {
-  "Where it is. The rest of its settings cannot be read back."
+  "The server's host. The origin's other settings cannot be read back."
   host: String!
-  "Requests that have failed in a row."
+  "The number of requests to the origin that have failed in a row."
   failures: Int!
-  "Set while its circuit breaker has tripped: when the next request may go."
+  "When the next request may be sent, while the origin's circuit breaker is open. Otherwise null."
   openUntil: Time
 }
 
-"An HTTP server that answers a GET with the value of a key."
+"An HTTP server that answers a GET request with the value of a key."
 input CacheOriginInput {
-  "With {key} in its path or query, such as https://example.com/items/{key}."
+  "The URL to get, with {key} in its path or query, such as https://example.com/items/{key}."
   url: String!
-  "The value of the Authorization header, if it needs one."
+  "The value of the Authorization header, if the server needs one."
   authorization: String
 }
 
-"A set of entries of a bounded size."
+"A named set of cache entries with a size limit."
 type CacheBucket {
-  "Its name."
+  "The bucket's name."
   name: String!
-  "Beyond it, the entries that were used longest ago are evicted."
+  "The bucket's size limit. Beyond it, the least recently used entries are evicted."
   maxBytes: Long!
-  "For entries that name none."
+  "How long an entry is fresh, unless the entry sets its own staleAfter."
   staleAfter: Duration
-  "For entries that name none."
+  "How long an entry lives, unless the entry sets its own ttl."
   ttl: Duration
-  "How long a claim lasts, and so how long its origin may take."
+  "How long a refresh claim lasts, which is also how long the bucket's origin may take to answer."
   refreshTimeout: Duration!
-  "Where its values come from."
+  "The server that the bucket loads its values from. Null if there is none."
   origin: CacheOrigin
-  "Its keys and values, and 100 more for each entry."
+  "The bucket's size: the bytes of its keys and values, plus 100 for each entry."
   bytes: Long!
-  "How many it has."
+  "The number of entries in the bucket."
   entries: Long!
-  "Entries that have made room for others."
+  "The number of entries that were evicted to make space for others."
   evictions: Long!
-  "Entries whose lifetimes have ended."
+  "The number of entries that have expired."
   expirations: Long!
-  "Reads of a fresh entry, on the node that answers, since it started."
+  "The number of reads that found a fresh entry, counted by the answering node since it started."
   hits: Long!
-  "The same for a stale one."
+  "The number of reads that found a stale entry, counted by the answering node since it started."
   staleHits: Long!
-  "The same for none."
+  "The number of reads that found no entry, counted by the answering node since it started."
   misses: Long!
 }
 
-"What is left out stays as it is."
+"The bucket to create or change. Fields that are left out keep their current values."
 input CacheBucketInput {
-  "Letters, digits, dots, dashes and underscores."
+  "The bucket's name, made of letters, digits, dots, dashes and underscores."
   name: String!
-  "1,024 or more; at first 256 MiB."
+  "The bucket's size limit, at least 1,024 bytes. By default 256 MiB."
   maxBytes: Long
-  "0s removes it. At first none."
+  "How long entries are fresh, unless they set their own staleAfter. By default none; 0s removes the setting."
   staleAfter: Duration
-  "0s removes it. At first none."
+  "How long entries live, unless they set their own ttl. By default none; 0s removes the setting."
   ttl: Duration
-  "From 10ms to 10m; at first 10s."
+  "How long a refresh may take, from 10ms to 10m. By default 10s."
   refreshTimeout: Duration
 }
 
 extend type Query {
-  "If the bucket has an origin, a missing entry is loaded, and a stale one is refreshed in the background."
+  """
+  Returns a cache entry, or null. If the bucket has an origin, a missing entry is loaded from there, and a stale entry
+  is refreshed in the background.
+  """
   cacheEntry(
-    "The bucket."
+    "The name of the bucket."
     bucket: String! = "default"
-    "The key."
+    "The entry's key."
     key: String!
-    "Only looks: it counts as no use, and asks no origin."
+    "If true, the read does not count as a use of the entry, and the origin is not asked."
     peek: Boolean! = false
   ): CacheEntry
-  "cacheEntry for each key. One that cannot be loaded is null, with an error."
-  cacheEntries("The bucket." bucket: String! = "default", "At most 1,000." keys: [String!]!): [CacheEntry]!
-  "The buckets that the caller may read, by name. The one named default exists from the start."
+  """
+  Works like cacheEntry for each of several keys. An entry that cannot be loaded is null, and the response has an
+  error for it.
+  """
+  cacheEntries(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The keys to read, at most 1,000."
+    keys: [String!]!
+  ): [CacheEntry]!
+  "Lists the buckets that the caller may read, sorted by name. The bucket named default exists from the start."
   cacheBuckets: [CacheBucket!]!
 }
 
 extend type Mutation {
-  "Sets, adds, replaces, or compares and sets."
-  putCacheEntry("The entry." input: CacheEntryInput!): CacheEntry!
-  "False if there was none."
-  deleteCacheEntry("The bucket." bucket: String! = "default", "The key." key: String!, "CONFLICT unless it is at this version." ifVersion: Long): Boolean!
-  "Deletes entries, 1,000 in each commit, and returns how many."
-  deleteCacheEntries("The bucket." bucket: String! = "default", "What their keys start with. The empty string deletes all." prefix: String!): Long!
-  "A missing entry counts from 0."
-  incrementCacheEntry(
-    "The bucket."
+  "Writes a cache entry. Use ifVersion or ifExists to only add, only replace, or compare and set."
+  putCacheEntry(
+    "The entry."
+    input: CacheEntryInput!
+  ): CacheEntry!
+  "Deletes the entry. Returns false if there was no such entry."
+  deleteCacheEntry(
+    "The name of the bucket."
     bucket: String! = "default"
-    "The key."
+    "The entry's key."
     key: String!
-    "It may be negative."
+    "If set, the delete fails with CONFLICT unless the entry is at this version."
+    ifVersion: Long
+  ): Boolean!
+  "Deletes the entries whose keys start with a prefix, 1,000 in each commit. Returns how many were deleted."
+  deleteCacheEntries(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The text that the keys start with. The empty string deletes every entry of the bucket."
+    prefix: String!
+  ): Long!
+  "Adds to the integer in an entry, and returns the result. A missing entry counts from 0."
+  incrementCacheEntry(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The entry's key."
+    key: String!
+    "The amount to add, which may be negative."
     by: Long! = 1
-    "For an entry that this creates. One that exists keeps its lifetimes."
+    "How long the entry lives, if this call creates it. An existing entry keeps its ttl and staleAfter."
     ttl: Duration
   ): Long!
-  "Starts an entry's lifetimes anew, and keeps its version. With neither lifetime, it takes those that the bucket has. False if there is none."
+  """
+  Restarts an entry's ttl and staleAfter, and keeps its version. If both are left out, the bucket's settings are used.
+  Returns false if there is no such entry.
+  """
   touchCacheEntry(
-    "The bucket."
+    "The name of the bucket."
     bucket: String! = "default"
-    "The key."
+    "The entry's key."
     key: String!
-    "If left out, it stays."
+    "How long from now the entry lives. If only staleAfter is given, the time of expiry stays as it is."
     ttl: Duration
-    "If left out, it stays."
+    "How long from now the entry is fresh. If only ttl is given, the entry becomes stale when it would have before."
     staleAfter: Duration
   ): Boolean!
-  "Has an entry refreshed at its next read, and served until then. False if there is none."
-  markCacheEntryStale("The bucket." bucket: String! = "default", "The key." key: String!): Boolean!
-  "Null if the entry is missing or fresh, or another caller holds the claim."
-  claimCacheRefresh("The bucket." bucket: String! = "default", "The key." key: String!, "Up to 1h. By default the bucket's." timeout: Duration): RefreshClaim
+  """
+  Marks an entry as stale, so that its next read starts a refresh. The old value is served until then. Returns false
+  if there is no such entry.
+  """
+  markCacheEntryStale(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The entry's key."
+    key: String!
+  ): Boolean!
+  """
+  Takes the exclusive right to refresh a stale entry. Returns null if the entry is missing or fresh, or if another
+  caller holds the claim.
+  """
+  claimCacheRefresh(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The entry's key."
+    key: String!
+    "How long the claim lasts, up to 1h. By default the bucket's refreshTimeout."
+    timeout: Duration
+  ): RefreshClaim
 
   "Creates or changes a bucket."
-  putCacheBucket("The bucket." input: CacheBucketInput!): CacheBucket!
-  "Sets where a bucket's values come from."
-  setCacheOrigin("The bucket." bucket: String! = "default", "Null removes it." origin: CacheOriginInput): CacheBucket!
-  "CONFLICT while it has entries. False if there was none."
-  deleteCacheBucket("Its name." name: String!): Boolean!
+  putCacheBucket(
+    "The bucket."
+    input: CacheBucketInput!
+  ): CacheBucket!
+  "Sets the HTTP server that a bucket loads its values from."
+  setCacheOrigin(
+    "The name of the bucket."
+    bucket: String! = "default"
+    "The server. Null removes the bucket's origin."
+    origin: CacheOriginInput
+  ): CacheBucket!
+  "Deletes an empty bucket. Fails with CONFLICT if the bucket has entries. Returns false if there was no such bucket."
+  deleteCacheBucket(
+    "The bucket's name."
+    name: String!
+  ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/cluster.graphqls", Input: `extend schema @domain(name: "ADMIN")
 
 "What a member does in the cluster."
 enum MemberRole {
-  "The voter that orders the writes."
+  "The one voter that puts all writes in order."
   LEADER
-  "It counts toward the majority, and can become the leader."
+  "A member that counts toward the majority, and can become the leader."
   VOTER
-  "It holds all data and serves requests, but has no vote."
+  "A member that holds all data and serves requests, but has no vote."
   REPLICA
 }
 
 "One node of the cluster."
 type ClusterMember {
-  "The name given with --id, or made at its first start."
+  "The name that was given with --id, or generated when the node first started."
   id: ID!
-  "Its role now. A node that is still catching up is a replica."
+  "The member's current role. A node that is still catching up is a replica."
   role: MemberRole!
-  "Where the other members reach it."
+  "The address where the other members reach this member."
   raftAddress: String!
-  "Where clients reach it."
+  "The URL where clients reach this member."
   url: String!
-  "The release of Graft that it runs."
+  "The release of Graft that the member runs."
   version: String!
-  "Whether it answers now, knows a leader, and has no problem."
+  "Whether the member answers now, knows a leader, and reports no problem."
   healthy: Boolean!
-  "What is wrong with its data or its clock, in words. Null if nothing is, or if it does not answer."
+  """
+  A description of what is wrong with the member's data or clock. Null if nothing is wrong, or if the member does not
+  answer.
+  """
   problem: String @added
-  "The committed log entries that it has yet to apply. Null if it does not answer."
+  "The number of committed log entries that the member has not applied yet. Null if the member does not answer."
   lag: Long
-  "Whether its disk is so full that writes are refused."
+  "Whether the member's disk is so full that writes are refused."
   diskFull: Boolean!
 }
 
 "The cluster as one node sees it."
 type ClusterStatus {
-  "The node that answered."
+  "The id of the node that answered."
   nodeId: ID!
-  "Null while that node knows no leader."
+  "The leader's id. Null while the answering node knows no leader."
   leaderId: ID
-  "By id."
+  "The members, sorted by id."
   members: [ClusterMember!]!
 }
 
 extend type Query {
-  "The members of the cluster. It answers without a majority too."
+  "Returns the members of the cluster. This works even when no majority of the voters is up."
   cluster: ClusterStatus!
 }
 
 "The hash of one member's state, or the reason why there is none."
 type MemberHash {
-  "The member."
+  "The member's id."
   id: ID!
-  "SHA-256 of all its keys and values, in hex."
+  "The SHA-256 hash of all of the member's keys and values, in hex."
   hash: String
-  "Why it gave no hash."
+  "The reason why the member gave no hash."
   error: String
 }
 
-"The members' states, compared at one index of the log."
+"The result of comparing the members' states at one index of the Raft log."
 type ClusterVerification {
-  "The index."
+  "The log index at which the states were compared."
   index: Long!
-  "Whether every member answered, and with the same hash."
+  "Whether every member answered with the same hash."
   ok: Boolean!
-  "By id."
+  "The hash of each member, sorted by id."
   members: [MemberHash!]!
 }
 
-"The size of a node's data directory."
+"The size of a node's data directory, before and after compactNode."
 type Compaction {
-  "Before compacting."
+  "The size in bytes before compacting."
   bytesBefore: Long!
-  "After compacting."
+  "The size in bytes after compacting."
   bytesAfter: Long!
 }
 
 extend type Mutation {
-  "The string that a new node needs for --join. It holds the cluster secret."
+  "Returns the invitation that a new node needs for --join. The invitation contains the cluster secret."
   inviteMember: String!
-  "Removes a member, which then stops. CONFLICT if no majority of the other voters is up."
-  removeMember("The member." id: ID!): ClusterStatus!
-  "Gives a replica a vote. CONFLICT unless it has caught up."
-  promoteMember("The member." id: ID!): ClusterStatus!
-  "Makes a voter a replica. CONFLICT if no majority of the other voters is up."
-  demoteMember("The member." id: ID!): ClusterStatus!
+  "Removes a member, which then stops. Fails with CONFLICT unless a majority of the other voters is up."
+  removeMember(
+    "The member's id."
+    id: ID!
+  ): ClusterStatus!
+  "Makes a replica a voter. Fails with CONFLICT unless the replica has caught up."
+  promoteMember(
+    "The replica's id."
+    id: ID!
+  ): ClusterStatus!
+  "Makes a voter a replica. Fails with CONFLICT unless a majority of the other voters is up."
+  demoteMember(
+    "The voter's id."
+    id: ID!
+  ): ClusterStatus!
   "Makes another voter the leader."
-  transferLeadership("The voter. If left out, the one that is furthest along." to: ID): ClusterStatus!
-  "Has every member hash its state at one index."
+  transferLeadership(
+    "The new leader's id. By default the voter that is most up to date."
+    to: ID
+  ): ClusterStatus!
+  "Checks that all members hold the same data, by having each hash its state at the same log index."
   verifyCluster: ClusterVerification!
   """
-  Says that the leader's machine has the right time. A leader that has held back from a leap of its clock then follows
-  it, and what has expired by then is deleted. If the cluster's time is ahead, it is set back. Returns by how much.
+  Confirms that the clock of the leader's machine is right. If the leader has been ignoring a jump of that clock, the
+  cluster's time now follows the jump, and everything that has expired by the new time is deleted. If the cluster's
+  time is ahead, it is set back. Returns how far the time was moved.
   """
   confirmClusterTime: Duration! @added
-  "Returns the free pages of the node that answers to its disk."
+  "Shrinks the answering node's files, which returns their unused space to the disk."
   compactNode: Compaction!
 }
 
 extend type Subscription {
-  "The status now, and again whenever the members or the leader change."
+  "Sends the cluster's status now, and again whenever the members or the leader change."
   clusterChanged: ClusterStatus!
 }
 `, BuiltIn: false},
 	{Name: "../schema/codes.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"How a message travels."
+"How a message is sent to a user."
 enum MessageMedium {
-  "Through an SMTP server."
+  "By e-mail, through an SMTP server."
   EMAIL
-  "Through a webhook."
+  "By text message, through a webhook."
   SMS
 }
 
-"A tenant's way to send messages. Its settings cannot be read back."
+"A tenant's way to send e-mail or text messages. Its other settings cannot be read back."
 type MessageChannel {
-  "What it sends."
+  "The kind of message that the channel sends."
   medium: MessageMedium!
-  "Where it leads."
+  "The host of the mail server or webhook."
   host: String!
 }
 
 "How the connection to a mail server is encrypted."
 enum SmtpSecurity {
-  "After the greeting, as on port 587. A server that does not offer it is refused."
+  "Encryption starts after the server's greeting, as on port 587. A server that does not offer STARTTLS is refused."
   STARTTLS
-  "From the start, as on port 465."
+  "The connection is encrypted from the start, as on port 465."
   TLS
-  "Not at all."
+  "The connection is not encrypted."
   NONE
 }
 
 "A mail server."
 input SmtpInput {
-  "Its name or address."
+  "The server's host name or IP address."
   host: String!
-  "Its port."
+  "The server's port."
   port: Int! = 587
-  "How to encrypt."
+  "How to encrypt the connection."
   security: SmtpSecurity! = STARTTLS
-  "If it wants one."
+  "The user name, if the server requires authentication."
   username: String
-  "With username."
+  "The password that goes with the user name."
   password: String
-  "Such as Example <no-reply@example.com>."
+  "The sender of the messages, such as ` + "`" + `Example <no-reply@example.com>` + "`" + `."
   from: String!
 }
 
-"A receiver of signed JSON, in the format of Standard Webhooks."
+"An HTTP endpoint that receives signed JSON, in the Standard Webhooks format."
 input WebhookInput {
-  "Where to POST."
+  "The URL that Graft sends POST requests to."
   url: String!
-  "Of 24 bytes or more: text, or whsec_ and base64."
+  "The secret that signs the requests, of at least 24 bytes. Give plain text, or whsec_ followed by base64."
   secret: String!
 }
 
-"The rules for the one-time codes of one purpose."
+"The rules for the one-time codes of one purpose, such as confirming a sign-up."
 type CodeUseCase {
-  "Its tenant."
+  "The use case's tenant."
   tenant: String!
-  "Its name."
+  "The use case's name."
   name: String!
-  "How its codes are sent."
+  "How the codes are sent."
   channel: MessageMedium!
-  "The digits in a code."
+  "The number of digits in a code."
   length: Int!
-  "How long a code is good."
+  "How long a code is valid."
   ttl: Duration!
-  "The subject of an e-mail."
+  "The subject line, if the code is sent by e-mail."
   subject: String!
-  "The text, with {{code}} in it."
+  "The text of the message, in which {{code}} stands for the code."
   message: String!
-  "Whether a resend makes a new code, or sends the same."
+  "Whether resendCode generates a new code. If false, the same code is sent again."
   newCodeOnResend: Boolean!
-  "How often a code may be guessed."
+  "How many attempts a user has to enter a code."
   maxAttempts: Int!
-  "To one address, resends included."
+  "The most messages that one address is sent in an hour, including resends."
   maxSendsPerHour: Int!
-  "Whether anyone may use it, even with no token. Otherwise it takes a client's key, or accounts:write."
+  """
+  Whether anyone may send these codes, even without a token. If false, the caller needs a client's API key or the
+  scope accounts:write.
+  """
   public: Boolean!
 }
 
-"What is left out stays as it is."
+"The use case to create or change. Fields that are left out keep their current values."
 input CodeUseCaseInput {
-  "Its tenant."
+  "The use case's tenant."
   tenant: String! = "default"
-  "Lower-case letters, digits, dots, dashes and underscores."
+  "The use case's name, made of lower-case letters, digits, dots, dashes and underscores."
   name: String!
-  "At first EMAIL."
+  "How the codes are sent. By default EMAIL."
   channel: MessageMedium
-  "From 4 to 12; at first 6."
+  "The number of digits in a code, from 4 to 12. By default 6."
   length: Int
-  "From 1s to 1d; at first 10m."
+  "How long a code is valid, from 1s to 1d. By default 10m."
   ttl: Duration
-  "One line."
+  "The subject of the e-mail, on one line."
   subject: String
-  "It must hold {{code}}."
+  "The text of the message. It must contain {{code}}, which stands for the code."
   message: String
-  "At first false."
+  "Whether resendCode generates a new code. By default false."
   newCodeOnResend: Boolean
-  "From 1 to 20; at first 5."
+  "How many attempts a user has to enter a code, from 1 to 20. By default 5."
   maxAttempts: Int
-  "From 1 to 1,000; at first 5."
+  "The most messages that one address is sent in an hour, from 1 to 1,000. By default 5."
   maxSendsPerHour: Int
-  "At first false."
+  "Whether anyone may send these codes, even without a token. By default false."
   public: Boolean
 }
 
-"How far a message has come."
+"The delivery status of a message."
 enum MessageDelivery {
-  "It is on its way, or waits for another attempt."
+  "The message is being sent, or is waiting for another attempt."
   PENDING
-  "The mail server or the webhook has taken it."
+  "The mail server or the webhook has accepted the message."
   SENT
-  "It was refused, or expired on the way. The leader's log has the cause."
+  "The message was refused, or expired before it could be sent. The leader's log has the cause."
   FAILED
 }
 
-"One code that was sent to one address."
+"A one-time code that was sent to an address."
 type CodeRequest {
-  "Names this request alone. Once its code is verified, it proves the address to signUp or setContact, once."
+  """
+  The token that identifies this request. After the code is verified, pass the token once to signUp or setContact, as
+  proof of owning the address.
+  """
   requestToken: String!
-  "Its use case."
+  "The name of the code's use case."
   useCase: String!
-  "The address, in its normal form."
+  "The address that the code was sent to, normalized."
   to: String!
-  "Whether the right code has been given."
+  "Whether the correct code has been entered."
   verified: Boolean!
-  "How often the code may still be guessed."
+  "How many more attempts the user has to enter the code."
   attemptsLeft: Int!
-  "When the code ends, or else the proof."
+  "When the code expires. After verification, when the token stops being valid as proof."
   expiresAt: Time!
-  "How far the message has come."
+  "The delivery status of the message."
   delivery: MessageDelivery!
 }
 
 extend type Query {
-  "A request as it stands."
-  codeRequest("From sendCode." requestToken: String!): CodeRequest!
+  "Returns the current state of a one-time code that was sent."
+  codeRequest(
+    "The requestToken that sendCode returned."
+    requestToken: String!
+  ): CodeRequest!
 }
 
 extend type Mutation {
-  "Sets how a tenant sends e-mail."
-  setEmailChannel("The tenant." tenant: String! = "default", "Null removes it." smtp: SmtpInput): Tenant!
-  "Sets how a tenant sends SMS."
-  setSmsChannel("The tenant." tenant: String! = "default", "Null removes it." webhook: WebhookInput): Tenant!
-  "Creates or changes a use case."
-  putCodeUseCase("The use case." input: CodeUseCaseInput!): CodeUseCase!
-  "False if there was none."
-  deleteCodeUseCase("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
+  "Sets the mail server through which a tenant sends e-mail."
+  setEmailChannel(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "The mail server. Null removes the channel."
+    smtp: SmtpInput
+  ): Tenant!
+  "Sets the webhook through which a tenant sends text messages."
+  setSmsChannel(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "The webhook. Null removes the channel."
+    webhook: WebhookInput
+  ): Tenant!
+  "Creates or changes a use case, which holds the rules for one kind of one-time code."
+  putCodeUseCase(
+    "The use case."
+    input: CodeUseCaseInput!
+  ): CodeUseCase!
+  "Deletes the use case. Returns false if there was no such use case."
+  deleteCodeUseCase(
+    "The use case's tenant."
+    tenant: String! = "default"
+    "The use case's name."
+    name: String!
+  ): Boolean!
 
-  "Sends a new code. NOT_FOUND if the tenant has no channel for it."
-  sendCode("The tenant." tenant: String! = "default", "The use case." useCase: String!, "An e-mail address or a phone number." to: String!): CodeRequest!
-  "Sends a request's code again, or a new one, and starts its lifetime anew."
-  resendCode("From sendCode." requestToken: String!): CodeRequest!
-  "Checks a code, which is good once. A wrong one is FORBIDDEN, with the reason WRONG_CODE."
-  verifyCode("From sendCode." requestToken: String!, "What the user got." code: String!): CodeRequest!
+  "Sends a new one-time code. Fails with NOT_FOUND if the tenant has no channel for the use case's medium."
+  sendCode(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "The name of the use case."
+    useCase: String!
+    "An e-mail address or a phone number."
+    to: String!
+  ): CodeRequest!
+  "Sends a code again, and restarts its lifetime. The use case says whether a new code is generated."
+  resendCode(
+    "The requestToken that sendCode returned."
+    requestToken: String!
+  ): CodeRequest!
+  "Checks a one-time code, which can be used only once. A wrong code fails with FORBIDDEN and the reason WRONG_CODE."
+  verifyCode(
+    "The requestToken that sendCode returned."
+    requestToken: String!
+    "The code that the user received."
+    code: String!
+  ): CodeRequest!
 }
 `, BuiltIn: false},
 	{Name: "../schema/common.graphqls", Input: `extend schema @link(url: "https://specs.apollo.dev/federation/v2.7", import: ["@key", "@shareable"])
@@ -1182,174 +1441,186 @@ extend type Mutation {
 directive @oneOf on INPUT_OBJECT
 
 """
-Names the BuiltInDomain that exposeDomains shows or hides a part of the schema with. On the schema, it marks all
-that the same file declares. On a field, it marks that field alone.
+Assigns a part of the schema to a BuiltInDomain, so that exposeDomains can show or hide that part. On ` + "`" + `schema` + "`" + `, the
+directive marks everything that the same file declares. On a field, it marks only that field.
 """
-directive @domain("A value of BuiltInDomain." name: String!) repeatable on SCHEMA | FIELD_DEFINITION | INPUT_FIELD_DEFINITION
+directive @domain(
+  "A value of BuiltInDomain."
+  name: String!
+) repeatable on SCHEMA | FIELD_DEFINITION | INPUT_FIELD_DEFINITION
 
-"Marks a field that came after the first release. A subgraph that has a field of the same name keeps the name."
+"""
+Marks a field that was added after the first release. If a subgraph has a field of the same name, the subgraph's field
+is served.
+"""
 directive @added on FIELD_DEFINITION
 
-"Any JSON value. Integers up to 64 bits come back digit for digit."
+"Any JSON value. Integers of up to 64 bits are returned with all their digits."
 scalar JSON
 
-"RFC 3339 in UTC. As input also any offset, or epoch milliseconds."
+"A time, written in RFC 3339 in UTC. Input may also have any other offset, or be epoch milliseconds."
 scalar Time
 
-"Such as 250ms, 30s, 1h30m, 7d."
+"A length of time, such as 250ms, 30s, 1h30m or 7d."
 scalar Duration
 
-"A 64-bit integer, as a JSON number. As input also a string of digits."
+"A 64-bit integer, written as a JSON number. Input may also be a string of digits."
 scalar Long
 
-"A place in the change feed. Valid on every node; later cursors sort later as strings."
+"""
+A position in the change feed, which is the ordered log of all changes. A cursor is valid on every node, and later
+cursors sort later as strings.
+"""
 scalar Cursor
 
-"Where a page stands in its list."
+"The position of a page in its list."
 type PageInfo @shareable {
-  "Whether more follows endCursor."
+  "Whether more items follow this page."
   hasNextPage: Boolean!
-  "Whether the page was asked for with after."
+  "Whether this page was requested with ` + "`" + `after` + "`" + `."
   hasPreviousPage: Boolean!
-  "The place of the first item. Null if the page is empty."
+  "The cursor of the first item. Null if the page is empty."
   startCursor: String
-  "Pass it as after for the next page. Null if the page is empty."
+  "The cursor of the last item. Pass it as ` + "`" + `after` + "`" + ` to get the next page. Null if the page is empty."
   endCursor: String
 }
 
-"One filter language for hosts, events and subscriptions. Set exactly one field."
+"A condition that selects hosts, events or changes. Set exactly one field."
 input Filter @oneOf {
-  "The records that match every one of these."
+  "Selects the records that match every one of these filters."
   all: [Filter!]
-  "The records that match at least one of these."
+  "Selects the records that match at least one of these filters."
   any: [Filter!]
-  "Exactly the records that the inner filter does not match."
+  "Selects exactly the records that do not match this filter."
   not: Filter
-  "The records for which this comparison holds."
+  "Selects the records for which this comparison holds."
   compare: Comparison
-  "The same as text, in the syntax of an FQL where clause."
+  "A condition as text, in the syntax of an FQL ` + "`" + `where` + "`" + ` clause."
   expr: String
 }
 
 """
-On a host, path is name, tag (any tag that holds it, at any depth), config.x.y or
-effectiveConfig.x.y. On an event it is a dotted path into data, or _timestamp.
-On a list, a comparison holds if it holds for any element.
+Compares one field of a record with a value. If the field holds a list, the comparison holds if it holds for any
+element.
 """
 input Comparison {
-  "What to compare. On a host also tag.NAMESPACE, for the tags of one namespace."
+  """
+  The field to compare. For a host: ` + "`" + `name` + "`" + `, ` + "`" + `config.x.y` + "`" + `, ` + "`" + `effectiveConfig.x.y` + "`" + `, ` + "`" + `tag` + "`" + ` (any tag that holds the host,
+  at any depth), or ` + "`" + `tag.NAMESPACE` + "`" + ` (the tags of one namespace). For an event: a dotted path into its data, or
+  ` + "`" + `_timestamp` + "`" + `.
+  """
   path: String!
-  "How to compare."
+  "How to compare the field with the value."
   op: Operator! = EQ
-  "Required, and not null, for every operator but EXISTS."
+  "The value to compare with. Every operator but EXISTS requires a value that is not null."
   value: JSON
 }
 
-"How a Comparison compares. Values of different types are never equal and have no order."
+"How a Comparison compares a field with a value. Values of different types are never equal, and have no order."
 enum Operator {
-  "Equal to the value."
+  "The field equals the value."
   EQ
-  "Different from the value, or missing."
+  "The field differs from the value, or is missing."
   NE
-  "Less than a number or string."
+  "The field is less than the value, which is a number or a string."
   LT
-  "At most a number or string."
+  "The field is less than or equal to the value, which is a number or a string."
   LE
-  "Greater than a number or string."
+  "The field is greater than the value, which is a number or a string."
   GT
-  "At least a number or string."
+  "The field is greater than or equal to the value, which is a number or a string."
   GE
-  "Equal to one of a list of values."
+  "The field equals one of the elements of the value, which is a list."
   IN
-  "A string that starts with the value."
+  "The field is a string that starts with the value."
   PREFIX
-  "A string that contains the value."
+  "The field is a string that contains the value."
   CONTAINS
-  "A string that matches a pattern, where * is any text and ? is one character."
+  "The field is a string that matches the value as a pattern, where ` + "`" + `*` + "`" + ` is any text and ` + "`" + `?` + "`" + ` is one character."
   GLOB
-  "Present and not null."
+  "The field is present and not null."
   EXISTS
 }
 `, BuiltIn: false},
 	{Name: "../schema/consumers.graphqls", Input: `extend schema @domain(name: "FEED")
 
-"How far a group or a sink is behind, by the copy of the node that answers."
+"How far a consumer group or a sink is behind the change feed, according to the answering node's copy of the data."
 type ConsumerLag {
-  "The changes that it has yet to take."
+  "The number of changes that have not been processed yet."
   changes: Long!
-  "Set if there may be more: at most 16 MiB of the feed are counted."
+  "True if there may be more changes than were counted. Counting stops after 16 MiB of the feed."
   atLeast: Boolean!
-  "The age of the oldest of them, or 0."
+  "The age in seconds of the oldest unprocessed change, or 0 if there is none."
   seconds: Float!
-  "Set while it has yet to get some of the current state, which is not counted."
+  "True while a bootstrap has more existing records to deliver. Those records are not counted in ` + "`" + `changes` + "`" + `."
   bootstrapping: Boolean!
-  "Set if the feed no longer reaches back to its checkpoint."
+  "True if the feed has already dropped changes that come after the checkpoint."
   expired: Boolean!
 }
 
-"The changes of a group whose keys have one hash."
+"One share of a consumer group's changes. The hash of a record's key decides which partition gets its changes."
 type ConsumerPartition {
-  "Who has it. Null while the group has no member."
+  "The member that the partition is assigned to. Null while the group has no members."
   member: String
-  "Everything up to here is done."
+  "The cursor up to which all changes of the partition have been processed."
   checkpoint: Cursor!
 }
 
-"Consumers that share some changes."
+"A set of consumers that divide a selection of the change feed among themselves. Graft stores their progress."
 type ConsumerGroup {
-  "Its name."
+  "The group's name."
   name: String!
-  "Null for all."
+  "The kinds of record whose changes the group gets. Null means all kinds."
   kinds: [ChangeKind!]
-  "What its keys start with."
+  "The group gets only the changes of records whose key starts with this text."
   keyPrefix: String!
-  "Its filter."
+  "The filter that a record must match before or after a change. Null if there is no filter."
   where: JSON
-  "How long a member may be silent."
+  "How long a member may neither poll nor checkpoint before its partitions go to the other members."
   timeout: Duration!
-  "In the order in which they have joined."
+  "The names of the members, in the order in which they joined."
   members: [String!]!
-  "In order, from 0."
+  "The group's partitions, in order. They are numbered from 0."
   partitions: [ConsumerPartition!]!
-  "Of all its partitions."
+  "How far the group is behind, over all its partitions."
   lag: ConsumerLag!
 }
 
-"A group. Only its timeout can change later."
+"The settings of a consumer group. Only the timeout can be changed later."
 input ConsumerGroupInput {
-  "Up to 127 letters, digits, dots, dashes and underscores."
+  "The group's name: up to 127 letters, digits, dots, dashes and underscores."
   name: String!
-  "By default all."
+  "The kinds of record whose changes the group gets. By default all kinds."
   kinds: [ChangeKind!]
-  "Only keys that start with this."
+  "Selects only the changes of records whose key starts with this text."
   keyPrefix: String
-  "Only records that match, before or after."
+  "Selects only the changes of records that match this filter before or after the change."
   where: Filter
-  "How many members can work at once, up to 256."
+  "The number of partitions, up to 256. This is how many members can work at once."
   partitions: Int! = 16
-  "How long a member may neither poll nor checkpoint, before its partitions go to the others."
+  "How long a member may neither poll nor checkpoint before its partitions go to the other members."
   timeout: Duration! = "30s"
-  "Starts with the current state."
+  "If true, the existing records are delivered first, as SNAPSHOT changes."
   bootstrap: Boolean! = false
-  "Starts behind this cursor. With neither, it starts from now."
+  "Starts with the changes after this cursor. With neither ` + "`" + `after` + "`" + ` nor ` + "`" + `bootstrap` + "`" + `, the group starts from now."
   after: Cursor
 }
 
-"What a member gets."
+"The changes that pollChanges returns to one member of a consumer group."
 type PolledChanges {
-  "In order within each key. They come again until their receipt is checkpointed."
+  "The changes, in order for each key. Later polls return them again until the receipt is passed to checkpoint."
   changes: [Change!]!
-  "Null if there are no changes."
+  "The receipt to pass to checkpoint after the changes are processed. Null if there are no changes."
   receipt: ID
-  "Those that the member has now."
+  "The numbers of the partitions that are assigned to the member now."
   partitions: [Int!]!
 }
 
-"Where a sink delivers."
+"The kind of destination that a sink delivers to."
 enum SinkType {
   "An HTTP server."
   WEBHOOK
-  "A topic of the queue."
+  "A topic of Graft's queue."
   QUEUE
   "A table in PostgreSQL."
   POSTGRES
@@ -1357,285 +1628,355 @@ enum SinkType {
 
 "Which of the selected changes a sink delivers."
 enum SinkTrigger {
-  "All."
+  "Every selected change."
   ALWAYS
-  "Those by which a record begins to match, also by being created."
+  "Only the changes that make a record start to match the selection, including its creation."
   ENTERED
-  "Those by which it ceases to, also by being deleted."
+  "Only the changes that make a record stop matching the selection, including its deletion."
   LEFT
 }
 
-"One field of what a sink delivers."
+"Maps one field of a record to a field of what a sink delivers."
 type SinkField {
-  "A path in the record, or _key, _at, _author or _record."
+  "The source: a path in the record, or one of ` + "`" + `_key` + "`" + `, ` + "`" + `_at` + "`" + `, ` + "`" + `_author` + "`" + ` and ` + "`" + `_record` + "`" + `."
   from: String!
-  "The path that it gets. Null for the same."
+  "The field's path in the delivery. Null if it is the same as ` + "`" + `from` + "`" + `."
   to: String
 }
 
-"SinkField describes it."
+"Maps one field of a record to a field of what a sink delivers."
 input SinkFieldInput {
-  "A path in the record."
+  "The source: a path in the record, or one of ` + "`" + `_key` + "`" + `, ` + "`" + `_at` + "`" + `, ` + "`" + `_author` + "`" + ` and ` + "`" + `_record` + "`" + `."
   from: String!
-  "By default the same."
+  "The field's path in the delivery. By default the same as ` + "`" + `from` + "`" + `."
   to: String
 }
 
-"A topic that gets an item for each change."
+"A queue topic that gets one item for each change."
 input SinkTopicInput {
-  "Its namespace."
+  "The topic's namespace."
   namespace: String! = "default"
-  "Its name."
+  "The topic's name."
   topic: String!
 }
 
-"A table that has a row for each record. It is created if it is missing."
+"A PostgreSQL table that has one row for each record. Graft creates the table if it is missing."
 input SinkTableInput {
-  "Such as postgres://USER:PASSWORD@HOST/DATABASE. It is stored sealed, and cannot be read back."
+  "The connection URL, such as postgres://USER:PASSWORD@HOST/DATABASE. It is stored encrypted, and cannot be read back."
   url: String!
-  "By default the connection's."
+  "The table's schema. By default the connection's default schema."
   schema: String
-  "Its name, exactly. A bootstrap deletes all its rows first."
+  "The table's exact name. A bootstrap first deletes all rows of the table."
   table: String!
-  "The column of text with a unique index that gets the record's key."
+  "The column that gets the record's key. It must be a text column with a unique index."
   keyColumn: String! = "key"
 }
 
-"Set exactly one field."
+"The destination of a sink. Set exactly one field."
 input SinkTargetInput @oneOf {
-  "At least once."
+  "Delivers each change to a webhook, at least once."
   webhook: WebhookInput
-  "Exactly once."
+  "Delivers each change to a queue topic, exactly once."
   queue: SinkTopicInput
-  "At least once."
+  "Delivers each change to a PostgreSQL table, at least once."
   postgres: SinkTableInput
 }
 
-"All settings of a sink. One that exists keeps its checkpoint."
+"All settings of a sink. If the sink already exists, it keeps its checkpoint."
 input SinkInput {
-  "Up to 127 letters, digits, dots, dashes and underscores."
+  "The sink's name: up to 127 letters, digits, dots, dashes and underscores."
   name: String!
-  "The kinds of record that it takes."
+  "The kinds of record whose changes the sink delivers."
   kinds: [ChangeKind!]!
-  "Only keys that start with this."
+  "Selects only the changes of records whose key starts with this text."
   keyPrefix: String
-  "Only records that match, before or after."
+  "Selects only the changes of records that match this filter before or after the change."
   where: Filter
-  "Which of their changes."
+  "Which of the selected changes the sink delivers."
   when: SinkTrigger! = ALWAYS
-  "Picks, renames and nests fields. By default a record is delivered whole."
+  "Picks, renames and nests the fields to deliver. By default the whole record is delivered."
   mapping: [SinkFieldInput!]
-  "Changes in one delivery, up to 1,000."
+  "The most changes in one delivery, up to 1,000."
   batchSize: Int! = 100
-  "Starts with the current state, and does so again if it falls off the feed."
+  """
+  If true, the sink first delivers the existing records. It does so again if it falls so far behind that the feed has
+  dropped changes that it needs.
+  """
   bootstrap: Boolean! = false
-  "Starts behind this cursor. With neither, it starts from now."
+  "Starts with the changes after this cursor. With neither ` + "`" + `after` + "`" + ` nor ` + "`" + `bootstrap` + "`" + `, the sink starts from now."
   after: Cursor
-  "Where it delivers."
+  "Where the sink delivers to."
   to: SinkTargetInput!
 }
 
-"Changes that the cluster delivers by itself. SinkInput describes its settings."
+"A selection of the change feed that the cluster itself delivers to a webhook, a queue topic or a PostgreSQL table."
 type Sink {
-  "Its name."
+  "The sink's name."
   name: String!
-  "Where it delivers."
+  "The kind of destination."
   type: SinkType!
-  "The same in words, with no secret."
+  "A description of the destination, without any secret."
   target: String!
-  "Those that it takes."
+  "The kinds of record whose changes the sink delivers."
   kinds: [ChangeKind!]!
-  "What its keys start with."
+  "The sink gets only the changes of records whose key starts with this text."
   keyPrefix: String!
-  "Its filter."
+  "The filter that a record must match before or after a change. Null if there is no filter."
   where: JSON
-  "Which changes."
+  "Which of the selected changes the sink delivers."
   when: SinkTrigger!
-  "Empty for whole records."
+  "The fields that are delivered. Empty if whole records are delivered."
   mapping: [SinkField!]!
-  "Changes in one delivery."
+  "The most changes in one delivery."
   batchSize: Int!
-  "Whether it starts anew if it falls off the feed."
+  "Whether the sink starts over with the existing records if the feed has dropped changes that it needs."
   bootstrap: Boolean!
-  "Whether an admin has stopped it."
+  "Whether an admin has paused the sink."
   paused: Boolean!
-  "Everything up to here is delivered."
+  "The cursor up to which all changes have been delivered."
   checkpoint: Cursor!
-  "How many changes it has delivered."
+  "The number of changes that the sink has delivered."
   delivered: Long!
-  "Tries that have failed in a row; 0 while all is well."
+  "The number of delivery attempts that have failed in a row. It is 0 while deliveries succeed."
   failures: Int!
-  "Why a try last failed. It stays after a success."
+  "The error of the last failed attempt. A later success does not clear it."
   lastError: String
-  "When."
+  "When the last failed attempt was made."
   lastErrorAt: Time
-  "How far it is behind."
+  "How far the sink is behind the feed."
   lag: ConsumerLag!
 }
 
 extend type Query {
-  "Those that the caller may see, by name."
+  "Lists the consumer groups that the caller may see, sorted by name."
   consumerGroups: [ConsumerGroup!]!
-  "By name."
+  "Lists the sinks, sorted by name."
   sinks: [Sink!]!
 }
 
 extend type Mutation {
-  "Creates a group, unless it exists with the same selection and partitions."
-  putConsumerGroup("The group." input: ConsumerGroupInput!): ConsumerGroup!
-  "Moves all its checkpoints: behind a cursor, to a bootstrap, or else to now."
-  resetConsumerGroup("Its name." name: String!, "That cursor." after: Cursor, "Starts with the current state." bootstrap: Boolean! = false): ConsumerGroup!
-  "False if there was none."
-  deleteConsumerGroup("Its name." name: String!): Boolean!
-  "Joins a group or stays in it, and returns the changes behind the checkpoints of the member's partitions."
-  pollChanges(
+  """
+  Creates a consumer group. If the group exists with the same selection and number of partitions, only its timeout is
+  updated.
+  """
+  putConsumerGroup(
     "The group."
+    input: ConsumerGroupInput!
+  ): ConsumerGroup!
+  "Moves all checkpoints of a consumer group: to the cursor ` + "`" + `after` + "`" + `, to the start of a bootstrap, or by default to now."
+  resetConsumerGroup(
+    "The group's name."
+    name: String!
+    "Delivery continues with the changes after this cursor."
+    after: Cursor
+    "If true, the existing records are delivered first, as SNAPSHOT changes."
+    bootstrap: Boolean! = false
+  ): ConsumerGroup!
+  "Deletes the consumer group. Returns false if there was no such consumer group."
+  deleteConsumerGroup(
+    "The consumer group's name."
+    name: String!
+  ): Boolean!
+  """
+  Joins a consumer group, or renews the membership. Returns the changes that follow the checkpoints of the member's
+  partitions.
+  """
+  pollChanges(
+    "The name of the group."
     group: String!
-    "A name that no other consumer has."
+    "This consumer's name, which no other member of the group may use."
     member: String!
-    "It ends with the commit that makes so many, up to 10,000."
+    "How many changes to return, up to 10,000. A commit is never split, so the result may have more."
     first: Int! = 100
-    "How long to wait for a change, up to 1m."
+    "How long to wait if there is no change yet, up to 1m."
     wait: Duration
   ): PolledChanges!
-  "Says that the changes of a poll are done. A CONFLICT if one of their partitions has moved, or the receipt has been used."
-  checkpoint("That of the poll." receipt: ID!): Boolean!
-  "Hands a member's partitions to the others at once. False if it was none."
-  leaveConsumerGroup("The group." group: String!, "The member." member: String!): Boolean!
+  """
+  Records that the changes of a poll have been processed. Fails with CONFLICT if one of their partitions has moved to
+  another member, or if the receipt has been used.
+  """
+  checkpoint(
+    "The receipt that pollChanges returned."
+    receipt: ID!
+  ): Boolean!
+  """
+  Removes a member from a consumer group, and gives its partitions to the other members at once. Returns false if
+  there was no such member.
+  """
+  leaveConsumerGroup(
+    "The name of the group."
+    group: String!
+    "The name of the member."
+    member: String!
+  ): Boolean!
 
   "Creates a sink, or replaces its settings."
-  putSink("The sink." input: SinkInput!): Sink!
-  "Stops its deliveries, and keeps its checkpoint."
-  pauseSink("Its name." name: String!): Sink!
-  "Goes on from its checkpoint, without waiting out a backoff."
-  resumeSink("Its name." name: String!): Sink!
-  "Moves its checkpoint: behind a cursor, to a bootstrap, or else to now."
-  resetSink("Its name." name: String!, "That cursor." after: Cursor, "Starts with the current state." bootstrap: Boolean! = false): Sink!
-  "False if there was none."
-  deleteSink("Its name." name: String!): Boolean!
+  putSink(
+    "The sink."
+    input: SinkInput!
+  ): Sink!
+  "Stops a sink's deliveries. The sink keeps its checkpoint."
+  pauseSink(
+    "The sink's name."
+    name: String!
+  ): Sink!
+  "Continues a sink's deliveries from its checkpoint at once, even if the sink was waiting to retry."
+  resumeSink(
+    "The sink's name."
+    name: String!
+  ): Sink!
+  "Moves a sink's checkpoint: to the cursor ` + "`" + `after` + "`" + `, to the start of a bootstrap, or by default to now."
+  resetSink(
+    "The sink's name."
+    name: String!
+    "Delivery continues with the changes after this cursor."
+    after: Cursor
+    "If true, the existing records are delivered first, as SNAPSHOT changes."
+    bootstrap: Boolean! = false
+  ): Sink!
+  "Deletes the sink. Returns false if there was no such sink."
+  deleteSink(
+    "The sink's name."
+    name: String!
+  ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/dashboards.graphqls", Input: `extend schema @domain(name: "EVENTS")
 
 "How a widget shows its events."
 enum EventWidgetKind {
-  "The share of each value of a field."
+  "A pie chart of the share of each value of a field."
   PIE
-  "The count of each value of a field."
+  "A bar chart of the count of each value of a field."
   BAR
-  "The count over time."
+  "The number of events over time."
   HISTOGRAM
-  "The count over time, for each value of a field."
+  "The number of events over time, for each value of a field."
   HISTOGRAM_BY_CLASS
   "The average, median, 95th percentile and maximum of a numeric field over time."
   STATS
-  "The newest events."
+  "A table of the newest events."
   TABLE
 }
 
-"One question about the recent events of a table."
+"One chart or table on a dashboard, which shows the recent events of an event table."
 type EventWidget {
-  "How it shows them."
+  "How the widget shows its events."
   kind: EventWidgetKind!
-  "Its heading."
+  "The widget's heading."
   title: String!
-  "The table."
+  "The name of the event table."
   table: String!
-  "How far back from now it looks."
+  "How far back from now the widget looks."
   window: Duration!
-  "An FQL condition. Empty for all events."
+  "An FQL condition that the events must match. Empty for all events."
   where: String!
-  "The field that it counts or measures."
+  "The field that the widget counts or measures."
   path: String!
-  "The fields that a TABLE shows. Empty for all."
+  "The fields that a TABLE widget shows. Empty for all fields."
   columns: [String!]!
 }
 
-"A widget."
+"One chart or table to put on a dashboard."
 input EventWidgetInput {
-  "How it shows its events."
+  "How the widget shows its events."
   kind: EventWidgetKind!
-  "Its heading."
+  "The widget's heading."
   title: String! = ""
-  "The table. It need not exist yet."
+  "The name of the event table, which need not exist yet."
   table: String!
-  "How far back from now it looks: 1s or more."
+  "How far back from now the widget looks, at least 1s."
   window: Duration! = "1h"
-  "An FQL condition."
+  "An FQL condition that the events must match. Empty for all events."
   where: String! = ""
-  "The field that it counts or measures. Needed for all kinds but HISTOGRAM and TABLE."
+  "The field that the widget counts or measures. Every kind but HISTOGRAM and TABLE requires it."
   path: String! = ""
-  "The fields that a TABLE shows."
+  "The fields that a TABLE widget shows. Empty for all fields."
   columns: [String!]! = []
 }
 
-"A page of widgets in the console. It holds no events: whoever opens it reads them with their own rights."
+"A page of widgets in the web console. A dashboard stores no events: each viewer reads them with their own permissions."
 type EventDashboard {
-  "Its name, which is part of its URL."
+  "The dashboard's name, which is part of its URL."
   name: String!
-  "Its heading."
+  "The dashboard's heading."
   title: String!
-  "In the order shown."
+  "The widgets, in the order in which they are shown."
   widgets: [EventWidget!]!
-  "1 at creation, then one more for each change."
+  "The dashboard's version, which starts at 1 and rises by one with each change."
   version: Long!
-  "When it was last saved."
+  "When the dashboard was last saved."
   updatedAt: Time!
-  "Who saved it."
+  "Who last saved the dashboard."
   updatedBy: String!
 }
 
-"The whole of a dashboard."
+"A whole dashboard to save."
 input EventDashboardInput {
-  "Letters, digits, dots, dashes and underscores."
+  "The dashboard's name, made of letters, digits, dots, dashes and underscores."
   name: String!
-  "Its heading."
+  "The dashboard's heading."
   title: String! = ""
-  "At most 100."
+  "The widgets, at most 100."
   widgets: [EventWidgetInput!]! = []
-  "CONFLICT unless the dashboard is at this version; 0 means that it must not exist."
+  """
+  If set, the write fails with CONFLICT unless the dashboard is at this version. 0 means that the dashboard must not
+  exist.
+  """
   ifVersion: Long
 }
 
 extend type Query {
-  "A dashboard, or null."
-  eventDashboard("Its name." name: String!): EventDashboard
-  "Those that the caller may read, by name."
+  "Returns a dashboard, or null if there is no such dashboard."
+  eventDashboard(
+    "The dashboard's name."
+    name: String!
+  ): EventDashboard
+  "Lists the dashboards that the caller may read, sorted by name."
   eventDashboards: [EventDashboard!]!
 }
 
 extend type Mutation {
-  "Creates a dashboard, or replaces the whole of one."
-  putEventDashboard("The dashboard." input: EventDashboardInput!): EventDashboard!
-  "Whether there was one."
-  deleteEventDashboard("Its name." name: String!): Boolean!
+  "Creates a dashboard, or replaces an existing dashboard completely."
+  putEventDashboard(
+    "The dashboard."
+    input: EventDashboardInput!
+  ): EventDashboard!
+  "Deletes a dashboard. Returns false if there was no such dashboard."
+  deleteEventDashboard(
+    "The dashboard's name."
+    name: String!
+  ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/events.graphqls", Input: `extend schema @domain(name: "EVENTS")
 
-"A set of events."
+"A named set of events."
 type EventTable @key(fields: "name") {
-  "Its name."
+  "The table's name."
   name: String!
-  "Null keeps events for good."
+  "How long after its timestamp an event is kept. Null if events are kept forever."
   ttl: Duration
-  "The paths that a search looks at. Null for all of an event's text."
+  "The paths that a text search looks at. Null if a search looks at all of an event's text."
   searchFields: [String!]
-  "The fields that its events have, by path: the first 10,000 that are found."
+  "The fields that the table's events have, sorted by path. Only the first 10,000 that are found are listed."
   fields: [EventField!]!
-  "How many events it stores, with those past the ttl that share a block with younger ones."
+  "The number of stored events. It includes expired events that share a storage block with newer ones."
   storedEvents: Long!
-  "The bytes that they take."
+  "The number of bytes that the stored events take."
   storedBytes: Long!
 }
 
-"What is left out stays as it is."
+"The table to create or change. Fields that are left out keep their current values."
 input EventTableInput {
-  "Letters, digits, dots, dashes and underscores."
+  "The table's name, made of letters, digits, dots, dashes and underscores."
   name: String!
-  "How long after its timestamp an event is kept. Null, as at first, is for good."
+  "How long after its timestamp an event is kept. Null keeps events forever, which is the default."
   ttl: Duration
-  "Up to 100 paths for a search to look at. Null, as at first, is all text, and an empty list none."
+  """
+  Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list means no
+  text.
+  """
   searchFields: [String!]
 }
 
@@ -1645,147 +1986,170 @@ enum EventFieldType {
   STRING
   "A number with no fraction or exponent."
   INTEGER
-  "Any other number."
+  "A number with a fraction or an exponent."
   FLOAT
   "True or false."
   BOOLEAN
-  "An object. Its keys are fields of their own."
+  "An object. Each of its keys is listed as a separate field."
   OBJECT
-  "A list. The types of its elements are given too."
+  "A list. The types of its elements are listed for the same field."
   LIST
 }
 
 "A field that has been found in a table's events."
 type EventField {
-  "Its keys, joined by dots."
+  "The keys that lead to the field, joined by dots."
   path: String!
-  "What it has held. None if that was only null."
+  "The types of value that the field has held. Empty if it has only been null."
   types: [EventFieldType!]!
 }
 
-"Something that has happened. It never changes."
+"A JSON record of something that happened. An event never changes."
 type Event @key(fields: "table id") {
-  "Its table."
+  "The event's table."
   table: String!
-  "As it was sent, or as it was made."
+  "The id that was sent with the event, or else the id that Graft generated."
   id: ID!
-  "To the millisecond."
+  "When the event happened, to the millisecond."
   timestamp: Time!
-  "As it was sent, with the keys of objects in order."
+  "The event's data as it was sent, except that the keys of objects are sorted."
   data: JSON!
 }
 
 "An event to store."
 input EventInput {
-  "Up to 512 bytes. If left out, one is made."
+  "The event's id, of up to 512 bytes. By default Graft generates an id."
   id: ID
-  "If left out, the time of the commit."
+  "When the event happened. By default the time of the commit."
   timestamp: Time
-  "Up to 1 MiB, nested up to 32 deep."
+  "The event's data: up to 1 MiB, nested up to 32 levels deep."
   data: JSON!
 }
 
-"A batch of events. If one of them is bad, none is stored."
+"A batch of events to store. If any event is invalid, none is stored."
 input IngestInput {
-  "It must exist."
+  "The name of the table, which must exist."
   table: String!
-  "At most 100,000."
+  "The events, at most 100,000."
   events: [EventInput!]!
 }
 
-"What became of a batch."
+"The outcome of storing a batch of events."
 type IngestResult {
-  "Those that were new."
+  "The number of events that were new, and were stored."
   stored: Int!
-  "Sent before with the same id and timestamp. If it has no timestamp, the id is enough."
+  """
+  The number of events that were sent before with the same id and timestamp. For an event that is sent without a
+  timestamp, the same id is enough.
+  """
   duplicates: Int!
-  "Already past the table's ttl, and so not stored."
+  "The number of events that were not stored because they were already older than the table's ttl."
   expired: Int!
   "The id of each event that was sent, in order."
   ids: [ID!]!
 }
 
-"One key of a sort. An event that lacks the field comes last."
+"One field to sort events by. Events that lack the field come last."
 input EventSort {
-  "The field."
+  "The path of the field in the events' data."
   path: String!
-  "The greatest first."
+  "If true, the greatest value comes first."
   descending: Boolean! = false
 }
 
 "A page of events."
 type EventConnection {
-  "In the order that was asked for."
+  "The events on this page, in the requested order."
   nodes: [Event!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
-  "How many match, on all pages."
+  "The number of matching events on all pages."
   totalCount: Long!
 }
 
-"Whole commits, in order. With no events it is a heartbeat that only moves the cursor."
+"""
+The events of one or more whole commits, in order. A batch without events is a heartbeat, which only advances the
+cursor.
+"""
 type EventBatch {
-  "Pass it as after to resume behind this batch."
+  "To resume after this batch, pass this cursor as the subscription's ` + "`" + `after` + "`" + ` argument."
   cursor: Cursor!
-  "In the order in which they were stored."
+  "The events, in the order in which they were stored."
   events: [Event!]!
 }
 
 extend type Host {
-  "The newest events whose field host is this host's name, in any case."
+  "The newest events whose ` + "`" + `host` + "`" + ` field equals this host's name, ignoring case."
   events(
-    "By default every table that the caller may read."
+    "The table to look in. By default every table that the caller may read."
     table: String
-    "Only those that match."
+    "Selects only the events that match this filter."
     where: Filter
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 20
   ): [Event!]!
 }
 
 extend type Query {
-  "Null if there is no such table."
-  eventTable("Its name." name: String!): EventTable
-  "The tables that the caller may read, by name."
+  "Returns an event table, or null if there is no such table."
+  eventTable(
+    "The table's name."
+    name: String!
+  ): EventTable
+  "Lists the event tables that the caller may read, sorted by name."
   eventTables: [EventTable!]!
-  "Of several with one id, the newest."
-  event("Its table." table: String!, "Its id." id: ID!): Event
-  "A page of a table's events."
-  events(
-    "The table."
+  "Returns an event by its id, or null. If several events have the id, the newest is returned."
+  event(
+    "The event's table."
     table: String!
-    "Only those that match."
+    "The event's id."
+    id: ID!
+  ): Event
+  "Lists or searches the events of a table."
+  events(
+    "The name of the table."
+    table: String!
+    "Selects only the events that match this filter."
     where: Filter
-    "Only those that have all these words."
+    "Selects only the events that contain all of these words."
     search: String
-    "Up to 10 keys. By default the newest are first."
+    "Up to 10 fields to sort by. By default the newest events come first."
     sort: [EventSort!]
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): EventConnection!
 }
 
 extend type Mutation {
-  "Creates or changes a table."
-  putEventTable("The table." input: EventTableInput!): EventTable!
-  "Deletes a table with its events. False if there was none."
-  deleteEventTable("Its name." name: String!): Boolean!
-  "Stores events, in any order of time. The next query sees them."
-  ingestEvents("The events." input: IngestInput!): IngestResult!
+  "Creates or changes an event table."
+  putEventTable(
+    "The table."
+    input: EventTableInput!
+  ): EventTable!
+  "Deletes an event table with all its events. Returns false if there was no such table."
+  deleteEventTable(
+    "The table's name."
+    name: String!
+  ): Boolean!
+  "Stores a batch of events, whose timestamps may be in any order. The next query sees the events."
+  ingestEvents(
+    "The events."
+    input: IngestInput!
+  ): IngestResult!
 }
 
 extend type Subscription {
-  "A table's events as they are stored. Starts with a heartbeat."
+  "Streams a table's events as they are stored. The first batch is a heartbeat, which has a cursor and no events."
   eventsAdded(
-    "The table."
+    "The name of the table."
     table: String!
-    "Only those that match."
+    "Selects only the events that match this filter."
     where: Filter
-    "Only those that have all these words."
+    "Selects only the events that contain all of these words."
     search: String
-    "Resume behind this cursor. By default it starts from now."
+    "Resumes with the events that were stored after this cursor. By default the subscription starts from now."
     after: Cursor
   ): EventBatch!
 }
@@ -1814,358 +2178,416 @@ enum ChangeKind {
 
 "What happened to a record."
 enum ChangeOp {
-  "It was created, or brought back."
+  "The record was created, or restored after a deletion."
   CREATED
-  "It was changed or renamed."
+  "The record was changed or renamed."
   UPDATED
-  "A caller deleted it."
+  "A caller deleted the record."
   DELETED
-  "Its lifetime ended."
+  "The record's lifetime ended."
   EXPIRED
-  "It made room for others."
+  "The record was removed to make space for others."
   EVICTED
-  "Nothing: a bootstrap has found it so."
+  "The record did not change. A bootstrap reports each existing record in this way."
   SNAPSHOT
 }
 
 "One change of one record."
 type Change {
-  "The same on every node, and rising as a string. The records of a bootstrap may share one."
+  """
+  The change's id. It is the same on every node, and later ids sort later as strings. The records of a bootstrap may
+  share an id.
+  """
   id: ID!
-  "What kind of record."
+  "The kind of record that changed."
   kind: ChangeKind!
-  "What happened."
+  "What happened to the record."
   op: ChangeOp!
-  "A host's name; otherwise the parts of the record's key joined by '/'."
+  "The record's key. For a host, this is its name. For other records, it is the parts of the key joined by '/'."
   key: String!
-  "Its key before, if the change was a rename."
+  "The record's old key, if the change was a rename."
   previousKey: String
-  "Set if the record was not selected before: it is new, or has come to match keyPrefix and where."
+  """
+  True if the record was not selected before this change: it is new, or it has started to match ` + "`" + `keyPrefix` + "`" + ` and
+  ` + "`" + `where` + "`" + `.
+  """
   entered: Boolean!
-  "Set if the record still exists, and no longer matches them."
+  "True if the record still exists, but no longer matches ` + "`" + `keyPrefix` + "`" + ` and ` + "`" + `where` + "`" + `."
   left: Boolean!
-  "The record before. Null if it was created."
+  "The record before the change. Null if the change created it."
   before: JSON
-  "The record after. Null if it is gone."
+  "The record after the change. Null if the change removed it."
   after: JSON
   "When the change was committed."
   at: Time!
-  "Who made it."
+  "Who made the change."
   author: String!
 }
 
-"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+"""
+The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+cursor.
+"""
 type ChangeBatch {
-  "Pass it as after to resume behind this batch."
+  "To resume after this batch, pass this cursor as the subscription's ` + "`" + `after` + "`" + ` argument."
   cursor: Cursor!
-  "Oldest first."
+  "The changes, oldest first."
   changes: [Change!]!
-  "Set on the first batch of a bootstrap: drop your copy."
+  "True on the first batch of a bootstrap. Discard your copy of the records, because all of them are sent again."
   reset: Boolean!
-  "Set while there is more of the current state to come."
+  "True while a bootstrap has more existing records to deliver."
   bootstrapping: Boolean!
 }
 
-"A ChangeBatch that was asked for."
+"One page of the change feed."
 type ChangePage {
-  "Pass it as after for the next page."
+  "To get the next page, pass this cursor as ` + "`" + `after` + "`" + `."
   cursor: Cursor!
-  "Whole commits, oldest first."
+  "The changes of one or more whole commits, oldest first."
   changes: [Change!]!
-  "Set if there is more to read already, even if this page is empty."
+  "True if more of the feed can be read right away. It can be true even if this page is empty."
   more: Boolean!
-  "Set on the first page of a bootstrap: drop your copy."
+  "True on the first page of a bootstrap. Discard your copy of the records, because all of them are sent again."
   reset: Boolean!
-  "Set while there is more of the current state to come."
+  "True while a bootstrap has more existing records to deliver."
   bootstrapping: Boolean!
 }
 
-"How much of the feed is kept. Changes go when either limit is passed."
+"How much of the change feed is kept. The oldest changes are dropped when either limit is exceeded."
 type FeedRetention {
-  "At first 7d."
+  "How long changes are kept. By default 7d."
   age: Duration!
-  "At first 1 GiB."
+  "The size limit of the feed, in bytes. By default 1 GiB."
   bytes: Long!
-  "What it has now."
+  "The current size of the feed, in bytes."
   usedBytes: Long!
-  "The earliest cursor that can be resumed."
+  "The earliest cursor that a reader can resume from."
   oldest: Cursor!
 }
 
 extend type Query {
-  "The subscription changes, a page at a time. With neither after nor bootstrap, it starts at the oldest change that is kept."
+  """
+  Reads the change feed one page at a time, as an alternative to the ` + "`" + `changes` + "`" + ` subscription. With neither ` + "`" + `after` + "`" + ` nor
+  ` + "`" + `bootstrap` + "`" + `, reading starts at the oldest change that is kept.
+  """
   changePage(
-    "Behind this cursor."
+    "Returns the changes after this cursor."
     after: Cursor
-    "Only these kinds."
+    "Selects only the changes of these kinds of record. By default all kinds."
     kinds: [ChangeKind!]
-    "Only keys that start with this."
+    "Selects only the changes of records whose key starts with this text."
     keyPrefix: String
-    "Only records that match, before or after."
+    "Selects only the changes of records that match this filter before or after the change."
     where: Filter
-    "Starts with the current state, unless after is given and can be honoured."
+    """
+    If true, the existing records come first, as SNAPSHOT changes. They are skipped if ` + "`" + `after` + "`" + ` is given and the feed
+    can still resume from there.
+    """
     bootstrap: Boolean! = false
-    "It ends with the commit that makes so many, up to 10,000."
+    "How many changes to return, up to 10,000. A commit is never split, so the result may have more."
     first: Int! = 100
   ): ChangePage!
-  "The cluster's setting."
+  "Returns how much of the change feed the cluster keeps."
   feedRetention: FeedRetention!
 }
 
 extend type Mutation {
-  "What is left out stays as it is."
-  setFeedRetention("1s or more." age: Duration, "1,024 or more." bytes: Long): FeedRetention!
+  "Sets how much of the change feed is kept. A limit that is left out keeps its current value."
+  setFeedRetention(
+    "How long to keep changes, at least 1s."
+    age: Duration
+    "The size limit of the feed, at least 1,024 bytes."
+    bytes: Long
+  ): FeedRetention!
 }
 
 extend type Subscription {
-  "Starts with a heartbeat. Without after, it starts from now."
+  """
+  Streams the change feed: every change of a record, in order. The first batch is a heartbeat, which has a cursor and
+  no changes.
+  """
   changes(
-    "Resume behind this cursor."
+    "Resumes with the changes after this cursor. By default the subscription starts from now."
     after: Cursor
-    "Only these kinds."
+    "Selects only the changes of these kinds of record. By default all kinds."
     kinds: [ChangeKind!]
-    "Only keys that start with this. A rename matches by either key."
+    """
+    Selects only the changes of records whose key starts with this text. A rename is selected if the old key or the
+    new key does.
+    """
     keyPrefix: String
-    "Only records that match, before or after."
+    "Selects only the changes of records that match this filter before or after the change."
     where: Filter
-    "Starts with the current state, unless after is given and can be honoured."
+    """
+    If true, the existing records come first, as SNAPSHOT changes. They are skipped if ` + "`" + `after` + "`" + ` is given and the feed
+    can still resume from there.
+    """
     bootstrap: Boolean! = false
   ): ChangeBatch!
 }
 `, BuiltIn: false},
 	{Name: "../schema/hosts.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
-"A machine."
+"A machine in the inventory."
 type Host @key(fields: "id") @key(fields: "name") {
-  "Survives a rename."
+  "The host's id, which stays the same when the host is renamed."
   id: ID!
-  "Keeps its spelling; matched without regard to case."
+  "The host's name, spelled as it was given. Look-ups ignore case."
   name: String!
-  "Its own config: a JSON object."
+  "The host's own config, as a JSON object."
   config: JSON!
-  "Its tags' config under its own, in Ansible's order of precedence."
+  "The config of the host's tags, merged in Ansible's order of precedence, and overridden by the host's own config."
   effectiveConfig: JSON!
-  "Where each top-level key of effectiveConfig comes from, by key."
+  "Where each top-level key of effectiveConfig comes from, sorted by key."
   configSources: [ConfigSource!]!
-  "The names of directTags, as NAMESPACE/NAME outside 'tags'. It is quicker than that field."
+  """
+  The names of the host's direct tags. A tag outside the namespace ` + "`" + `tags` + "`" + ` is written NAMESPACE/NAME. This field is
+  faster than directTags.
+  """
   tagNames: [String!]!
-  "Every tag that holds it, at any depth, by name."
+  "Every tag that holds the host, directly or through other tags, sorted by name."
   tags: [Tag!]!
-  "The tags that hold it directly, by name."
+  "The tags that hold the host directly, sorted by name."
   directTags: [Tag!]!
-  "1 at creation, then one more for each change."
+  "The host's version, which starts at 1 and rises by one with each change."
   version: Long!
-  "Newest first."
+  "The host's history, newest first."
   revisions(
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 20
-    "Only versions below this one."
+    "Returns only revisions with a lower version than this."
     before: Long
   ): [Revision!]!
 }
 
-"One key of a host's effective config. Tags outside 'tags' are named NAMESPACE/NAME."
+"Where one key of a host's effective config comes from. A tag outside the namespace ` + "`" + `tags` + "`" + ` is written NAMESPACE/NAME."
 type ConfigSource {
-  "The key."
+  "The top-level key."
   key: String!
-  "Its value."
+  "The key's effective value."
   value: JSON
-  "The tag that gives it. Null if it is the host's own."
+  "The tag that provides the value. Null if the value is from the host's own config."
   tag: String
-  "The other tags that have the key, the weakest first."
+  "The other tags that set the key, whose values are overridden. The lowest precedence comes first."
   overrides: [String!]!
 }
 
 "One version of a host or tag."
 type Revision {
-  "The version that this change made."
+  "The version that this change produced."
   version: Long!
   "When the change was made."
   at: Time!
-  "Who made it."
+  "Who made the change."
   author: String!
-  "Why, if the author said."
+  "The reason for the change, if the author gave one."
   message: String
   "The config after the change. Null if the change was a deletion."
   config: JSON
   "What the change did."
   op: ChangeOp!
-  "The name after the change."
+  "The name of the host or tag after the change."
   name: String!
-  "A host's direct tags, or the tags that a tag holds. NAMESPACE/NAME for a host's tag outside 'tags'."
+  """
+  For a host, its direct tags, with those outside the namespace ` + "`" + `tags` + "`" + ` written NAMESPACE/NAME. For a tag, the tags
+  that it holds.
+  """
   tags: [String!]!
   "A tag's priority. Null for a host."
   priority: Int
 }
 
-"A host and its place in a list."
+"A host, and its position in a list."
 type HostEdge {
-  "Pass it as after to go on behind this host."
+  "To list the hosts that follow this one, pass this cursor as ` + "`" + `after` + "`" + `."
   cursor: String!
-  "The host."
+  "The host at this position."
   node: Host!
 }
 
-"A page of hosts. It ends early, with hasNextPage set, once it holds 32 MiB of config."
+"A page of hosts. A page ends early, with hasNextPage true, once it holds 32 MiB of config."
 type HostConnection {
-  "The hosts with their places."
+  "The hosts on this page, each with its cursor."
   edges: [HostEdge!]!
-  "The hosts."
+  "The hosts on this page."
   nodes: [Host!]!
-  "How to get the next page."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
-  "The number of hosts on all pages. It is counted only when asked for."
+  "The number of hosts on all pages. They are counted only if this field is selected."
   totalCount: Long!
 }
 
-"A host that was deleted. rollbackHost brings it back."
+"A host that was deleted. Use rollbackHost to restore it."
 type DeletedHost {
-  "The id that it had, and gets again."
+  "The host's id, which it gets back when it is restored."
   id: ID!
-  "Its last name."
+  "The host's name when it was deleted."
   name: String!
-  "The version that the deletion made."
+  "The version that the deletion produced."
   version: Long!
-  "Pass it as after to go on behind this host."
+  "To list the hosts that follow this one, pass this cursor as ` + "`" + `after` + "`" + `."
   cursor: String!
 }
 
-"What is left out stays as it is."
+"The host to create or change. Fields that are left out keep their current values."
 input HostInput {
-  "At most 253 bytes, with no white space, control character or slash."
+  "The host's name: at most 253 bytes, with no white space, control character or slash."
   name: String!
-  "Replaces its config. A JSON object of at most 256 KiB."
+  "Replaces the host's config with this JSON object, of at most 256 KiB."
   config: JSON
-  "Replaces its direct tags in the namespace 'tags'. Missing tags are created."
+  "Replaces the host's direct tags in the namespace ` + "`" + `tags` + "`" + `. Tags that do not exist are created."
   tags: [String!]
-  "CONFLICT unless the host is at this version; 0 means that it must not exist."
+  "If set, the write fails with CONFLICT unless the host is at this version. 0 means that the host must not exist."
   ifVersion: Long
-  "Why, for the revision."
+  "The reason for the change, which is stored in the revision."
   message: String
 }
 
 "A change of one path in a config. Set either value or remove."
 input ConfigPatch {
-  "Keys joined by dots, such as net.ip. Write \\. for a dot inside a new key. Missing objects are created."
+  """
+  Keys joined by dots, such as ` + "`" + `net.ip` + "`" + `. Write ` + "`" + `\.` + "`" + ` for a dot inside a new key. Missing objects on the path are
+  created.
+  """
   path: String!
   "The new value, which may be null."
   value: JSON
-  "Removes the key."
+  "If true, removes the key at the path."
   remove: Boolean! = false
 }
 
 "One change of a host."
 type HostChange {
-  "What happened. A rename is an update."
+  "What happened to the host. A rename is reported as UPDATED."
   op: ChangeOp!
   "The host's name after the change."
   name: String!
-  "Its name before, if the change was a rename."
+  "The host's old name, if the change was a rename."
   previousName: String
-  "The host as this change left it, with its tags' config as it is now. Null if it was deleted."
+  """
+  The host as it was right after this change, but with the current config of its tags. Null if the change was a
+  deletion.
+  """
   host: Host
 }
 
-"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+"""
+The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+cursor.
+"""
 type HostChangeBatch {
-  "Pass it as after to resume behind this batch."
+  "To resume after this batch, pass this cursor as the subscription's ` + "`" + `after` + "`" + ` argument."
   cursor: Cursor!
-  "Oldest first."
+  "The changes, oldest first."
   changes: [HostChange!]!
 }
 
-"Reads. They are linearizable unless the header Graft-Consistency is local."
+"""
+The reads. A read sees every write that was acknowledged before it (it is linearizable), unless the request has the
+header ` + "`" + `Graft-Consistency: local` + "`" + `.
+"""
 type Query {
-  "One host, or null."
-  host("Its name, in any case." name: String!): Host
-  "By name, or by relevance when search is given."
+  "Returns a host by its name, or null if there is no such host."
+  host(
+    "The host's name. Case does not matter."
+    name: String!
+  ): Host
+  "Lists or searches the hosts. They are sorted by name, or by relevance if ` + "`" + `search` + "`" + ` is given."
   hosts(
-    "Only the hosts that match."
+    "Selects only the hosts that match this filter."
     where: Filter
-    "Words that must all be in a host's name or in the values of its own config."
+    "Words that must all occur in a host's name or in the values of its own config."
     search: String
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): HostConnection!
-  "The history of a host, even a deleted one, newest first. Give name or id."
+  "Returns the history of a host, newest first, even if the host was deleted. Give either ` + "`" + `name` + "`" + ` or ` + "`" + `id` + "`" + `."
   hostRevisions(
-    "The host of this name, or else the one that was last deleted under it."
+    "The host's name. If no host has it now, the host that was last deleted under this name is meant."
     name: String
-    "The host with this id."
+    "The host's id."
     id: ID
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 20
-    "Only versions below this one."
+    "Returns only revisions with a lower version than this."
     before: Long
   ): [Revision!]!
-  "One revision of a host, even a deleted one, or null."
-  hostRevision("The host's name." name: String!, "The version to read." version: Long!): Revision
-  "The hosts that were deleted, by name."
+  "Returns one revision of a host, even if the host was deleted. Null if there is no such revision."
+  hostRevision(
+    "The host's name."
+    name: String!
+    "The version to read."
+    version: Long!
+  ): Revision
+  "Lists the hosts that were deleted, sorted by name."
   deletedHosts(
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The cursor of the last one already seen."
+    "To get the next page, pass the cursor of the last host of the previous page."
     after: String
   ): [DeletedHost!]!
 }
 
-"Writes. Each field is a commit of its own, and none runs after one has failed."
+"The writes. Each field is a separate commit. If a field fails, the fields after it do not run."
 type Mutation {
-  "Creates or changes a host. If nothing differs, it makes no revision."
-  putHost("The host." input: HostInput!): Host!
+  "Creates or changes a host. If the input changes nothing, no revision is added."
+  putHost(
+    "The host's name."
+    input: HostInput!
+  ): Host!
   "Changes one path in a host's config."
   patchHost(
     "The host's name."
     name: String!
-    "The change."
+    "The path in the config to set or remove."
     patch: ConfigPatch!
-    "CONFLICT unless the host is at this version."
+    "If set, the write fails with CONFLICT unless the host is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Host!
-  "Gives a host another name. It keeps its id, tags and history."
+  "Renames a host. The host keeps its id, tags and history."
   renameHost(
-    "Its name now."
+    "The host's current name."
     name: String!
-    "Its new name, which must be free."
+    "The new name, which no other host may have."
     to: String!
-    "CONFLICT unless the host is at this version."
+    "If set, the write fails with CONFLICT unless the host is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Host!
-  "A new revision with the config and direct tags of an earlier one."
+  "Restores the config and direct tags of one of a host's earlier revisions, as a new revision."
   rollbackHost(
-    "The host's name. A deleted host is brought back."
+    "The host's name. If the host was deleted, it is restored."
     name: String!
     "The version to return to."
     version: Long!
-    "CONFLICT unless the host is at this version; 0 means that it must be deleted."
+    "If set, the write fails with CONFLICT unless the host is at this version. 0 means that the host must be deleted."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Host!
-  "Deletes a host and keeps its history. False if there was none."
+  "Deletes a host, and keeps its history. Returns false if there was no such host."
   deleteHost(
     "The host's name."
     name: String!
-    "CONFLICT unless the host is at this version."
+    "If set, the write fails with CONFLICT unless the host is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Boolean!
 }
 
 "Live streams, over WebSocket or server-sent events."
 type Subscription {
-  "The changes of hosts. Starts with a heartbeat. Without after, it starts from now."
+  "Streams the changes of hosts. The first batch is a heartbeat, which has a cursor and no changes."
   hostChanged(
-    "Resume behind this cursor."
+    "Resumes with the changes after this cursor. By default the subscription starts from now."
     after: Cursor
-    "Only hosts whose name, before or after the change, starts with this, in any case."
+    "Selects only the hosts whose name starts with this text before or after the change. Case does not matter."
     namePrefix: String
   ): HostChangeBatch!
 }
@@ -2174,228 +2596,268 @@ type Subscription {
 
 "What an import does with a host or tag that already exists."
 enum HostImportMode {
-  "Sets the config keys and adds the tags that are given, and keeps all others."
+  "Sets the given config keys and adds the given tags. All other keys and tags are kept."
   UPDATE
-  "Makes its config and its tags in the namespace 'tags', and in each other that its entry names, exactly what is given."
+  """
+  Replaces the record's config. Also replaces its tags in the namespace ` + "`" + `tags` + "`" + `, and in every other namespace that its
+  entry mentions.
+  """
   REPLACE
-  "Leaves it as it is."
+  "Leaves the existing host or tag as it is."
   SKIP
-  "Reports a host as a problem. A tag is updated."
+  "Reports an existing host as a problem. An existing tag is updated."
   FAIL
 }
 
 "A host to import."
 input ImportedHost {
-  "Its name."
+  "The host's name."
   name: String!
-  "A JSON object."
+  "The host's config, as a JSON object."
   config: JSON
-  "Its direct tags, as NAMESPACE/NAME outside 'tags'. Missing tags are created."
+  """
+  The host's direct tags. Write NAMESPACE/NAME for a tag outside the namespace ` + "`" + `tags` + "`" + `. Tags that do not exist are
+  created.
+  """
   tags: [String!]
 }
 
 "A tag to import."
 input ImportedTag {
-  "Its name, or NAMESPACE/NAME outside 'tags'."
+  "The tag's name. Write NAMESPACE/NAME for a tag outside the namespace ` + "`" + `tags` + "`" + `."
   name: String!
-  "A JSON object."
+  "The tag's config, as a JSON object."
   config: JSON
-  "Ansible's ansible_group_priority."
+  "The tag's priority, which Ansible calls ansible_group_priority."
   priority: Int
-  "The tags that it holds, which are in its namespace. Missing tags are created."
+  "The tags that this tag holds, which are in the same namespace. Tags that do not exist are created."
   children: [String!]
 }
 
-"An inventory, or a part of one."
+"The hosts and tags to import: a whole inventory, or a part of one."
 input HostImportInput {
-  "At most 10,000."
+  "The hosts to import, at most 10,000."
   hosts: [ImportedHost!]! = []
-  "At most 10,000."
+  "The tags to import, at most 10,000."
   tags: [ImportedTag!]! = []
-  "What to do with those that exist."
+  "What to do with hosts and tags that already exist."
   existing: HostImportMode! = UPDATE
-  "Reports what would happen, and changes nothing."
+  "If true, only reports what would happen, and changes nothing."
   dryRun: Boolean! = false
-  "Why, for the revisions."
+  "The reason for the import, which is stored in each revision."
   message: String
 }
 
-"What an import did with hosts, or with tags."
+"What an import did with its hosts, or with its tags."
 type HostImportCounts {
-  "They did not exist."
+  "How many did not exist, and were created."
   created: Int!
-  "They got a new revision."
+  "How many were changed, and got a new revision."
   updated: Int!
-  "They were already as given, or were skipped."
+  "How many already matched the input, or were skipped."
   unchanged: Int!
 }
 
 "A host or tag that cannot be imported."
 type HostImportProblem {
-  "HOST or TAG."
+  "Whether the problem is with a HOST or a TAG."
   kind: ChangeKind!
-  "Its place in hosts or in tags, from 0."
+  "The entry's position in the input's ` + "`" + `hosts` + "`" + ` or ` + "`" + `tags` + "`" + `, counted from 0."
   index: Int!
-  "What is wrong."
+  "A description of the problem."
   message: String!
 }
 
-"If there are problems, nothing changed."
+"What an import did. If there are problems, nothing was changed."
 type HostImportResult {
-  "Of the hosts given."
+  "The counts for the hosts in the input."
   hosts: HostImportCounts!
-  "Of the tags given."
+  "The counts for the tags in the input."
   tags: HostImportCounts!
-  "All of them, not just the first."
+  "Every problem that was found, not only the first."
   problems: [HostImportProblem!]!
 }
 
 extend type Mutation {
-  "Creates or changes many hosts and tags in one commit, all or none."
-  importHosts("The inventory." input: HostImportInput!): HostImportResult!
+  "Creates or changes many hosts and tags in one commit. Either all of them are imported, or none."
+  importHosts(
+    "The inventory."
+    input: HostImportInput!
+  ): HostImportResult!
 }
 `, BuiltIn: false},
 	{Name: "../schema/keys.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"A scope is DOMAIN:read, DOMAIN:write (which includes read), either with :NAME after it, or admin."
+"An API key to create."
 input ApiKeyInput {
-  "What it is for."
+  "A label that says what the key is for."
   name: String!
-  "The caller must hold them all."
+  """
+  The key's scopes (permissions), all of which the caller must hold. A scope is ` + "`" + `admin` + "`" + `, ` + "`" + `DOMAIN:read` + "`" + ` or
+  ` + "`" + `DOMAIN:write` + "`" + `, which includes reading. Append ` + "`" + `:NAME` + "`" + ` to limit a scope to one part of the domain.
+  """
   scopes: [String!]!
-  "If left out, it lasts."
+  "How long the key is valid. By default it never expires."
   ttl: Duration
-  "The client that it is for, which takes an admin. If left out, it belongs where the caller does."
+  """
+  The tenant's client (application) that the key is for. Only an admin may set this field. By default the key belongs
+  to the same tenant, client and account as the caller.
+  """
   client: String
-  "The client's tenant. By default the caller's, or default."
+  "The client's tenant. By default the caller's tenant, or else the tenant named default."
   tenant: String
-  "The addresses and networks that it may be used from, such as 10.0.0.0/8. If left out, all."
+  "The IP addresses and networks that the key may be used from, such as 10.0.0.0/8. By default any address."
   addresses: [String!]
-  "How many operations it may start in a minute on each node. If left out, any number."
+  "How many operations the key may start in a minute on each node. By default there is no limit."
   ratePerMinute: Int
 }
 
 "A new API key."
 type IssuedApiKey {
-  "For listing and revoking it."
+  "The key's id, which identifies it in apiKeys and revokeApiKey."
   id: ID!
-  "Shown this once."
+  "The secret to send as a bearer token. It is shown only this once."
   token: String!
 }
 
 "An API key, without its secret."
 type ApiKey {
-  "Its changes are recorded with key:ID as their author."
+  "The key's id. Changes that are made with the key have the author key:ID."
   id: ID!
-  "What it is for."
+  "A label that says what the key is for."
   name: String!
-  "What it was granted. An account's key holds only as much of that as the account does."
+  "The scopes that the key was granted. An account's key can use them only as far as the account itself holds them."
   scopes: [String!]!
-  "The tenant of its account or client."
+  "The tenant of the key's account or client."
   tenant: String
-  "The account that it belongs to."
+  "The id of the account that the key belongs to."
   account: ID
-  "The client whose rules hold for it."
+  "The client (application) whose rules apply to the key."
   client: String
-  "Where it may be used from. If empty, anywhere."
+  "The IP addresses and networks that the key may be used from. Empty means any address."
   addresses: [String!]!
-  "How many operations it may start in a minute on each node."
+  "How many operations the key may start in a minute on each node. Null if there is no limit."
   ratePerMinute: Int
-  "When it was made."
+  "When the key was created."
   createdAt: Time!
-  "Who made it."
+  "Who created the key."
   createdBy: String!
-  "Null if it lasts."
+  "When the key expires. Null if it never does."
   expiresAt: Time
 }
 
 "A page of API keys."
 type ApiKeyConnection {
-  "Oldest first."
+  "The keys on this page, oldest first."
   nodes: [ApiKey!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"Who sent a request."
+"The sender of a request."
 type Caller {
-  "The author of their changes: root, account:ID, key:ID or anonymous."
+  "The name that is recorded as the author of the caller's changes: root, account:ID, key:ID or anonymous."
   name: String!
-  "What they may do, as it takes effect."
+  "The scopes (permissions) that are in effect for the caller."
   scopes: [String!]!
-  "The only tenant whose accounts they can see, unless they are an admin."
+  "The only tenant whose accounts the caller can see, unless the caller is an admin."
   tenant: String
-  "The client whose rules hold for them."
+  "The client (application) whose rules apply to the caller."
   client: String
-  "When their token ends."
+  "When the caller's token expires."
   expiresAt: Time
 }
 
 extend type Query {
-  "Who is asking."
+  "Returns who the caller is, and what the caller may do."
   caller: Caller!
-  "The keys that the caller may revoke."
-  apiKeys("Only this account's." account: ID, "At most 10,000." first: Int! = 100, "The endCursor of the page before." after: String): ApiKeyConnection!
-  "What callers with no token may do. At first, nothing."
+  "Lists the API keys that the caller may revoke."
+  apiKeys(
+    "Lists only the keys of the account with this id."
+    account: ID
+    "The most results to return, up to 10,000."
+    first: Int! = 100
+    "To get the next page, pass the endCursor of the previous page."
+    after: String
+  ): ApiKeyConnection!
+  "Returns the scopes that callers without a token have. By default they have none."
   anonymousScopes: [String!]!
 }
 
 extend type Mutation {
-  "It takes an account, or a key with accounts:write."
-  createApiKey("The key." input: ApiKeyInput!): IssuedApiKey!
-  "False if there is no such key that the caller may revoke."
-  revokeApiKey("The key's id." id: ID!): Boolean!
+  "Creates an API key. The caller must be an account, or have the scope accounts:write."
+  createApiKey(
+    "The entry's key."
+    input: ApiKeyInput!
+  ): IssuedApiKey!
+  "Revokes an API key. Returns false if the key does not exist, or if the caller may not revoke it."
+  revokeApiKey(
+    "The key's id."
+    id: ID!
+  ): Boolean!
   "Replaces the root token, and returns the new one."
-  rotateRootToken("Of 32 characters or more. Give one, and a lost answer cannot lock you out." token: String): String!
-  "Replaces what callers with no token may do. Neither admin nor a scope of accounts can be given."
-  setAnonymousScopes("The scopes." scopes: [String!]!): [String!]!
+  rotateRootToken(
+    """
+    The new token, of at least 32 characters. By default Graft generates one. If you give your own, a lost response
+    cannot lock you out.
+    """
+    token: String
+  ): String!
+  "Replaces the scopes that callers without a token have. Neither admin nor an accounts scope can be given."
+  setAnonymousScopes(
+    "The new scopes."
+    scopes: [String!]!
+  ): [String!]!
 }
 `, BuiltIn: false},
 	{Name: "../schema/queue.graphqls", Input: `extend schema @domain(name: "QUEUE")
 
-"Where an item is on its way."
+"The stage that a queue item is in."
 enum QueueItemState {
-  "It can be delivered."
+  "The item can be delivered."
   READY
-  "It waits for its delivery time."
+  "The item is waiting for its delivery time."
   DELAYED
-  "It waits behind an earlier item with its order key."
+  "The item is waiting for an earlier item with the same orderKey to be finished."
   BLOCKED
-  "A consumer has it."
+  "A consumer is working on the item."
   LEASED
-  "It is out of attempts, and stays until it is redriven or deleted."
+  "The item is a dead letter: it has used up its attempts, and stays until it is redriven or deleted."
   DEAD
 }
 
-"A piece of work in a topic."
+"A job in a topic of the queue."
 type QueueItem @key(fields: "id") {
-  "It stays the same through all deliveries."
+  "The item's id, which is the same in all its deliveries."
   id: ID!
-  "The namespace of its topic."
+  "The namespace of the item's topic."
   namespace: String!
-  "Its topic."
+  "The item's topic."
   topic: String!
-  "Lower goes first."
+  "The item's priority. Lower numbers are delivered first."
   priority: Int!
-  "It never changes."
+  "The item's content, which never changes."
   payload: JSON!
-  "A nack or an extension can replace it."
+  "Additional data, which nack and extendLease can replace."
   metadata: JSON
-  "Deliveries so far."
+  "How many times the item has been delivered."
   attempts: Int!
-  "Where it is."
+  "The stage that the item is in."
   state: QueueItemState!
-  "When it was enqueued, or last redriven."
+  "When the item was enqueued, or last redriven."
   enqueuedAt: Time!
-  "When it was or will be due. For a scheduled item, at first its tick."
+  """
+  When the item became due, or will become due. For an item from a schedule, this starts as the time of the schedule's
+  tick.
+  """
   deliverAfter: Time!
-  "Null unless it is leased."
+  "When the current lease ends. Null unless the item is leased."
   leaseExpiresAt: Time
-  "When its ttl ends."
+  "When the item's ttl ends. Null if it has no ttl."
   expiresAt: Time
-  "The key that it was enqueued with."
+  "The key that prevents duplicates of the item, if it was enqueued with one."
   uniqueKey: String
-  "The key that it was enqueued with."
+  "The key that keeps the item in order with others, if it was enqueued with one."
   orderKey: String
   "Why an earlier delivery failed."
   lastError: String
@@ -2403,399 +2865,562 @@ type QueueItem @key(fields: "id") {
 
 "An item to enqueue."
 input QueueItemInput {
-  "It appears with its first item."
+  "The name of the topic. A topic is created by its first item."
   topic: String!
-  "Up to 256 KiB."
+  "The item's content, of up to 256 KiB."
   payload: JSON!
-  "Lower goes first; then the earlier delivery time; then the earlier enqueue."
+  """
+  Items with lower numbers are delivered first. Among equals, the earlier delivery time goes first, and then the item
+  that was enqueued earlier.
+  """
   priority: Int! = 0
-  "Up to 16 KiB."
+  "Additional data of up to 16 KiB, which nack and extendLease can replace."
   metadata: JSON
-  "It is due so long from now."
+  "How long from now to wait before the item can be delivered."
   delay: Duration
-  "It is due at this time."
+  "The earliest time at which the item can be delivered."
   deliverAfter: Time
-  "How long a consumer has it. By default the namespace's."
+  "How long a consumer may work on the item. By default the namespace's lease."
   lease: Duration
-  "It is dropped so long after the enqueue, unless it is leased or dead."
+  "How long after the enqueue the item is dropped, unless it is leased or a dead letter."
   ttl: Duration
-  "While an item of the topic with this key waits or is leased, enqueue returns that item."
+  """
+  Prevents duplicates. While an item with this key is waiting or leased in the topic, enqueue returns that item and
+  adds none.
+  """
   uniqueKey: String
-  "Items of the topic that share this key are delivered one at a time, in enqueue order."
+  "Items of the topic that share this key are delivered one at a time, in the order in which they were enqueued."
   orderKey: String
 }
 
-"Items to enqueue together. If one is bad, none is."
+"Items to enqueue together. If any item is invalid, none is enqueued."
 input EnqueueInput {
-  "Their namespace."
+  "The namespace of the items' topics."
   namespace: String! = "default"
-  "At most 1,000."
+  "The items, at most 1,000."
   items: [QueueItemInput!]!
 }
 
-"The receipt is good for this delivery alone."
+"An item that has been leased to a consumer."
 type Delivery {
-  "For ack, nack and extendLease."
+  "The receipt to pass to ack, nack or extendLease. It is valid only for this delivery of the item."
   receipt: ID!
-  "When the item can go to another consumer."
+  "When the lease ends, so that the item can go to another consumer."
   leaseExpiresAt: Time!
-  "What to work on."
+  "The item to work on."
   item: QueueItem!
 }
 
-"A page of items."
+"A page of queue items."
 type QueueItemConnection {
-  "In the order in which they were enqueued."
+  "The items on this page, in the order in which they were enqueued."
   nodes: [QueueItem!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"One change of an item."
+"One change of a queue item."
 type QueueChange {
-  "What happened. An ack is DELETED."
+  "What happened to the item. An ack is reported as DELETED."
   op: ChangeOp!
   "The item's id."
   id: ID!
-  "Its namespace."
+  "The item's namespace."
   namespace: String!
-  "Its topic."
+  "The item's topic."
   topic: String!
-  "Null if it is gone."
+  "The item's state after the change. Null if the change removed the item."
   state: QueueItemState
-  "Null if it is new."
+  "The item's state before the change. Null if the item is new."
   previousState: QueueItemState
-  "Its priority after the change."
+  "The item's priority after the change."
   priority: Int!
-  "Its deliveries after the change."
+  "How many times the item had been delivered after the change."
   attempts: Int!
-  "The item as it is now. Null once it is gone."
+  "The item as it is now. Null if it no longer exists."
   item: QueueItem
 }
 
-"Whole commits, in order. With no changes it is a heartbeat that only moves the cursor."
+"""
+The changes of one or more whole commits, in order. A batch without changes is a heartbeat, which only advances the
+cursor.
+"""
 type QueueChangeBatch {
-  "Pass it as after to resume behind this batch."
+  "To resume after this batch, pass this cursor as the subscription's ` + "`" + `after` + "`" + ` argument."
   cursor: Cursor!
-  "Oldest first."
+  "The changes, oldest first."
   changes: [QueueChange!]!
 }
 
 extend type Query {
-  "Null once it is acknowledged, deleted or expired."
-  queueItem("Its id." id: ID!): QueueItem
-  "The items of a topic, but for dead letters. Reading them leases none."
+  "Returns a queue item by its id. Null once the item is acknowledged, deleted or expired."
+  queueItem(
+    "The item's id."
+    id: ID!
+  ): QueueItem
+  "Lists the items of a topic, except its dead letters. Listing items does not lease them."
   queueItems(
-    "The namespace."
+    "The name of the namespace."
     namespace: String! = "default"
-    "The topic."
+    "The name of the topic."
     topic: String!
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): QueueItemConnection!
-  "The items of a topic that are out of attempts."
+  "Lists the dead letters of a topic, which are the items that have used up their attempts."
   deadLetters(
-    "The namespace."
+    "The name of the namespace."
     namespace: String! = "default"
-    "The topic."
+    "The name of the topic."
     topic: String!
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): QueueItemConnection!
 }
 
 extend type Mutation {
-  "One answer per item: the new one, or the one that has its unique key."
-  enqueue("The items." input: EnqueueInput!): [QueueItem!]!
-  "Leases the best ready items across the topics."
+  """
+  Adds items to the queue. Returns one item for each input: the new item, or the existing item that has the same
+  uniqueKey.
+  """
+  enqueue(
+    "The items."
+    input: EnqueueInput!
+  ): [QueueItem!]!
+  "Leases ready items from some topics, in order of priority across the topics. Finish each item with ack or nack."
   dequeue(
-    "The namespace."
+    "The name of the namespace."
     namespace: String! = "default"
-    "At most 100."
+    "The names of the topics, at most 100."
     topics: [String!]!
-    "At most 1,000. Fewer come if they would pass 16 MiB."
+    "The most items to lease, up to 1,000. Fewer are returned if together they would exceed 16 MiB."
     count: Int! = 1
-    "If there is none, how long to wait for the first; at most 10m."
+    "How long to wait for the first item if none is ready, up to 10m."
     wait: Duration
-    "In place of each item's own."
+    "How long to lease the items for. By default each item's own lease."
     lease: Duration
   ): [Delivery!]!
-  "One answer per receipt: false if the item has since gone to another delivery."
-  ack("At most 1,000." receipts: [ID!]!): [Boolean!]!
-  "Gives items back. One answer per receipt: false if the item is gone, or has gone to another delivery."
-  nack(
-    "At most 1,000."
+  """
+  Acknowledges items as done, which deletes them. Returns one result for each receipt: false if the item has since
+  been delivered again.
+  """
+  ack(
+    "The receipts that dequeue returned, at most 1,000."
     receipts: [ID!]!
-    "By default the namespace's backoff."
+  ): [Boolean!]!
+  """
+  Reports that items could not be processed, and gives them back. Returns one result for each receipt: false if the
+  item is gone, or has since been delivered again.
+  """
+  nack(
+    "The receipts that dequeue returned, at most 1,000."
+    receipts: [ID!]!
+    "How long to wait before the next delivery. By default the namespace's backoff."
     delay: Duration
-    "Replaces their metadata."
+    "If set, replaces the metadata of the items."
     metadata: JSON
-    "Replaces their priority."
+    "If set, replaces the priority of the items."
     priority: Int
-    "Why, for lastError; up to 4 KiB."
+    "The reason for the failure, of up to 4 KiB. It is stored as the items' lastError."
     error: String
   ): [Boolean!]!
-  "One answer per receipt: the new end of its lease, or null if that is over."
+  """
+  Gives the consumer more time for leased items. Returns one result for each receipt: the new end of the lease, or
+  null if the lease has already ended.
+  """
   extendLease(
-    "At most 1,000."
+    "The receipts that dequeue returned, at most 1,000."
     receipts: [ID!]!
-    "How long from now, at least. By default each item's own."
+    "The leases last at least this long from now. By default each item's own lease."
     lease: Duration
-    "Replaces their metadata."
+    "If set, replaces the metadata of the items."
     metadata: JSON
   ): [Time]!
-  "Deletes an item in any state. False if there was none."
-  deleteQueueItem("Its id." id: ID!): Boolean!
-  "Enqueues dead letters again, with their attempts at 0, and returns how many."
-  redriveDeadLetters("The namespace." namespace: String! = "default", "The topic." topic: String!, "At most 1,000. If left out, all." ids: [ID!]): Long!
-  "Deletes dead letters, and returns how many."
-  deleteDeadLetters("The namespace." namespace: String! = "default", "The topic." topic: String!, "At most 1,000. If left out, all." ids: [ID!]): Long!
+  "Deletes a queue item, whatever its state. Returns false if there was no such item."
+  deleteQueueItem(
+    "The item's id."
+    id: ID!
+  ): Boolean!
+  "Enqueues dead letters again, with their attempts reset to 0. Returns how many were enqueued."
+  redriveDeadLetters(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+    "The ids of the dead letters, at most 1,000. By default all dead letters of the topic."
+    ids: [ID!]
+  ): Long!
+  "Deletes dead letters. Returns how many were deleted."
+  deleteDeadLetters(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+    "The ids of the dead letters, at most 1,000. By default all dead letters of the topic."
+    ids: [ID!]
+  ): Long!
 }
 
 extend type Subscription {
-  "Starts with a heartbeat. Without after, it starts from now."
-  queueChanged("Resume behind this cursor." after: Cursor, "The namespace." namespace: String! = "default", "Only these." topics: [String!]): QueueChangeBatch!
+  "Streams the changes of a namespace's items. The first batch is a heartbeat, which has a cursor and no changes."
+  queueChanged(
+    "Resumes with the changes after this cursor. By default the subscription starts from now."
+    after: Cursor
+    "The name of the namespace."
+    namespace: String! = "default"
+    "Selects only the changes in these topics. By default all topics."
+    topics: [String!]
+  ): QueueChangeBatch!
 }
 `, BuiltIn: false},
 	{Name: "../schema/rankings.graphqls", Input: `extend schema @domain(name: "RANKINGS")
 
 "How many votes a voter has on a board."
 enum RankingVoting {
-  "One. A vote for another member moves it."
+  "Each voter has one vote. Voting for another member moves that vote."
   ONE_PER_VOTER
-  "One for each member, as with likes."
+  "Each voter has one vote for each member, as with likes."
   ONE_PER_MEMBER
 }
 
-"A board of members with scores. It is never evicted."
+"A leaderboard (board) of members with scores. Unlike a cache entry, a board is never evicted."
 type Ranking @key(fields: "name") {
-  "Its name."
+  "The board's name."
   name: String!
-  "How many votes a voter has."
+  "How many votes a voter has on the board."
   voting: RankingVoting!
-  "When it is deleted. Null if it lasts."
+  "When the board is deleted. Null if it never expires."
   expiresAt: Time
-  "How many members it has."
+  "The number of members on the board."
   size: Long!
-  "The highest score first, and equal ones by name."
-  top("At most 10,000." first: Int! = 10, "The endCursor of the page before." after: String): RankingEntryConnection!
-  "Null if there is no such member."
-  score("The member." member: String!): Long
-  "A voter's votes, by member."
-  votes("If left out, the account that asks." voter: String, "At most 10,000." first: Int! = 100): [RankingVote!]!
+  "The members, with the highest score first. Members with equal scores are sorted by name."
+  top(
+    "The most results to return, up to 10,000."
+    first: Int! = 10
+    "To get the next page, pass the endCursor of the previous page."
+    after: String
+  ): RankingEntryConnection!
+  "The score of one member. Null if the board has no such member."
+  score(
+    "The name of the member."
+    member: String!
+  ): Long
+  "The votes that one voter has cast, sorted by member."
+  votes(
+    "The voter's name. By default the account that is asking."
+    voter: String
+    "The most results to return, up to 10,000."
+    first: Int! = 100
+  ): [RankingVote!]!
 }
 
 "A member's place on a board."
 type RankingEntry {
-  "The member."
+  "The member's name."
   member: String!
-  "Its score."
+  "The member's score."
   score: Long!
-  "From 1. On a later page it counts on from the page before."
+  "The member's rank, counted from 1. On a later page, counting continues from the previous page."
   rank: Long!
 }
 
-"A page of a board."
+"A page of a board's members."
 type RankingEntryConnection {
-  "The highest score first."
+  "The members on this page, with the highest score first."
   nodes: [RankingEntry!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"A vote that counts."
+"A vote that is included in a member's score."
 type RankingVote {
-  "Who it is for."
+  "The member that the vote is for."
   member: String!
-  "What it adds to that score."
+  "The amount that the vote adds to the member's score."
   value: Int!
 }
 
 "A page of boards."
 type RankingConnection {
-  "By name."
+  "The boards on this page, sorted by name."
   nodes: [Ranking!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"A change of a score. The board and the member are made if need be."
+"A change of a member's score. The board and the member are created if they do not exist."
 input ScoreInput {
-  "Up to 253 bytes, with no white space or slash."
+  "The board's name: up to 253 bytes, with no white space or slash."
   board: String!
-  "Up to 253 bytes."
+  "The member's name, of up to 253 bytes."
   member: String!
-  "It may be negative."
+  "The amount to add, which may be negative."
   by: Long! = 1
 }
 
-"A vote, in place of the voter's earlier one. The board and the member are made if need be."
+"A vote, which replaces the voter's earlier vote. The board and the member are created if they do not exist."
 input VoteInput {
-  "The board."
+  "The name of the board."
   board: String!
-  "Who it is for."
+  "The member that the vote is for."
   member: String!
-  "Who casts it. An account is its own voter, and cannot name another."
+  """
+  Who casts the vote. An account always votes as itself, and cannot name another voter unless it is an admin. Other
+  callers must name a voter.
+  """
   voter: String
-  "What it adds to the score, such as 1 or -1. 0 takes the vote for this member back."
+  "The amount that the vote adds to the score, such as 1 or -1. 0 withdraws the vote for this member."
   value: Int! = 1
 }
 
 extend type Query {
-  "Null if there is no such board."
-  ranking("Its name." name: String!): Ranking
-  "The boards that the caller may read."
-  rankings("At most 10,000." first: Int! = 100, "The endCursor of the page before." after: String): RankingConnection!
+  "Returns a leaderboard, or null if there is no such board."
+  ranking(
+    "The board's name."
+    name: String!
+  ): Ranking
+  "Lists the leaderboards that the caller may read."
+  rankings(
+    "The most results to return, up to 10,000."
+    first: Int! = 100
+    "To get the next page, pass the endCursor of the previous page."
+    after: String
+  ): RankingConnection!
 }
 
 extend type Mutation {
-  "Creates or changes a board. What is left out stays as it is."
-  putRanking("Its name." name: String!, "From now. 0s has it last." ttl: Duration, "At first ONE_PER_VOTER. It cannot change once there are votes." voting: RankingVoting): Ranking!
-  "Adds to a member's score, and returns the result."
-  addToScore("The change." input: ScoreInput!): Long!
-  "Casts or changes a vote, and returns the member's score."
-  vote("The vote." input: VoteInput!): Long!
-  "Removes a member, and voids the votes for it. False if there was none."
-  removeRankingMember("The board." board: String!, "The member." member: String!): Boolean!
-  "False if there was none."
-  deleteRanking("Its name." name: String!): Boolean!
+  "Creates or changes a leaderboard. Settings that are left out keep their current values."
+  putRanking(
+    "The board's name."
+    name: String!
+    "How long from now until the board is deleted. 0s keeps the board forever."
+    ttl: Duration
+    "How many votes a voter has. By default ONE_PER_VOTER. It cannot be changed once the board has votes."
+    voting: RankingVoting
+  ): Ranking!
+  "Adds to a member's score, and returns the new score."
+  addToScore(
+    "The change."
+    input: ScoreInput!
+  ): Long!
+  "Casts or changes a vote, and returns the member's new score."
+  vote(
+    "The vote."
+    input: VoteInput!
+  ): Long!
+  "Removes a member from a board, and cancels the votes for that member. Returns false if there was no such member."
+  removeRankingMember(
+    "The name of the board."
+    board: String!
+    "The name of the member."
+    member: String!
+  ): Boolean!
+  "Deletes the board. Returns false if there was no such board."
+  deleteRanking(
+    "The board's name."
+    name: String!
+  ): Boolean!
 }
 
 extend type Subscription {
-  "The top of a board now, and again whenever that changes. Quick changes come together."
-  rankingTop("The board. It need not exist yet." name: String!, "At most 10,000." first: Int! = 10): [RankingEntry!]!
+  """
+  Sends the top members of a board now, and again whenever they change. Changes in quick succession are sent as one
+  update.
+  """
+  rankingTop(
+    "The name of the board, which need not exist yet."
+    name: String!
+    "The most results to return, up to 10,000."
+    first: Int! = 10
+  ): [RankingEntry!]!
 }
 `, BuiltIn: false},
 	{Name: "../schema/rules.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
-"What some callers may change, of what their scopes let them write. Null leaves a right to the next rule."
+"""
+A rule that limits what some callers may change on a host or tag, within what their scopes allow. For each right, true
+allows, false denies, and null leaves the decision to the next rule.
+"""
 type HostAccessRule {
-  "account:ID, key:ID, team:NAME for those with the scope teams:read:NAME, anonymous, or * for all."
+  """
+  The callers that the rule applies to: ` + "`" + `account:ID` + "`" + `, ` + "`" + `key:ID` + "`" + `, ` + "`" + `team:NAME` + "`" + ` (callers with the scope
+  ` + "`" + `teams:read:NAME` + "`" + `), ` + "`" + `anonymous` + "`" + `, or ` + "`" + `*` + "`" + ` for everyone.
+  """
   who: String!
-  "To create, rename and delete, to change config and priority, and to put the record under a tag."
+  "The right to create, rename and delete the record, to change its config and priority, and to put it under a tag."
   config: Boolean
-  "To change which hosts and tags a tag holds."
+  "The right to change which hosts and tags a tag holds."
   members: Boolean
-  "To change these rules."
+  "The right to change the access rules."
   rules: Boolean
 }
 
-"HostAccessRule describes it."
+"""
+An access rule to set on a host, tag or namespace. For each right, true allows, false denies, and null leaves the
+decision to the next rule.
+"""
 input HostAccessRuleInput {
-  "Whom it is for."
+  """
+  The callers that the rule applies to: ` + "`" + `account:ID` + "`" + `, ` + "`" + `key:ID` + "`" + `, ` + "`" + `team:NAME` + "`" + ` (callers with the scope
+  ` + "`" + `teams:read:NAME` + "`" + `), ` + "`" + `anonymous` + "`" + `, or ` + "`" + `*` + "`" + ` for everyone.
+  """
   who: String!
-  "True allows, and false denies."
+  "The right to create, rename and delete the record, to change its config and priority, and to put it under a tag."
   config: Boolean
-  "True allows, and false denies."
+  "The right to change which hosts and tags a tag holds."
   members: Boolean
-  "True allows, and false denies."
+  "The right to change the access rules."
   rules: Boolean
 }
 
 extend type Query {
-  "The rules of a host, a tag or a namespace, without those that it inherits."
-  hostAccessRules("That of a tag, or hosts." namespace: String! = "hosts", "Left out for the namespace itself." name: String): [HostAccessRule!]!
+  "Returns the access rules that are set on a host, a tag or a namespace. Inherited rules are not included."
+  hostAccessRules(
+    "The tag's namespace, or ` + "`" + `hosts` + "`" + ` for a host."
+    namespace: String! = "hosts"
+    "The name of the host or tag. Leave it out for the rules of the namespace itself."
+    name: String
+  ): [HostAccessRule!]!
 }
 
 extend type Mutation {
-  "Replaces them. Once a record or its namespace has any rule, all but admins are denied what no rule allows."
+  """
+  Replaces the access rules of a host, a tag or a namespace. Once a record or its namespace has any rule, callers
+  other than admins may do only what a rule allows.
+  """
   setHostAccessRules(
-    "That of a tag, or hosts."
+    "The tag's namespace, or ` + "`" + `hosts` + "`" + ` for a host."
     namespace: String! = "hosts"
-    "Left out for the namespace itself."
+    "The name of the host or tag. Leave it out for the rules of the namespace itself."
     name: String
-    "At most 1,000."
+    "The new rules, at most 1,000."
     rules: [HostAccessRuleInput!]!
   ): [HostAccessRule!]!
 }
 `, BuiltIn: false},
 	{Name: "../schema/services.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
-"One process of a service."
+"One running process of a service, which has registered for service discovery."
 type ServiceInstance @key(fields: "service id") {
-  "Its service, in lower case."
+  "The name of the instance's service, in lower case."
   service: String!
-  "It stays while the instance is registered, and is never used again."
+  "The instance's id. It stays the same while the instance is registered, and is never reused."
   id: ID!
-  "Its machine. If that is in the inventory, this follows a rename."
+  """
+  The name of the instance's machine. If the machine is in the inventory, this is its current name, even after a
+  rename.
+  """
   hostName: String!
-  "Null if the machine is not in the inventory."
+  "The instance's machine. Null if the machine is not in the inventory."
   host: Host
-  "The IP address that it was registered with, or else its host's first. Null if there is none."
+  """
+  The IP address that the instance was registered with, or else the first address of its host. Null if there is
+  neither.
+  """
   address: String
-  "Where it listens."
+  "The port that the instance listens on."
   port: Int!
-  "What it was registered with."
+  "The metadata that the instance was registered with."
   metadata: JSON
-  "False once it has missed its heartbeat."
+  "False once the instance has missed its heartbeat."
   healthy: Boolean!
-  "How long it stays healthy after a heartbeat."
+  "How long the instance stays healthy after a heartbeat."
   ttl: Duration!
-  "When it was first registered."
+  "When the instance was first registered."
   registeredAt: Time!
 }
 
-"A whole instance. A service has one for each host and port."
+"All settings of an instance. A service has at most one instance for each host and port."
 input ServiceInstanceInput {
-  "1 to 63 letters, digits, dashes and underscores. Case does not matter."
+  "The service's name: 1 to 63 letters, digits, dashes and underscores. Case does not matter."
   service: String!
-  "The name of its machine, which need not be in the inventory."
+  "The name of the instance's machine, which need not be in the inventory."
   host: String!
-  "Where it listens."
+  "The port that the instance listens on."
   port: Int!
-  "An IP address. By default that of the host."
+  "The instance's IP address. By default the host's address."
   address: String
-  "Up to 4 KiB."
+  "Any JSON to store with the instance, of up to 4 KiB."
   metadata: JSON
-  "How long it stays healthy after a heartbeat: from 100ms to 1d."
+  "How long the instance stays healthy after a heartbeat, from 100ms to 1d."
   ttl: Duration! = "30s"
-  "How long it is kept while it is unhealthy: up to 30d."
+  "How long an unhealthy instance is kept before it is removed, up to 30d."
   removeAfter: Duration! = "10m"
 }
 
-"A service that has instances."
+"A service, with the counts of its instances."
 type ServiceSummary {
-  "In lower case."
+  "The service's name, in lower case."
   name: String!
-  "How many of them are healthy."
+  "The number of healthy instances."
   healthy: Int!
-  "How many are not."
+  "The number of instances that have missed their heartbeat."
   unhealthy: Int!
 }
 
 extend type Host {
-  "The instances on this host, of the services that the caller may read."
-  services("Also those that have missed their heartbeat." includeUnhealthy: Boolean! = false): [ServiceInstance!]!
+  "The service instances that run on this host. Services that the caller may not read are left out."
+  services(
+    "If true, instances that have missed their heartbeat are included."
+    includeUnhealthy: Boolean! = false
+  ): [ServiceInstance!]!
 }
 
 extend type Query {
-  "Those that the caller may read, by name."
+  "Lists the services that have instances and that the caller may read, sorted by name."
   serviceSummaries: [ServiceSummary!]!
-  "The healthy instances of a service, oldest first."
-  serviceInstances("The service." service: String!, "Also the others." includeUnhealthy: Boolean! = false): [ServiceInstance!]!
+  "Lists the healthy instances of a service, oldest first."
+  serviceInstances(
+    "The name of the service."
+    service: String!
+    "If true, instances that have missed their heartbeat are included."
+    includeUnhealthy: Boolean! = false
+  ): [ServiceInstance!]!
 }
 
 extend type Mutation {
-  "Adds an instance, or replaces the one with its service, host and port, which keeps its id. It is then healthy."
-  registerInstance("The instance." input: ServiceInstanceInput!): ServiceInstance!
-  "Keeps instances healthy for another ttl. One answer for each: false if it has been removed, and must register again."
-  heartbeat("Their service." service: String!, "At most 10,000." ids: [ID!]!): [Boolean!]!
-  "False if there was none."
-  deregisterInstance("Its service." service: String!, "Its id." id: ID!): Boolean!
+  """
+  Registers an instance of a service, which starts out healthy. An instance with the same service, host and port is
+  replaced, and keeps its id.
+  """
+  registerInstance(
+    "The instance."
+    input: ServiceInstanceInput!
+  ): ServiceInstance!
+  """
+  Keeps instances healthy for another ttl. Returns one result for each id: false if the instance has been removed, and
+  must register again.
+  """
+  heartbeat(
+    "The name of the instances' service."
+    service: String!
+    "The ids of the instances, at most 10,000."
+    ids: [ID!]!
+  ): [Boolean!]!
+  "Removes an instance of a service. Returns false if there was no such instance."
+  deregisterInstance(
+    "The instance's service."
+    service: String!
+    "The instance's id."
+    id: ID!
+  ): Boolean!
 }
 
 extend type Subscription {
-  "The healthy instances of a service, at first and whenever they differ."
-  serviceInstances("The service." service: String!): [ServiceInstance!]!
+  "Sends the healthy instances of a service now, and again whenever they change."
+  serviceInstances(
+    "The name of the service."
+    service: String!
+  ): [ServiceInstance!]!
 }
 `, BuiltIn: false},
 	{Name: "../schema/sessions.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"An attempt to sign in. Send it with no token, or with a client's key for a session of that client."
+"An attempt to sign in. Send it without a token, or with a client's API key to open a session under that client."
 input SignInInput {
   "The account's tenant."
   tenant: String! = "default"
@@ -2803,117 +3428,190 @@ input SignInInput {
   login: String!
   "The account's password."
   password: String!
-  "The authenticator's code. Needed after an error with the reason TOTP_REQUIRED."
+  """
+  The code from the user's authenticator app. It is required if an attempt without it fails with the reason
+  TOTP_REQUIRED.
+  """
   totp: String
-  "What to call the session in lists."
+  "A label for the session, such as the device's name. Lists of sessions show it."
   device: String
 }
 
-"A user's own new account. It needs an e-mail address or a phone number."
+"An account that a user creates for themselves. It needs an e-mail address or a phone number."
 input SignUpInput {
-  "It must have selfSignUp set."
+  "The tenant to create the account in. The tenant must have selfSignUp turned on."
   tenant: String! = "default"
   "The primary e-mail address."
   email: String
   "The primary phone number, with + and its country code."
   phone: String
-  "It must meet the tenant's policy."
+  "The new password, which must meet the tenant's password policy."
   password: String!
-  "What to call its owner."
+  "The display name of the account's owner."
   name: String
-  "Of a code that was sent to the address and verified."
+  "The requestToken of a one-time code that was sent to the address and verified."
   requestToken: String
-  "What to call the session in lists."
+  "A label for the session, such as the device's name. Lists of sessions show it."
   device: String
 }
 
 "The tokens of a session."
 type AuthTokens {
-  "A JWT to send as a bearer token. Other services can verify it from /.well-known/jwks.json."
+  "A JWT to send as a bearer token. Other services can verify it with the keys at /.well-known/jwks.json."
   accessToken: String!
-  "Good for one refreshSession. Using it again ends the session."
+  "The token to pass to refreshSession. It works once, and using it a second time ends the session."
   refreshToken: String!
   "When the access token expires."
   expiresAt: Time!
-  "Who has signed in."
+  "The account that has signed in."
   account: Account!
 }
 
-"One sign-in of an account."
+"A session, which starts when an account signs in."
 type AccountSession {
-  "The sid in its access tokens."
+  "The session's id, which is the ` + "`" + `sid` + "`" + ` claim in its access tokens."
   id: ID!
-  "The client that it was opened under."
+  "The client (application) that the session was opened under."
   client: String
-  "What it was called at the sign-in."
+  "The label that the session was given at sign-in."
   device: String
-  "When it was opened."
+  "When the session was opened."
   createdAt: Time!
-  "When it last got tokens."
+  "When the session was last issued tokens."
   refreshedAt: Time!
-  "When it ends, unless it is refreshed."
+  "When the session ends, unless it is refreshed before then."
   expiresAt: Time!
-  "Whether it is the caller's."
+  "Whether this is the session that the caller is using."
   current: Boolean!
 }
 
-"What an authenticator needs."
+"The secret to enter into an authenticator app, in two forms."
 type TotpSetup {
-  "In base32, for typing."
+  "The secret in base32, for typing in by hand."
   secret: String!
-  "An otpauth URI, for a QR code."
+  "The secret as an otpauth URI, for showing as a QR code."
   uri: String!
 }
 
 extend type Query {
-  "An account's sessions, the one that was used last first."
-  sessions("If left out, the caller's own." account: ID): [AccountSession!]!
+  "Lists an account's sessions, with the most recently used first."
+  sessions(
+    "The account's id. By default the caller's own account."
+    account: ID
+  ): [AccountSession!]!
 }
 
 extend type Mutation {
-  "An unknown login and a wrong password give the same UNAUTHENTICATED."
-  signIn("The attempt." input: SignInInput!): AuthTokens!
-  "Creates an account with no scopes, and signs it in. It needs no token."
-  signUp("The account." input: SignUpInput!): AuthTokens!
-  "Signs in an account that the caller has checked in its own way, such as with a social provider."
-  openSession("The account." account: ID!, "What to call the session in lists." device: String): AuthTokens!
-  "Trades a refresh token for new tokens. It needs no token; send an Idempotency-Key to retry safely."
-  refreshSession("The newest of the session." refreshToken: String!): AuthTokens!
+  """
+  Signs in with a login and a password, and opens a session. An unknown login and a wrong password fail with the same
+  UNAUTHENTICATED error.
+  """
+  signIn(
+    "The attempt."
+    input: SignInInput!
+  ): AuthTokens!
+  "Creates an account with no scopes, and signs it in. The caller needs no token."
+  signUp(
+    "The account."
+    input: SignUpInput!
+  ): AuthTokens!
+  """
+  Opens a session for an account without a password. The caller must have authenticated the user in its own way, such
+  as with a social provider.
+  """
+  openSession(
+    "The account's id."
+    account: ID!
+    "A label for the session, such as the device's name. Lists of sessions show it."
+    device: String
+  ): AuthTokens!
+  """
+  Exchanges a refresh token for new tokens. The caller needs no bearer token. To retry safely, send an Idempotency-Key
+  header.
+  """
+  refreshSession(
+    "The session's newest refresh token."
+    refreshToken: String!
+  ): AuthTokens!
   "Ends the caller's session."
   signOut: Boolean!
-  "Ends sessions, and returns how many."
-  revokeSessions("If left out, the caller's own." account: ID, "If left out, all." session: ID): Int!
-
-  "Sets a password, and ends the account's other sessions."
-  setPassword(
-    "If left out, the caller's own."
+  "Ends sessions of an account, and returns how many were ended."
+  revokeSessions(
+    "The account's id. By default the caller's own account."
     account: ID
-    "It must meet the tenant's policy."
+    "The id of the session to end. By default all of the account's sessions."
+    session: ID
+  ): Int!
+
+  "Sets an account's password, and ends the account's other sessions."
+  setPassword(
+    "The account's id. By default the caller's own account."
+    account: ID
+    "The new password, which must meet the tenant's password policy."
     password: String!
-    "Needed from the account itself."
+    "The account's current password. It is required when the caller is that account."
     currentPassword: String
   ): Boolean!
-  "Sends a recovery key to a login. It needs no token, and is true whether or not an account has the login."
-  requestRecovery("The tenant." tenant: String! = "default", "An e-mail address or a phone number." login: String!): Boolean!
-  "Returns a recovery key, for the caller to hand to the account's owner."
-  createRecoveryKey("The account." account: ID!): String!
-  "Uses up a recovery key to set a password, and ends all sessions. It needs no token."
-  recoverAccount("The key." key: String!, "It must meet the tenant's policy." password: String!): Boolean!
+  """
+  Sends a key for resetting a forgotten password to a login. The caller needs no token. Returns true whether or not an
+  account has that login.
+  """
+  requestRecovery(
+    "The name of the tenant."
+    tenant: String! = "default"
+    "An e-mail address or a phone number."
+    login: String!
+  ): Boolean!
+  "Returns a key for resetting an account's password, which the caller passes on to the account's owner."
+  createRecoveryKey(
+    "The account's id."
+    account: ID!
+  ): String!
+  """
+  Sets a new password with a recovery key, which works once, and ends all of the account's sessions. The caller needs
+  no token.
+  """
+  recoverAccount(
+    "The recovery key."
+    key: String!
+    "The new password, which must meet the tenant's password policy."
+    password: String!
+  ): Boolean!
 
-  "Makes a secret for the caller's authenticator. It counts once confirmTotp has seen a code of it."
-  beginTotp("The caller's password." password: String!): TotpSetup!
-  "Turns the second factor on."
-  confirmTotp("A code from the authenticator." code: String!): Account!
-  "Turns the second factor off."
-  disableTotp("If left out, the caller's own." account: ID, "Needed from the account itself." password: String): Account!
+  """
+  Generates a secret for the caller's authenticator app. Sign-ins do not ask for a code until confirmTotp has
+  succeeded.
+  """
+  beginTotp(
+    "The caller's password."
+    password: String!
+  ): TotpSetup!
+  "Turns two-factor authentication on for the caller, after beginTotp."
+  confirmTotp(
+    "A current code from the authenticator app."
+    code: String!
+  ): Account!
+  "Turns two-factor authentication off for an account."
+  disableTotp(
+    "The account's id. By default the caller's own account."
+    account: ID
+    "The account's current password. It is required when the caller is that account."
+    password: String
+  ): Account!
 
-  "Has a new key sign access tokens, and returns its id. The old one stays in the key set for a day."
-  rotateSigningKey("Drops the old keys at once, which voids their tokens." revokeOld: Boolean! = false): ID!
+  """
+  Starts to sign access tokens with a new key, and returns that key's id. The old key stays in the published key set
+  for a day.
+  """
+  rotateSigningKey(
+    "If true, the old keys are dropped at once, so the tokens that they signed stop working."
+    revokeOld: Boolean! = false
+  ): ID!
 }
 `, BuiltIn: false},
 	{Name: "../schema/subgraphs.graphqls", Input: `extend schema @domain(name: "ADMIN")
 
-"A part of the built-in schema."
+"A part of Graft's built-in schema, which exposeDomains can show or hide."
 enum BuiltInDomain {
   "Hosts, tags and service discovery."
   HOSTS
@@ -2923,728 +3621,886 @@ enum BuiltInDomain {
   CACHE
   "The queue."
   QUEUE
-  "Accounts, tenants, sessions, codes and keys."
+  "Accounts, tenants, sessions, one-time codes and API keys."
   ACCOUNTS
-  "Rankings."
+  "Leaderboards and votes."
   RANKINGS
   "The change feed, and transactions."
   FEED
-  "The cluster, and the subgraphs."
+  "The administration of the cluster and of the subgraphs."
   ADMIN
 }
 
 "How a subgraph serves subscriptions."
 enum SubscriptionProtocol {
-  "graphql-transport-ws."
+  "A WebSocket, with the graphql-transport-ws protocol."
   WEBSOCKET
-  "Server-sent events, with a connection for each."
+  "Server-sent events, with one connection for each subscription."
   SSE
 }
 
-"A header that a subgraph is always sent."
+"A header that Graft sends with every request to a subgraph."
 input SubgraphHeader {
-  "Its name."
+  "The header's name."
   name: String!
-  "It is stored sealed, and cannot be read back."
+  "The header's value. It is stored encrypted, and cannot be read back."
   value: String!
 }
 
-"All settings of a subgraph. What is left out has its default, also in an update."
+"All settings of a subgraph. A setting that is left out gets its default, even when an existing subgraph is updated."
 input SubgraphInput {
-  "Letters, digits, dots, dashes and underscores. It is the audience of the tokens that the subgraph gets."
+  """
+  The subgraph's name, made of letters, digits, dots, dashes and underscores. It is the audience of the tokens that
+  Graft sends to the subgraph.
+  """
   name: String!
-  "Where it takes GraphQL."
+  "The URL of the subgraph's GraphQL endpoint."
   url: String!
-  "Fetched from the subgraph when left out."
+  "The subgraph's schema. By default Graft fetches the schema from the subgraph."
   sdl: String
-  "Whether callers with no token may use its fields."
+  "Whether callers without a token may use the subgraph's fields."
   public: Boolean! = false
-  "For a request with its retries. By default 5s."
+  "How long a request may take, including its retries. By default 5s."
   timeout: Duration
-  "Requests at once from each node, beyond which they are refused. By default 500."
+  "The most requests that each node sends to the subgraph at once. Further requests are refused. By default 500."
   maxConcurrency: Int
-  "Of a query that has failed, up to 5. By default 1."
+  "How many times a failed query is retried, up to 5. By default 1."
   retries: Int
-  "The least calls after which its circuit breaker can open. By default 20."
+  "The fewest calls that must be made before the subgraph's circuit breaker can open. By default 20."
   breakerCalls: Int
-  "Of a reply or an event. By default 32 MiB."
+  "The size limit of a reply or a subscription event. By default 32 MiB."
   maxReplyBytes: Long
-  "If set, a query that fails gets its caller's last good reply, if that is no older."
+  """
+  If set, a failed query is answered with the last good reply that the same caller got, if that reply is no older than
+  this.
+  """
   fallback: Duration
-  "The client's headers that it gets."
+  "The names of the client's request headers that are passed on to the subgraph."
   forwardHeaders: [String!]
-  "Headers of its own. With Authorization among them, the caller's token goes in Graft-Caller."
+  """
+  Headers to send with every request. If Authorization is among them, the token that identifies the caller is sent in
+  Graft-Caller instead.
+  """
   headers: [SubgraphHeader!]
-  "By default a WebSocket is tried first."
+  "How the subgraph serves subscriptions. By default Graft tries a WebSocket first, and then server-sent events."
   subscriptionProtocol: SubscriptionProtocol
-  "By default url."
+  "The URL for subscriptions. By default the same as ` + "`" + `url` + "`" + `."
   subscriptionUrl: String
-  "For a subgraph that is another Graft: the domains to take from it. By default all."
+  "If the subgraph is another Graft cluster, the built-in domains to take from it. By default all."
   domains: [BuiltInDomain!]
 }
 
-"A service whose schema is part of the one at /graphql. SubgraphInput describes its settings."
+"An external GraphQL service whose schema is part of the schema at /graphql."
 type Subgraph {
-  "Its name."
+  "The subgraph's name."
   name: String!
-  "Where it takes GraphQL."
+  "The URL of the subgraph's GraphQL endpoint."
   url: String!
-  "Its schema, as it was given or fetched."
+  "The subgraph's schema, as it was given or fetched."
   sdl: String!
-  "Whether callers with no token may use its fields."
+  "Whether callers without a token may use the subgraph's fields."
   public: Boolean!
-  "For a request with its retries."
+  "How long a request may take, including its retries."
   timeout: Duration!
-  "Requests at once from each node."
+  "The most requests that each node sends to the subgraph at once."
   maxConcurrency: Int!
-  "Of a query that has failed."
+  "How many times a failed query is retried."
   retries: Int!
-  "The least calls after which its circuit breaker can open."
+  "The fewest calls that must be made before the subgraph's circuit breaker can open."
   breakerCalls: Int!
-  "Of a reply or an event."
+  "The size limit of a reply or a subscription event."
   maxReplyBytes: Long!
-  "How old a reply may be to stand in for one that has failed."
+  "How old an earlier reply may be, to be used when a query fails. Null if earlier replies are never used."
   fallback: Duration
-  "The client's headers that it gets."
+  "The names of the client's request headers that are passed on to the subgraph."
   forwardHeaders: [String!]!
-  "The names of its own."
+  "The names of the headers that Graft sends with every request."
   headers: [String!]!
-  "Null tries both."
+  "How the subgraph serves subscriptions. Null if Graft tries both protocols."
   subscriptionProtocol: SubscriptionProtocol
-  "Null for url."
+  "The URL for subscriptions. Null if it is the same as ` + "`" + `url` + "`" + `."
   subscriptionUrl: String
-  "Those that are taken from another Graft."
+  "If the subgraph is another Graft cluster, the built-in domains that are taken from it."
   domains: [BuiltInDomain!]
-  "That of the subgraph which now has its name. Null if there is none."
+  "The health of the subgraph that currently has this name. Null if no current subgraph has the name."
   health: SubgraphHealth
 }
 
-"The state of a circuit breaker."
+"The state of a circuit breaker, which stops requests to a subgraph that keeps failing."
 enum BreakerState {
-  "Requests go through."
+  "Requests are sent as usual."
   CLOSED
-  "They are refused at once."
+  "Requests are refused at once."
   OPEN
-  "One goes through as a trial."
+  "One request is sent, to test whether the subgraph has recovered."
   HALF_OPEN
 }
 
-"How a subgraph has fared on the node that answers, since that started or the subgraph was changed."
+"Statistics of the answering node's requests to a subgraph, since the node started or the subgraph was last changed."
 type SubgraphHealth {
-  "Its circuit breaker."
+  "The state of the subgraph's circuit breaker."
   breaker: BreakerState!
-  "Requests that are under way."
+  "The number of requests that are in progress."
   inFlight: Int!
-  "Those that were sent, retries too."
+  "The number of requests that were sent, including retries."
   requests: Long!
-  "Those that got no GraphQL response, or a 5xx."
+  "The number of requests that got a 5xx status or no GraphQL response."
   failures: Long!
-  "Those that the breaker or maxConcurrency kept from being sent."
+  "The number of requests that were not sent, because of the circuit breaker or maxConcurrency."
   refusals: Long!
-  "Those that got a stale reply."
+  "The number of failed requests that were answered with an earlier reply."
   fallbacks: Long!
-  "In the last 10 seconds."
+  "The rate of requests over the last 10 seconds."
   requestsPerSecond: Float!
-  "In the last 10 seconds."
+  "The rate of failures over the last 10 seconds."
   failuresPerSecond: Float!
-  "Of the last minute. Null if there was no request."
+  "The median latency over the last minute, in milliseconds. Null if there was no request."
   medianMs: Float
-  "Of the last minute."
+  "The 99th percentile of the latency over the last minute, in milliseconds. Null if there was no request."
   p99Ms: Float
 }
 
-"One version of what /graphql serves."
+"One version of the configuration that decides what /graphql serves."
 type GatewayVersion {
-  "0 at first, then one more for each change."
+  "The version number, which starts at 0 and rises by one with each change."
   version: Long!
-  "When it was made."
+  "When the version was created."
   at: Time
-  "By whom."
+  "Who created the version."
   author: String!
-  "By name."
+  "The subgraphs in this version, sorted by name."
   subgraphs: [Subgraph!]!
   "The built-in domains that are served."
   domains: [BuiltInDomain!]!
-  "Whether introspection works with no token."
+  "Whether introspection works without a token."
   publicIntrospection: Boolean!
 }
 
-"If ok is false, nothing changed."
+"The result of composing the subgraphs into one schema. If ` + "`" + `ok` + "`" + ` is false, nothing was changed."
 type CompositionResult {
-  "Whether the subgraphs compose."
+  "Whether the subgraphs can be composed into one schema."
   ok: Boolean!
-  "Why not."
+  "The reasons why the subgraphs cannot be composed."
   errors: [String!]!
-  "What clients could use before and cannot now, or after a dry run would not."
+  """
+  The parts of the schema that clients could use before, and that this change removes or breaks. After a dry run, the
+  parts that it would.
+  """
   breakingChanges: [String!]!
-  "The version that is served."
+  "The number of the version that is now served."
   version: Long!
 }
 
 extend type Query {
-  "The external subgraphs, by name."
+  "Lists the external subgraphs, sorted by name."
   subgraphs: [Subgraph!]!
-  "The last 50 versions are kept, newest first."
-  gatewayVersions("How many." first: Int! = 1): [GatewayVersion!]!
-  "The requests that /graphql would make for an operation. Null if it has only built-in fields, and so needs no plan."
-  queryPlan("The document." query: String!, "Its variables." variables: JSON, "Which of its operations." operationName: String): JSON
+  "Lists the versions of the gateway's configuration, newest first. The last 50 versions are kept."
+  gatewayVersions(
+    "The most versions to return."
+    first: Int! = 1
+  ): [GatewayVersion!]!
+  """
+  Shows the requests that /graphql would make to run an operation. Null if the operation has only built-in fields, and
+  so needs no plan.
+  """
+  queryPlan(
+    "The GraphQL document."
+    query: String!
+    "The operation's variables."
+    variables: JSON
+    "The name of the operation, if the document has several."
+    operationName: String
+  ): JSON
 }
 
 extend type Mutation {
-  "Adds or updates these subgraphs; with replace, also removes all others."
+  "Adds or updates subgraphs."
   putSubgraphs(
-    "At most 200."
+    "The subgraphs, at most 200."
     subgraphs: [SubgraphInput!]!
-    "Removes the others."
+    "If true, every subgraph that is not in the list is removed."
     replace: Boolean! = false
-    "Only checks."
+    "If true, only checks whether the subgraphs would compose, and changes nothing."
     dryRun: Boolean! = false
   ): CompositionResult!
-  "Removes subgraphs, if the others compose without them."
-  removeSubgraphs("Their names." names: [String!]!, "Only checks." dryRun: Boolean! = false): CompositionResult!
-  "Fetches SDL again."
-  reloadSubgraphs("By default all whose SDL was fetched." names: [String!], "Only checks." dryRun: Boolean! = false): CompositionResult!
-  "Makes a new version that is like an earlier one."
-  rollbackSubgraphs("That one." version: Long!, "Only checks." dryRun: Boolean! = false): CompositionResult!
-  """
-  The built-in domains that /graphql serves (at first, all); /subgraph always serves all.
-  None is allowed, even before any subgraph is added.
-  """
-  exposeDomains("The domains." domains: [BuiltInDomain!]!, "Only checks." dryRun: Boolean! = false): CompositionResult!
-  "Whether introspection at /graphql works with no token. At first it does not."
-  setPublicIntrospection("The setting." allowed: Boolean!): CompositionResult!
+  "Removes subgraphs, if the remaining ones can be composed without them."
+  removeSubgraphs(
+    "The names of the subgraphs to remove."
+    names: [String!]!
+    "If true, only checks whether the subgraphs would compose, and changes nothing."
+    dryRun: Boolean! = false
+  ): CompositionResult!
+  "Fetches the schemas of subgraphs again."
+  reloadSubgraphs(
+    "The names of the subgraphs. By default every subgraph whose schema Graft fetched itself."
+    names: [String!]
+    "If true, only checks whether the subgraphs would compose, and changes nothing."
+    dryRun: Boolean! = false
+  ): CompositionResult!
+  "Restores an earlier version of the gateway's configuration, as a new version."
+  rollbackSubgraphs(
+    "The number of the version to restore."
+    version: Long!
+    "If true, only checks whether the subgraphs would compose, and changes nothing."
+    dryRun: Boolean! = false
+  ): CompositionResult!
+  "Sets the built-in domains that /graphql serves. By default it serves all of them, and /subgraph always does."
+  exposeDomains(
+    "The domains to serve. The list may be empty, even before any subgraph is added."
+    domains: [BuiltInDomain!]!
+    "If true, only checks whether the subgraphs would compose, and changes nothing."
+    dryRun: Boolean! = false
+  ): CompositionResult!
+  "Sets whether introspection at /graphql works without a token. By default it does not."
+  setPublicIntrospection(
+    "True to allow introspection without a token."
+    allowed: Boolean!
+  ): CompositionResult!
 }
 `, BuiltIn: false},
 	{Name: "../schema/tags.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
-"A group of hosts and of other tags in its namespace. The tag 'all' in 'tags' holds every host."
+"A group of hosts, and of other tags in the same namespace. The tag ` + "`" + `all` + "`" + ` in the namespace ` + "`" + `tags` + "`" + ` holds every host."
 type Tag @key(fields: "namespace name") {
-  "The family of tags that it belongs to."
+  "The namespace, which is a separate family of tags."
   namespace: String!
-  "Unique in its namespace. Case matters."
+  "The tag's name, which is unique in its namespace. Case matters."
   name: String!
-  "The config that its hosts inherit: a JSON object."
+  "The config that the tag's hosts inherit, as a JSON object."
   config: JSON!
-  "Among tags at one depth, the config of the higher priority wins."
+  "Decides between tags at the same depth: the config of the tag with the higher priority wins."
   priority: Int!
-  "Every host under it, at any depth, by name."
+  "Every host that the tag holds, directly or through other tags, sorted by name."
   hosts(
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): HostConnection!
-  "The tags that it holds directly, by name."
+  "The tags that this tag holds directly, sorted by name."
   children: [Tag!]!
-  "The tags that hold it directly, by name."
+  "The tags that hold this tag directly, sorted by name."
   parents: [Tag!]!
-  "1 at creation, then one more for each change of name, config, priority or children."
+  "The tag's version, which starts at 1 and rises by one with each change of its name, config, priority or children."
   version: Long!
-  "Newest first. A host joining or leaving is in the host's revisions."
+  """
+  The tag's history, newest first. When a host joins or leaves the tag, that is recorded in the host's revisions
+  instead.
+  """
   revisions(
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 20
-    "Only versions below this one."
+    "Returns only revisions with a lower version than this."
     before: Long
   ): [Revision!]!
 }
 
 "A page of tags."
 type TagConnection {
-  "The tags."
+  "The tags on this page."
   nodes: [Tag!]!
-  "How to get the next page."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"What is left out stays as it is."
+"The tag to create or change. Fields that are left out keep their current values."
 input TagInput {
-  "Named like a tag. It appears with its first tag. The name 'hosts' is reserved."
+  """
+  The tag's namespace, whose name follows the rules for a tag's name. A namespace is created by its first tag. The
+  name ` + "`" + `hosts` + "`" + ` is reserved.
+  """
   namespace: String! = "tags"
-  "At most 253 bytes, with no white space, control character or slash."
+  "The tag's name: at most 253 bytes, with no white space, control character or slash."
   name: String!
-  "Replaces its config. A JSON object of at most 256 KiB."
+  "Replaces the tag's config with this JSON object, of at most 256 KiB."
   config: JSON
-  "1 at first, as in Ansible."
+  "Decides between tags at the same depth: the config of the higher priority wins. By default 1, as in Ansible."
   priority: Int
-  "Replaces the tags that it holds. Missing tags are created. A cycle is refused."
+  "Replaces the tags that this tag holds. Tags that do not exist are created. A cycle is refused."
   children: [String!]
-  "Replaces the hosts that it holds directly. They must exist."
+  "Replaces the hosts that the tag holds directly. The hosts must exist."
   hosts: [String!]
-  "Hosts to put into it. They must exist."
+  "Hosts to add to the tag. The hosts must exist."
   addHosts: [String!]
-  "Hosts to take out of it."
+  "Hosts to remove from the tag."
   removeHosts: [String!]
-  "CONFLICT unless the tag is at this version; 0 means that it must not exist."
+  "If set, the write fails with CONFLICT unless the tag is at this version. 0 means that the tag must not exist."
   ifVersion: Long
-  "Why, for the revision."
+  "The reason for the change, which is stored in the revision."
   message: String
 }
 
 extend type Query {
-  "One tag, or null."
-  tag("Its namespace." namespace: String! = "tags", "Its name." name: String!): Tag
-  "The tags of a namespace, by name."
-  tags(
-    "The namespace."
+  "Returns a tag, or null if there is no such tag."
+  tag(
+    "The tag's namespace."
     namespace: String! = "tags"
-    "How many, at most 10,000."
+    "The tag's name."
+    name: String!
+  ): Tag
+  "Lists the tags of a namespace, sorted by name."
+  tags(
+    "The name of the namespace."
+    namespace: String! = "tags"
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): TagConnection!
-  "The namespaces that hold a tag, in order."
+  "Lists the namespaces that have at least one tag, sorted by name."
   tagNamespaces: [String!]!
-  "The history of a tag, even a deleted one, newest first."
+  "Returns the history of a tag, newest first, even if the tag was deleted."
   tagRevisions(
-    "Its namespace."
+    "The tag's namespace."
     namespace: String! = "tags"
-    "The tag of this name, or else the one that was last deleted under it."
+    "The tag's name. If no tag has it now, the tag that was last deleted under this name is meant."
     name: String!
-    "How many, at most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 20
-    "Only versions below this one."
+    "Returns only revisions with a lower version than this."
     before: Long
   ): [Revision!]!
 }
 
 extend type Mutation {
-  "Creates or changes a tag. If nothing differs, it makes no revision."
-  putTag("The tag." input: TagInput!): Tag!
+  "Creates or changes a tag. If the input changes nothing, no revision is added."
+  putTag(
+    "The tag."
+    input: TagInput!
+  ): Tag!
   "Changes one path in a tag's config."
   patchTag(
-    "Its namespace."
+    "The tag's namespace."
     namespace: String! = "tags"
-    "Its name."
+    "The tag's name."
     name: String!
-    "The change."
+    "The path in the config to set or remove."
     patch: ConfigPatch!
-    "CONFLICT unless the tag is at this version."
+    "If set, the write fails with CONFLICT unless the tag is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Tag!
-  "Gives a tag another name in its namespace. It keeps its hosts, children and history."
+  "Renames a tag within its namespace. The tag keeps its hosts, children and history."
   renameTag(
-    "Its namespace."
+    "The tag's namespace."
     namespace: String! = "tags"
-    "Its name now."
+    "The tag's current name."
     name: String!
-    "Its new name, which must be free."
+    "The new name, which no other tag may have."
     to: String!
-    "CONFLICT unless the tag is at this version."
+    "If set, the write fails with CONFLICT unless the tag is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Tag!
-  "A new revision with the config, priority and children of an earlier one."
+  "Restores the config, priority and children of one of a tag's earlier revisions, as a new revision."
   rollbackTag(
-    "Its namespace."
+    "The tag's namespace."
     namespace: String! = "tags"
-    "Its name. A deleted tag is brought back, with the hosts and parents that it had."
+    "The tag's name. If the tag was deleted, it is restored with the hosts and parents that it had."
     name: String!
     "The version to return to."
     version: Long!
-    "CONFLICT unless the tag is at this version; 0 means that it must be deleted."
+    "If set, the write fails with CONFLICT unless the tag is at this version. 0 means that the tag must be deleted."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Tag!
-  "Deletes a tag and keeps its history. Its hosts and children stay. False if there was none."
+  """
+  Deletes a tag, and keeps its history. The tag's hosts and children are not deleted. Returns false if there was no
+  such tag.
+  """
   deleteTag(
-    "Its namespace."
+    "The tag's namespace."
     namespace: String! = "tags"
-    "Its name."
+    "The tag's name."
     name: String!
-    "CONFLICT unless the tag is at this version."
+    "If set, the write fails with CONFLICT unless the tag is at this version."
     ifVersion: Long
-    "Why, for the revision."
+    "The reason for the change, which is stored in the revision."
     message: String
   ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/tenants.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"How a tenant or client stands."
+"Whether a tenant or a client can be used."
 enum TenantStatus {
-  "It can be used."
+  "The tenant or client can be used."
   ACTIVE
-  "None of its sessions and keys works, until it is ACTIVE again."
+  "The sessions and API keys of the tenant or client do not work until it is ACTIVE again."
   SUSPENDED
 }
 
-"What new passwords must be like, and how often one may be guessed."
+"The requirements for new passwords, and the limit on wrong guesses."
 type PasswordPolicy {
-  "In characters."
+  "The fewest characters that a password may have."
   minLength: Int!
-  "How many of lower case, upper case, digits and other characters it must mix."
+  "How many of the four character classes a password must use: lower case, upper case, digits and other characters."
   minClasses: Int!
-  "How many wrong passwords in a row make a login wait."
+  "The number of wrong passwords in a row after which a login must wait before the next attempt."
   maxFailures: Int!
 }
 
-"A set of accounts that no other tenant sees, and the rules for them."
+"A set of accounts that no other tenant can see, with the rules for those accounts."
 type Tenant {
-  "Its name."
+  "The tenant's name."
   name: String!
-  "How it stands."
+  "Whether the tenant can be used."
   status: TenantStatus!
   "Whether anyone may create an account with signUp."
   selfSignUp: Boolean!
-  "Whether signUp needs a verified code."
+  "Whether signUp requires a verified one-time code."
   signUpNeedsCode: Boolean!
   "The rules for passwords."
   passwordPolicy: PasswordPolicy!
-  "How long a recovery key is good."
+  "How long a key for resetting a password is valid."
   recoveryTtl: Duration!
-  "The subject of the e-mail with a recovery key."
+  "The subject of the e-mail that carries a recovery key."
   recoverySubject: String!
-  "Its text, with {{key}} in it."
+  "The text of the message that carries a recovery key, in which {{key}} stands for the key."
   recoveryMessage: String!
-  "How it sends messages."
+  "The channels through which the tenant sends e-mail and text messages."
   channels: [MessageChannel!]!
-  "By name."
+  "The tenant's clients (applications), sorted by name."
   clients: [TenantClient!]!
-  "By name."
+  "The tenant's use cases for one-time codes, sorted by name."
   codeUseCases: [CodeUseCase!]!
 }
 
-"What is left out stays as it is."
+"The tenant to create or change. Fields that are left out keep their current values."
 input TenantInput {
-  "Lower-case letters, digits, dots, dashes and underscores."
+  "The tenant's name, made of lower-case letters, digits, dots, dashes and underscores."
   name: String!
-  "At first ACTIVE."
+  "Whether the tenant can be used. By default ACTIVE."
   status: TenantStatus
-  "At first false."
+  "Whether anyone may create an account with signUp. By default false."
   selfSignUp: Boolean
-  "At first false."
+  "Whether signUp requires a verified one-time code. By default false."
   signUpNeedsCode: Boolean
-  "From 6 to 128; at first 8."
+  "The fewest characters that a password may have, from 6 to 128. By default 8."
   minPasswordLength: Int
-  "From 1 to 4; at first 1."
+  "How many character classes (lower case, upper case, digits, others) a password must use, from 1 to 4. By default 1."
   minPasswordClasses: Int
-  "From 1 to 1,000; at first 10."
+  "The number of wrong passwords in a row after which a login must wait, from 1 to 1,000. By default 10."
   maxPasswordFailures: Int
-  "Up to 7d; at first 1h."
+  "How long a key for resetting a password is valid, up to 7d. By default 1h."
   recoveryTtl: Duration
-  "One line."
+  "The subject of the e-mail that carries a recovery key, on one line."
   recoverySubject: String
-  "It must hold {{key}}, which may be part of a link."
+  "The text of the message that carries a recovery key. It must contain {{key}}, which may be part of a link."
   recoveryMessage: String
 }
 
-"A part of an account that a client's template can leave out."
+"A part of an account that can be hidden from a client, by leaving it out of the client's template."
 enum AccountField {
-  "E-mail addresses, also former ones."
+  "The account's e-mail addresses, including former ones."
   EMAIL
-  "Phone numbers, also former ones."
+  "The account's phone numbers, including former ones."
   PHONE
-  "The name."
+  "The account's display name."
   NAME
-  "The attributes."
+  "The account's attributes."
   ATTRIBUTES
-  "The profiles."
+  "The account's profiles."
   PROFILES
-  "The linked identities."
+  "The account's linked social identities."
   IDENTITIES
-  "The scopes."
+  "The account's scopes."
   SCOPES
-  "Security and sessions, and setting the passwords of others."
+  "The account's security settings and sessions. Without this part, a client also cannot set other accounts' passwords."
   SECURITY
 }
 
-"An application of a tenant. Its rules hold for its keys, and for the sessions that are opened with one."
+"""
+An application of a tenant. The client's rules apply to its API keys, and to the sessions that are opened with those
+keys.
+"""
 type TenantClient {
-  "Its tenant."
+  "The client's tenant."
   tenant: String!
-  "The aud in its access tokens."
+  "The client's name, which is the ` + "`" + `aud` + "`" + ` claim in its access tokens."
   name: String!
-  "How it stands."
+  "Whether the client can be used."
   status: TenantStatus!
-  "How long an access token is good."
+  "How long an access token is valid."
   accessTokenTtl: Duration!
   "How long a session lasts without a refresh."
   refreshTokenTtl: Duration!
-  "Added to its access tokens."
+  "Additional claims to put in the client's access tokens."
   claims: JSON!
-  "Of one account. Beyond that, the one that was used longest ago ends."
+  "The most sessions that one account may have. Beyond that, the least recently used session ends."
   maxSessions: Int!
-  "The fields of accounts that it may see."
+  "The parts of accounts that the client may see."
   template: [AccountField!]!
 }
 
-"What is left out stays as it is."
+"The client to create or change. Fields that are left out keep their current values."
 input TenantClientInput {
-  "Its tenant."
+  "The client's tenant."
   tenant: String! = "default"
-  "Lower-case letters, digits, dots, dashes and underscores."
+  "The client's name, made of lower-case letters, digits, dots, dashes and underscores."
   name: String!
-  "At first ACTIVE."
+  "Whether the client can be used. By default ACTIVE."
   status: TenantStatus
-  "From 1s to 1d; at first 15m."
+  "How long an access token is valid, from 1s to 1d. By default 15m."
   accessTokenTtl: Duration
-  "From 1s to 366d; at first 30d."
+  "How long a session lasts without a refresh, from 1s to 366d. By default 30d."
   refreshTokenTtl: Duration
-  "An object of up to 2 KiB."
+  "Additional claims to put in the client's access tokens, as a JSON object of up to 2 KiB."
   claims: JSON
-  "From 1 to 100; at first 100."
+  "The most sessions that one account may have, from 1 to 100. By default 100."
   maxSessions: Int
-  "At first all."
+  "The parts of accounts that the client may see. By default all."
   template: [AccountField!]
 }
 
 extend type Query {
-  "A tenant. The one named default exists from the start."
-  tenant("Its name." name: String! = "default"): Tenant
-  "The tenants whose accounts the caller may read, by name."
+  "Returns a tenant, or null. The tenant named default exists from the start."
+  tenant(
+    "The tenant's name."
+    name: String! = "default"
+  ): Tenant
+  "Lists the tenants whose accounts the caller may read, sorted by name."
   tenants: [Tenant!]!
 }
 
 extend type Mutation {
   "Creates or changes a tenant."
-  putTenant("The tenant." input: TenantInput!): Tenant!
-  "CONFLICT while it has accounts or clients. False if there was none."
-  deleteTenant("Its name." name: String!): Boolean!
-  "Creates or changes a client."
-  putClient("The client." input: TenantClientInput!): TenantClient!
-  "Deletes a client, and so ends its keys and sessions. False if there was none."
-  deleteClient("Its tenant." tenant: String! = "default", "Its name." name: String!): Boolean!
+  putTenant(
+    "The tenant."
+    input: TenantInput!
+  ): Tenant!
+  """
+  Deletes a tenant. Fails with CONFLICT if the tenant has accounts or clients. Returns false if there was no such
+  tenant.
+  """
+  deleteTenant(
+    "The tenant's name."
+    name: String!
+  ): Boolean!
+  "Creates or changes a client, which is an application of a tenant."
+  putClient(
+    "The client."
+    input: TenantClientInput!
+  ): TenantClient!
+  "Deletes a client, which ends its API keys and sessions. Returns false if there was no such client."
+  deleteClient(
+    "The client's tenant."
+    tenant: String! = "default"
+    "The client's name."
+    name: String!
+  ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/topics.graphqls", Input: `extend schema @domain(name: "QUEUE")
 
-"What becomes of an item that is not acknowledged."
+"What happens to a queue item that is delivered and not acknowledged."
 enum DeliveryPolicy {
-  "It is delivered again, after a nack or the end of its lease."
+  "The item is delivered again, after a nack or when its lease ends."
   AT_LEAST_ONCE
-  "It is deleted when its lease ends, and a nack makes it a dead letter."
+  "The item is never delivered again. It is deleted when its lease ends, and a nack makes it a dead letter."
   AT_MOST_ONCE
 }
 
-"A set of topics, and the rules for their items."
+"A set of queue topics, with the rules for their items."
 type QueueNamespace {
-  "Its name."
+  "The namespace's name."
   name: String!
-  "What becomes of an item that is not acknowledged."
+  "What happens to an item that is delivered and not acknowledged."
   policy: DeliveryPolicy!
-  "For items that name none."
+  "How long a consumer may work on an item, unless the item sets its own lease."
   lease: Duration!
-  "The deliveries after which an item that fails is a dead letter."
+  "The number of failed deliveries after which an item becomes a dead letter."
   maxAttempts: Int!
-  "The wait after the first failure. It doubles with each further one, and up to half is cut at random."
+  """
+  How long an item waits after its first failure. The wait doubles with each further failure, and is shortened by a
+  random amount of up to half.
+  """
   backoff: Duration!
-  "Where the doubling stops."
+  "The longest that an item waits after a failure."
   maxBackoff: Duration!
-  "0 for no limit."
+  "The most items that may be enqueued in a minute. 0 means no limit."
   enqueuesPerMinute: Int!
-  "0 for no limit."
+  "The most items that the namespace may hold, not counting dead letters. 0 means no limit."
   maxBacklog: Long!
-  "The items that it has, but for dead letters."
+  "The number of items in the namespace, not counting dead letters."
   backlog: Long!
 }
 
-"What is left out stays as it is."
+"The namespace to create or change. Fields that are left out keep their current values."
 input QueueNamespaceInput {
-  "Letters, digits, dots, dashes and underscores."
+  "The namespace's name, made of letters, digits, dots, dashes and underscores."
   name: String!
-  "At first AT_LEAST_ONCE."
+  "What happens to an item that is delivered and not acknowledged. By default AT_LEAST_ONCE."
   policy: DeliveryPolicy
-  "Up to 7d; at first 30s."
+  "How long a consumer may work on an item that sets no lease of its own, up to 7d. By default 30s."
   lease: Duration
-  "At first 25."
+  "The number of failed deliveries after which an item becomes a dead letter. By default 25."
   maxAttempts: Int
-  "At first 0s."
+  "How long an item waits after its first failure. The wait doubles with each further failure. By default 0s."
   backoff: Duration
-  "At first 1h."
+  "The longest that an item waits after a failure. By default 1h."
   maxBackoff: Duration
-  "Beyond it, enqueue is RATE_LIMITED. At first 0, for no limit."
+  """
+  The most items that may be enqueued in a minute. Beyond that, enqueue fails with RATE_LIMITED. By default 0, which
+  means no limit.
+  """
   enqueuesPerMinute: Int
-  "Beyond it, enqueue is LIMIT_EXCEEDED. At first 0, for no limit."
+  """
+  The most items that the namespace may hold. Beyond that, enqueue fails with LIMIT_EXCEEDED. By default 0, which
+  means no limit.
+  """
   maxBacklog: Long
 }
 
-"How a topic stands."
+"The item counts and the delivery settings of a queue topic."
 type QueueTopic {
-  "Its namespace."
+  "The topic's namespace."
   namespace: String!
-  "Its name."
+  "The topic's name."
   name: String!
-  "Items that can be delivered, unless it is paused."
+  "The number of items that can be delivered, unless the topic is paused."
   ready: Long!
-  "Items that wait for their delivery time."
+  "The number of items that are waiting for their delivery time."
   delayed: Long!
-  "Items that wait behind another with their order key."
+  "The number of items that are waiting for an earlier item with the same orderKey."
   blocked: Long!
-  "Items that consumers have."
+  "The number of items that consumers are working on."
   leased: Long!
-  "Dead letters."
+  "The number of dead letters, which are items that have used up their attempts."
   dead: Long!
-  "Of the item that was enqueued first, but for dead letters."
+  "How long ago the oldest item was enqueued, not counting dead letters."
   oldestAge: Duration
-  "Whether it delivers nothing."
+  "Whether the topic's deliveries are paused."
   paused: Boolean!
-  "Null unless its pause ends by itself."
+  "When the pause ends. Null unless the topic is paused until a set time."
   pausedUntil: Time
-  "How many items it delivers in a minute, if that is limited."
+  "The most items that the topic delivers in a minute. Null if there is no limit."
   perMinute: Int
 }
 
 "A page of topics."
 type QueueTopicConnection {
-  "By name."
+  "The topics on this page, sorted by name."
   nodes: [QueueTopic!]!
-  "Where the page stands."
+  "Whether there are more pages, and the cursor for the next one."
   pageInfo: PageInfo!
 }
 
-"Enqueues an item once at each tick of a cron expression."
+"A schedule, which enqueues one item at each time (tick) that its cron expression matches."
 type QueueSchedule {
-  "Its namespace."
+  "The schedule's namespace."
   namespace: String!
-  "Its name."
+  "The schedule's name."
   name: String!
-  "When it ticks."
+  "The cron expression that says when the schedule ticks."
   cron: String!
-  "Whose clocks it goes by."
+  "The time zone in which the cron expression is read."
   timeZone: String!
-  "The topic of its items."
+  "The topic that the items are enqueued in."
   topic: String!
-  "Their payload."
+  "The payload of each item."
   payload: JSON!
-  "Their priority."
+  "The priority of each item."
   priority: Int!
-  "How late a tick may be, after an outage, and still be enqueued."
+  "How late a tick that was missed in an outage may be, and still be enqueued."
   catchUp: Duration!
-  "Its next tick."
+  "The time of the next tick."
   nextAt: Time
-  "The last tick that was enqueued."
+  "The time of the last tick that was enqueued."
   lastAt: Time
 }
 
-"A whole schedule."
+"All settings of a schedule."
 input QueueScheduleInput {
-  "Its namespace."
+  "The schedule's namespace."
   namespace: String! = "default"
-  "Unique in the namespace."
+  "The schedule's name, which is unique in its namespace."
   name: String!
-  "Five fields, such as 30 2 * * MON-FRI; six with seconds first; or the likes of @daily."
+  """
+  A cron expression: five fields such as ` + "`" + `30 2 * * MON-FRI` + "`" + `, six fields with the seconds first, or a shorthand such as
+  ` + "`" + `@daily` + "`" + `.
+  """
   cron: String!
-  "Such as Europe/Berlin."
+  "The name of a time zone, such as Europe/Berlin."
   timeZone: String! = "UTC"
-  "What to enqueue. With a uniqueKey, a tick adds nothing while the last item is there."
+  """
+  The item to enqueue at each tick. If it has a uniqueKey, a tick adds nothing while the previous item is still
+  waiting or leased.
+  """
   item: QueueItemInput!
-  "How late a tick may be, after an outage, and still be enqueued; 1m or more."
+  "How late a tick that was missed in an outage may be, and still be enqueued. At least 1m."
   catchUp: Duration! = "1d"
 }
 
 extend type Query {
-  "The namespaces that the caller may read, by name. The one named default exists from the start."
+  """
+  Lists the queue namespaces that the caller may read, sorted by name. The namespace named default exists from the
+  start.
+  """
   queueNamespaces: [QueueNamespace!]!
-  "The topics that have items."
+  "Lists the topics of a namespace that have items."
   activeTopics(
-    "The namespace."
+    "The name of the namespace."
     namespace: String! = "default"
-    "Only names that start with this."
+    "Lists only the topics whose name starts with this text."
     prefix: String
-    "At most 10,000."
+    "The most results to return, up to 10,000."
     first: Int! = 100
-    "The endCursor of the page before."
+    "To get the next page, pass the endCursor of the previous page."
     after: String
   ): QueueTopicConnection!
-  "A topic, even if it has no items."
-  queueTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): QueueTopic!
-  "A namespace's schedules, by name."
-  queueSchedules("The namespace." namespace: String! = "default"): [QueueSchedule!]!
+  "Returns the counts and settings of a topic, even if it has no items."
+  queueTopic(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+  ): QueueTopic!
+  "Lists the schedules of a namespace, sorted by name."
+  queueSchedules(
+    "The name of the namespace."
+    namespace: String! = "default"
+  ): [QueueSchedule!]!
 }
 
 extend type Mutation {
-  "Creates or changes a namespace."
-  putQueueNamespace("The namespace." input: QueueNamespaceInput!): QueueNamespace!
-  "CONFLICT while it has items or schedules. False if there was none."
-  deleteQueueNamespace("Its name." name: String!): Boolean!
-  "Stops a topic's deliveries. It still takes items, and stays paused while it has none."
-  pauseTopic("The namespace." namespace: String! = "default", "The topic." topic: String!, "If left out, until resumeTopic." until: Time): QueueTopic!
-  "Ends a pause."
-  resumeTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): QueueTopic!
-  "Limits a topic's deliveries, across all consumers."
-  limitTopic("The namespace." namespace: String! = "default", "The topic." topic: String!, "0 for no limit." perMinute: Int!): QueueTopic!
-  "Deletes all items of a topic, leased ones and dead letters too, and returns how many."
-  purgeTopic("The namespace." namespace: String! = "default", "The topic." topic: String!): Long!
+  "Creates or changes a queue namespace."
+  putQueueNamespace(
+    "The namespace."
+    input: QueueNamespaceInput!
+  ): QueueNamespace!
+  """
+  Deletes a queue namespace. Fails with CONFLICT if it has items or schedules. Returns false if there was no such
+  namespace.
+  """
+  deleteQueueNamespace(
+    "The namespace's name."
+    name: String!
+  ): Boolean!
+  "Pauses a topic's deliveries. The topic still accepts items, and stays paused even while it is empty."
+  pauseTopic(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+    "When the pause ends. By default it lasts until resumeTopic is called."
+    until: Time
+  ): QueueTopic!
+  "Resumes the deliveries of a paused topic."
+  resumeTopic(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+  ): QueueTopic!
+  "Limits the rate of a topic's deliveries, across all consumers."
+  limitTopic(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+    "The most items to deliver in a minute. 0 means no limit."
+    perMinute: Int!
+  ): QueueTopic!
+  "Deletes all items of a topic, including leased items and dead letters. Returns how many were deleted."
+  purgeTopic(
+    "The name of the namespace."
+    namespace: String! = "default"
+    "The name of the topic."
+    topic: String!
+  ): Long!
   "Creates or replaces a schedule."
-  putQueueSchedule("The schedule." input: QueueScheduleInput!): QueueSchedule!
-  "False if there was none."
-  deleteQueueSchedule("Its namespace." namespace: String! = "default", "Its name." name: String!): Boolean!
+  putQueueSchedule(
+    "The schedule."
+    input: QueueScheduleInput!
+  ): QueueSchedule!
+  "Deletes the schedule. Returns false if there was no such schedule."
+  deleteQueueSchedule(
+    "The schedule's namespace."
+    namespace: String! = "default"
+    "The schedule's name."
+    name: String!
+  ): Boolean!
 }
 `, BuiltIn: false},
 	{Name: "../schema/transact.graphqls", Input: `extend schema @domain(name: "FEED")
 
-"One step of a transaction. It does what the mutation of its name does. Set exactly one field."
+"One step of a transaction. Set exactly one field. A field that is named after a mutation does what that mutation does."
 input TransactionStep @oneOf {
   "Creates or changes a host."
   putHost: HostInput @domain(name: "HOSTS")
   "Changes one path in a host's config."
   patchHost: PatchHostStep @domain(name: "HOSTS")
-  "Deletes a host, if it is there."
+  "Deletes a host, if it exists."
   deleteHost: DeleteHostStep @domain(name: "HOSTS")
-  "Changes nothing, and is a CONFLICT unless a host is at a version."
+  "Changes nothing, but fails the transaction with CONFLICT unless a host is at a given version."
   checkHost: CheckHostStep @domain(name: "HOSTS")
   "Creates or changes a tag."
   putTag: TagInput @domain(name: "HOSTS")
-  "Deletes a tag, if it is there."
+  "Deletes a tag, if it exists."
   deleteTag: DeleteTagStep @domain(name: "HOSTS")
   "Stores events."
   ingestEvents: IngestInput @domain(name: "EVENTS")
   "Writes a cache entry."
   putCacheEntry: CacheEntryInput @domain(name: "CACHE")
-  "Deletes a cache entry, if it is there."
+  "Deletes a cache entry, if it exists."
   deleteCacheEntry: DeleteCacheEntryStep @domain(name: "CACHE")
-  "Adds to a counter."
+  "Adds to the integer in a cache entry."
   incrementCacheEntry: IncrementCacheEntryStep @domain(name: "CACHE")
-  "Changes nothing, and is a CONFLICT unless a cache entry is at a version."
+  "Changes nothing, but fails the transaction with CONFLICT unless a cache entry is at a given version."
   checkCacheEntry: CheckCacheEntryStep @domain(name: "CACHE")
-  "Adds to a member's score."
+  "Adds to a member's score on a leaderboard."
   addToScore: ScoreInput @domain(name: "RANKINGS")
   "Casts or changes a vote."
   vote: VoteInput @domain(name: "RANKINGS")
-  "Adds items."
+  "Adds items to the queue."
   enqueue: EnqueueInput @domain(name: "QUEUE")
-  "Deletes leased items. A CONFLICT if a receipt is stale, or has been used."
+  """
+  Acknowledges leased items by their receipts, which deletes them. Fails with CONFLICT if a receipt is stale or has
+  been used.
+  """
   ack: [ID!] @domain(name: "QUEUE")
-  "Gives leased items back. A CONFLICT if a receipt is stale, or has been used."
+  "Gives leased items back. Fails with CONFLICT if a receipt is stale or has been used."
   nack: NackStep @domain(name: "QUEUE")
-  "Deletes the item with this id, if it is there."
+  "Deletes the queue item with this id, if it exists."
   deleteQueueItem: ID @domain(name: "QUEUE")
-  "Moves a consumer group's checkpoints. A CONFLICT if the receipt is stale, or has been used."
+  """
+  Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt is stale
+  or has been used.
+  """
   checkpoint: ID
 }
 
 "The arguments of patchHost."
 input PatchHostStep {
-  "The host."
+  "The host's name."
   name: String!
-  "The change."
+  "The path in the config to set or remove."
   patch: ConfigPatch!
-  "CONFLICT unless the host is at this version."
+  "If set, the write fails with CONFLICT unless the host is at this version."
   ifVersion: Long
-  "Why, for the revision."
+  "The reason for the change, which is stored in the revision."
   message: String
 }
 
 "The arguments of deleteHost."
 input DeleteHostStep {
-  "The host."
+  "The host's name."
   name: String!
-  "CONFLICT unless the host is at this version."
+  "If set, the write fails with CONFLICT unless the host is at this version."
   ifVersion: Long
-  "Why, for the revision."
+  "The reason for the change, which is stored in the revision."
   message: String
 }
 
-"A condition on a host."
+"A condition on a host's version."
 input CheckHostStep {
-  "The host."
+  "The host's name."
   name: String!
-  "0 means that it must not exist."
+  "The version that the host must be at. 0 means that the host must not exist."
   version: Long!
 }
 
@@ -3652,75 +4508,78 @@ input CheckHostStep {
 input DeleteTagStep {
   "The tag's namespace."
   namespace: String! = "tags"
-  "The tag."
+  "The tag's name."
   name: String!
-  "CONFLICT unless the tag is at this version."
+  "If set, the write fails with CONFLICT unless the tag is at this version."
   ifVersion: Long
-  "Why, for the revision."
+  "The reason for the change, which is stored in the revision."
   message: String
 }
 
 "The arguments of deleteCacheEntry."
 input DeleteCacheEntryStep {
-  "The bucket."
+  "The name of the bucket."
   bucket: String! = "default"
-  "The key."
+  "The entry's key."
   key: String!
-  "CONFLICT unless the entry is at this version."
+  "If set, the write fails with CONFLICT unless the entry is at this version."
   ifVersion: Long
 }
 
 "The arguments of incrementCacheEntry."
 input IncrementCacheEntryStep {
-  "The bucket."
+  "The name of the bucket."
   bucket: String! = "default"
-  "The key."
+  "The entry's key."
   key: String!
-  "It may be negative."
+  "The amount to add, which may be negative."
   by: Long! = 1
-  "For an entry that this creates."
+  "How long the entry lives, if this step creates it."
   ttl: Duration
 }
 
-"A condition on a cache entry."
+"A condition on a cache entry's version."
 input CheckCacheEntryStep {
-  "The bucket."
+  "The name of the bucket."
   bucket: String! = "default"
-  "The key."
+  "The entry's key."
   key: String!
-  "0 means that it must not exist."
+  "The version that the entry must be at. 0 means that the entry must not exist."
   version: Long!
 }
 
 "The arguments of nack."
 input NackStep {
-  "At most 1,000."
+  "The receipts that dequeue returned, at most 1,000."
   receipts: [ID!]!
-  "By default the namespace's backoff."
+  "How long to wait before the next delivery. By default the namespace's backoff."
   delay: Duration
-  "Replaces their metadata."
+  "If set, replaces the metadata of the items."
   metadata: JSON
-  "Replaces their priority."
+  "If set, replaces the priority of the items."
   priority: Int
-  "Why, for lastError."
+  "The reason for the failure, which is stored as the items' lastError."
   error: String
 }
 
-"A transaction that has been committed."
+"The results of a transaction that has been committed."
 type TransactionResult {
-  "Behind its commit."
+  "The position in the change feed right after the transaction's commit."
   cursor: Cursor!
-  "What its enqueue steps would have returned, in order."
+  "The items that the enqueue steps returned, in order."
   enqueued: [QueueItem!]! @domain(name: "QUEUE")
-  "What its ingestEvents steps would have returned, in order."
+  "The results of the ingestEvents steps, in order."
   ingested: [IngestResult!]! @domain(name: "EVENTS")
-  "What its incrementCacheEntry, addToScore and vote steps would have returned, in order."
+  "The results of the incrementCacheEntry, addToScore and vote steps, in order."
   counters: [Long!]!
 }
 
 extend type Mutation {
-  "All steps in one commit, or none."
-  transact("At most 1,000, run in order." steps: [TransactionStep!]!): TransactionResult!
+  "Runs several steps in one commit. If any step fails, none takes effect."
+  transact(
+    "The steps, at most 1,000. They run in order."
+    steps: [TransactionStep!]!
+  ): TransactionResult!
 }
 `, BuiltIn: false},
 	{Name: "../federation/directives.graphql", Input: `

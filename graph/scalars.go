@@ -16,7 +16,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// MarshalJSON writes stored JSON as it is.
+// MarshalJSON writes stored JSON unchanged, and null for nil.
 func MarshalJSON(raw json.RawMessage) graphql.Marshaler {
 	if raw == nil {
 		return graphql.Null
@@ -24,10 +24,10 @@ func MarshalJSON(raw json.RawMessage) graphql.Marshaler {
 	return graphql.WriterFunc(func(w io.Writer) { _, _ = w.Write(raw) })
 }
 
-// UnmarshalJSON returns a value as canonical JSON.
+// UnmarshalJSON encodes an input value as canonical JSON.
 func UnmarshalJSON(v any) (json.RawMessage, error) { return rawjson.Encode(v) }
 
-// MarshalLong writes a JSON number.
+// MarshalLong writes a 64-bit integer as a JSON number.
 func MarshalLong(n int64) graphql.Marshaler { return graphql.MarshalInt64(n) }
 
 // UnmarshalLong reads an integer, or a string of digits.
@@ -38,28 +38,35 @@ func UnmarshalLong(v any) (int64, error) {
 			return n, nil
 		}
 	}
-	return 0, notA("Long", v, "a 64-bit integer")
+	return 0, invalidScalar("Long", v, "a 64-bit integer")
 }
 
-// MarshalTime writes RFC 3339 in UTC.
+// MarshalTime writes a time as RFC 3339 in UTC.
 func MarshalTime(t time.Time) graphql.Marshaler {
 	return graphql.MarshalString(t.UTC().Format(time.RFC3339Nano))
 }
 
 // UnmarshalTime reads RFC 3339 with any offset, or epoch milliseconds.
 func UnmarshalTime(v any) (time.Time, error) {
-	text, _ := v.(string)
-	t, err := time.Parse(time.RFC3339Nano, text)
-	if millis, notMillis := UnmarshalLong(v); notMillis == nil {
-		t, err = time.UnixMilli(millis), nil
-	}
-	if t = t.UTC(); err != nil || t.Year() < 0 || t.Year() > 9999 {
-		return time.Time{}, notA("Time", v, "RFC 3339, such as 2030-01-31T08:00:00Z, or epoch milliseconds")
+	const lastYear = 9999 // RFC 3339 has four digits for the year
+	t, err := parseTime(v)
+	if err != nil || t.Year() < 0 || t.Year() > lastYear {
+		return time.Time{}, invalidScalar("Time", v, "RFC 3339, such as 2030-01-31T08:00:00Z, or epoch milliseconds")
 	}
 	return t, nil
 }
 
-// MarshalInstant writes a Time, or null for none.
+// parseTime reads epoch milliseconds or RFC 3339, and returns the time in UTC.
+func parseTime(v any) (time.Time, error) {
+	if millis, err := UnmarshalLong(v); err == nil {
+		return time.UnixMilli(millis).UTC(), nil
+	}
+	text, _ := v.(string)
+	t, err := time.Parse(time.RFC3339Nano, text)
+	return t.UTC(), err
+}
+
+// MarshalInstant writes an instant as the scalar Time, and null for the zero instant.
 func MarshalInstant(i engine.Instant) graphql.Marshaler {
 	if i == 0 {
 		return graphql.Null
@@ -67,7 +74,7 @@ func MarshalInstant(i engine.Instant) graphql.Marshaler {
 	return MarshalTime(i.Time())
 }
 
-// UnmarshalInstant reads a Time.
+// UnmarshalInstant reads the scalar Time as an instant.
 func UnmarshalInstant(v any) (engine.Instant, error) {
 	t, err := UnmarshalTime(v)
 	return engine.At(t), err
@@ -82,17 +89,18 @@ func MarshalDuration(d time.Duration) graphql.Marshaler {
 func UnmarshalDuration(v any) (time.Duration, error) {
 	text, isText := v.(string)
 	if !isText {
-		return 0, notA("Duration", v, `the likes of "250ms", "1h30m" or "7d", up to 100 years`)
+		return 0, invalidScalar("Duration", v, `the likes of "250ms", "1h30m" or "7d", up to 100 years`)
 	}
 	return duration.Parse(text)
 }
 
-// MarshalCursor writes a string.
+// MarshalCursor writes a feed cursor as a string.
 func MarshalCursor(c feed.Cursor) graphql.Marshaler { return graphql.MarshalString(c.String()) }
 
 // UnmarshalCursor reads what MarshalCursor writes.
 func UnmarshalCursor(v any) (feed.Cursor, error) { return feed.ParseCursor(fmt.Sprint(v)) }
 
-func notA(scalar string, v any, want string) error {
+// invalidScalar returns the error for an input value that a scalar does not accept. want describes a valid value.
+func invalidScalar(scalar string, v any, want string) error {
 	return fault.New(fault.BadInput, "%s is not a %s: write %s", fault.Quote(fmt.Sprint(v)), scalar, want)
 }

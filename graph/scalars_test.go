@@ -26,9 +26,12 @@ func comesBack[T comparable](t *testing.T, text string, read func(any) (T, error
 	}
 }
 
-// What a scalar accepts, it writes in a form that it accepts as the same.
+// Every value that a scalar accepts must come back the same after it is written and read again.
 func FuzzScalars(f *testing.F) {
-	for _, seed := range []string{"-9223372036854775808", "2030-01-31T08:00:00.5+05:30", "1700000000000", "7d1h0.5ms", "36500d", "36500d24h", "1d5", "-0000000100000000000000ff6162"} {
+	for _, seed := range []string{
+		"-9223372036854775808", "2030-01-31T08:00:00.5+05:30", "1700000000000",
+		"7d1h0.5ms", "36500d", "36500d24h", "1d5", "-0000000100000000000000ff6162",
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
