@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/accounts"
 	"github.com/graft/graft/engine/fault"
@@ -16,59 +17,62 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc"
 )
 
-// lookUp runs fn on the caller's Directory, which checks what they may see, in one short view.
-func lookUp[V any](ctx context.Context, fn func(accounts.Directory) (V, error)) (v V, err error) {
+// readDirectory is cluster.Read for the caller's view of the accounts. The read needs only a token, because the
+// Directory checks for each record what the caller may see.
+func readDirectory[V any](ctx context.Context, read func(accounts.Directory) (V, error)) (V, error) {
 	s := session(ctx)
-	err = s.Read(ctx, access.Token, func(r kv.Reader) error {
-		v, err = fn(accounts.Read(r, s.Caller(), s.Now()))
-		return err
+	return cluster.Read(ctx, s, access.Token, func(state kv.Reader) (V, error) {
+		return read(accounts.Read(state, s.Caller(), s.Now()))
 	})
-	return v, err
 }
 
-// lookUpEach returns the fetch of a dataloader, which looks all its records up in one view.
-func lookUpEach[T, V any](r *root, fn func(accounts.Directory, T) (V, error)) batch.Fetch[T, V] {
+// directoryFetch returns a dataloader's fetch function, which calls read for all its records in one view.
+func directoryFetch[T, V any](r *root, read func(accounts.Directory, T) (V, error)) batch.Fetch[T, V] {
 	return func(ctx context.Context, records []T) ([]V, error) {
 		r.Batches.Inc()
-		return lookUp(ctx, func(d accounts.Directory) ([]V, error) {
-			return tryEach(records, func(record T) (V, error) { return fn(d, record) })
+		return readDirectory(ctx, func(d accounts.Directory) ([]V, error) {
+			return tryMapSlice(records, func(record T) (V, error) { return read(d, record) })
 		})
 	}
 }
 
-func wrapAccount(a *accounts.Account) *graph.Account {
-	if a == nil {
+func wrapAccount(account *accounts.Account) *graph.Account {
+	if account == nil {
 		return nil
 	}
-	return &graph.Account{Account: a}
+	return &graph.Account{Account: account}
 }
 
-func oneAccount(a *accounts.Account, err error) (*graph.Account, error) { return wrapAccount(a), err }
+// accountResult wraps the result of a read that returns one account.
+func accountResult(account *accounts.Account, err error) (*graph.Account, error) {
+	return wrapAccount(account), err
+}
 
 func accountByID(d accounts.Directory, id string) (*graph.Account, error) {
-	return oneAccount(d.Account(id))
+	return accountResult(d.Account(id))
 }
 
 func (query) Account(ctx context.Context, id string) (*graph.Account, error) {
-	return lookUp(ctx, func(d accounts.Directory) (*graph.Account, error) { return accountByID(d, id) })
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.Account, error) {
+		return accountByID(d, id)
+	})
 }
 
-func (r query) Me(ctx context.Context) (*graph.Account, error) {
-	if id := session(ctx).Caller().Account; id != "" {
-		return r.Account(ctx, id)
-	}
-	return nil, nil
+func (query) Me(ctx context.Context) (*graph.Account, error) {
+	return accountResult(accountsvc.OwnAccount(ctx, session(ctx)))
 }
 
 func (r query) AccountsByID(ctx context.Context, ids []string) ([]*graph.Account, error) {
 	if err := paging.CheckFirst(len(ids)); err != nil {
 		return nil, fault.New(fault.LimitExceeded, "ids may name at most 10000 accounts: ask in parts")
 	}
-	return lookUpEach(r.root, accountByID)(ctx, ids)
+	fetch := directoryFetch(r.root, accountByID)
+	return fetch(ctx, ids)
 }
 
-func (r entity) findAccount(ctx context.Context, reps []*graph.AccountRepresentation) ([]*graph.Account, error) {
-	return batch.All(ctx, each(reps, func(rep *graph.AccountRepresentation) string { return value(rep.ID) }), lookUpEach(r.root, accountByID))
+func (r entity) findAccounts(ctx context.Context, keys []*graph.AccountRepresentation) ([]*graph.Account, error) {
+	ids := mapSlice(keys, func(key *graph.AccountRepresentation) string { return orZero(key.ID) })
+	return batch.All(ctx, ids, directoryFetch(r.root, accountByID))
 }
 
 func (query) AccountByLogin(ctx context.Context, tenant, login string) (*graph.Account, error) {
@@ -76,48 +80,70 @@ func (query) AccountByLogin(ctx context.Context, tenant, login string) (*graph.A
 	if err != nil {
 		return nil, err
 	}
-	return oneAccount(lookUp(ctx, func(d accounts.Directory) (*accounts.Account, error) { return d.ByAddress(tenant, medium, address) }))
-}
-
-func (query) AccountByIdentity(ctx context.Context, tenant string, who accounts.Identity) (*graph.Account, error) {
-	return oneAccount(lookUp(ctx, func(d accounts.Directory) (*accounts.Account, error) { return d.ByIdentity(tenant, who) }))
-}
-
-func (r query) Accounts(ctx context.Context, tenant string, words *string, first int32, after *string) (*graph.AccountConnection, error) {
-	cursor, err := session(ctx).Authorize(ctx, accounts.ReadScope(tenant))
-	var hits *search.Hits
-	if text := value(words); err == nil && strings.TrimSpace(text) != "" {
-		hits, err = r.AccountIndex.Search(ctx, cursor, accountsvc.SearchWords(text), accounts.SearchSections(session(ctx).Caller(), tenant)...)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return lookUp(ctx, func(d accounts.Directory) (*graph.AccountConnection, error) {
-		page, total, err := d.List(tenant, hits, int(first), value(after))
-		return &graph.AccountConnection{Nodes: each(page.Items, wrapAccount), PageInfo: pageInfo(page, value(after)), TotalCount: total}, err
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.Account, error) {
+		return accountResult(d.ByAddress(tenant, medium, address))
 	})
 }
 
-func (subscription) AccountChanged(ctx context.Context, after *feed.Cursor, tenant *string) (<-chan *graph.AccountChangeBatch, error) {
+func (query) AccountByIdentity(ctx context.Context, tenant string, identity accounts.Identity) (*graph.Account, error) {
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.Account, error) {
+		return accountResult(d.ByIdentity(tenant, identity))
+	})
+}
+
+func (r query) Accounts(
+	ctx context.Context, tenant string, words *string, first int32, after *string,
+) (*graph.AccountConnection, error) {
+	cursor, err := session(ctx).Authorize(ctx, accounts.ReadScope(tenant))
+	if err != nil {
+		return nil, err
+	}
+
+	var hits *search.Hits
+	if text := orZero(words); strings.TrimSpace(text) != "" {
+		sections := accounts.SearchSections(session(ctx).Caller(), tenant)
+		hits, err = r.AccountIndex.Search(ctx, cursor, accountsvc.SearchWords(text), sections...)
+		if err != nil {
+			return nil, err
+		}
+	}
+
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.AccountConnection, error) {
+		page, total, err := d.List(tenant, hits, int(first), orZero(after))
+		return &graph.AccountConnection{
+			Nodes:      mapSlice(page.Items, wrapAccount),
+			PageInfo:   pageInfo(page, orZero(after)),
+			TotalCount: total,
+		}, err
+	})
+}
+
+func (subscription) AccountChanged(
+	ctx context.Context, after *feed.Cursor, tenant *string,
+) (<-chan *graph.AccountChangeBatch, error) {
 	need := access.Partly(accounts.ReadScope(""))
 	if tenant != nil {
 		need = accounts.ReadScope(*tenant)
 	}
+	// The scope that a change needs says which tenant the account belongs to.
 	batches, err := follow(ctx, need, after, accounts.Kind, func(change *feed.Change) bool {
 		return tenant == nil || change.Needs == need
 	})
 	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, batches, func(b feed.Batch) *graph.AccountChangeBatch {
-		changes := make([]*graph.AccountChange, len(b.Changes))
-		for i, member := range batch.Of(each(b.Changes, func(c *feed.Change) string { return c.Key })) {
-			changes[i] = &graph.AccountChange{Summary: accounts.SummaryOf(b.Changes[i]), Op: b.Changes[i].Op, Cohort: member}
-		}
-		return &graph.AccountChangeBatch{Cursor: b.Cursor, Changes: changes}
-	}), nil
+	return stream(ctx, batches, wrapAccountChanges), nil
 }
 
-func (r accountChange) Account(ctx context.Context, c *graph.AccountChange) (*graph.Account, error) {
-	return batch.Load(ctx, c.Cohort, relation{field: "account"}, lookUpEach(r.root, accountByID))
+func wrapAccountChanges(b feed.Batch) *graph.AccountChangeBatch {
+	ids := batch.Of(mapSlice(b.Changes, func(change *feed.Change) string { return change.Key }))
+	changes := make([]*graph.AccountChange, len(b.Changes))
+	for i, change := range b.Changes {
+		changes[i] = &graph.AccountChange{Summary: accounts.SummaryOf(change), Op: change.Op, Cohort: ids[i]}
+	}
+	return &graph.AccountChangeBatch{Cursor: b.Cursor, Changes: changes}
+}
+
+func (r accountChange) Account(ctx context.Context, change *graph.AccountChange) (*graph.Account, error) {
+	return batch.Load(ctx, change.Cohort, relation{field: "account"}, directoryFetch(r.root, accountByID))
 }

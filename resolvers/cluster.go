@@ -10,12 +10,12 @@ import (
 )
 
 func wrapStatus(status *cluster.Status) *graph.ClusterStatus {
-	return &graph.ClusterStatus{
-		NodeID: status.NodeID, LeaderID: status.LeaderID,
-		Members: enrol(status.Members, func(member *cluster.Member, m batch.Member[*cluster.Member]) *graph.ClusterMember {
-			return &graph.ClusterMember{Member: member, Cohort: m}
-		}),
-	}
+	members := wrapAsGroup(status.Members, wrapClusterMember)
+	return &graph.ClusterStatus{NodeID: status.NodeID, LeaderID: status.LeaderID, Members: members}
+}
+
+func wrapClusterMember(m *cluster.Member, membership batch.Member[*cluster.Member]) *graph.ClusterMember {
+	return &graph.ClusterMember{Member: m, Cohort: membership}
 }
 
 func (query) Cluster(ctx context.Context) (*graph.ClusterStatus, error) {
@@ -34,12 +34,14 @@ func (subscription) ClusterChanged(ctx context.Context) (<-chan *graph.ClusterSt
 	return stream(ctx, statuses, wrapStatus), nil
 }
 
+// health asks all members for their health once, however many members and health fields a query selects.
 func (r clusterMember) health(ctx context.Context, m *graph.ClusterMember) (cluster.Health, error) {
-	return batch.Load(ctx, m.Cohort, relation{field: "health"}, func(ctx context.Context, members []*cluster.Member) ([]cluster.Health, error) {
+	fetch := func(ctx context.Context, members []*cluster.Member) ([]cluster.Health, error) {
 		r.Batches.Inc()
 		health, err := session(ctx).Health(ctx)
-		return each(members, func(m *cluster.Member) cluster.Health { return health[m.ID] }), err
-	})
+		return mapSlice(members, func(m *cluster.Member) cluster.Health { return health[m.ID] }), err
+	}
+	return batch.Load(ctx, m.Cohort, relation{field: "health"}, fetch)
 }
 
 func (r clusterMember) Healthy(ctx context.Context, m *graph.ClusterMember) (bool, error) {
@@ -62,7 +64,8 @@ func (r clusterMember) DiskFull(ctx context.Context, m *graph.ClusterMember) (bo
 	return health.DiskFull, err
 }
 
-func (r mutation) change(ctx context.Context, action cluster.Action, id string) (*graph.ClusterStatus, error) {
+// changeMember applies an action to a member, and returns the cluster's status afterwards.
+func (r mutation) changeMember(ctx context.Context, action cluster.Action, id string) (*graph.ClusterStatus, error) {
 	if err := session(ctx).Change(ctx, action, id); err != nil {
 		return nil, err
 	}
@@ -70,19 +73,19 @@ func (r mutation) change(ctx context.Context, action cluster.Action, id string) 
 }
 
 func (r mutation) RemoveMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
-	return r.change(ctx, cluster.Remove, id)
+	return r.changeMember(ctx, cluster.Remove, id)
 }
 
 func (r mutation) PromoteMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
-	return r.change(ctx, cluster.Promote, id)
+	return r.changeMember(ctx, cluster.Promote, id)
 }
 
 func (r mutation) DemoteMember(ctx context.Context, id string) (*graph.ClusterStatus, error) {
-	return r.change(ctx, cluster.Demote, id)
+	return r.changeMember(ctx, cluster.Demote, id)
 }
 
 func (r mutation) TransferLeadership(ctx context.Context, to *string) (*graph.ClusterStatus, error) {
-	return r.change(ctx, cluster.Transfer, value(to))
+	return r.changeMember(ctx, cluster.Transfer, orZero(to))
 }
 
 func (mutation) InviteMember(ctx context.Context) (string, error) { return session(ctx).Invite(ctx) }

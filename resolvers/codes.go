@@ -12,11 +12,13 @@ import (
 )
 
 func (r mutation) SetEmailChannel(ctx context.Context, tenant string, smtp *courier.SMTP) (*graph.Tenant, error) {
-	return oneTenant(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.ByEmail, courier.Route{SMTP: smtp}))
+	route := courier.Route{SMTP: smtp}
+	return tenantResult(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.ByEmail, route))
 }
 
 func (r mutation) SetSmsChannel(ctx context.Context, tenant string, hook *webhook.Endpoint) (*graph.Tenant, error) {
-	return oneTenant(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.BySMS, courier.Route{Webhook: hook}))
+	route := courier.Route{Webhook: hook}
+	return tenantResult(r.Identity.SetChannel(ctx, session(ctx), tenant, accounts.BySMS, route))
 }
 
 func (mutation) PutCodeUseCase(ctx context.Context, command accounts.PutUseCase) (*accounts.UseCase, error) {

@@ -4,29 +4,33 @@ import (
 	"context"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/dashboards"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/encoding/where"
 )
 
 func (query) EventDashboard(ctx context.Context, name string) (*dashboards.Dashboard, error) {
-	return readAt(ctx, dashboards.ReadScope(name), func(state kv.Reader, _ engine.Instant) (*dashboards.Dashboard, error) {
+	need := dashboards.ReadScope(name)
+	return cluster.Read(ctx, session(ctx), need, func(state kv.Reader) (*dashboards.Dashboard, error) {
 		return dashboards.Find(state, name), nil
 	})
 }
 
 func (query) EventDashboards(ctx context.Context) ([]*dashboards.Dashboard, error) {
-	return readAt(ctx, access.Partly(dashboards.ReadScope("")), func(state kv.Reader, _ engine.Instant) ([]*dashboards.Dashboard, error) {
+	need := access.Partly(dashboards.ReadScope(""))
+	return cluster.Read(ctx, session(ctx), need, func(state kv.Reader) ([]*dashboards.Dashboard, error) {
 		return dashboards.List(state, session(ctx).Caller()), nil
 	})
 }
 
 func (mutation) PutEventDashboard(ctx context.Context, command dashboards.Put) (*dashboards.Dashboard, error) {
-	for i, w := range command.Widgets {
-		if _, err := fql.ParseFilter(w.Where); err != nil && w.Where != "" {
+	for i, widget := range command.Widgets {
+		if widget.Where == "" {
+			continue
+		}
+		if _, err := where.ParseFilter(widget.Where); err != nil {
 			return nil, fault.New(fault.CodeOf(err), "widget %d: %v", i+1, err)
 		}
 	}

@@ -14,7 +14,8 @@ func TestDashboards(t *testing.T) {
 	put := func(input string) string {
 		return `mutation { d: putEventDashboard(input: {` + input + `}) { version } }`
 	}
-	root.Want(put(`name: "ops", ifVersion: 0, widgets: [{kind: PIE, table: "t", path: "os", where: "ms > 5", window: "90m"}]`), `{"d":{"version":1}}`)
+	root.Want(put(`name: "ops", ifVersion: 0, widgets: [{kind: PIE, table: "t", path: "os", where: "ms > 5",
+		window: "90m"}]`), `{"d":{"version":1}}`)
 	root.Do(put(`name: "sales"`))
 
 	for _, c := range []struct {
@@ -37,7 +38,8 @@ func TestDashboards(t *testing.T) {
 
 	reader := root.Key("dashboards:read:ops")
 	reader.Want(`{ all: eventDashboards { name version updatedBy widgets { kind table path where window columns } } }`,
-		`{"all":[{"name":"ops","version":1,"updatedBy":"root","widgets":[{"kind":"PIE","table":"t","path":"os","where":"ms > 5","window":"1h30m","columns":[]}]}]}`)
+		`{"all":[{"name":"ops","version":1,"updatedBy":"root",
+			"widgets":[{"kind":"PIE","table":"t","path":"os","where":"ms > 5","window":"1h30m","columns":[]}]}]}`)
 	reader.Fails(`{ eventDashboard(name: "sales") { name } }`, fault.Forbidden, "dashboards:read:sales")
 	reader.Fails(put(`name: "ops"`), fault.Forbidden, "dashboards:write:ops")
 

@@ -10,67 +10,98 @@ import (
 	"github.com/graft/graft/graph"
 )
 
-// apart finds entities in one batch. If the caller is refused, it halves that until each refusal is about one, so that
-// the others are still returned.
-func apart[R, E any](ctx context.Context, reps []R, find func(context.Context, []R) ([]*E, error)) ([]*E, error) {
-	var all []*E
-	var errs graphql.BatchErrorList
-	var try func(part []R) error
-	try = func(part []R) error {
-		found, err := find(ctx, part)
-		switch code := fault.CodeOf(err); {
-		case err == nil:
-			all, errs = append(all, found...), append(errs, make([]error, len(part))...)
-		case code != fault.Forbidden && code != fault.Unauthenticated || len(reps) == 1:
-			return err
-		case len(part) == 1:
-			all, errs = append(all, nil), append(errs, err)
-		default:
-			if err = try(part[:len(part)/2]); err != nil {
-				return err
-			}
-			return try(part[len(part)/2:])
-		}
-		return nil
+// The resolvers in this file answer federation's _entities field. Each gets the keys (in federation's terms, the
+// representations) of many entities of one type, and returns one entity or nil for each key.
+
+// findEntities finds all entities in one batch if it can. If the caller may not read some of them, those are nil and
+// have their own errors in a graphql.BatchErrorList, and the others are still returned.
+func findEntities[K, E any](
+	ctx context.Context, keys []K, find func(context.Context, []K) ([]*E, error),
+) ([]*E, error) {
+	if len(keys) == 1 {
+		return find(ctx, keys)
 	}
-	if err := try(reps); err != nil || !slices.ContainsFunc(errs, func(err error) bool { return err != nil }) {
-		return all, err
+	found, refusals, err := isolateRefusals(ctx, keys, find)
+	if err != nil {
+		return nil, err
 	}
-	return all, errs
+	if slices.ContainsFunc(refusals, func(refusal error) bool { return refusal != nil }) {
+		return found, graphql.BatchErrorList(refusals)
+	}
+	return found, nil
 }
 
-func (r entity) FindAccount(ctx context.Context, reps []*graph.AccountRepresentation) ([]*graph.Account, error) {
-	return apart(ctx, reps, r.findAccount)
+// isolateRefusals calls find, and halves a batch that is refused until each refusal is about a single key. found and
+// refusals have one element for each key. Any error that is not a refusal fails the whole call.
+func isolateRefusals[K, E any](
+	ctx context.Context, keys []K, find func(context.Context, []K) ([]*E, error),
+) (found []*E, refusals []error, err error) {
+	found, err = find(ctx, keys)
+	switch {
+	case err == nil:
+		return found, make([]error, len(keys)), nil
+	case !isRefusal(err):
+		return nil, nil, err
+	case len(keys) == 1:
+		return []*E{nil}, []error{err}, nil
+	}
+
+	middle := len(keys) / 2
+	found, refusals, err = isolateRefusals(ctx, keys[:middle], find)
+	if err != nil {
+		return nil, nil, err
+	}
+	moreFound, moreRefusals, err := isolateRefusals(ctx, keys[middle:], find)
+	if err != nil {
+		return nil, nil, err
+	}
+	return append(found, moreFound...), append(refusals, moreRefusals...), nil
 }
 
-func (r entity) FindCacheEntry(ctx context.Context, reps []*graph.CacheEntryRepresentation) ([]*graph.CacheEntry, error) {
-	return apart(ctx, reps, r.findCacheEntry)
+// isRefusal reports whether an error says that the caller lacks a token or a permission.
+func isRefusal(err error) bool {
+	code := fault.CodeOf(err)
+	return code == fault.Forbidden || code == fault.Unauthenticated
 }
 
-func (r entity) FindEventTable(ctx context.Context, reps []*graph.EventTableRepresentation) ([]*graph.EventTable, error) {
-	return apart(ctx, reps, r.findEventTable)
+func (r entity) FindAccount(ctx context.Context, keys []*graph.AccountRepresentation) ([]*graph.Account, error) {
+	return findEntities(ctx, keys, r.findAccounts)
 }
 
-func (r entity) FindEvent(ctx context.Context, reps []*graph.EventRepresentation) ([]*graph.Event, error) {
-	return apart(ctx, reps, r.findEvent)
+func (r entity) FindCacheEntry(
+	ctx context.Context, keys []*graph.CacheEntryRepresentation,
+) ([]*graph.CacheEntry, error) {
+	return findEntities(ctx, keys, r.findCacheEntries)
 }
 
-func (r entity) FindHost(ctx context.Context, reps []*graph.HostRepresentation) ([]*graph.Host, error) {
-	return apart(ctx, reps, r.findHost)
+func (r entity) FindEventTable(
+	ctx context.Context, keys []*graph.EventTableRepresentation,
+) ([]*graph.EventTable, error) {
+	return findEntities(ctx, keys, r.findEventTables)
 }
 
-func (r entity) FindQueueItem(ctx context.Context, reps []*graph.QueueItemRepresentation) ([]*graph.QueueItem, error) {
-	return apart(ctx, reps, r.findQueueItem)
+func (r entity) FindEvent(ctx context.Context, keys []*graph.EventRepresentation) ([]*graph.Event, error) {
+	return findEntities(ctx, keys, r.findEvents)
 }
 
-func (r entity) FindRanking(ctx context.Context, reps []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
-	return apart(ctx, reps, r.findRanking)
+func (r entity) FindHost(ctx context.Context, keys []*graph.HostRepresentation) ([]*graph.Host, error) {
+	return findEntities(ctx, keys, r.findHosts)
 }
 
-func (r entity) FindServiceInstance(ctx context.Context, reps []*graph.ServiceInstanceRepresentation) ([]*graph.ServiceInstance, error) {
-	return apart(ctx, reps, r.findServiceInstance)
+func (r entity) FindQueueItem(ctx context.Context, keys []*graph.QueueItemRepresentation) ([]*graph.QueueItem, error) {
+	return findEntities(ctx, keys, r.findQueueItems)
 }
 
-func (r entity) FindTag(ctx context.Context, reps []*graph.TagRepresentation) ([]*graph.Tag, error) {
-	return apart(ctx, reps, r.findTag)
+func (r entity) FindRanking(ctx context.Context, keys []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
+	return findEntities(ctx, keys, r.findRankings)
+}
+
+func (r entity) FindServiceInstance(
+	ctx context.Context, keys []*graph.ServiceInstanceRepresentation,
+) ([]*graph.ServiceInstance, error) {
+	return findEntities(ctx, keys, r.findServiceInstances)
+}
+
+func (r entity) FindTag(ctx context.Context, keys []*graph.TagRepresentation) ([]*graph.Tag, error) {
+	return findEntities(ctx, keys, r.findTags)
 }

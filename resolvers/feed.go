@@ -1,14 +1,10 @@
 package resolvers
 
 import (
-	"cmp"
 	"context"
-	"iter"
-	"slices"
 	"time"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
@@ -17,97 +13,105 @@ import (
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/base/batch"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
-// follow is Session.FollowKinds for one kind, under the template of the caller's client.
-func follow(ctx context.Context, need access.Scope, after *feed.Cursor, kind feed.Kind, keep func(*feed.Change) bool) (iter.Seq2[feed.Batch, error], error) {
-	s := session(ctx)
-	return s.FollowKinds(ctx, need, after, []feed.Kind{kind}, func(change *feed.Change) bool {
-		return keep(change) && feedsvc.Redact(s.Caller(), change)
-	})
-}
+// maxChangesPerPage is the largest value of changePage's argument first.
+const maxChangesPerPage = 10_000
 
-// whenDifferent reads a list after each batch, and returns it at first and whenever it differs.
-func whenDifferent[T any](ctx context.Context, batches iter.Seq2[feed.Batch, error], need access.Scope, read func(kv.Reader) ([]T, error), same func(a, b T) bool) iter.Seq2[[]T, error] {
-	return func(yield func([]T, error) bool) {
-		var shown []T
-		for _, err := range batches {
-			list := []T{}
-			if err == nil {
-				err = session(ctx).ReadReauthorized(ctx, need, func(state kv.Reader) error {
-					items, err := read(state)
-					list = append(list, items...)
-					return err
-				})
-			}
-			if (err != nil || shown == nil || !slices.EqualFunc(list, shown, same)) && !yield(list, err) {
-				return
-			}
-			shown = list
-		}
-	}
-}
-
-// reader returns one, and where it starts.
-func (r *root) reader(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (feedsvc.Reader, feed.Cursor, error) {
-	selector, invalid := feedsvc.Select(kinds, value(keyPrefix), where)
+// openFeed returns a reader of the selected changes, and the cursor that reading starts at.
+func (r *root) openFeed(
+	ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, filter *where.Input, bootstrap bool,
+) (feedsvc.Reader, feed.Cursor, error) {
+	selector, selectErr := feedsvc.Select(kinds, orZero(keyPrefix), filter)
 	reader := r.Feed.Reader(session(ctx), selector)
+	// Start also runs for an invalid selection, so that a missing scope is reported first.
 	start, err := reader.Start(ctx, after, bootstrap)
-	return reader, start, cmp.Or(err, invalid)
+	if err != nil {
+		return reader, start, err
+	}
+	return reader, start, selectErr
 }
 
-func (r subscription) Changes(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool) (<-chan *feedsvc.Batch, error) {
-	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
+func (r subscription) Changes(
+	ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, filter *where.Input, bootstrap bool,
+) (<-chan *feedsvc.Batch, error) {
+	reader, start, err := r.openFeed(ctx, after, kinds, keyPrefix, filter, bootstrap)
 	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, reader.Stream(ctx, start), func(b *feedsvc.Batch) *feedsvc.Batch { return b }), nil
+	return stream(ctx, reader.Stream(ctx, start), unchanged), nil
 }
 
-func (r query) ChangePage(ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, where *fql.Input, bootstrap bool, first int32) (*feedsvc.Batch, error) {
-	reader, start, err := r.reader(ctx, after, kinds, keyPrefix, where, bootstrap)
-	if err == nil && after == nil && !bootstrap {
-		start, err = readAt(ctx, access.Any, func(state kv.Reader, _ engine.Instant) (feed.Cursor, error) {
+func (r query) ChangePage(
+	ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, filter *where.Input, bootstrap bool,
+	first int32,
+) (*feedsvc.Batch, error) {
+	reader, start, err := r.openFeed(ctx, after, kinds, keyPrefix, filter, bootstrap)
+	if err != nil {
+		return nil, err
+	}
+	// By default a subscription starts from now, but a page starts at the oldest change that is kept.
+	if after == nil && !bootstrap {
+		start, err = cluster.Read(ctx, session(ctx), access.Any, func(state kv.Reader) (feed.Cursor, error) {
 			return feed.Query{Kinds: reader.VisibleKinds()}.Oldest(state), nil
 		})
+		if err != nil {
+			return nil, err
+		}
 	}
-	if err = cmp.Or(err, fault.CheckRange("first", &first, 1, 10_000)); err != nil {
+	if err := fault.CheckRange("first", &first, 1, maxChangesPerPage); err != nil {
 		return nil, err
 	}
 	return reader.Page(ctx, start, int(first))
 }
 
 func (query) FeedRetention(ctx context.Context) (*graph.FeedRetention, error) {
-	return readAt(ctx, access.Admin, func(state kv.Reader, _ engine.Instant) (*graph.FeedRetention, error) {
-		keep := feed.RetentionOf(state)
-		return &graph.FeedRetention{Age: keep.Age, Bytes: keep.Bytes, UsedBytes: feed.Bytes(state), Oldest: feed.Oldest(state)}, nil
+	return cluster.Read(ctx, session(ctx), access.Admin, func(state kv.Reader) (*graph.FeedRetention, error) {
+		retention := feed.RetentionOf(state)
+		return &graph.FeedRetention{
+			Age:       retention.Age,
+			Bytes:     retention.Bytes,
+			UsedBytes: feed.Bytes(state),
+			Oldest:    feed.Oldest(state),
+		}, nil
 	})
 }
 
-func (r mutation) SetFeedRetention(ctx context.Context, age *time.Duration, bytes *int64) (*graph.FeedRetention, error) {
+func (r mutation) SetFeedRetention(
+	ctx context.Context, age *time.Duration, bytes *int64,
+) (*graph.FeedRetention, error) {
 	if _, err := cluster.Write(ctx, session(ctx), propagation.SetRetention{Age: age, Bytes: bytes}); err != nil {
 		return nil, err
 	}
 	return query(r).FeedRetention(ctx)
 }
 
-func (subscription) HostChanged(ctx context.Context, after *feed.Cursor, namePrefix *string) (<-chan *graph.HostChangeBatch, error) {
+func (subscription) HostChanged(
+	ctx context.Context, after *feed.Cursor, namePrefix *string,
+) (<-chan *graph.HostChangeBatch, error) {
+	hasPrefix := func(name string) bool { return feedsvc.HasPrefix(hosts.HostKind, name, orZero(namePrefix)) }
 	batches, err := follow(ctx, hosts.ReadHosts(), after, hosts.HostKind, func(change *feed.Change) bool {
-		return change.Packed == nil &&
-			(feedsvc.HasPrefix(change.Kind, change.Key, value(namePrefix)) || feedsvc.HasPrefix(change.Kind, cmp.Or(change.OldKey, change.Key), value(namePrefix)))
+		// A packed change holds the effect of a tag's change on its hosts, which this subscription does not report.
+		if change.Packed != nil {
+			return false
+		}
+		return hasPrefix(change.Key) || change.OldKey != "" && hasPrefix(change.OldKey)
 	})
 	if err != nil {
 		return nil, err
 	}
 	return stream(ctx, batches, func(b feed.Batch) *graph.HostChangeBatch {
-		return &graph.HostChangeBatch{Cursor: b.Cursor, Changes: enrol(b.Changes, func(c *feed.Change, m batch.Member[*feed.Change]) *graph.HostChange {
-			return &graph.HostChange{Op: c.Op, Name: c.Key, PreviousName: optional(c.OldKey), Cohort: m}
-		})}
+		return &graph.HostChangeBatch{Cursor: b.Cursor, Changes: wrapAsGroup(b.Changes, wrapHostChange)}
 	}), nil
 }
 
-func (r hostChange) Host(ctx context.Context, c *graph.HostChange) (*graph.Host, error) {
-	return batch.Load(ctx, c.Cohort, relation{field: "host"}, fromInventory(r.root, needHosts, (*hosts.Inventory).HostAfter, wrapHosts))
+func wrapHostChange(change *feed.Change, member batch.Member[*feed.Change]) *graph.HostChange {
+	return &graph.HostChange{Op: change.Op, Name: change.Key, PreviousName: nilIfZero(change.OldKey), Cohort: member}
+}
+
+func (r hostChange) Host(ctx context.Context, change *graph.HostChange) (*graph.Host, error) {
+	fetch := inventoryFetch(r.root, hostsScope, (*hosts.Inventory).HostAfter, wrapHosts)
+	return batch.Load(ctx, change.Cohort, relation{field: "host"}, fetch)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// nextChanges skips heartbeats.
+// nextChanges returns a subscription's next batch that has changes, skipping heartbeats.
 func nextChanges(next func() *client.Response) *client.Response {
 	for {
 		if event := next(); !strings.Contains(string(event.Data), `"changes":[]`) {
@@ -32,13 +32,16 @@ func TestChanges(t *testing.T) {
 	}`).Extensions.Cursor
 	subscribe := func(arguments, fields, want string) {
 		t.Helper()
-		next := root.Subscribe(fmt.Sprintf(`subscription { c: changes(after: %q, %s) { cursor changes { %s } } }`, after, arguments, fields))
+		next := root.Subscribe(fmt.Sprintf(`subscription { c: changes(after: %q, %s) { cursor changes { %s } } }`,
+			after, arguments, fields))
 		testkit.Check(t, testcluster.Same(next(), fmt.Sprintf(`{"c":{"cursor":%q,"changes":[]}}`, after)))
 		testkit.Check(t, testcluster.Same(next(), fmt.Sprintf(`{"c":{"cursor":%q,"changes":[%s]}}`, last, want)))
 	}
-	const web, db = `{"id":"1","name":"Web-1","version":1,"tags":["t"],"config":{"n":1}}`, `{"id":"1","name":"db-1","version":2,"tags":["t"],"config":{"n":1}}`
+	const web = `{"id":"1","name":"Web-1","version":1,"tags":["t"],"config":{"n":1}}`
+	const db = `{"id":"1","name":"db-1","version":2,"tags":["t"],"config":{"n":1}}`
 	subscribe(``, `kind op key before after`, `
-		{"kind":"TAG","op":"CREATED","key":"tags/t","before":null,"after":{"namespace":"tags","name":"t","version":1,"priority":1,"children":[],"config":{}}},
+		{"kind":"TAG","op":"CREATED","key":"tags/t","before":null,
+		"after":{"namespace":"tags","name":"t","version":1,"priority":1,"children":[],"config":{}}},
 		{"kind":"HOST","op":"CREATED","key":"Web-1","before":null,"after":`+web+`},
 		{"kind":"HOST","op":"UPDATED","key":"db-1","before":`+web+`,"after":`+db+`},
 		{"kind":"HOST","op":"DELETED","key":"db-1","before":`+db+`,"after":null}`)
@@ -49,7 +52,8 @@ func TestChanges(t *testing.T) {
 
 func TestHostChangedResolvesItsHostLikeAnyOther(t *testing.T) {
 	root := start(t)
-	next := root.Subscribe(`subscription { c: hostChanged(namePrefix: "web") { changes { op name previousName host { version effectiveConfig tags { name } revisions { version } } } } }`)
+	next := root.Subscribe(`subscription { c: hostChanged(namePrefix: "web")
+		{ changes { op name previousName host { version effectiveConfig tags { name } revisions { version } } } } }`)
 	testkit.Check(t, testcluster.Same(next(), `{"c":{"changes":[]}}`))
 	step := func(mutation, want string) {
 		t.Helper()
@@ -57,9 +61,12 @@ func TestHostChangedResolvesItsHostLikeAnyOther(t *testing.T) {
 		testkit.Check(t, testcluster.Same(nextChanges(next), `{"c":{"changes":[`+want+`]}}`))
 	}
 	step(`a: putHost(input: {name: "other"}) { id } b: putHost(input: {name: "web", tags: ["t"]}) { id }`,
-		`{"op":"CREATED","name":"web","previousName":null,"host":{"version":1,"effectiveConfig":{},"tags":[{"name":"t"}],"revisions":[{"version":1}]}}`)
+		`{"op":"CREATED","name":"web","previousName":null,"host":{"version":1,"effectiveConfig":{},
+			"tags":[{"name":"t"}],"revisions":[{"version":1}]}}`)
 	step(`putTag(input: {name: "t", config: {x: 1}}) { name } renameHost(name: "web", to: "web-2") { id }`,
-		`{"op":"UPDATED","name":"web-2","previousName":"web","host":{"version":2,"effectiveConfig":{"x":1},"tags":[{"name":"t"}],"revisions":[{"version":2},{"version":1}]}}`)
+		`{"op":"UPDATED","name":"web-2","previousName":"web",
+			"host":{"version":2,"effectiveConfig":{"x":1},"tags":[{"name":"t"}],
+			"revisions":[{"version":2},{"version":1}]}}`)
 	step(`deleteHost(name: "web-2")`, `{"op":"DELETED","name":"web-2","previousName":null,"host":null}`)
 }
 
@@ -89,17 +96,19 @@ func TestAReaderThatHasStoppedHoldsBackNoWrite(t *testing.T) {
 	conn, err := net.Dial("tcp", node.HTTP)
 	testkit.Check(t, err)
 	defer conn.Close()
-	fmt.Fprintf(conn, "GET /graphql?query=subscription%%7Bchanges%%7Bchanges%%7Bbefore+after%%7D%%7D%%7D HTTP/1.0\r\nAccept: text/event-stream\r\nAuthorization: Bearer %s\r\n\r\n", testkit.RootToken)
+	fmt.Fprintf(conn, "GET /graphql?query=subscription%%7Bchanges%%7Bchanges%%7Bbefore+after%%7D%%7D%%7D HTTP/1.0\r\n"+
+		"Accept: text/event-stream\r\nAuthorization: Bearer %s\r\n\r\n", testkit.RootToken)
 	status := make([]byte, len("HTTP/1.0 200"))
 	_, err = io.ReadFull(conn, status)
 	if err != nil || string(status) != "HTTP/1.0 200" {
 		t.Fatalf("got %q, %v", status, err)
 	}
 
-	// 40 MB of changes, which is more than the sockets hold.
+	// 40 MB of changes, which is more than the sockets' buffers hold.
 	root := node.As(t)
 	for i := range 100 {
-		root.Do(`mutation ($pad: JSON) { putHost(input: {name: "h", config: {pad: $pad}}) { id } }`, client.Variables{"pad": fmt.Sprint(i, strings.Repeat("x", 200<<10))})
+		root.Do(`mutation ($pad: JSON) { putHost(input: {name: "h", config: {pad: $pad}}) { id } }`,
+			client.Variables{"pad": fmt.Sprint(i, strings.Repeat("x", 200<<10))})
 	}
 	root.Want(`{ host(name: "h") { version } }`, `{"host":{"version":100}}`)
 }

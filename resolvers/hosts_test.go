@@ -25,8 +25,10 @@ func TestPutHost(t *testing.T) {
 		root.Want(`mutation { h: putHost(input: {`+input+`}) { name version config tags { name } } }`, `{"h":`+want+`}`)
 	}
 	put(`name: "Web-1"`, `{"name":"Web-1","version":1,"config":{},"tags":[]}`)
-	put(`name: "web-1", config: {b: 1, a: []}, tags: ["y", "x", "y"]`, `{"name":"Web-1","version":2,"config":{"a":[],"b":1},"tags":[{"name":"x"},{"name":"y"}]}`)
-	put(`name: "WEB-1", config: {a: [], b: 1}, tags: ["x", "y"]`, `{"name":"Web-1","version":2,"config":{"a":[],"b":1},"tags":[{"name":"x"},{"name":"y"}]}`)
+	put(`name: "web-1", config: {b: 1, a: []}, tags: ["y", "x", "y"]`,
+		`{"name":"Web-1","version":2,"config":{"a":[],"b":1},"tags":[{"name":"x"},{"name":"y"}]}`)
+	put(`name: "WEB-1", config: {a: [], b: 1}, tags: ["x", "y"]`,
+		`{"name":"Web-1","version":2,"config":{"a":[],"b":1},"tags":[{"name":"x"},{"name":"y"}]}`)
 	put(`name: "web-1", config: {}`, `{"name":"Web-1","version":3,"config":{},"tags":[{"name":"x"},{"name":"y"}]}`)
 	put(`name: "web-1", tags: [], ifVersion: "3"`, `{"name":"Web-1","version":4,"config":{},"tags":[]}`)
 	put(`name: "new", ifVersion: 0`, `{"name":"new","version":1,"config":{},"tags":[]}`)
@@ -36,7 +38,8 @@ func TestPutHost(t *testing.T) {
 func TestConfigComesBackDigitForDigit(t *testing.T) {
 	root := start(t)
 	const config = `{"f":1.10,"max":18446744073709551615,"min":-9223372036854775808,"s":"007 <b>é</b>"}`
-	root.Want(`mutation { putHost(input: {name: "a", config: {f: 1.10, max: 18446744073709551615, min: -9223372036854775808, s: "007 <b>é</b>"}}) { config } }`,
+	root.Want(`mutation { putHost(input: {name: "a", config: {f: 1.10, max: 18446744073709551615,
+		min: -9223372036854775808, s: "007 <b>é</b>"}}) { config } }`,
 		`{"putHost":{"config":`+config+`}}`)
 	root.Want(`mutation ($c: JSON) { putHost(input: {name: "a", config: $c}) { version effectiveConfig } }`,
 		`{"putHost":{"version":1,"effectiveConfig":`+config+`}}`, client.Variables{"c": json.RawMessage(config)})
@@ -44,7 +47,8 @@ func TestConfigComesBackDigitForDigit(t *testing.T) {
 
 func TestBadInputChangesNothing(t *testing.T) {
 	root := start(t)
-	before := root.Do(`mutation { a: putHost(input: {name: "a", config: {n: 1}}) { id } b: putHost(input: {name: "b"}) { id } }`).Extensions.Cursor
+	before := root.Do(`mutation { a: putHost(input: {name: "a", config: {n: 1}}) { id }
+		b: putHost(input: {name: "b"}) { id } }`).Extensions.Cursor
 	for _, c := range []struct {
 		field string
 		code  fault.Code
@@ -57,7 +61,8 @@ func TestBadInputChangesNothing(t *testing.T) {
 		{`putHost(input: {name: "a", tags: ["ok", "a/b"]})`, fault.BadInput, "slash"},
 		{`putHost(input: {name: "a", config: [1]})`, fault.BadInput, "object"},
 		{`putHost(input: {name: "a", config: {x: "` + strings.Repeat("x", 256<<10) + `"}})`, fault.LimitExceeded, "262144"},
-		{`putHost(input: {name: "a", config: {x: ` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + `}})`, fault.LimitExceeded, "32 deep"},
+		{`putHost(input: {name: "a", config: {x: ` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + `}})`,
+			fault.LimitExceeded, "32 deep"},
 		{`putHost(input: {name: "a", message: "` + strings.Repeat("x", 4097) + `"})`, fault.LimitExceeded, "4096"},
 		{`putHost(input: {name: "a", ifVersion: 0, tags: ["x"]})`, fault.Conflict, "exists already"},
 		{`putHost(input: {name: "a", ifVersion: 2})`, fault.Conflict, "at version 1, not 2"},
@@ -83,7 +88,8 @@ func TestBadInputChangesNothing(t *testing.T) {
 
 func TestAMutationStopsAtItsFirstFailure(t *testing.T) {
 	root := start(t)
-	root.Fails(`mutation { a: putHost(input: {name: "a"}) { id } b: putHost(input: {name: "a", ifVersion: 9}) { id } deleteHost(name: "a") }`,
+	root.Fails(`mutation { a: putHost(input: {name: "a"}) { id } b: putHost(input: {name: "a", ifVersion: 9}) { id }
+		deleteHost(name: "a") }`,
 		fault.Conflict, "not 9")
 	root.Want(`{ host(name: "a") { version } }`, `{"host":{"version":1}}`)
 }
@@ -104,10 +110,13 @@ func TestPatchHost(t *testing.T) {
 
 func TestARenameKeepsTheIDAndLeavesOneRecord(t *testing.T) {
 	root := start(t)
-	root.Want(`mutation { putHost(input: {name: "old", tags: ["t"]}) { id } a: renameHost(name: "old", to: "new") { id } b: renameHost(name: "new", to: "NEW") { name } }`,
+	root.Want(`mutation { putHost(input: {name: "old", tags: ["t"]}) { id } a: renameHost(name: "old", to: "new")
+		{ id } b: renameHost(name: "new", to: "NEW") { name } }`,
 		`{"putHost":{"id":"1"},"a":{"id":"1"},"b":{"name":"NEW"}}`)
-	root.Want(`{ host(name: "old") { id } hosts { totalCount } tag(name: "t") { hosts { nodes { name revisions { name } } } } found: hosts(search: "old") { totalCount } }`,
-		`{"host":null,"hosts":{"totalCount":1},"tag":{"hosts":{"nodes":[{"name":"NEW","revisions":[{"name":"NEW"},{"name":"new"},{"name":"old"}]}]}},"found":{"totalCount":0}}`)
+	root.Want(`{ host(name: "old") { id } hosts { totalCount } tag(name: "t")
+		{ hosts { nodes { name revisions { name } } } } found: hosts(search: "old") { totalCount } }`,
+		`{"host":null,"hosts":{"totalCount":1},"tag":{"hosts":{"nodes":[{"name":"NEW",
+			"revisions":[{"name":"NEW"},{"name":"new"},{"name":"old"}]}]}},"found":{"totalCount":0}}`)
 }
 
 func TestHistory(t *testing.T) {
@@ -148,9 +157,10 @@ func TestHistory(t *testing.T) {
 	root.Want(`mutation { deleteHost(name: "a") putHost(input: {name: "a", ifVersion: 0}) { id version config } }`,
 		`{"deleteHost":true,"putHost":{"id":"1","version":7,"config":{}}}`)
 
-	// A rename onto the name of a deleted host leaves that one's history to be found by id.
+	// A rename onto the name of a deleted host leaves the deleted host's history readable by its id.
 	root.Do(`mutation { deleteHost(name: "a") putHost(input: {name: "b"}) { id } renameHost(name: "b", to: "a") { id } }`)
-	root.Want(`{ deletedHosts { id } byName: hostRevisions(name: "a", first: 1) { version } byID: hostRevisions(id: "1", first: 1) { version } }`,
+	root.Want(`{ deletedHosts { id } byName: hostRevisions(name: "a", first: 1) { version }
+		byID: hostRevisions(id: "1", first: 1) { version } }`,
 		`{"deletedHosts":[{"id":"1"}],"byName":[{"version":9}],"byID":[{"version":8}]}`)
 }
 
@@ -167,7 +177,8 @@ func TestImportHosts(t *testing.T) {
 		t.Helper()
 		root.Want(`{ host(name: "a") { version config directTags { name } } }`, `{"host":`+want+`}`)
 	}
-	const first = `hosts: [{name: "a", config: {x: 1, y: 1}, tags: ["t"]}], tags: [{name: "top", children: ["t"]}, {name: "t", config: {z: 1}}]`
+	const first = `hosts: [{name: "a", config: {x: 1, y: 1}, tags: ["t"]}],
+		tags: [{name: "top", children: ["t"]}, {name: "t", config: {z: 1}}]`
 	run(first+", dryRun: true", counts(1, 0, 0))
 	is(`null`)
 	run(first, counts(1, 0, 0))
@@ -182,6 +193,7 @@ func TestImportHosts(t *testing.T) {
 	is(`{"version":3,"config":{"y":2},"directTags":[{"name":"u"}]}`)
 
 	run(`existing: FAIL, hosts: [{name: "good"}, {name: "a"}, {name: "b c"}, {name: "GOOD"}], tags: [{name: "t", children: ["top"]}]`,
-		`{"hosts":{"created":1,"updated":0,"unchanged":0},"problems":[{"kind":"TAG","index":0},{"kind":"HOST","index":1},{"kind":"HOST","index":2},{"kind":"HOST","index":3}]}`)
+		`{"hosts":{"created":1,"updated":0,"unchanged":0},"problems":[{"kind":"TAG","index":0},
+			{"kind":"HOST","index":1},{"kind":"HOST","index":2},{"kind":"HOST","index":3}]}`)
 	root.Want(`{ hosts { totalCount } tag(name: "t") { version } }`, `{"hosts":{"totalCount":1},"tag":{"version":1}}`)
 }

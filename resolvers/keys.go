@@ -15,21 +15,38 @@ import (
 
 func (query) Caller(ctx context.Context) (*graph.Caller, error) {
 	c := session(ctx).Caller()
-	return &graph.Caller{Name: c.Author(), Scopes: access.Strings(c.Scopes), Tenant: optional(c.Tenant), Client: optional(c.Client), ExpiresAt: optional(c.Expires)}, nil
+	return &graph.Caller{
+		Name:      c.Author(),
+		Scopes:    access.Strings(c.Scopes),
+		Tenant:    nilIfZero(c.Tenant),
+		Client:    nilIfZero(c.Client),
+		ExpiresAt: nilIfZero(c.Expires),
+	}, nil
 }
 
-func wrapKey(k *accounts.Key) *graph.APIKey {
+func wrapKey(key *accounts.Key) *graph.APIKey {
 	return &graph.APIKey{
-		ID: k.ID, Name: k.Name, Scopes: access.Strings(k.Scopes), Tenant: optional(k.Tenant), Account: optional(k.Account), Client: optional(k.Via.Client),
-		Addresses: each(k.Networks, netip.Prefix.String), RatePerMinute: optional(k.PerMinute),
-		CreatedAt: k.CreatedAt.Time(), CreatedBy: k.CreatedBy, ExpiresAt: optional(k.ExpiresAt.Time()),
+		ID:            key.ID,
+		Name:          key.Name,
+		Scopes:        access.Strings(key.Scopes),
+		Tenant:        nilIfZero(key.Tenant),
+		Account:       nilIfZero(key.Account),
+		Client:        nilIfZero(key.Via.Client),
+		Addresses:     mapSlice(key.Networks, netip.Prefix.String),
+		RatePerMinute: nilIfZero(key.PerMinute),
+		CreatedAt:     key.CreatedAt.Time(),
+		CreatedBy:     key.CreatedBy,
+		ExpiresAt:     nilIfZero(key.ExpiresAt.Time()),
 	}
 }
 
-func (query) APIKeys(ctx context.Context, account *string, first int32, after *string) (*graph.APIKeyConnection, error) {
-	return lookUp(ctx, func(d accounts.Directory) (*graph.APIKeyConnection, error) {
-		page, err := d.Keys(value(account), int(first), value(after))
-		return &graph.APIKeyConnection{Nodes: each(page.Items, wrapKey), PageInfo: pageInfo(page, value(after))}, err
+func (query) APIKeys(
+	ctx context.Context, account *string, first int32, after *string,
+) (*graph.APIKeyConnection, error) {
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.APIKeyConnection, error) {
+		page, err := d.Keys(orZero(account), int(first), orZero(after))
+		nodes := mapSlice(page.Items, wrapKey)
+		return &graph.APIKeyConnection{Nodes: nodes, PageInfo: pageInfo(page, orZero(after))}, err
 	})
 }
 
@@ -45,12 +62,10 @@ func (mutation) RotateRootToken(ctx context.Context, token *string) (string, err
 	return session(ctx).RotateRootToken(ctx, token)
 }
 
-func (query) AnonymousScopes(ctx context.Context) (scopes []string, err error) {
-	err = session(ctx).Read(ctx, access.Admin, func(r kv.Reader) error {
-		scopes = access.Strings(accounts.Anonymous(r).Scopes)
-		return nil
+func (query) AnonymousScopes(ctx context.Context) ([]string, error) {
+	return cluster.Read(ctx, session(ctx), access.Admin, func(state kv.Reader) ([]string, error) {
+		return access.Strings(accounts.Anonymous(state).Scopes), nil
 	})
-	return scopes, err
 }
 
 func (mutation) SetAnonymousScopes(ctx context.Context, texts []string) ([]string, error) {
@@ -58,5 +73,8 @@ func (mutation) SetAnonymousScopes(ctx context.Context, texts []string) ([]strin
 	if err != nil {
 		return nil, err
 	}
-	return access.Strings(scopes), commit(ctx, accounts.SetAnonymous{Scopes: scopes})
+	if err := commit(ctx, accounts.SetAnonymous{Scopes: scopes}); err != nil {
+		return nil, err
+	}
+	return access.Strings(scopes), nil
 }

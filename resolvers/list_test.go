@@ -35,7 +35,8 @@ func list(t *testing.T, root testcluster.Caller, arguments string) string {
 		for _, edge := range page.Edges {
 			names, variables["after"] = append(names, edge.Node.Name), edge.Cursor
 		}
-		if more = page.PageInfo.HasNextPage; more != (len(names) < page.TotalCount) || previous != page.PageInfo.HasPreviousPage ||
+		more = page.PageInfo.HasNextPage
+		if more != (len(names) < page.TotalCount) || previous != page.PageInfo.HasPreviousPage ||
 			more && variables["after"] != page.PageInfo.EndCursor {
 			t.Fatalf("%s: after %v the page says %+v", arguments, names, page)
 		}
@@ -101,7 +102,8 @@ func TestListingHosts(t *testing.T) {
 func TestLargeConfigsCannotBeMultipliedWithoutEnd(t *testing.T) {
 	t.Parallel()
 	root := testcluster.Start(t, 1, testcluster.MemoryLimit(512<<20)).Nodes[0].As(t)
-	root.Do(`mutation ($pad: JSON) { putHost(input: {name: "a", config: {pad: $pad}}) { id } }`, client.Variables{"pad": strings.Repeat("x", 250<<10)})
+	root.Do(`mutation ($pad: JSON) { putHost(input: {name: "a", config: {pad: $pad}}) { id } }`,
+		client.Variables{"pad": strings.Repeat("x", 250<<10)})
 	var aliases strings.Builder
 	for i := range 1100 {
 		fmt.Fprintf(&aliases, "c%d: config ", i)

@@ -12,7 +12,7 @@ import (
 
 const entities = `query ($r: [_Any!]!) { _entities(representations: $r) { ... on Host { name tags { name } } ... on Tag { name } } }`
 
-// Package cohort shows that none of these batches waits on a timer.
+// The tests of package batch show that none of these batches waits on a timer.
 func TestEachRelationIsOneBatch(t *testing.T) {
 	t.Parallel()
 	node := testcluster.One(t)
@@ -22,7 +22,8 @@ func TestEachRelationIsOneBatch(t *testing.T) {
 		hosts = append(hosts, map[string]any{"name": fmt.Sprint("h", i), "tags": []string{fmt.Sprint("rack", i%50), "web"}})
 		representations = append(representations, map[string]any{"__typename": "Host", "name": fmt.Sprint("h", i)})
 	}
-	root.Do(`mutation ($hosts: [ImportedHost!]!) { importHosts(input: {hosts: $hosts}) { hosts { created } } }`, client.Variables{"hosts": hosts})
+	root.Do(`mutation ($hosts: [ImportedHost!]!) { importHosts(input: {hosts: $hosts}) { hosts { created } } }`,
+		client.Variables{"hosts": hosts})
 
 	for _, c := range []struct {
 		query          string
@@ -30,7 +31,8 @@ func TestEachRelationIsOneBatch(t *testing.T) {
 	}{
 		{`{ host(name: "h1") { name config } }`, 0, 1},
 		{`{ hosts(first: 1000) { nodes { name tags { name } } } }`, 1, 3000},
-		{`{ hosts(first: 1000) { nodes { tags { name } } edges { node { tags { name } effectiveConfig revisions(first: 1) { name } } } } }`, 3, 5000},
+		{`{ hosts(first: 1000) { nodes { tags { name } } edges { node { tags { name }
+			effectiveConfig revisions(first: 1) { name } } } } }`, 3, 5000},
 		{`{ hosts(first: 1000) { nodes { tags { hosts(first: 2) { totalCount nodes { directTags { name } } } } } } }`, 4, 8000},
 		{entities, 2, 3000},
 	} {
@@ -54,7 +56,8 @@ func TestEntitiesByAnyKey(t *testing.T) {
 	root := start(t)
 	root.Do(`mutation { a: putHost(input: {name: "a"}) { id } b: putHost(input: {name: "b", tags: ["t"]}) { id } }`)
 	type key = map[string]any
-	root.Want(entities, `{"_entities":[{"name":"b","tags":[{"name":"t"}]},{"name":"t"},{"name":"a","tags":[]},null,null,null]}`, client.Variables{"r": []key{
+	root.Want(entities, `{"_entities":[{"name":"b","tags":[{"name":"t"}]},{"name":"t"},{"name":"a","tags":[]},null,
+		null,null]}`, client.Variables{"r": []key{
 		{"__typename": "Host", "name": "B"},
 		{"__typename": "Tag", "namespace": "tags", "name": "t"},
 		{"__typename": "Host", "id": "1"},

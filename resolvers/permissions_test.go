@@ -20,7 +20,7 @@ func scoped(t *testing.T) (holding func(scope string) testcluster.Caller) {
 	}
 }
 
-// The operations that each scope allows and those before it do not.
+// Each scope is listed with the operations that it allows, and that the scopes listed before it do not allow.
 var allowed = []struct {
 	scope      string
 	operations []string
@@ -37,7 +37,8 @@ var allowed = []struct {
 		`{ hostRevisions(name: "h") { name } }`, `{ hostRevision(name: "h", version: 1) { name } }`,
 		`{ tag(name: "t") { name } }`, `{ tag(namespace: "racks", name: "r") { hosts { totalCount } } }`,
 		`{ _entities(representations: [{__typename: "Host", name: "h"}]) { __typename } }`,
-		`{ _entities(representations: [{__typename: "Tag", namespace: "racks", name: "r"}, {__typename: "Tag", namespace: "tags", name: "t"}]) { __typename } }`,
+		`{ _entities(representations: [{__typename: "Tag", namespace: "racks", name: "r"},
+			{__typename: "Tag", namespace: "tags", name: "t"}]) { __typename } }`,
 		`subscription { hostChanged { cursor } }`,
 	}},
 	{"hosts:write:racks", []string{
@@ -58,7 +59,8 @@ var allowed = []struct {
 		`mutation { importHosts(input: {dryRun: true}) { hosts { created } } }`,
 	}},
 	{"accounts:read:default", []string{
-		`{ tenant { clients { name } codeUseCases { name } } }`, `{ tenants { name } }`, `{ accounts { totalCount } }`, `{ account(id: "x") { id } }`,
+		`{ tenant { clients { name } codeUseCases { name } } }`, `{ tenants { name } }`,
+		`{ accounts { totalCount } }`, `{ account(id: "x") { id } }`,
 		`{ accountByLogin(login: "x@example.com") { id } }`, `subscription { accountChanged { cursor } }`,
 	}},
 	{"accounts:read", []string{`{ tenant(name: "other") { name } }`}},
@@ -79,7 +81,8 @@ var allowed = []struct {
 
 func TestEachScopeAllowsWhatItSaysAndNoMore(t *testing.T) {
 	holding := scoped(t)
-	holding("admin").Do(`mutation { putHost(input: {name: "h", tags: ["t"]}) { id } putTag(input: {namespace: "racks", name: "r", hosts: ["h"]}) { name } }`)
+	holding("admin").Do(`mutation { putHost(input: {name: "h", tags: ["t"]}) { id }
+		putTag(input: {namespace: "racks", name: "r", hosts: ["h"]}) { name } }`)
 	for i, level := range allowed {
 		for _, operation := range level.operations {
 			for _, lesser := range allowed[:i] {
@@ -87,7 +90,9 @@ func TestEachScopeAllowsWhatItSaysAndNoMore(t *testing.T) {
 					t.Errorf("%s with %s: got %q", operation, lesser.scope, got)
 				}
 			}
-			if got := fault.CodeOf(firstError(t, holding(level.scope), operation)); got != "" && got != fault.Conflict { // the only member cannot go
+			// A conflict is no refusal: it is the answer to removing the cluster's only member.
+			got := fault.CodeOf(firstError(t, holding(level.scope), operation))
+			if got != "" && got != fault.Conflict {
 				t.Errorf("%s with %s: got %q", operation, level.scope, got)
 			}
 		}
@@ -98,8 +103,11 @@ func TestTheFeedShowsOnlyWhatTheCallerMayRead(t *testing.T) {
 	holding := scoped(t)
 	next := holding("hosts:read:racks").Subscribe(`subscription { changes { changes { key author } } }`)
 	next()
-	holding("hosts:write").Do(`mutation { putHost(input: {name: "h", tags: ["t"]}) { id } putTag(input: {namespace: "racks", name: "r", hosts: ["h"]}) { name } }`)
-	testkit.Check(t, testcluster.Same(nextChanges(next), `{"changes":{"changes":[{"key":"racks/r","author":"`+holding("hosts:write").Text(`{ caller { name } }`, "caller.name")+`"}]}}`))
+	holding("hosts:write").Do(`mutation { putHost(input: {name: "h", tags: ["t"]}) { id }
+		putTag(input: {namespace: "racks", name: "r", hosts: ["h"]}) { name } }`)
+	author := holding("hosts:write").Text(`{ caller { name } }`, "caller.name")
+	testkit.Check(t, testcluster.Same(nextChanges(next),
+		`{"changes":{"changes":[{"key":"racks/r","author":"`+author+`"}]}}`))
 }
 
 func TestIdempotencyKeysArePerCaller(t *testing.T) {

@@ -28,13 +28,15 @@ func TestLeasesOrderAndCountsOutliveTheLeaderAndARestart(t *testing.T) {
 	cluster := testcluster.Start(t, 3)
 	leader := cluster.Leader()
 	root := cluster.Running(leader)[0].As(t)
-	root.Do(`mutation { enqueue(input: {items: [{topic: "jobs", payload: "first", priority: -2147483648}, {topic: "jobs", payload: {n: 9223372036854775807}, priority: 10}
+	root.Do(`mutation { enqueue(input: {items: [{topic: "jobs", payload: "first", priority: -2147483648},
+		{topic: "jobs", payload: {n: 9223372036854775807}, priority: 10}
 		{topic: "jobs", payload: "held", priority: 5, lease: "1h"}, {topic: "jobs", payload: "later", delay: "1h"}]}) { id } }`)
 	first, held := root.Text(take, "d.0.receipt"), root.Text(take, "d.0.receipt")
-	root.Want(fmt.Sprintf(`mutation { nack(receipts: [%q, %[1]q], priority: 20, metadata: {seen: true}, error: "not yet") }`, first), `{"nack":[true,true]}`)
+	root.Want(fmt.Sprintf(`mutation { nack(receipts: [%q, %[1]q], priority: 20, metadata: {seen: true},
+		error: "not yet") }`, first), `{"nack":[true,true]}`)
 	const want = `{"t":{"nodes":[{"name":"jobs","ready":2,"delayed":1,"leased":1,"dead":0}]}}`
 	leader.Kill()
-	cluster.Leader() // split votes can outlast a request's patience
+	cluster.Leader() // wait for the election, because split votes can take longer than a request's timeout
 	root.Want(counts, want)
 	for _, n := range cluster.Running() {
 		n.Kill()
@@ -47,7 +49,8 @@ func TestLeasesOrderAndCountsOutliveTheLeaderAndARestart(t *testing.T) {
 	root.Want(`mutation { d: dequeue(topics: ["jobs"], count: 9) { item { payload priority metadata attempts lastError } } }`, `{"d":[
 		{"item":{"payload":{"n":9223372036854775807},"priority":10,"metadata":null,"attempts":1,"lastError":null}},
 		{"item":{"payload":"first","priority":20,"metadata":{"seen":true},"attempts":2,"lastError":"not yet"}}]}`)
-	root.Want(fmt.Sprintf(`mutation { ack(receipts: [%q, %q, %[2]q]) extendLease(receipts: [%[1]q]) }`, first, held), `{"ack":[false,true,true],"extendLease":[null]}`)
+	root.Want(fmt.Sprintf(`mutation { ack(receipts: [%q, %q, %[2]q]) extendLease(receipts: [%[1]q]) }`, first, held),
+		`{"ack":[false,true,true],"extendLease":[null]}`)
 }
 
 func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
@@ -55,7 +58,8 @@ func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
 	root := testcluster.One(t).As(t)
 	good := client.Variables{"topic": "jobs", "payload": strings.Repeat("x", 256<<10)}
 	for want, bad := range map[fault.Code][]client.Variables{
-		fault.BadInput: {{"topic": ""}, {"topic": "a b"}, {"delay": "1s", "deliverAfter": 1}, {"lease": "0s"}, {"ttl": "0s"}, {"orderKey": ""}, {"uniqueKey": "a\x00"}},
+		fault.BadInput: {{"topic": ""}, {"topic": "a b"}, {"delay": "1s", "deliverAfter": 1}, {"lease": "0s"},
+			{"ttl": "0s"}, {"orderKey": ""}, {"uniqueKey": "a\x00"}},
 		fault.LimitExceeded: {
 			{"payload": strings.Repeat("x", 256<<10+1)}, {"metadata": strings.Repeat("x", 16<<10)}, {"topic": strings.Repeat("x", 254)},
 		},
@@ -74,7 +78,8 @@ func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
 	} {
 		root.Fails(`mutation { dequeue(`+call+`) { receipt } }`, want, "")
 	}
-	root.Fails(`mutation { putQueueSchedule(input: {name: "s", cron: "0 0 30 2 *", item: {topic: "a", payload: 1}}) { name } }`, fault.BadInput, "never")
+	root.Fails(`mutation { putQueueSchedule(input: {name: "s", cron: "0 0 30 2 *", item: {topic: "a", payload: 1}})
+		{ name } }`, fault.BadInput, "never")
 	root.Want(counts, `{"t":{"nodes":[]}}`)
 
 	id := root.Text(enqueue, "e.0.id", items(1, good))
@@ -91,11 +96,14 @@ func TestDeadLettersAreAllListedAndRedriven(t *testing.T) {
 		root.Do(`mutation { dequeue(topics: ["jobs"], count: 700) { receipt } }`)
 	}
 	root.Becomes(counts, `{"t":{"nodes":[{"name":"jobs","ready":0,"delayed":0,"leased":0,"dead":2100}]}}`)
-	const list = `query ($after: String) { l: deadLetters(topic: "jobs", first: 2099, after: $after) { nodes { id state lastError } pageInfo { endCursor } } }`
+	const list = `query ($after: String) { l: deadLetters(topic: "jobs", first: 2099, after: $after)
+		{ nodes { id state lastError } pageInfo { endCursor } } }`
 	last := root.Text(list, "l.nodes.0.id", client.Variables{"after": root.Text(list, "l.pageInfo.endCursor")})
-	root.Want(`query ($id: ID!) { i: queueItem(id: $id) { state lastError } _entities(representations: [{__typename: "QueueItem", id: $id}]) { ... on QueueItem { attempts } } }`,
+	root.Want(`query ($id: ID!) { i: queueItem(id: $id) { state lastError }
+		_entities(representations: [{__typename: "QueueItem", id: $id}]) { ... on QueueItem { attempts } } }`,
 		`{"i":{"state":"DEAD","lastError":"the lease ended"},"_entities":[{"attempts":1}]}`, client.Variables{"id": last})
-	root.Want(`mutation ($id: ID!) { none: redriveDeadLetters(topic: "jobs", ids: []) deleteDeadLetters(topic: "jobs", ids: [$id, $id]) redriveDeadLetters(topic: "jobs") }`,
+	root.Want(`mutation ($id: ID!) { none: redriveDeadLetters(topic: "jobs", ids: [])
+		deleteDeadLetters(topic: "jobs", ids: [$id, $id]) redriveDeadLetters(topic: "jobs") }`,
 		`{"none":0,"deleteDeadLetters":1,"redriveDeadLetters":2099}`, client.Variables{"id": last})
 	root.Want(counts, `{"t":{"nodes":[{"name":"jobs","ready":2099,"delayed":0,"leased":0,"dead":0}]}}`)
 	root.Want(`mutation { purgeTopic(topic: "jobs") }`, `{"purgeTopic":2099}`)
@@ -108,16 +116,22 @@ func TestAScopeForOneNamespaceReachesNoOther(t *testing.T) {
 	root.Do(`mutation { putQueueNamespace(input: {name: "mail"}) { name } }`)
 	other := root.Key("queue:write:mail")
 	feed := other.Subscribe(`subscription { changes { changes { op before after } } }`)
-	typed := root.Subscribe(`subscription { changes: queueChanged(topics: ["jobs"]) { changes { op topic state previousState item { payload } } } }`)
+	typed := root.Subscribe(`subscription { changes: queueChanged(topics: ["jobs"])
+		{ changes { op topic state previousState item { payload } } } }`)
 	feed()
 	typed()
 	root.Do(enqueue, items(1, client.Variables{"topic": "else", "payload": 0}))
 	id := root.Text(enqueue, "e.0.id", items(1, client.Variables{"topic": "jobs", "payload": 1}))
-	testkit.Check(t, testcluster.Same(nextChanges(typed), `{"changes":{"changes":[{"op":"CREATED","topic":"jobs","state":"READY","previousState":null,"item":{"payload":1}}]}}`))
+	testkit.Check(t, testcluster.Same(nextChanges(typed),
+		`{"changes":{"changes":[{"op":"CREATED","topic":"jobs","state":"READY","previousState":null,
+		"item":{"payload":1}}]}}`))
 	receipt := root.Text(take, "d.0.receipt")
 	for _, operation := range []string{
-		`{ queueItem(id: "` + id + `") { id } }`, `{ _entities(representations: [{__typename: "QueueItem", id: "` + id + `"}]) { __typename } }`, counts, take,
-		`mutation { ack(receipts: ["` + receipt + `"]) }`, `mutation { nack(receipts: ["` + receipt + `"]) }`, `mutation { extendLease(receipts: ["` + receipt + `"]) }`,
+		`{ queueItem(id: "` + id + `") { id } }`,
+		`{ _entities(representations: [{__typename: "QueueItem", id: "` + id + `"}]) { __typename } }`, counts,
+		take,
+		`mutation { ack(receipts: ["` + receipt + `"]) }`, `mutation { nack(receipts: ["` + receipt + `"]) }`,
+		`mutation { extendLease(receipts: ["` + receipt + `"]) }`,
 		`mutation { deleteQueueItem(id: "` + id + `") }`, `mutation { transact(steps: [{ack: ["` + receipt + `"]}]) { cursor } }`,
 	} {
 		other.Fails(operation, fault.Forbidden, "")
@@ -138,7 +152,8 @@ func TestATransactionCommitsAllOfItsStepsOrNone(t *testing.T) {
 	root.Do(`mutation ($r: ID!) { nack(receipts: [$r]) }`, client.Variables{"r": stale})
 	receipt := root.Text(take, "d.0.receipt")
 	const work = `mutation ($r: ID!, $v: Long! = 1, $topic: String! = "next") { t: transact(steps: [
-		{putHost: {name: "new", config: {a: 1}}}, {patchHost: {name: "new", patch: {path: "b", value: 2}}}, {enqueue: {items: [{topic: $topic, payload: 2}]}}
+		{putHost: {name: "new", config: {a: 1}}}, {patchHost: {name: "new", patch: {path: "b", value: 2}}},
+		{enqueue: {items: [{topic: $topic, payload: 2}]}}
 		{checkHost: {name: "old", version: $v}}, {deleteHost: {name: "old"}}, {ack: [$r]}]) { cursor enqueued { topic } } }`
 	feed := root.Subscribe(`subscription { changes { cursor changes { kind op } } }`)
 	feed()
@@ -153,16 +168,19 @@ func TestATransactionCommitsAllOfItsStepsOrNone(t *testing.T) {
 	worker := root.Key("hosts:write", "queue:write:default").With("Idempotency-Key", "k")
 	cursor := worker.Text(work, "t.cursor", client.Variables{"r": receipt})
 	worker.Want(work, `{"t":{"cursor":"`+cursor+`","enqueued":[{"topic":"next"}]}}`, client.Variables{"r": receipt})
-	testkit.Check(t, testcluster.Same(nextChanges(feed), `{"changes":{"cursor":"`+cursor+`","changes":[{"kind":"HOST","op":"CREATED"},{"kind":"HOST","op":"UPDATED"},
+	testkit.Check(t, testcluster.Same(nextChanges(feed),
+		`{"changes":{"cursor":"`+cursor+`","changes":[{"kind":"HOST","op":"CREATED"},{"kind":"HOST","op":"UPDATED"},
 		{"kind":"QUEUE_ITEM","op":"CREATED"},{"kind":"HOST","op":"DELETED"},{"kind":"QUEUE_ITEM","op":"DELETED"}]}}`))
-	root.Fails(`mutation ($r: ID!) { transact(steps: [{enqueue: {items: [{topic: "next", payload: 2}]}}, {ack: [$r]}]) { cursor } }`, fault.Conflict, "stale", client.Variables{"r": receipt})
+	root.Fails(`mutation ($r: ID!) { transact(steps: [{enqueue: {items: [{topic: "next", payload: 2}]}},
+		{ack: [$r]}]) { cursor } }`, fault.Conflict, "stale", client.Variables{"r": receipt})
 	root.Want(counts, `{"t":{"nodes":[{"name":"next","ready":1,"delayed":0,"leased":0,"dead":0}]}}`)
 }
 
 func TestTheStepsOfATransactionShareTheLimitsOfOneCall(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	const twice = `mutation ($items: [QueueItemInput!]!) { transact(steps: [{enqueue: {items: $items}}, {enqueue: {items: $items}}]) { cursor } }`
+	const twice = `mutation ($items: [QueueItemInput!]!) { transact(steps: [{enqueue: {items: $items}},
+		{enqueue: {items: $items}}]) { cursor } }`
 	root.Fails(twice, fault.LimitExceeded, "steps[1] (enqueue)", items(501, client.Variables{"topic": "jobs", "payload": 1}))
 	root.Do(twice, items(500, client.Variables{"topic": "jobs", "payload": 1}))
 
@@ -191,9 +209,11 @@ func TestAFullDiskTakesATransactionThatOnlyDeletes(t *testing.T) {
 	n.AwaitReady()
 	root := n.As(t)
 	receipt := client.Variables{"r": root.Text(take, "d.0.receipt")}
-	root.Fails(`mutation ($r: ID!) { transact(steps: [{ack: [$r]}, {putHost: {name: "a"}}]) { cursor } }`, fault.LimitExceeded, "nearly full", receipt)
+	root.Fails(`mutation ($r: ID!) { transact(steps: [{ack: [$r]}, {putHost: {name: "a"}}]) { cursor } }`,
+		fault.LimitExceeded, "nearly full", receipt)
 	stranger.Fails(`mutation { transact(steps: [{deleteHost: {name: "a"}}, {ack: []}]) { cursor } }`, fault.Forbidden, "steps[1] (ack)")
-	root.Do(`mutation ($r: ID!) { transact(steps: [{checkHost: {name: "a", version: 0}}, {deleteHost: {name: "a"}}, {ack: [$r]}]) { cursor } }`, receipt)
+	root.Do(`mutation ($r: ID!) { transact(steps: [{checkHost: {name: "a", version: 0}}, {deleteHost: {name: "a"}},
+		{ack: [$r]}]) { cursor } }`, receipt)
 	root.Want(counts, `{"t":{"nodes":[]}}`)
 }
 
@@ -208,5 +228,6 @@ func TestQueueChangedNeedsItsNamespace(t *testing.T) {
 func TestAVariableCannotBeUsedWithoutBound(t *testing.T) {
 	t.Parallel()
 	query := `mutation ($items: [QueueItemInput!]!) { transact(steps: [` + strings.Repeat(`{enqueue: {items: $items}}`, 1000) + `]) { cursor } }`
-	testcluster.One(t).As(t).Fails(query, fault.LimitExceeded, "their repeats", items(1000, client.Variables{"topic": "jobs", "payload": 1}))
+	testcluster.One(t).As(t).Fails(query, fault.LimitExceeded, "their repeats",
+		items(1000, client.Variables{"topic": "jobs", "payload": 1}))
 }

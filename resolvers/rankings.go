@@ -1,111 +1,102 @@
 package resolvers
 
 import (
-	"cmp"
 	"context"
 	"time"
 
 	"github.com/graft/graft/cluster"
-	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 	"github.com/graft/graft/engine/rankings"
 	"github.com/graft/graft/graph"
 	"github.com/graft/graft/internal/base/batch"
+	"github.com/graft/graft/internal/service/rankingsvc"
 )
 
-func wrapBoards(records []*rankings.Board) []*graph.Ranking {
-	return enrol(records, func(b *rankings.Board, m batch.Member[*rankings.Board]) *graph.Ranking {
-		return &graph.Ranking{Board: b, Cohort: m}
+func wrapBoards(boards []*rankings.Board) []*graph.Ranking {
+	return wrapAsGroup(boards, func(board *rankings.Board, member batch.Member[*rankings.Board]) *graph.Ranking {
+		return &graph.Ranking{Board: board, Cohort: member}
 	})
 }
 
-// onBoards returns the fetch of a dataloader. The caller must hold the scope of each record's board.
-func onBoards[T, V any](r *root, board func(T) string, fn func(kv.Reader, T, engine.Instant) (V, error)) batch.Fetch[T, V] {
-	return func(ctx context.Context, records []T) ([]V, error) {
+func wrapBoard(board *rankings.Board) *graph.Ranking { return wrapBoards([]*rankings.Board{board})[0] }
+
+// boardFetch returns a dataloader's fetch function, which calls read for all its boards in one view.
+func boardFetch[V any](r *root, read func(kv.Reader, *rankings.Board) (V, error)) batch.Fetch[*rankings.Board, V] {
+	return func(ctx context.Context, boards []*rankings.Board) ([]V, error) {
 		r.Batches.Inc()
-		return readAt(ctx, access.Partly(rankings.ReadScope("")), func(state kv.Reader, now engine.Instant) ([]V, error) {
-			return tryEach(records, func(record T) (v V, err error) {
-				if err := session(ctx).Caller().Check(rankings.ReadScope(board(record))); err != nil {
-					return v, err
-				}
-				return fn(state, record, now)
-			})
-		})
+		nameOf := func(board *rankings.Board) string { return board.Name }
+		return rankingsvc.ReadEach(ctx, session(ctx), boards, nameOf, read)
 	}
 }
 
-func boardName(b *rankings.Board) string { return b.Name }
-
 func (query) Ranking(ctx context.Context, name string) (*graph.Ranking, error) {
-	return readAt(ctx, rankings.ReadScope(name), func(state kv.Reader, now engine.Instant) (*graph.Ranking, error) {
-		return wrapBoards([]*rankings.Board{rankings.Find(state, name, now)})[0], nil
+	return cluster.Read(ctx, session(ctx), rankings.ReadScope(name), func(state kv.Reader) (*graph.Ranking, error) {
+		return wrapBoard(rankings.Find(state, name, now(ctx))), nil
 	})
 }
 
 func (query) Rankings(ctx context.Context, first int32, after *string) (*graph.RankingConnection, error) {
-	return readAt(ctx, access.Partly(rankings.ReadScope("")), func(state kv.Reader, now engine.Instant) (*graph.RankingConnection, error) {
-		page, err := rankings.Boards(state, session(ctx).Caller(), int(first), value(after), now)
-		return &graph.RankingConnection{Nodes: wrapBoards(page.Items), PageInfo: pageInfo(page, value(after))}, err
+	need := rankingsvc.AnyBoard()
+	return cluster.Read(ctx, session(ctx), need, func(state kv.Reader) (*graph.RankingConnection, error) {
+		page, err := rankings.Boards(state, session(ctx).Caller(), int(first), orZero(after), now(ctx))
+		return &graph.RankingConnection{Nodes: wrapBoards(page.Items), PageInfo: pageInfo(page, orZero(after))}, err
 	})
 }
 
-func (r entity) findRanking(ctx context.Context, reps []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
-	name := func(rep *graph.RankingRepresentation) string { return value(rep.Name) }
-	boards, err := batch.All(ctx, reps, onBoards(r.root, name, func(state kv.Reader, rep *graph.RankingRepresentation, now engine.Instant) (*rankings.Board, error) {
-		return rankings.Find(state, name(rep), now), nil
-	}))
+func (r entity) findRankings(ctx context.Context, keys []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
+	find := func(state kv.Reader, name string) (*rankings.Board, error) {
+		return rankings.Find(state, name, now(ctx)), nil
+	}
+	names := mapSlice(keys, func(key *graph.RankingRepresentation) string { return orZero(key.Name) })
+	boards, err := batch.All(ctx, names, func(ctx context.Context, names []string) ([]*rankings.Board, error) {
+		r.Batches.Inc()
+		return rankingsvc.ReadEach(ctx, session(ctx), names, unchanged, find)
+	})
 	return wrapBoards(boards), err
 }
 
-func (r ranking) Top(ctx context.Context, b *graph.Ranking, first int32, after *string) (*graph.RankingEntryConnection, error) {
-	return batch.Load(ctx, b.Cohort, relation{field: "top", first: first, after: value(after)},
-		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*graph.RankingEntryConnection, error) {
-			page, err := b.Top(state, int(first), value(after))
-			return &graph.RankingEntryConnection{Nodes: page.Items, PageInfo: pageInfo(page, value(after))}, err
-		}))
+func (r ranking) Top(
+	ctx context.Context, board *graph.Ranking, first int32, after *string,
+) (*graph.RankingEntryConnection, error) {
+	fetch := boardFetch(r.root, func(state kv.Reader, board *rankings.Board) (*graph.RankingEntryConnection, error) {
+		page, err := board.Top(state, int(first), orZero(after))
+		return &graph.RankingEntryConnection{Nodes: page.Items, PageInfo: pageInfo(page, orZero(after))}, err
+	})
+	return batch.Load(ctx, board.Cohort, relation{field: "top", first: first, after: orZero(after)}, fetch)
 }
 
-func (r ranking) Score(ctx context.Context, b *graph.Ranking, member string) (*int64, error) {
-	return batch.Load(ctx, b.Cohort, relation{field: "score", of: member},
-		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) (*int64, error) {
-			return b.Score(state, member), nil
-		}))
+func (r ranking) Score(ctx context.Context, board *graph.Ranking, member string) (*int64, error) {
+	fetch := boardFetch(r.root, func(state kv.Reader, board *rankings.Board) (*int64, error) {
+		return board.Score(state, member), nil
+	})
+	return batch.Load(ctx, board.Cohort, relation{field: "score", arguments: member}, fetch)
 }
 
-func (r ranking) Votes(ctx context.Context, b *graph.Ranking, named *string, first int32) ([]*rankings.Cast, error) {
-	voter, err := voterOf(ctx, named)
+func (r ranking) Votes(
+	ctx context.Context, board *graph.Ranking, named *string, first int32,
+) ([]*rankings.Cast, error) {
+	voter, err := rankingsvc.Voter(session(ctx).Caller(), named)
 	if err != nil {
 		return nil, err
 	}
-	return batch.Load(ctx, b.Cohort, relation{field: "votes", of: voter, first: first},
-		onBoards(r.root, boardName, func(state kv.Reader, b *rankings.Board, _ engine.Instant) ([]*rankings.Cast, error) {
-			return b.Votes(state, voter, int(first))
-		}))
-}
-
-// voterOf has an account be its own voter, and every other caller name one.
-func voterOf(ctx context.Context, named *string) (string, error) {
-	switch caller := session(ctx).Caller(); {
-	case named == nil && caller.Account == "" && caller.May(access.Partly(rankings.ReadScope(""))):
-		return "", fault.New(fault.BadInput, "name a voter: only an account is its own")
-	case named == nil || caller.Account == "" || *named == caller.Account || caller.May(access.Admin):
-		return cmp.Or(value(named), caller.Account), nil
-	default:
-		return "", fault.New(fault.Forbidden, "an account is its own voter: leave voter out")
-	}
+	fetch := boardFetch(r.root, func(state kv.Reader, board *rankings.Board) ([]*rankings.Cast, error) {
+		return board.Votes(state, voter, int(first))
+	})
+	return batch.Load(ctx, board.Cohort, relation{field: "votes", arguments: voter, first: first}, fetch)
 }
 
 func memberName(board, member string) rankings.MemberName {
 	return rankings.MemberName{BoardName: rankings.BoardName{Board: board}, Member: member}
 }
 
-func (mutation) PutRanking(ctx context.Context, name string, ttl *time.Duration, voting *rankings.Voting) (*graph.Ranking, error) {
-	b, err := cluster.Write(ctx, session(ctx), rankings.PutBoard{BoardName: rankings.BoardName{Board: name}, TTL: ttl, Voting: voting})
-	return wrapBoards([]*rankings.Board{b})[0], err
+func (mutation) PutRanking(
+	ctx context.Context, name string, ttl *time.Duration, voting *rankings.Voting,
+) (*graph.Ranking, error) {
+	command := rankings.PutBoard{BoardName: rankings.BoardName{Board: name}, TTL: ttl, Voting: voting}
+	board, err := cluster.Write(ctx, session(ctx), command)
+	return wrapBoard(board), err
 }
 
 func toAddScore(in graph.ScoreInput) rankings.AddScore {
@@ -117,7 +108,7 @@ func (mutation) AddToScore(ctx context.Context, in graph.ScoreInput) (int64, err
 }
 
 func toVote(ctx context.Context, in graph.VoteInput) (rankings.Vote, error) {
-	voter, err := voterOf(ctx, in.Voter)
+	voter, err := rankingsvc.Voter(session(ctx).Caller(), in.Voter)
 	return rankings.Vote{MemberName: memberName(in.Board, in.Member), Voter: voter, Value: in.Value}, err
 }
 
@@ -139,12 +130,21 @@ func (mutation) DeleteRanking(ctx context.Context, name string) (bool, error) {
 
 func (subscription) RankingTop(ctx context.Context, name string, first int32) (<-chan []*rankings.Standing, error) {
 	need := rankings.ReadScope(name)
-	batches, err := follow(ctx, need, nil, rankings.Kind, func(change *feed.Change) bool { return change.Needs == need })
-	if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil {
+	// The scope that a change needs says which board has changed.
+	batches, err := follow(ctx, need, nil, rankings.Kind, func(change *feed.Change) bool {
+		return change.Needs == need
+	})
+	if err != nil {
 		return nil, err
 	}
-	return stream(ctx, whenDifferent(ctx, batches, need, func(state kv.Reader) ([]*rankings.Standing, error) {
-		page, err := rankings.Find(state, name, engine.At(session(ctx).Now())).Top(state, int(first), "")
+	if err := paging.CheckFirst(int(first)); err != nil {
+		return nil, err
+	}
+
+	readTop := func(state kv.Reader) ([]*rankings.Standing, error) {
+		page, err := rankings.Find(state, name, now(ctx)).Top(state, int(first), "")
 		return page.Items, err
-	}, func(a, b *rankings.Standing) bool { return *a == *b }), asIs), nil
+	}
+	equal := func(a, b *rankings.Standing) bool { return *a == *b }
+	return stream(ctx, watchList(ctx, batches, need, readTop, equal), unchanged), nil
 }

@@ -1,5 +1,11 @@
-// Package resolvers implements the built-in schema. A resolver turns its arguments into a command or
-// a read, hands that to the caller's session, and wraps the result. It decides nothing itself.
+// Package resolvers implements Graft's built-in GraphQL schema. A resolver converts its arguments into a command or
+// a read, passes that to the caller's session, and wraps the result in the types of package graph.
+//
+// A resolver names the scope that a read needs, but holds no permission rules. Those are in the packages below
+// this one, so that they apply to every protocol.
+//
+// Start at Schema and Backend, which a server needs, and then read hosts.go for typical resolvers. loaders.go
+// explains how the relations of many records are loaded in one batch.
 package resolvers
 
 import (
@@ -21,36 +27,52 @@ import (
 	"github.com/graft/graft/internal/service/queuesvc"
 )
 
-// Config is what the resolvers need beside each operation's session.
+// Config is what the resolvers need besides the session of each operation.
 type Config struct {
+	// HostIndex and AccountIndex are the full-text search indexes.
 	HostIndex, AccountIndex *search.Index
-	Analytics               *eventsvc.Service
-	Broker                  *queuesvc.Broker
-	Cache                   *cachesvc.Service
-	Feed                    *feedsvc.Service
-	Deliveries              *sinks.Service
-	Identity                *accountsvc.Service
-	// Gateway is not called before the first operation.
+	// Analytics runs queries over events.
+	Analytics *eventsvc.Service
+	// Broker hands queue items to waiting consumers.
+	Broker *queuesvc.Broker
+	// Cache reads and writes cache entries, and loads them from origins.
+	Cache *cachesvc.Service
+	// Feed reads the change feed.
+	Feed *feedsvc.Service
+	// Deliveries manages the sinks.
+	Deliveries *sinks.Service
+	// Identity handles accounts, passwords and tokens.
+	Identity *accountsvc.Service
+	// Gateway returns the node's gateway. It is not called before the first operation, so the gateway can be
+	// built from the schema.
 	Gateway func() *gateway.Gateway
-	// Batches counts the batches of the dataloaders.
+	// Batches counts the batches that the dataloaders fetch.
 	Batches prometheus.Counter
 }
 
-// Schema returns the built-in schema. Its operations must run in a context from Backend. Unless shown is nil,
-// that is what its introspection shows.
+// Schema returns the built-in schema. Its operations must run in a context that Backend has prepared.
+// Introspection shows the schema given as shown, or the whole built-in schema if shown is nil.
 func Schema(config Config, shown *ast.Schema) graphql.ExecutableSchema {
-	if shown == nil { // gqlgen adds types that only its own entity resolvers use
-		shown = new(*graph.NewExecutableSchema(graph.Config{}).Schema())
-		shown.Types = maps.Clone(shown.Types)
-		maps.DeleteFunc(shown.Types, func(name string, definition *ast.Definition) bool {
-			return definition.BuiltIn && (name == "Entity" || strings.HasSuffix(name, "Representation"))
-		})
+	if shown == nil {
+		shown = builtInSchema()
 	}
 	return graph.NewExecutableSchema(graph.Config{Schema: shown, Resolvers: &root{config}})
 }
 
+// builtInSchema returns the generated schema, without the types that gqlgen adds for its own entity resolvers.
+func builtInSchema() *ast.Schema {
+	schema := *graph.NewExecutableSchema(graph.Config{}).Schema()
+	schema.Types = maps.Clone(schema.Types)
+	maps.DeleteFunc(schema.Types, func(name string, definition *ast.Definition) bool {
+		return definition.BuiltIn && (name == "Entity" || strings.HasSuffix(name, "Representation"))
+	})
+	return &schema
+}
+
+// root implements graph.ResolverRoot.
 type root struct{ Config }
 
+// Each of these types resolves the fields of the GraphQL type of the same name.
 type (
 	query           struct{ *root }
 	mutation        struct{ *root }
@@ -94,40 +116,3 @@ func (r *root) ConsumerGroup() graph.ConsumerGroupResolver     { return consumer
 func (r *root) Sink() graph.SinkResolver                       { return sink{r} }
 func (r *root) Subgraph() graph.SubgraphResolver               { return subgraph{r} }
 func (r *root) Tenant() graph.TenantResolver                   { return tenant{r} }
-
-// value returns what an optional argument holds, or the zero value.
-func value[T any](optional *T) (v T) {
-	if optional != nil {
-		v = *optional
-	}
-	return v
-}
-
-// optional returns nil for the zero value.
-func optional[T comparable](v T) *T {
-	if v == *new(T) {
-		return nil
-	}
-	return &v
-}
-
-// each maps a list. Its result is never nil.
-func each[T, V any](list []T, fn func(T) V) []V {
-	mapped := make([]V, len(list))
-	for i, item := range list {
-		mapped[i] = fn(item)
-	}
-	return mapped
-}
-
-// tryEach is each for a function that can fail.
-func tryEach[T, V any](list []T, fn func(T) (V, error)) ([]V, error) {
-	mapped := make([]V, len(list))
-	for i, item := range list {
-		var err error
-		if mapped[i], err = fn(item); err != nil {
-			return nil, err
-		}
-	}
-	return mapped, nil
-}

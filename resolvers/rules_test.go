@@ -10,7 +10,8 @@ import (
 )
 
 const ruled = `mutation {
-	a: putHost(input: {name: "h", config: {n: 1}, tags: "web"}) { id }  b: putHost(input: {name: "h", config: {n: 2}, tags: "db"}) { id }  c: putHost(input: {name: "g"}) { id }
+	a: putHost(input: {name: "h", config: {n: 1}, tags: "web"}) { id }
+	b: putHost(input: {name: "h", config: {n: 2}, tags: "db"}) { id }  c: putHost(input: {name: "g"}) { id }
 	d: putTag(input: {name: "web", config: {n: 1}}) { name }  e: putTag(input: {name: "prod", children: "web"}) { name }
 	f: setHostAccessRules(rules: [{who: "team:config", config: true}]) { who }
 	g: setHostAccessRules(namespace: "tags", rules: [{who: "team:config", config: true}, {who: "team:members", members: true}]) { who } }`
@@ -51,7 +52,8 @@ func TestEveryWayToChangeARecordNeedsItsRights(t *testing.T) {
 				}
 			}
 			root.Want(state, before)
-			root.Key(strings.Fields("hosts:write teams:read:" + strings.Replace(rights, " ", " teams:read:", 1))...).Do("mutation {" + change + "}")
+			root.Key(strings.Fields("hosts:write teams:read:" + strings.Replace(rights, " ", " teams:read:",
+				1))...).Do("mutation {" + change + "}")
 			if string(root.Do(state).Data) == before {
 				t.Error("with the rights, nothing has changed")
 			}
@@ -65,12 +67,14 @@ func TestTheNearestRuleCounts(t *testing.T) {
 	root.Do(ruled)
 	id := root.Account("a@example.com", "hosts:write", "teams:read:config")
 	account := root.SessionOf(id)
-	const set, change = `mutation ($r: [HostAccessRuleInput!]!) { setHostAccessRules(name: "g", rules: $r) { who } }`, `mutation { deleteHost(name: "g") rollbackHost(name: "g", version: 1) { id } }`
+	const set = `mutation ($r: [HostAccessRuleInput!]!) { setHostAccessRules(name: "g", rules: $r) { who } }`
+	const change = `mutation { deleteHost(name: "g") rollbackHost(name: "g", version: 1) { id } }`
 	rules := func(r ...client.Variables) client.Variables { return client.Variables{"r": r} }
 	account.Do(change)
 	account.Fails(set, fault.Forbidden, "rules of hosts/g", rules(client.Variables{"who": "*", "config": true}))
 
-	root.Do(set, rules(client.Variables{"who": "*", "config": true}, client.Variables{"who": "account:" + id, "config": false, "rules": true}))
+	root.Do(set, rules(client.Variables{"who": "*", "config": true},
+		client.Variables{"who": "account:" + id, "config": false, "rules": true}))
 	account.Fails(change, fault.Forbidden, "config of hosts/g")
 	account.Key("hosts:write").Fails(change, fault.Forbidden, "config of hosts/g")
 	root.Key("hosts:write").Do(change)

@@ -17,7 +17,8 @@ func TestInstancesFollowTheirHostAndHeartbeatsLeaveNoTrace(t *testing.T) {
 	root := testcluster.One(t).As(t)
 	root.Do(`mutation { putHost(input: {name: "H", config: {ip: "10.0.0.1"}}) { id } }`)
 	key := root.Key("services:write:web")
-	changes, watch := root.Subscribe(`subscription { c: changes { changes { kind key } } }`), key.Subscribe(`subscription { i: serviceInstances(service: "web") { port } }`)
+	changes := root.Subscribe(`subscription { c: changes { changes { kind key } } }`)
+	watch := key.Subscribe(`subscription { i: serviceInstances(service: "web") { port } }`)
 	changes()
 	testkit.Check(t, testcluster.Same(watch(), `{"i":[]}`))
 
@@ -41,15 +42,24 @@ func TestInstancesFollowTheirHostAndHeartbeatsLeaveNoTrace(t *testing.T) {
 	for string(watch().Data) != `{"i":[]}` {
 		continue
 	}
-	root.Want(`{ h: host(name: "g") { version a: services { address } b: services(includeUnhealthy: true) { service healthy host { name } } } }`,
-		`{"h":{"version":2,"a":[{"address":"::1"}],"b":[{"service":"db","healthy":true,"host":{"name":"g"}},{"service":"web","healthy":false,"host":{"name":"g"}}]}}`)
-	root.Key("hosts:read", "services:read:web").Want(`{ h: host(name: "g") { services { id } } s: serviceSummaries { name unhealthy } }`, `{"h":{"services":[]},"s":[{"name":"web","unhealthy":1}]}`)
+	root.Want(`{ h: host(name: "g") { version a: services { address } b: services(includeUnhealthy: true)
+		{ service healthy host { name } } } }`,
+		`{"h":{"version":2,"a":[{"address":"::1"}],"b":[{"service":"db","healthy":true,"host":{"name":"g"}},
+			{"service":"web","healthy":false,"host":{"name":"g"}}]}}`)
+	root.Key("hosts:read", "services:read:web").Want(`{ h: host(name: "g") { services { id } }
+		s: serviceSummaries { name unhealthy } }`, `{"h":{"services":[]},"s":[{"name":"web","unhealthy":1}]}`)
 	key.Fails(`{ serviceInstances(service: "web", includeUnhealthy: true) { host { config } } }`, fault.Forbidden, "hosts:read")
 	key.Fails(`mutation { heartbeat(service: "db", ids: "2") }`, fault.Forbidden, "services:write:db")
-	for _, bad := range []string{`service: "a.b", host: "h", port: 1`, `service: "a", host: "", port: 1`, `service: "a", host: "h", port: 65536`, `service: "a", host: "h", port: 1, address: "h"`} {
+	for _, bad := range []string{
+		`service: "a.b", host: "h", port: 1`,
+		`service: "a", host: "", port: 1`,
+		`service: "a", host: "h", port: 65536`,
+		`service: "a", host: "h", port: 1, address: "h"`,
+	} {
 		root.Fails(`mutation { registerInstance(input: {`+bad+`}) { id } }`, fault.BadInput, "")
 	}
-	key.Want(`mutation { a: deregisterInstance(service: "web", id: "1") b: deregisterInstance(service: "web", id: "2") }`, `{"a":true,"b":false}`)
+	key.Want(`mutation { a: deregisterInstance(service: "web", id: "1")
+		b: deregisterInstance(service: "web", id: "2") }`, `{"a":true,"b":false}`)
 }
 
 func TestNobodyIsDeclaredDeadForTheTimeWithNoLeader(t *testing.T) {

@@ -9,62 +9,74 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc"
 )
 
-func wrapTokens(t *accountsvc.Tokens, err error) (*graph.AuthTokens, error) {
+// tokensResult wraps the result of a call that opens or refreshes a sign-in session.
+func tokensResult(tokens *accountsvc.Tokens, err error) (*graph.AuthTokens, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &graph.AuthTokens{AccessToken: t.AccessToken, RefreshToken: t.RefreshToken, ExpiresAt: t.ExpiresAt, Account: wrapAccount(t.Account)}, nil
+	return &graph.AuthTokens{
+		AccessToken:  tokens.AccessToken,
+		RefreshToken: tokens.RefreshToken,
+		ExpiresAt:    tokens.ExpiresAt,
+		Account:      wrapAccount(tokens.Account),
+	}, nil
 }
 
 func (r mutation) SignIn(ctx context.Context, in accountsvc.SignIn) (*graph.AuthTokens, error) {
-	return wrapTokens(r.Identity.SignIn(ctx, session(ctx), in))
+	return tokensResult(r.Identity.SignIn(ctx, session(ctx), in))
 }
 
 func (r mutation) SignUp(ctx context.Context, in accountsvc.SignUp) (*graph.AuthTokens, error) {
-	return wrapTokens(r.Identity.SignUp(ctx, session(ctx), in))
+	return tokensResult(r.Identity.SignUp(ctx, session(ctx), in))
 }
 
 func (r mutation) OpenSession(ctx context.Context, account string, device *string) (*graph.AuthTokens, error) {
-	return wrapTokens(r.Identity.OpenSession(ctx, session(ctx), account, device))
+	return tokensResult(r.Identity.OpenSession(ctx, session(ctx), account, device))
 }
 
 func (r mutation) RefreshSession(ctx context.Context, refreshToken string) (*graph.AuthTokens, error) {
-	return wrapTokens(r.Identity.Refresh(ctx, session(ctx), refreshToken))
+	return tokensResult(r.Identity.Refresh(ctx, session(ctx), refreshToken))
 }
 
 func (query) Sessions(ctx context.Context, account *string) ([]*graph.AccountSession, error) {
-	t, err := target(ctx, account)
+	target, err := accountsvc.TargetOf(session(ctx).Caller(), account)
 	if err != nil {
 		return nil, err
 	}
-	sessions, err := lookUp(ctx, func(d accounts.Directory) ([]*accounts.Session, error) { return d.Sessions(t.ID) })
-	return each(sessions, func(s *accounts.Session) *graph.AccountSession {
+	sessions, err := readDirectory(ctx, func(d accounts.Directory) ([]*accounts.Session, error) {
+		return d.Sessions(target.ID)
+	})
+	return mapSlice(sessions, func(s *accounts.Session) *graph.AccountSession {
 		return &graph.AccountSession{
-			ID: s.ID, Client: optional(s.Via.Client), Device: s.Device, Current: s.ID == session(ctx).Caller().Session,
-			CreatedAt: s.CreatedAt.Time(), RefreshedAt: s.RefreshedAt.Time(), ExpiresAt: s.ExpiresAt.Time(),
+			ID:          s.ID,
+			Client:      nilIfZero(s.Via.Client),
+			Device:      s.Device,
+			Current:     s.ID == session(ctx).Caller().Session,
+			CreatedAt:   s.CreatedAt.Time(),
+			RefreshedAt: s.RefreshedAt.Time(),
+			ExpiresAt:   s.ExpiresAt.Time(),
 		}
 	}), err
 }
 
-func (r mutation) SignOut(ctx context.Context) (bool, error) {
-	_, err := r.RevokeSessions(ctx, nil, new(session(ctx).Caller().Session))
-	return true, err
+func (mutation) SignOut(ctx context.Context) (bool, error) {
+	return true, accountsvc.SignOut(ctx, session(ctx))
 }
 
 func (mutation) RevokeSessions(ctx context.Context, account, id *string) (int32, error) {
-	t, err := target(ctx, account)
+	target, err := accountsvc.TargetOf(session(ctx).Caller(), account)
 	if err != nil {
 		return 0, err
 	}
-	return cluster.Write(ctx, session(ctx), accounts.EndSessions{Target: t, Session: id})
+	return cluster.Write(ctx, session(ctx), accounts.EndSessions{Target: target, Session: id})
 }
 
 func (r mutation) SetPassword(ctx context.Context, account *string, password string, current *string) (bool, error) {
-	t, err := target(ctx, account)
+	target, err := accountsvc.TargetOf(session(ctx).Caller(), account)
 	if err != nil {
 		return false, err
 	}
-	return true, r.Identity.SetPassword(ctx, session(ctx), t.ID, password, current)
+	return true, r.Identity.SetPassword(ctx, session(ctx), target.ID, password, current)
 }
 
 func (r mutation) RequestRecovery(ctx context.Context, tenant, login string) (bool, error) {
@@ -80,19 +92,23 @@ func (r mutation) RecoverAccount(ctx context.Context, key, password string) (boo
 }
 
 func (r mutation) BeginTotp(ctx context.Context, password string) (*accountsvc.TOTPSetup, error) {
-	t, err := target(ctx, nil)
+	target, err := accountsvc.TargetOf(session(ctx).Caller(), nil)
 	if err != nil {
 		return nil, err
 	}
-	return r.Identity.BeginTOTP(ctx, session(ctx), t.ID, password)
+	return r.Identity.BeginTOTP(ctx, session(ctx), target.ID, password)
 }
 
 func (r mutation) ConfirmTotp(ctx context.Context, code string) (*graph.Account, error) {
-	return r.changed(ctx, nil, func(t accounts.Target) error { return r.Identity.ConfirmTOTP(ctx, session(ctx), t.ID, code) })
+	return r.changeAccount(ctx, nil, func(target accounts.Target) error {
+		return r.Identity.ConfirmTOTP(ctx, session(ctx), target.ID, code)
+	})
 }
 
 func (r mutation) DisableTotp(ctx context.Context, account, password *string) (*graph.Account, error) {
-	return r.changed(ctx, account, func(t accounts.Target) error { return r.Identity.DisableTOTP(ctx, session(ctx), t.ID, password) })
+	return r.changeAccount(ctx, account, func(target accounts.Target) error {
+		return r.Identity.DisableTOTP(ctx, session(ctx), target.ID, password)
+	})
 }
 
 func (r mutation) RotateSigningKey(ctx context.Context, revokeOld bool) (string, error) {

@@ -1,7 +1,6 @@
 package resolvers
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"slices"
@@ -12,24 +11,36 @@ import (
 	"github.com/graft/graft/graph/gateway"
 )
 
-func (r *root) admin(ctx context.Context, dryRun bool) gateway.Admin {
+// gatewayAdmin returns the operation's access to the registry of subgraphs. With dryRun, changes are only checked.
+func (r *root) gatewayAdmin(ctx context.Context, dryRun bool) gateway.Admin {
 	return gateway.Admin{Gateway: r.Gateway(), Session: session(ctx), DryRun: dryRun}
 }
 
 func (r query) Subgraphs(ctx context.Context) ([]*subgraphs.Subgraph, error) {
-	current, err := r.admin(ctx, false).Version(ctx, nil)
-	return value(current).Subgraphs, err
+	current, err := r.gatewayAdmin(ctx, false).Version(ctx, nil)
+	return orZero(current).Subgraphs, err
 }
 
-func (r query) GatewayVersions(ctx context.Context, first int32) (versions []*subgraphs.Registry, _ error) {
-	for next := (*int64)(nil); len(versions) < int(first) || next == nil; {
-		found, err := r.admin(ctx, false).Version(ctx, next)
-		if fault.CodeOf(err) == fault.NotFound {
+func (r query) GatewayVersions(ctx context.Context, first int32) ([]*subgraphs.Registry, error) {
+	admin := r.gatewayAdmin(ctx, false)
+	current, err := admin.Version(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	if err := paging.CheckFirst(int(first)); err != nil || first == 0 {
+		return nil, err
+	}
+
+	versions := []*subgraphs.Registry{current}
+	for number := current.Version - 1; len(versions) < int(first); number-- {
+		earlier, err := admin.Version(ctx, &number)
+		if fault.CodeOf(err) == fault.NotFound { // no older version is kept
 			break
-		} else if err = cmp.Or(err, paging.CheckFirst(int(first))); err != nil || first == 0 {
+		}
+		if err != nil {
 			return nil, err
 		}
-		versions, next = append(versions, found), new(found.Version-1)
+		versions = append(versions, earlier)
 	}
 	return versions, nil
 }
@@ -38,40 +49,44 @@ func (r subgraph) Health(_ context.Context, s *subgraphs.Subgraph) (*gateway.Hea
 	return r.Gateway().Health(s.Name), nil
 }
 
-func (r query) QueryPlan(ctx context.Context, text string, variables json.RawMessage, operationName *string) (json.RawMessage, error) {
-	return r.Gateway().Explain(ctx, session(ctx), text, value(operationName), variables)
+func (r query) QueryPlan(
+	ctx context.Context, text string, variables json.RawMessage, operationName *string,
+) (json.RawMessage, error) {
+	return r.Gateway().Explain(ctx, session(ctx), text, orZero(operationName), variables)
 }
 
-func (r mutation) PutSubgraphs(ctx context.Context, given []*gateway.Settings, replace, dryRun bool) (*gateway.Result, error) {
-	return r.admin(ctx, dryRun).Put(ctx, given, replace)
+func (r mutation) PutSubgraphs(
+	ctx context.Context, given []*gateway.Settings, replace, dryRun bool,
+) (*gateway.Result, error) {
+	return r.gatewayAdmin(ctx, dryRun).Put(ctx, given, replace)
 }
 
 func (r mutation) RemoveSubgraphs(ctx context.Context, names []string, dryRun bool) (*gateway.Result, error) {
-	return r.admin(ctx, dryRun).Remove(ctx, names)
+	return r.gatewayAdmin(ctx, dryRun).Remove(ctx, names)
 }
 
 func (r mutation) ReloadSubgraphs(ctx context.Context, names []string, dryRun bool) (*gateway.Result, error) {
-	return r.admin(ctx, dryRun).Reload(ctx, names)
+	return r.gatewayAdmin(ctx, dryRun).Reload(ctx, names)
 }
 
 func (r mutation) RollbackSubgraphs(ctx context.Context, version int64, dryRun bool) (*gateway.Result, error) {
-	admin := r.admin(ctx, dryRun)
+	admin := r.gatewayAdmin(ctx, dryRun)
 	return admin.Change(ctx, func(next *subgraphs.Registry) error {
 		earlier, err := admin.Version(ctx, &version)
-		*next = value(earlier)
+		*next = orZero(earlier)
 		return err
 	})
 }
 
 func (r mutation) ExposeDomains(ctx context.Context, domains []subgraphs.Domain, dryRun bool) (*gateway.Result, error) {
-	return r.admin(ctx, dryRun).Change(ctx, func(next *subgraphs.Registry) error {
+	return r.gatewayAdmin(ctx, dryRun).Change(ctx, func(next *subgraphs.Registry) error {
 		next.Domains = slices.Compact(slices.Sorted(slices.Values(domains)))
 		return nil
 	})
 }
 
 func (r mutation) SetPublicIntrospection(ctx context.Context, allowed bool) (*gateway.Result, error) {
-	return r.admin(ctx, false).Change(ctx, func(next *subgraphs.Registry) error {
+	return r.gatewayAdmin(ctx, false).Change(ctx, func(next *subgraphs.Registry) error {
 		next.PublicIntrospection = allowed
 		return nil
 	})

@@ -21,7 +21,8 @@ func TestEffectiveConfigIsInAnsiblesOrder(t *testing.T) {
 		"effectiveConfig":{"all":"all","depth":"deep","name":"c","own":null,"priority":"a","whole":{"b":2}},
 		"tags":[{"namespace":"tags","name":"a"},{"namespace":"tags","name":"all"},{"namespace":"tags","name":"b"},
 			{"namespace":"racks","name":"c"},{"namespace":"tags","name":"deep"},{"namespace":"tags","name":"z-top"}]}}`)
-	root.Want(`mutation { putHost(input: {name: "h", tags: ["all"]}) { directTags { name } } }`, `{"putHost":{"directTags":[{"name":"c"}]}}`)
+	root.Want(`mutation { putHost(input: {name: "h", tags: ["all"]}) { directTags { name } } }`,
+		`{"putHost":{"directTags":[{"name":"c"}]}}`)
 }
 
 func TestTagsHoldHostsAndTags(t *testing.T) {
@@ -31,9 +32,12 @@ func TestTagsHoldHostsAndTags(t *testing.T) {
 		t.Helper()
 		root.Want(`mutation { t: putTag(input: {name: "top", `+input+`}) { version hosts { nodes { name version } } } }`, `{"t":`+want+`}`)
 	}
-	put(`children: ["leaf", "empty"], hosts: ["B", "a"]`, `{"version":1,"hosts":{"nodes":[{"name":"a","version":2},{"name":"b","version":2}]}}`)
-	put(`addHosts: ["c"], removeHosts: ["a", "b", "nobody"]`, `{"version":1,"hosts":{"nodes":[{"name":"a","version":3},{"name":"c","version":2}]}}`)
-	root.Want(`{ tag(name: "leaf") { parents { name children { name } } } tags(first: 2) { nodes { name } pageInfo { hasNextPage } } tagNamespaces }`,
+	put(`children: ["leaf", "empty"], hosts: ["B", "a"]`,
+		`{"version":1,"hosts":{"nodes":[{"name":"a","version":2},{"name":"b","version":2}]}}`)
+	put(`addHosts: ["c"], removeHosts: ["a", "b", "nobody"]`,
+		`{"version":1,"hosts":{"nodes":[{"name":"a","version":3},{"name":"c","version":2}]}}`)
+	root.Want(`{ tag(name: "leaf") { parents { name children { name } } } tags(first: 2)
+		{ nodes { name } pageInfo { hasNextPage } } tagNamespaces }`,
 		`{"tag":{"parents":[{"name":"top","children":[{"name":"empty"},{"name":"leaf"}]}]},
 		"tags":{"nodes":[{"name":"empty"},{"name":"leaf"}],"pageInfo":{"hasNextPage":true}},"tagNamespaces":["tags"]}`)
 
@@ -63,17 +67,22 @@ func TestTagsHoldHostsAndTags(t *testing.T) {
 func TestADeletedTagComesBackWithItsHostsAndParents(t *testing.T) {
 	root := start(t)
 	root.Do(`mutation {
-		importHosts(input: {hosts: [{name: "a", tags: ["mid"]}], tags: [{name: "top", children: ["mid"]}, {name: "mid", children: ["leaf"], priority: 3}]}) { hosts { created } }
+		importHosts(input: {hosts: [{name: "a", tags: ["mid"]}],
+		tags: [{name: "top", children: ["mid"]}, {name: "mid", children: ["leaf"], priority: 3}]}) { hosts { created } }
 		patchTag(name: "mid", patch: {path: "x", value: 1}, message: "why") { name }
 		deleteTag(name: "mid")
 	}`)
-	root.Want(`{ tag(name: "mid") { name } host(name: "a") { version tags { name } } tagRevisions(name: "mid") { version op message config priority tags } }`,
+	root.Want(`{ tag(name: "mid") { name } host(name: "a") { version tags { name } } tagRevisions(name: "mid")
+		{ version op message config priority tags } }`,
 		`{"tag":null,"host":{"version":2,"tags":[]},"tagRevisions":[
 		{"version":3,"op":"DELETED","message":null,"config":null,"priority":null,"tags":[]},
 		{"version":2,"op":"UPDATED","message":"why","config":{"x":1},"priority":3,"tags":["leaf"]},
 		{"version":1,"op":"CREATED","message":null,"config":{},"priority":3,"tags":["leaf"]}]}`)
-	root.Want(`mutation { rollbackTag(name: "mid", version: 2) { version config priority parents { name } children { name } hosts { nodes { name } } revisions(first: 1) { op } } }`,
-		`{"rollbackTag":{"version":4,"config":{"x":1},"priority":3,"parents":[{"name":"top"}],"children":[{"name":"leaf"}],"hosts":{"nodes":[{"name":"a"}]},"revisions":[{"op":"CREATED"}]}}`)
+	root.Want(`mutation { rollbackTag(name: "mid", version: 2)
+		{ version config priority parents { name } children { name } hosts { nodes { name } } revisions(first: 1)
+		{ op } } }`,
+		`{"rollbackTag":{"version":4,"config":{"x":1},"priority":3,"parents":[{"name":"top"}],
+			"children":[{"name":"leaf"}],"hosts":{"nodes":[{"name":"a"}]},"revisions":[{"op":"CREATED"}]}}`)
 	root.Want(`mutation { deleteTag(name: "mid") putTag(input: {name: "mid"}) { parents { name } hosts { totalCount } } }`,
 		`{"deleteTag":true,"putTag":{"parents":[],"hosts":{"totalCount":0}}}`)
 }

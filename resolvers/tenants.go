@@ -10,34 +10,39 @@ import (
 )
 
 func wrapTenants(records []*accounts.Tenant) []*graph.Tenant {
-	return enrol(records, func(t *accounts.Tenant, m batch.Member[*accounts.Tenant]) *graph.Tenant {
+	return wrapAsGroup(records, func(t *accounts.Tenant, m batch.Member[*accounts.Tenant]) *graph.Tenant {
 		return &graph.Tenant{Tenant: t, Cohort: m}
 	})
 }
 
-func oneTenant(record *accounts.Tenant, err error) (*graph.Tenant, error) {
+// tenantResult wraps the result of a read or write that returns one tenant.
+func tenantResult(record *accounts.Tenant, err error) (*graph.Tenant, error) {
 	return wrapTenants([]*accounts.Tenant{record})[0], err
 }
 
 func (query) Tenant(ctx context.Context, name string) (*graph.Tenant, error) {
-	return oneTenant(lookUp(ctx, func(d accounts.Directory) (*accounts.Tenant, error) { return d.Tenant(name) }))
+	return readDirectory(ctx, func(d accounts.Directory) (*graph.Tenant, error) {
+		return tenantResult(d.Tenant(name))
+	})
 }
 
 func (query) Tenants(ctx context.Context) ([]*graph.Tenant, error) {
-	tenants, err := lookUp(ctx, accounts.Directory.Tenants)
+	tenants, err := readDirectory(ctx, accounts.Directory.Tenants)
 	return wrapTenants(tenants), err
 }
 
 func (r tenant) Clients(ctx context.Context, t *graph.Tenant) ([]*accounts.Client, error) {
-	return batch.Load(ctx, t.Cohort, relation{field: "clients"}, lookUpEach(r.root, accounts.Directory.Clients))
+	fetch := directoryFetch(r.root, accounts.Directory.Clients)
+	return batch.Load(ctx, t.Cohort, relation{field: "clients"}, fetch)
 }
 
 func (r tenant) CodeUseCases(ctx context.Context, t *graph.Tenant) ([]*accounts.UseCase, error) {
-	return batch.Load(ctx, t.Cohort, relation{field: "codeUseCases"}, lookUpEach(r.root, accounts.Directory.UseCases))
+	fetch := directoryFetch(r.root, accounts.Directory.UseCases)
+	return batch.Load(ctx, t.Cohort, relation{field: "codeUseCases"}, fetch)
 }
 
 func (mutation) PutTenant(ctx context.Context, command accounts.PutTenant) (*graph.Tenant, error) {
-	return oneTenant(cluster.Write(ctx, session(ctx), command))
+	return tenantResult(cluster.Write(ctx, session(ctx), command))
 }
 
 func (mutation) DeleteTenant(ctx context.Context, name string) (bool, error) {

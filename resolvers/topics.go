@@ -6,15 +6,14 @@ import (
 
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine"
-	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/graph"
 )
 
 func (query) QueueNamespaces(ctx context.Context) ([]*queue.Namespace, error) {
-	return readAt(ctx, access.Partly(queue.ReadScope("")), func(r kv.Reader, _ engine.Instant) ([]*queue.Namespace, error) {
-		return queue.Namespaces(r, session(ctx).Caller()), nil
+	return cluster.Read(ctx, session(ctx), anyQueueNamespace(), func(state kv.Reader) ([]*queue.Namespace, error) {
+		return queue.Namespaces(state, session(ctx).Caller()), nil
 	})
 }
 
@@ -26,25 +25,31 @@ func (mutation) DeleteQueueNamespace(ctx context.Context, name string) (bool, er
 	return cluster.Write(ctx, session(ctx), queue.DeleteNamespace{Name: name})
 }
 
-func (query) ActiveTopics(ctx context.Context, namespace string, prefix *string, first int32, after *string) (*graph.QueueTopicConnection, error) {
-	return readAt(ctx, queue.ReadScope(namespace), func(r kv.Reader, now engine.Instant) (*graph.QueueTopicConnection, error) {
-		page, err := queue.ActiveTopics(r, namespace, value(prefix), int(first), value(after), now)
-		return &graph.QueueTopicConnection{Nodes: page.Items, PageInfo: pageInfo(page, value(after))}, err
+func (query) ActiveTopics(
+	ctx context.Context, namespace string, prefix *string, first int32, after *string,
+) (*graph.QueueTopicConnection, error) {
+	need := queue.ReadScope(namespace)
+	return cluster.Read(ctx, session(ctx), need, func(state kv.Reader) (*graph.QueueTopicConnection, error) {
+		page, err := queue.ActiveTopics(state, namespace, orZero(prefix), int(first), orZero(after), now(ctx))
+		return &graph.QueueTopicConnection{Nodes: page.Items, PageInfo: pageInfo(page, orZero(after))}, err
 	})
 }
 
 func (query) QueueTopic(ctx context.Context, namespace, topic string) (*queue.Stats, error) {
-	return readAt(ctx, queue.ReadScope(namespace), func(r kv.Reader, now engine.Instant) (*queue.Stats, error) {
-		_, err := queue.NeedNamespace(r, namespace)
-		return queue.StatsOf(r, queue.TopicName{Namespace: namespace, Topic: topic}, now), err
+	return cluster.Read(ctx, session(ctx), queue.ReadScope(namespace), func(state kv.Reader) (*queue.Stats, error) {
+		if _, err := queue.NeedNamespace(state, namespace); err != nil {
+			return nil, err
+		}
+		return queue.StatsOf(state, topicName(namespace, topic), now(ctx)), nil
 	})
 }
 
-func (r mutation) control(ctx context.Context, namespace, topic string, pausedUntil *engine.Instant, perMinute *int32) (*queue.Stats, error) {
-	if err := commit(ctx, queue.SetControl{TopicName: queue.TopicName{Namespace: namespace, Topic: topic}, PausedUntil: pausedUntil, PerMinute: perMinute}); err != nil {
+// controlTopic changes a topic's pause or rate limit, and returns the topic as it is afterwards.
+func (r mutation) controlTopic(ctx context.Context, command queue.SetControl) (*queue.Stats, error) {
+	if err := commit(ctx, command); err != nil {
 		return nil, err
 	}
-	return query(r).QueueTopic(ctx, namespace, topic)
+	return query(r).QueueTopic(ctx, command.Namespace, command.Topic)
 }
 
 func (r mutation) PauseTopic(ctx context.Context, namespace, topic string, until *time.Time) (*queue.Stats, error) {
@@ -52,19 +57,20 @@ func (r mutation) PauseTopic(ctx context.Context, namespace, topic string, until
 	if until != nil {
 		end = engine.At(*until)
 	}
-	return r.control(ctx, namespace, topic, &end, nil)
+	return r.controlTopic(ctx, queue.SetControl{TopicName: topicName(namespace, topic), PausedUntil: &end})
 }
 
 func (r mutation) ResumeTopic(ctx context.Context, namespace, topic string) (*queue.Stats, error) {
-	return r.control(ctx, namespace, topic, new(engine.Instant), nil)
+	var notPaused engine.Instant
+	return r.controlTopic(ctx, queue.SetControl{TopicName: topicName(namespace, topic), PausedUntil: &notPaused})
 }
 
 func (r mutation) LimitTopic(ctx context.Context, namespace, topic string, perMinute int32) (*queue.Stats, error) {
-	return r.control(ctx, namespace, topic, nil, &perMinute)
+	return r.controlTopic(ctx, queue.SetControl{TopicName: topicName(namespace, topic), PerMinute: &perMinute})
 }
 
 func (mutation) PurgeTopic(ctx context.Context, namespace, topic string) (int64, error) {
-	return cluster.Write(ctx, session(ctx), queue.Purge{TopicName: queue.TopicName{Namespace: namespace, Topic: topic}})
+	return cluster.Write(ctx, session(ctx), queue.Purge{TopicName: topicName(namespace, topic)})
 }
 
 func wrapSchedule(s *queue.Schedule) *graph.QueueSchedule {
@@ -72,9 +78,10 @@ func wrapSchedule(s *queue.Schedule) *graph.QueueSchedule {
 }
 
 func (query) QueueSchedules(ctx context.Context, namespace string) ([]*graph.QueueSchedule, error) {
-	return readAt(ctx, queue.ReadScope(namespace), func(r kv.Reader, _ engine.Instant) ([]*graph.QueueSchedule, error) {
-		schedules, err := queue.Schedules(r, namespace)
-		return each(schedules, wrapSchedule), err
+	need := queue.ReadScope(namespace)
+	return cluster.Read(ctx, session(ctx), need, func(state kv.Reader) ([]*graph.QueueSchedule, error) {
+		schedules, err := queue.Schedules(state, namespace)
+		return mapSlice(schedules, wrapSchedule), err
 	})
 }
 

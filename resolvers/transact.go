@@ -14,80 +14,109 @@ import (
 	"github.com/graft/graft/graph"
 )
 
-// toStep returns the command of the one field that is set.
+func (mutation) Transact(ctx context.Context, inputs []*graph.TransactionStep) (*graph.TransactionResult, error) {
+	steps := mapSlice(inputs, func(in *graph.TransactionStep) engine.Step { return toStep(ctx, in) })
+	encodedResults, err := cluster.Write(ctx, session(ctx), engine.Transact(steps))
+	if err != nil {
+		return nil, err
+	}
+
+	result := &graph.TransactionResult{Cursor: session(ctx).Cursor()}
+	for i, in := range inputs {
+		encoded := encodedResults[i]
+		switch {
+		case in.Enqueue != nil:
+			items := in.Enqueue.Outcome(*kv.Decode[queue.Enqueued](encoded))
+			result.Enqueued = append(result.Enqueued, mapSlice(items, wrapItem)...)
+		case in.IngestEvents != nil:
+			ingested := &graph.IngestResult{Ingested: *kv.Decode[events.Ingested](encoded), Batch: *in.IngestEvents}
+			result.Ingested = append(result.Ingested, ingested)
+		case encoded != nil: // the other steps that keep a result all return a counter or a score
+			result.Counters = append(result.Counters, *kv.Decode[int64](encoded))
+		}
+	}
+	return result, nil
+}
+
+// toStep converts the one field of the input that is set. An error in converting it is stored in the step, and is
+// reported when the transaction is validated.
 func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 	switch {
 	case in.PutHost != nil:
 		return engine.StepOf("putHost", toPutHost(*in.PutHost), nil)
 	case in.PatchHost != nil:
-		step := in.PatchHost
-		patch, err := toPatch(*step.Patch)
-		return engine.StepOf("patchHost", hosts.PatchHost{HostEdit: hostEdit(step.Name, step.IfVersion, step.Message), Patch: patch}, err)
+		args := in.PatchHost
+		patch, err := toPatch(*args.Patch)
+		command := hosts.PatchHost{HostEdit: hostEdit(args.Name, args.IfVersion, args.Message), Patch: patch}
+		return engine.StepOf("patchHost", command, err)
 	case in.DeleteHost != nil:
-		step := in.DeleteHost
-		return engine.StepOf("deleteHost", hosts.DeleteHost{HostEdit: hostEdit(step.Name, step.IfVersion, step.Message)}, nil)
+		args := in.DeleteHost
+		command := hosts.DeleteHost{HostEdit: hostEdit(args.Name, args.IfVersion, args.Message)}
+		return engine.StepOf("deleteHost", command, nil)
 	case in.CheckHost != nil:
-		return engine.StepOf("checkHost", hosts.CheckHost{HostEdit: hostEdit(in.CheckHost.Name, &in.CheckHost.Version, nil)}, nil)
+		command := hosts.CheckHost{HostEdit: hostEdit(in.CheckHost.Name, &in.CheckHost.Version, nil)}
+		return engine.StepOf("checkHost", command, nil)
 	case in.PutTag != nil:
 		return engine.StepOf("putTag", toPutTag(*in.PutTag), nil)
 	case in.DeleteTag != nil:
-		step := in.DeleteTag
-		return engine.StepOf("deleteTag", hosts.DeleteTag{TagEdit: tagEdit(step.Namespace, step.Name, step.IfVersion, step.Message)}, nil)
-	case in.Enqueue != nil:
-		return answering(engine.StepOf("enqueue", *in.Enqueue, nil))
+		args := in.DeleteTag
+		command := hosts.DeleteTag{TagEdit: tagEdit(args.Namespace, args.Name, args.IfVersion, args.Message)}
+		return engine.StepOf("deleteTag", command, nil)
+
 	case in.IngestEvents != nil:
-		return answering(engine.StepOf("ingestEvents", *in.IngestEvents, nil))
+		return keepResult(engine.StepOf("ingestEvents", *in.IngestEvents, nil))
+
 	case in.PutCacheEntry != nil:
-		command, err := toPut(*in.PutCacheEntry)
+		command, err := toPutEntry(*in.PutCacheEntry)
 		return engine.StepOf("putCacheEntry", command, err)
 	case in.DeleteCacheEntry != nil:
-		step := in.DeleteCacheEntry
-		return engine.StepOf("deleteCacheEntry", cache.Delete{Name: cache.Name{Bucket: step.Bucket, Key: step.Key}, IfVersion: step.IfVersion}, nil)
+		args := in.DeleteCacheEntry
+		command := cache.Delete{Name: entryName(args.Bucket, args.Key), IfVersion: args.IfVersion}
+		return engine.StepOf("deleteCacheEntry", command, nil)
 	case in.IncrementCacheEntry != nil:
-		step := in.IncrementCacheEntry
-		return answering(engine.StepOf("incrementCacheEntry", toIncrement(step.Bucket, step.Key, step.By, step.TTL), nil))
+		args := in.IncrementCacheEntry
+		command := toIncrement(args.Bucket, args.Key, args.By, args.TTL)
+		return keepResult(engine.StepOf("incrementCacheEntry", command, nil))
 	case in.CheckCacheEntry != nil:
-		step := in.CheckCacheEntry
-		return engine.StepOf("checkCacheEntry", cache.Check{Name: cache.Name{Bucket: step.Bucket, Key: step.Key}, Version: step.Version}, nil)
+		args := in.CheckCacheEntry
+		command := cache.Check{Name: entryName(args.Bucket, args.Key), Version: args.Version}
+		return engine.StepOf("checkCacheEntry", command, nil)
+
 	case in.AddToScore != nil:
-		return answering(engine.StepOf("addToScore", toAddScore(*in.AddToScore), nil))
+		return keepResult(engine.StepOf("addToScore", toAddScore(*in.AddToScore), nil))
 	case in.Vote != nil:
 		command, err := toVote(ctx, *in.Vote)
-		return answering(engine.StepOf("vote", command, err))
-	case in.Nack != nil:
-		step := in.Nack
-		return engine.StepOf("nack", queue.Nack{
-			Settling: queue.Settle(step.Receipts), Strict: true, Delay: step.Delay, Metadata: step.Metadata, Priority: step.Priority, Error: step.Error,
-		}, nil)
+		return keepResult(engine.StepOf("vote", command, err))
+
 	case in.Checkpoint != nil:
 		command, err := propagation.ParseReceipt(*in.Checkpoint)
 		return engine.StepOf("checkpoint", command, err)
+
+	case in.Enqueue != nil:
+		return keepResult(engine.StepOf("enqueue", *in.Enqueue, nil))
+	case in.Nack != nil:
+		return engine.StepOf("nack", toStrictNack(in.Nack), nil)
 	case in.DeleteQueueItem != nil:
 		return engine.StepOf("deleteQueueItem", queue.Delete{ID: queue.ParseID(*in.DeleteQueueItem)}, nil)
+	default:
+		return engine.StepOf("ack", queue.Ack{Settling: queue.Settle(in.Ack), Strict: true}, nil)
 	}
-	return engine.StepOf("ack", queue.Ack{Settling: queue.Settle(in.Ack), Strict: true}, nil)
 }
 
-func answering(step engine.Step) engine.Step {
+// toStrictNack returns a nack that fails the transaction if one of its receipts is stale.
+func toStrictNack(in *graph.NackStep) queue.Nack {
+	return queue.Nack{
+		Settling: queue.Settle(in.Receipts),
+		Strict:   true,
+		Delay:    in.Delay,
+		Metadata: in.Metadata,
+		Priority: in.Priority,
+		Error:    in.Error,
+	}
+}
+
+// keepResult marks a step whose result the transaction returns. The results of other steps are nil.
+func keepResult(step engine.Step) engine.Step {
 	step.Answers = true
 	return step
-}
-
-func (mutation) Transact(ctx context.Context, steps []*graph.TransactionStep) (*graph.TransactionResult, error) {
-	answers, err := cluster.Write(ctx, session(ctx), engine.Transact(each(steps, func(in *graph.TransactionStep) engine.Step { return toStep(ctx, in) })))
-	if err != nil {
-		return nil, err
-	}
-	result := &graph.TransactionResult{Cursor: session(ctx).Cursor()}
-	for i, step := range steps {
-		switch {
-		case step.Enqueue != nil:
-			result.Enqueued = append(result.Enqueued, each(step.Enqueue.Outcome(*kv.Decode[queue.Enqueued](answers[i])), wrapItem)...)
-		case step.IngestEvents != nil:
-			result.Ingested = append(result.Ingested, &graph.IngestResult{Ingested: *kv.Decode[events.Ingested](answers[i]), Batch: *step.IngestEvents})
-		case answers[i] != nil:
-			result.Counters = append(result.Counters, *kv.Decode[int64](answers[i]))
-		}
-	}
-	return result, nil
 }

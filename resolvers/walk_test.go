@@ -17,15 +17,16 @@ import (
 	"github.com/graft/graft/resolvers"
 )
 
-// The root fields that a caller is not refused, although they hold no scope for them.
+// These root fields are open to callers who hold no scope for them.
 var (
 	forAnyone = []string{
-		"signIn", "signUp", "refreshSession", "requestRecovery", "recoverAccount", // by a password, a key, or the tenant's switch
-		"sendCode", "resendCode", "verifyCode", "codeRequest", // by a request token, or the use case's switch
+		"signIn", "signUp", "refreshSession", "requestRecovery", "recoverAccount", // need a password, key or setting
+		"sendCode", "resendCode", "verifyCode", "codeRequest", // need a request token or a public use case
 	}
 	forAnyScope   = []string{"changes", "changePage", "caller", "me", "_service"}
 	forOwnAccount = []string{
-		"caller", "me", "_service", "updateAccount", "setContact", "putProfile", "deleteProfile", "unlinkIdentity", "sessions", "revokeSessions",
+		"caller", "me", "_service", "updateAccount", "setContact", "putProfile", "deleteProfile", "unlinkIdentity",
+		"sessions", "revokeSessions",
 		"setPassword", "beginTotp", "confirmTotp", "disableTotp", "apiKeys", "revokeApiKey", "signOut",
 	}
 )
@@ -41,16 +42,26 @@ func literal(schema *ast.Schema, name string, t *ast.Type) string {
 	case ast.InputObject:
 		var fields []string
 		for i, field := range definition.Fields {
-			if field.Type.NonNull && field.DefaultValue == nil || i == 0 && definition.Directives.ForName("oneOf") != nil || field.Name == "email" || field.Name == "value" || field.Name == "voter" {
+			required := field.Type.NonNull && field.DefaultValue == nil
+			firstOfOneOf := i == 0 && definition.Directives.ForName("oneOf") != nil
+			neededToValidate := field.Name == "email" || field.Name == "value" || field.Name == "voter"
+			if required || firstOfOneOf || neededToValidate {
 				fields = append(fields, field.Name+": "+literal(schema, field.Name, field.Type))
 			}
 		}
 		return "{" + strings.Join(fields, ", ") + "}"
 	}
-	if text, ok := map[string]string{"login": `"x@example.com"`, "email": `"x@example.com"`, "scopes": `"hosts:read"`, "receipts": `"1-1.1"`, "cron": `"@daily"`}[name]; ok {
+	byName := map[string]string{
+		"login": `"x@example.com"`, "email": `"x@example.com"`,
+		"scopes": `"hosts:read"`, "receipts": `"1-1.1"`, "cron": `"@daily"`,
+	}
+	if text, ok := byName[name]; ok {
 		return text
 	}
-	if text, ok := map[string]string{"Int": "1", "Long": "1", "Boolean": "true", "JSON": "{}", "Duration": `"1s"`, "Time": "1"}[t.NamedType]; ok {
+	byType := map[string]string{
+		"Int": "1", "Long": "1", "Boolean": "true", "JSON": "{}", "Duration": `"1s"`, "Time": "1",
+	}
+	if text, ok := byType[t.NamedType]; ok {
 		return text
 	}
 	return `"x"`
@@ -74,7 +85,7 @@ func walk(schema *ast.Schema) map[string]string {
 				call += " { __typename }"
 			}
 			if field.Name != "_entities" && !strings.HasPrefix(field.Name, "__") {
-				operations[field.Name+map[bool]string{true: " as a " + kind}[root != schema.Query && schema.Query.Fields.ForName(field.Name) != nil]] = kind + " { " + call + " }"
+				operations[operationName(schema, kind, field.Name)] = kind + " { " + call + " }"
 			}
 		}
 	}
@@ -88,6 +99,14 @@ func walk(schema *ast.Schema) map[string]string {
 		}
 	}
 	return operations
+}
+
+// operationName returns a root field's name, followed by its kind if a query has the same name.
+func operationName(schema *ast.Schema, kind, field string) string {
+	if kind != "query" && schema.Query.Fields.ForName(field) != nil {
+		return field + " as a " + kind
+	}
+	return field
 }
 
 func firstError(t *testing.T, caller testcluster.Caller, operation string) error {
@@ -104,7 +123,8 @@ func TestEveryRootFieldAndEntityRefusesTheWrongCaller(t *testing.T) {
 	t.Parallel()
 	node := testcluster.One(t)
 	root := node.As(t)
-	root.Do(`mutation { putTenant(input: {name: "default", selfSignUp: true}) { name } putCodeUseCase(input: {name: "x", public: true}) { name } }`)
+	root.Do(`mutation { putTenant(input: {name: "default", selfSignUp: true}) { name }
+		putCodeUseCase(input: {name: "x", public: true}) { name } }`)
 	operations := walk(resolvers.Schema(resolvers.Config{}, nil).Schema())
 	check := func(who string, caller func() testcluster.Caller, refusal func(error) bool, want ...[]string) {
 		var passed []string

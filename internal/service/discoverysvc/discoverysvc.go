@@ -1,22 +1,29 @@
-// Package discoverysvc joins the instances of services with the hosts that they run on, for GraphQL and DNS alike.
+// Package discoverysvc joins the registered instances of services with the inventory's hosts that they run on.
+// GraphQL and DNS both answer from the result. Start at Locate.
 package discoverysvc
 
 import (
 	"net/netip"
+	"slices"
 
+	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/hosts"
+	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/services"
 )
 
-// Instance is one with its machine as the inventory now has it. Whoever may read a service may know where it is.
+// Instance is an instance of a service, with the current name and addresses of its host. A caller who may read
+// the service may see that name and those addresses, even without the scope to read hosts.
 type Instance struct {
 	*services.Instance
-	// Machine is nil unless the inventory has it.
-	Machine   *hosts.Host
+	// Machine is the host that the instance runs on, or nil if that host is not in the inventory.
+	Machine *hosts.Host
+	// Addresses are where the instance can be reached. There may be none.
 	Addresses []netip.Addr
 }
 
-// PlaceOf returns that of the machine with a name.
+// PlaceOf returns the place to register an instance at, given its host's name. If the host is in the inventory,
+// the place has the host's id, so that the instance follows a rename.
 func PlaceOf(inv *hosts.Inventory, name string) services.Place {
 	if host := inv.Host(name); host != nil {
 		return services.Place{HostName: host.Name, HostID: host.ID}
@@ -24,27 +31,64 @@ func PlaceOf(inv *hosts.Inventory, name string) services.Place {
 	return services.Place{HostName: name}
 }
 
-// Locate takes the instances over, and leaves out those that are unhealthy unless all is set.
-func Locate(inv *hosts.Inventory, instances []*services.Instance, all bool) []*Instance {
+// Find returns an instance, healthy or not, or nil if it does not exist. The caller must be allowed to read
+// the service.
+func Find(state kv.Reader, caller access.Caller, service services.Name, number uint64) (*Instance, error) {
+	if err := caller.Check(service.ReadScope()); err != nil {
+		return nil, err
+	}
+	registered := services.Find(state, service, number)
+	if registered == nil {
+		return nil, nil
+	}
+	return locate(hosts.Read(state), registered), nil
+}
+
+// OnHost returns the instances that run on a host, leaving out the services that the caller may not read.
+func OnHost(state kv.Reader, caller access.Caller, host *hosts.Host, includeUnhealthy bool) []*Instance {
+	all := services.At(state, services.Place{HostName: host.Name, HostID: host.ID}, "")
+	readable := slices.DeleteFunc(all, func(instance *services.Instance) bool {
+		return !caller.May(instance.Service.ReadScope())
+	})
+	return Locate(hosts.Read(state), readable, includeUnhealthy)
+}
+
+// Locate adds the host and the addresses to each instance, and skips nil instances. It updates the HostName of
+// the given instances, so they must not be shared. The result is never nil.
+func Locate(inv *hosts.Inventory, instances []*services.Instance, includeUnhealthy bool) []*Instance {
 	located := []*Instance{}
-	for _, given := range instances {
-		if given == nil || !all && !given.Healthy {
-			continue
+	for _, registered := range instances {
+		if registered != nil && (registered.Healthy || includeUnhealthy) {
+			located = append(located, locate(inv, registered))
 		}
-		i := &Instance{Instance: given, Machine: inv.HostByID(given.HostID)}
-		if i.Machine == nil {
-			i.Machine = inv.Host(i.HostName)
-		}
-		if i.Machine != nil {
-			i.HostName = i.Machine.Name
-			i.Addresses, _ = i.Machine.Addresses()
-		}
-		if own, err := netip.ParseAddr(i.Address); err == nil {
-			i.Addresses = []netip.Addr{own.Unmap()}
-		} else if named, err := netip.ParseAddr(i.HostName); err == nil && i.Addresses == nil {
-			i.Addresses = []netip.Addr{named.Unmap().WithZone("")}
-		}
-		located = append(located, i)
 	}
 	return located
+}
+
+func locate(inv *hosts.Inventory, registered *services.Instance) *Instance {
+	machine := inv.HostByID(registered.HostID)
+	if machine == nil {
+		machine = inv.Host(registered.HostName)
+	}
+	if machine != nil {
+		registered.HostName = machine.Name
+	}
+	return &Instance{Instance: registered, Machine: machine, Addresses: addressesOf(registered, machine)}
+}
+
+// addressesOf prefers the address that the instance was registered with, then the addresses of its machine
+// (which may be nil), and then a host name that is itself an IP address.
+func addressesOf(instance *services.Instance, machine *hosts.Host) []netip.Addr {
+	if address, err := netip.ParseAddr(instance.Address); err == nil {
+		return []netip.Addr{address.Unmap()}
+	}
+	if machine != nil {
+		if addresses, _ := machine.Addresses(); addresses != nil {
+			return addresses
+		}
+	}
+	if address, err := netip.ParseAddr(instance.HostName); err == nil {
+		return []netip.Addr{address.Unmap().WithZone("")}
+	}
+	return nil
 }
