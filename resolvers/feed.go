@@ -25,6 +25,13 @@ func (r *root) openFeed(
 	ctx context.Context, after *feed.Cursor, kinds []feed.Kind, keyPrefix *string, filter *where.Input, bootstrap bool,
 ) (feedsvc.Reader, feed.Cursor, error) {
 	selector, selectErr := feedsvc.Select(kinds, orZero(keyPrefix), filter)
+	if selector == nil { // a selection that is too large has no selector
+		if _, err := session(ctx).Authorize(ctx, access.Any); err != nil {
+			return feedsvc.Reader{}, feed.Cursor{}, err
+		}
+		return feedsvc.Reader{}, feed.Cursor{}, selectErr
+	}
+
 	reader := r.Feed.Reader(session(ctx), selector)
 	// Start also runs for an invalid selection, so that a missing scope is reported first.
 	start, err := reader.Start(ctx, after, bootstrap)

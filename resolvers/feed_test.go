@@ -112,3 +112,10 @@ func TestAReaderThatHasStoppedHoldsBackNoWrite(t *testing.T) {
 	}
 	root.Want(`{ host(name: "h") { version } }`, `{"host":{"version":100}}`)
 }
+
+func TestAKeyPrefixThatIsTooLongIsRefused(t *testing.T) {
+	root := testcluster.One(t).As(t)
+	prefix := client.Variables{"prefix": strings.Repeat("x", 3<<10)}
+	root.Fails(`query ($prefix: String) { changePage(keyPrefix: $prefix) { cursor } }`,
+		fault.LimitExceeded, "keyPrefix may have", prefix)
+}
