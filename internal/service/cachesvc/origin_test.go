@@ -26,7 +26,7 @@ const (
 	none     = `{"e":null}`
 )
 
-// origin is a server that answers once it is let go.
+// origin is a server that holds back its answers until letGo is called.
 type origin struct {
 	t        *testing.T
 	requests atomic.Int64
@@ -80,7 +80,7 @@ func TestAThousandReadersOnThreeNodesCauseOneRequest(t *testing.T) {
 
 	o := newOrigin(t, root)
 	root.Do(putStale)
-	stampede(old).Wait() // so none has waited for the origin
+	stampede(old).Wait() // The origin has not answered yet, so no reader can have waited for it.
 	o.await(1)
 	o.letGo()
 	root.Becomes(peek, loaded)
@@ -113,8 +113,9 @@ func TestASlowRefreshYieldsToAWriteAndToADelete(t *testing.T) {
 	} {
 		o := newOrigin(t, root)
 		root.Do(putStale)
-		testkit.Eventually(t, func() error { // the refresh before may not have ended
-			if root.Want(read, old); o.requests.Load() == 0 {
+		testkit.Eventually(t, func() error { // The previous round's refresh may still be running.
+			root.Want(read, old)
+			if o.requests.Load() == 0 {
 				return io.EOF
 			}
 			return nil
@@ -144,7 +145,8 @@ func TestAFailingOriginLeavesTheStaleValueAndTripsItsBreaker(t *testing.T) {
 	for i := range 20 {
 		root.Fails(fmt.Sprintf(`{ cacheEntry(key: "missing-%d") { value } }`, i), fault.Unavailable, "is failing")
 	}
-	if root.Want(read, old); o.requests.Load() > 7 { // five, and on a slow machine a trial or two
+	root.Want(read, old)
+	if o.requests.Load() > 7 { // Five open the breaker. A slow machine may add a trial request or two.
 		t.Errorf("the origin has had %d requests", o.requests.Load())
 	}
 
@@ -187,7 +189,14 @@ func TestAKeyStaysInItsPlaceInTheURL(t *testing.T) {
 		_, _ = io.WriteString(w, r.RequestURI+r.Header.Get("Authorization")[6:])
 	})
 	const query = `query ($key: String!) { e: cacheEntry(key: $key) { value } }`
-	for key, want := range map[string]string{"a/b": "a%2Fb", "?x=1#y": "%3Fx%3D1%23y", "@host:1 é": "%40host%3A1%20%C3%A9", "%2e%2e": "%252e%252e", "{key}": "%7Bkey%7D", "a..b": "a..b"} {
+	for key, want := range map[string]string{
+		"a/b":       "a%2Fb",
+		"?x=1#y":    "%3Fx%3D1%23y",
+		"@host:1 é": "%40host%3A1%20%C3%A9",
+		"%2e%2e":    "%252e%252e",
+		"{key}":     "%7Bkey%7D",
+		"a..b":      "a..b",
+	} {
 		if got := root.Text(query, "e.value", client.Variables{"key": key}); got != "/items/"+want+"?v=1 hush" {
 			t.Errorf("%s was asked for as %s", key, got)
 		}
@@ -201,7 +210,15 @@ func TestAKeyStaysInItsPlaceInTheURL(t *testing.T) {
 		t.Errorf("with keys that cannot be loaded: %s", partly.Raw)
 	}
 	root.Want(failures, `{"b":[{"origin":{"failures":0}}]}`)
-	for _, url := range []string{"http://{key}.example.com/", "http://example.com{key}", "http://example.com:{key}/", "http://{key}@example.com/", "file:///{key}", "http://example.com/", "http://example.com/#{key}"} {
+	for _, url := range []string{
+		"http://{key}.example.com/",
+		"http://example.com{key}",
+		"http://example.com:{key}/",
+		"http://{key}@example.com/",
+		"file:///{key}",
+		"http://example.com/",
+		"http://example.com/#{key}",
+	} {
 		root.Fails(`mutation ($url: String!) { setCacheOrigin(origin: {url: $url}) { name } }`, fault.BadInput, "{key}", client.Variables{"url": url})
 	}
 	root.Key("cache:write").Fails(`mutation { setCacheOrigin(origin: null) { name } }`, fault.Forbidden, "admin")
@@ -216,7 +233,7 @@ func TestAReadGetsWhatTheOriginHasWhateverHappensMeanwhile(t *testing.T) {
 	root.Becomes(peek, none)
 	var reader sync.WaitGroup
 	reader.Go(func() { root.Want(read, loaded) })
-	o.await(1) // so the claim has ended with its entry
+	o.await(1) // This request shows that the application's claim has ended with its entry.
 	root.Do(`mutation { deleteCacheEntry(key: "k") }`)
 	o.letGo()
 	reader.Wait()

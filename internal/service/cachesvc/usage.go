@@ -9,48 +9,62 @@ import (
 	"github.com/graft/graft/cluster"
 	"github.com/graft/graft/engine/cache"
 	"github.com/graft/graft/engine/kv"
+	"github.com/graft/graft/internal/base/wait"
 )
 
+// Reads are reported only for a bucket that is at least half full, since the order of eviction does not matter
+// before that.
 const (
-	// Reads are reported only for a bucket that is at least half full: soon while it is written to, since
-	// that evicts, and otherwise seldom.
-	reportSoon, reportSeldom = 20 * time.Millisecond, time.Second
-	// maxUnreported bounds the keys that wait for a report in one bucket.
+	// busyReportInterval is the time between reports while a bucket is being written to, and so may evict entries.
+	busyReportInterval = 20 * time.Millisecond
+	// idleReportInterval is the time between reports while a bucket is only being read.
+	idleReportInterval = time.Second
+	// maxUnreported is the greatest number of keys that wait for a report, per bucket.
 	maxUnreported = 50_000
 )
 
-// Counts are the reads of a bucket on one node, since it started. A stale hit is not also a hit.
+// Counts has the numbers of reads of a bucket on one node, since the node started. Each read is in exactly one count.
 type Counts struct{ Hits, StaleHits, Misses int64 }
 
-// usage is what a node knows of the reads of one bucket.
+// usage tracks this node's reads of one bucket.
 type usage struct {
 	hits, staleHits, misses atomic.Int64
-	pressed                 atomic.Bool // as the bucket was when it was last seen
+	halfFull                atomic.Bool // whether the bucket was at least half full when this node last read it
 
-	mu   sync.Mutex
-	read map[string]struct{}
+	mu         sync.Mutex
+	unreported map[string]struct{} // the keys that have been read, but not yet reported
 
-	// These belong to runReports.
-	clock    uint64
-	reported time.Time
+	// Only the goroutine of runReports uses these fields.
+	lastReportClock uint64 // the bucket's Clock at the last report
+	lastReportTime  time.Time
 }
 
-// Counts returns the reads of a bucket.
+// Counts returns the numbers of this node's reads of a bucket.
 func (s *Service) Counts(bucket string) Counts {
-	found, ok := s.usages.Load(bucket)
-	if !ok {
+	u := s.findUsage(bucket)
+	if u == nil {
 		return Counts{}
 	}
-	u := found.(*usage)
 	return Counts{Hits: u.hits.Load(), StaleHits: u.staleHits.Load(), Misses: u.misses.Load()}
 }
 
-func (s *Service) note(b *cache.Bucket, entries []*cache.Entry) {
-	found, ok := s.usages.Load(b.Name)
+// findUsage returns a bucket's usage, or nil if this node has not read from the bucket.
+func (s *Service) findUsage(bucket string) *usage {
+	found, ok := s.usages.Load(bucket)
 	if !ok {
-		found, _ = s.usages.LoadOrStore(b.Name, &usage{read: map[string]struct{}{}})
+		return nil
 	}
-	u := found.(*usage)
+	return found.(*usage)
+}
+
+// recordReads counts the results of a read, and notes the keys that should be reported. A nil entry is a miss.
+func (s *Service) recordReads(bucket *cache.Bucket, entries []*cache.Entry) {
+	u := s.findUsage(bucket.Name)
+	if u == nil {
+		stored, _ := s.usages.LoadOrStore(bucket.Name, &usage{unreported: map[string]struct{}{}})
+		u = stored.(*usage)
+	}
+
 	for _, entry := range entries {
 		switch {
 		case entry == nil:
@@ -61,97 +75,128 @@ func (s *Service) note(b *cache.Bucket, entries []*cache.Entry) {
 		default:
 			u.hits.Add(1)
 		}
-		if b.Aged(entry.Header) {
-			s.remember(u, entry.Key)
+		if bucket.IsWorthReporting(entry.Header) {
+			s.addUnreported(u, entry.Key)
 		}
 	}
-	u.pressed.Store(b.Pressed())
+	u.halfFull.Store(bucket.IsHalfFull())
 }
 
-func (s *Service) remember(u *usage, keys ...string) {
+// addUnreported adds keys to the next report. Keys beyond maxUnreported are dropped.
+func (s *Service) addUnreported(u *usage, keys ...string) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	first := len(u.read) == 0
+
+	wasEmpty := len(u.unreported) == 0
 	for _, key := range keys {
-		if _, known := u.read[key]; !known && len(u.read) < maxUnreported {
-			u.read[strings.Clone(key)] = struct{}{}
+		if _, known := u.unreported[key]; !known && len(u.unreported) < maxUnreported {
+			u.unreported[strings.Clone(key)] = struct{}{}
 		}
 	}
-	if first {
+	if wasEmpty {
 		select {
-		case s.pending <- struct{}{}:
+		case s.wakeReporter <- struct{}{}:
 		default:
 		}
 	}
 }
 
-// take returns as many of the unreported keys as one command takes, if the bucket is pressed.
-func (u *usage) take() (keys []string) {
-	if !u.pressed.Load() {
+// takeUnreported removes and returns up to cache.MaxBatch unreported keys. It returns nil while the bucket is less
+// than half full.
+func (u *usage) takeUnreported() []string {
+	if !u.halfFull.Load() {
 		return nil
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	for key := range u.read {
-		if delete(u.read, key); len(keys)+1 == cache.MaxBatch {
-			return append(keys, key)
-		}
+
+	var keys []string
+	for key := range u.unreported {
+		delete(u.unreported, key)
 		keys = append(keys, key)
+		if len(keys) == cache.MaxBatch {
+			break
+		}
 	}
 	return keys
 }
 
-func (u *usage) unreported() bool {
+func (u *usage) hasUnreported() bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return len(u.read) > 0
+	return len(u.unreported) > 0
 }
 
-// runReports sleeps while there is nothing to report, or nothing changes.
+// runReports reports this node's reads until the Service is closed. It sleeps while there is nothing to report.
+// While keys wait for their bucket to become half full, it wakes only when the state changes.
 func (s *Service) runReports() {
 	for s.ctx.Err() == nil {
-		_, moved := s.node.Local().Position()
-		var again <-chan time.Time
-		waiting := false
-		s.usages.Range(func(bucket, u any) bool {
-			if u := u.(*usage); u.unreported() {
-				if s.report(bucket.(string), u); u.pressed.Load() {
-					again = time.After(reportSeldom)
-				}
-				waiting = true
-			}
-			return true
-		})
-		if !waiting {
-			moved = nil
+		_, stateChanged := s.node.Local().Position()
+		anyUnreported, anyHalfFull := s.reportAll()
+		if !anyUnreported {
+			stateChanged = nil
 		}
+		var idleReportDue <-chan time.Time
+		if anyHalfFull {
+			idleReportDue = time.After(idleReportInterval)
+		}
+
 		select {
-		case <-moved:
-		case <-again:
-		case <-s.pending:
+		case <-stateChanged:
+		case <-idleReportDue:
+		case <-s.wakeReporter:
 		case <-s.ctx.Done():
 		}
-		time.Sleep(reportSoon)
+		wait.Sleep(s.ctx, busyReportInterval)
 	}
 }
 
-func (s *Service) report(bucket string, u *usage) {
-	var b *cache.Bucket
-	_ = s.node.Local().View(func(r kv.Reader) (err error) { // the bucket may have been deleted
-		b, err = cache.NeedBucket(r, bucket)
+// reportAll calls report for each bucket with unreported reads. It returns whether there was such a bucket, and
+// whether any of those buckets is half full.
+func (s *Service) reportAll() (anyUnreported, anyHalfFull bool) {
+	for bucket, stored := range s.usages.Range {
+		u := stored.(*usage)
+		if !u.hasUnreported() {
+			continue
+		}
+		anyUnreported = true
+		s.report(bucket.(string), u)
+		if u.halfFull.Load() {
+			anyHalfFull = true
+		}
+	}
+	return anyUnreported, anyHalfFull
+}
+
+// report commits a bucket's unreported reads with cache.Use, if a report is due.
+func (s *Service) report(name string, u *usage) {
+	var bucket *cache.Bucket
+	err := s.node.Local().View(func(r kv.Reader) (err error) {
+		bucket, err = cache.NeedBucket(r, name)
 		return err
 	})
-	if b == nil {
-		s.usages.Delete(bucket)
+	if err != nil { // The bucket has been deleted, or the state is closed.
+		s.usages.Delete(name)
 		return
 	}
-	if u.pressed.Store(b.Pressed()); b.Clock == u.clock && time.Since(u.reported) < reportSeldom {
+
+	u.halfFull.Store(bucket.IsHalfFull())
+	idle := bucket.Clock == u.lastReportClock
+	if idle && time.Since(u.lastReportTime) < idleReportInterval {
 		return
 	}
-	for keys := u.take(); keys != nil; keys = u.take() {
-		u.clock, u.reported = b.Clock, time.Now()
-		// A report that is lost costs only accuracy.
-		if _, err := cluster.Write(s.ctx, s.node.Own("graft"), cache.Use{Bucket: bucket, Keys: keys}); err != nil || len(keys) < cache.MaxBatch {
+
+	for {
+		keys := u.takeUnreported()
+		if keys == nil {
+			return
+		}
+		u.lastReportClock = bucket.Clock
+		u.lastReportTime = time.Now()
+
+		// A failed report is not repeated. Losing it only makes the order of eviction less accurate.
+		_, err := cluster.Write(s.ctx, s.node.SystemSession("graft"), cache.Use{Bucket: name, Keys: keys})
+		if err != nil || len(keys) < cache.MaxBatch {
 			return
 		}
 	}

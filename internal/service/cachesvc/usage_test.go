@@ -19,7 +19,7 @@ func TestAKeyThatIsHotOnlyOnAFollowerStays(t *testing.T) {
 	root.Do(`mutation { putCacheBucket(input: {name: "default", maxBytes: 30000}) { name } }`)
 	root.Do(put, client.Variables{"key": "cold"})
 	follower = follower.With("Graft-After", root.Do(put, client.Variables{"key": "k"}).Extensions.Cursor)
-	for i := range 1000 { // more than three times what it holds
+	for i := range 1000 { // more than three times as many entries as the bucket holds
 		follower.Want(read, `{"e":{"value":"v","stale":false}}`)
 		root.Do(put, client.Variables{"key": fmt.Sprint(i)})
 	}
