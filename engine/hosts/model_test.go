@@ -15,7 +15,7 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/hosts"
 	"github.com/graft/graft/engine/kv"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/testing/testengine"
 	"github.com/graft/graft/internal/testing/testkit"
 )
@@ -44,7 +44,7 @@ func names(t *testing.T, inv *hosts.Inventory, q hosts.Query, pageSize int) (fou
 	return found
 }
 
-func where(text string) filter.Filter { return must(fql.ParseFilter(text)) }
+func parseFilter(text string) filter.Filter { return must(where.ParseFilter(text)) }
 
 func TestRandomCommandsKeepTheIndexesAndTheFeedTrue(t *testing.T) {
 	testkit.Property(t, 100, func(rt *rapid.T) {
@@ -67,11 +67,11 @@ func checkFilters(t *testing.T, rt *rapid.T, inv *hosts.Inventory) {
 	all := names(t, inv, hosts.Query{}, 2)
 	host, tag := testengine.HostNames.Draw(rt, "host"), testengine.TagNames.Draw(rt, "tag")
 	for _, f := range []filter.Filter{
-		where(fmt.Sprintf("name = '%s'", host)),
-		where(fmt.Sprintf("name in ('%s', 'C', 'c') and config.x != 1", host)),
-		where(fmt.Sprintf("tag = '%s'", tag)),
-		where(fmt.Sprintf("tag.racks in ('%s', 'u')", tag)),
-		where(fmt.Sprintf("effectiveConfig.x = 1 and tag in ('%s', 't')", tag)),
+		parseFilter(fmt.Sprintf("name = '%s'", host)),
+		parseFilter(fmt.Sprintf("name in ('%s', 'C', 'c') and config.x != 1", host)),
+		parseFilter(fmt.Sprintf("tag = '%s'", tag)),
+		parseFilter(fmt.Sprintf("tag.racks in ('%s', 'u')", tag)),
+		parseFilter(fmt.Sprintf("effectiveConfig.x = 1 and tag in ('%s', 't')", tag)),
 		must(filter.Compare("name", filter.Prefix, fmt.Appendf(nil, "%q", host))),
 	} {
 		indexed := names(t, inv, must(hosts.Where(f)), 2)
@@ -161,7 +161,7 @@ func TestPagingThroughOverlappingTags(t *testing.T) {
 	testengine.Do(e, inventory)
 	for _, pageSize := range []int{127, 128, 2000} {
 		got := testengine.Read(e, func(r kv.Reader) []string {
-			return names(t, hosts.Read(r), must(hosts.Where(where("tag = 'top'"))), pageSize)
+			return names(t, hosts.Read(r), must(hosts.Where(parseFilter("tag = 'top'"))), pageSize)
 		})
 		if !slices.Equal(got, want) {
 			t.Errorf("in pages of %d: got %d hosts, want %d", pageSize, len(got), len(want))

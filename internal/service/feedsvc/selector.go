@@ -14,8 +14,8 @@ import (
 	"github.com/graft/graft/engine/filter"
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/internal/encoding/rawjson"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/service/domains"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
 const (
@@ -30,7 +30,7 @@ type Selector struct {
 	Filter filter.Filter
 
 	// input is the filter as it was given, or nil.
-	input *fql.Input
+	input *where.Input
 	// matchers has Filter as prepared for each kind that has its own paths.
 	matchers map[feed.Kind]feed.Matcher
 	// dependsOnTime is set if the filter has last(). Filter and matchers then hold only for the moment boundAt.
@@ -39,7 +39,7 @@ type Selector struct {
 }
 
 // Select returns the Selector for a request's arguments. Nil kinds stand for all kinds.
-func Select(kinds []feed.Kind, keyPrefix string, input *fql.Input) (*Selector, error) {
+func Select(kinds []feed.Kind, keyPrefix string, input *where.Input) (*Selector, error) {
 	selection := propagation.Selection{KeyPrefix: keyPrefix}
 	if kinds != nil {
 		selection.Kinds = slices.Clone(kinds)
@@ -79,7 +79,7 @@ func (s *Selector) moveTo(commit time.Time) error {
 
 // bind compiles the filter for a moment.
 func (s *Selector) bind(now time.Time) (err error) {
-	moment := fql.InStream(now)
+	moment := where.InStream(now)
 	s.Filter, err = s.input.FilterAt(moment)
 	if err != nil {
 		return err

@@ -17,8 +17,8 @@ import (
 	"github.com/graft/graft/engine/propagation"
 	"github.com/graft/graft/engine/queue"
 	"github.com/graft/graft/internal/encoding/codec"
+	"github.com/graft/graft/internal/encoding/where"
 	"github.com/graft/graft/internal/protocol/webhook"
-	"github.com/graft/graft/internal/service/eventsvc/fql"
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
@@ -34,7 +34,7 @@ type Input struct {
 	Name      string
 	Kinds     []feed.Kind
 	KeyPrefix *string
-	Where     *fql.Input
+	Where     *where.Input
 	When      propagation.Trigger
 	Mapping   []*propagation.Mapping
 	BatchSize int32
