@@ -7,43 +7,50 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// age is a change in how many of a topic's items were enqueued at one time. Items are counted so because a
-// redriven one keeps its number, and the lowest number is thus not always the oldest.
-type age struct {
-	at    engine.Instant
-	items int64
+// To know the age of its oldest item, each topic counts its items by the time of their enqueue, under agesKey.
+// The lowest item number would not tell, because a redriven item keeps its number but counts as newly enqueued.
+
+// ageChange is a pending change to the number of items that were enqueued at one time.
+type ageChange struct {
+	enqueuedAt engine.Instant
+	delta      int64
 }
 
-func (t *topic) countAge(at engine.Instant, sign int64) {
-	if last := len(t.ages) - 1; last >= 0 && t.ages[last].at == at {
-		t.ages[last].items += sign
-	} else {
-		t.ages = append(t.ages, age{at, sign})
+// countAge notes a change for saveAges. Consecutive changes for the same time are merged, and often cancel out.
+func (t *topic) countAge(enqueuedAt engine.Instant, delta int64) {
+	last := len(t.ageChanges) - 1
+	if last >= 0 && t.ageChanges[last].enqueuedAt == enqueuedAt {
+		t.ageChanges[last].delta += delta
+		return
 	}
+	t.ageChanges = append(t.ageChanges, ageChange{enqueuedAt: enqueuedAt, delta: delta})
 }
 
+// saveAges applies the pending changes to the stored counts.
 func (t *topic) saveAges() {
-	for _, change := range t.ages {
-		if change.items == 0 {
+	for _, change := range t.ageChanges {
+		if change.delta == 0 {
 			continue
 		}
-		key := agesKey + t.key + kv.Uint(uint64(change.at))
+		key := agesKey + t.key + kv.Uint(uint64(change.enqueuedAt))
 		before := int64(kv.Counter(t.tx, key))
-		switch items := before + change.items; {
-		case items <= 0:
+		after := before + change.delta
+		switch {
+		case after <= 0:
 			t.tx.Delete(key)
 		case before == 0:
-			t.tx.Insert(key, []byte(kv.Uint(uint64(items))))
+			t.tx.Insert(key, []byte(kv.Uint(uint64(after))))
 		default:
-			t.tx.Put(key, []byte(kv.Uint(uint64(items))))
+			t.tx.Put(key, []byte(kv.Uint(uint64(after))))
 		}
 	}
 }
 
-// oldestAge returns nil if the topic has only dead letters.
-func oldestAge(r kv.Reader, topic uint64, now engine.Instant) *time.Duration {
-	for at := range r.Scan(agesKey+kv.Uint(topic), "") {
-		return new(max(0, engine.Instant(kv.ParseUint(at)).Until(now)))
+// oldestAge returns the age of a topic's oldest item, or nil if the topic has no items other than dead letters.
+func oldestAge(r kv.Reader, topicID uint64, now engine.Instant) *time.Duration {
+	for key := range r.Scan(agesKey+kv.Uint(topicID), "") {
+		enqueuedAt := engine.Instant(kv.ParseUint(key))
+		return new(max(0, enqueuedAt.Until(now)))
 	}
 	return nil
 }

@@ -13,29 +13,41 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// ops are stored by their place in this list.
-var ops = []feed.Op{feed.Created, feed.Updated, feed.Deleted, feed.Expired}
+// A move is one change of one item. All moves of a topic in one command go into the feed as a single packed change,
+// because a separate change for each move would cost more than the move itself.
+//
+// A packed change starts with the topic's id as a varint. Each move then has three bytes, for its operation, its old
+// stage and its new stage, and three varints, for the item's number, priority and attempts.
 
-// note records an item's move. The moves of one topic in one commit go into the feed as one packed
-// change, at a few bytes each, since a change apiece would cost more than the moves themselves.
-func (t *topic) note(number uint64, op feed.Op, from stage, h *Header) {
-	t.moves = append(t.moves, byte(slices.Index(ops, op)), byte(from), byte(h.Stage))
-	t.moves = binary.AppendVarint(binary.AppendVarint(binary.AppendUvarint(t.moves, number), int64(h.Priority)), int64(h.Attempts))
+// packedOps lists the operations of moves. A move stores its index in this list, so the order must not change.
+var packedOps = []feed.Op{feed.Created, feed.Updated, feed.Deleted, feed.Expired}
+
+// recordMove appends a move to the topic's packed change.
+func (t *topic) recordMove(number uint64, op feed.Op, from stage, header *Header) {
+	t.moves = append(t.moves, byte(slices.Index(packedOps, op)), byte(from), byte(header.Stage))
+	t.moves = binary.AppendUvarint(t.moves, number)
+	t.moves = binary.AppendVarint(t.moves, int64(header.Priority))
+	t.moves = binary.AppendVarint(t.moves, int64(header.Attempts))
 }
 
-func (t *topic) emit() {
-	if t.moves != nil {
-		t.tx.Emit(feed.Change{Kind: Kind, Key: t.Namespace + "/" + t.Name, Needs: ReadScope(t.Namespace), Packed: append(binary.AppendUvarint(nil, t.ID), t.moves...)})
+// emitMoves publishes the topic's packed change to the feed, unless no item has moved.
+func (t *topic) emitMoves() {
+	if t.moves == nil {
+		return
 	}
+	packed := binary.AppendUvarint(nil, t.ID)
+	packed = append(packed, t.moves...)
+	t.tx.Emit(feed.Change{Kind: Kind, Key: t.Namespace + "/" + t.Name, Needs: ReadScope(t.Namespace), Packed: packed})
 }
 
-// Move is one change of an item. The feed has no payloads and no metadata.
+// Move is one change of an item, as the feed describes it. The feed has neither payloads nor metadata.
 type Move struct {
 	ID        string `json:"id"`
 	Namespace string `json:"namespace"`
 	Topic     string `json:"topic"`
-	// State is empty once it is gone, and PreviousState before it was there.
-	State         State   `json:"state"`
+	// State is empty if the item has been removed.
+	State State `json:"state"`
+	// PreviousState is empty if the item is new.
 	PreviousState State   `json:"-"`
 	Priority      int32   `json:"priority"`
 	Attempts      int32   `json:"attempts"`
@@ -45,54 +57,87 @@ type Move struct {
 // TopicOf returns the topic of a packed change.
 func TopicOf(packed *feed.Change) TopicName {
 	namespace, topic, _ := strings.Cut(packed.Key, "/")
-	return TopicName{namespace, topic}
+	return TopicName{Namespace: namespace, Topic: topic}
 }
 
-// Moves yields what a packed change holds.
+// Moves yields the moves in a packed change.
 func Moves(packed *feed.Change) iter.Seq[Move] {
 	return func(yield func(Move) bool) {
-		name, data := TopicOf(packed), bytes.NewBuffer(packed.Packed)
-		topic, _ := binary.ReadUvarint(data) // note wrote all these
+		// The reads cannot fail, since emitMoves has written the data.
+		name := TopicOf(packed)
+		data := bytes.NewBuffer(packed.Packed)
+		topicID, _ := binary.ReadUvarint(data)
 		for data.Len() > 0 {
-			kinds := data.Next(3)
+			op, _ := data.ReadByte()
+			from, _ := data.ReadByte()
+			to, _ := data.ReadByte()
 			number, _ := binary.ReadUvarint(data)
 			priority, _ := binary.ReadVarint(data)
 			attempts, _ := binary.ReadVarint(data)
-			if !yield(Move{
-				ID: ID{Topic: topic, Number: number}.String(), Namespace: name.Namespace, Topic: name.Topic,
-				Op: ops[kinds[0]], PreviousState: stage(kinds[1]).state(), State: stage(kinds[2]).state(), Priority: int32(priority), Attempts: int32(attempts),
-			}) {
+
+			move := Move{
+				ID:            ID{Topic: topicID, Number: number}.String(),
+				Namespace:     name.Namespace,
+				Topic:         name.Topic,
+				State:         stage(to).state(),
+				PreviousState: stage(from).state(),
+				Priority:      int32(priority),
+				Attempts:      int32(attempts),
+				Op:            packedOps[op],
+			}
+			if !yield(move) {
 				return
 			}
 		}
 	}
 }
 
-// Unpack returns a change for each item in a packed one.
-func Unpack(packed *feed.Change) (changes []*feed.Change) {
+// Unpack turns a packed change into one ordinary change for each move.
+func Unpack(packed *feed.Change) []*feed.Change {
+	var changes []*feed.Change
 	for move := range Moves(packed) {
 		change := *packed
-		change.Op, change.Key, change.Packed, change.Part = move.Op, move.ID, nil, uint64(len(changes))
+		change.Op = move.Op
+		change.Key = move.ID
+		change.Packed = nil
+		change.Part = uint64(len(changes))
 		if move.State != "" {
 			change.After = rawjson.MustEncode(move)
 		}
 		if move.PreviousState != "" {
-			change.Before = rawjson.MustEncode(map[string]any{"id": move.ID, "namespace": move.Namespace, "topic": move.Topic, "state": move.PreviousState})
+			change.Before = rawjson.MustEncode(map[string]any{
+				"id":        move.ID,
+				"namespace": move.Namespace,
+				"topic":     move.Topic,
+				"state":     move.PreviousState,
+			})
 		}
 		changes = append(changes, &change)
 	}
 	return changes
 }
 
-// Sources returns the items that are alive, and the dead letters.
-func Sources() (all []feed.Source) {
-	for _, prefix := range []string{headersKey, deadKey} {
-		all = append(all, feed.Source{Kind: Kind, Needs: func(string) access.Scope { return ReadScope("") }, Scan: feed.Records(prefix, func(r kv.Reader, key string, h *Header) *feed.Change {
-			id := idAt(key)
-			t := loadTopic(r, id.Topic)
-			move := Move{ID: id.String(), Namespace: t.Namespace, Topic: t.Name, State: h.Stage.state(), Priority: h.Priority, Attempts: h.Attempts}
-			return &feed.Change{Key: move.ID, Needs: ReadScope(t.Namespace), After: rawjson.MustEncode(move)}
-		})})
+// Sources lists the current items for a consumer of the feed that starts with a bootstrap. The first source has
+// the items that are not dead, and the second has the dead letters.
+func Sources() []feed.Source {
+	allNamespaces := func(string) access.Scope { return ReadScope("") }
+	return []feed.Source{
+		{Kind: Kind, Needs: allNamespaces, Scan: feed.Records(headersKey, describeItem)},
+		{Kind: Kind, Needs: allNamespaces, Scan: feed.Records(deadKey, describeItem)},
 	}
-	return all
+}
+
+// describeItem returns a stored item in the form of a change.
+func describeItem(r kv.Reader, key string, header *Header) *feed.Change {
+	id := idFromKey(key)
+	t := loadTopic(r, id.Topic)
+	move := Move{
+		ID:        id.String(),
+		Namespace: t.Namespace,
+		Topic:     t.Name,
+		State:     header.State(),
+		Priority:  header.Priority,
+		Attempts:  header.Attempts,
+	}
+	return &feed.Change{Key: move.ID, Needs: ReadScope(t.Namespace), After: rawjson.MustEncode(move)}
 }

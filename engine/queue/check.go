@@ -2,7 +2,6 @@ package queue
 
 import (
 	"encoding/json"
-	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -10,54 +9,76 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/fault"
+	"github.com/graft/graft/internal/base/names"
 )
 
-// MaxBatch is how many items one command takes or gives.
+// MaxBatch is the greatest number of items or receipts in one command.
 const MaxBatch = 1000
 
-// MaxPayloadBytes is the size of the largest payload as JSON: a string of 256 KiB, and its quotes.
+// MaxPayloadBytes is the size of the largest payload as JSON: a string of 256 KiB, and its two quotes.
 const MaxPayloadBytes = 256<<10 + 2
 
+// These limits are checked before a command is written to the log.
 const (
-	maxNameBytes     = 253
-	maxMetadataBytes = 16 << 10
-	maxErrorBytes    = 4 << 10
-	maxTopicsAtOnce  = 100
-	maxLease         = 7 * 24 * time.Hour
-
-	// Apply depends on these, so changing one takes a new format.
-	maxBatchBytes = 16 << 20
-	maxSchedules  = 1000
-	graveTTL      = 24 * time.Hour
-	tickRetry     = 5 * time.Second
+	maxNameBytes        = 253
+	maxMetadataBytes    = 16 << 10
+	maxErrorBytes       = 4 << 10
+	maxTopicsPerDequeue = 100
+	maxPerMinute        = 60_000_000
+	maxLease            = 7 * 24 * time.Hour
+	year                = 366 * 24 * time.Hour
 )
 
-// Apply depends on these too.
+// itemsPerChore is how many items or timers the leader lets one chore handle.
+const itemsPerChore = 2000
+
+// Apply depends on these constants, so changing one requires a new engine.Format.
+const (
+	// maxBatchBytes is the size of payloads and metadata at which a dequeue takes no more items.
+	maxBatchBytes = 16 << 20
+	// timersPerDequeue is how many due timers a dequeue looks at, and also how many expired items it removes.
+	timersPerDequeue = 2000
+	// maxSchedules is the greatest number of schedules in a namespace.
+	maxSchedules = 1000
+	// tombstoneTTL is how long the outdated receipts of a removed item are still recognized.
+	tombstoneTTL = 24 * time.Hour
+	// tickRetryDelay is how long a schedule waits after its namespace has refused an item.
+	tickRetryDelay = 5 * time.Second
+)
+
+// These budgets limit the total over all the commands of a transaction. Apply depends on them too.
 var (
 	itemBudget    = &engine.Budget{Most: MaxBatch, What: "1000 items to enqueue"}
 	receiptBudget = &engine.Budget{Most: MaxBatch, What: "1000 receipts"}
 	holderBudget  = &engine.Budget{Most: maxBatchBytes, What: "16 MiB of items that already hold its unique keys"}
 )
 
-var validNamespace = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+var namespaceNames = names.Rule{MaxLength: 63}
 
-func checkNamespace(name string) error {
-	if !validNamespace.MatchString(name) {
-		return fault.New(fault.BadInput, "the namespace name %s must be 1 to 63 letters, digits, dots, dashes and underscores", fault.Quote(name))
-	}
-	return nil
-}
+func checkNamespace(name string) error { return namespaceNames.Check("namespace", name) }
 
-// checkName checks the name of a topic or schedule; what says which.
+// checkName checks the name of a topic or a schedule. what is "topic" or "schedule", for the error message.
 func checkName(what, name string) error {
 	if name == "" || strings.ContainsFunc(name, unicode.IsSpace) {
-		return fault.New(fault.BadInput, "the %s name %s must not be empty, and have no white space", what, fault.Quote(name))
+		return fault.New(fault.BadInput,
+			"the %s name %s must not be empty, and have no white space", what, fault.Quote(name))
 	}
-	return checkKey(what+" name", name)
+	return checkKeyPart(what+" name", name)
 }
 
-// checkKey checks text that becomes part of a key.
-func checkKey(what, text string) error {
+// checkItemKey checks an item's unique key or order key, which may be nil.
+func checkItemKey(key *string) error {
+	if key == nil {
+		return nil
+	}
+	if *key == "" {
+		return fault.New(fault.BadInput, "uniqueKey and orderKey must not be empty: leave them out")
+	}
+	return checkKeyPart("key", *key)
+}
+
+// checkKeyPart checks text that becomes part of a stored key, and so must not contain the separator.
+func checkKeyPart(what, text string) error {
 	switch {
 	case len(text) > maxNameBytes:
 		return fault.New(fault.LimitExceeded, "the %s has %d bytes, and the limit is %d", what, len(text), maxNameBytes)
@@ -67,9 +88,14 @@ func checkKey(what, text string) error {
 	return nil
 }
 
-func checkSize(what string, value json.RawMessage, most int) error {
-	if len(value) > most {
-		return fault.New(fault.LimitExceeded, "the %s has %d bytes as JSON, and the limit is %d KiB", what, len(value), most>>10)
+func checkMetadata(metadata json.RawMessage) error {
+	return checkSize("metadata", metadata, maxMetadataBytes)
+}
+
+func checkSize(what string, value json.RawMessage, maxBytes int) error {
+	if len(value) > maxBytes {
+		return fault.New(fault.LimitExceeded,
+			"the %s has %d bytes as JSON, and the limit is %d KiB", what, len(value), maxBytes>>10)
 	}
 	return nil
 }
@@ -80,7 +106,8 @@ func checkLease(lease *time.Duration) error {
 
 func checkBatch(what string, size int) error {
 	if size > MaxBatch {
-		return fault.New(fault.LimitExceeded, "one call may have %d %s, and this has %d: send them in parts", MaxBatch, what, size)
+		return fault.New(fault.LimitExceeded,
+			"one call may have %d %s, and this has %d: send them in parts", MaxBatch, what, size)
 	}
 	return nil
 }

@@ -1,85 +1,105 @@
 package queue
 
 import (
-	"cmp"
-
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 )
 
-// ClearDead redrives or deletes dead letters of a topic: those in IDs, or if that is nil, the next
-// MaxBatch from a number on.
+// ClearDead deletes dead letters of a topic, or redrives them: puts them back into the queue as if they were new.
 type ClearDead struct {
 	TopicName
-	Redrive bool   `cbor:"3,keyasint,omitempty"`
-	IDs     []ID   `cbor:"4,keyasint"`
-	From    uint64 `cbor:"5,keyasint,omitempty"`
+	Redrive bool `cbor:"3,keyasint,omitempty"`
+	// IDs selects the dead letters. If IDs is nil, the command takes the next MaxBatch dead letters of the topic.
+	IDs []ID `cbor:"4,keyasint"`
+	// From is the item number at which to start if IDs is nil: 0 in the first command, and then Cleared.Next.
+	From uint64 `cbor:"5,keyasint,omitempty"`
 }
 
 // Cleared is the result of ClearDead.
 type Cleared struct {
+	// Count is the number of dead letters that were deleted or redriven.
 	Count int64 `cbor:"1,keyasint"`
-	// Next is the From of the next command, or 0 if there are no more.
+	// Next is the From of the next command, or 0 if no dead letters are left to visit.
 	Next uint64 `cbor:"2,keyasint,omitempty"`
 }
 
 // Op implements engine.Command.
 func (ClearDead) Op() string { return "queue.clearDead" }
 
-// AllowedOnFullDisk implements engine.FullDiskCommand: it adds no item.
+// AllowedOnFullDisk implements engine.FullDiskCommand, because even a redrive stores no new item.
 func (ClearDead) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c ClearDead) Validate() error {
-	return cmp.Or(c.TopicName.Validate(), checkBatch("ids", len(c.IDs)))
+	if err := c.TopicName.Validate(); err != nil {
+		return err
+	}
+	return checkBatch("ids", len(c.IDs))
 }
 
 // Apply implements engine.Command.
-func (c ClearDead) Apply(tx *engine.Tx) (result Cleared, err error) {
-	b, ids := begin(tx), c.IDs
-	t := b.named(c.TopicName)
-	if t == nil {
-		_, err = b.namespace(c.Namespace)
+func (c ClearDead) Apply(tx *engine.Tx) (Cleared, error) {
+	var result Cleared
+	b := newBatch(tx)
+	t := b.topicByName(c.TopicName)
+	if t == nil { // An empty topic is no error, but a missing namespace is.
+		_, err := b.namespace(c.Namespace)
 		return result, err
 	}
-	if c.IDs == nil {
-		for number := range tx.Scan(deadKey+t.key, kv.Uint(c.From)) {
-			if len(ids) == MaxBatch {
-				result.Next = kv.ParseUint(number)
-				break
-			}
-			ids = append(ids, ID{Topic: t.ID, Number: kv.ParseUint(number)})
-		}
+
+	ids := c.IDs
+	if ids == nil {
+		ids, result.Next = t.listDead(c.From)
 	}
 	for _, id := range ids {
-		h := kv.Load[Header](tx, deadKey+id.key())
-		if h == nil || id.Topic != t.ID {
+		header := kv.Load[Header](tx, deadKey+id.key())
+		if header == nil || id.Topic != t.ID {
 			continue
 		}
 		if !c.Redrive {
-			t.remove(id.Number, h, feed.Deleted)
-		} else if !t.redrive(id.Number, h) {
+			t.remove(id.Number, header, feed.Deleted)
+			result.Count++
 			continue
 		}
-		result.Count++
+		if redriven := t.redrive(id.Number, header); redriven {
+			result.Count++
+		}
 	}
 	b.finish()
 	return result, nil
 }
 
-// redrive starts a dead letter anew, with its whole lifetime, and at the end of its line. It reports false
-// for one that stays dead, because another item holds its unique key or the namespace is full.
-func (t *topic) redrive(number uint64, h *Header) bool {
-	if _, holder := t.holder(h.UniqueKey); holder != nil || !t.rules.fits(t.rules.Backlog+1) {
+// listDead returns up to MaxBatch dead letters, starting at an item number. next is the number of the dead letter
+// that follows them, or 0.
+func (t *topic) listDead(from uint64) (ids []ID, next uint64) {
+	for key := range t.tx.Scan(deadKey+t.key, kv.Uint(from)) {
+		number := kv.ParseUint(key)
+		if len(ids) == MaxBatch {
+			return ids, number
+		}
+		ids = append(ids, t.itemID(number))
+	}
+	return ids, 0
+}
+
+// redrive enqueues a dead letter again, with all its attempts and its full TTL, behind the other items with its order
+// key. It returns false, and the item stays dead, if another item holds its unique key or the namespace is full.
+func (t *topic) redrive(number uint64, header *Header) bool {
+	_, holder := t.uniqueKeyHolder(header.UniqueKey)
+	if holder != nil || !t.ns.allowsBacklog(t.ns.Backlog+1) {
 		return false
 	}
-	t.update(number, h, func() {
-		if h.ExpiresAt != 0 {
-			h.ExpiresAt += t.now - h.EnqueuedAt
+
+	t.update(number, header, func() {
+		if header.ExpiresAt != 0 {
+			header.ExpiresAt += t.now - header.EnqueuedAt
 		}
-		h.EnqueuedAt, h.DeliverAfter, h.Attempts, h.Nacked = t.now, t.now, 0, true
-		t.join(number, h)
+		header.EnqueuedAt = t.now
+		header.DeliverAfter = t.now
+		header.Attempts = 0
+		header.Nacked = true // The receipt from before the redrive must not acknowledge the item.
+		t.acquireKeys(number, header)
 	})
 	return true
 }

@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -10,95 +9,106 @@ import (
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
 	"github.com/graft/graft/engine/fault"
-	"github.com/graft/graft/engine/feed"
 	"github.com/graft/graft/engine/kv"
 )
 
 // NewItem is an item to enqueue.
 type NewItem struct {
-	Topic        string          `cbor:"1,keyasint"`
-	Payload      json.RawMessage `cbor:"2,keyasint"`
-	Priority     int32           `cbor:"3,keyasint,omitempty"`
-	Metadata     json.RawMessage `cbor:"4,keyasint,omitempty"`
+	Topic   string          `cbor:"1,keyasint"`
+	Payload json.RawMessage `cbor:"2,keyasint"`
+	// The item with the lowest Priority is delivered first.
+	Priority int32           `cbor:"3,keyasint,omitempty"`
+	Metadata json.RawMessage `cbor:"4,keyasint,omitempty"`
+	// Delay or DeliverAfter postpones the first delivery. At most one of them may be set.
 	Delay        *time.Duration  `cbor:"5,keyasint,omitempty"`
 	DeliverAfter *engine.Instant `cbor:"6,keyasint,omitempty"`
-	Lease        *time.Duration  `cbor:"7,keyasint,omitempty"`
-	TTL          *time.Duration  `cbor:"8,keyasint,omitempty"`
-	UniqueKey    *string         `cbor:"9,keyasint,omitempty"`
-	OrderKey     *string         `cbor:"10,keyasint,omitempty"`
+	// Lease overrides the namespace's Lease for this item.
+	Lease *time.Duration `cbor:"7,keyasint,omitempty"`
+	// TTL is how long after the enqueue the item expires.
+	TTL *time.Duration `cbor:"8,keyasint,omitempty"`
+	// UniqueKey prevents duplicates: the item is not added while another item of the topic holds the same key.
+	UniqueKey *string `cbor:"9,keyasint,omitempty"`
+	// Items of a topic with the same OrderKey are delivered one at a time, in the order of their enqueues.
+	OrderKey *string `cbor:"10,keyasint,omitempty"`
 }
 
-var errNeverDue = fault.New(fault.BadInput, "its ttl, which counts from the enqueue, would end before it is due: give a longer one")
+var errNeverDue = fault.New(fault.BadInput,
+	"its ttl, which counts from the enqueue, would end before it is due: give a longer one")
 
-func (in *NewItem) validate() error {
-	if in.Delay != nil && in.DeliverAfter != nil {
+func (item *NewItem) validate() error {
+	if item.Delay != nil && item.DeliverAfter != nil {
 		return fault.New(fault.BadInput, "give either delay or deliverAfter")
 	}
-	if in.Delay != nil && in.TTL != nil && *in.Delay > 0 && *in.TTL <= *in.Delay {
+	isDelayed := item.Delay != nil && *item.Delay > 0
+	if isDelayed && item.TTL != nil && *item.TTL <= *item.Delay {
 		return errNeverDue
 	}
-	for _, key := range []*string{in.UniqueKey, in.OrderKey} {
-		if key == nil {
-			continue
-		}
-		if *key == "" {
-			return fault.New(fault.BadInput, "uniqueKey and orderKey must not be empty: leave them out")
-		}
-		if err := checkKey("key", *key); err != nil {
-			return err
-		}
+	if err := checkItemKey(item.UniqueKey); err != nil {
+		return err
 	}
-	return cmp.Or(checkName("topic", in.Topic), checkSize("payload", in.Payload, MaxPayloadBytes), checkSize("metadata", in.Metadata, maxMetadataBytes),
-		checkLease(in.Lease), fault.CheckRange("ttl", in.TTL, time.Millisecond, math.MaxInt64))
+	if err := checkItemKey(item.OrderKey); err != nil {
+		return err
+	}
+	if err := checkName("topic", item.Topic); err != nil {
+		return err
+	}
+	if err := checkSize("payload", item.Payload, MaxPayloadBytes); err != nil {
+		return err
+	}
+	if err := checkMetadata(item.Metadata); err != nil {
+		return err
+	}
+	if err := checkLease(item.Lease); err != nil {
+		return err
+	}
+	return fault.CheckRange("ttl", item.TTL, time.Millisecond, math.MaxInt64)
 }
 
-func (in *NewItem) header(now engine.Instant) *Header {
-	h := &Header{
-		Priority: in.Priority, EnqueuedAt: now, DeliverAfter: now, PayloadBytes: len(in.Payload),
-		Metadata: in.Metadata, UniqueKey: in.UniqueKey, OrderKey: in.OrderKey,
-	}
-	if engine.Set(&h.Lease, in.Lease); in.Delay != nil {
-		h.DeliverAfter = now.Add(*in.Delay)
-	}
-	if in.DeliverAfter != nil {
-		h.DeliverAfter = max(*in.DeliverAfter, 1)
-	}
-	if in.TTL != nil {
-		h.ExpiresAt = now.Add(*in.TTL)
-	}
-	return h
+// expiresBeforeDue reports whether the item's TTL would end before its DeliverAfter. That depends on the time of the
+// enqueue, so validate cannot check it.
+func (item *NewItem) expiresBeforeDue(now engine.Instant) bool {
+	return item.TTL != nil && item.DeliverAfter != nil && now.Add(*item.TTL) <= *item.DeliverAfter
 }
 
-// Enqueue adds items, all or none.
+// header returns the header for an item that is enqueued now. The stage is not set yet.
+func (item *NewItem) header(now engine.Instant) *Header {
+	header := &Header{
+		Priority:     item.Priority,
+		EnqueuedAt:   now,
+		DeliverAfter: now,
+		PayloadBytes: len(item.Payload),
+		Metadata:     item.Metadata,
+		UniqueKey:    item.UniqueKey,
+		OrderKey:     item.OrderKey,
+	}
+	engine.Set(&header.Lease, item.Lease)
+	if item.Delay != nil {
+		header.DeliverAfter = now.Add(*item.Delay)
+	}
+	if item.DeliverAfter != nil {
+		header.DeliverAfter = max(*item.DeliverAfter, 1) // An Instant of 0 would mean "not set".
+	}
+	if item.TTL != nil {
+		header.ExpiresAt = now.Add(*item.TTL)
+	}
+	return header
+}
+
+// Enqueue adds items to topics of one namespace. If it fails, it adds none of them.
 type Enqueue struct {
 	Namespace string     `cbor:"1,keyasint"`
 	Items     []*NewItem `cbor:"2,keyasint"`
 }
 
-// Enqueued is the result of Enqueue. It is remembered, and so does not repeat what the command says.
+// Enqueued is the result of Enqueue. The engine stores results in case a request is repeated, so this one is kept
+// small and omits whatever the command itself contains. Enqueue.Outcome rebuilds the whole items.
 type Enqueued struct {
-	At     engine.Instant `cbor:"1,keyasint"`
-	IDs    []ID           `cbor:"2,keyasint"`
-	Stages []stage        `cbor:"3,keyasint"`
-	// Holders are the items that had one of the unique keys already.
+	At engine.Instant `cbor:"1,keyasint"`
+	// IDs and Stages have one element for each of the command's items.
+	IDs    []ID    `cbor:"2,keyasint"`
+	Stages []stage `cbor:"3,keyasint"`
+	// Holders are the existing items that already held one of the command's unique keys.
 	Holders []*Item `cbor:"4,keyasint,omitempty"`
-}
-
-// Outcome returns for each of the command's items the new one, or else the one that had its unique key.
-func (c Enqueue) Outcome(result Enqueued) []*Item {
-	items, known := make([]*Item, len(c.Items)), map[ID]*Item{}
-	for _, holder := range result.Holders {
-		known[holder.ID] = holder
-	}
-	for i, in := range c.Items {
-		if items[i] = known[result.IDs[i]]; items[i] == nil {
-			items[i] = &Item{ID: result.IDs[i], Namespace: c.Namespace, Topic: in.Topic, Payload: in.Payload, Header: in.header(result.At)}
-			if items[i].Stage = result.Stages[i]; in.UniqueKey != nil {
-				known[result.IDs[i]] = items[i]
-			}
-		}
-	}
-	return items
 }
 
 // Op implements engine.Command.
@@ -109,45 +119,34 @@ func (c Enqueue) Needs() access.Scope { return writeScope(c.Namespace) }
 
 // Validate implements engine.Command.
 func (c Enqueue) Validate() error {
-	for i, in := range c.Items {
-		if err := in.validate(); err != nil {
+	for i, item := range c.Items {
+		if err := item.validate(); err != nil {
 			return fmt.Errorf("items[%d]: %w", i, err)
 		}
 	}
-	return cmp.Or(checkNamespace(c.Namespace), checkBatch("items", len(c.Items)))
+	if err := checkNamespace(c.Namespace); err != nil {
+		return err
+	}
+	return checkBatch("items", len(c.Items))
 }
 
 // Apply implements engine.Command.
 func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
-	b := begin(tx)
+	b := newBatch(tx)
 	result := Enqueued{At: b.now, IDs: make([]ID, len(c.Items)), Stages: make([]stage, len(c.Items))}
 	ns, err := b.namespace(c.Namespace)
-	if err = cmp.Or(err, tx.Spend(itemBudget, len(c.Items))); err != nil {
+	if err != nil {
 		return result, err
 	}
-	var t *topic
-	added, reported := int64(0), map[uint64]bool{}
-	for i, in := range c.Items {
-		if in.TTL != nil && in.DeliverAfter != nil && b.now.Add(*in.TTL) <= *in.DeliverAfter {
-			return result, fmt.Errorf("items[%d]: %w", i, errNeverDue)
-		}
-		if t == nil || t.Name != in.Topic {
-			t = b.open(TopicName{c.Namespace, in.Topic})
-		}
-		number, holder := t.add(in)
-		result.IDs[i] = ID{Topic: t.ID, Number: number}
-		switch {
-		case number > b.firstSerial && !reported[number]:
-			added, result.Stages[i] = added+1, holder.Stage
-			if in.UniqueKey != nil {
-				reported[number] = true
-			}
-		case !reported[number]:
-			reported[number], result.Holders = true, append(result.Holders, t.item(tx, result.IDs[i], holder))
-			if err := tx.Spend(holderBudget, holder.PayloadBytes+len(holder.Metadata)); err != nil {
-				return result, err
-			}
-		}
+	if err := tx.Spend(itemBudget, len(c.Items)); err != nil {
+		return result, err
+	}
+
+	// Duplicates do not count against the namespace's limits, so the limits are checked after the items are added.
+	// If that check fails, the engine undoes the writes.
+	added, err := c.addItems(b, &result)
+	if err != nil {
+		return result, err
 	}
 	if err := ns.admit(added, ns.Backlog-added, b.now); err != nil {
 		return result, err
@@ -156,36 +155,77 @@ func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
 	return result, nil
 }
 
-// open returns a topic, which it creates if need be.
-func (b *batch) open(name TopicName) *topic {
-	if t := b.named(name); t != nil {
-		return t
-	}
-	return b.create(name)
-}
-
-// holder returns the item that holds a unique key, or nil. It removes one that has expired.
-func (t *topic) holder(key *string) (uint64, *Header) {
-	if key == nil {
-		return 0, nil
-	}
-	if number := kv.Counter(t.tx, t.uniqueKey(*key)); number != 0 {
-		h := loadHeader(t.tx, ID{Topic: t.ID, Number: number})
-		if !h.expired(t.now) {
-			return number, h
+// addItems adds the command's items and fills in the result. It returns how many items were not duplicates.
+func (c Enqueue) addItems(b *batch, result *Enqueued) (added int64, _ error) {
+	var t *topic
+	reported := map[uint64]bool{} // the numbers of the holders of unique keys that the result already describes
+	for i, item := range c.Items {
+		if item.expiresBeforeDue(b.now) {
+			return 0, fmt.Errorf("items[%d]: %w", i, errNeverDue)
 		}
-		t.remove(number, h, feed.Expired)
+		if t == nil || t.Name != item.Topic {
+			t = b.openTopic(TopicName{Namespace: c.Namespace, Topic: item.Topic})
+		}
+
+		number, header := t.add(item)
+		result.IDs[i] = t.itemID(number)
+		if reported[number] {
+			continue
+		}
+		if item.UniqueKey != nil {
+			reported[number] = true
+		}
+
+		if isNew := number > b.serialBefore; isNew {
+			result.Stages[i] = header.Stage
+			added++
+			continue
+		}
+		result.Holders = append(result.Holders, t.loadItem(b.tx, result.IDs[i], header))
+		if err := b.tx.Spend(holderBudget, header.contentBytes()); err != nil {
+			return 0, err
+		}
 	}
-	return 0, nil
+	return added, nil
 }
 
-// add adds an item unless another holds its unique key, and returns whichever stands.
-func (t *topic) add(in *NewItem) (uint64, *Header) {
-	if number, holder := t.holder(in.UniqueKey); holder != nil {
-		return number, holder
+// add adds an item, and returns its number and header. If another item holds the same unique key, add adds nothing,
+// and returns that other item.
+func (t *topic) add(item *NewItem) (uint64, *Header) {
+	holderNumber, holder := t.uniqueKeyHolder(item.UniqueKey)
+	if holder != nil {
+		return holderNumber, holder
 	}
-	number, h := t.next(), in.header(t.now)
-	t.tx.Insert(payloadsKey+t.key+kv.Uint(number), in.Payload)
-	t.update(number, h, func() { t.join(number, h) })
-	return number, h
+
+	number := t.nextSerial()
+	header := item.header(t.now)
+	t.tx.Insert(payloadsKey+t.key+kv.Uint(number), item.Payload)
+	t.update(number, header, func() { t.acquireKeys(number, header) })
+	return number, header
+}
+
+// Outcome returns one Item for each of the command's items: the item that was added, or the item that already held
+// the same unique key.
+func (c Enqueue) Outcome(result Enqueued) []*Item {
+	holders := map[ID]*Item{}
+	for _, holder := range result.Holders {
+		holders[holder.ID] = holder
+	}
+
+	items := make([]*Item, len(c.Items))
+	for i, given := range c.Items {
+		id := result.IDs[i]
+		if holder := holders[id]; holder != nil {
+			items[i] = holder
+			continue
+		}
+
+		header := given.header(result.At)
+		header.Stage = result.Stages[i]
+		items[i] = &Item{ID: id, Namespace: c.Namespace, Topic: given.Topic, Payload: given.Payload, Header: header}
+		if given.UniqueKey != nil {
+			holders[id] = items[i] // A later item of this command may be a duplicate of this one.
+		}
+	}
+	return items
 }

@@ -3,147 +3,128 @@ package queue
 import (
 	"bytes"
 	"encoding/json"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/kv"
 )
 
-// stage is where an item is on its way. The numbers are stored.
+// stage is where an item is in its life cycle. The numbers are stored, and must not change.
 type stage uint8
 
 const (
+	// gone is the stage of an item that is not stored: before it is enqueued, and after it is removed.
 	gone stage = iota
+	// A ready item can be delivered.
 	ready
+	// A delayed item waits for its DeliverAfter.
 	delayed
-	// blocked waits behind an earlier item with its order key.
+	// A blocked item waits behind an earlier item with the same order key.
 	blocked
+	// A leased item has been delivered to a consumer, whose lease has not ended.
 	leased
+	// A dead item, or dead letter, has failed for good. It stays until it is redriven or deleted.
 	dead
-	stages
+
+	stageCount
 )
 
-// State is a stage, named as in the GraphQL schema.
+// State is the name of an item's stage in the GraphQL schema, such as "READY".
 type State string
 
-func (s stage) state() State {
-	return [stages]State{"", "READY", "DELAYED", "BLOCKED", "LEASED", "DEAD"}[s]
+var stateNames = [stageCount]State{
+	ready:   "READY",
+	delayed: "DELAYED",
+	blocked: "BLOCKED",
+	leased:  "LEASED",
+	dead:    "DEAD",
 }
 
-// ID names an item.
-type ID struct {
-	_             struct{} `cbor:",toarray"`
-	Topic, Number uint64
-}
+func (s stage) state() State { return stateNames[s] }
 
-func (id ID) key() string { return kv.Uint(id.Topic) + kv.Uint(id.Number) }
-
-func idAt(key string) ID { return ID{Topic: kv.ParseUint(key), Number: kv.ParseUint(key[8:])} }
-
-func (id ID) append(text []byte) []byte {
-	return strconv.AppendUint(append(strconv.AppendUint(text, id.Topic, 10), '-'), id.Number, 10)
-}
-
-func (id ID) String() string { return string(id.append(make([]byte, 0, 32))) }
-
-// ParseID returns the zero ID, which no item has, for text that is none.
-func ParseID(text string) ID {
-	topic, number, _ := strings.Cut(text, "-")
-	var id ID
-	id.Topic, _ = strconv.ParseUint(topic, 10, 64)
-	if id.Number, _ = strconv.ParseUint(number, 10, 64); id.Topic == 0 || id.Number == 0 {
-		return ID{}
-	}
-	return id
-}
-
-// Receipt names one delivery of an item.
-type Receipt struct {
-	_    struct{} `cbor:",toarray"`
-	Item ID
-	// Delivery is a random number of the dequeue. Unlike a count, it does not come again after a restore.
-	Delivery uint64
-}
-
-func (r Receipt) String() string {
-	return string(strconv.AppendUint(append(r.Item.append(make([]byte, 0, 48)), '.'), r.Delivery, 36))
-}
-
-func parseReceipt(text string) (Receipt, bool) {
-	id, delivery, _ := strings.Cut(text, ".")
-	number, err := strconv.ParseUint(delivery, 36, 64)
-	receipt := Receipt{Item: ParseID(id), Delivery: number}
-	return receipt, err == nil && number != 0 && receipt.Item != ID{}
-}
-
-// Header is all of an item but its payload, which is stored apart since it never changes.
+// Header is all of an item except its payload. The payload never changes, so it is stored under a separate key.
 type Header struct {
-	Stage      stage          `cbor:"1,keyasint"`
+	Stage stage `cbor:"1,keyasint"`
+	// The item with the lowest Priority is delivered first.
 	Priority   int32          `cbor:"2,keyasint,omitempty"`
 	EnqueuedAt engine.Instant `cbor:"3,keyasint"`
-	// DeliverAfter is when it was or will be due.
+	// DeliverAfter is the time from which the item may be delivered.
 	DeliverAfter engine.Instant `cbor:"4,keyasint"`
 	PayloadBytes int            `cbor:"5,keyasint"`
-	Attempts     int32          `cbor:"6,keyasint,omitempty"`
-	// Delivery is that of its last receipt. Redelivered is set if there was one before that, and Nacked if
-	// that receipt has given it back.
-	Delivery    uint64 `cbor:"7,keyasint,omitempty"`
-	Redelivered bool   `cbor:"8,keyasint,omitempty"`
-	Nacked      bool   `cbor:"9,keyasint,omitempty"`
-	// LeaseExpiresAt is set while it is leased.
+	// Attempts counts the item's deliveries.
+	Attempts int32 `cbor:"6,keyasint,omitempty"`
+	// Delivery is the Receipt.Delivery of the latest delivery, or 0 before the first.
+	Delivery uint64 `cbor:"7,keyasint,omitempty"`
+	// Redelivered is true if the item has been delivered more than once, so that outdated receipts exist.
+	Redelivered bool `cbor:"8,keyasint,omitempty"`
+	// Nacked is true if the item has been nacked or redriven since its latest delivery. The latest receipt
+	// then can no longer acknowledge the item.
+	Nacked bool `cbor:"9,keyasint,omitempty"`
+	// LeaseExpiresAt is 0 unless the item is leased.
 	LeaseExpiresAt engine.Instant `cbor:"10,keyasint,omitempty"`
-	// Lease is its own length of lease, or 0 for the namespace's.
-	Lease     time.Duration   `cbor:"11,keyasint,omitempty"`
+	// Lease is the length of this item's leases. If it is 0, the namespace's Lease applies.
+	Lease time.Duration `cbor:"11,keyasint,omitempty"`
+	// ExpiresAt is when the item's TTL ends, or 0 for never.
 	ExpiresAt engine.Instant  `cbor:"12,keyasint,omitempty"`
 	Metadata  json.RawMessage `cbor:"13,keyasint,omitempty"`
 	UniqueKey *string         `cbor:"14,keyasint,omitempty"`
 	OrderKey  *string         `cbor:"15,keyasint,omitempty"`
-	// Place orders the items with one order key.
+	// Place sorts the items that have the same OrderKey. The lowest Place is delivered first.
 	Place     uint64  `cbor:"16,keyasint,omitempty"`
 	LastError *string `cbor:"17,keyasint,omitempty"`
 }
 
-// State returns the stage.
+// State returns the name of the item's stage.
 func (h *Header) State() State { return h.Stage.state() }
 
-// expired reports whether its TTL has ended it. A lease runs its course, and a dead letter stays.
+// expired reports whether the item counts as gone because its TTL has ended. A leased item does not expire before
+// its lease ends, and a dead letter never expires.
 func (h *Header) expired(now engine.Instant) bool {
-	return h.ExpiresAt != 0 && h.ExpiresAt <= now && h.Stage != dead && (h.Stage != leased || h.LeaseExpiresAt <= now)
+	if h.ExpiresAt == 0 || now < h.ExpiresAt || h.Stage == dead {
+		return false
+	}
+	return h.Stage != leased || h.LeaseExpiresAt <= now
 }
 
-// timer returns when it next changes by itself, or 0.
-func (h *Header) timer() engine.Instant {
+// nextTimer returns when the item's lease, delay or TTL next changes its stage, or 0 for never.
+func (h *Header) nextTimer() engine.Instant {
+	dueBeforeExpiry := h.ExpiresAt == 0 || h.DeliverAfter < h.ExpiresAt
 	switch {
 	case h.Stage == leased:
 		return h.LeaseExpiresAt
 	case h.Stage == dead:
 		return 0
-	case h.Stage == delayed && (h.ExpiresAt == 0 || h.DeliverAfter < h.ExpiresAt):
+	case h.Stage == delayed && dueBeforeExpiry:
 		return h.DeliverAfter
+	default:
+		return h.ExpiresAt
 	}
-	return h.ExpiresAt
 }
 
-// rank sorts as ready items are delivered.
+// rank returns the item's sort key in the ready index: its priority, then its DeliverAfter, then its number.
 func (h *Header) rank(number uint64) string {
-	const signBit = 1 << 31
-	return kv.Uint(uint64(uint32(h.Priority) ^ signBit))[4:] + kv.Uint(uint64(h.DeliverAfter)) + kv.Uint(number)
+	// Flipping the sign bit makes negative priorities sort before positive ones.
+	const signBit, priorityBytes = 1 << 31, 4
+	priority := kv.Uint(uint64(uint32(h.Priority) ^ signBit))[uintBytes-priorityBytes:]
+	return priority + kv.Uint(uint64(h.DeliverAfter)) + kv.Uint(number)
 }
 
-func numberAt(rank string) uint64 { return kv.ParseUint(rank[len(rank)-8:]) }
+// numberFromRank returns the item's number, with which a rank ends.
+func numberFromRank(rank string) uint64 { return kv.ParseUint(rank[len(rank)-uintBytes:]) }
 
-// loadHeader returns nil if there is no such item.
+// contentBytes returns the size of the item's payload and metadata.
+func (h *Header) contentBytes() int { return h.PayloadBytes + len(h.Metadata) }
+
+// loadHeader returns the header of an item in any stage, or nil if there is no such item.
 func loadHeader(r kv.Getter, id ID) *Header {
 	key := id.key()
-	if h := kv.Load[Header](r, headersKey+key); h != nil {
-		return h
+	if header := kv.Load[Header](r, headersKey+key); header != nil {
+		return header
 	}
 	return kv.Load[Header](r, deadKey+key)
 }
 
-// Item is a whole item.
+// Item is an item as a reader sees it, with its topic's name and its payload.
 type Item struct {
 	ID        ID              `cbor:"1,keyasint"`
 	Namespace string          `cbor:"2,keyasint"`
@@ -152,6 +133,8 @@ type Item struct {
 	*Header   `cbor:"5,keyasint"`
 }
 
-func (t *Topic) item(r kv.Getter, id ID, h *Header) *Item {
-	return &Item{ID: id, Namespace: t.Namespace, Topic: t.Name, Header: h, Payload: bytes.Clone(r.Get(payloadsKey + id.key()))}
+// loadItem reads an item's payload, and returns the whole item.
+func (t *Topic) loadItem(r kv.Getter, id ID, header *Header) *Item {
+	payload := bytes.Clone(r.Get(payloadsKey + id.key()))
+	return &Item{ID: id, Namespace: t.Namespace, Topic: t.Name, Header: header, Payload: payload}
 }

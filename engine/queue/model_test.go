@@ -19,7 +19,7 @@ import (
 
 const modelAttempts = 3
 
-// job is an item as the model has it. Times are in seconds.
+// job is the model's version of an item. Times are in seconds.
 type job struct {
 	id, topic, unique, order string
 	priority, attempts       int32
@@ -37,7 +37,7 @@ type model struct {
 	births   int
 	paused   map[string]bool
 	receipts []string
-	// last has the receipt that may still ack each job that has gone.
+	// last maps the id of each removed job to the receipt that may still ack that job.
 	last map[string]string
 }
 
@@ -99,13 +99,26 @@ func (m *model) enqueue(t *rapid.T) {
 	command, jobs := queue.Enqueue{Namespace: "default"}, []*job{}
 	for range rapid.IntRange(1, 4).Draw(t, "items") {
 		delay, ttl := rapid.SampledFrom([]int{0, 0, 0, 1, 3}).Draw(t, "delay"), rapid.SampledFrom([]int{0, 0, 0, 2, 6}).Draw(t, "ttl")
-		j := &job{topic: topics.Draw(t, "topic"), unique: keys.Draw(t, "unique"), order: keys.Draw(t, "order"), priority: rapid.Int32Range(-1, 1).Draw(t, "priority"), due: m.now + delay}
+		j := &job{
+			topic:    topics.Draw(t, "topic"),
+			unique:   keys.Draw(t, "unique"),
+			order:    keys.Draw(t, "order"),
+			priority: rapid.Int32Range(-1, 1).Draw(t, "priority"),
+			due:      m.now + delay,
+		}
 		if ttl != 0 {
 			ttl += delay
 			j.ttl = m.now + ttl
 		}
-		jobs, command.Items = append(jobs, j), append(command.Items, &queue.NewItem{
-			Topic: j.topic, Payload: []byte("1"), Priority: j.priority, Delay: seconds(delay), TTL: seconds(ttl), UniqueKey: optional(j.unique), OrderKey: optional(j.order),
+		jobs = append(jobs, j)
+		command.Items = append(command.Items, &queue.NewItem{
+			Topic:     j.topic,
+			Payload:   []byte("1"),
+			Priority:  j.priority,
+			Delay:     seconds(delay),
+			TTL:       seconds(ttl),
+			UniqueKey: optional(j.unique),
+			OrderKey:  optional(j.order),
 		})
 	}
 	for i, item := range command.Outcome(testengine.Do(m.Engine, command)) {
@@ -134,19 +147,22 @@ func (m *model) dequeue(t *rapid.T) {
 		got = append(got, queue.Receipt{Item: item.ID, Delivery: item.Delivery}.String(), item.Attempts, item.Priority)
 	}
 	for _, j := range ready[:min(count, len(ready))] {
-		j.attempts, j.until, j.nacked, j.receipt = j.attempts+1, m.now+lease, false, queue.Receipt{Item: queue.ParseID(j.id), Delivery: command.Delivery}.String()
+		j.attempts++
+		j.until = m.now + lease
+		j.nacked = false
+		j.receipt = queue.Receipt{Item: queue.ParseID(j.id), Delivery: command.Delivery}.String()
 		want, m.receipts = append(want, j.receipt, j.attempts, j.priority), append(m.receipts, j.receipt)
 	}
 	agree(t, "deliveries", got, want)
 }
 
-// someReceipt returns a receipt, most often a recent one, and its job if that has gone to no other delivery.
+// someReceipt draws a receipt, most often a recent one. j is nil if the job is gone or has been delivered again.
 func (m *model) someReceipt(t *rapid.T) (receipt string, j *job, receipts queue.Settling) {
 	if m.receipts == nil {
 		t.Skip()
 	}
 	receipt = m.receipts[len(m.receipts)-1-rapid.IntRange(0, len(m.receipts)-1).Draw(t, "age")]
-	return receipt, m.find(func(j *job) bool { return j.receipt == receipt }), queue.Settle([]string{receipt})
+	return receipt, m.find(func(j *job) bool { return j.receipt == receipt }), queue.ParseReceipts([]string{receipt})
 }
 
 func (m *model) ack(t *rapid.T) {
@@ -185,7 +201,11 @@ func (m *model) manage(t *rapid.T) {
 		m.drop(func(j *job) bool { return j.topic == name.Topic && j.dead })
 	case 2:
 		m.paused[name.Topic] = !m.paused[name.Topic]
-		testengine.Do(m.Engine, queue.SetControl{TopicName: name, PausedUntil: new(map[bool]engine.Instant{true: queue.Forever}[m.paused[name.Topic]])})
+		var pausedUntil engine.Instant
+		if m.paused[name.Topic] {
+			pausedUntil = queue.Forever
+		}
+		testengine.Do(m.Engine, queue.SetControl{TopicName: name, PausedUntil: &pausedUntil})
 	case 3:
 		m.Reopen()
 	case 4:
@@ -208,7 +228,7 @@ func (m *model) manage(t *rapid.T) {
 
 func (m *model) wait(*rapid.T) { m.now, m.Now = m.now+1, m.Now.Add(time.Second) }
 
-// check lets time do its work in both, and compares their counts.
+// check ends the leases and TTLs that are over, in both the queue and the model, and then compares their counts.
 func (m *model) check(t *rapid.T) {
 	m.DoChores()
 	m.drop(func(j *job) bool { return !j.dead && j.until <= m.now && j.ttl != 0 && j.ttl <= m.now })
@@ -219,7 +239,8 @@ func (m *model) check(t *rapid.T) {
 		}
 	}
 	for _, j := range m.jobs {
-		if want[j.topic+" "+m.state(j)]++; !j.dead {
+		want[j.topic+" "+m.state(j)]++
+		if !j.dead {
 			want["backlog"]++
 			want[j.topic+" age"] = max(want[j.topic+" age"], int64(1+m.now-j.since))
 		}
@@ -258,7 +279,7 @@ func TestTheQueueAgreesWithASimpleModel(t *testing.T) {
 			testengine.Do(m.Engine, queue.Purge{TopicName: name})
 			testengine.Do(m.Engine, queue.SetControl{TopicName: name, PausedUntil: new(engine.Instant)})
 		}
-		for range 2 { // the graves of what the first round removes last a day
+		for range 2 { // The first round removes the items. The second, a day later, removes their tombstones.
 			m.DoChores()
 			m.Now = m.Now.Add(24 * time.Hour)
 		}

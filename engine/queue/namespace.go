@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"cmp"
 	"math"
 	"time"
 
@@ -10,40 +9,47 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// DefaultNamespace exists from the start.
+// DefaultNamespace is the name of the namespace that always exists.
 const DefaultNamespace = "default"
 
-// Policy is what becomes of an item that is not acknowledged, named as in the GraphQL schema.
+// Policy says what happens to a delivered item that is not acknowledged. The values are those of the GraphQL schema.
 type Policy string
 
-// The policies.
 const (
+	// AtLeastOnce delivers the item again, until it has used up its attempts.
 	AtLeastOnce Policy = "AT_LEAST_ONCE"
-	AtMostOnce  Policy = "AT_MOST_ONCE"
+	// AtMostOnce never delivers an item twice. The item is removed if its lease ends, and becomes a dead letter
+	// if it is nacked.
+	AtMostOnce Policy = "AT_MOST_ONCE"
 )
 
-// Namespace is a set of topics, and the rules for their items.
+// Namespace holds the settings and the limits for a set of topics.
 type Namespace struct {
-	Name        string        `cbor:"1,keyasint"`
-	Policy      Policy        `cbor:"2,keyasint"`
-	Lease       time.Duration `cbor:"3,keyasint"`
-	MaxAttempts int32         `cbor:"4,keyasint"`
-	Backoff     time.Duration `cbor:"5,keyasint,omitempty"`
-	MaxBackoff  time.Duration `cbor:"6,keyasint"`
-	// These two are 0 for no limit.
+	Name   string `cbor:"1,keyasint"`
+	Policy Policy `cbor:"2,keyasint"`
+	// Lease is the default length of a lease.
+	Lease time.Duration `cbor:"3,keyasint"`
+	// MaxAttempts is the number of failed deliveries after which an item becomes a dead letter.
+	MaxAttempts int32 `cbor:"4,keyasint"`
+	// Backoff is the wait before the first retry. It doubles with each further retry, up to MaxBackoff.
+	Backoff    time.Duration `cbor:"5,keyasint,omitempty"`
+	MaxBackoff time.Duration `cbor:"6,keyasint"`
+	// EnqueuesPerMinute and MaxBacklog are 0 for no limit.
 	EnqueuesPerMinute int32 `cbor:"7,keyasint,omitempty"`
 	MaxBacklog        int64 `cbor:"8,keyasint,omitempty"`
 
-	// Backlog counts its items, but for dead letters.
+	// Backlog counts the namespace's items, except for dead letters.
 	Backlog int64 `cbor:"9,keyasint,omitempty"`
-	Quota   meter `cbor:"10,keyasint,omitempty"`
+	// Quota enforces EnqueuesPerMinute.
+	Quota tokenBucket `cbor:"10,keyasint,omitempty"`
 }
 
+// newNamespace returns a namespace with the default settings.
 func newNamespace(name string) *Namespace {
 	return &Namespace{Name: name, Policy: AtLeastOnce, Lease: 30 * time.Second, MaxAttempts: 25, MaxBackoff: time.Hour}
 }
 
-// LoadNamespace returns a namespace, or nil.
+// LoadNamespace returns a namespace, or nil. The default namespace exists even before it is first stored.
 func LoadNamespace(r kv.Getter, name string) *Namespace {
 	ns := kv.Load[Namespace](r, namespacesKey+name)
 	if ns == nil && name == DefaultNamespace {
@@ -52,79 +58,69 @@ func LoadNamespace(r kv.Getter, name string) *Namespace {
 	return ns
 }
 
-// NeedNamespace is LoadNamespace for one that must exist.
+// NeedNamespace returns a namespace, or a NotFound error if it does not exist.
 func NeedNamespace(r kv.Getter, name string) (*Namespace, error) {
-	if ns := LoadNamespace(r, name); ns != nil {
-		return ns, nil
+	ns := LoadNamespace(r, name)
+	if ns == nil {
+		return nil, fault.New(fault.NotFound,
+			"there is no queue namespace %s: an admin can add it with putQueueNamespace", fault.Quote(name))
 	}
-	return nil, fault.New(fault.NotFound, "there is no queue namespace %s: an admin can add it with putQueueNamespace", fault.Quote(name))
+	return ns, nil
 }
 
-// backoff returns the wait after so many attempts: it doubles, and is then cut by up to half. The cut
-// comes from the item's number, which spreads retries as well as chance would.
+// backoff returns how long an item waits for its retry. The wait doubles with each attempt, and jitter then shortens
+// it by up to half.
 func (ns *Namespace) backoff(number uint64, attempts int32) time.Duration {
 	wait := min(ns.Backoff, ns.MaxBackoff)
 	for n := int32(1); n < attempts && wait > 0 && wait < ns.MaxBackoff; n++ {
 		wait = min(2*wait, ns.MaxBackoff)
 	}
-	const golden, bits = 0x9e3779b97f4a7c15, 10
-	share := (number*golden + uint64(attempts)) * golden >> (64 - bits)
-	return wait - wait/2>>bits*time.Duration(share)
+
+	// A command cannot use random numbers. A hash of the item's number spreads the retries just as well.
+	const (
+		goldenRatio = 0x9e3779b97f4a7c15 // the multiplier of Fibonacci hashing
+		jitterBits  = 10
+	)
+	hash := (number*goldenRatio + uint64(attempts)) * goldenRatio
+	steps := time.Duration(hash >> (64 - jitterBits))
+	step := (wait / 2) >> jitterBits
+	return wait - steps*step
 }
 
-// meter is a token bucket, as the time in nanoseconds at which it will be full again.
-type meter int64
-
-// rate is how a meter fills: one token each interval, up to burst.
-type rate struct{ interval, burst int64 }
-
-func perMinute(tokens, burst int32) rate {
-	return rate{int64(time.Minute) / int64(tokens), int64(burst)}
+// allowsBacklog reports whether a number of items is within MaxBacklog.
+func (ns *Namespace) allowsBacklog(items int64) bool {
+	return ns.MaxBacklog == 0 || items <= ns.MaxBacklog
 }
 
-func nanos(i engine.Instant) int64 { return int64(i) * int64(time.Millisecond) }
-
-// holds returns how many tokens there are.
-func (m meter) holds(r rate, now engine.Instant) int64 {
-	return max(0, (r.burst*r.interval-max(0, int64(m)-nanos(now)))/r.interval)
-}
-
-// when returns the first time at which there are so many tokens.
-func (m meter) when(r rate, tokens int64) engine.Instant {
-	const milli = int64(time.Millisecond)
-	return engine.Instant((int64(m) - (r.burst-tokens)*r.interval + milli - 1) / milli)
-}
-
-func (m *meter) take(r rate, tokens int64, now engine.Instant) {
-	*m = meter(max(int64(*m), nanos(now)) + tokens*r.interval)
-}
-
-// fits reports whether the cap allows a backlog.
-func (ns *Namespace) fits(backlog int64) bool { return ns.MaxBacklog == 0 || backlog <= ns.MaxBacklog }
-
-// admit counts new items against the quota, and with the backlog before them against the cap.
+// admit returns an error unless MaxBacklog and the quota allow a number of new items. If they do, it charges the
+// items to the quota. backlog is the namespace's backlog without the new items.
 func (ns *Namespace) admit(items, backlog int64, now engine.Instant) error {
-	if !ns.fits(items) {
-		return fault.New(fault.LimitExceeded, "the namespace %s may hold %d items, so this batch can never pass: send fewer", ns.Name, ns.MaxBacklog)
+	if !ns.allowsBacklog(items) {
+		return fault.New(fault.LimitExceeded,
+			"the namespace %s may hold %d items, so this batch can never pass: send fewer", ns.Name, ns.MaxBacklog)
 	}
-	if items > 0 && !ns.fits(backlog+items) {
-		return fault.New(fault.LimitExceeded, "the namespace %s may hold %d items, and has %d: wait for its consumers", ns.Name, ns.MaxBacklog, backlog)
+	if items > 0 && !ns.allowsBacklog(backlog+items) {
+		return fault.New(fault.LimitExceeded,
+			"the namespace %s may hold %d items, and has %d: wait for its consumers", ns.Name, ns.MaxBacklog, backlog)
 	}
 	if ns.EnqueuesPerMinute == 0 {
 		return nil
 	}
-	quota := perMinute(ns.EnqueuesPerMinute, ns.EnqueuesPerMinute)
-	if items > quota.burst {
-		return fault.New(fault.LimitExceeded, "the namespace %s takes %d items a minute, so this batch can never pass: send fewer", ns.Name, quota.burst)
+
+	limit := perMinute(ns.EnqueuesPerMinute, ns.EnqueuesPerMinute)
+	if items > limit.burst {
+		return fault.New(fault.LimitExceeded,
+			"the namespace %s takes %d items a minute, so this batch can never pass: send fewer", ns.Name, limit.burst)
 	}
-	if ns.Quota.holds(quota, now) < items {
-		return fault.Wait(now.Until(ns.Quota.when(quota, items)), "the namespace %s takes %d items a minute", ns.Name, quota.burst)
+	if ns.Quota.available(limit, now) < items {
+		retryAfter := now.Until(ns.Quota.availableAt(limit, items))
+		return fault.Wait(retryAfter, "the namespace %s takes %d items a minute", ns.Name, limit.burst)
 	}
-	ns.Quota.take(quota, items, now)
+	ns.Quota.take(limit, items, now)
 	return nil
 }
 
-// PutNamespace creates or changes a namespace. What is nil stays as it is.
+// PutNamespace creates or changes a namespace. A nil field leaves its setting unchanged.
 type PutNamespace struct {
 	forAdmins
 	Name              string         `cbor:"1,keyasint"`
@@ -142,17 +138,36 @@ func (PutNamespace) Op() string { return "queue.putNamespace" }
 
 // Validate implements engine.Command.
 func (c PutNamespace) Validate() error {
-	const year = 366 * 24 * time.Hour
-	return cmp.Or(checkNamespace(c.Name), checkLease(c.Lease), fault.CheckRange("maxAttempts", c.MaxAttempts, 1, math.MaxInt32),
-		fault.CheckRange("backoff", c.Backoff, 0, year), fault.CheckRange("maxBackoff", c.MaxBackoff, 0, year),
-		fault.CheckRange("enqueuesPerMinute", c.EnqueuesPerMinute, 0, maxPerMinute), fault.CheckRange("maxBacklog", c.MaxBacklog, 0, math.MaxInt64))
+	if err := checkNamespace(c.Name); err != nil {
+		return err
+	}
+	if err := checkLease(c.Lease); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxAttempts", c.MaxAttempts, 1, math.MaxInt32); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("backoff", c.Backoff, 0, year); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("maxBackoff", c.MaxBackoff, 0, year); err != nil {
+		return err
+	}
+	if err := fault.CheckRange("enqueuesPerMinute", c.EnqueuesPerMinute, 0, maxPerMinute); err != nil {
+		return err
+	}
+	return fault.CheckRange("maxBacklog", c.MaxBacklog, 0, math.MaxInt64)
 }
 
 // Apply implements engine.Command.
 func (c PutNamespace) Apply(tx *engine.Tx) (*Namespace, error) {
-	ns := cmp.Or(LoadNamespace(tx, c.Name), newNamespace(c.Name))
+	ns := LoadNamespace(tx, c.Name)
+	if ns == nil {
+		ns = newNamespace(c.Name)
+	}
+
 	if c.EnqueuesPerMinute != nil && *c.EnqueuesPerMinute != ns.EnqueuesPerMinute {
-		ns.Quota = 0
+		ns.Quota = 0 // A new rate starts with a full bucket.
 	}
 	engine.Set(&ns.Policy, c.Policy)
 	engine.Set(&ns.Lease, c.Lease)
@@ -164,11 +179,12 @@ func (c PutNamespace) Apply(tx *engine.Tx) (*Namespace, error) {
 	if ns.Backoff > ns.MaxBackoff {
 		return nil, fault.New(fault.BadInput, "backoff must not be above maxBackoff, which is %s", ns.MaxBackoff)
 	}
+
 	kv.Save(tx, namespacesKey+ns.Name, ns)
 	return ns, nil
 }
 
-// DeleteNamespace deletes a namespace that has no topics and no schedules, and reports whether there was one.
+// DeleteNamespace deletes a namespace that has no items and no schedules. It reports whether the namespace existed.
 type DeleteNamespace struct {
 	forAdmins
 	Name string `cbor:"1,keyasint"`
@@ -193,11 +209,17 @@ func (c DeleteNamespace) Apply(tx *engine.Tx) (bool, error) {
 	if LoadNamespace(tx, c.Name) == nil {
 		return false, nil
 	}
-	if kv.Count(tx, topicIDsKey+part(c.Name), 1)+kv.Count(tx, schedulesKey+part(c.Name), 1) > 0 {
-		return false, fault.New(fault.Conflict, "the namespace %s has items or schedules: purge its topics and delete its schedules first", c.Name)
+
+	prefix := c.Name + separator
+	hasTopics := kv.Count(tx, topicIDsKey+prefix, 1) > 0
+	hasSchedules := kv.Count(tx, schedulesKey+prefix, 1) > 0
+	if hasTopics || hasSchedules {
+		return false, fault.New(fault.Conflict,
+			"the namespace %s has items or schedules: purge its topics and delete its schedules first", c.Name)
 	}
-	for topic := range tx.Scan(controlsKey+part(c.Name), "") {
-		tx.Delete(controlsKey + part(c.Name) + topic)
+
+	for topic := range tx.Scan(controlsKey+prefix, "") {
+		tx.Delete(controlsKey + prefix + topic)
 	}
 	tx.Delete(namespacesKey + c.Name)
 	return true, nil

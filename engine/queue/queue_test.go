@@ -40,7 +40,7 @@ func (f *fixture) take(count int32) queue.Settling {
 	for _, id := range testengine.Do(f.Engine, queue.Dequeue{Namespace: "default", Topics: []string{jobs.Topic}, Count: count, Delivery: f.deliveries}).IDs {
 		receipts = append(receipts, queue.Receipt{Item: id, Delivery: f.deliveries}.String())
 	}
-	return queue.Settle(receipts)
+	return queue.ParseReceipts(receipts)
 }
 
 func (f *fixture) pass(d time.Duration) {
@@ -59,7 +59,8 @@ func TestBackoffDoublesWithJitterUpToItsCap(t *testing.T) {
 	f := open(t, queue.PutNamespace{Backoff: seconds(10), MaxBackoff: seconds(30), MaxAttempts: new(int32(5))})
 	testkit.Check(t, f.put(50, queue.NewItem{}))
 	for round, most := range []time.Duration{10 * time.Second, 20 * time.Second, 30 * time.Second, 30 * time.Second} {
-		if receipts := f.take(100); round%2 == 0 {
+		receipts := f.take(100)
+		if round%2 == 0 {
 			testengine.Do(f.Engine, queue.Nack{Settling: receipts})
 		} else {
 			f.pass(30 * time.Second)
@@ -68,7 +69,8 @@ func TestBackoffDoublesWithJitterUpToItsCap(t *testing.T) {
 		for _, item := range f.items(false) {
 			waits = append(waits, engine.At(f.Now).Until(item.DeliverAfter))
 		}
-		if slices.Sort(waits); len(waits) != 50 || waits[0] < most/2 || waits[49] > most || waits[49]-waits[0] < most/3 {
+		slices.Sort(waits)
+		if len(waits) != 50 || waits[0] < most/2 || waits[49] > most || waits[49]-waits[0] < most/3 {
 			t.Errorf("after failure %d the waits are %v", round+1, waits)
 		}
 		f.pass(most)
@@ -142,14 +144,19 @@ func TestEachTickIsEnqueuedOnce(t *testing.T) {
 	began := f.Now
 	put := func() {
 		testengine.Do(f.Engine, queue.NewPutSchedule(queue.Schedule{
-			Namespace: "default", Name: "s", Cron: "*/10 * * * *", TimeZone: "UTC", CatchUp: 25 * time.Minute, Item: &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
+			Namespace: "default",
+			Name:      "s",
+			Cron:      "*/10 * * * *",
+			TimeZone:  "UTC",
+			CatchUp:   25 * time.Minute,
+			Item:      &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
 		}, f.Now))
 	}
 	put()
 	f.Now = f.Now.Add(10 * time.Minute)
-	put() // as a deployment does, just when a tick is due
+	put() // A deployment may replace the schedule just when a tick is due.
 	proposed, _ := f.Chores(f.Now, f.Since)
-	for _, request := range append(proposed, proposed...) { // by an old leader and by a new one
+	for _, request := range append(proposed, proposed...) { // An old leader and a new one both propose the tick.
 		f.Send(request)
 	}
 	f.pass(20 * time.Minute)
@@ -172,7 +179,8 @@ func TestAPurgeTakesEffectAtOnceAndIsRemovedInPieces(t *testing.T) {
 	testkit.Check(t, f.put(1, queue.NewItem{}))
 	pieces := 0
 	for due, _ := f.Chores(f.Now, f.Since); due != nil; due, _ = f.Chores(f.Now, f.Since) {
-		if pieces++; len(f.items(false)) != 1 {
+		pieces++
+		if len(f.items(false)) != 1 {
 			t.Fatal("the new item is not the only one")
 		}
 		f.Send(due[0])
@@ -238,7 +246,12 @@ func TestATickWaitsForTheQuotaAndTheCap(t *testing.T) {
 		tick := engine.At(f.Now.Add(time.Hour))
 		for _, name := range []string{"a", "b", "c"} {
 			testengine.Do(f.Engine, queue.NewPutSchedule(queue.Schedule{
-				Namespace: "default", Name: name, Cron: "@hourly", TimeZone: "UTC", CatchUp: 90 * time.Second, Item: &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
+				Namespace: "default",
+				Name:      name,
+				Cron:      "@hourly",
+				TimeZone:  "UTC",
+				CatchUp:   90 * time.Second,
+				Item:      &queue.NewItem{Topic: jobs.Topic, Payload: []byte("1")},
 			}, f.Now))
 		}
 		for _, step := range []struct {
@@ -251,7 +264,8 @@ func TestATickWaitsForTheQuotaAndTheCap(t *testing.T) {
 			}
 			testengine.Do(f.Engine, queue.Ack{Settling: f.take(1)})
 		}
-		if f.pass(time.Hour - 2*time.Minute); len(f.items(false)) != 1 {
+		f.pass(time.Hour - 2*time.Minute)
+		if len(f.items(false)) != 1 {
 			t.Error("the schedules have stopped")
 		}
 	}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/graft/graft/engine"
 	"github.com/graft/graft/engine/access"
-	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/paging"
 )
@@ -18,7 +17,7 @@ const (
 	byNumber    paging.Order = "item:"
 )
 
-// FindItem returns an item, or nil if it is gone. It checks that the caller may read its namespace.
+// FindItem returns an item, or nil if the item is gone. It fails unless the caller may read the item's namespace.
 func FindItem(r kv.Getter, caller access.Caller, id ID, now engine.Instant) (*Item, error) {
 	t := loadTopic(r, id.Topic)
 	if t == nil || t.Purged {
@@ -27,93 +26,119 @@ func FindItem(r kv.Getter, caller access.Caller, id ID, now engine.Instant) (*It
 	if !caller.May(ReadScope(t.Namespace)) {
 		return nil, errOtherNamespace
 	}
-	if h := loadHeader(r, id); h != nil && !h.expired(now) {
-		return t.item(r, id, h), nil
+
+	header := loadHeader(r, id)
+	if header == nil || header.expired(now) {
+		return nil, nil
 	}
-	return nil, nil
+	return t.loadItem(r, id, header), nil
 }
 
-// Allowance bounds the payloads that one batch of look-ups holds in memory.
-//
-// Deprecated: A session's reads are charged to the node's memory budget.
-type Allowance struct{ spent int }
-
-// Spend counts an item, which may be nil.
-func (a *Allowance) Spend(item *Item) error {
-	const most = 256 << 20
-	if item != nil {
-		if a.spent += len(item.Payload); a.spent > most {
-			return fault.New(fault.LimitExceeded, "these items have more than %d MiB: ask for fewer", most>>20)
-		}
-	}
-	return nil
-}
-
-// Items returns, oldest first, a page of a topic's dead letters, or else of its other items.
-func Items(r kv.Reader, name TopicName, deadLetters bool, first int, after string, now engine.Instant) (page paging.Page[*Item], err error) {
-	from, err := byNumber.Start(first, after)
-	_, missing := NeedNamespace(r, name.Namespace)
-	t := loadTopic(r, topicID(r, name))
-	if err = cmp.Or(missing, err); err != nil || t == nil {
+// Items returns a page of a topic's items, oldest first. It lists either the dead letters, or all the other items.
+// first is the size of the page, and after is the cursor at which the previous page ended.
+func Items(
+	r kv.Reader, name TopicName, deadLetters bool, first int, after string, now engine.Instant,
+) (paging.Page[*Item], error) {
+	var page paging.Page[*Item]
+	if _, err := NeedNamespace(r, name.Namespace); err != nil {
 		return page, err
 	}
+	from, err := byNumber.Start(first, after)
+	if err != nil {
+		return page, err
+	}
+	t := findTopic(r, name)
+	if t == nil {
+		return page, nil
+	}
+
 	prefix := headersKey
 	if deadLetters {
 		prefix = deadKey
 	}
-	for number, value := range r.Scan(prefix+kv.Uint(t.ID), from) {
-		h := kv.Decode[Header](value)
-		if !h.expired(now) && !page.Add(t.item(r, ID{Topic: t.ID, Number: kv.ParseUint(number)}, h), byNumber.Cursor(number), h.PayloadBytes+len(h.Metadata), first) {
+	for number, stored := range r.Scan(prefix+kv.Uint(t.ID), from) {
+		header := kv.Decode[Header](stored)
+		if header.expired(now) {
+			continue
+		}
+		item := t.loadItem(r, ID{Topic: t.ID, Number: kv.ParseUint(number)}, header)
+		added := page.Add(item, byNumber.Cursor(number), header.contentBytes(), first)
+		if !added {
 			break
 		}
 	}
 	return page, nil
 }
 
-// Stats is how a topic stands.
+// Stats has a topic's numbers of items in each stage, and its pause and rate limit.
 type Stats struct {
 	Namespace, Name                       string
 	Ready, Delayed, Blocked, Leased, Dead int64
-	// OldestAge is that of the item that was enqueued or redriven first, or nil if it has only dead letters.
+	// OldestAge is the time since the oldest item was enqueued or redriven. Dead letters do not count, and without
+	// other items OldestAge is nil.
 	OldestAge *time.Duration
 	Paused    bool
-	// PausedUntil is 0 unless a pause ends by itself.
+	// PausedUntil is 0 unless the topic has a pause that ends by itself.
 	PausedUntil engine.Instant
-	PerMinute   *int32
+	// PerMinute is nil unless the topic has a rate limit.
+	PerMinute *int32
 }
 
-// StatsOf reads a topic's counts, however many items it has.
+// StatsOf returns a topic's Stats. Its cost does not depend on the number of items.
 func StatsOf(r kv.Reader, name TopicName, now engine.Instant) *Stats {
-	t, control := cmp.Or(loadTopic(r, topicID(r, name)), &Topic{}), loadControl(r, name)
-	s := &Stats{
-		Namespace: name.Namespace, Name: name.Topic, Paused: now < control.PausedUntil, OldestAge: oldestAge(r, t.ID, now),
-		Ready: t.Counts[ready], Delayed: t.Counts[delayed], Blocked: t.Counts[blocked], Leased: t.Counts[leased], Dead: t.Counts[dead],
+	t := findTopic(r, name)
+	if t == nil {
+		t = &Topic{}
 	}
-	if s.Paused && control.PausedUntil != Forever {
-		s.PausedUntil = control.PausedUntil
+	control := loadControl(r, name)
+
+	stats := &Stats{
+		Namespace: name.Namespace,
+		Name:      name.Topic,
+		Ready:     t.Counts[ready],
+		Delayed:   t.Counts[delayed],
+		Blocked:   t.Counts[blocked],
+		Leased:    t.Counts[leased],
+		Dead:      t.Counts[dead],
+		OldestAge: oldestAge(r, t.ID, now),
+		Paused:    now < control.PausedUntil,
+	}
+	if stats.Paused && control.PausedUntil != Forever {
+		stats.PausedUntil = control.PausedUntil
 	}
 	if control.PerMinute != 0 {
-		s.PerMinute = &control.PerMinute
+		stats.PerMinute = &control.PerMinute
 	}
-	return s
+	return stats
 }
 
-// ActiveTopics returns by name a page of the topics that have items.
-func ActiveTopics(r kv.Reader, namespace, prefix string, first int, after string, now engine.Instant) (page paging.Page[*Stats], err error) {
-	from, err := byTopicName.Start(first, after)
-	_, missing := NeedNamespace(r, namespace)
-	if err = cmp.Or(missing, err); err != nil {
+// ActiveTopics returns a page of the topics that have items and whose names start with a prefix, sorted by name.
+func ActiveTopics(
+	r kv.Reader, namespace, prefix string, first int, after string, now engine.Instant,
+) (paging.Page[*Stats], error) {
+	var page paging.Page[*Stats]
+	if _, err := NeedNamespace(r, namespace); err != nil {
 		return page, err
 	}
-	for name := range r.Scan(topicIDsKey+part(namespace), max(prefix, from)) {
-		if !strings.HasPrefix(name, prefix) || !page.Add(StatsOf(r, TopicName{namespace, name}, now), byTopicName.Cursor(name), 0, first) {
+	from, err := byTopicName.Start(first, after)
+	if err != nil {
+		return page, err
+	}
+
+	for name := range r.Scan(topicIDsKey+namespace+separator, max(prefix, from)) {
+		if !strings.HasPrefix(name, prefix) {
+			break
+		}
+		stats := StatsOf(r, TopicName{Namespace: namespace, Topic: name}, now)
+		added := page.Add(stats, byTopicName.Cursor(name), 0, first)
+		if !added {
 			break
 		}
 	}
 	return page, nil
 }
 
-// Namespaces returns by name those that the caller may read.
+// Namespaces returns the namespaces that the caller may read, sorted by name.
 func Namespaces(r kv.Reader, caller access.Caller) []*Namespace {
 	all := kv.DecodeAll[Namespace](r, namespacesKey)
 	if r.Get(namespacesKey+DefaultNamespace) == nil {
@@ -123,8 +148,10 @@ func Namespaces(r kv.Reader, caller access.Caller) []*Namespace {
 	return slices.DeleteFunc(all, func(ns *Namespace) bool { return !caller.May(ReadScope(ns.Name)) })
 }
 
-// Schedules returns a namespace's schedules by name.
+// Schedules returns a namespace's schedules, sorted by name.
 func Schedules(r kv.Reader, namespace string) ([]*Schedule, error) {
-	_, err := NeedNamespace(r, namespace)
-	return kv.DecodeAll[Schedule](r, schedulesKey+part(namespace)), err
+	if _, err := NeedNamespace(r, namespace); err != nil {
+		return nil, err
+	}
+	return kv.DecodeAll[Schedule](r, schedulesKey+namespace+separator), nil
 }

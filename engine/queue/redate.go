@@ -5,7 +5,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// redaters move the queue's deadlines after the cluster's time has been set back.
+// redaters returns the handlers that move the queue's deadlines after the cluster's time has been set back.
 func redaters() []engine.Handler {
 	return []engine.Handler{
 		engine.Redate(headersKey, redateItem),
@@ -16,40 +16,48 @@ func redaters() []engine.Handler {
 }
 
 func redateItem(tx *engine.Tx, shift engine.Shift, key string) {
-	id := idAt(key)
 	header := kv.Load[Header](tx, headersKey+key)
 	moved := *header
 	moved.LeaseExpiresAt = shift.Deadline(header.LeaseExpiresAt)
 	switch {
-	case header.EnqueuedAt > tx.Instant(): // it was enqueued under the wrong time
+	case header.EnqueuedAt > tx.Instant(): // The item was enqueued while the time was wrong.
 		moved.EnqueuedAt = shift.Back(header.EnqueuedAt)
 		moved.ExpiresAt = shift.Back(header.ExpiresAt)
 		if header.DeliverAfter >= header.EnqueuedAt {
 			moved.DeliverAfter = shift.Back(header.DeliverAfter)
 		}
-	case header.Attempts > 0: // it may wait for a retry that was timed under the wrong time
+	case header.Attempts > 0: // The item's retry may have been scheduled while the time was wrong.
 		moved.DeliverAfter = shift.Deadline(header.DeliverAfter)
 	}
-	if moved.LeaseExpiresAt == header.LeaseExpiresAt && moved.EnqueuedAt == header.EnqueuedAt && moved.DeliverAfter == header.DeliverAfter {
+
+	unchanged := moved.LeaseExpiresAt == header.LeaseExpiresAt &&
+		moved.EnqueuedAt == header.EnqueuedAt &&
+		moved.DeliverAfter == header.DeliverAfter
+	if unchanged {
 		return
 	}
-	b := begin(tx)
-	if topic := b.topic(id.Topic); !topic.Purged {
-		topic.update(id.Number, header, func() { *header = moved })
+
+	id := idFromKey(key)
+	b := newBatch(tx)
+	if t := b.topicByID(id.Topic); !t.Purged {
+		t.update(id.Number, header, func() { *header = moved })
 	}
 	b.finish()
 }
 
-// redateSchedule has the leader work out the next tick again. A tick that is not after the last one
-// enqueues nothing, and only asks for the one that follows it.
+// redateSchedule makes the leader calculate a schedule's next tick again. It sets both NextAt and LastAt to now.
+// The tick at NextAt is then due and counts as done, so it enqueues nothing and only brings the tick that follows.
 func redateSchedule(tx *engine.Tx, shift engine.Shift, key string) {
 	schedule := kv.Load[Schedule](tx, schedulesKey+key)
-	due := max(schedule.NextAt, schedule.RetryAt)
+	due := schedule.dueAt()
 	if shift.Deadline(due) == due && schedule.LastAt <= tx.Instant() {
 		return
 	}
-	tx.Delete(schedule.tickKey())
-	schedule.NextAt, schedule.LastAt, schedule.RetryAt = tx.Instant(), tx.Instant(), 0
+
+	schedule.cancelTick(tx)
+	schedule.NextAt = tx.Instant()
+	schedule.LastAt = tx.Instant()
+	schedule.RetryAt = 0
 	schedule.save(tx)
 }
 

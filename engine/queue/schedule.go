@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/graft/graft/engine"
@@ -11,58 +10,69 @@ import (
 	"github.com/graft/graft/engine/queue/internal/cron"
 )
 
-// Schedule enqueues an item at each tick of a cron expression.
+// Schedule enqueues an item at each tick of a cron expression. A tick is a time that the expression matches.
 //
-// Nodes may know different rules for a time zone, so the state machine works out no tick. It holds the
-// next one, and takes the leader's word for the one after that.
+// Nodes may have different versions of a time zone's rules, so the state machine never calculates a tick. It stores
+// only the next tick. When that tick is due, the leader calculates the following one and puts it in its command.
 type Schedule struct {
 	Namespace string   `cbor:"1,keyasint"`
 	Name      string   `cbor:"2,keyasint"`
 	Cron      string   `cbor:"3,keyasint"`
 	TimeZone  string   `cbor:"4,keyasint"`
 	Item      *NewItem `cbor:"5,keyasint"`
-	// CatchUp is how late a tick may be and still be enqueued.
+	// CatchUp is how late a tick may be, as after an outage, and still have its item enqueued.
 	CatchUp time.Duration `cbor:"6,keyasint"`
-	// NextAt is 0 if there is no further tick.
+
+	// NextAt is the next tick, or 0 if there is none.
 	NextAt engine.Instant `cbor:"7,keyasint,omitempty"`
+	// LastAt is the latest tick whose item was enqueued.
 	LastAt engine.Instant `cbor:"8,keyasint,omitempty"`
-	// RetryAt is set while the next tick waits for the namespace's quota or cap.
+	// RetryAt is set if the namespace's quota or MaxBacklog has refused the item. It is the time of the next try.
 	RetryAt engine.Instant `cbor:"9,keyasint,omitempty"`
 }
 
-func (s *Schedule) key() string { return part(s.Namespace) + s.Name }
+// key returns the schedule's name as it appears in stored keys, after their prefix.
+func (s *Schedule) key() string { return s.Namespace + separator + s.Name }
 
-func (s *Schedule) tickKey() string {
-	return ticksKey + kv.Uint(uint64(max(s.NextAt, s.RetryAt))) + s.key()
-}
+// rule returns the two settings that determine the ticks, as one string.
+func (s *Schedule) rule() string { return s.TimeZone + separator + s.Cron }
 
+// dueAt returns when the schedule next tries to enqueue its item.
+func (s *Schedule) dueAt() engine.Instant { return max(s.NextAt, s.RetryAt) }
+
+// save stores the schedule, and sets the timer for its next tick. The caller must have cancelled the previous timer.
 func (s *Schedule) save(w kv.Writer) {
 	kv.Save(w, schedulesKey+s.key(), s)
 	if s.NextAt != 0 {
-		w.Put(s.tickKey(), nil)
+		ticks.Set(w, s.dueAt(), s.key())
 	}
 }
 
-// tickAfter returns the first tick after a time. It is not for Apply.
+// cancelTick removes the timer that save has set.
+func (s *Schedule) cancelTick(w kv.Writer) { ticks.Cancel(w, s.dueAt(), s.key()) }
+
+// tickAfter calculates the first tick after a time. Apply must not call it, since nodes may get different results.
 func (s *Schedule) tickAfter(after time.Time) (engine.Instant, error) {
-	ticks, err := cron.Parse(s.Cron, s.TimeZone)
+	expression, err := cron.Parse(s.Cron, s.TimeZone)
 	if err != nil {
 		return 0, err
 	}
-	next := ticks.After(after)
+	next := expression.After(after)
 	if next.IsZero() {
 		return 0, fault.New(fault.BadInput, "the cron expression %s never comes true", fault.Quote(s.Cron))
 	}
 	return engine.At(next), nil
 }
 
-// PutSchedule creates or replaces a schedule. If the ticks stay the same, one that is due is not lost.
+// PutSchedule creates or replaces a schedule. Make the command with NewPutSchedule. If Cron and TimeZone stay
+// the same, the schedule keeps its next tick, so replacing it does not lose a tick that is just due.
 type PutSchedule struct {
 	Schedule
-	invalid error
+	invalid error // the error from NewPutSchedule
 }
 
-// NewPutSchedule works out the first tick.
+// NewPutSchedule returns a PutSchedule whose first tick is calculated. If the cron expression or the time zone is
+// invalid, the command's Validate returns the error.
 func NewPutSchedule(s Schedule, now time.Time) PutSchedule {
 	c := PutSchedule{Schedule: s}
 	c.NextAt, c.invalid = s.tickAfter(now)
@@ -80,7 +90,19 @@ func (c PutSchedule) Validate() error {
 	if c.Item.DeliverAfter != nil {
 		return fault.New(fault.BadInput, "a scheduled item is due at its tick: leave deliverAfter out")
 	}
-	return cmp.Or(checkNamespace(c.Namespace), checkName("schedule", c.Name), c.invalid, c.Item.validate(), fault.CheckRange("catchUp", &c.CatchUp, time.Minute, 366*24*time.Hour))
+	if err := checkNamespace(c.Namespace); err != nil {
+		return err
+	}
+	if err := checkName("schedule", c.Name); err != nil {
+		return err
+	}
+	if c.invalid != nil {
+		return c.invalid
+	}
+	if err := c.Item.validate(); err != nil {
+		return err
+	}
+	return fault.CheckRange("catchUp", &c.CatchUp, time.Minute, year)
 }
 
 // Apply implements engine.Command.
@@ -89,19 +111,25 @@ func (c PutSchedule) Apply(tx *engine.Tx) (*Schedule, error) {
 	if _, err := NeedNamespace(tx, s.Namespace); err != nil {
 		return nil, err
 	}
-	if old := kv.Load[Schedule](tx, schedulesKey+s.key()); old != nil {
-		tx.Delete(old.tickKey())
-		if s.LastAt = old.LastAt; old.Cron == s.Cron && old.TimeZone == s.TimeZone && old.NextAt != 0 {
-			s.NextAt = old.NextAt
-		}
-	} else if kv.Count(tx, schedulesKey+part(s.Namespace), maxSchedules) == maxSchedules {
+
+	old := kv.Load[Schedule](tx, schedulesKey+s.key())
+	if old == nil && kv.Count(tx, schedulesKey+s.Namespace+separator, maxSchedules) == maxSchedules {
 		return nil, fault.New(fault.LimitExceeded, "a namespace may have %d schedules", maxSchedules)
 	}
+	if old != nil {
+		old.cancelTick(tx)
+		s.LastAt = old.LastAt
+		sameTicks := old.Cron == s.Cron && old.TimeZone == s.TimeZone
+		if sameTicks && old.NextAt != 0 {
+			s.NextAt = old.NextAt
+		}
+	}
+
 	s.save(tx)
 	return s, nil
 }
 
-// DeleteSchedule deletes a schedule, and reports whether there was one.
+// DeleteSchedule deletes a schedule, and reports whether the schedule existed.
 type DeleteSchedule struct {
 	Namespace string `cbor:"1,keyasint"`
 	Name      string `cbor:"2,keyasint"`
@@ -118,86 +146,20 @@ func (DeleteSchedule) AllowedOnFullDisk() {}
 
 // Validate implements engine.Command.
 func (c DeleteSchedule) Validate() error {
-	return cmp.Or(checkNamespace(c.Namespace), checkName("schedule", c.Name))
+	if err := checkNamespace(c.Namespace); err != nil {
+		return err
+	}
+	return checkName("schedule", c.Name)
 }
 
 // Apply implements engine.Command.
 func (c DeleteSchedule) Apply(tx *engine.Tx) (bool, error) {
-	s := kv.Load[Schedule](tx, schedulesKey+part(c.Namespace)+c.Name)
-	if s != nil {
-		tx.Delete(s.tickKey())
-		tx.Delete(schedulesKey + s.key())
+	key := schedulesKey + c.Namespace + separator + c.Name
+	s := kv.Load[Schedule](tx, key)
+	if s == nil {
+		return false, nil
 	}
-	return s != nil, nil
-}
-
-// ticks enqueues the items of some schedules. It passes over a tick that is not its schedule's next, so each
-// takes effect once, however many leaders propose it.
-type ticks struct {
-	chore
-	Ticks []tick `cbor:"1,keyasint"`
-}
-
-type tick struct {
-	Schedule string         `cbor:"1,keyasint"`
-	Rule     string         `cbor:"2,keyasint"`
-	At       engine.Instant `cbor:"3,keyasint"`
-	Next     engine.Instant `cbor:"4,keyasint"`
-}
-
-func (s *Schedule) rule() string { return part(s.TimeZone) + s.Cron }
-
-func dueTicks(r kv.Reader, now time.Time) (c ticks, first engine.Instant) {
-	const most = 100
-	for key := range r.Scan(ticksKey, "") {
-		at := engine.Instant(kv.ParseUint(key))
-		if first = cmp.Or(first, at); at > engine.At(now) || len(c.Ticks) == most {
-			break
-		}
-		s := kv.Load[Schedule](r, schedulesKey+key[8:])
-		next, _ := s.tickAfter(max(s.NextAt, engine.At(now).Add(-s.CatchUp)).Time()) // with none, the schedule stops
-		c.Ticks = append(c.Ticks, tick{Schedule: s.key(), Rule: s.rule(), At: s.NextAt, Next: next})
-	}
-	return c, first
-}
-
-func (ticks) Op() string { return "queue.ticks" }
-
-func (c ticks) Apply(tx *engine.Tx) (engine.None, error) {
-	b := begin(tx)
-	for _, due := range c.Ticks {
-		s := kv.Load[Schedule](tx, schedulesKey+due.Schedule)
-		if s == nil || s.NextAt != due.At || s.rule() != due.Rule {
-			continue
-		}
-		tx.Delete(s.tickKey())
-		switch {
-		case due.At <= s.LastAt || due.At.Add(s.CatchUp) < b.now:
-			s.NextAt, s.RetryAt = due.Next, 0
-		case b.enqueueTick(s):
-			s.LastAt, s.NextAt, s.RetryAt = due.At, due.Next, 0
-		default:
-			s.RetryAt = b.now.Add(tickRetry)
-		}
-		s.save(tx)
-	}
-	b.finish()
-	return engine.None{}, nil
-}
-
-// enqueueTick adds the item of a schedule's next tick. It reports false if the namespace does not admit it now.
-func (b *batch) enqueueTick(s *Schedule) bool {
-	item, name := *s.Item, TopicName{s.Namespace, s.Item.Topic}
-	if t := b.named(name); t != nil {
-		if _, holder := t.holder(item.UniqueKey); holder != nil {
-			return true
-		}
-	}
-	ns, _ := b.namespace(s.Namespace) // it cannot be deleted while it has schedules
-	if ns.admit(1, ns.Backlog, b.now) != nil {
-		return false
-	}
-	item.DeliverAfter, item.Delay = new(s.NextAt.Add(*cmp.Or(item.Delay, new(time.Duration)))), nil
-	b.open(name).add(&item)
-	return true
+	s.cancelTick(tx)
+	tx.Delete(key)
+	return true, nil
 }

@@ -7,32 +7,97 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-func timerKey(at engine.Instant, item string) string { return timersKey + kv.Uint(uint64(at)) + item }
+// update changes or adds an item. It takes the item out of the indexes of its old stage, calls change to modify the
+// header, and then indexes and stores the item in its new stage. A new item's old stage is gone.
+func (t *topic) update(number uint64, header *Header, change func()) {
+	from := header.Stage
+	op := feed.Created
+	if from != gone {
+		t.unindex(number, header)
+		op = feed.Updated
+	}
 
-// index puts an item into the indexes and counts of its stage, or with a sign of -1 takes it out.
-func (t *topic) index(number uint64, h *Header, sign int64) {
-	write := t.tx.Delete
-	if sign > 0 {
-		write = func(key string) { t.tx.Insert(key, nil) }
+	change()
+	if header.Stage != leased {
+		header.LeaseExpiresAt = 0
 	}
-	if t.Counts[h.Stage] += sign; h.Stage != dead && t.rules != nil {
-		t.rules.Backlog += sign
-	}
-	if h.Stage != dead {
-		t.countAge(h.EnqueuedAt, sign)
-	}
-	if at := h.timer(); at != 0 {
-		write(timerKey(at, t.key+kv.Uint(number)))
-	}
-	if h.Stage == ready {
-		rank := h.rank(number)
-		write(readyKey + t.key + rank)
-		if t.news = t.news || sign > 0; sign > 0 && rank < string(t.Floor) {
-			t.Floor = []byte(rank)
-		}
+
+	t.index(number, header)
+	t.saveHeader(number, from, header)
+	t.recordMove(number, op, from, header)
+	if header.Stage == dead && from != dead {
+		t.releaseKeys(number, header)
 	}
 }
 
+// remove deletes an item. op tells the feed why.
+func (t *topic) remove(number uint64, header *Header, op feed.Op) {
+	from := header.Stage
+	item := t.key + kv.Uint(number)
+	t.unindex(number, header)
+	t.tx.Delete(t.headerKey(number, from))
+	t.tx.Delete(payloadsKey + item)
+
+	// An Ack of a removed item normally answers true, so that a consumer can safely repeat it. If the item has
+	// receipts that are outdated or nacked, a tombstone makes sure that those are still refused.
+	if header.Redelivered || header.Nacked {
+		if header.Nacked {
+			header.Delivery = 0 // Not even the latest receipt is valid.
+		}
+		t.tx.Put(tombstonesKey+item, []byte(kv.Uint(header.Delivery)))
+		timers.Set(t.tx, t.now.Add(tombstoneTTL), item)
+	}
+
+	header.Stage = gone
+	t.recordMove(number, op, from, header)
+	if from != dead {
+		t.releaseKeys(number, header)
+	}
+}
+
+// index adds an item to the counts, the timers and the index of its stage.
+func (t *topic) index(number uint64, header *Header) {
+	t.count(header, 1)
+	if at := header.nextTimer(); at != 0 {
+		t.tx.Insert(timers.Key(at, t.key+kv.Uint(number)), nil)
+	}
+	if header.Stage != ready {
+		return
+	}
+
+	rank := header.rank(number)
+	t.tx.Insert(readyKey+t.key+rank, nil)
+	if rank < string(t.Floor) {
+		t.Floor = []byte(rank)
+	}
+	t.wakeConsumers = true
+}
+
+// unindex undoes index.
+func (t *topic) unindex(number uint64, header *Header) {
+	t.count(header, -1)
+	if at := header.nextTimer(); at != 0 {
+		timers.Cancel(t.tx, at, t.key+kv.Uint(number))
+	}
+	if header.Stage == ready {
+		t.tx.Delete(readyKey + t.key + header.rank(number))
+	}
+}
+
+// count adds delta, which is 1 or -1, to all the counts that include an item.
+func (t *topic) count(header *Header, delta int64) {
+	t.Counts[header.Stage] += delta
+	if header.Stage == dead {
+		return
+	}
+	if t.ns != nil {
+		t.ns.Backlog += delta
+	}
+	t.countAge(header.EnqueuedAt, delta)
+}
+
+// headerKey returns the stored key of an item's header. Dead letters have their own prefix, so that they can be
+// listed without the other items.
 func (t *topic) headerKey(number uint64, s stage) string {
 	if s == dead {
 		return deadKey + t.key + kv.Uint(number)
@@ -40,111 +105,41 @@ func (t *topic) headerKey(number uint64, s stage) string {
 	return headersKey + t.key + kv.Uint(number)
 }
 
-// update has change alter an item, which may be new, and stores it in the stage that it then names.
-func (t *topic) update(number uint64, h *Header, change func()) {
-	from, op := h.Stage, feed.Created
-	if from != gone {
-		t.index(number, h, -1)
-		op = feed.Updated
-	}
-	change()
-	if h.Stage != leased {
-		h.LeaseExpiresAt = 0
-	}
-	t.index(number, h, 1)
-	write, moves := t.tx.Put, from != gone && (from == dead) != (h.Stage == dead)
-	if moves {
+// saveHeader stores the header of an item whose previous stage was from.
+func (t *topic) saveHeader(number uint64, from stage, header *Header) {
+	key := t.headerKey(number, header.Stage)
+	encoded := codec.Encode(header)
+	wasDead := from == dead
+	isDead := header.Stage == dead
+	switch {
+	case from == gone:
+		t.tx.Insert(key, encoded)
+	case wasDead != isDead: // The header moves to the other prefix.
 		t.tx.Delete(t.headerKey(number, from))
-	}
-	if moves || from == gone {
-		write = t.tx.Insert
-	}
-	write(t.headerKey(number, h.Stage), codec.Encode(h))
-	t.note(number, op, from, h)
-	if h.Stage == dead && from != dead {
-		t.release(number, h)
+		t.tx.Insert(key, encoded)
+	default:
+		t.tx.Put(key, encoded)
 	}
 }
 
-// remove deletes an item.
-func (t *topic) remove(number uint64, h *Header, op feed.Op) {
-	from, item := h.Stage, t.key+kv.Uint(number)
-	t.index(number, h, -1)
-	t.tx.Delete(t.headerKey(number, from))
-	t.tx.Delete(payloadsKey + item)
-	if h.Redelivered || h.Nacked { // some receipt of it must go on being refused
-		if h.Nacked {
-			h.Delivery = 0
-		}
-		t.tx.Put(gravesKey+item, []byte(kv.Uint(h.Delivery)))
-		t.tx.Put(timerKey(t.now.Add(graveTTL), item), nil)
-	}
-	h.Stage = gone
-	t.note(number, op, from, h)
-	if from != dead {
-		t.release(number, h)
-	}
-}
-
-// waiting returns the stage of an item that nothing but its delivery time holds back.
-func (t *topic) waiting(h *Header) stage {
-	if t.now < h.DeliverAfter {
+// readyOrDelayed returns the stage of an item that only its DeliverAfter can hold back.
+func (t *topic) readyOrDelayed(header *Header) stage {
+	if t.now < header.DeliverAfter {
 		return delayed
 	}
 	return ready
 }
 
-func (t *topic) uniqueKey(key string) string { return uniqueKey + t.key + key }
-
-func (t *topic) line(h *Header) string { return linesKey + t.key + part(*h.OrderKey) }
-
-// head returns the first item in the line of an item's order key, or 0.
-func (t *topic) head(h *Header) uint64 {
-	for _, number := range t.tx.Scan(t.line(h), "") {
-		return kv.ParseUint(string(number))
+// failDelivery decides what follows a failed delivery: a retry from retryAt on, or the dead letters. reason may be
+// nil. It only changes the header, so it must be called inside update.
+func (t *topic) failDelivery(header *Header, retryAt engine.Instant, reason *string) {
+	if reason != nil {
+		header.LastError = reason
 	}
-	return 0
-}
-
-// join gives an item that is new or redriven its keys and its stage. Its unique key must be free.
-func (t *topic) join(number uint64, h *Header) {
-	h.Stage = t.waiting(h)
-	if h.UniqueKey != nil {
-		t.tx.Put(t.uniqueKey(*h.UniqueKey), []byte(kv.Uint(number)))
-	}
-	if h.OrderKey != nil {
-		if h.Place = t.next(); t.head(h) != 0 {
-			h.Stage = blocked
-		}
-		t.tx.Put(t.line(h)+kv.Uint(h.Place), []byte(kv.Uint(number)))
-	}
-}
-
-// release frees the keys of an item that has died or gone, and lets the next in its line go.
-func (t *topic) release(number uint64, h *Header) {
-	if h.UniqueKey != nil && kv.Counter(t.tx, t.uniqueKey(*h.UniqueKey)) == number {
-		t.tx.Delete(t.uniqueKey(*h.UniqueKey))
-	}
-	if h.OrderKey == nil {
+	if header.Attempts >= t.ns.MaxAttempts || t.ns.Policy == AtMostOnce {
+		header.Stage = dead
 		return
 	}
-	t.tx.Delete(t.line(h) + kv.Uint(h.Place))
-	if first := t.head(h); first != 0 && !t.Purged {
-		if next := loadHeader(t.tx, ID{Topic: t.ID, Number: first}); next.Stage == blocked {
-			t.update(first, next, func() { next.Stage = t.waiting(next) })
-		}
-	}
-}
-
-// retry ends a delivery that has failed. It runs inside update.
-func (t *topic) retry(h *Header, due engine.Instant, why *string) {
-	if why != nil {
-		h.LastError = why
-	}
-	if h.Attempts >= t.rules.MaxAttempts || t.rules.Policy == AtMostOnce {
-		h.Stage = dead
-	} else {
-		h.DeliverAfter = due
-		h.Stage = t.waiting(h)
-	}
+	header.DeliverAfter = retryAt
+	header.Stage = t.readyOrDelayed(header)
 }

@@ -1,7 +1,6 @@
 package queue
 
 import (
-	"iter"
 	"time"
 
 	"github.com/graft/graft/engine"
@@ -9,72 +8,81 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// timersUntil yields, in order, the timers that are set for a time or earlier.
-func timersUntil(r kv.Reader, until engine.Instant) iter.Seq2[engine.Instant, ID] {
-	return func(yield func(engine.Instant, ID) bool) {
-		for key := range r.Range(timersKey, "", kv.Uint(uint64(until)+1)) {
-			if !yield(engine.Instant(kv.ParseUint(key)), idAt(key[8:])) {
-				return
-			}
-		}
-	}
-}
-
-// timers ends the delays, leases and lifetimes that are over.
-type timers struct {
+// fireTimers is the chore that ends the delays, leases and TTLs that are over, and removes old tombstones.
+type fireTimers struct {
 	chore
+	// Most is the greatest number of timers that one command handles.
 	Most int `cbor:"1,keyasint"`
 }
 
-func dueTimers(r kv.Reader, now time.Time) (timers, engine.Instant) {
-	for at := range timersUntil(r, engine.At(now).Add(engine.ChoreHorizon)) {
-		return timers{Most: 2000}, at
-	}
-	return timers{}, 0
+// dueTimers returns the fireTimers chore, and the time of the earliest timer.
+func dueTimers(r kv.Reader, now time.Time) (fireTimers, engine.Instant) {
+	at, _ := timers.Next(r, now)
+	return fireTimers{Most: itemsPerChore}, at
 }
 
-func (timers) Op() string { return "queue.timers" }
+func (fireTimers) Op() string { return "queue.timers" }
 
-func (c timers) Apply(tx *engine.Tx) (engine.None, error) {
-	b := begin(tx)
-	b.fire(c.Most, func(uint64) bool { return true })
+func (c fireTimers) Apply(tx *engine.Tx) (engine.None, error) {
+	b := newBatch(tx)
+	everyTopic := func(uint64) bool { return true }
+	b.fireDueTimers(c.Most, everyTopic)
 	b.finish()
 	return engine.None{}, nil
 }
 
-// fire looks at up to most timers that are due, and runs those of the topics that pick accepts.
-func (b *batch) fire(most int, pick func(topic uint64) bool) {
-	for at, id := range timersUntil(b.tx, b.now) {
-		if most--; most < 0 {
+// fireDueTimers looks at up to limit timers that are due, and fires those whose topic is included.
+func (b *batch) fireDueTimers(limit int, include func(topicID uint64) bool) {
+	seen := 0
+	for at, item := range timers.Due(b.tx, b.now) {
+		if seen >= limit {
 			return
 		}
-		key := timerKey(at, id.key())
-		if !pick(id.Topic) || b.tx.Get(key) == nil { // an earlier timer may have moved its item
+		seen++
+
+		id := idFromKey(item)
+		if !include(id.Topic) {
 			continue
 		}
-		if h := kv.Load[Header](b.tx, headersKey+id.key()); h != nil {
-			b.topic(id.Topic).lapse(id.Number, h)
-		} else {
-			b.tx.Delete(key)
-			b.tx.Delete(gravesKey + id.key())
+		if b.tx.Get(timers.Key(at, item)) == nil {
+			continue // An earlier timer in this loop has changed the item, and so cancelled this timer.
 		}
+
+		header := kv.Load[Header](b.tx, headersKey+item)
+		if header == nil { // The item is gone, so the timer belongs to its tombstone.
+			timers.Cancel(b.tx, at, item)
+			b.tx.Delete(tombstonesKey + item)
+			continue
+		}
+		b.topicByID(id.Topic).fireTimer(id.Number, header)
 	}
 }
 
-// lapse does what an item's timer was set for.
-func (t *topic) lapse(number uint64, h *Header) {
+// fireTimer moves an item on after its TTL, its lease or its delay has ended.
+func (t *topic) fireTimer(number uint64, header *Header) {
 	switch {
 	case t.Purged:
-		t.remove(number, h, feed.Deleted)
-	case h.expired(t.now), h.Stage == leased && t.rules.Policy == AtMostOnce:
-		t.remove(number, h, feed.Expired)
-	case h.Stage == leased:
-		due := h.DeliverAfter // with no backoff it keeps its place, since it was not its turn that failed
-		if wait := t.rules.backoff(number, h.Attempts); wait > 0 {
-			due = h.LeaseExpiresAt.Add(wait)
-		}
-		t.update(number, h, func() { t.retry(h, due, new("the lease ended")) })
+		t.remove(number, header, feed.Deleted)
+	case header.expired(t.now):
+		t.remove(number, header, feed.Expired)
+	case header.Stage == leased:
+		t.endLease(number, header)
 	default:
-		t.update(number, h, func() { h.Stage = ready })
+		t.update(number, header, func() { header.Stage = ready })
 	}
+}
+
+// endLease handles an item whose consumer has not answered in time.
+func (t *topic) endLease(number uint64, header *Header) {
+	if t.ns.Policy == AtMostOnce {
+		t.remove(number, header, feed.Expired)
+		return
+	}
+
+	// Without a backoff, the item keeps its place in the order of delivery. The consumer has failed, not the item.
+	retryAt := header.DeliverAfter
+	if wait := t.ns.backoff(number, header.Attempts); wait > 0 {
+		retryAt = header.LeaseExpiresAt.Add(wait)
+	}
+	t.update(number, header, func() { t.failDelivery(header, retryAt, new("the lease ended")) })
 }
