@@ -1,8 +1,10 @@
-// Package queuesvc lets consumers wait for a queue's items on any node, without writing to the log.
+// Package queuesvc is the part of the queue that runs outside the state machine. It lets consumers wait for items
+// on any node, and writes to the log only when there seems to be an item to take.
+//
+// Start reading at Broker.Dequeue. waitlist.go decides which waiting consumers are woken.
 package queuesvc
 
 import (
-	"cmp"
 	"context"
 	"math/rand/v2"
 	"sync"
@@ -14,148 +16,210 @@ import (
 	"github.com/graft/graft/engine/fault"
 	"github.com/graft/graft/engine/kv"
 	"github.com/graft/graft/engine/queue"
+	"github.com/graft/graft/internal/base/wait"
 )
 
 const (
+	// maxWait is the longest time that one request may wait for items.
 	maxWait = 10 * time.Minute
-	// afterMiss follows a try that got nothing, in case this node's clock lets through what the leader's does not.
-	afterMiss = 10 * time.Millisecond
+	// pauseAfterMiss is the wait after a dequeue that got nothing although this node saw an item. Without it, a node
+	// whose clock is ahead of the leader's would retry in a tight loop.
+	pauseAfterMiss = 10 * time.Millisecond
 )
 
-// Broker is safe for concurrent use.
+// Broker serves the dequeues of one node. It is safe for concurrent use.
 type Broker struct {
-	node *cluster.Node
-	room *room
+	node     *cluster.Node
+	waitlist *waitlist
 
-	draining context.Context
-	drain    context.CancelFunc
-	watcher  sync.WaitGroup
+	ctx     context.Context // ends at Close
+	stop    context.CancelFunc
+	watcher sync.WaitGroup
 }
 
-// Start returns a Broker of a node.
+// Start returns the Broker of a node, and starts watching the state for items.
 func Start(node *cluster.Node) *Broker {
-	b := &Broker{node: node, room: newRoom(node.Local(), node.Now)}
-	b.draining, b.drain = context.WithCancel(context.Background())
-	b.watcher.Go(func() { b.room.run(b.draining) })
+	b := &Broker{node: node, waitlist: newWaitlist(node.Local(), node.Now)}
+	b.ctx, b.stop = context.WithCancel(context.Background())
+	b.watcher.Go(func() { b.waitlist.run(b.ctx) })
 	return b
 }
 
-// Close has those who wait, now or later, answered at once. It may be called again.
+// Close makes all waiting calls of Dequeue return without items. Later calls still work, but do not wait.
+// Close may be called more than once.
 func (b *Broker) Close() {
-	b.drain()
+	b.stop()
 	b.watcher.Wait()
 }
 
-// Waiting returns how many consumers wait.
-func (b *Broker) Waiting() int { return b.room.size() }
+// Waiting returns how many consumers are waiting on this node.
+func (b *Broker) Waiting() int { return b.waitlist.size() }
 
-// Dequeue leases items. If there are none, it waits for some, up to a time.
-func (b *Broker) Dequeue(ctx context.Context, session *cluster.Session, command queue.Dequeue, wait time.Duration) ([]*queue.Item, error) {
-	if err := cmp.Or(command.Validate(), fault.CheckRange("wait", &wait, 0, maxWait)); err != nil {
+// Dequeue leases items. If none is available, it waits for up to timeout, and then returns no items.
+func (b *Broker) Dequeue(
+	ctx context.Context, session *cluster.Session, command queue.Dequeue, timeout time.Duration,
+) ([]*queue.Item, error) {
+	if err := command.Validate(); err != nil {
 		return nil, err
 	}
+	if err := fault.CheckRange("wait", &timeout, 0, maxWait); err != nil {
+		return nil, err
+	}
+
 	c := &consumer{Broker: b, session: session, command: command, poll: cluster.NewPoll[queue.Dequeued](session)}
-	items, err := c.try(ctx, true)
-	if len(items) > 0 || err != nil || wait == 0 {
+	items, err := c.try(ctx, confirmEmpty)
+	if len(items) > 0 || err != nil || timeout == 0 {
 		return items, err
 	}
-	leave, err := b.node.Memory().Park()
+
+	unpark, err := b.node.Memory().Park()
 	if err != nil {
 		return nil, err
 	}
-	defer leave()
-	for deadline := time.Now().Add(wait); len(items) == 0 && err == nil && time.Now().Before(deadline) && b.draining.Err() == nil; {
-		items, err = c.await(ctx, deadline)
+	defer unpark()
+
+	deadline := time.Now().Add(timeout)
+	for time.Now().Before(deadline) && b.ctx.Err() == nil {
+		items, err := c.waitAndTry(ctx, deadline)
+		if len(items) > 0 || err != nil {
+			return items, err
+		}
 	}
-	return items, err
+	return nil, nil
 }
 
-// consumer is one call of Dequeue.
+// consumer is the state of one call of Dequeue.
 type consumer struct {
 	*Broker
 	session *cluster.Session
 	command queue.Dequeue
 	poll    *cluster.Poll[queue.Dequeued]
-	missed  bool
-	// expectedBytes is about what the payloads of the next try will come to.
+	// missed is true if the last try has sent the command and got no items.
+	missed bool
+	// expectedBytes estimates the size of the payloads that the next try will get.
 	expectedBytes int
 }
 
-// await waits for one reason to try again, and tries.
-func (c *consumer) await(ctx context.Context, deadline time.Time) ([]*queue.Item, error) {
+// waitAndTry waits until there is a reason to try again, and then tries once.
+func (c *consumer) waitAndTry(ctx context.Context, deadline time.Time) ([]*queue.Item, error) {
 	if c.missed {
-		time.Sleep(afterMiss)
+		wait.Sleep(ctx, pauseAfterMiss)
 	}
-	lasting, _ := c.node.Lead()
-	seat := c.room.enter(c.command.Names(), int64(c.command.Count))
-	defer c.room.leave(seat)
+
+	sameLeader, _ := c.node.Leadership()
+	waiter := c.waitlist.join(c.command.Names(), int64(c.command.Count))
+	defer c.waitlist.leave(waiter)
+
 	select {
-	case <-seat.called:
-		return c.try(ctx, false)
+	case <-waiter.woken:
+		return c.try(ctx, trustLocalState)
 	case <-time.After(time.Until(deadline)):
-	case <-lasting.Done(): // a node that is cut off must say so, and not that there is nothing
-	case <-c.draining.Done():
+		return c.try(ctx, confirmEmpty)
+	case <-sameLeader.Done():
+		// This node may be cut off from the cluster. It must then report an error, and not an empty queue.
+		return c.try(ctx, confirmEmpty)
+	case <-c.ctx.Done():
 		return nil, nil
 	case <-ctx.Done():
 		return nil, fault.New(fault.Unavailable, "the request ended while it waited")
 	}
-	return c.try(ctx, true)
 }
 
-// try sends the command if this node sees a reason to. With sure set, it finds none only after a barrier.
-func (c *consumer) try(ctx context.Context, sure bool) (items []*queue.Item, err error) {
+// emptyCheck says what try does if this node's copy of the state has no item for the consumer.
+type emptyCheck int
+
+const (
+	// trustLocalState returns no items at once.
+	trustLocalState emptyCheck = iota
+	// confirmEmpty catches up with the leader, and looks again.
+	confirmEmpty
+)
+
+// try sends the dequeue command if this node sees that the command might get items. It does not wait for items.
+func (c *consumer) try(ctx context.Context, check emptyCheck) ([]*queue.Item, error) {
 	c.missed = false
-	worthwhile, _ := c.look()
-	if !worthwhile && sure {
-		if err := c.session.AuthorizeLatest(ctx, c.command.Needs()); err != nil {
+	worthSending, _ := c.worthSending() // An error, such as a missing namespace, counts only once it is confirmed.
+	if !worthSending && check == confirmEmpty {
+		err := c.session.AuthorizeLatest(ctx, c.command.Needs())
+		if err != nil {
 			return nil, err
 		}
-		worthwhile, err = c.look()
+		worthSending, err = c.worthSending()
+		if err != nil {
+			return nil, err
+		}
 	}
-	for ; worthwhile && err == nil && len(items) == 0; worthwhile = c.poll.Repeats() {
-		items, err = c.send(ctx)
+
+	// A request that repeats an earlier one replays that request's tries, until it reaches the try that got items.
+	for worthSending {
+		items, err := c.send(ctx)
+		if len(items) > 0 || err != nil {
+			return items, err
+		}
 		c.missed = true
+		worthSending = c.poll.Repeats()
 	}
-	return items, err
+	return nil, nil
 }
 
-func (c *consumer) look() (worthwhile bool, err error) {
+// worthSending reports from this node's copy of the state whether the command might get items, or has a stored result
+// from an earlier request with the same Idempotency-Key. It also updates expectedBytes.
+func (c *consumer) worthSending() (bool, error) {
 	if c.poll.Repeats() {
 		return true, nil
 	}
-	err = c.node.Local().View(func(r kv.Reader) (err error) {
-		if worthwhile = c.command.Worthwhile(r, engine.At(c.node.Now())); worthwhile {
-			c.expectedBytes = c.command.ExpectedBytes(r)
-		} else {
-			_, err = queue.NeedNamespace(r, c.command.Namespace)
+
+	worthwhile := false
+	err := c.node.Local().View(func(r kv.Reader) error {
+		worthwhile = c.command.Worthwhile(r, engine.At(c.node.Now()))
+		if !worthwhile {
+			_, err := queue.NeedNamespace(r, c.command.Namespace)
+			return err
 		}
-		return err
+		c.expectedBytes = c.command.ExpectedBytes(r)
+		return nil
 	})
 	return worthwhile, err
 }
 
-// send returns once this node has applied the command, so that the room sees what is left.
-func (c *consumer) send(ctx context.Context) (items []*queue.Item, err error) {
-	const receiptBits = 50
-	c.command.Delivery, c.command.Whole = 1+rand.Uint64N(1<<receiptBits), c.poll.Repeatable()
-	// Room for the answer is made sure of before anything is leased: for the payloads, and for the response.
-	room := 3 * c.expectedBytes
-	if err := c.session.Hold(room); err != nil {
+// send commits the dequeue command, and reads the leased items. It returns only after this node has applied the
+// command, so the waitlist then sees which items are left.
+func (c *consumer) send(ctx context.Context) ([]*queue.Item, error) {
+	const deliveryBits = 50
+	c.command.Delivery = 1 + rand.Uint64N(1<<deliveryBits)
+	c.command.Whole = c.poll.Repeatable()
+	if err := c.checkMemory(); err != nil {
 		return nil, err
 	}
-	c.session.Memory().Refund(room)
 
 	repeated := c.poll.Repeats()
 	result, err := c.poll.Write(ctx, c.command)
 	if err != nil {
 		return nil, err
 	}
-	err = c.session.Read(ctx, access.Nothing, func(r kv.Reader) error {
-		items = queue.Delivered(r, result)
-		return nil
+	items, err := cluster.Read(ctx, c.session, access.Nothing, func(r kv.Reader) ([]*queue.Item, error) {
+		return queue.Delivered(r, result), nil
 	})
-	if err == nil && repeated && len(items) == 0 && len(result.IDs) > 0 { // going on would lease others under the same key
+	if err != nil {
+		return nil, err
+	}
+
+	// The earlier request got items that can no longer be read. Trying on would lease different items under
+	// the same Idempotency-Key.
+	if repeated && len(items) == 0 && len(result.IDs) > 0 {
 		return nil, engine.ErrAnswerDropped
 	}
-	return items, err
+	return items, nil
+}
+
+// checkMemory fails if the request could not get enough memory for its answer. It runs before anything is leased,
+// so that no items are leased to a consumer that cannot receive them.
+func (c *consumer) checkMemory() error {
+	const copies = 3 // for the payloads, and for the response that contains them
+	bytes := copies * c.expectedBytes
+	if err := c.session.Hold(bytes); err != nil {
+		return err
+	}
+	c.session.Memory().Refund(bytes)
+	return nil
 }

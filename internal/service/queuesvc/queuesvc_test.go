@@ -47,7 +47,7 @@ func awaitWaiters(t *testing.T, n *testcluster.Node, want int) {
 	})
 }
 
-// next fails long before a poll would end by itself.
+// next returns the next answer to a waiting consumer. It gives up long before the consumer's wait would time out.
 func next(t *testing.T, answers <-chan *client.Response) *client.Response {
 	t.Helper()
 	select {
@@ -107,7 +107,7 @@ func TestAConsumerOnAFollowerWakesForWhateverMakesAnItemReady(t *testing.T) {
 		"a delay":            func() func() { return func() { put(root, 1, `delay: "200ms"`) } },
 		"the end of a lease": func() func() { take(`lease: "2s"`); return func() {} },
 		"a nack":             func() func() { return do(`nack(receipts: [%q])`, take("")) },
-		"an ack in its line": func() func() {
+		"an ack of the item before": func() func() {
 			receipt := take(`orderKey: "k"`)
 			put(root, 1, `orderKey: "k"`)
 			return do(`ack(receipts: [%q])`, receipt)
@@ -128,7 +128,7 @@ func TestAConsumerOnAFollowerWakesForWhateverMakesAnItemReady(t *testing.T) {
 	} {
 		t.Log(name)
 		release, answers := prepare(), make(chan *client.Response, 1)
-		if name == "the end of a lease" { // it may be over before the consumer is there
+		if name == "the end of a lease" { // The lease may end before the consumer starts to wait.
 			answers <- root.On(follower).Do(longPoll)
 		} else {
 			woken := wait(t, follower, root, 1)
@@ -165,7 +165,11 @@ func TestARepeatedDequeueGetsItsFirstItemsEvenAfterTheyAreGone(t *testing.T) {
 	nodes := testcluster.Start(t, 2).Nodes
 	root := nodes[0].As(t)
 	once := root.With("Idempotency-Key", "k")
-	const all = `mutation { none: dequeue(topics: ["none"]) { receipt } d: dequeue(topics: ["jobs"]) { receipt item { payload } } putHost(input: {name: "h", ifVersion: 0}) { version } }`
+	const all = `mutation {
+		none: dequeue(topics: ["none"]) { receipt }
+		d: dequeue(topics: ["jobs"]) { receipt item { payload } }
+		putHost(input: {name: "h", ifVersion: 0}) { version }
+	}`
 	put(root, 1, "")
 	first := once.Do(all)
 	root.Want(`mutation ($r: ID!) { ack(receipts: [$r]) }`, `{"ack":[true]}`, client.Variables{"r": once.Text(all, "d.0.receipt")})

@@ -12,148 +12,176 @@ import (
 	"github.com/graft/graft/engine/queue"
 )
 
-// room is where consumers wait. One goroutine watches the state for all of them, and calls only as many
-// as there are items for, longest waiting first.
-type room struct {
-	state   cluster.LocalState
-	now     func() time.Time
-	arrival chan struct{} // someone has entered an empty room
+// waitlist holds the consumers that are waiting for items on this node. One goroutine watches the state for all of
+// them. It wakes only as many consumers as there are items for, starting with those that have waited longest.
+type waitlist struct {
+	state       cluster.LocalState
+	now         func() time.Time
+	firstWaiter chan struct{} // tells run that the waitlist is no longer empty
 
-	mu    sync.Mutex
-	lines map[queue.TopicName]*line
-	seats int
-	news  uint64 // what has been seen of queue.News
+	mu      sync.Mutex
+	topics  map[queue.TopicName]*topicWaiters
+	waiters int
+	cursor  uint64 // the queue.WakeupCursor up to which wake-ups have been handled
 }
 
-// line is those who have a seat for one topic.
-type line struct {
-	name    queue.TopicName
-	seats   int
-	waiting list.List // of *seat
-	// promised counts the items that those who have been called are about to take.
-	promised int64
-	alarm    *time.Timer // for the end of a pause
+// topicWaiters holds the waiters for one topic.
+type topicWaiters struct {
+	name queue.TopicName
+	// members counts the waiters that have joined and not yet left, including those that have been woken.
+	members int
+	// sleeping lists each *waiter that has not been woken, the earliest first.
+	sleeping list.List
+	// reserved counts the items that woken waiters are about to take. No other waiter is woken for those items.
+	reserved int64
+	// resumeTimer fires when a pause or a rate limit lets the topic deliver again.
+	resumeTimer *time.Timer
 }
 
-// seat is one consumer's place in the lines of its topics.
-type seat struct {
-	called chan struct{}
-	count  int64
-	lines  []*line
-	places []*list.Element
-	// from is the line that has called it.
-	from *line
+// waiter is one waiting consumer.
+type waiter struct {
+	woken  chan struct{} // closed when the consumer should try to dequeue
+	wanted int64         // the number of items that the consumer asks for
+	topics []*topicWaiters
+	// elements has the waiter's element in the sleeping list of each of its topics. It is nil once the waiter is woken.
+	elements []*list.Element
+	// wokenFor is the topic whose items the waiter has reserved, or nil.
+	wokenFor *topicWaiters
 }
 
-func newRoom(state cluster.LocalState, now func() time.Time) *room {
-	return &room{state: state, now: now, arrival: make(chan struct{}, 1), lines: map[queue.TopicName]*line{}}
+func newWaitlist(state cluster.LocalState, now func() time.Time) *waitlist {
+	return &waitlist{
+		state:       state,
+		now:         now,
+		firstWaiter: make(chan struct{}, 1),
+		topics:      map[queue.TopicName]*topicWaiters{},
+	}
 }
 
-func (w *room) size() int {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.seats
+func (l *waitlist) size() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.waiters
 }
 
-// with runs fn under the lock, on the state as it is.
-func (w *room) with(fn func(kv.Reader)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	_ = w.state.View(func(r kv.Reader) error { // once the engine is closed, nobody is called any more
+// locked runs fn on the current state, while it holds mu. Once the state is closed, fn is not run, and so nobody is
+// woken any more.
+func (l *waitlist) locked(fn func(kv.Reader)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	_ = l.state.View(func(r kv.Reader) error {
 		fn(r)
 		return nil
 	})
 }
 
-func (w *room) run(ctx context.Context) {
+// run wakes waiters as items become available, until ctx ends. While nobody waits, it ignores changes of the state.
+func (l *waitlist) run(ctx context.Context) {
 	for ctx.Err() == nil {
-		_, moved := w.state.Position()
-		w.with(func(r kv.Reader) {
-			if w.seats == 0 {
-				moved = nil
+		_, stateChanged := l.state.Position()
+		l.locked(func(r kv.Reader) {
+			if l.waiters == 0 {
+				stateChanged = nil
 				return
 			}
-			for name := range queue.News(r, w.news) {
-				if l := w.lines[name]; l != nil {
-					w.call(r, l)
+			for name := range queue.Wakeups(r, l.cursor) {
+				if topic := l.topics[name]; topic != nil {
+					l.wake(r, topic)
 				}
 			}
-			w.news = queue.LatestNews(r)
+			l.cursor = queue.WakeupCursor(r)
 		})
+
 		select {
-		case <-moved:
-		case <-w.arrival:
+		case <-stateChanged:
+		case <-l.firstWaiter:
 		case <-ctx.Done():
 		}
 	}
 }
 
-// enter returns a seat, which the caller must leave.
-func (w *room) enter(names []queue.TopicName, count int64) *seat {
-	s := &seat{called: make(chan struct{}), count: count}
-	w.with(func(r kv.Reader) {
-		if w.seats++; w.seats == 1 {
-			w.news = queue.LatestNews(r)
+// join adds a consumer that wants a number of items from some topics. The consumer is woken at once if items are
+// available. The caller must pass the waiter to leave when it is done.
+func (l *waitlist) join(topicNames []queue.TopicName, wanted int64) *waiter {
+	w := &waiter{woken: make(chan struct{}), wanted: wanted}
+	l.locked(func(r kv.Reader) {
+		l.waiters++
+		if l.waiters == 1 {
+			l.cursor = queue.WakeupCursor(r)
 			select {
-			case w.arrival <- struct{}{}:
+			case l.firstWaiter <- struct{}{}:
 			default:
 			}
 		}
-		for _, name := range names {
-			if w.lines[name] == nil {
-				w.lines[name] = &line{name: name}
+
+		for _, name := range topicNames {
+			topic := l.topics[name]
+			if topic == nil {
+				topic = &topicWaiters{name: name}
+				l.topics[name] = topic
 			}
-			l := w.lines[name]
-			l.seats, s.lines, s.places = l.seats+1, append(s.lines, l), append(s.places, l.waiting.PushBack(s))
+			topic.members++
+			w.topics = append(w.topics, topic)
+			w.elements = append(w.elements, topic.sleeping.PushBack(w))
 		}
-		for _, l := range s.lines {
-			w.call(r, l)
+		for _, topic := range w.topics {
+			l.wake(r, topic)
 		}
 	})
-	return s
+	return w
 }
 
-// leave passes on to others what was promised to a seat and is still there.
-func (w *room) leave(s *seat) {
-	w.with(func(r kv.Reader) {
-		w.seats--
-		if s.standUp(); s.from != nil {
-			s.from.promised -= s.count
-			w.call(r, s.from)
+// leave removes a waiter. If the waiter has reserved items and not taken them, other waiters are woken for them.
+func (l *waitlist) leave(w *waiter) {
+	l.locked(func(r kv.Reader) {
+		l.waiters--
+		w.unlink()
+		if w.wokenFor != nil {
+			w.wokenFor.reserved -= w.wanted
+			l.wake(r, w.wokenFor)
 		}
-		for _, l := range s.lines {
-			if l.seats--; l.seats == 0 {
-				l.silence()
-				delete(w.lines, l.name)
+
+		for _, topic := range w.topics {
+			topic.members--
+			if topic.members == 0 {
+				topic.stopTimer()
+				delete(l.topics, topic.name)
 			}
 		}
 	})
 }
 
-func (s *seat) standUp() {
-	for i, place := range s.places {
-		s.lines[i].waiting.Remove(place)
+// wake wakes as many of a topic's waiters as the topic has unreserved items for. The caller must hold mu.
+func (l *waitlist) wake(r kv.Reader, topic *topicWaiters) {
+	now := engine.At(l.now())
+	available, resumeAt := queue.Available(r, topic.name, now)
+	for available > topic.reserved && topic.sleeping.Len() > 0 {
+		w := topic.sleeping.Front().Value.(*waiter)
+		w.unlink()
+		w.wokenFor = topic
+		topic.reserved += w.wanted
+		close(w.woken)
 	}
-	s.places = nil
+
+	// No commit marks the end of a pause or the refill of a rate limit, so a timer must wake the waiters.
+	topic.stopTimer()
+	if resumeAt != 0 && resumeAt <= now.Add(maxWait) {
+		topic.resumeTimer = time.AfterFunc(now.Until(resumeAt), func() {
+			l.locked(func(r kv.Reader) { l.wake(r, topic) })
+		})
+	}
 }
 
-func (l *line) silence() {
-	if l.alarm != nil {
-		l.alarm.Stop()
+// unlink takes the waiter out of the sleeping lists of all its topics.
+func (w *waiter) unlink() {
+	for i, element := range w.elements {
+		w.topics[i].sleeping.Remove(element)
 	}
+	w.elements = nil
 }
 
-// call calls as many of a line as its topic has items for. It needs mu.
-func (w *room) call(r kv.Reader, l *line) {
-	now := engine.At(w.now())
-	items, from := queue.Offer(r, l.name, now)
-	for items > l.promised && l.waiting.Len() > 0 {
-		s := l.waiting.Front().Value.(*seat)
-		s.standUp()
-		s.from, l.promised = l, l.promised+s.count
-		close(s.called)
-	}
-	if l.silence(); from != 0 && from <= now.Add(maxWait) {
-		l.alarm = time.AfterFunc(now.Until(from), func() { w.with(func(r kv.Reader) { w.call(r, l) }) })
+func (t *topicWaiters) stopTimer() {
+	if t.resumeTimer != nil {
+		t.resumeTimer.Stop()
 	}
 }
