@@ -29,7 +29,7 @@ type dumper struct {
 // withDump calls use with a dump of the state, and the log index that the dump is at. The dump is first written
 // to a temporary file, so that a slow receiver holds no transaction open.
 func (d *dumper) withDump(use func(dump *io.SectionReader, index uint64) error) (err error) {
-	if err := d.store.CheckRoom(d.disk.reserveBytes); err != nil {
+	if err := d.store.CheckDiskSpace(d.disk.reserveBytes); err != nil {
 		return err
 	}
 	file, err := os.CreateTemp(d.disk.dir, tempDumpPattern)

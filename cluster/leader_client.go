@@ -155,7 +155,7 @@ func mayHaveHadEffect(err error) bool {
 
 // hadNoEffect reports whether an attempt certainly did not reach a leader that could act on it.
 func hadNoEffect(err error) bool {
-	return errors.Is(err, peer.ErrUndone) || errors.Is(err, raftstore.ErrNotLeader)
+	return errors.Is(err, peer.ErrNoEffect) || errors.Is(err, raftstore.ErrNotLeader)
 }
 
 // timeUntilCutOff returns how much longer a node that knows no leader waits for one.

@@ -16,4 +16,4 @@ func (s *Session) Hold(bytes int) error { return s.Memory().Charge(bytes) }
 
 // Release gives back all memory that the session's account is charged with. An operation that answers in parts
 // calls Release after it has sent each part.
-func (s *Session) Release() { s.Memory().Keep(0) }
+func (s *Session) Release() { s.Memory().ShrinkTo(0) }

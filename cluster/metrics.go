@@ -50,7 +50,7 @@ func (n *Node) Collectors() []prometheus.Collector {
 		boolGauge("has_problem", "1 if graft cluster status shows a problem with this node.",
 			func() bool { return n.health.problem() != "" }),
 		gauge("clock_error_seconds", "How far the machine's clock is ahead of the node's time, or 0 if the two agree.",
-			func() int64 { return int64(n.clock.Error().Seconds()) }),
+			func() int64 { return int64(n.clock.Skew().Seconds()) }),
 		gauge("disk_free_bytes", "The room left on the data directory's disk.", n.disk.freeBytes),
 		boolGauge("disk_full", "1 if this node's disk is so full that writes are refused.", n.disk.full.Load),
 	}

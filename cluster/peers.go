@@ -40,7 +40,7 @@ func handle[Request, Response any](
 	method.Handle(network, func(ctx context.Context, request Request) (Response, error) {
 		response, err := answer(ctx, request)
 		if errors.Is(err, raftstore.ErrNotLeader) {
-			err = peer.ErrUndone
+			err = peer.ErrNoEffect
 		}
 		return response, err
 	})

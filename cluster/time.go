@@ -124,7 +124,7 @@ func (t *timekeeper) compareClocks() {
 
 // problem says what is wrong with this node's clock or with the cluster's time, or returns "".
 func (t *timekeeper) problem() string {
-	skew := t.clock.Error()
+	skew := t.clock.Skew()
 	clusterAhead := lastCommitTime(t.engine).Sub(t.clock.Now())
 	switch {
 	case skew != 0 && t.clock.Outvoted():

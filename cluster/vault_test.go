@@ -15,7 +15,7 @@ func TestOnlyAWholeSealedValueCanBeUnsealed(t *testing.T) {
 	if plain, err := n.Unseal(sealed); err != nil || string(plain) != "secret" {
 		t.Fatalf("got %q and %v", plain, err)
 	}
-	for length := range len(sealed) {
+	for length := range sealed {
 		if _, err := n.Unseal(sealed[:length:length]); err == nil {
 			t.Errorf("the first %d bytes were accepted", length)
 		}

@@ -83,7 +83,7 @@ func send[R any](
 	}
 	request.Once = id
 	request.Premise = witness
-	s.Memory().Decoded()
+	s.Memory().DoneDecoding()
 
 	result, err := s.node.leader.propose(ctx, request, !engine.IsAllowedOnFullDisk(command))
 	if err == nil || fault.CodeOf(err) == fault.OutcomeUnknown {

@@ -50,7 +50,7 @@ func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
 		return nil, err
 	}
 
-	if err := e.publish(); err != nil {
+	if err := e.updatePosition(); err != nil {
 		return nil, err
 	}
 	e.listeners.notify(changed)

@@ -37,7 +37,7 @@ func (e *Engine) Repair(dump io.Reader, catchUp func() error) error {
 	if err != nil {
 		return err
 	}
-	if err := e.publish(); err != nil {
+	if err := e.updatePosition(); err != nil {
 		return err
 	}
 	if err := catchUp(); err != nil {

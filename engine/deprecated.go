@@ -11,7 +11,7 @@ import (
 // Deprecated: Implement FullDiskCommand. Such a command need not delete anything.
 type Deletion interface{ Deletes() }
 
-// Watch is an older name.
+// Watch is the former name of TimeoutChore.
 //
 // Deprecated: Use TimeoutChore.
 func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C, Instant)) Handler {

@@ -63,7 +63,7 @@ func Open(path string, handlers []Handler, failed func(error)) (*Engine, error) 
 		return nil, err
 	}
 	e.db = db
-	return e, e.publish()
+	return e, e.updatePosition()
 }
 
 func (e *Engine) register(handler Handler) error {
@@ -87,8 +87,8 @@ func (e *Engine) Close() error { return e.db.Close() }
 // Position returns where the state is, and a channel that is closed when it moves.
 func (e *Engine) Position() (Position, <-chan struct{}) { return e.position.Watch() }
 
-// publish reads the state's position, and wakes those who wait for it to move.
-func (e *Engine) publish() (err error) {
+// updatePosition reads the state's position, and wakes those who wait for it to move.
+func (e *Engine) updatePosition() (err error) {
 	defer kv.CatchDamage(&err)
 	view, err := e.db.Begin()
 	if err != nil {
@@ -135,7 +135,7 @@ func (e *Engine) Restore(dump io.Reader) error {
 	}
 	e.repairing.Store(false)
 	defer e.listeners.notifyAll()
-	return e.publish()
+	return e.updatePosition()
 }
 
 // Compact returns the file's free pages to the disk. Apply waits for it.

@@ -5,8 +5,8 @@
 // The hand-written parts are the custom scalars (scalars.go) and the Go types that GraphQL types are bound to
 // (start at models.go).
 //
-// Several of those types have a field named Cohort. It is the record's membership in a batch group, which is the
-// records that were fetched together. When a query selects a relation of one member, such as a host's tags, that
+// Several of those types have a field named Cohort. It links the record to the other records that were fetched
+// with it, its group. When a query selects a relation of one record, such as a host's tags, that
 // relation is loaded for the whole group at once.
 package graph
 

@@ -67,7 +67,8 @@ func (s *Store) runSnapshots() {
 func (s *Store) snapshotIfDue() error {
 	threshold := max(s.config.SnapshotBytes, s.stateBytes()/4)
 	due := s.fsm.bytesSinceSnapshot.Load() >= threshold || s.snapshots.unreadable.Load()
-	if !due || s.config.Engine.Damage() != nil {
+	damaged := s.config.Engine.Damage() != nil
+	if !due || damaged {
 		return nil
 	}
 	if err := s.CheckDiskSpace(0); err != nil {

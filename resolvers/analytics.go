@@ -168,7 +168,7 @@ func timeSeries[V any](
 	ctx context.Context, r *root, grouping eventsvc.Grouping, buckets eventsvc.Buckets,
 	wrap func(start time.Time, row eventsvc.Row) V,
 ) (keys []eventsvc.Row, series [][]V, err error) {
-	timeline, err := r.Analytics.Over(ctx, session(ctx), grouping, buckets)
+	timeline, err := r.Analytics.GroupOverTime(ctx, session(ctx), grouping, buckets)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -32,11 +32,11 @@ func (r subscription) EventsAdded(
 		if err != nil {
 			return nil, err
 		}
-		lists, err := r.Analytics.OfChanges(ctx, session(ctx), b.Changes, selection.Where)
+		lists, err := r.Analytics.EventsOfChanges(ctx, session(ctx), b.Changes, selection.Where)
 		if err != nil {
 			return nil, err
 		}
-		added := mapSlice(slices.Concat(lists...), func(event eventsvc.Numbered) column.Event { return event.Event })
+		added := mapSlice(slices.Concat(lists...), func(event eventsvc.NumberedEvent) column.Event { return event.Event })
 		return &graph.EventBatch{Cursor: b.Cursor, Events: wrapEvents(table, added)}, nil
 	})
 	return stream(ctx, eventBatches, unchanged), nil

@@ -83,7 +83,7 @@ func toSelection(table string, filter *where.Input, words *string, at *where.Mom
 	if err != nil {
 		return eventsvc.Selection{}, err
 	}
-	condition, err = eventsvc.Searching(condition, orZero(words))
+	condition, err = eventsvc.WithSearch(condition, orZero(words))
 	return eventsvc.Selection{Table: table, Where: condition}, err
 }
 
@@ -149,7 +149,7 @@ func (r host) Events(
 		newest := make([][]*graph.Event, len(records))
 		for _, table := range tables {
 			selection.Table = table
-			lists, err := r.Analytics.NewestOf(ctx, session(ctx), selection, "host", names, int(first))
+			lists, err := r.Analytics.NewestByName(ctx, session(ctx), selection, "host", names, int(first))
 			if err != nil {
 				return nil, err
 			}

@@ -104,7 +104,7 @@ func (r mutation) Dequeue(
 }
 
 func (mutation) Ack(ctx context.Context, receipts []string) ([]bool, error) {
-	return cluster.Write(ctx, session(ctx), queue.Ack{Settling: queue.Settle(receipts)})
+	return cluster.Write(ctx, session(ctx), queue.Ack{Settling: queue.ParseReceipts(receipts)})
 }
 
 func (mutation) Nack(
@@ -112,7 +112,7 @@ func (mutation) Nack(
 	reason *string,
 ) ([]bool, error) {
 	return cluster.Write(ctx, session(ctx), queue.Nack{
-		Settling: queue.Settle(receipts),
+		Settling: queue.ParseReceipts(receipts),
 		Delay:    delay,
 		Metadata: metadata,
 		Priority: priority,
@@ -123,7 +123,7 @@ func (mutation) Nack(
 func (mutation) ExtendLease(
 	ctx context.Context, receipts []string, lease *time.Duration, metadata json.RawMessage,
 ) ([]*time.Time, error) {
-	command := queue.Extend{Settling: queue.Settle(receipts), Lease: lease, Metadata: metadata}
+	command := queue.Extend{Settling: queue.ParseReceipts(receipts), Lease: lease, Metadata: metadata}
 	ends, err := cluster.Write(ctx, session(ctx), command)
 	return mapSlice(ends, func(end engine.Instant) *time.Time { return nilIfZero(end.Time()) }), err
 }

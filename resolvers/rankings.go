@@ -46,6 +46,7 @@ func (query) Rankings(ctx context.Context, first int32, after *string) (*graph.R
 }
 
 func (r entity) findRankings(ctx context.Context, keys []*graph.RankingRepresentation) ([]*graph.Ranking, error) {
+	//nolint:unparam // ReadEach takes a function that can fail
 	find := func(state kv.Reader, name string) (*rankings.Board, error) {
 		return rankings.Find(state, name, now(ctx)), nil
 	}

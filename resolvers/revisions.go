@@ -21,7 +21,7 @@ func revisionRange(first int32, before *int64) relation {
 	return part
 }
 
-func readRevisions(inv *hosts.Inventory, history hosts.Trail, part relation) ([]*graph.Revision, error) {
+func readRevisions(inv *hosts.Inventory, history hosts.History, part relation) ([]*graph.Revision, error) {
 	revisions, err := inv.Revisions(history.Before(part.before), int(part.first))
 	return mapSlice(revisions, wrapRevision), err
 }
@@ -46,7 +46,7 @@ func wrapRevision(revision *hosts.Revision) *graph.Revision {
 func (r host) Revisions(ctx context.Context, h *graph.Host, first int32, before *int64) ([]*graph.Revision, error) {
 	part := revisionRange(first, before)
 	read := func(inv *hosts.Inventory, h *hosts.Host) ([]*graph.Revision, error) {
-		return readRevisions(inv, h.Trail(), part)
+		return readRevisions(inv, h.History(), part)
 	}
 	return batch.Load(ctx, h.Cohort, part, inventoryFetch(r.root, hostsScope, read, unchanged))
 }
@@ -54,7 +54,7 @@ func (r host) Revisions(ctx context.Context, h *graph.Host, first int32, before 
 func (r tag) Revisions(ctx context.Context, t *graph.Tag, first int32, before *int64) ([]*graph.Revision, error) {
 	part := revisionRange(first, before)
 	read := func(inv *hosts.Inventory, t *hosts.Tag) ([]*graph.Revision, error) {
-		return readRevisions(inv, t.Trail(), part)
+		return readRevisions(inv, t.History(), part)
 	}
 	return batch.Load(ctx, t.Cohort, part, inventoryFetch(r.root, tagScope, read, unchanged))
 }
@@ -67,15 +67,15 @@ func (query) HostRevisions(
 			return nil, fault.New(fault.BadInput, "give either name or id")
 		}
 		if name != nil {
-			return readRevisions(inv, inv.HostTrail(*name), revisionRange(first, before))
+			return readRevisions(inv, inv.HostHistory(*name), revisionRange(first, before))
 		}
-		return readRevisions(inv, inv.HostTrailByID(parseID(*id)), revisionRange(first, before))
+		return readRevisions(inv, inv.HostHistoryByID(parseID(*id)), revisionRange(first, before))
 	})
 }
 
 func (query) HostRevision(ctx context.Context, name string, version int64) (*graph.Revision, error) {
 	return readInventory(ctx, hosts.ReadHosts(), func(inv *hosts.Inventory) (*graph.Revision, error) {
-		return wrapRevision(inv.Revision(inv.HostTrail(name), version)), nil
+		return wrapRevision(inv.Revision(inv.HostHistory(name), version)), nil
 	})
 }
 
@@ -83,7 +83,7 @@ func (query) TagRevisions(
 	ctx context.Context, namespace, name string, first int32, before *int64,
 ) ([]*graph.Revision, error) {
 	return readInventory(ctx, hosts.ReadTags(namespace), func(inv *hosts.Inventory) ([]*graph.Revision, error) {
-		return readRevisions(inv, inv.TagTrail(namespace, name), revisionRange(first, before))
+		return readRevisions(inv, inv.TagHistory(namespace, name), revisionRange(first, before))
 	})
 }
 

@@ -99,14 +99,14 @@ func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 	case in.DeleteQueueItem != nil:
 		return engine.StepOf("deleteQueueItem", queue.Delete{ID: queue.ParseID(*in.DeleteQueueItem)}, nil)
 	default:
-		return engine.StepOf("ack", queue.Ack{Settling: queue.Settle(in.Ack), Strict: true}, nil)
+		return engine.StepOf("ack", queue.Ack{Settling: queue.ParseReceipts(in.Ack), Strict: true}, nil)
 	}
 }
 
 // toStrictNack returns a nack that fails the transaction if one of its receipts is stale.
 func toStrictNack(in *graph.NackStep) queue.Nack {
 	return queue.Nack{
-		Settling: queue.Settle(in.Receipts),
+		Settling: queue.ParseReceipts(in.Receipts),
 		Strict:   true,
 		Delay:    in.Delay,
 		Metadata: in.Metadata,

@@ -149,7 +149,7 @@ func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Loca
 			}
 			for entry := start; entry < end; entry++ {
 				row := index.word(entry) & rowMask
-				id, unixMilli := opened.Name(int(row))
+				id, unixMilli := opened.IDAndTime(int(row))
 				if w.matches(id, unixMilli) {
 					found(w.ID, Location{Number: part.From + row, UnixMilli: unixMilli})
 				}

@@ -56,8 +56,8 @@ func (l *layer) swap(next slot) slot {
 func (l *layer) set(key string, value []byte, isNewKey bool) slot {
 	next := slot{key: key, entry: entry{value: value, onlyHere: isNewKey}, filled: true}
 	old := l.swap(next)
-	// Overwriting an entry does not change what older layers hold, so the entry keeps its flag. Correcting the flag
-	// afterwards saves a lookup in the usual case.
+	// An overwrite must keep the old entry's onlyHere, since it does not change what older layers hold. Writing
+	// first, and fixing onlyHere only if it differs, usually saves a lookup.
 	if old.filled && old.onlyHere != isNewKey {
 		next.onlyHere = old.onlyHere
 		l.swap(next)

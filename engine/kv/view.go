@@ -66,12 +66,7 @@ func merge(prefix, from, to string, active, frozen layer, file *fileReader) iter
 		start := prefix + from
 		newestFirst := [...]*iterator{active.iterate(start), frozen.iterate(start), file.iterate(start)}
 		for {
-			var least *iterator
-			for _, it := range newestFirst {
-				if it.valid && (least == nil || it.key < least.key) {
-					least = it
-				}
-			}
+			least := withSmallestKey(newestFirst[:])
 			if least == nil {
 				return
 			}
@@ -93,6 +88,17 @@ func merge(prefix, from, to string, active, frozen layer, file *fileReader) iter
 			}
 		}
 	}
+}
+
+// withSmallestKey returns the first of the iterators that is at the smallest key, or nil if all have ended.
+func withSmallestKey(iterators []*iterator) *iterator {
+	var least *iterator
+	for _, it := range iterators {
+		if it.valid && (least == nil || it.key < least.key) {
+			least = it
+		}
+	}
+	return least
 }
 
 // iterator walks the pairs of one layer, or of the file, in key order.

@@ -1,11 +1,11 @@
 package propagation
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (OfGroup) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (forAdmins) Deletes() {}

@@ -8,59 +8,59 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (ClearDead) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Dequeue) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (DeleteNamespace) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (byID) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (DeleteSchedule) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (SetControl) Deletes() {}
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (Purge) Deletes() {}
 
-// Settle is an older name.
+// Settle is the former name of ParseReceipts.
 //
 // Deprecated: Use ParseReceipts.
 func Settle(texts []string) Settling { return ParseReceipts(texts) }
 
-// Offer is an older name.
+// Offer is the former name of Available.
 //
 // Deprecated: Use Available.
 func Offer(r kv.Getter, name TopicName, now engine.Instant) (items int64, from engine.Instant) {
 	return Available(r, name, now)
 }
 
-// LatestNews is an older name.
+// LatestNews is the former name of WakeupCursor.
 //
 // Deprecated: Use WakeupCursor.
 func LatestNews(r kv.Getter) uint64 { return WakeupCursor(r) }
 
-// News is an older name.
+// News is the former name of Wakeups.
 //
 // Deprecated: Use Wakeups.
 func News(r kv.Reader, after uint64) iter.Seq[TopicName] { return Wakeups(r, after) }

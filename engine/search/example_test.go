@@ -15,10 +15,9 @@ import (
 	"github.com/graft/graft/engine/search"
 )
 
-const (
-	noteKind   feed.Kind = "NOTE"
-	notePrefix           = "z/note/"
-)
+const noteKind feed.Kind = "NOTE"
+
+const notePrefix = "z/note/"
 
 // putNote is a command that stores a note under its title, and reports the change to the feed.
 type putNote struct {

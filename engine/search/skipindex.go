@@ -219,7 +219,7 @@ func (s *SkipIndex) update(ctx context.Context, names []string) error {
 
 	for _, name := range added {
 		if ctx.Err() != nil {
-			break
+			return nil //nolint:nilerr // the index is closing, which is no failure
 		}
 		err := s.add(name)
 		s.pending.Add(-1)

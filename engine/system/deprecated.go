@@ -1,6 +1,6 @@
 package system
 
-// Deletes is an older name.
+// Deletes is the former name of AllowedOnFullDisk.
 //
 // Deprecated: Use AllowedOnFullDisk.
 func (RotateRoot) Deletes() {}

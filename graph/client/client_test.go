@@ -208,7 +208,10 @@ func TestLeavingTheLoopClosesTheStream(t *testing.T) {
 	})
 
 	graft := client.Client{URLs: []string{address}}
-	for range graft.Subscribe(t.Context(), anyQuery) {
+	for _, err := range graft.Subscribe(t.Context(), anyQuery) {
+		if err != nil {
+			t.Fatal(err)
+		}
 		break
 	}
 	select {

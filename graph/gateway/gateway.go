@@ -62,7 +62,7 @@ func New(config Config) *Gateway {
 func (g *Gateway) Schema(ctx context.Context, fresh bool) server.Schema {
 	if fresh {
 		// This only catches up with the leader: the node's own session is never refused.
-		_ = g.config.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing)
+		_ = g.config.Node.SystemSession("graft").AuthorizeAllowingStale(ctx, access.Nothing)
 	}
 	return g.supergraph()
 }

@@ -90,7 +90,7 @@ func (g *Gateway) addFixedHeaders(header http.Header, to *subgraphs.Subgraph) er
 		return nil
 	}
 	var values []string
-	plain, err := g.config.Node.Open(to.Sealed)
+	plain, err := g.config.Node.Unseal(to.Sealed)
 	if err == nil {
 		err = codec.Decode(plain, &values)
 	}

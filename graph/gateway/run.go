@@ -131,7 +131,7 @@ func (r *run) fetch(request *plan.Request, variables []byte) (reply wire.Respons
 	if err := r.Memory.Err(); err != nil {
 		return r.failure(r.ctx, err)
 	}
-	r.Memory.Decoded()
+	r.Memory.DoneDecoding()
 	if request.Kind == ast.Mutation {
 		r.Memory.NoteWrite()
 	}

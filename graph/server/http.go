@@ -188,7 +188,7 @@ func (x *exchange) refuse(status int, refusal *fault.Error) {
 // write sends a response as JSON.
 func (x *exchange) write(status int, response wire.Response) {
 	before, data, after := response.Parts()
-	x.memory.Keep(cap(data))
+	x.memory.ShrinkTo(cap(data))
 
 	header := x.w.Header()
 	header.Set("Content-Type", cmp.Or(x.accept.json, mediaJSON)+"; charset=utf-8")

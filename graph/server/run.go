@@ -97,7 +97,7 @@ func (s *Server) answer(ctx context.Context, c call, operation prepared) wire.Re
 	if err := c.memory.Err(); err != nil { // memory ran out, so the response lacks fields
 		return wire.Failure(fault.From(err))
 	}
-	c.memory.Keep(cap(response.Data))
+	c.memory.ShrinkTo(cap(response.Data))
 	if response.Empty() { // the operation was cancelled before it began
 		return wire.Failure(s.presenter.Fault(inner, inner.Err()))
 	}
@@ -130,9 +130,9 @@ func (s *Server) stream(ctx context.Context, c call, operation prepared, emit fu
 		return wire.Failure(fault.From(err))
 	}
 	defer leave()
-	c.memory.BePatient()
+	c.memory.WaitLonger()
 	requestBytes := c.memory.Charged()
-	c.memory.Keep(requestBytes)
+	c.memory.ShrinkTo(requestBytes)
 
 	inner, state, err := c.caller.Begin(ctx, operation.Definition.Operation, c.options)
 	if err != nil {
@@ -143,9 +143,9 @@ func (s *Server) stream(ctx context.Context, c call, operation prepared, emit fu
 	// An event that was resolved during a cancellation, or without memory, may lack fields. It is held back, so
 	// that the client resumes before it.
 	for response.Data != nil && inner.Err() == nil && c.memory.Err() == nil {
-		c.memory.Keep(requestBytes + cap(response.Data))
+		c.memory.ShrinkTo(requestBytes + cap(response.Data))
 		emit(response)
-		c.memory.Keep(requestBytes)
+		c.memory.ShrinkTo(requestBytes)
 		response = next()
 	}
 

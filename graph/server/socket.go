@@ -130,7 +130,7 @@ func (k *socket) readMessage(message io.Reader) bool {
 	k.memory = k.server.memory.Open(k.ctx, memory.Ordinary)
 	defer func() { k.memory.Close() }() // k.memory is nil by then if an operation has taken over the account
 	// Wait longer for memory: a refusal would close the whole socket, since the operation's id is not known yet.
-	k.memory.BePatient()
+	k.memory.WaitLonger()
 	data, err := k.memory.ReadBody(message, -1)
 	if err == nil {
 		err = k.memory.ChargeJSON(data)

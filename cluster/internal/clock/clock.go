@@ -65,8 +65,8 @@ func (c *Clock) Now() time.Time {
 // Machine returns the time on the machine's clock. The result has no monotonic reading, which would hide jumps.
 func (c *Clock) Machine() time.Time { return c.machine().Round(0) }
 
-// Error returns the skew of the machine's clock: how far it is ahead of the node's time, or 0 if the two agree.
-func (c *Clock) Error() time.Duration { return zeroIfTolerable(c.Machine().Sub(c.Now())) }
+// Skew returns the skew of the machine's clock: how far it is ahead of the node's time, or 0 if the two agree.
+func (c *Clock) Skew() time.Duration { return zeroIfTolerable(c.Machine().Sub(c.Now())) }
 
 // Compared reports whether the clock has been compared with a majority of the voters since the node started.
 func (c *Clock) Compared() bool { return c.state.Load().compared }

@@ -55,8 +55,8 @@ func TestWhatANodeMakesOfItsClock(t *testing.T) {
 				t.Errorf("%s: the node's time is off by %s, and outvoted is %t", name, got, own.Outvoted())
 			}
 		}
-		if suspects := own.Error() != 0; suspects != (c.later != c.want) {
-			t.Errorf("%s: it gives its machine's error as %s", name, own.Error())
+		if suspects := own.Skew() != 0; suspects != (c.later != c.want) {
+			t.Errorf("%s: it gives its machine's error as %s", name, own.Skew())
 		}
 	}
 }

@@ -11,9 +11,9 @@ import (
 )
 
 var (
-	// ErrUndone means that a call certainly had no effect, so it is safe to retry. Either the request did not reach the
+	// ErrNoEffect means that a call certainly had no effect, so it is safe to retry. Either the request did not reach the
 	// member, or the member could not handle it at that moment.
-	ErrUndone = errors.New("the call had no effect")
+	ErrNoEffect = errors.New("the call had no effect")
 	// ErrUncertain means that a call may or may not have had its effect.
 	ErrUncertain = errors.New("the call got no answer")
 )
@@ -31,7 +31,7 @@ type reply[Response any] struct {
 	Value Response `cbor:"1,keyasint"`
 	// Fault is an error that is meant for the user.
 	Fault *fault.Error `cbor:"2,keyasint,omitempty"`
-	// NoEffect is set if the error is ErrUndone.
+	// NoEffect is set if the error is ErrNoEffect.
 	NoEffect bool `cbor:"3,keyasint,omitempty"`
 	// OtherError is the text of an error that is not a Fault.
 	OtherError string `cbor:"4,keyasint,omitempty"`
@@ -40,7 +40,7 @@ type reply[Response any] struct {
 // setError stores a handler's error in the reply.
 func (r *reply[Response]) setError(err error) {
 	r.Fault = fault.From(err)
-	r.NoEffect = errors.Is(err, ErrUndone)
+	r.NoEffect = errors.Is(err, ErrNoEffect)
 	if r.Fault == nil {
 		r.OtherError = err.Error()
 	}
@@ -52,7 +52,7 @@ func (r *reply[Response]) err() error {
 	case r.Fault != nil:
 		return r.Fault
 	case r.NoEffect:
-		return ErrUndone
+		return ErrNoEffect
 	case r.OtherError != "":
 		return fmt.Errorf("%w: %s", ErrUncertain, r.OtherError)
 	}
@@ -60,7 +60,7 @@ func (r *reply[Response]) err() error {
 }
 
 // Handle registers fn as the network's handler of the method. It must be called before Serve. If fn returns
-// a *fault.Error or ErrUndone, the caller gets that error. For any other error, the caller gets ErrUncertain.
+// a *fault.Error or ErrNoEffect, the caller gets that error. For any other error, the caller gets ErrUncertain.
 func (m Method[Request, Response]) Handle(n *Network, fn func(context.Context, Request) (Response, error)) {
 	n.handlers[string(m)] = func(ctx context.Context, body []byte) []byte {
 		var request Request
@@ -108,7 +108,7 @@ func (n *Network) serveCalls(conn net.Conn) {
 	}
 }
 
-// Call calls the method on the member with the given id. Its error is a *fault.Error, ErrUndone or ErrUncertain.
+// Call calls the method on the member with the given id. Its error is a *fault.Error, ErrNoEffect or ErrUncertain.
 func (m Method[Request, Response]) Call(
 	ctx context.Context, n *Network, server string, request Request,
 ) (Response, error) {

@@ -84,7 +84,7 @@ func TestCallsShareAConnectionAndPassOneThatWaits(t *testing.T) {
 	if err := <-failed; !errors.Is(err, peer.ErrUncertain) {
 		t.Errorf("a call that was sent gives %v", err)
 	}
-	if _, err := echo.Call(t.Context(), m.Network, "a", ""); !errors.Is(err, peer.ErrUndone) {
+	if _, err := echo.Call(t.Context(), m.Network, "a", ""); !errors.Is(err, peer.ErrNoEffect) {
 		t.Errorf("a call that was not sent gives %v", err)
 	}
 }

@@ -127,7 +127,7 @@ func (c *client) register() (id uint64, waiter chan []byte, _ error) {
 	return c.lastID, waiter, nil
 }
 
-// call sends a request and waits for its reply. Without a reply, it returns ErrUndone if the request was not sent, and
+// call sends a request and waits for its reply. Without a reply, it returns ErrNoEffect if the request was not sent, and
 // ErrUncertain if it may have been.
 //
 // If ctx ends while the call waits for its reply, the client retires, and later calls use a new connection. That is
@@ -139,11 +139,11 @@ func (c *client) call(ctx context.Context, request []byte) ([]byte, error) {
 	case <-ctx.Done():
 	}
 	if err := ctx.Err(); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUndone, err)
+		return nil, fmt.Errorf("%w: %w", ErrNoEffect, err)
 	}
 	id, waiter, err := c.register()
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUndone, err)
+		return nil, fmt.Errorf("%w: %w", ErrNoEffect, err)
 	}
 
 	c.messages.send(id, request)

@@ -137,7 +137,7 @@ func askDateOrder(ctx context.Context, file *eventfile.File) error {
 
 	for i, reading := range ambiguity.Readings {
 		if answer == strconv.Itoa(i+1) || strings.EqualFold(answer, reading.Order) {
-			file.Settle(reading)
+			file.ChooseReading(reading)
 			return nil
 		}
 	}

@@ -146,7 +146,7 @@ func (c *importHostsCommand) load() (parsed parsedInventory, _ error) {
 			return parsed, c.wrapError(err)
 		}
 		c.File = file
-		options.Beside = os.DirFS(varsDir)
+		options.VarsDir = os.DirFS(varsDir)
 	}
 	options.Name = c.File
 

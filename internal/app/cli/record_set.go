@@ -156,7 +156,7 @@ func (c setCommand[K]) applyTo(d *draft) (err error) {
 		if !ok {
 			return fmt.Errorf("write PATH=VALUE, not %q", assignment)
 		}
-		d.Config, err = rawjson.Patch(d.Config, path, hostfile.Typed(value))
+		d.Config, err = rawjson.Patch(d.Config, path, hostfile.ParseArgument(value))
 		if err != nil {
 			return err
 		}

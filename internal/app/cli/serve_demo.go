@@ -69,7 +69,7 @@ func (c serveCommand) startDemo(ctx context.Context, server *node.Node, config n
 		config.Logger.Warn("the demo has no live activity, since it cannot use its own API", "error", err)
 	}
 
-	invitation, err := server.Own("demo").Invite(ctx)
+	invitation, err := server.SystemSession("demo").Invite(ctx)
 	if err != nil {
 		return err
 	}

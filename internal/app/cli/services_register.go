@@ -110,7 +110,7 @@ func parseMetadata(pairs []string) (map[string]json.RawMessage, error) {
 		if !ok {
 			return nil, fmt.Errorf("--meta takes KEY=VALUE, not %q", pair)
 		}
-		metadata[key] = hostfile.Typed(value)
+		metadata[key] = hostfile.ParseArgument(value)
 	}
 	return metadata, nil
 }

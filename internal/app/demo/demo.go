@@ -21,7 +21,7 @@ const day = 24 * time.Hour
 // Load writes the sample data, unless an earlier start of the node has written it. It reports whether this call wrote
 // the data.
 func Load(ctx context.Context, node *cluster.Node) (fresh bool, err error) {
-	session := node.Own("demo")
+	session := node.SystemSession("demo")
 	alreadyLoaded := false
 	err = session.Read(ctx, hosts.ReadHosts(), func(r kv.Reader) error {
 		alreadyLoaded = len(hosts.Read(r).Namespaces()) > 0

@@ -154,7 +154,7 @@ func payments(table string, count int) events.Ingest {
 
 // commit writes a command, and returns it for amend.
 func commit[R any](t *testing.T, n *testcluster.Node, command engine.Command[R]) engine.Request {
-	_, err := cluster.Write(t.Context(), n.Own("root"), command)
+	_, err := cluster.Write(t.Context(), n.SystemSession("root"), command)
 	testkit.Check(t, err)
 	return engine.NewRequest(command, "root")
 }

@@ -157,8 +157,8 @@ func (a *Account) Err() error {
 	return nil
 }
 
-// BePatient makes later charges wait longer for memory. Streams use it, because a refusal would end the stream.
-func (a *Account) BePatient() {
+// WaitLonger makes later charges wait longer for memory. Streams use it, because a refusal would end the stream.
+func (a *Account) WaitLonger() {
 	if a != nil {
 		a.waitsLong.Store(true)
 	}
@@ -168,7 +168,7 @@ func (a *Account) BePatient() {
 // OutcomeUnknown, since a plain refusal would imply that nothing was written.
 func (a *Account) NoteWrite() {
 	if a != nil {
-		a.BePatient()
+		a.WaitLonger()
 		a.wrote.Store(true)
 	}
 }
@@ -182,16 +182,16 @@ func (a *Account) Charged() int {
 }
 
 // Refund cancels a charge for memory that is no longer in use. The memory stays reserved for the request's later
-// charges; use Keep to return memory to the budget.
+// charges; use ShrinkTo to return memory to the budget.
 func (a *Account) Refund(bytes int) {
 	if a != nil {
 		a.charged.Add(-int64(bytes))
 	}
 }
 
-// Keep sets the request's charge to bytes, such as the size of an answer that is built but not yet sent, and returns
+// ShrinkTo sets the request's charge to bytes, such as the size of an answer that is built but not yet sent, and returns
 // the rest of its memory to the budget.
-func (a *Account) Keep(bytes int) {
+func (a *Account) ShrinkTo(bytes int) {
 	if a == nil {
 		return
 	}
@@ -203,7 +203,7 @@ func (a *Account) Keep(bytes int) {
 // shrinkLocked sets the charge to bytes, and frees the rest of the reservation and the decoding slot. The caller must
 // hold a.mu.
 func (a *Account) shrinkLocked(bytes int64) {
-	a.Decoded()
+	a.DoneDecoding()
 	a.charged.Store(bytes)
 	if reserved := a.reserved.Load(); reserved > 0 {
 		needed := max(0, bytes-freeBytes)

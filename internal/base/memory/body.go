@@ -24,7 +24,7 @@ func (a *Account) ReadBody(body io.Reader, size int64) ([]byte, error) {
 	for {
 		chunk := nextChunkSize(len(data), size)
 		if err := a.Charge(bodyCopies * chunk); err != nil {
-			a.Keep(0)
+			a.ShrinkTo(0)
 			_, _ = io.Copy(io.Discard, body) // the client gets the refusal even if this read fails
 			return nil, err
 		}

@@ -65,7 +65,7 @@ func TestWaitingRequestGetsTheMemoryThatIsGivenBack(t *testing.T) {
 	budget := memory.NewBudget(limit)
 	first := holding(t, budget, 120*mib)
 	second := budget.Open(t.Context(), memory.Ordinary)
-	second.BePatient()
+	second.WaitLonger()
 	charged := make(chan error)
 	go func() { charged <- second.Charge(50 * mib) }()
 	testkit.Eventually(t, func() error {

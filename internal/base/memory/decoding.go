@@ -39,8 +39,8 @@ func (a *Account) acquireDecodingSlot() error {
 	return a.fail(fault.Overload("this node has more large requests than it can decode just now"))
 }
 
-// Decoded frees the request's decoding slot, if it has one, for the next large body. Call it once the body is decoded.
-func (a *Account) Decoded() {
+// DoneDecoding frees the request's decoding slot, if it has one, for the next large body. Call it once the body is decoded.
+func (a *Account) DoneDecoding() {
 	if a == nil {
 		return
 	}

@@ -36,9 +36,9 @@ func New[K comparable](maxKeys int) *Limiter[K] {
 // next token is available.
 func (l *Limiter[K]) Take(key K, r Rate) time.Duration { return l.check(key, r, true) }
 
-// Wait returns the time until the key's bucket has a token, or 0 if it has one now. It takes no token, and does not
+// Delay returns the time until the key's bucket has a token, or 0 if it has one now. It takes no token, and does not
 // block.
-func (l *Limiter[K]) Wait(key K, r Rate) time.Duration { return l.check(key, r, false) }
+func (l *Limiter[K]) Delay(key K, r Rate) time.Duration { return l.check(key, r, false) }
 
 func (l *Limiter[K]) check(key K, r Rate, take bool) time.Duration {
 	l.mu.Lock()

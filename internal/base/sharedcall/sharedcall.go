@@ -9,7 +9,8 @@ import (
 	"sync"
 )
 
-// Runner calls a function for its callers, one call at a time. It is safe for concurrent use.
+// Runner lets callers that come together share one call of a function. The calls never overlap.
+// It is safe for concurrent use.
 type Runner[T any] struct {
 	call func() (T, error)
 

@@ -75,7 +75,7 @@ func (b *block) openNumbers(c *column) *Field {
 	numbers := c.Numbers
 	numbers.Units = lazy(func() []int64 {
 		units := b.scratch.units.take(b.Rows)
-		return fromPlanes(units, numbers.Least, b.decompress(c.Values))
+		return fromPlanes(units, numbers.Min, b.decompress(c.Values))
 	})
 	numbers.Kinds = lazy(func() []byte { return b.decompress(c.Codes) })
 	return numbers.field()
@@ -104,7 +104,7 @@ func (b *block) text(c *column, row int) string {
 
 func (b *block) Len() int { return b.Rows }
 
-func (b *block) Name(row int) (string, int64) {
+func (b *block) IDAndTime(row int) (string, int64) {
 	id := rawjson.Parse(b.text(&b.IDs, row)).Str
 	times := b.open(&b.Times).Numbers.Units()
 	return id, times[row]
@@ -187,7 +187,7 @@ func (b *block) rebuildField(path string, wanted []bool) *Field {
 	return field
 }
 
-func (b *block) Everything() []*Field {
+func (b *block) AllFields() []*Field {
 	if b.HasInlineValues {
 		wholeEvents := perRowField(b.Rows, "", func(row int) string { return b.rebuildData(row, nil) })
 		return []*Field{wholeEvents}

@@ -240,7 +240,7 @@ func (b *builder) writeValues(c *columnBuilder) column {
 		return b.writeDictionary(c)
 	}
 
-	units := slices.Repeat([]int64{numbers.Least}, b.rows)
+	units := slices.Repeat([]int64{numbers.Min}, b.rows)
 	kinds := make([]byte, b.rows)
 	for i, row := range c.rows {
 		entry := c.codes[i] - 1
@@ -252,13 +252,13 @@ func (b *builder) writeValues(c *columnBuilder) column {
 }
 
 func (b *builder) writeTimes(times []int64) column {
-	numbers := &Numbers{Least: slices.Min(times), Most: slices.Max(times), Full: true}
+	numbers := &Numbers{Min: slices.Min(times), Max: slices.Max(times), Full: true}
 	kinds := slices.Repeat([]byte{integerKind}, len(times))
 	return b.writeNumbers(numbers, times, kinds)
 }
 
 func (b *builder) writeNumbers(numbers *Numbers, units []int64, kinds []byte) column {
-	unitsSection := b.writeSection(toPlanes(units, numbers.Least, numbers.width()))
+	unitsSection := b.writeSection(toPlanes(units, numbers.Min, numbers.width()))
 	kindsSection := b.writeSection(kinds)
 	return column{Numbers: numbers, Values: unitsSection, Codes: kindsSection}
 }

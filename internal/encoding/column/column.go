@@ -36,13 +36,13 @@ type Part interface {
 	Len() int
 	// Event returns the event in a row.
 	Event(row int) Event
-	// Name returns an event's id and time, without the cost of reading its data.
-	Name(row int) (id string, unixMilli int64)
+	// IDAndTime returns an event's id and time, without the cost of reading its data.
+	IDAndTime(row int) (id string, unixMilli int64)
 	// Field returns the values that rawjson.Find gives for a path in each event. A null may be left out unless it is
 	// inside a list.
 	Field(path string) *Field
-	// Everything returns fields that together hold all values of the events' data.
-	Everything() []*Field
+	// AllFields returns fields that together hold all values of the events' data.
+	AllFields() []*Field
 	// Describe adds the paths in the events, with their types, to a catalog.
 	Describe(Catalog)
 }

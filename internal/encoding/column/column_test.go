@@ -34,7 +34,7 @@ func value(depth int) *rapid.Generator[any] {
 func found(values []rawjson.Value) (texts []string) {
 	for _, v := range values {
 		if v.Type != gjson.Null {
-			texts = append(texts, rawjson.Normal(v))
+			texts = append(texts, rawjson.Normalize(v))
 		}
 	}
 	return slices.Sorted(slices.Values(texts))

@@ -13,9 +13,9 @@ import (
 // If Scale is not 0, all units are below 2^53, so that the division gives the same float64 as parsing the text would.
 type Numbers struct {
 	Scale int `cbor:"1,keyasint,omitempty"`
-	// Least and Most are the smallest and the largest units in the column.
-	Least int64 `cbor:"2,keyasint"`
-	Most  int64 `cbor:"3,keyasint"`
+	// Min and Max are the smallest and the largest units in the column.
+	Min int64 `cbor:"2,keyasint"`
+	Max int64 `cbor:"3,keyasint"`
 	// Full is set if every row has a number.
 	Full bool `cbor:"4,keyasint,omitempty"`
 
@@ -121,7 +121,7 @@ func (n *Numbers) dictionary() (entries []string, codes []uint16) {
 // toCommonScale converts JSON values to decimals with one scale, and returns the units and the kind of each value.
 // It returns nil if any of the values cannot be packed.
 func toCommonScale(texts []string) (numbers *Numbers, units []int64, kinds []byte) {
-	numbers = &Numbers{Least: math.MaxInt64, Most: math.MinInt64}
+	numbers = &Numbers{Min: math.MaxInt64, Max: math.MinInt64}
 	units = make([]int64, len(texts))
 	kinds = make([]byte, len(texts))
 	for i, text := range texts {
@@ -143,11 +143,11 @@ func toCommonScale(texts []string) (numbers *Numbers, units []int64, kinds []byt
 			}
 			units[i] = int64(scaled)
 		}
-		numbers.Least = min(numbers.Least, units[i])
-		numbers.Most = max(numbers.Most, units[i])
+		numbers.Min = min(numbers.Min, units[i])
+		numbers.Max = max(numbers.Max, units[i])
 	}
 	return numbers, units, kinds
 }
 
-// width returns how many bytes are needed to store any row's units as an offset from Least.
-func (n *Numbers) width() int { return (bits.Len64(uint64(n.Most-n.Least)) + 7) / 8 }
+// width returns how many bytes are needed to store any row's units as an offset from Min.
+func (n *Numbers) width() int { return (bits.Len64(uint64(n.Max-n.Min)) + 7) / 8 }

@@ -46,7 +46,7 @@ func (r rows) Len() int { return len(r) }
 
 func (r rows) Event(row int) Event { return r[row] }
 
-func (r rows) Name(row int) (string, int64) { return r[row].ID, r[row].UnixMilli }
+func (r rows) IDAndTime(row int) (string, int64) { return r[row].ID, r[row].UnixMilli }
 
 func (r rows) Field(path string) *Field {
 	switch path {
@@ -67,15 +67,15 @@ func (r rows) times() *Numbers {
 		kinds[row] = integerKind
 	}
 	return &Numbers{
-		Least: slices.Min(units),
-		Most:  slices.Max(units),
+		Min:   slices.Min(units),
+		Max:   slices.Max(units),
 		Full:  true,
 		Units: func() []int64 { return units },
 		Kinds: func() []byte { return kinds },
 	}
 }
 
-func (r rows) Everything() []*Field { return []*Field{r.Field("")} }
+func (r rows) AllFields() []*Field { return []*Field{r.Field("")} }
 
 func (r rows) Describe(catalog Catalog) {
 	for _, event := range r {

@@ -42,9 +42,9 @@ func Compare(a, b Value) int {
 // isInteger reports whether a number is written with no fraction and no exponent.
 func isInteger(number Value) bool { return !strings.ContainsAny(number.Raw, ".eE") }
 
-// Normal returns the JSON text of a value from canonical JSON, normalized so that equal values have the same text.
+// Normalize returns the JSON text of a value from canonical JSON, normalized so that equal values have the same text.
 // For example, 1, 1.0 and 1e0 all give 1. Numbers inside lists and objects are not normalized.
-func Normal(v Value) string {
+func Normalize(v Value) string {
 	if v.Type == gjson.Null {
 		return "null"
 	}

@@ -48,8 +48,8 @@ type Problem struct {
 	Message string
 }
 
-// Roster is the result of Read.
-type Roster struct {
+// Result is the result of Read.
+type Result struct {
 	// Accounts come from the lines that have no problem. No two accounts share an id, address or identity.
 	Accounts []Account
 	// Problems are sorted by line. If there are any, the accounts may be checked but not imported.
@@ -69,7 +69,7 @@ type Options struct {
 }
 
 // Read parses all of r. Bad lines are reported in the result. An error means that the file as a whole cannot be read.
-func Read(r io.Reader, opts Options) (*Roster, error) {
+func Read(r io.Reader, opts Options) (*Result, error) {
 	opts.DateOrder = strings.ToLower(opts.DateOrder)
 	if opts.DateOrder != "" && opts.DateOrder != cells.DayFirst && opts.DateOrder != cells.MonthFirst {
 		return nil, fmt.Errorf("--date-order %q is not known; use dmy or mdy", opts.DateOrder)

@@ -18,7 +18,7 @@ const (
 	argon  = "$argon2id$v=19$m=19456,t=2,p=1$c2FsdHNhbHRzYWx0c2FsdA$aGFzaGhhc2hoYXNoaGFzaGhhc2hoYXNoaGFzaGhhc2g"
 )
 
-func read(t *testing.T, text string, opts accountfile.Options) *accountfile.Roster {
+func read(t *testing.T, text string, opts accountfile.Options) *accountfile.Result {
 	t.Helper()
 	found, err := accountfile.Read(strings.NewReader(text), opts)
 	testkit.Check(t, err)
@@ -30,7 +30,7 @@ func read(t *testing.T, text string, opts accountfile.Options) *accountfile.Rost
 	return found
 }
 
-func wantAccounts(t *testing.T, text string, opts accountfile.Options, want string) *accountfile.Roster {
+func wantAccounts(t *testing.T, text string, opts accountfile.Options, want string) *accountfile.Result {
 	t.Helper()
 	found := read(t, text, opts)
 	if got := string(rawjson.MustEncode(found.Accounts)); got != want || len(found.Problems) > 0 {

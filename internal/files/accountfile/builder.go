@@ -20,7 +20,7 @@ type cell struct {
 
 // builder collects the accounts, problems and notes of a file.
 type builder struct {
-	Roster
+	Result
 	opts    Options
 	fields  map[string]*field  // by normalized name
 	columns map[string]*column // by the name that the file uses
@@ -43,7 +43,7 @@ type uniqueValue struct {
 
 func newBuilder(opts Options, notes []string) *builder {
 	return &builder{
-		Roster:   Roster{Notes: notes},
+		Result:   Result{Notes: notes},
 		opts:     opts,
 		fields:   fieldsByName(),
 		columns:  map[string]*column{},
@@ -170,7 +170,7 @@ func (b *builder) checkUnique(v uniqueValue) {
 }
 
 // finish does the checks that need the whole file, and returns the result.
-func (b *builder) finish() (*Roster, error) {
+func (b *builder) finish() (*Result, error) {
 	if len(b.Problems) == 0 {
 		if b.records == 0 {
 			return nil, errors.New("the file has no accounts")
@@ -184,7 +184,7 @@ func (b *builder) finish() (*Roster, error) {
 		b.Notes = append(b.Notes, attributesNote(b.attributeColumns))
 	}
 	slices.SortStableFunc(b.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
-	return &b.Roster, nil
+	return &b.Result, nil
 }
 
 // attributesNote returns the note that lists the columns that become attributes.

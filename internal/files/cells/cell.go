@@ -30,9 +30,9 @@ func CommaNumber(cell string) (number string, ok bool) {
 	return strings.Replace(ungrouped, ",", ".", 1), true
 }
 
-// Guarded returns the text inside a formula such as ="007". Exports write text that way to keep Excel from dropping
+// ExcelText returns the text inside a formula such as ="007". Exports write text that way to keep Excel from dropping
 // leading zeros.
-func Guarded(cell string) (text string, ok bool) {
+func ExcelText(cell string) (text string, ok bool) {
 	if !strings.HasPrefix(cell, "=") || !excelText.MatchString(cell) {
 		return "", false
 	}

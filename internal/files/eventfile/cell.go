@@ -37,7 +37,7 @@ func appendCell(data []byte, cell string, opts Options) []byte {
 			return append(data, compact.Bytes()...)
 		}
 	}
-	if text, ok := cells.Guarded(cell); ok {
+	if text, ok := cells.ExcelText(cell); ok {
 		cell = text
 	}
 	return append(data, rawjson.MustEncode(cell)...)

@@ -51,7 +51,7 @@ type File struct {
 	Bad      int                 // the number of bad lines
 	Problems []textfile.RowError // the first 1,000 bad lines
 	Notes    []string            // messages for the user about what was assumed or ignored
-	// Ambiguity is set if the file does not show its date order. The caller must then call Settle before Events.
+	// Ambiguity is set if the file does not show its date order. The caller must then call ChooseReading before Events.
 	Ambiguity *Ambiguity
 
 	opts    Options
@@ -99,8 +99,8 @@ func Check(open func() io.Reader, opts Options) (*File, error) {
 	return f, nil
 }
 
-// Settle resolves the Ambiguity: all dates will be read in the order of the given reading.
-func (f *File) Settle(reading Reading) {
+// ChooseReading resolves the Ambiguity: all dates will be read in the order of the given reading.
+func (f *File) ChooseReading(reading Reading) {
 	f.times.orders = []string{reading.Order}
 	f.Ambiguity = nil
 }

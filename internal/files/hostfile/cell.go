@@ -35,7 +35,7 @@ func cellValue(cell string, decimalComma bool) any {
 		}
 		return json.Number(cell)
 	}
-	if text, ok := cells.Guarded(cell); ok {
+	if text, ok := cells.ExcelText(cell); ok {
 		return text
 	}
 	if n := jsonCell(cell, 0); n != nil {
@@ -60,9 +60,9 @@ func jsonCell(cell string, line int) *node {
 	return n
 }
 
-// Typed converts a value from the command line to JSON. It follows the rules for a CSV cell, with two additions: null
+// ParseArgument converts a value from the command line to JSON. It follows the rules for a CSV cell, with two additions: null
 // is the JSON null, and a value in double quotes is always text.
-func Typed(word string) json.RawMessage {
+func ParseArgument(word string) json.RawMessage {
 	if word == "" {
 		return rawjson.MustEncode("")
 	}

@@ -59,7 +59,7 @@ func looksLikeInventory(dir fs.FS, file string) bool {
 }
 
 // Locate finds the inventory in an Ansible directory. The inventory is the only file in the subdirectory "hosts", or if
-// there is no such subdirectory, the only file in dir. varsDir is the directory for Options.Beside. Both results are
+// there is no such subdirectory, the only file in dir. varsDir is the directory for Options.VarsDir. Both results are
 // paths within dir.
 func Locate(dir fs.FS) (file, varsDir string, _ error) {
 	inventoryDir := "."

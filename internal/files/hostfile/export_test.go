@@ -98,7 +98,7 @@ func TestVariablesBesideAnInventory(t *testing.T) {
 	const file = "[web]\nw1 x=own\nw2\n[zz]\nw1\n[web:vars]\nntp=inventory\n[zz:vars]\nport=1\n"
 	run(t, []scenario{{
 		name: "they rank as in Ansible", file: file,
-		opts: hostfile.Options{Beside: files(
+		opts: hostfile.Options{VarsDir: files(
 			"group_vars/all.yml", "\ufeffntp: all\r\n",
 			"group_vars/web/a.yml", "port: 80",
 			"group_vars/web/b/c.json", `{"port": 81}`,
@@ -116,7 +116,7 @@ func TestVariablesBesideAnInventory(t *testing.T) {
 			`note: host "w1" has got "port" from group_vars for itself, since one of its groups sets that in the inventory`,
 		},
 	}, {
-		name: "a bad one is named", file: "w1", opts: hostfile.Options{Beside: files("group_vars/all", "x=1", "host_vars/w1.yml", "a: 1\n\tb: 2")},
+		name: "a bad one is named", file: "w1", opts: hostfile.Options{VarsDir: files("group_vars/all", "x=1", "host_vars/w1.yml", "a: 1\n\tb: 2")},
 		want: []string{
 			`1 host w1 {} []`,
 			"group_vars/all: line 1: variables must be a mapping of KEY: VALUE",
@@ -128,12 +128,12 @@ func TestVariablesBesideAnInventory(t *testing.T) {
 func TestNotesOnGroupVarsAreInTheOrderOfTheGroupsNames(t *testing.T) {
 	var inventory strings.Builder
 	dir := fstest.MapFS{}
-	for _, group := range strings.Fields("l k j i h g f e d c b a") {
+	for group := range strings.FieldsSeq("l k j i h g f e d c b a") {
 		inventory.WriteString("[" + group + "]\nw1\n")
 		dir["group_vars/"+group] = &fstest.MapFile{Data: []byte("80: http")}
 	}
 
-	found, err := hostfile.Read(strings.NewReader(inventory.String()), hostfile.Options{Beside: dir})
+	found, err := hostfile.Read(strings.NewReader(inventory.String()), hostfile.Options{VarsDir: dir})
 	testkit.Check(t, err)
 	if len(found.Notes) != len(dir) || !slices.IsSorted(found.Notes) {
 		t.Errorf("got %q", found.Notes)

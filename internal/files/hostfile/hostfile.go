@@ -92,7 +92,7 @@ type Options struct {
 	Delimiter    string // for CSV: one character, or comma, semicolon, tab or pipe
 	NameColumn   string // the CSV column, or the key of a host object, that holds the name
 	DecimalComma bool   // for CSV: read 1,5 as the number 1.5
-	Beside       fs.FS  // the directory in which to look for Ansible's group_vars and host_vars
+	VarsDir      fs.FS  // the directory in which to look for Ansible's group_vars and host_vars
 }
 
 // Read parses all of r.
@@ -115,7 +115,7 @@ func Read(r io.Reader, opts Options) (*Inventory, error) {
 		return nil, err
 	}
 	if b.ansible != nil {
-		if opts.Beside != nil && b.limitErr == nil {
+		if opts.VarsDir != nil && b.limitErr == nil {
 			b.ansible.addVarsFiles(opts)
 		}
 		b.ansible.emitTags()

@@ -20,7 +20,7 @@ func TestAKeyThatIsANumberGetsANote(t *testing.T) {
 	} {
 		opts := hostfile.Options{}
 		if file == "w" {
-			opts.Beside = files("host_vars/w", "ports: {80: http}")
+			opts.VarsDir = files("host_vars/w", "ports: {80: http}")
 		}
 		inv, err := hostfile.Read(strings.NewReader(file), opts)
 		testkit.Check(t, err)

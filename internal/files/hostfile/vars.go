@@ -99,7 +99,7 @@ func (a *ansibleBuilder) overrideOnHost(h *Host, groups []*group, fileVars varsB
 // readVarsDir reads the directory group_vars or host_vars, and returns the variables of each of names that has a file
 // or directory there.
 func (b *builder) readVarsDir(opts Options, dir string, names []string) varsByName {
-	entries, err := fs.ReadDir(opts.Beside, dir)
+	entries, err := fs.ReadDir(opts.VarsDir, dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		b.problemIn(dir, 1, err.Error())
 	}
@@ -131,8 +131,8 @@ func (b *builder) readVarsDir(opts Options, dir string, names []string) varsByNa
 // readVars returns the variables in a file, or in all files below a directory. A later file overrides an earlier one.
 func (b *builder) readVars(opts Options, fileOrDir string) map[string]any {
 	vars := map[string]any{}
-	for _, file := range varsFiles(opts.Beside, fileOrDir, 0) {
-		root := b.readFile(opts.Beside, file, opts.Encoding)
+	for _, file := range varsFiles(opts.VarsDir, fileOrDir, 0) {
+		root := b.readFile(opts.VarsDir, file, opts.Encoding)
 		if root == nil || root.kind == nullNode {
 			continue
 		}

@@ -67,10 +67,10 @@ func (c *call) downloadAction() error {
 		return invalid(http.StatusBadRequest, "several results are not one table: download each by itself")
 	}
 	if result.columns != nil {
-		return c.sendCSV(fql.TableOf("", result.columns, result.rows))
+		return c.sendCSV(fql.NewResult("", result.columns, result.rows))
 	}
 
-	table, err := c.Spread(result.events)
+	table, err := c.FlattenEvents(result.events)
 	if err != nil {
 		return asBadQuery(err)
 	}

@@ -166,7 +166,7 @@ func (c *call) reply(status int, body any) error {
 	c.w.Header().Set("Content-Type", "application/json")
 	c.w.WriteHeader(status)
 	text := rawjson.MustEncode(body)
-	memory.Of(c.Context()).Keep(len(text))
+	memory.Of(c.Context()).ShrinkTo(len(text))
 	_, err := c.Write(text)
 	return err
 }
@@ -218,7 +218,7 @@ func (c *call) members() error {
 	if err := c.Session.AuthorizeAllowingStale(c.Context(), readAnyTable()); err != nil {
 		return err
 	}
-	status, err := c.node.Own("graft").Status(c.Context())
+	status, err := c.node.SystemSession("graft").Status(c.Context())
 	if err != nil {
 		return err
 	}

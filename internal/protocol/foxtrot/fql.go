@@ -105,11 +105,12 @@ func (c *call) sendJSON(result *fql.Result, rows []eventsvc.Row) error {
 func (c *call) sendGrid(columns []string, rows []eventsvc.Row) error {
 	const maxWidth = 200 // without a limit, one long value would add its length in padding to every row
 	widths := columnWidths(columns, rows)
-	border := "+"
+	dashes := make([]string, len(widths))
 	for i := range widths {
 		widths[i] = min(widths[i], maxWidth)
-		border += strings.Repeat("-", widths[i]+2) + "+"
+		dashes[i] = strings.Repeat("-", widths[i]+2) + "+"
 	}
+	border := "+" + strings.Join(dashes, "")
 
 	c.w.Header().Set("Content-Type", "text/plain; charset=utf-8")
 	out := bufio.NewWriter(c)

@@ -71,11 +71,11 @@ func (t *task) parseNesting(minLevels int) (nesting, error) {
 // groups groups the task's events by some paths. Each row has a group's keys, followed by its aggregates.
 func (t *task) groups(by []string, aggregates ...eventsvc.Aggregate) ([]eventsvc.Row, error) {
 	return t.Service.Group(t.Context(), t.Session, eventsvc.Grouping{
-		Selection:  t.events,
-		By:         by,
-		Aggregates: aggregates,
-		Complete:   true,
-		ByText:     true,
+		Selection:    t.events,
+		By:           by,
+		Aggregates:   aggregates,
+		OmitNullKeys: true,
+		ByText:       true,
 	})
 }
 

@@ -58,7 +58,7 @@ func (t *task) percents() []float64 {
 	case slices.Contains(t.Flags, "STATS_SKIP_PERCENTILES"):
 		return nil
 	case len(t.Percentiles) == 0:
-		return eventsvc.UsualPercents()
+		return eventsvc.DefaultPercents()
 	default:
 		return t.Percentiles
 	}

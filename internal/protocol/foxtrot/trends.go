@@ -49,7 +49,7 @@ func (t *task) timeSeries(
 	if !filtersByTime {
 		grouping.Where = fql.LastDay(grouping.Where, t.Session.Now())
 	}
-	timeline, err := t.Service.Over(t.Context(), t.Session, grouping, buckets)
+	timeline, err := t.Service.GroupOverTime(t.Context(), t.Session, grouping, buckets)
 	if err != nil {
 		return nil, err
 	}

@@ -155,7 +155,7 @@ func (c *call) reply(status int, text string, modified time.Time) {
 	}
 	control := http.NewResponseController(c.w)
 	_ = control.SetWriteDeadline(time.Now().Add(5 * time.Minute)) // if this fails, so does the write
-	c.memory.Keep(len(text))
+	c.memory.ShrinkTo(len(text))
 	c.w.WriteHeader(status)
 	_, _ = io.WriteString(c.w, text) // it fails only if the client has left
 }

@@ -26,14 +26,14 @@ type view struct {
 	moment hosts.Moment
 	// listed has the history of each key that a list has returned, by the name that the key had at that revision.
 	// The key may have been renamed since, so it cannot be looked up by that name.
-	listed map[hosts.Target]hosts.Trail
+	listed map[hosts.Target]hosts.History
 }
 
 // readView runs fn on the inventory: at the requested revision for a read, and at the present for a write. It checks
 // the caller's scope for the id only, so fn must check the scope for anything else that it reads.
 func readView[T any](c *call, at id, fn func(view) (T, error)) (T, error) {
 	return cluster.Read(c.Context(), c.session, at.ReadScope(), func(r kv.Reader) (result T, err error) {
-		v := view{Inventory: hosts.Read(r), call: c, listed: map[hosts.Target]hosts.Trail{}}
+		v := view{Inventory: hosts.Read(r), call: c, listed: map[hosts.Target]hosts.History{}}
 		if c.isRead() {
 			v.moment, err = parseRevision(c.Form.Get("revision"))
 			if err != nil {
@@ -100,10 +100,10 @@ func (v view) text(at id) (string, error) {
 }
 
 // key returns the history of a key, and its revision at the view's moment.
-func (v view) key(at id) (hosts.Trail, *hosts.Revision, error) {
+func (v view) key(at id) (hosts.History, *hosts.Revision, error) {
 	trail, listed := v.listed[at.Target]
 	if !listed {
-		trail = v.Trail(at.Target)
+		trail = v.History(at.Target)
 	}
 	revision := v.At(trail, v.moment)
 	if revision == nil {
@@ -219,7 +219,7 @@ func (v view) allHosts(at id) ([]string, error) {
 	}
 
 	names := map[string]bool{}
-	visited := map[hosts.Trail]bool{}
+	visited := map[hosts.History]bool{}
 	for queue := []hosts.Named{{Trail: trail}}; len(queue) > 0; queue = queue[1:] {
 		tag := queue[0].Trail
 		if visited[tag] {
@@ -307,7 +307,7 @@ func (v view) parents(at id, withConfig bool) (string, error) {
 
 // revisions returns the newest revisions of a key, or of its members.
 func (v view) revisions(at id, limit int) ([]*hosts.Revision, error) {
-	trail := v.Trail(at.Target)
+	trail := v.History(at.Target)
 	switch {
 	case at.Name == "" || at.part == permsPart:
 		return nil, fault.New(notAllowed, "only keys and their members have revisions")

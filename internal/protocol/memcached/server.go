@@ -55,7 +55,7 @@ type Server struct {
 	serving sync.WaitGroup
 }
 
-// Start serves the listener in the background.
+// Start serves the listener in the background. Unless the listener is on loopback, clients must authenticate.
 func Start(config Config, node *cluster.Node, service *cachesvc.Service, log *slog.Logger) *Server {
 	address, isTCP := config.Listener.Addr().(*net.TCPAddr)
 	if !isTCP || !address.IP.IsLoopback() {

@@ -111,7 +111,7 @@ func (c *connection) runPendingSets() {
 		}
 	}
 	c.quiet = wasQuiet
-	c.memory.Keep(0) // otherwise the connection would hold the sets' memory while it waits for its next command
+	c.memory.ShrinkTo(0) // otherwise the connection would hold the sets' memory while it waits for its next command
 }
 
 // concernsAllSets reports whether a batch failed for a reason that has nothing to do with any one of its sets.

@@ -134,7 +134,7 @@ func readState[T any](
 // unseal decrypts and decodes a value that a node of this cluster has sealed.
 func unseal[T any](s *Service, sealed []byte) (T, error) {
 	var value T
-	plain, err := s.Node.Open(sealed)
+	plain, err := s.Node.Unseal(sealed)
 	if err != nil {
 		return value, err
 	}

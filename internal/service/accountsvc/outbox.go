@@ -173,7 +173,7 @@ func (s *Service) settle(ctx context.Context, message *accounts.Message, outcome
 // trySettle commits the command, and waits until this node has applied it. Without that wait, dispatch could still
 // find the message in the outbox and deliver it again.
 func (s *Service) trySettle(ctx context.Context, command accounts.Settle) error {
-	own := s.Node.Own("graft")
+	own := s.Node.SystemSession("graft")
 	if _, err := cluster.Write(ctx, own, command); err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ var addressRate = ratelimit.Rate{Burst: 100, Refill: 5 * time.Minute}
 
 // checkAddressRate refuses a request whose network address has used up addressRate. It counts nothing.
 func (s *Service) checkAddressRate(session *cluster.Session) error {
-	return limitAddress(session, s.addresses.Wait)
+	return limitAddress(session, s.addresses.Delay)
 }
 
 // chargeAddressRate counts an attempt against addressRate, or refuses it if the network address has used that up.

@@ -44,7 +44,7 @@ func (s *Service) loadSigner() (signer *token.Signer, keyID string, err error) {
 		return cached, key.ID, nil
 	}
 
-	private, err := s.Node.Open(key.Sealed)
+	private, err := s.Node.Unseal(key.Sealed)
 	if err != nil {
 		return nil, key.ID, nil //nolint:nilerr // currentSigner replaces a key that cannot be unsealed
 	}
@@ -59,7 +59,7 @@ func (s *Service) loadSigner() (signer *token.Signer, keyID string, err error) {
 // replaceSigningKey adds a signing key, unless another node has already replaced the key oldID. It then waits
 // until this node has applied the change.
 func (s *Service) replaceSigningKey(ctx context.Context, oldID string) error {
-	own := s.Node.Own("graft")
+	own := s.Node.SystemSession("graft")
 	if _, err := s.addSigningKey(ctx, own, accounts.AddSigningKey{Replaces: &oldID}); err != nil {
 		return err
 	}
@@ -105,7 +105,7 @@ func (s *Service) RotateSigningKey(ctx context.Context, session *cluster.Session
 // KeySet returns the JSON Web Key Set of the keys whose signatures are trusted. If no majority of the cluster can
 // be reached, it answers from this node's own copy of the state.
 func (s *Service) KeySet(ctx context.Context) (map[string]any, error) {
-	if err := s.Node.Own("graft").AuthorizeAllowingStale(ctx, access.Nothing); err != nil {
+	if err := s.Node.SystemSession("graft").AuthorizeAllowingStale(ctx, access.Nothing); err != nil {
 		return nil, err
 	}
 	if _, err := s.currentSigner(ctx); err != nil {

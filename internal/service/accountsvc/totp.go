@@ -33,7 +33,7 @@ func totpSetup(secret []byte, issuer, label string) (*TOTPSetup, error) {
 // and after it, to allow for inexact clocks.
 func (s *Service) checkTOTP(sealed []byte, code string) (accounts.TOTPGuess, error) {
 	guess := accounts.TOTPGuess{Made: true}
-	secret, err := s.Node.Open(sealed)
+	secret, err := s.Node.Unseal(sealed)
 	if err != nil {
 		return guess, err
 	}
@@ -79,7 +79,7 @@ func (s *Service) BeginTOTP(ctx context.Context, session *cluster.Session, id, c
 	}
 
 	// A retry gets the secret of the first attempt, and must show that one.
-	secret, err = s.Node.Open(stored)
+	secret, err = s.Node.Unseal(stored)
 	if err != nil || account == nil {
 		return nil, err
 	}

@@ -71,7 +71,7 @@ func Stats(path string, percents []float64) []Aggregate {
 	return aggregates
 }
 
-// UsualPercents returns the percentiles that statistics include by default.
-func UsualPercents() []float64 {
+// DefaultPercents returns the percentiles that statistics include by default.
+func DefaultPercents() []float64 {
 	return []float64{1, 5, 25, 50, 75, 95, 99}
 }

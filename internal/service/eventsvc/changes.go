@@ -14,17 +14,17 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Numbered is an event together with its number in its table.
-type Numbered struct {
+// NumberedEvent is an event together with its number in its table.
+type NumberedEvent struct {
 	column.Event
 	Number uint64
 }
 
-// OfChanges returns the events that each change in the feed stands for, leaving out those that fail the filter or no
+// EventsOfChanges returns the events that each change in the feed stands for, leaving out those that fail the filter or no
 // longer exist. The changes must be in the order of the feed. It runs one query for each table.
-func (s *Service) OfChanges(
+func (s *Service) EventsOfChanges(
 	ctx context.Context, session *cluster.Session, changes []*feed.Change, f filter.Filter,
-) ([][]Numbered, error) {
+) ([][]NumberedEvent, error) {
 	runs := make([]*events.Run, len(changes))
 	selections := map[uint64]Selection{} // by table id; each spans all the runs of its table
 	for i, change := range changes {
@@ -49,14 +49,14 @@ func (s *Service) OfChanges(
 		found[tableID] = byNumber
 	}
 
-	lists := make([][]Numbered, len(changes))
+	lists := make([][]NumberedEvent, len(changes))
 	for i, run := range runs {
 		if run == nil {
 			continue
 		}
 		for number := run.From; number < run.To; number++ {
 			if event, ok := found[run.Table][number]; ok {
-				lists[i] = append(lists[i], Numbered{event, number})
+				lists[i] = append(lists[i], NumberedEvent{event, number})
 			}
 		}
 	}
@@ -68,7 +68,7 @@ func (s *Service) OfChanges(
 func (s *Service) UnpackChanges(
 	ctx context.Context, session *cluster.Session, stored []*feed.Change,
 ) ([][]*feed.Change, error) {
-	lists, err := s.OfChanges(ctx, session, stored, nil)
+	lists, err := s.EventsOfChanges(ctx, session, stored, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +81,7 @@ func (s *Service) UnpackChanges(
 	return unpacked, nil
 }
 
-func changeOfEvent(stored *feed.Change, event Numbered) *feed.Change {
+func changeOfEvent(stored *feed.Change, event NumberedEvent) *feed.Change {
 	change := *stored
 	change.Key = stored.Key + "/" + event.ID
 	change.Packed = nil

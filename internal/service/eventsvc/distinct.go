@@ -28,7 +28,7 @@ func addDistinct(q *query, states []distinct, field *column.Field, rows []uint16
 		start := len(buffer)
 		for _, value := range values {
 			if value.Type != gjson.Null {
-				buffer = append(buffer, xxhash.Sum64String(rawjson.Normal(value)))
+				buffer = append(buffer, xxhash.Sum64String(rawjson.Normalize(value)))
 			}
 		}
 		return buffer[start:]

@@ -67,7 +67,7 @@ type Service struct {
 	node      *cluster.Node
 	log       *slog.Logger
 	limits    Limits
-	skipIndex *search.Sieve
+	skipIndex *search.SkipIndex
 	// slots is a semaphore with one element for each running query.
 	slots chan struct{}
 
@@ -88,7 +88,7 @@ func Start(node *cluster.Node, state *engine.Engine, dir string, limits Limits, 
 		node:      node,
 		log:       log,
 		limits:    limits,
-		skipIndex: search.OpenSieve(dir, state, skipIndexSource(), log),
+		skipIndex: search.OpenSkipIndex(dir, state, skipIndexSource(), log),
 		slots:     make(chan struct{}, maxRunning),
 		blocksRead: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "graft_events_blocks_read_total",

@@ -47,7 +47,7 @@ func seal(t *testing.T, n *testcluster.Node) {
 		return nil
 	}))
 	if draft != nil {
-		_, err := cluster.Write(t.Context(), n.Own("test"), draft.Build())
+		_, err := cluster.Write(t.Context(), n.SystemSession("test"), draft.Build())
 		testkit.Check(t, err)
 	}
 }

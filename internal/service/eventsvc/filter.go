@@ -118,7 +118,7 @@ type interval struct{ low, high int64 }
 func matchingIntervals(packed *column.Numbers, c *filter.Comparison) (intervals []interval, ok bool) {
 	const maxOperands = 16
 	if c.Op == filter.Exists {
-		return []interval{{packed.Least, packed.Most}}, true
+		return []interval{{packed.Min, packed.Max}}, true
 	}
 	minSign, maxSign := acceptedSigns(c.Op)
 	for _, operand := range c.Operands {
@@ -131,11 +131,11 @@ func matchingIntervals(packed *column.Numbers, c *filter.Comparison) (intervals 
 		sign := func(units int64) int {
 			return rawjson.Compare(rawjson.Parse(column.FormatDecimal(units, packed.Scale)), operand)
 		}
-		if sign(packed.Most) < minSign || sign(packed.Least) > maxSign {
+		if sign(packed.Max) < minSign || sign(packed.Min) > maxSign {
 			continue
 		}
-		low := searchFirst(packed.Least, packed.Most, func(units int64) bool { return sign(units) >= minSign })
-		high := searchLast(packed.Least, packed.Most, func(units int64) bool { return sign(units) <= maxSign })
+		low := searchFirst(packed.Min, packed.Max, func(units int64) bool { return sign(units) >= minSign })
+		high := searchLast(packed.Min, packed.Max, func(units int64) bool { return sign(units) <= maxSign })
 		if low <= high {
 			intervals = append(intervals, interval{low, high})
 		}
@@ -186,7 +186,7 @@ func filterPacked(packed *column.Numbers, rows []uint16, intervals []interval, n
 	// If the column's smallest and greatest number decide the result, the column need not be unpacked.
 	noneInside := len(intervals) == 0
 	allInside := packed.Full && len(intervals) == 1 &&
-		intervals[0].low <= packed.Least && intervals[0].high >= packed.Most
+		intervals[0].low <= packed.Min && intervals[0].high >= packed.Max
 	switch {
 	case allInside && !negated, noneInside && negated:
 		return rows

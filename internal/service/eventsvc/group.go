@@ -22,8 +22,8 @@ type Grouping struct {
 	// By has the paths of the fields whose values are a group's keys. If it is empty, all events form one group.
 	By         []string
 	Aggregates []Aggregate
-	// Complete leaves out the groups in which any key is null.
-	Complete bool
+	// OmitNullKeys leaves out the groups in which any key is null.
+	OmitNullKeys bool
 	// ByText is for callers that show keys as text. It puts the strings "1" and "true" into the same groups as the
 	// number 1 and the boolean true, since those groups would look alike.
 	ByText bool

@@ -245,7 +245,7 @@ func (g *grouper) rows() []Row {
 		for _, key := range strings.Split(label, keySeparator)[1:] {
 			row = append(row, rawjson.Parse(key))
 		}
-		if g.grouping.Complete && slices.ContainsFunc(row, isNull) {
+		if g.grouping.OmitNullKeys && slices.ContainsFunc(row, isNull) {
 			continue
 		}
 		for i, aggregate := range g.grouping.Aggregates {
@@ -262,7 +262,7 @@ func groupKeys(values []rawjson.Value) []string {
 	var keys []string
 	for _, value := range values {
 		if value.Type != gjson.Null {
-			keys = append(keys, rawjson.Normal(value))
+			keys = append(keys, rawjson.Normalize(value))
 		}
 	}
 	return sortedDistinct(keys)
@@ -277,7 +277,7 @@ func groupKeysByText(values []rawjson.Value) []string {
 		}
 		parsed := gjson.Parse(value.Str)
 		isNumberOrBool := parsed.Type == gjson.Number || parsed.Type == gjson.True || parsed.Type == gjson.False
-		if isNumberOrBool && rawjson.Normal(parsed) == value.Str {
+		if isNumberOrBool && rawjson.Normalize(parsed) == value.Str {
 			values[i] = parsed
 		}
 	}

@@ -13,9 +13,9 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// NewestOf returns, for each name, the newest events that have that name in the field at path, up to limit. Names are
+// NewestByName returns, for each name, the newest events that have that name in the field at path, up to limit. Names are
 // compared without regard to case. It reads the table once for all names, such as for a whole page of hosts.
-func (s *Service) NewestOf(
+func (s *Service) NewestByName(
 	ctx context.Context, session *cluster.Session, selection Selection, path string, names []string, limit int,
 ) ([][]column.Event, error) {
 	positions := namePositions{}

@@ -84,7 +84,7 @@ func (s *Service) seal(ctx context.Context, name string) error {
 		return err
 	}
 
-	session := s.node.Own("graft")
+	session := s.node.SystemSession("graft")
 	if _, err := cluster.Write(ctx, session, draft.Build()); err != nil {
 		return err
 	}

@@ -24,8 +24,8 @@ import (
 // ingestion. So the index only tells a query which blocks it can skip, and filterByWords matches the events in the
 // other blocks.
 
-// Searching returns a filter that also requires the words of a search. If words is blank, it returns f unchanged.
-func Searching(f filter.Filter, words string) (filter.Filter, error) {
+// WithSearch returns a filter that also requires the words of a search. If words is blank, it returns f unchanged.
+func WithSearch(f filter.Filter, words string) (filter.Filter, error) {
 	if strings.TrimSpace(words) == "" {
 		return f, nil
 	}
@@ -46,7 +46,7 @@ func isSearchable(table *events.Table) bool {
 // searchedFields returns the columns of a part that a search looks at.
 func searchedFields(table *events.Table, part column.Part) []*column.Field {
 	if table.SearchFields == nil {
-		return slices.DeleteFunc(part.Everything(), func(field *column.Field) bool { return field.Numbers != nil })
+		return slices.DeleteFunc(part.AllFields(), func(field *column.Field) bool { return field.Numbers != nil })
 	}
 	var fields []*column.Field
 	for _, path := range table.SearchFields {
@@ -75,8 +75,8 @@ func (q *query) skipBlocksWithoutWords(ctx context.Context) error {
 }
 
 // skipIndexSource tells the search index which blocks exist, and which words each block has.
-func skipIndexSource() search.SieveSource {
-	return search.SieveSource{Stamp: events.Stamp, Names: blockNames, Words: blockWords}
+func skipIndexSource() search.SkipIndexSource {
+	return search.SkipIndexSource{Stamp: events.Stamp, Names: blockNames, Words: blockWords}
 }
 
 // blockName returns a block's name in the search index. The name has hashes of the block and of the table's search

@@ -23,13 +23,13 @@ type Line struct {
 	Points []Row
 }
 
-// Over is like Group, but computes the aggregates separately for each time bucket. It leaves out the groups in which
+// GroupOverTime is like Group, but computes the aggregates separately for each time bucket. It leaves out the groups in which
 // any key is null.
-func (s *Service) Over(
+func (s *Service) GroupOverTime(
 	ctx context.Context, session *cluster.Session, grouping Grouping, buckets Buckets,
 ) (*Timeline, error) {
 	grouping.buckets = &buckets
-	grouping.Complete = true
+	grouping.OmitNullKeys = true
 	rows, err := s.Group(ctx, session, grouping)
 	if len(rows) == 0 {
 		return &Timeline{}, err

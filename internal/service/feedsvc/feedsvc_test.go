@@ -138,9 +138,9 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 	start := head(c.Nodes[0].As(t))
 	everything, filtered, idle := roam(t, c, `kinds: [HOST]`, start), roam(t, c, `kinds: [HOST], where: {expr: "`+filter+`"}`, start), roam(t, c, `kinds: [RANKING]`, start)
 	churn := c.Churn(t)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
 	late := roam(t, c, `kinds: [HOST], bootstrap: true, where: {expr: "`+filter+`"}`, nil)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	root := c.Leader().As(t)
 	root.Do(`mutation { putHost(input: {name: "last", config: {n: 9}, tags: ["top"]}) { id } }`)
@@ -266,7 +266,7 @@ func TestATrimmedCursorExpiresThroughFailover(t *testing.T) {
 	old := client.Variables{"after": head(root)}
 	root.Want(`mutation { r: setFeedRetention(bytes: 4096) { age bytes } }`, `{"r":{"age":"7d","bytes":4096}}`)
 	churn := c.Churn(t)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	for _, n := range c.Nodes {
 		testkit.Eventually(t, func() error {

@@ -82,7 +82,7 @@ func (s *Service) pollUntil(ctx context.Context, p *polling, deadline time.Time)
 	charged := p.Session.Memory().Charged()
 	mustSkip := false
 	for {
-		p.Session.Memory().Keep(charged) // what the last round has read is no longer needed
+		p.Session.Memory().ShrinkTo(charged) // what the last round has read is no longer needed
 		before, _ := s.node.Local().Position()
 		if mustSkip || p.mustRenew() {
 			if err := p.join(ctx); err != nil {
@@ -98,10 +98,11 @@ func (s *Service) pollUntil(ctx context.Context, p *polling, deadline time.Time)
 			return nil, err
 		}
 		mustSkip = blocked
+		closing := s.ctx.Err() != nil
 		switch {
 		case polled.Receipt != nil && mustSkip:
 			return polled, p.join(ctx)
-		case polled.Receipt != nil, s.ctx.Err() != nil:
+		case polled.Receipt != nil, closing:
 			return polled, nil
 		case mustSkip: // the next round begins at once
 		case !time.Now().Before(deadline):

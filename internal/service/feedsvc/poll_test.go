@@ -119,7 +119,7 @@ func TestWorkHappensOnceAndInOrderThroughFailover(t *testing.T) {
 			client.Variables{"receipt": polled.Receipt, "events": events}, new(any)) // what has failed comes again
 	})
 	churn := c.Churn(t)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	finish()
 

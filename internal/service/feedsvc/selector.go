@@ -31,7 +31,8 @@ type Selector struct {
 
 	// input is the filter as it was given, or nil.
 	input *where.Input
-	// matchers has Filter as prepared for each kind that has its own paths.
+	// matchers holds Filter, compiled for each selected kind whose description has a Bind function. For the
+	// other kinds, Filter is matched against the change's JSON.
 	matchers map[feed.Kind]feed.Matcher
 	// dependsOnTime is set if the filter has last(). Filter and matchers then hold only for the moment boundAt.
 	dependsOnTime bool

@@ -90,9 +90,9 @@ func (c *Churn) Await(t testing.TB, writes int64) {
 	})
 }
 
-// Upset kills the leader, lets the other nodes take more writes and compact their logs, and then restarts the old
+// ForceLeaderSnapshot kills the leader, lets the other nodes take more writes and compact their logs, and then restarts the old
 // leader. It fails the test unless that node catches up by installing a snapshot.
-func (c *Churn) Upset(t testing.TB) {
+func (c *Churn) ForceLeaderSnapshot(t testing.TB) {
 	t.Helper()
 	const caughtUp = "caught up by snapshot"
 	c.Await(t, 50)

@@ -48,6 +48,7 @@ func (s Studio) makeSwatch(id string) (Result, error) {
 	}
 	shades, problem := swatch.Pick(photo, colours.Named)
 	if problem != nil {
+		//nolint:nilerr // a photo that cannot be used is a result, and trying again would not help
 		return Result{State: Failed, Problem: new(problem.Error())}, nil
 	}
 	png, err := swatch.Draw(shades)

@@ -91,13 +91,14 @@ func (r *reader) readFieldSet(coordinate string, directive *ast.Directive, paren
 	if directive == nil {
 		return nil
 	}
-	text := strings.TrimSpace(Argument(directive, "fields"))
+	parts := []string{strings.TrimSpace(Argument(directive, "fields"))}
 	if argument := directive.Arguments.ForName("fields"); argument != nil {
 		// Federation 1 also accepts a list of field names.
 		for _, item := range argument.Value.Children {
-			text += " " + item.Value.Raw
+			parts = append(parts, item.Value.Raw)
 		}
 	}
+	text := strings.Join(parts, " ")
 	collapsed := strings.Join(strings.Fields(text), " ")
 
 	selections, err := parseSelections(text)

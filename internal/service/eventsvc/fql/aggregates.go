@@ -76,7 +76,7 @@ func countsAllEvents(call *where.Term) bool {
 // statsColumns returns the aggregates of stats(FIELD) with their column names, such as stats.avg. As in Foxtrot, the
 // percentiles come first.
 func statsColumns(path string) (names []string, aggregates []eventsvc.Aggregate) {
-	percents := eventsvc.UsualPercents()
+	percents := eventsvc.DefaultPercents()
 	all := eventsvc.Stats(path, percents)
 	firstPercentile := len(all) - len(percents)
 	aggregates = slices.Concat(all[firstPercentile:], all[:firstPercentile])

@@ -174,7 +174,7 @@ func TestNoTextInCSVBecomesAFormula(t *testing.T) {
 		"a-b": "a-b", `say "null", twice`: `say "null", twice`,
 	} {
 		var out bytes.Buffer
-		testkit.Check(t, fql.TableOf("", []string{text, "n"}, []eventsvc.Row{{rawjson.String(text), rawjson.Int(-1)}}).WriteCSV(&out, true))
+		testkit.Check(t, fql.NewResult("", []string{text, "n"}, []eventsvc.Row{{rawjson.String(text), rawjson.Int(-1)}}).WriteCSV(&out, true))
 		if got, err := csv.NewReader(&out).ReadAll(); err != nil || got[0][0] != want || got[1][0] != want || got[1][1] != "-1" {
 			t.Errorf("%q is written as %q, %v", text, got, err)
 		}

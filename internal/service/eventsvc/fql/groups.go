@@ -22,7 +22,7 @@ type groupPlan struct {
 func (q *query) runGroups(ctx context.Context) (*Result, error) {
 	plan := &groupPlan{
 		query:    q,
-		grouping: eventsvc.Grouping{Selection: q.selection, Complete: q.runner.Foxtrot, ByText: q.runner.Foxtrot},
+		grouping: eventsvc.Grouping{Selection: q.selection, OmitNullKeys: q.runner.Foxtrot, ByText: q.runner.Foxtrot},
 	}
 	if err := plan.planColumns(); err != nil {
 		return nil, err

@@ -93,7 +93,7 @@ func (l *layout) apply(opcode string, rows []eventsvc.Row) *Result {
 		rows[i] = shown
 	}
 
-	result := TableOf(opcode, l.columnNames(), rows)
+	result := NewResult(opcode, l.columnNames(), rows)
 	for i, c := range l.columns {
 		if c.isTime {
 			result.Times = append(result.Times, i)

@@ -93,8 +93,8 @@ func (q *query) listColumns(pages eventPages) ([]listColumn, error) {
 	return columns, nil
 }
 
-// Spread returns events as a table, with the columns that "select *" would give them.
-func (r Runner) Spread(list []column.Event) (*Result, error) {
+// FlattenEvents returns events as a table, with the columns that "select *" would give them.
+func (r Runner) FlattenEvents(list []column.Event) (*Result, error) {
 	pages := singlePage(&eventsvc.Page{Events: list}, nil)
 	columns, err := r.expandStar(pages)
 	if err != nil {

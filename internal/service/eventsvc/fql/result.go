@@ -18,8 +18,8 @@ type Result struct {
 	Rows iter.Seq2[eventsvc.Row, error]
 }
 
-// TableOf returns a Result for rows that are already in memory.
-func TableOf(opcode string, columns []string, rows []eventsvc.Row) *Result {
+// NewResult returns a Result for rows that are already in memory.
+func NewResult(opcode string, columns []string, rows []eventsvc.Row) *Result {
 	eachRow := func(yield func(eventsvc.Row, error) bool) {
 		for _, row := range rows {
 			if !yield(row, nil) {

@@ -60,7 +60,7 @@ func (r Runner) showTables(ctx context.Context) (*Result, error) {
 		}
 		rows[i] = eventsvc.Row{rawjson.String(table.Name), ttlDays}
 	}
-	return TableOf("show_tables", []string{"name", "ttl"}, rows), nil
+	return NewResult("show_tables", []string{"name", "ttl"}, rows), nil
 }
 
 // describe answers "desc TABLE" with the path and the types of each field.
@@ -74,7 +74,7 @@ func (r Runner) describe(ctx context.Context, table string) (*Result, error) {
 		typeName := cmp.Or(TypeName(catalog[path]), "NULL")
 		rows = append(rows, eventsvc.Row{rawjson.String(path), rawjson.String(typeName)})
 	}
-	return TableOf("desc", []string{"field", "type"}, rows), nil
+	return NewResult("desc", []string{"field", "type"}, rows), nil
 }
 
 var foxtrotTypes = []struct {

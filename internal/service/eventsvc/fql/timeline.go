@@ -73,7 +73,7 @@ func (q *query) runTimeline(ctx context.Context, item *selectItem) (*Result, err
 		grouping.ByText = true
 	}
 
-	timeline, err := q.runner.Service.Over(ctx, q.runner.Session, grouping, buckets)
+	timeline, err := q.runner.Service.GroupOverTime(ctx, q.runner.Session, grouping, buckets)
 	if err != nil {
 		return nil, err
 	}

@@ -52,7 +52,7 @@ type target interface {
 func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 	claim := propagation.Claim{Name: sink.Name, Generation: sink.Generation}
 	for ctx.Err() == nil {
-		session := s.node.Own("sink:" + sink.Name)
+		session := s.node.SystemSession("sink:" + sink.Name)
 		claimed, err := cluster.Write(ctx, session, claim)
 		if err != nil { // the node is losing the lead, or the sink has changed
 			wait.Sleep(ctx, firstBackoff)
@@ -77,7 +77,7 @@ func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 func (s *Service) runEpoch(ctx context.Context, caller access.Caller, claim feed.Cursor, sink *propagation.Sink) error {
 	account := s.node.Memory().Open(ctx, memory.Ordinary)
 	defer account.Close()
-	account.BePatient()
+	account.WaitLonger()
 	session, err := s.node.Vouch(caller).Begin(cluster.Options{Local: true, After: &claim, Memory: account})
 	if err != nil {
 		return err

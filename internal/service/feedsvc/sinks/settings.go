@@ -128,8 +128,8 @@ func setQueueTarget(
 	})
 }
 
-// selectedTopic returns the topic whose items' changes a sink selects, or "" if it selects no queue items. A sink
-// to a queue must name one such topic, or it would select the items that it makes itself.
+// selectedTopic returns the topic that a sink reads, or "" if the sink reads no queue items. A sink that both
+// reads and writes queue items must filter on one topic, or it would read its own items in a loop.
 func selectedTopic(s *feedsvc.Selector) (string, error) {
 	if !slices.Contains(s.Kinds, queue.Kind) {
 		return "", nil

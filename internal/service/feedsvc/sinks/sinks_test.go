@@ -92,8 +92,8 @@ func TestAWebhookGetsEveryChangeInOrderThroughFailover(t *testing.T) {
 	r, target := receive(t)
 	root.Do(putSink(`name: "s", kinds: [HOST], batchSize: 7, ` + target))
 	churn := c.Churn(t)
-	churn.Upset(t)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
+	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	awaitDelivery(root)
 	var first []string
@@ -152,7 +152,7 @@ func TestAQueueGetsEachChangeOnceThroughFailover(t *testing.T) {
 	root := c.Nodes[0].As(t)
 	root.Do(putSink(`name: "s", kinds: [HOST], batchSize: 1, to: {queue: {topic: "jobs"}}`))
 	churn := c.Churn(t)
-	churn.Upset(t)
+	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	awaitDelivery(root)
 	var got []string

@@ -28,7 +28,7 @@ func (s *Service) openTarget(
 		return queueTarget{to: to, mapping: sink.Mapping, session: session, commits: s.commits}, nil
 	}
 
-	plain, err := s.node.Open(sink.Sealed)
+	plain, err := s.node.Unseal(sink.Sealed)
 	if err != nil {
 		return nil, err
 	}
