@@ -111,7 +111,7 @@ func (b *block) IDAndTime(row int) (string, int64) {
 }
 
 func (b *block) Event(row int) Event {
-	id, unixMilli := b.Name(row)
+	id, unixMilli := b.IDAndTime(row)
 	return Event{ID: id, UnixMilli: unixMilli, Data: b.rebuildData(row, nil)}
 }
 
