@@ -1,5 +1,5 @@
-// Palette is an example subgraph that makes a product's colour swatch from its photo, with the help of Graft's queue
-// and cache. README.md says how to run and copy it. Start reading at resolvers.go.
+// Palette is an example subgraph that makes a product's colour swatch from its photo. It uses Graft's queue and cache.
+// README.md says how to run and copy it. Start reading at resolvers.go.
 package main
 
 //go:generate go tool gqlgen generate

@@ -18,19 +18,19 @@ import (
 
 const maxBytes = 64 << 20
 
-// Format says how a file is written. A field that is empty is detected from the file. The struct tags make the
-// fields command-line flags of a program that embeds Format in its kong options.
+// Format says how a file is written. A field that is empty is detected from the file. If a program embeds Format in its
+// kong options, the struct tags turn these fields into command-line flags.
 type Format struct {
 	Encoding  string `placeholder:"NAME" help:"The CSV file's encoding. By default it is detected."`
 	Delimiter string `placeholder:"CHAR" help:"The CSV file's delimiter. By default it is detected."`
 }
 
-// Read calls add for each row of the file at path, which may have up to 64 MiB of text. It passes the row's cells
+// Read calls add for each row of the file at path, which is limited to 64 MiB of text. It passes the row's cells
 // in the order of columns, with each run of white space reduced to one space. Column names are matched without
 // regard to case, and the file's other columns are ignored.
 //
-// Read stops at the first error, and adds the path and the line number to it. What it had to assume about the
-// file, such as the encoding, is logged with slog.
+// Read stops at the first error, and adds the path and the line number to it. It uses slog to log what it had to assume
+// about the file, such as the encoding.
 func (f Format) Read(path string, columns []string, add func(cells []string) error) error {
 	file, err := os.Open(path)
 	if err != nil {

@@ -65,7 +65,7 @@ func run(ctx context.Context, f flags) error {
 	return tasks.Wait()
 }
 
-// sweepHourly erases removed cards from the file, now and then every hour, until ctx ends.
+// sweepHourly erases removed cards from the file. It does so at once, and again every hour until ctx ends.
 func sweepHourly(ctx context.Context, store *cards.Store) {
 	for ctx.Err() == nil {
 		if err := store.Sweep(time.Now()); err != nil {

@@ -20,8 +20,8 @@ import (
 )
 
 const (
-	// subgraphName must be the name that "graft subgraphs add" is given, because the gateway addresses its JWT
-	// to that name.
+	// subgraphName must match the name that you pass to "graft subgraphs add", because the gateway makes that name the
+	// audience of the JWT that it sends.
 	subgraphName = "wallet"
 	// maxRequestBytes is the same as the gateway's own limit.
 	maxRequestBytes = 16 << 20
@@ -29,7 +29,8 @@ const (
 	shutdownGrace = 5 * time.Second
 )
 
-// newHandler serves a schema at /graphql. It accepts requests only from the gateway of the Graft at graftURL.
+// newHandler serves a schema at /graphql. It accepts requests only from Graft's gateway, and verifies them with the
+// public keys that it fetches from graftURL.
 func newHandler(ctx context.Context, graftURL string, schema graphql.ExecutableSchema) (http.Handler, error) {
 	server := handler.New(schema)
 	server.AddTransport(transport.Websocket{InitTimeout: 10 * time.Second})

@@ -20,8 +20,9 @@ type signInCommand struct {
 	remote
 }
 
-// client sends a token only if the token is an API key, since such a key may identify a client application. In
-// particular it drops the access token of the last sign-in, which the server would refuse once it has expired.
+// client returns a client that sends --token only if it is an API key, since a key may identify the application that
+// the user signs in to. Any other token is dropped, because the access token of an earlier sign-in may have expired,
+// and the server would then refuse the request.
 func (c signInCommand) client(context.Context) (client.Client, error) {
 	graft, _, err := c.clientFromFlags()
 	if _, isKey := token.KeyID(graft.Token); !isKey {

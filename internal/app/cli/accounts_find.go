@@ -23,7 +23,8 @@ type accountTarget struct {
 
 // find fetches the account with accountFields. It fails if there is no such account.
 func (c accountTarget) find(ctx context.Context) (json.RawMessage, error) {
-	// Every login has an @ or a +, perhaps in its full-width form, and no id has one.
+	// A login is an e-mail address or a phone number, so it contains @ or +, perhaps in full-width form. An id never
+	// contains these characters.
 	const loginMarks = "@＠+＋"
 	name := strings.TrimSpace(c.Account)
 	if strings.ContainsAny(name, loginMarks) {
@@ -74,7 +75,7 @@ func (c accountTarget) findByLogin(ctx context.Context, login string) (json.RawM
 	return account, nil
 }
 
-// hasLogin reports whether an account belongs to the tenant, and has the login among its addresses.
+// hasLogin reports whether an account belongs to the tenant, and the login is one of the account's addresses.
 func hasLogin(account json.RawMessage, tenant, login string) bool {
 	_, address, err := accountsvc.ParseLogin(login)
 	if err != nil || gjson.GetBytes(account, "tenant").Str != tenant {

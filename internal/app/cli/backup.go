@@ -49,7 +49,7 @@ func (c backupCommand) Run(ctx context.Context) error {
 	return c.print(map[string]any{"file": c.File, "bytes": size}, text)
 }
 
-// copyBackup copies a backup, and checks it on the way.
+// copyBackup copies a backup, and checks during the copy that the backup is intact.
 func copyBackup(to io.Writer, backup io.Reader, size int64) error {
 	bar := byteProgress("Saving", size)
 	defer bar.Close()

@@ -29,7 +29,7 @@ type entryTarget struct {
 
 type getEntryCommand struct{ entryTarget }
 
-// Run writes the value byte for byte. On a terminal it escapes control characters.
+// Run prints the value byte for byte. On a terminal it escapes control characters.
 func (c getEntryCommand) Run(ctx context.Context) error {
 	const query = `query ($bucket: String!, $key: String!) {
 		cacheEntry(bucket: $bucket, key: $key) { value valueBase64 version stale expiresAt }
@@ -92,8 +92,8 @@ func (c setEntryCommand) Run(ctx context.Context) error {
 	return c.print(entry, fmt.Sprintf("Stored at version %d.", entry.Version))
 }
 
-// readValue returns the argument, or else standard input. It reads one byte more than a value may have, so that the
-// caller can tell when the input is too large.
+// readValue returns the argument, or else standard input. It reads up to one byte beyond the size limit of a value, so
+// that the caller can tell when the input is too large.
 func (c setEntryCommand) readValue() ([]byte, error) {
 	if c.Value != nil {
 		return []byte(*c.Value), nil

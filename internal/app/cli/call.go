@@ -28,8 +28,8 @@ func call[T any](ctx context.Context, to connector, query string, variables clie
 	return callWith[T](ctx, graft, query, variables)
 }
 
-// callWith is like call, but uses a client that the caller already has. It waits while the cluster is overloaded.
-// Repeating the operation is safe, because an operation whose only root field was refused has changed nothing.
+// callWith is like call, but uses a client that the caller already has. While the cluster is overloaded, it waits and
+// retries. That is safe because the operation has only one root field: if that field was refused, nothing has changed.
 func callWith[T any](ctx context.Context, graft client.Client, query string, variables client.Variables) (T, error) {
 	var data map[string]T
 	err := retry(ctx, whileOverloaded(), func() error {
@@ -54,8 +54,8 @@ func callIdempotent[T any](ctx context.Context, to connector, query string, vari
 	}
 	graft = withIdempotencyKey(graft)
 
-	// Only the first error is judged and reported. A later error could claim that nothing was written, although the
-	// first attempt may have been applied.
+	// The first error decides whether to retry, and is the error that is reported. A later error could claim that
+	// nothing was written, although the first attempt may have been applied.
 	var firstErr error
 	policy := func(_ error, failures int) (time.Duration, bool) {
 		return shortRetryPause, outcomeUnknown(firstErr) && failures < maxAttempts
@@ -73,13 +73,14 @@ func callIdempotent[T any](ctx context.Context, to connector, query string, vari
 	return result, nil
 }
 
-// withIdempotencyKey returns a client that sends a new random Idempotency-Key. Use that client for one mutation and
-// its retries only.
+// withIdempotencyKey returns a client that sends the same Idempotency-Key, newly drawn at random, with every request.
+// Use that client for one mutation and its retries only.
 func withIdempotencyKey(graft client.Client) client.Client {
 	return graft.With("Idempotency-Key", rand.Text())
 }
 
-// withConsistency returns a client that reads the node's own copy of the data if local is set.
+// withConsistency applies the flag --local. If local is true, the returned client reads the node's own copy of the
+// data, which may be out of date.
 func withConsistency(graft client.Client, local bool) client.Client {
 	if local {
 		return graft.With("Graft-Consistency", "local")
@@ -87,7 +88,7 @@ func withConsistency(graft client.Client, local bool) client.Client {
 	return graft
 }
 
-// pageFields is what a query for fetchAll must select beside nodes.
+// pageFields must be selected, next to the field "nodes", by every query that is passed to fetchAll.
 const pageFields = "pageInfo { hasNextPage endCursor }"
 
 // noLimit makes fetchAll and fetchPages return every item.
@@ -140,13 +141,14 @@ func fetchPages[T any](
 	}
 }
 
-// withoutZeroValues deletes the variables whose flags were left out, so that the server applies its defaults.
+// withoutZeroValues deletes, in place, each variable that holds its type's zero value. Such a value means that the flag
+// was left out, so the server should apply its default.
 func withoutZeroValues(variables client.Variables) client.Variables {
 	maps.DeleteFunc(variables, func(_ string, value any) bool { return reflect.ValueOf(value).IsZero() })
 	return variables
 }
 
-// nonNil returns a copy of items that is encoded as [], and not as null, when it is empty.
+// nonNil returns a copy of items that is never nil, so that JSON encodes an empty list as [] and not as null.
 func nonNil[T any](items []T) []T {
 	return append([]T{}, items...)
 }

@@ -40,7 +40,8 @@ const (
 // errInterrupted is how a command reports that a signal such as Ctrl-C has stopped it.
 var errInterrupted = errors.New("interrupted")
 
-// commands lists the top-level commands. A group tag names the heading in graft --help: see helpGroups.
+// commands lists the top-level commands. The struct tag "group" chooses a command's heading in graft --help: see
+// helpGroups.
 type commands struct {
 	Serve serveCommand `cmd:"" group:"start" help:"Run a Graft node."`
 	Query queryCommand `cmd:"" group:"start" help:"Run a GraphQL operation and print the response."`
@@ -72,7 +73,7 @@ type commands struct {
 }
 
 // Main runs the command that args name, and returns the exit status: 0 for success, 1 for a failure, and 2 if args
-// cannot be parsed. graft services register returns the status of the program that it has run.
+// cannot be parsed. For graft services register, it returns the exit status of the service's program.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -116,7 +117,8 @@ func newParser(ctx context.Context) *kong.Kong {
 	)
 }
 
-// expandAliases rewrites the other ways to ask for help or the version. The result is never empty.
+// expandAliases turns "help" or an empty command line into --help, and --version into the command "version". The result
+// is never empty.
 func expandAliases(args []string) []string {
 	if len(args) == 0 {
 		return []string{"--help"}

@@ -190,7 +190,7 @@ func (c verifyCommand) Run(ctx context.Context) error {
 	case result.OK:
 		fmt.Fprintf(&text, "The members agree at index %d.", result.Index)
 	case len(hashes) > 1:
-		// The majority need not be right: members that have caught up from the same snapshot share its faults.
+		// The most common hash may be wrong: members that have caught up from a damaged snapshot share the damage.
 		verdict = fmt.Errorf("the members differ at index %d, and any of them may be the right one: "+
 			"take graft backup --local from each and compare the data before you replace a disk", result.Index)
 	default:

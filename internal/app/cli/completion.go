@@ -12,8 +12,8 @@ import (
 // command line up to the cursor. The last word is the one to complete, and may be empty.
 const completeWord = "__complete"
 
-// completionScripts holds the script for each shell. A script lists no commands itself but asks the binary, so it
-// stays correct after an upgrade. If the binary offers nothing, the script completes file names.
+// completionScripts holds the script for each shell. A script asks the binary for the commands instead of listing them,
+// so the script stays correct after an upgrade. If the binary offers nothing, the script completes file names.
 var completionScripts = map[string]string{
 	"bash": `_graft() {
   local line=${COMP_LINE:0:COMP_POINT} words word
@@ -83,14 +83,14 @@ func printCompletions(root *kong.Node, words []string) {
 type completionState struct {
 	// command is the innermost command that has been named.
 	command *kong.Node
-	// pendingFlag is set if the previous word was a flag that still needs its value.
+	// pendingFlag is the flag in the previous word if that flag still needs its value, and otherwise nil.
 	pendingFlag *kong.Flag
 	// arguments counts the positional arguments so far.
 	arguments int
 }
 
-// candidates returns everything that may follow the words in before. It uses last, the unfinished word, only to tell
-// whether a flag is being typed.
+// candidates returns everything that may follow the finished words, which are in before. The unfinished word, last,
+// does not filter the result: it only shows whether a flag is being typed.
 func candidates(root *kong.Node, before []string, last string) []string {
 	state := completionState{command: root}
 	for _, word := range before {

@@ -67,7 +67,7 @@ func (c importEventsCommand) Run(ctx context.Context) error {
 	return c.report(file, counts)
 }
 
-// check reads the whole file without sending anything, and prints the notes and the bad lines that it finds.
+// check reads the whole file without sending anything, and prints the parser's notes and the bad lines.
 func (c importEventsCommand) check(ctx context.Context, content *io.SectionReader) (*eventfile.File, error) {
 	bar := byteProgress("Checking", content.Size())
 	open := func() io.Reader {

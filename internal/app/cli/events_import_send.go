@@ -74,7 +74,7 @@ func (c importEventsCommand) ingest(
 
 	err = sender.Wait()
 	if ctx.Err() != nil && sent < total {
-		err = errInterrupted // for the context's own error, Main would print only "interrupted" and drop the advice
+		err = errInterrupted // if err wrapped ctx.Err(), Main would print "interrupted" without the advice below
 	}
 	if err != nil {
 		return counts, fmt.Errorf("the import stopped after %d of %s; run it again to finish, which doubles none: %w",
@@ -112,7 +112,8 @@ func batches(all iter.Seq2[eventfile.Event, error]) iter.Seq2[[]eventfile.Event,
 }
 
 // sendBatch sends one batch, and retries it after a temporary failure. The events' ids already keep a retry from
-// storing an event twice. The idempotency key keeps a retry from counting the stored events as duplicates.
+// storing an event twice. The idempotency key is for the counts: without it, a retry would report the events of the
+// first attempt as duplicates.
 func (c importEventsCommand) sendBatch(
 	ctx context.Context, graft client.Client, batch []eventfile.Event,
 ) (eventCounts, error) {
@@ -128,8 +129,8 @@ func (c importEventsCommand) sendBatch(
 	return counts, err
 }
 
-// ingestPolicy returns a policy that waits for a rate limit for as long as it takes, and for the end of an outage for
-// up to ingestOutageTimeout.
+// ingestPolicy returns a policy that retries without end after a rate limit, and for up to ingestOutageTimeout during
+// an outage.
 func ingestPolicy() retryPolicy {
 	var deadline time.Time
 	return func(err error, _ int) (time.Duration, bool) {

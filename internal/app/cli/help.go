@@ -37,8 +37,8 @@ func printHelp(options kong.HelpOptions, parsed *kong.Context) error {
 		return kong.DefaultHelpPrinter(options, parsed)
 	}
 
-	// Kong would list the subcommands under their parent's heading from graft --help. Without a heading to
-	// inherit, it lists them under "Commands:".
+	// Kong would list the subcommands under the heading that their parent has in graft --help. Clearing the parent's
+	// group makes kong list them under "Commands:".
 	selected.Group = nil
 	if err := kong.DefaultHelpPrinter(options, parsed); err != nil {
 		return err

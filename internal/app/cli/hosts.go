@@ -92,7 +92,7 @@ func (c getHostCommand) Run(ctx context.Context) error {
 }
 
 // formatConfigSource returns one key of a host's effective config as YAML. A comment on the first line says where
-// the value comes from, and which tags it overrides.
+// the value comes from, and which tags' values it overrides.
 func formatConfigSource(source gjson.Result) string {
 	origin := "its own"
 	if tag := source.Get("tag").Str; tag != "" {

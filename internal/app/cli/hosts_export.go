@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/internal/files/hostfile"
 )
 
-// fetchInventory returns the selected hosts and all tags. It reads the hosts first, so that every tag which a host
-// names is in the result, unless the tag is deleted in between.
+// fetchInventory returns the selected hosts and all tags. It reads the tags after the hosts, so the result includes
+// every tag of those hosts, unless the tag is deleted between the two reads.
 func (s hostSelection) fetchInventory(ctx context.Context) (inventory hostfile.Stored, err error) {
 	inventory.Hosts, err = fetchHosts[hostfile.StoredHost](ctx, s, "name config tagNames")
 	if err != nil {

@@ -50,7 +50,7 @@ type inventoryCounts struct {
 	Tags  recordCounts `json:"tags"`
 }
 
-// parsedInventory is what could be read from the input, and the lines that could not.
+// parsedInventory holds the hosts and tags that were read from the input, and the lines that could not be read.
 type parsedInventory struct {
 	*hostfile.Inventory
 	badLines hostfile.Problems
@@ -84,7 +84,7 @@ func (c importHostsCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-// plan cuts the inventory into parts. Tags come first, since hosts refer to them.
+// plan cuts the inventory into parts that each fit one request. Tags come first, since hosts refer to them.
 func (p parsedInventory) plan() importPlan {
 	var plan importPlan
 	for _, problem := range p.badLines {
@@ -108,8 +108,8 @@ func (p parsedInventory) plan() importPlan {
 	return plan
 }
 
-// checkMayImportRules fails unless the caller is an admin. Access rules are set last, so without this check the
-// hosts would be imported without their rules.
+// checkMayImportRules fails unless the caller is an admin, as importing access rules requires. The rules are set last,
+// so a refusal at that point would leave the hosts imported without their rules.
 func (c importHostsCommand) checkMayImportRules(ctx context.Context) error {
 	caller, err := call[struct{ Scopes []string }](ctx, c.remote, "{ caller { scopes } }", nil)
 	if err != nil {
@@ -121,8 +121,8 @@ func (c importHostsCommand) checkMayImportRules(ctx context.Context) error {
 	return nil
 }
 
-// load reads the input, which is a file, a directory with one Ansible inventory, or a HostDB data directory.
-// For an Ansible directory it changes c.File to the inventory file, so that messages name that file.
+// load reads the input, which is one of three things: a file, a directory with one Ansible inventory, or a HostDB data
+// directory. For an Ansible directory it changes c.File to the inventory file, so that messages name that file.
 func (c *importHostsCommand) load() (parsed parsedInventory, _ error) {
 	options := hostfile.Options{
 		Format:       c.Format,
@@ -160,8 +160,8 @@ func (c *importHostsCommand) load() (parsed parsedInventory, _ error) {
 	return parsed, err
 }
 
-// locateInventory returns the inventory file that a path names or contains, and the directory in which to look for
-// Ansible's group_vars and host_vars.
+// locateInventory takes the path of an inventory file or of its directory, and returns the file. varsDir is where to
+// look for Ansible's group_vars and host_vars.
 func locateInventory(path string) (file, varsDir string, _ error) {
 	if !isDirectory(path) {
 		return path, filepath.Dir(path), nil

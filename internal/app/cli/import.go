@@ -11,10 +11,11 @@ import (
 
 const dryRunNotice = "This was a dry run: nothing was changed."
 
-// importer is the part of an import that differs between hosts and accounts. C is the type that counts the records
-// which the server has created, updated or skipped.
+// importer holds the steps of an import that differ between hosts and accounts. C holds the counts of created, updated
+// and skipped records.
 type importer[C any] interface {
-	// send sends one part, adds the outcome to counts, and returns the problems that the server has found.
+	// send sends one part of the file in one request, adds the outcome to counts, and returns the problems that the
+	// server has found.
 	send(ctx context.Context, part *importPart, dryRun bool, counts *C) ([]importProblem, error)
 	// report returns the value to print with --json, and the text to print without it.
 	report(counts C, problems []importProblem) (value any, text string)
@@ -60,7 +61,7 @@ func storeCheckedParts[C any](ctx context.Context, to importer[C], parts []*impo
 	}
 
 	if ctx.Err() != nil {
-		err = errInterrupted // for the context's own error, Main would print only "interrupted" and drop the advice
+		err = errInterrupted // if err wrapped ctx.Err(), Main would print "interrupted" without the advice below
 	} else if err == nil {
 		err = errors.New("the data changed meanwhile")
 	}

@@ -7,7 +7,8 @@ import (
 	"os"
 )
 
-// importFile is embedded by every command that imports a file. The command's tag must set ${formats}, for the help.
+// importFile is embedded by every command that imports a file. The command's struct tag must set ${formats}, which the
+// help of --format shows.
 type importFile struct {
 	File      string `arg:"" optional:"" default:"-" help:"The file to import, or - for standard input. Default: standard input."`
 	DryRun    bool   `help:"Report what would happen, but change nothing."`

@@ -15,8 +15,8 @@ type importKind struct {
 	maxPerPart int
 }
 
-// location is a line of the input. File is set only if the line is not in the file that the user has named, but in
-// another file that was read with it.
+// location is a line of the input. File is empty for the file that the user has named. Otherwise it names a file that
+// was read along with that file, such as a file in group_vars.
 type location struct {
 	File string `json:"file,omitempty"`
 	Line int    `json:"line"`
@@ -41,7 +41,7 @@ func (p *importPart) list(kind importKind) []importItem {
 	return nonNil(p.items[kind])
 }
 
-// fits reports whether the part can take one more record of a kind and a size.
+// fits reports whether the part has room for one more record of the given kind and size in bytes.
 func (p *importPart) fits(kind importKind, size int) bool {
 	return len(p.items[kind]) < kind.maxPerPart && p.bytes+size <= maxPartBytes
 }

@@ -163,7 +163,7 @@ type rotateRootCommand struct {
 }
 
 // Run generates the new token on this machine, so that the operator knows the token even if the answer is lost.
-// It does not retry a lost answer, since the old token may already have stopped working.
+// It does not send the mutation again in that case, since the old token may already have stopped working.
 func (c rotateRootCommand) Run(ctx context.Context) error {
 	graft, err := c.client(ctx)
 	if err != nil {

@@ -35,8 +35,8 @@ func (o output) printTable(records []json.RawMessage, columns []column) error {
 	return o.print(records, table(records, columns))
 }
 
-// printNames prints records as a JSON array if --json is set, and otherwise prints one name on each line. For no
-// records it prints not even an empty line, so that a shell loop over the output does not run.
+// printNames prints records as a JSON array if --json is set, and otherwise prints one name on each line. If there are
+// no records, it prints no line at all, so that a shell loop over the output does not run.
 func (o output) printNames(records []json.RawMessage) error {
 	if o.JSON {
 		return printJSON(records)

@@ -14,7 +14,8 @@ func newProcessGroup() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Setpgid: true}
 }
 
-// stopGroup sends SIGTERM to a process group, and waits for the group to end. After stopGrace it sends SIGKILL.
+// stopGroup sends SIGTERM to a process group, and waits for the group to end. If the group is still running after
+// stopGrace, it sends SIGKILL.
 func stopGroup(leader *os.Process) error {
 	const pollInterval = 20 * time.Millisecond
 	if err := signalGroup(leader, syscall.SIGTERM); err != nil {
@@ -36,7 +37,7 @@ func groupExists(leader *os.Process) bool {
 	return signalGroup(leader, 0) == nil
 }
 
-// signalGroup sends a signal to every process in the leader's group.
+// signalGroup sends a signal to every process in a group. leader is the process that the group was created for.
 func signalGroup(leader *os.Process, signal syscall.Signal) error {
 	return syscall.Kill(-leader.Pid, signal)
 }

@@ -13,8 +13,8 @@ func newProcessGroup() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
 }
 
-// stopGroup kills only the leader, since Windows has no signal that ends a whole group.
+// stopGroup kills only the group's first process, since Windows has no signal that ends a whole group.
 func stopGroup(leader *os.Process) error { return leader.Kill() }
 
-// signalGroup kills the leader whatever the signal is, since Windows cannot send Unix signals.
+// signalGroup kills the group's first process whatever the signal is, since Windows cannot send Unix signals.
 func signalGroup(leader *os.Process, _ syscall.Signal) error { return leader.Kill() }

@@ -15,8 +15,9 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// prompter asks the user for passwords. If standard input is not a terminal, it reads each password from the next
-// line instead. Questions go to standard error, so that the user sees them even if the output is captured.
+// prompter asks the user for passwords. If standard input is not a terminal, it asks nothing, and reads each password
+// from the next line of the input. Questions go to standard error, so that the user sees them even if the output is
+// captured.
 type prompter struct {
 	lines *bufio.Scanner
 }

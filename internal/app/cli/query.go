@@ -64,7 +64,8 @@ func doWhenAccepted(ctx context.Context, graft client.Client, request client.Req
 		if err != nil {
 			return err
 		}
-		// If the response has data, even null, then some fields may have run and must not be repeated.
+		// If the response has the key "data", even with the value null, some fields may have run. The request must then
+		// not be repeated.
 		if response.Data != nil {
 			return nil
 		}
@@ -152,7 +153,7 @@ func (c queryCommand) variables(operation *ast.OperationDefinition) (client.Vari
 	return variables, nil
 }
 
-// isTextVariable reports whether the operation declares a variable with a type whose values are strings.
+// isTextVariable reports whether the operation declares the named variable as a String, an ID or a Cursor.
 func isTextVariable(operation *ast.OperationDefinition, name string) bool {
 	declared := operation.VariableDefinitions.ForName(name)
 	return declared != nil && slices.Contains([]string{"String", "ID", "Cursor"}, declared.Type.NamedType)

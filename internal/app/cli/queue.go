@@ -126,7 +126,8 @@ func (c takeCommand) Run(ctx context.Context) error {
 	return settle(ctx, c.remote, ackMutation, receipts, client.Variables{})
 }
 
-// settle runs ackMutation or nackMutation, with options as further variables. It fails if any receipt is stale.
+// settle ends the leases of items by running ackMutation or nackMutation, with options as further variables. It fails
+// if any receipt is stale, which means that its item was already settled or has been delivered again.
 func settle(ctx context.Context, to connector, mutation string, receipts []string, options client.Variables) error {
 	options["receipts"] = receipts
 	accepted, err := callIdempotent[[]bool](ctx, to, mutation, options)

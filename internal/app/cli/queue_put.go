@@ -104,8 +104,8 @@ func (c putItemCommand) enqueue(
 		if throttled {
 			return retryAfter(err), true
 		}
-		// From now on, send only one second's worth of the quota at a time. Other producers could keep the quota
-		// from ever refilling enough for a larger batch.
+		// From now on, send only one second's worth of the quota at a time. A larger batch might wait forever, because
+		// other producers could use up the quota as fast as it refills.
 		throttled = true
 		batchSize = min(batchSize, max(1, quota/60))
 		note("waiting for the quota of the namespace %s", c.Namespace)
@@ -123,7 +123,7 @@ func (c putItemCommand) enqueue(
 			return err
 		})
 		if fault.CodeOf(err) == fault.RateLimited {
-			return ids, errInterrupted // nothing else ends the wait for the quota
+			return ids, errInterrupted // waitForQuota never gives up, so ctx must have ended
 		}
 		if err != nil {
 			return ids, err
@@ -154,7 +154,8 @@ func (c putItemCommand) sendBatch(ctx context.Context, items []client.Variables)
 	return ids, nil
 }
 
-// nextBatch turns the first payloads into items: at most maxItems, and no more than fit one request.
+// nextBatch turns payloads into items, from the first payload on. It stops at maxItems, or once the items fill a
+// request.
 func nextBatch(fields client.Variables, payloads []json.RawMessage, maxItems int) []client.Variables {
 	const requestBytes = 8 << 20
 	fieldBytes := len(rawjson.MustEncode(fields))

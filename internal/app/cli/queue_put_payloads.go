@@ -16,7 +16,7 @@ import (
 // maxPutBytes is the most that graft queue put reads from standard input.
 const maxPutBytes = 256 << 20
 
-// payloads returns the payloads to enqueue, as JSON: the argument, or else those on standard input.
+// payloads returns the payloads to enqueue, as JSON. They come from the argument, or else from standard input.
 func (c putItemCommand) payloads() ([]json.RawMessage, error) {
 	if c.Payload == nil || *c.Payload == "-" {
 		return c.payloadsFromStdin()
@@ -122,7 +122,8 @@ func isValueBoundary(text string, end int) bool {
 	return strings.ContainsAny(lastAndNext, " \t\n}]")
 }
 
-// checkPayload finds the payloads that the server would refuse, before any item has been enqueued.
+// checkPayload fails if the server would refuse a payload. Checking here finds a bad payload before any item has been
+// enqueued.
 func checkPayload(payload json.RawMessage) error {
 	if isNull(payload) {
 		return errors.New("a payload cannot be null")
@@ -134,7 +135,7 @@ func checkPayload(payload json.RawMessage) error {
 	return nil
 }
 
-// errorAtOffset adds a line number to err: the line of the first character from offset on that is not white space.
+// errorAtOffset adds a line number to err: the line that offset is on, after any white space there has been skipped.
 func errorAtOffset(text string, offset int, err error) error {
 	rest := strings.TrimLeft(text[offset:], " \t\n")
 	before := text[:len(text)-len(rest)]

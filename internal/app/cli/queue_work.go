@@ -58,7 +58,7 @@ type delivery struct {
 		Payload  json.RawMessage
 		Metadata json.RawMessage
 	}
-	// settledEarly is set if the lease ended before it expired: see extendLease.
+	// settledEarly is true if the item was acknowledged, returned or deleted while its program ran: see extendLease.
 	settledEarly bool
 }
 
@@ -166,8 +166,8 @@ func (w worker) loop(takeCtx, runCtx context.Context) error {
 	return nil
 }
 
-// take leases one item, or returns none if no item has come in time. With --drain it waits only while the topic has
-// ready items that the topic's rate limit holds back.
+// take leases one item. The result is empty if no item arrives in time. With --drain, take does not wait for new items,
+// but does wait for ready items that are held back by the topic's rate limit.
 func (w worker) take(ctx context.Context) ([]delivery, error) {
 	variables := client.Variables{"namespace": w.Namespace, "topics": w.Topic, "lease": w.Lease}
 	if !w.Drain {
@@ -190,8 +190,8 @@ func (w worker) take(ctx context.Context) ([]delivery, error) {
 	}
 }
 
-// callUntilAnswered is like callWith, but retries through outages and rate limits until ctx ends, each time at the
-// next node. The operation must be safe to repeat.
+// callUntilAnswered is like callWith, but also retries after an outage or a rate limit, until ctx ends. Each retry goes
+// to the next node. The operation must be safe to repeat.
 func callUntilAnswered[T any](
 	ctx context.Context, graft client.Client, operation string, variables client.Variables,
 ) (T, error) {

@@ -17,8 +17,8 @@ const (
 	// settleTimeout is how long a worker keeps trying to acknowledge or return an item.
 	settleTimeout = time.Minute
 
-	// shutdownDelay is the delay of an item that a worker returns because the worker is exiting. Without a delay, the
-	// server could hand the item straight to one of the dequeues that this worker has just abandoned.
+	// shutdownDelay is how long an item waits in the queue after an exiting worker has returned it. Without a delay,
+	// the server could hand the item straight to one of the dequeues that this worker has just abandoned.
 	shutdownDelay = "1s"
 )
 
@@ -29,7 +29,7 @@ var errLeaseLost = errors.New("its lease has ended")
 func (w worker) process(runCtx context.Context, d delivery) error {
 	failure, stopCause := w.runUnderLease(runCtx, &d)
 
-	// The item must be settled even if the worker is being aborted.
+	// The item must be acknowledged or returned even if the worker is being aborted.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(runCtx), settleTimeout)
 	defer cancel()
 
@@ -81,8 +81,8 @@ func (w worker) nack(ctx context.Context, d delivery, failure *programFailure, d
 	return w.settleItem(ctx, d, nackMutation, client.Variables{"error": failure.String(), "delay": delay})
 }
 
-// settleItem runs ackMutation or nackMutation for one item, with options as further variables. If that comes too
-// late, the user is warned and the worker goes on.
+// settleItem runs ackMutation or nackMutation for one item, with options as further variables. If the lease has expired
+// or ctx ends first, it warns the user and returns nil, so that the worker goes on.
 func (w worker) settleItem(ctx context.Context, d delivery, mutation string, options client.Variables) error {
 	options["receipts"] = []string{d.Receipt}
 	accepted, err := callUntilAnswered[[]bool](ctx, w.graft, mutation, options)
@@ -99,7 +99,8 @@ func (w worker) settleItem(ctx context.Context, d delivery, mutation string, opt
 }
 
 // retryDelay returns how long a failed item should wait, or nil to leave that to the namespace's backoff. If the
-// namespace has no backoff, the delay starts at a second and doubles with each attempt.
+// namespace has no backoff, the delay starts at a second and doubles with each attempt, up to the namespace's
+// maxBackoff. Up to half of that delay is then taken off at random.
 func (w worker) retryDelay(ctx context.Context, attempts int) *string {
 	if w.RetryDelay != nil {
 		return w.RetryDelay
@@ -120,10 +121,10 @@ func (w worker) retryDelay(ctx context.Context, attempts int) *string {
 	return new((delay - jitter).String())
 }
 
-// extendLease keeps extending an item's lease, and returns an error once it no longer can or ctx has ended.
+// extendLease keeps extending an item's lease, until an extension fails or ctx ends. It then returns an error.
 //
-// A lease that ends before its expiry time is not lost: either the program has settled the item itself with the
-// receipt, or the item has been deleted. In that case extendLease sets d.settledEarly and returns nil.
+// A lease that ends before its expiry time is not lost: either the program has used the receipt to acknowledge or
+// return the item itself, or the item has been deleted. In that case extendLease sets d.settledEarly and returns nil.
 func (w worker) extendLease(ctx context.Context, d *delivery) error {
 	for {
 		expiresAt, err := w.waitAndExtend(ctx, d)

@@ -56,8 +56,8 @@ func (recordTarget[K]) noun() string {
 	return "tag"
 }
 
-// field returns a GraphQL root field with the record's name and further arguments written into it. hostField is the
-// field's name for a host, such as renameHost. For a tag, that name becomes renameTag.
+// field returns the text of a GraphQL root field, with the record's name and the given arguments as its arguments.
+// hostField is the field's name for a host, such as renameHost. For a tag, that name becomes renameTag.
 func (r recordTarget[K]) field(hostField, arguments string) string {
 	if isHost[K]() {
 		return fmt.Sprintf("%s(name: %s %s)", hostField, rawjson.Quote(r.Name), arguments)
@@ -125,8 +125,8 @@ type recordChange[K recordKind] struct {
 // versionSelection selects the fields of a changed record that printVersion needs.
 const versionSelection = "{ name version }"
 
-// mutate runs a mutation on the record, and returns the result. hostField and arguments are as for the method field.
-// selection is empty for a mutation that returns a scalar.
+// mutate runs a mutation on the record, and returns the result. hostField and arguments are passed to
+// recordTarget.field. selection is empty for a mutation that returns a scalar.
 func (c recordChange[K]) mutate(ctx context.Context, hostField, arguments, selection string) (gjson.Result, error) {
 	field := c.field(hostField, arguments+" message: $message ifVersion: $ifVersion")
 	mutation := fmt.Sprintf("mutation ($message: String, $ifVersion: Long) { %s %s }", field, selection)
@@ -137,7 +137,8 @@ func (c recordChange[K]) mutate(ctx context.Context, hostField, arguments, selec
 
 // printVersion tells the user which version a change has produced.
 func (c recordChange[K]) printVersion(changed gjson.Result) error {
-	// A host's name has no slash, so it splits into the default namespace, which fullTagName leaves out again.
+	// This works for a host too. Its name has no slash, so SplitName returns the default namespace, which fullTagName
+	// leaves out.
 	namespace, _ := hosts.SplitName(c.Name)
 	name := fullTagName(namespace, changed.Get("name").Str)
 	text := fmt.Sprintf("The %s %s is at version %d.", c.noun(), name, changed.Get("version").Int())

@@ -24,7 +24,7 @@ const (
 	noChangeNotice = "Nothing was changed."
 )
 
-// emptyDraftValues maps each key of a draft to the JSON that it gets if the user leaves the key without a value.
+// emptyDraftValues holds, for each key of a draft, the JSON to save if the user leaves that key without a value.
 var emptyDraftValues = map[string]string{
 	"config":   "{}",
 	"priority": strconv.Itoa(defaultTagPriority),
@@ -64,7 +64,8 @@ func (c editCommand[K]) Run(ctx context.Context) error {
 }
 
 // editInFile writes text to a new file, closes the file, and opens it in the user's editor. It returns what the file
-// holds afterwards even if the editor has failed, so that the caller can tell whether there is work to keep.
+// holds afterwards even if the editor has failed, so that the caller can tell whether the user has made edits that must
+// be kept.
 func editInFile(ctx context.Context, file *os.File, text []byte) ([]byte, error) {
 	_, writeErr := file.Write(text)
 	closeErr := file.Close()
@@ -96,8 +97,8 @@ func runEditor(ctx context.Context, file string) error {
 	return nil
 }
 
-// editorCommandLine returns the user's choice of editor, and the words that run it once a file name is appended.
-// The choice may include arguments. On Unix a shell splits them, as it does for git.
+// editorCommandLine returns the user's choice of editor, and the command line that runs it. The caller appends the
+// file's name. The choice may include arguments. On Unix a shell splits them, as it does for git.
 func editorCommandLine() (editor string, words []string) {
 	editor = cmp.Or(os.Getenv("VISUAL"), os.Getenv("EDITOR"))
 	if runtime.GOOS == "windows" {
@@ -138,7 +139,7 @@ func (c editCommand[K]) saveEdited(ctx context.Context, d draft, version int64, 
 	return c.printVersion(saved)
 }
 
-// mergeInto replaces each top-level key of the draft that changes has. A key that the user has deleted from the text
+// mergeInto copies each top-level key of changes into the draft. A key that the user has deleted from the text
 // keeps its value.
 func (c editCommand[K]) mergeInto(d *draft, changes json.RawMessage) error {
 	merged := rawjson.Merge(rawjson.MustEncode(d))

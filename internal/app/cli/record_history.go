@@ -16,8 +16,8 @@ import (
 // latestVersion tells fetchRevisions to start at the record's newest version.
 const latestVersion = 0
 
-// fetchRevisions returns up to limit revisions of the record, newest first, starting at the version upTo. Each has
-// its version and the given GraphQL fields. If there are no revisions, fetchRevisions fails.
+// fetchRevisions returns up to limit revisions of the record, newest first, starting at the version upTo. It selects
+// the field version and the given GraphQL fields. If there are no revisions, fetchRevisions fails.
 func (r recordTarget[K]) fetchRevisions(
 	ctx context.Context, upTo int64, limit uint, fields string,
 ) ([]json.RawMessage, error) {

@@ -42,8 +42,8 @@ func withoutName(names []string, name string) []string {
 	return slices.DeleteFunc(names, func(other string) bool { return other == name })
 }
 
-// load fetches the record as a draft. It also returns the version that save must expect, which --if-version
-// overrides. For a record that does not exist, the draft is empty and the version is 0.
+// load fetches the record as a draft. It also returns the version to pass to save: the value of --if-version, or else
+// the record's current version. For a record that does not exist, the draft is empty and the version is 0.
 func (c recordChange[K]) load(ctx context.Context) (d draft, version int64, _ error) {
 	fields := tagFields
 	if isHost[K]() {
@@ -71,7 +71,8 @@ func (c recordChange[K]) load(ctx context.Context) (d draft, version int64, _ er
 	return d, found.Get("version").Int(), nil
 }
 
-// unqualifiedNames returns the names in a JSON list that have no NAMESPACE/ prefix. The result is never nil.
+// unqualifiedNames returns the names in a JSON list, except the names with a NAMESPACE/ prefix. The result is never
+// nil.
 func unqualifiedNames(list gjson.Result) []string {
 	names := []string{}
 	for _, name := range list.Array() {

@@ -35,8 +35,8 @@ func (r remote) client(ctx context.Context) (client.Client, error) {
 	return graft, nil
 }
 
-// clientFromFlags returns a client with exactly the URLs and the token of the flags. It also reports whether all the
-// URLs point to this machine.
+// clientFromFlags returns a client that uses --url and --token, and does not look for a root token. It also reports
+// whether all the URLs point to this machine.
 func (r remote) clientFromFlags() (graft client.Client, allLocal bool, _ error) {
 	graft = client.Client{Token: strings.TrimSpace(r.Token), BuiltIn: true}
 	allLocal = true
@@ -81,7 +81,7 @@ func explainMissingToken(err error) error {
 }
 
 // findRootToken returns the root token of a node that was started on this machine, or "". If there are several
-// candidates, it returns the first that the node does not reject, or else the last.
+// candidates, it returns the first that the node does not reject. The last candidate is returned without a test.
 func findRootToken(ctx context.Context, graft client.Client) string {
 	tokens := localRootTokens()
 	if len(tokens) == 0 {

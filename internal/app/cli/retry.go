@@ -40,8 +40,8 @@ func retry(ctx context.Context, policy retryPolicy, attempt func() error) error 
 	}
 }
 
-// whileOverloaded returns a policy that retries a request which an overloaded cluster has refused. The policy pauses
-// for as long as each refusal asks, and gives up after overloadTimeout.
+// whileOverloaded returns a policy that retries a request for as long as the cluster refuses it because of overload.
+// The policy pauses for as long as each refusal asks, and gives up after overloadTimeout.
 func whileOverloaded() retryPolicy {
 	deadline := time.Now().Add(overloadTimeout)
 	return func(err error, failures int) (time.Duration, bool) {
@@ -74,7 +74,7 @@ func retryAfter(err error) time.Duration {
 }
 
 // outcomeUnknown reports whether a mutation may have been applied although it failed with err.
-// The error of a broken connection has no code, and so counts as Internal.
+// That includes a broken connection, whose error has no code and so counts as Internal.
 func outcomeUnknown(err error) bool {
 	code := fault.CodeOf(err)
 	return code == fault.OutcomeUnknown || code == fault.Internal
@@ -85,8 +85,8 @@ func isOutage(err error) bool {
 	return fault.CodeOf(err) == fault.Unavailable || outcomeUnknown(err)
 }
 
-// preferNextNode returns a client with the first URL moved to the end. A client skips a node only if the node cannot
-// be reached, but a node that answers may still be cut off from the rest of the cluster.
+// preferNextNode returns a client with the first URL moved to the end. By itself, a client skips only a node that
+// cannot be reached. That is not enough, because a node that answers may be cut off from the rest of the cluster.
 func preferNextNode(graft client.Client) client.Client {
 	graft.URLs = slices.Concat(graft.URLs[1:], graft.URLs[:1])
 	return graft

@@ -55,8 +55,8 @@ the node generates them and keeps them in its data directory.`
 
 const (
 	// ballastBytes is the size of an allocation that only makes the heap look larger. The data lives in mapped files,
-	// so the real heap is a few MiB and would be collected hundreds of times a second under load. The ballast is
-	// never touched, so it takes no physical memory.
+	// so the real heap is a few MiB and without the ballast would be collected hundreds of times a second under load.
+	// The ballast is never touched, so it takes no physical memory.
 	ballastBytes = 32 << 20
 
 	// heapProfileRate is the number of allocated bytes per sample of the heap profile. At Go's default rate, the

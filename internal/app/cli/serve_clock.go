@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// clockSkewVariable lets tests give a real process a wrong clock, and is empty in a release. The tests set it through
-// the linker to the name of an environment variable. That variable holds the path of a file, and the file holds a
-// duration to add to the machine's clock.
+// clockSkewVariable lets tests give a real process a wrong clock, and is empty in a release. The tests use the linker
+// to set it to the name of an environment variable. The environment variable names a file, which holds a duration to
+// add to the machine's clock.
 var clockSkewVariable string
 
 // machineClock returns the function with which the node reads the machine's clock. Outside tests, that is time.Now.

@@ -42,8 +42,8 @@ func (c serveCommand) checkDemo() error {
 	return nil
 }
 
-// updateDemoMarker creates the marker file with --demo. Without --demo it removes the file, since the directory may
-// hold real data from now on.
+// updateDemoMarker creates demoMarkerFile if the node runs with --demo. Otherwise it removes the file, since the
+// directory may hold real data from now on.
 func (c serveCommand) updateDemoMarker(log *slog.Logger) error {
 	marker := filepath.Join(c.Data, demoMarkerFile)
 	if c.Demo {
@@ -94,7 +94,8 @@ Add a second node:
 
 `
 
-// clientCommand returns the start of a shell command that talks to this node, with any variables that it needs.
+// clientCommand returns the start of a shell command that talks to this node, with any environment variables that the
+// command needs.
 func (c serveCommand) clientCommand(config node.Config) string {
 	var words []string
 	if c.HTTP != defaultHTTP {

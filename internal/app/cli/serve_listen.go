@@ -89,7 +89,7 @@ func (c serveCommand) clientURL(config *node.Config) string {
 	return scheme + net.JoinHostPort(host, portOf(config.HTTP))
 }
 
-// raftAddress returns the address at which the other nodes reach this node, whose Raft listener is on port.
+// raftAddress returns the address at which the other nodes reach this node. port is the port of its Raft listener.
 func (c serveCommand) raftAddress(port string) (string, error) {
 	if c.Advertise != "" {
 		return parseAdvertise(c.Advertise, port)

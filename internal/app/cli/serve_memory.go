@@ -53,9 +53,9 @@ func limitHeap(limit int64) {
 	}
 }
 
-// limitMappedPages releases the mapped pages of the state's file whenever they add much to the process's resident
-// size. The operating system would reclaim the pages when it needs them, but a process that seems to be over its
-// limit alarms people and monitoring tools.
+// limitMappedPages releases the memory-mapped pages of the database file whenever they make up much of the process's
+// resident memory. The operating system would reclaim the pages when it needs them, but a process that seems to be over
+// its limit alarms people and monitoring tools.
 func limitMappedPages(ctx context.Context, state *engine.Engine, limit int64) {
 	ticker := time.NewTicker(200 * time.Millisecond)
 	defer ticker.Stop()

@@ -165,7 +165,8 @@ func (r *registration) idVariables() client.Variables {
 	return client.Variables{"service": r.input["service"], "id": r.instance.Get("id").Str}
 }
 
-// sendHeartbeats sends three heartbeats in each TTL, until ctx ends. It soon retries a failed one at the next node.
+// sendHeartbeats sends three heartbeats in each TTL, until ctx ends. If a heartbeat fails, it is retried at the next
+// node after a short pause.
 func (r *registration) sendHeartbeats(ctx context.Context) {
 	const retryPause = 500 * time.Millisecond
 	interval := r.ttl / 3

@@ -95,8 +95,8 @@ func (c addSinkCommand) Run(ctx context.Context) error {
 	return c.mutate(ctx, mutation, client.Variables{"input": input}, "is set up: graft sinks list shows how it fares")
 }
 
-// destination returns the input that says where the sink delivers. Secrets come from the environment and not from
-// flags, since every user of a machine can read a process's command line.
+// destination returns the field "to" of a SinkInput, which says where the sink delivers. Secrets come from the
+// environment and not from flags, since every user of a machine can read a process's command line.
 func (c addSinkCommand) destination() (client.Variables, error) {
 	switch {
 	case c.Webhook != "":

@@ -67,7 +67,7 @@ func cellText(record json.RawMessage, path string) string {
 	return printable(strings.Join(items, ", "))
 }
 
-// isTimeField recognises a timestamp by the way in which the schema names such fields.
+// isTimeField reports whether a field holds a timestamp, judging by its name, such as createdAt or blockedUntil.
 func isTimeField(path string) bool {
 	return path == "at" || strings.HasSuffix(path, "At") || strings.HasSuffix(path, "Until")
 }

@@ -111,7 +111,7 @@ func (c addMembersCommand) Run(ctx context.Context) error {
 type removeMembersCommand struct{ membersChange }
 
 func (c removeMembersCommand) Run(ctx context.Context) error {
-	// update would create a tag that does not exist.
+	// Without this check, c.update would create the tag if it did not exist.
 	if _, err := c.findExisting(ctx, "name"); err != nil {
 		return err
 	}

@@ -88,9 +88,9 @@ type watcher struct {
 	graft client.Client
 	// cursor is the position after the last batch.
 	cursor string
-	// started is set once any stream has delivered a batch.
+	// started is true once any stream has delivered a batch.
 	started bool
-	// streamDelivered is set if the latest stream has delivered a batch.
+	// streamDelivered is true if the latest stream has delivered a batch.
 	streamDelivered bool
 }
 
@@ -137,7 +137,7 @@ func (w *watcher) follow(ctx context.Context) error {
 		w.started = true
 		w.streamDelivered = true
 		if err := w.printBatch(batch); err != nil {
-			// The code keeps reconnectPolicy from taking this error for a broken connection.
+			// Without an error code, reconnectPolicy would mistake this error for a broken connection.
 			return fault.New(fault.Internal, "cannot print: %v", err)
 		}
 	}

@@ -1,7 +1,7 @@
 // Package demo provides the sample data and the simulated activity of `graft serve --demo`.
 //
-// Start reading at Load, which writes the sample data, with one file for each domain. Live then adds the samples that
-// are created through the GraphQL API, and keeps the data changing.
+// Start reading at Load, which writes the sample data. The samples of each domain, such as hosts or the queue, are in a
+// file named after it. Live then creates more samples through the GraphQL API, and keeps the data changing.
 package demo
 
 import (

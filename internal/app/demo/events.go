@@ -27,7 +27,7 @@ func loadEvents(ctx context.Context, session *cluster.Session) error {
 }
 
 // pastRequests makes up the requests of the two days before now. Their rate follows a daily cycle that peaks at the
-// present time of day, where it equals the rate of the live activity.
+// present time of day. The peak equals the rate of the requests that Live simulates.
 func pastRequests(now time.Time) []*events.NewEvent {
 	random := rand.New(rand.NewPCG(1, 1))
 	var requests []*events.NewEvent

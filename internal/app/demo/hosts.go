@@ -62,7 +62,7 @@ func sampleTags() []hosts.ImportItem {
 	}
 }
 
-// sampleHosts returns the hosts of two sites, each of which has the same number of hosts in each role.
+// sampleHosts returns the hosts of two sites. Both sites have the same roles, and equally many hosts.
 func sampleHosts() []hosts.ImportItem {
 	sites := []struct{ region, name string }{{"eu", "frankfurt"}, {"us", "oregon"}}
 	roles := []struct {

@@ -31,7 +31,7 @@ const (
 type Live struct {
 	// API is a client with the root token.
 	API client.Client
-	// Fresh is set if Load has just written the sample data.
+	// Fresh is true if Load has just written the sample data.
 	Fresh bool
 }
 
@@ -108,7 +108,7 @@ func (l Live) startSubgraph(ctx context.Context) error {
 	return err
 }
 
-// simulateActivity makes up visits to the shop, and now and then a build, until ctx ends. It ignores errors, because
+// simulateActivity makes up visits to the shop, and an occasional CI build, until ctx ends. It ignores errors, because
 // the user is free to delete the hosts, tables and topics that it works on.
 func (l Live) simulateActivity(ctx context.Context) {
 	ticker := time.NewTicker(activityInterval)

@@ -28,7 +28,7 @@ func (c *connections) track(conn net.Conn, state http.ConnState) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	_, known := c.open[conn]
-	if !known && state != http.StateNew { // an earlier call has closed the connection to make room
+	if !known && state != http.StateNew { // track has already closed this connection to make room
 		return
 	}
 	c.forget(conn)

@@ -7,8 +7,8 @@ import (
 	"syscall"
 )
 
-// spareDescriptors returns how many open files the clients' connections may take. The rest are left for
-// the node's own files and its peers.
+// spareDescriptors returns how many file descriptors the clients' connections may use: three quarters of the process's
+// limit. The rest are left for the node's own files and its connections to other nodes.
 func spareDescriptors() int {
 	var limit syscall.Rlimit
 	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {

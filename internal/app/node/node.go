@@ -48,13 +48,13 @@ type Config struct {
 	HTTP net.Listener
 	// TLS, if set, makes the HTTP listener serve HTTPS.
 	TLS *tls.Config
-	// Memcached is served if it has a Listener.
+	// Memcached configures the memcached port, which is served only if Memcached.Listener is not nil.
 	Memcached memcached.Config
-	// DNS is served if it has sockets.
+	// DNS configures the DNS port, which is served only if DNS.TCP is not nil. DNS.UDP is then needed too.
 	DNS dns.Config
-	// Queries are the limits of a query of events, or zero for the defaults.
+	// Queries holds the limits on each query of events. The zero value selects the defaults.
 	Queries eventsvc.Limits
-	// Proxies are trusted to say where a request came from.
+	// Proxies are the networks of the proxies whose X-Forwarded-For header is trusted.
 	Proxies []netip.Prefix
 	// Print, if set, receives the verification codes and recovery keys that cannot be delivered because their
 	// tenant has no delivery channel.
@@ -203,7 +203,7 @@ func (n *Node) Stop() error {
 		n.log.Warn("some requests did not finish in time", "error", err)
 	}
 
-	// Only downloads remain, and connections on which nothing was ever sent.
+	// By now only downloads and never-used connections are still open, and they get one more second.
 	ctx, cancel = context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	_ = n.http.Shutdown(ctx)

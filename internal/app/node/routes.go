@@ -121,8 +121,8 @@ func (n *Node) backup(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// dialect gives the statuses of the routes in this file. These routes name no record, so NotFound or Conflict
-// would be a defect.
+// dialect maps error codes to HTTP statuses for the routes in this file. These routes look up no record, so NotFound or
+// Conflict would mean a bug in Graft.
 var dialect = httpapi.Dialect{
 	Exceptions: map[fault.Code]int{
 		fault.NotFound: http.StatusInternalServerError,

@@ -1,5 +1,5 @@
 // Package accountfile reads files of accounts from other systems: CSV, a JSON array and JSON Lines.
-// docs/guides/accounts-cli.md gives the rules.
+// docs/guides/accounts-cli.md gives the rules of each format.
 //
 // Start with Read. The parser of each format (csv.go, json.go) splits the file into records of named cells, and the
 // builder turns each record into an Account. No note or problem ever quotes a password hash, or a value from a column
@@ -52,7 +52,7 @@ type Problem struct {
 type Result struct {
 	// Accounts come from the lines that have no problem. No two accounts share an id, address or identity.
 	Accounts []Account
-	// Problems are sorted by line. If there are any, the accounts may be checked but not imported.
+	// Problems are sorted by line. If there are any, the accounts may be sent for a dry run, but must not be imported.
 	Problems []Problem
 	// Notes are messages for the user about what was assumed or ignored.
 	Notes []string

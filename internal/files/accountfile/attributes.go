@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// foreignStatusNames are the columns with which other systems mark an account as unable to sign in. Graft imports them
+// foreignStatusNames are the columns that say, in other systems, whether an account may sign in. Graft imports them
 // as plain attributes, so the user is warned.
 var foreignStatusNames = []string{
 	"active", "is active", "enabled", "disabled", "blocked", "banned", "locked", "suspended",
@@ -30,7 +30,7 @@ func (b *builder) addAttributeColumn(a *Account, c cell) {
 	}
 }
 
-// setAttributes stores each key of the object in the column named attributes.
+// setAttributes reads the JSON object in the column named attributes, and stores each of its keys as an attribute.
 func (b *builder) setAttributes(a *Account, value gjson.Result) error {
 	object := parseEmbeddedJSON(value)
 	if !object.IsObject() {

@@ -31,13 +31,13 @@ type builder struct {
 
 	attributeColumns []string            // the quoted names of the columns that have become attributes
 	droppedValues    int                 // how many values have been left out of attributes
-	reported         map[string]bool     // the messages that have been given and must not be repeated
+	reported         map[string]bool     // the notes and problems that must not be reported again
 	firstUse         map[uniqueValue]int // the line on which each unique value first occurs
 }
 
 // uniqueValue is a value that only one account may have, such as an e-mail address.
 type uniqueValue struct {
-	kind  string // as messages name it
+	kind  string // such as "e-mail address", for messages
 	value string
 }
 
@@ -70,7 +70,7 @@ func (b *builder) columnProblem(format string, args ...any) {
 	}
 }
 
-// note adds a message for the user, only at the first line to which the message applies.
+// note adds a message for the user, about the current line, unless an earlier line has caused the same message.
 func (b *builder) note(format string, args ...any) {
 	message := fmt.Sprintf(format, args...)
 	if !b.reported[message] {
@@ -119,8 +119,8 @@ func (b *builder) addRecord(line int, cells []cell) error {
 	return nil
 }
 
-// setField sets the field of an account that a cell's column stands for. setBy holds the cell that has set each field
-// of this account, so that two columns that contradict each other are noticed.
+// setField stores a cell's value in the account, in the field that the cell's column names. setBy records which cell
+// has set each field so far, so that setField notices when two columns contradict each other.
 func (b *builder) setField(account *Account, c cell, setBy map[*field]cell) {
 	f := c.column.field
 	if !f.freeText && isPlaceholder(c.value) {

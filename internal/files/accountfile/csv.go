@@ -13,7 +13,7 @@ import (
 )
 
 var (
-	// escapedText matches ="007" and '+1415, the two forms with which exports keep a spreadsheet from changing a value.
+	// escapedText matches ="007" and '+1415, which exported files use to keep a spreadsheet from changing a value.
 	escapedText = regexp.MustCompile(`^(?:="([^"]*)"|'([+=@\d-][^']*))$`)
 	// comment matches the first cell of a row that is commented out. It matches #ada@example.com, which would otherwise
 	// be a valid address, but does not match values such as #12 and #NAME?.
@@ -86,7 +86,7 @@ func (b *builder) addRow(header, row textfile.Row) error {
 	return b.addRecord(row.Line, cells)
 }
 
-// holdsLogin reports whether a cell is in a login column, and has a value other than a label such as "Total".
+// holdsLogin reports whether a cell is in a login column, and is neither blank nor a label such as "Total".
 func holdsLogin(c cell) bool {
 	inLoginColumn := c.column.field != nil && c.column.field.login
 	return inLoginColumn && !isBlank(c.value) && !totalLabel.MatchString(c.value.Str)

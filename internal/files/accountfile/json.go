@@ -95,8 +95,8 @@ func (b *builder) accountsIn(document gjson.Result) []gjson.Result {
 	return items
 }
 
-// accountList returns the list of accounts that a document is or wraps. An object counts as a wrapper if it has exactly
-// one list of objects, and no key such as email that would make the object an account itself.
+// accountList returns the list of accounts that a document is or wraps. An object counts as a wrapper if exactly one of
+// its values is a list of objects. An object with a key such as email is an account itself, and never a wrapper.
 func (b *builder) accountList(document gjson.Result) (list gjson.Result, ok bool) {
 	if !document.IsObject() {
 		return document, document.IsArray()

@@ -47,7 +47,7 @@ func isSecretName(name string) bool {
 // rejectSecret reports whether a cell seems to hold a secret, and so must not become an attribute. If so, it adds a
 // note or a problem that tells the user why.
 func (b *builder) rejectSecret(c cell) bool {
-	// A name of the password field, such as password_digest, also marks a secret when it occurs inside the attributes.
+	// A key inside the attributes is secret too if it is one of the names for passwordHash, such as password_digest.
 	inSecretColumn := c.column.secret || c.column.field == b.fields["passwordhash"]
 	holdsHash := isHash(c.value.Str)
 

@@ -61,7 +61,8 @@ func parseEmbeddedJSON(value gjson.Result) gjson.Result {
 	return value
 }
 
-// splitList returns the elements of a JSON list, or the non-blank parts of a text that is split at any of separators.
+// splitList returns the elements of a JSON list, or else splits a text at each character in separators and returns the
+// parts that are not blank.
 func splitList(value gjson.Result, separators string) []gjson.Result {
 	value = parseEmbeddedJSON(value)
 	if value.Type != gjson.String {

@@ -44,7 +44,7 @@ var (
 	}
 	clockLayouts = []string{"15:04:05", "15:04", "3:04:05PM", "3:04PM"}
 	zoneLayouts  = []string{"Z07:00", "Z0700", "Z07", "UTC", "GMT", "UTC-07:00", "GMT-0700"}
-	// zonedLayouts and localLayouts are whole times, with and without a zone, that dateAndClock cannot split.
+	// zonedLayouts and localLayouts are the layouts that dateAndClock cannot split, with and without a zone.
 	zonedLayouts = []string{
 		"2/Jan/2006:15:04:05 -0700", "20060102T150405Z0700", time.RubyDate, "Mon Jan _2 15:04:05 UTC 2006",
 	}
@@ -57,9 +57,9 @@ var (
 // Time is the result of ParseTime.
 type Time struct {
 	time.Time
-	// Zoned is set if the text names its zone, or is a Unix time, which needs no zone.
+	// Zoned is true if the text names its zone, or is a Unix time, which needs no zone.
 	Zoned bool
-	// Ordered is set if the meaning depends on the date order: the date is three numbers, and does not start with a
+	// Ordered is true if the meaning depends on the date order: the date is three numbers, and does not start with a
 	// four-digit year.
 	Ordered bool
 }
@@ -121,7 +121,7 @@ func parseEpoch(text string) (time.Time, bool) {
 	return time.Unix(seconds, nanos), true
 }
 
-// parseDateAndClock parses a date, which a time of day and then a zone may follow.
+// parseDateAndClock parses a date, optionally followed by a time of day and then a zone.
 func parseDateAndClock(text, order string, zone *time.Location) (Time, error) {
 	match := dateAndClock.FindStringSubmatch(text)
 	if match == nil {
@@ -160,7 +160,7 @@ func ParseOffset(text string) (*time.Location, error) {
 	return time.FixedZone("", offset), nil
 }
 
-// parseDate parses a date without a time of day. ordered is set if the date's meaning depends on the date order.
+// parseDate parses a date without a time of day. ordered is true if the date's meaning depends on the date order.
 func parseDate(text, order string) (date time.Time, ordered bool, err error) {
 	match := numericDate.FindStringSubmatch(text)
 	if match == nil {

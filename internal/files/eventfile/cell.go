@@ -44,7 +44,7 @@ func appendCell(data []byte, cell string, opts Options) []byte {
 }
 
 // cellNumber converts a cell to a JSON number, and reports false if the cell is not a number. It accepts more forms
-// than the import of hosts does, because events hold measurements: here 12.50 is a price, not a version.
+// than package hostfile does, because events hold measurements: here 12.50 is a price, not a version.
 func cellNumber(cell string, opts Options) (string, bool) {
 	const unicodeMinus = "\u2212"
 	if rest, ok := strings.CutPrefix(cell, unicodeMinus); ok {
@@ -82,7 +82,8 @@ func cellNumber(cell string, opts Options) (string, bool) {
 	return cell, err == nil && floatNumber.MatchString(cell)
 }
 
-// flagsThatMakeNumber names the flags with which a cell would be read as a number, or returns "" if there are none.
+// flagsThatMakeNumber returns the command-line flags that would make the import read a cell as a number, or "" if there
+// are none.
 func flagsThatMakeNumber(cell string) string {
 	if !strings.Contains(cell, ",") {
 		return ""

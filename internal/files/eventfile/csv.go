@@ -153,8 +153,9 @@ func (r *csvReader) toObject(row textfile.Row) []byte {
 	return append(data, '}')
 }
 
-// warnAboutText returns a warning if the column has text that was probably meant as a number, since a sum would leave
-// such text out. Otherwise it returns "". jsonStart is the first byte of the cell's JSON, which shows its type.
+// warnAboutText looks at the column's next cell. It returns a warning if the column holds text that was probably meant
+// as a number, since a query that sums the column would skip such text. Otherwise it returns "". jsonStart is the first
+// byte of the cell's JSON, which shows its type.
 func (c *column) warnAboutText(cell string, jsonStart byte) string {
 	switch {
 	case jsonStart == '-' || isDigit(jsonStart):

@@ -1,7 +1,7 @@
 // Package eventfile reads files of events: CSV, JSON Lines and JSON. docs/reference/event-files.md gives the rules.
 //
-// An import makes two passes over a file, in constant memory. First, Check finds the bad lines and the order of day and
-// month in the dates. Then File.Events yields the events of the good lines.
+// An import makes two passes over a file, in constant memory. First, Check finds the bad lines, and works out whether
+// dates start with the day, the month or the year. Then File.Events yields the events of the good lines.
 package eventfile
 
 import (
@@ -51,7 +51,8 @@ type File struct {
 	Bad      int                 // the number of bad lines
 	Problems []textfile.RowError // the first 1,000 bad lines
 	Notes    []string            // messages for the user about what was assumed or ignored
-	// Ambiguity is set if the file does not show its date order. The caller must then call ChooseReading before Events.
+	// Ambiguity is nil unless the file leaves its date order open. If it is not nil, the caller must call ChooseReading
+	// before Events.
 	Ambiguity *Ambiguity
 
 	opts    Options

@@ -17,7 +17,8 @@ const maxValueBytes = 16 << 20
 // after a syntax error.
 type jsonReader struct {
 	in *bufio.Reader
-	// isJSONLines is set if no value spans lines. Reading can then continue on the line after a bad value.
+	// isJSONLines is true if the file is read as one value per line. Reading can then continue on the line after a bad
+	// value.
 	isJSONLines bool
 
 	line     int    // the current line, counted from 1

@@ -26,7 +26,8 @@ var (
 type mapping struct {
 	timePath string // empty if the events get the time of the import
 	idPath   string // empty if the ids are generated
-	// enveloped is set if each record is an envelope (see isEnvelope). Otherwise the whole record is the event's data.
+	// enveloped is true if each record wraps the event's data, next to an id and a time (see isEnvelope). Otherwise the
+	// whole record is the event's data.
 	enveloped bool
 	isCSV     bool
 }
@@ -63,7 +64,8 @@ func (m mapping) scalarAt(data []byte, path string) (string, error) {
 		return text, nil
 	}
 
-	// In CSV, an exponent means that a spreadsheet has rounded the number. It is kept, so that the caller can tell.
+	// In CSV, an exponent means that a spreadsheet has rounded the number. The exponent is kept, so that the caller can
+	// detect the rounding.
 	if !m.isCSV && strings.ContainsAny(value.Raw, "eE") {
 		return strconv.FormatFloat(value.Num, 'f', -1, 64), nil
 	}
@@ -138,9 +140,9 @@ func checkData(data []byte) error {
 	return nil
 }
 
-// needsDecoding reports whether data is one of the rare cases that can be checked only by decoding it, which is slow.
-// An escape that starts with \ud may be an unpaired surrogate. The characters U+2028 and U+2029 grow when the server
-// encodes them again.
+// needsDecoding reports whether data can be checked only by decoding it, which is slow and rarely needed. There are two
+// cases. An escape that starts with \ud may be an unpaired surrogate. The characters U+2028 and U+2029 grow when the
+// server encodes them again.
 func needsDecoding(data []byte) bool {
 	return slices.ContainsFunc([]string{`\ud`, `\uD`, "\u2028", "\u2029"}, func(text string) bool {
 		return bytes.Contains(data, []byte(text))

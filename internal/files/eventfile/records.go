@@ -39,7 +39,7 @@ func openRecords(r io.Reader, opts Options) (*recordReader, error) {
 		return nil, err
 	}
 
-	// A code fence can be removed only if its end is known, which it is if the whole file fits in head.
+	// Removing a Markdown code fence needs the file's end too, so it is done only if the whole file fits in head.
 	start := string(head)
 	headIsWholeFile := errors.Is(err, io.EOF)
 	if headIsWholeFile {

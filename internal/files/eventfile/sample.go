@@ -92,7 +92,8 @@ func readSample(r io.Reader, opts Options) (*sample, error) {
 }
 
 // refuseWrapper refuses a file that is one object around a list of objects, such as {"features": [...]}. The user
-// almost certainly wants an event for each element, and not one large event. An object that has a time is accepted.
+// almost certainly wants an event for each element, and not one large event. An object with a time field is accepted as
+// one event.
 func (s *sample) refuseWrapper(opts Options) error {
 	if len(s.records) != 1 || s.isCSV || opts.NoTime {
 		return nil
@@ -115,7 +116,8 @@ func (s *sample) refuseWrapper(opts Options) error {
 	return nil
 }
 
-// addFields adds to s.fields the path of each value in an object that is not itself an object.
+// addFields adds the dotted path of each of an object's values to s.fields. For a nested object, it adds the paths of
+// the values inside instead.
 func (s *sample) addFields(prefix string, object gjson.Result, depth int) {
 	if depth > rawjson.MaxDepth {
 		return

@@ -52,7 +52,7 @@ func (s *sample) checkTimeField(path string) error {
 	return nil
 }
 
-// findTimeField returns the field that has one of the timeNames and holds times, or "" if there is no such field.
+// findTimeField returns a field whose name is in timeNames and whose values are times, or "" if there is no such field.
 // The note tells the user which field was chosen, or why none was.
 func (s *sample) findTimeField() (path, note string) {
 	reason := ""

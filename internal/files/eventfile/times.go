@@ -58,7 +58,7 @@ type timeParser struct {
 	orderGiven bool     // the user has chosen the order
 	// evidence is the last date that ruled out an order.
 	evidence Ambiguity
-	// ambiguous holds, for each pair of orders, the first date whose meaning differs between the two.
+	// ambiguous holds, for each pair of date orders, the first date that the two orders read differently.
 	ambiguous []Ambiguity
 
 	// The last result is cached, because times often repeat from row to row.
@@ -128,8 +128,8 @@ func (p *timeParser) explain(line int, text string, parseErr error) error {
 		"mend them, or give --date-order", p.evidence.Line, fault.Quote(p.evidence.Text), line, fault.Quote(text))
 }
 
-// learnOrder rules out the orders in which a date is invalid. It also remembers the date if it is the first to differ
-// between two of the remaining orders.
+// learnOrder rules out the orders in which a date is invalid. If this is the first date that two of the remaining
+// orders read differently, it also adds the date to p.ambiguous.
 func (p *timeParser) learnOrder(date Ambiguity) {
 	if len(date.Readings) < len(p.orders) {
 		p.evidence = date

@@ -22,14 +22,14 @@ type builder struct {
 	limitErr     error // set once the file has exceeded a limit, which fails the whole file
 }
 
-// newBuilder returns a builder for an inventory file, which starts with some notes.
+// newBuilder returns a builder for an inventory file. The builder starts with the given notes.
 func newBuilder(notes []string) *builder {
 	b := newDialectBuilder(inventoryYAML())
 	b.notes = notes
 	return b
 }
 
-// newDialectBuilder returns an empty builder that reads YAML in a dialect.
+// newDialectBuilder returns an empty builder that reads YAML by the rules of d.
 func newDialectBuilder(d dialect) *builder {
 	return &builder{byName: map[string]*Host{}, dialect: d}
 }
@@ -58,7 +58,8 @@ func (b *builder) addNote(format string, args ...any) {
 	b.notes = append(b.notes, fmt.Sprintf(format, args...))
 }
 
-// limitExceeded fails the whole file because it has more than limit of something.
+// limitExceeded fails the whole file because it exceeds a limit. what names the things that were counted, such as
+// "hosts".
 func (b *builder) limitExceeded(limit int, what string) {
 	if b.limitErr == nil {
 		b.limitErr = fmt.Errorf("the file has more than %d %s; split it", limit, what)
@@ -92,8 +93,8 @@ func (b *builder) host(name string, line int) (h *Host, added bool) {
 	return h, true
 }
 
-// addListedHost adds a host from a list of hosts, in which each host may occur only once. The host takes ownership of
-// config and tags.
+// addListedHost adds a host from a table or a list, where a repeated name is a problem, unlike in an Ansible inventory.
+// The host takes ownership of config and tags.
 func (b *builder) addListedHost(name string, config map[string]any, tags []string, line int) {
 	h, added := b.host(strings.TrimSpace(name), line)
 	if h == nil {

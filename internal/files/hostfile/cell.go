@@ -51,7 +51,7 @@ func jsonCell(cell string, line int) *node {
 		return nil
 	}
 
-	// A problem inside the cell is not reported, but only makes the cell plain text. So it gets a separate builder.
+	// The cell gets a separate builder, because a problem in its JSON must not be reported. The cell just stays text.
 	b := newBuilder(nil)
 	n := jsonTree(b, cell, line)
 	if len(b.problems) > 0 {
@@ -60,8 +60,8 @@ func jsonCell(cell string, line int) *node {
 	return n
 }
 
-// ParseArgument converts a value from the command line to JSON. It follows the rules for a CSV cell, with two additions: null
-// is the JSON null, and a value in double quotes is always text.
+// ParseArgument converts a value from the command line to JSON. It follows the rules for a CSV cell, with two
+// additions: the word null is the JSON null, and a value in double quotes is always text.
 func ParseArgument(word string) json.RawMessage {
 	if word == "" {
 		return rawjson.MustEncode("")

@@ -7,8 +7,8 @@ import (
 )
 
 var (
-	// certainNameKeys are the nameKeys that nobody would use as the name of a host. A line that has one of them is
-	// therefore the header of a table.
+	// certainNameKeys are the nameKeys that nobody would use as the name of a host. A line that contains one of these
+	// words is therefore the header of a table.
 	certainNameKeys = []string{"name", "hostname", "inventoryhostname", "host", "fqdn"}
 	// nameKeys are the columns and keys that can hold a host's name, normalized, with the most likely key first.
 	nameKeys = slices.Concat(certainNameKeys, []string{
@@ -60,8 +60,8 @@ func findNameKey(keys []string, chosen string) (index, candidates int) {
 	return index, candidates
 }
 
-// splitTags splits a text into tag names. Spaces count as separators only if the text has no other separator, so
-// that "web servers, db" is reported for its invalid name and not imported as three tags.
+// splitTags splits a text into tag names. Spaces count as separators only if the text has no other separator, so that
+// "web servers, db" is not imported as three tags. Instead, "web servers" is reported as an invalid name.
 func splitTags(text string) []string {
 	const separators = ",;|\n"
 	if !strings.ContainsAny(text, separators) {

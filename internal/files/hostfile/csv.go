@@ -134,7 +134,8 @@ func (p *csvParser) addRow(row textfile.Row) {
 		}
 	}
 
-	// A key's own column wins over the config column, since the user must have filled that cell in after the export.
+	// A key's own column wins over the config column. An export never puts a key in both, so the user must have filled
+	// in the key's own cell afterwards.
 	for key, value := range extraConfig {
 		if _, hasOwnCell := config[key]; !hasOwnCell {
 			config[key] = value
@@ -179,7 +180,7 @@ func (p *csvParser) configValue(column int, cell string, line int) any {
 }
 
 // noteMixedTypes warns about a column in which some cells of digits became numbers and others stayed text, since no
-// filter matches both kinds.
+// single filter on the hosts would match both the numbers and the text.
 func (p *csvParser) noteMixedTypes(column int, value any, line int) {
 	seen := &p.columns[column]
 	switch value := value.(type) {
@@ -198,7 +199,7 @@ func (p *csvParser) noteMixedTypes(column int, value any, line int) {
 	}
 }
 
-// cellTags returns the tag names in a cell, which is a JSON list or separated text.
+// cellTags returns the tag names in a cell, which is either a JSON list or text such as "web, db".
 func (p *csvParser) cellTags(column int, cell string, line int) []string {
 	if list := jsonCell(cell, line); list != nil {
 		return p.tagNames(list)

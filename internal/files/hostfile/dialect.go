@@ -2,13 +2,13 @@ package hostfile
 
 import "encoding/json"
 
-// maxConfigAliasBytes limits what the YAML aliases in one config may repeat. A config that fits within the server's
-// limit of 256 KiB never reaches it.
+// maxConfigAliasBytes limits the total size of the values that YAML aliases repeat in one config. It is high enough for
+// any config within the server's limit of 256 KiB.
 const maxConfigAliasBytes = 4 << 20
 
 // dialect holds the rules for reading one kind of YAML document.
 type dialect struct {
-	// plainValue returns the value of a scalar that has no quotes and no tag.
+	// plainValue returns the value of a scalar that has no quotes and no YAML tag.
 	plainValue func(text string) any
 	// maxAliasBytes limits the total size of the values that aliases repeat.
 	maxAliasBytes int

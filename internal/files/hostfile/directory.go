@@ -24,7 +24,7 @@ func HostDBRoot(dir fs.FS) (fs.FS, bool) {
 	return nil, false
 }
 
-// isAnsibleDir reports whether a directory that has a subdirectory "hosts" belongs to Ansible rather than to HostDB.
+// isAnsibleDir reports whether dir belongs to Ansible rather than to HostDB. Both may have a subdirectory "hosts".
 // It tests the most reliable signs first.
 func isAnsibleDir(dir fs.FS) bool {
 	has := func(pattern string) bool {
@@ -42,8 +42,8 @@ func isAnsibleDir(dir fs.FS) bool {
 	return len(files) > 0 && looksLikeInventory(dir, files[0])
 }
 
-// looksLikeInventory reports whether a file has the extension of an inventory, has an INI section, or starts with the
-// YAML group "all".
+// looksLikeInventory reports whether a file has the extension of an inventory, contains an INI section, or starts with
+// the YAML group "all".
 func looksLikeInventory(dir fs.FS, file string) bool {
 	extension := strings.TrimPrefix(path.Ext(file), ".")
 	if parserNamed(extension) != nil {

@@ -25,8 +25,8 @@ func parseDocument(b *builder, root *node, opts Options) error {
 	return nil
 }
 
-// isHostObject reports whether n is a single host, which has a scalar under a key such as name. A map of groups never
-// does, even if a group is called "name", because a group's definition is never a scalar.
+// isHostObject reports whether n is a single host: a map with a scalar under a key such as name. A map of groups is
+// never mistaken for a host, even if a group is called "name", because a group's definition is never a scalar.
 func isHostObject(n *node, nameKey string) bool {
 	i, _ := findNameKey(n.keys(), nameKey)
 	return i >= 0 && n.fields[i].value.kind == scalarNode

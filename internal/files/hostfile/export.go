@@ -127,7 +127,7 @@ func (s Stored) Ansible() []byte {
 }
 
 // groupName returns the Ansible group name for a tag. NAMESPACE/NAME becomes NAMESPACE_NAME. Underscores are appended
-// while the name collides with another tag's name or with metaKey.
+// until the name no longer collides with another tag's name or with metaKey.
 func groupName(tag string, tagNames map[string]bool) string {
 	name := strings.Replace(tag, "/", "_", 1)
 	for name == metaKey || (name != tag && tagNames[name]) {

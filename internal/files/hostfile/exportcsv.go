@@ -41,8 +41,8 @@ func (s Stored) CSV() []byte {
 	return text.Bytes()
 }
 
-// keyColumns returns the config keys that get a column of their own, sorted. It prefers the keys that most hosts have,
-// and leaves out a key that the import would confuse with another column.
+// keyColumns returns the config keys that get a column of their own, sorted. If there are too many keys, it prefers the
+// most common. It leaves out a key that the import would confuse with another column.
 func (s Stored) keyColumns() []string {
 	hostsWith := map[string]int{}
 	for _, host := range s.Hosts {
@@ -68,7 +68,7 @@ func (s Stored) keyColumns() []string {
 	return keys
 }
 
-// hostRow returns a host's cells: its name, its tags, a cell for each of keys, and the rest of its config.
+// hostRow returns a host's cells: its name, its tags, a cell for each config key in keys, and the rest of its config.
 func hostRow(host StoredHost, keys []string) []string {
 	row := []string{nameCell(host.Name), tagsCell(host.TagNames)}
 
@@ -128,5 +128,5 @@ func valueCell(value string) string {
 	return cell
 }
 
-// escapeSemicolons returns JSON with no literal semicolon, at which a spreadsheet might split the cell.
+// escapeSemicolons escapes each semicolon in JSON, because a spreadsheet might split the cell there.
 func escapeSemicolons(value []byte) string { return strings.ReplaceAll(string(value), ";", `\u003b`) }

@@ -26,7 +26,7 @@ var (
 
 	// yamlPair matches a line of the form KEY: VALUE.
 	yamlPair = regexp.MustCompile(`^[^\s,;]+:\s`)
-	// tableRow matches a delimiter where an INI line cannot have one: before any variable or comment.
+	// tableRow matches a line with a delimiter before any = or #. An INI line cannot have a delimiter there.
 	tableRow = regexp.MustCompile(`^[^=#]*[,;|]|^[^=#]*\t[^=#]*$`)
 )
 

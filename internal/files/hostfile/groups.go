@@ -18,7 +18,7 @@ const (
 // defaultPriority is the priority of a group that does not set priorityVar.
 const defaultPriority = 1
 
-// group is a Tag while the file is being read.
+// group is an Ansible group that is still being read. emitTags turns it into a Tag.
 type group struct {
 	Tag
 	children []child
@@ -37,12 +37,12 @@ type ansibleBuilder struct {
 	*builder
 	groups       []*group // in the file's order
 	groupsByName map[string]*group
-	settings     int // counts towards maxSettings
+	settings     int // the memberships and host variables so far, up to maxSettings
 
-	// exported is set if Graft has exported the file. The groups "all" and "ungrouped" then become tags only if they
+	// exported is true if Graft has exported the file. The groups "all" and "ungrouped" then become tags only if they
 	// were tags before the export.
 	exported bool
-	// allHasVars is set if the group "all" has a vars key. An export writes that key only if the tag "all" exists.
+	// allHasVars is true if the group "all" has a vars key. An export writes that key only if the tag "all" exists.
 	allHasVars bool
 }
 
@@ -54,7 +54,8 @@ func newAnsibleBuilder(b *builder) *ansibleBuilder {
 	return a
 }
 
-// group returns the group with a name, and adds it if it is new. line is 0 if the file does not name the group there.
+// group returns the group with a name, and adds it if it is new. line is where the file names the group, or 0 for an
+// implicit group.
 func (a *ansibleBuilder) group(name string, line int) *group {
 	g := a.groupsByName[name]
 	if g == nil {
@@ -98,7 +99,7 @@ func (a *ansibleBuilder) addChild(parent, g *group, line int) {
 	}
 }
 
-// addPattern puts the hosts that a pattern stands for in g, and sets their variables.
+// addPattern expands a pattern such as web[01:20], puts each of its hosts in g, and sets their variables.
 func (a *ansibleBuilder) addPattern(g *group, pattern string, vars map[string]any, line int) {
 	if a.limitErr != nil {
 		return

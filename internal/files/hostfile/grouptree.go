@@ -1,13 +1,13 @@
 package hostfile
 
-// metaKey holds the hosts' variables in the output of ansible-inventory --list.
+// metaKey is the key under which the output of ansible-inventory --list holds the hosts' variables.
 const metaKey = "_meta"
 
 // groupTree reads Ansible groups from a YAML or JSON document. It accepts both of Ansible's forms: the YAML inventory,
 // where hosts and children are maps, and the output of --list, where they are lists.
 type groupTree struct {
 	*ansibleBuilder
-	literalNames bool     // host names are not patterns, as in an export or the output of --list
+	literalNames bool     // do not expand host patterns; true for an export and for the output of --list
 	skipped      Problems // the keys that Ansible would skip with a warning
 }
 
@@ -112,7 +112,7 @@ func (t *groupTree) addChildren(g *group, children field) {
 }
 
 // members returns the hosts or children under f as fields, whether they are written as a map, a list or one name.
-// A name that is not the key of a map gets a null value.
+// In the last two forms, each field's value is null.
 func (t *groupTree) members(f field) []field {
 	names := f.value.items
 	switch f.value.kind {

@@ -24,7 +24,8 @@ const (
 	hostsNamespace = "hosts"
 )
 
-// ValueKey wraps a HostDB value that is not a map. A config must be a map, so the value 5 becomes {"_value": 5}.
+// ValueKey is the config key for a HostDB value that is not a map. A config must be a map, so the value 5 becomes
+// {"_value": 5}.
 const ValueKey = "_value"
 
 // hostDBReader reads HostDB's data directory.
@@ -157,8 +158,8 @@ func MemberLines(text string) []string {
 	return members
 }
 
-// readPerms reads the access list in the file fileName, if there is one, as the rules of a host or tag. An empty name
-// stands for the whole namespace.
+// readPerms reads the access list in the file fileName, if there is one, as the rules of the host or tag called name.
+// If name is empty, the rules are for the whole namespace.
 func (r *hostDBReader) readPerms(namespace, name, fileName string) {
 	file := path.Join(namespace, permsDir, fileName)
 	if !r.exists(file) {

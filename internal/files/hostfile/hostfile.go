@@ -35,14 +35,14 @@ type Host struct {
 	// Config is never nil. Its values are nil, bool, string, json.Number, []any and map[string]any.
 	// A nested value may be shared with other hosts and tags, so copy it before changing it.
 	Config map[string]any
-	// Tags are the host's direct groups, sorted. They never include "all". They include "ungrouped" only if the
-	// Inventory has a Tag of that name, or a list of hosts names it.
+	// Tags are the host's direct groups, sorted. They never include "all". They include "ungrouped" only if
+	// Inventory.Tags contains that tag, or if the file is a list of hosts that gives the host that tag.
 	Tags []string
 	Line int    // the line that first names the host
 	File string // the file that Line is in; empty for the inventory file itself
 }
 
-// Tag is an Ansible group. A list of hosts produces no Tag values: it only names tags, in Host.Tags.
+// Tag is an Ansible group or a HostDB tag. A list of hosts produces no Tag values: it only names tags, in Host.Tags.
 type Tag struct {
 	Name     string
 	Config   map[string]any // see Host.Config

@@ -20,11 +20,11 @@ type iniParser struct {
 	current   *group                      // the group of the current section
 	readEntry func(text string, line int) // reads a line of the current section
 
-	declared   map[string]bool // the groups that have a section of hosts or of children
+	declared   map[string]bool // the groups with a [GROUP] or [GROUP:children] section
 	references []iniReference  // checked at the end, since a group can be declared after its use
 }
 
-// iniReference is a use of a group that is valid only if the group is declared.
+// iniReference is a line that names a group without declaring it. The group must be declared elsewhere in the file.
 type iniReference struct {
 	name string
 	line int
@@ -196,7 +196,7 @@ func (p *iniParser) parseValue(text string, quoted bool, line int) any {
 // iniValue parses a value as Ansible does: as a Python literal, or else as text.
 //
 // Unlike in Ansible, a value that was quoted on a host line stays text. The exceptions are a list, a dict and a string
-// in inner quotes, which cannot be written on a host line without quotes.
+// in inner quotes, because a host line cannot hold these without outer quotes.
 func iniValue(text string, quoted bool) any {
 	startsWithBracketOrQuote := strings.IndexAny(text, `[{('"`) == 0
 	if quoted && !startsWithBracketOrQuote {

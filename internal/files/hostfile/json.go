@@ -127,8 +127,9 @@ func jsonNode(b *builder, v gjson.Result, lines *lineCounter, depth int) *node {
 	return n
 }
 
-// unwrapAnsibleText returns the text inside an object with which ansible-inventory wraps !vault or !unsafe text, and
-// any other object unchanged. Unsafe text stays wrapped if it may be a template, since the wrapper then matters.
+// unwrapAnsibleText removes the object that ansible-inventory wraps around !vault or !unsafe text. It returns any other
+// object unchanged. Unsafe text stays wrapped if it may be a template, since the wrapper keeps Ansible from evaluating
+// it.
 func unwrapAnsibleText(n *node) *node {
 	if len(n.fields) != 1 {
 		return n

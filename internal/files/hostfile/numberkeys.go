@@ -15,7 +15,7 @@ type numberKey struct {
 	noted bool // aliases can reach the same key many times, but it gets only one note
 }
 
-// inheritNumberKey gives n the numeric key of one of its children, unless n already has an earlier one.
+// inheritNumberKey copies a child's numberKey to n, unless n already has a numberKey.
 func (n *node) inheritNumberKey(child *node) {
 	if n.numberKey == nil {
 		n.numberKey = child.numberKey

@@ -17,7 +17,7 @@ const rangeLetters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 const maxPatternBytes = 1024
 
 var (
-	// bracketedPort matches [ADDRESS]:PORT, the only way to give a port to an IPv6 address.
+	// bracketedPort matches [ADDRESS]:PORT, the only way to write an IPv6 address with a port.
 	bracketedPort = regexp.MustCompile(`^\[((?:[^\[\]]|\[[^\[\]]*\])+)\]:(\d+)$`)
 	// plainPort matches a pattern with exactly one colon outside its ranges.
 	plainPort = regexp.MustCompile(`^((?:[^:\[\]]|\[[^\[\]]*\])*):([^:\[\]]*)$`)

@@ -9,8 +9,8 @@ import (
 	"github.com/graft/graft/internal/files/textfile"
 )
 
-// readFile parses a YAML or JSON file other than the inventory file, such as a file in group_vars. The problems and
-// notes that it adds name that file. It returns nil if the file is empty, encrypted or unreadable.
+// readFile parses a YAML or JSON file other than the inventory file, such as a file in group_vars. Each problem and
+// note includes the file's name. readFile returns nil if the file is empty, encrypted or unreadable.
 func (b *builder) readFile(dir fs.FS, name, encoding string) *node {
 	text, ok := b.readText(dir, name, encoding)
 	if !ok {

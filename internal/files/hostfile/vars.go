@@ -10,8 +10,8 @@ import (
 	"strings"
 )
 
-// Ansible reads further variables from these directories beside the inventory. Each has a file or a directory for a
-// group or host, named after that group or host.
+// Ansible reads further variables from these directories beside the inventory. Each file or subdirectory in them is
+// named after the group or host whose variables it holds.
 const (
 	groupVarsDir = "group_vars"
 	hostVarsDir  = "host_vars"
@@ -26,7 +26,7 @@ var varsExtensions = []string{"", ".yml", ".yaml", ".json"}
 // varsByName maps the name of a group or host to its variables.
 type varsByName map[string]map[string]any
 
-// addVarsFiles adds the variables in group_vars and host_vars.
+// addVarsFiles adds the variables in group_vars and host_vars. It does nothing for a file that Graft has exported.
 func (a *ansibleBuilder) addVarsFiles(opts Options) {
 	if a.exported {
 		return
@@ -48,9 +48,9 @@ func (a *ansibleBuilder) addVarsFiles(opts Options) {
 // applyGroupVars adds the variables from group_vars, so that each host ends up with the values that Ansible gives it.
 //
 // In Ansible, a variable from group_vars overrides the variables that the inventory file sets for any group, even for a
-// deeper group. Graft's tags have only one config each, so that takes two steps. First, a group loses each variable
-// that group_vars sets for the group or its ancestors. Second, a host that would still inherit a different value from
-// its tags gets the right value in its own config.
+// deeper group. A Graft tag has only one config, so imitating that rule takes two steps. First, a group drops each
+// variable from the inventory file that group_vars also sets, for that group or for an ancestor. Second, a host that
+// would still inherit a different value from its tags gets the right value in its own config.
 func (a *ansibleBuilder) applyGroupVars(fileVars varsByName) {
 	hierarchy := newGroupHierarchy(a)
 	for _, g := range a.groups {
@@ -96,8 +96,8 @@ func (a *ansibleBuilder) overrideOnHost(h *Host, groups []*group, fileVars varsB
 	}
 }
 
-// readVarsDir reads the directory group_vars or host_vars, and returns the variables of each of names that has a file
-// or directory there.
+// readVarsDir reads the directory group_vars or host_vars, and returns the variables that it holds for the groups or
+// hosts in names.
 func (b *builder) readVarsDir(opts Options, dir string, names []string) varsByName {
 	entries, err := fs.ReadDir(opts.VarsDir, dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -72,8 +72,8 @@ func yamlDocuments(text string) ([]*yaml.Node, error) {
 }
 
 // yamlProblem finds the line of a syntax error. The library reports either no line, or the line of the enclosing block,
-// which can be far off. So yamlProblem does a binary search for the shortest run of first lines that fails with the
-// same error, and reports the last line of that run.
+// which can be far off. So yamlProblem does a binary search for the shortest prefix of the text, in whole lines, that
+// fails with the same error. It reports the last line of that prefix.
 func yamlProblem(text string, err error) Problem {
 	lines := slices.Collect(strings.Lines(text))
 	index := sort.Search(len(lines)-1, func(i int) bool {

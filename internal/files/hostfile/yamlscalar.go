@@ -43,7 +43,7 @@ func (c *yamlConverter) taggedValue(y *yaml.Node) any {
 		}
 		return plainYAMLValue(y.Value)
 	case "!unsafe":
-		// The tag keeps Ansible from evaluating a template, so it matters only if the text could be one.
+		// The tag keeps Ansible from evaluating a template, so it matters only if the text could be a template.
 		if mayBeTemplate(y.Value) {
 			return map[string]any{unsafeKey: y.Value}
 		}
@@ -56,7 +56,8 @@ func (c *yamlConverter) taggedValue(y *yaml.Node) any {
 	}
 }
 
-// plainYAMLValue returns the value of a scalar that has no quotes and no tag. It follows YAML 1.1, as Ansible does.
+// plainYAMLValue returns the value of a scalar that has no quotes and no YAML tag. It follows YAML 1.1, as Ansible
+// does.
 func plainYAMLValue(text string) any {
 	switch text {
 	case "", "~", "null", "Null", "NULL":

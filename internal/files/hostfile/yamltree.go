@@ -132,7 +132,7 @@ func (c *yamlConverter) mergedFields(value *node, line int) []field {
 	return fields
 }
 
-// withDefaults adds to fields each default whose key is not there yet. If several defaults have a key, the first wins.
+// withDefaults adds to fields each default whose key is not there yet. If several defaults share a key, the first wins.
 func withDefaults(fields, defaults []field) []field {
 	if len(defaults) == 0 {
 		return fields

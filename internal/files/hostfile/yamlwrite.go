@@ -17,9 +17,9 @@ const (
 	// vaultHeader is the start of text that Ansible Vault has encrypted.
 	vaultHeader = "$ANSIBLE_VAULT;"
 
-	// JSON has no tags, so Ansible wraps tagged text in an object with one of these keys. vaultKey stands for the YAML
-	// tag !vault, which marks encrypted text. unsafeKey stands for !unsafe, which marks text that must not be
-	// evaluated as a template.
+	// JSON has nothing like YAML's tags, so Ansible wraps tagged text in an object with one of these keys. vaultKey
+	// stands for the YAML tag !vault, which marks encrypted text. unsafeKey stands for !unsafe, which marks text that
+	// must not be evaluated as a template.
 	vaultKey  = "__ansible_vault"
 	unsafeKey = "__ansible_unsafe"
 )

@@ -31,8 +31,9 @@ func namedEncoding(name string) (encoding.Encoding, error) {
 		"use a name such as utf-8, utf-16le, windows-1252 or shift_jis", name)
 }
 
-// chooseDecoder returns the decoder for a file that starts with head, and what is then known about the cleaner's
-// input. The decoder is nil if the file's bytes go to the cleaner directly.
+// chooseDecoder returns the decoder for a file that starts with head. The second result tells the cleaner, which reads
+// the decoder's output, what is known about the encoding. The decoder is nil if the file's bytes go to the cleaner
+// directly.
 func chooseDecoder(head []byte, named encoding.Encoding) (transform.Transformer, inputEncoding) {
 	enc := encodingFromMark(head)
 	if enc == nil {
@@ -74,8 +75,8 @@ func encodingFromMark(head []byte) encoding.Encoding {
 	return nil
 }
 
-// detectUTF16 recognises UTF-16 without a byte-order mark. In UTF-16, every ASCII character has a zero byte on the
-// same side. It returns nil unless such characters make up more than half of head.
+// detectUTF16 recognises UTF-16 without a byte-order mark. In UTF-16, every ASCII character is two bytes, and the byte
+// order decides which of them is zero. detectUTF16 returns nil unless such characters make up more than half of head.
 func detectUTF16(head []byte) encoding.Encoding {
 	var littleEndian, bigEndian int
 	for i := 0; i+1 < len(head); i += 2 {

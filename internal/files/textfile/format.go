@@ -9,7 +9,7 @@ import (
 )
 
 var (
-	// formatIsJSON has every known format and file extension, and says whether it is a kind of JSON.
+	// formatIsJSON lists every known format and file extension, and says whether it is a kind of JSON.
 	formatIsJSON = map[string]bool{"csv": false, "tsv": false, "json": true, "jsonl": true, "ndjson": true}
 	// jsonStart matches text that starts like a JSON object, or like a list of objects, strings or lists.
 	jsonStart = regexp.MustCompile(`^\s*(\{|\[\s*($|[{"\[\]]))`)
@@ -35,7 +35,7 @@ func IsJSON(format, name, text string) (bool, error) {
 }
 
 // IsJSONLines reports whether JSON text has one object on each line. It looks at the first two lines, since the first
-// line may be a bad one.
+// line may be malformed.
 func IsJSONLines(text string) bool {
 	first, rest, _ := strings.Cut(strings.TrimSpace(text), "\n")
 	second, _, _ := strings.Cut(strings.TrimSpace(rest), "\n")
@@ -46,7 +46,7 @@ func IsJSONLines(text string) bool {
 	return !firstOpensList && isWholeObject(second)
 }
 
-// isWholeObject reports whether a line is a valid JSON object, which a comma may follow.
+// isWholeObject reports whether a line is a valid JSON object, optionally followed by a comma.
 func isWholeObject(line string) bool {
 	return strings.HasPrefix(line, "{") && json.Valid([]byte(strings.TrimRight(line, ", \t")))
 }

@@ -70,7 +70,8 @@ func sampleRecords(sample, delimiter string) (rows []Row, firstErr error) {
 	return rows, firstErr
 }
 
-// layoutOf chooses the header among rows: the row that isHeader recognises, or else the first row that is no title.
+// layoutOf chooses the header among rows: the row that isHeader recognises, or else the first row that does not look
+// like a title.
 func layoutOf(rows []Row, delimiter string, isHeader func([]string) bool) layout {
 	index := recognisedHeader(rows, isHeader)
 	recognised := index >= 0

@@ -11,7 +11,7 @@ import (
 var ErrEmpty = errors.New("the file is empty")
 
 // ReadAll returns the whole text of a file, without a Markdown code fence around it, and the notes for the user (see
-// Reader.Notes). It refuses a file that is blank, or has more than maxBytes once it is decompressed and decoded.
+// Reader.Notes). It refuses a file that is blank, or is larger than maxBytes once it is decompressed and decoded.
 func ReadAll(r io.Reader, encodingName string, maxBytes int) (text string, notes []string, err error) {
 	decoded, err := NewReader(r, encodingName)
 	if err != nil {

@@ -69,7 +69,7 @@ func NewReader(r io.Reader, encodingName string) (*Reader, error) {
 func (r *Reader) Read(p []byte) (int, error) { return r.text.Read(p) }
 
 // Notes returns messages about what was assumed in the text read so far. Show them to the user after the last
-// Read, because the first byte that tells encodings apart can be anywhere.
+// Read, because the first non-ASCII byte, from which the encoding is guessed, can be anywhere in the file.
 func (r *Reader) Notes() []string {
 	if r.cleaner.encoding != guessedWindows1252 {
 		return nil
@@ -90,7 +90,7 @@ func peek(r io.Reader, n int) (*bufio.Reader, []byte, error) {
 	return buffered, head, nil
 }
 
-// gzipReader adds to each error that it comes from gzip, since a bare "unexpected EOF" would not tell the user that.
+// gzipReader rewords each error to say that the gzip file is damaged. A bare "unexpected EOF" would puzzle the user.
 type gzipReader struct{ r *gzip.Reader }
 
 func (g gzipReader) Read(p []byte) (int, error) {
@@ -105,8 +105,8 @@ func gzipError(err error) error {
 	return fmt.Errorf("the gzip file is damaged or cut short: %w", err)
 }
 
-// refuseBinary returns an error that names the format if head starts a binary file of a kind that users often mistake
-// for text. The cleaner refuses other binary files when it finds a NUL byte.
+// refuseBinary checks head for the binary formats that users often mistake for text, and returns an error that names
+// the format. The cleaner refuses other binary files when it finds a NUL byte.
 func refuseBinary(head []byte) error {
 	for _, format := range []struct{ magic, what string }{
 		{"PK\x03\x04", "a spreadsheet (.xlsx, .ods) or zip archive; save it as CSV, or unpack it"},

@@ -18,8 +18,8 @@ type TableOptions struct {
 
 // Table reads the rows of a CSV file, or of a similar file with another delimiter.
 type Table struct {
-	// Header has the column names as the file spells them, without surrounding white space. Any name but the last
-	// may be empty, and no other name occurs twice.
+	// Header holds the column names as the file spells them, without surrounding white space. A name may be empty, but
+	// the last name never is. The names that are not empty are all different.
 	Header Row
 	// Delimiter is the character between cells.
 	Delimiter string
@@ -29,8 +29,8 @@ type Table struct {
 	records *recordReader
 }
 
-// NewTable finds the delimiter and the header of text, which comes from a Reader. It skips a title
-// above the header. If the header itself is invalid, the error is a *RowError.
+// NewTable finds the delimiter and the header of text, which must have been decoded by this package's Reader. It skips
+// a title above the header. If the header itself is invalid, the error is a *RowError.
 func NewTable(text io.Reader, opts TableOptions) (*Table, error) {
 	buffered, head, err := peek(text, sampleBytes)
 	if err != nil {

@@ -1,9 +1,10 @@
-// Package faulttest tests clusters of real graft processes under faults. It has only tests, and they
+// Package faulttest tests clusters of real graft processes under faults. It contains only tests, and they
 // need Linux.
 //
 // Callers on every node run the workloads, and a subscriber follows the change feed, moving from node to node.
-// Meanwhile the nemesis injects faults: it kills, pauses, partitions, overloads, adds and removes members, skews
-// their clocks, drops their replies and flips bits in their files. Afterwards the test checks that:
+// Meanwhile a fault injector, the nemesis, attacks the cluster: it kills, pauses, partitions, overloads, adds and
+// removes members, skews their clocks, drops their replies and flips bits in their files. Afterwards the test checks
+// that:
 //
 //   - the history of reads and writes is linearizable;
 //   - each acknowledged write is in the state once, and in the feed once;

@@ -62,7 +62,8 @@ func (c Caller) Key(scopes ...string) Caller {
 	return c.KeyOf(client.Variables{"scopes": append([]string{}, scopes...)})
 }
 
-// KeyOf creates an API key from an ApiKeyInput, whose name it sets, and returns a caller that uses the key.
+// KeyOf creates an API key from an ApiKeyInput, and returns a caller that uses the key. It sets the input's name to
+// "test".
 func (c Caller) KeyOf(input client.Variables) Caller {
 	c.t.Helper()
 	input["name"] = "test"

@@ -22,8 +22,8 @@ type Churn struct {
 	Stop func()
 }
 
-// RandomWrite returns one random mutation field of the kind that a Churn sends. The mutation may fail, for example
-// because it renames a host that does not exist.
+// RandomWrite returns the text of a random mutation field, such as deleteHost(name: "h1"), as a Churn sends it. The
+// mutation may fail, for example because it renames a host that does not exist.
 func RandomWrite(r *rand.Rand) string {
 	host := func() string { return fmt.Sprintf(`"%c%d"`, "hH"[r.IntN(2)], r.IntN(40)) }
 	tag := func() string { return fmt.Sprintf(`"%c"`, "abc"[r.IntN(3)]) }
@@ -90,8 +90,8 @@ func (c *Churn) Await(t testing.TB, writes int64) {
 	})
 }
 
-// ForceLeaderSnapshot kills the leader, lets the other nodes take more writes and compact their logs, and then restarts the old
-// leader. It fails the test unless that node catches up by installing a snapshot.
+// ForceLeaderSnapshot kills the leader, lets the other nodes accept more writes and compact their logs, and then
+// restarts the old leader. It fails the test unless that node catches up by installing a snapshot.
 func (c *Churn) ForceLeaderSnapshot(t testing.TB) {
 	t.Helper()
 	const caughtUp = "caught up by snapshot"
@@ -110,8 +110,8 @@ func (c *Churn) ForceLeaderSnapshot(t testing.TB) {
 	}
 }
 
-// Hosts returns the hosts of a Churn that match a filter expression. It maps each name to "ID/VERSION/N", where N
-// is the number in the host's config.
+// Hosts returns the hosts that match a filter expression, for checking what a Churn has written. It maps each name to
+// "ID/VERSION/N", where N is the number in the host's config.
 func (c Caller) Hosts(where string) map[string]string {
 	c.t.Helper()
 	var data struct {

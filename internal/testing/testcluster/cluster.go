@@ -71,8 +71,8 @@ func One(t testing.TB) *Node {
 	return Start(t, 1).Nodes[0]
 }
 
-// Add starts a new node, and waits until it is ready. The node joins through the last of the running nodes, or
-// founds the cluster if none is running.
+// Add starts a new node, and waits until it is ready. The node joins through the last of the running nodes. If no node
+// is running, it starts a new cluster.
 func (c *Cluster) Add(options ...Option) *Node {
 	c.t.Helper()
 	n := c.Prepare(options...)

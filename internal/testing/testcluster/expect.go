@@ -24,7 +24,7 @@ type Caller struct {
 	Client client.Client
 }
 
-// As returns a caller of this node that has the root token. headers are extra HTTP headers for it to send, as
+// As returns a caller of this node that sends the root token. headers are extra HTTP headers to send, as
 // alternating names and values.
 func (n *Node) As(t testing.TB, headers ...string) Caller {
 	c := n.Client()
@@ -88,7 +88,8 @@ func (c Caller) Fails(query string, code fault.Code, text string, variables ...c
 	}
 }
 
-// Same returns nil if a response has no errors and its data is the JSON in want. Otherwise its error shows both.
+// Same returns nil if a response has no errors and its data is the JSON in want. Otherwise the error shows both the
+// response and want.
 func Same(response *client.Response, want string) error {
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, []byte(want)); err != nil {

@@ -10,8 +10,9 @@ import (
 	"github.com/graft/graft/engine/cache"
 )
 
-// Cache is the Generator of the cache domain. It cannot see the state, so it guesses versions and claim tokens.
-// The guesses come from so few numbers that many are right.
+// Cache is the Generator of the cache domain. It cannot see the state, so it guesses an entry's version, and the token
+// of the claim that gives one caller the right to refresh the entry. The guesses come from so few numbers that many are
+// right.
 func Cache(t *rapid.T) (request engine.Request, valid bool) {
 	name := cache.Name{Bucket: cache.DefaultBucket, Key: drawOneOf(t, "key", "a", "ab", "b", "c", "d")}
 	lifetimes := cache.Lifetimes{

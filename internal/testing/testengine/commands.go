@@ -25,7 +25,7 @@ func Request(t *rapid.T, domains ...Generator) engine.Request {
 	}
 }
 
-// encode returns a command as an admin's request, and reports whether the command is valid.
+// encode wraps a command in a request from an admin, and reports whether the command is valid.
 func encode[R any](command engine.Command[R]) (request engine.Request, valid bool) {
 	tester := access.Caller{Name: "tester", Scopes: []access.Scope{access.Admin}}
 	request = engine.RequestFrom(tester, command)

@@ -9,8 +9,9 @@ import (
 	"github.com/graft/graft/engine/events"
 )
 
-// Events is the Generator of the events domain. Its Seal commands guess which events the table has. They carry no
-// real block or index of ids, so a sealed event can no longer be found by its id.
+// Events is the Generator of the events domain. A Seal command replaces a range of a table's events with a compressed
+// block, and the generator guesses that range. It sends no real block or index of ids, so a sealed event can no longer
+// be found by its id.
 func Events(t *rapid.T) (request engine.Request, valid bool) {
 	name := events.TableName{Table: drawOneOf(t, "table", "a", "a", "b")}
 	event := &events.NewEvent{

@@ -9,8 +9,8 @@ import (
 	"github.com/graft/graft/engine/propagation"
 )
 
-// Propagation is the Generator of the commands for consumer groups and sinks. It guesses a sink's generation
-// and epoch.
+// Propagation is the Generator of the commands for consumer groups and sinks. It cannot see the state, so it guesses
+// the generation and epoch that a sink's commands must match.
 func Propagation(t *rapid.T) (request engine.Request, valid bool) {
 	names := rapid.SampledFrom([]string{"a", "b", "c"})
 	group := propagation.OfGroup{Group: "g"}

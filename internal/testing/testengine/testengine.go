@@ -25,7 +25,8 @@ type Engine struct {
 	*engine.Engine
 	// Now is the time at which commands are applied.
 	Now time.Time
-	// Since is when the imagined leader began to lead. Timeout chores count from then.
+	// Since stands for the time at which the leader took over. A timeout, such as a missed heartbeat, counts from then
+	// at the earliest.
 	Since time.Time
 
 	t    testing.TB
@@ -39,7 +40,7 @@ func Open(t testing.TB) *Engine {
 	return e
 }
 
-// OpenEmpty is Open for an engine that has applied nothing, and so is in format 1.
+// OpenEmpty is like Open, but applies no upgrade, so the engine stays in format 1.
 func OpenEmpty(t testing.TB) *Engine {
 	e := &Engine{t: t, path: filepath.Join(t.TempDir(), "state.db"), Now: startTime}
 	e.open()
@@ -70,8 +71,8 @@ func (e *Engine) Send(request engine.Request) engine.Result {
 	return results[0][0]
 }
 
-// AllDue returns the requests that a leader would propose now: the domains' chores, and the engine's sweep of
-// old changes and outcomes.
+// AllDue returns the requests that a leader would propose now by itself: the domains' chores, such as removing expired
+// entries, and the engine's sweep of old changes and outcomes.
 func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 	e.t.Helper()
 	due, _ := e.Chores(e.Now, e.Since)
@@ -83,7 +84,7 @@ func (e *Engine) AllDue(keep feed.Retention) []engine.Request {
 	return due
 }
 
-// DoChores applies the domains' chores until none is due.
+// DoChores applies the domains' chores, which are the commands that a leader proposes by itself, until none is due.
 func (e *Engine) DoChores() {
 	e.t.Helper()
 	for {
@@ -107,7 +108,7 @@ func Try[R any](e *Engine, command engine.Command[R]) (result R, err error) {
 	return engine.ValueOf[R](e.Send(request))
 }
 
-// Do is Try for a command that must succeed.
+// Do is like Try, but fails the test if the command fails.
 func Do[R any](e *Engine, command engine.Command[R]) R {
 	e.t.Helper()
 	result, err := Try(e, command)

@@ -19,7 +19,7 @@ import (
 const LastRelease = "1f3f9df"
 
 // unpackRelease writes an earlier commit's files into a directory. If the repository does not have the commit, as in
-// a shallow clone, it skips the test. With GRAFT_TEST_HISTORY set, it fails the test instead.
+// a shallow clone, it skips the test. If GRAFT_TEST_HISTORY is set, it fails the test instead of skipping it.
 func unpackRelease(t testing.TB, commit, dir string) {
 	archive, err := archiveOf(commit)
 	if err != nil && os.Getenv("GRAFT_TEST_HISTORY") == "" {

@@ -17,7 +17,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// builds is the temporary directory for the binaries. Its lock lets only one build run at a time.
+// builds holds the temporary directory for the binaries. Its lock lets only one build run at a time.
 var builds struct {
 	sync.Mutex
 	dir string
@@ -51,7 +51,7 @@ func build(t testing.TB, pkg string) string {
 
 const graftPackage = "github.com/graft/graft"
 
-// ClockSkewVariable is an environment variable that may name a file which holds a duration. The node then behaves
+// ClockSkewVariable is an environment variable that may name a file. The file holds a duration, and the node behaves
 // as if its machine's clock were ahead by that duration. Only binaries that this package builds read the variable.
 const ClockSkewVariable = "GRAFT_TEST_CLOCK_SKEW"
 
@@ -61,7 +61,7 @@ const skewSetting = graftPackage + "/internal/app/cli.clockSkewVariable=" + Cloc
 // Binary builds graft if necessary, and returns the binary's path.
 func Binary(t testing.TB) string { return build(t, graftPackage) }
 
-// Shell is the directory, environment and input with which commands run. A command inherits the test's environment,
+// Shell runs commands, with a given directory, environment and input. A command inherits the test's environment,
 // except for the variables that start with GRAFT_.
 type Shell struct {
 	Dir   string
@@ -69,7 +69,7 @@ type Shell struct {
 	Stdin string
 	// Package, if set, is a main package to run in place of graft.
 	Package string
-	// Release, if set, is an earlier commit whose graft is run.
+	// Release, if set, is an earlier commit from which to build graft.
 	Release string
 }
 

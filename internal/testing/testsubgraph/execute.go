@@ -20,8 +20,8 @@ type execution struct {
 	errors    gqlerror.List
 }
 
-// entity is an object together with the representation by which _entities found it. The representation is nil for
-// an object that was reached through any other field.
+// entity is an object together with its representation: the key fields and required fields that the gateway passed to
+// _entities to find it. The representation is nil for an object that was reached through any other field.
 type entity struct{ Object, representation Object }
 
 // fieldGroup holds the selected fields that have the same response key, and so make one member of the response.
@@ -133,8 +133,8 @@ func enclose(opening string, items [][]byte, closing string) []byte {
 	return slices.Concat([]byte(opening), bytes.Join(items, []byte(",")), []byte(closing))
 }
 
-// resolve returns the value of a field. It returns an error for an @external field that is neither provided nor
-// the key id, because a correct gateway never asks a subgraph for such a field.
+// resolve returns the value of a field. It returns an error for an @external field, because a correct gateway never
+// asks a subgraph for such a field. The exceptions are the key field id, and a field that is reached through @provides.
 func (e *execution) resolve(self entity, f *ast.FieldDefinition, arguments map[string]any, provided bool) any {
 	source := self.Object
 	switch {
@@ -166,7 +166,7 @@ func (e *execution) entities(representations []any) []any {
 	return found
 }
 
-// represents reports whether a representation has the object's type and one of its keys.
+// represents reports whether a representation names the object's type or interface, and matches its id, sku or name.
 func represents(representation, object Object) bool {
 	typeName := representation["__typename"]
 	if object["__typename"] != typeName && object["__interface"] != typeName {

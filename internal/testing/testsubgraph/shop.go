@@ -79,8 +79,8 @@ const ShopSchema = `
 	type Size { weight: Int }
 	type Review { stars: Int!  author: User  product: Product  flaky: String }`
 
-// Shop returns the data for the shop's schemas: size users, twice as many products, and their reviews. A few fields
-// hold errors, so that tests see failures too.
+// Shop returns the data for the shop's schemas: users, products and reviews. size is the number of users, and there are
+// twice as many products. A few fields hold errors, so that tests see failures too.
 func Shop(size int) World {
 	root := Object{"__typename": "Query"}
 	world := World{Root: root}
@@ -117,7 +117,7 @@ func Shop(size int) World {
 	return world
 }
 
-// findByID returns a resolver that finds the object with the argument id.
+// findByID returns a resolver that finds the object whose id equals the argument "id".
 func findByID(objects []any) Resolver {
 	return func(_ Object, arguments map[string]any) any {
 		for _, object := range objects {
@@ -129,7 +129,7 @@ func findByID(objects []any) Resolver {
 	}
 }
 
-// firstOf returns a resolver that cuts a list to the length in the argument first. A null counts as 0.
+// firstOf returns a resolver that cuts a list to the length given by the argument "first". A null counts as 0.
 func firstOf(list []any) Resolver {
 	return func(_ Object, arguments map[string]any) any {
 		count, _ := strconv.Atoi(fmt.Sprint(arguments["first"]))

@@ -1,6 +1,7 @@
 // Package testsubgraph is a GraphQL server for tests of the gateway. It serves any schema from data held in maps,
 // either as a federation subgraph or as an ordinary server. It validates each operation, and shares no code with
-// the gateway, so a test can compare the two. Start reading at [Start]; [Shop] is a ready-made set of data.
+// the gateway, so a test can compare its answers with the gateway's. Start reading at [Start]; [Shop] is a ready-made
+// set of data.
 package testsubgraph
 
 import (

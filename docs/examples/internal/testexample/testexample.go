@@ -30,9 +30,9 @@ func AddSubgraph(t *testing.T, n *testcluster.Node, name string, handler http.Ha
 // copyCommands matches the first shell block under a README's heading "Copy it".
 var copyCommands = regexp.MustCompile("(?s)\n## Copy it\n.*?```sh\n(.*?)```")
 
-// CopyOut runs the commands that the README in the current directory gives for copying the example, in a temporary
-// directory and without the network. It then checks that the program starts, that the tests which came along pass,
-// and that the copy no longer depends on the original.
+// CopyOut copies the example in the current directory by running the commands under "Copy it" in its README. They run
+// in a temporary directory, without the network. It then checks that the copy starts, that the copied tests pass, and
+// that the copy no longer depends on the original.
 func CopyOut(t *testing.T, name string) {
 	t.Helper()
 	if _, err := exec.LookPath("sh"); err != nil {

@@ -12,7 +12,7 @@ import (
 
 const (
 	topic     = "swatches"
-	keyPrefix = "swatch/" // followed by an upload's id, it is the cache key of the upload's swatch
+	keyPrefix = "swatch/" // a swatch's cache key is this prefix and the upload's id
 
 	// requestTimeout must be longer than the 20 seconds for which dequeue waits.
 	requestTimeout = 30 * time.Second
@@ -39,8 +39,8 @@ func (g Graft) Check(ctx context.Context) error {
 	}`, client.Variables{"namespace": g.Namespace, "topic": topic, "bucket": g.Bucket, "key": keyPrefix}, new(any))
 }
 
-// enqueue adds a job for an upload. It does nothing if the queue already has that job (uniqueKey), or if a worker
-// has just stored the result (checkCacheEntry, where version 0 means that the entry must not exist).
+// enqueue adds a job for an upload. uniqueKey makes it do nothing if that job is already in the queue. checkCacheEntry
+// makes it do nothing if a worker has just stored the result: version 0 means that the entry must not exist.
 func (g Graft) enqueue(ctx context.Context, id string) error {
 	variables := client.Variables{
 		"bucket":    g.Bucket,
@@ -132,8 +132,9 @@ func (g Graft) do(ctx context.Context, operation string, variables client.Variab
 	return unavailable(g.Client.Query(ctx, operation, variables, data))
 }
 
-// unavailable gives an error from Graft the code UNAVAILABLE. The original code, such as FORBIDDEN, is about the
-// palette's API key and would mislead the palette's caller. A conflict keeps its code, because enqueue checks for it.
+// unavailable changes the code of an error from Graft to UNAVAILABLE. The original code, such as FORBIDDEN, is about
+// the palette's API key and would mislead the palette's caller. A conflict keeps its code, because enqueue checks for
+// it.
 func unavailable(err error) error {
 	if err == nil || fault.CodeOf(err) == fault.Conflict {
 		return err

@@ -13,7 +13,7 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// ErrNoUpload is the error for an id that Upload has not returned.
+// ErrNoUpload means that no upload has the given id.
 var ErrNoUpload = fault.New(fault.NotFound, "no photo was uploaded with this id")
 
 // validID matches the id of an upload. Checking it keeps a caller from naming a file outside the directory.
@@ -41,7 +41,7 @@ func (u Uploads) put(photo []byte, colours requestedColours) (string, error) {
 	hash.Write(photo)
 	id := hex.EncodeToString(hash.Sum(nil)[:16])
 
-	// The colours are written last, so if their file exists, the photo exists too.
+	// ID.json is written last, so if it exists, the photo exists too.
 	if err := writeAtomically(filepath.Join(string(u), id+".photo"), photo); err != nil {
 		return "", err
 	}

@@ -21,8 +21,8 @@ var (
 	multicolor = regexp.MustCompile(`^multi(colou?r(ed)?)?$`)
 )
 
-// Names holds the colour names that the operator has defined, which take precedence over the names of CSS. Its keys
-// are in lower case and have no spaces, hyphens or underscores. A nil Names knows only the names of CSS.
+// Names holds the colour names that the operator has defined, which take precedence over the CSS colour names. Its keys
+// are in lower case and have no spaces, hyphens or underscores. A nil Names knows only the CSS names.
 type Names map[string]color.RGBA
 
 // ReadNames reads a CSV file with the columns name and hex.
@@ -80,7 +80,7 @@ func (n Names) find(name string) (color.RGBA, bool) {
 	if colour, ok := n[name]; ok {
 		return colour, true
 	}
-	// colornames has the names of SVG. CSS has the same names, and this one more.
+	// Package colornames lists the SVG colour names. CSS adds only rebeccapurple to them.
 	if name == "rebeccapurple" {
 		return parseHex("#663399")
 	}

@@ -80,7 +80,7 @@ func isCompleteJPEG(file []byte) bool {
 		startOfScan = 0xda
 		endOfImage  = 0xd9
 	)
-	// The file and each segment start with a marker of 2 bytes. A segment's length follows in 2 more.
+	// The file and each segment start with a marker of 2 bytes. The next 2 bytes hold the segment's length.
 	for at := 2; at+4 <= len(file); {
 		switch {
 		case file[at] != marker || file[at+1] == marker:

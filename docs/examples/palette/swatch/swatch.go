@@ -1,8 +1,8 @@
 // Package swatch finds a product's real shades in its photo, and draws them.
 //
 // Neither the photo nor the colour's name is enough alone. The most common colour in a photo usually belongs to the
-// background or the model, and a catalogue's "red" is not the product's exact red. So [Pick] takes candidate colours
-// from the photo, and uses the name to choose among them. [Draw] then makes the image.
+// background or to the person who wears the product, and a catalogue's "red" is not the product's exact red. So [Pick]
+// takes candidate colours from the photo, and uses the name to choose among them. [Draw] then makes the image.
 package swatch
 
 import (
@@ -35,7 +35,7 @@ type Shade struct {
 // Hex returns the colour as CSS writes it.
 func (s Shade) Hex() string { return fmt.Sprintf("#%02x%02x%02x", s.Colour.R, s.Colour.G, s.Colour.B) }
 
-// Pick returns, for each named colour, the nearest of a photo's most frequent colours. The photo
+// Pick finds a photo's most frequent colours, and returns the closest match among them for each named colour. The photo
 // must have passed CheckPhoto.
 func Pick(photo []byte, named []Shade) ([]Shade, error) {
 	decoded, _, err := image.Decode(bytes.NewReader(photo))

@@ -1,5 +1,5 @@
 // Package cards keeps the saved payment cards of accounts. It knows nothing of GraphQL or of Graft's gateway: each
-// call names the account that it is for. Start at [Wallet], which has the rules; [Store] is the file behind it.
+// call names the account that it is for. Start at [Wallet], which applies the rules; [Store] is the file behind it.
 package cards
 
 import (
@@ -36,8 +36,8 @@ type Choice struct {
 	ProviderToken string
 }
 
-// record is a saved card as it is stored. The other fields of a Card are computed on every read, so they follow
-// the current date and the current table of banks.
+// record is a saved card as it is stored. The other fields of a Card are computed on every read, from the current date
+// and the current table of banks.
 type record struct {
 	Input
 	ID          string    `json:"id"`
@@ -88,7 +88,7 @@ func (r record) card(banks Banks, now time.Time) *Card {
 }
 
 // maskedNumber shows only the first two and the last four digits. It groups the digits as they are printed on a
-// card: 4-6-4 if there are 14, 4-6-5 if there are 15, and otherwise in fours.
+// card: 4-6-4 for 14 digits, 4-6-5 for 15 digits, and otherwise in fours.
 func (r record) maskedNumber() string {
 	digits := r.FirstSix[:2] + strings.Repeat("x", r.Length-6) + r.LastFour
 	if r.Length == 14 || r.Length == 15 {

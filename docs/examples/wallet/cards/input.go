@@ -60,8 +60,8 @@ func (in Input) check(now time.Time) error {
 	return nil
 }
 
-// tokenIsCardData reports whether the token looks like a card's number or CVV that was sent by mistake: it has no
-// letter, or it contains this card's number.
+// tokenIsCardData reports whether the token looks like a card's number or CVV that was sent by mistake: it contains no
+// letter, or it contains digits that could be this card's number.
 func (in Input) tokenIsCardData() bool {
 	if !strings.ContainsFunc(in.ProviderToken, unicode.IsLetter) {
 		return true

@@ -88,9 +88,9 @@ func (s *Store) update(account string, now time.Time, change changeFunc) ([]reco
 	return changed, err
 }
 
-// Sweep erases removed cards, and cards that expired over a month ago, from the disk. bbolt leaves deleted data in
-// its free pages, so Sweep copies the remaining cards to a new file that replaces the old one. Reads and writes wait
-// until it is done.
+// Sweep erases from the disk the cards that have been removed or that expired over a month ago. bbolt leaves deleted
+// data in its free pages, so Sweep copies the remaining cards to a new file that replaces the old one. Reads and writes
+// wait until it is done.
 func (s *Store) Sweep(now time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
