@@ -15,7 +15,7 @@ type admission struct {
 	Member  system.Member `cbor:"1,keyasint"`
 	Address string        `cbor:"2,keyasint"`
 	Format  int           `cbor:"3,keyasint"`
-	// Returning is set if the node has been a member before. Such a node must not come back once it is removed.
+	// Returning is true if the node has been a member before. Such a node must not come back once it is removed.
 	Returning bool `cbor:"4,keyasint,omitempty"`
 }
 
@@ -76,7 +76,7 @@ func (m *membership) admitLocked(ctx context.Context, request admission) error {
 	return m.store.Add(ctx, id, request.Address)
 }
 
-// vacateAddress gives a placeholder address to the member that Raft has at an address, if there is one.
+// vacateAddress gives a placeholder address to the member that Raft lists at the given address, if there is one.
 func (m *membership) vacateAddress(ctx context.Context, address string) error {
 	for _, server := range m.store.Servers() {
 		if server.Address != address {

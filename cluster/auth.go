@@ -65,10 +65,10 @@ func (n *Node) Vouch(caller access.Caller) Pass {
 // authResult is the caller that a token belongs to, with the evidence for that from the state.
 type authResult struct {
 	caller access.Caller
-	// witness has the keys that were read to identify the caller, and a hash of their values. The result is valid
+	// witness holds the keys that were read to identify the caller, and a hash of their values. The result is valid
 	// while those values stay the same. witness is nil for a caller from Vouch, who is always valid.
 	witness *kv.Witness
-	// checkedAt is the last log index at which the witness was found to hold.
+	// checkedAt is the last log index at which the witness's values were found unchanged.
 	checkedAt atomic.Uint64
 }
 
@@ -126,7 +126,7 @@ func (a *authenticator) authenticate(ctx context.Context, credentials access.Cre
 	return current, nil
 }
 
-// checkLimits enforces a key's allowed networks, and counts one operation against the key's rate limit.
+// checkLimits enforces an API key's allowed networks, and counts one operation against the key's rate limit.
 func (a *authenticator) checkLimits(caller *access.Caller, credentials access.Credentials) error {
 	if len(caller.Networks) > 0 && !access.Within(caller.Networks, credentials.Address) {
 		return fault.New(fault.Forbidden,

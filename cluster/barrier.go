@@ -16,9 +16,9 @@ import (
 const (
 	// catchUpTimeout bounds how long a read waits for this node to apply what the leader has committed.
 	catchUpTimeout = 10 * time.Second
-	// cursorGrace is how long a node waits for a caller's cursor before it asks the leader.
+	// cursorGrace is how long a node waits to reach a cursor that a caller has sent, before it asks the leader.
 	cursorGrace = 100 * time.Millisecond
-	// noTimeout, as the timeout of waitAtMost, adds no limit to the usual ones.
+	// noTimeout tells waitAtMost to set no timeout of its own. leaderTimeout and catchUpTimeout still apply.
 	noTimeout = time.Duration(0)
 )
 
@@ -105,8 +105,8 @@ func (b *readBarrier) awaitCursor(ctx context.Context, cursor feed.Cursor, timeo
 }
 
 // awaitCallersCursor is awaitCursor for a cursor that a caller has sent, and that may be invalid. If the commit
-// does not arrive soon, it catches up with the leader. A cursor that is still ahead then is one that the cluster
-// never issued, and is an error.
+// does not arrive soon, it catches up with the leader. If the cursor is still ahead after that, the cluster never
+// issued it, and the result is an error.
 func (b *readBarrier) awaitCallersCursor(ctx context.Context, cursor feed.Cursor) error {
 	if !b.awaitCursor(ctx, cursor, cursorGrace) {
 		if err := b.wait(ctx); err != nil {

@@ -15,11 +15,11 @@ import (
 const (
 	sweepInterval = time.Second
 
-	// chorePause is how long the leader waits after a commit before it looks for chores, so that a busy cluster
-	// does not look at every commit. A chore that is due right after a commit can therefore be this late.
+	// chorePause is how long the leader waits after a commit before it looks for chores, so that in a busy
+	// cluster it does not look again after every commit. A chore that is due right after a commit can be this late.
 	chorePause = 20 * time.Millisecond
 
-	// stallThreshold is the gap between two rounds of chores beyond which the leader counts as having stalled.
+	// stallThreshold is the longest normal gap between two rounds of chores. A longer gap counts as a stall.
 	stallThreshold = engine.ChoreHorizon + 500*time.Millisecond
 
 	// After a round of chores that took longer than slowRound, the leader gives the other voters up to
@@ -40,7 +40,7 @@ type choreRunner struct {
 	proposer *proposer
 }
 
-// runSweeps sweeps regularly whenever this node leads, until the node stops.
+// runSweeps runs until the node stops. While this node leads, it sweeps regularly.
 func (c *choreRunner) runSweeps() {
 	whileLeading(c.running, c.store, func(leading context.Context, lead raftstore.Leadership) {
 		for wait.Sleep(leading, sweepInterval) {
@@ -73,7 +73,7 @@ func (c *choreRunner) sweep(lead raftstore.Leadership) {
 	}
 }
 
-// runChores proposes each chore when it is due whenever this node leads, until the node stops.
+// runChores runs until the node stops. While this node leads, it proposes each chore when the chore is due.
 func (c *choreRunner) runChores() { whileLeading(c.running, c.store, c.runChoresInTerm) }
 
 func (c *choreRunner) runChoresInTerm(leading context.Context, lead raftstore.Leadership) {
@@ -83,7 +83,7 @@ func (c *choreRunner) runChoresInTerm(leading context.Context, lead raftstore.Le
 	lastRound := steadySince
 
 	for leading.Err() == nil && lead.Lasting.Err() == nil {
-		// A clock that was set ahead looks like a stall too, and so does one that was set back before steadySince.
+		// It also counts as a stall if the clock was set ahead, or was set back to a time before steadySince.
 		now := c.clock.Now()
 		if now.Sub(lastRound) > stallThreshold || now.Before(steadySince) {
 			steadySince = now

@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/raftstore"
 )
 
-// Compaction has the size of a node's data directory, in bytes, before and after Compact.
+// Compaction reports the size of a node's data directory, in bytes, before and after Compact.
 type Compaction struct{ BytesBefore, BytesAfter int64 }
 
 // Compact shrinks this node's files, and returns their free pages to the disk. The node applies no writes
@@ -35,8 +35,8 @@ func (s *Session) Compact(ctx context.Context, purge func(context.Context) error
 	return &Compaction{BytesBefore: before, BytesAfter: dirBytes(n.config.Dir)}, nil
 }
 
-// padLog appends empty commands to the log. A compaction always keeps the last entries, which could otherwise
-// hold data that has been deleted since. Without a majority padLog gives up, and the compaction still frees space.
+// padLog appends empty commands to the log. A compaction always keeps the last few entries, and without the padding
+// those entries could hold deleted data. Without a majority padLog gives up, and the compaction still frees space.
 func padLog(ctx context.Context, leader *leaderClient, barrier *readBarrier) {
 	for range raftstore.MinTrailing {
 		if err := leader.submit(ctx, engine.NewRequest(system.Pad{}, "")); err != nil {

@@ -13,7 +13,8 @@ import (
 
 const (
 	diskCheckInterval = 250 * time.Millisecond
-	// maxDefaultReserve covers the writes that are under way, and the growth of the files in steps of 16 MiB.
+	// maxDefaultReserve is the most disk space that is kept free by default. It is enough for the writes that are
+	// under way, and for the growth of the files in steps of 16 MiB.
 	maxDefaultReserve = 256 << 20
 )
 
@@ -23,7 +24,7 @@ type diskWatch struct {
 	reserveBytes int64
 	log          *slog.Logger
 
-	// full is set while the free space is below reserveBytes.
+	// full is true while the free space is below reserveBytes.
 	full atomic.Bool
 }
 

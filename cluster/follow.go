@@ -22,7 +22,7 @@ const (
 var errCutOff = fault.New(fault.Unavailable,
 	"this node has lost the majority of the cluster: resume on another node, with after set to the last cursor")
 
-// FeedStart returns the cursor from which a consumer reads some kinds of change. Nil kinds stand for all kinds.
+// FeedStart returns the cursor at which a consumer of the given kinds of change starts. Nil stands for all kinds.
 //
 // If after is nil, FeedStart returns the present cursor. Otherwise it waits until this node has reached the given
 // cursor, and returns that cursor. It fails if the feed no longer keeps the changes that follow the cursor.
@@ -116,7 +116,7 @@ type subscription struct {
 	session  *Session
 	query    feed.Query
 	listener *engine.Listener
-	// atHead is set if the last read reached the head of the feed.
+	// atHead is true if the last read reached the feed's newest commit.
 	atHead bool
 }
 

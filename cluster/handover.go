@@ -45,8 +45,8 @@ func (h *handover) stepDown(ctx context.Context) {
 }
 
 // transferTo hands the leadership to a given member. It returns nil only if that member is this node. After a
-// transfer it returns ErrNotLeader, so the caller asks the next leader again, and learns whether that leader is
-// the wanted member.
+// transfer it returns ErrNotLeader, so that the caller repeats its request to the new leader, and thus learns
+// whether the wanted member has taken over.
 func (h *handover) transferTo(ctx context.Context, to raftstore.Server) error {
 	if to.ID == h.self {
 		return nil
@@ -83,8 +83,9 @@ func (h *handover) pickSuccessor(ctx context.Context, leader string) (string, er
 	return "", fault.New(fault.Conflict, "no other voter is up to take the lead")
 }
 
-// surveyVotersExcept surveys all voters but one. It returns how many it asked, and the reports of those that are
-// up, starting with the voter that has applied the most.
+// surveyVotersExcept asks all voters but one for their health. It returns how many it asked, and the reports of the
+// voters that are up, starting with the voter that has applied the most. A voter counts as up if it answers, knows a
+// leader and is not about to stop.
 func (h *handover) surveyVotersExcept(ctx context.Context, excluded string) (voters int, up []report) {
 	others := slices.DeleteFunc(h.store.Servers(), func(server raftstore.Server) bool {
 		return !server.Voter || server.ID == excluded

@@ -16,7 +16,7 @@ const (
 	maxIdempotencyKeyBytes = 255
 	// keyedRetention is how long the cluster remembers the outcome of a write that has an Idempotency-Key.
 	keyedRetention = 24 * time.Hour
-	// unkeyedRetention is how long it remembers the outcome of any other write, for the leaderClient's retries.
+	// unkeyedRetention is the same for a write without a key. It only has to outlast the leaderClient's retries.
 	unkeyedRetention = 3 * leaderTimeout
 )
 
@@ -49,8 +49,8 @@ func (s *Session) nextKeyedWriteID() *engine.Once {
 	// from a plain hash, so the digest is keyed with a secret.
 	digest := s.node.retryKey.Derive("digest", string(s.options.Digest))
 
-	// Many people can share one caller: all who have no token, or all users of an app that ships an API key
-	// without scopes. Adding the digest keeps their Idempotency-Keys from colliding.
+	// Many people can count as the same caller: everyone without a token, or all users of an app that has a built-in
+	// API key with no scopes. Adding the digest keeps their Idempotency-Keys from colliding.
 	caller := s.Caller()
 	owner := caller.Name
 	anonymous := caller.Name == ""
@@ -65,7 +65,7 @@ func (s *Session) nextKeyedWriteID() *engine.Once {
 
 // Secret derives 32 unguessable characters from a nonce. The nonce need not be secret.
 //
-// Secret lets a request that issues a token be repeated, although no token is stored. The command holds the
+// With Secret, a repeated request can return the same token, although no token is stored. The command holds the
 // token's hash and the nonce, and returns the nonce. A repeat of the request under its Idempotency-Key, on any
 // node, gets the first nonce back, and derives the same token from it.
 func (s *Session) Secret(nonce string) string {

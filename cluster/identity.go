@@ -43,7 +43,7 @@ type identity struct {
 	// Seeds are the addresses in --join through which the node found this cluster. The node can restart with
 	// the same --join, even if those addresses are now dead or belong to another cluster.
 	Seeds []string `json:"seeds,omitempty"`
-	// Replaces is the id of the cluster that this cluster was recovered from.
+	// Replaces is the id of the cluster that this cluster was recovered from (see Recover), or empty.
 	Replaces string `json:"replaces,omitempty"`
 }
 
@@ -81,7 +81,7 @@ func (id identity) save(dir string) error {
 	return writeIfChanged(filepath.Join(dir, identityFile), string(data))
 }
 
-// chooseIdentity returns the identity that a node starts with. holdsData says whether its state has any commit.
+// chooseIdentity returns the identity that a node starts with. holdsData says whether its state has applied anything.
 func chooseIdentity(config Config, saved identity, seeds []string, holdsData bool) (identity, error) {
 	logDir := filepath.Join(config.Dir, raftDir)
 	if saved.Stage == stageNew && (holdsData || raftstore.Exists(logDir)) {

@@ -78,8 +78,8 @@ func (f clusterFinder) find(ctx context.Context) error {
 	}
 }
 
-// needsAnswer reports whether the node may start only after a seed has answered. A node that has already been
-// in a cluster with other members must be able to start while they are down.
+// needsAnswer reports whether the node must wait for a seed's answer before it starts. A node that has already been
+// in a cluster with other members need not wait, because it must be able to start while they are down.
 func (f clusterFinder) needsAnswer(self identity) bool {
 	if self.Cluster == "" {
 		return true
@@ -87,8 +87,8 @@ func (f clusterFinder) needsAnswer(self identity) bool {
 	return self.Seeds == nil && len(memberRecords(f.engine)) < 2
 }
 
-// askSeeds returns the cluster id of the first seed whose cluster this node can belong to. If the only seed is
-// the node itself, askSeeds returns the id of the node's own cluster.
+// askSeeds asks the seeds for their cluster's id, and returns the first id that suits this node: its own cluster's, or
+// any id if the node is new. If the only seed is the node itself, askSeeds returns the id of the node's own cluster.
 func (f clusterFinder) askSeeds(ctx context.Context, self identity) (string, error) {
 	var permanent, temporary error
 	for i, answer := range f.peers.probeAll(ctx, f.seeds) {

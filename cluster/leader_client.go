@@ -38,8 +38,8 @@ type leaderClient struct {
 	commitDuration prometheus.Histogram
 }
 
-// propose has the leader commit a request. The request may be sent several times, so it must have a Once or be
-// harmless to repeat. If needsSpace is set, the leader refuses the request while a member's disk is nearly full.
+// propose asks the leader to commit a request. The request may be sent several times, so it must have a Once or be
+// harmless to repeat. If needsSpace is true, the leader refuses the request while a member's disk is nearly full.
 func (c *leaderClient) propose(ctx context.Context, request engine.Request, needsSpace bool) (engine.Result, error) {
 	began := time.Now()
 	result, err := askLeader(ctx, c, proposeCall, c.proposer.propose, func(term uint64) proposal {

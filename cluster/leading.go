@@ -38,7 +38,7 @@ func whileLeading(ctx context.Context, store *raftstore.Store, work func(context
 		stopWatching()
 		cancel()
 
-		// The Leadership of a closed store has always ended already. Without a pause, this loop would spin.
+		// Once the store is closed, lead.Lasting is always canceled. Without a pause, this loop would then spin.
 		wait.Sleep(ctx, retryDelay)
 	}
 }

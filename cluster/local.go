@@ -30,7 +30,7 @@ func (l LocalState) Position() (engine.Position, <-chan struct{}) { return l.eng
 func (l LocalState) Listen(kinds []feed.Kind) *engine.Listener { return l.engine.Listen(kinds) }
 
 // OnChange calls step at once, and again whenever the state has changed, until ctx ends. If step returns a
-// duration above 0, step is also called after that time. OnChange waits for pause before each further call, so that
+// duration above 0, step is also called after that time. Two calls are always at least pause apart, so that
 // a busy cluster does not cause a call for every commit.
 func (l LocalState) OnChange(ctx context.Context, pause time.Duration, step func() (again time.Duration)) {
 	for ctx.Err() == nil {

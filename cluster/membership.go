@@ -29,13 +29,13 @@ const (
 	Transfer Action = "transfer"
 )
 
-// memberChange is a request that the leader do an action to the member with a Raft id.
+// memberChange asks the leader to do an Action to one member. Server is that member's Raft id.
 type memberChange struct {
 	Action Action `cbor:"1,keyasint"`
 	Server string `cbor:"2,keyasint"`
 }
 
-// Change does an action to the member with an id. For Transfer the id may be empty, and Change then picks a voter.
+// Change does an action to a member. id is the member's name. For Transfer it may be empty, and Change picks a voter.
 func (s *Session) Change(ctx context.Context, action Action, id string) error {
 	n := s.node
 	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
@@ -154,7 +154,7 @@ func (m *membership) change(ctx context.Context, request memberChange) (uint64, 
 // reconcile gives a member the role that its record calls for, or deletes the record of a member that Raft no
 // longer lists. It reports whether it succeeded.
 func (m *membership) reconcile(ctx context.Context, serverID string) bool {
-	// Waiting for a member to catch up takes a while, so find out first without holding up other changes.
+	// Waiting for a member to catch up takes a while, so do that before taking the lock, which holds up other changes.
 	server, listed := findServer(m.store, serverID)
 	if listed && !server.Voter && !m.awaitCatchUp(ctx, serverID) {
 		return false
@@ -214,7 +214,7 @@ func (m *membership) setRole(ctx context.Context, server raftstore.Server, voter
 
 	m.log.Info("a member's role changes", "node", nameOf(server.ID), "votes", voter)
 	if err := m.store.SetVoter(ctx, server, voter); err != nil {
-		return raftstore.ErrUnknown // The record has changed, so the role may still follow.
+		return raftstore.ErrUnknown // The record has changed, so the supervisor may still change the role.
 	}
 	return nil
 }

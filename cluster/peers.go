@@ -32,8 +32,8 @@ const probeTimeout = time.Second
 // handler answers one kind of call between members.
 type handler[Request, Response any] = func(context.Context, Request) (Response, error)
 
-// handle makes answer serve a method. If answer fails because this node does not lead, the calling member
-// learns that the call had no effect, and can try again with the next leader.
+// handle registers the function answer as a method's handler. If answer fails because this node does not lead, the
+// calling member learns that the call had no effect, and can try again with the next leader.
 func handle[Request, Response any](
 	network *peer.Network, method peer.Method[Request, Response], answer handler[Request, Response],
 ) {
@@ -104,7 +104,7 @@ type directory struct {
 	stop     context.CancelCauseFunc
 
 	// The network answers probes before the store is open. So network and store may be read only once
-	// attached is set.
+	// attached is true.
 	attached atomic.Bool
 	network  *peer.Network
 	store    *raftstore.Store

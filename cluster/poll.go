@@ -31,7 +31,8 @@ func NewPoll[R any](s *Session) *Poll[R] {
 // Repeatable reports whether the request has an Idempotency-Key, and so may be sent again.
 func (p *Poll[R]) Repeatable() bool { return p.next != nil }
 
-// Repeats reports whether this node knows that the next try will get the outcome of an earlier request.
+// Repeats reports whether the next try repeats an earlier request, and so will get the remembered outcome. It looks
+// only at this node's copy of the state, which may be behind.
 func (p *Poll[R]) Repeats() bool {
 	return p.session.node.engine.Remembers(engine.Request{Once: p.next})
 }

@@ -43,7 +43,7 @@ type presence struct {
 	support    *supportCache
 	log        *slog.Logger
 
-	// joined is set once the cluster's record of this node is right, and the node has the role that it should have.
+	// joined is true once the cluster's record of this node is right, and the node has the role that it should have.
 	joined atomic.Bool
 }
 
@@ -157,7 +157,7 @@ func (p *presence) foundCluster(self identity) error {
 	return p.identity.becomeMember()
 }
 
-// findLeader asks the seeds and the known members who leads, and returns the leader's Raft id or "".
+// findLeader returns the leader's Raft id, or "". It asks at the addresses in --join, and asks the known members.
 // The probes also tell those nodes this node's current address.
 func (p *presence) findLeader() string {
 	addresses := slices.Clone(p.seeds)

@@ -16,7 +16,7 @@ type proposal struct {
 	// Term is the term of the leader that the proposal is meant for. A leader in any other term refuses it.
 	Term    uint64         `cbor:"1,keyasint"`
 	Request engine.Request `cbor:"2,keyasint"`
-	// NeedsSpace is set if the write must be refused while a member's disk is nearly full.
+	// NeedsSpace is true if the write must be refused while a member's disk is nearly full.
 	NeedsSpace bool `cbor:"3,keyasint,omitempty"`
 }
 
@@ -62,8 +62,8 @@ func (p *proposer) proposeForwarded(ctx context.Context, write proposal) (engine
 	return p.propose(ctx, write)
 }
 
-// checkMayLog returns nil if this node leads in the given term, is fit to lead, has compared its clock with the
-// voters' clocks, and if every member can apply the request.
+// checkMayLog returns nil if a request may enter the log. This node must lead in the given term, be fit to lead, and
+// have compared its clock with the voters' clocks. Every member must be able to apply the request.
 func (p *proposer) checkMayLog(term uint64, request engine.Request) error {
 	lead := p.store.Leadership()
 	if !lead.Mine || lead.Term != term || p.health.unfitToLead() || !p.clock.Compared() {

@@ -9,8 +9,8 @@ import (
 	"github.com/graft/graft/engine/system"
 )
 
-// The functions in this file look things up in the node's own copy of the state. Each ignores the error of
-// View, which fails only if the engine is closed or damaged, and then returns an empty or default value.
+// The functions in this file look things up in the node's own copy of the state. View fails only if the engine is
+// closed or damaged. The functions then ignore the error, and return an empty or default value.
 
 // clusterRecord returns the cluster's record. It returns nil while the node is still founding the cluster,
 // or has not received the record yet.

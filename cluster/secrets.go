@@ -12,11 +12,11 @@ import (
 // minSecretLength is the least length of a cluster secret or a root token that an operator supplies.
 const minSecretLength = 32
 
-// secrets are the secrets that a node holds unencrypted. The state has only the hash of the root token.
+// secrets are the secrets that a node holds unencrypted. The state stores only the hash of the root token.
 type secrets struct {
 	cluster   string
 	rootToken string
-	// invited is set if the cluster secret came in an invitation.
+	// invited is true if the cluster secret came in an invitation.
 	invited bool
 	// toSave maps a file's name to a secret that the node has generated at this start, or taken from an invitation.
 	// A secret that the operator supplied directly is never written to a file.
@@ -62,9 +62,9 @@ func gatherSecrets(config Config, invitedSecret string, founding, holdsData bool
 // secretSource lists where one secret may come from, in order of preference.
 type secretSource struct {
 	given     string // by the operator, or ""
-	variable  string // the environment variable for given, to name in an error
+	variable  string // the environment variable that supplies given, for error messages
 	file      string // in the data directory
-	generated string // or "" if this node must not generate the secret
+	generated string // a new random secret, or "" if this node must not generate one
 }
 
 // find returns a secret from the first source that has it, or "". It adds a generated secret to toSave.

@@ -36,7 +36,7 @@ type Session struct {
 	seed     seal.Key // from which Secret derives its results
 
 	mu sync.Mutex // guards the fields below
-	// caughtUp is set once minCursor is valid: after the session's first catchUp or write.
+	// caughtUp is true once minCursor is valid: after the session's first catchUp or write.
 	caughtUp bool
 	// catchUpErr is why the node could not catch up. It is kept so that the fields of one GraphQL operation do not
 	// each wait for the same failure in turn.
@@ -108,7 +108,8 @@ func (s *Session) Read(ctx context.Context, need access.Scope, fn func(kv.Reader
 }
 
 // Authorize waits until this node is as current as the session's options demand, and checks that the caller then
-// holds a scope. It returns the cursor that data derived from the state, such as a search index, must have reached.
+// holds a scope. It returns the cursor that the session's reads must see. Derived data, such as a search index, must
+// reach that cursor before it is read.
 func (s *Session) Authorize(ctx context.Context, need access.Scope) (feed.Cursor, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -45,7 +45,7 @@ type Member struct {
 
 // Health is a member's present condition.
 type Health struct {
-	// Healthy is set if the member has answered, knows a leader and has no Problem.
+	// Healthy is true if the member has answered, knows a leader and has no Problem.
 	Healthy bool
 	// Problem is nil unless something is wrong with the member's data or clock.
 	Problem  *string
@@ -133,7 +133,7 @@ func (s *Session) Health(ctx context.Context) (map[string]Health, error) {
 	return members, nil
 }
 
-// FollowStatus returns a sequence of the status: as it is now, and again whenever the members or the leader change.
+// FollowStatus returns a sequence that yields the status at once, and again whenever the members or the leader change.
 func (s *Session) FollowStatus(ctx context.Context) (iter.Seq2[*Status, error], error) {
 	first, err := s.Status(ctx)
 	if err != nil {

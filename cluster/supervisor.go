@@ -31,8 +31,9 @@ func (t surveyTrigger) request() {
 	}
 }
 
-// supervisor is the leader's watch over the members. It surveys them regularly, notices full disks, and gives
-// each member the role that it should have. It also makes a leader step down that is unfit to lead.
+// supervisor watches the members while this node leads. It regularly surveys them, which means that it asks each for
+// a report of its health. It notices full disks, and gives each member the role that it should have. It also makes
+// this node step down if the node is unfit to lead.
 type supervisor struct {
 	running    context.Context
 	store      *raftstore.Store
@@ -56,7 +57,8 @@ func (s *supervisor) superviseTerm(leading context.Context, lead raftstore.Leade
 		wait.SleepUnless(leading, pause, s.surveys)
 	}
 
-	// Only a leader keeps the results of its surveys. A node that is stopping may still lead, and take writes.
+	// Forget the surveys' results only if the leadership has ended. The loop also ends when the node begins to stop,
+	// but the node may then still lead, and take writes.
 	if lead.Lasting.Err() != nil {
 		s.proposer.fullMember.Store(nil)
 		s.memberLag.Reset()

@@ -24,7 +24,7 @@ type report struct {
 	// A release of format 1 does not send the fields from here on.
 
 	Clock *clock.Reading `cbor:"5,keyasint,omitempty"`
-	// Unfit is set if the member must not lead.
+	// Unfit is true if the member must not lead.
 	Unfit bool `cbor:"6,keyasint,omitempty"`
 	// Problem tells an operator what is wrong with the member. It is empty if nothing is.
 	Problem string `cbor:"7,keyasint,omitempty"`

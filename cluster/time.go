@@ -29,7 +29,7 @@ func (n *Node) Now() time.Time { return n.clock.Now() }
 // Now returns the node's time, as Node.Now does.
 func (s *Session) Now() time.Time { return s.node.Now() }
 
-// ConfirmTime records an operator's word that the leader's machine has the right time. If the leader has so far
+// ConfirmTime is an operator's confirmation that the leader's machine has the right time. If the leader has so far
 // ignored a jump of its machine's clock, it now follows the clock. If the cluster's time is ahead of that clock,
 // the cluster's time is set back, and ConfirmTime returns by how much.
 func (s *Session) ConfirmTime(ctx context.Context) (time.Duration, error) {

@@ -83,7 +83,7 @@ func (c *supportCache) invalidate() {
 	c.cached = nil
 }
 
-// get returns what the members support, in a term in which this node leads. A leader applies the entries of all
+// get returns what the members support. This node must lead in the given term. A leader applies the entries of all
 // earlier terms before it takes a write, so the answer is right from the leader's first write on.
 func (c *supportCache) get(term uint64) (*memberSupport, error) {
 	c.mu.Lock()

@@ -14,7 +14,7 @@ import (
 	"github.com/graft/graft/internal/base/seal"
 )
 
-// dataKeyIDLength is how many bytes at the start of a sealed value name its data key.
+// dataKeyIDLength is how many bytes at the start of a sealed (encrypted) value name its data key.
 const dataKeyIDLength = 8
 
 var errSealed = fault.New(fault.Unavailable, "this needs a secret that was sealed under another cluster secret: "+
@@ -91,8 +91,8 @@ func (v *vault) unseal(sealed []byte) ([]byte, error) {
 	return plain, nil
 }
 
-// rewrapDataKeys wraps with the present cluster secret the data keys that are wrapped with the previous one, which
-// may be "". It warns if keys remain that the present secret cannot unwrap.
+// rewrapDataKeys finds the data keys that previousSecret unwraps, and wraps them again with the present cluster secret.
+// previousSecret may be "". It warns if keys remain that the present secret cannot unwrap.
 func (v *vault) rewrapDataKeys(ctx context.Context, previousSecret string) error {
 	if previousSecret != "" && previousSecret != v.secret {
 		keys, _ := v.unwrapDataKeys(previousSecret)

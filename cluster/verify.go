@@ -18,18 +18,18 @@ const minHashBytesPerSecond = 20 << 20
 // Verification is the result of comparing the members' states at one index of the log.
 type Verification struct {
 	Index int64
-	// OK is set if every member answered, and all hashes are the same.
+	// OK is true if every member answered, and all hashes are the same.
 	OK      bool
 	Members []*MemberHash
 }
 
-// MemberHash has the hash of a member's state, or else the reason why there is no hash.
+// MemberHash holds the hash of a member's state, or else the reason why there is no hash.
 type MemberHash struct {
 	ID          string
 	Hash, Error *string
 }
 
-// Verify has every member hash its keys and values at the same log index, and compares the hashes.
+// Verify makes every member hash its keys and values at the same log index, and compares the hashes.
 func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 	n := s.node
 	if err := s.AuthorizeLatest(ctx, access.Admin); err != nil {
@@ -39,7 +39,7 @@ func (s *Session) Verify(ctx context.Context) (*Verification, error) {
 	request := func(uint64) struct{} { return struct{}{} }
 	index, err := askLeader(ctx, n.leader, markHashCall, hashMarker(n.store), request)
 	if err != nil {
-		// The mark changes no data, so the caller need not know whether it got into the log.
+		// The mark is a log entry that changes no data, so the caller need not know whether it was written.
 		return nil, errNoMajority
 	}
 

@@ -12,8 +12,8 @@ import (
 
 const maxCommandBytes = 16 << 20
 
-// ErrTooLarge is the error for a command that is too large for any cluster. A full disk gives the same code,
-// but the refused command may succeed later.
+// ErrTooLarge is the error for a command that is too large for any cluster. A full disk gives the same error
+// code, but a command that was refused for a full disk may succeed later.
 var ErrTooLarge = fault.New(fault.LimitExceeded, "one write may have %d MiB: send it in parts", maxCommandBytes>>20)
 
 // Write commits a command for the session's caller, and returns its result. The session's later reads see
@@ -53,7 +53,8 @@ func write[R any](ctx context.Context, s *Session, command engine.Command[R], id
 func authorizeAndSend[R any](
 	ctx context.Context, s *Session, command engine.Command[R], id *engine.Once,
 ) (engine.Result, error) {
-	// The first try needs no read barrier, because the state machine checks the witness before it runs the command.
+	// The first try needs no read barrier. It carries a witness, which is a hash of the records that the cached
+	// permissions came from, and the state machine runs the command only if those records are unchanged.
 	cached := s.auth.Load()
 	if !cached.expired(s.Now()) && engine.Permit(cached.caller, command) == nil {
 		result, err := send(ctx, s, command, id, cached.witness)
@@ -62,7 +63,7 @@ func authorizeAndSend[R any](
 		}
 	}
 
-	// The cached permissions are stale, expired or not enough. Only the latest state can refuse the caller.
+	// The cached permissions are stale, expired or not enough. Catch up before refusing the caller.
 	if err := s.AuthorizeLatest(ctx, access.Nothing); err != nil {
 		return engine.Result{}, err
 	}
@@ -104,8 +105,8 @@ func newRequest[R any](s *Session, command engine.Command[R]) (engine.Request, e
 	return request, nil
 }
 
-// noteWrite makes the session's later reads wait for the commit of a write. They need no read barrier, because
-// that commit comes after every write that was acknowledged before it.
+// noteWrite makes the session's later reads wait for the commit of a write. They need no read barrier, because a
+// node that has applied this commit has also applied every write that was acknowledged earlier.
 func (s *Session) noteWrite(commit feed.Cursor) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

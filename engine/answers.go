@@ -7,8 +7,9 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// From format 2 on, a large result is stored apart from its outcome, as an answer. The oldest answers
-// are dropped to keep all of them within a bound. Their outcomes stay, so a request still takes effect once.
+// The engine remembers each request's outcome, so that a repeat gets the first result (once.go). From format 2 on,
+// a large result is stored apart from the outcome, and is called an answer. The oldest answers are dropped to keep
+// the total size within maxAnswerBytes. Their outcomes stay, so a request still takes effect only once.
 const (
 	answersKey     = "ea" // + time of the commit + Once.ID + Once.Step: an encoded result
 	answerBytesKey = "eb" // counter: the size of all answers
@@ -17,7 +18,7 @@ const (
 	maxAnswerBytes = 32 << 20
 )
 
-// Summarizer is implemented by a result that can be large, and has a small form that is still of use.
+// Summarizer is implemented by a result that can be large, but that has a useful short form.
 // A repeated request gets the summary once the whole result has been dropped.
 type Summarizer interface {
 	// Summary returns a value of the result's own type.

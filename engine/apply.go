@@ -22,7 +22,7 @@ func (e *Engine) Check(request Request) error {
 }
 
 // Apply applies log entries in order, and returns the results of each entry's requests. It skips the entries that
-// the state already holds. After an error the node must stop, or its state would differ from the other nodes'.
+// it has already applied. After an error the node must stop, or its state would differ from the other nodes'.
 func (e *Engine) Apply(entries []Entry) ([][]Result, error) {
 	results := make([][]Result, len(entries))
 	applied := e.position.Get().Index

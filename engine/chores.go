@@ -10,15 +10,16 @@ import (
 // further ahead than that.
 const ChoreHorizon = time.Second
 
-// Chore returns the Handler of a command that the leader proposes by itself when it is due, such as the removal
-// of expired entries. next returns when there is work, or 0 if there is none. If that time has come, next also
+// Chore returns the Handler of a chore: a command that the leader proposes by itself, such as the removal of expired
+// entries. next returns the time at which work is due, or 0 if there is no work. If that time has come, next also
 // returns a command that does a bounded piece of the work.
 func Chore[C Command[R], R any](next func(r kv.Reader, now time.Time) (C, Instant)) Handler {
 	return TimeoutChore(func(r kv.Reader, now, _ time.Time) (C, Instant) { return next(r, now) })
 }
 
 // TimeoutChore is a Chore that fires when something expected, such as a heartbeat, has not arrived. next is also
-// told since when the leader has led without a break. Before that, a client may have had nobody to send to.
+// given the time since which the leader has led without a break. Before that time, a client may have had no leader
+// to send its heartbeat to.
 func TimeoutChore[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C, Instant)) Handler {
 	handler := Handle[C]()
 	handler.next = func(r kv.Reader, now, since time.Time) (*Request, Instant) {

@@ -34,7 +34,7 @@ func Set[T any](field, given *T) {
 }
 
 // FullDiskCommand is implemented by the commands that are still accepted when a disk is nearly full. They
-// either free space, or must never be held up, as the revocation of a token.
+// either free space, or must never be held up, like the revocation of a token.
 type FullDiskCommand interface{ AllowedOnFullDisk() }
 
 // IsAllowedOnFullDisk reports whether a command is still accepted when a disk is nearly full.
@@ -54,13 +54,13 @@ type CallerChecker interface{ ChecksCaller() }
 // Handler lets an engine run one type of command.
 type Handler struct {
 	op string
-	// command and result are the types that the log and the remembered outcomes hold.
+	// command and result are the Go types of the command, which is logged, and of its result, which is remembered.
 	command, result reflect.Type
 	// run decodes the command and applies it.
 	run func(tx *Tx, body []byte) (result any, _ error)
-	// next is set for a chore. It returns the request that is due, if any, and when the next work is due.
+	// next is nil except for a chore. It returns the request that is due, if any, and when the next work is due.
 	next func(r kv.Reader, now, since time.Time) (*Request, Instant)
-	// redater is set for a Handler from Redate, which has no command and so none of the other fields.
+	// redater is nil unless Redate has made the Handler. Such a Handler runs no command, so its other fields are empty.
 	redater *redater
 }
 

@@ -18,14 +18,14 @@ func (e *Engine) Damage() error {
 	return nil
 }
 
-// MarkDamaged has the engine count as damaged, for a cause that its file does not show.
+// MarkDamaged marks the state as damaged, for a cause that the checksums in its file do not reveal.
 func (e *Engine) MarkDamaged(cause error) { e.db.MarkDamaged(cause) }
 
 // Scrub reads the whole state, to find damage in the parts that nobody asks for.
 func (e *Engine) Scrub() error { return e.db.Scrub() }
 
 // Repair replaces a damaged state with a dump, or with an empty state if dump is nil. catchUp then
-// applies the log behind the dump. Reads are refused until it has succeeded.
+// applies the log entries that follow the dump. Reads are refused until catchUp has succeeded.
 func (e *Engine) Repair(dump io.Reader, catchUp func() error) error {
 	e.repairing.Store(true)
 	var err error

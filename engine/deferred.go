@@ -6,7 +6,8 @@ func (tx *Tx) CanDefer() bool {
 	return tx.request.Op != Transaction{}.Op() && ActiveFormat(tx) >= 2
 }
 
-// Defer says that a chore will finish the command, and will then delete a key. The command's sender waits for that.
+// Defer declares that a chore will finish the command's work, and will delete key when it is done. The node that has
+// sent the command waits until the key is gone.
 func (tx *Tx) Defer(key string) { tx.unfinished = []byte(key) }
 
 // Delegated is implemented by a chore that finishes a caller's command.

@@ -6,7 +6,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Deletion marks a command as a FullDiskCommand does.
+// Deletion marks a command as allowed on a full disk, just as FullDiskCommand does.
 //
 // Deprecated: Implement FullDiskCommand. Such a command need not delete anything.
 type Deletion interface{ Deletes() }
@@ -18,5 +18,5 @@ func Watch[C Command[R], R any](next func(r kv.Reader, now, since time.Time) (C,
 	return TimeoutChore(next)
 }
 
-// Deletes keeps such a transaction a Deletion.
+// Deletes implements Deletion.
 func (fullDiskTransaction) Deletes() {}

@@ -4,7 +4,7 @@
 // Start with Command, which is what a domain implements, and then read apply.go, which runs one.
 //
 // Each package that stores something owns the keys that start with one letter: e for this package, f for the
-// feed, s for system, and its KeyPrefix for each Domain.
+// feed, and s for package system. Each Domain declares its letter as its KeyPrefix.
 package engine
 
 import (
@@ -36,7 +36,7 @@ type Engine struct {
 	position watch.Value[Position]
 
 	listeners listeners
-	// repairing is set from the moment that a repair replaces the state until the state has caught up again.
+	// repairing is true from the moment that a repair replaces the state until the state has caught up again.
 	repairing atomic.Bool
 }
 
@@ -117,7 +117,7 @@ func (e *Engine) View(fn func(kv.Reader) error) (err error) {
 // Ops returns the names of the commands that this release can apply, sorted.
 func (e *Engine) Ops() []string { return slices.Sorted(maps.Keys(e.handlers)) }
 
-// Snapshot returns a view of the state that is on disk, for the caller to dump and close.
+// Snapshot flushes the state to disk, and returns a view of the state for the caller to dump and close.
 func (e *Engine) Snapshot() (*kv.View, error) {
 	if e.repairing.Load() {
 		return nil, kv.ErrDamaged
@@ -138,7 +138,7 @@ func (e *Engine) Restore(dump io.Reader) error {
 	return e.updatePosition()
 }
 
-// Compact returns the file's free pages to the disk. Apply waits for it.
+// Compact shrinks the state's file by rewriting it without its free pages. Apply blocks in the meantime.
 func (e *Engine) Compact() error { return e.db.Compact() }
 
 // Usage returns the size of the state on disk in bytes, and how many of them are free pages.

@@ -10,10 +10,10 @@ import (
 )
 
 // Format is the newest version of commands and stored data that this release can apply. It applies
-// every earlier version too, exactly as the release that brought that version did.
+// every earlier version too, exactly as the release that introduced that version did.
 const Format = 2
 
-const formatKey = "ef" // counter: the active format, unless that is 1
+const formatKey = "ef" // counter: the active format; absent in format 1
 
 // ActiveFormat returns the format that a state is in. A cluster raises it only when every member can
 // apply the new format, so it may be below Format.
@@ -40,7 +40,7 @@ func (tx *Tx) Activate(format int) {
 //
 //	Note string `cbor:"5,keyasint,omitempty" since:"2"`
 type Versioned interface {
-	// Since returns the format that brought the command.
+	// Since returns the format that introduced the command.
 	Since() int
 }
 

@@ -20,8 +20,8 @@ func Hash(view *kv.View) (sum []byte, err error) {
 	return view.HashOf(withoutWording), nil
 }
 
-// withoutWording returns the part of a pair's value that every release must agree on, and false for a
-// pair that is left out whole.
+// withoutWording returns the part of a stored value that every release must agree on. It returns false if both
+// the key and the value are to be left out of the hash.
 func withoutWording(key string, value []byte) ([]byte, bool) {
 	switch {
 	case strings.HasPrefix(key, answersKey), key == answerBytesKey:

@@ -9,17 +9,17 @@ import (
 )
 
 const (
-	// After the listeners to a kind have been woken, they are not woken again for wakeCost times their number.
-	// Each then takes more changes at once, and together they leave the writers enough processor time.
+	// After the n listeners to a kind of change have been woken, they are not woken again for n * wakeCost. Each
+	// listener then reads more changes at once, which leaves enough processor time for the writers.
 	wakeCost = 500 * time.Microsecond
 	// minWakePause is the shortest pause that is worth a timer, and maxWakePause bounds a listener's delay.
 	minWakePause = 5 * time.Millisecond
 	maxWakePause = 250 * time.Millisecond
 )
 
-// Listener is woken by the commits that change some kinds of record, and by no others.
+// Listener is woken only by the commits that change the kinds of record that were passed to Listen.
 type Listener struct {
-	// Changed gets a value after such a commit, unless it has one already. A restore counts as one too.
+	// Changed receives a signal after such a commit, and after a restore. It buffers at most one signal.
 	Changed <-chan struct{}
 
 	changed chan struct{}
@@ -39,7 +39,7 @@ const everyKind feed.Kind = ""
 // listenerGroup is the listeners to one kind. The mutex of listeners guards it.
 type listenerGroup struct {
 	members map[*Listener]struct{}
-	// pausing is set during the pause after a waking, and missed if the kind has changed in that pause.
+	// pausing is true during the pause after the group was woken. missed is true if a change came during that pause.
 	pausing, missed bool
 }
 
@@ -77,7 +77,7 @@ func (l *Listener) Close() {
 	}
 }
 
-// appendKinds adds the kinds of some changes to a list that has each kind once.
+// appendKinds appends the kind of each change to kinds, unless kinds already contains it.
 func appendKinds(kinds []feed.Kind, changes []feed.Change) []feed.Kind {
 	for i := range changes {
 		if !slices.Contains(kinds, changes[i].Kind) {
@@ -108,7 +108,7 @@ func (l *listeners) notifyAll() {
 	}
 }
 
-// wake wakes a group now, or at the end of its pause. It needs mu. The group may be nil.
+// wake wakes a group now, or at the end of its pause. The caller must hold mu. The group may be nil.
 func (l *listeners) wake(group *listenerGroup) {
 	if group == nil {
 		return

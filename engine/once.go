@@ -15,7 +15,7 @@ const (
 	expiriesKey = "ex" // + expiry + Once.ID + Once.Step: outcome.Answer
 )
 
-// expiries has a timer for each outcome. Unlike other timers, it has a value: the name of the outcome's answer.
+// expiries holds a timer for each outcome. Unlike other timers, these store a value: the outcome's Answer.
 const expiries = Timers(expiriesKey)
 
 // Once identifies a request, so that it takes effect once however often it is sent.
@@ -23,19 +23,20 @@ type Once struct {
 	ID [16]byte `cbor:"1,keyasint"`
 	// Step tells apart the commands that were sent under one ID.
 	Step uint64 `cbor:"2,keyasint,omitempty"`
-	// Digest is a hash of what the caller has asked for. One ID with two digests is a conflict.
+	// Digest is a hash of what the caller has asked for. Reusing an ID with another digest is a conflict.
 	Digest []byte `cbor:"3,keyasint,omitempty"`
 	// Keep is how long the outcome is remembered.
 	Keep time.Duration `cbor:"4,keyasint"`
 }
 
-// outcome is remembered for failures too. Otherwise a delayed copy of a request could succeed after
-// its caller was told that it had failed.
+// outcome is the remembered result of a request. Failures are remembered too. Otherwise a delayed copy of a request
+// could succeed after its caller was told that it had failed.
 type outcome struct {
 	Digest  []byte `cbor:"1,keyasint,omitempty"`
 	Result  Result `cbor:"2,keyasint"`
 	Expires int64  `cbor:"3,keyasint"`
-	// Answer names the result's value if that is stored apart. Result then has only a summary, or no value.
+	// Answer is the name under which a large Result.Value is stored apart (answers.go), or nil. If there is such a
+	// name, Result.Value holds only a summary, or nothing.
 	Answer []byte `cbor:"4,keyasint,omitempty"`
 }
 
@@ -56,7 +57,8 @@ func (o *outcome) result(r kv.Getter) Result {
 
 func (o *Once) key() string { return string(o.ID[:]) + kv.Uint(o.Step) }
 
-// recall returns the result that a request must have because its ID was seen before.
+// recall returns the remembered result of a repeated request, or a Conflict if the ID was used with another digest.
+// It returns false if the request is new.
 func (o *Once) recall(r kv.Reader, head feed.Cursor, now time.Time) (Result, bool) {
 	if o == nil {
 		return Result{}, false
@@ -95,7 +97,7 @@ func (e *Engine) Remembers(request Request) (repeat bool) {
 	return repeat
 }
 
-// remember stores the outcome of a request. value is what result.Value is the encoding of.
+// remember stores the outcome of a request. value is result.Value before it was encoded.
 func (o *Once) remember(w kv.Writer, result Result, value any, now time.Time) {
 	if o == nil {
 		return
@@ -120,7 +122,7 @@ func (o *outcome) save(w kv.Writer, key string) {
 	w.Put(expiries.Key(Instant(o.Expires), key), o.Answer)
 }
 
-// forgetOutcomes deletes up to most of the outcomes that have expired.
+// forgetOutcomes deletes outcomes that have expired. most limits how many.
 func forgetOutcomes(w kv.Writer, now time.Time, most int) {
 	for timer, answer := range expiries.scan(w, At(now)) {
 		if most == 0 {

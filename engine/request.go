@@ -21,7 +21,7 @@ type Request struct {
 	Author string `cbor:"4,keyasint,omitempty"`
 	// Once, if set, makes a repeat of the request return the first result.
 	Once *Once `cbor:"5,keyasint,omitempty"`
-	// Caller is set if the command is a CallerChecker.
+	// Caller is who has sent the command. It is nil unless the command is a CallerChecker.
 	Caller *access.Caller `cbor:"6,keyasint,omitempty"`
 	// Premise, if set, is a precondition: the records from which the sending node has worked out the caller's
 	// permissions. If one of them has changed, the command does not run. A write thus notices a token that
@@ -57,12 +57,12 @@ func RequestFrom[R any](caller access.Caller, command Command[R]) Request {
 type Result struct {
 	// Cursor is a place in the feed that covers the command's writes, and all that the command has read.
 	Cursor feed.Cursor `cbor:"1,keyasint"`
-	// Value is what Apply has returned, encoded. Err is set instead if the command has failed.
+	// Value is what Apply has returned, encoded. If the command has failed, Value is nil and Err says why.
 	Value []byte       `cbor:"2,keyasint,omitempty"`
 	Err   *fault.Error `cbor:"3,keyasint,omitempty"`
-	// Stale is set if the command has not run, because the request's Premise no longer holds.
+	// Stale is true if the command has not run, because the request's Premise no longer holds.
 	Stale bool `cbor:"4,keyasint,omitempty"`
-	// Unfinished is set if the command has left work to a chore. It is a key, which the chore deletes when it is done.
+	// Unfinished is nil unless the command has left work to a chore. It is the key that the chore deletes when done.
 	Unfinished []byte `cbor:"5,keyasint,omitempty"`
 }
 
@@ -77,7 +77,7 @@ func ValueOf[R any](result Result) (value R, err error) {
 
 // Entry is one entry of the Raft log. It holds the requests that were waiting when the leader wrote it.
 type Entry struct {
-	// Index is the entry's place in the log. The log itself stores that.
+	// Index is the entry's place in the log. It is not encoded, because the log itself stores it.
 	Index uint64 `cbor:"-"`
 	// UnixMilli is the leader's time.
 	UnixMilli int64     `cbor:"1,keyasint"`

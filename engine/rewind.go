@@ -11,10 +11,10 @@ import (
 
 const redatingKey = "er" // redating, while records still have times from before a Rewind
 
-// Rewind sets the cluster's time back to the leader's, after a wrong clock has moved it ahead. It
-// returns by how much. A chore then moves the deadlines that were set under the wrong time.
+// Rewind sets the cluster's time back to the leader's, after a wrong clock has moved it ahead. Its result is the
+// size of that correction. A chore then moves the deadlines that were set under the wrong time.
 type Rewind struct {
-	// Beyond is how far the cluster's time may be ahead and still be left as it is.
+	// Beyond is a tolerance: Rewind does nothing unless the cluster's time is ahead by more than this.
 	Beyond time.Duration `cbor:"1,keyasint,omitempty"`
 }
 
@@ -30,7 +30,7 @@ func (Rewind) Needs() access.Scope { return access.Admin }
 // Validate implements Command.
 func (Rewind) Validate() error { return nil }
 
-// AllowedOnFullDisk implements FullDiskCommand: with the time right, expired records make room on a full disk again.
+// AllowedOnFullDisk implements FullDiskCommand: once the time is right, records expire again, which frees space.
 func (Rewind) AllowedOnFullDisk() {}
 
 // Apply implements Command.
@@ -73,8 +73,8 @@ func (s Shift) Deadline(at Instant) Instant {
 	return s.Back(at)
 }
 
-// Redate returns the Handler that has a domain move its deadlines after a Rewind. move is called for each
-// key with the prefix, and gets the key without it.
+// Redate returns a Handler by which a domain moves its deadlines back after a Rewind. move is called for each
+// key that starts with prefix, and gets the rest of the key.
 func Redate(prefix string, move func(tx *Tx, shift Shift, key string)) Handler {
 	return Handler{redater: &redater{prefix: prefix, move: move}}
 }
@@ -84,14 +84,14 @@ type redater struct {
 	move   func(tx *Tx, shift Shift, key string)
 }
 
-// redating records the progress after a Rewind. The next key to visit is Next, under the redater's Prefix.
+// redating records how far the moving of deadlines has come after a Rewind. The next key to visit is Prefix + Next.
 type redating struct {
 	Shift  Shift  `cbor:"1,keyasint"`
 	Prefix string `cbor:"2,keyasint,omitempty"`
 	Next   []byte `cbor:"3,keyasint,omitempty"`
 }
 
-// redate moves the deadlines of some more records.
+// redate is the chore that follows a Rewind. Each run moves the deadlines of up to Most records.
 type redate struct {
 	Most int `cbor:"1,keyasint"`
 }

@@ -8,9 +8,10 @@ import (
 )
 
 // Timers is an index of records by the time at which each is due, such as when a cache entry expires.
-// Its value is the prefix of its keys. A key is that prefix, the time, and the name of the record.
+// The string itself is the prefix of the index's keys. A key is that prefix, the time, and the name of the record.
 //
-// A command sets and cancels timers. A Chore asks Next for the first one, and its command handles those that are Due.
+// A command sets and cancels timers. A Chore calls Next to find the earliest timer, and the chore's command then
+// handles the timers that Due yields.
 type Timers string
 
 // Key returns the key of a record's timer.

@@ -17,7 +17,7 @@ type Step struct {
 	Name string `cbor:"1,keyasint"`
 	Op   string `cbor:"2,keyasint"`
 	Body []byte `cbor:"3,keyasint"`
-	// Answers is set if the transaction's result is to include the step's result.
+	// Answers is true if the transaction's result is to include the step's result.
 	Answers bool `cbor:"4,keyasint,omitempty"`
 
 	// The rest is known only to the node that has taken the request, and is not in the log.
@@ -43,8 +43,8 @@ func StepOf[R any](name string, command Command[R], err error) Step {
 	}
 }
 
-// Transaction runs commands of any domains in order, and commits all of them or none. Its result has the
-// encoded result of each step that has Answers set.
+// Transaction runs commands of any domains in order, and commits all of them or none. Its result lists, for
+// each step, the step's encoded result if Answers is true, and otherwise nil.
 type Transaction struct {
 	Steps []Step `cbor:"1,keyasint"`
 }
@@ -124,7 +124,8 @@ func (c Transaction) Apply(tx *Tx) ([][]byte, error) {
 	return answers, err
 }
 
-// Permit returns an error unless a caller holds the scope that a command needs, or that each of its steps needs.
+// Permit returns an error unless the caller holds the scope that the command needs. For a transaction, the caller must
+// hold the scope of every step.
 func Permit[R any](caller access.Caller, command Command[R]) error {
 	if steps := stepsOf(command); len(steps) > 0 {
 		return Transaction{steps}.each(func(_ int, step Step) error { return caller.Check(step.needs) })

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Tx is a command's access to the state. A command may depend on nothing else but its own fields.
+// Tx is a command's access to the state. A command may depend only on its Tx and on its own fields.
 type Tx struct {
 	kv.Writer
 	store   *kv.Tx

@@ -12,7 +12,7 @@ import (
 // the log gives Raft a stub in place of each large entry: the index, term and type without the data. The transport and
 // the fsm load the data when they need it, a few megabytes at a time.
 const (
-	// stubAboveBytes is the size above which Raft gets a stub.
+	// stubAboveBytes is the size of an entry's data above which Raft gets a stub in place of the entry.
 	stubAboveBytes = 16 << 10
 	// fullAppendBytes is the size at which no further entry is added to an append to another member.
 	fullAppendBytes = 2 << 20

@@ -50,8 +50,8 @@ func openFiles(config Config, logger hclog.Logger) (*logStore, *snapshotStore, e
 	return log, snapshots, nil
 }
 
-// openSnapshots opens the snapshots in a store's directory. It removes the unfinished snapshots that a crash has left
-// behind, which Raft never does.
+// openSnapshots opens the snapshots in a store's directory. It also removes the unfinished snapshots that a crash has
+// left behind, because Raft never removes them.
 func openSnapshots(dir string, logger hclog.Logger) (*snapshotStore, error) {
 	folder := filepath.Join(dir, "snapshots")
 	if err := os.MkdirAll(folder, 0o700); err != nil {

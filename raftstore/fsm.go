@@ -82,7 +82,7 @@ func (f *fsm) ApplyBatch(batch []*raft.Log) []any {
 }
 
 // loadChunk returns the first entries of a batch, complete with their data. The chunk ends at fullChunkBytes, or with
-// a hash mark, because the state must be hashed exactly as the mark leaves it.
+// a hash mark (see hashMark), because the state must be hashed before any later entry is applied.
 func (f *fsm) loadChunk(batch []*raft.Log) (chunk []*raft.Log, _ error) {
 	size := 0
 	for _, entry := range batch {
@@ -141,8 +141,8 @@ func (f *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	return fsmSnapshot{view}, err
 }
 
-// Restore implements raft.FSM. When Raft calls it, Raft has already saved the leader's snapshot and will not send the
-// entries before it, so a failure stops the node.
+// Restore implements raft.FSM. A failure stops the node, because Raft has already saved the leader's snapshot, and will
+// never deliver the entries that the snapshot replaces.
 func (f *fsm) Restore(dump io.ReadCloser) error {
 	f.replaceMu.Lock()
 	defer f.replaceMu.Unlock()

@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// hashMark is the value of an entry's extensions that tells every member to hash its state right after it has applied
-// that entry. Comparing the members' hashes shows whether their states have diverged.
+// hashMark, in the Extensions of a log entry, tells every member to hash its state right after it has applied that
+// entry. Comparing the members' hashes shows whether their states have diverged.
 const hashMark = "hash"
 
 func isHashMark(entry *raft.Log) bool { return string(entry.Extensions) == hashMark }
@@ -78,7 +78,7 @@ func (s *Store) MarkHash(ctx context.Context) (uint64, error) {
 	if err := s.await(ctx, mark); err != nil {
 		return 0, err
 	}
-	// A member applies the entry after the mark only when it has started the hash. Hash waits for that entry.
+	// Hash waits for this second entry. A member that has applied it is sure to have started hashing at the mark.
 	err := s.commitEmptyEntry(ctx)
 	return mark.Index(), err
 }

@@ -36,7 +36,7 @@ func (t *transport) relayIncoming(ctx context.Context) {
 // An append names the entry that precedes it, and a follower accepts the append only if it has that entry. Raft looks
 // for the entry only in the log, which lacks it after a snapshot was installed. So if the reply to the first append is
 // lost, Raft refuses the repeated append, and the leader sends the snapshot again, forever. This function compares
-// the entry with the snapshot instead. If they match, it removes the entry from the request, and Raft skips its check.
+// the entry with the snapshot instead. If they match, it clears PrevLogEntry, which makes Raft skip its own check.
 func (t *transport) matchPreviousEntryInSnapshot(request *raft.AppendEntriesRequest) {
 	first, _ := t.log.FirstIndex() // never fails
 	if request.PrevLogEntry == 0 || request.PrevLogEntry+1 != first {

@@ -35,7 +35,7 @@ type largeWrites struct {
 	byAuthor map[string]*authorQueue // only the authors with a request that is waiting or in flight
 }
 
-// authorQueue limits the bytes with which one author competes for largeWrites.inFlight.
+// authorQueue limits how many bytes of one author's requests may hold, or wait for, largeWrites.inFlight.
 type authorQueue struct {
 	*semaphore.Weighted
 	author   string

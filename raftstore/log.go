@@ -30,7 +30,7 @@ type logStore struct {
 	votes   *raftboltdb.BoltStore
 	cache   entryCache
 	// keepFrom is the first entry that must stay in the log when Raft trims the log after a snapshot, or 0 for no such
-	// limit. Raft itself can only be told how many entries to keep.
+	// limit. DeleteRange enforces it, because Raft itself can only be told how many entries to keep.
 	keepFrom atomic.Uint64
 }
 

@@ -71,8 +71,8 @@ func (s *Store) CurrentAlone() bool {
 	return lead.Mine && position.Index >= committed && s.isOnlyVoter() && s.raft.CurrentTerm() == lead.Term
 }
 
-// confirmTerm asks voters for their terms, and reports whether at least needed of them have not moved beyond the
-// leader's term.
+// confirmTerm asks voters for their terms, and reports whether enough of them are in the leader's term or an earlier
+// one. needed says how many are enough.
 func (s *Store) confirmTerm(ctx context.Context, lead Leadership, voters []string, needed int) bool {
 	if needed <= 0 {
 		return true

@@ -43,7 +43,7 @@ func (s *Store) isOnlyVoter() bool {
 	return len(voters) == 1 && voters[0] == s.config.Self.ID
 }
 
-// anyConfiguration tells Raft to make a change of membership whatever the index of the current configuration is.
+// anyConfiguration tells Raft to change the membership without first checking the index of the current configuration.
 const anyConfiguration = 0
 
 // Add adds a member without a vote, or changes the address of an existing member. It must be called on the leader.
@@ -52,7 +52,7 @@ func (s *Store) Add(ctx context.Context, id, address string) error {
 	return s.await(ctx, change)
 }
 
-// SetVoter gives a member a vote, without waiting for the member to catch up, or takes its vote away.
+// SetVoter gives a member a vote, or takes its vote away. It does not wait for a new voter to catch up.
 // It must be called on the leader.
 func (s *Store) SetVoter(ctx context.Context, server Server, voter bool) error {
 	id := raft.ServerID(server.ID)

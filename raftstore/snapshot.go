@@ -14,8 +14,9 @@ import (
 
 // MinTrailing is the minimum number of entries that stay in the log after a snapshot.
 //
-// It makes sure that a snapshot which is sent to a deposed leader lies beyond the few uncommitted entries that the
-// deposed leader can have. If such entries reached past the snapshot, Raft would install the snapshot again and again.
+// A deposed leader can have a few uncommitted entries at the end of its log. If it were sent a snapshot that ends
+// before those entries do, Raft would install the snapshot again and again. With MinTrailing, a member is sent a
+// snapshot only if it is too far behind for that to happen.
 const MinTrailing = 16
 
 // snapshotStore is Raft's store of snapshots. It records when a snapshot cannot be opened, for example because of

@@ -31,7 +31,7 @@ func (s *Store) Transfer(ctx context.Context, to string) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, transferTimeout, errors.New("it did not take over in time"))
 	defer cancel()
 
-	// Raft logs the entries that it has already been given before this empty one, which is therefore the last entry.
+	// Raft logs entries in the order in which it gets them, and no more can come. So this empty entry ends the log.
 	last := s.raft.Apply(s.encodeEntry(nil), electionTimeout)
 	if err := s.await(ctx, last); err != nil {
 		return err

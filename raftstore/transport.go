@@ -17,7 +17,8 @@ import (
 const (
 	// appendRetryDelay is the pause between attempts to send an append to an unreachable member.
 	appendRetryDelay = 50 * time.Millisecond
-	// commitNoticeInterval is the least time between two identical commit notices to one member.
+	// commitNoticeInterval is the least time between two identical commit notices to one member. A commit notice is
+	// an append with no entries, which only tells the member the commit index.
 	commitNoticeInterval = 250 * time.Millisecond
 )
 
@@ -30,7 +31,7 @@ type transport struct {
 	log       *logStore
 	snapshots *snapshotStore
 	incoming  chan raft.RPC
-	// lastNotices maps each raft.ServerID to the last acceptedNotice from that member.
+	// lastNotices maps each raft.ServerID to an acceptedNotice: the last commit notice that the member has accepted.
 	lastNotices sync.Map
 }
 
@@ -60,7 +61,7 @@ func (*transport) SetHeartbeatHandler(func(raft.RPC)) {}
 
 // AppendEntries implements raft.Transport. It differs from Raft's own method in three ways:
 //
-//   - It loads the data of large entries, which Raft holds only as stubs.
+//   - It loads the data of large entries, which Raft holds only as stubs without data (entries.go).
 //   - It does not send a commit notice that the member has just accepted, and returns the earlier response instead. An
 //     idle leader would otherwise repeat its commit index every few milliseconds. As a result, a leader that is cut
 //     off may step down up to commitNoticeInterval later. No read depends on when it steps down.

@@ -44,8 +44,8 @@ func Read(domain, name string) Scope { return join(domain, read, name) }
 // Write returns the scope for writing the named part of a domain, or all of it if name is empty.
 func Write(domain, name string) Scope { return join(domain, write, name) }
 
-// Partly weakens the need for a whole domain: a scope for any one part of the domain then covers it too.
-// An operation that lists only what the caller may see needs that.
+// Partly turns the need for a whole domain into a weaker need, which a scope for any one part of the domain also
+// covers. It is for an operation that lists only the records that the caller may see.
 func Partly(whole Scope) Scope { return partly + whole }
 
 func join(domain, verb, name string) Scope {
@@ -67,7 +67,7 @@ func (s Scope) Domain() string {
 	return domain
 }
 
-// covers reports whether the holder of s may do what needs need.
+// covers reports whether s is enough for an operation that requires the scope need.
 func (s Scope) covers(need Scope) bool {
 	if s == Admin || need == Any {
 		return true
@@ -108,7 +108,7 @@ func Parse(texts, domains []string) ([]Scope, error) {
 }
 
 // isWellFormed reports whether a scope is DOMAIN:read or DOMAIN:write, with or without :NAME. The domain need
-// not exist, but it must not make the scope one of those that Partly returns.
+// not exist, but it must not start with the mark that Partly adds.
 func (s Scope) isWellFormed() bool {
 	domain, verb, name := s.split()
 	if domain == "" || strings.HasPrefix(domain, partly) {
@@ -128,8 +128,8 @@ func (s Scope) couldBeHeld() bool {
 	return s == Admin || s.isWellFormed() && s.hasValidName()
 }
 
-// Confine limits the scopes of one domain to one part of it, such as those for accounts to one tenant. The
-// scopes of other domains stay as they are.
+// Confine limits a domain's scopes to one part of that domain: accounts:read becomes accounts:read:TENANT, for
+// example. A scope for a different part is dropped. The scopes of other domains stay as they are.
 func Confine(scopes []Scope, domain, part string) []Scope {
 	confined := make([]Scope, 0, len(scopes))
 	for _, scope := range scopes {
@@ -161,7 +161,7 @@ func Intersect(a, b []Scope) (both []Scope) {
 func intersection(x, y Scope) (Scope, bool) {
 	domain, xVerb, xName := x.split()
 	_, yVerb, yName := y.split()
-	// "read" sorts before "write", and no name sorts before any name.
+	// "read" sorts before "write", and the empty name, which means the whole domain, sorts before every other.
 	narrowest := join(domain, min(xVerb, yVerb), max(xName, yName))
 	for _, candidate := range []Scope{x, y, narrowest} {
 		if x.covers(candidate) && y.covers(candidate) {

@@ -15,10 +15,11 @@ type Caller struct {
 	// Name is unique among callers, and holds nothing personal. It is empty if there was no token.
 	Name   string  `cbor:"1,keyasint,omitempty"`
 	Scopes []Scope `cbor:"2,keyasint,omitempty"`
-	// Tenant is set for accounts and clients, and for their keys. Client is set if the caller acts through a client.
+	// Tenant is the caller's tenant, if the caller is an account, a client, or an API key of either.
+	// Client is the client through which the caller acts, if any.
 	Tenant string `cbor:"3,keyasint,omitempty"`
 	Client string `cbor:"4,keyasint,omitempty"`
-	// Account and Session are set if the token is an access token, and Key if it is an API key.
+	// Account and Session are empty unless the token is an access token. Key is empty unless it is an API key.
 	Account string `cbor:"5,keyasint,omitempty"`
 	Session string `cbor:"6,keyasint,omitempty"`
 	Key     string `cbor:"7,keyasint,omitempty"`
@@ -26,14 +27,14 @@ type Caller struct {
 	Hidden []string `cbor:"8,keyasint,omitempty"`
 	// Owner is the account that the caller's key belongs to, if any.
 	Owner string `cbor:"9,keyasint,omitempty"`
-	// Narrowed is set if the token is a gateway's, and the gateway is acting for one of its own callers.
+	// Narrowed is true if the token is a gateway's, and the gateway is acting for one of its own callers.
 	Narrowed bool `cbor:"10,keyasint,omitempty"`
 
 	// Expires is when the token ends, or zero.
 	Expires time.Time `cbor:"-"`
 	// Networks, unless empty, are where the caller may call from.
 	Networks []netip.Prefix `cbor:"-"`
-	// PerMinute, unless 0, is how many operations the caller may start on one node.
+	// PerMinute, unless 0, is how many operations the caller may start in a minute on one node.
 	PerMinute int `cbor:"-"`
 }
 

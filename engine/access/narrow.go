@@ -7,8 +7,8 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// CallerHeader is the header in which a gateway sends the JWT that names its caller, when the Authorization
-// header is taken by a token of the gateway's own.
+// CallerHeader is the header in which a gateway sends a JWT that names the gateway's caller. A gateway uses it when
+// the Authorization header already carries the gateway's own token.
 const CallerHeader = "Graft-Caller"
 
 // Narrow limits the caller to the scopes that the JWT in a CallerHeader claims. An empty header changes nothing.
@@ -38,7 +38,8 @@ func claimedScopes(jwt string) []Scope {
 	return scopes
 }
 
-// Holds is May for a scope that a subgraph demands. Only an admin holds a scope that cannot be granted.
+// Holds is like May, for a scope that a subgraph demands. If that scope is malformed, and so could never be granted,
+// only an admin passes.
 func (c Caller) Holds(scope string) bool {
 	return c.May(Admin) || Scope(scope).couldBeHeld() && c.May(Scope(scope))
 }

@@ -17,8 +17,8 @@ type Cursor struct {
 	History uint64 `cbor:"1,keyasint,omitempty"`
 	// Commit counts commits, and not log entries, so batching does not change it.
 	Commit uint64 `cbor:"2,keyasint,omitempty"`
-	// Scan is set during a bootstrap, in which a consumer is first sent the records that already exist. It says
-	// how far the bootstrap has come.
+	// Scan is empty except during a bootstrap, in which a consumer is first sent the records that already exist.
+	// It says how far the bootstrap has come.
 	Scan string `cbor:"3,keyasint,omitempty"`
 }
 

@@ -15,17 +15,17 @@ type Description struct {
 
 	// FoldKey returns the form in which keys are compared. By default they are compared exactly.
 	FoldKey func(key string) string
-	// PartitionKey returns the part of a key that picks its partition in a consumer group. By default that is
+	// PartitionKey returns the part of a key that decides the partition in a consumer group. By default that is
 	// the whole key. Checkpoints depend on it, so it must never change.
 	PartitionKey func(key string) string
 
 	// Redact removes from a change what a caller may not see, and reports whether anything is left to show.
 	Redact func(caller access.Caller, change *Change) bool
 
-	// Unpack returns the changes that a packed change stands for. With indirect, it also returns the changes
-	// that only an Indirect Matcher can notice.
+	// Unpack returns the single changes in a packed change, which is many changes stored as one. If indirect is true,
+	// it also returns the changes that only a Matcher with Indirect can notice.
 	Unpack func(r kv.Reader, packed *Change, indirect bool) []*Change
-	// PackedUnderKey says that the keys of all changes in a packed change start with its key and a slash.
+	// PackedUnderKey says that every key inside a packed change starts with the packed change's own Key and a slash.
 	PackedUnderKey bool
 
 	// Bind prepares a filter for the kind's records. If strict, it refuses the paths that such a record cannot
@@ -37,7 +37,7 @@ type Description struct {
 type Matcher struct {
 	// Match reports whether the record passes the filter, as it was before a change or as it is after it.
 	Match func(change *Change, after bool) bool
-	// Indirect is set if the filter depends on something that can change while the record's own JSON stays
+	// Indirect is true if the filter depends on something that can change while the record's own JSON stays
 	// the same, such as the tags that a host inherits.
 	Indirect bool
 }

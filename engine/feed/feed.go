@@ -1,5 +1,5 @@
-// Package feed is the log of changes. Each command appends to it in its own commit, and every
-// consumer reads it by cursor, so no consumer can slow a write or miss one.
+// Package feed is the log of changes. A command's changes are appended in the same commit as its writes. Every
+// consumer reads the feed by cursor, so no consumer can slow a write or miss one.
 package feed
 
 import (
@@ -40,7 +40,7 @@ type Change struct {
 	Kind Kind   `cbor:"1,keyasint"`
 	Op   Op     `cbor:"2,keyasint"`
 	Key  string `cbor:"3,keyasint"`
-	// OldKey is set if the change was a rename.
+	// OldKey is the record's previous key if the change was a rename, and otherwise empty.
 	OldKey string          `cbor:"4,keyasint,omitempty"`
 	Before json.RawMessage `cbor:"5,keyasint,omitempty"`
 	After  json.RawMessage `cbor:"6,keyasint,omitempty"`
@@ -49,8 +49,8 @@ type Change struct {
 	// UnixMilli and Author are filled in by Append.
 	UnixMilli int64  `cbor:"8,keyasint"`
 	Author    string `cbor:"9,keyasint"`
-	// Packed, if set, holds many changes in a form that their domain can unpack. Key then names only what
-	// holds the records, such as a topic or a table.
+	// Packed, if set, holds many changes in a form that their domain can unpack. Key then names only the
+	// records' container, such as a topic or a table.
 	Packed []byte `cbor:"10,keyasint,omitempty"`
 	// Refers is the size in bytes of the data that Packed refers to and does not hold.
 	Refers int `cbor:"11,keyasint,omitempty"`
@@ -58,7 +58,7 @@ type Change struct {
 	Context []byte `cbor:"12,keyasint,omitempty"`
 
 	// These are set when the change is read. Cursor names its commit, and Index is its place in the commit.
-	// Part is its place in the packed change that it has come out of, if any.
+	// If the change was unpacked from a packed change, Part is its place in that packed change.
 	Cursor      Cursor `cbor:"-"`
 	Index, Part uint64 `cbor:"-"`
 }
@@ -68,7 +68,7 @@ type Change struct {
 type head struct {
 	Cursor    Cursor
 	UnixMilli int64  // of the last commit
-	Trimmed   uint64 // the last commit of which no kind can be read any more
+	Trimmed   uint64 // the last commit that can no longer be read for any kind
 	Bytes     int64  // of all stored changes
 
 	CountedFrom   uint64 // the first commit that is in the tallies, or 0 in format 1
@@ -127,7 +127,7 @@ func Append(w kv.Writer, at time.Time, author string, changes []Change) Cursor {
 	h := loadHead(w)
 	h.Cursor.Commit++
 	h.UnixMilli = at.UnixMilli()
-	var runBytes int64 // of the changes of one kind that stand in a row
+	var runBytes int64 // the size of the current run of consecutive changes of one kind
 	for i, change := range changes {
 		change.UnixMilli, change.Author = h.UnixMilli, author
 		value := codec.Encode(change)

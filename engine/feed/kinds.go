@@ -14,7 +14,7 @@ const talliesKey = "fk" // + Kind: tally
 // tally describes the stored changes of one kind. It is written with every change, and so is stored as
 // plain numbers.
 type tally struct {
-	// Bytes is the size of those that have been counted: the ones from head.CountedFrom on.
+	// Bytes is the total size of the kind's counted changes. Counting began at the commit head.CountedFrom.
 	Bytes int64
 	// Last is the last commit that has a change of the kind, or 0 if none has been counted.
 	Last uint64
@@ -49,7 +49,7 @@ func tallies(r kv.Reader) iter.Seq2[Kind, tally] {
 	}
 }
 
-// StartCountingByKind has the feed keep tallies, from the next commit on.
+// StartCountingByKind makes the feed keep tallies, from the next commit on.
 func StartCountingByKind(w kv.Writer) {
 	h := loadHead(w)
 	h.CountedFrom = h.Cursor.Commit + 1
@@ -67,7 +67,7 @@ func countChanges(w kv.Writer, kind Kind, commit uint64, bytes int64) {
 	t.save(w, kind)
 }
 
-// trimmedFor returns the last commit that has lost a change of any of some kinds. Nil stands for all kinds.
+// trimmedFor returns the last commit that has lost a change of one of the given kinds. Nil stands for all kinds.
 func (h head) trimmedFor(r kv.Getter, kinds []Kind) uint64 {
 	if kinds == nil || h.TrimmedInPart <= h.Trimmed {
 		return max(h.Trimmed, h.TrimmedInPart)
@@ -79,7 +79,7 @@ func (h head) trimmedFor(r kv.Getter, kinds []Kind) uint64 {
 	return trimmed
 }
 
-// isQuiet reports whether the tallies show that no change of some kinds follows a commit.
+// isQuiet reports whether the tallies show that none of the given kinds has changed since the commit after.
 func (h head) isQuiet(r kv.Getter, kinds []Kind, after uint64) bool {
 	if kinds == nil || !h.counts(after+1) {
 		return false

@@ -10,10 +10,10 @@ import (
 
 // Batch is a run of whole commits.
 type Batch struct {
-	// Cursor is just after the last commit, even if none of that commit's changes was kept.
+	// Cursor is just after the last commit, even if the query has selected none of that commit's changes.
 	Cursor  Cursor
 	Changes []*Change
-	// Passed is set if the read has gone past any change, whether it has kept the change or not.
+	// Passed is true if the read has gone past any change, whether or not the query has selected that change.
 	Passed bool
 }
 
@@ -22,8 +22,8 @@ type Query struct {
 	// Kinds is nil for every kind. Changes of other kinds are not decoded, and their trimming does not
 	// expire the consumer's cursor.
 	Kinds []Kind
-	// Keep, if set, chooses among the changes of those kinds. It may set a change's fields, but must not
-	// alter the bytes that they hold.
+	// Keep, if set, chooses among the changes of those kinds. It may assign to a change's fields, but must not
+	// write into their byte slices, which other consumers may share.
 	Keep func(*Change) bool
 	// Most, if set, ends a batch once it has that many changes. A commit is never split, so a batch may have more.
 	Most int
@@ -51,8 +51,8 @@ func (q Query) check(r kv.Reader, h head, after Cursor) error {
 	return nil
 }
 
-// Read returns the next commits after a cursor. It stops at the head, or at the end of the commit in
-// which it has read a megabyte. A cursor that is ahead of this state is returned as it is.
+// Read returns the next commits after a cursor, up to the newest. Once it has read a megabyte, it stops at the end
+// of the current commit. For a cursor that is ahead of this state, it returns an empty batch with the same cursor.
 func (q Query) Read(r kv.Reader, after Cursor) (Batch, error) {
 	const batchBytes = 1 << 20
 	h := loadHead(r)

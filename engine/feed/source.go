@@ -15,9 +15,10 @@ type Source struct {
 	// name "" it returns the scope for reading all records.
 	Needs func(name string) access.Scope
 	// Scan yields the records with their positions, in order, starting at the position from. Each record is a
-	// change with Key, Needs and After set, or a packed change that stands for up to most records.
+	// change with Key, Needs and After set, or is part of a packed change (see Change.Packed). most limits the
+	// number of records in one packed change.
 	Scan func(r kv.Reader, from string, most int) iter.Seq2[string, *Change]
-	// Place, if set, returns the position of the record that has a key.
+	// Place, if set, returns the position of the record with the given key.
 	Place func(key string) string
 }
 

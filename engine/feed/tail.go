@@ -7,8 +7,8 @@ import (
 
 const (
 	tailBytes = 16 << 20
-	// tailCommits is how far behind the head a change still counts as recent. A consumer that reads old
-	// changes thus does not push out the ones that all others are about to read.
+	// tailCommits is how far behind the head a change still counts as recent. Older changes are not cached, so
+	// a consumer that is far behind does not evict the changes that all other consumers are about to read.
 	tailCommits = 10_000
 )
 
@@ -18,7 +18,7 @@ type Tail struct {
 	recent *bytelru.Cache[place, *Change]
 }
 
-// place names a stored change. The change at a place never differs.
+// place names a stored change. A place always holds the same change, so a cached change never goes stale.
 type place struct{ history, commit, index uint64 }
 
 // NewTail returns an empty Tail.

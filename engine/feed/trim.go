@@ -46,9 +46,11 @@ func (keep Retention) isOutdated(r kv.Getter, h head, key string, value []byte, 
 	return at < now.Add(-keep.Age).UnixMilli()
 }
 
-// Trim deletes up to most changes: those that are too old, and while the feed is too large, the oldest
-// of the kind that takes the most room. A commit that has lost a change of some kind cannot be read for
-// that kind, so a large commit may take several calls and is still never seen in part.
+// Trim first deletes the changes that are too old. Then, while the feed is too large, it deletes the oldest changes
+// of the kind that takes the most room. most limits the deletions of one call.
+//
+// A large commit may take several calls to delete. Still no reader sees only a part of it, because once a commit has
+// lost a change of some kind, it cannot be read for that kind at all.
 func (keep Retention) Trim(w kv.Writer, now time.Time, most int) {
 	const passesPerDeletion = 20
 	t := trimmer{w: w, keep: keep, head: loadHead(w), deletions: most, passes: most * passesPerDeletion}
@@ -117,7 +119,8 @@ func (t *trimmer) trimLargest() {
 	}
 }
 
-// trimUncounted deletes the oldest changes of any kind, until the feed fits or more than so many bytes are gone.
+// trimUncounted deletes changes from before the tallies began, oldest first. It stops when the feed fits, or when it
+// has freed more than the given bytes.
 func (t *trimmer) trimUncounted(bytes int64) {
 	t.passes--
 	for key, value := range t.w.Scan(changesKey, "") {
@@ -129,12 +132,13 @@ func (t *trimmer) trimUncounted(bytes int64) {
 	}
 }
 
-// trimKind deletes a kind's changes from a commit on, until the feed fits or more than so many bytes are gone.
+// trimKind deletes the changes of one kind, starting at the commit from. It stops when the feed fits, or when it has
+// freed more than the given bytes.
 func (t *trimmer) trimKind(kind Kind, from uint64, bytes int64) {
 	t.passes--
 	reached := from
 	for key, value := range t.w.Scan(changesKey, kv.Uint(from)) {
-		// Passing ends only between commits, since the next call starts at the beginning of one.
+		// The limit on skipping applies only between commits, since the next call resumes at the start of a commit.
 		commit := kv.ParseUint(key)
 		passedEnough := t.passes <= 0 && commit != reached
 		reached = commit

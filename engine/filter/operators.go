@@ -77,8 +77,8 @@ func textTest(op Op, operand string) func(string) bool {
 	}
 }
 
-// globRegexp translates a glob pattern into a regular expression, which is sure to match in linear time. In a pattern,
-// * matches any text, ? matches one character, and a backslash makes the next character literal.
+// globRegexp translates a glob pattern into a regular expression, for which matching always takes linear time.
+// In a pattern, * matches any text, ? matches one character, and a backslash makes the next character literal.
 func globRegexp(pattern string) *regexp.Regexp {
 	var expr strings.Builder
 	escaped := false

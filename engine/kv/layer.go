@@ -12,7 +12,7 @@ type layer struct {
 // entry is the latest write of a key in a layer.
 type entry struct {
 	value []byte // nil for a tombstone, which hides the key in older layers and in the file
-	// onlyHere is set if neither an older layer nor the file has the key. Deleting the key then needs no tombstone.
+	// onlyHere is true if neither an older layer nor the file has the key. Deleting the key then needs no tombstone.
 	onlyHere bool
 }
 

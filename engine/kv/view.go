@@ -90,7 +90,7 @@ func merge(prefix, from, to string, active, frozen layer, file *fileReader) iter
 	}
 }
 
-// withSmallestKey returns the first of the iterators that is at the smallest key, or nil if all have ended.
+// withSmallestKey returns the iterator that is at the smallest key, or nil if all have ended. The first wins a tie.
 func withSmallestKey(iterators []*iterator) *iterator {
 	var least *iterator
 	for _, it := range iterators {

@@ -53,7 +53,8 @@ func Sorted(keys []string, from string) iter.Seq[string] {
 type Top struct {
 	limit int
 	keys  []string
-	// cutoff, unless it is empty, is a key at or below which limit keys have been collected. No larger key is needed.
+	// cutoff is empty until the limit is reached. It is then the largest key that sortAndTrim has kept, and no larger
+	// key is needed.
 	cutoff string
 }
 

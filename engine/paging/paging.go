@@ -68,8 +68,8 @@ type Page[T any] struct {
 	Bytes int
 }
 
-// Add appends an item whose size is bytes. If the page already has first items, or has grown too large, Add leaves the
-// item out, sets More, and returns false.
+// Add appends an item of the given size in bytes. first is the number of items wanted. If the page already holds that
+// many, or has grown too large, Add leaves the item out, sets More, and returns false.
 func (p *Page[T]) Add(item T, cursor string, bytes, first int) bool {
 	p.More = len(p.Items) == first || p.Bytes >= maxBytes
 	if p.More {

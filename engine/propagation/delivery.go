@@ -8,7 +8,8 @@ import (
 
 var errSuperseded = fault.New(fault.Conflict, "the sink has been changed, or another leader delivers it")
 
-// Claim starts a new epoch of a sink. From then on, only the claim's sender can move the sink's checkpoint.
+// Claim takes over the delivery of a sink, by giving the sink a new Epoch, which is its fencing token. From then on,
+// only the claim's sender can move the sink's checkpoint.
 type Claim struct {
 	forAdmins
 	Name       string `cbor:"1,keyasint"`
@@ -48,7 +49,7 @@ type Advance struct {
 // Op implements engine.Command.
 func (Advance) Op() string { return "propagation.advance" }
 
-// Sink returns the sink, unless the command's epoch is over.
+// Sink returns the sink. It fails if the sink is gone, or if the sink's epoch is no longer the command's.
 func (c Advance) Sink(r kv.Getter) (*Sink, error) {
 	s, err := needSink(r, c.Name)
 	if err != nil || s.Epoch != c.Epoch {

@@ -40,7 +40,7 @@ type Partition struct {
 	Turn uint64 `cbor:"3,keyasint"`
 }
 
-// Member is one consumer in a group. It is removed at its deadline, which each poll moves on.
+// Member is one consumer in a group. It is removed at its deadline, which each poll extends.
 type Member struct {
 	Name     string         `cbor:"1,keyasint"`
 	Deadline engine.Instant `cbor:"2,keyasint"`
@@ -101,7 +101,7 @@ func (g *Group) rebalance(w kv.Writer) {
 	for _, p := range g.Partitions {
 		owned[p.Member]++
 	}
-	// If the partitions do not divide evenly, the members that own the most now get one more than the others.
+	// If the partitions do not divide evenly, the remainder goes to the members that already own the most.
 	mostFirst := func(a, b Member) int { return owned[b.Name] - owned[a.Name] }
 	members := slices.SortedStableFunc(slices.Values(g.Members), mostFirst)
 	quotas := map[string]int{}

@@ -38,7 +38,7 @@ func (g *Group) advance(tx *engine.Tx, member string, s Step) bool {
 	return true
 }
 
-// Join adds a member to a group. For a member that is there already, it moves the deadline on.
+// Join adds a member to a group. For a member that is there already, it extends the deadline.
 type Join struct {
 	OfGroup
 	Member string `cbor:"2,keyasint"`

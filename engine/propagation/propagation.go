@@ -1,6 +1,6 @@
 // Package propagation stores how far the feed's consumers have come. There are two sorts of consumer:
 //
-//   - A consumer group is clients that share the changes between them, by partition (group.go, member.go).
+//   - A consumer group is a set of clients that divide the changes by partition (group.go, member.go).
 //   - A sink is delivered by the leader, to a webhook, a queue topic or a PostgreSQL table (sink.go, delivery.go).
 //
 // Each stores a checkpoint, which is a cursor in the feed, with a fencing token. A new owner gets a new token, so
@@ -27,7 +27,7 @@ const (
 	sinksKey  = "ps" // + name: Sink
 )
 
-// timers has each group's first deadline of a member.
+// timers holds one timer for each group, at the earliest deadline of the group's members.
 const timers = engine.Timers(timersKey)
 
 const domain = "changes"
@@ -40,17 +40,18 @@ type Selection struct {
 	// Kinds is nil for all kinds.
 	Kinds     []feed.Kind `cbor:"1,keyasint,omitempty"`
 	KeyPrefix string      `cbor:"2,keyasint,omitempty"`
-	// Where is a filter as the GraphQL schema has it, or nil.
+	// Where is a filter in the form of the GraphQL schema's input, as JSON, or nil.
 	Where json.RawMessage `cbor:"3,keyasint,omitempty"`
 }
 
-// Start says where a consumer begins: after a cursor, with a bootstrap of the current records, or else from now.
+// Start says where a consumer begins. After takes precedence, and begins after that cursor. With Bootstrap, the
+// consumer is first sent the records that already exist. With neither, it gets only the changes from now on.
 type Start struct {
 	After     *feed.Cursor `cbor:"1,keyasint,omitempty"`
 	Bootstrap bool         `cbor:"2,keyasint,omitempty"`
 }
 
-// cursor returns the first checkpoint of a consumer of a selection.
+// cursor returns the first checkpoint for a consumer that wants the given selection.
 func (s Start) cursor(r kv.Reader, selection Selection) (feed.Cursor, error) {
 	head, _ := feed.Head(r)
 	if s.After == nil {

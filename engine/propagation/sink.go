@@ -43,23 +43,24 @@ type Settings struct {
 	When      Trigger    `cbor:"3,keyasint"`
 	Mapping   []*Mapping `cbor:"4,keyasint,omitempty"`
 	BatchSize int32      `cbor:"5,keyasint"`
-	// Bootstrap has the sink deliver the current records first. It does so again if the feed is trimmed
+	// Bootstrap makes the sink deliver the current records first. It does so again if the feed is trimmed
 	// beyond its checkpoint.
 	Bootstrap bool     `cbor:"6,keyasint,omitempty"`
 	Type      SinkType `cbor:"7,keyasint"`
 	// Target says where the sink delivers, without any secret. For a queue it is NAMESPACE/TOPIC. For the other
-	// types, Sealed has the whole target, encrypted.
+	// types, Sealed holds the whole target, encrypted.
 	Target string `cbor:"8,keyasint"`
 	Sealed []byte `cbor:"9,keyasint,omitempty"`
-	// Reads is set if a sink to a queue selects the changes of queue items. It is the topic of those items.
+	// Reads is the topic that the sink reads from, by which checkLoops finds loops. It is empty unless the sink both
+	// selects the changes of queue items and delivers to a queue.
 	Reads string `cbor:"10,keyasint,omitempty"`
 }
 
 // Position is how far a sink has delivered.
 type Position struct {
 	Checkpoint feed.Cursor `cbor:"1,keyasint"`
-	// Past is set if some changes after the checkpoint have been delivered too, since a large commit takes
-	// several deliveries. It is the id of the last of those changes.
+	// Past is the id of the last change delivered, if that change lies after the checkpoint, and otherwise empty.
+	// It is needed because a large commit takes several deliveries.
 	Past string `cbor:"2,keyasint,omitempty"`
 }
 

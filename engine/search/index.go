@@ -23,7 +23,7 @@ import (
 
 // Source tells an Index where a domain's records are, and how they become documents.
 type Source struct {
-	// Kind is the kind of the changes that the feed has for these records.
+	// Kind is the kind under which the records' changes appear in the feed.
 	Kind feed.Kind
 	// Version must be changed whenever Load starts to make different documents. The index is then rebuilt.
 	Version int
@@ -47,7 +47,7 @@ type Index struct {
 
 	reached         watch.Value[feed.Cursor] // the position in the feed up to which searches see the changes
 	searchWaiting   chan struct{}            // tells the indexer to stop gathering changes, because a search waits
-	rebuildRequests chan chan error          // tells the indexer to delete the index, and where to report that
+	rebuildRequests chan chan error          // tells the indexer to delete the index, and carries the reply channel
 	stop            context.CancelFunc
 	indexer         sync.WaitGroup
 }

@@ -136,7 +136,7 @@ func (ix *Index) loadChanged(after feed.Cursor) (map[string]*Document, feed.Curs
 }
 
 // rebuild replaces the store with a new one, and indexes every record. Each batch is read in its own short view, so
-// records can change during the rebuild. Following the feed from the cursor from afterwards picks up those changes.
+// records can change during the rebuild. The store's cursor starts at from, so catchUp then picks up those changes.
 func (ix *Index) rebuild(ctx context.Context, from feed.Cursor) error {
 	s, err := createStore(ix.dir, ix.source.Version, from, storeOptions())
 	if err != nil {

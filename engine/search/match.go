@@ -18,7 +18,8 @@ type match struct {
 
 // matchAll returns the documents that have every one of the terms. There must be at least one term.
 //
-// It walks the postings of the rarest term, and looks each of those documents up in the postings of the other terms.
+// A term's postings list the documents that contain the term. matchAll walks the postings of the rarest term, and looks
+// each of those documents up in the postings of the other terms.
 // Bleve's own searchers would take twice as long, because they compute scores, which Graft does not use.
 func matchAll(ctx context.Context, reader index.IndexReader, terms, sections []string) (matches []match, err error) {
 	lists := make([]termPostings, len(terms))

@@ -14,7 +14,7 @@ import (
 
 const (
 	maxQueryBytes = 1024
-	// searchTimeout limits a search, most of all its wait for the index to catch up.
+	// searchTimeout limits a whole search, including its wait for the index to catch up.
 	searchTimeout = 20 * time.Second
 )
 

@@ -35,7 +35,7 @@ type Subgraph struct {
 	Name string `cbor:"1,keyasint"`
 	URL  string `cbor:"2,keyasint"`
 	SDL  string `cbor:"3,keyasint"`
-	// Fetched is set if the gateway has fetched the SDL from the subgraph, and not been given it.
+	// Fetched is true if the gateway has fetched the SDL from the subgraph, and false if an admin has supplied it.
 	Fetched bool `cbor:"4,keyasint,omitempty"`
 	// Public lets callers without a token use the subgraph.
 	Public bool `cbor:"5,keyasint,omitempty"`
@@ -49,7 +49,8 @@ type Subgraph struct {
 	MaxReplyBytes int64 `cbor:"9,keyasint"`
 	// BreakerCalls is the least number of calls after which the circuit breaker can open.
 	BreakerCalls int32 `cbor:"10,keyasint"`
-	// Fallback, if set, lets a failed query get its caller's last good reply, if that reply is at most this old.
+	// Fallback, if set, lets the gateway answer a failed query with the last good reply that the same caller got.
+	// It is the greatest age that such a reply may have.
 	Fallback *time.Duration `cbor:"11,keyasint,omitempty"`
 
 	// ForwardHeaders names the headers that are copied from the caller's request.
@@ -60,7 +61,7 @@ type Subgraph struct {
 
 	SubscriptionProtocol *Protocol `cbor:"15,keyasint,omitempty"`
 	SubscriptionURL      *string   `cbor:"16,keyasint,omitempty"`
-	// Domains is for a subgraph that is another Graft cluster. It lists the domains to take, and is nil for all.
+	// Domains is for a subgraph that is another Graft cluster. It lists the domains to federate, or is nil for all.
 	Domains []Domain `cbor:"17,keyasint"`
 }
 

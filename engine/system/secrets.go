@@ -38,7 +38,8 @@ func (c PutDataKey) Apply(tx *engine.Tx) (struct{}, error) {
 // retired reports whether a root token has been replaced. Such a token may have leaked, so it is never accepted again.
 func retired(r kv.Getter, hash []byte) bool { return r.Get(retiredKey+string(hash)) != nil }
 
-// RotateRoot replaces the root token, and returns the Nonce of the command that took effect.
+// RotateRoot replaces the root token. Its result is its Nonce, so a repeated request gets the Nonce of the attempt
+// that took effect.
 type RotateRoot struct {
 	admin
 	Hash  []byte `cbor:"1,keyasint"`

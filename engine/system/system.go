@@ -13,7 +13,7 @@ import (
 const (
 	clusterKey  = "sc" // Cluster
 	membersKey  = "sm" // + Member.Server: Member
-	dataKeysKey = "sk" // + id: a sealed key
+	dataKeysKey = "sk" // + id: an encrypted data key
 	retiredKey  = "sr" // + the hash of an earlier root token: nothing
 )
 
@@ -57,9 +57,9 @@ type Member struct {
 	Server  string `cbor:"1,keyasint"`
 	URL     string `cbor:"2,keyasint"`
 	Version string `cbor:"3,keyasint"`
-	// Replica is set if the member is not meant to vote.
+	// Replica is true if the member is not meant to vote.
 	Replica bool `cbor:"4,keyasint,omitempty"`
-	// Ops names the commands that the member's release can apply. It also has the release's FormatOp.
+	// Ops names the commands that the member's release can apply. One more entry, from FormatOp, gives its format.
 	Ops []string `cbor:"5,keyasint"`
 }
 
@@ -72,7 +72,7 @@ func Members(r kv.Reader) map[string]Member {
 	return members
 }
 
-// admin is embedded by the commands, which nodes send for themselves.
+// admin is embedded by this package's commands. Nodes send those commands on their own behalf.
 type admin struct{}
 
 // Needs implements engine.Command.

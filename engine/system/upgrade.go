@@ -11,8 +11,8 @@ import (
 
 const formatOpPrefix = "format."
 
-// FormatOp returns the entry in Member.Ops by which a member says which format it can apply. A field of
-// its own will not do, since the members of format 1 would drop it from their copies of the record.
+// FormatOp returns the entry in Member.Ops by which a member says which format it can apply. A new field in
+// Member would not work, since members that know only format 1 would drop the field from their copies of the record.
 func FormatOp(format int) string { return formatOpPrefix + strconv.Itoa(format) }
 
 // Format returns the newest format that the member can apply.

@@ -32,7 +32,7 @@ type Clock struct {
 	updateMu sync.Mutex // held while a new state is worked out
 }
 
-// state is the result of the last time that the clock was set. It is never changed, only replaced.
+// state records the clock's most recent setting. It is never changed, only replaced.
 type state struct {
 	base  time.Time // the node's time when the clock was set
 	setAt time.Time // the same moment on the monotonic clock
@@ -62,7 +62,7 @@ func (c *Clock) Now() time.Time {
 	return s.base.Add(time.Since(s.setAt))
 }
 
-// Machine returns the time on the machine's clock. The result has no monotonic reading, which would hide jumps.
+// Machine returns the time on the machine's clock. It strips Go's monotonic reading, which would hide jumps.
 func (c *Clock) Machine() time.Time { return c.machine().Round(0) }
 
 // Skew returns the skew of the machine's clock: how far it is ahead of the node's time, or 0 if the two agree.

@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// Reading is what a member's two clocks show at one moment, in Unix milliseconds.
+// Reading is what a member's two clocks show at one moment, in Unix milliseconds. The two are its machine's clock, and
+// the node's time that its Clock keeps.
 type Reading struct {
 	Machine int64 `cbor:"1,keyasint"`
 	Node    int64 `cbor:"2,keyasint"`
@@ -126,7 +127,8 @@ func (c comparison) majorityConfirmsMachine() bool {
 	return agreeing > c.voters/2
 }
 
-// majorityTime looks for a node's time on which a majority of the voters agree, without counting this node.
+// majorityTime looks among the other voters' times (not their machines' clocks) for one on which a majority of all
+// voters agree. This node does not count toward that majority.
 func (c comparison) majorityTime() (offset time.Duration, found bool) {
 	for _, candidate := range c.peers {
 		agreeing := 0
@@ -143,8 +145,8 @@ func (c comparison) majorityTime() (offset time.Duration, found bool) {
 }
 
 // earliestPlausibleTime chooses among clocks that disagree when none has a majority. It takes the earliest, because
-// that clock makes nothing expire too soon. It ignores a voter that distrusts its own machine, and a voter whose time
-// is before the last commit, which is certainly wrong.
+// that clock makes nothing expire too soon. It ignores a voter that distrusts its own machine. It also ignores a voter
+// whose time is before the last commit, because such a time is certainly wrong.
 func (c comparison) earliestPlausibleTime() (offset time.Duration) {
 	for _, p := range c.peers {
 		if p.followsItsMachine() && p.node >= c.lastCommit-Tolerance {

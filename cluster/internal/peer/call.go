@@ -11,8 +11,8 @@ import (
 )
 
 var (
-	// ErrNoEffect means that a call certainly had no effect, so it is safe to retry. Either the request did not reach the
-	// member, or the member could not handle it at that moment.
+	// ErrNoEffect means that a call certainly had no effect, so it is safe to retry. Either the request did not reach
+	// the member, or the member could not handle it at that moment.
 	ErrNoEffect = errors.New("the call had no effect")
 	// ErrUncertain means that a call may or may not have had its effect.
 	ErrUncertain = errors.New("the call got no answer")
@@ -31,7 +31,7 @@ type reply[Response any] struct {
 	Value Response `cbor:"1,keyasint"`
 	// Fault is an error that is meant for the user.
 	Fault *fault.Error `cbor:"2,keyasint,omitempty"`
-	// NoEffect is set if the error is ErrNoEffect.
+	// NoEffect is true if the error is ErrNoEffect.
 	NoEffect bool `cbor:"3,keyasint,omitempty"`
 	// OtherError is the text of an error that is not a Fault.
 	OtherError string `cbor:"4,keyasint,omitempty"`

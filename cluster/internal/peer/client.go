@@ -88,7 +88,7 @@ func (c *client) abandon(id uint64) {
 	c.retire(errAbandoned)
 }
 
-// fail retires the client after its connection has failed, and wakes every pending call without a reply.
+// fail retires the client after its connection has failed, and tells every pending call that no reply will come.
 func (c *client) fail(err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -127,8 +127,8 @@ func (c *client) register() (id uint64, waiter chan []byte, _ error) {
 	return c.lastID, waiter, nil
 }
 
-// call sends a request and waits for its reply. Without a reply, it returns ErrNoEffect if the request was not sent, and
-// ErrUncertain if it may have been.
+// call sends a request and waits for its reply. Without a reply, it returns ErrNoEffect if the request was not sent,
+// and ErrUncertain if it may have been.
 //
 // If ctx ends while the call waits for its reply, the client retires, and later calls use a new connection. That is
 // because a network that drops packets looks just like a slow member. Closing the connection also cancels the member's

@@ -17,7 +17,7 @@ type Hello struct {
 	// Leader and LeaderAddress are the id and the address of the leader, if the node knows of one.
 	Leader        string `cbor:"4,keyasint,omitempty"`
 	LeaderAddress string `cbor:"5,keyasint,omitempty"`
-	// Replaces is set if the node's cluster was recovered from another cluster. It is the id of that old cluster.
+	// Replaces is the id of the old cluster from which the node's cluster was recovered, or empty if there is none.
 	Replaces string `cbor:"6,keyasint,omitempty"`
 }
 

@@ -4,7 +4,7 @@
 // Every connection begins with greetings, in which both ends name their cluster and themselves. Traffic therefore never
 // reaches another member, or another cluster, that has taken over an address.
 //
-// Start reading at Network. dial.go has the outgoing side of a connection, and call.go the remote calls.
+// Start reading at Network. The outgoing side of a connection is in dial.go, and the remote calls are in call.go.
 package peer
 
 import (
@@ -25,7 +25,8 @@ type Directory interface {
 	Hello() Hello
 	// Address returns a member's address in the cluster's configuration, or "" if the member is not listed.
 	Address(server string) string
-	// Replaced is called when this node has dialed a node whose cluster was recovered from this node's cluster.
+	// Replaced is called when this node's cluster turns out to be obsolete: the node has dialed a member of a new
+	// cluster, which an operator has recovered from the data of this one.
 	Replaced(by Hello)
 }
 
@@ -50,7 +51,7 @@ type Network struct {
 
 	mu sync.Mutex // guards the fields below
 	// learned maps member ids to the addresses that greetings and probes have revealed. A learned address is tried
-	// before the address in the configuration, which is out of date when a member has moved.
+	// before the address in the configuration, because the configured address is out of date if a member has moved.
 	learned   map[string]string
 	openConns map[net.Conn]bool // nil once the network is closed
 }

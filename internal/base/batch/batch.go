@@ -1,8 +1,9 @@
 // Package batch runs dataloaders without a timer.
 //
 // A dataloader usually waits a while to collect the keys of a batch. Here the keys are known in advance: records
-// that were fetched together form a group (see Of). When a relation of one member is needed (see Load), the relation
-// is loaded for all members in one batch, which is full and so starts at once.
+// that were fetched together form a group (see Of). A relation is data that belongs to a record, such as a host's
+// tags. When one member needs a relation (see Load), it is loaded for all members in one batch. That batch is full
+// from the start, and so runs at once.
 //
 // A group lives only as long as its records, so no cached value outlives a mutation's field or a subscription's event.
 package batch

@@ -46,9 +46,9 @@ type Account struct {
 	charged atomic.Int64
 	// reserved is the number of bytes that the budget has granted, in addition to freeBytes.
 	reserved atomic.Int64
-	// waitsLong is set if charges wait for longWait in place of shortWait.
+	// waitsLong is true if charges wait for longWait in place of shortWait.
 	waitsLong atomic.Bool
-	// wrote is set once the request may have changed the state.
+	// wrote is true once the request may have changed the state.
 	wrote atomic.Bool
 	// failure holds the error of the charge that failed. It points to ownFailure, except in an account made by Twin,
 	// where it points to the original account's ownFailure.
@@ -189,8 +189,8 @@ func (a *Account) Refund(bytes int) {
 	}
 }
 
-// ShrinkTo sets the request's charge to bytes, such as the size of an answer that is built but not yet sent, and returns
-// the rest of its memory to the budget.
+// ShrinkTo sets the request's charge to bytes, and returns the rest of its memory to the budget. bytes is what the
+// request still holds, such as an answer that is built but not yet sent.
 func (a *Account) ShrinkTo(bytes int) {
 	if a == nil {
 		return

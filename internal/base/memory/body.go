@@ -60,7 +60,7 @@ func nextChunkSize(alreadyRead int, size int64) int {
 }
 
 // ChargeJSON charges an estimate of the memory that decoding a JSON text takes, in addition to the text: a map for
-// each object, and an entry for each value. For a large text, it first waits for a decoding slot.
+// each object, and an entry for each value. For a large text, it first waits for a decoding slot (decoding.go).
 func (a *Account) ChargeJSON(text []byte) error {
 	const (
 		bytesPerObject = 450

@@ -35,7 +35,7 @@ const (
 type Budget struct {
 	limit int64
 
-	// The next three limits, in rising order, apply to used, which is the sum over all requests.
+	// The next three limits, in rising order, apply to the field used: the memory that all requests hold together.
 	//
 	// sharedLimit is how far any request may raise used.
 	sharedLimit int64
@@ -50,7 +50,7 @@ type Budget struct {
 
 	mu     sync.Mutex
 	used   int64 // bytes
-	parked int64 // the number of calls of Park that have not ended
+	parked int64 // the number of reservations by Park that are still held
 	// priority is the one ordinary account that may go beyond sharedLimit, or nil. Without it, requests that each
 	// hold a part of the memory they need could block each other.
 	priority *Account
@@ -83,7 +83,7 @@ func NewBudget(limit int64) *Budget {
 // Limit returns the node's memory limit.
 func (b *Budget) Limit() int64 { return b.limit }
 
-// MaxConnections returns how many connections a port may have. The number is a quarter more than Park allows, so that
+// MaxConnections returns how many connections a port may have. That is a quarter more than Park will admit, so that
 // idle subscriptions never use up all connections.
 func (b *Budget) MaxConnections() int { return int(b.maxParked() / 4 * 5) }
 
@@ -191,7 +191,7 @@ func (b *Budget) tryGrant(a *Account, bytes int64) bool {
 	return true
 }
 
-// release lowers an account's reservation to keep bytes. If the account had priority, it loses it.
+// release lowers an account's reservation, so that only keep bytes remain. The account also loses any priority.
 func (b *Budget) release(a *Account, keep int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

@@ -16,8 +16,8 @@ const (
 	largeBodyBytes = 256 << 10
 	// slotWait is how long a request waits for a slot.
 	slotWait = 5 * time.Second
-	// maxSlotHold is how long a request may hold a slot. A request that has not freed its slot by then is assumed to
-	// be waiting for something else.
+	// maxSlotHold is how long a request may hold a slot. After that the slot is freed anyway, on the assumption that
+	// the request has finished decoding and is waiting for something else.
 	maxSlotHold = 2 * time.Second
 )
 
@@ -39,7 +39,7 @@ func (a *Account) acquireDecodingSlot() error {
 	return a.fail(fault.Overload("this node has more large requests than it can decode just now"))
 }
 
-// DoneDecoding frees the request's decoding slot, if it has one, for the next large body. Call it once the body is decoded.
+// DoneDecoding frees the request's decoding slot, if it has one. Call it once the body is decoded.
 func (a *Account) DoneDecoding() {
 	if a == nil {
 		return

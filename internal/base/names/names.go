@@ -8,7 +8,7 @@ import (
 )
 
 // Rule describes the valid names of one kind of thing. A name starts with an ASCII letter or a digit.
-// The rest may also have dots, dashes and underscores.
+// The rest may also contain dots, dashes and underscores.
 type Rule struct {
 	// MaxLength is the greatest number of characters.
 	MaxLength int
@@ -18,7 +18,7 @@ type Rule struct {
 	NoDots bool
 	// LeadingUnderscore lets a name start with an underscore.
 	LeadingUnderscore bool
-	// Also has further characters that may follow the first.
+	// Also lists further characters that a name may contain, except as its first character.
 	Also string
 }
 
@@ -38,7 +38,8 @@ func (r Rule) Allows(name string) bool {
 	return true
 }
 
-// Check returns an error that states the rule, unless the name is valid. thing says what is named, such as "bucket".
+// Check returns nil for a valid name, and otherwise an error that states the rule. thing says what is named, such
+// as "bucket".
 func (r Rule) Check(thing, name string) error {
 	if r.Allows(name) {
 		return nil

@@ -33,7 +33,7 @@ func New[K comparable](maxKeys int) *Limiter[K] {
 }
 
 // Take takes a token from the key's bucket and returns 0. If the bucket is empty, Take returns the time until the
-// next token is available.
+// next token is available. r is used only to create the bucket, so an existing bucket keeps its first Rate.
 func (l *Limiter[K]) Take(key K, r Rate) time.Duration { return l.check(key, r, true) }
 
 // Delay returns the time until the key's bucket has a token, or 0 if it has one now. It takes no token, and does not

@@ -127,7 +127,7 @@ func hasValidPreamble(data []byte) bool {
 // hasLaterAppend reports whether the file has a record from an append that began after the first bad record.
 //
 // This distinguishes damage from a crash. A crash can lose any parts of the last append. But an append begins only
-// after the previous one has been synced, so a bad record that a later append follows was once safely on disk.
+// after the previous one has been synced, so if a later append exists, the bad record was once safely on disk.
 func (s *segment) hasLaterAppend(data []byte) bool {
 	for offset := s.end(); offset < int64(len(data)); offset++ {
 		h, ok := s.salt.readHeader(data[offset:])
