@@ -29,7 +29,7 @@ func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 			for entries := rapid.IntRange(1, 4).Draw(rt, "entries"); entries > 0 && len(rest) > 0; entries-- {
 				var entry engine.Entry
 				entry, rest = pack(rt, rest)
-				entry.Index = uint64(2*len(log) + 1) // with gaps, as Raft leaves them
+				entry.Index = uint64(2*len(log) + 1) // Raft also leaves gaps between the indexes
 				log = append(log, entry)
 			}
 			results, err := varied.Apply(log[replayFrom:])
@@ -48,21 +48,28 @@ func TestOneSequenceGivesOneStateHoweverItIsRun(t *testing.T) {
 	})
 }
 
-// runOneByOne draws requests and applies each in an entry of its own, under a clock that also jumps back.
-// The format is raised at some point, or never.
+// runOneByOne draws requests and applies each in a log entry of its own, with a clock that sometimes jumps back.
+// The format is upgraded at a random point, or never.
 func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, results []engine.Result) {
-	domains := testengine.Domains() // one alone has its commands meet more often
+	// Some runs use only one domain, so that its commands touch the same records more often.
+	domains := testengine.Domains()
 	if only := rapid.IntRange(-1, len(domains)-1).Draw(t, "only"); only >= 0 {
 		domains = domains[only : only+1]
 	}
 	upgradeAt := rapid.IntRange(0, 80).Draw(t, "upgrade")
 	for i := range rapid.IntRange(1, 80).Draw(t, "requests") {
-		e.Now = e.Now.Add(time.Second * time.Duration(rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")))
+		seconds := rapid.SampledFrom([]int{0, 0, 0, 1, 9, -3}).Draw(t, "tick")
+		e.Now = e.Now.Add(time.Second * time.Duration(seconds))
 		request := testengine.Request(t, domains...)
-		if due := e.AllDue(feed.Retention{Age: 20 * time.Second, Bytes: 4000}); due != nil && rapid.Bool().Draw(t, "sweep") {
+		due := e.AllDue(feed.Retention{Age: 20 * time.Second, Bytes: 4000})
+		if due != nil && rapid.Bool().Draw(t, "sweep") {
 			request = rapid.SampledFrom(due).Draw(t, "chore")
 		} else if rapid.Bool().Draw(t, "once") {
-			request.Once = &engine.Once{ID: [16]byte{rapid.ByteMax(9).Draw(t, "id")}, Digest: []byte(request.Op), Keep: 10 * time.Second}
+			request.Once = &engine.Once{
+				ID:     [16]byte{rapid.ByteMax(9).Draw(t, "id")},
+				Digest: []byte(request.Op),
+				Keep:   10 * time.Second,
+			}
 		}
 		if i == upgradeAt {
 			request = engine.NewRequest(system.Upgrade{Format: engine.Format}, "")
@@ -76,17 +83,22 @@ func runOneByOne(t *rapid.T, e *testengine.Engine) (sequence []engine.Entry, res
 	return sequence, results
 }
 
-// pack joins some of the first entries that have one time.
+// pack merges the first entry with a random number of the following entries that have the same time.
 func pack(t *rapid.T, entries []engine.Entry) (packed engine.Entry, rest []engine.Entry) {
 	packed, rest = entries[0], entries[1:]
 	for len(rest) > 0 && rest[0].UnixMilli == packed.UnixMilli && rapid.Bool().Draw(t, "pack") {
-		packed.Requests, rest = append(packed.Requests, rest[0].Requests...), rest[1:]
+		packed.Requests = append(packed.Requests, rest[0].Requests...)
+		rest = rest[1:]
 	}
 	return packed, rest
 }
 
+// disturb may flush, restart or compact the engine, or restore its snapshot into a new engine. None of these may
+// change the state. It returns the engine to continue with.
 func disturb(t *testing.T, rt *rapid.T, e *testengine.Engine) *testengine.Engine {
-	switch how := rapid.SampledFrom([]string{"none", "none", "flush", "snapshot", "restart", "compact"}).Draw(rt, "disturbance"); how {
+	disturbances := []string{"none", "none", "flush", "snapshot", "restart", "compact"}
+	how := rapid.SampledFrom(disturbances).Draw(rt, "disturbance")
+	switch how {
 	case "restart":
 		e.Reopen()
 	case "compact":

@@ -23,7 +23,7 @@ func head(e *testengine.Engine) feed.Cursor {
 	return position.Cursor
 }
 
-// keysAfter returns the keys that the feed has behind a cursor, or the code of its refusal.
+// keysAfter returns the keys of the changes after a cursor, or the error code if the feed refuses the read.
 func keysAfter(e *testengine.Engine, cursor feed.Cursor) string {
 	return testengine.Read(e, func(r kv.Reader) string {
 		batch, err := feed.Read(r, cursor, func(*feed.Change) bool { return true })
@@ -35,6 +35,7 @@ func keysAfter(e *testengine.Engine, cursor feed.Cursor) string {
 	})
 }
 
+// sweep applies chores until none is due, and returns how many it has applied.
 func sweep(t *testing.T, e *testengine.Engine, keep feed.Retention) (sweeps int) {
 	for ; ; sweeps++ {
 		request, err := e.Due(e.Now, keep)
@@ -50,8 +51,12 @@ func TestAFailedCommandLeavesNothing(t *testing.T) {
 	e := testengine.Open(t)
 	testengine.Do(e, put("a", `{}`))
 	before := e.Hash()
-	// It has created the tag and its children by the time it finds that the host is missing.
-	_, err := testengine.Try(e, hosts.PutTag{TagEdit: hosts.TagEdit{Namespace: "tags", Name: "t"}, Children: []string{"u"}, Hosts: []string{"a", "missing"}})
+	// The command has already created the tag and its children when it finds that a host is missing.
+	_, err := testengine.Try(e, hosts.PutTag{
+		TagEdit:  hosts.TagEdit{Namespace: "tags", Name: "t"},
+		Children: []string{"u"},
+		Hosts:    []string{"a", "missing"},
+	})
 	if fault.CodeOf(err) != fault.NotFound || e.Hash() != before {
 		t.Fatalf("got %v; state changed: %v", err, e.Hash() != before)
 	}
@@ -62,8 +67,10 @@ func TestAnUnknownCommandStopsTheEngineBeforeItsEntry(t *testing.T) {
 	newer.Format = engine.Format + 1
 	for _, unknown := range []engine.Request{{Format: engine.Format, Op: "future.op"}, newer} {
 		e := testengine.OpenEmpty(t)
-		_, err := e.Apply([]engine.Entry{{Index: 1, Requests: []engine.Request{engine.NewRequest(put("a", `{}`), ""), unknown}}})
-		if position, _ := e.Position(); err == nil || !strings.Contains(err.Error(), "upgrade Graft") || position != (engine.Position{}) {
+		requests := []engine.Request{engine.NewRequest(put("a", `{}`), ""), unknown}
+		_, err := e.Apply([]engine.Entry{{Index: 1, Requests: requests}})
+		position, _ := e.Position()
+		if err == nil || !strings.Contains(err.Error(), "upgrade Graft") || position != (engine.Position{}) {
 			t.Errorf("%s: got %v at %v", unknown.Op, err, position)
 		}
 	}
@@ -75,7 +82,11 @@ func TestTimeNeverRunsBackwards(t *testing.T) {
 	first := e.Now
 	e.Now = first.Add(-time.Hour)
 	testengine.Do(e, put("b", `{}`))
-	if at := testengine.Read(e, func(r kv.Reader) time.Time { _, at := feed.Head(r); return at }); !at.Equal(first) {
+	at := testengine.Read(e, func(r kv.Reader) time.Time {
+		_, at := feed.Head(r)
+		return at
+	})
+	if !at.Equal(first) {
 		t.Fatalf("the second commit is at %s", at)
 	}
 }
@@ -91,7 +102,7 @@ func TestOnce(t *testing.T) {
 		}
 		return fmt.Sprint("version ", host.Version)
 	}
-	rollback := hosts.RollbackHost{HostEdit: hosts.HostEdit{Name: "a"}, Version: 1} // makes a version each time
+	rollback := hosts.RollbackHost{HostEdit: hosts.HostEdit{Name: "a"}, Version: 1} // each run adds a version
 	want := func(what, got, want string) {
 		t.Helper()
 		if got != want {
@@ -116,31 +127,32 @@ func TestOnce(t *testing.T) {
 	want("a sweep keeps what has not expired", send(2, 0, "y", rollback), "version 4")
 	e.Now = e.Now.Add(time.Hour)
 	sweep(t, e, keep)
-	for key := range testengine.Read(e, func(r kv.Reader) map[string]bool {
+	remaining := testengine.Read(e, func(r kv.Reader) map[string]bool {
 		left := map[string]bool{}
 		for key := range r.Scan("e", "") {
 			left[key] = true
 		}
-		delete(left, "f") // the format
+		delete(left, "f") // this key holds the format, and is not an outcome
 		return left
-	}) {
+	})
+	for key := range remaining {
 		t.Errorf("%q is left after the last sweep", key)
 	}
 }
 
 func TestTheFeedIsTrimmedByAgeAndSizeAndSaysSo(t *testing.T) {
 	e := testengine.Open(t)
-	var behind []feed.Cursor
+	var cursors []feed.Cursor // the feed's head before each write
 	for _, name := range []string{"a", "b", "c"} {
-		behind = append(behind, head(e))
+		cursors = append(cursors, head(e))
 		testengine.Do(e, put(name, `{}`))
 		e.Now = e.Now.Add(time.Hour)
 	}
 	check := func(wants ...string) {
 		t.Helper()
 		for i, want := range wants {
-			if got := keysAfter(e, behind[i]); got != want {
-				t.Errorf("behind cursor %d: got %q, want %q", i, got, want)
+			if got := keysAfter(e, cursors[i]); got != want {
+				t.Errorf("after cursor %d: got %q, want %q", i, got, want)
 			}
 		}
 	}
@@ -168,7 +180,8 @@ func TestALargeCommitIsReadWholeAndTrimmedInPieces(t *testing.T) {
 func testLargeCommit(t *testing.T, e *testengine.Engine) {
 	big := hosts.Import{Existing: "UPDATE"}
 	for i := range 5000 {
-		big.Hosts = append(big.Hosts, hosts.ImportItem{Name: fmt.Sprint("h", i), Config: fmt.Appendf(nil, `{"pad":%q}`, strings.Repeat("x", 300))})
+		config := fmt.Appendf(nil, `{"pad":%q}`, strings.Repeat("x", 300))
+		big.Hosts = append(big.Hosts, hosts.ImportItem{Name: fmt.Sprint("h", i), Config: config})
 	}
 	testengine.Do(e, big)
 	between := head(e)
@@ -176,7 +189,8 @@ func testLargeCommit(t *testing.T, e *testengine.Engine) {
 	if keys := strings.Fields(keysAfter(e, feed.Cursor{})); len(keys) != 5000 || keysAfter(e, between) != "next" {
 		t.Fatalf("the first batch has %d changes", len(keys))
 	}
-	if sweeps := sweep(t, e, feed.Retention{Age: time.Hour, Bytes: 1 << 20}); sweeps != 3 || keysAfter(e, between) != "next" {
+	sweeps := sweep(t, e, feed.Retention{Age: time.Hour, Bytes: 1 << 20})
+	if sweeps != 3 || keysAfter(e, between) != "next" {
 		t.Fatalf("%d sweeps left %q", sweeps, keysAfter(e, between))
 	}
 }

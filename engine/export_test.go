@@ -2,7 +2,7 @@ package engine
 
 import "reflect"
 
-// CommandTypes returns by their names the types of each command and of its result.
+// CommandTypes maps each op name to two types: the command's and its result's.
 func (e *Engine) CommandTypes() map[string][2]reflect.Type {
 	types := map[string][2]reflect.Type{}
 	for op, handler := range e.handlers {

@@ -21,8 +21,8 @@ import (
 
 var writeCommands = flag.Bool("write-commands", false, "write testdata/commands-N.txt for each format that has none")
 
-// shapeIn describes how a type is encoded in a format: its fields' numbers and kinds, at every depth. It has no Go
-// names, since those may change.
+// shapeIn describes how a type is encoded in a format: the numbers and kinds of its fields, at every depth. The
+// description leaves out Go names, which may change. within lists the enclosing types, to detect recursion.
 func shapeIn(format int, t reflect.Type, within ...reflect.Type) string {
 	if slices.Contains(within, t) {
 		return "recursive"
@@ -48,7 +48,7 @@ func fieldsIn(format int, t reflect.Type, within []reflect.Type) (fields []strin
 		since, _ := strconv.Atoi(field.Tag.Get("since"))
 		omitted := strings.Contains(options, "omitempty")
 		switch {
-		case key == "-", since > format && omitted: // an older release never sees it
+		case key == "-", since > format && omitted: // the field is never encoded in this format
 		case field.Anonymous && key == "" && field.Type.Kind() == reflect.Struct:
 			fields = append(fields, fieldsIn(format, field.Type, within)...)
 		case field.IsExported():
@@ -61,13 +61,14 @@ func fieldsIn(format int, t reflect.Type, within []reflect.Type) (fields []strin
 	return fields
 }
 
-// commandsIn lists the commands of a format, each with the shapes of itself and of its result.
+// commandsIn lists the commands of a format, each with its own shape and its result's shape.
 func commandsIn(format int, types map[string][2]reflect.Type) string {
 	var lines strings.Builder
 	fmt.Fprintf(&lines, "entry %s\n", shapeIn(format, reflect.TypeFor[engine.Entry]()))
 	for _, op := range slices.Sorted(maps.Keys(types)) {
 		command, result := types[op][0], types[op][1]
-		if versioned, ok := reflect.TypeAssert[engine.Versioned](reflect.Zero(command)); !ok || versioned.Since() <= format {
+		versioned, ok := reflect.TypeAssert[engine.Versioned](reflect.Zero(command))
+		if !ok || versioned.Since() <= format {
 			fmt.Fprintf(&lines, "%s %s -> %s\n", op, shapeIn(format, command), shapeIn(format, result))
 		}
 	}
@@ -78,7 +79,8 @@ func commandsIn(format int, types map[string][2]reflect.Type) string {
 func TestEveryFormatKeepsItsCommands(t *testing.T) {
 	types := testengine.OpenEmpty(t).CommandTypes()
 	for format := 1; format <= engine.Format; format++ {
-		path, now := fmt.Sprintf("testdata/commands-%d.txt", format), commandsIn(format, types)
+		path := fmt.Sprintf("testdata/commands-%d.txt", format)
+		now := commandsIn(format, types)
 		if _, err := os.Stat(path); err != nil && *writeCommands {
 			testkit.Check(t, os.WriteFile(path, []byte(now), 0o644))
 		}
@@ -91,7 +93,7 @@ func TestEveryFormatKeepsItsCommands(t *testing.T) {
 	}
 }
 
-// note is a command of some format 1, and laterNote the same with a field that format 7 has added.
+// note is a made-up command of format 1. laterNote is the same command with a field that was added in format 7.
 type (
 	note struct {
 		Lines []struct {
@@ -136,9 +138,11 @@ func TestAFieldThatForgetsItsFormatIsCaught(t *testing.T) {
 }
 
 func TestARequestHasTheFormatOfTheNewestThingThatItUses(t *testing.T) {
-	plain, coloured := laterNote{Lines: []laterLine{{Text: "a"}}}, laterNote{Lines: []laterLine{{Text: "a"}, {Colour: "red"}}}
+	plain := laterNote{Lines: []laterLine{{Text: "a"}}}
+	coloured := laterNote{Lines: []laterLine{{Text: "a"}, {Colour: "red"}}}
 	transaction := func(command laterNote) engine.Request {
-		return engine.NewRequest(engine.Transact([]engine.Step{engine.StepOf("put", put("a", `{}`), nil), engine.StepOf("note", command, nil)}), "")
+		steps := []engine.Step{engine.StepOf("put", put("a", `{}`), nil), engine.StepOf("note", command, nil)}
+		return engine.NewRequest(engine.Transact(steps), "")
 	}
 	for name, c := range map[string]struct {
 		request engine.Request

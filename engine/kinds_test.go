@@ -23,7 +23,7 @@ func putEntry(key string) cache.Put {
 	return cache.Put{Name: cache.Name{Bucket: "default", Key: key}, Value: []byte("v")}
 }
 
-// readKinds returns the keys of all changes of some kinds behind a cursor.
+// readKinds returns the keys of all changes of the given kinds after a cursor.
 func readKinds(e *testengine.Engine, after feed.Cursor, kinds ...feed.Kind) (keys []string, err error) {
 	err = e.View(func(r kv.Reader) error {
 		batch, err := feed.Query{Kinds: kinds, Tail: feed.NewTail()}.Read(r, after)
@@ -37,7 +37,8 @@ func readKinds(e *testengine.Engine, after feed.Cursor, kinds ...feed.Kind) (key
 
 func TestABusyKindDoesNotPushOutAnother(t *testing.T) {
 	e := testengine.Open(t)
-	keep, start := feed.Retention{Age: time.Hour, Bytes: 20_000}, head(e)
+	keep := feed.Retention{Age: time.Hour, Bytes: 20_000}
+	start := head(e)
 	for n := range 1000 {
 		if n%400 == 0 {
 			testengine.Do(e, put(fmt.Sprint("h", n), `{}`))
@@ -45,7 +46,8 @@ func TestABusyKindDoesNotPushOutAnother(t *testing.T) {
 		testengine.Do(e, putEntry(fmt.Sprint(n)))
 		sweep(t, e, keep)
 	}
-	if keys, err := readKinds(e, start, hosts.HostKind); err != nil || !slices.Equal(keys, []string{"h0", "h400", "h800"}) {
+	keys, err := readKinds(e, start, hosts.HostKind)
+	if err != nil || !slices.Equal(keys, []string{"h0", "h400", "h800"}) {
 		t.Errorf("a consumer of hosts gets %v, %v", keys, err)
 	}
 	for _, kinds := range [][]feed.Kind{{cache.Kind}, {hosts.HostKind, cache.Kind}, nil} {
@@ -74,7 +76,8 @@ func keysOfKind(writes []written, kind feed.Kind) (keys []string) {
 	return keys
 }
 
-// However the feed is trimmed, also across the upgrade, a read has all the changes that it asks for, or fails.
+// A read either returns every change that it asks for, or fails. That holds however the feed is trimmed, and also
+// across a format upgrade.
 func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 	testkit.Property(t, 60, func(rt *rapid.T) {
 		e := testengine.OpenEmpty(t)
@@ -85,14 +88,18 @@ func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 				testengine.Do(e, system.Upgrade{Format: engine.Format})
 			}
 			e.Now = e.Now.Add(time.Second)
-			if key := fmt.Sprint("k", n); rapid.IntRange(0, 3).Draw(rt, "kind") == 0 {
+			key := fmt.Sprint("k", n)
+			if rapid.IntRange(0, 3).Draw(rt, "kind") == 0 {
 				history = append(history, written{head(e), hosts.HostKind, key})
 				testengine.Do(e, put(key, `{}`))
 			} else {
 				history = append(history, written{head(e), cache.Kind, "default/" + key})
 				testengine.Do(e, putEntry(key))
 			}
-			keep := feed.Retention{Age: time.Second * time.Duration(rapid.IntRange(20, 90).Draw(rt, "age")), Bytes: rapid.Int64Range(500, 5000).Draw(rt, "bytes")}
+			keep := feed.Retention{
+				Age:   time.Second * time.Duration(rapid.IntRange(20, 90).Draw(rt, "age")),
+				Bytes: rapid.Int64Range(500, 5000).Draw(rt, "bytes"),
+			}
 			sweep(t, e, keep)
 			if used := testengine.Read(e, feed.Bytes); used > keep.Bytes {
 				rt.Fatalf("the feed has %d bytes", used)
@@ -102,8 +109,9 @@ func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 			for _, kind := range []feed.Kind{hosts.HostKind, cache.Kind} {
 				want := keysOfKind(history[from:], kind)
 				got, err := readKinds(e, history[from].before, kind)
-				needless := err != nil && want == nil && from >= upgradeAt
-				if err == nil && !slices.Equal(got, want) || needless {
+				// After the upgrade, a read must not fail unless a change of its own kind was trimmed.
+				failedNeedlessly := err != nil && want == nil && from >= upgradeAt
+				if err == nil && !slices.Equal(got, want) || failedNeedlessly {
 					rt.Fatalf("%s from write %d: got %v and %v, want %v", kind, from, got, err, want)
 				}
 			}
@@ -113,7 +121,9 @@ func TestATrimmedFeedNeverSkipsAChange(t *testing.T) {
 
 func TestAListenerIsWokenOnlyByItsKinds(t *testing.T) {
 	e := testengine.Open(t)
-	ofHosts, ofCache, ofAll := e.Listen([]feed.Kind{hosts.HostKind}), e.Listen([]feed.Kind{cache.Kind}), e.Listen(nil)
+	ofHosts := e.Listen([]feed.Kind{hosts.HostKind})
+	ofCache := e.Listen([]feed.Kind{cache.Kind})
+	ofAll := e.Listen(nil)
 	woken := func() (all [3]bool) {
 		for i, listener := range []*engine.Listener{ofHosts, ofCache, ofAll} {
 			select {
@@ -135,7 +145,7 @@ func TestAListenerIsWokenOnlyByItsKinds(t *testing.T) {
 	}
 }
 
-// Many listeners are woken with pauses. A change within a pause must still wake them.
+// When there are many listeners, the engine pauses between wake-ups. A change during a pause must still wake them.
 func TestManyListenersMissNoChange(t *testing.T) {
 	e := testengine.Open(t)
 	var last *engine.Listener

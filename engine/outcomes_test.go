@@ -18,12 +18,12 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// worded is a command whose words differ from release to release.
+// worded is a command whose result and error message differ from release to release.
 type worded struct {
 	Fails bool `cbor:"1,keyasint"`
 }
 
-// wording is that of the release whose engine is running.
+// wording holds the text and the error code that worded returns. A test sets it to imitate a release.
 var wording struct {
 	text string
 	code fault.Code
@@ -40,6 +40,7 @@ func (c worded) Apply(*engine.Tx) (string, error) {
 	return wording.text, nil
 }
 
+// once gives a request an id, so that the engine remembers its outcome for an hour.
 func once(request engine.Request, id int) engine.Request {
 	request.Once = &engine.Once{ID: [16]byte{byte(id), byte(id >> 8)}, Keep: time.Hour}
 	return request
@@ -48,12 +49,18 @@ func once(request engine.Request, id int) engine.Request {
 func TestRewordingDoesNotMakeMembersDiffer(t *testing.T) {
 	hashWith := func(code fault.Code, text string) []byte {
 		wording.code, wording.text = code, text
-		e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), append(system.Handlers(), engine.Handle[worded]()), func(err error) { t.Error(err) })
+		handlers := append(system.Handlers(), engine.Handle[worded]())
+		e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), handlers, func(err error) { t.Error(err) })
 		testkit.Check(t, err)
 		defer e.Close()
-		fails, succeeds := engine.NewRequest(worded{Fails: true}, ""), engine.NewRequest(worded{}, "")
+		fails := engine.NewRequest(worded{Fails: true}, "")
+		succeeds := engine.NewRequest(worded{}, "")
 		results, err := e.Apply([]engine.Entry{{Index: 1, UnixMilli: 1, Requests: []engine.Request{
-			once(fails, 1), engine.NewRequest(system.Upgrade{Format: 2}, ""), once(fails, 2), once(succeeds, 3), once(fails, 2),
+			once(fails, 1),
+			engine.NewRequest(system.Upgrade{Format: 2}, ""),
+			once(fails, 2),
+			once(succeeds, 3),
+			once(fails, 2),
 		}}})
 		testkit.Check(t, err)
 		if repeat := results[0][4]; repeat.Err.Message != text {

@@ -15,10 +15,12 @@ import (
 
 const (
 	enqueue = `mutation ($items: [QueueItemInput!]!) { e: enqueue(input: {items: $items}) { id } }`
-	take    = `mutation { d: dequeue(topics: ["jobs"], wait: "1m") { receipt item { id payload priority metadata attempts lastError } } }`
-	counts  = `{ t: activeTopics { nodes { name ready delayed leased dead } } }`
+	take    = `mutation { d: dequeue(topics: ["jobs"], wait: "1m") ` +
+		`{ receipt item { id payload priority metadata attempts lastError } } }`
+	counts = `{ t: activeTopics { nodes { name ready delayed leased dead } } }`
 )
 
+// items returns the variables for enqueuing count copies of an item.
 func items(count int, item client.Variables) client.Variables {
 	return client.Variables{"items": slices.Repeat([]client.Variables{item}, count)}
 }
@@ -30,8 +32,10 @@ func TestLeasesOrderAndCountsOutliveTheLeaderAndARestart(t *testing.T) {
 	root := cluster.Running(leader)[0].As(t)
 	root.Do(`mutation { enqueue(input: {items: [{topic: "jobs", payload: "first", priority: -2147483648},
 		{topic: "jobs", payload: {n: 9223372036854775807}, priority: 10}
-		{topic: "jobs", payload: "held", priority: 5, lease: "1h"}, {topic: "jobs", payload: "later", delay: "1h"}]}) { id } }`)
-	first, held := root.Text(take, "d.0.receipt"), root.Text(take, "d.0.receipt")
+		{topic: "jobs", payload: "held", priority: 5, lease: "1h"}, {topic: "jobs", payload: "later", ` +
+		`delay: "1h"}]}) { id } }`)
+	first := root.Text(take, "d.0.receipt")
+	held := root.Text(take, "d.0.receipt")
 	root.Want(fmt.Sprintf(`mutation { nack(receipts: [%q, %[1]q], priority: 20, metadata: {seen: true},
 		error: "not yet") }`, first), `{"nack":[true,true]}`)
 	const want = `{"t":{"nodes":[{"name":"jobs","ready":2,"delayed":1,"leased":1,"dead":0}]}}`
@@ -46,7 +50,9 @@ func TestLeasesOrderAndCountsOutliveTheLeaderAndARestart(t *testing.T) {
 	}
 	root = cluster.Leader().As(t)
 	root.Want(counts, want)
-	root.Want(`mutation { d: dequeue(topics: ["jobs"], count: 9) { item { payload priority metadata attempts lastError } } }`, `{"d":[
+	root.Want(`mutation { d: dequeue(topics: ["jobs"], count: 9) `+
+		`{ item { payload priority metadata attempts lastError } } }`,
+		`{"d":[
 		{"item":{"payload":{"n":9223372036854775807},"priority":10,"metadata":null,"attempts":1,"lastError":null}},
 		{"item":{"payload":"first","priority":20,"metadata":{"seen":true},"attempts":2,"lastError":"not yet"}}]}`)
 	root.Want(fmt.Sprintf(`mutation { ack(receipts: [%q, %q, %[2]q]) extendLease(receipts: [%[1]q]) }`, first, held),
@@ -61,7 +67,9 @@ func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
 		fault.BadInput: {{"topic": ""}, {"topic": "a b"}, {"delay": "1s", "deliverAfter": 1}, {"lease": "0s"},
 			{"ttl": "0s"}, {"orderKey": ""}, {"uniqueKey": "a\x00"}},
 		fault.LimitExceeded: {
-			{"payload": strings.Repeat("x", 256<<10+1)}, {"metadata": strings.Repeat("x", 16<<10)}, {"topic": strings.Repeat("x", 254)},
+			{"payload": strings.Repeat("x", 256<<10+1)},
+			{"metadata": strings.Repeat("x", 16<<10)},
+			{"topic": strings.Repeat("x", 254)},
 		},
 	} {
 		for _, fields := range bad {
@@ -71,10 +79,14 @@ func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
 		}
 	}
 	root.Fails(enqueue, fault.LimitExceeded, "1000", items(1001, client.Variables{"topic": "jobs", "payload": 1}))
-	root.Fails(`mutation { enqueue(input: {namespace: "none", items: []}) { id } }`, fault.NotFound, "putQueueNamespace")
+	root.Fails(`mutation { enqueue(input: {namespace: "none", items: []}) { id } }`, fault.NotFound,
+		"putQueueNamespace")
 	for call, want := range map[string]fault.Code{
-		`namespace: "none", topics: ["a"]`: fault.NotFound, `topics: []`: fault.BadInput, `topics: ["a"], count: 0`: fault.BadInput,
-		`topics: ["a"], count: 1001`: fault.LimitExceeded, `topics: ["a"], wait: "1h"`: fault.BadInput,
+		`namespace: "none", topics: ["a"]`: fault.NotFound,
+		`topics: []`:                       fault.BadInput,
+		`topics: ["a"], count: 0`:          fault.BadInput,
+		`topics: ["a"], count: 1001`:       fault.LimitExceeded,
+		`topics: ["a"], wait: "1h"`:        fault.BadInput,
 	} {
 		root.Fails(`mutation { dequeue(`+call+`) { receipt } }`, want, "")
 	}
@@ -83,7 +95,8 @@ func TestABatchWithABadItemIsRefusedWhole(t *testing.T) {
 	root.Want(counts, `{"t":{"nodes":[]}}`)
 
 	id := root.Text(enqueue, "e.0.id", items(1, good))
-	root.Fails(fmt.Sprintf(`mutation { ack(receipts: [%q, %q]) }`, root.Text(take, "d.0.receipt"), id), fault.BadInput, "receipts[1]")
+	root.Fails(fmt.Sprintf(`mutation { ack(receipts: [%q, %q]) }`, root.Text(take, "d.0.receipt"), id), fault.BadInput,
+		"receipts[1]")
 	root.Want(counts, `{"t":{"nodes":[{"name":"jobs","ready":0,"delayed":0,"leased":1,"dead":0}]}}`)
 }
 
@@ -101,7 +114,8 @@ func TestDeadLettersAreAllListedAndRedriven(t *testing.T) {
 	last := root.Text(list, "l.nodes.0.id", client.Variables{"after": root.Text(list, "l.pageInfo.endCursor")})
 	root.Want(`query ($id: ID!) { i: queueItem(id: $id) { state lastError }
 		_entities(representations: [{__typename: "QueueItem", id: $id}]) { ... on QueueItem { attempts } } }`,
-		`{"i":{"state":"DEAD","lastError":"the lease ended"},"_entities":[{"attempts":1}]}`, client.Variables{"id": last})
+		`{"i":{"state":"DEAD","lastError":"the lease ended"},"_entities":[{"attempts":1}]}`,
+		client.Variables{"id": last})
 	root.Want(`mutation ($id: ID!) { none: redriveDeadLetters(topic: "jobs", ids: [])
 		deleteDeadLetters(topic: "jobs", ids: [$id, $id]) redriveDeadLetters(topic: "jobs") }`,
 		`{"none":0,"deleteDeadLetters":1,"redriveDeadLetters":2099}`, client.Variables{"id": last})
@@ -132,15 +146,19 @@ func TestAScopeForOneNamespaceReachesNoOther(t *testing.T) {
 		take,
 		`mutation { ack(receipts: ["` + receipt + `"]) }`, `mutation { nack(receipts: ["` + receipt + `"]) }`,
 		`mutation { extendLease(receipts: ["` + receipt + `"]) }`,
-		`mutation { deleteQueueItem(id: "` + id + `") }`, `mutation { transact(steps: [{ack: ["` + receipt + `"]}]) { cursor } }`,
+		`mutation { deleteQueueItem(id: "` + id + `") }`,
+		`mutation { transact(steps: [{ack: ["` + receipt + `"]}]) { cursor } }`,
 	} {
 		other.Fails(operation, fault.Forbidden, "")
 	}
 	root.Key("queue:read").Fails(take, fault.Forbidden, "queue:write")
 	other.Want(`{ queueNamespaces { name } }`, `{"queueNamespaces":[{"name":"mail"}]}`)
-	own := other.Text(`mutation { e: enqueue(input: {namespace: "mail", items: [{topic: "a/b", payload: "private"}]}) { id } }`, "e.0.id")
+	own := other.Text(
+		`mutation { e: enqueue(input: {namespace: "mail", items: [{topic: "a/b", payload: "private"}]}) { id } }`,
+		"e.0.id")
 	testkit.Check(t, testcluster.Same(nextChanges(feed),
-		`{"changes":{"changes":[{"op":"CREATED","before":null,"after":{"id":"`+own+`","namespace":"mail","topic":"a/b","state":"READY","priority":0,"attempts":0}}]}}`))
+		`{"changes":{"changes":[{"op":"CREATED","before":null,"after":{"id":"`+own+`","namespace":"mail",`+
+			`"topic":"a/b","state":"READY","priority":0,"attempts":0}}]}}`))
 }
 
 func TestATransactionCommitsAllOfItsStepsOrNone(t *testing.T) {
@@ -154,7 +172,8 @@ func TestATransactionCommitsAllOfItsStepsOrNone(t *testing.T) {
 	const work = `mutation ($r: ID!, $v: Long! = 1, $topic: String! = "next") { t: transact(steps: [
 		{putHost: {name: "new", config: {a: 1}}}, {patchHost: {name: "new", patch: {path: "b", value: 2}}},
 		{enqueue: {items: [{topic: $topic, payload: 2}]}}
-		{checkHost: {name: "old", version: $v}}, {deleteHost: {name: "old"}}, {ack: [$r]}]) { cursor enqueued { topic } } }`
+		{checkHost: {name: "old", version: $v}}, {deleteHost: {name: "old"}}, {ack: [$r]}]) ` +
+		`{ cursor enqueued { topic } } }`
 	feed := root.Subscribe(`subscription { changes { cursor changes { kind op } } }`)
 	feed()
 
@@ -181,12 +200,17 @@ func TestTheStepsOfATransactionShareTheLimitsOfOneCall(t *testing.T) {
 	root := testcluster.One(t).As(t)
 	const twice = `mutation ($items: [QueueItemInput!]!) { transact(steps: [{enqueue: {items: $items}},
 		{enqueue: {items: $items}}]) { cursor } }`
-	root.Fails(twice, fault.LimitExceeded, "steps[1] (enqueue)", items(501, client.Variables{"topic": "jobs", "payload": 1}))
+	root.Fails(twice, fault.LimitExceeded, "steps[1] (enqueue)",
+		items(501, client.Variables{"topic": "jobs", "payload": 1}))
 	root.Do(twice, items(500, client.Variables{"topic": "jobs", "payload": 1}))
 
 	var large, small []client.Variables
 	for key := range 40 {
-		large = append(large, client.Variables{"topic": "large", "uniqueKey": fmt.Sprint(key), "payload": strings.Repeat("x", 256<<10)})
+		large = append(large, client.Variables{
+			"topic":     "large",
+			"uniqueKey": fmt.Sprint(key),
+			"payload":   strings.Repeat("x", 256<<10),
+		})
 		small = append(small, client.Variables{"topic": "large", "uniqueKey": fmt.Sprint(key), "payload": 1})
 	}
 	root.Do(enqueue, client.Variables{"items": large})
@@ -194,8 +218,10 @@ func TestTheStepsOfATransactionShareTheLimitsOfOneCall(t *testing.T) {
 	root.Fails(twice, fault.LimitExceeded, "16 MiB", client.Variables{"items": small})
 
 	receipt := root.Text(take, "d.0.receipt")
-	root.Fails(`mutation ($one: ID!, $more: [ID!]!) { transact(steps: [{ack: [$one]}, {nack: {receipts: $more}}]) { cursor } }`,
-		fault.LimitExceeded, "1000 receipts", client.Variables{"one": receipt, "more": slices.Repeat([]string{receipt}, 1000)})
+	root.Fails(`mutation ($one: ID!, $more: [ID!]!) `+
+		`{ transact(steps: [{ack: [$one]}, {nack: {receipts: $more}}]) { cursor } }`,
+		fault.LimitExceeded, "1000 receipts",
+		client.Variables{"one": receipt, "more": slices.Repeat([]string{receipt}, 1000)})
 }
 
 func TestAFullDiskTakesATransactionThatOnlyDeletes(t *testing.T) {
@@ -211,7 +237,8 @@ func TestAFullDiskTakesATransactionThatOnlyDeletes(t *testing.T) {
 	receipt := client.Variables{"r": root.Text(take, "d.0.receipt")}
 	root.Fails(`mutation ($r: ID!) { transact(steps: [{ack: [$r]}, {putHost: {name: "a"}}]) { cursor } }`,
 		fault.LimitExceeded, "nearly full", receipt)
-	stranger.Fails(`mutation { transact(steps: [{deleteHost: {name: "a"}}, {ack: []}]) { cursor } }`, fault.Forbidden, "steps[1] (ack)")
+	stranger.Fails(`mutation { transact(steps: [{deleteHost: {name: "a"}}, {ack: []}]) { cursor } }`, fault.Forbidden,
+		"steps[1] (ack)")
 	root.Do(`mutation ($r: ID!) { transact(steps: [{checkHost: {name: "a", version: 0}}, {deleteHost: {name: "a"}},
 		{ack: [$r]}]) { cursor } }`, receipt)
 	root.Want(counts, `{"t":{"nodes":[]}}`)
@@ -227,7 +254,8 @@ func TestQueueChangedNeedsItsNamespace(t *testing.T) {
 
 func TestAVariableCannotBeUsedWithoutBound(t *testing.T) {
 	t.Parallel()
-	query := `mutation ($items: [QueueItemInput!]!) { transact(steps: [` + strings.Repeat(`{enqueue: {items: $items}}`, 1000) + `]) { cursor } }`
+	steps := strings.Repeat(`{enqueue: {items: $items}}`, 1000)
+	query := `mutation ($items: [QueueItemInput!]!) { transact(steps: [` + steps + `]) { cursor } }`
 	testcluster.One(t).As(t).Fails(query, fault.LimitExceeded, "their repeats",
 		items(1000, client.Variables{"topic": "jobs", "payload": 1}))
 }

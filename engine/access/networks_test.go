@@ -21,7 +21,9 @@ func TestAddressOf(t *testing.T) {
 		{"[::1]:1", "192.0.2.9;2001:db8::1", "2001:db8::1"},
 		{"10.0.0.1:1", "10.0.0.3, unknown", "invalid IP"},
 	} {
-		r := &http.Request{RemoteAddr: c.peer, Header: http.Header{"X-Forwarded-For": strings.FieldsFunc(c.forwarded, func(r rune) bool { return r == ';' })}}
+		// A semicolon separates the values of repeated headers.
+		values := strings.FieldsFunc(c.forwarded, func(r rune) bool { return r == ';' })
+		r := &http.Request{RemoteAddr: c.peer, Header: http.Header{"X-Forwarded-For": values}}
 		if got := access.AddressOf(r, proxies).String(); got != c.want {
 			t.Errorf("%s with %q: got %s", c.peer, c.forwarded, got)
 		}
@@ -29,12 +31,23 @@ func TestAddressOf(t *testing.T) {
 }
 
 func TestIntersectAllowsExactlyWhatBothDo(t *testing.T) {
-	all := []access.Scope{"admin", "hosts:read", "hosts:write", "hosts:read:a", "hosts:write:a", "hosts:read:b", "hosts:write:b", "cache:write", "cache:read:a"}
+	all := []access.Scope{
+		"admin",
+		"hosts:read",
+		"hosts:write",
+		"hosts:read:a",
+		"hosts:write:a",
+		"hosts:read:b",
+		"hosts:write:b",
+		"cache:write",
+		"cache:read:a",
+	}
 	for _, a := range all {
 		for _, b := range all {
 			both := access.Caller{Scopes: access.Intersect([]access.Scope{a}, []access.Scope{b})}
 			may := func(held, need access.Scope) bool { return access.Caller{Scopes: []access.Scope{held}}.May(need) }
-			if slices.ContainsFunc(all, func(need access.Scope) bool { return both.May(need) != (may(a, need) && may(b, need)) }) {
+			differs := func(need access.Scope) bool { return both.May(need) != (may(a, need) && may(b, need)) }
+			if slices.ContainsFunc(all, differs) {
 				t.Errorf("%s and %s give %s", a, b, both.Scopes)
 			}
 		}

@@ -20,9 +20,11 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-var releaseSchema = flag.Bool("release-schema", false, "keep the present schema as the released one, if it breaks nothing")
+var releaseSchema = flag.Bool("release-schema", false,
+	"keep the present schema as the released one, if it breaks nothing")
 
-// An upgrade must not change what a cluster serves, even if one of its subgraphs has a name that is new in Graft.
+// An upgrade must not change what a cluster serves, even if a user's subgraph already has a root field with the same
+// name as a field that the new release adds.
 func TestSubgraphKeepsARootFieldThatGraftHasAddedSince(t *testing.T) {
 	t.Parallel()
 	sdl, err := os.ReadFile("testdata/released.graphql")
@@ -55,8 +57,12 @@ func TestTheSchemaBreaksNothingThatWasReleased(t *testing.T) {
 		return schema
 	}
 	var present bytes.Buffer
-	formatter.NewFormatter(&present, formatter.WithNonIntrospectionBuiltin(), formatter.WithoutDescription(), formatter.WithIndent("  ")).
-		FormatSchema(graph.NewExecutableSchema(graph.Config{}).Schema())
+	printer := formatter.NewFormatter(&present,
+		formatter.WithNonIntrospectionBuiltin(),
+		formatter.WithoutDescription(),
+		formatter.WithIndent("  "),
+	)
+	printer.FormatSchema(graph.NewExecutableSchema(graph.Config{}).Schema())
 
 	released, err := os.ReadFile(path)
 	if !*releaseSchema || !errors.Is(err, os.ErrNotExist) {

@@ -17,6 +17,7 @@ const simple = `type Query { x(n: Int): Int } type Mutation { y: Int }`
 
 func simpleWorld() world { return world{Root: object{"x": 1, "y": 2}} }
 
+// answering returns an interceptor that answers every request with a fixed status and body.
 func answering(status int, body string) func(http.ResponseWriter, *http.Request) bool {
 	return func(w http.ResponseWriter, _ *http.Request) bool {
 		w.Header().Set("Location", "/elsewhere")
@@ -26,6 +27,7 @@ func answering(status int, body string) func(http.ResponseWriter, *http.Request)
 	}
 }
 
+// hanging is an interceptor that never answers.
 func hanging(_ http.ResponseWriter, r *http.Request) bool {
 	<-r.Context().Done()
 	return true
@@ -34,7 +36,8 @@ func hanging(_ http.ResponseWriter, r *http.Request) bool {
 func TestASubgraphThatFailsCostsOnlyItsOwnFields(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	s := graft(t, root, "s", simple, simpleWorld(), object{"timeout": "1m", "retries": 2, "maxReplyBytes": 1024, "breakerCalls": 1000})
+	s := graft(t, root, "s", simple, simpleWorld(),
+		object{"timeout": "1m", "retries": 2, "maxReplyBytes": 1024, "breakerCalls": 1000})
 	for cause, c := range map[string]struct {
 		answer func(http.ResponseWriter, *http.Request) bool
 		tries  int
@@ -48,16 +51,20 @@ func TestASubgraphThatFailsCostsOnlyItsOwnFields(t *testing.T) {
 	} {
 		s.Intercept(c.answer)
 		got := root.Try(`{ a: x hosts { totalCount } }`)
-		if wantRaw(t, got, "[data,errors.#.path,errors.0.extensions]", `[{"a":null,"hosts":{"totalCount":0}},[["a"]],{"code":"UNAVAILABLE","subgraph":"s"}]`); len(s.Requests()) != c.tries || !strings.Contains(string(got.Raw), cause) {
+		wantRaw(t, got, "[data,errors.#.path,errors.0.extensions]",
+			`[{"a":null,"hosts":{"totalCount":0}},[["a"]],{"code":"UNAVAILABLE","subgraph":"s"}]`)
+		if len(s.Requests()) != c.tries || !strings.Contains(string(got.Raw), cause) {
 			t.Errorf("%s: it was not tried %d times, or says %s", cause, c.tries, got.Raw)
 		}
 	}
 	s.Intercept(answering(503, ""))
-	if root.Fails(`mutation { y }`, fault.OutcomeUnknown, "may have made"); len(s.Requests()) != 1 {
+	root.Fails(`mutation { y }`, fault.OutcomeUnknown, "may have made")
+	if len(s.Requests()) != 1 {
 		t.Error("a mutation was sent again")
 	}
 	s.Intercept(answering(200, "{\n\"data\": {\"x\":\n[\n]}, \"errors\": [{\"message\": \"hm\"}]}"))
-	wantRaw(t, root.Try(`{ x }`), "[data,errors.0.message,errors.#.extensions.code]", `[{"x":null},"hm",["SUBGRAPH_ERROR","SUBGRAPH_ERROR"]]`)
+	wantRaw(t, root.Try(`{ x }`), "[data,errors.0.message,errors.#.extensions.code]",
+		`[{"x":null},"hm",["SUBGRAPH_ERROR","SUBGRAPH_ERROR"]]`)
 	s.Stop()
 	root.Fails(`{ x }`, fault.Unavailable, "cannot be reached")
 	root.Fails(`mutation { y }`, fault.Unavailable, "cannot be reached")
@@ -67,7 +74,8 @@ func TestAFailedFetchIsReportedAtEachFieldThatWaitedForIt(t *testing.T) {
 	t.Parallel()
 	root, servers := withShop(t)
 	servers["catalog"].Stop()
-	wantRaw(t, root.Try(`{ cheapest { stock tax t: size { weight } } }`), "[data,errors.#.path]", `[{"cheapest":{"stock":0,"tax":null,"t":null}},[["cheapest","tax"],["cheapest","t"]]]`)
+	wantRaw(t, root.Try(`{ cheapest { stock tax t: size { weight } } }`), "[data,errors.#.path]",
+		`[{"cheapest":{"stock":0,"tax":null,"t":null}},[["cheapest","tax"],["cheapest","t"]]]`)
 	if requests := servers["stock"].Requests(); len(requests) != 1 {
 		t.Errorf("a field was asked for without what it requires: %v", requests)
 	}
@@ -81,20 +89,25 @@ func TestASlowSubgraphIsCutOffAndHoldsOnlyItsShareOfRequests(t *testing.T) {
 
 	graft(t, root, "s", simple, simpleWorld(), object{"timeout": "1m", "maxConcurrency": 1}).Intercept(hanging)
 	const health = `{ subgraphs { health { inFlight failures refusals } } }`
-	ctx, leave := context.WithCancel(t.Context())
+	ctx, cancel := context.WithCancel(t.Context())
 	go func() { _ = root.Client.Query(ctx, `{ x }`, nil, new(any)) }()
-	root.Becomes(health, `{"subgraphs":[{"health":{"inFlight":1,"failures":0,"refusals":0}},{"health":{"inFlight":0,"failures":1,"refusals":0}}]}`)
+	root.Becomes(health, `{"subgraphs":[{"health":{"inFlight":1,"failures":0,"refusals":0}},`+
+		`{"health":{"inFlight":0,"failures":1,"refusals":0}}]}`)
 	root.Fails(`mutation { y }`, fault.Unavailable, "too many requests at once")
-	leave()
-	root.Becomes(health, `{"subgraphs":[{"health":{"inFlight":0,"failures":0,"refusals":1}},{"health":{"inFlight":0,"failures":1,"refusals":0}}]}`)
+	cancel()
+	root.Becomes(health, `{"subgraphs":[{"health":{"inFlight":0,"failures":0,"refusals":1}},`+
+		`{"health":{"inFlight":0,"failures":1,"refusals":0}}]}`)
 }
 
 func TestTheBreakerOpensOn5xxAndTheFallbackIsEachCallersOwn(t *testing.T) {
 	t.Parallel()
 	n := testcluster.One(t)
 	root := n.As(t)
-	s := graft(t, root, "s", simple, simpleWorld(), object{"retries": 0, "breakerCalls": 4, "fallback": "1h", "public": true, "forwardHeaders": "Accept-Language"})
-	first, second, nobody := root.Key("hosts:read"), root.Key("hosts:read"), root.Holding("")
+	s := graft(t, root, "s", simple, simpleWorld(),
+		object{"retries": 0, "breakerCalls": 4, "fallback": "1h", "public": true, "forwardHeaders": "Accept-Language"})
+	first := root.Key("hosts:read")
+	second := root.Key("hosts:read")
+	nobody := root.Holding("")
 	first.Do(`{ x }`)
 	nobody.Do(`{ x }`)
 	s.Intercept(answering(500, ""))
@@ -103,24 +116,28 @@ func TestTheBreakerOpensOn5xxAndTheFallbackIsEachCallersOwn(t *testing.T) {
 		other.Fails(`{ x }`, fault.Unavailable, "the subgraph s")
 	}
 	s.Requests()
-	if first.Fails(`{ x(n: 1) }`, fault.Unavailable, "circuit breaker is open"); s.Requests() != nil || n.Metric(`graft_subgraph_breaker_open{subgraph="s"}`) != 1 {
+	first.Fails(`{ x(n: 1) }`, fault.Unavailable, "circuit breaker is open")
+	if s.Requests() != nil || n.Metric(`graft_subgraph_breaker_open{subgraph="s"}`) != 1 {
 		t.Error("the breaker is not open")
 	}
-	wantRaw(t, root.Do(`{ subgraphs { health { breaker fallbacks medianMs } } }`), "data.subgraphs.#(health.medianMs>0).health.[breaker,fallbacks]", `["OPEN",1]`)
+	wantRaw(t, root.Do(`{ subgraphs { health { breaker fallbacks medianMs } } }`),
+		"data.subgraphs.#(health.medianMs>0).health.[breaker,fallbacks]", `["OPEN",1]`)
 	s.Intercept(nil)
 	second.Becomes(`{ x }`, `{"x":1}`)
 	root.Want(`{ subgraphs { health { breaker } } }`, `{"subgraphs":[{"health":{"breaker":"CLOSED"}}]}`)
 }
 
-func TestWhatACallerBringsAboutOpensNoBreaker(t *testing.T) {
+func TestFailuresThatACallerCausesOpenNoBreaker(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	s := graft(t, root, "s", simple+` type Subscription { z: Int }`, simpleWorld(), object{"breakerCalls": 2, "maxReplyBytes": 1024, "retries": 0})
+	s := graft(t, root, "s", simple+` type Subscription { z: Int }`, simpleWorld(),
+		object{"breakerCalls": 2, "maxReplyBytes": 1024, "retries": 0})
 	s.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 		if r.Header.Get("Upgrade") == "" {
 			return answering(200, strings.Repeat(" ", 2000))(w, r)
 		}
-		if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{"graphql-transport-ws"}}); err == nil {
+		options := &websocket.AcceptOptions{Subprotocols: []string{"graphql-transport-ws"}}
+		if conn, err := websocket.Accept(w, r, options); err == nil {
 			_ = conn.Close(4403, "Forbidden")
 		}
 		return true
@@ -132,5 +149,6 @@ func TestWhatACallerBringsAboutOpensNoBreaker(t *testing.T) {
 	s.Intercept(answering(500, ""))
 	root.Try(`{ x }`)
 	root.Try(`{ x }`)
-	wantRaw(t, root.Do(`{ subgraphs { health { breaker failuresPerSecond } } }`), "data.subgraphs.#(health.failuresPerSecond>0).health.breaker", `"OPEN"`)
+	wantRaw(t, root.Do(`{ subgraphs { health { breaker failuresPerSecond } } }`),
+		"data.subgraphs.#(health.failuresPerSecond>0).health.breaker", `"OPEN"`)
 }

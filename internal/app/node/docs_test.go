@@ -1,7 +1,6 @@
 package node_test
 
 import (
-	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -17,6 +16,7 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
+// readAll joins the contents of all files that match the patterns, which are relative to the repository's root.
 func readAll(t *testing.T, patterns ...string) string {
 	var all strings.Builder
 	for _, pattern := range patterns {
@@ -30,6 +30,7 @@ func readAll(t *testing.T, patterns ...string) string {
 	return all.String()
 }
 
+// findAll returns the first group of every match of the pattern. It fails the test if nothing matches.
 func findAll(t *testing.T, pattern, text string) (found []string) {
 	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
 		found = append(found, match[1])
@@ -52,7 +53,7 @@ func TestTheDocsAreTrueOfTheDemo(t *testing.T) {
 		}
 	}
 
-	testkit.Eventually(t, func() error { // the leader surveys the members' lag once a second
+	testkit.Eventually(t, func() error { // the leader measures the members' lag only once a second
 		_, metrics := n.Get("/metrics", testkit.RootToken)
 		for _, name := range findAll(t, "`(graft_[a-z_]+)`", docs) {
 			if !strings.Contains(metrics, "# TYPE "+name+" ") {
@@ -70,21 +71,29 @@ func TestTheDocsAreTrueOfTheDemo(t *testing.T) {
 	}
 }
 
-// A link's anchor is made as GitHub makes it.
-func TestEveryLinkInTheDocsLeadsSomewhere(t *testing.T) {
+// hasAnchor reports whether a heading of the page has the anchor. It derives anchors from headings as GitHub does.
+func hasAnchor(t *testing.T, page, anchor string) bool {
 	punctuation := regexp.MustCompile(`[^\w\- ]`)
+	headings := findAll(t, `(?m)^#+ (.*)`, readAll(t, page))
+	return slices.ContainsFunc(headings, func(heading string) bool {
+		return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(heading), ""), " ", "-")
+	})
+}
+
+func TestEveryLinkInTheDocsLeadsSomewhere(t *testing.T) {
 	for _, pattern := range []string{"README.md", "docs/*.md", "docs/*/*.md", "docs/examples/*/*.md"} {
 		pages, err := fs.Glob(os.DirFS("../../.."), pattern)
 		testkit.Check(t, err)
 		for _, page := range pages {
 			for _, link := range regexp.MustCompile(`\]\(([^):]+)\)`).FindAllStringSubmatch(readAll(t, page), -1) {
 				file, anchor, _ := strings.Cut(link[1], "#")
-				target := path.Join(path.Dir(page), cmp.Or(file, path.Base(page)))
+				if file == "" {
+					file = path.Base(page)
+				}
+				target := path.Join(path.Dir(page), file)
 				if _, err := os.Stat(filepath.Join("../../..", target)); err != nil {
 					t.Errorf("%s: %v", page, err)
-				} else if anchor != "" && !slices.ContainsFunc(findAll(t, `(?m)^#+ (.*)`, readAll(t, target)), func(heading string) bool {
-					return anchor == strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(heading), ""), " ", "-")
-				}) {
+				} else if anchor != "" && !hasAnchor(t, target, anchor) {
 					t.Errorf("%s: %s has no heading for #%s", page, target, anchor)
 				}
 			}

@@ -14,10 +14,10 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// keyShape is how the keys of one kind of record start. A dot stands for any byte.
+// keyShape is a pattern for the start of the keys of one kind of record. A dot stands for any byte.
 type keyShape string
 
-func (s keyShape) fits(key string) bool {
+func (s keyShape) matches(key string) bool {
 	for i := range len(s) {
 		if i == len(key) || s[i] != '.' && s[i] != key[i] {
 			return false
@@ -26,10 +26,10 @@ func (s keyShape) fits(key string) bool {
 	return true
 }
 
-// subkeyParents has, by package, what comes before a key constant of one letter.
+// subkeyParents lists, for each package, the prefixes that come before its one-letter key constants.
 var subkeyParents = map[string][]string{"hosts": {"hH", "hT"}, "events": {"vc........"}, "rankings": {"rc........"}}
 
-// keyShapes finds the constants in engine whose names end in Key, and says where each is.
+// keyShapes finds the constants under engine whose names end in Key. It maps each shape to its constant's name.
 func keyShapes(t *testing.T) map[keyShape]string {
 	constant := regexp.MustCompile(`(?m)^\s*(?:const )?(\w+Key)\s+= "(\w{1,2})"`)
 	top, _ := filepath.Glob("../../../engine/*.go") // the patterns are valid
@@ -65,12 +65,14 @@ func keyShapes(t *testing.T) map[keyShape]string {
 }
 
 func TestTheNewestFixtureHoldsEveryKindOfRecord(t *testing.T) {
-	shapes, found := keyShapes(t), map[keyShape]bool{}
+	shapes := keyShapes(t)
+	found := map[keyShape]bool{}
 	note := func(key string, _ []byte) {
 		known := false
 		for shape := range shapes {
-			if shape.fits(key) {
-				known, found[shape] = true, true
+			if shape.matches(key) {
+				known = true
+				found[shape] = true
 			}
 		}
 		if !known {
@@ -82,7 +84,8 @@ func TestTheNewestFixtureHoldsEveryKindOfRecord(t *testing.T) {
 	}
 	for shape, name := range shapes {
 		if !found[shape] {
-			t.Errorf("%s has no key under %s (%q): see Changing a format, in docs/architecture.md", fixtureOf(engine.Format), name, shape)
+			t.Errorf("%s has no key under %s (%q): see Changing a format, in docs/architecture.md",
+				fixtureOf(engine.Format), name, shape)
 		}
 	}
 }

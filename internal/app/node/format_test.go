@@ -25,9 +25,9 @@ func readFile(t *testing.T, path ...string) []byte {
 	return data
 }
 
-// The folder of a format was written by the release that brought it, and never changes.
-// data.zip is a data directory whose state.db is behind its log, so that the commands are replayed.
-// It and the backup must both give responses.json for check.graphql, with variables.json.
+// Each format's fixture folder was written by the release that introduced the format, and never changes.
+// data.zip is a data directory whose state.db is behind its log, so opening it replays the commands.
+// Both that directory and the backup must answer check.graphql, given variables.json, with responses.json.
 func TestStoredDataOpensWhole(t *testing.T) {
 	for format := 1; format <= engine.Format; format++ {
 		fixture := fixtureOf(format)
@@ -53,7 +53,8 @@ func TestStoredDataOpensWhole(t *testing.T) {
 	}
 }
 
-// From format 2 on, backup-unfinished holds work that would change the answers to check.graphql.
+// From format 2 on, a fixture has a second backup, backup-unfinished, with chores that are still to be done. It is
+// separate because those chores would change the answers to check.graphql.
 func TestStoredWorkIsFinished(t *testing.T) {
 	for format := 2; format <= engine.Format; format++ {
 		root := startOn(t, restoring(readFile(t, fixtureOf(format), "backup-unfinished"))).As(t)
@@ -62,7 +63,7 @@ func TestStoredWorkIsFinished(t *testing.T) {
 	}
 }
 
-// startOn starts a node on the data that fill puts in its directory, and waits for the work that is pending there.
+// startOn starts a node on the data that fill puts in its directory, and waits until the pending chores are done.
 func startOn(t *testing.T, fill func(t *testing.T, dir string)) *testcluster.Node {
 	n := testcluster.Start(t, 0).Prepare(func(config *node.Config) { config.RootToken = "" })
 	fill(t, n.Config.Dir)

@@ -34,10 +34,11 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-var writeFixture = flag.Bool("write-fixture", false, "write the stored data of engine.Format from testdata/recipe, unless it is there")
+var writeFixture = flag.Bool("write-fixture", false,
+	"write the stored data of engine.Format from testdata/recipe, unless it is there")
 
-// fixtureTime is that of a fixture's first commit. The state's time never runs backwards, so it stands still
-// there, and leases, codes and the feed do not expire before that day.
+// fixtureTime is the time of a fixture's first commit. The state's time never runs backwards, so it stays at
+// fixtureTime until that day comes. Until then, the fixture's leases, codes and feed do not expire.
 var fixtureTime = time.Date(2200, 1, 2, 3, 4, 5, 6e6, time.UTC)
 
 func TestWriteFixture(t *testing.T) {
@@ -57,7 +58,8 @@ func TestWriteFixture(t *testing.T) {
 
 	variables := followRecipe(t, n)
 	backup := backupOf(t, n, testkit.RootToken)
-	// A running node does the work that these leave at once. The backup gets them offline, so that it holds it undone.
+	// These commands leave chores, which a running node does at once. The commands are also applied to the backup
+	// offline, so that the backup holds those chores undone.
 	backup = amend(t, backup,
 		commit(t, n, rankings.DeleteBoard{BoardName: rankings.BoardName{Board: "doomed"}}),
 		commit(t, n, events.DeleteTable{TableName: events.TableName{Table: "doomed"}}),
@@ -69,34 +71,41 @@ func TestWriteFixture(t *testing.T) {
 	n.Stop()
 	testkit.Check(t, os.WriteFile(state, earlyState, 0o600))
 	testkit.Check(t, os.RemoveAll(filepath.Join(n.Config.Dir, "search")))
-	testkit.Check(t, os.Remove(filepath.Join(n.Config.Dir, "last-time"))) // or the node would seem to have been stopped for years
+	// With last-time, a node that opens the fixture would seem to have been stopped for years.
+	testkit.Check(t, os.Remove(filepath.Join(n.Config.Dir, "last-time")))
 	var directory bytes.Buffer
 	archive := zip.NewWriter(&directory)
 	testkit.Check(t, errors.Join(archive.AddFS(os.DirFS(n.Config.Dir)), archive.Close()))
 
-	kept, err := json.MarshalIndent(variables, "", "  ")
+	variablesJSON, err := json.MarshalIndent(variables, "", "  ")
 	testkit.Check(t, err)
 	check := readFile(t, "testdata/recipe/check.graphql")
 	responses := startOn(t, restoring(backup)).As(t).Play(check, variables)
 	testkit.Check(t, os.Mkdir(fixture, 0o755))
 	for name, data := range map[string][]byte{
-		"data.zip": directory.Bytes(), "backup": backup, "check.graphql": check, "variables.json": append(kept, '\n'), "responses.json": responses,
+		"data.zip":          directory.Bytes(),
+		"backup":            backup,
+		"check.graphql":     check,
+		"variables.json":    append(variablesJSON, '\n'),
+		"responses.json":    responses,
 		"backup-unfinished": unfinishedBackup(t),
 	} {
 		testkit.Check(t, os.WriteFile(filepath.Join(fixture, name), data, 0o644))
 	}
 }
 
-// firstBackup is of a new cluster whose time is fixtureTime, and which has retired a root token.
+// firstBackup returns a backup of a new cluster whose time is fixtureTime, and which has retired a root token.
 func firstBackup(t *testing.T) []byte {
 	const retired = "retired-" + testkit.RootToken
 	n := testcluster.Start(t, 1, func(config *node.Config) { config.RootToken = retired }).Nodes[0]
-	return amend(t, backupOf(t, n, retired), engine.NewRequest(system.RotateRoot{Hash: seal.Hash(testkit.RootToken)}, "root"))
+	return amend(t, backupOf(t, n, retired),
+		engine.NewRequest(system.RotateRoot{Hash: seal.Hash(testkit.RootToken)}, "root"))
 }
 
-// unfinishedBackup is of a cluster whose time has just been set back by a year, in the middle of deleting a large tag.
+// unfinishedBackup returns a backup of a cluster that is in the middle of deleting a large tag, and whose time has
+// just been set back by a year.
 func unfinishedBackup(t *testing.T) []byte {
-	const largeTagHosts = 5001 // too many to leave a tag in one commit
+	const largeTagHosts = 5001 // too many to remove from a tag in one commit
 	large := hosts.Import{Existing: "FAIL"}
 	for i := range largeTagHosts {
 		large.Hosts = append(large.Hosts, hosts.ImportItem{Name: fmt.Sprint("h", i), Tags: []string{"large"}})
@@ -117,7 +126,7 @@ func unfinishedBackup(t *testing.T) []byte {
 	)
 }
 
-// followRecipe fills a node, and returns the ids and tokens that it has given out.
+// followRecipe fills a node from testdata/recipe, and returns the ids and tokens that the node has issued.
 func followRecipe(t *testing.T, n *testcluster.Node) client.Variables {
 	variables := client.Variables{"kilobyte": strings.Repeat("x", 1024)}
 	n.As(t).Play(readFile(t, "testdata/recipe/write.graphql"), variables)
@@ -125,18 +134,21 @@ func followRecipe(t *testing.T, n *testcluster.Node) client.Variables {
 
 	code, err := totp.GenerateCode(variables["totpSecret"].(string), time.Now())
 	testkit.Check(t, err)
-	n.As(t).Holding(variables["guardedToken"].(string)).Do(`mutation ($code: String!) { confirmTotp(code: $code) { id } }`, client.Variables{"code": code})
+	n.As(t).Holding(variables["guardedToken"].(string)).Do(
+		`mutation ($code: String!) { confirmTotp(code: $code) { id } }`, client.Variables{"code": code})
 
-	// The resolver would take the first tick from today.
+	// The schedule is committed directly, because the resolver would compute its first tick from today's date.
 	commit(t, n, queue.NewPutSchedule(queue.Schedule{
 		Namespace: "jobs", Name: "nightly", Cron: "30 2 * * *", TimeZone: "Europe/Berlin", CatchUp: 2 * time.Hour,
 		Item: &queue.NewItem{Topic: "ticks", Payload: []byte("0"), Priority: 3},
 	}, fixtureTime))
 	commit(t, n, payments("pay", 1100))
-	n.As(t, "Idempotency-Key", "large").Do(`mutation ($pad: JSON) { putHost(input: {name: "large-answer", config: {pad: $pad}}) { id } }`,
+	n.As(t, "Idempotency-Key", "large").Do(
+		`mutation ($pad: JSON) { putHost(input: {name: "large-answer", config: {pad: $pad}}) { id } }`,
 		client.Variables{"pad": strings.Repeat("x", 1024)})
 	awaitChores(t, n)
-	n.As(t, "Idempotency-Key", "tail").Do(`mutation { ingestEvents(input: {table: "pay", events: [{id: "tail", data: {ms: 1, city: "Lima"}}]}) { stored } }`)
+	n.As(t, "Idempotency-Key", "tail").Do(`mutation { ingestEvents(input: {table: "pay", ` +
+		`events: [{id: "tail", data: {ms: 1, city: "Lima"}}]}) { stored } }`)
 	return variables
 }
 
@@ -145,14 +157,16 @@ func payments(table string, count int) events.Ingest {
 	for i := range count {
 		city := []string{`"Oslo"`, `"Pune"`, "null"}[i%3]
 		batch.Events = append(batch.Events, &events.NewEvent{
-			ID: new(fmt.Sprint("e", i)), Timestamp: new(engine.At(fixtureTime.Add(time.Duration(i-count) * time.Second))),
-			Data: fmt.Appendf(nil, `{"city":%s,"fee":%d.25,"ms":%d,"net":{"note":"disk %d"},"ok":%t,"tags":["a",%d]}`, city, i%7, i, i%5, i%4 > 0, i%2),
+			ID:        new(fmt.Sprint("e", i)),
+			Timestamp: new(engine.At(fixtureTime.Add(time.Duration(i-count) * time.Second))),
+			Data: fmt.Appendf(nil, `{"city":%s,"fee":%d.25,"ms":%d,"net":{"note":"disk %d"},"ok":%t,"tags":["a",%d]}`,
+				city, i%7, i, i%5, i%4 > 0, i%2),
 		})
 	}
 	return batch
 }
 
-// commit writes a command, and returns it for amend.
+// commit writes a command to the node, and returns it as a request that can be passed to amend.
 func commit[R any](t *testing.T, n *testcluster.Node, command engine.Command[R]) engine.Request {
 	_, err := cluster.Write(t.Context(), n.SystemSession("root"), command)
 	testkit.Check(t, err)
@@ -165,7 +179,8 @@ func amend(t *testing.T, backup []byte, requests ...engine.Request) []byte {
 }
 
 func amendAt(t *testing.T, backup []byte, at time.Time, requests ...engine.Request) []byte {
-	e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), append(system.Handlers(), domains.Handlers()...), func(err error) { t.Error(err) })
+	handlers := append(system.Handlers(), domains.Handlers()...)
+	e, err := engine.Open(filepath.Join(t.TempDir(), "state.db"), handlers, func(err error) { t.Error(err) })
 	testkit.Check(t, err)
 	defer e.Close()
 	testkit.Check(t, e.Restore(bytes.NewReader(backup)))
@@ -193,6 +208,7 @@ func backupOf(t *testing.T, n *testcluster.Node, token string) []byte {
 	return []byte(body)
 }
 
+// restoring returns a fill function for startOn that restores the backup.
 func restoring(backup []byte) func(t *testing.T, dir string) {
 	return func(t *testing.T, dir string) { testkit.Check(t, cluster.Restore(dir, bytes.NewReader(backup))) }
 }

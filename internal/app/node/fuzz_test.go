@@ -15,22 +15,31 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// A cursor whose end has been replaced gives a page or is refused, in any list and in a bootstrap. The same goes for a receipt.
+// A cursor whose last bytes have been replaced either gives a page or is refused, and never causes an internal error.
+// This is tried for the cursors of lists and of a bootstrap, and for a consumer group's receipt.
 func FuzzCursors(f *testing.F) {
 	n := testcluster.One(f)
 	_, err := demo.Load(f.Context(), n.Node.Node)
 	testkit.Check(f, err)
 	root := n.As(f)
-	root.Do(`mutation { enqueue(input: {items: {topic: "t", payload: 1}}) { id } addToScore(input: {board: "b", member: "m"})
+	root.Do(`mutation { enqueue(input: {items: {topic: "t", payload: 1}}) { id } ` +
+		`addToScore(input: {board: "b", member: "m"})
 		putConsumerGroup(input: {name: "g", kinds: [TAG], bootstrap: true, timeout: "1h"}) { name } }`)
-	cursors := map[string]string{ // by the operations that take them
-		`mutation ($c: ID!) { checkpoint(receipt: $c) }`: root.Text(`mutation { p: pollChanges(group: "g", member: "m") { receipt } }`, "p.receipt"),
-	}
+	receipt := root.Text(`mutation { p: pollChanges(group: "g", member: "m") { receipt } }`, "p.receipt")
+	// cursors maps each operation to a valid cursor for it.
+	cursors := map[string]string{`mutation ($c: ID!) { checkpoint(receipt: $c) }`: receipt}
 	for _, list := range []string{
-		`hosts(PAGE`, `hosts(search: "web", PAGE`, `tags(PAGE`, `accounts(PAGE`, `accounts(search: "help", PAGE`, `activeTopics(PAGE`, `queueItems(topic: "t", PAGE`,
+		`hosts(PAGE`,
+		`hosts(search: "web", PAGE`,
+		`tags(PAGE`,
+		`accounts(PAGE`,
+		`accounts(search: "help", PAGE`,
+		`activeTopics(PAGE`,
+		`queueItems(topic: "t", PAGE`,
 		`rankings(PAGE`, `ranking(name: "b") { top(PAGE }`, `events(table: "requests", sort: {path: "ms"}, PAGE`,
 	} {
-		query := `query ($c: String) { ` + strings.Replace(list, "PAGE", "first: 1, after: $c) { pageInfo { endCursor } }", 1) + ` }`
+		field := strings.Replace(list, "PAGE", "first: 1, after: $c) { pageInfo { endCursor } }", 1)
+		query := `query ($c: String) { ` + field + ` }`
 		cursors[query] = root.Text(query, `@dig:endCursor|0`)
 	}
 
@@ -40,7 +49,8 @@ func FuzzCursors(f *testing.F) {
 	f.Add(uint8(255), []byte{})
 	f.Fuzz(func(t *testing.T, cut uint8, end []byte) {
 		try := func(operation, cursor string) {
-			if err := n.As(t).Try(operation, client.Variables{"c": cursor}).Err(); fault.CodeOf(err) == fault.Internal {
+			err := n.As(t).Try(operation, client.Variables{"c": cursor}).Err()
+			if fault.CodeOf(err) == fault.Internal {
 				t.Fatalf("%s with %s: %v", operation, cursor, err)
 			}
 		}

@@ -23,59 +23,116 @@ import (
 	"github.com/graft/graft/resolvers"
 )
 
-// object returns canonical JSON of a size and a depth.
+// object returns a canonical JSON object with exactly the given size and depth of nesting.
 func object(bytes, depth int) json.RawMessage {
-	const opening, each = `{"k":`, len(`{"k":}`)
-	return json.RawMessage(strings.Repeat(opening, depth) + `"` + strings.Repeat("x", bytes-depth*each-len(`""`)) + `"` + strings.Repeat("}", depth))
+	const opening, bytesPerLevel = `{"k":`, len(`{"k":}`)
+	padding := strings.Repeat("x", bytes-depth*bytesPerLevel-len(`""`))
+	return json.RawMessage(strings.Repeat(opening, depth) + `"` + padding + `"` + strings.Repeat("}", depth))
 }
 
-// record is a kind of record with the limits of its name and its value. In write and read, those are $k and $v.
+// record describes a kind of record, and the limits of its name and its value.
 type record struct {
-	kind                      string
-	nameBytes, bytes, depth   int
-	write, read, value, shown string // the path of the value in what read gives, and in a change
+	kind      string
+	nameBytes int
+	bytes     int
+	depth     int // 0 if the value is a string and not JSON
+
+	// write and read are GraphQL fields, in which $k is the name and $v is the value.
+	write, read string
+	readPath    string // the path of the value in the answer to read
+	changePath  string // the path of the value in a change, or empty if the value is not checked there
 }
 
-// asDeepAsARequest leaves two levels for the request and its variables.
-const asDeepAsARequest = 126
+// maxVariableDepth is a request's depth limit, less two levels for the request itself and its variables.
+const maxVariableDepth = 126
 
 var records = []record{
-	{"HOST", 253, 256 << 10, 32, `putHost(input: {name: $k, config: $v}) { name }`, `r: host(name: $k) { config }`, "r.config", "after.config"},
-	{"TAG", 253, 256 << 10, 32, `putTag(input: {namespace: $k, name: $k, config: $v}) { name }`, `r: tag(namespace: $k, name: $k) { config }`, "r.config", "after.config"},
-	{"EVENT", 512, 1 << 20, 32, `ingestEvents(input: {table: "t", events: {id: $k, data: $v}}) { stored }`, `r: event(table: "t", id: $k) { data }`, "r.data", "after.data"},
-	{"QUEUE_ITEM", 253, 256<<10 + 2, asDeepAsARequest, `enqueue(input: {items: {topic: $k, uniqueKey: $k, orderKey: $k, payload: $v}}) { id }`, `r: queueItems(topic: $k) { nodes { payload } }`, "r.nodes.0.payload", ""},
-	{"CACHE_ENTRY", 1024, 1 << 20, 0, `putCacheEntry(input: {key: $k, value: $v}) { version }`, `r: cacheEntry(key: $k) { value }`, "r.value", ""},
-	{"SERVICE_INSTANCE", 63, 4 << 10, asDeepAsARequest, `registerInstance(input: {service: $k, host: "h", port: 1, ttl: "1h", metadata: $v}) { id }`, `r: serviceInstances(service: $k) { metadata }`, "r.0.metadata", ""},
+	{
+		kind: "HOST", nameBytes: 253, bytes: 256 << 10, depth: 32,
+		write:      `putHost(input: {name: $k, config: $v}) { name }`,
+		read:       `r: host(name: $k) { config }`,
+		readPath:   "r.config",
+		changePath: "after.config",
+	},
+	{
+		kind: "TAG", nameBytes: 253, bytes: 256 << 10, depth: 32,
+		write:      `putTag(input: {namespace: $k, name: $k, config: $v}) { name }`,
+		read:       `r: tag(namespace: $k, name: $k) { config }`,
+		readPath:   "r.config",
+		changePath: "after.config",
+	},
+	{
+		kind: "EVENT", nameBytes: 512, bytes: 1 << 20, depth: 32,
+		write:      `ingestEvents(input: {table: "t", events: {id: $k, data: $v}}) { stored }`,
+		read:       `r: event(table: "t", id: $k) { data }`,
+		readPath:   "r.data",
+		changePath: "after.data",
+	},
+	{
+		kind: "QUEUE_ITEM", nameBytes: 253, bytes: 256<<10 + 2, depth: maxVariableDepth,
+		write:    `enqueue(input: {items: {topic: $k, uniqueKey: $k, orderKey: $k, payload: $v}}) { id }`,
+		read:     `r: queueItems(topic: $k) { nodes { payload } }`,
+		readPath: "r.nodes.0.payload",
+	},
+	{
+		kind: "CACHE_ENTRY", nameBytes: 1024, bytes: 1 << 20, depth: 0,
+		write:    `putCacheEntry(input: {key: $k, value: $v}) { version }`,
+		read:     `r: cacheEntry(key: $k) { value }`,
+		readPath: "r.value",
+	},
+	{
+		kind: "SERVICE_INSTANCE", nameBytes: 63, bytes: 4 << 10, depth: maxVariableDepth,
+		write:    `registerInstance(input: {service: $k, host: "h", port: 1, ttl: "1h", metadata: $v}) { id }`,
+		read:     `r: serviceInstances(service: $k) { metadata }`,
+		readPath: "r.0.metadata",
+	},
 }
 
+// operation wraps fields in a query or a mutation, and declares the variables with the types that this record needs.
 func (r record) operation(kind, variables, fields string) string {
-	declared := strings.NewReplacer("$k", "$k: "+map[bool]string{true: "ID!", false: "String!"}[r.kind == "EVENT"], "$v", "$v: "+map[bool]string{true: "String!", false: "JSON!"}[r.depth == 0])
+	nameType := "String!"
+	if r.kind == "EVENT" {
+		nameType = "ID!"
+	}
+	valueType := "JSON!"
+	if r.depth == 0 {
+		valueType = "String!"
+	}
+	declared := strings.NewReplacer("$k", "$k: "+nameType, "$v", "$v: "+valueType)
 	return fmt.Sprintf("%s (%s) { %s }", kind, declared.Replace(variables), fields)
 }
 
-// variables are those at the limits, or beyond them by some amounts.
-func (r record) variables(name, bytes, depth int) client.Variables {
+// variables returns a name and a value that exceed the limits by the given amounts. With zeros, they are at the limits.
+func (r record) variables(extraName, extraBytes, extraDepth int) client.Variables {
+	name := strings.Repeat("k", r.nameBytes+extraName)
 	if r.depth == 0 {
-		return client.Variables{"k": strings.Repeat("k", r.nameBytes+name), "v": strings.Repeat("x", r.bytes+bytes+depth)}
+		return client.Variables{"k": name, "v": strings.Repeat("x", r.bytes+extraBytes+extraDepth)}
 	}
-	return client.Variables{"k": strings.Repeat("k", r.nameBytes+name), "v": object(r.bytes+bytes, r.depth+depth)}
+	return client.Variables{"k": name, "v": object(r.bytes+extraBytes, r.depth+extraDepth)}
 }
 
-// check reads the record, and its change behind a cursor or else in a bootstrap.
+// check reads the record back, and looks for its change after the cursor. With a nil cursor, it looks in a bootstrap.
 func (r record) check(t *testing.T, root testcluster.Caller, after any) {
 	variables := r.variables(0, 0, 0)
 	want := fmt.Sprintf("%s", variables["v"])
-	if got := root.Text(r.operation("query", "$k", r.read), r.value, client.Variables{"k": variables["k"]}); got != want {
+	got := root.Text(r.operation("query", "$k", r.read), r.readPath, client.Variables{"k": variables["k"]})
+	if got != want {
 		t.Errorf("%s comes back with %d bytes, want %d", r.kind, len(got), len(want))
 	}
 	var changes []gjson.Result
+	query := `query ($a: Cursor) { p: changePage(after: $a, bootstrap: true, kinds: ` + r.kind + `) ` +
+		`{ cursor more changes { key after } } }`
 	for more := true; more; {
-		page := gjson.Parse(root.Text(`query ($a: Cursor) { p: changePage(after: $a, bootstrap: true, kinds: `+r.kind+`) { cursor more changes { key after } } }`, "p", client.Variables{"a": after}))
-		changes, after, more = append(changes, page.Get("changes").Array()...), page.Get("cursor").Str, page.Get("more").Bool()
+		page := gjson.Parse(root.Text(query, "p", client.Variables{"a": after}))
+		changes = append(changes, page.Get("changes").Array()...)
+		after = page.Get("cursor").Str
+		more = page.Get("more").Bool()
 	}
-	if !slices.ContainsFunc(changes, func(change gjson.Result) bool {
-		return strings.Contains(change.Raw, variables["k"].(string)) && (r.shown == "" || change.Get(r.shown).Raw == want)
-	}) {
+	holdsRecord := func(change gjson.Result) bool {
+		hasName := strings.Contains(change.Raw, variables["k"].(string))
+		return hasName && (r.changePath == "" || change.Get(r.changePath).Raw == want)
+	}
+	if !slices.ContainsFunc(changes, holdsRecord) {
 		t.Errorf("%s is not among its %d changes", r.kind, len(changes))
 	}
 }
@@ -84,7 +141,8 @@ func TestWhatIsAtALimitIsReadFedAndRestored(t *testing.T) {
 	t.Parallel()
 	n := testcluster.One(t)
 	root := n.As(t)
-	start := gjson.GetBytes(root.Do(`mutation { putEventTable(input: {name: "t"}) { name } }`).Raw, "extensions.cursor").Str
+	created := root.Do(`mutation { putEventTable(input: {name: "t"}) { name } }`)
+	start := gjson.GetBytes(created.Raw, "extensions.cursor").Str
 	for _, r := range records {
 		write := r.operation("mutation", "$k $v", r.write)
 		for i, beyond := range []client.Variables{r.variables(1, 0, 0), r.variables(0, 1, 0), r.variables(0, 0, 1)} {
@@ -109,7 +167,8 @@ func TestWhatIsAtALimitIsReadFedAndRestored(t *testing.T) {
 func TestACommitThatNoSubscriberCouldReadIsRefused(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	root.Do(`mutation ($c: JSON!) { putHost(input: {name: "a", config: $c}) { id } }`, client.Variables{"c": object(256<<10, 1)})
+	root.Do(`mutation ($c: JSON!) { putHost(input: {name: "a", config: $c}) { id } }`,
+		client.Variables{"c": object(256<<10, 1)})
 	steps := strings.Repeat(`{putHost: {name: "a", tags: "t"}} {putHost: {name: "a", tags: []}} `, 300)
 	root.Fails(`mutation { transact(steps: [`+steps+`]) { cursor } }`, fault.LimitExceeded, "200 MiB of hosts and tags")
 	root.Want(`{ host(name: "a") { version } }`, `{"host":{"version":1}}`)
@@ -145,8 +204,11 @@ func TestEveryRouteSaysWhichLimitARequestIsOver(t *testing.T) {
 	n := testcluster.One(t)
 	n.As(t).Do(`mutation { putEventTable(input: {name: "t"}) { name } }`)
 	const bulk = "POST /foxtrot/v1/document/t/bulk"
-	values, objects, parameters := "["+strings.Repeat("0,", 2_000_000)+"0]", "["+strings.Repeat("{},", 500_001)+"0]", strings.Repeat("&id=a", 10_000)
-	growing := `{"data":"` + strings.Repeat("\u2028", 170_000) + `"}` // it is stored with escapes, at twice the size
+	values := "[" + strings.Repeat("0,", 2_000_000) + "0]"
+	objects := "[" + strings.Repeat("{},", 500_001) + "0]"
+	parameters := strings.Repeat("&id=a", 10_000)
+	// This event is stored with its characters escaped, which doubles its size.
+	growing := `{"data":"` + strings.Repeat("\u2028", 170_000) + `"}`
 	for _, c := range []struct {
 		route, body string
 		status      int
@@ -164,14 +226,20 @@ func TestEveryRouteSaysWhichLimitARequestIsOver(t *testing.T) {
 		{"POST /fql.csv", strings.Repeat(" ", 16<<20+1), 413, "may have 16 MiB"},
 	} {
 		method, path, _ := strings.Cut(c.route, " ")
-		request, err := http.NewRequestWithContext(t.Context(), method, "http://"+n.HTTP+path, strings.NewReader(c.body))
+		request, err := http.NewRequestWithContext(t.Context(), method, "http://"+n.HTTP+path,
+			strings.NewReader(c.body))
 		testkit.Check(t, err)
-		request.Header = http.Header{"Authorization": {"Bearer " + testkit.RootToken}, "Content-Type": {"application/json"}}
+		request.Header = http.Header{
+			"Authorization": {"Bearer " + testkit.RootToken},
+			"Content-Type":  {"application/json"},
+		}
 		response, err := http.DefaultClient.Do(request)
 		testkit.Check(t, err)
 		answer, err := io.ReadAll(response.Body)
-		if response.Body.Close(); response.StatusCode != c.status || !strings.Contains(string(answer), c.want) {
-			t.Errorf("%.50s gives %d %.200s (%v), want %d and %q", c.route, response.StatusCode, answer, err, c.status, c.want)
+		response.Body.Close()
+		if response.StatusCode != c.status || !strings.Contains(string(answer), c.want) {
+			t.Errorf("%.50s gives %d %.200s (%v), want %d and %q", c.route, response.StatusCode, answer, err, c.status,
+				c.want)
 		}
 	}
 }

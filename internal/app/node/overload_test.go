@@ -13,12 +13,13 @@ import (
 	"github.com/graft/graft/internal/testing/testkit"
 )
 
-// withLargeHosts starts a node with the least memory limit, and 32 hosts of 250 KB each.
+// withLargeHosts starts a node with the lowest allowed memory limit, and 32 hosts of 250 KB each.
 func withLargeHosts(t *testing.T) *testcluster.Node {
 	t.Parallel()
 	n := testcluster.Start(t, 1, testcluster.MemoryLimit(memory.MinLimit)).Nodes[0]
 	for i := range 32 {
-		n.As(t).Do(`mutation ($name: String!, $pad: JSON) { putHost(input: {name: $name, config: {pad: $pad}}) { id } }`,
+		n.As(t).Do(
+			`mutation ($name: String!, $pad: JSON) { putHost(input: {name: $name, config: {pad: $pad}}) { id } }`,
 			client.Variables{"name": fmt.Sprint("h", i), "pad": strings.Repeat("x", 250_000)})
 	}
 	return n
@@ -48,8 +49,11 @@ func TestFullNodeRefusesLargeRequestsAndServesTheRest(t *testing.T) {
 	const page = `{ hosts(first: 32) { nodes { config } } }`
 	root.Fails(page, fault.RateLimited, "try again in")
 
-	body := fmt.Sprintf(`{"query": "mutation { putHost(input: {name: \"refused\"}) { id } }", "variables": {"pad": %q}}`, strings.Repeat("x", 2<<20))
-	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, n.Client().URLs[0]+"/graphql", strings.NewReader(body))
+	body := fmt.Sprintf(
+		`{"query": "mutation { putHost(input: {name: \"refused\"}) { id } }", "variables": {"pad": %q}}`,
+		strings.Repeat("x", 2<<20))
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, n.Client().URLs[0]+"/graphql",
+		strings.NewReader(body))
 	testkit.Check(t, err)
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Authorization", "Bearer "+testkit.RootToken)

@@ -12,14 +12,21 @@ import (
 )
 
 func TestTheRootTokenGuardsAllButPagesAndHealth(t *testing.T) {
-	n := testcluster.Start(t, 2).Nodes[1] // it was never told the token
+	n := testcluster.Start(t, 2).Nodes[1] // this node has joined, and was not configured with the root token
 	for path, open := range map[string]bool{
 		"/": true, "/playground": true, "/healthz": true, "/readyz": true,
 		"/graphql?query={__typename}": false, "/subgraph?query={_service{sdl}}": false,
-		"/metrics": false, "/backup": false, "/debug/pprof/": false, "/debug/pprof/heap": false, "/debug/pprof/trace?seconds=0.01": false,
+		"/metrics":                        false,
+		"/backup":                         false,
+		"/debug/pprof/":                   false,
+		"/debug/pprof/heap":               false,
+		"/debug/pprof/trace?seconds=0.01": false,
 	} {
 		for token, accepted := range map[string]bool{"": open, testkit.Secret: open, testkit.RootToken: true} {
-			want := map[bool]int{true: http.StatusOK, false: http.StatusUnauthorized}[accepted]
+			want := http.StatusUnauthorized
+			if accepted {
+				want = http.StatusOK
+			}
 			if status, _ := n.Get(path, token); status != want {
 				t.Errorf("%s with the token %q gives %d, want %d", path, token, status, want)
 			}
@@ -40,7 +47,7 @@ func TestMetrics(t *testing.T) {
 		`graft_requests_total{code="OK",operation="mutation"}`:        1,
 		`graft_requests_total{code="NOT_FOUND",operation="mutation"}`: 1,
 		`graft_request_duration_seconds_count{operation="query"}`:     1,
-		`graft_commit_duration_seconds_count`:                         4, // and the founding, with its format
+		`graft_commit_duration_seconds_count`:                         4, // 2 mutations, the founding, the upgrade
 		`graft_elections_total`:                                       1,
 		`graft_is_leader`:                                             1,
 		`graft_raft_lag_entries`:                                      0,

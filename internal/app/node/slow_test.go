@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// deadlines notes how much had been written when each was set.
+// deadlines is a ResponseWriter that records how many bytes had been written each time a write deadline was set.
 type deadlines struct {
 	*httptest.ResponseRecorder
 	at []int

@@ -29,6 +29,7 @@ type change struct {
 	Before, After                  json.RawMessage
 }
 
+// commit returns the cursor of the change's commit, which is the start of the change's id.
 func (c change) commit() string { return c.ID[:28] }
 
 type batch struct {
@@ -45,7 +46,7 @@ func batchOf(t *testing.T, response *client.Response) batch {
 	return data.B
 }
 
-// mirror is a consumer's copy of hosts, as Caller.Hosts has them.
+// mirror is a consumer's copy of the hosts, in the form that Caller.Hosts returns.
 type mirror map[string]string
 
 func (m mirror) apply(changes ...change) {
@@ -64,12 +65,16 @@ func same(t *testing.T, what string, want, got any) {
 	}
 }
 
-// pages reads from a cursor, or else from the start, until there is no more.
+// pages returns all changes after a cursor, reading page by page. With a nil cursor, it reads from the start.
 func pages(t *testing.T, caller testcluster.Caller, arguments string, after any) (all []change) {
 	t.Helper()
 	for {
-		page := batchOf(t, caller.Do(`query ($after: Cursor) { b: changePage(after: $after, `+arguments+`) { cursor more `+changeFields+` } }`, client.Variables{"after": after}))
-		if all, after = append(all, page.Changes...), page.Cursor; !page.More {
+		query := `query ($after: Cursor) { b: changePage(after: $after, ` + arguments + `) ` +
+			`{ cursor more ` + changeFields + ` } }`
+		page := batchOf(t, caller.Do(query, client.Variables{"after": after}))
+		all = append(all, page.Changes...)
+		after = page.Cursor
+		if !page.More {
 			return all
 		}
 	}
@@ -79,19 +84,21 @@ func head(caller testcluster.Caller) string {
 	return caller.Do(`{ hosts { totalCount } }`).Extensions.Cursor
 }
 
-// roam subscribes at the next node after every few batches. It returns a function that returns them up to a cursor.
-func roam(t *testing.T, c *testcluster.Cluster, arguments string, after any) func(end string) []batch {
+// follow subscribes in the background, and resumes on the next node after 20 batches or an error. The returned function
+// waits until the subscriber has reached the cursor end, stops it, and returns all the batches that it has received.
+func follow(t *testing.T, c *testcluster.Cluster, arguments string, after any) func(end string) []batch {
 	var mu sync.Mutex
 	var batches []batch
 	var running sync.WaitGroup
 	ctx, stop := context.WithCancel(t.Context())
 	nodes := []client.Client{c.Client(0), c.Client(1), c.Client(2)}
+	query := `subscription ($after: Cursor) { b: changes(after: $after, ` + arguments + `) ` +
+		`{ cursor reset ` + changeFields + ` } }`
 	running.Go(func() {
 		for n := 0; ctx.Err() == nil; n++ {
-			heard := 0
-			for response, err := range nodes[n%3].Subscribe(ctx, client.Request{
-				Query: `subscription ($after: Cursor) { b: changes(after: $after, ` + arguments + `) { cursor reset ` + changeFields + ` } }`, Variables: client.Variables{"after": after},
-			}) {
+			received := 0
+			request := client.Request{Query: query, Variables: client.Variables{"after": after}}
+			for response, err := range nodes[n%3].Subscribe(ctx, request) {
 				var data struct{ B batch }
 				if err == nil {
 					err = response.Decode(&data)
@@ -100,9 +107,11 @@ func roam(t *testing.T, c *testcluster.Cluster, arguments string, after any) fun
 					break
 				}
 				mu.Lock()
-				batches, after = append(batches, data.B), data.B.Cursor
+				batches = append(batches, data.B)
+				after = data.B.Cursor
 				mu.Unlock()
-				if heard++; heard == 20 {
+				received++
+				if received == 20 {
 					break
 				}
 			}
@@ -136,10 +145,12 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 	const filter = "tag = 'top' and config.n > 2"
 	c := testcluster.Start(t, 3)
 	start := head(c.Nodes[0].As(t))
-	everything, filtered, idle := roam(t, c, `kinds: [HOST]`, start), roam(t, c, `kinds: [HOST], where: {expr: "`+filter+`"}`, start), roam(t, c, `kinds: [RANKING]`, start)
+	everything := follow(t, c, `kinds: [HOST]`, start)
+	filtered := follow(t, c, `kinds: [HOST], where: {expr: "`+filter+`"}`, start)
+	idle := follow(t, c, `kinds: [RANKING]`, start)
 	churn := c.Churn(t)
 	churn.ForceLeaderSnapshot(t)
-	late := roam(t, c, `kinds: [HOST], bootstrap: true, where: {expr: "`+filter+`"}`, nil)
+	late := follow(t, c, `kinds: [HOST], bootstrap: true, where: {expr: "`+filter+`"}`, nil)
 	churn.ForceLeaderSnapshot(t)
 	churn.Stop()
 	root := c.Leader().As(t)
@@ -173,7 +184,9 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 	})
 	t.Run("a commit is never split", func(t *testing.T) {
 		for i, b := range batches[1:] {
-			if from := batches[i].Cursor; b.Cursor < from || slices.ContainsFunc(b.Changes, func(c change) bool { return c.commit() <= from || c.commit() > b.Cursor }) {
+			from := batches[i].Cursor
+			outsideBatch := func(c change) bool { return c.commit() <= from || c.commit() > b.Cursor }
+			if b.Cursor < from || slices.ContainsFunc(b.Changes, outsideBatch) {
 				t.Fatalf("after %s comes %+v", from, b)
 			}
 		}
@@ -183,7 +196,8 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 		for _, c := range changesOf(filtered(end)) {
 			if _, had := copied[cmp.Or(c.PreviousKey, c.Key)]; had == c.Entered {
 				t.Fatalf("had: %v, and then %+v", had, c)
-			} else if c.Left {
+			}
+			if c.Left {
 				left++
 			}
 			copied.apply(c)
@@ -203,7 +217,8 @@ func TestGuaranteesThroughFailover(t *testing.T) {
 
 func TestABootstrapInSmallPagesUnderWrites(t *testing.T) {
 	t.Parallel()
-	root, random := testcluster.One(t).As(t), rand.New(rand.NewPCG(1, 2))
+	root := testcluster.One(t).As(t)
+	random := rand.New(rand.NewPCG(1, 2))
 	write := func(times int) {
 		for range times {
 			root.Try("mutation { " + testcluster.RandomWrite(random) + " }")
@@ -212,9 +227,12 @@ func TestABootstrapInSmallPagesUnderWrites(t *testing.T) {
 	for _, filter := range []string{"config.n >= 0", "tag = 'top'", "config.n < 5 and not tag = 'top'"} {
 		write(100)
 		copied := mirror{}
-		arguments, page := `kinds: [HOST], bootstrap: true, where: {expr: "`+filter+`"}`, batch{Bootstrapping: true}
+		arguments := `kinds: [HOST], bootstrap: true, where: {expr: "` + filter + `"}`
+		query := `query ($after: Cursor) { b: changePage(after: $after, first: 2, ` + arguments + `) ` +
+			`{ cursor reset bootstrapping ` + changeFields + ` } }`
+		page := batch{Bootstrapping: true}
 		for after := any(nil); page.Bootstrapping; after = page.Cursor {
-			page = batchOf(t, root.Do(`query ($after: Cursor) { b: changePage(after: $after, first: 2, `+arguments+`) { cursor reset bootstrapping `+changeFields+` } }`, client.Variables{"after": after}))
+			page = batchOf(t, root.Do(query, client.Variables{"after": after}))
 			same(t, "reset", after == nil, page.Reset)
 			copied.apply(page.Changes...)
 			write(random.IntN(4))
@@ -243,15 +261,18 @@ func TestABootstrapHasEveryKindThatItsCallerMayRead(t *testing.T) {
 		instance: registerInstance(input: {service: "s", host: "h", port: 1}) { id }
 		putCacheEntry(input: {key: "k", value: "v"}) { version }
 		putEventTable(input: {name: "e"}) { name }
-		ingestEvents(input: {table: "e", events: [{id: "1", data: {n: 1}}, {id: "2", data: {n: 2}}, {id: "3", data: {n: 3}}]}) { stored }
+		ingestEvents(input: {table: "e", events: [{id: "1", data: {n: 1}}, {id: "2", data: {n: 2}}, ` +
+		`{id: "3", data: {n: 3}}]}) { stored }
 	}`)
 	live := pages(t, root, `first: 100`, nil)
 	state := pages(t, root, `bootstrap: true, first: 1`, nil)
-	same(t, "the state", fmt.Sprintf("TAG tags/t, HOST h, QUEUE_ITEM %s, SERVICE_INSTANCE s/%s, ACCOUNT %s, CACHE_ENTRY default/k, EVENT e/1, EVENT e/2, EVENT e/3",
-		gjson.GetBytes(made.Data, "item.0.id"), gjson.GetBytes(made.Data, "instance.id"), account), strings.ReplaceAll(keysOf(state), "SNAPSHOT ", ""))
+	want := fmt.Sprintf("TAG tags/t, HOST h, QUEUE_ITEM %s, SERVICE_INSTANCE s/%s, ACCOUNT %s, "+
+		"CACHE_ENTRY default/k, EVENT e/1, EVENT e/2, EVENT e/3",
+		gjson.GetBytes(made.Data, "item.0.id"), gjson.GetBytes(made.Data, "instance.id"), account)
+	same(t, "the state", want, strings.ReplaceAll(keysOf(state), "SNAPSHOT ", ""))
 	for _, record := range state {
 		i := slices.IndexFunc(live, func(c change) bool { return c.Kind == record.Kind && c.Key == record.Key })
-		if record.Kind != "ACCOUNT" { // whose changes also name the fields that they set
+		if record.Kind != "ACCOUNT" { // an account's changes also name the fields that were set
 			same(t, "the record as its change has it", string(live[i].After), string(record.After))
 		}
 	}
@@ -270,16 +291,19 @@ func TestATrimmedCursorExpiresThroughFailover(t *testing.T) {
 	churn.Stop()
 	for _, n := range c.Nodes {
 		testkit.Eventually(t, func() error {
-			if got := n.As(t).Subscribe(`subscription ($after: Cursor) { changes(after: $after) { cursor } }`, old)(); fault.CodeOf(got.Err()) != fault.CursorExpired {
+			got := n.As(t).Subscribe(`subscription ($after: Cursor) { changes(after: $after) { cursor } }`, old)()
+			if fault.CodeOf(got.Err()) != fault.CursorExpired {
 				return fmt.Errorf("got %s", got.Raw)
 			}
 			return nil
 		})
 		n.As(t).Fails(`query ($after: Cursor) { changePage(after: $after) { cursor } }`, fault.CursorExpired, "", old)
-		n.As(t).Want(`query ($after: Cursor) { b: changePage(after: $after, bootstrap: true) { reset } }`, `{"b":{"reset":true}}`, old)
+		n.As(t).Want(`query ($after: Cursor) { b: changePage(after: $after, bootstrap: true) { reset } }`,
+			`{"b":{"reset":true}}`, old)
 	}
 	root.Do(`mutation { setFeedRetention(age: "1s") { age } }`)
 	root.Becomes(`{ r: feedRetention { usedBytes } }`, `{"r":{"usedBytes":0}}`)
 	root.Fails(`mutation { setFeedRetention(bytes: 1) { age } }`, fault.BadInput, "bytes")
-	root.Fails(`{ changePage(kinds: [HOST], where: {expr: "effectiveConfig.a = 1"}) { cursor } }`, fault.BadInput, "effectiveConfig")
+	root.Fails(`{ changePage(kinds: [HOST], where: {expr: "effectiveConfig.a = 1"}) { cursor } }`, fault.BadInput,
+		"effectiveConfig")
 }

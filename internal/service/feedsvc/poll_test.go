@@ -16,10 +16,11 @@ import (
 )
 
 const (
-	pollDocument = `mutation ($member: String!, $wait: Duration) { b: pollChanges(group: "g", member: $member, first: 20, wait: $wait) { receipt partitions ` + changeFields + ` } }`
-	checkpoint   = `mutation ($receipt: ID!) { checkpoint(receipt: $receipt) }`
-	lag          = `{ g: consumerGroups { lag { changes bootstrapping } } }`
-	noLag        = `{"g":[{"lag":{"changes":0,"bootstrapping":false}}]}`
+	pollDocument = `mutation ($member: String!, $wait: Duration) { b: pollChanges(group: "g", member: $member, ` +
+		`first: 20, wait: $wait) { receipt partitions ` + changeFields + ` } }`
+	checkpoint = `mutation ($receipt: ID!) { checkpoint(receipt: $receipt) }`
+	lag        = `{ g: consumerGroups { lag { changes bootstrapping } } }`
+	noLag      = `{"g":[{"lag":{"changes":0,"bootstrapping":false}}]}`
 )
 
 func poll(t *testing.T, caller testcluster.Caller, member string) batch {
@@ -31,7 +32,8 @@ func TestPartitionsAreSharedAndMove(t *testing.T) {
 	t.Parallel()
 	c := testcluster.Start(t, 3)
 	root := c.Nodes[0].As(t)
-	const put = `mutation ($timeout: Duration!) { putConsumerGroup(input: {name: "g", kinds: [HOST], partitions: 7, timeout: $timeout}) { name } }`
+	const put = `mutation ($timeout: Duration!) { putConsumerGroup(input: {name: "g", kinds: [HOST], partitions: 7, ` +
+		`timeout: $timeout}) { name } }`
 	root.Do(put, client.Variables{"timeout": "1h"})
 	for i := range 15 {
 		root.Do(fmt.Sprintf(`mutation { putHost(input: {name: "h%d"}) { id } }`, i))
@@ -41,13 +43,16 @@ func TestPartitionsAreSharedAndMove(t *testing.T) {
 	same(t, "what comes again", alone.Changes, poll(t, root, "a").Changes)
 	poll(t, root.On(c.Nodes[1]), "b")
 	poll(t, root.On(c.Nodes[2]), "c")
-	root.Want(`{ g: consumerGroups { partitions { member } } }`, `{"g":[{"partitions":[{"member":"a"},{"member":"a"},{"member":"a"},{"member":"c"},{"member":"b"},{"member":"b"},{"member":"c"}]}]}`)
+	root.Want(`{ g: consumerGroups { partitions { member } } }`,
+		`{"g":[{"partitions":[{"member":"a"},{"member":"a"},{"member":"a"},{"member":"c"},{"member":"b"},`+
+			`{"member":"b"},{"member":"c"}]}]}`)
 	root.Fails(checkpoint, fault.Conflict, "has moved", client.Variables{"receipt": alone.Receipt})
 
 	own := poll(t, root, "a")
 	root.Do(checkpoint, client.Variables{"receipt": own.Receipt})
 	root.Fails(checkpoint, fault.Conflict, "has been used", client.Variables{"receipt": own.Receipt})
-	root.Want(`{ g: consumerGroups { lag { changes } } }`, fmt.Sprintf(`{"g":[{"lag":{"changes":%d}}]}`, 15-len(own.Changes)))
+	root.Want(`{ g: consumerGroups { lag { changes } } }`,
+		fmt.Sprintf(`{"g":[{"lag":{"changes":%d}}]}`, 15-len(own.Changes)))
 	root.Want(`mutation { leaveConsumerGroup(group: "g", member: "b") }`, `{"leaveConsumerGroup":true}`)
 
 	root.Do(put, client.Variables{"timeout": "300ms"})
@@ -63,12 +68,17 @@ func TestPartitionsAreSharedAndMove(t *testing.T) {
 func TestAGroupNeedsItsScopeAndAllThatItSelects(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	const put = `mutation { putConsumerGroup(input: {name: "g", kinds: [CACHE_ENTRY], keyPrefix: "default/"}) { name } }`
+	const put = `mutation { putConsumerGroup(input: {name: "g", kinds: [CACHE_ENTRY], ` +
+		`keyPrefix: "default/"}) { name } }`
 	allowed := root.Key("changes:write:g", "cache:read:default")
 	allowed.Do(put)
 	allowed.Do(put)
 	poll(t, allowed, "a")
-	for _, key := range []testcluster.Caller{root.Key("changes:write:other", "cache:read"), root.Key("changes:write", "cache:read:other")} {
+	refused := []testcluster.Caller{
+		root.Key("changes:write:other", "cache:read"),
+		root.Key("changes:write", "cache:read:other"),
+	}
+	for _, key := range refused {
 		key.Fails(put, fault.Forbidden, "")
 		key.Fails(pollDocument, fault.Forbidden, "", client.Variables{"member": "b"})
 	}
@@ -79,7 +89,8 @@ func TestAGroupNeedsItsScopeAndAllThatItSelects(t *testing.T) {
 	root.Fails(pollDocument, fault.NotFound, "putConsumerGroup", client.Variables{"member": "a"})
 }
 
-// consume runs three members, which hand what they poll to work, until the group has no lag.
+// consume runs three members of the group, which pass each polled batch to work. The returned function waits until
+// the group has no lag, and then stops the members.
 func consume(t *testing.T, c *testcluster.Cluster, work func(client.Client, batch)) (finish func()) {
 	var stopped atomic.Bool
 	var members sync.WaitGroup
@@ -88,7 +99,9 @@ func consume(t *testing.T, c *testcluster.Cluster, work func(client.Client, batc
 		members.Go(func() {
 			for !stopped.Load() {
 				var data struct{ B batch }
-				if node.Query(t.Context(), pollDocument, client.Variables{"member": fmt.Sprint("m", i), "wait": "100ms"}, &data) == nil && data.B.Receipt != "" {
+				variables := client.Variables{"member": fmt.Sprint("m", i), "wait": "100ms"}
+				err := node.Query(t.Context(), pollDocument, variables, &data)
+				if err == nil && data.B.Receipt != "" {
 					work(node, data.B)
 				}
 			}
@@ -109,14 +122,18 @@ func TestWorkHappensOnceAndInOrderThroughFailover(t *testing.T) {
 	t.Parallel()
 	c := testcluster.Start(t, 3)
 	root := c.Nodes[0].As(t)
-	start := root.Do(`mutation { putConsumerGroup(input: {name: "g", kinds: [HOST], partitions: 5}) { name } putEventTable(input: {name: "done"}) { name } }`).Extensions.Cursor
+	created := root.Do(`mutation { putConsumerGroup(input: {name: "g", kinds: [HOST], partitions: 5}) { name } ` +
+		`putEventTable(input: {name: "done"}) { name } }`)
+	start := created.Extensions.Cursor
 	finish := consume(t, c, func(node client.Client, polled batch) {
 		var events []any
 		for _, c := range polled.Changes {
 			events = append(events, client.Variables{"data": client.Variables{"change": c.ID}})
 		}
-		_ = node.Query(t.Context(), `mutation ($receipt: ID!, $events: [EventInput!]!) { transact(steps: [{ingestEvents: {table: "done", events: $events}}, {checkpoint: $receipt}]) { cursor } }`,
-			client.Variables{"receipt": polled.Receipt, "events": events}, new(any)) // what has failed comes again
+		const recordAndCheckpoint = `mutation ($receipt: ID!, $events: [EventInput!]!) { transact(steps: [` +
+			`{ingestEvents: {table: "done", events: $events}}, {checkpoint: $receipt}]) { cursor } }`
+		variables := client.Variables{"receipt": polled.Receipt, "events": events}
+		_ = node.Query(t.Context(), recordAndCheckpoint, variables, new(any)) // a failed batch is delivered again
 	})
 	churn := c.Churn(t)
 	churn.ForceLeaderSnapshot(t)
@@ -141,9 +158,11 @@ func TestWorkHappensOnceAndInOrderThroughFailover(t *testing.T) {
 func TestAGroupBootstrapsUnderWrites(t *testing.T) {
 	t.Parallel()
 	c := testcluster.Start(t, 3)
-	root, churn := c.Nodes[0].As(t), c.Churn(t)
+	root := c.Nodes[0].As(t)
+	churn := c.Churn(t)
 	churn.Await(t, 200)
-	root.Do(`mutation { putConsumerGroup(input: {name: "g", kinds: [HOST], where: {expr: "tag = 'top'"}, partitions: 5, bootstrap: true}) { name } }`)
+	root.Do(`mutation { putConsumerGroup(input: {name: "g", kinds: [HOST], where: {expr: "tag = 'top'"}, ` +
+		`partitions: 5, bootstrap: true}) { name } }`)
 	var mu sync.Mutex
 	copied := mirror{}
 	finish := consume(t, c, func(node client.Client, polled batch) {

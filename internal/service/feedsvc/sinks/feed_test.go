@@ -19,7 +19,8 @@ func TestLastInAFilterCountsFromEachCommit(t *testing.T) {
 	const filter = `kinds: [EVENT], where: {expr: "last('1h')"}`
 	root.Do(putSink(`name: "s", ` + filter + `, ` + target))
 	start := root.Do(`{ hosts { totalCount } }`).Extensions.Cursor
-	next := root.Subscribe(`subscription ($after: Cursor) { changes(after: $after, `+filter+`) { changes { after } } }`, client.Variables{"after": start})
+	next := root.Subscribe(`subscription ($after: Cursor) { changes(after: $after, `+filter+`) { changes { after } } }`,
+		client.Variables{"after": start})
 
 	var want []string
 	for i := range 20 {
@@ -49,7 +50,8 @@ func TestBusyCacheDoesNotPushOutTheChangesOfAHostSink(t *testing.T) {
 			client.Variables{"key": fmt.Sprint(i, strings.Repeat("k", 200))})
 	}
 	testkit.Eventually(t, func() error {
-		response := root.Try(`query ($after: Cursor) { changePage(after: $after, kinds: [CACHE_ENTRY]) { more } }`, client.Variables{"after": start})
+		response := root.Try(`query ($after: Cursor) { changePage(after: $after, kinds: [CACHE_ENTRY]) { more } }`,
+			client.Variables{"after": start})
 		if code := fault.CodeOf(response.Err()); code != fault.CursorExpired {
 			return fmt.Errorf("the cache's changes give %s", response.Raw)
 		}

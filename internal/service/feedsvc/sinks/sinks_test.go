@@ -28,7 +28,8 @@ const secret = "a-secret-of-24-bytes-or-more"
 func putSink(input string) string { return `mutation { putSink(input: {` + input + `}) { name } }` }
 
 func awaitDelivery(root testcluster.Caller) {
-	root.Becomes(`{ sinks { failures lag { changes bootstrapping expired } } }`, `{"sinks":[{"failures":0,"lag":{"changes":0,"bootstrapping":false,"expired":false}}]}`)
+	root.Becomes(`{ sinks { failures lag { changes bootstrapping expired } } }`,
+		`{"sinks":[{"failures":0,"lag":{"changes":0,"bootstrapping":false,"expired":false}}]}`)
 }
 
 func same(t *testing.T, what string, want, got any) {
@@ -45,20 +46,22 @@ func texts(data []byte, path string) (all []string) {
 	return all
 }
 
-// receiver takes what is signed, unless it is down.
+// receiver is a webhook endpoint. It records the body of each correctly signed request, unless it is down.
 type receiver struct {
 	down   atomic.Bool
 	mu     sync.Mutex
 	bodies []string
 }
 
+// receive starts a receiver. The target is the part of a sink's input that sends to this receiver.
 func receive(t *testing.T) (_ *receiver, target string) {
 	r := &receiver{}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
 		body, _ := io.ReadAll(request.Body)
 		mac := hmac.New(sha256.New, []byte(secret))
 		fmt.Fprintf(mac, "%s.%s.%s", request.Header.Get("Webhook-Id"), request.Header.Get("Webhook-Timestamp"), body)
-		if r.down.Load() || request.Header.Get("Webhook-Signature") != "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)) {
+		signature := "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
+		if r.down.Load() || request.Header.Get("Webhook-Signature") != signature {
 			w.WriteHeader(http.StatusBadGateway)
 			return
 		}
@@ -70,7 +73,7 @@ func receive(t *testing.T) (_ *receiver, target string) {
 	return r, fmt.Sprintf(`to: {webhook: {url: "%s/private-path", secret: %q}}`, server.URL, secret)
 }
 
-// take returns the values at a path of the bodies since it was last called.
+// take returns the values at a gjson path in the bodies that have arrived since the last call.
 func (r *receiver) take(path string) (all []string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -82,7 +85,8 @@ func (r *receiver) take(path string) (all []string) {
 }
 
 func hostChanges(root testcluster.Caller) []string {
-	return texts(root.Do(`{ changePage(kinds: [HOST], first: 10000) { changes { id } } }`).Data, "changePage.changes.#.id")
+	return texts(root.Do(`{ changePage(kinds: [HOST], first: 10000) { changes { id } } }`).Data,
+		"changePage.changes.#.id")
 }
 
 func TestAWebhookGetsEveryChangeInOrderThroughFailover(t *testing.T) {
@@ -111,17 +115,21 @@ func TestASinkMapsFailsPausesAndStartsAnew(t *testing.T) {
 	root := node.As(t)
 	r, target := receive(t)
 	put := func(name string) {
-		root.Do(`mutation ($name: String!) { putHost(input: {name: $name, config: {ip: "::1", private: 1}}) { id } }`, client.Variables{"name": name})
+		root.Do(`mutation ($name: String!) { putHost(input: {name: $name, config: {ip: "::1", private: 1}}) { id } }`,
+			client.Variables{"name": name})
 	}
 	put("a")
-	root.Do(putSink(`name: "s", kinds: [HOST], bootstrap: true, mapping: [{from: "name"}, {from: "config.ip", to: "net.ip"}, {from: "config.none"}], ` + target))
+	root.Do(putSink(`name: "s", kinds: [HOST], bootstrap: true, mapping: [{from: "name"}, ` +
+		`{from: "config.ip", to: "net.ip"}, {from: "config.none"}], ` + target))
 	awaitDelivery(root)
-	same(t, "the bootstrap", []string{`[true,[]]`, `[false,[{"name":"a","net":{"ip":"::1"}}]]`}, r.take("[[reset,changes.#.after]]"))
+	same(t, "the bootstrap", []string{`[true,[]]`, `[false,[{"name":"a","net":{"ip":"::1"}}]]`},
+		r.take("[[reset,changes.#.after]]"))
 
 	r.down.Store(true)
 	put("b")
 	testkit.Eventually(t, func() error {
-		if shown := string(root.Do(`{ sinks { lastError lag { changes } } }`).Data); !strings.Contains(shown, "502") || !strings.Contains(shown, `"changes":1`) {
+		shown := string(root.Do(`{ sinks { lastError lag { changes } } }`).Data)
+		if !strings.Contains(shown, "502") || !strings.Contains(shown, `"changes":1`) {
 			return fmt.Errorf("got %s", shown)
 		}
 		return nil
@@ -138,9 +146,11 @@ func TestASinkMapsFailsPausesAndStartsAnew(t *testing.T) {
 	root.Becomes(`{ sinks { lag { expired } } }`, `{"sinks":[{"lag":{"expired":true}}]}`)
 	root.Do(`mutation { setFeedRetention(age: "1h") { age } resumeSink(name: "s") { name } }`)
 	awaitDelivery(root)
-	same(t, "the state after it has fallen off", []string{`[true,[]]`, `[false,["b","c"]]`}, r.take("[[reset,changes.#.key]]"))
+	same(t, "the state after it has fallen off", []string{`[true,[]]`, `[false,["b","c"]]`},
+		r.take("[[reset,changes.#.key]]"))
 	for _, hidden := range []string{secret, "private-path"} {
-		if shown := node.Log.String() + string(root.Do(`{ sinks { target lastError } }`).Data); strings.Contains(shown, hidden) {
+		shown := node.Log.String() + string(root.Do(`{ sinks { target lastError } }`).Data)
+		if strings.Contains(shown, hidden) {
 			t.Errorf("%s is shown in %s", hidden, shown)
 		}
 	}
@@ -158,7 +168,8 @@ func TestAQueueGetsEachChangeOnceThroughFailover(t *testing.T) {
 	var got []string
 	for {
 		taken := root.Do(`mutation { d: dequeue(topics: ["jobs"], count: 100) { receipt item { payload } } }`).Data
-		if got = append(got, texts(taken, "d.#.item.payload.id")...); texts(taken, "d") == nil {
+		got = append(got, texts(taken, "d.#.item.payload.id")...)
+		if texts(taken, "d") == nil {
 			break
 		}
 		root.Do(`mutation ($r: [ID!]!) { ack(receipts: $r) }`, client.Variables{"r": texts(taken, "d.#.receipt")})
@@ -169,7 +180,8 @@ func TestAQueueGetsEachChangeOnceThroughFailover(t *testing.T) {
 func TestAJobRunsWhenAHostGainsATag(t *testing.T) {
 	t.Parallel()
 	root := testcluster.One(t).As(t)
-	root.Do(putSink(`name: "s", kinds: [HOST], where: {expr: "tag = 'web'"}, when: ENTERED, to: {queue: {topic: "jobs"}}`))
+	root.Do(putSink(
+		`name: "s", kinds: [HOST], where: {expr: "tag = 'web'"}, when: ENTERED, to: {queue: {topic: "jobs"}}`))
 	root.Do(`mutation {
 		a: putHost(input: {name: "direct", tags: ["web"]}) { id }
 		b: putHost(input: {name: "direct", config: {n: 1}}) { id }
@@ -179,7 +191,8 @@ func TestAJobRunsWhenAHostGainsATag(t *testing.T) {
 		deleteHost(name: "direct")
 	}`)
 	awaitDelivery(root)
-	same(t, "the jobs", []string{"direct", "by-child"}, texts(root.Do(`mutation { d: dequeue(topics: ["jobs"], count: 10) { item { payload } } }`).Data, "d.#.item.payload.key"))
+	jobs := root.Do(`mutation { d: dequeue(topics: ["jobs"], count: 10) { item { payload } } }`).Data
+	same(t, "the jobs", []string{"direct", "by-child"}, texts(jobs, "d.#.item.payload.key"))
 	root.Want(`{ sinks { delivered } }`, `{"sinks":[{"delivered":2}]}`)
 }
 
