@@ -15,7 +15,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// maxRebuiltFields bounds block.rebuilt.
+// maxRebuiltFields is the most fields that block.rebuilt caches. When the cache is full, it is emptied.
 const maxRebuiltFields = 16
 
 var decoder = sync.OnceValue(func() *zstd.Decoder {
@@ -28,7 +28,7 @@ type block struct {
 	directory
 	sections []byte
 	scratch  *Scratch
-	// rebuilt caches, by path, the fields that no single column holds, since they are slow to make.
+	// rebuilt caches the results of rebuildField by path, since those fields are slow to make.
 	rebuilt map[string]*Field
 }
 
@@ -172,8 +172,8 @@ func (b *block) Field(path string) *Field {
 		}
 	}
 
-	// No single column has the values: the path names an object, or occurs both as {"a":{"b":1}} and as {"a.b":1},
-	// or may have inline values.
+	// No single column holds the values. Either the path names an object, or it occurs both as {"a":{"b":1}} and as
+	// {"a.b":1}, or some of its values may be inline in the shapes.
 	return b.rebuildField(path, wanted)
 }
 

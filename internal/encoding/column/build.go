@@ -19,7 +19,7 @@ const (
 	// maxColumns is the most columns in a block. The values at further paths are stored inline in the shapes, where
 	// they are slower to query.
 	maxColumns = 1024
-	// maxOneByteEntries is the most entries in a dictionary whose codes fit in one byte.
+	// maxOneByteEntries is the most entries that a dictionary can hold while its codes still fit in one byte.
 	maxOneByteEntries = math.MaxUint8
 	// keySeparator comes before each key in builder.keyPath. Unlike a dot, it keeps {"a":{"b":1}} and {"a.b":1} apart.
 	keySeparator = '\x00'
@@ -73,7 +73,7 @@ type builder struct {
 	rows        int
 	columns     []*columnBuilder
 	byKeyPath   map[string]*columnBuilder
-	inlineRoots map[string]bool // the first key of each path that has inline values
+	inlineRoots map[string]bool // the first key of each path at which a value is stored inline
 	seenObjects map[string]bool // the key paths of the objects that have been added to the catalog
 	catalog     Catalog
 
@@ -82,7 +82,7 @@ type builder struct {
 	sections []byte // the sections that have been written
 }
 
-// Build encodes from 1 to MaxRows events as a block, which OpenBlock reads.
+// Build encodes events as a block, which OpenBlock reads. It needs at least 1 event, and at most MaxRows.
 func Build(events []Event) []byte {
 	b := &builder{
 		rows:        len(events),
@@ -161,7 +161,8 @@ func (b *builder) dottedPath() string {
 	return strings.ReplaceAll(keys, string(keySeparator), ".")
 }
 
-// addLeaf adds a scalar, a list or an empty object to the column for b.keyPath. A null stays in the shape.
+// addLeaf adds a scalar, a list or an empty object to the column for b.keyPath. A null stays in the shape, and so does
+// a value that cannot get a column.
 func (b *builder) addLeaf(row int, v rawjson.Value) {
 	c := b.byKeyPath[string(b.keyPath)]
 	if c == nil && len(b.columns) < maxColumns && len(b.keyPath) > 0 {
@@ -229,8 +230,8 @@ func (b *builder) writeColumn(c *columnBuilder) column {
 	return written
 }
 
-// writeValues writes a column as packed numbers if it has many distinct numbers and nothing else, and otherwise as
-// a dictionary.
+// writeValues writes a column as packed numbers if it holds only numbers, and more than maxOneByteEntries distinct
+// ones. It writes any other column as a dictionary, and also one whose numbers cannot be packed.
 func (b *builder) writeValues(c *columnBuilder) column {
 	if len(c.entries) <= maxOneByteEntries {
 		return b.writeDictionary(c)

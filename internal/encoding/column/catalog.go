@@ -28,7 +28,7 @@ const (
 	List
 )
 
-// Catalog maps each path to the types of the values found there. Once it has maxFields paths, new paths are ignored.
+// Catalog maps each path to the types of the values found there. Once it holds maxFields paths, it ignores new paths.
 type Catalog map[string]Types
 
 // add records that values of some types occur at a path.

@@ -1,4 +1,4 @@
-// Package column has the two forms in which events are stored:
+// Package column implements the two forms in which events are stored:
 //
 //   - Rows are cheap to append to. AppendRow writes them, and OpenRows reads them.
 //   - Blocks are compressed columns, and cheap to query. Build writes them, and OpenBlock reads them.
@@ -7,8 +7,8 @@
 //
 // A block stores each event as a shape and values. The shape is the event's JSON with a placeholder for each value
 // other than null, so many events share one shape. The values go into one column for each path. A list counts as one
-// value. A column is either packed numbers, or a dictionary of the distinct values with a code for each row. A value
-// that cannot have a column stays inline in the shape.
+// value. A column is either packed numbers (an integer for each row, see Numbers), or a dictionary of the distinct
+// values with a code for each row. A value that cannot get a column stays inline in the shape.
 package column
 
 // MaxRows is the most events in a Part. With this limit, a row's index and a dictionary code each fit in 16 bits.
@@ -38,7 +38,7 @@ type Part interface {
 	Event(row int) Event
 	// IDAndTime returns an event's id and time, without the cost of reading its data.
 	IDAndTime(row int) (id string, unixMilli int64)
-	// Field returns the values that rawjson.Find gives for a path in each event. A null may be left out unless it is
+	// Field returns each event's values at a path, as rawjson.Find would find them. A null may be left out unless it is
 	// inside a list.
 	Field(path string) *Field
 	// AllFields returns fields that together hold all values of the events' data.

@@ -15,10 +15,10 @@ type directory struct {
 	Times  column `cbor:"2,keyasint"`
 	IDs    column `cbor:"3,keyasint"`
 	Shapes column `cbor:"4,keyasint"`
-	// Columns has one column for each path in the events' data.
+	// Columns lists the columns of the events' data, one for each path.
 	Columns []column `cbor:"5,keyasint"`
 	Catalog section  `cbor:"6,keyasint"`
-	// HasInlineValues is set if some values have no column, and are stored inline in the shapes.
+	// HasInlineValues says that some values got no column, and are stored inline in the shapes.
 	HasInlineValues bool `cbor:"7,keyasint,omitempty"`
 }
 
@@ -31,7 +31,7 @@ type column struct {
 	// Codes holds each row's dictionary code, or the Kinds of packed numbers.
 	Codes   section  `cbor:"3,keyasint"`
 	Numbers *Numbers `cbor:"4,keyasint,omitempty"`
-	// MayBeInline is set if further values at the column's path may be stored inline in the shapes.
+	// MayBeInline says that the column may be incomplete: other values at its path may be inline in the shapes.
 	MayBeInline bool `cbor:"5,keyasint,omitempty"`
 
 	field *Field // caches the result of block.open

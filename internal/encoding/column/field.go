@@ -5,7 +5,7 @@ import "github.com/graft/graft/internal/encoding/rawjson"
 // Field holds the values at one path for every row of a Part, as a dictionary: Codes gives each row's code, and Values
 // gives the values of a code. Rows that have the same values may share a code. Code 0 has no values.
 type Field struct {
-	// Numbers is set if the field is stored as packed numbers, in which case each row has one number or none.
+	// Numbers is nil unless the field is stored as packed numbers. Each row then holds one number or none.
 	Numbers *Numbers
 
 	// entries returns the JSON text of each code. The text of code 0 is empty.
@@ -45,7 +45,8 @@ func (f *Field) Derive(fn func([]rawjson.Value) string) *Field {
 	return &Field{codes: f.codes, entries: lazy(deriveEntries)}
 }
 
-// at returns the field of the values at a path inside each entry of f. f must be the field of a whole column.
+// at returns a field whose values are those at subpath inside each of f's entries. f must be a whole column, with no
+// subpath of its own.
 func (f *Field) at(subpath string) *Field {
 	if subpath == "" {
 		return f
@@ -61,8 +62,8 @@ func emptyField(rows int) *Field {
 	}
 }
 
-// perRowField returns a field in which every row has its own code. A row's values are those at subpath in the JSON
-// that text returns for the row.
+// perRowField returns a field in which every row gets its own code. text returns a row's JSON, and the row's values are
+// found at subpath in that JSON.
 func perRowField(rows int, subpath string, text func(row int) string) *Field {
 	return &Field{
 		subpath: subpath,

@@ -16,7 +16,7 @@ type Numbers struct {
 	// Min and Max are the smallest and the largest units in the column.
 	Min int64 `cbor:"2,keyasint"`
 	Max int64 `cbor:"3,keyasint"`
-	// Full is set if every row has a number.
+	// Full says that every row holds a number.
 	Full bool `cbor:"4,keyasint,omitempty"`
 
 	// Units returns each row's units.
@@ -39,9 +39,9 @@ const (
 	exactIntegerLimit = 1 << 53
 )
 
-// ParseDecimal returns the digits of a JSON number as an integer, and how many of them follow the decimal point:
-// 1.50 gives 150 and 2. It reports false for a JSON value that is not a number, has an exponent, has too many digits,
-// or is a negative zero, whose sign FormatDecimal could not restore.
+// ParseDecimal returns the digits of a JSON number as an integer, and how many of them follow the decimal point: 1.50
+// gives 150 and 2. It reports false for a value that is not a number, and for a number with an exponent or with too
+// many digits. It also reports false for a negative zero, because FormatDecimal could not restore the sign.
 func ParseDecimal(text string) (units int64, scale int, ok bool) {
 	negative := text[0] == '-'
 	if !negative && (text[0] < '0' || text[0] > '9') {

@@ -7,8 +7,8 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// AppendRow appends an event in the form that OpenRows reads: its time as a varint, then its id and its data, each
-// after its length as a uvarint.
+// AppendRow appends an event in the form that OpenRows reads: its time as a varint, then its id, then its data. The id
+// and the data are each preceded by their length, as a uvarint.
 func AppendRow(rows []byte, id string, unixMilli int64, data []byte) []byte {
 	rows = binary.AppendVarint(rows, unixMilli)
 	rows = binary.AppendUvarint(rows, uint64(len(id)))
@@ -20,7 +20,7 @@ func AppendRow(rows []byte, id string, unixMilli int64, data []byte) []byte {
 // rows is the Part that reads the result of AppendRow.
 type rows []Event
 
-// OpenRows returns a Part that holds a copy of the rows that AppendRow has written to data.
+// OpenRows returns a Part that reads the rows in data, which AppendRow has written. The Part holds a copy of data.
 func OpenRows(data []byte) Part {
 	text := string(data) // all ids and data are substrings of this one copy
 	offset := 0
@@ -58,7 +58,7 @@ func (r rows) Field(path string) *Field {
 	return perRowField(len(r), path, func(row int) string { return r[row].Data })
 }
 
-// times returns the events' times as packed numbers, as a block has them.
+// times returns the events' times as packed numbers, which is how a block stores them.
 func (r rows) times() *Numbers {
 	units := make([]int64, len(r))
 	kinds := make([]byte, len(r))

@@ -1,4 +1,4 @@
-// Package duration reads and writes durations as the API has them: Go's form, with days added.
+// Package duration reads and writes durations in the API's notation, which is Go's with the unit d for days added.
 package duration
 
 import (

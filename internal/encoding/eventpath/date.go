@@ -5,13 +5,13 @@ import (
 	"time"
 )
 
-// DatePrefix starts the path of a part of an event's timestamp, as in _date.hourOfDay.
+// DatePrefix starts each path that selects a part of an event's timestamp, such as _date.hourOfDay.
 const DatePrefix = "_date."
 
-// DatePart is one part of a date, such as its year.
+// DatePart extracts one part of a date, such as its year.
 type DatePart func(time.Time) int
 
-// Of returns the part of a timestamp, in UTC.
+// Of returns this part of a timestamp, which is read in UTC.
 func (p DatePart) Of(unixMilli int64) int {
 	return p(time.UnixMilli(unixMilli).UTC())
 }

@@ -1,5 +1,5 @@
-// Package eventpath gives the paths in a query of events their meaning. Most paths lead into an event's data.
-// The others are _id, _timestamp, _text for a search, and _date.PART for a part of the timestamp.
+// Package eventpath defines what the paths in a query of events mean. Most paths lead into an event's data. The others
+// are _id, _timestamp, _text for a search, and _date.PART for a part of the timestamp.
 package eventpath
 
 import (
@@ -10,10 +10,10 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Text is the path of a search. In a filter.Match it stands for all the fields that a table searches.
+// Text is the path for a full-text search. In a filter.Match it stands for all of the table's search fields.
 const Text = "_text"
 
-// ValueAt returns what an event has at a path, for showing it.
+// ValueAt returns an event's value at a path, in the form to show to a user: a list stays one value.
 func ValueAt(event column.Event, path string) rawjson.Value {
 	switch path {
 	case column.TimePath:
@@ -27,7 +27,8 @@ func ValueAt(event column.Event, path string) rawjson.Value {
 	return rawjson.Pick(event.Data, path)
 }
 
-// Record returns one event for a filter that has been bound with BindTime. A search sees all of the event's text.
+// Record presents an event as a filter.Record, so that a filter can be matched against it. The filter must have been
+// bound with BindTime. A search looks at all of the event's data, and not only at the table's search fields.
 func Record(event column.Event) filter.Record {
 	return func(path string) []rawjson.Value {
 		switch {

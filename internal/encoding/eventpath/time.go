@@ -16,8 +16,8 @@ import (
 
 var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly}
 
-// ParseTime reads epoch milliseconds or RFC 3339. The text may leave out its zone, its seconds or its whole
-// time of day, and is then taken as UTC.
+// ParseTime reads a number as epoch milliseconds, or a string as RFC 3339. The string may leave out its zone, and is
+// then taken as UTC. Without a zone, it may also leave out its seconds or its whole time of day.
 func ParseTime(v rawjson.Value) (unixMilli int64, ok bool) {
 	if v.Type == gjson.Number {
 		return int64(math.Floor(v.Num)), InCalendar(v.Num)

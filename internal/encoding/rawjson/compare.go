@@ -42,8 +42,8 @@ func Compare(a, b Value) int {
 // isInteger reports whether a number is written with no fraction and no exponent.
 func isInteger(number Value) bool { return !strings.ContainsAny(number.Raw, ".eE") }
 
-// Normalize returns the JSON text of a value from canonical JSON, normalized so that equal values have the same text.
-// For example, 1, 1.0 and 1e0 all give 1. Numbers inside lists and objects are not normalized.
+// Normalize returns a JSON text for v that is the same for all equal values. For example, 1, 1.0 and 1e0 all give 1. v
+// must come from canonical JSON. Numbers inside lists and objects are not normalized.
 func Normalize(v Value) string {
 	if v.Type == gjson.Null {
 		return "null"

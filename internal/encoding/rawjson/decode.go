@@ -24,8 +24,8 @@ const (
 )
 
 // Decode reads one JSON value into target, with numbers as json.Number. It refuses invalid UTF-8 and unpaired
-// surrogates, which encoding/json would silently replace with U+FFFD. Its errors are faults for the user, in which
-// the argument what names the data, as in "the body".
+// surrogates, which encoding/json would silently replace with U+FFFD. Its errors are meant for the user. The first
+// argument is their name for the data, such as "the body".
 func Decode(what string, data []byte, target any) error {
 	if !utf8.Valid(data) {
 		return fault.New(fault.BadInput, "%s is not valid UTF-8", what)
@@ -62,7 +62,7 @@ func explainDecodeError(what string, err error) error {
 	return fault.New(fault.BadInput, "%s must be %s", what, describeKind(mismatch.Type.Kind()))
 }
 
-// describeKind names the JSON that decodes into a kind of Go value.
+// describeKind names the JSON type that a kind of Go value needs, for an error message.
 func describeKind(kind reflect.Kind) string {
 	switch kind {
 	case reflect.String:

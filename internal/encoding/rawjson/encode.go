@@ -99,7 +99,7 @@ func appendString(out []byte, text string) []byte {
 	return append(out, '"')
 }
 
-// stringToEscape is a string type that appendDecoded does not handle, so that Encode passes it to encoding/json.
+// stringToEscape makes Encode pass a string on to encoding/json, since appendDecoded does not handle this type.
 type stringToEscape string
 
 // Quote returns text as a JSON string.

@@ -8,7 +8,8 @@ import (
 	"github.com/graft/graft/engine/fault"
 )
 
-// Patch returns a copy of a canonical object in which a dotted path is set to value, or is removed if value is nil.
+// Patch returns a copy of a canonical object, with value stored at a dotted path. A nil value removes the path's last
+// key instead.
 //
 // If the object already has a key that contains dots, such as "a.b", the path a.b refers to that key. To create such
 // a key, escape the dot: a\.b.
@@ -47,8 +48,8 @@ func patch(object json.RawMessage, keys []string, value json.RawMessage) (json.R
 	return fields.JSON(), nil
 }
 
-// firstKey returns the key of fields at which a path starts, and the rest of the path. It prefers the longest existing
-// key that is made of several of the path's keys, joined by dots.
+// firstKey returns the key in fields at which a path starts, and the rest of the path. It prefers the longest existing
+// key: for the path a.b.c, it looks for "a.b.c", then for "a.b", and otherwise returns "a".
 func firstKey(fields Object, keys []string) (key string, rest []string) {
 	for n := len(keys); n > 1; n-- {
 		dotted := strings.Join(keys[:n], ".")

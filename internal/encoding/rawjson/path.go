@@ -25,8 +25,8 @@ func AppendFound(values []Value, text, path string) []Value {
 	return find(values, gjson.Parse(text), unescapeDots(path))
 }
 
-// unescapeDots removes the backslashes before dots. A search needs no escapes, since it tries every key as a prefix
-// of the path.
+// unescapeDots removes the backslashes before dots. find and pick need no escapes, since they try each key of an object
+// as a prefix of the path.
 func unescapeDots(path string) string { return strings.ReplaceAll(path, `\.`, ".") }
 
 // Parse returns the Value of valid JSON.

@@ -15,7 +15,7 @@ import (
 	"github.com/tidwall/gjson"
 )
 
-// MaxDepth is how deeply lists and objects may nest in a value.
+// MaxDepth is how deeply lists and objects may nest in a stored value, such as an event's data or a host's config.
 const MaxDepth = 32
 
 // Depth returns how deeply lists and objects nest in valid JSON. A scalar has depth 0.
@@ -46,7 +46,7 @@ func IsObject(raw []byte) bool { return len(raw) > 0 && raw[0] == '{' }
 // Object is a JSON object whose values are still encoded.
 type Object map[string]string
 
-// Merge combines the top-level keys of canonical objects. If several objects have a key, the last object's value wins.
+// Merge combines the top-level keys of canonical objects. If several objects share a key, the last object's value wins.
 // Nested objects are replaced, not merged.
 func Merge(objects ...json.RawMessage) Object {
 	merged := Object{}

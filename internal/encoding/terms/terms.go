@@ -4,8 +4,8 @@
 // in lower case: the word Web-12b has the parts web, 12 and b. In Chinese and Japanese, which are written without
 // spaces, each character is a part.
 //
-// A word of a query matches text that has the same parts in a row. To test that without storing positions, every two
-// neighbouring parts also form a term, called a pair: web-12 and 12-b.
+// A word of a query matches text that contains the same parts, one after another. To test that without storing
+// positions, every two neighbouring parts also form a term, called a pair: web-12 and 12-b.
 //
 // Terms gives the terms under which a text is indexed, and Query gives the terms to search for.
 package terms
@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// maxWordBytes is the length of the longest word that is indexed. The limit keeps out keys and certificates,
-	// which would add thousands of terms that nobody searches for.
+	// maxWordBytes is the length of the longest word that is indexed. The limit keeps out keys and certificates, which
+	// would add thousands of terms that nobody searches for. It does not apply to Chinese or Japanese text.
 	maxWordBytes = 512
 	// maxPartRunes is the length to which a longer part is cut.
 	maxPartRunes = 64
@@ -33,8 +33,8 @@ const (
 // The zero value is ready to use.
 type Scanner struct{ buffer []byte }
 
-// Each calls fn for each part of a text. pair is the previous part of the same word, a dash and this part, or nil for
-// the first part of a word. Both slices are valid only until fn returns.
+// Each calls fn for each part of a text. pair is the previous part and this part joined by a dash, as in web-12. It is
+// nil for the first part of a word. Both slices are valid only until fn returns.
 func (s *Scanner) Each(text string, fn func(part, pair []byte)) {
 	for word := range strings.FieldsSeq(text) {
 		if len(word) <= maxWordBytes || strings.ContainsFunc(word, isCJK) {
@@ -149,7 +149,7 @@ func Stems(text string) []string {
 	return stems
 }
 
-// Query returns the terms that a text must have to match every word of a query, sorted and without duplicates.
+// Query returns the terms that a text must contain to match every word of a query. They are sorted and distinct.
 func Query(query string) []string {
 	var terms []string
 	for word := range strings.FieldsSeq(query) {
@@ -165,7 +165,7 @@ func Query(query string) []string {
 	return slices.Compact(terms)
 }
 
-// Found returns a bit mask in which bit i is set if the text has terms[i]. It supports up to 64 terms.
+// Found returns a bit mask in which bit i is set if the text contains terms[i]. It supports up to 64 terms.
 func (s *Scanner) Found(terms []string, text string) uint64 {
 	if s.surelyHasNone(terms, text) {
 		return 0

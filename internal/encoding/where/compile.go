@@ -15,8 +15,8 @@ type Compiler struct {
 	// Source is the text that the tree was parsed from, for error messages.
 	Source Source
 	Moment *Moment
-	// ResolvePath returns the path that the subject of a condition stands for. If it is nil, a subject must be a
-	// field, and its path is its name.
+	// ResolvePath returns the path for a condition's subject, such as ram in "ram > 8". If ResolvePath is nil, the
+	// subject must be a field, and the field's name is the path.
 	ResolvePath func(subject *Term) (string, error)
 	// HasTimeCondition is set by Compile if a condition uses last(), temporal() or an event's timestamp.
 	HasTimeCondition bool
@@ -56,7 +56,7 @@ func (c *Compiler) compileConjunction(tree conjunction) (filter.Filter, error) {
 	return all, nil
 }
 
-// compileCondition leaves any "not" in front of the condition to its caller.
+// compileCondition compiles a condition without any "not" in front of it. The caller applies the "not".
 func (c *Compiler) compileCondition(tree condition) (filter.Filter, error) {
 	switch {
 	case tree.Brackets != nil:
@@ -79,7 +79,7 @@ var opsBySign = map[string]filter.Op{
 // likeToGlob turns SQL's wildcards (% and _) into a glob's (* and ?). A like pattern may use either kind.
 var likeToGlob = strings.NewReplacer(`\\`, `\\`, `\%`, `%`, `\_`, `_`, `%`, `*`, `_`, `?`)
 
-// leadingZerosAdvice is for a number such as 007, the only kind of literal that cannot be encoded as JSON.
+// leadingZerosAdvice is the advice for a number such as 007. No other literal can fail to be encoded as JSON.
 const leadingZerosAdvice = "put a number with leading zeros in single quotes"
 
 func (c *Compiler) compileTest(subject *Term, test *test) (filter.Filter, error) {

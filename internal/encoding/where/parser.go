@@ -14,7 +14,7 @@ import (
 
 const maxTextBytes = 256 << 10
 
-// A path is a list of keys joined by dots. A key in double quotes or backticks may have any characters.
+// A path is a list of keys joined by dots. A key in double quotes or backticks may contain any characters.
 const (
 	quotedKey = `"(?:[^"]|"")+"|` + "`[^`]+`"
 	firstKey  = `(?:[\pL\pN_@][\pL\pM\pN_-]*|` + quotedKey + `)`
@@ -87,7 +87,7 @@ func measureBrackets(tokens []lexer.Token) (deepest, unclosed int) {
 	return deepest, unclosed
 }
 
-// Source is a text to parse, with the words that its error messages need.
+// Source is a text to parse, together with the wording for error messages about it.
 type Source struct {
 	Text string
 	// Kind is what error messages call the text, such as "filter" or "query".

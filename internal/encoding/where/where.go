@@ -34,7 +34,7 @@ func parseFilterAt(text string, moment *Moment) (filter.Filter, error) {
 	return compiler.Compile(tree)
 }
 
-// Between returns a filter that matches if the field at path has a number in the range, both ends included.
+// Between returns a filter that matches if the field at path holds a number in the range, both ends included.
 func Between(path string, from, to int64) (filter.Filter, error) {
 	return filter.Between(path, strconv.AppendInt(nil, from, 10), strconv.AppendInt(nil, to, 10))
 }
@@ -42,7 +42,7 @@ func Between(path string, from, to int64) (filter.Filter, error) {
 // Moment is the time that a condition such as last('1h') counts back from.
 type Moment struct {
 	Now time.Time
-	// Used is set once a filter has depended on Now. Such a filter goes out of date as time passes.
+	// Used becomes true when a filter is compiled that depends on Now. Such a filter goes out of date as time passes.
 	Used bool
 	// clockSkew is how far the window of last() reaches beyond Now.
 	clockSkew time.Duration

@@ -63,7 +63,7 @@ type Details struct {
 	Scopes     []string
 }
 
-// draft returns a valid draft with a new id.
+// draft turns the details into a validated accounts.Draft, with a new id.
 func (d Details) draft() (accounts.Draft, error) {
 	contacts, err := d.contacts()
 	if err != nil {
@@ -110,7 +110,7 @@ func (d Details) contacts() ([]accounts.Contact, error) {
 	return contacts, nil
 }
 
-// NewAccount is an account that staff create.
+// NewAccount is a request by staff to create an account. Staff are callers who manage other people's accounts.
 type NewAccount struct {
 	Details
 	Tenant   string
@@ -142,7 +142,8 @@ func (s *Service) Create(ctx context.Context, session *cluster.Session, in NewAc
 	return cluster.Write(ctx, session, accounts.Create{Tenant: in.Tenant, Draft: draft})
 }
 
-// ContactChange is a request to put an address in a slot of an account. A nil Address empties the slot.
+// ContactChange is a request to set one of an account's addresses. Slot says which, such as the secondary e-mail
+// address. A nil Address empties the slot.
 type ContactChange struct {
 	Slot         accounts.Slot
 	Address      *string
@@ -151,7 +152,7 @@ type ContactChange struct {
 	Password     *string
 }
 
-// SetContact changes a contact of an account.
+// SetContact sets or removes an e-mail address or a phone number of an account.
 func (s *Service) SetContact(ctx context.Context, session *cluster.Session, id string, in ContactChange) (err error) {
 	command := accounts.SetContact{
 		Target:   accounts.Target{ID: id},
@@ -173,7 +174,8 @@ func (s *Service) SetContact(ctx context.Context, session *cluster.Session, id s
 	return err
 }
 
-// proofOf returns the hash of an optional request token, by which a command finds the verified code.
+// proofOf returns the hash of a request token, or nil if there is no token. A command uses the hash to look up the
+// one-time code that the caller has verified.
 func proofOf(requestToken *string) []byte {
 	if requestToken == nil {
 		return nil

@@ -36,7 +36,8 @@ import (
 type Config struct {
 	Node   *cluster.Node
 	Logger *slog.Logger
-	// Print, if set, receives each message whose tenant has no channel to send it through.
+	// Print, if set, receives a message in place of its recipient when the tenant has no channel to send it through. A
+	// channel is a mail server, or a webhook for SMS.
 	Print func(to, text string)
 }
 
@@ -48,7 +49,7 @@ type Service struct {
 	addresses *ratelimit.Limiter[netip.Prefix]
 	// subgraphTokens caches the results of Vouch.
 	subgraphTokens *bytelru.Cache[string, subgraphToken]
-	// signer caches the unsealed signing key.
+	// signer caches the decrypted signing key.
 	signer atomic.Pointer[token.Signer]
 
 	stop  context.CancelFunc
@@ -131,7 +132,7 @@ func readState[T any](
 	})
 }
 
-// unseal decrypts and decodes a value that a node of this cluster has sealed.
+// unseal decrypts and decodes a value that a node of this cluster has encrypted with Node.Seal.
 func unseal[T any](s *Service, sealed []byte) (T, error) {
 	var value T
 	plain, err := s.Node.Unseal(sealed)

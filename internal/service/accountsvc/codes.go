@@ -18,7 +18,8 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// CodeRequest is a request for a one-time code, with the details that only the holder of its token may see.
+// CodeRequest is a stored request for a one-time code. It adds the details that only the holder of the request token
+// may see.
 type CodeRequest struct {
 	*accounts.CodeRequest
 	RequestToken, To string
@@ -28,14 +29,14 @@ type CodeRequest struct {
 	tenant  *accounts.Tenant
 }
 
-// sealedCode is the content of accounts.CodeRequest.Sealed.
+// sealedCode is what accounts.CodeRequest.Sealed holds in encrypted form.
 type sealedCode struct {
 	To   string `cbor:"1,keyasint"`
 	Code string `cbor:"2,keyasint"`
 }
 
-// codeHash hashes a code with a key that is made from the request token. The prefix makes that key differ from the
-// token's plain hash, which is in the state.
+// codeHash hashes a code with a key that is made from the request token. The prefix "code " makes that key differ from
+// the token's plain hash, which is stored in the state.
 func codeHash(requestToken, code string) []byte {
 	hash := seal.KeyOf("code " + requestToken).Derive(code)
 	return hash[:]
@@ -144,7 +145,8 @@ func (s *Service) send(ctx context.Context, session *cluster.Session, request *C
 		return nil, err
 	}
 
-	// A retry gets the nonce of the first attempt, and so that attempt's token. Its own code was never recorded.
+	// A retried request gets back the nonce of its first attempt, and so the same token. The code that the retry has
+	// generated was never recorded, so it must not be printed.
 	if nonce == post.ID {
 		s.printIfNotQueued(post, letter)
 	}

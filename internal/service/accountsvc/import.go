@@ -69,7 +69,7 @@ func (in Import) Run(ctx context.Context, session *cluster.Session) (accounts.Im
 		}
 	}
 
-	// An import with problems creates nothing. It is still rehearsed, to find the problems of the other accounts.
+	// An import with problems creates nothing. It still gets a dry run, to find the problems of the other accounts.
 	if in.DryRun || command.Problems != nil {
 		return cluster.Rehearse(ctx, session, command)
 	}

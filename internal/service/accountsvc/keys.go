@@ -22,7 +22,7 @@ type NewKey struct {
 	RatePerMinute        *int32
 }
 
-// IssuedKey is a new API key. Token is its secret, of which only a hash is stored.
+// IssuedKey is a new API key. Token is the key's secret. The state stores only the token's hash.
 type IssuedKey struct{ ID, Token string }
 
 // Issue creates the key.
@@ -43,7 +43,7 @@ func (in NewKey) Issue(ctx context.Context, session *cluster.Session) (*IssuedKe
 	callersTenant := session.Caller().Tenant
 	tokenOf := func(id string) string { return token.Key(id, session.Secret(id)) }
 	proposedID := newID()
-	// A retry gets the id of the first attempt, and so the same token.
+	// A retried request gets back the id of its first attempt, and so the same token.
 	id, err := cluster.Write(ctx, session, accounts.CreateKey{
 		ID:        proposedID,
 		Hash:      seal.Hash(tokenOf(proposedID)),

@@ -26,7 +26,7 @@ const (
 	outboxPause = 25 * time.Millisecond
 )
 
-// SetChannel sets a tenant's channel for a medium. An empty route removes the channel.
+// SetChannel sets the channel through which a tenant sends e-mail or SMS. An empty route removes the channel.
 func (s *Service) SetChannel(
 	ctx context.Context, session *cluster.Session, tenant string, medium accounts.Medium, route courier.Route,
 ) (*accounts.Tenant, error) {
@@ -54,7 +54,7 @@ var channelMutations = map[accounts.Medium]string{
 	accounts.BySMS:   "setSmsChannel",
 }
 
-// route returns the unsealed settings of a tenant's channel. tenant is nil if it has been deleted.
+// route returns the decrypted settings of a tenant's channel. tenant is nil if the tenant has been deleted.
 func (s *Service) route(tenant *accounts.Tenant, medium accounts.Medium) (courier.Route, error) {
 	if tenant == nil || tenant.Channel(medium) == nil {
 		return courier.Route{}, fault.New(fault.NotFound,
@@ -64,8 +64,8 @@ func (s *Service) route(tenant *accounts.Tenant, medium accounts.Medium) (courie
 	return unseal[courier.Route](s, tenant.Channel(medium).Sealed)
 }
 
-// newPost seals a letter for the outbox. If the tenant has no channel and Config.Print is set, the post stays
-// empty, and the letter is printed later instead.
+// newPost encrypts a letter for the outbox. If the tenant has no channel and Config.Print is set, the post carries no
+// letter, and printIfNotQueued prints the letter later instead.
 func (s *Service) newPost(
 	ctx context.Context, tenant *accounts.Tenant, medium accounts.Medium, letter courier.Letter,
 ) (accounts.Post, error) {
@@ -81,18 +81,18 @@ func (s *Service) newPost(
 	return post, err
 }
 
-// printIfNotQueued prints a letter that newPost has not sealed for the outbox.
+// printIfNotQueued passes a letter to Config.Print if newPost has left it out of the post.
 func (s *Service) printIfNotQueued(post accounts.Post, letter courier.Letter) {
 	if post.Sealed == nil {
 		s.Print(letter.To, letter.Text)
 	}
 }
 
-// runOutbox delivers each message at least once, whenever this node is the leader.
+// runOutbox delivers the outbox's messages while this node is the leader. A message may be delivered more than once.
 func (s *Service) runOutbox(ctx context.Context) {
-	var inFlight sync.Map // the set of the keys of the messages that are being delivered
+	var inFlight sync.Map // holds the key of each message that is being delivered
 	s.Node.WhileLeading(ctx, func(leading context.Context) {
-		// The deliveries get ctx, so that those which have begun can finish after the node has stopped leading.
+		// The deliveries get ctx instead of leading, so that they can finish after the node has stopped leading.
 		s.Node.Local().OnChange(leading, outboxPause, func() time.Duration { return s.dispatch(ctx, &inFlight) })
 	})
 }
@@ -159,7 +159,7 @@ func (s *Service) attemptDelivery(
 	return route.Deliver(ctx, message.Post.ID, message.Tenant, letter)
 }
 
-// settle records the outcome of a delivery. It retries until that has succeeded or ctx has ended.
+// settle records the outcome of a delivery. It retries the write until it succeeds or ctx ends.
 func (s *Service) settle(ctx context.Context, message *accounts.Message, outcome accounts.Delivery) {
 	command := accounts.Settle{Key: []byte(message.Key()), Outcome: outcome}
 	for ctx.Err() == nil {

@@ -35,8 +35,9 @@ func (s *Service) hashNewPassword(ctx context.Context, tenant *accounts.Tenant, 
 	return hash, err
 }
 
-// checkPassword returns the verdict on a password. It takes just as long if the login has no password. If the
-// password is right and its stored hash is outdated, it also returns a new hash.
+// checkPassword checks a password, and returns the verdict for a command to carry. A wrong password is not an error.
+// The check takes just as long if the login has no password. If the password is right and its stored hash is outdated,
+// checkPassword also returns a new hash.
 func (s *Service) checkPassword(
 	ctx context.Context, session *cluster.Session, challenge accounts.Challenge, text string,
 ) (guess accounts.Guess, rehash string, err error) {
@@ -56,7 +57,8 @@ func (s *Service) checkPassword(
 			return err
 		}
 
-		// If there is no password, the decoy is hashed to take the time. Matching the decoy proves nothing.
+		// If the login has no password, a decoy hash is checked instead, so that the attempt takes the usual time.
+		// Matching the decoy proves nothing.
 		guess.Made = true
 		hash := challenge.Secrets.PasswordHash
 		matches := password.Matches(cmp.Or(hash, challenge.Decoy), text)
@@ -75,8 +77,8 @@ func (s *Service) checkPassword(
 	return guess, rehash, err
 }
 
-// checkOwnPassword returns the verdict on the password that an account gives to act on itself. It returns the zero
-// Guess if the caller is someone else, or has given no password.
+// checkOwnPassword checks the password of a caller who acts on their own account, and returns the verdict. It returns
+// the zero Guess if id is not the caller's account, or if the caller has given no password.
 func (s *Service) checkOwnPassword(
 	ctx context.Context, session *cluster.Session, id string, text *string,
 ) (accounts.Guess, error) {

@@ -24,8 +24,8 @@ func (s *Service) chargeAddressRate(session *cluster.Session) error {
 	return limitAddress(session, s.addresses.Take)
 }
 
-// limitAddress asks a method of the limiter how long the request's network must wait, and refuses the request if
-// it must. Staff are exempt, because a backend calls from one address for all its users.
+// limitAddress refuses a request if waitFor, a method of the limiter, says that the request's network address must
+// wait. Staff are exempt, because a backend calls from one address for all its users.
 func limitAddress(session *cluster.Session, waitFor func(netip.Prefix, ratelimit.Rate) time.Duration) error {
 	if session.Caller().May(access.Partly(accounts.WriteScope(""))) {
 		return nil

@@ -21,7 +21,7 @@ import (
 type Tokens struct {
 	AccessToken, RefreshToken string
 	ExpiresAt                 time.Time
-	// Account has only the fields that the holder of the access token may see.
+	// Account includes only the fields that the holder of the access token may see.
 	Account *accounts.Account
 }
 
@@ -40,8 +40,8 @@ func newSession(session *cluster.Session, device *string) accounts.NewSession {
 	}
 }
 
-// issueTokens commits a command that returns a Grant, and makes the tokens from that. family is the secret that
-// the session's refresh tokens share. It is empty if the command opens a new session.
+// issueTokens commits a command that returns a Grant, and makes the tokens from the Grant. family is the secret that
+// all refresh tokens of the sign-in session share. Pass "" if the command opens a new sign-in session.
 func (s *Service) issueTokens(
 	ctx context.Context, session *cluster.Session, command engine.Command[*accounts.Grant], family string,
 ) (*Tokens, error) {
@@ -86,7 +86,7 @@ func (s *Service) issueTokens(
 	}, nil
 }
 
-// claimsOf returns the claims of an access token: Graft's own, and those that the client adds.
+// claimsOf returns the JWT claims of an access token: Graft's own, and the extra claims that are set for the client.
 func claimsOf(grant *accounts.Grant) map[string]any {
 	claims := map[string]any{
 		"iss":    token.Issuer,

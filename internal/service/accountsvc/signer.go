@@ -12,8 +12,8 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// currentSigner returns the key that signs new tokens. It adds a key if there is none yet, or if the stored key
-// was sealed under another cluster secret.
+// currentSigner returns the key that signs new tokens. It adds a key if there is none yet, or if the stored key was
+// encrypted under another cluster secret.
 func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
 	const attempts = 2 // the second attempt loads the key that the first has added
 	for range attempts {
@@ -22,15 +22,16 @@ func (s *Service) currentSigner(ctx context.Context) (*token.Signer, error) {
 			return signer, err
 		}
 		if err := s.replaceSigningKey(ctx, keyID); err != nil {
-			// Even if the key's outcome is unknown, the caller's own write has not been sent, and can be retried.
+			// The error is Unavailable even if the key may have been added. The caller's own write has not been sent
+			// yet, so the caller can safely retry.
 			return nil, fault.New(fault.Unavailable, "no signing key could be made: %v", err)
 		}
 	}
 	return nil, fault.New(fault.Unavailable, "this node cannot open the signing key: try again")
 }
 
-// loadSigner returns the signing key in this node's copy of the state. signer is nil if that key cannot be
-// unsealed. If there is no key at all, keyID is empty too.
+// loadSigner returns the signing key in this node's copy of the state. signer is nil if that key cannot be decrypted.
+// If there is no key at all, keyID is empty too.
 func (s *Service) loadSigner() (signer *token.Signer, keyID string, err error) {
 	var key *accounts.SigningKey
 	err = s.Node.Local().View(func(r kv.Reader) error {
@@ -67,7 +68,7 @@ func (s *Service) replaceSigningKey(ctx context.Context, oldID string) error {
 	return err
 }
 
-// addSigningKey generates the command's two keys, and commits it.
+// addSigningKey fills the command's Key and Next with new keys, and commits the command.
 func (s *Service) addSigningKey(
 	ctx context.Context, session *cluster.Session, command accounts.AddSigningKey,
 ) (id string, err error) {

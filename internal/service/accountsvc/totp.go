@@ -78,7 +78,7 @@ func (s *Service) BeginTOTP(ctx context.Context, session *cluster.Session, id, c
 		return nil, err
 	}
 
-	// A retry gets the secret of the first attempt, and must show that one.
+	// A retried request gets back the secret of its first attempt, and must show that secret instead of the new one.
 	secret, err = s.Node.Unseal(stored)
 	if err != nil || account == nil {
 		return nil, err
@@ -101,7 +101,7 @@ func totpLabel(account *accounts.Account) string {
 	return account.ID
 }
 
-// ConfirmTOTP makes the secret from BeginTOTP the account's second factor, if code is a current code of it.
+// ConfirmTOTP turns on the account's second factor, if code is valid now for the secret that BeginTOTP has generated.
 func (s *Service) ConfirmTOTP(ctx context.Context, session *cluster.Session, id, code string) error {
 	pending, err := cluster.Read(ctx, session, access.Nothing, func(r kv.Reader) ([]byte, error) {
 		return accounts.LoadSecrets(r, id).PendingTOTP, nil

@@ -1,8 +1,10 @@
 // Package cachesvc is the part of the cache that cannot be in the state machine, because it is not deterministic.
 // GraphQL and the memcached protocol both use the cache through it.
 //
-// Start reading at Service.Get in read.go, and at Service.Put in write.go. usage.go counts reads, and reports them
-// for the order of eviction. refresh.go loads missing and stale entries from a bucket's origin.
+// Start reading at Service.Get in read.go, and at Service.Put in write.go. usage.go counts reads, and reports them to
+// the state machine, which evicts the least recently used entries. refresh.go loads missing and stale entries from a
+// bucket's origin, which is an HTTP server. Before it asks the origin, a node takes the entry's claim: the sole right,
+// for a limited time, to refresh that entry.
 package cachesvc
 
 import (
@@ -31,7 +33,7 @@ type Service struct {
 	wakeReporter chan struct{} // tells runReports that a bucket has reads to report
 
 	loads        singleflight.Group // lets the readers of a missing entry share one load
-	refreshing   sync.Map           // has the cache.Name of each entry that is being refreshed
+	refreshing   sync.Map           // holds the cache.Name of each entry that is being refreshed
 	refreshSlots chan struct{}      // a semaphore of size maxRefreshes
 
 	ctx   context.Context // ends at Close

@@ -16,8 +16,8 @@ import (
 type Read struct {
 	Bucket string
 	Keys   []string
-	// Enough, unless it is 0, ends the read early, once the values add up to this many bytes. The result then
-	// covers only the first keys.
+	// Enough ends the read early, once the values add up to this many bytes. The result then covers only the first
+	// keys. 0 means no limit.
 	Enough int
 }
 
@@ -39,7 +39,7 @@ func Peek(ctx context.Context, session *cluster.Session, read Read) (*cache.Buck
 	return bucket, entries, err
 }
 
-// find looks the keys up in order, until it has Enough bytes.
+// find looks the keys up in order, until their values add up to Enough bytes.
 func (read Read) find(r kv.Reader, bucket *cache.Bucket, now engine.Instant) []*cache.Entry {
 	entries := make([]*cache.Entry, 0, len(read.Keys))
 	bytes := 0
@@ -54,7 +54,8 @@ func (read Read) find(r kv.Reader, bucket *cache.Bucket, now engine.Instant) []*
 		case entry != nil:
 			bytes += len(entry.Data)
 		case bucket.Origin != nil:
-			// The size of an entry that must be loaded is unknown. This guess ends the read after one round of loads.
+			// The size of an entry that must be loaded is unknown. This guess ends the read after about maxLoadsPerRead
+			// such entries, which can all be loaded at once.
 			bytes += read.Enough / maxLoadsPerRead
 		}
 	}
@@ -64,7 +65,7 @@ func (read Read) find(r kv.Reader, bucket *cache.Bucket, now engine.Instant) []*
 // Get returns for each key its entry or nil. It counts the hits and misses, and the entries count as recently used.
 //
 // If the bucket has an origin, Get loads the missing entries, and starts background refreshes of the stale ones.
-// loadErrs then has an element for each entry, which is nil unless loading that entry has failed.
+// loadErrs[i] is then the error from loading entries[i], or nil. Without an origin, loadErrs is nil.
 func (s *Service) Get(
 	ctx context.Context, session *cluster.Session, read Read,
 ) (entries []*cache.Entry, loadErrs []error, _ error) {
@@ -110,7 +111,7 @@ func chargeMemory(session *cluster.Session, entry *cache.Entry) error {
 	return session.Hold(len(entry.Data))
 }
 
-// GetOne is Get for a single key. It returns a failure to load the entry as its error.
+// GetOne is Get for a single key. If loading the entry from the origin fails, GetOne returns that error.
 func (s *Service) GetOne(ctx context.Context, session *cluster.Session, name cache.Name) (*cache.Entry, error) {
 	entries, loadErrs, err := s.Get(ctx, session, Read{Bucket: name.Bucket, Keys: []string{name.Key}})
 	if err != nil {

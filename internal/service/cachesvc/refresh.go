@@ -40,7 +40,8 @@ func (s *Service) SetOrigin(
 	return cluster.Write(ctx, session, cache.PutBucket{Name: bucket, NewOrigin: stored})
 }
 
-// sealOrigin checks an origin and encrypts its settings. For nil, it returns the empty value that removes an origin.
+// sealOrigin checks an origin and encrypts its settings. For nil it returns an empty cache.Origin, which tells
+// PutBucket to remove the bucket's origin.
 func (s *Service) sealOrigin(ctx context.Context, given *origin.Origin) (*cache.Origin, error) {
 	if given == nil {
 		return &cache.Origin{}, nil
@@ -138,8 +139,9 @@ func (s *Service) refresh(bucket *cache.Bucket, name cache.Name) {
 	_, _, _ = s.claimAndFetch(source, state.bucket, name)
 }
 
-// claimAndFetch tries to claim an entry. If it gets the claim, it asks the origin and commits the answer. written is
-// the entry that it has stored, if any. It returns only when this node's copy of the state includes these commands.
+// claimAndFetch tries to take an entry's claim, which is the sole right to refresh the entry. If it gets the claim, it
+// asks the origin and commits the answer. written is the entry that it has stored, if any. Unless it fails, it returns
+// only after this node has applied these writes.
 func (s *Service) claimAndFetch(
 	source origin.Origin, bucket *cache.Bucket, name cache.Name,
 ) (written *cache.Entry, claimed bool, _ error) {
@@ -210,7 +212,7 @@ func (s *Service) runLoad(bucket *cache.Bucket, name cache.Name) (*cache.Entry, 
 		return nil, err
 	}
 
-	// The time of two claims is enough to take over from one node that has died while it held the claim.
+	// Waiting for the length of two claims is enough to take over from a node that has died while it held the claim.
 	deadline := time.Now().Add(2 * bucket.RefreshTimeout)
 	for s.ctx.Err() == nil {
 		_, stateChanged := s.node.Local().Position()

@@ -12,8 +12,8 @@ import (
 	"github.com/graft/graft/internal/base/wait"
 )
 
-// Reads are reported only for a bucket that is at least half full, since the order of eviction does not matter
-// before that.
+// A report tells the state machine which keys this node has read, so that they are evicted later than others. Reads are
+// reported only for a bucket that is at least half full, since the order of eviction does not matter before that.
 const (
 	// busyReportInterval is the time between reports while a bucket is being written to, and so may evict entries.
 	busyReportInterval = 20 * time.Millisecond
@@ -23,7 +23,7 @@ const (
 	maxUnreported = 50_000
 )
 
-// Counts has the numbers of reads of a bucket on one node, since the node started. Each read is in exactly one count.
+// Counts tallies one node's reads of a bucket since the node started. Each read adds to exactly one of the counts.
 type Counts struct{ Hits, StaleHits, Misses int64 }
 
 // usage tracks this node's reads of one bucket.
@@ -39,7 +39,7 @@ type usage struct {
 	lastReportTime  time.Time
 }
 
-// Counts returns the numbers of this node's reads of a bucket.
+// Counts returns this node's hits and misses for a bucket.
 func (s *Service) Counts(bucket string) Counts {
 	u := s.findUsage(bucket)
 	if u == nil {

@@ -35,8 +35,9 @@ func (s *Service) PutAll(ctx context.Context, session *cluster.Session, commands
 	return err
 }
 
-// attachReads moves this node's unreported reads into a write, so that the write does not evict entries that have
-// just been read. It returns the usage that the reads were taken from, or nil.
+// attachReads takes the keys that this node has read but not yet reported, and puts them into command.Used. The write
+// then does not evict entries that have just been read. attachReads returns the usage that it took the keys from, or
+// nil.
 func (s *Service) attachReads(session *cluster.Session, command *cache.Put) *usage {
 	source := s.findUsage(command.Bucket)
 	if source == nil || !session.Caller().May(command.Needs()) {
@@ -53,8 +54,8 @@ func (s *Service) restoreReads(source *usage, keys []string) {
 	}
 }
 
-// DeletePrefix repeats a cache.DeletePrefix until it has visited every matching entry once. It returns the number
-// of entries.
+// DeletePrefix deletes the entries whose keys start with a prefix, and returns their number. One command deletes only a
+// batch, so the command is repeated until it has visited every matching entry once.
 func DeletePrefix(ctx context.Context, session *cluster.Session, command cache.DeletePrefix) (count int64, _ error) {
 	poll := cluster.NewPoll[cache.Deleted](session)
 	for {

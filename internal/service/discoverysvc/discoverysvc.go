@@ -1,4 +1,4 @@
-// Package discoverysvc joins the registered instances of services with the inventory's hosts that they run on.
+// Package discoverysvc looks up the host that each registered instance of a service runs on, in the inventory of hosts.
 // GraphQL and DNS both answer from the result. Start at Locate.
 package discoverysvc
 
@@ -22,8 +22,8 @@ type Instance struct {
 	Addresses []netip.Addr
 }
 
-// PlaceOf returns the place to register an instance at, given its host's name. If the host is in the inventory,
-// the place has the host's id, so that the instance follows a rename.
+// PlaceOf turns a host's name into the Place at which an instance is registered. If the host is in the inventory, the
+// Place includes the host's id, so that the instance stays with the host when the host is renamed.
 func PlaceOf(inv *hosts.Inventory, name string) services.Place {
 	if host := inv.Host(name); host != nil {
 		return services.Place{HostName: host.Name, HostID: host.ID}
@@ -44,7 +44,7 @@ func Find(state kv.Reader, caller access.Caller, service services.Name, number u
 	return locate(hosts.Read(state), registered), nil
 }
 
-// OnHost returns the instances that run on a host, leaving out the services that the caller may not read.
+// OnHost returns the instances that run on a host. It leaves out an instance if the caller may not read its service.
 func OnHost(state kv.Reader, caller access.Caller, host *hosts.Host, includeUnhealthy bool) []*Instance {
 	all := services.At(state, services.Place{HostName: host.Name, HostID: host.ID}, "")
 	readable := slices.DeleteFunc(all, func(instance *services.Instance) bool {
@@ -76,8 +76,8 @@ func locate(inv *hosts.Inventory, registered *services.Instance) *Instance {
 	return &Instance{Instance: registered, Machine: machine, Addresses: addressesOf(registered, machine)}
 }
 
-// addressesOf prefers the address that the instance was registered with, then the addresses of its machine
-// (which may be nil), and then a host name that is itself an IP address.
+// addressesOf returns the first of these that exists: the address that the instance was registered with, the addresses
+// of its machine, or its host name if that is an IP address. machine may be nil.
 func addressesOf(instance *services.Instance, machine *hosts.Host) []netip.Addr {
 	if address, err := netip.ParseAddr(instance.Address); err == nil {
 		return []netip.Addr{address.Unmap()}

@@ -23,8 +23,8 @@ import (
 
 // All returns every domain. Callers must not change the result.
 //
-// Add a new domain at the end. A bootstrap goes through the domains in this order, and stored cursors
-// record how far it has come.
+// Add a new domain at the end. A bootstrap, which sends a new consumer of the feed all existing records, goes through
+// the domains in this order. Stored cursors refer to positions in that order.
 var All = sync.OnceValue(func() []engine.Domain {
 	return []engine.Domain{
 		hosts.Describe(),
@@ -40,7 +40,8 @@ var All = sync.OnceValue(func() []engine.Domain {
 	}
 })
 
-// Handlers returns the commands and chores of every domain.
+// Handlers returns the handlers of every domain's commands, including its chores (the commands that the leader proposes
+// by itself).
 func Handlers() []engine.Handler {
 	return collect(func(d engine.Domain) []engine.Handler { return d.Handlers })
 }
@@ -61,7 +62,7 @@ func ParseScopes(texts []string) ([]access.Scope, error) {
 	return access.Parse(texts, scopeDomains())
 }
 
-// collect joins one list of each domain.
+// collect calls listOf for each domain, and concatenates the results.
 func collect[T any](listOf func(engine.Domain) []T) []T {
 	var all []T
 	for _, domain := range All() {

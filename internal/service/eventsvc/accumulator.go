@@ -8,13 +8,14 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// accumulator computes aggregates of one field for all the groups of one worker. Groups are given by their ids.
+// accumulator computes aggregates of one field for all the groups of one worker. Its methods identify a group by its
+// id, which counts from 0.
 type accumulator interface {
 	// grow extends the accumulator to groupCount groups. It returns false if the query's memory budget is exceeded.
 	grow(groupCount int) bool
 	// add adds each rows[i] to the group groups[i].
 	add(c *chunk, rows []uint16, groups []int32)
-	// merge adds each group i of another worker's accumulator to this accumulator's group into[i].
+	// merge adds another worker's results. Group i of other is added to group into[i] of this accumulator.
 	merge(other accumulator, into []int32)
 	// value returns a group's result.
 	value(group int, a Aggregate) rawjson.Value

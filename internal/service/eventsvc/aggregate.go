@@ -21,7 +21,7 @@ const (
 	SumOfSquares  Func = "SUM_OF_SQUARES"
 	Variance      Func = "VARIANCE"
 	StdDeviation  Func = "STD_DEVIATION"
-	// Numbers counts the numbers in a field, including each number in a list. Count counts events.
+	// Numbers counts the numbers in a field, including each number in a list. Count, in contrast, counts events.
 	Numbers Func = "NUMBERS"
 )
 
@@ -32,7 +32,7 @@ type Aggregate struct {
 	Path string
 	// Percent says which Percentile is wanted, from 0 to 100.
 	Percent float64
-	// OrText makes Min and Max compare the strings of a group that has no number.
+	// OrText makes Min and Max fall back to comparing strings if a group holds no number.
 	OrText bool
 }
 

@@ -20,13 +20,14 @@ type NumberedEvent struct {
 	Number uint64
 }
 
-// EventsOfChanges returns the events that each change in the feed stands for, leaving out those that fail the filter or no
-// longer exist. The changes must be in the order of the feed. It runs one query for each table.
+// EventsOfChanges returns, for each change in the feed, the events that the change stands for. It leaves out events
+// that fail the filter or no longer exist. The changes must be in the order of the feed. It runs one query for each
+// table.
 func (s *Service) EventsOfChanges(
 	ctx context.Context, session *cluster.Session, changes []*feed.Change, f filter.Filter,
 ) ([][]NumberedEvent, error) {
 	runs := make([]*events.Run, len(changes))
-	selections := map[uint64]Selection{} // by table id; each spans all the runs of its table
+	selections := map[uint64]Selection{} // by table id; each covers all the changes of its table
 	for i, change := range changes {
 		run := events.RunOf(change)
 		if run == nil {
@@ -63,7 +64,7 @@ func (s *Service) EventsOfChanges(
 	return lists, nil
 }
 
-// UnpackChanges is the feed's loader for events. A stored change names only a range of event numbers. UnpackChanges
+// UnpackChanges is the feedsvc.Loader for events. A stored change names only a range of event numbers. UnpackChanges
 // expands each stored change into one change for every event in that range that still exists.
 func (s *Service) UnpackChanges(
 	ctx context.Context, session *cluster.Session, stored []*feed.Change,

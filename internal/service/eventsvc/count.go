@@ -5,7 +5,8 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// count is a group's state for Count: the number of its events, or of those that have a value in the field.
+// count is a group's state for Count. It counts the group's events. If the aggregate names a field, it counts only the
+// events in which that field holds a value other than null.
 type count int64
 
 func addCounts(_ *query, states []count, field *column.Field, rows []uint16, groups []int32) {

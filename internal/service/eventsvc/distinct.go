@@ -12,9 +12,9 @@ import (
 // maxExactValues is how many distinct values a group may have before their count becomes an estimate.
 const maxExactValues = 1_000_000
 
-// distinct is a group's state for DistinctCount. It keeps a 64-bit hash of every value up to maxExactValues, and then
-// switches to a HyperLogLog sketch. Either way the result does not depend on the order of the values, so all nodes
-// give the same answer.
+// distinct is a group's state for DistinctCount. It keeps a 64-bit hash of each value. Beyond maxExactValues hashes, it
+// switches to a HyperLogLog sketch. Either way the result does not depend on the order of the values, so all nodes give
+// the same answer.
 type distinct struct {
 	hashes map[uint64]struct{}
 	sketch *hyperloglog.Sketch
@@ -34,7 +34,7 @@ func addDistinct(q *query, states []distinct, field *column.Field, rows []uint16
 		return buffer[start:]
 	})
 
-	// For each code, lastGroup has the group that the code was last added to, plus one so that 0 means none. Adding the
+	// lastGroup[code] is the id of the group that the code was last added to, plus one so that 0 means none. Adding the
 	// code to that group again would change nothing.
 	lastGroup := make([]int32, len(hashesByCode))
 	for i, row := range rows {
@@ -51,7 +51,7 @@ func addDistinct(q *query, states []distinct, field *column.Field, rows []uint16
 	}
 }
 
-// add returns false if the query's memory budget is exceeded.
+// add records the hash of a value. It returns false if the query's memory budget is exceeded.
 func (d *distinct) add(q *query, hash uint64) bool {
 	const emptyMapBytes, hashBytes = 150, 24
 	if d.sketch != nil {

@@ -1,7 +1,7 @@
 // Package eventsvc is the half of the events domain that runs outside the state machine. It executes every query of
-// events, whether the query came as GraphQL, as FQL or through Foxtrot's API. It also keeps the search index, and on
-// the leader it seals new events into blocks (seal.go). Package events stores the tables, and package column defines
-// the format of a block.
+// events, whether the query came as GraphQL, as FQL or through Foxtrot's API. It also keeps the search index. On the
+// leader it seals each table's tail: it turns the newest events, which are stored as plain rows, into a compressed
+// block (seal.go). Package events stores the tables, and package column defines the format of a block.
 //
 // # One query
 //
@@ -50,7 +50,7 @@ import (
 
 // Limits bounds what one query may use.
 type Limits struct {
-	// Time includes the wait for a free slot.
+	// Time is the time limit, which includes the wait for one of the maxRunning slots.
 	Time time.Duration
 	// Bytes is the query's memory budget.
 	Bytes int64

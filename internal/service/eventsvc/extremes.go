@@ -19,7 +19,8 @@ func addExtremes(_ *query, states []extremes, field *column.Field, rows []uint16
 	eachNumber(field, rows, groups, func(group int32, n *number) { states[group].add(n) })
 }
 
-// add rules most numbers out by their floats alone. It is small enough to be inlined into the loop over rows.
+// add updates the extremes with a number. For most numbers, comparing the floats shows that nothing changes. add is
+// small enough to be inlined into the loop over rows.
 func (e *extremes) add(n *number) {
 	if !e.hasNumber || n.float <= e.smallest.float || n.float >= e.largest.float {
 		e.addExactly(n)
@@ -88,7 +89,7 @@ func stringsOf(values []rawjson.Value) []string {
 	return texts
 }
 
-// addText returns false if the query's memory budget is exceeded.
+// addText updates the extremes with a string. It returns false if the query's memory budget is exceeded.
 func (e *textExtremes) addText(q *query, text string) bool {
 	bytesBefore := len(e.smallest) + len(e.largest)
 	if !e.hasText || text < e.smallest {

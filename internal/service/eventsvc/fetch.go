@@ -40,7 +40,7 @@ func (e *eventCollector) add(c *chunk, rows []uint16) {
 	}
 }
 
-// fetch returns the events that have the given numbers, keyed by number. It sorts the slice.
+// fetch returns the events with the given numbers, keyed by number. It sorts numbers in place.
 func (q *query) fetch(ctx context.Context, numbers []uint64) (map[uint64]column.Event, error) {
 	slices.Sort(numbers)
 	numbersBetween := func(from, to uint64) []uint64 {
@@ -80,7 +80,7 @@ func (s *Service) All(
 	})
 }
 
-// Get returns, for each id, the newest event that has the id, or nil if there is none.
+// Get returns, for each id, the newest event with that id, or nil if there is none.
 func (s *Service) Get(
 	ctx context.Context, session *cluster.Session, table string, ids []string,
 ) ([]*column.Event, error) {
@@ -110,7 +110,7 @@ func (s *Service) Get(
 	})
 }
 
-// locateNewest returns the location of the newest unexpired event with each id. Ids that no event has are left out.
+// locateNewest returns the location of the newest unexpired event with each id. It leaves out the ids it cannot find.
 func (q *query) locateNewest(ids []string) (map[string]events.Location, error) {
 	var wanted []events.Wanted
 	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
@@ -132,7 +132,7 @@ func (q *query) locateNewest(ids []string) (map[string]events.Location, error) {
 func (s *Service) Fields(ctx context.Context, session *cluster.Session, table string) (column.Catalog, error) {
 	selection := Selection{Table: table}
 	return runQuery(ctx, s, session, selection, func(ctx context.Context, q *query) (column.Catalog, error) {
-		// A full catalog takes no further paths. The parts are read in order, so that it always has the same ones.
+		// A full catalog takes no further paths. The parts are read in order, so that it always keeps the same paths.
 		catalog := column.Catalog{}
 		for _, part := range q.parts {
 			if err := ctx.Err(); err != nil {

@@ -12,8 +12,8 @@ import (
 	"github.com/graft/graft/internal/encoding/terms"
 )
 
-// filterRows returns the rows that pass a filter. Like the other functions in this file, it overwrites the given
-// slice, and keeps the rows in ascending order.
+// filterRows returns the rows that pass a filter. Like the other filters in this file, it overwrites rows with its
+// result, and keeps the rows in ascending order.
 func (q *query) filterRows(ctx context.Context, c *chunk, f filter.Filter, rows []uint16) []uint16 {
 	if len(rows) == 0 || ctx.Err() != nil {
 		return nil
@@ -64,7 +64,7 @@ func removeRows(rows, unwanted []uint16) []uint16 {
 	return kept
 }
 
-// oneIf returns 1 for true and 0 for false. It compiles to no branch.
+// oneIf returns 1 for true and 0 for false. The compiler turns it into code without a branch.
 func oneIf(b bool) uint8 {
 	if b {
 		return 1
@@ -78,7 +78,8 @@ func filterDictionary(field *column.Field, rows []uint16, holds func([]rawjson.V
 	if !slices.Contains(passes, 1) {
 		return nil
 	}
-	// Every row is written, and the next row overwrites one that has failed. An if would often be mispredicted.
+	// Every row is written to rows[kept], but kept advances only if the row passes. This avoids an if, which the CPU
+	// would often mispredict.
 	codes := field.Codes()
 	kept := 0
 	for _, row := range rows {
@@ -88,7 +89,7 @@ func filterDictionary(field *column.Field, rows []uint16, holds func([]rawjson.V
 	return rows[:kept]
 }
 
-// filterByWords returns the rows that have every word of a search. Each word may be in any of the fields.
+// filterByWords returns the rows that contain every word of a search. Each word may be in any of the fields.
 func filterByWords(fields []*column.Field, rows []uint16, match *filter.Comparison) []uint16 {
 	var scanner terms.Scanner
 	// A set of words is a bit mask, with one bit for each word of the search.
@@ -111,10 +112,10 @@ func filterByWords(fields []*column.Field, rows []uint16, match *filter.Comparis
 type interval struct{ low, high int64 }
 
 // matchingIntervals returns the ranges of units for which a comparison holds. For NE, it returns the ranges for which
-// the comparison does not hold. ok is false if there are so many operands that the dictionary is the faster way.
+// the comparison does not hold. ok is false if there are so many operands that filterDictionary would be faster.
 //
-// The ends of a range are found by binary search with rawjson.Compare, which is also how a row in a dictionary is
-// compared. So the result cannot depend on how a column happens to be stored.
+// The ends of a range are found by binary search with rawjson.Compare, which also compares the values of a dictionary
+// column. So the result cannot depend on how a column happens to be stored.
 func matchingIntervals(packed *column.Numbers, c *filter.Comparison) (intervals []interval, ok bool) {
 	const maxOperands = 16
 	if c.Op == filter.Exists {
@@ -174,7 +175,8 @@ func searchFirst(low, high int64, holds func(int64) bool) int64 {
 	return low
 }
 
-// searchLast is the mirror image of searchFirst: it returns the greatest such number, and holds must be true for low.
+// searchLast is the mirror image of searchFirst: it returns the greatest number for which holds is true. holds must be
+// true for low.
 func searchLast(low, high int64, holds func(int64) bool) int64 {
 	// The complement ^n reverses the order of numbers, and unlike -n it cannot overflow.
 	return ^searchFirst(^high, ^low, func(mirrored int64) bool { return holds(^mirrored) })

@@ -19,7 +19,8 @@ const (
 // Grouping asks for aggregates over groups of events, like SQL's group by.
 type Grouping struct {
 	Selection
-	// By has the paths of the fields whose values are a group's keys. If it is empty, all events form one group.
+	// By lists the paths of the fields to group by. Their values are a group's keys. If By is empty, all events form
+	// one group.
 	By         []string
 	Aggregates []Aggregate
 	// OmitNullKeys leaves out the groups in which any key is null.

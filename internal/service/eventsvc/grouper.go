@@ -10,15 +10,15 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// A group is identified by its label: each of its keys as JSON, with keySeparator before each key.
+// A group is identified by its label. The label joins the group's keys as JSON, with keySeparator before each key.
 const (
 	keySeparator = "\n"
 	// rootLabel is the label of the group that has no keys, and so holds all rows.
 	rootLabel = ""
 )
 
-// maxMemberships bounds the pairs of an event and its group in one part. An event whose key is a list is in one group
-// for each element, and several such keys multiply.
+// maxMemberships limits how often, in total, the events of one part may be put into a group. An event whose key is a
+// list goes into one group for each element. With several such keys, it goes into one for each combination.
 const maxMemberships = 2_000_000
 
 // grouper holds the groups that one worker has found, and their aggregates.
@@ -31,10 +31,11 @@ type grouper struct {
 	idByLabel map[string]int32
 
 	accumulators []accumulator
-	// accumulatorOf has, for each aggregate of the grouping, the index of the accumulator that computes it.
+	// accumulatorOf[i] is the index of the accumulator that computes the grouping's aggregate i.
 	accumulatorOf []int
 
-	// rowGroups has the group of each row of the current chunk. It and childBuffer are reused for every chunk.
+	// rowGroups[i] is the group of the current chunk's i-th selected row. childBuffer is scratch space for split. Both
+	// are reused for every chunk.
 	rowGroups   []int32
 	childBuffer []int32
 }
@@ -79,14 +80,16 @@ func (g *grouper) add(c *chunk) {
 	}
 }
 
-// split divides each parent group into children by one more key, and updates rowGroups. codes has each row's code in
-// the key's column. It returns the rows, in which a row with several keys is repeated, and the labels of the children.
-// If a limit is exceeded, it fails the query and returns nil.
+// split divides each parent group into child groups by one more key, and updates rowGroups. codes gives each row's code
+// in that key's column, and keysByCode gives the keys that a code stands for. split returns the rows and the children's
+// labels. A row with several keys is returned once for each key. If a limit is exceeded, split fails the query and
+// returns nil.
 func (g *grouper) split(
 	rows []uint16, parents []string, codes []uint16, keysByCode [][]string,
 ) ([]uint16, []string) {
-	// Each pair of a parent and a code has a cell. The cell holds the index of the pair's first child plus one, or 0
-	// if no row has had the pair yet. A slice of cells is faster, and a map is used only if there are too many.
+	// There is a cell for each pair of a parent and a code. The cell holds the index of the pair's first child plus
+	// one, or 0 until a row with that pair is seen. The cells are kept in a slice for speed, or in a map if there are
+	// too many.
 	const maxDenseCells = 1 << 16
 	var denseCells []int32
 	var sparseCells map[int]int32
@@ -132,8 +135,9 @@ func (g *grouper) split(
 	return rows, children.labels
 }
 
-// repeatRows appends a row again for each of its keys after the first. The groups of those keys directly follow the
-// group of the first key. If the rows become too many, repeatRows fails the query and returns false.
+// repeatRows handles the rows with several keys: it appends such a row once more for each key after the first. It
+// relies on the groups of a row's keys having consecutive indexes. If the rows become too many, repeatRows fails the
+// query and returns false.
 func (g *grouper) repeatRows(rows, codes []uint16, keysByCode [][]string) ([]uint16, bool) {
 	for i, firstGroup := range g.rowGroups[:len(rows)] {
 		row := rows[i]
@@ -157,7 +161,7 @@ type childLabels struct {
 	labels []string
 	// bytes is the memory that has been charged for the labels.
 	bytes int
-	// hasSeveralKeys is set if any row belongs to more than one child.
+	// hasSeveralKeys says that some row belongs to more than one child.
 	hasSeveralKeys bool
 }
 
@@ -257,7 +261,7 @@ func (g *grouper) rows() []Row {
 	return rows
 }
 
-// groupKeys returns the distinct values other than null, as normalized JSON, so that 5 and 5.0 are the same key.
+// groupKeys returns the distinct values, leaving out null. They are normalized JSON, so 5 and 5.0 are the same key.
 func groupKeys(values []rawjson.Value) []string {
 	var keys []string
 	for _, value := range values {

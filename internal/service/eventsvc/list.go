@@ -20,7 +20,7 @@ type Listing struct {
 	Selection
 	// Order is the sort order. By default, the newest event comes first.
 	Order []Order
-	// After, if set, is the cursor of the event after which the page starts.
+	// After, if set, is an event's cursor. The page starts after that event.
 	After         string
 	Offset, Limit int
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// NewestByName returns, for each name, the newest events that have that name in the field at path, up to limit. Names are
-// compared without regard to case. It reads the table once for all names, such as for a whole page of hosts.
+// NewestByName returns, for each name, up to limit of the newest events whose field at path holds that name. Names are
+// compared without regard to case. It reads the table only once, even for the names of a whole page of hosts.
 func (s *Service) NewestByName(
 	ctx context.Context, session *cluster.Session, selection Selection, path string, names []string, limit int,
 ) ([][]column.Event, error) {
@@ -52,7 +52,7 @@ func (s *Service) NewestByName(
 		}
 		lists := make([][]column.Event, len(names))
 		for i, name := range names {
-			// A name that is given twice has its hits at only one of its positions.
+			// If a name is given twice, its hits were collected only at its last position.
 			lists[i] = eventsOfHits(found, hits[positions[strings.ToLower(name)]])
 		}
 		return lists, nil
@@ -62,7 +62,7 @@ func (s *Service) NewestByName(
 // namePositions maps each wanted name, in lower case, to its position in the caller's list.
 type namePositions map[string]int
 
-// find returns the positions of the wanted names that are among the values, each once.
+// find returns the position of each wanted name that occurs among the values. No position is repeated.
 func (p namePositions) find(values []rawjson.Value) []int {
 	var positions []int
 	for _, value := range values {
@@ -74,7 +74,7 @@ func (p namePositions) find(values []rawjson.Value) []int {
 	return positions
 }
 
-// splitRows returns the rows that have each name in a field, by the name's position.
+// splitRows groups rows by the wanted names that they hold in a field. The result is keyed by the name's position.
 func (p namePositions) splitRows(field *column.Field, rows []uint16) map[int][]uint16 {
 	positionsByCode := mapCodes(field, rows, p.find)
 	if !slices.ContainsFunc(positionsByCode, func(positions []int) bool { return positions != nil }) {

@@ -18,13 +18,14 @@ type number struct {
 	// The exact value is units / 10^scale, unless text is set.
 	units int64
 	scale int
-	// text is the number as JSON, if it has an exponent or too many digits for units.
+	// text is the number as JSON. It is set only if the number has an exponent, or too many digits to fit in units.
 	text string
 }
 
 // numbersOf returns the numbers among the values. It skips those that are beyond the range of a float64.
 func numbersOf(values []rawjson.Value) []number {
-	// Exact arithmetic could be very slow on a longer number, or on a zero with a huge exponent.
+	// A number longer than maxDigits, or a zero with a huge exponent, could make exact arithmetic very slow. So such a
+	// number is replaced by its float64.
 	const maxDigits = 100
 	var numbers []number
 	for _, value := range values {
@@ -44,8 +45,8 @@ func numbersOf(values []rawjson.Value) []number {
 	return numbers
 }
 
-// eachNumber calls fn with each number that the rows have in a field, and with the row's group. groups[i] is the group
-// of rows[i]. fn must not keep the pointer, because the number is reused.
+// eachNumber calls fn for each number that the rows hold in a field, and passes the row's group with it. groups[i] is
+// the group of rows[i]. fn must not keep the pointer, because the number is reused.
 func eachNumber(field *column.Field, rows []uint16, groups []int32, fn func(group int32, n *number)) {
 	if packed := field.Numbers; packed != nil {
 		units := packed.Units()
@@ -73,7 +74,7 @@ func eachNumber(field *column.Field, rows []uint16, groups []int32, fn func(grou
 	}
 }
 
-// value returns the number as JSON. A number in units is written without trailing zeros after the decimal point.
+// value returns the number as JSON. Unless n.text is set, trailing zeros after the decimal point are dropped.
 func (n *number) value() rawjson.Value {
 	if n.text != "" {
 		return rawjson.Parse(n.text)

@@ -21,8 +21,8 @@ const (
 	numberBytes = 10
 )
 
-// distribution is a group's state for Percentile. It keeps every number up to maxExactNumbers, and then switches to a
-// DDSketch. Either way the result does not depend on the order of the numbers, so all nodes give the same answer.
+// distribution is a group's state for Percentile. It keeps each number. Beyond maxExactNumbers of them, it switches to
+// a DDSketch. Either way the result does not depend on the order of the numbers, so all nodes give the same answer.
 type distribution struct {
 	numbers []float64
 
@@ -37,7 +37,8 @@ func addDistributions(q *query, states []distribution, field *column.Field, rows
 	q.charge(bytes)
 }
 
-// add returns the memory to charge for the number. A sketch is covered by the charge for the numbers that it replaced.
+// add records a number, and returns the memory to charge for it. Once there is a sketch, that is 0: the charge for the
+// exact numbers is never refunded, and covers the sketch.
 func (d *distribution) add(x float64) (bytes int) {
 	if d.sketch == nil && len(d.numbers) < maxExactNumbers {
 		d.numbers = append(d.numbers, x)
@@ -94,7 +95,8 @@ func (d *distribution) value(a Aggregate) rawjson.Value {
 	return rawjson.Float(below + (above-below)*fraction)
 }
 
-// estimate returns a percentile from the sketch. The percentiles 0 and 100 are exact, and no other lies outside them.
+// estimate returns a percentile from the sketch. The percentiles 0 and 100 are exact, and every estimate is kept
+// between those two.
 func (d *distribution) estimate(percent float64) float64 {
 	switch percent {
 	case 0:

@@ -116,7 +116,7 @@ func (b *Buckets) startOfDay(year int, month time.Month, day int) int64 {
 		return nextChange.UnixMilli()
 	}
 
-	// If the clocks pass 00:00 twice, time.Date may give the second time. The first is 00:00 at the earlier offset.
+	// If 00:00 comes twice, time.Date may give the later one. The earlier is 00:00 at the offset before the change.
 	beforeChange := lastChange.Add(-time.Second)
 	justChanged := !lastChange.IsZero() && midnight.Sub(lastChange) < time.Hour
 	if justChanged && beforeChange.Day() == midnight.Day() {
@@ -135,7 +135,7 @@ func (b *Buckets) assignCodes(field *column.Field, rows []uint16) (codes []uint1
 	return field.Codes(), mapCodes(field, rows, b.startsOf)
 }
 
-// startsOf returns the distinct starts of the buckets of those values that are times.
+// startsOf returns the start of the bucket for each value that is a time, without duplicates.
 func (b *Buckets) startsOf(values []rawjson.Value) []string {
 	var starts []string
 	for _, value := range values {
@@ -149,8 +149,9 @@ func (b *Buckets) startsOf(values []rawjson.Value) []string {
 
 // assignPackedCodes is assignCodes for a column of epoch milliseconds, such as the events' timestamps.
 //
-// Asking the calendar for each row would be slow, so buckets are cached by slot. A slot is at most a quarter of an
-// hour, since zones differ by multiples of that, and so a slot nearly always lies within one bucket.
+// Asking the calendar for each row would be slow. So time is cut into slots of equal length, and each slot's bucket is
+// cached. A slot is at most a quarter of an hour long. Time zones differ by multiples of that, so a slot nearly always
+// lies within one bucket.
 func (b *Buckets) assignPackedCodes(packed *column.Numbers, rows []uint16) (codes []uint16, keysByCode [][]string) {
 	type bucket struct {
 		start, end int64
@@ -168,7 +169,7 @@ func (b *Buckets) assignPackedCodes(packed *column.Numbers, rows []uint16) (code
 	codes = make([]uint16, len(units))
 	keysByCode = [][]string{nil} // code 0 is for the rows that have no time
 
-	// These are the previous row's, and usually fit the next row too.
+	// The previous row's bucket and slot usually fit the next row too.
 	var current bucket
 	var slotStart int64
 	for _, row := range rows {

@@ -126,8 +126,8 @@ func (q *query) runOf(selection Selection) *events.Run {
 	return &events.Run{Table: q.table.ID, To: q.table.Next}
 }
 
-// partsInRange returns the table's parts, cut to a run, without those whose timestamps have all expired or cannot
-// match the filter.
+// partsInRange returns the table's parts, trimmed to the run's range of event numbers. It leaves out a part if all its
+// events have expired, or if its timestamps cannot match the filter.
 func (q *query) partsInRange(r kv.Reader, run *events.Run) []events.Part {
 	if run.Table != q.table.ID {
 		return nil // the run is from a deleted table that had the same name

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Row is one row of a result. For a group, it has the group's keys followed by its aggregates.
+// Row is one row of a result. A group's row holds the group's keys, followed by its aggregates.
 type Row []rawjson.Value
 
 // Sort is one sort key for SortRows.

@@ -19,7 +19,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// chunk is an opened part, with the rows of it that a query has selected.
+// chunk is a part that has been opened for reading, together with the rows that the query has selected in it.
 type chunk struct {
 	column.Part
 	// firstNumber is the event number of the part's row 0.
@@ -39,8 +39,8 @@ func (c *chunk) field(path string) *column.Field {
 	})
 }
 
-// mapCodes calls fn with the values of each code in a column, and returns the results indexed by code. A code that
-// none of the rows has may be skipped, and then has the zero value.
+// mapCodes calls fn with the values of each code in a column, and returns the results indexed by code. It may skip a
+// code that none of the rows uses. That code's result is then the zero value.
 func mapCodes[T any](field *column.Field, rows []uint16, fn func([]rawjson.Value) T) []T {
 	// With this many rows for each code, finding the unused codes would cost more than it saves.
 	const rowsPerCode = 8
@@ -121,8 +121,8 @@ func catchPanic(fn func() error) (err error) {
 	return fn()
 }
 
-// readAll calls fn with all the events of a planned part, unfiltered. It uses a short view of the state of its own.
-// Since the query was planned, the part may have been sealed or merged into a larger block, so readAll looks the
+// readAll calls fn with all the events of a planned part, unfiltered. It opens its own short read transaction. Since
+// the query was planned, the part may have been sealed into a block, or merged into a larger one. So readAll looks the
 // events up by their numbers. The chunk is valid only until fn returns.
 func (q *query) readAll(planned events.Part, fn func(*chunk)) error {
 	buffers := workspaces.Get().(*workspace)
@@ -143,7 +143,7 @@ func (q *query) readAll(planned events.Part, fn func(*chunk)) error {
 	})
 }
 
-// readMatching is like readAll, but the chunk has only the rows that have not expired and that pass the query's
+// readMatching is like readAll, but the chunk selects only the rows that have not expired and that pass the query's
 // filter. If there is no such row, fn is not called.
 func (q *query) readMatching(ctx context.Context, planned events.Part, fn func(*chunk)) error {
 	return q.readAll(planned, func(c *chunk) {

@@ -13,12 +13,13 @@ import (
 const (
 	// sealPause is the least time between two checks for tails to seal.
 	sealPause = 50 * time.Millisecond
-	// sealDelay is how long a tail may grow before it is sealed, unless it fills a block sooner. A busy table thus
-	// gets full blocks at once, and they never need to be merged.
+	// sealDelay is how long a tail may go on growing once it is large enough to seal. A tail that fills a whole block
+	// is sealed sooner. A busy table thus gets full blocks from the start, which never need to be merged.
 	sealDelay = time.Second
 )
 
-// runSealer seals the tails of tables into blocks whenever this node is the leader, until ctx ends.
+// runSealer turns each table's tail of plain rows into compressed blocks, whenever this node is the leader. It returns
+// when ctx ends.
 func (s *Service) runSealer(ctx context.Context) {
 	waitingSince := map[uint64]time.Time{} // by table id
 	s.node.WhileLeading(ctx, func(leading context.Context) {
@@ -32,8 +33,9 @@ func (s *Service) runSealer(ctx context.Context) {
 	})
 }
 
-// sealDueTails makes one block for each table whose tail is full or has waited for sealDelay. It takes and returns the
-// time, by table id, since which each tail that is large enough to seal has been waiting.
+// sealDueTails makes one block for each table whose tail is full or has waited for sealDelay. waitingSince says, by
+// table id, when each tail began to wait. It covers only the tails that are large enough to seal. sealDueTails returns
+// the map for the next call.
 func (s *Service) sealDueTails(ctx context.Context, waitingSince map[uint64]time.Time) map[uint64]time.Time {
 	var tables []*events.Table
 	_ = s.node.Local().View(func(r kv.Reader) error { // if the engine is closed, there is nothing to seal
@@ -88,7 +90,7 @@ func (s *Service) seal(ctx context.Context, name string) error {
 	if _, err := cluster.Write(ctx, session, draft.Build()); err != nil {
 		return err
 	}
-	// Authorize is called for its wait. Otherwise the next draft could be made from the same tail again.
+	// Authorize waits until this node has applied the write. Otherwise the next draft could be made from the same tail.
 	_, err = session.Authorize(ctx, events.ReadScope(name))
 	return err
 }

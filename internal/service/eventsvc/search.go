@@ -20,8 +20,8 @@ import (
 	"github.com/graft/graft/internal/encoding/terms"
 )
 
-// The search index has one document for each block, because indexing each event would take longer than all the rest of
-// ingestion. So the index only tells a query which blocks it can skip, and filterByWords matches the events in the
+// The search index holds one document for each block, because indexing each event would take longer than all the rest
+// of ingestion. So the index only tells a query which blocks it can skip, and filterByWords matches the events in the
 // other blocks.
 
 // WithSearch returns a filter that also requires the words of a search. If words is blank, it returns f unchanged.
@@ -38,12 +38,14 @@ func isSearch(c *filter.Comparison) bool {
 	return c.Op == filter.Match && c.Path == eventpath.Text
 }
 
-// isSearchable is false if the table's SearchFields are an empty list. Nil means that all fields are searched.
+// isSearchable reports whether a table can be searched. An empty list of SearchFields turns searching off, while nil
+// means that all fields are searched.
 func isSearchable(table *events.Table) bool {
 	return table.SearchFields == nil || len(table.SearchFields) > 0
 }
 
-// searchedFields returns the columns of a part that a search looks at.
+// searchedFields returns those of a part's columns that a search looks at. If the table names no SearchFields, these
+// are all columns except packed numbers.
 func searchedFields(table *events.Table, part column.Part) []*column.Field {
 	if table.SearchFields == nil {
 		return slices.DeleteFunc(part.AllFields(), func(field *column.Field) bool { return field.Numbers != nil })
@@ -55,7 +57,7 @@ func searchedFields(table *events.Table, part column.Part) []*column.Field {
 	return fields
 }
 
-// skipBlocksWithoutWords removes from the query's parts the blocks that lack a word which the filter requires.
+// skipBlocksWithoutWords drops a block from q.parts if the search index shows that it lacks a required word.
 func (q *query) skipBlocksWithoutWords(ctx context.Context) error {
 	var required []string
 	for _, conjunct := range filter.Conjuncts(q.where) {
@@ -74,12 +76,12 @@ func (q *query) skipBlocksWithoutWords(ctx context.Context) error {
 	return nil
 }
 
-// skipIndexSource tells the search index which blocks exist, and which words each block has.
+// skipIndexSource tells the search index which blocks exist, and which words each block contains.
 func skipIndexSource() search.SkipIndexSource {
 	return search.SkipIndexSource{Stamp: events.Stamp, Names: blockNames, Words: blockWords}
 }
 
-// blockName returns a block's name in the search index. The name has hashes of the block and of the table's search
+// blockName returns a block's name in the search index. The name includes hashes of the block and of the table's search
 // fields, so a block is indexed again when either changes.
 func blockName(table *events.Table, block events.Part) string {
 	fieldsHash := xxhash.Sum64String(strings.Join(table.SearchFields, "\x00"))

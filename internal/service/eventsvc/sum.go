@@ -60,7 +60,8 @@ func (s *sum) add(n *number) {
 	}
 }
 
-// rescale returns the units of the same number at a scale with extra decimals. It returns false if they overflow.
+// rescale multiplies units by 10^extraDecimals, to express the same number at a larger scale. It returns false if the
+// product does not fit in an int64.
 func rescale(units int64, extraDecimals int) (int64, bool) {
 	for ; extraDecimals > 0 && units != 0; extraDecimals-- {
 		if units > math.MaxInt64/10 || units < math.MinInt64/10 {
@@ -114,7 +115,7 @@ func (s *sum) value(a Aggregate) rawjson.Value {
 	return s.total()
 }
 
-// total returns the exact sum. If there is an overflow, it first moves the units into the overflow.
+// total returns the exact sum. If s.overflow is in use, total changes s: it moves s.units into s.overflow.
 func (s *sum) total() rawjson.Value {
 	if s.overflow == nil {
 		n := number{units: s.units, scale: s.scale}

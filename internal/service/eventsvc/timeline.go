@@ -8,10 +8,10 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Timeline has the aggregates of groups over time, as a chart needs them.
+// Timeline holds the aggregates of groups over time, as a chart needs them.
 type Timeline struct {
-	// Starts has the start of every bucket from the first event to the last, empty buckets included, in epoch
-	// milliseconds.
+	// Starts lists the start of each bucket, in epoch milliseconds. The buckets run from the first event to the last,
+	// and include the empty buckets in between.
 	Starts []int64
 	Lines  []Line
 }
@@ -19,12 +19,12 @@ type Timeline struct {
 // Line is one group of a Timeline.
 type Line struct {
 	Keys Row
-	// Points has the group's aggregates in each bucket, in the order of Timeline.Starts.
+	// Points holds the group's aggregates for each bucket, in the order of Timeline.Starts.
 	Points []Row
 }
 
-// GroupOverTime is like Group, but computes the aggregates separately for each time bucket. It leaves out the groups in which
-// any key is null.
+// GroupOverTime is like Group, but computes the aggregates separately for each time bucket. It leaves out the groups in
+// which any key is null.
 func (s *Service) GroupOverTime(
 	ctx context.Context, session *cluster.Session, grouping Grouping, buckets Buckets,
 ) (*Timeline, error) {
@@ -35,7 +35,7 @@ func (s *Service) GroupOverTime(
 		return &Timeline{}, err
 	}
 
-	// Each row has a group's keys, the start of a bucket, and the aggregates. The rows of one group are adjacent.
+	// Each row holds a group's keys, the start of a bucket, and the aggregates. The rows of one group are adjacent.
 	startColumn := len(grouping.By)
 	starts, err := s.bucketStarts(&buckets, rows, startColumn)
 	if err != nil {

@@ -13,8 +13,8 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Order is one sort key of a list of events. An event that lacks the field comes last. If the field is a list, the
-// event is sorted by the element that comes first in this direction. Events with equal keys are sorted by their
+// Order is one sort key of a list of events. An event that lacks the field comes last. If the field is a list, its
+// smallest element counts, or its largest if Descending is set. Events with equal keys are sorted by their event
 // numbers, in the direction of the first key.
 type Order struct {
 	Path       string
@@ -26,7 +26,7 @@ type ordering []Order
 
 var newestFirst = ordering{{Path: column.TimePath, Descending: true}}
 
-// hit is what a list needs in order to sort an event: the event's sort keys and its number.
+// hit stands for an event while a list is sorted. It holds only the event's sort keys and its number.
 type hit struct {
 	keys   []rawjson.Value
 	number uint64
@@ -98,10 +98,10 @@ type topHits struct {
 	limit int
 	// after is the position of the client's cursor, or nil. Only hits that come after it are wanted.
 	after *hit
-	// worst is the last of the best hits so far, or nil until limit hits have been found. No hit that comes after it
-	// can be in the result.
+	// worst is the last of the hits that trim has kept. It is nil until limit hits have been found. No hit that comes
+	// after it can be in the result.
 	worst *hit
-	// hits is unsorted, and may be longer than limit, until trim is called.
+	// hits holds the candidates. Between calls of trim, it is unsorted and may be longer than limit.
 	hits []hit
 }
 
@@ -143,7 +143,7 @@ func (t *topHits) mayHaveHit(part events.Part) bool {
 	return float64(part.Newest) >= low && float64(part.Oldest) <= high
 }
 
-// add collects those of the rows that may be among the best hits. It may reverse the slice.
+// add collects the rows that may be among the best hits. It may reverse rows in place.
 func (t *topHits) add(c *chunk, rows []uint16) {
 	keyReaders := make([]func(uint16) rawjson.Value, len(t.ordering))
 	for i, order := range t.ordering {
@@ -158,7 +158,7 @@ func (t *topHits) add(c *chunk, rows []uint16) {
 	packed := c.field(t.ordering[0].Path).Numbers
 	low, high := t.firstKeyRange()
 	for _, row := range rows {
-		// A packed number can rule the row out before any key is formatted as JSON.
+		// If the first key is a packed number, it can rule the row out before any key is formatted as JSON.
 		if packed != nil && packed.Kinds()[row] != 0 {
 			firstKey := float64(packed.Units()[row]) / math.Pow10(packed.Scale)
 			if firstKey < low || firstKey > high {

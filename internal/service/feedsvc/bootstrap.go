@@ -12,11 +12,12 @@ import (
 	"github.com/graft/graft/internal/service/domains"
 )
 
-// A bootstrap sends a new consumer the records that already exist, without holding a snapshot. It goes through
-// the sources in order, a piece at a time. Each piece is read at the head of the feed, once the consumer has had all
-// changes up to there. So the records that the consumer has are always as they were at its cursor.
+// A bootstrap sends a new consumer the records that already exist, without holding a snapshot. Each feed.Source lists
+// the records of one kind, and the bootstrap reads the sources in order, a piece at a time. A piece is read from the
+// current state, and only once the consumer has received every change up to that state. So the consumer's records are
+// always as they were at its cursor.
 
-// sources returns the sources of all kinds. Stored cursors hold their numbers, which count from 1.
+// sources returns the sources of all kinds. A stored cursor refers to a source by its place in this list, from 1.
 var sources = sync.OnceValue(func() []feed.Source {
 	var all []feed.Source
 	for _, kind := range domains.Kinds() {
@@ -25,24 +26,25 @@ var sources = sync.OnceValue(func() []feed.Source {
 	return all
 })
 
-// progress is how far a bootstrap has come. A cursor's Scan holds it: one byte for the source, and then the position.
+// progress is how far a bootstrap has come. It is stored in a cursor's Scan field: one byte for the source's number,
+// followed by the position.
 type progress struct {
 	source   int    // the number of the source that is being read, or 0 before the bootstrap has begun
-	position string // of the next record in that source
+	position string // the position of the next record in that source
 }
 
 func progressOf(cursor feed.Cursor) progress {
 	return progress{source: int(cursor.Scan[0]), position: cursor.Scan[1:]}
 }
 
-// at returns the cursor of a bootstrap that has made this progress at a commit.
+// at returns a bootstrap's cursor, which combines a commit's cursor with this progress.
 func (p progress) at(commit feed.Cursor) feed.Cursor {
 	commit.Scan = string([]byte{byte(p.source)}) + p.position
 	return commit
 }
 
-// mayHaveRecord reports whether a consumer at a cursor may already have been sent the record of a change. If it
-// has not, it does not need the change: a later piece brings the record as it is then.
+// mayHaveRecord reports whether the record that a change is about may already have been sent to a consumer at the
+// cursor. If not, the consumer does not need the change, because a later piece brings the record up to date.
 func mayHaveRecord(at feed.Cursor, change *feed.Change) bool {
 	if at.Scan == "" || change.Op == feed.Snapshot {
 		return true
@@ -61,7 +63,7 @@ func mayHaveRecord(at feed.Cursor, change *feed.Change) bool {
 	return min(positionOf(change.Key), positionOf(keyBefore)) < reached.position
 }
 
-// readPiece returns the next records of a bootstrap. The state must be at the cursor's commit.
+// readPiece returns the next records of a bootstrap. The last commit in state must be the commit that at refers to.
 func (r Reader) readPiece(state kv.Reader, at feed.Cursor, most int) feed.Batch {
 	const (
 		pieceBytes     = 1 << 20
@@ -103,7 +105,7 @@ func markAsSnapshot(record *feed.Change, kind feed.Kind, head feed.Cursor, now t
 	record.Kind = kind
 	record.Op = feed.Snapshot
 	record.Cursor = head
-	record.Index = math.MaxUint32 // so that its id sorts after those of the commit's own changes
+	record.Index = math.MaxUint32 // so that the record's id sorts after the ids of the commit's own changes
 	if record.UnixMilli == 0 {
 		record.UnixMilli = now.UnixMilli()
 	}

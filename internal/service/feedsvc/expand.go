@@ -10,12 +10,12 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// Loader unpacks the changes of a kind whose packed changes only refer to data that is stored elsewhere. It gets
-// a whole batch, so that it can load each piece of data once. For each change it returns the changes that it
-// stands for, and nil for a change of another kind.
+// Loader unpacks packed changes that hold only a reference to their data, such as a range of event numbers. Each Loader
+// handles one kind. It gets a whole batch, so that it can load each piece of data once. Element i of its result lists
+// the changes that stored[i] stands for, and is nil if stored[i] is of another kind.
 type Loader func(ctx context.Context, session *cluster.Session, stored []*feed.Change) ([][]*feed.Change, error)
 
-// expand unpacks a batch of stored changes that was read after a cursor, and returns the changes that are selected.
+// expand unpacks a batch of stored changes, and returns the selected ones. from is the cursor before the batch.
 func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch) (*Batch, error) {
 	loaded, err := r.load(ctx, stored.Changes)
 	if err != nil {
@@ -47,7 +47,7 @@ func (r Reader) expand(ctx context.Context, from feed.Cursor, stored feed.Batch)
 	return batch, nil
 }
 
-// load runs the Loader of each kind that has a packed change in a batch, and returns the results by kind.
+// load runs a kind's Loader if the batch holds a packed change of that kind. It returns the results by kind.
 func (r Reader) load(ctx context.Context, stored []*feed.Change) (map[feed.Kind][][]*feed.Change, error) {
 	var loaded map[feed.Kind][][]*feed.Change
 	for _, change := range stored {
@@ -66,8 +66,8 @@ func (r Reader) load(ctx context.Context, stored []*feed.Change) (map[feed.Kind]
 	return loaded, nil
 }
 
-// unpack has a change's domain unpack it. The state may be ahead of the change, so a domain reads only records
-// that never change, such as revisions.
+// unpack asks a packed change's domain for the changes that it stands for. The state may be newer than the change, so
+// the domain reads only records that never change, such as revisions.
 func (r Reader) unpack(ctx context.Context, packed *feed.Change) ([]*feed.Change, error) {
 	indirect := r.matchers[packed.Kind].Indirect
 	return cluster.Read(ctx, r.Session, access.Any, func(state kv.Reader) ([]*feed.Change, error) {
@@ -75,10 +75,11 @@ func (r Reader) unpack(ctx context.Context, packed *feed.Change) ([]*feed.Change
 	})
 }
 
-// timeOf returns the moment at which a change is judged: the time of its commit, or in a bootstrap the present.
+// timeOf returns the time from which a filter's last() counts back for a change. That is the time of the change's
+// commit, or the present for a record of a bootstrap.
 func (r Reader) timeOf(change *feed.Change) time.Time {
 	if change.Op == feed.Snapshot {
-		return r.Session.Now().Truncate(time.Second) // so that a piece's records share one filter
+		return r.Session.Now().Truncate(time.Second) // so that the filter is not compiled anew for each record
 	}
 	return time.UnixMilli(change.UnixMilli)
 }

@@ -1,8 +1,9 @@
 // Package feedsvc reads the change feed for its consumers. docs/guides/changes.md describes what they see.
 //
-// A consumer is no more than a cursor. Start with reader.go, which reads a bounded batch after a cursor, unpacks it
-// (expand.go) and filters it (selector.go). bootstrap.go first sends a new consumer the records that exist already,
-// and poll.go serves the members of consumer groups.
+// A consumer's only state is its cursor. Start with reader.go, which reads a bounded batch after a cursor, unpacks it
+// (expand.go) and filters it (selector.go). Unpacking is needed because one stored change, called packed, may stand for
+// the changes of many records. bootstrap.go first sends a new consumer the records that exist already, and poll.go
+// serves the members of consumer groups.
 package feedsvc
 
 import (
@@ -12,14 +13,15 @@ import (
 	"github.com/graft/graft/engine/feed"
 )
 
-// Change is a change that a consumer has selected.
+// Change is a change that matches a consumer's selection.
 type Change struct {
 	*feed.Change
-	// Entered is set if the record was not selected before, and Left if it still exists and is not selected now.
+	// Entered means that the record did not match the selection before the change. Left means that the record still
+	// exists, but no longer matches.
 	Entered, Left bool
 }
 
-// ID identifies the change, alike on every node. A later change has an id that sorts later as a string.
+// ID returns the change's id, which is the same on every node. As strings, ids sort in the order of their changes.
 func (c *Change) ID() string { return fmt.Sprintf("%s%08x%012x", c.Cursor, c.Index, c.Part) }
 
 // At returns when the change was committed.
@@ -33,20 +35,20 @@ func (c *Change) PreviousKey() *string {
 	return &c.OldKey
 }
 
-// Gone reports whether the record is not among those selected any more.
+// Gone reports whether the change takes the record out of the selection: the record is removed, or no longer matches.
 func (c *Change) Gone() bool {
 	return c.Left || c.Op == feed.Deleted || c.Op == feed.Expired || c.Op == feed.Evicted
 }
 
-// Batch has the changes of whole commits, or some records of a bootstrap, and the cursor that follows them.
+// Batch holds either the changes of whole commits, or some records of a bootstrap. Cursor is where to read on from.
 type Batch struct {
 	Cursor  feed.Cursor
 	Changes []*Change
-	// Reset is set at the start of a bootstrap: the consumer should drop the records that it has.
+	// Reset marks the start of a bootstrap: the consumer should drop the records that it holds.
 	Reset bool
-	// More is set if more can be read without waiting.
+	// More says that further changes can be read without waiting.
 	More bool
-	// Passed is set if the read has gone past any stored change, selected or not.
+	// Passed says that the read has moved past at least one stored change, whether or not that change was selected.
 	Passed bool
 }
 

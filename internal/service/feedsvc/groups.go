@@ -10,7 +10,7 @@ import (
 	"github.com/graft/graft/internal/encoding/where"
 )
 
-// GroupSelection is the changes that a consumer group is to get, as a request gives them.
+// GroupSelection says which changes a consumer group is to get, in the form in which a request states it.
 type GroupSelection struct {
 	// Kinds is nil for all kinds.
 	Kinds     []feed.Kind
@@ -21,8 +21,8 @@ type GroupSelection struct {
 
 // PutGroup creates or updates a consumer group. It fills in the command's Selection.
 //
-// Besides the scope for the group, the caller must be allowed to read every change that the group could select,
-// because the group's lag reveals how many such changes there are.
+// The caller needs the scope for the group, and must also be allowed to read every change that the group could select.
+// That is because the group's lag reveals how many such changes there are.
 func PutGroup(
 	ctx context.Context, session *cluster.Session, command propagation.PutGroup, selection GroupSelection,
 ) (*propagation.Group, error) {

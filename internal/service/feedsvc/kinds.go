@@ -18,7 +18,8 @@ var descriptions = sync.OnceValue(func() map[feed.Kind]*feed.Description {
 	return byKind
 })
 
-// describe returns how the changes of a kind are treated. A kind that this release does not know has the defaults.
+// describe returns the Description of a kind of change. For a kind that this release does not know, it returns one with
+// the defaults.
 func describe(kind feed.Kind) *feed.Description {
 	if description := descriptions()[kind]; description != nil {
 		return description
@@ -26,7 +27,8 @@ func describe(kind feed.Kind) *feed.Description {
 	return &feed.Description{Kind: kind}
 }
 
-// HasPrefix reports whether a record's key starts with a prefix, compared as the record's kind compares its keys.
+// HasPrefix reports whether a record's key starts with a prefix. If the kind defines FoldKey, for example to ignore
+// case, both are folded first.
 func HasPrefix(kind feed.Kind, key, prefix string) bool {
 	if prefix == "" {
 		return true

@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/engine/propagation"
 )
 
-// maxLagPages bounds the pages of the feed that are read to count one consumer's lag.
+// maxLagPages is the most pages of the feed that are read to count one consumer's lag.
 const maxLagPages = 16
 
 // Lag is how far a consumer is behind.
@@ -20,15 +20,15 @@ type Lag struct {
 	// Changes counts the changes that the consumer has yet to take, and Seconds is the age of the oldest.
 	Changes int64
 	Seconds float64
-	// AtLeast is set if the counting has stopped early.
+	// AtLeast says that counting stopped after maxLagPages, so Changes is only a lower bound.
 	AtLeast bool
-	// Bootstrapping is set if the consumer has yet to take some of the records that existed when it began.
+	// Bootstrapping says that the consumer is still being sent the records that existed when it began.
 	Bootstrapping bool
-	// Expired is set if the feed no longer reaches back to the consumer's checkpoint.
+	// Expired says that the feed no longer reaches back to the consumer's checkpoint, which is its stored cursor.
 	Expired bool
 }
 
-// GroupLag returns a group's lag. It checks no permission: the caller must be one who may see the group.
+// GroupLag returns a consumer group's lag. It checks no permission, so call it only for a user who may see the group.
 func (s *Service) GroupLag(ctx context.Context, group *propagation.Group) (*Lag, error) {
 	var checkpoints []feed.Cursor
 	for _, partition := range group.Partitions {
@@ -41,13 +41,14 @@ func (s *Service) GroupLag(ctx context.Context, group *propagation.Group) (*Lag,
 	return s.lag(ctx, group.Selection, checkpoints, isPending)
 }
 
-// SinkLag returns a sink's lag. It checks no permission: the caller must be an admin.
+// SinkLag returns a sink's lag. It checks no permission, so call it only for an admin.
 func (s *Service) SinkLag(ctx context.Context, sink *propagation.Sink) (*Lag, error) {
 	isPending := func(c *Change) bool { return IsPendingFor(sink, c) }
 	return s.lag(ctx, sink.Selection, []feed.Cursor{sink.Checkpoint}, isPending)
 }
 
-// IsPendingFor reports whether a sink has yet to deliver a selected change that comes after its checkpoint.
+// IsPendingFor reports whether a sink still has to deliver c, which must be a selected change after the sink's
+// checkpoint. It does not if c was already delivered as part of a large commit, or if sink.When rules c out.
 func IsPendingFor(sink *propagation.Sink, c *Change) bool {
 	if sink.Past != "" && c.ID() <= sink.Past {
 		return false
@@ -106,8 +107,8 @@ func (s *Service) lag(
 	return lag, nil
 }
 
-// oldestCommit returns the earliest commit among some checkpoints. It leaves out the bootstraps that have not
-// begun, since they are at no commit yet, and returns false if nothing else is left.
+// oldestCommit returns the earliest commit among some checkpoints. It ignores the checkpoint of a bootstrap that has
+// not begun, which is at no commit yet. found is false if there is no other checkpoint.
 func oldestCommit(checkpoints []feed.Cursor) (oldest feed.Cursor, found bool) {
 	for _, checkpoint := range checkpoints {
 		if checkpoint != feed.Origin() && (!found || checkpoint.Commit < oldest.Commit) {

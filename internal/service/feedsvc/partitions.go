@@ -10,7 +10,8 @@ import (
 	"github.com/graft/graft/engine/propagation"
 )
 
-// skipSteps returns the steps that move checkpoints past the commits that are known to have no change for them.
+// skipSteps returns the steps that move each partition's checkpoint past the commits that this poll has skipped. A
+// commit is skipped if it holds no change for the partition.
 func (p *polling) skipSteps() []propagation.Step {
 	var steps []propagation.Step
 	for i, partition := range p.group.Partitions {
@@ -22,7 +23,7 @@ func (p *polling) skipSteps() []propagation.Step {
 }
 
 // read reads the next changes of the member's partitions, beginning with the partitions that are furthest behind.
-// mustSkip is set if the poll can only get further once the skipped commits have been checkpointed.
+// mustSkip means that the poll cannot get further until it has stored checkpoints past the skipped commits.
 func (p *polling) read(ctx context.Context) (polled *Polled, mustSkip bool, _ error) {
 	polled = &Polled{}
 	byCursor := map[feed.Cursor][]int{} // partitions that are at the same cursor are read together
@@ -91,9 +92,10 @@ func (p *polling) partition(kind feed.Kind, key string) int {
 
 // stopsForRenames returns the partitions that must stop within a batch, each with the cursor at which it stops.
 //
-// A rename belongs to the partition of the record's new key. That partition stops before the rename until the old
-// key's partition has been checkpointed up to there. The old key's partition then stops until the rename has been
-// checkpointed. So the record's changes stay in order, and so do the changes under each of the two keys.
+// A rename belongs to the partition of the record's new key. That partition stops before the rename, until the
+// checkpoint of the old key's partition has reached the same point. The old key's partition in turn stops there until
+// the new key's checkpoint has passed the rename. So the record's changes stay in order, and so do the changes under
+// each of the two keys.
 func (p *polling) stopsForRenames(from feed.Cursor, batch *Batch) map[int]feed.Cursor {
 	stops := map[int]feed.Cursor{}
 	for _, c := range batch.Changes {
@@ -118,8 +120,8 @@ func (p *polling) stopsForRenames(from feed.Cursor, batch *Batch) map[int]feed.C
 	return stops
 }
 
-// changesOf returns a batch's changes in some partitions, up to where each partition stops. It also returns
-// which partitions have any.
+// changesOf returns those of a batch's changes that belong to the given partitions, up to each partition's stop.
+// hasChanges says which of the partitions got at least one change.
 func (p *polling) changesOf(
 	partitions []int, batch *Batch, stops map[int]feed.Cursor,
 ) (changes []*Change, hasChanges map[int]bool) {

@@ -23,7 +23,7 @@ const (
 // Poll is a request for changes by one member of a consumer group.
 type Poll struct {
 	propagation.Join
-	// First is how many changes the member wants, and Wait is how long it will wait for the first.
+	// First is how many changes the member wants. Wait is how long it will wait if there are none yet.
 	First int32
 	Wait  time.Duration
 }
@@ -43,17 +43,17 @@ type Polled struct {
 	Changes []*Change
 	// Receipt is what the member sends back once it has handled the changes. It is nil if there are no changes.
 	Receipt *string
-	// Partitions are those that the member owns.
+	// Partitions lists the group's partitions that the member owns.
 	Partitions []int32
 }
 
-// polling is a Poll while it runs.
+// polling is the state of a Poll that is being answered.
 type polling struct {
 	Reader
 	Poll
 	writes *cluster.Poll[engine.None]
 	group  *propagation.Group
-	// skipped has, by partition, how far this poll has read without finding a change.
+	// skipped records, for each partition, how far this poll has read without finding a change.
 	skipped map[int]propagation.Step
 }
 
@@ -127,7 +127,8 @@ func (p *polling) mustRenew() bool {
 	return !p.Session.Now().Before(renewAt)
 }
 
-// join adds the member or moves its deadline on, and checkpoints the commits that the poll has skipped.
+// join adds the member to the group, or extends its deadline. It also moves the checkpoints past the commits that the
+// poll has skipped.
 func (p *polling) join(ctx context.Context) error {
 	join := p.Join
 	join.Skips = append(join.Skips, p.skipSteps()...)
@@ -135,8 +136,8 @@ func (p *polling) join(ctx context.Context) error {
 	return err
 }
 
-// loadGroup reads the group as it is now, and checks that the caller may read all that it selects. Otherwise the
-// caller's checkpoints would pass over changes that another member may read.
+// loadGroup reads the group as it is now, and checks that the caller may read every change that the group selects.
+// Otherwise the caller would move the checkpoints past changes that it cannot see, and that another member should get.
 func (p *polling) loadGroup(ctx context.Context) error {
 	err := p.Session.ReadReauthorized(ctx, p.Needs(), func(state kv.Reader) (err error) {
 		p.group, err = propagation.NeedGroup(state, p.Group)
@@ -158,8 +159,9 @@ func (p *polling) loadGroup(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// awaitChange waits for a change of some kinds after a position. It also ends soon after any other commit, since a
-// commit that gives the member another partition changes no record.
+// awaitChange waits until a change of one of the kinds is committed after the position before, or until most has
+// passed. It also returns soon after any other commit. Such a commit may have given the member another partition, which
+// does not show as a change in the feed.
 func (s *Service) awaitChange(ctx context.Context, before engine.Position, kinds []feed.Kind, most time.Duration) {
 	const (
 		gatherTime     = 5 * time.Millisecond // for further changes to come
@@ -172,7 +174,7 @@ func (s *Service) awaitChange(ctx context.Context, before engine.Position, kinds
 	defer listener.Close()
 
 	position, moved := s.node.Local().Position()
-	if position.Cursor != before.Cursor { // this commit may have come before the listener
+	if position.Cursor != before.Cursor { // the listener may have started too late to see this commit
 		wait.Sleep(ctx, gatherTime)
 		return
 	}

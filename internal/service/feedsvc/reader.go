@@ -23,7 +23,8 @@ type Reader struct {
 	loaders map[feed.Kind]Loader
 }
 
-// keep reports whether a stored change may be of interest, and may be seen. It removes what the caller may not see.
+// keep reports whether a stored change could match the selection, and the caller is allowed to see it. It also removes
+// from the change any parts that the caller may not see.
 func (r Reader) keep(stored *feed.Change) bool {
 	caller := r.Session.Caller()
 	if !caller.May(stored.Needs) || !r.maySelect(stored) {
@@ -32,8 +33,8 @@ func (r Reader) keep(stored *feed.Change) bool {
 	return stored.Op == feed.Snapshot || Redact(caller, stored)
 }
 
-// VisibleKinds returns the selected kinds of which the caller may see any record. Changes of other kinds
-// do not wake the reader, and their trimming does not expire its cursor.
+// VisibleKinds returns the selected kinds in which the caller may see at least some records. Changes of other kinds do
+// not wake the reader, and its cursor does not expire when they are trimmed from the feed.
 func (r Reader) VisibleKinds() []feed.Kind {
 	kinds := []feed.Kind{} // nil would stand for all kinds
 	for _, source := range sources() {
@@ -44,8 +45,8 @@ func (r Reader) VisibleKinds() []feed.Kind {
 	return kinds
 }
 
-// Start returns the cursor to read from: after, or the present if after is nil. With bootstrap, it returns the
-// start of a bootstrap if after is nil or has expired.
+// Start returns the cursor to read from. That is after, or the head of the feed if after is nil. If bootstrap is true
+// and after is nil or has expired, Start returns the cursor that begins a bootstrap instead.
 func (r Reader) Start(ctx context.Context, after *feed.Cursor, bootstrap bool) (feed.Cursor, error) {
 	start, err := r.Session.FeedStart(ctx, access.Any, after, r.VisibleKinds())
 	hasNoCursor := after == nil && err == nil
@@ -55,8 +56,9 @@ func (r Reader) Start(ctx context.Context, after *feed.Cursor, bootstrap bool) (
 	return start, err
 }
 
-// Next returns what follows a cursor, without waiting. The first batch has whole commits, up to about most
-// changes. In a bootstrap that has caught up with the feed, a second batch has up to most current records.
+// Next returns one or two batches that follow a cursor, without waiting. The first holds whole commits, and its number
+// of changes is roughly limited by most. The second comes only in a bootstrap that has caught up with the feed. It
+// holds the next existing records, and most limits their number too.
 func (r Reader) Next(ctx context.Context, from feed.Cursor, most int) ([]*Batch, error) {
 	var stored []feed.Batch
 	var head feed.Cursor
@@ -115,8 +117,8 @@ func (r Reader) Page(ctx context.Context, from feed.Cursor, most int) (*Batch, e
 	return piece, nil
 }
 
-// Stream returns the batches from a cursor on, as they come. The first batch is empty, and tells the consumer
-// its cursor. The stream ends with ctx or with an error.
+// Stream yields the batches after a cursor, and waits for new ones. The first batch is empty, and tells the consumer
+// its cursor. The stream ends when ctx ends, or after an error.
 func (r Reader) Stream(ctx context.Context, from feed.Cursor) iter.Seq2[*Batch, error] {
 	return func(yield func(*Batch, error) bool) {
 		if from.Scan != "" {
@@ -134,7 +136,7 @@ func (r Reader) Stream(ctx context.Context, from feed.Cursor) iter.Seq2[*Batch, 
 func (r Reader) streamBootstrap(
 	ctx context.Context, from feed.Cursor, yield func(*Batch, error) bool,
 ) (_ feed.Cursor, finished bool) {
-	// A new bootstrap's first page is empty anyway.
+	// Send the empty first batch. A new bootstrap needs none, since its first page is empty anyway.
 	if from != feed.Origin() && !yield(&Batch{Cursor: from, More: true}, nil) {
 		return from, false
 	}
@@ -167,7 +169,7 @@ func (r Reader) streamLive(ctx context.Context, from feed.Cursor, yield func(*Ba
 			yield(nil, err)
 			return
 		}
-		// A batch whose changes have all been filtered out only moves the cursor. Once a second is enough for that.
+		// A batch whose changes have all been filtered out only moves the cursor, so at most one is sent each second.
 		filteredOut := len(batch.Changes) == 0 && len(stored.Changes) > 0
 		if filteredOut && time.Since(lastSent) < time.Second {
 			continue

@@ -26,15 +26,15 @@ const (
 // Selector decides which changes a consumer gets. It is a propagation.Selection whose filter has been compiled.
 type Selector struct {
 	propagation.Selection
-	// Filter is nil if the selection has none.
+	// Filter is nil if the selection has no filter.
 	Filter filter.Filter
 
 	// input is the filter as it was given, or nil.
 	input *where.Input
-	// matchers holds Filter, compiled for each selected kind whose description has a Bind function. For the
-	// other kinds, Filter is matched against the change's JSON.
+	// matchers holds a compiled form of Filter for each selected kind that defines feed.Description.Bind. For the other
+	// kinds, Filter is matched against the change's JSON.
 	matchers map[feed.Kind]feed.Matcher
-	// dependsOnTime is set if the filter has last(). Filter and matchers then hold only for the moment boundAt.
+	// dependsOnTime says that the filter uses last(). Filter and matchers are then valid only for the time boundAt.
 	dependsOnTime bool
 	boundAt       time.Time
 }
@@ -69,8 +69,8 @@ func Compile(selection propagation.Selection) (*Selector, error) {
 	return s, s.bind(time.Now())
 }
 
-// moveTo makes last() count back from the time of a commit. Every consumer then judges a change alike,
-// however late it reads the change.
+// moveTo makes the filter's last() count back from the time of a commit. Every consumer then selects the same changes,
+// however late it reads them.
 func (s *Selector) moveTo(commit time.Time) error {
 	if !s.dependsOnTime || commit.Equal(s.boundAt) {
 		return nil
@@ -78,7 +78,7 @@ func (s *Selector) moveTo(commit time.Time) error {
 	return s.bind(commit)
 }
 
-// bind compiles the filter for a moment.
+// bind compiles the filter, with last() counting back from now.
 func (s *Selector) bind(now time.Time) (err error) {
 	moment := where.InStream(now)
 	s.Filter, err = s.input.FilterAt(moment)
@@ -88,7 +88,7 @@ func (s *Selector) bind(now time.Time) (err error) {
 	s.dependsOnTime = moment.Used
 	s.boundAt = now
 
-	// With several kinds selected, a path that one kind lacks may be meant for another.
+	// An unknown path is an error only if one kind is selected. With several, the path may be meant for another kind.
 	strict := len(s.Kinds) == 1
 	s.matchers = map[feed.Kind]feed.Matcher{}
 	for _, kind := range domains.Kinds() {
@@ -109,7 +109,8 @@ func (s *Selector) wants(kind feed.Kind) bool {
 
 // Permit returns an error unless a caller may read every change that could be selected.
 func (s *Selector) Permit(caller access.Caller) error {
-	// A prefix keeps to one bucket, table or the like only if it has that whole name, with the slash after it.
+	// The prefix limits the selection to one bucket, table or the like only if it includes the whole name and the slash
+	// after it. Otherwise the caller needs the scope for all of them.
 	name, _, complete := strings.Cut(s.KeyPrefix, "/")
 	if !complete {
 		name = ""
@@ -141,13 +142,14 @@ func (s *Selector) maySelect(stored *feed.Change) bool {
 	}
 }
 
-// IsOfMany reports whether a change is of a whole table or board, and so of all records whose keys start with its key.
+// IsOfMany reports whether a change is about a whole table or board, and not about one record. Such a change affects
+// every record whose key starts with the change's key and a slash.
 func IsOfMany(change *feed.Change) bool {
 	return change.Before == nil && change.After == nil && change.Packed == nil
 }
 
-// judge returns a change as the consumer gets it, or nil if it is not selected. unpacked says that the
-// change has come out of a packed one.
+// judge returns a change as the consumer gets it, or nil if it is not selected. unpacked says that the change was part
+// of a packed change.
 func (s *Selector) judge(change *feed.Change, unpacked bool) *Change {
 	if IsOfMany(change) {
 		return &Change{Change: change}
@@ -157,14 +159,16 @@ func (s *Selector) judge(change *feed.Change, unpacked bool) *Change {
 	if !selectedBefore && !selectedAfter {
 		return nil
 	}
-	// An indirect change matters only if it takes the record into the selection or out of it.
+	// An indirect change leaves the record's own JSON the same, as when a host inherits another tag. It matters only if
+	// it takes the record into the selection or out of it.
 	if unpacked && selectedBefore == selectedAfter && bytes.Equal(change.Before, change.After) {
 		return nil
 	}
 	return &Change{Change: change, Entered: !selectedBefore, Left: !selectedAfter && change.After != nil}
 }
 
-// selects reports whether a record is selected, as it was before a change or as it is after it.
+// selects reports whether a change's record matches the selection. It tests the record as it is after the change if
+// after is true, and otherwise as it was before.
 func (s *Selector) selects(change *feed.Change, key string, after bool) bool {
 	if !HasPrefix(change.Kind, key, s.KeyPrefix) {
 		return false

@@ -7,7 +7,7 @@ import (
 	"github.com/graft/graft/engine/feed"
 )
 
-// Service is what a node's consumers share.
+// Service reads the feed for all the consumers on one node.
 type Service struct {
 	node    *cluster.Node
 	loaders map[feed.Kind]Loader
@@ -16,14 +16,15 @@ type Service struct {
 	Close context.CancelFunc
 }
 
-// New returns the Service of a node. A kind whose packed changes only refer to data needs a loader.
+// New returns the Service of a node. loaders must include a Loader for each kind whose packed changes hold only a
+// reference to their data.
 func New(node *cluster.Node, loaders map[feed.Kind]Loader) *Service {
 	s := &Service{node: node, loaders: loaders}
 	s.ctx, s.Close = context.WithCancel(context.Background())
 	return s
 }
 
-// Reader returns a Reader of the changes that a selector selects and that a session's caller may see.
+// Reader returns a Reader for the session's caller. It yields the selected changes that the caller may see.
 func (s *Service) Reader(session *cluster.Session, selector *Selector) Reader {
 	return Reader{Selector: selector, Session: session, loaders: s.loaders}
 }

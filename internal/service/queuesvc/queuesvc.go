@@ -94,7 +94,7 @@ type consumer struct {
 	session *cluster.Session
 	command queue.Dequeue
 	poll    *cluster.Poll[queue.Dequeued]
-	// missed is true if the last try has sent the command and got no items.
+	// missed says that the last try sent the command, but got no items.
 	missed bool
 	// expectedBytes estimates the size of the payloads that the next try will get.
 	expectedBytes int
@@ -125,7 +125,7 @@ func (c *consumer) waitAndTry(ctx context.Context, deadline time.Time) ([]*queue
 	}
 }
 
-// emptyCheck says what try does if this node's copy of the state has no item for the consumer.
+// emptyCheck says what consumer.try does if this node's copy of the state holds no item for the consumer.
 type emptyCheck int
 
 const (
@@ -138,7 +138,7 @@ const (
 // try sends the dequeue command if this node sees that the command might get items. It does not wait for items.
 func (c *consumer) try(ctx context.Context, check emptyCheck) ([]*queue.Item, error) {
 	c.missed = false
-	worthSending, _ := c.worthSending() // An error, such as a missing namespace, counts only once it is confirmed.
+	worthSending, _ := c.worthSending() // Ignore an error for now: this node's copy may be behind.
 	if !worthSending && check == confirmEmpty {
 		err := c.session.AuthorizeLatest(ctx, c.command.Needs())
 		if err != nil {
@@ -150,7 +150,8 @@ func (c *consumer) try(ctx context.Context, check emptyCheck) ([]*queue.Item, er
 		}
 	}
 
-	// A request that repeats an earlier one replays that request's tries, until it reaches the try that got items.
+	// If the request repeats an earlier one with the same Idempotency-Key, each send replays one of that request's
+	// tries. The loop goes on until it reaches the try that got items.
 	for worthSending {
 		items, err := c.send(ctx)
 		if len(items) > 0 || err != nil {
@@ -162,8 +163,8 @@ func (c *consumer) try(ctx context.Context, check emptyCheck) ([]*queue.Item, er
 	return nil, nil
 }
 
-// worthSending reports from this node's copy of the state whether the command might get items, or has a stored result
-// from an earlier request with the same Idempotency-Key. It also updates expectedBytes.
+// worthSending reports whether the command might get items, judging by this node's copy of the state. It also reports
+// true if an earlier request with the same Idempotency-Key has left a result to replay. It updates expectedBytes.
 func (c *consumer) worthSending() (bool, error) {
 	if c.poll.Repeats() {
 		return true, nil
@@ -204,8 +205,8 @@ func (c *consumer) send(ctx context.Context) ([]*queue.Item, error) {
 		return nil, err
 	}
 
-	// The earlier request got items that can no longer be read. Trying on would lease different items under
-	// the same Idempotency-Key.
+	// The earlier request got items that can no longer be read. Trying again would lease different items under the same
+	// Idempotency-Key.
 	if repeated && len(items) == 0 && len(result.IDs) > 0 {
 		return nil, engine.ErrAnswerDropped
 	}

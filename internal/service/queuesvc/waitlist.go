@@ -43,7 +43,7 @@ type waiter struct {
 	woken  chan struct{} // closed when the consumer should try to dequeue
 	wanted int64         // the number of items that the consumer asks for
 	topics []*topicWaiters
-	// elements has the waiter's element in the sleeping list of each of its topics. It is nil once the waiter is woken.
+	// elements[i] is the waiter's element in topics[i].sleeping. The slice is nil once the waiter is woken.
 	elements []*list.Element
 	// wokenFor is the topic whose items the waiter has reserved, or nil.
 	wokenFor *topicWaiters
@@ -64,8 +64,8 @@ func (l *waitlist) size() int {
 	return l.waiters
 }
 
-// locked runs fn on the current state, while it holds mu. Once the state is closed, fn is not run, and so nobody is
-// woken any more.
+// locked takes mu, and runs fn on the current state. Once the state is closed, fn is not run, and so nobody is woken
+// any more.
 func (l *waitlist) locked(fn func(kv.Reader)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -151,7 +151,7 @@ func (l *waitlist) leave(w *waiter) {
 	})
 }
 
-// wake wakes as many of a topic's waiters as the topic has unreserved items for. The caller must hold mu.
+// wake wakes a topic's waiters, earliest first, until all its available items are reserved. The caller must hold mu.
 func (l *waitlist) wake(r kv.Reader, topic *topicWaiters) {
 	now := engine.At(l.now())
 	available, resumeAt := queue.Available(r, topic.name, now)

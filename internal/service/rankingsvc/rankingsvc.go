@@ -14,10 +14,10 @@ import (
 	"github.com/graft/graft/engine/rankings"
 )
 
-// AnyBoard returns the need that is met by the scope to read at least one board.
+// AnyBoard returns a requirement that a caller meets if it may read at least one board.
 func AnyBoard() access.Scope { return access.Partly(rankings.ReadScope("")) }
 
-// Voter returns the voter whose votes a caller casts or reads. named is the voter in the request, or nil.
+// Voter returns the voter in whose name a caller casts or reads votes. named is the voter in the request, or nil.
 //
 // An account votes as itself, and may name another voter only if it is an admin. Any other caller must name a voter.
 func Voter(caller access.Caller, named *string) (string, error) {
@@ -35,8 +35,8 @@ func Voter(caller access.Caller, named *string) (string, error) {
 	return cmp.Or(*named, caller.Account), nil
 }
 
-// ReadEach calls read for each record, all in one view of the state, and returns the results in order. It fails
-// unless the caller may read the board that boardOf names for each record.
+// ReadEach calls read for each record, all in one view of the state, and returns the results in order. boardOf names a
+// record's board. ReadEach fails unless the caller may read all those boards.
 func ReadEach[T, V any](
 	ctx context.Context, session *cluster.Session, records []T,
 	boardOf func(T) string, read func(state kv.Reader, record T) (V, error),

@@ -87,8 +87,8 @@ func Phone(text string) (string, error) {
 	}
 	normalised := phonenumbers.Format(number, phonenumbers.E164)
 
-	// Each parse drops one trunk prefix, such as a leading 0. A number with several would change again when it is
-	// looked up in its stored form, so it is refused.
+	// Each parse drops one trunk prefix, such as a leading 0. If a number has several, its stored form would be
+	// normalised to yet another number at the next look-up. Such a number is refused.
 	reparsed, err := phonenumbers.Parse(normalised, "")
 	if err != nil || phonenumbers.Format(reparsed, phonenumbers.E164) != normalised {
 		return "", errPhone

@@ -19,7 +19,7 @@ import (
 // Security is how a connection to a mail server is encrypted. The values are those of the GraphQL schema.
 type Security string
 
-// Any other value means STARTTLS, which is the mail library's default.
+// These are the values that need special handling. Any other means STARTTLS, which is the mail library's default.
 const (
 	implicitTLS Security = "TLS"
 	noTLS       Security = "NONE"

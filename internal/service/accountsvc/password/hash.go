@@ -100,8 +100,8 @@ func Hash(password string) string {
 		base64PHC.EncodeToString(h.salt), base64PHC.EncodeToString(h.derive(password)))
 }
 
-// Matches reports whether a password matches a hash. The hash must be one that Check accepts, or be empty.
-// No password matches the empty hash, but the check takes as long as it does for a new hash.
+// Matches reports whether a password matches a hash. The hash must be empty, or one that Check accepts. No password
+// matches the empty hash, but finding that out takes as long as checking against a result of Hash.
 func Matches(hash, password string) bool {
 	if bcryptForm.MatchString(hash) {
 		return bcrypt.CompareHashAndPassword([]byte(hash), []byte(password)) == nil
@@ -113,7 +113,7 @@ func Matches(hash, password string) bool {
 	return subtle.ConstantTimeCompare(h.derive(password), h.key) == 1 && ok
 }
 
-// Outdated reports whether a hash has another algorithm or other costs than a new hash would.
+// Outdated reports whether a hash was made with a different algorithm or different costs than Hash uses.
 func Outdated(hash string) bool {
 	h, _ := parseArgon(hash)
 	return h.variant != "argon2id" || h.memory != memoryKiB || h.passes != passes || h.lanes != lanes

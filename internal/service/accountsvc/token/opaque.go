@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// The prefixes of the tokens that consist of just one secret.
+// A recovery key and a request token each consist of one of these prefixes and a secret.
 const (
 	RecoveryPrefix = "graft_recovery_"
 	RequestPrefix  = "graft_request_"

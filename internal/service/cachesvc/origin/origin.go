@@ -31,7 +31,7 @@ var ErrRefused = errors.New("it has no usable value for a key")
 type Origin struct {
 	// URL contains the placeholder {key}. It may also contain a secret, so no error quotes the URL.
 	URL string `cbor:"1,keyasint"`
-	// Authorization, if set, is sent as the header of that name.
+	// Authorization, if set, is sent as the Authorization header.
 	Authorization string `cbor:"2,keyasint,omitempty"`
 }
 

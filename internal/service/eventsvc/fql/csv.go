@@ -58,7 +58,7 @@ func formatCell(value rawjson.Value, isTime, formatTimes bool) string {
 }
 
 const (
-	// formulaSigns make a spreadsheet run a cell as a formula if the cell starts with one.
+	// formulaSigns are the characters that, at the start of a cell, make a spreadsheet run the cell as a formula.
 	formulaSigns = "=+-@＝＋－＠"
 	// cellSeparators start a new cell in some spreadsheets. In much of Europe, for example, a semicolon does.
 	cellSeparators = ";\t\r\n"

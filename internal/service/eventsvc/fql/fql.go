@@ -19,7 +19,8 @@ import (
 type Runner struct {
 	Service *eventsvc.Service
 	Session *cluster.Session
-	// Stream makes a list of events load page by page while its rows are read, so that it may have any limit.
+	// Stream makes a list of events load one page at a time, as the caller reads Result.Rows. The statement's limit may
+	// then be of any size.
 	Stream bool
 	// Foxtrot turns on Foxtrot's behaviour wherever it differs from Graft's:
 	//

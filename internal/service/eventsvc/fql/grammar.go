@@ -2,8 +2,8 @@ package fql
 
 import "github.com/graft/graft/internal/encoding/where"
 
-// The types in this file are the syntax tree of a statement, and their tags are the grammar. Package where explains
-// the notation, and has the tokens and the grammar of terms and conditions.
+// The types in this file are the syntax tree of a statement, and their tags are the grammar. The package
+// internal/encoding/where explains the notation, and defines the tokens, the terms and the conditions.
 
 // statement is "show tables", "desc TABLE" or a select.
 type statement struct {
@@ -47,8 +47,8 @@ func (i *selectItem) alias() string {
 	return where.UnquotePath(i.Alias)
 }
 
-// columnPrefix returns the start of the column names of an item that gives several columns: its alias and a dot, or ""
-// if the item has no alias.
+// columnPrefix is for an item that gives several columns, such as stats(ms). It returns the prefix of their names: the
+// item's alias and a dot, or "" if the item has no alias.
 func (i *selectItem) columnPrefix() string {
 	if i.Alias == "" {
 		return ""

@@ -9,8 +9,9 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// groupPlan is the plan of a select with groups or aggregates. The executor's rows have the keys first, and then the
-// aggregates. An aggregate that is used only by having or order by is computed, but not shown.
+// groupPlan is the plan of a select with groups or aggregates. Each row that the executor (package eventsvc) returns
+// holds a group's keys first, and then its aggregates. An aggregate that is used only by "having" or "order by" is
+// computed, but not shown.
 type groupPlan struct {
 	*query
 	grouping eventsvc.Grouping
@@ -27,7 +28,7 @@ func (q *query) runGroups(ctx context.Context) (*Result, error) {
 	if err := plan.planColumns(); err != nil {
 		return nil, err
 	}
-	// This may add aggregates to the grouping, so it comes before the query is run.
+	// planLayout may add aggregates to the grouping, so it must come before the query is run.
 	layout, err := q.planLayout(plan.columns, plan.indexOfReference)
 	if err != nil {
 		return nil, err
@@ -79,7 +80,7 @@ func (p *groupPlan) planColumns() error {
 	return nil
 }
 
-// planKeys groups by the fields of group by. Without that clause, "select distinct" groups by the selected fields.
+// planKeys groups by the fields in "group by". Without that clause, "select distinct" groups by the selected fields.
 func (p *groupPlan) planKeys() error {
 	keys := p.statement.GroupBy
 	if p.statement.Distinct && keys == nil {
@@ -163,7 +164,7 @@ func (p *groupPlan) planStats(item *selectItem) error {
 	return nil
 }
 
-// showAggregate adds a column for the aggregate at an index in the executor's rows.
+// showAggregate adds a column that shows an aggregate. index is the aggregate's position in the executor's rows.
 func (p *groupPlan) showAggregate(name, longName string, index int) {
 	aggregate := p.grouping.Aggregates[index-len(p.grouping.By)]
 	isExtreme := aggregate.Func == eventsvc.Min || aggregate.Func == eventsvc.Max
@@ -184,8 +185,8 @@ func (p *groupPlan) addAggregate(aggregate eventsvc.Aggregate) int {
 	return len(p.grouping.By) + slices.Index(p.grouping.Aggregates, aggregate)
 }
 
-// indexOfReference returns the index in the executor's rows of a term in having or order by. The term may be the alias
-// or position of a selected item, the name of a column, a key, or any aggregate.
+// indexOfReference resolves a term of "having" or "order by" to an index into the executor's rows. The term may be the
+// alias or position of a selected item, the name of a column, a key, or any aggregate.
 func (p *groupPlan) indexOfReference(term *where.Term) (int, error) {
 	term = p.resolveAlias(term)
 	if index, ok := indexOfColumn(p.columns, term); ok {
@@ -194,8 +195,8 @@ func (p *groupPlan) indexOfReference(term *where.Term) (int, error) {
 	return p.indexOfTerm(term)
 }
 
-// indexOfTerm returns the index in the executor's rows of a key or an aggregate. A new aggregate is added to the
-// grouping.
+// indexOfTerm resolves a key or an aggregate to an index into the executor's rows. If the grouping lacks the aggregate,
+// indexOfTerm adds it.
 func (p *groupPlan) indexOfTerm(term *where.Term) (int, error) {
 	if index := slices.Index(p.grouping.By, p.names.Path(term.Word())); index >= 0 {
 		return index, nil

@@ -11,11 +11,11 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// layout turns the executor's rows into a Result. It applies having, order by, offset and limit, and then picks the
-// columns to show.
+// layout turns the rows from the executor (package eventsvc) into a Result. It applies "having", "order by", "offset"
+// and "limit", and then picks the columns to show.
 type layout struct {
 	columns []resultColumn
-	// having filters whole rows. Each path in it is an index into the row, written in decimal.
+	// having filters the rows. Each path in this filter is an index into the row, such as "2".
 	having        filter.Filter
 	order         []eventsvc.Sort
 	offset, limit int
@@ -24,16 +24,17 @@ type layout struct {
 // resultColumn is one column that a layout shows.
 type resultColumn struct {
 	name string
-	// longName, if set, is used when several columns have the same name, as in count(*) and count(city).
+	// longName, if set, replaces name when several columns share that name. For example, count(*) and count(city) would
+	// both be called count.
 	longName string
-	// index says where the executor's rows have the column's value.
+	// index is the position of the column's value in the executor's rows.
 	index  int
 	isTime bool
 }
 
 const notAColumn = "this is no column of the result"
 
-// indexOfColumn returns the index in the executor's rows of the column that a term names.
+// indexOfColumn finds the column that a term names, and returns its index into the executor's rows.
 func indexOfColumn(columns []resultColumn, term *where.Term) (int, bool) {
 	for _, c := range columns {
 		if term.IsField() && c.name == term.Word() {
@@ -43,7 +44,7 @@ func indexOfColumn(columns []resultColumn, term *where.Term) (int, bool) {
 	return 0, false
 }
 
-// planLayout compiles having and order by. indexOf returns the index in the executor's rows that a term refers to.
+// planLayout compiles "having" and "order by". indexOf resolves a term in them to an index into the executor's rows.
 func (q *query) planLayout(columns []resultColumn, indexOf func(*where.Term) (int, error)) (*layout, error) {
 	having, err := q.compileHaving(indexOf)
 	if err != nil {
@@ -69,7 +70,7 @@ func (q *query) compileHaving(indexOf func(*where.Term) (int, error)) (filter.Fi
 	if err != nil {
 		return nil, err
 	}
-	// A path that is not an index comes from last or match, which by default apply to an event's timestamp or text.
+	// A path that is not an index comes from last() or match(), which default to an event's timestamp or text.
 	return filter.Bind(having, func(c *filter.Comparison) (*filter.Comparison, error) {
 		if _, err := strconv.Atoi(c.Path); err != nil {
 			return nil, fault.New(fault.BadInput, "last and match belong in where, not in having")
@@ -78,7 +79,7 @@ func (q *query) compileHaving(indexOf func(*where.Term) (int, error)) (filter.Fi
 	})
 }
 
-// apply returns the Result for the executor's rows. It overwrites the slice.
+// apply returns the Result for the executor's rows. It overwrites rows.
 func (l *layout) apply(opcode string, rows []eventsvc.Row) *Result {
 	rows = slices.DeleteFunc(rows, func(row eventsvc.Row) bool { return !l.passesHaving(row) })
 	eventsvc.SortRows(rows, l.order)

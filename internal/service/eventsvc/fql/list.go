@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// defaultListLimit is the limit of a list of events that gives none.
+	// defaultListLimit is how many events a select lists if it has no limit clause.
 	defaultListLimit = 10
 	// These bound how many columns a star may expand to, and the total length of their names.
 	maxColumns     = 10_000
@@ -38,7 +38,8 @@ func singlePage(page *eventsvc.Page, err error) eventPages {
 type listColumn struct {
 	name string
 	path string
-	// flattened is set if path comes from flatten, and is not a path as a query would write it.
+	// flattened says that path comes from flatten. Such a path is looked up among the leaves that flatten finds, and
+	// not in the way of a path in a query.
 	flattened bool
 }
 
@@ -143,7 +144,7 @@ func (r Runner) expandStar(pages eventPages) ([]listColumn, error) {
 		}
 	}
 	for _, field := range builtIn {
-		// If the data has a field of the same name, the built-in column gets underscores until its name is free.
+		// If the data has a field of the same name, underscores are put before the built-in name until it is unique.
 		name := field
 		for columns[name].flattened {
 			name = "_" + name

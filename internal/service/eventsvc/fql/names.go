@@ -12,9 +12,9 @@ import (
 // date "id", "timestamp" and "date.PART", while Graft's paths for them start with an underscore.
 type Names struct {
 	Table string
-	// Err is set if Path needed the table's fields and could not read them. Check it after the last call of Path.
+	// Err is the error, if any, from reading the table's fields for Path. Check it after the last call of Path.
 	Err error
-	// loadFields reads the table's fields at its first call, since most queries do not need them.
+	// loadFields returns the table's fields. It reads them only when first called, since most queries do not need them.
 	loadFields func() column.Catalog
 }
 

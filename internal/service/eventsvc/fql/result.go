@@ -12,7 +12,7 @@ type Result struct {
 	// Opcode is Foxtrot's name for the kind of query, such as "group" or "histogram".
 	Opcode  string
 	Columns []string
-	// Times has the indexes of the columns whose values are epoch milliseconds.
+	// Times lists the indexes of the columns whose values are epoch milliseconds.
 	Times []int
 	// Rows may be iterated only once. If it yields an error, no row follows.
 	Rows iter.Seq2[eventsvc.Row, error]

@@ -17,7 +17,7 @@ type query struct {
 	statement *selectStatement
 	names     *Names
 
-	// run sets the rest, from the where, limit and offset clauses.
+	// query.run sets the remaining fields, from the "where", "limit" and "offset" clauses.
 	selection        eventsvc.Selection
 	hasTimeCondition bool
 	offset, limit    int
@@ -91,8 +91,8 @@ func (q *query) fieldPath(term *where.Term) (string, error) {
 	return q.names.Path(term.Word()), nil
 }
 
-// resolveAlias returns the selected term that a term refers to by its alias or its position, as in "order by 2".
-// It returns any other term unchanged.
+// resolveAlias returns the selected item's term if the given term is that item's alias, or its position as in "order by
+// 2". It returns any other term unchanged.
 func (q *query) resolveAlias(term *where.Term) *where.Term {
 	items := q.statement.Items
 	if index, ok := parsePosition(term, len(items)); ok {

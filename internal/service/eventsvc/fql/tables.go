@@ -17,8 +17,8 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc"
 )
 
-// Table returns the name of the table that the caller means. That is the given name, unless r.Foxtrot is set.
-// Foxtrot ignores case, so a name that no table has exactly is then changed to lower case.
+// Table returns the name of the table that the caller means. That is the given name, unless r.Foxtrot is set. Foxtrot
+// ignores case, so if no table has exactly the given name, Table then returns the name in lower case.
 func (r Runner) Table(ctx context.Context, name string) string {
 	if !r.Foxtrot {
 		return name
@@ -28,7 +28,7 @@ func (r Runner) Table(ctx context.Context, name string) string {
 	if name == lowerCase {
 		return name
 	}
-	// An error needs no handling here, because the query that follows is checked again.
+	// The error can be ignored, because the query that follows checks the caller's permission again.
 	exists, _ := cluster.Read(ctx, r.Session, events.ReadScope(name), func(state kv.Reader) (bool, error) {
 		return events.Find(state, name) != nil, nil
 	})

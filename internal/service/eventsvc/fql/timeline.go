@@ -16,7 +16,7 @@ import (
 type timeFunction struct {
 	usage         string
 	defaultPeriod eventsvc.Period
-	// timeColumn is Foxtrot's name for the first column, which has the start of the bucket.
+	// timeColumn is Foxtrot's name for the first column, which holds the start of the bucket.
 	timeColumn string
 }
 
@@ -62,7 +62,7 @@ func (q *query) runTimeline(ctx context.Context, item *selectItem) (*Result, err
 	if q.runner.Foxtrot && !q.hasTimeCondition {
 		grouping.Where = LastDay(grouping.Where, q.runner.Session.Now())
 	}
-	var valueNames []string // of the columns after the first
+	var valueNames []string // the names of the columns after the first
 	switch function {
 	case "histogram":
 		valueNames = []string{"count"}
@@ -85,8 +85,8 @@ func (q *query) runTimeline(ctx context.Context, item *selectItem) (*Result, err
 	return q.timelineResult(item, valueNames, timelineRows(timeline))
 }
 
-// timelineArguments returns the FIELD of a call of one of the timeFunctions, which is "" for histogram, and the
-// buckets that the other arguments describe.
+// timelineArguments parses the arguments of one of the timeFunctions. path is the FIELD argument, or "" for histogram,
+// which takes none. buckets comes from the other arguments.
 func (q *query) timelineArguments(call *where.Term) (path string, buckets eventsvc.Buckets, err error) {
 	function := timeFunctions[call.Function()]
 	args := call.Args
@@ -160,7 +160,7 @@ func timelineRows(timeline *eventsvc.Timeline) []eventsvc.Row {
 	return rows
 }
 
-// timelineResult names the columns of a timeline's rows, and applies having, order by and limit.
+// timelineResult names the columns of a timeline's rows, and applies "having", "order by" and "limit".
 func (q *query) timelineResult(item *selectItem, valueNames []string, rows []eventsvc.Row) (*Result, error) {
 	function := item.Term.Function()
 	columns := []resultColumn{{name: timeFunctions[function].timeColumn, index: 0, isTime: true}}
@@ -172,7 +172,7 @@ func (q *query) timelineResult(item *selectItem, valueNames []string, rows []eve
 		columns = append(columns, resultColumn{name: name, index: i + 1})
 	}
 
-	// Here, having and order by may refer only to a column, by its position or its name.
+	// In a timeline, "having" and "order by" may refer only to a column, by its position or its name.
 	layout, err := q.planLayout(columns, func(term *where.Term) (int, error) {
 		if position, ok := parsePosition(term, len(columns)); ok {
 			return columns[position].index, nil
@@ -186,8 +186,8 @@ func (q *query) timelineResult(item *selectItem, valueNames []string, rows []eve
 		return nil, err
 	}
 
-	// Foxtrot shows the times of a trend as strings. They are added as a further value, which is shown in the first
-	// column, so that having and order by still compare the times as numbers.
+	// Foxtrot shows the times of a trend as strings, but "having" and "order by" must still compare them as numbers. So
+	// the string is appended to each row, and the first column shows that string.
 	if function == "trend" {
 		for i, row := range rows {
 			rows[i] = append(row, rawjson.String(row[0].Raw))

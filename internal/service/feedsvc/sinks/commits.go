@@ -11,18 +11,20 @@ import (
 )
 
 const (
-	// roundItems ends a round of commits, so that a round holds up other writes only briefly.
+	// roundItems is the number of queue items at which a round takes no more commits. The limit keeps a round from
+	// holding up other writes for long.
 	roundItems = 1000
-	// While others write too, the sinks rest restFactor times as long as their last round took, up to longestRest.
+	// If other clients are writing too, the sinks rest after each round. The rest is restFactor times as long as the
+	// round took, and at most longestRest.
 	restFactor  = 3
 	longestRest = time.Second
 )
 
-// committer makes the commits of all sinks together, in rounds. The commits of a round share an entry of the
-// log, and each keeps its own outcome and author.
+// committer sends the writes of all sinks together, in rounds. The writes of a round share an entry in the Raft log,
+// but each keeps its own outcome and author.
 //
-// Many sinks can turn one write into hundreds. Resting between rounds leaves most of the cluster's time to
-// its clients; the sinks then lag, and catch up in larger batches.
+// With many sinks, one client's write can cause hundreds of writes by sinks. Resting between rounds leaves most of the
+// cluster's time to its clients. The sinks then lag, and catch up in larger batches.
 type committer struct {
 	state   cluster.LocalState
 	waiting chan *commit
@@ -39,7 +41,7 @@ func newCommitter(state cluster.LocalState) *committer {
 	return &committer{state: state, waiting: make(chan *commit)}
 }
 
-// commit runs write in the next round that has room for it. items is how many queue items it adds.
+// commit runs write in the next round that has room for it. items is the number of queue items that write adds.
 func (c *committer) commit(ctx context.Context, items int, write func() error) error {
 	next := &commit{items: items, write: write, done: make(chan error, 1)}
 	select {
@@ -72,7 +74,8 @@ func (c *committer) run(ctx context.Context) {
 	}
 }
 
-// gather adds the commits that are waiting, and waits for none.
+// gather returns a round that starts with first. It adds the commits that are already waiting, until the round is full,
+// and never blocks.
 func (c *committer) gather(first *commit) []*commit {
 	const checkpointItems = 3 // what moving a checkpoint costs, counted in items
 	round := []*commit{first}

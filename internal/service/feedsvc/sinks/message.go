@@ -44,7 +44,7 @@ func (m mapping) check() error {
 	return nil
 }
 
-// overlap reports whether two paths are the same, or one leads into the other.
+// overlap reports whether two paths are the same, or one lies inside the other, as a.b lies inside a.
 func overlap(a, b string) bool {
 	return strings.HasPrefix(a+".", b+".") || strings.HasPrefix(b+".", a+".")
 }
@@ -64,7 +64,8 @@ func (m mapping) apply(c *feedsvc.Change, record json.RawMessage) json.RawMessag
 	return mapped
 }
 
-// valueAt returns the value at a path of a record. Four paths stand for parts of the change instead.
+// valueAt returns the value at a path in a record. The special paths _key, _at and _author give details of the change
+// instead, and _record gives the whole record.
 func valueAt(path string, c *feedsvc.Change, record string) json.RawMessage {
 	switch path {
 	case "_key":
@@ -80,7 +81,7 @@ func valueAt(path string, c *feedsvc.Change, record string) json.RawMessage {
 	}
 }
 
-// message is a change as a webhook or a queue gets it.
+// message is the JSON form in which a change is sent to a webhook or a queue.
 type message struct {
 	ID          string          `json:"id"`
 	Kind        feed.Kind       `json:"kind"`

@@ -23,7 +23,7 @@ type postgresTarget struct {
 	sql       statements
 	mapping   mapping
 	keyColumn string
-	// epoch is the fencing token. A later epoch sorts later as a string.
+	// epoch is the fencing token, which is checked against fenceTable. A later epoch sorts later as a string.
 	epoch string
 }
 
@@ -60,7 +60,8 @@ func openPostgres(ctx context.Context, to Table, sink *propagation.Sink, epoch s
 	return t, nil
 }
 
-// createIfMissing looks for the table first, since even "create table if not exists" takes the right to create tables.
+// createIfMissing creates a table unless it exists. It looks for the table first, because "create table if not exists"
+// needs the privilege to create tables even if the table is there.
 func (t *postgresTarget) createIfMissing(ctx context.Context, name, definitions string) error {
 	var exists bool
 	err := t.conn.QueryRow(ctx, "select to_regclass($1) is not null", name).Scan(&exists)
@@ -97,7 +98,7 @@ func (t *postgresTarget) deliver(ctx context.Context, d delivery) (bool, error) 
 	})
 }
 
-// batchOf returns the statements that leave each row as the delivery's last change of its key does.
+// batchOf returns the SQL statements that apply a delivery to the table. For each key, only the last change counts.
 func (t *postgresTarget) batchOf(d delivery) *pgx.Batch {
 	batch := &pgx.Batch{}
 	if d.reset {
@@ -150,7 +151,8 @@ func storableKey(key string) string {
 	return strings.ToValidUTF8(strings.ReplaceAll(key, "\x00", "\ufffd"), "\ufffd")
 }
 
-// jsonEscape matches every escape in JSON, so that the u0000 in an escaped backslash's \\u0000 is not taken for NUL.
+// jsonEscape matches every escape in JSON, and not only \u0000. Otherwise \\u0000, which is an escaped backslash
+// followed by the text u0000, would be mistaken for NUL.
 var jsonEscape = regexp.MustCompile(`\\u0000|\\.`)
 
 // storableJSON replaces each NUL, which PostgreSQL cannot hold in jsonb.

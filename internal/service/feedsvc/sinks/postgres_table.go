@@ -13,8 +13,8 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// fenceTable holds the last epoch in which each sink has written. A write in an earlier epoch is refused, so a
-// former leader's late write cannot undo a newer one.
+// fenceTable names the table that records the epoch (the fencing token) of each sink's last write. A write with an
+// earlier epoch is refused, so a former leader's late write cannot undo a newer one.
 const fenceTable = "graft_sinks"
 
 // Table is a sink's target in PostgreSQL.
@@ -50,7 +50,7 @@ func columnsOf(m mapping) []string {
 	return slices.Sorted(maps.Keys(rawjson.Merge(sample)))
 }
 
-// check checks the target, and returns a description of it that has no password.
+// check validates the target, and returns a description of it that leaves out the password.
 func (t Table) check(m mapping) (string, error) {
 	const maxNameBytes, maxURLBytes = 63, 8 << 10
 	config, err := pgx.ParseConfig(t.URL)
@@ -79,11 +79,12 @@ func (t Table) check(m mapping) (string, error) {
 
 // statements are the SQL for one table.
 type statements struct {
-	// fence records a sink's ($1) epoch ($2). It changes no row if a later epoch has written.
+	// fence stores the epoch $2 for the sink $1. It changes no row if a later epoch is already stored.
 	fence string
-	// clear deletes all rows, remove the rows with some keys ($1), and removeUnder those whose keys have a prefix ($1).
+	// clear deletes all rows. remove deletes the rows whose keys are in the list $1, and removeUnder deletes the rows
+	// whose keys start with $1.
 	clear, remove, removeUnder string
-	// upsert writes the rows in a JSON array ($1).
+	// upsert inserts or updates the rows that are given as the JSON array $1.
 	upsert string
 }
 
@@ -111,7 +112,7 @@ func (t Table) statements(m mapping) statements {
 	}
 }
 
-// columnDefinitions returns the columns with which a table that is missing is created.
+// columnDefinitions returns the SQL that defines the columns, for creating the table if it is missing.
 func (t Table) columnDefinitions(m mapping) string {
 	definitions := []string{pgx.Identifier{t.KeyColumn}.Sanitize() + " text primary key"}
 	for _, name := range columnsOf(m) {

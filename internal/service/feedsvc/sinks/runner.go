@@ -25,7 +25,7 @@ const (
 	maxDoublings = 7
 
 	deliveryTimeout = 30 * time.Second
-	// deliveryBytes ends a delivery before it has reached the sink's batch size.
+	// deliveryBytes is the size at which a delivery takes no more changes, even below the sink's batch size.
 	deliveryBytes = 4 << 20
 	// idleCheckpointInterval is how often a sink that has nothing to deliver stores how far it has read.
 	idleCheckpointInterval = time.Second
@@ -33,22 +33,24 @@ const (
 	gatherTime = 5 * time.Millisecond
 )
 
-// delivery is a batch of changes on its way, with the command that moves the checkpoint once it has arrived.
+// delivery is a batch of changes to send to a target. Its Advance is the command that moves the sink's checkpoint once
+// the batch has arrived.
 type delivery struct {
 	changes []*feedsvc.Change
-	// reset is set at the start of a bootstrap: the target should drop the records that it has.
+	// reset marks the start of a bootstrap, which sends all existing records. The target should drop those it holds.
 	reset bool
 	propagation.Advance
 }
 
 // target is where a runner delivers.
 type target interface {
-	// deliver sends a delivery. checkpointed is set if it has also committed the delivery's Advance.
+	// deliver sends a delivery. It returns checkpointed as true if it has also committed the delivery's Advance.
 	deliver(ctx context.Context, d delivery) (checkpointed bool, _ error)
 	close()
 }
 
-// run delivers one generation of a sink until ctx ends. After each failure it claims a new epoch and starts again.
+// run delivers a sink's changes until ctx ends. It serves one generation of the sink, that is, one version of its
+// settings. After each failure it claims a new epoch and starts again.
 func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 	claim := propagation.Claim{Name: sink.Name, Generation: sink.Generation}
 	for ctx.Err() == nil {
@@ -73,7 +75,8 @@ func (s *Service) run(ctx context.Context, sink *propagation.Sink) {
 	}
 }
 
-// runEpoch delivers a sink whose epoch was claimed at a cursor. It returns only with an error.
+// runEpoch delivers a sink's changes under one epoch. claim is the cursor of the commit that claimed the epoch.
+// runEpoch returns only with an error.
 func (s *Service) runEpoch(ctx context.Context, caller access.Caller, claim feed.Cursor, sink *propagation.Sink) error {
 	account := s.node.Memory().Open(ctx, memory.Ordinary)
 	defer account.Close()
@@ -121,7 +124,8 @@ func (s *Service) runEpoch(ctx context.Context, caller access.Caller, claim feed
 	return ctx.Err()
 }
 
-// runner delivers one epoch of a sink. Its Position is how far it has read, which may be beyond the stored checkpoint.
+// runner delivers a sink's changes during one epoch. Its Position is how far it has read, which may be beyond the
+// stored checkpoint.
 type runner struct {
 	*propagation.Sink
 	feedsvc.Reader
@@ -129,7 +133,8 @@ type runner struct {
 	commits *committer
 	// checkpointedAt is when the runner last stored its position.
 	checkpointedAt time.Time
-	// checkpointOwed is set if the runner has skipped changes since then.
+	// checkpointOwed says that a checkpoint should be stored even if there is nothing to deliver, usually because the
+	// runner has skipped changes since checkpointedAt.
 	checkpointOwed bool
 }
 
@@ -192,8 +197,9 @@ func (r *runner) send(ctx context.Context, batch *feedsvc.Batch) error {
 	}
 }
 
-// positionAfter returns the runner's position once a whole batch is delivered. An earlier epoch may have read larger
-// batches, and so have delivered changes beyond this batch. The position then keeps Past.
+// positionAfter returns the runner's position once a whole batch is delivered. An earlier runner may have read larger
+// batches, and so have delivered changes beyond this batch. The position then keeps Past, the id of the last change
+// that was delivered, so that those changes are not sent again.
 func (r *runner) positionAfter(batch *feedsvc.Batch) propagation.Position {
 	end := propagation.Position{Checkpoint: batch.Cursor}
 	nextCommit := feed.Cursor{History: batch.Cursor.History, Commit: batch.Cursor.Commit + 1}
@@ -204,8 +210,8 @@ func (r *runner) positionAfter(batch *feedsvc.Batch) propagation.Position {
 	return end
 }
 
-// countFitting returns how many of the pending changes go into the next delivery. The records of a bootstrap all
-// go into one: a piece may have other records when it is read again, so a position within it would mean nothing.
+// countFitting returns how many of the pending changes go into the next delivery. A piece of a bootstrap is never
+// split: it may hold other records when it is read again, so a position within it would mean nothing.
 func (r *runner) countFitting(pending []*feedsvc.Change) int {
 	if len(pending) > 0 && pending[0].Op == feed.Snapshot {
 		return len(pending)
@@ -222,7 +228,8 @@ func (r *runner) countFitting(pending []*feedsvc.Change) int {
 
 // deliver hands a delivery to the target, and then moves the checkpoint.
 func (r *runner) deliver(ctx context.Context, d delivery) error {
-	// The epoch is checked first, so that no change that was committed after a pause is delivered.
+	// Check first that the epoch is still current. Otherwise a sink that an admin has paused could deliver changes that
+	// were committed after the pause.
 	err := r.Session.ReadReauthorized(ctx, access.Admin, func(state kv.Reader) error {
 		_, err := d.Sink(state)
 		return err

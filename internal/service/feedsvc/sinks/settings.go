@@ -29,7 +29,7 @@ type Target struct {
 	Queue    *Topic            `cbor:"-"`
 }
 
-// Input is a sink as an admin gives it. SinkInput in the GraphQL schema describes the fields.
+// Input holds a sink's settings as an admin submits them. SinkInput in the GraphQL schema describes the fields.
 type Input struct {
 	Name      string
 	Kinds     []feed.Kind
@@ -91,7 +91,8 @@ func (in Input) check() (*feedsvc.Selector, error) {
 	return selector, nil
 }
 
-// setOutsideTarget checks a webhook or a table, and puts it into the settings. It has secrets, so it is encrypted.
+// setOutsideTarget checks a webhook or a PostgreSQL table, and puts it into the settings. The target contains secrets,
+// so it is stored encrypted.
 func (s *Service) setOutsideTarget(ctx context.Context, settings *propagation.Settings, to *Target) (err error) {
 	if to.Webhook != nil {
 		settings.Type = propagation.Webhook
@@ -128,8 +129,9 @@ func setQueueTarget(
 	})
 }
 
-// selectedTopic returns the topic that a sink reads, or "" if the sink reads no queue items. A sink that both
-// reads and writes queue items must filter on one topic, or it would read its own items in a loop.
+// selectedTopic is for a sink that writes to a queue. It returns the topic that the sink's filter names, or "" if the
+// sink reads no queue items. A sink that also reads queue items must filter on one topic, or it would read its own
+// items in a loop.
 func selectedTopic(s *feedsvc.Selector) (string, error) {
 	if !slices.Contains(s.Kinds, queue.Kind) {
 		return "", nil

@@ -1,8 +1,9 @@
-// Package sinks has the leader deliver changes to webhooks, queue topics and PostgreSQL tables.
+// Package sinks delivers the feed's changes to webhooks, queue topics and PostgreSQL tables. Only the leader delivers.
 //
-// Each sink has a runner (runner.go). The runner first claims a new epoch, which is a fencing token: no earlier
-// runner can move the checkpoint any more. It then reads the changes after the checkpoint, delivers them and
-// moves the checkpoint, again and again. After any failure it starts over with a new claim.
+// Each sink has a runner (runner.go), and a checkpoint, which is the stored cursor up to which it has delivered. The
+// runner first claims a new epoch, which is a fencing token: no earlier runner can move the checkpoint any more. It
+// then reads the changes after the checkpoint, delivers them and moves the checkpoint, again and again. After any
+// failure it starts over with a new epoch.
 package sinks
 
 import (
@@ -43,8 +44,8 @@ func (s *Service) Close() {
 	s.running.Wait()
 }
 
-// supervise keeps a runner going for each sink that is not paused, until ctx ends. A sink that an admin changes
-// has a new generation, and so gets a new runner.
+// supervise keeps a runner going for each sink that is not paused, until ctx ends. When an admin changes a sink, the
+// sink gets a new generation number, and so a new runner.
 func (s *Service) supervise(ctx context.Context) {
 	const pause = 50 * time.Millisecond
 	runners := map[uint64]context.CancelFunc{} // by generation

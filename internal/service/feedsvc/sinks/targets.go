@@ -18,7 +18,8 @@ import (
 	"github.com/graft/graft/internal/protocol/webhook"
 )
 
-// openTarget returns the target of a sink whose epoch was claimed at a cursor.
+// openTarget returns a sink's target, ready for deliveries. claim is the cursor of the commit that claimed the sink's
+// epoch.
 func (s *Service) openTarget(
 	ctx context.Context, session *cluster.Session, claim feed.Cursor, sink *propagation.Sink,
 ) (target, error) {
@@ -39,7 +40,8 @@ func (s *Service) openTarget(
 	if to.Webhook != nil {
 		return webhookTarget{endpoint: to.Webhook, mapping: sink.Mapping}, nil
 	}
-	// Unlike the sink's epoch, the claim's cursor also rises across a restore. So it is the token for PostgreSQL.
+	// The fencing token for PostgreSQL is the claim's cursor. Unlike sink.Epoch, it also rises when a backup is
+	// restored.
 	return openPostgres(ctx, *to.Postgres, sink, claim.String())
 }
 
@@ -58,8 +60,8 @@ func (t webhookTarget) deliver(ctx context.Context, d delivery) (bool, error) {
 	}
 	body := rawjson.MustEncode(map[string]any{"sink": d.Name, "reset": d.reset, "changes": messages})
 
-	// A repeated delivery keeps its id, so that the receiver can tell. All resets have the same body, so the id of
-	// a reset comes from the epoch and the checkpoint.
+	// The id is a hash of the body, so that the receiver can recognize a repeated delivery. All resets have the same
+	// body, so the id of a reset comes from the epoch and the checkpoint instead.
 	id := sha256.Sum256(body)
 	if d.reset {
 		id = sha256.Sum256(fmt.Append(nil, d.Name, d.Epoch, d.To.Checkpoint))
@@ -106,7 +108,8 @@ func (t queueTarget) enqueue(ctx context.Context, d delivery) error {
 	return err
 }
 
-// payloadOf encodes a message. If that is too large for an item, it leaves out Before, and then After too.
+// payloadOf encodes a message as the payload of a queue item. If the payload is too large, Before is left out. If it is
+// still too large, After is left out too.
 func payloadOf(m message) json.RawMessage {
 	payload := rawjson.MustEncode(m)
 	for _, record := range []*json.RawMessage{&m.Before, &m.After} {
