@@ -7,14 +7,16 @@ import (
 	"github.com/graft/graft/internal/base/batch"
 )
 
-// AccountChange is a change of an account. Cohort is the batch group of the account ids in the same feed batch.
+// AccountChange is a change of an account. Cohort links it to the account ids of the other changes in the same batch
+// of the feed, so that all those accounts are loaded in one read.
 type AccountChange struct {
 	accounts.Summary
 	Op     feed.Op
 	Cohort batch.Member[string]
 }
 
-// Tenant is a tenant. Cohort is the batch group of the tenants that were fetched together.
+// Tenant is a tenant. Cohort links it to the tenants that were fetched with it, so that a relation is loaded for all
+// of them at once.
 type Tenant struct {
 	*accounts.Tenant
 	Cohort batch.Member[*accounts.Tenant]

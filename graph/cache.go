@@ -30,7 +30,8 @@ type CacheBucket struct {
 	cachesvc.Counts
 }
 
-// Ranking is a leaderboard. Cohort is the batch group of the boards that were fetched together.
+// Ranking is a leaderboard. Cohort links it to the boards that were fetched with it, so that a relation is loaded for
+// all of them at once.
 type Ranking struct {
 	*rankings.Board
 	Cohort batch.Member[*rankings.Board]

@@ -5,9 +5,9 @@
 // The hand-written parts are the custom scalars (scalars.go) and the Go types that GraphQL types are bound to
 // (start at models.go).
 //
-// Several of those types have a field named Cohort. It links the record to the other records that were fetched
-// with it, its group. When a query selects a relation of one record, such as a host's tags, that
-// relation is loaded for the whole group at once.
+// Several of those types have a field named Cohort. It links a record to its batch group, which is all the records
+// that were fetched together. When a query selects a relation of one record, such as a host's tags, that relation is
+// loaded for the whole group at once.
 package graph
 
 // After gqlgen has run, two edits make its output use marshalInOrder (lists.go) and responseBuffer (response.go).

@@ -16,7 +16,7 @@ type elementMarshaler = func(ctx context.Context, index int) graphql.Marshaler
 
 // marshalInOrder marshals the elements of a list one after another. The generated code calls it in place of
 // gqlgen's MarshalSliceConcurrently, which starts a goroutine for each element so that a dataloader's timer can
-// collect their keys. A batch group knows its keys in advance, and the goroutines would double the time for a list.
+// collect their keys. Graft's loaders know their keys in advance, and the goroutines would double the time for a list.
 func marshalInOrder(ctx context.Context, length int, _ int64, _ bool, marshal elementMarshaler) graphql.Array {
 	list := make(graphql.Array, length)
 	account := memory.Of(ctx)

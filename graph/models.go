@@ -11,7 +11,8 @@ import (
 	"github.com/graft/graft/internal/service/discoverysvc"
 )
 
-// Host is a host. Cohort is the batch group of the hosts that were fetched together.
+// Host is a host. Cohort links it to its batch group: the hosts that were fetched with it. A relation, such as the
+// tags, is loaded for the whole group at once.
 type Host struct {
 	*hosts.Host
 	Cohort batch.Member[*hosts.Host]
@@ -26,8 +27,8 @@ func (Host) IsEntity() {}
 // ServiceInstance is an instance of a service.
 type ServiceInstance struct {
 	*discoverysvc.Instance
-	// Wrapped is the instance's Machine as a Host, or nil. The hosts of instances that were fetched together
-	// form one batch group.
+	// Wrapped is the instance's Machine as a Host, or nil. When instances are fetched together, their hosts form one
+	// batch group.
 	Wrapped *Host
 }
 
@@ -45,7 +46,7 @@ func (i *ServiceInstance) FirstAddress() *string {
 // IsEntity marks the type as a federation entity.
 func (ServiceInstance) IsEntity() {}
 
-// Tag is a tag. Cohort is the batch group of the tags that were fetched together.
+// Tag is a tag. Cohort links it to the tags that were fetched with it.
 type Tag struct {
 	*hosts.Tag
 	Cohort batch.Member[*hosts.Tag]
@@ -54,8 +55,8 @@ type Tag struct {
 // IsEntity marks the type as a federation entity.
 func (Tag) IsEntity() {}
 
-// HostConnection is a page of hosts. Cohort is the batch group of the queries whose pages were fetched together,
-// so that totalCount can count them all in one view of the state.
+// HostConnection is a page of hosts. Cohort links the page's query to the queries of the pages that were fetched with
+// it, so that totalCount is computed for all of them in one view of the state.
 type HostConnection struct {
 	Edges    []*HostEdge
 	Nodes    []*Host
@@ -75,7 +76,7 @@ type PageInfo struct {
 	StartCursor, EndCursor       *string
 }
 
-// HostChange is a change of a host. Cohort is the batch group of the changes in the same feed batch.
+// HostChange is a change of a host. Cohort links it to the other changes in the same batch of the feed.
 type HostChange struct {
 	Op           feed.Op
 	Name         string
@@ -83,7 +84,8 @@ type HostChange struct {
 	Cohort       batch.Member[*feed.Change]
 }
 
-// ConsumerGroup is a consumer group. MemberNames and Shares are the schema's fields members and partitions.
+// ConsumerGroup is a group of consumers that share the work of reading the change feed. The schema shows MemberNames
+// as "members", and Shares as "partitions".
 type ConsumerGroup struct {
 	*propagation.Group
 	propagation.Selection
@@ -97,13 +99,14 @@ type ConsumerPartition struct {
 	Checkpoint feed.Cursor
 }
 
-// Sink is a sink. It embeds the sink's selection, whose fields the schema shows as fields of the sink.
+// Sink is a destination to which the cluster delivers changes. Selection is embedded because the schema shows its
+// fields directly on the sink.
 type Sink struct {
 	*propagation.Sink
 	propagation.Selection
 }
 
-// ClusterMember is a member of the cluster. Cohort is the batch group of all members.
+// ClusterMember is a member of the cluster. Cohort links it to all other members, so their health is fetched at once.
 type ClusterMember struct {
 	*cluster.Member
 	Cohort batch.Member[*cluster.Member]

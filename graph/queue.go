@@ -28,7 +28,8 @@ func (d *Delivery) Receipt() string {
 // LeaseExpiresAt returns the end of the lease.
 func (d *Delivery) LeaseExpiresAt() engine.Instant { return d.Item.LeaseExpiresAt }
 
-// QueueChange is a change of a queue item. Cohort is the batch group of the item ids in the same feed batch.
+// QueueChange is a change of a queue item. Cohort links it to the item ids of the other changes in the same batch of
+// the feed, so that all those items are loaded in one read.
 type QueueChange struct {
 	queue.Move
 	State, PreviousState *queue.State

@@ -11,8 +11,8 @@ import (
 	"github.com/graft/graft/internal/service/domains"
 )
 
-// changeAccount runs a change of the account with an id, or of the caller's own account if id is nil. It returns
-// the account as it is afterwards.
+// changeAccount calls change for the account with the given id, or for the caller's own account if id is nil. It
+// returns the account as it is afterwards.
 func (r mutation) changeAccount(
 	ctx context.Context, id *string, change func(accounts.Target) error,
 ) (*graph.Account, error) {

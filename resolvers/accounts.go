@@ -26,7 +26,8 @@ func readDirectory[V any](ctx context.Context, read func(accounts.Directory) (V,
 	})
 }
 
-// directoryFetch returns a dataloader's fetch function, which calls read for all its records in one view.
+// directoryFetch returns a dataloader's fetch function. That function calls read for each record of a batch, all in
+// one view of the state.
 func directoryFetch[T, V any](r *root, read func(accounts.Directory, T) (V, error)) batch.Fetch[T, V] {
 	return func(ctx context.Context, records []T) ([]V, error) {
 		r.Batches.Inc()
@@ -125,7 +126,7 @@ func (subscription) AccountChanged(
 	if tenant != nil {
 		need = accounts.ReadScope(*tenant)
 	}
-	// The scope that a change needs says which tenant the account belongs to.
+	// change.Needs is the scope for reading the change, so it identifies the account's tenant.
 	batches, err := follow(ctx, need, after, accounts.Kind, func(change *feed.Change) bool {
 		return tenant == nil || change.Needs == need
 	})

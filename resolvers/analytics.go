@@ -56,8 +56,8 @@ func (r query) Fql(ctx context.Context, text string) (*graph.FqlResult, error) {
 	}, nil
 }
 
-// EventAnalytics runs the selection over an empty range of events. A missing table or a bad filter is then
-// reported once, and not by each field of the result.
+// EventAnalytics returns the selection that its subfields compute over. It first tries the selection on an empty range
+// of events, so that a missing table or a bad filter is reported once, and not by each subfield.
 func (r query) EventAnalytics(
 	ctx context.Context, table string, filter *where.Input, words *string,
 ) (*eventsvc.Selection, error) {
@@ -99,7 +99,8 @@ func (r eventAnalytics) DistinctCount(ctx context.Context, selection *eventsvc.S
 	return row[0].Int(), nil
 }
 
-// countAggregate counts the different values at the path distinct, or the events if distinct is nil.
+// countAggregate returns the aggregate that counts events. If distinct names a path, the aggregate counts the
+// different values at that path instead.
 func countAggregate(distinct *string) eventsvc.Aggregate {
 	if distinct != nil {
 		return eventsvc.Aggregate{Func: eventsvc.DistinctCount, Path: *distinct}

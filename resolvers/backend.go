@@ -115,7 +115,8 @@ func Session(ctx context.Context) *cluster.Session { return session(ctx) }
 
 func session(ctx context.Context) *cluster.Session { return operationOf(ctx).session }
 
-// now returns the cluster's current time. Call it inside a read, so that the time is taken after the read has waited.
+// now returns the cluster's current time. Call it inside a read, so that the time is taken after the node has
+// caught up with the leader.
 func now(ctx context.Context) engine.Instant { return engine.At(session(ctx).Now()) }
 
 // authorizeAll returns the error for the first of the scopes that the caller lacks.

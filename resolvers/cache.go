@@ -42,7 +42,8 @@ func (r query) CacheEntry(ctx context.Context, bucket, key string, peek bool) (*
 	return wrapEntry(entries[0]), nil
 }
 
-// CacheEntries reports an entry that the origin failed to load as an error at that entry's position in the list.
+// CacheEntries returns one entry or nil for each key. If an entry cannot be loaded from the bucket's origin, the error
+// is reported at that entry's position in the list.
 func (r query) CacheEntries(ctx context.Context, bucket string, keys []string) ([]*graph.CacheEntry, error) {
 	entries, loadErrs, err := r.Cache.Get(ctx, session(ctx), cachesvc.Read{Bucket: bucket, Keys: keys})
 	if err != nil {
@@ -86,7 +87,7 @@ func (r entity) fetchCacheEntries(
 	return found, nil
 }
 
-// nextCacheRead returns a read of the leading keys that share a bucket, up to the most that one read may have.
+// nextCacheRead returns a read of the leading keys that share a bucket, with at most cache.MaxBatch keys.
 func nextCacheRead(keys []*graph.CacheEntryRepresentation) cachesvc.Read {
 	bucket := orZero(keys[0].Bucket)
 	count := 1

@@ -56,7 +56,7 @@ func parseID(text string) uint64 {
 	return id
 }
 
-// pageInfo describes a page that was requested with the cursor after.
+// pageInfo describes a page. after is the cursor that the page was requested with, or "" for the first page.
 func pageInfo[T any](page paging.Page[T], after string) *graph.PageInfo {
 	info := &graph.PageInfo{HasNextPage: page.More, HasPreviousPage: after != ""}
 	if count := len(page.Cursors); count > 0 {

@@ -13,8 +13,8 @@ import (
 // The resolvers in this file answer federation's _entities field. Each gets the keys (in federation's terms, the
 // representations) of many entities of one type, and returns one entity or nil for each key.
 
-// findEntities finds all entities in one batch if it can. If the caller may not read some of them, those are nil and
-// have their own errors in a graphql.BatchErrorList, and the others are still returned.
+// findEntities finds all entities in one batch if it can. An entity that the caller may not read is nil, and gets its
+// own error in a graphql.BatchErrorList. The other entities are still returned.
 func findEntities[K, E any](
 	ctx context.Context, keys []K, find func(context.Context, []K) ([]*E, error),
 ) ([]*E, error) {
@@ -31,8 +31,8 @@ func findEntities[K, E any](
 	return found, nil
 }
 
-// isolateRefusals calls find, and halves a batch that is refused until each refusal is about a single key. found and
-// refusals have one element for each key. Any error that is not a refusal fails the whole call.
+// isolateRefusals calls find. If the batch is refused, it tries each half, and so on until each refusal is about a
+// single key. found and refusals have one element for each key. Any error that is not a refusal fails the whole call.
 func isolateRefusals[K, E any](
 	ctx context.Context, keys []K, find func(context.Context, []K) ([]*E, error),
 ) (found []*E, refusals []error, err error) {

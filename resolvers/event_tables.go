@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/graph"
 )
 
-// anyEventTable returns the need that is met by the scope to read at least one event table.
+// anyEventTable returns a scope that means "may read at least one event table".
 func anyEventTable() access.Scope { return access.Partly(events.ReadScope("")) }
 
 func wrapEventTable(table *events.Table) *graph.EventTable {

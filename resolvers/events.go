@@ -77,7 +77,8 @@ func (r entity) fetchEvents(ctx context.Context, keys []*graph.EventRepresentati
 // queryMoment returns the moment that relative times in a query's filter, such as last('1h'), count back from.
 func queryMoment(ctx context.Context) *where.Moment { return &where.Moment{Now: session(ctx).Now()} }
 
-// toSelection converts the arguments table, where and search. filter and words may be nil.
+// toSelection converts the GraphQL arguments table, where (here filter) and search (here words). The last two may be
+// nil.
 func toSelection(table string, filter *where.Input, words *string, at *where.Moment) (eventsvc.Selection, error) {
 	condition, err := filter.FilterAt(at)
 	if err != nil {
@@ -127,7 +128,8 @@ func (r eventConnection) TotalCount(ctx context.Context, connection *graph.Event
 	return eventAnalytics(r).Count(ctx, &connection.Selection, nil)
 }
 
-// Events scans each table once for all hosts of the batch group.
+// Events returns the newest events whose field "host" is the host's name. It scans each table only once for all the
+// hosts that were fetched together.
 func (r host) Events(
 	ctx context.Context, h *graph.Host, table *string, filter *where.Input, first int32,
 ) ([]*graph.Event, error) {

@@ -17,7 +17,7 @@ import (
 	"github.com/graft/graft/internal/service/feedsvc"
 )
 
-// maxChangesPerPage is the largest value of changePage's argument first.
+// maxChangesPerPage is the largest value that the query changePage accepts for its argument "first".
 const maxChangesPerPage = 10_000
 
 // openFeed returns a reader of the selected changes, and the cursor that reading starts at.
@@ -100,7 +100,7 @@ func (subscription) HostChanged(
 ) (<-chan *graph.HostChangeBatch, error) {
 	hasPrefix := func(name string) bool { return feedsvc.HasPrefix(hosts.HostKind, name, orZero(namePrefix)) }
 	batches, err := follow(ctx, hosts.ReadHosts(), after, hosts.HostKind, func(change *feed.Change) bool {
-		// A packed change holds the effect of a tag's change on its hosts, which this subscription does not report.
+		// When a tag changes, the effects on all its hosts are packed into one change. This subscription skips those.
 		if change.Packed != nil {
 			return false
 		}

@@ -20,9 +20,9 @@ func readInventory[V any](ctx context.Context, need access.Scope, read func(*hos
 	})
 }
 
-// inventoryFetch returns a dataloader's fetch function, which calls read for all its records in one view of the
-// inventory. The caller must hold the scope that need returns for each record. wrap gets all results at once, so
-// that it can make them the next batch group.
+// inventoryFetch returns a dataloader's fetch function. That function calls read for each record of a batch, all in
+// one view of the inventory. It fails unless the session's caller holds the scope that need returns for each record.
+// wrap gets all results at once, so that it can make them the next batch group.
 func inventoryFetch[T, R, V any](
 	r *root, need func(T) access.Scope, read func(*hosts.Inventory, T) (R, error), wrap func([]R) []V,
 ) batch.Fetch[T, V] {
@@ -44,7 +44,7 @@ func inventoryFetch[T, R, V any](
 	}
 }
 
-// withNilError adapts a read that cannot fail for inventoryFetch.
+// withNilError gives a read that cannot fail the signature that inventoryFetch expects.
 func withNilError[T, R any](read func(*hosts.Inventory, T) R) func(*hosts.Inventory, T) (R, error) {
 	return func(inv *hosts.Inventory, record T) (R, error) { return read(inv, record), nil }
 }

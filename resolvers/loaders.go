@@ -20,8 +20,8 @@ type relation struct {
 	arguments string
 }
 
-// wrapAsGroup makes one batch group of the records, and wraps each record with its membership. A record that
-// occurs several times joins the group once, and a nil record stays nil.
+// wrapAsGroup makes one batch group of the records, and calls wrap with each record and its link to the group. A
+// record that occurs several times joins the group once, and a nil record stays nil.
 func wrapAsGroup[T, W any](records []*T, wrap func(*T, batch.Member[*T]) *W) []*W {
 	wrapped := map[*T]*W{}
 	var distinct []*T
@@ -39,7 +39,7 @@ func wrapAsGroup[T, W any](records []*T, wrap func(*T, batch.Member[*T]) *W) []*
 }
 
 // wrapLists wraps the records of several lists with one call of wrap, so that they all form one batch group.
-// The result is divided into lists of the same lengths.
+// It splits the result again, into one list for each of the given lists.
 func wrapLists[T, W any](lists [][]T, wrap func([]T) []W) [][]W {
 	rest := wrap(slices.Concat(lists...))
 	wrapped := make([][]W, len(lists))

@@ -28,7 +28,7 @@ func topicName(namespace, topic string) queue.TopicName {
 	return queue.TopicName{Namespace: namespace, Topic: topic}
 }
 
-// anyQueueNamespace returns the need that is met by the scope to read at least one namespace of the queue.
+// anyQueueNamespace returns a scope that means "may read at least one namespace of the queue".
 func anyQueueNamespace() access.Scope { return access.Partly(queue.ReadScope("")) }
 
 // readItems returns one item or nil for each id. queue.FindItem checks that the caller may read each item.
@@ -61,7 +61,7 @@ func (r entity) findQueueItems(ctx context.Context, keys []*graph.QueueItemRepre
 	return batch.All(ctx, ids, r.fetchItems)
 }
 
-// listItems returns a page of a topic's dead letters if dead is set, and otherwise of its other items.
+// listItems returns a page of a topic's dead letters if dead is true, and otherwise of its other items.
 func listItems(
 	ctx context.Context, topic queue.TopicName, dead bool, first int32, after *string,
 ) (*graph.QueueItemConnection, error) {
@@ -133,7 +133,7 @@ func (mutation) DeleteQueueItem(ctx context.Context, id string) (bool, error) {
 }
 
 // clearDeadLetters redrives or deletes the dead letters with the given ids, or all of them if ids is nil, and returns
-// how many. One command handles a limited number, so it is repeated until it has passed every dead letter once.
+// how many. One command handles only a limited number, so it is repeated until every dead letter has been visited once.
 func clearDeadLetters(ctx context.Context, command queue.ClearDead, ids []string) (int64, error) {
 	if ids != nil {
 		command.IDs = mapSlice(ids, queue.ParseID)
@@ -188,7 +188,8 @@ func (subscription) QueueChanged(
 	return stream(ctx, batches, wrapQueueChanges), nil
 }
 
-// wrapQueueChanges unpacks a batch, in which one change holds the moves of many items of a topic.
+// wrapQueueChanges returns one QueueChange for each move of an item. In the feed, the moves of many items of a topic
+// are packed into one change.
 func wrapQueueChanges(b feed.Batch) *graph.QueueChangeBatch {
 	var changes []*graph.QueueChange
 	for _, packed := range b.Changes {

@@ -22,7 +22,8 @@ func wrapBoards(boards []*rankings.Board) []*graph.Ranking {
 
 func wrapBoard(board *rankings.Board) *graph.Ranking { return wrapBoards([]*rankings.Board{board})[0] }
 
-// boardFetch returns a dataloader's fetch function, which calls read for all its boards in one view.
+// boardFetch returns a dataloader's fetch function. That function calls read for each board of a batch, all in one
+// view of the state.
 func boardFetch[V any](r *root, read func(kv.Reader, *rankings.Board) (V, error)) batch.Fetch[*rankings.Board, V] {
 	return func(ctx context.Context, boards []*rankings.Board) ([]V, error) {
 		r.Batches.Inc()
@@ -131,7 +132,7 @@ func (mutation) DeleteRanking(ctx context.Context, name string) (bool, error) {
 
 func (subscription) RankingTop(ctx context.Context, name string, first int32) (<-chan []*rankings.Standing, error) {
 	need := rankings.ReadScope(name)
-	// The scope that a change needs says which board has changed.
+	// change.Needs is the scope for reading the change, so it identifies the board that has changed.
 	batches, err := follow(ctx, need, nil, rankings.Kind, func(change *feed.Change) bool {
 		return change.Needs == need
 	})

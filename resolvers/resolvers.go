@@ -51,7 +51,7 @@ type Config struct {
 }
 
 // Schema returns the built-in schema. Its operations must run in a context that Backend has prepared.
-// Introspection shows the schema given as shown, or the whole built-in schema if shown is nil.
+// shown is the schema that introspection describes. If it is nil, introspection describes the whole built-in schema.
 func Schema(config Config, shown *ast.Schema) graphql.ExecutableSchema {
 	if shown == nil {
 		shown = builtInSchema()

@@ -12,7 +12,7 @@ import (
 	"github.com/graft/graft/internal/base/batch"
 )
 
-// revisionRange converts the arguments first and before, which select a part of a record's history.
+// revisionRange converts the arguments "first" and "before", which select a part of a record's history.
 func revisionRange(first int32, before *int64) relation {
 	part := relation{field: "revisions", first: first, before: math.MaxInt64}
 	if before != nil {

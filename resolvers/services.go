@@ -43,7 +43,7 @@ func chargeInstances(ctx context.Context, instances []*discoverysvc.Instance) er
 	return session(ctx).Hold(bytes)
 }
 
-// anyService returns the need that is met by the scope to read at least one service.
+// anyService returns a scope that means "may read at least one service".
 func anyService() access.Scope { return access.Partly(services.Name("").ReadScope()) }
 
 func (query) ServiceSummaries(ctx context.Context) ([]*services.Summary, error) {
@@ -81,7 +81,7 @@ func (r entity) fetchInstances(
 	})
 }
 
-// Host needs the scope for hosts, although the host was read along with the instance.
+// Host returns the host that was read along with the instance, but only to a caller who may read hosts.
 func (serviceInstance) Host(ctx context.Context, instance *graph.ServiceInstance) (*graph.Host, error) {
 	if _, err := session(ctx).Authorize(ctx, hosts.ReadHosts()); err != nil {
 		return nil, err
@@ -153,7 +153,7 @@ func (mutation) DeregisterInstance(ctx context.Context, service, id string) (boo
 func (subscription) ServiceInstances(ctx context.Context, service string) (<-chan []*graph.ServiceInstance, error) {
 	name := services.Name(service)
 	need := name.ReadScope()
-	// The scope that a change needs says which service has changed.
+	// change.Needs is the scope for reading the change, so it identifies the service that has changed.
 	batches, err := follow(ctx, need, nil, services.Kind, func(change *feed.Change) bool {
 		return change.Needs == need
 	})

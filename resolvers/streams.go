@@ -45,8 +45,8 @@ func stream[T, V any](ctx context.Context, items iter.Seq2[T, error], wrap func(
 // feedBatches is the sequence of batches that a subscription reads from the change feed.
 type feedBatches = iter.Seq2[feed.Batch, error]
 
-// follow returns the feed's changes of one kind that keep selects, with the parts that are hidden from the caller
-// removed. If after is nil, the changes start from now.
+// follow streams the feed's changes of one kind. It drops each change for which keep returns false, and removes from
+// the others whatever the caller may not see. If after is nil, the changes start from now.
 func follow(
 	ctx context.Context, need access.Scope, after *feed.Cursor, kind feed.Kind, keep func(*feed.Change) bool,
 ) (feedBatches, error) {

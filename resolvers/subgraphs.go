@@ -11,7 +11,7 @@ import (
 	"github.com/graft/graft/graph/gateway"
 )
 
-// gatewayAdmin returns the operation's access to the registry of subgraphs. With dryRun, changes are only checked.
+// gatewayAdmin returns a gateway.Admin that acts for the operation's caller. With dryRun, changes are only checked.
 func (r *root) gatewayAdmin(ctx context.Context, dryRun bool) gateway.Admin {
 	return gateway.Admin{Gateway: r.Gateway(), Session: session(ctx), DryRun: dryRun}
 }

@@ -38,7 +38,7 @@ func (mutation) Transact(ctx context.Context, inputs []*graph.TransactionStep) (
 	return result, nil
 }
 
-// toStep converts the one field of the input that is set. An error in converting it is stored in the step, and is
+// toStep converts the one field of the input that is set. If that fails, the error is stored in the step, and is
 // reported when the transaction is validated.
 func toStep(ctx context.Context, in *graph.TransactionStep) engine.Step {
 	switch {
@@ -115,7 +115,7 @@ func toStrictNack(in *graph.NackStep) queue.Nack {
 	}
 }
 
-// keepResult marks a step whose result the transaction returns. The results of other steps are nil.
+// keepResult makes the transaction return a step's result. For any other step, the transaction returns nil.
 func keepResult(step engine.Step) engine.Step {
 	step.Answers = true
 	return step

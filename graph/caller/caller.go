@@ -29,7 +29,8 @@ type Identity struct {
 	Account string
 	// Tenant is the tenant that the client belongs to, or empty if it belongs to none.
 	Tenant string
-	// Client is the application, as registered with putClient, that the token was issued to. It may be empty.
+	// Client names the application that the token was issued to, and may be empty. Applications are registered with
+	// the mutation putClient.
 	Client string
 	// Scopes are the client's scopes as they were granted. One scope can imply others, as admin does, so leave
 	// permission checks to the gateway's @requiresScopes directive where you can.

@@ -62,7 +62,7 @@ type Request struct {
 }
 
 // With returns a copy of the client that sends an HTTP header with every request, in place of any earlier value of
-// that header. If value is empty, the copy is unchanged.
+// that header. If value is empty, With changes nothing, and any earlier value stays.
 //
 // Graft understands these headers, among others:
 //   - Idempotency-Key makes a mutation safe to repeat. Use a new key for each mutation.
@@ -80,7 +80,7 @@ func (c Client) With(name, value string) Client {
 }
 
 // Query runs a query or a mutation, and decodes the response's data into out as [json.Unmarshal] does. If the response
-// has errors, Query returns them and leaves out unchanged.
+// has errors, Query returns them and does not write to out.
 func (c Client) Query(ctx context.Context, query string, variables Variables, out any) error {
 	response, err := c.Do(ctx, Request{Query: query, Variables: variables})
 	if err != nil {

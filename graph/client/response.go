@@ -74,7 +74,7 @@ func (r *Response) Err() error {
 }
 
 // Decode decodes the response's data into out as [json.Unmarshal] does. If the response has errors, Decode returns
-// them and leaves out unchanged.
+// them and does not write to out.
 func (r *Response) Decode(out any) error {
 	if err := r.Err(); err != nil {
 		return err

@@ -13,17 +13,18 @@ import (
 
 // analysis is what an operation's text says about how to run it.
 type analysis struct {
-	// needsPlan is set unless the built-in subgraph can answer the operation as it is.
+	// needsPlan is false if the operation can go straight to the built-in subgraph: it uses only built-in types and
+	// fields, and none of them is guarded.
 	needsPlan bool
-	// introspects is set if the operation asks for __schema or __type.
+	// introspects is true if the operation asks for __schema or __type.
 	introspects bool
-	// guarded is set if the operation has a field under @authenticated or @requiresScopes.
+	// guarded is true if the operation selects a field that @authenticated or @requiresScopes protects.
 	guarded bool
 	// conditions are the variables that @skip and @include use.
 	conditions []string
 }
 
-// analyse returns the analysis of an operation. It is kept with the cached document, so it is made once.
+// analyse returns the analysis of an operation. The result is cached with the parsed document, for later requests.
 func (s *supergraph) analyse(operation document.Operation) *analysis {
 	if known, ok := operation.Notes.Load(operation.Definition); ok {
 		return known.(*analysis)

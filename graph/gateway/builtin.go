@@ -18,9 +18,9 @@ const builtInName = "graft"
 
 // The directives with which schema/*.graphqls describes itself to the gateway.
 const (
-	// domainDirective names the domain of a whole file, or of one field that differs from its file.
+	// domainDirective names the domain of a whole file. On a field, it overrides the file's domain.
 	domainDirective = "domain"
-	// addedDirective marks a field that came after the first release.
+	// addedDirective marks a field that was added after Graft's first release. See yieldsItsName.
 	addedDirective = "added"
 )
 
@@ -30,9 +30,10 @@ var introspection = &ast.Source{Input: "extend type Query { __schema: __Schema! 
 // builtIn is the schema of the built-in domains.
 type builtIn struct {
 	schema *ast.Schema
-	// sources are the schema's files, in the order of their names.
+	// sources are the schema's files, sorted by name.
 	sources []*ast.Source
-	// domains has the domain of each type. Under Type.field, it has the domain of a field that differs from its type.
+	// domains maps each type's name to its domain. A field that is in another domain than its type has an entry of
+	// its own, under "Type.field".
 	domains map[string]string
 }
 
@@ -99,7 +100,7 @@ func (b *builtIn) allDomains() []subgraphs.Domain {
 	return all
 }
 
-// read returns the built-in subgraph with only some of its domains, ready to be composed with other subgraphs.
+// read returns the built-in subgraph with only the given domains, ready to be composed with other subgraphs.
 func (b *builtIn) read(
 	domains []subgraphs.Domain, others []*subgraph.Subgraph, problems *subgraph.Problems,
 ) *subgraph.Subgraph {
@@ -117,9 +118,9 @@ func (b *builtIn) read(
 	return s
 }
 
-// yieldsItsName reports whether a built-in field gives way to a subgraph's field of the same name. A field that
-// came after the first release does, since the subgraph may have had the name first and an upgrade must not change
-// what a cluster serves. The built-in field is then served only at /subgraph.
+// yieldsItsName reports whether a built-in field gives way to a subgraph's field of the same name. Only a field
+// marked @added gives way: the subgraph may have had the name first, and an upgrade must not change what a cluster
+// serves. The built-in field is then served only at /subgraph.
 func yieldsItsName(typeName string, field *ast.FieldDefinition, others []*subgraph.Subgraph) bool {
 	if field.Directives.ForName(addedDirective) == nil {
 		return false
@@ -130,8 +131,8 @@ func yieldsItsName(typeName string, field *ast.FieldDefinition, others []*subgra
 	})
 }
 
-// prune keeps only the fields of some domains in a Graft's schema, and the types that those fields lead to.
-// The schema may be this node's, or that of another Graft which serves as a subgraph.
+// prune removes from doc the fields of all but the given domains, the field _entities, and the types that no remaining
+// field leads to. doc is this node's schema, or the schema of another Graft cluster that serves as a subgraph.
 func (b *builtIn) prune(doc *ast.SchemaDocument, domains []subgraphs.Domain) {
 	parts := map[string][]*ast.Definition{} // the definition and the extensions of each type
 	for _, t := range slices.Concat(doc.Definitions, doc.Extensions) {

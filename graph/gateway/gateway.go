@@ -30,16 +30,17 @@ type Config struct {
 	// BuiltIn returns the built-in subgraph. If schema is not nil, introspection shows that schema in place
 	// of the subgraph's own.
 	BuiltIn func(schema *ast.Schema) graphql.ExecutableSchema
-	// Public are the built-in root fields that need no token.
+	// Public lists the built-in root fields that need no token.
 	Public []string
 	// Session returns the session of the operation that a context belongs to.
 	Session func(context.Context) *cluster.Session
-	// Vouch returns a JWT that names a caller to a subgraph.
+	// Vouch returns a JWT that tells a subgraph who the caller is.
 	Vouch  func(ctx context.Context, caller access.Caller, subgraph string) (string, error)
 	Logger *slog.Logger
 }
 
-// Gateway serves the current version of the registry. It is safe for concurrent use.
+// Gateway serves the schema that is composed from the registry, which is the cluster's versioned list of subgraphs
+// and exposed domains. It is safe for concurrent use.
 type Gateway struct {
 	config Config
 	// own is the built-in subgraph with all its domains, and compiler prepares the requests to it.
@@ -48,11 +49,12 @@ type Gateway struct {
 
 	composing sync.Mutex
 	current   atomic.Pointer[supergraph]
-	// checked is the last index of the log at which current had the newest version of the registry.
+	// checked is the log index at which current was last found to be up to date. Until the node applies another
+	// entry, the registry need not be read again.
 	checked atomic.Uint64
 }
 
-// New returns a Gateway. It starts no goroutine, and reaches no subgraph.
+// New returns a Gateway. It starts no goroutine, and contacts no subgraph.
 func New(config Config) *Gateway {
 	schema := config.BuiltIn(nil).Schema()
 	return &Gateway{config: config, own: newBuiltIn(schema), compiler: document.NewCompiler(schema)}
@@ -67,7 +69,8 @@ func (g *Gateway) Schema(ctx context.Context, fresh bool) server.Schema {
 	return g.supergraph()
 }
 
-// supergraph returns the newest version of the registry that this node has, and composes it first if it is new.
+// supergraph returns the supergraph for the newest registry in this node's copy of the state. The first call after a
+// change of the registry composes it.
 func (g *Gateway) supergraph() *supergraph {
 	position, _ := g.config.Node.Local().Position()
 	if g.checked.Load() == position.Index && g.current.Load() != nil {
@@ -95,7 +98,7 @@ func (g *Gateway) supergraph() *supergraph {
 	return g.current.Load()
 }
 
-// firstRegistry returns the registry of a cluster that has never changed it: all domains, and no subgraph.
+// firstRegistry returns the registry that every cluster starts with: all domains, and no subgraph.
 func (g *Gateway) firstRegistry() *subgraphs.Registry {
 	return &subgraphs.Registry{Domains: g.own.allDomains()}
 }
@@ -107,7 +110,7 @@ func (g *Gateway) currentRegistry(r kv.Getter) *subgraphs.Registry {
 	return g.firstRegistry()
 }
 
-// Health returns how a subgraph has fared on this node, or nil if the subgraph is not served.
+// Health describes this node's recent requests to a subgraph. It returns nil if the subgraph is not served.
 func (g *Gateway) Health(name string) *Health {
 	if r := g.supergraph().remotes[name]; r != nil {
 		return new(Health(r.Health()))

@@ -16,13 +16,14 @@ import (
 	"github.com/graft/graft/internal/encoding/codec"
 )
 
-// reservedHeaders belong to one connection or one body, or are set by the gateway. An admin cannot have them sent.
+// reservedHeaders cannot be among a subgraph's fixed or forwarded headers. They describe one connection or one body,
+// or the gateway sets them itself.
 var reservedHeaders = []string{
 	"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Expect",
 	"Host", "Keep-Alive", "Te", "Trailer", "Transfer-Encoding", "Upgrade", access.CallerHeader,
 }
 
-// checkHeader returns the usual spelling of a header that a subgraph is to get, or an error if it cannot be sent.
+// checkHeader returns a header's canonical name, or an error if the header may not be sent to a subgraph.
 // forwarded says that the header's value comes from the client.
 func checkHeader(name string, forwarded bool) (string, error) {
 	name = http.CanonicalHeaderKey(name)
@@ -35,8 +36,8 @@ func checkHeader(name string, forwarded bool) (string, error) {
 	return name, nil
 }
 
-// newRequest starts a request to a subgraph on a caller's behalf, with all its headers. It fails if the caller
-// may not use the subgraph.
+// newRequest returns a request to a subgraph on a caller's behalf, with its headers filled in but no operation yet.
+// It fails if the caller is anonymous and the subgraph is not public.
 func (g *Gateway) newRequest(
 	ctx context.Context, to *subgraphs.Subgraph, caller access.Caller, fromClient http.Header,
 ) (remote.Request, error) {
@@ -48,7 +49,8 @@ func (g *Gateway) newRequest(
 	header := http.Header{}
 	request := remote.Request{Header: header}
 	copyHeaders(header, fromClient, to.ForwardHeaders...)
-	// A stored reply is served again only to the same caller. Anonymous callers cannot be told apart.
+	// The fallback serves a cached reply only to the same caller. Anonymous callers cannot be told apart, so they get
+	// no fallback.
 	if to.Fallback != nil && !anonymous {
 		request.Audience = fmt.Sprintf("%q %q %q %q %q",
 			caller.Name, caller.Client, caller.Session, caller.Scopes, header)

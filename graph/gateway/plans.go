@@ -19,12 +19,12 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// planKey has everything that a plan depends on.
+// planKey is the key of the plan cache. It holds everything that a plan depends on.
 type planKey struct {
 	operation *ast.OperationDefinition
-	// conditions has a digit for each variable of @skip and @include.
+	// conditions holds the value, "1" or "0", of each variable that @skip or @include uses.
 	conditions string
-	// rights describes the caller. It is set only if the operation has a guarded field.
+	// rights says whether the caller has a token, and with which scopes. It is empty if no selected field is guarded.
 	rights string
 }
 

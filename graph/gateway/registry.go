@@ -31,7 +31,7 @@ var errTooManySubgraphs = fault.New(fault.LimitExceeded, "there may be %d subgra
 type Admin struct {
 	Gateway *Gateway
 	Session *cluster.Session
-	// DryRun has a change composed and checked, but not stored.
+	// DryRun means that a change is composed and checked, but not stored.
 	DryRun bool
 }
 
@@ -53,8 +53,8 @@ func (a Admin) Version(ctx context.Context, version *int64) (*subgraphs.Registry
 	})
 }
 
-// Change lets edit change a copy of the current registry, and stores the copy if it composes and differs.
-// If another admin's change comes first, Change starts again.
+// Change calls edit on a copy of the current registry. It stores the copy as the next version, unless the subgraphs
+// do not compose or nothing has changed. If another admin's change comes first, Change calls edit again on a new copy.
 func (a Admin) Change(ctx context.Context, edit func(*subgraphs.Registry) error) (*Result, error) {
 	for try := 1; ; try++ {
 		next, result, err := a.draft(ctx, edit)
@@ -83,7 +83,8 @@ func (a Admin) draft(ctx context.Context, edit func(*subgraphs.Registry) error) 
 		return nil, nil, errTooManySubgraphs
 	}
 	slices.SortFunc(next.Subgraphs, func(a, b *subgraphs.Subgraph) int { return cmp.Compare(a.Name, b.Name) })
-	// A rollback has copied these from an older version. The state machine sets the new ones.
+	// If edit was a rollback, it has copied these fields from an older version. The state machine sets their new
+	// values.
 	next.Version = before.Version
 	next.At = before.At
 	next.Author = before.Author
@@ -124,7 +125,8 @@ func (a Admin) Put(ctx context.Context, given []*Settings, replace bool) (*Resul
 	return a.store(ctx, current, added, replace)
 }
 
-// Reload fetches the SDL of the named subgraphs again. Nil names stand for every subgraph whose SDL was fetched.
+// Reload fetches the SDL of the named subgraphs again. If names is nil, it reloads every subgraph whose SDL was
+// fetched, as opposed to given by an admin.
 func (a Admin) Reload(ctx context.Context, names []string) (*Result, error) {
 	current, err := a.Version(ctx, nil)
 	if err != nil {
@@ -144,7 +146,8 @@ func (a Admin) Reload(ctx context.Context, names []string) (*Result, error) {
 	return a.store(ctx, current, reloaded, false)
 }
 
-// store fetches the SDLs that some new subgraphs need, and puts the subgraphs into the registry.
+// store puts the added subgraphs into the registry, after fetching their SDLs where needed. With replace, it also
+// removes all other subgraphs.
 func (a Admin) store(
 	ctx context.Context, current *subgraphs.Registry, added subgraphs.Registry, replace bool,
 ) (*Result, error) {
@@ -159,7 +162,7 @@ func (a Admin) store(
 	})
 }
 
-// fetchSDLs fills in the SDL of each subgraph that is to give its own. It returns a problem for each that fails.
+// fetchSDLs asks each subgraph that is marked Fetched for its SDL. It returns a problem for each fetch that fails.
 func (a Admin) fetchSDLs(ctx context.Context, all []*subgraphs.Subgraph) []string {
 	problems := make([]string, len(all))
 	var fetches errgroup.Group

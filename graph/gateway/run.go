@@ -30,7 +30,7 @@ type run struct {
 	runner.Runner
 	ctx     context.Context
 	session *cluster.Session
-	// header has the client's headers.
+	// header holds the client's headers.
 	header http.Header
 	// mutations counts the mutations that have been sent to subgraphs. They are sent one after another.
 	mutations int
@@ -138,7 +138,7 @@ func (r *run) fetch(request *plan.Request, variables []byte) (reply wire.Respons
 	return to.Fetch(r.ctx, call)
 }
 
-// newCall returns a request of the plan as it is sent to an external subgraph.
+// newCall turns one of the plan's requests into the request to send to an external subgraph.
 func (r *run) newCall(to *remote.Remote, request *plan.Request, variables []byte) (remote.Request, error) {
 	call, err := r.gateway.newRequest(r.ctx, to.Subgraph, r.session.Caller(), r.header)
 	call.Kind = request.Kind
@@ -147,8 +147,9 @@ func (r *run) newCall(to *remote.Remote, request *plan.Request, variables []byte
 	return call, err
 }
 
-// separateIdempotencyKey gives a mutation a key of its own, if the subgraph gets a fixed token. Such a subgraph
-// sees all callers as one. It would take two callers' equal keys, and two fields of one mutation, for repeats.
+// separateIdempotencyKey replaces the client's Idempotency-Key with a key that is unique to this caller and request.
+// It does so only for a subgraph that gets a fixed token, and so sees all callers as one. With the client's key, such
+// a subgraph would see a repeat when two callers choose the same key, or when one mutation sends it two fields.
 func (r *run) separateIdempotencyKey(to *remote.Remote, call remote.Request) {
 	key := r.header.Get(idempotencyHeader)
 	hasFixedToken := call.Header.Get(access.CallerHeader) != ""

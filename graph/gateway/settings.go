@@ -23,7 +23,7 @@ import (
 
 const (
 	maxSubgraphs = 200
-	maxHeaders   = 50 // of each kind, for one subgraph
+	maxHeaders   = 50 // for one subgraph; fixed and forwarded headers are counted separately
 	maxSDLBytes  = 4 << 20
 	maxLineBytes = 8 << 10 // of a URL, or of a header's value
 )
@@ -33,8 +33,8 @@ var subgraphNames = names.Rule{MaxLength: 63, LeadingUnderscore: true}
 // socketScheme matches the start of a ws: or wss: URL.
 var socketScheme = regexp.MustCompile(`^ws(s?):`)
 
-// recordOf checks a subgraph's settings, and returns them as they are stored. An SDL that has to be fetched is
-// still missing from the record.
+// recordOf checks a subgraph's settings, and returns the record to store. If the settings give no SDL, the record has
+// none yet, and fetchSDL must fill it in.
 func (g *Gateway) recordOf(ctx context.Context, in *Settings) (*subgraphs.Subgraph, error) {
 	if in.SubscriptionURL != nil { // it is stored as an HTTP URL, which serves both protocols
 		in.SubscriptionURL = new(socketScheme.ReplaceAllString(*in.SubscriptionURL, "http$1:"))
@@ -50,7 +50,7 @@ func (g *Gateway) recordOf(ctx context.Context, in *Settings) (*subgraphs.Subgra
 	return record, nil
 }
 
-// withDefaults returns a record that has all of the settings except the headers.
+// withDefaults copies the settings into a record, with a default for each limit that is nil. It omits the headers.
 func withDefaults(in *Settings) *subgraphs.Subgraph {
 	record := &subgraphs.Subgraph{
 		Name:                 in.Name,
@@ -132,7 +132,8 @@ func checkURL(text string) error {
 	return nil
 }
 
-// setHeaders checks the headers in the settings, and puts them into the record. Their values are encrypted.
+// setHeaders checks the headers in the settings, and puts them into the record. It encrypts the values of the fixed
+// headers with Node.Seal.
 func (g *Gateway) setHeaders(ctx context.Context, record *subgraphs.Subgraph, in *Settings) (err error) {
 	for _, given := range in.ForwardHeaders {
 		name, err := checkHeader(given, true)

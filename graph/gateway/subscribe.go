@@ -61,10 +61,10 @@ func (r *run) subscribeToRoot(request *plan.Request) func() wire.Response {
 	}
 }
 
-// whileAllowed returns a context that ends when the caller's token or rights change, as a built-in subscription
-// would end. It also ends when an admin changes or removes the subgraph.
+// whileAllowed returns a context that ends when the caller's token or rights change, which would end a built-in
+// subscription too. It also ends when an admin changes or removes the subgraph.
 func (r *run) whileAllowed(to *remote.Remote) (context.Context, error) {
-	// Following no kind of change yields only heartbeats, and an error when the caller's rights have changed.
+	// With an empty list of kinds, the feed yields only heartbeats, and an error once the caller's rights change.
 	heartbeats, err := r.session.FollowKinds(r.ctx, access.Nothing, nil, []feed.Kind{}, nil)
 	if err != nil {
 		return nil, err
@@ -85,7 +85,8 @@ func (r *run) whileAllowed(to *remote.Remote) (context.Context, error) {
 	return ctx, nil
 }
 
-// checkStillAllowed makes whileAllowed's checks at once, so that no event slips through between two heartbeats.
+// checkStillAllowed repeats the checks of whileAllowed for one event. whileAllowed checks only at each heartbeat, so
+// an event could otherwise slip through between two heartbeats.
 func (r *run) checkStillAllowed(allowed context.Context, to *remote.Remote) error {
 	if err := context.Cause(allowed); err != nil {
 		return err

@@ -59,8 +59,8 @@ func (g *Gateway) compose(registry *subgraphs.Registry) (*compose.Supergraph, []
 	return composed, nil
 }
 
-// newSupergraph makes a version of the registry ready to serve. From the old supergraph, which may be nil, it
-// takes over the connections and circuit breakers of the subgraphs that have not changed.
+// newSupergraph makes a version of the registry ready to serve. A subgraph that is unchanged since old keeps its
+// connections and its circuit breaker. old may be nil.
 func (g *Gateway) newSupergraph(registry *subgraphs.Registry, old *supergraph) *supergraph {
 	composed, problems := g.compose(registry)
 	if composed == nil {
@@ -89,8 +89,9 @@ func (g *Gateway) newSupergraph(registry *subgraphs.Registry, old *supergraph) *
 	return s
 }
 
-// salvage composes as much of a registry as it can. That is needed when a new release has a name that clashes
-// with a subgraph's. It leaves out built-in domains before subgraphs, since /subgraph still serves the domains.
+// salvage composes as much of a registry as it can. That is needed when a new release of Graft adds a name that a
+// subgraph already uses. It prefers to leave out built-in domains rather than subgraphs, since /subgraph still serves
+// the domains.
 func (g *Gateway) salvage(registry *subgraphs.Registry) *compose.Supergraph {
 	for i := range registry.Domains {
 		allButOne := slices.Delete(slices.Clone(registry.Domains), i, i+1)
@@ -111,7 +112,8 @@ func (s *supergraph) Prepare(request wire.Request) (document.Operation, gqlerror
 	return s.compiler.Prepare(request)
 }
 
-// IsPublic implements server.Schema. A root field needs no token if any subgraph that has it says so.
+// IsPublic implements server.Schema. A root field needs no token if a public subgraph defines it, or if it is a
+// built-in field that Config.Public lists. With public introspection, the fields that start with "__" need none either.
 func (s *supergraph) IsPublic(root, field string) bool {
 	if strings.HasPrefix(field, "__") && s.PublicIntrospection {
 		return true

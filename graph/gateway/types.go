@@ -9,6 +9,6 @@ type (
 	Header = registry.Header
 	// Result says whether a change of the subgraphs composes, and what it would break for clients.
 	Result = registry.Result
-	// Health is how the requests to a subgraph have fared on this node.
+	// Health describes this node's recent requests to a subgraph.
 	Health = registry.Health
 )

@@ -16,7 +16,7 @@ const (
 type accepted struct {
 	json   string // the preferred JSON media type, or ""
 	events bool   // whether an event stream is allowed
-	// prefersEvents is set if the client wants an event stream even for a single response.
+	// prefersEvents is true if the client wants an event stream even for a single response.
 	prefersEvents bool
 }
 

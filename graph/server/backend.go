@@ -11,7 +11,7 @@ import (
 	"github.com/graft/graft/internal/protocol/httpapi"
 )
 
-// Backend is what the server needs from a node. Errors that are not faults reach clients as INTERNAL.
+// Backend is what the server needs from a node. Clients see any error that is not a *fault.Error as INTERNAL.
 type Backend interface {
 	// Authenticate returns the caller who sent a request. The request may have no token. If the token is not valid,
 	// Authenticate returns an Unauthenticated fault, which must not quote the token.
@@ -42,8 +42,8 @@ type Options struct {
 	Consistency    string // Graft-Consistency
 	After          string // Graft-After
 	IdempotencyKey string // Idempotency-Key
-	// Digest is set only with IdempotencyKey. It is the SHA-256 of the query, the operation name and
-	// the variables in canonical form.
+	// Digest is the SHA-256 of the query, the operation name and the variables in canonical form. It is nil if
+	// IdempotencyKey is empty.
 	Digest []byte
 }
 
@@ -57,7 +57,7 @@ func optionsFrom(header http.Header) Options {
 	}
 }
 
-// credentialsFrom takes headers rather than a request, because a WebSocket's connection_init can replace them.
+// credentialsFrom takes headers rather than a request, because a WebSocket's connection_init can override headers.
 // Unlike the other HTTP protocols, GraphQL lets a request name another caller to act for.
 func credentialsFrom(header http.Header, address netip.Addr) access.Credentials {
 	return access.Credentials{

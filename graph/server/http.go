@@ -94,7 +94,7 @@ func (x *exchange) serve() {
 	})
 }
 
-// read returns the GraphQL request. If it fails, it returns a fault and the status to answer with.
+// read returns the GraphQL request. The status matters only if err is not nil, and is the status to answer with.
 func (x *exchange) read(limit int64) (request wire.Request, status int, err error) {
 	switch {
 	case x.r.Method != http.MethodGet && x.r.Method != http.MethodPost:
@@ -194,7 +194,7 @@ func (x *exchange) write(status int, response wire.Response) {
 	header.Set("Content-Type", cmp.Or(x.accept.json, mediaJSON)+"; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(before)+len(data)+len(after)))
 	var retryAfter time.Duration
-	if status == http.StatusTooManyRequests { // not if only one field was refused
+	if status == http.StatusTooManyRequests { // a response in which only a field was rate-limited gets no Retry-After
 		retryAfter = response.RetryAfter()
 	}
 	dialect.SetHeaders(header, status, retryAfter)

@@ -54,7 +54,7 @@ func (s *Server) run(ctx context.Context, c call) (last wire.Response) {
 		c.options.Digest = c.request.Digest()
 	}
 
-	// Parsing is charged by an estimate, which is then replaced by the operation's real size.
+	// Charge an estimate before parsing. Afterwards, refund the estimate and charge the parsed operation's size.
 	ctx = memory.With(ctx, c.memory)
 	if err := c.memory.Charge(document.ParsedBytes(c.request.Query)); err != nil {
 		return wire.Failure(fault.From(err))
@@ -140,8 +140,8 @@ func (s *Server) stream(ctx context.Context, c call, operation prepared, emit fu
 	}
 	next := operation.Start(inner, operation.Operation, c.header)
 	response := next()
-	// An event that was resolved during a cancellation, or without memory, may lack fields. It is held back, so
-	// that the client resumes before it.
+	// An event that was resolved during a cancellation, or without memory, may lack fields. It is not sent, so the
+	// client resumes from the previous cursor and gets the event again.
 	for response.Data != nil && inner.Err() == nil && c.memory.Err() == nil {
 		c.memory.ShrinkTo(requestBytes + cap(response.Data))
 		emit(response)
@@ -175,7 +175,7 @@ func (s *Server) authenticate(ctx context.Context, credentials access.Credential
 	return caller, nil
 }
 
-// reject reports a request that never reaches run to Config.Observe, and returns its response.
+// reject handles a request that is refused before it reaches run. It tells Config.Observe, and returns the response.
 func (s *Server) reject(refusal *fault.Error, started time.Time) wire.Response {
 	s.observe(invalidOperation, refusal.Code, time.Since(started))
 	return wire.Failure(refusal)

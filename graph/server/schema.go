@@ -26,7 +26,7 @@ type Schemas interface {
 type Schema interface {
 	// Prepare parses and validates the operation of a request.
 	Prepare(wire.Request) (document.Operation, gqlerror.List)
-	// IsPublic reports whether a stranger may use a root field.
+	// IsPublic reports whether a root field is open to a stranger, who has neither a token nor a scope.
 	IsPublic(root, field string) bool
 	// Start returns a function that waits for the operation's next response, like execute.Executor.Start.
 	Start(ctx context.Context, operation document.Operation, header http.Header) func() wire.Response

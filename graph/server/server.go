@@ -27,7 +27,7 @@ type Config struct {
 	Schema  graphql.ExecutableSchema
 	Schemas Schemas
 	Backend Backend
-	// Public are the root fields of Schema that a stranger may use, such as Mutation.signIn.
+	// Public lists the root fields of Schema that need neither a token nor a scope, such as Mutation.signIn.
 	Public []string
 	// Memory, if set, is charged for each operation. Caller.Begin finds the operation's account in its context.
 	Memory *memory.Budget
@@ -53,7 +53,7 @@ type Server struct {
 	timing    timing
 
 	requests gate // a WebSocket counts as one request
-	// stopping is cancelled when Shutdown begins, and aborted when Shutdown runs out of time.
+	// stopping is cancelled when Shutdown begins. aborted is cancelled when Shutdown runs out of time.
 	stopping, aborted context.Context
 	stop, abort       context.CancelFunc
 }
@@ -107,10 +107,9 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.newExchange(w, r).serve()
 }
 
-// Shutdown refuses new operations, ends subscriptions with UNAVAILABLE, waits for running queries
-// and mutations, and closes sockets with 1001. If ctx ends first, it drops the sockets that are
-// left and returns ctx's error. Call it before http.Server.Shutdown, which would wait for event
-// streams and does not know of sockets.
+// Shutdown refuses new operations, ends subscriptions with UNAVAILABLE, waits for running queries and mutations, and
+// closes sockets with the code 1001 (going away). If ctx ends first, it drops the sockets that are left and returns
+// ctx's error. Call it before http.Server.Shutdown, which would wait for event streams and does not know of sockets.
 func (s *Server) Shutdown(ctx context.Context) error {
 	done := s.requests.close()
 	s.stop()

@@ -45,12 +45,12 @@ type socket struct {
 	drop context.CancelFunc
 
 	// header holds the upgrade request's headers, overridden by the connection_init payload. Only the reading
-	// goroutine changes header and acknowledged, and neither changes once acknowledged is set.
+	// goroutine changes header and acknowledged, and neither changes once acknowledged is true.
 	header       http.Header
 	acknowledged bool
 	initTimer    *time.Timer
 	address      netip.Addr
-	// crossOrigin is set if a page of another origin has opened the socket.
+	// crossOrigin is true if a page of another origin has opened the socket.
 	crossOrigin bool
 
 	// memory is the account of the message that the reader is handling.
@@ -152,8 +152,8 @@ func (k *socket) readMessage(message io.Reader) bool {
 	return violation == nil
 }
 
-// runTimers sends pings. It closes the socket if connection_init does not arrive in time, or once the server is
-// shutting down and the socket's operations have ended.
+// runTimers sends pings. It closes the socket if connection_init does not arrive in time. When the server shuts down,
+// it closes the socket as soon as the socket's operations have ended.
 func (k *socket) runTimers() {
 	keepAlive := time.NewTicker(k.server.timing.keepAlive)
 	defer keepAlive.Stop()

@@ -80,7 +80,7 @@ func (k *socket) initialise(payload []byte) *closure {
 	return nil
 }
 
-// initFailure returns the closure for a connection_init that could not be authenticated.
+// initFailure returns the close code and reason for a connection_init that could not be authenticated.
 func initFailure(code fault.Code, reason string) *closure {
 	switch code {
 	case fault.Unauthenticated, fault.Forbidden:

@@ -34,8 +34,8 @@ func checkCost(schema *ast.Schema, operation *ast.OperationDefinition, variables
 	return nil
 }
 
-// selectionsCost returns the cost of a selection set for one object. inPage is set if the enclosing field has a "first"
-// argument, and so has already multiplied this set by the page size.
+// selectionsCost returns the cost of a selection set for one object. inPage is true if the enclosing field has a
+// "first" argument. The set's cost is then multiplied by the page size, so its nodes and edges do not count as lists.
 func (e *costEstimator) selectionsCost(set ast.SelectionSet, inPage bool) int64 {
 	var cost int64
 
@@ -84,7 +84,7 @@ func (e *costEstimator) fragmentCost(use fragmentUse) int64 {
 	return cost
 }
 
-// expectedObjects returns how many times a field's subfields are expected to be resolved. isPage is set if that number
+// expectedObjects returns how many times a field's subfields are expected to be resolved. isPage is true if that number
 // comes from a "first" argument.
 func (e *costEstimator) expectedObjects(field *ast.Field, inPage bool) (count int64, isPage bool) {
 	if first, ok := e.argumentValue(field, "first").(int64); ok {

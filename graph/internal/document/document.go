@@ -35,7 +35,8 @@ type Operation struct {
 
 	// Bytes estimates the size of the parsed document in memory.
 	Bytes int
-	// RepeatedBytes estimates the memory that the second and later uses of variables will take during execution.
+	// RepeatedBytes estimates the memory for variables that are used more than once, since each use is unmarshaled
+	// again. The first use of each variable is not counted.
 	RepeatedBytes int
 }
 
@@ -67,8 +68,8 @@ func NewCompiler(schema *ast.Schema) *Compiler {
 	return &Compiler{schema: schema, cache: bytelru.New[string, *compiled](cacheBytes)}
 }
 
-// Prepare validates a request and returns its operation. It modifies the values in request.Variables, and the operation
-// keeps them. Every error that it returns has a code.
+// Prepare validates a request and returns its operation. It coerces the values in request.Variables in place, and the
+// operation shares those values. Every error that Prepare returns has a code.
 func (c *Compiler) Prepare(request wire.Request) (Operation, gqlerror.List) {
 	doc := c.cache.Get(request.Query)
 	if doc == nil {

@@ -37,7 +37,7 @@ type repairs struct {
 	nonNull map[*ast.VariableDefinition]bool
 }
 
-// newRepairs registers the observers of a new repairs with events.
+// newRepairs returns an empty repairs, and registers its observers with events.
 func newRepairs(events *core.Events) *repairs {
 	r := &repairs{literals: map[*ast.Value]any{}, nonNull: map[*ast.VariableDefinition]bool{}}
 	events.OnValue(r.observeValue)

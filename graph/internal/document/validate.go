@@ -59,7 +59,7 @@ func findProblems(schema *ast.Schema, document *ast.QueryDocument, events *core.
 		}
 	}
 
-	// This rule comes first, so that its message replaces that of the standard rule at the same location.
+	// This rule comes first, so that its message is kept instead of the standard rule's message at the same location.
 	addOneOfNotNullRule(events, report)
 	standardRules := rules.NewDefaultRules().GetInner()
 	for _, name := range slices.Sorted(maps.Keys(standardRules)) {

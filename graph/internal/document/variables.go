@@ -130,7 +130,7 @@ func coerceObject(schema *ast.Schema, definition *ast.Definition, value any) *mi
 		}
 	}
 	if unknown != nil {
-		// Naming the smallest keeps the message independent of the map's order.
+		// Naming the first field in sorted order keeps the message independent of the map's order.
 		return mismatchf("has the field %s, which %s does not have", fault.Quote(slices.Min(unknown)), definition.Name)
 	}
 	oneOf := isOneOf(definition)

@@ -1,5 +1,6 @@
-// Package execute runs operations that package document has prepared on a schema that gqlgen has generated. It gives
-// every error a code, and keeps the details of internal errors from clients. Start reading at [Executor.Start].
+// Package execute runs operations on a schema that gqlgen has generated. It gives every error a code, and hides the
+// details of internal errors from clients. The operations come from package document. Start reading at
+// [Executor.Start].
 package execute
 
 import (
@@ -69,9 +70,9 @@ func (e *Executor) recovered(ctx context.Context, thrown any) error {
 	return e.presenter.Panic(ctx, thrown)
 }
 
-// chargeFields charges the request's account for the memory that gqlgen holds for each field until the response is
-// written. It can ignore a failed charge: all later charges then fail too, which stops the operation when it next
-// reads a record or resolves a list.
+// chargeFields charges the request's account for each field, because gqlgen holds memory for every field until the
+// response is written. A failed charge can be ignored here: all later charges then fail too, which stops the operation
+// when it next reads a record or resolves a list.
 func chargeFields(account *memory.Account) graphql.FieldMiddleware {
 	const fieldBytes = 160
 	return func(ctx context.Context, next graphql.Resolver) (any, error) {

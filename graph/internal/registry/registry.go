@@ -1,4 +1,4 @@
-// Package registry has the plain types with which an admin changes and inspects the gateway's subgraphs.
+// Package registry defines the plain types with which an admin changes and inspects the gateway's subgraphs.
 // The generated schema and the gateway both use them, so that neither has to import the other.
 package registry
 
@@ -32,7 +32,7 @@ type Result struct {
 	Version                 int64
 }
 
-// Health is how the requests to a subgraph have fared on one node.
+// Health describes one node's recent requests to a subgraph.
 type Health struct {
 	Breaker                                 string
 	InFlight                                int32

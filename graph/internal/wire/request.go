@@ -20,8 +20,8 @@ type Request struct {
 	Extensions    map[string]any `json:"extensions"`
 }
 
-// ParseRequest reads a request from the body of a POST, or from the payload of a WebSocket subscribe message. Its
-// errors are faults.
+// ParseRequest reads a request from the body of a POST, or from the payload of a WebSocket subscribe message. Any
+// error that it returns is a *fault.Error.
 func ParseRequest(data []byte) (Request, error) {
 	var r Request
 	if err := rawjson.Decode("the request", data, &r); err != nil {
@@ -30,7 +30,7 @@ func ParseRequest(data []byte) (Request, error) {
 	return r, r.checkHasQuery()
 }
 
-// ParseURLQuery reads a request from the query string of a GET. Its errors are faults.
+// ParseURLQuery reads a request from the query string of a GET. Any error that it returns is a *fault.Error.
 func ParseURLQuery(raw string) (Request, error) {
 	values, err := url.ParseQuery(raw)
 	if err != nil {

@@ -18,7 +18,7 @@ type Response struct {
 	Errors gqlerror.List
 	// Data is nil if the request failed before it was executed.
 	Data json.RawMessage
-	// Cursor is a position in the change feed, which is sent as extensions.cursor unless it is "".
+	// Cursor is a position in the change feed. Unless it is "", it is sent as extensions.cursor.
 	Cursor string
 	// Stale names the subgraphs that failed, and whose data comes from a cached reply. It is sent as extensions.stale.
 	Stale []string

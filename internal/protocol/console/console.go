@@ -114,7 +114,7 @@ func (s fileServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(content))
 }
 
-// fileName returns the name, within static, of the file that a URL's path stands for.
+// fileName maps a URL's path to the name of a file within static.
 func fileName(urlPath string) string {
 	switch urlPath {
 	case "/":
@@ -144,7 +144,7 @@ func hashShell(serverVersion string) string {
 	return fmt.Sprintf("%.8x", hash.Sum(nil))
 }
 
-// readFile returns an embedded file. A file that is stored as name.gz is decompressed, unless allowGzip is set.
+// readFile returns an embedded file. A file that is stored as name.gz is decompressed, unless allowGzip is true.
 func readFile(name string, allowGzip bool) (content []byte, compressed bool, err error) {
 	content, err = static.ReadFile(name)
 	if err == nil {

@@ -50,8 +50,8 @@ type addressRecord struct {
 }
 
 // find adds the records of a name to the reply, and reports whether the name exists. The name is relative to the zone
-// and starts with a dot, like ".web1.host"; the zone itself is "". A name also exists if it only has other names below
-// it, since resolvers would otherwise conclude that those names do not exist either (RFC 8020).
+// and starts with a dot, like ".web1.host"; the zone itself is "". A name without records still exists if there are
+// names below it. Resolvers would otherwise conclude that those names do not exist either (RFC 8020).
 func (l *lookup) find(r kv.Reader, name string) (exists bool, _ error) {
 	if name == "" {
 		l.addZone()
@@ -178,8 +178,8 @@ func (l *lookup) addMachine(addresses []netip.Addr, alias string) {
 	l.addAddresses(&l.Answer, l.Question.Name, addresses, l.asksFor)
 }
 
-// addAddresses adds A and AAAA records to a section of the reply. It skips duplicates, and the record types that
-// wanted rejects.
+// addAddresses adds A and AAAA records to a section of the reply. It skips duplicates, and each record type for which
+// wanted returns false.
 func (l *lookup) addAddresses(section *[]dns.RR, name string, addresses []netip.Addr, wanted func(uint16) bool) {
 	if l.seen == nil {
 		l.seen = map[addressRecord]bool{}
@@ -215,9 +215,9 @@ func (l *lookup) addSRV(instance *discoverysvc.Instance) {
 	l.addAddresses(&l.Extra, target, addresses, func(uint16) bool { return true })
 }
 
-// srvTarget returns a name that resolves to an instance, or "" if there is none, and the name's addresses if they are
-// known. It prefers the name of the instance's host in this zone, then a name that encodes the instance's address, and
-// then a name outside the zone.
+// srvTarget returns a name that resolves to an instance, with that name's addresses if they are known. It prefers the
+// name of the instance's host in this zone, then a name that encodes the instance's address, and then a name outside
+// the zone. It returns "" if there is no such name.
 func srvTarget(instance *discoverysvc.Instance) (string, []netip.Addr) {
 	externalName := instance.HostName
 	if instance.Machine != nil {

@@ -33,7 +33,7 @@ const (
 	queryTimeout   = 2 * time.Second
 )
 
-// Config has the UDP and TCP sockets of one address. The server closes them.
+// Config holds the UDP and TCP sockets, which listen on the same address. The server closes them.
 type Config struct {
 	UDP net.PacketConn
 	TCP net.Listener
@@ -166,8 +166,8 @@ func shuffle[T any](items []T) {
 	rand.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
 }
 
-// unescape removes the backslash escapes from a name, by way of its wire format, in which each label follows its
-// length. It returns "" for a name that is not valid.
+// unescape removes the backslash escapes from a name. It packs the name into the wire format, where each label is a
+// length followed by raw bytes, and joins those labels with dots. It returns "" for a name that is not valid.
 func unescape(name string) string {
 	packed := make([]byte, maxNameBytes+1)
 	end, err := dns.PackDomainName(name, packed, 0, nil, false)

@@ -51,7 +51,7 @@ type answer struct {
 	body    object
 	columns []string
 	rows    []eventsvc.Row
-	// events is set in place of columns and rows by the opcode "query".
+	// events holds the result of the opcode "query", which leaves columns and rows nil.
 	events []column.Event
 }
 
@@ -130,7 +130,7 @@ func (b *batch) runOne(a *action) (answer, error) {
 	}
 	t.events = eventsvc.Selection{Table: t.names.Table, Where: filters}
 	if b.dryRun {
-		t.events.Within = new(events.Run) // an empty run of events
+		t.events.Within = new(events.Run) // an empty range of events
 	}
 
 	result, err := run(t)
@@ -203,8 +203,8 @@ func (a *action) samples() (map[string]*action, error) {
 	return samples, nil
 }
 
-// indexOfWindow returns the index of the first between filter on time, or else of the first between filter on any
-// field, or else -1.
+// indexOfWindow returns the index of the "between" filter that gives the time window. It prefers the first such filter
+// on time, and otherwise takes the first on any field. It returns -1 if there is no "between" filter.
 func indexOfWindow(filters []condition) int {
 	onTime := slices.IndexFunc(filters, func(c condition) bool {
 		return c.Operator == "between" && (c.Temporal || c.Field == column.TimePath)

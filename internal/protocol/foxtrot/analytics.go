@@ -25,7 +25,8 @@ func (c *call) runAction(dryRun bool) (request json.RawMessage, result answer, _
 	return request, result, asBadAction(err, request)
 }
 
-// asBadAction gives Foxtrot's form to an error that an action has caused.
+// asBadAction turns an error that the action itself has caused into Foxtrot's error response. It returns any other
+// error unchanged.
 func asBadAction(err error, request json.RawMessage) error {
 	if known := fault.From(err); known != nil && known.Reason == eventsvc.TooManyGroups {
 		body := object{"code": "CARDINALITY_OVERFLOW", "request": request}

@@ -12,7 +12,7 @@ import (
 )
 
 // dialect gives the status of an error that has no form of its own in Foxtrot. Foxtrot's client drops its batch of
-// events when it gets 400, so only a request that can never succeed gets 400. An error that may pass gets 503.
+// events when it gets 400, so only a request that can never succeed gets 400. A temporary error gets 503.
 var dialect = httpapi.Dialect{
 	Exceptions: map[fault.Code]int{
 		fault.RateLimited:    http.StatusServiceUnavailable,
@@ -43,8 +43,8 @@ func invalid(status int, message string) *refusal {
 	return &refusal{status, object{"code": "INVALID_REQUEST", "messages": []string{message}}}
 }
 
-// translate turns an error that has one of the given codes into a refusal with the given status and body, to which
-// it adds the error's message. It returns any other error, and nil, unchanged.
+// translate turns an error with one of the given codes into a refusal with the given status and body. It adds the
+// error's message to that body. It returns any other error, and nil, unchanged.
 func translate(err error, status int, body object, codes ...fault.Code) error {
 	if !slices.Contains(codes, fault.CodeOf(err)) {
 		return err

@@ -14,7 +14,7 @@ import (
 	"github.com/graft/graft/internal/service/eventsvc/fql"
 )
 
-// condition is one of an action's filters. An event must match all of them.
+// condition is one of an action's filters. An event must match all the filters of the action.
 type condition struct {
 	Operator, Field string
 	Value           any

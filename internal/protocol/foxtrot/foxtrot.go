@@ -43,7 +43,7 @@ type call struct {
 	*http.Request
 	w    http.ResponseWriter
 	node *cluster.Node
-	// sent is set once a part of the response's body has been written.
+	// sent is true once a part of the response's body has been written.
 	sent bool
 }
 
@@ -129,11 +129,11 @@ func (c *call) begin(sessions httpapi.Sessions) error {
 	return checkParameters(c.Request)
 }
 
-// readAnyTable returns the scope that a caller has if the caller may read at least one table.
+// readAnyTable returns a scope that means "may read at least one table".
 func readAnyTable() access.Scope { return access.Partly(events.ReadScope("")) }
 
-// admit refuses a caller who has no right to any table, before the body is read. This node's copy of the permissions
-// may be behind, so admit asks the leader before it refuses.
+// admit runs before the body is read, and refuses a caller who may read no table at all. This node's copy of the
+// permissions may be behind, so admit asks the leader before it refuses.
 func (c *call) admit() error {
 	if c.Session.Caller().May(readAnyTable()) {
 		return nil

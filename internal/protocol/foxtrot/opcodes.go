@@ -68,7 +68,7 @@ func (t *task) parseNesting(minLevels int) (nesting, error) {
 	return result, nil
 }
 
-// groups groups the task's events by some paths. Each row has a group's keys, followed by its aggregates.
+// groups groups the task's events by the given paths. Each row holds a group's keys, followed by its aggregates.
 func (t *task) groups(by []string, aggregates ...eventsvc.Aggregate) ([]eventsvc.Row, error) {
 	return t.Service.Group(t.Context(), t.Session, eventsvc.Grouping{
 		Selection:    t.events,

@@ -64,8 +64,8 @@ func (t *task) percents() []float64 {
 	}
 }
 
-// bucketOf returns the part of the response for the group with the given keys. It adds a new bucket to its parent's
-// list. buckets holds all buckets so far, by their joined keys.
+// bucketOf returns the part of the response for the group with the given keys. If that bucket does not exist yet,
+// bucketOf creates it and adds it to its parent's list. buckets holds all buckets so far, by their joined keys.
 func bucketOf(buckets map[string]object, keys eventsvc.Row) object {
 	texts := make([]string, len(keys))
 	for i, key := range keys {
@@ -100,8 +100,8 @@ func (t *task) statsBy(by []string, aggregates []eventsvc.Aggregate) ([]series, 
 	return all, nil
 }
 
-// statsResult returns one group's statistics: an object for stats, and a list with an object for each period for
-// statstrend.
+// statsResult returns one group's statistics: one object for the opcode stats. For statstrend, it returns a list with
+// one object per period.
 func (t *task) statsResult(rows []eventsvc.Row, aggregates []eventsvc.Aggregate) any {
 	if t.Opcode == "stats" {
 		return t.statsBody(rows[0], aggregates)

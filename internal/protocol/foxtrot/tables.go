@@ -17,7 +17,8 @@ import (
 
 const day = 24 * time.Hour
 
-// tableBody returns a table in Foxtrot's form. Foxtrot's storage settings, one of which it misspells, are constants.
+// tableBody returns a table in Foxtrot's form. Foxtrot's storage settings get constant values, and
+// "seggregatedBackend" is Foxtrot's own spelling.
 func tableBody(t *events.Table) object {
 	body := object{"name": t.Name, "seggregatedBackend": false, "defaultRegions": 4}
 	if t.TTL != nil {
@@ -26,7 +27,8 @@ func tableBody(t *events.Table) object {
 	return body
 }
 
-// putTable changes the table that the path names if exists is set, and otherwise creates the table that the body names.
+// putTable changes or creates a table. If exists is true, it changes the table named in the URL's path. Otherwise it
+// creates the table named in the body.
 func (c *call) putTable(exists bool) (*events.Table, error) {
 	const maxDays = 36_500
 	var given struct {

@@ -18,7 +18,7 @@ import (
 // series holds one group's aggregates over time, from the period of its first event to the period of its last.
 type series struct {
 	keys eventsvc.Row
-	// rows has a row for each period: the period's start, followed by the aggregates.
+	// rows holds one row for each period: the period's start, followed by the aggregates.
 	rows []eventsvc.Row
 }
 
@@ -30,8 +30,8 @@ func (s series) rowsWithKeys() (rows []eventsvc.Row) {
 	return rows
 }
 
-// timeSeries groups the task's events by some paths, and aggregates each group per period. If no filter of the action
-// is about time, only the last day is read.
+// timeSeries groups the task's events by the given paths, and aggregates each group per period. If no filter of the
+// action is about time, only the last day is read.
 func (t *task) timeSeries(
 	timeField, defaultPeriod string, by []string, aggregates ...eventsvc.Aggregate,
 ) ([]series, error) {
@@ -127,8 +127,8 @@ func (t *task) trend() (answer, error) {
 	return answer{body: object{"trends": trends}, columns: []string{t.Field, "timestamp", "count"}, rows: rows}, nil
 }
 
-// keyFilter matches the events whose value at a path has one of the given keys. A key is a string whatever the field
-// holds, so the key "1" matches both the string "1" and the number 1.
+// keyFilter matches the events whose value at a path equals one of the given group keys. A key is a string whatever
+// the field holds, so the key "1" matches both the string "1" and the number 1.
 func keyFilter(path string, keys []string) (filter.Filter, error) {
 	var values []any
 	for _, key := range keys {

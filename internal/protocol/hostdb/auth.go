@@ -14,7 +14,7 @@ import (
 	"github.com/graft/graft/internal/service/accountsvc/token"
 )
 
-// signIn answers with a token for later requests, which HostDB calls a session, and also sets it as a cookie.
+// signIn answers with a token for later requests, and also sets the token as a cookie. HostDB calls it a session.
 func (c *call) signIn() error {
 	login := c.Form.Get("username")
 	password := c.Form.Get("password")

@@ -1,5 +1,5 @@
 // Package hostdb serves the inventory on the REST routes of Flipkart's HostDB, a host database, so that HostDB's
-// clients work unchanged. HostDB calls a host or a tag a key, and a key's access rules its perms.
+// clients work unchanged. In HostDB's terms, a "key" is a host or a tag, and "perms" are access rules.
 //
 // Start reading at call.serve. A request's path is an id (id.go), which read.go reads and write.go changes.
 package hostdb
@@ -127,8 +127,8 @@ func (c *call) readForm(path string) error {
 }
 
 // token returns the request's token. It tries the parameter "session", the Authorization header, and then the cookie.
-// The header may use Basic authentication with the token as the password, which old clients can put in their
-// server's URL.
+// The header may use Basic authentication with the token as the password. That way, an old client can carry the token
+// in the server's URL.
 func (c *call) token() string {
 	inForm := strings.TrimSpace(c.Form.Get("session"))
 	inHeader := httpapi.BearerToken(c.Header)
@@ -148,7 +148,7 @@ func (c *call) begin(token string) (err error) {
 	return err
 }
 
-// reply sends a response. Unless modified is zero, it is sent in the header Mtime.
+// reply sends a response. It sets the header Mtime to modified, unless that time is zero.
 func (c *call) reply(status int, text string, modified time.Time) {
 	if !modified.IsZero() {
 		c.w.Header().Set("Mtime", strconv.FormatInt(modified.Unix(), 10))
@@ -173,8 +173,8 @@ var dialect = httpapi.Dialect{
 	},
 }
 
-// refuse answers with an error. The message is the body, and is also in two headers: HostDB's server sets one of
-// them, and its client reads the other.
+// refuse answers with an error. The message is the body, and is also in two headers: the original HostDB server sets
+// one of them, and its client reads the other.
 func (c *call) refuse(err error) {
 	status, message := dialect.Refuse(c.w.Header(), err)
 	if status == http.StatusInternalServerError && c.Context().Err() == nil {

@@ -23,7 +23,7 @@ const (
 // id is a parsed path of the form NAMESPACE/KEY/PART/RECORD..., or any prefix of that form.
 type id struct {
 	hosts.Target
-	// part is membersPart or permsPart. It is empty, and left out of the path, for the key's config.
+	// part is membersPart or permsPart. It is empty for the key's config, whose path has no PART.
 	part string
 	// record is the path within the part: the names of nested fields, or one member.
 	record []string
@@ -75,8 +75,8 @@ func (at id) right() hosts.Right {
 	}
 }
 
-// timeDigits is the length of the time at the start of a revision. A revision is a time followed by a version, both
-// in hexadecimal. Like a commit in HostDB, it therefore names a state of the whole inventory.
+// timeDigits is the number of digits of the time in a revision's text. That text is a time followed by a version, both
+// in hexadecimal. Because it includes the time, a revision names a state of the whole inventory, like a HostDB commit.
 const timeDigits = 11
 
 func formatRevision(m hosts.Moment) string {

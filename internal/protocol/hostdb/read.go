@@ -24,8 +24,8 @@ type view struct {
 	*hosts.Inventory
 	*call
 	moment hosts.Moment
-	// listed has the history of each key that a list has returned, by the name that the key had at that revision.
-	// The key may have been renamed since, so it cannot be looked up by that name.
+	// listed remembers the history of each key that this view has listed, under the key's name at the view's revision.
+	// The key may have been renamed since, so the inventory could not find it by that name.
 	listed map[hosts.Target]hosts.History
 }
 
@@ -112,7 +112,7 @@ func (v view) key(at id) (hosts.History, *hosts.Revision, error) {
 	return trail, revision, v.session.Hold(len(revision.Config))
 }
 
-// document returns the whole config or perms that contains an id.
+// document returns the whole config or perms that an id points into.
 func (v view) document(at id) (json.RawMessage, error) {
 	if at.part == permsPart && at.Name == "" {
 		return permsOf(v.Rules(at.Target)), nil
@@ -242,8 +242,8 @@ func (v view) allHosts(at id) ([]string, error) {
 	return slices.Sorted(maps.Keys(names)), nil
 }
 
-// forEach reads an id once for every key in a list, with that key in place of the id's own. It returns a YAML map by
-// key, with null for what does not exist.
+// forEach repeats a read for every key in list, each time with that key as at.Name. It returns a YAML map from
+// each key to the value that was read, or to null if the value does not exist.
 func (v view) forEach(at, list id) (string, error) {
 	if err := v.session.Caller().Check(list.ReadScope()); err != nil {
 		return "", err
@@ -278,8 +278,8 @@ func (v view) forEachValue(at id) (any, error) {
 	return strings.Join(members, " "), err
 }
 
-// parents returns the tags that contain a host, in the namespace that the parameter "from" names. It returns either
-// their names, or a YAML map of their configs.
+// parents returns the tags that contain a host. It looks only at the tags in the namespace given by the parameter
+// "from". It returns their names or, if withConfig is true, a YAML map of their configs.
 func (v view) parents(at id, withConfig bool) (string, error) {
 	namespace := v.Form.Get("from")
 	switch {

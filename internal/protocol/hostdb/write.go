@@ -27,7 +27,7 @@ func writeOf[R any](c *call, command engine.Command[R]) write {
 	}
 }
 
-// change answers a PUT, which sets an id, a POST, which renames it, or a DELETE.
+// change answers a request that changes an id. PUT sets the id, POST renames it, and DELETE deletes it.
 func (c *call) change(at id) error {
 	if err := c.session.AuthorizeAllowingStale(c.Context(), at.WriteScope()); err != nil {
 		return err
@@ -74,7 +74,7 @@ func (at id) allowsMethod(method string) bool {
 		return false
 	case at.Name == "" && at.part != permsPart: // only the perms of a namespace can change
 		return false
-	case at.part == membersPart && (at.isHost() || len(at.record) > 1): // a host has no members, a member no fields
+	case at.part == membersPart && (at.isHost() || len(at.record) > 1): // hosts lack members, and members lack fields
 		return false
 	case at.part != "" && at.isWhole(): // a whole list of members, or all perms, can only be replaced
 		return method == http.MethodPut
@@ -121,7 +121,7 @@ func (c *call) checkNewKey(at id) error {
 // plan returns the write that makes the request's change.
 func (v view) plan(at id) (write, error) {
 	edit := hosts.Edit{Message: v.Form.Get("log")}
-	// A PUT of a whole config may create the key. Any other change needs the key to stay as this view has it.
+	// A PUT of a whole config may create the key. Any other change must fail if the key changes after this view.
 	putsWholeConfig := v.Method == http.MethodPut && at.part == "" && at.isWhole()
 	if at.Name != "" && !putsWholeConfig {
 		_, revision, err := v.key(at)
@@ -268,7 +268,8 @@ func (v view) planMembers(at id, command hosts.PutTag) (write, error) {
 	return writeOf(v.call, command), nil
 }
 
-// addMembers makes a command add hosts, and child tags, which are written "@name" and must exist.
+// addMembers makes a command add members. A member written "@name" is a child tag, which must exist. Any other member
+// is a host.
 func (v view) addMembers(at id, members []string, command *hosts.PutTag) error {
 	for _, member := range members {
 		name, isTag := strings.CutPrefix(member, "@")

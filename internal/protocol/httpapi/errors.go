@@ -27,7 +27,7 @@ var statuses = map[fault.Code]int{
 
 // Dialect says how one protocol's error responses differ from the shared table of statuses.
 type Dialect struct {
-	// Exceptions has the codes for which the protocol's clients expect another status.
+	// Exceptions overrides the shared table where the protocol's clients expect another status.
 	Exceptions map[fault.Code]int
 	// Fallback is the status of a code that is neither in Exceptions nor in the shared table. The default is 500.
 	Fallback int
@@ -58,8 +58,8 @@ func (d Dialect) SetHeaders(header http.Header, status int, retryAfter time.Dura
 	}
 }
 
-// Refuse sets the headers of the response to an error, and returns the status and the message for the caller to
-// send. If the status is 500, the message is InternalMessage, and the caller should log the error.
+// Refuse sets the headers of an error response, and returns the status and the message for the caller to send.
+// If the status is 500, the message is InternalMessage, and the caller should log the error.
 func (d Dialect) Refuse(header http.Header, err error) (status int, message string) {
 	status = d.Status(fault.CodeOf(err))
 	d.SetHeaders(header, status, RetryAfter(err))

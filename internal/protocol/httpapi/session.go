@@ -25,8 +25,8 @@ func BearerToken(header http.Header) string {
 	return access.BearerToken(header.Get(AuthorizationHeader))
 }
 
-// Credentials returns a request's bearer token and the address of its client. The address is taken from the
-// headers that a proxy adds only if the request came through one of the trusted proxies.
+// Credentials returns a request's bearer token and the address of its client. If the request came through one of the
+// trusted proxies, the address comes from the headers that the proxy adds. Otherwise those headers are ignored.
 func Credentials(r *http.Request, proxies []netip.Prefix) access.Credentials {
 	return access.Credentials{Token: BearerToken(r.Header), Address: access.AddressOf(r, proxies)}
 }

@@ -15,8 +15,8 @@ import (
 	"github.com/graft/graft/internal/service/cachesvc"
 )
 
-// version starts with the version of a memcached that has the same commands. Clients choose their features by it, and
-// some refuse a major version of 0.
+// version is what the server reports as its version. The number is a release of memcached with the same commands,
+// because clients choose their features by the number, and some refuse a major version of 0.
 const version = "1.5.22-graft"
 
 // run runs one command line. If it returns an error, the command has not been answered yet.
@@ -83,7 +83,7 @@ func (c *connection) get(keys []string, withVersion bool) error {
 	}
 	c.gets.Add(int64(len(keys)))
 
-	// Each batch of values is sent before the next is read, so a client that does not read holds little memory.
+	// Each batch of values is sent before the next is read, so a stalled client ties up little memory.
 	for rest := keys; len(rest) > 0; {
 		read := cachesvc.Read{Bucket: c.Bucket, Keys: rest[:min(len(rest), cache.MaxBatch)], Enough: batchBytes}
 		entries, loadErrs, err := c.cache.Get(context.Background(), session, read)
@@ -125,7 +125,7 @@ func (c *connection) replyValue(entry *cache.Entry, withVersion bool) {
 	c.reply("")
 }
 
-// writeCommand writes a command that changes one entry.
+// writeCommand sends the cluster a command that changes one entry. Later reads of that entry wait for the change.
 func writeCommand[R any](c *connection, name cache.Name, command engine.Command[R]) (R, error) {
 	return write(c, []string{name.Key}, func(ctx context.Context, session *cluster.Session) (R, error) {
 		return cluster.Write(ctx, session, command)

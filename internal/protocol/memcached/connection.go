@@ -47,7 +47,7 @@ type connection struct {
 	memory *memory.Account
 	// pendingSets are the sets that have been read and not yet run.
 	pendingSets []pendingSet
-	// quiet is set while a command with noreply runs.
+	// quiet is true while a command with noreply runs.
 	quiet bool
 }
 

@@ -7,9 +7,9 @@ import (
 	"github.com/graft/graft/engine/feed"
 )
 
-// writeCursors remembers the cursor of the newest write through this server, for each hash of a key. A read waits until
-// the node has reached the cursors of its keys. A client with a pool of connections therefore reads its own writes,
-// while reads of other keys do not wait for those writes.
+// writeCursors hashes keys into slots, and remembers for each slot the cursor of the newest write through this server.
+// A read waits until the node has reached the cursors of the keys that it reads. A client with a pool of connections
+// therefore reads its own writes, while reads of other keys do not wait for those writes.
 type writeCursors struct {
 	seed  maphash.Seed
 	byKey [4096]atomic.Pointer[feed.Cursor]
@@ -21,7 +21,7 @@ func (w *writeCursors) slot(key string) *atomic.Pointer[feed.Cursor] {
 	return &w.byKey[maphash.String(w.seed, key)%uint64(len(w.byKey))]
 }
 
-// record notes a write of some keys. No keys stands for all keys.
+// record notes a write of the given keys. An empty list means that any key may have changed.
 func (w *writeCursors) record(cursor feed.Cursor, keys []string) {
 	if len(keys) == 0 {
 		advance(&w.allKeys, &cursor)

@@ -15,7 +15,8 @@ import (
 // mustSignIn reports whether the client still has to send its token.
 func (c *connection) mustSignIn() bool { return c.Authenticate && c.token == "" }
 
-// authenticate returns the pass for a token. If the server demands no token, the pass allows writes to its bucket.
+// authenticate returns the cluster.Pass for a token, from which sessions are begun. If the server demands no token,
+// the pass allows reading and writing the server's bucket.
 func (c *connection) authenticate(token string) (cluster.Pass, error) {
 	if !c.Authenticate {
 		return c.node.Vouch(access.Caller{Name: "memcached", Scopes: c.scopes}), nil
@@ -34,7 +35,7 @@ func (c *connection) session(options cluster.Options) (*cluster.Session, error) 
 	return pass.Begin(options)
 }
 
-// write runs fn in a new session, and makes later reads of the keys wait for fn's write. No keys stands for all keys.
+// write runs fn in a new session, and makes later reads of the keys wait for fn's write. An empty list means all keys.
 // The write is not cancelled when the server closes.
 func write[R any](
 	c *connection, keys []string, fn func(context.Context, *cluster.Session) (R, error),

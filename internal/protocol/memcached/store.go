@@ -12,7 +12,7 @@ import (
 )
 
 // readPut reads a storage command, whose arguments are KEY FLAGS EXPTIME BYTES, and for cas also a version. If BYTES
-// is readable, readPut consumes the data even when it refuses the command, so that a value is never run as commands.
+// is a valid size, readPut consumes the data even when it refuses the command, so that data is never run as commands.
 func (c *connection) readPut(verb string, args []string) (cache.Put, error) {
 	const sizeIndex = 3
 	argsAfterKey := 3
@@ -82,7 +82,8 @@ type pendingSet struct {
 }
 
 // runPendingSets runs and answers the pending sets, which arrived in one read from the network. It writes them in one
-// commit. If that commit is refused, it writes them one by one, so that each set gets its own answer.
+// commit. If one of the sets may have made that commit fail, it writes them one by one, so that each gets its own
+// answer.
 func (c *connection) runPendingSets() {
 	sets := c.pendingSets
 	if len(sets) == 0 {

@@ -29,7 +29,7 @@ const (
 // Endpoint is a receiver of webhooks. Its URL may contain a secret too, so errors never quote the URL.
 type Endpoint struct {
 	URL string `cbor:"1,keyasint"`
-	// Secret is the key as text, or whsec_ and the key in base64.
+	// Secret is the signing key, either as plain text or as "whsec_" followed by the key in base64.
 	Secret string `cbor:"2,keyasint"`
 }
 

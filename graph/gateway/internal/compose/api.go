@@ -102,7 +102,8 @@ func (c *composer) apiType(merged *ast.Definition) *ast.Definition {
 	return &t
 }
 
-// apiField returns a copy of a merged field without its @inaccessible arguments. The copy has the parent's position.
+// apiField returns a copy of a merged field without its @inaccessible arguments. The copy takes the parent's
+// position, for the reason given at apiType.
 func (c *composer) apiField(parent *ast.Definition, merged *ast.FieldDefinition) *ast.FieldDefinition {
 	field := *merged
 	field.Position = parent.Position
@@ -144,7 +145,8 @@ func (c *composer) checkOptional(parent *ast.Definition, coordinate string, typ 
 	}
 }
 
-// checkAccessible checks that a field or argument which clients can see does not reveal anything @inaccessible.
+// checkAccessible checks that the type and the default value of a visible field or argument reveal nothing that is
+// @inaccessible.
 func (c *composer) checkAccessible(parent *ast.Definition, coordinate string, typ *ast.Type, defaultValue *ast.Value) {
 	if c.isInaccessibleType(typ.Name()) || c.mentionsInaccessible(defaultValue, c.Types[typ.Name()]) {
 		c.report(coordinate, c.definitions[parent.Name], "its type or its default is @inaccessible, so it must be too")

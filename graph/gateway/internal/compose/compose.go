@@ -84,13 +84,13 @@ func Compose(subgraphs []*subgraph.Subgraph, problems *subgraph.Problems) *Super
 func (c *composer) hasProblems() bool { return len(*c.problems) > 0 }
 
 // report records a problem at a schema coordinate, such as "User", "User.name" or "Query.user(id:)". The message names
-// the subgraphs of the definitions involved.
+// the subgraphs that the involved definitions come from.
 func (c *composer) report(coordinate string, involved []*subgraph.Type, format string, args ...any) {
 	message := fmt.Sprintf(format, args...)
 	c.problems.Add("%s in %s: %s%s", coordinate, SubgraphNames(involved), message, BuiltInHint(coordinate, involved))
 }
 
-// SubgraphNames returns the subgraphs of some definitions as text for a message, such as "subgraphs a, b".
+// SubgraphNames names the subgraphs that the definitions come from, for use in a message: "subgraphs a, b".
 func SubgraphNames(definitions []*subgraph.Type) string {
 	var names []string
 	for _, t := range definitions {
@@ -104,7 +104,7 @@ func SubgraphNames(definitions []*subgraph.Type) string {
 	return "subgraphs " + strings.Join(names, ", ")
 }
 
-// BuiltInHint returns a sentence to append to a problem, which says how to avoid a clash with a built-in name. It
+// BuiltInHint returns advice on how to avoid a clash with a built-in name, to be appended to a problem's message. It
 // returns "" if none of the definitions is built in.
 func BuiltInHint(coordinate string, definitions []*subgraph.Type) string {
 	typeOrField, _, _ := strings.Cut(coordinate, "(")

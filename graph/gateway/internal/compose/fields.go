@@ -35,7 +35,7 @@ func fieldNames(definitions []*subgraph.Type) []string {
 	return names
 }
 
-// applyOverrides sets Overridden on each field of a type that another subgraph takes over with @override.
+// applyOverrides handles each @override in a type: it sets Overridden on the field in the subgraph that loses it.
 func (c *composer) applyOverrides(typeName string) {
 	definitions := c.definitions[typeName]
 	for _, t := range definitions {
@@ -66,7 +66,7 @@ func (c *composer) mergeFields(merged *ast.Definition, definitions []*subgraph.T
 	}
 }
 
-// mergeField merges one field, which all the definitions have. It returns nil if no subgraph resolves the field.
+// mergeField merges one field, which must be in each of the definitions. It returns nil if no subgraph resolves it.
 //
 // The field's type, description and arguments come only from the subgraphs that resolve it. Its directives come from
 // all subgraphs.
@@ -172,7 +172,7 @@ func (c *composer) completeImplementation(typeName string) {
 	}
 }
 
-// implementField checks that t has a field of its interface, with a compatible type. If t lacks the field and an
+// implementField checks that t has the interface's field wanted, with a compatible type. If t lacks the field and an
 // @interfaceObject resolves it, the field is added to t.
 func (c *composer) implementField(t *ast.Definition, interfaceName string, wanted *ast.FieldDefinition) {
 	coordinate := t.Name + "." + wanted.Name

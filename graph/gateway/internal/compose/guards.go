@@ -28,8 +28,8 @@ func (s *Supergraph) Guards(typeName, fieldName string) []Guard {
 	return all
 }
 
-// mergeDirectives appends to merged those of one subgraph's directives that the supergraph keeps, each at most once.
-// It records @authenticated and @requiresScopes as guards instead.
+// mergeDirectives adds one subgraph's directives to merged. It keeps only @inaccessible, @deprecated, @specifiedBy and
+// @oneOf, each at most once. It records @authenticated and @requiresScopes as guards instead.
 func (c *composer) mergeDirectives(coordinate string, merged, directives ast.DirectiveList) ast.DirectiveList {
 	for _, directive := range directives {
 		switch directive.Name {

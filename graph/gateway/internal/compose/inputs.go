@@ -166,7 +166,8 @@ func (c *composer) mergeEnum(merged *ast.Definition, definitions []*subgraph.Typ
 	merged.EnumValues = kept
 }
 
-// enumUsage reports whether any subgraph uses an enum as the type of an input, and as the type of an output field.
+// enumUsage reports whether any subgraph uses an enum as the type of an input, and whether any uses it as the type of
+// an output field.
 func (c *composer) enumUsage(name string) (forInput, forOutput bool) {
 	hasEnumType := func(argument *ast.ArgumentDefinition) bool { return argument.Type.Name() == name }
 	for _, definition := range c.definitions[name] {

@@ -43,7 +43,7 @@ func isInterfaceObject(t *subgraph.Type) bool { return t.InterfaceObject }
 
 func isEntityInterface(t *subgraph.Type) bool { return t.Kind == ast.Interface && len(t.Keys) > 0 }
 
-// appendMissing appends to list each of the names that it does not contain yet.
+// appendMissing appends each name that is not in list yet.
 func appendMissing(list, names []string) []string {
 	for _, name := range names {
 		if !slices.Contains(list, name) {

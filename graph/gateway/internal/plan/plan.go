@@ -3,8 +3,8 @@
 // modified, so it can be cached and shared. Start reading at [Plan].
 //
 // The runner merges all replies into one result tree. A field is stored in that tree under its response key, which is
-// usually the field's name. A field gets a prefixed key if the client gave it an alias, or if the planner needs it
-// with arguments of its own; see [AliasPrefix] and [InternalPrefix].
+// usually the field's name. A field gets a prefixed key if the client gave it an alias, or if it takes arguments
+// and is fetched for a @key or @requires; see [AliasPrefix] and [InternalPrefix].
 package plan
 
 import (
@@ -82,7 +82,7 @@ type Shape struct {
 	Type string
 	// Fields lists the fields to write for each runtime type. A client's shape leaves out @inaccessible types.
 	Fields map[string][]Field
-	// Abstract is set if Type is an interface or a union.
+	// Abstract is true if Type is an interface or a union.
 	Abstract bool
 }
 
@@ -95,9 +95,9 @@ type Field struct {
 	Type *ast.Type
 	// Shape is nil for a scalar or an enum.
 	Shape *Shape
-	// Values is set for an enum, and lists the values that clients may see.
+	// Values lists the values of an enum that clients may see. It is nil for any other type.
 	Values []string
-	// Denied is set if the caller fails the field's @authenticated or @requiresScopes.
+	// Denied is true if the caller fails the field's @authenticated or @requiresScopes.
 	Denied bool
 }
 

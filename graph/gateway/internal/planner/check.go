@@ -34,7 +34,7 @@ type checker struct {
 	*planner
 	problems *subgraph.Problems
 	queue    []reachedType
-	// queued holds each combination of a type and its positions that has been in the queue.
+	// queued records each type that has been queued, together with its positions, so that no pair is checked twice.
 	queued map[string]bool
 	// reported holds each "Type.field" that has been reported as unreachable.
 	reported map[string]bool
@@ -45,7 +45,7 @@ type reachedType struct {
 	name string
 	// positions lists where the object could be, depending on the sources that were chosen on the way.
 	positions []position
-	// path shows that query in messages, for example "query.me.reviews".
+	// path names the fields that lead to the type, for use in messages. An example is "query.me.reviews".
 	path string
 }
 
@@ -99,7 +99,7 @@ func (c *checker) reportUnreachable(parent reachedType, fieldName string) {
 	}
 	c.reported[coordinate] = true
 
-	var returning []*subgraph.Type // the parent's type in the subgraphs that return the parent
+	var returning []*subgraph.Type // the parent's type, as each subgraph that can return the parent declares it
 	for _, at := range parent.positions {
 		if at.localType != nil {
 			returning = append(returning, at.localType)

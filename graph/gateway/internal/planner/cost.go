@@ -31,7 +31,7 @@ func (c cost) less(other cost) bool {
 	return order < 0
 }
 
-// inParallel returns the cost of doing both at the same time.
+// inParallel returns the cost of doing the work of c and of other at the same time.
 func (c cost) inParallel(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
@@ -39,7 +39,7 @@ func (c cost) inParallel(other cost) cost {
 	return cost{max(c.depth, other.depth), c.fetches + other.fetches, c.remoteFields + other.remoteFields}
 }
 
-// followedBy returns the cost of doing one after the other.
+// followedBy returns the cost of doing the work of c first, and the work of other afterwards.
 func (c cost) followedBy(other cost) cost {
 	if c == impossible || other == impossible {
 		return impossible
@@ -127,9 +127,9 @@ type assignment struct {
 
 // choose picks the sources for the nodes of one field.
 //
-// It picks a single source if one leads to everything that is selected below the field. Otherwise several subgraphs
-// resolve the same field, each for the leaves that it leads to, and the runner merges their replies. This is how a type
-// without a key gets fields from more than one subgraph.
+// It prefers a single source from which everything below the field can be reached. If there is none, it asks several
+// subgraphs for the same field, each with the leaves that can be reached from there, and the runner merges their
+// replies. This is how a type without a key gets fields from more than one subgraph.
 func (p *planner) choose(sources []source, nodes []*fieldNode) choice {
 	single := p.chooseSingleSource(sources, nodes)
 	if single.cost != impossible || len(sources) < 2 {

@@ -31,7 +31,7 @@ type selectionSet struct {
 	// path leads from the root of the result tree to the objects that the set applies to.
 	path   []plan.Step
 	fields []*selectedField
-	// needsTypename is set if the runner must learn the objects' runtime types.
+	// needsTypename is true if the runner must learn the objects' runtime types.
 	needsTypename bool
 
 	// childFetches lists the fetches that start from this set's objects.
@@ -50,8 +50,8 @@ type selectedField struct {
 	subfields *selectionSet
 }
 
-// typeFilter returns types for use as the filter of a plan.Step or plan.Target. It returns nil if the runner need not
-// or cannot filter, because the subgraph does not tell different runtime types apart at this position.
+// typeFilter returns the filter for a plan.Step or plan.Target, which is normally the given types. It returns nil if
+// the subgraph does not tell runtime types apart at this position, since the runner then need not or cannot filter.
 func (s *selectionSet) typeFilter(types []string) []string {
 	declared := s.at.localType
 	if declared == nil || !declared.IsAbstractType() || len(declared.Possible) == 0 {
@@ -90,8 +90,8 @@ type placement struct {
 // sourceFinder returns the sources that may be used for a field of an object.
 type sourceFinder func(o object, fieldName string) []source
 
-// planSelectionSet plans nodes for all objects of a selection set. Like the other plan methods, it returns the fetches
-// that it has added fields to. That list may contain duplicates.
+// planSelectionSet plans nodes for all objects of a selection set. It returns the fetches that it has added fields to,
+// possibly with duplicates. So do planFields, planPlacements and planInterfaceObject.
 func (p *planner) planSelectionSet(set *selectionSet, nodes []*fieldNode) []*fetch {
 	if set.at.isInterfaceObject() {
 		return p.planInterfaceObject(set, nodes)
@@ -106,8 +106,8 @@ func (p *planner) planFields(set *selectionSet, types []string, nodes []*fieldNo
 	nodes = filter(nodes, func(n *fieldNode) bool { return n.name != plan.Typename })
 	fields := groupBy(nodes, func(n *fieldNode) [2]string { return [2]string{n.key, n.name} })
 
-	// The first pass plans the fields that have only one source. The second pass plans those that have several, which
-	// can then prefer the fetches that are needed anyway.
+	// The first pass plans the fields that have only one source. The second pass plans the fields that have several,
+	// and can then prefer a source whose fetch is needed anyway.
 	var used []*fetch
 	for _, isSecondPass := range []bool{false, true} {
 		for _, fieldNodes := range fields {

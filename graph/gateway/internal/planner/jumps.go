@@ -30,7 +30,7 @@ func jumpKeyOf(typeName string, to source) jumpKey {
 // even if they are for different runtime types.
 type fetchKey struct {
 	subgraph *subgraph.Subgraph
-	// level is 0 for a fetch without dependencies, and otherwise one more than the highest level among them.
+	// level is 0 for a fetch without dependencies, and otherwise one more than its dependencies' highest level.
 	level    int
 	requires *subgraph.FieldSet
 
@@ -100,7 +100,8 @@ func fetchKeyOf(typeName string, to source, dependencies []*fetch) fetchKey {
 	return key
 }
 
-// childFetch returns the fetch with a given key that starts from a selection set's objects, and creates it if needed.
+// childFetch looks for the given key among the fetches that start from a selection set's objects. It creates the fetch
+// if there is none.
 func (p *planner) childFetch(from *selectionSet, key fetchKey) *fetch {
 	for _, f := range from.childFetches {
 		if f.fetchKey == key {

@@ -29,7 +29,7 @@ type fieldNode struct {
 	types []string
 	// denied lists, sorted by name, the types for which the field is selected but the caller fails a guard.
 	denied []string
-	// onAllTypes is set if the field must be fetched whatever the parent's runtime type is.
+	// onAllTypes is true if the field must be fetched whatever the parent's runtime type is.
 	onAllTypes bool
 
 	// valueType names the object, interface or union that the field returns. It is "" for a scalar or an enum.

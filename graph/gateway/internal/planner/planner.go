@@ -48,7 +48,8 @@ type planner struct {
 	costSearch   searchMemo[nodeAtPosition, cost]
 	// searchDepth is the number of searches in progress.
 	searchDepth int
-	// cycleDepth is the depth of the outermost search in progress that the current search has run into, or noCycle.
+	// cycleDepth is noCycle until the current search needs the result of a search that is still in progress. It is
+	// then the depth of the outermost such search.
 	cycleDepth int
 
 	// fetches lists the fetches of the stage that is being planned.
@@ -71,7 +72,8 @@ func newPlanner(supergraph *compose.Supergraph, input Input, steps int) *planner
 	}
 }
 
-// Plan returns the query plan of an operation, which must be valid against the API schema. Its errors are faults.
+// Plan returns the query plan of an operation, which must be valid against the API schema. Any error that it
+// returns is a *fault.Error.
 func Plan(supergraph *compose.Supergraph, input Input) (_ *plan.Plan, err error) {
 	defer recoverAbort(&err)
 	p := newPlanner(supergraph, input, maxSteps)
@@ -113,7 +115,7 @@ type aborted struct{ err error }
 // abort ends planning with an error, from any depth of the recursion.
 func abort(err error) { panic(aborted{err}) }
 
-// recoverAbort must be deferred. It stores the error of a call of abort, and lets any other panic continue.
+// recoverAbort must be deferred. After an abort, it stores the error in *err. It lets any other panic continue.
 func recoverAbort(err *error) {
 	thrown := recover()
 	if thrown == nil {

@@ -42,7 +42,8 @@ func (p *planner) printFetch(f *fetch, usedVariables map[string]bool) string {
 }
 
 // printSelectionSet prints a selection set on a parent type. A field that cannot be selected on the parent itself goes
-// into a fragment for each of its runtime types. parent is nil directly below _entities, where every field does.
+// into a fragment for each of its runtime types. parent is nil directly below _entities, where every field needs a
+// fragment.
 func (w *printer) printSelectionSet(set *selectionSet, parent *subgraph.Type, path string) {
 	w.out.WriteString("{")
 	knowsRuntimeType := parent != nil && !parent.InterfaceObject

@@ -48,7 +48,7 @@ type object struct {
 type route struct {
 	// target is the object's type in that subgraph. It may be an @interfaceObject for one of the object's interfaces.
 	target *subgraph.Type
-	// key is the @key of the last jump. It is nil for a root type, and if there is no jump.
+	// key is the @key of the last jump. It is nil if the object is of a root type, or if there is no jump.
 	key *subgraph.FieldSet
 	// hops is the number of sequential fetches that the route takes. It is 0 if the object stays in its current fetch.
 	hops int
@@ -74,9 +74,9 @@ func (p *planner) targetsFor(typeName string) []*subgraph.Type {
 
 // routes returns a shortest route to each subgraph that can be asked about an object.
 //
-// The search is breadth first. Round n reaches each subgraph that has a key whose fields can be resolved by the
-// object's own subgraph and the subgraphs of earlier rounds. The object's own subgraph can be reached too, because a
-// field with @requires needs an _entities fetch even there.
+// The search is breadth first. A round reaches a subgraph if all fields of one of its keys are available, either from
+// the object's own subgraph or from the subgraphs of earlier rounds. There can be a route to the object's own subgraph
+// too, because a field with @requires needs an _entities fetch even there.
 func (p *planner) routes(o object) []route {
 	return search(p, p.routeSearch, o, nil, func() []route {
 		var found []route

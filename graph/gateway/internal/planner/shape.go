@@ -12,9 +12,9 @@ type shapeKey struct {
 	origin       origin
 }
 
-// shape returns the description by which the runner writes an object of a declared type: in the response if the nodes
-// are from the client, and in a representation if they are from a field set. Only the response hides what is
-// @inaccessible.
+// shape returns the plan.Shape that tells the runner how to write an object of a declared type. Nodes from the client
+// give a shape for the response, which hides what is @inaccessible. Nodes from a field set give a shape for a
+// representation, which hides nothing.
 func (p *planner) shape(declaredType string, nodes []*fieldNode, from origin) *plan.Shape {
 	return p.shapeMemo.get(shapeKey{declaredType, nodeListID(nodes), from}, func() *plan.Shape {
 		shape := &plan.Shape{

@@ -124,7 +124,7 @@ func (p *planner) interfaceObjectSources(at position, fieldName string) []source
 }
 
 // valuePositions returns every position that a field's value can have, if the parent object is at any of the given
-// positions. reachable reports whether the field has a source from at least one of them.
+// positions. reachable reports whether the field has a source from at least one of the given positions.
 func (p *planner) valuePositions(typeName string, from []position, fieldName string) (_ []position, reachable bool) {
 	var positions []position
 	for _, at := range from {

@@ -18,14 +18,14 @@ import (
 type failure struct {
 	// cause completes the sentence "the subgraph NAME ...". Clients see it, so it must not contain an address.
 	cause string
-	// unsent is set if the request certainly did not reach the subgraph.
+	// unsent is true if the request certainly did not reach the subgraph.
 	unsent bool
-	// permanent is set if a retry would fail in the same way.
+	// permanent is true if a retry would fail in the same way.
 	permanent bool
-	// causedByCaller is set if a caller can provoke this failure from a healthy subgraph. Such a failure does not count
-	// towards the circuit breaker, or one caller could open the breaker for everyone.
+	// causedByCaller is true if a caller can provoke this failure from a healthy subgraph. Such a failure does not
+	// count towards the circuit breaker, or one caller could open the breaker for everyone.
 	causedByCaller bool
-	// forbidden is set if the subgraph has refused this caller.
+	// forbidden is true if the subgraph has refused this caller.
 	forbidden bool
 }
 
@@ -86,7 +86,8 @@ func (r *Remote) tooLargeFailure() *failure {
 	}
 }
 
-// errorResponse converts a failure of an operation of the given kind to a GraphQL response.
+// errorResponse converts a failure to a GraphQL response. If a mutation may have reached the subgraph, the error says
+// that its outcome is unknown.
 func (r *Remote) errorResponse(kind ast.Operation, f *failure) wire.Response {
 	err := &fault.Error{Code: fault.Unavailable, Message: "the subgraph " + r.Name + " " + f.cause}
 	switch {

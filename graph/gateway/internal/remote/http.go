@@ -83,7 +83,7 @@ func (r *Remote) readReply(ctx context.Context, response *http.Response) (wire.R
 	reply, failed := r.parseReply(text)
 	if failed != nil && status >= http.StatusBadRequest {
 		// A 4xx status is about this one request and does not mean that the subgraph is down, so it becomes an ordinary
-		// reply. The subgraph has refused the request, so even a mutation's outcome is known, as a query's is.
+		// reply. Passing ast.Query avoids OutcomeUnknown: a mutation that was refused has certainly not been applied.
 		return r.errorResponse(ast.Query, statusFailure(status)), nil
 	}
 	return reply, failed

@@ -104,8 +104,8 @@ func newHTTPClient(settings *subgraphs.Subgraph) *http.Client {
 	}
 }
 
-// newBreaker returns a circuit breaker that opens after settings.BreakerCalls failures in a row. It also opens if the
-// window has at least that many calls, and half of them have failed.
+// newBreaker returns a circuit breaker that opens after settings.BreakerCalls failures in a row. It also opens if at
+// least that many calls were made within the window, and half of them or more have failed.
 func newBreaker(settings *subgraphs.Subgraph, log *slog.Logger) *gobreaker.TwoStepCircuitBreaker[struct{}] {
 	return gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
 		Interval:     window,

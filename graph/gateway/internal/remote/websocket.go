@@ -82,7 +82,7 @@ func (s *socket) initialize(header http.Header) *failure {
 	return nil
 }
 
-// nextEvent is the socket's stream.
+// nextEvent waits for the subscription's next event. It is the stream function that openWebSocket returns.
 func (s *socket) nextEvent() (wire.Response, *failure) {
 	messageType, payload, failed := s.receive()
 	switch messageType {

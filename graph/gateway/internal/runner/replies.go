@@ -88,7 +88,7 @@ func (b *batchReply) failAll(err *gqlerror.Error) {
 }
 
 // attachError attaches one of the reply's errors to the values of this batch that the error is about. It reports
-// whether there are any.
+// whether it has found any such value.
 func (b *batchReply) attachError(err *gqlerror.Error) bool {
 	path := err.Path
 	if !b.IsEntities() {
@@ -126,8 +126,8 @@ func (b *batchReply) attachToEntity(index int, err *gqlerror.Error, path ast.Pat
 }
 
 // attachToNullEntities handles an error whose path names no entity, which is what gqlgen sends when an entity resolver
-// fails. The error is taken as the reason for each null result that has no such reason yet. attachToNullEntities
-// reports whether there was such a result.
+// fails. It attaches the error to each null result that no earlier call has explained, and reports whether it has found
+// any such result.
 func (b *batchReply) attachToNullEntities(err *gqlerror.Error) bool {
 	attached := false
 	for i := range b.results {

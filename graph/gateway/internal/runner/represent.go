@@ -13,7 +13,7 @@ import (
 // fields, by which a subgraph's _entities field finds the entity.
 type representationWriter struct {
 	out []byte
-	// incomplete is set if a field is missing or has failed, or if the whole key is null. Such a representation must
+	// incomplete is true if a field is missing or has failed, or if the whole key is null. Such a representation must
 	// not be sent, because the subgraph would compute a wrong answer from it.
 	incomplete bool
 	// cause is the error of a failed field, or nil.

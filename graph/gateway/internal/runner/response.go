@@ -88,8 +88,8 @@ func (w *responseWriter) writeField(v *value, field *plan.Field) bool {
 	return w.writeValue(v, field, field.Type)
 }
 
-// writeValue writes a field's value, or an item of that value, given its type. If the value is null or invalid and the
-// type is nullable, writeValue writes null.
+// writeValue writes v, which has the type typ and is either a field's value or an item of a list. If v is null or
+// invalid and typ is nullable, writeValue writes null.
 func (w *responseWriter) writeValue(v *value, field *plan.Field, typ *ast.Type) bool {
 	w.reportAttachedErrors(v)
 	if !v.isNull() && w.chargeMemory() {

@@ -36,7 +36,7 @@ type Runner struct {
 }
 
 // Answer executes the plan and returns the client's response. event is nil for a query or a mutation. For a
-// subscription, the caller calls Answer once for each event, which serves as the reply to the plan's first request.
+// subscription, call Answer once for each event. The event takes the place of the reply to the plan's first request.
 func (r Runner) Answer(event *wire.Response) wire.Response {
 	w := &responseWriter{denial: r.Denial, memory: r.Memory, out: make([]byte, 0, initialResponseBytes)}
 	var staleSubgraphs []string

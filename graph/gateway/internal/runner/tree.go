@@ -19,7 +19,8 @@ import (
 type value struct {
 	// raw is the JSON text from the first reply that had a value. It is "" if no subgraph has returned one.
 	raw string
-	// parsed is set once members or items has been filled in from raw. Later replies are merged into those, not raw.
+	// parsed is true once raw has been split into members or items. Later replies are merged into the members or
+	// items, and leave raw unchanged.
 	parsed  bool
 	members []member
 	items   []value
@@ -41,7 +42,7 @@ type valueError struct {
 	*gqlerror.Error
 	// remainingPath is the part of the error's path that lies below the value, in response keys.
 	remainingPath ast.Path
-	// silent is set if the error is reported at a sibling field, and here only explains why the value is null.
+	// silent is true if the error is reported at a sibling field, and here only explains why the value is null.
 	silent bool
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	// federationDirectives are the directives of Federation 1 and 2 that Graft supports.
+	// federationDirectives are the directives that Graft supports, from both Federation 1 and 2.
 	federationDirectives = []string{
 		"key", "external", "requires", "provides", "extends", "tag", "inaccessible",
 		"shareable", "override", "interfaceObject", "authenticated", "requiresScopes",

@@ -51,7 +51,7 @@ type reader struct {
 	problems *Problems
 	// rootNames maps the subgraph's names for its root types to Query, Mutation and Subscription.
 	rootNames map[string]string
-	// extendedEntities holds the types that get a @key from "extend type", or together with @extends.
+	// extendedEntities holds the types that get a @key in an extension: "extend type", or a definition with @extends.
 	extendedEntities map[string]bool
 	// inFieldSet holds the fields that some @key, @requires or @provides mentions.
 	inFieldSet map[*Field]bool

@@ -42,8 +42,8 @@ type Type struct {
 	// ByName holds the type's fields.
 	ByName map[string]*Field
 	Keys   []Key
-	// InterfaceObject is set for an @interfaceObject: an object type that represents every implementation of an
-	// interface which another subgraph defines.
+	// InterfaceObject is true for an @interfaceObject. Another subgraph defines the type as an interface, and this
+	// subgraph treats all its implementations as one object type.
 	InterfaceObject bool
 	// Possible lists, sorted by name, the object types that a value of this type can have in this subgraph.
 	Possible []string
@@ -61,11 +61,11 @@ type Field struct {
 	*ast.FieldDefinition
 	External  bool
 	Shareable bool
-	// InKey is set if a @key in this subgraph includes the field.
+	// InKey is true if a @key in this subgraph includes the field.
 	InKey bool
 	// Overrides is the subgraph named by @override(from:), or "".
 	Overrides string
-	// Overridden is set by composition if another subgraph takes this field over with @override.
+	// Overridden is true if another subgraph takes this field over with @override. Package compose fills it in.
 	Overridden bool
 	// Requires and Provides are nil if the field lacks that directive.
 	Requires *FieldSet
