@@ -18,7 +18,7 @@ type Account struct {
 	ID     string `cbor:"1,keyasint"`
 	Tenant string `cbor:"2,keyasint"`
 	Status Status `cbor:"3,keyasint"`
-	// BlockedUntil is set while the status is TempBlock.
+	// BlockedUntil is when a TempBlock ends. It is zero for any other status.
 	BlockedUntil engine.Instant `cbor:"4,keyasint,omitempty"`
 	Version      int64          `cbor:"5,keyasint"`
 	CreatedAt    engine.Instant `cbor:"6,keyasint"`
@@ -112,10 +112,10 @@ func (a *Account) Email() *string { return a.address(Email) }
 // Phone returns the primary phone number, or nil.
 func (a *Account) Phone() *string { return a.address(Phone) }
 
-// effectiveScopes returns the account's scopes, with those for accounts limited to its own tenant.
+// effectiveScopes returns the account's scopes, with any scope of the accounts domain limited to its tenant.
 func (a *Account) effectiveScopes() []access.Scope { return access.Confine(a.Scopes, domain, a.Tenant) }
 
-// Login is the hash of an address or an identity. Keys and commands hold it in place of the personal value.
+// Login is the hash of an address or an identity. Stored keys and commands use it in place of the personal value.
 type Login [16]byte
 
 // LoginOf returns the Login of a normalised address.
@@ -130,7 +130,7 @@ func loginKey(tenant string, login Login) string {
 	return loginsKey + keyPart(tenant) + string(login[:])
 }
 
-// idByLogin returns the id of the tenant's account that has a login, or "".
+// idByLogin returns the id of the account that a login belongs to, or "" if the tenant has no such account.
 func idByLogin(r kv.Getter, tenant string, login Login) string {
 	return string(r.Get(loginKey(tenant, login)))
 }
@@ -146,7 +146,7 @@ func loadAccount(r kv.Getter, id string, now engine.Instant) *Account {
 	return a
 }
 
-// inactiveError returns the error that says why an account which is not active cannot be used.
+// inactiveError returns the error that says why an inactive account cannot be used.
 func inactiveError(a *Account, code fault.Code) error {
 	why := "is " + strings.ToLower(string(a.Status)) + ": ask an admin"
 	if a.Status == TempBlock {

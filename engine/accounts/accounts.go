@@ -1,14 +1,14 @@
-// Package accounts stores who may call Graft, and the users of the teams' own applications: tenants, clients,
-// accounts, sessions, API keys and one-time codes.
+// Package accounts stores Graft's own callers, and the users of the applications that are built on Graft. Its records
+// are tenants, clients, accounts, sessions, API keys and one-time codes.
 //
 // The package never sees a password, a code or a token. The node that takes a request hashes, seals (encrypts)
 // or checks such a secret, and the command carries only the hash, the sealed bytes or the verdict. Results and
-// errors are remembered for retries, and changes are kept in the feed, so none of these holds personal data.
+// errors are remembered for retries, and changes are kept in the feed, so none of these contains personal data.
 //
 // "Staff" are the callers who may write a tenant's accounts, such as a backend or a support team.
 //
 // Start reading at account.go for the main record, permit.go for who may change an account, and signin.go for
-// a typical command. Directory serves the reads, and caller.go finds the caller that a token stands for.
+// a typical command. Directory serves the reads. The functions in caller.go find the caller that a token stands for.
 package accounts
 
 import (
@@ -66,7 +66,7 @@ type (
 	forAdmins struct{}
 	// forHolders is for commands that any caller with a token may send. Apply then checks the caller's rights.
 	forHolders struct{ checksCaller }
-	// forAnyone is for commands that need no token. They carry their own proof, such as a password's verdict.
+	// forAnyone is for commands that need no token. They carry their own proof, such as a checked password.
 	forAnyone struct{ checksCaller }
 	// checksCaller makes Tx.Caller available to a command.
 	checksCaller struct{}

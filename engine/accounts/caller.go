@@ -13,7 +13,7 @@ import (
 var errUnknownKey = fault.New(fault.Unauthenticated, "this API key is unknown, revoked or expired: ask for a new one")
 
 // checkActive refuses a token whose tenant, client or account is not active. Otherwise it returns the client.
-// a is nil if the token belongs to no account.
+// The argument a is nil if the token belongs to no account.
 func checkActive(r kv.Getter, tenantName string, via Via, a *Account) (*Client, error) {
 	client := via.load(r, tenantName)
 	tenant := LoadTenant(r, tenantName)

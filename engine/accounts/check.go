@@ -31,7 +31,7 @@ var (
 	idRule   = names.Rule{MaxLength: 128, Also: "|:"}
 )
 
-// checkName checks the name of a tenant, client, use case or provider. what says which of these is named.
+// checkName checks the name of a tenant, client, use case or provider. what is the noun to use in the error.
 func checkName(what, name string) error { return nameRule.Check(what, name) }
 
 // checkNameInTenant checks the name of a tenant, and then the name of one of its clients or use cases.

@@ -38,7 +38,7 @@ type Client struct {
 	Template []Field `cbor:"9,keyasint"`
 }
 
-// newClient returns a client with the default settings. These also apply to a session that has no client.
+// newClient returns a client with the default settings. A session with no client uses those settings too.
 func newClient(tenant, name string) *Client {
 	return &Client{
 		Tenant:          tenant,
@@ -139,7 +139,7 @@ func (c PutClient) Apply(tx *engine.Tx) (*Client, error) {
 		client.Claims = c.Claims
 	}
 	if c.Template != nil {
-		// The stored template has the standard order, and no repeated or unknown fields.
+		// The template is stored in the standard order, without repeated or unknown fields.
 		leftOut := func(f Field) bool { return !slices.Contains(c.Template, f) }
 		client.Template = slices.DeleteFunc(templateFields(), leftOut)
 	}

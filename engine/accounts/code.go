@@ -41,7 +41,8 @@ var (
 	}
 )
 
-// CodeRequestFor returns a request with its use case and tenant, if the caller may use that use case.
+// CodeRequestFor finds a request by the hash of its token, and returns it with its use case and tenant. It fails if
+// the request has expired, or if the caller has no access to the use case.
 func CodeRequestFor(
 	r kv.Getter, caller access.Caller, tokenHash []byte, now engine.Instant,
 ) (*CodeRequest, *UseCase, *Tenant, error) {
@@ -64,17 +65,17 @@ func (r *CodeRequest) checkOpen() error {
 	return nil
 }
 
-// quotaKey returns the key that counts the messages sent to a login. useCase is empty for recovery messages.
+// quotaKey returns the key of the counter of messages sent to a login. useCase is empty for recovery messages.
 func quotaKey(tenant, useCase string, login Login) string {
 	return quotasKey + keyPart(tenant) + keyPart(useCase) + string(login[:])
 }
 
-// SendCode records a code and puts its message in the outbox. It returns the id of its Post. A retry of the
-// command returns the id from the first attempt.
+// SendCode records a code and puts its message in the outbox. It returns Post.ID. A retry of the command returns
+// the Post.ID of the first attempt.
 type SendCode struct {
 	forAnyone
 	TokenHash []byte `cbor:"1,keyasint"`
-	// Request has the fields that the sending node knows. Apply fills in the rest.
+	// Request is filled in as far as the sending node can. Apply sets the remaining fields.
 	Request CodeRequest `cbor:"2,keyasint"`
 	Post    Post        `cbor:"3,keyasint"`
 	Resend  bool        `cbor:"4,keyasint,omitempty"`
@@ -160,8 +161,8 @@ func (c VerifyCode) Apply(tx *engine.Tx) (engine.None, error) {
 	return engine.None{}, nil
 }
 
-// useProof marks as verified the contact that a verified request's code was sent to. It deletes the request, so
-// that the proof works only once.
+// useProof takes a verified code request as proof of an address, and marks the contact with that address as verified.
+// It deletes the request, so that the proof works only once.
 func useProof(tx *engine.Tx, tokenHash []byte, tenant string, contacts ...*Contact) error {
 	key := codesKey + string(tokenHash)
 	request := loadLive[CodeRequest](tx, key, tx.Instant())

@@ -12,13 +12,14 @@ import (
 type SetContact struct {
 	Target
 	Slot Slot `cbor:"2,keyasint"`
-	// Address is normalised. It is empty to empty the slot.
+	// Address is in its normalised form. An empty Address clears the slot.
 	Address string `cbor:"3,keyasint,omitempty"`
 	// Verified lets staff set whether the address counts as verified. Proof is the other way to verify it:
 	// the hash of a request token whose code was verified.
 	Verified *bool  `cbor:"4,keyasint,omitempty"`
 	Proof    []byte `cbor:"5,keyasint,omitempty"`
-	// Guess is required if the account changes its own address. It is not required to verify the present one.
+	// Guess is the verdict on the caller's password. An account must give its password to change its own address,
+	// but not to verify the address that it already has.
 	Guess Guess `cbor:"6,keyasint"`
 }
 

@@ -24,7 +24,7 @@ type Draft struct {
 	CreatedAt engine.Instant `cbor:"9,keyasint,omitempty"`
 }
 
-// Validate refuses a draft that would be wrong in any state.
+// Validate makes those checks of a draft that do not depend on the stored state.
 func (d Draft) Validate() error {
 	if len(d.Identities) > maxIdentities {
 		return errTooManyIdentities
@@ -46,8 +46,7 @@ func (d Draft) Validate() error {
 	return checkObject("attributes", d.Attributes, maxAttributesBytes)
 }
 
-// checkPermission refuses a draft that sets a field which is hidden from the caller, or has a scope which the
-// caller may not grant.
+// checkPermission checks that the caller may see every field that the draft sets, and may grant all its scopes.
 func (d Draft) checkPermission(caller access.Caller, tenant string) error {
 	if err := checkVisible(caller, d.givenFields()...); err != nil {
 		return err

@@ -49,7 +49,7 @@ func (d Directory) Account(id string) (*Account, error) {
 	return mask(d.caller, a), nil
 }
 
-// ByAddress returns the account that has a normalised address, or nil.
+// ByAddress returns the account with the given address, or nil. The address must be normalised.
 func (d Directory) ByAddress(tenant string, medium Medium, address string) (*Account, error) {
 	return d.byLogin(tenant, medium.field(), LoginOf(address))
 }
@@ -69,8 +69,8 @@ func (d Directory) byLogin(tenant string, field Field, login Login) (*Account, e
 	return d.Account(idByLogin(d.r, tenant, login))
 }
 
-// List returns a page of a tenant's accounts, sorted by id, and their total number. If hits is not nil, only the
-// accounts that this search has found are listed and counted.
+// List returns a page of a tenant's accounts, sorted by id, and the total across all pages. If hits is not nil, it is
+// the result of a search, and only the accounts in it are listed and counted.
 func (d Directory) List(
 	tenant string, hits *search.Hits, first int, after string,
 ) (page paging.Page[*Account], total int64, err error) {

@@ -17,10 +17,11 @@ const MaxImport = 10_000
 type Import struct {
 	checksCaller
 	Tenant string `cbor:"1,keyasint"`
-	// Drafts has nil for each account that the sending node has refused. Problems has the reasons.
+	// Drafts contains nil in place of each account that the sending node has refused. Problems gives the reasons.
 	Drafts   []*Draft         `cbor:"2,keyasint"`
 	Problems []*ImportProblem `cbor:"3,keyasint,omitempty"`
-	// SkipExisting skips a draft whose first login already belongs to an account. By default that is a problem.
+	// SkipExisting skips a draft whose first login already belongs to an account. By default, such a draft is
+	// reported as a problem.
 	SkipExisting bool `cbor:"4,keyasint,omitempty"`
 }
 
@@ -53,7 +54,8 @@ func (c Import) Apply(tx *engine.Tx) (ImportResult, error) {
 		return result, err
 	}
 
-	// This is decided before any account is created, so that a login which the import repeats is a problem.
+	// Decide what to skip before creating any account. Then a login that occurs twice within the import is reported
+	// as a problem, and not skipped.
 	skip := c.draftsToSkip(tx)
 
 	// The error only makes Try undo the writes. The caller learns of the problems from the result.
@@ -98,8 +100,8 @@ func (c Import) draftsToSkip(r kv.Getter) []bool {
 	return skip
 }
 
-// importDraft creates one account, unless skip is set. The caller's permission is checked in either case, because
-// a skip would reveal that a hidden login exists.
+// importDraft creates one account, unless skip is true. The caller's permission is checked in either case. Otherwise
+// a skip would reveal that a login exists to a caller who may not see that field.
 func (c Import) importDraft(tx *engine.Tx, draft *Draft, skip bool) error {
 	if err := draft.checkPermission(tx.Caller(), c.Tenant); err != nil {
 		return err

@@ -18,7 +18,8 @@ type Key struct {
 	Name   string         `cbor:"3,keyasint"`
 	Hash   []byte         `cbor:"4,keyasint"`
 	Scopes []access.Scope `cbor:"5,keyasint"`
-	// Tenant is set if Account or Via is. An account's key has a Via if it was created through a client.
+	// Tenant is the tenant of the owning account or client, and is empty for an operator's key. Via names the owning
+	// client. In an account's key, Via names the client through which the key was created, if any.
 	Tenant    string         `cbor:"6,keyasint,omitempty"`
 	Account   string         `cbor:"7,keyasint,omitempty"`
 	Via       Via            `cbor:"8,keyasint"`
@@ -28,13 +29,13 @@ type Key struct {
 	CreatedBy string         `cbor:"12,keyasint"`
 }
 
-// accountOwner returns the part of an index key under keyOwnersKey that names an account.
+// accountOwner returns the name of an account as an owner of API keys, for the index under keyOwnersKey.
 func accountOwner(id string) string { return keyPart("a" + id) }
 
-// clientOwner returns the part of an index key under keyOwnersKey that names a client.
+// clientOwner returns the name of a client as an owner of API keys, for the index under keyOwnersKey.
 func clientOwner(tenant, name string) string { return keyPart("c" + tenant + "/" + name) }
 
-// owner returns the part of an index key that names the key's owner, or "" for an operator's key.
+// owner returns the name of the API key's owner in the index under keyOwnersKey, or "" for an operator's key.
 func (k *Key) owner() string {
 	switch {
 	case k.Account != "":
@@ -45,7 +46,8 @@ func (k *Key) owner() string {
 	return ""
 }
 
-// effectiveScopes returns the key's scopes. If the key has a tenant, those for accounts are limited to that tenant.
+// effectiveScopes returns the key's scopes. If the key belongs to a tenant, any scope of the accounts domain is limited
+// to that tenant.
 func (k *Key) effectiveScopes() []access.Scope {
 	if k.Tenant == "" {
 		return k.Scopes
@@ -205,7 +207,7 @@ func (c CreateKey) setOwner(tx *engine.Tx, caller access.Caller, key *Key) error
 	return nil
 }
 
-// limitTo keeps a new key within the lifetime, rate and networks of parent, the key that creates it.
+// limitTo keeps a new key within the lifetime, rate and networks of parent, which is the key that the caller is using.
 // An admin is exempt from this.
 func (k *Key) limitTo(parent *Key, caller access.Caller) error {
 	if caller.May(access.Admin) {

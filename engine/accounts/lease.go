@@ -12,7 +12,7 @@ import (
 const leases = engine.Timers(leasesKey)
 
 // Lease is embedded first in every record that can expire. Reads ignore such a record from the moment that it
-// expires, and the leader's chore removes it soon after.
+// expires. Soon after, the leader removes it with a chore, which is a command that the leader proposes by itself.
 type Lease struct {
 	// ExpiresAt is zero if the record never expires.
 	ExpiresAt engine.Instant `cbor:"1,keyasint,omitempty"`
@@ -102,7 +102,7 @@ func (c expiry) Apply(tx *engine.Tx) (engine.None, error) {
 	return engine.None{}, nil
 }
 
-// counter counts failed passwords or sent messages. It starts again from zero when its lease expires.
+// counter counts wrong passwords or sent messages. It starts again from zero when its lease expires.
 type counter struct {
 	Lease
 	Count int `cbor:"2,keyasint"`

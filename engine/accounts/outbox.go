@@ -91,7 +91,8 @@ const (
 type Post struct {
 	ID     string `cbor:"1,keyasint"`
 	Medium Medium `cbor:"2,keyasint,omitempty"`
-	// Sealed holds the address and the text, encrypted. It is nil if the sending node delivers the message itself.
+	// Sealed holds the address and the text, encrypted. It is nil if the node that took the request delivers the
+	// message itself, without the outbox.
 	Sealed []byte `cbor:"3,keyasint,omitempty"`
 }
 
@@ -106,7 +107,7 @@ type Message struct {
 	Request []byte `cbor:"6,keyasint,omitempty"`
 }
 
-// channelPrefix returns the start of Key, which all messages of one tenant and medium share.
+// channelPrefix returns the prefix that all messages of one tenant and medium share in their Key.
 func (m *Message) channelPrefix() string { return keyPart(m.Tenant) + keyPart(string(m.Post.Medium)) }
 
 // Key identifies the message in the outbox until the next Settle, which removes the message or changes its key.
@@ -136,7 +137,8 @@ func Outbox(r kv.Reader, perLane int) (messages []*Message) {
 	}
 }
 
-// firstOfChannel returns up to limit messages of the first channel that has any at or after the key from.
+// firstOfChannel scans the outbox, starting at the key from. It returns up to limit messages, all of the first channel
+// that it comes to.
 func firstOfChannel(r kv.Reader, from string, limit int) []*Message {
 	var messages []*Message
 	for _, value := range r.Scan(outboxKey, from) {

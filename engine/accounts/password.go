@@ -14,7 +14,7 @@ type Secrets struct {
 	PasswordHash string `cbor:"1,keyasint,omitempty"`
 	// PasswordVersion rises with each new password. It does not rise when the same password is rehashed.
 	PasswordVersion uint64 `cbor:"2,keyasint,omitempty"`
-	// TOTP is the authenticator's secret, and PendingTOTP is a secret that is not confirmed yet. Both are sealed.
+	// TOTP is the authenticator's secret, and PendingTOTP is a secret that is not confirmed yet. Both are encrypted.
 	// LastStep is the time step of the last accepted code, which keeps a code from being used twice.
 	TOTP        []byte `cbor:"3,keyasint,omitempty"`
 	PendingTOTP []byte `cbor:"4,keyasint,omitempty"`
@@ -35,7 +35,7 @@ func LoadSecrets(r kv.Getter, id string) *Secrets {
 // no password.
 type Guess struct {
 	Made bool `cbor:"1,keyasint,omitempty"`
-	// Account and Version are set if the password was right. They say whose password it was, and which version.
+	// Account and Version say whose password matched, and which version of it. Both are zero for a wrong password.
 	Account string `cbor:"2,keyasint,omitempty"`
 	Version uint64 `cbor:"3,keyasint,omitempty"`
 }
@@ -122,10 +122,10 @@ type Challenge struct {
 	Account string
 	Secrets *Secrets
 	// Decoy is the hash to check against if the login has no password, so that the time taken reveals nothing.
-	// It is borrowed from the next login that has a password, because imported hashes can have other costs than
-	// Graft's own.
+	// It is a real hash, borrowed from the tenant's next login that has a password, because an imported hash can take
+	// more or less time to check than one that Graft has made.
 	Decoy string
-	// Throttled is set if the attempt will be refused even with the right password.
+	// Throttled is nil unless too many attempts have failed. Then it is the error that even the right password gets.
 	Throttled error
 }
 
@@ -142,7 +142,7 @@ func ChallengeFor(r kv.Reader, tenant *Tenant, login Login, now engine.Instant) 
 }
 
 // firstHash returns the first password hash among a tenant's logins, starting at the login from. It returns ""
-// if there is none nearby.
+// if it reaches the tenant's last login, or has skipped too many logins that have no password.
 func firstHash(r kv.Reader, tenant, from string) string {
 	const maxSkipped = 200 // logins with no password
 	skipped := 0

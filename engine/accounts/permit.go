@@ -18,14 +18,14 @@ const (
 	// Self also lets the account do the operation on itself.
 	Self Right = 1 << iota
 	// Control marks an operation that could be used to take the account over. Staff must then hold all the
-	// account's scopes. Without Control, they must hold them only if the account is an admin.
+	// account's scopes. Without Control, that requirement applies only if the account is an admin.
 	Control
 )
 
 var errNoAccount = fault.New(fault.NotFound, "there is no account with this id")
 
-// Permit checks that the caller has a right to an account, and may see the given fields. It returns the account
-// with no field hidden.
+// Permit checks that the caller may act on an account under the flags in right, and may see the given fields.
+// It returns the account with no field hidden.
 func Permit(
 	r kv.Getter, caller access.Caller, id string, now engine.Instant, right Right, fields ...Field,
 ) (*Account, error) {
@@ -51,7 +51,7 @@ func Permit(
 	return a, checkVisible(caller, fields...)
 }
 
-// checkStaff checks that the caller has a right to an account as a member of staff.
+// checkStaff checks that the caller may act on an account as a member of staff, under the flags in right.
 func checkStaff(r kv.Getter, caller access.Caller, a *Account, right Right) error {
 	if !caller.May(ReadScope(a.Tenant)) {
 		return errNoAccount // the caller must not learn which ids exist in another tenant

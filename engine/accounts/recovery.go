@@ -32,7 +32,7 @@ func cancelRecovery(w kv.Writer, id string) {
 // StartRecovery records an account's recovery key, in place of any earlier key.
 //
 // Staff set Account, and hand the key to the user themselves. Anyone else sets Tenant and Login, and the key is
-// sent to that address. The result says whether a key was recorded. It must not be passed on to the caller, who
+// sent to that address. The result says whether a key was recorded. That must not be passed on to the caller, who
 // would learn from it whether the login exists.
 type StartRecovery struct {
 	forAnyone
@@ -131,7 +131,8 @@ func TenantToRecover(r kv.Getter, keyHash []byte, now engine.Instant) (*Tenant, 
 }
 
 // Recover uses up a recovery key to set a new password. It marks the address that the key was sent to as verified.
-// It ends all the account's sessions and API keys, since an intruder may have created them. A second factor stays.
+// It ends all the account's sessions and API keys, since an intruder may have created them. It does not remove the
+// account's second factor.
 type Recover struct {
 	forAnyone
 	KeyHash []byte `cbor:"1,keyasint"`

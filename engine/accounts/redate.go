@@ -13,8 +13,8 @@ func redaters() []engine.Handler {
 		engine.Redate(signingKey, redateSigningKey),
 		engine.Redate(outboxKey, dropLateMessage),
 	}
-	// These records last only minutes or hours, and contain other times besides their deadline.
-	// Dropping them is safer than moving them.
+	// These records last only minutes or hours, and contain other times besides their deadline. So if a record's
+	// deadline would have to move, it is safer to drop the record.
 	for _, prefix := range []string{failuresKey, quotasKey, recoveriesKey, codesKey} {
 		dropIfLate := func(tx *engine.Tx, shift engine.Shift, key string) {
 			deadline := kv.Load[Lease](tx, prefix+key).ExpiresAt

@@ -7,8 +7,8 @@ import (
 )
 
 // SearchSource tells the search index how to index accounts. Each field of each tenant is a separate section, so
-// that a search never matches a field which its caller may not see. spellings returns the ways to write a phone
-// number.
+// that a search can leave out the fields that are hidden from its caller. The argument spellings returns the ways to
+// write a phone number.
 func SearchSource(spellings func(phone string) []string) search.Source {
 	return search.Source{
 		Kind:    Kind,
@@ -52,7 +52,8 @@ func searchDocument(a *Account, spellings func(phone string) []string) *search.D
 	return document
 }
 
-// section names the section of the index for one field of a tenant. Two letters tell the indexed fields apart.
+// section names the section of the index for one field of a tenant. It uses only the field's first two letters, which
+// are enough to tell the indexed fields apart.
 func section(tenant string, field Field) string { return tenant + "/" + string(field[:2]) }
 
 // SearchSections returns the sections of the index that a caller may search in a tenant.

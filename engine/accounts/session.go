@@ -15,8 +15,8 @@ import (
 // Session is one sign-in. Each refresh replaces its refresh token, and all those tokens form a family.
 //
 // A refresh token has two secrets: one that the whole family shares, and one of its own. Only the newest token's
-// own secret is stored. The shared secret tells a reused old token, which ends the session, from a made-up
-// token, which must not.
+// own secret is stored, as a hash. The shared secret shows whether a refused token is an old one or is made up.
+// Reusing an old token ends the session, but sending a made-up token must not.
 type Session struct {
 	Lease
 	ID          string         `cbor:"2,keyasint"`
@@ -39,7 +39,7 @@ func sessionsOf(r kv.Reader, account string) []*Session {
 	return sessions
 }
 
-// endSessions ends the sessions of an account for which shouldEnd returns true, and returns their number.
+// endSessions ends each of an account's sessions for which shouldEnd returns true, and returns how many it ended.
 // It calls shouldEnd in the order of sessionsOf.
 func endSessions(w kv.Writer, account string, shouldEnd func(*Session) bool) (ended int32) {
 	for _, session := range sessionsOf(w, account) {

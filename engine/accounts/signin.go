@@ -19,8 +19,8 @@ func CheckClientTenant(caller access.Caller, tenant string) error {
 	return checkName("tenant", tenant)
 }
 
-// SignIn opens a session for a caller who knows a login's password, and has the second factor if the account has
-// one. A failed attempt is counted, to throttle guessing.
+// SignIn opens a session for a caller who knows a login's password. If the account has a second factor, the caller
+// must also give the authenticator's code. A failed attempt is counted, to throttle guessing.
 type SignIn struct {
 	forAnyone
 	Tenant string    `cbor:"1,keyasint"`

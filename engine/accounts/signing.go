@@ -5,7 +5,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// SigningKey is a key pair that signs access tokens. Its lease is set when another key takes over.
+// SigningKey is a key pair that signs access tokens. It has no expiry time until another key takes over.
 type SigningKey struct {
 	Lease
 	ID     string `cbor:"2,keyasint"`
@@ -14,7 +14,7 @@ type SigningKey struct {
 	Sealed []byte `cbor:"4,keyasint,omitempty"`
 }
 
-// LoadSigningKey returns the signing key with an id, or nil if its signatures are not trusted.
+// LoadSigningKey returns the signing key with the given id, or nil if that key is unknown, revoked or expired.
 func LoadSigningKey(r kv.Getter, id string, now engine.Instant) *SigningKey {
 	return loadLive[SigningKey](r, signingKey+id, now)
 }
@@ -44,8 +44,8 @@ type AddSigningKey struct {
 	// Key takes over if there is no next key, or if the next key is discarded. Next becomes the new next key.
 	Key  SigningKey `cbor:"1,keyasint"`
 	Next SigningKey `cbor:"4,keyasint"`
-	// Replaces, if set, is the id of the key that must be signing now, or "" for no key. If that is not so,
-	// the command changes nothing.
+	// Replaces is an optional precondition: the id of the key that is signing now, or "" if there is no key yet.
+	// If it does not match, the command changes nothing.
 	Replaces *string `cbor:"2,keyasint,omitempty"`
 	// RevokeOld makes the tokens of all earlier keys invalid. By default a retired key is trusted until its last
 	// token has expired.

@@ -84,7 +84,7 @@ func saveAccount(tx *engine.Tx, before, after *Account, alsoChanged ...Field) {
 	tx.Emit(change)
 }
 
-// changeOf returns a change for the feed that has the account's Summary in Before, and no After.
+// changeOf returns a change of an account, for the feed. Its Before is the account's Summary, and its After is nil.
 func changeOf(a *Account, op feed.Op) feed.Change {
 	return feed.Change{
 		Kind:   Kind,
@@ -95,7 +95,7 @@ func changeOf(a *Account, op feed.Op) feed.Change {
 	}
 }
 
-// reindexLogins updates the index from logins to account ids after an account's logins have changed.
+// reindexLogins updates the index that maps logins to account ids, after an account's logins have changed.
 func reindexLogins(w kv.Writer, tenant, id string, before, after []accountLogin) {
 	for _, entry := range before {
 		if !slices.Contains(after, entry) {

@@ -49,8 +49,8 @@ func canSee(caller access.Caller, field Field) bool {
 	return !slices.Contains(caller.Hidden, string(field))
 }
 
-// checkVisible refuses a lookup or a write that uses a field which is hidden from the caller. The outcome of
-// such an operation would reveal the field's value.
+// checkVisible fails if any of the fields is hidden from the caller. A lookup or a write must not use such a field,
+// because its outcome would reveal the field's value.
 func checkVisible(caller access.Caller, fields ...Field) error {
 	for _, field := range fields {
 		if !canSee(caller, field) {

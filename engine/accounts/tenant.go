@@ -35,14 +35,14 @@ type Tenant struct {
 	RecoveryTTL     time.Duration  `cbor:"6,keyasint"`
 	RecoverySubject string         `cbor:"7,keyasint"`
 	RecoveryMessage string         `cbor:"8,keyasint"`
-	// Channels has at most one channel for each medium.
+	// Channels lists the servers that send the tenant's messages, at most one for each medium.
 	Channels []*Channel `cbor:"9,keyasint,omitempty"`
 }
 
 // PasswordPolicy sets the requirements for new passwords, and how many wrong passwords start the throttling.
 type PasswordPolicy struct {
 	MinLength int32 `cbor:"1,keyasint"`
-	// MinClasses is how many classes of character a password must mix, of lower case, upper case, digits and others.
+	// MinClasses is how many of these classes a password must mix: lower case, upper case, digits, other characters.
 	MinClasses  int32 `cbor:"2,keyasint"`
 	MaxFailures int32 `cbor:"3,keyasint"`
 }

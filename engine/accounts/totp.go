@@ -12,7 +12,7 @@ import (
 // value means that the caller gave no code.
 type TOTPGuess struct {
 	Made bool `cbor:"1,keyasint,omitempty"`
-	// Sealed and Step are set if the code was right. They are the sealed secret and the time step that it matched.
+	// Sealed and Step are the encrypted secret and the time step that the code matched. Both are zero for a wrong code.
 	Sealed []byte `cbor:"2,keyasint,omitempty"`
 	Step   int64  `cbor:"3,keyasint,omitempty"`
 }
@@ -22,8 +22,8 @@ func (g TOTPGuess) matches(sealed []byte, lastStep int64) bool {
 	return bytes.Equal(g.Sealed, sealed) && g.Step > lastStep
 }
 
-// BeginTOTP records a sealed secret, which has no effect until ConfirmTOTP. It returns the sealed secret, so that
-// a retry of the command gets the secret of the first attempt.
+// BeginTOTP records an authenticator's secret, encrypted. The secret has no effect until ConfirmTOTP. The result is
+// that encrypted secret, so that a retry of the command gets the secret of the first attempt.
 type BeginTOTP struct {
 	Target
 	Sealed []byte `cbor:"2,keyasint"`

@@ -29,8 +29,8 @@ type UseCase struct {
 
 func useCaseKey(tenant, name string) string { return useCasesKey + keyPart(tenant) + name }
 
-// UseCaseFor returns a use case and its tenant, if the caller may use the use case. The tenant's clients and staff
-// may use all its use cases. Anyone may use a public one.
+// UseCaseFor returns a use case and its tenant, if the caller has access to the use case. The tenant's clients and
+// staff have access to all its use cases, and anyone has access to the public ones.
 func UseCaseFor(r kv.Getter, caller access.Caller, tenant, name string) (*UseCase, *Tenant, error) {
 	if err := CheckClientTenant(caller, tenant); err != nil {
 		return nil, nil, err

@@ -19,7 +19,7 @@ const (
 func (o *Origin) Open(now engine.Instant) bool { return now < o.OpenUntil }
 
 // recordRequest tells the breaker that a request is about to be sent. If the origin has been failing, this request
-// is the trial, and the breaker opens again behind it.
+// is the trial, and the breaker opens again at once to hold back further requests.
 func (o *Origin) recordRequest(now engine.Instant) {
 	if o.Failures >= breakerThreshold {
 		o.OpenUntil = now.Add(breakerPause)

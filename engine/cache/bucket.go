@@ -23,7 +23,7 @@ type Bucket struct {
 	// StaleAfter and TTL are the defaults for entries that are written without lifetimes. Nil means never.
 	StaleAfter *time.Duration `cbor:"3,keyasint,omitempty"`
 	TTL        *time.Duration `cbor:"4,keyasint,omitempty"`
-	// RefreshTimeout is how long a claim lasts by default.
+	// RefreshTimeout is the default duration of a Claim, which gives one caller the right to refresh an entry.
 	RefreshTimeout time.Duration `cbor:"5,keyasint"`
 	// Origin is nil unless the bucket loads its values from a server.
 	Origin *Origin `cbor:"6,keyasint,omitempty"`
@@ -45,7 +45,7 @@ type Origin struct {
 	Sealed []byte `cbor:"2,keyasint"`
 	// Failures counts the consecutive failed requests.
 	Failures int32 `cbor:"3,keyasint,omitempty"`
-	// OpenUntil is set after too many failures. No request is sent before that time.
+	// OpenUntil is the end of the pause that follows too many failures. No request is sent before that time.
 	OpenUntil engine.Instant `cbor:"4,keyasint,omitempty"`
 }
 
@@ -154,7 +154,7 @@ func updatedLifetime(old, given *time.Duration) *time.Duration {
 	}
 }
 
-// saveBucket stores a bucket. It marks the bucket for the shrink chore while the bucket is over its limit.
+// saveBucket stores a bucket. A bucket that is over its limit is marked, so that the shrink chore evicts from it.
 func saveBucket(tx *engine.Tx, bucket *Bucket) {
 	kv.Save(tx, bucketsKey+bucket.Name, bucket)
 

@@ -79,7 +79,7 @@ type Name struct {
 	Key    string `cbor:"2,keyasint"`
 }
 
-// key returns the name as it appears in stored keys, after their prefix.
+// key returns the name in the form that follows the prefix of a stored key.
 func (n Name) key() string { return n.Bucket + separator + n.Key }
 
 // parseName is the inverse of Name.key.

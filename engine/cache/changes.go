@@ -30,8 +30,8 @@ func summary(header *Header) []byte {
 	return fmt.Appendf(nil, `{"version":%d,"bytes":%d}`, header.Version, header.Bytes)
 }
 
-// Source lists the current entries for a consumer of the feed that starts with a bootstrap. Like a change, each
-// entry comes with its version and size, but without its value.
+// Source lists the current entries for a bootstrap, in which a new consumer of the feed is first sent the records
+// that already exist. As in a change, each entry comes with its version and size, but without its value.
 func Source() feed.Source {
 	describe := func(_ kv.Reader, entry string, header *Header) *feed.Change {
 		name := parseName(entry)

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// expiry is the chore that removes the entries and claims whose timers are due.
+// expiry removes the entries and claims whose timers are due. It is a chore: the leader proposes it by itself.
 type expiry struct {
 	forAdmins
 	// Most is the greatest number of timers that one command handles.

@@ -42,7 +42,7 @@ const (
 // Claim is a lease on refreshing or loading one entry: while it lasts, nobody else can claim the entry. Any write
 // or delete of the entry drops the claim.
 //
-// If the origin sends no value, the claim stays for a while with that Outcome, and so delays the next request.
+// If the origin sends no value, the claim records the Outcome and stays for a while, which delays the next request.
 type Claim struct {
 	// Token is a fencing token. Fill stores a value only if it carries the token of the entry's current claim.
 	Token     uint64         `cbor:"1,keyasint"`
@@ -52,8 +52,8 @@ type Claim struct {
 	Outcome Outcome `cbor:"4,keyasint,omitempty"`
 	// Failures counts the consecutive failed requests for this key.
 	Failures int32 `cbor:"5,keyasint,omitempty"`
-	// ForOrigin is true if a node has taken the claim in order to ask the origin. Otherwise an application has
-	// taken it, and the claim ends when the entry is gone.
+	// ForOrigin is true if a node has taken the claim in order to ask the origin, and false if an application has
+	// taken it. An application's claim also ends when the entry expires or is evicted.
 	ForOrigin bool `cbor:"6,keyasint,omitempty"`
 }
 
@@ -87,7 +87,7 @@ func dropClaim(w kv.Writer, name Name) *Claim {
 	return claim
 }
 
-// dropClaims deletes the claims on all keys in a bucket that start with a prefix.
+// dropClaims deletes a bucket's claims on all keys that start with a prefix.
 func dropClaims(w kv.Writer, bucket, prefix string) {
 	for rest := range w.Scan(claimsKey+bucket+separator+prefix, "") {
 		dropClaim(w, Name{Bucket: bucket, Key: prefix + rest})
@@ -167,14 +167,14 @@ func (c TakeClaim) canClaim(header *Header, now engine.Instant) bool {
 	return header.isStale(now)
 }
 
-// Fill records the origin's answer for a claimed entry. It returns the entry's header if it has stored a value.
+// Fill records the origin's answer for a claimed entry. It returns the new header, or nil if it stored no value.
 // If the claim has been dropped or replaced in the meantime, Fill only updates the circuit breaker.
 type Fill struct {
 	Name
 	// Token is the Claim.Token from TakeClaim.
 	Token   uint64  `cbor:"3,keyasint"`
 	Outcome Outcome `cbor:"4,keyasint"`
-	// Value is set if the Outcome is Loaded.
+	// Value is what the origin has sent. It is used only if the Outcome is Loaded.
 	Value []byte `cbor:"5,keyasint,omitempty"`
 }
 

@@ -75,7 +75,7 @@ func (c DeletePrefix) Validate() error {
 // Apply implements engine.Command.
 func (c DeletePrefix) Apply(tx *engine.Tx) (Deleted, error) {
 	return inBucket(tx, c.Bucket, func(s *store) (Deleted, error) {
-		// Missing entries can have claims too, and the scan of the headers would not find those.
+		// Missing entries can have claims too, which the scan of the headers below would not find.
 		if c.From == "" {
 			dropClaims(tx, c.Bucket, c.Prefix)
 		}

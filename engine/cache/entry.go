@@ -11,7 +11,7 @@ import (
 // entryOverhead is the number of bytes that an entry is charged for, in addition to its key and value.
 const entryOverhead = 100
 
-// longAgo is the earliest time that a header can hold, since 0 means never.
+// longAgo is the earliest possible StaleAt or ExpiresAt. It is 1 because 0 means never.
 const longAgo engine.Instant = 1
 
 // Header is an entry's metadata. The value is stored under a separate key.

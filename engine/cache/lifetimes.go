@@ -51,8 +51,8 @@ func (s *store) newHeader(l Lifetimes) Header {
 type Touch struct {
 	Name
 	Lifetimes
-	// Renew is used in place of Lifetimes. It restarts each lifetime for which the bucket has a default, and
-	// leaves the other unchanged.
+	// Renew is an alternative to giving Lifetimes. It restarts StaleAfter and TTL from the bucket's defaults.
+	// A lifetime for which the bucket has no default stays unchanged.
 	Renew bool `cbor:"6,keyasint,omitempty"`
 }
 

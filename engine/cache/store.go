@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// store is a bucket while a command changes it. Its methods keep the entries, the indexes, the bucket's counters
+// store wraps a bucket that a command is changing. Its methods keep the entries, the indexes, the bucket's counters
 // and the feed consistent with each other.
 type store struct {
 	*Bucket
@@ -146,8 +146,8 @@ func (s *store) replaceHeader(key string, old, header *Header) {
 	kv.Save(s.tx, headerKey, header)
 }
 
-// evict removes the least recently used entries, until the bucket holds at most maxBytes or maxEntries
-// have been removed.
+// evict removes the least recently used entries until the bucket holds at most maxBytes. It stops early once it has
+// removed maxEntries.
 func (s *store) evict(maxBytes int64, maxEntries int) {
 	if s.Bytes <= maxBytes {
 		return

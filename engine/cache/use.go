@@ -22,7 +22,7 @@ func (c Use) Apply(tx *engine.Tx) (engine.None, error) {
 	})
 }
 
-// markUsed moves entries to the end of the order of eviction. It skips missing entries.
+// markUsed marks entries as just read, so that they are the last to be evicted. It skips missing entries.
 func (s *store) markUsed(keys []string) {
 	for _, key := range keys {
 		old := s.liveHeader(key)
@@ -38,11 +38,11 @@ func (s *store) markUsed(keys []string) {
 // readClock returns the Header.Used of an entry that is read now: after the last write, and before the next.
 func (b *Bucket) readClock() uint64 { return b.Clock + 1 }
 
-// IsWorthReporting reports whether a node should report a read of an entry with Use. There is no need while the
+// IsWorthReporting reports whether a node that has read an entry should send a Use for it. There is no need while the
 // entry is among the most recently used eighth of the bucket. So a bucket that is only read, and not written,
 // soon causes no more reports.
 func (b *Bucket) IsWorthReporting(header *Header) bool {
-	newestEighth := uint64(b.Entries / 4) // in steps of the clock, which takes two for each write
+	newestEighth := uint64(b.Entries / 4) // Entries/8 writes, and the clock rises by two with each
 	return header.Used+newestEighth <= b.Clock
 }
 

@@ -110,8 +110,8 @@ func checkVersion(want *int64, header *Header) error {
 	}
 }
 
-// Check fails unless an entry has a version, where 0 means that the entry must not exist. Check writes no entry.
-// It serves as a condition in a transaction.
+// Check fails unless an entry is at the given Version. A Version of 0 means that the entry must not exist. Check
+// writes no entry. It serves as a condition in a transaction.
 type Check struct {
 	Name
 	Version int64 `cbor:"3,keyasint"`

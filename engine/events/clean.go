@@ -11,7 +11,8 @@ import (
 // cleaningBatch is how many parts or keys one cleaning command removes at most.
 const cleaningBatch = 300
 
-// cleaning is the chore that removes the parts whose events have all expired, and the content of deleted tables.
+// cleaning removes the content of deleted tables, and the parts whose events have all expired. It is a chore: the
+// leader proposes it by itself.
 type cleaning struct {
 	forNodes
 	// Most bounds the command's work. Each table visited, each expired part and each key of a deleted table counts 1.

@@ -20,7 +20,8 @@ func Describe() engine.Domain {
 		Feed: []feed.Description{{
 			Kind:    Kind,
 			Sources: []feed.Source{Source()},
-			// A change only names a run of events. The events service loads them, outside any view of the state.
+			// A change is packed: it holds only a Run of event numbers. There is no Unpack here, because the events
+			// service loads the events itself, outside any view of the state.
 			PackedUnderKey: true,
 			Bind:           bindFeedFilter,
 		}},
@@ -38,7 +39,8 @@ func Handlers() []engine.Handler {
 	}
 }
 
-// bindFeedFilter prepares a filter for the changes of single events, whose JSON has an id, a timestamp and data.
+// bindFeedFilter prepares a filter for use on the feed. Each change that the filter tests is a single event, as JSON
+// with the keys id, timestamp and data.
 func bindFeedFilter(f filter.Filter, _ bool) (feed.Matcher, error) {
 	bound, err := filter.Bind(f, eventpath.BindTime)
 	match := func(change *feed.Change, after bool) bool {

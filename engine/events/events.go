@@ -1,10 +1,11 @@
-// Package events is the state machine's half of the events domain: tables of JSON events with an id and a timestamp.
-// Package eventsvc runs the queries.
+// Package events is the state machine's half of the events domain: tables of JSON events, each with an id and a
+// timestamp. Package eventsvc runs the queries.
 //
 // A table (table.go) numbers its events in the order in which they arrive, and stores them in parts (part.go). A part
 // holds a run of consecutive events. Ingest (ingest.go) appends events as plain rows to the table's tail (tail.go).
-// Later the leader seals the start of the tail into a compressed block of columns (seal.go). Each part has an index of
-// its ids, by which Ingest finds duplicates (index.go). A chore removes expired parts and deleted tables (clean.go).
+// Later the leader seals the start of the tail: it turns those rows into a compressed block of columns (seal.go).
+// Each part has an index of its ids, by which Ingest finds duplicates (index.go). The leader also removes expired parts
+// and deleted tables (clean.go).
 //
 // The leader builds a block outside the state machine and proposes the finished bytes. If each node compressed the
 // block itself, nodes on different releases could store different bytes.

@@ -13,7 +13,7 @@ import (
 
 // idIndex finds a part's rows by their events' ids. It is a list of 8-byte words, in two sections:
 //
-//   - One entry for each row, sorted. An entry has 48 bits of the id's hash, followed by 16 bits for the row.
+//   - One entry for each row, sorted. An entry is 48 bits of the id's hash, followed by the 16-bit row number.
 //   - A Bloom filter, with one word for every four entries.
 //
 // The Bloom filter alone would not be enough. One Ingest may look up a thousand ids in each block, so false positives
@@ -33,7 +33,7 @@ func hashID(id string) uint64 {
 	return xxhash.Sum64String(id) &^ rowMask
 }
 
-// makeIndex returns the index that has the entries. It sorts the slice.
+// makeIndex builds an index from its entries. It sorts the slice in place.
 func makeIndex(entries []uint64) idIndex {
 	slices.Sort(entries)
 	bloom := make([]uint64, (len(entries)+entriesPerBloomWord-1)/entriesPerBloomWord)
@@ -68,7 +68,7 @@ func (x idIndex) word(i int) uint64 {
 	return binary.LittleEndian.Uint64(x[wordBytes*i:])
 }
 
-// appendCandidates appends the position in hashes of each hash that passes the Bloom filter.
+// appendCandidates tests each of the hashes against the Bloom filter. If hashes[i] passes, it appends i to positions.
 func (x idIndex) appendCandidates(positions []int, hashes []uint64) []int {
 	bloom := x[wordBytes*x.entryCount():]
 	for i, hash := range hashes {
@@ -88,7 +88,7 @@ func (x idIndex) appendEntries(entries []uint64, rowOffset int) []uint64 {
 	return entries
 }
 
-// find returns the range of the entries that have a hash.
+// find returns the range of the entries with the given hash. The range excludes end.
 func (x idIndex) find(hash uint64) (start, end int) {
 	start = sort.Search(x.entryCount(), func(i int) bool { return x.word(i) >= hash })
 	end = start
@@ -98,20 +98,20 @@ func (x idIndex) find(hash uint64) (start, end int) {
 	return start, end
 }
 
-// Wanted asks Seek for the events that have an id and a timestamp from Oldest to Newest, both included.
+// Wanted asks Seek for the events with this ID whose timestamps lie between Oldest and Newest, both included.
 type Wanted struct {
 	ID             string
 	Oldest, Newest int64
 }
 
-// Location says where an event is stored: it has the event's number in its table, and the event's timestamp.
+// Location says where an event is stored, by the event's number in its table and its timestamp.
 type Location struct {
 	Number    uint64
 	UnixMilli int64
 }
 
-// Seek calls found for each stored event that matches one of wanted. It unpacks a part only if the part's index has
-// the hash of a wanted id.
+// Seek calls found for each stored event that matches one of wanted. It unpacks a part only if the part's index
+// contains the hash of a wanted id.
 func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Location)) {
 	if len(wanted) == 0 {
 		return
@@ -125,7 +125,7 @@ func (t *Table) Seek(r kv.Reader, wanted []Wanted, found func(id string, at Loca
 	}
 	var from uint64
 	if oldest > t.NewestSealed {
-		from = t.Tail // no block has an event that is recent enough
+		from = t.Tail // no block contains an event that is recent enough
 	}
 
 	var scratch column.Scratch

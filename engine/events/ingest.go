@@ -131,7 +131,7 @@ func (c Ingest) appendTo(tx *engine.Tx, t *Table) Ingested {
 			result.Duplicates++
 		default:
 			if event.ID != nil {
-				seen.add(id, unixMilli) // the same batch may have the event again
+				seen.add(id, unixMilli) // the event may be repeated later in this batch
 			}
 			tail.add(id, unixMilli, event.Data)
 			result.Stored++
@@ -159,10 +159,10 @@ type eventKey struct {
 	unixMilli int64
 }
 
-// anyTime takes the place of the timestamp in the eventKey that stands for all events with an id.
+// anyTime is a wildcard timestamp. An eventKey with anyTime stands for every event with that id.
 const anyTime = math.MinInt64
 
-// eventSet has two keys for each event: one with its timestamp, and one with anyTime.
+// eventSet contains two keys for each event: one with its timestamp, and one with anyTime.
 type eventSet map[eventKey]bool
 
 func (s eventSet) add(id string, unixMilli int64) {
@@ -170,7 +170,8 @@ func (s eventSet) add(id string, unixMilli int64) {
 	s[eventKey{id, anyTime}] = true
 }
 
-// findStored returns the table's unexpired events of which the command's events may be duplicates.
+// findStored looks up the ids of the command's events in the table, so that duplicates can be recognised. It returns
+// the unexpired events that it finds.
 func (c Ingest) findStored(r kv.Reader, t *Table, cutoff int64) eventSet {
 	var wanted []Wanted
 	positionByID := map[string]int{}

@@ -19,7 +19,7 @@ type Part struct {
 	Oldest, Newest int64
 	// RowBytes is the size of the events as plain rows. StoredBytes is the size of the stored data and its index.
 	RowBytes, StoredBytes int
-	// Sum is a hash of the block's bytes that is never 0. For rows in the tail it is 0.
+	// Sum is a hash of the block's bytes. It is never 0 for a block, and always 0 for rows in the tail.
 	Sum uint64
 }
 
@@ -29,13 +29,13 @@ func (p Part) Sealed() bool { return p.Sum != 0 }
 // Len returns the number of events in the part.
 func (p Part) Len() int { return int(p.To - p.From) }
 
-// overlaps reports whether the part may have an event with a timestamp from oldest to newest.
+// overlaps reports whether the part may contain an event with a timestamp between oldest and newest, inclusive.
 func (p Part) overlaps(oldest, newest int64) bool {
 	return p.Newest >= oldest && p.Oldest <= newest
 }
 
-// encode returns the part's stored header, which lacks To because the key has it. The header has numbers of a fixed
-// size rather than CBOR, since every Ingest and every query decodes the headers of all the table's parts.
+// encode returns the part's stored header. To is left out, because it is in the key. The header uses fixed-size numbers
+// rather than CBOR for speed, since every Ingest and every query decodes the headers of all the table's parts.
 func (p Part) encode() []byte {
 	fields := []uint64{p.From, uint64(p.Oldest), uint64(p.Newest), uint64(p.RowBytes), uint64(p.StoredBytes), p.Sum}
 	var header []byte
@@ -58,7 +58,7 @@ func decodePart(key string, header []byte) Part {
 	}
 }
 
-// contentPrefix returns the start of the table's keys of one kind: headerKey, indexKey or dataKey.
+// contentPrefix returns the prefix of the table's keys of one kind. kind is headerKey, indexKey or dataKey.
 func (t *Table) contentPrefix(kind string) string {
 	return contentKey + kv.Uint(t.ID) + kind
 }
@@ -80,7 +80,7 @@ func (t *Table) Parts(r kv.Reader, from, to uint64) iter.Seq[Part] {
 	}
 }
 
-// Open returns a part's events. They can be read only until the view that r belongs to ends.
+// Open returns a part's events. They are valid only as long as r's view of the state is open.
 func (t *Table) Open(r kv.Getter, p Part, scratch *column.Scratch) column.Part {
 	return openData(p, t.partData(r, p), scratch)
 }

@@ -31,7 +31,7 @@ func Unsealed(r kv.Reader) []*Table {
 	return tables
 }
 
-// TailIsFull reports whether the tail has enough events to fill a whole block.
+// TailIsFull reports whether the tail holds enough events to fill a whole block.
 func (t *Table) TailIsFull() bool {
 	return t.TailBytes >= maxBlockBytes || t.Next-t.Tail >= column.MaxRows
 }
@@ -42,7 +42,7 @@ type Draft struct {
 	// seal is the command so far, without its block and index.
 	seal  Seal
 	parts []Part
-	// data has the stored bytes of each of the parts.
+	// data[i] is a copy of the stored bytes of parts[i].
 	data [][]byte
 	// entries are the entries of the new block's idIndex.
 	entries []uint64
@@ -56,7 +56,8 @@ type Draft struct {
 func (t *Table) Draft(r kv.Reader) *Draft {
 	d := &Draft{seal: Seal{Name: t.Name, Run: Run{Table: t.ID, From: t.Tail, To: t.Tail}}}
 	for part := range t.Parts(r, t.Tail, t.Next) {
-		// If Ingest extended the last part while the block was being built, the Seal would be ignored.
+		// Leave out a last part that Ingest may still extend. If that part grew while the block was being built,
+		// the Seal would be ignored.
 		mayGrow := part.To == t.Next && part.appendable()
 		if mayGrow || !d.fits(part) {
 			break

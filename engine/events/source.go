@@ -27,8 +27,8 @@ func RunOf(change *feed.Change) *Run {
 	return kv.Decode[Run](change.Packed)
 }
 
-// Source lists the events of all tables for a bootstrap of the feed. Each change that it yields holds a Run that lies
-// within one part.
+// Source lists the events of all tables for a bootstrap, in which a new consumer of the feed is first sent the records
+// that already exist. Each change holds one Run, and no Run spans more than one part.
 func Source() feed.Source {
 	return feed.Source{Kind: Kind, Needs: ReadScope, Scan: scanRuns}
 }

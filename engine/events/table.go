@@ -34,7 +34,8 @@ type Table struct {
 	TailBytes int `cbor:"9,keyasint,omitempty"`
 	// NewestSealed is an upper bound of the timestamps in all blocks.
 	NewestSealed int64 `cbor:"10,keyasint"`
-	// Oldest is the timestamp that must expire before any part can be removed. It is math.MaxInt64 if there is no part.
+	// Oldest says when to clean next: no part can be removed until an event with this timestamp has expired.
+	// It is math.MaxInt64 if there is no part.
 	Oldest int64 `cbor:"11,keyasint"`
 }
 
@@ -99,7 +100,7 @@ func saveTable(w kv.Writer, old, updated *Table) {
 	}
 }
 
-// moveIndexKey replaces one key that has no value with another. The key "" means none.
+// moveIndexKey deletes the index key before, and stores the key after with an empty value. Either may be "" for no key.
 func moveIndexKey(w kv.Writer, before, after string) {
 	if before == after {
 		return

@@ -20,7 +20,8 @@ const (
 // PutTable creates a table, or changes the settings of an existing one.
 type PutTable struct {
 	TableName
-	// TTL is stored only if SetTTL is true, and SearchFields only if SetSearchFields is. Table says what they mean.
+	// TTL is stored only if SetTTL is true, and SearchFields only if SetSearchFields is true. Both settings are
+	// described on the type Table.
 	SetTTL          bool           `cbor:"2,keyasint,omitempty"`
 	TTL             *time.Duration `cbor:"3,keyasint,omitempty"`
 	SetSearchFields bool           `cbor:"4,keyasint,omitempty"`
@@ -90,8 +91,8 @@ func (c PutTable) Apply(tx *engine.Tx) (*Table, error) {
 	return &t, nil
 }
 
-// DeleteTable deletes a table, and reports whether it existed. Its events can no longer be read, and a chore then
-// removes them from the state.
+// DeleteTable deletes a table, and reports whether it existed. Its events become unreadable at once, and the cleaning
+// chore removes them from the state later.
 type DeleteTable struct{ TableName }
 
 // Op implements engine.Command.

@@ -11,7 +11,8 @@ import (
 
 // Each host that joins or leaves a tag gets a revision. Moving very many hosts in one commit would take seconds, and
 // all other writes would have to wait. So from format 2 on, such a command only checks everything that could fail,
-// and stores a bulkUpdate. A chore then moves the hosts, one batch in each commit.
+// and stores a bulkUpdate. The leader then moves the hosts with a chore, which is a command that it proposes by itself.
+// Each commit of the chore moves one batch.
 
 // The state machine uses these limits when it applies a command, so changing one needs a new engine.Format.
 const (
@@ -34,7 +35,7 @@ type bulkUpdate struct {
 	Joining []uint64 `cbor:"4,keyasint,omitempty"`
 	// Done is the number of hosts that have been handled, counting through Leaving and then Joining.
 	Done int `cbor:"5,keyasint,omitempty"`
-	// ThenDelete is set if the tag is to be deleted once its hosts have left.
+	// ThenDelete is true if the tag is to be deleted once its hosts have left.
 	ThenDelete bool `cbor:"6,keyasint,omitempty"`
 }
 
@@ -57,7 +58,7 @@ func (e *editor) needsBulkUpdate(hostCount int) bool {
 	return hostCount > maxHostsPerCommit && e.tx.CanDefer()
 }
 
-// checkBulkUpdate makes in advance the checks that moving the hosts would make. The caller must be allowed to change
+// checkBulkUpdate checks in advance all that could fail when the hosts move. The caller must be allowed to change
 // the tag's members, and to put each joining host under the tag and under its new parents. Each joining host must be
 // below its limit of tags.
 func (e *editor) checkBulkUpdate(tag *Tag, joining, newParents []uint64) error {
@@ -118,8 +119,8 @@ type continueBulkUpdate struct {
 	author string
 }
 
-// nextBulkUpdate returns the command that continues the first stored update, which is due at once. The time is 0 if
-// no update is stored.
+// nextBulkUpdate returns the command that continues the first stored update, and when that command is due. The time is
+// now, or 0 if no update is stored.
 func nextBulkUpdate(r kv.Reader, now time.Time) (continueBulkUpdate, engine.Instant) {
 	for tag, value := range r.Scan(bulkUpdatesKey, "") {
 		command := continueBulkUpdate{

@@ -8,7 +8,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Edit has the optional fields of every command that changes one host or one tag.
+// Edit is embedded by every command that changes one host or one tag. Both its fields are optional.
 type Edit struct {
 	// IfVersion, if set, makes the command fail with a conflict unless the record is at this version.
 	// Version 0 means that the record must not exist.

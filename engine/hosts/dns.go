@@ -8,9 +8,9 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// Addresses returns the IP addresses under the key "ip" of the host's own config, or if there are none, the IP
-// addresses under "ansible_host". If neither key has an address, name is the text of "ansible_host", which is then
-// usually a DNS name.
+// Addresses returns the IP addresses in the host's own config. It looks under the key "ip", and falls back to
+// "ansible_host". If neither key holds an address, it returns the text of "ansible_host" as name. That text is usually
+// a DNS name.
 func (h *Host) Addresses() (all []netip.Addr, name string) {
 	for _, key := range []string{"ip", "ansible_host"} {
 		name = ""

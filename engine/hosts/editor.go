@@ -52,7 +52,8 @@ func (e *editor) takeError() error {
 
 func emptyConfig() json.RawMessage { return json.RawMessage("{}") }
 
-// addRevision completes and stores a revision of the record with an id, and adds the matching change to the feed.
+// addRevision fills in a revision's operation, message, time and author, and stores it in the history of record id.
+// It also adds the change to the feed.
 func (e *editor) addRevision(store historyStore, id uint64, change feed.Change, revision Revision) {
 	revision.Op = change.Op
 	revision.Message = e.message
@@ -94,7 +95,7 @@ func (e *editor) tagRef(id uint64) TagRef {
 	return ref
 }
 
-// tagRefs returns the tags in the form that a revision stores. It omits each namespace that is impliedNamespace.
+// tagRefs returns the tags in the form that a revision stores. A tag in impliedNamespace gets an empty Namespace.
 func (e *editor) tagRefs(ids []uint64, impliedNamespace string) []TagRef {
 	refs := make([]TagRef, len(ids))
 	for i, id := range ids {

@@ -11,7 +11,7 @@ import (
 )
 
 // draftHost returns a host for the command to modify and then save. The draft is a copy of old, or a new host if old
-// is nil. A new host has used up an id or a tombstone, so the command must save it.
+// is nil. Drafting a new host takes a fresh id, or removes the name's tombstone, so the command must save that host.
 func (e *editor) draftHost(old *Host, name string) Host {
 	if old != nil {
 		return *old
@@ -112,8 +112,8 @@ func (e *editor) hostChange(old, host *Host) feed.Change {
 	return change
 }
 
-// recordMemberships checks the rights for, and records, each change that saving a host makes to a tag's list of
-// members. A rename changes the list of every tag that the host is in.
+// recordMemberships handles each tag that a host joins or leaves: it checks the caller's rights, and adds to the tag's
+// member history. A rename counts as a change of members for every tag that the host is in.
 func (e *editor) recordMemberships(before, host *Host) {
 	renamed := before.Name != host.Name
 	for _, tag := range union(before.TagIDs, host.TagIDs) {
@@ -128,15 +128,15 @@ func (e *editor) recordMemberships(before, host *Host) {
 	}
 }
 
-// recordMemberChange requires the right to change a tag's members, and adds a version of a host to the tag's member
-// history.
+// recordMemberChange requires the right to change a tag's members. It notes in the tag's member history that this
+// version of the host has changed them.
 func (e *editor) recordMemberChange(tag, host uint64, version int64) {
 	e.require(MembersRight, e.tagRef(tag).target(), tag)
 	revision := Moment{UnixMilli: e.tx.Now().UnixMilli(), Version: version}
 	e.tx.Put(memberHistoryEntry(tag, host, revision), nil)
 }
 
-// indexHost adds a host, whose host key is key, to the indexes and to the count of hosts.
+// indexHost adds a host to the indexes and to the count of hosts. key is the host's name in lower case.
 func (e *editor) indexHost(host *Host, key string) {
 	e.tx.Put(hostIDsKey+kv.Uint(host.ID), []byte(key))
 	if strings.Contains(key, ".") {
@@ -148,8 +148,8 @@ func (e *editor) indexHost(host *Host, key string) {
 	kv.Add(e.tx, hostCountKey, 1)
 }
 
-// removeHostKeys undoes indexHost. It also deletes the stored host, unless its host key is keepKey, under which the
-// caller has just saved the next version.
+// removeHostKeys undoes indexHost, and deletes the stored host. keepKey is the host key under which the caller has just
+// saved the next version, or "". The record under keepKey is not deleted.
 func (e *editor) removeHostKeys(host *Host, keepKey string) {
 	key := fold(host.Name)
 	if key != keepKey {
@@ -188,7 +188,7 @@ func (e *editor) deleteHost(host *Host) error {
 	return e.takeError()
 }
 
-// addTags returns a host's direct tags, ids, with the named tags added. It creates the tags that do not exist.
+// addTags adds the named tags to the ids of a host's direct tags, and returns the new list. It creates missing tags.
 // The tag "all" is never listed, since it holds every host implicitly.
 func (e *editor) addTags(ids []uint64, fullNames []string) []uint64 {
 	var added []uint64

@@ -12,7 +12,7 @@ const (
 	join
 )
 
-// apply returns a copy of a sorted list with id added, for join, or removed, for leave.
+// apply returns a copy of a sorted list, with id added if d is join, or removed if d is leave.
 func (d direction) apply(ids []uint64, id uint64) []uint64 {
 	if d == join {
 		return union(ids, []uint64{id})

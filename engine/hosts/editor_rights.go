@@ -7,8 +7,8 @@ import (
 	"github.com/graft/graft/engine/kv"
 )
 
-// require checks that the access rules give the caller a right on the record with an id. If they do not, the error
-// becomes the editor's pending error.
+// require checks that the access rules give the caller a right on a record. If they do not, the error becomes the
+// editor's pending error.
 func (e *editor) require(right Right, record Target, id uint64) {
 	if e.alreadyChecked {
 		return
@@ -16,7 +16,7 @@ func (e *editor) require(right Right, record Target, id uint64) {
 	e.noteError(record.checkRight(e.tx, id, e.tx.Caller(), right))
 }
 
-// requirePlacement checks that the caller may put the record with an id under a tag. The record then inherits the
+// requirePlacement checks that the caller may make a record a member of a tag. The record then inherits the
 // tag's config, so this normally needs ConfigRight on the record.
 //
 // There is one exception. If the tag or its namespace has rules, they already say who chooses the tag's members, and
@@ -53,11 +53,11 @@ func (e *editor) requireChildPlacement(tag *Tag, oldChildren []uint64) {
 	}
 }
 
-// takeOverName handles the rename of the record with an id to a name that a deleted record may have had. It returns
+// takeOverName is called when record id is renamed, in case the new name last belonged to a deleted record. It returns
 // the deleted record's last version, or 0 if there is no such record.
 //
-// The deleted record's rules must give the caller the rights. Those rules are then copied to the renamed record,
-// unless it has rules of its own. So check the rights on the renamed record before calling takeOverName.
+// The deleted record's rules must give the caller each of the listed rights. Those rules are then copied to the renamed
+// record, unless it has rules of its own. So check the rights on the renamed record before calling takeOverName.
 func (e *editor) takeOverName(newName Target, id uint64, rights ...Right) (lastVersion int64) {
 	deleted := Read(e.tx).History(newName)
 	if deleted.id == 0 {

@@ -262,8 +262,8 @@ func (e *editor) deleteEmptiedTag(tag *Tag, formerHosts []uint64) error {
 	return e.takeError()
 }
 
-// checkCycles fails if a cycle can be reached from the tag with an id. It skips the tags in visited, and adds each
-// tag that it visits. So calls that share one map walk the graph only once between them.
+// checkCycles fails if there is a cycle among a tag and its descendants. It skips the tags in visited, and adds each
+// tag that it visits. So if several calls share one map, no tag is walked twice.
 func (e *editor) checkCycles(id uint64, visited map[uint64]bool) error {
 	var path []string // the names of the tags from the first down to the current one
 	indexInPath := map[uint64]int{}

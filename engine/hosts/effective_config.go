@@ -19,7 +19,8 @@ func (inv *Inventory) EffectiveConfig(host *Host) (json.RawMessage, error) {
 	return config, nil
 }
 
-// effectiveConfig is EffectiveConfig without the charge to the request's memory, for a result that is not kept.
+// effectiveConfig is like EffectiveConfig, but charges nothing to the request's memory budget. Use it for a result that
+// is not kept.
 func (inv *Inventory) effectiveConfig(host *Host) json.RawMessage {
 	inherited := inv.ancestry(host)
 	if inherited.config == nil {
@@ -61,7 +62,7 @@ type Source struct {
 	Value json.RawMessage
 	// Tag is the full name of the tag that supplies the value, or nil if the host's own config supplies it.
 	Tag *string
-	// Overrides are the full names of the tags whose values for the key are overridden, in the order of the merge.
+	// Overrides lists the tags that also set the key but are overridden, by full name and in the order of the merge.
 	Overrides []string
 }
 

@@ -23,7 +23,7 @@ func bindFeedFilter(f filter.Filter, strict bool) (feed.Matcher, error) {
 }
 
 // FeedFilter prepares a filter for matching against FeedRecord. byTags reports whether the filter uses the path
-// "tag", which includes inherited tags. If strict is set, FeedFilter fails on a comparison that is not valid for
+// "tag", which includes inherited tags. If strict is true, FeedFilter fails on a comparison that is not valid for
 // hosts. Otherwise it keeps such a comparison unchanged.
 func FeedFilter(f filter.Filter, strict bool) (_ filter.Filter, byTags bool, err error) {
 	f, err = filter.Bind(f, func(c *filter.Comparison) (*filter.Comparison, error) {
@@ -47,8 +47,8 @@ func FeedFilter(f filter.Filter, strict bool) (_ filter.Filter, byTags bool, err
 	return f, byTags, err
 }
 
-// FeedRecord returns the function through which a filter reads a host's values. The values are from after the change
-// if after is set, and otherwise from before it.
+// FeedRecord returns the function through which a filter reads a host's values. If after is true, the filter
+// sees the host as it is after the change. Otherwise it sees the host as it was before.
 func FeedRecord(change *feed.Change, after bool) filter.Record {
 	document := change.Before
 	side := sideBefore
@@ -106,7 +106,8 @@ func (t inheritedTags) encode() []byte {
 	return codec.Encode(t)
 }
 
-// changeContext returns the Context of a host's change. before is nil for a new host, and after for a deleted host.
+// changeContext returns the Context of a host's change. before is nil for a new host, and after is nil for a deleted
+// host.
 func (inv *Inventory) changeContext(before, after *Host) []byte {
 	var inherited inheritedTags
 	if before != nil {

@@ -9,10 +9,10 @@ import (
 )
 
 // When a tag is renamed, or gains or loses a child, the tags of every host under it change too. Those hosts get no
-// new revision, but a consumer of the feed may still need to hear about them. So the editor adds one packed change
-// that covers all of the hosts, and Unpack expands it when the feed is read.
+// new revision, but a consumer of the feed may still need to hear about them. So the editor adds one "packed"
+// change, which stands for the changes of all those hosts. Unpack expands it when the feed is read.
 
-// tagSet has the full names of the tags that hold a host.
+// tagSet lists the full names of the tags that hold a host.
 type tagSet struct {
 	Direct []string `cbor:"1,keyasint,omitempty"`
 	// Inherited are the tags that hold the host only through other tags. The tag "all" holds every host, and is
@@ -35,7 +35,7 @@ type indirectChanges struct {
 	// TagSets is a table that the entries of Hosts refer to, since many hosts have the same tags.
 	TagSets []tagSet         `cbor:"1,keyasint"`
 	Hosts   []indirectChange `cbor:"2,keyasint"`
-	// Renamed is set if a direct tag of any of the hosts has a new name.
+	// Renamed is true if the change renames a tag that holds any of the hosts directly.
 	Renamed bool `cbor:"3,keyasint,omitempty"`
 }
 
@@ -48,7 +48,7 @@ type indirectChange struct {
 	Before, After int
 }
 
-// withIndirectChanges calls write, which changes the stored tags, and then replaces e.inventory. It adds a packed
+// withIndirectChanges calls write to change the stored tags, and then resets the cache in e.inventory. It adds a packed
 // change to the feed for the hosts under affectedTags, with each host's tags before and after the write.
 func (e *editor) withIndirectChanges(affectedTags []uint64, write func()) {
 	var hostIDs []uint64
@@ -76,7 +76,8 @@ func (e *editor) withIndirectChanges(affectedTags []uint64, write func()) {
 	write()
 	e.inventory = Read(e.tx)
 
-	// The second half of TagSets has the same groups as the first half, as they are after the write.
+	// The first half of TagSets is each group's tags before the write. The second half, added here, is the same groups'
+	// tags after the write.
 	for group, sample := range samples {
 		before := changes.TagSets[group]
 		after := e.inventory.tagSetOf(sample)
@@ -95,7 +96,7 @@ func (e *editor) withIndirectChanges(affectedTags []uint64, write func()) {
 }
 
 // Unpack expands a packed change into one change for each host whose JSON has changed, which happens when one of the
-// host's direct tags is renamed. If byTags is set, Unpack also includes the hosts for which only the inherited tags
+// host's direct tags is renamed. If byTags is true, Unpack also includes the hosts for which only the inherited tags
 // have changed.
 func Unpack(r kv.Reader, packed *feed.Change, byTags bool) []*feed.Change {
 	indirect := kv.Decode[indirectChanges](packed.Packed)

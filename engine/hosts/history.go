@@ -42,7 +42,7 @@ func (inv *Inventory) History(t Target) History {
 	return inv.TagHistory(t.Namespace, t.Name)
 }
 
-// HostHistory returns the history of the host with a name. If there is no such host, it returns the history of the
+// HostHistory returns the history of the named host. If there is no such host, it returns the history of the
 // host that was last deleted under the name, or else an empty history.
 func (inv *Inventory) HostHistory(name string) History {
 	if host := inv.Host(name); host != nil {
@@ -52,7 +52,7 @@ func (inv *Inventory) HostHistory(name string) History {
 	return deleted.history(hostHistories)
 }
 
-// HostHistoryByID returns the history of the host with an id, even if the host has been deleted.
+// HostHistoryByID returns the history of the host with the given id, even if the host has been deleted.
 func (inv *Inventory) HostHistoryByID(id uint64) History {
 	if host := inv.HostByID(id); host != nil {
 		return host.History()

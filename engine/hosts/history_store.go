@@ -98,7 +98,7 @@ func (s historyStore) revision(r kv.Reader, id uint64, version int64) *Revision 
 	return kv.Load[Revision](r, s.revisionKey(id, version))
 }
 
-// revisionToRestore returns the revision that a rollback asks for, unless that revision is missing or is a deletion.
+// revisionToRestore returns the revision that a rollback asks for. It fails if that is missing, or is a deletion.
 // noun and name are for the error message.
 func (s historyStore) revisionToRestore(r kv.Reader, noun, name string, id uint64, version int64) (*Revision, error) {
 	revision := s.revision(r, id, version)
@@ -133,7 +133,7 @@ func (s historyStore) newestTombstone(r kv.Reader, nameKey string) (deleted tomb
 	return tombstone{}, ""
 }
 
-// claimID returns the id for a record that is about to be created, and the version that its first revision follows.
+// claimID returns the id for a record that is about to be created. The record's first version will be lastVersion + 1.
 //
 // If the name has a tombstone, claimID removes it, and the new record continues the deleted record's history. So a
 // name never has the same version number twice.

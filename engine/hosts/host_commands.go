@@ -9,7 +9,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// HostEdit has the fields and methods that all commands on one host share.
+// HostEdit is embedded by every command on a single host, and provides their common fields and methods.
 type HostEdit struct {
 	Edit
 	Name string `cbor:"3,keyasint"`

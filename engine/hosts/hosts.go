@@ -15,7 +15,7 @@ const (
 	TagKind  feed.Kind = "TAG"
 )
 
-// Namespace is the namespace by which a Target refers to hosts. It is reserved, so no tag is in it.
+// Namespace is the value of Target.Namespace that means a host and not a tag. It is reserved, so no tag is in it.
 const Namespace = domain
 
 const (
@@ -24,7 +24,7 @@ const (
 	// teamsDomain is the first part of the scopes that make a caller a member of a team. Such a scope allows
 	// nothing by itself, but an access rule can name the team.
 	teamsDomain = "teams"
-	// defaultNamespace is the namespace of a tag that is named without one. Ansible's groups are stored in it.
+	// defaultNamespace applies when a tag's name is given with no namespace. Ansible's groups are stored in it.
 	defaultNamespace = "tags"
 	// allTag is the name of the tag in defaultNamespace that holds every host implicitly.
 	allTag = "all"

@@ -19,7 +19,7 @@ type ImportMode string
 const (
 	// importUpdate merges the item into the existing record.
 	importUpdate ImportMode = "UPDATE"
-	// importReplace replaces the existing record's config and tags, and a tag's priority.
+	// importReplace replaces the existing record's config and tags. For a tag, it also replaces the priority.
 	importReplace ImportMode = "REPLACE"
 	// importSkip leaves the existing record unchanged.
 	importSkip ImportMode = "SKIP"
@@ -227,7 +227,7 @@ func (im *importer) importTag(draft tagDraft, item ImportItem) (*Tag, error) {
 	return im.saveTagIfChanged(draft.old, tag)
 }
 
-// mergeConfig returns the old config with the top-level keys of the imported config set. With importReplace it
+// mergeConfig copies the imported config's top-level keys over the old config's. With importReplace it
 // discards the old config first.
 func (im *importer) mergeConfig(old, imported json.RawMessage) json.RawMessage {
 	if im.mode == importReplace {
@@ -236,7 +236,7 @@ func (im *importer) mergeConfig(old, imported json.RawMessage) json.RawMessage {
 	return rawjson.Merge(old, imported).JSON()
 }
 
-// checkHost validates the item as a host. seen has the keys of the earlier hosts, and checkHost adds the item's key.
+// checkHost validates the item as a host. seen holds the keys of the earlier hosts. checkHost adds this item's key.
 func (item ImportItem) checkHost(seen map[string]bool) error {
 	if err := item.checkUnique("host", fold(item.Name), seen); err != nil {
 		return err
@@ -250,7 +250,7 @@ func (item ImportItem) checkHost(seen map[string]bool) error {
 	return checkFullNames(item.Tags)
 }
 
-// checkTag validates the item as a tag. seen has the keys of the earlier tags, and checkTag adds the item's key.
+// checkTag validates the item as a tag. seen holds the keys of the earlier tags. checkTag adds this item's key.
 func (item ImportItem) checkTag(seen map[string]bool) error {
 	namespace, name := SplitName(item.Name)
 	if err := item.checkUnique("tag", tagKey(namespace, name), seen); err != nil {

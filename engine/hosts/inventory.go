@@ -35,13 +35,13 @@ func Read(r kv.Reader) *Inventory {
 	}
 }
 
-// Host returns the host with a name, or nil if there is none. It ignores the case of the name.
+// Host returns the named host, or nil if there is none. It ignores the case of the name.
 func (inv *Inventory) Host(name string) *Host { return loadHost(inv.r, name) }
 
-// HostByID returns the host with an id, or nil if there is none.
+// HostByID returns the host with the given id, or nil if there is none.
 func (inv *Inventory) HostByID(id uint64) *Host { return loadHostByID(inv.r, id) }
 
-// Tag returns the tag with a namespace and a name, or nil if there is none.
+// Tag returns the named tag of a namespace, or nil if there is none.
 func (inv *Inventory) Tag(namespace, name string) *Tag { return inv.tag(tagID(inv.r, namespace, name)) }
 
 func (inv *Inventory) tag(id uint64) *Tag {
@@ -52,7 +52,7 @@ func (inv *Inventory) parentIDs(id uint64) []uint64 {
 	return memoize(inv.parents, id, func() []uint64 { return parentIDs(inv.r, id) })
 }
 
-// childIDs returns the children of the tag with an id, or nil if there is no such tag.
+// childIDs returns the ids of a tag's children, or nil if there is no such tag.
 func (inv *Inventory) childIDs(id uint64) []uint64 {
 	tag := inv.tag(id)
 	if tag == nil {
@@ -71,8 +71,8 @@ func memoize[K comparable, V any](cache map[K]V, key K, compute func() V) V {
 	return value
 }
 
-// sortedTags returns the tags with the ids, in order of name. It skips deleted tags, which a record that was read
-// from an earlier view may still list.
+// sortedTags returns the tags with the given ids, in order of name. It skips deleted tags. Their ids can occur in
+// a record that was read from an earlier view of the state.
 func (inv *Inventory) sortedTags(ids []uint64) []*Tag {
 	tags := make([]*Tag, 0, len(ids))
 	for _, id := range ids {
@@ -160,12 +160,12 @@ func (inv *Inventory) Namespaces() []string {
 			return namespaces
 		}
 		namespaces = append(namespaces, namespace)
-		// Skip the namespace's other tags, whose keys all have a NUL after the namespace.
+		// Skip the namespace's other tags. Their keys continue with a NUL, which sorts before \x01.
 		from = namespace + "\x01"
 	}
 }
 
-// firstNamespace returns the namespace of the first tag at or after from in the index of tag names.
+// firstNamespace scans the index of tag names, starting at the key from, and returns the first tag's namespace.
 func (inv *Inventory) firstNamespace(from string) (namespace string, found bool) {
 	for key := range inv.r.Scan(tagNamesKey, from) {
 		namespace, _, _ = strings.Cut(key, "\x00")

@@ -15,7 +15,7 @@ import (
 // Moment is a point in the history of the whole inventory. The zero Moment means the present.
 type Moment struct {
 	UnixMilli int64
-	// Version chooses among the revisions that one record received within that millisecond.
+	// Version says which revision is meant, if a record received several within that millisecond.
 	Version int64
 }
 
@@ -68,7 +68,8 @@ func sortByName(records []Named) []Named {
 	return records
 }
 
-// Records returns the hosts or tags that a namespace had at a moment, in order of name.
+// Records returns the tags that were in a namespace at a moment, in order of name. For [Namespace], it returns
+// the hosts instead.
 func (inv *Inventory) Records(namespace string, m Moment) []Named {
 	var records []Named
 	add := func(currentName string, history History) {
@@ -115,8 +116,8 @@ func memberHistoryEntry(tag, host uint64, revision Moment) string {
 // descending encodes a number for a key, so that greater numbers sort first.
 func descending(n int64) string { return kv.Uint(uint64(math.MaxInt64 - n)) }
 
-// memberHistory yields the entries of a tag's member history, from the time untilMilli backwards. Each entry is the
-// history of a host, which ends with the revision that changed the tag's members.
+// memberHistory yields the entries of a tag's member history, from the time untilMilli backwards. Each entry is a
+// host's history, cut off after the revision that changed the tag's members.
 func (inv *Inventory) memberHistory(tag uint64, untilMilli int64) iter.Seq[History] {
 	const uintBytes = 8
 	return func(yield func(History) bool) {
@@ -154,7 +155,7 @@ func (inv *Inventory) Members(tag History, m Moment) (hosts, children []Named) {
 	return hosts, children
 }
 
-// childrenAt returns the children in a tag's revision, in order of the names that they had at a moment.
+// childrenAt returns the children that a tag's revision lists, sorted by the names that they had at the moment m.
 func (inv *Inventory) childrenAt(tag *Revision, m Moment) []Named {
 	var children []Named
 	for _, ref := range tag.Tags {
@@ -197,8 +198,8 @@ func (inv *Inventory) pastHosts(tag uint64, m Moment) []Named {
 	return sortByName(hosts)
 }
 
-// Holders returns the tags of a namespace that held a host at a moment, directly or through other tags, in order of
-// name. host is the host's revision at that moment.
+// Holders returns the tags that held a host at a moment, directly or through other tags. It returns only those in the
+// given namespace, in order of name. host is the host's revision at that moment.
 func (inv *Inventory) Holders(host *Revision, namespace string, m Moment) []Named {
 	tags := inv.Records(namespace, m)
 	parents := map[uint64][]uint64{}

@@ -16,8 +16,8 @@ import (
 // plan says how to answer a query: read candidate hosts from one index, and keep the candidates that meet the
 // remaining conditions.
 type plan struct {
-	// candidates yields the position and the encoded Host of each candidate, in order, starting at the position
-	// from. A position is the host key, except in a search (see planSearch). The Host is nil if it does not exist.
+	// candidates yields each candidate's position and encoded Host, in order. Its argument is the position to start
+	// at. A position is the host key, except in a search (see planSearch). The Host is nil if it does not exist.
 	candidates func(from string) iter.Seq2[string, []byte]
 	// count, if set, counts the candidates without reading the hosts.
 	count func() int
@@ -25,8 +25,8 @@ type plan struct {
 	conditions filter.All
 }
 
-// unmetered returns the reader for candidates, which does not charge the request's memory. Most candidates are
-// discarded, so Hosts charges only for the hosts that it puts in a page.
+// unmetered returns a reader that charges nothing to the request's memory budget. Candidates are read with it, because
+// most of them are discarded. Hosts charges only for the hosts that it puts in a page.
 func (inv *Inventory) unmetered() kv.Reader { return kv.Unmetered(inv.r) }
 
 // plan chooses the index for a query.
@@ -182,7 +182,7 @@ func (inv *Inventory) planSearch(q Query) plan {
 			for i, keys := range [][]string{exact, inName, q.hits.Elsewhere} {
 				rank := strconv.Itoa(i)
 				fromKey, ok := strings.CutPrefix(max(from, rank), rank)
-				if !ok { // The position from is in a later rank.
+				if !ok { // The scan starts in a later rank.
 					continue
 				}
 				for position, value := range inv.fetchHosts(rank, paging.Sorted(keys, fromKey)) {

@@ -40,9 +40,9 @@ func Where(f filter.Filter) (Query, error) {
 // Under returns a query for the hosts that a tag holds, directly or through other tags.
 func Under(tag *Tag) Query { return Query{under: tag} }
 
-// Among limits a query from Where to the hits of a full-text search for text, and orders the hosts by relevance. The
-// host whose name equals text comes first, then the hosts that match in their names, and then the other hits. Each
-// group is in order of name.
+// Among limits a query to the hits of a full-text search for text. The query must not be one that Under has made.
+// The hosts are ordered by relevance: first the host whose name equals text, then the hosts that match in their names,
+// and then the other hits. Each group is in order of name.
 func (q Query) Among(hits *search.Hits, text string) Query {
 	q.hits = hits
 	q.exactKey = fold(strings.TrimSpace(text))

@@ -128,7 +128,7 @@ func (t Target) WriteScope() access.Scope {
 // wholeNamespace is passed in place of a record's id to mean the rules of the target's namespace.
 const wholeNamespace = 0
 
-// rulesKey returns the key of the rules for the record with an id, or for wholeNamespace.
+// rulesKey returns the stored key of a record's rules, or of the namespace's rules if id is wholeNamespace.
 //
 // A record's rules are stored by id, so they survive a rename. They also survive a deletion, so nobody can get rid
 // of the rules by deleting the record and creating it again.
@@ -149,7 +149,7 @@ func (t Target) rules(r kv.Getter, id uint64) []*Rule {
 
 func (t Target) hasRules(r kv.Getter, id uint64) bool { return r.Get(t.rulesKey(id)) != nil }
 
-// checkRight returns a Forbidden error unless allows is true.
+// checkRight is like Target.allows, but returns a Forbidden error in place of false.
 func (t Target) checkRight(r kv.Getter, id uint64, caller access.Caller, right Right) error {
 	if t.allows(r, id, caller, right) {
 		return nil
@@ -158,8 +158,8 @@ func (t Target) checkRight(r kv.Getter, id uint64, caller access.Caller, right R
 		"%s may not change the %s of %s: ask an admin for an access rule that allows it", caller.Author(), right, t)
 }
 
-// allows reports whether the access rules give a caller a right on the record with an id, or on wholeNamespace.
-// It does not check the command's scope, which is checked before the command is proposed.
+// allows reports whether the access rules give a caller a right on a record, or on the namespace if id is
+// wholeNamespace. It does not check the command's scope, which is checked before the command is proposed.
 func (t Target) allows(r kv.Getter, id uint64, caller access.Caller, right Right) bool {
 	if caller.May(access.Admin) {
 		return true
@@ -179,7 +179,8 @@ func (t Target) allows(r kv.Getter, id uint64, caller access.Caller, right Right
 	return hasNoRules && right != RulesRight
 }
 
-// Rules returns the rules that are set on the target itself. For a record, they exclude its namespace's rules.
+// Rules returns the rules that are set on the target itself. For a host or tag, the result leaves out
+// the rules of its namespace.
 func (inv *Inventory) Rules(t Target) []*Rule {
 	id, found := inv.targetID(t)
 	if !found {

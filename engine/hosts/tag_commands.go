@@ -10,7 +10,7 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// TagEdit has the fields and methods that all commands on one tag share.
+// TagEdit is embedded by every command on a single tag, and provides their common fields and methods.
 type TagEdit struct {
 	Edit
 	Namespace string `cbor:"3,keyasint"`
@@ -131,8 +131,8 @@ func (c PutTag) Apply(tx *engine.Tx) (*Tag, error) {
 	return saved, e.changeMembers(saved, leaving, joining, nil)
 }
 
-// resolveHosts turns the command's three lists of host names into the ids of the hosts that must end up outside the
-// tag, and of the hosts that must end up in it. Some of these hosts may be there already.
+// resolveHosts turns Hosts, AddHosts and RemoveHosts into two lists of ids. The leaving hosts must end up outside the
+// tag, and the joining hosts inside it. Some of them may already be where they belong.
 func (c PutTag) resolveHosts(tx *engine.Tx, tag *Tag) (leaving, joining []uint64, err error) {
 	var affected []uint64
 	if c.Hosts != nil {

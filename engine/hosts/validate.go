@@ -88,7 +88,7 @@ func checkTagName(namespace, name string) error {
 }
 
 // checkGroupName fails if the tag would have the same Ansible group name as another tag. A group's name is the
-// tag's full name with an underscore for the slash, so "dc/x" collides with "dc_x".
+// tag's full name with the slash replaced by an underscore, so "dc/x" collides with "dc_x".
 func checkGroupName(r kv.Reader, tag *Tag) error {
 	group := strings.Replace(tag.FullName(), "/", "_", 1)
 

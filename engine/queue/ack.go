@@ -60,7 +60,7 @@ func forEachReceipt[R any](tx *engine.Tx, receipts []Receipt, fn func(*topic, Re
 	return answers, nil
 }
 
-// checkAllAccepted returns the error of a Strict command if any receipt's answer is false.
+// checkAllAccepted returns a conflict if any receipt was refused. Only a Strict command calls it.
 func checkAllAccepted(answers []bool) error {
 	if i := slices.Index(answers, false); i >= 0 {
 		return fault.New(fault.Conflict,
@@ -101,8 +101,8 @@ func (c Ack) Apply(tx *engine.Tx) ([]bool, error) {
 	return answers, checkAllAccepted(answers)
 }
 
-// wasLastReceipt reports whether a receipt was still valid when its item was removed. An item that leaves no
-// tombstone had no invalid receipts.
+// wasLastReceipt reports whether a receipt was still valid when its item was removed. A removed item leaves a tombstone
+// only if it had invalid receipts, so without a tombstone the answer is true.
 func wasLastReceipt(r kv.Getter, receipt Receipt) bool {
 	tombstone := tombstonesKey + receipt.Item.key()
 	return r.Get(tombstone) == nil || kv.Counter(r, tombstone) == receipt.Delivery
@@ -174,7 +174,7 @@ func (c Nack) nack(t *topic, receipt Receipt, header *Header) bool {
 // lease is already over.
 type Extend struct {
 	Settling
-	// Lease is how long from now the leases must last. The default is each item's usual length of lease.
+	// Lease is how long from now the leases must last. The default is the item's Lease, or else the namespace's.
 	Lease *time.Duration `cbor:"2,keyasint,omitempty"`
 	// Metadata replaces the items' metadata, unless it is nil.
 	Metadata json.RawMessage `cbor:"3,keyasint,omitempty"`

@@ -55,7 +55,7 @@ func (c Dequeue) Worthwhile(r kv.Reader, now engine.Instant) bool {
 // ExpectedBytes estimates the total size of the payloads that the dequeue would get. It judges by the first ready
 // item of each topic.
 func (c Dequeue) ExpectedBytes(r kv.Reader) int {
-	const fewItems = 4 // So few items never need much memory, and an estimate would not be worth its reads.
+	const fewItems = 4 // Up to this many items need little memory, so an estimate would not be worth its reads.
 	if c.Count <= fewItems {
 		return 0
 	}
@@ -82,8 +82,8 @@ func (c Dequeue) ExpectedBytes(r kv.Reader) int {
 // WakeupCursor returns the current position in the sequence of wake-ups, for a later call of Wakeups.
 func WakeupCursor(r kv.Getter) uint64 { return kv.Counter(r, serialKey) }
 
-// Wakeups yields the topics that may have more items Available than they had at a WakeupCursor. A commit records
-// a wake-up for a topic when it makes an item ready, or changes the topic's Control.
+// Wakeups yields the topics that have had a wake-up since the WakeupCursor after, and so may have more items Available.
+// A commit records a wake-up for a topic when it makes an item ready, or changes the topic's Control.
 func Wakeups(r kv.Reader, after uint64) iter.Seq[TopicName] {
 	return func(yield func(TopicName) bool) {
 		for _, name := range r.Scan(wakeupsKey, kv.Uint(after+1)) {

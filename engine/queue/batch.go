@@ -22,14 +22,14 @@ type batch struct {
 	namespaces []*Namespace
 }
 
-// topic is a Topic while a batch changes it.
+// topic wraps a Topic that a batch is changing.
 type topic struct {
 	*Topic
 	*batch
 	key string     // the topic's id as it appears in stored keys
 	ns  *Namespace // nil if the topic is purged
 
-	moves         []byte      // the changes of items, packed for the feed
+	moves         []byte      // the changes of items, encoded for the feed (see changes.go)
 	ageChanges    []ageChange // the changes to the counts under agesKey
 	wakeConsumers bool        // whether waiting consumers should look at the topic again
 	permitted     bool        // whether the caller has been found to hold the namespace's write scope

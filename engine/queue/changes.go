@@ -13,11 +13,11 @@ import (
 	"github.com/graft/graft/internal/encoding/rawjson"
 )
 
-// A move is one change of one item. All moves of a topic in one command go into the feed as a single packed change,
-// because a separate change for each move would cost more than the move itself.
+// A move is one change of one item. A command adds all its moves in one topic to the feed as a single "packed" change,
+// because a separate change for each move would cost more than the move itself. Readers expand it with Unpack.
 //
-// A packed change starts with the topic's id as a varint. Each move then has three bytes, for its operation, its old
-// stage and its new stage, and three varints, for the item's number, priority and attempts.
+// A packed change starts with the topic's id as a varint. Each move follows as three bytes (its operation, its old
+// stage and its new stage) and three varints (the item's number, priority and attempts).
 
 // packedOps lists the operations of moves. A move stores its index in this list, so the order must not change.
 var packedOps = []feed.Op{feed.Created, feed.Updated, feed.Deleted, feed.Expired}
@@ -40,7 +40,7 @@ func (t *topic) emitMoves() {
 	t.tx.Emit(feed.Change{Kind: Kind, Key: t.Namespace + "/" + t.Name, Needs: ReadScope(t.Namespace), Packed: packed})
 }
 
-// Move is one change of an item, as the feed describes it. The feed has neither payloads nor metadata.
+// Move is one change of an item, as the feed describes it. The feed contains neither payloads nor metadata.
 type Move struct {
 	ID        string `json:"id"`
 	Namespace string `json:"namespace"`
@@ -117,8 +117,8 @@ func Unpack(packed *feed.Change) []*feed.Change {
 	return changes
 }
 
-// Sources lists the current items for a consumer of the feed that starts with a bootstrap. The first source has
-// the items that are not dead, and the second has the dead letters.
+// Sources lists the current items for a bootstrap, in which a new consumer of the feed is first sent the records that
+// already exist. The first source lists the items that are not dead, and the second lists the dead letters.
 func Sources() []feed.Source {
 	allNamespaces := func(string) access.Scope { return ReadScope("") }
 	return []feed.Source{

@@ -34,9 +34,9 @@ const itemsPerChore = 2000
 
 // Apply depends on these constants, so changing one requires a new engine.Format.
 const (
-	// maxBatchBytes is the size of payloads and metadata at which a dequeue takes no more items.
+	// maxBatchBytes ends a dequeue early, once the payloads and metadata of its items add up to this size.
 	maxBatchBytes = 16 << 20
-	// timersPerDequeue is how many due timers a dequeue looks at, and also how many expired items it removes.
+	// timersPerDequeue limits both the due timers that a dequeue looks at, and the expired items that it removes.
 	timersPerDequeue = 2000
 	// maxSchedules is the greatest number of schedules in a namespace.
 	maxSchedules = 1000

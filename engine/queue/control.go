@@ -29,7 +29,7 @@ func loadControl(r kv.Getter, name TopicName) Control {
 	return Control{}
 }
 
-// rate returns the rate of deliveries. Its burst is the deliveries of one second.
+// rate returns the rate of deliveries. It allows a burst of one second's worth of deliveries, or at least one.
 func (c Control) rate() rate { return perMinute(c.PerMinute, max(1, c.PerMinute/60)) }
 
 // allowance returns how many items may be delivered now. If that is 0, resumeAt is when deliveries may go on.

@@ -18,7 +18,7 @@ type Dequeue struct {
 	Namespace string   `cbor:"1,keyasint"`
 	Topics    []string `cbor:"2,keyasint"`
 	Count     int32    `cbor:"3,keyasint"`
-	// Lease, if set, overrides the length of lease that the item or the namespace has.
+	// Lease, if set, is how long the leases last. It overrides both the item's and the namespace's Lease.
 	Lease *time.Duration `cbor:"4,keyasint,omitempty"`
 	// Delivery becomes part of each Receipt. The sender chooses it at random, and it must not be 0.
 	Delivery uint64 `cbor:"5,keyasint"`
@@ -31,7 +31,7 @@ type Dequeue struct {
 type Dequeued struct {
 	Delivery uint64 `cbor:"1,keyasint"`
 	IDs      []ID   `cbor:"2,keyasint,omitempty"`
-	// Items is set only if the command was Whole.
+	// Items is nil unless Dequeue.Whole was true.
 	Items []*Item `cbor:"3,keyasint,omitempty"`
 }
 
@@ -152,7 +152,8 @@ func (c Dequeue) lease(t *topic, number uint64, header *Header) {
 	})
 }
 
-// leaseLength returns the requested length of a lease. The default is the item's length, and then the namespace's.
+// leaseLength returns how long a lease lasts: the requested time if there is one, or else the item's Lease, or else
+// the namespace's.
 func (t *topic) leaseLength(header *Header, requested *time.Duration) time.Duration {
 	if requested != nil {
 		return *requested
@@ -184,7 +185,7 @@ func nextSource(sources []*source, wanted int) *source {
 	return next
 }
 
-// fillBuffer reads the ranks of up to wanted ready items, but of no more than the topic may still deliver.
+// fillBuffer reads up to wanted ranks from the ready index. It reads fewer if the topic's Control allows fewer.
 func (s *source) fillBuffer(wanted int) {
 	limit := min(int64(wanted), s.allowed-s.taken, s.Counts[ready])
 	if limit <= 0 {
@@ -215,8 +216,8 @@ func (s *source) chargeRateLimit() {
 	kv.Save(s.tx, controlsKey+s.name().key(), s.control)
 }
 
-// Delivered returns the items that a Dequeue has leased. Unless the result contains the items, Delivered reads them
-// from the state, and leaves out any item that is no longer leased to this dequeue.
+// Delivered returns the items that a Dequeue has leased. If the result contains only their ids, Delivered reads the
+// items from the state, and leaves out any that is no longer leased to this dequeue.
 func Delivered(r kv.Getter, result Dequeued) []*Item {
 	if result.Items != nil {
 		return result.Items

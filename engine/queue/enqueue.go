@@ -104,7 +104,7 @@ type Enqueue struct {
 // small and omits whatever the command itself contains. Enqueue.Outcome rebuilds the whole items.
 type Enqueued struct {
 	At engine.Instant `cbor:"1,keyasint"`
-	// IDs and Stages have one element for each of the command's items.
+	// IDs and Stages contain one element for each of the command's items.
 	IDs    []ID    `cbor:"2,keyasint"`
 	Stages []stage `cbor:"3,keyasint"`
 	// Holders are the existing items that already held one of the command's unique keys.
@@ -158,7 +158,7 @@ func (c Enqueue) Apply(tx *engine.Tx) (Enqueued, error) {
 // addItems adds the command's items and fills in the result. It returns how many items were not duplicates.
 func (c Enqueue) addItems(b *batch, result *Enqueued) (added int64, _ error) {
 	var t *topic
-	reported := map[uint64]bool{} // the numbers of the holders of unique keys that the result already describes
+	reported := map[uint64]bool{} // items with a unique key that are already in the result, by number
 	for i, item := range c.Items {
 		if item.expiresBeforeDue(b.now) {
 			return 0, fmt.Errorf("items[%d]: %w", i, errNeverDue)

@@ -16,7 +16,7 @@ type ID struct {
 	Topic, Number uint64
 }
 
-// key returns the ID as it appears in stored keys, after their prefix.
+// key returns the ID in the form that follows the prefix of a stored key.
 func (id ID) key() string { return kv.Uint(id.Topic) + kv.Uint(id.Number) }
 
 // idFromKey is the inverse of ID.key.
@@ -53,7 +53,7 @@ type Receipt struct {
 	Delivery uint64
 }
 
-// deliveryBase is the base in which a receipt's text has its Delivery.
+// deliveryBase is the number base in which Delivery is written in a receipt's text.
 const deliveryBase = 36
 
 // String returns the receipt as clients see it, such as "1-42.k3x9".

@@ -23,7 +23,7 @@ const (
 	blocked
 	// A leased item has been delivered to a consumer, whose lease has not ended.
 	leased
-	// A dead item, or dead letter, has failed for good. It stays until it is redriven or deleted.
+	// A dead item, or dead letter, has failed for good. It stays until it is deleted or redriven (enqueued again).
 	dead
 
 	stageCount
@@ -109,7 +109,7 @@ func (h *Header) rank(number uint64) string {
 	return priority + kv.Uint(uint64(h.DeliverAfter)) + kv.Uint(number)
 }
 
-// numberFromRank returns the item's number, with which a rank ends.
+// numberFromRank returns the item's number, which is the last part of its rank.
 func numberFromRank(rank string) uint64 { return kv.ParseUint(rank[len(rank)-uintBytes:]) }
 
 // contentBytes returns the size of the item's payload and metadata.

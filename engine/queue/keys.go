@@ -14,7 +14,7 @@ import (
 // uniqueIndexKey returns the stored key that says which item holds a unique key.
 func (t *topic) uniqueIndexKey(uniqueKey string) string { return uniqueIndexKey + t.key + uniqueKey }
 
-// orderPrefix returns the prefix of the stored keys that list the items with an order key.
+// orderPrefix returns the prefix under which the items with the given order key are indexed.
 func (t *topic) orderPrefix(orderKey string) string {
 	return orderIndexKey + t.key + orderKey + separator
 }
@@ -38,7 +38,7 @@ func (t *topic) uniqueKeyHolder(uniqueKey *string) (uint64, *Header) {
 	return number, header
 }
 
-// firstInOrder returns the number of the first item with an order key, or 0 if no item has that key.
+// firstInOrder returns the number of the first item with the given order key, or 0 if no item has that key.
 func (t *topic) firstInOrder(orderKey string) uint64 {
 	for _, number := range t.tx.Scan(t.orderPrefix(orderKey), "") {
 		return kv.ParseUint(string(number))

@@ -87,12 +87,12 @@ func (ns *Namespace) backoff(number uint64, attempts int32) time.Duration {
 	return wait - steps*step
 }
 
-// allowsBacklog reports whether a number of items is within MaxBacklog.
+// allowsBacklog reports whether a backlog of this many items is within MaxBacklog.
 func (ns *Namespace) allowsBacklog(items int64) bool {
 	return ns.MaxBacklog == 0 || items <= ns.MaxBacklog
 }
 
-// admit returns an error unless MaxBacklog and the quota allow a number of new items. If they do, it charges the
+// admit returns an error unless MaxBacklog and the quota allow this many new items. If they do, it charges the
 // items to the quota. backlog is the namespace's backlog without the new items.
 func (ns *Namespace) admit(items, backlog int64, now engine.Instant) error {
 	if !ns.allowsBacklog(items) {

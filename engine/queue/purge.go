@@ -9,7 +9,7 @@ import (
 )
 
 // Purge deletes all items of a topic, including dead letters, and returns their number. It takes constant time:
-// it only detaches the topic from its name, and a chore then removes the items.
+// it only detaches the topic from its name. The leader removes the items later, with the chore removePurged.
 type Purge struct{ TopicName }
 
 // Op implements engine.Command.

@@ -18,8 +18,8 @@ import (
 
 // The prefixes of the stored keys. Each comment gives the rest of the key, and then the value.
 //
-// A name that is followed by another part ends with a zero byte. An "item" is its topic's id and then its own number,
-// so a topic's items are stored together, in the order in which they were enqueued.
+// Where more of the key follows a name, a zero byte ends the name. An "item" in a key is the topic's id followed by
+// the item's number. So a topic's items are stored together, in the order in which they were enqueued.
 const (
 	namespacesKey  = "qn" // + name: Namespace
 	topicIDsKey    = "qa" // + namespace + topic name: the topic's id

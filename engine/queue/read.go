@@ -70,7 +70,7 @@ func Items(
 	return page, nil
 }
 
-// Stats has a topic's numbers of items in each stage, and its pause and rate limit.
+// Stats describes a topic: how many items are in each stage, and whether it is paused or has a rate limit.
 type Stats struct {
 	Namespace, Name                       string
 	Ready, Delayed, Blocked, Leased, Dead int64
@@ -112,7 +112,8 @@ func StatsOf(r kv.Reader, name TopicName, now engine.Instant) *Stats {
 	return stats
 }
 
-// ActiveTopics returns a page of the topics that have items and whose names start with a prefix, sorted by name.
+// ActiveTopics returns a page of a namespace's non-empty topics, sorted by name. It lists only the names that start
+// with prefix.
 func ActiveTopics(
 	r kv.Reader, namespace, prefix string, first int, after string, now engine.Instant,
 ) (paging.Page[*Stats], error) {

@@ -46,7 +46,7 @@ func redateItem(tx *engine.Tx, shift engine.Shift, key string) {
 }
 
 // redateSchedule makes the leader calculate a schedule's next tick again. It sets both NextAt and LastAt to now.
-// The tick at NextAt is then due and counts as done, so it enqueues nothing and only brings the tick that follows.
+// The tick at NextAt is then due, but counts as done. So firing it enqueues nothing, and only sets the following tick.
 func redateSchedule(tx *engine.Tx, shift engine.Shift, key string) {
 	schedule := kv.Load[Schedule](tx, schedulesKey+key)
 	due := schedule.dueAt()

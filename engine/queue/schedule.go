@@ -20,18 +20,18 @@ type Schedule struct {
 	Cron      string   `cbor:"3,keyasint"`
 	TimeZone  string   `cbor:"4,keyasint"`
 	Item      *NewItem `cbor:"5,keyasint"`
-	// CatchUp is how late a tick may be, as after an outage, and still have its item enqueued.
+	// CatchUp is how late a tick may fire, for example after an outage. A tick that is later than that is skipped.
 	CatchUp time.Duration `cbor:"6,keyasint"`
 
 	// NextAt is the next tick, or 0 if there is none.
 	NextAt engine.Instant `cbor:"7,keyasint,omitempty"`
 	// LastAt is the latest tick whose item was enqueued.
 	LastAt engine.Instant `cbor:"8,keyasint,omitempty"`
-	// RetryAt is set if the namespace's quota or MaxBacklog has refused the item. It is the time of the next try.
+	// RetryAt is when to try again after the namespace's quota or MaxBacklog has refused the item. Otherwise it is 0.
 	RetryAt engine.Instant `cbor:"9,keyasint,omitempty"`
 }
 
-// key returns the schedule's name as it appears in stored keys, after their prefix.
+// key returns the schedule's namespace and name, in the form that follows the prefix of a stored key.
 func (s *Schedule) key() string { return s.Namespace + separator + s.Name }
 
 // rule returns the two settings that determine the ticks, as one string.

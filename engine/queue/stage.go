@@ -8,7 +8,8 @@ import (
 )
 
 // update changes or adds an item. It takes the item out of the indexes of its old stage, calls change to modify the
-// header, and then indexes and stores the item in its new stage. A new item's old stage is gone.
+// header, and then indexes and stores the item in its new stage. For a new item, header.Stage must be the
+// stage named gone.
 func (t *topic) update(number uint64, header *Header, change func()) {
 	from := header.Stage
 	op := feed.Created
@@ -105,7 +106,7 @@ func (t *topic) headerKey(number uint64, s stage) string {
 	return headersKey + t.key + kv.Uint(number)
 }
 
-// saveHeader stores the header of an item whose previous stage was from.
+// saveHeader stores an item's header. The argument from is the item's previous stage.
 func (t *topic) saveHeader(number uint64, from stage, header *Header) {
 	key := t.headerKey(number, header.Stage)
 	encoded := codec.Encode(header)
@@ -122,7 +123,7 @@ func (t *topic) saveHeader(number uint64, from stage, header *Header) {
 	}
 }
 
-// readyOrDelayed returns the stage of an item that only its DeliverAfter can hold back.
+// readyOrDelayed returns the stage for an item that is not blocked: delayed until its DeliverAfter, and then ready.
 func (t *topic) readyOrDelayed(header *Header) stage {
 	if t.now < header.DeliverAfter {
 		return delayed
@@ -130,8 +131,8 @@ func (t *topic) readyOrDelayed(header *Header) stage {
 	return ready
 }
 
-// failDelivery decides what follows a failed delivery: a retry from retryAt on, or the dead letters. reason may be
-// nil. It only changes the header, so it must be called inside update.
+// failDelivery either schedules a retry for retryAt, or makes the item a dead letter. reason may be nil.
+// failDelivery only changes the header, so it must be called inside update.
 func (t *topic) failDelivery(header *Header, retryAt engine.Instant, reason *string) {
 	if reason != nil {
 		header.LastError = reason

@@ -31,7 +31,7 @@ func (c fireTimers) Apply(tx *engine.Tx) (engine.None, error) {
 	return engine.None{}, nil
 }
 
-// fireDueTimers looks at up to limit timers that are due, and fires those whose topic is included.
+// fireDueTimers looks at up to limit timers that are due, and fires each one if include returns true for its topic.
 func (b *batch) fireDueTimers(limit int, include func(topicID uint64) bool) {
 	seen := 0
 	for at, item := range timers.Due(b.tx, b.now) {

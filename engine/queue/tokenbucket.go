@@ -31,7 +31,7 @@ func (b tokenBucket) available(r rate, now engine.Instant) int64 {
 	return max(0, (fromEmptyToFull-untilFull)/r.interval)
 }
 
-// availableAt returns the first time at which the bucket holds a number of tokens.
+// availableAt returns the first time at which the bucket holds the given number of tokens.
 func (b tokenBucket) availableAt(r rate, tokens int64) engine.Instant {
 	at := int64(b) - (r.burst-tokens)*r.interval
 	return engine.Instant((at + nanosPerMilli - 1) / nanosPerMilli) // rounded up

@@ -11,14 +11,14 @@ type Topic struct {
 	ID        uint64 `cbor:"1,keyasint"`
 	Namespace string `cbor:"2,keyasint"`
 	Name      string `cbor:"3,keyasint"`
-	// Counts has the number of items in each stage.
+	// Counts is the number of items in each stage.
 	Counts [stageCount]int64 `cbor:"4,keyasint"`
-	// Floor is a lower bound for the ranks of the ready items. A scan of the ready index starts there, and so does
+	// Floor is a lower bound for the Header.rank of each ready item. A scan of the ready index starts there, so it does
 	// not have to step over the keys that earlier dequeues have deleted.
 	Floor []byte `cbor:"5,keyasint,omitempty"`
 	// News is the number of the topic's latest wake-up, or 0. See Wakeups.
 	News uint64 `cbor:"6,keyasint,omitempty"`
-	// Purged is set from a Purge until a chore has removed the last item. The items already count as gone.
+	// Purged is true after a Purge, while a chore is still removing the items. Those items already count as gone.
 	Purged bool `cbor:"7,keyasint,omitempty"`
 }
 
@@ -36,7 +36,7 @@ type TopicName struct {
 	Topic     string `cbor:"2,keyasint"`
 }
 
-// key returns the name as it appears in stored keys, after their prefix.
+// key returns the name in the form that follows the prefix of a stored key.
 func (n TopicName) key() string { return n.Namespace + separator + n.Topic }
 
 // Needs implements engine.Command.
@@ -53,8 +53,8 @@ func (n TopicName) Validate() error {
 // topicID returns a topic's id, or 0 if the topic has no items.
 func topicID(r kv.Getter, name TopicName) uint64 { return kv.Counter(r, topicIDsKey+name.key()) }
 
-// loadTopic returns the topic with an id, or nil.
+// loadTopic returns the topic with the given id, or nil.
 func loadTopic(r kv.Getter, id uint64) *Topic { return kv.Load[Topic](r, topicsKey+kv.Uint(id)) }
 
-// findTopic returns the topic with a name, or nil if the topic has no items.
+// findTopic returns the named topic, or nil if the topic has no items.
 func findTopic(r kv.Getter, name TopicName) *Topic { return loadTopic(r, topicID(r, name)) }

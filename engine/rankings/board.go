@@ -29,8 +29,8 @@ func (n BoardName) Validate() error {
 	return checkText("board name", n.Board)
 }
 
-// checkText returns an error unless the name of a board, member or voter is one short line of text. what says
-// in the error which name is meant.
+// checkText returns an error unless the name of a board, member or voter is one short line of text. what is the noun
+// to use in the error.
 func checkText(what, text string) error {
 	const maxBytes = 253
 	switch {

@@ -11,7 +11,8 @@ import (
 // stepsPerCleaning bounds the work of one cleaning command.
 const stepsPerCleaning = 2000
 
-// cleaning is the chore that drops expired boards, and removes a piece of the content of dropped boards.
+// cleaning drops expired boards, and removes some of the members and votes that dropped boards have left behind.
+// It is a chore: the leader proposes it by itself.
 type cleaning struct {
 	// Most is the greatest number of steps. A step drops one board, or deletes one key of a board's content.
 	Most int `cbor:"1,keyasint"`

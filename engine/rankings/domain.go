@@ -34,7 +34,7 @@ func Handlers() []engine.Handler {
 	}
 }
 
-// boardOfKey returns the board in the key of a change, which is BOARD or BOARD/MEMBER.
+// boardOfKey returns the board's name from the key of a change. The key is BOARD or BOARD/MEMBER.
 func boardOfKey(key string) string {
 	board, _, _ := strings.Cut(key, "/")
 	return board

@@ -19,7 +19,7 @@ const (
 	contentKey = "rc" // + board id + membersKey, orderKey or votesKey
 	membersKey = "m"  // + name: member
 	orderKey   = "o"  // + score, the highest first + name: nothing
-	votesKey   = "v"  // + voter + a zero byte, and on a OnePerMember board + member: Cast
+	votesKey   = "v"  // + voter + a zero byte + member (only on a OnePerMember board): Cast
 	timersKey  = "rx" // + time + board name: nothing
 	droppedKey = "rd" // + the id of a board whose content is still to be removed: nothing
 )

@@ -58,7 +58,8 @@ func (b *Board) Score(r kv.Getter, name string) *int64 {
 	return nil
 }
 
-// Votes returns a voter's votes that still count, sorted by member. first limits their number.
+// Votes returns a voter's votes, sorted by member. It leaves out votes for members that have since been removed.
+// first is the maximum number to return.
 func (b *Board) Votes(r kv.Reader, voter string, first int) (votes []*Cast, err error) {
 	if err := paging.CheckFirst(first); err != nil {
 		return nil, err

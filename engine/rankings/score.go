@@ -11,7 +11,7 @@ import (
 
 // member is the stored record of a member of a board. The member's name is in the key.
 type member struct {
-	// Serial tells the member from a removed member of the same name, whose votes no longer count.
+	// Serial distinguishes the member from a removed member of the same name, whose votes no longer count.
 	Serial uint64 `cbor:"1,keyasint"`
 	Score  int64  `cbor:"2,keyasint,omitempty"`
 }
@@ -19,14 +19,14 @@ type member struct {
 // document returns the member as the change feed shows it.
 func (m *member) document() []byte { return fmt.Appendf(nil, `{"score":%d}`, m.Score) }
 
-// descending flips all bits of a score but the sign. As unsigned numbers, the results sort the highest score
-// first and negative scores last.
+// descending is a mask that flips all bits of a score except the sign. Read as unsigned numbers, the results sort the
+// highest score first and negative scores last.
 const descending = 1<<63 - 1
 
-// encodeScore returns a score as it starts a key under orderKey.
+// encodeScore encodes a score as the first part of a key under orderKey.
 func encodeScore(score int64) string { return kv.Uint(uint64(score) ^ descending) }
 
-// splitOrderKey returns the score and the member's name in a key under orderKey, given without its prefix.
+// splitOrderKey splits a key under orderKey into the score and the member's name. Pass the key without its prefix.
 func splitOrderKey(key string) (score int64, name string) {
 	return int64(kv.ParseUint(key) ^ descending), key[numberBytes:]
 }
@@ -34,7 +34,7 @@ func splitOrderKey(key string) (score int64, name string) {
 // numberBytes is the length of a number that kv.Uint has encoded.
 const numberBytes = 8
 
-// member returns the member with a name, or nil.
+// member returns the named member, or nil.
 func (b *Board) member(r kv.Getter, name string) *member {
 	return kv.Load[member](r, b.prefix(membersKey)+name)
 }

@@ -41,7 +41,8 @@ func (o Of) Needs() access.Scope { return access.Write(domain, o.Service.String(
 func (o Of) Validate() error { return nameRule.Check("service", string(o.Service)) }
 
 // Register adds a healthy instance to a service, and returns the instance. If the service already has an instance
-// on that machine and port, Register replaces its settings and keeps its number. Instance describes the fields.
+// on that machine and port, Register replaces that instance's settings and keeps its number. The command's fields
+// mean the same as in Instance.
 type Register struct {
 	Place
 	Of
@@ -128,7 +129,7 @@ func (c Register) Apply(tx *engine.Tx) (*Instance, error) {
 }
 
 // findExisting returns the service's instance on the command's machine and port, or nil. If there are several,
-// it returns the last that At lists.
+// it returns the last one in the result of At.
 func (c Register) findExisting(r kv.Reader) *Instance {
 	var existing *Instance
 	for _, instance := range At(r, c.Place, c.Service) {

@@ -12,12 +12,13 @@ import (
 // instancesPerLapse bounds the work of one lapse command.
 const instancesPerLapse = 1000
 
-// lapse is the chore that handles missed deadlines. A healthy instance becomes unhealthy, and an unhealthy
-// instance is removed.
+// lapse handles missed deadlines: a healthy instance becomes unhealthy, and an unhealthy instance is removed. It is
+// a chore: the leader proposes it by itself.
 type lapse struct {
 	// Most is the greatest number of instances to handle.
 	Most int `cbor:"1,keyasint"`
-	// Since and Until bound the time in which the leader is known to have been able to take heartbeats.
+	// The leader was able to take heartbeats all the time from Since to Until. Since is when it took over, or last
+	// recovered from a stall, and Until is when it made this command.
 	Since engine.Instant `cbor:"2,keyasint"`
 	Until engine.Instant `cbor:"3,keyasint"`
 }

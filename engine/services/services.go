@@ -1,5 +1,5 @@
-// Package services is the state of service discovery: the instances of each service, which stay healthy for as
-// long as they send heartbeats.
+// Package services stores the instances of each service, for service discovery. An instance stays healthy for as
+// long as it sends heartbeats.
 //
 // A heartbeat only moves an instance's deadline. The leader decides whether a deadline has been missed. A new
 // leader first gives every instance a whole TTL, since heartbeats could not get through while there was no leader.
@@ -61,7 +61,7 @@ type Place struct {
 	HostID uint64 `cbor:"2,keyasint,omitempty"`
 }
 
-// key returns the machine's part of a key under placesKey: its id if it has one, and otherwise its name.
+// key identifies the machine in a key under placesKey: by HostID if that is not 0, and otherwise by name.
 func (p Place) key() string {
 	if p.HostID != 0 {
 		return "#" + kv.Uint(p.HostID)
@@ -120,8 +120,7 @@ func Instances(r kv.Reader, service Name) []*Instance {
 	return kv.DecodeAll[Instance](r, instancesKey+service.String()+"\x00")
 }
 
-// At returns the instances of a service that run on a machine. If service is empty, it returns the machine's
-// instances of all services.
+// At returns the instances that run on a machine. If service is not empty, it returns only that service's instances.
 func At(r kv.Reader, place Place, service Name) (all []*Instance) {
 	servicePrefix := service.String()
 	if servicePrefix != "" {

@@ -30,7 +30,7 @@ var (
 	// rangeToSunday matches a range of weekdays that ends on Sunday, such as FRI-SUN or 1-7/2. Its groups are the
 	// first day, the last day and the optional step.
 	rangeToSunday = regexp.MustCompile(`^(\w+)-(7|SUN)(?:/(\d+))?$`)
-	// weekdays has the spellings of the days. A spelling's index modulo 8 is the day's number.
+	// weekdays lists the spellings of the days. A spelling's index modulo 8 is the day's number.
 	weekdays = []string{"0", "1", "2", "3", "4", "5", "6", "7", "SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"}
 )
 
@@ -144,7 +144,8 @@ func (t *Ticks) wallClock(at time.Time) time.Time {
 	return at.UTC().Add(time.Duration(offset) * time.Second)
 }
 
-// firstTimeAt returns the first moment at which the zone's clocks show wall, or a later time.
+// firstTimeAt returns the first moment at which the zone's clocks show wall. If the clocks skip wall, it returns the
+// moment at which they jump.
 func (t *Ticks) firstTimeAt(wall time.Time) time.Time {
 	// Start a day early, which is more than any zone's offset, and try each period with a fixed offset in turn.
 	from := wall.Add(-24 * time.Hour)
