@@ -123,6 +123,9 @@ func Rehearse[R any](ctx context.Context, s *Session, command engine.Command[R])
 	if _, err := s.Authorize(ctx, command.Needs()); err != nil {
 		return none, err
 	}
+	if err := engine.Permit(s.Caller(), command); err != nil { // each step of a transaction needs its own scope
+		return none, err
+	}
 	request, err := newRequest(s, command)
 	if err != nil {
 		return none, err
