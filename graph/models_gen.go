@@ -63,7 +63,8 @@ type AccountSession struct {
 	Current bool `json:"current"`
 }
 
-// A change of an account. Fields that are left out keep their current values. An account may change only its own name.
+// A change of an account. Fields that are left out keep their current values. An account that updates itself may change
+// only the name.
 type AccountUpdate struct {
 	// The new display name. The empty string removes the name.
 	Name *string `json:"name,omitempty"`
@@ -91,7 +92,8 @@ type APIKey struct {
 	ID string `json:"id"`
 	// A label that says what the key is for.
 	Name string `json:"name"`
-	// The scopes that the key was granted. An account's key can use them only as far as the account itself holds them.
+	// The scopes that the key was granted. If the key belongs to an account, a scope works only while the account holds it
+	// too.
 	Scopes []string `json:"scopes"`
 	// The tenant of the key's account or client.
 	Tenant *string `json:"tenant,omitempty"`
@@ -228,7 +230,7 @@ type ConsumerGroupInput struct {
 	Where *where.Input `json:"where,omitempty"`
 	// The number of partitions, up to 256. This is how many members can work at once.
 	Partitions int32 `json:"partitions"`
-	// How long a member may neither poll nor checkpoint before its partitions go to the other members.
+	// If a member neither polls nor checkpoints for this long, its partitions go to the other members.
 	Timeout time.Duration `json:"timeout"`
 	// If true, the existing records are delivered first, as SNAPSHOT changes.
 	Bootstrap bool `json:"bootstrap"`
@@ -311,7 +313,7 @@ type EventField struct {
 	Types []EventFieldType `json:"types"`
 }
 
-// The events that have the same values in the grouping fields.
+// One group of events, which all have the same values in the grouping fields.
 type EventGroup struct {
 	// The group's value in each grouping field, or null where its events lack the field.
 	Keys []json.RawMessage `json:"keys"`
@@ -355,8 +357,8 @@ type EventTableInput struct {
 	Name string `json:"name"`
 	// How long after its timestamp an event is kept. Null keeps events forever, which is the default.
 	TTL graphql.Omittable[*time.Duration] `json:"ttl,omitempty"`
-	// Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list means no
-	// text.
+	// Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list turns search
+	// off.
 	SearchFields graphql.Omittable[[]string] `json:"searchFields,omitempty"`
 }
 
@@ -371,7 +373,7 @@ type EventTableRepresentation struct {
 type EventTrend struct {
 	// The value that the events share.
 	Value json.RawMessage `json:"value"`
-	// The counts over time. Every value has the same buckets.
+	// The counts over time. All trends in one result cover the same buckets of time.
 	Buckets []*TimeCount `json:"buckets"`
 }
 
@@ -470,7 +472,7 @@ type ImportedTag struct {
 	Config json.RawMessage `json:"config,omitempty"`
 	// The tag's priority, which Ansible calls ansible_group_priority.
 	Priority *int32 `json:"priority,omitempty"`
-	// The tags that this tag holds, which are in the same namespace. Tags that do not exist are created.
+	// The tags that this tag holds. They must be in its namespace. Tags that do not exist are created.
 	Children []string `json:"children,omitempty"`
 }
 
@@ -504,7 +506,7 @@ type NackStep struct {
 type PatchHostStep struct {
 	// The host's name.
 	Name string `json:"name"`
-	// The path in the config to set or remove.
+	// The path to change, with its new value or `remove: true`.
 	Patch *ConfigPatch `json:"patch"`
 	// If set, the write fails with CONFLICT unless the host is at this version.
 	IfVersion *int64 `json:"ifVersion,omitempty"`
@@ -591,8 +593,8 @@ type Revision struct {
 	Op feed.Op `json:"op"`
 	// The name of the host or tag after the change.
 	Name string `json:"name"`
-	// For a host, its direct tags, with those outside the namespace `tags` written NAMESPACE/NAME. For a tag, the tags
-	// that it holds.
+	// In a host's revision, the host's direct tags. A tag outside the namespace `tags` is written NAMESPACE/NAME. In a tag's
+	// revision, the tag's children.
 	Tags []string `json:"tags"`
 	// A tag's priority. Null for a host.
 	Priority *int32 `json:"priority,omitempty"`
@@ -651,7 +653,8 @@ type TagInput struct {
 	Name string `json:"name"`
 	// Replaces the tag's config with this JSON object, of at most 256 KiB.
 	Config json.RawMessage `json:"config,omitempty"`
-	// Decides between tags at the same depth: the config of the higher priority wins. By default 1, as in Ansible.
+	// If two of a host's tags are at the same depth and set the same config key, the tag with the higher priority wins. By
+	// default 1, as in Ansible.
 	Priority *int32 `json:"priority,omitempty"`
 	// Replaces the tags that this tag holds. Tags that do not exist are created. A cycle is refused.
 	Children []string `json:"children,omitempty"`
@@ -733,15 +736,16 @@ type TransactionStep struct {
 	Vote *VoteInput `json:"vote,omitempty"`
 	// Adds items to the queue.
 	Enqueue *queue.Enqueue `json:"enqueue,omitempty"`
-	// Acknowledges leased items by their receipts, which deletes them. Fails with CONFLICT if a receipt is stale or has
-	// been used.
+	// Acknowledges and deletes the items that these receipts are for. Fails with CONFLICT if a receipt has been used, or if
+	// its item is gone or has been delivered again.
 	Ack []string `json:"ack,omitempty"`
-	// Gives leased items back. Fails with CONFLICT if a receipt is stale or has been used.
+	// Gives leased items back. Fails with CONFLICT if a receipt has been used, or if its item is gone, is dead or has been
+	// delivered again.
 	Nack *NackStep `json:"nack,omitempty"`
 	// Deletes the queue item with this id, if it exists.
 	DeleteQueueItem *string `json:"deleteQueueItem,omitempty"`
-	// Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt is stale
-	// or has been used.
+	// Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt has been
+	// used, or if one of its partitions has moved to another member.
 	Checkpoint *string `json:"checkpoint,omitempty"`
 }
 
@@ -772,7 +776,7 @@ const (
 	EventFieldTypeBoolean EventFieldType = "BOOLEAN"
 	// An object. Each of its keys is listed as a separate field.
 	EventFieldTypeObject EventFieldType = "OBJECT"
-	// A list. The types of its elements are listed for the same field.
+	// A list. The field's `types` also include the types of the list's elements.
 	EventFieldTypeList EventFieldType = "LIST"
 )
 

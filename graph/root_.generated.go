@@ -233,8 +233,8 @@ var sources = []*ast.Source{
 	{Name: "../schema/accounts.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
 """
-Whether an account can be used. Every status but ACTIVE ends the account's sessions, and stops its sign-ins and API
-keys from working.
+Whether an account can be used. Any status other than ACTIVE ends the account's sessions, prevents new sign-ins, and
+disables the account's API keys.
 """
 enum AccountStatus {
   "The account can be used."
@@ -249,7 +249,10 @@ enum AccountStatus {
   DEACTIVATED
 }
 
-"A user of a tenant. A field is null if the template of the caller's client hides it (see TenantClient.template)."
+"""
+A user of a tenant. If the caller belongs to a client (an application of the tenant), a field that the client may not
+see is null. See TenantClient.template.
+"""
 type Account @key(fields: "id") {
   "The account's id, which is unique across all tenants."
   id: ID!
@@ -267,7 +270,7 @@ type Account @key(fields: "id") {
   name: String
   "A JSON object for the tenant's own use. The account itself cannot change it."
   attributes: JSON
-  "The account's e-mail addresses and phone numbers that the caller may see."
+  "The account's e-mail addresses and phone numbers. Any that the caller may not see are left out."
   contacts: [AccountContact!]!
   "The last 20 addresses that were replaced or removed, newest first."
   formerContacts: [AccountContact!]!
@@ -305,7 +308,10 @@ type AccountContact {
   slot: ContactSlot!
   "An e-mail address in lower case, or a phone number in E.164 format."
   address: String!
-  "Whether a one-time code or the tenant's staff have confirmed that the address belongs to the account's owner."
+  """
+  Whether the address is known to belong to the account's owner. A one-time code can confirm that, and so can a caller
+  with the scope accounts:write.
+  """
   verified: Boolean!
   "When the address was added."
   since: Time!
@@ -385,7 +391,10 @@ input AccountInput {
   identities: [AccountIdentityInput!]
 }
 
-"A change of an account. Fields that are left out keep their current values. An account may change only its own name."
+"""
+A change of an account. Fields that are left out keep their current values. An account that updates itself may change
+only the name.
+"""
 input AccountUpdate {
   "The new display name. The empty string removes the name."
   name: String
@@ -398,7 +407,7 @@ input AccountUpdate {
 }
 
 """
-The address to put in one of an account's slots. If the account already has the address in its other slot, the two
+The address to put in one of an account's slots. If the address is already in another of the account's slots, the two
 slots swap their addresses.
 """
 input ContactInput {
@@ -406,11 +415,11 @@ input ContactInput {
   slot: ContactSlot!
   "The e-mail address or phone number. Null empties the slot."
   address: String
-  "Lets the tenant's staff state whether the address belongs to the account's owner."
+  "Marks the address as verified or unverified, without a one-time code. This needs the scope accounts:write."
   verified: Boolean
   """
-  The requestToken of a one-time code that was sent to the address and verified. It is required when an account adds a
-  new address to itself.
+  Proof that the user owns the address: the requestToken from sendCode, after verifyCode has succeeded. It is required
+  when an account adds a new address to itself.
   """
   requestToken: String
   """
@@ -468,7 +477,10 @@ input AccountImportInput {
   tenant: String! = "default"
   "The accounts to create, at most 10,000."
   accounts: [ImportedAccount!]!
-  "If true, an entry whose first address already belongs to an account is skipped. Otherwise that entry is a problem."
+  """
+  What to do with an entry whose first address already belongs to an account. If true, the entry is skipped. If false,
+  it is reported as a problem.
+  """
   skipExisting: Boolean! = false
   "If true, only reports what would happen, and changes nothing."
   dryRun: Boolean! = false
@@ -521,7 +533,7 @@ type AccountChangeBatch {
 }
 
 extend type Query {
-  "Returns an account by its id. Null if no tenant that the caller may read has such an account."
+  "Returns an account by its id. Null if there is no such account, or if the caller may not read its tenant's accounts."
   account(
     "The account's id."
     id: ID!
@@ -533,14 +545,14 @@ extend type Query {
     "The ids of the accounts, at most 10,000."
     ids: [ID!]!
   ): [Account]!
-  "Returns the account that has an e-mail address or phone number, or null."
+  "Returns the account with the given e-mail address or phone number, or null."
   accountByLogin(
     "The name of the tenant."
     tenant: String! = "default"
     "A primary or secondary address. Graft normalizes it, so case and formatting do not matter."
     login: String!
   ): Account
-  "Returns the account that a social identity is linked to, or null."
+  "Returns the account with the given social sign-in identity, or null."
   accountByIdentity(
     "The name of the tenant."
     tenant: String! = "default"
@@ -566,19 +578,19 @@ extend type Mutation {
   identities.
   """
   createAccount(
-    "The account."
+    "The new account's addresses, password and other details."
     input: AccountInput!
   ): Account!
   "Creates accounts with the ids and password hashes that they had in another system."
   importAccounts(
-    "The accounts."
+    "The accounts to create, their tenant, and the options of the import."
     input: AccountImportInput!
   ): AccountImportResult!
   "Changes an account's name, attributes or scopes."
   updateAccount(
     "The account's id. By default the caller's own account."
     id: ID
-    "The change."
+    "The fields to change, with their new values."
     input: AccountUpdate!
   ): Account!
   """
@@ -599,14 +611,14 @@ extend type Mutation {
   setContact(
     "The account's id. By default the caller's own account."
     id: ID
-    "The change."
+    "The slot to change, its new address, and any proof that the change needs."
     input: ContactInput!
   ): Account!
   "Adds a profile to an account, or changes one."
   putProfile(
     "The account's id. By default the caller's own account."
     id: ID
-    "The profile."
+    "The profile's id, name and attributes. A new id adds a profile."
     input: ProfileInput!
   ): Account!
   "Removes a profile from an account. Does nothing if the account has no such profile."
@@ -665,8 +677,8 @@ type FqlResult {
 }
 
 """
-A function that computes one figure for a group of events. All but COUNT and DISTINCT_COUNT use the numbers at a path,
-and ignore other values.
+A function that computes one figure for a group of events. Every function except COUNT and DISTINCT_COUNT works on the
+numbers in one field, and ignores values that are not numbers.
 """
 enum AggregateFunction {
   "The number of events. With a path, the number of events that have a value there."
@@ -709,7 +721,7 @@ input GroupSort {
   descending: Boolean! = false
 }
 
-"The events that have the same values in the grouping fields."
+"One group of events, which all have the same values in the grouping fields."
 type EventGroup {
   "The group's value in each grouping field, or null where its events lack the field."
   keys: [JSON]!
@@ -717,7 +729,7 @@ type EventGroup {
   values: [JSON]!
 }
 
-"The length of a bucket of time."
+"The length of each interval (bucket) in a series over time."
 enum Period {
   "A second."
   SECOND
@@ -757,7 +769,7 @@ type TimeCount {
 type EventTrend {
   "The value that the events share."
   value: JSON!
-  "The counts over time. Every value has the same buckets."
+  "The counts over time. All trends in one result cover the same buckets of time."
   buckets: [TimeCount!]!
 }
 
@@ -811,7 +823,7 @@ type EventAnalytics {
     "The path of the field in the events' data."
     path: String!
   ): Long!
-  "Lists the different combinations of values that some fields have, sorted."
+  "Lists each different combination of values in the given fields, in sorted order."
   distinct(
     "The paths of up to 10 fields."
     paths: [String!]!
@@ -819,8 +831,8 @@ type EventAnalytics {
     limit: Int
   ): [[JSON]!]!
   """
-  Groups the events, and computes figures for each group. If a grouping field holds a list, the event is in the group
-  of each element.
+  Groups the events, and computes figures for each group. If a grouping field holds a list, the event is counted in one
+  group for each element of the list.
   """
   groups(
     "The paths of up to 10 fields to group by."
@@ -942,11 +954,14 @@ type RefreshClaim {
 
 "The HTTP server that a bucket loads its values from."
 type CacheOrigin {
-  "The server's host. The origin's other settings cannot be read back."
+  "The host in the origin's URL. The full URL and the Authorization header cannot be read back."
   host: String!
   "The number of requests to the origin that have failed in a row."
   failures: Int!
-  "When the next request may be sent, while the origin's circuit breaker is open. Otherwise null."
+  """
+  After repeated failures, a circuit breaker stops requests to the origin until this time. Null if the breaker is
+  closed.
+  """
   openUntil: Time
 }
 
@@ -968,7 +983,7 @@ type CacheBucket {
   staleAfter: Duration
   "How long an entry lives, unless the entry sets its own ttl."
   ttl: Duration
-  "How long a refresh claim lasts, which is also how long the bucket's origin may take to answer."
+  "How long a claim from claimCacheRefresh lasts. The bucket's origin must also answer within this time."
   refreshTimeout: Duration!
   "The server that the bucket loads its values from. Null if there is none."
   origin: CacheOrigin
@@ -1030,9 +1045,9 @@ extend type Query {
 }
 
 extend type Mutation {
-  "Writes a cache entry. Use ifVersion or ifExists to only add, only replace, or compare and set."
+  "Writes a cache entry. To make the write conditional, set ifVersion or ifExists."
   putCacheEntry(
-    "The entry."
+    "The key and value to write, with any lifetimes and conditions."
     input: CacheEntryInput!
   ): CacheEntry!
   "Deletes the entry. Returns false if there was no such entry."
@@ -1051,7 +1066,7 @@ extend type Mutation {
     "The text that the keys start with. The empty string deletes every entry of the bucket."
     prefix: String!
   ): Long!
-  "Adds to the integer in an entry, and returns the result. A missing entry counts from 0."
+  "Adds to the integer in an entry, and returns the result. A missing entry is created, as if its value had been 0."
   incrementCacheEntry(
     "The name of the bucket."
     bucket: String! = "default"
@@ -1063,22 +1078,26 @@ extend type Mutation {
     ttl: Duration
   ): Long!
   """
-  Restarts an entry's ttl and staleAfter, and keeps its version. If both are left out, the bucket's settings are used.
-  Returns false if there is no such entry.
+  Changes when an entry expires or becomes stale. The entry keeps its value and version. If you give neither ttl nor
+  staleAfter, each is taken from the bucket, and one that the bucket does not set stays unchanged. Returns false if
+  there is no such entry.
   """
   touchCacheEntry(
     "The name of the bucket."
     bucket: String! = "default"
     "The entry's key."
     key: String!
-    "How long from now the entry lives. If only staleAfter is given, the time of expiry stays as it is."
+    "The entry expires this long from now. If you give staleAfter without ttl, the time of expiry does not change."
     ttl: Duration
-    "How long from now the entry is fresh. If only ttl is given, the entry becomes stale when it would have before."
+    """
+    The entry becomes stale this long from now. If you give ttl without staleAfter, the time at which it becomes stale
+    does not change.
+    """
     staleAfter: Duration
   ): Boolean!
   """
-  Marks an entry as stale, so that its next read starts a refresh. The old value is served until then. Returns false
-  if there is no such entry.
+  Marks an entry as stale, so that its next read starts a refresh. The old value is served until it is replaced. Returns
+  false if there is no such entry.
   """
   markCacheEntryStale(
     "The name of the bucket."
@@ -1101,7 +1120,7 @@ extend type Mutation {
 
   "Creates or changes a bucket."
   putCacheBucket(
-    "The bucket."
+    "The bucket's name, and the settings to give it."
     input: CacheBucketInput!
   ): CacheBucket!
   "Sets the HTTP server that a bucket loads its values from."
@@ -1170,7 +1189,7 @@ extend type Query {
   cluster: ClusterStatus!
 }
 
-"The hash of one member's state, or the reason why there is none."
+"The hash of one member's data, or the reason why the member gave no hash."
 type MemberHash {
   "The member's id."
   id: ID!
@@ -1225,8 +1244,8 @@ extend type Mutation {
   verifyCluster: ClusterVerification!
   """
   Confirms that the clock of the leader's machine is right. If the leader has been ignoring a jump of that clock, the
-  cluster's time now follows the jump, and everything that has expired by the new time is deleted. If the cluster's
-  time is ahead, it is set back. Returns how far the time was moved.
+  cluster's time now follows the jump, and everything that has expired by the new time is deleted. If the cluster's time
+  is ahead, it is set back. Returns how far the time was set back, or 0s if it was not.
   """
   confirmClusterTime: Duration! @added
   "Shrinks the answering node's files, which returns their unused space to the disk."
@@ -1248,7 +1267,7 @@ enum MessageMedium {
   SMS
 }
 
-"A tenant's way to send e-mail or text messages. Its other settings cannot be read back."
+"The mail server or webhook through which a tenant sends messages. Only the settings below can be read back."
 type MessageChannel {
   "The kind of message that the channel sends."
   medium: MessageMedium!
@@ -1310,7 +1329,7 @@ type CodeUseCase {
   newCodeOnResend: Boolean!
   "How many attempts a user has to enter a code."
   maxAttempts: Int!
-  "The most messages that one address is sent in an hour, including resends."
+  "The most messages to send to one address in an hour, including resends."
   maxSendsPerHour: Int!
   """
   Whether anyone may send these codes, even without a token. If false, the caller needs a client's API key or the
@@ -1339,7 +1358,7 @@ input CodeUseCaseInput {
   newCodeOnResend: Boolean
   "How many attempts a user has to enter a code, from 1 to 20. By default 5."
   maxAttempts: Int
-  "The most messages that one address is sent in an hour, from 1 to 1,000. By default 5."
+  "The most messages to send to one address in an hour, from 1 to 1,000. By default 5."
   maxSendsPerHour: Int
   "Whether anyone may send these codes, even without a token. By default false."
   public: Boolean
@@ -1370,7 +1389,7 @@ type CodeRequest {
   verified: Boolean!
   "How many more attempts the user has to enter the code."
   attemptsLeft: Int!
-  "When the code expires. After verification, when the token stops being valid as proof."
+  "When the code expires. Once the code is verified, this is instead when requestToken stops being valid as proof."
   expiresAt: Time!
   "The delivery status of the message."
   delivery: MessageDelivery!
@@ -1401,7 +1420,7 @@ extend type Mutation {
   ): Tenant!
   "Creates or changes a use case, which holds the rules for one kind of one-time code."
   putCodeUseCase(
-    "The use case."
+    "The use case's name, and the settings to give it."
     input: CodeUseCaseInput!
   ): CodeUseCase!
   "Deletes the use case. Returns false if there was no such use case."
@@ -1412,7 +1431,10 @@ extend type Mutation {
     name: String!
   ): Boolean!
 
-  "Sends a new one-time code. Fails with NOT_FOUND if the tenant has no channel for the use case's medium."
+  """
+  Sends a new one-time code. Fails with NOT_FOUND if the tenant has not set up the channel (e-mail or SMS) that the use
+  case needs.
+  """
   sendCode(
     "The name of the tenant."
     tenant: String! = "default"
@@ -1493,14 +1515,14 @@ input Filter @oneOf {
   any: [Filter!]
   "Selects exactly the records that do not match this filter."
   not: Filter
-  "Selects the records for which this comparison holds."
+  "Selects the records for which this comparison is true."
   compare: Comparison
   "A condition as text, in the syntax of an FQL ` + "`" + `where` + "`" + ` clause."
   expr: String
 }
 
 """
-Compares one field of a record with a value. If the field holds a list, the comparison holds if it holds for any
+Compares one field of a record with a value. If the field is a list, the comparison is true when it is true for any
 element.
 """
 input Comparison {
@@ -1552,7 +1574,10 @@ type ConsumerLag {
   atLeast: Boolean!
   "The age in seconds of the oldest unprocessed change, or 0 if there is none."
   seconds: Float!
-  "True while a bootstrap has more existing records to deliver. Those records are not counted in ` + "`" + `changes` + "`" + `."
+  """
+  True while the consumer is still being sent the records that existed already (a bootstrap). Those records are not
+  counted in ` + "`" + `changes` + "`" + `.
+  """
   bootstrapping: Boolean!
   "True if the feed has already dropped changes that come after the checkpoint."
   expired: Boolean!
@@ -1576,7 +1601,7 @@ type ConsumerGroup {
   keyPrefix: String!
   "The filter that a record must match before or after a change. Null if there is no filter."
   where: JSON
-  "How long a member may neither poll nor checkpoint before its partitions go to the other members."
+  "If a member neither polls nor checkpoints for this long, its partitions go to the other members."
   timeout: Duration!
   "The names of the members, in the order in which they joined."
   members: [String!]!
@@ -1598,7 +1623,7 @@ input ConsumerGroupInput {
   where: Filter
   "The number of partitions, up to 256. This is how many members can work at once."
   partitions: Int! = 16
-  "How long a member may neither poll nor checkpoint before its partitions go to the other members."
+  "If a member neither polls nor checkpoints for this long, its partitions go to the other members."
   timeout: Duration! = "30s"
   "If true, the existing records are delivered first, as SNAPSHOT changes."
   bootstrap: Boolean! = false
@@ -1636,7 +1661,7 @@ enum SinkTrigger {
   LEFT
 }
 
-"Maps one field of a record to a field of what a sink delivers."
+"One field for a sink to deliver: where its value comes from, and where it goes in the delivery."
 type SinkField {
   "The source: a path in the record, or one of ` + "`" + `_key` + "`" + `, ` + "`" + `_at` + "`" + `, ` + "`" + `_author` + "`" + ` and ` + "`" + `_record` + "`" + `."
   from: String!
@@ -1644,7 +1669,7 @@ type SinkField {
   to: String
 }
 
-"Maps one field of a record to a field of what a sink delivers."
+"One field for a sink to deliver: where its value comes from, and where it goes in the delivery."
 input SinkFieldInput {
   "The source: a path in the record, or one of ` + "`" + `_key` + "`" + `, ` + "`" + `_at` + "`" + `, ` + "`" + `_author` + "`" + ` and ` + "`" + `_record` + "`" + `."
   from: String!
@@ -1699,8 +1724,8 @@ input SinkInput {
   "The most changes in one delivery, up to 1,000."
   batchSize: Int! = 100
   """
-  If true, the sink first delivers the existing records. It does so again if it falls so far behind that the feed has
-  dropped changes that it needs.
+  If true, the sink first delivers the existing records. It delivers them again if the feed drops changes before the
+  sink has read them.
   """
   bootstrap: Boolean! = false
   "Starts with the changes after this cursor. With neither ` + "`" + `after` + "`" + ` nor ` + "`" + `bootstrap` + "`" + `, the sink starts from now."
@@ -1709,7 +1734,7 @@ input SinkInput {
   to: SinkTargetInput!
 }
 
-"A selection of the change feed that the cluster itself delivers to a webhook, a queue topic or a PostgreSQL table."
+"A consumer that Graft runs itself. It delivers selected changes to a webhook, a queue topic or a PostgreSQL table."
 type Sink {
   "The sink's name."
   name: String!
@@ -1729,7 +1754,7 @@ type Sink {
   mapping: [SinkField!]!
   "The most changes in one delivery."
   batchSize: Int!
-  "Whether the sink starts over with the existing records if the feed has dropped changes that it needs."
+  "If true, the sink starts over with the existing records when the feed drops changes before the sink has read them."
   bootstrap: Boolean!
   "Whether an admin has paused the sink."
   paused: Boolean!
@@ -1756,11 +1781,11 @@ extend type Query {
 
 extend type Mutation {
   """
-  Creates a consumer group. If the group exists with the same selection and number of partitions, only its timeout is
-  updated.
+  Creates a consumer group. If the group exists, only its timeout is updated, and the call fails with CONFLICT if kinds,
+  keyPrefix, where or partitions differ.
   """
   putConsumerGroup(
-    "The group."
+    "The group's name, which changes it gets, and where in the feed it starts."
     input: ConsumerGroupInput!
   ): ConsumerGroup!
   "Moves all checkpoints of a consumer group: to the cursor ` + "`" + `after` + "`" + `, to the start of a bootstrap, or by default to now."
@@ -1778,8 +1803,8 @@ extend type Mutation {
     name: String!
   ): Boolean!
   """
-  Joins a consumer group, or renews the membership. Returns the changes that follow the checkpoints of the member's
-  partitions.
+  Joins a consumer group, or renews the membership. Returns the next unprocessed changes in the partitions that are
+  assigned to the member.
   """
   pollChanges(
     "The name of the group."
@@ -1812,7 +1837,7 @@ extend type Mutation {
 
   "Creates a sink, or replaces its settings."
   putSink(
-    "The sink."
+    "The sink's name, which changes it delivers, and its destination."
     input: SinkInput!
   ): Sink!
   "Stops a sink's deliveries. The sink keeps its checkpoint."
@@ -1859,7 +1884,7 @@ enum EventWidgetKind {
   TABLE
 }
 
-"One chart or table on a dashboard, which shows the recent events of an event table."
+"One chart or table on a dashboard. It shows the recent events of one event table."
 type EventWidget {
   "How the widget shows its events."
   kind: EventWidgetKind!
@@ -1895,7 +1920,9 @@ input EventWidgetInput {
   columns: [String!]! = []
 }
 
-"A page of widgets in the web console. A dashboard stores no events: each viewer reads them with their own permissions."
+"""
+A page of widgets in the web console. A dashboard stores no events: each viewer sees only the events that they may read.
+"""
 type EventDashboard {
   "The dashboard's name, which is part of its URL."
   name: String!
@@ -1939,7 +1966,7 @@ extend type Query {
 extend type Mutation {
   "Creates a dashboard, or replaces an existing dashboard completely."
   putEventDashboard(
-    "The dashboard."
+    "The dashboard's name, its title and all its widgets."
     input: EventDashboardInput!
   ): EventDashboard!
   "Deletes a dashboard. Returns false if there was no such dashboard."
@@ -1961,7 +1988,10 @@ type EventTable @key(fields: "name") {
   searchFields: [String!]
   "The fields that the table's events have, sorted by path. Only the first 10,000 that are found are listed."
   fields: [EventField!]!
-  "The number of stored events. It includes expired events that share a storage block with newer ones."
+  """
+  The number of stored events. Events are stored in blocks, and an expired event is counted until its whole block has
+  expired.
+  """
   storedEvents: Long!
   "The number of bytes that the stored events take."
   storedBytes: Long!
@@ -1974,8 +2004,8 @@ input EventTableInput {
   "How long after its timestamp an event is kept. Null keeps events forever, which is the default."
   ttl: Duration
   """
-  Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list means no
-  text.
+  Up to 100 paths for a text search to look at. Null means all text, which is the default. An empty list turns search
+  off.
   """
   searchFields: [String!]
 }
@@ -1992,7 +2022,7 @@ enum EventFieldType {
   BOOLEAN
   "An object. Each of its keys is listed as a separate field."
   OBJECT
-  "A list. The types of its elements are listed for the same field."
+  "A list. The field's ` + "`" + `types` + "`" + ` also include the types of the list's elements."
   LIST
 }
 
@@ -2039,8 +2069,8 @@ type IngestResult {
   "The number of events that were new, and were stored."
   stored: Int!
   """
-  The number of events that were sent before with the same id and timestamp. For an event that is sent without a
-  timestamp, the same id is enough.
+  The number of events that were skipped because the table already has an event with the same id and timestamp. For an
+  event that is sent without a timestamp, the same id is enough.
   """
   duplicates: Int!
   "The number of events that were not stored because they were already older than the table's ttl."
@@ -2125,7 +2155,7 @@ extend type Query {
 extend type Mutation {
   "Creates or changes an event table."
   putEventTable(
-    "The table."
+    "The table's name, and the settings to give it."
     input: EventTableInput!
   ): EventTable!
   "Deletes an event table with all its events. Returns false if there was no such table."
@@ -2135,7 +2165,7 @@ extend type Mutation {
   ): Boolean!
   "Stores a batch of events, whose timestamps may be in any order. The next query sees the events."
   ingestEvents(
-    "The events."
+    "The events to store, and the table to store them in."
     input: IngestInput!
   ): IngestResult!
 }
@@ -2188,15 +2218,15 @@ enum ChangeOp {
   EXPIRED
   "The record was removed to make space for others."
   EVICTED
-  "The record did not change. A bootstrap reports each existing record in this way."
+  "The record did not change. A consumer that asks for a bootstrap first gets each existing record with this op."
   SNAPSHOT
 }
 
 "One change of one record."
 type Change {
   """
-  The change's id. It is the same on every node, and later ids sort later as strings. The records of a bootstrap may
-  share an id.
+  The change's id. It is the same on every node, and later ids sort later as strings. Several SNAPSHOT changes may share
+  one id.
   """
   id: ID!
   "The kind of record that changed."
@@ -2280,8 +2310,8 @@ extend type Query {
     "Selects only the changes of records that match this filter before or after the change."
     where: Filter
     """
-    If true, the existing records come first, as SNAPSHOT changes. They are skipped if ` + "`" + `after` + "`" + ` is given and the feed
-    can still resume from there.
+    If true, the existing records come first, as SNAPSHOT changes. This has no effect if ` + "`" + `after` + "`" + ` is a cursor that the
+    feed can still resume from.
     """
     bootstrap: Boolean! = false
     "How many changes to return, up to 10,000. A commit is never split, so the result may have more."
@@ -2312,15 +2342,15 @@ extend type Subscription {
     "Selects only the changes of these kinds of record. By default all kinds."
     kinds: [ChangeKind!]
     """
-    Selects only the changes of records whose key starts with this text. A rename is selected if the old key or the
-    new key does.
+    Selects only the changes of records whose key starts with this text. For a rename, either the old key or the new key
+    may match.
     """
     keyPrefix: String
     "Selects only the changes of records that match this filter before or after the change."
     where: Filter
     """
-    If true, the existing records come first, as SNAPSHOT changes. They are skipped if ` + "`" + `after` + "`" + ` is given and the feed
-    can still resume from there.
+    If true, the existing records come first, as SNAPSHOT changes. This has no effect if ` + "`" + `after` + "`" + ` is a cursor that the
+    feed can still resume from.
     """
     bootstrap: Boolean! = false
   ): ChangeBatch!
@@ -2336,7 +2366,10 @@ type Host @key(fields: "id") @key(fields: "name") {
   name: String!
   "The host's own config, as a JSON object."
   config: JSON!
-  "The config of the host's tags, merged in Ansible's order of precedence, and overridden by the host's own config."
+  """
+  The host's own config, merged with the configs that it inherits from its tags. The host's own values win, and the tags
+  follow Ansible's order of precedence.
+  """
   effectiveConfig: JSON!
   "Where each top-level key of effectiveConfig comes from, sorted by key."
   configSources: [ConfigSource!]!
@@ -2389,8 +2422,8 @@ type Revision {
   "The name of the host or tag after the change."
   name: String!
   """
-  For a host, its direct tags, with those outside the namespace ` + "`" + `tags` + "`" + ` written NAMESPACE/NAME. For a tag, the tags
-  that it holds.
+  In a host's revision, the host's direct tags. A tag outside the namespace ` + "`" + `tags` + "`" + ` is written NAMESPACE/NAME. In a tag's
+  revision, the tag's children.
   """
   tags: [String!]!
   "A tag's priority. Null for a host."
@@ -2483,8 +2516,8 @@ type HostChangeBatch {
 }
 
 """
-The reads. A read sees every write that was acknowledged before it (it is linearizable), unless the request has the
-header ` + "`" + `Graft-Consistency: local` + "`" + `.
+The fields that read data. A read sees every write that was acknowledged before it (it is linearizable), unless the
+request has the header ` + "`" + `Graft-Consistency: local` + "`" + `.
 """
 type Query {
   "Returns a host by its name, or null if there is no such host."
@@ -2505,7 +2538,7 @@ type Query {
   ): HostConnection!
   "Returns the history of a host, newest first, even if the host was deleted. Give either ` + "`" + `name` + "`" + ` or ` + "`" + `id` + "`" + `."
   hostRevisions(
-    "The host's name. If no host has it now, the host that was last deleted under this name is meant."
+    "The host's name. If no current host has this name, the most recently deleted host of that name is used."
     name: String
     "The host's id."
     id: ID
@@ -2530,18 +2563,18 @@ type Query {
   ): [DeletedHost!]!
 }
 
-"The writes. Each field is a separate commit. If a field fails, the fields after it do not run."
+"The fields that write data. Each field is a separate commit. If a field fails, the fields after it do not run."
 type Mutation {
   "Creates or changes a host. If the input changes nothing, no revision is added."
   putHost(
-    "The host's name."
+    "The host's name, and the config or tags to give it."
     input: HostInput!
   ): Host!
   "Changes one path in a host's config."
   patchHost(
     "The host's name."
     name: String!
-    "The path in the config to set or remove."
+    "The path to change, with its new value or ` + "`" + `remove: true` + "`" + `."
     patch: ConfigPatch!
     "If set, the write fails with CONFLICT unless the host is at this version."
     ifVersion: Long
@@ -2565,7 +2598,10 @@ type Mutation {
     name: String!
     "The version to return to."
     version: Long!
-    "If set, the write fails with CONFLICT unless the host is at this version. 0 means that the host must be deleted."
+    """
+    If set, the write fails with CONFLICT unless the host is at this version. Pass 0 to succeed only if the host is
+    currently deleted.
+    """
     ifVersion: Long
     "The reason for the change, which is stored in the revision."
     message: String
@@ -2599,8 +2635,8 @@ enum HostImportMode {
   "Sets the given config keys and adds the given tags. All other keys and tags are kept."
   UPDATE
   """
-  Replaces the record's config. Also replaces its tags in the namespace ` + "`" + `tags` + "`" + `, and in every other namespace that its
-  entry mentions.
+  Replaces the config of the host or tag. Also replaces a host's tags in the namespace ` + "`" + `tags` + "`" + `, and in any other
+  namespace from which the host's entry names a tag.
   """
   REPLACE
   "Leaves the existing host or tag as it is."
@@ -2630,7 +2666,7 @@ input ImportedTag {
   config: JSON
   "The tag's priority, which Ansible calls ansible_group_priority."
   priority: Int
-  "The tags that this tag holds, which are in the same namespace. Tags that do not exist are created."
+  "The tags that this tag holds. They must be in its namespace. Tags that do not exist are created."
   children: [String!]
 }
 
@@ -2681,7 +2717,7 @@ type HostImportResult {
 extend type Mutation {
   "Creates or changes many hosts and tags in one commit. Either all of them are imported, or none."
   importHosts(
-    "The inventory."
+    "The hosts and tags to import, and the options of the import."
     input: HostImportInput!
   ): HostImportResult!
 }
@@ -2726,7 +2762,10 @@ type ApiKey {
   id: ID!
   "A label that says what the key is for."
   name: String!
-  "The scopes that the key was granted. An account's key can use them only as far as the account itself holds them."
+  """
+  The scopes that the key was granted. If the key belongs to an account, a scope works only while the account holds it
+  too.
+  """
   scopes: [String!]!
   "The tenant of the key's account or client."
   tenant: String
@@ -2787,7 +2826,7 @@ extend type Query {
 extend type Mutation {
   "Creates an API key. The caller must be an account, or have the scope accounts:write."
   createApiKey(
-    "The entry's key."
+    "The new key's label, scopes and restrictions."
     input: ApiKeyInput!
   ): IssuedApiKey!
   "Revokes an API key. Returns false if the key does not exist, or if the caller may not revoke it."
@@ -2798,8 +2837,8 @@ extend type Mutation {
   "Replaces the root token, and returns the new one."
   rotateRootToken(
     """
-    The new token, of at least 32 characters. By default Graft generates one. If you give your own, a lost response
-    cannot lock you out.
+    The new token, of at least 32 characters. By default Graft generates one. If you give your own, you know the new
+    token even if the response is lost.
     """
     token: String
   ): String!
@@ -2822,7 +2861,10 @@ enum QueueItemState {
   BLOCKED
   "A consumer is working on the item."
   LEASED
-  "The item is a dead letter: it has used up its attempts, and stays until it is redriven or deleted."
+  """
+  The item is a dead letter: it has used up its attempts, and stays until it is deleted, or is enqueued again (redriven)
+  by redriveDeadLetters.
+  """
   DEAD
 }
 
@@ -2847,8 +2889,8 @@ type QueueItem @key(fields: "id") {
   "When the item was enqueued, or last redriven."
   enqueuedAt: Time!
   """
-  When the item became due, or will become due. For an item from a schedule, this starts as the time of the schedule's
-  tick.
+  When the item became due, or will become due. For an item that a schedule enqueued, this is the scheduled time until
+  the item is retried.
   """
   deliverAfter: Time!
   "When the current lease ends. Null unless the item is leased."
@@ -2870,8 +2912,8 @@ input QueueItemInput {
   "The item's content, of up to 256 KiB."
   payload: JSON!
   """
-  Items with lower numbers are delivered first. Among equals, the earlier delivery time goes first, and then the item
-  that was enqueued earlier.
+  Items with lower numbers are delivered first. Ties go to the item that was due first, and then to the item that was
+  enqueued first.
   """
   priority: Int! = 0
   "Additional data of up to 16 KiB, which nack and extendLease can replace."
@@ -2882,7 +2924,9 @@ input QueueItemInput {
   deliverAfter: Time
   "How long a consumer may work on the item. By default the namespace's lease."
   lease: Duration
-  "How long after the enqueue the item is dropped, unless it is leased or a dead letter."
+  """
+  The item is dropped this long after it is enqueued. A running lease finishes first, and a dead letter is not dropped.
+  """
   ttl: Duration
   """
   Prevents duplicates. While an item with this key is waiting or leased in the topic, enqueue returns that item and
@@ -2935,7 +2979,7 @@ type QueueChange {
   previousState: QueueItemState
   "The item's priority after the change."
   priority: Int!
-  "How many times the item had been delivered after the change."
+  "The item's number of deliveries, as of this change."
   attempts: Int!
   "The item as it is now. Null if it no longer exists."
   item: QueueItem
@@ -2988,10 +3032,13 @@ extend type Mutation {
   uniqueKey.
   """
   enqueue(
-    "The items."
+    "The items to add, and the namespace of their topics."
     input: EnqueueInput!
   ): [QueueItem!]!
-  "Leases ready items from some topics, in order of priority across the topics. Finish each item with ack or nack."
+  """
+  Takes ready items from the given topics, in order of priority across the topics. Each item is leased: no other
+  consumer gets it until the lease ends. Finish each item with ack or nack.
+  """
   dequeue(
     "The name of the namespace."
     namespace: String! = "default"
@@ -3005,16 +3052,16 @@ extend type Mutation {
     lease: Duration
   ): [Delivery!]!
   """
-  Acknowledges items as done, which deletes them. Returns one result for each receipt: false if the item has since
-  been delivered again.
+  Acknowledges items as done, which deletes them. Returns one result for each receipt: false if this delivery was
+  nacked, or if the item has since been delivered again.
   """
   ack(
     "The receipts that dequeue returned, at most 1,000."
     receipts: [ID!]!
   ): [Boolean!]!
   """
-  Reports that items could not be processed, and gives them back. Returns one result for each receipt: false if the
-  item is gone, or has since been delivered again.
+  Reports that items could not be processed, and gives them back. Returns one result for each receipt: false if the item
+  is gone, is already a dead letter, or has since been delivered again.
   """
   nack(
     "The receipts that dequeue returned, at most 1,000."
@@ -3093,7 +3140,7 @@ type Ranking @key(fields: "name") {
   name: String!
   "How many votes a voter has on the board."
   voting: RankingVoting!
-  "When the board is deleted. Null if it never expires."
+  "When the board expires and is deleted. Null if it never expires."
   expiresAt: Time
   "The number of members on the board."
   size: Long!
@@ -3204,12 +3251,12 @@ extend type Mutation {
   ): Ranking!
   "Adds to a member's score, and returns the new score."
   addToScore(
-    "The change."
+    "The board, the member, and the amount to add to the score."
     input: ScoreInput!
   ): Long!
   "Casts or changes a vote, and returns the member's new score."
   vote(
-    "The vote."
+    "The board, the member to vote for, the voter, and the vote's value."
     input: VoteInput!
   ): Long!
   "Removes a member from a board, and cancels the votes for that member. Returns false if there was no such member."
@@ -3242,8 +3289,8 @@ extend type Subscription {
 	{Name: "../schema/rules.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
 """
-A rule that limits what some callers may change on a host or tag, within what their scopes allow. For each right, true
-allows, false denies, and null leaves the decision to the next rule.
+A rule that says what certain callers may change on a host or tag. A rule never allows more than a caller's scopes do.
+For each right, true allows, false denies, and null leaves the decision to the next rule.
 """
 type HostAccessRule {
   """
@@ -3251,7 +3298,9 @@ type HostAccessRule {
   ` + "`" + `teams:read:NAME` + "`" + `), ` + "`" + `anonymous` + "`" + `, or ` + "`" + `*` + "`" + ` for everyone.
   """
   who: String!
-  "The right to create, rename and delete the record, to change its config and priority, and to put it under a tag."
+  """
+  The right to create, rename and delete the host or tag, to change its config and priority, and to put it under a tag.
+  """
   config: Boolean
   "The right to change which hosts and tags a tag holds."
   members: Boolean
@@ -3269,7 +3318,9 @@ input HostAccessRuleInput {
   ` + "`" + `teams:read:NAME` + "`" + `), ` + "`" + `anonymous` + "`" + `, or ` + "`" + `*` + "`" + ` for everyone.
   """
   who: String!
-  "The right to create, rename and delete the record, to change its config and priority, and to put it under a tag."
+  """
+  The right to create, rename and delete the host or tag, to change its config and priority, and to put it under a tag.
+  """
   config: Boolean
   "The right to change which hosts and tags a tag holds."
   members: Boolean
@@ -3289,8 +3340,8 @@ extend type Query {
 
 extend type Mutation {
   """
-  Replaces the access rules of a host, a tag or a namespace. Once a record or its namespace has any rule, callers
-  other than admins may do only what a rule allows.
+  Replaces the access rules of a host, a tag or a namespace. Once a host or tag has any rule, or its namespace has one,
+  callers other than admins may do only what a rule allows.
   """
   setHostAccessRules(
     "The tag's namespace, or ` + "`" + `hosts` + "`" + ` for a host."
@@ -3304,7 +3355,7 @@ extend type Mutation {
 `, BuiltIn: false},
 	{Name: "../schema/services.graphqls", Input: `extend schema @domain(name: "HOSTS")
 
-"One running process of a service, which has registered for service discovery."
+"One running process of a service. The process has registered itself, so that clients can find it."
 type ServiceInstance @key(fields: "service id") {
   "The name of the instance's service, in lower case."
   service: String!
@@ -3371,7 +3422,7 @@ extend type Host {
 }
 
 extend type Query {
-  "Lists the services that have instances and that the caller may read, sorted by name."
+  "Lists the services that have instances, sorted by name. Services that the caller may not read are left out."
   serviceSummaries: [ServiceSummary!]!
   "Lists the healthy instances of a service, oldest first."
   serviceInstances(
@@ -3388,7 +3439,7 @@ extend type Mutation {
   replaced, and keeps its id.
   """
   registerInstance(
-    "The instance."
+    "The instance's service, host and port, and its other settings."
     input: ServiceInstanceInput!
   ): ServiceInstance!
   """
@@ -3420,7 +3471,10 @@ extend type Subscription {
 `, BuiltIn: false},
 	{Name: "../schema/sessions.graphqls", Input: `extend schema @domain(name: "ACCOUNTS")
 
-"An attempt to sign in. Send it without a token, or with a client's API key to open a session under that client."
+"""
+An attempt to sign in. It needs no token. If you send it with the API key of a client (an application), the session
+belongs to that client.
+"""
 input SignInInput {
   "The account's tenant."
   tenant: String! = "default"
@@ -3429,8 +3483,8 @@ input SignInInput {
   "The account's password."
   password: String!
   """
-  The code from the user's authenticator app. It is required if an attempt without it fails with the reason
-  TOTP_REQUIRED.
+  The code from the user's authenticator app. If the account needs a code and none is given, the sign-in fails with the
+  reason TOTP_REQUIRED.
   """
   totp: String
   "A label for the session, such as the device's name. Lists of sessions show it."
@@ -3449,7 +3503,7 @@ input SignUpInput {
   password: String!
   "The display name of the account's owner."
   name: String
-  "The requestToken of a one-time code that was sent to the address and verified."
+  "Proof that the user owns the address: the requestToken from sendCode, after verifyCode has succeeded."
   requestToken: String
   "A label for the session, such as the device's name. Lists of sessions show it."
   device: String
@@ -3507,17 +3561,17 @@ extend type Mutation {
   UNAUTHENTICATED error.
   """
   signIn(
-    "The attempt."
+    "The login and password, and a code from the authenticator app if the account needs one."
     input: SignInInput!
   ): AuthTokens!
   "Creates an account with no scopes, and signs it in. The caller needs no token."
   signUp(
-    "The account."
+    "The new account's e-mail address or phone number, its password, and other details."
     input: SignUpInput!
   ): AuthTokens!
   """
-  Opens a session for an account without a password. The caller must have authenticated the user in its own way, such
-  as with a social provider.
+  Opens a session for an account, and does not ask for the account's password. The caller must have authenticated the
+  user in its own way, such as with a social provider.
   """
   openSession(
     "The account's id."
@@ -3553,8 +3607,8 @@ extend type Mutation {
     currentPassword: String
   ): Boolean!
   """
-  Sends a key for resetting a forgotten password to a login. The caller needs no token. Returns true whether or not an
-  account has that login.
+  Sends a recovery key to an account's e-mail address or phone number. With that key, recoverAccount sets a new
+  password. The caller needs no token. Returns true whether or not an account has that login.
   """
   requestRecovery(
     "The name of the tenant."
@@ -3562,14 +3616,17 @@ extend type Mutation {
     "An e-mail address or a phone number."
     login: String!
   ): Boolean!
-  "Returns a key for resetting an account's password, which the caller passes on to the account's owner."
+  """
+  Returns a recovery key, with which recoverAccount sets a new password. The caller passes the key on to the account's
+  owner.
+  """
   createRecoveryKey(
     "The account's id."
     account: ID!
   ): String!
   """
-  Sets a new password with a recovery key, which works once, and ends all of the account's sessions. The caller needs
-  no token.
+  Sets a new password, and ends all of the account's sessions and API keys. It takes a recovery key, which works once.
+  The caller needs no token.
   """
   recoverAccount(
     "The recovery key."
@@ -3666,13 +3723,16 @@ input SubgraphInput {
   maxConcurrency: Int
   "How many times a failed query is retried, up to 5. By default 1."
   retries: Int
-  "The fewest calls that must be made before the subgraph's circuit breaker can open. By default 20."
+  """
+  The subgraph's circuit breaker opens when this many calls fail in a row. It also opens when there are at least this
+  many calls in 10 seconds, and half of them fail. By default 20.
+  """
   breakerCalls: Int
   "The size limit of a reply or a subscription event. By default 32 MiB."
   maxReplyBytes: Long
   """
-  If set, a failed query is answered with the last good reply that the same caller got, if that reply is no older than
-  this.
+  If set, a failed query is answered with the subgraph's last good reply to the same request from the same caller. The
+  value is the maximum age of such a reply.
   """
   fallback: Duration
   "The names of the client's request headers that are passed on to the subgraph."
@@ -3706,11 +3766,14 @@ type Subgraph {
   maxConcurrency: Int!
   "How many times a failed query is retried."
   retries: Int!
-  "The fewest calls that must be made before the subgraph's circuit breaker can open."
+  """
+  The subgraph's circuit breaker opens when this many calls fail in a row. It also opens when there are at least this
+  many calls in 10 seconds, and half of them fail.
+  """
   breakerCalls: Int!
   "The size limit of a reply or a subscription event."
   maxReplyBytes: Long!
-  "How old an earlier reply may be, to be used when a query fails. Null if earlier replies are never used."
+  "The maximum age of an earlier reply that may stand in for a failed query. Null if earlier replies are never used."
   fallback: Duration
   "The names of the client's request headers that are passed on to the subgraph."
   forwardHeaders: [String!]!
@@ -3722,7 +3785,10 @@ type Subgraph {
   subscriptionUrl: String
   "If the subgraph is another Graft cluster, the built-in domains that are taken from it."
   domains: [BuiltInDomain!]
-  "The health of the subgraph that currently has this name. Null if no current subgraph has the name."
+  """
+  The subgraph's current health, even if you are reading an older GatewayVersion. Null if no current subgraph has this
+  name.
+  """
   health: SubgraphHealth
 }
 
@@ -3782,10 +3848,7 @@ type CompositionResult {
   ok: Boolean!
   "The reasons why the subgraphs cannot be composed."
   errors: [String!]!
-  """
-  The parts of the schema that clients could use before, and that this change removes or breaks. After a dry run, the
-  parts that it would.
-  """
+  "The changes of the schema that can break existing clients. A dry run lists them too."
   breakingChanges: [String!]!
   "The number of the version that is now served."
   version: Long!
@@ -3844,7 +3907,10 @@ extend type Mutation {
     "If true, only checks whether the subgraphs would compose, and changes nothing."
     dryRun: Boolean! = false
   ): CompositionResult!
-  "Sets the built-in domains that /graphql serves. By default it serves all of them, and /subgraph always does."
+  """
+  Sets the built-in domains that /graphql serves. By default it serves all of them. The route /subgraph always serves
+  all of them.
+  """
   exposeDomains(
     "The domains to serve. The list may be empty, even before any subgraph is added."
     domains: [BuiltInDomain!]!
@@ -3862,13 +3928,13 @@ extend type Mutation {
 
 "A group of hosts, and of other tags in the same namespace. The tag ` + "`" + `all` + "`" + ` in the namespace ` + "`" + `tags` + "`" + ` holds every host."
 type Tag @key(fields: "namespace name") {
-  "The namespace, which is a separate family of tags."
+  "The tag's namespace. Each namespace is a separate set of tags."
   namespace: String!
   "The tag's name, which is unique in its namespace. Case matters."
   name: String!
   "The config that the tag's hosts inherit, as a JSON object."
   config: JSON!
-  "Decides between tags at the same depth: the config of the tag with the higher priority wins."
+  "If two of a host's tags are at the same depth and set the same config key, the tag with the higher priority wins."
   priority: Int!
   "Every host that the tag holds, directly or through other tags, sorted by name."
   hosts(
@@ -3914,7 +3980,10 @@ input TagInput {
   name: String!
   "Replaces the tag's config with this JSON object, of at most 256 KiB."
   config: JSON
-  "Decides between tags at the same depth: the config of the higher priority wins. By default 1, as in Ansible."
+  """
+  If two of a host's tags are at the same depth and set the same config key, the tag with the higher priority wins. By
+  default 1, as in Ansible.
+  """
   priority: Int
   "Replaces the tags that this tag holds. Tags that do not exist are created. A cycle is refused."
   children: [String!]
@@ -3953,7 +4022,7 @@ extend type Query {
   tagRevisions(
     "The tag's namespace."
     namespace: String! = "tags"
-    "The tag's name. If no tag has it now, the tag that was last deleted under this name is meant."
+    "The tag's name. If no current tag has this name, the most recently deleted tag of that name is used."
     name: String!
     "The most results to return, up to 10,000."
     first: Int! = 20
@@ -3965,7 +4034,7 @@ extend type Query {
 extend type Mutation {
   "Creates or changes a tag. If the input changes nothing, no revision is added."
   putTag(
-    "The tag."
+    "The tag's name, and the config, priority or members to give it."
     input: TagInput!
   ): Tag!
   "Changes one path in a tag's config."
@@ -3974,7 +4043,7 @@ extend type Mutation {
     namespace: String! = "tags"
     "The tag's name."
     name: String!
-    "The path in the config to set or remove."
+    "The path to change, with its new value or ` + "`" + `remove: true` + "`" + `."
     patch: ConfigPatch!
     "If set, the write fails with CONFLICT unless the tag is at this version."
     ifVersion: Long
@@ -4002,7 +4071,10 @@ extend type Mutation {
     name: String!
     "The version to return to."
     version: Long!
-    "If set, the write fails with CONFLICT unless the tag is at this version. 0 means that the tag must be deleted."
+    """
+    If set, the write fails with CONFLICT unless the tag is at this version. Pass 0 to succeed only if the tag is
+    currently deleted.
+    """
     ifVersion: Long
     "The reason for the change, which is stored in the revision."
     message: String
@@ -4109,7 +4181,10 @@ enum AccountField {
   IDENTITIES
   "The account's scopes."
   SCOPES
-  "The account's security settings and sessions. Without this part, a client also cannot set other accounts' passwords."
+  """
+  The account's security settings and sessions. If this part is hidden, the client's keys and sessions also cannot set
+  another account's password.
+  """
   SECURITY
 }
 
@@ -4130,7 +4205,9 @@ type TenantClient {
   refreshTokenTtl: Duration!
   "Additional claims to put in the client's access tokens."
   claims: JSON!
-  "The most sessions that one account may have. Beyond that, the least recently used session ends."
+  """
+  The most sessions that one account may have with this client. Beyond that, the least recently refreshed session ends.
+  """
   maxSessions: Int!
   "The parts of accounts that the client may see."
   template: [AccountField!]!
@@ -4150,7 +4227,7 @@ input TenantClientInput {
   refreshTokenTtl: Duration
   "Additional claims to put in the client's access tokens, as a JSON object of up to 2 KiB."
   claims: JSON
-  "The most sessions that one account may have, from 1 to 100. By default 100."
+  "The most sessions that one account may have with this client, from 1 to 100. By default 100."
   maxSessions: Int
   "The parts of accounts that the client may see. By default all."
   template: [AccountField!]
@@ -4169,7 +4246,7 @@ extend type Query {
 extend type Mutation {
   "Creates or changes a tenant."
   putTenant(
-    "The tenant."
+    "The tenant's name, and the settings to give it."
     input: TenantInput!
   ): Tenant!
   """
@@ -4182,7 +4259,7 @@ extend type Mutation {
   ): Boolean!
   "Creates or changes a client, which is an application of a tenant."
   putClient(
-    "The client."
+    "The client's tenant and name, and the settings to give it."
     input: TenantClientInput!
   ): TenantClient!
   "Deletes a client, which ends its API keys and sessions. Returns false if there was no such client."
@@ -4305,7 +4382,7 @@ type QueueSchedule {
   payload: JSON!
   "The priority of each item."
   priority: Int!
-  "How late a tick that was missed in an outage may be, and still be enqueued."
+  "After an outage, a missed tick is still enqueued if it is no older than this."
   catchUp: Duration!
   "The time of the next tick."
   nextAt: Time
@@ -4331,7 +4408,7 @@ input QueueScheduleInput {
   waiting or leased.
   """
   item: QueueItemInput!
-  "How late a tick that was missed in an outage may be, and still be enqueued. At least 1m."
+  "After an outage, a missed tick is still enqueued if it is no older than this. At least 1m."
   catchUp: Duration! = "1d"
 }
 
@@ -4341,7 +4418,7 @@ extend type Query {
   start.
   """
   queueNamespaces: [QueueNamespace!]!
-  "Lists the topics of a namespace that have items."
+  "Lists a namespace's topics. Empty topics are left out."
   activeTopics(
     "The name of the namespace."
     namespace: String! = "default"
@@ -4369,7 +4446,7 @@ extend type Query {
 extend type Mutation {
   "Creates or changes a queue namespace."
   putQueueNamespace(
-    "The namespace."
+    "The namespace's name, and the settings to give it."
     input: QueueNamespaceInput!
   ): QueueNamespace!
   """
@@ -4414,7 +4491,7 @@ extend type Mutation {
   ): Long!
   "Creates or replaces a schedule."
   putQueueSchedule(
-    "The schedule."
+    "The schedule's name, its cron expression, and the item to enqueue."
     input: QueueScheduleInput!
   ): QueueSchedule!
   "Deletes the schedule. Returns false if there was no such schedule."
@@ -4459,17 +4536,20 @@ input TransactionStep @oneOf {
   "Adds items to the queue."
   enqueue: EnqueueInput @domain(name: "QUEUE")
   """
-  Acknowledges leased items by their receipts, which deletes them. Fails with CONFLICT if a receipt is stale or has
-  been used.
+  Acknowledges and deletes the items that these receipts are for. Fails with CONFLICT if a receipt has been used, or if
+  its item is gone or has been delivered again.
   """
   ack: [ID!] @domain(name: "QUEUE")
-  "Gives leased items back. Fails with CONFLICT if a receipt is stale or has been used."
+  """
+  Gives leased items back. Fails with CONFLICT if a receipt has been used, or if its item is gone, is dead or has been
+  delivered again.
+  """
   nack: NackStep @domain(name: "QUEUE")
   "Deletes the queue item with this id, if it exists."
   deleteQueueItem: ID @domain(name: "QUEUE")
   """
-  Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt is stale
-  or has been used.
+  Moves a consumer group's checkpoints, with a receipt from pollChanges. Fails with CONFLICT if the receipt has been
+  used, or if one of its partitions has moved to another member.
   """
   checkpoint: ID
 }
@@ -4478,7 +4558,7 @@ input TransactionStep @oneOf {
 input PatchHostStep {
   "The host's name."
   name: String!
-  "The path in the config to set or remove."
+  "The path to change, with its new value or ` + "`" + `remove: true` + "`" + `."
   patch: ConfigPatch!
   "If set, the write fails with CONFLICT unless the host is at this version."
   ifVersion: Long

@@ -36,7 +36,7 @@ func (r subscription) EventsAdded(
 		if err != nil {
 			return nil, err
 		}
-		added := mapSlice(slices.Concat(lists...), func(event eventsvc.NumberedEvent) column.Event { return event.Event })
+		added := mapSlice(slices.Concat(lists...), func(e eventsvc.NumberedEvent) column.Event { return e.Event })
 		return &graph.EventBatch{Cursor: b.Cursor, Events: wrapEvents(table, added)}, nil
 	})
 	return stream(ctx, eventBatches, unchanged), nil

@@ -123,12 +123,12 @@ func (p Post) enqueue(tx *engine.Tx, tenant string, deadline engine.Instant, req
 	return Pending
 }
 
-// Outbox returns the earliest messages of each channel, whether they are due or not. perLane is the greatest
+// Outbox returns the earliest messages of each channel, whether they are due or not. perChannel is the greatest
 // number of messages from one channel.
-func Outbox(r kv.Reader, perLane int) (messages []*Message) {
+func Outbox(r kv.Reader, perChannel int) (messages []*Message) {
 	from := ""
 	for {
-		batch := firstOfChannel(r, from, perLane)
+		batch := firstOfChannel(r, from, perChannel)
 		if batch == nil {
 			return messages
 		}
