@@ -70,7 +70,7 @@ func (s *Store) snapshotIfDue() error {
 	due := s.fsm.bytesSinceSnapshot.Load() >= threshold || s.snapshots.unreadable.Load()
 	damaged := s.config.Engine.Damage() != nil
 	if !due || damaged {
-		return nil
+		return nil //nolint:nilerr // the repair reports the damage, and a damaged state must not become a snapshot
 	}
 	if err := s.CheckDiskSpace(0); err != nil {
 		return err

@@ -82,9 +82,9 @@ func (ns *Namespace) backoff(number uint64, attempts int32) time.Duration {
 		jitterBits  = 10
 	)
 	hash := (number*goldenRatio + uint64(attempts)) * goldenRatio
-	steps := time.Duration(hash >> (64 - jitterBits))
+	steps := hash >> (64 - jitterBits)
 	step := (wait / 2) >> jitterBits
-	return wait - steps*step
+	return wait - time.Duration(steps)*step
 }
 
 // allowsBacklog reports whether a backlog of this many items is within MaxBacklog.

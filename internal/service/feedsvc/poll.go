@@ -103,7 +103,7 @@ func (s *Service) pollUntil(ctx context.Context, p *polling, deadline time.Time)
 		case polled.Receipt != nil && mustSkip:
 			return polled, p.join(ctx)
 		case polled.Receipt != nil, closing:
-			return polled, nil
+			return polled, nil //nolint:nilerr // a node that is closing answers the poll early, and not with an error
 		case mustSkip: // the next round begins at once
 		case !time.Now().Before(deadline):
 			return polled, nil
